@@ -1,0 +1,49 @@
+"""Fluctuations of a red-cell membrane on a spectrin net whose links break and reform.
+
+The public API is what ``__all__`` lists here and in :mod:`rbc_mpi.theory`. Names load on first
+use, because every MPI job pays for its imports.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, RbcError, RunWarning
+
+if TYPE_CHECKING:
+    from . import theory
+    from .api import load, run
+    from .model.case import Case, load_case
+    from .result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "Case",
+    "InputError",
+    "RbcError",
+    "Result",
+    "RunWarning",
+    "load",
+    "load_case",
+    "run",
+    "theory",
+]
+
+_HOMES = {
+    "Case": ".model.case",
+    "Result": ".result",
+    "load": ".api",
+    "load_case": ".model.case",
+    "run": ".api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return import_module(".theory", __name__)
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

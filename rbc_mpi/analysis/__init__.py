@@ -1,0 +1,1 @@
+"""From the replicas' sums to estimates and their errors."""

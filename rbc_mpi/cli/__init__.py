@@ -1,0 +1,42 @@
+"""The ``rbc-mpi`` command. Each command imports what it needs only when it runs."""
+
+import os
+import signal
+import sys
+
+import click
+
+from .. import __version__
+from ..ensemble.ranks import launched_rank
+from ..errors import RbcError
+from . import case_commands, workflow_commands
+
+THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="rbc-mpi")
+def commands() -> None:
+    """Simulate a red-cell membrane on a spectrin net whose links break and reform."""
+
+
+for _command in (*case_commands.COMMANDS, *workflow_commands.COMMANDS):
+    commands.add_command(_command)
+
+
+def main() -> None:
+    """Run a command, and turn foreseen failures into one message."""
+    for library in THREAD_VARIABLES:  # ranks are our parallelism, and threads would fight them
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    for stream in (sys.stdout, sys.stderr):  # µ and σ must not crash an ASCII terminal
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    try:
+        commands(prog_name="rbc-mpi")
+    except (RbcError, OSError, MemoryError) as error:
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+            signal.signal(number, signal.SIG_IGN)  # they can come twice
+        # Every rank raises the same RbcError, so one of them speaks for all.
+        if not (isinstance(error, RbcError) and launched_rank() and "run" in sys.argv[1:2]):
+            for line in (str(error) or "out of memory").splitlines():
+                click.echo(f"error: {line}", err=True)
+        sys.exit(getattr(error, "exit_status", 1))

@@ -1,0 +1,119 @@
+"""Commands for one case: run, summary and spectrum."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+FILE = click.Path(path_type=Path, readable=False)
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        click.echo(f"warning: {warning}", err=True)
+
+
+def _with_error(summary: dict[str, Any], name: str, scale: float = 1.0) -> str:
+    from ..tables import plus_minus
+
+    return plus_minus(scale * summary[name], scale * summary[f"{name}_error"])
+
+
+def _describe(summary: dict[str, Any]) -> str:
+    case = summary["case"]
+    network, links = case["network"], case["links"]
+    steps = f"steps of {1e6 * summary['time_step']:g} µs" if summary["time_step"] else "sweeps"
+    rows = {
+        "case": f"{case['method']} ({case['scheme']}), {network['lattice']} "
+        f"{network['columns']} × {network['rows']}, p = {links['p']:g}, k_d = {links['k_d']:g} /s",
+        "tension": f"{_with_error(summary, 'tension')} kT/µm² "
+        f"(directly: {_with_error(summary, 'tension_direct')})",
+        "rms height": f"{_with_error(summary, 'rms_height', 1e3)} nm "
+        f"(directly: {_with_error(summary, 'rms_height_direct', 1e3)})",
+        "converged": "yes" if summary["converged"] else "NO",
+        "sampled": f"{summary['replicas']} replicas × {summary['steps']} {steps}, "
+        f"{summary['realizations']} realizations, grid {' × '.join(map(str, summary['grid']))}",
+        "CPU time": f"{summary['cpu_seconds']:.3g} s",
+    }
+    return "\n".join(f"{name:<12}{text}" for name, text in rows.items())
+
+
+@click.command()
+@click.argument("case_file", metavar="CASE.yaml", type=FILE)
+@click.option("-o", "--output", required=True, type=FILE, metavar="OUT.h5", help="The result.")
+@click.option("--overwrite", is_flag=True, help="Replace files that hold anything but this case.")
+@click.option(
+    "--checkpoint",
+    type=FILE,
+    help="A checkpoint that is kept afterwards.  [default: OUT.h5.checkpoint, not kept]",
+)
+@click.option(
+    "--checkpoint-every",
+    type=click.FloatRange(min=0.01),
+    default=60.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="Time between checkpoints.",
+)
+@click.option("--ranks", type=click.IntRange(min=1), help="Stop unless MPI has this many ranks.")
+@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+def run(
+    case_file: Path,
+    output: Path,
+    overwrite: bool,
+    checkpoint: Path | None,
+    checkpoint_every: float,
+    ranks: int | None,
+    quiet: bool,
+) -> None:
+    """Simulate one case, alone or under mpiexec. Run it again to resume."""
+    from ..config.reader import read_document
+    from ..config.schema import located, validate
+    from ..ensemble.destination import Destination
+    from ..ensemble.ranks import connect
+    from ..ensemble.runner import simulate
+    from ..model.case import Case
+    from ..result import Result
+
+    job = connect(ranks)
+    document = job.on_first(lambda: read_document(case_file))
+    destination = Destination(output, checkpoint, overwrite)
+    with located(document):
+        finished = simulate(validate(Case, document), job, destination, checkpoint_every, not quiet)
+    if job.rank == 0:
+        found = Result(finished).summary()
+        click.echo(_describe(found))
+        _warn(found["warnings"])
+
+
+@click.command()
+@click.argument("path", metavar="OUT.h5", type=FILE)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object, in kT, µm and s.")
+def summary(path: Path, as_json: bool) -> None:
+    """Print a result."""
+    from ..api import load
+
+    found = load(path).summary()
+    click.echo(json.dumps(found, indent=2) if as_json else _describe(found))
+    _warn(found["warnings"])
+
+
+@click.command()
+@click.argument("path", metavar="OUT.h5", type=FILE)
+@click.option(
+    "--estimator",
+    type=click.Choice(["ratio", "direct"]),
+    help="Use one estimator for both.  [default: power directly, tension by the ratio]",
+)
+def spectrum(path: Path, estimator: Any) -> None:
+    """Print the spectrum as CSV, a row for each mode with n ≥ 0."""
+    from ..api import load
+    from ..tables import from_columns, to_csv
+
+    result = load(path)
+    click.echo(to_csv(from_columns(**vars(result.spectrum(estimator)))), nl=False)
+    _warn(result.warnings)
+
+
+COMMANDS = (run, summary, spectrum)

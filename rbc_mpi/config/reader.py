@@ -1,0 +1,153 @@
+"""Read a YAML file into plain data, remembering the line of every key."""
+
+import codecs
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import InputError
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+MAX_VALUES = 100_000  # counted after aliases are expanded
+
+Key = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Document:
+    """Settings, and where each came from."""
+
+    data: dict[str, Any]
+    name: str = ""
+    places: dict[Key, str] = field(default_factory=dict)
+
+    def place(self, key: Key) -> str:
+        """The file and line of a key, or of the nearest section around it."""
+        while key and key not in self.places:
+            key = key[:-1]
+        return self.places.get(key, self.name)
+
+    def updated(self, other: "Document") -> "Document":
+        """These settings with ``other``'s laid over them, section by section."""
+        places = {**self.places, **{(key,): other.name for key in other.data}, **other.places}
+        return Document(merge(self.data, other.data), other.name or self.name, places)
+
+
+def merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A copy of nested mappings with ``changes`` applied. Lists are replaced whole."""
+    merged = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = merge(base[key], value) if both else value
+    return merged
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """A user's file, whole, or a message that says why not."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(raw) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit / 1e6:g} MB")
+    return raw
+
+
+def decode(raw: bytes, name: object) -> str:
+    """Text in UTF-8, UTF-16 or UTF-32; failing those, in Windows' Western code page."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in raw[:2]:
+        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+            return text.translate({0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None})
+    raise InputError(f"{name}: not a text file that can be decoded; save it as UTF-8")
+
+
+class _Builder:
+    """Turns YAML's nodes into data. Scalars stay text: YAML would misread 1e4, 010 and no."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.count = path, 0
+        self.places: dict[Key, str] = {}
+
+    def place(self, node: yaml.Node) -> str:
+        return f"{self.path}, line {node.start_mark.line + 1}"
+
+    def build(self, node: yaml.Node, key: Key) -> Any:
+        self.count += 1
+        if len(key) > MAX_DEPTH:
+            raise InputError(f"{self.place(node)}: nested more than {MAX_DEPTH} deep")
+        if self.count > MAX_VALUES:
+            raise InputError(f"{self.path}: holds more than {MAX_VALUES} values")
+        if isinstance(node, yaml.MappingNode):
+            return self.mapping(node, key)
+        if isinstance(node, yaml.SequenceNode):
+            self.places.update({(*key, i): self.place(item) for i, item in enumerate(node.value)})
+            return [self.build(item, (*key, i)) for i, item in enumerate(node.value)]
+        return None if node.tag.endswith(":null") else node.value
+
+    def mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
+        inherited: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for name_node, value in node.value:
+            if not isinstance(name_node, yaml.ScalarNode):
+                raise InputError(f"{self.place(name_node)}: a key must be a plain name")
+            name = name_node.value.strip()
+            if name == "<<" and isinstance(value, yaml.MappingNode):
+                inherited.update(self.build(value, (*key, name)))
+                continue
+            if name in own:
+                dotted, first = ".".join(map(str, (*key, name))), self.places[(*key, name)]
+                raise InputError(
+                    f"{self.place(name_node)}: {dotted}: repeated key "
+                    f"(first on line {first.rpartition(' ')[2]})"
+                )
+            self.places[(*key, name)] = self.place(name_node)
+            own[name] = self.build(value, (*key, name))
+        return inherited | own
+
+
+def read_document(path: Path) -> Document:
+    """Read a configuration file. An empty one means all the defaults."""
+    text = decode(read_bytes(path, MAX_BYTES), path)
+    lines = (line.rstrip() for line in text.split("\n"))
+    try:
+        root = _compose("\n".join(line.expandtabs(4) for line in lines), path)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"{path}, line {mark.line + 1}" if mark else path
+        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
+        raise InputError(f"{place}: not valid YAML: {cause}") from None
+    builder = _Builder(path)
+    data = None if root is None else builder.build(root, ())
+    if not isinstance(data, dict | None):
+        raise InputError(f"{path}: expected lines of the form 'key: value'")
+    return Document(data or {}, str(path), builder.places)
+
+
+def _compose(text: str, path: Path) -> yaml.Node | None:
+    depth = 0
+    for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_DEPTH:  # before composing, which recurses
+            line = event.start_mark.line + 1
+            raise InputError(f"{path}, line {line}: nested more than {MAX_DEPTH} deep")
+        if count > MAX_VALUES:
+            raise InputError(f"{path}: holds more than {MAX_VALUES} values")
+    return yaml.compose(text, yaml.SafeLoader)

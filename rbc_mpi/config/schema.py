@@ -1,0 +1,167 @@
+"""The kinds of setting, and validation that ends in a readable message."""
+
+import difflib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from ..errors import InputError
+from .reader import Document, Key
+from .units import ROOM_TEMPERATURE, to_number
+
+_temperature = ContextVar("temperature", default=ROOM_TEMPERATURE)
+
+
+class SettingError(InputError):
+    """A value that is wrong in the light of other values. ``key`` is dotted."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}")
+        self.key, self.cause = key, cause
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return SettingError, (self.key, self.cause)  # so that it can pass between ranks
+
+
+class Section(BaseModel):
+    """A group of settings: immutable, and with no keys but its own."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_defaults(cls, data: Any) -> Any:
+        return {} if data is None else data
+
+
+class Unit:
+    """Marks a float setting: ``Annotated[float, Unit("µm")]`` also takes '112 nm'."""
+
+    def __init__(self, name: str = "") -> None:
+        self.name = name
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        optional = type(None) in get_args(source)
+
+        def parse(value: object) -> float | None:
+            if optional and (value is None or str(value).lower() == "auto"):
+                return None
+            return to_number(value, self.name, _temperature.get())
+
+        return BeforeValidator(parse).__get_pydantic_core_schema__(source, handler)
+
+
+def _whole(value: object) -> int | None:
+    if value is None or str(value).lower() == "auto":
+        return None
+    if type(value) is int or (isinstance(value, str) and value.isdecimal() and len(value) < 40):
+        return int(value)
+    number = to_number(value, "")
+    if not number.is_integer():
+        raise ValueError(f"expected a whole number, not {value}")
+    return int(number)
+
+
+Whole = BeforeValidator(_whole)
+Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+
+
+def choice(**aliases: str) -> BeforeValidator:
+    """A word in any letter case, or another name for it."""
+
+    def parse(value: object) -> object:
+        word = value.strip().lower() if isinstance(value, str) else None
+        return aliases.get(word, word) if word else value
+
+    return BeforeValidator(parse)
+
+
+@contextmanager
+def _at_temperature(data: dict[str, Any]) -> Iterator[None]:
+    try:
+        kelvin = to_number(data.get("temperature", ROOM_TEMPERATURE), "K")
+    except ValueError:
+        kelvin = 0.0  # validation reports it
+    token = _temperature.set(kelvin if kelvin > 0 else ROOM_TEMPERATURE)
+    try:
+        yield
+    finally:
+        _temperature.reset(token)
+
+
+def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if get_args(annotation):
+        for argument in get_args(annotation):
+            yield from _sections_in(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+
+
+def known_keys(model: type[BaseModel]) -> Iterator[tuple[str, ...]]:
+    """Every key of a model and of the sections inside it."""
+    for name, field in model.model_fields.items():
+        yield (name,)
+        for section in _sections_in(field.annotation):
+            yield from ((name, *key) for key in known_keys(section))
+
+
+def _suggestion(model: type[BaseModel], key: Key) -> str:
+    *section, name = (part for part in key if isinstance(part, str))
+    keys = list(known_keys(model))
+    siblings = {k[-1].lower(): k[-1] for k in keys if list(k[:-1]) == section}
+    elsewhere = [k for k in keys if name.lower() in (k[-1], ".".join(k))]
+    if elsewhere and name.lower() not in siblings:
+        *home, last = elsewhere[0]
+        return f"'{last}' belongs " + (f"under '{'.'.join(home)}'" if home else "at the top level")
+    close = difflib.get_close_matches(name.lower(), siblings, n=1)
+    if close:
+        return f"did you mean '{siblings[close[0]]}'?"
+    return "the keys here are " + ", ".join(siblings.values())
+
+
+def _cause(model: type[BaseModel], problem: Any) -> tuple[Key, str]:
+    key, error = problem["loc"], problem.get("ctx", {}).get("error")
+    if isinstance(error, SettingError):
+        return (*key, *error.key.split(".")), error.cause
+    if error is not None:
+        return key, str(error)
+    if problem["type"] == "extra_forbidden":
+        return key, f"unknown key; {_suggestion(model, key)}"
+    if problem["type"] == "missing":
+        return key, "is required"
+    if problem["type"] == "model_type":
+        return key, "expected a section of 'key: value' lines"
+    cause = problem["msg"].replace("Input should", "must")
+    return key, f"{cause}, not {problem['input']!r:.40}"
+
+
+def _message(document: Document, key: Key, cause: str) -> str:
+    return ": ".join(filter(None, [document.place(key), ".".join(map(str, key))[:100], cause]))
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validate(model: type[Model], document: Document) -> Model:
+    """Build a model, or raise :class:`InputError` with a line for each mistake."""
+    try:
+        with _at_temperature(document.data):
+            return model.model_validate(document.data)
+    except ValidationError as error:
+        problems = error.errors()
+        if len(problems) > 1:  # a list whose items were all refused is reported as empty, too
+            problems = [problem for problem in problems if problem["type"] != "too_short"]
+        lines = [_message(document, *_cause(model, problem)) for problem in problems[:10]]
+        raise InputError("\n".join(lines)) from None
+
+
+@contextmanager
+def located(document: Document) -> Iterator[None]:
+    """Add the file and line to a :class:`SettingError` raised after validation."""
+    try:
+        yield
+    except SettingError as error:
+        raise InputError(_message(document, tuple(error.key.split(".")), error.cause)) from None

@@ -1,0 +1,67 @@
+"""Numbers with units. Everything inside the package is in kT, µm, s and mM."""
+
+import math
+import re
+from functools import cache
+from typing import Any
+
+BOLTZMANN = 1.380649e-23  # J/K, exact
+ROOM_TEMPERATURE = 300.0  # K, the paper's
+
+_QUANTITY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+# Names, products, quotients and one-digit powers. pint would evaluate any arithmetic.
+_UNIT = re.compile(r"1?(?:[^\W\d]|[°%·⋅/() ⁻]|\*(?!\*)|(?:\^|\*\*)[-+]?\d(?!\d| *\)* *(?:\^|\*\*)))+")
+
+
+@cache
+def _registry(temperature: float) -> Any:
+    import pint  # slow to load, so only for values that carry a unit
+
+    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
+    registry.define(f"thermal_energy = {BOLTZMANN * temperature!r} * joule")
+    return registry
+
+
+def _spell(unit: str) -> str:
+    """A unit as pint wants it: kT is no kilotesla, and 'um2' or 's-1' lack a caret."""
+    unit = re.sub(r"\bk_?[Bb]?[ _]?T\b", "thermal_energy", unit.strip())
+    unit = re.sub(r"(?<=[^\W\d])([-+]?\d)\b", r"^\1", unit.replace("{", "").replace("}", ""))
+    unit = re.sub(r"(?<=[^\W\d])\.(?=[^\W\d])", " ", unit)
+    return "1" + unit if unit.startswith("/") else unit
+
+
+def convert(value: Any, given: str, wanted: str, temperature: float = ROOM_TEMPERATURE) -> Any:
+    """Convert a number or an array between units. Raises ValueError with the reason."""
+    registry = _registry(temperature)
+    spelt = _spell(given)
+    try:
+        if len(spelt) > 80 or not _UNIT.fullmatch(spelt):
+            raise ValueError
+        quantity = registry.Quantity(value, registry.parse_units(spelt))
+    except Exception:  # pint's parser raises many kinds
+        raise ValueError(f"unknown unit '{given[:40]}'") from None
+    try:
+        return quantity.to(_spell(wanted) or "dimensionless").magnitude
+    except (TypeError, ArithmeticError):
+        target = f"one that converts to {wanted}" if wanted else "a plain number"
+        raise ValueError(f"wrong unit '{given}': expected {target}") from None
+
+
+def to_number(value: object, unit: str, temperature: float = ROOM_TEMPERATURE) -> float:
+    """A number in ``unit``, from a plain number or from text such as '6 mPa s'."""
+    if isinstance(value, str):
+        if re.fullmatch(r"[-+]?\d+,\d.*", value.strip()):
+            raise ValueError(f"'{value[:40]}' has a comma: write decimals with a point")
+        match = _QUANTITY.fullmatch(value.strip()[:200])
+        if not match:
+            raise ValueError(f"expected a number, not '{value[:40]}'")
+        number = float(match[1].replace("_", ""))
+        if match[2]:  # rounded, so that 112 nm is the same case as 0.112
+            number = float(f"{convert(number, match[2], unit, temperature):.14g}")
+    elif isinstance(value, bool) or not hasattr(value, "__float__"):
+        raise ValueError("expected a number" + (f", not {value!r:.40}" if value is not None else ""))
+    else:
+        number = float(value)
+    if not math.isfinite(number):
+        raise ValueError("must be finite")
+    return number + 0.0  # no negative zero

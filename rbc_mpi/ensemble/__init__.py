@@ -1,0 +1,1 @@
+"""Replicas over ranks: running them, stopping, checkpoints and the file format."""

@@ -1,0 +1,51 @@
+"""Progress on standard error: a bar on a terminal, plain lines in a log."""
+
+import sys
+import time
+from typing import Any
+
+LINE_EVERY = 10.0  # s
+
+
+class Progress:
+    """Shows how far a run is. Use it as a context manager."""
+
+    def __init__(self, shown: bool) -> None:
+        self._shown, self._bar = shown, None
+        self._last_line = time.monotonic()
+        self._start = self._last_line
+
+    def __enter__(self) -> "Progress":
+        if self._shown and sys.stderr.isatty():
+            from rich import progress
+            from rich.console import Console
+
+            self._bar: Any = progress.Progress(
+                progress.BarColumn(bar_width=24),
+                progress.TaskProgressColumn(),
+                progress.TimeElapsedColumn(),
+                progress.TextColumn("{task.description}", markup=False),
+                console=Console(stderr=True),
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task("loading kernels", total=None)
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def say(self, text: str) -> None:
+        """A line that stays."""
+        if self._shown:
+            print(text, file=sys.stderr, flush=True)
+
+    def update(self, share: float, text: str, final: bool = False) -> None:
+        """Report the expected share of the work that is done."""
+        now = time.monotonic()
+        if self._bar:
+            self._bar.update(self._task, total=1.0, completed=share, description=text)
+        elif final or now - self._last_line >= LINE_EVERY:
+            self._last_line = now
+            self.say(f"{now - self._start:6.1f} s {share:5.0%}  {text}")

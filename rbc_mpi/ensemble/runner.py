@@ -1,0 +1,178 @@
+"""Run one case on all ranks until its error is small enough.
+
+Ranks work in short slices and then meet, to learn of signals and failures and to see whether all
+replicas have reached the next check. Rank 0 judges the error and writes the files.
+"""
+
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..analysis.estimators import NEEDED, Estimators
+from ..errors import RbcError
+from ..model.case import Case
+from ..planning.plan import check_length, make_plan
+from ..planning.resources import check_memory
+from . import stopping
+from .destination import Destination
+from .progress import Progress
+from .provenance import provenance
+from .ranks import Ranks
+from .run import Outcome, Run
+from .signals import Interrupted, caught_signals
+
+SLICE_SECONDS = 0.5
+CHECKPOINT_SECONDS = 60.0
+
+
+class _Report(NamedTuple):
+    """What a rank tells the others after a slice."""
+
+    steps: int
+    cpu_seconds: float
+    signal: int
+    checkpoint_due: bool
+    failure: RbcError | None
+
+
+class _Job:
+    """The state of a run in progress, the same on every rank but for the replicas."""
+
+    def __init__(self, run: Run, ranks: Ranks, destination: Destination | None) -> None:
+        from .worker import Worker, split  # numba loads only once the input has passed
+
+        saved, run.arrays = ranks.scatter(split(run.arrays, ranks.size)), {}
+        self.run, self.ranks, self.destination = run, ranks, destination
+        self.worker = Worker(run.case, run.plan, ranks.rank, ranks.size, saved)
+        self.earlier_cpu, self.started = run.cpu_seconds, time.monotonic() - run.wall_seconds
+        self.expected, self.estimate = 0.0, "first samples"
+
+    def whole(self, names: tuple[str, ...] | None = None) -> Run:
+        """The run with its arrays, which only rank 0 receives."""
+        from .worker import join
+
+        return replace(
+            self.run,
+            arrays=join(self.ranks.gather(self.worker.arrays(names))),
+            wall_seconds=time.monotonic() - self.started,
+            provenance=provenance(self.ranks) if names is None else {},
+        )
+
+    def checkpoint(self) -> None:
+        if destination := self.destination:
+            run = self.whole()
+            self.ranks.on_first(lambda: destination.save_checkpoint(run))
+
+    def check(self) -> None:
+        """Judge the error now that all replicas are level, and set the next goal."""
+        run, sums = self.run, self.whole(NEEDED)
+
+        def judge() -> tuple[Outcome, list[tuple[int, float]], float, str]:
+            estimators = Estimators(run.case, run.grid, sums.arrays)
+            tension, excess = estimators.tension(), stopping.excess(run, estimators)
+            run.checks = [c for c in run.checks if c[0] < run.goal] + [(run.goal, tension.error)]
+            text = f"σ = {tension.value:.1f} ± {tension.error:.2g} kT/µm²"
+            return stopping.judge(run, excess), run.checks, stopping.steps_needed(run, excess), text
+
+        run.outcome, run.checks, self.expected, self.estimate = self.ranks.on_first(judge)
+        if run.outcome == "running":
+            run.goal = stopping.next_goal(run)
+
+    def sample(self, signals: list[int], every: float, progress: Progress) -> None:
+        """Work until the run ends, a signal comes or a replica fails."""
+        run, worker, saved = self.run, self.worker, time.monotonic()
+        while run.outcome == "running":
+            failure = None
+            try:
+                worker.work(run.goal, 0 if signals else min(SLICE_SECONDS, every))
+            except RbcError as error:
+                failure = error
+            due, signal = time.monotonic() - saved >= every, signals[0] if signals else 0
+            reports = self.ranks.share(
+                _Report(worker.steps_done, worker.cpu_seconds, signal, due, failure)
+            )
+            if failure := next((r.failure for r in reports if r.failure), None):
+                raise failure
+            run.cpu_seconds = self.earlier_cpu + sum(r.cpu_seconds for r in reports)
+            steps = sum(r.steps for r in reports) / run.plan.replicas
+            if steps == run.goal:
+                self.check()
+            if run.outcome != "running":
+                break
+            progress.update(steps / max(self.expected, run.goal), self.estimate)
+            if signal := max(r.signal for r in reports):
+                self.checkpoint()
+                saving = "Saved: the same command resumes" if self.destination else "Not saved"
+                raise Interrupted(signal, saving)
+            if reports[0].checkpoint_due:
+                self.checkpoint()
+                saved = time.monotonic()
+        progress.update(1.0, self.estimate, final=True)
+
+
+def _begin(case: Case, destination: Destination | None) -> tuple[Run, bool]:
+    """The run to continue, and whether it is already the finished result that was asked for."""
+    stored, is_result = destination.resume(case) if destination else (None, False)
+    if stored and is_result and stored.case == case:
+        return stored, True
+    if stored:  # it keeps its own plan, whatever this release would choose
+        check_length(case, stored.plan)
+        return replace(stored, case=case, outcome="running"), False
+    run = Run(case, make_plan(case))
+    run.goal = stopping.next_goal(run)
+    return run, False
+
+
+def _announce(run: Run, ranks: Ranks, progress: Progress) -> None:
+    case, plan = run.case, run.plan
+    step = f", step {plan.time_step * 1e6:g} µs" if case.method == "fsbd" else ""
+    progress.say(
+        f"{case.method} ({case.scheme}): {plan.nx} × {plan.ny} grid{step}, "
+        f"{plan.replicas} replicas on {ranks.size} rank{'s' * (ranks.size > 1)}"
+    )
+    if run.steps_done:
+        progress.say(f"resuming after {run.steps_done} steps")
+    if ranks.size > plan.replicas:
+        progress.say(f"warning: {ranks.size - plan.replicas} ranks idle: raise sampling.replicas")
+
+
+def simulate(
+    case: Case,
+    ranks: Ranks,
+    destination: Destination | None = None,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
+    show_progress: bool = False,
+) -> Run:
+    """Run a case, resuming what ``destination`` holds. Only rank 0 gets the arrays back."""
+    with ExitStack() as stack:
+        signals = stack.enter_context(caught_signals())
+        begun: list[Run] = []
+
+        def begin() -> tuple[Run, bool]:
+            check_memory(case, make_plan(case))
+            if destination:
+                stack.enter_context(destination.claim())
+            run, finished = _begin(case, destination)
+            if destination and finished:
+                destination.tidy()
+            begun.append(run)
+            return replace(run, arrays={}), finished
+
+        run, finished = ranks.on_first(begin)
+        run = begun.pop() if begun else run
+        if finished:
+            return run
+        progress = stack.enter_context(Progress(show_progress and ranks.rank == 0))
+        _announce(run, ranks, progress)
+        try:
+            job = _Job(run, ranks, destination)
+            job.sample(signals, checkpoint_every, progress)
+            result = job.whole()
+            if destination:
+                ranks.on_first(lambda: destination.save_result(result))
+        except RbcError:
+            raise  # on every rank
+        except Exception as error:
+            ranks.abort(error)
+        return result

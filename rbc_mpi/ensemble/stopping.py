@@ -1,0 +1,77 @@
+"""When to look at the error, and when to stop.
+
+The error is checked at step counts that grow geometrically and depend on neither the ranks, the
+clock nor the requested error. So a resumed or extended run is the run that it would have been.
+"""
+
+import math
+
+from ..analysis.estimators import Estimators
+from ..planning.plan import DEFAULT_MAX_STEPS
+from .run import Outcome, Run
+
+GROWTH = 1.25
+
+
+def _last_goal(run: Run) -> int:
+    plan, sampling = run.plan, run.case.sampling
+    limit = sampling.max_steps or max(DEFAULT_MAX_STEPS, (sampling.min_steps or 0) + plan.block)
+    return plan.warmup + (limit - plan.warmup) // plan.block * plan.block
+
+
+def next_goal(run: Run) -> int:
+    """The step count of the next check."""
+    plan = run.plan
+
+    def whole_blocks(steps: float) -> int:
+        return plan.warmup + plan.block * math.ceil(steps / plan.block)
+
+    length = float(plan.least)
+    while whole_blocks(length) <= run.goal:
+        length *= GROWTH
+    goal, least = whole_blocks(length), run.case.sampling.min_steps or 0
+    if least > run.goal:
+        goal = max(whole_blocks(plan.least), whole_blocks(least - plan.warmup))
+    return min(goal, _last_goal(run))
+
+
+def excess(run: Run, estimators: Estimators) -> float:
+    """The error over the requested one: the larger of the tension's and the rms height's."""
+    sampling = run.case.sampling
+    ratio = estimators.tension().error / sampling.tension_error
+    if sampling.rms_error:
+        rms = estimators.rms_height()
+        ratio = max(ratio, rms.error / rms.value / sampling.rms_error)
+    return float(ratio)
+
+
+def steps_needed(run: Run, excess: float) -> float:
+    """The steps that each replica is expected to need in all."""
+    for_error = run.plan.warmup + (run.goal - run.plan.warmup) * min(excess, 1e30) ** 2
+    return max(for_error, run.case.sampling.min_steps or 0)
+
+
+def _stalled(run: Run) -> bool:
+    """Whether a fixed set of frozen networks has stopped gaining from longer runs."""
+    links, (steps, error) = run.case.links, run.checks[-1]
+    if not links.mixed or links.switching or run.plan.dwell:
+        return False
+    earlier = [e for s, e in run.checks if 8 * (s - run.plan.warmup) <= steps - run.plan.warmup]
+    return bool(earlier) and error > 0.8 * earlier[-1]
+
+
+def judge(run: Run, excess: float) -> Outcome:
+    """Decide at a check."""
+    sampling, at_limit = run.case.sampling, run.goal >= _last_goal(run)
+    if run.goal < (sampling.min_steps or 0) and not at_limit:
+        return "running"
+    if excess <= 1 and run.goal >= run.plan.warmup + run.plan.least:
+        return "converged"
+    if at_limit:
+        return "max_steps"
+    if sampling.max_steps is None:
+        if steps_needed(run, excess) > 2 * _last_goal(run):
+            return "out_of_reach"
+        if _stalled(run):
+            return "network_scatter"
+    return "running"

@@ -1,0 +1,127 @@
+"""The HDF5 file of a run. docs/file-format.md describes it; no other module knows its layout."""
+
+import io
+import json
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..config.schema import Unit
+from ..errors import InputError
+from ..files import write_whole
+from ..model.case import Case, load_case
+from ..planning.plan import Plan
+from .run import Run
+
+FORMAT = "rbc-mpi run"
+FORMAT_VERSION = 1
+
+UNITS = {
+    "state/modes": "µm",
+    "state/anchors": "µm",
+    "state/next_switch": "steps",
+    "state/stress": "kT/µm²",
+    "sums/power": "µm²",
+    "sums/work": "kT/µm²",
+    "sums/lagged": "µm²",
+    "sums/history": "µm",
+}
+
+
+class DamagedFileError(InputError):
+    """A file that is not a whole run."""
+
+
+def _set(node: Any, values: dict[str, Any]) -> None:
+    """Set attributes. Text has a fixed length, because HDF5 checksums no other kind."""
+    for name, value in values.items():
+        if isinstance(value, str):
+            text = value.encode()
+            value = np.array(text, h5py.string_dtype("utf-8", max(len(text), 1)))
+        node.attrs[name] = value
+
+
+def _get(node: Any) -> dict[str, Any]:
+    values = {name: np.asarray(value).tolist() for name, value in node.attrs.items()}
+    return {name: v.decode() if isinstance(v, bytes) else v for name, v in values.items()}
+
+
+def _unit_of(case: Case, key: str) -> str:
+    *sections, name = key.split(".")
+    model = type(getattr(case, sections[0]) if sections else case)
+    units = [mark.name for mark in model.model_fields[name].metadata if isinstance(mark, Unit)]
+    return units[0] if units else ""
+
+
+def save(path: Path, run: Run) -> None:
+    """Write a run. The file is built in memory, so it needs no HDF5 locks and is never partial."""
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        heading = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        _set(file, {**heading, "case": run.case.model_dump_json(), "seed": run.case.sampling.seed})
+        _set(file, {"outcome": run.outcome, "goal": run.goal})
+        settings = {key: value for key, value in run.case.settings().items() if value is not None}
+        _set(file.create_group("parameters"), settings)
+        units = {key: _unit_of(run.case, key) for key in settings} | {"plan.time_step": "s"}
+        _set(file.create_group("units"), {key: unit for key, unit in units.items() if unit})
+        _set(file.create_group("plan"), asdict(run.plan))
+        timings = {"cpu_seconds": run.cpu_seconds, "wall_seconds": run.wall_seconds}
+        _set(file.create_group("timings"), timings)
+        _set(file.create_group("provenance"), run.provenance)
+        checks = np.array(run.checks, float).reshape(-1, 2)
+        for name, array in {**run.arrays, "checks": checks}.items():
+            checked = {"chunks": _chunks(array), "fletcher32": True} if array.size else {}
+            dataset = file.create_dataset(name, data=array, **checked)
+            _set(dataset, {"unit": UNITS[name]} if name in UNITS else {})
+    write_whole(path, image.getbuffer())
+
+
+def _chunks(array: np.ndarray) -> tuple[int, ...]:
+    replicas = max(1, min(len(array), 2**22 // array[0].nbytes))
+    return (replicas, *array.shape[1:])
+
+
+def _read(file: Any, path: Path) -> Run:
+    top = _get(file)
+    if top.get("format") != FORMAT:
+        raise InputError(f"{path}: an HDF5 file, but not one that rbc-mpi wrote")
+    if top["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {top['format_version']}, and this rbc-mpi reads up to "
+            f"{FORMAT_VERSION}. Upgrade rbc-mpi"
+        )
+    plan, timings = _get(file["plan"]), _get(file["timings"])
+    return Run(
+        case=load_case(json.loads(top["case"])),
+        plan=Plan(**{field.name: plan[field.name] for field in fields(Plan)}),
+        goal=top["goal"],
+        outcome=top["outcome"],
+        arrays={
+            f"{part}/{name}": data[()]
+            for part in ("state", "sums")
+            for name, data in file[part].items()
+        },
+        checks=[(int(steps), float(error)) for steps, error in file["checks"][()]],
+        cpu_seconds=timings["cpu_seconds"],
+        wall_seconds=timings["wall_seconds"],
+        provenance=_get(file["provenance"]),
+    )
+
+
+def load(path: Path) -> Run:
+    """Read a result or a checkpoint."""
+    try:
+        source = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    try:
+        with source, h5py.File(source, "r") as file:
+            return _read(file, path)
+    except InputError:
+        raise
+    except Exception as error:  # h5py raises a different kind for each damaged part
+        cause = str(error).splitlines()[0][:120]
+        raise DamagedFileError(f"{path}: damaged, or not a result of rbc-mpi ({cause})") from None

@@ -1,0 +1,63 @@
+"""One rank's share of the replicas."""
+
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..model.case import Case
+from ..planning.plan import Plan
+from ..samplers.sampler import Sampler
+from ..samplers.state import restore, to_arrays
+
+CALL_SECONDS = 0.05  # a kernel cannot be interrupted, so it is given work for about this long
+
+Arrays = dict[str, np.ndarray]
+
+
+class Worker:
+    """Advances replicas ``rank``, ``rank + size``, and so on."""
+
+    def __init__(self, case: Case, plan: Plan, rank: int, size: int, saved: Arrays) -> None:
+        self._sampler, self._plan = Sampler(case, plan), plan
+        self._sampler.compile()
+        self._replicas = [self._sampler.blank(i) for i in range(rank, plan.replicas, size)]
+        for place, replica in enumerate(self._replicas if saved else []):
+            restore(replica, saved, place)
+        self._chunk = 1
+        self.cpu_seconds = 0.0
+
+    @property
+    def steps_done(self) -> int:
+        return sum(int(replica.state.steps[0]) for replica in self._replicas)
+
+    def work(self, goal: int, seconds: float) -> None:
+        """Bring the replicas towards ``goal`` steps, for about ``seconds`` at most."""
+        deadline, cpu = time.monotonic() + seconds, time.thread_time()
+        for replica in self._replicas:
+            while (left := goal - int(replica.state.steps[0])) > 0:
+                if (start := time.monotonic()) > deadline:
+                    break
+                count = min(left, self._chunk)
+                self._sampler.advance(replica, goal - left + count)
+                speed = count / max(time.monotonic() - start, 1e-6)
+                if count == self._chunk:
+                    self._chunk = max(1, min(8 * count, int(speed * CALL_SECONDS)))
+        self.cpu_seconds += time.thread_time() - cpu
+
+    def arrays(self, names: Iterable[str] | None) -> list[Arrays]:
+        """Each replica's named arrays, or all of them."""
+        every = (to_arrays(replica, self._plan.nx, self._plan.ny) for replica in self._replicas)
+        return [{name: arrays[name] for name in names or arrays} for arrays in every]
+
+
+def split(arrays: Arrays, size: int) -> list[Arrays]:
+    """A whole ensemble's arrays as each rank's share."""
+    return [{name: array[rank::size] for name, array in arrays.items()} for rank in range(size)]
+
+
+def join(shares: list[list[Arrays]]) -> Arrays:
+    """Every rank's :meth:`Worker.arrays`, stacked in the order of the replicas."""
+    size, count = len(shares), sum(map(len, shares))
+    replicas = [shares[i % size][i // size] for i in range(count)]
+    return {name: np.stack([r[name] for r in replicas]) for name in (replicas or [{}])[0]}

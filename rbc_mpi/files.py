@@ -1,0 +1,81 @@
+"""Writing files whole or not at all, and keeping two processes from one file."""
+
+import fcntl
+import glob
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from .errors import InputError, RbcError
+
+
+def write_whole(path: Path, content: bytes | memoryview | str) -> None:
+    """Replace a file in one move. After any failure or kill, the old one is still there."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise RbcError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def remove_drafts(path: Path) -> None:
+    """Remove what killed writers of ``path`` left behind. Hold its lock."""
+    for draft in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}.part"):
+        draft.unlink(missing_ok=True)
+
+
+def _acquire(path: Path, wait: bool) -> int:
+    while True:
+        handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        except BlockingIOError:
+            os.close(handle)
+            raise
+        except OSError:  # some network disks have no locks; write_whole still keeps files whole
+            return handle
+        with suppress(FileNotFoundError):  # the last holder removes the file as it leaves
+            if os.path.samestat(os.fstat(handle), path.stat()):
+                return handle
+        os.close(handle)
+
+
+@contextmanager
+def locked(path: Path, wait: bool) -> Iterator[None]:
+    """Hold a lock file. The lock dies with its process, so a kill never leaves one in the way."""
+    handle = _acquire(path, wait)
+    try:
+        yield
+    finally:
+        path.unlink(missing_ok=True)
+        os.close(handle)
+
+
+@contextmanager
+def claimed(path: Path) -> Iterator[None]:
+    """Be the only writer of ``path``, or refuse at once."""
+    if path.is_dir() or not path.name:
+        raise InputError(f"{path}: is a folder; name a file")
+    lock = locked(path.with_name(f".{path.name}.lock"), wait=False)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock.__enter__()
+    except BlockingIOError:
+        raise InputError(f"{path}: another run is writing this file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    try:
+        remove_drafts(path)
+        yield
+    finally:
+        lock.__exit__(None, None, None)

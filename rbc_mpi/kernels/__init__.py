@@ -1,0 +1,1 @@
+"""Compiled building blocks that hold no physics: vectors, random numbers, the transform."""

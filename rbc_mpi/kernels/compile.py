@@ -1,0 +1,84 @@
+"""How kernels are compiled, and where the machine code is kept between runs."""
+
+import atexit
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding as llvm
+import numba
+
+from ..files import locked
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+PACKAGE = Path(__file__).parent.parent
+
+# Kernels never allocate, so reference counting (_nrt) is off: its atomic updates on every
+# array of every tuple would cost more than a small box's whole step.
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def cache_folder() -> Path:
+    """A writable folder for machine code, named after the kernels' source and the CPU.
+
+    Numba notices edits to a kernel's own file only, not to the files that it calls into.
+    """
+    sources = sorted([*PACKAGE.glob("kernels/*.py"), *PACKAGE.glob("samplers/*.py")])
+    cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    target = repr((cpu, numba.__version__, sys.version, str(PACKAGE))).encode()
+    digest = hashlib.sha256(b"".join([target, *(path.read_bytes() for path in sources)])).hexdigest()
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    places = [os.environ.get("NUMBA_CACHE_DIR"), PACKAGE / "__pycache__", f"{user_cache}/rbc-mpi"]
+    for place in filter(None, places):
+        folder = Path(place) / f"kernels-{digest[:16]}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    folder = Path(tempfile.mkdtemp(prefix="rbc-mpi-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that other kernels call."""
+    return cast(Function, numba.jit(no_cpython_wrapper=True, **OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function into the loops that call it."""
+    compiled = numba.jit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
+    return cast(Function, compiled)
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    settings: Any = numba.config
+    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_folder())
+    try:
+        return cast(Function, numba.jit(cache=True, **OPTIONS)(function))
+    finally:
+        settings.CACHE_DIR = previous
+
+
+def first_call(function: Callable[..., Any], *arguments: Any) -> None:
+    """Call an entry. If it has to be compiled, one process does so while the others wait."""
+    name = f"{function.__module__}.{function.__name__}"
+    ready = cache_folder() / f"{name}.ready"
+    if not ready.exists():
+        with locked(cache_folder() / f"{name}.lock", wait=True):
+            if not ready.exists():
+                function(*arguments)
+                ready.touch()
+                return
+    function(*arguments)

@@ -1,0 +1,103 @@
+"""Random numbers inside kernels. A generator is a small array, so it is saved with the state.
+
+Both generators are Blackman and Vigna's xoshiro++ (ACM Trans. Math. Softw. 47, 36, 2021).
+Normal deviates come from sixteen 128-bit ones side by side, and single draws from a 256-bit one.
+"""
+
+import math
+
+import numpy as np
+
+from .compile import inline, kernel
+from .simd import Vec, aligned, bits_of, from_bits, load16, sqrt, store, to_float
+
+BATCH = 32  # normal deviates come this many at a time
+
+
+def vector_generator(seeds: np.random.SeedSequence) -> np.ndarray:
+    """The state for :func:`fill_normal` and :func:`fill_uniform`."""
+    state = aligned((4, 16), np.uint32)
+    state[:] = seeds.generate_state(64, np.uint32).reshape(4, 16)
+    return state
+
+
+def scalar_generator(seeds: np.random.SeedSequence) -> np.ndarray:
+    """The state for :func:`uniform` and :func:`exponential`."""
+    return seeds.generate_state(4, np.uint64)
+
+
+def batch_buffer(count: int) -> np.ndarray:
+    """Room for ``count`` deviates, rounded up to whole batches."""
+    return aligned(-(-count // BATCH) * BATCH)
+
+
+@kernel
+def uniform(state: np.ndarray) -> float:
+    """One draw from the open interval (0, 1)."""
+    a, b, c, d = state[0], state[1], state[2], state[3]
+    mixed = a + d
+    bits = ((mixed << np.uint64(23)) | (mixed >> np.uint64(41))) + a
+    c ^= a
+    d ^= b
+    state[0], state[1], state[2] = a ^ d, b ^ c, c ^ (b << np.uint64(17))
+    state[3] = (d << np.uint64(45)) | (d >> np.uint64(19))
+    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel
+def exponential(state: np.ndarray) -> float:
+    """One waiting time of unit mean."""
+    return -math.log(uniform(state))
+
+
+@inline
+def _next_bits(state: np.ndarray) -> Vec:
+    a, b, c, d = load16(state, 0), load16(state, 16), load16(state, 32), load16(state, 48)
+    mixed = a + d
+    c ^= a
+    d ^= b
+    store(state, 0, a ^ d)
+    store(state, 16, b ^ c)
+    store(state, 32, c ^ (b << 9))
+    store(state, 48, (d << 11) | (d >> 21))
+    return ((mixed << 7) | (mixed >> 25)) + a
+
+
+@inline
+def _log(x: Vec) -> Vec:
+    """ln x to single precision: x = 2ⁿ m with m near 1, and ln m = 2 artanh((m - 1)/(m + 1))."""
+    root_half = 0x3F3504F3
+    exponent = (bits_of(x) - root_half) & 0xFF800000
+    m = from_bits(bits_of(x) - exponent)
+    t = (m - 1) / (m + 1)
+    u = t * t
+    series = t * (2 + u * (2 / 3 + u * (2 / 5 + u * (2 / 7))))
+    return to_float(exponent) * (math.log(2) / 2**23) + series
+
+
+@inline
+def _direction(bits: Vec) -> tuple[Vec, Vec]:
+    """The cosine and sine of a uniform angle: one in ±π/4, doubled, with a random half turn."""
+    x = to_float(bits | 1) * (math.pi / 2**33)
+    u = x * x
+    sine = x * (1 + u * (-1 / 6 + u * (1 / 120 + u * (-1 / 5040))))
+    cosine = 1 + u * (-1 / 2 + u * (1 / 24 + u * (-1 / 720 + u * (1 / 40320))))
+    return from_bits(bits_of(1 - 2 * sine * sine) ^ (bits << 31)), 2 * sine * cosine
+
+
+@kernel
+def fill_normal(state: np.ndarray, out: np.ndarray) -> None:
+    """Fill whole batches with normal deviates by Box and Muller's method. They reach ±6.7."""
+    for at in range(0, out.size, BATCH):
+        draw = (to_float(_next_bits(state) >> 1) + 0.5) * 2.0**-31
+        radius = sqrt(-2 * _log(draw))
+        cosine, sine = _direction(_next_bits(state))
+        store(out, at, radius * cosine)
+        store(out, at + 16, radius * sine)
+
+
+@kernel
+def fill_uniform(state: np.ndarray, out: np.ndarray) -> None:
+    """Fill whole batches with draws from [0, 1), in steps of 2⁻²⁴."""
+    for at in range(0, out.size, 16):
+        store(out, at, to_float(_next_bits(state) >> 8) * 2.0**-24)

@@ -1,0 +1,249 @@
+"""Short vectors for kernels: load them, do arithmetic on them, store them.
+
+``load8(array, at)`` reads eight consecutive numbers, counting ``at`` through the array as if it
+were flat. The usual operators then act on all lanes at once, a scalar operand is repeated in
+every lane, and ``vector[i]`` is one lane. Nothing checks bounds.
+
+LLVM turns these into the vector instructions of whatever CPU it runs on (SSE, AVX, NEON). Our
+loops are too short and too irregular for its automatic vectoriser. Nobody needs to read this
+file to read the physics.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Vec = Any  # a vector, in annotations
+INDEX = ir.IntType(32)
+
+
+class Vector(types.Type):
+    """The numba type of ``count`` lanes of ``dtype``."""
+
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Vector({dtype}, {count})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        lane = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(lane, kind.count))
+
+
+def aligned(shape: int | tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
+    """Zeros that start on a cache line, with a margin that a vector may read into at each end."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 192, np.uint8)
+    start = 64 + -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(INDEX, len(lanes)), list(lanes))
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) -> Any:
+    if isinstance(given, Vector):
+        return value
+    scalar = context.cast(builder, value, given, wanted.dtype)
+    one = builder.insert_element(context.get_value_type(wanted)(ir.Undefined), scalar, INDEX(0))
+    return _shuffle(builder, one, one, [0] * wanted.count)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Vector) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    at = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [at]), context.get_value_type(kind).as_pointer())
+
+
+def _loader(count: int) -> Any:
+    def load(_: Any, array: Any, at: Any) -> Any:
+        kind = Vector(array.dtype, count)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_address(context, builder, signature, args, kind), align=4)
+
+        return (kind(array, at), emit) if array.layout == "C" else None
+
+    return intrinsic(load)
+
+
+def _repeater(count: int) -> Any:
+    def repeat(_: Any, scalar: Any) -> Any:
+        kind = Vector(types.float32, count)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _as_vector(context, builder, args[0], scalar, kind)
+
+        return kind(scalar), emit
+
+    return intrinsic(repeat)
+
+
+load4, load8, load16 = _loader(4), _loader(8), _loader(16)
+repeat4, repeat8 = _repeater(4), _repeater(8)
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
+    """Write a vector's lanes to consecutive places."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args, vector), align=4)
+
+    fits = array.layout == "C" and array.dtype == vector.dtype
+    return (types.none(array, at, vector), emit) if fits else None
+
+
+@intrinsic
+def vector4(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four numbers as one single-precision vector."""
+    kind = Vector(types.float32, 4)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = context.get_value_type(kind)(ir.Undefined)
+        for lane, (value, given) in enumerate(zip(args, signature.args, strict=True)):
+            scalar = context.cast(builder, value, given, kind.dtype)
+            vector = builder.insert_element(vector, scalar, INDEX(lane))
+        return vector
+
+    return kind(a, b, c, d), emit
+
+
+def _binary(function: Any, build: Callable[[Any, Any, Any, bool], Any]) -> Any:
+    """Teach ``function`` to act on two vectors, or on a vector and a scalar."""
+
+    @type_callable(function)
+    def infer(_: Any) -> Any:
+        def result(left: Any, right: Any) -> Any:
+            vectors = {kind for kind in (left, right) if isinstance(kind, Vector)}
+            return vectors.pop() if len(vectors) == 1 else None
+
+        return result
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = signature.return_type
+        left = _as_vector(context, builder, args[0], signature.args[0], kind)
+        right = _as_vector(context, builder, args[1], signature.args[1], kind)
+        return build(builder, left, right, isinstance(kind.dtype, types.Float))
+
+    for operands in [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)]:
+        lower_builtin(function, *operands)(emit)
+    return function
+
+
+def _instruction(name: str) -> Callable[[Any, Any, Any, bool], Any]:
+    def build(builder: Any, left: Any, right: Any, real: bool) -> Any:
+        if real:  # "contract" allows fused multiply-adds, and no other reordering
+            return getattr(builder, "f" + name)(left, right, flags=["contract"])
+        return getattr(builder, name)(left, right)
+
+    return build
+
+
+for _name, _functions in {
+    "add": [operator.add, operator.iadd],
+    "sub": [operator.sub, operator.isub],
+    "mul": [operator.mul, operator.imul],
+    "div": [operator.truediv],
+    "xor": [operator.xor, operator.ixor],
+    "or_": [operator.or_],
+    "and_": [operator.and_],
+    "shl": [operator.lshift],
+    "lshr": [operator.rshift],
+}.items():
+    for _function in _functions:
+        _binary(_function, _instruction(_name))
+
+
+def _compiled_only(build: Callable[[Any, Any, Any, bool], Any]) -> Any:
+    def function(left: Vec, right: Vec) -> Vec:
+        raise TypeError("vectors exist only inside kernels")
+
+    return _binary(function, build)
+
+
+def _zip(count: int, start: int) -> list[int]:
+    return [start + lane // 2 + count * (lane % 2) for lane in range(count)]
+
+
+# Where the first operand is NaN, maximum and minimum give the second.
+maximum = _compiled_only(lambda b, x, y, _: b.select(b.fcmp_ordered(">", x, y), x, y))
+minimum = _compiled_only(lambda b, x, y, _: b.select(b.fcmp_ordered("<", x, y), x, y))
+# (x0, y0, x1, y1, ...) from the lower halves of x and y, or from their upper halves.
+zip_low = _compiled_only(lambda b, x, y, _: _shuffle(b, x, y, _zip(x.type.count, 0)))
+zip_high = _compiled_only(
+    lambda b, x, y, _: _shuffle(b, x, y, _zip(x.type.count, x.type.count // 2))
+)
+# (x0, y0, y1, ...): y moved up by one lane.
+shift_in = _compiled_only(
+    lambda b, x, y, _: _shuffle(b, x, y, [0, *range(x.type.count, 2 * x.type.count - 1)])
+)
+
+
+def _unary(build: Callable[[Any, Any, Any], Any], dtype: Any = None) -> Any:
+    """A function of one vector, with lanes of ``dtype`` if that differs from the operand's."""
+
+    def function(_: Any, vector: Any) -> Any:
+        kind = Vector(dtype or vector.dtype, vector.count)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return build(builder, args[0], context.get_value_type(kind))
+
+        return kind(vector), emit
+
+    return intrinsic(function)
+
+
+def _llvm(name: str) -> Callable[[Any, Any, Any], Any]:
+    def build(builder: Any, vector: Any, kind: Any) -> Any:
+        declared = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(kind, [kind]), f"llvm.{name}.v{kind.count}f32"
+        )
+        return builder.call(declared, [vector])
+
+    return build
+
+
+sqrt, floor = _unary(_llvm("sqrt")), _unary(_llvm("floor"))
+reverse = _unary(lambda b, x, kind: _shuffle(b, x, x, range(kind.count)[::-1]))
+widen = _unary(lambda b, x, kind: b.fpext(x, kind), types.float64)
+to_float = _unary(lambda b, x, kind: b.sitofp(x, kind), types.float32)  # reads lanes as signed
+bits_of = _unary(lambda b, x, kind: b.bitcast(x, kind), types.uint32)
+from_bits = _unary(lambda b, x, kind: b.bitcast(x, kind), types.float32)
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, added pairwise."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        while (half := value.type.count // 2) > 0:
+            low = _shuffle(builder, value, value, range(half))
+            value = builder.fadd(low, _shuffle(builder, value, value, range(half, 2 * half)))
+        return builder.extract_element(value, INDEX(0))
+
+    return vector.dtype(vector), emit
+
+
+@type_callable(operator.getitem)
+def _infer_lane(_: Any) -> Any:
+    def result(vector: Any, lane: Any) -> Any:
+        return vector.dtype if isinstance(vector, Vector) else None
+
+    return result
+
+
+@lower_builtin(operator.getitem, Vector, types.Integer)
+def _emit_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.extract_element(args[0], args[1])

@@ -1,0 +1,1 @@
+"""The model: its parameters, its network of links and its Fourier grid."""

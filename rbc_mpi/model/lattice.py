@@ -1,0 +1,72 @@
+"""Lattices, and the periodic graph of anchors and links that one makes in a box."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Rows of anchors one spacing apart, each row moved sideways by ``stagger`` from the last."""
+
+    stagger: float
+    bonds: tuple[tuple[float, int], ...]  # (spacings along x, rows along y), each link once
+    row_pitch: float  # of the regular lattice
+    rows: int  # in the paper's box
+
+    @property
+    def threshold(self) -> float:
+        """The mean-field percolation threshold, p_c = 2/z."""
+        return 1 / len(self.bonds)
+
+    def eigenvalues(self, points: int) -> np.ndarray:
+        """The graph Laplacian's λ(q) at points² evenly spaced waves of the Brillouin zone."""
+        phase = 2 * np.pi * (np.arange(points) + 0.5) / points
+        along, up = np.meshgrid(phase, phase)
+        angles = [(dx - self.stagger * dy) * along + dy * up for dx, dy in self.bonds]
+        return np.sum(2 - 2 * np.cos(angles), axis=0).ravel()
+
+
+LATTICES = {
+    "hexagonal": Lattice(0.5, ((1, 0), (0.5, 1), (-0.5, 1)), math.sqrt(3) / 2, 12),
+    "square": Lattice(0.0, ((1, 0), (0, 1)), 1.0, 8),
+}
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Anchors and links in a periodic box, in µm.
+
+    A link spans ``r[head] + shift - r[tail]``. It keeps its shift for life and positions are
+    never wrapped: anchors wander far, and the nearest image would rewire the net.
+    """
+
+    box: tuple[float, float]
+    sites: np.ndarray  # [anchor, 2]
+    tail: np.ndarray  # [link]
+    head: np.ndarray  # [link]
+    shift: np.ndarray  # [link, 2], whole box lengths
+
+    @property
+    def bonds(self) -> np.ndarray:
+        """Each link's vector when the anchors are on their sites."""
+        return self.sites[self.head] + self.shift - self.sites[self.tail]
+
+
+def lattice_graph(lattice: Lattice, columns: int, rows: int, box: tuple[float, float]) -> Graph:
+    """The graph of a lattice. Anchors are numbered row by row."""
+    cell = np.array(box) / (columns, rows)
+    row, column = np.divmod(np.arange(columns * rows), columns)
+    x = column + lattice.stagger * row % 1
+    # Even anchors first: a kernel then never waits for the force that it has only just added.
+    order = np.argsort(column % 2, kind="stable")
+    heads, shifts = [], []
+    for dx, dy in lattice.bonds:
+        laps_y, to_row = np.divmod(row + dy, rows)
+        laps_x, to_column = np.divmod(np.floor(x + dx).astype(int), columns)
+        heads.append((to_row * columns + to_column)[order])
+        shifts.append((np.stack([laps_x, laps_y], axis=1) * box)[order])
+    sites = np.stack([x, row], axis=1) * cell
+    tails = np.tile(order, len(lattice.bonds))
+    return Graph(box, sites, tails, np.concatenate(heads), np.concatenate(shifts))

@@ -1,0 +1,136 @@
+"""A finished run, as users see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .analysis.correlations import Correlations, correlations
+from .analysis.estimators import Estimator, Estimators, Spectrum
+from .ensemble import stopping
+from .ensemble.run import Run
+from .errors import InputError
+from .model.case import Case
+
+DISAGREEMENT = 4.5  # standard errors; with 32 replicas a sound run passes it once in 10,000
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One configuration, in µm. Links are in the order of ``case.network.graph()``."""
+
+    height: np.ndarray  # h[y, x], on an even grid over the box
+    anchors: np.ndarray  # [anchor, 3]: x, y and h; not wrapped into the box
+    intact: np.ndarray  # [link]
+
+
+class Result:
+    """Estimates from one run, in kT, µm and s. Get one from ``run`` or ``load``."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._estimators = Estimators(run.case, run.grid, run.arrays)
+        self.case: Case = run.case
+        tension = self._estimators.tension()
+        self.tension: float = tension.value
+        self.tension_error: float = tension.error
+        self.converged: bool = run.outcome == "converged"
+        self.cpu_seconds: float = run.cpu_seconds
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        return f"Result(tension={self.tension:.1f} ± {self.tension_error:.2g} kT/µm²{state})"
+
+    @cached_property
+    def _rms(self) -> Any:
+        return self._estimators.rms_height()
+
+    @property
+    def rms_height(self) -> float:
+        """√⟨h²⟩ in µm."""
+        return float(self._rms.value)
+
+    @property
+    def rms_height_error(self) -> float:
+        return float(self._rms.error)
+
+    def spectrum(self, estimator: Estimator | None = None) -> Spectrum:
+        """Every mode with n ≥ 0. ``estimator`` makes power and tension come from the same one."""
+        if estimator not in (None, "ratio", "direct"):
+            raise InputError(f"estimator: must be 'ratio' or 'direct', not {estimator!r}")
+        return self._estimators.spectrum(estimator)
+
+    def correlations(self) -> Correlations:
+        """Time correlations and relaxation times, if the case set ``record.lags``."""
+        run, plan = self._run, self._run.plan
+        if not run.case.record.lags:
+            raise InputError("record.lags: this run kept no time correlations")
+        return correlations(run.grid, plan.time_step * plan.stride * plan.lag_stride, run.arrays)
+
+    def snapshot(self, replica: int = 0, refine: int = 1) -> Snapshot:
+        """A replica's last configuration, on the run's grid or one ``refine`` times finer."""
+        arrays = self._run.arrays
+        return Snapshot(
+            self._run.grid.height(arrays["state/modes"][replica], refine),
+            arrays["state/anchors"][replica, :, :3].astype(float),
+            arrays["state/intact"][replica].astype(bool),
+        )
+
+    def _shortfall(self) -> str:
+        run = self._run
+        excess = stopping.excess(run, self._estimators)
+        if excess <= 1:
+            return "not converged: sampling.max_steps ended the run too early to trust its errors"
+        advice = {
+            "max_steps": "It reached sampling.max_steps; raise that and run it again",
+            "out_of_reach": f"It would need about {stopping.steps_needed(run, excess):.1g} steps a "
+            "replica; set sampling.max_steps or more sampling.replicas if you mean that",
+            "network_scatter": "What is left is scatter between the networks; raise "
+            "sampling.realizations, or leave it out",
+        }[run.outcome]
+        return f"not converged: the error is {excess:.3g} times the one requested. {advice}"
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the result, if there are any."""
+        found = [] if self.converged else [self._shortfall()]
+        # Errors from few replicas have wide tails: this keeps the false alarms near the same rate.
+        limit = DISAGREEMENT * (1 + 5 / (self._run.plan.replicas - 2)) ** 1.5 / (7 / 6) ** 1.5
+        if abs(gap := self._estimators.disagreement()) > limit:
+            direct = self._estimators.tension("direct")
+            found.append(
+                f"the two estimates of the tension disagree by {abs(gap):.1f} standard errors "
+                f"({self.tension:.1f} by the ratio, {direct.value:.1f} directly). The run may not "
+                "be in its steady state: try a longer warm-up or a shorter step"
+            )
+        return found
+
+    def summary(self) -> dict[str, Any]:
+        """What ``rbc-mpi summary --json`` prints."""
+        run, plan = self._run, self._run.plan
+        direct, rms = self._estimators.tension("direct"), self._estimators.rms_height("direct")
+        accepted, tried = run.arrays["sums/moves"].sum(axis=0)
+        return {
+            "tension": self.tension,
+            "tension_error": self.tension_error,
+            "rms_height": self.rms_height,
+            "rms_height_error": self.rms_height_error,
+            "converged": self.converged,
+            "cpu_seconds": self.cpu_seconds,
+            "wall_seconds": run.wall_seconds,
+            "tension_direct": direct.value,
+            "tension_direct_error": direct.error,
+            "rms_height_direct": rms.value,
+            "rms_height_direct_error": rms.error,
+            "grid": [plan.nx, plan.ny],
+            "time_step": plan.time_step or None,
+            "replicas": plan.replicas,
+            "realizations": int(run.arrays["sums/networks"].sum()),
+            "steps": run.goal,
+            "warmup_steps": plan.warmup + plan.settle,
+            "acceptance": float(accepted / tried) if tried else None,
+            "warnings": self.warnings,
+            "case": self.case.model_dump(mode="json"),
+            "provenance": run.provenance,
+        }

@@ -1,0 +1,155 @@
+"""Between anchors and the grid: read the height under each anchor, and hand its force back.
+
+The fast schemes use interpolating cubic B-splines. Height, slope and spread force all come from
+the same weights, so the forces are the exact gradient of one energy. The paper uses the nearest
+grid site.
+"""
+
+import numpy as np
+
+from ..kernels import simd
+from ..kernels.compile import inline, kernel
+from ..kernels.hartley import transform
+from ..kernels.simd import Vec, load4, load8, repeat8, store, total, vector4
+from .springs import link_forces
+from .state import State
+from .system import HALO, Forces, Mesh, System
+
+
+@kernel
+def synthesize(mesh: Mesh, modes: np.ndarray) -> None:
+    """From amplitudes to the field on the grid, with its halo."""
+    field = mesh.field
+    for at in range(0, modes.size, 8):
+        store(mesh.sharpened, at, load8(modes, at) * load8(mesh.sharpen, at))
+    transform(mesh.down, mesh.across, mesh.sharpened, mesh.halfway, field)
+    for y in range(mesh.ny):
+        for x in range(HALO):
+            field[y, mesh.nx + x] = field[y, x]
+    for at in range(0, HALO * field.shape[1], 8):
+        store(field, mesh.ny * field.shape[1] + at, load8(field, at))
+
+
+@kernel
+def analyse(mesh: Mesh, on_modes: np.ndarray) -> None:
+    """From forces on the grid to f_k: the transpose of :func:`synthesize`, over the area."""
+    field = mesh.field
+    for at in range(HALO * field.shape[1] - 8, -8, -8):
+        store(field, at, load8(field, at) + load8(field, mesh.ny * field.shape[1] + at))
+    for y in range(mesh.ny):
+        for x in range(HALO - 1, -1, -1):
+            field[y, x] += field[y, mesh.nx + x]
+    transform(mesh.down, mesh.across, field, mesh.halfway, on_modes)
+    per_area = np.float32(1 / mesh.area)
+    for at in range(0, on_modes.size, 8):
+        store(on_modes, at, load8(on_modes, at) * load8(mesh.sharpen, at) * per_area)
+
+
+@inline
+def _clear(field: np.ndarray) -> None:
+    for at in range(0, field.size, 8):
+        store(field, at, repeat8(0))
+
+
+@inline
+def _corner(mesh: Mesh, cell: Vec) -> int:
+    """Where the grid point ``cell`` lies in the field. Even a NaN lands inside."""
+    points = load4(mesh.points, 0)
+    wrapped = cell - points * simd.floor((cell + 0.5) * (1 / points))
+    wrapped = simd.minimum(simd.maximum(wrapped, 0), points - 1)
+    return np.int32(wrapped[1]) * mesh.field.shape[1] + np.int32(wrapped[0])
+
+
+@inline
+def _spline(t: float) -> tuple[Vec, Vec]:
+    """The four cubic B-spline weights a share ``t`` into a cell, and their derivatives."""
+    cubic = vector4(-1 / 6, 1 / 2, -1 / 2, 1 / 6)
+    square = vector4(1 / 2, -1, 1 / 2, 0)
+    linear = vector4(-1 / 2, 0, 1 / 2, 0)
+    constant = vector4(1 / 6, 2 / 3, 1 / 6, 0)
+    weights = ((cubic * t + square) * t + linear) * t + constant
+    return weights, (3 * cubic * t + 2 * square) * t + linear
+
+
+@kernel
+def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
+    """Set each anchor's height and slope from the 4 × 4 points around it."""
+    field, pitch, per_length = mesh.field, mesh.field.shape[1], load4(mesh.per_length, 0)
+    for i in range(len(anchors)):
+        place = load4(anchors, 4 * i) * per_length
+        cell = simd.floor(place)
+        wx, dwx = _spline((place - cell)[0])
+        wy, dwy = _spline((place - cell)[1])
+        at = forces.corners[i] = _corner(mesh, cell - 1)
+        a, b = load4(field, at), load4(field, at + pitch)
+        c, d = load4(field, at + 2 * pitch), load4(field, at + 3 * pitch)
+        row = wy[0] * a + wy[1] * b + wy[2] * c + wy[3] * d
+        rise = dwy[0] * a + dwy[1] * b + dwy[2] * c + dwy[3] * d
+        anchors[i, 2] = total(row * wx)
+        store(forces.slopes, 4 * i, vector4(total(row * dwx), total(rise * wx), 0, 0) * per_length)
+        store(forces.weights, 8 * i, wx)
+        store(forces.weights, 8 * i + 4, wy)
+
+
+@kernel
+def spread(mesh: Mesh, forces: Forces) -> None:
+    """Put each anchor's vertical force on the grid, with the weights that read its height."""
+    field, pitch = mesh.field, mesh.field.shape[1]
+    _clear(field)
+    for first in range(3):  # every third anchor, so that successive stencils seldom overlap
+        for i in range(first, len(forces.corners), 3):
+            row = load4(forces.weights, 8 * i) * forces.on_anchors[i, 2]
+            for j in range(4):
+                at = forces.corners[i] + j * pitch
+                store(field, at, load4(field, at) + forces.weights[i, 4 + j] * row)
+
+
+@inline
+def lateral_force(forces: Forces, i: int) -> Vec:
+    """-∂H/∂r of an anchor: the in-plane pull, and the vertical one acting on the slope."""
+    pull = load4(forces.on_anchors, 4 * i)
+    return pull * vector4(1, 1, 0, 0) + pull[2] * load4(forces.slopes, 4 * i)
+
+
+@kernel
+def spline_forces(system: System, state: State) -> None:
+    """All forces of the springs, with spline coupling."""
+    mesh, forces = system.mesh, system.forces
+    synthesize(mesh, state.modes)
+    interpolate(mesh, state.anchors, forces)
+    link_forces(system.springs, state.anchors, forces.on_anchors)
+    spread(mesh, forces)
+    analyse(mesh, forces.on_modes)
+
+
+@inline
+def nearest_site(mesh: Mesh, anchor: Vec) -> Vec:
+    """The closest grid point, unwrapped. Half-way sites go up, whatever the rounding."""
+    return simd.floor(anchor * load4(mesh.per_length, 0) + 0.501)
+
+
+@inline
+def site_height(mesh: Mesh, site: Vec) -> float:
+    """The field at a grid point."""
+    return load4(mesh.field, _corner(mesh, site))[0]
+
+
+@kernel
+def nearest_site_forces(system: System, state: State) -> None:
+    """All forces of the springs, with h and its central differences at the nearest grid site."""
+    mesh, forces, anchors = system.mesh, system.forces, state.anchors
+    field, pitch = mesh.field, mesh.field.shape[1]
+    synthesize(mesh, state.modes)
+    for i in range(len(anchors)):
+        at = forces.corners[i] = _corner(mesh, nearest_site(mesh, load4(anchors, 4 * i)) - 1)
+        below, row = load4(field, at), load4(field, at + pitch)
+        above = load4(field, at + 2 * pitch)
+        anchors[i, 2] = row[1]
+        differences = vector4(row[2] - row[0], above[1] - below[1], 0, 0)
+        store(forces.slopes, 4 * i, differences * load4(mesh.per_length, 0) * 0.5)
+    link_forces(system.springs, anchors, forces.on_anchors)
+    _clear(field)
+    for i in range(len(anchors)):
+        at = forces.corners[i] + pitch
+        store(field, at, load4(field, at) + vector4(0, forces.on_anchors[i, 2], 0, 0))
+    analyse(mesh, forces.on_modes)

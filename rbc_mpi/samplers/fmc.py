@@ -1,0 +1,166 @@
+"""Fourier Monte Carlo with whole-field moves, by Hamiltonian Monte Carlo.
+
+A sweep draws velocities for all modes and anchors, follows Newton's equations for a quarter
+period, and puts the outcome to the Metropolis test, so it has no step bias. Each mode's mass is
+its stiffness in the guide membrane. All modes of the guide then swing with one frequency, and
+that motion is an exact rotation. Only the rest of the force is integrated in steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.compile import entry, kernel
+from ..kernels.random import fill_normal, uniform
+from ..kernels.simd import aligned, load4, load8, repeat4, repeat8, store, total, vector4, widen
+from .coupling import lateral_force, spline_forces
+from .guide import Guide, fit_guide
+from .links import set_stiffness
+from .observe import Observer, observe
+from .springs import link_energy
+from .state import State, Sums
+from .system import System
+
+ACCEPTANCE = 0.8  # what the warm-up aims at
+
+
+class Trajectory(NamedTuple):
+    """Scratch space of one move."""
+
+    guide: Guide
+    momenta: np.ndarray  # of the modes, in units of their thermal size
+    anchor_momenta: np.ndarray
+    reach: np.ndarray  # 1/√mass of each anchor, µm
+    old_modes: np.ndarray
+    old_anchors: np.ndarray
+
+
+def make_trajectory(system: System, guide: Guide) -> Trajectory:
+    """Allocate the scratch space."""
+    waves, anchors = system.mesh.bare.shape, system.springs.sites.shape
+    reach = aligned(anchors[0])
+    return Trajectory(
+        guide, aligned(waves), aligned(anchors), reach, aligned(waves), aligned(anchors)
+    )
+
+
+def first_tuning(system: System) -> np.ndarray:
+    """The step to start from, in radians. The energy error grows as anchors × step⁴."""
+    return np.array([1.3 * len(system.springs.sites) ** -0.25])
+
+
+@kernel
+def _weigh_anchors(system: System, reach: np.ndarray) -> None:
+    """An anchor's mass is the stiffness of its links, so that it too swings at frequency one."""
+    springs = system.springs
+    for i in range(reach.size):
+        reach[i] = 0.3 * springs.strong
+    for link in range(springs.tail.size):
+        reach[springs.tail[link]] += springs.stiffness[link]
+        reach[springs.head[link]] += springs.stiffness[link]
+    for i in range(reach.size):
+        reach[i] = 1 / math.sqrt(reach[i]) if system.mobile else 0.0
+
+
+@kernel
+def _draw_momenta(system: System, path: Trajectory, state: State) -> None:
+    normals, waves = system.normals, state.modes.size
+    fill_normal(state.thermal, normals)
+    for at in range(0, waves, 8):
+        store(path.momenta, at, load8(normals, at))
+    for i in range(len(state.anchors)):
+        store(path.anchor_momenta, 4 * i, load4(normals, waves + 2 * i) * vector4(1, 1, 0, 0))
+
+
+@kernel
+def _energy(system: System, path: Trajectory, state: State) -> float:
+    """Bending, springs and motion, in kT."""
+    modes, anchors = widen(repeat8(0)), widen(repeat4(0))
+    for at in range(0, state.modes.size, 8):
+        a, momentum = load8(state.modes, at), load8(path.momenta, at)
+        modes += widen(system.mesh.area * load8(system.mesh.bare, at) * a * a + momentum * momentum)
+    for at in range(0, state.anchors.size, 4):
+        anchors += widen(load4(path.anchor_momenta, at) * load4(path.anchor_momenta, at))
+    return (total(modes) + total(anchors)) / 2 + link_energy(system.springs, state.anchors)
+
+
+@kernel
+def _kick(system: System, path: Trajectory, state: State, angle: float) -> None:
+    """Apply the forces, less the guide's own."""
+    mesh, forces = system.mesh, system.forces
+    for at in range(0, state.modes.size, 8):
+        a, width = load8(state.modes, at), load8(path.guide.width, at)
+        force = (load8(forces.on_modes, at) - load8(mesh.bare, at) * a) * width * mesh.area
+        store(path.momenta, at, load8(path.momenta, at) + angle * (force + a / (width + 1e-30)))
+    for i in range(len(state.anchors)):
+        push = angle * (path.reach[i] * lateral_force(forces, i))
+        store(path.anchor_momenta, 4 * i, load4(path.anchor_momenta, 4 * i) + push)
+
+
+@kernel
+def _swing(path: Trajectory, state: State, angle: float) -> None:
+    """Rotate every mode as the guide would, and let the anchors coast."""
+    cosine, sine = math.cos(angle), math.sin(angle)
+    for at in range(0, state.modes.size, 8):
+        a, momentum = load8(state.modes, at), load8(path.momenta, at)
+        width = load8(path.guide.width, at)
+        store(state.modes, at, cosine * a + sine * width * momentum)
+        store(path.momenta, at, cosine * momentum - sine * a / (width + 1e-30))
+    for i in range(len(state.anchors)):
+        shift = angle * (path.reach[i] * load4(path.anchor_momenta, 4 * i))
+        store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + shift)
+
+
+@kernel
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for at in range(0, source.size, 4):
+        store(target, at, load4(source, at))
+
+
+@kernel
+def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]:
+    """One move: whether it was accepted, and its chance. The forces stay those of the state."""
+    _copy(state.modes, path.old_modes)
+    _copy(state.anchors, path.old_anchors)
+    _draw_momenta(system, path, state)
+    before = _energy(system, path, state)
+
+    length = math.pi / 2 * (0.8 + 0.4 * uniform(state.chance))  # varied, against resonances
+    leaps = math.ceil(length / state.tuning[0])
+    angle = length / leaps
+    _kick(system, path, state, angle / 2)
+    for leap in range(leaps):
+        _swing(path, state, angle)
+        spline_forces(system, state)
+        _kick(system, path, state, angle if leap < leaps - 1 else angle / 2)
+
+    rise = _energy(system, path, state) - before
+    chance = math.exp(-max(rise, 0.0)) if math.isfinite(rise) else 0.0
+    if uniform(state.chance) < chance:
+        return True, chance
+    _copy(path.old_modes, state.modes)
+    _copy(path.old_anchors, state.anchors)
+    spline_forces(system, state)
+    return False, chance
+
+
+@entry
+def advance(
+    system: System, path: Trajectory, observer: Observer, state: State, sums: Sums, count: int
+) -> None:
+    """Make ``count`` sweeps."""
+    set_stiffness(system.springs, state)
+    fit_guide(path.guide, system.mesh, state.stress)
+    _weigh_anchors(system, path.reach)
+    spline_forces(system, state)
+    for _ in range(count):
+        accepted, chance = _sweep(system, path, state)
+        if observer.tuning:
+            tuned = state.tuning[0] * math.exp(0.15 * (chance - ACCEPTANCE))
+            state.tuning[0] = min(tuned, math.pi / 2)
+        if observer.stride:
+            observe(system, observer, state, sums)
+            sums.moves[0] += accepted
+            sums.moves[1] += 1
+        state.steps[0] += 1

@@ -1,0 +1,190 @@
+"""Fourier Monte Carlo as Zhang and Brown published it.
+
+A sweep offers each Fourier mode one Metropolis move, and then each anchor a hop to a
+neighbouring grid site. The warm-up tunes every mode's largest move to an acceptance of ½.
+A sweep costs modes × anchors.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.compile import entry, inline, kernel
+from ..kernels.hartley import padded
+from ..kernels.random import uniform
+from ..kernels.simd import aligned, load4, load8, store, total, vector4
+from ..model.grid import Grid
+from ..model.lattice import Graph
+from .coupling import nearest_site, nearest_site_forces, site_height, synthesize
+from .links import set_stiffness
+from .observe import Observer, observe
+from .springs import span
+from .state import State, Sums
+from .system import System
+
+
+class Moves(NamedTuple):
+    """The modes to move, who is linked to whom, and scratch space."""
+
+    modes: np.ndarray  # [mode, 2]: (n, m), one of each pair k and -k
+    circle_x: np.ndarray  # [2, nx]: the cosine and sine of 2πj/nx
+    circle_y: np.ndarray
+    first_link: np.ndarray  # [anchor + 1]: where its entries in ``links`` start
+    links: np.ndarray
+    phase_x: np.ndarray  # [m, 2, anchor]: exp(i k_x x) at every anchor
+    phase_y: np.ndarray
+    lift: np.ndarray  # [anchor]: the trial's change of height
+    holding: np.ndarray  # the links of non-zero stiffness
+    rise: np.ndarray  # Δh across each of those
+    trial_rise: np.ndarray
+
+
+def make_moves(graph: Graph, grid: Grid) -> Moves:
+    """Tabulate a sweep."""
+    anchors, links = padded(len(graph.sites)), graph.tail.size
+    ends = np.concatenate([graph.tail, graph.head])
+    angles = (2 * np.pi * np.arange(count) / count for count in (grid.nx, grid.ny))
+    circle_x, circle_y = (np.array([np.cos(a), np.sin(a)], np.float32) for a in angles)
+    return Moves(
+        modes=np.stack(grid.distinct_modes(), axis=1),
+        circle_x=circle_x,
+        circle_y=circle_y,
+        first_link=np.searchsorted(np.sort(ends), np.arange(len(graph.sites) + 1)),
+        links=np.argsort(ends, kind="stable") % links,
+        phase_x=aligned((grid.nx, 2, anchors)),
+        phase_y=aligned((grid.ny, 2, anchors)),
+        lift=aligned(anchors),
+        holding=aligned(links, np.uint32),
+        rise=aligned(links),
+        trial_rise=aligned(links),
+    )
+
+
+def first_tuning(system: System, moves: Moves) -> np.ndarray:
+    """Each mode's largest move to start from: the paper's δ_k² K_k/S = constant."""
+    bare = system.mesh.bare[moves.modes[:, 0], moves.modes[:, 1]].astype(float)
+    return 1.2 / np.sqrt(system.mesh.area * bare)
+
+
+@kernel
+def _tabulate(circle: np.ndarray, site: int, phases: np.ndarray, anchor: int) -> None:
+    count, turn = circle.shape[1], 0
+    site %= count
+    for wave in range(count):
+        phases[wave, 0, anchor], phases[wave, 1, anchor] = circle[0, turn], circle[1, turn]
+        turn += site - count if turn + site >= count else site
+
+
+@kernel
+def _prepare(system: System, moves: Moves, state: State) -> int:
+    """Tabulate the waves at the anchors and Δh across the links. Returns how many links hold."""
+    springs, count = system.springs, 0
+    for i in range(len(state.anchors)):
+        site = nearest_site(system.mesh, load4(state.anchors, 4 * i))
+        _tabulate(moves.circle_x, int(site[0]), moves.phase_x, i)
+        _tabulate(moves.circle_y, int(site[1]), moves.phase_y, i)
+    for link in range(springs.tail.size):
+        if springs.stiffness[link] > 0:
+            moves.holding[count], moves.rise[count] = link, span(springs, state.anchors, link)[2]
+            count += 1
+    return count
+
+
+@inline
+def _lift_anchors(moves: Moves, n: int, m: int, cosine: float, sine: float) -> None:
+    """The height that 2(cosine · cos k·r + sine · sin k·r) adds at each anchor."""
+    size = moves.lift.size
+    for i in range(0, size, 8):
+        x, y = 2 * m * size + i, 2 * n * size + i
+        cx, sx = load8(moves.phase_x, x), load8(moves.phase_x, x + size)
+        cy, sy = load8(moves.phase_y, y), load8(moves.phase_y, y + size)
+        store(moves.lift, i, 2 * cosine * (cx * cy - sx * sy) + 2 * sine * (sx * cy + cx * sy))
+
+
+@kernel
+def _move_mode(system: System, moves: Moves, state: State, mode: int, holding: int) -> bool:
+    mesh, springs, a = system.mesh, system.springs, state.modes
+    n, m = moves.modes[mode, 0], moves.modes[mode, 1]
+    minus_n, minus_m = mesh.ny - n if n else 0, mesh.nx - m if m else 0
+    cosine = state.tuning[mode] * (2 * uniform(state.chance) - 1)
+    sine = state.tuning[mode] * (2 * uniform(state.chance) - 1)
+    if n == minus_n and m == minus_m:  # a real mode
+        sine, bending = 0.0, 2 * cosine * (a[n, m] + cosine)
+    else:
+        bending = cosine * (a[n, minus_m] + a[minus_n, m] + cosine)
+        bending += sine * (a[n, m] - a[minus_n, minus_m] + sine)
+
+    _lift_anchors(moves, n, m, cosine, sine)
+    stretching = np.float32(0)
+    for j in range(holding):
+        link = moves.holding[j]
+        change = moves.lift[springs.head[link]] - moves.lift[springs.tail[link]]
+        trial = moves.trial_rise[j] = moves.rise[j] + change
+        stretching += springs.stiffness[link] * change * (moves.rise[j] + trial)
+    cost = mesh.area * mesh.bare[n, m] * bending + stretching / 2
+    if cost > 0 and uniform(state.chance) >= math.exp(-cost):
+        return False
+
+    a[n, minus_m] += cosine
+    a[minus_n, m] += cosine
+    a[n, m] += sine
+    a[minus_n, minus_m] -= sine
+    for j in range(holding):
+        moves.rise[j] = moves.trial_rise[j]
+    return True
+
+
+@inline
+def _energy_around(system: System, moves: Moves, state: State, i: int) -> float:
+    twice = 0.0
+    for link in moves.links[moves.first_link[i] : moves.first_link[i + 1]]:
+        d = span(system.springs, state.anchors, link)
+        twice += system.springs.stiffness[link] * total(d * d)
+    return twice / 2
+
+
+@kernel
+def _hop_anchors(system: System, moves: Moves, state: State) -> None:
+    mesh, anchors = system.mesh, state.anchors
+    synthesize(mesh, state.modes)
+    for i in range(len(anchors)):
+        anchors[i, 2] = site_height(mesh, nearest_site(mesh, load4(anchors, 4 * i)))
+    for i in range(len(anchors)):
+        old, before = load4(anchors, 4 * i), _energy_around(system, moves, state, i)
+        way = int(4 * uniform(state.chance))
+        site = nearest_site(mesh, old) + vector4(way == 0, way == 1, 0, 0)
+        site -= vector4(way == 2, way == 3, 0, 0)
+        x, y = site[0] / mesh.per_length[0], site[1] / mesh.per_length[1]
+        store(anchors, 4 * i, vector4(x, y, site_height(mesh, site), 0))
+        if uniform(state.chance) >= math.exp(before - _energy_around(system, moves, state, i)):
+            store(anchors, 4 * i, old)
+
+
+@entry
+def advance(
+    system: System, moves: Moves, observer: Observer, state: State, sums: Sums, count: int
+) -> None:
+    """Make ``count`` sweeps."""
+    mesh = system.mesh
+    set_stiffness(system.springs, state)
+    for i in range(len(state.anchors)):  # anchors live on grid sites
+        site = nearest_site(mesh, load4(state.anchors, 4 * i))
+        for axis in range(2):
+            state.anchors[i, axis] = site[axis] / mesh.per_length[axis]
+    nearest_site_forces(system, state)
+    for _ in range(count):
+        holding = _prepare(system, moves, state)
+        for mode in range(len(moves.modes)):
+            accepted = _move_mode(system, moves, state, mode, holding)
+            if observer.tuning:
+                state.tuning[mode] *= math.exp((accepted - 0.5) * 8 / (20 + state.steps[0]))
+            if observer.stride:
+                sums.moves[0] += accepted
+                sums.moves[1] += 1
+        if system.mobile:
+            _hop_anchors(system, moves, state)
+        nearest_site_forces(system, state)
+        if observer.stride:
+            observe(system, observer, state, sums)
+        state.steps[0] += 1

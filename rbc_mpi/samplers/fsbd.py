@@ -1,0 +1,94 @@
+"""Fourier-space Brownian dynamics with a long step.
+
+Bending is integrated exactly, and consecutive noises are averaged (Leimkuhler and Matthews,
+arXiv:1203.5428):
+
+    M_k = (1 - exp(-Λ_k K_k Δt))/K_k
+    a_k ← a_k + M_k (f_k - K_k a_k) + √(2 M_k/S) (z_k(n) + z_k(n + 1))/2
+    r_i ← r_i + D Δt F_i + √(2 D Δt) (g_i(n) + g_i(n + 1))/2
+
+With pinned anchors and frozen links the steady spectrum is exact at any stable step. Mobile
+anchors leave an error of second order in Δt, and switching links one of first order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.compile import entry, kernel
+from ..kernels.random import fill_normal
+from ..kernels.simd import load4, load8, store, vector4
+from ..model.case import Case
+from ..model.grid import Grid
+from ..theory.membrane import mobility, stiffness
+from .coupling import lateral_force, spline_forces
+from .links import set_stiffness, switch_links
+from .observe import Observer, observe
+from .state import State, Sums
+from .system import System, wave_numbers, wave_table
+
+
+class Step(NamedTuple):
+    """How far forces and noise move things in one step."""
+
+    yielding: np.ndarray  # M_k
+    kick: np.ndarray  # √(2 M_k/S)
+    anchor_yielding: float  # D Δt
+    anchor_kick: float  # √(2 D Δt)
+
+
+def make_step(case: Case, grid: Grid, time_step: float) -> Step:
+    """The coefficients of either scheme. Euler's M_k is Λ_k Δt."""
+    k, membrane = wave_numbers(grid), case.membrane
+    yielding = mobility(k, membrane.viscosity) * time_step
+    if case.scheme == "fast":
+        bare = stiffness(k, membrane.kappa, membrane.tension)
+        yielding = -np.expm1(-yielding * bare) / bare
+    anchor_yielding = case.network.diffusion * time_step
+    kick = wave_table(grid, np.sqrt(2 * yielding / grid.area))
+    return Step(wave_table(grid, yielding), kick, anchor_yielding, (2 * anchor_yielding) ** 0.5)
+
+
+@kernel
+def move(system: System, step: Step, state: State, noise: np.ndarray) -> None:
+    """Move the membrane and the anchors under ``system.forces`` and the given noise."""
+    modes, anchors, forces = state.modes, state.anchors, system.forces
+    for at in range(0, modes.size, 8):
+        a = load8(modes, at)
+        force = load8(forces.on_modes, at) - load8(system.mesh.bare, at) * a
+        change = load8(step.yielding, at) * force + load8(step.kick, at) * load8(noise, at)
+        store(modes, at, a + change)
+    if step.anchor_yielding > 0:
+        kick = step.anchor_kick * vector4(1, 1, 0, 0)
+        for i in range(len(anchors)):
+            change = step.anchor_yielding * lateral_force(forces, i)
+            change += kick * load4(noise, modes.size + 2 * i)
+            store(anchors, 4 * i, load4(anchors, 4 * i) + change)
+
+
+@kernel
+def draw_averaged_noise(state: State, noise: np.ndarray) -> None:
+    """The mean of new normal deviates and the last step's."""
+    fill_normal(state.thermal, noise)
+    for at in range(0, noise.size, 8):
+        new = load8(noise, at)
+        store(noise, at, (new + load8(state.last_normals, at)) * 0.5)
+        store(state.last_normals, at, new)
+
+
+@entry
+def advance(
+    system: System, step: Step, observer: Observer, state: State, sums: Sums, count: int
+) -> None:
+    """Take ``count`` steps."""
+    set_stiffness(system.springs, state)
+    for _ in range(count):
+        now = state.steps[0]
+        if system.springs.intact_steps > 0:
+            switch_links(system.springs, state, now + 1.0)
+        spline_forces(system, state)
+        if observer.stride and now % observer.stride == 0:
+            observe(system, observer, state, sums)
+        draw_averaged_noise(state, system.normals)
+        move(system, step, state, system.normals)
+        state.steps[0] = now + 1

@@ -1,0 +1,47 @@
+"""A uniform membrane that resembles the one on the current network.
+
+It shapes starting points and Monte Carlo moves. A poor likeness costs time, never accuracy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import simd
+from ..kernels.compile import kernel
+from ..kernels.simd import load8, store
+from ..model.case import Case
+from ..model.grid import Grid
+from ..model.lattice import Graph
+from ..theory.medium import fast_limit
+from .system import Mesh, wave_table
+
+
+class Guide(NamedTuple):
+    """A membrane of stiffness K_k + W_k, where W_k = min(σ_x k_x² + σ_y k_y², ceiling)."""
+
+    kx_squared: np.ndarray
+    ky_squared: np.ndarray
+    ceiling: float  # waves shorter than a link feel each spring in full
+    compliance: np.ndarray  # 1/(K_k + W_k); zero where there is no mode
+    width: np.ndarray  # the amplitudes' standard deviation
+
+
+def make_guide(case: Case, graph: Graph, grid: Grid) -> Guide:
+    """A guide that :func:`fit_guide` has yet to fill."""
+    spring = case.network.spring * float(fast_limit(case.links.p, case.links.weak))
+    ceiling = 2 * spring * graph.tail.size / grid.area
+    kx_squared, ky_squared = wave_table(grid, grid.kx**2), wave_table(grid, grid.ky**2)
+    return Guide(kx_squared, ky_squared, ceiling, wave_table(grid), wave_table(grid))
+
+
+@kernel
+def fit_guide(guide: Guide, mesh: Mesh, stress: np.ndarray) -> None:
+    """Set the guide's tensions to ``stress``."""
+    for at in range(0, mesh.bare.size, 8):
+        tension = stress[0] * load8(guide.kx_squared, at) + stress[1] * load8(guide.ky_squared, at)
+        stiffness = load8(mesh.bare, at) + simd.minimum(tension, guide.ceiling)
+        is_mode = simd.minimum(load8(mesh.sharpen, at), 1)
+        compliance = is_mode / (stiffness + (1 - is_mode))
+        store(guide.compliance, at, compliance)
+        store(guide.width, at, simd.sqrt(compliance * (1 / mesh.area)))

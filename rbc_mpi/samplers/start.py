@@ -1,0 +1,121 @@
+"""Put a replica on a new network.
+
+The paper starts from a flat membrane on a perfect lattice. The fast schemes start from the
+Gaussian states that the flat net and the guide membrane have apart, which leaves the warm-up only
+their weak coupling to settle.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.compile import entry, inline, kernel
+from ..kernels.random import batch_buffer, fill_normal, uniform
+from ..kernels.simd import load4, load8, repeat8, store, vector4
+from ..model.case import Case
+from ..model.lattice import Graph
+from .guide import Guide, fit_guide
+from .links import draw_links, set_stiffness
+from .plane import Plane, make_plane, relax, stress
+from .state import State
+from .system import System, four_wide
+
+
+class Start(NamedTuple):
+    """What drawing a start needs."""
+
+    guide: Guide
+    plane: Plane
+    bonds: np.ndarray  # [link, 4]
+    tether: float  # (k_c + k_d)/(Dμ): anchors follow only what outlasts the links' memory
+    deviates: np.ndarray  # two for each link
+    cluster: np.ndarray  # [anchor]
+
+
+def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
+    """Allocate what drawing a start needs."""
+    network, anchors, links = case.network, len(graph.sites), graph.tail.size
+    tether = case.links.rate / (network.diffusion * network.spring) if case.mobile else 0.0
+    plane, bonds = make_plane(anchors, links), four_wide(graph.bonds)
+    cluster = np.zeros(anchors, np.int64)
+    return Start(guide, plane, bonds, min(tether, 1e6), batch_buffer(2 * links), cluster)
+
+
+@entry
+def start_flat(system: System, state: State) -> None:
+    """New links, a flat membrane, and anchors on their sites."""
+    draw_links(system.springs, state)
+    for at in range(0, state.modes.size, 8):
+        store(state.modes, at, repeat8(0))
+    for at in range(0, state.anchors.size, 4):
+        store(state.anchors, at, load4(system.springs.sites, at))
+
+
+@kernel
+def _draw_anchors(system: System, start: Start, state: State) -> None:
+    """Sample the flat net by relaxing it with thermal noise added to every link's length.
+
+    Lanes 0 and 1 hold x and y with the noise. Lanes 2 and 3 hold them without, for the stress.
+    """
+    springs, plane = system.springs, start.plane
+    fill_normal(state.thermal, start.deviates)
+    for link in range(springs.tail.size):
+        stiffness = springs.stiffness[link]
+        store(plane.weight, 8 * link, repeat8(stiffness / springs.strong if stiffness else 0))
+        store(plane.offset, 8 * link, repeat8(0))
+        x, y = start.bonds[link, 0], start.bonds[link, 1]
+        noise = load4(start.deviates, 2 * link) * (1 / math.sqrt(stiffness) if stiffness else 0)
+        store(plane.offset, 8 * link, vector4(x + noise[0], y + noise[1], x, y))
+    relax(springs, plane, start.tether, 10 * len(plane.u) if system.mobile else 0)
+
+    at_rest = stress(springs, plane, system.mesh.area)
+    entropy = 0.5 * min(1.0, 3 * springs.p) * len(plane.u) / system.mesh.area * system.mobile
+    for axis in range(2):
+        state.stress[axis] = max(at_rest[2 + axis], 0.0) + entropy
+    for i in range(len(plane.u)):
+        moved = load4(plane.u, 8 * i) * vector4(1, 1, 0, 0)
+        store(state.anchors, 4 * i, load4(springs.sites, 4 * i) + moved)
+
+
+@inline
+def _root(cluster: np.ndarray, i: int) -> int:
+    while cluster[i] != i:
+        cluster[i] = cluster[cluster[i]]
+        i = cluster[i]
+    return i
+
+
+@kernel
+def _scatter_clusters(system: System, start: Start, state: State) -> None:
+    """Move each cluster anywhere in the box: in equilibrium nothing ties it to its sites."""
+    springs, mesh, cluster = system.springs, system.mesh, start.cluster
+    for i in range(cluster.size):
+        cluster[i] = i
+    for link in range(springs.tail.size):
+        if springs.stiffness[link] > 0 or springs.intact_steps > 0:
+            tail = _root(cluster, np.int64(springs.tail[link]))
+            cluster[tail] = _root(cluster, np.int64(springs.head[link]))
+    width, length = mesh.nx / mesh.per_length[0], mesh.ny / mesh.per_length[1]
+    for i in range(cluster.size):
+        if cluster[i] == i:
+            x, y = width * uniform(state.chance), length * uniform(state.chance)
+            store(start.plane.u, 8 * i, vector4(x, y, 0, 0))
+    for i in range(cluster.size):
+        shift = load4(start.plane.u, 8 * _root(cluster, i))
+        store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + shift)
+
+
+@entry
+def start_warm(system: System, start: Start, state: State) -> None:
+    """New links, with anchors and membrane close to their steady state."""
+    draw_links(system.springs, state)
+    set_stiffness(system.springs, state)
+    _draw_anchors(system, start, state)
+    if system.mobile:
+        _scatter_clusters(system, start, state)
+    fit_guide(start.guide, system.mesh, state.stress)
+    fill_normal(state.thermal, system.normals)
+    for at in range(0, state.modes.size, 8):
+        store(state.modes, at, load8(start.guide.width, at) * load8(system.normals, at))
+    fill_normal(state.thermal, state.last_normals)

@@ -1,0 +1,142 @@
+"""What all replicas of a case share: the grid, the springs, and scratch space.
+
+Kernels work in single precision and keep their sums in double. Arrays over waves are indexed
+[n, m] and padded to multiples of eight. An anchor is one vector of four, (x, y, h, 0).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.hartley import Stages, padded, plan_stages
+from ..kernels.random import batch_buffer
+from ..kernels.simd import aligned
+from ..model.case import Case
+from ..model.grid import Grid
+from ..model.lattice import Graph
+from ..theory.membrane import stiffness
+
+HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
+
+
+class Mesh(NamedTuple):
+    """The grid and its transform."""
+
+    nx: int
+    ny: int
+    area: float
+    down: Stages
+    across: Stages
+    points: np.ndarray  # (nx, ny, 1, 1)
+    per_length: np.ndarray  # (nx/Lx, ny/Ly, 0, 0)
+    bare: np.ndarray  # K_k
+    sharpen: np.ndarray  # undoes the blur of the anchors' stencil; zero at k = 0 and in padding
+    sharpened: np.ndarray  # scratch, over waves
+    halfway: np.ndarray  # scratch, transposed
+    field: np.ndarray  # scratch [y, x], with the halo
+
+
+class Springs(NamedTuple):
+    """The links and their kinetics."""
+
+    tail: np.ndarray
+    head: np.ndarray
+    shift: np.ndarray  # [link, 4]
+    sites: np.ndarray  # [anchor, 4]
+    strong: float  # μ
+    weak: float  # a broken link's stiffness
+    p: float
+    intact_steps: float  # mean lifetimes, in steps; zero if links are frozen
+    broken_steps: float
+    stiffness: np.ndarray  # of each link, in the current step
+
+
+class Forces(NamedTuple):
+    """The springs' forces in the current configuration, and what went into them."""
+
+    on_modes: np.ndarray  # f_k, in the Hartley basis
+    on_anchors: np.ndarray  # [anchor, 4]: along x, along y and vertical
+    slopes: np.ndarray  # [anchor, 4]: (∂h/∂x, ∂h/∂y, 0, 0)
+    corners: np.ndarray  # where each anchor's stencil starts in the field
+    weights: np.ndarray  # [anchor, 8]: its four weights along x, then along y
+
+
+class System(NamedTuple):
+    """Everything that a step needs besides the replica."""
+
+    mesh: Mesh
+    springs: Springs
+    forces: Forces
+    normals: np.ndarray  # one deviate for each amplitude, then two for each anchor
+    mobile: bool
+
+
+def wave_table(grid: Grid, values: np.ndarray | float = 0.0) -> np.ndarray:
+    """Values over waves, laid out for kernels, with zero at k = 0."""
+    table = aligned((padded(grid.ny), padded(grid.nx)))
+    table[: grid.ny, : grid.nx] = values
+    table[0, 0] = 0
+    return table
+
+
+def wave_numbers(grid: Grid) -> np.ndarray:
+    """|k|, with a harmless 1 at k = 0, which :func:`wave_table` drops."""
+    return np.where(grid.k > 0, grid.k, 1.0)
+
+
+def four_wide(pairs: np.ndarray) -> np.ndarray:
+    """In-plane vectors as rows of four."""
+    rows = aligned((len(pairs), 4))
+    rows[:, :2] = pairs
+    return rows
+
+
+def _make_mesh(case: Case, grid: Grid) -> Mesh:
+    nx, ny = grid.nx, grid.ny
+    blur = (2 + np.cos(2 * np.pi * grid.m / nx)) * (2 + np.cos(2 * np.pi * grid.n / ny)) / 9
+    return Mesh(
+        nx=nx,
+        ny=ny,
+        area=grid.area,
+        down=plan_stages(ny),
+        across=plan_stages(nx),
+        points=np.array([nx, ny, 1, 1], np.float32),
+        per_length=np.array([nx / grid.box[0], ny / grid.box[1], 0, 0], np.float32),
+        bare=wave_table(grid, stiffness(grid.k, case.membrane.kappa, case.membrane.tension)),
+        sharpen=wave_table(grid, 1 / blur if case.scheme == "fast" else 1.0),
+        sharpened=wave_table(grid),
+        halfway=aligned((padded(nx), padded(ny) + 8)),
+        field=aligned((padded(ny + HALO), padded(nx + HALO))),
+    )
+
+
+def _make_springs(case: Case, graph: Graph, time_step: float) -> Springs:
+    links, spring = case.links, case.network.spring
+    intact_steps = 1 / (links.k_d * time_step) if links.switching else 0.0
+    return Springs(
+        tail=graph.tail.astype(np.uint32),
+        head=graph.head.astype(np.uint32),
+        shift=four_wide(graph.shift),
+        sites=four_wide(graph.sites),
+        strong=spring,
+        weak=spring * links.weak,
+        p=links.p,
+        intact_steps=intact_steps,
+        broken_steps=intact_steps * (1 - links.p) / links.p if links.switching else 0.0,
+        stiffness=aligned(graph.tail.size),
+    )
+
+
+def make_system(case: Case, graph: Graph, grid: Grid, time_step: float) -> System:
+    """Lay a case out for the kernels."""
+    anchors = len(graph.sites)
+    forces = Forces(
+        on_modes=wave_table(grid),
+        on_anchors=aligned((anchors, 4)),
+        slopes=aligned((anchors, 4)),
+        corners=aligned(anchors, np.uint32),
+        weights=aligned((anchors, 8)),
+    )
+    normals = batch_buffer(forces.on_modes.size + 2 * anchors)
+    mesh, springs = _make_mesh(case, grid), _make_springs(case, graph, time_step)
+    return System(mesh, springs, forces, normals, case.mobile)

@@ -1,0 +1,80 @@
+"""Tables as lists of rows, and their CSV form."""
+
+import csv
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+
+Row = dict[str, Any]
+Table = list[Row]
+
+
+def from_columns(**columns: Any) -> Table:
+    """Rows from arrays of one length. A single value is repeated in every row."""
+    arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
+    rows = zip(*(array.tolist() for array in arrays), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def select(table: Table, **wanted: Any) -> Table:
+    """The rows that have the given values."""
+    return [row for row in table if all(row.get(key) == value for key, value in wanted.items())]
+
+
+def column(table: Table, name: str) -> np.ndarray:
+    """One column of numbers. Empty cells are NaN."""
+    return np.array([np.nan if row.get(name) is None else row[name] for row in table], float)
+
+
+def distinct(table: Table, name: str) -> list[Any]:
+    """A column's values, once each, in order of appearance."""
+    return list(dict.fromkeys(row[name] for row in table))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else f"{value:.12g}"
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + value  # or a spreadsheet would run it as a formula
+    return value
+
+
+def to_csv(table: Table) -> str:
+    """CSV text, with the columns in order of appearance."""
+    text = io.StringIO()
+    names = list(dict.fromkeys(name for row in table for name in row))
+    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in table)
+    return text.getvalue()
+
+
+def _value(cell: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(cell)
+        except ValueError:
+            continue
+    return cell or None
+
+
+def read_csv(path: Path) -> Table:
+    """Read what :func:`to_csv` wrote."""
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            return [{k: _value(cell) for k, cell in row.items()} for row in csv.DictReader(file)]
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"{path}: cannot be read: {error}") from None
+
+
+def plus_minus(value: float, error: float) -> str:
+    """'1330.1 ± 1.2': the error to two digits, and the value to match."""
+    if not error > 1e-9 * abs(value):
+        return f"{value:.5g}"
+    digits = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
