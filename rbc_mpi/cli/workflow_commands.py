@@ -1,1 +1,31 @@
-COMMANDS = ()
+"""Commands around the workflow: init, and the hidden steps that its rules call."""
+
+from pathlib import Path
+
+import click
+
+from .case_commands import FILE
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=FILE)
+def init(folder: Path) -> None:
+    """Write a ready workflow into DIR."""
+    from ..study.template import write_workflow
+
+    write_workflow(folder)
+    click.echo(f"Edit config/config.yaml in {folder}, then run 'snakemake --cores all' there.")
+
+
+@click.command(hidden=True)
+@click.argument("kind", type=click.Choice(["table", "figure"]))
+@click.argument("name")
+@click.argument("settings", type=FILE)
+def step(kind: str, name: str, settings: Path) -> None:
+    """Make one table or figure of a study."""
+    from ..study.steps import make_figure, make_table
+
+    (make_table if kind == "table" else make_figure)(settings, name)
+
+
+COMMANDS = (init, step)

@@ -66,7 +66,9 @@ def _whole(value: object) -> int | None:
 
 
 Whole = BeforeValidator(_whole)
-Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+Listed = BeforeValidator(
+    lambda value: value if isinstance(value, list | tuple) else [] if value is None else [value]
+)
 
 
 def choice(**aliases: str) -> BeforeValidator:

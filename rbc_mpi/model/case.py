@@ -18,30 +18,35 @@ from .lattice import LATTICES, Graph, Lattice, lattice_graph
 LatticeName = Annotated[
     Literal["hexagonal", "square"], choice(hex="hexagonal", triangular="hexagonal")
 ]
-Share = Annotated[float, Unit(), Field(ge=0, le=1)]
-Rate = Annotated[float, Unit("1/s"), Field(ge=0, le=1e9)]
-Temperature = Annotated[float, Unit("K"), Field(gt=0)]
-Count = Annotated[int, Whole, Field(ge=2, le=1_000_000)]
+Share = Annotated[float, Field(ge=0, le=1), Unit()]
+Rate = Annotated[float, Field(ge=0, le=1e9), Unit("1/s")]
+Temperature = Annotated[float, Field(gt=0), Unit("K")]
+Count = Annotated[int, Field(ge=2, le=1_000_000), Whole]
 
 
 class Membrane(Section):
     """The bilayer and the fluid around it."""
 
-    kappa: Annotated[float, Unit("kT"), Field(ge=1e-3, le=1e6)] = 4.8
-    viscosity: Annotated[float, Unit("kT s/µm³"), Field(ge=1e-6, le=1e9)] = 1.5
-    tension: Annotated[float, Unit("kT/µm²"), Field(ge=0, le=1e9)] = 0.0
+    kappa: Annotated[float, Field(ge=1e-3, le=1e6), Unit("kT")] = 4.8
+    viscosity: Annotated[float, Field(ge=1e-6, le=1e9), Unit("kT s/µm³")] = 1.5
+    tension: Annotated[float, Field(ge=0, le=1e9), Unit("kT/µm²")] = 0.0
 
 
-class Network(Section):
-    """The anchors and the springs between them."""
+class Material(Section):
+    """What the net is made of."""
+
+    spacing: Annotated[float, Field(ge=1e-3, le=1e3), Unit("µm")] = 0.112
+    spring: Annotated[float, Field(ge=0, le=1e9), Unit("kT/µm²")] = 750.0
+    diffusion: Annotated[float, Field(ge=0, le=1e6), Unit("µm²/s")] = 0.53
+
+
+class Layout(Section):
+    """A lattice in a box."""
 
     lattice: LatticeName = "hexagonal"
     columns: Count = 8
     rows: Count = 12
-    spacing: Annotated[float, Unit("µm"), Field(ge=1e-3, le=1e3)] = 0.112
-    row_pitch: Annotated[float, Unit(), Field(ge=0.01, le=100)] = math.sqrt(3) / 2
-    spring: Annotated[float, Unit("kT/µm²"), Field(ge=0, le=1e9)] = 750.0
-    diffusion: Annotated[float, Unit("µm²/s"), Field(ge=0, le=1e6)] = 0.53
+    row_pitch: Annotated[float, Field(ge=0.01, le=100), Unit()] = math.sqrt(3) / 2
 
     @model_validator(mode="before")
     @classmethod
@@ -66,6 +71,10 @@ class Network(Section):
     @property
     def anchors(self) -> int:
         return self.columns * self.rows
+
+
+class Network(Material, Layout):
+    """The anchors and the springs between them."""
 
     @property
     def box(self) -> tuple[float, float]:
@@ -105,16 +114,16 @@ class Links(Section):
 class Sampling(Section):
     """How long and how finely to sample. ``None`` leaves the choice to the program."""
 
-    seed: Annotated[int, Whole, Field(ge=0, lt=2**63)] = 1
-    tension_error: Annotated[float, Unit("kT/µm²"), Field(gt=0)] = 5.0
-    rms_error: Annotated[float | None, Unit(), Field(gt=0)] = None
-    min_steps: Annotated[int | None, Whole, Field(ge=1, le=10**15)] = None
-    max_steps: Annotated[int | None, Whole, Field(ge=1, le=10**15)] = None
-    replicas: Annotated[int | None, Whole, Field(ge=4, le=100_000)] = None
-    realizations: Annotated[int | None, Whole, Field(ge=4, le=100_000)] = None
-    time_step: Annotated[float | None, Unit("s"), Field(ge=1e-15)] = None
-    warmup: Annotated[float | None, Unit("s"), Field(ge=0, le=1e9)] = None
-    warmup_sweeps: Annotated[int | None, Whole, Field(ge=0, le=10**9)] = None
+    seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 1
+    tension_error: Annotated[float, Field(gt=0), Unit("kT/µm²")] = 5.0
+    rms_error: Annotated[float | None, Field(gt=0), Unit()] = None
+    min_steps: Annotated[int | None, Field(ge=1, le=10**15), Whole] = None
+    max_steps: Annotated[int | None, Field(ge=1, le=10**15), Whole] = None
+    replicas: Annotated[int | None, Field(ge=4, le=100_000), Whole] = None
+    realizations: Annotated[int | None, Field(ge=4, le=100_000), Whole] = None
+    time_step: Annotated[float | None, Field(ge=1e-15), Unit("s")] = None
+    warmup: Annotated[float | None, Field(ge=0, le=1e9), Unit("s")] = None
+    warmup_sweeps: Annotated[int | None, Field(ge=0, le=10**9), Whole] = None
     grid: tuple[Count, Count] | None = None
 
     @model_validator(mode="after")
@@ -133,9 +142,9 @@ GOALS = {"tension_error", "rms_error", "min_steps", "max_steps"}
 class Record(Section):
     """What to keep besides the spectrum."""
 
-    lags: Annotated[int, Whole, Field(ge=0, le=100_000)] = 0
-    lag_time: Annotated[float | None, Unit("s"), Field(gt=0, le=1e9)] = None
-    modes: Annotated[int, Whole, Field(ge=1, le=1_000_000)] = 8
+    lags: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
+    lag_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
+    modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
 
 
 class Case(Section):

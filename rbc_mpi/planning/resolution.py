@@ -14,6 +14,7 @@ PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
 
 GRID_TOLERANCE = 0.002  # μ times the compliance of the waves that the grid leaves out
+STRETCH = 1.4  # a link's mean square length over its bond's, roughly
 SWITCHING_TOLERANCE = 0.0015  # the step's predicted bias, as a share of σ(1)
 RELAXATION_PER_STEP = 0.8  # of the fastest motion that springs drive; 2 is unstable
 
@@ -80,7 +81,8 @@ def _switching_bias(case: Case, waves: _Waves, step: float) -> float:
     """The share of σ(1) that a step adds because nothing yields to a link within the step.
 
     A link's ends give way to its flickering force with a compliance g, which lowers σ(p)/σ(1) by
-    about p(1 - p) μg/(1 + μg). This compares g in continuous time with g in steps.
+    about p(1 - p) μg/(1 + μg). This compares g in continuous time with g in steps. The step also
+    stores half of one step's active dissipation in the springs, which adds to their stress.
     """
     network, links = case.network, case.links
     x = min(links.rate * step, 100.0)
@@ -92,7 +94,11 @@ def _switching_bias(case: Case, waves: _Waves, step: float) -> float:
     stepped += 2 * network.diffusion * step / math.expm1(x)
     stepped *= (math.sinh(x / 2) / (x / 2)) ** 2 * x / (links.rate * step)
     softening = [network.spring * g / (1 + network.spring * g) for g in (exact, stepped)]
-    return float(links.p * (1 - links.p) * (1 - links.weak) ** 2 * (softening[0] - softening[1]))
+    pull = 2 * network.diffusion * network.spring
+    averaged = 1 / (1 + x / 2)  # the share of the links' variance that a step's mean keeps
+    heating = STRETCH * links.rate * step / 2 * averaged * pull / (pull + links.rate)
+    variance = links.p * (1 - links.p) * (1 - links.weak) ** 2
+    return float(variance * (softening[0] - softening[1] + heating))
 
 
 def _longest(acceptable: Callable[[float], bool], limit: float) -> float:

@@ -1,0 +1,20 @@
+# Zhang & Brown's study, from configuration to figures. Run it with: snakemake --cores all
+# The settings are config/config.yaml, with any --configfile and --config laid over it.
+from snakemake.utils import min_version
+
+from rbc_mpi.study.wiring import wire
+
+min_version("9.27")
+
+study = wire(workflow, default=workflow.basedir + "/config/config.yaml")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/products.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        study.targets(),

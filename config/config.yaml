@@ -1,0 +1,21 @@
+# The study of Zhang & Brown (2008). README.md in this folder explains every key.
+# Plain numbers are in kT, µm and s. A value may carry a unit instead, as in "6 mPa s".
+
+membrane:
+  kappa: 4.8 # kT
+  viscosity: 1.5 # kT s / µm³
+  tension: 0 # kT / µm²
+network:
+  spacing: 0.112 # µm
+  spring: 750 # kT / µm²
+  diffusion: 0.53 # µm² / s
+sampling:
+  seed: 1
+
+boxes:
+  - { lattice: square, columns: 8, rows: 8 }
+  - { lattice: hexagonal, columns: 8, rows: 12, row_pitch: 0.875 }
+p: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]
+k_d: [10000, 200, 10] # FSBD with switching links, 1 / s
+frozen_scales: [1, 2] # FMC over frozen networks, in boxes this many times as large each way
+relative_error: 0.002 # the largest standard error of σ(p) / σ(1)

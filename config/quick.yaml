@@ -1,0 +1,6 @@
+# About a minute on two cores. These keys are laid over config.yaml.
+output: results/quick
+p: [0.2, 0.5, 0.8, 1]
+k_d: [10000, 200]
+frozen_scales: [1]
+relative_error: 0.005

@@ -1,0 +1,21 @@
+# Untested: no conda channel was within reach of our tests. See docs/clusters.md.
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python >=3.11
+  - click >=8.2
+  - h5py >=3.10
+  - matplotlib-base >=3.9
+  - mpi4py >=4.1
+  - mpich
+  - numba >=0.61
+  - numpy >=2.0
+  - pint >=0.24
+  - pydantic >=2.9
+  - pyyaml >=6
+  - rich >=13
+  - scipy >=1.13
+  - snakemake >=9.27
+  - snakemake-executor-plugin-slurm >=2.8
+  - pip

@@ -1,0 +1,6 @@
+# Snakemake applies this profile by itself, so that the same command always resumes.
+rerun-incomplete: true
+nolock: true # a kill would leave Snakemake's lock behind; each run locks its own files instead
+keep-going: true
+show-failed-logs: true
+scheduler: greedy

@@ -1,0 +1,1 @@
+"""A module a figure. Each has ``draw(table)``, which returns a Figure and never simulates."""

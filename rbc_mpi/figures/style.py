@@ -1,0 +1,82 @@
+"""One look for all figures. Series differ in marker or dashes too, so grey print loses nothing."""
+
+import math
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..tables import Table, column
+
+# Okabe and Ito's colours, which stay apart under colour-blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
+)  # fmt: skip
+INK, GREY = "#1a1a1a", "#8c8c8c"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+MARKERS = ("o", "^", "D", "s", "v", "P", "X")
+DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)))
+
+ONE_COLUMN, TWO_COLUMNS = 3.5, 7.0  # inches
+
+STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.linewidth": 0.6,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.handlelength": 2.2,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.7,
+    "errorbar.capsize": 1.5,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "savefig.dpi": 250,
+    "pdf.fonttype": 42,
+}
+
+
+def journal_style() -> AbstractContextManager[Any]:
+    """Draw and save inside this."""
+    return matplotlib.rc_context(STYLE)
+
+
+def panels(
+    width: float, height: float, rows: int = 1, columns: int = 1, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes, row by row."""
+    figure = Figure((width, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def look(index: int) -> dict[str, Any]:
+    """The colour and marker of the ``index``-th series."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def points(axes: Axes, table: Table, x: str, y: str, **style: Any) -> Any:
+    """Open markers, with the column ``<y>_error`` as error bars."""
+    style = {"linestyle": "none", "markerfacecolor": "none", "elinewidth": 0.6, **style}
+    return axes.errorbar(column(table, x), column(table, y), column(table, f"{y}_error"), **style)
+
+
+def line(axes: Axes, table: Table, x: str, y: str, **style: Any) -> Any:
+    """A curve."""
+    return axes.plot(column(table, x), column(table, y), **style)[0]
+
+
+def number(value: float) -> str:
+    """A number for mathtext, with large powers of ten written as such."""
+    power = math.log10(value) if value > 0 else 0.0
+    return f"10^{{{power:.0f}}}" if abs(power) >= 3 and power.is_integer() else f"{value:.3g}"
+
+
+def rate_label(k_d: float) -> str:
+    return rf"$k_d = {number(k_d)}\ \mathrm{{s^{{-1}}}}$"

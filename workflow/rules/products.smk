@@ -1,0 +1,58 @@
+rule settings:
+    """Write the resolved configuration, from which the steps below learn the study."""
+    output:
+        f"{OUT}/study.json",
+    log:
+        f"{OUT}/logs/study.log",
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    priority: 5000
+    params:
+        text=lambda wildcards: study.settings,
+    shell:
+        "printf %s {params.text:q} >{output:q} 2>{log:q}"
+
+
+rule table:
+    """Gather runs into a table. Warnings about them go to the terminal too."""
+    input:
+        sources,
+        settings=rules.settings.output,
+    output:
+        f"{OUT}/{{name}}.csv",
+    log:
+        f"{OUT}/logs/tables/{{name}}.log",
+    localrule: True
+    wildcard_constraints:
+        name=one_of(study.plain_tables),
+    conda:
+        "../../envs/environment.yaml"
+    priority: 5000
+    shell:
+        "rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
+
+
+use rule table as plotted with:
+    output:
+        f"{OUT}/figures/{{name}}.csv",
+    wildcard_constraints:
+        name=one_of(study.figures),
+
+
+rule figure:
+    """Draw a table."""
+    input:
+        table=rules.plotted.output,
+        settings=rules.settings.output,
+    output:
+        png=f"{OUT}/figures/{{name}}.png",
+        pdf=f"{OUT}/figures/{{name}}.pdf",
+    log:
+        f"{OUT}/logs/figures/{{name}}.log",
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    priority: 5000
+    shell:
+        "rbc-mpi step figure {wildcards.name} {input.settings:q} >{log:q} 2>&1"
