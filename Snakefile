@@ -6,7 +6,7 @@ from rbc_mpi.study.wiring import wire
 
 min_version("9.27")
 
-study = wire(workflow, default=workflow.basedir + "/config/config.yaml")
+study = wire(workflow, default="config/config.yaml")
 
 
 include: "workflow/rules/common.smk"

@@ -45,7 +45,13 @@ def main(arguments: "list[str]") -> None:
     if arguments == ["install"]:
         return
     if arguments[:1] == ["test"]:
-        command = ["pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments[1:]]
+        command = [
+            "pytest",
+            "--numprocesses=auto",
+            "--maxprocesses=4",
+            "--dist=loadfile",
+            *arguments[1:],
+        ]
     else:
         command = ["snakemake", "--profile=workflow/profiles/local", *arguments]
     os.environ["PATH"] = f"{PYTHON.parent}{os.pathsep}{os.environ.get('PATH', os.defpath)}"

@@ -32,7 +32,9 @@ class Document:
 
     def updated(self, other: "Document") -> "Document":
         """These settings with ``other``'s laid over them, section by section."""
-        places = {**self.places, **{(key,): other.name for key in other.data}, **other.places}
+        places = dict(self.places)
+        places.update(((key,), other.name) for key in other.data)
+        places.update(other.places)
         return Document(merge(self.data, other.data), other.name or self.name, places)
 
 
@@ -146,7 +148,7 @@ def _compose(text: str, path: Path) -> yaml.Node | None:
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:  # before composing, which recurses
-            line = event.start_mark.line + 1
+            line = event.start_mark.line + 1 if event.start_mark else 1
             raise InputError(f"{path}, line {line}: nested more than {MAX_DEPTH} deep")
         if count > MAX_VALUES:
             raise InputError(f"{path}: holds more than {MAX_VALUES} values")

@@ -10,7 +10,9 @@ ROOM_TEMPERATURE = 300.0  # K, the paper's
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 # Names, products, quotients and one-digit powers. pint would evaluate any arithmetic.
-_UNIT = re.compile(r"1?(?:[^\W\d]|[°%·⋅/() ⁻]|\*(?!\*)|(?:\^|\*\*)[-+]?\d(?!\d| *\)* *(?:\^|\*\*)))+")
+_UNIT = re.compile(
+    r"1?(?:[^\W\d]|[°%·⋅/() ⁻]|\*(?!\*)|(?:\^|\*\*)[-+]?\d(?!\d| *\)* *(?:\^|\*\*)))+"
+)
 
 
 @cache
@@ -59,7 +61,9 @@ def to_number(value: object, unit: str, temperature: float = ROOM_TEMPERATURE) -
         if match[2]:  # rounded, so that 112 nm is the same case as 0.112
             number = float(f"{convert(number, match[2], unit, temperature):.14g}")
     elif isinstance(value, bool) or not hasattr(value, "__float__"):
-        raise ValueError("expected a number" + (f", not {value!r:.40}" if value is not None else ""))
+        raise ValueError(
+            "expected a number" + (f", not {value!r:.40}" if value is not None else "")
+        )
     else:
         number = float(value)
     if not math.isfinite(number):

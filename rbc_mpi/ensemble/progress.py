@@ -11,7 +11,8 @@ class Progress:
     """Shows how far a run is. Use it as a context manager."""
 
     def __init__(self, shown: bool) -> None:
-        self._shown, self._bar = shown, None
+        self._shown = shown
+        self._bar: Any = None
         self._last_line = time.monotonic()
         self._start = self._last_line
 
@@ -20,7 +21,7 @@ class Progress:
             from rich import progress
             from rich.console import Console
 
-            self._bar: Any = progress.Progress(
+            self._bar = progress.Progress(
                 progress.BarColumn(bar_width=24),
                 progress.TaskProgressColumn(),
                 progress.TimeElapsedColumn(),

@@ -34,7 +34,9 @@ def cache_folder() -> Path:
     sources = sorted([*PACKAGE.glob("kernels/*.py"), *PACKAGE.glob("samplers/*.py")])
     cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     target = repr((cpu, numba.__version__, sys.version, str(PACKAGE))).encode()
-    digest = hashlib.sha256(b"".join([target, *(path.read_bytes() for path in sources)])).hexdigest()
+    digest = hashlib.sha256(
+        b"".join([target, *(path.read_bytes() for path in sources)])
+    ).hexdigest()
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     places = [os.environ.get("NUMBA_CACHE_DIR"), PACKAGE / "__pycache__", f"{user_cache}/rbc-mpi"]
     for place in filter(None, places):

@@ -15,7 +15,7 @@ from ..kernels.compile import entry, kernel
 from ..kernels.random import fill_normal, uniform
 from ..kernels.simd import aligned, load4, load8, repeat4, repeat8, store, total, vector4, widen
 from .coupling import lateral_force, spline_forces
-from .guide import Guide, fit_guide
+from .guide import Guide, fit_guide, is_mode
 from .links import set_stiffness
 from .observe import Observer, observe
 from .springs import link_energy
@@ -68,7 +68,7 @@ def _draw_momenta(system: System, path: Trajectory, state: State) -> None:
     normals, waves = system.normals, state.modes.size
     fill_normal(state.thermal, normals)
     for at in range(0, waves, 8):
-        store(path.momenta, at, load8(normals, at))
+        store(path.momenta, at, load8(normals, at) * is_mode(system.mesh, at))
     for i in range(len(state.anchors)):
         store(path.anchor_momenta, 4 * i, load4(normals, waves + 2 * i) * vector4(1, 1, 0, 0))
 
@@ -92,7 +92,8 @@ def _kick(system: System, path: Trajectory, state: State, angle: float) -> None:
     for at in range(0, state.modes.size, 8):
         a, width = load8(state.modes, at), load8(path.guide.width, at)
         force = (load8(forces.on_modes, at) - load8(mesh.bare, at) * a) * width * mesh.area
-        store(path.momenta, at, load8(path.momenta, at) + angle * (force + a / (width + 1e-30)))
+        force += a * load8(path.guide.per_width, at)
+        store(path.momenta, at, load8(path.momenta, at) + angle * force)
     for i in range(len(state.anchors)):
         push = angle * (path.reach[i] * lateral_force(forces, i))
         store(path.anchor_momenta, 4 * i, load4(path.anchor_momenta, 4 * i) + push)
@@ -104,9 +105,8 @@ def _swing(path: Trajectory, state: State, angle: float) -> None:
     cosine, sine = math.cos(angle), math.sin(angle)
     for at in range(0, state.modes.size, 8):
         a, momentum = load8(state.modes, at), load8(path.momenta, at)
-        width = load8(path.guide.width, at)
-        store(state.modes, at, cosine * a + sine * width * momentum)
-        store(path.momenta, at, cosine * momentum - sine * a / (width + 1e-30))
+        store(state.modes, at, cosine * a + sine * momentum * load8(path.guide.width, at))
+        store(path.momenta, at, cosine * momentum - sine * a * load8(path.guide.per_width, at))
     for i in range(len(state.anchors)):
         shift = angle * (path.reach[i] * load4(path.anchor_momenta, 4 * i))
         store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + shift)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import simd
-from ..kernels.compile import kernel
-from ..kernels.simd import load8, store
+from ..kernels.compile import inline, kernel
+from ..kernels.simd import Vec, load8, store
 from ..model.case import Case
 from ..model.grid import Grid
 from ..model.lattice import Graph
@@ -23,8 +23,8 @@ class Guide(NamedTuple):
     kx_squared: np.ndarray
     ky_squared: np.ndarray
     ceiling: float  # waves shorter than a link feel each spring in full
-    compliance: np.ndarray  # 1/(K_k + W_k); zero where there is no mode
-    width: np.ndarray  # the amplitudes' standard deviation
+    width: np.ndarray  # the amplitudes' standard deviation; zero where there is no mode
+    per_width: np.ndarray  # its inverse, with the same zeros
 
 
 def make_guide(case: Case, graph: Graph, grid: Grid) -> Guide:
@@ -35,13 +35,18 @@ def make_guide(case: Case, graph: Graph, grid: Grid) -> Guide:
     return Guide(kx_squared, ky_squared, ceiling, wave_table(grid), wave_table(grid))
 
 
+@inline
+def is_mode(mesh: Mesh, at: int) -> Vec:
+    """One for a mode, and zero at k = 0 and in the padding."""
+    return simd.minimum(load8(mesh.sharpen, at), 1)
+
+
 @kernel
 def fit_guide(guide: Guide, mesh: Mesh, stress: np.ndarray) -> None:
     """Set the guide's tensions to ``stress``."""
     for at in range(0, mesh.bare.size, 8):
         tension = stress[0] * load8(guide.kx_squared, at) + stress[1] * load8(guide.ky_squared, at)
         stiffness = load8(mesh.bare, at) + simd.minimum(tension, guide.ceiling)
-        is_mode = simd.minimum(load8(mesh.sharpen, at), 1)
-        compliance = is_mode / (stiffness + (1 - is_mode))
-        store(guide.compliance, at, compliance)
-        store(guide.width, at, simd.sqrt(compliance * (1 / mesh.area)))
+        per_width, real = simd.sqrt(mesh.area * stiffness), is_mode(mesh, at)
+        store(guide.per_width, at, per_width)
+        store(guide.width, at, real / (per_width + (1 - real)))

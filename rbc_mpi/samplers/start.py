@@ -79,11 +79,11 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
 
 
 @inline
-def _root(cluster: np.ndarray, i: int) -> int:
+def _root(cluster: np.ndarray, i: int | np.int64) -> int:
     while cluster[i] != i:
         cluster[i] = cluster[cluster[i]]
         i = cluster[i]
-    return i
+    return int(i)
 
 
 @kernel

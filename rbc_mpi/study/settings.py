@@ -89,5 +89,5 @@ class Study(Launch):
     def canonical(self) -> str:
         """All that tables depend on, as JSON that does not change with spelling or order."""
         boxes = tuple(sorted(self.boxes, key=lambda box: (box.lattice, box.columns, box.rows)))
-        left_out = {**dict.fromkeys(Launch.model_fields, True), "sampling": {"tension_error"}}
+        left_out: Any = dict.fromkeys(Launch.model_fields, True) | {"sampling": {"tension_error"}}
         return self.model_copy(update={"boxes": boxes}).model_dump_json(exclude=left_out, indent=1)

@@ -105,7 +105,7 @@ def wire(workflow: Any, default: str) -> Wiring:
     os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     try:
         document = Document({})
-        for path in [default, *workflow.config_settings.configfiles]:
+        for path in [Path(workflow.basedir, default), *workflow.config_settings.configfiles]:
             document = document.updated(read_document(Path(os.path.relpath(path))))
         if given := dict(workflow.config_settings.config or {}):
             document = document.updated(Document(given, "--config"))

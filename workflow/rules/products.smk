@@ -4,10 +4,10 @@ rule settings:
         f"{OUT}/study.json",
     log:
         f"{OUT}/logs/study.log",
+    priority: 5000
     localrule: True
     conda:
         "../../envs/environment.yaml"
-    priority: 5000
     params:
         text=lambda wildcards: study.settings,
     shell:
@@ -23,12 +23,12 @@ rule table:
         f"{OUT}/{{name}}.csv",
     log:
         f"{OUT}/logs/tables/{{name}}.log",
-    localrule: True
     wildcard_constraints:
         name=one_of(study.plain_tables),
+    priority: 5000
+    localrule: True
     conda:
         "../../envs/environment.yaml"
-    priority: 5000
     shell:
         "rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
 
@@ -50,9 +50,9 @@ rule figure:
         pdf=f"{OUT}/figures/{{name}}.pdf",
     log:
         f"{OUT}/logs/figures/{{name}}.log",
+    priority: 5000
     localrule: True
     conda:
         "../../envs/environment.yaml"
-    priority: 5000
     shell:
         "rbc-mpi step figure {wildcards.name} {input.settings:q} >{log:q} 2>&1"

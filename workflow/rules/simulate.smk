@@ -4,10 +4,10 @@ rule case:
         f"{OUT}/cases/{{job}}.yaml",
     log:
         f"{OUT}/logs/cases/{{job}}.log",
+    priority: 4000
     localrule: True
     conda:
         "../../envs/environment.yaml"
-    priority: 4000
     params:
         text=of_job("text"),
     shell:
@@ -22,9 +22,9 @@ rule simulate:
         f"{OUT}/runs/{{job}}.h5",
     log:
         f"{OUT}/logs/runs/{{job}}.log",
+    priority: of_job("priority")
     conda:
         "../../envs/environment.yaml"
-    priority: of_job("priority")
     threads: of_job("ranks")
     resources:
         launch=of_job("launch"),

@@ -42,7 +42,9 @@ def cases(study: Study) -> dict[Point, Case]:
             case = study.case(box, method, links={"p": p, "k_d": k_d if 0 < p < 1 else 0})
             # Every ratio inherits the error of σ(1), and the box's own σ(1) is below the nominal.
             share = study.relative_error * (0.3 if p == 1 else 0.85)
-            found[Point(box.lattice, box.columns, box.rows, method, k_d, p)] = with_error(case, share)
+            found[Point(box.lattice, box.columns, box.rows, method, k_d, p)] = with_error(
+                case, share
+            )
     return found
 
 

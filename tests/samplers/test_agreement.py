@@ -1,0 +1,62 @@
+"""The samplers against each other and against an independent implementation.
+
+`agree` has a false-alarm rate of 0.001 a call.
+"""
+
+import numpy as np
+import pytest
+
+import rbc_mpi
+from rbc_mpi.tables import read_csv, select
+from tests.support import DATA, agree, same_tension, small
+
+REFERENCE = read_csv(DATA / "reference.csv")
+
+
+def run(error, sampling=None, **changes):
+    return rbc_mpi.run(small(**changes, sampling={"tension_error": error, **(sampling or {})}))
+
+
+@pytest.mark.parametrize("links", [{"p": 1}, {"p": 0.6}, {"p": 0.25}, {"p": 0.3, "weak": 0.2}])
+def test_fmc_and_fsbd_agree(links):
+    fmc, fsbd = (run(1.5, method=method, links=links) for method in ("fmc", "fsbd"))
+    assert same_tension(fmc, fsbd)
+    assert not same_tension(fmc, run(1.5, links=links, network={"diffusion": 0}))
+
+
+@pytest.mark.parametrize(("p", "error"), [(1, 2), (0.6, 5)])
+def test_the_papers_metropolis_agrees_with_the_fast_one(p, error):
+    paper = run(error, method="fmc", scheme="paper", links={"p": p})
+    fast = run(1, method="fmc", links={"p": p})
+    assert same_tension(paper, fast, allowance=0.005 * 1100)  # anchors on a grid of A/4
+    assert not same_tension(paper, fast, factor=1.07)
+    assert paper.summary()["acceptance"] == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize("links", [{"p": 1}, {"p": 0.6, "k_d": 5000}])
+def test_the_papers_euler_step_agrees_but_for_its_nearest_site(links):
+    paper = run(4, {"time_step": 1e-7}, scheme="paper", links=links)
+    fast = run(1.5, links=links)
+    assert same_tension(paper, fast, factor=1.02, allowance=0.01 * fast.tension)
+    assert not same_tension(paper, fast, factor=0.98)
+
+
+def reference_case(row, method, error):
+    network = {key: row[key] for key in ("lattice", "columns", "rows", "row_pitch", "diffusion")}
+    links, sampling = {"p": row["p"], "k_d": row["k_d"]}, {"tension_error": error}
+    return {"method": method, "network": network, "links": links, "sampling": sampling}
+
+
+@pytest.mark.parametrize(
+    "row", REFERENCE, ids=lambda r: f"{r['lattice']}-D{r['diffusion']}-kd{r['k_d']}-p{r['p']}"
+)
+def test_reference_values(row):
+    """Within three combined errors and 0.5% of σ(1): under 0.3% false alarms a row."""
+    (intact,) = select(REFERENCE, lattice=row["lattice"], diffusion=row["diffusion"], p=1)
+    scale = intact["tension"]
+    result = rbc_mpi.run(reference_case(row, "fsbd" if row["k_d"] else "fmc", 0.003 * scale))
+    limit = 3 * np.hypot(result.tension_error, row["tension_error"]) + 0.005 * scale
+    assert abs(result.tension - row["tension"]) <= limit
+    assert abs(result.tension - row["tension"] - 0.04 * scale) > limit
+    summary = result.summary()
+    assert agree(summary["tension_direct"], summary["tension_direct_error"], row["tension"], limit)

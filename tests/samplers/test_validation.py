@@ -1,0 +1,49 @@
+"""The automatic step, grid and warm-up far from the paper's parameters. About ten minutes.
+
+A refined run must agree within 0.5% of σ(1), beyond `agree`'s false-alarm rate of 0.001.
+"""
+
+import numpy as np
+import pytest
+
+import rbc_mpi
+from rbc_mpi.study.product import nominal_tension, with_error
+from tests.support import same_tension
+
+pytestmark = pytest.mark.validation
+
+
+def random_case(seed):
+    rng = np.random.default_rng(seed)
+
+    def around(value, factor):
+        return float(value * factor ** rng.uniform(-1, 1))
+
+    network = {"lattice": ["square", "hexagonal"][seed % 2], "columns": int(rng.integers(4, 11))}
+    network |= {"rows": 2 * int(rng.integers(2, 6)), "spring": around(750, 3)}
+    network |= {"diffusion": around(0.53, 10)}
+    membrane = {
+        "kappa": around(6, 4),
+        "viscosity": around(1.5, 10),
+        "tension": 150 * (seed % 5 == 0),
+    }
+    links = {"p": float(rng.uniform(0.15, 0.95)), "k_d": around(500, 40) * (seed % 4 != 3)}
+    return with_error(
+        rbc_mpi.load_case({"membrane": membrane, "network": network, "links": links}), 0.001
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_refining_everything_changes_nothing(seed):
+    case = random_case(seed)
+    automatic = rbc_mpi.run(case)
+    plan, scale = automatic.summary(), nominal_tension(case)
+    finer = {"time_step": plan["time_step"] / 2, "grid": [n * 3 // 2 for n in plan["grid"]]}
+    finer["warmup"] = 2 * plan["time_step"] * plan["warmup_steps"]
+    refined = rbc_mpi.run(case.changed(sampling=finer))
+    gap, error = automatic.tension - refined.tension, np.hypot(*[0.001 * scale] * 2)
+    print(f"seed {seed}: {100 * gap / scale:+.2f} ± {100 * error / scale:.2f} % of σ(1)")
+    assert same_tension(automatic, refined, allowance=0.005 * scale)
+    assert not same_tension(automatic, refined, factor=1 + 0.02 * scale / refined.tension)
+    if not case.links.switching:
+        assert same_tension(automatic, rbc_mpi.run(case.changed(method="fmc")), 0.005 * scale)

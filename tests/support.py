@@ -1,0 +1,77 @@
+"""What the tests share. Every statistical comparison goes through `agree`."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import yaml
+from scipy import stats
+
+from rbc_mpi import load_case
+from rbc_mpi.config.reader import merge
+from rbc_mpi.ensemble import storage
+from rbc_mpi.planning.plan import make_plan
+from rbc_mpi.samplers.sampler import Sampler
+
+FALSE_ALARM = 1e-3  # for each call of `agree`, however many values it compares
+ROOT = Path(__file__).parent.parent
+DATA = Path(__file__).parent / "data"
+SCRIPTS = sysconfig.get_path("scripts")
+COMMAND = [sys.executable, "-m", "rbc_mpi"]
+MPIEXEC = os.environ.get("RBC_MPI_TEST_LAUNCHER", f"{SCRIPTS}/mpiexec").split()
+SAMPLERS = [("fsbd", "fast"), ("fmc", "fast"), ("fsbd", "paper"), ("fmc", "paper")]
+
+
+def agree(value, error, expected, allowance=0.0, replicas=32):
+    """Whether all values match, by Student's t with Bonferroni's correction."""
+    gap = np.abs(np.asarray(value) - expected)
+    limit = stats.t.isf(FALSE_ALARM / (2 * gap.size), replicas - 1)
+    return bool(np.all(gap <= limit * np.asarray(error) + allowance))
+
+
+def same_tension(first, second, allowance=0.0, factor=1.0):
+    error = np.hypot(first.tension_error, second.tension_error)
+    return agree(first.tension, error, factor * second.tension, allowance)
+
+
+def small(**changes):
+    """Settings of a 4 × 4 hexagonal net."""
+    return merge({"network": {"columns": 4, "rows": 4}}, changes)
+
+
+def steps(count, **more):
+    """Sampling settings for a run of at least this length, whatever its error."""
+    return {"min_steps": count, "tension_error": 1e9, **more}
+
+
+def sampler_of(settings):
+    case = load_case(settings)
+    return Sampler(case, make_plan(case))
+
+
+def case_file(folder, settings, name="case.yaml"):
+    (folder / name).write_text(yaml.safe_dump(settings))
+    return folder / name
+
+
+def launcher(ranks):
+    return [*MPIEXEC, "-n", str(ranks)] if ranks else []
+
+
+def cli(*arguments, ranks=0, **options):
+    command = [*launcher(ranks), *COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def refused(done, *words):
+    """Whether a command ended as bad input should, with these words in its message."""
+    clean = done.returncode == 2 and "Traceback" not in done.stderr
+    return clean and all(word in done.stderr for word in words)
+
+
+def same_bits(first, second):
+    a, b = storage.load(first).arrays, storage.load(second).arrays
+    return a.keys() == b.keys() and all(a[name].tobytes() == b[name].tobytes() for name in a)
