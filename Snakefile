@@ -9,6 +9,9 @@ min_version("9.27")
 study = wire(workflow, default="config/config.yaml")
 
 
+report: "workflow/report/front.rst"
+
+
 include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/products.smk"

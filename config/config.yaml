@@ -19,3 +19,12 @@ p: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]
 k_d: [10000, 200, 10] # FSBD with switching links, 1 / s
 frozen_scales: [1, 2] # FMC over frozen networks, in boxes this many times as large each way
 relative_error: 0.002 # the largest standard error of σ(p) / σ(1)
+
+figures: all # or a list of the names in results/README.md; the σ(p) figures are always made
+cell: # the paper's fit, for the ATP and viscosity figures
+  length: 7 # µm
+  tension: 150 # bare tension, kT / µm²
+  n_c_slow: 0.5 # mM
+  n_c_fast: 0.22 # mM
+  atp: 1.2 # mM, in the viscosity series
+  tau_cd: 0.5 # s, in the viscosity series

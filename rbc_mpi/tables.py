@@ -33,7 +33,7 @@ def column(table: Table, name: str) -> np.ndarray:
 
 def distinct(table: Table, name: str) -> list[Any]:
     """A column's values, once each, in order of appearance."""
-    return list(dict.fromkeys(row[name] for row in table))
+    return list(dict.fromkeys(row.get(name) for row in table))
 
 
 def _cell(value: Any) -> Any:

@@ -76,6 +76,12 @@ class Estimators:
         estimate = self._tension(*self._longest(), estimator)
         return Estimate(float(estimate.value), float(estimate.error))
 
+    def weighted_tension(self, m: np.ndarray, n: np.ndarray, weights: np.ndarray) -> Estimate:
+        """Σ weights × σ_eff over some modes, with an error that allows for their correlation."""
+        power, work = self._means(n, m)
+        added = linearised_ratio(-work, power) / self._grid.k[n, m] ** 2
+        return self._average(np.sum(weights * (self._case.membrane.tension + added), axis=1))
+
     def disagreement(self) -> float:
         """How many standard errors the direct tension lies above the ratio's.
 

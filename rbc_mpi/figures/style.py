@@ -1,6 +1,7 @@
 """One look for all figures. Series differ in marker or dashes too, so grey print loses nothing."""
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -8,7 +9,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..tables import Table, column
+from ..tables import Row, Table, column, select
 
 # Okabe and Ito's colours, which stay apart under colour-blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
@@ -80,3 +81,40 @@ def number(value: float) -> str:
 
 def rate_label(k_d: float) -> str:
     return rf"$k_d = {number(k_d)}\ \mathrm{{s^{{-1}}}}$"
+
+
+def links_label(p: float, k_d: float) -> str:
+    if p == 1:
+        return "intact"
+    return f"$p = {p:g}$, " + (rate_label(k_d) if k_d else "frozen")
+
+
+def derived(table: Table, name: str, function: Callable[[Row], float]) -> Table:
+    """The table with one more column."""
+    return [row | {name: function(row)} for row in table]
+
+
+def against_inverse_k(table: Table) -> Table:
+    return derived(table, "1/k", lambda row: 1 / row["k"])
+
+
+def overlay(axes: Axes, table: Table, x: str) -> None:
+    """The user's measured points, or a legend entry saying that there are none."""
+    if rows := select(table, series="measured"):
+        style = {"color": INK, "marker": "*", "markerfacecolor": INK, "markersize": 6}
+        points(axes, rows, x, "relative", label="measured", **style)
+    else:
+        axes.errorbar([], [], linestyle="none", label="(no experimental points)")
+
+
+def letter(panels: list[Axes]) -> None:
+    """Mark panels (a), (b), and so on."""
+    for axes, name in zip(panels, "abcdefghi", strict=False):
+        axes.set_title(f"({name})", loc="left")
+
+
+INVERSE_K = r"$1/k$ (µm)"
+OVER_FREE = r"$\langle|h_k|^2\rangle\,/\,\langle|h_k|^2\rangle_\mathrm{free}$"
+RELATIVE_TENSION = r"$\sigma(p)\,/\,\sigma(1)$"
+SWITCHING_RATE = r"$k_c + k_d$ (s$^{-1}$)"
+DENSE: dict[str, Any] = {"markersize": 2.5, "capsize": 0, "markeredgewidth": 0.5}

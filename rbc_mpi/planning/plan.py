@@ -41,7 +41,10 @@ def _anchor_time(case: Case, scales: Scales) -> float:
     if not case.links.mixed or (case.scheme == "fast" and not case.links.switching):
         return 1.5  # they start near equilibrium, and only local motion is left
     if case.links.switching:
-        return min(4, 2 / scales.softest) / max(scales.psi, 1e-9)
+        # Far below threshold the medium is too soft: a few new links suffice to mix each anchor.
+        links, pull = case.links, case.network.diffusion * case.network.spring
+        relinked = (4 + pull / links.rate) / links.p
+        return min(min(4, 2 / scales.softest) / max(scales.psi, 1e-9), relinked)
     return 2 / (scales.softest * max(scales.psi, 0.15))  # a frozen net relaxes from the lattice
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..config.schema import SettingError
-from ..model.case import Case
+from ..model.case import Case, Network
 from ..theory.membrane import mobility, stiffness
 from .scales import Scales
 
@@ -27,6 +27,12 @@ def _fast_size(least: float) -> int:
     return size
 
 
+def grid_with(network: Network, points: float, fast: bool = False) -> tuple[int, int]:
+    """The grid with about this many points a spacing, or the next that transforms quickly."""
+    nx, ny = (max(4, round(points * side / network.spacing)) for side in network.box)
+    return (_fast_size(nx), _fast_size(ny)) if fast else (nx, ny)
+
+
 def choose_grid(case: Case) -> tuple[int, int]:
     """Points along x and y.
 
@@ -37,8 +43,7 @@ def choose_grid(case: Case) -> tuple[int, int]:
     if case.sampling.grid:
         return case.sampling.grid
     if case.scheme == "paper":
-        nx, ny = (max(4, round(PAPER_POINTS * side / network.spacing)) for side in network.box)
-        return nx, ny
+        return grid_with(network, PAPER_POINTS)
     cutoff = math.sqrt(network.spring / (4 * math.pi * case.membrane.kappa * GRID_TOLERANCE))
     nx, ny = (
         _fast_size(max(cutoff * side / math.pi, 2 * anchors))

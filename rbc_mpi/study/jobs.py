@@ -9,17 +9,9 @@ import yaml
 from ..config.reader import Document
 from ..config.schema import validate
 from ..model.case import GOALS, Case
-from .product import Product
+from .product import Product, job_name
 from .products import products_of
 from .settings import Study
-
-
-def job_name(case: Case) -> str:
-    """Readable in front. The fingerprint behind covers every setting but when to stop."""
-    network, links = case.network, case.links
-    box = f"{network.lattice}-{network.columns}x{network.rows}"
-    rates = f"kd{links.k_d:.4g}-p{links.p:.4g}".replace("+", "")
-    return f"{box}-{case.method}-{rates}-{case.digest()[:10]}"
 
 
 def case_text(case: Case) -> str:

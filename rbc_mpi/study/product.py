@@ -1,5 +1,6 @@
 """A product of the workflow: some cases, the table made of their results, and perhaps a figure."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -37,6 +38,15 @@ class Product:
     cases: Callable[[Study], Cases] = _no_cases
     needs: tuple[str, ...] = ()
     figure: str | None = None
+    files: tuple[str, ...] = ()  # the user's files that its table reads
+
+
+def job_name(case: Case) -> str:
+    """Readable in front. The fingerprint behind covers every setting but when to stop."""
+    network, links = case.network, case.links
+    box = f"{network.lattice}-{network.columns}x{network.rows}"
+    rates = f"kd{links.k_d:.4g}-p{links.p:.4g}".replace("+", "")
+    return f"{box}-{case.method}-{rates}-{case.digest()[:10]}"
 
 
 def nominal_tension(case: Case) -> float:
@@ -50,3 +60,20 @@ def nominal_tension(case: Case) -> float:
 def with_error(case: Case, share: float) -> Case:
     """A case that runs until the error of its tension is this share of σ(1)."""
     return case.changed(sampling={"tension_error": float(f"{share * nominal_tension(case):.3g}")})
+
+
+def with_steps(study: Study, case: Case, steps: float) -> Case:
+    """A case that samples a fixed length: ``steps`` a replica, if ``relative_error`` is 0.002."""
+    scaled = max(1, round(steps * (0.002 / study.relative_error) ** 2))
+    return case.changed(sampling={"min_steps": scaled, "tension_error": 1e9})
+
+
+def ratio(top: float, top_error: float, bottom: float, bottom_error: float) -> tuple[float, float]:
+    """The ratio of two independent estimates, and its error."""
+    return top / bottom, math.hypot(top_error, top / bottom * bottom_error) / abs(bottom)
+
+
+def over_intact(result: "Result", intact: "Result") -> dict[str, float]:
+    """The columns ``relative`` and ``relative_error`` for σ(p)/σ(1)."""
+    value, error = ratio(result.tension, result.tension_error, intact.tension, intact.tension_error)
+    return {"relative": value, "relative_error": 0.0 if result is intact else error}

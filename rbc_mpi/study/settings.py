@@ -20,6 +20,10 @@ from ..model.case import (
 )
 
 MAX_POINTS = 20_000
+PAPER_BOXES = {
+    "square": {"lattice": "square"},
+    "hexagonal": {"lattice": "hexagonal", "row_pitch": 0.875},
+}
 
 # The order of a sweep, and repeats in it, mean nothing.
 Sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
@@ -30,6 +34,25 @@ class SharedLinks(Section):
     """The links' settings that are not swept."""
 
     weak: Share = 0.0
+
+
+class Cell(Section):
+    """The paper's fit to the ATP and viscosity experiments."""
+
+    length: Annotated[float, Field(ge=0.5, le=100), Unit("µm")] = 7.0
+    tension: Annotated[float, Field(gt=0, le=1e9), Unit("kT/µm²")] = 150.0
+    n_c_slow: Annotated[float, Field(gt=0, le=1e3), Unit("mM")] = 0.5
+    n_c_fast: Annotated[float, Field(gt=0, le=1e3), Unit("mM")] = 0.22
+    atp: Annotated[float, Field(gt=0, le=1e3), Unit("mM")] = 1.2
+    tau_cd: Annotated[float, Field(ge=1e-6, le=1e6), Unit("s")] = 0.5
+
+
+class Overlays(Section):
+    """The user's tables of measured points, to draw over the model."""
+
+    spectrum: str | None = None
+    atp: str | None = None
+    viscosity: str | None = None
 
 
 class Launch(Section):
@@ -57,6 +80,10 @@ class Study(Launch):
     ] = (1, 2)
     relative_error: Error = 0.002
 
+    figures: Annotated[tuple[str, ...], Listed, Sorted] = ("all",)
+    cell: Cell = Field(default_factory=Cell)
+    overlays: Overlays = Field(default_factory=Overlays)
+
     @model_validator(mode="after")
     def _can_run(self) -> Self:
         if "tension_error" in self.sampling.model_fields_set:
@@ -73,6 +100,11 @@ class Study(Launch):
         if points > MAX_POINTS:
             raise SettingError("p", f"the sweep has {points} points; the limit is {MAX_POINTS}")
         return self
+
+    def box(self, lattice: str) -> Layout:
+        """The study's first box of this lattice, or else the paper's."""
+        paper = Layout.model_validate(PAPER_BOXES[lattice])
+        return next((box for box in self.boxes if box.lattice == lattice), paper)
 
     def case(self, box: Layout, method: str = "fsbd", **changes: Any) -> Case:
         """The study's model in one box, with changes given section by section."""

@@ -10,8 +10,7 @@ from ..config.schema import validate
 from ..errors import InputError
 from ..files import write_whole
 from ..tables import read_csv, to_csv
-from .jobs import catalogue
-from .product import Inputs
+from .product import Inputs, job_name
 from .products import products_of
 from .settings import Study
 from .wiring import run_file, table_file
@@ -22,13 +21,14 @@ def make_table(settings: Path, name: str) -> None:
     from ..api import load
 
     study = validate(Study, read_document(settings))
-    listed = catalogue(study)
-    product, loaded, problems = listed.products[name], {}, []
-    for job in sorted(set(listed.jobs_of[name].values())):
+    products = products_of(study)
+    product, loaded, problems = products[name], {}, []
+    jobs = {label: job_name(case) for label, case in product.cases(study).items()}
+    for job in sorted(set(jobs.values())):
         path = run_file(study.output, job)
         try:
             loaded[job] = load(path)
-            if loaded[job].case.identity() != listed.cases[job].identity():
+            if job_name(loaded[job].case) != job:
                 raise InputError(f"{path}: holds another case than its name says")
         except InputError as error:
             problems.append(f"{error}. Delete it and run the workflow again")
@@ -37,8 +37,8 @@ def make_table(settings: Path, name: str) -> None:
             print(f"warning: {path}: {warning}", file=sys.stderr)
     if problems:
         raise InputError("\n".join(problems))
-    results = {label: loaded[job] for label, job in listed.jobs_of[name].items()}
-    files = {need: table_file(study.output, listed.products[need]) for need in product.needs}
+    results = {label: loaded[job] for label, job in jobs.items()}
+    files = {need: table_file(study.output, products[need]) for need in product.needs}
     tables = {need: read_csv(Path(file)) for need, file in files.items()}
     table = product.table(Inputs(study, results, tables))
     write_whole(Path(table_file(study.output, product)), to_csv(table))

@@ -15,6 +15,10 @@ from ..errors import InputError
 from ..planning.plan import make_plan
 from ..planning.resources import check_memory, cpu_seconds_needed
 from .jobs import case_text, catalogue
+from .overlays import check_overlays
+from .product import Product
+from .products import wanted
+from .report import contents
 from .settings import Study
 
 SECONDS_PER_RANK = 20  # a rank costs about a second to start, so short jobs get only one
@@ -36,16 +40,17 @@ class Wiring:
     def __init__(self, document: Document, cores: int) -> None:
         study = validate(Study, document)
         self.output, self.settings = study.output.rstrip("/"), study.canonical()
-        self._catalogue = listed = catalogue(study)
         self.jobs: dict[str, Job] = {}
         with located(document):
+            check_overlays(study)
+            self._catalogue = listed = catalogue(study)
             launcher = _launcher(study)
             for name, case in listed.cases.items():
                 plan = make_plan(case)
                 check_memory(case, plan)
                 seconds = cpu_seconds_needed(case, plan)
-                wanted = study.ranks or (1 + int(seconds / SECONDS_PER_RANK) if launcher else 1)
-                ranks = min(wanted, cores, plan.replicas)
+                asked = study.ranks or (1 + int(seconds / SECONDS_PER_RANK) if launcher else 1)
+                ranks = min(asked, cores, plan.replicas)
                 launch = shlex.join([*launcher, "-n", str(ranks)]) if launcher else ""
                 first = name in listed.jobs_of["tension"].values()
                 priority = 1000 * first + min(int(seconds), 999)  # long jobs first, to pack well
@@ -59,6 +64,10 @@ class Wiring:
     def plain_tables(self) -> list[str]:
         return [name for name in self._catalogue.products if name not in self.figures]
 
+    def report(self, captions: Path) -> dict[str, Any]:
+        """What the report's templates show."""
+        return contents(self._catalogue.study, captions)
+
     def table_file(self, name: str) -> str:
         return table_file(self.output, self._catalogue.products[name])
 
@@ -66,19 +75,22 @@ class Wiring:
         """The runs and tables that a product's table is made from."""
         jobs = sorted(set(self._catalogue.jobs_of[name].values()))
         tables = map(self.table_file, self._catalogue.products[name].needs)
-        return [*(run_file(self.output, job) for job in jobs), *tables]
+        runs = (run_file(self.output, job) for job in jobs)
+        return [*runs, *tables, *self._catalogue.products[name].files]
 
     def targets(self) -> list[str]:
-        """Every table and figure."""
-        pictures = [f"{self.output}/figures/{n}.{x}" for n in self.figures for x in ("png", "pdf")]
-        return [*map(self.table_file, self._catalogue.products), *pictures]
+        """The tables and figures that the configuration asks for."""
+        names = wanted(self._catalogue.study)
+        drawn = [name for name in names if name in self.figures]
+        pictures = [f"{self.output}/figures/{n}.{x}" for n in drawn for x in ("png", "pdf")]
+        return [*map(self.table_file, names), *pictures]
 
 
 def run_file(output: str, job: str) -> str:
     return f"{output}/runs/{job}.h5"
 
 
-def table_file(output: str, product: Any) -> str:
+def table_file(output: str, product: Product) -> str:
     return f"{output}/{'figures/' if product.figure else ''}{product.name}.csv"
 
 

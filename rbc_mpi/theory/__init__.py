@@ -1,1 +1,22 @@
-"""Theory."""
+"""Closed forms and exact solutions, in kT, µm, s and mM. Arrays broadcast as in numpy."""
+
+from .cell import intact_share, rms_height_integral, rms_height_sum
+from .medium import any_rate, fast_limit, lattice_tension, slow_limit
+from .membrane import effective_tension, free_spectrum, relaxation_time, tension_spectrum
+from .pinned import effective_kappa, pinned_spectrum
+
+__all__ = [
+    "any_rate",
+    "effective_kappa",
+    "effective_tension",
+    "fast_limit",
+    "free_spectrum",
+    "intact_share",
+    "lattice_tension",
+    "pinned_spectrum",
+    "relaxation_time",
+    "rms_height_integral",
+    "rms_height_sum",
+    "slow_limit",
+    "tension_spectrum",
+]

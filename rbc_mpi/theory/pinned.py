@@ -50,3 +50,18 @@ def pinned_spectrum(
     pull = np.sum((plane_waves.conj() @ response) * plane_waves, axis=-1).real
     bare = stiffness(np.linalg.norm(k, axis=-1), membrane.kappa, membrane.tension)
     return waves.area / bare - pull / bare**2
+
+
+def effective_kappa(kappa: float, spring: float, spacing: float) -> float:
+    """κ_eff in kT of the regular, intact, pinned hexagonal net: the k⁴ term of its exact spectrum.
+
+    With σ = √3 μ and the reciprocal lattice vectors G,
+
+        κ_eff = κ - σA²/16 - σ² Σ_{G≠0} 1/(κG⁴).
+
+    This is the model of Dubus and Fournier, but the formula is derived here and is not theirs.
+    """
+    i, j = np.mgrid[-100:101, -100:101]
+    squares = (i * i + i * j + j * j)[(i != 0) | (j != 0)] * 16 * np.pi**2 / (3 * spacing**2)
+    tension = np.sqrt(3) * spring
+    return float(kappa - tension * spacing**2 / 16 - tension**2 * np.sum(squares**-2.0) / kappa)

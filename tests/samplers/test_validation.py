@@ -11,6 +11,7 @@ from rbc_mpi.study.product import nominal_tension, with_error
 from tests.support import same_tension
 
 pytestmark = pytest.mark.validation
+ERROR = 0.0015  # of σ(1), for each run
 
 
 def random_case(seed):
@@ -29,7 +30,7 @@ def random_case(seed):
     }
     links = {"p": float(rng.uniform(0.15, 0.95)), "k_d": around(500, 40) * (seed % 4 != 3)}
     return with_error(
-        rbc_mpi.load_case({"membrane": membrane, "network": network, "links": links}), 0.001
+        rbc_mpi.load_case({"membrane": membrane, "network": network, "links": links}), ERROR
     )
 
 
@@ -41,7 +42,7 @@ def test_refining_everything_changes_nothing(seed):
     finer = {"time_step": plan["time_step"] / 2, "grid": [n * 3 // 2 for n in plan["grid"]]}
     finer["warmup"] = 2 * plan["time_step"] * plan["warmup_steps"]
     refined = rbc_mpi.run(case.changed(sampling=finer))
-    gap, error = automatic.tension - refined.tension, np.hypot(*[0.001 * scale] * 2)
+    gap, error = automatic.tension - refined.tension, np.hypot(*[ERROR * scale] * 2)
     print(f"seed {seed}: {100 * gap / scale:+.2f} ± {100 * error / scale:.2f} % of σ(1)")
     assert same_tension(automatic, refined, allowance=0.005 * scale)
     assert not same_tension(automatic, refined, factor=1 + 0.02 * scale / refined.tension)

@@ -16,6 +16,7 @@ TINY = {
     "k_d": [200],
     "frozen_scales": [1],
     "relative_error": 0.01,
+    "figures": [],
 }
 
 

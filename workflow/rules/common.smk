@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 OUT = study.output
 
@@ -13,6 +14,10 @@ def of_job(attribute):
 
 def sources(wildcards):
     return study.sources(wildcards.name)
+
+
+# The report's templates can see nothing but the configuration.
+config["report"] = study.report(Path(workflow.basedir, "workflow/report/captions.yaml"))
 
 
 wildcard_constraints:

@@ -20,7 +20,12 @@ rule table:
         sources,
         settings=rules.settings.output,
     output:
-        f"{OUT}/{{name}}.csv",
+        report(
+            f"{OUT}/{{name}}.csv",
+            caption="../report/caption.rst",
+            category="Tables",
+            labels={"table": "{name}"},
+        ),
     log:
         f"{OUT}/logs/tables/{{name}}.log",
     wildcard_constraints:
@@ -46,7 +51,12 @@ rule figure:
         table=rules.plotted.output,
         settings=rules.settings.output,
     output:
-        png=f"{OUT}/figures/{{name}}.png",
+        png=report(
+            f"{OUT}/figures/{{name}}.png",
+            caption="../report/caption.rst",
+            category="Figures",
+            labels={"figure": "{name}"},
+        ),
         pdf=f"{OUT}/figures/{{name}}.pdf",
     log:
         f"{OUT}/logs/figures/{{name}}.log",

@@ -1,6 +1,5 @@
 """σ(p) for every box and rate: the study's main table, and what its two figures plot."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from ...model.case import Case, Layout
 from ...tables import Table, from_columns, select
 from ...theory.medium import any_rate, fast_limit, slow_limit
-from ..product import Inputs, Product, nominal_tension, with_error
+from ..product import Inputs, Product, nominal_tension, over_intact, with_error
 from ..settings import Study
 
 
@@ -50,44 +49,42 @@ def cases(study: Study) -> dict[Point, Case]:
 
 def table(inputs: Inputs) -> Table:
     """A row a point, over the σ(1) that the same method found in the same box."""
-    rows = []
-    for point, result in inputs.results.items():
-        intact = inputs.results[point._replace(p=1.0)]
-        relative = result.tension / intact.tension
-        error = math.hypot(result.tension_error, relative * intact.tension_error) / intact.tension
-        rows.append(
-            point._asdict()
-            | {"tension": result.tension, "tension_error": result.tension_error}
-            | {"relative": relative, "relative_error": error if point.p < 1 else 0.0}
-        )
-    return rows
+    return [
+        point._asdict()
+        | {"tension": result.tension, "tension_error": result.tension_error}
+        | over_intact(result, inputs.results[point._replace(p=1.0)])
+        for point, result in inputs.results.items()
+    ]
 
 
-def medium(study: Study, lattice: str, p: np.ndarray, rate: np.ndarray | float) -> np.ndarray:
-    """The any-rate theory's σ(p)/σ(1) for the net alone, where ``rate`` is k_c + k_d."""
-    pull = study.network.diffusion * study.network.spring
-    return any_rate(p, rate / pull if pull else np.inf, lattice, study.links.weak)
+def with_bare_tension(case: Case, psi: np.ndarray) -> np.ndarray:
+    """A theory's σ(p)/σ(1) for the net alone, once the bare tension is in both."""
+    bare = case.membrane.tension / (case.membrane.tension + nominal_tension(case))
+    return bare + (1 - bare) * psi
+
+
+def medium(case: Case, p: np.ndarray | float, rate: np.ndarray | float) -> np.ndarray:
+    """The any-rate theory's σ(p)/σ(1), where ``rate`` is k_c + k_d."""
+    network = case.network
+    pull = network.diffusion * network.spring
+    speed = rate / pull if pull else np.full_like(rate, np.inf)
+    return with_bare_tension(case, any_rate(p, speed, network.lattice, case.links.weak))
 
 
 def _plotted(lattice: str, inputs: Inputs) -> Table:
     study, p = inputs.study, np.linspace(0, 1, 121)
+    case, weak = study.case(study.box(lattice)), study.links.weak
     rows = [
         {"series": "simulation"} | {k: v for k, v in row.items() if not k.startswith("tension")}
         for row in select(inputs.tables["tension"], lattice=lattice)
     ]
-    # The bare tension is in both σ(p) and σ(1).
-    case = study.case(next(box for box in study.boxes if box.lattice == lattice))
-    bare = study.membrane.tension / (study.membrane.tension + nominal_tension(case))
-
-    def line(series: str, psi: np.ndarray, **more: float) -> Table:
-        relative = bare + (1 - bare) * psi
-        return from_columns(series=series, lattice=lattice, p=p, relative=relative, **more)
-
-    rows += line("fast limit", fast_limit(p, study.links.weak))
-    rows += line("slow limit", slow_limit(p, lattice, study.links.weak))
+    for series, psi in [("fast", fast_limit(p, weak)), ("slow", slow_limit(p, lattice, weak))]:
+        relative = with_bare_tension(case, psi)
+        rows += from_columns(series=f"{series} limit", lattice=lattice, p=p, relative=relative)
     for k_d in filter(None, study.k_d):
-        rate = k_d / np.maximum(1 - p, 1e-9)
-        rows += line("any-rate theory", medium(study, lattice, p, rate), k_d=k_d)
+        relative = medium(case, p, k_d / np.maximum(1 - p, 1e-9))
+        series = "any-rate theory"
+        rows += from_columns(series=series, lattice=lattice, k_d=k_d, p=p, relative=relative)
     return rows
 
 

@@ -1,0 +1,62 @@
+"""Single configurations: the surface with its net, and networks above and below threshold."""
+
+import numpy as np
+
+from ...model.case import Case
+from ...model.clusters import spanning_links
+from ...model.lattice import LATTICES
+from ...tables import Table, from_columns
+from ..product import Inputs, Product, with_error
+from ..settings import Study
+
+
+def _snapshot_cases(study: Study) -> dict[str, Case]:
+    case = study.case(study.box("hexagonal"), links={"p": 0.8, "k_d": 200})
+    return {"switching": with_error(case, 0.01)}
+
+
+def _snapshot(inputs: Inputs) -> Table:
+    """Everything in µm, moved so that the net's centre is where its lattice's is."""
+    result = inputs.results["switching"]
+    frame, graph = result.snapshot(refine=3), result.case.network.graph()
+    cell = np.divide(graph.box, frame.height.shape[::-1])
+    drift = np.round((frame.anchors[:, :2] - graph.sites).mean(axis=0) / cell).astype(int)
+    anchors = frame.anchors - [*(drift * cell), 0]
+    margin = np.ceil(0.6 * result.case.network.spacing / cell).astype(int)
+    ny, nx = frame.height.shape
+    y, x = np.mgrid[-margin[1] : ny, -margin[0] : nx + margin[0] // 3]
+    height = frame.height[(y + drift[1]) % ny, (x + drift[0]) % nx]
+    rows = from_columns(
+        series="surface", x=x.ravel() * cell[0], y=y.ravel() * cell[1], h=height.ravel()
+    )
+    rows += from_columns(series="anchor", x=anchors[:, 0], y=anchors[:, 1], h=anchors[:, 2])
+    inside = ~graph.shift.any(axis=1)
+    (x, y, h), (x2, y2, h2) = anchors[graph.tail[inside]].T, anchors[graph.head[inside]].T
+    series = np.where(frame.intact[inside], "intact link", "broken link")
+    return rows + from_columns(series=series, x=x, y=y, h=h, x2=x2, y2=y2, h2=h2)
+
+
+def _network_cases(study: Study) -> dict[tuple[str, float], Case]:
+    found = {}
+    for name, lattice in LATTICES.items():
+        for p in (1.0, round(lattice.threshold + 0.15, 1), round(lattice.threshold - 0.15, 1)):
+            found[name, p] = with_error(study.case(study.box(name), "fmc", links={"p": p}), 0.01)
+    return found
+
+
+def _networks(inputs: Inputs) -> Table:
+    """The first replica's last network, whatever it is, drawn on the lattice sites."""
+    rows = []
+    for (lattice, p), result in inputs.results.items():
+        graph, intact = result.case.network.graph(), result.snapshot().intact
+        series = np.where(intact, "intact", "broken")
+        series = np.where(spanning_links(graph, intact), "spanning", series)
+        (x, y), (x2, y2) = graph.sites[graph.tail].T, (graph.sites[graph.tail] + graph.bonds).T
+        panel = {"lattice": lattice, "p": p, "p_c": result.case.network.kind.threshold}
+        rows += from_columns(**panel, series="box", x=0.0, y=0.0, x2=graph.box[0], y2=graph.box[1])
+        rows += from_columns(**panel, series=series, x=x, y=y, x2=x2, y2=y2)
+    return rows
+
+
+SNAPSHOT = Product("snapshot", _snapshot, _snapshot_cases, figure="snapshot")
+NETWORKS = Product("networks", _networks, _network_cases, figure="networks")

@@ -1,0 +1,26 @@
+"""A row for every run behind the default target: what it did, with what, and at what cost."""
+
+from typing import Any
+
+from ...model.case import Case
+from ...tables import Table
+from ..product import Inputs, Product, job_name
+from ..settings import Study
+
+
+def cases(products: list[Product], study: Study) -> dict[Any, Case]:
+    return {job_name(case): case for product in products for case in product.cases(study).values()}
+
+
+def table(inputs: Inputs) -> Table:
+    rows = []
+    for job, result in inputs.results.items():
+        summary = result.summary()
+        names = ("converged", "replicas", "realizations", "steps", "time_step", "cpu_seconds")
+        rows.append(
+            {"job": job, "seed": result.case.sampling.seed}
+            | {name: summary[name] for name in names}
+            | {"warnings": " ".join(summary["warnings"])}
+            | summary["provenance"]
+        )
+    return rows
