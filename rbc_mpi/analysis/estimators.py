@@ -8,6 +8,9 @@
 
 The amplitude's own noise cancels in this ratio, which makes it far more precise. But it takes
 the strength of the thermal noise on trust, and only the direct estimate would show a wrong one.
+
+For the longest waves, fast FMC has an even quieter ⟨|c_k|²⟩ (``samplers.conditional``). Through
+the same identity it takes the ratio's place.
 """
 
 from collections.abc import Mapping
@@ -23,7 +26,8 @@ from ..theory.membrane import effective_tension, stiffness
 from .errors import Averager, Estimate, linearised_ratio, plain_average
 
 Estimator = Literal["ratio", "direct"]
-NEEDED = ("sums/power", "sums/work", "sums/samples", "sums/controls")
+NEEDED: tuple[str, ...] = ("sums/power", "sums/work", "sums/samples", "sums/controls")
+NEEDED += ("sums/conditional", "sums/solves")
 
 
 @dataclass(frozen=True)
@@ -46,16 +50,25 @@ class Estimators:
         self._case, self._grid = case, grid
         self._power, self._work = arrays["sums/power"], arrays["sums/work"]
         self._samples = int(arrays["sums/samples"][0, 0])
+        self._conditional, self._solves = arrays["sums/conditional"], arrays["sums/solves"][0]
         controlled = case.scheme == "fast" and case.links.mixed and not case.free
         self._average = Averager(arrays["sums/controls"][:, : None if controlled else 0])
 
-    def _means(self, n: np.ndarray, m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _means(
+        self, n: np.ndarray, m: np.ndarray, estimator: Estimator
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each replica's ⟨|c_k|²⟩ and ⟨Re c_k* f_k⟩."""
-        return self._power[:, n, m] / self._samples, self._work[:, n, m] / self._samples
+        power, work = self._power[:, n, m] / self._samples, self._work[:, n, m] / self._samples
+        for axis in np.flatnonzero(self._solves) if estimator == "ratio" else []:
+            mode = (n == 1 - axis) & (np.abs(m) == axis)
+            power[:, mode] = self._conditional[:, axis, None] / self._solves[axis]
+            bare = self._bare(self._grid.k[1 - axis, axis])
+            work[:, mode] = bare * power[:, mode] - 1 / self._grid.area
+        return power, work
 
-    def _longest(self) -> tuple[float, np.ndarray, np.ndarray]:
+    def _longest(self, estimator: Estimator) -> tuple[float, np.ndarray, np.ndarray]:
         m, n = np.transpose(longest_modes(self._case.network))
-        power, work = self._means(n, m)
+        power, work = self._means(n, m, estimator)
         return float(self._grid.k[n[0], m[0]]), power.mean(axis=1), work.mean(axis=1)
 
     def _bare(self, k: np.ndarray | float) -> np.ndarray:
@@ -73,12 +86,12 @@ class Estimators:
 
     def tension(self, estimator: Estimator = "ratio") -> Estimate:
         """σ_eff at the box's longest wavelength."""
-        estimate = self._tension(*self._longest(), estimator)
+        estimate = self._tension(*self._longest(estimator), estimator)
         return Estimate(float(estimate.value), float(estimate.error))
 
     def weighted_tension(self, m: np.ndarray, n: np.ndarray, weights: np.ndarray) -> Estimate:
         """Σ weights × σ_eff over some modes, with an error that allows for their correlation."""
-        power, work = self._means(n, m)
+        power, work = self._means(n, m, "ratio")
         added = linearised_ratio(-work, power) / self._grid.k[n, m] ** 2
         return self._average(np.sum(weights * (self._case.membrane.tension + added), axis=1))
 
@@ -87,8 +100,10 @@ class Estimators:
 
         It is judged on the logarithm of the power, whose error is nearly symmetric.
         """
-        k, power, work = self._longest()
-        one = plain_average(self._grid.area * (self._bare(k) * power - work))
+        k, power, work = self._longest("ratio")
+        stiffness = self._bare(k) + linearised_ratio(-work, power)
+        direct = self._grid.area * self._longest("direct")[1]
+        one = plain_average(direct * stiffness.mean() + direct.mean() * (stiffness - stiffness.mean()))
         return float(-np.log(one.value) * one.value / one.error) if one.value > 0 else np.inf
 
     def _modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -107,11 +122,11 @@ class Estimators:
     def spectrum(self, estimator: Estimator | None = None) -> Spectrum:
         """All modes. By default the power is measured directly and the tension by the ratio."""
         n, m, k = self._modes()
-        power, work = self._means(n, m)
+        power, work = self._means(n, m, estimator or "ratio")
         if estimator == "ratio":
             mean = self._average(self._ratio_power(k, power, work))
         else:
-            mean = plain_average(power)
+            mean = plain_average(self._means(n, m, "direct")[0])
         tension = self._tension(k, power, work, estimator or "ratio")
         scale = self._grid.area**2
         return Spectrum(
@@ -121,7 +136,7 @@ class Estimators:
     def rms_height(self, estimator: Estimator = "ratio") -> Estimate:
         """√⟨h²⟩ in µm, summed over the grid's waves."""
         n, m, k = self._modes()
-        power, work = self._means(n, m)
+        power, work = self._means(n, m, estimator)
         copies = np.where(2 * n % self._grid.ny == 0, 1, 2)  # -k has no row, unless it is the same
         if estimator == "ratio":
             square = self._average(np.sum(copies * self._ratio_power(k, power, work), axis=1))

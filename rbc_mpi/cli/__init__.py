@@ -1,5 +1,6 @@
 """The ``rbc-mpi`` command. Each command imports what it needs only when it runs."""
 
+import gc
 import os
 import signal
 import sys
@@ -10,6 +11,7 @@ from .. import __version__
 from ..ensemble.ranks import launched_rank
 from ..errors import RbcError
 from . import case_commands, workflow_commands
+from .benchmark_command import benchmark
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
 
@@ -20,7 +22,7 @@ def commands() -> None:
     """Simulate a red-cell membrane on a spectrin net whose links break and reform."""
 
 
-for _command in (*case_commands.COMMANDS, *workflow_commands.COMMANDS):
+for _command in (*case_commands.COMMANDS, *workflow_commands.COMMANDS, benchmark):
     commands.add_command(_command)
 
 
@@ -30,6 +32,7 @@ def main() -> None:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     for stream in (sys.stdout, sys.stderr):  # µ and σ must not crash an ASCII terminal
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
     try:
         commands(prog_name="rbc-mpi")
     except (RbcError, OSError, MemoryError) as error:
@@ -40,3 +43,5 @@ def main() -> None:
             for line in (str(error) or "out of memory").splitlines():
                 click.echo(f"error: {line}", err=True)
         sys.exit(getattr(error, "exit_status", 1))
+    finally:
+        gc.freeze()  # nor need the exit search them all

@@ -26,6 +26,9 @@ UNITS = {
     "state/stress": "kT/µm²",
     "sums/power": "µm²",
     "sums/work": "kT/µm²",
+    "state/drift": "µm",
+    "state/last_stiffness": "kT/µm²",
+    "sums/conditional": "µm²",
     "sums/lagged": "µm²",
     "sums/history": "µm",
 }

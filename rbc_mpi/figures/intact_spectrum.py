@@ -21,8 +21,8 @@ def draw(table: Table) -> Figure:
             points(axes, found, "1/k", y, label=f"{lattice} net", **marks)
             line(axes, expected, "1/k", y, **curve)
     mesh = select(table, series="mesh")[0]["1/k"]
-    for axes in (upper, lower):
-        axes.axvline(mesh, color=GREY, ls=DASHES[2], zorder=0)
+    for axes, foot in [(upper, 0.45), (lower, 0)]:  # the upper one stops short of the legend
+        axes.axvline(mesh, foot, color=GREY, ls=DASHES[2], zorder=0)
     where: Any = {
         "xycoords": ("data", "axes fraction"),
         "textcoords": "offset points",
@@ -31,7 +31,7 @@ def draw(table: Table) -> Figure:
     lower.annotate(r"$k = 2\pi/A$", (mesh, 0.6), (-4, 0), **where)
     style.overlay(upper, table, "1/k")
     upper.set(xscale="log", yscale="log", ylabel=style.OVER_FREE)
-    upper.legend(loc="lower left", frameon=True, edgecolor="none", framealpha=1)
+    upper.legend(loc="lower left")
     lower.set(xlabel=style.INVERSE_K, ylabel=r"$\sigma_\mathrm{eff}(k)$ ($k_BT$/µm$^2$)")
     style.letter([upper, lower])
     return figure

@@ -21,7 +21,8 @@ def draw(table: Table) -> Figure:
         column(found, "p"), column(found, "rate"), 28, column(found, "relative"), cmap="viridis",
         vmin=0, vmax=1, edgecolors="white", linewidths=0.7, zorder=3,
     )  # fmt: skip
-    figure.colorbar(shades, ax=plane, ticks=levels[::2], label=style.RELATIVE_TENSION, pad=0.02)
+    figure.colorbar(shades, ax=plane, ticks=levels[::2], pad=0.02)
+    plane.set_title(style.RELATIVE_TENSION)
     plane.set(yscale="log", xlabel="share of intact links, $p$", ylabel=style.SWITCHING_RATE)
 
     for index, share in enumerate((0.8, 0.5, 0.2)):

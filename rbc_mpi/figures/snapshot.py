@@ -54,7 +54,7 @@ def draw_surface(
 
 def surface_axes(figure: Figure) -> Any:
     """Axes that paint in the order given, so that the net is never hidden by the sheet."""
-    return figure.add_axes((0, 0.03, 0.93, 1.07), projection="3d", computed_zorder=False)
+    return figure.add_axes((0.02, 0.04, 0.93, 1.0), projection="3d", computed_zorder=False)
 
 
 def draw(table: Table) -> Figure:

@@ -25,6 +25,6 @@ def draw(table: Table) -> Figure:
         style.overlay(one, table, "fluidity")
         one.set(xlabel=r"$1/\eta$ (µm$^3$ / $k_BT$ s)", title=title, xlim=(0, None))
     axes[0].set_ylabel("rms height / its value at the lowest viscosity")
-    axes[0].legend(loc="center right")
+    axes[0].legend(loc="center right", frameon=True)
     style.letter(axes)
     return figure

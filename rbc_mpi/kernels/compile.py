@@ -24,6 +24,11 @@ PACKAGE = Path(__file__).parent.parent
 # array of every tuple would cost more than a small box's whole step.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+# Before it reads its cache, numba imports its whole library of compiled functions and scipy.linalg,
+# which doubles a short job's time. Our kernels need none of that. Skipping it takes a private
+# method, so we do so only with the versions that it has been tested on.
+LEAN_LOADING = ("0.68.",)
+
 
 @cache
 def cache_folder() -> Path:
@@ -68,9 +73,12 @@ def entry(function: Function) -> Function:
     settings: Any = numba.config
     previous, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_folder())
     try:
-        return cast(Function, numba.jit(cache=True, **OPTIONS)(function))
+        compiled = numba.jit(cache=True, **OPTIONS)(function)
     finally:
         settings.CACHE_DIR = previous
+    if numba.__version__.startswith(LEAN_LOADING):
+        compiled._cache.load_overload = compiled._cache._load_overload
+    return cast(Function, compiled)
 
 
 def first_call(function: Callable[..., Any], *arguments: Any) -> None:

@@ -44,7 +44,7 @@ def _anchor_time(case: Case, scales: Scales) -> float:
         # Far below threshold the medium is too soft: a few new links suffice to mix each anchor.
         links, pull = case.links, case.network.diffusion * case.network.spring
         relinked = (4 + pull / links.rate) / links.p
-        return min(min(4, 2 / scales.softest) / max(scales.psi, 1e-9), relinked)
+        return min(min(2, 2 / scales.softest) / max(scales.psi, 1e-9), relinked)
     return 2 / (scales.softest * max(scales.psi, 0.15))  # a frozen net relaxes from the lattice
 
 
@@ -82,7 +82,7 @@ def make_plan(case: Case) -> Plan:
         tuning = 300 if case.scheme == "paper" else 40
         settle = _warmup_sweeps(case, scales, grid)
         least = 200 if case.scheme == "paper" else 100
-        dwell = settle if case.scheme == "paper" else 12
+        dwell = settle if case.scheme == "paper" else 4
     else:
         step = sampling.time_step or automatic_step(case, scales, grid)
         if sampling.time_step:

@@ -13,9 +13,10 @@ from .scales import Scales
 PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
 
-GRID_TOLERANCE = 0.002  # μ times the compliance of the waves that the grid leaves out
-STRETCH = 1.4  # a link's mean square length over its bond's, roughly
-SWITCHING_TOLERANCE = 0.0015  # the step's predicted bias, as a share of σ(1)
+# μ times the compliance of the waves that the grid leaves out. FMC can afford to be the stricter.
+GRID_TOLERANCE = {"fsbd": 0.002, "fmc": 0.001}
+SWITCHING_TOLERANCE = 0.002  # the step's predicted bias, as a share of σ(1)
+MARGIN = 1.7  # runs at several steps show up to this much more bias than the formula alone
 RELAXATION_PER_STEP = 0.8  # of the fastest motion that springs drive; 2 is unstable
 
 
@@ -44,7 +45,8 @@ def choose_grid(case: Case) -> tuple[int, int]:
         return case.sampling.grid
     if case.scheme == "paper":
         return grid_with(network, PAPER_POINTS)
-    cutoff = math.sqrt(network.spring / (4 * math.pi * case.membrane.kappa * GRID_TOLERANCE))
+    tolerance = GRID_TOLERANCE[case.method]
+    cutoff = math.sqrt(network.spring / (4 * math.pi * case.membrane.kappa * tolerance))
     nx, ny = (
         _fast_size(max(cutoff * side / math.pi, 2 * anchors))
         for side, anchors in zip(network.box, (network.columns, network.rows), strict=True)
@@ -83,27 +85,21 @@ def _spring_relaxation(case: Case, scales: Scales, waves: _Waves, step: float) -
 
 
 def _switching_bias(case: Case, waves: _Waves, step: float) -> float:
-    """The share of σ(1) that a step adds because nothing yields to a link within the step.
+    """The share of σ(1) that a step adds because the membrane yields to a link only after it.
 
     A link's ends give way to its flickering force with a compliance g, which lowers σ(p)/σ(1) by
-    about p(1 - p) μg/(1 + μg). This compares g in continuous time with g in steps. The step also
-    stores half of one step's active dissipation in the springs, which adds to their stress.
+    about p(1 - p) μg/(1 + μg). This compares g in continuous time with g in steps.
     """
     network, links = case.network, case.links
     x = min(links.rate * step, 100.0)
     across_link = 2 * waves.density * np.minimum((waves.k * network.spacing) ** 2 / 4, 1)
     exact = np.sum(across_link / (waves.stiffness + links.rate / waves.mobility))
-    exact += 2 * network.diffusion / links.rate
     yielding = waves.yielding(step)
     stepped = np.sum(across_link * yielding / (math.expm1(x) + yielding * waves.stiffness))
-    stepped += 2 * network.diffusion * step / math.expm1(x)
     stepped *= (math.sinh(x / 2) / (x / 2)) ** 2 * x / (links.rate * step)
     softening = [network.spring * g / (1 + network.spring * g) for g in (exact, stepped)]
-    pull = 2 * network.diffusion * network.spring
-    averaged = 1 / (1 + x / 2)  # the share of the links' variance that a step's mean keeps
-    heating = STRETCH * links.rate * step / 2 * averaged * pull / (pull + links.rate)
     variance = links.p * (1 - links.p) * (1 - links.weak) ** 2
-    return float(variance * (softening[0] - softening[1] + heating))
+    return float(MARGIN * variance * (softening[0] - softening[1]))
 
 
 def _longest(acceptable: Callable[[float], bool], limit: float) -> float:

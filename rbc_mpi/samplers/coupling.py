@@ -8,9 +8,10 @@ grid site.
 import numpy as np
 
 from ..kernels import simd
+from ..kernels.arrays import clear
 from ..kernels.compile import inline, kernel
 from ..kernels.hartley import transform
-from ..kernels.simd import Vec, load4, load8, repeat8, store, total, vector4
+from ..kernels.simd import Vec, load4, load8, repeat8, store, vector4, zip_high, zip_low
 from .springs import link_forces
 from .state import State
 from .system import HALO, Forces, Mesh, System
@@ -46,16 +47,10 @@ def analyse(mesh: Mesh, on_modes: np.ndarray) -> None:
 
 
 @inline
-def _clear(field: np.ndarray) -> None:
-    for at in range(0, field.size, 8):
-        store(field, at, repeat8(0))
-
-
-@inline
 def _corner(mesh: Mesh, cell: Vec) -> int:
     """Where the grid point ``cell`` lies in the field. Even a NaN lands inside."""
     points = load4(mesh.points, 0)
-    wrapped = cell - points * simd.floor((cell + 0.5) * (1 / points))
+    wrapped = cell - points * simd.floor((cell + 0.5) * load4(mesh.points, 4))
     wrapped = simd.minimum(simd.maximum(wrapped, 0), points - 1)
     return np.int32(wrapped[1]) * mesh.field.shape[1] + np.int32(wrapped[0])
 
@@ -71,22 +66,39 @@ def _spline(t: float) -> tuple[Vec, Vec]:
     return weights, (3 * cubic * t + 2 * square) * t + linear
 
 
+@inline
+def _totals(a: Vec, b: Vec, c: Vec) -> Vec:
+    """(Σa, Σb, Σc, Σc), with fewer shuffles than three sums would take."""
+    ac, bc = zip_low(a, c) + zip_high(a, c), zip_low(b, c) + zip_high(b, c)
+    return zip_low(ac, bc) + zip_high(ac, bc)
+
+
 @kernel
-def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
-    """Set each anchor's height and slope from the 4 × 4 points around it."""
-    field, pitch, per_length = mesh.field, mesh.field.shape[1], load4(mesh.per_length, 0)
+def locate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
+    """Find each anchor's 4 × 4 stencil, and how far into its cell the anchor is."""
+    per_length = load4(mesh.per_length, 0)
     for i in range(len(anchors)):
         place = load4(anchors, 4 * i) * per_length
         cell = simd.floor(place)
-        wx, dwx = _spline((place - cell)[0])
-        wy, dwy = _spline((place - cell)[1])
-        at = forces.corners[i] = _corner(mesh, cell - 1)
+        forces.corners[i] = _corner(mesh, cell - 1)
+        store(forces.weights, 8 * i, place - cell)
+
+
+@kernel
+def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
+    """Set each located anchor's height, slope and weights."""
+    field, pitch, per_length = mesh.field, mesh.field.shape[1], load4(mesh.per_length, 0)
+    for i in range(len(anchors)):
+        wx, dwx = _spline(forces.weights[i, 0])
+        wy, dwy = _spline(forces.weights[i, 1])
+        at = forces.corners[i]
         a, b = load4(field, at), load4(field, at + pitch)
         c, d = load4(field, at + 2 * pitch), load4(field, at + 3 * pitch)
         row = wy[0] * a + wy[1] * b + wy[2] * c + wy[3] * d
         rise = dwy[0] * a + dwy[1] * b + dwy[2] * c + dwy[3] * d
-        anchors[i, 2] = total(row * wx)
-        store(forces.slopes, 4 * i, vector4(total(row * dwx), total(rise * wx), 0, 0) * per_length)
+        found = _totals(row * dwx, rise * wx, row * wx)
+        anchors[i, 2] = found[2]
+        store(forces.slopes, 4 * i, found * per_length)
         store(forces.weights, 8 * i, wx)
         store(forces.weights, 8 * i + 4, wy)
 
@@ -95,7 +107,7 @@ def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
 def spread(mesh: Mesh, forces: Forces) -> None:
     """Put each anchor's vertical force on the grid, with the weights that read its height."""
     field, pitch = mesh.field, mesh.field.shape[1]
-    _clear(field)
+    clear(field)
     for first in range(3):  # every third anchor, so that successive stencils seldom overlap
         for i in range(first, len(forces.corners), 3):
             row = load4(forces.weights, 8 * i) * forces.on_anchors[i, 2]
@@ -112,12 +124,13 @@ def lateral_force(forces: Forces, i: int) -> Vec:
 
 
 @kernel
-def spline_forces(system: System, state: State) -> None:
+def spline_forces(system: System, modes: np.ndarray, anchors: np.ndarray) -> None:
     """All forces of the springs, with spline coupling."""
     mesh, forces = system.mesh, system.forces
-    synthesize(mesh, state.modes)
-    interpolate(mesh, state.anchors, forces)
-    link_forces(system.springs, state.anchors, forces.on_anchors)
+    synthesize(mesh, modes)
+    locate(mesh, anchors, forces)
+    interpolate(mesh, anchors, forces)
+    link_forces(system.springs, anchors, forces.on_anchors)
     spread(mesh, forces)
     analyse(mesh, forces.on_modes)
 
@@ -148,7 +161,7 @@ def nearest_site_forces(system: System, state: State) -> None:
         differences = vector4(row[2] - row[0], above[1] - below[1], 0, 0)
         store(forces.slopes, 4 * i, differences * load4(mesh.per_length, 0) * 0.5)
     link_forces(system.springs, anchors, forces.on_anchors)
-    _clear(field)
+    clear(field)
     for i in range(len(anchors)):
         at = forces.corners[i] + pitch
         store(field, at, load4(field, at) + vector4(0, forces.on_anchors[i, 2], 0, 0))

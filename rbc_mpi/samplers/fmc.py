@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.arrays import copy
 from ..kernels.compile import entry, kernel
 from ..kernels.random import fill_normal, uniform
 from ..kernels.simd import aligned, load4, load8, repeat4, repeat8, store, total, vector4, widen
+from .conditional import add_conditional
 from .coupling import lateral_force, spline_forces
 from .guide import Guide, fit_guide, is_mode
 from .links import set_stiffness
@@ -22,6 +24,7 @@ from .springs import link_energy
 from .state import State, Sums
 from .system import System
 
+SAMPLES_PER_SOLVE = 4
 ACCEPTANCE = 0.8  # what the warm-up aims at
 
 
@@ -113,16 +116,10 @@ def _swing(path: Trajectory, state: State, angle: float) -> None:
 
 
 @kernel
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for at in range(0, source.size, 4):
-        store(target, at, load4(source, at))
-
-
-@kernel
 def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]:
     """One move: whether it was accepted, and its chance. The forces stay those of the state."""
-    _copy(state.modes, path.old_modes)
-    _copy(state.anchors, path.old_anchors)
+    copy(state.modes, path.old_modes)
+    copy(state.anchors, path.old_anchors)
     _draw_momenta(system, path, state)
     before = _energy(system, path, state)
 
@@ -132,16 +129,16 @@ def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]
     _kick(system, path, state, angle / 2)
     for leap in range(leaps):
         _swing(path, state, angle)
-        spline_forces(system, state)
+        spline_forces(system, state.modes, state.anchors)
         _kick(system, path, state, angle if leap < leaps - 1 else angle / 2)
 
     rise = _energy(system, path, state) - before
     chance = math.exp(-max(rise, 0.0)) if math.isfinite(rise) else 0.0
     if uniform(state.chance) < chance:
         return True, chance
-    _copy(path.old_modes, state.modes)
-    _copy(path.old_anchors, state.anchors)
-    spline_forces(system, state)
+    copy(path.old_modes, state.modes)
+    copy(path.old_anchors, state.anchors)
+    spline_forces(system, state.modes, state.anchors)
     return False, chance
 
 
@@ -153,7 +150,7 @@ def advance(
     set_stiffness(system.springs, state)
     fit_guide(path.guide, system.mesh, state.stress)
     _weigh_anchors(system, path.reach)
-    spline_forces(system, state)
+    spline_forces(system, state.modes, state.anchors)
     for _ in range(count):
         accepted, chance = _sweep(system, path, state)
         if observer.tuning:
@@ -163,4 +160,6 @@ def advance(
             observe(system, observer, state, sums)
             sums.moves[0] += accepted
             sums.moves[1] += 1
+            if sums.samples[0] % SAMPLES_PER_SOLVE == 0:
+                add_conditional(system, path.guide, path.old_modes, state, sums)
         state.steps[0] += 1

@@ -8,7 +8,15 @@ arXiv:1203.5428):
     r_i ← r_i + D Δt F_i + √(2 D Δt) (g_i(n) + g_i(n + 1))/2
 
 With pinned anchors and frozen links the steady spectrum is exact at any stable step. Mobile
-anchors leave an error of second order in Δt, and switching links one of first order.
+anchors leave an error of second order in Δt.
+
+Averaged noise does for thermal motion what a midpoint rule would, but not for the motion that
+switching drives. So that part of the anchors' step, w, is tracked, and they are kept half of it
+ahead, with the links' Laplacian L:
+
+    δw = D Δt (the change of F through switching - L w),      w ← w + δw,      r ← r + δw/2
+
+What is left of first order in Δt is the membrane's own response to a link within a step.
 """
 
 from typing import NamedTuple
@@ -24,6 +32,7 @@ from ..theory.membrane import mobility, stiffness
 from .coupling import lateral_force, spline_forces
 from .links import set_stiffness, switch_links
 from .observe import Observer, observe
+from .springs import force_change
 from .state import State, Sums
 from .system import System, wave_numbers, wave_table
 
@@ -76,6 +85,18 @@ def draw_averaged_noise(state: State, noise: np.ndarray) -> None:
         store(state.last_normals, at, new)
 
 
+@kernel
+def _move_to_midstep(system: System, step: Step, state: State) -> None:
+    """Update the drift w that switching causes, and keep the anchors w/2 ahead."""
+    change = system.forces.on_anchors
+    force_change(system.springs, state, change)
+    in_plane = step.anchor_yielding * vector4(1, 1, 0, 0)
+    for at in range(0, change.size, 4):
+        more = in_plane * load4(change, at)
+        store(state.drift, at, load4(state.drift, at) + more)
+        store(state.anchors, at, load4(state.anchors, at) + 0.5 * more)
+
+
 @entry
 def advance(
     system: System, step: Step, observer: Observer, state: State, sums: Sums, count: int
@@ -86,7 +107,9 @@ def advance(
         now = state.steps[0]
         if system.springs.intact_steps > 0:
             switch_links(system.springs, state, now + 1.0)
-        spline_forces(system, state)
+            if system.mobile:
+                _move_to_midstep(system, step, state)
+        spline_forces(system, state.modes, state.anchors)
         if observer.stride and now % observer.stride == 0:
             observe(system, observer, state, sums)
         draw_averaged_noise(state, system.normals)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.arrays import clear, copy
 from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import batch_buffer, fill_normal, uniform
 from ..kernels.simd import load4, load8, repeat8, store, vector4
@@ -46,10 +47,8 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
 def start_flat(system: System, state: State) -> None:
     """New links, a flat membrane, and anchors on their sites."""
     draw_links(system.springs, state)
-    for at in range(0, state.modes.size, 8):
-        store(state.modes, at, repeat8(0))
-    for at in range(0, state.anchors.size, 4):
-        store(state.anchors, at, load4(system.springs.sites, at))
+    clear(state.modes)
+    copy(system.springs.sites, state.anchors)
 
 
 @kernel
@@ -111,6 +110,8 @@ def start_warm(system: System, start: Start, state: State) -> None:
     """New links, with anchors and membrane close to their steady state."""
     draw_links(system.springs, state)
     set_stiffness(system.springs, state)
+    for link in range(state.intact.size):
+        state.last_stiffness[link] = system.springs.stiffness[link]
     _draw_anchors(system, start, state)
     if system.mobile:
         _scatter_clusters(system, start, state)

@@ -20,6 +20,8 @@ class State(NamedTuple):
     intact: np.ndarray  # [link]: 1 or 0
     next_switch: np.ndarray  # [link]: the time of its next event, in steps
     last_normals: np.ndarray  # the previous step's noise
+    last_stiffness: np.ndarray  # [link]: in the previous step
+    drift: np.ndarray  # [anchor, 4]: the part of a step's displacement that switching caused
     stress: np.ndarray  # this network's rough tension along x and y, kT/µm²
     tuning: np.ndarray  # the sizes of Monte Carlo moves
     thermal: np.ndarray  # generator of the normal deviates
@@ -33,6 +35,8 @@ class Sums(NamedTuple):
     power: np.ndarray  # Σ |c_k|² for n ≥ 0
     work: np.ndarray  # Σ Re c_k* f_k
     samples: np.ndarray
+    conditional: np.ndarray  # Σ ⟨|c_k|²⟩ given the anchors, for the longest waves along y and x
+    solves: np.ndarray  # how many terms those hold
     controls: np.ndarray  # sums of quantities whose mean is known to be zero
     networks: np.ndarray  # drawn so far
     moves: np.ndarray  # Monte Carlo moves of the membrane while sampling: (accepted, tried)
@@ -60,6 +64,8 @@ def blank_replica(
         intact=aligned(links, np.uint8),
         next_switch=np.zeros(links),
         last_normals=aligned(system.normals.size),
+        last_stiffness=aligned(links),
+        drift=aligned(system.springs.sites.shape),
         stress=np.zeros(2),
         tuning=tuning.copy(),
         thermal=vector_generator(np.random.SeedSequence(entropy, spawn_key=(index, THERMAL))),
@@ -71,6 +77,8 @@ def blank_replica(
         power=aligned(half, np.float64),
         work=aligned(half, np.float64),
         samples=np.zeros(1, np.int64),
+        conditional=np.zeros(2),
+        solves=np.zeros(2, np.int64),
         controls=np.zeros(CONTROLS),
         networks=np.zeros(1, np.int64),
         moves=np.zeros(2, np.int64),

@@ -14,6 +14,7 @@ from ..kernels.simd import aligned
 from ..model.case import Case
 from ..model.grid import Grid
 from ..model.lattice import Graph
+from ..planning.scales import longest_modes
 from ..theory.membrane import stiffness
 
 HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
@@ -25,9 +26,10 @@ class Mesh(NamedTuple):
     nx: int
     ny: int
     area: float
+    longest: tuple[bool, bool]  # whether ``tension`` is read along y, and along x
     down: Stages
     across: Stages
-    points: np.ndarray  # (nx, ny, 1, 1)
+    points: np.ndarray  # (nx, ny, 1, 1), then their inverses
     per_length: np.ndarray  # (nx/Lx, ny/Ly, 0, 0)
     bare: np.ndarray  # K_k
     sharpen: np.ndarray  # undoes the blur of the anchors' stencil; zero at k = 0 and in padding
@@ -92,15 +94,16 @@ def four_wide(pairs: np.ndarray) -> np.ndarray:
 
 
 def _make_mesh(case: Case, grid: Grid) -> Mesh:
-    nx, ny = grid.nx, grid.ny
+    nx, ny, longest = grid.nx, grid.ny, longest_modes(case.network)
     blur = (2 + np.cos(2 * np.pi * grid.m / nx)) * (2 + np.cos(2 * np.pi * grid.n / ny)) / 9
     return Mesh(
         nx=nx,
         ny=ny,
         area=grid.area,
+        longest=((0, 1) in longest, (1, 0) in longest),
         down=plan_stages(ny),
         across=plan_stages(nx),
-        points=np.array([nx, ny, 1, 1], np.float32),
+        points=np.array([nx, ny, 1, 1, 1 / nx, 1 / ny, 1, 1], np.float32),
         per_length=np.array([nx / grid.box[0], ny / grid.box[1], 0, 0], np.float32),
         bare=wave_table(grid, stiffness(grid.k, case.membrane.kappa, case.membrane.tension)),
         sharpen=wave_table(grid, 1 / blur if case.scheme == "fast" else 1.0),

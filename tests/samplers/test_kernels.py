@@ -18,7 +18,7 @@ from tests.support import SAMPLERS, sampler_of, small
 def evaluate(system, state, spline):
     links.set_stiffness(system.springs, state)
     if spline:
-        coupling.spline_forces(system, state)
+        coupling.spline_forces(system, state.modes, state.anchors)
     else:
         coupling.nearest_site_forces(system, state)
 

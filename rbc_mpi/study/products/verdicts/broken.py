@@ -57,7 +57,8 @@ def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
 
     if fast := select(own, k_d=10_000):
         row = worst(_gaps(fast, [row["p"] for row in fast]), "gap", 0)
-        evidence = "The anchors' entropy adds a tension that does not shrink with p."
+        excess = row["gap"] * row["tension"] / row["relative"] * network.area / network.anchors
+        evidence = f"The excess is {excess:.2f} kT per anchor area: the size of the anchors' entropy."
         yield _curve(f"{name}, k_d = 10⁴ /s: σ(p)/σ(1) less the fast limit", row, evidence)
     if slow := select(own, k_d=10):
         row = worst(against_slow(slow), "gap", 0)
@@ -69,11 +70,18 @@ def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
             evidence += f", and frozen links are already {still['gap']:.3f} above the limit"
         yield _curve(f"{name}, k_d = 10 /s: σ(p)/σ(1) less the slow limit", row, evidence + ".")
 
+    def remainder(row: Row) -> str:
+        text = f"σ there is {row['tension'] * network.area / network.anchors:.2f} kT per anchor area"
+        for large in select(doubled, p=row["p"]):
+            text += f", and σ/σ(1) falls to {large['relative']:.3f} in the doubled box"
+        return text + ": the anchors' entropy, and small nets that span by chance."
+
     # The paper excepts the neighbourhood of p_c from both claims about frozen links.
     away = [row for row in frozen if abs(row["p"] - p_c) > 0.09]
     if away:
         text = f"{name}, frozen, away from p_c: σ(p)/σ(1) less the slow limit"
-        yield _curve(text, worst(against_slow(away), "gap", 0))
+        row = worst(against_slow(away), "gap", 0)
+        yield _curve(text, row, remainder(row) if row["p"] < p_c else "")
     if pairs := [(row, large) for row in away for large in select(doubled, p=row["p"])]:
         small, large = max(pairs, key=lambda two: abs(two[0]["relative"] - two[1]["relative"]))
         error = math.hypot(small["relative_error"], large["relative_error"])
@@ -81,7 +89,7 @@ def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
         yield _curve(f"{name}, frozen, away from p_c: σ(p)/σ(1), doubled box less the paper's", row)
     if below := [row for row in away if row["p"] < p_c]:
         row = max(below, key=lambda row: row["p"])
-        evidence = f"That is {row['tension'] * network.area / network.anchors:.2f} kT per anchor."
+        evidence = remainder(row)
         text = f"{name}, frozen, below p_c: σ vanishes. σ/σ(1) at p = {row['p']}"
         yield Claim(text, 0, *pair(row, "relative"), "close", 1, evidence)
     if middle := select(own, k_d=200):

@@ -1,0 +1,59 @@
+"""Whole commands: two ranks against one, and the default workflow's overhead."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..api import load
+from ..errors import RbcError
+from ..study.jobs import case_text
+from ..study.template import write_workflow
+from ..tables import column, read_csv
+from .measure import Measure, hexagonal, step_time
+
+
+def _timed(command: list[str], folder: Path, **environment: str) -> float:
+    start = time.monotonic()
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | environment, capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RbcError(f"{' '.join(command)} failed:\n{done.stderr[-2000:]}")
+    return time.monotonic() - start
+
+
+def ranks(folder: Path) -> Iterator[Measure]:
+    """The same run of about 20 CPU seconds, timed from launch to exit."""
+    search = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+    launcher = shutil.which("mpiexec", path=search)
+    if not launcher:
+        raise RbcError("no mpiexec was found; install the extra 'mpich', or leave this part out")
+    case = hexagonal(links={"k_d": 200})
+    steps = round(20 / 32 / step_time(case)[0])
+    (folder / "ranks.yaml").write_text(case_text(case.changed(sampling={"min_steps": steps})))
+    whole, sampling = {}, {}
+    for count in (1, 2):
+        command = [launcher, "-n", str(count), sys.executable, "-m", "rbc_mpi", "run", "ranks.yaml"]
+        whole[count] = _timed([*command, "-o", f"ranks-{count}.h5"], folder)
+        sampling[count] = load(folder / f"ranks-{count}.h5").summary()["wall_seconds"]
+    details = {"one_rank_seconds": whole[1], "without_start_up": sampling[1] / sampling[2]}
+    yield Measure("Two ranks over one", whole[1] / whole[2], at_least=1.8, details=details)
+
+
+def workflow(folder: Path, cores: int = 2) -> Iterator[Measure]:
+    """All but sampling counts as overhead, drawing too. No kernel is compiled beforehand."""
+    write_workflow(folder)
+    command = [sys.executable, "-m", "snakemake", "--cores", str(cores)]
+    wall = _timed(command, folder, NUMBA_CACHE_DIR=str(folder / "kernels"))
+    runs = read_csv(folder / "results/provenance.csv")
+    useful = float(column(runs, "cpu_seconds").sum())
+    curves = (folder / "results/figures/tension_square.png").stat().st_mtime - (time.time() - wall)
+    details = {"cores": cores, "wall_seconds": wall, "seconds_to_tension_figures": curves}
+    details |= {"simulations": len(runs), "sampling_cpu_seconds": useful}
+    name = "Default workflow: the share of core time not spent sampling"
+    yield Measure(name, 1 - useful / (cores * wall), at_most=0.2, details=details)

@@ -1,0 +1,45 @@
+"""The benchmark command."""
+
+import json
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from ..errors import InputError
+from .case_commands import FILE
+
+PARTS = ("fsbd", "fmc", "step", "growth", "ranks", "workflow")
+
+
+@click.command()
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object at the end.")
+@click.option("--only", multiple=True, type=click.Choice(PARTS), help="Just this part. Repeatable.")
+@click.option("--skip", multiple=True, type=click.Choice(PARTS), help="Not this part. Repeatable.")
+@click.option("--keep", type=FILE, metavar="DIR", help="Work in this new folder, and keep it.")
+def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | None) -> None:
+    """Measure the speed figures that the docs quote.
+
+    It takes about three minutes, and then as long as the default workflow, which
+    '--skip workflow' leaves out. Keep the machine otherwise idle.
+    """
+    from ..benchmark import efficiency, floor, growth, launching
+    from ..ensemble.provenance import provenance
+    from ..ensemble.ranks import Ranks
+
+    if keep and keep.exists():
+        raise InputError(f"{keep}: is already there; name a new folder")
+    machine, measures = provenance(Ranks()), []
+    click.echo(f"{machine['processor']}, numba {machine['numba']}", err=as_json)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (keep or Path(scratch)).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        parts = (efficiency.fsbd(), efficiency.fmc(), floor.steps(), growth.growth())
+        commands = (launching.ranks(folder), launching.workflow(folder))
+        for name, part in zip(PARTS, (*parts, *commands), strict=True):
+            for measure in part if name in (only or PARTS) and name not in skip else ():
+                click.echo(measure, err=as_json)
+                measures.append({"part": name, **asdict(measure), "met": measure.met})
+    if as_json:
+        click.echo(json.dumps({"machine": machine, "measures": measures}, indent=2))
