@@ -24,7 +24,7 @@ class Averager:
     """Averages over replicas, less what ``controls[replica, control]`` of zero mean explain.
 
     The average is the intercept of a regression on the controls. Its variance comes from the
-    residuals, each corrected for its leverage (MacKinnon and White's HC2). With no controls
+    residuals, each corrected for its leverage as leaving that replica out would. With no controls
     these are the plain mean and its usual error.
     """
 
@@ -39,7 +39,8 @@ class Averager:
             if np.linalg.cond(wider) < 1e4 and leverage.max() < 0.8:  # not one replica's accident
                 design = wider
         self._design, self._fit = design, np.linalg.pinv(design)
-        self._variance_weights = self._fit[0] ** 2 / (1 - np.sum(design * self._fit.T, axis=1))
+        leverage = np.sum(design * self._fit.T, axis=1)
+        self._variance_weights = (self._fit[0] / (1 - leverage)) ** 2 * (1 - 1 / count)
 
     def __call__(self, values: np.ndarray) -> Estimate:
         """Average over the first axis. einsum, unlike BLAS, adds in one order on any node."""

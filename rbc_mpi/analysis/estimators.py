@@ -103,7 +103,9 @@ class Estimators:
         k, power, work = self._longest("ratio")
         stiffness = self._bare(k) + linearised_ratio(-work, power)
         direct = self._grid.area * self._longest("direct")[1]
-        one = plain_average(direct * stiffness.mean() + direct.mean() * (stiffness - stiffness.mean()))
+        one = plain_average(
+            direct * stiffness.mean() + direct.mean() * (stiffness - stiffness.mean())
+        )
         return float(-np.log(one.value) * one.value / one.error) if one.value > 0 else np.inf
 
     def _modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

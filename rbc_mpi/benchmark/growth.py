@@ -48,9 +48,11 @@ def growth() -> Iterator[Measure]:
             details = {"N": count, "us_per_step": 1e6 * seconds / leaps, "peak_MB": memory[name]}
             details |= {"us_per_sweep": 1e6 * seconds} if angle else {}
             ratio = cost[name] / next(iter(cost.values()))
-            text = f"{method.upper()} step per N log N, {name} over the paper's box"
+            text = f"{method.upper()} step per N log N, relative: {name}"
             yield Measure(text, ratio, at_most=2 if len(cost) > 1 else None, details=details)
         (base, cell, large), (_, n_cell, n_large) = memory.values(), points.values()
         ratio = (large - base) / n_large / ((cell - base) / n_cell)
         yield Measure(f"{method.upper()} added memory per N, 22 µm over 7 µm", ratio, at_most=1.5)
-        yield Measure(f"{method.upper()} peak memory of one rank at 7 × 7 µm, MB", cell, at_most=500)
+        yield Measure(
+            f"{method.upper()} peak memory of one rank at 7 × 7 µm, MB", cell, at_most=500
+        )

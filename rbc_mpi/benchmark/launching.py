@@ -1,5 +1,6 @@
 """Whole commands: two ranks against one, and the default workflow's overhead."""
 
+import math
 import os
 import shutil
 import subprocess
@@ -36,11 +37,14 @@ def ranks(folder: Path) -> Iterator[Measure]:
     case = hexagonal(links={"k_d": 200})
     steps = round(20 / 32 / step_time(case)[0])
     (folder / "ranks.yaml").write_text(case_text(case.changed(sampling={"min_steps": steps})))
-    whole, sampling = {}, {}
-    for count in (1, 2):
+    whole, sampling = {1: math.inf, 2: math.inf}, {}
+    for count in (2, 1, 2, 1):  # the better of two tries, as other guests share a virtual machine
         command = [launcher, "-n", str(count), sys.executable, "-m", "rbc_mpi", "run", "ranks.yaml"]
-        whole[count] = _timed([*command, "-o", f"ranks-{count}.h5"], folder)
-        sampling[count] = load(folder / f"ranks-{count}.h5").summary()["wall_seconds"]
+        seconds = _timed([*command, "-o", "ranks.h5"], folder)
+        if seconds < whole[count]:
+            whole[count] = seconds
+            sampling[count] = load(folder / "ranks.h5").summary()["wall_seconds"]
+        (folder / "ranks.h5").unlink()
     details = {"one_rank_seconds": whole[1], "without_start_up": sampling[1] / sampling[2]}
     yield Measure("Two ranks over one", whole[1] / whole[2], at_least=1.8, details=details)
 

@@ -34,7 +34,9 @@ class Measure:
         if self.met is not None:
             target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}"
             text += f"  target {target}: {'met' if self.met else 'MISSED'}"
-        shown = (f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in self.details.items())
+        shown = (
+            f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in self.details.items()
+        )
         return text + ("\n    " + ", ".join(shown) if self.details else "")
 
 

@@ -64,8 +64,8 @@ def _warmup_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
     """FMC's sweeps on a new network before it is sampled."""
     if case.sampling.warmup_sweeps is not None:
         return case.sampling.warmup_sweeps
-    if case.scheme == "fast":
-        return 4
+    if case.scheme == "fast":  # the start neglects a coupling that grows as 1/κ
+        return 3 + round(3 * math.log(max(1, 5 / case.membrane.kappa)))
     if not case.mobile:
         return 50
     # A hop to one of four neighbouring sites, accepted half the time, diffuses by a²/8 a sweep.
@@ -82,7 +82,7 @@ def make_plan(case: Case) -> Plan:
         tuning = 300 if case.scheme == "paper" else 40
         settle = _warmup_sweeps(case, scales, grid)
         least = 200 if case.scheme == "paper" else 100
-        dwell = settle if case.scheme == "paper" else 4
+        dwell = settle if case.scheme == "paper" else 2
     else:
         step = sampling.time_step or automatic_step(case, scales, grid)
         if sampling.time_step:

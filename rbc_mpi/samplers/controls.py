@@ -45,7 +45,7 @@ def make_comparison(case: Case, graph: Graph, plane: Plane, bearing: np.ndarray)
     anchors, membrane = len(graph.sites), case.membrane
     background = membrane.kappa * (2 * math.pi / max(graph.box)) ** 2 + membrane.tension
     background += 0.4 * anchors / case.network.area * case.mobile
-    iterations = round(math.sqrt(anchors)) if case.mobile else 0
+    iterations = round(1.5 * math.sqrt(anchors)) if case.mobile else 0
     bonds, draws = bonds_along_longest(case, graph), batch_buffer(plane.weight.size)
     return Comparison(plane, bonds, bearing, background, iterations, draws)
 

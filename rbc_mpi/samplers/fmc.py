@@ -24,7 +24,7 @@ from .springs import link_energy
 from .state import State, Sums
 from .system import System
 
-SAMPLES_PER_SOLVE = 4
+SAMPLES_PER_SOLVE = 2
 ACCEPTANCE = 0.8  # what the warm-up aims at
 
 

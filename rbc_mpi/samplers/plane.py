@@ -82,7 +82,7 @@ def relax(springs: Springs, plane: Plane, tether: float, iterations: int) -> Non
             store(residual, at, r)
             error += r * r * load8(diagonal, at)
         keep = error / (previous + TINY)
-        if iterations > len(u) and total(error) <= goal:  # a short, fixed count is kept exactly
+        if total(error) <= goal:
             break
 
 

@@ -60,3 +60,11 @@ def test_reference_values(row):
     assert abs(result.tension - row["tension"] - 0.04 * scale) > limit
     summary = result.summary()
     assert agree(summary["tension_direct"], summary["tension_direct_error"], row["tension"], limit)
+
+
+def test_tracking_the_drift_removes_the_anchors_step_bias():
+    """In a stiff membrane only the anchors yield. Untracked, the long step is off by per cents."""
+    case = {"membrane": {"kappa": 200, "viscosity": 50}, "links": {"p": 0.5, "k_d": 1500}}
+    long, short = (run(2, {"time_step": step, "grid": [8, 8]}, **case) for step in (2e-4, 2e-5))
+    assert same_tension(long, short, allowance=0.005 * 1100)
+    assert not same_tension(long, short, factor=1 + 0.03 * 1100 / short.tension)

@@ -76,7 +76,8 @@ def test_pinned_anchors_give_the_gaussian_spectrum(method, scheme, lattice, p):
     assert not agree(each.mean(axis=0), stats.sem(each), 1.03)
     tension = (area / exact.mean(axis=0) - 4.8 * k**4) / k**2
     if p == 1:
-        assert agree(found.tension[:40], found.tension_error[:40], tension)
+        rounding = 1e-5 * tension  # FMC's longest waves are exact but for single precision
+        assert agree(found.tension[:40], found.tension_error[:40], tension, rounding)
         assert not agree(found.tension[:40], found.tension_error[:40], 1.01 * tension)
 
 

@@ -1,5 +1,7 @@
 """The compiled steps against plain numpy statements of the same steps."""
 
+import os
+
 import numba
 import numpy as np
 import pytest
@@ -7,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from rbc_mpi import RbcError
+from rbc_mpi import RbcError, load, run
 from rbc_mpi.model.grid import Grid
 from rbc_mpi.samplers import coupling, links
 from rbc_mpi.samplers.state import to_arrays
-from tests.support import SAMPLERS, sampler_of, small
+from tests.support import SAMPLERS, case_file, cli, sampler_of, small
 
 
 @numba.njit
@@ -135,3 +137,12 @@ def test_a_run_that_goes_non_finite_stops_and_says_why(value):
     replica.state.anchors[3, 0] = replica.state.modes[1, 1] = value
     with pytest.raises(RbcError, match=r"non-finite.*sampling\.time_step"):
         sampler.advance(replica, 300)
+
+
+def test_the_kernels_run_on_a_cpu_without_wide_vectors(tmp_path):
+    """Compiled for the architecture's baseline, they differ only by the rounding of fused adds."""
+    case = case_file(tmp_path, small(links={"p": 0.5, "k_d": 2000}, sampling={"tension_error": 50}))
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    done = cli("run", case, "-o", tmp_path / "out.h5", env=os.environ | generic)
+    assert done.returncode == 0, done.stderr
+    assert load(tmp_path / "out.h5").tension == pytest.approx(run(case).tension, rel=1e-3)

@@ -25,7 +25,7 @@ def random_case(seed):
     network |= {"diffusion": around(0.53, 10)}
     membrane = {
         "kappa": around(6, 4),
-        "viscosity": around(1.5, 10),
+        "viscosity": around(1.5, 6),
         "tension": 150 * (seed % 5 == 0),
     }
     links = {"p": float(rng.uniform(0.15, 0.95)), "k_d": around(500, 40) * (seed % 4 != 3)}

@@ -34,7 +34,7 @@ def _cases(study: Study) -> dict[tuple[str, str, int], Case]:
         sampling = {"grid": grid_with(base.network, 2, fast=True), "tension_error": 1e9}
         sampling |= {"rms_error": float(f"{share * study.relative_error:.3g}")}
         if not study.sampling.replicas and not study.sampling.realizations:
-            sampling["replicas"] = 12
+            sampling["replicas"] = 16
         for diffusion in ("fixed", "scaled"):
             for factor in FACTORS:
                 slower = factor if diffusion == "scaled" else 1

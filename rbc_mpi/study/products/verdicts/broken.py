@@ -58,7 +58,9 @@ def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
     if fast := select(own, k_d=10_000):
         row = worst(_gaps(fast, [row["p"] for row in fast]), "gap", 0)
         excess = row["gap"] * row["tension"] / row["relative"] * network.area / network.anchors
-        evidence = f"The excess is {excess:.2f} kT per anchor area: the size of the anchors' entropy."
+        evidence = (
+            f"The excess is {excess:.2f} kT per anchor area: the size of the anchors' entropy."
+        )
         yield _curve(f"{name}, k_d = 10⁴ /s: σ(p)/σ(1) less the fast limit", row, evidence)
     if slow := select(own, k_d=10):
         row = worst(against_slow(slow), "gap", 0)
@@ -71,7 +73,9 @@ def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
         yield _curve(f"{name}, k_d = 10 /s: σ(p)/σ(1) less the slow limit", row, evidence + ".")
 
     def remainder(row: Row) -> str:
-        text = f"σ there is {row['tension'] * network.area / network.anchors:.2f} kT per anchor area"
+        text = (
+            f"σ there is {row['tension'] * network.area / network.anchors:.2f} kT per anchor area"
+        )
         for large in select(doubled, p=row["p"]):
             text += f", and σ/σ(1) falls to {large['relative']:.3f} in the doubled box"
         return text + ": the anchors' entropy, and small nets that span by chance."
