@@ -2,11 +2,11 @@
 # The settings are config/config.yaml, with any --configfile and --config laid over it.
 from snakemake.utils import min_version
 
-from rbc_mpi.study.wiring import wire
+from rbc_mpi.study.wiring import Wiring
 
 min_version("9.27")
 
-study = wire(workflow, default="config/config.yaml")
+study = Wiring(workflow)
 
 
 report: "workflow/report/front.rst"

@@ -2,6 +2,7 @@
 
 import fcntl
 import glob
+import itertools
 import os
 import uuid
 from collections.abc import Iterator
@@ -26,6 +27,12 @@ def write_whole(path: Path, content: bytes | memoryview | str) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def set_aside(path: Path) -> Path:
+    """Move a damaged file to a name that is free."""
+    names = (path.with_name(f"{path.name}.damaged-{i}") for i in itertools.count(1))
+    return path.rename(next(name for name in names if not name.exists()))
 
 
 def remove_drafts(path: Path) -> None:

@@ -1,5 +1,6 @@
 """What the tests share. Every statistical comparison goes through `agree`."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import sysconfig
 from pathlib import Path
 
 import numpy as np
+import psutil
 import yaml
 from scipy import stats
 
@@ -64,6 +66,16 @@ def launcher(ranks):
 def cli(*arguments, ranks=0, **options):
     command = [*launcher(ranks), *COMMAND, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def kill(job):
+    """Kill a process that we started, and its descendants."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        family = [psutil.Process(job.pid), *psutil.Process(job.pid).children(recursive=True)]
+        for process in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+    job.communicate()
 
 
 def refused(done, *words):

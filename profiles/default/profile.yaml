@@ -4,3 +4,11 @@ nolock: true # a kill would leave Snakemake's lock behind; each run locks its ow
 keep-going: true
 show-failed-logs: true
 scheduler: greedy
+# All but source-cache, which Snakemake would otherwise keep in a home that may be read-only.
+shared-fs-usage:
+  - input-output
+  - persistence
+  - software-deployment
+  - software-deployment-cache
+  - sources
+  - storage-local-copies

@@ -54,7 +54,7 @@ def _describe(summary: dict[str, Any]) -> str:
     default=60.0,
     show_default=True,
     metavar="SECONDS",
-    help="Time between checkpoints.",
+    help="The longest time between checkpoints.",
 )
 @click.option("--ranks", type=click.IntRange(min=1), help="Stop unless MPI has this many ranks.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress.")

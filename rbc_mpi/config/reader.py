@@ -11,7 +11,7 @@ from ..errors import InputError
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
-MAX_VALUES = 100_000  # counted after aliases are expanded
+MAX_VALUES = 20_000  # counted after aliases are expanded
 
 Key = tuple[str | int, ...]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import claimed
+from ..files import claimed, set_aside
 from ..model.case import Case
 from . import storage
 from .run import Run
@@ -49,9 +49,7 @@ class Destination:
             if path == self.output or not isinstance(error, storage.DamagedFileError):
                 advice = "Choose another file, or pass --overwrite to replace it"
                 raise InputError(f"{error}. {advice}") from None
-            names = (path.with_name(f"{path.name}.damaged-{i}") for i in range(1, 10**6))
-            aside = path.rename(next(name for name in names if not name.exists()))
-            print(f"warning: {error}. Moved to {aside.name}, and not used", file=sys.stderr)
+            print(f"warning: {error}. Moved to {set_aside(path).name}", file=sys.stderr)
             return None
         return run
 

@@ -4,8 +4,9 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Callable
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from ..errors import InputError, RbcError
 
@@ -27,7 +28,7 @@ def launched_rank() -> int | None:
 
 
 class Ranks:
-    """A communicator, or one process with none. Every method but ``abort`` is collective."""
+    """A communicator, or one process with none. All ranks make the same calls."""
 
     def __init__(self, communicator: Any = None, library: str = "none") -> None:
         self._communicator, self.library = communicator, library
@@ -78,27 +79,32 @@ class Ranks:
             raise outcome
         return outcome
 
-    def abort(self, error: BaseException) -> NoReturn:
-        """End the whole job after an unforeseen failure on this rank, or the rest would hang."""
-        if self.size == 1:
-            raise error
-        where = traceback.extract_tb(error.__traceback__)[-1]
-        print(
-            f"error: rank {self.rank} of {self.size} failed, which ends the job: "
-            f"{type(error).__name__}: {error} (in {where.name}, line {where.lineno})",
-            file=sys.stderr,
-            flush=True,
-        )
-        time.sleep(0.2)  # lets the launcher pass the message on
-        self._communicator.Abort(1)
-        raise error
+    @contextmanager
+    def aborting_on_failure(self) -> Iterator[None]:
+        """End the whole job if this rank alone fails, for the others would wait for ever."""
+        try:
+            yield
+        except Exception as error:
+            if self.size == 1 or isinstance(error, RbcError):  # those are raised on every rank
+                raise
+            where = traceback.extract_tb(error.__traceback__)[-1]
+            print(
+                f"error: rank {self.rank} of {self.size} failed, which ends the job: "
+                f"{type(error).__name__}: {error} (in {where.name}, line {where.lineno})",
+                file=sys.stderr,
+                flush=True,
+            )
+            time.sleep(0.2)  # lets the launcher pass the message on
+            self._communicator.Abort(1)
 
 
 def connect(expected: int | None = None) -> Ranks:
     """Join the MPI job that this process belongs to. Without a launcher, MPI is not loaded."""
-    if launched_rank() is None and (expected or 1) == 1:
-        return Ranks()
     expected = expected or _from_environment(SIZE_VARIABLES)
+    under_mpiexec = _from_environment(SIZE_VARIABLES[:2]) == 1
+    # One rank in a plain Slurm step, or among separate runs, must not start MPI: it could abort.
+    if (expected == 1 and not under_mpiexec) or (expected is None and launched_rank() is None):
+        return Ranks()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:

@@ -23,7 +23,7 @@ from .run import Outcome, Run
 from .signals import Interrupted, caught_signals
 
 SLICE_SECONDS = 0.5
-CHECKPOINT_SECONDS = 60.0
+FIRST_CHECKPOINT, CHECKPOINT_SECONDS = 2.0, 60.0
 
 
 class _Report(NamedTuple):
@@ -81,14 +81,17 @@ class _Job:
 
     def sample(self, signals: list[int], every: float, progress: Progress) -> None:
         """Work until the run ends, a signal comes or a replica fails."""
-        run, worker, saved = self.run, self.worker, time.monotonic()
+        run, worker = self.run, self.worker
+        began = saved = time.monotonic()
         while run.outcome == "running":
             failure = None
             try:
-                worker.work(run.goal, 0 if signals else min(SLICE_SECONDS, every))
+                worker.work(run.goal, min(SLICE_SECONDS, every), signals)
             except RbcError as error:
                 failure = error
-            due, signal = time.monotonic() - saved >= every, signals[0] if signals else 0
+            # Checkpoints come sooner at first, so that a short run does not lose it all either.
+            due = time.monotonic() - saved >= min(every, max(FIRST_CHECKPOINT, saved - began))
+            signal = signals[0] if signals else 0
             reports = self.ranks.share(
                 _Report(worker.steps_done, worker.cpu_seconds, signal, due, failure)
             )
@@ -145,14 +148,13 @@ def simulate(
     show_progress: bool = False,
 ) -> Run:
     """Run a case, resuming what ``destination`` holds. Only rank 0 gets the arrays back."""
-    with ExitStack() as stack:
-        signals = stack.enter_context(caught_signals())
-        begun: list[Run] = []
+    with caught_signals() as signals, ranks.aborting_on_failure(), ExitStack() as claims:
+        begun: list[Run] = []  # stays on rank 0, with its arrays
 
         def begin() -> tuple[Run, bool]:
             check_memory(case, make_plan(case))
             if destination:
-                stack.enter_context(destination.claim())
+                claims.enter_context(destination.claim())
             run, finished = _begin(case, destination)
             if destination and finished:
                 destination.tidy()
@@ -163,16 +165,11 @@ def simulate(
         run = begun.pop() if begun else run
         if finished:
             return run
-        progress = stack.enter_context(Progress(show_progress and ranks.rank == 0))
-        _announce(run, ranks, progress)
-        try:
+        with Progress(show_progress and ranks.rank == 0) as progress:
+            _announce(run, ranks, progress)
             job = _Job(run, ranks, destination)
             job.sample(signals, checkpoint_every, progress)
-            result = job.whole()
-            if destination:
-                ranks.on_first(lambda: destination.save_result(result))
-        except RbcError:
-            raise  # on every rank
-        except Exception as error:
-            ranks.abort(error)
+        result = job.whole()
+        if destination:
+            ranks.on_first(lambda: destination.save_result(result))
         return result

@@ -1,7 +1,7 @@
 """One rank's share of the replicas."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -31,12 +31,12 @@ class Worker:
     def steps_done(self) -> int:
         return sum(int(replica.state.steps[0]) for replica in self._replicas)
 
-    def work(self, goal: int, seconds: float) -> None:
-        """Bring the replicas towards ``goal`` steps, for about ``seconds`` at most."""
+    def work(self, goal: int, seconds: float, signals: Sequence[int] = ()) -> None:
+        """Bring the replicas towards ``goal`` steps, for about ``seconds`` or until a signal."""
         deadline, cpu = time.monotonic() + seconds, time.thread_time()
         for replica in self._replicas:
             while (left := goal - int(replica.state.steps[0])) > 0:
-                if (start := time.monotonic()) > deadline:
+                if (start := time.monotonic()) > deadline or signals:
                     break
                 count = min(left, self._chunk)
                 self._sampler.advance(replica, goal - left + count)

@@ -6,7 +6,8 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -30,6 +31,20 @@ OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 LEAN_LOADING = ("0.68.",)
 
 
+def _cache_places() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield PACKAGE / "__pycache__"
+    with suppress(RuntimeError):  # no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "rbc-mpi")
+    private = Path(tempfile.gettempdir(), f"rbc-mpi-{os.getuid()}")
+    with suppress(OSError):
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # we will run what it holds
+            yield private
+
+
 @cache
 def cache_folder() -> Path:
     """A writable folder for machine code, named after the kernels' source and the CPU.
@@ -42,10 +57,8 @@ def cache_folder() -> Path:
     digest = hashlib.sha256(
         b"".join([target, *(path.read_bytes() for path in sources)])
     ).hexdigest()
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    places = [os.environ.get("NUMBA_CACHE_DIR"), PACKAGE / "__pycache__", f"{user_cache}/rbc-mpi"]
-    for place in filter(None, places):
-        folder = Path(place) / f"kernels-{digest[:16]}"
+    for place in _cache_places():
+        folder = place / f"kernels-{digest[:16]}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

@@ -106,5 +106,6 @@ def to_arrays(replica: Replica, nx: int, ny: int) -> dict[str, np.ndarray]:
 def restore(replica: Replica, stacked: dict[str, np.ndarray], index: int) -> None:
     """Fill a blank replica from the stacked :func:`to_arrays` of a whole ensemble."""
     for name, array in _named(replica).items():
-        saved = stacked[name][index]
-        array[tuple(slice(size) for size in saved.shape)] = saved
+        if array.size:  # a file from before a setting existed lacks the arrays that go with it
+            saved = stacked[name][index]
+            array[tuple(slice(size) for size in saved.shape)] = saved

@@ -49,6 +49,14 @@ def job_name(case: Case) -> str:
     return f"{box}-{case.method}-{rates}-{case.digest()[:10]}"
 
 
+def run_file(output: str, job: str) -> str:
+    return f"{output.rstrip('/')}/runs/{job}.h5"
+
+
+def table_file(output: str, product: Product) -> str:
+    return f"{output.rstrip('/')}/{'figures/' if product.figure else ''}{product.name}.csv"
+
+
 def nominal_tension(case: Case) -> float:
     """The intact net's σ(1) by theory, along the softer axis: the scale of requested errors."""
     network = case.network

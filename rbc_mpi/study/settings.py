@@ -1,5 +1,6 @@
 """The workflow's configuration. config/README.md lists the keys."""
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -27,6 +28,7 @@ PAPER_BOXES = {
 
 # The order of a sweep, and repeats in it, mean nothing.
 Sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
+Name = Annotated[str | None, Field(pattern=r"^\w[\w.,:@-]*$", coerce_numbers_to_str=True)]
 Error = Annotated[float, Field(gt=0, le=1), Unit()]
 
 
@@ -55,11 +57,21 @@ class Overlays(Section):
     viscosity: str | None = None
 
 
+class Slurm(Section):
+    """Where jobs go under the Slurm profile."""
+
+    account: Name = None
+    partition: Name = None
+    nodes: Annotated[int | None, Field(ge=1, le=100_000), Whole] = None
+    max_minutes: Annotated[int, Field(ge=1, le=10**6), Whole] = 720
+
+
 class Launch(Section):
     """How jobs start. Nothing here changes a result."""
 
     ranks: Annotated[int | None, Field(ge=1, le=100_000), Whole] = None
     launcher: str | None = None
+    slurm: Slurm = Field(default_factory=Slurm)
 
 
 class Study(Launch):
@@ -90,8 +102,8 @@ class Study(Launch):
             raise SettingError("sampling.tension_error", "a study sets relative_error instead")
         if self.network.spring == 0:
             raise SettingError("network.spring", "must be above 0, since results are over σ(1)")
-        if not self.output.strip() or set(self.output) & set("{}\n"):
-            raise SettingError("output", "must name a folder, without braces or line breaks")
+        if not re.fullmatch(r"[^-\s{}\x00-\x1f][^{}\x00-\x1f]{0,199}", self.output):
+            raise SettingError("output", "must name a folder, without braces or a leading '-'")
         if len({(box.lattice, box.columns, box.rows) for box in self.boxes}) < len(self.boxes):
             raise SettingError("boxes", "two have the same lattice, columns and rows")
         points = len(self.boxes) * (len(self.p) + 1) * (len(self.k_d) + len(self.frozen_scales))
@@ -108,14 +120,16 @@ class Study(Launch):
 
     def case(self, box: Layout, method: str = "fsbd", **changes: Any) -> Case:
         """The study's model in one box, with changes given section by section."""
-        unused = {"time_step", "warmup"} if method == "fmc" else {"warmup_sweeps"}
-        shared = {
+        unused = {"time_step", "warmup", "viscosity"} if method == "fmc" else {"warmup_sweeps"}
+        shared: dict[str, Any] = {
             "method": method,
-            "membrane": self.membrane.model_dump(),
+            "membrane": self.membrane.model_dump(exclude=unused),
             "network": self.network.model_dump() | box.model_dump(),
             "links": self.links.model_dump(),
             "sampling": self.sampling.model_dump(exclude=unused),
         }
+        if method == "fmc" and self.network.diffusion > 0:  # to FMC, D only says "mobile"
+            del shared["network"]["diffusion"]
         return load_case(merge(shared, changes))
 
     def canonical(self) -> str:

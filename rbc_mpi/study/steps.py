@@ -4,39 +4,64 @@ import io
 import sys
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..config.reader import read_document
 from ..config.schema import validate
 from ..errors import InputError
-from ..files import write_whole
+from ..files import set_aside, write_whole
 from ..tables import read_csv, to_csv
-from .product import Inputs, job_name
+from .product import Inputs, job_name, run_file, table_file
 from .products import products_of
 from .settings import Study
-from .wiring import run_file, table_file
+
+if TYPE_CHECKING:
+    from ..result import Result
 
 
-def make_table(settings: Path, name: str) -> None:
-    """Write one product's CSV."""
+def _load(path: Path) -> "Result":
+    """A job's result. A damaged one is set aside, and replaced by its kept checkpoint."""
     from ..api import load
+    from ..ensemble.storage import DamagedFileError
 
-    study = validate(Study, read_document(settings))
-    products = products_of(study)
-    product, loaded, problems = products[name], {}, []
-    jobs = {label: job_name(case) for label, case in product.cases(study).items()}
-    for job in sorted(set(jobs.values())):
-        path = run_file(study.output, job)
+    try:
+        return load(path)
+    except DamagedFileError as damage:
+        message = f"{damage}. Moved to {set_aside(path).name}"
+    try:
+        result = load(path.with_suffix(".checkpoint"))
+    except InputError:
+        raise InputError(f"{message}. Run the workflow again to remake it") from None
+    write_whole(path, path.with_suffix(".checkpoint").read_bytes())
+    print(f"warning: {message}, and restored from its checkpoint", file=sys.stderr)
+    return result
+
+
+def _load_all(output: str, jobs: set[str]) -> dict[str, "Result"]:
+    loaded, problems = {}, []
+    for job in sorted(jobs):
+        path = Path(run_file(output, job))
         try:
-            loaded[job] = load(path)
-            if job_name(loaded[job].case) != job:
-                raise InputError(f"{path}: holds another case than its name says")
+            loaded[job] = _load(path)
         except InputError as error:
-            problems.append(f"{error}. Delete it and run the workflow again")
+            problems.append(str(error))
             continue
+        if job_name(loaded[job].case) != job:
+            problems.append(f"{path}: holds another case than its name says; move it away")
         for warning in loaded[job].warnings:
             print(f"warning: {path}: {warning}", file=sys.stderr)
     if problems:
         raise InputError("\n".join(problems))
+    return loaded
+
+
+def make_table(settings: Path, name: str) -> None:
+    """Write one product's CSV."""
+    study = validate(Study, read_document(settings))
+    products = products_of(study)
+    product = products[name]
+    jobs = {label: job_name(case) for label, case in product.cases(study).items()}
+    loaded = _load_all(study.output, set(jobs.values()))
     results = {label: loaded[job] for label, job in jobs.items()}
     files = {need: table_file(study.output, products[need]) for need in product.needs}
     tables = {need: read_csv(Path(file)) for need, file in files.items()}

@@ -9,14 +9,14 @@ PARTS = ("Snakefile", "config", "envs", "profiles", "workflow")
 PACKAGE = Path(__file__).parent.parent
 
 
-def _source() -> Path:
+def template_folder() -> Path:
     """The wheel carries a copy of the workflow; a checkout has it beside the package."""
     return PACKAGE / "template" if (PACKAGE / "template").is_dir() else PACKAGE.parent
 
 
 def write_workflow(folder: Path) -> None:
     """Write the workflow into ``folder``. If any file there differs from ours, write nothing."""
-    source = _source()
+    source = template_folder()
     paths = (path for part in PARTS for path in [source / part, *(source / part).rglob("*")])
     files = {folder / path.relative_to(source): path for path in paths if path.is_file()}
     try:

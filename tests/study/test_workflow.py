@@ -1,14 +1,17 @@
 """The workflow end to end, on a tiny study in a folder that `init` wrote."""
 
 import re
+import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 import yaml
 
+from rbc_mpi.model.lattice import LATTICES
 from rbc_mpi.tables import read_csv, select
-from tests.support import cli, refused
+from tests.support import ROOT, cli, kill, refused
 
 TINY = {
     "boxes": [{"lattice": "square", "columns": 4, "rows": 4}],
@@ -77,3 +80,85 @@ def test_init_overwrites_nothing(folder, tmp_path):
     assert refused(cli("init", tmp_path), "Snakefile", "Nothing was written")
     assert [path.name for path in tmp_path.iterdir()] == ["Snakefile"]
     assert cli("init", folder).returncode == 0
+
+
+def test_a_physical_setting_reruns_exactly_what_it_affects(folder):
+    assert len(simulations(folder, membrane={"kappa": 5})) == 4
+    assert simulations(folder, sampling={"warmup_sweeps": 9}) == [
+        "square-4x4-fmc-kd0-p0.5",
+        "square-4x4-fmc-kd0-p1",
+    ]
+    assert simulations(folder, membrane={"viscosity": 3}) == [
+        "square-4x4-fsbd-kd0-p1",
+        "square-4x4-fsbd-kd200-p0.5",
+    ]
+
+
+def test_spelling_order_and_launching_rerun_nothing(folder):
+    same = {"p": [1.0, "5e-1", 0.5], "k_d": ["0.2 kHz"], "network": {"spacing": "112 nm"}}
+    assert "Nothing to be done" in snakemake(folder, **same, ranks=1, launcher="mpiexec -l").stderr
+
+
+def test_a_new_plot_style_redraws_and_simulates_nothing(folder, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "rbc_mpi", tmp_path / "rbc_mpi", ignore=shutil.ignore_patterns("__py*"))
+    with (tmp_path / "rbc_mpi/figures/style.py").open("a") as style:
+        style.write("STYLE['font.size'] = 12\n")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    planned = snakemake(folder, "--dry-run").stdout
+    assert "rule figure" in planned and "rule simulate" not in planned
+
+
+def test_a_utf16_file_can_be_given_by_key(folder):
+    (folder / "notepad.yaml").write_text("k_d: [200, 7]\r\n", encoding="utf-16")
+    assert "fsbd-kd7-p0.5" in snakemake(folder, "--dry-run", "--config", "file=notepad.yaml").stdout
+
+
+def test_the_catalogs_entry_point_is_the_same_workflow(folder):
+    assert "Nothing to be done" in snakemake(folder, "-n", "-s", "workflow/Snakefile").stdout
+
+
+def test_a_damaged_result_is_named_and_restored(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    (victim,) = copy.glob("results/runs/*fsbd-kd200*.h5")
+    victim.write_bytes(victim.read_bytes()[:5000])
+    done = snakemake(copy)
+    assert done.returncode == 0 and f"{victim.name}: damaged" in done.stderr
+    assert (copy / "results/tension.csv").read_text() == (folder / "results/tension.csv").read_text()
+
+
+def test_the_workflow_resumes_after_a_kill(tmp_path):
+    assert cli("init", tmp_path).returncode == 0
+    settings = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 100_000}}
+    (tmp_path / "tiny.yaml").write_text(yaml.safe_dump(TINY | settings))
+    command = [sys.executable, "-m", "snakemake", "--configfile=tiny.yaml", "--cores=2"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as job:
+        while not list(tmp_path.glob("results/runs/*.checkpoint")):
+            assert job.poll() is None
+            time.sleep(0.02)
+        kill(job)
+    unfinished = not list(tmp_path.glob("results/runs/*.h5"))
+    done = snakemake(tmp_path, **settings)
+    assert done.returncode == 0, done.stderr
+    (log,) = tmp_path.glob("results/logs/runs/*")
+    assert "resuming after" in log.read_text() or not unfinished
+
+
+def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
+    assert cli("init", tmp_path).returncode == 0
+    output, points = "a b;$(touch hit)'é", "<script>`touch hit`.csv"
+    (tmp_path / points).write_text("atp (mM),relative\n0.3,1.25\n")  # synthetic
+    settings = {"output": output, "figures": "all", "overlays": {"atp": points}, "p": [0.2, 0.5]}
+    settings |= {"boxes": [{"lattice": name, "columns": 4, "rows": 4} for name in LATTICES]}
+    settings |= {"relative_error": 0.03, "cell": {"length": 0.8, "tau_cd": 0.01}}
+    for arguments in ([], ["--report", "report.html"]):
+        done = snakemake(tmp_path, *arguments, **settings)
+        assert done.returncode == 0, done.stderr[-3000:]
+    assert not list(tmp_path.rglob("hit"))
+    figures = tmp_path / output / "figures"
+    assert [len(list(figures.glob(f"*.{kind}"))) for kind in ("png", "pdf", "csv")] == [13] * 3
+    (point,) = select(read_csv(figures / "atp.csv"), series="measured")
+    assert (point["atp"], point["relative"]) == (0.3, 1.25)
+    assert {row["agrees"] for row in read_csv(figures.parent / "verdicts.csv")} == {"other settings"}
+    report = (tmp_path / "report.html").read_text()
+    assert "lt;script" in report and "<script>`touch" not in report
+    assert "Zilker et al. (1987) are absent" in report and "Provenance" in report

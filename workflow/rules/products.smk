@@ -64,5 +64,7 @@ rule figure:
     localrule: True
     conda:
         "../../envs/environment.yaml"
+    params:
+        drawing=lambda wildcards: study.drawing(wildcards.name),
     shell:
         "rbc-mpi step figure {wildcards.name} {input.settings:q} >{log:q} 2>&1"

@@ -9,7 +9,7 @@ rule case:
     conda:
         "../../envs/environment.yaml"
     params:
-        text=of_job("text"),
+        text=lambda wildcards: study.case_text(wildcards.job),
     shell:
         "printf %s {params.text:q} >{output:q} 2>{log:q}"
 
@@ -22,16 +22,26 @@ rule simulate:
         f"{OUT}/runs/{{job}}.h5",
     log:
         f"{OUT}/logs/runs/{{job}}.log",
-    priority: of_job("priority")
+    group:
+        requested("group")
+    priority: lambda wildcards: study.priority(wildcards.job)
     conda:
         "../../envs/environment.yaml"
-    threads: of_job("ranks")
+    threads: requested("threads")
     resources:
-        launch=of_job("launch"),
-        tasks=of_job("ranks"),
-        cpus_per_task=1,
+        launch=requested("launch"),
+        ranks=requested("ranks"),
+        mpi=requested("mpi"),
+        tasks=requested("tasks"),
+        cpus_per_task=requested("cpus_per_task"),
+        nodes=requested("nodes"),
+        runtime=requested("runtime"),
+        mem_mb_per_cpu=requested("mem_mb_per_cpu"),
+        slurm_account=requested("slurm_account"),
+        slurm_partition=requested("slurm_partition"),
+        slurm_extra=requested("slurm_extra"),
     params:
-        checkpoint=subpath(output[0], strip_suffix=".h5"),
+        stem=subpath(output[0], strip_suffix=".h5"),
     shell:
-        "{resources.launch} rbc-mpi run {input:q} -o {output:q} --ranks {resources.tasks} "
-        "--checkpoint {params.checkpoint:q}.checkpoint >{log:q} 2>&1"
+        "{resources.launch} rbc-mpi run {input:q} -o {output:q} --checkpoint {params.stem:q}.checkpoint "
+        "--ranks {resources.ranks} >{log:q} 2>&1"

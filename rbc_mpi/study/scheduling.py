@@ -1,0 +1,92 @@
+"""What each simulation asks of the scheduler, on one machine or on a Slurm cluster."""
+
+import math
+import shlex
+import shutil
+from dataclasses import dataclass
+
+from ..config.schema import SettingError
+from ..model.case import Case
+from ..planning.plan import make_plan
+from ..planning.resources import check_memory, cpu_seconds_needed, memory_needed
+from .settings import Launch
+
+# The CPU seconds that earn a job another rank. A rank costs a second to start, and on a cluster
+# a wait in the queue as well.
+SECONDS_PER_RANK = {"local": 20, "cluster": 120}
+LAUNCHERS = {"local": "mpiexec", "cluster": "srun --mpi=pmi2"}
+SNAKEMAKE_MB = 300  # it runs inside each cluster job
+
+
+@dataclass(frozen=True)
+class Request:
+    """``None`` leaves a resource unset. The names are Snakemake's and its Slurm plugin's."""
+
+    ranks: int | str  # text on a cluster, or Snakemake would add it up over a group
+    threads: int
+    launch: str  # what stands before the command, quoted for the shell
+    group: str | None = None
+    mpi: str | None = None
+    tasks: int | None = None
+    cpus_per_task: int | None = None
+    nodes: int | None = None
+    runtime: int | None = None  # minutes
+    mem_mb_per_cpu: int | None = None
+    slurm_account: str | None = None
+    slurm_partition: str | None = None
+    slurm_extra: str | None = None
+
+
+def _launch(command: str, ranks: int) -> str:
+    try:
+        words = shlex.split(command)
+    except ValueError as error:
+        raise SettingError("launcher", str(error)) from None
+    if not words or not shutil.which(words[0]):
+        raise SettingError("launcher", f"no program '{''.join(words[:1])}' was found")
+    return shlex.join([*words, "-n", str(ranks)])
+
+
+class Demand:
+    """One case's needs. Making it refuses a case that cannot run."""
+
+    def __init__(self, case: Case, settings: Launch) -> None:
+        self._case, self._plan, self._settings = case, make_plan(case), settings
+        self.seconds = cpu_seconds_needed(case, self._plan)
+
+    def _ranks(self, place: str) -> int:
+        asked = self._settings.ranks or 1 + int(self.seconds / SECONDS_PER_RANK[place])
+        return min(asked, self._plan.replicas)
+
+    def locally(self, cores: int) -> Request:
+        """The local scheduler counts threads, not tasks. With no MPI at hand, there is one rank."""
+        check_memory(self._case, self._plan)
+        settings = self._settings
+        if not settings.launcher and not shutil.which("mpiexec") and (settings.ranks or 1) == 1:
+            return Request(1, 1, "")
+        ranks = min(self._ranks("local"), cores)
+        return Request(ranks, ranks, _launch(settings.launcher or LAUNCHERS["local"], ranks))
+
+    def on_cluster(self, attempt: int) -> Request:
+        """Short one-rank jobs share submissions. A retry asks for twice the time."""
+        ranks, slurm = self._ranks("cluster"), self._settings.slurm
+        minutes = min(slurm.max_minutes, math.ceil((1 + self.seconds / ranks / 15) * 2 ** (attempt - 1)))
+        small = ranks == 1 and self.seconds < SECONDS_PER_RANK["cluster"]
+        # The plugin refuses `mpi` with one task, and starts such a job under srun itself.
+        launch = _launch(self._settings.launcher or LAUNCHERS["cluster"], ranks) if ranks > 1 else ""
+        memory = 1.3 * memory_needed(self._case, self._plan) / 1e6 + SNAKEMAKE_MB
+        return Request(
+            str(ranks),
+            1,
+            launch,
+            group="small" if small else None,
+            mpi=launch or None,
+            tasks=ranks if launch else None,
+            cpus_per_task=1 if launch else None,
+            nodes=min(slurm.nodes, ranks) if slurm.nodes and launch else None,
+            runtime=minutes,
+            mem_mb_per_cpu=math.ceil(memory * 1.25 ** (attempt - 1)),
+            slurm_account=slurm.account,
+            slurm_partition=slurm.partition,
+            slurm_extra=f"--signal=USR1@{min(120, 15 * minutes)}" if launch else None,
+        )

@@ -1,0 +1,96 @@
+import json
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rbc_mpi
+from rbc_mpi import InputError
+from rbc_mpi.ensemble import storage
+from tests.support import DATA, agree, same_bits, small
+
+CASE = small(links={"p": 0.5, "k_d": 500}, sampling={"grid": [8, 8]})
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    path = tmp_path_factory.mktemp("storage") / "original.h5"
+    rbc_mpi.run(CASE, path)
+    return path
+
+
+@pytest.mark.parametrize("case", [CASE, small(method="fmc", links={"p": 0.5})])
+def test_a_smaller_error_extends_the_run(case, tmp_path, capsys):
+    tighter = rbc_mpi.load_case(case).changed(sampling={"tension_error": 2})
+    loose = rbc_mpi.run(case, tmp_path / "out.h5")
+    extended = rbc_mpi.run(tighter, tmp_path / "out.h5", progress=True)
+    assert f"resuming after {32 * loose.summary()['steps']} steps" in capsys.readouterr().err
+    assert extended.tension_error <= 2 < loose.tension_error
+    rbc_mpi.run(tighter, tmp_path / "fresh.h5")
+    assert same_bits(tmp_path / "out.h5", tmp_path / "fresh.h5")
+
+
+@pytest.mark.parametrize("name", ["out.h5", "out.h5.checkpoint"])
+def test_another_case_is_neither_mixed_in_nor_overwritten(original, tmp_path, name):
+    shutil.copy(original, tmp_path / name)
+    other = rbc_mpi.load_case(CASE).changed(membrane={"kappa": 9})
+    with pytest.raises(InputError, match=f"{name}: holds another case .*kappa is 4.8 there and 9"):
+        rbc_mpi.run(other, tmp_path / "out.h5")
+    assert (tmp_path / name).read_bytes() == original.read_bytes()
+    assert rbc_mpi.run(other, tmp_path / "out.h5", overwrite=True).case == other
+
+
+def test_a_damaged_result_is_left_and_a_damaged_checkpoint_set_aside(original, tmp_path, capsys):
+    half = original.read_bytes()[:20_000]
+    (tmp_path / "a.h5").write_bytes(half)
+    with pytest.raises(InputError, match=r"a\.h5: damaged"):
+        rbc_mpi.run(CASE, tmp_path / "a.h5")
+    (tmp_path / "a.h5").rename(tmp_path / "b.h5.checkpoint")
+    rbc_mpi.run(CASE, tmp_path / "b.h5")
+    assert "b.h5.checkpoint: damaged" in capsys.readouterr().err
+    assert (tmp_path / "b.h5.checkpoint.damaged-1").read_bytes() == half
+    assert same_bits(original, tmp_path / "b.h5")
+
+
+@given(place=st.floats(0, 1, exclude_max=True))
+def test_a_flipped_byte_is_noticed_or_harmless(original, place):
+    content, path = bytearray(original.read_bytes()), original.with_name("flipped.h5")
+    content[int(place * len(content))] ^= 0x10
+    path.write_bytes(content)
+    try:
+        assert rbc_mpi.load(path).summary() == rbc_mpi.load(original).summary()
+        assert same_bits(path, original)
+    except InputError as error:
+        assert "flipped.h5: damaged" in str(error)
+
+
+def test_a_newer_format_is_refused_by_name(original, tmp_path):
+    path = shutil.copy(original, tmp_path / "new.h5")
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = storage.FORMAT_VERSION + 1
+    with pytest.raises(InputError, match=r"new\.h5: has format version .* Upgrade"):
+        rbc_mpi.load(path)
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("format-*/*.h5")), ids=str)
+def test_results_of_every_released_format_open_whole(path):
+    expected, result = json.loads(path.with_suffix(".json").read_text()), rbc_mpi.load(path)
+    assert result.tension == pytest.approx(expected["tension"], rel=1e-9)
+    for name in ("tension_error", "rms_height", "rms_height_error", "cpu_seconds"):
+        assert getattr(result, name) == pytest.approx(expected[name], rel=1e-6)
+    np.testing.assert_allclose(result.spectrum().power[:5], expected["power"])
+    assert result.snapshot().anchors.shape == (16, 3)
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("format-*/*.checkpoint")), ids=str)
+def test_checkpoints_of_every_released_format_resume(path, tmp_path, capsys):
+    """Other CPUs round differently, so the end is compared within errors: 0.001 false alarms."""
+    shutil.copy(path, tmp_path / "out.h5.checkpoint")
+    result = rbc_mpi.run(path.with_suffix(".yaml"), tmp_path / "out.h5", progress=True)
+    assert f"resuming after {storage.load(path).steps_done} steps" in capsys.readouterr().err
+    stored = rbc_mpi.load(path.with_suffix(".h5"))
+    assert agree(result.tension, 2**0.5 * stored.tension_error, stored.tension, replicas=8)
+    assert not agree(result.tension, 2**0.5 * stored.tension_error, 0.5 * stored.tension, replicas=8)

@@ -1,0 +1,72 @@
+"""Installed outside the checkout, for an ordinary user with nothing writable but a work folder.
+
+The user and the read-only mounts exist in a private mount namespace, so this needs root.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from rbc_mpi.tables import read_csv
+from tests.support import ROOT
+
+pytestmark = pytest.mark.system
+
+NOBODY = 65534
+# $1 is the sandbox. Python's own folder is mounted again in case it lies where only root may go.
+AS_NOBODY = f"""
+set -e
+mount --bind "$2" "$1/python"
+case "$2" in /root/*) mount -t tmpfs tmpfs /root; mkdir -p "$2"; mount --bind "$1/python" "$2";; esac
+mount --bind -o ro "$1/my énv" "$1/my énv"
+cd "$1/work"
+exec setpriv --reuid {NOBODY} --regid {NOBODY} --clear-groups \
+    env -i HOME="$1/home" TMPDIR="$1/tmp" PATH="$1/my énv/bin:/usr/bin:/bin" sh -ec "$3"
+"""
+
+
+def call(*command):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=1500)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+
+
+@pytest.fixture(scope="module")
+def sandbox():
+    folder = Path(tempfile.mkdtemp())
+    folder.chmod(0o755)
+    for name in ("home", "python", "work", "tmp"):
+        (folder / name).mkdir()
+    for name in ("work", "tmp"):
+        os.chown(folder / name, NOBODY, NOBODY)
+    call(sys.executable, "-m", "venv", folder / "my énv")
+    yield folder
+    shutil.rmtree(folder)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_init_and_snakemake_run_the_main_job(sandbox, source, tmp_path):
+    pip = [sandbox / "my énv/bin/python", "-m", "pip", "--quiet"]
+    if source == "wheel":
+        call(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+        address = next(tmp_path.glob("*.whl")).as_uri()
+    else:
+        address = f"git+{ROOT.as_uri()}"
+    call(*pip, "uninstall", "--yes", "rbc-mpi")
+    call(*pip, "install", "-c", ROOT / "envs/requirements.txt", f"rbc-mpi[mpich] @ {address}")
+
+    script = f"""
+        rbc-mpi init "étude {source}"
+        cd "étude {source}"
+        snakemake --cores 2 --configfile config/quick.yaml --config ranks=2 p=0.5 k_d=200
+        snakemake --configfile config/quick.yaml --config ranks=2 p=0.5 k_d=200 --report report.html
+    """
+    call("unshare", "--mount", "sh", "-c", AS_NOBODY, "sh", sandbox, sys.base_prefix, script)
+    results = sandbox / f"work/étude {source}/results/quick"
+    assert len(read_csv(results / "tension.csv")) == 8
+    assert (results / "figures/tension_hexagonal.png").stat().st_uid == NOBODY
+    assert {run["ranks"] for run in read_csv(results / "provenance.csv")} == {2}
