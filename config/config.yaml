@@ -18,7 +18,7 @@ boxes:
 p: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]
 k_d: [10000, 200, 10] # FSBD with switching links, 1 / s
 frozen_scales: [1, 2] # FMC over frozen networks, in boxes this many times as large each way
-relative_error: 0.002 # the largest standard error of σ(p) / σ(1)
+relative_error: 0.0015 # the largest standard error of σ(p) / σ(1)
 
 figures: all # or a list of the names in results/README.md; the σ(p) figures are always made
 cell: # the paper's fit, for the ATP and viscosity figures
@@ -28,3 +28,29 @@ cell: # the paper's fit, for the ATP and viscosity figures
   n_c_fast: 0.22 # mM
   atp: 1.2 # mM, in the viscosity series
   tau_cd: 0.5 # s, in the viscosity series
+
+# Measurements to fit. These four are worked examples: see measurements/README.md.
+fits:
+  - name: discocyte
+    label: Discocyte, Yoon et al. (2009)
+    kind: contour
+    table: config/measurements/yoon2009_oxy_discocyte.csv
+    radius: 4.22
+    temperature: 296
+  - name: spherocyte
+    label: Spherocyte, Yoon et al. (2009)
+    kind: contour
+    table: config/measurements/yoon2009_oxy_spherocyte.csv
+    radius: 4.17
+    temperature: 296
+  - name: normal
+    label: Normal cells, Betz et al. (2009)
+    kind: psd
+    table: config/measurements/betz2009_normal.csv
+    sides: one # assumed; the source does not say
+  - name: depleted
+    label: ATP-depleted cells, Betz et al. (2009)
+    kind: psd
+    table: config/measurements/betz2009_atp_depleted.csv
+    sides: one
+atp_pair: [normal, depleted] # two psd fits, with and without ATP, to hold against the model

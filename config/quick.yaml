@@ -5,3 +5,4 @@ k_d: [10000, 200]
 frozen_scales: [1]
 relative_error: 0.005
 figures: [snapshot, networks, atp]
+fits: []

@@ -5,12 +5,14 @@ channels:
 dependencies:
   - python >=3.11
   - click >=8.2
+  - emcee >=3.1
   - h5py >=3.10
   - matplotlib-base >=3.9
   - mpi4py >=4.1
   - mpich
   - numba >=0.61
   - numpy >=2.0
+  - openpyxl >=3.1
   - pint >=0.24
   - pydantic >=2.9
   - pyyaml >=6

@@ -12,16 +12,19 @@ from .errors import InputError, RbcError, RunWarning
 if TYPE_CHECKING:
     from . import theory
     from .api import load, run
+    from .experiments.fitting import Fit, fit
     from .model.case import Case, load_case
     from .result import Result
 
 __version__ = "0.1.0"
 __all__ = [
     "Case",
+    "Fit",
     "InputError",
     "RbcError",
     "Result",
     "RunWarning",
+    "fit",
     "load",
     "load_case",
     "run",
@@ -30,6 +33,8 @@ __all__ = [
 
 _HOMES = {
     "Case": ".model.case",
+    "Fit": ".experiments.fitting",
+    "fit": ".experiments.fitting",
     "Result": ".result",
     "load": ".api",
     "load_case": ".model.case",

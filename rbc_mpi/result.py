@@ -8,6 +8,7 @@ import numpy as np
 
 from .analysis.correlations import Correlations, correlations
 from .analysis.estimators import Estimator, Estimators, Spectrum
+from .analysis.heights import Curve, contour, point_psd
 from .ensemble import stopping
 from .ensemble.run import Run
 from .errors import InputError
@@ -63,10 +64,19 @@ class Result:
 
     def correlations(self) -> Correlations:
         """Time correlations and relaxation times, if the case set ``record.lags``."""
-        run, plan = self._run, self._run.plan
-        if not run.case.record.lags:
+        if not self.case.record.lags:
             raise InputError("record.lags: this run kept no time correlations")
-        return correlations(run.grid, plan.time_step * plan.stride * plan.lag_stride, run.arrays)
+        return correlations(self._run.grid, self._run.plan.lag_time, self._run.arrays)
+
+    def contour(self) -> Curve:
+        """A contour's spectrum in µm² against q in 1/µm, along y: as on a cell of radius Ly/2π."""
+        return contour(self._run.grid, self._run.arrays)
+
+    def psd(self) -> Curve:
+        """One point's one-sided PSD in µm²/Hz against f in Hz, if ``record.heights`` was set."""
+        if self.case.record.heights < 16:
+            raise InputError("record.heights: a PSD needs a run that kept 16 or more")
+        return point_psd(self._run.plan.lag_time, self._run.arrays)
 
     def snapshot(self, replica: int = 0, refine: int = 1) -> Snapshot:
         """A replica's last configuration, on the run's grid or one ``refine`` times finer."""

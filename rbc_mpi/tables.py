@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,9 @@ def to_csv(table: Table) -> str:
     return text.getvalue()
 
 
-def _value(cell: str) -> Any:
+def _value(name: str, cell: str) -> Any:
+    if name in ("label", "fit"):  # a user's words, however much they look like a number
+        return re.sub(r"^'(?=[=+\-@\t\r])", "", cell)
     for kind in (int, float):
         try:
             return kind(cell)
@@ -67,7 +70,7 @@ def read_csv(path: Path) -> Table:
     """Read what :func:`to_csv` wrote."""
     try:
         with path.open(encoding="utf-8", newline="") as file:
-            return [{k: _value(cell) for k, cell in row.items()} for row in csv.DictReader(file)]
+            return [{k: _value(k, cell) for k, cell in row.items()} for row in csv.DictReader(file)]
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
 

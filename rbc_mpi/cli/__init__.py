@@ -12,6 +12,7 @@ from ..ensemble.ranks import launched_rank
 from ..errors import RbcError
 from . import case_commands, workflow_commands
 from .benchmark_command import benchmark
+from .fit_command import fit
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
 
@@ -22,7 +23,7 @@ def commands() -> None:
     """Simulate a red-cell membrane on a spectrin net whose links break and reform."""
 
 
-for _command in (*case_commands.COMMANDS, *workflow_commands.COMMANDS, benchmark):
+for _command in (*case_commands.COMMANDS, *workflow_commands.COMMANDS, fit, benchmark):
     commands.add_command(_command)
 
 

@@ -9,7 +9,7 @@ import click
 FILE = click.Path(path_type=Path, readable=False)
 
 
-def _warn(warnings: list[str]) -> None:
+def warn(warnings: list[str]) -> None:
     for warning in warnings:
         click.echo(f"warning: {warning}", err=True)
 
@@ -84,7 +84,7 @@ def run(
     if job.rank == 0:
         found = Result(finished).summary()
         click.echo(_describe(found))
-        _warn(found["warnings"])
+        warn(found["warnings"])
 
 
 @click.command()
@@ -96,7 +96,7 @@ def summary(path: Path, as_json: bool) -> None:
 
     found = load(path).summary()
     click.echo(json.dumps(found, indent=2) if as_json else _describe(found))
-    _warn(found["warnings"])
+    warn(found["warnings"])
 
 
 @click.command()
@@ -113,7 +113,7 @@ def spectrum(path: Path, estimator: Any) -> None:
 
     result = load(path)
     click.echo(to_csv(from_columns(**vars(result.spectrum(estimator)))), nl=False)
-    _warn(result.warnings)
+    warn(result.warnings)
 
 
 COMMANDS = (run, summary, spectrum)

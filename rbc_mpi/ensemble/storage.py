@@ -31,6 +31,7 @@ UNITS = {
     "sums/conditional": "µm²",
     "sums/lagged": "µm²",
     "sums/history": "µm",
+    "sums/heights": "µm",
 }
 
 

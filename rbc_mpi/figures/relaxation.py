@@ -3,7 +3,6 @@
 from math import nan
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..tables import Table, select
 from . import style
@@ -25,8 +24,7 @@ def draw(table: Table) -> Figure:
         points(ratios, moved, "k", "ratio", **look(index))
     ratios.axhline(1, color=GREY, lw=0.6, zorder=0)
     times.set(yscale="log", xlabel="$k$ (µm$^{-1}$)", ylabel="relaxation time (ms)")
-    times.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
-    times.yaxis.set_major_formatter("{x:g}")
+    style.plain_log_ticks(times.yaxis)
     ratios.set(xlabel="$k$ (µm$^{-1}$)", ylabel=r"relaxation time / $\tau_m$")
     figure.legend(loc="outside lower center", ncols=3)
     style.letter([times, ratios])

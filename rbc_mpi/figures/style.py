@@ -1,14 +1,19 @@
 """One look for all figures. Series differ in marker or dashes too, so grey print loses nothing."""
 
+import io
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
+from ..files import write_whole
 from ..tables import Row, Table, column, select
 
 # Okabe and Ito's colours, which stay apart under colour-blindness.
@@ -47,6 +52,20 @@ STYLE: Any = {
 def journal_style() -> AbstractContextManager[Any]:
     """Draw and save inside this."""
     return matplotlib.rc_context(STYLE)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a figure whole, in the format that its name says, and with no date inside."""
+    kind, image = path.suffix.lower().lstrip("."), io.BytesIO()
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    figure.savefig(image, format=kind, metadata=undated)
+    write_whole(path, image.getbuffer())
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """1, 2, 5 and so on, for a logarithmic axis of about a decade."""
+    axis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+    axis.set_major_formatter("{x:g}")
 
 
 def panels(

@@ -143,6 +143,7 @@ class Record(Section):
     """What to keep besides the spectrum."""
 
     lags: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
+    heights: Annotated[int, Field(ge=0, le=10**7), Whole] = 0
     lag_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
     modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
 
@@ -173,6 +174,7 @@ class Case(Section):
             ("sampling.time_step", self.sampling.time_step is not None),
             ("sampling.warmup", self.sampling.warmup is not None),
             ("record.lags", self.record.lags > 0),
+            ("record.heights", self.record.heights > 0),
         ]:
             if given:
                 raise SettingError(key, "method fmc has no time: remove it, or use method fsbd")

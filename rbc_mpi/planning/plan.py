@@ -31,6 +31,11 @@ class Plan:
     lag_stride: int  # samples between the lags of the time correlations
 
     @property
+    def lag_time(self) -> float:
+        """The time in s between the entries of what a run records."""
+        return self.time_step * self.stride * self.lag_stride
+
+    @property
     def block(self) -> int:
         """A run ends a whole number of these after its warm-up."""
         return self.settle + self.dwell or self.stride
@@ -79,7 +84,7 @@ def make_plan(case: Case) -> Plan:
     renews = case.links.mixed and not case.links.switching and not sampling.realizations
     if case.method == "fmc":
         step, stride, lag_stride = 0.0, 1, 1
-        tuning = 300 if case.scheme == "paper" else 40
+        tuning = 300 if case.scheme == "paper" else 25
         settle = _warmup_sweeps(case, scales, grid)
         least = 200 if case.scheme == "paper" else 100
         dwell = settle if case.scheme == "paper" else 2
@@ -88,11 +93,12 @@ def make_plan(case: Case) -> Plan:
         if sampling.time_step:
             check_step(case, scales, grid, step)
         memory = 1 / (1 / relaxation_step(case, scales, grid) + case.links.rate)
-        lag_time = case.record.lag_time or 3 * scales.membrane_time / max(case.record.lags, 1)
-        stride = max(1, min(20, round(min(memory, lag_time) / step)))
+        lag_time = case.record.lag_time or 3 * scales.membrane_time / (case.record.lags or 300)
+        recorded = case.record.lags or case.record.heights
+        stride = max(1, min(20, round(min(memory, lag_time if recorded else memory) / step)))
         lag_stride = max(1, round(lag_time / (stride * step)))
         tuning, settle = 0, math.ceil(_warmup_time(case, scales) / step)
-        span = 2 * case.record.lags * lag_stride * stride
+        span = max(2 * case.record.lags, case.record.heights) * lag_stride * stride
         least = max(settle, math.ceil(5 * scales.membrane_time / step), 100 * stride, span)
         dwell = stride * math.ceil(max(2 * settle, 20 * stride, span) / stride)
 

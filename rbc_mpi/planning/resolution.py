@@ -14,7 +14,7 @@ PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
 
 # μ times the compliance of the waves that the grid leaves out. FMC can afford to be the stricter.
-GRID_TOLERANCE = {"fsbd": 0.002, "fmc": 0.001}
+GRID_TOLERANCE = {"fsbd": 0.002, "fmc": 0.0012}
 SWITCHING_TOLERANCE = 0.002  # the step's predicted bias, as a share of σ(1)
 MARGIN = 1.7  # runs at several steps show up to this much more bias than the formula alone
 RELAXATION_PER_STEP = 0.8  # of the fastest motion that springs drive; 2 is unstable

@@ -12,7 +12,9 @@ INTERPRETER_BYTES = 250e6  # Python, numba and the compiled kernels
 
 
 def _correlation_bytes(case: Case, plan: Plan) -> float:
-    return 16.0 * case.record.lags * min(case.record.modes, plan.nx * plan.ny) * plan.replicas
+    record = case.record
+    lagged = 16.0 * record.lags * min(record.modes, plan.nx * plan.ny)
+    return (lagged + 4.0 * record.heights) * plan.replicas
 
 
 def memory_needed(case: Case, plan: Plan) -> float:
@@ -40,7 +42,7 @@ def check_memory(case: Case, plan: Plan) -> None:
         return
     network, sampling = case.network, case.sampling
     if 6 * _correlation_bytes(case, plan) > needed:
-        key = "record.lags"
+        key = "record"
     elif plan.replicas > 1000:
         key = "sampling.realizations" if sampling.realizations else "sampling.replicas"
     elif sampling.grid:

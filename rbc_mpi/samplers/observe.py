@@ -50,8 +50,7 @@ def _add_correlations(mesh: Mesh, modes: np.ndarray, tracked: np.ndarray, sums: 
     for mode in range(len(tracked)):
         real, imaginary = _complex_modes(mesh, modes, tracked[mode, 0], tracked[mode, 1])
         history[now, mode, 0], history[now, mode, 1] = real[0] / 2, imaginary[0] / 2
-    sums.remembered[0] += 1
-    for lag in range(min(lags, sums.remembered[0])):
+    for lag in range(min(lags, sums.remembered[0] + 1)):
         sums.pairs[lag] += 1
         for mode in range(len(tracked)):
             sums.lagged[lag, mode] += (
@@ -61,11 +60,23 @@ def _add_correlations(mesh: Mesh, modes: np.ndarray, tracked: np.ndarray, sums: 
 
 
 @kernel
+def _add_height(modes: np.ndarray, sums: Sums) -> None:
+    height = load8(modes, 0)  # at the origin every cas is 1
+    for at in range(8, modes.size, 8):
+        height += load8(modes, at)
+    sums.heights[sums.remembered[0] % sums.heights.size] = total(height)
+
+
+@kernel
 def observe(system: System, observer: Observer, state: State, sums: Sums) -> None:
     """Take one sample. ``system.forces`` must belong to ``state``."""
     _add_spectrum(system.mesh, state.modes, system.forces.on_modes, sums)
-    if len(sums.lagged) and sums.samples[0] % observer.lag_stride == 0:
-        _add_correlations(system.mesh, state.modes, observer.tracked, sums)
+    if (len(sums.lagged) or sums.heights.size) and sums.samples[0] % observer.lag_stride == 0:
+        if len(sums.lagged):
+            _add_correlations(system.mesh, state.modes, observer.tracked, sums)
+        if sums.heights.size:
+            _add_height(state.modes, sums)
+        sums.remembered[0] += 1
     sums.samples[0] += 1
 
     # The first control variate: how far the links' stiffness is from its known mean.

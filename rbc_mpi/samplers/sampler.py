@@ -61,8 +61,8 @@ class Sampler:
 
     def blank(self, index: int) -> Replica:
         """Replica ``index`` before its first step."""
-        lags = (self.case.record.lags, len(self._sampling.tracked))
-        return blank_replica(self.system, self._entropy, index, self._tuning, lags)
+        record = self.case.record.model_copy(update={"modes": len(self._sampling.tracked)})
+        return blank_replica(self.system, self._entropy, index, self._tuning, record)
 
     def compile(self) -> None:
         """Compile this case's kernels, or load them from the cache."""

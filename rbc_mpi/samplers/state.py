@@ -6,6 +6,7 @@ import numpy as np
 
 from ..kernels.random import scalar_generator, vector_generator
 from ..kernels.simd import aligned
+from ..model.case import Record
 from .system import System
 
 THERMAL, CHANCE = 0, 1  # the purposes of a replica's two random streams
@@ -43,7 +44,8 @@ class Sums(NamedTuple):
     lagged: np.ndarray  # [lag, mode]: Σ Re c_k(t) c_k*(t - lag)
     pairs: np.ndarray  # [lag]: how many products each of those holds
     history: np.ndarray  # [lag, mode, 2]: a ring of recent c_k
-    remembered: np.ndarray  # entries made in the ring for the current network
+    heights: np.ndarray  # a ring of recent heights at the origin
+    remembered: np.ndarray  # entries made in the rings for the current network
 
 
 class Replica(NamedTuple):
@@ -54,9 +56,9 @@ class Replica(NamedTuple):
 
 
 def blank_replica(
-    system: System, entropy: int, index: int, tuning: np.ndarray, lags: tuple[int, int]
+    system: System, entropy: int, index: int, tuning: np.ndarray, record: Record
 ) -> Replica:
-    """A seeded replica that has no configuration yet. ``lags`` is (lags, modes)."""
+    """A seeded replica that has no configuration yet."""
     mesh, links = system.mesh, system.springs.tail.size
     state = State(
         modes=aligned(mesh.bare.shape),
@@ -72,6 +74,7 @@ def blank_replica(
         chance=scalar_generator(np.random.SeedSequence(entropy, spawn_key=(index, CHANCE))),
         steps=np.zeros(1, np.int64),
     )
+    lags = (record.lags, record.modes)
     half = (mesh.ny // 2 + 1, mesh.bare.shape[1])
     sums = Sums(
         power=aligned(half, np.float64),
@@ -85,6 +88,7 @@ def blank_replica(
         lagged=np.zeros(lags),
         pairs=np.zeros(lags[0], np.int64),
         history=np.zeros((*lags, 2), np.float32),
+        heights=np.zeros(record.heights, np.float32),
         remembered=np.zeros(1, np.int64),
     )
     return Replica(state, sums)

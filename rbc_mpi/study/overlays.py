@@ -1,15 +1,17 @@
 """The user's measured points for a figure. We have none of our own, and draw no stand-ins."""
 
-import csv
+import sys
 from pathlib import Path
 
-from ..config.reader import decode, read_bytes
-from ..config.units import to_number
+import numpy as np
+
 from ..errors import InputError
-from ..tables import Table
+from ..experiments.measurement import Reading, read_measurement
+from ..experiments.models import make_model
+from ..tables import Table, from_columns
 from .settings import Study
 
-ABSCISSA = {"spectrum": "k", "atp": "atp", "viscosity": "viscosity"}
+KINDS = {"spectrum": "relative spectrum", "atp": "atp", "viscosity": "viscosity"}
 
 
 def measured(study: Study, kind: str) -> Table:
@@ -17,24 +19,27 @@ def measured(study: Study, kind: str) -> Table:
     name = getattr(study.overlays, kind)
     if name is None:
         return []
-    reader = csv.DictReader(decode(read_bytes(Path(name), 10**7), name).splitlines())
-    needed, rows = [ABSCISSA[kind], "relative"], []
-    if not set(needed) <= set(reader.fieldnames or []):
-        raise InputError(f"{name}, line 1: needs the columns {' and '.join(needed)}")
-    for row in reader:
-        try:
-            keys = [*needed, *["relative_error"] * ("relative_error" in row)]
-            rows.append({"series": "measured"} | {key: to_number(row[key], "") for key in keys})
-        except ValueError as error:
-            raise InputError(f"{name}, line {reader.line_num}: {error}") from None
-    return rows
+    data = read_measurement(Path(name), KINDS[kind], Reading(), study.temperature)
+    for note in data.notes:
+        print(f"warning: {note}", file=sys.stderr)
+    if data.y_unit and kind == "atp" and data.x[0] > 0:
+        raise InputError(f"{name}: absolute heights need a row at zero ATP to be compared with")
+    scale = data.y[data.x == data.x[0]].mean() if data.y_unit else 1.0
+    return from_columns(
+        series="measured",
+        **{"k" if kind == "spectrum" else kind: data.x},
+        relative=data.y / scale,
+        relative_error=np.nan if data.error is None else data.error / scale,
+    )
 
 
 def overlay_files(study: Study, kind: str) -> tuple[str, ...]:
     return tuple(filter(None, [getattr(study.overlays, kind)]))
 
 
-def check_overlays(study: Study) -> None:
-    """Read every named table, so that a bad one is refused before any simulation."""
-    for kind in ABSCISSA:
+def check_tables(study: Study) -> None:
+    """Read every table that the configuration names, to refuse a bad one before any simulation."""
+    for kind in KINDS:
         measured(study, kind)
+    for options in study.fits:
+        make_model(options)

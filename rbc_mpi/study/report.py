@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from ..errors import InputError
-from ..tables import Row, Table, column, distinct, plus_minus, read_csv
+from ..tables import Row, Table, column, distinct, plus_minus, read_csv, select
 from .products import wanted
 from .settings import Study
 
@@ -27,6 +27,8 @@ def _captions(study: Study, path: Path) -> dict[str, str]:
         )
         if table := getattr(study.overlays, kind):
             captions[name] += f" Stars are the points in {Path(table).name}."
+    for fit in study.fits:
+        captions[f"fit_{fit.name}"] = f"{fit.label or fit.name}. {captions['fit']}"
     return captions
 
 
@@ -39,6 +41,26 @@ def _verdict(row: Row) -> dict[str, str]:
         "agrees": row["agrees"],
         "evidence": row["evidence"] or "",
     }
+
+
+def _fits(table: Table) -> list[dict[str, str]]:
+    rows = []
+    for name in distinct(table, "fit"):
+        parameters = select(table, fit=name)
+        values = (
+            f"{p['parameter']} {plus_minus(p['value'], p['error'])} {p['unit']}"
+            for p in parameters
+            if p["determined"] == "True"
+        )
+        remarks = " ".join(filter(None, (parameters[0][key] for key in ("meaning", "warnings"))))
+        label = parameters[0]["label"] or name
+        rows.append({"measurement": label, "parameters": "; ".join(values), "remarks": remarks})
+    return rows
+
+
+def _finding(row: Row) -> dict[str, str]:
+    value = plus_minus(row["value"], row["error"]) if row["error"] else f"{row['value']:.3g}"
+    return {"finding": row["finding"], "value": value, "remark": row["remark"]}
 
 
 def _provenance(runs: Table) -> dict[str, str]:
@@ -65,13 +87,13 @@ def contents(study: Study, captions: Path) -> dict[str, Any]:
         except InputError:
             return []
 
+    found = {"captions": _captions(study, captions), "settings": study.canonical()}
     try:
-        verdicts, facts = list(map(_verdict, table("verdicts"))), _provenance(table("provenance"))
+        return found | {
+            "verdicts": list(map(_verdict, table("verdicts"))),
+            "fits": _fits(table("fits")),
+            "findings": list(map(_finding, table("atp_comparison"))),
+            "provenance": _provenance(table("provenance")),
+        }
     except (KeyError, TypeError, ValueError):  # a damaged table must not stop its own remaking
-        verdicts, facts = [], {}
-    return {
-        "captions": _captions(study, captions),
-        "verdicts": verdicts,
-        "provenance": facts,
-        "settings": study.canonical(),
-    }
+        return found | {"verdicts": [], "fits": [], "findings": [], "provenance": {}}

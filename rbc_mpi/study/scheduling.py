@@ -54,26 +54,33 @@ class Demand:
         self._case, self._plan, self._settings = case, make_plan(case), settings
         self.seconds = cpu_seconds_needed(case, self._plan)
 
-    def _ranks(self, place: str) -> int:
-        asked = self._settings.ranks or 1 + int(self.seconds / SECONDS_PER_RANK[place])
+    def _ranks(self, seconds_per_rank: float) -> int:
+        asked = self._settings.ranks or 1 + int(self.seconds / seconds_per_rank)
         return min(asked, self._plan.replicas)
 
-    def locally(self, cores: int) -> Request:
-        """The local scheduler counts threads, not tasks. With no MPI at hand, there is one rank."""
+    def locally(self, cores: int, study_seconds: float) -> Request:
+        """A job is split only if it would take half of one core's share of the whole study.
+
+        The local scheduler counts threads, not tasks. With no MPI at hand, there is one rank.
+        """
         check_memory(self._case, self._plan)
         settings = self._settings
         if not settings.launcher and not shutil.which("mpiexec") and (settings.ranks or 1) == 1:
             return Request(1, 1, "")
-        ranks = min(self._ranks("local"), cores)
+        ranks = min(self._ranks(max(SECONDS_PER_RANK["local"], study_seconds / (2 * cores))), cores)
         return Request(ranks, ranks, _launch(settings.launcher or LAUNCHERS["local"], ranks))
 
     def on_cluster(self, attempt: int) -> Request:
         """Short one-rank jobs share submissions. A retry asks for twice the time."""
-        ranks, slurm = self._ranks("cluster"), self._settings.slurm
-        minutes = min(slurm.max_minutes, math.ceil((1 + self.seconds / ranks / 15) * 2 ** (attempt - 1)))
+        ranks, slurm = self._ranks(SECONDS_PER_RANK["cluster"]), self._settings.slurm
+        minutes = min(
+            slurm.max_minutes, math.ceil((1 + self.seconds / ranks / 15) * 2 ** (attempt - 1))
+        )
         small = ranks == 1 and self.seconds < SECONDS_PER_RANK["cluster"]
         # The plugin refuses `mpi` with one task, and starts such a job under srun itself.
-        launch = _launch(self._settings.launcher or LAUNCHERS["cluster"], ranks) if ranks > 1 else ""
+        launch = (
+            _launch(self._settings.launcher or LAUNCHERS["cluster"], ranks) if ranks > 1 else ""
+        )
         memory = 1.3 * memory_needed(self._case, self._plan) / 1e6 + SNAKEMAKE_MB
         return Request(
             str(ranks),

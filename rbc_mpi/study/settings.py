@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ..config.reader import merge
 from ..config.schema import Listed, Section, SettingError, Unit, Whole
 from ..config.units import ROOM_TEMPERATURE
+from ..experiments.options import Options
 from ..model.case import (
     Case,
     Layout,
@@ -57,6 +58,12 @@ class Overlays(Section):
     viscosity: str | None = None
 
 
+class NamedFit(Options):
+    """One measurement to fit. Its name goes into file names."""
+
+    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,59}$")]
+
+
 class Slurm(Section):
     """Where jobs go under the Slurm profile."""
 
@@ -90,11 +97,13 @@ class Study(Launch):
     frozen_scales: Annotated[
         tuple[Annotated[int, Field(ge=1, le=1000), Whole], ...], Listed, Sorted
     ] = (1, 2)
-    relative_error: Error = 0.002
+    relative_error: Error = 0.0015
 
     figures: Annotated[tuple[str, ...], Listed, Sorted] = ("all",)
     cell: Cell = Field(default_factory=Cell)
     overlays: Overlays = Field(default_factory=Overlays)
+    fits: Annotated[tuple[NamedFit, ...], Field(max_length=1000), Listed] = ()
+    atp_pair: Annotated[tuple[str, ...], Field(max_length=2), Listed] = ()
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
@@ -106,6 +115,8 @@ class Study(Launch):
             raise SettingError("output", "must name a folder, without braces or a leading '-'")
         if len({(box.lattice, box.columns, box.rows) for box in self.boxes}) < len(self.boxes):
             raise SettingError("boxes", "two have the same lattice, columns and rows")
+        if len({fit.name for fit in self.fits}) < len(self.fits):
+            raise SettingError("fits", "two have the same name")
         points = len(self.boxes) * (len(self.p) + 1) * (len(self.k_d) + len(self.frozen_scales))
         if not points:
             raise SettingError("k_d", "nothing to run: k_d and frozen_scales are both empty")

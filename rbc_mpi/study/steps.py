@@ -1,6 +1,5 @@
 """The workflow's steps after the simulations: results to tables, and tables to figures."""
 
-import io
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -71,14 +70,12 @@ def make_table(settings: Path, name: str) -> None:
 
 def make_figure(settings: Path, name: str) -> None:
     """Draw one product's CSV as PNG and PDF."""
-    from ..figures.style import journal_style
+    from ..figures.style import journal_style, save
 
     study = validate(Study, read_document(settings))
     product = products_of(study)[name]
     source = Path(table_file(study.output, product))
     with journal_style():
         figure = import_module(f"rbc_mpi.figures.{product.figure}").draw(read_csv(source))
-        for kind, undated in [("png", {}), ("pdf", {"CreationDate": None})]:
-            image = io.BytesIO()
-            figure.savefig(image, format=kind, metadata=undated)
-            write_whole(source.with_suffix(f".{kind}"), image.getbuffer())
+        for suffix in (".png", ".pdf"):
+            save(figure, source.with_suffix(suffix))

@@ -13,7 +13,7 @@ from ..config.reader import Document, read_document
 from ..config.schema import located, validate
 from ..errors import InputError
 from .jobs import case_text, catalogue
-from .overlays import check_overlays
+from .overlays import check_tables
 from .product import run_file, table_file
 from .products import wanted
 from .report import contents
@@ -59,13 +59,17 @@ class Wiring:
             self._document = _configuration(workflow)
             study = validate(Study, self._document)
             with located(self._document):
-                check_overlays(study)
+                if workflow.is_main_process:
+                    check_tables(study)
                 self._listed = listed = catalogue(study)
                 self._demands = {job: Demand(case, study) for job, case in listed.cases.items()}
         self.output, self.settings = study.output.rstrip("/"), study.canonical()
         self.figures = [name for name, product in listed.products.items() if product.figure]
         self.plain_tables = [name for name in listed.products if name not in self.figures]
         self._first = set(listed.jobs_of["tension"].values())
+        self._seconds = sum(demand.seconds for demand in self._demands.values())
+        # The first job of each method compiles its kernels: start those side by side.
+        self._openers = {listed.cases[job].method: job for job in sorted(self._first)}.values()
         self._requests: dict[tuple[str, int, bool], Request] = {}
 
     def case_text(self, job: str) -> str:
@@ -73,7 +77,9 @@ class Wiring:
 
     def priority(self, job: str) -> int:
         """The σ(p) jobs first; then long ones before short ones, which packs the cores best."""
-        return 1000 * (job in self._first) + min(int(self._demands[job].seconds), 999)
+        return 1000 * ((job in self._first) + (job in self._openers)) + min(
+            int(self._demands[job].seconds), 999
+        )
 
     def request(self, job: str, attempt: int = 1) -> Request:
         """The executor is known only after the Snakefile has been read, so rules ask late."""
@@ -82,7 +88,9 @@ class Wiring:
         if key not in self._requests:
             cores = workflow.resource_settings.cores or 1
             with _one_message(), located(self._document):
-                self._requests[key] = demand.on_cluster(attempt) if key[2] else demand.locally(cores)
+                self._requests[key] = (
+                    demand.on_cluster(attempt) if key[2] else demand.locally(cores, self._seconds)
+                )
         return self._requests[key]
 
     def _table_file(self, name: str) -> str:

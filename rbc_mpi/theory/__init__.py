@@ -1,12 +1,15 @@
 """Closed forms and exact solutions, in kT, µm, s and mM. Arrays broadcast as in numpy."""
 
 from .cell import intact_share, rms_height_integral, rms_height_sum
-from .medium import any_rate, fast_limit, lattice_tension, slow_limit
+from .flicker import contour_spectrum, point_psd
+from .medium import anchor_tension, any_rate, fast_limit, lattice_tension, slow_limit
 from .membrane import effective_tension, free_spectrum, relaxation_time, tension_spectrum
 from .pinned import effective_kappa, pinned_spectrum
 
 __all__ = [
+    "anchor_tension",
     "any_rate",
+    "contour_spectrum",
     "effective_kappa",
     "effective_tension",
     "fast_limit",
@@ -14,6 +17,7 @@ __all__ = [
     "intact_share",
     "lattice_tension",
     "pinned_spectrum",
+    "point_psd",
     "relaxation_time",
     "rms_height_integral",
     "rms_height_sum",

@@ -61,3 +61,14 @@ def any_rate(p: ArrayLike, speed: ArrayLike, lattice: str, weak: float = 0.0) ->
         stretch = sum(w * (s - psi) / (1 + (s - psi) * g) for w, s in [(p, 1.0), (1 - p, weak)])
         low, high = np.where(stretch > 0, psi, low), np.where(stretch > 0, high, psi)
     return low
+
+
+def anchor_tension(p: ArrayLike, spacing: float, frozen: bool) -> np.ndarray:
+    """The tension in kT/µm² that mobile anchors' entropy adds to the hexagonal net's, as k → 0.
+
+    Each anchor that links hold adds about 0.75 kT per anchor area. Frozen links hold all of them
+    from p_c = 1/3 up. Switching links reach them all in turn, down to p = 0.1 at least. This is
+    no derivation but a summary of simulations with the paper's κ and μ.
+    """
+    held = np.minimum(1, np.asarray(p, float) * (3 if frozen else 10))
+    return 0.75 * held / (np.sqrt(3) / 2 * spacing**2)

@@ -19,9 +19,13 @@ def read(folder, content):
 
 
 @given(
-    rate=st.sampled_from(["1e4", "1.0e4", "1E+04", "010000", "10_000", "10 kHz", "1e4 /s", "10 ms^-1"]),
+    rate=st.sampled_from(
+        ["1e4", "1.0e4", "1E+04", "010000", "10_000", "10 kHz", "1e4 /s", "10 ms^-1"]
+    ),
     lattice=st.sampled_from(["Hexagonal", "hex", "HEX", '" hexagonal "']),
-    spacing=st.sampled_from([".125", "0.125 um", "0.125 µm", "0.125μm", "125\u00a0nm", "1.25e-7 m"]),
+    spacing=st.sampled_from(
+        [".125", "0.125 um", "0.125 µm", "0.125μm", "125\u00a0nm", "1.25e-7 m"]
+    ),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]),
     ending=st.sampled_from(["\n", "\r\n", "\r", " \t\n\n"]),
     indent=st.sampled_from(["  ", "\t"]),

@@ -42,7 +42,9 @@ def running(arguments, ranks=0):
     folder = arguments[1].parent
     before, deadline = saved_steps(folder), time.monotonic() + 120
     command = [*launcher(ranks), *COMMAND, *arguments]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as job:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as job:
         try:
             while saved_steps(folder) == before:  # also shows that it is whole at every moment
                 assert job.poll() is None and time.monotonic() < deadline
@@ -107,7 +109,9 @@ def test_a_full_disk_keeps_the_last_checkpoint(whole, arguments, tmp_path):
     with running(arguments):
         pass
     before = (tmp_path / "out.h5.checkpoint").read_bytes()
-    done = cli(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999,) * 2))
+    done = cli(
+        *arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999,) * 2)
+    )
     assert done.returncode == 1 and "Traceback" not in done.stderr
     assert "out.h5.checkpoint: cannot be written" in done.stderr
     assert (tmp_path / "out.h5.checkpoint").read_bytes() == before

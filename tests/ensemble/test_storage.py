@@ -93,4 +93,6 @@ def test_checkpoints_of_every_released_format_resume(path, tmp_path, capsys):
     assert f"resuming after {storage.load(path).steps_done} steps" in capsys.readouterr().err
     stored = rbc_mpi.load(path.with_suffix(".h5"))
     assert agree(result.tension, 2**0.5 * stored.tension_error, stored.tension, replicas=8)
-    assert not agree(result.tension, 2**0.5 * stored.tension_error, 0.5 * stored.tension, replicas=8)
+    assert not agree(
+        result.tension, 2**0.5 * stored.tension_error, 0.5 * stored.tension, replicas=8
+    )

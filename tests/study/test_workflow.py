@@ -20,6 +20,7 @@ TINY = {
     "frozen_scales": [1],
     "relative_error": 0.01,
     "figures": [],
+    "fits": [],
 }
 
 
@@ -123,7 +124,9 @@ def test_a_damaged_result_is_named_and_restored(folder, tmp_path):
     victim.write_bytes(victim.read_bytes()[:5000])
     done = snakemake(copy)
     assert done.returncode == 0 and f"{victim.name}: damaged" in done.stderr
-    assert (copy / "results/tension.csv").read_text() == (folder / "results/tension.csv").read_text()
+    assert (copy / "results/tension.csv").read_text() == (
+        folder / "results/tension.csv"
+    ).read_text()
 
 
 def test_the_workflow_resumes_after_a_kill(tmp_path):
@@ -158,7 +161,9 @@ def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
     assert [len(list(figures.glob(f"*.{kind}"))) for kind in ("png", "pdf", "csv")] == [13] * 3
     (point,) = select(read_csv(figures / "atp.csv"), series="measured")
     assert (point["atp"], point["relative"]) == (0.3, 1.25)
-    assert {row["agrees"] for row in read_csv(figures.parent / "verdicts.csv")} == {"other settings"}
+    assert {row["agrees"] for row in read_csv(figures.parent / "verdicts.csv")} == {
+        "other settings"
+    }
     report = (tmp_path / "report.html").read_text()
     assert "lt;script" in report and "<script>`touch" not in report
     assert "Zilker et al. (1987) are absent" in report and "Provenance" in report

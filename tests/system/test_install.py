@@ -22,7 +22,9 @@ NOBODY = 65534
 AS_NOBODY = f"""
 set -e
 mount --bind "$2" "$1/python"
-case "$2" in /root/*) mount -t tmpfs tmpfs /root; mkdir -p "$2"; mount --bind "$1/python" "$2";; esac
+case "$2" in /root/*)
+    mount -t tmpfs tmpfs /root; mkdir -p "$2"; mount --bind "$1/python" "$2";;
+esac
 mount --bind -o ro "$1/my énv" "$1/my énv"
 cd "$1/work"
 exec setpriv --reuid {NOBODY} --regid {NOBODY} --clear-groups \
@@ -62,11 +64,11 @@ def test_init_and_snakemake_run_the_main_job(sandbox, source, tmp_path):
     script = f"""
         rbc-mpi init "étude {source}"
         cd "étude {source}"
-        snakemake --cores 2 --configfile config/quick.yaml --config ranks=2 p=0.5 k_d=200
-        snakemake --configfile config/quick.yaml --config ranks=2 p=0.5 k_d=200 --report report.html
+        snakemake --cores 2 --configfile config/quick.yaml --config ranks=2 k_d=200
+        snakemake --configfile config/quick.yaml --config ranks=2 k_d=200 --report report.html
     """
     call("unshare", "--mount", "sh", "-c", AS_NOBODY, "sh", sandbox, sys.base_prefix, script)
     results = sandbox / f"work/étude {source}/results/quick"
-    assert len(read_csv(results / "tension.csv")) == 8
+    assert len(read_csv(results / "tension.csv")) == 16
     assert (results / "figures/tension_hexagonal.png").stat().st_uid == NOBODY
     assert {run["ranks"] for run in read_csv(results / "provenance.csv")} == {2}

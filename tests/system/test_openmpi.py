@@ -12,7 +12,9 @@ pytestmark = pytest.mark.system
 
 
 def test_the_sites_library_is_used_and_recorded(tmp_path):
-    assert cli("run", case_file(tmp_path, small()), "-o", tmp_path / "a.h5", ranks=2).returncode == 0
+    assert (
+        cli("run", case_file(tmp_path, small()), "-o", tmp_path / "a.h5", ranks=2).returncode == 0
+    )
     assert rbc_mpi.load(tmp_path / "a.h5").summary()["provenance"]["mpi"].startswith("Open MPI")
 
 

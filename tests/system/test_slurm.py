@@ -30,7 +30,9 @@ def study(folder, options, base="quick", **settings):
     command = [sys.executable, "-m", "snakemake", *options, *files]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stderr[-6000:]
-    listing = subprocess.check_output(["squeue", "-h", "-t", "all", "-o", "%Z|%D|%P|%l|%m"], text=True)
+    listing = subprocess.check_output(
+        ["squeue", "-h", "-t", "all", "-o", "%Z|%D|%P|%l|%m"], text=True
+    )
     jobs = [line.split("|") for line in listing.splitlines()]
     return [job[1:] for job in jobs if job[0] == str(folder)]
 
@@ -61,7 +63,14 @@ def test_small_jobs_share_submissions(tmp_path, local):
 def test_a_job_at_its_time_limit_is_resubmitted_and_loses_nothing(tmp_path):
     box = {"lattice": "square"}
     steps = round(130 / 32 / step_time(rbc_mpi.load_case({"network": box}))[0])  # 65 s on two ranks
-    settings = {"boxes": [box], "p": [1], "k_d": [0], "frozen_scales": [], "figures": []}
+    settings = {
+        "boxes": [box],
+        "p": [1],
+        "k_d": [0],
+        "frozen_scales": [],
+        "figures": [],
+        "fits": [],
+    }
     settings |= {"sampling": {"min_steps": steps}, "ranks": 2}
     limited = {"slurm": {"nodes": 2, "max_minutes": 1}}
     assert len(study(tmp_path / "cluster", SLURM, "config", **settings, **limited)) >= 2

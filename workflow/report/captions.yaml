@@ -48,3 +48,8 @@ convergence: >-
 relaxation: >-
   The hexagonal net's longest modes. (a) Measured relaxation times (points), and τ_m at each mode's
   own σ_eff (lines). (b) Their ratio, with the series moved slightly apart in k.
+fit: >-
+  The measurement and its fit, with the residuals below. config/measurements/README.md gives the
+  source and the caveats of the worked examples.
+fits: The parameters of every fit, in kT and SI units, with 95% intervals.
+atp_comparison: What the spectra of normal and ATP-depleted cells say about the model.

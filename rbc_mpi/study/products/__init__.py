@@ -11,6 +11,7 @@ from ..settings import Study
 from . import (
     atp,
     convergence,
+    fits,
     pictures,
     provenance,
     rates,
@@ -39,18 +40,20 @@ def _results(study: Study) -> dict[str, Product]:
         convergence.CONVERGENCE,
         relaxation.RELAXATION,
         verdicts.VERDICTS,
+        *fits.products(study),
     ]
     return {product.name: product for product in products}
 
 
 def wanted(study: Study) -> list[str]:
-    """The products of the default target. The σ(p) table and figures are always among them."""
+    """The products of the default target. σ(p) and the fits are always among them."""
     known = _results(study)
     for name in set(study.figures) - {"all", *known}:
         close = difflib.get_close_matches(name, known, n=1)
         advice = f"did you mean '{close[0]}'?" if close else f"there are {', '.join(known)}"
         raise SettingError("figures", f"no figure is called '{name[:40]}'; {advice}")
-    asked = [n for n in known if n.startswith("tension") or {n, "all"} & set(study.figures)]
+    always = ("tension", "fit", "atp_comparison")
+    asked = [n for n in known if n.startswith(always) or {n, "all"} & set(study.figures)]
     needed = {*asked, *(need for name in asked for need in known[name].needs)}
     return [name for name in known if name in needed] + ["provenance"]
 

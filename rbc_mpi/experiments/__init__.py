@@ -1,0 +1,1 @@
+"""Measurements: reading their tables, modelling them and fitting them."""

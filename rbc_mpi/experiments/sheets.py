@@ -1,0 +1,124 @@
+"""From a file to rows of text cells: CSV, TSV, whitespace-separated text or xlsx."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import NamedTuple
+
+from ..config.reader import decode, read_bytes
+from ..errors import InputError
+
+MAX_BYTES = 10_000_000
+MAX_UNPACKED = 50_000_000  # of a workbook
+MAX_ROWS, MAX_COLUMNS = 100_000, 1000
+COMMENT = re.compile(r"\s*(?:#(?!N/A)|%|//|!)+")
+# In a header, a unit in brackets or after a slash stays with the name before it.
+_GAPS = (r"\s{2,}|\t", r"(?<=[)\]])\s+", r"(?<![/\s])\s+(?![(\[/\s])(?![^(\[]*[)\]])")
+
+
+class Line(NamedTuple):
+    """One row. A comment may still be the header, as numpy writes it."""
+
+    number: int
+    cells: list[str]
+    comment: bool = False
+
+
+class Sheet(NamedTuple):
+    """One way to read a file: a worksheet by its name, or text split at one separator."""
+
+    name: str | None
+    lines: list[Line]
+
+
+def _split_at(separator: str, lines: list[str]) -> list[Line]:
+    comments = [COMMENT.match(line) for line in lines]
+    plain = (
+        line[mark.end() :].replace('"', "") if mark else line
+        for line, mark in zip(lines, comments, strict=True)
+    )
+    reader = csv.reader((f"{line}\n" for line in plain), delimiter=separator, skipinitialspace=True)
+    rows, start = [], 0
+    for cells in reader:  # a quoted cell can span lines
+        rows.append(Line(start + 1, [" ".join(c.split()) for c in cells], bool(comments[start])))
+        start = reader.line_num
+    return rows
+
+
+def _split_at_spaces(lines: list[str]) -> list[Line]:
+    texts = [line[mark.end() :] if (mark := COMMENT.match(line)) else line for line in lines]
+    words = [[w.strip('"') for w in re.findall(r'"[^"]*"|\S+', text)] for text in texts]
+    numeric = [bool(row) and bool(re.match(r"[-+.,]?\d", row[0])) for row in words]
+    widths = [len(row) for row, is_data in zip(words, numeric, strict=True) if is_data]
+    width = max(set(widths), key=widths.count, default=0)
+    rows = []
+    for index, (text, cells) in enumerate(zip(texts, words, strict=True)):
+        if not numeric[index] and len(cells) != width and len(text) < 2000:
+            splits = (re.split(gap, text.strip()) for gap in _GAPS)
+            cells = next((split for split in splits if len(split) == width), cells)
+        rows.append(Line(index + 1, cells, text != lines[index]))
+    return rows
+
+
+def _text_sheets(text: str, path: Path) -> list[Sheet]:
+    lines = text.split("\n")
+    if len(lines) > MAX_ROWS + 1:
+        raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
+    sheets = []
+    for separator in (mark for mark in "\t;|," if mark in text):
+        try:
+            sheets.append(Sheet(None, _split_at(separator, lines)))
+        except csv.Error:
+            continue
+    return [*sheets, Sheet(None, _split_at_spaces(lines))]
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.16e}"  # a form that no locale can misread
+    return "" if value is None else " ".join(str(value).split())
+
+
+def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        if (
+            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+            > MAX_UNPACKED
+        ):
+            raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB")
+        with warnings.catch_warnings(action="ignore"):  # about styles that it cannot read
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+        sheets = []
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs write wrong ones
+            lines = []
+            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                cells = [_cell(value) for value in row[:MAX_COLUMNS]]
+                if not any(cells):
+                    continue
+                if number > MAX_ROWS:
+                    raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
+                if mark := COMMENT.match(cells[0]):
+                    cells[0] = cells[0][mark.end() :].strip()
+                lines.append(Line(number, cells, bool(mark)))
+            sheets.append(Sheet(sheet.title, lines))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises a different kind for each damaged part
+        raise InputError(f"{path}: not a readable xlsx workbook ({str(error)[:80]})") from None
+    return sheets
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """Every way to read a file. The caller takes the one in which it finds its columns."""
+    raw = read_bytes(path, MAX_BYTES)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
+    if raw.startswith(b"PK\x03\x04"):
+        return _worksheets(raw, path)
+    return _text_sheets(decode(raw, path), path)
