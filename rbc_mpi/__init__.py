@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .api import load, run
     from .experiments.fitting import Fit, fit
     from .model.case import Case, load_case
+    from .model.links import force_law
     from .result import Result
 
 __version__ = "0.1.0"
@@ -25,6 +26,7 @@ __all__ = [
     "Result",
     "RunWarning",
     "fit",
+    "force_law",
     "load",
     "load_case",
     "run",
@@ -36,6 +38,7 @@ _HOMES = {
     "Fit": ".experiments.fitting",
     "fit": ".experiments.fitting",
     "Result": ".result",
+    "force_law": ".model.links",
     "load": ".api",
     "load_case": ".model.case",
     "run": ".api",

@@ -33,9 +33,8 @@ def run(
     destination = None if output is None else Destination(Path(output), overwrite=overwrite)
     try:
         with located(document):
-            finished = simulate(
-                validate(Case, document), ranks, destination, show_progress=progress
-            )
+            valid = ranks.on_first(lambda: validate(Case, document))
+            finished = simulate(valid, ranks, destination, show_progress=progress)
     except Interrupted as stop:
         if stop.number == signal.SIGINT:
             raise KeyboardInterrupt(str(stop)) from None

@@ -5,6 +5,7 @@ class RbcError(Exception):
     """A run could not go on. The message says why."""
 
     exit_status = 1
+    silent = False  # if another rank prints it
 
 
 class InputError(RbcError, ValueError):

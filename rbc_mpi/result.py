@@ -1,29 +1,19 @@
 """A finished run, as users see it."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from .analysis.correlations import Correlations, correlations
+from .analysis.errors import Estimate, plain_average
 from .analysis.estimators import Estimator, Estimators, Spectrum
 from .analysis.heights import Curve, contour, point_psd
 from .ensemble import stopping
 from .ensemble.run import Run
 from .errors import InputError
 from .model.case import Case
+from .watching.frames import Snapshot, snapshot_of
 
 DISAGREEMENT = 4.5  # standard errors; with 32 replicas a sound run passes it once in 10,000
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """One configuration, in µm. Links are in the order of ``case.network.graph()``."""
-
-    height: np.ndarray  # h[y, x], on an even grid over the box
-    anchors: np.ndarray  # [anchor, 3]: x, y and h; not wrapped into the box
-    intact: np.ndarray  # [link]
 
 
 class Result:
@@ -80,12 +70,29 @@ class Result:
 
     def snapshot(self, replica: int = 0, refine: int = 1) -> Snapshot:
         """A replica's last configuration, on the run's grid or one ``refine`` times finer."""
+        arrays, grid = self._run.arrays, self._run.grid
+        height = grid.height(arrays["state/modes"][replica], refine)
+        places = arrays["state/anchors"][replica, :, :2].astype(float)
+        return snapshot_of(grid.box, height, places, arrays["state/intact"][replica], 0.0)
+
+    def frames(self) -> list[Snapshot]:
+        """The first replica's frames, if the case set ``record.frames``."""
+        plan, box = self._run.plan, self.case.network.box
+        parts = (self._run.frames.get(name, []) for name in ("height", "anchors", "intact"))
+        interval = plan.frame_stride * (plan.time_step or 1)
+        return [
+            snapshot_of(box, height, places.astype(float), intact, (index + 1) * interval)
+            for index, (height, places, intact) in enumerate(zip(*parts, strict=True))
+        ]
+
+    def _occupancy(self) -> tuple[Estimate, float]:
+        """The share of intact links, and by how many errors it ends below its average."""
+        if not self.case.links.reach:
+            return Estimate(self.case.links.p, 0.0), 0.0
         arrays = self._run.arrays
-        return Snapshot(
-            self._run.grid.height(arrays["state/modes"][replica], refine),
-            arrays["state/anchors"][replica, :, :3].astype(float),
-            arrays["state/intact"][replica].astype(bool),
-        )
+        shares = arrays["sums/intact"][:, 0] / arrays["sums/samples"][:, 0]
+        fall = plain_average(shares - arrays["state/intact"].mean(axis=1))
+        return plain_average(shares), float(fall.value / max(fall.error, 1e-12))
 
     def _shortfall(self) -> str:
         run = self._run
@@ -114,6 +121,11 @@ class Result:
                 f"({self.tension:.1f} by the ratio, {direct.value:.1f} directly). The run may not "
                 "be in its steady state: try a longer warm-up or a shorter step"
             )
+        if self._occupancy()[1] > limit / 1.5:
+            found.append(
+                "the share of intact links is still falling: anchors that drift out of reach "
+                "seldom return, so the net ages, and the result depends on the run's length"
+            )
         return found
 
     def summary(self) -> dict[str, Any]:
@@ -126,6 +138,8 @@ class Result:
             "tension_error": self.tension_error,
             "rms_height": self.rms_height,
             "rms_height_error": self.rms_height_error,
+            "p": float(self._occupancy()[0].value),
+            "p_error": float(self._occupancy()[0].error),
             "converged": self.converged,
             "cpu_seconds": self.cpu_seconds,
             "wall_seconds": run.wall_seconds,

@@ -1,10 +1,14 @@
 """The manual's examples run, and it names every setting."""
 
 import re
+import shutil
 
 import pytest
 
 import rbc_mpi
+from rbc_mpi.config.reader import read_document
+from rbc_mpi.config.schema import validate
+from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from tests.support import ROOT
 
@@ -18,15 +22,33 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "config", tmp_path / "config")
     names = {}
     for example in blocks(page, "python"):
         exec(example, names)
     assert "rbc_mpi" in names or "theory" in names
 
 
-def test_the_example_case_is_valid(tmp_path):
-    (tmp_path / "case.yaml").write_text(blocks(ROOT / "docs/cases.md", "yaml")[0])
-    assert rbc_mpi.load_case(tmp_path / "case.yaml").links.p == 0.6
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "yaml")], ids=lambda p: p.name)
+def test_yaml_examples_are_valid(page, tmp_path):
+    for example in blocks(page, "yaml"):
+        (tmp_path / "example.yaml").write_text(example)
+        if page.name in ("cases.md", "models.md"):
+            assert rbc_mpi.run(tmp_path / "example.yaml").converged
+        else:
+            settings = read_document(ROOT / "config/config.yaml")
+            study = validate(Study, settings.updated(read_document(tmp_path / "example.yaml")))
+            assert catalogue(study).cases
+
+
+def test_the_example_network_runs(tmp_path):
+    (tmp_path / "net.json").write_text(blocks(ROOT / "docs/models.md", "json")[0])
+    assert rbc_mpi.run({"network": {"file": str(tmp_path / "net.json")}}).converged
+
+
+def test_every_public_name_is_documented():
+    text = (ROOT / "docs/api.md").read_text()
+    assert [name for name in rbc_mpi.__all__ + rbc_mpi.theory.__all__ if name not in text] == []
 
 
 def test_every_setting_is_documented():

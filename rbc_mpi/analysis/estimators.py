@@ -4,7 +4,7 @@
 
 *By the ratio*: in any steady state d⟨|c_k|²⟩/dt = 0 gives K_k ⟨|c_k|²⟩ - ⟨Re c_k* f_k⟩ = 1/S, so
 
-    σ_eff(k) = σ_bare - ⟨Re c_k* f_k⟩ / (k² ⟨|c_k|²⟩).
+    σ_eff(k) = σ_bare + γ/k² - ⟨Re c_k* f_k⟩ / (k² ⟨|c_k|²⟩).
 
 The amplitude's own noise cancels in this ratio, which makes it far more precise. But it takes
 the strength of the thermal noise on trust, and only the direct estimate would show a wrong one.
@@ -22,7 +22,7 @@ import numpy as np
 from ..model.case import Case
 from ..model.grid import Grid
 from ..planning.scales import longest_modes
-from ..theory.membrane import effective_tension, stiffness
+from ..theory.membrane import effective_tension
 from .errors import Averager, Estimate, linearised_ratio, plain_average
 
 Estimator = Literal["ratio", "direct"]
@@ -52,6 +52,7 @@ class Estimators:
         self._samples = int(arrays["sums/samples"][0, 0])
         self._conditional, self._solves = arrays["sums/conditional"], arrays["sums/solves"][0]
         controlled = case.scheme == "fast" and case.links.mixed and not case.free
+        controlled &= not case.links.reach  # or the links' mean stiffness is not known
         self._average = Averager(arrays["sums/controls"][:, : None if controlled else 0])
 
     def _means(
@@ -72,14 +73,17 @@ class Estimators:
         return float(self._grid.k[n[0], m[0]]), power.mean(axis=1), work.mean(axis=1)
 
     def _bare(self, k: np.ndarray | float) -> np.ndarray:
-        return stiffness(k, self._case.membrane.kappa, self._case.membrane.tension)
+        return self._case.membrane.stiffness(k)
+
+    def _bare_tension(self, k: np.ndarray | float) -> np.ndarray | float:
+        return self._case.membrane.tension + self._case.membrane.confinement / k**2
 
     def _tension(
         self, k: np.ndarray | float, power: np.ndarray, work: np.ndarray, estimator: Estimator
     ) -> Estimate:
         if estimator == "ratio":
             added = self._average(linearised_ratio(-work, power) / k**2)
-            return Estimate(self._case.membrane.tension + added.value, added.error)
+            return Estimate(self._bare_tension(k) + added.value, added.error)
         area, mean = self._grid.area, plain_average(power)
         tension = effective_tension(k, area**2 * mean.value, area, self._case.membrane.kappa)
         return Estimate(tension, mean.error / (area * mean.value**2 * k**2))
@@ -92,8 +96,9 @@ class Estimators:
     def weighted_tension(self, m: np.ndarray, n: np.ndarray, weights: np.ndarray) -> Estimate:
         """Σ weights × σ_eff over some modes, with an error that allows for their correlation."""
         power, work = self._means(n, m, "ratio")
-        added = linearised_ratio(-work, power) / self._grid.k[n, m] ** 2
-        return self._average(np.sum(weights * (self._case.membrane.tension + added), axis=1))
+        k = self._grid.k[n, m]
+        added = linearised_ratio(-work, power) / k**2
+        return self._average(np.sum(weights * (self._bare_tension(k) + added), axis=1))
 
     def disagreement(self) -> float:
         """How many standard errors the direct tension lies above the ratio's.

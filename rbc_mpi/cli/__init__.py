@@ -8,9 +8,8 @@ import sys
 import click
 
 from .. import __version__
-from ..ensemble.ranks import launched_rank
 from ..errors import RbcError
-from . import case_commands, workflow_commands
+from . import case_commands, watch_commands, workflow_commands
 from .benchmark_command import benchmark
 from .fit_command import fit
 
@@ -23,7 +22,13 @@ def commands() -> None:
     """Simulate a red-cell membrane on a spectrin net whose links break and reform."""
 
 
-for _command in (*case_commands.COMMANDS, *workflow_commands.COMMANDS, fit, benchmark):
+for _command in (
+    *case_commands.COMMANDS,
+    *watch_commands.COMMANDS,
+    *workflow_commands.COMMANDS,
+    fit,
+    benchmark,
+):
     commands.add_command(_command)
 
 
@@ -39,8 +44,7 @@ def main() -> None:
     except (RbcError, OSError, MemoryError) as error:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
             signal.signal(number, signal.SIG_IGN)  # they can come twice
-        # Every rank raises the same RbcError, so one of them speaks for all.
-        if not (isinstance(error, RbcError) and launched_rank() and "run" in sys.argv[1:2]):
+        if not getattr(error, "silent", False):
             for line in (str(error) or "out of memory").splitlines():
                 click.echo(f"error: {line}", err=True)
         sys.exit(getattr(error, "exit_status", 1))

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from ..errors import RbcError
+
 FILE = click.Path(path_type=Path, readable=False)
 
 
@@ -31,6 +33,7 @@ def _describe(summary: dict[str, Any]) -> str:
         f"(directly: {_with_error(summary, 'tension_direct')})",
         "rms height": f"{_with_error(summary, 'rms_height', 1e3)} nm "
         f"(directly: {_with_error(summary, 'rms_height_direct', 1e3)})",
+        **({"resulting p": _with_error(summary, "p")} if summary["p_error"] else {}),
         "converged": "yes" if summary["converged"] else "NO",
         "sampled": f"{summary['replicas']} replicas × {summary['steps']} {steps}, "
         f"{summary['realizations']} realizations, grid {' × '.join(map(str, summary['grid']))}",
@@ -76,11 +79,15 @@ def run(
     from ..model.case import Case
     from ..result import Result
 
-    job = connect(ranks)
-    document = job.on_first(lambda: read_document(case_file))
-    destination = Destination(output, checkpoint, overwrite)
-    with located(document):
-        finished = simulate(validate(Case, document), job, destination, checkpoint_every, not quiet)
+    job, destination = connect(ranks), Destination(output, checkpoint, overwrite)
+    try:
+        document = job.on_first(lambda: read_document(case_file))
+        case = job.on_first(lambda: validate(Case, document))
+        with located(document):
+            finished = simulate(case, job, destination, checkpoint_every, not quiet)
+    except RbcError as error:
+        error.silent = job.rank > 0  # every rank raises it, and one speaks for all
+        raise
     if job.rank == 0:
         found = Result(finished).summary()
         click.echo(_describe(found))

@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -13,6 +14,7 @@ from .reader import Document, Key
 from .units import ROOM_TEMPERATURE, to_number
 
 _temperature = ContextVar("temperature", default=ROOM_TEMPERATURE)
+_folder = ContextVar("folder", default=Path())
 
 
 class SettingError(InputError):
@@ -81,17 +83,26 @@ def choice(**aliases: str) -> BeforeValidator:
     return BeforeValidator(parse)
 
 
+def named_file(name: str) -> Path:
+    """A file that a setting names: beside the file of settings, or else in the working folder."""
+    beside = _folder.get() / name
+    return beside if beside.exists() else Path(name)
+
+
 @contextmanager
-def _at_temperature(data: dict[str, Any]) -> Iterator[None]:
+def _reading(document: Document) -> Iterator[None]:
+    """Let validators know the document's temperature and folder."""
     try:
-        kelvin = to_number(data.get("temperature", ROOM_TEMPERATURE), "K")
+        kelvin = to_number(document.data.get("temperature", ROOM_TEMPERATURE), "K")
     except ValueError:
         kelvin = 0.0  # validation reports it
-    token = _temperature.set(kelvin if kelvin > 0 else ROOM_TEMPERATURE)
+    temperature = _temperature.set(kelvin if kelvin > 0 else ROOM_TEMPERATURE)
+    folder = _folder.set(Path(document.name).parent)
     try:
         yield
     finally:
-        _temperature.reset(token)
+        _temperature.reset(temperature)
+        _folder.reset(folder)
 
 
 def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -150,7 +161,7 @@ Model = TypeVar("Model", bound=BaseModel)
 def validate(model: type[Model], document: Document) -> Model:
     """Build a model, or raise :class:`InputError` with a line for each mistake."""
     try:
-        with _at_temperature(document.data):
+        with _reading(document):
             return model.model_validate(document.data)
     except ValidationError as error:
         problems = error.errors()

@@ -40,11 +40,13 @@ class _Job:
     """The state of a run in progress, the same on every rank but for the replicas."""
 
     def __init__(self, run: Run, ranks: Ranks, destination: Destination | None) -> None:
-        from .worker import Worker, split  # numba loads only once the input has passed
+        from .camera import Camera  # numba loads only once the input has passed
+        from .worker import Worker, split
 
         saved, run.arrays = ranks.scatter(split(run.arrays, ranks.size)), {}
         self.run, self.ranks, self.destination = run, ranks, destination
-        self.worker = Worker(run.case, run.plan, ranks.rank, ranks.size, saved)
+        self.camera = Camera(run.case, run.plan, run.frames) if ranks.rank == 0 else None
+        self.worker = Worker(run.case, run.plan, ranks.rank, ranks.size, saved, self.camera)
         self.earlier_cpu, self.started = run.cpu_seconds, time.monotonic() - run.wall_seconds
         self.expected, self.estimate = 0.0, "first samples"
 
@@ -55,6 +57,7 @@ class _Job:
         return replace(
             self.run,
             arrays=join(self.ranks.gather(self.worker.arrays(names))),
+            frames=self.camera.frames() if self.camera and names is None else {},
             wall_seconds=time.monotonic() - self.started,
             provenance=provenance(self.ranks) if names is None else {},
         )
@@ -121,7 +124,10 @@ def _begin(case: Case, destination: Destination | None) -> tuple[Run, bool]:
         return stored, True
     if stored:  # it keeps its own plan, whatever this release would choose
         check_length(case, stored.plan)
-        return replace(stored, case=case, outcome="running"), False
+        run = replace(stored, case=case, outcome="running")
+        if stored.case != case and stored.steps_done < run.goal * run.plan.replicas:
+            run.goal = stopping.goal_within_reach(run)
+        return run, False
     run = Run(case, make_plan(case))
     run.goal = stopping.next_goal(run)
     return run, False
@@ -153,13 +159,14 @@ def simulate(
 
         def begin() -> tuple[Run, bool]:
             check_memory(case, make_plan(case))
+            case.network.graph()  # defects that do not fit are refused on every rank
             if destination:
                 claims.enter_context(destination.claim())
             run, finished = _begin(case, destination)
             if destination and finished:
                 destination.tidy()
             begun.append(run)
-            return replace(run, arrays={}), finished
+            return replace(run, arrays={}, frames={}), finished
 
         run, finished = ranks.on_first(begin)
         run = begun.pop() if begun else run

@@ -5,6 +5,7 @@ clock nor the requested error. So a resumed or extended run is the run that it w
 """
 
 import math
+from dataclasses import replace
 
 from ..analysis.estimators import Estimators
 from ..planning.plan import DEFAULT_MAX_STEPS
@@ -33,6 +34,13 @@ def next_goal(run: Run) -> int:
     if least > run.goal:
         goal = max(whole_blocks(plan.least), whole_blocks(least - plan.warmup))
     return min(goal, _last_goal(run))
+
+
+def goal_within_reach(run: Run) -> int:
+    """The first check that no replica has passed, for a run whose goals changed on the way."""
+    plan, furthest = run.plan, int(run.arrays["state/steps"].max())
+    blocks = max(1, math.ceil((furthest - plan.warmup) / plan.block))
+    return max(next_goal(replace(run, goal=furthest - 1)), plan.warmup + blocks * plan.block)
 
 
 def excess(run: Run, estimators: Estimators) -> float:

@@ -9,7 +9,6 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..config.schema import Unit
 from ..errors import InputError
 from ..files import write_whole
 from ..model.case import Case, load_case
@@ -32,6 +31,8 @@ UNITS = {
     "sums/lagged": "µm²",
     "sums/history": "µm",
     "sums/heights": "µm",
+    "frames/height": "µm",
+    "frames/anchors": "µm",
 }
 
 
@@ -53,13 +54,6 @@ def _get(node: Any) -> dict[str, Any]:
     return {name: v.decode() if isinstance(v, bytes) else v for name, v in values.items()}
 
 
-def _unit_of(case: Case, key: str) -> str:
-    *sections, name = key.split(".")
-    model = type(getattr(case, sections[0]) if sections else case)
-    units = [mark.name for mark in model.model_fields[name].metadata if isinstance(mark, Unit)]
-    return units[0] if units else ""
-
-
 def save(path: Path, run: Run) -> None:
     """Write a run. The file is built in memory, so it needs no HDF5 locks and is never partial."""
     image = io.BytesIO()
@@ -69,14 +63,15 @@ def save(path: Path, run: Run) -> None:
         _set(file, {"outcome": run.outcome, "goal": run.goal})
         settings = {key: value for key, value in run.case.settings().items() if value is not None}
         _set(file.create_group("parameters"), settings)
-        units = {key: _unit_of(run.case, key) for key in settings} | {"plan.time_step": "s"}
+        units = {key: Case.unit_of(key) for key in settings} | {"plan.time_step": "s"}
         _set(file.create_group("units"), {key: unit for key, unit in units.items() if unit})
         _set(file.create_group("plan"), asdict(run.plan))
         timings = {"cpu_seconds": run.cpu_seconds, "wall_seconds": run.wall_seconds}
         _set(file.create_group("timings"), timings)
         _set(file.create_group("provenance"), run.provenance)
         checks = np.array(run.checks, float).reshape(-1, 2)
-        for name, array in {**run.arrays, "checks": checks}.items():
+        frames = {f"frames/{name}": array for name, array in run.frames.items()}
+        for name, array in {**run.arrays, **frames, "checks": checks}.items():
             checked = {"chunks": _chunks(array), "fletcher32": True} if array.size else {}
             dataset = file.create_dataset(name, data=array, **checked)
             _set(dataset, {"unit": UNITS[name]} if name in UNITS else {})
@@ -100,7 +95,7 @@ def _read(file: Any, path: Path) -> Run:
     plan, timings = _get(file["plan"]), _get(file["timings"])
     return Run(
         case=load_case(json.loads(top["case"])),
-        plan=Plan(**{field.name: plan[field.name] for field in fields(Plan)}),
+        plan=Plan(**{field.name: plan[field.name] for field in fields(Plan) if field.name in plan}),
         goal=top["goal"],
         outcome=top["outcome"],
         arrays={
@@ -108,6 +103,7 @@ def _read(file: Any, path: Path) -> Run:
             for part in ("state", "sums")
             for name, data in file[part].items()
         },
+        frames={name: data[()] for name, data in file.get("frames", {}).items()},
         checks=[(int(steps), float(error)) for steps, error in file["checks"][()]],
         cpu_seconds=timings["cpu_seconds"],
         wall_seconds=timings["wall_seconds"],

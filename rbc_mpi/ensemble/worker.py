@@ -9,6 +9,7 @@ from ..model.case import Case
 from ..planning.plan import Plan
 from ..samplers.sampler import Sampler
 from ..samplers.state import restore, to_arrays
+from .camera import Camera
 
 CALL_SECONDS = 0.05  # a kernel cannot be interrupted, so it is given work for about this long
 
@@ -18,13 +19,21 @@ Arrays = dict[str, np.ndarray]
 class Worker:
     """Advances replicas ``rank``, ``rank + size``, and so on."""
 
-    def __init__(self, case: Case, plan: Plan, rank: int, size: int, saved: Arrays) -> None:
+    def __init__(
+        self,
+        case: Case,
+        plan: Plan,
+        rank: int,
+        size: int,
+        saved: Arrays,
+        camera: Camera | None = None,
+    ) -> None:
         self._sampler, self._plan = Sampler(case, plan), plan
         self._sampler.compile()
         self._replicas = [self._sampler.blank(i) for i in range(rank, plan.replicas, size)]
         for place, replica in enumerate(self._replicas if saved else []):
             restore(replica, saved, place)
-        self._chunk = 1
+        self._chunk, self._camera = 1, camera  # the camera follows our first replica
         self.cpu_seconds = 0.0
 
     @property
@@ -38,8 +47,12 @@ class Worker:
             while (left := goal - int(replica.state.steps[0])) > 0:
                 if (start := time.monotonic()) > deadline or signals:
                     break
-                count = min(left, self._chunk)
+                camera = self._camera if replica is self._replicas[0] else None
+                frame = camera.next_step if camera else None
+                count = min(left, self._chunk, frame - (goal - left) if frame else left)
                 self._sampler.advance(replica, goal - left + count)
+                if camera:
+                    camera.capture(replica.state)
                 speed = count / max(time.monotonic() - start, 1e-6)
                 if count == self._chunk:
                     self._chunk = max(1, min(8 * count, int(speed * CALL_SECONDS)))

@@ -11,7 +11,7 @@ import numpy as np
 from ..config.reader import Document
 from ..config.schema import validate
 from ..config.units import convert
-from ..model.case import Material
+from ..model.network import Material
 from ..tables import Table, from_columns
 from .inference import LEVELS, Problem, Solution
 from .models import PARAMETERS, Model, make_model
@@ -107,7 +107,7 @@ class Fit:
         """An unbounded membrane's PSD is the same for (κ, η) and (s²κ, η/s), whatever s is."""
         kappa, viscosity = self.parameters["kappa"], self._parameter("viscosity")
         square, si_square = viscosity["value"] ** 2, viscosity["si"]["value"] ** 2
-        product = kappa | {"unit": "kT³ s²/µm⁶"}
+        product: dict[str, Any] = kappa | {"unit": "kT³ s²/µm⁶"}
         for key in ("value", "error"):
             product[key] = kappa[key] * square
         for key in ("interval_68", "interval_95"):

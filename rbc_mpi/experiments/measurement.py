@@ -12,7 +12,7 @@ from ..config.schema import Section, choice
 from ..config.units import ROOM_TEMPERATURE, convert
 from ..errors import InputError
 from .numbers import MISSING, decimal_mark, is_number, parse
-from .quantities import COLUMNS, ERROR, Quantity, split_header
+from .quantities import COLUMNS, ERROR, TRANSFORMED, Quantity, split_header
 from .sheets import Line, Sheet, read_sheets
 
 HEADER_WITHIN = 500  # lines from the top
@@ -181,6 +181,8 @@ def _numbers(
                 f"{place}: has more numbers than the header has columns. If its commas are "
                 "decimal, separate the columns by semicolons or tabs"
             )
+        if line.doubt and values[0] is not None:
+            raise InputError(f"{place}: {line.doubt}")
         unread = [cell for cell, value in zip(cells, values, strict=True) if value is None]
         mistyped = [cell for cell in unread if cell.lower() not in MISSING]
         if mistyped and (values[0] is not None or re.match(r"[-+<>~]?\.?\d", cells[0])):
@@ -209,6 +211,8 @@ def _converted(
 ) -> tuple[np.ndarray, str]:
     """A column in our unit, and that unit. Raises ValueError."""
     name, stated = split_header(header)
+    if TRANSFORMED.search(name):
+        raise ValueError(f"'{header}' looks scaled or transformed; give the plain {quantity.name}")
     stated_fits = stated is not None and quantity.unit_for(stated) is not None
     if given and stated and stated_fits and stated != given:
         target = quantity.unit_for(stated) or ""
@@ -231,7 +235,8 @@ def _converted(
         raise ValueError(f"'{header}' could be in cycles or radians: give its unit as rad/s")
     if ours == "":
         return values / (100 if unit.strip() in ("%", "percent") else 1), ours
-    turns = 2 * np.pi if ours == "Hz" and "rad" in unit else 1  # to pint, a radian is a plain 1
+    # To pint a radian is a plain 1, and a cycle is 2π of them.
+    turns = 2 * np.pi if ours == "Hz" and re.search("rad|cycle|turn|rev|rpm", unit) else 1
     return convert(values, unit, ours, kelvin) / turns, ours
 
 

@@ -12,7 +12,8 @@ from .. import theory
 from ..config.schema import SettingError
 from ..config.units import to_number
 from ..errors import InputError
-from ..model.case import Material, Membrane
+from ..model.case import Membrane
+from ..model.network import Material
 from .measurement import Measurement, Reading, read_measurement
 from .net import FAST, SLOW, Net
 from .options import Options
@@ -140,34 +141,49 @@ def rms_height(atp: np.ndarray | float, v: Values, paper: bool, slowing: float =
     return np.exp(_summed_heights(v["kappa"], v["length"])(np.log(v["tension"] + net + 1e-4)))
 
 
-def _without_reference(data: Measurement, reference: float, table: str) -> Measurement:
-    """A relative series is 1 at its reference by definition, which tests no model."""
+def _reference(data: Measurement, usual: float, table: str) -> tuple[Measurement, float]:
+    """Where a relative series is 1; and the series without that row, which tests no model."""
+    there, reference = data.y[data.x == usual], usual
+    if not data.y_unit and there.size and abs(there.mean() - 1) > 0.15:
+        if np.count_nonzero(data.y == 1) != 1:
+            raise InputError(
+                f"{table}: relative to what? The first row is not 1, nor is just one other"
+            )
+        reference = data.x[data.y == 1][0]
     defining = (data.x == reference) & (data.y == 1) & (not data.y_unit)
-    return _kept(data, ~defining, f"{table}: dropped the row that defines the relative height as 1")
+    note = f"{table}: dropped the row at {reference:g} {data.x_unit}, which defines 1"
+    return _kept(data, ~defining, note), reference
 
 
 def _atp(options: Options, data: Measurement) -> Model:
     paper, usual = options.theory == "paper", Membrane()
 
-    def against_atp(atp: np.ndarray, v: Values) -> np.ndarray:
-        return rms_height(atp, v, paper) / (1 if data.y_unit else rms_height(0, v, paper))
+    data, reference = _reference(data, 0, options.table)
 
-    series = [Series("atp", _without_reference(data, 0, options.table), against_atp)]
+    def against_atp(atp: np.ndarray, v: Values) -> np.ndarray:
+        return rms_height(atp, v, paper) / (1 if data.y_unit else rms_height(reference, v, paper))
+
+    series = [Series("atp", data, against_atp)]
     if table := options.viscosity_table:
         thick = read_measurement(Path(table), "viscosity", Reading(), options.temperature)
         if (thick.error is None) != (data.error is None):
             raise InputError(f"{table}: either both tables of a joint fit have errors, or neither")
 
+        kept, standard = _reference(thick, thick.x[0], table)
+
         def against_viscosity(viscosity: np.ndarray, v: Values) -> np.ndarray:
-            slowing = np.append(viscosity, thick.x[0]) / thick.x[0]  # D ∝ 1/η
+            slowing = np.append(viscosity, standard) / thick.x[0]  # D ∝ 1/η
             heights = np.array([rms_height(options.viscosity_atp, v, paper, s) for s in slowing])
             return heights[:-1] / (1 if thick.y_unit else heights[-1])
 
-        kept = _without_reference(thick, thick.x[0], table)
         series.append(Series("viscosity", kept, against_viscosity))
 
     kinetics = options.kinetics or ("fit" if table and not paper else "slow")
-    constants = {**Material().model_dump(), "kappa": usual.kappa, "length": 7.0}
+    constants = {
+        **Material().model_dump(include={"spacing", "spring", "diffusion"}),
+        "kappa": usual.kappa,
+        "length": 7.0,
+    }
     if kinetics != "fit":
         constants["tau_cd"] = {"slow": SLOW, "fast": FAST}.get(kinetics, kinetics)
     return Model(series, ["n_c", "tension"] + ["tau_cd"] * (kinetics == "fit"), constants)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.case import Material
+from ..model.network import Material
 from ..theory.medium import anchor_tension, any_rate, fast_limit, lattice_tension, slow_limit
 
 SLOW, FAST = math.inf, 0.0  # as values of τ_cd

@@ -9,6 +9,9 @@ RELATIVE = re.compile(r"(?i)\b(?:rel|relative|normali[sz]ed|norm|ratio|fold|dime
 ERROR = re.compile(
     r"(?i)\b(?:err|errors?|std|stderr|stdev|sd|se|sem|sigma|uncertainty)\b|±|\+/-|^[σδ]"
 )
+TRANSFORMED = re.compile(
+    r"(?i)\b(?:log\d*|lg|ln|sqrt|db)\b|√|\b1e[-+]?\d|\b10\s*(?:\^|\*\*|[⁻¹²³⁴-⁹])"
+)
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,8 @@ def split_header(cell: str) -> tuple[str, str | None]:
         if match := re.fullmatch(pattern, cell):
             return match[1].replace("_", " "), match[2].strip()
     name = cell.replace("_", " ")
+    if re.search(r"(?i)%|\b(?:percent|pct)\b", name):
+        return name, "%"
     return name, "" if RELATIVE.search(name) or re.fullmatch(
         r"(?i)mode( number| n)?", name
     ) else None

@@ -5,16 +5,18 @@ import io
 import re
 import warnings
 import zipfile
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 from ..config.reader import decode, read_bytes
 from ..errors import InputError
+from .numbers import MISSING, is_number
 
 MAX_BYTES = 10_000_000
 MAX_UNPACKED = 50_000_000  # of a workbook
 MAX_ROWS, MAX_COLUMNS = 100_000, 1000
-COMMENT = re.compile(r"\s*(?:#(?!N/A)|%|//|!)+")
+COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)|%|//|!)+")
 # In a header, a unit in brackets or after a slash stays with the name before it.
 _GAPS = (r"\s{2,}|\t", r"(?<=[)\]])\s+", r"(?<![/\s])\s+(?![(\[/\s])(?![^(\[]*[)\]])")
 
@@ -25,6 +27,7 @@ class Line(NamedTuple):
     number: int
     cells: list[str]
     comment: bool = False
+    doubt: str = ""  # why its cells cannot be trusted, if it holds data
 
 
 class Sheet(NamedTuple):
@@ -43,9 +46,20 @@ def _split_at(separator: str, lines: list[str]) -> list[Line]:
     reader = csv.reader((f"{line}\n" for line in plain), delimiter=separator, skipinitialspace=True)
     rows, start = [], 0
     for cells in reader:  # a quoted cell can span lines
-        rows.append(Line(start + 1, [" ".join(c.split()) for c in cells], bool(comments[start])))
+        swallowed = any(
+            re.match(r"\s*[-+.]?\d", line) for line in lines[start + 1 : reader.line_num]
+        )
+        doubt = "a quotation mark here is not closed, and hides the next rows" * swallowed
+        rows.append(
+            Line(start + 1, [" ".join(c.split()) for c in cells], bool(comments[start]), doubt)
+        )
         start = reader.line_num
     return rows
+
+
+def _leading_numbers(cells: list[str]) -> int:
+    values = (is_number(cell) or cell.lower() in MISSING for cell in cells)
+    return len(list(takewhile(bool, values)))
 
 
 def _split_at_spaces(lines: list[str]) -> list[Line]:
@@ -54,12 +68,16 @@ def _split_at_spaces(lines: list[str]) -> list[Line]:
     numeric = [bool(row) and bool(re.match(r"[-+.,]?\d", row[0])) for row in words]
     widths = [len(row) for row, is_data in zip(words, numeric, strict=True) if is_data]
     width = max(set(widths), key=widths.count, default=0)
-    rows = []
+    counts = [_leading_numbers(row) for row, is_data in zip(words, numeric, strict=True) if is_data]
+    usual, rows = max(set(counts), key=counts.count, default=0), []
     for index, (text, cells) in enumerate(zip(texts, words, strict=True)):
         if not numeric[index] and len(cells) != width and len(text) < 2000:
             splits = (re.split(gap, text.strip()) for gap in _GAPS)
             cells = next((split for split in splits if len(split) == width), cells)
-        rows.append(Line(index + 1, cells, text != lines[index]))
+        # Notes at the end of a row may come and go, but a blank number would shift the rest.
+        blank = numeric[index] and 1 < _leading_numbers(cells) < usual
+        doubt = "has fewer numbers than the other rows; write NA for a blank" * blank
+        rows.append(Line(index + 1, cells, text != lines[index], doubt))
     return rows
 
 

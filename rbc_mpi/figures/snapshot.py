@@ -10,51 +10,39 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from ..tables import Table, column, select
+from ..watching.frames import Scene
 from .style import INK, VERMILION
 
 SHEET = ListedColormap(colormaps["Blues_r"](np.linspace(0.25, 0.92, 128)))
+TO_NM = np.array([1, 1, 1e3])  # heights only
 
 
-def draw_surface(
-    axes: Any,
-    surface: tuple[np.ndarray, np.ndarray, np.ndarray],
-    anchors: np.ndarray,
-    links: dict[str, np.ndarray],
-    reach: float,
-) -> None:
-    """Draw in µm. ``links`` holds [link, end, xyh] for "intact" and "broken", and |h| ≤ reach."""
-    x, y, h = surface
-    nano = np.array([1, 1, 1e3])
+def draw_scene(scene: Scene, reach: float) -> Figure:
+    """Draw a scene whose heights lie within ±``reach`` µm."""
+    figure, (x, y, h) = Figure((5.4, 4.2)), scene.surface
+    # Painted in the order given, so that the sheet never hides the net.
+    axes: Any = figure.add_axes((0.02, 0.04, 0.93, 1.0), projection="3d", computed_zorder=False)
     colours = LightSource(300, 50).shade(
-        h, SHEET, blend_mode="soft", vmin=-reach, vmax=reach, dx=x[0, 1] - x[0, 0],
-        dy=y[1, 0] - y[0, 0], fraction=0.6,
-    )  # fmt: skip
-    stride = max(1, max(h.shape) // 120)
-    axes.plot_surface(
-        x, y, 1e3 * h, facecolors=colours, rstride=stride, cstride=stride, shade=False,
-        linewidth=0, antialiased=False, rasterized=True, zorder=1,
-    )  # fmt: skip
+        h, SHEET, blend_mode="soft", vmin=-reach, vmax=reach, dx=x[0, 1], dy=y[1, 0], fraction=0.6
+    )
+    sheet = {"rstride": 1, "cstride": 1, "linewidth": 0, "antialiased": False, "rasterized": True}
+    axes.plot_surface(x, y, 1e3 * h, facecolors=colours, shade=False, zorder=1, **sheet)
+    fine = min(1.0, 16 / len(scene.anchors) ** 0.5)  # thinner marks for a large net
     for name, colour, dashes in [("intact", INK, "-"), ("broken", VERMILION, (0, (1.5, 1.2)))]:
-        lines = Line3DCollection(
-            links[name] * nano, colors=colour, linestyles=[dashes], linewidths=0.8, zorder=2
-        )
-        lines.set_label(f"{name} link")
-        axes.add_collection(lines, autolim=False)
-    axes.scatter(
-        *(anchors * nano).T, s=12, c="white", edgecolors=INK, linewidths=0.6, depthshade=False,
-        zorder=3, label="anchor",
-    )  # fmt: skip
+        if len(ends := scene.links[name]):
+            marks = {"colors": colour, "linestyles": [dashes], "linewidths": 0.8 * fine}
+            axes.add_collection(Line3DCollection(ends * TO_NM, zorder=2, **marks), autolim=False)
+        axes.plot([], [], color=colour, linestyle=dashes, label=f"{name} link")
+    dots = {"c": "white", "edgecolors": INK, "linewidths": 0.6 * fine, "depthshade": False}
+    axes.scatter(*(scene.anchors * TO_NM).T, s=12 * fine**2, zorder=3, label="anchor", **dots)
     axes.set(xlabel="$x$ (µm)", ylabel="$y$ (µm)", zlabel="$h$ (nm)")
-    axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), zlim=(-1e3 * reach, 1e3 * reach))
-    axes.set_box_aspect((np.ptp(x), np.ptp(y), 0.17 * np.ptp(y)), zoom=1.0)
+    axes.set(xlim=(0, x.max()), ylim=(0, y.max()), zlim=(-1e3 * reach, 1e3 * reach))
+    axes.set_box_aspect((x.max(), y.max(), 0.17 * max(x.max(), y.max())))
     axes.zaxis.set_major_locator(MaxNLocator(3, symmetric=True))
     axes.view_init(38, -55)
     axes.grid(False)
-
-
-def surface_axes(figure: Figure) -> Any:
-    """Axes that paint in the order given, so that the net is never hidden by the sheet."""
-    return figure.add_axes((0.02, 0.04, 0.93, 1.0), projection="3d", computed_zorder=False)
+    figure.legend(loc="upper center", ncols=3)
+    return figure
 
 
 def draw(table: Table) -> Figure:
@@ -62,13 +50,10 @@ def draw(table: Table) -> Figure:
         return np.stack([column(select(table, series=series), name) for name in names], axis=-1)
 
     sheet = places("surface", "x", "y", "h")
-    x, y, h = sheet.reshape(-1, np.unique(sheet[:, 0]).size, 3).transpose(2, 0, 1)
+    surface = sheet.reshape(-1, np.unique(sheet[:, 0]).size, 3).transpose(2, 0, 1)
     links = {
         name: places(f"{name} link", "x", "y", "h", "x2", "y2", "h2").reshape(-1, 2, 3)
         for name in ("intact", "broken")
     }
-    figure = Figure((5.4, 4.2))
-    axes = surface_axes(figure)
-    draw_surface(axes, (x, y, h), places("anchor", "x", "y", "h"), links, np.abs(h).max())
-    figure.legend(loc="upper center", ncols=3)
-    return figure
+    scene = Scene(surface, places("anchor", "x", "y", "h"), links)
+    return draw_scene(scene, np.abs(surface[2]).max())

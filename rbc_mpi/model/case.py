@@ -2,26 +2,28 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
 
 from ..config.reader import Document, merge, read_document
 from ..config.schema import Section, SettingError, Unit, Whole, choice, validate
 from ..config.units import ROOM_TEMPERATURE
-from .lattice import LATTICES, Graph, Lattice, lattice_graph
+from .links import Links
+from .network import Count, Layout, Network
 
-LatticeName = Annotated[
-    Literal["hexagonal", "square"], choice(hex="hexagonal", triangular="hexagonal")
-]
-Share = Annotated[float, Field(ge=0, le=1), Unit()]
-Rate = Annotated[float, Field(ge=0, le=1e9), Unit("1/s")]
-Temperature = Annotated[float, Field(gt=0), Unit("K")]
-Count = Annotated[int, Field(ge=2, le=1_000_000), Whole]
+
+def _in_kelvin(temperature: float) -> float:
+    if not 150 <= temperature <= 1000:
+        raise ValueError(f"{temperature:g} K is no membrane's temperature; Celsius reads '37 degC'")
+    return temperature
+
+
+Temperature = Annotated[float, Unit("K"), AfterValidator(_in_kelvin)]
 
 
 class Membrane(Section):
@@ -30,85 +32,11 @@ class Membrane(Section):
     kappa: Annotated[float, Field(ge=1e-3, le=1e6), Unit("kT")] = 4.8
     viscosity: Annotated[float, Field(ge=1e-6, le=1e9), Unit("kT s/µm³")] = 1.5
     tension: Annotated[float, Field(ge=0, le=1e9), Unit("kT/µm²")] = 0.0
+    confinement: Annotated[float, Field(ge=0, le=1e12), Unit("kT/µm⁴")] = 0.0
 
-
-class Material(Section):
-    """What the net is made of."""
-
-    spacing: Annotated[float, Field(ge=1e-3, le=1e3), Unit("µm")] = 0.112
-    spring: Annotated[float, Field(ge=0, le=1e9), Unit("kT/µm²")] = 750.0
-    diffusion: Annotated[float, Field(ge=0, le=1e6), Unit("µm²/s")] = 0.53
-
-
-class Layout(Section):
-    """A lattice in a box."""
-
-    lattice: LatticeName = "hexagonal"
-    columns: Count = 8
-    rows: Count = 12
-    row_pitch: Annotated[float, Field(ge=0.01, le=100), Unit()] = math.sqrt(3) / 2
-
-    @model_validator(mode="before")
-    @classmethod
-    def _lattice_defaults(cls, data: Any) -> Any:
-        name = str(data.get("lattice", "")).strip().lower() if isinstance(data, dict) else ""
-        if name not in LATTICES:
-            return data
-        return {"rows": LATTICES[name].rows, "row_pitch": LATTICES[name].row_pitch, **data}
-
-    @model_validator(mode="after")
-    def _rows_wrap(self) -> Self:
-        if self.kind.stagger and self.rows % 2:
-            raise SettingError(
-                "rows", f"must be even for a {self.lattice} lattice to wrap around, not {self.rows}"
-            )
-        return self
-
-    @property
-    def kind(self) -> Lattice:
-        return LATTICES[self.lattice]
-
-    @property
-    def anchors(self) -> int:
-        return self.columns * self.rows
-
-
-class Network(Material, Layout):
-    """The anchors and the springs between them."""
-
-    @property
-    def box(self) -> tuple[float, float]:
-        """(Lx, Ly) in µm."""
-        return self.columns * self.spacing, self.rows * self.row_pitch * self.spacing
-
-    @property
-    def area(self) -> float:
-        return self.box[0] * self.box[1]
-
-    def graph(self) -> Graph:
-        return lattice_graph(self.kind, self.columns, self.rows, self.box)
-
-
-class Links(Section):
-    """How links break and reform."""
-
-    p: Share = 1.0
-    k_d: Rate = 0.0
-    weak: Share = 0.0
-
-    @property
-    def mixed(self) -> bool:
-        """Whether both intact and broken links occur."""
-        return 0 < self.p < 1
-
-    @property
-    def switching(self) -> bool:
-        return self.mixed and self.k_d > 0
-
-    @property
-    def rate(self) -> float:
-        """k_c + k_d = 1/τ_cd, in 1/s; zero for links that never switch."""
-        return self.k_d / (1 - self.p) if self.switching else 0.0
+    def stiffness(self, k: Any) -> Any:
+        """K_k = κk⁴ + σ_bare k² + γ, in kT/µm⁴."""
+        return (self.kappa * k**2 + self.tension) * k**2 + self.confinement
 
 
 class Sampling(Section):
@@ -144,8 +72,14 @@ class Record(Section):
 
     lags: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
     heights: Annotated[int, Field(ge=0, le=10**7), Whole] = 0
+    frames: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
+    frame_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
     lag_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
     modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
+
+
+def _fingerprint(data: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
 
 class Case(Section):
@@ -173,12 +107,34 @@ class Case(Section):
         for key, given in [
             ("sampling.time_step", self.sampling.time_step is not None),
             ("sampling.warmup", self.sampling.warmup is not None),
+            ("record.frame_time", self.record.frame_time is not None),
             ("record.lags", self.record.lags > 0),
             ("record.heights", self.record.heights > 0),
         ]:
             if given:
                 raise SettingError(key, "method fmc has no time: remove it, or use method fsbd")
         return self
+
+    @model_validator(mode="after")
+    def _law_fits(self) -> Self:
+        links, network = self.links, self.network
+        if not self.gaussian and (self.method, self.scheme) == ("fmc", "paper"):
+            raise SettingError(
+                "links.law", "the paper's FMC has Gaussian links only: use scheme fast"
+            )
+        if links.contour_length is not None and links.law == "wormlike":
+            longest = network.bond * max(1, network.row_pitch)
+            if (network.custom or network.defects) and not links.switching:  # or they just break
+                longest = float(np.linalg.norm(network.graph().bonds, axis=1).max())
+            if links.contour_length < 1.2 * longest:
+                cause = f"must be at least {1.2 * longest:.3g} µm, 1.2 times the longest link"
+                raise SettingError("links.contour_length", cause)
+        return self
+
+    @property
+    def gaussian(self) -> bool:
+        """Whether the energy is quadratic in the heights, and in the anchors' places."""
+        return self.links.law == "gaussian" or self.free
 
     @property
     def free(self) -> bool:
@@ -192,7 +148,16 @@ class Case(Section):
 
     def changed(self, **sections: Any) -> "Case":
         """A copy with some settings changed: ``case.changed(links={"p": 0.5})``."""
-        return load_case(merge(self.model_dump(), sections))
+        settings, network = self.model_dump(), sections.get("network")
+        if isinstance(network, dict) and network.keys() & {"lattice", "file"}:
+            kind, old = (
+                self.network.kind,
+                settings["network"],
+            )  # what followed from the old ones goes
+            derived = [key for key in ("rows", "row_pitch") if old[key] == getattr(kind, key)]
+            for key in Layout.model_fields if old["custom"] or "file" in network else derived:
+                del old[key]
+        return load_case(merge(settings, sections))
 
     def settings(self) -> dict[str, Any]:
         """Every setting under its dotted key."""
@@ -202,7 +167,18 @@ class Case(Section):
                 flat.update({f"{name}.{key}": item for key, item in value.items()})
             else:
                 flat[name] = value
+        for key, value in flat.items():
+            if isinstance(value, dict):  # a whole graph or table: its fingerprint stands for it
+                flat[key] = _fingerprint(value)[:16]
         return flat
+
+    @classmethod
+    def unit_of(cls, key: str) -> str:
+        """The unit of a dotted key, or '' if it has none."""
+        *sections, name = key.split(".")
+        model: Any = cls.model_fields[sections[0]].annotation if sections else cls
+        marks = model.model_fields[name].metadata
+        return next((mark.name for mark in marks if isinstance(mark, Unit)), "")
 
     def identity(self) -> dict[str, Any]:
         """The settings that decide the trajectory, where they differ from the defaults.
@@ -210,12 +186,12 @@ class Case(Section):
         Leaving defaults out keeps seeds and file names when a release adds a setting.
         """
         defaults = Case().settings()
-        ignored = {"temperature", *(f"sampling.{goal}" for goal in GOALS)}
+        ignored = {"temperature", "network.file", *(f"sampling.{goal}" for goal in GOALS)}
         return {k: v for k, v in self.settings().items() if k not in ignored and v != defaults[k]}
 
     def digest(self) -> str:
         """A fingerprint of :meth:`identity`."""
-        return hashlib.sha256(json.dumps(self.identity(), sort_keys=True).encode()).hexdigest()
+        return _fingerprint(self.identity())
 
 
 CaseSource = Case | Mapping[str, Any] | str | PathLike[str]

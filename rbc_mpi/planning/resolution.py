@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..config.schema import SettingError
-from ..model.case import Case, Network
-from ..theory.membrane import mobility, stiffness
+from ..model.case import Case
+from ..model.network import Network
+from ..theory.membrane import mobility
 from .scales import Scales
 
 PAPER_POINTS = 4  # grid points per anchor spacing
@@ -30,7 +31,7 @@ def _fast_size(least: float) -> int:
 
 def grid_with(network: Network, points: float, fast: bool = False) -> tuple[int, int]:
     """The grid with about this many points a spacing, or the next that transforms quickly."""
-    nx, ny = (max(4, round(points * side / network.spacing)) for side in network.box)
+    nx, ny = (max(4, round(points * side / network.bond)) for side in network.box)
     return (_fast_size(nx), _fast_size(ny)) if fast else (nx, ny)
 
 
@@ -62,7 +63,7 @@ class _Waves:
         cutoff = math.sqrt(4 * math.pi * grid[0] * grid[1] / network.area)
         self.k = np.geomspace(scales.k, max(cutoff, 2 * scales.k), 80)
         self.density = self.k * np.gradient(self.k) / (2 * math.pi)  # modes per area
-        self.stiffness = stiffness(self.k, membrane.kappa, membrane.tension)
+        self.stiffness = membrane.stiffness(self.k)
         self.mobility = mobility(self.k, membrane.viscosity)
 
     def yielding(self, step: float) -> np.ndarray:
@@ -92,7 +93,7 @@ def _switching_bias(case: Case, waves: _Waves, step: float) -> float:
     """
     network, links = case.network, case.links
     x = min(links.rate * step, 100.0)
-    across_link = 2 * waves.density * np.minimum((waves.k * network.spacing) ** 2 / 4, 1)
+    across_link = 2 * waves.density * np.minimum((waves.k * network.bond) ** 2 / 4, 1)
     exact = np.sum(across_link / (waves.stiffness + links.rate / waves.mobility))
     yielding = waves.yielding(step)
     stepped = np.sum(across_link * yielding / (math.expm1(x) + yielding * waves.stiffness))
@@ -129,7 +130,7 @@ def _bending_rate(case: Case, grid: tuple[int, int]) -> float:
     """The relaxation rate of the grid's shortest wave, in 1/s."""
     k = math.pi * math.hypot(*(n / side for n, side in zip(grid, case.network.box, strict=True)))
     membrane = case.membrane
-    return float(mobility(k, membrane.viscosity) * stiffness(k, membrane.kappa, membrane.tension))
+    return float(mobility(k, membrane.viscosity) * membrane.stiffness(k))
 
 
 def automatic_step(case: Case, scales: Scales, grid: tuple[int, int]) -> float:

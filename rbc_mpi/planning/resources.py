@@ -11,16 +11,17 @@ from .scales import scales_of
 INTERPRETER_BYTES = 250e6  # Python, numba and the compiled kernels
 
 
-def _correlation_bytes(case: Case, plan: Plan) -> float:
+def _recorded_bytes(case: Case, plan: Plan) -> float:
     record = case.record
     lagged = 16.0 * record.lags * min(record.modes, plan.nx * plan.ny)
-    return (lagged + 4.0 * record.heights) * plan.replicas
+    frame = 4.0 * plan.nx * plan.ny + 12 * case.network.anchors
+    return (lagged + 4.0 * record.heights) * plan.replicas + record.frames * frame
 
 
 def memory_needed(case: Case, plan: Plan) -> float:
     """Peak bytes on rank 0, which holds all replicas a second time while it writes them."""
     points, anchors = plan.nx * plan.ny, case.network.anchors
-    replicas = (16.0 * points + 60 * anchors) * plan.replicas + _correlation_bytes(case, plan)
+    replicas = (16.0 * points + 60 * anchors) * plan.replicas + _recorded_bytes(case, plan)
     return INTERPRETER_BYTES + 3 * replicas + 200.0 * points + 1000.0 * anchors
 
 
@@ -41,7 +42,7 @@ def check_memory(case: Case, plan: Plan) -> None:
     if needed <= available:
         return
     network, sampling = case.network, case.sampling
-    if 6 * _correlation_bytes(case, plan) > needed:
+    if 6 * _recorded_bytes(case, plan) > needed:
         key = "record"
     elif plan.replicas > 1000:
         key = "sampling.realizations" if sampling.realizations else "sampling.replicas"

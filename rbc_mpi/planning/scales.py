@@ -3,7 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from ..model.case import Case, Network
+import numpy as np
+
+from ..model.case import Case
+from ..model.laws import law_of
+from ..model.links import Links
+from ..model.network import Network
 from ..theory.medium import any_rate, lattice_tension
 from ..theory.membrane import relaxation_time
 
@@ -11,7 +16,8 @@ from ..theory.membrane import relaxation_time
 def longest_modes(network: Network) -> list[tuple[int, int]]:
     """The (m, n) at which ``tension`` is read: y wins a tie, and a square lattice uses both."""
     width, length = network.box
-    if network.lattice == "square" and network.columns == network.rows and network.row_pitch == 1:
+    regular = network.lattice == "square" and network.row_pitch == 1 and not network.custom
+    if regular and network.columns == network.rows:
         return [(0, 1), (1, 0)]
     return [(1, 0)] if width > length * (1 + 1e-9) else [(0, 1)]
 
@@ -28,18 +34,44 @@ class Scales:
     stiffest: float  # and its largest
 
 
+def stand_ins(case: Case) -> tuple[Case, Case]:
+    """Gaussian cases as soft and as stiff as this one can be: for its slow times, and its step."""
+    law, bond = law_of(case), case.network.bond
+    if law is None:
+        return case, case
+    soft = max(law.secant(bond), 0.1 * law.typical(bond))
+    stiff = max(law.typical(bond), 0.15 * law.steepest())  # one taut link, against a whole net
+    links = Links.model_construct(p=case.links.p, k_d=case.links.k_d, weak=case.links.weak)
+    networks = (case.network.model_copy(update={"spring": spring}) for spring in (soft, stiff))
+    soft_case, stiff_case = (
+        case.model_copy(update={"network": n, "links": links}) for n in networks
+    )
+    return soft_case, stiff_case
+
+
+def _graph_scales(network: Network) -> tuple[list[float], float]:
+    """σ(1) along x and y, and the Laplacian's largest eigenvalue or a bound on it."""
+    if network.custom:
+        graph = network.graph()
+        valence = np.bincount(np.concatenate([graph.tail, graph.head]))
+        tensions = network.spring * np.sum(graph.bonds**2, axis=0) / network.area
+        return tensions.tolist(), float(np.max(valence[graph.tail] + valence[graph.head]))
+    name, pitch = network.lattice, network.row_pitch
+    largest = float(network.kind.eigenvalues(48).max()) + (network.defects > 0)
+    return [lattice_tension(name, network.spring, pitch, axis) for axis in (0, 1)], largest
+
+
 def scales_of(case: Case) -> Scales:
     """Estimate a case's scales."""
+    case = stand_ins(case)[0]
     network, links, membrane = case.network, case.links, case.membrane
     k = 2 * math.pi / max(network.box)
-    tensions = [
-        lattice_tension(network.lattice, network.spring, network.row_pitch, axis) for axis in (0, 1)
-    ]
+    tensions, stiffest = _graph_scales(network)
     speed = links.rate / (network.diffusion * network.spring) if case.mobile else math.inf
     psi = float(any_rate(links.p, speed, network.lattice, links.weak))
     # A net with broken links can be much softer than the mean one.
-    low = membrane.tension + psi * min(tensions) * (0.5 if links.mixed else 1)
+    low = membrane.tension + membrane.confinement / k**2
+    low += psi * min(tensions) * (0.5 if links.mixed else 1)
     time = float(relaxation_time(k, membrane.kappa, low, membrane.viscosity))
     softest = (2 * math.pi / max(network.columns, network.rows)) ** 2
-    stiffest = float(network.kind.eigenvalues(48).max())
     return Scales(k, max(tensions), psi, time, min(softest, 4), stiffest)

@@ -30,7 +30,7 @@ class Comparison(NamedTuple):
     plane: Plane
     bonds: np.ndarray  # [direction, link]: their components along each longest wave
     bearing: np.ndarray  # [link]: its share of the intact net's tension
-    background: float  # κk² + σ_bare, and a rough tension for the anchors' entropy
+    background: float  # K_k/k², and a rough tension for the anchors' entropy
     iterations: int
     draws: np.ndarray
 
@@ -43,7 +43,8 @@ def bonds_along_longest(case: Case, graph: Graph) -> np.ndarray:
 def make_comparison(case: Case, graph: Graph, plane: Plane, bearing: np.ndarray) -> Comparison:
     """Allocate what comparing networks needs."""
     anchors, membrane = len(graph.sites), case.membrane
-    background = membrane.kappa * (2 * math.pi / max(graph.box)) ** 2 + membrane.tension
+    k = 2 * math.pi / max(graph.box)
+    background = membrane.stiffness(k) / k**2
     background += 0.4 * anchors / case.network.area * case.mobile
     iterations = round(1.5 * math.sqrt(anchors)) if case.mobile else 0
     bonds, draws = bonds_along_longest(case, graph), batch_buffer(plane.weight.size)

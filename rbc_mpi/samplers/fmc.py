@@ -160,6 +160,6 @@ def advance(
             observe(system, observer, state, sums)
             sums.moves[0] += accepted
             sums.moves[1] += 1
-            if sums.samples[0] % SAMPLES_PER_SOLVE == 0:
+            if sums.samples[0] % SAMPLES_PER_SOLVE == 0 and not system.springs.law_force.size:
                 add_conditional(system, path.guide, path.old_modes, state, sums)
         state.steps[0] += 1

@@ -28,7 +28,7 @@ from ..kernels.random import fill_normal
 from ..kernels.simd import load4, load8, store, vector4
 from ..model.case import Case
 from ..model.grid import Grid
-from ..theory.membrane import mobility, stiffness
+from ..theory.membrane import mobility
 from .coupling import lateral_force, spline_forces
 from .links import set_stiffness, switch_links
 from .observe import Observer, observe
@@ -51,7 +51,7 @@ def make_step(case: Case, grid: Grid, time_step: float) -> Step:
     k, membrane = wave_numbers(grid), case.membrane
     yielding = mobility(k, membrane.viscosity) * time_step
     if case.scheme == "fast":
-        bare = stiffness(k, membrane.kappa, membrane.tension)
+        bare = membrane.stiffness(k)
         yielding = -np.expm1(-yielding * bare) / bare
     anchor_yielding = case.network.diffusion * time_step
     kick = wave_table(grid, np.sqrt(2 * yielding / grid.area))

@@ -1,9 +1,14 @@
-"""Two-state links: each breaks at the rate k_d and rejoins at k_c, whatever its stretch."""
+"""Two-state links: each breaks at the rate k_d and rejoins at k_c, whatever its stretch.
+
+A chain of finite length tries to rejoin at k_c, and succeeds only if its ends are within reach.
+"""
 
 import numpy as np
 
 from ..kernels.compile import inline, kernel
 from ..kernels.random import exponential, uniform
+from ..kernels.simd import total
+from .springs import span
 from .state import State
 from .system import Springs
 
@@ -49,9 +54,14 @@ def switch_links(springs: Springs, state: State, end: float) -> None:
             continue
         intact = state.intact[link] > 0
         share = 1.0 if intact else 0.0
+        within_reach = True
+        if springs.reach < np.inf:
+            d = span(springs, state.anchors, link)
+            within_reach = total(d * d) < springs.reach**2
         while event < end:
-            intact = not intact
-            share += (end - event) if intact else (event - end)
+            if intact or within_reach:
+                intact = not intact
+                share += (end - event) if intact else (event - end)
             event += _lifetime(springs, intact, state.chance)
         state.intact[link], state.next_switch[link] = intact, event
         springs.stiffness[link] = _stiffness(springs, share)

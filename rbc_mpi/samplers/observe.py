@@ -78,6 +78,8 @@ def observe(system: System, observer: Observer, state: State, sums: Sums) -> Non
             _add_height(state.modes, sums)
         sums.remembered[0] += 1
     sums.samples[0] += 1
+    for link in range(state.intact.size if sums.intact.size else 0):
+        sums.intact[0] += state.intact[link] / state.intact.size
 
     # The first control variate: how far the links' stiffness is from its known mean.
     springs = system.springs

@@ -48,7 +48,7 @@ class Sampler:
 
         bearing = aligned(graph.tail.size)
         bearing[:] = np.square(bonds_along_longest(case, graph)).sum(axis=0)
-        bearing /= bearing.sum()
+        bearing /= bearing.sum() or 1
         tracked = np.stack(grid.distinct_modes(), axis=1)[: case.record.modes].copy()
         self._sampling = Observer(plan.stride, False, plan.lag_stride, tracked, bearing)
         self._settling = self._sampling._replace(stride=0)

@@ -1,4 +1,10 @@
-"""The links' force law: Gaussian chains, of energy ½ μ |d|² for a span d = (Δx, Δy, Δh)."""
+"""The links' forces. A Gaussian chain has the energy ½ μ |d|² for a span d = (Δx, Δy, Δh).
+
+Any other law is a table of force against |d|. It has loops of its own, which cost Gaussian chains
+nothing.
+"""
+
+import math
 
 import numpy as np
 
@@ -16,6 +22,23 @@ def span(springs: Springs, anchors: np.ndarray, link: int) -> Vec:
     return head - tail + load4(springs.shift, 4 * link)
 
 
+@kernel
+def _tabulated(springs: Springs, stiffness: float, d: Vec) -> tuple[Vec, float]:
+    """A link's pull and energy by its table, each state weighted by its share of the step."""
+    length, last = math.sqrt(total(d * d)), springs.law_force.shape[1] - 2
+    place = length * springs.nodes_per_length
+    node = int(place) if place < last else last  # the last piece goes on for ever
+    share = (stiffness - springs.weak) / (springs.strong - springs.weak)
+    force = energy = 0.0
+    for state in range(2):
+        weight, before = share if state else 1 - share, springs.law_force[state, node]
+        here = before + (place - node) * (springs.law_force[state, node + 1] - before)
+        work = (before + here) / 2 * (place - node) / springs.nodes_per_length
+        force += weight * here
+        energy += weight * (springs.law_energy[state, node] + work)
+    return force / (length + 1e-9) * d, energy
+
+
 @inline
 def _apply(springs: Springs, link: int, pull: Vec, forces: np.ndarray) -> None:
     tail, head = 4 * springs.tail[link], 4 * springs.head[link]
@@ -27,6 +50,11 @@ def _apply(springs: Springs, link: int, pull: Vec, forces: np.ndarray) -> None:
 def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> None:
     """The total pull of its links on each anchor, in three dimensions."""
     clear(forces)
+    if springs.law_force.size:
+        for link in range(springs.tail.size):
+            pull, _ = _tabulated(springs, springs.stiffness[link], span(springs, anchors, link))
+            _apply(springs, link, pull, forces)
+        return
     for link in range(springs.tail.size):
         _apply(springs, link, springs.stiffness[link] * span(springs, anchors, link), forces)
 
@@ -39,7 +67,11 @@ def force_change(springs: Springs, state: State, change: np.ndarray) -> None:
         now, before = springs.stiffness[link], state.last_stiffness[link]
         head, tail = 4 * springs.head[link], 4 * springs.tail[link]
         drifted = load4(state.drift, head) - load4(state.drift, tail)
-        pull = (now - before) * span(springs, state.anchors, link) + before * drifted
+        d = span(springs, state.anchors, link)
+        if springs.law_force.size:
+            pull = _tabulated(springs, now, d)[0] - _tabulated(springs, before, d - drifted)[0]
+        else:
+            pull = (now - before) * d + before * drifted
         _apply(springs, link, pull, change)
         state.last_stiffness[link] = now
 
@@ -47,6 +79,11 @@ def force_change(springs: Springs, state: State, change: np.ndarray) -> None:
 @kernel
 def link_energy(springs: Springs, anchors: np.ndarray) -> float:
     """The energy of all links, in kT."""
+    if springs.law_force.size:
+        energy = 0.0
+        for link in range(springs.tail.size):
+            energy += _tabulated(springs, springs.stiffness[link], span(springs, anchors, link))[1]
+        return energy
     twice = widen(repeat4(0))
     for link in range(springs.tail.size):
         d = span(springs, anchors, link)

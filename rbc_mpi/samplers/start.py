@@ -16,6 +16,7 @@ from ..kernels.random import batch_buffer, fill_normal, uniform
 from ..kernels.simd import load4, load8, repeat8, store, vector4
 from ..model.case import Case
 from ..model.lattice import Graph
+from ..model.laws import law_of
 from .guide import Guide, fit_guide
 from .links import draw_links, set_stiffness
 from .plane import Plane, make_plane, relax, stress
@@ -30,6 +31,7 @@ class Start(NamedTuple):
     plane: Plane
     bonds: np.ndarray  # [link, 4]
     tether: float  # (k_c + k_d)/(Dμ): anchors follow only what outlasts the links' memory
+    softness: float  # the links' force over their length, as a share of ``springs.strong``
     deviates: np.ndarray  # two for each link
     cluster: np.ndarray  # [anchor]
 
@@ -38,9 +40,12 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
     """Allocate what drawing a start needs."""
     network, anchors, links = case.network, len(graph.sites), graph.tail.size
     tether = case.links.rate / (network.diffusion * network.spring) if case.mobile else 0.0
+    softness = 1.0
+    if law := law_of(case):  # no Gaussian state is close, so anchors start on their sites
+        tether, softness = 1e6, max(law.secant(network.bond), 0) / law.typical(network.bond)
     plane, bonds = make_plane(anchors, links), four_wide(graph.bonds)
     cluster = np.zeros(anchors, np.int64)
-    return Start(guide, plane, bonds, min(tether, 1e6), batch_buffer(2 * links), cluster)
+    return Start(guide, plane, bonds, min(tether, 1e6), softness, batch_buffer(2 * links), cluster)
 
 
 @entry
@@ -71,7 +76,7 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
     at_rest = stress(springs, plane, system.mesh.area)
     entropy = 0.5 * min(1.0, 3 * springs.p) * len(plane.u) / system.mesh.area * system.mobile
     for axis in range(2):
-        state.stress[axis] = max(at_rest[2 + axis], 0.0) + entropy
+        state.stress[axis] = start.softness * max(at_rest[2 + axis], 0.0) + entropy
     for i in range(len(plane.u)):
         moved = load4(plane.u, 8 * i) * vector4(1, 1, 0, 0)
         store(state.anchors, 4 * i, load4(springs.sites, 4 * i) + moved)

@@ -39,6 +39,7 @@ class Sums(NamedTuple):
     conditional: np.ndarray  # Σ ⟨|c_k|²⟩ given the anchors, for the longest waves along y and x
     solves: np.ndarray  # how many terms those hold
     controls: np.ndarray  # sums of quantities whose mean is known to be zero
+    intact: np.ndarray  # Σ of the share of intact links; empty unless their reach matters
     networks: np.ndarray  # drawn so far
     moves: np.ndarray  # Monte Carlo moves of the membrane while sampling: (accepted, tried)
     lagged: np.ndarray  # [lag, mode]: Σ Re c_k(t) c_k*(t - lag)
@@ -83,6 +84,7 @@ def blank_replica(
         conditional=np.zeros(2),
         solves=np.zeros(2, np.int64),
         controls=np.zeros(CONTROLS),
+        intact=np.zeros(int(system.springs.reach < np.inf)),
         networks=np.zeros(1, np.int64),
         moves=np.zeros(2, np.int64),
         lagged=np.zeros(lags),

@@ -14,8 +14,8 @@ from ..kernels.simd import aligned
 from ..model.case import Case
 from ..model.grid import Grid
 from ..model.lattice import Graph
+from ..model.laws import law_of
 from ..planning.scales import longest_modes
-from ..theory.membrane import stiffness
 
 HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
 
@@ -51,6 +51,12 @@ class Springs(NamedTuple):
     intact_steps: float  # mean lifetimes, in steps; zero if links are frozen
     broken_steps: float
     stiffness: np.ndarray  # of each link, in the current step
+    reach: float  # a broken link rejoins only if its ends are closer than this
+    # Other laws are tables; for Gaussian chains these are empty. With a table, ``strong`` and
+    # ``weak`` only size the moves, and ``stiffness`` only says where a link is between them.
+    law_force: np.ndarray  # [broken or intact, node]
+    law_energy: np.ndarray
+    nodes_per_length: float
 
 
 class Forces(NamedTuple):
@@ -105,7 +111,7 @@ def _make_mesh(case: Case, grid: Grid) -> Mesh:
         across=plan_stages(nx),
         points=np.array([nx, ny, 1, 1, 1 / nx, 1 / ny, 1, 1], np.float32),
         per_length=np.array([nx / grid.box[0], ny / grid.box[1], 0, 0], np.float32),
-        bare=wave_table(grid, stiffness(grid.k, case.membrane.kappa, case.membrane.tension)),
+        bare=wave_table(grid, case.membrane.stiffness(grid.k)),
         sharpen=wave_table(grid, 1 / blur if case.scheme == "fast" else 1.0),
         sharpened=wave_table(grid),
         halfway=aligned((padded(nx), padded(ny) + 8)),
@@ -114,7 +120,9 @@ def _make_mesh(case: Case, grid: Grid) -> Mesh:
 
 
 def _make_springs(case: Case, graph: Graph, time_step: float) -> Springs:
-    links, spring = case.links, case.network.spring
+    links, spring, weak, law = case.links, case.network.spring, case.links.weak, law_of(case)
+    if law:
+        spring, weak = law.typical(case.network.bond), min(weak, 0.5)
     intact_steps = 1 / (links.k_d * time_step) if links.switching else 0.0
     return Springs(
         tail=graph.tail.astype(np.uint32),
@@ -122,11 +130,15 @@ def _make_springs(case: Case, graph: Graph, time_step: float) -> Springs:
         shift=four_wide(graph.shift),
         sites=four_wide(graph.sites),
         strong=spring,
-        weak=spring * links.weak,
+        weak=spring * weak,
         p=links.p,
         intact_steps=intact_steps,
         broken_steps=intact_steps * (1 - links.p) / links.p if links.switching else 0.0,
         stiffness=aligned(graph.tail.size),
+        reach=links.reach or np.inf,
+        law_force=law.forces if law else np.zeros((2, 0)),
+        law_energy=law.energies if law else np.zeros((2, 0)),
+        nodes_per_length=float(1 / law.lengths[1]) if law else 0.0,
     )
 
 

@@ -20,6 +20,8 @@ def case_text(case: Case) -> str:
     settings["network"] = settings.get("network", {}) | {
         key: getattr(case.network, key) for key in ("lattice", "columns", "rows", "row_pitch")
     }
+    if case.network.file:  # the job's name holds a fingerprint of what is in it
+        del settings["network"]["custom"]
     return yaml.safe_dump({key: value for key, value in settings.items() if value != {}})
 
 

@@ -29,7 +29,7 @@ def _captions(study: Study, path: Path) -> dict[str, str]:
             captions[name] += f" Stars are the points in {Path(table).name}."
     for fit in study.fits:
         captions[f"fit_{fit.name}"] = f"{fit.label or fit.name}. {captions['fit']}"
-    return captions
+    return captions | {f"sweep_{sweep.name}": captions["sweep"] for sweep in study.sweeps}
 
 
 def _verdict(row: Row) -> dict[str, str]:

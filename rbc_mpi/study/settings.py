@@ -1,5 +1,6 @@
 """The workflow's configuration. config/README.md lists the keys."""
 
+import math
 import re
 from typing import Annotated, Any, Self
 
@@ -9,17 +10,9 @@ from ..config.reader import merge
 from ..config.schema import Listed, Section, SettingError, Unit, Whole
 from ..config.units import ROOM_TEMPERATURE
 from ..experiments.options import Options
-from ..model.case import (
-    Case,
-    Layout,
-    Material,
-    Membrane,
-    Rate,
-    Sampling,
-    Share,
-    Temperature,
-    load_case,
-)
+from ..model.case import Case, Membrane, Sampling, Temperature, load_case
+from ..model.links import Chain, Rate, Share
+from ..model.network import Layout, Material
 
 MAX_POINTS = 20_000
 PAPER_BOXES = {
@@ -30,13 +23,8 @@ PAPER_BOXES = {
 # The order of a sweep, and repeats in it, mean nothing.
 Sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
 Name = Annotated[str | None, Field(pattern=r"^\w[\w.,:@-]*$", coerce_numbers_to_str=True)]
+FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,59}$")]
 Error = Annotated[float, Field(gt=0, le=1), Unit()]
-
-
-class SharedLinks(Section):
-    """The links' settings that are not swept."""
-
-    weak: Share = 0.0
 
 
 class Cell(Section):
@@ -61,7 +49,26 @@ class Overlays(Section):
 class NamedFit(Options):
     """One measurement to fit. Its name goes into file names."""
 
-    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,59}$")]
+    name: FileName
+
+
+class Sweep(Section):
+    """Every combination of the values in ``vary``, on the study's model as ``case`` changes it."""
+
+    name: FileName
+    vary: Annotated[
+        dict[str, Annotated[list[Any], Field(min_length=1), Listed]], Field(min_length=1)
+    ]
+    case: dict[str, Any] = Field(default_factory=dict)
+    reference: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _can_run(self) -> Self:
+        for key in (key for key in self.vary if key.count(".") != 1):
+            raise SettingError("vary", f"'{key[:40]}' must be a dotted key, like membrane.kappa")
+        if (points := math.prod(map(len, self.vary.values()))) > MAX_POINTS:
+            raise SettingError("vary", f"the sweep has {points} points; the limit is {MAX_POINTS}")
+        return self
 
 
 class Slurm(Section):
@@ -88,7 +95,7 @@ class Study(Launch):
     temperature: Temperature = ROOM_TEMPERATURE
     membrane: Membrane = Field(default_factory=Membrane)
     network: Material = Field(default_factory=Material)
-    links: SharedLinks = Field(default_factory=SharedLinks)
+    links: Chain = Field(default_factory=Chain)
     sampling: Sampling = Field(default_factory=Sampling)
 
     boxes: Annotated[tuple[Layout, ...], Field(min_length=1), Listed]
@@ -103,6 +110,7 @@ class Study(Launch):
     cell: Cell = Field(default_factory=Cell)
     overlays: Overlays = Field(default_factory=Overlays)
     fits: Annotated[tuple[NamedFit, ...], Field(max_length=1000), Listed] = ()
+    sweeps: Annotated[tuple[Sweep, ...], Field(max_length=100), Listed] = ()
     atp_pair: Annotated[tuple[str, ...], Field(max_length=2), Listed] = ()
 
     @model_validator(mode="after")
@@ -115,8 +123,9 @@ class Study(Launch):
             raise SettingError("output", "must name a folder, without braces or a leading '-'")
         if len({(box.lattice, box.columns, box.rows) for box in self.boxes}) < len(self.boxes):
             raise SettingError("boxes", "two have the same lattice, columns and rows")
-        if len({fit.name for fit in self.fits}) < len(self.fits):
-            raise SettingError("fits", "two have the same name")
+        for key, named in [("fits", self.fits), ("sweeps", self.sweeps)]:
+            if len({one.name for one in named}) < len(named):
+                raise SettingError(key, "two have the same name")
         points = len(self.boxes) * (len(self.p) + 1) * (len(self.k_d) + len(self.frozen_scales))
         if not points:
             raise SettingError("k_d", "nothing to run: k_d and frozen_scales are both empty")
@@ -125,26 +134,32 @@ class Study(Launch):
         return self
 
     def box(self, lattice: str) -> Layout:
-        """The study's first box of this lattice, or else the paper's."""
+        """The study's box of this lattice (the narrowest of several), or else the paper's."""
         paper = Layout.model_validate(PAPER_BOXES[lattice])
-        return next((box for box in self.boxes if box.lattice == lattice), paper)
+        return next((box for box in self.boxes if box.lattice == lattice and not box.custom), paper)
 
-    def case(self, box: Layout, method: str = "fsbd", **changes: Any) -> Case:
-        """The study's model in one box, with changes given section by section."""
+    def shared(self, box: Layout | None, method: str) -> dict[str, Any]:
+        """The settings of a case. What a method cannot feel is left out, and so reruns nothing."""
         unused = {"time_step", "warmup", "viscosity"} if method == "fmc" else {"warmup_sweeps"}
-        shared: dict[str, Any] = {
+        if method == "fmc" and self.network.diffusion > 0:
+            unused.add("diffusion")
+        if box and (box.lattice != "hexagonal" or box.custom):
+            unused |= {"defects", "defect_seed"}
+        return {
             "method": method,
             "membrane": self.membrane.model_dump(exclude=unused),
-            "network": self.network.model_dump() | box.model_dump(),
+            "network": self.network.model_dump(exclude=unused) | (dict(box) if box else {}),
             "links": self.links.model_dump(),
             "sampling": self.sampling.model_dump(exclude=unused),
         }
-        if method == "fmc" and self.network.diffusion > 0:  # to FMC, D only says "mobile"
-            del shared["network"]["diffusion"]
-        return load_case(merge(shared, changes))
+
+    def case(self, box: Layout, method: str = "fsbd", **changes: Any) -> Case:
+        """The study's model in one box, with changes given section by section."""
+        return load_case(merge(self.shared(box, method), changes))
 
     def canonical(self) -> str:
         """All that tables depend on, as JSON that does not change with spelling or order."""
         boxes = tuple(sorted(self.boxes, key=lambda box: (box.lattice, box.columns, box.rows)))
         left_out: Any = dict.fromkeys(Launch.model_fields, True) | {"sampling": {"tension_error"}}
+        left_out["boxes"] = {index: {"custom"} for index, box in enumerate(boxes) if box.file}
         return self.model_copy(update={"boxes": boxes}).model_dump_json(exclude=left_out, indent=1)

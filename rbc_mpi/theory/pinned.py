@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..model.case import Case
 from ..model.grid import Grid
-from .membrane import stiffness
 
 
 def pinned_spectrum(
@@ -26,9 +26,11 @@ def pinned_spectrum(
     G sums the waves of ``grid`` (default: eight points a spacing, within 0.02% of the continuum
     σ for the paper's parameters). The cost grows as the cube of the number of anchors.
     """
+    if not case.gaussian:
+        raise InputError("links.law: the exact pinned spectrum is for Gaussian links only")
     network, membrane = case.network, case.membrane
     graph = network.graph()
-    nx, ny = grid or (round(8 * side / network.spacing) for side in graph.box)
+    nx, ny = grid or (round(8 * side / network.bond) for side in graph.box)
     waves = Grid(graph.box, nx, ny)
 
     holds = np.ones(graph.tail.size) if intact is None else np.asarray(intact, float)
@@ -37,18 +39,19 @@ def pinned_spectrum(
     incidence = ends[graph.head] - ends[graph.tail]
     laplacian = incidence.T @ (springs[:, None] * incidence)
 
-    bare = stiffness(waves.k, membrane.kappa, membrane.tension)
+    bare = membrane.stiffness(waves.k)
     bare[0, 0] = np.inf
-    gaps = (graph.sites[:, None] - graph.sites).round(12)
-    (dx, at_x), (dy, at_y) = (np.unique(gaps[..., i], return_inverse=True) for i in (0, 1))
-    table = np.cos(np.outer(dy, waves.ky[:, 0])) @ (1 / bare) @ np.cos(np.outer(waves.kx[0], dx))
-    covariance = table[at_y, at_x].reshape(laplacian.shape) / waves.area
+    covariance = np.zeros_like(laplacian)
+    along_x = np.exp(1j * np.outer(graph.sites[:, 0], waves.kx[0]))
+    for k_y, row in zip(waves.ky[:, 0], bare, strict=True):
+        one_row = along_x * np.exp(1j * k_y * graph.sites[:, 1:])
+        covariance += (one_row / row @ one_row.conj().T).real / waves.area
     response = np.linalg.solve(ends + laplacian @ covariance, laplacian)
 
     k = 2 * np.pi * np.stack(np.broadcast_arrays(m, n), axis=-1) / graph.box
     plane_waves = np.exp(1j * k @ graph.sites.T)
     pull = np.sum((plane_waves.conj() @ response) * plane_waves, axis=-1).real
-    bare = stiffness(np.linalg.norm(k, axis=-1), membrane.kappa, membrane.tension)
+    bare = membrane.stiffness(np.linalg.norm(k, axis=-1))
     return waves.area / bare - pull / bare**2
 
 

@@ -32,6 +32,8 @@ from rbc_mpi import InputError, load_case
         ("network: {columns: 1e5, rows: 1e5}", r"network\.columns: .* GB of memory"),
         ("sampling: {grid: [99999, 99999]}", r"sampling\.grid: .* GB of memory"),
         ("links: {p: 0.5, k_d: 1e-9}", r"sampling\.max_steps: each replica needs at least"),
+        ("temperature: 37", r"temperature: 37 K .* '37 degC'"),
+        ("network: {defects: 0.01}", r"network\.defects: they come in fours"),
         ("links: [1,\n", r"line 2: not valid YAML"),
         ("just words", r"expected lines of the form"),
     ],

@@ -165,3 +165,12 @@ def test_jobs_that_start_together_compile_each_kernel_once(tmp_path):
     done = cli("run", case, "-o", tmp_path / "out.h5", ranks=3, env=environment)
     assert done.returncode == 0, done.stderr
     assert (done.stdout.count("data saved"), done.stdout.count("data loaded")) == (2, 4)
+
+
+def test_a_mistaken_length_can_be_taken_back(arguments, tmp_path):
+    case_file(tmp_path, LONG | {"sampling": steps(10**9)})
+    with running(arguments):
+        pass
+    case_file(tmp_path, LONG | {"sampling": {"tension_error": 50}})
+    assert cli(*arguments).returncode == 0
+    assert rbc_mpi.load(tmp_path / "out.h5").summary()["steps"] < 10**7

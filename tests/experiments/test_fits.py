@@ -10,7 +10,7 @@ import rbc_mpi
 from rbc_mpi import InputError, theory
 from rbc_mpi.experiments.models import rms_height
 from rbc_mpi.experiments.net import FAST, SLOW, Net
-from rbc_mpi.model.case import Material
+from rbc_mpi.model.network import Material
 from rbc_mpi.tables import from_columns, read_csv, to_csv
 from tests.support import FALSE_ALARM, ROOT, agree, cli, refused, steps
 
@@ -248,3 +248,11 @@ def test_a_psd_separates_kappa_from_viscosity_only_on_a_finite_cell(tmp_path):
     finite = table(tmp_path, SYNTHETIC["psd"][0], F, theory.point_psd(F, 7, 150, 5, 1, 64 * np.pi))
     found = rbc_mpi.fit("psd", finite, radius=4).parameters
     assert [p["value"] for p in found.values()] == pytest.approx([7, 150, 5], rel=1e-4)
+
+
+def test_heights_relative_to_the_healthy_cell(tmp_path):
+    atp = np.append(0, ATP)
+    heights = rms_height(atp, CELL | {"tau_cd": FAST}, False)
+    path = table(tmp_path, "ATP (mM),relative rms", atp, heights / heights[-1])
+    found = rbc_mpi.fit("atp", path, kinetics="fast").parameters
+    assert [p["value"] for p in found.values()] == pytest.approx([0.5, 150], rel=1e-3)

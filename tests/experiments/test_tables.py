@@ -79,6 +79,11 @@ def test_columns_and_units_by_flag(tmp_path, header, flags):
     assert is_clean(read(tmp_path, text, x_unit="Hz", y_unit="nm^2/Hz", **flags))
 
 
+def test_percent_errors_and_spreadsheet_errors(tmp_path):
+    found = read(tmp_path, "f (cycles/s),PSD (um^2/Hz),error %\n3,40,5\n#DIV/0!,1,1")
+    assert [found.x[0], found.error[0]] == pytest.approx([3, 2]) and "line 3" in found.notes[0]
+
+
 def test_radians_are_not_cycles(tmp_path):
     found = read(tmp_path, "omega (rad/s),PSD (nm^2/Hz)\n6.283185307179586,1")
     assert found.x[0] == pytest.approx(1)
@@ -97,6 +102,9 @@ def test_radians_are_not_cycles(tmp_path):
         (HEADER + "1,2\n0,5,3,2", "line 3: has more numbers than the header"),
         (HEADER + "1,2\n2,1O.5", "line 3: '1O.5' is not a number"),
         (HEADER + "1,2\n-2,1", "line 3: -2 cannot be negative"),
+        (HEADER[:-1] + ',note\n1,2,"\n2,1,"\n3,1,x', "line 2: a quotation mark"),
+        ("f(Hz) PSD(nm^2/Hz) err n\n1 2 1 9\n2 1 1 9\n3   1 9", "line 4: has fewer numbers"),
+        ("log10 f (Hz),PSD (nm^2/Hz)\n1,2", "line 1: .* transformed"),
         (HEADER, "line 1: no numbers follow"),
         ("", "line 1: no header"),
         ("PK\x03\x04 broken", "not a readable xlsx"),

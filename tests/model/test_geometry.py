@@ -27,3 +27,8 @@ def test_distinct_modes_cover_each_wave_once(nx, ny):
 def test_the_square_lattice_defaults_to_the_papers_box():
     network = load_case({"network": {"lattice": "square"}}).network
     assert (network.columns, network.rows, network.row_pitch) == (8, 8, 1)
+
+
+def test_changing_the_lattice_changes_what_followed_from_it():
+    square = {"lattice": "square"}
+    assert load_case({}).changed(network=square) == load_case({"network": square})

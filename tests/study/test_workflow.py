@@ -11,7 +11,7 @@ import yaml
 
 from rbc_mpi.model.lattice import LATTICES
 from rbc_mpi.tables import read_csv, select
-from tests.support import ROOT, cli, kill, refused
+from tests.support import ROOT, case_file, cli, kill, refused, small
 
 TINY = {
     "boxes": [{"lattice": "square", "columns": 4, "rows": 4}],
@@ -167,3 +167,28 @@ def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
     report = (tmp_path / "report.html").read_text()
     assert "lt;script" in report and "<script>`touch" not in report
     assert "Zilker et al. (1987) are absent" in report and "Provenance" in report
+
+
+def test_any_number_can_be_swept_and_a_box_can_come_from_a_file(tmp_path):
+    assert cli("init", tmp_path).returncode == 0
+    source = case_file(tmp_path, small(network={"defects": 0.25}))
+    assert cli("network", source, "-o", tmp_path / "net.json").returncode == 0
+    vary = {"membrane.confinement": [2e4, "0 kT/um^4"], "network.spring": [750, 300]}
+    sweep = {"name": "wall", "vary": vary, "case": {"method": "fmc"}}
+    sweep["reference"] = {"membrane": {"confinement": 0}}
+    settings = {"sweeps": [sweep], "boxes": [{"file": "net.json"}], "p": [], "k_d": []}
+    done = snakemake(tmp_path, **settings)
+    assert done.returncode == 0, done.stderr[-3000:]
+    table = read_csv(tmp_path / "results/figures/sweep_wall.csv")
+    assert [tuple(row.values())[:2] for row in table] == [
+        (0, 300),
+        (0, 750),
+        (2e4, 300),
+        (2e4, 750),
+    ]
+    assert table[0]["relative_tension"] == 1 < table[2]["relative_tension"]
+    text = (tmp_path / "net.json").read_text()
+    (tmp_path / "net.json").write_text(text.replace("[0.0, 0.0]", "[0.01, 0.0]"))
+    assert simulations(tmp_path, **settings)
+    sweep["vary"] = {"membrane.kapa": [1]}
+    assert refused(snakemake(tmp_path, **settings), "sweeps: wall: membrane.kapa: unknown key")

@@ -53,3 +53,6 @@ fit: >-
   source and the caveats of the worked examples.
 fits: The parameters of every fit, in kT and SI units, with 95% intervals.
 atp_comparison: What the spectra of normal and ATP-depleted cells say about the model.
+sweep: >-
+  (a) The tension at the longest wave and (b) the rms height, with standard errors, against the
+  sweep's first setting. Lines join the points.

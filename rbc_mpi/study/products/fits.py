@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ... import theory
+from ...config.schema import SettingError
 from ...experiments.net import SLOW, Net
 from ...tables import Row, Table, column, plus_minus, select
 from ..product import Inputs, Product, ratio
@@ -129,4 +130,6 @@ def products(study: Study) -> list[Product]:
     if [kinds.get(name) for name in study.atp_pair] == ["psd", "psd"]:
         needs = ("fits", *(f"fit_{name}" for name in study.atp_pair))
         found.append(Product("atp_comparison", _comparison, needs=needs))
+    elif {options.name for options in study.fits} & set(study.atp_pair):
+        raise SettingError("atp_pair", "must name two psd fits that fix nothing, or be []")
     return found

@@ -6,6 +6,7 @@ from ...model.case import Case
 from ...model.clusters import spanning_links
 from ...model.lattice import LATTICES
 from ...tables import Table, from_columns
+from ...watching.frames import scene_of, window_corner
 from ..product import Inputs, Product, with_error
 from ..settings import Study
 
@@ -16,24 +17,15 @@ def _snapshot_cases(study: Study) -> dict[str, Case]:
 
 
 def _snapshot(inputs: Inputs) -> Table:
-    """Everything in µm, moved so that the net's centre is where its lattice's is."""
     result = inputs.results["switching"]
-    frame, graph = result.snapshot(refine=3), result.case.network.graph()
-    cell = np.divide(graph.box, frame.height.shape[::-1])
-    drift = np.round((frame.anchors[:, :2] - graph.sites).mean(axis=0) / cell).astype(int)
-    anchors = frame.anchors - [*(drift * cell), 0]
-    margin = np.ceil(0.6 * result.case.network.spacing / cell).astype(int)
-    ny, nx = frame.height.shape
-    y, x = np.mgrid[-margin[1] : ny, -margin[0] : nx + margin[0] // 3]
-    height = frame.height[(y + drift[1]) % ny, (x + drift[0]) % nx]
-    rows = from_columns(
-        series="surface", x=x.ravel() * cell[0], y=y.ravel() * cell[1], h=height.ravel()
-    )
-    rows += from_columns(series="anchor", x=anchors[:, 0], y=anchors[:, 1], h=anchors[:, 2])
-    inside = ~graph.shift.any(axis=1)
-    (x, y, h), (x2, y2, h2) = anchors[graph.tail[inside]].T, anchors[graph.head[inside]].T
-    series = np.where(frame.intact[inside], "intact link", "broken link")
-    return rows + from_columns(series=series, x=x, y=y, h=h, x2=x2, y2=y2, h2=h2)
+    frame, graph = result.snapshot(), result.case.network.graph()
+    scene = scene_of(graph, frame, window_corner(graph, frame), 120)
+    parts = {"surface": scene.surface.reshape(3, -1), "anchor": scene.anchors.T}
+    parts |= {f"{name} link": ends.reshape(-1, 6).T for name, ends in scene.links.items()}
+    names, rows = ("x", "y", "h", "x2", "y2", "h2"), []  # all in µm
+    for series, columns in parts.items():
+        rows += from_columns(series=series, **dict(zip(names, columns, strict=False)))
+    return rows
 
 
 def _network_cases(study: Study) -> dict[tuple[str, float], Case]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ... import theory
 from ...model.case import Case
+from ...model.links import Links
 from ...planning.resolution import PAPER_POINTS, grid_with
 from ...tables import Table, from_columns
 from ..overlays import measured
@@ -87,10 +88,11 @@ def _theories(inputs: Inputs) -> Table:
     network, k = case.network, modes["k"]
     free = theory.free_spectrum(k, network.area, case.membrane.kappa)
     kappa = theory.effective_kappa(case.membrane.kappa, network.spring, network.spacing)
+    gaussian = case.model_copy(update={"links": Links()})  # the theories know no other law
     theories = {
         "tension": _over_free(case, k)[0],
         "kappa_eff": _over_free(case, k, kappa)[0] if kappa > 0 else np.nan * k,
-        "exact pinned": theory.pinned_spectrum(case, modes["m"], modes["n"]) / free,
+        "exact pinned": theory.pinned_spectrum(gaussian, modes["m"], modes["n"]) / free,
     }
     rows = from_columns(series="simulation", **modes)
     for series, relative in theories.items():

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.case import Case, Layout
+from ...model.case import Case
+from ...model.network import Layout
 from ...tables import Table, from_columns, select
 from ...theory.medium import any_rate, fast_limit, slow_limit
 from ..product import Inputs, Product, nominal_tension, over_intact, with_error
@@ -28,7 +29,7 @@ def _series(study: Study) -> Iterator[tuple[Layout, str, float]]:
     for box in study.boxes:
         for k_d in reversed(study.k_d):
             yield box, "fsbd", k_d
-        for scale in study.frozen_scales:
+        for scale in [s for s in study.frozen_scales if s == 1 or not box.custom]:
             larger = {"columns": scale * box.columns, "rows": scale * box.rows}
             yield box.model_copy(update=larger), "fmc", 0.0
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ... import theory
-from ...model.case import Case, Layout
+from ...model.case import Case
+from ...model.network import Layout
 from ...planning.resolution import PAPER_POINTS, grid_with
 from ...tables import Table
 from ...theory.cell import patch_waves

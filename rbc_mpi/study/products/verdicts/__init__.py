@@ -1,9 +1,11 @@
 """A row for each quantitative claim of the paper: its value, ours, and whether they agree."""
 
-from ....model.case import Layout, Material, Membrane
+from ....model.case import Membrane
+from ....model.links import Chain
+from ....model.network import Layout, Material
 from ....tables import Table
 from ...product import Inputs, Product
-from ...settings import PAPER_BOXES, Cell, SharedLinks, Study
+from ...settings import PAPER_BOXES, Cell, Study
 from . import broken, cells, intact
 
 NEEDS = (
@@ -22,7 +24,7 @@ NEEDS = (
 def _is_the_papers(study: Study) -> bool:
     model = (study.membrane, study.network, study.links, study.cell)
     boxes = all(study.box(name) == Layout.model_validate(b) for name, b in PAPER_BOXES.items())
-    return boxes and model == (Membrane(), Material(), SharedLinks(), Cell())
+    return boxes and model == (Membrane(), Material(), Chain(), Cell())
 
 
 def _table(inputs: Inputs) -> Table:

@@ -1,0 +1,86 @@
+"""Force laws other than the Gaussian chain. Kernels see each as a table of force against length."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .case import Case
+from .links import NODES
+
+
+@dataclass(frozen=True)
+class Law:
+    """The pull in kT/µm at evenly spaced lengths, as [broken or intact, node]."""
+
+    lengths: np.ndarray
+    forces: np.ndarray
+
+    @property
+    def energies(self) -> np.ndarray:
+        """The exact integral of the interpolated force."""
+        pieces = (self.forces[:, 1:] + self.forces[:, :-1]) / 2 * self.lengths[1]
+        return np.pad(np.cumsum(pieces, axis=1), [(0, 0), (1, 0)])
+
+    def secant(self, length: float) -> float:
+        """An intact link's force over its length: its stiffness against being tilted."""
+        force, end = self.forces[1], self.lengths[-1]
+        beyond = max(length - end, 0) * (force[-1] - force[-2]) / self.lengths[1]
+        return float((np.interp(length, self.lengths, force) + beyond) / length)
+
+    def steepest(self, up_to: float = np.inf) -> float:
+        """The largest stiffness against being stretched, at lengths up to ``up_to``."""
+        slopes = np.abs(np.diff(self.forces)) / self.lengths[1]
+        return float(slopes[:, self.lengths[:-1] <= up_to].max())
+
+    def typical(self, bond: float) -> float:
+        """The stiffness that links of this length often meet."""
+        return max(self.steepest(1.15 * bond), self.secant(bond), 1e-3 * self.steepest())
+
+
+def _harmonic(case: Case) -> Law:
+    """F = μ (r - ℓ), with r the length in three dimensions."""
+    links, lengths = case.links, np.array([0.0, 1.0])
+    rest = links.rest_length or 0.0
+    weak_rest = rest if links.weak_rest_length is None else links.weak_rest_length
+    forces = np.array([links.weak * (lengths - weak_rest), lengths - rest])
+    return Law(lengths, case.network.spring * forces)
+
+
+def _wormlike(case: Case) -> Law:
+    """Marko and Siggia's chain, F = (2μL/3) (x + 1/(4(1 - x)²) - 1/4) at the extension x = r/L.
+
+    No step could follow it up to x = 1, where a link may rejoin. So it goes on as a straight line
+    from four times the lattice's force plus eight thermal widths, which thermal motion all but
+    never reaches.
+    """
+    spring, contour = case.network.spring, case.links.contour_length or 0.0
+
+    def force(x: np.ndarray | float) -> np.ndarray:
+        return 2 * spring * contour / 3 * (np.asarray(x) + 1 / (4 * (1 - x) ** 2) - 1 / 4)
+
+    rest = case.network.bond / contour
+    stiffness = 2 * spring / 3 * (1 + 1 / (2 * (1 - rest) ** 3))
+    x = np.geomspace(rest, 1 - 1e-4, 4000)
+    last = np.interp(4 * force(rest) + 8 * stiffness**0.5, force(x), x)
+    x = np.linspace(0, last, NODES)
+    return Law(contour * x, np.outer([case.links.weak, 1], force(x)))
+
+
+def _table(case: Case) -> Law:
+    table = case.links.force_table
+    assert table  # validation has seen to that
+    lengths = np.linspace(0, table.reach, len(table.forces))
+    return Law(lengths, np.outer([case.links.weak, 1], table.forces))
+
+
+LAWS: dict[str, Callable[[Case], Law]] = {
+    "harmonic": _harmonic,
+    "wormlike": _wormlike,
+    "table": _table,
+}
+
+
+def law_of(case: Case) -> Law | None:
+    """The case's law, or None for Gaussian chains, which kernels treat apart."""
+    return None if case.gaussian else LAWS[case.links.law](case)

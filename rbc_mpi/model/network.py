@@ -1,0 +1,178 @@
+"""The settings of the net: what it is made of, and how it is laid out."""
+
+import json
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..config.reader import Document, decode, read_bytes
+from ..config.schema import Section, SettingError, Unit, Whole, choice, named_file, validate
+from ..errors import InputError
+from .defects import with_defects
+from .lattice import LATTICES, Graph, Lattice, lattice_graph
+
+MAX_FILE_BYTES = 50_000_000
+
+LatticeName = Annotated[
+    Literal["hexagonal", "square"], choice(hex="hexagonal", triangular="hexagonal")
+]
+Count = Annotated[int, Field(ge=2, le=1_000_000), Whole]
+Place = Annotated[float, Field(ge=-1e4, le=1e4, allow_inf_nan=False)]
+Side = Annotated[float, Field(ge=1e-3, le=1e4)]
+
+
+class Custom(Section):
+    """Any periodic graph, as its file holds it. A link is (tail, head, laps in x, laps in y)."""
+
+    format_version: Literal[1] = 1
+    box: tuple[Side, Side]
+    anchors: Annotated[tuple[tuple[Place, Place], ...], Field(min_length=2)]
+    links: Annotated[tuple[tuple[int, int, int, int], ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _links_join_anchors(self) -> Self:
+        for index, (tail, head, *laps) in enumerate(self.links):
+            if not (0 <= tail < len(self.anchors) and 0 <= head < len(self.anchors)):
+                cause = f"the anchors are numbered from 0 to {len(self.anchors) - 1}"
+                raise SettingError(f"links.{index}", cause)
+            if tail == head or max(map(abs, laps)) > 100:
+                raise SettingError(f"links.{index}", "must join two anchors, within 100 boxes")
+        if not np.linalg.norm(self.graph().bonds, axis=1).mean() > 1e-6:
+            raise SettingError("anchors", "are all in one place")
+        return self
+
+    def graph(self) -> Graph:
+        links = np.array(self.links)
+        return Graph(self.box, np.array(self.anchors), *links.T[:2], links[:, 2:] * self.box)
+
+    def nominal(self) -> dict[str, Any]:
+        """The lattice that it most resembles, which serves to size a run."""
+        name = "hexagonal" if len(self.links) >= 2.5 * len(self.anchors) else "square"
+        step = math.sqrt(self.box[0] * self.box[1] / len(self.anchors))
+        columns, rows = max(2, round(self.box[0] / step)), 2 * max(1, round(self.box[1] / step / 2))
+        pitch = LATTICES[name].row_pitch
+        return {"lattice": name, "columns": columns, "rows": rows, "row_pitch": pitch}
+
+
+def network_text(graph: Graph) -> str:
+    """A network file."""
+    laps = np.round(graph.shift / graph.box).astype(int)
+    parts = {"anchors": graph.sites, "links": np.column_stack([graph.tail, graph.head, laps])}
+    lists = (
+        f' "{name}": [\n  ' + ",\n  ".join(map(json.dumps, rows.tolist())) + "\n ]"
+        for name, rows in parts.items()
+    )
+    heading = f'{{\n "format_version": 1,\n "box": {json.dumps(graph.box)},\n'
+    return heading + ",\n".join(lists) + "\n}\n"
+
+
+def _read_network(name: str) -> dict[str, Any]:
+    path = named_file(name)
+    try:
+        data = json.loads(decode(read_bytes(path, MAX_FILE_BYTES), path))
+        if not isinstance(data, dict):
+            raise InputError(f"{path}: expected an object with box, anchors and links")
+        return {"file": str(path), "custom": validate(Custom, Document(data, str(path)))}
+    except json.JSONDecodeError as error:
+        raise SettingError("file", f"{path}, line {error.lineno}: not JSON: {error.msg}") from None
+    except (InputError, RecursionError) as error:
+        raise SettingError("file", str(error).splitlines()[0]) from None
+
+
+class Material(Section):
+    """What the net is made of."""
+
+    spacing: Annotated[float, Field(ge=1e-3, le=1e3), Unit("µm")] = 0.112
+    spring: Annotated[float, Field(ge=0, le=1e9), Unit("kT/µm²")] = 750.0
+    diffusion: Annotated[float, Field(ge=0, le=1e6), Unit("µm²/s")] = 0.53
+    defects: Annotated[float, Field(ge=0, le=0.5), Unit()] = 0.0
+    defect_seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 1
+
+
+class Layout(Section):
+    """A lattice in a box, or a graph from a file. ``custom`` keeps what the file held."""
+
+    lattice: LatticeName = "hexagonal"
+    columns: Count = 8
+    rows: Count = 12
+    row_pitch: Annotated[float, Field(ge=0.01, le=100), Unit()] = math.sqrt(3) / 2
+    file: str | None = None
+    custom: Custom | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        if isinstance(data.get("file"), str) and data.get("custom") is None:
+            data = data | _read_network(data["file"])
+            for key, value in data["custom"].nominal().items():
+                if str(data.get(key, value)) != str(value):
+                    raise SettingError(key, "cannot be set for a network from a file")
+        if isinstance(custom := data.get("custom"), dict):
+            data = data | {"custom": (custom := validate(Custom, Document(custom)))}
+        if isinstance(custom, Custom):
+            return data | custom.nominal()
+        if (name := str(data.get("lattice", "")).strip().lower()) in LATTICES:
+            return {"rows": LATTICES[name].rows, "row_pitch": LATTICES[name].row_pitch, **data}
+        return data
+
+    @model_validator(mode="after")
+    def _rows_wrap(self) -> Self:
+        if self.kind.stagger and self.rows % 2:
+            raise SettingError(
+                "rows", f"must be even for a {self.lattice} lattice to wrap around, not {self.rows}"
+            )
+        return self
+
+    @property
+    def kind(self) -> Lattice:
+        return LATTICES[self.lattice]
+
+    @property
+    def anchors(self) -> int:
+        return len(self.custom.anchors) if self.custom else self.columns * self.rows
+
+
+class Network(Material, Layout):
+    """The anchors and the springs between them."""
+
+    @model_validator(mode="after")
+    def _defects_fit(self) -> Self:
+        if self.defects and (self.custom or self.lattice != "hexagonal"):
+            raise SettingError("defects", "5- and 7-fold defects need the hexagonal lattice")
+        if 0 < self.defects * self.anchors <= 2:
+            least = f"{4 / self.anchors:.2g}"
+            raise SettingError(
+                "defects", f"they come in fours: the least share in this box is {least}"
+            )
+        if self.defects and min(self.columns, self.rows) < 4:
+            raise SettingError("defects", "need at least 4 columns and 4 rows")
+        return self
+
+    @property
+    def box(self) -> tuple[float, float]:
+        """(Lx, Ly) in µm."""
+        if self.custom:
+            return self.custom.box
+        return self.columns * self.spacing, self.rows * self.row_pitch * self.spacing
+
+    @property
+    def area(self) -> float:
+        return self.box[0] * self.box[1]
+
+    @property
+    def bond(self) -> float:
+        """A link's typical length in µm."""
+        if self.custom:
+            return float(np.linalg.norm(self.graph().bonds, axis=1).mean())
+        return self.spacing
+
+    def graph(self) -> Graph:
+        if self.custom:
+            return self.custom.graph()
+        graph = lattice_graph(self.kind, self.columns, self.rows, self.box)
+        flips = round(self.defects * self.anchors / 4)
+        return with_defects(graph, flips, self.defect_seed) if flips else graph

@@ -1,0 +1,82 @@
+"""Sweeps of any numeric settings: σ and the rms height at every combination of their values."""
+
+from functools import partial
+from itertools import product
+from typing import Any
+
+from ...config.reader import merge
+from ...config.schema import SettingError
+from ...errors import InputError
+from ...model.case import Case, load_case
+from ...model.network import Layout
+from ...tables import Table
+from ..product import Inputs, Product, ratio, with_error
+from ..settings import Study, Sweep
+
+Label = tuple[tuple[float, ...], bool]  # the values, and whether this is their reference
+
+
+def _box(study: Study, network: Any) -> Layout | None:
+    """The study's box of the lattice that a sweep names; else its only or its hexagonal one."""
+    network = network if isinstance(network, dict) else {}
+    if network.keys() & {"file", "custom"}:
+        return None
+    if "lattice" in network:
+        return study.box(load_case({"network": {"lattice": network["lattice"]}}).network.lattice)
+    return study.boxes[0] if len(study.boxes) == 1 else study.box("hexagonal")
+
+
+def _case(study: Study, changes: dict[str, Any]) -> Case:
+    method = str(changes.get("method", "fsbd")).lower()
+    shared = study.shared(_box(study, changes.get("network")), method)
+    case = load_case(merge(shared | {"temperature": study.temperature}, changes))
+    has_error = "tension_error" in (changes.get("sampling") or {})
+    return case if has_error or case.network.spring == 0 else with_error(case, study.relative_error)
+
+
+def _cases(sweep: Sweep, study: Study) -> dict[Label, Case]:
+    found = {}
+    try:
+        for values in product(*sweep.vary.values()):
+            changes = sweep.case
+            for key, value in zip(sweep.vary, values, strict=True):
+                section, _, name = key.partition(".")
+                changes = merge(changes, {section: {name: value}})
+            case = _case(study, changes)
+            numbers = tuple(case.settings()[key] for key in sweep.vary)
+            if not all(type(number) in (int, float) for number in numbers):
+                raise InputError("vary: only numbers can be swept")
+            found[numbers, False] = case
+            if sweep.reference:
+                found[numbers, True] = _case(study, merge(changes, sweep.reference))
+    except InputError as error:
+        raise SettingError("sweeps", f"{sweep.name}: {error}") from None
+    return dict(sorted(found.items()))
+
+
+def _table(sweep: Sweep, inputs: Inputs) -> Table:
+    rows = []
+    for (numbers, is_reference), result in inputs.results.items():
+        if is_reference:
+            continue
+        row, summary = dict(zip(sweep.vary, numbers, strict=True)), result.summary()
+        row |= {key: summary["case"]["network"][key] for key in ("lattice", "columns", "rows")}
+        for name in ("tension", "rms_height", "p"):
+            row |= {key: summary[key] for key in (name, f"{name}_error")}
+        reference = inputs.results.get((numbers, True))
+        for name in ("tension", "rms_height") if reference else ():
+            keys = (name, f"{name}_error")
+            value, error = ratio(
+                *(getattr(one, key) for one in (result, reference) for key in keys)
+            )
+            row[f"relative_{name}"] = value
+            row[f"relative_{name}_error"] = 0.0 if result is reference else error
+        rows.append(row)
+    return rows
+
+
+def products(study: Study) -> list[Product]:
+    return [
+        Product(f"sweep_{one.name}", partial(_table, one), partial(_cases, one), figure="sweep")
+        for one in study.sweeps
+    ]

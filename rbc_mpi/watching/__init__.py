@@ -1,0 +1,1 @@
+"""Looking at configurations: pictures, animations and files for ParaView."""
