@@ -78,7 +78,7 @@ class Result:
     def frames(self) -> list[Snapshot]:
         """The first replica's frames, if the case set ``record.frames``."""
         plan, box = self._run.plan, self.case.network.box
-        parts = (self._run.frames.get(name, []) for name in ("height", "anchors", "intact"))
+        parts: Any = (self._run.frames.get(name, []) for name in ("height", "anchors", "intact"))
         interval = plan.frame_stride * (plan.time_step or 1)
         return [
             snapshot_of(box, height, places.astype(float), intact, (index + 1) * interval)

@@ -45,7 +45,9 @@ class Custom(Section):
 
     def graph(self) -> Graph:
         links = np.array(self.links)
-        return Graph(self.box, np.array(self.anchors), *links.T[:2], links[:, 2:] * self.box)
+        return Graph(
+            self.box, np.array(self.anchors), links[:, 0], links[:, 1], links[:, 2:] * self.box
+        )
 
     def nominal(self) -> dict[str, Any]:
         """The lattice that it most resembles, which serves to size a run."""

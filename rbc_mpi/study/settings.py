@@ -123,8 +123,8 @@ class Study(Launch):
             raise SettingError("output", "must name a folder, without braces or a leading '-'")
         if len({(box.lattice, box.columns, box.rows) for box in self.boxes}) < len(self.boxes):
             raise SettingError("boxes", "two have the same lattice, columns and rows")
-        for key, named in [("fits", self.fits), ("sweeps", self.sweeps)]:
-            if len({one.name for one in named}) < len(named):
+        for key in ("fits", "sweeps"):
+            if len({one.name for one in getattr(self, key)}) < len(getattr(self, key)):
                 raise SettingError(key, "two have the same name")
         points = len(self.boxes) * (len(self.p) + 1) * (len(self.k_d) + len(self.frozen_scales))
         if not points:
