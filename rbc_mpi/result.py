@@ -85,14 +85,23 @@ class Result:
             for index, (height, places, intact) in enumerate(zip(*parts, strict=True))
         ]
 
-    def _occupancy(self) -> tuple[Estimate, float]:
-        """The share of intact links, and by how many errors it ends below its average."""
+    def _occupancy(self) -> Estimate:
+        """The share of intact links."""
         if not self.case.links.reach:
-            return Estimate(self.case.links.p, 0.0), 0.0
+            return Estimate(self.case.links.p, 0.0)
         arrays = self._run.arrays
-        shares = arrays["sums/intact"][:, 0] / arrays["sums/samples"][:, 0]
-        fall = plain_average(shares - arrays["state/intact"].mean(axis=1))
-        return plain_average(shares), float(fall.value / max(fall.error, 1e-12))
+        return plain_average(arrays["sums/intact"][:, 0] / arrays["sums/samples"][:, 0])
+
+    def _lost_anchors(self) -> float:
+        """The share of anchors that ended with none of their links within reach."""
+        if not self.case.links.reach:
+            return 0.0
+        graph, places = self.case.network.graph(), self._run.arrays["state/anchors"][..., :2]
+        spans = places[:, graph.head] + graph.shift - places[:, graph.tail]
+        replica, link = np.nonzero(np.linalg.norm(spans, axis=-1) < self.case.links.reach)
+        held = np.zeros(places.shape[:2], bool)
+        held[replica, graph.tail[link]] = held[replica, graph.head[link]] = True
+        return float(1 - held.mean())
 
     def _shortfall(self) -> str:
         run = self._run
@@ -121,10 +130,10 @@ class Result:
                 f"({self.tension:.1f} by the ratio, {direct.value:.1f} directly). The run may not "
                 "be in its steady state: try a longer warm-up or a shorter step"
             )
-        if self._occupancy()[1] > limit / 1.5:
+        if (lost := self._lost_anchors()) > 0.005:
             found.append(
-                "the share of intact links is still falling: anchors that drift out of reach "
-                "seldom return, so the net ages, and the result depends on the run's length"
+                f"the net ages: {lost:.1%} of the anchors have drifted out of reach, and they "
+                "seldom return. So p keeps falling, and the result depends on the run's length"
             )
         return found
 
@@ -138,8 +147,8 @@ class Result:
             "tension_error": self.tension_error,
             "rms_height": self.rms_height,
             "rms_height_error": self.rms_height_error,
-            "p": float(self._occupancy()[0].value),
-            "p_error": float(self._occupancy()[0].error),
+            "p": float(self._occupancy().value),
+            "p_error": float(self._occupancy().error),
             "converged": self.converged,
             "cpu_seconds": self.cpu_seconds,
             "wall_seconds": run.wall_seconds,

@@ -49,15 +49,25 @@ def ranks(folder: Path) -> Iterator[Measure]:
     yield Measure("Two ranks over one", whole[1] / whole[2], at_least=1.8, details=details)
 
 
+def _stolen_seconds() -> float:
+    """CPU time that a virtual machine's host has given to others, where Linux tells."""
+    try:
+        return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+    except OSError:
+        return 0.0
+
+
 def workflow(folder: Path, cores: int = 2) -> Iterator[Measure]:
     """All but sampling counts as overhead, drawing too. No kernel is compiled beforehand."""
     write_workflow(folder)
     command = [sys.executable, "-m", "snakemake", "--cores", str(cores)]
+    stolen = _stolen_seconds()
     wall = _timed(command, folder, NUMBA_CACHE_DIR=str(folder / "kernels"))
     runs = read_csv(folder / "results/provenance.csv")
     useful = float(column(runs, "cpu_seconds").sum())
     curves = (folder / "results/figures/tension_square.png").stat().st_mtime - (time.time() - wall)
     details = {"cores": cores, "wall_seconds": wall, "seconds_to_tension_figures": curves}
     details |= {"simulations": len(runs), "sampling_cpu_seconds": useful}
+    details |= {"seconds_taken_by_the_host": _stolen_seconds() - stolen}
     name = "Default workflow: the share of core time not spent sampling"
     yield Measure(name, 1 - useful / (cores * wall), at_most=0.2, details=details)

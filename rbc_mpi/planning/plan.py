@@ -86,7 +86,13 @@ def _warmup_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
             3 * _anchor_time(case, scales) * math.sqrt(stiff / soft) * case.mobile
         )
     if case.scheme == "fast":  # the start neglects a coupling that grows as 1/κ
-        return 3 + round(3 * math.log(max(1, 5 / case.membrane.kappa)))
+        sweeps = 3 + 3 * math.log(max(1, 5 / case.membrane.kappa))
+        # It also takes the tension as even. Near threshold it varies by about 0.1 σ(1) from place
+        # to place, which mixes the long waves unless bending or the mean tension outweighs it.
+        even = case.membrane.stiffness(scales.k) / scales.k**2
+        even += (scales.psi + 0.03) * scales.intact_tension
+        uneven = 0.1 * scales.intact_tension / even * case.links.mixed
+        return round(sweeps + min(40, 50 * max(0, uneven - 0.26)))
     if not case.mobile:
         return 50
     # A hop to one of four neighbouring sites, accepted half the time, diffuses by a²/8 a sweep.
@@ -110,7 +116,9 @@ def _fmc_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
     if case.scheme == "paper":
         tuning, dwell, least = 300, settle, 200
     else:
-        tuning, dwell, least = (25, 2, 100) if case.gaussian else (100, settle, max(200, settle))
+        tuning, dwell, least = (
+            (25, 2 * max(1, settle // 4), 100) if case.gaussian else (100, settle, max(200, settle))
+        )
     dwell = max(dwell, frames + frames % 2)
     return Plan(*grid, 0.0, 0, tuning, settle, dwell, 1, max(least, frames), 1, 1)
 

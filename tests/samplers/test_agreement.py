@@ -68,3 +68,12 @@ def test_tracking_the_drift_removes_the_anchors_step_bias():
     long, short = (run(2, {"time_step": step, "grid": [8, 8]}, **case) for step in (2e-4, 2e-5))
     assert same_tension(long, short, allowance=0.005 * 1100)
     assert not same_tension(long, short, factor=1 + 0.03 * 1100 / short.tension)
+
+
+def test_fmc_settles_near_the_threshold_of_a_large_box():
+    """There the long waves mix, and three sweeps leave the two estimators far apart."""
+    case = {"method": "fmc", "links": {"p": 0.5}, "sampling": {"tension_error": 1}}
+    case["network"] = {"lattice": "square", "columns": 16, "rows": 16}
+    assert rbc_mpi.run(case).warnings == []
+    with pytest.warns(rbc_mpi.RunWarning, match="disagree"):
+        rbc_mpi.run(case | {"sampling": {"tension_error": 1, "warmup_sweeps": 2}})

@@ -99,7 +99,7 @@ def test_a_link_rejoins_only_within_reach():
 
 
 def test_a_net_that_ages_says_so():
-    with pytest.warns(rbc_mpi.RunWarning, match="still falling"):
+    with pytest.warns(rbc_mpi.RunWarning, match="the net ages"):
         found = run(1e3, steps(30_000), links=WORM | {"p": 0.4, "k_d": 300}).summary()
     assert found["p"] + 5 * found["p_error"] < 0.4
 
@@ -135,14 +135,16 @@ def test_an_irregular_net_from_a_file_has_the_exact_pinned_spectrum(method, tmp_
     settings = {"method": method, "membrane": {"confinement": 1e4}}
     settings |= {
         "network": {"file": "net.json", "diffusion": 0},
-        "sampling": steps(3000, grid=[24, 24]),
+        "sampling": steps(3000, grid=[48, 48]),
     }
     rbc_mpi.run(case_file(tmp_path, settings), tmp_path / "out.h5")
     (tmp_path / "net.json").unlink()  # the result keeps the graph
     result = rbc_mpi.load(tmp_path / "out.h5")
     found = result.spectrum("ratio")
     power, error, modes = found.power[:20], found.power_error[:20], (found.m[:20], found.n[:20])
-    assert agree(power, error, theory.pinned_spectrum(result.case, *modes), 2e-4 * power)
+    assert agree(
+        power, error, theory.pinned_spectrum(result.case, *modes, grid=(48, 48)), 2e-4 * power
+    )
     assert not agree(power, error, theory.pinned_spectrum(lattice, *modes), 2e-4 * power)
 
 
