@@ -38,6 +38,10 @@ rule table:
         "rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
 
 
+localrules:
+    plotted,
+
+
 use rule table as plotted with:
     output:
         f"{OUT}/figures/{{name}}.csv",

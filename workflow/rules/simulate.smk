@@ -22,9 +22,9 @@ rule simulate:
         f"{OUT}/runs/{{job}}.h5",
     log:
         f"{OUT}/logs/runs/{{job}}.log",
+    priority: lambda wildcards: study.priority(wildcards.job)
     group:
         requested("group")
-    priority: lambda wildcards: study.priority(wildcards.job)
     conda:
         "../../envs/environment.yaml"
     threads: requested("threads")
