@@ -1,6 +1,7 @@
 """Read a YAML file into plain data, remembering the line of every key."""
 
 import codecs
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,11 @@ from ..errors import InputError
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 20_000  # counted after aliases are expanded
+
+# Look-alikes from word processors and East Asian keyboards, and a code page's stray bytes.
+_PLAIN: dict[int, str | None] = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None}
+_PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
+_PLAIN |= dict.fromkeys(range(0x80, 0xA0), "\ufffd")
 
 Key = tuple[str | int, ...]
 
@@ -76,7 +82,7 @@ def decode(raw: bytes, name: object) -> str:
             continue
         if "\0" not in text:
             text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-            return text.translate({0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None})
+            return text.translate(_PLAIN)
     raise InputError(f"{name}: not a text file that can be decoded; save it as UTF-8")
 
 
@@ -128,8 +134,9 @@ def read_document(path: Path) -> Document:
     """Read a configuration file. An empty one means all the defaults."""
     text = decode(read_bytes(path, MAX_BYTES), path)
     lines = (line.rstrip() for line in text.split("\n"))
+    tab = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2)  # one level of indent
     try:
-        root = _compose("\n".join(line.expandtabs(4) for line in lines), path)
+        root = _compose("\n".join(line.expandtabs(tab) for line in lines), path)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path

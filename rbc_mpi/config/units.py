@@ -27,6 +27,7 @@ def _registry(temperature: float) -> Any:
 def _spell(unit: str) -> str:
     """A unit as pint wants it: kT is no kilotesla, and 'um2' or 's-1' lack a caret."""
     unit = re.sub(r"\bk_?[Bb]?[ _]?T\b", "thermal_energy", unit.strip())
+    unit = re.sub(r"(?i)\bhz\b", "Hz", unit)
     unit = re.sub(r"(?<=[^\W\d])([-+]?\d)\b", r"^\1", unit.replace("{", "").replace("}", ""))
     unit = re.sub(r"(?<=[^\W\d])\.(?=[^\W\d])", " ", unit)
     return "1" + unit if unit.startswith("/") else unit

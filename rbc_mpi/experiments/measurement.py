@@ -159,7 +159,8 @@ def _choose(path: Path, kind: str, reading: Reading) -> _Columns:
             raise InputError(f"{place}: {' and '.join(names)} both fit: choose with --{flag}")
     if not columns.errors and (reading.error or "none").lower() != "none":
         raise InputError(f"{place}: no column '{reading.error}'")
-    return columns
+    filled = [i for i in columns.errors if any(_at(line, i) for line in columns.body)]
+    return columns._replace(errors=filled)
 
 
 def _numbers(
