@@ -21,7 +21,7 @@ def draw_scene(scene: Scene, reach: float) -> Figure:
     """Draw a scene whose heights lie within ±``reach`` µm."""
     figure, (x, y, h) = Figure((5.4, 4.2)), scene.surface
     # Painted in the order given, so that the sheet never hides the net.
-    axes: Any = figure.add_axes((0.02, 0.04, 0.93, 1.0), projection="3d", computed_zorder=False)
+    axes: Any = figure.add_axes((0.02, 0.06, 0.88, 0.95), projection="3d", computed_zorder=False)
     colours = LightSource(300, 50).shade(
         h, SHEET, blend_mode="soft", vmin=-reach, vmax=reach, dx=x[0, 1], dy=y[1, 0], fraction=0.6
     )
@@ -38,9 +38,12 @@ def draw_scene(scene: Scene, reach: float) -> Figure:
     axes.set(xlabel="$x$ (µm)", ylabel="$y$ (µm)", zlabel="$h$ (nm)")
     axes.set(xlim=(0, x.max()), ylim=(0, y.max()), zlim=(-1e3 * reach, 1e3 * reach))
     axes.set_box_aspect((x.max(), y.max(), 0.17 * max(x.max(), y.max())))
+    axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.zaxis.set_major_locator(MaxNLocator(3, symmetric=True))
     axes.view_init(38, -55)
     axes.grid(False)
+    for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+        axis.pane.set_visible(False)
     figure.legend(loc="upper center", ncols=3)
     return figure
 

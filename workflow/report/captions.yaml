@@ -47,7 +47,8 @@ convergence: >-
   longer longest wave, so (c) also shows σ_eff(k) rising to its limit.
 relaxation: >-
   The hexagonal net's longest modes. (a) Measured relaxation times (points), and τ_m at each mode's
-  own σ_eff (lines). (b) Their ratio, with the series moved slightly apart in k.
+  own σ_eff (lines). (b) Their ratio, with the series moved slightly apart in k. Times carry
+  an error of first order in the step, which is up to a fifth of the shortest of them.
 fit: >-
   The measurement and its fit, with the residuals below. config/measurements/README.md gives the
   source and the caveats of the worked examples.

@@ -56,7 +56,11 @@ def _spectra(inputs: Inputs) -> Iterator[Claim]:
     uniform, exact = (select(tables["theories"], series=s) for s in ("tension", "exact pinned"))
     if long := _between(uniform, spacing, 5, np.inf):
         text = "Hexagonal waves from 5A follow σ = √3 μ: power over that theory's"
-        yield Claim(text, 1, *pair(worst(long, "ratio", 1), "ratio"), "close")
+        row = worst(long, "ratio", 1)
+        (same,) = select(exact, m=row["m"], n=row["n"])
+        evidence = f"Worst at {2 * np.pi / (row['k'] * spacing):.2f} A, where the net is not yet a "
+        evidence += f"continuum: over the exact pinned theory it is {same['ratio']:.3f}."
+        yield Claim(text, 1, *pair(row, "ratio"), "close", evidence=evidence)
 
     row = worst(select(tables["pinned_mobile"], series="ratio"), "relative", 1)
     evidence = f"Worst at k = {row['k']:.1f} /µm. Mobile anchors add a tension of their own."
