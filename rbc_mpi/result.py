@@ -3,6 +3,8 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .analysis.correlations import Correlations, correlations
 from .analysis.errors import Estimate, plain_average
 from .analysis.estimators import Estimator, Estimators, Spectrum

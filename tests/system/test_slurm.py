@@ -18,6 +18,7 @@ SLURM = [
     "--slurm-init-seconds-before-status-checks=2",
     "--seconds-between-status-checks=2",
     "--latency-wait=3",
+    "--retries=20",  # a one-minute job has only some 20 s to work
 ]
 TWO_NODES = {"ranks": 2, "slurm": {"nodes": 2, "partition": "study"}}
 
@@ -62,7 +63,7 @@ def test_small_jobs_share_submissions(tmp_path, local):
 
 def test_a_job_at_its_time_limit_is_resubmitted_and_loses_nothing(tmp_path):
     box = {"lattice": "square"}
-    steps = round(130 / 32 / step_time(rbc_mpi.load_case({"network": box}))[0])  # 65 s on two ranks
+    steps = round(100 / 32 / step_time(rbc_mpi.load_case({"network": box}))[0])  # 50 s on two ranks
     settings = {
         "boxes": [box],
         "p": [1],
