@@ -106,6 +106,9 @@ def connect(expected: int | None = None) -> Ranks:
     if (expected == 1 and not under_mpiexec) or (expected is None and launched_rank() is None):
         return Ranks()
     try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)  # a foreign launcher would abort it
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         if (expected or 1) == 1:
@@ -115,11 +118,17 @@ def connect(expected: int | None = None) -> Ranks:
             "Load your site's MPI, or install the package's extra 'mpich'"
         ) from None
     vendor, version = MPI.get_vendor()
-    ranks = Ranks(MPI.COMM_WORLD, f"{vendor} {'.'.join(map(str, version))}")
+    library = f"{vendor} {'.'.join(map(str, version))}"
+    advice = (
+        "The launcher is missing or belongs to another MPI: use this library's own mpiexec, or "
+        "'srun --mpi=pmi2'. For separate runs, pass --ranks 1"
+    )
+    if "OMPI_COMM_WORLD_SIZE" in os.environ and vendor != "Open MPI":
+        raise InputError(f"expected {expected} ranks under {library}, not Open MPI. {advice}")
+    if not MPI.Is_initialized():
+        MPI.Init_thread(MPI.THREAD_SERIALIZED)
+    ranks = Ranks(MPI.COMM_WORLD, library)
     if expected and ranks.size != expected:
-        raise InputError(
-            f"expected {expected} ranks, but this process is in a job of {ranks.size} under "
-            f"{ranks.library}. The launcher is missing or belongs to another MPI: use this "
-            "library's own mpiexec, or 'srun --mpi=pmi2'. For separate runs, pass --ranks 1"
-        )
+        found = f"this process is in a job of {ranks.size} under {library}"
+        raise InputError(f"expected {expected} ranks, but {found}. {advice}")
     return ranks
