@@ -119,8 +119,12 @@ class Study(Launch):
             raise SettingError("sampling.tension_error", "a study sets relative_error instead")
         if self.network.spring == 0:
             raise SettingError("network.spring", "must be above 0, since results are over σ(1)")
-        if not re.fullmatch(r"[^-\s{}\x00-\x1f][^{}\x00-\x1f]{0,199}", self.output):
-            raise SettingError("output", "must name a folder, without braces or a leading '-'")
+        paths = [("output", self.output), *(("overlays", name) for _, name in self.overlays)]
+        for key, path in paths + [("fits", file) for fit in self.fits for file in fit.files]:
+            # Snakemake would read braces as a wildcard, and angle brackets as a variable.
+            if path is not None and not re.fullmatch(r"(?![-\s])[^{}<>\x00-\x1f]{1,250}", path):
+                kind = "folder" if key == "output" else "file"
+                raise SettingError(key, f"must name a {kind}, without {{}}, <> or a leading '-'")
         if len({(box.lattice, box.columns, box.rows) for box in self.boxes}) < len(self.boxes):
             raise SettingError("boxes", "two have the same lattice, columns and rows")
         for key in ("fits", "sweeps"):

@@ -148,17 +148,20 @@ def test_the_workflow_resumes_after_a_kill(tmp_path):
 
 def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
     assert cli("init", tmp_path).returncode == 0
-    output, points = "a b;$(touch hit)'é", "<script>`touch hit`.csv"
+    output, points = "a b;$(touch hit)'é", "`touch hit`.csv"
     (tmp_path / points).write_text("atp (mM),relative\n0.3,1.25\n")  # synthetic
     settings = {"output": output, "figures": "all", "overlays": {"atp": points}, "p": [0.2, 0.5]}
     settings |= {"boxes": [{"lattice": name, "columns": 4, "rows": 4} for name in LATTICES]}
     settings |= {"relative_error": 0.03, "cell": {"length": 0.8, "tau_cd": 0.01}}
+    table = "config/measurements/betz2009_normal.csv"
+    fit = {"kind": "psd", "table": table, "label": "<script>`touch hit` $x^$"}
+    settings["fits"] = [fit | {"name": name} for name in ("normal", "depleted")]
     for arguments in ([], ["--report", "report.html"]):
         done = snakemake(tmp_path, *arguments, **settings)
         assert done.returncode == 0, done.stderr[-3000:]
     assert not list(tmp_path.rglob("hit"))
     figures = tmp_path / output / "figures"
-    assert [len(list(figures.glob(f"*.{kind}"))) for kind in ("png", "pdf", "csv")] == [13] * 3
+    assert [len(list(figures.glob(f"*.{kind}"))) for kind in ("png", "pdf", "csv")] == [15] * 3
     (point,) = select(read_csv(figures / "atp.csv"), series="measured")
     assert (point["atp"], point["relative"]) == (0.3, 1.25)
     assert {row["agrees"] for row in read_csv(figures.parent / "verdicts.csv")} == {
