@@ -18,13 +18,14 @@ from tests.support import ROOT
 pytestmark = pytest.mark.system
 
 NOBODY = 65534
-# $1 is the sandbox. Python's own folder is mounted again in case it lies where only root may go.
+# $1 is the sandbox, $2 Python's own folder and $3 the script. If Python lies in a folder $4 that
+# others may not enter, that folder is hidden and Python is mounted again in its place.
 AS_NOBODY = f"""
 set -e
 mount --bind "$2" "$1/python"
-case "$2" in /root/*)
-    mount -t tmpfs tmpfs /root; mkdir -p "$2"; mount --bind "$1/python" "$2";;
-esac
+if [ -n "$4" ]; then
+    mount -t tmpfs tmpfs "$4"; mkdir -p "$2"; mount --bind "$1/python" "$2"
+fi
 mount --bind -o ro "$1/my énv" "$1/my énv"
 cd "$1/work"
 exec setpriv --reuid {NOBODY} --regid {NOBODY} --clear-groups \
@@ -35,6 +36,12 @@ exec setpriv --reuid {NOBODY} --regid {NOBODY} --clear-groups \
 def call(*command):
     done = subprocess.run(command, capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+
+
+def as_nobody(sandbox, script):
+    python = Path(sys.base_prefix)
+    closed = next((above for above in python.parents[::-1] if not above.stat().st_mode & 1), "")
+    call("unshare", "--mount", "sh", "-c", AS_NOBODY, "sh", sandbox, python, script, closed)
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +74,7 @@ def test_init_and_snakemake_run_the_main_job(sandbox, source, tmp_path):
         snakemake --cores 2 --configfile config/quick.yaml --config ranks=2 k_d=200
         snakemake --configfile config/quick.yaml --config ranks=2 k_d=200 --report report.html
     """
-    call("unshare", "--mount", "sh", "-c", AS_NOBODY, "sh", sandbox, sys.base_prefix, script)
+    as_nobody(sandbox, script)
     results = sandbox / f"work/étude {source}/results/quick"
     assert len(read_csv(results / "tension.csv")) == 16
     assert (results / "figures/tension_hexagonal.png").stat().st_uid == NOBODY
