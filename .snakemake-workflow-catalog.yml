@@ -5,7 +5,7 @@ usage:
       Install it from a clone of this repository with pip install ".[mpich]".
     flags: --rerun-incomplete
   software-stack-deployment:
-    conda: true
+    conda: false
     apptainer: false
     apptainer+conda: false
   report: true

@@ -2,14 +2,7 @@
 # The settings are config/config.yaml, with any --configfile and --config laid over it.
 from snakemake.utils import min_version
 
-from rbc_mpi.study.wiring import Wiring
-
 min_version("9.27")
-
-study = Wiring(workflow)
-
-
-report: "workflow/report/front.rst"
 
 
 include: "workflow/rules/common.smk"

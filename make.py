@@ -40,6 +40,8 @@ def main(arguments: "list[str]") -> None:
     """Install if need be, then become Snakemake or pytest."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("error: rbc-mpi needs Python 3.11 or newer")
+    if sys.platform == "win32":
+        sys.exit("error: on Windows, run this inside WSL, the Windows Subsystem for Linux")
     os.chdir(ROOT)
     install()
     if arguments == ["install"]:

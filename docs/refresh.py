@@ -5,11 +5,9 @@ import shutil
 import sys
 from pathlib import Path
 
-from rbc_mpi.config.reader import read_document
-from rbc_mpi.config.schema import validate
 from rbc_mpi.study.products import products_of
 from rbc_mpi.study.report import contents
-from rbc_mpi.study.settings import Study
+from rbc_mpi.study.steps import read_study
 
 DOCS = Path(__file__).parent
 
@@ -27,8 +25,7 @@ def fill(page: str, parts: list[str]) -> None:
 
 
 def main(results: Path) -> None:
-    study = validate(Study, read_document(results / "study.json"))
-    study = study.model_copy(update={"output": str(results)})
+    study = read_study(results / "study.json")
     found, gallery = contents(study, DOCS.parent / "workflow/report/captions.yaml"), []
     for name, product in products_of(study).items():
         if product.figure and product.figure != "fit":

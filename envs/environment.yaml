@@ -1,4 +1,5 @@
-# Untested: no conda channel was within reach of our tests. See docs/clusters.md.
+# The dependencies under their conda names, without rbc-mpi itself. It is untested, and the
+# workflow never deploys it: jobs run in Snakemake's own environment. See docs/clusters.md.
 channels:
   - conda-forge
   - bioconda
@@ -6,18 +7,19 @@ dependencies:
   - python >=3.11
   - click >=8.2
   - emcee >=3.1
-  - h5py >=3.10
+  - h5py >=3.11
   - matplotlib-base >=3.9
   - mpi4py >=4.1
   - mpich
-  - numba >=0.61
+  - numba >=0.61,<0.69
   - numpy >=2.0
   - openpyxl >=3.1
-  - pint >=0.24
+  - pillow >=10
+  - pint >=0.24.4
   - pydantic >=2.9
   - pyyaml >=6
   - rich >=13
   - scipy >=1.13
-  - snakemake >=9.27
-  - snakemake-executor-plugin-slurm >=2.8
+  - snakemake >=9.27,<10
+  - snakemake-executor-plugin-slurm >=2.8,<3
   - pip

@@ -22,25 +22,35 @@ def run(
     *,
     overwrite: bool = False,
     progress: bool = False,
+    fresh: bool = False,
+    ranks: int | None = None,
 ) -> Result:
-    """Simulate a case: a YAML file, a nested mapping or a :class:`Case`.
+    """Simulate a case. No MPI launcher is needed; under one, call this on every rank.
 
-    With ``output``, the result is stored there, an interrupted run resumes and a finished one is
-    not repeated. A file that holds another case is refused unless ``overwrite`` is set. No MPI
-    launcher is needed; under one, call this on every rank.
+    Args:
+        case: A YAML file, a nested mapping or a :class:`Case`.
+        output: Where to store the result. With it, an interrupted run resumes and a finished one
+            is not repeated.
+        overwrite: Replace an ``output`` that holds another case, which is otherwise refused.
+        progress: Show progress on standard error.
+        fresh: Do not resume, but move the stored run to ``NAME.old-1`` and start again.
+        ranks: Stop unless MPI has this many ranks. With 1, this process runs by itself.
     """
-    document, ranks = as_document(case), connect()
-    destination = None if output is None else Destination(Path(output), overwrite=overwrite)
+    if ranks is not None and (not isinstance(ranks, int) or ranks < 1):
+        raise InputError(f"ranks: must be a whole number from 1 up, not {ranks!r}")
+    document, job, destination = as_document(case), connect(ranks, in_python=True), None
+    if output is not None:
+        destination = Destination(Path(output), None, overwrite, fresh, in_python=True)
     try:
         with located(document):
-            valid = ranks.on_first(lambda: validate(Case, document))
-            finished = simulate(valid, ranks, destination, show_progress=progress)
+            valid = job.on_first(lambda: validate(Case, document))
+            finished = simulate(valid, job, destination, show_progress=progress)
     except Interrupted as stop:
         if stop.number == signal.SIGINT:
             raise KeyboardInterrupt(str(stop)) from None
         raise
-    result = Result(ranks.on_first(lambda: finished))
-    for warning in result.warnings if ranks.rank == 0 else []:
+    result = Result(job.on_first(lambda: finished))
+    for warning in result.warnings if job.rank == 0 else []:
         warnings.warn(warning, RunWarning, stacklevel=2)
     return result
 

@@ -1,5 +1,7 @@
 """Failures that are reported as one message, without a traceback."""
 
+import sys
+
 
 class RbcError(Exception):
     """A run could not go on. The message says why."""
@@ -16,3 +18,12 @@ class InputError(RbcError, ValueError):
 
 class RunWarning(UserWarning):
     """A run finished, but its result should be read with care."""
+
+
+def require_posix() -> None:
+    """Refuse to simulate on Windows, which lacks the signals and file locks that a run needs."""
+    if sys.platform == "win32":
+        raise RbcError(
+            "rbc-mpi cannot simulate on Windows itself. Install it inside WSL, the Windows "
+            "Subsystem for Linux ('wsl --install')"
+        )

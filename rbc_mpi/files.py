@@ -1,6 +1,5 @@
 """Writing files whole or not at all, and keeping two processes from one file."""
 
-import fcntl
 import glob
 import itertools
 import os
@@ -9,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .errors import InputError, RbcError
+from .errors import InputError, RbcError, require_posix
 
 
 def write_whole(path: Path, content: bytes | memoryview | str) -> None:
@@ -29,9 +28,9 @@ def write_whole(path: Path, content: bytes | memoryview | str) -> None:
             draft.unlink()
 
 
-def set_aside(path: Path) -> Path:
-    """Move a damaged file to a name that is free."""
-    names = (path.with_name(f"{path.name}.damaged-{i}") for i in itertools.count(1))
+def set_aside(path: Path, reason: str) -> Path:
+    """Move a file to the first free name of the form NAME.REASON-1, and return that."""
+    names = (path.with_name(f"{path.name}.{reason}-{i}") for i in itertools.count(1))
     return path.rename(next(name for name in names if not name.exists()))
 
 
@@ -42,6 +41,9 @@ def remove_drafts(path: Path) -> None:
 
 
 def _acquire(path: Path, wait: bool) -> int:
+    require_posix()
+    import fcntl  # not at the top, so that Windows gets as far as that message
+
     while True:
         handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         try:
@@ -68,17 +70,22 @@ def locked(path: Path, wait: bool) -> Iterator[None]:
         os.close(handle)
 
 
+def lock_of(path: Path) -> Path:
+    """The lock file that :func:`claimed` holds for ``path``."""
+    return path.with_name(f".{path.name}.lock")
+
+
 @contextmanager
-def claimed(path: Path) -> Iterator[None]:
+def claimed(path: Path, refusal: str = "another run is writing this file") -> Iterator[None]:
     """Be the only writer of ``path``, or refuse at once."""
     if path.is_dir() or not path.name:
         raise InputError(f"{path}: is a folder; name a file")
-    lock = locked(path.with_name(f".{path.name}.lock"), wait=False)
+    lock = locked(lock_of(path), wait=False)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         lock.__enter__()
     except BlockingIOError:
-        raise InputError(f"{path}: another run is writing this file") from None
+        raise InputError(f"{path}: {refusal}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     try:

@@ -1,5 +1,6 @@
 """A finished run, as users see it."""
 
+from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from .ensemble import stopping
 from .ensemble.run import Run
 from .errors import InputError
 from .model.case import Case
+from .model.clusters import slack_net
 from .watching.frames import Snapshot, snapshot_of
 
 DISAGREEMENT = 4.5  # standard errors; with 32 replicas a sound run passes it once in 10,000
@@ -68,7 +70,7 @@ class Result:
         """One point's one-sided PSD in µm²/Hz against f in Hz, if ``record.heights`` was set."""
         if self.case.record.heights < 16:
             raise InputError("record.heights: a PSD needs a run that kept 16 or more")
-        return point_psd(self._run.plan.lag_time, self._run.arrays)
+        return point_psd(self._run.grid, self._run.plan.lag_time, self._run.arrays)
 
     def snapshot(self, replica: int = 0, refine: int = 1) -> Snapshot:
         """A replica's last configuration, on the run's grid or one ``refine`` times finer."""
@@ -137,7 +139,12 @@ class Result:
                 f"the net ages: {lost:.1%} of the anchors have drifted out of reach, and they "
                 "seldom return. So p keeps falling, and the result depends on the run's length"
             )
-        return found
+        if len(codes := list(filter(None, self._run.codes))) > 1:
+            found.append(
+                f"its samples come from {len(codes)} versions of the sampling code "
+                f"({', '.join(codes)}). If they differ in the model, the result belongs to neither"
+            )
+        return found + slack_net(self.case)
 
     def summary(self) -> dict[str, Any]:
         """What ``rbc-mpi summary --json`` prints."""
@@ -168,4 +175,5 @@ class Result:
             "warnings": self.warnings,
             "case": self.case.model_dump(mode="json"),
             "provenance": run.provenance,
+            "stretches": [asdict(stretch) for stretch in run.stretches],
         }

@@ -56,8 +56,8 @@ def to_csv(table: Table) -> str:
 
 
 def _value(name: str, cell: str) -> Any:
-    if name in ("label", "fit"):  # a user's words, however much they look like a number
-        return re.sub(r"^'(?=[=+\-@\t\r])", "", cell)
+    if name in ("label", "fit") or (name in ("network", "code", "commit") and cell):
+        return re.sub(r"^'(?=[=+\-@\t\r])", "", cell)  # text, however much it looks like a number
     for kind in (int, float):
         try:
             return kind(cell)

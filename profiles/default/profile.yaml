@@ -1,6 +1,6 @@
 # Snakemake applies this profile by itself, so that the same command always resumes.
 rerun-incomplete: true
-nolock: true # a kill would leave Snakemake's lock behind; each run locks its own files instead
+nolock: true # a kill would leave Snakemake's lock behind; the workflow takes one that dies with it
 keep-going: true
 show-failed-logs: true
 scheduler: greedy

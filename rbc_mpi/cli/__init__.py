@@ -8,6 +8,7 @@ import sys
 import click
 
 from .. import __version__
+from ..ensemble.signals import STOPPING
 from ..errors import RbcError
 from . import case_commands, watch_commands, workflow_commands
 from .benchmark_command import benchmark
@@ -42,7 +43,7 @@ def main() -> None:
     try:
         commands(prog_name="rbc-mpi")
     except (RbcError, OSError, MemoryError) as error:
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+        for number in STOPPING:
             signal.signal(number, signal.SIG_IGN)  # they can come twice
         if not getattr(error, "silent", False):
             for line in (str(error) or "out of memory").splitlines():

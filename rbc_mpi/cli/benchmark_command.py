@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from ..errors import InputError
+from ..errors import InputError, require_posix
 from .case_commands import FILE
 
 PARTS = ("fsbd", "fmc", "step", "growth", "ranks", "workflow")
@@ -24,6 +24,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     It takes about four minutes, and then as long as the default workflow, which
     '--skip workflow' leaves out. Keep the machine otherwise idle.
     """
+    require_posix()
     from ..benchmark import efficiency, floor, growth, launching
     from ..ensemble.provenance import provenance
     from ..ensemble.ranks import Ranks

@@ -26,9 +26,12 @@ def _describe(summary: dict[str, Any]) -> str:
     case = summary["case"]
     network, links = case["network"], case["links"]
     steps = f"steps of {1e6 * summary['time_step']:g} µs" if summary["time_step"] else "sweeps"
+    net = f"{network['lattice']} {network['columns']} × {network['rows']}"
+    if custom := network["custom"]:
+        net = f"{network['file'] or 'a custom net'} with {len(custom['anchors'])} anchors"
     rows = {
-        "case": f"{case['method']} ({case['scheme']}), {network['lattice']} "
-        f"{network['columns']} × {network['rows']}, p = {links['p']:g}, k_d = {links['k_d']:g} /s",
+        "case": f"{case['method']} ({case['scheme']}), {net}, "
+        f"p = {links['p']:g}, k_d = {links['k_d']:g} /s",
         "tension": f"{_with_error(summary, 'tension')} kT/µm² "
         f"(directly: {_with_error(summary, 'tension_direct')})",
         "rms height": f"{_with_error(summary, 'rms_height', 1e3)} nm "
@@ -46,6 +49,9 @@ def _describe(summary: dict[str, Any]) -> str:
 @click.argument("case_file", metavar="CASE.yaml", type=FILE)
 @click.option("-o", "--output", required=True, type=FILE, metavar="OUT.h5", help="The result.")
 @click.option("--overwrite", is_flag=True, help="Replace files that hold anything but this case.")
+@click.option(
+    "--fresh", is_flag=True, help="Do not resume: set the stored run aside and start again."
+)
 @click.option(
     "--checkpoint",
     type=FILE,
@@ -65,6 +71,7 @@ def run(
     case_file: Path,
     output: Path,
     overwrite: bool,
+    fresh: bool,
     checkpoint: Path | None,
     checkpoint_every: float,
     ranks: int | None,
@@ -79,7 +86,7 @@ def run(
     from ..model.case import Case
     from ..result import Result
 
-    job, destination = connect(ranks), Destination(output, checkpoint, overwrite)
+    job, destination = connect(ranks), Destination(output, checkpoint, overwrite, fresh)
     try:
         document = job.on_first(lambda: read_document(case_file))
         case = job.on_first(lambda: validate(Case, document))

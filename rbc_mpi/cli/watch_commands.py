@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from ..errors import InputError
-from .case_commands import FILE
+from .case_commands import FILE, warn
 
 RESULT = click.argument("path", metavar="OUT.h5", type=FILE)
 OUTPUT = click.option("-o", "--output", required=True, type=FILE, help="The file to write.")
@@ -74,6 +74,7 @@ def network(case_file: Path, output: Path, overwrite: bool) -> None:
     """Write a case's anchors and links as a network file, to edit or to use as network.file."""
     from ..files import write_whole
     from ..model.case import load_case
+    from ..model.clusters import slack_net
     from ..model.network import network_text
     from ..planning.plan import make_plan
     from ..planning.resources import check_memory
@@ -82,6 +83,7 @@ def network(case_file: Path, output: Path, overwrite: bool) -> None:
     case = load_case(case_file)
     check_memory(case, make_plan(case))
     write_whole(output, network_text(case.network.graph()))
+    warn(slack_net(case))
 
 
 COMMANDS = (render, export, network)

@@ -33,6 +33,22 @@ def _spell(unit: str) -> str:
     return "1" + unit if unit.startswith("/") else unit
 
 
+def _turns(registry: Any, given: str, wanted: str) -> float:
+    """The factor that undoes pint's reading of an angle: a radian as 1, and a cycle as 2π.
+
+    That is right for a wavenumber, since k = 2π/λ. But a rate of 200 cycles/s is 200 /s, and
+    2π rad/s is 1 Hz. Any other angle, such as a degree, is no part of our units.
+    """
+    one = registry.Quantity(1, registry.parse_units(_spell(given)))
+    if not (power := dict(one.to_base_units().unit_items()).get("radian", 0)):
+        return 1.0
+    in_cycles = re.search(r"cycle|turn|rev|circle|rpm|rps", given)
+    in_time = "[time]" in registry.parse_units(_spell(wanted.replace("kT", "1"))).dimensionality
+    if not ("rad" in given or (in_cycles and (in_time or wanted == "1/µm"))):
+        raise TypeError("an angle")
+    return (2 * math.pi) ** -power if (in_cycles and in_time) or "Hz" in wanted else 1.0
+
+
 def convert(value: Any, given: str, wanted: str, temperature: float = ROOM_TEMPERATURE) -> Any:
     """Convert a number or an array between units. Raises ValueError with the reason."""
     registry = _registry(temperature)
@@ -44,7 +60,8 @@ def convert(value: Any, given: str, wanted: str, temperature: float = ROOM_TEMPE
     except Exception:  # pint's parser raises many kinds
         raise ValueError(f"unknown unit '{given[:40]}'") from None
     try:
-        return quantity.to(_spell(wanted) or "dimensionless").magnitude
+        converted = quantity.to(_spell(wanted) or "dimensionless").magnitude
+        return converted * _turns(registry, given, wanted)
     except (TypeError, ArithmeticError):
         target = f"one that converts to {wanted}" if wanted else "a plain number"
         raise ValueError(f"wrong unit '{given}': expected {target}") from None

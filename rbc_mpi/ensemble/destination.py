@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files import claimed, set_aside
+from ..fingerprint import sampling_code
 from ..model.case import Case
 from . import storage
 from .run import Run
@@ -20,6 +21,11 @@ class Destination:
     output: Path
     kept_checkpoint: Path | None = None  # outlives the run; the default one does not
     overwrite: bool = False
+    fresh: bool = False  # set aside what is stored, and start again
+    in_python: bool = False  # whether advice names keyword arguments, and not flags
+
+    def _option(self, name: str) -> str:
+        return f"{name}=True" if self.in_python else f"--{name}"
 
     @property
     def checkpoint(self) -> Path:
@@ -47,18 +53,35 @@ class Destination:
             if self.overwrite:
                 return None
             if path == self.output or not isinstance(error, storage.DamagedFileError):
-                advice = "Choose another file, or pass --overwrite to replace it"
+                advice = f"Choose another file, or pass {self._option('overwrite')} to replace it"
                 raise InputError(f"{error}. {advice}") from None
-            print(f"warning: {error}. Moved to {set_aside(path).name}", file=sys.stderr)
+            print(f"warning: {error}. Moved to {set_aside(path, 'damaged').name}", file=sys.stderr)
             return None
         return run
 
     def resume(self, case: Case) -> tuple[Run | None, bool]:
         """The furthest stored state of this case, and whether the output already holds it."""
         result, checkpoint = self._stored(self.output, case), self._stored(self.checkpoint, case)
+        if self.fresh:
+            for path, stored in [(self.output, result), (self.checkpoint, checkpoint)]:
+                if stored:
+                    print(f"{path}: moved to {set_aside(path, 'old').name}", file=sys.stderr)
+            return None, False
         if checkpoint and (not result or checkpoint.steps_done > result.steps_done):
+            self._warn_of_other_code(self.checkpoint, checkpoint)
             return checkpoint, False
+        if result:
+            self._warn_of_other_code(self.output, result)
         return result, result is not None and result.outcome != "running"
+
+    def _warn_of_other_code(self, path: Path, run: Run) -> None:
+        if others := [code for code in run.codes if code != sampling_code()]:
+            names = " and ".join(code or "a release that kept no fingerprint" for code in others)
+            print(
+                f"warning: {path}: was sampled by other code ({names}; this is {sampling_code()}). "
+                f"Its samples are kept. To start again, pass {self._option('fresh')}",
+                file=sys.stderr,
+            )
 
     def save_checkpoint(self, run: Run) -> None:
         storage.save(self.checkpoint, run)

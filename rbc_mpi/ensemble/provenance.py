@@ -1,13 +1,19 @@
 """What produced a result."""
 
+import json
 import platform
+import subprocess
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..fingerprint import PACKAGE, sampling_code
 from .ranks import Ranks
+from .run import Run, Stretch
 
 
 def processor() -> str:
@@ -18,6 +24,19 @@ def processor() -> str:
         lines = []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     return names[0] if names else platform.machine()
+
+
+@cache
+def git_commit() -> str:
+    """The commit of this checkout, or the one that pip installed from; '' if there is neither."""
+    try:
+        if (PACKAGE.parent / ".git").exists():
+            command = ["git", "-C", str(PACKAGE.parent), "rev-parse", "--verify", "HEAD"]
+            return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
+        origin = PACKAGE.parent / f"rbc_mpi-{__version__}.dist-info/direct_url.json"
+        return str(json.loads(origin.read_bytes())["vcs_info"]["commit_id"])
+    except (OSError, subprocess.CalledProcessError, ValueError, KeyError):
+        return ""
 
 
 def provenance(ranks: Ranks) -> dict[str, Any]:
@@ -32,3 +51,16 @@ def provenance(ranks: Ranks) -> dict[str, Any]:
         "processor": processor(),
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
     }
+
+
+def credited(run: Run, ranks: Ranks) -> Run:
+    """The run with this job named as the source of the steps that no earlier stretch took.
+
+    A job that took none leaves the record as it is.
+    """
+    steps = run.steps_done - sum(stretch.steps for stretch in run.stretches)
+    if steps <= 0:
+        return run
+    job = provenance(ranks)
+    stretch = Stretch(__version__, git_commit(), sampling_code(), steps, job["written"])
+    return replace(run, provenance=job, stretches=[*run.stretches, stretch])

@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from ..errors import InputError, RbcError
+from ..errors import InputError, RbcError, require_posix
 
 Value = TypeVar("Value")
 
 # How launchers tell a process the size of its job, and its place in it.
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "SLURM_PROCID")
+MPIEXEC_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")  # Open MPI's and MPICH's own
 
 
 def _from_environment(names: tuple[str, ...]) -> int | None:
@@ -27,10 +28,39 @@ def launched_rank() -> int | None:
     return _from_environment(RANK_VARIABLES)
 
 
+def _can_reach_other_ranks() -> bool:
+    """Whether a launcher has offered MPI a way to them. Plain ``srun`` only numbers its tasks."""
+    return _from_environment(RANK_VARIABLES[:-1]) is not None
+
+
+def _has_terminal() -> bool:
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        return False
+    return True
+
+
+def _typed_in_a_slurm_step() -> bool:
+    """Whether this process was started by hand, from the shell of ``salloc`` or ``srun --pty``.
+
+    That shell is one task of its step, and the other tasks will never start MPI. A job that is
+    launched from the shell inherits its variables, but not its terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or _from_environment(MPIEXEC_VARIABLES):
+        return False
+    return _has_terminal() or not _can_reach_other_ranks()
+
+
 class Ranks:
     """A communicator, or one process with none. All ranks make the same calls."""
 
     def __init__(self, communicator: Any = None, library: str = "none") -> None:
+        if communicator:
+            from mpi4py.util import pkl5
+
+            # Before MPI 4, a message ends at 2 GB, and a large run's replicas hold more than that.
+            self._any_size = pkl5.Intracomm(communicator)
         self._communicator, self.library = communicator, library
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
@@ -54,14 +84,14 @@ class Ranks:
         if self.size == 1:
             return [value]
         self._meet()
-        return self._communicator.gather(value) or []
+        return self._any_size.gather(value) or []
 
     def scatter(self, values: list[Value]) -> Value:
         """Rank 0's values, one to each rank."""
         if self.size == 1:
             return values[0]
         self._meet()
-        return self._communicator.scatter(values if self.rank == 0 else None)
+        return self._any_size.scatter(values if self.rank == 0 else None)
 
     def on_first(self, task: Callable[[], Value]) -> Value:
         """Do something on rank 0. All ranks get its value, or raise its :class:`RbcError`."""
@@ -74,7 +104,7 @@ class Ranks:
             except RbcError as error:
                 outcome = error
         self._meet()
-        outcome = self._communicator.bcast(outcome)
+        outcome = self._any_size.bcast(outcome)
         if isinstance(outcome, RbcError):
             raise outcome
         return outcome
@@ -98,9 +128,19 @@ class Ranks:
             self._communicator.Abort(1)
 
 
-def connect(expected: int | None = None) -> Ranks:
-    """Join the MPI job that this process belongs to. Without a launcher, MPI is not loaded."""
-    expected = expected or _from_environment(SIZE_VARIABLES)
+def connect(asked: int | None = None, in_python: bool = False) -> Ranks:
+    """Join the MPI job that this process belongs to. Without a launcher, MPI is not loaded.
+
+    Args:
+        asked: The number of ranks that the user insists on. By default, the launcher says.
+        in_python: Whether the caller is a script or a notebook, and not the command.
+    """
+    require_posix()
+    if not asked and _typed_in_a_slurm_step():
+        return Ranks()
+    expected = asked or _from_environment(SIZE_VARIABLES)
+    # A notebook is often one task of a larger step. If it finds no other ranks, it works alone.
+    may_be_alone = in_python and not asked and not _can_reach_other_ranks()
     under_mpiexec = _from_environment(SIZE_VARIABLES[:2]) == 1
     # One rank in a plain Slurm step, or among separate runs, must not start MPI: it could abort.
     if (expected == 1 and not under_mpiexec) or (expected is None and launched_rank() is None):
@@ -111,7 +151,7 @@ def connect(expected: int | None = None) -> Ranks:
         mpi4py.rc(initialize=False, finalize=True)  # a foreign launcher would abort it
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        if (expected or 1) == 1:
+        if (expected or 1) == 1 or may_be_alone:
             return Ranks()
         raise InputError(
             f"no MPI library could be loaded ({str(error).splitlines()[0]}). "
@@ -121,7 +161,7 @@ def connect(expected: int | None = None) -> Ranks:
     library = f"{vendor} {'.'.join(map(str, version))}"
     advice = (
         "The launcher is missing or belongs to another MPI: use this library's own mpiexec, or "
-        "'srun --mpi=pmi2'. For separate runs, pass --ranks 1"
+        f"'srun --mpi=pmi2'. For separate runs, pass {'ranks=1' if in_python else '--ranks 1'}"
     )
     if "OMPI_COMM_WORLD_SIZE" in os.environ and vendor != "Open MPI":
         raise InputError(f"expected {expected} ranks under {library}, not Open MPI. {advice}")
@@ -130,5 +170,7 @@ def connect(expected: int | None = None) -> Ranks:
     ranks = Ranks(MPI.COMM_WORLD, library)
     if expected and ranks.size != expected:
         found = f"this process is in a job of {ranks.size} under {library}"
-        raise InputError(f"expected {expected} ranks, but {found}. {advice}")
+        if not may_be_alone:
+            raise InputError(f"expected {expected} ranks, but {found}. {advice}")
+        print(f"warning: Slurm started {expected} tasks, but {found}. {advice}", file=sys.stderr)
     return ranks

@@ -12,6 +12,17 @@ from ..planning.plan import Plan
 Outcome = Literal["running", "converged", "max_steps", "out_of_reach", "network_scatter"]
 
 
+@dataclass(frozen=True)
+class Stretch:
+    """What one job added to a run, and which code it ran. Text is empty where it is not known."""
+
+    version: str
+    commit: str
+    code: str  # the fingerprint of the sampling code
+    steps: int  # summed over the replicas
+    written: str  # the date and time
+
+
 @dataclass
 class Run:
     """All replicas of one case."""
@@ -25,7 +36,8 @@ class Run:
     checks: list[tuple[int, float]] = field(default_factory=list)  # (steps, error of tension)
     cpu_seconds: float = 0.0  # warm-up and sampling, over all ranks
     wall_seconds: float = 0.0
-    provenance: dict[str, Any] = field(default_factory=dict)
+    provenance: dict[str, Any] = field(default_factory=dict)  # of the job that sampled last
+    stretches: list[Stretch] = field(default_factory=list)  # oldest first
 
     @property
     def grid(self) -> Grid:
@@ -35,3 +47,8 @@ class Run:
     def steps_done(self) -> int:
         """Summed over the replicas."""
         return int(self.arrays["state/steps"].sum()) if self.arrays else 0
+
+    @property
+    def codes(self) -> list[str]:
+        """The fingerprints of the code that has sampled this run, once each; '' is unknown."""
+        return list(dict.fromkeys(stretch.code for stretch in self.stretches))

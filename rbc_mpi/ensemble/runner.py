@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 from ..analysis.estimators import NEEDED, Estimators
 from ..errors import RbcError
+from ..fingerprint import sampling_code
 from ..model.case import Case
 from ..planning.plan import check_length, make_plan
 from ..planning.resources import check_memory
 from . import stopping
 from .destination import Destination
 from .progress import Progress
-from .provenance import provenance
+from .provenance import credited, git_commit
 from .ranks import Ranks
 from .run import Outcome, Run
 from .signals import Interrupted, caught_signals
@@ -54,13 +55,13 @@ class _Job:
         """The run with its arrays, which only rank 0 receives."""
         from .worker import join
 
-        return replace(
+        run = replace(
             self.run,
             arrays=join(self.ranks.gather(self.worker.arrays(names))),
             frames=self.camera.frames() if self.camera and names is None else {},
             wall_seconds=time.monotonic() - self.started,
-            provenance=provenance(self.ranks) if names is None else {},
         )
+        return credited(run, self.ranks) if names is None else run
 
     def checkpoint(self) -> None:
         if destination := self.destination:
@@ -158,6 +159,7 @@ def simulate(
         begun: list[Run] = []  # stays on rank 0, with its arrays
 
         def begin() -> tuple[Run, bool]:
+            sampling_code(), git_commit()  # now, in case the files are edited during the run
             check_memory(case, make_plan(case))
             case.network.graph()  # defects that do not fit are refused on every rank
             if destination:

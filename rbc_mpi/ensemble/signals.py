@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 from ..errors import RbcError
 
-STOPPING = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
+# Windows has no USR1, and must get as far as the message that it needs WSL.
+STOPPING = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGINT", "SIGUSR1")]
 
 
 class Interrupted(RbcError):

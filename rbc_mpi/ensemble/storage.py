@@ -2,9 +2,10 @@
 
 import io
 import json
-from dataclasses import asdict, fields
+from collections.abc import Callable
+from dataclasses import asdict, astuple, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
@@ -13,10 +14,16 @@ from ..errors import InputError
 from ..files import write_whole
 from ..model.case import Case, load_case
 from ..planning.plan import Plan
-from .run import Run
+from .run import Run, Stretch
 
 FORMAT = "rbc-mpi run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+STRETCH = np.dtype(
+    [("version", "S64"), ("commit", "S64"), ("code", "S16"), ("steps", "<i8"), ("written", "S32")]
+)
+
+Part = TypeVar("Part")
 
 UNITS = {
     "state/modes": "µm",
@@ -71,7 +78,9 @@ def save(path: Path, run: Run) -> None:
         _set(file.create_group("provenance"), run.provenance)
         checks = np.array(run.checks, float).reshape(-1, 2)
         frames = {f"frames/{name}": array for name, array in run.frames.items()}
-        for name, array in {**run.arrays, **frames, "checks": checks}.items():
+        stretches = np.array([astuple(stretch) for stretch in run.stretches], STRETCH)
+        tables = {"checks": checks, "stretches": stretches}
+        for name, array in {**run.arrays, **frames, **tables}.items():
             checked = {"chunks": _chunks(array), "fletcher32": True} if array.size else {}
             dataset = file.create_dataset(name, data=array, **checked)
             _set(dataset, {"unit": UNITS[name]} if name in UNITS else {})
@@ -83,7 +92,7 @@ def _chunks(array: np.ndarray) -> tuple[int, ...]:
     return (replicas, *array.shape[1:])
 
 
-def _read(file: Any, path: Path) -> Run:
+def _check_format(file: Any, path: Path) -> None:
     top = _get(file)
     if top.get("format") != FORMAT:
         raise InputError(f"{path}: an HDF5 file, but not one that rbc-mpi wrote")
@@ -92,7 +101,20 @@ def _read(file: Any, path: Path) -> Run:
             f"{path}: has format version {top['format_version']}, and this rbc-mpi reads up to "
             f"{FORMAT_VERSION}. Upgrade rbc-mpi"
         )
-    plan, timings = _get(file["plan"]), _get(file["timings"])
+
+
+def _stretches(file: Any) -> list[Stretch]:
+    if file.attrs["format_version"] == 1:  # it names the last job's version, and no code
+        job, steps = _get(file["provenance"]), int(file["state/steps"][()].sum())
+        return [Stretch(job["rbc_mpi"], "", "", steps, job["written"])]
+    return [
+        Stretch(version.decode(), commit.decode(), code.decode(), steps, written.decode())
+        for version, commit, code, steps, written in file["stretches"][()].tolist()
+    ]
+
+
+def _run(file: Any) -> Run:
+    top, plan, timings = _get(file), _get(file["plan"]), _get(file["timings"])
     return Run(
         case=load_case(json.loads(top["case"])),
         plan=Plan(**{field.name: plan[field.name] for field in fields(Plan) if field.name in plan}),
@@ -108,18 +130,29 @@ def _read(file: Any, path: Path) -> Run:
         cpu_seconds=timings["cpu_seconds"],
         wall_seconds=timings["wall_seconds"],
         provenance=_get(file["provenance"]),
+        stretches=_stretches(file),
     )
 
 
 def load(path: Path) -> Run:
     """Read a result or a checkpoint."""
+    return _read(path, _run)
+
+
+def load_stretches(path: Path) -> list[Stretch]:
+    """Read only which code sampled a result or a checkpoint, which is quick at any size."""
+    return _read(path, _stretches)
+
+
+def _read(path: Path, part: Callable[[Any], Part]) -> Part:
     try:
         source = path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     try:
         with source, h5py.File(source, "r") as file:
-            return _read(file, path)
+            _check_format(file, path)
+            return part(file)
     except InputError:
         raise
     except Exception as error:  # h5py raises a different kind for each damaged part

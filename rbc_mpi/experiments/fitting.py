@@ -14,12 +14,17 @@ from ..config.units import convert
 from ..model.network import Material
 from ..tables import Table, from_columns
 from .inference import LEVELS, Problem, Solution
+from .measurement import Measurement
 from .models import PARAMETERS, Model, make_model
 from .net import FAST, SLOW, Net
 from .options import Options
+from .simulated import simulated_measurement
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ..analysis.estimators import Spectrum
+    from ..analysis.heights import Curve
 
 RIDGE = {"kappa": "kappa_eta2"}
 DECISIVE_AIC = 10.0
@@ -57,8 +62,8 @@ def _compare_kinetics(model: Model) -> dict[str, Any]:
 class Fit:
     """A fitted measurement. docs/fitting.md describes the fields of :meth:`summary`."""
 
-    def __init__(self, options: Options) -> None:
-        self._options, self._model = options, make_model(options)
+    def __init__(self, options: Options, data: Measurement | None = None) -> None:
+        self._options, self._model = options, make_model(options, data)
         model = self._model
         self._solution = solution = _solve(model)
         self._values = model.constants | dict(
@@ -228,10 +233,21 @@ class Fit:
         return figure
 
 
-def fit(kind: str, table: str | PathLike[str], **options: Any) -> Fit:
-    """Fit a table of the kind 'atp', 'spectrum', 'contour' or 'psd'.
+def fit(kind: str, table: "str | PathLike[str] | Spectrum | Curve", **options: Any) -> Fit:
+    """Fit a measured table, or a simulated curve.
 
-    The options are the command's flags, with underscores: ``radius=4.22``, ``fix={"kappa": 5}``.
+    Args:
+        kind: ``"atp"``, ``"spectrum"``, ``"contour"`` or ``"psd"``.
+        table: A file; or a result's ``spectrum()``, ``contour()`` or ``psd()``, whose box then
+            gives the ``area`` or the ``radius``.
+        **options: The command's flags, with underscores: ``radius=4.22``, ``fix={"kappa": 5}``.
     """
+    data = None
+    if not isinstance(table, str | PathLike):
+        data, settled = simulated_measurement(str(kind).strip().lower(), table)
+        if options.get("radius"):  # the user's size stands, however it is given
+            settled.pop("area", None)
+        table, options = f"the simulated {kind}", settled | options
     paths = {key: str(value) for key, value in options.items() if isinstance(value, PathLike)}
-    return Fit(validate(Options, Document(options | paths | {"kind": kind, "table": str(table)})))
+    settings = options | paths | {"kind": kind, "table": str(table)}
+    return Fit(validate(Options, Document(settings)), data)

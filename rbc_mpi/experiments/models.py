@@ -14,7 +14,8 @@ from ..config.units import to_number
 from ..errors import InputError
 from ..model.case import Membrane
 from ..model.network import Material
-from .measurement import Measurement, Reading, read_measurement
+from .columns import WithoutFlags
+from .measurement import Measurement, read_measurement
 from .net import FAST, SLOW, Net
 from .options import Options
 
@@ -70,8 +71,7 @@ def _kept(data: Measurement, keep: np.ndarray, note: str) -> Measurement:
     return replace(data, x=data.x[keep], y=data.y[keep], error=error, notes=notes)
 
 
-def _read(options: Options) -> Measurement:
-    data = read_measurement(Path(options.table), options.kind, options, options.temperature)
+def _in_range(options: Options, data: Measurement) -> Measurement:
     if options.kind == "contour" and not data.x_unit:  # mode numbers
         data = replace(data, x=data.x / (options.radius or 1), x_unit="1/µm")
     keep = np.ones(data.x.size, bool)
@@ -112,7 +112,7 @@ def _contour(options: Options, data: Measurement) -> Model:
 def _psd(options: Options, data: Measurement) -> Model:
     sides, area = 2 if options.sides == "two" else 1, options.cell_area
     if not options.sides:
-        data.notes.append("taken as one-sided; --sides two would double κ, σ and η")
+        data.notes.append("taken as one-sided; --sides two would halve κ, σ and η")
 
     def curve(frequency: np.ndarray, v: Values) -> np.ndarray:
         return theory.point_psd(frequency, v["kappa"], v["tension"], v["viscosity"], sides, area)
@@ -165,7 +165,7 @@ def _atp(options: Options, data: Measurement) -> Model:
 
     series = [Series("atp", data, against_atp)]
     if table := options.viscosity_table:
-        thick = read_measurement(Path(table), "viscosity", Reading(), options.temperature)
+        thick = read_measurement(Path(table), "viscosity", WithoutFlags(), options.temperature)
         if (thick.error is None) != (data.error is None):
             raise InputError(f"{table}: either both tables of a joint fit have errors, or neither")
 
@@ -189,10 +189,11 @@ def _atp(options: Options, data: Measurement) -> Model:
     return Model(series, ["n_c", "tension"] + ["tau_cd"] * (kinetics == "fit"), constants)
 
 
-def make_model(options: Options) -> Model:
-    """Read a fit's tables, and hold the parameters that it fixes."""
+def make_model(options: Options, data: Measurement | None = None) -> Model:
+    """Read a fit's tables, unless its ``data`` are given, and hold the parameters that it fixes."""
+    data = data or read_measurement(Path(options.table), options.kind, options, options.temperature)
     maker = {"atp": _atp, "spectrum": _spectrum, "contour": _contour, "psd": _psd}[options.kind]
-    model, fixed = maker(options, _read(options)), {}
+    model, fixed = maker(options, _in_range(options, data)), {}
     for name, given in options.fix.items():
         if name not in (known := dict.fromkeys([*model.fitted, *model.constants])):
             raise SettingError("fix", f"no parameter '{name[:40]}'; there are {', '.join(known)}")

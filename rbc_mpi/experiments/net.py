@@ -13,6 +13,9 @@ from ..theory.medium import anchor_tension, any_rate, fast_limit, lattice_tensio
 SLOW, FAST = math.inf, 0.0  # as values of τ_cd
 _SHARES = np.linspace(0, 1, 151)
 _PER_DECADE = 8
+# The τ_cd, in units of A²/D, at which the anchors' entropy is halfway between that of switching
+# links and that of frozen ones. It summarises simulations: docs/fitting.md has them.
+_HALF_FROZEN = 50
 
 
 @cache
@@ -41,8 +44,14 @@ class Net:
             psi = slow_limit(p, "hexagonal") if tau_cd == SLOW else fast_limit(p)
         else:
             psi = _medium(p, 1 / (tau_cd * material.diffusion * material.spring))
-        entropy = 0.0 if self.paper else anchor_tension(p, material.spacing, tau_cd == SLOW)
+        entropy = 0.0 if self.paper else self._entropy(p, tau_cd)
         return psi * lattice_tension("hexagonal", material.spring) + entropy
+
+    def _entropy(self, p: Any, tau_cd: float) -> np.ndarray:
+        """The anchors' own tension, which goes over to the frozen net's as τ_cd grows."""
+        spacing, diffusion = self.material.spacing, self.material.diffusion
+        frozen, switching = (anchor_tension(p, spacing, frozen) for frozen in (True, False))
+        return frozen + (switching - frozen) / (1 + tau_cd * diffusion / spacing**2 / _HALF_FROZEN)
 
     def implication(self, interval: tuple[float, float], bare: float) -> dict[str, Any]:
         """The p, at several rates, that would give a total tension within ``interval``."""

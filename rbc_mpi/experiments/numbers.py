@@ -10,8 +10,12 @@ _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{0} '’]\d{{3}})+(?:[{1}]\d*)?"
 
 
 def parse(cell: str, decimal: str) -> float | None:
-    """A cell's number if ``decimal`` is its decimal mark, or None if it holds none."""
+    """A cell's number if ``decimal`` is its decimal mark, or None if it holds none.
+
+    A per-cent sign is dropped, as it belongs to the column's unit.
+    """
     text = re.sub(r"^'|^=\"(.*)\"$", r"\1", cell[:100].strip()).lower()  # spreadsheets' text marks
+    text = text.removesuffix("%").rstrip()
     text = re.sub(r"(?<=\d)(?:d|\s*[x×*]\s*10\^)(?=[-+]?\d+$)", "e", text)
     grouping = "," if decimal == "." else "."
     if re.fullmatch(_GROUPED.format(grouping, decimal), text):
@@ -25,7 +29,7 @@ def is_number(cell: str) -> bool:
     return parse(cell, ".") is not None or parse(cell, ",") is not None
 
 
-def decimal_mark(cells: list[tuple[int, str]]) -> str:
+def decimal_mark(cells: list[tuple[int, str]], advice: str) -> str:
     """The mark that numbered cells use. Raises ValueError(line, cause) if they leave it open."""
     readings = [(line, cell, parse(cell, "."), parse(cell, ",")) for line, cell in cells]
     points = [(line, cell) for line, cell, p, c in readings if p is not None and c is None]
@@ -35,6 +39,5 @@ def decimal_mark(cells: list[tuple[int, str]]) -> str:
         raise ValueError(line, f"'{other}' has another decimal mark than '{one}' on line {first}")
     for line, cell, as_point, as_comma in readings if not points and not commas else []:
         if "," in cell and as_point != as_comma:
-            cause = f"'{cell}' could be {as_comma:g} or {as_point:g}: say which with --decimal"
-            raise ValueError(line, cause)
+            raise ValueError(line, f"'{cell}' could be {as_comma:g} or {as_point:g}: {advice}")
     return "," if commas else "."

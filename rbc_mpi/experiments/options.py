@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..config.schema import SettingError, Unit, Whole, choice
 from ..config.units import ROOM_TEMPERATURE, to_number
 from ..model.case import Temperature
-from .measurement import Reading, Text
+from .columns import Reading, Text
 
 
 def _kinetics(value: Any) -> Any:

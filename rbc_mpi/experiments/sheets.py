@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from itertools import takewhile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..config.reader import decode, read_bytes
 from ..errors import InputError
@@ -16,6 +16,7 @@ from .numbers import MISSING, is_number
 MAX_BYTES = 10_000_000
 MAX_UNPACKED = 50_000_000  # of a workbook
 MAX_ROWS, MAX_COLUMNS = 100_000, 1000
+UNCALCULATED = "=formula"  # stands for a cell whose formula has no stored value
 COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)|%|//|!)+")
 # In a header, a unit in brackets or after a slash stays with the name before it.
 _GAPS = (r"\s{2,}|\t", r"(?<=[)\]])\s+", r"(?<![/\s])\s+(?![(\[/\s])(?![^(\[]*[)\]])")
@@ -94,10 +95,18 @@ def _text_sheets(text: str, path: Path) -> list[Sheet]:
     return [*sheets, Sheet(None, _split_at_spaces(lines))]
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.16e}"  # a form that no locale can misread
-    return "" if value is None else " ".join(str(value).split())
+def _cell(cell: Any, written: Any) -> str:
+    """A workbook's cell as text. ``written`` is the same cell with its formula, if it has one."""
+    value = cell.value
+    if value is None:
+        return UNCALCULATED if written.data_type == "f" and cell.data_type == "n" else ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return " ".join(str(value).split())
+    form = cell.number_format or ""
+    if "%" in re.sub(r'"[^"]*"|[\\_*].', "", form):  # a cell that shows 10% holds 0.1
+        value = 100 * value
+    text = f"{value:.16e}" if isinstance(value, float) else str(value)  # no locale misreads these
+    return text + "%" * ("%" in re.sub(r"[_*].", "", form))
 
 
 def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
@@ -110,13 +119,16 @@ def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
         ):
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles that it cannot read
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=stored).worksheets
+                for stored in (True, False)
+            )
         sheets = []
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some programs write wrong ones
+        for sheet, written in zip(values, formulas, strict=True):
+            sheet.reset_dimensions(), written.reset_dimensions()  # some programs write wrong ones
             lines = []
-            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-                cells = [_cell(value) for value in row[:MAX_COLUMNS]]
+            for number, (row, as_written) in enumerate(zip(sheet, written, strict=True), 1):
+                cells = list(map(_cell, row[:MAX_COLUMNS], as_written))
                 if not any(cells):
                     continue
                 if number > MAX_ROWS:

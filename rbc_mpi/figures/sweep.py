@@ -17,7 +17,11 @@ RELATIVE = {
 def draw(table: Table) -> Figure:
     first, *others = (name for name in table[0] if "." in name)
     figure, axes = style.panels(style.TWO_COLUMNS, 3.2, 1, 2)
-    shown = RELATIVE if "relative_tension" in table[0] else ABSOLUTE
+    # A panel is relative only if every point has a reference that is not zero.
+    shown = dict(
+        relative if all(row.get(relative[0]) is not None for row in table) else absolute
+        for absolute, relative in zip(ABSOLUTE.items(), RELATIVE.items(), strict=True)
+    )
     series, x = (
         dict.fromkeys(tuple(row[key] for key in others) for row in table),
         column(table, first),

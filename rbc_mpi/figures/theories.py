@@ -10,6 +10,7 @@ THEORIES = {
     "tension": r"$\sigma = \sqrt{3}\,\mu$",
     "kappa_eff": r"$\sigma = \sqrt{3}\,\mu$ with $\kappa_\mathrm{eff}$",
     "exact pinned": "exact, pinned anchors",
+    "Gaussian pinned": "Gaussian links, pinned anchors",
 }
 
 
@@ -18,7 +19,8 @@ def draw(table: Table) -> Figure:
     figure, (upper, lower) = style.panels(4.4, 5.6, 2, sharex=True)
     marks = {"color": INK, "marker": "s", "label": "simulation, mobile anchors", **DENSE}
     points(upper, select(table, series="simulation"), "1/k", "relative", **marks)
-    for index, (series, label) in enumerate(THEORIES.items()):
+    shown = {series: label for series, label in THEORIES.items() if select(table, series=series)}
+    for index, (series, label) in enumerate(shown.items()):
         rows, colour = select(table, series=series), look(index)["color"]
         line(upper, rows, "1/k", "relative", color=colour, ls=DASHES[(1, 3, 0)[index]], label=label)
         points(lower, rows, "1/k", "ratio", label=label, **look(index), **DENSE)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -13,6 +14,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ..config.reader import Document, merge, read_document
 from ..config.schema import Section, SettingError, Unit, Whole, choice, validate
 from ..config.units import ROOM_TEMPERATURE
+from ..errors import InputError
 from .links import Links
 from .network import Count, Layout, Network
 
@@ -139,7 +141,8 @@ class Case(Section):
     @property
     def free(self) -> bool:
         """Whether no spring ever acts."""
-        return self.network.spring == 0 or self.links.p == self.links.weak == 0
+        no_force = self.network.spring == 0 and self.links.law != "table"  # a table has its own
+        return no_force or self.links.p == self.links.weak == 0
 
     @property
     def mobile(self) -> bool:
@@ -185,13 +188,18 @@ class Case(Section):
 
         Leaving defaults out keeps seeds and file names when a release adds a setting.
         """
-        defaults = Case().settings()
+        defaults = _default_settings()
         ignored = {"temperature", "network.file", *(f"sampling.{goal}" for goal in GOALS)}
         return {k: v for k, v in self.settings().items() if k not in ignored and v != defaults[k]}
 
     def digest(self) -> str:
         """A fingerprint of :meth:`identity`."""
         return _fingerprint(self.identity())
+
+
+@cache
+def _default_settings() -> dict[str, Any]:
+    return Case().settings()
 
 
 CaseSource = Case | Mapping[str, Any] | str | PathLike[str]
@@ -201,7 +209,11 @@ def as_document(source: CaseSource) -> Document:
     """The settings of a case, however it was given."""
     if isinstance(source, Case):
         return Document(source.model_dump())
-    return Document(dict(source)) if isinstance(source, Mapping) else read_document(Path(source))
+    if isinstance(source, Mapping):
+        return Document(dict(source))
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"case: expected a file, a mapping or a Case, not {source!r:.40}")
+    return read_document(Path(source))
 
 
 def load_case(source: CaseSource) -> Case:

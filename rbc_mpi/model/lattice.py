@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError
+
 
 @dataclass(frozen=True)
 class Lattice:
@@ -32,6 +34,15 @@ LATTICES = {
     "hexagonal": Lattice(0.5, ((1, 0), (0.5, 1), (-0.5, 1)), math.sqrt(3) / 2, 12),
     "square": Lattice(0.0, ((1, 0), (0, 1)), 1.0, 8),
 }
+OTHER_NAMES = {"hex": "hexagonal", "triangular": "hexagonal"}
+
+
+def lattice_named(name: str) -> Lattice:
+    """The lattice of this name, in any spelling that a case takes."""
+    word = str(name).strip().lower()
+    if (word := OTHER_NAMES.get(word, word)) not in LATTICES:
+        raise InputError(f"lattice: must be {' or '.join(map(repr, LATTICES))}, not {name!r:.40}")
+    return LATTICES[word]
 
 
 @dataclass(frozen=True)

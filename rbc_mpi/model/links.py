@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..config.schema import Section, SettingError, Unit, choice
+from ..config.units import to_number
 from ..errors import InputError
 
 NODES = 513  # at which a force law is tabulated
@@ -78,12 +79,21 @@ class Links(Chain):
         return self.contour_length if self.switching else None
 
 
-def force_law(force: Callable[[float], float], reach: float) -> dict[str, Any]:
-    """Settings for ``links`` from your own law: ``force(length)`` is the pull in kT/µm.
+def force_law(force: Callable[[float], float], reach: float | str) -> dict[str, Any]:
+    """Settings for ``links`` from your own law.
 
-    It is tabulated up to ``reach`` in µm, and continued as a straight line. So a case stays plain
-    data, which any rank can use and any reader can open without your code.
+    The law is tabulated, so a case stays plain data, which any rank can use and any reader can
+    open without your code.
+
+    Args:
+        force: The pull in kT/µm, as a function of a link's length in µm.
+        reach: The length up to which it is tabulated, in µm or with a unit, as in ``"300 nm"``.
+            Beyond that it is continued as a straight line.
     """
+    try:
+        reach = to_number(reach, "µm")
+    except ValueError as error:
+        raise InputError(f"force_law: reach: {error}") from None
     lengths = np.linspace(0, reach, NODES).tolist()
     forces = [float(force(length)) for length in lengths]
     if not np.isfinite(forces).all():

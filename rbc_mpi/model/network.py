@@ -1,7 +1,9 @@
 """The settings of the net: what it is made of, and how it is laid out."""
 
+import hashlib
 import json
 import math
+from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,13 +13,11 @@ from ..config.reader import Document, decode, read_bytes
 from ..config.schema import Section, SettingError, Unit, Whole, choice, named_file, validate
 from ..errors import InputError
 from .defects import with_defects
-from .lattice import LATTICES, Graph, Lattice, lattice_graph
+from .lattice import LATTICES, OTHER_NAMES, Graph, Lattice, lattice_graph
 
 MAX_FILE_BYTES = 50_000_000
 
-LatticeName = Annotated[
-    Literal["hexagonal", "square"], choice(hex="hexagonal", triangular="hexagonal")
-]
+LatticeName = Annotated[Literal["hexagonal", "square"], choice(**OTHER_NAMES)]
 Count = Annotated[int, Field(ge=2, le=1_000_000), Whole]
 Place = Annotated[float, Field(ge=-1e4, le=1e4, allow_inf_nan=False)]
 Side = Annotated[float, Field(ge=1e-3, le=1e4)]
@@ -26,7 +26,7 @@ Side = Annotated[float, Field(ge=1e-3, le=1e4)]
 class Custom(Section):
     """Any periodic graph, as its file holds it. A link is (tail, head, laps in x, laps in y)."""
 
-    format_version: Literal[1] = 1
+    format_version: Annotated[Literal[1], Whole] = 1
     box: tuple[Side, Side]
     anchors: Annotated[tuple[tuple[Place, Place], ...], Field(min_length=2)]
     links: Annotated[tuple[tuple[int, int, int, int], ...], Field(min_length=1)]
@@ -83,6 +83,14 @@ def _read_network(name: str) -> dict[str, Any]:
         raise SettingError("file", str(error).splitlines()[0]) from None
 
 
+def _custom_in_place(data: dict[str, Any]) -> Custom:
+    try:
+        return validate(Custom, Document(data))
+    except InputError as error:
+        key, _, cause = str(error).splitlines()[0].partition(": ")
+        raise SettingError(f"custom.{key}", cause) from None
+
+
 class Material(Section):
     """What the net is made of."""
 
@@ -108,15 +116,17 @@ class Layout(Section):
     def _fill_in(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
+        if isinstance(data.get("file"), PathLike):
+            data = data | {"file": fspath(data["file"])}
         if isinstance(data.get("file"), str) and data.get("custom") is None:
             data = data | _read_network(data["file"])
             for key, value in data["custom"].nominal().items():
                 if str(data.get(key, value)) != str(value):
                     raise SettingError(key, "cannot be set for a network from a file")
         if isinstance(custom := data.get("custom"), dict):
-            data = data | {"custom": (custom := validate(Custom, Document(custom)))}
+            custom = _custom_in_place(custom)
         if isinstance(custom, Custom):
-            return data | custom.nominal()
+            return data | {"custom": custom} | custom.nominal()
         if (name := str(data.get("lattice", "")).strip().lower()) in LATTICES:
             return {"rows": LATTICES[name].rows, "row_pitch": LATTICES[name].row_pitch, **data}
         return data
@@ -132,6 +142,14 @@ class Layout(Section):
     @property
     def kind(self) -> Lattice:
         return LATTICES[self.lattice]
+
+    @property
+    def name(self) -> str:
+        """What tables call a net that is no lattice: its file, or a fingerprint of its graph."""
+        if not self.custom:
+            return ""
+        text = self.custom.model_dump_json().encode()
+        return self.file or f"custom-{hashlib.sha256(text).hexdigest()[:6]}"
 
     @property
     def anchors(self) -> int:

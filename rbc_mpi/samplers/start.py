@@ -39,10 +39,11 @@ class Start(NamedTuple):
 def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
     """Allocate what drawing a start needs."""
     network, anchors, links = case.network, len(graph.sites), graph.tail.size
-    tether = case.links.rate / (network.diffusion * network.spring) if case.mobile else 0.0
-    softness = 1.0
+    tether, softness = 0.0, 1.0
     if law := law_of(case):  # no Gaussian state is close, so anchors start on their sites
         tether, softness = 1e6, max(law.secant(network.bond), 0) / law.typical(network.bond)
+    elif case.mobile:
+        tether = case.links.rate / (network.diffusion * network.spring)
     plane, bonds = make_plane(anchors, links), four_wide(graph.bonds)
     cluster = np.zeros(anchors, np.int64)
     return Start(guide, plane, bonds, min(tether, 1e6), softness, batch_buffer(2 * links), cluster)

@@ -8,9 +8,10 @@ import yaml
 
 from ..config.reader import Document
 from ..config.schema import validate
+from ..errors import InputError
 from ..model.case import GOALS, Case
 from .product import Product, job_name
-from .products import products_of
+from .products import products_of, wanted
 from .settings import Study
 
 
@@ -36,22 +37,45 @@ def _stricter(first: Case, second: Case) -> Case:
 
 @dataclass(frozen=True)
 class Catalogue:
-    """What a study makes, and from what."""
+    """A study's simulations, and which products need them."""
 
-    study: Study
-    products: dict[str, Product]
     cases: dict[str, Case]  # by job name
     jobs_of: dict[str, dict[Any, str]]  # product → its label → job name
+    refused: dict[str, InputError]  # products that are not wanted, and could not be made
+
+
+def as_steps_see_it(study: Study) -> Study:
+    """The study as it is read back from study.json, with its boxes in order."""
+    return validate(Study, Document(json.loads(study.canonical())))
 
 
 def catalogue(study: Study) -> Catalogue:
-    """List a study's products and jobs."""
-    study = validate(Study, Document(json.loads(study.canonical())))
-    products = products_of(study)
-    cases: dict[str, Case] = {}
-    jobs_of: dict[str, dict[Any, str]] = {name: {} for name in products}
-    for product in products.values():
-        for label, case in product.cases(study).items():
-            name = jobs_of[product.name][label] = job_name(case)
-            cases[name] = case if cases.get(name, case) == case else _stricter(cases[name], case)
-    return Catalogue(study, products, cases, jobs_of)
+    """List a study's jobs.
+
+    Products that are not wanted are listed too, so that wanting one later changes no shared run.
+    But only a wanted one can stop the workflow.
+    """
+    study, asked = as_steps_see_it(study), wanted(study)
+    listed = Catalogue({}, {}, {})
+    for product in products_of(study).values():
+        if product.name == "provenance":  # it needs the runs of all wanted products
+            jobs = (job for name in asked[:-1] for job in listed.jobs_of[name].values())
+            listed.jobs_of[product.name] = {job: job for job in jobs}
+            continue
+        try:
+            cases = product.cases(study)
+        except InputError as error:
+            where = "" if product.name.startswith(("tension", "sweep")) else _blame(product)
+            listed.refused[product.name] = InputError(f"{error}{where}") if where else error
+            if product.name in asked:
+                raise listed.refused[product.name] from None
+            continue
+        listed.jobs_of[product.name] = {label: job_name(case) for label, case in cases.items()}
+        for label, name in listed.jobs_of[product.name].items():
+            known = listed.cases.get(name, cases[label])
+            listed.cases[name] = known if known == cases[label] else _stricter(known, cases[label])
+    return listed
+
+
+def _blame(product: Product) -> str:
+    return f" (in a case of the figure '{product.name}', which the key 'figures' can leave out)"

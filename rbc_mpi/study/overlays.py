@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..experiments.measurement import Reading, read_measurement
+from ..experiments.columns import WithoutFlags
+from ..experiments.measurement import read_measurement
 from ..experiments.models import make_model
 from ..tables import Table, from_columns
 from .settings import Study
@@ -19,7 +20,7 @@ def measured(study: Study, kind: str) -> Table:
     name = getattr(study.overlays, kind)
     if name is None:
         return []
-    data = read_measurement(Path(name), KINDS[kind], Reading(), study.temperature)
+    data = read_measurement(Path(name), KINDS[kind], WithoutFlags(), study.temperature)
     for note in data.notes:
         print(f"warning: {note}", file=sys.stderr)
     if data.y_unit and kind == "atp" and data.x[0] > 0:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..model.case import Case
 from ..tables import Table
 from ..theory.medium import lattice_tension
+from .intact_tension import intact_tension
 from .settings import Study
 
 if TYPE_CHECKING:
@@ -39,6 +40,14 @@ class Product:
     needs: tuple[str, ...] = ()
     figure: str | None = None
     files: tuple[str, ...] = ()  # the user's files that its table reads
+    gaussian_theory: bool = False  # whether it shows a theory that assumes Gaussian links
+
+
+def theory_note(study: Study, product: Product) -> str:
+    """What a figure and its caption must say if their theory is not for the study's force law."""
+    if study.links.law == "gaussian" or not product.gaussian_theory:
+        return ""
+    return f"The theory is for Gaussian links, not for the simulated law ({study.links.law})."
 
 
 def job_name(case: Case) -> str:
@@ -58,7 +67,7 @@ def table_file(output: str, product: Product) -> str:
 
 
 def nominal_tension(case: Case) -> float:
-    """The intact net's σ(1) by theory, along the softer axis: the scale of requested errors."""
+    """The intact net's σ(1) by theory, along the softer axis, as k → 0."""
     network = case.network
     return min(
         lattice_tension(network.lattice, network.spring, network.row_pitch, axis) for axis in (0, 1)
@@ -66,8 +75,13 @@ def nominal_tension(case: Case) -> float:
 
 
 def with_error(case: Case, share: float) -> Case:
-    """A case that runs until the error of its tension is this share of σ(1)."""
-    return case.changed(sampling={"tension_error": float(f"{share * nominal_tension(case):.3g}")})
+    """A case that runs until the error of its tension is this share of σ(1).
+
+    The lattice's nominal σ(1) serves, unless the box's own is expected to be well below it.
+    """
+    nominal, expected = nominal_tension(case), intact_tension(case)
+    scale = 0.9 * expected if case.network.custom or expected < 0.85 * nominal else nominal
+    return case.changed(sampling={"tension_error": float(f"{share * scale:.3g}")})
 
 
 def with_steps(study: Study, case: Case, steps: float) -> Case:
@@ -77,7 +91,9 @@ def with_steps(study: Study, case: Case, steps: float) -> Case:
 
 
 def ratio(top: float, top_error: float, bottom: float, bottom_error: float) -> tuple[float, float]:
-    """The ratio of two independent estimates, and its error."""
+    """The ratio of two independent estimates, and its error. Both are NaN over zero."""
+    if bottom == 0:
+        return math.nan, math.nan
     return top / bottom, math.hypot(top_error, top / bottom * bottom_error) / abs(bottom)
 
 

@@ -7,7 +7,8 @@ import yaml
 
 from ..errors import InputError
 from ..tables import Row, Table, column, distinct, plus_minus, read_csv, select
-from .products import wanted
+from .product import theory_note
+from .products import products_of, wanted
 from .settings import Study
 
 # The figures in which the paper shows experimental points: which overlay, and whose points.
@@ -16,7 +17,18 @@ EXPERIMENTS = {
     "atp": ("atp", "Tuvia et al. (1998)"),
     "viscosity": ("viscosity", "Tuvia et al. (1997)"),
 }
-SOFTWARE = ("rbc_mpi", "python", "numpy", "numba", "h5py", "mpi4py", "mpi", "processor")
+SOFTWARE = (
+    "rbc_mpi",
+    "commit",
+    "code",
+    "python",
+    "numpy",
+    "numba",
+    "h5py",
+    "mpi4py",
+    "mpi",
+    "processor",
+)
 
 
 def _captions(study: Study, path: Path) -> dict[str, str]:
@@ -27,6 +39,9 @@ def _captions(study: Study, path: Path) -> dict[str, str]:
         )
         if table := getattr(study.overlays, kind):
             captions[name] += f" Stars are the points in {Path(table).name}."
+    for name, product in products_of(study).items():
+        if note := theory_note(study, product):
+            captions[name] += f" {note}"
     for fit in study.fits:
         captions[f"fit_{fit.name}"] = f"{fit.label or fit.name}. {captions['fit']}"
     return captions | {f"sweep_{sweep.name}": captions["sweep"] for sweep in study.sweeps}

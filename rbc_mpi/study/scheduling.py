@@ -4,18 +4,21 @@ import math
 import shlex
 import shutil
 from dataclasses import dataclass
+from typing import Any
 
 from ..config.schema import SettingError
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resources import check_memory, cpu_seconds_needed, memory_needed
-from .settings import Launch
+from .settings import Launch, Slurm
 
 # The CPU seconds that earn a job another rank. A rank costs a second to start, and on a cluster
 # a wait in the queue as well.
 SECONDS_PER_RANK = {"local": 20, "cluster": 120}
 LAUNCHERS = {"local": "mpiexec", "cluster": "srun --mpi=pmi2"}
 SNAKEMAKE_MB = 300  # it runs inside each cluster job
+GROUP = "small"  # the Snakemake group of short one-rank jobs
+MOST_IN_GROUP = 25
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,36 @@ def _launch(command: str, ranks: int) -> str:
     return shlex.join([*words, "-n", str(ranks)])
 
 
+def _minutes(seconds: float) -> float:
+    """The time to ask for a job that is expected to take this long: four times it, and a minute."""
+    return 1 + 4 * seconds / 60
+
+
+def _longest_in_group(slurm: Slurm) -> int:
+    """The most minutes that a job may ask for and still share a submission.
+
+    Under a short ``max_minutes`` it is lower, so that about ten jobs still fit into one.
+    """
+    return min(math.ceil(_minutes(SECONDS_PER_RANK["cluster"])), max(2, slurm.max_minutes // 10))
+
+
+def group_size(slurm: Slurm) -> int:
+    """The most short jobs in one submission. Snakemake adds up their times."""
+    return max(1, min(MOST_IN_GROUP, slurm.max_minutes // _longest_in_group(slurm)))
+
+
+def with_site_default(name: str, ours: Any, default: Any, ranks: int) -> Any:
+    """A Slurm resource, from our request and from Snakemake's ``--default-resources``.
+
+    A rule's resource hides the default even where it is None, so the two are joined here.
+    """
+    if name == "slurm_extra":  # sbatch takes the last of two like options
+        return " ".join(filter(None, [ours, default])) or None
+    if name == "nodes" and ours is None:
+        return min(default, ranks) if default and ranks > 1 else None
+    return default if ours is None else ours
+
+
 class Demand:
     """One case's needs. Making it refuses a case that cannot run."""
 
@@ -71,12 +104,12 @@ class Demand:
         return Request(ranks, ranks, _launch(settings.launcher or LAUNCHERS["local"], ranks))
 
     def on_cluster(self, attempt: int) -> Request:
-        """Short one-rank jobs share submissions. A retry asks for twice the time."""
+        """Short one-rank jobs share submissions. A retry asks for twice the time, if allowed."""
         ranks, slurm = self._ranks(SECONDS_PER_RANK["cluster"]), self._settings.slurm
-        minutes = min(
-            slurm.max_minutes, math.ceil((1 + self.seconds / ranks / 15) * 2 ** (attempt - 1))
-        )
-        small = ranks == 1 and self.seconds < SECONDS_PER_RANK["cluster"]
+        first = _minutes(self.seconds / ranks)
+        small = ranks == 1 and first <= _longest_in_group(slurm)
+        limit = slurm.max_minutes // group_size(slurm) if small else slurm.max_minutes
+        minutes = min(limit, math.ceil(first * 2 ** (attempt - 1)))
         # The plugin refuses `mpi` with one task, and starts such a job under srun itself.
         launch = (
             _launch(self._settings.launcher or LAUNCHERS["cluster"], ranks) if ranks > 1 else ""
@@ -86,7 +119,7 @@ class Demand:
             str(ranks),
             1,
             launch,
-            group="small" if small else None,
+            group=GROUP if small else None,
             mpi=launch or None,
             tasks=ranks if launch else None,
             cpus_per_task=1 if launch else None,

@@ -88,6 +88,11 @@ class Launch(Section):
     slurm: Slurm = Field(default_factory=Slurm)
 
 
+def _box_key(box: Layout) -> tuple[str, int, int, str]:
+    """What tells a box from the others in a table."""
+    return box.lattice, box.columns, box.rows, box.name
+
+
 class Study(Launch):
     """A validated workflow configuration."""
 
@@ -125,8 +130,8 @@ class Study(Launch):
             if path is not None and not re.fullmatch(r"(?![-\s])[^{}<>\x00-\x1f]{1,250}", path):
                 kind = "folder" if key == "output" else "file"
                 raise SettingError(key, f"must name a {kind}, without {{}}, <> or a leading '-'")
-        if len({(box.lattice, box.columns, box.rows) for box in self.boxes}) < len(self.boxes):
-            raise SettingError("boxes", "two have the same lattice, columns and rows")
+        if len(set(map(_box_key, self.boxes))) < len(self.boxes):
+            raise SettingError("boxes", "two have the same file, or lattice, columns and rows")
         for key in ("fits", "sweeps"):
             if len({one.name for one in getattr(self, key)}) < len(getattr(self, key)):
                 raise SettingError(key, "two have the same name")
@@ -163,7 +168,7 @@ class Study(Launch):
 
     def canonical(self) -> str:
         """All that tables depend on, as JSON that does not change with spelling or order."""
-        boxes = tuple(sorted(self.boxes, key=lambda box: (box.lattice, box.columns, box.rows)))
+        boxes = tuple(sorted(self.boxes, key=_box_key))
         left_out: Any = dict.fromkeys(Launch.model_fields, True) | {"sampling": {"tension_error"}}
         left_out["boxes"] = {index: {"custom"} for index, box in enumerate(boxes) if box.file}
         return self.model_copy(update={"boxes": boxes}).model_dump_json(exclude=left_out, indent=1)

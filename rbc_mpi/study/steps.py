@@ -10,9 +10,10 @@ from ..config.schema import validate
 from ..errors import InputError
 from ..files import set_aside, write_whole
 from ..tables import read_csv, to_csv
-from .product import Inputs, job_name, run_file, table_file
+from .product import Inputs, job_name, run_file, table_file, theory_note
 from .products import products_of
 from .settings import Study
+from .stored_runs import checkpoint_of
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -26,12 +27,12 @@ def _load(path: Path) -> "Result":
     try:
         return load(path)
     except DamagedFileError as damage:
-        message = f"{damage}. Moved to {set_aside(path).name}"
+        message = f"{damage}. Moved to {set_aside(path, 'damaged').name}"
     try:
-        result = load(path.with_suffix(".checkpoint"))
+        result = load(checkpoint_of(path))
     except InputError:
         raise InputError(f"{message}. Run the workflow again to remake it") from None
-    write_whole(path, path.with_suffix(".checkpoint").read_bytes())
+    write_whole(path, checkpoint_of(path).read_bytes())
     print(f"warning: {message}, and restored from its checkpoint", file=sys.stderr)
     return result
 
@@ -54,9 +55,15 @@ def _load_all(output: str, jobs: set[str]) -> dict[str, "Result"]:
     return loaded
 
 
+def read_study(settings: Path) -> Study:
+    """The study in a study.json. Its output is that file's folder, under any module's prefix."""
+    study = validate(Study, read_document(settings))
+    return study.model_copy(update={"output": str(settings.parent)})
+
+
 def make_table(settings: Path, name: str) -> None:
     """Write one product's CSV."""
-    study = validate(Study, read_document(settings))
+    study = read_study(settings)
     products = products_of(study)
     product = products[name]
     jobs = {label: job_name(case) for label, case in product.cases(study).items()}
@@ -72,10 +79,12 @@ def make_figure(settings: Path, name: str) -> None:
     """Draw one product's CSV as PNG and PDF."""
     from ..figures.style import journal_style, save
 
-    study = validate(Study, read_document(settings))
+    study = read_study(settings)
     product = products_of(study)[name]
     source = Path(table_file(study.output, product))
     with journal_style():
         figure = import_module(f"rbc_mpi.figures.{product.figure}").draw(read_csv(source))
+        if note := theory_note(study, product):
+            figure.suptitle(note, fontsize="small", style="italic")
         for suffix in (".png", ".pdf"):
             save(figure, source.with_suffix(suffix))

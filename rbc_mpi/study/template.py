@@ -4,9 +4,9 @@ import shutil
 from pathlib import Path
 
 from ..errors import InputError
+from ..fingerprint import PACKAGE
 
 PARTS = ("Snakefile", "config", "envs", "profiles", "workflow")
-PACKAGE = Path(__file__).parent.parent
 
 
 def template_folder() -> Path:

@@ -1,119 +1,195 @@
 """What the Snakefile needs to know: a study's configuration, files and jobs."""
 
-import hashlib
 import os
-import sys
 import sysconfig
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..config.reader import Document, read_document
 from ..config.schema import located, validate
-from ..errors import InputError
-from .jobs import case_text, catalogue
+from ..errors import InputError, require_posix
+from ..fingerprint import PACKAGE, code_behind
+from ..model.case import load_case
+from ..model.clusters import slack_net
+from . import configuration
+from .jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from .overlays import check_tables
 from .product import run_file, table_file
-from .products import wanted
+from .products import products_of, wanted
 from .report import contents
-from .scheduling import Demand, Request
+from .scheduling import Demand, Request, with_site_default
 from .settings import Study
-from .template import PACKAGE, template_folder
-
-CONFIG = Path("config/config.yaml")
+from .supervisor import Supervisor, one_message, say
 
 
-@contextmanager
-def _one_message() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        for line in str(error).splitlines():
-            print(f"error: {line}", file=sys.stderr, flush=True)
-        os._exit(error.exit_status)  # Snakemake would add a traceback to any exception
-
-
-def _configuration(workflow: Any) -> Document:
-    """Snakemake's own reader lets repeated keys through and keeps no lines, so we read again."""
-    given = dict(workflow.config_settings.config or {})
-    files = [CONFIG if CONFIG.exists() else template_folder() / CONFIG]
-    files += workflow.config_settings.configfiles
-    files += [Path(str(given.pop("file")))] if "file" in given else []
-    document = Document({})
-    for path in files:
-        document = document.updated(read_document(Path(os.path.relpath(path))))
-    return document.updated(Document(given, "--config")) if given else document
+def _prepare_environment() -> None:
+    """Let jobs run the code that Snakemake has loaded, with its environment activated or not."""
+    os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    if (PACKAGE.parent / "pyproject.toml").exists():  # a checkout, which may hide an installed copy
+        places = [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, places))
+    if not os.access(Path("~").expanduser(), os.W_OK):
+        os.environ.setdefault("MPLCONFIGDIR", str(Path(".snakemake/matplotlib").absolute()))
 
 
 class Wiring:
-    """A study inside a Snakemake workflow. Bad settings end the process with one message."""
+    """A study inside a Snakemake workflow. Bad settings end the process with one message.
+
+    Every cluster job reads the Snakefile again. Only the main process lists the whole study, and
+    a job learns what it needs from its own case file.
+
+    Args:
+        workflow: Snakemake's ``workflow``. Rules that ``rbc-mpi init`` has copied into users'
+            folders call this class, so its public names must stay.
+    """
 
     def __init__(self, workflow: Any) -> None:
-        # Jobs use this environment's commands, whether or not it is activated.
-        os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-        if not os.access(Path("~").expanduser(), os.W_OK):
-            os.environ.setdefault("MPLCONFIGDIR", str(Path(".snakemake/matplotlib").absolute()))
         self._workflow = workflow
-        with _one_message():
-            self._document = _configuration(workflow)
-            study = validate(Study, self._document)
-            with located(self._document):
-                if workflow.is_main_process:
-                    check_tables(study)
-                self._listed = listed = catalogue(study)
-                self._demands = {job: Demand(case, study) for job, case in listed.cases.items()}
-        self.output, self.settings = study.output.rstrip("/"), study.canonical()
-        self.figures = [name for name, product in listed.products.items() if product.figure]
-        self.plain_tables = [name for name in listed.products if name not in self.figures]
-        self._first = set(listed.jobs_of["tension"].values())
-        self._seconds = sum(demand.seconds for demand in self._demands.values())
-        # The first job of each method compiles its kernels: start those side by side.
-        self._openers = {listed.cases[job].method: job for job in sorted(self._first)}.values()
+        self._rules_are_current = False
+        self._demands: dict[str, Demand] = {}
         self._requests: dict[tuple[str, int, bool], Request] = {}
+        with one_message():
+            require_posix()
+            _prepare_environment()
+            if workflow.modifier.skip_configfile:  # a module that was given a config
+                self._document = configuration.from_parent(workflow.config)
+            else:
+                given = workflow.config_settings
+                files = list(given.configfiles)
+                self._document = configuration.from_command_line(files, given.config or {})
+            self._launch = validate(Study, self._document)
+            with located(self._document):
+                self._study = as_steps_see_it(self._launch)
+                self._products = products_of(self._study)
+                self.output, self.settings = self._study.output.rstrip("/"), self._study.canonical()
+                # A module's prefix stands before the output.
+                inside = workflow.modifier.modify_path(f"{self.output}/study.json")
+                self._folder = str(inside).removesuffix("/study.json")
+                if workflow.is_main_process:
+                    self._check()
+                    Supervisor(workflow, self._folder, self._launch.slurm)
+        self.figures = [name for name, product in self._products.items() if product.figure]
+        self.plain_tables = [name for name in self._products if name not in self.figures]
+
+    def _check(self) -> None:
+        """Refuse a study that cannot be made, before any simulation."""
+        check_tables(self._study)
+        for job in self._listed.jobs_of["provenance"]:
+            self._demand(job)
+        for box in self._study.boxes:
+            for warning in slack_net(self._study.case(box)):
+                say(f"warning: {warning}")
+
+    @cached_property
+    def _listed(self) -> Catalogue:
+        return catalogue(self._study)
+
+    @cached_property
+    def _seconds(self) -> float:
+        """The expected CPU time of all wanted jobs."""
+        return sum(self._demand(job).seconds for job in self._listed.jobs_of["provenance"])
+
+    @cached_property
+    def _head_starts(self) -> dict[str, int]:
+        """1 for a σ(p) job; 2 for one of each method, so that kernels compile side by side."""
+        first = sorted(self._listed.jobs_of["tension"].values())
+        openers = {self._listed.cases[job].method: job for job in first}.values()
+        return dict.fromkeys(first, 1) | dict.fromkeys(openers, 2)
+
+    def _demand(self, job: str) -> Demand:
+        if job not in self._demands:
+            with one_message(), located(self._document):
+                if not self._workflow.is_main_process:
+                    case = load_case(f"{self._folder}/cases/{job}.yaml")
+                elif job in self._listed.cases:
+                    case = self._listed.cases[job]
+                else:
+                    raise InputError(f"{run_file(self._folder, job)}: is no run of this study")
+                self._demands[job] = Demand(case, self._launch)
+        return self._demands[job]
 
     def case_text(self, job: str) -> str:
+        """A job's case file."""
+        self._demand(job)  # which refuses an unknown job
         return case_text(self._listed.cases[job])
 
     def priority(self, job: str) -> int:
         """The σ(p) jobs first; then long ones before short ones, which packs the cores best."""
-        return 1000 * ((job in self._first) + (job in self._openers)) + min(
-            int(self._demands[job].seconds), 999
-        )
+        if not self._workflow.is_main_process:
+            return 0
+        return 1000 * self._head_starts.get(job, 0) + min(int(self._demand(job).seconds), 999)
 
     def request(self, job: str, attempt: int = 1) -> Request:
         """The executor is known only after the Snakefile has been read, so rules ask late."""
-        workflow, demand = self._workflow, self._demands[job]
+        workflow, demand = self._workflow, self._demand(job)
         key = (job, attempt, workflow.remote_exec or workflow.non_local_exec)
         if key not in self._requests:
             cores = workflow.resource_settings.cores or 1
-            with _one_message(), located(self._document):
+            with one_message(), located(self._document):
                 self._requests[key] = (
                     demand.on_cluster(attempt) if key[2] else demand.locally(cores, self._seconds)
                 )
         return self._requests[key]
 
+    def site_resource(self, name: str, wildcards: Any, attempt: int, **context: Any) -> Any:
+        """One field of a request, joined with the site's ``--default-resources`` for it.
+
+        ``context`` holds the job's ``input`` and ``threads``, which a default may refer to.
+        """
+        workflow, request = self._workflow, self.request(wildcards.job, attempt)
+        defaults, default = workflow.resource_settings._parsed_default_resources, None
+        if name in set(defaults):
+            context |= {"attempt": attempt, "rulename": "simulate", "async_run": workflow.async_run}
+            default = defaults[name].evaluate(wildcards, **context).value
+        return with_site_default(name, getattr(request, name), default, int(request.ranks))
+
+    def environment(self, path: str) -> str | None:
+        """A rule's ``conda`` file, which lists its dependencies for Snakemake's linter.
+
+        Jobs must run the code that was fingerprinted, so no environment is ever made from it.
+        """
+        self._rules_are_current = True  # older ones do not call this
+        methods = self._workflow.deployment_settings.deployment_method
+        return None if "CONDA" in {method.name for method in methods} else path
+
     def _table_file(self, name: str) -> str:
-        return table_file(self.output, self._listed.products[name])
+        return table_file(self.output, self._products[name])
 
     def sources(self, name: str) -> list[str]:
         """The files that a product's table is made from."""
-        product, jobs = self._listed.products[name], set(self._listed.jobs_of[name].values())
+        from snakemake.io import flag
+
+        with one_message(), located(self._document):
+            if name in self._listed.refused:
+                raise self._listed.refused[name]
+        product, jobs = self._products[name], set(self._listed.jobs_of[name].values())
         runs = (run_file(self.output, job) for job in sorted(jobs))
-        return [*runs, *map(self._table_file, product.needs), *product.files]
+        own = (flag(file, "local") for file in product.files)  # which take no module's prefix
+        return [*runs, *map(self._table_file, product.needs), *own]
+
+    def analysis(self) -> str:
+        """A fingerprint of the code that makes tables, so that a change of it remakes them."""
+        return code_behind(("study.steps",), without=("figures",))
 
     def drawing(self, name: str) -> str:
         """A fingerprint of the code that draws a figure, so that a new style redraws it."""
-        files = (f"figures/{module}.py" for module in ("style", self._listed.products[name].figure))
-        return hashlib.sha256(b"".join((PACKAGE / file).read_bytes() for file in files)).hexdigest()
+        return code_behind((f"figures.{self._products[name].figure}",))
 
     def targets(self) -> list[str]:
         """The tables and figures that the configuration asks for."""
-        names = wanted(self._listed.study)
+        if self._workflow.is_main_process and not self._rules_are_current:
+            say(
+                "warning: this folder's rules are from an older release. They ignore changes of "
+                "the analysis code, and --default-resources. Replace Snakefile and workflow/ by "
+                "those that 'rbc-mpi init' writes now"
+            )
+        names = wanted(self._study)
         drawn = [name for name in names if name in self.figures]
         pictures = [f"{self.output}/figures/{n}.{x}" for n in drawn for x in ("png", "pdf")]
         return [*map(self._table_file, names), *pictures]
 
     def report(self, captions: str) -> dict[str, Any]:
         """What the report's templates show."""
-        return contents(self._listed.study, Path(captions))
+        if not self._workflow.is_main_process:
+            return {}
+        return contents(self._study.model_copy(update={"output": self._folder}), Path(captions))

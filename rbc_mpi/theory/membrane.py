@@ -4,32 +4,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
-def stiffness(k: ArrayLike, kappa: float, tension: ArrayLike = 0.0) -> np.ndarray:
+def stiffness(k: ArrayLike, kappa: ArrayLike, tension: ArrayLike = 0.0) -> np.ndarray:
     """K_k = κk⁴ + σk², in kT/µm⁴, for k in 1/µm, κ in kT and σ in kT/µm²."""
     squared = np.square(np.asarray(k, float))
-    return (kappa * squared + np.asarray(tension)) * squared
+    return (np.asarray(kappa) * squared + np.asarray(tension)) * squared
 
 
-def mobility(k: ArrayLike, viscosity: float) -> np.ndarray:
+def mobility(k: ArrayLike, viscosity: ArrayLike) -> np.ndarray:
     """Oseen's Λ_k = 1/(4ηk), for η in kT s/µm³."""
-    return 1 / (4 * viscosity * np.asarray(k, float))
+    return 1 / (4 * np.asarray(viscosity) * np.asarray(k, float))
 
 
-def free_spectrum(k: ArrayLike, area: float, kappa: float) -> np.ndarray:
+def free_spectrum(k: ArrayLike, area: ArrayLike, kappa: ArrayLike) -> np.ndarray:
     """⟨|h_k|²⟩ = S/(κk⁴), in µm⁶, of a bare bilayer in a box of area S in µm²."""
-    return area / stiffness(k, kappa)
+    return np.asarray(area) / stiffness(k, kappa)
 
 
-def tension_spectrum(k: ArrayLike, area: float, kappa: float, tension: ArrayLike) -> np.ndarray:
+def tension_spectrum(
+    k: ArrayLike, area: ArrayLike, kappa: ArrayLike, tension: ArrayLike
+) -> np.ndarray:
     """⟨|h_k|²⟩ = S/(κk⁴ + σk²), in µm⁶."""
-    return area / stiffness(k, kappa, tension)
+    return np.asarray(area) / stiffness(k, kappa, tension)
 
 
-def effective_tension(k: ArrayLike, power: ArrayLike, area: float, kappa: float) -> np.ndarray:
+def effective_tension(
+    k: ArrayLike, power: ArrayLike, area: ArrayLike, kappa: ArrayLike
+) -> np.ndarray:
     """σ_eff = (S/⟨|h_k|²⟩ - κk⁴)/k², in kT/µm²: the inverse of :func:`tension_spectrum`."""
-    return (area / np.asarray(power) - stiffness(k, kappa)) / np.square(k)
+    return (np.divide(area, power) - stiffness(k, kappa)) / np.square(k)
 
 
-def relaxation_time(k: ArrayLike, kappa: float, tension: ArrayLike, viscosity: float) -> np.ndarray:
+def relaxation_time(
+    k: ArrayLike, kappa: ArrayLike, tension: ArrayLike, viscosity: ArrayLike
+) -> np.ndarray:
     """τ_m = 4η/(κk³ + σk), in s."""
     return 1 / (mobility(k, viscosity) * stiffness(k, kappa, tension))

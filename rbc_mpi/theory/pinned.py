@@ -1,15 +1,18 @@
 """Exact spectra for pinned anchors and frozen links, where the energy is Gaussian in h."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..model.case import Case
+from ..model.case import CaseSource, load_case
 from ..model.grid import Grid
+from .broadcasting import arrays, plain
 
 
 def pinned_spectrum(
-    case: Case,
+    case: CaseSource,
     m: ArrayLike,
     n: ArrayLike,
     intact: ArrayLike | None = None,
@@ -17,6 +20,7 @@ def pinned_spectrum(
 ) -> np.ndarray:
     """⟨|h_k|²⟩ in µm⁶ at k = (2πm/Lx, 2πn/Ly), for any one network.
 
+    ``case`` is a file, a mapping or a :class:`~rbc_mpi.Case`.
     ``intact`` says which links hold (default: all), in the order of ``case.network.graph()``.
     With the springs' Laplacian L, the bare membrane's covariance G between anchors and the plane
     wave e on the anchors, Woodbury's identity gives
@@ -26,6 +30,7 @@ def pinned_spectrum(
     G sums the waves of ``grid`` (default: eight points a spacing, within 0.02% of the continuum
     σ for the paper's parameters). The cost grows as the cube of the number of anchors.
     """
+    case = load_case(case)
     if not case.gaussian:
         raise InputError("links.law: the exact pinned spectrum is for Gaussian links only")
     network, membrane = case.network, case.membrane
@@ -34,6 +39,8 @@ def pinned_spectrum(
     waves = Grid(graph.box, nx, ny)
 
     holds = np.ones(graph.tail.size) if intact is None else np.asarray(intact, float)
+    if holds.shape != graph.tail.shape:
+        raise InputError(f"intact: needs one entry for each of the {graph.tail.size} links")
     springs = network.spring * (case.links.weak + (1 - case.links.weak) * holds)
     ends = np.eye(len(graph.sites))
     incidence = ends[graph.head] - ends[graph.tail]
@@ -55,7 +62,7 @@ def pinned_spectrum(
     return waves.area / bare - pull / bare**2
 
 
-def effective_kappa(kappa: float, spring: float, spacing: float) -> float:
+def effective_kappa(kappa: ArrayLike, spring: ArrayLike, spacing: ArrayLike) -> Any:
     """κ_eff in kT of the regular, intact, pinned hexagonal net: the k⁴ term of its exact spectrum.
 
     With σ = √3 μ and the reciprocal lattice vectors G,
@@ -65,6 +72,8 @@ def effective_kappa(kappa: float, spring: float, spacing: float) -> float:
     This is the model of Dubus and Fournier, but the formula is derived here and is not theirs.
     """
     i, j = np.mgrid[-100:101, -100:101]
-    squares = (i * i + i * j + j * j)[(i != 0) | (j != 0)] * 16 * np.pi**2 / (3 * spacing**2)
+    kappa, spring, spacing = arrays(kappa, spring, spacing)
+    squares = (i * i + i * j + j * j)[(i != 0) | (j != 0)] * 16 * np.pi**2 / 3  # (GA)²
+    over_waves = spacing**4 * np.sum(squares**-2.0)
     tension = np.sqrt(3) * spring
-    return float(kappa - tension * spacing**2 / 16 - tension**2 * np.sum(squares**-2.0) / kappa)
+    return plain(kappa - tension * spacing**2 / 16 - tension**2 * over_waves / kappa)

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbc_mpi import InputError
-from rbc_mpi.experiments.measurement import Reading, read_measurement
+from rbc_mpi.experiments.columns import Reading
+from rbc_mpi.experiments.measurement import read_measurement
 from rbc_mpi.experiments.numbers import parse
 
 ROWS = [(0.5, 234.5, 11.0), (2.25, 42.8, 2.5), (10.0, 3.81, 0.25), (1250.0, 0.0969, 0.005)]

@@ -1,40 +1,14 @@
 """The workflow end to end, on a tiny study in a folder that `init` wrote."""
 
-import re
 import shutil
 import subprocess
-import sys
-import time
 
 import pytest
-import yaml
 
 from rbc_mpi.model.lattice import LATTICES
 from rbc_mpi.tables import read_csv, select
+from tests.study.running import await_checkpoint, command_for, simulations, snakemake
 from tests.support import ROOT, case_file, cli, kill, refused, small
-
-TINY = {
-    "boxes": [{"lattice": "square", "columns": 4, "rows": 4}],
-    "p": [0.5, 1],
-    "k_d": [200],
-    "frozen_scales": [1],
-    "relative_error": 0.01,
-    "figures": [],
-    "fits": [],
-}
-
-
-def snakemake(folder, *arguments, **changes):
-    (folder / "tiny.yaml").write_text(yaml.safe_dump(TINY | changes))
-    command = [sys.executable, "-m", "snakemake", "--configfile=tiny.yaml", "--cores=2", *arguments]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
-
-
-def simulations(folder, **changes):
-    """The names of the simulations that a change of settings would run."""
-    done = snakemake(folder, "--dry-run", **changes)
-    assert done.returncode == 0, done.stderr
-    return sorted(set(re.findall(r"output: results/runs/(\S+)-\w+\.h5", done.stdout)))
 
 
 @pytest.fixture(scope="module")
@@ -114,10 +88,6 @@ def test_a_utf16_file_can_be_given_by_key(folder):
     assert "fsbd-kd7-p0.5" in snakemake(folder, "--dry-run", "--config", "file=notepad.yaml").stdout
 
 
-def test_the_catalogs_entry_point_is_the_same_workflow(folder):
-    assert "Nothing to be done" in snakemake(folder, "-n", "-s", "workflow/Snakefile").stdout
-
-
 def test_a_damaged_result_is_named_and_restored(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "copy")
     (victim,) = copy.glob("results/runs/*fsbd-kd200*.h5")
@@ -132,12 +102,9 @@ def test_a_damaged_result_is_named_and_restored(folder, tmp_path):
 def test_the_workflow_resumes_after_a_kill(tmp_path):
     assert cli("init", tmp_path).returncode == 0
     settings = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 100_000}}
-    (tmp_path / "tiny.yaml").write_text(yaml.safe_dump(TINY | settings))
-    command = [sys.executable, "-m", "snakemake", "--configfile=tiny.yaml", "--cores=2"]
+    command = command_for(tmp_path, **settings)
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as job:
-        while not list(tmp_path.glob("results/runs/*.checkpoint")):
-            assert job.poll() is None
-            time.sleep(0.02)
+        await_checkpoint(tmp_path, job)
         kill(job)
     unfinished = not list(tmp_path.glob("results/runs/*.h5"))
     done = snakemake(tmp_path, **settings)

@@ -24,7 +24,7 @@ pinned_mobile: >-
   anchors. (b) Their ratio, with standard errors.
 theories: >-
   The intact hexagonal net with mobile anchors against a uniform tension, the same with the
-  corrected bending modulus κ_eff, and the exact solution for pinned anchors. (a) Spectra over a
+  corrected bending modulus κ_eff, and the solution for Gaussian links on pinned anchors. (a) Spectra over a
   free membrane's. (b) The simulation over each theory.
 atp: >-
   The rms height against ATP, through p = n_c/(n_c + 2n) and the paper's integral for a patch under

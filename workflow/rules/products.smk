@@ -7,7 +7,7 @@ rule settings:
     priority: 5000
     localrule: True
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     params:
         text=lambda wildcards: study.settings,
     shell:
@@ -33,20 +33,32 @@ rule table:
     priority: 5000
     localrule: True
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
+    params:
+        analysis=lambda wildcards: study.analysis(),
     shell:
         "rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
 
 
-localrules:
-    plotted,
-
-
-use rule table as plotted with:
+rule plotted:
+    """The same for the table behind a figure. A copy by `use rule` would not stay local."""
+    input:
+        sources,
+        settings=rules.settings.output,
     output:
         f"{OUT}/figures/{{name}}.csv",
+    log:
+        f"{OUT}/logs/tables/{{name}}.log",
     wildcard_constraints:
         name=one_of(study.figures),
+    priority: 5000
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        analysis=lambda wildcards: study.analysis(),
+    shell:
+        "rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
 
 
 rule figure:
@@ -67,7 +79,7 @@ rule figure:
     priority: 5000
     localrule: True
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     params:
         drawing=lambda wildcards: study.drawing(wildcards.name),
     shell:

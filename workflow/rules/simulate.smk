@@ -7,7 +7,7 @@ rule case:
     priority: 4000
     localrule: True
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     params:
         text=lambda wildcards: study.case_text(wildcards.job),
     shell:
@@ -15,7 +15,10 @@ rule case:
 
 
 rule simulate:
-    """Run one case under MPI. The checkpoint is no output, or Snakemake would delete it."""
+    """Run one case under MPI. The checkpoint is no output, or Snakemake would delete it.
+
+    Which stored runs are stale is decided in rbc_mpi/study/supervisor.py, from the runs themselves.
+    """
     input:
         f"{OUT}/cases/{{job}}.yaml",
     output:
@@ -26,7 +29,7 @@ rule simulate:
     group:
         requested("group")
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     threads: requested("threads")
     resources:
         launch=requested("launch"),
@@ -34,12 +37,12 @@ rule simulate:
         mpi=requested("mpi"),
         tasks=requested("tasks"),
         cpus_per_task=requested("cpus_per_task"),
-        nodes=requested("nodes"),
+        nodes=requested_or_default("nodes"),
         runtime=requested("runtime"),
         mem_mb_per_cpu=requested("mem_mb_per_cpu"),
-        slurm_account=requested("slurm_account"),
-        slurm_partition=requested("slurm_partition"),
-        slurm_extra=requested("slurm_extra"),
+        slurm_account=requested_or_default("slurm_account"),
+        slurm_partition=requested_or_default("slurm_partition"),
+        slurm_extra=requested_or_default("slurm_extra"),
     params:
         stem=subpath(output[0], strip_suffix=".h5"),
     shell:

@@ -28,7 +28,7 @@ def _results(study: Study) -> dict[str, Product]:
     lattices = sorted({box.lattice for box in study.boxes})
     products = [
         tension.TENSION,
-        *map(tension.figure_of, lattices),
+        *(tension.figure_of(study, lattice) for lattice in lattices),
         pictures.SNAPSHOT,
         pictures.NETWORKS,
         replace(spectra.INTACT, files=overlay_files(study, "spectrum")),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import theory
-from ...tables import Table, from_columns, select
+from ...tables import Row, Table, from_columns, select
 from ..overlays import measured
 from ..product import Inputs, Product, ratio
 from ..settings import Study
@@ -30,6 +30,10 @@ def _simulated(study: Study, series: str, n_c: float, points: Table) -> Table:
     return rows
 
 
+def _preference(row: Row) -> tuple[bool, float, int]:
+    return not row.get("network"), row["k_d"], row["columns"] * row["rows"]
+
+
 def _table(inputs: Inputs) -> Table:
     study, atp, rows = inputs.study, np.linspace(0, 2.4, 241), []
     cell, weak = study.cell, study.links.weak
@@ -48,10 +52,10 @@ def _table(inputs: Inputs) -> Table:
         ("fast simulated", cell.n_c_fast, [row for row in hexagonal if row["k_d"] > 0]),
     ]:
         if candidates:
-            best = max(candidates, key=lambda row: (row["k_d"], row["columns"] * row["rows"]))
-            same = {key: best[key] for key in ("method", "k_d", "columns", "rows")}
+            best = max(candidates, key=_preference)
+            same = {key: best.get(key) for key in ("method", "k_d", "columns", "rows", "network")}
             rows += _simulated(study, series, n_c, select(candidates, **same))
     return rows + measured(study, "atp")
 
 
-ATP = Product("atp", _table, needs=("tension",), figure="atp")
+ATP = Product("atp", _table, needs=("tension",), figure="atp", gaussian_theory=True)

@@ -1,8 +1,10 @@
 """How σ depends on the time step, the grid and the box."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from ...config.schema import SettingError
+from ...errors import InputError
 from ...model.case import Case
 from ...planning.plan import make_plan
 from ...planning.resolution import grid_with
@@ -46,9 +48,9 @@ def _cases(study: Study) -> dict[Trial, Case]:
         for factor in (0.5, 1, 2, 3):
             size = {"columns": max(2, round(factor * box.columns))}
             size["rows"] = 2 * max(1, round(factor * box.rows / 2))
-            found[Trial("box", p, 0, factor)] = with_error(
-                case.changed(network=size), 0.85 * study.relative_error
-            )
+            with suppress(InputError):  # as when half the box has no room for the defects
+                resized = with_error(case.changed(network=size), 0.85 * study.relative_error)
+                found[Trial("box", p, 0, factor)] = resized
     return found
 
 

@@ -102,13 +102,16 @@ def _findings(inputs: Inputs) -> Iterator[tuple[str, float, float, str]]:
     least = float(Net(study.network).tension(1.0, SLOW))
     tension = fitted("tension")[0]
     remark = f"Without ATP the net is whole, so the model says at least 1: {plus_minus(*tension)} "
-    remark += f"against {least:.0f} kT/µm². A two-sided PSD would double it."
-    yield (
+    (sides,) = (fit.sides or "one" for fit in study.fits if fit.name == study.atp_pair[1])
+    remark += f"against {least:.0f} kT/µm², with the PSD taken as {sides}-sided."
+    finding, (share, error) = (
         "Depleted cells' tension over the intact net's",
-        tension[0] / least,
-        tension[1] / least,
-        remark,
+        np.divide(tension, least),
     )
+    yield finding, share, error, remark
+    other, factor, verb = ("two", 0.5, "halves") if sides == "one" else ("one", 2, "doubles")
+    remark = f"That convention {verb} the fitted κ, σ and η."
+    yield f"{finding}, if the PSD is {other}-sided", factor * share, factor * error, remark
 
 
 def _comparison(inputs: Inputs) -> Table:
@@ -129,7 +132,7 @@ def products(study: Study) -> list[Product]:
     kinds = {options.name: options.kind for options in study.fits if not options.fix}
     if [kinds.get(name) for name in study.atp_pair] == ["psd", "psd"]:
         needs = ("fits", *(f"fit_{name}" for name in study.atp_pair))
-        found.append(Product("atp_comparison", _comparison, needs=needs))
+        found.append(Product("atp_comparison", _comparison, needs=needs, gaussian_theory=True))
     elif {options.name for options in study.fits} & set(study.atp_pair):
         raise SettingError("atp_pair", "must name two psd fits that fix nothing, or be []")
     return found

@@ -12,6 +12,16 @@ def cases(products: list[Product], study: Study) -> dict[Any, Case]:
     return {job_name(case): case for product in products for case in product.cases(study).values()}
 
 
+def _sampled_by(stretches: list[dict[str, Any]]) -> dict[str, Any]:
+    """Every version, commit and fingerprint behind a run's samples, oldest first."""
+
+    def all_of(field: str) -> str:
+        return " ".join(dict.fromkeys(stretch[field] or "unknown" for stretch in stretches))
+
+    found = {"rbc_mpi": all_of("version"), "commit": all_of("commit"), "code": all_of("code")}
+    return found | {"stretches": len(stretches)}
+
+
 def table(inputs: Inputs) -> Table:
     rows = []
     for job, result in inputs.results.items():
@@ -22,5 +32,6 @@ def table(inputs: Inputs) -> Table:
             | {name: summary[name] for name in names}
             | {"warnings": " ".join(summary["warnings"])}
             | summary["provenance"]
+            | _sampled_by(summary["stretches"])
         )
     return rows

@@ -54,7 +54,7 @@ def _plane(inputs: Inputs) -> Table:
     case = inputs.results[INTACT].case
     rows: Table = [_simulated(inputs, setting) for setting in inputs.results if setting != INTACT]
     box = {key: getattr(case.network, key) for key in ("lattice", "columns", "rows")}
-    for row in select(inputs.tables["tension"], **box):
+    for row in select(inputs.tables["tension"], **box, network=None):
         if row["k_d"] > 0 and 0 < row["p"] < 1:
             point = {"series": "simulation", "p": row["p"], "rate": row["k_d"] / (1 - row["p"])}
             rows.append(point | {key: row[key] for key in ("relative", "relative_error")})
@@ -84,5 +84,14 @@ def _crossover(inputs: Inputs) -> Table:
     return rows
 
 
-RATE_PLANE = Product("rate_plane", _plane, _plane_cases, needs=("tension",), figure="rate_plane")
-CROSSOVER = Product("crossover", _crossover, _crossover_cases, figure="crossover")
+RATE_PLANE = Product(
+    "rate_plane",
+    _plane,
+    _plane_cases,
+    needs=("tension",),
+    figure="rate_plane",
+    gaussian_theory=True,
+)
+CROSSOVER = Product(
+    "crossover", _crossover, _crossover_cases, figure="crossover", gaussian_theory=True
+)

@@ -47,12 +47,15 @@ def _modes(result: "Result") -> dict[str, np.ndarray]:
     return {name: values[keep] for name, values in columns.items()}
 
 
-def _over_free(case: Case, k: np.ndarray, kappa: float | None = None) -> tuple[np.ndarray, float]:
+def _over_free(
+    case: Case, k: np.ndarray, kappa: float | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """A uniform membrane's power over the free one's, at the regular lattice's tension."""
     membrane = case.membrane
     tension = membrane.tension + theory.lattice_tension(case.network.lattice, case.network.spring)
-    power = theory.tension_spectrum(k, 1.0, membrane.kappa if kappa is None else kappa, tension)
-    return power / theory.free_spectrum(k, 1.0, membrane.kappa), tension
+    with_wall = tension + membrane.confinement / k**2
+    power = theory.tension_spectrum(k, 1.0, membrane.kappa if kappa is None else kappa, with_wall)
+    return power / theory.free_spectrum(k, 1.0, membrane.kappa), with_wall
 
 
 def _intact(inputs: Inputs) -> Table:
@@ -81,6 +84,11 @@ def _pinned_mobile(inputs: Inputs) -> Table:
     ]
 
 
+def pinned_series(study: Study) -> str:
+    """The name of the pinned net's solution, which is exact for Gaussian links only."""
+    return "exact pinned" if study.links.law == "gaussian" else "Gaussian pinned"
+
+
 def _theories(inputs: Inputs) -> Table:
     """Each theory at the simulated waves, with the simulation over it as ``ratio``."""
     result = inputs.results["hexagonal"]
@@ -92,7 +100,8 @@ def _theories(inputs: Inputs) -> Table:
     theories = {
         "tension": _over_free(case, k)[0],
         "kappa_eff": _over_free(case, k, kappa)[0] if kappa > 0 else np.nan * k,
-        "exact pinned": theory.pinned_spectrum(gaussian, modes["m"], modes["n"]) / free,
+        pinned_series(inputs.study): theory.pinned_spectrum(gaussian, modes["m"], modes["n"])
+        / free,
     }
     rows = from_columns(series="simulation", **modes)
     for series, relative in theories.items():
@@ -107,7 +116,11 @@ def _theories(inputs: Inputs) -> Table:
 
 
 INTACT = Product(
-    "intact_spectrum", _intact, partial(_cases, ("square", "hexagonal")), figure="intact_spectrum"
+    "intact_spectrum",
+    _intact,
+    partial(_cases, ("square", "hexagonal")),
+    figure="intact_spectrum",
+    gaussian_theory=True,
 )
 PINNED_MOBILE = Product(
     "pinned_mobile",
@@ -115,4 +128,6 @@ PINNED_MOBILE = Product(
     partial(_cases, ("hexagonal", "pinned")),
     figure="pinned_mobile",
 )
-THEORIES = Product("theories", _theories, partial(_cases, ("hexagonal",)), figure="theories")
+THEORIES = Product(
+    "theories", _theories, partial(_cases, ("hexagonal",)), figure="theories", gaussian_theory=True
+)

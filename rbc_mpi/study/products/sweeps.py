@@ -1,5 +1,7 @@
 """Sweeps of any numeric settings: σ and the rms height at every combination of their values."""
 
+import math
+import sys
 from functools import partial
 from itertools import product
 from typing import Any
@@ -61,17 +63,26 @@ def _table(sweep: Sweep, inputs: Inputs) -> Table:
             continue
         row, summary = dict(zip(sweep.vary, numbers, strict=True)), result.summary()
         row |= {key: summary["case"]["network"][key] for key in ("lattice", "columns", "rows")}
+        row |= {"network": result.case.network.name} if result.case.network.custom else {}
         for name in ("tension", "rms_height", "p"):
             row |= {key: summary[key] for key in (name, f"{name}_error")}
         reference = inputs.results.get((numbers, True))
         for name in ("tension", "rms_height") if reference else ():
             keys = (name, f"{name}_error")
-            value, error = ratio(
-                *(getattr(one, key) for one in (result, reference) for key in keys)
-            )
-            row[f"relative_{name}"] = value
-            row[f"relative_{name}_error"] = 0.0 if result is reference else error
+            top, bottom = ([getattr(one, key) for key in keys] for one in (result, reference))
+            value, error = ratio(*top, *bottom)
+            if abs(bottom[0]) <= 3 * bottom[1]:  # a ratio over zero has no error bar
+                value, error = math.nan, math.nan
+            elif result is reference:
+                error = 0.0
+            row |= {f"relative_{name}": value, f"relative_{name}_error": error}
         rows.append(row)
+    if empty := sum(math.isnan(row.get("relative_tension", 0)) for row in rows):
+        print(
+            f"warning: sweep {sweep.name}: at {empty} points the reference's tension is zero "
+            "within its error, so relative_tension is left empty there",
+            file=sys.stderr,
+        )
     return rows
 
 

@@ -1,5 +1,6 @@
 """σ(p) for every box and rate: the study's main table, and what its two figures plot."""
 
+import sys
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -23,6 +24,7 @@ class Point(NamedTuple):
     method: str
     k_d: float
     p: float
+    network: str  # empty for a lattice
 
 
 def _series(study: Study) -> Iterator[tuple[Layout, str, float]]:
@@ -42,20 +44,28 @@ def cases(study: Study) -> dict[Point, Case]:
             case = study.case(box, method, links={"p": p, "k_d": k_d if 0 < p < 1 else 0})
             # Every ratio inherits the error of σ(1), and the box's own σ(1) is below the nominal.
             share = study.relative_error * (0.3 if p == 1 else 0.85)
-            found[Point(box.lattice, box.columns, box.rows, method, k_d, p)] = with_error(
-                case, share
-            )
+            point = Point(box.lattice, box.columns, box.rows, method, k_d, p, box.name)
+            found[point] = with_error(case, share)
     return found
 
 
 def table(inputs: Inputs) -> Table:
     """A row a point, over the σ(1) that the same method found in the same box."""
-    return [
-        point._asdict()
-        | {"tension": result.tension, "tension_error": result.tension_error}
-        | over_intact(result, inputs.results[point._replace(p=1.0)])
-        for point, result in inputs.results.items()
-    ]
+    rows, named = [], any(point.network for point in inputs.results)
+    for point, result in inputs.results.items():
+        row = {key: value for key, value in point._asdict().items() if key != "network"}
+        row |= {"tension": result.tension, "tension_error": result.tension_error}
+        row |= over_intact(result, inputs.results[point._replace(p=1.0)])
+        rows.append(row | ({"network": point.network} if named else {}))
+    asked = inputs.study.relative_error
+    if missed := [row["relative_error"] for row in rows if row["relative_error"] > asked]:
+        print(
+            f"warning: {len(missed)} points of σ(p)/σ(1) have errors up to {max(missed):.2g}, and "
+            f"relative_error is {asked:g}. Their runs ended short, or σ(1) is lower than was "
+            "expected. A smaller relative_error extends the runs",
+            file=sys.stderr,
+        )
+    return rows
 
 
 def with_bare_tension(case: Case, psi: np.ndarray) -> np.ndarray:
@@ -79,6 +89,8 @@ def _plotted(lattice: str, inputs: Inputs) -> Table:
         {"series": "simulation"} | {k: v for k, v in row.items() if not k.startswith("tension")}
         for row in select(inputs.tables["tension"], lattice=lattice)
     ]
+    if all(row.get("network") for row in rows):  # the theories are for lattices
+        return rows
     for series, psi in [("fast", fast_limit(p, weak)), ("slow", slow_limit(p, lattice, weak))]:
         relative = with_bare_tension(case, psi)
         rows += from_columns(series=f"{series} limit", lattice=lattice, p=p, relative=relative)
@@ -92,7 +104,14 @@ def _plotted(lattice: str, inputs: Inputs) -> Table:
 TENSION = Product("tension", table, cases)
 
 
-def figure_of(lattice: str) -> Product:
-    """σ(p)/σ(1) for one lattice."""
+def figure_of(study: Study, lattice: str) -> Product:
+    """σ(p)/σ(1) for one lattice, and for the user's own nets that resemble it most."""
+    on_lattice = any(box.lattice == lattice and not box.custom for box in study.boxes)
     plotted = partial(_plotted, lattice)
-    return Product(f"tension_{lattice}", plotted, needs=("tension",), figure="tension")
+    return Product(
+        f"tension_{lattice}",
+        plotted,
+        needs=("tension",),
+        figure="tension",
+        gaussian_theory=on_lattice,
+    )

@@ -6,6 +6,5 @@ latency-wait: 60
 local-cores: 2 # tables and figures are made where Snakemake runs
 cores: 1 # so that a group runs its simulations one after another
 group-components:
-  - small=25
-slurm-status-command: squeue # without accounting, the default would wait in silence
+  - small=25 # or fewer, if slurm.max_minutes is short
 slurm-init-seconds-before-status-checks: 10

@@ -47,7 +47,8 @@ def _curve(text: str, row: Row, evidence: str = "") -> Claim:
 def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
     case = inputs.study.case(inputs.study.box(lattice))
     network, name = case.network, f"{lattice.capitalize()} net"
-    points = [row for row in select(inputs.tables["tension"], lattice=lattice) if 0 < row["p"] < 1]
+    on_lattice = select(inputs.tables["tension"], lattice=lattice, network=None)
+    points = [row for row in on_lattice if 0 < row["p"] < 1]
     own = select(points, columns=network.columns, rows=network.rows)
     frozen, p_c = select(own, method="fmc"), network.kind.threshold
     doubled = select(points, method="fmc", columns=2 * network.columns, rows=2 * network.rows)

@@ -8,6 +8,7 @@ from .... import theory
 from ....config.units import BOLTZMANN, ROOM_TEMPERATURE
 from ....tables import Table, column, select
 from ...product import Inputs, ratio
+from ..spectra import pinned_series
 from .rules import Claim, pair, worst
 
 
@@ -53,13 +54,14 @@ def _spectra(inputs: Inputs) -> Iterator[Claim]:
     text = "Waves up to A long are free: power over the free membrane's"
     yield Claim(text, 1, *pair(worst(short, "relative", 1), "relative"), "rough")
 
-    uniform, exact = (select(tables["theories"], series=s) for s in ("tension", "exact pinned"))
+    pinned = pinned_series(inputs.study)
+    uniform, exact = (select(tables["theories"], series=s) for s in ("tension", pinned))
     if long := _between(uniform, spacing, 5, np.inf):
         text = "Hexagonal waves from 5A follow σ = √3 μ: power over that theory's"
         row = worst(long, "ratio", 1)
         (same,) = select(exact, m=row["m"], n=row["n"])
         evidence = f"Worst at {2 * np.pi / (row['k'] * spacing):.2f} A, where the net is not yet a "
-        evidence += f"continuum: over the exact pinned theory it is {same['ratio']:.3f}."
+        evidence += f"continuum: over the {pinned} theory it is {same['ratio']:.3f}."
         yield Claim(text, 1, *pair(row, "ratio"), "close", evidence=evidence)
 
     row = worst(select(tables["pinned_mobile"], series="ratio"), "relative", 1)
@@ -68,7 +70,7 @@ def _spectra(inputs: Inputs) -> Iterator[Claim]:
     yield Claim(text, 1, *pair(row, "relative"), "close", evidence=evidence)
 
     misfits = [_misfit(_between(rows, spacing, 1, 5)) for rows in (exact, uniform)]
-    text = "From A to 5A the exact pinned theory fits better than σ = √3 μ: ratio of rms misfits"
+    text = f"From A to 5A the {pinned} theory fits better than σ = √3 μ: ratio of rms misfits"
     yield Claim(text, 1, *ratio(*misfits[0], *misfits[1]), "below")
 
 

@@ -1,0 +1,79 @@
+"""A study's stored runs: which code sampled them, and setting aside those that must be redone."""
+
+import itertools
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+
+from ..errors import InputError, RbcError
+from ..files import lock_of, locked, write_whole
+from ..fingerprint import sampling_code
+
+
+def checkpoint_of(result: Path) -> Path:
+    """The checkpoint that the workflow keeps beside a result."""
+    return result.with_suffix(".checkpoint")
+
+
+def codes_of(path: Path) -> set[str]:
+    """The fingerprints of the code that sampled a file, with '' for a release that kept none.
+
+    A missing or damaged file has none. Whoever needs it will report that.
+    """
+    from ..ensemble.storage import load_stretches  # h5py is slow to load
+
+    try:
+        return {stretch.code for stretch in load_stretches(path)}
+    except InputError:
+        return set()
+
+
+def is_stale(codes: set[str]) -> bool:
+    """Whether other code than this is known to have sampled a run."""
+    return bool(codes - {"", sampling_code()})
+
+
+def being_written(folder: Path) -> list[Path]:
+    """The study's results whose simulations are running now."""
+    running = []
+    for lock in sorted((folder / "runs").glob(lock_of(Path("*.h5")).name)):
+        try:
+            with locked(lock, wait=False):
+                continue
+        except BlockingIOError:
+            running.append(lock.with_name(lock.stem.removeprefix(".")))
+    return running
+
+
+def keep_for_resuming(result: Path) -> None:
+    """Give a result a checkpoint if it has none, since Snakemake deletes it before its job."""
+    if result.is_file() and not checkpoint_of(result).exists():
+        write_whole(checkpoint_of(result), result.read_bytes())
+
+
+def supersede(folder: Path, results: Iterable[Path], made_from_them: Iterable[Path]) -> Path:
+    """Move runs, and the tables and figures made from them, into a new folder, and return it."""
+    stamp = datetime.now().strftime("%Y-%m-%d-%H%M%S")
+    names = itertools.chain([stamp], (f"{stamp}-{i}" for i in itertools.count(2)))
+    aside = next(path for name in names if not (path := folder / "superseded" / name).exists())
+
+    def move(path: Path) -> None:
+        if path.exists():
+            target = aside / path.relative_to(folder)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(target)
+
+    try:
+        # The tables go first: after a kill, none is left that would pass for new.
+        for path in made_from_them:
+            move(path)
+        for result in results:
+            checkpoint = checkpoint_of(result)
+            both = result.exists() and checkpoint.exists()
+            if both and checkpoint.read_bytes() == result.read_bytes():
+                checkpoint.unlink()
+            move(checkpoint)
+            move(result)
+    except OSError as error:
+        raise RbcError(f"{error.filename}: cannot be set aside: {error.strerror}") from None
+    return aside

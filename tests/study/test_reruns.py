@@ -1,0 +1,154 @@
+"""Results follow the code: what an edit, a forced run or a second Snakemake does to a study."""
+
+import shutil
+import signal
+import subprocess
+from functools import partial
+
+import h5py
+import psutil
+import pytest
+
+from rbc_mpi.ensemble import storage
+from rbc_mpi.fingerprint import sampling_code
+from rbc_mpi.tables import read_csv
+from tests.study import running
+from tests.study.running import await_checkpoint, command_for, edited_package
+from tests.support import cli, kill, refused
+
+succeed = partial(running.succeed, frozen_scales=[])
+NEW_MODEL = ("samplers/links.py", "* exponential(chance)", "* exponential(chance) * 30")
+LONG = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 60_000}}
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reruns")
+    assert cli("init", folder).returncode == 0
+    succeed(folder)
+    return folder
+
+
+@pytest.fixture
+def folder(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "study")
+
+
+def contents(folder, pattern="results/runs/*.h5"):
+    return {path.name: path.read_bytes() for path in folder.glob(pattern)}
+
+
+def resampled(folder, original):
+    """The jobs that were sampled anew: in one stretch, and later than the original's."""
+    found = []
+    for path in sorted(folder.glob("results/runs/*.h5")):
+        (stretch,) = storage.load_stretches(path)
+        if [stretch] != storage.load_stretches(original / "results/runs" / path.name):
+            found.append(path.name.split("-")[3])
+    return found
+
+
+def test_changed_sampling_code_reruns_from_the_start(folder, original, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", edited_package(tmp_path, *NEW_MODEL))
+    assert "2 stored runs must be simulated again" in succeed(folder, "--dry-run")
+    kept = succeed(folder, "--rerun-triggers", "mtime")
+    assert "Nothing to be done" in kept and "keeping 2 stored runs that other" in kept
+    assert contents(folder) == contents(original)
+
+    shutil.rmtree(folder / ".snakemake")  # the runs themselves say that they are stale
+    succeed(folder)
+    assert resampled(folder, original) == ["kd0", "kd200"]
+    assert contents(folder, "results/superseded/*/runs/*") == contents(original)
+    (old_table,) = folder.glob("results/superseded/*/tension.csv")
+    old, new = (read_csv(path)[0] for path in (old_table, folder / "results/tension.csv"))
+    assert new["tension"] < old["tension"] - 50  # slower links make a softer net
+    (code,) = {row["code"] for row in read_csv(folder / "results/provenance.csv")}
+    assert code != sampling_code() and len(code) == 16
+    assert "Nothing to be done" in succeed(folder)
+
+
+def test_a_comment_reruns_nothing_and_analysis_code_no_run(folder, original, tmp_path, monkeypatch):
+    edit = partial(edited_package, tmp_path)
+    monkeypatch.setenv("PYTHONPATH", edit("samplers/links.py", "Two-state links", "Links"))
+    assert "Nothing to be done" in succeed(folder)
+    edit("analysis/estimators.py", "float(estimate.value)", "2 * float(estimate.value)")
+    log = succeed(folder)
+    assert "rule figure" in log and "rule simulate" not in log
+    assert contents(folder) == contents(original)
+    old, new = (read_csv(one / "results/tension.csv")[0] for one in (original, folder))
+    assert new["tension"] == pytest.approx(2 * old["tension"])
+
+
+@pytest.mark.parametrize("force", ["--forceall", "--forcerun=simulate"])
+def test_forcing_recomputes(folder, original, force):
+    succeed(folder, force)
+    assert resampled(folder, original) == ["kd0", "kd200"]
+
+
+def test_forcing_one_run_leaves_the_others(folder, original):
+    (run,) = folder.glob("results/runs/*kd200*.h5")
+    succeed(folder, "--forcerun", str(run.relative_to(folder)))
+    assert resampled(folder, original) == ["kd200"]
+
+
+def test_deleting_all_output_deletes_the_checkpoints(folder, original):
+    assert ".checkpoint" in succeed(folder, "--delete-all-output", "--dry-run")
+    assert len(contents(folder, "results/runs/*")) == 4
+    succeed(folder, "--delete-all-output")
+    assert not contents(folder, "results/runs/*")
+
+
+def test_runs_without_a_fingerprint_are_kept_and_named(folder, tmp_path, monkeypatch):
+    for path in folder.glob("results/runs/*"):
+        with h5py.File(path, "r+") as file:
+            file.attrs["format_version"] = 1
+            del file["stretches"]
+    before = contents(folder)
+    with monkeypatch.context() as changed:
+        changed.setenv("PYTHONPATH", edited_package(tmp_path, *NEW_MODEL))
+        assert "keeping 2 stored runs with no fingerprint" in succeed(folder)
+    assert contents(folder) == before
+    assert {row["code"] for row in read_csv(folder / "results/provenance.csv")} == {"unknown"}
+
+    for checkpoint in folder.glob("results/runs/*.checkpoint"):
+        checkpoint.unlink()  # to save space; the results must be extended all the same
+    succeed(folder, relative_error=0.002)
+    codes = {row["code"] for row in read_csv(folder / "results/provenance.csv")}
+    assert codes == {f"unknown {sampling_code()}"}
+
+
+def test_the_retry_of_a_forced_run_resumes(tmp_path):
+    assert cli("init", tmp_path).returncode == 0
+    command = command_for(tmp_path, "--forceall", "--retries=1", **LONG)
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as job:
+        await_checkpoint(tmp_path, job)
+        psutil.Process(job.pid).children(recursive=True)[-1].kill()
+        assert job.wait(300) == 0
+    (run,) = tmp_path.glob("results/runs/*.h5")
+    assert len(storage.load_stretches(run)) == 2
+
+
+def test_a_second_snakemake_touches_nothing_and_a_dead_ones_job_is_awaited(tmp_path):
+    assert cli("init", tmp_path).returncode == 0
+    command = command_for(tmp_path, **LONG)
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as first:
+        await_checkpoint(tmp_path, first)
+        family = psutil.Process(first.pid).children(recursive=True)
+        family[-1].send_signal(signal.SIGSTOP)
+        try:
+            log = contents(tmp_path, "results/logs/runs/*")
+            assert refused(running.finish(tmp_path, command), "another Snakemake is running")
+            assert running.finish(tmp_path, [*command, "--dry-run"]).returncode == 0
+            first.kill()
+            first.wait()
+            third = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+            assert any("Waiting for what is still running" in line for line in third.stderr)
+            assert contents(tmp_path, "results/logs/runs/*") == log
+        finally:
+            family[-1].send_signal(signal.SIGCONT)
+        try:
+            third.communicate(timeout=300)
+        finally:
+            kill(third)
+    (run,) = tmp_path.glob("results/runs/*.h5")
+    assert third.returncode == 0 and len(storage.load_stretches(run)) == 1

@@ -1,0 +1,54 @@
+"""Which edits change the fingerprint of the sampling code."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from rbc_mpi.fingerprint import sampling_code
+from tests.study.running import edited_package
+
+pytestmark = pytest.mark.quick
+
+LINKS, MEMBRANE = "samplers/links.py", "theory/membrane.py"
+
+
+def fingerprint_in(folder):
+    script = "from rbc_mpi.fingerprint import sampling_code; print(sampling_code())"
+    environment = os.environ | {"PYTHONPATH": folder}
+    command = [sys.executable, "-c", script]
+    return subprocess.check_output(command, cwd=folder, env=environment, text=True).strip()
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "counts"),
+    [
+        (LINKS, "share = 1.0 if", "share = 0.9 if", True),
+        (LINKS, "< springs.p", "<= springs.p", True),
+        ("kernels/random.py", "import numpy as np", "import numpy as np, math", True),
+        ("model/laws.py", "1.15 * bond", "1.2 * bond", True),
+        ("planning/resolution.py", "MARGIN = 1.7", "MARGIN = 1.8", True),
+        (MEMBRANE, "1 / (4 *", "1 / (5 *", True),  # the mobility, which FSBD uses
+        (MEMBRANE, "np.divide(area, power)", "np.divide(2 * area, power)", False),
+        (LINKS, "Two-state links", "Links of two states", False),
+        (LINKS, "Give each link", "Hand each link", False),
+        (LINKS, "        share = 1.0 if", "\n        # a remark\n        share = (1.0) if", False),
+        ("analysis/errors.py", "CONTROL = 5", "CONTROL = 6", False),
+        ("study/products/tension.py", "121", "61", False),
+        ("__init__.py", '__version__ = "', '__version__ = "1', False),
+    ],
+)
+def test_an_edit_counts_only_if_it_can_change_the_samples(tmp_path, file, old, new, counts):
+    assert (fingerprint_in(edited_package(tmp_path, file, old, new)) != sampling_code()) == counts
+
+
+def test_a_users_own_module_counts_once_it_is_imported(tmp_path):
+    folder, found = (
+        edited_package(tmp_path, LINKS, "from .state", "from .. import mine\nfrom .state"),
+        set(),
+    )
+    for rate in (1, 2):
+        (tmp_path / "rbc_mpi/mine.py").write_text(f"RATE = {rate}")
+        found.add(fingerprint_in(folder))
+    assert len(found) == 2
