@@ -3,13 +3,16 @@ import json
 import os
 import pty
 import subprocess
+import sys
 
 import h5py
 import numpy as np
 import pytest
 
 import rbc_mpi
-from tests.support import COMMAND, case_file, cli, refused, small
+from tests.support import COMMAND, ROOT, case_file, cli, refused, small
+
+MAKE = f"import runpy; runpy.run_path({str(ROOT / 'make.py')!r}, run_name='__main__')"
 
 
 @pytest.fixture(scope="module")
@@ -87,3 +90,17 @@ def test_files_that_are_no_results_are_named(tmp_path):
     assert refused(cli("summary", tmp_path / "none.h5"), "none.h5", "No such file")
     assert refused(cli("spectrum", case), "case.yaml", "not a result")
     assert refused(cli("run", case, "-o", tmp_path), "is a folder")
+
+
+@pytest.mark.parametrize("code", ["from rbc_mpi.cli import main; main()", MAKE])
+def test_windows_is_told_to_use_wsl(tmp_path, code):
+    """What Windows lacks is taken away here, once the libraries that look at it are loaded."""
+    windows = """
+import signal, sys, click, h5py, pydantic, pydantic.main, subprocess, uuid, platform
+sys.platform, sys.modules["fcntl"] = "win32", None
+del signal.SIGUSR1
+"""
+    arguments = ["run", case_file(tmp_path, {}), "-o", tmp_path / "out.h5"]
+    command = [sys.executable, "-c", windows + code, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1 and "WSL" in done.stderr and "Traceback" not in done.stderr

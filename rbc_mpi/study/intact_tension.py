@@ -4,10 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..model.case import Case
+from ..model.case import Case, Membrane
 from ..model.lattice import Graph
 from ..model.network import Network
 from ..planning.scales import longest_modes, stand_ins
+from ..theory.pinned import pinned_spectrum
+
+FEW_ANCHORS = 50  # up to here the exact pinned solution takes milliseconds
 
 
 def _share_left_at_rest(graph: Graph, along: np.ndarray) -> float:
@@ -24,11 +27,16 @@ def _share_left_at_rest(graph: Graph, along: np.ndarray) -> float:
 
 
 @lru_cache(maxsize=64)
-def _of_gaussian_net(network: Network) -> float:
+def _of_gaussian_net(network: Network, membrane: Membrane) -> float:
     graph, (mode, *_) = network.graph(), longest_modes(network)
     k, along = 2 * np.pi / np.dot(mode, graph.box), graph.bonds @ mode
     # Each link's energy in the longest wave, which is less than a long wave's k²b² would give.
     tension = network.spring * np.sum(2 - 2 * np.cos(k * along)) / (network.area * k**2)
+    if network.anchors <= FEW_ANCHORS:  # the sheet gives way between them, by up to a half
+        case = Case.model_construct(network=network, membrane=membrane)
+        points = (4 * network.columns, 4 * network.rows)
+        power = pinned_spectrum(case, *mode, grid=points)
+        tension = (network.area / power - membrane.stiffness(k)) / k**2
     if not network.custom:
         return float(tension)
     if network.diffusion > 0:
@@ -38,4 +46,4 @@ def _of_gaussian_net(network: Network) -> float:
 
 def intact_tension(case: Case) -> float:
     """What the whole net adds to σ at the box's longest wave, in kT/µm², to about 10%."""
-    return _of_gaussian_net(stand_ins(case)[0].network)
+    return _of_gaussian_net(stand_ins(case)[0].network, case.membrane)

@@ -63,7 +63,7 @@ def watchful(executor: Any, folder: Path) -> type:
                 ):
                     self.report_job_success(awaited)  # a result appears whole or not at all
                 else:
-                    cause = f"Slurm job {number} left the queue unfinished, as when preempted. "
-                    self.report_job_error(awaited, msg=cause)
+                    self.logger.warning(f"Slurm job {number} left the queue unfinished.")
+                    self.report_job_error(awaited)
 
     return Watchful

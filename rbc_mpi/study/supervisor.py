@@ -180,5 +180,6 @@ class Supervisor:
         stored = any(p.exists() or stored_runs.checkpoint_of(p).exists() for p in results)
         if stored:
             say(f"The old runs are now in {stored_runs.supersede(self._folder, results, tables)}")
+            self._workflow.iocache.deactivate()  # it remembers the files where they were
         for job in resumed:
             stored_runs.keep_for_resuming(Path(job.output[0]))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..model.case import CaseSource, load_case
+from ..model.case import Case, CaseSource, load_case
 from ..model.grid import Grid
 from .broadcasting import arrays, plain
 
@@ -30,7 +30,7 @@ def pinned_spectrum(
     G sums the waves of ``grid`` (default: eight points a spacing, within 0.02% of the continuum
     σ for the paper's parameters). The cost grows as the cube of the number of anchors.
     """
-    case = load_case(case)
+    case = case if isinstance(case, Case) else load_case(case)
     if not case.gaussian:
         raise InputError("links.law: the exact pinned spectrum is for Gaussian links only")
     network, membrane = case.network, case.membrane

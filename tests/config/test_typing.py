@@ -1,5 +1,7 @@
 """Configuration as people type and save it."""
 
+import math
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,7 +9,10 @@ from hypothesis import strategies as st
 from rbc_mpi import InputError, load_case
 from rbc_mpi.config.reader import Document
 from rbc_mpi.config.schema import validate
+from rbc_mpi.config.units import to_number
 from rbc_mpi.study.settings import Study
+
+pytestmark = pytest.mark.quick
 
 CLEAN = "network:\n  lattice: hexagonal\n  spacing: 0.125\nlinks:\n  p: 0.5\n  k_d: 10000\n"
 EXPECTED = load_case({"network": {"spacing": 0.125}, "links": {"p": 0.5, "k_d": 10_000}})
@@ -75,3 +80,23 @@ def test_limits(tmp_path, content, message):
 def test_a_studys_limits(settings, message):
     with pytest.raises(InputError, match=message):
         validate(Study, Document({"boxes": [{}], **settings}))
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "expected"),
+    [
+        ("200 cycles/s", "1/s", 200),
+        ("120 rpm", "1/s", 2),
+        ("0.5 s/cycle", "s", 0.5),
+        (f"{math.tau} rad/s", "Hz", 1),
+        ("1 cycle/um", "1/µm", math.tau),  # a wavenumber is in radians
+        ("1 rad/um", "1/µm", 1),
+    ],
+)
+def test_cycles_and_radians(text, unit, expected):
+    assert to_number(text, unit) == pytest.approx(expected)
+
+
+def test_an_angle_is_no_plain_number():
+    with pytest.raises(InputError, match="wrong unit 'degree'"):
+        load_case({"links": {"p": "30 degree"}})

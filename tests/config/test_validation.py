@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 import rbc_mpi
 from rbc_mpi import InputError, load_case
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("text", "message"),

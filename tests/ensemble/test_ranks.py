@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import h5py
 import pytest
 
@@ -26,3 +30,21 @@ def test_any_number_of_ranks_gives_the_same_bits(tmp_path, changes):
             assert file["provenance"].attrs["ranks"] == ranks
     rbc_mpi.run(rbc_mpi.load_case(case).changed(sampling={"seed": 2}), tmp_path / "other.h5")
     assert not same_bits(tmp_path / "serial.h5", tmp_path / "other.h5")
+
+
+@pytest.mark.parametrize(
+    ("more", "call", "words"),
+    [
+        ({"SLURM_PTY_PORT": "1"}, "", ""),
+        ({}, "", "warning: Slurm started 4 tasks"),
+        ({}, ", ranks=1", ""),
+        ({}, ", ranks=4", "For separate runs, pass ranks=1"),
+    ],
+)
+def test_python_in_a_slurm_step_of_several_tasks(more, call, words):
+    """The real thing is in tests/system/test_slurm.py."""
+    step = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
+    command = [sys.executable, "-c", f"import rbc_mpi; print(rbc_mpi.run({small()}{call}))"]
+    done = subprocess.run(command, env=os.environ | step | more, capture_output=True, text=True)
+    assert ("Result(" in done.stdout) == (call != ", ranks=4"), done.stderr
+    assert words in done.stderr and "--ranks" not in done.stderr

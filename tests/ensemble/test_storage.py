@@ -12,6 +12,8 @@ from rbc_mpi import InputError
 from rbc_mpi.ensemble import storage
 from tests.support import DATA, agree, same_bits, small
 
+pytestmark = pytest.mark.quick
+
 CASE = small(links={"p": 0.5, "k_d": 500}, sampling={"grid": [8, 8]})
 
 

@@ -256,3 +256,29 @@ def test_heights_relative_to_the_healthy_cell(tmp_path):
     path = table(tmp_path, "ATP (mM),relative rms", atp, heights / heights[-1])
     found = rbc_mpi.fit("atp", path, kinetics="fast").parameters
     assert [p["value"] for p in found.values()] == pytest.approx([0.5, 150], rel=1e-3)
+
+
+def test_a_two_sided_psd_gives_half_of_each_parameter(tmp_path):
+    path = table(tmp_path, SYNTHETIC["psd"][0], F, theory.point_psd(F, 7, 150, 5, 1, 64 * np.pi))
+    assert "--sides two would halve" in rbc_mpi.fit("psd", path, radius=4).warnings[0]
+    found = rbc_mpi.fit("psd", path, radius=4, sides="two").parameters
+    assert [p["value"] for p in found.values()] == pytest.approx([3.5, 75, 2.5], rel=1e-4)
+
+
+def test_slow_and_fast_kinetics_are_the_limits_of_a_time(tmp_path):
+    for name, limit, time in [("slow", SLOW, 1e6), ("fast", FAST, 1e-8)]:
+        heights = rms_height(ATP, CELL | {"tau_cd": limit}, False)
+        path = table(tmp_path, "ATP (mM),rms (um)", ATP, heights)
+        for kinetics in (name, time):
+            found = rbc_mpi.fit("atp", path, kinetics=kinetics).parameters
+            assert [p["value"] for p in found.values()] == pytest.approx([0.5, 150], rel=0.005)
+
+
+def test_very_slow_links_lose_the_tension_that_switching_gives_loose_anchors():
+    """Simulation against the theory, which is allowed 15 kT/µm². 0.001 false alarms."""
+    case = {"membrane": {"tension": 150}, "network": {"columns": 4, "rows": 24}}
+    case |= {"links": {"p": 0.1, "k_d": 0.9 / 3}, "sampling": {"replicas": 8}}
+    result, net = rbc_mpi.run(case), Net(Material())
+    found = (result.tension - 150, result.tension_error)
+    assert agree(*found, net.tension(0.1, 3.0), 15, replicas=8)
+    assert not agree(*found, net.tension(0.1, 0.1), 15, replicas=8)

@@ -7,9 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbc_mpi import InputError
-from rbc_mpi.experiments.columns import Reading
+from rbc_mpi.experiments.columns import Reading, WithoutFlags
 from rbc_mpi.experiments.measurement import read_measurement
 from rbc_mpi.experiments.numbers import parse
+
+pytestmark = pytest.mark.quick
 
 ROWS = [(0.5, 234.5, 11.0), (2.25, 42.8, 2.5), (10.0, 3.81, 0.25), (1250.0, 0.0969, 0.005)]
 HEADER = "f (Hz),PSD (nm^2/Hz)\n"
@@ -144,3 +146,75 @@ def test_any_text_is_read_or_refused(tmp_path_factory, pieces):
         assert "t.csv" in str(error)
     else:
         assert np.all(found.y > 0) and np.all(np.diff(found.x) >= 0)
+
+
+def workbook(folder, header, rows, formats=()):
+    book = openpyxl.Workbook()
+    for row in [header, *rows]:
+        book.active.append(row)
+    for column, form in formats:
+        for cell in book.active[column][1:]:
+            cell.number_format = form
+    book.save(folder / "t.xlsx")
+    return folder / "t.xlsx"
+
+
+def test_columns_chosen_by_name_in_a_csv(tmp_path):
+    text = "cell,f (Hz),signal (um^2/Hz),background (um^2/Hz)\n1,3,40,2\n"
+    assert read(tmp_path, text, x="f", y="signal").y.tolist() == [40]
+    assert read(tmp_path, text, y="Background (um^2/Hz)").y.tolist() == [2]
+
+
+@pytest.mark.parametrize("name", ["error (%)", "error", "relative error"])
+@pytest.mark.parametrize(("stored", "form"), [(0.1, "0%"), (0.1, "0.00%"), (10, '0"%"')])
+def test_a_cell_that_shows_ten_per_cent_is_ten_per_cent(tmp_path, name, stored, form):
+    header = ["f (Hz)", "PSD (um^2/Hz)", name]
+    path = workbook(tmp_path, header, [[3, 40, stored]], [("C", form)])
+    assert read_measurement(path, "psd", Reading()).error == pytest.approx([4])
+    assert read(tmp_path, ";".join(header) + "\n3;40;10,0 %").error == pytest.approx([4])
+
+
+def test_relative_heights_in_per_cent(tmp_path):
+    for name in ("relative rms", "rms (%)", "rms"):
+        path = workbook(tmp_path, ["ATP (mM)", name], [[0, 1], [1, 1.4]], [("B", "0%")])
+        assert read_measurement(path, "atp", Reading()).y == pytest.approx([1, 1.4])
+    with pytest.raises(InputError, match="line 2: '5%' is in per cent, but its header says 'Hz'"):
+        read(tmp_path, HEADER + "5%,2")
+    with pytest.raises(InputError, match="other cells of its column are not"):
+        read(tmp_path, HEADER[:-1] + ",error\n1,2,5%\n2,1,0.1")
+
+
+def test_formulas_without_values_are_refused_where_they_matter(tmp_path):
+    path = workbook(tmp_path, ["f (Hz)", "PSD (um^2/Hz)", "error"], [[3, 40, "=B2/10"]])
+    with pytest.raises(InputError, match=r"t\.xlsx, line 2: its formulas have no stored values"):
+        read_measurement(path, "psd", Reading())
+    assert read_measurement(path, "psd", Reading(error="none")).y.tolist() == [40]
+
+
+def test_a_column_that_may_hold_errors_is_never_dropped_in_silence(tmp_path):
+    assert "errors is empty" in read(tmp_path, HEADER[:-1] + ",error\n1,2,\n").notes[0]
+    assert "pass --error 3" in read(tmp_path, "1 2 3", x_unit="Hz", y_unit="nm^2/Hz").notes[0]
+
+
+def test_a_first_row_of_ones_is_data_and_not_units(tmp_path):
+    found = read(tmp_path, "ATP,relative\n1,1\n2,1.2\n", "atp", x_unit="mM")
+    assert found.x.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "viscosity,relative\n1,1\n2,0.9",
+        "viscosity (cP),rms\n1,30",
+        "viscosity (cP),rms a (nm),rms b (nm)\n1,30,31",
+        "viscosity (cP);rms (nm)\n1,250;30",
+        "viscosity (cP),rms (nm),error\n1,30,0",
+        "a,b\n1,30",
+    ],
+)
+def test_a_table_that_no_flag_reaches_is_not_advised_one(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text)
+    for reading, advises_a_flag in [(Reading(), True), (WithoutFlags(), False)]:
+        with pytest.raises(InputError) as refusal:
+            read_measurement(tmp_path / "t.csv", "viscosity", reading)
+        assert (" --" in str(refusal.value)) == advises_a_flag

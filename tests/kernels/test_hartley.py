@@ -1,10 +1,13 @@
 import numba
 import numpy as np
+import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from rbc_mpi.kernels.hartley import padded, plan_stages, transform
 from rbc_mpi.kernels.simd import aligned
+
+pytestmark = pytest.mark.quick
 
 compiled = numba.njit(lambda *arguments: transform(*arguments))
 

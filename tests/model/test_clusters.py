@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from rbc_mpi import load_case
 from rbc_mpi.model.clusters import spanning_links
+
+pytestmark = pytest.mark.quick
 
 
 @given(st.integers(0, 9999), st.sampled_from(["square", "hexagonal"]), st.floats(0.2, 0.7))

@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from rbc_mpi import load_case
 from rbc_mpi.model.grid import Grid
+
+pytestmark = pytest.mark.quick
 
 
 @given(st.sampled_from(["square", "hexagonal"]), st.integers(2, 15), st.integers(1, 8))

@@ -7,7 +7,7 @@ import pytest
 
 from rbc_mpi.model.lattice import LATTICES
 from rbc_mpi.tables import read_csv, select
-from tests.study.running import await_checkpoint, command_for, simulations, snakemake
+from tests.study.running import await_checkpoint, command_for, simulations, snakemake, succeed
 from tests.support import ROOT, case_file, cli, kill, refused, small
 
 
@@ -162,3 +162,14 @@ def test_any_number_can_be_swept_and_a_box_can_come_from_a_file(tmp_path):
     assert simulations(tmp_path, **settings)
     sweep["vary"] = {"membrane.kapa": [1]}
     assert refused(snakemake(tmp_path, **settings), "sweeps: wall: membrane.kapa: unknown key")
+
+
+def test_a_gaussian_theory_is_not_called_exact_for_another_law(tmp_path):
+    assert cli("init", tmp_path).returncode == 0
+    settings = {"links": {"law": "wormlike", "contour_length": 0.3}, "figures": ["theories"]}
+    settings |= {"boxes": [{"columns": 4, "rows": 4}], "p": [], "k_d": [], "relative_error": 0.05}
+    for arguments in ([], ["--report=report.html"]):
+        succeed(tmp_path, *arguments, **settings)
+    series = {row["series"] for row in read_csv(tmp_path / "results/figures/theories.csv")}
+    assert "Gaussian pinned" in series and "exact pinned" not in series
+    assert (tmp_path / "report.html").read_text().count("not for the simulated law (wormlike)") == 2

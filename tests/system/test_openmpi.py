@@ -2,11 +2,12 @@
 
 import os
 import subprocess
+import sys
 
 import pytest
 
 import rbc_mpi
-from tests.support import COMMAND, SCRIPTS, case_file, cli, refused, small
+from tests.support import COMMAND, SCRIPTS, case_file, cli, launcher, refused, small
 
 pytestmark = pytest.mark.system
 
@@ -26,3 +27,19 @@ def test_a_launcher_from_the_other_mpi_is_detected_both_ways(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert refused(done, "expected 2 ranks", "Open MPI")
     assert not (tmp_path / "a.h5").exists()
+
+
+def test_more_than_2_gb_can_pass_between_ranks():
+    """Open MPI 4 counts a message's bytes in 32 bits, unlike the mpich wheel."""
+    script = """
+import numpy as np
+from rbc_mpi.ensemble.ranks import connect
+ranks, size = connect(), 2**31 + 1000
+with ranks.aborting_on_failure():
+    shares = ranks.gather(np.full(size if ranks.rank else 1, 7, np.uint8))
+    assert ranks.scatter(shares)[-1] == 7
+    print(ranks.on_first(lambda: shares[1]).size == size)
+"""
+    command = [*launcher(2), sys.executable, "-c", script]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.stdout.count("True") == 2, done.stderr

@@ -1,5 +1,7 @@
-"""Run by .ci/slurm, on its two-node cluster."""
+"""Run by .ci/slurm, on its two-node cluster without accounting."""
 
+import os
+import pty
 import subprocess
 import sys
 
@@ -8,18 +10,14 @@ import yaml
 
 import rbc_mpi
 from rbc_mpi.benchmark.measure import step_time
+from rbc_mpi.ensemble import storage
 from rbc_mpi.tables import read_csv
+from tests.study.running import await_checkpoint
 from tests.support import cli, same_bits
+from tests.system.slurm import ONE_LONG_RUN, SLURM, jobs_in, outcome, start
 
 pytestmark = pytest.mark.system
 
-SLURM = [
-    "--profile=workflow/profiles/slurm",
-    "--slurm-init-seconds-before-status-checks=2",
-    "--seconds-between-status-checks=2",
-    "--latency-wait=3",
-    "--retries=20",  # a one-minute job has only some 20 s to work
-]
 TWO_NODES = {"ranks": 2, "slurm": {"nodes": 2, "partition": "study"}}
 
 
@@ -31,11 +29,11 @@ def study(folder, options, base="quick", **settings):
     command = [sys.executable, "-m", "snakemake", *options, *files]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stderr[-6000:]
-    listing = subprocess.check_output(
-        ["squeue", "-h", "-t", "all", "-o", "%Z|%D|%P|%l|%m"], text=True
-    )
-    jobs = [line.split("|") for line in listing.splitlines()]
-    return [job[1:] for job in jobs if job[0] == str(folder)]
+    return submitted(folder)
+
+
+def submitted(folder):
+    return jobs_in(folder, ["squeue", "-h", "-t", "all", "-o", "%Z|%D|%P|%l|%m"])
 
 
 @pytest.fixture(scope="module")
@@ -56,9 +54,11 @@ def test_two_node_jobs_give_the_local_table(tmp_path, local):
 
 def test_small_jobs_share_submissions(tmp_path, local):
     folder = tmp_path / "étude à deux"
-    jobs, results = study(folder, SLURM), folder / "results/quick"
+    jobs, results = study(folder, SLURM, slurm={"max_minutes": 30}), folder / "results/quick"
     assert (results / "tension.csv").read_text() == (local / "tension.csv").read_text()
-    assert 0 < len(jobs) <= len(read_csv(results / "provenance.csv")) / 10
+    assert 0 < len(jobs) <= len(read_csv(results / "provenance.csv")) / 5
+    limits = [limit.split(":") for _, _, limit, _ in jobs]
+    assert all(len(limit) == 2 and int(limit[0]) <= 30 for limit in limits)  # minutes:seconds
 
 
 def test_a_job_at_its_time_limit_is_resubmitted_and_loses_nothing(tmp_path):
@@ -79,3 +79,30 @@ def test_a_job_at_its_time_limit_is_resubmitted_and_loses_nothing(tmp_path):
     assert "resuming after" in log.read_text()
     study(tmp_path / "local", ["--cores=2"], "config", **settings)
     assert same_bits(*tmp_path.glob("*/results/runs/*.h5"))
+
+
+def test_a_restarted_snakemake_waits_for_the_jobs_that_still_run(tmp_path):
+    first = start(tmp_path, **ONE_LONG_RUN)
+    await_checkpoint(tmp_path, first)
+    first.kill()
+    first.wait()
+    assert "Waiting for 1 Slurm jobs" in outcome(tmp_path, start(tmp_path, **ONE_LONG_RUN))
+    (run,) = tmp_path.glob("results/runs/*.h5")
+    assert len(submitted(tmp_path)) == len(storage.load_stretches(run)) == 1
+
+
+@pytest.mark.parametrize("plugin", ["none", "pmi2"])
+def test_python_runs_in_an_interactive_step_and_can_launch_from_it(tmp_path, plugin):
+    (tmp_path / "case.py").write_text(
+        "import rbc_mpi\n"
+        "result = rbc_mpi.run({'network': {'columns': 4, 'rows': 4}})\n"
+        "with open('ranks', 'a') as file: file.write(str(result.summary()['provenance']['ranks']))"
+    )
+    typed = f"{sys.executable} case.py && srun --overlap --mpi=pmi2 -n 2 {sys.executable} case.py"
+    ours, terminal = pty.openpty()
+    command = ["srun", "-n", "2", f"--mpi={plugin}", "--pty", "sh", "-c", typed]
+    streams = dict.fromkeys(["stdin", "stdout", "stderr"], terminal)
+    done = subprocess.run(command, cwd=tmp_path, timeout=200, **streams)
+    os.write(terminal, b"the end")
+    assert done.returncode == 0, os.read(ours, 10_000)
+    assert (tmp_path / "ranks").read_text() == "122"

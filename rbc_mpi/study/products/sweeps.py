@@ -4,7 +4,7 @@ import math
 import sys
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...config.reader import merge
 from ...config.schema import SettingError
@@ -14,6 +14,9 @@ from ...model.network import Layout
 from ...tables import Table
 from ..product import Inputs, Product, ratio, with_error
 from ..settings import Study, Sweep
+
+if TYPE_CHECKING:
+    from ...result import Result
 
 Label = tuple[tuple[float, ...], bool]  # the values, and whether this is their reference
 
@@ -56,6 +59,13 @@ def _cases(sweep: Sweep, study: Study) -> dict[Label, Case]:
     return dict(sorted(found.items()))
 
 
+def _has_no_tension(result: "Result") -> bool:
+    """Whether a tension is zero within its error, or within rounding for a free membrane."""
+    case = result.case
+    bare = case.free and not case.membrane.tension and not case.membrane.confinement
+    return bare or abs(result.tension) <= 3 * result.tension_error
+
+
 def _table(sweep: Sweep, inputs: Inputs) -> Table:
     rows = []
     for (numbers, is_reference), result in inputs.results.items():
@@ -66,17 +76,18 @@ def _table(sweep: Sweep, inputs: Inputs) -> Table:
         row |= {"network": result.case.network.name} if result.case.network.custom else {}
         for name in ("tension", "rms_height", "p"):
             row |= {key: summary[key] for key in (name, f"{name}_error")}
-        reference = inputs.results.get((numbers, True))
-        for name in ("tension", "rms_height") if reference else ():
+        rows.append(row)
+        if (reference := inputs.results.get((numbers, True))) is None:
+            continue
+        for name in ("tension", "rms_height"):
             keys = (name, f"{name}_error")
             top, bottom = ([getattr(one, key) for key in keys] for one in (result, reference))
             value, error = ratio(*top, *bottom)
-            if abs(bottom[0]) <= 3 * bottom[1]:  # a ratio over zero has no error bar
+            if name == "tension" and _has_no_tension(reference):  # no error bar could hold it
                 value, error = math.nan, math.nan
             elif result is reference:
                 error = 0.0
             row |= {f"relative_{name}": value, f"relative_{name}_error": error}
-        rows.append(row)
     if empty := sum(math.isnan(row.get("relative_tension", 0)) for row in rows):
         print(
             f"warning: sweep {sweep.name}: at {empty} points the reference's tension is zero "

@@ -1,0 +1,143 @@
+"""Every key of a case, from a file through the command. A new key fails here until it is used."""
+
+import json
+
+import numpy as np
+import pytest
+
+import rbc_mpi
+from rbc_mpi.config.schema import known_keys
+from tests.interface.using import NET, command, keys_in
+from tests.support import agree, case_file, small
+
+pytestmark = pytest.mark.quick
+
+
+def run(folder, settings):
+    (folder / "net.json").write_text(json.dumps(NET))
+    command(f"run {case_file(folder, settings)} -o {folder}/out.h5 --overwrite")
+    result = rbc_mpi.load(folder / "out.h5")
+    return result, result.summary()
+
+
+def free_membrane(result, summary):
+    k = 2 * np.pi / 0.8
+    assert result.case.membrane.kappa == pytest.approx(2e-19 / (1.380649e-23 * 310))
+    assert result.case.network.box == pytest.approx((0.4, 0.8))
+    assert result.tension == pytest.approx(40 + 900 / k**2)
+    assert (summary["grid"], summary["replicas"], summary["time_step"]) == ([8, 16], 8, 2**-16)
+    assert summary["warmup_steps"] == 256 and 4000 <= summary["steps"] <= 90_000
+    assert result.correlations().correlation.shape == (20, 3) and result.psd().x.size > 3
+    assert result.correlations().lags[1] == pytest.approx(2**-14)
+    assert [frame.time for frame in result.frames()] == [2**-10, 2**-9]
+
+
+def frozen_with_defects(result, summary):
+    graph = result.case.network.graph()
+    assert np.sum(np.bincount(np.append(graph.tail, graph.head)) != 6) == 4
+    assert (summary["realizations"], summary["warmup_steps"]) == (6, 25 + 7)
+    np.testing.assert_allclose(result.snapshot().anchors[:, :2], graph.sites, atol=1e-6)
+
+
+def converged_as_asked(result, _):
+    assert result.tension_error <= 3 and result.rms_height_error <= 0.002 * result.rms_height
+
+
+def two_anchors(result, _):
+    assert result.case.network.box == (0.3, 0.3) and result.snapshot().intact.shape == (4,)
+
+
+def between(low, high):
+    def check(result, _):
+        assert low < result.tension < high
+
+    return check
+
+
+CASES = {
+    "free": (
+        {
+            "method": "fsbd",
+            "scheme": "fast",
+            "temperature": 310,
+            "membrane": {"kappa": "2e-19 J", "viscosity": 2, "tension": 40, "confinement": 900},
+            "network": {"lattice": "square", "columns": 4, "rows": 4, "row_pitch": 2}
+            | {"spacing": "100 nm", "spring": 0},
+            "sampling": {"grid": [8, 16], "replicas": 8, "time_step": 2**-16, "warmup": 2**-8}
+            | {"min_steps": 4000, "max_steps": 90_000, "seed": 4},
+            "record": {"lags": 20, "modes": 3, "heights": 64, "lag_time": 2**-14}
+            | {"frames": 2, "frame_time": 2**-10},
+        },
+        free_membrane,
+    ),
+    "frozen": (
+        small(
+            method="fmc",
+            network={"defects": 0.25, "defect_seed": 3, "diffusion": 0},
+            links={"p": 0.5, "weak": 0.5},
+            sampling={"realizations": 6, "warmup_sweeps": 7, "tension_error": 100},
+        ),
+        frozen_with_defects,
+    ),
+    "switching": (
+        small(
+            links={"p": 0.5, "k_d": "500 cycles/s"},
+            sampling={"tension_error": 3, "rms_error": 0.002},
+        ),
+        converged_as_asked,
+    ),
+    "file": ({"network": {"file": "net.json"}}, two_anchors),
+    "in place": ({"network": {"custom": NET}}, two_anchors),
+    # The Gaussian net of this size has about 1,100 kT/µm².
+    "harmonic": (
+        small(links={"law": "harmonic", "rest_length": 0.06, "weak_rest_length": 0.08}),
+        between(300, 900),
+    ),
+    "wormlike": (small(links={"law": "wormlike", "contour_length": 0.25}), between(1300, 3000)),
+    "table": (
+        small(links={"law": "table", "force_table": {"reach": "1000 nm", "forces": [0, 300]}}),
+        between(350, 650),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_keys_act(tmp_path, name):
+    settings, check = CASES[name]
+    check(*run(tmp_path, settings))
+
+
+def test_no_key_is_left_unused():
+    assert set(known_keys(rbc_mpi.Case)) - set(keys_in([s for s, _ in CASES.values()])) == set()
+
+
+@pytest.mark.parametrize("method", ["fsbd", "fmc"])
+def test_a_users_law_needs_no_spring(tmp_path, method):
+    """Against the Gaussian net of the law's own stiffness. 0.001 false alarms."""
+    table, _ = CASES["table"]
+    law, _ = run(tmp_path, table | small(method=method, network={"spring": 0}))
+    same, _ = run(tmp_path, small(method=method, network={"spring": 300}))
+    error = np.hypot(law.tension_error, same.tension_error)
+    assert agree(law.tension, error, same.tension) and not agree(law.tension, error, 0)
+
+
+@pytest.mark.parametrize(
+    ("links", "words"),
+    [
+        ([[0, 1, 0, 0]], "no link crosses the periodic edge along x or y"),
+        ([[0, 1, 0, 0], [0, 1, -1, 0]], "no link crosses the periodic edge along y"),
+        ([[0, 1, -1, -1]], "no chain of links runs all the way around"),
+    ],
+)
+def test_a_net_that_cannot_hold_a_tension_is_warned_of(tmp_path, links, words):
+    case = case_file(tmp_path, {"network": {"custom": NET | {"links": links}}})
+    assert words in command(f"network {case} -o {tmp_path}/net.json").stderr
+    assert words in command(f"run {case} -o {tmp_path}/out.h5").stderr
+    whole = case_file(tmp_path, {"network": {"custom": NET}})
+    assert command(f"network {whole} -o {tmp_path}/whole.json").stderr == ""
+
+
+def test_a_mistake_in_a_net_in_place_names_its_line(tmp_path):
+    case = case_file(tmp_path, {"network": {"custom": NET | {"format_version": 2}}})
+    with pytest.raises(rbc_mpi.InputError, match=r"line \d+: network.custom.format_version: must"):
+        rbc_mpi.load_case(case)

@@ -1,0 +1,115 @@
+"""Keys and flags in seeded random combinations: a result or a clear refusal, never a traceback."""
+
+import contextlib
+import json
+import math
+import shlex
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rbc_mpi import Case, RbcError
+from rbc_mpi.config.reader import merge
+from rbc_mpi.config.schema import known_keys
+from tests.interface import test_case_keys, test_flags, test_study_keys
+from tests.interface.tables import FITS, write_tables
+from tests.interface.using import NET, command
+from tests.study.running import snakemake
+from tests.support import case_file, cli, small
+
+ODD = [0, 1, 0.5, 3, -1, 1e-7, "", "auto", "2 nm", "5 ms", "nan", None, True, [], [4, 6], {}]
+OTHER_WAYS = [{"scheme": "paper"}, {"method": "fmc"}, {"links": {"p": 0}}, {"links": {"weak": 1}}]
+
+
+def pieces(examples):
+    """The examples' settings one key at a time, and a section at a time."""
+    for example in examples:
+        for name, value in example.items():
+            yield {name: value}
+            inner = value.items() if isinstance(value, dict) else ()
+            yield from ({name: {key: item}} for key, item in inner)
+
+
+def nested(key, value):
+    return {key[0]: nested(key[1:], value)} if key else value
+
+
+def laid_over(base, changes):
+    for change in changes:
+        base = merge(base, change)
+    return base
+
+
+SOUND = [*pieces(example for example, _ in test_case_keys.CASES.values()), *OTHER_WAYS]
+UNSOUND = st.builds(nested, st.sampled_from(list(known_keys(Case))), st.sampled_from(ODD))
+
+
+@settings(max_examples=250)
+@given(st.lists(st.sampled_from(SOUND), max_size=5), st.lists(UNSOUND, max_size=1))
+def test_cases(tmp_path_factory, sound, unsound):
+    folder = tmp_path_factory.mktemp("case")
+    (folder / "net.json").write_text(json.dumps(NET))
+    case = laid_over({}, sound + unsound)
+    if "file" not in str(case) and "custom" not in str(case):
+        case = merge(small(), case)
+    if isinstance(case.get("sampling") or {}, dict):  # a few steps show what many would
+        short = {"max_steps": 400, "min_steps": None, "grid": [8, 8]}
+        if case.get("method") != "fmc":
+            short["warmup"] = 0
+        case["sampling"] = (case.get("sampling") or {}) | short
+    try:
+        command(f"run {case_file(folder, case)} -o {folder}/out.h5")
+    except RbcError as refusal:
+        assert "case.yaml" in str(refusal) or "went non-finite" in str(refusal)
+    else:
+        summary = json.loads(command(f"summary {folder}/out.h5 --json").stdout)
+        assert math.isfinite(summary["tension"]) and summary["tension_error"] >= 0
+        assert command(f"spectrum {folder}/out.h5").stdout.count("\n") > 1
+
+
+FIT_FLAGS = [
+    (f"--{key.replace('_', '-')}", str(value))
+    for options, _ in FITS.values()
+    for key, value in options.items()
+    if key not in ("table", "fix", "confinement")
+]
+FIT_FLAGS += [("--fix", f"{name}={x}") for name in ("kappa", "tension", "tau_cd") for x in (0, 5)]
+FIT_FLAGS += [("--confinement",), ("--theory", "paper"), ("--kinetics", "fit"), ("--error", "none")]
+ODD_FLAGS = st.tuples(
+    st.sampled_from(sorted({flag[0] for flag in FIT_FLAGS if len(flag) == 2})),
+    st.sampled_from(list(map(str, ODD))),
+)
+
+
+@settings(max_examples=120)
+@given(
+    st.sampled_from(list(FITS)),
+    st.booleans(),
+    st.lists(st.sampled_from(FIT_FLAGS), max_size=3),
+    st.lists(ODD_FLAGS, max_size=1),
+)
+def test_fits(tmp_path_factory, kind, as_json, sound, odd):
+    folder = tmp_path_factory.mktemp("fit")
+    write_tables(folder)
+    line = (
+        test_flags.fit_line(kind).replace(f"--plot {kind}.svg", "").replace("--posterior 100", "")
+    )
+    line = line.replace("--json", "--json" * as_json)
+    more = shlex.join(word for flag in sound + odd for word in flag)
+    with contextlib.chdir(folder), contextlib.suppress(RbcError):
+        printed = command(f"{line} {more}").stdout
+        assert "goodness" in printed and "nan" not in printed.lower()
+
+
+STUDIES = [*test_study_keys.PASSED_ON, test_study_keys.OWN_NETS, test_study_keys.AGAINST_DATA]
+
+
+@settings(max_examples=12)
+@given(st.lists(st.sampled_from([*pieces(STUDIES), {"figures": "all"}]), min_size=3, max_size=6))
+def test_studies(tmp_path_factory, changes):
+    folder = tmp_path_factory.mktemp("study")
+    assert cli("init", folder).returncode == 0
+    write_tables(folder)
+    done = snakemake(folder, "--dry-run", **laid_over({}, changes))
+    assert "Traceback" not in done.stderr
+    assert "rule simulate" in done.stdout or (done.returncode == 2 and "error: " in done.stderr)

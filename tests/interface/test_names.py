@@ -1,0 +1,129 @@
+"""Every public name and argument, from Python. A new one fails here until it is used."""
+
+import ast
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rbc_mpi
+from rbc_mpi import theory
+from tests.interface.using import NET
+from tests.support import ROOT, agree, case_file, small, steps
+
+pytestmark = pytest.mark.quick
+
+# Two values for every argument of the theory's functions.
+PAIRS = {
+    "k": [3, 9], "q": [1, 2], "area": [1, 4], "kappa": [5, 20], "tension": [100, 700],
+    "power": [1e-4, 3e-5], "viscosity": [1, 3], "spring": [300, 750], "row_pitch": [0.8, 0.9],
+    "axis": [0, 1], "p": [0.2, 0.7], "weak": [0.1, 0.3], "speed": [0.1, 4], "spacing": [0.1, 0.2],
+    "atp": [0.3, 1], "n_c": [0.2, 0.5], "length": [1, 2], "cell": [0.05, 0.1],
+    "frozen": [True, False], "frequency": [2, 50], "sides": [1, 2],
+}  # fmt: skip
+BROADCASTING = [name for name in theory.__all__ if name != "pinned_spectrum"]
+
+
+@pytest.mark.parametrize("name", BROADCASTING)
+def test_every_argument_of_the_theory_acts_and_broadcasts(name):
+    function = getattr(theory, name)
+    arguments = inspect.signature(function).parameters
+    first = {key: "hex" if key == "lattice" else PAIRS[key][0] for key in arguments}
+    for key in set(arguments) - {"lattice"}:
+        singly = [float(function(**first | {key: value})) for value in PAIRS[key]]
+        assert singly[0] != singly[1]
+        np.testing.assert_allclose(function(**first | {key: PAIRS[key]}), singly, rtol=1e-9)
+        assert function(**first | {key: np.array([PAIRS[key]] * 3)}).shape == (3, 2)
+    if "lattice" in arguments:
+        assert function(**first) == function(**first | {"lattice": "hexagonal"})
+        with pytest.raises(rbc_mpi.InputError, match="lattice: must be"):
+            function(**first | {"lattice": "kagome"})
+
+
+def test_a_case_is_a_file_a_mapping_or_a_case(tmp_path):
+    (tmp_path / "net.json").write_text(json.dumps(NET))
+    settings = {"network": {"file": tmp_path / "net.json"}}
+    case = rbc_mpi.load_case(source=settings)
+    assert isinstance(case, rbc_mpi.Case) and case == rbc_mpi.Case().changed(**settings)
+    assert case.network.box == (0.3, 0.3) and case.network.graph().tail.size == 4
+    for source in (settings, case, case_file(tmp_path, {"network": {"custom": NET}})):
+        bare = theory.pinned_spectrum(case=source, m=0, n=[1, 2], intact=[0] * 4, grid=(8, 8))
+        np.testing.assert_allclose(
+            bare, theory.free_spectrum([2 * np.pi / 0.3, 4 * np.pi / 0.3], 0.09, 4.8)
+        )
+    with pytest.raises(rbc_mpi.RbcError, match="expected a file, a mapping or a Case"):
+        rbc_mpi.load_case(3)
+
+
+def test_a_force_laws_reach_may_have_a_unit():
+    assert rbc_mpi.force_law(force=abs, reach="300 nm") == rbc_mpi.force_law(abs, 0.3)
+    with pytest.raises(rbc_mpi.InputError, match="reach: wrong unit"):
+        rbc_mpi.force_law(abs, "3 s")
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    """A free membrane of κ = 6 and σ = 900."""
+    case = {"membrane": {"kappa": 6, "tension": 900}, "links": {"p": 0}}
+    case["network"] = {"lattice": "square", "columns": 14, "rows": 14, "diffusion": 0}
+    case["sampling"] = steps(100_000, grid=[32, 32], time_step=2e-6, replicas=8)
+    case["record"] = {"heights": 100_000, "lag_time": 2e-6, "lags": 4, "frames": 1}
+    path = tmp_path_factory.mktemp("names") / "out.h5"
+    path.write_text("something else")
+    rbc_mpi.run(case=case, output=path, overwrite=True, progress=False, fresh=True, ranks=1)
+    return rbc_mpi.load(path=path)
+
+
+def test_a_result(result):
+    assert isinstance(result, rbc_mpi.Result) and result.converged and result.warnings == []
+    assert (result.tension, result.tension_error) == (result.case.membrane.tension, 0)
+    exact = theory.rms_height_sum(900, 6, 14 * 0.112, 14 * 0.112 / 32)
+    assert result.rms_height == pytest.approx(exact) and result.rms_height_error < 1e-12
+    assert result.summary()["cpu_seconds"] == result.cpu_seconds > 0
+    assert result.spectrum(estimator="ratio").tension == pytest.approx(900)
+    assert result.correlations().correlation[0] == pytest.approx(1)
+    assert result.snapshot(replica=1, refine=2).height.shape == (64, 64)
+    assert len(result.frames()) == 1
+    with pytest.warns(rbc_mpi.RunWarning, match="not converged"):
+        rbc_mpi.run(small(sampling={"max_steps": 100, "warmup": 0}))
+
+
+def test_a_results_curves_are_fitted_as_they_are(result, tmp_path):
+    """0.001 false alarms each. The formulas are for a continuum, for which 5% is allowed."""
+    fits = [
+        rbc_mpi.fit(kind="spectrum", table=result.spectrum(), posterior=100),
+        rbc_mpi.fit("contour", pickle.loads(pickle.dumps(result.contour())), max=22),
+        rbc_mpi.fit("psd", result.psd(), min=400, max=4000, fix={"viscosity": 1.5}),
+    ]
+    for fit in fits:
+        value, error = (fit.parameters["kappa"][key] for key in ("value", "error"))
+        assert agree(value, error, 6, 0.3, 8) and not agree(value, error, 24, 0.3, 8)
+        assert isinstance(fit, rbc_mpi.Fit) and "one-sided" not in " ".join(fit.warnings)
+        assert fit.goodness["points"] == sum(row["series"] == "data" for row in fit.table())
+    assert fits[0].summary()["posterior"]["kappa"]["median"] == np.median(fits[0].samples["kappa"])
+    fits[1].plot(path=tmp_path / "fit.png")
+    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+    with pytest.raises(rbc_mpi.InputError, match=r"psd\(\) is no contour"):
+        rbc_mpi.fit("contour", result.psd())
+
+
+def test_no_name_or_argument_is_left_unused(result):
+    """Each must stand in this file's tests as an attribute, or as a keyword in a call of it."""
+    nodes = list(ast.walk(ast.parse(Path(__file__).read_text())))
+    used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    for call in (node for node in nodes if isinstance(node, ast.Call)):
+        used |= {(getattr(call.func, "attr", ""), keyword.arg) for keyword in call.keywords}
+
+    fit = rbc_mpi.fit("contour", ROOT / "config/measurements/yoon2009_oxy_discocyte.csv", radius=4)
+    public = {name: getattr(rbc_mpi, name) for name in set(rbc_mpi.__all__) - {"theory"}}
+    public |= {name: getattr(theory, name) for name in set(theory.__all__) - set(BROADCASTING)}
+    for thing in (result, fit):
+        public |= {name: getattr(thing, name) for name in dir(thing) if name[0] != "_"}
+    wanted = set(public)
+    for name, function in public.items():
+        given = inspect.signature(function).parameters if inspect.isroutine(function) else {}
+        wanted |= {(name, key) for key, one in given.items() if one.kind != one.VAR_KEYWORD}
+    assert wanted - used == set()

@@ -1,0 +1,137 @@
+"""Every key of the configuration, through the workflow. A new key fails here until it is used."""
+
+import json
+
+import pytest
+
+import rbc_mpi
+from rbc_mpi.config.schema import known_keys
+from rbc_mpi.study.settings import Study
+from rbc_mpi.tables import read_csv, select
+from tests.interface.tables import FITS, write_tables
+from tests.interface.using import NET, keys_in
+from tests.study.running import TINY, succeed
+from tests.support import cli
+from tests.system.slurm import SITE_SETTINGS
+
+# Settings that are passed on to cases, whose own tests show that they act.
+PASSED_ON = [
+    {
+        "membrane": {"kappa": 9, "viscosity": 2, "tension": 40, "confinement": 900},
+        "network": {"spacing": 0.1, "spring": 500, "diffusion": 0.2}
+        | {"defects": 0.25, "defect_seed": 3},
+        "links": {"weak": 0.1, "law": "harmonic", "rest_length": 0.02, "weak_rest_length": 0.03},
+        "sampling": {"seed": 4, "rms_error": 0.01, "min_steps": 900, "max_steps": 90_000}
+        | {"replicas": 8, "time_step": 1e-5, "warmup": 0.01, "warmup_sweeps": 7, "grid": [8, 8]},
+        "boxes": [{"lattice": "hexagonal", "columns": 4, "rows": 6, "row_pitch": 0.9}],
+    },
+    {"links": {"law": "wormlike", "contour_length": 0.3}, "sampling": {"realizations": 6}},
+    {"links": {"law": "table", "force_table": {"reach": 1, "forces": [0, 300]}}},
+]
+REFUSED = {"sampling": {"tension_error": 3}}
+STIFFER = NET | {"links": 2 * NET["links"]}
+OWN_NETS = {
+    "output": "nets",
+    "boxes": [{"file": "one.json"}, {"file": "two.json"}, {"custom": STIFFER}],
+    "p": [0.8],
+    "k_d": [5000],
+    "frozen_scales": [],
+    "relative_error": 0.004,
+    "ranks": 2,
+    "launcher": "mpiexec -prepend-pattern launched:",
+}
+AGAINST_DATA = {
+    "temperature": 310,
+    "figures": ["intact_spectrum", "atp", "viscosity"],
+    "boxes": [{"lattice": name, "columns": 4, "rows": 4} for name in ("square", "hexagonal")],
+    "p": [],
+    "k_d": [],
+    "relative_error": 0.05,
+    "cell": {"length": 0.5, "tension": 200, "n_c_slow": 0.4, "n_c_fast": 0.3}
+    | {"atp": 0.2, "tau_cd": 0.002},
+    "overlays": {"spectrum": "relative.csv", "atp": "from-zero.csv", "viscosity": "viscosity.csv"},
+    "fits": [{"name": kind, "kind": kind, **options} for kind, (options, _) in FITS.items()]
+    + [
+        {"name": sides, "kind": "psd", "table": "psd.csv", "sides": sides}
+        for sides in ("one", "two")
+    ],
+    "atp_pair": ["two", "one"],
+    "sweeps": [
+        {"name": "bare", "vary": {"membrane.tension": [0, 50]}, "case": {"method": "fmc"}}
+        | {"reference": {"links": {"p": 0}}}
+    ],
+}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    assert cli("init", tmp_path).returncode == 0
+    return tmp_path
+
+
+@pytest.mark.quick
+def test_no_key_is_left_unused():
+    used = keys_in([TINY, *PASSED_ON, REFUSED, OWN_NETS, AGAINST_DATA, {"slurm": SITE_SETTINGS}])
+    assert set(known_keys(Study)) - set(used) == set()
+
+
+@pytest.mark.parametrize("settings", PASSED_ON)
+def test_settings_reach_the_case_files(folder, settings):
+    succeed(folder, "--until=case", **settings)
+    cases = [rbc_mpi.load_case(path) for path in folder.glob("results/cases/*")]
+    sections = [(name, part) for name, part in settings.items() if name != "boxes"]
+    for section, part in sections + [("network", box) for box in settings.get("boxes", [])]:
+        for key, value in part.items():
+            assert value in [case.model_dump(mode="json")[section][key] for case in cases], key
+
+
+def test_a_study_sets_its_own_errors(folder):
+    with pytest.raises(AssertionError, match="tension_error: a study sets relative_error"):
+        succeed(folder, **REFUSED)
+
+
+def test_nets_of_one_size_are_compared_by_name_and_to_the_error_asked(folder):
+    (folder / "one.json").write_text(json.dumps(NET))
+    (folder / "two.json").write_text(json.dumps(NET | {"anchors": [[0, 0], [0.1, 0.12]]}))
+    assert "warning" not in succeed(folder, **OWN_NETS)
+    table = read_csv(folder / "nets/tension.csv")
+    intact = {row["network"][:6]: row["tension"] for row in select(table, p=1)}
+    assert len(table) == 6 and intact["custom"] > 1.7 * intact["one.js"] != intact["two.js"]
+    assert max(row["relative_error"] for row in table) <= OWN_NETS["relative_error"]
+    plotted = read_csv(folder / "nets/figures/tension_square.csv")
+    assert {row["series"] for row in plotted} == {"simulation"}  # no lattice's theory
+    assert all("launched:" in log.read_text() for log in folder.glob("nets/logs/runs/*"))
+    assert {run["ranks"] for run in read_csv(folder / "nets/provenance.csv")} == {2}
+
+
+def test_cells_overlays_fits_and_sweeps(folder):
+    write_tables(folder)
+    (folder / "relative.csv").write_text("k (1/um),relative\n20,0.5\n")  # synthetic
+    (folder / "from-zero.csv").write_text("ATP (mM),rms (nm)\n0,20\n1,30\n")
+    log = succeed(folder, **AGAINST_DATA)
+
+    def table(name, **wanted):
+        return select(read_csv(folder / f"results/{name}.csv"), **wanted)
+
+    for kind, (_, truth) in FITS.items():
+        found = {name: table("fits", fit=kind, parameter=name)[0]["value"] for name in truth}
+        assert found == pytest.approx(truth, rel=1e-3)
+    assert table("figures/intact_spectrum", series="measured")[0]["relative"] == 0.5
+    assert table("figures/atp", series="measured")[1]["relative"] == 1.5
+    assert len(table("figures/viscosity", series="measured")) == 3
+    assert [table("figures/atp", series=f"{s} limit")[0]["n_c"] for s in ("slow", "fast")] == [
+        0.4,
+        0.3,
+    ]
+    cell = rbc_mpi.load_case(next(folder.glob("results/cases/hexagonal-4x6-fsbd-*")))
+    assert (cell.membrane.tension, cell.links.p, cell.links.rate) == (200, 0.5, 500)
+
+    # One table under both conventions: taken as two-sided, it gives half the tension.
+    one, two = (table("fits", fit=s, parameter="tension")[0]["value"] for s in ("one", "two"))
+    assert two == pytest.approx(one / 2, rel=1e-3)
+    as_given, other = table("atp_comparison")[-2:]
+    assert other["value"] / as_given["value"] == pytest.approx(two / one, rel=1e-3)
+
+    over_zero, over_bare = table("figures/sweep_bare")
+    assert over_zero["relative_tension"] is None and "reference's tension is zero" in log
+    assert over_bare["relative_tension"] == pytest.approx(over_bare["tension"] / 50)

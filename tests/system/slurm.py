@@ -1,0 +1,49 @@
+"""What the tests on Slurm share."""
+
+import subprocess
+import time
+
+from tests.study.running import command_for
+from tests.support import cli
+
+SLURM = [
+    "--profile=workflow/profiles/slurm",
+    "--slurm-init-seconds-before-status-checks=2",
+    "--seconds-between-status-checks=2",
+    "--latency-wait=3",
+    "--retries=20",  # a one-minute job has only some 20 s to work
+]
+SITE_SETTINGS = {"account": "root", "partition": "debug", "nodes": 2, "max_minutes": 1}
+ONE_LONG_RUN = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 150_000}}
+
+
+def start(folder, *arguments, **settings):
+    """Start the tiny study under the Slurm profile. It prints to snakemake.log."""
+    assert cli("init", folder).returncode == 0
+    command = command_for(folder, "--cores=1", *SLURM, *arguments, **settings)
+    with (folder / "snakemake.log").open("w") as log:
+        return subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
+
+
+def outcome(folder, job):
+    """What a Snakemake printed, once it has succeeded."""
+    try:
+        status = job.wait(400)
+    finally:
+        job.kill()
+    log = (folder / "snakemake.log").read_text()
+    assert status == 0, log[-6000:]
+    return log
+
+
+def await_true(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.2)
+
+
+def jobs_in(folder, command):
+    """The rows of a listing whose first field, the working folder, is ours."""
+    rows = (line.split("|") for line in subprocess.check_output(command, text=True).splitlines())
+    return [row[1:] for row in rows if row[0] == str(folder)]

@@ -1,0 +1,43 @@
+"""Run by .ci/platforms: on the oldest dependencies, on the newest Python, and on emulated ARM."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import rbc_mpi
+from rbc_mpi import theory
+from rbc_mpi.tables import read_csv
+from tests.study.running import succeed
+from tests.support import agree, case_file, cli, small
+
+pytestmark = pytest.mark.system
+
+PYTHON = os.environ.get("RBC_MPI_TEST_PYTHON", "").split() or [sys.executable]
+
+
+@pytest.mark.parametrize("method", ["fsbd", "fmc"])
+def test_a_pinned_net_has_its_exact_tension(tmp_path, method):
+    """0.001 false alarms. The allowance of 0.1% is for the spline on this grid."""
+    sampling = {"grid": [16, 16], "tension_error": 2}
+    case = small(method=method, network={"diffusion": 0}, sampling=sampling)
+    command = [*PYTHON, "-m", "rbc_mpi", "run", case_file(tmp_path, case), "-o", tmp_path / "a.h5"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=1500)
+    assert done.returncode == 0, done.stderr
+    result = rbc_mpi.load(tmp_path / "a.h5")
+    power, spectrum = theory.pinned_spectrum(case, 1, 0, grid=(16, 16)), result.spectrum()
+    exact = theory.effective_tension(spectrum.k[0], power, result.case.network.area, 4.8)
+    assert agree(result.tension, result.tension_error, exact, 0.001 * exact)
+    assert not agree(result.tension, result.tension_error, 1.02 * exact, 0.001 * exact)
+    assert result.summary()["stretches"][0]["code"] == os.environ["RBC_MPI_TEST_FINGERPRINT"]
+
+
+def test_the_workflow_on_two_ranks_with_a_fit_and_the_report(tmp_path):
+    assert cli("init", tmp_path).returncode == 0
+    table = "config/measurements/yoon2009_oxy_discocyte.csv"
+    fit = {"name": "cell", "kind": "contour", "table": table, "radius": "4220 nm", "posterior": 100}
+    for arguments in ([], ["--report=report.html"]):
+        succeed(tmp_path, *arguments, ranks=2, fits=[fit], figures=["snapshot"], frozen_scales=[])
+    assert {run["ranks"] for run in read_csv(tmp_path / "results/provenance.csv")} == {2}
+    assert read_csv(tmp_path / "results/fits.csv")[0]["value"] == pytest.approx(66.1, abs=0.1)

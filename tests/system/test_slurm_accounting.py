@@ -1,0 +1,47 @@
+"""Run by .ci/slurm, on a cluster with accounts whose queue forgets a job within seconds."""
+
+import subprocess
+
+import pytest
+
+from rbc_mpi.ensemble import storage
+from tests.study.running import await_checkpoint
+from tests.system.slurm import ONE_LONG_RUN, SITE_SETTINGS, await_true, jobs_in, outcome, start
+
+pytestmark = pytest.mark.system
+
+SITE = ["--default-resources", "slurm_account=cells", "slurm_partition=study"]
+
+
+def accounted(folder, fields):
+    return jobs_in(folder, ["sacct", "-X", "-P", "-n", f"--format=WorkDir,{fields}"])
+
+
+def test_a_sites_default_resources_reach_slurm(tmp_path):
+    site = [*SITE, "slurm_extra='--nice=7'", "nodes=2"]
+    outcome(tmp_path, start(tmp_path, *site, p=[1], k_d=[], ranks=2))
+    ((account, partition, nodes, line),) = accounted(
+        tmp_path, "Account,Partition,NNodes,SubmitLine"
+    )
+    assert (account, partition, nodes) == ("cells", "study", "2")
+    assert "--signal=USR1@" in line and "--nice=7" in line
+
+
+def test_the_configuration_outranks_the_site(tmp_path):
+    outcome(
+        tmp_path, start(tmp_path, *SITE, "nodes=1", p=[1], k_d=[], ranks=2, slurm=SITE_SETTINGS)
+    )
+    first, *_ = accounted(tmp_path, "Account,Partition,NNodes,TimelimitRaw")
+    assert first == list(map(str, SITE_SETTINGS.values()))
+
+
+def test_a_preempted_job_is_retried_and_resumes(tmp_path):
+    job = start(tmp_path, *SITE, **ONE_LONG_RUN)
+    await_checkpoint(tmp_path, job)
+    urgent = ["sbatch", "-p", "urgent", "-N", "2", "--exclusive", "-o", "/dev/null", "--wrap=true"]
+    subprocess.run(urgent, check=True)
+    await_true(lambda: accounted(tmp_path, "State")[0] == ["PREEMPTED"])
+    assert "left the queue unfinished" in outcome(tmp_path, job)
+    assert accounted(tmp_path, "State") == [["PREEMPTED"], ["COMPLETED"]]
+    (run,) = tmp_path.glob("results/runs/*.h5")
+    assert len(storage.load_stretches(run)) == 2
