@@ -85,8 +85,11 @@ def test_results_of_every_released_format_open_whole(path):
         assert getattr(result, name) == pytest.approx(expected[name], rel=1e-6)
     np.testing.assert_allclose(result.spectrum().power[:5], expected["power"])
     assert result.snapshot().anchors.shape == (16, 3)
+    if "stretches" in expected:  # from format 2 on
+        assert result.summary()["stretches"] == expected["stretches"]
 
 
+@pytest.mark.filterwarnings("ignore:its samples come from 2 versions")
 @pytest.mark.parametrize("path", sorted(DATA.glob("format-*/*.checkpoint")), ids=str)
 def test_checkpoints_of_every_released_format_resume(path, tmp_path, capsys):
     """Other CPUs round differently, so the end is compared within errors: 0.001 false alarms."""
