@@ -19,7 +19,7 @@ PACKAGE = Path(__file__).parent
 
 SAMPLING = ("ensemble.worker", "ensemble.stopping", "planning.plan")
 # The samplers import these too, but they only read settings, write files or interpret the sums.
-NOT_SAMPLING = ("analysis", "config", "ensemble.run", "errors", "files")
+NOT_SAMPLING = ("analysis", "config", "ensemble.run", "errors", "files", "fingerprint")
 # The samplers borrow a few formulas from the theory, and most of it is for tables alone. So only
 # the definitions that are imported from there count, and not their whole files.
 BY_DEFINITION = "theory."

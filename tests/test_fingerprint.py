@@ -14,8 +14,8 @@ pytestmark = pytest.mark.quick
 LINKS, MEMBRANE = "samplers/links.py", "theory/membrane.py"
 
 
-def fingerprint_in(folder):
-    script = "from rbc_mpi.fingerprint import sampling_code; print(sampling_code())"
+def fingerprint_in(folder, module="fingerprint", function="sampling_code"):
+    script = f"from rbc_mpi.{module} import {function}; print({function}())"
     environment = os.environ | {"PYTHONPATH": folder}
     command = [sys.executable, "-c", script]
     return subprocess.check_output(command, cwd=folder, env=environment, text=True).strip()
@@ -50,5 +50,5 @@ def test_a_users_own_module_counts_once_it_is_imported(tmp_path):
     )
     for rate in (1, 2):
         (tmp_path / "rbc_mpi/mine.py").write_text(f"RATE = {rate}")
-        found.add(fingerprint_in(folder))
-    assert len(found) == 2
+        found |= {fingerprint_in(folder), fingerprint_in(folder, "kernels.compile", "cache_folder")}
+    assert len(found) == 4  # nor is the old machine code used, which has the old constant in it

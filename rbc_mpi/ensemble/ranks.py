@@ -33,12 +33,13 @@ def _can_reach_other_ranks() -> bool:
     return _from_environment(RANK_VARIABLES[:-1]) is not None
 
 
-def _has_terminal() -> bool:
+def _typed_at_a_prompt() -> bool:
+    """Whether this process has a terminal, and the process group that a prompt gives a command."""
     try:
         os.close(os.open("/dev/tty", os.O_RDONLY))
     except OSError:
         return False
-    return True
+    return os.getpgrp() != os.getsid(0)
 
 
 def _typed_in_a_slurm_step() -> bool:
@@ -49,7 +50,7 @@ def _typed_in_a_slurm_step() -> bool:
     """
     if "SLURM_PTY_PORT" not in os.environ or _from_environment(MPIEXEC_VARIABLES):
         return False
-    return _has_terminal() or not _can_reach_other_ranks()
+    return _typed_at_a_prompt() or not _can_reach_other_ranks()
 
 
 class Ranks:

@@ -16,10 +16,9 @@ import llvmlite.binding as llvm
 import numba
 
 from ..files import locked
+from ..fingerprint import PACKAGE, sampling_code
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-PACKAGE = Path(__file__).parent.parent
 
 # Kernels never allocate, so reference counting (_nrt) is off: its atomic updates on every
 # array of every tuple would cost more than a small box's whole step.
@@ -49,14 +48,12 @@ def _cache_places() -> Iterator[Path]:
 def cache_folder() -> Path:
     """A writable folder for machine code, named after the kernels' source and the CPU.
 
-    Numba notices edits to a kernel's own file only, not to the files that it calls into.
+    Numba notices edits to a kernel's own file only, not to the files that it calls into or takes
+    constants from. The fingerprint of the sampling code covers them all.
     """
-    sources = sorted([*PACKAGE.glob("kernels/*.py"), *PACKAGE.glob("samplers/*.py")])
     cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    target = repr((cpu, numba.__version__, sys.version, str(PACKAGE))).encode()
-    digest = hashlib.sha256(
-        b"".join([target, *(path.read_bytes() for path in sources)])
-    ).hexdigest()
+    target = repr((cpu, numba.__version__, sys.version, str(PACKAGE), sampling_code()))
+    digest = hashlib.sha256(target.encode()).hexdigest()
     for place in _cache_places():
         folder = place / f"kernels-{digest[:16]}"
         try:

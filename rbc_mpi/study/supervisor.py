@@ -134,6 +134,15 @@ class Supervisor:
         results = (job for job in jobs if job.output and job.output[0].endswith(".h5"))
         return [job for job in results if Path(job.output[0]).parent == runs]
 
+    def _of_unknown_code(self) -> Iterator[str]:
+        """Tables and figures whose metadata are lost, as when a results folder has been copied."""
+        from snakemake.io import IOFile
+
+        for path in (*self._folder.glob("*.csv"), *self._folder.glob("figures/*")):
+            name = f"{self._spelling}/{path.relative_to(self._folder)}"
+            if self._workflow.persistence.metadata(IOFile(name)) is None:
+                yield name
+
     def _build_dag(self, build: Callable[[], None]) -> None:
         """Add the stale runs to what the user has forced, and clear the way for both."""
         dag = self._workflow.dag
@@ -145,7 +154,8 @@ class Supervisor:
             for path in (self._folder / "runs").glob("*.h5")
         }
         stale = {name for name, found in codes.items() if stored_runs.is_stale(found)}
-        dag.forcefiles.update(stale if follow_code else ())
+        if follow_code:
+            dag.forcefiles.update(stale, self._of_unknown_code() if codes else ())
         build()
 
         def starts_afresh(job: Any) -> bool:
@@ -163,7 +173,7 @@ class Supervisor:
             say(f"The sampling code has changed, so {_runs(count)} must be simulated again.")
         if count := len(stale.intersection(kept)):
             say(f"warning: keeping {_runs(count)} that other sampling code made.")
-        if count := sum("" in codes.get(name, ()) for name in kept):
+        if count := sum(codes.get(name) == {""} for name in kept):
             say(
                 f"warning: keeping {_runs(count)} with no fingerprint of the sampling code, from "
                 "an older release. No change of code reruns these; '--forcerun simulate' does."

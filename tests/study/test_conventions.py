@@ -47,8 +47,7 @@ def test_the_snakefile_in_workflow_makes_the_study(tmp_path):
     assert "rule simulate" in succeed(tmp_path, "-s", "workflow/Snakefile", **ONE_RUN)
     assert (tmp_path / "results/figures/tension_square.png").exists()
     assert "Nothing to be done" in succeed(tmp_path, **ONE_RUN)
-    # No conda is installed here, and none is needed.
-    assert "rule table" in succeed(tmp_path, "--sdm=conda", "--forcerun=table", **ONE_RUN)
+    assert "environment.yaml" not in succeed(tmp_path, "--sdm=conda", "-n", "-F", **ONE_RUN)
 
 
 def test_a_deployment_follows_its_own_configuration(tmp_path):

@@ -1,6 +1,5 @@
 """Numbers that the study's tables work out: verdicts, and the strip's height."""
 
-
 import numpy as np
 import pytest
 from scipy import stats

@@ -91,18 +91,34 @@ def test_a_restarted_snakemake_waits_for_the_jobs_that_still_run(tmp_path):
     assert len(submitted(tmp_path)) == len(storage.load_stretches(run)) == 1
 
 
-@pytest.mark.parametrize("plugin", ["none", "pmi2"])
-def test_python_runs_in_an_interactive_step_and_can_launch_from_it(tmp_path, plugin):
+@pytest.mark.parametrize(
+    ("plugin", "program", "ranks"),
+    [("none", "sh", "122"), ("pmi2", "sh", "122"), ("pmi2", sys.executable, "22")],
+)
+def test_python_in_a_step_with_a_terminal(tmp_path, plugin, program, ranks):
+    """Typed at the step's prompt it works alone. Launched from there, or as the step, it joins."""
     (tmp_path / "case.py").write_text(
         "import rbc_mpi\n"
         "result = rbc_mpi.run({'network': {'columns': 4, 'rows': 4}})\n"
         "with open('ranks', 'a') as file: file.write(str(result.summary()['provenance']['ranks']))"
     )
-    typed = f"{sys.executable} case.py && srun --overlap --mpi=pmi2 -n 2 {sys.executable} case.py"
-    ours, terminal = pty.openpty()
-    command = ["srun", "-n", "2", f"--mpi={plugin}", "--pty", "sh", "-c", typed]
+    python, (ours, terminal) = f"{sys.executable} case.py", pty.openpty()
+    command = [
+        "srun",
+        "-n",
+        "2",
+        f"--mpi={plugin}",
+        "--pty",
+        program,
+        *["case.py"] * (program != "sh"),
+    ]
     streams = dict.fromkeys(["stdin", "stdout", "stderr"], terminal)
-    done = subprocess.run(command, cwd=tmp_path, timeout=200, **streams)
-    os.write(terminal, b"the end")
-    assert done.returncode == 0, os.read(ours, 10_000)
-    assert (tmp_path / "ranks").read_text() == "122"
+    with subprocess.Popen(command, cwd=tmp_path, **streams) as step:
+        if program == "sh":
+            os.read(ours, 1)  # the prompt
+            os.write(ours, f"{python} && srun --overlap --mpi=pmi2 -n 2 {python}; exit\n".encode())
+        try:
+            assert step.wait(120) == 0
+        finally:
+            step.kill()
+    assert (tmp_path / "ranks").read_text() == ranks
