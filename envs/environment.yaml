@@ -11,15 +11,15 @@ dependencies:
   - matplotlib-base >=3.9
   - mpi4py >=4.1
   - mpich
-  - numba >=0.61,<0.69
-  - numpy >=2.0
+  - numba >=0.64,<0.69
+  - numpy >=2.4.5
   - openpyxl >=3.1
   - pillow >=10
   - pint >=0.24.4
-  - pydantic >=2.9
-  - pyyaml >=6
+  - pydantic >=2.11
+  - pyyaml >=6.0.3
   - rich >=13
-  - scipy >=1.13
+  - scipy >=1.15
   - snakemake >=9.27,<10
   - snakemake-executor-plugin-slurm >=2.8,<3
   - pip
