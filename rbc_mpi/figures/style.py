@@ -95,7 +95,9 @@ def line(axes: Axes, table: Table, x: str, y: str, **style: Any) -> Any:
 def number(value: float) -> str:
     """A number for mathtext, with large powers of ten written as such."""
     power = math.log10(value) if value > 0 else 0.0
-    return f"10^{{{power:.0f}}}" if abs(power) >= 3 and power.is_integer() else f"{value:.3g}"
+    if abs(power) >= 3 and power.is_integer():
+        return f"10^{{{power:.0f}}}"
+    return f"{float(f'{value:.3g}'):g}"  # 5000, and not 5e+03
 
 
 def rate_label(k_d: float) -> str:
