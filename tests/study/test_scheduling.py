@@ -1,13 +1,17 @@
 """What jobs ask of a cluster, and what a job has to work out again there."""
 
+import asyncio
+import logging
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from rbc_mpi import load_case
+from rbc_mpi.study import slurm_queue
 from rbc_mpi.study.scheduling import Demand, group_size
 from rbc_mpi.study.settings import Launch
 from tests.study.running import command_for, snakemake, succeed
@@ -49,3 +53,36 @@ def test_only_a_wanted_figure_can_stop_the_workflow(tmp_path):
         snakemake(tmp_path, "-n", "results/figures/viscosity.png", **narrow),
     ):
         assert refused(done, "network.defects", "the figure 'viscosity'")
+
+
+class Forgetful:
+    """Stands for the Slurm plugin once `squeue` has forgotten its jobs: it awaits them all."""
+
+    run_uuid, logger = "name", logging.getLogger()
+
+    def __init__(self):
+        self.succeeded, self.failed = [], []
+        self.report_job_success, self.report_job_error = self.succeeded.append, self.failed.append
+
+    async def check_active_jobs(self, active_jobs):
+        for job in active_jobs:
+            yield job
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(("listing", "awaited"), [({"3"}, "3"), (None, "123")])
+def test_a_forgotten_job_is_judged_by_its_result(tmp_path, monkeypatch, listing, awaited):
+    """Job 1 has left its result, job 2 has not, and job 3 still runs. None is a silent Slurm."""
+    monkeypatch.setattr(slurm_queue, "queued", lambda _: listing)
+    (tmp_path / "runs").mkdir()
+    (tmp_path / "runs/1.h5").touch()
+    executor, jobs = slurm_queue.watchful(Forgetful, tmp_path)(), []
+    for number in "123":
+        job = SimpleNamespace(output=[tmp_path / f"runs/{number}.h5"], resources={})
+        jobs.append(SimpleNamespace(job=job, external_jobid=number, aux={}))
+
+    async def poll():
+        return "".join([job.external_jobid async for job in executor.check_active_jobs(jobs)])
+
+    assert (asyncio.run(poll()), asyncio.run(poll())) == ("123", awaited)
+    assert (executor.succeeded, executor.failed) == ((jobs[:1], jobs[1:2]) if listing else ([], []))
