@@ -14,6 +14,7 @@ dependencies:
   - numba >=0.64,<0.69
   - numpy >=2.4.5
   - openpyxl >=3.1
+  - pandas >=2.3.3
   - pillow >=10
   - pint >=0.24.4
   - pydantic >=2.11

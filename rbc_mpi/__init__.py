@@ -12,7 +12,7 @@ from .errors import InputError, RbcError, RunWarning
 if TYPE_CHECKING:
     from . import theory
     from .api import load, run
-    from .experiments.fitting import Fit, fit
+    from .fitting.fit import Fit, fit
     from .model.case import Case, load_case
     from .model.links import force_law
     from .result import Result
@@ -35,8 +35,8 @@ __all__ = [
 
 _HOMES = {
     "Case": ".model.case",
-    "Fit": ".experiments.fitting",
-    "fit": ".experiments.fitting",
+    "Fit": ".fitting.fit",
+    "fit": ".fitting.fit",
     "Result": ".result",
     "force_law": ".model.links",
     "load": ".api",

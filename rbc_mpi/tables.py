@@ -13,6 +13,7 @@ from .errors import InputError
 
 Row = dict[str, Any]
 Table = list[Row]
+TEXT_COLUMNS = ("network", "code", "commit", "sample", "condition", "reference")
 
 
 def from_columns(**columns: Any) -> Table:
@@ -56,7 +57,7 @@ def to_csv(table: Table) -> str:
 
 
 def _value(name: str, cell: str) -> Any:
-    if name in ("label", "fit") or (name in ("network", "code", "commit") and cell):
+    if name in ("label", "fit") or (name in TEXT_COLUMNS and cell):
         return re.sub(r"^'(?=[=+\-@\t\r])", "", cell)  # text, however much it looks like a number
     for kind in (int, float):
         try:

@@ -10,7 +10,7 @@ import click
 from ..errors import InputError, require_posix
 from .case_commands import FILE
 
-PARTS = ("fsbd", "fmc", "step", "growth", "ranks", "workflow")
+PARTS = ("fsbd", "fmc", "step", "growth", "movie", "ranks", "workflow")
 
 
 @click.command()
@@ -25,7 +25,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     '--skip workflow' leaves out. Keep the machine otherwise idle.
     """
     require_posix()
-    from ..benchmark import efficiency, floor, growth, launching
+    from ..benchmark import efficiency, floor, growth, launching, recordings
     from ..ensemble.provenance import provenance
     from ..ensemble.ranks import Ranks
 
@@ -37,7 +37,11 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
         folder = (keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         parts = (efficiency.fsbd(), efficiency.fmc(), floor.steps(), growth.growth())
-        commands = (launching.ranks(folder), launching.workflow(folder))
+        commands = (
+            recordings.recordings(folder),
+            launching.ranks(folder),
+            launching.workflow(folder),
+        )
         for name, part in zip(PARTS, (*parts, *commands), strict=True):
             for measure in part if name in (only or PARTS) and name not in skip else ():
                 click.echo(measure, err=as_json)

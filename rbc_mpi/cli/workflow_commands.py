@@ -28,4 +28,14 @@ def step(kind: str, name: str, settings: Path) -> None:
     (make_table if kind == "table" else make_figure)(settings, name)
 
 
-COMMANDS = (init, step)
+@click.command(hidden=True)
+@click.argument("settings")
+@click.argument("stem", type=FILE)
+def cell(settings: str, stem: Path) -> None:
+    """Fit one recording of a study's sheet of samples."""
+    from ..study.cell_fits import fit_cell
+
+    fit_cell(settings, stem)
+
+
+COMMANDS = (init, step, cell)

@@ -6,13 +6,20 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..experiments.columns import WithoutFlags
-from ..experiments.measurement import read_measurement
-from ..experiments.models import make_model
+from ..fitting.kinds import atp
+from ..fitting.readers.columns import WithoutFlags
+from ..fitting.readers.measurement import read_measurement
+from ..fitting.readers.quantities import POWER_NAMES, WAVENUMBER, Quantity
 from ..tables import Table, from_columns
+from .samples import OWN_CURVES
 from .settings import Study
 
-KINDS = {"spectrum": "relative spectrum", "atp": "atp", "viscosity": "viscosity"}
+RELATIVE_POWER = Quantity("relative power", f"relative|{POWER_NAMES}", ("",), "relative")
+KINDS = {
+    "spectrum": (WAVENUMBER, RELATIVE_POWER),
+    "atp": atp.COLUMNS,
+    "viscosity": atp.VISCOSITY_COLUMNS,
+}
 
 
 def measured(study: Study, kind: str) -> Table:
@@ -43,4 +50,8 @@ def check_tables(study: Study) -> None:
     for kind in KINDS:
         measured(study, kind)
     for options in study.fits:
+        from ..fitting.fit import make_model  # scipy is slow to load
+
+        if options.curves == OWN_CURVES:  # which are yet to be simulated
+            options = options.model_copy(update={"curves": None, "curve": {}})
         make_model(options)

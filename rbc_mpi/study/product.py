@@ -40,6 +40,7 @@ class Product:
     needs: tuple[str, ...] = ()
     figure: str | None = None
     files: tuple[str, ...] = ()  # the user's files that its table reads
+    per_sample: bool = False  # whether it reads the fit of every recording in the sheet
     gaussian_theory: bool = False  # whether it shows a theory that assumes Gaussian links
 
 

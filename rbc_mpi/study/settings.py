@@ -1,7 +1,7 @@
 """The workflow's configuration. config/README.md lists the keys."""
 
 import math
-import re
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -9,10 +9,12 @@ from pydantic import AfterValidator, Field, model_validator
 from ..config.reader import merge
 from ..config.schema import Listed, Section, SettingError, Unit, Whole
 from ..config.units import ROOM_TEMPERATURE
-from ..experiments.options import Options
+from ..fitting.options import Options
+from ..fitting.readers.columns import Text
 from ..model.case import Case, Membrane, Sampling, Temperature, load_case
 from ..model.links import Chain, Rate, Share
 from ..model.network import Layout, Material
+from .samples import OWN_CURVES, PATH, Sample, read_samples
 
 MAX_POINTS = 20_000
 PAPER_BOXES = {
@@ -117,6 +119,9 @@ class Study(Launch):
     fits: Annotated[tuple[NamedFit, ...], Field(max_length=1000), Listed] = ()
     sweeps: Annotated[tuple[Sweep, ...], Field(max_length=100), Listed] = ()
     atp_pair: Annotated[tuple[str, ...], Field(max_length=2), Listed] = ()
+    samples: str | None = None
+    sample_settings: dict[str, Any] = Field(default_factory=dict)
+    samples_label: Text = None
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
@@ -124,10 +129,13 @@ class Study(Launch):
             raise SettingError("sampling.tension_error", "a study sets relative_error instead")
         if self.network.spring == 0:
             raise SettingError("network.spring", "must be above 0, since results are over σ(1)")
-        paths = [("output", self.output), *(("overlays", name) for _, name in self.overlays)]
+        paths = [
+            ("output", self.output),
+            ("samples", self.samples),
+            *(("overlays", name) for _, name in self.overlays),
+        ]
         for key, path in paths + [("fits", file) for fit in self.fits for file in fit.files]:
-            # Snakemake would read braces as a wildcard, and angle brackets as a variable.
-            if path is not None and not re.fullmatch(r"(?![-\s])[^{}<>\x00-\x1f]{1,250}", path):
+            if path is not None and not PATH.fullmatch(path):
                 kind = "folder" if key == "output" else "file"
                 raise SettingError(key, f"must name a {kind}, without {{}}, <> or a leading '-'")
         if len(set(map(_box_key, self.boxes))) < len(self.boxes):
@@ -135,12 +143,23 @@ class Study(Launch):
         for key in ("fits", "sweeps"):
             if len({one.name for one in getattr(self, key)}) < len(getattr(self, key)):
                 raise SettingError(key, "two have the same name")
+        for key in self.sample_settings.keys() - Options.model_fields.keys():
+            raise SettingError(f"sample_settings.{key}", "is no setting of a fit")
         points = len(self.boxes) * (len(self.p) + 1) * (len(self.k_d) + len(self.frozen_scales))
-        if not points:
+        if not points and not (self.samples or self.fits or self.sweeps):
             raise SettingError("k_d", "nothing to run: k_d and frozen_scales are both empty")
+        if not (points and set(self.p) - {1}) and any(
+            fit.curves == OWN_CURVES for fit in self.fits
+        ):
+            raise SettingError("p", f"a fit uses {OWN_CURVES}, but this study simulates no σ(p)")
         if points > MAX_POINTS:
             raise SettingError("p", f"the sweep has {points} points; the limit is {MAX_POINTS}")
         return self
+
+    @cached_property
+    def sheet(self) -> dict[str, Sample]:
+        """The recordings that ``samples`` lists, by name."""
+        return read_samples(self.samples, self.sample_settings)
 
     def box(self, lattice: str) -> Layout:
         """The study's box of this lattice (the narrowest of several), or else the paper's."""

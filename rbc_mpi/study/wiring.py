@@ -9,6 +9,8 @@ from typing import Any
 from ..config.schema import located, validate
 from ..errors import InputError, require_posix
 from ..fingerprint import PACKAGE, code_behind
+from ..fitting.kinds import KINDS
+from ..fitting.options import Options
 from ..model.case import load_case
 from ..model.clusters import slack_net
 from . import configuration
@@ -16,10 +18,14 @@ from .jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from .overlays import check_tables
 from .product import run_file, table_file
 from .products import products_of, wanted
+from .products.conditions import fit_file
 from .report import contents
+from .samples import OWN_CURVES, Sample, with_own_curves
 from .scheduling import Demand, Request, with_site_default
 from .settings import Study
 from .supervisor import Supervisor, one_message, say
+
+FIT_KINDS = tuple(f"fitting.kinds.{kind}" for kind in KINDS)  # which no import statement names
 
 
 def _prepare_environment() -> None:
@@ -74,6 +80,7 @@ class Wiring:
     def _check(self) -> None:
         """Refuse a study that cannot be made, before any simulation."""
         check_tables(self._study)
+        self._sheet()
         for job in self._listed.jobs_of["provenance"]:
             self._demand(job)
         for box in self._study.boxes:
@@ -165,11 +172,40 @@ class Wiring:
         product, jobs = self._products[name], set(self._listed.jobs_of[name].values())
         runs = (run_file(self.output, job) for job in sorted(jobs))
         own = (flag(file, "local") for file in product.files)  # which take no module's prefix
-        return [*runs, *map(self._table_file, product.needs), *own]
+        fits = [fit_file(self.output, name) for name in self._sheet()] if product.per_sample else []
+        return [*runs, *map(self._table_file, product.needs), *own, *fits]
+
+    def _sheet(self) -> dict[str, Sample]:
+        with one_message():
+            return self._study.sheet
+
+    def _sample(self, name: str) -> Options:
+        if name not in self._sheet():
+            with one_message():
+                raise InputError(f"{fit_file(self._folder, name)}: is no sample of this study")
+        return self._sheet()[name].options
+
+    def recording(self, name: str) -> list[str]:
+        """The files that one sample's fit reads. One that is missing is for the fit to report."""
+        from snakemake.io import flag
+
+        options = self._sample(name)
+        curves = [self._table_file("tension")] * (options.curves == OWN_CURVES)
+        return [flag(file, "local") for file in options.files if Path(file).is_file()] + curves
+
+    def fit_settings(self, name: str) -> str:
+        """The settings of one sample's fit, as JSON. No other sample's can cause a rerun."""
+        return with_own_curves(self._sample(name), self._folder).model_dump_json(
+            exclude_defaults=True
+        )
+
+    def fitting(self) -> str:
+        """A fingerprint of the code that fits and draws a recording."""
+        return code_behind(("study.cell_fits", *FIT_KINDS))
 
     def analysis(self) -> str:
         """A fingerprint of the code that makes tables, so that a change of it remakes them."""
-        return code_behind(("study.steps",), without=("figures",))
+        return code_behind(("study.steps", *FIT_KINDS), without=("figures",))
 
     def drawing(self, name: str) -> str:
         """A fingerprint of the code that draws a figure, so that a new style redraws it."""

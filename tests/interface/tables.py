@@ -4,12 +4,14 @@ import numpy as np
 import openpyxl
 
 from rbc_mpi import theory
-from rbc_mpi.experiments.models import rms_height
+from rbc_mpi.fitting.heights import Window, height_under, rms_height
+from rbc_mpi.fitting.synthetic import SyntheticCell
 from rbc_mpi.model.network import Material
 
 KAPPA, TENSION = 20, 300
 X, ATP = np.arange(1.0, 13), np.array([0.05, 0.1, 0.2, 0.4, 0.8, 1.6])
 CELL = {"n_c": 0.5, "tension": TENSION, "kappa": 4.8, "length": 7, **Material().model_dump()}
+RADII = SyntheticCell().movie(300, 32, seed=0)[0]
 
 # The options of each fit, and some parameters that it must find.
 FITS = {
@@ -32,6 +34,30 @@ FITS = {
         {"table": "atp.csv", "kinetics": "20 ms", "theory": "ours"}
         | {"viscosity_table": "viscosity.csv", "viscosity_atp": 0.3},
         {"n_c": 0.5, "tension": TENSION},
+    ),
+}
+# The same for the instrument's options, whose effects tests/fitting/ checks one by one. A recording
+# is random, so only its fixed parameter is known exactly.
+FITS |= {
+    "contour cosine": (
+        {"table": "cosine.csv", "radius": 4, "convention": "cosine", "averages": 50}
+        | {"noise": "fit", "modes": "3-11", "exclude": "7-7", "geometry": "plane"},
+        {"kappa": KAPPA, "noise": 1e-6},
+    ),
+    "atp seen": (
+        {"table": "seen.csv", "band": "0.3-30", "spot": 0.25}
+        | {"curves": "curves.csv", "curve": {"k_d": 5}},
+        {"n_c": 0.5, "tension": TENSION},
+    ),
+    "movie": (
+        {"table": "movie.npz", "array": "second", "frame_rate": 660, "exposure": "0.8 ms"}
+        | {"pixel_size": "100 nm", "outside_viscosity": 0.17, "fix": {"viscosity": 0.81}},
+        {"inside_viscosity": 1.45},
+    ),
+    "trace": (
+        {"table": "trace.npy", "frame_rate": 660, "exposure": 8e-4, "y_unit": "um", "radius": 4}
+        | {"noise": "12 nm"},
+        {"noise": 0.012},
     ),
 }
 
@@ -57,3 +83,13 @@ def write_tables(folder):
     write("atp.csv", "ATP (mM),rms (um)", ATP, rms_height(ATP, cell, False), delimiter=",")
     thick = [rms_height(0.3, cell, False, factor) for factor in (1, 3, 9)]
     write("viscosity.csv", "viscosity (mPa s),rms (um)", [1, 3, 9], thick, delimiter=",")
+
+    power = 4 * (theory.contour_spectrum(X / 4, 8 * np.pi, KAPPA, TENSION) + 1e-6)
+    power[[0, 1, 6, 11]] *= 3  # which modes and exclude must leave out
+    write("cosine.csv", "mode,power (um^2)", X, power, delimiter=",")
+    write("curves.csv", "k_d,p,tension", [0, 0, 5, 5], [0, 1, 0, 1], [0, 9, 0, 800], delimiter=",")
+    net = 800 * theory.intact_share(ATP, 0.5)
+    seen = height_under(net, CELL | {"viscosity": 1.5}, Window((0.3, 30), 0.25))
+    write("seen.csv", "ATP (mM),rms (um)", ATP, seen, delimiter=",")
+    np.savez(folder / "movie.npz", first=0 * RADII, second=10 * RADII)
+    np.save(folder / "trace.npy", RADII[:, 0])

@@ -71,7 +71,7 @@ FIT_FLAGS = [
     (f"--{key.replace('_', '-')}", str(value))
     for options, _ in FITS.values()
     for key, value in options.items()
-    if key not in ("table", "fix", "confinement")
+    if key not in ("table", "fix", "curve", "confinement")
 ]
 FIT_FLAGS += [("--fix", f"{name}={x}") for name in ("kappa", "tension", "tau_cd") for x in (0, 5)]
 FIT_FLAGS += [("--confinement",), ("--theory", "paper"), ("--kinetics", "fit"), ("--error", "none")]
@@ -81,7 +81,7 @@ ODD_FLAGS = st.tuples(
 )
 
 
-@settings(max_examples=120)
+@settings(max_examples=200)
 @given(
     st.sampled_from(list(FITS)),
     st.booleans(),

@@ -16,9 +16,9 @@ from tests.support import case_file, small
 
 
 def fit_line(kind):
-    words = ["fit", kind, FITS[kind][0]["table"], "--json", "--plot", f"{kind}.svg"]
+    words = ["fit", kind.split()[0], FITS[kind][0]["table"], "--json", "--plot", f"{kind}.svg"]
     for key, value in FITS[kind][0].items():
-        text = " ".join(f"{k}={v}" for k, v in value.items()) if key == "fix" else str(value)
+        text = " ".join(f"{k}={v}" for k, v in value.items()) if type(value) is dict else str(value)
         flag = f"--{key.replace('_', '-')}"
         words += [] if key == "table" else [flag] if value is True else [flag, text]
     return shlex.join(words)

@@ -104,6 +104,7 @@ def test_a_results_curves_are_fitted_as_they_are(result, tmp_path):
         assert isinstance(fit, rbc_mpi.Fit) and "one-sided" not in " ".join(fit.warnings)
         assert fit.goodness["points"] == sum(row["series"] == "data" for row in fit.table())
     assert fits[0].summary()["posterior"]["kappa"]["median"] == np.median(fits[0].samples["kappa"])
+    assert {row["parameter"] for row in fits[0].diagnostics()} == {"kappa", "tension"}
     fits[1].plot(path=tmp_path / "fit.png")
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(rbc_mpi.InputError, match=r"psd\(\) is no contour"):

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+import yaml
 
 import rbc_mpi
 from rbc_mpi.config.schema import known_keys
@@ -11,7 +12,7 @@ from rbc_mpi.tables import read_csv, select
 from tests.interface.tables import FITS, write_tables
 from tests.interface.using import NET, keys_in
 from tests.study.running import TINY, succeed
-from tests.support import cli
+from tests.support import ROOT, cli
 from tests.system.slurm import SITE_SETTINGS
 
 # Settings that are passed on to cases, whose own tests show that they act.
@@ -50,7 +51,10 @@ AGAINST_DATA = {
     "cell": {"length": 0.5, "tension": 200, "n_c_slow": 0.4, "n_c_fast": 0.3}
     | {"atp": 0.2, "tau_cd": 0.002},
     "overlays": {"spectrum": "relative.csv", "atp": "from-zero.csv", "viscosity": "viscosity.csv"},
-    "fits": [{"name": kind, "kind": kind, **options} for kind, (options, _) in FITS.items()]
+    "fits": [
+        {"name": name.replace(" ", "_"), "kind": name.split()[0], **options}
+        for name, (options, _) in FITS.items()
+    ]
     + [
         {"name": sides, "kind": "psd", "table": "psd.csv", "sides": sides}
         for sides in ("one", "two")
@@ -71,7 +75,10 @@ def folder(tmp_path):
 
 @pytest.mark.quick
 def test_no_key_is_left_unused():
-    used = keys_in([TINY, *PASSED_ON, REFUSED, OWN_NETS, AGAINST_DATA, {"slurm": SITE_SETTINGS}])
+    cells = yaml.safe_load((ROOT / "config/synthetic_cells.yaml").read_text())  # see test_cells.py
+    used = keys_in(
+        [cells, TINY, *PASSED_ON, REFUSED, OWN_NETS, AGAINST_DATA, {"slurm": SITE_SETTINGS}]
+    )
     assert set(known_keys(Study)) - set(used) == set()
 
 
@@ -114,7 +121,8 @@ def test_cells_overlays_fits_and_sweeps(folder):
         return select(read_csv(folder / f"results/{name}.csv"), **wanted)
 
     for kind, (_, truth) in FITS.items():
-        found = {name: table("fits", fit=kind, parameter=name)[0]["value"] for name in truth}
+        rows = table("fits", fit=kind.replace(" ", "_"))
+        found = {name: select(rows, parameter=name)[0]["value"] for name in truth}
         assert found == pytest.approx(truth, rel=1e-3)
     assert table("figures/intact_spectrum", series="measured")[0]["relative"] == 0.5
     assert table("figures/atp", series="measured")[1]["relative"] == 1.5

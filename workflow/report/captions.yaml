@@ -50,9 +50,18 @@ relaxation: >-
   own σ_eff (lines). (b) Their ratio, with the series moved slightly apart in k. Times carry
   an error of first order in the step, which is up to a fifth of the shortest of them.
 fit: >-
-  The measurement and its fit, with the residuals below. config/measurements/README.md gives the
+  The measurement and its fit, with the residuals below, and how κ and σ move when an end of the
+  fitted range is moved. config/measurements/README.md gives the
   source and the caveats of the worked examples.
 fits: The parameters of every fit, in kT and SI units, with 95% intervals.
+cells: Each recording's parameters, or why it could not be fitted.
+conditions: >-
+  The mean of each parameter over a condition's cells, and its difference from the first condition.
+  Errors come from the scatter between cells.
+by_condition: >-
+  Each cell's fitted value with its standard error, as a cross if the fit was poor. Squares are the
+  means over cells, with 95% intervals. p is from Welch's test against the first condition, and is
+  not corrected for the number of comparisons.
 atp_comparison: What the spectra of normal and ATP-depleted cells say about the model.
 sweep: >-
   (a) The tension at the longest wave and (b) the rms height, with standard errors, against the

@@ -10,6 +10,7 @@ from ..product import Product
 from ..settings import Study
 from . import (
     atp,
+    conditions,
     convergence,
     fits,
     pictures,
@@ -42,19 +43,28 @@ def _results(study: Study) -> dict[str, Product]:
         relaxation.RELAXATION,
         verdicts.VERDICTS,
         *fits.products(study),
+        *conditions.products(study),
         *sweeps.products(study),
     ]
     return {product.name: product for product in products}
 
 
 def wanted(study: Study) -> list[str]:
-    """The products of the default target. σ(p), fits and sweeps are always among them."""
+    """The products of the default target. σ(p), fits, cells and sweeps are always among them."""
     known = _results(study)
     for name in set(study.figures) - {"all", *known}:
         close = difflib.get_close_matches(name, known, n=1)
         advice = f"did you mean '{close[0]}'?" if close else f"there are {', '.join(known)}"
         raise SettingError("figures", f"no figure is called '{name[:40]}'; {advice}")
-    always = ("tension", "fit", "atp_comparison", "sweep")
+    always: tuple[str, ...] = (
+        "fit",
+        "atp_comparison",
+        "sweep",
+        "cells",
+        "conditions",
+        "by_condition",
+    )
+    always += ("tension",) * bool(study.k_d or study.frozen_scales)
     asked = [n for n in known if n.startswith(always) or {n, "all"} & set(study.figures)]
     needed = {*asked, *(need for name in asked for need in known[name].needs)}
     return [name for name in known if name in needed] + ["provenance"]

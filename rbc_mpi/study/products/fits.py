@@ -1,39 +1,51 @@
 """The configuration's measurements: a figure for each fit, their parameters, and what they say."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ... import theory
 from ...config.schema import SettingError
-from ...experiments.net import SLOW, Net
+from ...fitting.net import SLOW, Net
 from ...tables import Row, Table, column, plus_minus, select
 from ..product import Inputs, Product, ratio
+from ..samples import OWN_CURVES, with_own_curves
 from ..settings import NamedFit, Study
 
 if TYPE_CHECKING:
-    from ...experiments.fitting import Fit
+    from ...fitting.fit import Fit
 
 PUBLISHED_EFFECT = 1.4  # Monzel and Sengupta, J. Phys. D 49, 243002 (2016)
 
 
-def _fit(options: NamedFit) -> "Fit":
-    from ...experiments.fitting import Fit  # scipy is slow to load, and the Snakefile needs none
+def _fit(options: NamedFit, study: Study) -> "Fit":
+    from ...fitting.fit import Fit  # scipy is slow to load, and the Snakefile needs none
 
-    return Fit(options)
+    return Fit(with_own_curves(options, study.output))
 
 
-def _plotted(options: NamedFit, _: Inputs) -> Table:
-    return _fit(options).table()
+def _plotted(options: NamedFit, inputs: Inputs) -> Table:
+    fit = _fit(options, inputs.study)
+    return fit.table() + fit.diagnostics()
+
+
+def _sources(fits: Sequence[NamedFit]) -> dict[str, Any]:
+    """What a product of these fits is made from: the user's files, and perhaps our own σ(p)."""
+    files = [file for options in fits for file in options.files]
+    needs = ("tension",) * any(options.curves == OWN_CURVES for options in fits)
+    return {
+        "files": tuple(file for file in files if not needs or file != OWN_CURVES),
+        "needs": needs,
+    }
 
 
 def _parameters(inputs: Inputs) -> Table:
     rows = []
     for options in inputs.study.fits:
-        summary = _fit(options).summary()
+        summary = _fit(options, inputs.study).summary()
         meaning = summary.get("network", {}).get("text", "")
         if kinetics := summary.get("kinetics"):
             meaning = f"Of slow and fast kinetics, {kinetics['preferred']} is preferred."
@@ -123,12 +135,11 @@ def products(study: Study) -> list[Product]:
     """Nothing, if the configuration names no measurement."""
     found = [
         Product(
-            f"fit_{options.name}", partial(_plotted, options), figure="fit", files=options.files
+            f"fit_{options.name}", partial(_plotted, options), figure="fit", **_sources([options])
         )
         for options in study.fits
     ]
-    files = tuple(file for options in study.fits for file in options.files)
-    found += [Product("fits", _parameters, files=files)] if found else []
+    found += [Product("fits", _parameters, **_sources(study.fits))] if found else []
     kinds = {options.name: options.kind for options in study.fits if not options.fix}
     if [kinds.get(name) for name in study.atp_pair] == ["psd", "psd"]:
         needs = ("fits", *(f"fit_{name}" for name in study.atp_pair))

@@ -1,0 +1,14 @@
+# Compare two conditions from contour movies. The cells are synthetic: see synthetic_cells/README.md.
+#   snakemake --cores all --configfile config/synthetic_cells.yaml     (under a minute on two cores)
+output: results/synthetic_cells
+samples: config/synthetic_cells/samples.csv
+samples_label: Synthetic cells
+sample_settings: # for every row of the sheet, unless the row says otherwise
+  pixel_size: 2 nm
+  outside_viscosity: 0.17
+
+# Simulate nothing, and leave out the other worked fits.
+k_d: []
+frozen_scales: []
+figures: []
+fits: []

@@ -1,1 +1,0 @@
-"""Measurements: reading their tables, modelling them and fitting them."""

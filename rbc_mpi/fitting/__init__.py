@@ -1,0 +1,1 @@
+"""Fits to measurements: ``readers`` load a file, ``kinds`` model it, and ``inference`` fits it."""

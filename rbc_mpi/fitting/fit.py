@@ -1,0 +1,216 @@
+"""Fit a measurement, and say what the fit means."""
+
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..config.reader import Document
+from ..config.schema import validate
+from ..model.case import Membrane
+from ..tables import Table
+from . import diagnosis, estimates
+from .curves import read_curves
+from .implication import implication
+from .kinds import kind_named
+from .likelihood import solve
+from .model import Model, require_enough_points
+from .options import Options
+from .readers.measurement import Measurement
+from .readers.simulated import simulated_measurement
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..analysis.estimators import Spectrum
+    from ..analysis.heights import Curve
+    from ..result import Result
+
+DECISIVE_AIC = 10.0
+RIDGE = (
+    "the data cannot determine kappa and viscosity apart: on an unbounded membrane a PSD depends "
+    "only on κη² (kappa_eta2). They are shown at the paper's viscosity. Give one with --fix, or "
+    "the cell's size with --radius"
+)
+
+
+def make_model(options: Options, simulated: Measurement | None = None) -> Model:
+    """Read a fit's data, unless they are ``simulated``, and hold the parameters that it fixes."""
+    model = kind_named(options.kind).model(options, simulated).with_fixed(options)
+    if model.ridge and {"kappa", "viscosity"} <= set(model.fitted):
+        model = model.holding({"viscosity": Membrane().viscosity})
+    else:
+        model = replace(model, ridge=False)
+    require_enough_points(model, options.table)
+    return model
+
+
+class Fit:
+    """A fitted measurement, from :func:`fit`. docs/fitting.md describes :meth:`summary`.
+
+    Attributes:
+        parameters: Each parameter's value, error, intervals and unit, by its name.
+        goodness: χ² or the scatter, and the chance of the residuals' trend.
+        warnings: What was left out, and reasons to doubt the fit.
+        samples: The posterior's samples of each parameter, if ``posterior`` asked for them.
+    """
+
+    def __init__(self, options: Options, simulated: Measurement | None = None) -> None:
+        self._options, self._model = options, make_model(options, simulated)
+        self._curves = read_curves(options.curves, options.curve) if options.curves else None
+        model = self._model
+        self._solution = solution = solve(model)
+        self._values = model.values_at(solution.point)
+        self.warnings: list[str] = list(model.notes)
+        self.warnings += [f"{key} is not used by a {options.kind} fit" for key in options.unused]
+        self.parameters: dict[str, dict[str, Any]] = self._estimate()
+        self._misfit = diagnosis.misfit(solution)
+        self.goodness: dict[str, Any] = solution.goodness() | {"poor": bool(self._misfit)}
+        self.warnings += model.cautions(self._values) + diagnosis.implausible(
+            model, self.parameters
+        )
+        self.warnings += diagnosis.likely_causes(model, solution) + [self._misfit] * bool(
+            self._misfit
+        )
+        self.samples: dict[str, np.ndarray] = {}
+        self._posterior = self._sample() if options.posterior and model.fitted else None
+
+    def _estimate(self) -> dict[str, dict[str, Any]]:
+        model, options, found = self._model, self._options, {}
+        held = [
+            *options.fix,
+            *["viscosity"] * model.ridge,
+            *["noise"] * bool(self._values.get("noise")),
+        ]
+        for name in dict.fromkeys([*model.fitted, *held]):
+            found[name] = estimates.estimate(model, self._solution, name, options.temperature)
+            self.warnings += estimates.undetermined(name, found[name])
+        if model.ridge:
+            found |= estimates.along_the_ridge(found["kappa"], found["viscosity"])
+            self.warnings.append(RIDGE)
+        elif "viscosity" in found and (outside := options.outside_viscosity):
+            inside = estimates.inside_viscosity(found["viscosity"], outside, options.temperature)
+            found["inside_viscosity"] = inside
+            if inside["value"] < -2 * inside["error"]:
+                self.warnings.append("the outer fluid alone is more viscous than the data allow")
+        return found
+
+    def _sample(self) -> dict[str, Any]:
+        steps, model = self._options.posterior, self._model
+        chain, time = self._solution.posterior(steps, self._options.seed)
+        columns = zip(model.fitted, chain.T, strict=True)
+        self.samples = {name: model.parameter(name).value(column) for name, column in columns}
+        if model.ridge:
+            self.samples["kappa_eta2"] = self.samples.pop("kappa") * self._values["viscosity"] ** 2
+        if not 0.75 * steps >= 50 * time:
+            self.warnings.append(
+                f"the posterior is under 50 autocorrelation times of {time:.0f} steps: take more"
+            )
+        found: dict[str, Any] = {"steps": steps, "autocorrelation_time": float(np.nan_to_num(time))}
+        for name, values in self.samples.items():
+            low, lower, median, upper, high = np.percentile(values, [2.5, 15.87, 50, 84.13, 97.5])
+            found[name] = {
+                "median": median,
+                "interval_68": [lower, upper],
+                "interval_95": [low, high],
+            }
+        return found
+
+    def __repr__(self) -> str:
+        values = (f"{n}={p['value']:.4g} ± {p['error']:.2g}" for n, p in self.parameters.items())
+        return f"Fit({', '.join(values)})"
+
+    def _correlations(self) -> dict[str, dict[str, float]]:
+        model, covariance = self._model, self._solution.covariance
+        names = ["kappa_eta2" if model.ridge and n == "kappa" else n for n in model.fitted]
+        widths = np.sqrt(np.diag(covariance))
+        rows = (
+            dict(zip(names, row, strict=True))
+            for row in (covariance / np.outer(widths, widths)).tolist()
+        )
+        return dict(zip(names, rows, strict=True))
+
+    @cached_property
+    def _kinetics(self) -> dict[str, Any]:
+        model = self._model
+        aic = {name: solve(model.holding(held)).aic for name, held in model.alternatives.items()}
+        gap = aic["fast"] - aic["slow"]
+        better = "neither" if abs(gap) < DECISIVE_AIC else "slow" if gap > 0 else "fast"
+        criterion = f"Akaike's: a difference of {DECISIVE_AIC:g} or more decides"
+        return {"aic_fast_minus_slow": gap, "preferred": better, "criterion": criterion}
+
+    def summary(self) -> dict[str, Any]:
+        """What ``rbc-mpi fit --json`` prints, as a dictionary."""
+        options, model = self._options, self._model
+        found: dict[str, Any] = {
+            "kind": options.kind,
+            "temperature": options.temperature,
+            "parameters": self.parameters,
+            "correlations": self._correlations(),
+            "goodness": self.goodness,
+            "warnings": self.warnings,
+            **model.details,
+        }
+        if model.alternatives:
+            found["kinetics"] = self._kinetics
+        # An ATP series fits the bare tension; the other kinds measure the whole.
+        if "tension" in model.fitted and "n_c" not in self._values and not self._misfit:
+            low, high = self.parameters["tension"]["interval_95"]
+            interval = (low, model.parameter("tension").high if high is None else high)
+            found["network"] = implication(interval, options.bare_tension, self._curves)
+        return found | ({"posterior": self._posterior} if self._posterior else {})
+
+    def _labelled(self, rows: Table) -> Table:
+        label = self._options.label or Path(self._options.table).name
+        return [{"series": row["series"], "label": label} | row for row in rows]
+
+    def table(self) -> Table:
+        """Rows of the points with their residuals, ln(data/fit), and of the fitted curve."""
+        return self._labelled(
+            [row for part in self._model.parts for row in part.table(self._values)]
+        )
+
+    def diagnostics(self) -> Table:
+        """The rows behind the plot's other panels, each named by its ``series``.
+
+        They show how κ and σ move with the range; and for a recording, the decay of a few modes,
+        the residuals at each frequency, and the frames that were left out.
+        """
+        rows = [row for part in self._model.parts for row in part.diagnostics(self._values)]
+        return self._labelled(rows + diagnosis.range_scan(self._model, self._values))
+
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw :meth:`table` and :meth:`diagnostics`, and return the matplotlib figure.
+
+        Args:
+            path: A PNG, PDF or SVG file to save it in.
+        """
+        from ..figures import fit as picture
+        from ..figures.style import journal_style, save
+
+        with journal_style():
+            figure = picture.draw(self.table() + self.diagnostics())
+            if path is not None:
+                save(figure, Path(path))
+        return figure
+
+
+def fit(kind: str, table: "str | PathLike[str] | Result | Spectrum | Curve", **options: Any) -> Fit:
+    """Fit a recording, a measured table or a simulation.
+
+    Args:
+        kind: ``"movie"``, ``"trace"``, ``"contour"``, ``"psd"``, ``"spectrum"`` or ``"atp"``.
+        table: A file. For a spectrum, contour or PSD, also a ``Result``, its file, or its
+            ``spectrum()``, ``contour()`` or ``psd()``; its box then gives the area or the radius.
+        **options: The command's flags, with underscores: ``radius=4.22``, ``fix={"kappa": 5}``.
+    """
+    paths = {key: str(value) for key, value in options.items() if isinstance(value, PathLike)}
+    name = str(table) if isinstance(table, str | PathLike) else f"the simulated {kind}"
+    simulated, settled = simulated_measurement(str(kind).strip().lower(), table)
+    if options.get("radius"):  # the user's size stands, however it is given
+        settled.pop("area", None)
+    settings = settled | options | paths | {"kind": kind, "table": name}
+    return Fit(validate(Options, Document(settings)), simulated)

@@ -1,0 +1,28 @@
+"""The kinds of fit. A new one is a module here, and its name in ``KINDS``."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Protocol, cast
+
+if TYPE_CHECKING:
+    from ..model import Model
+    from ..options import Options
+    from ..readers.measurement import Measurement
+
+KINDS = ("atp", "spectrum", "contour", "psd", "movie", "trace")
+
+
+class Kind(Protocol):
+    """What such a module defines."""
+
+    USES: tuple[str, ...]  # the settings that it reads, besides those of every kind
+
+    def check(self, options: "Options") -> None:
+        """Raise ``SettingError`` if the settings cannot work, without opening a file."""
+
+    def model(self, options: "Options", simulated: "Measurement | None") -> "Model":
+        """Read the data, unless a simulation has given them, and model them."""
+
+
+def kind_named(name: str) -> Kind:
+    """The module of one of ``KINDS``."""
+    return cast(Kind, import_module(f"{__name__}.{name}"))

@@ -1,0 +1,108 @@
+"""The spectrum S_n of an equator's modes, on a sphere or as a line across a plane."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ... import theory
+from ...config.schema import SettingError
+from ...errors import InputError
+from .. import camera
+from ..model import Model, Rival, Series
+from ..options import Options
+from ..parameters import Values, signed_tension
+from ..readers.measurement import Measurement
+from ..readers.quantities import POWER_NAMES, WAVE_NAMES, Quantity
+from ..selection import chosen_rows, excluded, read_table
+from ..spectra import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
+from ..waves import Waves, contour_waves
+
+USES = (*POWER_SETTINGS, "radius", "geometry", "modes", "convention", "outside_viscosity")
+COLUMNS = (
+    Quantity("wavenumber", f"{WAVE_NAMES}|mode", ("1/µm", ""), "q (1/um)"),
+    Quantity("mean square amplitude", POWER_NAMES, ("µm²", "µm³", ""), "amplitude (nm^2)"),
+)
+AXES = ("$q$", r"$\langle|h(q)|^2\rangle$")
+# The units that a table may have under each convention.
+UNITS = {
+    "complex": ("µm²",),
+    "relative": ("",),
+    "cubic": ("µm³",),
+    "cosine": ("µm²", ""),
+    "relative-cosine": ("",),
+}
+FLAT_FROM = 5  # the mode from which a sphere and a plane differ by less than a tenth
+SLACK = 0.25  # of a mode number, since q R is whole only if the radius is exact
+
+
+def check(options: Options) -> None:
+    """The radius turns mode numbers into wavenumbers, and sets the contour's length."""
+    if options.radius is None:
+        raise SettingError("radius", "a contour fit needs the cell's radius, in µm")
+    require_viscosity(options)
+
+
+def _as_complex_modes(options: Options, data: Measurement, radius: float) -> Measurement:
+    """The table as S_n in µm² against q in 1/µm, whatever its convention."""
+    convention = options.convention
+    if convention and data.y_unit not in UNITS[convention]:
+        has = f"is in {data.y_unit}" if data.y_unit else "has no unit"
+        raise InputError(f"{options.table}: its power {has}, so it is not {convention}")
+    factor = {"µm²": 1, "": radius**2, "µm³": 1 / (2 * np.pi * radius)}[data.y_unit]
+    factor /= 4 if "cosine" in (convention or "") else 1
+    q = data.x if data.x_unit else data.x / radius
+    return replace(data.converted(factor, "µm²"), x=q, x_unit="1/µm")
+
+
+def _chosen_modes(options: Options, data: Measurement, radius: float) -> Measurement:
+    """Plain numbers in ``modes`` and ``exclude`` are mode numbers."""
+    n = data.x * radius
+    low, high = options.modes or (0, np.inf)
+    keep = (n >= low - SLACK) & (n <= high + SLACK) & ~excluded(options, n, "", SLACK)
+    data = chosen_rows(options, data, keep)
+    if options.geometry != "sphere":
+        return data
+    note = f"{options.table}: dropped modes below 2, which do not change a sphere's shape"
+    return data.kept(data.x * radius > 2 - SLACK, note)
+
+
+def _series(options: Options, data: Measurement, radius: float, geometry: str) -> Series:
+    @lru_cache(maxsize=2)
+    def waves(q: bytes) -> Waves:
+        lowest = 2 if geometry == "sphere" else 0
+        modes = np.maximum(np.frombuffer(q) * radius, lowest)
+        return contour_waves(modes, radius, geometry, options.outside_viscosity)
+
+    def curve(q: np.ndarray, v: Values) -> np.ndarray:
+        if geometry == "plane" and not v["exposure"]:
+            return theory.contour_spectrum(q, 2 * np.pi * radius, v["kappa"], v["tension"])
+        return camera.variance(waves(q.tobytes()).terms(v), v["exposure"])
+
+    return power_series(options, data, curve, AXES)
+
+
+def model(options: Options, simulated: Measurement | None) -> Model:
+    """A simulated patch is flat and was not filmed, so it has no rivals of those kinds."""
+    radius, geometry = options.radius or 1.0, options.geometry or "plane"
+    if not options.y_unit and (options.convention or "").startswith("relative"):
+        options = options.model_copy(update={"y_unit": "relative"})
+    data = _as_complex_modes(options, simulated or read_table(options, COLUMNS), radius)
+    data, rivals = _chosen_modes(options, data, radius), []
+    lowest = round(data.x.min(initial=np.inf).clip(max=1e9) * radius)
+    if geometry == "plane" and lowest < FLAT_FROM and not simulated:
+        modes = f"modes {max(lowest, 1)} to 4 feel" if lowest < 4 else "mode 4 feels"
+        warning = (
+            f"{modes} the cell's curvature, which the plane leaves out, and that biases the "
+            f"tension. Pass --geometry sphere, or start --modes at {FLAT_FROM}"
+        )
+        if lowest <= 2:  # the plane is off by a third there, whether or not the residuals show it
+            data = replace(data, notes=[*data.notes, warning])
+        else:
+            rivals.append(Rival(warning, parts=[_series(options, data, radius, "sphere")]))
+    rivals += [BLUR] * (options.exposure is None and not simulated)
+    series = _series(options, data, radius, geometry)
+    found = power_model(options, series, ["kappa", "tension"], rivals)
+    if geometry == "plane":
+        return found
+    return replace(found, own={**found.own, "tension": signed_tension(radius)})

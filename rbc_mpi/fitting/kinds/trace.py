@@ -1,0 +1,84 @@
+"""One point's height against time: κ, σ, η and the noise, from all its frequencies."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from ...config.schema import SettingError
+from ...tables import Table, from_columns
+from ..model import SCAN_STEPS, Model
+from ..options import Options
+from ..parameters import Values
+from ..readers.measurement import Measurement
+from ..readers.trace import read_trace
+from ..recording import RECORDING_SETTINGS, Recorded, recording_model, require_instrument, screened
+from ..waves import point_waves
+
+USES = (*RECORDING_SETTINGS, "area", "x", "y")
+SHOWN_AVERAGES = 10  # about the fewest values behind a point of the plot
+
+
+def check(options: Options) -> None:
+    """A plane may be unbounded, but a sphere needs a size."""
+    require_instrument(options)
+    if options.geometry != "plane" and options.cell_area == math.inf:
+        raise SettingError("radius", "a trace on a sphere needs the cell's radius, in µm")
+
+
+class Trace(Recorded):
+    """Its signal has one column."""
+
+    FINENESS = 100  # millions of samples measure the spectrum to a part in a thousand
+
+    def table(self, values: Values) -> Table:
+        """The one-sided PSD. The lowest bins are joined, or their errors would hide the rest."""
+        averages, to_psd = self.spectrum.averages, 2 / self.recording.rate
+        starts = np.unique(np.cumsum(averages) // SHOWN_AVERAGES, return_index=True)[1]
+        joined = np.add.reduceat(averages, starts)
+        frequency, power, expected = (
+            np.add.reduceat(averages * column, starts) / joined
+            for column in (
+                self.spectrum.frequency,
+                self.spectrum.power[0],
+                self.expected(values)[0],
+            )
+        )
+        names = {"kind": "trace", "x_unit": "Hz", "y_unit": "µm²/Hz", "x": frequency}
+        rows = from_columns(
+            series="data",
+            **names,
+            y=to_psd * power,
+            y_error=to_psd * power / np.sqrt(joined),
+            residual=np.log(power / expected),
+            residual_error=1 / np.sqrt(joined),
+            x_name="frequency",
+            y_name="one-sided PSD",
+        )
+        return rows + from_columns(series="fit", **names, y=to_psd * expected)
+
+    def other_ranges(self) -> Iterator[tuple[str, float, Self]]:
+        frequency = self.spectrum.frequency
+        ends = np.geomspace(frequency[0], frequency[-1], 2 * SCAN_STEPS + 4)
+        for end, places, side in [
+            ("lowest", ends[:SCAN_STEPS], 1),
+            ("highest", ends[-SCAN_STEPS:], -1),
+        ]:
+            for place in places:
+                if (bins := side * (frequency - place) >= -1e-9 * place).sum() >= 8:
+                    yield end, place, self.narrowed(self.modes, bins)
+
+
+def model(options: Options, simulated: Measurement | None) -> Model:
+    """On an unbounded plane, only κη² can be fitted."""
+    height, first = read_trace(options)
+    recording = screened(options, height[:, None], height[:, None], first)
+    area, geometry = options.cell_area, options.geometry or "sphere"
+    waves = point_waves(area, geometry, options.outside_viscosity)
+    radius = math.sqrt(area / (4 * math.pi)) if geometry == "sphere" else None
+    only = np.zeros(1, int)
+    found = recording_model(options, recording, Trace, lambda _: only, lambda _: waves, 1, radius)
+    # One point barely parts κ from η, so the final search starts afresh, from many places.
+    return replace(found, guesses={}, ridge=area == math.inf)

@@ -1,0 +1,80 @@
+"""The parameters of fits: their units, their ranges, and the coordinates that the search uses."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Values = Mapping[str, float]
+
+
+class Parameter(NamedTuple):
+    """A quantity that a fit can vary or hold.
+
+    A positive parameter is searched in its logarithm. One that may be zero or negative has a
+    ``scale``, and is searched in asinh((value/scale)^power), which is linear through zero and
+    logarithmic far from it.
+
+    Args:
+        unit: In kT, µm, s and mM.
+        si_unit: The same in SI.
+        low: The search's lower bound, far outside any real membrane's range.
+        high: Its upper bound.
+        usual: The range that membranes have. A fitted value far outside it is warned of.
+        scale: Where the coordinate turns from linear to logarithmic, or 0 for a logarithm.
+        power: 2 for an amplitude, whose square is what the data see.
+    """
+
+    unit: str
+    si_unit: str
+    low: float
+    high: float
+    usual: tuple[float, float] | None = None
+    scale: float = 0.0
+    power: int = 1
+
+    def coordinate(self, value: Any) -> Any:
+        """The search's coordinate at a value."""
+        if not self.scale:
+            return np.log(value)
+        return np.arcsinh(np.sign(value) * np.abs(value / self.scale) ** self.power)
+
+    def value(self, coordinate: Any) -> Any:
+        """The inverse of :meth:`coordinate`."""
+        if not self.scale:
+            return np.exp(coordinate)
+        return self.scale * np.sign(coordinate) * np.abs(np.sinh(coordinate)) ** (1 / self.power)
+
+
+# The usual ranges are generous. κ spans surfactant films to gel-phase bilayers, σ ends at about
+# 10 mN/m, where a bilayer tears, and η runs from a fifth of water's to 4 Pa s.
+PARAMETERS = {
+    "kappa": Parameter("kT", "J", 1e-3, 1e6, usual=(0.5, 2000)),
+    "tension": Parameter("kT/µm²", "N/m", 1e-4, 1e8, usual=(-np.inf, 2.5e6)),
+    "viscosity": Parameter("kT s/µm³", "Pa s", 1e-4, 1e6, usual=(0.05, 1000)),
+    "confinement": Parameter("kT/µm⁴", "J/m⁴", 1e-4, 1e10),
+    "n_c": Parameter("mM", "mol/m³", 1e-4, 1e4),
+    "tau_cd": Parameter("s", "s", 1e-6, 1e3),
+    # This is fitted only to see whether it would explain a misfit.
+    "exposure": Parameter("s", "s", 1e-7, 10),
+    # These are never fitted, but can be set.
+    "spring": Parameter("kT/µm²", "N/m", 1e-4, 1e8),
+    "diffusion": Parameter("µm²/s", "m²/s", 1e-6, 1e4),
+    "spacing": Parameter("µm", "m", 1e-3, 10),
+    "length": Parameter("µm", "m", 0.1, 100),
+}
+
+
+def signed_tension(radius: float) -> Parameter:
+    """The tension of a closed membrane of this radius in µm, which may be slightly negative."""
+    return PARAMETERS["tension"]._replace(low=-1e8, scale=50 / radius**2)
+
+
+def noise_floor(unit: str, least: float) -> Parameter:
+    """A constant added to a table's power, whose smallest value is ``least`` in ``unit``."""
+    return Parameter(unit, unit.replace("µ", ""), 0.0, 1e4 * least, scale=least / 100)
+
+
+def tracking_noise(largest: float) -> Parameter:
+    """The rms error of one tracked position, which the data allow up to about ``largest`` µm."""
+    return Parameter("µm", "m", 0.0, 30 * largest, scale=largest / 10, power=2)

@@ -1,0 +1,117 @@
+"""The periodogram of a recording that has gaps and drifts, in bins of frequency.
+
+Whittle's likelihood takes the periodogram's values as independent and exponentially distributed.
+Three steps make that nearly true of a real recording:
+
+1. A polynomial takes off the mean shape and the drift, and the lowest frequencies are left out.
+2. Each mode is whitened, y(t) = c(t) − a c(t − 1), so that its strong, slow part cannot leak into
+   its weak, fast part through the ends and the gaps. The filter is divided out again afterwards.
+3. Gaps are filled with zeros. What that does to the periodogram's mean is known from the gaps' own
+   autocorrelation, and is allowed for.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+TREND_NODES = 4000  # the polynomial is fitted to the means of this many blocks of frames
+GAP_LAGS = 64  # beyond which one gap says nothing about another
+
+
+class Periodogram(NamedTuple):
+    """Binned powers. Their mean is the signal's spectrum, plus ``leak``.
+
+    Args:
+        frequency: [bin], in Hz.
+        averages: [bin], how many independent values were averaged.
+        width: [bin], the share of all frequencies, positive and negative, that lie in it.
+        power: [mode, bin], in µm²: |Σ c(t) e^(iθt)|²/M.
+        leak: [mode, bin], what the gaps have moved there from other frequencies.
+    """
+
+    frequency: np.ndarray
+    averages: np.ndarray
+    width: np.ndarray
+    power: np.ndarray
+    leak: np.ndarray
+
+    def part(self, modes: np.ndarray, bins: np.ndarray | slice) -> "Periodogram":
+        """Only these modes and bins."""
+        of_bins = self.frequency[bins], self.averages[bins], self.width[bins]
+        return Periodogram(*of_bins, self.power[modes][:, bins], self.leak[modes][:, bins])
+
+
+def detrended(signal: np.ndarray, good: np.ndarray, degree: int) -> np.ndarray:
+    """``signal[frame, mode]`` less its best polynomial, and zero in frames that are not good."""
+    left, times = np.where(good[:, None], signal, 0), np.linspace(-1, 1, len(good))
+    starts = np.arange(0, len(good), max(1, len(good) // TREND_NODES))
+    counts = np.add.reduceat(good, starts, dtype=int)
+    sums, places = (np.add.reduceat(v, starts)[counts > 0] for v in (left, good * times))
+    counts = counts[counts > 0]
+    basis = np.polynomial.legendre.legvander(places / counts, degree) * np.sqrt(counts)[:, None]
+    weights = np.linalg.lstsq(basis, sums / np.sqrt(counts)[:, None], rcond=1e-8)[0]
+    nodes = np.linspace(-1, 1, min(len(good), 4 * TREND_NODES))
+    for mode, trend in enumerate(np.polynomial.legendre.legval(nodes, weights)):
+        left[:, mode] -= good * np.interp(times, nodes, trend)
+    return left
+
+
+def _bin_edges(lowest: int, size: int, fineness: int) -> np.ndarray:
+    """Bins grow in proportion to the frequency, up to a 1/fineness of the whole range."""
+    edges, end = [lowest], (size + 1) // 2
+    while edges[-1] < end:
+        edges.append(edges[-1] + max(1, round(min(5 * edges[-1], end) / fineness)))
+    return np.minimum(edges, end)
+
+
+def periodogram(
+    signal: np.ndarray,
+    good: np.ndarray,
+    rate: float,
+    cycles: int,
+    fineness: int,
+    wanted: Callable[[np.ndarray], np.ndarray],
+) -> Periodogram:
+    """The binned periodogram of each mode.
+
+    Args:
+        signal: [frame, mode] in µm, complex for a contour's modes and real for a height.
+        good: Which frames to use.
+        rate: Frames a second.
+        cycles: What changes more slowly than this many cycles in the recording is drift.
+        fineness: Bins are narrower by this factor than the whole range of frequencies.
+        wanted: Says which of an array of frequencies in Hz to keep.
+    """
+    inside = slice(good.argmax(), len(good) - good[::-1].argmax())
+    good, left = good[inside], detrended(signal[inside], good[inside], cycles + 2)
+    pairs = good[1:] & good[:-1]
+    size, used = fft.next_fast_len(pairs.size), pairs.sum()
+    is_complex = np.iscomplexobj(signal)
+
+    edges = _bin_edges(int(np.ceil(cycles * size / pairs.size)), size, fineness)
+    index = np.arange(edges[0], edges[-1])
+    index = index[wanted(index * rate / size)]
+    starts = np.unique(np.searchsorted(index, edges[:-1]))
+    starts = starts[starts < index.size]
+    count = np.diff(starts, append=index.size)
+    theta = 2 * np.pi / size * np.add.reduceat(index, starts) / count
+
+    lags = np.arange(min(GAP_LAGS, size // 8))
+    overlap = fft.irfft(np.abs(fft.rfft(pairs, size)) ** 2, size)[: 2 * lags.size] / used
+    far = overlap[lags.size :].mean()  # the share of the signal's covariance that the gaps leave
+    excess = (1 - far / np.maximum(overlap[lags], 1e-3)) * np.where(lags, 2, 1)
+
+    power, leak = np.empty((2, signal.shape[1], theta.size))
+    for mode, series in enumerate(left.T):
+        earlier, later = series[:-1] * pairs, series[1:] * pairs
+        memory = np.vdot(earlier, later).real / (np.vdot(earlier, earlier).real + 1e-300)
+        memory = float(np.clip(memory, 0, 1))
+        white = np.abs(fft.fft(later - memory * earlier, size)) ** 2 / used
+        gain = far * (1 + memory**2 - 2 * memory * np.cos(theta))
+        power[mode] = np.add.reduceat(white[index] + white[-index], starts) / (2 * count * gain)
+        covariance = fft.rfft(white)[lags].real / size
+        leak[mode] = np.cos(np.outer(theta, lags)) @ (excess * covariance) / gain
+    independent = (2 if is_complex else 1) * count * used / size
+    return Periodogram(theta * rate / (2 * np.pi), independent, 2 * count / size, power, leak)

@@ -1,0 +1,208 @@
+"""A large block of numbers in a text file or a workbook: a movie's contours, or a trace.
+
+The first lines show how the file is written, and pandas then reads all of it at speed.
+"""
+
+import csv
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...config.reader import decode, read_bytes
+from ...errors import InputError
+from .columns import Reading, with_units
+from .numbers import MISSING, decimal_mark, is_number, parse
+from .sheets import COMMENT, COMMENT_MARK, UNCALCULATED, Line, read_sheets, split_like_a_header
+
+MAX_BYTES = 500_000_000
+HEAD_LINES = 600  # in which the numbers must have begun
+LOOKED_AT = 12  # cells of a line, to tell whether it holds data
+REMARK = re.compile(rf"(?m)^ *{COMMENT_MARK}.*")
+
+
+class Block(NamedTuple):
+    """``values[row, column]``, with NaN where one is missing. Without a header, names are ''."""
+
+    names: list[str]
+    values: np.ndarray
+    lines: np.ndarray  # the number of each row's line
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return [cell.strip('"') for cell in line.split()]
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def _separator(lines: list[str]) -> str | None:
+    """The mark between the numbers of these lines, or None for spaces."""
+    for mark in "\t;|":
+        if sum(mark in line.strip() for line in lines) > len(lines) / 2:
+            return mark
+    if sum("," in line for line in lines) <= len(lines) / 2:
+        return None
+    if any(re.match(r"\s*[-+.\d]*,\d+\S*\s+[-+\d]", line) and ", " not in line for line in lines):
+        return None  # decimal commas between spaces
+    pairs = [re.fullmatch(r"\s*([-+]?\d+)(?:,\d+(?:[eE][-+]?\d+)?)?\s*", line) for line in lines]
+    whole = [int(pair[1]) for pair in pairs if pair]
+    one_column = len(whole) > 0.9 * len(lines) and np.any(np.diff(whole) <= 0)
+    return None if one_column else ","
+
+
+def _text_of(path: Path, sheet: str | None) -> str:
+    """The file's text. A workbook becomes tab-separated, with each row on its own line."""
+    if path.is_file() and path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e6:g} MB for text")
+    raw = read_bytes(path, min(path.stat().st_size, MAX_BYTES) if path.is_file() else MAX_BYTES)
+    if not raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return decode(raw, path)
+    sheets = [one for one in read_sheets(path) if sheet in (None, one.name)]
+    if not sheets:
+        raise InputError(f"{path}: has no sheet '{sheet}'")
+    filled = [one for one in sheets if len(one.lines) > 50] or sheets[:1]
+    if len(filled) > 1:
+        names = ", ".join(str(one.name) for one in filled)
+        raise InputError(f"{path}: the sheets {names} all hold data: choose with --sheet")
+    rows = {row.number: "#" * row.comment + "\t".join(row.cells) for row in filled[0].lines}
+    empty = "\t" * max((len(row.cells) - 1 for row in filled[0].lines), default=0)
+    return "\n".join(rows.get(number, empty) for number in range(1, max(rows, default=0) + 1))
+
+
+class _Form:
+    """How a file's lines are written, judged from some that hold data."""
+
+    def __init__(self, path: Path, head: list[str], reading: Reading) -> None:
+        numeric = re.compile(r"(?:^|[\s,;|\"'])[-+]?\.?\d")
+        numbered = [(n, line) for n, line in enumerate(head, 1) if numeric.search(line)]
+        numbered = [(n, line) for n, line in numbered if not COMMENT.match(line)]
+        sample = numbered[len(numbered) // 2 :][:20]
+        if not sample:
+            raise InputError(f"{path}: has no numbers in its first {HEAD_LINES} lines")
+        self.separator = _separator([line for _, line in sample])
+        rows = [_cells(line, self.separator) for _, line in sample]
+        self.width = int(np.median([len(row) for row in rows]))
+        firsts = range(min(self.width, LOOKED_AT))
+        counts = [sum(i < len(row) and is_number(row[i]) for row in rows) for i in firsts]
+        self.numeric = [i for i in firsts if counts[i] > len(rows) / 2]
+        cells = [(n, c) for (n, _), row in zip(sample, rows, strict=True) for c in row[:LOOKED_AT]]
+        try:
+            self.decimal = reading.decimal or decimal_mark(cells, "say which with --decimal")
+        except ValueError as problem:
+            # Radii such as 4,012 are common, and a mistake of 1000 in them is found later.
+            if "could be" not in problem.args[1] or any("." in cell for _, cell in cells):
+                raise InputError(f"{path}, line {problem.args[0]}: {problem.args[1]}") from None
+            self.decimal = ","
+
+    def holds_data(self, line: str) -> bool:
+        """Whether a line starts like a row of numbers, and not like a title or a header."""
+        row = _cells(line, self.separator)
+        cells = [row[i] for i in self.numeric if i < len(row) and row[i].lower() not in MISSING]
+        enough = 2 * len(row) > self.width and bool(cells) and not COMMENT.match(line)
+        return enough and all(re.match(r"['=\"]*[-+]?[.,]?\d", cell) for cell in cells)
+
+    def header(self, above: list[str]) -> list[str]:
+        """The columns' names, from the lines above the first numbers."""
+        found = []
+        for line in above[-10:]:
+            text = line[mark.end() :] if (mark := COMMENT.match(line)) else line
+            cells = _cells(text, self.separator)
+            if self.separator is None and len(cells) != self.width:
+                cells = split_like_a_header(text.strip().strip('"'), self.width) or cells
+            if len(cells) == self.width - 1 > 0 and not mark:  # R leaves out its row numbers' name
+                cells = ["", *cells]
+            if 2 * sum(cell.lower() not in MISSING for cell in cells) >= self.width:
+                found += [Line(0, cells)] * (
+                    len(cells) >= self.width and not any(cells[self.width :])
+                )
+        if not found:
+            return [""] * self.width
+        units = found[1:] and all(len(c) < 9 or c[0] in "([" for c in found[-1].cells)
+        return ((units and with_units(*found[-2:])) or found[-1]).cells[: self.width]
+
+
+def _as_numbers(path: Path, column: Any, decimal: str, lines: np.ndarray) -> np.ndarray:
+    """A column that pandas has left as text. It is all NaN if it holds labels."""
+    import pandas as pd
+
+    text = column.fillna("").astype(str).str.strip()
+    swapped = text.str.translate(str.maketrans(",.", ".,")) if decimal == "," else text
+    values = np.array(pd.to_numeric(swapped, errors="coerce"), float)
+    if (words := text.str.lower()).isin(["true", "false", ""]).all():
+        return np.array(words.map({"true": 1.0, "false": 0.0}), float)
+    if not any(map(is_number, text.iloc[:HEAD_LINES])):
+        return np.full(len(text), np.nan)
+    for row in np.flatnonzero(np.isnan(values) & ~words.isin(MISSING)):
+        cell, place = text.iloc[row], f"{path}, line {lines[row]}"
+        if cell == UNCALCULATED:
+            raise InputError(f"{place}: its formulas have no stored values. Open it and save it")
+        if (value := parse(cell, decimal)) is None:
+            raise InputError(f"{place}: '{cell[:40]}' is not a number")
+        values[row] = value
+    return values
+
+
+def _parsed(path: Path, body: bytes, form: _Form, first_line: int) -> tuple[np.ndarray, np.ndarray]:
+    import pandas as pd
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about columns of mixed types
+            frame = pd.read_csv(
+                io.BytesIO(body),
+                sep=form.separator or r"\s+",
+                decimal=form.decimal,
+                header=None,
+                names=range(form.width + 2),  # room for separators at the ends of lines
+                index_col=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except pd.errors.ParserError as error:
+        number = re.search(r"(?:line|row) (\d+)", str(error))
+        place = f"{path}, line {int(number[1]) + first_line - 1}" if number else path
+        cause = "a quotation mark is not closed" if "EOF" in str(error) else "has too many cells"
+        raise InputError(f"{place}: {cause}") from None
+    lines, values = first_line + np.arange(len(frame)), np.empty(frame.shape, order="F")
+    for i, (_, column) in enumerate(frame.items()):
+        plain = column.dtype.kind in "biuf"
+        values[:, i] = column if plain else _as_numbers(path, column, form.decimal, lines)
+    if (longer := ~np.isnan(values[:, form.width :]).all(axis=1)).any():
+        raise InputError(f"{path}, line {lines[longer][0]}: has more numbers than the other lines")
+    return values[:, : form.width], lines
+
+
+def read_block(path: Path, reading: Reading) -> Block:
+    """The numbers in a table. A row of empty cells is kept, since it may be a lost frame."""
+    text = _text_of(path, reading.sheet).rstrip()
+    head = text[:20_000_000].split("\n", HEAD_LINES)[:HEAD_LINES]
+    try:
+        form = _Form(path, head, reading)
+        first = next((i for i, line in enumerate(head) if form.holds_data(line)), None)
+        if first is None:
+            raise InputError(f"{path}: has no row of numbers in its first {HEAD_LINES} lines")
+        names, end = form.header(head[:first]), len(text)
+        while not form.holds_data(text[(cut := text.rfind("\n", 0, end)) + 1 : end]):
+            end = cut  # a footer
+    except csv.Error as error:
+        raise InputError(f"{path}: cannot be split into cells: {error}") from None
+    body = text[sum(len(line) + 1 for line in head[:first]) : end]
+    del text
+    raw = (REMARK.sub(" ", body) if any(mark in body for mark in "#%/!") else body).encode()
+    values, lines = _parsed(path, raw, form, first + 1)
+
+    # A blank line means nothing, except in a single column, where it is an empty cell.
+    ends = np.flatnonzero(np.frombuffer(raw + b"\n", np.uint8) == ord("\n"))
+    lengths = np.diff(ends, prepend=-1) - 1
+    if lengths.size != len(values):
+        raise InputError(f"{path}: a quotation mark is not closed on its line")
+    empty = np.isnan(values).all(axis=1)
+    blank = empty & (lengths <= (form.width > 2))
+    if form.width == 1 and blank.mean() < 0.3:
+        blank = empty & (lengths == 1)  # only what was a remark
+    return (
+        Block(names, values[~blank], lines[~blank]) if blank.any() else Block(names, values, lines)
+    )

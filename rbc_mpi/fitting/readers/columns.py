@@ -1,0 +1,191 @@
+"""Find a measurement's columns in a lab's table."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import ConfigDict, Field
+
+from ...config.schema import Section, choice
+from ...errors import InputError
+from .numbers import is_number
+from .quantities import ERROR, RELATIVE, Layout, Quantity, split_header
+from .sheets import Line, Sheet, read_sheets
+
+HEADER_WITHIN = 500  # lines from the top
+OWN_SPECTRUM = ["m", "n", "k", "power", "power_error"]  # as `rbc-mpi spectrum` prints it
+Text = Annotated[str | None, Field(max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f\u2028\u2029]*$")]
+
+
+class Reading(Section):
+    """What a table may leave unsaid. Columns are given by name, or by number from 1."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    x: Text = None
+    y: Text = None
+    error: Text = None
+    x_unit: Text = None
+    y_unit: Text = None
+    sheet: Text = None
+    decimal: Annotated[Literal[".", ","] | None, choice(point=".", comma=",")] = None
+
+    def advice(self, by_flag: str, by_editing: str) -> str:
+        """What a message tells the user to do: pass a flag, if flags reach this table."""
+        return by_flag
+
+
+class WithoutFlags(Reading):
+    """For a table that no flag reaches, such as a joint fit's second one, or an overlay."""
+
+    def advice(self, by_flag: str, by_editing: str) -> str:
+        return by_editing
+
+
+class Columns(NamedTuple):
+    """Where the columns are. Without a header, ``header`` is an empty line before the data."""
+
+    header: Line
+    x: list[int]
+    y: list[int]
+    errors: list[int]
+    body: list[Line]
+
+    @property
+    def points(self) -> int:
+        rows = (line for line in self.body[:HEADER_WITHIN] if not line.comment)
+        return sum(all(is_number(cell_at(row, i[0])) for i in (self.x, self.y)) for row in rows)
+
+
+def cell_at(line: Line, index: int) -> str:
+    """A line's cell in this column, which is empty beyond the line's end."""
+    return line.cells[index] if index < len(line.cells) else ""
+
+
+def _candidates(cells: list[str], quantity: Quantity, chosen: str | None) -> list[int]:
+    """The columns that a flag picks, else those with a fitting name, else with a fitting unit."""
+    parts = [split_header(cell) for cell in cells]
+    if chosen:
+        wanted = chosen.strip().lower()
+        named = [i for i, c in enumerate(cells) if wanted in (c.lower(), parts[i][0].lower())]
+        return named or [i for i in range(len(cells)) if wanted.lstrip("0") == str(i + 1)]
+    values = [i for i, (name, _) in enumerate(parts) if not ERROR.search(name)]
+    named = [i for i in values if quantity.named_by(parts[i][0])]
+    with_unit = [i for i in values if (unit := parts[i][1]) and quantity.unit_for(unit)]
+    return [i for i in named if i in with_unit] or named or with_unit
+
+
+def _error_columns(cells: list[str], layout: Layout, chosen: str | None) -> list[int]:
+    across, up = layout
+    if chosen:
+        return [] if chosen.lower() == "none" else _candidates(cells, up, chosen)
+    errors = {i: split_header(c) for i, c in enumerate(cells) if ERROR.search(split_header(c)[0])}
+    fitting = [
+        i
+        for i, (name, unit) in errors.items()
+        if unit in (None, "", "%") or up.unit_for(unit or "") is not None
+        if up.named_by(name) or not across.named_by(name)
+    ]
+    return [i for i in fitting if up.named_by(errors[i][0])] or fitting
+
+
+def with_units(header: Line, below: Line) -> Line | None:
+    """The header joined with a row of units below it, if there is one."""
+    named = [cell for cell in below.cells if cell not in ("", "1")]  # 1 is a pure number's unit
+    if not named or any(map(is_number, named)):
+        return None
+    is_header = any(re.search(r"^\w.* ([(\[]|/ )", cell) for cell in below.cells)
+    if is_header or any(split_header(cell)[1] for cell in header.cells):
+        return None
+    units = (
+        re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell_at(below, i)) for i in range(len(header.cells))
+    )
+    cells = [f"{c} [{unit}]" if unit else c for c, unit in zip(header.cells, units, strict=True)]
+    return header._replace(cells=cells)
+
+
+def _find_columns(sheet: Sheet, layout: Layout, reading: Reading) -> Columns | None:
+    """The last line that names both columns before their numbers start."""
+    lines, found = [line for line in sheet.lines if any(line.cells)], None
+    for index, line in enumerate(lines[:HEADER_WITHIN]):
+        if found and not line.comment and found._replace(body=[line]).points:
+            return found
+        body = lines[index + 1 :]
+        if (
+            not found
+            and not line.comment
+            and len(line.cells) > 1
+            and all(map(is_number, line.cells))
+        ):
+            line, body = Line(line.number, [""] * len(line.cells)), lines[index:]
+            reading = reading.model_copy(update={"x": reading.x or "1", "y": reading.y or "2"})
+            if index and len(lines[index - 1].cells) == len(line.cells) and not reading.x_unit:
+                return None  # a header that names other things
+        elif line.cells[:5] == OWN_SPECTRUM:
+            line = line._replace(cells=["m", "n", "k (1/µm)", "power (µm⁶)", *line.cells[4:]])
+        elif body and not body[0].comment and (joined := with_units(line, body[0])):
+            line, body = joined, body[1:]
+        across, up = layout
+        x = _candidates(line.cells, across, reading.x)
+        y = [i for i in _candidates(line.cells, up, reading.y) if [i] != x]
+        if x and y and not (found and index < len(lines) - len(found.body)):
+            found = Columns(line, x, y, _error_columns(line.cells, layout, reading.error), body)
+            if not any(line.cells):
+                return found
+    return found
+
+
+def choose_columns(path: Path, layout: Layout, reading: Reading, notes: list[str]) -> Columns:
+    """The columns of a table with this layout. What is passed over is added to ``notes``."""
+    sheets = read_sheets(path)
+    if reading.sheet and not (sheets := [s for s in sheets if s.name == reading.sheet]):
+        raise InputError(f"{path}: has no sheet '{reading.sheet}'")
+    found = [(s.name, columns) for s in sheets if (columns := _find_columns(s, layout, reading))]
+    if len(names := [name for name, columns in found if name and columns.points]) > 1:
+        advice = reading.advice("choose with --sheet", "keep only one of them")
+        raise InputError(f"{path}: the sheets {', '.join(names)} all fit: {advice}")
+    if not found:
+        across, up = layout
+        line = next((line.number for s in sheets for line in s.lines if any(line.cells)), 1)
+        raise InputError(
+            f"{path}, line {line}: no header from here on names the columns "
+            f"'{reading.x or across.name}' and '{reading.y or up.name}'. Write one like "
+            f"'{across.example}, {up.example}'"
+            + reading.advice(", or choose columns with --x and --y", "")
+        )
+    columns = max((columns for _, columns in found), key=lambda one: one.points)
+    place = f"{path}, line {columns.header.number}"
+    for flag, indices in [("x", columns.x), ("y", columns.y), ("error", columns.errors)]:
+        if len(indices) > 1:
+            names = [f"'{columns.header.cells[i]}'" for i in indices]
+            advice = reading.advice(f"choose with --{flag}", "keep only one of them")
+            raise InputError(f"{place}: {' and '.join(names)} both fit: {advice}")
+    if not columns.errors and (reading.error or "none").lower() != "none":
+        raise InputError(f"{place}: no column '{reading.error}'")
+    filled = [i for i in columns.errors if any(cell_at(line, i) for line in columns.body)]
+    if filled != columns.errors:
+        notes.append(f"{place}: the column of errors is empty, so there are no error bars")
+    spare = set(range(len(columns.header.cells))) - {*columns.x, *columns.y}
+    if spare and not any(columns.header.cells) and not reading.error:
+        number = min(spare) + 1
+        advice = reading.advice(f"pass --error {number}", "name it 'error' in a header")
+        notes.append(f"{place}: column {number} is not used. If it is the error of y, {advice}")
+    return _percent_in_header(path, columns._replace(errors=filled))
+
+
+def _percent_in_header(path: Path, columns: Columns) -> Columns:
+    """Move the sign of cells such as '10%' into their header, where it counts once."""
+    headers, lines = list(columns.header.cells), [line for line in columns.body if not line.comment]
+    for index in (*columns.x, *columns.y, *columns.errors):
+        numbers = [line for line in lines if is_number(cell_at(line, index))]
+        signed = [line for line in numbers if line.cells[index].endswith("%")]
+        name, unit = split_header(headers[index])
+        if not signed or unit in ("%", "percent"):
+            continue
+        cell = f"{path}, line {signed[0].number}: '{signed[0].cells[index]}' is in per cent"
+        if unit and not RELATIVE.search(unit) and unit not in ("1", "-"):
+            raise InputError(f"{cell}, but its header says '{unit}'")
+        if len(signed) < len(numbers):
+            raise InputError(f"{cell}, and other cells of its column are not")
+        headers[index] = f"{name} [%]"
+    return columns._replace(header=columns.header._replace(cells=headers))

@@ -1,0 +1,69 @@
+"""The quantities in a table's columns, and how its headers name them."""
+
+import re
+from dataclasses import dataclass
+
+from ...config.units import convert
+
+RELATIVE = re.compile(r"(?i)\b(?:rel|relative|normali[sz]ed|norm|ratio|fold|dimensionless)\b")
+PURE_NUMBERS = ("", "1", "-", "mode", "modes", "mode number")  # as units
+ERROR = re.compile(
+    r"(?i)\b(?:err|errors?|std|stderr|stdev|sd|se|sem|sigma|uncertainty)\b|±|\+/-|^[σδ]"
+)
+TRANSFORMED = re.compile(
+    r"(?i)\b(?:log\d*|lg|ln|sqrt|db)\b|√|\b1e[-+]?\d|\b10\s*(?:\^|\*\*|[⁻¹²³⁴-⁹])"
+)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column: a pattern for its names, and the units that it may convert to ('' if none)."""
+
+    name: str
+    pattern: str
+    units: tuple[str, ...]
+    example: str
+    zero_allowed: bool = False
+
+    def named_by(self, name: str) -> bool:
+        return bool(re.search(rf"(?i)(?<![^\W_])(?:{self.pattern})(?![^\W\d_])", name))
+
+    def unit_for(self, given: str) -> str | None:
+        """The one of our units that ``given`` converts to."""
+        if given.strip().lower() in PURE_NUMBERS or RELATIVE.search(given):
+            return "" if "" in self.units else None
+        for unit in self.units:
+            try:
+                convert(1.0, given, unit)
+            except ValueError:
+                continue
+            return unit
+        return None
+
+
+Layout = tuple[Quantity, Quantity]  # a table's x and y
+
+WAVE_NAMES = "k|q|qx|wave ?(?:number|vector)"
+POWER_NAMES = "power|spectrum|amplitude|mean[ -]square|msa|variance|fluctuations?|h|hk|hq|u"
+WAVENUMBER = Quantity("wavenumber", WAVE_NAMES, ("1/µm",), "k (1/um)")
+
+
+def split_header(cell: str) -> tuple[str, str | None]:
+    """The name and unit of 'q (1/m)', 'ATP [mM]', 'PSD / nm^2 Hz^-1', 'f in Hz' or 'atp_mM'."""
+    cell = cell[:200].strip()
+    patterns = (
+        r"(.*?)\s*\[(.*)\]",
+        r"(.*?)\s+/\s+(.+)",
+        r"(.*?)\s*\(((?:[^()]|\([^()]*\))*)\)",
+        r"(.*?)(?:,\s*|\s+in\s+|(?<![+])/)(.+)",
+        r"(.*)_([nuµμ]?m\d?|[muµμ]M|k?Hz|cP)",
+    )
+    for pattern in patterns:
+        if match := re.fullmatch(pattern, cell):
+            return match[1].replace("_", " "), match[2].strip()
+    name = cell.replace("_", " ")
+    if re.search(r"(?i)%|\b(?:percent|pct)\b", name):
+        return name, "%"
+    return name, "" if RELATIVE.search(name) or re.fullmatch(
+        r"(?i)mode( number| n)?", name
+    ) else None

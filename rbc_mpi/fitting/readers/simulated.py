@@ -1,0 +1,59 @@
+"""A simulation's spectrum, contour or PSD as a measurement to fit."""
+
+import math
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...analysis.estimators import Spectrum
+from ...analysis.heights import Contour, Curve, PointPSD
+from ...errors import InputError
+from .measurement import Measurement, box_area, mirror_images
+
+KINDS = {Spectrum: "spectrum", Contour: "contour", PointPSD: "psd"}
+
+
+def is_stored_run(kind: str, file: str | PathLike[str]) -> bool:
+    """Whether a table's fit has been given an HDF5 file, which can then only be a result."""
+    with suppress(OSError), Path(file).open("rb") as opened:
+        return kind in KINDS.values() and opened.read(4) == b"\x89HDF"
+    return False
+
+
+def simulated_measurement(kind: str, source: object) -> tuple[Measurement | None, dict[str, Any]]:
+    """A simulation's points, and the options that its box settles. None for any other file."""
+    if isinstance(source, str | PathLike):
+        if not is_stored_run(kind, source):
+            return None, {}
+        from ...api import load
+
+        try:
+            return simulated_measurement(kind, load(source))
+        except InputError as error:
+            raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
+    if hasattr(source, "spectrum"):  # a Result, whose module is slow to load
+        if kind not in KINDS.values():
+            raise InputError(f"table: a simulation gives a spectrum, contour or psd, and no {kind}")
+        source = getattr(source, kind)()
+    if not isinstance(source, Spectrum | Curve):
+        raise InputError(
+            "table: expected a file, a Result, or its spectrum(), contour() or psd(), "
+            f"not {source!r:.40}"
+        )
+    if KINDS.get(type(source), kind) != kind or kind not in KINDS.values():
+        raise InputError(f"table: a simulation's {KINDS.get(type(source))}() is no {kind} table")
+    if isinstance(source, Spectrum):
+        keep = ~mirror_images(source.m, source.n)
+        points = (source.k[keep], source.power[keep], source.power_error[keep])
+        area = box_area(source.m, source.n, source.k)
+        return Measurement(*points, "1/µm", "µm⁶", area=area), {}
+    points = (np.array(source.x), np.array(source.y), np.array(source.error))
+    box = getattr(source, "box", None)
+    if kind == "contour":
+        settled = {"radius": box[1] / (2 * math.pi)} if box else {}
+        return Measurement(*points, "1/µm", "µm²"), settled
+    settled = {"sides": "one"} | ({"area": box[0] * box[1]} if box else {})
+    return Measurement(*points, "Hz", "µm²/Hz"), settled

@@ -1,0 +1,115 @@
+"""Synthetic recordings of a quasi-spherical cell, for the benchmark, the tests and the example.
+
+Each spherical harmonic moves in time as its own Ornstein–Uhlenbeck process, and each frame is its
+exact mean over the exposure. No formula of the fits is used, so these recordings can test them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal, special
+
+FORGOTTEN = 14.0  # a harmonic that decays by this many e-folds in a frame has no memory left
+
+
+@dataclass(frozen=True)
+class SyntheticCell:
+    """A cell and its camera, in kT, µm and s. The default is a red cell at 660 frames a second.
+
+    Args:
+        noise: The rms error of each tracked position.
+        static: The size of the resting shape's departure from a circle.
+        drift: The slow motion of each mode, as a multiple of its thermal motion.
+        bad_share: The share of frames that are lost or mistracked.
+    """
+
+    radius: float = 4.0
+    kappa: float = 50.0
+    tension: float = 120.0
+    inside_viscosity: float = 1.45
+    outside_viscosity: float = 0.17
+    frame_rate: float = 660.0
+    exposure: float = 0.8e-3
+    noise: float = 0.012
+    static: float = 0.15
+    drift: float = 2.0
+    bad_share: float = 0.01
+
+    @property
+    def viscosity(self) -> float:
+        """The mean of the two fluids."""
+        return (self.inside_viscosity + self.outside_viscosity) / 2
+
+    def _filmed(
+        self,
+        degree: np.ndarray,
+        weight: np.ndarray,
+        shape: tuple[int, int],
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """[copy, frame]: independent copies of a weighted sum of harmonics, as filmed."""
+        order = degree * (degree + 1.0)
+        energy = (order - 2) * (self.kappa * order + self.tension * self.radius**2)
+        cubic = 2.0 * degree**3 + 3.0 * degree**2
+        drag = self.inside_viscosity * (cubic - 5) + self.outside_viscosity * (cubic + 4)
+        rate, size = (
+            order * energy / (self.radius**3 * drag),
+            self.radius * np.sqrt(weight / energy),
+        )
+
+        # Given its value u when the shutter opens, the exposure's mean is `start` × u plus a
+        # random part, which is correlated with the random part of u at the next opening.
+        x, steps = np.maximum(rate * self.exposure, 1e-4), rate / self.frame_rate
+        start, kick = -np.expm1(-x) / x, np.sqrt(-np.expm1(-2 * steps))
+        random = (2 * x + 4 * np.expm1(-x) - np.expm1(-2 * x)) / x**2
+        shared = x * start**2 * np.exp(np.minimum(x - steps, 0)) / kick
+        slow = (steps - x < FORGOTTEN) & (x < 20 * FORGOTTEN)
+        white = np.where(slow, np.maximum(random - shared**2, 0), start**2 + random) @ size**2
+        seen = np.sqrt(white) * rng.standard_normal(shape)
+        for i in np.flatnonzero(slow):
+            kicks = rng.standard_normal((shape[0], shape[1] + 1))
+            kicks[:, 0] /= kick[i]  # which starts it in equilibrium
+            opening = signal.lfilter([kick[i]], [1, -np.exp(-steps[i])], kicks)[:, :-1]
+            seen += size[i] * (start[i] * opening + shared[i] * kicks[:, 1:])
+        return seen
+
+    def _wandering(self, frames: int, rng: np.random.Generator) -> np.ndarray:
+        """A slope and a slow wave, of order one."""
+        time, (slope, cycles, phase) = np.linspace(-1, 1, frames), rng.uniform(-1, 1, 3)
+        return slope * time + np.sin(np.pi * ((1.5 + cycles) * time + phase)) / 2
+
+    def _bad_frames(self, frames: int, rng: np.random.Generator) -> list[np.ndarray]:
+        return np.array_split(rng.choice(frames, round(self.bad_share * frames), replace=False), 2)
+
+    def movie(self, frames: int, angles: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """Radii [frame, angle] in µm, and the numbers of the frames that are spoilt."""
+        rng, highest = np.random.default_rng(seed), min(angles // 2 - 1, 40)
+        modes = np.zeros((frames, angles // 2 + 1), complex)
+        for n in range(2, highest + 1):
+            degree = np.arange(n, 400, 2)
+            weight = np.abs(special.sph_harm_y(degree, n, np.pi / 2, 0)) ** 2
+            parts = self._filmed(degree, weight / 2, (2, frames), rng)
+            parts += (
+                self.drift * parts.std() * np.array([self._wandering(frames, rng) for _ in "xy"])
+            )
+            modes[:, n] = parts[0] + 1j * parts[1] + 4 * self.static / n**3 * np.exp(2j * n)
+        radii = self.radius + angles * np.fft.irfft(modes, angles)
+        radii += self.noise * rng.standard_normal(radii.shape)
+        lost, mistracked = self._bad_frames(frames, rng)
+        radii[lost] = np.nan
+        for frame in mistracked:  # the tracker follows something else along an arc
+            arc = (rng.integers(angles) + np.arange(rng.integers(2, angles // 6))) % angles
+            radii[frame, arc] += rng.choice([-1, 1]) * rng.uniform(0.1, 0.25) * self.radius
+        return radii, np.sort(np.append(lost, mistracked))
+
+    def trace(self, frames: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """One point's height in µm, and the numbers of the frames that are spoilt."""
+        rng, degree = np.random.default_rng(seed), np.arange(2, 20_000)
+        (height,) = self._filmed(degree, (2 * degree + 1) / (4 * np.pi), (1, frames), rng)
+        size = height.std()
+        height += self.static + self.drift * size * self._wandering(frames, rng)
+        height += self.noise * rng.standard_normal(frames)
+        lost, mistracked = self._bad_frames(frames, rng)
+        height[lost] = np.nan
+        height[mistracked] += rng.choice([-1, 1], mistracked.size) * 15 * size
+        return height, np.sort(np.append(lost, mistracked))
