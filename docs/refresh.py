@@ -5,11 +5,28 @@ import shutil
 import sys
 from pathlib import Path
 
+import rbc_mpi
 from rbc_mpi.study.products import products_of
 from rbc_mpi.study.report import contents
+from rbc_mpi.study.settings import Study
 from rbc_mpi.study.steps import read_study
+from rbc_mpi.tables import plus_minus
 
 DOCS = Path(__file__).parent
+CHOICES = {
+    "contour": [
+        {},
+        {"geometry": "sphere"},
+        {"modes": "5-20"},
+        {"noise": "fit"},
+        {"geometry": "sphere", "modes": "5-20", "noise": "fit"},
+    ],
+    "psd": [{}, {"exclude": "45-55"}, {"noise": "fit"}, {"min": 1}, {"max": 100}, {"sides": "two"}],
+}
+SHOWN = {
+    "contour": {"kappa": ("κ", 1), "tension": ("σ", 1)},
+    "psd": {"kappa_eta2": ("κη²/1000", 1000), "tension": ("σ", 1)},
+}
 
 
 def markdown(rows: list[dict[str, str]]) -> str:
@@ -17,11 +34,28 @@ def markdown(rows: list[dict[str, str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def fill(page: str, parts: list[str]) -> None:
-    """Replace what stands between a page's two markers."""
-    text = "\n\n".join(["<!-- generated -->", *parts, "<!-- end -->"])
+def fill(page: str, parts: list[str], marker: str = "generated") -> None:
+    """Replace what stands between one of a page's markers and its end."""
+    text = "\n\n".join([f"<!-- {marker} -->", *parts, "<!-- end -->"])
     old = (DOCS / page).read_text()
-    (DOCS / page).write_text(re.sub("(?s)<!-- generated -->.*<!-- end -->", lambda _: text, old))
+    (DOCS / page).write_text(re.sub(f"(?s)<!-- {marker} -->.*?<!-- end -->", lambda _: text, old))
+
+
+def choices(study: Study, kind: str) -> str:
+    """The worked examples of one kind, refitted under each choice. † marks a poor fit."""
+    rows = []
+    for change in CHOICES[kind]:
+        flags = " ".join(f"--{key} {value}" for key, value in change.items())
+        row = {"flags": f"`{flags}`" if flags else "none"}
+        for example in (one for one in study.fits if one.kind == kind):
+            settings = example.model_dump(exclude_defaults=True, exclude={"name"})
+            fit = rbc_mpi.fit(**settings | change)
+            for name, (symbol, unit) in SHOWN[kind].items():
+                value, error = (fit.parameters[name][key] / unit for key in ("value", "error"))
+                text = plus_minus(value, error) + " †" * fit.goodness["poor"]
+                row[f"{example.name}: {symbol}"] = text
+        rows.append(row)
+    return markdown(rows)
 
 
 def main(results: Path) -> None:
@@ -38,6 +72,8 @@ def main(results: Path) -> None:
     fill("paper.md", [markdown(verdicts), "## Gallery", *gallery])
     fits = [{key: row[key] for key in ("measurement", "parameters")} for row in found["fits"]]
     fill("fitting.md", [markdown(fits), markdown(found["findings"])])
+    note = "κ is in kT, σ in kT/µm² and κη² in kT³ s²/µm⁶. † marks a trend in the residuals."
+    fill("fitting.md", [*(choices(study, kind) for kind in CHOICES), note], "choices")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -51,6 +52,14 @@ def _turns(registry: Any, given: str, wanted: str) -> float:
 
 def convert(value: Any, given: str, wanted: str, temperature: float = ROOM_TEMPERATURE) -> Any:
     """Convert a number or an array between units. Raises ValueError with the reason."""
+    if given.isupper():  # a header in capitals: NM is no unit of length, but nm is
+        for spelling in (given, given.lower()):
+            with suppress(ValueError):
+                return _convert(value, spelling, wanted, temperature)
+    return _convert(value, given, wanted, temperature)
+
+
+def _convert(value: Any, given: str, wanted: str, temperature: float) -> Any:
     registry = _registry(temperature)
     spelt = _spell(given)
     try:

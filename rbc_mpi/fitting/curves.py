@@ -126,12 +126,18 @@ def read_curves(file: str, choice: dict[str, Any]) -> Curves:
         if not (records := [record for record in records if _matches(record, key, wanted)]):
             raise SettingError("curve", f"{path} has no {key} of {wanted}, only '{there}'")
     for record in records:
-        groups.setdefault(tuple(record.cells.get(key, "") for key in NAMING), []).append(record)
-    curves = [_curve(path, group) for group in groups.values() if len(group) > 1]
-    if not curves:
-        raise InputError(f"{path}: no curve in it has two or more values of p")
+        groups.setdefault(tuple(record.cells.get(key, "").lower() for key in NAMING), []).append(
+            record
+        )
+    for lone, *_ in (group for group in groups.values() if len(group) == 1):
+        raise InputError(f"{path}, line {lone.line}: is its curve's only row; a curve needs two")
+    curves = [_curve(path, group) for group in groups.values()]
     lattices = [c for c in curves if "network" not in c.names]
-    curves = [c for c in lattices if c.names.get("lattice") == "hexagonal"] or lattices or curves
+    curves = (
+        [c for c in lattices if c.names.get("lattice", "").lower() == "hexagonal"]
+        or lattices
+        or curves
+    )
     if len(nets := dict.fromkeys(curve.names.get("network") for curve in curves)) > 1:
         listed = ", ".join(map(str, nets))
         raise InputError(f"{path}: has the nets {listed}. Choose with --curve network=NAME")

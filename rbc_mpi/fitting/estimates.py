@@ -22,6 +22,7 @@ def estimate(model: Model, solution: Solution, name: str, temperature: float) ->
     """One parameter's entry. An interval's open end is 0 or None."""
     parameter, fixed = model.parameter(name), name not in model.fitted
     value = float(model.values_at(solution.point)[name])
+    value = 0.0 if abs(value) < 1e-6 * parameter.scale else value  # the search only nears a bound
     found: Estimate = {"value": value, "error": 0.0, "unit": parameter.unit, "fixed": fixed}
     if not fixed:
         index, bounds = model.fitted.index(name), solution.problem.bounds

@@ -70,6 +70,16 @@ def signed_tension(radius: float) -> Parameter:
     return PARAMETERS["tension"]._replace(low=-1e8, scale=50 / radius**2)
 
 
+def buckling(radius: float, values: Values) -> list[str]:
+    """A warning if the tension is below −6κ/R², where a sphere's longest mode is unstable."""
+    if values["tension"] >= (least := -6 * values["kappa"] / radius**2):
+        return []
+    return [
+        f"the tension is below {least:.3g} kT/µm², at which a sphere would buckle. The fitted "
+        "modes allow that, but lower ones would not"
+    ]
+
+
 def noise_floor(unit: str, least: float) -> Parameter:
     """A constant added to a table's power, whose smallest value is ``least`` in ``unit``."""
     return Parameter(unit, unit.replace("µ", ""), 0.0, 1e4 * least, scale=least / 100)

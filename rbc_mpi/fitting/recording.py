@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from . import camera
 from .likelihood import solve
 from .model import Model, Rival
 from .options import Options
-from .parameters import Values, signed_tension, tracking_noise
+from .parameters import Values, buckling, signed_tension, tracking_noise
 from .periodogram import Periodogram, detrended, periodogram
 from .screening import LIMIT, Screening, screen
 from .selection import excluded, within_limits
@@ -217,7 +218,10 @@ def _model(options: Options, part: Recorded, radius: float | None) -> Model:
     )
     exposure = found.parameter("exposure")._replace(low=1e-3 * interval, high=interval)
     own = {"noise": noise._replace(high=max(noise.high, 1.0)), "exposure": exposure}
-    found = replace(found, own=own | ({"tension": signed_tension(radius)} if radius else {}))
+    found = replace(found, own=own)
+    if radius:
+        own = own | {"tension": signed_tension(radius)}
+        found = replace(found, own=own, cautions=partial(buckling, radius))
     if (options.noise or "fit").strip().lower() == "fit":
         return found
     try:

@@ -24,8 +24,8 @@ NOISE = Rival(
     ("noise",),
 )
 BLUR = Rival(
-    "the highest rows are too low, as if the camera's exposure had blurred them. That inflates "
-    "kappa. Pass --exposure with --fix viscosity=…, or leave them out",
+    "the shortest waves have too little power, as if the camera's exposure had blurred them. That "
+    "inflates kappa. Pass --exposure with --fix viscosity=…, or leave them out",
     ("exposure",),
 )
 

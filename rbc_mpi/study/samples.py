@@ -2,8 +2,9 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -89,8 +90,11 @@ def read_samples(sheet: str | None, shared: Mapping[str, Any]) -> dict[str, Samp
     if len(records) > MAX_SAMPLES:
         raise InputError(f"{sheet}: has {len(records)} rows, and the limit is {MAX_SAMPLES}")
     samples: dict[str, Sample] = {}
+    spellings: dict[str, str] = {}  # 'Control' and 'control' are one condition
     for record in records:
         sample = _sample(Path(sheet), record, shared)
+        word = unicodedata.normalize("NFC", sample.condition).casefold()
+        sample = replace(sample, condition=spellings.setdefault(word, sample.condition))
         if samples.setdefault(sample.name, sample) is not sample:
             raise InputError(
                 f"{sheet}, line {record.line}: an earlier row is called '{sample.name}' too. Give "

@@ -156,7 +156,7 @@ def test_a_psd_that_is_averaged_but_not_aliased(tmp_path):
     f = np.geomspace(1, 600, 30)
     power = theory.point_psd(f, 7, 150, 5) * np.sinc(1e-3 * f) ** 2
     path, options = table(tmp_path, "f (Hz),PSD (um^2/Hz)", f, power), {"fix": {"viscosity": 5}}
-    assert warns(rbc_mpi.fit("psd", path, **options), "exposure of about 0.001 s")
+    assert warns(rbc_mpi.fit("psd", path, **options), "exposure or a filter of about 0.001 s")
     fit = rbc_mpi.fit("psd", path, **options, exposure=1e-3)
     assert values(fit, "kappa", "tension") == pytest.approx([7, 150], rel=1e-4)
 

@@ -238,3 +238,13 @@ def test_bad_files_are_named_with_the_cause(tmp_path):
         with pytest.raises(InputError, match=f"{name}.*{cause}"):
             fit_of(tmp_path / name)
     assert fit_of(tmp_path / "two.npz", array="b").goodness["points"] > 0
+
+
+def test_columns_are_put_in_order_and_a_missing_one_is_noticed(tmp_path):
+    table = pd.DataFrame(RADII, columns=[f"R{i} (UM)" for i in range(32)])
+    options = Options(kind="movie", table=str(tmp_path / "m.csv"), **CAMERA)
+    table[sorted(table)].to_csv(options.table, index=False)
+    np.testing.assert_allclose(read_contours(options)[0].values, RADII)
+    table.drop(columns="R7 (UM)").to_csv(options.table, index=False)
+    with pytest.raises(InputError, match="a column is missing after 'R6"):
+        read_contours(options)

@@ -130,7 +130,7 @@ def test_uneven_points_of_a_moving_cell_give_its_modes():
     z = rng.permuted(radius * np.exp(1j * angle), axis=1) + rng.normal(0, 9, (50, 1)) + 30j
     z[:, -2:] = np.nan
     found = coefficients_of(np.stack([z.real, z.imag], axis=-1), 25)
-    assert np.all(np.abs(found[:, 2:] - exact).mean(axis=0) < 0.1 * 0.1 / modes**2)
+    assert np.all(np.abs(found[:, 2:] - exact).mean(axis=0) < 5e-5)  # a tenth of any noise floor
     assert np.all(np.abs(found[:, 2:] - exact.conj()).mean(axis=0) > 0.5 * 0.1 / modes**2)
 
 

@@ -90,7 +90,7 @@ def test_a_sheet_as_a_spreadsheet_saves_it(tmp_path):
 
 
 def test_a_fit_through_the_studys_own_curves_waits_for_them(tmp_path):
-    """The measurement is made from the study's own σ(p), for weak links that no theory here fits."""
+    """The measurement is made from the study's own σ(p), for weak links."""
     assert cli("init", tmp_path).returncode == 0
     study = {"links": {"weak": 0.3}, "p": [0.2, 0.5], "k_d": []}
     fits = [{"name": "own", "kind": "atp", "table": "atp.csv", "curves": "tension.csv"}]

@@ -1,7 +1,7 @@
 """The spectrum S_n of an equator's modes, on a sphere or as a line across a plane."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ...errors import InputError
 from .. import camera
 from ..model import Model, Rival, Series
 from ..options import Options
-from ..parameters import Values, signed_tension
+from ..parameters import Values, buckling, signed_tension
 from ..readers.measurement import Measurement
 from ..readers.quantities import POWER_NAMES, WAVE_NAMES, Quantity
 from ..selection import chosen_rows, excluded, read_table
@@ -105,4 +105,5 @@ def model(options: Options, simulated: Measurement | None) -> Model:
     found = power_model(options, series, ["kappa", "tension"], rivals)
     if geometry == "plane":
         return found
-    return replace(found, own={**found.own, "tension": signed_tension(radius)})
+    own = {**found.own, "tension": signed_tension(radius)}
+    return replace(found, own=own, cautions=partial(buckling, radius))

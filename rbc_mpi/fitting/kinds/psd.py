@@ -25,13 +25,13 @@ COLUMNS = (
 )
 AXES = ("frequency", "power spectral density")
 BLUR = Rival(
-    "the highest frequencies are too low, as if each sample were a mean over an exposure of about "
-    "{exposure}. Pass --exposure and --frame-rate, or lower --max",
+    "the power falls too fast at the highest frequencies, as if from an exposure or a filter of "
+    "about {exposure}. Pass --exposure and --frame-rate, or lower --max",
     ("exposure",),
 )
 ALIASING = (
-    "the highest frequencies are too high, as if faster motion were aliased into them. Pass "
-    "--frame-rate and --exposure, or lower --max"
+    "the power falls too slowly at the highest frequencies, as if faster motion were aliased into "
+    "them. Pass --frame-rate and --exposure, or lower --max"
 )
 CURVATURE = (
     "the lowest frequencies come from low modes, which feel the cell's curvature. Pass "

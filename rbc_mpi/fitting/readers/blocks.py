@@ -21,7 +21,7 @@ from .sheets import COMMENT, COMMENT_MARK, UNCALCULATED, Line, read_sheets, spli
 MAX_BYTES = 500_000_000
 HEAD_LINES = 600  # in which the numbers must have begun
 LOOKED_AT = 12  # cells of a line, to tell whether it holds data
-REMARK = re.compile(rf"(?m)^ *{COMMENT_MARK}.*")
+REMARK = re.compile(rf"(?m)^(?: *{COMMENT_MARK}.*| +)$")
 
 
 class Block(NamedTuple):
@@ -41,6 +41,7 @@ def _cells(line: str, separator: str | None) -> list[str]:
 
 def _separator(lines: list[str]) -> str | None:
     """The mark between the numbers of these lines, or None for spaces."""
+    lines = [re.sub(r'"[^"]*"', "0.0", line) for line in lines]
     for mark in "\t;|":
         if sum(mark in line.strip() for line in lines) > len(lines) / 2:
             return mark
@@ -105,6 +106,21 @@ class _Form:
         enough = 2 * len(row) > self.width and bool(cells) and not COMMENT.match(line)
         return enough and all(re.match(r"['=\"]*[-+]?[.,]?\d", cell) for cell in cells)
 
+    def first_row(self, head: list[str]) -> int | None:
+        """Where the data begin. A first row that is missing or mistyped is still no header."""
+        first = next((i for i, line in enumerate(head) if self.holds_data(line)), None)
+        while first and not COMMENT.match(head[first - 1]):
+            row, above = (
+                _cells(head[i], self.separator) if i >= 0 else [] for i in (first - 1, first - 2)
+            )
+            missing = any(row) and all(cell.lower() in MISSING for cell in row)
+            mistyped = any(re.search(r"(?i)(?:^|\s)[-+]?(?:\d[\d.,]*|inf)$", cell) for cell in row)
+            under_a_header = len(above) == self.width and all(above[1:]) and any(above)
+            if len(row) != self.width or not (missing or (mistyped and under_a_header)):
+                break
+            first -= 1
+        return first
+
     def header(self, above: list[str]) -> list[str]:
         """The columns' names, from the lines above the first numbers."""
         found = []
@@ -121,8 +137,11 @@ class _Form:
                 )
         if not found:
             return [""] * self.width
-        units = found[1:] and all(len(c) < 9 or c[0] in "([" for c in found[-1].cells)
-        return ((units and with_units(*found[-2:])) or found[-1]).cells[: self.width]
+        header = found[-1]
+        if found[1:] and all(len(c) < 5 or c[0] in "([" for c in header.cells):  # a row of units
+            has_units = any(cell.endswith((")", "]")) for cell in found[-2].cells)
+            header = with_units(*found[-2:]) or (found[-2] if has_units else header)
+        return header.cells[: self.width]
 
 
 def _as_numbers(path: Path, column: Any, decimal: str, lines: np.ndarray) -> np.ndarray:
@@ -181,7 +200,7 @@ def read_block(path: Path, reading: Reading) -> Block:
     head = text[:20_000_000].split("\n", HEAD_LINES)[:HEAD_LINES]
     try:
         form = _Form(path, head, reading)
-        first = next((i for i, line in enumerate(head) if form.holds_data(line)), None)
+        first = form.first_row(head)
         if first is None:
             raise InputError(f"{path}: has no row of numbers in its first {HEAD_LINES} lines")
         names, end = form.header(head[:first]), len(text)
@@ -191,7 +210,9 @@ def read_block(path: Path, reading: Reading) -> Block:
         raise InputError(f"{path}: cannot be split into cells: {error}") from None
     body = text[sum(len(line) + 1 for line in head[:first]) : end]
     del text
-    raw = (REMARK.sub(" ", body) if any(mark in body for mark in "#%/!") else body).encode()
+    raw = (
+        REMARK.sub(" ", body) if any(mark in body for mark in ("#", "%", "/", "!", " \n")) else body
+    ).encode()
     values, lines = _parsed(path, raw, form, first + 1)
 
     # A blank line means nothing, except in a single column, where it is an empty cell.

@@ -130,6 +130,19 @@ def _from_long_table(path: Path, block: Block, clock: int, rate: float) -> Conto
     return Contours(on_every_frame(path, found, frames), unit, int(frames[0]))
 
 
+def _in_order(path: Path, names: list[str], columns: list[int]) -> list[int]:
+    """Columns sorted by the number or the angle in their names, which must be evenly spaced."""
+    labels = [
+        re.findall(r"(?:(?<!\w)-)?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?", names[i])[-1] for i in columns
+    ]
+    numbers = np.array([label.replace(",", ".") for label in labels], float)
+    steps = np.diff(np.sort(numbers))
+    if steps.size and steps.max() > 1.5 * np.median(steps) > 0:
+        after = names[columns[np.argsort(numbers)[steps.argmax()]]]
+        raise InputError(f"{path}: a column is missing after '{after}'")
+    return [columns[i] for i in np.argsort(numbers, kind="stable")]
+
+
 def _from_wide_table(path: Path, block: Block, clocks: list[int], rate: float) -> Contours:
     """A row a frame: radii, or columns x0, y0, x1, y1 and so on."""
     names, values, notes = block.names, block.values, []
@@ -141,15 +154,17 @@ def _from_wide_table(path: Path, block: Block, clocks: list[int], rate: float) -
             notes.append(f"{path}: column {column + 1} only rises, so it is taken to count frames")
     flags = columns_named(names, VALID_NAMES.replace(" ", "|"))
     x, y = (columns_named(names, rf"{axis} ?\d+") for axis in "xy")
-    lengths = [
-        i for i in np.flatnonzero(~np.isnan(values).all(axis=0)).tolist() if i not in clocks + flags
-    ]
-    labelled = [i for i in lengths if re.search(r"\d", names[i])]
-    if len(labelled) > len(lengths) / 2:  # the others are something else, such as a centre
-        lengths = labelled
-    found = values[:, lengths]
     if len(x) == len(y) >= MIN_POINTS:
+        x, y = (_in_order(path, names, columns) for columns in (x, y))
         found, lengths = np.stack([values[:, x], values[:, y]], axis=-1), x
+    else:
+        others = [i for i in range(len(names)) if i not in clocks + flags]
+        filled = [i for i in others if not np.isnan(values[:, i]).all()]
+        labelled = [i for i in others if re.search(r"\d", names[i])]
+        lengths = [i for i in others if filled and filled[0] <= i <= filled[-1]]
+        if len(labelled) > len(filled) / 2:  # the rest are something else, such as a centre
+            lengths = _in_order(path, names, labelled)
+        found = values[:, lengths]
     if flags:
         found = _without_invalid(found, values[:, flags[0]])
     unit, first = name_and_unit(names[lengths[0]])[1] if lengths else None, 0
