@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..config.schema import SettingError
+from ..config.units import convert
 from ..errors import InputError
 from .net import FAST, SLOW
+from .options import Options
 from .readers.numbers import parse
 from .readers.records import Record, read_records
 
 NAMING = ("network", "lattice", "columns", "rows", "method", "k_d")  # what tells curves apart
+ERROR_NAMES = ("tension_error", "error", "err", "sem", "se", "sd")
 
 
 @dataclass(frozen=True)
@@ -85,15 +88,27 @@ def _number(record: Record, key: str, path: Path, most: float = math.inf) -> flo
     return value
 
 
-def _curve(path: Path, records: list[Record]) -> Curve:
+def _unit_of(record: Record, key: str, path: Path, temperature: float) -> float:
+    """The size in kT/µm² of a column's unit. An error without one has the tension's."""
+    unit = record.units.get(key) or record.units.get("tension")
+    try:
+        return convert(1.0, unit, "kT/µm²", temperature) if unit else 1.0
+    except ValueError as error:
+        raise InputError(f"{path}: {key}: {error}") from None
+
+
+def _curve(path: Path, records: list[Record], temperature: float) -> Curve:
     for record in (
         one for one in records if not one.cells.get("p") or not one.cells.get("tension")
     ):
         raise InputError(f"{path}, line {record.line}: p or tension is missing")
-    columns = [("p", 1), ("tension", math.inf), ("tension_error", math.inf)]
+    first = records[0]
+    errors = next((key for key in ERROR_NAMES if key in first.cells), ERROR_NAMES[0])
+    columns = [("p", 1), ("tension", math.inf), (errors, math.inf)]
     rows = sorted([_number(one, key, path, most) for key, most in columns] for one in records)
     p, tension, error = np.transpose(rows)
-    first = records[0]
+    tension *= _unit_of(first, "tension", path, temperature)
+    error *= _unit_of(first, errors, path, temperature)
     if not np.diff(p).all():
         raise InputError(f"{path}, line {first.line}: the curve that starts here has one p twice")
     names = {key: first.cells[key] for key in NAMING if first.cells.get(key)}
@@ -108,7 +123,7 @@ def _matches(record: Record, key: str, wanted: Any) -> bool:
     )
 
 
-def read_curves(file: str, choice: dict[str, Any]) -> Curves:
+def read_curves(file: str, choice: dict[str, Any], temperature: float) -> Curves:
     """One net's curves from a table with the columns of a study's tension.csv.
 
     The hexagonal lattice is preferred, and at each k_d the largest box.
@@ -116,6 +131,7 @@ def read_curves(file: str, choice: dict[str, Any]) -> Curves:
     Args:
         file: The table. It needs ``p`` and ``tension``.
         choice: Values that its rows must have, such as ``{"lattice": "square"}``.
+        temperature: In K, for a header that gives the tension in other units than kT/µm².
     """
     path, groups = Path(file), dict[tuple[str, ...], list[Record]]()
     records = read_records(path, ("p", "tension"), "a study's tension.csv")
@@ -131,7 +147,7 @@ def read_curves(file: str, choice: dict[str, Any]) -> Curves:
         )
     for lone, *_ in (group for group in groups.values() if len(group) == 1):
         raise InputError(f"{path}, line {lone.line}: is its curve's only row; a curve needs two")
-    curves = [_curve(path, group) for group in groups.values()]
+    curves = [_curve(path, group, temperature) for group in groups.values()]
     lattices = [c for c in curves if "network" not in c.names]
     curves = (
         [c for c in lattices if c.names.get("lattice", "").lower() == "hexagonal"]
@@ -147,3 +163,10 @@ def read_curves(file: str, choice: dict[str, Any]) -> Curves:
 
     largest = {curve.k_d: curve for curve in sorted(curves, key=size)}
     return Curves(tuple(largest[k_d] for k_d in sorted(largest)))
+
+
+def chosen_curves(options: Options) -> Curves | None:
+    """The curves that a fit's settings name, if they name any."""
+    if options.curves is None:
+        return None
+    return read_curves(options.curves, options.curve, options.temperature)

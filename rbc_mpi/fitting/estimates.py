@@ -10,6 +10,7 @@ from .parameters import PARAMETERS, Parameter
 Estimate = dict[str, Any]
 INTERVALS = ("interval_68", "interval_95")
 UNDETERMINED = 100.0  # a positive parameter's 95% interval spans more than this factor
+NEAR_ZERO = 1000.0  # a signed one's may hold zero, if it spans fewer of its scales than this
 
 
 def _in_si(found: Estimate, parameter: Parameter, temperature: float) -> Estimate:
@@ -34,7 +35,8 @@ def estimate(model: Model, solution: Solution, name: str, temperature: float) ->
             found[key] = [low, high if ends[1] < bounds[1, index] else None]
         low, high = found["interval_95"]
         narrow = high is not None and high < UNDETERMINED * low
-        found["determined"] = narrow or (high is not None and parameter.low < min(low, 0))
+        near_zero = high is not None and high - low < NEAR_ZERO * parameter.scale
+        found["determined"] = narrow or (near_zero and parameter.low < min(low, 0))
     return _in_si(found, parameter, temperature)
 
 

@@ -13,7 +13,7 @@ from ..config.schema import validate
 from ..model.case import Membrane
 from ..tables import Table
 from . import diagnosis, estimates
-from .curves import read_curves
+from .curves import chosen_curves
 from .implication import implication
 from .kinds import kind_named
 from .likelihood import solve
@@ -60,7 +60,7 @@ class Fit:
 
     def __init__(self, options: Options, simulated: Measurement | None = None) -> None:
         self._options, self._model = options, make_model(options, simulated)
-        self._curves = read_curves(options.curves, options.curve) if options.curves else None
+        self._curves = chosen_curves(options)
         model = self._model
         self._solution = solution = solve(model)
         self._values = model.values_at(solution.point)

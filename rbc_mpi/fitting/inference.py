@@ -45,9 +45,10 @@ class Problem:
         if free.any():
             bounds = tuple(self.bounds[:, free])
             inside = np.clip(start[free], *bounds)
-            point[free] = optimize.least_squares(
-                residuals, inside, bounds=bounds, x_scale=1.0, ftol=tolerance, gtol=None
-            ).x
+            with np.errstate(all="ignore"):  # as when a parameter has no effect at all
+                point[free] = optimize.least_squares(
+                    residuals, inside, bounds=bounds, x_scale=1.0, ftol=tolerance, gtol=None
+                ).x
         return point
 
 

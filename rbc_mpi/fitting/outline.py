@@ -8,12 +8,14 @@ WIDEST_GAP = 8  # between a frame's points, in units of their mean spacing
 
 
 def _of_radii(radii: np.ndarray, count: int) -> np.ndarray:
+    if np.mean(radii >= 0) > np.mean(radii < 0) * 100:  # radii, not deviations from the mean one
+        radii[radii <= 0] = np.nan  # which is how some trackers mark a point that they lost
     missing, places = ~np.isfinite(radii), np.arange(radii.shape[1])
     share = missing.mean(axis=1)
     for frame in np.flatnonzero((share > 0) & (share <= MOST_MISSING)):
         known = ~missing[frame]
         radii[frame] = np.interp(places, places[known], radii[frame, known], period=places.size)
-    radii[(share > MOST_MISSING) | ~radii.any(axis=1)] = np.nan  # trackers write zeros, too
+    radii[(share > MOST_MISSING) | ~radii.any(axis=1)] = np.nan
     return np.fft.rfft(radii)[:, :count] / places.size
 
 

@@ -66,8 +66,12 @@ PARAMETERS = {
 
 
 def signed_tension(radius: float) -> Parameter:
-    """The tension of a closed membrane of this radius in µm, which may be slightly negative."""
-    return PARAMETERS["tension"]._replace(low=-1e8, scale=50 / radius**2)
+    """The tension of a closed membrane of this radius in µm, which may be slightly negative.
+
+    Its scale is κ/R² for a red cell's κ. At the lower bound even the stiffest membrane buckles.
+    """
+    scale = 50 / radius**2
+    return PARAMETERS["tension"]._replace(low=-300 * scale, scale=scale)
 
 
 def buckling(radius: float, values: Values) -> list[str]:

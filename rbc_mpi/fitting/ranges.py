@@ -17,6 +17,8 @@ def ends_of(value: Any) -> tuple[str, str]:
     if isinstance(value, list | tuple) and len(value) == 2:
         return str(value[0]), str(value[1])
     text = str(value).strip()[:100].replace("..", ":")
+    if re.fullmatch(_NUMBER, text):
+        return text, text
     if _DATE.fullmatch(text):
         raise ValueError(f"'{text}' is a date. In a spreadsheet, write a range as '6 to 20'")
     if not (match := _RANGE.fullmatch(text)):

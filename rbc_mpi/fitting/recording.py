@@ -31,7 +31,7 @@ DRIFT_CYCLES = (8, 16, 32, 64, 128)  # tried in turn, while the lowest octave ha
 DRIFT_ALARM = 0.003  # the chance that a recording without drift loses an octave
 LISTED = 1000  # the most frames that the summary lists, of each kind
 ERROR_BLOCKS = 16
-GUESSES = {"kappa": (2, 500), "tension": (0, 5000), "viscosity": (0.1, 30)}
+GUESSES = {"kappa": (2, 500), "tension": (0.1, 5000), "viscosity": (0.1, 30)}
 WRONG_EXPOSURE = Rival(
     "the blur is that of an exposure of about {exposure}. Check --exposure", ("exposure",)
 )

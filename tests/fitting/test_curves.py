@@ -13,7 +13,7 @@ P, ATP = np.linspace(0.1, 1, 10), np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6]
 TRUTH = {"n_c": 0.5, "tension": 150}
 
 
-def curves(folder, error=0.0, seed=0, **nets):
+def curves(folder, error=1e-6, seed=0, **nets):
     """Straight lines σ = floor + slope × p, by k_d."""
     rows, rng = [], np.random.default_rng(seed)
     for lattice, lines in nets.items():
@@ -109,3 +109,15 @@ def test_two_conditions_fit_one_parameter_if_there_is_an_error_bar(tmp_path):
 
     ends = [n_c(1.4 * np.exp(side * 0.05 / 1.4))["value"] for side in (1, -1)]
     assert n_c(1.4)["interval_68"] == pytest.approx(ends, rel=2e-3)
+
+
+@pytest.mark.quick
+def test_a_curve_written_by_hand(tmp_path):
+    data, in_si = series(tmp_path, 100, 900), 1.380649e-23 * 300 * 1e18
+    columns = P, in_si * (100 + 900 * P), np.full(10, 8 * in_si)
+    by_hand = table(tmp_path, "p,Tension (uN/m),error", *columns, name="mine.csv")
+    fit = rbc_mpi.fit("atp", data, curves=by_hand, kinetics="fast")
+    assert values(fit, *TRUTH) == pytest.approx([0.5, 150], rel=2e-3)
+    assert fit.parameters["tension"]["error"] > 3 and warns(fit, "frozen ones served as fast")
+    exact = table(tmp_path, "p,tension", P, 100 + 900 * P, name="mine.csv")
+    assert warns(rbc_mpi.fit("atp", data, curves=exact), "taken as exact")

@@ -86,10 +86,30 @@ def test_every_way_of_spoiling_a_frame_is_found(tmp_path, clean):
     radii[500:510] *= 0.7  # another ring, for a while
     radii[600] += 0.15 * np.random.default_rng(0).normal(size=128)
     radii[700] += 0.04 * np.cos(14 * angle)
-    radii[800, 3] = np.nan  # which is mended
+    radii[800, 3], radii[900, 50] = np.nan, 0  # which are mended
+    radii[1000] += 0.2 * np.exp(-(((angle - 2) / 0.15) ** 2))
+    radii[2000:2090] += 0.4 * np.exp(-(((angle - 4) / 0.15) ** 2))
     fit = fitted(tmp_path, RED_CELL, radii)
-    assert left_out(fit) == [100, *range(200, 260), 300, 400, *range(500, 510), 600, 700]
+    spoilt = [100, *range(200, 260), 300, 400, *range(500, 510), 600, 700, 1000]
+    assert left_out(fit) == [*spoilt, *range(2000, 2090)]
     assert recovers(fit, truth(RED_CELL)) and warns(fit, "62 lost (100, 200")
+
+
+def test_a_trace_that_sticks_or_is_filled_with_zeros(tmp_path):
+    height = replace(PROBE, bad_share=0).trace(100_000, seed=1)[0]
+    settings = {"radius": 4, "fix": {"viscosity": PROBE.viscosity}}
+    rounded = fitted(tmp_path, PROBE, (height / 0.004).round() * 0.004, "trace", **settings)
+    assert left_out(rounded) == []  # though it often repeats itself
+    height[5000:5500], height[::200], height[-9000:] = height[5000], 0, 0
+    fit = fitted(tmp_path, PROBE, height, "trace", **settings)
+    assert recovers(fit, truth(PROBE, "kappa", "tension", "noise"))
+    assert fit.summary()["recording"]["lost"] == pytest.approx(500 + 9000 + 455, abs=10)
+
+
+def test_a_tension_that_the_camera_cannot_see_is_not_determined(tmp_path):
+    cell = replace(VESICLE, tension=20_000, exposure=0.04, drift=0)
+    fit = fitted(tmp_path, cell, cell.movie(1500, 64, 0)[0])
+    assert not fit.parameters["tension"]["determined"]
 
 
 def test_a_fifth_of_the_frames_may_be_lost(tmp_path):

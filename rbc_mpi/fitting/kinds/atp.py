@@ -12,7 +12,7 @@ from ...config.schema import SettingError
 from ...errors import InputError
 from ...model.case import Membrane
 from ...model.network import Material
-from ..curves import Curves, read_curves
+from ..curves import Curves, chosen_curves
 from ..heights import Window, height_under, rms_height
 from ..model import Model, Series
 from ..net import FAST, SLOW
@@ -118,6 +118,10 @@ def _through_curves(
                 f"{file}: the fit needs p from {p.min():.2g} to {p.max():.2g}, and the curves run "
                 f"from {low:g} to {high:g}. They were continued in a straight line"
             )
+        if not any(one.error.any() for one in used):
+            warnings.append(f"{file}: has no tension_error, so its curves are taken as exact")
+        if v["tau_cd"] == FAST and not used[0].k_d:
+            warnings.append(f"{file}: has no switching links, so its frozen ones served as fast")
         if v["tau_cd"] not in (SLOW, FAST) and p.size:
             k_d = (1 - p.min()) / v["tau_cd"]
             if not 0.99 * used[0].k_d <= k_d <= 1.01 * used[-1].k_d:
@@ -146,7 +150,7 @@ def model(options: Options, simulated: Measurement | None) -> Model:
         joint = [_against_viscosity(options, thick, height)] if thick else []
         return [_against_atp(options, data, height), *joint]
 
-    curves = read_curves(options.curves, options.curve) if options.curves else None
+    curves = chosen_curves(options)
     constants = Membrane().model_dump(include={"kappa", "viscosity"}) | {"length": 7.0}
     if not curves:
         constants |= Material().model_dump(include={"spacing", "spring", "diffusion"})

@@ -33,6 +33,8 @@ def check(options: Options) -> None:
     """Mode 1 only moves a sphere, but is a wave like any other in a plane."""
     require_instrument(options)
     least = 1 if options.geometry == "plane" else 2
+    if options.modes and options.modes[0] == options.modes[1]:
+        raise SettingError("modes", "one mode cannot part κ from σ; give a range, such as 6-20")
     if options.modes and not least <= np.ceil(options.modes[0]) <= options.modes[1] <= MAX_MODE:
         raise SettingError("modes", f"must be whole numbers from {least} to {MAX_MODE}")
 
