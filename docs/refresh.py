@@ -60,9 +60,9 @@ def choices(study: Study, kind: str) -> str:
 
 def main(results: Path) -> None:
     study = read_study(results / "study.json")
-    found, gallery = contents(study, DOCS.parent / "workflow/report/captions.yaml"), []
+    found, gallery = contents(study), []
     for name, product in products_of(study).items():
-        if product.figure and product.figure != "fit":
+        if product.draw and not name.startswith("fit_"):
             shutil.copyfile(results / f"figures/{name}.png", DOCS / f"figures/{name}.png")
             picture = f'<img src="figures/{name}.png" height="400" alt="{name}">'
             gallery += [f"### {name}", picture, found["captions"][name]]

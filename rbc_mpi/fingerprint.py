@@ -17,12 +17,16 @@ from .files import write_whole
 
 PACKAGE = Path(__file__).parent
 
-SAMPLING = ("ensemble.worker", "ensemble.stopping", "planning.plan")
+SAMPLING: tuple[str, ...] = ("ensemble.worker", "ensemble.stopping", "planning.plan")
+# Of an observable's file only these count, with all that they use. The rest interprets the sums.
+SAMPLING += tuple(
+    f"observables.*:{name}" for name in ("Settings", "METHODS", "STORED", "blank", "accumulators")
+)
 # The samplers import these too, but they only read settings, write files or interpret the sums.
-NOT_SAMPLING = ("analysis", "config", "ensemble.run", "errors", "files", "fingerprint")
-# The samplers borrow a few formulas from the theory, and most of it is for tables alone. So only
-# the definitions that are imported from there count, and not their whole files.
-BY_DEFINITION = "theory."
+NOT_SAMPLING = ("config", "ensemble.run", "errors", "files", "fingerprint")
+# Files here serve several purposes, such as sampling and tables, or tables and drawing. So only the
+# definitions that are imported from them count, and not their whole files.
+BY_DEFINITION = ("theory.", "observables.", "study.figures.")
 
 
 def _source_file(module: str) -> Path | None:
@@ -86,10 +90,18 @@ def _names_in(statement: ast.stmt) -> set[str]:
     return {node.id for node in ast.walk(statement) if isinstance(node, ast.Name)}
 
 
+def _roots(modules: Iterable[str]) -> Iterator[tuple[str, str | None]]:
+    for module, _, name in (one.partition(":") for one in modules):
+        folder = module.removesuffix(".*")
+        files = PACKAGE.joinpath(*folder.split(".")).glob("[!_.]*.py") if folder != module else ()
+        for found in [f"{folder}.{file.stem}" for file in files] or [module]:
+            yield found, name or None
+
+
 def _follow_imports(modules: Iterable[str], without: Iterable[str]) -> str:
     left_out = tuple(f"{module}." for module in without)
-    waiting: list[tuple[str, str | None]] = [(module, None) for module in modules]
-    found: dict[tuple[str, int], str] = {}
+    waiting = list(_roots(modules))
+    found: set[tuple[str, int, str]] = set()
     seen = set()
     while waiting:
         module, name = waiting.pop()
@@ -102,10 +114,14 @@ def _follow_imports(modules: Iterable[str], without: Iterable[str]) -> str:
         for index, statement in enumerate(_statements(file)):
             if name and not _defines(statement, name):
                 continue
-            text = found[module, index] = _canonical(statement)
+            if name and isinstance(statement, ast.ImportFrom):  # its other names do not count
+                wanted = [one for one in statement.names if (one.asname or one.name) == name]
+                statement = ast.ImportFrom(statement.module, wanted, statement.level)
+            text = _canonical(statement)
+            found.add((module, index, text))
             waiting += _imports(statement, file) if "Import" in text else []
             waiting += [(module, used) for used in _names_in(statement)] if name else []
-    whole = "\n".join(f"{module}:{text}" for (module, _), text in sorted(found.items()))
+    whole = "\n".join(f"{module}:{text}" for module, _, text in sorted(found))
     return hashlib.sha256(whole.encode()).hexdigest()[:16]
 
 
@@ -117,7 +133,9 @@ def code_behind(modules: tuple[str, ...], without: tuple[str, ...] = ()) -> str:
     Parsing would add a sixth of a second to every job, so the answer is kept beside the bytecode.
 
     Args:
-        modules: Names from the package's top, such as ``"planning.plan"``.
+        modules: Names from the package's top, such as ``"planning.plan"``. ``"observables.*"``
+            is every module of a folder, for parts that no import statement names. A suffix such as
+            ``":draw"`` takes one definition.
         without: Modules and subpackages to leave out, wherever they are imported.
     """
     asked = hashlib.sha256(repr((modules, without)).encode())

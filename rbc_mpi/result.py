@@ -5,19 +5,20 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .analysis.correlations import Correlations, correlations
-from .analysis.errors import Estimate, plain_average
-from .analysis.estimators import Estimator, Estimators, Spectrum
-from .analysis.heights import Curve, contour, point_psd
 from .ensemble import stopping
 from .ensemble.run import Run
 from .errors import InputError
 from .model.case import Case
 from .model.clusters import slack_net
+from .observables import observables
+from .observables.correlations import Correlations, correlations
+from .observables.curves import Curve
+from .observables.goals import standing
+from .observables.heights import point_psd
+from .observables.spectrum import Estimator, Estimators, Spectrum, contour
 from .watching.frames import Snapshot, snapshot_of
-
-DISAGREEMENT = 4.5  # standard errors; with 32 replicas a sound run passes it once in 10,000
 
 
 class Result:
@@ -25,7 +26,7 @@ class Result:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._estimators = Estimators(run.case, run.grid, run.arrays)
+        self._estimators = Estimators(run.sampled)
         self.case: Case = run.case
         tension = self._estimators.tension()
         self.tension: float = tension.value
@@ -56,21 +57,36 @@ class Result:
             raise InputError(f"estimator: must be 'ratio' or 'direct', not {estimator!r}")
         return self._estimators.spectrum(estimator)
 
+    def weighted_tension(
+        self, m: ArrayLike, n: ArrayLike, weights: ArrayLike
+    ) -> tuple[float, float]:
+        """Σ weights × σ_eff in kT/µm², and its error, which allows for the modes' correlation.
+
+        Args:
+            m: The modes' numbers along x, as in :meth:`spectrum`.
+            n: Their numbers along y, from 0 up.
+            weights: One for each mode.
+        """
+        found = self._estimators.weighted_tension(
+            *np.atleast_1d(*np.broadcast_arrays(m, n, weights))
+        )
+        return float(found.value), float(found.error)
+
     def correlations(self) -> Correlations:
         """Time correlations and relaxation times, if the case set ``record.lags``."""
         if not self.case.record.lags:
             raise InputError("record.lags: this run kept no time correlations")
-        return correlations(self._run.grid, self._run.plan.lag_time, self._run.arrays)
+        return correlations(self._run.sampled)
 
     def contour(self) -> Curve:
         """A contour's spectrum in µm² against q in 1/µm, along y: as on a cell of radius Ly/2π."""
-        return contour(self._run.grid, self._run.arrays)
+        return contour(self._run.sampled)
 
     def psd(self) -> Curve:
         """One point's one-sided PSD in µm²/Hz against f in Hz, if ``record.heights`` was set."""
         if self.case.record.heights < 16:
             raise InputError("record.heights: a PSD needs a run that kept 16 or more")
-        return point_psd(self._run.grid, self._run.plan.lag_time, self._run.arrays)
+        return point_psd(self._run.sampled)
 
     def snapshot(self, replica: int = 0, refine: int = 1) -> Snapshot:
         """A replica's last configuration, on the run's grid or one ``refine`` times finer."""
@@ -89,27 +105,9 @@ class Result:
             for index, (height, places, intact) in enumerate(zip(*parts, strict=True))
         ]
 
-    def _occupancy(self) -> Estimate:
-        """The share of intact links."""
-        if not self.case.links.reach:
-            return Estimate(self.case.links.p, 0.0)
-        arrays = self._run.arrays
-        return plain_average(arrays["sums/intact"][:, 0] / arrays["sums/samples"][:, 0])
-
-    def _lost_anchors(self) -> float:
-        """The share of anchors that ended with none of their links within reach."""
-        if not self.case.links.reach:
-            return 0.0
-        graph, places = self.case.network.graph(), self._run.arrays["state/anchors"][..., :2]
-        spans = places[:, graph.head] + graph.shift - places[:, graph.tail]
-        replica, link = np.nonzero(np.linalg.norm(spans, axis=-1) < self.case.links.reach)
-        held = np.zeros(places.shape[:2], bool)
-        held[replica, graph.tail[link]] = held[replica, graph.head[link]] = True
-        return float(1 - held.mean())
-
     def _shortfall(self) -> str:
         run = self._run
-        excess = stopping.excess(run, self._estimators)
+        excess = standing(run.sampled).excess
         if excess <= 1:
             return "not converged: sampling.max_steps ended the run too early to trust its errors"
         advice = {
@@ -125,20 +123,7 @@ class Result:
     def warnings(self) -> list[str]:
         """Reasons to doubt the result, if there are any."""
         found = [] if self.converged else [self._shortfall()]
-        # Errors from few replicas have wide tails: this keeps the false alarms near the same rate.
-        limit = DISAGREEMENT * (1 + 5 / (self._run.plan.replicas - 2)) ** 1.5 / (7 / 6) ** 1.5
-        if abs(gap := self._estimators.disagreement()) > limit:
-            direct = self._estimators.tension("direct")
-            found.append(
-                f"the two estimates of the tension disagree by {abs(gap):.1f} standard errors "
-                f"({self.tension:.1f} by the ratio, {direct.value:.1f} directly). The run may not "
-                "be in its steady state: try a longer warm-up or a shorter step"
-            )
-        if (lost := self._lost_anchors()) > 0.005:
-            found.append(
-                f"the net ages: {lost:.1%} of the anchors have drifted out of reach, and they "
-                "seldom return. So p keeps falling, and the result depends on the run's length"
-            )
+        found += [text for one in observables() for text in one.warnings(self._run.sampled)]
         if len(codes := list(filter(None, self._run.codes))) > 1:
             found.append(
                 f"its samples come from {len(codes)} versions of the sampling code "
@@ -149,22 +134,12 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """What ``rbc-mpi summary --json`` prints."""
         run, plan = self._run, self._run.plan
-        direct, rms = self._estimators.tension("direct"), self._estimators.rms_height("direct")
         accepted, tried = run.arrays["sums/moves"].sum(axis=0)
         return {
-            "tension": self.tension,
-            "tension_error": self.tension_error,
-            "rms_height": self.rms_height,
-            "rms_height_error": self.rms_height_error,
-            "p": float(self._occupancy().value),
-            "p_error": float(self._occupancy().error),
+            **{key: v for one in observables() for key, v in one.summary(run.sampled).items()},
             "converged": self.converged,
             "cpu_seconds": self.cpu_seconds,
             "wall_seconds": run.wall_seconds,
-            "tension_direct": direct.value,
-            "tension_direct_error": direct.error,
-            "rms_height_direct": rms.value,
-            "rms_height_direct_error": rms.error,
             "grid": [plan.nx, plan.ny],
             "time_step": plan.time_step or None,
             "replicas": plan.replicas,

@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import re
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,8 @@ from .errors import InputError
 
 Row = dict[str, Any]
 Table = list[Row]
-TEXT_COLUMNS = ("network", "code", "commit", "sample", "condition", "reference")
+# These hold text, however much it looks like a number.
+TEXT_COLUMNS = ("label", "fit", "network", "code", "commit", "sample", "condition", "reference")
 
 
 def from_columns(**columns: Any) -> Table:
@@ -56,24 +56,26 @@ def to_csv(table: Table) -> str:
     return text.getvalue()
 
 
-def _value(name: str, cell: str) -> Any:
-    if name in ("label", "fit") or (name in TEXT_COLUMNS and cell):
-        return re.sub(r"^'(?=[=+\-@\t\r])", "", cell)  # text, however much it looks like a number
-    for kind in (int, float):
-        try:
-            return kind(cell)
-        except ValueError:
-            continue
-    return cell or None
-
-
 def read_csv(path: Path) -> Table:
-    """Read what :func:`to_csv` wrote."""
+    """Read what :func:`to_csv` wrote, as numbers, truth values and text. An empty cell is None."""
+    import pandas as pd  # slow to load, and a simulation needs none of it
+
     try:
-        with path.open(encoding="utf-8", newline="") as file:
-            return [{k: _value(k, cell) for k, cell in row.items()} for row in csv.DictReader(file)]
-    except (OSError, ValueError, TypeError) as error:
+        frame = pd.read_csv(
+            path,
+            dtype=dict.fromkeys(TEXT_COLUMNS, "string"),
+            dtype_backend="numpy_nullable",
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
+    except pd.errors.EmptyDataError:
+        return []
+    except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
+    for name in frame.select_dtypes("string"):
+        frame[name] = frame[name].str.replace(r"^'(?=[=+\-@\t\r])", "", regex=True)
+    return frame.to_dict("records")
 
 
 def plus_minus(value: float, error: float) -> str:

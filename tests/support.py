@@ -15,8 +15,8 @@ from scipy import stats
 from rbc_mpi import load_case
 from rbc_mpi.config.reader import merge
 from rbc_mpi.ensemble import storage
+from rbc_mpi.ensemble.sampler import Sampler
 from rbc_mpi.planning.plan import make_plan
-from rbc_mpi.samplers.sampler import Sampler
 
 FALSE_ALARM = 1e-3  # for each call of `agree`, however many values it compares
 ROOT = Path(__file__).parent.parent

@@ -25,7 +25,7 @@ def fingerprint_in(folder, module="fingerprint", function="sampling_code"):
     ("file", "old", "new", "counts"),
     [
         (LINKS, "share = 1.0 if", "share = 0.9 if", True),
-        (LINKS, "< springs.p", "<= springs.p", True),
+        (LINKS, "< switching.p", "<= switching.p", True),
         ("kernels/random.py", "import numpy as np", "import numpy as np, math", True),
         ("model/laws.py", "1.15 * bond", "1.2 * bond", True),
         ("planning/resolution.py", "MARGIN = 1.7", "MARGIN = 1.8", True),
@@ -34,8 +34,11 @@ def fingerprint_in(folder, module="fingerprint", function="sampling_code"):
         (LINKS, "Two-state links", "Links of two states", False),
         (LINKS, "Give each link", "Hand each link", False),
         (LINKS, "        share = 1.0 if", "\n        # a remark\n        share = (1.0) if", False),
-        ("analysis/errors.py", "CONTROL = 5", "CONTROL = 6", False),
-        ("study/products/tension.py", "121", "61", False),
+        ("observables/averaging.py", "CONTROL = 5", "CONTROL = 6", False),
+        ("observables/spectrum.py", "imaginary) * 0.25", "imaginary) * 0.5", True),
+        ("observables/spectrum.py", "DISAGREEMENT = 4.5", "DISAGREEMENT = 5", False),
+        ("model/rate_laws.py", "radius=length", "radius=2 * length", True),
+        ("study/figures/tension.py", "121", "61", False),
         ("__init__.py", '__version__ = "', '__version__ = "1', False),
     ],
 )

@@ -11,10 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..api import run
+from ..ensemble.replica import to_arrays
+from ..ensemble.sampler import Sampler
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resolution import PAPER_STEP
-from ..samplers.sampler import Sampler
 from ..tables import Table, column
 from ..theory.medium import lattice_tension
 from .measure import Measure, hexagonal, step_time
@@ -60,7 +61,8 @@ def _scatter_between_networks(case: Case) -> tuple[float, float]:
     powers = []
     for index in range(400):
         sampler.advance(replica := sampler.blank(index), 12)
-        powers.append(replica.sums.conditional[0] / replica.sums.solves[0])
+        sums = to_arrays(replica, sampler.grid)
+        powers.append(sums["sums/conditional"][0] / sums["sums/solves"][0])
     return float(np.mean(powers)), float(np.var(powers, ddof=1) / np.mean(powers) ** 2)
 
 
@@ -70,7 +72,7 @@ def _scatter_within_a_network(case: Case, block: int = 40, blocks: int = 100) ->
     replica, totals = sampler.blank(0), []
     for count in range(blocks + 1):
         sampler.advance(replica, 300 + count * block)
-        totals.append(replica.sums.power[1, 0])
+        totals.append(to_arrays(replica, sampler.grid)["sums/power"][1, 0])
     means = np.diff(totals)
     return float(block * means.var(ddof=1) / means.mean() ** 2)
 

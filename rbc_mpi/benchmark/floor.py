@@ -9,13 +9,13 @@ import numba
 import numpy as np
 import scipy.fft
 
+from ..ensemble.sampler import Sampler
 from ..kernels.compile import OPTIONS
 from ..kernels.hartley import Stages, padded, plan_stages, transform
+from ..kernels.memory import aligned
 from ..kernels.random import batch_buffer, fill_normal, vector_generator
-from ..kernels.simd import aligned
 from ..planning.plan import make_plan
 from ..samplers import fsbd
-from ..samplers.sampler import Sampler
 from .measure import Measure, best_time, hexagonal, step_time
 
 BATCH = 8  # fields at once, so that a library is not charged for Python's overhead

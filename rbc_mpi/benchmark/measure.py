@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..ensemble.sampler import Sampler
 from ..model.case import Case, load_case
 from ..planning.plan import make_plan
-from ..samplers.sampler import Sampler
 
 
 @dataclass(frozen=True)
@@ -67,4 +67,4 @@ def step_time(case: Case, warmup: int = 0) -> tuple[float, float]:
     replica = sampler.blank(0)
     sampler.advance(replica, warmup + 1)
     seconds = best_time(lambda n: sampler.advance(replica, int(replica.state.steps[0]) + n))
-    return seconds, float(replica.state.tuning[0]) if case.method == "fmc" else 0.0
+    return seconds, float(replica.state.move_size[0]) if case.method == "fmc" else 0.0

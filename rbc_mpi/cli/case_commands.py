@@ -23,7 +23,10 @@ def _with_error(summary: dict[str, Any], name: str, scale: float = 1.0) -> str:
 
 
 def _describe(summary: dict[str, Any]) -> str:
+    from ..observables import observables
+
     case = summary["case"]
+    shown = {name: unit for one in observables() for name, unit in one.shown.items()}
     network, links = case["network"], case["links"]
     steps = f"steps of {1e6 * summary['time_step']:g} µs" if summary["time_step"] else "sweeps"
     net = f"{network['lattice']} {network['columns']} × {network['rows']}"
@@ -37,12 +40,18 @@ def _describe(summary: dict[str, Any]) -> str:
         "rms height": f"{_with_error(summary, 'rms_height', 1e3)} nm "
         f"(directly: {_with_error(summary, 'rms_height_direct', 1e3)})",
         **({"resulting p": _with_error(summary, "p")} if summary["p_error"] else {}),
+        **{
+            name.replace("_", " "): f"{_with_error(summary, name)} {unit}".strip()
+            for name, unit in shown.items()
+            if summary.get(name) is not None
+        },
         "converged": "yes" if summary["converged"] else "NO",
         "sampled": f"{summary['replicas']} replicas × {summary['steps']} {steps}, "
         f"{summary['realizations']} realizations, grid {' × '.join(map(str, summary['grid']))}",
         "CPU time": f"{summary['cpu_seconds']:.3g} s",
     }
-    return "\n".join(f"{name:<12}{text}" for name, text in rows.items())
+    width = max(map(len, rows)) + 1
+    return "\n".join(f"{name:<{max(width, 12)}}{text}" for name, text in rows.items())
 
 
 @click.command()

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.case import Case
 from ..model.grid import Grid
+from ..observables.parts import Sampled
 from ..planning.plan import Plan
 
 Outcome = Literal["running", "converged", "max_steps", "out_of_reach", "network_scatter"]
@@ -32,6 +33,7 @@ class Run:
     goal: int = 0  # the steps that each replica has taken, or is on its way to
     outcome: Outcome = "running"
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # stacked over replicas
+    units: dict[str, str] = field(default_factory=dict)  # of the arrays
     frames: dict[str, np.ndarray] = field(default_factory=dict)  # of the first replica
     checks: list[tuple[int, float]] = field(default_factory=list)  # (steps, error of tension)
     cpu_seconds: float = 0.0  # warm-up and sampling, over all ranks
@@ -42,6 +44,11 @@ class Run:
     @property
     def grid(self) -> Grid:
         return Grid(self.case.network.box, self.plan.nx, self.plan.ny)
+
+    @property
+    def sampled(self) -> Sampled:
+        """The run as the observables' estimators take it."""
+        return Sampled(self.case, self.plan, self.grid, self.arrays)
 
     @property
     def steps_done(self) -> int:

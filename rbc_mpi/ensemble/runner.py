@@ -9,11 +9,11 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..analysis.estimators import NEEDED, Estimators
 from ..errors import RbcError
 from ..fingerprint import sampling_code
 from ..model.case import Case
-from ..planning.plan import check_length, make_plan
+from ..observables.goals import NEEDED, standing
+from ..planning.plan import Plan, check_length, make_plan
 from ..planning.resources import check_memory
 from . import stopping
 from .destination import Destination
@@ -53,11 +53,13 @@ class _Job:
 
     def whole(self, names: tuple[str, ...] | None = None) -> Run:
         """The run with its arrays, which only rank 0 receives."""
+        from .replica import units
         from .worker import join
 
         run = replace(
             self.run,
             arrays=join(self.ranks.gather(self.worker.arrays(names))),
+            units=units(),
             frames=self.camera.frames() if self.camera and names is None else {},
             wall_seconds=time.monotonic() - self.started,
         )
@@ -73,10 +75,8 @@ class _Job:
         run, sums = self.run, self.whole(NEEDED)
 
         def judge() -> tuple[Outcome, list[tuple[int, float]], float, str]:
-            estimators = Estimators(run.case, run.grid, sums.arrays)
-            tension, excess = estimators.tension(), stopping.excess(run, estimators)
-            run.checks = [c for c in run.checks if c[0] < run.goal] + [(run.goal, tension.error)]
-            text = f"σ = {tension.value:.1f} ± {tension.error:.2g} kT/µm²"
+            excess, error, text = standing(sums.sampled)
+            run.checks = [c for c in run.checks if c[0] < run.goal] + [(run.goal, error)]
             return stopping.judge(run, excess), run.checks, stopping.steps_needed(run, excess), text
 
         run.outcome, run.checks, self.expected, self.estimate = self.ranks.on_first(judge)
@@ -118,7 +118,7 @@ class _Job:
         progress.update(1.0, self.estimate, final=True)
 
 
-def _begin(case: Case, destination: Destination | None) -> tuple[Run, bool]:
+def _begin(case: Case, plan: Plan, destination: Destination | None) -> tuple[Run, bool]:
     """The run to continue, and whether it is already the finished result that was asked for."""
     stored, is_result = destination.resume(case) if destination else (None, False)
     if stored and is_result and stored.case == case:
@@ -129,7 +129,7 @@ def _begin(case: Case, destination: Destination | None) -> tuple[Run, bool]:
         if stored.case != case and stored.steps_done < run.goal * run.plan.replicas:
             run.goal = stopping.goal_within_reach(run)
         return run, False
-    run = Run(case, make_plan(case))
+    run = Run(case, plan)
     run.goal = stopping.next_goal(run)
     return run, False
 
@@ -160,11 +160,10 @@ def simulate(
 
         def begin() -> tuple[Run, bool]:
             sampling_code(), git_commit()  # now, in case the files are edited during the run
-            check_memory(case, make_plan(case))
-            case.network.graph()  # defects that do not fit are refused on every rank
+            check_memory(case, plan := make_plan(case))
             if destination:
                 claims.enter_context(destination.claim())
-            run, finished = _begin(case, destination)
+            run, finished = _begin(case, plan, destination)
             if destination and finished:
                 destination.tidy()
             begun.append(run)

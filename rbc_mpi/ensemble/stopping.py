@@ -7,11 +7,10 @@ clock nor the requested error. So a resumed or extended run is the run that it w
 import math
 from dataclasses import replace
 
-from ..analysis.estimators import Estimators
 from ..planning.plan import DEFAULT_MAX_STEPS
 from .run import Outcome, Run
 
-GROWTH = 1.25
+GROWTH = 1.25  # of a run from one check to the next, so that it overshoots by an eighth on average
 
 
 def _last_goal(run: Run) -> int:
@@ -41,16 +40,6 @@ def goal_within_reach(run: Run) -> int:
     plan, furthest = run.plan, int(run.arrays["state/steps"].max())
     blocks = max(1, math.ceil((furthest - plan.warmup) / plan.block))
     return max(next_goal(replace(run, goal=furthest - 1)), plan.warmup + blocks * plan.block)
-
-
-def excess(run: Run, estimators: Estimators) -> float:
-    """The error over the requested one: the larger of the tension's and the rms height's."""
-    sampling = run.case.sampling
-    ratio = estimators.tension().error / sampling.tension_error
-    if sampling.rms_error:
-        rms = estimators.rms_height()
-        ratio = max(ratio, rms.error / rms.value / sampling.rms_error)
-    return float(ratio)
 
 
 def steps_needed(run: Run, excess: float) -> float:

@@ -25,22 +25,7 @@ STRETCH = np.dtype(
 
 Part = TypeVar("Part")
 
-UNITS = {
-    "state/modes": "µm",
-    "state/anchors": "µm",
-    "state/next_switch": "steps",
-    "state/stress": "kT/µm²",
-    "sums/power": "µm²",
-    "sums/work": "kT/µm²",
-    "state/drift": "µm",
-    "state/last_stiffness": "kT/µm²",
-    "sums/conditional": "µm²",
-    "sums/lagged": "µm²",
-    "sums/history": "µm",
-    "sums/heights": "µm",
-    "frames/height": "µm",
-    "frames/anchors": "µm",
-}
+FRAME_UNITS = {"frames/height": "µm", "frames/anchors": "µm"}
 
 
 class DamagedFileError(InputError):
@@ -83,7 +68,8 @@ def save(path: Path, run: Run) -> None:
         for name, array in {**run.arrays, **frames, **tables}.items():
             checked = {"chunks": _chunks(array), "fletcher32": True} if array.size else {}
             dataset = file.create_dataset(name, data=array, **checked)
-            _set(dataset, {"unit": UNITS[name]} if name in UNITS else {})
+            unit = run.units.get(name) or FRAME_UNITS.get(name)
+            _set(dataset, {"unit": unit} if unit else {})
     write_whole(path, image.getbuffer())
 
 
@@ -115,16 +101,14 @@ def _stretches(file: Any) -> list[Stretch]:
 
 def _run(file: Any) -> Run:
     top, plan, timings = _get(file), _get(file["plan"]), _get(file["timings"])
+    datasets = {data.name[1:]: data for part in ("state", "sums") for data in file[part].values()}
     return Run(
         case=load_case(json.loads(top["case"])),
         plan=Plan(**{field.name: plan[field.name] for field in fields(Plan) if field.name in plan}),
         goal=top["goal"],
         outcome=top["outcome"],
-        arrays={
-            f"{part}/{name}": data[()]
-            for part in ("state", "sums")
-            for name, data in file[part].items()
-        },
+        arrays={name: data[()] for name, data in datasets.items()},
+        units={name: _get(data).get("unit", "") for name, data in datasets.items()},
         frames={name: data[()] for name, data in file.get("frames", {}).items()},
         checks=[(int(steps), float(error)) for steps, error in file["checks"][()]],
         cpu_seconds=timings["cpu_seconds"],

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..model.case import Case
 from ..planning.plan import Plan
-from ..samplers.sampler import Sampler
-from ..samplers.state import restore, to_arrays
 from .camera import Camera
+from .replica import restore, to_arrays
+from .sampler import Sampler
 
 CALL_SECONDS = 0.05  # a kernel cannot be interrupted, so it is given work for about this long
 
@@ -28,7 +28,7 @@ class Worker:
         saved: Arrays,
         camera: Camera | None = None,
     ) -> None:
-        self._sampler, self._plan = Sampler(case, plan), plan
+        self._sampler = Sampler(case, plan)
         self._sampler.compile()
         self._replicas = [self._sampler.blank(i) for i in range(rank, plan.replicas, size)]
         for place, replica in enumerate(self._replicas if saved else []):
@@ -60,7 +60,7 @@ class Worker:
 
     def arrays(self, names: Iterable[str] | None) -> list[Arrays]:
         """Each replica's named arrays, or all of them."""
-        every = (to_arrays(replica, self._plan.nx, self._plan.ny) for replica in self._replicas)
+        every = (to_arrays(replica, self._sampler.grid) for replica in self._replicas)
         return [{name: arrays[name] for name in names or arrays} for arrays in every]
 
 

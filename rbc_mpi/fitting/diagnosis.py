@@ -41,10 +41,10 @@ def _gain(model: Model, solution: Solution, rival: Rival) -> tuple[float, str]:
     found = solve(replace(other, guesses={}), near)
     gain, tail = (solution.squares - found.squares) / max(found.variance, EXACT), 1 - POOR / 2
     weighted = found.problem.weighted
-    reach = special.ndtri(tail) if weighted else special.stdtrit(found.freedom, tail)
+    quantile = special.ndtri(tail) if weighted else special.stdtrit(found.freedom, tail)
     values = other.values_at(found.point)
     shown = {name: f"{values[name]:.2g} {other.parameter(name).unit}" for name in freed}
-    if gain < reach**2:
+    if gain < quantile**2:
         return 0.0, ""
     if not weighted:  # gains are compared on one scale
         gain = found.residuals.size * math.log(solution.squares / max(found.squares, 1e-300))

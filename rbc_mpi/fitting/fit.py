@@ -25,8 +25,8 @@ from .readers.simulated import simulated_measurement
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..analysis.estimators import Spectrum
-    from ..analysis.heights import Curve
+    from ..observables.curves import Curve
+    from ..observables.spectrum import Spectrum
     from ..result import Result
 
 DECISIVE_AIC = 10.0
@@ -188,8 +188,8 @@ class Fit:
         Args:
             path: A PNG, PDF or SVG file to save it in.
         """
-        from ..figures import fit as picture
-        from ..figures.style import journal_style, save
+        from ..style import journal_style, save
+        from . import plot as picture
 
         with journal_style():
             figure = picture.draw(self.table() + self.diagnostics())

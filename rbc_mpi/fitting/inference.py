@@ -76,8 +76,8 @@ class Solution:
         slopes = slopes.reshape(self.point.size, self.residuals.size)
         return np.linalg.inv(slopes @ slopes.T / self.variance + 1e-4 * np.eye(self.point.size))
 
-    def _end(self, index: int, side: int, reach: float) -> float:
-        """Where the profile rises by ``reach`` standard deviations on one side, or the bound."""
+    def _end(self, index: int, side: int, deviations: float) -> float:
+        """Where the profile rises by this many standard deviations on one side, or the bound."""
         problem, bound = self.problem, self.problem.bounds[side, index]
         point, valley = self.point.copy(), self.covariance[index] / self.covariance[index, index]
 
@@ -87,10 +87,10 @@ class Solution:
             start = min(point, predicted, key=problem.squares)
             point[:] = problem.descend(start, index, tolerance=1e-3 / (self.freedom + 10))
             rise = max(problem.squares(point) - self.squares, 0) / self.variance
-            return float(np.sqrt(rise) - reach)
+            return float(np.sqrt(rise) - deviations)
 
         near = self.point[index]
-        step = (2 * side - 1) * min(1.1 * reach * self.covariance[index, index] ** 0.5, 0.5)
+        step = (2 * side - 1) * min(1.1 * deviations * self.covariance[index, index] ** 0.5, 0.5)
         while True:
             far = float(np.clip(near + step, *problem.bounds[:, index]))
             if (past := beyond(far)) > 0:
@@ -98,7 +98,10 @@ class Solution:
             if far == bound:
                 return far
             near, step = far, 2 * step
-        known = {far: past, near: -reach if near == self.point[index] else min(beyond(near), 0)}
+        known = {
+            far: past,
+            near: -deviations if near == self.point[index] else min(beyond(near), 0),
+        }
         return optimize.brentq(
             lambda value: known[value] if value in known else beyond(value),
             near,
@@ -109,10 +112,10 @@ class Solution:
     def interval(self, index: int, level: float) -> tuple[float, float]:
         """A confidence interval for one parameter's coordinate."""
         tail = (1 + level) / 2
-        reach = (
+        deviations = (
             special.ndtri(tail) if self.problem.weighted else special.stdtrit(self.freedom, tail)
         )
-        return self._end(index, 0, reach), self._end(index, 1, reach)
+        return self._end(index, 0, deviations), self._end(index, 1, deviations)
 
     @property
     def aic(self) -> float:

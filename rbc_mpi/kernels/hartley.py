@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .compile import inline, kernel
-from .simd import Vec, aligned, load8, repeat8, store, zip_high, zip_low
+from .memory import aligned
+from .simd import Vec, load8, repeat8, store, zip_high, zip_low
 
 
 class Stages(NamedTuple):

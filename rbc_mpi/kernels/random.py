@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from .compile import inline, kernel
-from .simd import Vec, aligned, bits_of, from_bits, load16, sqrt, store, to_float
+from .memory import aligned
+from .simd import Vec, bits_of, from_bits, load16, sqrt, store, to_float
 
 BATCH = 32  # normal deviates come this many at a time
 

@@ -17,6 +17,7 @@ from ..config.units import ROOM_TEMPERATURE
 from ..errors import InputError
 from .links import Links
 from .network import Count, Layout, Network
+from .record import Record
 
 
 def _in_kelvin(temperature: float) -> float:
@@ -37,7 +38,7 @@ class Membrane(Section):
     confinement: Annotated[float, Field(ge=0, le=1e12), Unit("kT/µm⁴")] = 0.0
 
     def stiffness(self, k: Any) -> Any:
-        """K_k = κk⁴ + σ_bare k² + γ, in kT/µm⁴."""
+        """K_k = κk⁴ + σ_bare k² + γ, in kT/µm⁴. The paper's Eq. 4 has its first term."""
         return (self.kappa * k**2 + self.tension) * k**2 + self.confinement
 
 
@@ -69,17 +70,6 @@ class Sampling(Section):
 GOALS = {"tension_error", "rms_error", "min_steps", "max_steps"}
 
 
-class Record(Section):
-    """What to keep besides the spectrum."""
-
-    lags: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
-    heights: Annotated[int, Field(ge=0, le=10**7), Whole] = 0
-    frames: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
-    frame_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
-    lag_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
-    modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
-
-
 def _fingerprint(data: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
@@ -109,9 +99,7 @@ class Case(Section):
         for key, given in [
             ("sampling.time_step", self.sampling.time_step is not None),
             ("sampling.warmup", self.sampling.warmup is not None),
-            ("record.frame_time", self.record.frame_time is not None),
-            ("record.lags", self.record.lags > 0),
-            ("record.heights", self.record.heights > 0),
+            *((f"record.{key}", True) for key in self.record.timed_keys()),
         ]:
             if given:
                 raise SettingError(key, "method fmc has no time: remove it, or use method fsbd")
@@ -153,10 +141,7 @@ class Case(Section):
         """A copy with some settings changed: ``case.changed(links={"p": 0.5})``."""
         settings, network = self.model_dump(), sections.get("network")
         if isinstance(network, dict) and network.keys() & {"lattice", "file"}:
-            kind, old = (
-                self.network.kind,
-                settings["network"],
-            )  # what followed from the old ones goes
+            kind, old = self.network.kind, settings["network"]  # what followed from them goes
             derived = [key for key in ("rows", "row_pitch") if old[key] == getattr(kind, key)]
             for key in Layout.model_fields if old["custom"] or "file" in network else derived:
                 del old[key]

@@ -43,4 +43,4 @@ def with_defects(graph: Graph, flips: int, seed: int) -> Graph:
             tail[link], head[link], shift[link] = start, end, laps * graph.box
             if len(used) == 4 * flips:
                 return Graph(graph.box, graph.sites, tail, head, shift)
-    raise SettingError("network.defects", f"only {len(used) / count:.2f} fit with this defect_seed")
+    raise SettingError("defects", f"only {len(used) / count:.2f} fit with this defect_seed")

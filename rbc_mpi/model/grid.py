@@ -1,7 +1,10 @@
 """The grid of a periodic box and its waves.
 
 The height is h(r) = Σ c_k exp(i k·r) with k = (2πm/Lx, 2πn/Ly), so the paper's h_k is S c_k for
-a box of area S. Kernels store the same field as real Hartley amplitudes,
+a box of area S (its Eqs. 12 and 13). A mode is always named (m, n), as a point is (x, y), and an
+array over modes is indexed [n, m], as an image is [y, x].
+
+Kernels store the same field as real Hartley amplitudes,
 
     h(x, y) = Σ a[n, m] cas(k_x x) cas(k_y y),      cas = cos + sin.
 
@@ -59,11 +62,11 @@ class Grid:
         return self.ny // 2 + 1
 
     def distinct_modes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Indices (n, m) of one wave from each pair k and -k, longest first, without k = 0."""
+        """(m, n) of one wave from each pair k and -k, longest first, with m from 0 to nx - 1."""
         n, m = self.n[: self.half], self.m[: self.half]
         keep = ((2 * n % self.ny != 0) | (m >= 0)) & ((n != 0) | (m != 0))
         order = np.lexsort((-m[keep], -n[keep], self.k[: self.half][keep].round(9)))
-        return n[keep][order], m[keep][order] % self.nx
+        return m[keep][order] % self.nx, n[keep][order]
 
     def height(self, amplitudes: np.ndarray, refine: int = 1) -> np.ndarray:
         """The field h[y, x] of Hartley amplitudes, on a grid ``refine`` times finer."""

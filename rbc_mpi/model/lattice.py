@@ -7,22 +7,35 @@ import numpy as np
 
 from ..errors import InputError
 
+ROUNDING = 1e-6  # of a spacing
+
 
 @dataclass(frozen=True)
 class Lattice:
-    """Rows of anchors one spacing apart, each row moved sideways by ``stagger`` from the last."""
+    """Rows of anchors one spacing apart. To add a lattice, add one of these to ``LATTICES``.
+
+    Args:
+        stagger: By how many spacings each row is moved sideways from the last.
+        bonds: An anchor's links as (spacings along x, rows along y), one of each opposite pair.
+        row_pitch: The distance between rows in the regular lattice, in spacings.
+        rows: How many rows a box has, unless the case says.
+    """
 
     stagger: float
-    bonds: tuple[tuple[float, int], ...]  # (spacings along x, rows along y), each link once
-    row_pitch: float  # of the regular lattice
-    rows: int  # in the paper's box
+    bonds: tuple[tuple[float, int], ...]
+    row_pitch: float
+    rows: int
+
+    def wraps(self, rows: int) -> bool:
+        """Whether the row after this many lies just above the first."""
+        return abs(self.stagger * rows - round(self.stagger * rows)) < ROUNDING
 
     @property
     def threshold(self) -> float:
-        """The mean-field percolation threshold, p_c = 2/z."""
+        """The mean-field percolation threshold, p_c = 2/z (the paper's Eq. 42)."""
         return 1 / len(self.bonds)
 
-    def eigenvalues(self, points: int) -> np.ndarray:
+    def eigenvalues(self, points: int = 48) -> np.ndarray:
         """The graph Laplacian's λ(q) at points² evenly spaced waves of the Brillouin zone."""
         phase = 2 * np.pi * (np.arange(points) + 0.5) / points
         along, up = np.meshgrid(phase, phase)
@@ -37,15 +50,23 @@ LATTICES = {
 OTHER_NAMES = {"hex": "hexagonal", "triangular": "hexagonal"}
 
 
-def lattice_named(name: str) -> Lattice:
-    """The lattice of this name, in any spelling that a case takes."""
+def lattice_name(name: object) -> str:
+    """The key in ``LATTICES`` of a name in any spelling that a case takes. Raises ValueError."""
     word = str(name).strip().lower()
     if (word := OTHER_NAMES.get(word, word)) not in LATTICES:
-        raise InputError(f"lattice: must be {' or '.join(map(repr, LATTICES))}, not {name!r:.40}")
-    return LATTICES[word]
+        raise ValueError(f"must be {' or '.join(map(repr, LATTICES))}, not {name!r:.40}")
+    return word
 
 
-@dataclass(frozen=True)
+def lattice_named(name: str) -> Lattice:
+    """The lattice of this name."""
+    try:
+        return LATTICES[lattice_name(name)]
+    except ValueError as error:
+        raise InputError(f"lattice: {error}") from None
+
+
+@dataclass(frozen=True, eq=False)
 class Graph:
     """Anchors and links in a periodic box, in µm.
 
@@ -59,6 +80,11 @@ class Graph:
     head: np.ndarray  # [link]
     shift: np.ndarray  # [link, 2], whole box lengths
 
+    def copy(self) -> "Graph":
+        """The same graph in arrays of its own."""
+        arrays = (array.copy() for array in (self.sites, self.tail, self.head, self.shift))
+        return Graph(self.box, *arrays)
+
     @property
     def bonds(self) -> np.ndarray:
         """Each link's vector when the anchors are on their sites."""
@@ -69,13 +95,13 @@ def lattice_graph(lattice: Lattice, columns: int, rows: int, box: tuple[float, f
     """The graph of a lattice. Anchors are numbered row by row."""
     cell = np.array(box) / (columns, rows)
     row, column = np.divmod(np.arange(columns * rows), columns)
-    x = column + lattice.stagger * row % 1
+    x = column + lattice.stagger * row - np.floor(lattice.stagger * row + ROUNDING)
     # Even anchors first: a kernel then never waits for the force that it has only just added.
     order = np.argsort(column % 2, kind="stable")
     heads, shifts = [], []
     for dx, dy in lattice.bonds:
         laps_y, to_row = np.divmod(row + dy, rows)
-        laps_x, to_column = np.divmod(np.floor(x + dx).astype(int), columns)
+        laps_x, to_column = np.divmod(np.floor(x + dx + ROUNDING).astype(int), columns)
         heads.append((to_row * columns + to_column)[order])
         shifts.append((np.stack([laps_x, laps_y], axis=1) * box)[order])
     sites = np.stack([x, row], axis=1) * cell

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,11 +23,27 @@ class Law:
         pieces = (self.forces[:, 1:] + self.forces[:, :-1]) / 2 * self.lengths[1]
         return np.pad(np.cumsum(pieces, axis=1), [(0, 0), (1, 0)])
 
+    def forces_at(self, length: np.ndarray | float) -> np.ndarray:
+        """[broken or intact, …]: the pull at any length in µm. The last piece goes on for ever."""
+        beyond = np.maximum(length - self.lengths[-1], 0)
+        return np.array(
+            [
+                np.interp(length, self.lengths, force)
+                + beyond * (force[-1] - force[-2]) / self.lengths[1]
+                for force in self.forces
+            ]
+        )
+
+    def energies_at(self, length: np.ndarray) -> np.ndarray:
+        """[broken or intact, length]: the energy in kT above each state's own least one."""
+        node = np.minimum(length // self.lengths[1], self.lengths.size - 2).astype(int)
+        mean_force = (self.forces[:, node] + self.forces_at(length)) / 2
+        energies = self.energies[:, node] + mean_force * (length - self.lengths[node])
+        return energies - energies.min(axis=1, keepdims=True)
+
     def secant(self, length: float) -> float:
         """An intact link's force over its length: its stiffness against being tilted."""
-        force, end = self.forces[1], self.lengths[-1]
-        beyond = max(length - end, 0) * (force[-1] - force[-2]) / self.lengths[1]
-        return float((np.interp(length, self.lengths, force) + beyond) / length)
+        return float(self.forces_at(length)[1] / length)
 
     def steepest(self, up_to: float = np.inf) -> float:
         """The largest stiffness against being stretched, at lengths up to ``up_to``."""
@@ -36,6 +53,11 @@ class Law:
     def typical(self, bond: float) -> float:
         """The stiffness that links of this length often meet."""
         return max(self.steepest(1.15 * bond), self.secant(bond), 1e-3 * self.steepest())
+
+
+def gaussian_law(case: Case) -> Law:
+    """F = μr, the paper's Gaussian chain (its Eq. 1), as a table."""
+    return Law(np.arange(2.0), case.network.spring * np.outer([case.links.weak, 1], [0.0, 1.0]))
 
 
 def _harmonic(case: Case) -> Law:
@@ -81,6 +103,7 @@ LAWS: dict[str, Callable[[Case], Law]] = {
 }
 
 
+@lru_cache(maxsize=16)
 def law_of(case: Case) -> Law | None:
     """The case's law, or None for Gaussian chains, which kernels treat apart."""
     return None if case.gaussian else LAWS[case.links.law](case)

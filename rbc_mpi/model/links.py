@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..config.schema import Section, SettingError, Unit, choice
 from ..config.units import to_number
 from ..errors import InputError
+from .rate_laws import RATE_LAWS
 
 NODES = 513  # at which a force law is tabulated
 
@@ -53,11 +54,18 @@ class Chain(Section):
         return self
 
 
+def _known_rate_law(name: object) -> str:
+    if (word := str(name).strip().lower()) not in RATE_LAWS:
+        raise ValueError(f"must be {' or '.join(map(repr, RATE_LAWS))}, not {name!r:.40}")
+    return word
+
+
 class Links(Chain):
     """How links break and reform."""
 
     p: Share = 1.0
     k_d: Rate = 0.0
+    kinetics: Annotated[str, BeforeValidator(_known_rate_law)] = "constant"
 
     @property
     def mixed(self) -> bool:
@@ -70,13 +78,14 @@ class Links(Chain):
 
     @property
     def rate(self) -> float:
-        """k_c + k_d = 1/τ_cd, in 1/s; zero for links that never switch."""
+        """k_c + k_d = 1/τ_cd in 1/s, with k_c from the paper's Eq. 17; 0 for frozen links."""
         return self.k_d / (1 - self.p) if self.switching else 0.0
 
-    @property
-    def reach(self) -> float | None:
-        """How close a broken link's ends must be for it to rejoin, if that matters."""
-        return self.contour_length if self.switching else None
+    @model_validator(mode="after")
+    def _rates_act(self) -> Self:
+        if self.kinetics != "constant" and not self.switching:
+            raise SettingError("kinetics", "needs links that switch: k_d above 0, and 0 < p < 1")
+        return self
 
 
 def force_law(force: Callable[[float], float], reach: float | str) -> dict[str, Any]:

@@ -3,21 +3,23 @@
 import hashlib
 import json
 import math
+from functools import cached_property, lru_cache
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..config.reader import Document, decode, read_bytes
-from ..config.schema import Section, SettingError, Unit, Whole, choice, named_file, validate
+from ..config.schema import Section, SettingError, Unit, Whole, named_file, validate
 from ..errors import InputError
 from .defects import with_defects
-from .lattice import LATTICES, OTHER_NAMES, Graph, Lattice, lattice_graph
+from .lattice import LATTICES, Graph, Lattice, lattice_graph, lattice_name
 
 MAX_FILE_BYTES = 50_000_000
+MAX_FLIPPED = 1_000_000  # anchors in a net with defects, which are placed one by one
 
-LatticeName = Annotated[Literal["hexagonal", "square"], choice(**OTHER_NAMES)]
+LatticeName = Annotated[str, BeforeValidator(lattice_name)]
 Count = Annotated[int, Field(ge=2, le=1_000_000), Whole]
 Place = Annotated[float, Field(ge=-1e4, le=1e4, allow_inf_nan=False)]
 Side = Annotated[float, Field(ge=1e-3, le=1e4)]
@@ -39,10 +41,16 @@ class Custom(Section):
                 raise SettingError(f"links.{index}", cause)
             if tail == head or max(map(abs, laps)) > 100:
                 raise SettingError(f"links.{index}", "must join two anchors, within 100 boxes")
-        if not np.linalg.norm(self.graph().bonds, axis=1).mean() > 1e-6:
+        if not self.bond > 1e-6:
             raise SettingError("anchors", "are all in one place")
         return self
 
+    @cached_property
+    def bond(self) -> float:
+        """The links' mean length in µm."""
+        return float(np.linalg.norm(self.graph.bonds, axis=1).mean())
+
+    @cached_property
     def graph(self) -> Graph:
         links = np.array(self.links)
         return Graph(
@@ -133,10 +141,11 @@ class Layout(Section):
 
     @model_validator(mode="after")
     def _rows_wrap(self) -> Self:
-        if self.kind.stagger and self.rows % 2:
-            raise SettingError(
-                "rows", f"must be even for a {self.lattice} lattice to wrap around, not {self.rows}"
-            )
+        if not self.kind.wraps(self.rows):
+            period = next((n for n in range(2, 1000) if self.kind.wraps(n)), self.kind.rows)
+            must = "even" if period == 2 else f"a multiple of {period}"
+            cause = f"must be {must} for a {self.lattice} lattice to wrap around, not {self.rows}"
+            raise SettingError("rows", cause)
         return self
 
     @property
@@ -170,6 +179,8 @@ class Network(Material, Layout):
             )
         if self.defects and min(self.columns, self.rows) < 4:
             raise SettingError("defects", "need at least 4 columns and 4 rows")
+        if self.defects and self.anchors <= MAX_FLIPPED:  # a larger box must first fit the memory
+            self.graph()  # which refuses more defects than there is room for
         return self
 
     @property
@@ -186,13 +197,29 @@ class Network(Material, Layout):
     @property
     def bond(self) -> float:
         """A link's typical length in µm."""
-        if self.custom:
-            return float(np.linalg.norm(self.graph().bonds, axis=1).mean())
-        return self.spacing
+        return self.custom.bond if self.custom else self.spacing
 
     def graph(self) -> Graph:
+        """The anchors and links. The graph is built once, and each caller gets its own copy."""
         if self.custom:
-            return self.custom.graph()
-        graph = lattice_graph(self.kind, self.columns, self.rows, self.box)
+            return self.custom.graph.copy()
         flips = round(self.defects * self.anchors / 4)
-        return with_defects(graph, flips, self.defect_seed) if flips else graph
+        return _built(
+            self.kind, (self.columns, self.rows), self.box, flips, self.defect_seed
+        ).copy()
+
+    def longest_modes(self) -> list[tuple[int, int]]:
+        """The (m, n) at which ``tension`` is read: y wins a tie, and a square lattice uses both."""
+        width, length = self.box
+        regular = self.lattice == "square" and self.row_pitch == 1 and not self.custom
+        if regular and self.columns == self.rows:
+            return [(0, 1), (1, 0)]
+        return [(1, 0)] if width > length * (1 + 1e-9) else [(0, 1)]
+
+
+@lru_cache(maxsize=16)
+def _built(
+    lattice: Lattice, size: tuple[int, int], box: tuple[float, float], flips: int, seed: int
+) -> Graph:
+    graph = lattice_graph(lattice, *size, box)
+    return with_defects(graph, flips, seed) if flips else graph

@@ -8,8 +8,24 @@ from ..model.case import Case
 from ..model.laws import law_of
 from .resolution import automatic_step, check_step, choose_grid, relaxation_step
 from .scales import Scales, scales_of, stand_ins
+from .warmup import starts_warm, warmup_sweeps, warmup_time
 
 DEFAULT_MAX_STEPS = 10**9
+# An error from 32 replicas is itself good to 13%. The paper's schemes are too slow for as many.
+REPLICAS = {"fast": 32, "paper": 16}
+
+# A replica's mean must be nearly Gaussian before its scatter can be trusted as an error.
+LEAST_SAMPLES = 100  # twice as many for FMC's slower chains
+LEAST_MEMBRANE_TIMES = 5  # of the longest wave, which then is sampled about ten times over
+LEAST_NETWORKS = 8  # for each replica, when a new one costs little
+
+# Sweeps in which FMC adapts its moves: one size for all, or the paper's one for each mode.
+TUNING_SWEEPS = {"warm": 25, "cold": 100, "paper": 300}
+MOST_STRIDE = 20  # a sample costs a fraction of a step, so rarer ones would save nothing
+LEAST_DWELL = 20  # samples on a frozen network, which must repay its drawing
+LAG_WINDOW = 3  # membrane times that the lags span, by which correlations have fallen to 5%
+USUAL_LAGS = 300  # that span is divided by this, if only heights are recorded
+FRAMES_PER_MEMBRANE_TIME = 10  # which makes the longest wave move smoothly
 
 
 @dataclass(frozen=True)
@@ -43,63 +59,6 @@ class Plan:
         return self.settle + self.dwell or self.stride
 
 
-def _starts_warm(case: Case) -> bool:
-    return case.scheme == "fast" and case.gaussian
-
-
-def _pull(case: Case) -> float:
-    """Dμ, in 1/s."""
-    return case.network.diffusion * stand_ins(case)[0].network.spring
-
-
-def _anchor_time(case: Case, scales: Scales) -> float:
-    """How long the anchors take to forget their start, in units of 1/(Dμ)."""
-    if not case.links.mixed or (_starts_warm(case) and not case.links.switching):
-        return 1.5  # they start near equilibrium, and only local motion is left
-    if case.links.switching:
-        # Far below threshold the medium is too soft: a few new links suffice to mix each anchor.
-        links, pull = case.links, _pull(case)
-        relinked = (4 + pull / links.rate) / links.p
-        return min(min(2, 2 / scales.softest) / max(scales.psi, 1e-9), relinked)
-    return 2 / (scales.softest * max(scales.psi, 0.15))  # a frozen net relaxes from the lattice
-
-
-def _warmup_time(case: Case, scales: Scales) -> float:
-    """FSBD's warm-up in s: the slowest of the membrane, the anchors and the links."""
-    if case.sampling.warmup is not None:
-        return case.sampling.warmup
-    times = [(2 if _starts_warm(case) else 3) * scales.membrane_time]
-    if case.mobile:
-        times.append(_anchor_time(case, scales) / _pull(case))
-        if case.links.switching:
-            times.append(3 / case.links.rate)
-    return max(times)
-
-
-def _warmup_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
-    """FMC's sweeps on a new network before it is sampled."""
-    if case.sampling.warmup_sweeps is not None:
-        return case.sampling.warmup_sweeps
-    if not case.gaussian:  # anchors start on their sites, and a move is sized for stiff links
-        soft, stiff = (one.network.spring for one in stand_ins(case))
-        return 20 + math.ceil(
-            3 * _anchor_time(case, scales) * math.sqrt(stiff / soft) * case.mobile
-        )
-    if case.scheme == "fast":  # the start neglects a coupling that grows as 1/κ
-        sweeps = 3 + 3 * math.log(max(1, 5 / case.membrane.kappa))
-        # It also takes the tension as even. Near threshold it varies by about 0.1 σ(1) from place
-        # to place, which mixes the long waves unless bending or the mean tension outweighs it.
-        even = case.membrane.stiffness(scales.k) / scales.k**2
-        even += (scales.psi + 0.03) * scales.intact_tension
-        uneven = 0.1 * scales.intact_tension / even * case.links.mixed
-        return round(sweeps + min(40, 50 * max(0, uneven - 0.26)))
-    if not case.mobile:
-        return 50
-    # A hop to one of four neighbouring sites, accepted half the time, diffuses by a²/8 a sweep.
-    diffusion = case.network.area / (grid[0] * grid[1]) / 8
-    return max(50, math.ceil(_anchor_time(case, scales) / (diffusion * case.network.spring)))
-
-
 def _check_flat(case: Case, scales: Scales) -> None:
     """Refuse springs that push so hard that the flat membrane buckles."""
     law, network = law_of(case), case.network
@@ -112,35 +71,59 @@ def _check_flat(case: Case, scales: Scales) -> None:
 
 
 def _fmc_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
-    settle, frames = _warmup_sweeps(case, scales, grid), case.record.frames
+    settle, frames = warmup_sweeps(case, scales, grid), case.record.frames
     if case.scheme == "paper":
-        tuning, dwell, least = 300, settle, 200
+        start, dwell, least = "paper", settle, 2 * LEAST_SAMPLES
+    elif case.gaussian:  # networks scatter more than sweeps do, so each is left soon
+        start, dwell, least = "warm", 2 * max(1, settle // 4), LEAST_SAMPLES
     else:
-        tuning, dwell, least = (
-            (25, 2 * max(1, settle // 4), 100) if case.gaussian else (100, settle, max(200, settle))
-        )
-    dwell = max(dwell, frames + frames % 2)
-    return Plan(*grid, 0.0, 0, tuning, settle, dwell, 1, max(least, frames), 1, 1)
+        start, dwell, least = "cold", settle, max(2 * LEAST_SAMPLES, settle)
+    return Plan(
+        nx=grid[0],
+        ny=grid[1],
+        time_step=0.0,
+        replicas=REPLICAS[case.scheme],
+        warmup=TUNING_SWEEPS[start],
+        settle=settle,
+        dwell=max(dwell, frames + frames % 2),
+        stride=1,
+        least=max(least, frames),
+        lag_stride=1,
+        frame_stride=1,
+    )
 
 
 def _fsbd_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
-    record, stiff = case.record, stand_ins(case)[1]
+    record, stiff, entries = case.record, stand_ins(case)[1], case.record.needs().entries
     stiff_scales = scales if case.gaussian else scales_of(stiff)
     step = case.sampling.time_step or automatic_step(stiff, stiff_scales, grid)
     if case.sampling.time_step:
         check_step(stiff, stiff_scales, grid, step)
+
+    # Samples are taken as often as the springs' forces forget their last value.
     memory = 1 / (1 / relaxation_step(stiff, stiff_scales, grid) + case.links.rate)
-    lag_time = record.lag_time or 3 * scales.membrane_time / (record.lags or 300)
-    interval = min(memory, lag_time) if record.lags or record.heights else memory
-    stride = max(1, min(20, round(interval / step)))
+    lag_time = record.lag_time or LAG_WINDOW * scales.membrane_time / (record.lags or USUAL_LAGS)
+    stride = max(1, min(MOST_STRIDE, round((min(memory, lag_time) if entries else memory) / step)))
     lag_stride = max(1, round(lag_time / (stride * step)))
-    frame_stride = max(1, round((record.frame_time or scales.membrane_time / 10) / step))
-    recording = max(2 * record.lags, record.heights) * lag_stride * stride
-    recording = max(recording, record.frames * frame_stride)
-    settle = math.ceil(_warmup_time(case, scales) / step)
-    least = max(settle, math.ceil(5 * scales.membrane_time / step), 100 * stride, recording)
-    dwell = stride * math.ceil(max(2 * settle, 20 * stride, recording) / stride)
-    return Plan(*grid, step, 0, 0, settle, dwell, stride, least, lag_stride, frame_stride)
+    frame_time = record.frame_time or scales.membrane_time / FRAMES_PER_MEMBRANE_TIME
+    frame_stride = max(1, round(frame_time / step))
+    recording = max(entries * lag_stride * stride, record.frames * frame_stride)
+
+    settle = math.ceil(warmup_time(case, scales) / step)
+    slowest = math.ceil(LEAST_MEMBRANE_TIMES * scales.membrane_time / step)
+    return Plan(
+        nx=grid[0],
+        ny=grid[1],
+        time_step=step,
+        replicas=REPLICAS[case.scheme],
+        warmup=0,
+        settle=settle,
+        dwell=stride * math.ceil(max(2 * settle, LEAST_DWELL * stride, recording) / stride),
+        stride=stride,
+        least=max(settle, slowest, LEAST_SAMPLES * stride, recording),
+        lag_stride=lag_stride,
+        frame_stride=frame_stride,
+    )
 
 
 def make_plan(case: Case) -> Plan:
@@ -149,9 +132,10 @@ def make_plan(case: Case) -> Plan:
     _check_flat(case, scales)
     grid = choose_grid(max(case, soft, key=lambda one: one.network.spring))
     plan = (_fmc_plan if case.method == "fmc" else _fsbd_plan)(case, scales, grid)
-    replicas = sampling.realizations or sampling.replicas or (16 if case.scheme == "paper" else 32)
+    replicas = sampling.realizations or sampling.replicas or plan.replicas
     if case.links.mixed and not case.links.switching and not sampling.realizations:
-        plan = replace(plan, replicas=replicas, least=(8 if _starts_warm(case) else 1) * plan.block)
+        networks = LEAST_NETWORKS if starts_warm(case) else 1
+        plan = replace(plan, replicas=replicas, least=networks * plan.block)
     else:  # each replica keeps its network
         plan = replace(plan, replicas=replicas, warmup=plan.warmup + plan.settle, settle=0, dwell=0)
     check_length(case, plan)

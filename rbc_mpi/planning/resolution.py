@@ -19,6 +19,14 @@ GRID_TOLERANCE = {"fsbd": 0.002, "fmc": 0.0012}
 SWITCHING_TOLERANCE = 0.002  # the step's predicted bias, as a share of σ(1)
 MARGIN = 1.7  # runs at several steps show up to this much more bias than the formula alone
 RELAXATION_PER_STEP = 0.8  # of the fastest motion that springs drive; 2 is unstable
+STABILITY_LIMIT = 2.0  # an explicit step that undoes more than this overshoots and grows
+STEPS_PER_MEMBRANE_TIME = 4  # so that even a free membrane's longest wave is followed in time
+LEAST_POINTS = 2  # for each anchor spacing, or neighbours could not differ in height
+# Euler's error is of first order. The paper's step stays this far below the fastest wave's time,
+# and this many times below the springs' limit.
+PAPER_RELAXATION, PAPER_SAFETY = 0.05, 100
+RINGS = 80  # of equal |k|, which sum a grid's waves to a few per cent
+SLOPE_SAFETY = 4  # slopes of two standard deviations are common, so four mean squares are allowed
 
 
 def _fast_size(least: float) -> int:
@@ -49,7 +57,7 @@ def choose_grid(case: Case) -> tuple[int, int]:
     tolerance = GRID_TOLERANCE[case.method]
     cutoff = math.sqrt(network.spring / (4 * math.pi * case.membrane.kappa * tolerance))
     nx, ny = (
-        _fast_size(max(cutoff * side / math.pi, 2 * anchors))
+        _fast_size(max(cutoff * side / math.pi, LEAST_POINTS * anchors))
         for side, anchors in zip(network.box, (network.columns, network.rows), strict=True)
     )
     return nx, ny
@@ -61,12 +69,12 @@ class _Waves:
     def __init__(self, case: Case, scales: Scales, grid: tuple[int, int]) -> None:
         network, membrane = case.network, case.membrane
         cutoff = math.sqrt(4 * math.pi * grid[0] * grid[1] / network.area)
-        self.k = np.geomspace(scales.k, max(cutoff, 2 * scales.k), 80)
+        self.k = np.geomspace(scales.k, max(cutoff, 2 * scales.k), RINGS)
         self.density = self.k * np.gradient(self.k) / (2 * math.pi)  # modes per area
         self.stiffness = membrane.stiffness(self.k)
         self.mobility = mobility(self.k, membrane.viscosity)
 
-    def yielding(self, step: float) -> np.ndarray:
+    def step_mobility(self, step: float) -> np.ndarray:
         """M_k: how far a unit force moves each mode in one step."""
         return -np.expm1(-self.mobility * self.stiffness * step) / self.stiffness
 
@@ -75,13 +83,13 @@ def _spring_relaxation(case: Case, scales: Scales, waves: _Waves, step: float) -
     """The largest share of a displacement that the springs undo in one step, estimated high."""
     network = case.network
     per_area, stiffest = network.anchors / network.area, network.spring * scales.stiffest
-    yielding = waves.yielding(step)
-    as_sheet = yielding * np.minimum(scales.intact_tension * waves.k**2, stiffest * per_area)
+    step_mobility = waves.step_mobility(step)
+    as_sheet = step_mobility * np.minimum(scales.intact_tension * waves.k**2, stiffest * per_area)
     between_anchors = waves.k**2 > 4 * math.pi * per_area
-    as_points = stiffest * np.sum((waves.density * yielding)[between_anchors])
+    as_points = stiffest * np.sum((waves.density * step_mobility)[between_anchors])
     # On a slope, moving an anchor also moves it vertically, which stiffens its springs.
     slope_squared = np.sum(waves.density * waves.k**2 / waves.stiffness)
-    anchors = network.diffusion * stiffest * step * (1 + 4 * slope_squared)
+    anchors = network.diffusion * stiffest * step * (1 + SLOPE_SAFETY * slope_squared)
     return float(max(as_sheet.max() + as_points, anchors))
 
 
@@ -92,11 +100,13 @@ def _switching_bias(case: Case, waves: _Waves, step: float) -> float:
     about p(1 - p) μg/(1 + μg). This compares g in continuous time with g in steps.
     """
     network, links = case.network, case.links
-    x = min(links.rate * step, 100.0)
+    x = min(links.rate * step, 100.0)  # beyond which nothing changes, but e^x overflows
     across_link = 2 * waves.density * np.minimum((waves.k * network.bond) ** 2 / 4, 1)
     exact = np.sum(across_link / (waves.stiffness + links.rate / waves.mobility))
-    yielding = waves.yielding(step)
-    stepped = np.sum(across_link * yielding / (math.expm1(x) + yielding * waves.stiffness))
+    step_mobility = waves.step_mobility(step)
+    stepped = np.sum(
+        across_link * step_mobility / (math.expm1(x) + step_mobility * waves.stiffness)
+    )
     stepped *= (math.sinh(x / 2) / (x / 2)) ** 2 * x / (links.rate * step)
     softening = [network.spring * g / (1 + network.spring * g) for g in (exact, stepped)]
     variance = links.p * (1 - links.p) * (1 - links.weak) ** 2
@@ -122,7 +132,7 @@ def relaxation_step(case: Case, scales: Scales, grid: tuple[int, int]) -> float:
         lambda step: (
             case.free or _spring_relaxation(case, scales, waves, step) <= RELAXATION_PER_STEP
         ),
-        scales.membrane_time / 4,
+        scales.membrane_time / STEPS_PER_MEMBRANE_TIME,
     )
 
 
@@ -137,7 +147,8 @@ def automatic_step(case: Case, scales: Scales, grid: tuple[int, int]) -> float:
     """The time step in s."""
     limit = relaxation_step(case, scales, grid)
     if case.scheme == "paper":
-        return min(PAPER_STEP, float(f"{min(0.05 / _bending_rate(case, grid), limit / 100):.2g}"))
+        step = min(PAPER_RELAXATION / _bending_rate(case, grid), limit / PAPER_SAFETY)
+        return min(PAPER_STEP, float(f"{step:.2g}"))
     if not case.links.switching:
         return limit
     waves = _Waves(case, scales, grid)
@@ -149,9 +160,9 @@ def check_step(case: Case, scales: Scales, grid: tuple[int, int], step: float) -
     waves = _Waves(case, scales, grid)
 
     def stable(step: float) -> bool:
-        if case.scheme == "paper" and _bending_rate(case, grid) * step >= 2:
+        if case.scheme == "paper" and _bending_rate(case, grid) * step >= STABILITY_LIMIT:
             return False
-        return case.free or _spring_relaxation(case, scales, waves, step) < 2
+        return case.free or _spring_relaxation(case, scales, waves, step) < STABILITY_LIMIT
 
     if not stable(step):
         raise SettingError(

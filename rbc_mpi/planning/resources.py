@@ -9,20 +9,38 @@ from .plan import Plan
 from .scales import scales_of
 
 INTERPRETER_BYTES = 250e6  # Python, numba and the compiled kernels
+# Bytes, counted from the arrays. A replica has a mode and two half sums at each grid point, and its
+# noise; an anchor has its place, its drift and three links. Scratch space is shared by a rank.
+REPLICA_BYTES = {"point": 16.0, "anchor": 60.0}
+SCRATCH_BYTES = {"point": 200.0, "anchor": 1000.0}
+FRAME_BYTES = {"point": 4.0, "anchor": 12.0}
+COPIES = 3  # of the replicas while they are written: at work, stacked, and in the file's image
+
+# CPU seconds, from the benchmark's steps.
+STEP_SECONDS = {"point": 4e-9, "anchor": 15e-9}
+EVENT_SECONDS = 30e-9
+EVENTS_PER_BREAK = 6  # for each anchor: three links, each of which also rejoins
+LEAPS = 3  # in a sweep of fast FMC, with its sample, times anchors^¼
+PAPER_SWEEP = 1 / 5  # steps for each anchor, since the paper's FMC moves modes one by one
+# σ scatters by this share of σ(1) between independent samples of the paper's diluted net.
+SCATTER, PAPER_ANCHORS = 0.1, 96
+# Sweeps between independent samples: about one network for fast FMC, and several for the paper's.
+FAST_SWEEPS, PAPER_NETWORKS, PAPER_MEMORY = 8.0, 4.0, 10
+
+
+def _by_size(each: dict[str, float], case: Case, plan: Plan) -> float:
+    return each["point"] * (plan.nx * plan.ny) + each["anchor"] * case.network.anchors
 
 
 def _recorded_bytes(case: Case, plan: Plan) -> float:
-    record = case.record
-    lagged = 16.0 * record.lags * min(record.modes, plan.nx * plan.ny)
-    frame = 4.0 * plan.nx * plan.ny + 12 * case.network.anchors
-    return (lagged + 4.0 * record.heights) * plan.replicas + record.frames * frame
+    observed = case.record.needs(plan.nx * plan.ny).bytes * plan.replicas
+    return observed + case.record.frames * _by_size(FRAME_BYTES, case, plan)
 
 
 def memory_needed(case: Case, plan: Plan) -> float:
     """Peak bytes on rank 0, which holds all replicas a second time while it writes them."""
-    points, anchors = plan.nx * plan.ny, case.network.anchors
-    replicas = (16.0 * points + 60 * anchors) * plan.replicas + _recorded_bytes(case, plan)
-    return INTERPRETER_BYTES + 3 * replicas + 200.0 * points + 1000.0 * anchors
+    replicas = _by_size(REPLICA_BYTES, case, plan) * plan.replicas + _recorded_bytes(case, plan)
+    return INTERPRETER_BYTES + COPIES * replicas + _by_size(SCRATCH_BYTES, case, plan)
 
 
 def memory_available() -> float:
@@ -42,7 +60,7 @@ def check_memory(case: Case, plan: Plan) -> None:
     if needed <= available:
         return
     network, sampling = case.network, case.sampling
-    if 6 * _recorded_bytes(case, plan) > needed:
+    if COPIES * _recorded_bytes(case, plan) > needed / 2:
         key = "record"
     elif plan.replicas > 1000:
         key = "sampling.realizations" if sampling.realizations else "sampling.replicas"
@@ -61,15 +79,16 @@ def check_memory(case: Case, plan: Plan) -> None:
 def cpu_seconds_needed(case: Case, plan: Plan) -> float:
     """CPU time on a recent core, to within a factor of about three."""
     network, scales, sampling = case.network, scales_of(case), case.sampling
-    points = plan.nx * plan.ny
-    per_step = 4e-9 * points + 15e-9 * network.anchors
-    per_step += 30e-9 * network.anchors * case.links.k_d * case.links.p * plan.time_step * 6
+    breaks = network.anchors * case.links.k_d * case.links.p * plan.time_step
+    per_step = _by_size(STEP_SECONDS, case, plan) + EVENT_SECONDS * EVENTS_PER_BREAK * breaks
     if case.method == "fmc":
-        per_step *= network.anchors / 5 if case.scheme == "paper" else 3 * network.anchors**0.25
-    # σ scatters by about 0.1 σ(1) √(96/anchors) between independent samples of a diluted net.
-    scatter = 0.1 * scales.intact_tension * (96 / network.anchors) ** 0.5
+        fast = case.scheme == "fast"
+        per_step *= LEAPS * network.anchors**0.25 if fast else PAPER_SWEEP * network.anchors
+    scatter = SCATTER * scales.intact_tension * (PAPER_ANCHORS / network.anchors) ** 0.5
     if case.method == "fmc":
-        between = 8.0 if case.scheme == "fast" else 4.0 * (plan.settle + plan.dwell + 10)
+        between = (
+            FAST_SWEEPS if fast else PAPER_NETWORKS * (plan.settle + plan.dwell + PAPER_MEMORY)
+        )
     else:
         memory = 1 / case.links.rate if case.links.switching else 0.0
         between = max(memory, scales.membrane_time) / plan.time_step

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,14 +13,11 @@ from ..model.network import Network
 from ..theory.medium import any_rate, lattice_tension
 from ..theory.membrane import relaxation_time
 
-
-def longest_modes(network: Network) -> list[tuple[int, int]]:
-    """The (m, n) at which ``tension`` is read: y wins a tie, and a square lattice uses both."""
-    width, length = network.box
-    regular = network.lattice == "square" and network.row_pitch == 1 and not network.custom
-    if regular and network.columns == network.rows:
-        return [(0, 1), (1, 0)]
-    return [(1, 0)] if width > length * (1 + 1e-9) else [(0, 1)]
+# For other force laws. A law that is slack at the lattice's length still meets its stiff part as it
+# fluctuates; and one taut link relaxes as fast as a whole net with this share of its stiffness.
+SLACK_STIFFNESS, TAUT_LINK = 0.1, 0.15
+SOFT_NETWORK = 0.5  # a net with broken links can be this much softer than the mean one
+SMALLEST_BOX_EIGENVALUE = 4  # of two anchors across the box, where (2π/n)² no longer holds
 
 
 @dataclass(frozen=True)
@@ -34,13 +32,14 @@ class Scales:
     stiffest: float  # and its largest
 
 
+@lru_cache(maxsize=16)
 def stand_ins(case: Case) -> tuple[Case, Case]:
     """Gaussian cases as soft and as stiff as this one can be: for its slow times, and its step."""
     law, bond = law_of(case), case.network.bond
     if law is None:
         return case, case
-    soft = max(law.secant(bond), 0.1 * law.typical(bond))
-    stiff = max(law.typical(bond), 0.15 * law.steepest())  # one taut link, against a whole net
+    soft = max(law.secant(bond), SLACK_STIFFNESS * law.typical(bond))
+    stiff = max(law.typical(bond), TAUT_LINK * law.steepest())
     links = Links.model_construct(p=case.links.p, k_d=case.links.k_d, weak=case.links.weak)
     networks = (case.network.model_copy(update={"spring": spring}) for spring in (soft, stiff))
     soft_case, stiff_case = (
@@ -57,7 +56,7 @@ def _graph_scales(network: Network) -> tuple[list[float], float]:
         tensions = network.spring * np.sum(graph.bonds**2, axis=0) / network.area
         return tensions.tolist(), float(np.max(valence[graph.tail] + valence[graph.head]))
     name, pitch = network.lattice, network.row_pitch
-    largest = float(network.kind.eigenvalues(48).max()) + (network.defects > 0)
+    largest = float(network.kind.eigenvalues().max()) + (network.defects > 0)
     return [lattice_tension(name, network.spring, pitch, axis) for axis in (0, 1)], largest
 
 
@@ -69,9 +68,8 @@ def scales_of(case: Case) -> Scales:
     tensions, stiffest = _graph_scales(network)
     speed = links.rate / (network.diffusion * network.spring) if case.mobile else math.inf
     psi = float(any_rate(links.p, speed, network.lattice, links.weak))
-    # A net with broken links can be much softer than the mean one.
     low = membrane.tension + membrane.confinement / k**2
-    low += psi * min(tensions) * (0.5 if links.mixed else 1)
+    low += psi * min(tensions) * (SOFT_NETWORK if links.mixed else 1)
     time = float(relaxation_time(k, membrane.kappa, low, membrane.viscosity))
     softest = (2 * math.pi / max(network.columns, network.rows)) ** 2
-    return Scales(k, max(tensions), psi, time, min(softest, 4), stiffest)
+    return Scales(k, max(tensions), psi, time, min(softest, SMALLEST_BOX_EIGENVALUE), stiffest)

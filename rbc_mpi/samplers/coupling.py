@@ -22,8 +22,8 @@ def synthesize(mesh: Mesh, modes: np.ndarray) -> None:
     """From amplitudes to the field on the grid, with its halo."""
     field = mesh.field
     for at in range(0, modes.size, 8):
-        store(mesh.sharpened, at, load8(modes, at) * load8(mesh.sharpen, at))
-    transform(mesh.down, mesh.across, mesh.sharpened, mesh.halfway, field)
+        store(mesh.spline_modes, at, load8(modes, at) * load8(mesh.deconvolution, at))
+    transform(mesh.down, mesh.across, mesh.spline_modes, mesh.halfway, field)
     for y in range(mesh.ny):
         for x in range(HALO):
             field[y, mesh.nx + x] = field[y, x]
@@ -43,7 +43,7 @@ def analyse(mesh: Mesh, on_modes: np.ndarray) -> None:
     transform(mesh.down, mesh.across, field, mesh.halfway, on_modes)
     per_area = np.float32(1 / mesh.area)
     for at in range(0, on_modes.size, 8):
-        store(on_modes, at, load8(on_modes, at) * load8(mesh.sharpen, at) * per_area)
+        store(on_modes, at, load8(on_modes, at) * load8(mesh.deconvolution, at) * per_area)
 
 
 @inline
@@ -118,14 +118,14 @@ def spread(mesh: Mesh, forces: Forces) -> None:
 
 @inline
 def lateral_force(forces: Forces, i: int) -> Vec:
-    """-∂H/∂r of an anchor: the in-plane pull, and the vertical one acting on the slope."""
+    """-∂H/∂r, the paper's Eq. 8: the in-plane pull, and the vertical one acting on the slope."""
     pull = load4(forces.on_anchors, 4 * i)
     return pull * vector4(1, 1, 0, 0) + pull[2] * load4(forces.slopes, 4 * i)
 
 
 @kernel
 def spline_forces(system: System, modes: np.ndarray, anchors: np.ndarray) -> None:
-    """All forces of the springs, with spline coupling."""
+    """All forces of the springs, as in the paper's Eqs. 4 and 8, with spline coupling."""
     mesh, forces = system.mesh, system.forces
     synthesize(mesh, modes)
     locate(mesh, anchors, forces)

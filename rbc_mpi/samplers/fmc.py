@@ -13,18 +13,17 @@ import numpy as np
 
 from ..kernels.arrays import copy
 from ..kernels.compile import entry, kernel
+from ..kernels.memory import aligned
 from ..kernels.random import fill_normal, uniform
-from ..kernels.simd import aligned, load4, load8, repeat4, repeat8, store, total, vector4, widen
-from .conditional import add_conditional
+from ..kernels.simd import load4, load8, repeat4, repeat8, store, total, vector4, widen
 from .coupling import lateral_force, spline_forces
 from .guide import Guide, fit_guide, is_mode
 from .links import set_stiffness
-from .observe import Observer, observe
+from .observing import Schedule, observe
 from .springs import link_energy
-from .state import State, Sums
+from .state import Counts, State
 from .system import System
 
-SAMPLES_PER_SOLVE = 2
 ACCEPTANCE = 0.8  # what the warm-up aims at
 
 
@@ -34,7 +33,7 @@ class Trajectory(NamedTuple):
     guide: Guide
     momenta: np.ndarray  # of the modes, in units of their thermal size
     anchor_momenta: np.ndarray
-    reach: np.ndarray  # 1/√mass of each anchor, µm
+    inverse_root_mass: np.ndarray  # of each anchor, µm
     old_modes: np.ndarray
     old_anchors: np.ndarray
 
@@ -42,34 +41,38 @@ class Trajectory(NamedTuple):
 def make_trajectory(system: System, guide: Guide) -> Trajectory:
     """Allocate the scratch space."""
     waves, anchors = system.mesh.bare.shape, system.springs.sites.shape
-    reach = aligned(anchors[0])
     return Trajectory(
-        guide, aligned(waves), aligned(anchors), reach, aligned(waves), aligned(anchors)
+        guide=guide,
+        momenta=aligned(waves),
+        anchor_momenta=aligned(anchors),
+        inverse_root_mass=aligned(anchors[0]),
+        old_modes=aligned(waves),
+        old_anchors=aligned(anchors),
     )
 
 
-def first_tuning(system: System) -> np.ndarray:
+def first_move_size(system: System) -> np.ndarray:
     """The step to start from, in radians. The energy error grows as anchors × step⁴."""
     return np.array([1.3 * len(system.springs.sites) ** -0.25])
 
 
 @kernel
-def _weigh_anchors(system: System, reach: np.ndarray) -> None:
+def _weigh_anchors(system: System, inverse_root_mass: np.ndarray) -> None:
     """An anchor's mass is the stiffness of its links, so that it too swings at frequency one."""
     springs = system.springs
-    for i in range(reach.size):
-        reach[i] = 0.3 * springs.strong
+    for i in range(inverse_root_mass.size):
+        inverse_root_mass[i] = 0.3 * springs.strong
     for link in range(springs.tail.size):
-        reach[springs.tail[link]] += springs.stiffness[link]
-        reach[springs.head[link]] += springs.stiffness[link]
-    for i in range(reach.size):
-        reach[i] = 1 / math.sqrt(reach[i]) if system.mobile else 0.0
+        inverse_root_mass[springs.tail[link]] += springs.stiffness[link]
+        inverse_root_mass[springs.head[link]] += springs.stiffness[link]
+    for i in range(inverse_root_mass.size):
+        inverse_root_mass[i] = 1 / math.sqrt(inverse_root_mass[i]) if system.mobile else 0.0
 
 
 @kernel
 def _draw_momenta(system: System, path: Trajectory, state: State) -> None:
     normals, waves = system.normals, state.modes.size
-    fill_normal(state.thermal, normals)
+    fill_normal(state.noise_generator, normals)
     for at in range(0, waves, 8):
         store(path.momenta, at, load8(normals, at) * is_mode(system.mesh, at))
     for i in range(len(state.anchors)):
@@ -78,7 +81,7 @@ def _draw_momenta(system: System, path: Trajectory, state: State) -> None:
 
 @kernel
 def _energy(system: System, path: Trajectory, state: State) -> float:
-    """Bending, springs and motion, in kT."""
+    """Bending and springs, as in the paper's Eq. 1, and motion; in kT."""
     modes, anchors = widen(repeat8(0)), widen(repeat4(0))
     for at in range(0, state.modes.size, 8):
         a, momentum = load8(state.modes, at), load8(path.momenta, at)
@@ -98,7 +101,7 @@ def _kick(system: System, path: Trajectory, state: State, angle: float) -> None:
         force += a * load8(path.guide.per_width, at)
         store(path.momenta, at, load8(path.momenta, at) + angle * force)
     for i in range(len(state.anchors)):
-        push = angle * (path.reach[i] * lateral_force(forces, i))
+        push = angle * (path.inverse_root_mass[i] * lateral_force(forces, i))
         store(path.anchor_momenta, 4 * i, load4(path.anchor_momenta, 4 * i) + push)
 
 
@@ -111,20 +114,22 @@ def _swing(path: Trajectory, state: State, angle: float) -> None:
         store(state.modes, at, cosine * a + sine * momentum * load8(path.guide.width, at))
         store(path.momenta, at, cosine * momentum - sine * a * load8(path.guide.per_width, at))
     for i in range(len(state.anchors)):
-        shift = angle * (path.reach[i] * load4(path.anchor_momenta, 4 * i))
+        shift = angle * (path.inverse_root_mass[i] * load4(path.anchor_momenta, 4 * i))
         store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + shift)
 
 
 @kernel
 def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]:
-    """One move: whether it was accepted, and its chance. The forces stay those of the state."""
+    """One move: whether it was accepted, and with what probability. Forces follow the state."""
     copy(state.modes, path.old_modes)
     copy(state.anchors, path.old_anchors)
     _draw_momenta(system, path, state)
     before = _energy(system, path, state)
 
-    length = math.pi / 2 * (0.8 + 0.4 * uniform(state.chance))  # varied, against resonances
-    leaps = math.ceil(length / state.tuning[0])
+    length = (
+        math.pi / 2 * (0.8 + 0.4 * uniform(state.event_generator))
+    )  # varied, against resonances
+    leaps = math.ceil(length / state.move_size[0])
     angle = length / leaps
     _kick(system, path, state, angle / 2)
     for leap in range(leaps):
@@ -133,33 +138,37 @@ def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]
         _kick(system, path, state, angle if leap < leaps - 1 else angle / 2)
 
     rise = _energy(system, path, state) - before
-    chance = math.exp(-max(rise, 0.0)) if math.isfinite(rise) else 0.0
-    if uniform(state.chance) < chance:
-        return True, chance
+    probability = math.exp(-max(rise, 0.0)) if math.isfinite(rise) else 0.0
+    if uniform(state.event_generator) < probability:
+        return True, probability
     copy(path.old_modes, state.modes)
     copy(path.old_anchors, state.anchors)
     spline_forces(system, state.modes, state.anchors)
-    return False, chance
+    return False, probability
 
 
 @entry
 def advance(
-    system: System, path: Trajectory, observer: Observer, state: State, sums: Sums, count: int
+    system: System,
+    path: Trajectory,
+    schedule: Schedule,
+    state: State,
+    counts: Counts,
+    sums: tuple,
+    count: int,
 ) -> None:
     """Make ``count`` sweeps."""
     set_stiffness(system.springs, state)
     fit_guide(path.guide, system.mesh, state.stress)
-    _weigh_anchors(system, path.reach)
+    _weigh_anchors(system, path.inverse_root_mass)
     spline_forces(system, state.modes, state.anchors)
     for _ in range(count):
-        accepted, chance = _sweep(system, path, state)
-        if observer.tuning:
-            tuned = state.tuning[0] * math.exp(0.15 * (chance - ACCEPTANCE))
-            state.tuning[0] = min(tuned, math.pi / 2)
-        if observer.stride:
-            observe(system, observer, state, sums)
-            sums.moves[0] += accepted
-            sums.moves[1] += 1
-            if sums.samples[0] % SAMPLES_PER_SOLVE == 0 and not system.springs.law_force.size:
-                add_conditional(system, path.guide, path.old_modes, state, sums)
+        accepted, probability = _sweep(system, path, state)
+        if schedule.tuning:
+            tuned = state.move_size[0] * math.exp(0.15 * (probability - ACCEPTANCE))
+            state.move_size[0] = min(tuned, math.pi / 2)
+        if schedule.stride:
+            observe(system, schedule, state, counts, sums)
+            counts.moves[0] += accepted
+            counts.moves[1] += 1
         state.steps[0] += 1

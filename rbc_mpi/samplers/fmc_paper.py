@@ -12,22 +12,23 @@ import numpy as np
 
 from ..kernels.compile import entry, inline, kernel
 from ..kernels.hartley import padded
+from ..kernels.memory import aligned
 from ..kernels.random import uniform
-from ..kernels.simd import aligned, load4, load8, store, total, vector4
+from ..kernels.simd import load4, load8, store, total, vector4
 from ..model.grid import Grid
 from ..model.lattice import Graph
 from .coupling import nearest_site, nearest_site_forces, site_height, synthesize
 from .links import set_stiffness
-from .observe import Observer, observe
+from .observing import Schedule, observe
 from .springs import span
-from .state import State, Sums
+from .state import Counts, State
 from .system import System
 
 
 class Moves(NamedTuple):
     """The modes to move, who is linked to whom, and scratch space."""
 
-    modes: np.ndarray  # [mode, 2]: (n, m), one of each pair k and -k
+    modes: np.ndarray  # [mode, 2]: (m, n), one of each pair k and -k
     circle_x: np.ndarray  # [2, nx]: the cosine and sine of 2πj/nx
     circle_y: np.ndarray
     first_link: np.ndarray  # [anchor + 1]: where its entries in ``links`` start
@@ -61,9 +62,9 @@ def make_moves(graph: Graph, grid: Grid) -> Moves:
     )
 
 
-def first_tuning(system: System, moves: Moves) -> np.ndarray:
-    """Each mode's largest move to start from: the paper's δ_k² K_k/S = constant."""
-    bare = system.mesh.bare[moves.modes[:, 0], moves.modes[:, 1]].astype(float)
+def first_move_size(system: System, moves: Moves) -> np.ndarray:
+    """Each mode's largest move to start from: δ_k² K_k/S = constant, the paper's Eq. 21."""
+    bare = system.mesh.bare[moves.modes[:, 1], moves.modes[:, 0]].astype(float)
     return 1.2 / np.sqrt(system.mesh.area * bare)
 
 
@@ -92,7 +93,7 @@ def _prepare(system: System, moves: Moves, state: State) -> int:
 
 
 @inline
-def _lift_anchors(moves: Moves, n: int, m: int, cosine: float, sine: float) -> None:
+def _lift_anchors(moves: Moves, m: int, n: int, cosine: float, sine: float) -> None:
     """The height that 2(cosine · cos k·r + sine · sin k·r) adds at each anchor."""
     size = moves.lift.size
     for i in range(0, size, 8):
@@ -105,17 +106,17 @@ def _lift_anchors(moves: Moves, n: int, m: int, cosine: float, sine: float) -> N
 @kernel
 def _move_mode(system: System, moves: Moves, state: State, mode: int, holding: int) -> bool:
     mesh, springs, a = system.mesh, system.springs, state.modes
-    n, m = moves.modes[mode, 0], moves.modes[mode, 1]
+    m, n = moves.modes[mode, 0], moves.modes[mode, 1]
     minus_n, minus_m = mesh.ny - n if n else 0, mesh.nx - m if m else 0
-    cosine = state.tuning[mode] * (2 * uniform(state.chance) - 1)
-    sine = state.tuning[mode] * (2 * uniform(state.chance) - 1)
+    cosine = state.move_size[mode] * (2 * uniform(state.event_generator) - 1)
+    sine = state.move_size[mode] * (2 * uniform(state.event_generator) - 1)
     if n == minus_n and m == minus_m:  # a real mode
         sine, bending = 0.0, 2 * cosine * (a[n, m] + cosine)
     else:
         bending = cosine * (a[n, minus_m] + a[minus_n, m] + cosine)
         bending += sine * (a[n, m] - a[minus_n, minus_m] + sine)
 
-    _lift_anchors(moves, n, m, cosine, sine)
+    _lift_anchors(moves, m, n, cosine, sine)
     stretching = np.float32(0)
     for j in range(holding):
         link = moves.holding[j]
@@ -123,7 +124,7 @@ def _move_mode(system: System, moves: Moves, state: State, mode: int, holding: i
         trial = moves.trial_rise[j] = moves.rise[j] + change
         stretching += springs.stiffness[link] * change * (moves.rise[j] + trial)
     cost = mesh.area * mesh.bare[n, m] * bending + stretching / 2
-    if cost > 0 and uniform(state.chance) >= math.exp(-cost):
+    if cost > 0 and uniform(state.event_generator) >= math.exp(-cost):
         return False
 
     a[n, minus_m] += cosine
@@ -152,18 +153,26 @@ def _hop_anchors(system: System, moves: Moves, state: State) -> None:
         anchors[i, 2] = site_height(mesh, nearest_site(mesh, load4(anchors, 4 * i)))
     for i in range(len(anchors)):
         old, before = load4(anchors, 4 * i), _energy_around(system, moves, state, i)
-        way = int(4 * uniform(state.chance))
+        way = int(4 * uniform(state.event_generator))
         site = nearest_site(mesh, old) + vector4(way == 0, way == 1, 0, 0)
         site -= vector4(way == 2, way == 3, 0, 0)
         x, y = site[0] / mesh.per_length[0], site[1] / mesh.per_length[1]
         store(anchors, 4 * i, vector4(x, y, site_height(mesh, site), 0))
-        if uniform(state.chance) >= math.exp(before - _energy_around(system, moves, state, i)):
+        if uniform(state.event_generator) >= math.exp(
+            before - _energy_around(system, moves, state, i)
+        ):
             store(anchors, 4 * i, old)
 
 
 @entry
 def advance(
-    system: System, moves: Moves, observer: Observer, state: State, sums: Sums, count: int
+    system: System,
+    moves: Moves,
+    schedule: Schedule,
+    state: State,
+    counts: Counts,
+    sums: tuple,
+    count: int,
 ) -> None:
     """Make ``count`` sweeps."""
     mesh = system.mesh
@@ -177,14 +186,14 @@ def advance(
         holding = _prepare(system, moves, state)
         for mode in range(len(moves.modes)):
             accepted = _move_mode(system, moves, state, mode, holding)
-            if observer.tuning:
-                state.tuning[mode] *= math.exp((accepted - 0.5) * 8 / (20 + state.steps[0]))
-            if observer.stride:
-                sums.moves[0] += accepted
-                sums.moves[1] += 1
+            if schedule.tuning:
+                state.move_size[mode] *= math.exp((accepted - 0.5) * 8 / (20 + state.steps[0]))
+            if schedule.stride:
+                counts.moves[0] += accepted
+                counts.moves[1] += 1
         if system.mobile:
             _hop_anchors(system, moves, state)
         nearest_site_forces(system, state)
-        if observer.stride:
-            observe(system, observer, state, sums)
+        if schedule.stride:
+            observe(system, schedule, state, counts, sums)
         state.steps[0] += 1

@@ -1,7 +1,7 @@
 """Fourier-space Brownian dynamics with a long step.
 
-Bending is integrated exactly, and consecutive noises are averaged (Leimkuhler and Matthews,
-arXiv:1203.5428):
+It solves the paper's Eqs. 11 and 7. Bending is integrated exactly, and consecutive noises are
+averaged (Leimkuhler and Matthews, arXiv:1203.5428):
 
     M_k = (1 - exp(-Λ_k K_k Δt))/K_k
     a_k ← a_k + M_k (f_k - K_k a_k) + √(2 M_k/S) (z_k(n) + z_k(n + 1))/2
@@ -31,31 +31,33 @@ from ..model.grid import Grid
 from ..theory.membrane import mobility
 from .coupling import lateral_force, spline_forces
 from .links import set_stiffness, switch_links
-from .observe import Observer, observe
+from .observing import Schedule, observe
 from .springs import force_change
-from .state import State, Sums
+from .state import Counts, State
 from .system import System, wave_numbers, wave_table
 
 
 class Step(NamedTuple):
     """How far forces and noise move things in one step."""
 
-    yielding: np.ndarray  # M_k
+    step_mobility: np.ndarray  # M_k
     kick: np.ndarray  # √(2 M_k/S)
-    anchor_yielding: float  # D Δt
+    anchor_mobility: float  # D Δt
     anchor_kick: float  # √(2 D Δt)
 
 
 def make_step(case: Case, grid: Grid, time_step: float) -> Step:
     """The coefficients of either scheme. Euler's M_k is Λ_k Δt."""
     k, membrane = wave_numbers(grid), case.membrane
-    yielding = mobility(k, membrane.viscosity) * time_step
+    step_mobility = mobility(k, membrane.viscosity) * time_step
     if case.scheme == "fast":
         bare = membrane.stiffness(k)
-        yielding = -np.expm1(-yielding * bare) / bare
-    anchor_yielding = case.network.diffusion * time_step
-    kick = wave_table(grid, np.sqrt(2 * yielding / grid.area))
-    return Step(wave_table(grid, yielding), kick, anchor_yielding, (2 * anchor_yielding) ** 0.5)
+        step_mobility = -np.expm1(-step_mobility * bare) / bare
+    anchor_mobility = case.network.diffusion * time_step
+    kick = wave_table(grid, np.sqrt(2 * step_mobility / grid.area))
+    return Step(
+        wave_table(grid, step_mobility), kick, anchor_mobility, (2 * anchor_mobility) ** 0.5
+    )
 
 
 @kernel
@@ -65,12 +67,12 @@ def move(system: System, step: Step, state: State, noise: np.ndarray) -> None:
     for at in range(0, modes.size, 8):
         a = load8(modes, at)
         force = load8(forces.on_modes, at) - load8(system.mesh.bare, at) * a
-        change = load8(step.yielding, at) * force + load8(step.kick, at) * load8(noise, at)
+        change = load8(step.step_mobility, at) * force + load8(step.kick, at) * load8(noise, at)
         store(modes, at, a + change)
-    if step.anchor_yielding > 0:
+    if step.anchor_mobility > 0:
         kick = step.anchor_kick * vector4(1, 1, 0, 0)
         for i in range(len(anchors)):
-            change = step.anchor_yielding * lateral_force(forces, i)
+            change = step.anchor_mobility * lateral_force(forces, i)
             change += kick * load4(noise, modes.size + 2 * i)
             store(anchors, 4 * i, load4(anchors, 4 * i) + change)
 
@@ -78,7 +80,7 @@ def move(system: System, step: Step, state: State, noise: np.ndarray) -> None:
 @kernel
 def draw_averaged_noise(state: State, noise: np.ndarray) -> None:
     """The mean of new normal deviates and the last step's."""
-    fill_normal(state.thermal, noise)
+    fill_normal(state.noise_generator, noise)
     for at in range(0, noise.size, 8):
         new = load8(noise, at)
         store(noise, at, (new + load8(state.last_normals, at)) * 0.5)
@@ -90,7 +92,7 @@ def _move_to_midstep(system: System, step: Step, state: State) -> None:
     """Update the drift w that switching causes, and keep the anchors w/2 ahead."""
     change = system.forces.on_anchors
     force_change(system.springs, state, change)
-    in_plane = step.anchor_yielding * vector4(1, 1, 0, 0)
+    in_plane = step.anchor_mobility * vector4(1, 1, 0, 0)
     for at in range(0, change.size, 4):
         more = in_plane * load4(change, at)
         store(state.drift, at, load4(state.drift, at) + more)
@@ -99,19 +101,25 @@ def _move_to_midstep(system: System, step: Step, state: State) -> None:
 
 @entry
 def advance(
-    system: System, step: Step, observer: Observer, state: State, sums: Sums, count: int
+    system: System,
+    step: Step,
+    schedule: Schedule,
+    state: State,
+    counts: Counts,
+    sums: tuple,
+    count: int,
 ) -> None:
     """Take ``count`` steps."""
     set_stiffness(system.springs, state)
     for _ in range(count):
         now = state.steps[0]
-        if system.springs.intact_steps > 0:
-            switch_links(system.springs, state, now + 1.0)
+        if system.switching.intact_steps > 0:
+            switch_links(system, state, now + 1.0)
             if system.mobile:
                 _move_to_midstep(system, step, state)
         spline_forces(system, state.modes, state.anchors)
-        if observer.stride and now % observer.stride == 0:
-            observe(system, observer, state, sums)
+        if schedule.stride and now % schedule.stride == 0:
+            observe(system, schedule, state, counts, sums)
         draw_averaged_noise(state, system.normals)
         move(system, step, state, system.normals)
         state.steps[0] = now + 1

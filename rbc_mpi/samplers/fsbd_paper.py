@@ -1,7 +1,8 @@
 """Fourier-space Brownian dynamics as Zhang and Brown published it.
 
-Euler's step, with the height read at the nearest grid site and link events rounded to the
-nearest step. The error is of first order in Λ_k K_k Δt, and the nearest site adds about 2% to σ.
+Euler's step (their Eq. 22), with the height read at the nearest grid site and link events rounded
+to the nearest step. The error is of first order in Λ_k K_k Δt, and the nearest site adds about 2%
+to σ.
 """
 
 from ..kernels.compile import entry
@@ -9,25 +10,31 @@ from ..kernels.random import fill_normal
 from .coupling import nearest_site_forces
 from .fsbd import Step, move
 from .links import set_stiffness, switch_links
-from .observe import Observer, observe
-from .state import State, Sums
+from .observing import Schedule, observe
+from .state import Counts, State
 from .system import System
 
 
 @entry
 def advance(
-    system: System, step: Step, observer: Observer, state: State, sums: Sums, count: int
+    system: System,
+    step: Step,
+    schedule: Schedule,
+    state: State,
+    counts: Counts,
+    sums: tuple,
+    count: int,
 ) -> None:
     """Take ``count`` steps."""
     set_stiffness(system.springs, state)
     for _ in range(count):
         now = state.steps[0]
-        if system.springs.intact_steps > 0:
-            switch_links(system.springs, state, now + 0.5)
+        if system.switching.intact_steps > 0:
+            switch_links(system, state, now + 0.5)
             set_stiffness(system.springs, state)  # whole states, not shares of the step
         nearest_site_forces(system, state)
-        if observer.stride and now % observer.stride == 0:
-            observe(system, observer, state, sums)
-        fill_normal(state.thermal, system.normals)
+        if schedule.stride and now % schedule.stride == 0:
+            observe(system, schedule, state, counts, sums)
+        fill_normal(state.noise_generator, system.normals)
         move(system, step, state, system.normals)
         state.steps[0] = now + 1

@@ -39,7 +39,7 @@ def make_guide(case: Case, graph: Graph, grid: Grid) -> Guide:
 @inline
 def is_mode(mesh: Mesh, at: int) -> Vec:
     """One for a mode, and zero at k = 0 and in the padding."""
-    return simd.minimum(load8(mesh.sharpen, at), 1)
+    return simd.minimum(load8(mesh.deconvolution, at), 1)
 
 
 @kernel

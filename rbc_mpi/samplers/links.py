@@ -1,7 +1,14 @@
-"""Two-state links: each breaks at the rate k_d and rejoins at k_c, whatever its stretch.
+"""Two-state links, whose events are played exactly in continuous time.
 
-A chain of finite length tries to rejoin at k_c, and succeeds only if its ends are within reach.
+Each link has a clock that ticks at the constant rate of leaving its state: k_d if it is intact, and
+k_c if it is broken. With the paper's kinetics every tick is an event.
+
+A rate law multiplies that rate by a factor, which is taken from the link's length at the start of
+each step. If the factor is below one, a tick is an event only with that probability. If it is above
+one, further events come at the rest of the rate. Both are exact for a Poisson process.
 """
+
+import math
 
 import numpy as np
 
@@ -10,12 +17,15 @@ from ..kernels.random import exponential, uniform
 from ..kernels.simd import total
 from .springs import span
 from .state import State
-from .system import Springs
+from .system import Springs, Switching, System
+
+MOST_EVENTS = 1000  # in one step of one link. A faster rate is as good as infinite.
 
 
 @inline
-def _lifetime(springs: Springs, intact: int, chance: np.ndarray) -> float:
-    return (springs.intact_steps if intact else springs.broken_steps) * exponential(chance)
+def _lifetime(switching: Switching, intact: int, generator: np.ndarray) -> float:
+    """A waiting time at the constant rate, in steps: the paper's Eq. 28."""
+    return (switching.intact_steps if intact else switching.broken_steps) * exponential(generator)
 
 
 @inline
@@ -23,13 +33,30 @@ def _stiffness(springs: Springs, share: float) -> float:
     return springs.weak + (springs.strong - springs.weak) * share
 
 
+@inline
+def _factor(switching: Switching, intact: int, length: float) -> float:
+    place, last = length * switching.nodes_per_length, switching.log_factors.shape[1] - 2
+    node = int(place) if place < last else last  # the last piece goes on for ever
+    before, after = switching.log_factors[intact, node], switching.log_factors[intact, node + 1]
+    most = max(1.0, MOST_EVENTS * (switching.intact_steps if intact else switching.broken_steps))
+    return min(math.exp(before + (place - node) * (after - before)), most)
+
+
+@inline
+def rate_factors(switching: Switching, squared_length: float) -> tuple[float, float]:
+    """A link's rates of breaking and of rejoining, over k_d and k_c."""
+    length, captured = math.sqrt(squared_length), squared_length < switching.capture_radius**2
+    return _factor(switching, 1, length), _factor(switching, 0, length) if captured else 0.0
+
+
 @kernel
-def draw_links(springs: Springs, state: State) -> None:
-    """Draw every link from the steady state, with the time of its first event."""
+def draw_links(switching: Switching, state: State) -> None:
+    """Make each link intact with the probability p, and set its clock."""
+    generator = state.event_generator
     for link in range(state.intact.size):
-        intact = state.intact[link] = uniform(state.chance) < springs.p
-        if springs.intact_steps > 0:
-            state.next_switch[link] = state.steps[0] + _lifetime(springs, intact, state.chance)
+        intact = state.intact[link] = uniform(generator) < switching.p
+        if switching.intact_steps > 0:
+            state.next_switch[link] = state.steps[0] + _lifetime(switching, intact, generator)
 
 
 @kernel
@@ -41,27 +68,56 @@ def set_stiffness(springs: Springs, state: State) -> None:
 
 
 @kernel
-def switch_links(springs: Springs, state: State, end: float) -> None:
-    """Play all events up to the time ``end``, in steps.
-
-    Each link gets its mean stiffness over the step that ends then, which stays right however
-    many events fall into one step.
-    """
-    set_stiffness(springs, state)
+def _at_constant_rates(springs: Springs, switching: Switching, state: State, end: float) -> None:
     for link in range(state.intact.size):
         event = state.next_switch[link]
         if event >= end:
             continue
         intact = state.intact[link] > 0
         share = 1.0 if intact else 0.0
-        within_reach = True
-        if springs.reach < np.inf:
-            d = span(springs, state.anchors, link)
-            within_reach = total(d * d) < springs.reach**2
         while event < end:
-            if intact or within_reach:
-                intact = not intact
-                share += (end - event) if intact else (event - end)
-            event += _lifetime(springs, intact, state.chance)
+            intact = not intact
+            share += (end - event) if intact else (event - end)
+            event += _lifetime(switching, intact, state.event_generator)
         state.intact[link], state.next_switch[link] = intact, event
         springs.stiffness[link] = _stiffness(springs, share)
+
+
+@kernel
+def _by_rate_law(springs: Springs, switching: Switching, state: State, end: float) -> None:
+    generator = state.event_generator
+    for link in range(state.intact.size):
+        tick = state.next_switch[link]
+        if tick >= end and not switching.hurried:
+            continue
+        d = span(springs, state.anchors, link)
+        breaking, rejoining = rate_factors(switching, total(d * d))
+        intact, now = state.intact[link] > 0, end - 1.0
+        time_intact = 1.0 if intact else 0.0
+        while True:
+            factor, further = breaking if intact else rejoining, math.inf
+            if factor > 1:
+                further = now + _lifetime(switching, intact, generator) / (factor - 1)
+            now = min(tick, further)
+            if not now < end:
+                break
+            if factor >= 1 or (factor > 0 and uniform(generator) < factor):
+                intact = not intact
+                time_intact += (end - now) if intact else (now - end)
+            tick = now + _lifetime(switching, intact, generator)
+        state.intact[link], state.next_switch[link] = intact, tick
+        springs.stiffness[link] = _stiffness(springs, time_intact)
+
+
+@inline
+def switch_links(system: System, state: State, end: float) -> None:
+    """Play all events up to the time ``end``, in steps.
+
+    Each link gets its mean stiffness over the step that ends then, which stays right however
+    many events fall into one step.
+    """
+    set_stiffness(system.springs, state)
+    if system.switching.constant:
+        _at_constant_rates(system.springs, system.switching, state, end)
+    else:
+        _by_rate_law(system.springs, system.switching, state, end)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.compile import inline, kernel
-from ..kernels.simd import Vec, aligned, load8, repeat8, store, total
+from ..kernels.memory import aligned
+from ..kernels.simd import Vec, load8, repeat8, store, total
 from .system import Springs
 
 LEAST_TETHER = 1e-5  # holds loose clusters, whose place is otherwise undetermined

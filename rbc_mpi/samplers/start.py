@@ -46,13 +46,21 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
         tether = case.links.rate / (network.diffusion * network.spring)
     plane, bonds = make_plane(anchors, links), four_wide(graph.bonds)
     cluster = np.zeros(anchors, np.int64)
-    return Start(guide, plane, bonds, min(tether, 1e6), softness, batch_buffer(2 * links), cluster)
+    return Start(
+        guide=guide,
+        plane=plane,
+        bonds=bonds,
+        tether=min(tether, 1e6),
+        softness=softness,
+        deviates=batch_buffer(2 * links),
+        cluster=cluster,
+    )
 
 
 @entry
 def start_flat(system: System, state: State) -> None:
     """New links, a flat membrane, and anchors on their sites."""
-    draw_links(system.springs, state)
+    draw_links(system.switching, state)
     clear(state.modes)
     copy(system.springs.sites, state.anchors)
 
@@ -64,7 +72,7 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
     Lanes 0 and 1 hold x and y with the noise. Lanes 2 and 3 hold them without, for the stress.
     """
     springs, plane = system.springs, start.plane
-    fill_normal(state.thermal, start.deviates)
+    fill_normal(state.noise_generator, start.deviates)
     for link in range(springs.tail.size):
         stiffness = springs.stiffness[link]
         store(plane.weight, 8 * link, repeat8(stiffness / springs.strong if stiffness else 0))
@@ -75,7 +83,9 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
     relax(springs, plane, start.tether, 10 * len(plane.u) if system.mobile else 0)
 
     at_rest = stress(springs, plane, system.mesh.area)
-    entropy = 0.5 * min(1.0, 3 * springs.p) * len(plane.u) / system.mesh.area * system.mobile
+    entropy = (
+        0.5 * min(1.0, 3 * system.switching.p) * len(plane.u) / system.mesh.area * system.mobile
+    )
     for axis in range(2):
         state.stress[axis] = start.softness * max(at_rest[2 + axis], 0.0) + entropy
     for i in range(len(plane.u)):
@@ -98,13 +108,13 @@ def _scatter_clusters(system: System, start: Start, state: State) -> None:
     for i in range(cluster.size):
         cluster[i] = i
     for link in range(springs.tail.size):
-        if springs.stiffness[link] > 0 or springs.intact_steps > 0:
+        if springs.stiffness[link] > 0 or system.switching.intact_steps > 0:
             tail = _root(cluster, np.int64(springs.tail[link]))
             cluster[tail] = _root(cluster, np.int64(springs.head[link]))
     width, length = mesh.nx / mesh.per_length[0], mesh.ny / mesh.per_length[1]
     for i in range(cluster.size):
         if cluster[i] == i:
-            x, y = width * uniform(state.chance), length * uniform(state.chance)
+            x, y = width * uniform(state.event_generator), length * uniform(state.event_generator)
             store(start.plane.u, 8 * i, vector4(x, y, 0, 0))
     for i in range(cluster.size):
         shift = load4(start.plane.u, 8 * _root(cluster, i))
@@ -114,7 +124,7 @@ def _scatter_clusters(system: System, start: Start, state: State) -> None:
 @entry
 def start_warm(system: System, start: Start, state: State) -> None:
     """New links, with anchors and membrane close to their steady state."""
-    draw_links(system.springs, state)
+    draw_links(system.switching, state)
     set_stiffness(system.springs, state)
     for link in range(state.intact.size):
         state.last_stiffness[link] = system.springs.stiffness[link]
@@ -122,7 +132,7 @@ def start_warm(system: System, start: Start, state: State) -> None:
     if system.mobile:
         _scatter_clusters(system, start, state)
     fit_guide(start.guide, system.mesh, state.stress)
-    fill_normal(state.thermal, system.normals)
+    fill_normal(state.noise_generator, system.normals)
     for at in range(0, state.modes.size, 8):
         store(state.modes, at, load8(start.guide.width, at) * load8(system.normals, at))
-    fill_normal(state.thermal, state.last_normals)
+    fill_normal(state.noise_generator, state.last_normals)

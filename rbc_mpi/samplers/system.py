@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.hartley import Stages, padded, plan_stages
+from ..kernels.memory import aligned
 from ..kernels.random import batch_buffer
-from ..kernels.simd import aligned
 from ..model.case import Case
 from ..model.grid import Grid
+from ..model.kinetics import kinetics_of
 from ..model.lattice import Graph
 from ..model.laws import law_of
-from ..planning.scales import longest_modes
 
 HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
 
@@ -26,20 +26,19 @@ class Mesh(NamedTuple):
     nx: int
     ny: int
     area: float
-    longest: tuple[bool, bool]  # whether ``tension`` is read along y, and along x
     down: Stages
     across: Stages
     points: np.ndarray  # (nx, ny, 1, 1), then their inverses
     per_length: np.ndarray  # (nx/Lx, ny/Ly, 0, 0)
     bare: np.ndarray  # K_k
-    sharpen: np.ndarray  # undoes the blur of the anchors' stencil; zero at k = 0 and in padding
-    sharpened: np.ndarray  # scratch, over waves
+    deconvolution: np.ndarray  # undoes the spline's smoothing; zero at k = 0 and in padding
+    spline_modes: np.ndarray  # scratch, over waves
     halfway: np.ndarray  # scratch, transposed
     field: np.ndarray  # scratch [y, x], with the halo
 
 
 class Springs(NamedTuple):
-    """The links and their kinetics."""
+    """The links, and the forces that they exert."""
 
     tail: np.ndarray
     head: np.ndarray
@@ -47,16 +46,25 @@ class Springs(NamedTuple):
     sites: np.ndarray  # [anchor, 4]
     strong: float  # μ
     weak: float  # a broken link's stiffness
-    p: float
-    intact_steps: float  # mean lifetimes, in steps; zero if links are frozen
-    broken_steps: float
     stiffness: np.ndarray  # of each link, in the current step
-    reach: float  # a broken link rejoins only if its ends are closer than this
     # Other laws are tables; for Gaussian chains these are empty. With a table, ``strong`` and
     # ``weak`` only size the moves, and ``stiffness`` only says where a link is between them.
     law_force: np.ndarray  # [broken or intact, node]
     law_energy: np.ndarray
     nodes_per_length: float
+
+
+class Switching(NamedTuple):
+    """The links' kinetics. See ``model.kinetics``."""
+
+    p: float
+    intact_steps: float  # mean lifetimes at the constant rates, in steps; zero if links are frozen
+    broken_steps: float
+    constant: bool  # whether the rest can be ignored
+    capture_radius: float
+    log_factors: np.ndarray  # [broken or intact, node]
+    nodes_per_length: float
+    hurried: bool  # whether any rate exceeds its constant one
 
 
 class Forces(NamedTuple):
@@ -74,6 +82,7 @@ class System(NamedTuple):
 
     mesh: Mesh
     springs: Springs
+    switching: Switching
     forces: Forces
     normals: np.ndarray  # one deviate for each amplitude, then two for each anchor
     mobile: bool
@@ -100,30 +109,28 @@ def four_wide(pairs: np.ndarray) -> np.ndarray:
 
 
 def _make_mesh(case: Case, grid: Grid) -> Mesh:
-    nx, ny, longest = grid.nx, grid.ny, longest_modes(case.network)
+    nx, ny = grid.nx, grid.ny
     blur = (2 + np.cos(2 * np.pi * grid.m / nx)) * (2 + np.cos(2 * np.pi * grid.n / ny)) / 9
     return Mesh(
         nx=nx,
         ny=ny,
         area=grid.area,
-        longest=((0, 1) in longest, (1, 0) in longest),
         down=plan_stages(ny),
         across=plan_stages(nx),
         points=np.array([nx, ny, 1, 1, 1 / nx, 1 / ny, 1, 1], np.float32),
         per_length=np.array([nx / grid.box[0], ny / grid.box[1], 0, 0], np.float32),
         bare=wave_table(grid, case.membrane.stiffness(grid.k)),
-        sharpen=wave_table(grid, 1 / blur if case.scheme == "fast" else 1.0),
-        sharpened=wave_table(grid),
+        deconvolution=wave_table(grid, 1 / blur if case.scheme == "fast" else 1.0),
+        spline_modes=wave_table(grid),
         halfway=aligned((padded(nx), padded(ny) + 8)),
         field=aligned((padded(ny + HALO), padded(nx + HALO))),
     )
 
 
-def _make_springs(case: Case, graph: Graph, time_step: float) -> Springs:
-    links, spring, weak, law = case.links, case.network.spring, case.links.weak, law_of(case)
+def _make_springs(case: Case, graph: Graph) -> Springs:
+    spring, weak, law = case.network.spring, case.links.weak, law_of(case)
     if law:
         spring, weak = law.typical(case.network.bond), min(weak, 0.5)
-    intact_steps = 1 / (links.k_d * time_step) if links.switching else 0.0
     return Springs(
         tail=graph.tail.astype(np.uint32),
         head=graph.head.astype(np.uint32),
@@ -131,14 +138,25 @@ def _make_springs(case: Case, graph: Graph, time_step: float) -> Springs:
         sites=four_wide(graph.sites),
         strong=spring,
         weak=spring * weak,
-        p=links.p,
-        intact_steps=intact_steps,
-        broken_steps=intact_steps * (1 - links.p) / links.p if links.switching else 0.0,
         stiffness=aligned(graph.tail.size),
-        reach=links.reach or np.inf,
         law_force=law.forces if law else np.zeros((2, 0)),
         law_energy=law.energies if law else np.zeros((2, 0)),
         nodes_per_length=float(1 / law.lengths[1]) if law else 0.0,
+    )
+
+
+def _make_switching(case: Case, time_step: float) -> Switching:
+    links, kinetics = case.links, kinetics_of(case)
+    intact_steps = 1 / (links.k_d * time_step) if links.switching else 0.0
+    return Switching(
+        p=links.p,
+        intact_steps=intact_steps,
+        broken_steps=intact_steps * (1 - links.p) / links.p if links.switching else 0.0,
+        constant=kinetics.constant,
+        capture_radius=kinetics.capture_radius,
+        log_factors=kinetics.log_factors,
+        nodes_per_length=float(1 / kinetics.lengths[1]),
+        hurried=bool(kinetics.log_factors.max() > 0),
     )
 
 
@@ -153,5 +171,5 @@ def make_system(case: Case, graph: Graph, grid: Grid, time_step: float) -> Syste
         weights=aligned((anchors, 8)),
     )
     normals = batch_buffer(forces.on_modes.size + 2 * anchors)
-    mesh, springs = _make_mesh(case, grid), _make_springs(case, graph, time_step)
-    return System(mesh, springs, forces, normals, case.mobile)
+    mesh, springs = _make_mesh(case, grid), _make_springs(case, graph)
+    return System(mesh, springs, _make_switching(case, time_step), forces, normals, case.mobile)

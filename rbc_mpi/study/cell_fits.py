@@ -7,10 +7,10 @@ from pathlib import Path
 from ..config.reader import Document
 from ..config.schema import validate
 from ..errors import RbcError
-from ..figures.style import journal_style, panels, save
 from ..files import write_whole
 from ..fitting.fit import Fit
 from ..fitting.options import Options
+from ..style import journal_style, panels, save
 
 
 def _draw_the_reason(path: Path, reason: str) -> None:

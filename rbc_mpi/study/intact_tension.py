@@ -7,7 +7,7 @@ import numpy as np
 from ..model.case import Case, Membrane
 from ..model.lattice import Graph
 from ..model.network import Network
-from ..planning.scales import longest_modes, stand_ins
+from ..planning.scales import stand_ins
 from ..theory.pinned import pinned_spectrum
 
 FEW_ANCHORS = 50  # up to here the exact pinned solution takes milliseconds
@@ -28,7 +28,7 @@ def _share_left_at_rest(graph: Graph, along: np.ndarray) -> float:
 
 @lru_cache(maxsize=64)
 def _of_gaussian_net(network: Network, membrane: Membrane) -> float:
-    graph, (mode, *_) = network.graph(), longest_modes(network)
+    graph, (mode, *_) = network.graph(), network.longest_modes()
     k, along = 2 * np.pi / np.dot(mode, graph.box), graph.bonds @ mode
     # Each link's energy in the longest wave, which is less than a long wave's k²b² would give.
     tension = network.spring * np.sum(2 - 2 * np.cos(k * along)) / (network.area * k**2)

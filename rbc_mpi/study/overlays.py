@@ -41,6 +41,15 @@ def measured(study: Study, kind: str) -> Table:
     )
 
 
+def about_points(study: Study, kind: str, source: str) -> str:
+    """The end of a caption, for a figure in which the paper shows the points of ``source``."""
+    text, table = (
+        f" The experimental points of {source} are absent: they are not available.",
+        getattr(study.overlays, kind),
+    )
+    return text + (f" Stars are the points in {Path(table).name}." if table else "")
+
+
 def overlay_files(study: Study, kind: str) -> tuple[str, ...]:
     return tuple(filter(None, [getattr(study.overlays, kind)]))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..model.case import Case
@@ -12,6 +12,8 @@ from .intact_tension import intact_tension
 from .settings import Study
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from ..result import Result
 
 Cases = Mapping[Any, Case]  # under labels of the product's choosing
@@ -32,23 +34,44 @@ def _no_cases(_: Study) -> Mapping[Hashable, Case]:
 
 @dataclass(frozen=True)
 class Product:
-    """``figure`` names a module of :mod:`rbc_mpi.figures` whose ``draw`` takes the table."""
+    """A table, and perhaps its figure.
+
+    Args:
+        name: Of its files, and in the key ``figures``.
+        table: Makes the rows from the results.
+        caption: For the report and the manual.
+        draw: Makes the figure from the rows. It must be its module's function ``draw``.
+        cases: Gives the simulations that it needs, under labels of its own choosing.
+        needs: The products whose tables it reads.
+        files: The user's files that it reads.
+        always: Whether it is made whatever ``figures`` says.
+        per_sample: Whether it reads the fit of every recording in the sheet of samples.
+        gaussian_theory: Whether it shows a theory that assumes the paper's links.
+        only_for: The one lattice that it is about, if it cannot show ``study.lattice``.
+    """
 
     name: str
     table: Callable[[Inputs], Table]
+    caption: str
+    _: KW_ONLY
+    draw: "Callable[[Table], Figure] | None" = None
     cases: Callable[[Study], Cases] = _no_cases
     needs: tuple[str, ...] = ()
-    figure: str | None = None
-    files: tuple[str, ...] = ()  # the user's files that its table reads
-    per_sample: bool = False  # whether it reads the fit of every recording in the sheet
-    gaussian_theory: bool = False  # whether it shows a theory that assumes Gaussian links
+    files: tuple[str, ...] = ()
+    always: bool = False
+    per_sample: bool = False
+    gaussian_theory: bool = False
+    only_for: str | None = None
 
 
-def theory_note(study: Study, product: Product) -> str:
-    """What a figure and its caption must say if their theory is not for the study's force law."""
-    if study.links.law == "gaussian" or not product.gaussian_theory:
-        return ""
-    return f"The theory is for Gaussian links, not for the simulated law ({study.links.law})."
+def limits_note(study: Study, product: Product) -> str:
+    """What a figure and its caption must say if they do not apply to the study's own model."""
+    notes = []
+    if product.only_for not in (None, study.lattice):
+        notes.append(f"This is the {product.only_for} net, and does not apply to {study.lattice}.")
+    if product.gaussian_theory and (law := study.links.law) != "gaussian":
+        notes.append(f"The theory is for Gaussian links, not for the simulated law ({law}).")
+    return " ".join(notes)
 
 
 def job_name(case: Case) -> str:
@@ -64,7 +87,7 @@ def run_file(output: str, job: str) -> str:
 
 
 def table_file(output: str, product: Product) -> str:
-    return f"{output.rstrip('/')}/{'figures/' if product.figure else ''}{product.name}.csv"
+    return f"{output.rstrip('/')}/{'figures/' if product.draw else ''}{product.name}.csv"
 
 
 def nominal_tension(case: Case) -> float:

@@ -3,20 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from ..errors import InputError
 from ..tables import Row, Table, column, distinct, plus_minus, read_csv, select
-from .product import theory_note
+from .product import limits_note
 from .products import products_of, wanted
 from .settings import Study
 
-# The figures in which the paper shows experimental points: which overlay, and whose points.
-EXPERIMENTS = {
-    "intact_spectrum": ("spectrum", "Zilker et al. (1987)"),
-    "atp": ("atp", "Tuvia et al. (1998)"),
-    "viscosity": ("viscosity", "Tuvia et al. (1997)"),
-}
 SOFTWARE = (
     "rbc_mpi",
     "commit",
@@ -31,20 +23,9 @@ SOFTWARE = (
 )
 
 
-def _captions(study: Study, path: Path) -> dict[str, str]:
-    captions = yaml.safe_load(path.read_text(encoding="utf-8"))
-    for name, (kind, source) in EXPERIMENTS.items():
-        captions[name] += (
-            f" The experimental points of {source} are absent: they are not available."
-        )
-        if table := getattr(study.overlays, kind):
-            captions[name] += f" Stars are the points in {Path(table).name}."
-    for name, product in products_of(study).items():
-        if note := theory_note(study, product):
-            captions[name] += f" {note}"
-    for fit in study.fits:
-        captions[f"fit_{fit.name}"] = f"{fit.label or fit.name}. {captions['fit']}"
-    return captions | {f"sweep_{sweep.name}": captions["sweep"] for sweep in study.sweeps}
+def _captions(study: Study) -> dict[str, str]:
+    products = products_of(study).values()
+    return {one.name: f"{one.caption} {limits_note(study, one)}".strip() for one in products}
 
 
 def _verdict(row: Row) -> dict[str, str]:
@@ -65,7 +46,7 @@ def _fits(table: Table) -> list[dict[str, str]]:
         values = (
             f"{p['parameter']} {plus_minus(p['value'], p['error'])} {p['unit']}"
             for p in parameters
-            if p["determined"] == "True"
+            if p["determined"]
         )
         remarks = " ".join(filter(None, (parameters[0][key] for key in ("meaning", "warnings"))))
         label = parameters[0]["label"] or name
@@ -93,7 +74,7 @@ def _provenance(runs: Table) -> dict[str, str]:
     return facts
 
 
-def contents(study: Study, captions: Path) -> dict[str, Any]:
+def contents(study: Study) -> dict[str, Any]:
     """Plain text for templates to escape. Tables that are not made yet count as empty."""
 
     def table(name: str) -> Table:
@@ -102,7 +83,7 @@ def contents(study: Study, captions: Path) -> dict[str, Any]:
         except InputError:
             return []
 
-    found = {"captions": _captions(study, captions), "settings": study.canonical()}
+    found = {"captions": _captions(study), "settings": study.canonical()}
     try:
         return found | {
             "verdicts": list(map(_verdict, table("verdicts"))),

@@ -161,9 +161,20 @@ class Study(Launch):
         """The recordings that ``samples`` lists, by name."""
         return read_samples(self.samples, self.sample_settings)
 
+    @property
+    def lattices(self) -> list[str]:
+        """The paper's two lattices, then any others of the study's boxes."""
+        return list(dict.fromkeys([*PAPER_BOXES, *sorted(box.lattice for box in self.boxes)]))
+
+    @property
+    def lattice(self) -> str:
+        """The lattice of the figures that show only one: the study's, if the paper lacks it."""
+        own = sorted(box.lattice for box in self.boxes)
+        return "hexagonal" if "hexagonal" in own else [*self.lattices[2:], "hexagonal"][0]
+
     def box(self, lattice: str) -> Layout:
-        """The study's box of this lattice (the narrowest of several), or else the paper's."""
-        paper = Layout.model_validate(PAPER_BOXES[lattice])
+        """The study's box of this lattice (the narrowest of several), or else the usual one."""
+        paper = Layout.model_validate(PAPER_BOXES.get(lattice, {"lattice": lattice}))
         return next((box for box in self.boxes if box.lattice == lattice and not box.custom), paper)
 
     def shared(self, box: Layout | None, method: str) -> dict[str, Any]:

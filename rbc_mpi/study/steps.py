@@ -1,7 +1,6 @@
 """The workflow's steps after the simulations: results to tables, and tables to figures."""
 
 import sys
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,7 @@ from ..config.schema import validate
 from ..errors import InputError
 from ..files import set_aside, write_whole
 from ..tables import read_csv, to_csv
-from .product import Inputs, job_name, run_file, table_file, theory_note
+from .product import Inputs, job_name, limits_note, run_file, table_file
 from .products import products_of
 from .settings import Study
 from .stored_runs import checkpoint_of
@@ -77,14 +76,15 @@ def make_table(settings: Path, name: str) -> None:
 
 def make_figure(settings: Path, name: str) -> None:
     """Draw one product's CSV as PNG and PDF."""
-    from ..figures.style import journal_style, save
+    from ..style import journal_style, save
 
     study = read_study(settings)
     product = products_of(study)[name]
+    assert product.draw  # the workflow asks only for figures
     source = Path(table_file(study.output, product))
     with journal_style():
-        figure = import_module(f"rbc_mpi.figures.{product.figure}").draw(read_csv(source))
-        if note := theory_note(study, product):
+        figure = product.draw(read_csv(source))
+        if note := limits_note(study, product):
             figure.suptitle(note, fontsize="small", style="italic")
         for suffix in (".png", ".pdf"):
             save(figure, source.with_suffix(suffix))

@@ -9,7 +9,6 @@ from typing import Any
 from ..config.schema import located, validate
 from ..errors import InputError, require_posix
 from ..fingerprint import PACKAGE, code_behind
-from ..fitting.kinds import KINDS
 from ..fitting.options import Options
 from ..model.case import load_case
 from ..model.clusters import slack_net
@@ -18,14 +17,16 @@ from .jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from .overlays import check_tables
 from .product import run_file, table_file
 from .products import products_of, wanted
-from .products.conditions import fit_file
 from .report import contents
 from .samples import OWN_CURVES, Sample, with_own_curves
 from .scheduling import Demand, Request, with_site_default
 from .settings import Study
 from .supervisor import Supervisor, one_message, say
+from .tables.cells import fit_file
 
-FIT_KINDS = tuple(f"fitting.kinds.{kind}" for kind in KINDS)  # which no import statement names
+# The parts that are loaded by name, so that no import statement leads to them.
+FIT_KINDS = "fitting.kinds.*"
+PARTS = (FIT_KINDS, "observables.*", "study.figures.*", "study.tables.*", "study.tables.verdicts")
 
 
 def _prepare_environment() -> None:
@@ -74,7 +75,7 @@ class Wiring:
                 if workflow.is_main_process:
                     self._check()
                     Supervisor(workflow, self._folder, self._launch.slurm)
-        self.figures = [name for name, product in self._products.items() if product.figure]
+        self.figures = [name for name, product in self._products.items() if product.draw]
         self.plain_tables = [name for name in self._products if name not in self.figures]
 
     def _check(self) -> None:
@@ -201,15 +202,18 @@ class Wiring:
 
     def fitting(self) -> str:
         """A fingerprint of the code that fits and draws a recording."""
-        return code_behind(("study.cell_fits", *FIT_KINDS))
+        return code_behind(("study.cell_fits", FIT_KINDS))
 
     def analysis(self) -> str:
         """A fingerprint of the code that makes tables, so that a change of it remakes them."""
-        return code_behind(("study.steps", *FIT_KINDS), without=("figures",))
+        return code_behind(
+            ("study.steps", *PARTS), without=("style", "fitting.plot", "watching.surface")
+        )
 
     def drawing(self, name: str) -> str:
         """A fingerprint of the code that draws a figure, so that a new style redraws it."""
-        return code_behind((f"figures.{self._products[name].figure}",))
+        module = self._products[name].draw.__module__.partition(".")[2]
+        return code_behind((f"{module}:draw",))
 
     def targets(self) -> list[str]:
         """The tables and figures that the configuration asks for."""
@@ -224,8 +228,8 @@ class Wiring:
         pictures = [f"{self.output}/figures/{n}.{x}" for n in drawn for x in ("png", "pdf")]
         return [*map(self._table_file, names), *pictures]
 
-    def report(self, captions: str) -> dict[str, Any]:
-        """What the report's templates show."""
+    def report(self, captions: object = None) -> dict[str, Any]:
+        """What the report's templates show. Older rules pass ``captions``, which is not used."""
         if not self._workflow.is_main_process:
             return {}
-        return contents(self._study.model_copy(update={"output": self._folder}), Path(captions))
+        return contents(self._study.model_copy(update={"output": self._folder}))

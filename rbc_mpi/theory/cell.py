@@ -12,13 +12,13 @@ from .membrane import stiffness
 
 
 def intact_share(atp: ArrayLike, n_c: ArrayLike) -> np.ndarray:
-    """p = n_c/(n_c + 2n) at the ATP concentration n. At n = n_c it is 1/3, the hexagonal p_c."""
+    """p = n_c/(n_c + 2n) at the ATP concentration n: the paper's Eq. 34. At n = n_c it is 1/3."""
     atp, n_c = arrays(atp, n_c)
     return n_c / (n_c + 2 * atp)
 
 
 def rms_height_integral(tension: ArrayLike, kappa: ArrayLike, length: ArrayLike) -> np.ndarray:
-    """The paper's √⟨h²⟩ in µm, for a square patch of side L in µm:
+    """The paper's Eq. 36 for √⟨h²⟩ in µm, for a square patch of side L in µm:
 
     ⟨h²⟩ = ln(1 + σL²/(π²κ)) / (4πσ)
 
@@ -43,7 +43,8 @@ def rms_height_sum(
 ) -> Any:
     """√⟨h²⟩ in µm from ⟨h²⟩ = Σ_k 1/(L² (κk⁴ + σk²)), on a grid of spacing ``cell`` in µm.
 
-    ``tension`` is a number, an array of them, or a function that gives σ(k) for an array of k.
+    That is the paper's Eq. 35. ``tension`` is a number, an array of them, or a function that gives
+    σ(k) for an array of k.
     """
 
     def one_patch(sigma: float, kappa: float, length: float, cell: float) -> float:

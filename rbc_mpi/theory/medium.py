@@ -15,8 +15,8 @@ def lattice_tension(
 ) -> Any:
     """σ(1) as k → 0, in the unit of ``spring``: μ Σ b²/a over one anchor's bonds b and area a.
 
-    That is μ for the square lattice and √3 μ for the regular hexagonal one. Another
-    ``row_pitch`` makes it differ between waves along x (``axis`` 0) and y (1).
+    That is μ for the square lattice and √3 μ for the regular hexagonal one: the paper's Eq. 29.
+    Another ``row_pitch`` makes it differ between waves along x (``axis`` 0) and y (1).
     """
     kind = lattice_named(lattice)
     spring, pitch = arrays(spring, kind.row_pitch if row_pitch is None else row_pitch)
@@ -25,7 +25,10 @@ def lattice_tension(
 
 
 def fast_limit(p: ArrayLike, weak: ArrayLike = 0.0) -> np.ndarray:
-    """σ(p)/σ(1) when links switch faster than anything relaxes: their mean stiffness."""
+    """σ(p)/σ(1) when links switch faster than anything relaxes: their mean stiffness.
+
+    With ``weak`` at 0 it is p, the paper's Eq. 30.
+    """
     p, weak = arrays(p, weak)
     return weak + (1 - weak) * p
 
@@ -33,7 +36,8 @@ def fast_limit(p: ArrayLike, weak: ArrayLike = 0.0) -> np.ndarray:
 def slow_limit(p: ArrayLike, lattice: str, weak: ArrayLike = 0.0) -> np.ndarray:
     """σ(p)/σ(1) for frozen links, in mean field: (p - p_c)/(1 - p_c) above p_c, and 0 below.
 
-    With broken links of relative stiffness ``weak`` it is the positive root of a quadratic.
+    That is the paper's Eqs. 31 and 41. With broken links of relative stiffness ``weak`` it is the
+    positive root of a quadratic.
     """
     p_c, weak = lattice_named(lattice).threshold, np.asarray(weak, float)
     b = fast_limit(p, weak) - p_c * (1 + weak)
@@ -42,7 +46,7 @@ def slow_limit(p: ArrayLike, lattice: str, weak: ArrayLike = 0.0) -> np.ndarray:
 
 @cache
 def _eigenvalues(kind: Lattice) -> np.ndarray:
-    return kind.eigenvalues(48)
+    return kind.eigenvalues()
 
 
 def any_rate(p: ArrayLike, speed: ArrayLike, lattice: str, weak: ArrayLike = 0.0) -> np.ndarray:

@@ -11,19 +11,19 @@ def stiffness(k: ArrayLike, kappa: ArrayLike, tension: ArrayLike = 0.0) -> np.nd
 
 
 def mobility(k: ArrayLike, viscosity: ArrayLike) -> np.ndarray:
-    """Oseen's Λ_k = 1/(4ηk), for η in kT s/µm³."""
+    """Oseen's Λ_k = 1/(4ηk), for η in kT s/µm³: the paper's Eq. 14."""
     return 1 / (4 * np.asarray(viscosity) * np.asarray(k, float))
 
 
 def free_spectrum(k: ArrayLike, area: ArrayLike, kappa: ArrayLike) -> np.ndarray:
-    """⟨|h_k|²⟩ = S/(κk⁴), in µm⁶, of a bare bilayer in a box of area S in µm²."""
+    """⟨|h_k|²⟩ = S/(κk⁴), in µm⁶, of a bare bilayer of area S in µm²: the paper's Eq. 20."""
     return np.asarray(area) / stiffness(k, kappa)
 
 
 def tension_spectrum(
     k: ArrayLike, area: ArrayLike, kappa: ArrayLike, tension: ArrayLike
 ) -> np.ndarray:
-    """⟨|h_k|²⟩ = S/(κk⁴ + σk²), in µm⁶."""
+    """⟨|h_k|²⟩ = S/(κk⁴ + σk²), in µm⁶: the paper's Eq. 19."""
     return np.asarray(area) / stiffness(k, kappa, tension)
 
 
@@ -37,5 +37,5 @@ def effective_tension(
 def relaxation_time(
     k: ArrayLike, kappa: ArrayLike, tension: ArrayLike, viscosity: ArrayLike
 ) -> np.ndarray:
-    """τ_m = 4η/(κk³ + σk), in s."""
+    """τ_m = 4η/(κk³ + σk), in s: the paper's Eq. 32."""
     return 1 / (mobility(k, viscosity) * stiffness(k, kappa, tension))

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from ..figures.snapshot import draw_scene
-from ..figures.style import journal_style, save
 from ..files import write_whole
 from ..model.lattice import Graph
+from ..style import journal_style, save
 from .frames import Snapshot, scene_of, window_corner
+from .surface import draw_scene
 
 
 def render_picture(graph: Graph, snapshot: Snapshot, path: Path) -> None:
@@ -24,11 +24,11 @@ def render_animation(
     graph: Graph, frames: list[Snapshot], path: Path, in_seconds: bool, rate: float
 ) -> None:
     """Write a GIF of ``rate`` frames a second, with one view, scale and palette throughout."""
-    corner, reach = window_corner(graph, frames[0]), max(np.abs(f.height).max() for f in frames)
+    corner, tallest = window_corner(graph, frames[0]), max(np.abs(f.height).max() for f in frames)
     images: list[Image.Image] = []
     with journal_style():
         for frame in frames:
-            figure, picture = draw_scene(scene_of(graph, frame, corner, 60), reach), io.BytesIO()
+            figure, picture = draw_scene(scene_of(graph, frame, corner, 60), tallest), io.BytesIO()
             clock = f"{1e3 * frame.time:.4g} ms" if in_seconds else f"sweep {frame.time:.0f}"
             figure.text(0.04, 0.04, clock)
             figure.savefig(picture, format="png", dpi=100)

@@ -63,6 +63,7 @@ CASES = {
             "membrane": {"kappa": "2e-19 J", "viscosity": 2, "tension": 40, "confinement": 900},
             "network": {"lattice": "square", "columns": 4, "rows": 4, "row_pitch": 2}
             | {"spacing": "100 nm", "spring": 0},
+            "links": {"kinetics": "constant"},  # tests/test_extending.py adds others
             "sampling": {"grid": [8, 16], "replicas": 8, "time_step": 2**-16, "warmup": 2**-8}
             | {"min_steps": 4000, "max_steps": 90_000, "seed": 4},
             "record": {"lags": 20, "modes": 3, "heights": 64, "lag_time": 2**-14}

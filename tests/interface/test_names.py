@@ -87,6 +87,7 @@ def test_a_result(result):
     assert result.correlations().correlation[0] == pytest.approx(1)
     assert result.snapshot(replica=1, refine=2).height.shape == (64, 64)
     assert len(result.frames()) == 1
+    assert result.weighted_tension(m=0, n=[1, 2], weights=[2, 1]) == pytest.approx((2700, 0))
     with pytest.warns(rbc_mpi.RunWarning, match="not converged"):
         rbc_mpi.run(small(sampling={"max_steps": 100, "warmup": 0}))
 

@@ -5,7 +5,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from rbc_mpi.kernels.hartley import padded, plan_stages, transform
-from rbc_mpi.kernels.simd import aligned
+from rbc_mpi.kernels.memory import aligned
 
 pytestmark = pytest.mark.quick
 

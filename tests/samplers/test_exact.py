@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import rbc_mpi
+from rbc_mpi.ensemble import storage
 from rbc_mpi.theory.membrane import relaxation_time, tension_spectrum
 from rbc_mpi.theory.pinned import pinned_spectrum
 from tests.support import SAMPLERS, agree, small, steps
@@ -59,13 +60,13 @@ def test_free_relaxation_times_mode_by_mode(scheme):
 @pytest.mark.parametrize(
     ("method", "scheme"), [("fsbd", "fast"), ("fmc", "fast"), ("fmc", "paper")]
 )
-def test_pinned_anchors_give_the_gaussian_spectrum(method, scheme, lattice, p):
+def test_pinned_anchors_give_the_gaussian_spectrum(method, scheme, lattice, p, tmp_path):
     """On this grid, which needs padding, anchors lie on points: both couplings are exact."""
     sampling = steps(12_000 if method == "fsbd" else 4000, grid=[16, 12], realizations=32)
     network = {"lattice": lattice, "diffusion": 0}
     settings = small(method=method, scheme=scheme, network=network, links={"p": p})
-    result = rbc_mpi.run(settings | {"sampling": sampling})
-    found, arrays = result.spectrum("ratio"), result._run.arrays
+    result = rbc_mpi.run(settings | {"sampling": sampling}, tmp_path / "out.h5")
+    found, arrays = result.spectrum("ratio"), storage.load(tmp_path / "out.h5").arrays
     m, n, k = found.m[:40], found.n[:40], found.k[:40]
     exact = np.array(
         [pinned_spectrum(result.case, m, n, links, (16, 12)) for links in arrays["state/intact"]]

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from rbc_mpi import RbcError, load, run
+from rbc_mpi.ensemble.replica import to_arrays
 from rbc_mpi.model.grid import Grid
 from rbc_mpi.samplers import coupling, links
-from rbc_mpi.samplers.state import to_arrays
 from tests.support import SAMPLERS, case_file, cli, sampler_of, small
 
 
@@ -51,7 +51,7 @@ def lateral(forces):
 @settings(max_examples=15)
 @given(st.integers(2, 20), st.integers(2, 20))
 def test_spline_forces_are_the_gradient_of_the_energy(nx, ny):
-    sampler, (state, _), grid = prepared(nx, ny)
+    sampler, (state, *_), grid = prepared(nx, ny)
     evaluate(sampler.system, state, True)
     modes, places = state.modes[:ny, :nx].astype(float), state.anchors[:, :2].astype(float)
     rng, forces = np.random.default_rng(0), sampler.system.forces
@@ -71,7 +71,7 @@ def test_spline_forces_are_the_gradient_of_the_energy(nx, ny):
 
 
 def test_nearest_site_forces():
-    sampler, (state, _), grid = prepared(10, 9, "paper")
+    sampler, (state, *_), grid = prepared(10, 9, "paper")
     evaluate(sampler.system, state, False)
     graph, height = sampler.case.network.graph(), grid.height(state.modes)
     x, y = (np.floor(state.anchors[:, :2] / graph.box * (10, 9) + 0.501).astype(int) % (10, 9)).T
@@ -90,19 +90,23 @@ def test_nearest_site_forces():
 @pytest.mark.parametrize(("nx", "ny"), [(16, 8), (11, 14), (6, 5)])
 def test_one_step_and_its_sample(nx, ny):
     sampler, replica, grid = prepared(nx, ny)
-    state, sums = replica
+    state, sums = replica.state, replica.sums[0]
     evaluate(sampler.system, state, True)
     force, push = sampler.system.forces.on_modes[:ny, :nx].copy(), lateral(sampler.system.forces)
     modes, places = state.modes[:ny, :nx].copy(), state.anchors[:, :2].copy()
-    old_noise, sums.power[:], sums.work[:] = state.last_normals.copy(), 0, 0
+    old_noise, sums.power[:], sums.virial[:] = state.last_normals.copy(), 0, 0
     sampler.advance(replica, 201)
 
     noise, step = (old_noise + state.last_normals) / 2, sampler.plan.time_step
     k = np.where(grid.k > 0, grid.k, 1)
     bare = 4.8 * k**4
-    yielding = (1 - np.exp(-bare / (6 * k) * step)) / bare * (grid.k > 0)
+    step_mobility = (1 - np.exp(-bare / (6 * k) * step)) / bare * (grid.k > 0)
     on_modes = noise[: state.modes.size].reshape(state.modes.shape)[:ny, :nx]
-    moved = modes + yielding * (force - bare * modes) + np.sqrt(2 * yielding / grid.area) * on_modes
+    moved = (
+        modes
+        + step_mobility * (force - bare * modes)
+        + np.sqrt(2 * step_mobility / grid.area) * on_modes
+    )
     np.testing.assert_allclose(state.modes[:ny, :nx], moved, atol=1e-8)
     on_anchors = noise[state.modes.size :][:32].reshape(16, 2)
     moved = places + 0.53 * step * push + np.sqrt(2 * 0.53 * step) * on_anchors
@@ -110,7 +114,7 @@ def test_one_step_and_its_sample(nx, ny):
 
     c, f = (np.fft.fft2(grid.height(a))[: grid.half] / (nx * ny) for a in (modes, force))
     np.testing.assert_allclose(sums.power[:, :nx], np.abs(c) ** 2, rtol=1e-4, atol=1e-14)
-    np.testing.assert_allclose(sums.work[:, :nx], (c.conj() * f).real, rtol=1e-4, atol=1e-6)
+    np.testing.assert_allclose(sums.virial[:, :nx], (c.conj() * f).real, rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.parametrize(("method", "scheme"), SAMPLERS)
@@ -125,9 +129,9 @@ def test_splitting_the_steps_changes_no_bit(method, scheme, cuts, k_d):
     for cut in [*sorted(cuts), 700]:
         sampler.advance(split, cut)
         sampler.advance(other, cut)  # shares the scratch space
-    a, b, c = (to_arrays(r, sampler.plan.nx, sampler.plan.ny) for r in (whole, split, other))
+    a, b, c = (to_arrays(r, sampler.grid) for r in (whole, split, other))
     assert all(np.array_equal(a[name], b[name]) for name in a)
-    assert whole.sums.samples[0] > 0
+    assert whole.counts.samples[0] > 0
     assert not np.array_equal(a["state/modes"], c["state/modes"])
 
 

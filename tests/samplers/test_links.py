@@ -10,20 +10,20 @@ from tests.support import FALSE_ALARM, agree, sampler_of
 
 
 @numba.njit
-def play(springs, state, count):
+def play(system, state, count):
     intact, stiffness = np.zeros((count, state.intact.size)), np.zeros((count, state.intact.size))
     events = np.zeros_like(intact)
-    links.draw_links(springs, state)
+    links.draw_links(system.switching, state)
     for step in range(count):
-        links.switch_links(springs, state, step + 1.0)
-        intact[step], stiffness[step] = state.intact, springs.stiffness
+        links.switch_links(system, state, step + 1.0)
+        intact[step], stiffness[step] = state.intact, system.springs.stiffness
         events[step] = state.next_switch
     return intact, stiffness, events
 
 
 def history(k_d, step, count):
     sampler = sampler_of({"links": {"p": 0.3, "k_d": k_d}, "sampling": {"time_step": step}})
-    return play(sampler.system.springs, sampler.blank(0).state, count)
+    return play(sampler.system, sampler.blank(0).state, count)
 
 
 @pytest.mark.parametrize("k_d", [100, 1e4, 1e5])

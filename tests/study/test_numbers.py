@@ -8,11 +8,11 @@ import rbc_mpi
 from rbc_mpi import theory
 from rbc_mpi.config.reader import read_document
 from rbc_mpi.config.schema import validate
+from rbc_mpi.study.figures.viscosity import _height_from_strip
 from rbc_mpi.study.product import Inputs
-from rbc_mpi.study.products import verdicts
-from rbc_mpi.study.products.verdicts.rules import Claim
-from rbc_mpi.study.products.viscosity import _height_from_strip
 from rbc_mpi.study.settings import Study
+from rbc_mpi.study.tables import verdicts
+from rbc_mpi.study.tables.verdicts.rules import Claim
 from rbc_mpi.tables import from_columns, select
 from tests.support import FALSE_ALARM, ROOT, agree
 
@@ -79,7 +79,9 @@ def tables_of_the_papers_world():
 
 
 def verdicts_of(tables):
-    return {row["claim"]: row for row in verdicts.VERDICTS.table(Inputs(PAPER, {}, tables))}
+    return {
+        row["claim"]: row for row in verdicts.products(PAPER)[0].table(Inputs(PAPER, {}, tables))
+    }
 
 
 @pytest.mark.quick

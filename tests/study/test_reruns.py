@@ -17,7 +17,7 @@ from tests.study.running import await_checkpoint, command_for, edited_package
 from tests.support import cli, kill, refused
 
 succeed = partial(running.succeed, frozen_scales=[])
-NEW_MODEL = ("samplers/links.py", "* exponential(chance)", "* exponential(chance) * 30")
+NEW_MODEL = ("samplers/links.py", "* exponential(generator)", "* exponential(generator) * 30")
 LONG = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 60_000}}
 
 
@@ -71,7 +71,7 @@ def test_a_comment_reruns_nothing_and_analysis_code_no_run(folder, original, tmp
     edit = partial(edited_package, tmp_path)
     monkeypatch.setenv("PYTHONPATH", edit("samplers/links.py", "Two-state links", "Links"))
     assert "Nothing to be done" in succeed(folder)
-    edit("analysis/estimators.py", "float(estimate.value)", "2 * float(estimate.value)")
+    edit("observables/spectrum.py", "float(estimate.value)", "2 * float(estimate.value)")
     log = succeed(folder)
     assert "rule figure" in log and "rule simulate" not in log
     assert contents(folder) == contents(original)

@@ -11,7 +11,7 @@ report: "../report/front.rst"
 
 
 # The report's templates can see nothing but the configuration.
-config["report"] = study.report(workflow.source_path("../report/captions.yaml"))
+config["report"] = study.report()
 
 
 def one_of(names):

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.estimators import Spectrum
-from ...analysis.heights import Contour, Curve, PointPSD
 from ...errors import InputError
+from ...observables.curves import Contour, Curve, PointPSD
+from ...observables.spectrum import Spectrum
 from .measurement import Measurement, box_area, mirror_images
 
 KINDS = {Spectrum: "spectrum", Contour: "contour", PointPSD: "psd"}

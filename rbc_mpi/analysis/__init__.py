@@ -1,1 +1,0 @@
-"""From the replicas' sums to estimates and their errors."""

@@ -1,0 +1,125 @@
+"""The one driver of all four samplers: it walks a replica through its plan."""
+
+from collections.abc import Callable
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from ..errors import RbcError
+from ..kernels.compile import first_call
+from ..model.case import Case
+from ..model.grid import Grid
+from ..observables import observables
+from ..observables.parts import Setup
+from ..planning.plan import Plan
+from ..samplers import fmc, fmc_paper, fsbd, fsbd_paper
+from ..samplers.guide import make_guide
+from ..samplers.observing import Schedule, observe_network
+from ..samplers.start import make_start, start_flat, start_warm
+from ..samplers.state import Counts, State, blank_counts, blank_state
+from ..samplers.system import make_system
+from .replica import Replica, own_sums
+
+RUNAWAY = 1e4  # µm; no stable run moves anything this far
+
+
+class Sampler:
+    """Advances replicas of one case. The outcome does not depend on how steps are split up."""
+
+    def __init__(self, case: Case, plan: Plan) -> None:
+        self.case, self.plan = case, plan
+        graph = case.network.graph()
+        self.grid = grid = Grid(graph.box, plan.nx, plan.ny)
+        self.system = system = make_system(case, graph, grid, plan.time_step)
+        guide = make_guide(case, graph, grid)
+        self._start = make_start(case, graph, guide)
+        self._entropy = int(case.digest(), 16)
+
+        self._advance: Callable[..., None]
+        self._moves: Any
+        if case.method == "fsbd":
+            self._advance = fsbd.advance if case.scheme == "fast" else fsbd_paper.advance
+            self._moves, self._move_size = fsbd.make_step(case, grid, plan.time_step), np.zeros(0)
+        elif case.scheme == "fast":
+            self._advance, self._moves = fmc.advance, fmc.make_trajectory(system, guide)
+            self._move_size = fmc.first_move_size(system)
+        else:
+            self._advance, self._moves = fmc_paper.advance, fmc_paper.make_moves(graph, grid)
+            self._move_size = fmc_paper.first_move_size(system, self._moves)
+
+        entry_stride = plan.lag_stride if case.record.needs().entries else 0
+        self._sampling = Schedule(plan.stride, entry_stride, tuning=False)
+        self._settling = self._sampling._replace(stride=0)
+        self._warming = self._settling._replace(tuning=True)
+
+        setup = Setup(case, plan, graph, grid, system, guide)
+        self._blanks = tuple(observable.blank(setup) for observable in observables())
+        self._observed = [case.method in observable.methods for observable in observables()]
+        # Only a mixture of links makes one network differ from another.
+        self._observes_networks = case.links.mixed and not case.links.switching
+
+    def blank(self, index: int) -> Replica:
+        """Replica ``index`` before its first step."""
+        state = blank_state(self.system, self._entropy, index, self._move_size)
+        return Replica(state, blank_counts(), own_sums(self._blanks))
+
+    def _parts(self, replica: Replica) -> tuple[State, Counts, tuple[Any, ...]]:
+        """A replica as kernels take it, with the observables that this method has."""
+        return replica.state, replica.counts, tuple(compress(replica.sums, self._observed))
+
+    def compile(self) -> None:
+        """Compile this case's kernels, or load them from the cache."""
+        system, replica = self.system, self.blank(0)
+        first_call(self._advance, system, self._moves, self._settling, *self._parts(replica), 0)
+        if self.case.scheme == "paper":
+            first_call(start_flat, system, replica.state)
+        else:
+            first_call(start_warm, system, self._start, replica.state)
+        if self._observes_networks:
+            first_call(observe_network, system, *self._parts(replica))
+
+    def advance(self, replica: Replica, until: int) -> None:
+        """Step a replica until it has taken ``until`` steps in all."""
+        plan = self.plan
+        while (now := int(replica.state.steps[0])) < until:
+            phase = (now - plan.warmup) % plan.block
+            if plan.dwell and now >= plan.warmup and phase == 0:
+                self._new_network(replica, counted=True)
+            elif now == 0:
+                self._new_network(replica, counted=not plan.dwell)
+
+            if now < plan.warmup:
+                schedule, end = self._warming, plan.warmup
+            elif not plan.dwell:
+                schedule, end = self._sampling, until
+            elif phase < plan.settle:
+                schedule, end = self._settling, now - phase + plan.settle
+            else:
+                schedule, end = self._sampling, now - phase + plan.block
+            count = min(end, until) - now
+            self._advance(self.system, self._moves, schedule, *self._parts(replica), count)
+        self._check(replica)
+
+    def _new_network(self, replica: Replica, counted: bool) -> None:
+        if self.case.scheme == "paper":
+            start_flat(self.system, replica.state)
+        else:
+            start_warm(self.system, self._start, replica.state)
+        replica.counts.entries[0] = 0
+        if counted and self._observes_networks:
+            observe_network(self.system, *self._parts(replica))
+        replica.counts.networks[0] += counted
+
+    def _check(self, replica: Replica) -> None:
+        state = replica.state
+        bounded = np.abs(state.modes).max() < RUNAWAY and np.isfinite(state.anchors).all()
+        if bounded and np.isfinite(self.system.forces.on_modes).all():
+            return
+        cause = "the parameters are beyond the range of single precision"
+        if self.case.method == "fsbd":
+            cause = (
+                f"the time step of {self.plan.time_step:g} s is unstable for this case. "
+                "Set a smaller sampling.time_step"
+            )
+        raise RbcError(f"the membrane went non-finite within {state.steps[0]} steps: {cause}")

@@ -1,0 +1,39 @@
+"""The section ``record`` of a case: the clocks of a recording, and every observable's settings."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field
+
+from ..config.schema import Section, Unit, Whole
+from ..observables import observables
+from ..observables.parts import Needs, Settings
+
+# Each observable keeps its settings in its own file, so this is the one place where the model
+# imports from a layer above it.
+PARTS: tuple[type[Settings], ...] = tuple(one.settings for one in observables() if one.settings)
+if TYPE_CHECKING:
+    from ..observables import correlations, heights
+
+    class _OfObservables(correlations.Settings, heights.Settings): ...
+
+else:
+    _OfObservables = type("_OfObservables", (*reversed(PARTS), Section), {"__module__": __name__})
+
+
+class Record(_OfObservables):
+    """What to keep besides the spectrum."""
+
+    lag_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
+    frames: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
+    frame_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
+
+    def needs(self, modes: int = 1) -> Needs:
+        """What all observables together need of a run whose grid has this many modes."""
+        each = [part.needs(self, modes) for part in PARTS]
+        return Needs(max(one.entries for one in each), sum(one.bytes for one in each))
+
+    def timed_keys(self) -> list[str]:
+        """The keys that are set and make sense only if the run has a time."""
+        timed = (part for part in PARTS if part.needs(self, 1).entries)
+        keys = [key for part in timed for key in part.model_fields] + ["frame_time"]
+        return [key for key in keys if getattr(self, key) != Record.model_fields[key].default]

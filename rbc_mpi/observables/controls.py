@@ -1,0 +1,160 @@
+"""Control variates: quantities of zero mean that follow the noise of σ, and are regressed out.
+
+0. How far the links' stiffness is from its known mean, at each sample.
+1. For frozen links, a network's power in a flat plane, which is cheap and follows its σ closely,
+   less that of other networks that are drawn but never simulated. The difference has a mean of
+   exactly zero, however rough the flat plane is.
+2. Those networks' own excess of links.
+
+A control whose mean is not zero would shift σ without a trace. So each is tested, and one that
+fails is dropped.
+"""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..kernels.memory import aligned
+from ..model.stored import Stored
+from .averaging import Averager, plain_average
+from .parts import Sampled, Setup
+
+if TYPE_CHECKING:
+    from ..samplers.observing import Accumulator
+    from ..samplers.plane import Plane
+    from ..samplers.state import State
+    from ..samplers.system import System
+
+NAMES = ("the links' stiffness", "the flat net's power", "the other nets' links")
+BATCHES = 4  # of eight networks, the simulated one among them
+ENTROPY = 0.4  # kT per anchor area: a rough tension for mobile anchors. Any value is unbiased.
+# Student's t at which a control is dropped. Over 32 replicas a sound one reaches it once in 10⁶.
+NOT_ZERO = 6.1
+
+
+class Controls(NamedTuple):
+    """The controls' sums, and what comparing frozen networks needs."""
+
+    active: bool
+    sums: np.ndarray
+    tension_share: np.ndarray  # [link]: its share of the intact net's tension at the longest wave
+    frozen: bool  # whether networks are compared
+    plane: "Plane"
+    bonds: np.ndarray  # [wave, link]: their components along each longest wave
+    background: float  # K_k/k² and the anchors' entropy, in kT/µm²
+    iterations: int  # of the plane's solver
+    draws: np.ndarray
+
+
+STORED = {"sums": Stored("sums/controls")}
+
+
+def blank(setup: Setup) -> Controls:
+    """Empty sums."""
+    from ..kernels.random import batch_buffer
+    from ..samplers.plane import make_plane
+
+    case, graph = setup.case, setup.graph
+    anchors, links = len(graph.sites), graph.tail.size
+    bonds = np.array([graph.bonds @ mode for mode in case.network.longest_modes()], np.float32)
+    tension_share = aligned(links)
+    tension_share[:] = np.square(bonds).sum(axis=0)
+    tension_share /= tension_share.sum() or 1
+    k = 2 * math.pi / max(graph.box)
+    background = case.membrane.stiffness(k) / k**2
+    background += ENTROPY * anchors / case.network.area * case.mobile
+    frozen = case.links.mixed and not case.links.switching and not case.free
+    return Controls(
+        active=True,
+        sums=np.zeros(len(NAMES)),
+        tension_share=tension_share,
+        frozen=frozen and case.scheme == "fast",
+        plane=make_plane(anchors, links),
+        bonds=bonds,
+        background=background,
+        iterations=round(1.5 * math.sqrt(anchors)) if case.mobile else 0,
+        draws=batch_buffer(8 * links),
+    )
+
+
+def accumulators() -> dict[str, "Accumulator"]:
+    """The first control at each sample, and the others at each network."""
+    from ..kernels import simd
+    from ..kernels.compile import kernel
+    from ..kernels.random import fill_uniform
+    from ..kernels.simd import load8, repeat8, store, total
+    from ..samplers.plane import relax, stress
+
+    @kernel
+    def add_stiffness(system: "System", state: "State", own: Controls, index: int) -> None:
+        springs = system.springs
+        mean = springs.weak + (springs.strong - springs.weak) * system.switching.p
+        excess = (load8(springs.stiffness, 0) - mean) * load8(own.tension_share, 0)
+        for at in range(8, springs.stiffness.size, 8):
+            excess += (load8(springs.stiffness, at) - mean) * load8(own.tension_share, at)
+        own.sums[0] += total(excess)
+
+    @kernel
+    def compare_networks(system: "System", state: "State", own: Controls, index: int) -> None:
+        if not own.frozen:
+            return
+        springs, plane = system.springs, own.plane
+        weak, others = springs.weak / springs.strong, 8 * BATCHES - 1
+        its_power = all_power = excess = 0.0
+        for batch in range(BATCHES):
+            fill_uniform(state.noise_generator, own.draws)
+            occupancy = repeat8(0)
+            for link in range(springs.tail.size):
+                intact = simd.floor(load8(own.draws, 8 * link) + system.switching.p)
+                if batch == 0:
+                    intact = simd.shift_in(state.intact[link], intact)
+                occupancy += own.tension_share[link] * (intact - system.switching.p)
+                store(plane.weight, 8 * link, weak + (1 - weak) * intact)
+            excess += total(occupancy)
+
+            power = repeat8(0)
+            for bonds in own.bonds:
+                for link in range(springs.tail.size):
+                    store(plane.offset, 8 * link, repeat8(bonds[link]))
+                relax(springs, plane, 0.0, own.iterations)
+                tension = simd.maximum(stress(springs, plane, system.mesh.area), 0)
+                power += 1 / (own.background + tension)
+            its_power += power[0] if batch == 0 else 0.0
+            all_power += total(power)
+        own.sums[1] += its_power - (all_power - its_power) / others
+        own.sums[2] += excess
+
+    return {"sample": add_stiffness, "network": compare_networks}
+
+
+def _claimed(sampled: Sampled) -> np.ndarray:
+    """[replica, control]: those whose mean the model says is zero."""
+    from ..model.kinetics import kinetics_of
+
+    case = sampled.case
+    usable = case.scheme == "fast" and case.links.mixed and not case.free
+    return sampled[STORED["sums"]][:, : None if usable and kinetics_of(case).occupancy_known else 0]
+
+
+def _not_zero(controls: np.ndarray) -> np.ndarray:
+    """Which controls have a mean that is plainly not zero. Few replicas have wider tails."""
+    mean, count = plain_average(controls), len(controls)
+    limit = NOT_ZERO * max(1, (32 / count) ** 0.65)
+    return (np.abs(mean.value) > limit * mean.error) & (mean.error > 0) & (count >= 10)
+
+
+def averager(sampled: Sampled) -> Averager:
+    """The average over replicas, with every control that passes its test."""
+    controls = _claimed(sampled)
+    return Averager(controls[:, ~_not_zero(controls)])
+
+
+def warnings(sampled: Sampled) -> list[str]:
+    """A warning for each control that was dropped."""
+    return [
+        f"the control variate of {NAMES[control]} was dropped, since its mean is not zero. So the "
+        "links are not intact for the share links.p of the time. If you have changed their rates, "
+        "make that a rate law whose occupancy is not known (docs/extending.md)"
+        for control in np.flatnonzero(_not_zero(_claimed(sampled)))
+    ]

@@ -1,0 +1,137 @@
+"""Time correlations of the longest modes, and their relaxation times."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ..config.schema import Whole
+from ..model.stored import Stored
+from . import parts
+from .averaging import linearised_ratio, plain_average
+from .parts import Needs, Sampled, Setup
+
+if TYPE_CHECKING:
+    from ..samplers.observing import Accumulator
+    from ..samplers.state import State
+    from ..samplers.system import System
+
+METHODS = ("fsbd",)
+FIT_FLOOR = np.exp(-1.5)  # the correlation down to which a relaxation time is fitted
+
+
+class Settings(parts.Settings):
+    """Keep the correlations of the longest ``modes``, at this many ``lags``."""
+
+    lags: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
+    modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
+
+    def needs(self, modes: int) -> Needs:
+        return Needs(entries=2 * self.lags, bytes=16.0 * self.lags * min(self.modes, modes))
+
+
+class LaggedSums(NamedTuple):
+    """Products of the tracked modes' amplitudes at two times."""
+
+    active: bool
+    tracked: np.ndarray  # [mode, 2]: (m, n)
+    products: np.ndarray  # [lag, mode]: Σ Re c_k(t) c_k*(t - lag)
+    pairs: np.ndarray  # [lag]: how many terms each of those holds
+    history: np.ndarray  # [lag, mode, 2]: a ring of recent c_k
+
+
+STORED = {
+    "products": Stored("sums/lagged", "µm²"),
+    "pairs": Stored("sums/pairs"),
+    "history": Stored("sums/history", "µm"),
+}
+
+
+def blank(setup: Setup) -> LaggedSums:
+    """Empty sums for the longest modes."""
+    lags, count = setup.case.record.lags, setup.case.record.modes
+    tracked = np.stack(setup.grid.distinct_modes(), axis=1)[:count].copy()
+    return LaggedSums(
+        active=lags > 0,
+        tracked=tracked,
+        products=np.zeros((lags, len(tracked))),
+        pairs=np.zeros(lags, np.int64),
+        history=np.zeros((lags, len(tracked), 2), np.float32),
+    )
+
+
+def accumulators() -> dict[str, "Accumulator"]:
+    """Multiply each entry with all earlier ones that the ring still holds."""
+    from ..kernels.compile import kernel
+    from ..samplers.modes import complex_modes
+
+    @kernel
+    def add_products(system: "System", state: "State", own: LaggedSums, index: int) -> None:
+        lags, history = len(own.products), own.history
+        now = index % lags
+        for mode in range(len(own.tracked)):
+            m, n = own.tracked[mode, 0], own.tracked[mode, 1]
+            real, imaginary = complex_modes(system.mesh, state.modes, m, n)
+            history[now, mode, 0], history[now, mode, 1] = real[0] / 2, imaginary[0] / 2
+        for lag in range(min(lags, index + 1)):
+            own.pairs[lag] += 1
+            for mode in range(len(own.tracked)):
+                own.products[lag, mode] += (
+                    history[now, mode, 0] * history[now - lag, mode, 0]
+                    + history[now, mode, 1] * history[now - lag, mode, 1]
+                )
+
+    return {"entry": add_products}
+
+
+@dataclass(frozen=True)
+class Correlations:
+    """⟨h_k(t) h_k*(t + lag)⟩ / ⟨|h_k|²⟩ as [lag, mode], and each mode's relaxation time.
+
+    The time is fitted to the logarithm from the first lag above zero, since FSBD's averaged
+    noise shifts the value at zero lag. It is NaN where fewer than two lags lie above e^-1.5.
+    """
+
+    m: np.ndarray
+    n: np.ndarray
+    k: np.ndarray  # 1/µm
+    lags: np.ndarray  # s
+    correlation: np.ndarray
+    correlation_error: np.ndarray
+    time: np.ndarray  # s
+    time_error: np.ndarray
+
+
+def _relaxation(lags: np.ndarray, replicas: np.ndarray) -> tuple[float, float]:
+    mean = replicas.mean(axis=0)
+    end = np.argmax(np.append(mean, 0) < FIT_FLOOR)
+    if end < 3:
+        return np.nan, np.nan
+    times, mean, replicas = lags[1:end], mean[1:end], replicas[:, 1:end]
+    centred = times - times.mean()
+    logarithms = np.log(mean) + replicas / mean - 1
+    rate = plain_average(-logarithms @ centred / (centred @ centred))
+    return 1 / rate.value, rate.error / rate.value**2
+
+
+def correlations(sampled: Sampled) -> Correlations:
+    """Estimate the correlations from the replicas' lagged sums."""
+    grid, pairs = sampled.grid, sampled[STORED["pairs"]]
+    measured = pairs[0] > 0
+    lagged = sampled[STORED["products"]][:, measured] / pairs[:, measured, None]
+    m, n = (index[: lagged.shape[2]] for index in grid.distinct_modes())
+    lags = sampled.plan.lag_time * np.arange(lagged.shape[1])
+    replicas = linearised_ratio(lagged, lagged[:, :1])
+    mean = plain_average(replicas)
+    time, error = np.transpose([_relaxation(lags, replicas[..., i]) for i in range(n.size)])
+    return Correlations(
+        m=grid.m[n, m],
+        n=n,
+        k=grid.k[n, m],
+        lags=lags,
+        correlation=mean.value,
+        correlation_error=mean.error,
+        time=time,
+        time_error=error,
+    )

@@ -1,0 +1,38 @@
+"""How far a run is from the errors that its case asks for."""
+
+from typing import NamedTuple
+
+from . import conditional, controls, spectrum
+from .parts import Sampled
+
+# The arrays that judging a run needs, so that ranks need not send the rest.
+NEEDED = (
+    "sums/samples",
+    *(one.name for part in (spectrum, conditional, controls) for one in part.STORED.values()),
+)
+
+
+class Standing(NamedTuple):
+    """Where a run stands.
+
+    Args:
+        excess: Its error over the requested one; the larger of the tension's and the rms height's.
+        error: The tension's, in kT/µm².
+        text: The estimate so far, for a progress bar.
+    """
+
+    excess: float
+    error: float
+    text: str
+
+
+def standing(sampled: Sampled) -> Standing:
+    """Judge the replicas' sums."""
+    estimators, sampling = spectrum.Estimators(sampled), sampled.case.sampling
+    tension = estimators.tension()
+    excess = tension.error / sampling.tension_error
+    if sampling.rms_error:
+        rms = estimators.rms_height()
+        excess = max(excess, rms.error / rms.value / sampling.rms_error)
+    text = f"σ = {tension.value:.1f} ± {tension.error:.2g} kT/µm²"
+    return Standing(float(excess), tension.error, text)

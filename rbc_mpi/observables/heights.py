@@ -1,0 +1,73 @@
+"""The height at one point against time, and its power spectral density."""
+
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ..config.schema import Whole
+from ..model.stored import Stored
+from . import parts
+from .averaging import plain_average
+from .curves import PointPSD
+from .parts import Needs, Sampled, Setup
+
+if TYPE_CHECKING:
+    from ..samplers.observing import Accumulator
+    from ..samplers.state import State
+    from ..samplers.system import System
+
+METHODS = ("fsbd",)
+BINS_PER_DECADE = 12
+
+
+class Settings(parts.Settings):
+    """``heights`` is how many of the latest heights each replica keeps."""
+
+    heights: Annotated[int, Field(ge=0, le=10**7), Whole] = 0
+
+    def needs(self, modes: int) -> Needs:
+        return Needs(entries=self.heights, bytes=4.0 * self.heights)
+
+
+class Heights(NamedTuple):
+    """The latest heights at the origin, in a ring."""
+
+    active: bool
+    ring: np.ndarray
+
+
+STORED = {"ring": Stored("sums/heights", "µm")}
+
+
+def blank(setup: Setup) -> Heights:
+    """An empty ring."""
+    count = setup.case.record.heights
+    return Heights(count > 0, np.zeros(count, np.float32))
+
+
+def accumulators() -> dict[str, "Accumulator"]:
+    """Note the height at each entry."""
+    from ..kernels.compile import kernel
+    from ..samplers.modes import at_origin
+
+    @kernel
+    def add_height(system: "System", state: "State", own: Heights, index: int) -> None:
+        own.ring[index % own.ring.size] = at_origin(state.modes)
+
+    return {"entry": add_height}
+
+
+def point_psd(sampled: Sampled) -> PointPSD:
+    """The one-sided PSD of the height at the origin: Hann periodograms, in logarithmic bins."""
+    count, ring = sampled.entries, sampled[STORED["ring"]].astype(float)
+    interval = sampled.plan.lag_time
+    series = np.roll(ring, -count, axis=1)[:, -count:]
+    window = np.hanning(series.shape[1])
+    power = 2 * interval * np.abs(np.fft.rfft(series * window)) ** 2 / np.sum(window**2)
+    frequency = np.fft.rfftfreq(window.size, interval)[2:-1]  # the window blurs the lowest two
+    bins = np.floor(BINS_PER_DECADE * np.log10(frequency))
+    members = [np.flatnonzero(bins == one) for one in np.unique(bins)]
+    mean = plain_average(np.transpose([power[:, 2 + inside].mean(axis=1) for inside in members]))
+    centres = np.array([frequency[inside].mean() for inside in members])
+    return PointPSD(centres, mean.value, mean.error, sampled.grid.box)

@@ -1,0 +1,110 @@
+"""What an observable is made of. Each is one module here, named in ``OBSERVABLES``.
+
+A module must define:
+
+* A named tuple of its arrays, with a field ``active``; and ``blank(setup)``, which makes one.
+* ``STORED``: for each array that a replica keeps, its name and unit in the file. Every other field
+  is shared by all replicas, as a constant or as scratch space.
+* ``accumulators()``: its kernels, by the events that ``samplers/observing.py`` describes.
+
+It may define:
+
+* ``Settings``: its keys under ``record``.
+* ``METHODS``: the methods that it works with, if not both.
+* ``summary(sampled)`` and ``warnings(sampled)``: what it adds to a result's. ``SHOWN`` gives the
+  unit of each such field that ``rbc-mpi summary`` should print.
+
+Reading a case loads these modules, and must not load the compiler. So at its top a module imports
+only from this package, ``config``, ``kernels.memory``, and ``model.grid`` or ``model.stored``. It
+imports anything else inside the function that needs it.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..config.schema import Section
+from ..model.grid import Grid
+from ..model.stored import Stored
+
+if TYPE_CHECKING:
+    from ..model.case import Case
+    from ..model.lattice import Graph
+    from ..planning.plan import Plan
+    from ..samplers.guide import Guide
+    from ..samplers.system import System
+
+
+class Needs(NamedTuple):
+    """What an observable needs of each replica: ``entries`` in a row, and ``bytes`` of memory."""
+
+    entries: int = 0
+    bytes: float = 0.0
+
+
+class Settings(Section):
+    """The base of an observable's settings. Their defaults must leave it switched off."""
+
+    def needs(self, modes: int) -> Needs:
+        """What these settings need of a run whose grid has this many modes."""
+        return Needs()
+
+
+class Setup(NamedTuple):
+    """A case as it is laid out for sampling."""
+
+    case: "Case"
+    plan: "Plan"
+    graph: "Graph"
+    grid: Grid
+    system: "System"
+    guide: "Guide"
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """The stored arrays of replicas that have all taken the same steps, stacked by replica."""
+
+    case: "Case"
+    plan: "Plan"
+    grid: Grid
+    arrays: Mapping[str, np.ndarray]
+
+    @property
+    def samples(self) -> int:
+        """How many samples each replica has taken."""
+        return int(self.arrays["sums/samples"][0, 0])
+
+    @property
+    def entries(self) -> int:
+        """How many entries each replica has made on its present network."""
+        return int(self.arrays["sums/remembered"][0, 0])
+
+    def has(self, stored: Stored) -> bool:
+        """Whether an array is there and holds anything. An older file may lack it."""
+        return stored.name in self.arrays and self.arrays[stored.name].size > 0
+
+    def __getitem__(self, stored: Stored) -> np.ndarray:
+        return self.arrays[stored.name]
+
+
+@dataclass(frozen=True)
+class Observable:
+    """One such module, with the defaults for what it leaves out."""
+
+    blank: Callable[[Setup], Any]
+    stored: Mapping[str, Stored]
+    settings: type[Settings] | None = None
+    methods: tuple[str, ...] = ("fsbd", "fmc")
+    summary: Callable[[Sampled], dict[str, Any]] = lambda _: {}
+    warnings: Callable[[Sampled], list[str]] = lambda _: []
+    shown: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, module: ModuleType) -> "Observable":
+        """Gather what a module defines."""
+        names = ("blank", "STORED", "Settings", "METHODS", "summary", "warnings", "SHOWN")
+        return cls(**{n.lower(): getattr(module, n) for n in names if hasattr(module, n)})

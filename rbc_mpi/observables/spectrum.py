@@ -1,0 +1,232 @@
+"""The spectrum, the effective tension and the rms height, each in two ways.
+
+*Directly*, ⟨|h_k|²⟩ = S² ⟨|c_k|²⟩ is inverted for σ_eff, as in the paper's Eq. 19.
+
+*By the ratio*: in any steady state d⟨|c_k|²⟩/dt = 0 gives K_k ⟨|c_k|²⟩ - ⟨Re c_k* f_k⟩ = 1/S, so
+
+    σ_eff(k) = σ_bare + γ/k² - ⟨Re c_k* f_k⟩ / (k² ⟨|c_k|²⟩).
+
+The amplitude's own noise cancels in this ratio, which makes it far more precise. But it takes
+the strength of the thermal noise on trust, and only the direct estimate would show a wrong one.
+
+For the longest waves, fast FMC has an even quieter ⟨|c_k|²⟩ (``conditional.py``). Through
+the same identity it takes the ratio's place.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from ..kernels.memory import aligned
+from ..model.stored import Stored
+from . import conditional, controls
+from .averaging import Estimate, linearised_ratio, plain_average
+from .curves import Contour
+from .parts import Sampled, Setup
+
+if TYPE_CHECKING:
+    from ..samplers.observing import Accumulator
+    from ..samplers.state import State
+    from ..samplers.system import System
+
+Estimator = Literal["ratio", "direct"]
+DISAGREEMENT = 4.5  # standard errors; with 32 replicas a sound run passes it once in 10,000
+
+
+class SpectrumSums(NamedTuple):
+    """Sums over samples, for the modes with n ≥ 0."""
+
+    active: bool
+    power: np.ndarray  # Σ |c_k|²
+    virial: np.ndarray  # Σ Re c_k* f_k, with the springs' force f_k
+
+
+STORED = {
+    "power": Stored("sums/power", "µm²", over_waves=True),
+    "virial": Stored("sums/work", "kT/µm²", over_waves=True),
+}
+
+
+def blank(setup: Setup) -> SpectrumSums:
+    """Every run measures its spectrum."""
+    half = (setup.grid.half, setup.system.mesh.bare.shape[1])
+    return SpectrumSums(True, aligned(half, np.float64), aligned(half, np.float64))
+
+
+def accumulators() -> dict[str, "Accumulator"]:
+    """Add every mode to the sums, eight at a time."""
+    from ..kernels.compile import kernel
+    from ..kernels.simd import load8, store, widen
+    from ..samplers.modes import complex_modes
+
+    @kernel
+    def add_spectrum(system: "System", state: "State", own: SpectrumSums, index: int) -> None:
+        mesh = system.mesh
+        for n in range(len(own.power)):
+            for m in range(0, mesh.nx, 8):
+                real, imaginary = complex_modes(mesh, state.modes, m, n)
+                force_real, force_imaginary = complex_modes(mesh, system.forces.on_modes, m, n)
+                power = (real * real + imaginary * imaginary) * 0.25
+                virial = (real * force_real + imaginary * force_imaginary) * 0.25
+                at = n * own.power.shape[1] + m
+                store(own.power, at, load8(own.power, at) + widen(power))
+                store(own.virial, at, load8(own.virial, at) + widen(virial))
+
+    return {"sample": add_spectrum}
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Arrays with an entry for each mode with n ≥ 0, longest waves first."""
+
+    m: np.ndarray
+    n: np.ndarray
+    k: np.ndarray  # 1/µm
+    power: np.ndarray  # ⟨|h_k|²⟩, µm⁶
+    power_error: np.ndarray
+    tension: np.ndarray  # σ_eff(k), kT/µm²
+    tension_error: np.ndarray
+
+
+class Estimators:
+    """The estimates that follow from the spectrum's sums."""
+
+    def __init__(self, sampled: Sampled) -> None:
+        self._case, self._grid, self._samples = sampled.case, sampled.grid, sampled.samples
+        self._power, self._virial = sampled[STORED["power"]], sampled[STORED["virial"]]
+        self._conditional = conditional.powers(sampled)
+        self._average = controls.averager(sampled)
+
+    def _means(
+        self, m: np.ndarray, n: np.ndarray, estimator: Estimator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each replica's ⟨|c_k|²⟩ and ⟨Re c_k* f_k⟩."""
+        power, virial = self._power[:, n, m] / self._samples, self._virial[:, n, m] / self._samples
+        for (its_m, its_n), quieter in self._conditional.items() if estimator == "ratio" else ():
+            mode = (np.abs(m) == its_m) & (n == its_n)
+            power[:, mode] = quieter[:, None]
+            bare = self._bare(self._grid.k[its_n, its_m])
+            virial[:, mode] = bare * power[:, mode] - 1 / self._grid.area
+        return power, virial
+
+    def _longest(self, estimator: Estimator) -> tuple[float, np.ndarray, np.ndarray]:
+        m, n = np.transpose(self._case.network.longest_modes())
+        power, virial = self._means(m, n, estimator)
+        return float(self._grid.k[n[0], m[0]]), power.mean(axis=1), virial.mean(axis=1)
+
+    def _bare(self, k: np.ndarray | float) -> np.ndarray:
+        return self._case.membrane.stiffness(k)
+
+    def _bare_tension(self, k: np.ndarray | float) -> np.ndarray | float:
+        return self._case.membrane.tension + self._case.membrane.confinement / k**2
+
+    def _tension(
+        self, k: np.ndarray | float, power: np.ndarray, virial: np.ndarray, estimator: Estimator
+    ) -> Estimate:
+        if estimator == "ratio":
+            added = self._average(linearised_ratio(-virial, power) / k**2)
+            return Estimate(self._bare_tension(k) + added.value, added.error)
+        from ..theory.membrane import effective_tension
+
+        area, mean = self._grid.area, plain_average(power)
+        tension = effective_tension(k, area**2 * mean.value, area, self._case.membrane.kappa)
+        return Estimate(tension, mean.error / (area * mean.value**2 * k**2))
+
+    def tension(self, estimator: Estimator = "ratio") -> Estimate:
+        """σ_eff at the box's longest wavelength."""
+        estimate = self._tension(*self._longest(estimator), estimator)
+        return Estimate(float(estimate.value), float(estimate.error))
+
+    def weighted_tension(self, m: np.ndarray, n: np.ndarray, weights: np.ndarray) -> Estimate:
+        """Σ weights × σ_eff over some modes, with an error that allows for their correlation."""
+        power, virial = self._means(m, n, "ratio")
+        k = self._grid.k[n, m]
+        added = linearised_ratio(-virial, power) / k**2
+        return self._average(np.sum(weights * (self._bare_tension(k) + added), axis=1))
+
+    def disagreement(self) -> float:
+        """How many standard errors the direct tension lies above the ratio's.
+
+        It is judged on the logarithm of the power, whose error is nearly symmetric.
+        """
+        k, power, virial = self._longest("ratio")
+        stiffness = self._bare(k) + linearised_ratio(-virial, power)
+        direct = self._grid.area * self._longest("direct")[1]
+        one = plain_average(
+            direct * stiffness.mean() + direct.mean() * (stiffness - stiffness.mean())
+        )
+        return float(-np.log(one.value) * one.value / one.error) if one.value > 0 else np.inf
+
+    def _modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        grid = self._grid
+        m, n, k = (values[: grid.half].ravel()[1:] for values in (grid.m, grid.n, grid.k))
+        order = np.lexsort((-m, -n, k.round(9)))
+        return m[order], n[order], k[order]
+
+    def _ratio_power(self, k: np.ndarray, power: np.ndarray, virial: np.ndarray) -> np.ndarray:
+        """Each replica's linearised ⟨|c_k|²⟩ = 1/(S (K_k + k² σ_added))."""
+        added = linearised_ratio(-virial, power)
+        centre = self._average(added).value
+        total = self._bare(k) + centre
+        return (1 - (added - centre) / total) / (self._grid.area * total)
+
+    def spectrum(self, estimator: Estimator | None = None) -> Spectrum:
+        """All modes. By default the power is measured directly and the tension by the ratio."""
+        m, n, k = self._modes()
+        power, virial = self._means(m, n, estimator or "ratio")
+        if estimator == "ratio":
+            mean = self._average(self._ratio_power(k, power, virial))
+        else:
+            mean = plain_average(self._means(m, n, "direct")[0])
+        tension = self._tension(k, power, virial, estimator or "ratio")
+        scale = self._grid.area**2
+        return Spectrum(
+            m, n, k, scale * mean.value, scale * mean.error, tension.value, tension.error
+        )
+
+    def rms_height(self, estimator: Estimator = "ratio") -> Estimate:
+        """√⟨h²⟩ in µm, summed over the grid's waves."""
+        m, n, k = self._modes()
+        power, virial = self._means(m, n, estimator)
+        copies = np.where(2 * n % self._grid.ny == 0, 1, 2)  # -k has no row, unless it is the same
+        if estimator == "ratio":
+            square = self._average(np.sum(copies * self._ratio_power(k, power, virial), axis=1))
+        else:
+            square = plain_average(np.sum(copies * power, axis=1))
+        rms = float(np.sqrt(square.value))
+        return Estimate(rms, float(square.error) / (2 * rms))
+
+
+def contour(sampled: Sampled) -> Contour:
+    """⟨|h(q)|²⟩ along lines in y, the sum of ⟨|c_k|²⟩ over k_x; measured directly."""
+    grid = sampled.grid
+    rows = slice(1, (grid.ny + 1) // 2)
+    mean = plain_average(sampled[STORED["power"]][:, rows].sum(axis=2) / sampled.samples)
+    return Contour(grid.ky[rows, 0], mean.value, mean.error, grid.box)
+
+
+def summary(sampled: Sampled) -> dict[str, Any]:
+    """The tension in kT/µm² and the rms height in µm, by the ratio and directly."""
+    estimators = Estimators(sampled)
+    return {
+        **estimators.tension().named("tension"),
+        **estimators.rms_height().named("rms_height"),
+        **estimators.tension("direct").named("tension_direct"),
+        **estimators.rms_height("direct").named("rms_height_direct"),
+    }
+
+
+def warnings(sampled: Sampled) -> list[str]:
+    """A warning if the two estimates of the tension disagree by more than chance allows."""
+    estimators = Estimators(sampled)
+    # Errors from few replicas have wide tails: this keeps the false alarms near the same rate.
+    limit = DISAGREEMENT * (1 + 5 / (sampled.plan.replicas - 2)) ** 1.5 / (7 / 6) ** 1.5
+    if not abs(gap := estimators.disagreement()) > limit:
+        return []
+    by_ratio, direct = estimators.tension().value, estimators.tension("direct").value
+    return [
+        f"the two estimates of the tension disagree by {abs(gap):.1f} standard errors "
+        f"({by_ratio:.1f} by the ratio, {direct:.1f} directly). The run may not be in its steady "
+        "state: try a longer warm-up or a shorter step"
+    ]

@@ -1,0 +1,95 @@
+"""How long a replica takes to forget its start.
+
+The numbers here are safety factors on times that theory gives. ``make.py test -m validation``
+checks them all together, against runs with a longer warm-up.
+"""
+
+import math
+
+from ..model.case import Case
+from .scales import Scales, stand_ins
+
+# Times in units of 1/(Dμ), in which one link pulls an anchor back.
+LOCAL_RELAXATION = 1.5  # from a start near equilibrium; an anchor has four or six links
+LONG_RELAXATION = 2.0  # e-folds of the net's slowest motion. The stress decays twice as fast.
+RELINKINGS = 4.0  # far below the threshold, this many new links mix an anchor with its neighbours
+SOFTEST_FROZEN = 0.15  # the least σ(p)/σ(1) to count on: below threshold, clusters still relax
+
+# E-folds of the longest wave. Its power decays twice as fast, and a warm start is nearly right.
+WARM_MEMBRANE, COLD_MEMBRANE = 2.0, 3.0
+LINK_MEMORIES = 3.0  # e-folds of τ_cd, in which links and anchors become correlated
+
+# Sweeps of fast FMC, each of which draws the Gaussian part nearly afresh.
+WARM_SWEEPS = 3.0  # and as many again for each e-fold by which κ is below the next
+STIFF_KAPPA = 5.0  # kT; the start neglects a coupling that grows as 1/κ
+COLD_SWEEPS = 20  # for other force laws, which start from the lattice
+SWEEPS_PER_RELAXATION = 3.0  # for them: a sweep is a quarter period of the stiffest link
+# The warm start takes the tension as even, but near threshold it varies from place to place.
+UNEVEN_TENSION = 0.1  # by about this share of σ(1)
+ENTROPIC_TENSION = 0.03  # the share of σ(1) that the anchors keep even below threshold
+HARMLESS_UNEVENNESS = 0.26  # of the longest wave's stiffness, which the three sweeps above absorb
+SWEEPS_PER_UNEVENNESS, MOST_UNEVEN_SWEEPS = 50, 40  # beyond that
+
+PAPER_SWEEPS = 50  # for the paper's FMC, in which a mode forgets its value in a few sweeps
+
+
+def starts_warm(case: Case) -> bool:
+    """Whether a replica starts from a Gaussian state that is close to its steady one."""
+    return case.scheme == "fast" and case.gaussian
+
+
+def _anchor_rate(case: Case) -> float:
+    """Dμ, in 1/s."""
+    return case.network.diffusion * stand_ins(case)[0].network.spring
+
+
+def _anchor_time(case: Case, scales: Scales) -> float:
+    """How long the anchors take to forget their start, in units of 1/(Dμ)."""
+    links = case.links
+    if not links.mixed or (starts_warm(case) and not links.switching):
+        return LOCAL_RELAXATION
+    if links.switching:
+        relinked = (RELINKINGS + _anchor_rate(case) / links.rate) / links.p
+        in_medium = min(LONG_RELAXATION, LONG_RELAXATION / scales.softest) / max(scales.psi, 1e-9)
+        return min(in_medium, relinked)
+    return LONG_RELAXATION / (scales.softest * max(scales.psi, SOFTEST_FROZEN))
+
+
+def warmup_time(case: Case, scales: Scales) -> float:
+    """FSBD's warm-up in s: the slowest of the membrane, the anchors and the links."""
+    if case.sampling.warmup is not None:
+        return case.sampling.warmup
+    times = [(WARM_MEMBRANE if starts_warm(case) else COLD_MEMBRANE) * scales.membrane_time]
+    if case.mobile:
+        times.append(_anchor_time(case, scales) / _anchor_rate(case))
+        if case.links.switching:
+            times.append(LINK_MEMORIES / case.links.rate)
+    return max(times)
+
+
+def _warm_sweeps(case: Case, scales: Scales) -> int:
+    sweeps = WARM_SWEEPS + WARM_SWEEPS * math.log(max(1, STIFF_KAPPA / case.membrane.kappa))
+    # An uneven tension mixes the long waves, unless bending or the mean tension outweighs it.
+    even = case.membrane.stiffness(scales.k) / scales.k**2
+    even += (scales.psi + ENTROPIC_TENSION) * scales.intact_tension
+    uneven = UNEVEN_TENSION * scales.intact_tension / even * case.links.mixed
+    more = SWEEPS_PER_UNEVENNESS * max(0, uneven - HARMLESS_UNEVENNESS)
+    return round(sweeps + min(MOST_UNEVEN_SWEEPS, more))
+
+
+def warmup_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
+    """FMC's sweeps on a new network before it is sampled."""
+    if case.sampling.warmup_sweeps is not None:
+        return case.sampling.warmup_sweeps
+    if not case.gaussian:  # anchors start on their sites, and a move is sized for stiff links
+        soft, stiff = (one.network.spring for one in stand_ins(case))
+        sweeps = SWEEPS_PER_RELAXATION * _anchor_time(case, scales) * math.sqrt(stiff / soft)
+        return COLD_SWEEPS + math.ceil(sweeps * case.mobile)
+    if case.scheme == "fast":
+        return _warm_sweeps(case, scales)
+    if not case.mobile:
+        return PAPER_SWEEPS
+    # A hop to one of four neighbouring sites, accepted half the time, diffuses by a²/8 a sweep.
+    diffusion = case.network.area / (grid[0] * grid[1]) / 8
+    hops = _anchor_time(case, scales) / (diffusion * case.network.spring)
+    return max(PAPER_SWEEPS, math.ceil(hops))

@@ -1,0 +1,1 @@
+"""A module for each figure: its cases, its table, its drawing and its caption."""

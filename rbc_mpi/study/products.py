@@ -1,0 +1,54 @@
+"""Everything that the workflow can make. A new figure is a module, and its name in ``PARTS``."""
+
+import difflib
+from importlib import import_module
+
+from ..config.schema import SettingError
+from .product import Product
+from .settings import Study
+from .tables import provenance
+
+# Each module has a function ``products(study)``.
+PARTS = (
+    "figures.tension",
+    "figures.snapshot",
+    "figures.networks",
+    "figures.intact_spectrum",
+    "figures.pinned_mobile",
+    "figures.theories",
+    "figures.atp",
+    "figures.viscosity",
+    "figures.rate_plane",
+    "figures.crossover",
+    "figures.convergence",
+    "figures.relaxation",
+    "tables.verdicts",
+    "figures.fits",
+    "tables.atp_comparison",
+    "tables.cells",
+    "figures.by_condition",
+    "figures.sweeps",
+)
+
+
+def _results(study: Study) -> dict[str, Product]:
+    modules = (import_module(f"{__package__}.{part}") for part in PARTS)
+    return {product.name: product for module in modules for product in module.products(study)}
+
+
+def wanted(study: Study) -> list[str]:
+    """The products of the default target, with the provenance of their runs last."""
+    known = _results(study)
+    for name in set(study.figures) - {"all", *known}:
+        close = difflib.get_close_matches(name, known, n=1)
+        advice = f"did you mean '{close[0]}'?" if close else f"there are {', '.join(known)}"
+        raise SettingError("figures", f"no figure is called '{name[:40]}'; {advice}")
+    asked = [n for n, one in known.items() if one.always or {n, "all"} & set(study.figures)]
+    needed = {*asked, *(need for name in asked for need in known[name].needs)}
+    return [name for name in known if name in needed] + ["provenance"]
+
+
+def products_of(study: Study) -> dict[str, Product]:
+    """The study's products by name. Those that are not wanted can still be asked for by file."""
+    known = _results(study)
+    return known | {"provenance": provenance.of([known[name] for name in wanted(study)[:-1]])}

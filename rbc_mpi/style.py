@@ -1,0 +1,149 @@
+"""One look for all figures. Series differ in marker or dashes too, so grey print loses nothing.
+
+Every job that reads the workflow loads the figures' modules, so matplotlib loads only on use.
+"""
+
+import io
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .files import write_whole
+from .tables import Row, Table, column, select
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart under colour-blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
+)  # fmt: skip
+INK, GREY = "#1a1a1a", "#8c8c8c"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+MARKERS = ("o", "^", "D", "s", "v", "P", "X")
+DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)))
+
+ONE_COLUMN, TWO_COLUMNS = 3.5, 7.0  # inches
+
+STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.linewidth": 0.6,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.handlelength": 2.2,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.7,
+    "errorbar.capsize": 1.5,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "savefig.dpi": 250,
+    "pdf.fonttype": 42,
+}
+
+
+def journal_style() -> AbstractContextManager[Any]:
+    """Draw and save inside this."""
+    import matplotlib
+
+    return matplotlib.rc_context(STYLE)
+
+
+def save(figure: "Figure", path: Path) -> None:
+    """Write a figure whole, in the format that its name says, and with no date inside."""
+    kind, image = path.suffix.lower().lstrip("."), io.BytesIO()
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    figure.savefig(image, format=kind, metadata=undated)
+    write_whole(path, image.getbuffer())
+
+
+def plain_log_ticks(axis: "Axis") -> None:
+    """1, 2, 5 and so on, for a logarithmic axis of about a decade."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+    axis.set_major_formatter("{x:g}")
+
+
+def panels(
+    width: float, height: float, rows: int = 1, columns: int = 1, **options: Any
+) -> tuple["Figure", list["Axes"]]:
+    """A figure and its axes, row by row."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((width, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def look(index: int) -> dict[str, Any]:
+    """The colour and marker of the ``index``-th series."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def points(axes: "Axes", table: Table, x: str, y: str, **style: Any) -> Any:
+    """Open markers, with the column ``<y>_error`` as error bars."""
+    style = {"linestyle": "none", "markerfacecolor": "none", "elinewidth": 0.6, **style}
+    return axes.errorbar(column(table, x), column(table, y), column(table, f"{y}_error"), **style)
+
+
+def line(axes: "Axes", table: Table, x: str, y: str, **style: Any) -> Any:
+    """A curve."""
+    return axes.plot(column(table, x), column(table, y), **style)[0]
+
+
+def number(value: float) -> str:
+    """A number for mathtext, with large powers of ten written as such."""
+    power = math.log10(value) if value > 0 else 0.0
+    if abs(power) >= 3 and power.is_integer():
+        return f"10^{{{power:.0f}}}"
+    return f"{float(f'{value:.3g}'):g}"  # 5000, and not 5e+03
+
+
+def rate_label(k_d: float) -> str:
+    return rf"$k_d = {number(k_d)}\ \mathrm{{s^{{-1}}}}$"
+
+
+def links_label(p: float, k_d: float) -> str:
+    if p == 1:
+        return "intact"
+    return f"$p = {p:g}$, " + (rate_label(k_d) if k_d else "frozen")
+
+
+def derived(table: Table, name: str, function: Callable[[Row], float]) -> Table:
+    """The table with one more column."""
+    return [row | {name: function(row)} for row in table]
+
+
+def against_inverse_k(table: Table) -> Table:
+    return derived(table, "1/k", lambda row: 1 / row["k"])
+
+
+def overlay(axes: "Axes", table: Table, x: str) -> None:
+    """The user's measured points, or a legend entry saying that there are none."""
+    if rows := select(table, series="measured"):
+        style = {"color": INK, "marker": "*", "markerfacecolor": INK, "markersize": 6}
+        points(axes, rows, x, "relative", label="measured", **style)
+    else:
+        axes.errorbar([], [], linestyle="none", label="(no experimental points)")
+
+
+def letter(panels: list["Axes"]) -> None:
+    """Mark panels (a), (b), and so on."""
+    for axes, name in zip(panels, "abcdefghijklmnopqrstuvwxyz", strict=False):
+        axes.set_title(f"({name})", loc="left")
+
+
+INVERSE_K = r"$1/k$ (µm)"
+OVER_FREE = r"$\langle|h_k|^2\rangle\,/\,\langle|h_k|^2\rangle_\mathrm{free}$"
+RELATIVE_TENSION = r"$\sigma(p)\,/\,\sigma(1)$"
+SWITCHING_RATE = r"$k_c + k_d$ (s$^{-1}$)"
+DENSE: dict[str, Any] = {"markersize": 2.5, "capsize": 0, "markeredgewidth": 0.5}
