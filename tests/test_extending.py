@@ -89,7 +89,9 @@ def test_a_lattice_and_a_figure_in_the_whole_study(tmp_path, package, monkeypatc
     made = tmp_path / "results/figures"
     assert np.all(np.diff(column(read_csv(made / "roughness.csv"), "height")) < 0)
     assert "crossed" in distinct(read_csv(made / "networks.csv"), "lattice")
-    assert {f"{name}.png" for name in [*figures, "tension_crossed"]} <= set(os.listdir(made))
+    assert {f"{name}.png" for name in [*figures, "tension_crossed"]} <= {
+        path.name for path in made.iterdir()
+    }
     script = "from rbc_mpi.study import report, steps; import pathlib; "
     script += "print(report.contents(steps.read_study(pathlib.Path('results/study.json'))))"
     captions = finish(tmp_path, [sys.executable, "-c", script]).stdout

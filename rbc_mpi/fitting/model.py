@@ -56,6 +56,7 @@ class Series:
     curve: Callable[[np.ndarray, Values], np.ndarray]
     axes: tuple[str, str]
     is_power: bool = True
+    from_zero: bool = False  # whether the curve is drawn from x = 0
 
     @property
     def averages(self) -> np.ndarray | None:
@@ -81,8 +82,8 @@ class Series:
             x_name=self.axes[0],
             y_name=self.axes[1],
         )
-        last = data.x[-1]
-        x = np.geomspace(data.x[0], last, 200) if self.is_power else np.linspace(0, last, 200)
+        spaced = np.linspace if self.from_zero else np.geomspace
+        x = spaced(0 if self.from_zero else data.x[0], data.x[-1], 200)
         return rows + from_columns(series="fit", **names, x=x, y=self.curve(x, values))
 
     def diagnostics(self, values: Values) -> Table:

@@ -213,6 +213,5 @@ def test_a_simulated_patch_through_a_camera_gives_back_its_own_tension(tmp_path)
     fit = rbc_mpi.fit("movie", tmp_path / "patch.npy", **camera, geometry="plane", modes="1-3")
     found = fit.parameters["tension"]
     error = np.hypot(found["error"], result.tension_error)
-    print(fit, result, len(frames))
     assert agree(found["value"], error, result.tension) and error < 0.06 * result.tension
     assert not agree(found["value"], error, 1.3 * result.tension)

@@ -80,7 +80,7 @@ def _against_atp(options: Options, whole: Measurement, height: Height) -> Series
     def curve(atp: np.ndarray, v: Values) -> np.ndarray:
         return height(atp, v, 1) / (1 if data.y_unit else height(reference, v, 1))
 
-    return Series("atp", data, curve, ("ATP", "rms height"), is_power=False)
+    return Series("atp", data, curve, ("ATP", "rms height"), is_power=False, from_zero=True)
 
 
 def _against_viscosity(options: Options, whole: Measurement, height: Height) -> Series:
