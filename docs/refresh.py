@@ -62,7 +62,7 @@ def main(results: Path) -> None:
     study = read_study(results / "study.json")
     found, gallery = contents(study), []
     for name, product in products_of(study).items():
-        if product.draw and not name.startswith("fit_"):
+        if product.draw and not product.on_request and not name.startswith("fit_"):
             shutil.copyfile(results / f"figures/{name}.png", DOCS / f"figures/{name}.png")
             picture = f'<img src="figures/{name}.png" height="400" alt="{name}">'
             gallery += [f"### {name}", picture, found["captions"][name]]

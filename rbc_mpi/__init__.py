@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .api import load, run
     from .fitting.fit import Fit, fit
     from .model.case import Case, load_case
-    from .model.links import force_law
+    from .model.links import force_law, rate_law
     from .result import Result
 
 __version__ = "0.1.0"
@@ -29,6 +29,7 @@ __all__ = [
     "force_law",
     "load",
     "load_case",
+    "rate_law",
     "run",
     "theory",
 ]
@@ -41,6 +42,7 @@ _HOMES = {
     "force_law": ".model.links",
     "load": ".api",
     "load_case": ".model.case",
+    "rate_law": ".model.links",
     "run": ".api",
 }
 

@@ -17,6 +17,7 @@ from .observables.correlations import Correlations, correlations
 from .observables.curves import Curve
 from .observables.goals import standing
 from .observables.heights import point_psd
+from .observables.response import FEWEST_LAGS, Response, is_recorded, response
 from .observables.spectrum import Estimator, Estimators, Spectrum, contour
 from .watching.frames import Snapshot, snapshot_of
 
@@ -77,6 +78,20 @@ class Result:
         if not self.case.record.lags:
             raise InputError("record.lags: this run kept no time correlations")
         return correlations(self._run.sampled)
+
+    def response(self, point: bool = False) -> Response:
+        """The response, the PSD and the effective energy against frequency, with ``record.lags``.
+
+        Args:
+            point: Give those of the height at one point, in place of the tracked modes'.
+        """
+        if not is_recorded(self._run.sampled):
+            older = self.case.record.lags >= FEWEST_LAGS
+            cause = (
+                "an older release made this run" if older else f"it kept under {FEWEST_LAGS} lags"
+            )
+            raise InputError(f"record.lags: this run has no response, since {cause}")
+        return response(self._run.sampled, point)
 
     def contour(self) -> Curve:
         """A contour's spectrum in µm² against q in 1/µm, along y: as on a cell of radius Ly/2π."""

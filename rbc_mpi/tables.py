@@ -67,7 +67,6 @@ def read_csv(path: Path) -> Table:
             dtype_backend="numpy_nullable",
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
         )
     except pd.errors.EmptyDataError:
         return []

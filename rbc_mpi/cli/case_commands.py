@@ -1,4 +1,4 @@
-"""Commands for one case: run, summary and spectrum."""
+"""Commands for one case: run, summary, spectrum and response."""
 
 import json
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..errors import RbcError
+from ..errors import InputError, RbcError
 
 FILE = click.Path(path_type=Path, readable=False)
 
@@ -43,7 +43,7 @@ def _describe(summary: dict[str, Any]) -> str:
         **{
             name.replace("_", " "): f"{_with_error(summary, name)} {unit}".strip()
             for name, unit in shown.items()
-            if summary.get(name) is not None
+            if summary.get(f"{name}_error")
         },
         "converged": "yes" if summary["converged"] else "NO",
         "sampled": f"{summary['replicas']} replicas × {summary['steps']} {steps}, "
@@ -139,4 +139,24 @@ def spectrum(path: Path, estimator: Any) -> None:
     warn(result.warnings)
 
 
-COMMANDS = (run, summary, spectrum)
+@click.command()
+@click.argument("path", metavar="OUT.h5", type=FILE)
+@click.option("--point", is_flag=True, help="For the height at one point, not the tracked modes.")
+def response(path: Path, point: bool) -> None:
+    """Print the effective energy, the PSD and the response as CSV, against frequency.
+
+    The run's case must set record.lags. Units are Hz, kT, µm²/Hz and µm²/kT.
+    """
+    from ..api import load
+    from ..tables import from_columns, to_csv
+
+    result = load(path)
+    try:
+        found = result.response(point)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    click.echo(to_csv(from_columns(**vars(found))), nl=False)
+    warn(result.warnings)
+
+
+COMMANDS = (run, summary, spectrum, response)

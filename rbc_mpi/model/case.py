@@ -92,10 +92,16 @@ class Case(Section):
             if self.sampling.warmup_sweeps is not None:
                 raise SettingError("sampling.warmup_sweeps", "is for fmc; fsbd takes warmup")
             return self
-        if self.links.k_d > 0:
+        balanced = self.links.detailed_balance or (self.links.drive == 0 and not self.links.mixed)
+        if self.links.k_d > 0 and not balanced:
             raise SettingError(
-                "links.k_d", "method fmc needs frozen links: set k_d to 0, or use method fsbd"
+                "links.k_d",
+                "method fmc needs frozen links, or links in detailed balance (drive: 0, and no "
+                "other rate law): set k_d to 0, or use method fsbd",
             )
+        if self.scheme == "paper" and (self.links.switching or self.links.pushing):
+            key = "links.k_d" if self.links.switching else "links.push"
+            raise SettingError(key, "the paper's FMC has frozen links and no push: use scheme fast")
         for key, given in [
             ("sampling.time_step", self.sampling.time_step is not None),
             ("sampling.warmup", self.sampling.warmup is not None),
@@ -119,6 +125,20 @@ class Case(Section):
             if links.contour_length < 1.2 * longest:
                 cause = f"must be at least {1.2 * longest:.3g} µm, 1.2 times the longest link"
                 raise SettingError("links.contour_length", cause)
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_steady_state(self) -> Self:
+        links = self.links
+        if links.pushing and self.free:
+            cause = "needs a net that holds its anchors: a spring, and p or weak above 0"
+            raise SettingError("links.push", cause)
+        if links.switching and links.drive == 0 and links.weak == 0 and self.mobile:
+            raise SettingError(
+                "links.drive",
+                "at 0 the net has no steady state: an anchor that loses its links drifts off for "
+                "good. Set links.weak above 0, or pin the anchors with network.diffusion: 0",
+            )
         return self
 
     @property

@@ -23,25 +23,40 @@ class Kinetics:
         lengths: Evenly spaced from 0, in µm. Beyond the last, logarithms go on in a straight line.
         log_factors: [broken or intact, node]: ln(rate of leaving that state/its constant rate).
         capture_radius: The length in µm from which a link cannot rejoin.
+        per_height: The change of ln(rate of rejoining) with h_i + h_j, in 1/µm.
         occupancy_known: Whether links are intact for exactly the share ``links.p`` of the time.
     """
 
     lengths: np.ndarray
     log_factors: np.ndarray
     capture_radius: float
+    per_height: float
     occupancy_known: bool
 
     @property
     def constant(self) -> bool:
         """Whether no rate depends on a link's state."""
-        return self.capture_radius == math.inf and not self.log_factors.any()
+        return self.capture_radius == math.inf and not self.graded
+
+    @property
+    def graded(self) -> bool:
+        """Whether a rate changes by degrees, and not only at the capture radius."""
+        return bool(self.per_height or self.log_factors.any())
+
+    def factors_at(self, length: np.ndarray) -> np.ndarray:
+        """[broken or intact, …]: the rates of leaving each state, over the constant ones."""
+        factors = np.exp([np.interp(length, self.lengths, logs) for logs in self.log_factors])
+        factors[0] *= length < self.capture_radius
+        return factors
 
 
 def link_states(case: Case) -> Link:
     """A link at every length that it is at all likely to have."""
     law, bond = law_of(case) or gaussian_law(case), case.network.bond
     softest = max(law.secant(bond), 0.1 * law.typical(bond), 1 / bond**2)
-    length = np.linspace(0, 4 * bond + 8 / math.sqrt(softest), NODES)
+    table = case.links.rate_table
+    longest = max(4 * bond + 8 / math.sqrt(softest), 1.01 * table.reach if table else 0)
+    length = np.linspace(0, longest, NODES)
     broken, intact = law.energies_at(length)
     return Link(length, law.forces_at(length)[1], intact - broken)
 
@@ -50,9 +65,9 @@ def link_states(case: Case) -> Link:
 def kinetics_of(case: Case) -> Kinetics:
     """The kinetics of a case. Frozen links count as having constant rates, of zero."""
     if not case.links.switching:
-        return Kinetics(np.arange(2.0), np.zeros((2, 2)), math.inf, True)
+        return Kinetics(np.arange(2.0), np.zeros((2, 2)), math.inf, 0.0, True)
     link, factors = link_states(case), np.ones((2, NODES))
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         each = [law(case, link) for law in (RATE_LAWS[case.links.kinetics], *IMPLIED_LAWS)]
         for rates in each:
             factors[0] *= rates.rejoining
@@ -64,5 +79,6 @@ def kinetics_of(case: Case) -> Kinetics:
         lengths=link.length,
         log_factors=np.log(np.clip(factors, LEAST_RATE, 1 / LEAST_RATE)),
         capture_radius=min(rates.capture_radius for rates in each),
+        per_height=case.links.push * sum(rates.per_push_work for rates in each),
         occupancy_known=all(rates.occupancy_known for rates in each),
     )

@@ -17,6 +17,7 @@ Share = Annotated[float, Field(ge=0, le=1), Unit()]
 Rate = Annotated[float, Field(ge=0, le=1e9), Unit("1/s")]
 Length = Annotated[float | None, Field(ge=0, le=1e6), Unit("µm")]
 Force = Annotated[float, Field(ge=-1e12, le=1e12, allow_inf_nan=False)]
+Factor = Annotated[float, Field(ge=0, le=1e100, allow_inf_nan=False)]
 
 NEEDS = {"harmonic": "rest_length", "wormlike": "contour_length", "table": "force_table"}
 
@@ -34,8 +35,28 @@ class ForceTable(Section):
         return self
 
 
+class RateTable(Section):
+    """A link's rates over k_d and k_c, at even steps of length from 0 to ``reach``; flat beyond."""
+
+    reach: Annotated[float, Field(ge=1e-3, le=1e4), Unit("µm")]
+    breaking: Annotated[tuple[Factor, ...], Field(min_length=2, max_length=5000)]
+    rejoining: Annotated[tuple[Factor, ...], Field(min_length=2, max_length=5000)]
+
+    @model_validator(mode="after")
+    def _switches(self) -> Self:
+        for key in (key for key in ("breaking", "rejoining") if not any(getattr(self, key))):
+            raise SettingError(key, "is zero at every length, so the links would end in one state")
+        return self
+
+
+def _known_rate_law(name: object) -> str:
+    if (word := str(name).strip().lower()) not in RATE_LAWS:
+        raise ValueError(f"must be {' or '.join(map(repr, RATE_LAWS))}, not {name!r:.40}")
+    return word
+
+
 class Chain(Section):
-    """What a link is in its two states."""
+    """What a link is in its two states, and how its state affects its rates."""
 
     weak: Share = 0.0
     law: Annotated[Literal["gaussian", "harmonic", "wormlike", "table"], choice()] = "gaussian"
@@ -43,6 +64,13 @@ class Chain(Section):
     weak_rest_length: Length = None
     contour_length: Length = None
     force_table: ForceTable | None = None
+    push: Annotated[float, Field(ge=-1e6, le=1e6), Unit("kT/µm")] = 0.0
+
+    # These matter only while links switch.
+    drive: Share = 1.0
+    bell_length: Annotated[float, Field(ge=-10, le=10), Unit("µm")] = 0.0
+    rate_table: RateTable | None = None
+    kinetics: Annotated[str, BeforeValidator(_known_rate_law)] = "constant"
 
     @model_validator(mode="after")
     def _law_has_its_settings(self) -> Self:
@@ -54,18 +82,11 @@ class Chain(Section):
         return self
 
 
-def _known_rate_law(name: object) -> str:
-    if (word := str(name).strip().lower()) not in RATE_LAWS:
-        raise ValueError(f"must be {' or '.join(map(repr, RATE_LAWS))}, not {name!r:.40}")
-    return word
-
-
 class Links(Chain):
     """How links break and reform."""
 
     p: Share = 1.0
     k_d: Rate = 0.0
-    kinetics: Annotated[str, BeforeValidator(_known_rate_law)] = "constant"
 
     @property
     def mixed(self) -> bool:
@@ -81,11 +102,23 @@ class Links(Chain):
         """k_c + k_d = 1/τ_cd in 1/s, with k_c from the paper's Eq. 17; 0 for frozen links."""
         return self.k_d / (1 - self.p) if self.switching else 0.0
 
-    @model_validator(mode="after")
-    def _rates_act(self) -> Self:
-        if self.kinetics != "constant" and not self.switching:
-            raise SettingError("kinetics", "needs links that switch: k_d above 0, and 0 < p < 1")
-        return self
+    @property
+    def detailed_balance(self) -> bool:
+        """Whether the links switch in detailed balance with the net's energy."""
+        plain = not (self.bell_length or self.rate_table) and self.kinetics == "constant"
+        return self.switching and self.drive == 0 and plain
+
+    @property
+    def pushing(self) -> bool:
+        """Whether any link ever pushes."""
+        return self.push != 0 and self.p < 1
+
+
+def _lengths_up_to(reach: float | str, caller: str) -> list[float]:
+    try:
+        return np.linspace(0, to_number(reach, "µm"), NODES).tolist()
+    except ValueError as error:
+        raise InputError(f"{caller}: reach: {error}") from None
 
 
 def force_law(force: Callable[[float], float], reach: float | str) -> dict[str, Any]:
@@ -99,13 +132,40 @@ def force_law(force: Callable[[float], float], reach: float | str) -> dict[str, 
         reach: The length up to which it is tabulated, in µm or with a unit, as in ``"300 nm"``.
             Beyond that it is continued as a straight line.
     """
-    try:
-        reach = to_number(reach, "µm")
-    except ValueError as error:
-        raise InputError(f"force_law: reach: {error}") from None
-    lengths = np.linspace(0, reach, NODES).tolist()
+    lengths = _lengths_up_to(reach, "force_law")
     forces = [float(force(length)) for length in lengths]
     if not np.isfinite(forces).all():
         length = lengths[np.argmin(np.isfinite(forces))]
         raise InputError(f"force_law: the force is not finite at a length of {length:g} µm")
-    return {"law": "table", "force_table": {"reach": reach, "forces": forces}}
+    return {"law": "table", "force_table": {"reach": lengths[-1], "forces": forces}}
+
+
+def rate_law(
+    breaking: Callable[[float], float], rejoining: Callable[[float], float], reach: float | str
+) -> dict[str, Any]:
+    """Settings for ``links`` from your own two rates. They are tabulated, as a force law is.
+
+    The settings hold a typical ``k_d`` and ``p``, and the rates as multiples of the constant ones
+    that those give. So a sweep of ``links.k_d`` speeds up both rates together.
+
+    Args:
+        breaking: The rate in 1/s at which an intact link breaks, as a function of its length in µm.
+        rejoining: The same for a broken link to rejoin.
+        reach: The length up to which they are tabulated, in µm or with a unit, as in ``"500 nm"``.
+            Beyond that they stay as they are there.
+    """
+    lengths, typical, table = _lengths_up_to(reach, "rate_law"), [], {}
+    for name, function in [("breaking", breaking), ("rejoining", rejoining)]:
+        rates = np.array([float(function(length)) for length in lengths])
+        if not (valid := np.isfinite(rates) & (rates >= 0)).all() or not rates.any():
+            where = (
+                f"at a length of {lengths[np.argmin(valid)]:g} µm" if rates.any() else "anywhere"
+            )
+            raise InputError(f"rate_law: {name}: gives no finite, positive rate {where}")
+        # Any constant serves. One from short lengths keeps the links' clocks from idle ticks.
+        typical.append(
+            float(f"{np.clip(np.median(rates[rates > 0][: NODES // 2]), 1e-6, 1e6):.3g}")
+        )
+        table[name] = (rates / typical[-1]).tolist()
+    k_d, k_c = typical
+    return {"p": k_c / (k_c + k_d), "k_d": k_d, "rate_table": {"reach": lengths[-1], **table}}

@@ -21,7 +21,8 @@ class Link(NamedTuple):
     Args:
         length: The distance between its anchors in three dimensions, in µm.
         force: Its pull at that length when it is intact, in kT/µm.
-        energy_rise: By how much its energy rises if it rejoins at that length, in kT.
+        energy_rise: By how much its energy rises if it rejoins at that length, in kT. A push adds
+            a term that depends on the anchors' heights instead, which is not part of this.
     """
 
     length: np.ndarray
@@ -36,6 +37,8 @@ class Rates(NamedTuple):
         breaking: The rate at which an intact link breaks, over k_d.
         rejoining: The rate at which a broken link rejoins, over k_c = k_d p/(1 − p).
         capture_radius: The length in µm from which a link cannot rejoin at all.
+        per_push_work: How the logarithm of the rate of rejoining changes with the energy that
+            rejoining takes to end a push, push × (h_i + h_j).
         occupancy_known: Whether each link is intact for exactly the share ``links.p`` of the time.
             Only then can the links' stiffness serve as a control variate.
     """
@@ -43,6 +46,7 @@ class Rates(NamedTuple):
     breaking: np.ndarray | float = 1.0
     rejoining: np.ndarray | float = 1.0
     capture_radius: float = math.inf
+    per_push_work: float = 0.0
     occupancy_known: bool = False
 
 
@@ -61,9 +65,34 @@ def finite_chain(case: "Case", link: Link) -> Rates:
     return Rates(capture_radius=length) if length else CONSTANT
 
 
+def partial_drive(case: "Case", link: Link) -> Rates:
+    """ATP supplies the share ``drive`` of a rejoining link's energy, and heat the rest."""
+    thermal_share = 1 - case.links.drive
+    if not thermal_share:
+        return CONSTANT
+    return Rates(rejoining=np.exp(-thermal_share * link.energy_rise), per_push_work=-thermal_share)
+
+
+def bell(case: "Case", link: Link) -> Rates:
+    """A force F lowers the barrier to breaking by F x_b (Bell, Science 200, 618, 1978)."""
+    length = case.links.bell_length
+    return Rates(breaking=np.exp(link.force * length)) if length else CONSTANT
+
+
+def tabulated(case: "Case", link: Link) -> Rates:
+    """The user's own rates, from ``links.rate_table``."""
+    if (table := case.links.rate_table) is None:
+        return CONSTANT
+    breaking, rejoining = (
+        np.interp(link.length, np.linspace(0, table.reach, len(factors)), factors)
+        for factors in (table.breaking, table.rejoining)
+    )
+    return Rates(breaking, rejoining)
+
+
 # ``links.kinetics`` names one of these.
 RATE_LAWS: dict[str, RateLaw] = {
     "constant": constant,
 }
 # These follow from other settings, and multiply the rates of the named law.
-IMPLIED_LAWS: tuple[RateLaw, ...] = (finite_chain,)
+IMPLIED_LAWS: tuple[RateLaw, ...] = (finite_chain, partial_drive, bell, tabulated)

@@ -8,8 +8,11 @@ from .parts import Observable
 OBSERVABLES = (
     "spectrum",
     "correlations",
+    "response",
     "heights",
+    "kurtosis",
     "occupancy",
+    "dissipation",
     "controls",
     "conditional",
 )

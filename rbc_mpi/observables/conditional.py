@@ -45,7 +45,7 @@ def blank(setup: Setup) -> Conditional:
     """It needs equilibrium, an energy that is quadratic in the heights, and the spline."""
     case = setup.case
     return Conditional(
-        active=case.scheme == "fast" and case.gaussian,
+        active=case.scheme == "fast" and case.gaussian and not case.links.pushing,
         wanted=np.array([mode in case.network.longest_modes() for mode in MODES]),
         power=np.zeros(len(MODES)),
         solves=np.zeros(len(MODES), np.int64),

@@ -28,7 +28,8 @@ class Settings(parts.Settings):
     modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
 
     def needs(self, modes: int) -> Needs:
-        return Needs(entries=2 * self.lags, bytes=16.0 * self.lags * min(self.modes, modes))
+        # 16 bytes a lag and mode here, and 48 in the response, which has the point besides.
+        return Needs(2 * self.lags, self.lags * (64.0 * min(self.modes, modes) + 48))
 
 
 class LaggedSums(NamedTuple):

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ..samplers.system import System
 
 AGEING = 0.005  # the share of anchors that may be lost before the run is warned of
+TORN = 1e-4  # a link's odds of being intact, over those on the lattice, at which it is lost
 
 
 class Occupancy(NamedTuple):
@@ -51,13 +52,15 @@ def summary(sampled: Sampled) -> dict[str, Any]:
     return plain_average(sampled[STORED["intact"]][:, 0] / sampled.samples).named("p")
 
 
-def _lost_anchors(sampled: Sampled) -> float:
-    """The share of anchors that ended too far from all their neighbours for a link to rejoin."""
-    from ..model.kinetics import kinetics_of
-
+def _last_lengths(sampled: Sampled) -> np.ndarray:
+    """[replica, link]: in µm, in the plane."""
     graph, places = sampled.case.network.graph(), sampled.arrays["state/anchors"][..., :2]
-    spans = places[:, graph.head] + graph.shift - places[:, graph.tail]
-    near = np.linalg.norm(spans, axis=-1) < kinetics_of(sampled.case).capture_radius
+    return np.linalg.norm(places[:, graph.head] + graph.shift - places[:, graph.tail], axis=-1)
+
+
+def _lost_anchors(sampled: Sampled, near: np.ndarray) -> float:
+    """The share of anchors none of whose links is ``near`` enough to rejoin."""
+    graph, places = sampled.case.network.graph(), sampled.arrays["state/anchors"]
     (replica, link), held = np.nonzero(near), np.zeros(places.shape[:2], bool)
     held[replica, graph.tail[link]] = held[replica, graph.head[link]] = True
     linked = np.union1d(graph.tail, graph.head)  # a user's net may have anchors with no link
@@ -66,9 +69,30 @@ def _lost_anchors(sampled: Sampled) -> float:
 
 def warnings(sampled: Sampled) -> list[str]:
     """A warning if the net is losing anchors, and so has no steady state."""
-    if not sampled.has(STORED["intact"]) or (lost := _lost_anchors(sampled)) <= AGEING:
+    from ..model.kinetics import kinetics_of
+
+    case, links = sampled.case, sampled.case.links
+    if not sampled.has(STORED["intact"]):
         return []
+    kinetics, lengths = kinetics_of(case), _last_lengths(sampled)
+    consequence = "So p keeps falling, and the result depends on the run's length"
+    if (lost := _lost_anchors(sampled, lengths < kinetics.capture_radius)) > AGEING:
+        cause = f"{lost:.1%} of the anchors have drifted out of reach, and they seldom return"
+        return [f"the net ages: {cause}. {consequence}"]
+    if links.weak or not case.mobile or not kinetics.graded:
+        return []
+    if links.drive < 1:
+        return [
+            "the net has no steady state: with links.drive below 1 and links.weak at 0, an anchor "
+            f"that loses its links may drift off for good. {consequence}. Set links.weak above 0"
+        ]
+    (rejoining, breaking), usual = map(
+        kinetics.factors_at, (lengths, np.array([case.network.bond]))
+    )
+    torn = np.mean(rejoining * usual[1] < TORN * usual[0] * breaking)
+    if torn <= AGEING:
+        return []
+    cause = f"{torn:.1%} of the links are so stretched that their rate law never lets them hold"
     return [
-        f"the net ages: {lost:.1%} of the anchors have drifted out of reach, and they seldom "
-        "return. So p keeps falling, and the result depends on the run's length"
+        f"the net ages, and has no steady state: {cause}. {consequence}. Set links.weak above 0"
     ]

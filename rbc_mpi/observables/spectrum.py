@@ -13,6 +13,7 @@ For the longest waves, fast FMC has an even quieter ⟨|c_k|²⟩ (``conditional
 the same identity it takes the ratio's place.
 """
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from ..samplers.system import System
 
 Estimator = Literal["ratio", "direct"]
+STEEPEST = 0.7  # the rms slope at which the Monge gauge's area is off by a tenth
 DISAGREEMENT = 4.5  # standard errors; with 32 replicas a sound run passes it once in 10,000
 
 
@@ -96,6 +98,7 @@ class Estimators:
         self._case, self._grid, self._samples = sampled.case, sampled.grid, sampled.samples
         self._power, self._virial = sampled[STORED["power"]], sampled[STORED["virial"]]
         self._conditional = conditional.powers(sampled)
+        self._events_per_step = sampled.case.links.rate * sampled.plan.time_step
         self._average = controls.averager(sampled)
 
     def _means(
@@ -151,6 +154,11 @@ class Estimators:
         It is judged on the logarithm of the power, whose error is nearly symmetric.
         """
         k, power, virial = self._longest("ratio")
+        if self._case.links.pushing:  # the work of a push, which the ratio sees, lags by a step
+            ratio, measured = self.tension(), self.tension("direct")
+            gap, size = measured.value - ratio.value, self._bare(k) / k**2 + abs(ratio.value)
+            beyond = max(abs(gap) - self._events_per_step * size, 0)
+            return float(math.copysign(beyond, gap) / math.hypot(ratio.error, measured.error))
         stiffness = self._bare(k) + linearised_ratio(-virial, power)
         direct = self._grid.area * self._longest("direct")[1]
         one = plain_average(
@@ -164,6 +172,10 @@ class Estimators:
         order = np.lexsort((-m, -n, k.round(9)))
         return m[order], n[order], k[order]
 
+    def _for_power(self, estimator: Estimator) -> Estimator:
+        """A push can take σ_eff down to nearly −κk², where the ratio's power is all noise."""
+        return "direct" if self._case.links.pushing else estimator
+
     def _ratio_power(self, k: np.ndarray, power: np.ndarray, virial: np.ndarray) -> np.ndarray:
         """Each replica's linearised ⟨|c_k|²⟩ = 1/(S (K_k + k² σ_added))."""
         added = linearised_ratio(-virial, power)
@@ -175,7 +187,7 @@ class Estimators:
         """All modes. By default the power is measured directly and the tension by the ratio."""
         m, n, k = self._modes()
         power, virial = self._means(m, n, estimator or "ratio")
-        if estimator == "ratio":
+        if self._for_power(estimator or "direct") == "ratio":
             mean = self._average(self._ratio_power(k, power, virial))
         else:
             mean = plain_average(self._means(m, n, "direct")[0])
@@ -187,6 +199,7 @@ class Estimators:
 
     def rms_height(self, estimator: Estimator = "ratio") -> Estimate:
         """√⟨h²⟩ in µm, summed over the grid's waves."""
+        estimator = self._for_power(estimator)
         m, n, k = self._modes()
         power, virial = self._means(m, n, estimator)
         copies = np.where(2 * n % self._grid.ny == 0, 1, 2)  # -k has no row, unless it is the same
@@ -218,6 +231,24 @@ def summary(sampled: Sampled) -> dict[str, Any]:
 
 
 def warnings(sampled: Sampled) -> list[str]:
+    """Reasons to doubt the spectrum."""
+    return _disagreeing(sampled) + _too_steep(sampled)
+
+
+def _too_steep(sampled: Sampled) -> list[str]:
+    """A warning if a push has made slopes at which the membrane is no longer nearly flat."""
+    if not sampled.case.links.pushing:
+        return []
+    grid = sampled.grid
+    power = sampled[STORED["power"]].mean(axis=0) / sampled.samples
+    copies = np.where(2 * grid.n % grid.ny == 0, 1, 2)
+    slope = math.sqrt(np.sum((copies * grid.k**2)[: grid.half] * power))
+    if slope < STEEPEST:
+        return []
+    return [f"links.push makes an rms slope of {slope:.2g}, and the model is for slopes below 1"]
+
+
+def _disagreeing(sampled: Sampled) -> list[str]:
     """A warning if the two estimates of the tension disagree by more than chance allows."""
     estimators = Estimators(sampled)
     # Errors from few replicas have wide tails: this keeps the false alarms near the same rate.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..config.schema import SettingError
 from ..model.case import Case
 from ..model.laws import law_of
-from .resolution import automatic_step, check_step, choose_grid, relaxation_step
+from .resolution import automatic_step, check_step, choose_grid, event_step, relaxation_step
 from .scales import Scales, scales_of, stand_ins
 from .warmup import starts_warm, warmup_sweeps, warmup_time
 
@@ -87,7 +87,7 @@ def _fmc_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
         settle=settle,
         dwell=max(dwell, frames + frames % 2),
         stride=1,
-        least=max(least, frames),
+        least=max(least, frames, settle * case.links.switching),
         lag_stride=1,
         frame_stride=1,
     )
@@ -95,13 +95,15 @@ def _fmc_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
 
 def _fsbd_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
     record, stiff, entries = case.record, stand_ins(case)[1], case.record.needs().entries
-    stiff_scales = scales if case.gaussian else scales_of(stiff)
+    stiff_scales = scales if stiff is case else scales_of(stiff)
     step = case.sampling.time_step or automatic_step(stiff, stiff_scales, grid)
+    if not case.sampling.time_step:
+        step = min(step, event_step(case))
     if case.sampling.time_step:
         check_step(stiff, stiff_scales, grid, step)
 
     # Samples are taken as often as the springs' forces forget their last value.
-    memory = 1 / (1 / relaxation_step(stiff, stiff_scales, grid) + case.links.rate)
+    memory = 1 / (1 / relaxation_step(stiff, stiff_scales, grid) + stiff.links.rate)
     lag_time = record.lag_time or LAG_WINDOW * scales.membrane_time / (record.lags or USUAL_LAGS)
     stride = max(1, min(MOST_STRIDE, round((min(memory, lag_time) if entries else memory) / step)))
     lag_stride = max(1, round(lag_time / (stride * step)))

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..config.schema import SettingError
 from ..model.case import Case
+from ..model.kinetics import kinetics_of
 from ..model.network import Network
 from ..theory.membrane import mobility
-from .scales import Scales
+from .scales import Scales, stand_ins
 
 PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
@@ -25,6 +26,9 @@ LEAST_POINTS = 2  # for each anchor spacing, or neighbours could not differ in h
 # Euler's error is of first order. The paper's step stays this far below the fastest wave's time,
 # and this many times below the springs' limit.
 PAPER_RELAXATION, PAPER_SAFETY = 0.05, 100
+# (k_c + k_d) Δt. The motion that a push drives lags half a step behind it, which lowers its work by
+# half this share. A rate law's error is of the same order, times how strongly the rates vary.
+PUSH_EVENTS, RATE_LAW_EVENTS = 0.01, 0.1
 RINGS = 80  # of equal |k|, which sum a grid's waves to a few per cent
 SLOPE_SAFETY = 4  # slopes of two standard deviations are common, so four mean squares are allowed
 
@@ -90,6 +94,9 @@ def _spring_relaxation(case: Case, scales: Scales, waves: _Waves, step: float) -
     # On a slope, moving an anchor also moves it vertically, which stiffens its springs.
     slope_squared = np.sum(waves.density * waves.k**2 / waves.stiffness)
     anchors = network.diffusion * stiffest * step * (1 + SLOPE_SAFETY * slope_squared)
+    if case.links.pushing:  # an anchor that is pushed up is drawn to the top of its own bump
+        push = case.links.push * 2 * len(network.kind.bonds)
+        anchors += network.diffusion * step * push**2 * slope_squared / 2
     return float(max(as_sheet.max() + as_points, anchors))
 
 
@@ -153,6 +160,15 @@ def automatic_step(case: Case, scales: Scales, grid: tuple[int, int]) -> float:
         return limit
     waves = _Waves(case, scales, grid)
     return _longest(lambda step: _switching_bias(case, waves, step) <= SWITCHING_TOLERANCE, limit)
+
+
+def event_step(case: Case) -> float:
+    """The longest step in s for links that push or have a rate law; otherwise infinite."""
+    links = stand_ins(case)[1].links
+    limits = [PUSH_EVENTS] * links.pushing + [RATE_LAW_EVENTS] * kinetics_of(case).graded
+    if not (links.switching and limits):
+        return math.inf
+    return _longest(lambda _: True, min(limits) / links.rate)
 
 
 def check_step(case: Case, scales: Scales, grid: tuple[int, int], step: float) -> None:

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..model.case import Case
+from ..model.kinetics import kinetics_of
 from ..model.laws import law_of
 from ..model.links import Links
 from ..model.network import Network
@@ -16,6 +17,10 @@ from ..theory.membrane import relaxation_time
 # For other force laws. A law that is slack at the lattice's length still meets its stiff part as it
 # fluctuates; and one taut link relaxes as fast as a whole net with this share of its stiffness.
 SLACK_STIFFNESS, TAUT_LINK = 0.1, 0.15
+# For rate laws. In a triangular net a link's length is held by 3 springs' worth, and by half of
+# that when half are broken. Stretched and slack links switch at other rates than the mean one.
+LINKS_IN_PARALLEL, RATE_SPREAD = 1.5, 3.0
+LEAST_SHARE = 0.01  # of either state: fewer links than that hardly affect σ
 SOFT_NETWORK = 0.5  # a net with broken links can be this much softer than the mean one
 SMALLEST_BOX_EIGENVALUE = 4  # of two anchors across the box, where (2π/n)² no longer holds
 
@@ -32,20 +37,43 @@ class Scales:
     stiffest: float  # and its largest
 
 
+def _mean_rates(case: Case, spring: float) -> tuple[float, float]:
+    """k_c and k_d in 1/s, averaged over the lengths of a link in a net of this stiffness."""
+    links, kinetics = case.links, kinetics_of(case)
+    variance = 1 / (LINKS_IN_PARALLEL * spring) if case.mobile else 0.0
+    variance += (2 * kinetics.lengths[1]) ** 2  # which the table resolves
+    weights = np.exp(-((kinetics.lengths - case.network.bond) ** 2) / (2 * variance))
+    factors = kinetics.factors_at(kinetics.lengths) @ (weights / weights.sum())
+    k_c, k_d = np.clip(factors * [links.rate * links.p, links.k_d], 1e-9, 1e9).tolist()
+    return k_c, k_d
+
+
 @lru_cache(maxsize=16)
 def stand_ins(case: Case) -> tuple[Case, Case]:
-    """Gaussian cases as soft and as stiff as this one can be: for its slow times, and its step."""
-    law, bond = law_of(case), case.network.bond
-    if law is None:
+    """Cases with the paper's kind of links that bracket this one.
+
+    The first is soft and slow, and sets its slow times. The second is stiff and fast, and sets its
+    step. A case with Gaussian links and constant rates stands for itself.
+    """
+    law, bond, links = law_of(case), case.network.bond, case.links
+    if law is None and not kinetics_of(case).graded:
         return case, case
-    soft = max(law.secant(bond), SLACK_STIFFNESS * law.typical(bond))
-    stiff = max(law.typical(bond), TAUT_LINK * law.steepest())
-    links = Links.model_construct(p=case.links.p, k_d=case.links.k_d, weak=case.links.weak)
-    networks = (case.network.model_copy(update={"spring": spring}) for spring in (soft, stiff))
-    soft_case, stiff_case = (
-        case.model_copy(update={"network": n, "links": links}) for n in networks
-    )
-    return soft_case, stiff_case
+    soft = stiff = case.network.spring
+    if law:
+        soft = max(law.secant(bond), SLACK_STIFFNESS * law.typical(bond))
+        stiff = max(law.typical(bond), TAUT_LINK * law.steepest())
+    p, rates = links.p, (links.k_d, links.k_d)
+    if kinetics_of(case).graded:
+        k_c, k_d = _mean_rates(case, soft)
+        p = min(max(k_c / (k_c + k_d), LEAST_SHARE), 1 - LEAST_SHARE)
+        rates = (k_c + k_d) * (1 - p) / RATE_SPREAD, (k_c + k_d) * (1 - p) * RATE_SPREAD
+
+    def stand_in(spring: float, k_d: float) -> Case:
+        network = case.network.model_copy(update={"spring": spring})
+        plain = Links.model_construct(p=p, k_d=k_d, weak=links.weak, push=links.push)
+        return case.model_copy(update={"network": network, "links": plain})
+
+    return stand_in(soft, rates[0]), stand_in(stiff, rates[1])
 
 
 def _graph_scales(network: Network) -> tuple[list[float], float]:

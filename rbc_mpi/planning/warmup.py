@@ -7,6 +7,7 @@ checks them all together, against runs with a longer warm-up.
 import math
 
 from ..model.case import Case
+from ..model.kinetics import kinetics_of
 from .scales import Scales, stand_ins
 
 # Times in units of 1/(Dμ), in which one link pulls an anchor back.
@@ -17,6 +18,7 @@ SOFTEST_FROZEN = 0.15  # the least σ(p)/σ(1) to count on: below threshold, clu
 
 # E-folds of the longest wave. Its power decays twice as fast, and a warm start is nearly right.
 WARM_MEMBRANE, COLD_MEMBRANE = 2.0, 3.0
+PUSHED_MEMBRANE = 6.0  # the shape that a push makes starts from nothing, and decays only once
 LINK_MEMORIES = 3.0  # e-folds of τ_cd, in which links and anchors become correlated
 
 # Sweeps of fast FMC, each of which draws the Gaussian part nearly afresh.
@@ -29,6 +31,9 @@ UNEVEN_TENSION = 0.1  # by about this share of σ(1)
 ENTROPIC_TENSION = 0.03  # the share of σ(1) that the anchors keep even below threshold
 HARMLESS_UNEVENNESS = 0.26  # of the longest wave's stiffness, which the three sweeps above absorb
 SWEEPS_PER_UNEVENNESS, MOST_UNEVEN_SWEEPS = 50, 40  # beyond that
+# Links in detailed balance start at a guessed occupancy. A broken one lets its anchors part, and
+# can rejoin only when they come back, which takes the longer the weaker it is.
+BALANCED_SWEEPS, SWEEPS_PER_WEAKNESS = 60, 10.0
 
 PAPER_SWEEPS = 50  # for the paper's FMC, in which a mode forgets its value in a few sweeps
 
@@ -45,7 +50,7 @@ def _anchor_rate(case: Case) -> float:
 
 def _anchor_time(case: Case, scales: Scales) -> float:
     """How long the anchors take to forget their start, in units of 1/(Dμ)."""
-    links = case.links
+    links = stand_ins(case)[0].links
     if not links.mixed or (starts_warm(case) and not links.switching):
         return LOCAL_RELAXATION
     if links.switching:
@@ -59,11 +64,13 @@ def warmup_time(case: Case, scales: Scales) -> float:
     """FSBD's warm-up in s: the slowest of the membrane, the anchors and the links."""
     if case.sampling.warmup is not None:
         return case.sampling.warmup
-    times = [(WARM_MEMBRANE if starts_warm(case) else COLD_MEMBRANE) * scales.membrane_time]
+    e_folds = WARM_MEMBRANE if starts_warm(case) else COLD_MEMBRANE
+    times = [(PUSHED_MEMBRANE if case.links.pushing else e_folds) * scales.membrane_time]
     if case.mobile:
         times.append(_anchor_time(case, scales) / _anchor_rate(case))
-        if case.links.switching:
-            times.append(LINK_MEMORIES / case.links.rate)
+    # Links start in their steady state only if their rates are constant.
+    if case.links.switching and (case.mobile or kinetics_of(case).graded):
+        times.append(LINK_MEMORIES / stand_ins(case)[0].links.rate)
     return max(times)
 
 
@@ -81,9 +88,21 @@ def warmup_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
     """FMC's sweeps on a new network before it is sampled."""
     if case.sampling.warmup_sweeps is not None:
         return case.sampling.warmup_sweeps
+    sweeps = _frozen_sweeps(case, scales, grid) + COLD_SWEEPS * case.links.pushing
+    if not case.links.switching:
+        return sweeps
+    return (
+        sweeps
+        + BALANCED_SWEEPS
+        + (round(SWEEPS_PER_WEAKNESS / case.links.weak) if case.mobile else 0)
+    )
+
+
+def _frozen_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
     if not case.gaussian:  # anchors start on their sites, and a move is sized for stiff links
         soft, stiff = (one.network.spring for one in stand_ins(case))
-        sweeps = SWEEPS_PER_RELAXATION * _anchor_time(case, scales) * math.sqrt(stiff / soft)
+        time = LOCAL_RELAXATION if case.links.switching else _anchor_time(case, scales)
+        sweeps = SWEEPS_PER_RELAXATION * time * math.sqrt(stiff / soft)
         return COLD_SWEEPS + math.ceil(sweeps * case.mobile)
     if case.scheme == "fast":
         return _warm_sweeps(case, scales)

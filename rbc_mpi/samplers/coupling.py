@@ -123,16 +123,27 @@ def lateral_force(forces: Forces, i: int) -> Vec:
     return pull * vector4(1, 1, 0, 0) + pull[2] * load4(forces.slopes, 4 * i)
 
 
+@inline
+def read_heights(system: System, anchors: np.ndarray) -> None:
+    """Set the anchors' heights and slopes from the field that has been synthesized."""
+    locate(system.mesh, anchors, system.forces)
+    interpolate(system.mesh, anchors, system.forces)
+
+
+@inline
+def forces_at_heights(system: System, anchors: np.ndarray) -> None:
+    """All forces of the springs, once the anchors' heights have been read."""
+    link_forces(system.springs, anchors, system.forces.on_anchors)
+    spread(system.mesh, system.forces)
+    analyse(system.mesh, system.forces.on_modes)
+
+
 @kernel
 def spline_forces(system: System, modes: np.ndarray, anchors: np.ndarray) -> None:
     """All forces of the springs, as in the paper's Eqs. 4 and 8, with spline coupling."""
-    mesh, forces = system.mesh, system.forces
-    synthesize(mesh, modes)
-    locate(mesh, anchors, forces)
-    interpolate(mesh, anchors, forces)
-    link_forces(system.springs, anchors, forces.on_anchors)
-    spread(mesh, forces)
-    analyse(mesh, forces.on_modes)
+    synthesize(system.mesh, modes)
+    read_heights(system, anchors)
+    forces_at_heights(system, anchors)
 
 
 @inline

@@ -4,6 +4,8 @@ A sweep draws velocities for all modes and anchors, follows Newton's equations f
 period, and puts the outcome to the Metropolis test, so it has no step bias. Each mode's mass is
 its stiffness in the guide membrane. All modes of the guide then swing with one frequency, and
 that motion is an exact rotation. Only the rest of the force is integrated in steps.
+
+Links in detailed balance are drawn afresh before each sweep, at their present lengths.
 """
 
 import math
@@ -18,7 +20,7 @@ from ..kernels.random import fill_normal, uniform
 from ..kernels.simd import load4, load8, repeat4, repeat8, store, total, vector4, widen
 from .coupling import lateral_force, spline_forces
 from .guide import Guide, fit_guide, is_mode
-from .links import set_stiffness
+from .links import redraw_links, set_stiffness
 from .observing import Schedule, observe
 from .springs import link_energy
 from .state import Counts, State
@@ -163,6 +165,10 @@ def advance(
     _weigh_anchors(system, path.inverse_root_mass)
     spline_forces(system, state.modes, state.anchors)
     for _ in range(count):
+        if system.switching.intact_steps > 0:
+            redraw_links(system, state)
+            _weigh_anchors(system, path.inverse_root_mass)
+            spline_forces(system, state.modes, state.anchors)
         accepted, probability = _sweep(system, path, state)
         if schedule.tuning:
             tuned = state.move_size[0] * math.exp(0.15 * (probability - ACCEPTANCE))

@@ -17,6 +17,9 @@ ahead, with the links' Laplacian L:
     δw = D Δt (the change of F through switching - L w),      w ← w + δw,      r ← r + δw/2
 
 What is left of first order in Δt is the membrane's own response to a link within a step.
+
+Links in detailed balance need no such lead. Their events and the step above each keep Boltzmann's
+distribution, and the lead would spoil that. So it is scaled by ``links.drive``.
 """
 
 from typing import NamedTuple
@@ -29,7 +32,7 @@ from ..kernels.simd import load4, load8, store, vector4
 from ..model.case import Case
 from ..model.grid import Grid
 from ..theory.membrane import mobility
-from .coupling import lateral_force, spline_forces
+from .coupling import forces_at_heights, lateral_force, read_heights, synthesize
 from .links import set_stiffness, switch_links
 from .observing import Schedule, observe
 from .springs import force_change
@@ -44,6 +47,7 @@ class Step(NamedTuple):
     kick: np.ndarray  # √(2 M_k/S)
     anchor_mobility: float  # D Δt
     anchor_kick: float  # √(2 D Δt)
+    lead: float  # the share of w by which the anchors are kept ahead
 
 
 def make_step(case: Case, grid: Grid, time_step: float) -> Step:
@@ -56,7 +60,11 @@ def make_step(case: Case, grid: Grid, time_step: float) -> Step:
     anchor_mobility = case.network.diffusion * time_step
     kick = wave_table(grid, np.sqrt(2 * step_mobility / grid.area))
     return Step(
-        wave_table(grid, step_mobility), kick, anchor_mobility, (2 * anchor_mobility) ** 0.5
+        wave_table(grid, step_mobility),
+        kick,
+        anchor_mobility,
+        (2 * anchor_mobility) ** 0.5,
+        case.links.drive / 2,
     )
 
 
@@ -89,14 +97,14 @@ def draw_averaged_noise(state: State, noise: np.ndarray) -> None:
 
 @kernel
 def _move_to_midstep(system: System, step: Step, state: State) -> None:
-    """Update the drift w that switching causes, and keep the anchors w/2 ahead."""
+    """Update the drift w that switching causes, and keep the anchors ahead by half of it."""
     change = system.forces.on_anchors
     force_change(system.springs, state, change)
     in_plane = step.anchor_mobility * vector4(1, 1, 0, 0)
     for at in range(0, change.size, 4):
         more = in_plane * load4(change, at)
         store(state.drift, at, load4(state.drift, at) + more)
-        store(state.anchors, at, load4(state.anchors, at) + 0.5 * more)
+        store(state.anchors, at, load4(state.anchors, at) + step.lead * more)
 
 
 @entry
@@ -113,11 +121,15 @@ def advance(
     set_stiffness(system.springs, state)
     for _ in range(count):
         now = state.steps[0]
+        synthesize(system.mesh, state.modes)
         if system.switching.intact_steps > 0:
+            if system.switching.graded:
+                read_heights(system, state.anchors)
             switch_links(system, state, now + 1.0)
-            if system.mobile:
+            if system.mobile and step.lead > 0:
                 _move_to_midstep(system, step, state)
-        spline_forces(system, state.modes, state.anchors)
+        read_heights(system, state.anchors)
+        forces_at_heights(system, state.anchors)
         if schedule.stride and now % schedule.stride == 0:
             observe(system, schedule, state, counts, sums)
         draw_averaged_noise(state, system.normals)

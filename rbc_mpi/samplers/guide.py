@@ -30,7 +30,8 @@ class Guide(NamedTuple):
 
 def make_guide(case: Case, graph: Graph, grid: Grid) -> Guide:
     """A guide that :func:`fit_guide` has yet to fill."""
-    spring = stand_ins(case)[0].network.spring * float(fast_limit(case.links.p, case.links.weak))
+    soft = stand_ins(case)[0]
+    spring = soft.network.spring * float(fast_limit(soft.links.p, soft.links.weak))
     ceiling = 2 * spring * graph.tail.size / grid.area
     kx_squared, ky_squared = wave_table(grid, grid.kx**2), wave_table(grid, grid.ky**2)
     return Guide(kx_squared, ky_squared, ceiling, wave_table(grid), wave_table(grid))

@@ -15,7 +15,7 @@ import numpy as np
 from ..kernels.compile import inline, kernel
 from ..kernels.random import exponential, uniform
 from ..kernels.simd import total
-from .springs import span
+from .springs import height_sum, span
 from .state import State
 from .system import Springs, Switching, System
 
@@ -29,24 +29,32 @@ def _lifetime(switching: Switching, intact: int, generator: np.ndarray) -> float
 
 
 @inline
-def _stiffness(springs: Springs, share: float) -> float:
-    return springs.weak + (springs.strong - springs.weak) * share
+def _set_share(springs: Springs, link: int, share: float) -> None:
+    springs.time_intact[link] = share
+    springs.stiffness[link] = springs.weak + (springs.strong - springs.weak) * share
 
 
 @inline
-def _factor(switching: Switching, intact: int, length: float) -> float:
-    place, last = length * switching.nodes_per_length, switching.log_factors.shape[1] - 2
+def _log_factors(system: System, state: State, link: int) -> tuple[float, float]:
+    """The logarithms of a link's rates of breaking and of rejoining, over k_d and k_c."""
+    switching, d = system.switching, span(system.springs, state.anchors, link)
+    table, place = switching.log_factors, math.sqrt(total(d * d)) * switching.nodes_per_length
+    last = table.shape[1] - 2
     node = int(place) if place < last else last  # the last piece goes on for ever
-    before, after = switching.log_factors[intact, node], switching.log_factors[intact, node + 1]
-    most = max(1.0, MOST_EVENTS * (switching.intact_steps if intact else switching.broken_steps))
-    return min(math.exp(before + (place - node) * (after - before)), most)
+    breaking = table[1, node] + (place - node) * (table[1, node + 1] - table[1, node])
+    rejoining = table[0, node] + (place - node) * (table[0, node + 1] - table[0, node])
+    rejoining += switching.per_height * height_sum(system.springs, state.anchors, link)
+    return breaking, rejoining if total(d * d) < switching.capture_radius**2 else -math.inf
 
 
 @inline
-def rate_factors(switching: Switching, squared_length: float) -> tuple[float, float]:
+def rate_factors(system: System, state: State, link: int) -> tuple[float, float]:
     """A link's rates of breaking and of rejoining, over k_d and k_c."""
-    length, captured = math.sqrt(squared_length), squared_length < switching.capture_radius**2
-    return _factor(switching, 1, length), _factor(switching, 0, length) if captured else 0.0
+    switching, (breaking, rejoining) = system.switching, _log_factors(system, state, link)
+    return (
+        min(math.exp(breaking), max(1.0, MOST_EVENTS * switching.intact_steps)),
+        min(math.exp(rejoining), max(1.0, MOST_EVENTS * switching.broken_steps)),
+    )
 
 
 @kernel
@@ -65,6 +73,7 @@ def set_stiffness(springs: Springs, state: State) -> None:
     strong, weak = np.float32(springs.strong), np.float32(springs.weak)
     for link in range(state.intact.size):
         springs.stiffness[link] = strong if state.intact[link] else weak
+        springs.time_intact[link] = state.intact[link]
 
 
 @kernel
@@ -80,18 +89,17 @@ def _at_constant_rates(springs: Springs, switching: Switching, state: State, end
             share += (end - event) if intact else (event - end)
             event += _lifetime(switching, intact, state.event_generator)
         state.intact[link], state.next_switch[link] = intact, event
-        springs.stiffness[link] = _stiffness(springs, share)
+        _set_share(springs, link, share)
 
 
 @kernel
-def _by_rate_law(springs: Springs, switching: Switching, state: State, end: float) -> None:
-    generator = state.event_generator
+def _by_rate_law(system: System, state: State, end: float) -> None:
+    springs, switching, generator = system.springs, system.switching, state.event_generator
     for link in range(state.intact.size):
         tick = state.next_switch[link]
         if tick >= end and not switching.hurried:
             continue
-        d = span(springs, state.anchors, link)
-        breaking, rejoining = rate_factors(switching, total(d * d))
+        breaking, rejoining = rate_factors(system, state, link)
         intact, now = state.intact[link] > 0, end - 1.0
         time_intact = 1.0 if intact else 0.0
         while True:
@@ -106,7 +114,7 @@ def _by_rate_law(springs: Springs, switching: Switching, state: State, end: floa
                 time_intact += (end - now) if intact else (now - end)
             tick = now + _lifetime(switching, intact, generator)
         state.intact[link], state.next_switch[link] = intact, tick
-        springs.stiffness[link] = _stiffness(springs, time_intact)
+        _set_share(springs, link, time_intact)
 
 
 @inline
@@ -120,4 +128,15 @@ def switch_links(system: System, state: State, end: float) -> None:
     if system.switching.constant:
         _at_constant_rates(system.springs, system.switching, state, end)
     else:
-        _by_rate_law(system.springs, system.switching, state, end)
+        _by_rate_law(system, state, end)
+
+
+@kernel
+def redraw_links(system: System, state: State) -> None:
+    """Draw every link from its equilibrium at the present lengths: a Gibbs step, for FMC."""
+    lifetimes = system.switching.broken_steps / system.switching.intact_steps  # k_d/k_c
+    for link in range(state.intact.size):
+        breaking, rejoining = _log_factors(system, state, link)
+        odds_against = lifetimes * math.exp(breaking - rejoining)
+        state.intact[link] = uniform(state.event_generator) * (1 + odds_against) < 1
+    set_stiffness(system.springs, state)

@@ -1,7 +1,7 @@
 """The links' forces. A Gaussian chain has the energy ½ μ |d|² for a span d = (Δx, Δy, Δh).
 
 Any other law is a table of force against |d|. It has loops of its own, which cost Gaussian chains
-nothing.
+nothing. A broken link may also push both its anchors up, with the energy −push (h_i + h_j).
 """
 
 import math
@@ -20,6 +20,12 @@ def span(springs: Springs, anchors: np.ndarray, link: int) -> Vec:
     """The vector from a link's tail to its head."""
     head, tail = load4(anchors, 4 * springs.head[link]), load4(anchors, 4 * springs.tail[link])
     return head - tail + load4(springs.shift, 4 * link)
+
+
+@inline
+def height_sum(springs: Springs, anchors: np.ndarray, link: int) -> float:
+    """h_i + h_j of a link's two anchors."""
+    return anchors[springs.tail[link], 2] + anchors[springs.head[link], 2]
 
 
 @kernel
@@ -50,6 +56,10 @@ def _apply(springs: Springs, link: int, pull: Vec, forces: np.ndarray) -> None:
 def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> None:
     """The total pull of its links on each anchor, in three dimensions."""
     clear(forces)
+    for link in range(springs.tail.size if springs.push else 0):
+        push = springs.push * (1 - springs.time_intact[link])
+        forces[springs.tail[link], 2] += push
+        forces[springs.head[link], 2] += push
     if springs.law_force.size:
         for link in range(springs.tail.size):
             pull, _ = _tabulated(springs, springs.stiffness[link], span(springs, anchors, link))
@@ -79,8 +89,11 @@ def force_change(springs: Springs, state: State, change: np.ndarray) -> None:
 @kernel
 def link_energy(springs: Springs, anchors: np.ndarray) -> float:
     """The energy of all links, in kT."""
+    energy = 0.0
+    for link in range(springs.tail.size if springs.push else 0):
+        broken = 1 - springs.time_intact[link]
+        energy -= springs.push * broken * height_sum(springs, anchors, link)
     if springs.law_force.size:
-        energy = 0.0
         for link in range(springs.tail.size):
             energy += _tabulated(springs, springs.stiffness[link], span(springs, anchors, link))[1]
         return energy
@@ -88,4 +101,4 @@ def link_energy(springs: Springs, anchors: np.ndarray) -> float:
     for link in range(springs.tail.size):
         d = span(springs, anchors, link)
         twice += widen(springs.stiffness[link] * d * d)
-    return total(twice) / 2
+    return energy + total(twice) / 2

@@ -17,6 +17,7 @@ from ..kernels.simd import load4, load8, repeat8, store, vector4
 from ..model.case import Case
 from ..model.lattice import Graph
 from ..model.laws import law_of
+from ..planning.scales import stand_ins
 from .guide import Guide, fit_guide
 from .links import draw_links, set_stiffness
 from .plane import Plane, make_plane, relax, stress
@@ -43,7 +44,7 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
     if law := law_of(case):  # no Gaussian state is close, so anchors start on their sites
         tether, softness = 1e6, max(law.secant(network.bond), 0) / law.typical(network.bond)
     elif case.mobile:
-        tether = case.links.rate / (network.diffusion * network.spring)
+        tether = stand_ins(case)[1].links.rate / (network.diffusion * network.spring)
     plane, bonds = make_plane(anchors, links), four_wide(graph.bonds)
     cluster = np.zeros(anchors, np.int64)
     return Start(

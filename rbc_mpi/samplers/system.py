@@ -16,6 +16,7 @@ from ..model.grid import Grid
 from ..model.kinetics import kinetics_of
 from ..model.lattice import Graph
 from ..model.laws import law_of
+from ..planning.scales import stand_ins
 
 HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
 
@@ -46,7 +47,9 @@ class Springs(NamedTuple):
     sites: np.ndarray  # [anchor, 4]
     strong: float  # μ
     weak: float  # a broken link's stiffness
-    stiffness: np.ndarray  # of each link, in the current step
+    push: float  # of a broken link on each of its anchors, upwards
+    time_intact: np.ndarray  # [link]: the share of the current step for which it is intact
+    stiffness: np.ndarray  # [link]: its mean over that step
     # Other laws are tables; for Gaussian chains these are empty. With a table, ``strong`` and
     # ``weak`` only size the moves, and ``stiffness`` only says where a link is between them.
     law_force: np.ndarray  # [broken or intact, node]
@@ -57,11 +60,13 @@ class Springs(NamedTuple):
 class Switching(NamedTuple):
     """The links' kinetics. See ``model.kinetics``."""
 
-    p: float
+    p: float  # the share of intact links to start from
     intact_steps: float  # mean lifetimes at the constant rates, in steps; zero if links are frozen
     broken_steps: float
     constant: bool  # whether the rest can be ignored
+    graded: bool  # whether rates change by degrees, and so need the heights of this very step
     capture_radius: float
+    per_height: float
     log_factors: np.ndarray  # [broken or intact, node]
     nodes_per_length: float
     hurried: bool  # whether any rate exceeds its constant one
@@ -138,6 +143,8 @@ def _make_springs(case: Case, graph: Graph) -> Springs:
         sites=four_wide(graph.sites),
         strong=spring,
         weak=spring * weak,
+        push=case.links.push * case.links.pushing,
+        time_intact=aligned(graph.tail.size),
         stiffness=aligned(graph.tail.size),
         law_force=law.forces if law else np.zeros((2, 0)),
         law_energy=law.energies if law else np.zeros((2, 0)),
@@ -147,16 +154,19 @@ def _make_springs(case: Case, graph: Graph) -> Springs:
 
 def _make_switching(case: Case, time_step: float) -> Switching:
     links, kinetics = case.links, kinetics_of(case)
-    intact_steps = 1 / (links.k_d * time_step) if links.switching else 0.0
+    # FMC has no time, and uses only the ratio of the two lifetimes.
+    intact_steps = 1 / (links.k_d * time_step or 1) if links.switching else 0.0
     return Switching(
-        p=links.p,
+        p=links.p if kinetics.occupancy_known else stand_ins(case)[0].links.p,
         intact_steps=intact_steps,
         broken_steps=intact_steps * (1 - links.p) / links.p if links.switching else 0.0,
         constant=kinetics.constant,
+        graded=kinetics.graded,
         capture_radius=kinetics.capture_radius,
+        per_height=kinetics.per_height,
         log_factors=kinetics.log_factors,
         nodes_per_length=float(1 / kinetics.lengths[1]),
-        hurried=bool(kinetics.log_factors.max() > 0),
+        hurried=bool(kinetics.log_factors.max() > 0 or kinetics.per_height),
     )
 
 

@@ -45,6 +45,7 @@ class Product:
         needs: The products whose tables it reads.
         files: The user's files that it reads.
         always: Whether it is made whatever ``figures`` says.
+        on_request: Whether ``figures: all`` leaves it out, as it belongs to another study.
         per_sample: Whether it reads the fit of every recording in the sheet of samples.
         gaussian_theory: Whether it shows a theory that assumes the paper's links.
         only_for: The one lattice that it is about, if it cannot show ``study.lattice``.
@@ -59,6 +60,7 @@ class Product:
     needs: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     always: bool = False
+    on_request: bool = False
     per_sample: bool = False
     gaussian_theory: bool = False
     only_for: str | None = None
@@ -71,6 +73,11 @@ def limits_note(study: Study, product: Product) -> str:
         notes.append(f"This is the {product.only_for} net, and does not apply to {study.lattice}.")
     if product.gaussian_theory and (law := study.links.law) != "gaussian":
         notes.append(f"The theory is for Gaussian links, not for the simulated law ({law}).")
+    plain = {"drive": 1, "bell_length": 0, "push": 0, "rate_table": None, "kinetics": "constant"}
+    if product.gaussian_theory and (
+        changed := [k for k, v in plain.items() if getattr(study.links, k) != v]
+    ):
+        notes.append(f"The theory leaves out links.{', links.'.join(changed)}.")
     return " ".join(notes)
 
 

@@ -22,6 +22,9 @@ PARTS = (
     "figures.crossover",
     "figures.convergence",
     "figures.relaxation",
+    "figures.dissipation",
+    "figures.effective_energy",
+    "figures.viscosity_effect",
     "tables.verdicts",
     "figures.fits",
     "tables.atp_comparison",
@@ -43,7 +46,8 @@ def wanted(study: Study) -> list[str]:
         close = difflib.get_close_matches(name, known, n=1)
         advice = f"did you mean '{close[0]}'?" if close else f"there are {', '.join(known)}"
         raise SettingError("figures", f"no figure is called '{name[:40]}'; {advice}")
-    asked = [n for n, one in known.items() if one.always or {n, "all"} & set(study.figures)]
+    usual = [name for name, one in known.items() if "all" in study.figures and not one.on_request]
+    asked = [name for name, one in known.items() if one.always or name in (*study.figures, *usual)]
     needed = {*asked, *(need for name in asked for need in known[name].needs)}
     return [name for name in known if name in needed] + ["provenance"]
 

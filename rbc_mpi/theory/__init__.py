@@ -5,6 +5,7 @@ from .flicker import contour_spectrum, point_psd
 from .medium import anchor_tension, any_rate, fast_limit, lattice_tension, slow_limit
 from .membrane import effective_tension, free_spectrum, relaxation_time, tension_spectrum
 from .pinned import effective_kappa, pinned_spectrum
+from .switching import switching_net
 
 __all__ = [
     "anchor_tension",
@@ -22,5 +23,6 @@ __all__ = [
     "rms_height_integral",
     "rms_height_sum",
     "slow_limit",
+    "switching_net",
     "tension_spectrum",
 ]

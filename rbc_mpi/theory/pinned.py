@@ -33,6 +33,8 @@ def pinned_spectrum(
     case = case if isinstance(case, Case) else load_case(case)
     if not case.gaussian:
         raise InputError("links.law: the exact pinned spectrum is for Gaussian links only")
+    if case.links.pushing:
+        raise InputError("links.push: the exact pinned spectrum is for links that do not push")
     network, membrane = case.network, case.membrane
     graph = network.graph()
     nx, ny = grid or (round(8 * side / network.bond) for side in graph.box)

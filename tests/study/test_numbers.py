@@ -8,7 +8,7 @@ import rbc_mpi
 from rbc_mpi import theory
 from rbc_mpi.config.reader import read_document
 from rbc_mpi.config.schema import validate
-from rbc_mpi.study.figures.viscosity import _height_from_strip
+from rbc_mpi.study.cell_patch import height_from_strip
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study
 from rbc_mpi.study.tables import verdicts
@@ -165,7 +165,7 @@ def test_the_strips_height_is_the_sum_over_the_patch():
     axis = 2 * np.pi * np.fft.fftfreq(50, 0.028)
     waves = np.hypot(*np.meshgrid(axis, axis)).ravel()[1:]
     exact = np.sqrt(np.sum(1 / (4.8 * waves**4 + np.interp(waves, k, tension) * waves**2))) / side
-    height, error = _height_from_strip(rbc_mpi.run(case), side)
+    height, error = height_from_strip(rbc_mpi.run(case), side)
     assert agree(height, error, exact) and not agree(height, error, 1.01 * exact)
 
 
@@ -176,7 +176,7 @@ def test_the_strips_error_is_its_scatter_between_seeds():
         case.changed(sampling={"seed": seed, "grid": [8, 24], "tension_error": 1e9})
         for seed in range(60)
     )
-    heights, errors = np.transpose([_height_from_strip(rbc_mpi.run(one), 1.4) for one in runs])
+    heights, errors = np.transpose([height_from_strip(rbc_mpi.run(one), 1.4) for one in runs])
 
     def plausible(factor):
         squares = np.sum((heights - heights.mean()) ** 2) / np.mean((factor * errors) ** 2)

@@ -185,4 +185,6 @@ def read_measurement(
     order = np.lexsort((y, x))
     order = order[keep[order]]
     error = None if error is None else error[order]
-    return Measurement(x[order], y[order], error, x_unit, y_unit, notes, area, y[0] / rows[0, 1])
+    return Measurement(
+        x[order], y[order], error, x_unit, y_unit, notes, area=area, y_factor=y[0] / rows[0, 1]
+    )

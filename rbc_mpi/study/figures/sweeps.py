@@ -87,7 +87,7 @@ def _table(sweep: Sweep, inputs: Inputs) -> Table:
         row, summary = dict(zip(sweep.vary, numbers, strict=True)), result.summary()
         row |= {key: summary["case"]["network"][key] for key in ("lattice", "columns", "rows")}
         row |= {"network": result.case.network.name} if result.case.network.custom else {}
-        for name in ("tension", "rms_height", "p"):
+        for name in ("tension", "rms_height", "p", "dissipation", "work_per_cycle", "kurtosis"):
             row |= {key: summary[key] for key in (name, f"{name}_error")}
         rows.append(row)
         if (reference := inputs.results.get((numbers, True))) is None:

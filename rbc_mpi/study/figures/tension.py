@@ -10,7 +10,7 @@ import numpy as np
 from ...model.case import Case
 from ...model.network import Layout
 from ...style import DASHES, GREY, INK, line, look, panels, points, rate_label
-from ...tables import Table, distinct, from_columns, select
+from ...tables import Table, column, distinct, from_columns, select
 from ...theory.medium import fast_limit, slow_limit
 from ..expected import medium, with_bare_tension
 from ..product import Inputs, Product, over_intact, with_error
@@ -126,7 +126,9 @@ def draw(table: Table) -> "Figure":
     title = f"{table[0]['lattice'].capitalize()} net"
     if any(row.get("network") for row in simulated):
         title = f"{title} and custom nets" if colours else "Custom nets"
-    axes.set(xlim=(0, 1.03), ylim=(-0.02, 1.05), title=title)
+    relative = np.nan_to_num(column(simulated, "relative"))  # which a push can make negative
+    limits = min(0, 1.05 * relative.min()) - 0.02, max(1, relative.max()) + 0.05
+    axes.set(xlim=(0, 1.03), ylim=limits, title=title)
     axes.set(xlabel="share of intact links, $p$", ylabel=r"$\sigma(p)\,/\,\sigma(1)$")
     axes.legend(handles=handles, loc="upper left")
     return figure

@@ -1,0 +1,132 @@
+"""The work that switching does on the net, which the fluid then takes up as heat.
+
+Each event changes the net's energy by ΔU. Adding up rate × ΔU over all links is quieter than adding
+up the events that happen to occur. In a steady state each link rejoins as often as it breaks. So a
+constant in its ΔU adds only noise, and is taken off.
+"""
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..model.stored import Stored
+from .averaging import Estimate, linearised_ratio, plain_average
+from .parts import Sampled, Setup
+
+if TYPE_CHECKING:
+    from ..samplers.observing import Accumulator
+    from ..samplers.state import State
+    from ..samplers.system import System
+
+METHODS = ("fsbd",)
+SAMPLES_APART = 16  # a pass over the links costs a tenth of a step, and they change slowly
+BREAKING, REJOINING = 0, 1
+
+
+class Dissipation(NamedTuple):
+    """Sums over links and passes, for breaking and for rejoining."""
+
+    active: bool
+    events: np.ndarray  # Σ rate
+    energy: np.ndarray  # Σ rate × the rise in energy on rejoining, beyond that on the sites
+    passes: np.ndarray
+    k_d: float
+    k_c: float
+    rise_on_sites: np.ndarray  # [link]: with the anchors on their sites, in a flat membrane
+    energy_rise: np.ndarray  # against a link's length; empty for Gaussian links
+    nodes_per_length: float
+
+
+STORED = {
+    "events": Stored("sums/event_rates", "1/s"),
+    "energy": Stored("sums/event_power", "kT/s"),
+    "passes": Stored("sums/event_passes"),
+}
+SHOWN = {"dissipation": "kT/(s µm²)", "work_per_cycle": "kT"}
+
+
+def blank(setup: Setup) -> Dissipation:
+    """Empty sums."""
+    from ..model.kinetics import link_states
+
+    links, states = setup.case.links, link_states(setup.case)
+    return Dissipation(
+        active=links.switching,
+        events=np.zeros(2),
+        energy=np.zeros(2),
+        passes=np.zeros(1, np.int64),
+        k_d=links.k_d,
+        k_c=links.rate * links.p,
+        rise_on_sites=np.interp(
+            np.linalg.norm(setup.graph.bonds, axis=1), states.length, states.energy_rise
+        ),
+        energy_rise=np.zeros(0) if setup.case.gaussian else states.energy_rise,
+        nodes_per_length=float(1 / states.length[1]),
+    )
+
+
+def accumulators() -> dict[str, "Accumulator"]:
+    """A link counts as intact for its share of the step, at whose middle the anchors stand."""
+    from ..kernels.compile import inline, kernel
+    from ..kernels.simd import total
+    from ..samplers.links import rate_factors
+    from ..samplers.springs import height_sum, span
+
+    @inline
+    def rise_on_rejoining(system: "System", state: "State", own: Dissipation, link: int) -> float:
+        springs, table = system.springs, own.energy_rise
+        d = span(springs, state.anchors, link)
+        rise = springs.push * height_sum(springs, state.anchors, link) if springs.push else 0.0
+        rise -= own.rise_on_sites[link]
+        if not table.size:
+            return rise + (springs.strong - springs.weak) * total(d * d) / 2
+        place = math.sqrt(total(d * d)) * own.nodes_per_length
+        node = int(place) if place < table.size - 2 else table.size - 2
+        return rise + table[node] + (place - node) * (table[node + 1] - table[node])
+
+    @kernel
+    def add_work(system: "System", state: "State", own: Dissipation) -> None:
+        breaks = joins = released = supplied = 0.0
+        for link in range(state.intact.size):
+            breaking = float(system.springs.time_intact[link])
+            rejoining, rise = 1.0 - breaking, rise_on_rejoining(system, state, own, link)
+            if not system.switching.constant:
+                factors = rate_factors(system, state, link)
+                breaking, rejoining = breaking * factors[0], rejoining * factors[1]
+            breaks, released = breaks + breaking, released + breaking * rise
+            joins, supplied = joins + rejoining, supplied + rejoining * rise
+        own.events[BREAKING] += own.k_d * breaks
+        own.energy[BREAKING] += own.k_d * released
+        own.events[REJOINING] += own.k_c * joins
+        own.energy[REJOINING] += own.k_c * supplied
+        own.passes[0] += 1
+
+    @inline
+    def now_and_then(system: "System", state: "State", own: Dissipation, index: int) -> None:
+        if index % SAMPLES_APART == 0:
+            add_work(system, state, own)
+
+    return {"sample": now_and_then}
+
+
+def summary(sampled: Sampled) -> dict[str, Any]:
+    """The dissipation in kT/(s µm²), and the work in kT for a link to break and rejoin once.
+
+    Without events, or in FMC's equilibrium, no work is done. An older file has no record of it.
+    """
+    fields = dict.fromkeys(f"{name}{end}" for name in SHOWN for end in ("", "_error"))
+    if not sampled.case.links.switching or sampled.case.method not in METHODS:
+        return fields | Estimate(0.0, 0.0).named("dissipation")
+    if not sampled.has(STORED["passes"]) or not sampled[STORED["passes"]].all():
+        return fields
+    events, energy = (sampled[STORED[n]] / sampled[STORED["passes"]] for n in ("events", "energy"))
+    if not events.sum():
+        return fields | Estimate(0.0, 0.0).named("dissipation")
+    # The mean rise of an event, which a chance excess of one kind of event would add to the work.
+    beyond_the_mean = energy - events * energy.sum() / events.sum()
+    power = beyond_the_mean[:, REJOINING] - beyond_the_mean[:, BREAKING]
+    return {
+        **plain_average(power / sampled.grid.area).named("dissipation"),
+        **plain_average(linearised_ratio(power, events.mean(axis=1))).named("work_per_cycle"),
+    }

@@ -1,0 +1,232 @@
+"""The response to a small force, and the effective energy, without applying any force.
+
+Let A be a mode's amplitude or one point's height, and V the velocity that bending and the links
+give it, without the thermal noise. In any steady state of these dynamics, for t > 0,
+
+    kT R(t) = ½ d/dt ⟨|A(t) − A(0)|²⟩ + ½ ⟨V(t) A(0) − A(t) V(0)⟩.
+
+The first term is the fluctuation–dissipation relation, and the second vanishes in equilibrium. With
+the transform χ(ω) of R, and the two-sided PSD S(ω), the effective energy is ωS/(2 Im χ).
+
+V is the displacement in one step of the scheme over its length. With that choice the second term
+vanishes in equilibrium at a long step too.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..model.stored import Stored
+from .averaging import linearised_ratio, plain_average
+from .parts import Sampled, Setup
+
+if TYPE_CHECKING:
+    from ..samplers.observing import Accumulator
+    from ..samplers.state import State
+    from ..samplers.system import System
+
+METHODS = ("fsbd",)
+MANTISSAS = (1, 1.5, 2, 3, 5, 7)  # of the frequencies in each decade
+# A frequency is read from this many of its cycles, under a smooth window. More add only noise.
+WINDOW_CYCLES = 7.0
+FEWEST_CYCLES = 3.0  # in all the lags, which keeps the window's bias under 0.5%
+FEWEST_IF_DECAYED = 0.05  # the same, if the correlation has died away inside the window
+DECAYED = 0.005  # the share of its fall that may come after the window starts to close
+LAGS_PER_CYCLE = 4  # at the highest frequency
+FEWEST_LAGS = 16
+
+
+class ResponseSums(NamedTuple):
+    """Sums for each channel: the tracked modes, and then the height at the origin."""
+
+    active: bool
+    squares: np.ndarray  # [channel, lag]: Σ |A(t) − A(t − lag)|²
+    asymmetry: np.ndarray  # [channel, lag]: Σ Re (V(t) A*(t − lag) − A(t) V*(t − lag)) Δt
+    pairs: np.ndarray  # [lag]: how many terms each of those holds
+    history: np.ndarray  # [channel, 4, 2 × lags]: Re A, Im A, Re VΔt, Im VΔt; a ring, kept twice
+    filled: np.ndarray  # entries in that ring
+    tracked: np.ndarray  # [mode, 2]: (m, n)
+    step_mobility: np.ndarray  # over waves
+    latest: np.ndarray  # scratch: [channel, 4]
+
+
+STORED = {
+    "squares": Stored("sums/response_squares", "µm²"),
+    "asymmetry": Stored("sums/response_asymmetry", "µm²"),
+    "pairs": Stored("sums/response_pairs"),
+    "history": Stored("sums/response_history", "µm"),
+    "filled": Stored("sums/response_filled"),
+}
+
+
+def blank(setup: Setup) -> ResponseSums:
+    """Empty sums, for the modes and lags of the time correlations."""
+    from ..samplers.fsbd import make_step
+
+    case, lags = setup.case, setup.case.record.lags
+    tracked = np.stack(setup.grid.distinct_modes(), axis=1)[: case.record.modes].copy()
+    channels = len(tracked) + 1
+    return ResponseSums(
+        active=lags > 0,
+        squares=np.zeros((channels, lags)),
+        asymmetry=np.zeros((channels, lags)),
+        pairs=np.zeros(lags, np.int64),
+        history=np.zeros((channels, 4, 2 * lags), np.float32),
+        filled=np.zeros(1, np.int64),
+        tracked=tracked,
+        step_mobility=make_step(case, setup.grid, setup.plan.time_step).step_mobility,
+        latest=np.zeros((channels, 4), np.float32),
+    )
+
+
+def accumulators() -> dict[str, "Accumulator"]:
+    """Compare each entry with all earlier ones that the ring still holds."""
+    from ..kernels.compile import kernel
+    from ..kernels.simd import load8, repeat8, total
+    from ..samplers.modes import at_origin, complex_modes
+
+    @kernel
+    def read_channels(system: "System", state: "State", own: ResponseSums) -> None:
+        mesh, forces, latest = system.mesh, system.forces.on_modes, own.latest
+        for mode in range(len(own.tracked)):  # a mode's own bending adds nothing to its asymmetry
+            m, n = own.tracked[mode, 0], own.tracked[mode, 1]
+            real, imaginary = complex_modes(mesh, state.modes, m, n)
+            latest[mode, 0], latest[mode, 1] = real[0] / 2, imaginary[0] / 2
+            real, imaginary = complex_modes(mesh, forces, m, n)
+            mobility = own.step_mobility[n, m]
+            latest[mode, 2], latest[mode, 3] = mobility * real[0] / 2, mobility * imaginary[0] / 2
+        moved = repeat8(0)
+        for at in range(0, state.modes.size, 8):
+            force = load8(forces, at) - load8(mesh.bare, at) * load8(state.modes, at)
+            moved += load8(own.step_mobility, at) * force
+        latest[-1, 0], latest[-1, 2] = at_origin(state.modes), total(moved)
+
+    @kernel
+    def add_response(system: "System", state: "State", own: ResponseSums, index: int) -> None:
+        read_channels(system, state, own)
+        lags = own.pairs.size
+        own.filled[0] = min(own.filled[0] + 1, lags) if index else 1
+        now = -index % lags  # the ring runs backwards, so that earlier entries follow this one
+        for channel in range(len(own.latest)):
+            for part in range(4):
+                own.history[channel, part, now] = own.latest[channel, part]
+                own.history[channel, part, now + lags] = own.latest[channel, part]
+            squares, asymmetry = own.squares[channel], own.asymmetry[channel]
+            for part in range(2 if channel < len(own.tracked) else 1):
+                a, v = own.history[channel, part, now:], own.history[channel, part + 2, now:]
+                a_now, v_now = a[0], v[0]
+                for lag in range(own.filled[0]):
+                    squares[lag] += (a_now - a[lag]) * (a_now - a[lag])
+                    asymmetry[lag] += v_now * a[lag] - a_now * v[lag]
+        for lag in range(own.filled[0]):
+            own.pairs[lag] += 1
+
+    return {"entry": add_response}
+
+
+@dataclass(frozen=True)
+class Response:
+    """Arrays with an entry for each mode and frequency. For one point, ``m`` and ``n`` are 0.
+
+    The response is that of the amplitude c_k, or of the height, to the force that is conjugate to
+    it. So in equilibrium its real part at zero frequency is the variance over kT.
+    """
+
+    m: np.ndarray
+    n: np.ndarray
+    frequency: np.ndarray  # Hz
+    effective_energy: np.ndarray  # kT
+    effective_energy_error: np.ndarray
+    psd: np.ndarray  # one-sided, µm²/Hz
+    psd_error: np.ndarray
+    real: np.ndarray  # Re χ, µm²/kT
+    real_error: np.ndarray
+    imaginary: np.ndarray  # Im χ
+    imaginary_error: np.ndarray
+
+
+def _frequencies(half_squares: np.ndarray, lag_time: float) -> np.ndarray:
+    """Those that the lags support, in Hz. ``half_squares`` is C(0) − C(lag) for each replica."""
+    lags = half_squares.shape[1]
+    late = plain_average(half_squares[:, -1] - half_squares[:, lags // 3])
+    decayed = late.value < DECAYED * half_squares[:, -1].mean() + 2 * late.error
+    lowest = (FEWEST_IF_DECAYED if decayed else FEWEST_CYCLES) / (lags * lag_time)
+    grid = np.array([float(f"{m}e{power}") for power in range(-12, 16) for m in MANTISSAS])
+    return grid[(grid >= lowest) & (grid <= 1.001 / (LAGS_PER_CYCLE * lag_time))]
+
+
+def _transform(increments: np.ndarray, frequency: np.ndarray, lag_time: float) -> np.ndarray:
+    """[replica, frequency]: ∫ R e^(iωt) dt, from the integral of R from each lag to the next."""
+    times = lag_time * (np.arange(increments.shape[1]) + 0.5)[:, None]
+    width = np.minimum(times[-1], WINDOW_CYCLES / frequency) / 1.6  # it has then closed to 0.1%
+    waves = np.exp(2j * np.pi * frequency * times - (times / width) ** 4)
+    return np.einsum("rt,tf->rf", increments, waves) * np.sinc(frequency * lag_time)
+
+
+def _unresolved(sampled: Sampled, k: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """What the step and the lags miss of the response of free waves with these wavenumbers.
+
+    Averaged noises leave half a step of diffusion out of the first lag, and motion that is faster
+    than a lag seems to take half of one. Both hardly depend on the links, so the free membrane's
+    closed forms correct them.
+    """
+    from ..theory.membrane import mobility
+
+    plan, membrane = sampled.plan, sampled.case.membrane
+    k, count = (values[:, None] for values in np.unique(k, return_counts=True))
+    stiffness, omega = membrane.stiffness(k), 2 * np.pi * frequency
+    rate, turn = mobility(k, membrane.viscosity) * stiffness, np.exp(1j * omega * plan.lag_time)
+    one_step, one_lag = np.exp(-rate * plan.time_step), np.exp(-rate * plan.lag_time)
+    first = one_lag  # the correlation at the first lag
+    if sampled.case.scheme == "fast":
+        first = (1 + one_step) / 2 * np.exp(-rate * (plan.lag_time - plan.time_step))
+    seen = 1 - first + first * (1 - one_lag) * turn / (1 - one_lag * turn)
+    seen *= np.sqrt(turn) * np.sinc(frequency * plan.lag_time)
+    missed = (rate / (rate - 1j * omega) - seen) / (sampled.grid.area * stiffness)
+    return np.sum(count * missed, axis=0)
+
+
+def _of_channel(sampled: Sampled, channel: int, k: np.ndarray) -> dict[str, np.ndarray]:
+    """``k`` holds the wavenumbers of the waves that make it up."""
+    pairs, plan = sampled[STORED["pairs"]], sampled.plan
+    measured, lag_time = pairs[0] > 0, plan.lag_time
+    half_squares, asymmetry = (
+        sampled[STORED[name]][:, channel, measured] / pairs[:, measured] / 2
+        for name in ("squares", "asymmetry")
+    )
+    frequency = _frequencies(half_squares, lag_time)
+    missed, variance = _unresolved(sampled, k, frequency), half_squares[:, -1].mean()
+    scale = variance / (variance + np.maximum(missed.real, 0))  # the variance itself is exact
+    passive = scale * (_transform(np.diff(half_squares), frequency, lag_time) + missed)
+    # The trapezoidal rule's midpoints damp a wave by cos(ωΔt/2), and the steps of R by the sinc.
+    between = (asymmetry[:, 1:] + asymmetry[:, :-1]) / 2 * lag_time / plan.time_step
+    undamped = np.sinc(frequency * lag_time) / np.cos(np.pi * frequency * lag_time)
+    response = passive + scale * undamped * _transform(between, frequency, lag_time)
+    estimates = {
+        "effective_energy": plain_average(linearised_ratio(passive.imag, response.imag)),
+        "psd": plain_average(4 * passive.imag / (2 * np.pi * frequency)),
+        "real": plain_average(response.real),
+        "imaginary": plain_average(response.imag),
+    }
+    found = {"frequency": frequency} | {name: one.value for name, one in estimates.items()}
+    return found | {f"{name}_error": one.error for name, one in estimates.items()}
+
+
+def is_recorded(sampled: Sampled) -> bool:
+    """Whether a run has the sums for a response, at enough lags."""
+    pairs = sampled[STORED["pairs"]][0] if sampled.has(STORED["pairs"]) else ()
+    return bool(np.count_nonzero(pairs) >= FEWEST_LAGS)
+
+
+def response(sampled: Sampled, point: bool) -> Response:
+    """The response of each tracked mode, or of the height at the origin."""
+    grid = sampled.grid
+    modes = np.transpose(grid.distinct_modes())[: sampled[STORED["squares"]].shape[1] - 1]
+    channels = [(grid.m[n, m], n, i, grid.k[[n], [m]]) for i, (m, n) in enumerate(modes)]
+    parts = []
+    for m, n, channel, k in [(0, 0, -1, grid.k.ravel()[1:])] if point else channels:
+        found = _of_channel(sampled, channel, k)
+        count = found["frequency"].size
+        parts.append(found | {"m": np.full(count, m), "n": np.full(count, n)})
+    return Response(**{name: np.concatenate([one[name] for one in parts]) for name in parts[0]})

@@ -1,0 +1,184 @@
+"""The exact steady state of a small net of pinned anchors whose links switch at constant rates.
+
+The membrane is then a linear system that jumps between the 2^L states s of its L links. In
+amplitudes u that are scaled to unit mobility, du = (b_s − A_s u) dt + √2 dW. With the switching
+generator Q and each state's probability π_s, the partial moments m_s = ⟨u 1_s⟩ and
+C_s = ⟨u uᵀ 1_s⟩ obey
+
+    0 = −A_s m_s + π_s b_s + Σ Q_ss' m_s'
+    0 = −A_s C_s − C_s A_s + b_s m_sᵀ + m_s b_sᵀ + 2π_s + Σ Q_ss' C_s'.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..model.case import Case, CaseSource, load_case
+from ..model.grid import Grid
+from ..model.kinetics import kinetics_of
+from .membrane import effective_tension, mobility
+
+MAX_UNKNOWNS = 4200  # states × waves, for which a dense solve takes a few seconds
+
+
+@dataclass(frozen=True)
+class SwitchingNet:
+    """What :func:`switching_net` gives. The last three are arrays over its frequencies.
+
+    Attributes:
+        tension: σ_eff of the mode in kT/µm², from its whole power, with any static shape.
+        dissipation: The work that switching does on the net, in kT/(s µm²).
+        effective_energy: In kT.
+        psd: One-sided and about the mean, in µm²/Hz.
+        response: The complex χ, in µm²/kT.
+    """
+
+    tension: float
+    dissipation: float
+    effective_energy: np.ndarray
+    psd: np.ndarray
+    response: np.ndarray
+
+
+class _JumpingSystem:
+    """The matrices of every state of the links. Arrays are [state, …]."""
+
+    def __init__(self, case: Case, grid: Grid) -> None:
+        links, graph, k = case.links, case.network.graph(), grid.k.ravel()[1:]
+        self.scale = np.sqrt(mobility(k, case.membrane.viscosity) / grid.area)  # amplitude over u
+        x, y = (graph.sites[:, [axis]] * w.ravel()[1:] for axis, w in enumerate((grid.kx, grid.ky)))
+        heights = (np.cos(x) + np.sin(x)) * (np.cos(y) + np.sin(y)) * self.scale  # [anchor, wave]
+        self.rises = heights[graph.head] - heights[graph.tail]
+        self.height_sums = heights[graph.head] + heights[graph.tail]
+
+        self.intact = np.array(list(product((0, 1), repeat=graph.tail.size)))
+        self.probability = np.prod(np.where(self.intact, links.p, 1 - links.p), axis=1)
+        self.leaving = np.where(self.intact, links.k_d, links.rate * links.p)  # [state, link]
+        differs = self.intact[:, None] != self.intact
+        self.generator = np.sum(differs * self.leaving, axis=2) * (differs.sum(axis=2) == 1)
+        self.generator = self.generator - np.diag(self.leaving.sum(axis=1))
+
+        springs = case.network.spring * (links.weak + (1 - links.weak) * self.intact)
+        bending = np.diag(grid.area * case.membrane.stiffness(k) * self.scale**2)
+        self.drift = bending + np.einsum("sl,li,lj->sij", springs, self.rises, self.rises)
+        self.source = links.push * (1 - self.intact) @ self.height_sums
+
+    def solve(self, rate: complex, given: np.ndarray) -> np.ndarray:
+        """x[state, wave, column] from (rate + A_s) x_s − Σ Q_ss' x_s' = given_s."""
+        from scipy import linalg
+
+        waves = self.scale.size
+        matrix = linalg.block_diag(*self.drift) - np.kron(self.generator, np.eye(waves))
+        matrix = matrix + rate * np.eye(len(matrix))
+        return np.linalg.solve(matrix, given.reshape(len(matrix), -1)).reshape(given.shape)
+
+    def second_moments(self, means: np.ndarray) -> np.ndarray:
+        """C_s, by an iteration in which each state's own Lyapunov equation is solved exactly."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        rates, shapes = np.linalg.eigh(self.drift)
+        back, leaving = shapes.swapaxes(1, 2), -np.diag(self.generator)
+        decay = rates[:, :, None] + rates[:, None, :] + leaving[:, None, None]
+        arriving = self.generator + np.diag(leaving)
+
+        def lyapunov(given: np.ndarray) -> np.ndarray:
+            return (shapes @ (back @ given @ shapes / decay) @ back).ravel()
+
+        def less_arrivals(flat: np.ndarray) -> np.ndarray:
+            return flat - lyapunov(np.tensordot(arriving, flat.reshape(decay.shape), 1))
+
+        pushed = self.source[:, :, None] * means[:, None, :]
+        heated = 2 * self.probability[:, None, None] * np.eye(self.scale.size)
+        operator = LinearOperator((decay.size,) * 2, less_arrivals, dtype=float)
+        given = lyapunov(pushed + pushed.swapaxes(1, 2) + heated)
+        flat, failed = gmres(operator, given, rtol=1e-11, restart=100, maxiter=30)
+        if failed:
+            raise InputError("links.k_d: too fast for the exact solution; use theory.fast_limit")
+        return flat.reshape(decay.shape)
+
+
+def _grid_of(case: Case, grid: tuple[int, int] | None) -> Grid:
+    if case.network.diffusion or not case.gaussian:
+        key = "network.diffusion" if case.network.diffusion else "links.law"
+        raise InputError(f"{key}: the exact solution is for pinned anchors and Gaussian links")
+    if not case.links.switching or not kinetics_of(case).constant:
+        raise InputError("links: the exact solution is for links that switch at constant rates")
+    if not (size := grid or case.sampling.grid):
+        raise InputError("sampling.grid: the exact solution needs the grid whose waves it sums")
+    links = case.network.graph().tail.size
+    if links > 20 or 2**links * size[0] * size[1] > MAX_UNKNOWNS:
+        raise InputError(
+            f"network: 2^{links} states of its links on {size[0]} × {size[1]} points are too many "
+            f"for the exact solution, which takes a product of up to {MAX_UNKNOWNS}"
+        )
+    return Grid(case.network.box, *size)
+
+
+def _readouts(grid: Grid, m: int, n: int) -> np.ndarray:
+    """[wave, 2]: the weights of the Hartley amplitudes in Re c_k and Im c_k; or in one height."""
+    if (m, n) == (0, 0):
+        return np.ones((grid.nx * grid.ny - 1, 1))
+    if 2 * abs(m) > grid.nx or 2 * abs(n) > grid.ny:
+        raise InputError(f"m, n: the mode ({m}, {n}) is not on a grid of {grid.nx} × {grid.ny}")
+    weights = np.zeros((grid.ny, grid.nx, 2))
+    np.add.at(weights, ([n, -n, -n, n], [-m, m, -m, m], [0, 0, 1, 1]), [0.5, 0.5, 0.5, -0.5])
+    return weights.reshape(-1, 2)[1:]
+
+
+def switching_net(
+    case: CaseSource,
+    m: int = 0,
+    n: int = 1,
+    frequency: ArrayLike = (),
+    grid: tuple[int, int] | None = None,
+) -> SwitchingNet:
+    """The exact tension, dissipation and response of a small pinned net with switching links.
+
+    Links may be weak and may push. The waves are those of the grid and no others, so a simulation
+    on that grid must agree if the anchors lie on its points.
+
+    Args:
+        case: A file, a mapping or a ``Case``, with ``network.diffusion`` at 0 and constant rates.
+            2^links × the grid's points must not exceed 4,200.
+        m: The mode's number along x.
+        n: Its number along y. With both at 0, the response is that of the height at the origin,
+            and the tension is NaN.
+        frequency: In Hz, above 0: where to give the response.
+        grid: The points along x and y, if not the case's ``sampling.grid``.
+    """
+    case = case if isinstance(case, Case) else load_case(case)
+    waves, links = _grid_of(case, grid), case.links
+    system = _JumpingSystem(case, waves)
+    probability, readouts = system.probability, system.scale[:, None] * _readouts(waves, m, n)
+    means = system.solve(0, (probability[:, None] * system.source)[..., None])[..., 0]
+    moments = system.second_moments(means)
+
+    power, k = np.einsum("ic,sij,jc->", readouts, moments, readouts), waves.k[n, m] or np.nan
+    tension = effective_tension(k, waves.area**2 * power, waves.area, case.membrane.kappa)
+    # A link's length in the plane is fixed, so its energy cancels between breaking and rejoining.
+    rise = np.einsum("li,sij,lj->sl", system.rises, moments, system.rises)
+    rise *= case.network.spring * (1 - links.weak) / 2
+    rise += links.push * means @ system.height_sums.T
+    work = np.sum(system.leaving * (1 - 2 * system.intact) * rise)
+
+    # The correlation relaxes as the response does, but the links remember the height as well.
+    mean = means.sum(axis=0) @ readouts
+    start = moments @ readouts - means[..., None] * mean
+    memory = means @ readouts - probability[:, None] * mean
+    omega, found = 2 * np.pi * np.atleast_1d(np.asarray(frequency, float)), []
+    for rate in -1j * omega:
+        remembered = np.linalg.solve(rate * np.eye(len(memory)) - system.generator, memory)
+        fed = start + system.source[..., None] * remembered[:, None]
+        both = system.solve(rate, np.stack([probability[:, None, None] * readouts, fed], axis=-1))
+        found.append(np.einsum("ic,sicx->x", readouts, both))
+    response, correlation = np.reshape(found, (-1, 2)).T
+    return SwitchingNet(
+        tension=float(tension),
+        dissipation=float(work / waves.area),
+        effective_energy=omega * correlation.real / response.imag,
+        psd=4 * correlation.real,
+        response=response,
+    )
