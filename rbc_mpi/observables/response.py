@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..model.stored import Stored
+from . import spectrum
 from .averaging import linearised_ratio, plain_average
 from .parts import Sampled, Setup
 
@@ -164,31 +165,39 @@ def _transform(increments: np.ndarray, frequency: np.ndarray, lag_time: float) -
     return np.einsum("rt,tf->rf", increments, waves) * np.sinc(frequency * lag_time)
 
 
-def _unresolved(sampled: Sampled, k: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-    """What the step and the lags miss of the response of free waves with these wavenumbers.
+def _unresolved(sampled: Sampled, waves: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """What the step and the lags miss of the response of the modes where ``waves[n, m]`` is true.
 
     Averaged noises leave half a step of diffusion out of the first lag, and motion that is faster
-    than a lag seems to take half of one. Both hardly depend on the links, so the free membrane's
-    closed forms correct them.
+    than a lag seems to take half of one. For a mode that relaxes at one rate, which its measured
+    power gives, both errors have closed forms.
     """
     from ..theory.membrane import mobility
 
-    plan, membrane = sampled.plan, sampled.case.membrane
-    k, count = (values[:, None] for values in np.unique(k, return_counts=True))
-    stiffness, omega = membrane.stiffness(k), 2 * np.pi * frequency
-    rate, turn = mobility(k, membrane.viscosity) * stiffness, np.exp(1j * omega * plan.lag_time)
-    one_step, one_lag = np.exp(-rate * plan.time_step), np.exp(-rate * plan.lag_time)
-    first = one_lag  # the correlation at the first lag
+    plan, grid, membrane = sampled.plan, sampled.grid, sampled.case.membrane
+    n, m = np.nonzero(waves)
+    upper = n < grid.half  # the others have the power of the mode at −k
+    power = sampled[spectrum.STORED["power"]].mean(axis=0) / sampled.samples
+    power = power[np.where(upper, n, grid.ny - n), np.where(upper, m, -m)][:, None]
+    k = grid.k[n, m][:, None]
+    bare, moving = membrane.stiffness(k), mobility(k, membrane.viscosity)
+    stiffness = np.maximum(1 / (grid.area * power), bare)  # what a push adds is slow
+
+    steps = plan.stride * plan.lag_stride
+    one_step = 1 + np.expm1(-moving * bare * plan.time_step) * stiffness / bare
+    one_step = np.maximum(one_step, -0.9)  # the step is stable, whatever the power's noise says
+    one_lag = first = one_step**steps  # the decay over a lag, and the correlation at the first one
     if sampled.case.scheme == "fast":
-        first = (1 + one_step) / 2 * np.exp(-rate * (plan.lag_time - plan.time_step))
+        first = (1 + one_step) / 2 * one_step ** (steps - 1)
+    omega, rate = 2 * np.pi * frequency, moving * stiffness
+    turn = np.exp(1j * omega * plan.lag_time)
     seen = 1 - first + first * (1 - one_lag) * turn / (1 - one_lag * turn)
     seen *= np.sqrt(turn) * np.sinc(frequency * plan.lag_time)
-    missed = (rate / (rate - 1j * omega) - seen) / (sampled.grid.area * stiffness)
-    return np.sum(count * missed, axis=0)
+    return np.sum((rate / (rate - 1j * omega) - seen) / (grid.area * stiffness), axis=0)
 
 
-def _of_channel(sampled: Sampled, channel: int, k: np.ndarray) -> dict[str, np.ndarray]:
-    """``k`` holds the wavenumbers of the waves that make it up."""
+def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, np.ndarray]:
+    """``waves[n, m]`` is true for the modes that make it up."""
     pairs, plan = sampled[STORED["pairs"]], sampled.plan
     measured, lag_time = pairs[0] > 0, plan.lag_time
     half_squares, asymmetry = (
@@ -196,13 +205,12 @@ def _of_channel(sampled: Sampled, channel: int, k: np.ndarray) -> dict[str, np.n
         for name in ("squares", "asymmetry")
     )
     frequency = _frequencies(half_squares, lag_time)
-    missed, variance = _unresolved(sampled, k, frequency), half_squares[:, -1].mean()
-    scale = variance / (variance + np.maximum(missed.real, 0))  # the variance itself is exact
-    passive = scale * (_transform(np.diff(half_squares), frequency, lag_time) + missed)
+    passive = _transform(np.diff(half_squares), frequency, lag_time)
+    passive += _unresolved(sampled, waves, frequency)
     # The trapezoidal rule's midpoints damp a wave by cos(ωΔt/2), and the steps of R by the sinc.
     between = (asymmetry[:, 1:] + asymmetry[:, :-1]) / 2 * lag_time / plan.time_step
     undamped = np.sinc(frequency * lag_time) / np.cos(np.pi * frequency * lag_time)
-    response = passive + scale * undamped * _transform(between, frequency, lag_time)
+    response = passive + undamped * _transform(between, frequency, lag_time)
     estimates = {
         "effective_energy": plain_average(linearised_ratio(passive.imag, response.imag)),
         "psd": plain_average(4 * passive.imag / (2 * np.pi * frequency)),
@@ -223,10 +231,11 @@ def response(sampled: Sampled, point: bool) -> Response:
     """The response of each tracked mode, or of the height at the origin."""
     grid = sampled.grid
     modes = np.transpose(grid.distinct_modes())[: sampled[STORED["squares"]].shape[1] - 1]
-    channels = [(grid.m[n, m], n, i, grid.k[[n], [m]]) for i, (m, n) in enumerate(modes)]
-    parts = []
-    for m, n, channel, k in [(0, 0, -1, grid.k.ravel()[1:])] if point else channels:
-        found = _of_channel(sampled, channel, k)
+    channels, parts = [(grid.m[n, m], n, i) for i, (m, n) in enumerate(modes)], []
+    for m, n, channel in [(0, 0, -1)] if point else channels:
+        found = _of_channel(
+            sampled, channel, grid.k > 0 if point else (grid.m == m) & (grid.n == n)
+        )
         count = found["frequency"].size
         parts.append(found | {"m": np.full(count, m), "n": np.full(count, n)})
     return Response(**{name: np.concatenate([one[name] for one in parts]) for name in parts[0]})

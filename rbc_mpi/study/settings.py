@@ -146,7 +146,8 @@ class Study(Launch):
         for key in self.sample_settings.keys() - Options.model_fields.keys():
             raise SettingError(f"sample_settings.{key}", "is no setting of a fit")
         points = len(self.boxes) * (len(self.p) + 1) * (len(self.k_d) + len(self.frozen_scales))
-        if not points and not (self.samples or self.fits or self.sweeps):
+        named = set(self.figures) - {"all"}
+        if not points and not (self.samples or self.fits or self.sweeps or named):
             raise SettingError("k_d", "nothing to run: k_d and frozen_scales are both empty")
         if not (points and set(self.p) - {1}) and any(
             fit.curves == OWN_CURVES for fit in self.fits

@@ -22,7 +22,7 @@ def test_every_link_of_a_regular_lattice_is_one_spacing_long(lattice, columns, p
 
 @given(st.integers(2, 12), st.integers(2, 12))
 def test_distinct_modes_cover_each_wave_once(nx, ny):
-    n, m = Grid((1.0, 1.3), nx, ny).distinct_modes()
+    m, n = Grid((1.0, 1.3), nx, ny).distinct_modes()
     pairs = [{(a, b), (-a % ny, -b % nx)} for a, b in zip(n, m, strict=True)]
     assert sum(map(len, pairs)) == len(set().union(*pairs)) == nx * ny - 1
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 CAPTION = (
     "The {lattice} net under the cell's bare tension. (a) The dissipation. The grey line is about "
     "what Di Terlizzi et al. (2023) measured on red cells. (b) The work that one link's breaking "
-    "and rejoining does on the net. The grey line is about what one ATP gives. Lines join the points."
+    "and rejoining does on the net. The grey line is about what one ATP gives."
 )
 MEASURED = 1e4  # kT/(s µm²); Di Terlizzi et al., arXiv:2302.08565
 ONE_ATP = 20.0  # kT

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 CAPTION = (
     "The longest mode of the {lattice} net under the cell's bare tension, with half the links "
-    "switched at any time and k_c + k_d = 100 /s. In the paper's mechanism they break. In the other "
-    "they stay whole and push, just hard enough for the same rms height. (a) The effective energy. "
-    "(b) The size of the response to a force."
+    "switched at any time and k_c + k_d = 100 /s. In the paper's mechanism they break. In the "
+    "other they stay whole and push, just hard enough for the same rms height. (a) The effective "
+    "energy. (b) The size of the response to a force."
 )
 SWITCHING = {"p": 0.5, "k_d": 50}
 # What a push adds to any mean square grows as its square, so two pushes give the one that matches.
