@@ -51,6 +51,7 @@ LINES = {
         float(done.stdout.splitlines()[1].split(",")[5])
         == pytest.approx(rbc_mpi.load("out.h5").spectrum("direct").tension[0])
     ),
+    "response out.h5 --point": lambda done: done.stdout.splitlines()[1].startswith("0,0,"),
     "render out.h5 -o taken.png --overwrite --frame 1": begins("taken.png", b"\x89PNG"),
     "render out.h5 -o film.gif --rate 4": lambda _: Image.open("film.gif").info["duration"] == 250,
     "export out.h5 -o taken.vtkhdf --overwrite": begins("taken.vtkhdf", b"\x89HDF"),
@@ -70,7 +71,7 @@ LINES = {
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("flags")
     write_tables(folder)
-    rbc_mpi.run(case_file(folder, small(record={"frames": 2})), folder / "out.h5")
+    rbc_mpi.run(case_file(folder, small(record={"frames": 2, "lags": 40})), folder / "out.h5")
     for suffix in ("h5", "png", "vtkhdf", "json"):
         (folder / f"taken.{suffix}").write_text("something else")
     return folder

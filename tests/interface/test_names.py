@@ -24,7 +24,7 @@ PAIRS = {
     "atp": [0.3, 1], "n_c": [0.2, 0.5], "length": [1, 2], "cell": [0.05, 0.1],
     "frozen": [True, False], "frequency": [2, 50], "sides": [1, 2],
 }  # fmt: skip
-BROADCASTING = [name for name in theory.__all__ if name != "pinned_spectrum"]
+BROADCASTING = [name for name in theory.__all__ if name not in ("pinned_spectrum", "switching_net")]
 
 
 @pytest.mark.parametrize("name", BROADCASTING)
@@ -58,6 +58,15 @@ def test_a_case_is_a_file_a_mapping_or_a_case(tmp_path):
         rbc_mpi.load_case(3)
 
 
+def test_a_rate_law_and_the_exact_solution_for_constant_rates():
+    links = rbc_mpi.rate_law(breaking=lambda _: 300, rejoining=lambda _: 100, reach="300 nm")
+    assert (links["p"], links["k_d"], set(links["rate_table"]["breaking"])) == (0.25, 300, {1})
+    case = {"network": {"custom": NET, "diffusion": 0}, "links": links}
+    assert theory.switching_net(case=case, m=1, n=0, frequency=[9], grid=(4, 4)).dissipation > 0
+    with pytest.raises(rbc_mpi.InputError, match="too many for the exact solution"):
+        theory.switching_net(case, grid=(32, 32))
+
+
 def test_a_force_laws_reach_may_have_a_unit():
     assert rbc_mpi.force_law(force=abs, reach="300 nm") == rbc_mpi.force_law(abs, 0.3)
     with pytest.raises(rbc_mpi.InputError, match="reach: wrong unit"):
@@ -70,7 +79,7 @@ def result(tmp_path_factory):
     case = {"membrane": {"kappa": 6, "tension": 900}, "links": {"p": 0}}
     case["network"] = {"lattice": "square", "columns": 14, "rows": 14, "diffusion": 0}
     case["sampling"] = steps(100_000, grid=[32, 32], time_step=2e-6, replicas=8)
-    case["record"] = {"heights": 100_000, "lag_time": 2e-6, "lags": 4, "frames": 1}
+    case["record"] = {"heights": 100_000, "lag_time": 2e-6, "lags": 16, "frames": 1}
     path = tmp_path_factory.mktemp("names") / "out.h5"
     path.write_text("something else")
     rbc_mpi.run(case=case, output=path, overwrite=True, progress=False, fresh=True, ranks=1)
@@ -87,6 +96,7 @@ def test_a_result(result):
     assert result.correlations().correlation[0] == pytest.approx(1)
     assert result.snapshot(replica=1, refine=2).height.shape == (64, 64)
     assert len(result.frames()) == 1
+    assert result.response(point=False).effective_energy == pytest.approx(1)
     assert result.weighted_tension(m=0, n=[1, 2], weights=[2, 1]) == pytest.approx((2700, 0))
     with pytest.warns(rbc_mpi.RunWarning, match="not converged"):
         rbc_mpi.run(small(sampling={"max_steps": 100, "warmup": 0}))

@@ -27,6 +27,16 @@ PASSED_ON = [
         "boxes": [{"lattice": "hexagonal", "columns": 4, "rows": 6, "row_pitch": 0.9}],
     },
     {"links": {"law": "wormlike", "contour_length": 0.3}, "sampling": {"realizations": 6}},
+    {
+        "links": {
+            "weak": 0.2,
+            "drive": 0.5,
+            "bell_length": 0.002,
+            "push": 9,
+            "kinetics": "constant",
+        }
+        | {"rate_table": {"reach": 1, "breaking": [1, 2], "rejoining": [2, 1]}}
+    },
     {"links": {"law": "table", "force_table": {"reach": 1, "forces": [0, 300]}}},
 ]
 REFUSED = {"sampling": {"tension_error": 3}}

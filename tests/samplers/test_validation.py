@@ -34,9 +34,20 @@ def random_case(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(20))
+def active_case(seed):
+    """One of those cases with switching links, under one of the active models."""
+    rng, case = np.random.default_rng(seed), random_case(4 * seed)
+    links = [
+        {"drive": float(rng.uniform(0, 0.8)), "weak": 0.3, "p": 0.9},
+        {"bell_length": float(rng.uniform(0.002, 0.008)), "weak": 0.05},
+        {"push": float(rng.uniform(10, 40)), "weak": 0.3},
+    ]
+    return case.changed(links=links[seed % 3])
+
+
+@pytest.mark.parametrize("seed", range(29))
 def test_refining_everything_changes_nothing(seed):
-    case = random_case(seed)
+    case = random_case(seed) if seed < 20 else active_case(seed)
     automatic = rbc_mpi.run(case)
     plan, scale = automatic.summary(), nominal_tension(case)
     finer = {"time_step": plan["time_step"] / 2, "grid": [n * 3 // 2 for n in plan["grid"]]}
