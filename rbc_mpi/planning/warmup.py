@@ -24,6 +24,9 @@ LINK_MEMORIES = 3.0  # e-folds of τ_cd, in which links and anchors become corre
 # Sweeps of fast FMC, each of which draws the Gaussian part nearly afresh.
 WARM_SWEEPS = 3.0  # and as many again for each e-fold by which κ is below the next
 STIFF_KAPPA = 5.0  # kT; the start neglects a coupling that grows as 1/κ
+# μA²/κ says how far one link dents the sheet, which the start neglects too. It is 2 for the paper.
+# At 90, six sweeps leave σ a quarter too low, and forty leave it within 1% of the exact value.
+MILD_COUPLING, SWEEPS_PER_COUPLING = 8.0, 15.0  # for each e-fold beyond the mild one
 COLD_SWEEPS = 20  # for other force laws, which start from the lattice
 SWEEPS_PER_RELAXATION = 3.0  # for them: a sweep is a quarter period of the stiffest link
 # The warm start takes the tension as even, but near threshold it varies from place to place.
@@ -76,6 +79,8 @@ def warmup_time(case: Case, scales: Scales) -> float:
 
 def _warm_sweeps(case: Case, scales: Scales) -> int:
     sweeps = WARM_SWEEPS + WARM_SWEEPS * math.log(max(1, STIFF_KAPPA / case.membrane.kappa))
+    coupling = case.network.spring * case.network.bond**2 / case.membrane.kappa
+    sweeps += SWEEPS_PER_COUPLING * math.log(max(1, coupling / MILD_COUPLING))
     # An uneven tension mixes the long waves, unless bending or the mean tension outweighs it.
     even = case.membrane.stiffness(scales.k) / scales.k**2
     even += (scales.psi + ENTROPIC_TENSION) * scales.intact_tension

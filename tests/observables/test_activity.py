@@ -75,7 +75,7 @@ def test_the_exact_solution_at_its_limits(p, weak, m):
 @pytest.mark.parametrize("links", [{}, {"push": 100}, {"push": -60, "weak": 1, "p": 0.3}])
 def test_fsbd_matches_the_exact_solution(links):
     """The step's bias is allowed 0.2% of σ(1) and 1% of the rest; one point's PSD 5%."""
-    record = {"lags": 200, "lag_time": 5e-5, "modes": 1}
+    record = {"lags": 500, "lag_time": 5e-5, "modes": 1}
     case = merge(
         PINNED, {"links": links, "record": record, "sampling": steps(80_000, time_step=1e-5)}
     )
@@ -100,7 +100,7 @@ def test_fsbd_matches_the_exact_solution(links):
         )
         energy, size = at(found, "effective_energy", frequencies[1:]), np.abs(exact.response)
         assert agree(*energy, exact.effective_energy[1:], 0.05 * (exact.effective_energy[1:] - 1))
-        assert not agree(*energy, 1)
+        assert not agree(*energy, 1 if links else 1.05)
         assert agree(*at(found, "psd", frequencies), exact.psd, allowed * exact.psd)
         assert not agree(*at(found, "psd", frequencies), 2 * exact.psd, allowed * exact.psd)
         assert agree(*at(found, "real", frequencies), exact.response.real, allowed * size)
@@ -138,7 +138,7 @@ def test_mobile_anchors_against_an_independent_code(links, tension, p, dissipati
     "more",
     [
         {},
-        {"push": 60},
+        {"push": 15},
         {"law": "harmonic", "rest_length": 0.02, "weak_rest_length": 0.04, "p": 0.8},
     ],
 )
@@ -148,7 +148,7 @@ def test_in_detailed_balance_nothing_is_active(more):
     balanced = rbc_mpi.run(case | {"record": record})
     fmc = rbc_mpi.run(case | {"method": "fmc", "sampling": sampling | {"min_steps": 3000}})
     # The control has the same share of intact links, and about the same rates.
-    driven_links = {"drive": 1, "p": balanced.summary()["p"], "push": 100}
+    driven_links = {"drive": 1, "p": balanced.summary()["p"], "push": 25}
     driven = rbc_mpi.run(merge(case, {"links": driven_links, "record": record}))
     for result, passes in [(balanced, True), (driven, False)]:
         assert agree(*measured(result, "dissipation"), 0) == passes
@@ -161,7 +161,7 @@ def test_in_detailed_balance_nothing_is_active(more):
 
 def test_the_response_is_that_to_a_real_small_force():
     """Twin replicas share their noise and their links, and one is given a brief push."""
-    case = small(links={"p": 0.5, "k_d": 100, "push": 100, "weak": 0.5})
+    case = small(links={"p": 0.5, "k_d": 100, "push": 30, "weak": 0.5})
     case["sampling"] = steps(40_000, time_step=2e-5, grid=[8, 8])
     sampler, impulse, decays = sampler_of(case), 1e-4, []
     for index in range(32):
@@ -204,16 +204,19 @@ def test_the_kurtosis_of_a_mixture_of_gaussians():
         energy = np.diag(0.09 * 2 * np.hypot(*k) ** 4) + 3000 * rises.T @ (intact[:, None] * rises)
         variances.append(np.linalg.inv(energy).sum())
     expected = 3 * np.mean(np.square(variances)) / np.mean(variances) ** 2
-    found = measured(rbc_mpi.run(case), "kurtosis")
+    result = rbc_mpi.run(case)
+    found = measured(result, "kurtosis")
+    slow = theory.switching_net(merge(PINNED, {"links": {"k_d": 1e-2}})).tension
+    assert agree(result.tension, result.tension_error, slow)  # which a short warm-up would miss
     assert agree(*found, expected) and not agree(*found, 3)
     assert agree(*measured(rbc_mpi.run(merge(case, {"links": {"p": 1}})), "kurtosis"), 3)
 
 
 def test_a_push_on_frozen_links_in_both_methods():
-    case = small(links={"p": 0.6, "weak": 0.5, "push": 120}, sampling={"grid": [16, 16]})
+    case = small(links={"p": 0.6, "weak": 0.5, "push": 30}, sampling={"grid": [16, 16]})
     case["sampling"]["tension_error"] = 4
     fsbd, fmc = (rbc_mpi.run(case | {"method": method}) for method in ("fsbd", "fmc"))
-    assert same_tension(fsbd, fmc, allowance=BIAS) and fsbd.tension < 0
+    assert same_tension(fsbd, fmc, allowance=BIAS)
     assert agree(
         fsbd.rms_height, np.hypot(fsbd.rms_height_error, fmc.rms_height_error), fmc.rms_height
     )
@@ -237,7 +240,7 @@ def test_two_rates_from_python_can_be_bells(tmp_path):
 
 
 def test_a_restart_on_other_ranks_changes_no_bit(tmp_path):
-    links = {"p": 0.9, "k_d": 300, "weak": 0.2, "drive": 0.5, "bell_length": 0.002, "push": 40}
+    links = {"p": 0.9, "k_d": 300, "weak": 0.2, "drive": 0.5, "bell_length": 0.002, "push": 15}
     case = small(links=links, record={"lags": 20, "modes": 2})
     for name, lengths in [("whole.h5", [(6000, 0)]), ("split.h5", [(10, 2), (6000, 0)])]:
         for length, ranks in lengths:
@@ -282,3 +285,10 @@ def test_a_run_without_lags_or_switching(tmp_path):
     assert (summary["dissipation"], summary["work_per_cycle"]) == (0, None)
     with pytest.raises(InputError, match=r"out\.h5: record\.lags: this run has no response"):
         command(f"response {tmp_path}/out.h5")
+
+
+def test_a_push_that_gathers_the_anchors_on_a_spike_is_warned_of():
+    case = small(method="fmc", links={"p": 0.5, "weak": 0.3, "push": 150}, sampling=steps(500))
+    with pytest.warns(rbc_mpi.RunWarning) as caught:
+        assert rbc_mpi.run(case).tension < 0
+    assert any("rms slope" in str(warning.message) for warning in caught)

@@ -10,12 +10,12 @@ from tests.support import agree, cli
 def test_each_model_can_be_swept_and_a_negative_tension_is_drawn(tmp_path):
     assert cli("init", tmp_path).returncode == 0
     links = {"p": 0.9, "k_d": 200, "weak": 0.3, "push": 0}
-    vary = {"drive": [0, 1], "bell_length": [0.004], "push": [150]}
+    vary = {"drive": [0, 1], "bell_length": [0.004], "push": [60]}
     sweeps = [
         {"name": key, "case": {"links": links}, "vary": {f"links.{key}": values}}
         for key, values in vary.items()
     ]
-    succeed(tmp_path, links={"push": 150}, k_d=[], sweeps=sweeps, relative_error=0.02)
+    succeed(tmp_path, links={"push": 60}, k_d=[], sweeps=sweeps, relative_error=0.02)
     made = tmp_path / "results/figures"
     balanced, driven = read_csv(made / "sweep_drive.csv")
     for row, passes in [(balanced, True), (driven, False)]:  # 0.001 false alarms

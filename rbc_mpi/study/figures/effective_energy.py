@@ -17,16 +17,16 @@ if TYPE_CHECKING:
     from ...result import Result
 
 CAPTION = (
-    "The longest mode of the {lattice} net under the cell's bare tension, with half the links "
-    "switched at any time and k_c + k_d = 100 /s. In the paper's mechanism they break. In the "
-    "other they stay whole and push, just hard enough for the same rms height. (a) The effective "
-    "energy. (b) The size of the response to a force."
+    "The {lattice} net under the cell's bare tension, with half the links switched at any time and "
+    "k_c + k_d = 100 /s. In the paper's mechanism they break. In the other they stay whole and "
+    "push, just hard enough for the same rms height. The effective energy of (a) the longest mode "
+    "and (b) one point's height, where it is known to 20%. (c) The size of the mode's response."
 )
 SWITCHING = {"p": 0.5, "k_d": 50}
 # What a push adds to any mean square grows as its square, so two pushes give the one that matches.
 PUSHES = (10.0, 20.0)  # kT/µm
-RECORD = {"lags": 200, "lag_time": 4e-4, "modes": 1}
-STEPS = 60_000  # for each replica, at the default error
+RECORD = {"lags": 400, "lag_time": 6e-4, "modes": 1}
+STEPS = 50_000  # for each replica, at the default error
 SHOWN = ("effective_energy", "response", "psd")
 SUMMARISED = ("rms_height", "tension", "dissipation", "kurtosis")
 
@@ -41,14 +41,19 @@ def _cases(study: Study) -> dict[str | float, Case]:
     }
 
 
-def _rows(series: str, result: "Result") -> Table:
+def _rows(series: str, result: "Result", of: str) -> Table:
     """A row a frequency. Each also has the run's rms height and other single numbers."""
-    found, summary = result.response(), result.summary()
+    found, summary = result.response(point=of == "point"), result.summary()
     size = np.hypot(found.real, found.imaginary)
     error = np.hypot(found.real * found.real_error, found.imaginary * found.imaginary_error) / size
     columns = {name: getattr(found, name) for name in vars(found) if name.startswith(SHOWN)}
     columns |= {key: summary[key] for name in SUMMARISED for key in (name, f"{name}_error")}
-    names = {"series": series, "push": result.case.links.push, "frequency": found.frequency}
+    names = {
+        "series": series,
+        "of": of,
+        "push": result.case.links.push,
+        "frequency": found.frequency,
+    }
     return from_columns(**names, response=size, response_error=error, **columns)
 
 
@@ -59,7 +64,12 @@ def _matched(weaker: Table, stronger: Table, height: float) -> Table:
     push = np.sqrt(max((1 - share) * PUSHES[0] ** 2 + share * PUSHES[1] ** 2, 0))
     for one in weaker:  # the two runs' steps, and so their frequencies, may differ
         for other in select(stronger, frequency=one["frequency"]):
-            row: Row = {"series": "pushing", "push": push, "frequency": one["frequency"]}
+            row: Row = {
+                "series": "pushing",
+                "of": one["of"],
+                "push": push,
+                "frequency": one["frequency"],
+            }
             for name in (*SHOWN, *SUMMARISED):
                 row[name] = (1 - share) * one[name] + share * other[name]
                 errors = (1 - share) * one[f"{name}_error"], share * other[f"{name}_error"]
@@ -69,30 +79,33 @@ def _matched(weaker: Table, stronger: Table, height: float) -> Table:
 
 
 def _table(inputs: Inputs) -> Table:
-    results = inputs.results
-    pushed = [_rows("simulated push", results[push]) for push in PUSHES]
-    matched = _matched(pushed[0], pushed[1], results["breaking"].rms_height)
-    plain = _rows("intact", results["intact"]) + _rows("breaking", results["breaking"])
-    return [*plain, *matched, *pushed[0], *pushed[1]]
+    results, rows = inputs.results, []
+    for of in ("mode", "point"):
+        weaker, stronger = (_rows("simulated push", results[push], of) for push in PUSHES)
+        rows += _rows("intact", results["intact"], of) + _rows("breaking", results["breaking"], of)
+        rows += _matched(weaker, stronger, results["breaking"].rms_height) + weaker + stronger
+    return rows
 
 
 def draw(table: Table) -> "Figure":
-    figure, (energy, response) = style.panels(style.TWO_COLUMNS, 3.1, 1, 2)
+    figure, (mode, point, response) = style.panels(8.0, 2.9, 1, 3)
     for index, series in enumerate(("intact", "breaking", "pushing")):
         rows = select(table, series=series)
         label = f"pushing, {rows[0]['push']:.0f} $k_BT$/µm" if series == "pushing" else series
         marks = look(index) | {"linestyle": DASHES[index], "linewidth": 0.6, "label": label}
         # Far below a mode's own rate the response has almost no imaginary part to divide by.
         known = [
-            row for row in rows if row["effective_energy_error"] < 0.3 * row["effective_energy"]
+            row for row in rows if row["effective_energy_error"] < 0.2 * row["effective_energy"]
         ]
-        points(energy, known, "frequency", "effective_energy", **marks)
-        points(response, rows, "frequency", "response", **marks)
-    energy.set(xscale="log", xlabel="frequency (Hz)", ylabel="effective energy ($k_BT$)")
-    response.set(xscale="log", yscale="log", xlabel="frequency (Hz)")
-    response.set_ylabel(r"$|\chi|$ (µm$^2$/$k_BT$)")
-    energy.legend()
-    style.letter([energy, response])
+        for axes, of in [(mode, "mode"), (point, "point")]:
+            points(axes, select(known, of=of), "frequency", "effective_energy", **marks)
+        points(response, select(rows, of="mode"), "frequency", "response", **marks)
+    for axes, title in [(mode, "longest mode"), (point, "one point"), (response, "longest mode")]:
+        axes.set(xscale="log", xlabel="frequency (Hz)", title=title)
+        axes.set_ylabel("effective energy ($k_BT$)")
+    response.set(ylabel=r"$|\chi|$ (µm$^2$/$k_BT$)", ylim=(0, None))
+    response.legend(loc="lower left")
+    style.letter([mode, point, response])
     return figure
 
 

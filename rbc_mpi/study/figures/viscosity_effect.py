@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ... import style, theory
+from ...fitting.net import Net
 from ...model.case import Case
 from ...style import DASHES, GREY, INK, look, points
 from ...tables import Row, Table, from_columns, select
@@ -43,7 +44,7 @@ def _cases(study: Study) -> dict[tuple[str | float, float], Case]:
     links: dict[str | float, dict[str, Any]] = {r: cell_links(study, 1 / r) for r in RATES}
     found = {}
     for name, one in (links | CONTROLS).items():
-        found[name, 1.0] = case = patch_case(study, STRIP_WIDTH, one, error=1)
+        found[name, 1.0] = case = patch_case(study, STRIP_WIDTH, one, error=1.5)
         if name == CHECKED or name in CONTROLS:
             found[name, 10.0] = thickened(case, 10, 10)
     return found
@@ -55,11 +56,14 @@ def _drop(thin: tuple[float, float], thick: tuple[float, float]) -> Row:
 
 
 def _medium(study: Study, factor: float) -> Table:
-    """The same from the effective medium, which has no entropy of the anchors."""
+    """The same from the effective medium, with the anchors' entropy."""
     network, cell, rates = study.network, study.cell, np.geomspace(RATES[0], RATES[-4], 40)
-    speeds = np.outer([1, factor], rates) / max(network.diffusion * network.spring, 1e-9)
-    psi = theory.any_rate(cell_links(study, 1)["p"], speeds, "hexagonal", study.links.weak)
-    tension = cell.tension + psi * theory.lattice_tension("hexagonal", network.spring)
+    if not network.diffusion:  # it is a theory of the anchors' motion
+        return []
+    p, net = cell_links(study, 1)["p"], Net(network)
+    tension = [
+        [cell.tension + net.tension(p, 1 / (s * rate)) for rate in rates] for s in (1, factor)
+    ]
     thin, thick = theory.rms_height_sum(tension, study.membrane.kappa, cell.length, 0.056)
     return from_columns(series="theory", factor=factor, rate=rates, drop=100 * (1 - thick / thin))
 
