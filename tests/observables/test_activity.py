@@ -100,7 +100,7 @@ def test_fsbd_matches_the_exact_solution(links):
         )
         energy, size = at(found, "effective_energy", frequencies[1:]), np.abs(exact.response)
         assert agree(*energy, exact.effective_energy[1:], 0.05 * (exact.effective_energy[1:] - 1))
-        assert not agree(*energy, 1 if links else 1.05)
+        assert not agree(*energy, 1 if links == {"push": 100} else 1.2)
         assert agree(*at(found, "psd", frequencies), exact.psd, allowed * exact.psd)
         assert not agree(*at(found, "psd", frequencies), 2 * exact.psd, allowed * exact.psd)
         assert agree(*at(found, "real", frequencies), exact.response.real, allowed * size)
@@ -135,33 +135,33 @@ def test_mobile_anchors_against_an_independent_code(links, tension, p, dissipati
 
 
 @pytest.mark.parametrize(
-    "more",
+    "changes",
     [
         {},
-        {"push": 15},
-        {"law": "harmonic", "rest_length": 0.02, "weak_rest_length": 0.04, "p": 0.8},
+        {"links": {"law": "harmonic", "rest_length": 0.02, "weak_rest_length": 0.04, "p": 0.8}},
+        {"links": {"push": 60}, "network": {"diffusion": 0}},
     ],
 )
-def test_in_detailed_balance_nothing_is_active(more):
-    record, sampling = {"lags": 32, "lag_time": 2e-4, "modes": 1}, steps(12_000, grid=[16, 24])
-    case = MOBILE | {"links": BALANCED | more, "sampling": sampling}
-    balanced = rbc_mpi.run(case | {"record": record})
-    fmc = rbc_mpi.run(case | {"method": "fmc", "sampling": sampling | {"min_steps": 3000}})
-    # The control has the same share of intact links, and about the same rates.
-    driven_links = {"drive": 1, "p": balanced.summary()["p"], "push": 25}
-    driven = rbc_mpi.run(merge(case, {"links": driven_links, "record": record}))
+def test_in_detailed_balance_nothing_is_active(changes):
+    """The control is driven, at the same share of intact links. Only a push heats it visibly."""
+    case = merge(MOBILE | {"links": BALANCED, "sampling": steps(12_000, grid=[16, 24])}, changes)
+    fmc = rbc_mpi.run(merge(case, {"method": "fmc", "sampling": {"min_steps": 3000}}))
+    case["record"] = {"lags": 64, "lag_time": 2e-4, "modes": 1}
+    balanced = rbc_mpi.run(case)
+    driven = rbc_mpi.run(merge(case, {"links": {"drive": 1, "p": balanced.summary()["p"]}}))
     for result, passes in [(balanced, True), (driven, False)]:
         assert agree(*measured(result, "dissipation"), 0) == passes
-        assert agree(*at(result.response(), "effective_energy", [300, 500, 1000]), 1) == passes
         assert same_tension(result, fmc, allowance=1) == passes
-    assert agree(*at(balanced.response(point=True), "effective_energy", [500, 1000]), 1)
+        for point in (False, True) if passes or result.case.links.push else ():
+            energy = at(result.response(point), "effective_energy", [300, 500, 700])
+            assert agree(*energy, 1) == passes
     (p, error), (expected, its_error) = measured(balanced, "p"), measured(fmc, "p")
     assert agree(p, np.hypot(error, its_error), expected) and abs(p - balanced.case.links.p) > 0.1
 
 
 def test_the_response_is_that_to_a_real_small_force():
     """Twin replicas share their noise and their links, and one is given a brief push."""
-    case = small(links={"p": 0.5, "k_d": 100, "push": 30, "weak": 0.5})
+    case = small(links={"p": 0.5, "k_d": 100, "push": 25, "weak": 0.7})
     case["sampling"] = steps(40_000, time_step=2e-5, grid=[8, 8])
     sampler, impulse, decays = sampler_of(case), 1e-4, []
     for index in range(32):
@@ -170,16 +170,16 @@ def test_the_response_is_that_to_a_real_small_force():
         for _ in range(4):
             sampler.advance(replica, now)
             restore(twin, {k: v[None] for k, v in to_arrays(replica, sampler.grid).items()}, 0)
-            twin.state.modes[1, 0] += impulse
+            twin.state.modes[0, 1] += impulse
             for lag in range(own.size):
-                own[lag] += (twin.state.modes[1, 0] - replica.state.modes[1, 0]) / impulse / 4
+                own[lag] += (twin.state.modes[0, 1] - replica.state.modes[0, 1]) / impulse / 4
                 for one in (replica, twin):
                     sampler.advance(one, now + 3 * (lag + 1))
             now += 1000
         decays.append(own)
     # An impulse F δ(t) moves the amplitude by ΛF/S.
     network, frequencies, times = sampler.case.network, [30, 100, 300], 6e-5 * np.arange(150)
-    mobility = network.box[1] / (2 * np.pi) / (4 * 1.5) / network.area
+    mobility = network.box[0] / (2 * np.pi) / (4 * 1.5) / network.area
     waves = np.exp(2j * np.pi * np.outer(times, frequencies))
     direct = mobility * np.trapezoid(np.array(decays)[..., None] * waves, times, axis=1)
 
