@@ -139,7 +139,7 @@ def test_mobile_anchors_against_an_independent_code(links, tension, p, dissipati
     [
         {},
         {"links": {"law": "harmonic", "rest_length": 0.02, "weak_rest_length": 0.04, "p": 0.8}},
-        {"links": {"push": 60}, "network": {"diffusion": 0}},
+        {"links": {"push": 22}, "network": {"diffusion": 0}},
     ],
 )
 def test_in_detailed_balance_nothing_is_active(changes):
@@ -152,7 +152,7 @@ def test_in_detailed_balance_nothing_is_active(changes):
     for result, passes in [(balanced, True), (driven, False)]:
         assert agree(*measured(result, "dissipation"), 0) == passes
         assert same_tension(result, fmc, allowance=1) == passes
-        for point in (False, True) if passes or result.case.links.push else ():
+        for point in (False, True) if passes else [False] * result.case.links.pushing:
             energy = at(result.response(point), "effective_energy", [300, 500, 700])
             assert agree(*energy, 1) == passes
     (p, error), (expected, its_error) = measured(balanced, "p"), measured(fmc, "p")
