@@ -1,6 +1,7 @@
 """Commands for one case: run, summary, spectrum and response."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,8 @@ from ..errors import InputError, RbcError
 FILE = click.Path(path_type=Path, readable=False)
 
 
-def warn(warnings: list[str]) -> None:
-    for warning in warnings:
+def warn(messages: list[str]) -> None:
+    for warning in messages:
         click.echo(f"warning: {warning}", err=True)
 
 
@@ -152,11 +153,12 @@ def response(path: Path, point: bool) -> None:
 
     result = load(path)
     try:
-        found = result.response(point)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = result.response(point)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     click.echo(to_csv(from_columns(**vars(found))), nl=False)
-    warn(result.warnings)
+    warn([str(one.message) for one in caught] + result.warnings)
 
 
 COMMANDS = (run, summary, spectrum, response)

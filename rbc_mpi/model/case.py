@@ -15,7 +15,7 @@ from ..config.reader import Document, merge, read_document
 from ..config.schema import Section, SettingError, Unit, Whole, choice, validate
 from ..config.units import ROOM_TEMPERATURE
 from ..errors import InputError
-from .links import Links
+from .links import LEAST_WEAK, Links
 from .network import Count, Layout, Network
 from .record import Record
 
@@ -133,11 +133,11 @@ class Case(Section):
         if links.pushing and self.free:
             cause = "needs a net that holds its anchors: a spring, and p or weak above 0"
             raise SettingError("links.push", cause)
-        if links.switching and links.drive == 0 and links.weak == 0 and self.mobile:
+        if links.switching and links.drive == 0 and not links.tethered and self.mobile:
             raise SettingError(
                 "links.drive",
                 "at 0 the net has no steady state: an anchor that loses its links drifts off for "
-                "good. Set links.weak above 0, or pin the anchors with network.diffusion: 0",
+                f"good. Set links.weak to {LEAST_WEAK} or more, or pin it with network.diffusion: 0",
             )
         return self
 

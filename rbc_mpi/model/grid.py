@@ -61,6 +61,10 @@ class Grid:
         """The number of rows with n ≥ 0. The others hold complex conjugates."""
         return self.ny // 2 + 1
 
+    def copies(self, n: np.ndarray) -> np.ndarray:
+        """For how many modes one of the row n ≥ 0 stands: −k has no row, unless it is the same."""
+        return np.where(2 * n % self.ny == 0, 1, 2)
+
     def distinct_modes(self) -> tuple[np.ndarray, np.ndarray]:
         """(m, n) of one wave from each pair k and -k, longest first, with m from 0 to nx - 1."""
         n, m = self.n[: self.half], self.m[: self.half]

@@ -43,6 +43,11 @@ class Kinetics:
         """Whether a rate changes by degrees, and not only at the capture radius."""
         return bool(self.per_height or self.log_factors.any())
 
+    @property
+    def needs_contact(self) -> bool:
+        """Whether a broken link all but stops rejoining when its anchors are far apart."""
+        return bool(self.log_factors[0, -1] < self.log_factors[0].max() - math.log(100))
+
     def factors_at(self, length: np.ndarray) -> np.ndarray:
         """[broken or intact, …]: the rates of leaving each state, over the constant ones."""
         factors = np.exp([np.interp(length, self.lengths, logs) for logs in self.log_factors])

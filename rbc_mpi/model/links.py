@@ -11,6 +11,10 @@ from ..config.units import to_number
 from ..errors import InputError
 from .rate_laws import RATE_LAWS
 
+# A broken link that is weaker than this lets its anchors part by 30 times as much as an intact one,
+# and no run could wait for them to come back.
+LEAST_WEAK = 1e-3
+MOST_REACH = 20.0  # µm, of a rate law. Beyond that its table would not resolve a link's length.
 NODES = 513  # at which a force law is tabulated
 
 Share = Annotated[float, Field(ge=0, le=1), Unit()]
@@ -109,6 +113,11 @@ class Links(Chain):
         return self.switching and self.drive == 0 and plain
 
     @property
+    def tethered(self) -> bool:
+        """Whether a broken link still holds its anchors near each other."""
+        return self.weak >= LEAST_WEAK
+
+    @property
     def pushing(self) -> bool:
         """Whether any link ever pushes."""
         return self.push != 0 and self.p < 1
@@ -155,6 +164,8 @@ def rate_law(
             Beyond that they stay as they are there.
     """
     lengths, typical, table = _lengths_up_to(reach, "rate_law"), [], {}
+    if lengths[-1] > MOST_REACH:
+        raise InputError(f"rate_law: reach: {lengths[-1]:g} µm is too long; did you mean nm?")
     for name, function in [("breaking", breaking), ("rejoining", rejoining)]:
         rates = np.array([float(function(length)) for length in lengths])
         if not (valid := np.isfinite(rates) & (rates >= 0)).all() or not rates.any():

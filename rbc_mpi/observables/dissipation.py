@@ -68,6 +68,7 @@ def blank(setup: Setup) -> Dissipation:
 
 def accumulators() -> dict[str, "Accumulator"]:
     """A link counts as intact for its share of the step, at whose middle the anchors stand."""
+    from ..kernels.arrays import piece_of
     from ..kernels.compile import inline, kernel
     from ..kernels.simd import total
     from ..samplers.links import rate_factors
@@ -81,9 +82,8 @@ def accumulators() -> dict[str, "Accumulator"]:
         rise -= own.rise_on_sites[link]
         if not table.size:
             return rise + (springs.strong - springs.weak) * total(d * d) / 2
-        place = math.sqrt(total(d * d)) * own.nodes_per_length
-        node = int(place) if place < table.size - 2 else table.size - 2
-        return rise + table[node] + (place - node) * (table[node + 1] - table[node])
+        node, beyond = piece_of(math.sqrt(total(d * d)) * own.nodes_per_length, table.size)
+        return rise + table[node] + beyond * (table[node + 1] - table[node])
 
     @kernel
     def add_work(system: "System", state: "State", own: Dissipation) -> None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..samplers.system import System
 
 AGEING = 0.005  # the share of anchors that may be lost before the run is warned of
-TORN = 1e-4  # a link's odds of being intact, over those on the lattice, at which it is lost
+TORN = 1e-4  # a link's odds of being intact, over those of constant rates, at which it is lost
 
 
 class Occupancy(NamedTuple):
@@ -79,20 +79,17 @@ def warnings(sampled: Sampled) -> list[str]:
     if (lost := _lost_anchors(sampled, lengths < kinetics.capture_radius)) > AGEING:
         cause = f"{lost:.1%} of the anchors have drifted out of reach, and they seldom return"
         return [f"the net ages: {cause}. {consequence}"]
-    if links.weak or not case.mobile or not kinetics.graded:
+    if links.tethered or not case.mobile or not kinetics.graded:
         return []
     if links.drive < 1:
         return [
-            "the net has no steady state: with links.drive below 1 and links.weak at 0, an anchor "
-            f"that loses its links may drift off for good. {consequence}. Set links.weak above 0"
+            "the net has no steady state: with links.drive below 1 and links.weak near 0, an anchor "
+            f"that loses its links may drift off for good. {consequence}. Raise links.weak"
         ]
-    (rejoining, breaking), usual = map(
-        kinetics.factors_at, (lengths, np.array([case.network.bond]))
-    )
-    torn = np.mean(rejoining * usual[1] < TORN * usual[0] * breaking)
+    rejoining, breaking = kinetics.factors_at(lengths)
+    best_odds = np.exp(min(0, np.max(kinetics.log_factors[0] - kinetics.log_factors[1])))
+    torn = np.mean(rejoining < TORN * best_odds * breaking)
     if torn <= AGEING:
         return []
     cause = f"{torn:.1%} of the links are so stretched that their rate law never lets them hold"
-    return [
-        f"the net ages, and has no steady state: {cause}. {consequence}. Set links.weak above 0"
-    ]
+    return [f"the net ages, and has no steady state: {cause}. {consequence}. Raise links.weak"]

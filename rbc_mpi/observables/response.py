@@ -14,9 +14,11 @@ vanishes in equilibrium at a long step too.
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
+from warnings import warn
 
 import numpy as np
 
+from ..errors import InputError, RunWarning
 from ..model.stored import Stored
 from . import spectrum
 from .averaging import linearised_ratio, plain_average
@@ -36,6 +38,7 @@ FEWEST_IF_DECAYED = 0.05  # the same, if the correlation has died away inside th
 DECAYED = 0.005  # the share of its fall that may come after the window starts to close
 LAGS_PER_CYCLE = 4  # at the highest frequency
 FEWEST_LAGS = 16
+UNRESOLVED = 0.75  # if the correlation falls by this share in the first lag, its shape is not known
 
 
 class ResponseSums(NamedTuple):
@@ -150,6 +153,8 @@ class Response:
 def _frequencies(half_squares: np.ndarray, lag_time: float) -> np.ndarray:
     """Those that the lags support, in Hz. ``half_squares`` is C(0) − C(lag) for each replica."""
     lags = half_squares.shape[1]
+    if half_squares[:, 1].mean() > UNRESOLVED * half_squares[:, -1].mean():
+        return np.zeros(0)
     late = plain_average(half_squares[:, -1] - half_squares[:, lags // 3])
     decayed = late.value < DECAYED * half_squares[:, -1].mean() + 2 * late.error
     lowest = (FEWEST_IF_DECAYED if decayed else FEWEST_CYCLES) / (lags * lag_time)
@@ -218,7 +223,10 @@ def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, 
         "imaginary": plain_average(response.imag),
     }
     found = {"frequency": frequency} | {name: one.value for name, one in estimates.items()}
-    return found | {f"{name}_error": one.error for name, one in estimates.items()}
+    found |= {f"{name}_error": one.error for name, one in estimates.items()}
+    # A ratio has no error bar if what it divides by may be zero.
+    found["effective_energy_error"][found["imaginary"] < 2 * found["imaginary_error"]] = np.inf
+    return found
 
 
 def is_recorded(sampled: Sampled) -> bool:
@@ -232,10 +240,17 @@ def response(sampled: Sampled, point: bool) -> Response:
     grid = sampled.grid
     modes = np.transpose(grid.distinct_modes())[: sampled[STORED["squares"]].shape[1] - 1]
     channels, parts = [(grid.m[n, m], n, i) for i, (m, n) in enumerate(modes)], []
+    left_out: list[str] = []
     for m, n, channel in [(0, 0, -1)] if point else channels:
         found = _of_channel(
             sampled, channel, grid.k > 0 if point else (grid.m == m) & (grid.n == n)
         )
         count = found["frequency"].size
+        left_out += [f"({m}, {n})"] * (not count)
         parts.append(found | {"m": np.full(count, m), "n": np.full(count, n)})
+    advice = "record.lag_time must be shorter than a mode's relaxation, and record.lags span it"
+    if len(left_out) == len(parts):
+        raise InputError(f"record.lags: these lags support no frequency: {advice}")
+    if left_out:
+        warn(f"left out the modes {', '.join(left_out)}: {advice}", RunWarning, stacklevel=3)
     return Response(**{name: np.concatenate([one[name] for one in parts]) for name in parts[0]})

@@ -202,7 +202,7 @@ class Estimators:
         estimator = self._for_power(estimator)
         m, n, k = self._modes()
         power, virial = self._means(m, n, estimator)
-        copies = np.where(2 * n % self._grid.ny == 0, 1, 2)  # -k has no row, unless it is the same
+        copies = self._grid.copies(n)
         if estimator == "ratio":
             square = self._average(np.sum(copies * self._ratio_power(k, power, virial), axis=1))
         else:
@@ -241,8 +241,7 @@ def _too_steep(sampled: Sampled) -> list[str]:
         return []
     grid = sampled.grid
     power = sampled[STORED["power"]].mean(axis=0) / sampled.samples
-    copies = np.where(2 * grid.n % grid.ny == 0, 1, 2)
-    slope = math.sqrt(np.sum((copies * grid.k**2)[: grid.half] * power))
+    slope = math.sqrt(np.sum((grid.copies(grid.n) * grid.k**2)[: grid.half] * power))
     if slope < STEEPEST:
         return []
     return [f"links.push makes an rms slope of {slope:.2g}, and the model is for slopes below 1"]

@@ -14,6 +14,9 @@ from .scales import Scales, stand_ins
 LOCAL_RELAXATION = 1.5  # from a start near equilibrium; an anchor has four or six links
 LONG_RELAXATION = 2.0  # e-folds of the net's slowest motion. The stress decays twice as fast.
 RELINKINGS = 4.0  # far below the threshold, this many new links mix an anchor with its neighbours
+# If links rejoin only when near, the occupancy settles as slowly as weak links pull. At weak = 0.02,
+# 1.6 such times left p 2% low.
+WEAK_RELAXATION = 4.0
 SOFTEST_FROZEN = 0.15  # the least σ(p)/σ(1) to count on: below threshold, clusters still relax
 
 # E-folds of the longest wave. Its power decays twice as fast, and a warm start is nearly right.
@@ -71,6 +74,8 @@ def warmup_time(case: Case, scales: Scales) -> float:
     times = [(PUSHED_MEMBRANE if case.links.pushing else e_folds) * scales.membrane_time]
     if case.mobile:
         times.append(_anchor_time(case, scales) / _anchor_rate(case))
+        if case.links.tethered and kinetics_of(case).needs_contact:
+            times.append(WEAK_RELAXATION / (_anchor_rate(case) * case.links.weak))
     # Links start in their steady state only if their rates are constant.
     if case.links.switching and (case.mobile or kinetics_of(case).graded):
         times.append(LINK_MEMORIES / stand_ins(case)[0].links.rate)

@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from ..kernels.arrays import piece_of
 from ..kernels.compile import inline, kernel
 from ..kernels.random import exponential, uniform
 from ..kernels.simd import total
@@ -39,10 +40,9 @@ def _log_factors(system: System, state: State, link: int) -> tuple[float, float]
     """The logarithms of a link's rates of breaking and of rejoining, over k_d and k_c."""
     switching, d = system.switching, span(system.springs, state.anchors, link)
     table, place = switching.log_factors, math.sqrt(total(d * d)) * switching.nodes_per_length
-    last = table.shape[1] - 2
-    node = int(place) if place < last else last  # the last piece goes on for ever
-    breaking = table[1, node] + (place - node) * (table[1, node + 1] - table[1, node])
-    rejoining = table[0, node] + (place - node) * (table[0, node + 1] - table[0, node])
+    node, beyond = piece_of(place, table.shape[1])
+    breaking = table[1, node] + beyond * (table[1, node + 1] - table[1, node])
+    rejoining = table[0, node] + beyond * (table[0, node + 1] - table[0, node])
     rejoining += switching.per_height * height_sum(system.springs, state.anchors, link)
     return breaking, rejoining if total(d * d) < switching.capture_radius**2 else -math.inf
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..kernels.arrays import clear
+from ..kernels.arrays import clear, piece_of
 from ..kernels.compile import inline, kernel
 from ..kernels.simd import Vec, load4, repeat4, store, total, widen
 from .state import State
@@ -31,15 +31,14 @@ def height_sum(springs: Springs, anchors: np.ndarray, link: int) -> float:
 @kernel
 def _tabulated(springs: Springs, stiffness: float, d: Vec) -> tuple[Vec, float]:
     """A link's pull and energy by its table, each state weighted by its share of the step."""
-    length, last = math.sqrt(total(d * d)), springs.law_force.shape[1] - 2
-    place = length * springs.nodes_per_length
-    node = int(place) if place < last else last  # the last piece goes on for ever
+    length = math.sqrt(total(d * d))
+    node, beyond = piece_of(length * springs.nodes_per_length, springs.law_force.shape[1])
     share = (stiffness - springs.weak) / (springs.strong - springs.weak)
     force = energy = 0.0
     for state in range(2):
         weight, before = share if state else 1 - share, springs.law_force[state, node]
-        here = before + (place - node) * (springs.law_force[state, node + 1] - before)
-        work = (before + here) / 2 * (place - node) / springs.nodes_per_length
+        here = before + beyond * (springs.law_force[state, node + 1] - before)
+        work = (before + here) / 2 * beyond / springs.nodes_per_length
         force += weight * here
         energy += weight * (springs.law_energy[state, node] + work)
     return force / (length + 1e-9) * d, energy

@@ -258,7 +258,7 @@ def test_a_restart_on_other_ranks_changes_no_bit(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"links": {"drive": 0}}, "links.drive: at 0 the net has no steady state"),
+        ({"links": {"drive": 0, "weak": 1e-6}}, "links.drive: at 0 the net has no steady state"),
         ({"method": "fmc", "links": {"drive": 0.5, "weak": 0.3}}, "links.k_d: method fmc needs"),
         ({"method": "fmc", "links": BALANCED | {"bell_length": 0.01}}, "links.k_d: method fmc"),
         ({"method": "fmc", "scheme": "paper", "links": BALANCED}, "the paper's FMC has frozen"),
@@ -271,7 +271,14 @@ def test_what_cannot_work_is_refused_by_name(changes, message):
         rbc_mpi.load_case(merge(small(links={"p": 0.5, "k_d": 200}), changes))
 
 
-@pytest.mark.parametrize("links", [{"drive": 0.8}, {"bell_length": 0.05}])
+@pytest.mark.parametrize(
+    "links",
+    [
+        {"drive": 0.8, "weak": 1e-6},
+        {"bell_length": 0.05},
+        rbc_mpi.rate_law(lambda _: 100, lambda length: 200 * (length < 0.1), 0.5),
+    ],
+)
 def test_a_net_without_a_steady_state_is_warned_of(links):
     case = small(links={"p": 0.5, "k_d": 200} | links, sampling=steps(10_000, replicas=8, warmup=0))
     with pytest.warns(rbc_mpi.RunWarning, match="no steady state"):
@@ -292,3 +299,20 @@ def test_a_push_that_gathers_the_anchors_on_a_spike_is_warned_of():
     with pytest.warns(rbc_mpi.RunWarning) as caught:
         assert rbc_mpi.run(case).tension < 0
     assert any("rms slope" in str(warning.message) for warning in caught)
+
+
+def test_very_weak_links_get_the_long_warm_up_that_they_need():
+    case = small(links={"p": 0.99, "k_d": 100, "drive": 0, "weak": 0.02})
+    fmc = rbc_mpi.run(case | {"method": "fmc", "sampling": {"tension_error": 1}})
+    assert same_tension(rbc_mpi.run(case), fmc, allowance=1)
+    assert not same_tension(rbc_mpi.run(case | {"sampling": {"warmup": 0.005}}), fmc, allowance=1)
+
+
+def test_lags_that_are_too_long_for_a_mode_give_no_response():
+    def response(lag_time):
+        return rbc_mpi.run(small(record={"lags": 32, "lag_time": lag_time, "modes": 4})).response()
+
+    with pytest.raises(InputError, match="these lags support no frequency"):
+        response(5e-3)
+    with pytest.warns(rbc_mpi.RunWarning, match="left out the modes"):
+        assert (1, 0) in set(zip(*list(vars(response(2e-4)).values())[:2], strict=True))

@@ -103,6 +103,7 @@ def draw(table: Table) -> "Figure":
     for axes, title in [(mode, "longest mode"), (point, "one point"), (response, "longest mode")]:
         axes.set(xscale="log", xlabel="frequency (Hz)", title=title)
         axes.set_ylabel("effective energy ($k_BT$)")
+    point.sharex(mode)
     response.set(ylabel=r"$|\chi|$ (µm$^2$/$k_BT$)", ylim=(0, None))
     response.legend(loc="lower left")
     style.letter([mode, point, response])

@@ -43,7 +43,7 @@ def _viscosity(inputs: Inputs) -> Iterator[Claim]:
             evidence = (
                 f"σ at the longest wave goes from {plus_minus(*pair(thin, 'tension'))} to "
                 f"{plus_minus(*pair(thick, 'tension'))} kT/µm². A 20% drop needs about "
-                f"{needed:.0f} at all long waves."
+                f"{needed:.0f} at all long waves. The figure viscosity_effect tries every τ_cd."
             )
             drop, error = 100 * (1 - thick["relative"]), 100 * thick["relative_error"]
             text = f"Ten times the viscosity lowers the rms height, in %: {name}, {law}"
