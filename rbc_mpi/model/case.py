@@ -137,7 +137,7 @@ class Case(Section):
             raise SettingError(
                 "links.drive",
                 "at 0 the net has no steady state: an anchor that loses its links drifts off for "
-                f"good. Set links.weak to {LEAST_WEAK} or more, or pin it with network.diffusion: 0",
+                f"good. Set links.weak to {LEAST_WEAK} or more, or network.diffusion to 0",
             )
         return self
 

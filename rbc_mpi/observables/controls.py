@@ -81,12 +81,12 @@ def blank(setup: Setup) -> Controls:
 def accumulators() -> dict[str, "Accumulator"]:
     """The first control at each sample, and the others at each network."""
     from ..kernels import simd
-    from ..kernels.compile import kernel
+    from ..kernels.compile import inline, kernel
     from ..kernels.random import fill_uniform
     from ..kernels.simd import load8, repeat8, store, total
     from ..samplers.plane import relax, stress
 
-    @kernel
+    @inline
     def add_stiffness(system: "System", state: "State", own: Controls, index: int) -> None:
         springs = system.springs
         mean = springs.weak + (springs.strong - springs.weak) * system.switching.p

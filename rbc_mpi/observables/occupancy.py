@@ -83,8 +83,8 @@ def warnings(sampled: Sampled) -> list[str]:
         return []
     if links.drive < 1:
         return [
-            "the net has no steady state: with links.drive below 1 and links.weak near 0, an anchor "
-            f"that loses its links may drift off for good. {consequence}. Raise links.weak"
+            "the net has no steady state: with links.drive below 1 and links.weak near 0, an "
+            f"anchor that loses its links may drift off for good. {consequence}. Raise links.weak"
         ]
     rejoining, breaking = kinetics.factors_at(lengths)
     best_odds = np.exp(min(0, np.max(kinetics.log_factors[0] - kinetics.log_factors[1])))

@@ -58,11 +58,11 @@ def blank(setup: Setup) -> SpectrumSums:
 
 def accumulators() -> dict[str, "Accumulator"]:
     """Add every mode to the sums, eight at a time."""
-    from ..kernels.compile import kernel
+    from ..kernels.compile import inline
     from ..kernels.simd import load8, store, widen
     from ..samplers.modes import complex_modes
 
-    @kernel
+    @inline
     def add_spectrum(system: "System", state: "State", own: SpectrumSums, index: int) -> None:
         mesh = system.mesh
         for n in range(len(own.power)):

@@ -14,8 +14,8 @@ from .scales import Scales, stand_ins
 LOCAL_RELAXATION = 1.5  # from a start near equilibrium; an anchor has four or six links
 LONG_RELAXATION = 2.0  # e-folds of the net's slowest motion. The stress decays twice as fast.
 RELINKINGS = 4.0  # far below the threshold, this many new links mix an anchor with its neighbours
-# If links rejoin only when near, the occupancy settles as slowly as weak links pull. At weak = 0.02,
-# 1.6 such times left p 2% low.
+# If links rejoin only when near, the occupancy settles as slowly as weak links pull. At a weak
+# of 0.02, 1.6 such times left p 2% low.
 WEAK_RELAXATION = 4.0
 SOFTEST_FROZEN = 0.15  # the least σ(p)/σ(1) to count on: below threshold, clusters still relax
 

@@ -124,15 +124,16 @@ def lateral_force(forces: Forces, i: int) -> Vec:
 
 
 @inline
-def read_heights(system: System, anchors: np.ndarray) -> None:
-    """Set the anchors' heights and slopes from the field that has been synthesized."""
+def read_heights(system: System, modes: np.ndarray, anchors: np.ndarray) -> None:
+    """Set the anchors' heights and slopes, with spline coupling."""
+    synthesize(system.mesh, modes)
     locate(system.mesh, anchors, system.forces)
     interpolate(system.mesh, anchors, system.forces)
 
 
 @inline
 def forces_at_heights(system: System, anchors: np.ndarray) -> None:
-    """All forces of the springs, once the anchors' heights have been read."""
+    """All forces of the springs, as in the paper's Eqs. 4 and 8, once the heights are read."""
     link_forces(system.springs, anchors, system.forces.on_anchors)
     spread(system.mesh, system.forces)
     analyse(system.mesh, system.forces.on_modes)
@@ -140,9 +141,8 @@ def forces_at_heights(system: System, anchors: np.ndarray) -> None:
 
 @kernel
 def spline_forces(system: System, modes: np.ndarray, anchors: np.ndarray) -> None:
-    """All forces of the springs, as in the paper's Eqs. 4 and 8, with spline coupling."""
-    synthesize(system.mesh, modes)
-    read_heights(system, anchors)
+    """Both of those, for kernels that need the forces in several places."""
+    read_heights(system, modes, anchors)
     forces_at_heights(system, anchors)
 
 

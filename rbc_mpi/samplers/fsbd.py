@@ -32,7 +32,7 @@ from ..kernels.simd import load4, load8, store, vector4
 from ..model.case import Case
 from ..model.grid import Grid
 from ..theory.membrane import mobility
-from .coupling import forces_at_heights, lateral_force, read_heights, synthesize
+from .coupling import forces_at_heights, lateral_force, read_heights
 from .links import set_stiffness, switch_links
 from .observing import Schedule, observe
 from .springs import force_change
@@ -121,14 +121,13 @@ def advance(
     set_stiffness(system.springs, state)
     for _ in range(count):
         now = state.steps[0]
-        synthesize(system.mesh, state.modes)
         if system.switching.intact_steps > 0:
             if system.switching.graded:
-                read_heights(system, state.anchors)
+                read_heights(system, state.modes, state.anchors)
             switch_links(system, state, now + 1.0)
             if system.mobile and step.lead > 0:
                 _move_to_midstep(system, step, state)
-        read_heights(system, state.anchors)
+        read_heights(system, state.modes, state.anchors)
         forces_at_heights(system, state.anchors)
         if schedule.stride and now % schedule.stride == 0:
             observe(system, schedule, state, counts, sums)

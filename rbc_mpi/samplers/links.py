@@ -73,7 +73,8 @@ def set_stiffness(springs: Springs, state: State) -> None:
     strong, weak = np.float32(springs.strong), np.float32(springs.weak)
     for link in range(state.intact.size):
         springs.stiffness[link] = strong if state.intact[link] else weak
-        springs.time_intact[link] = state.intact[link]
+    for link in range(state.intact.size):  # a loop of its own, which the compiler can vectorise
+        springs.time_intact[link] = np.float32(state.intact[link] > 0)
 
 
 @kernel

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 from numba.extending import overload
 
-from ..kernels.compile import OPTIONS, entry, inline, kernel
+from ..kernels.compile import OPTIONS, entry, inline
 from .state import Counts, State
 from .system import System
 
@@ -79,7 +79,7 @@ def _hook(event: str) -> Accumulator:
 _on_sample, _on_entry, _on_network = map(_hook, ("sample", "entry", "network"))
 
 
-@kernel
+@inline
 def observe(system: System, schedule: Schedule, state: State, counts: Counts, sums: Any) -> None:
     """Take one sample. ``system.forces`` must belong to ``state``."""
     _on_sample(system, state, sums, counts.samples[0])
