@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..samplers.system import System
 
 METHODS = ("fsbd",)
-SAMPLES_APART = 16  # a pass over the links costs a tenth of a step, and they change slowly
+SAMPLES_APART = 32  # a pass over the links costs up to a third of a step, and they change slowly
 BREAKING, REJOINING = 0, 1
 
 

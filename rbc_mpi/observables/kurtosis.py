@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..samplers.state import State
     from ..samplers.system import System
 
-SAMPLES_APART = 8  # the longest waves set the height, and they change slowly
+SAMPLES_APART = 16  # the longest waves set the height, and they change slowly
 
 
 class Moments(NamedTuple):
