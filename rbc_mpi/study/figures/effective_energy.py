@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import style
 from ...model.case import Case
+from ...planning.scales import scales_of
 from ...style import DASHES, look, points
 from ...tables import Row, Table, from_columns, select
 from ..product import Inputs, Product, with_steps
@@ -25,7 +26,7 @@ CAPTION = (
 SWITCHING = {"p": 0.5, "k_d": 50}
 # What a push adds to any mean square grows as its square, so two pushes give the one that matches.
 PUSHES = (10.0, 20.0)  # kT/µm
-RECORD = {"lags": 400, "lag_time": 6e-4, "modes": 1}
+WINDOW, MOST_LAGS = 0.24, 1000  # s: two dozen times the links' memory
 STEPS = 50_000  # for each replica, at the default error
 SHOWN = ("effective_energy", "response", "psd")
 SUMMARISED = ("rms_height", "tension", "dissipation", "kurtosis")
@@ -35,8 +36,14 @@ def _cases(study: Study) -> dict[str | float, Case]:
     links: dict[str | float, dict[str, Any]] = {"intact": {}, "breaking": SWITCHING}
     links |= {push: SWITCHING | {"weak": 1, "push": push} for push in PUSHES}
     box, membrane = study.box(study.lattice), {"tension": study.cell.tension}
+    lag_time = float(f"{scales_of(study.case(box, membrane=membrane)).membrane_time / 3:.2g}")
+    record = {
+        "lags": min(max(round(WINDOW / lag_time), 100), MOST_LAGS),
+        "lag_time": lag_time,
+        "modes": 1,
+    }
     return {
-        name: with_steps(study, study.case(box, links=one, membrane=membrane, record=RECORD), STEPS)
+        name: with_steps(study, study.case(box, links=one, membrane=membrane, record=record), STEPS)
         for name, one in links.items()
     }
 
