@@ -1,5 +1,5 @@
 # Compare two conditions from contour movies. The cells are synthetic: see synthetic_cells/README.md.
-#   snakemake --cores all --configfile config/synthetic_cells.yaml     (under a minute on two cores)
+#   snakemake --cores all --configfile config/synthetic_cells.yaml     (about a minute on two cores)
 output: results/synthetic_cells
 samples: config/synthetic_cells/samples.csv
 samples_label: Synthetic cells
