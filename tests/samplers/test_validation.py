@@ -35,14 +35,18 @@ def random_case(seed):
 
 
 def active_case(seed):
-    """One of those cases with switching links, under one of the active models."""
+    """One of those cases with switching links, under one of the active models.
+
+    The push is in proportion to the springs, since a stronger one would gather the anchors on a
+    spike. Faster links would take hours at the refined step.
+    """
     rng, case = np.random.default_rng(seed), random_case(4 * seed)
     links = [
         {"drive": float(rng.uniform(0, 0.8)), "weak": 0.3, "p": 0.9},
         {"bell_length": float(rng.uniform(0.002, 0.008)), "weak": 0.05},
-        {"push": float(rng.uniform(10, 40)), "weak": 0.3},
+        {"push": float(rng.uniform(0.005, 0.015)) * case.network.spring, "weak": 0.3},
     ]
-    return case.changed(links=links[seed % 3])
+    return case.changed(links=links[seed % 3] | {"k_d": min(case.links.k_d, 500)})
 
 
 @pytest.mark.parametrize("seed", range(29))
