@@ -87,6 +87,10 @@ def test_results_of_every_released_format_open_whole(path):
     assert result.snapshot().anchors.shape == (16, 3)
     if "stretches" in expected:  # from format 2 on
         assert result.summary()["stretches"] == expected["stretches"]
+    for name, value in expected.get("activity", {}).items():
+        assert result.summary()[name] == pytest.approx(value, rel=1e-9)
+    if "effective_energy" in expected:
+        np.testing.assert_allclose(result.response().effective_energy, expected["effective_energy"])
 
 
 @pytest.mark.filterwarnings("ignore:its samples come from 2 versions")
