@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ..config.reader import read_document
 from ..config.schema import validate
 from ..errors import InputError
-from ..files import set_aside, write_whole
+from ..files import locked, set_aside, write_whole
 from ..tables import read_csv, to_csv
 from .product import Inputs, job_name, limits_note, run_file, table_file
 from .products import products_of
@@ -20,6 +20,19 @@ if TYPE_CHECKING:
 
 def _load(path: Path) -> "Result":
     """A job's result. A damaged one is set aside, and replaced by its kept checkpoint."""
+    from ..api import load
+
+    try:
+        return load(path)
+    except InputError:
+        if not path.parent.is_dir():
+            raise
+    # Several tables read one run, and another's job may be restoring it at this moment.
+    with locked(path.with_name(f".{path.name}.restoring"), wait=True):
+        return _load_or_restore(path)
+
+
+def _load_or_restore(path: Path) -> "Result":
     from ..api import load
     from ..ensemble.storage import DamagedFileError
 

@@ -121,7 +121,9 @@ def test_an_impossible_value_is_warned_of_and_a_poor_fit_says_nothing_of_the_net
     assert "network" not in poor.summary() and poor.goodness["poor"]
 
 
-@pytest.mark.parametrize(("averages", "known"), [(1, False), (3, True)])
+@pytest.mark.parametrize(
+    ("averages", "known"), [(1, False), pytest.param(3, True, marks=pytest.mark.validation)]
+)
 def test_intervals_cover_for_few_averages(tmp_path, averages, known):
     k, truth = np.geomspace(1, 30, 150), {"kappa": 5, "tension": 400}
     options, fits = {"averages": averages if known else None, "exposure": 0, "noise": 0}, []

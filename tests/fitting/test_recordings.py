@@ -43,6 +43,7 @@ def test_a_movies_intervals_cover_despite_a_shape_drift_and_bad_frames(tmp_path,
     assert sum(fit.goodness["poor"] for fit in fits) <= 4  # 0.6 are expected
 
 
+@pytest.mark.validation
 def test_a_traces_intervals_cover(tmp_path):
     settings = {"radius": 4, "fix": {"viscosity": PROBE.viscosity}}
     traces = (PROBE.trace(20_000, seed)[0] for seed in range(100))

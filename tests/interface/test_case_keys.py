@@ -47,6 +47,11 @@ def two_anchors(result, _):
     assert result.case.network.box == (0.3, 0.3) and result.snapshot().intact.shape == (4,)
 
 
+def is_active(_, summary):
+    assert summary["dissipation"] > 10 * summary["dissipation_error"] > 0
+    assert summary["p"] < 0.9 - 10 * summary["p_error"]
+
+
 def between(low, high):
     def check(result, _):
         assert low < result.tension < high
@@ -77,7 +82,7 @@ CASES = {
             | {"push": 20, "rate_table": {"reach": 1, "breaking": [1, 2], "rejoining": [2, 1]}},
             sampling={"tension_error": 50, "replicas": 8},
         ),
-        between(400, 1000),
+        is_active,
     ),
     "frozen": (
         small(

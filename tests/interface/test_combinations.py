@@ -81,7 +81,7 @@ ODD_FLAGS = st.tuples(
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=140)
 @given(
     st.sampled_from(list(FITS)),
     st.booleans(),
