@@ -13,7 +13,7 @@ from ..model.grid import Grid
 from ..observables import observables
 from ..observables.parts import Setup
 from ..planning.plan import Plan
-from ..samplers import fmc, fmc_paper, fsbd, fsbd_paper
+from ..samplers import flat, fmc, fmc_paper, fsbd, fsbd_paper
 from ..samplers.guide import make_guide
 from ..samplers.observing import Schedule, observe_network
 from ..samplers.start import make_start, start_flat, start_warm
@@ -31,7 +31,7 @@ class Sampler:
         self.case, self.plan = case, plan
         graph = case.network.graph()
         self.grid = grid = Grid(graph.box, plan.nx, plan.ny)
-        self.system = system = make_system(case, graph, grid, plan.time_step)
+        self.system = system = make_system(case, graph, grid, plan)
         guide = make_guide(case, graph, grid)
         self._start = make_start(case, graph, guide)
         self._entropy = int(case.digest(), 16)
@@ -40,13 +40,15 @@ class Sampler:
         self._moves: Any
         if case.method == "fsbd":
             self._advance = fsbd.advance if case.scheme == "fast" else fsbd_paper.advance
-            self._moves, self._move_size = fsbd.make_step(case, grid, plan.time_step), np.zeros(0)
+            self._moves, self._move_size = fsbd.make_step(case, grid, plan), np.zeros(0)
         elif case.scheme == "fast":
             self._advance, self._moves = fmc.advance, fmc.make_trajectory(system, guide)
             self._move_size = fmc.first_move_size(system)
         else:
             self._advance, self._moves = fmc_paper.advance, fmc_paper.make_moves(graph, grid)
             self._move_size = fmc_paper.first_move_size(system, self._moves)
+
+        self._flat = flat.make_step(case, plan)
 
         entry_stride = plan.lag_stride if case.record.needs().entries else 0
         self._sampling = Schedule(plan.stride, entry_stride, tuning=False)
@@ -76,6 +78,8 @@ class Sampler:
             first_call(start_flat, system, replica.state)
         else:
             first_call(start_warm, system, self._start, replica.state)
+        if self.plan.flat_steps:
+            first_call(flat.advance, system, self._flat, replica.state, 0)
         if self._observes_networks:
             first_call(observe_network, system, *self._parts(replica))
 
@@ -89,6 +93,10 @@ class Sampler:
             elif now == 0:
                 self._new_network(replica, counted=not plan.dwell)
 
+            if now < plan.flat_steps:
+                count = min(plan.flat_steps, until) - now
+                flat.advance(self.system, self._flat, replica.state, count)
+                continue
             if now < plan.warmup:
                 schedule, end = self._warming, plan.warmup
             elif not plan.dwell:

@@ -47,6 +47,7 @@ class Sampling(Section):
 
     seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 1
     tension_error: Annotated[float, Field(gt=0), Unit("kT/µm²")] = 5.0
+    tension_bias: Annotated[float | None, Field(gt=0), Unit("kT/µm²")] = None
     rms_error: Annotated[float | None, Field(gt=0), Unit()] = None
     min_steps: Annotated[int | None, Field(ge=1, le=10**15), Whole] = None
     max_steps: Annotated[int | None, Field(ge=1, le=10**15), Whole] = None

@@ -79,7 +79,7 @@ def blank(setup: Setup) -> ResponseSums:
         history=np.zeros((channels, 4, 2 * lags), np.float32),
         filled=np.zeros(1, np.int64),
         tracked=tracked,
-        step_mobility=make_step(case, setup.grid, setup.plan.time_step).step_mobility,
+        step_mobility=make_step(case, setup.grid, setup.plan).step_mobility,
         latest=np.zeros((channels, 4), np.float32),
     )
 

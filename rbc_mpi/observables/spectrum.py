@@ -99,6 +99,7 @@ class Estimators:
         self._power, self._virial = sampled[STORED["power"]], sampled[STORED["virial"]]
         self._conditional = conditional.powers(sampled)
         self._events_per_step = sampled.case.links.rate * sampled.plan.time_step
+        self._stands_in = sampled.plan.stand_in > 0
         self._average = controls.averager(sampled)
 
     def _means(
@@ -198,7 +199,9 @@ class Estimators:
         )
 
     def rms_height(self, estimator: Estimator = "ratio") -> Estimate:
-        """√⟨h²⟩ in µm, summed over the grid's waves."""
+        """√⟨h²⟩ in µm, over the grid's waves and any shorter ones that they stand in for."""
+        from ..planning.compliance import missing_height
+
         estimator = self._for_power(estimator)
         m, n, k = self._modes()
         power, virial = self._means(m, n, estimator)
@@ -207,7 +210,9 @@ class Estimators:
             square = self._average(np.sum(copies * self._ratio_power(k, power, virial), axis=1))
         else:
             square = plain_average(np.sum(copies * power, axis=1))
-        rms = float(np.sqrt(square.value))
+        grid = self._grid.nx, self._grid.ny
+        shorter = missing_height(self._case, grid) if self._stands_in else 0.0
+        rms = float(np.sqrt(square.value + shorter))
         return Estimate(rms, float(square.error) / (2 * rms))
 
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from ..config.schema import SettingError
 from ..model.case import Case
 from ..model.laws import law_of
-from .resolution import automatic_step, check_step, choose_grid, event_step, relaxation_step
+from .bias import Bias, Terms
+from .compliance import stand_in
+from .resolution import automatic_step, check_step, choose_grid, has_stand_in, relaxation_step
 from .scales import Scales, scales_of, stand_ins
-from .warmup import starts_warm, warmup_sweeps, warmup_time
+from .warmup import flat_stiffening, flat_stride, flat_time, starts_warm, warmup_sweeps, warmup_time
 
 DEFAULT_MAX_STEPS = 10**9
 # An error from 32 replicas is itself good to 13%. The paper's schemes are too slow for as many.
@@ -17,6 +19,7 @@ REPLICAS = {"fast": 32, "paper": 16}
 # A replica's mean must be nearly Gaussian before its scatter can be trusted as an error.
 LEAST_SAMPLES = 100  # twice as many for FMC's slower chains
 LEAST_MEMBRANE_TIMES = 5  # of the longest wave, which then is sampled about ten times over
+ANCHORS_PER_REGION = 100  # the paper's boxes, whose replicas must outlast their slowest motion
 LEAST_NETWORKS = 8  # for each replica, when a new one costs little
 
 # Sweeps in which FMC adapts its moves: one size for all, or the paper's one for each mode.
@@ -47,6 +50,11 @@ class Plan:
     least: int  # steps after the warm-up before an error bar can be trusted
     lag_stride: int  # samples between the lags of the time correlations
     frame_stride: int = 0  # steps between frames
+    stand_in: float = 0.0  # µm⁴/kT; this and the next are the two terms of ``compliance.py``
+    height_lead: float = 0.0  # µm²/kT
+    flat_steps: int = 0  # the first steps of the warm-up, which move only the net, in a flat plane
+    flat_stride: int = 1  # how many of them are taken as one
+    flat_stiffening: float = 0.0  # the share that the membrane's slopes add to a link's stiffness
 
     @property
     def lag_time(self) -> float:
@@ -70,7 +78,7 @@ def _check_flat(case: Case, scales: Scales) -> None:
         raise SettingError(key, "the links push their anchors apart so hard that the sheet buckles")
 
 
-def _fmc_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
+def _fmc_plan(case: Case, scales: Scales, _: Bias, grid: tuple[int, int]) -> Plan:
     settle, frames = warmup_sweeps(case, scales, grid), case.record.frames
     if case.scheme == "paper":
         start, dwell, least = "paper", settle, 2 * LEAST_SAMPLES
@@ -93,14 +101,14 @@ def _fmc_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
     )
 
 
-def _fsbd_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
+def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) -> Plan:
     record, stiff, entries = case.record, stand_ins(case)[1], case.record.needs().entries
     stiff_scales = scales if stiff is case else scales_of(stiff)
-    step = case.sampling.time_step or automatic_step(stiff, stiff_scales, grid)
-    if not case.sampling.time_step:
-        step = min(step, event_step(case))
+    step = case.sampling.time_step or automatic_step(case, bias, grid)
     if case.sampling.time_step:
-        check_step(stiff, stiff_scales, grid, step)
+        check_step(case, bias, grid, step)
+    rings = bias.rings(grid, continuum=has_stand_in(case))
+    leads = case.scheme == "fast" and case.links.switching and not case.free
 
     # Samples are taken as often as the springs' forces forget their last value.
     memory = 1 / (1 / relaxation_step(stiff, stiff_scales, grid) + stiff.links.rate)
@@ -112,6 +120,11 @@ def _fsbd_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
     recording = max(entries * lag_stride * stride, record.frames * frame_stride)
 
     settle = math.ceil(warmup_time(case, scales) / step)
+    in_one = flat_stride(case, scales, step)
+    flat_steps = in_one * math.floor(flat_time(case, scales) / (in_one * step))
+    # In a large box, many independent regions make a replica's mean Gaussian in less time.
+    regions = max(1, case.network.anchors / ANCHORS_PER_REGION)
+    forgetting = settle - flat_steps + math.ceil(flat_steps / regions)
     slowest = math.ceil(LEAST_MEMBRANE_TIMES * scales.membrane_time / step)
     return Plan(
         nx=grid[0],
@@ -122,18 +135,24 @@ def _fsbd_plan(case: Case, scales: Scales, grid: tuple[int, int]) -> Plan:
         settle=settle,
         dwell=stride * math.ceil(max(2 * settle, LEAST_DWELL * stride, recording) / stride),
         stride=stride,
-        least=max(settle, slowest, LEAST_SAMPLES * stride, recording),
+        least=max(forgetting, slowest, LEAST_SAMPLES * stride, recording),
         lag_stride=lag_stride,
         frame_stride=frame_stride,
+        height_lead=rings.height_lead(stand_ins(case)[0].links.rate, step) if leads else 0.0,
+        flat_steps=flat_steps,
+        flat_stride=in_one,
+        flat_stiffening=flat_stiffening(case, rings) if flat_steps else 0.0,
     )
 
 
 def make_plan(case: Case) -> Plan:
     """Plan a run. Raises :class:`SettingError` if it cannot work."""
-    sampling, scales, soft = case.sampling, scales_of(case), stand_ins(case)[0]
+    sampling, scales, bias = case.sampling, scales_of(case), Bias(case)
     _check_flat(case, scales)
-    grid = choose_grid(max(case, soft, key=lambda one: one.network.spring))
-    plan = (_fmc_plan if case.method == "fmc" else _fsbd_plan)(case, scales, grid)
+    grid = choose_grid(case, bias)
+    plan = (_fmc_plan if case.method == "fmc" else _fsbd_plan)(case, scales, bias, grid)
+    if has_stand_in(case):
+        plan = replace(plan, stand_in=stand_in(bias.probe, grid))
     replicas = sampling.realizations or sampling.replicas or plan.replicas
     if case.links.mixed and not case.links.switching and not sampling.realizations:
         networks = LEAST_NETWORKS if starts_warm(case) else 1
@@ -142,6 +161,13 @@ def make_plan(case: Case) -> Plan:
         plan = replace(plan, replicas=replicas, warmup=plan.warmup + plan.settle, settle=0, dwell=0)
     check_length(case, plan)
     return plan
+
+
+def tension_bias(case: Case, plan: Plan) -> float:
+    """A bound on the systematic error of σ from a plan's grid and step, in kT/µm²."""
+    bias, grid = Bias(case), (plan.nx, plan.ny)
+    terms = Terms(plan.stand_in > 0, plan.height_lead > 0)
+    return bias.total(grid, plan.time_step, terms, bias.of_grid(grid, terms.stand_in))
 
 
 def check_length(case: Case, plan: Plan) -> None:

@@ -10,16 +10,20 @@ from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from ..model.network import Network
 from ..theory.membrane import mobility
-from .scales import Scales, stand_ins
+from .bias import Bias, Terms
+from .compliance import Rings
+from .scales import Scales, scales_of, stand_ins
 
 PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
 
-# μ times the compliance of the waves that the grid leaves out. FMC can afford to be the stricter.
-GRID_TOLERANCE = {"fsbd": 0.002, "fmc": 0.0012}
-SWITCHING_TOLERANCE = 0.002  # the step's predicted bias, as a share of σ(1)
-MARGIN = 1.7  # runs at several steps show up to this much more bias than the formula alone
-RELAXATION_PER_STEP = 0.8  # of the fastest motion that springs drive; 2 is unstable
+GRID_SHARE = 0.65  # of the wanted bias, which leaves the step a half to three quarters of it
+FINER = 1.04  # from one trial grid to the next
+# Frames and time series show short waves for their own sake. For them, the waves that are left out
+# yield to a point force by at most this, over μ.
+RECORDED_COMPLIANCE = 0.002
+# Of the fastest motion that springs drive. Time correlations need the smaller one.
+RELAXATION_PER_STEP, RECORDED_RELAXATION = 1.25, 0.8
 STABILITY_LIMIT = 2.0  # an explicit step that undoes more than this overshoots and grows
 STEPS_PER_MEMBRANE_TIME = 4  # so that even a free membrane's longest wave is followed in time
 LEAST_POINTS = 2  # for each anchor spacing, or neighbours could not differ in height
@@ -29,7 +33,6 @@ PAPER_RELAXATION, PAPER_SAFETY = 0.05, 100
 # (k_c + k_d) Δt. The motion that a push drives lags half a step behind it, which lowers its work by
 # half this share. A rate law's error is of the same order, times how strongly the rates vary.
 PUSH_EVENTS, RATE_LAW_EVENTS = 0.01, 0.1
-RINGS = 80  # of equal |k|, which sum a grid's waves to a few per cent
 SLOPE_SAFETY = 4  # slopes of two standard deviations are common, so four mean squares are allowed
 
 
@@ -47,43 +50,30 @@ def grid_with(network: Network, points: float, fast: bool = False) -> tuple[int,
     return (_fast_size(nx), _fast_size(ny)) if fast else (nx, ny)
 
 
-def choose_grid(case: Case) -> tuple[int, int]:
-    """Points along x and y.
+def has_stand_in(case: Case) -> bool:
+    """Whether the grid's short waves stand in for the missing ones. On a user's grid they don't."""
+    return case.scheme == "fast" and not case.sampling.grid
 
-    Waves shorter than the grid's π/a would yield to a point force by 1/(4πκ(π/a)²). Times μ,
-    that is about twice the share of σ(1) that leaving them out adds.
-    """
-    network = case.network
+
+def choose_grid(case: Case, bias: Bias) -> tuple[int, int]:
+    """Points along x and y: the fewest that keep to the grid's part of the wanted bias."""
+    network, points = case.network, float(LEAST_POINTS)
     if case.sampling.grid:
         return case.sampling.grid
     if case.scheme == "paper":
         return grid_with(network, PAPER_POINTS)
-    tolerance = GRID_TOLERANCE[case.method]
-    cutoff = math.sqrt(network.spring / (4 * math.pi * case.membrane.kappa * tolerance))
-    nx, ny = (
-        _fast_size(max(cutoff * side / math.pi, LEAST_POINTS * anchors))
-        for side, anchors in zip(network.box, (network.columns, network.rows), strict=True)
-    )
-    return nx, ny
+    if case.record.needs().entries or case.record.frames:
+        spring, kappa = bias.probe.network.spring, case.membrane.kappa
+        cutoff = math.sqrt(spring / (4 * math.pi * kappa * RECORDED_COMPLIANCE))
+        points = max(points, cutoff * network.bond / math.pi)
+    steps_are_exact = case.method == "fmc" or not (case.mobile or case.links.switching)
+    allowed = bias.wanted * (1 if steps_are_exact else GRID_SHARE)
+    while bias.of_grid(grid := grid_with(network, points, fast=True), stand_in=True) > allowed:
+        points *= FINER
+    return grid
 
 
-class _Waves:
-    """The grid's waves as rings of equal |k|: enough to estimate a step's response."""
-
-    def __init__(self, case: Case, scales: Scales, grid: tuple[int, int]) -> None:
-        network, membrane = case.network, case.membrane
-        cutoff = math.sqrt(4 * math.pi * grid[0] * grid[1] / network.area)
-        self.k = np.geomspace(scales.k, max(cutoff, 2 * scales.k), RINGS)
-        self.density = self.k * np.gradient(self.k) / (2 * math.pi)  # modes per area
-        self.stiffness = membrane.stiffness(self.k)
-        self.mobility = mobility(self.k, membrane.viscosity)
-
-    def step_mobility(self, step: float) -> np.ndarray:
-        """M_k: how far a unit force moves each mode in one step."""
-        return -np.expm1(-self.mobility * self.stiffness * step) / self.stiffness
-
-
-def _spring_relaxation(case: Case, scales: Scales, waves: _Waves, step: float) -> float:
+def _spring_relaxation(case: Case, scales: Scales, waves: Rings, step: float) -> float:
     """The largest share of a displacement that the springs undo in one step, estimated high."""
     network = case.network
     per_area, stiffest = network.anchors / network.area, network.spring * scales.stiffest
@@ -100,26 +90,6 @@ def _spring_relaxation(case: Case, scales: Scales, waves: _Waves, step: float) -
     return float(max(as_sheet.max() + as_points, anchors))
 
 
-def _switching_bias(case: Case, waves: _Waves, step: float) -> float:
-    """The share of σ(1) that a step adds because the membrane yields to a link only after it.
-
-    A link's ends give way to its flickering force with a compliance g, which lowers σ(p)/σ(1) by
-    about p(1 - p) μg/(1 + μg). This compares g in continuous time with g in steps.
-    """
-    network, links = case.network, case.links
-    x = min(links.rate * step, 100.0)  # beyond which nothing changes, but e^x overflows
-    across_link = 2 * waves.density * np.minimum((waves.k * network.bond) ** 2 / 4, 1)
-    exact = np.sum(across_link / (waves.stiffness + links.rate / waves.mobility))
-    step_mobility = waves.step_mobility(step)
-    stepped = np.sum(
-        across_link * step_mobility / (math.expm1(x) + step_mobility * waves.stiffness)
-    )
-    stepped *= (math.sinh(x / 2) / (x / 2)) ** 2 * x / (links.rate * step)
-    softening = [network.spring * g / (1 + network.spring * g) for g in (exact, stepped)]
-    variance = links.p * (1 - links.p) * (1 - links.weak) ** 2
-    return float(MARGIN * variance * (softening[0] - softening[1]))
-
-
 def _longest(acceptable: Callable[[float], bool], limit: float) -> float:
     """The longest acceptable step up to ``limit``, rounded down to two digits."""
     step = limit
@@ -134,11 +104,10 @@ def _longest(acceptable: Callable[[float], bool], limit: float) -> float:
 
 def relaxation_step(case: Case, scales: Scales, grid: tuple[int, int]) -> float:
     """The step, in s, that follows the springs and the longest wave, if no link switches."""
-    waves = _Waves(case, scales, grid)
+    waves = Rings(case, scales, grid)
+    most = RECORDED_RELAXATION if case.record.needs().entries else RELAXATION_PER_STEP
     return _longest(
-        lambda step: (
-            case.free or _spring_relaxation(case, scales, waves, step) <= RELAXATION_PER_STEP
-        ),
+        lambda step: case.free or _spring_relaxation(case, scales, waves, step) <= most,
         scales.membrane_time / STEPS_PER_MEMBRANE_TIME,
     )
 
@@ -150,19 +119,19 @@ def _bending_rate(case: Case, grid: tuple[int, int]) -> float:
     return float(mobility(k, membrane.viscosity) * membrane.stiffness(k))
 
 
-def automatic_step(case: Case, scales: Scales, grid: tuple[int, int]) -> float:
-    """The time step in s."""
-    limit = relaxation_step(case, scales, grid)
+def automatic_step(case: Case, bias: Bias, grid: tuple[int, int]) -> float:
+    """The time step in s. What a user's grid adds to the bias is not made up for."""
+    stiff = stand_ins(case)[1]
+    limit = min(relaxation_step(stiff, scales_of(stiff), grid), _event_step(case))
     if case.scheme == "paper":
         step = min(PAPER_RELAXATION / _bending_rate(case, grid), limit / PAPER_SAFETY)
         return min(PAPER_STEP, float(f"{step:.2g}"))
-    if not case.links.switching:
-        return limit
-    waves = _Waves(case, scales, grid)
-    return _longest(lambda step: _switching_bias(case, waves, step) <= SWITCHING_TOLERANCE, limit)
+    terms = Terms(has_stand_in(case), height_lead=True)
+    of_grid = bias.of_grid(grid, stand_in=True) if terms.stand_in else 0.0
+    return _longest(lambda step: bias.total(grid, step, terms, of_grid) <= bias.wanted, limit)
 
 
-def event_step(case: Case) -> float:
+def _event_step(case: Case) -> float:
     """The longest step in s for links that push or have a rate law; otherwise infinite."""
     links = stand_ins(case)[1].links
     limits = [PUSH_EVENTS] * links.pushing + [RATE_LAW_EVENTS] * kinetics_of(case).graded
@@ -171,18 +140,20 @@ def event_step(case: Case) -> float:
     return _longest(lambda _: True, min(limits) / links.rate)
 
 
-def check_step(case: Case, scales: Scales, grid: tuple[int, int], step: float) -> None:
+def check_step(case: Case, bias: Bias, grid: tuple[int, int], step: float) -> None:
     """Refuse a user's step if some motion would overshoot by more than it was displaced."""
-    waves = _Waves(case, scales, grid)
+    stiff = stand_ins(case)[1]
+    scales = scales_of(stiff)
+    waves = Rings(stiff, scales, grid)
 
     def stable(step: float) -> bool:
         if case.scheme == "paper" and _bending_rate(case, grid) * step >= STABILITY_LIMIT:
             return False
-        return case.free or _spring_relaxation(case, scales, waves, step) < STABILITY_LIMIT
+        return case.free or _spring_relaxation(stiff, scales, waves, step) < STABILITY_LIMIT
 
     if not stable(step):
         raise SettingError(
             "sampling.time_step",
             f"{step:g} s is unstable: the limit is about {_longest(stable, step):g} s. "
-            f"Leave it out to get {automatic_step(case, scales, grid):g} s",
+            f"Leave it out to get {automatic_step(case, bias, grid):g} s",
         )

@@ -8,6 +8,7 @@ import math
 
 from ..model.case import Case
 from ..model.kinetics import kinetics_of
+from .compliance import Rings
 from .scales import Scales, stand_ins
 
 # Times in units of 1/(Dμ), in which one link pulls an anchor back.
@@ -23,6 +24,12 @@ SOFTEST_FROZEN = 0.15  # the least σ(p)/σ(1) to count on: below threshold, clu
 WARM_MEMBRANE, COLD_MEMBRANE = 2.0, 3.0
 PUSHED_MEMBRANE = 6.0  # the shape that a push makes starts from nothing, and decays only once
 LINK_MEMORIES = 3.0  # e-folds of τ_cd, in which links and anchors become correlated
+
+# The share of the net's slow time that still runs with the membrane, besides the membrane's own.
+WITH_MEMBRANE = 0.03
+FLAT_RELAXATION = 1.2  # of the flat net's fastest motion in one move; 2 is unstable
+MOST_STIFFENING = 0.25  # which keeps that move stable under any membrane
+FLAT_EVENTS = 2.0  # (k_c + k_d) Δt in one move, beyond which its events cost more than it does
 
 # Sweeps of fast FMC, each of which draws the Gaussian part nearly afresh.
 WARM_SWEEPS = 3.0  # and as many again for each e-fold by which κ is below the next
@@ -80,6 +87,30 @@ def warmup_time(case: Case, scales: Scales) -> float:
     if case.links.switching and (case.mobile or kinetics_of(case).graded):
         times.append(LINK_MEMORIES / stand_ins(case)[0].links.rate)
     return max(times)
+
+
+def flat_time(case: Case, scales: Scales) -> float:
+    """The first part of that warm-up, in s, which the net can spend in a flat plane."""
+    links = case.links
+    if case.sampling.warmup is not None or not starts_warm(case) or links.pushing:
+        return 0.0
+    if not (links.switching and case.mobile and kinetics_of(case).constant):
+        return 0.0
+    settling = max(WARM_MEMBRANE * scales.membrane_time, LOCAL_RELAXATION / _anchor_rate(case))
+    return max(0.0, (1 - WITH_MEMBRANE) * warmup_time(case, scales) - settling)
+
+
+def flat_stride(case: Case, scales: Scales, step: float) -> int:
+    """How many steps of this length the flat net can take as one."""
+    if not flat_time(case, scales):
+        return 1
+    longest = FLAT_RELAXATION / (_anchor_rate(case) * scales.stiffest)
+    return max(1, math.floor(min(longest, FLAT_EVENTS / case.links.rate) / step))
+
+
+def flat_stiffening(case: Case, rings: Rings) -> float:
+    """The share by which slopes stiffen a link in the plane: ⟨Δh²⟩ over its length squared."""
+    return min(rings.compliance() / case.network.bond**2, MOST_STIFFENING)
 
 
 def _warm_sweeps(case: Case, scales: Scales) -> int:

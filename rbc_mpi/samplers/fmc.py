@@ -20,7 +20,7 @@ from ..kernels.random import fill_normal, uniform
 from ..kernels.simd import load4, load8, repeat4, repeat8, store, total, vector4, widen
 from .coupling import lateral_force, spline_forces
 from .guide import Guide, fit_guide, is_mode
-from .links import redraw_links, set_stiffness
+from .links import list_acting, redraw_links, set_stiffness
 from .observing import Schedule, observe
 from .springs import link_energy
 from .state import Counts, State
@@ -161,6 +161,7 @@ def advance(
 ) -> None:
     """Make ``count`` sweeps."""
     set_stiffness(system.springs, state)
+    list_acting(system, state, math.inf)
     fit_guide(path.guide, system.mesh, state.stress)
     _weigh_anchors(system, path.inverse_root_mass)
     spline_forces(system, state.modes, state.anchors)

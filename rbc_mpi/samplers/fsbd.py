@@ -16,10 +16,11 @@ ahead, with the links' Laplacian L:
 
     δw = D Δt (the change of F through switching - L w),      w ← w + δw,      r ← r + δw/2
 
-What is left of first order in Δt is the membrane's own response to a link within a step.
+The membrane, too, would yield to that change of force within the step. So each anchor's height is
+moved by a compliance times the change, for this step only (``planning/compliance.py``).
 
-Links in detailed balance need no such lead. Their events and the step above each keep Boltzmann's
-distribution, and the lead would spoil that. So it is scaled by ``links.drive``.
+Links in detailed balance need no such leads. Their events and the step above each keep Boltzmann's
+distribution, and a lead would spoil that. So both are scaled by ``links.drive``.
 """
 
 from typing import NamedTuple
@@ -31,13 +32,16 @@ from ..kernels.random import fill_normal
 from ..kernels.simd import load4, load8, store, vector4
 from ..model.case import Case
 from ..model.grid import Grid
+from ..planning.plan import Plan
 from ..theory.membrane import mobility
 from .coupling import forces_at_heights, lateral_force, read_heights
-from .links import set_stiffness, switch_links
+from .links import list_acting, set_stiffness, switch_links
 from .observing import Schedule, observe
 from .springs import force_change
 from .state import Counts, State
 from .system import System, wave_numbers, wave_table
+
+LOOK_AHEAD = 64  # steps for which one list of the acting links serves
 
 
 class Step(NamedTuple):
@@ -48,11 +52,12 @@ class Step(NamedTuple):
     anchor_mobility: float  # D Δt
     anchor_kick: float  # √(2 D Δt)
     lead: float  # the share of w by which the anchors are kept ahead
+    height_lead: float  # µm²/kT
 
 
-def make_step(case: Case, grid: Grid, time_step: float) -> Step:
+def make_step(case: Case, grid: Grid, plan: Plan) -> Step:
     """The coefficients of either scheme. Euler's M_k is Λ_k Δt."""
-    k, membrane = wave_numbers(grid), case.membrane
+    k, membrane, time_step = wave_numbers(grid), case.membrane, plan.time_step
     step_mobility = mobility(k, membrane.viscosity) * time_step
     if case.scheme == "fast":
         bare = membrane.stiffness(k)
@@ -65,6 +70,7 @@ def make_step(case: Case, grid: Grid, time_step: float) -> Step:
         anchor_mobility,
         (2 * anchor_mobility) ** 0.5,
         case.links.drive / 2,
+        case.links.drive * plan.height_lead,
     )
 
 
@@ -119,15 +125,21 @@ def advance(
 ) -> None:
     """Take ``count`` steps."""
     set_stiffness(system.springs, state)
-    for _ in range(count):
+    leading = system.switching.intact_steps > 0 and step.lead > 0
+    leading = leading and (system.mobile or step.height_lead > 0)
+    for taken in range(count):
         now = state.steps[0]
+        if taken % LOOK_AHEAD == 0:
+            list_acting(system, state, now + LOOK_AHEAD + 0.0)
         if system.switching.intact_steps > 0:
             if system.switching.graded:
                 read_heights(system, state.modes, state.anchors)
             switch_links(system, state, now + 1.0)
-            if system.mobile and step.lead > 0:
-                _move_to_midstep(system, step, state)
+        if leading:
+            _move_to_midstep(system, step, state)
         read_heights(system, state.modes, state.anchors)
+        for i in range(len(state.anchors) if leading else 0):
+            state.anchors[i, 2] += np.float32(step.height_lead) * system.forces.on_anchors[i, 2]
         forces_at_heights(system, state.anchors)
         if schedule.stride and now % schedule.stride == 0:
             observe(system, schedule, state, counts, sums)

@@ -78,8 +78,26 @@ def set_stiffness(springs: Springs, state: State) -> None:
 
 
 @kernel
-def _at_constant_rates(springs: Springs, switching: Switching, state: State, end: float) -> None:
+def list_acting(system: System, state: State, end: float) -> None:
+    """List the links that pull now, pulled in the last step, or switch before the step ``end``.
+
+    The others add exact zeros to every force, so no result depends on when this is called.
+    """
+    springs, count = system.springs, 0
+    everyone = not system.switching.constant or springs.law_force.size > 0
+    end = end if system.switching.intact_steps > 0 else -math.inf
     for link in range(state.intact.size):
+        springs.acting[count] = link
+        pulls = springs.stiffness[link] + state.last_stiffness[link] > 0
+        count += everyone | pulls | (state.next_switch[link] < end)
+    springs.acting_count[0] = count
+
+
+@kernel
+def at_constant_rates(system: System, state: State, end: float, length: int) -> None:
+    """Play the events of the ``length`` steps before ``end``, if the rates are constant."""
+    springs, switching, per_length = system.springs, system.switching, 1 / length
+    for link in springs.acting[: springs.acting_count[0]]:
         event = state.next_switch[link]
         if event >= end:
             continue
@@ -87,7 +105,7 @@ def _at_constant_rates(springs: Springs, switching: Switching, state: State, end
         share = 1.0 if intact else 0.0
         while event < end:
             intact = not intact
-            share += (end - event) if intact else (event - end)
+            share += per_length * ((end - event) if intact else (event - end))
             event += _lifetime(switching, intact, state.event_generator)
         state.intact[link], state.next_switch[link] = intact, event
         _set_share(springs, link, share)
@@ -127,7 +145,7 @@ def switch_links(system: System, state: State, end: float) -> None:
     """
     set_stiffness(system.springs, state)
     if system.switching.constant:
-        _at_constant_rates(system.springs, system.switching, state, end)
+        at_constant_rates(system, state, end, 1)
     else:
         _by_rate_law(system, state, end)
 

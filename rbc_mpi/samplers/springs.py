@@ -64,7 +64,7 @@ def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> No
             pull, _ = _tabulated(springs, springs.stiffness[link], span(springs, anchors, link))
             _apply(springs, link, pull, forces)
         return
-    for link in range(springs.tail.size):
+    for link in springs.acting[: springs.acting_count[0]]:
         _apply(springs, link, springs.stiffness[link] * span(springs, anchors, link), forces)
 
 
@@ -72,7 +72,7 @@ def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> No
 def force_change(springs: Springs, state: State, change: np.ndarray) -> None:
     """How the pull has changed since the last step, through switching and the drift it causes."""
     clear(change)
-    for link in range(springs.tail.size):
+    for link in springs.acting[: springs.acting_count[0]]:
         now, before = springs.stiffness[link], state.last_stiffness[link]
         head, tail = 4 * springs.head[link], 4 * springs.tail[link]
         drifted = load4(state.drift, head) - load4(state.drift, tail)
@@ -97,7 +97,7 @@ def link_energy(springs: Springs, anchors: np.ndarray) -> float:
             energy += _tabulated(springs, springs.stiffness[link], span(springs, anchors, link))[1]
         return energy
     twice = widen(repeat4(0))
-    for link in range(springs.tail.size):
+    for link in springs.acting[: springs.acting_count[0]]:
         d = span(springs, anchors, link)
         twice += widen(springs.stiffness[link] * d * d)
     return energy + total(twice) / 2

@@ -16,6 +16,8 @@ from ..model.grid import Grid
 from ..model.kinetics import kinetics_of
 from ..model.lattice import Graph
 from ..model.laws import law_of
+from ..planning.compliance import coupling
+from ..planning.plan import Plan
 from ..planning.scales import stand_ins
 
 HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
@@ -50,6 +52,8 @@ class Springs(NamedTuple):
     push: float  # of a broken link on each of its anchors, upwards
     time_intact: np.ndarray  # [link]: the share of the current step for which it is intact
     stiffness: np.ndarray  # [link]: its mean over that step
+    acting: np.ndarray  # the links that may pull, in order. In a diluted net, most do not.
+    acting_count: np.ndarray  # how many that list holds
     # Other laws are tables; for Gaussian chains these are empty. With a table, ``strong`` and
     # ``weak`` only size the moves, and ``stiffness`` only says where a link is between them.
     law_force: np.ndarray  # [broken or intact, node]
@@ -113,9 +117,11 @@ def four_wide(pairs: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _make_mesh(case: Case, grid: Grid) -> Mesh:
+def _make_mesh(case: Case, grid: Grid, stand_in: float) -> Mesh:
     nx, ny = grid.nx, grid.ny
     blur = (2 + np.cos(2 * np.pi * grid.m / nx)) * (2 + np.cos(2 * np.pi * grid.n / ny)) / 9
+    bare = case.membrane.stiffness(grid.k)
+    at_anchors = coupling(bare, 2 * grid.m / nx, 2 * grid.n / ny, stand_in)
     return Mesh(
         nx=nx,
         ny=ny,
@@ -124,8 +130,8 @@ def _make_mesh(case: Case, grid: Grid) -> Mesh:
         across=plan_stages(nx),
         points=np.array([nx, ny, 1, 1, 1 / nx, 1 / ny, 1, 1], np.float32),
         per_length=np.array([nx / grid.box[0], ny / grid.box[1], 0, 0], np.float32),
-        bare=wave_table(grid, case.membrane.stiffness(grid.k)),
-        deconvolution=wave_table(grid, 1 / blur if case.scheme == "fast" else 1.0),
+        bare=wave_table(grid, bare),
+        deconvolution=wave_table(grid, at_anchors / blur if case.scheme == "fast" else 1.0),
         spline_modes=wave_table(grid),
         halfway=aligned((padded(nx), padded(ny) + 8)),
         field=aligned((padded(ny + HALO), padded(nx + HALO))),
@@ -146,6 +152,8 @@ def _make_springs(case: Case, graph: Graph) -> Springs:
         push=case.links.push * case.links.pushing,
         time_intact=aligned(graph.tail.size),
         stiffness=aligned(graph.tail.size),
+        acting=np.arange(graph.tail.size, dtype=np.uint32),
+        acting_count=np.array([graph.tail.size]),
         law_force=law.forces if law else np.zeros((2, 0)),
         law_energy=law.energies if law else np.zeros((2, 0)),
         nodes_per_length=float(1 / law.lengths[1]) if law else 0.0,
@@ -170,7 +178,7 @@ def _make_switching(case: Case, time_step: float) -> Switching:
     )
 
 
-def make_system(case: Case, graph: Graph, grid: Grid, time_step: float) -> System:
+def make_system(case: Case, graph: Graph, grid: Grid, plan: Plan) -> System:
     """Lay a case out for the kernels."""
     anchors = len(graph.sites)
     forces = Forces(
@@ -181,5 +189,6 @@ def make_system(case: Case, graph: Graph, grid: Grid, time_step: float) -> Syste
         weights=aligned((anchors, 8)),
     )
     normals = batch_buffer(forces.on_modes.size + 2 * anchors)
-    mesh, springs = _make_mesh(case, grid), _make_springs(case, graph)
-    return System(mesh, springs, _make_switching(case, time_step), forces, normals, case.mobile)
+    mesh, springs = _make_mesh(case, grid, plan.stand_in), _make_springs(case, graph)
+    switching = _make_switching(case, plan.time_step)
+    return System(mesh, springs, switching, forces, normals, case.mobile)

@@ -1,0 +1,155 @@
+"""A bound on the systematic error of σ that the grid and the step leave.
+
+Each part is a first-order formula for the bias without the terms of ``compliance.py``, times the
+share that those terms leave. The shares are the largest that runs on finer grids and steps showed,
+with κ from 1 to 20 kT, μ from 250 to 2,250 kT/µm², D up to 5 µm²/s and η from 0.25 to 10 kT s/µm³.
+All is in kT/µm².
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.case import Case
+from ..model.kinetics import kinetics_of
+from ..theory.membrane import mobility
+from .compliance import Rings, across_link, mean_spring
+from .scales import scales_of, stand_ins
+
+DEFAULT_BIAS = 0.00095  # of the lattice's σ(1), which a box's own can be a little below
+
+# The grid. A regular net pulls in phase at its reciprocal vectors, which are the first waves to go
+# missing, and so feels about twice the mean compliance.
+IN_PHASE = 1.9
+UNCORRECTED = 1.2  # the largest bias over its formula
+LEFT_OF_SCATTERED, LEFT_OF_IN_PHASE = 0.25, 0.15  # the second grows to 1 as the net gets regular
+JITTER = 0.8  # an anchor's variance about its site, times μ; twice over, as in exp(−2W)
+
+# The step.
+LEFT_OF_YIELDING = 0.08  # and more in proportion to how far the lead itself stretches a link
+LEFT_WITH_A_RATE_LAW = 0.5  # the lead is derived for constant rates
+SLOW_STRETCH = 1.0  # a slow link rejoins across a gap whose square is up to this much larger
+SLIDING = 0.7  # the second-order bias of mobile anchors, over its scale
+PUSH_LAG = 0.75  # steps by which the membrane lags behind a push, with a margin of a half
+STALE_RATES = 0.01  # of σ(1), times (k_c + k_d) Δt: a rate law reads lengths once a step
+ROUNDING = 1 / 3  # of a cell squared: twice what the nearest site adds to a link's mean square
+
+
+def _probe(case: Case) -> Case:
+    """The case with the paper's kind of links that stands for this one's vertical forces."""
+    soft, stiff = stand_ins(case)
+    spring = max(soft.network.spring, case.network.spring if case.links.law != "table" else 0)
+    network = soft.network.model_copy(update={"spring": spring})
+    return stiff.model_copy(update={"network": network})
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Which of the terms of ``compliance.py`` a run has."""
+
+    stand_in: bool
+    height_lead: bool
+
+
+class Bias:
+    """The bound for one case, as a function of the grid and the step."""
+
+    def __init__(self, case: Case) -> None:
+        self._case, self.probe = case, _probe(case)
+        network, links = self.probe.network, self.probe.links
+        self._scales = scales_of(case)
+        stiffer = network.spring / (stand_ins(case)[0].network.spring or 1)
+        self._intact = self._scales.intact_tension * stiffer
+        self._anchors = network.anchors / network.area
+        self._links = self._anchors * len(network.kind.bonds)
+        self._variance = links.p * (1 - links.p) * (1 - links.weak) ** 2  # of stiffness over μ
+        self._anchor_rate = network.diffusion * stand_ins(case)[1].network.spring  # Dμ
+        # The share of a link's flickering force that its anchors have no time to relax.
+        pulled_back = 2 * self._anchor_rate
+        self._unrelaxed = links.rate / (links.rate + pulled_back) if pulled_back else 1.0
+        self._rings: dict[tuple[tuple[int, int], bool], Rings] = {}
+        self.wanted = case.sampling.tension_bias or DEFAULT_BIAS * self._intact
+
+    def rings(self, grid: tuple[int, int], continuum: bool) -> Rings:
+        """The waves that a run on this grid feels."""
+        if (grid, continuum) not in self._rings:
+            self._rings[grid, continuum] = Rings(self.probe, self._scales, grid, continuum)
+        return self._rings[grid, continuum]
+
+    def _net_tension(self) -> float:
+        """Roughly what the net adds at the longest wave, which is less than at k → 0."""
+        network, k = self.probe.network, self._scales.k
+        as_lattice = float(across_link(self.probe, np.array(k))) / ((k * network.bond) ** 2 / 2)
+        return self._scales.psi * self._intact * min(as_lattice, 1)
+
+    def of_grid(self, grid: tuple[int, int], stand_in: bool) -> float:
+        """The missing waves would yield to each anchor's net force by a²/(16π²κ), for a cell a."""
+        case, network = self.probe, self.probe.network
+        if case.free:
+            return 0.0
+        cell_squared = sum((side / n) ** 2 for side, n in zip(network.box, grid, strict=True)) / 2
+        compliance = cell_squared / (16 * math.pi**2 * case.membrane.kappa)
+        # On a unit slope, the squared forces on the anchors of a unit area: from thermal motion,
+        # from broken links, and from the curvature of the wave itself.
+        scattered = 2 * self._links * mean_spring(case) * case.mobile
+        scattered += 2 * self._variance * network.spring * self._intact * self._unrelaxed
+        in_phase = IN_PHASE * (self._net_tension() * self._scales.k) ** 2 / self._anchors
+        if self._case.scheme == "paper":
+            rounding = ROUNDING * cell_squared * self._links * mean_spring(case)
+            return UNCORRECTED * compliance * (scattered + in_phase) + rounding
+        if not stand_in:
+            return UNCORRECTED * compliance * (scattered + in_phase)
+        blur = JITTER / mean_spring(case) * case.mobile
+        regular = math.exp(-blur * (2 * math.pi / network.bond) ** 2)
+        in_phase *= LEFT_OF_IN_PHASE + (1 - LEFT_OF_IN_PHASE) * regular
+        return compliance * (LEFT_OF_SCATTERED * scattered + in_phase)
+
+    def _of_yielding(self, rings: Rings, step: float, height_lead: bool) -> float:
+        """The membrane yields to a switching link only after the step, so σ is too high."""
+        links, spring = self.probe.links, self.probe.network.spring
+        missed = spring * rings.missed_by_step(links.rate, step)
+        # Loose anchors drift apart by diffusion, however rarely their links rejoin.
+        drifted = 2 * self._anchors * (1 - links.p) * self._anchor_rate / links.rate
+        stretched = 1 + SLOW_STRETCH * (1 - self._unrelaxed)
+        bias = missed * (self._variance * self._intact * stretched + drifted * (1 - links.weak))
+        if not height_lead:
+            return UNCORRECTED * bias
+        if kinetics_of(self._case).graded:
+            return LEFT_WITH_A_RATE_LAW * bias
+        lead = spring * rings.height_lead(links.rate, step)
+        return min(LEFT_OF_YIELDING + lead, UNCORRECTED) * bias
+
+    def _of_sliding(self, rings: Rings, step: float) -> float:
+        """Within a step, an anchor slides over bumps that it should itself have moved."""
+        spring = mean_spring(self.probe)
+        relaxed = self._anchor_rate * self._scales.stiffest * step
+        relaxed *= spring / self.probe.network.spring
+        return SLIDING * self._anchors * relaxed * spring * rings.compliance(1 / step)
+
+    def _of_events(self, step: float) -> float:
+        """What a push and a rate law add, in proportion to the events in a step."""
+        case, k, links = self.probe, self._scales.k, self.probe.links
+        share = STALE_RATES * self._intact * kinetics_of(self._case).graded
+        if self._case.links.pushing:
+            stiffness = case.membrane.stiffness(k) + k**2 * self._net_tension()
+            follows = 1 / (stiffness + links.rate / mobility(k, case.membrane.viscosity))
+            driven = 4 * self._links * links.p * (1 - links.p) * links.push**2 * float(follows)
+            share += PUSH_LAG * stiffness / k**2 * driven / (1 + driven)
+        return share * links.rate * step
+
+    def total(self, grid: tuple[int, int], step: float, terms: Terms, of_grid: float) -> float:
+        """The bound, given the grid's part. ``step`` is in s, and 0 for FMC.
+
+        What the two terms leave has either sign, so the two add in squares. The rest adds in full.
+        """
+        if self.probe.free or not step:
+            return of_grid
+        rings = self.rings(grid, terms.stand_in)
+        yielding = events = 0.0
+        if self._case.links.switching:
+            yielding = self._of_yielding(rings, step, terms.height_lead)
+            events = self._of_events(step)
+        both = terms.stand_in and terms.height_lead
+        left = math.hypot(of_grid, yielding) if both else of_grid + yielding
+        return left + self._of_sliding(rings, step) + events

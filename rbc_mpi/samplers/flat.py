@@ -1,0 +1,60 @@
+"""The first part of FSBD's warm-up: the net alone, in a flat plane.
+
+Slow links take seconds to tangle the net as it is in the steady state, and the membrane has little
+part in that. Its slopes only make each link a few per cent stiffer, which is put in as a constant.
+So no transform is needed, and the step can be as long as the springs allow.
+"""
+
+from typing import NamedTuple
+
+from ..kernels.compile import entry
+from ..kernels.random import BATCH, fill_normal
+from ..kernels.simd import load4, store, vector4
+from ..model.case import Case
+from ..planning.plan import Plan
+from .fsbd import LOOK_AHEAD
+from .links import at_constant_rates, list_acting, set_stiffness
+from .springs import link_forces
+from .state import State
+from .system import System
+
+
+class FlatStep(NamedTuple):
+    """One move of the flat net, which stands for ``stride`` of FSBD's steps."""
+
+    stride: int
+    mobility: float  # D Δt, times the stiffening
+    kick: float  # √(2 D Δt)
+
+
+def make_step(case: Case, plan: Plan) -> FlatStep:
+    """The coefficients of a move."""
+    mobility = case.network.diffusion * plan.time_step * plan.flat_stride
+    return FlatStep(plan.flat_stride, mobility * (1 + plan.flat_stiffening), (2 * mobility) ** 0.5)
+
+
+@entry
+def advance(system: System, step: FlatStep, state: State, count: int) -> None:
+    """Take ``count`` steps. As in FSBD, consecutive noises are averaged."""
+    springs, pull, in_plane = system.springs, system.forces.on_anchors, vector4(1, 1, 0, 0)
+    first, end = state.steps[0], state.steps[0] + count
+    size = -(-2 * len(state.anchors) // BATCH) * BATCH
+    new, last = system.normals[:size], state.last_normals[-size:]
+    for taken, now in enumerate(range(first + -first % step.stride, end, step.stride)):
+        set_stiffness(springs, state)
+        if taken % LOOK_AHEAD == 0:
+            list_acting(system, state, now + LOOK_AHEAD * step.stride + 0.0)
+        at_constant_rates(system, state, now + step.stride + 0.0, step.stride)
+        link_forces(springs, state.anchors, pull)
+        fill_normal(state.noise_generator, new)
+        for i in range(len(state.anchors)):
+            noise = vector4(new[2 * i] + last[2 * i], new[2 * i + 1] + last[2 * i + 1], 0, 0)
+            change = step.mobility * in_plane * load4(pull, 4 * i) + step.kick / 2 * noise
+            store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + change)
+        for at in range(0, size, 4):
+            store(last, at, load4(new, at))
+
+    set_stiffness(springs, state)  # FSBD starts as if no link had just switched
+    for link in range(state.intact.size):
+        state.last_stiffness[link] = springs.stiffness[link]
+    state.steps[0] = end
