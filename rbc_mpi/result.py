@@ -19,6 +19,8 @@ from .observables.goals import standing
 from .observables.heights import point_psd
 from .observables.response import FEWEST_LAGS, Response, is_recorded, response
 from .observables.spectrum import Estimator, Estimators, Spectrum, contour
+from .planning.advice import bias_warnings
+from .planning.plan import tension_bias
 from .watching.frames import Snapshot, snapshot_of
 
 
@@ -38,6 +40,11 @@ class Result:
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
         return f"Result(tension={self.tension:.1f} ± {self.tension_error:.2g} kT/µm²{state})"
+
+    @cached_property
+    def tension_bias(self) -> float:
+        """A bound on the systematic error of ``tension`` from the grid and the step, in kT/µm²."""
+        return tension_bias(self.case, self._run.plan)
 
     @cached_property
     def _rms(self) -> Any:
@@ -144,7 +151,7 @@ class Result:
                 f"its samples come from {len(codes)} versions of the sampling code "
                 f"({', '.join(codes)}). If they differ in the model, the result belongs to neither"
             )
-        return found + slack_net(self.case)
+        return found + bias_warnings(self.case, self.tension_bias) + slack_net(self.case)
 
     def summary(self) -> dict[str, Any]:
         """What ``rbc-mpi summary --json`` prints."""
@@ -152,6 +159,7 @@ class Result:
         accepted, tried = run.arrays["sums/moves"].sum(axis=0)
         return {
             **{key: v for one in observables() for key, v in one.summary(run.sampled).items()},
+            "tension_bias": self.tension_bias,
             "converged": self.converged,
             "cpu_seconds": self.cpu_seconds,
             "wall_seconds": run.wall_seconds,

@@ -77,9 +77,19 @@ def read_csv(path: Path) -> Table:
     return frame.to_dict("records")
 
 
-def plus_minus(value: float, error: float) -> str:
-    """'1330.1 ± 1.2': the error to two digits, and the value to match."""
-    if not error > 1e-9 * abs(value):
+def decimals(error: float, bias: float = 0.0) -> int:
+    """The decimal places to print: two digits of the error, unless a bound on the bias is larger.
+
+    That sets them instead, with two of its digits if it starts below 3.5, and otherwise with one.
+    """
+    if bias > error:
+        return max(0, -math.floor(math.log10(bias / 3.5)))
+    return max(0, 1 - math.floor(math.log10(error)))
+
+
+def plus_minus(value: float, error: float, bias: float = 0.0) -> str:
+    """'1330.1 ± 1.2', to the places of :func:`decimals`. An error below the last is rounded up."""
+    if not max(error, bias) > 1e-9 * abs(value):
         return f"{value:.5g}"
-    digits = max(0, 1 - math.floor(math.log10(error)))
-    return f"{value:.{digits}f} ± {error:.{digits}f}"
+    digits = decimals(error, bias)
+    return f"{value:.{digits}f} ± {max(error, 10.0**-digits):.{digits}f}"

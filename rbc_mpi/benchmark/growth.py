@@ -21,7 +21,7 @@ BOXES = {"the paper's box": (8, 12), "7 × 7 µm": (62, 72), "22 × 22 µm": (19
 
 def _peak_megabytes(case: Case) -> float:
     """One rank that holds all replicas, takes a step with each and writes the file."""
-    plan = replace(make_plan(case), warmup=0, stride=1)
+    plan = replace(make_plan(case), warmup=0, flat_steps=0, stride=1)
     worker = Worker(case, plan, 0, 1, {})
     worker.work(1, math.inf)
     with tempfile.TemporaryDirectory() as folder:

@@ -20,7 +20,8 @@ def warn(messages: list[str]) -> None:
 def _with_error(summary: dict[str, Any], name: str, scale: float = 1.0) -> str:
     from ..tables import plus_minus
 
-    return plus_minus(scale * summary[name], scale * summary[f"{name}_error"])
+    value, error = summary[name], summary[f"{name}_error"]
+    return plus_minus(scale * value, scale * error, summary.get(f"{name}_bias", 0.0))
 
 
 def _describe(summary: dict[str, Any]) -> str:
@@ -38,6 +39,7 @@ def _describe(summary: dict[str, Any]) -> str:
         f"p = {links['p']:g}, k_d = {links['k_d']:g} /s",
         "tension": f"{_with_error(summary, 'tension')} kT/µm² "
         f"(directly: {_with_error(summary, 'tension_direct')})",
+        "bias": f"at most {summary['tension_bias']:.2g} kT/µm², from the grid and the step",
         "rms height": f"{_with_error(summary, 'rms_height', 1e3)} nm "
         f"(directly: {_with_error(summary, 'rms_height_direct', 1e3)})",
         **({"resulting p": _with_error(summary, "p")} if summary["p_error"] else {}),

@@ -38,4 +38,16 @@ def cell(settings: str, stem: Path) -> None:
     fit_cell(settings, stem)
 
 
-COMMANDS = (init, step, cell)
+@click.command(hidden=True)
+@click.argument("listener", type=int)
+def standby(listener: int) -> None:
+    """Start a workflow's short jobs, as they come in on the socket with this file descriptor."""
+    import socket
+
+    from . import main
+    from .standby import serve
+
+    serve(socket.socket(fileno=listener), main)
+
+
+COMMANDS = (init, step, cell, standby)

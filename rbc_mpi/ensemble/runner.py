@@ -49,7 +49,11 @@ class _Job:
         self.camera = Camera(run.case, run.plan, run.frames) if ranks.rank == 0 else None
         self.worker = Worker(run.case, run.plan, ranks.rank, ranks.size, saved, self.camera)
         self.earlier_cpu, self.started = run.cpu_seconds, time.monotonic() - run.wall_seconds
-        self.expected, self.estimate = 0.0, "first samples"
+        self.expected, self.estimate = 0.0, "sampling"
+        furthest = max(ranks.share(self.worker.furthest))
+        self.stages = [steps for steps in stopping.first_stages(run) if steps > furthest]
+        if furthest < run.plan.warmup:
+            self.estimate = "warming up"
 
     def whole(self, names: tuple[str, ...] | None = None) -> Run:
         """The run with its arrays, which only rank 0 receives."""
@@ -83,14 +87,21 @@ class _Job:
         if run.outcome == "running":
             run.goal = stopping.next_goal(run)
 
+    def glimpse(self) -> None:
+        """Say where the run stands at a stage before its first check. This decides nothing."""
+        self.estimate = "sampling"
+        if self.stages.pop(0) > self.run.plan.warmup:
+            sums = self.whole(NEEDED)
+            self.estimate = self.ranks.on_first(lambda: f"{standing(sums.sampled).text} so far")
+
     def sample(self, signals: list[int], every: float, progress: Progress) -> None:
         """Work until the run ends, a signal comes or a replica fails."""
         run, worker = self.run, self.worker
         began = saved = time.monotonic()
         while run.outcome == "running":
-            failure = None
+            failure, goal = None, self.stages[0] if self.stages else run.goal
             try:
-                worker.work(run.goal, min(SLICE_SECONDS, every), signals)
+                worker.work(goal, min(SLICE_SECONDS, every), signals)
             except RbcError as error:
                 failure = error
             # Checkpoints come sooner at first, so that a short run does not lose it all either.
@@ -105,6 +116,8 @@ class _Job:
             steps = sum(r.steps for r in reports) / run.plan.replicas
             if steps == run.goal:
                 self.check()
+            elif steps == goal:
+                self.glimpse()
             if run.outcome != "running":
                 break
             progress.update(steps / max(self.expected, run.goal), self.estimate)

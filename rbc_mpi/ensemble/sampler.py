@@ -1,13 +1,14 @@
 """The one driver of all four samplers: it walks a replica through its plan."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ..errors import RbcError
-from ..kernels.compile import first_call
+from ..kernels.compile import compiled_for, is_compiled
 from ..model.case import Case
 from ..model.grid import Grid
 from ..observables import observables
@@ -60,6 +61,7 @@ class Sampler:
         self._observed = [case.method in observable.methods for observable in observables()]
         # Only a mixture of links makes one network differ from another.
         self._observes_networks = case.links.mixed and not case.links.switching
+        self._kernels: dict[str, Callable[..., None]] = {}
 
     def blank(self, index: int) -> Replica:
         """Replica ``index`` before its first step."""
@@ -70,22 +72,36 @@ class Sampler:
         """A replica as kernels take it, with the observables that this method has."""
         return replica.state, replica.counts, tuple(compress(replica.sums, self._observed))
 
+    def _entries(self) -> dict[str, tuple[Any, tuple[Any, ...], tuple[Any, ...]]]:
+        """The case's kernels, each with its fixed arguments and an example of the others."""
+        system, parts = self.system, self._parts(self.blank(0))
+        state = parts[0]
+        entries: dict[str, Any] = {
+            "advance": (self._advance, (system, self._moves), (self._settling, *parts, 0)),
+            "start": (start_warm, (system, self._start), (state,)),
+        }
+        if self.case.scheme == "paper":
+            entries["start"] = (start_flat, (system,), (state,))
+        if self.plan.flat_steps:
+            entries["flat"] = (flat.advance, (system, self._flat), (state, 0))
+        if self._observes_networks:
+            entries["observe_network"] = (observe_network, (system,), parts)
+        return entries
+
+    def is_compiled(self) -> bool:
+        """Whether :meth:`compile` would only have to load."""
+        return all(is_compiled(entry) for entry, _, _ in self._entries().values())
+
     def compile(self) -> None:
         """Compile this case's kernels, or load them from the cache."""
-        system, replica = self.system, self.blank(0)
-        first_call(self._advance, system, self._moves, self._settling, *self._parts(replica), 0)
-        if self.case.scheme == "paper":
-            first_call(start_flat, system, replica.state)
-        else:
-            first_call(start_warm, system, self._start, replica.state)
-        if self.plan.flat_steps:
-            first_call(flat.advance, system, self._flat, replica.state, 0)
-        if self._observes_networks:
-            first_call(observe_network, system, *self._parts(replica))
+        for name, (entry, fixed, rest) in self._entries().items():
+            self._kernels[name] = partial(compiled_for(entry, *fixed, *rest), *fixed)
 
     def advance(self, replica: Replica, until: int) -> None:
         """Step a replica until it has taken ``until`` steps in all."""
         plan = self.plan
+        if not self._kernels:
+            self.compile()
         while (now := int(replica.state.steps[0])) < until:
             phase = (now - plan.warmup) % plan.block
             if plan.dwell and now >= plan.warmup and phase == 0:
@@ -95,7 +111,7 @@ class Sampler:
 
             if now < plan.flat_steps:
                 count = min(plan.flat_steps, until) - now
-                flat.advance(self.system, self._flat, replica.state, count)
+                self._kernels["flat"](replica.state, count)
                 continue
             if now < plan.warmup:
                 schedule, end = self._warming, plan.warmup
@@ -106,17 +122,14 @@ class Sampler:
             else:
                 schedule, end = self._sampling, now - phase + plan.block
             count = min(end, until) - now
-            self._advance(self.system, self._moves, schedule, *self._parts(replica), count)
+            self._kernels["advance"](schedule, *self._parts(replica), count)
         self._check(replica)
 
     def _new_network(self, replica: Replica, counted: bool) -> None:
-        if self.case.scheme == "paper":
-            start_flat(self.system, replica.state)
-        else:
-            start_warm(self.system, self._start, replica.state)
+        self._kernels["start"](replica.state)
         replica.counts.entries[0] = 0
         if counted and self._observes_networks:
-            observe_network(self.system, *self._parts(replica))
+            self._kernels["observe_network"](*self._parts(replica))
         replica.counts.networks[0] += counted
 
     def _check(self, replica: Replica) -> None:

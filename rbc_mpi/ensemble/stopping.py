@@ -11,6 +11,7 @@ from ..planning.plan import DEFAULT_MAX_STEPS
 from .run import Outcome, Run
 
 GROWTH = 1.25  # of a run from one check to the next, so that it overshoots by an eighth on average
+GLIMPSES = (0, 0.25, 0.5, 1)  # shares of the shortest run, for the progress that is shown
 
 
 def _last_goal(run: Run) -> int:
@@ -33,6 +34,14 @@ def next_goal(run: Run) -> int:
     if least > run.goal:
         goal = max(whole_blocks(plan.least), whole_blocks(least - plan.warmup))
     return min(goal, _last_goal(run))
+
+
+def first_stages(run: Run) -> list[int]:
+    """Step counts before the first check, at which the replicas are level and can be looked at."""
+    plan = run.plan
+    blocks = sorted({math.ceil(share * plan.least / plan.block) for share in GLIMPSES})
+    stages = (plan.warmup + plan.block * count for count in blocks)
+    return [steps for steps in stages if 0 < steps < run.goal]
 
 
 def goal_within_reach(run: Run) -> int:

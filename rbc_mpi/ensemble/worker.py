@@ -40,6 +40,10 @@ class Worker:
     def steps_done(self) -> int:
         return sum(int(replica.state.steps[0]) for replica in self._replicas)
 
+    @property
+    def furthest(self) -> int:
+        return max((int(replica.state.steps[0]) for replica in self._replicas), default=0)
+
     def work(self, goal: int, seconds: float, signals: Sequence[int] = ()) -> None:
         """Bring the replicas towards ``goal`` steps, for about ``seconds`` or until a signal."""
         deadline, cpu = time.monotonic() + seconds, time.thread_time()

@@ -91,14 +91,25 @@ def entry(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def first_call(function: Callable[..., Any], *arguments: Any) -> None:
-    """Call an entry. If it has to be compiled, one process does so while the others wait."""
-    name = f"{function.__module__}.{function.__name__}"
-    ready = cache_folder() / f"{name}.ready"
-    if not ready.exists():
-        with locked(cache_folder() / f"{name}.lock", wait=True):
-            if not ready.exists():
-                function(*arguments)
-                ready.touch()
-                return
-    function(*arguments)
+def compiled_for(function: Any, *arguments: Any) -> Callable[..., None]:
+    """An entry's machine code for arguments of exactly these types.
+
+    Calling that saves numba's look at every array of every tuple, which takes longer than a small
+    box's sweep. If it has to be compiled, one process does so while the others wait.
+    """
+    types = tuple(map(numba.typeof, arguments))
+    if not is_compiled(function):
+        with locked(_marker(function, "lock"), wait=True):
+            if not is_compiled(function):
+                function.compile(types)
+                _marker(function, "ready").touch()
+    return function.compile(types)
+
+
+def _marker(function: Callable[..., Any], kind: str) -> Path:
+    return cache_folder() / f"{function.__module__}.{function.__name__}.{kind}"
+
+
+def is_compiled(function: Callable[..., Any]) -> bool:
+    """Whether an entry's machine code is on disk."""
+    return _marker(function, "ready").exists()

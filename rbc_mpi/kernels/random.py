@@ -16,7 +16,7 @@ BATCH = 32  # normal deviates come this many at a time
 
 
 def vector_generator(seeds: np.random.SeedSequence) -> np.ndarray:
-    """The state for :func:`fill_normal` and :func:`fill_uniform`."""
+    """The state for the functions that fill an array."""
     state = aligned((4, 16), np.uint32)
     state[:] = seeds.generate_state(64, np.uint32).reshape(4, 16)
     return state
@@ -95,6 +95,13 @@ def fill_normal(state: np.ndarray, out: np.ndarray) -> None:
         cosine, sine = _direction(_next_bits(state))
         store(out, at, radius * cosine)
         store(out, at + 16, radius * sine)
+
+
+@kernel
+def fill_exponential(state: np.ndarray, out: np.ndarray, count: int) -> None:
+    """Fill at least the first ``count`` places with waiting times of unit mean. They reach 22."""
+    for at in range(0, count, 16):
+        store(out, at, 0 - _log((to_float(_next_bits(state) >> 1) + 0.5) * 2.0**-31))
 
 
 @kernel

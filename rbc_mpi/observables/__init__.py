@@ -14,6 +14,7 @@ OBSERVABLES = (
     "occupancy",
     "dissipation",
     "controls",
+    "flat_net",
     "conditional",
 )
 

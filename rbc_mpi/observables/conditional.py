@@ -5,8 +5,8 @@ For one amplitude e·a and any vector v that does not depend on a,
 
     ⟨(e·a)²⟩ = (2 e·v - v·A v)/S + ⟨(ρ·a)²⟩,      ρ = e - A v.
 
-One step of perturbation theory brings v close to A⁻¹e. Then the first term is nearly all of it,
-and the sampled second term, which keeps the result exact, has almost no noise.
+One step of perturbation theory, of the best length, brings v close to A⁻¹e. Then the first term is
+nearly all of it, and the sampled second term, which keeps the result exact, has almost no noise.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from ..samplers.system import System
 
 METHODS = ("fmc",)
-SAMPLES_PER_SOLVE = 2  # a solve costs about as much as a sweep
 MODES = ((0, 1), (1, 0))  # the (m, n) of the longest waves along y and x
 
 
@@ -63,30 +62,42 @@ def accumulators() -> dict[str, "Accumulator"]:
 
     @kernel
     def mean_square(system: "System", state: "State", own: Conditional, m: int, n: int) -> float:
-        """An unbiased ⟨a[n, m]²⟩. A u is K u less the springs' force on the shape u."""
+        """An unbiased ⟨a[n, m]²⟩.
+
+        A u is K u less the springs' force on the shape u. A name such as ``state_wave`` is the
+        product u·A w of two shapes.
+        """
         mesh, force, trial = system.mesh, system.forces.on_modes, own.trial
         size = own.width[n, m]  # a thermal amplitude, at which rounding is as harmless as ever
         clear(trial)
         trial[n, m] = size
         spline_forces(system, trial, state.anchors)
+        wave_wave = size * (mesh.bare[n, m] * size - force[n, m])
+        state_wave = state.modes[n, m] * mesh.bare[n, m] * size
+        with_state = with_others = repeat8(0)
         for at in range(0, trial.size, 8):  # the other modes give way as the guide's would
-            width = load8(own.width, at)
-            store(trial, at, mesh.area * width * width * load8(force, at))
-        trial[n, m] = size
+            width, pull = load8(own.width, at), load8(force, at)
+            store(trial, at, mesh.area * width * width * pull)
+            with_state += pull * load8(state.modes, at)
+            with_others += pull * load8(trial, at)
+        state_wave -= total(with_state)
+        others_wave = trial[n, m] * force[n, m] - total(with_others)
+        trial[n, m] = 0
         spline_forces(system, trial, state.anchors)
 
-        with_trial = with_state = repeat8(0)
+        with_state = with_others = repeat8(0)
         for at in range(0, trial.size, 8):
             pushed = load8(mesh.bare, at) * load8(trial, at) - load8(force, at)
-            with_trial += pushed * load8(trial, at)
+            with_others += pushed * load8(trial, at)
             with_state += pushed * load8(state.modes, at)
-        scale = size / total(with_trial)  # the best v is this times the trial
-        return scale * size / mesh.area + (state.modes[n, m] - scale * total(with_state)) ** 2
+        # The best v is `scale` times the wave and `share` of the others' giving way.
+        share = -others_wave / total(with_others) if total(with_others) > 0 else 0.0
+        scale = size / (wave_wave + share * others_wave)
+        left = state.modes[n, m] - scale * (state_wave + share * total(with_state))
+        return scale * size / mesh.area + left**2
 
     @kernel
     def add_conditional(system: "System", state: "State", own: Conditional, index: int) -> None:
-        if (index + 1) % SAMPLES_PER_SOLVE:
-            return
         for mode in range(len(MODES)):
             if own.wanted[mode]:
                 m, n = MODES[mode]

@@ -6,6 +6,8 @@
    exactly zero, however rough the flat plane is.
 2. Those networks' own excess of links.
 
+For slowly switching links, ``flat_net.py`` gives the last two.
+
 A control whose mean is not zero would shift σ without a trace. So each is tested, and one that
 fails is dropped.
 """
@@ -17,6 +19,7 @@ import numpy as np
 
 from ..kernels.memory import aligned
 from ..model.stored import Stored
+from . import flat_net
 from .averaging import Averager, plain_average
 from .parts import Sampled, Setup
 
@@ -28,7 +31,6 @@ if TYPE_CHECKING:
 
 NAMES = ("the links' stiffness", "the flat net's power", "the other nets' links")
 BATCHES = 4  # of eight networks, the simulated one among them
-ENTROPY = 0.4  # kT per anchor area: a rough tension for mobile anchors. Any value is unbiased.
 # Student's t at which a control is dropped. Over 32 replicas a sound one reaches it once in 10⁶.
 NOT_ZERO = 6.1
 
@@ -57,13 +59,10 @@ def blank(setup: Setup) -> Controls:
 
     case, graph = setup.case, setup.graph
     anchors, links = len(graph.sites), graph.tail.size
-    bonds = np.array([graph.bonds @ mode for mode in case.network.longest_modes()], np.float32)
+    bonds = flat_net.bonds_along_waves(setup)
     tension_share = aligned(links)
     tension_share[:] = np.square(bonds).sum(axis=0)
     tension_share /= tension_share.sum() or 1
-    k = 2 * math.pi / max(graph.box)
-    background = case.membrane.stiffness(k) / k**2
-    background += ENTROPY * anchors / case.network.area * case.mobile
     frozen = case.links.mixed and not case.links.switching and not case.free
     return Controls(
         active=True,
@@ -72,7 +71,7 @@ def blank(setup: Setup) -> Controls:
         frozen=frozen and case.scheme == "fast",
         plane=make_plane(anchors, links),
         bonds=bonds,
-        background=background,
+        background=flat_net.background(case),
         iterations=round(1.5 * math.sqrt(anchors)) if case.mobile else 0,
         draws=batch_buffer(8 * links),
     )
@@ -134,7 +133,10 @@ def _claimed(sampled: Sampled) -> np.ndarray:
 
     case = sampled.case
     usable = case.scheme == "fast" and case.links.mixed and not case.free
-    return sampled[STORED["sums"]][:, : None if usable and kinetics_of(case).occupancy_known else 0]
+    controls = sampled[STORED["sums"]]
+    if sampled.has(followed := flat_net.STORED["sums"]):
+        controls = np.column_stack([controls[:, 0], sampled[followed][:, :2]])
+    return controls[:, : None if usable and kinetics_of(case).occupancy_known else 0]
 
 
 def _not_zero(controls: np.ndarray) -> np.ndarray:

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from . import conditional, controls, spectrum
+from . import conditional, controls, flat_net, spectrum
 from .parts import Sampled
 
 # The arrays that judging a run needs, so that ranks need not send the rest.
 NEEDED = (
     "sums/samples",
+    flat_net.STORED["sums"].name,
     *(one.name for part in (spectrum, conditional, controls) for one in part.STORED.values()),
 )
 

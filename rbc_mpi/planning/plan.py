@@ -25,6 +25,7 @@ LEAST_NETWORKS = 8  # for each replica, when a new one costs little
 # Sweeps in which FMC adapts its moves: one size for all, or the paper's one for each mode.
 TUNING_SWEEPS = {"warm": 25, "cold": 100, "paper": 300}
 MOST_STRIDE = 20  # a sample costs a fraction of a step, so rarer ones would save nothing
+SLOW_LINKS = 0.02  # events between samples, below which the links make most of the noise
 LEAST_DWELL = 20  # samples on a frozen network, which must repay its drawing
 LAG_WINDOW = 3  # membrane times that the lags span, by which correlations have fallen to 5%
 USUAL_LAGS = 300  # that span is divided by this, if only heights are recorded
@@ -83,7 +84,7 @@ def _fmc_plan(case: Case, scales: Scales, _: Bias, grid: tuple[int, int]) -> Pla
     if case.scheme == "paper":
         start, dwell, least = "paper", settle, 2 * LEAST_SAMPLES
     elif case.gaussian:  # networks scatter more than sweeps do, so each is left soon
-        start, dwell, least = "warm", 2 * max(1, settle // 4), LEAST_SAMPLES
+        start, dwell, least = "warm", max(1, settle // 4), LEAST_SAMPLES
     else:
         start, dwell, least = "cold", settle, max(2 * LEAST_SAMPLES, settle)
     return Plan(
@@ -93,7 +94,7 @@ def _fmc_plan(case: Case, scales: Scales, _: Bias, grid: tuple[int, int]) -> Pla
         replicas=REPLICAS[case.scheme],
         warmup=TUNING_SWEEPS[start],
         settle=settle,
-        dwell=max(dwell, frames + frames % 2),
+        dwell=max(dwell, frames),
         stride=1,
         least=max(least, frames, settle * case.links.switching),
         lag_stride=1,
@@ -112,6 +113,8 @@ def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) ->
 
     # Samples are taken as often as the springs' forces forget their last value.
     memory = 1 / (1 / relaxation_step(stiff, stiff_scales, grid) + stiff.links.rate)
+    if case.links.switching and stiff.links.rate * memory < SLOW_LINKS and not entries:
+        memory *= 2
     lag_time = record.lag_time or LAG_WINDOW * scales.membrane_time / (record.lags or USUAL_LAGS)
     stride = max(1, min(MOST_STRIDE, round((min(memory, lag_time) if entries else memory) / step)))
     lag_stride = max(1, round(lag_time / (stride * step)))

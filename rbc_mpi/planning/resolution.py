@@ -23,7 +23,7 @@ FINER = 1.04  # from one trial grid to the next
 # yield to a point force by at most this, over μ.
 RECORDED_COMPLIANCE = 0.002
 # Of the fastest motion that springs drive. Time correlations need the smaller one.
-RELAXATION_PER_STEP, RECORDED_RELAXATION = 1.25, 0.8
+RELAXATION_PER_STEP, RECORDED_RELAXATION = 1.4, 0.8
 STABILITY_LIMIT = 2.0  # an explicit step that undoes more than this overshoots and grows
 STEPS_PER_MEMBRANE_TIME = 4  # so that even a free membrane's longest wave is followed in time
 LEAST_POINTS = 2  # for each anchor spacing, or neighbours could not differ in height

@@ -17,8 +17,9 @@ FRAME_BYTES = {"point": 4.0, "anchor": 12.0}
 COPIES = 3  # of the replicas while they are written: at work, stacked, and in the file's image
 
 # CPU seconds, from the benchmark's steps.
-STEP_SECONDS = {"point": 4e-9, "anchor": 15e-9}
-EVENT_SECONDS = 30e-9
+STEP_SECONDS = {"point": 6e-9, "anchor": 30e-9}
+FLAT_SHARE = 0.15  # of a step, for a move of the flat net alone
+EVENT_SECONDS = 10e-9
 EVENTS_PER_BREAK = 6  # for each anchor: three links, each of which also rejoins
 LEAPS = 3  # in a sweep of fast FMC, with its sample, times anchors^¼
 PAPER_SWEEP = 1 / 5  # steps for each anchor, since the paper's FMC moves modes one by one
@@ -94,4 +95,5 @@ def cpu_seconds_needed(case: Case, plan: Plan) -> float:
         between = max(memory, scales.membrane_time) / plan.time_step
     for_error = (scatter / sampling.tension_error) ** 2 * between / plan.replicas
     steps = max(plan.warmup + max(plan.least, for_error), sampling.min_steps or 0)
-    return per_step * plan.replicas * min(steps, sampling.max_steps or steps)
+    saved = plan.flat_steps * (1 - FLAT_SHARE / plan.flat_stride)
+    return per_step * plan.replicas * (min(steps, sampling.max_steps or steps) - saved)

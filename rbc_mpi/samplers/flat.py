@@ -12,8 +12,7 @@ from ..kernels.random import BATCH, fill_normal
 from ..kernels.simd import load4, store, vector4
 from ..model.case import Case
 from ..planning.plan import Plan
-from .fsbd import LOOK_AHEAD
-from .links import at_constant_rates, list_acting, set_stiffness
+from .links import at_constant_rates, list_acting, look_ahead, set_stiffness
 from .springs import link_forces
 from .state import State
 from .system import System
@@ -40,10 +39,11 @@ def advance(system: System, step: FlatStep, state: State, count: int) -> None:
     first, end = state.steps[0], state.steps[0] + count
     size = -(-2 * len(state.anchors) // BATCH) * BATCH
     new, last = system.normals[:size], state.last_normals[-size:]
+    listed = look_ahead(system.switching, step.stride)
     for taken, now in enumerate(range(first + -first % step.stride, end, step.stride)):
         set_stiffness(springs, state)
-        if taken % LOOK_AHEAD == 0:
-            list_acting(system, state, now + LOOK_AHEAD * step.stride + 0.0)
+        if taken % listed == 0:
+            list_acting(system, state, now + listed * step.stride + 0.0)
         at_constant_rates(system, state, now + step.stride + 0.0, step.stride)
         link_forces(springs, state.anchors, pull)
         fill_normal(state.noise_generator, new)

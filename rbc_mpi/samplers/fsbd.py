@@ -35,13 +35,11 @@ from ..model.grid import Grid
 from ..planning.plan import Plan
 from ..theory.membrane import mobility
 from .coupling import forces_at_heights, lateral_force, read_heights
-from .links import list_acting, set_stiffness, switch_links
+from .links import list_acting, look_ahead, set_stiffness, switch_links
 from .observing import Schedule, observe
 from .springs import force_change
 from .state import Counts, State
 from .system import System, wave_numbers, wave_table
-
-LOOK_AHEAD = 64  # steps for which one list of the acting links serves
 
 
 class Step(NamedTuple):
@@ -127,10 +125,11 @@ def advance(
     set_stiffness(system.springs, state)
     leading = system.switching.intact_steps > 0 and step.lead > 0
     leading = leading and (system.mobile or step.height_lead > 0)
+    listed = look_ahead(system.switching, 1)
     for taken in range(count):
         now = state.steps[0]
-        if taken % LOOK_AHEAD == 0:
-            list_acting(system, state, now + LOOK_AHEAD + 0.0)
+        if taken % listed == 0:
+            list_acting(system, state, now + listed + 0.0)
         if system.switching.intact_steps > 0:
             if system.switching.graded:
                 read_heights(system, state.modes, state.anchors)

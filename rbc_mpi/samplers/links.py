@@ -14,7 +14,7 @@ import numpy as np
 
 from ..kernels.arrays import piece_of
 from ..kernels.compile import inline, kernel
-from ..kernels.random import exponential, uniform
+from ..kernels.random import exponential, fill_exponential, uniform
 from ..kernels.simd import total
 from .springs import height_sum, span
 from .state import State
@@ -93,22 +93,42 @@ def list_acting(system: System, state: State, end: float) -> None:
     springs.acting_count[0] = count
 
 
+@inline
+def look_ahead(switching: Switching, length: int) -> int:
+    """For how many moves of ``length`` steps one list of the acting links should serve.
+
+    A longer-lived list is made less often, but holds more broken links that are about to rejoin.
+    The two costs balance at about this many.
+    """
+    moves = switching.broken_steps / length if switching.intact_steps > 0 else math.inf
+    return 1 + int(math.sqrt(min(moves, 1e6) / 3))
+
+
 @kernel
 def at_constant_rates(system: System, state: State, end: float, length: int) -> None:
-    """Play the events of the ``length`` steps before ``end``, if the rates are constant."""
+    """Play the events of the ``length`` steps before ``end``, if the rates are constant.
+
+    Each round plays one event of every link that has one due. The lists are shortened by counting,
+    and the loops have no branch, because a processor cannot guess random ones.
+    """
     springs, switching, per_length = system.springs, system.switching, 1 / length
+    due, count, longer = switching.due, 0, switching.intact_steps - switching.broken_steps
     for link in springs.acting[: springs.acting_count[0]]:
-        event = state.next_switch[link]
-        if event >= end:
-            continue
-        intact = state.intact[link] > 0
-        share = 1.0 if intact else 0.0
-        while event < end:
-            intact = not intact
-            share += per_length * ((end - event) if intact else (event - end))
-            event += _lifetime(switching, intact, state.event_generator)
-        state.intact[link], state.next_switch[link] = intact, event
-        _set_share(springs, link, share)
+        due[count] = link
+        count += state.next_switch[link] < end
+    while count:
+        fill_exponential(state.noise_generator, switching.waits, count)
+        still_due = 0
+        for place in range(count):
+            link = due[place]
+            event, intact = state.next_switch[link], 1 - np.int64(state.intact[link])
+            share = springs.time_intact[link] + (2 * intact - 1) * per_length * (end - event)
+            _set_share(springs, link, max(share, 0.0))
+            event += (switching.broken_steps + longer * intact) * switching.waits[place]
+            state.intact[link], state.next_switch[link] = intact, event
+            due[still_due] = link
+            still_due += event < end
+        count = still_due
 
 
 @kernel

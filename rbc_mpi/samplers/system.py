@@ -74,6 +74,8 @@ class Switching(NamedTuple):
     log_factors: np.ndarray  # [broken or intact, node]
     nodes_per_length: float
     hurried: bool  # whether any rate exceeds its constant one
+    due: np.ndarray  # scratch: the links that switch in this step
+    waits: np.ndarray  # scratch: their next lifetimes, over the mean
 
 
 class Forces(NamedTuple):
@@ -160,7 +162,7 @@ def _make_springs(case: Case, graph: Graph) -> Springs:
     )
 
 
-def _make_switching(case: Case, time_step: float) -> Switching:
+def _make_switching(case: Case, graph: Graph, time_step: float) -> Switching:
     links, kinetics = case.links, kinetics_of(case)
     # FMC has no time, and uses only the ratio of the two lifetimes.
     intact_steps = 1 / (links.k_d * time_step or 1) if links.switching else 0.0
@@ -175,6 +177,8 @@ def _make_switching(case: Case, time_step: float) -> Switching:
         log_factors=kinetics.log_factors,
         nodes_per_length=float(1 / kinetics.lengths[1]),
         hurried=bool(kinetics.log_factors.max() > 0 or kinetics.per_height),
+        due=aligned(graph.tail.size, np.uint32),
+        waits=batch_buffer(graph.tail.size),
     )
 
 
@@ -190,5 +194,5 @@ def make_system(case: Case, graph: Graph, grid: Grid, plan: Plan) -> System:
     )
     normals = batch_buffer(forces.on_modes.size + 2 * anchors)
     mesh, springs = _make_mesh(case, grid, plan.stand_in), _make_springs(case, graph)
-    switching = _make_switching(case, plan.time_step)
+    switching = _make_switching(case, graph, plan.time_step)
     return System(mesh, springs, switching, forces, normals, case.mobile)

@@ -7,7 +7,7 @@ import numpy as np
 from .. import theory
 from ..model.case import Case
 from ..model.network import Layout
-from ..planning.resolution import PAPER_POINTS, grid_with
+from ..planning.resolution import PAPER_POINTS
 from ..theory.cell import patch_waves
 from ..theory.membrane import stiffness
 from .settings import Study
@@ -36,10 +36,8 @@ def patch_case(study: Study, width: float, links: dict[str, Any], error: float) 
     cell, spacing = study.cell, study.network.spacing
     rows = 2 * max(1, round(cell.length / (spacing * np.sqrt(3))))
     base = study.case(Layout(columns=max(2, round(width / spacing)), rows=rows), links=links)
-    # Two points a spacing: the net adds little here, and that grid's bias is a share of it.
+    sampling = {"tension_error": 1e9, "rms_error": float(f"{error * study.relative_error:.3g}")}
     # The warm-up is long, so fewer replicas are cheaper.
-    sampling = {"grid": grid_with(base.network, 2, fast=True), "tension_error": 1e9}
-    sampling |= {"rms_error": float(f"{error * study.relative_error:.3g}")}
     if not study.sampling.replicas and not study.sampling.realizations:
         sampling["replicas"] = 16
     return base.changed(membrane={"tension": cell.tension}, sampling=sampling)

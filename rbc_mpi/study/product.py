@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..model.case import Case
+from ..planning.advice import OPENING
 from ..tables import Table
 from ..theory.medium import lattice_tension
 from .intact_tension import intact_tension
@@ -128,7 +129,27 @@ def ratio(top: float, top_error: float, bottom: float, bottom_error: float) -> t
     return top / bottom, math.hypot(top_error, top / bottom * bottom_error) / abs(bottom)
 
 
+def tension_columns(result: "Result") -> dict[str, float]:
+    """σ in kT/µm², its standard error, and the bound on its bias."""
+    return {name: getattr(result, name) for name in ("tension", "tension_error", "tension_bias")}
+
+
+def ratio_bias(top: float, top_bias: float, bottom: float, bottom_bias: float) -> float:
+    """A bound on the bias of a ratio, from those of its two parts."""
+    return (top_bias + abs(top / bottom) * bottom_bias) / abs(bottom) if bottom else math.nan
+
+
 def over_intact(result: "Result", intact: "Result") -> dict[str, float]:
-    """The columns ``relative`` and ``relative_error`` for σ(p)/σ(1)."""
+    """The columns ``relative``, ``relative_error`` and ``relative_bias`` for σ(p)/σ(1)."""
     value, error = ratio(result.tension, result.tension_error, intact.tension, intact.tension_error)
-    return {"relative": value, "relative_error": 0.0 if result is intact else error}
+    bias = ratio_bias(result.tension, result.tension_bias, intact.tension, intact.tension_bias)
+    if result is intact:
+        error = bias = 0.0
+    return {"relative": value, "relative_error": error, "relative_bias": bias}
+
+
+def warnings_of(study: Study, result: "Result") -> list[str]:
+    """A run's warnings, but none of a bias that a figure chose its own grid or step to show."""
+    ours, its = study.sampling, result.case.sampling
+    on_purpose = its.grid not in (None, ours.grid) or its.time_step not in (None, ours.time_step)
+    return [text for text in result.warnings if not (on_purpose and text.startswith(OPENING))]

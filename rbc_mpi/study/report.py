@@ -8,6 +8,7 @@ from ..tables import Row, Table, column, distinct, plus_minus, read_csv, select
 from .product import limits_note
 from .products import products_of, wanted
 from .settings import Study
+from .tables.verdicts.rules import shown
 
 SOFTWARE = (
     "rbc_mpi",
@@ -32,7 +33,8 @@ def _verdict(row: Row) -> dict[str, str]:
     return {
         "claim": row["claim"],
         "paper": f"{row['paper']:.4g}",
-        "ours": plus_minus(row["ours"], row["error"]) if row["error"] else f"{row['ours']:.4g}",
+        "ours": shown(row),
+        "bias": f"≤ {row['bias']:.2g}" if row.get("bias") else "",
         "rule": row["rule"],
         "agrees": row["agrees"],
         "evidence": row["evidence"] or "",

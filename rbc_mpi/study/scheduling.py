@@ -10,6 +10,7 @@ from ..config.schema import SettingError
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resources import check_memory, cpu_seconds_needed, memory_needed
+from . import standby
 from .settings import Launch, Slurm
 
 # The CPU seconds that earn a job another rank. A rank costs a second to start, and on a cluster
@@ -98,6 +99,9 @@ class Demand:
         """
         check_memory(self._case, self._plan)
         settings = self._settings
+        short = self._ranks(SECONDS_PER_RANK["local"]) == 1 and not settings.launcher
+        if short and standby.AVAILABLE:
+            return Request(1, 1, standby.prefix())
         if not settings.launcher and not shutil.which("mpiexec") and (settings.ranks or 1) == 1:
             return Request(1, 1, "")
         ranks = min(self._ranks(max(SECONDS_PER_RANK["local"], study_seconds / (2 * cores))), cores)

@@ -9,7 +9,7 @@ from ..config.schema import validate
 from ..errors import InputError
 from ..files import locked, set_aside, write_whole
 from ..tables import read_csv, to_csv
-from .product import Inputs, job_name, limits_note, run_file, table_file
+from .product import Inputs, job_name, limits_note, run_file, table_file, warnings_of
 from .products import products_of
 from .settings import Study
 from .stored_runs import checkpoint_of
@@ -49,10 +49,10 @@ def _load_or_restore(path: Path) -> "Result":
     return result
 
 
-def _load_all(output: str, jobs: set[str]) -> dict[str, "Result"]:
+def _load_all(study: Study, jobs: set[str]) -> dict[str, "Result"]:
     loaded, problems = {}, []
     for job in sorted(jobs):
-        path = Path(run_file(output, job))
+        path = Path(run_file(study.output, job))
         try:
             loaded[job] = _load(path)
         except InputError as error:
@@ -60,7 +60,7 @@ def _load_all(output: str, jobs: set[str]) -> dict[str, "Result"]:
             continue
         if job_name(loaded[job].case) != job:
             problems.append(f"{path}: holds another case than its name says; move it away")
-        for warning in loaded[job].warnings:
+        for warning in warnings_of(study, loaded[job]):
             print(f"warning: {path}: {warning}", file=sys.stderr)
     if problems:
         raise InputError("\n".join(problems))
@@ -79,7 +79,7 @@ def make_table(settings: Path, name: str) -> None:
     products = products_of(study)
     product = products[name]
     jobs = {label: job_name(case) for label, case in product.cases(study).items()}
-    loaded = _load_all(study.output, set(jobs.values()))
+    loaded = _load_all(study, set(jobs.values()))
     results = {label: loaded[job] for label, job in jobs.items()}
     files = {need: table_file(study.output, products[need]) for need in product.needs}
     tables = {need: read_csv(Path(file)) for need, file in files.items()}

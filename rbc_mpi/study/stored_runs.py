@@ -1,7 +1,9 @@
 """A study's stored runs: which code sampled them, and setting aside those that must be redone."""
 
+import filecmp
 import itertools
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -51,6 +53,20 @@ def keep_for_resuming(result: Path) -> None:
         write_whole(checkpoint_of(result), result.read_bytes())
 
 
+def drop_duplicate(result: Path) -> None:
+    """Remove a checkpoint that holds just what its result holds."""
+    checkpoint = checkpoint_of(result)
+    if result.is_file() and checkpoint.is_file() and filecmp.cmp(result, checkpoint, shallow=False):
+        checkpoint.unlink()
+
+
+def drop_duplicates(folder: Path) -> None:
+    """The same for a whole study, once Snakemake can no longer delete a finished result."""
+    for result in set((folder / "runs").glob("*.h5")) - set(being_written(folder)):
+        with suppress(OSError):  # which costs only room
+            drop_duplicate(result)
+
+
 def supersede(folder: Path, results: Iterable[Path], made_from_them: Iterable[Path]) -> Path:
     """Move runs, and the tables and figures made from them, into a new folder, and return it."""
     stamp = datetime.now().strftime("%Y-%m-%d-%H%M%S")
@@ -68,11 +84,8 @@ def supersede(folder: Path, results: Iterable[Path], made_from_them: Iterable[Pa
         for path in made_from_them:
             move(path)
         for result in results:
-            checkpoint = checkpoint_of(result)
-            both = result.exists() and checkpoint.exists()
-            if both and checkpoint.read_bytes() == result.read_bytes():
-                checkpoint.unlink()
-            move(checkpoint)
+            drop_duplicate(result)
+            move(checkpoint_of(result))
             move(result)
     except OSError as error:
         raise RbcError(f"{error.filename}: cannot be set aside: {error.strerror}") from None

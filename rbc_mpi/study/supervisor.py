@@ -20,7 +20,7 @@ from typing import Any
 
 from ..errors import RbcError
 from ..files import claimed
-from . import slurm_queue, stored_runs
+from . import slurm_queue, standby, stored_runs
 from .scheduling import GROUP, group_size
 from .settings import Slurm
 
@@ -55,6 +55,7 @@ class Supervisor:
         self._workflow, self._slurm = workflow, slurm
         self._spelling, self._folder = folder, Path(folder)  # Snakemake compares names as text
         self._acting = False  # as against a dry run or --touch
+        self._until_the_end = ExitStack()
         self._wrap("execute", self._execute)
         self._wrap("delete_output", self._delete_output)
 
@@ -74,7 +75,11 @@ class Supervisor:
         if not plugin.common_settings.touch_exec:
             self._wrap("_build_dag", self._build_dag)
         with self._alone(self._acting):
-            return execute(**arguments)
+            with self._until_the_end:
+                outcome = execute(**arguments)
+            if self._acting:
+                stored_runs.drop_duplicates(self._folder)
+            return outcome
 
     def _delete_output(
         self, delete: Callable[..., None], only_temp: bool = False, dryrun: bool = False
@@ -181,6 +186,8 @@ class Supervisor:
         if self._acting:
             with one_message():
                 self._clear_the_way(afresh, set(due) - afresh)
+            if due and not self._workflow.non_local_exec:
+                self._until_the_end.enter_context(standby.standing_by())
 
     def _clear_the_way(self, afresh: set[Any], resumed: set[Any]) -> None:
         dag = self._workflow.dag

@@ -12,7 +12,7 @@ from ..fingerprint import PACKAGE, code_behind
 from ..fitting.options import Options
 from ..model.case import load_case
 from ..model.clusters import slack_net
-from . import configuration
+from . import configuration, standby
 from .jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from .overlays import check_tables
 from .product import run_file, table_file
@@ -75,6 +75,7 @@ class Wiring:
                 if workflow.is_main_process:
                     self._check()
                     Supervisor(workflow, self._folder, self._launch.slurm)
+        self.quick_start = standby.prefix()
         self.figures = [name for name, product in self._products.items() if product.draw]
         self.plain_tables = [name for name in self._products if name not in self.figures]
 

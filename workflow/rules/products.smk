@@ -34,10 +34,12 @@ rule table:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        launch=study.quick_start,
     params:
         analysis=lambda wildcards: study.analysis(),
     shell:
-        "rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
+        "{resources.launch} rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
 
 
 rule plotted:
@@ -55,10 +57,12 @@ rule plotted:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        launch=study.quick_start,
     params:
         analysis=lambda wildcards: study.analysis(),
     shell:
-        "rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
+        "{resources.launch} rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
 
 
 rule figure:
@@ -80,10 +84,12 @@ rule figure:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        launch=study.quick_start,
     params:
         drawing=lambda wildcards: study.drawing(wildcards.name),
     shell:
-        "rbc-mpi step figure {wildcards.name} {input.settings:q} >{log:q} 2>&1"
+        "{resources.launch} rbc-mpi step figure {wildcards.name} {input.settings:q} >{log:q} 2>&1"
 
 
 rule cell:
@@ -106,9 +112,11 @@ rule cell:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        launch=study.quick_start,
     params:
         settings=lambda wildcards: study.fit_settings(wildcards.sample),
         fitting=lambda wildcards: study.fitting(),
         stem=subpath(output.summary, strip_suffix=".json"),
     shell:
-        "rbc-mpi cell {params.settings:q} {params.stem:q} >{log:q} 2>&1"
+        "{resources.launch} rbc-mpi cell {params.settings:q} {params.stem:q} >{log:q} 2>&1"

@@ -11,7 +11,7 @@ from ...planning.plan import make_plan
 from ...planning.resolution import grid_with
 from ...style import DASHES, GREY, look, points
 from ...tables import Table, distinct, select
-from ..product import Inputs, Product, nominal_tension, with_error
+from ..product import Inputs, Product, nominal_tension, tension_columns, with_error
 from ..settings import Study
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 CAPTION = (
     "σ of the {lattice} net, less its value at (a) the shortest FSBD step, (b) the finest grid "
-    "and (c) the largest box, the last two by FMC. The band is 0.5% of σ(1) each way. A larger "
+    "and (c) the largest box, the last two by FMC. The band is 0.1% of σ(1) each way. A larger "
     "box has a longer longest wave, so (c) also shows σ_eff(k) rising to its limit."
 )
 AXES = {
@@ -82,7 +82,7 @@ def _table(inputs: Inputs) -> Table:
             trial._asdict()
             | {"method": result.case.method, "time_step": summary["time_step"]}
             | {"length": max(result.case.network.box)}
-            | {"tension": result.tension, "tension_error": result.tension_error}
+            | tension_columns(result)
             | {"shift": percent * (result.tension - best.tension)}
             | {"shift_error": percent * result.tension_error}
         )
@@ -100,7 +100,7 @@ def draw(table: Table) -> "Figure":
                 handles[style.links_label(p, k_d)] = points(
                     one, series, "setting", "shift", **marks
                 )
-        one.axhspan(-0.5, 0.5, color=GREY, alpha=0.15, lw=0)
+        one.axhspan(-0.1, 0.1, color=GREY, alpha=0.15, lw=0)
         one.set(xscale="log", xlabel=label)
         ticks = distinct(rows, "setting")
         one.set_xticks(ticks, [f"{tick:g}" for tick in ticks])

@@ -37,6 +37,7 @@ def _table(inputs: Inputs) -> Table:
         k = np.geomspace(0.5 * modes["k"].min(), 1.2 * modes["k"].max(), 120)
         relative, tension = intact_net.over_free(result.case, k)
         rows += from_columns(series="simulation", lattice=lattice, **modes)
+        rows[-len(modes["k"])]["tension_bias"] = result.tension_bias  # of the longest wave
         rows += from_columns(
             series="theory", lattice=lattice, k=k, relative=relative, tension=tension
         )

@@ -89,6 +89,7 @@ def _table(sweep: Sweep, inputs: Inputs) -> Table:
         row |= {"network": result.case.network.name} if result.case.network.custom else {}
         for name in ("tension", "rms_height", "p", "dissipation", "work_per_cycle", "kurtosis"):
             row |= {key: summary[key] for key in (name, f"{name}_error")}
+        row["tension_bias"] = result.tension_bias
         rows.append(row)
         if (reference := inputs.results.get((numbers, True))) is None:
             continue

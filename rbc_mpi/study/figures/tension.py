@@ -13,7 +13,7 @@ from ...style import DASHES, GREY, INK, line, look, panels, points, rate_label
 from ...tables import Table, column, distinct, from_columns, select
 from ...theory.medium import fast_limit, slow_limit
 from ..expected import medium, with_bare_tension
-from ..product import Inputs, Product, over_intact, with_error
+from ..product import Inputs, Product, over_intact, tension_columns, with_error
 from ..settings import Study
 
 if TYPE_CHECKING:
@@ -26,7 +26,9 @@ CAPTION = (
     "any-rate effective medium at each k_d; it leaves out the anchors' entropy, which lifts the "
     "points at low p."
 )
-TABLE_CAPTION = "σ and σ(p)/σ(1) for every box, rate and p, in kT/µm², with standard errors."
+TABLE_CAPTION = (
+    "σ and σ(p)/σ(1) for every box, rate and p, in kT/µm², with errors and bounds on the bias."
+)
 SERIES = ("method", "k_d", "columns", "rows", "network")
 
 
@@ -69,7 +71,7 @@ def _table(inputs: Inputs) -> Table:
     rows, named = [], any(point.network for point in inputs.results)
     for point, result in inputs.results.items():
         row = {key: value for key, value in point._asdict().items() if key != "network"}
-        row |= {"tension": result.tension, "tension_error": result.tension_error}
+        row |= tension_columns(result)
         row |= over_intact(result, inputs.results[point._replace(p=1.0)])
         rows.append(row | ({"network": point.network} if named else {}))
     asked = inputs.study.relative_error

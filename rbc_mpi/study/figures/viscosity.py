@@ -8,7 +8,7 @@ from ...style import DASHES, GREY, look, points
 from ...tables import Table, column, select
 from ..cell_patch import STRIP_WIDTH, cell_links, height_from_strip, patch_case, thickened
 from ..overlays import about_points, measured, overlay_files
-from ..product import Inputs, Product, ratio
+from ..product import Inputs, Product, ratio, tension_columns
 from ..settings import Study
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def _table(inputs: Inputs) -> Table:
             {"series": route, "diffusion": diffusion, "viscosity": result.case.membrane.viscosity}
             | {"rms_height": height, "rms_height_error": height_error}
             | {"relative": value, "relative_error": error * (factor > 1)}
-            | {"tension": result.tension, "tension_error": result.tension_error}
+            | tension_columns(result)
         )
     return rows + measured(inputs.study, "viscosity")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...model.case import Case
 from ...tables import Table
-from ..product import Inputs, Product, job_name
+from ..product import Inputs, Product, job_name, warnings_of
 from ..settings import Study
 
 CAPTION = "Every simulation, with its seed, cost, warnings, versions and hardware."
@@ -29,11 +29,19 @@ def _table(inputs: Inputs) -> Table:
     rows = []
     for job, result in inputs.results.items():
         summary = result.summary()
-        names = ("converged", "replicas", "realizations", "steps", "time_step", "cpu_seconds")
+        names = (
+            "converged",
+            "replicas",
+            "realizations",
+            "steps",
+            "time_step",
+            "cpu_seconds",
+            "tension_bias",
+        )
         rows.append(
             {"job": job, "seed": result.case.sampling.seed}
             | {name: summary[name] for name in names}
-            | {"warnings": " ".join(summary["warnings"])}
+            | {"warnings": " ".join(warnings_of(inputs.study, result))}
             | summary["provenance"]
             | _sampled_by(summary["stretches"])
         )

@@ -37,8 +37,8 @@ def _table(inputs: Inputs) -> Table:
     for claim in (claim for part in (intact, broken, cells) for claim in part.claims(inputs)):
         verdict = "yes" if claim.agrees else "no"
         rows.append(
-            {"claim": claim.text, "paper": claim.paper, "ours": claim.ours, "error": claim.error}
-            | {"rule": claim.rule, "allowed": claim.allowed}
+            {"claim": claim.text, "paper": claim.paper, "ours": claim.printed, "error": claim.error}
+            | {"rule": claim.rule, "allowed": claim.allowed, "bias": claim.bias}
             | {"agrees": verdict if _is_the_papers(inputs.study) else "other settings"}
             | {"evidence": "" if claim.agrees else claim.evidence}
         )

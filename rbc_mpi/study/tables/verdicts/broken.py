@@ -41,7 +41,9 @@ def _gaps(rows: Table, expected: list[float]) -> Table:
 
 def _curve(text: str, row: Row, evidence: str = "") -> Claim:
     evidence = f"Worst at p = {row['p']}. {evidence}".strip()
-    return Claim(text, 0, row["gap"], row["relative_error"], "close", 1, evidence)
+    return Claim(
+        text, 0, row["gap"], row["relative_error"], "close", 1, evidence, row["relative_bias"]
+    )
 
 
 def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
@@ -91,28 +93,33 @@ def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
         small, large = max(pairs, key=lambda two: abs(two[0]["relative"] - two[1]["relative"]))
         error = math.hypot(small["relative_error"], large["relative_error"])
         row = large | {"gap": large["relative"] - small["relative"], "relative_error": error}
+        row["relative_bias"] += small["relative_bias"]
         yield _curve(f"{name}, frozen, away from p_c: σ(p)/σ(1), doubled box less the paper's", row)
     if below := [row for row in away if row["p"] < p_c]:
         row = max(below, key=lambda row: row["p"])
         evidence = remainder(row)
         text = f"{name}, frozen, below p_c: σ vanishes. σ/σ(1) at p = {row['p']}"
-        yield Claim(text, 0, *pair(row, "relative"), "close", 1, evidence)
+        yield Claim(text, 0, *pair(row, "relative"), "close", 1, evidence, row["relative_bias"])
     if middle := select(own, k_d=200):
         rows = _gaps(middle, [row["p"] for row in middle])
         rows += [row | {"gap": -row["gap"]} for row in against_slow(middle)]
         row = max(rows, key=lambda row: row["gap"])
         text = f"{name}, k_d = 200 /s, lies between the limits: furthest step outside"
-        yield Claim(text, 0, row["gap"], row["relative_error"], "below")
+        yield Claim(text, 0, row["gap"], row["relative_error"], "below", bias=row["relative_bias"])
 
 
 def _crossover(inputs: Inputs) -> Claim:
     rows = select(inputs.tables["crossover"], series="simulation")
     (base,) = select(rows, rate=400, diffusion_factor=1, viscosity_factor=1)
 
-    def rise(rate: float, diffusion: float, viscosity: float) -> tuple[float, float]:
+    def rise(rate: float, diffusion: float, viscosity: float) -> tuple[float, float, float]:
         (row,) = select(rows, rate=rate, diffusion_factor=diffusion, viscosity_factor=viscosity)
         error = math.hypot(row["relative_error"], base["relative_error"])
-        return row["relative"] - base["relative"], error
+        return (
+            row["relative"] - base["relative"],
+            error,
+            row["relative_bias"] + base["relative_bias"],
+        )
 
     faster, thicker, stiller = rise(4000, 1, 1), rise(400, 1, 10), rise(400, 0.1, 1)
     evidence = (

@@ -40,9 +40,11 @@ def _viscosity(inputs: Inputs) -> Iterator[Claim]:
             trial = np.geomspace(0.5, 10, 40) * thin["tension"]
             heights = [theory.rms_height_sum(s, kappa, cell.length, 0.056) for s in trial]
             needed = np.interp(-0.8 * thin["rms_height"], np.negative(heights), trial)
+            first, last = (
+                plus_minus(*pair(r, "tension"), r["tension_bias"]) for r in (thin, thick)
+            )
             evidence = (
-                f"σ at the longest wave goes from {plus_minus(*pair(thin, 'tension'))} to "
-                f"{plus_minus(*pair(thick, 'tension'))} kT/µm². A 20% drop needs about "
+                f"σ at the longest wave goes from {first} to {last} kT/µm². A 20% drop needs about "
                 f"{needed:.0f} at all long waves. The figure viscosity_effect tries every τ_cd."
             )
             drop, error = 100 * (1 - thick["relative"]), 100 * thick["relative_error"]

@@ -6,11 +6,20 @@ import numpy as np
 
 from .... import theory
 from ....config.units import BOLTZMANN, ROOM_TEMPERATURE
-from ....tables import Table, column, select
+from ....tables import Row, Table, column, select
 from ...figures.theories import pinned_series
-from ...product import Inputs, ratio
+from ...product import Inputs, ratio, ratio_bias
 from ...settings import PAPER_BOXES
 from .rules import Claim, pair, worst
+
+
+def _same_tension(text: str, top: Row, bottom: Row) -> Claim:
+    bias = ratio_bias(
+        top["tension"], top["tension_bias"], bottom["tension"], bottom["tension_bias"]
+    )
+    return Claim(
+        text, 1, *ratio(*pair(top, "tension"), *pair(bottom, "tension")), "close", bias=bias
+    )
 
 
 def _tensions(inputs: Inputs) -> Iterator[Claim]:
@@ -23,18 +32,18 @@ def _tensions(inputs: Inputs) -> Iterator[Claim]:
     for lattice, paper in [("square", 750), ("hexagonal", 1300)]:
         longest = select(tables["intact_spectrum"], series="simulation", lattice=lattice)[0]
         text = f"Intact {lattice} net: σ at the longest wave, in kT/µm²"
-        yield Claim(text, paper, *pair(longest, "tension"), "close")
+        yield Claim(text, paper, *pair(longest, "tension"), "close", bias=longest["tension_bias"])
 
     trials = tables["convergence"]
-    fmc = pair(select(trials, varied="grid", p=1, setting=3)[0], "tension")
-    fsbd = pair(select(trials, varied="step", p=1, setting=1)[0], "tension")
-    yield Claim("FMC and FSBD give the same σ: their ratio", 1, *ratio(*fmc, *fsbd), "close")
+    fmc = select(trials, varied="grid", p=1, setting=3)[0]
+    fsbd = select(trials, varied="step", p=1, setting=1)[0]
+    yield _same_tension("FMC and FSBD give the same σ: their ratio", fmc, fsbd)
     for varied, settings, text in [
         ("box", (2, 1), "Doubling the box leaves σ(1) as it is: the ratio"),
         ("grid", (8, 4), "Halving the grid's spacing leaves σ(1) as it is: the ratio"),
     ]:
         new, old = (select(trials, varied=varied, p=1, setting=one)[0] for one in settings)
-        yield Claim(text, 1, *ratio(*pair(new, "tension"), *pair(old, "tension")), "close")
+        yield _same_tension(text, new, old)
 
 
 def _between(table: Table, spacing: float, shortest: float, longest: float) -> Table:

@@ -1,0 +1,151 @@
+"""Two control variates for slow links, from a flat net without noise.
+
+When links switch more slowly than the anchors move, most of the noise of σ comes from which links
+happen to be intact. A flat net with the same links follows that at little cost. Its mean is not
+known, so seven more flat nets run beside it, in the other lanes of a vector, with links of their
+own that switch at the same rates. All eight are alike in law. So the first one's power less that
+of the others has a mean of exactly zero, however rough the flat plane is. ``controls.py`` regresses
+it out, and the other nets' excess of links with it.
+"""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..kernels.memory import aligned
+from ..model.stored import Stored
+from .parts import Setup
+
+if TYPE_CHECKING:
+    from ..model.case import Case
+    from ..samplers.observing import Accumulator
+    from ..samplers.state import State
+    from ..samplers.system import System
+
+METHODS = ("fsbd",)
+OTHERS = 7
+# Where it repays its cost: (k_c + k_d)/(Dμ) up to the first, and p from the second times the
+# threshold. A box with more anchors than the third averages over its links by itself.
+FASTEST, SPARSEST, MOST_ANCHORS = 0.3, 0.8, 1000
+MOST_RELAXATION = 1.6  # of the net's fastest motion in one move; 2 is unstable
+MOST_FIRST_MOVES = 200  # with which the nets catch up at the first sample
+ENTROPY = 0.4  # kT per anchor area: a rough tension for mobile anchors. Any value is unbiased.
+
+
+class FlatNets(NamedTuple):
+    """Eight flat nets, stretched along each of the longest waves."""
+
+    active: bool
+    sums: np.ndarray  # the two controls, and the number of moves in them
+    weight: np.ndarray  # [link, 8]: the other nets' stiffness over μ, and 0 in the first lane
+    moved: np.ndarray  # [wave × anchor, 8]: µm from the sites
+    pull: np.ndarray  # scratch, of that shape
+    bonds: np.ndarray  # [wave, link]
+    apart: int  # samples from one move to the next
+    mobility: float  # Dμ times the time between moves
+    redraws: float  # k_c + k_d times that time
+    background: float
+
+
+STORED = {
+    "sums": Stored("sums/flat_controls"),
+    "weight": Stored("state/flat_weight"),
+    "moved": Stored("state/flat_moved", "µm"),
+}
+
+
+def bonds_along_waves(setup: Setup) -> np.ndarray:
+    """[wave, link]: the bonds' components along each longest wave, in µm."""
+    modes = setup.case.network.longest_modes()
+    return np.array([setup.graph.bonds @ mode for mode in modes], np.float32)
+
+
+def background(case: "Case") -> float:
+    """What stiffens the longest wave besides a flat net: K_k/k² and entropy, in kT/µm²."""
+    network, k = case.network, 2 * math.pi / max(case.network.box)
+    return (
+        case.membrane.stiffness(k) / k**2 + ENTROPY * network.anchors / network.area * case.mobile
+    )
+
+
+def blank(setup: Setup) -> FlatNets:
+    """The nets are drawn at the first sample."""
+    from ..planning.scales import scales_of
+
+    case, links, network = setup.case, setup.case.links, setup.case.network
+    anchor_rate = network.diffusion * network.spring
+    active = case.scheme == "fast" and case.method == "fsbd" and case.gaussian and case.mobile
+    active = active and links.switching and setup.system.switching.constant
+    active = active and links.rate <= FASTEST * anchor_rate and network.anchors <= MOST_ANCHORS
+    active = active and links.p >= SPARSEST * network.kind.threshold
+    bonds, interval = bonds_along_waves(setup), setup.plan.stride * setup.plan.time_step
+    most = MOST_RELAXATION / scales_of(case).stiffest
+    apart = max(1, round(most / (anchor_rate * interval))) if active else 1
+    rows = len(bonds) * network.anchors * active
+    return FlatNets(
+        active=active,
+        sums=np.zeros(3 * active),
+        weight=aligned((bonds.shape[1] * active, 8)),
+        moved=aligned((rows, 8)),
+        pull=aligned((rows, 8)),
+        bonds=bonds,
+        apart=apart,
+        mobility=min(anchor_rate * interval * apart, most),
+        redraws=links.rate * interval * apart,
+        background=background(case),
+    )
+
+
+def accumulators() -> dict[str, "Accumulator"]:
+    """Every few samples, switch the other nets' links, and move all nets once."""
+    from ..kernels import simd
+    from ..kernels.compile import kernel
+    from ..kernels.random import exponential, uniform
+    from ..kernels.simd import load8, repeat8, store, total
+
+    @kernel
+    def redraw_others(system: "System", state: "State", own: FlatNets, redraws: float) -> None:
+        """Draw each link afresh with the odds 1 − exp(−redraws), by skipping to the next one."""
+        weak, generator = system.springs.weak / system.springs.strong, state.event_generator
+        place = np.floor(exponential(generator) / redraws)
+        while place < OTHERS * len(own.weight):
+            link, lane = int(place) // OTHERS, int(place) % OTHERS
+            own.weight[link, 1 + lane] = 1 if uniform(generator) < system.switching.p else weak
+            place += 1 + np.floor(exponential(generator) / redraws)
+
+    @kernel
+    def move_nets(system: "System", state: "State", own: FlatNets, share: float) -> None:
+        """One overdamped move, whose controls count by ``share``."""
+        springs, moved, pull = system.springs, own.moved, own.pull
+        weak, first = np.float32(springs.weak / springs.strong), simd.shift_in(1, repeat8(0))
+        mean, other = weak + (1 - weak) * system.switching.p, 1 - first
+        for wave, bonds in enumerate(own.bonds):
+            start, stress, unrelaxed = 8 * wave * len(springs.sites), repeat8(0), repeat8(0)
+            for link in range(springs.tail.size):
+                tail, head = start + 8 * springs.tail[link], start + 8 * springs.head[link]
+                real = weak + (np.float32(1) - weak) * np.float32(state.intact[link])
+                weight = load8(own.weight, 8 * link) + real * first
+                force = weight * (bonds[link] + load8(moved, head) - load8(moved, tail))
+                store(pull, tail, load8(pull, tail) + force)
+                store(pull, head, load8(pull, head) - force)
+                stress += force * bonds[link]
+                unrelaxed += (weight - mean) * (bonds[link] * bonds[link])
+            tension = simd.maximum(stress * (springs.strong / system.mesh.area), 0)
+            own.sums[0] += share * total((first - other / OTHERS) / (own.background + tension))
+            own.sums[1] += share * total(other * unrelaxed)
+        for at in range(0, moved.size, 8):
+            store(moved, at, load8(moved, at) + own.mobility * load8(pull, at))
+            store(pull, at, repeat8(0))
+
+    @kernel
+    def follow_links(system: "System", state: "State", own: FlatNets, index: int) -> None:
+        if index % own.apart:
+            return
+        started = own.sums[2] > 0
+        redraw_others(system, state, own, own.redraws if started else math.inf)
+        for move in range(0 if started else int(min(1 / own.redraws, MOST_FIRST_MOVES)), -1, -1):
+            move_nets(system, state, own, 0.0 if move else 1.0)
+        own.sums[2] += 1
+
+    return {"sample": follow_links}
