@@ -7,7 +7,7 @@ dependencies:
   - python >=3.11
   - click >=8.2
   - emcee >=3.1
-  - h5py >=3.11
+  - h5py >=3.14
   - matplotlib-base >=3.9
   - mpi4py >=4.1
   - mpich

@@ -13,7 +13,7 @@ import numpy as np
 from ..api import run
 from ..ensemble.replica import to_arrays
 from ..ensemble.sampler import Sampler
-from ..model.case import Case
+from ..model.case import Case, load_case
 from ..planning.plan import make_plan
 from ..planning.resolution import PAPER_STEP
 from ..tables import Table, column
@@ -24,6 +24,12 @@ SEEDS = 8
 ERROR = 2.0  # kT/µm², 0.15% of σ(1)
 BIAS = 0.005  # of σ(1), allowed to the baseline's warm-up
 VARIANCE_ERROR = math.sqrt(2 / (31 * SEEDS))  # relative, of a variance from these runs
+PATCH = {
+    "membrane": {"tension": 150},
+    "network": {"columns": 64, "rows": 72},
+    "links": {"p": 0.172, "k_d": 1.656},  # τ_cd = 0.5 s
+    "sampling": {"tension_error": 3, "rms_error": 0.001},
+}
 
 
 def _runs(case: Case, error: float) -> tuple[Table, float]:
@@ -52,7 +58,7 @@ def fsbd() -> Iterator[Measure]:
         name = f"FSBD speed-up, k_d = {k_d} /s"
         yield Measure(name, ratios[-1], 1e4, None, error * ratios[-1], True, details)
     mean = math.prod(ratios) ** (1 / 3)
-    yield Measure("FSBD speed-up, geometric mean", mean, 1e5, None, error * mean / 3**0.5, True)
+    yield Measure("FSBD speed-up, geometric mean", mean, 5e5, None, error * mean / 3**0.5, True)
 
 
 def _scatter_between_networks(case: Case) -> tuple[float, float]:
@@ -114,4 +120,16 @@ def fmc() -> Iterator[Measure]:
         }
         ratio, error = baseline / cost, math.hypot(VARIANCE_ERROR, 0.1)
         name = f"FMC speed-up, {columns} × {rows} anchors"
-        yield Measure(name, ratio, 1e3, None, error * ratio, True, details)
+        yield Measure(name, ratio, 3e3, None, error * ratio, True, details)
+
+
+def patch() -> Iterator[Measure]:
+    """A whole cell: 7 µm of net with slow links, under a bare tension."""
+    case = load_case(PATCH)
+    found = run(case).summary()
+    names = ("cpu_seconds", "tension", "tension_error", "tension_bias", "rms_height_error")
+    details = {"step_us": 1e6 * found["time_step"]} | {name: found[name] for name in names}
+    simulated = found["replicas"] * found["steps"] * found["time_step"]
+    name = "Patch: simulated time over CPU time"
+    yield Measure(f"{name}, whole run", simulated / found["cpu_seconds"], details=details)
+    yield Measure(f"{name}, while sampling", found["time_step"] / step_time(case)[0], at_least=1)

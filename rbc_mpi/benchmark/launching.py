@@ -57,17 +57,26 @@ def _stolen_seconds() -> float:
         return 0.0
 
 
+def _cpu_seconds_of_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def workflow(folder: Path, cores: int = 2) -> Iterator[Measure]:
     """All but sampling counts as overhead, drawing too. No kernel is compiled beforehand."""
     write_workflow(folder)
     command = [sys.executable, "-m", "snakemake", "--cores", str(cores)]
-    stolen = _stolen_seconds()
+    stolen, before = _stolen_seconds(), _cpu_seconds_of_children()
     wall = _timed(command, folder, NUMBA_CACHE_DIR=str(folder / "kernels"))
+    spent = _cpu_seconds_of_children() - before
     runs = read_csv(folder / "results/provenance.csv")
     useful = float(column(runs, "cpu_seconds").sum())
     curves = (folder / "results/figures/tension_square.png").stat().st_mtime - (time.time() - wall)
     details = {"cores": cores, "wall_seconds": wall, "seconds_to_tension_figures": curves}
-    details |= {"simulations": len(runs), "sampling_cpu_seconds": useful}
+    details |= {"simulations": len(runs), "sampling_cpu_seconds": useful, "cpu_seconds": spent}
     details |= {"seconds_taken_by_the_host": _stolen_seconds() - stolen}
     name = "Default workflow: the share of core time not spent sampling"
-    yield Measure(name, 1 - useful / (cores * wall), at_most=0.2, details=details)
+    yield Measure(name, 1 - useful / (cores * wall), at_most=0.15, details=details)
+    files = (path for path in (folder / "results").rglob("*") if path.is_file())
+    megabytes = sum(path.stat().st_size for path in files) / 1e6
+    yield Measure("Default workflow: its results on disk, MB", megabytes, at_most=150)

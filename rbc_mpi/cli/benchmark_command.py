@@ -4,13 +4,14 @@ import json
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import click
 
 from ..errors import InputError, require_posix
 from .case_commands import FILE
 
-PARTS = ("fsbd", "fmc", "step", "growth", "movie", "ranks", "workflow")
+PARTS = ("fsbd", "fmc", "patch", "step", "growth", "movie", "ranks", "workflow")
 
 
 @click.command()
@@ -36,7 +37,8 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     with tempfile.TemporaryDirectory() as scratch:
         folder = (keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
-        parts = (efficiency.fsbd(), efficiency.fmc(), floor.steps(), growth.growth())
+        parts: tuple[Any, ...] = (efficiency.fsbd(), efficiency.fmc(), efficiency.patch())
+        parts += (floor.steps(), growth.growth())
         commands = (
             recordings.recordings(folder),
             launching.ranks(folder),

@@ -4,6 +4,7 @@
 """
 
 import gc
+import io
 import marshal
 import os
 import select
@@ -17,6 +18,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
+from .. import style
 from ..ensemble.provenance import git_commit
 from ..ensemble.sampler import Sampler
 from ..model.case import load_case
@@ -24,15 +26,8 @@ from ..planning.plan import make_plan
 from ..study.products import PARTS
 
 # What the commands import when they run. Anything else is imported by the job that needs it.
-OURS = ("api", "ensemble.camera", "ensemble.runner", "ensemble.worker", "study.steps", "style")
-LIBRARIES = (
-    "matplotlib.backends.backend_agg",
-    "matplotlib.backends.backend_pdf",
-    "matplotlib.figure",
-    "pandas",
-    "scipy.optimize",
-    "scipy.special",
-)
+OURS = ("api", "ensemble.camera", "ensemble.runner", "ensemble.worker", "study.steps")
+LIBRARIES = ("pandas", "scipy.optimize", "scipy.special")
 # Between them, these use every kernel of the fast schemes.
 EXAMPLES = {"fsbd": {"p": 0.5, "k_d": 10}, "fmc": {"p": 0.5}}
 
@@ -43,6 +38,12 @@ def _load_modules() -> None:
     for name in LIBRARIES:
         import_module(name)
     git_commit()
+    with style.journal_style():  # matplotlib loads its fonts and its parser of formulas on use
+        figure, (axes,) = style.panels(1, 1)
+        axes.set(xlabel="$k$", xscale="log")
+        figure.set_layout_engine("none")
+        for kind in ("png", "pdf"):
+            figure.savefig(io.BytesIO(), format=kind)
 
 
 def _die_with(connection: socket.socket) -> None:
@@ -57,6 +58,8 @@ def _become_the_job(connection: socket.socket, main: Callable[[], None]) -> NoRe
         for number, stream in enumerate(socket.recv_fds(connection, 1, 3)[1]):
             os.dup2(stream, number)
             os.close(stream)
+        # The standby's own streams remember what kind of file they were opened on.
+        sys.stdout, sys.stderr = (os.fdopen(number, "w", buffering=1) for number in (1, 2))
         folder, environment, sys.argv = marshal.load(connection.makefile("rb"))
         os.chdir(folder)
         os.environ.clear()

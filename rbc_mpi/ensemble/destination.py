@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import claimed, set_aside
+from ..files import claimed, set_aside, write_whole
 from ..fingerprint import sampling_code
 from ..model.case import Case
 from . import storage
@@ -87,9 +87,10 @@ class Destination:
         storage.save(self.checkpoint, run)
 
     def save_result(self, run: Run) -> None:
+        content = storage.as_file(run)
         if self.kept_checkpoint:
-            storage.save(self.kept_checkpoint, run)
-        storage.save(self.output, run)
+            write_whole(self.kept_checkpoint, content)
+        write_whole(self.output, content)
         self.tidy()
 
     def tidy(self) -> None:

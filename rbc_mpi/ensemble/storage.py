@@ -27,6 +27,11 @@ Part = TypeVar("Part")
 
 FRAME_UNITS = {"frames/height": "µm", "frames/anchors": "µm"}
 
+# This saves a third of the room, at about 30 MB/s. A checkpoint cannot wait for that, and nor should
+# the idle ranks of a run that holds more than this many bytes.
+COMPRESSION: dict[str, Any] = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
+MOST_COMPRESSED = 200e6
+
 
 class DamagedFileError(InputError):
     """A file that is not a whole run."""
@@ -48,6 +53,14 @@ def _get(node: Any) -> dict[str, Any]:
 
 def save(path: Path, run: Run) -> None:
     """Write a run. The file is built in memory, so it needs no HDF5 locks and is never partial."""
+    write_whole(path, as_file(run))
+
+
+def as_file(run: Run) -> memoryview:
+    """The bytes of a run's file."""
+    size = sum(array.nbytes for array in (*run.arrays.values(), *run.frames.values()))
+    compressed = run.outcome != "running" and size < MOST_COMPRESSED
+    filters = {"fletcher32": True} | (COMPRESSION if compressed else {})
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
         heading = {"format": FORMAT, "format_version": FORMAT_VERSION}
@@ -66,11 +79,11 @@ def save(path: Path, run: Run) -> None:
         stretches = np.array([astuple(stretch) for stretch in run.stretches], STRETCH)
         tables = {"checks": checks, "stretches": stretches}
         for name, array in {**run.arrays, **frames, **tables}.items():
-            checked = {"chunks": _chunks(array), "fletcher32": True} if array.size else {}
+            checked = {"chunks": _chunks(array), **filters} if array.size else {}
             dataset = file.create_dataset(name, data=array, **checked)
             unit = run.units.get(name) or FRAME_UNITS.get(name)
             _set(dataset, {"unit": unit} if unit else {})
-    write_whole(path, image.getbuffer())
+    return image.getbuffer()
 
 
 def _chunks(array: np.ndarray) -> tuple[int, ...]:

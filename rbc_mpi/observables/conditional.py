@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from ..samplers.system import System
 
 METHODS = ("fmc",)
+# A solve costs about as much as a sweep. Only a network that is soon left gets one at every sample.
+SAMPLES_PER_SOLVE = 2
 MODES = ((0, 1), (1, 0))  # the (m, n) of the longest waves along y and x
 
 
@@ -30,6 +32,7 @@ class Conditional(NamedTuple):
     """Sums for each of ``MODES`` at which the tension is read."""
 
     active: bool
+    apart: int  # samples from one solve to the next
     wanted: np.ndarray  # [mode]
     power: np.ndarray  # [mode]: Σ ⟨|c_k|²⟩ given the anchors
     solves: np.ndarray  # [mode]: how many terms that holds
@@ -45,6 +48,7 @@ def blank(setup: Setup) -> Conditional:
     case = setup.case
     return Conditional(
         active=case.scheme == "fast" and case.gaussian and not case.links.pushing,
+        apart=1 if setup.plan.dwell else SAMPLES_PER_SOLVE,
         wanted=np.array([mode in case.network.longest_modes() for mode in MODES]),
         power=np.zeros(len(MODES)),
         solves=np.zeros(len(MODES), np.int64),
@@ -98,6 +102,8 @@ def accumulators() -> dict[str, "Accumulator"]:
 
     @kernel
     def add_conditional(system: "System", state: "State", own: Conditional, index: int) -> None:
+        if (index + 1) % own.apart:
+            return
         for mode in range(len(MODES)):
             if own.wanted[mode]:
                 m, n = MODES[mode]

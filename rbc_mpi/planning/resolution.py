@@ -27,6 +27,7 @@ RELAXATION_PER_STEP, RECORDED_RELAXATION = 1.4, 0.8
 STABILITY_LIMIT = 2.0  # an explicit step that undoes more than this overshoots and grows
 STEPS_PER_MEMBRANE_TIME = 4  # so that even a free membrane's longest wave is followed in time
 LEAST_POINTS = 2  # for each anchor spacing, or neighbours could not differ in height
+MOST_POINTS = 1000  # a cell is then smaller than an atom
 # Euler's error is of first order. The paper's step stays this far below the fastest wave's time,
 # and this many times below the springs' limit.
 PAPER_RELAXATION, PAPER_SAFETY = 0.05, 100
@@ -70,6 +71,12 @@ def choose_grid(case: Case, bias: Bias) -> tuple[int, int]:
     allowed = bias.wanted * (1 if steps_are_exact else GRID_SHARE)
     while bias.of_grid(grid := grid_with(network, points, fast=True), stand_in=True) > allowed:
         points *= FINER
+        if points > MOST_POINTS:
+            raise SettingError(
+                "sampling.tension_bias",
+                f"{bias.wanted:.2g} kT/µm² would need over {MOST_POINTS} grid points a spacing. "
+                "Allow a larger bias",
+            )
     return grid
 
 

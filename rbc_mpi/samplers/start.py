@@ -35,6 +35,7 @@ class Start(NamedTuple):
     softness: float  # the links' force over their length, as a share of ``springs.strong``
     deviates: np.ndarray  # two for each link
     cluster: np.ndarray  # [anchor]
+    in_time: bool  # whether FSBD follows, whose first step needs the noise of one before it
 
 
 def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
@@ -55,6 +56,7 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
         softness=softness,
         deviates=batch_buffer(2 * links),
         cluster=cluster,
+        in_time=case.method == "fsbd",
     )
 
 
@@ -136,4 +138,5 @@ def start_warm(system: System, start: Start, state: State) -> None:
     fill_normal(state.noise_generator, system.normals)
     for at in range(0, state.modes.size, 8):
         store(state.modes, at, load8(start.guide.width, at) * load8(system.normals, at))
-    fill_normal(state.noise_generator, state.last_normals)
+    if start.in_time:
+        fill_normal(state.noise_generator, state.last_normals)

@@ -1,52 +1,35 @@
 """The workflow's steps after the simulations: results to tables, and tables to figures."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..config.reader import read_document
 from ..config.schema import validate
-from ..errors import InputError
-from ..files import locked, set_aside, write_whole
+from ..errors import InputError, RbcError
+from ..files import set_aside, write_whole
 from ..tables import read_csv, to_csv
 from .product import Inputs, job_name, limits_note, run_file, table_file, warnings_of
 from .products import products_of
 from .settings import Study
-from .stored_runs import checkpoint_of
 
 if TYPE_CHECKING:
     from ..result import Result
 
 
 def _load(path: Path) -> "Result":
-    """A job's result. A damaged one is set aside, and replaced by its kept checkpoint."""
-    from ..api import load
-
-    try:
-        return load(path)
-    except InputError:
-        if not path.parent.is_dir():
-            raise
-    # Several tables read one run, and another's job may be restoring it at this moment.
-    with locked(path.with_name(f".{path.name}.restoring"), wait=True):
-        return _load_or_restore(path)
-
-
-def _load_or_restore(path: Path) -> "Result":
+    """A job's result. A damaged one is set aside, so that the workflow makes it again."""
     from ..api import load
     from ..ensemble.storage import DamagedFileError
 
     try:
         return load(path)
     except DamagedFileError as damage:
-        message = f"{damage}. Moved to {set_aside(path, 'damaged').name}"
-    try:
-        result = load(checkpoint_of(path))
-    except InputError:
-        raise InputError(f"{message}. Run the workflow again to remake it") from None
-    write_whole(path, checkpoint_of(path).read_bytes())
-    print(f"warning: {message}, and restored from its checkpoint", file=sys.stderr)
-    return result
+        message = str(damage)
+    with suppress(OSError, RbcError):  # another table's job may have been quicker
+        message += f". Moved to {set_aside(path, 'damaged').name}"
+    raise InputError(f"{message}. Run the workflow again to remake it")
 
 
 def _load_all(study: Study, jobs: set[str]) -> dict[str, "Result"]:
@@ -101,3 +84,4 @@ def make_figure(settings: Path, name: str) -> None:
             figure.suptitle(note, fontsize="small", style="italic")
         for suffix in (".png", ".pdf"):
             save(figure, source.with_suffix(suffix))
+            figure.set_layout_engine("none")  # the layout is found, which is a third of the work

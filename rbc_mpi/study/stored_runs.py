@@ -30,6 +30,17 @@ def codes_of(path: Path) -> set[str]:
         return set()
 
 
+def damage_of(path: Path) -> str:
+    """What is wrong with a file, if a quick look shows that it is damaged; otherwise ''."""
+    from ..ensemble.storage import DamagedFileError, load_stretches
+
+    try:
+        load_stretches(path)
+    except InputError as error:
+        return str(error) if isinstance(error, DamagedFileError) else ""
+    return ""
+
+
 def is_stale(codes: set[str]) -> bool:
     """Whether other code than this is known to have sampled a run."""
     return bool(codes - {"", sampling_code()})

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import RbcError
-from ..files import claimed
+from ..files import claimed, set_aside
 from . import slurm_queue, standby, stored_runs
 from .scheduling import GROUP, group_size
 from .settings import Slurm
@@ -161,6 +161,8 @@ class Supervisor:
         stale = {name for name, found in codes.items() if stored_runs.is_stale(found)}
         if follow_code:
             dag.forcefiles.update(stale, self._of_unknown_code() if codes else ())
+        unread = (name for name, found in codes.items() if not found)
+        dag.forcefiles.update(name for name in unread if stored_runs.damage_of(Path(name)))
         build()
 
         def starts_afresh(job: Any) -> bool:
@@ -198,5 +200,7 @@ class Supervisor:
         if stored:
             say(f"The old runs are now in {stored_runs.supersede(self._folder, results, tables)}")
             self._workflow.iocache.deactivate()  # it remembers the files where they were
-        for job in resumed:
-            stored_runs.keep_for_resuming(Path(job.output[0]))
+        for result in (Path(job.output[0]) for job in resumed):
+            if damage := stored_runs.damage_of(result):
+                say(f"warning: {damage}. Moved to {set_aside(result, 'damaged').name}")
+            stored_runs.keep_for_resuming(result)

@@ -1,6 +1,7 @@
 import pytest
 
 import rbc_mpi
+from rbc_mpi.ensemble import progress, runner
 from tests.support import small
 
 
@@ -34,3 +35,11 @@ def test_slow_links_lengthen_the_warm_up():
         small(links={"p": 0.5, "k_d": 5}, sampling={"tension_error": 99})
     ).summary()
     assert summary["warmup_steps"] * summary["time_step"] >= 3 / (5 + 5)
+
+
+def test_a_run_shows_its_warm_up_and_estimates_before_its_first_check(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "LINE_EVERY", 0)
+    monkeypatch.setattr(runner, "SLICE_SECONDS", 0.002)
+    rbc_mpi.run(small(links={"p": 0.2, "k_d": 5}), progress=True)
+    stages = [line.split("%")[1].split()[-1] for line in capsys.readouterr().err.splitlines()[1:]]
+    assert list(dict.fromkeys(stages)) == ["up", "sampling", "far", "kT/µm²"]

@@ -41,6 +41,7 @@ def frozen_with_defects(result, summary):
 
 def converged_as_asked(result, _):
     assert result.tension_error <= 3 and result.rms_height_error <= 0.002 * result.rms_height
+    assert 0.35 < result.tension_bias <= 0.7
 
 
 def two_anchors(result, _):
@@ -96,7 +97,7 @@ CASES = {
     "switching": (
         small(
             links={"p": 0.5, "k_d": "500 cycles/s"},
-            sampling={"tension_error": 3, "rms_error": 0.002},
+            sampling={"tension_error": 3, "rms_error": 0.002, "tension_bias": 0.7},
         ),
         converged_as_asked,
     ),

@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rbc_mpi
+from rbc_mpi.observables import flat_net
 from rbc_mpi.observables.averaging import Averager, linearised_ratio, plain_average
+from rbc_mpi.planning.plan import make_plan
 from rbc_mpi.samplers import fsbd
-from tests.support import FALSE_ALARM, agree, small, steps
+from tests.support import FALSE_ALARM, agree, same_tension, small, steps
 
 
 def honest(values, errors):
@@ -40,6 +42,56 @@ def test_error_bars_match_the_scatter_over_seeds(method, links):
         assert honest(values, errors)
         assert not honest(values, errors / 2)
         assert not honest(values, errors * 2)
+
+
+PATCH = {"membrane": {"tension": 150}, "links": {"p": 0.172, "k_d": 1.656}}
+LONG_CHECKS = {
+    "a quarter patch's side": PATCH | {"network": {"columns": 16, "rows": 18}},
+    "frozen at the threshold": {"method": "fmc", "links": {"p": 0.35}},
+    "slow at the threshold": {"links": {"p": 0.35, "k_d": 10}},
+    "slow and square": {"network": {"lattice": "square"}, "links": {"p": 0.5, "k_d": 10}},
+}
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("name", LONG_CHECKS)
+def test_intervals_cover_the_value_of_a_long_run(name):
+    """Each of the 150 runs stops as users' do. Each binomial check has 0.001 false alarms."""
+    case = rbc_mpi.load_case(LONG_CHECKS[name]).changed(sampling={"tension_error": 3})
+    runs = [rbc_mpi.run(case.changed(sampling={"seed": seed})).summary() for seed in range(150)]
+    long = rbc_mpi.run(case.changed(sampling=steps(40 * runs[0]["steps"], seed=999))).summary()
+    for field in ("tension", "rms_height"):
+        values, errors = np.transpose([(run[field], run[f"{field}_error"]) for run in runs])
+        gaps = np.abs(values - long[field]) / np.hypot(errors, long[f"{field}_error"])
+        print(f"{name}, {field}: {np.mean(gaps < 1):.0%} and {np.mean(gaps < 2):.0%}")
+        for width in (1, 2):
+            expected = 1 - 2 * stats.t.sf(width, 31)
+            assert stats.binomtest(np.sum(gaps < width), 150, expected).pvalue > FALSE_ALARM
+            assert stats.binomtest(np.sum(2 * gaps < width), 150, expected).pvalue < FALSE_ALARM
+        assert honest(values, errors)
+        both = np.hypot(stats.sem(values), long[f"{field}_error"])
+        assert agree(values.mean(), both, long[field])
+
+
+def test_the_flat_net_cuts_the_error_of_slow_links_and_leaves_the_mean(monkeypatch):
+    """Each comparison has 0.001 false alarms."""
+    settings = small(links={"p": 0.5, "k_d": 10}, sampling=steps(6000, replicas=200))
+    followed = rbc_mpi.run(settings)
+    monkeypatch.setattr(flat_net, "FASTEST", 0)
+    plain = rbc_mpi.run(settings)
+    assert followed.tension_error < 0.8 * plain.tension_error
+    assert same_tension(followed, plain) and not same_tension(followed, plain, factor=1.05)
+
+
+def test_a_warm_up_in_the_flat_plane_ends_where_a_whole_one_does():
+    """Far below the threshold, where the net must tangle first. 0.001 false alarms."""
+    settings = small(links={"p": 0.15, "k_d": 10}, sampling=steps(1, replicas=400))
+    case = rbc_mpi.load_case(settings)
+    plan, flat = make_plan(case), rbc_mpi.run(case)
+    assert plan.flat_steps > 0.9 * plan.warmup
+    whole = rbc_mpi.run(case.changed(sampling={"warmup": plan.warmup * plan.time_step}))
+    assert same_tension(flat, whole)
+    assert not same_tension(flat, rbc_mpi.run(case.changed(sampling={"warmup": 0})))
 
 
 def test_controls_cut_the_error_and_keep_it_honest():

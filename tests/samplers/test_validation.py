@@ -1,6 +1,7 @@
 """The automatic step, grid and warm-up far from the paper's parameters. About ten minutes.
 
-A refined run must agree within 0.5% of σ(1), beyond `agree`'s false-alarm rate of 0.001.
+A refined run must agree within the two runs' bounds on the bias, beyond `agree`'s false-alarm
+rate of 0.001. `test_bias.py` has smaller errors, in a small box.
 """
 
 import numpy as np
@@ -64,8 +65,9 @@ def test_refining_everything_changes_nothing(seed):
         np.hypot(automatic.tension_error, refined.tension_error),
     )
     print(f"seed {seed}: {100 * gap / scale:+.2f} ± {100 * error / scale:.2f} % of σ(1)")
-    assert same_tension(automatic, refined, allowance=0.005 * scale)
+    assert automatic.tension_bias <= 0.001 * scale
+    assert same_tension(automatic, refined, automatic.tension_bias + refined.tension_bias)
     wrong = (0.02 if seed < 20 else 0.05) * scale
     assert not same_tension(automatic, refined, factor=1 + wrong / refined.tension)
     if not case.links.switching:
-        assert same_tension(automatic, rbc_mpi.run(case.changed(method="fmc")), 0.005 * scale)
+        assert same_tension(automatic, rbc_mpi.run(case.changed(method="fmc")), 0.002 * scale)

@@ -17,7 +17,7 @@ from tests.study.running import await_checkpoint, command_for, edited_package
 from tests.support import cli, kill, refused
 
 succeed = partial(running.succeed, frozen_scales=[])
-NEW_MODEL = ("samplers/links.py", "* exponential(generator)", "* exponential(generator) * 30")
+NEW_MODEL = ("samplers/links.py", "* switching.waits[place]", "* switching.waits[place] * 30")
 LONG = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 60_000}}
 
 
@@ -88,6 +88,18 @@ def test_forcing_recomputes(folder, original, force):
     assert resampled(folder, original) == ["kd0", "kd200"]
 
 
+def test_each_run_is_stored_once_and_a_checkpoint_that_holds_more_is_kept(folder, original):
+    assert {path.suffix for path in original.glob("results/runs/*")} == {".h5"}
+    first, second = sorted(folder.glob("results/runs/*.h5"))
+    shutil.copy(first, first.with_suffix(".checkpoint"))
+    further = storage.load(second)
+    further.outcome = "running"
+    storage.save(second.with_suffix(".checkpoint"), further)
+    succeed(folder)
+    assert list(folder.glob("results/runs/*.checkpoint")) == [second.with_suffix(".checkpoint")]
+    assert second.stat().st_size < second.with_suffix(".checkpoint").stat().st_size
+
+
 def test_forcing_one_run_leaves_the_others(folder, original):
     (run,) = folder.glob("results/runs/*kd200*.h5")
     succeed(folder, "--forcerun", str(run.relative_to(folder)))
@@ -95,6 +107,8 @@ def test_forcing_one_run_leaves_the_others(folder, original):
 
 
 def test_deleting_all_output_deletes_the_checkpoints(folder, original):
+    for result in list(folder.glob("results/runs/*.h5")):  # as a kill leaves them
+        shutil.copy(result, result.with_suffix(".checkpoint"))
     assert ".checkpoint" in succeed(folder, "--delete-all-output", "--dry-run")
     assert len(contents(folder, "results/runs/*")) == 4
     succeed(folder, "--delete-all-output")
@@ -113,8 +127,6 @@ def test_runs_without_a_fingerprint_are_kept_and_named(folder, tmp_path, monkeyp
     assert contents(folder) == before
     assert {row["code"] for row in read_csv(folder / "results/provenance.csv")} == {"unknown"}
 
-    for checkpoint in folder.glob("results/runs/*.checkpoint"):
-        checkpoint.unlink()  # to save space; the results must be extended all the same
     succeed(folder, relative_error=0.002)
     codes = {row["code"] for row in read_csv(folder / "results/provenance.csv")}
     assert codes == {f"unknown {sampling_code()}"}

@@ -3,8 +3,10 @@
 import shutil
 import subprocess
 
+import h5py
 import pytest
 
+import rbc_mpi
 from rbc_mpi.model.lattice import LATTICES
 from rbc_mpi.tables import read_csv, select
 from tests.study.running import await_checkpoint, command_for, simulations, snakemake, succeed
@@ -88,7 +90,7 @@ def test_a_utf16_file_can_be_given_by_key(folder):
     assert "fsbd-kd7-p0.5" in snakemake(folder, "--dry-run", "--config", "file=notepad.yaml").stdout
 
 
-def test_a_damaged_result_is_named_and_restored(folder, tmp_path):
+def test_a_damaged_result_is_named_and_made_again(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "copy")
     (victim,) = copy.glob("results/runs/*fsbd-kd200*.h5")
     victim.write_bytes(victim.read_bytes()[:5000])
@@ -97,6 +99,28 @@ def test_a_damaged_result_is_named_and_restored(folder, tmp_path):
     assert (copy / "results/tension.csv").read_text() == (
         folder / "results/tension.csv"
     ).read_text()
+
+
+def test_damage_deep_in_a_result_stops_the_table_once(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    (victim,) = copy.glob("results/runs/*fsbd-kd200*.h5")
+    with h5py.File(victim) as file:
+        place = file["sums/power"].id.get_chunk_info(0).byte_offset + 50
+    content = bytearray(victim.read_bytes())
+    content[place] ^= 1
+    victim.write_bytes(content)
+    assert "Run the workflow again to remake it" in snakemake(copy).stderr
+    succeed(copy)
+    assert read_csv(copy / "results/tension.csv") == read_csv(folder / "results/tension.csv")
+    assert victim.with_name(f"{victim.name}.damaged-1").read_bytes() == content
+
+
+def test_the_bias_of_each_point_has_a_table_of_its_own(folder):
+    biases, points = (read_csv(folder / f"results/tension{end}.csv") for end in ("_bias", ""))
+    assert [row["tension"] for row in biases] == [row["tension"] for row in points]
+    stored = {rbc_mpi.load(path).tension_bias for path in folder.glob("results/runs/*.h5")}
+    assert sorted(row["tension_bias"] for row in biases) == pytest.approx(sorted(stored))
+    assert [row["relative_bias"] > 0 for row in biases] == [row["p"] < 1 for row in biases]
 
 
 def test_the_workflow_resumes_after_a_kill(tmp_path):
@@ -134,6 +158,8 @@ def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
     assert {row["agrees"] for row in read_csv(figures.parent / "verdicts.csv")} == {
         "other settings"
     }
+    (row,) = (r for r in read_csv(figures.parent / "verdicts.csv") if "Intact hex" in r["claim"])
+    assert row["error"] < row["bias"] < 1 and row["ours"] == round(row["ours"], 2)
     report = (tmp_path / "report.html").read_text()
     assert "lt;script" in report and "<script>`touch" not in report
     assert "Zilker et al. (1987) are absent" in report and "Provenance" in report

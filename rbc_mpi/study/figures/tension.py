@@ -27,7 +27,8 @@ CAPTION = (
     "points at low p."
 )
 TABLE_CAPTION = (
-    "σ and σ(p)/σ(1) for every box, rate and p, in kT/µm², with errors and bounds on the bias."
+    "σ and σ(p)/σ(1) for every box, rate and p, in kT/µm², with standard errors."
+BIAS_CAPTION = "The same points, with bounds on the bias that the grid and the step leave."
 )
 SERIES = ("method", "k_d", "columns", "rows", "network")
 
@@ -66,15 +67,20 @@ def _cases(study: Study) -> dict[Point, Case]:
     return found
 
 
-def _table(inputs: Inputs) -> Table:
+def _rows(inputs: Inputs, left_out: str) -> Table:
     """A row a point, over the σ(1) that the same method found in the same box."""
     rows, named = [], any(point.network for point in inputs.results)
     for point, result in inputs.results.items():
         row = {key: value for key, value in point._asdict().items() if key != "network"}
         row |= tension_columns(result)
         row |= over_intact(result, inputs.results[point._replace(p=1.0)])
+        row = {key: value for key, value in row.items() if not key.endswith(left_out)}
         rows.append(row | ({"network": point.network} if named else {}))
-    asked = inputs.study.relative_error
+    return rows
+
+
+def _table(inputs: Inputs) -> Table:
+    rows, asked = _rows(inputs, left_out="_bias"), inputs.study.relative_error
     if missed := [row["relative_error"] for row in rows if row["relative_error"] > asked]:
         print(
             f"warning: {len(missed)} points of σ(p)/σ(1) have errors up to {max(missed):.2g}, and "
@@ -140,6 +146,8 @@ def products(study: Study) -> list[Product]:
     """The user's own nets go into the figure of the lattice that they resemble most."""
     simulates = bool(study.k_d or study.frozen_scales)
     found = [Product("tension", _table, TABLE_CAPTION, cases=_cases, always=simulates)]
+    biases = partial(_rows, left_out="_error")
+    found.append(Product("tension_bias", biases, BIAS_CAPTION, cases=_cases, always=simulates))
     for lattice in sorted({box.lattice for box in study.boxes}):
         found.append(
             Product(

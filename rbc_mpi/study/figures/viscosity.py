@@ -27,7 +27,7 @@ ROUTES = {"patch": "whole patch", "strip": r"strip, then the sum over $\sigma(k)
 def _cases(study: Study) -> dict[tuple[str, str, int], Case]:
     links, found = cell_links(study, study.cell.tau_cd), {}
     # A point is the ratio of two runs. The strip's σ(k) is the noisier, and it is only the detour.
-    for route, width, error in [("strip", STRIP_WIDTH, 1.5), ("patch", study.cell.length, 0.7)]:
+    for route, width, error in [("strip", STRIP_WIDTH, 0.9), ("patch", study.cell.length, 0.33)]:
         base = patch_case(study, width, links, error)
         for factor in FACTORS:
             found[route, "fixed", factor] = thickened(base, factor, 1)

@@ -11,6 +11,7 @@ from . import broken, cells, intact
 CAPTION = "The paper's quantitative claims against our results. The front page shows them too."
 NEEDS = (
     "tension",
+    "tension_bias",
     "intact_spectrum",
     "pinned_mobile",
     "theories",

@@ -49,7 +49,8 @@ def _curve(text: str, row: Row, evidence: str = "") -> Claim:
 def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
     case = inputs.study.case(inputs.study.box(lattice))
     network, name = case.network, f"{lattice.capitalize()} net"
-    on_lattice = select(inputs.tables["tension"], lattice=lattice, network=None)
+    both = zip(inputs.tables["tension"], inputs.tables["tension_bias"], strict=True)
+    on_lattice = select([row | biases for row, biases in both], lattice=lattice, network=None)
     points = [row for row in on_lattice if 0 < row["p"] < 1]
     own = select(points, columns=network.columns, rows=network.rows)
     frozen, p_c = select(own, method="fmc"), network.kind.threshold
