@@ -27,8 +27,8 @@ Part = TypeVar("Part")
 
 FRAME_UNITS = {"frames/height": "µm", "frames/anchors": "µm"}
 
-# This saves a third of the room, at about 30 MB/s. A checkpoint cannot wait for that, and nor should
-# the idle ranks of a run that holds more than this many bytes.
+# This saves a third of the room, at about 30 MB/s. A checkpoint cannot wait for that, and nor
+# should the idle ranks of a run that holds more than this many bytes.
 COMPRESSION: dict[str, Any] = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
 MOST_COMPRESSED = 200e6
 

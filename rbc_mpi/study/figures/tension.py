@@ -26,10 +26,8 @@ CAPTION = (
     "any-rate effective medium at each k_d; it leaves out the anchors' entropy, which lifts the "
     "points at low p."
 )
-TABLE_CAPTION = (
-    "σ and σ(p)/σ(1) for every box, rate and p, in kT/µm², with standard errors."
+TABLE_CAPTION = "σ and σ(p)/σ(1) for every box, rate and p, in kT/µm², with standard errors."
 BIAS_CAPTION = "The same points, with bounds on the bias that the grid and the step leave."
-)
 SERIES = ("method", "k_d", "columns", "rows", "network")
 
 
