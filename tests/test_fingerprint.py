@@ -24,16 +24,16 @@ def fingerprint_in(folder, module="fingerprint", function="sampling_code"):
 @pytest.mark.parametrize(
     ("file", "old", "new", "counts"),
     [
-        (LINKS, "share = 1.0 if", "share = 0.9 if", True),
+        (LINKS, "time_intact = 1.0 if", "time_intact = 0.9 if", True),
         (LINKS, "< switching.p", "<= switching.p", True),
         ("kernels/random.py", "import numpy as np", "import numpy as np, math", True),
         ("model/laws.py", "1.15 * bond", "1.2 * bond", True),
-        ("planning/resolution.py", "MARGIN = 1.7", "MARGIN = 1.8", True),
+        ("planning/resolution.py", "GRID_SHARE = 0.65", "GRID_SHARE = 0.6", True),
         (MEMBRANE, "1 / (4 *", "1 / (5 *", True),  # the mobility, which FSBD uses
         (MEMBRANE, "np.divide(area, power)", "np.divide(2 * area, power)", False),
         (LINKS, "Two-state links", "Links of two states", False),
         (LINKS, "Give each link", "Hand each link", False),
-        (LINKS, "        share = 1.0 if", "\n        # a remark\n        share = (1.0) if", False),
+        (LINKS, "time_intact = 1.0 if", "# a remark\n\n        time_intact = (1.0) if", False),
         ("observables/averaging.py", "CONTROL = 5", "CONTROL = 6", False),
         ("observables/spectrum.py", "imaginary) * 0.25", "imaginary) * 0.5", True),
         ("observables/spectrum.py", "DISAGREEMENT = 4.5", "DISAGREEMENT = 5", False),

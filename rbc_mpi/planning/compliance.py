@@ -82,17 +82,16 @@ class GridWaves:
         self.density = grid[0] * grid[1] / case.network.area / NODES**2  # modes per area
         self.every_k = np.hypot(kx[None, :, None, :], ky[:, None, :, None])
         self.k = self.every_k[..., ALIASES.size // 2, ALIASES.size // 2]
-        self.every_across = across_link(case, self.every_k)
-        weights = seen[None, :, None, :] * seen[:, None, :, None]
-        self.across = np.sum(weights * self.every_across, axis=(2, 3))  # as the spline shows it
+        self.weights = seen[None, :, None, :] * seen[:, None, :, None]  # as the spline shows them
 
 
 def stand_in(case: Case, grid: tuple[int, int]) -> float:
     """The argument of :func:`coupling` that gives a link the compliance of the continuum."""
     waves, stiffness = GridWaves(case, grid), case.membrane.stiffness
-    missing = np.sum(waves.every_across / stiffness(waves.every_k))
-    missing -= np.sum(waves.across / stiffness(waves.k))
-    return max(0.0, float(missing / np.sum(waves.across * _taper(*waves.shares))))
+    every_across = across_link(case, waves.every_k)
+    across = np.sum(waves.weights * every_across, axis=(2, 3))
+    missing = np.sum(every_across / stiffness(waves.every_k)) - np.sum(across / stiffness(waves.k))
+    return max(0.0, float(missing / np.sum(across * _taper(*waves.shares))))
 
 
 def missing_height(case: Case, grid: tuple[int, int]) -> float:

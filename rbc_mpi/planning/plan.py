@@ -116,8 +116,10 @@ def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) ->
     if case.links.switching and stiff.links.rate * memory < SLOW_LINKS and not entries:
         memory *= 2
     lag_time = record.lag_time or LAG_WINDOW * scales.membrane_time / (record.lags or USUAL_LAGS)
-    stride = max(1, min(MOST_STRIDE, round((min(memory, lag_time) if entries else memory) / step)))
-    lag_stride = max(1, round(lag_time / (stride * step)))
+    stride = max(1, min(MOST_STRIDE, round(memory / step)))
+    lag_stride = max(1, math.ceil(round(lag_time / step) / stride))
+    if entries:  # a little more often, so that a whole number of samples makes a lag
+        stride = max(1, round(lag_time / (lag_stride * step)))
     frame_time = record.frame_time or scales.membrane_time / FRAMES_PER_MEMBRANE_TIME
     frame_stride = max(1, round(frame_time / step))
     recording = max(entries * lag_stride * stride, record.frames * frame_stride)

@@ -196,11 +196,13 @@ class Supervisor:
         made = (Path(file) for job in dag.bfs(dag.depending, *afresh) for file in job.output)
         tables = [path for path in made if path.parent in (self._folder, self._folder / "figures")]
         results = [Path(job.output[0]) for job in afresh]
-        stored = any(p.exists() or stored_runs.checkpoint_of(p).exists() for p in results)
-        if stored:
+        moved = any(p.exists() or stored_runs.checkpoint_of(p).exists() for p in results)
+        if moved:
             say(f"The old runs are now in {stored_runs.supersede(self._folder, results, tables)}")
-            self._workflow.iocache.deactivate()  # it remembers the files where they were
         for result in (Path(job.output[0]) for job in resumed):
             if damage := stored_runs.damage_of(result):
                 say(f"warning: {damage}. Moved to {set_aside(result, 'damaged').name}")
+                moved = True
             stored_runs.keep_for_resuming(result)
+        if moved:
+            self._workflow.iocache.deactivate()  # it remembers the files where they were

@@ -26,11 +26,12 @@ def original(tmp_path_factory):
 
 @pytest.mark.parametrize("case", [CASE, small(method="fmc", links={"p": 0.5})])
 def test_a_smaller_error_extends_the_run(case, tmp_path, capsys):
-    tighter = rbc_mpi.load_case(case).changed(sampling={"tension_error": 2})
     loose = rbc_mpi.run(case, tmp_path / "out.h5")
+    wanted = 0.7 * loose.tension_error
+    tighter = rbc_mpi.load_case(case).changed(sampling={"tension_error": wanted})
     extended = rbc_mpi.run(tighter, tmp_path / "out.h5", progress=True)
     assert f"resuming after {32 * loose.summary()['steps']} steps" in capsys.readouterr().err
-    assert extended.tension_error <= 2 < loose.tension_error
+    assert extended.tension_error <= wanted
     rbc_mpi.run(tighter, tmp_path / "fresh.h5")
     assert same_bits(tmp_path / "out.h5", tmp_path / "fresh.h5")
 

@@ -89,6 +89,7 @@ def result(tmp_path_factory):
 def test_a_result(result):
     assert isinstance(result, rbc_mpi.Result) and result.converged and result.warnings == []
     assert (result.tension, result.tension_error) == (result.case.membrane.tension, 0)
+    assert result.tension_bias == 0
     exact = theory.rms_height_sum(900, 6, 14 * 0.112, 14 * 0.112 / 32)
     assert result.rms_height == pytest.approx(exact) and result.rms_height_error < 1e-12
     assert result.summary()["cpu_seconds"] == result.cpu_seconds > 0

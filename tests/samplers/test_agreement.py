@@ -38,7 +38,7 @@ def test_the_papers_euler_step_agrees_but_for_its_nearest_site(links):
     paper = run(4, {"time_step": 1e-7}, scheme="paper", links=links)
     fast = run(1.5, links=links)
     assert same_tension(paper, fast, factor=1.02, allowance=0.01 * fast.tension)
-    assert not same_tension(paper, fast, factor=0.98)
+    assert not same_tension(paper, fast, factor=0.95, allowance=0.01 * fast.tension)
 
 
 def reference_case(row, method, error):
@@ -71,9 +71,10 @@ def test_tracking_the_drift_removes_the_anchors_step_bias():
 
 
 def test_fmc_settles_near_the_threshold_of_a_large_box():
-    """There the long waves mix, and three sweeps leave the two estimators far apart."""
+    """There the long waves mix, so the start is at its furthest from equilibrium."""
     case = {"method": "fmc", "links": {"p": 0.5}, "sampling": {"tension_error": 1}}
     case["network"] = {"lattice": "square", "columns": 16, "rows": 16}
-    assert rbc_mpi.run(case).warnings == []
-    with pytest.warns(rbc_mpi.RunWarning, match="disagree"):
-        rbc_mpi.run(case | {"sampling": {"tension_error": 1, "warmup_sweeps": 2}})
+    automatic = rbc_mpi.run(case)
+    settled = rbc_mpi.run(case | {"sampling": {"tension_error": 1, "warmup_sweeps": 200}})
+    assert automatic.warnings == [] and same_tension(automatic, settled)
+    assert not same_tension(automatic, settled, factor=1.2)

@@ -42,7 +42,8 @@ def tables_of_the_papers_world():
     """Synthetic tables in which every simulation gives just what the paper says."""
 
     def rows(*names, **columns):
-        return from_columns(**columns, **{f"{name}_error": 1e-4 for name in names})
+        doubts = {f"{name}_{kind}": 1e-4 for name in names for kind in ("error", "bias")}
+        return from_columns(**columns, **doubts)
 
     p, tension, spectrum = np.array([0.2, 0.4, 0.8]), [], []
     for lattice, intact, count in [("square", 750, 8), ("hexagonal", 1300, 12)]:
@@ -61,6 +62,7 @@ def tables_of_the_papers_world():
     fluids = {"relative": [1, 0.8], "tension": 200, "rms_height": 0.04}
     return {
         "tension": tension,
+        "tension_bias": [{"relative_bias": row["relative_bias"]} for row in tension],
         "intact_spectrum": spectrum,
         "convergence": rows("tension", **trials, p=1, tension=1300),
         "theories": rows("ratio", series="tension", **waves, ratio=[1, 1.2])

@@ -159,7 +159,7 @@ def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
         "other settings"
     }
     (row,) = (r for r in read_csv(figures.parent / "verdicts.csv") if "Intact hex" in r["claim"])
-    assert row["error"] < row["bias"] < 1 and row["ours"] == round(row["ours"], 2)
+    assert row["error"] < 1 < row["bias"] and row["ours"] == round(row["ours"], 1)
     report = (tmp_path / "report.html").read_text()
     assert "lt;script" in report and "<script>`touch" not in report
     assert "Zilker et al. (1987) are absent" in report and "Provenance" in report
