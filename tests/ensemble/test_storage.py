@@ -88,6 +88,8 @@ def test_results_of_every_released_format_open_whole(path):
     assert result.snapshot().anchors.shape == (16, 3)
     if "stretches" in expected:  # from format 2 on
         assert result.summary()["stretches"] == expected["stretches"]
+    if "tension_bias" in expected:
+        assert result.tension_bias == pytest.approx(expected["tension_bias"], rel=1e-6)
     for name, value in expected.get("activity", {}).items():
         assert result.summary()[name] == pytest.approx(value, rel=1e-9)
     if "effective_energy" in expected:
