@@ -22,7 +22,7 @@ PARTS = ("fsbd", "fmc", "patch", "step", "growth", "movie", "ranks", "workflow")
 def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | None) -> None:
     """Measure the speed figures that the docs quote.
 
-    It takes about four minutes, and then as long as the default workflow, which
+    It takes about six minutes, and then as long as the default workflow, which
     '--skip workflow' leaves out. Keep the machine otherwise idle.
     """
     require_posix()

@@ -35,7 +35,7 @@ def _tensions(inputs: Inputs) -> Iterator[Claim]:
         yield Claim(text, paper, *pair(longest, "tension"), "close", bias=longest["tension_bias"])
 
     trials = tables["convergence"]
-    fmc = select(trials, varied="grid", p=1, setting=3)[0]
+    fmc = select(trials, varied="box", p=1, setting=1)[0]  # both on their automatic grids
     fsbd = select(trials, varied="step", p=1, setting=1)[0]
     yield _same_tension("FMC and FSBD give the same σ: their ratio", fmc, fsbd)
     for varied, settings, text in [
