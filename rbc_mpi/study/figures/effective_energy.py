@@ -9,7 +9,7 @@ from ...model.case import Case
 from ...planning.scales import scales_of
 from ...style import DASHES, look, points
 from ...tables import Row, Table, from_columns, select
-from ..product import Inputs, Product, with_steps
+from ..product import Inputs, Product, nominal_tension, with_steps
 from ..settings import Study
 
 if TYPE_CHECKING:
@@ -28,6 +28,9 @@ SWITCHING = {"p": 0.5, "k_d": 50}
 PUSHES = (10.0, 20.0)  # kT/µm
 WINDOW, MOST_LAGS = 0.24, 1000  # s: two dozen times the links' memory
 STEPS = 50_000  # for each replica, at the default error
+# Of σ(1). The usual bound would give a push a tenth of the others' step, and so of their time,
+# for the sake of a σ that the figure does not show.
+PUSHED_BIAS = 0.01
 SHOWN = ("effective_energy", "response", "psd")
 SUMMARISED = ("rms_height", "tension", "dissipation", "kurtosis")
 
@@ -42,10 +45,14 @@ def _cases(study: Study) -> dict[str | float, Case]:
         "lag_time": lag_time,
         "modes": 1,
     }
-    return {
-        name: with_steps(study, study.case(box, links=one, membrane=membrane, record=record), STEPS)
-        for name, one in links.items()
-    }
+    cases = {}
+    for name, one in links.items():
+        case = study.case(box, links=one, membrane=membrane, record=record)
+        if name in PUSHES and case.sampling.tension_bias is None:
+            allowed = float(f"{PUSHED_BIAS * nominal_tension(case):.3g}")
+            case = case.changed(sampling={"tension_bias": allowed})
+        cases[name] = with_steps(study, case, STEPS)
+    return cases
 
 
 def _rows(series: str, result: "Result", of: str) -> Table:
@@ -55,6 +62,7 @@ def _rows(series: str, result: "Result", of: str) -> Table:
     error = np.hypot(found.real * found.real_error, found.imaginary * found.imaginary_error) / size
     columns = {name: getattr(found, name) for name in vars(found) if name.startswith(SHOWN)}
     columns |= {key: summary[key] for name in SUMMARISED for key in (name, f"{name}_error")}
+    columns["tension_bias"] = result.tension_bias
     names = {
         "series": series,
         "of": of,
@@ -81,7 +89,8 @@ def _matched(weaker: Table, stronger: Table, height: float) -> Table:
                 row[name] = (1 - share) * one[name] + share * other[name]
                 errors = (1 - share) * one[f"{name}_error"], share * other[f"{name}_error"]
                 row[f"{name}_error"] = np.hypot(*errors)
-            rows.append(row | {"rms_height": height})
+            bias = abs(1 - share) * one["tension_bias"] + abs(share) * other["tension_bias"]
+            rows.append(row | {"rms_height": height, "tension_bias": bias})
     return rows
 
 
