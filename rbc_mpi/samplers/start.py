@@ -15,9 +15,10 @@ from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import batch_buffer, fill_normal, uniform
 from ..kernels.simd import load4, load8, repeat8, store, vector4
 from ..model.case import Case
+from ..model.kinetics import kinetics_of
 from ..model.lattice import Graph
 from ..model.laws import law_of
-from ..planning.scales import stand_ins
+from ..planning.scales import scales_of, stand_ins
 from .guide import Guide, fit_guide
 from .links import draw_links, set_stiffness
 from .plane import Plane, make_plane, relax, stress
@@ -32,6 +33,7 @@ class Start(NamedTuple):
     plane: Plane
     bonds: np.ndarray  # [link, 4]
     tether: float  # (k_c + k_d)/(Dμ): anchors follow only what outlasts the links' memory
+    medium: float  # σ(p)/σ(1) of the even net that those lasting shapes feel, or 0 for none
     softness: float  # the links' force over their length, as a share of ``springs.strong``
     deviates: np.ndarray  # two for each link
     cluster: np.ndarray  # [anchor]
@@ -41,11 +43,13 @@ class Start(NamedTuple):
 def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
     """Allocate what drawing a start needs."""
     network, anchors, links = case.network, len(graph.sites), graph.tail.size
-    tether, softness = 0.0, 1.0
+    tether, medium, softness = 0.0, 0.0, 1.0
     if law := law_of(case):  # no Gaussian state is close, so anchors start on their sites
         tether, softness = 1e6, max(law.secant(network.bond), 0) / law.typical(network.bond)
     elif case.mobile:
         tether = stand_ins(case)[1].links.rate / (network.diffusion * network.spring)
+        if case.links.switching and kinetics_of(case).constant:
+            medium = scales_of(case).psi
     plane, bonds = make_plane(anchors, links), four_wide(graph.bonds)
     cluster = np.zeros(anchors, np.int64)
     return Start(
@@ -53,6 +57,7 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
         plane=plane,
         bonds=bonds,
         tether=min(tether, 1e6),
+        medium=medium,
         softness=softness,
         deviates=batch_buffer(2 * links),
         cluster=cluster,
@@ -69,12 +74,35 @@ def start_flat(system: System, state: State) -> None:
 
 
 @kernel
+def _draw_lasting_shape(system: System, start: Start, state: State) -> None:
+    """Put in ``state.anchors`` the displacements that outlast the links, from the effective medium.
+
+    Long waves of the net grow by diffusion, so from the lattice their share of the energy would be
+    missing by an amount that falls only as 1/t. No warm-up of a few relaxation times mends that.
+    """
+    springs, plane = system.springs, start.plane
+    width = 1 / math.sqrt(start.medium * springs.strong)
+    fill_normal(state.noise_generator, start.deviates)
+    for link in range(springs.tail.size):
+        store(plane.weight, 8 * link, repeat8(1))
+        store(plane.offset, 8 * link, repeat8(0))
+        store(plane.offset, 8 * link, load4(start.deviates, 2 * link) * vector4(width, width, 0, 0))
+    relax(springs, plane, 0.0, 10 * len(plane.u))
+    for i in range(len(plane.u)):
+        store(state.anchors, 4 * i, load4(plane.u, 8 * i))
+
+
+@kernel
 def _draw_anchors(system: System, start: Start, state: State) -> None:
     """Sample the flat net by relaxing it with thermal noise added to every link's length.
 
-    Lanes 0 and 1 hold x and y with the noise. Lanes 2 and 3 hold them without, for the stress.
+    Anchors are tethered to the lasting shape. Lanes 0 and 1 hold x and y with that shape and the
+    noise. Lanes 2 and 3 hold them without, for the stress.
     """
-    springs, plane = system.springs, start.plane
+    springs, plane, shape = system.springs, start.plane, state.anchors
+    clear(shape)
+    if start.medium > 0:
+        _draw_lasting_shape(system, start, state)
     fill_normal(state.noise_generator, start.deviates)
     for link in range(springs.tail.size):
         stiffness = springs.stiffness[link]
@@ -82,6 +110,7 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
         store(plane.offset, 8 * link, repeat8(0))
         x, y = start.bonds[link, 0], start.bonds[link, 1]
         noise = load4(start.deviates, 2 * link) * (1 / math.sqrt(stiffness) if stiffness else 0)
+        noise += load4(shape, 4 * springs.head[link]) - load4(shape, 4 * springs.tail[link])
         store(plane.offset, 8 * link, vector4(x + noise[0], y + noise[1], x, y))
     relax(springs, plane, start.tether, 10 * len(plane.u) if system.mobile else 0)
 
@@ -92,7 +121,7 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
     for axis in range(2):
         state.stress[axis] = start.softness * max(at_rest[2 + axis], 0.0) + entropy
     for i in range(len(plane.u)):
-        moved = load4(plane.u, 8 * i) * vector4(1, 1, 0, 0)
+        moved = load4(shape, 4 * i) + load4(plane.u, 8 * i) * vector4(1, 1, 0, 0)
         store(state.anchors, 4 * i, load4(springs.sites, 4 * i) + moved)
 
 

@@ -60,7 +60,7 @@ def test_intervals_cover_the_value_of_a_long_run(name):
     case = rbc_mpi.load_case(LONG_CHECKS[name]).changed(sampling={"tension_error": 3})
     runs = [rbc_mpi.run(case.changed(sampling={"seed": seed})).summary() for seed in range(150)]
     long = rbc_mpi.run(case.changed(sampling=steps(40 * runs[0]["steps"], seed=999))).summary()
-    for field in ("tension", "rms_height"):
+    for field in ("tension", "rms_height", *["dissipation"] * case.links.switching):
         values, errors = np.transpose([(run[field], run[f"{field}_error"]) for run in runs])
         gaps = np.abs(values - long[field]) / np.hypot(errors, long[f"{field}_error"])
         print(f"{name}, {field}: {np.mean(gaps < 1):.0%} and {np.mean(gaps < 2):.0%}")

@@ -1,4 +1,4 @@
-"""The automatic step, grid and warm-up far from the paper's parameters. About ten minutes.
+"""The automatic step, grid and warm-up far from the paper's parameters. About twenty minutes.
 
 A refined run must agree within the two runs' bounds on the bias, beyond `agree`'s false-alarm
 rate of 0.001. `test_bias.py` has smaller errors, in a small box.
