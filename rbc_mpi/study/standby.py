@@ -48,4 +48,4 @@ def _start(held: ExitStack) -> None:
         )
     held.enter_context(process)
     os.environ[standby_client.ADDRESS] = str(address)
-    held.callback(os.environ.pop, standby_client.ADDRESS)
+    held.callback(os.environ.pop, standby_client.ADDRESS, None)  # a second module may have done so

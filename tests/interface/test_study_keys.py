@@ -37,6 +37,7 @@ PASSED_ON = [
         }
         | {"rate_table": {"reach": 1, "breaking": [1, 2], "rejoining": [2, 1]}}
     },
+    {"sampling": {"tension_bias": 0.3}},
     {"links": {"law": "table", "force_table": {"reach": 1, "forces": [0, 300]}}},
 ]
 REFUSED = {"sampling": {"tension_error": 3}}

@@ -1,5 +1,6 @@
 """Results follow the code: what an edit, a forced run or a second Snakemake does to a study."""
 
+import math
 import shutil
 import signal
 import subprocess
@@ -14,7 +15,7 @@ from rbc_mpi.fingerprint import sampling_code
 from rbc_mpi.tables import read_csv
 from tests.study import running
 from tests.study.running import await_checkpoint, command_for, edited_package
-from tests.support import cli, kill, refused
+from tests.support import agree, cli, kill, refused
 
 succeed = partial(running.succeed, frozen_scales=[])
 NEW_MODEL = ("samplers/links.py", "* switching.waits[place]", "* switching.waits[place] * 30")
@@ -61,7 +62,9 @@ def test_changed_sampling_code_reruns_from_the_start(folder, original, tmp_path,
     assert contents(folder, "results/superseded/*/runs/*") == contents(original)
     (old_table,) = folder.glob("results/superseded/*/tension.csv")
     old, new = (read_csv(path)[0] for path in (old_table, folder / "results/tension.csv"))
-    assert new["tension"] < old["tension"] - 50  # slower links make a softer net
+    assert new["tension"] < old["tension"]  # slower links make a softer net
+    error = math.hypot(new["tension_error"], old["tension_error"])
+    assert not agree(new["tension"], error, old["tension"])
     (code,) = {row["code"] for row in read_csv(folder / "results/provenance.csv")}
     assert code != sampling_code() and len(code) == 16
     assert "Nothing to be done" in succeed(folder)

@@ -41,9 +41,8 @@ def _gaps(rows: Table, expected: list[float]) -> Table:
 
 def _curve(text: str, row: Row, evidence: str = "") -> Claim:
     evidence = f"Worst at p = {row['p']}. {evidence}".strip()
-    return Claim(
-        text, 0, row["gap"], row["relative_error"], "close", 1, evidence, row["relative_bias"]
-    )
+    gap, error, bias = row["gap"], row["relative_error"], row["relative_bias"]
+    return Claim(text, 0, gap, error, "close", scale=1, evidence=evidence, bias=bias)
 
 
 def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
