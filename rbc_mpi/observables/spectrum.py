@@ -14,7 +14,7 @@ the same identity it takes the ratio's place.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 Estimator = Literal["ratio", "direct"]
 STEEPEST = 0.7  # the rms slope at which the Monge gauge's area is off by a tenth
 DISAGREEMENT = 4.5  # standard errors; with 32 replicas a sound run passes it once in 10,000
+STEP_BOUNDS_APART = 4.0  # in bounds of the step's bias; at κ = 1.5 kT the gap is 3.3 ± 0.8
 
 
 class SpectrumSums(NamedTuple):
@@ -254,12 +255,19 @@ def _too_steep(sampled: Sampled) -> list[str]:
 
 def _disagreeing(sampled: Sampled) -> list[str]:
     """A warning if the two estimates of the tension disagree by more than chance allows."""
+    from ..planning.plan import tension_bias
+
     estimators = Estimators(sampled)
     # Errors from few replicas have wide tails: this keeps the false alarms near the same rate.
     limit = DISAGREEMENT * (1 + 5 / (sampled.plan.replicas - 2)) ** 1.5 / (7 / 6) ** 1.5
     if not abs(gap := estimators.disagreement()) > limit:
         return []
     by_ratio, direct = estimators.tension().value, estimators.tension("direct").value
+    # The step biases each estimate in its own way, which a very long run resolves.
+    case, plan = sampled.case, sampled.plan
+    of_step = tension_bias(case, plan) - tension_bias(case, replace(plan, time_step=0.0))
+    if abs(by_ratio - direct) * (1 - limit / abs(gap)) <= STEP_BOUNDS_APART * of_step:
+        return []
     return [
         f"the two estimates of the tension disagree by {abs(gap):.1f} standard errors "
         f"({by_ratio:.1f} by the ratio, {direct:.1f} directly). The run may not be in its steady "
