@@ -1,5 +1,5 @@
 # Is the flicker active? Dissipation, response and the effect of viscosity. See docs/activity.md.
-#   snakemake --cores all --configfile config/activity.yaml      (about five minutes on two cores)
+#   snakemake --cores all --configfile config/activity.yaml      (about three minutes on two cores)
 output: results/activity
 figures: [dissipation, effective_energy, viscosity_effect]
 
