@@ -1,6 +1,5 @@
-"""Copy a default run's figures and tables into the manual: python docs/refresh.py RESULTS"""
+"""Copy a default run's figures and tables into the manual: python -m docs.tools.gallery DIR"""
 
-import re
 import shutil
 import sys
 from pathlib import Path
@@ -12,7 +11,8 @@ from rbc_mpi.study.settings import Study
 from rbc_mpi.study.steps import read_study
 from rbc_mpi.tables import plus_minus
 
-DOCS = Path(__file__).parent
+from .pages import DOCS, filled, markdown
+
 CHOICES = {
     "contour": [
         {},
@@ -29,16 +29,9 @@ SHOWN = {
 }
 
 
-def markdown(rows: list[dict[str, str]]) -> str:
-    lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
 def fill(page: str, parts: list[str], marker: str = "generated") -> None:
     """Replace what stands between one of a page's markers and its end."""
-    text = "\n\n".join([f"<!-- {marker} -->", *parts, "<!-- end -->"])
-    old = (DOCS / page).read_text()
-    (DOCS / page).write_text(re.sub(f"(?s)<!-- {marker} -->.*?<!-- end -->", lambda _: text, old))
+    (DOCS / page).write_text(filled(DOCS / page, parts, marker))
 
 
 def choices(study: Study, kind: str) -> str:
