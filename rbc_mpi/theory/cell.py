@@ -12,17 +12,49 @@ from .membrane import stiffness
 
 
 def intact_share(atp: ArrayLike, n_c: ArrayLike) -> np.ndarray:
-    """p = n_c/(n_c + 2n) at the ATP concentration n: the paper's Eq. 34. At n = n_c it is 1/3."""
+    """The share of the links that are intact at an ATP concentration n.
+
+    It is the paper's Eq. 34:
+
+        p = n_c/(n_c + 2n)
+
+    Args:
+        atp: The ATP concentration n, in mM.
+        n_c: The concentration at which p is 1/3, the hexagonal net's threshold, in mM.
+
+    Returns:
+        The share p, from 0 to 1.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> theory.intact_share(atp=[0, 0.5, 2], n_c=0.5).round(3).tolist()
+        [1.0, 0.333, 0.111]
+    """
     atp, n_c = arrays(atp, n_c)
     return n_c / (n_c + 2 * atp)
 
 
 def rms_height_integral(tension: ArrayLike, kappa: ArrayLike, length: ArrayLike) -> np.ndarray:
-    """The paper's Eq. 36 for √⟨h²⟩ in µm, for a square patch of side L in µm:
+    """The rms height of a square patch, by the paper's integral over its waves.
 
-    ⟨h²⟩ = ln(1 + σL²/(π²κ)) / (4πσ)
+    It is the paper's Eq. 36:
 
-    It integrates the spectrum from k = π/L, which counts a little more than the sum does.
+        ⟨h²⟩ = ln(1 + σL²/(π²κ)) / (4πσ)
+
+    The integral starts at k = π/L, so it counts a little more than :func:`rms_height_sum` does.
+
+    Args:
+        tension: The tension σ, in kT/µm².
+        kappa: The bending modulus κ, in kT.
+        length: The patch's side L, in µm.
+
+    Returns:
+        The rms height √⟨h²⟩, in µm.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> round(float(theory.rms_height_integral(tension=150, kappa=4.8, length=7)), 4)
+        0.0518
     """
     tension, kappa, length = arrays(tension, kappa, length)
     x = np.maximum(tension * length**2 / (np.pi**2 * kappa), 1e-300)
@@ -41,10 +73,26 @@ def rms_height_sum(
     length: ArrayLike,
     cell: ArrayLike = 0.028,
 ) -> Any:
-    """√⟨h²⟩ in µm from ⟨h²⟩ = Σ_k 1/(L² (κk⁴ + σk²)), on a grid of spacing ``cell`` in µm.
+    """The rms height of a square patch, as a sum over its waves.
 
-    That is the paper's Eq. 35. ``tension`` is a number, an array of them, or a function that gives
-    σ(k) for an array of k.
+    It is the paper's Eq. 35:
+
+        ⟨h²⟩ = Σ_k 1/(L² (κk⁴ + σk²))
+
+    Args:
+        tension: The tension σ, in kT/µm². It is a number, an array of them, or a function that
+            gives σ(k) for an array of k in 1/µm.
+        kappa: The bending modulus κ, in kT.
+        length: The patch's side L, in µm.
+        cell: The spacing of the grid whose waves are summed, in µm.
+
+    Returns:
+        The rms height √⟨h²⟩, in µm.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> round(theory.rms_height_sum(tension=150, kappa=4.8, length=7), 4)
+        0.0488
     """
 
     def one_patch(sigma: float, kappa: float, length: float, cell: float) -> float:

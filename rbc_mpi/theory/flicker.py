@@ -10,12 +10,28 @@ from .membrane import mobility, stiffness
 def contour_spectrum(
     q: ArrayLike, length: ArrayLike, kappa: ArrayLike, tension: ArrayLike
 ) -> np.ndarray:
-    """⟨|h(q)|²⟩ in µm² along a line of length L, such as an equator of 2πR:
+    """The power of a wave along a line on the membrane, such as a cell's contour.
 
-        (1/q - 1/√(σ/κ + q²)) / (2Lσ)
+    A contour shows only one component of each wavevector. So this is the flat spectrum integrated
+    over the other component, as in Yoon et al. (Biophys. J. 97, 1606, 2009):
 
-    This is the flat spectrum integrated over the wavevector's other component, as in Yoon et al.
-    (Biophys. J. 97, 1606, 2009). It is evaluated in a form that holds at σ = 0 too.
+        ⟨|h(q)|²⟩ = (1/q - 1/√(σ/κ + q²)) / (2Lσ)
+
+    It is evaluated in a form that holds at σ = 0 too.
+
+    Args:
+        q: The wavenumber along the line, in 1/µm.
+        length: The line's length L, in µm. For the equator of a cell of radius R it is 2πR.
+        kappa: The bending modulus κ, in kT.
+        tension: The tension σ, in kT/µm².
+
+    Returns:
+        The power ⟨|h(q)|²⟩, in µm².
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> print(f"{theory.contour_spectrum(q=2, length=25, kappa=4.8, tension=150):.2e}")
+        4.42e-05
     """
     q, length, kappa, tension = arrays(q, length, kappa, tension)
     root = np.sqrt(tension / kappa + q**2)
@@ -30,16 +46,30 @@ def point_psd(
     sides: ArrayLike = 1,
     area: ArrayLike = np.inf,
 ) -> np.ndarray:
-    """The power spectral density of the height at one point, in µm²/Hz, for f in Hz.
+    """The power spectral density (PSD) of the height at one point of a uniform membrane.
 
-    Each mode adds a Lorentzian with its rate ω_k = Λ_k K_k. Two-sided, that is
+    Each mode adds a Lorentzian with its relaxation rate ω_k = 1/τ_m. The two-sided PSD is
 
-        S(f) = ∫ dk / (4πη (ω_k² + 4π²f²)),   from 0 to ∞.
+        S(f) = ∫ dk / (4πη (ω_k² + 4π²f²)),   from 0 to ∞
 
-    A periodic square of finite ``area`` in µm² has no k = 0. To leading order its sum over modes
-    is the integral from 3.9/√area.
+    The one-sided PSD is twice that, and its integral over f > 0 is the height's variance.
 
-    With ``sides=1`` it is twice that, and its integral over f > 0 is the variance.
+    Args:
+        frequency: The frequency f, in Hz.
+        kappa: The bending modulus κ, in kT.
+        tension: The tension σ, in kT/µm².
+        viscosity: The fluid's viscosity η, in kT s/µm³.
+        sides: 1 for the one-sided PSD, or 2 for the two-sided one.
+        area: The area of a periodic square, in µm². A finite one lacks the longest waves, and to
+            leading order its sum over modes is the integral from k = 3.9/√area.
+
+    Returns:
+        The PSD, in µm²/Hz.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> print(f"{theory.point_psd(frequency=10, kappa=4.8, tension=150, viscosity=1.5):.2e}")
+        6.74e-05
     """
     given = arrays(frequency, kappa, tension, viscosity, sides, area)
     frequency, kappa, tension, viscosity, sides, area = (one[..., None] for one in given)

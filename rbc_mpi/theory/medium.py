@@ -13,10 +13,27 @@ from .broadcasting import arrays, plain
 def lattice_tension(
     lattice: str, spring: ArrayLike, row_pitch: ArrayLike | None = None, axis: ArrayLike = 1
 ) -> Any:
-    """σ(1) as k → 0, in the unit of ``spring``: μ Σ b²/a over one anchor's bonds b and area a.
+    """The tension σ(1) of an intact net, for very long waves.
 
-    That is μ for the square lattice and √3 μ for the regular hexagonal one: the paper's Eq. 29.
-    Another ``row_pitch`` makes it differ between waves along x (``axis`` 0) and y (1).
+    It is μ for the square lattice and √3 μ for the regular hexagonal one: the paper's Eq. 29. In
+    general, with the area a of one anchor and the components b of its bonds along the wave,
+
+        σ(1) = μ Σ b²/a
+
+    Args:
+        lattice: ``"hexagonal"`` or ``"square"``, as in a case.
+        spring: A link's spring constant μ, in kT/µm².
+        row_pitch: The distance between rows, in anchor spacings. The default is the regular
+            lattice's. Any other makes the tension differ between waves along x and along y.
+        axis: The wave's direction: 0 for x, and 1 for y.
+
+    Returns:
+        The tension σ(1), in kT/µm².
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> round(theory.lattice_tension("hexagonal", spring=750))
+        1299
     """
     kind = lattice_named(lattice)
     spring, pitch = arrays(spring, kind.row_pitch if row_pitch is None else row_pitch)
@@ -25,19 +42,50 @@ def lattice_tension(
 
 
 def fast_limit(p: ArrayLike, weak: ArrayLike = 0.0) -> np.ndarray:
-    """σ(p)/σ(1) when links switch faster than anything relaxes: their mean stiffness.
+    """The share of its tension that a net keeps if its links switch very fast.
 
-    With ``weak`` at 0 it is p, the paper's Eq. 30.
+    Links that switch faster than anything relaxes act with their mean stiffness. With ``weak`` at
+    0, this is the paper's Eq. 30:
+
+        σ(p)/σ(1) = p + weak (1 - p)
+
+    Args:
+        p: The share of the links that are intact, from 0 to 1.
+        weak: A broken link's stiffness, as a share of an intact one's.
+
+    Returns:
+        The ratio σ(p)/σ(1), which has no unit.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> round(float(theory.fast_limit(p=0.5, weak=0.2)), 3)
+        0.6
     """
     p, weak = arrays(p, weak)
     return weak + (1 - weak) * p
 
 
 def slow_limit(p: ArrayLike, lattice: str, weak: ArrayLike = 0.0) -> np.ndarray:
-    """σ(p)/σ(1) for frozen links, in mean field: (p - p_c)/(1 - p_c) above p_c, and 0 below.
+    """The share of its tension that a net keeps if its links are frozen, in mean-field theory.
 
-    That is the paper's Eqs. 31 and 41. With broken links of relative stiffness ``weak`` it is the
-    positive root of a quadratic.
+    It is 0 below the percolation threshold p_c. Above it, the paper's Eqs. 31 and 41 give
+
+        σ(p)/σ(1) = (p - p_c)/(1 - p_c)
+
+    If broken links keep some stiffness, it is the positive root of a quadratic equation.
+
+    Args:
+        p: The share of the links that are intact, from 0 to 1.
+        lattice: ``"hexagonal"`` or ``"square"``, as in a case.
+        weak: A broken link's stiffness, as a share of an intact one's.
+
+    Returns:
+        The ratio σ(p)/σ(1), which has no unit.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> theory.slow_limit([0.2, 0.5, 1], "hexagonal").round(3).tolist()
+        [0.0, 0.25, 1.0]
     """
     p_c, weak = lattice_named(lattice).threshold, np.asarray(weak, float)
     b = fast_limit(p, weak) - p_c * (1 + weak)
@@ -50,15 +98,34 @@ def _eigenvalues(kind: Lattice) -> np.ndarray:
 
 
 def any_rate(p: ArrayLike, speed: ArrayLike, lattice: str, weak: ArrayLike = 0.0) -> np.ndarray:
-    """σ(p)/σ(1) at the switching ``speed`` (k_c + k_d)/(Dμ), from 0 to infinity.
+    """The share of its tension that a net keeps if its links switch at any rate.
 
-    This is Harrison and Zwanzig's effective medium (Phys. Rev. A 32, 1072, 1985) for the
-    anchors' motion in the plane. With the Laplacian's eigenvalues λ over the Brillouin zone,
+    It runs from :func:`slow_limit` to :func:`fast_limit`. This is Harrison and Zwanzig's effective
+    medium (Phys. Rev. A 32, 1072, 1985) for the anchors' motion in the plane. It replaces all links
+    by equal ones, of the relative stiffness ψ = σ(p)/σ(1). With a mean over the eigenvalues λ of
+    the lattice's Laplacian in the Brillouin zone,
 
-        ψ = (p - c)/(1 - c),      c = p_c ⟨ψλ/(ψλ + speed)⟩.
+        ψ = (p - c)/(1 - c),      c = p_c ⟨ψλ/(ψλ + speed)⟩
 
-    In general a link of stiffness s must not stretch on average: ⟨(s - ψ)/(1 + (s - ψ)c/ψ)⟩ = 0.
-    It leaves out the membrane's own relaxation and the anchors' entropy.
+    With weak links, the condition is that a link of stiffness s must not stretch on average:
+
+        ⟨(s - ψ)/(1 + (s - ψ)c/ψ)⟩ = 0
+
+    The theory leaves out the membrane's own relaxation and the anchors' entropy.
+
+    Args:
+        p: The share of the links that are intact, from 0 to 1.
+        speed: The links' rate over the anchors' rate, (k_c + k_d)/(Dμ), from 0 to infinity.
+        lattice: ``"hexagonal"`` or ``"square"``, as in a case.
+        weak: A broken link's stiffness, as a share of an intact one's.
+
+    Returns:
+        The ratio σ(p)/σ(1), which has no unit.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> theory.any_rate(p=0.5, speed=[0, 1, 1e6], lattice="hexagonal").round(2).tolist()
+        [0.25, 0.36, 0.5]
     """
     p, speed, weak = arrays(p, speed, weak)
     kind = lattice_named(lattice)
@@ -73,12 +140,25 @@ def any_rate(p: ArrayLike, speed: ArrayLike, lattice: str, weak: ArrayLike = 0.0
 
 
 def anchor_tension(p: ArrayLike, spacing: ArrayLike, frozen: ArrayLike) -> np.ndarray:
-    """The tension in kT/µm² that mobile anchors' entropy adds to the hexagonal net's, as k → 0.
+    """The tension that the entropy of mobile anchors adds to a hexagonal net's, for long waves.
 
     Each anchor that links hold adds about 0.75 kT per anchor area. Frozen links hold all of them
     from p_c = 1/3 up. Switching links reach them all in turn, down to p = 0.1 at least, unless
     τ_cd is so long that the anchors are loose for most of the time. This is no derivation but a
     summary of simulations with the paper's κ and μ.
+
+    Args:
+        p: The share of the links that are intact, from 0 to 1.
+        spacing: The distance A between anchors, in µm.
+        frozen: True for frozen links, and False for links that switch.
+
+    Returns:
+        The added tension, in kT/µm².
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> round(float(theory.anchor_tension(p=1, spacing=0.112, frozen=True)))
+        69
     """
     p, spacing = arrays(p, spacing)
     held = np.minimum(1, p * np.where(frozen, 3, 10))

@@ -16,26 +16,101 @@ def mobility(k: ArrayLike, viscosity: ArrayLike) -> np.ndarray:
 
 
 def free_spectrum(k: ArrayLike, area: ArrayLike, kappa: ArrayLike) -> np.ndarray:
-    """⟨|h_k|²⟩ = S/(κk⁴), in µm⁶, of a bare bilayer of area S in µm²: the paper's Eq. 20."""
+    """The power of a wave in a bare bilayer, with no net and no tension.
+
+    It is the paper's Eq. 20:
+
+        ⟨|h_k|²⟩ = S/(κk⁴)
+
+    Args:
+        k: The wavenumber, in 1/µm.
+        area: The membrane's area S, in µm².
+        kappa: The bending modulus κ, in kT.
+
+    Returns:
+        The power ⟨|h_k|²⟩, in µm⁶.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> print(f"{theory.free_spectrum(k=10, area=1, kappa=4.8):.2e}")
+        2.08e-05
+    """
     return np.asarray(area) / stiffness(k, kappa)
 
 
 def tension_spectrum(
     k: ArrayLike, area: ArrayLike, kappa: ArrayLike, tension: ArrayLike
 ) -> np.ndarray:
-    """⟨|h_k|²⟩ = S/(κk⁴ + σk²), in µm⁶: the paper's Eq. 19."""
+    """The power of a wave in a membrane under a uniform tension.
+
+    It is the paper's Eq. 19:
+
+        ⟨|h_k|²⟩ = S/(κk⁴ + σk²)
+
+    Args:
+        k: The wavenumber, in 1/µm.
+        area: The membrane's area S, in µm².
+        kappa: The bending modulus κ, in kT.
+        tension: The tension σ, in kT/µm².
+
+    Returns:
+        The power ⟨|h_k|²⟩, in µm⁶.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> print(f"{theory.tension_spectrum(k=10, area=1, kappa=4.8, tension=750):.2e}")
+        8.13e-06
+    """
     return np.asarray(area) / stiffness(k, kappa, tension)
 
 
 def effective_tension(
     k: ArrayLike, power: ArrayLike, area: ArrayLike, kappa: ArrayLike
 ) -> np.ndarray:
-    """σ_eff = (S/⟨|h_k|²⟩ - κk⁴)/k², in kT/µm²: the inverse of :func:`tension_spectrum`."""
+    """The tension that would give a wave this power.
+
+    It is the inverse of :func:`tension_spectrum`, the paper's Eq. 19:
+
+        σ_eff = (S/⟨|h_k|²⟩ - κk⁴)/k²
+
+    Args:
+        k: The wavenumber, in 1/µm.
+        power: The wave's power ⟨|h_k|²⟩, in µm⁶.
+        area: The membrane's area S, in µm².
+        kappa: The bending modulus κ, in kT.
+
+    Returns:
+        The effective tension σ_eff, in kT/µm².
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> round(float(theory.effective_tension(k=10, power=8.13e-6, area=1, kappa=4.8)))
+        750
+    """
     return (np.divide(area, power) - stiffness(k, kappa)) / np.square(k)
 
 
 def relaxation_time(
     k: ArrayLike, kappa: ArrayLike, tension: ArrayLike, viscosity: ArrayLike
 ) -> np.ndarray:
-    """τ_m = 4η/(κk³ + σk), in s: the paper's Eq. 32."""
+    """The time in which a wave of a uniform membrane relaxes.
+
+    It is the paper's Eq. 32:
+
+        τ_m = 4η/(κk³ + σk)
+
+    Args:
+        k: The wavenumber, in 1/µm.
+        kappa: The bending modulus κ, in kT.
+        tension: The tension σ, in kT/µm².
+        viscosity: The fluid's viscosity η, in kT s/µm³.
+
+    Returns:
+        The relaxation time τ_m, in s.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> round(float(theory.relaxation_time(k=10, kappa=4.8, tension=750, viscosity=1.5)), 6)
+        0.000488
+    """
     return 1 / (mobility(k, viscosity) * stiffness(k, kappa, tension))

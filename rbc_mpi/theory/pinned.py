@@ -18,17 +18,34 @@ def pinned_spectrum(
     intact: ArrayLike | None = None,
     grid: tuple[int, int] | None = None,
 ) -> np.ndarray:
-    """⟨|h_k|²⟩ in µm⁶ at k = (2πm/Lx, 2πn/Ly), for any one network.
+    """The exact power of a wave, for one network of frozen Gaussian links on pinned anchors.
 
-    ``case`` is a file, a mapping or a :class:`~rbc_mpi.Case`.
-    ``intact`` says which links hold (default: all), in the order of ``case.network.graph()``.
-    With the springs' Laplacian L, the bare membrane's covariance G between anchors and the plane
-    wave e on the anchors, Woodbury's identity gives
+    Let L be the springs' Laplacian, G the bare membrane's covariance between the anchors, and e the
+    plane wave's values at the anchors. Woodbury's identity then gives
 
-        ⟨|h_k|²⟩ = S/K_k - e* L (1 + G L)⁻¹ e / K_k².
+        ⟨|h_k|²⟩ = S/K_k - e* L (1 + G L)⁻¹ e / K_k²
 
-    G sums the waves of ``grid`` (default: eight points a spacing, within 0.02% of the continuum
-    σ for the paper's parameters). The cost grows as the cube of the number of anchors.
+    The cost grows as the cube of the number of anchors. Only ``m`` and ``n`` broadcast.
+
+    Args:
+        case: A file, a mapping or a :class:`~rbc_mpi.Case`. Its anchors are taken as pinned.
+        m: The mode's number along x, so that k_x = 2πm/Lx.
+        n: Its number along y, so that k_y = 2πn/Ly.
+        intact: Whether each link holds, in the order of ``case.network.graph()``. By default all
+            do, whatever ``links.p`` is.
+        grid: The points along x and y of the grid whose waves G sums. The default is eight points a
+            spacing, which is within 0.02% of the continuum's σ for the paper's parameters.
+
+    Returns:
+        The power ⟨|h_k|²⟩, in µm⁶.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> from math import pi
+        >>> power = theory.pinned_spectrum({"network": {"lattice": "square"}}, m=0, n=1)
+        >>> side = 8 * 0.112  # µm
+        >>> round(float(theory.effective_tension(2 * pi / side, power, side**2, kappa=4.8)))
+        709
     """
     case = case if isinstance(case, Case) else load_case(case)
     if not case.gaussian:
@@ -65,13 +82,27 @@ def pinned_spectrum(
 
 
 def effective_kappa(kappa: ArrayLike, spring: ArrayLike, spacing: ArrayLike) -> Any:
-    """κ_eff in kT of the regular, intact, pinned hexagonal net: the k⁴ term of its exact spectrum.
+    """The effective bending modulus of the regular, intact hexagonal net with pinned anchors.
 
-    With σ = √3 μ and the reciprocal lattice vectors G,
+    It is the coefficient of k⁴ in the stiffness of that net's exact spectrum. With σ = √3 μ and
+    the reciprocal lattice vectors G,
 
-        κ_eff = κ - σA²/16 - σ² Σ_{G≠0} 1/(κG⁴).
+        κ_eff = κ - σA²/16 - σ² Σ_{G≠0} 1/(κG⁴)
 
     This is the model of Dubus and Fournier, but the formula is derived here and is not theirs.
+
+    Args:
+        kappa: The bilayer's own bending modulus κ, in kT.
+        spring: A link's spring constant μ, in kT/µm².
+        spacing: The distance A between anchors, in µm.
+
+    Returns:
+        The modulus κ_eff, in kT.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> round(theory.effective_kappa(kappa=4.8, spring=750, spacing=0.112), 2)
+        3.63
     """
     i, j = np.mgrid[-100:101, -100:101]
     kappa, spring, spacing = arrays(kappa, spring, spacing)

@@ -26,14 +26,16 @@ MAX_UNKNOWNS = 4200  # states × waves, for which a dense solve takes a few seco
 
 @dataclass(frozen=True)
 class SwitchingNet:
-    """What :func:`switching_net` gives. The last three are arrays over its frequencies.
+    """What :func:`switching_net` gives. The last three attributes are arrays over its frequencies.
 
     Attributes:
-        tension: σ_eff of the mode in kT/µm², from its whole power, with any static shape.
+        tension: The mode's effective tension, in kT/µm². It comes from the mode's whole power,
+            which includes any static shape that a push makes.
         dissipation: The work that switching does on the net, in kT/(s µm²).
-        effective_energy: In kT.
-        psd: One-sided and about the mean, in µm²/Hz.
-        response: The complex χ, in µm²/kT.
+        effective_energy: The fluctuations over the dissipative part of the response, in kT. It is 1
+            in equilibrium.
+        psd: The one-sided power spectral density about the mean, in µm²/Hz.
+        response: The complex response χ to a force, in µm²/kT.
     """
 
     tension: float
@@ -138,16 +140,30 @@ def switching_net(
     """The exact tension, dissipation and response of a small pinned net with switching links.
 
     Links may be weak and may push. The waves are those of the grid and no others, so a simulation
-    on that grid must agree if the anchors lie on its points.
+    on that grid must agree if the anchors lie on its points. Only ``frequency`` may be an array.
 
     Args:
-        case: A file, a mapping or a ``Case``, with ``network.diffusion`` at 0 and constant rates.
-            2^links × the grid's points must not exceed 4,200.
+        case: A file, a mapping or a :class:`~rbc_mpi.Case`, with ``network.diffusion`` at 0 and
+            constant rates. A net of L links has 2^L states, and that number times the grid's points
+            must not exceed 4,200.
         m: The mode's number along x.
         n: Its number along y. With both at 0, the response is that of the height at the origin,
             and the tension is NaN.
-        frequency: In Hz, above 0: where to give the response.
+        frequency: The frequencies at which to give the response, in Hz and above 0.
         grid: The points along x and y, if not the case's ``sampling.grid``.
+
+    Returns:
+        An object with ``tension`` in kT/µm² and ``dissipation`` in kT/(s µm²), and with the arrays
+        ``effective_energy`` in kT, ``psd`` in µm²/Hz and ``response`` in µm²/kT.
+
+    Example:
+        >>> from rbc_mpi import theory
+        >>> pair = {"box": [0.2, 0.2], "anchors": [[0, 0], [0, 0.1]]}
+        >>> pair["links"] = [[0, 1, 0, 0], [1, 0, 0, 1]]
+        >>> case = {"network": {"custom": pair, "diffusion": 0}, "links": {"p": 0.5, "k_d": 200}}
+        >>> exact = theory.switching_net(case, grid=(4, 4))
+        >>> round(exact.tension), round(exact.dissipation, 1)
+        (72, 5.5)
     """
     case = case if isinstance(case, Case) else load_case(case)
     waves, links = _grid_of(case, grid), case.links
