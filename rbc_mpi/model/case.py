@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
+from ..config.keys import list_keys_in_help
 from ..config.reader import Document, merge, read_document
 from ..config.schema import Section, SettingError, Unit, Whole, choice, validate
 from ..config.units import ROOM_TEMPERATURE
@@ -30,7 +31,16 @@ Temperature = Annotated[float, Unit("K"), AfterValidator(_in_kelvin)]
 
 
 class Membrane(Section):
-    """The bilayer and the fluid around it."""
+    """The bilayer and the fluid around it.
+
+    Attributes:
+        kappa: The bending modulus κ, which says how much energy it takes to curve the bilayer.
+        viscosity: The viscosity η of the fluid on both sides. It sets how fast the membrane's waves
+            relax.
+        tension: The bare tension, which the bilayer has even without the net.
+        confinement: The strength γ of a harmonic wall, which pulls every point of the membrane back
+            to the plane.
+    """
 
     kappa: Annotated[float, Field(ge=1e-3, le=1e6), Unit("kT")] = 4.8
     viscosity: Annotated[float, Field(ge=1e-6, le=1e9), Unit("kT s/µm³")] = 1.5
@@ -43,7 +53,41 @@ class Membrane(Section):
 
 
 class Sampling(Section):
-    """How long and how finely to sample. ``None`` leaves the choice to the program."""
+    """How long and how finely to sample. ``None`` leaves the choice to the program.
+
+    Attributes:
+        seed: The seed of the random numbers. Two cases that differ in another setting get unrelated
+            random numbers too, unless that setting only says when to stop.
+        tension_error: The run goes on until the standard error of the result's ``tension`` is at
+            most this.
+        rms_error: If this is set, the run also goes on until the standard error of ``rms_height``
+            is at most this share of its value.
+        min_steps: If this is set, the run also goes on until each replica has taken this many
+            steps, or sweeps in FMC.
+        max_steps: The run stops when each replica has taken this many steps, whatever its error. If
+            this is not set, the limit is 10⁹, and a run stops as soon as it finds that its error is
+            out of reach.
+        replicas: The number of independent copies of the system that are simulated. Their scatter
+            gives the error bars. Each runs on one MPI rank, so more ranks than replicas do not
+            help. If this is not set there are 32, or 16 in the scheme ``paper``.
+        realizations: Use exactly this many networks, one for each replica. It sets the number of
+            replicas too, so give only one of the two keys. If it is not set, a run with frozen
+            links draws as many random networks as it needs.
+        tension_bias: The largest systematic error in ``tension`` that you accept from the grid and
+            the time step. Both are chosen so that the bound on that error is at most this. If it is
+            not set, it is just under 0.1% of the intact net's tension σ(1). Another value makes
+            another case, which starts anew.
+        time_step: The time step of FSBD. If it is not set, it is chosen to meet ``tension_bias``.
+        warmup: How long FSBD runs before it starts to measure, so that it forgets its start. If
+            this is not set, it is chosen for you.
+        warmup_sweeps: How many sweeps FMC makes on each network before it starts to measure. If
+            this is not set, it is chosen for you.
+        grid: The numbers of grid points along x and y, as ``[nx, ny]``. If they are not set, they
+            are chosen to meet ``tension_bias``. A grid leaves out the shortest waves, which makes
+            the membrane too stiff at each anchor. A grid that you set gets no correction for that,
+            so it must be finer than the automatic one for the same bias. See
+            ``rbc-mpi manual methods``.
+    """
 
     seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 1
     tension_error: Annotated[float, Field(gt=0), Unit("kT/µm²")] = 5.0
@@ -76,7 +120,34 @@ def _fingerprint(data: dict[str, Any]) -> str:
 
 
 class Case(Section):
-    """A validated, immutable case. Make one with :func:`load_case`."""
+    """All the settings of one simulation, checked and immutable.
+
+    Make one with :func:`load_case`, and read a setting as in ``case.links.p``. An empty case is the
+    paper's intact hexagonal net. A dotted key such as ``links.p`` is written ``links: {p: 0.5}`` in
+    a file, and ``{"links": {"p": 0.5}}`` in Python. A plain number is in the key's unit, and text
+    may carry another, as in ``"112 nm"``.
+
+    Attributes:
+        method: How the system is sampled. ``fsbd`` is Fourier-space Brownian dynamics, which
+            follows the membrane in time. ``fmc`` is Fourier Monte Carlo, which has no time and
+            samples an equilibrium, so it needs links that are frozen or in detailed balance.
+        scheme: Which algorithm carries out the method. ``fast`` is this package's own, and
+            ``paper`` is the published one, which is slower.
+        temperature: The temperature, between 150 and 1000 K. It converts values that you give in SI
+            units, such as joules, to kT, and does nothing else.
+        membrane: These keys describe the lipid bilayer and the fluid around it.
+        network: These keys describe the spectrin net: the anchors that tie it to the bilayer, and
+            the springs that link them.
+        links: These keys say how the links break and rejoin, and with what force they pull.
+        sampling: These keys say how long and how finely to sample.
+        record: These keys say what to keep besides the spectrum.
+
+    Example:
+        >>> import rbc_mpi
+        >>> case = rbc_mpi.load_case({"links": {"p": 0.5, "k_d": 200}})
+        >>> case.links.p, case.membrane.kappa
+        (0.5, 4.8)
+    """
 
     method: Annotated[Literal["fsbd", "fmc"], choice()] = "fsbd"
     scheme: Annotated[Literal["fast", "paper"], choice()] = "fast"
@@ -159,7 +230,29 @@ class Case(Section):
         return self.network.diffusion > 0 and not self.free
 
     def changed(self, **sections: Any) -> "Case":
-        """A copy with some settings changed: ``case.changed(links={"p": 0.5})``."""
+        """A copy of this case with some settings changed.
+
+        If you change the lattice, ``rows`` and ``row_pitch`` follow it, unless they differed from
+        the old lattice's defaults.
+
+        Args:
+            **sections: The new settings, under their top-level keys. A section is a mapping that
+                needs only the keys that change. A plain number is in its key's unit, which
+                ``help(Case)`` lists.
+
+        Returns:
+            The new :class:`Case`. This one stays as it is.
+
+        Raises:
+            InputError: If a key is unknown, or the new settings cannot work together.
+
+        Example:
+            >>> import rbc_mpi
+            >>> case = rbc_mpi.load_case({"links": {"p": 0.5, "k_d": 200}})
+            >>> other = case.changed(links={"p": 0.3}, network={"spacing": "80 nm"})
+            >>> other.links.p, other.links.k_d, other.network.spacing
+            (0.3, 200.0, 0.08)
+        """
         settings, network = self.model_dump(), sections.get("network")
         if isinstance(network, dict) and network.keys() & {"lattice", "file"}:
             kind, old = self.network.kind, settings["network"]  # what followed from them goes
@@ -203,6 +296,9 @@ class Case(Section):
         return _fingerprint(self.identity())
 
 
+list_keys_in_help(Case)
+
+
 @cache
 def _default_settings() -> dict[str, Any]:
     return Case().settings()
@@ -223,5 +319,24 @@ def as_document(source: CaseSource) -> Document:
 
 
 def load_case(source: CaseSource) -> Case:
-    """Validate a case from a YAML file or a nested mapping. Raises ``InputError``."""
+    """Read and check the settings of a simulation, without running it.
+
+    Args:
+        source: The path of a YAML file, a nested mapping with the same keys, or a :class:`Case`.
+            ``help(Case)`` lists the keys and their units. Keys that are left out take their
+            defaults.
+
+    Returns:
+        A :class:`Case`, with every value converted to kT, µm and s.
+
+    Raises:
+        InputError: If the file cannot be read, or a key or a value is wrong. The message names the
+            key and, for a file, its line.
+
+    Example:
+        >>> import rbc_mpi
+        >>> case = rbc_mpi.load_case({"network": {"lattice": "square", "spacing": "100 nm"}})
+        >>> case.network.spacing, case.network.rows
+        (0.1, 8)
+    """
     return validate(Case, as_document(source))

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from ..config.keys import Choices
 from ..config.schema import Section, SettingError, Unit, choice
 from ..config.units import to_number
 from ..errors import InputError
@@ -27,7 +28,12 @@ NEEDS = {"harmonic": "rest_length", "wormlike": "contour_length", "table": "forc
 
 
 class ForceTable(Section):
-    """A link's pull in kT/µm at even steps of length from 0 to ``reach``, and straight beyond."""
+    """A force law, as a table of a link's pull against its length.
+
+    Attributes:
+        reach: The length at which the table ends. Beyond it, the force goes on as a straight line.
+        forces: An intact link's pull in kT/µm, at even steps of length from 0 to ``reach``.
+    """
 
     reach: Annotated[float, Field(ge=1e-3, le=1e4), Unit("µm")]
     forces: Annotated[tuple[Force, ...], Field(min_length=2, max_length=5000)]
@@ -40,7 +46,15 @@ class ForceTable(Section):
 
 
 class RateTable(Section):
-    """A link's rates over k_d and k_c, at even steps of length from 0 to ``reach``; flat beyond."""
+    """A rate law, as a table of a link's two rates against its length.
+
+    Attributes:
+        reach: The length at which the table ends. Beyond it, the rates keep their last values.
+        breaking: The rate of breaking as a multiple of k_d, at even steps of length from 0 to
+            ``reach``.
+        rejoining: The rate of rejoining as a multiple of k_c, at even steps of length from 0 to
+            ``reach``.
+    """
 
     reach: Annotated[float, Field(ge=1e-3, le=1e4), Unit("µm")]
     breaking: Annotated[tuple[Factor, ...], Field(min_length=2, max_length=5000)]
@@ -60,7 +74,34 @@ def _known_rate_law(name: object) -> str:
 
 
 class Chain(Section):
-    """What a link is in its two states, and how its state affects its rates."""
+    """What a link is in its two states, and how its state affects its rates.
+
+    Attributes:
+        weak: The stiffness that a broken link keeps, as a share of an intact link's. At 0 a broken
+            link does not pull at all.
+        law: How a link's pull F depends on its length r. ``gaussian`` is the paper's F = μr.
+            ``harmonic`` is a spring with a rest length, ``wormlike`` is a chain that stiffens as it
+            nears its full length, and ``table`` is your own law. See ``rbc-mpi manual models``.
+        rest_length: The length at which an intact link has no force, for the law ``harmonic``. If
+            it is not set, it is 0.
+        weak_rest_length: The length at which a broken link has no force, for the law ``harmonic``.
+            If it is not set, it equals ``rest_length``.
+        contour_length: The length of the fully stretched chain. The law ``wormlike`` needs it.
+        force_table: Your own force law, which the law ``table`` needs. ``rbc_mpi.force_law`` makes
+            it from a Python function.
+        push: The force with which a broken link pushes each of its two anchors upwards. See
+            ``rbc-mpi manual activity``.
+        drive: The share of a rejoining link's energy that ATP supplies. At 1, which is the paper's
+            model, a link rejoins whatever its stretch. At 0 the links are in detailed balance, so
+            the system is in equilibrium. See ``rbc-mpi manual activity``.
+        bell_length: The length x_b in Bell's law of breaking under force: a link that pulls with
+            the force F breaks at the rate k_d exp(F x_b / kT). A negative length makes a catch
+            bond, which force strengthens.
+        rate_table: Your own rates of breaking and of rejoining, against a link's length.
+            ``rbc_mpi.rate_law`` makes them from two Python functions.
+        kinetics: The name of the rate law. ``constant`` is the paper's, and any other is one that
+            you have added to the code. See ``rbc-mpi manual extending``.
+    """
 
     weak: Share = 0.0
     law: Annotated[Literal["gaussian", "harmonic", "wormlike", "table"], choice()] = "gaussian"
@@ -74,7 +115,7 @@ class Chain(Section):
     drive: Share = 1.0
     bell_length: Annotated[float, Field(ge=-10, le=10), Unit("µm")] = 0.0
     rate_table: RateTable | None = None
-    kinetics: Annotated[str, BeforeValidator(_known_rate_law)] = "constant"
+    kinetics: Annotated[str, BeforeValidator(_known_rate_law), Choices(RATE_LAWS)] = "constant"
 
     @model_validator(mode="after")
     def _law_has_its_settings(self) -> Self:
@@ -87,7 +128,15 @@ class Chain(Section):
 
 
 class Links(Chain):
-    """How links break and reform."""
+    """How links break and reform.
+
+    Attributes:
+        p: The share of the time that a link is intact. It sets the rate of rejoining, k_c = k_d
+            p/(1 − p). If a rate depends on a link's stretch, the share that results is another, and
+            the summary reports it.
+        k_d: The rate at which an intact link breaks. At 0 the links are frozen: each is intact with
+            the probability p, and stays as it is.
+    """
 
     p: Share = 1.0
     k_d: Rate = 0.0
@@ -133,13 +182,26 @@ def _lengths_up_to(reach: float | str, caller: str) -> list[float]:
 def force_law(force: Callable[[float], float], reach: float | str) -> dict[str, Any]:
     """Settings for ``links`` from your own law.
 
-    The law is tabulated, so a case stays plain data, which any rank can use and any reader can
-    open without your code.
+    The law is tabulated, so a case stays plain data, which any rank can use and any reader can open
+    without your code.
 
     Args:
         force: The pull in kT/µm, as a function of a link's length in µm.
         reach: The length up to which it is tabulated, in µm or with a unit, as in ``"300 nm"``.
             Beyond that it is continued as a straight line.
+
+    Returns:
+        A dictionary with the keys ``law`` and ``force_table``, to use as a case's ``links``.
+
+    Raises:
+        InputError: If ``reach`` is no length, or the force is not finite somewhere up to it.
+
+    Example:
+        >>> import rbc_mpi
+        >>> links = rbc_mpi.force_law(lambda length: 750 * length + 2e4 * length**3, "300 nm")
+        >>> case = rbc_mpi.load_case({"links": links | {"p": 0.8}})
+        >>> case.links.law, case.links.force_table.reach
+        ('table', 0.3)
     """
     lengths = _lengths_up_to(reach, "force_law")
     forces = [float(force(length)) for length in lengths]
@@ -159,9 +221,23 @@ def rate_law(
 
     Args:
         breaking: The rate in 1/s at which an intact link breaks, as a function of its length in µm.
-        rejoining: The same for a broken link to rejoin.
+        rejoining: The rate in 1/s at which a broken link rejoins, as a function of its length in
+            µm.
         reach: The length up to which they are tabulated, in µm or with a unit, as in ``"500 nm"``.
             Beyond that they stay as they are there.
+
+    Returns:
+        A dictionary with the keys ``p``, ``k_d`` and ``rate_table``, to use as a case's ``links``.
+
+    Raises:
+        InputError: If ``reach`` is no length or is over 20 µm, or if a rate is negative, not
+            finite, or zero at every length.
+
+    Example:
+        >>> import rbc_mpi
+        >>> links = rbc_mpi.rate_law(lambda length: 100, lambda length: 300, reach=0.5)
+        >>> links["k_d"], links["p"]
+        (100.0, 0.75)
     """
     lengths, typical, table = _lengths_up_to(reach, "rate_law"), [], {}
     if lengths[-1] > MOST_REACH:

@@ -10,23 +10,32 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from ..config.keys import Choices
 from ..config.reader import Document, decode, read_bytes
 from ..config.schema import Section, SettingError, Unit, Whole, named_file, validate
 from ..errors import InputError
 from .defects import with_defects
-from .lattice import LATTICES, Graph, Lattice, lattice_graph, lattice_name
+from .lattice import LATTICES, OTHER_NAMES, Graph, Lattice, lattice_graph, lattice_name
 
 MAX_FILE_BYTES = 50_000_000
 MAX_FLIPPED = 1_000_000  # anchors in a net with defects, which are placed one by one
 
-LatticeName = Annotated[str, BeforeValidator(lattice_name)]
+LatticeName = Annotated[str, BeforeValidator(lattice_name), Choices(LATTICES, OTHER_NAMES)]
 Count = Annotated[int, Field(ge=2, le=1_000_000), Whole]
 Place = Annotated[float, Field(ge=-1e4, le=1e4, allow_inf_nan=False)]
 Side = Annotated[float, Field(ge=1e-3, le=1e4)]
 
 
 class Custom(Section):
-    """Any periodic graph, as its file holds it. A link is (tail, head, laps in x, laps in y)."""
+    """Any periodic graph, as its file holds it.
+
+    Attributes:
+        format_version: The version of the network file's format.
+        box: The sides of the periodic box in µm, as ``[Lx, Ly]``.
+        anchors: The place of each anchor in µm, as a list of ``[x, y]``.
+        links: The links, as a list of ``[i, j, a, b]``. Each runs from anchor i to the image of
+            anchor j that lies a boxes along x and b boxes along y. Anchors are numbered from 0.
+    """
 
     format_version: Annotated[Literal[1], Whole] = 1
     box: tuple[Side, Side]
@@ -100,7 +109,17 @@ def _custom_in_place(data: dict[str, Any]) -> Custom:
 
 
 class Material(Section):
-    """What the net is made of."""
+    """What the net is made of.
+
+    Attributes:
+        spacing: The distance A between neighbouring anchors of the lattice.
+        spring: The spring constant μ of an intact link.
+        diffusion: The diffusion constant D with which an anchor slides in the bilayer. At 0 the
+            anchors are pinned on their lattice sites, in FMC too.
+        defects: The share of the anchors that have five or seven links in place of six. It needs
+            the hexagonal lattice. See ``rbc-mpi manual models``.
+        defect_seed: The seed of the random numbers that place the defects.
+    """
 
     spacing: Annotated[float, Field(ge=1e-3, le=1e3), Unit("µm")] = 0.112
     spring: Annotated[float, Field(ge=0, le=1e9), Unit("kT/µm²")] = 750.0
@@ -110,7 +129,21 @@ class Material(Section):
 
 
 class Layout(Section):
-    """A lattice in a box, or a graph from a file. ``custom`` keeps what the file held."""
+    """A lattice in a box, or a graph from a file. ``custom`` keeps what the file held.
+
+    Attributes:
+        lattice: The pattern of the net. An anchor has six links in the hexagonal lattice, which is
+            also called ``hex`` or ``triangular``, and four in the square one.
+        columns: The number of anchors along x. The box's width is Lx = columns × spacing.
+        rows: The number of rows of anchors along y. The box's length is Ly = rows × row_pitch ×
+            spacing. A hexagonal lattice needs an even number. For a square lattice the default is
+            8.
+        row_pitch: The distance between two rows, as a multiple of ``spacing``. The default is √3/2,
+            or 1 for a square lattice. The paper's hexagonal box has 0.875.
+        file: A JSON file that holds any periodic graph, to use in place of a lattice.
+            ``rbc-mpi network`` writes one to start from. See ``rbc-mpi manual models``.
+        custom: The content of such a network file, given in place.
+    """
 
     lattice: LatticeName = "hexagonal"
     columns: Count = 8
@@ -185,7 +218,17 @@ class Network(Material, Layout):
 
     @property
     def box(self) -> tuple[float, float]:
-        """(Lx, Ly) in µm."""
+        """The size of the periodic box.
+
+        Returns:
+            Its sides (Lx, Ly), in µm.
+
+        Example:
+            >>> import rbc_mpi
+            >>> case = rbc_mpi.load_case({"network": {"lattice": "square", "spacing": 0.125}})
+            >>> case.network.box
+            (1.0, 1.0)
+        """
         if self.custom:
             return self.custom.box
         return self.columns * self.spacing, self.rows * self.row_pitch * self.spacing
@@ -200,7 +243,22 @@ class Network(Material, Layout):
         return self.custom.bond if self.custom else self.spacing
 
     def graph(self) -> Graph:
-        """The anchors and links. The graph is built once, and each caller gets its own copy."""
+        """The net's anchors and links, as arrays.
+
+        The graph is built once, and each caller gets its own copy.
+
+        Returns:
+            A graph whose ``sites[anchor]`` is an anchor's (x, y) in µm. ``tail[link]`` and
+            ``head[link]`` are the numbers of the two anchors that a link joins. ``shift[link]`` is
+            the vector in µm that is added to the head's place if the link crosses the box's edge.
+            So a link spans ``sites[head] + shift - sites[tail]``.
+
+        Example:
+            >>> import rbc_mpi
+            >>> graph = rbc_mpi.load_case({"network": {"columns": 4, "rows": 4}}).network.graph()
+            >>> graph.sites.shape, graph.tail.shape
+            ((16, 2), (48,))
+        """
         if self.custom:
             return self.custom.graph.copy()
         flips = round(self.defects * self.anchors / 4)

@@ -21,7 +21,17 @@ else:
 
 
 class Record(_OfObservables):
-    """What to keep besides the spectrum."""
+    """What to keep besides the spectrum.
+
+    Attributes:
+        lag_time: The time between two of the ``lags``, and between two of the ``heights``. It is
+            rounded to a whole number of samples. If it is not set, it is chosen from the time τ_m
+            in which the box's longest wave relaxes.
+        frames: Keep this many frames of the first replica, for ``rbc-mpi render`` and
+            ``rbc-mpi export``. A frame holds the heights, the anchors and the links' states.
+        frame_time: The time between two frames in FSBD. If it is not set, it is τ_m/10. FMC has no
+            time, and keeps a frame at every sweep.
+    """
 
     lag_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
     frames: Annotated[int, Field(ge=0, le=100_000), Whole] = 0

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ..config.schema import Whole
 from ..model.stored import Stored
+from ..notebooks import Columns
 from . import parts
 from .averaging import linearised_ratio, plain_average
 from .parts import Needs, Sampled, Setup
@@ -22,7 +23,14 @@ FIT_FLOOR = np.exp(-1.5)  # the correlation down to which a relaxation time is f
 
 
 class Settings(parts.Settings):
-    """Keep the correlations of the longest ``modes``, at this many ``lags``."""
+    """Which time correlations to keep.
+
+    Attributes:
+        lags: Keep the time correlations and the response at this many lags, that is, delays between
+            two times. It needs FSBD. See ``rbc-mpi manual activity``.
+        modes: For how many modes the correlations and the response are kept. The longest waves are
+            taken first.
+    """
 
     lags: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
     modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
@@ -87,21 +95,36 @@ def accumulators() -> dict[str, "Accumulator"]:
 
 
 @dataclass(frozen=True)
-class Correlations:
-    """⟨h_k(t) h_k*(t + lag)⟩ / ⟨|h_k|²⟩ as [lag, mode], and each mode's relaxation time.
+class Correlations(Columns):
+    """The longest modes' time correlations, and their relaxation times.
 
     The time is fitted to the logarithm from the first lag above zero, since FSBD's averaged
     noise shifts the value at zero lag. It is NaN where fewer than two lags lie above e^-1.5.
+    As a pandas table, it has a row for each lag and mode.
+
+    Attributes:
+        m: Each mode's number of wavelengths along x.
+        n: Its number of wavelengths along y.
+        k: Its wavenumber, in 1/µm.
+        lags: The delays, in s.
+        correlation: ⟨h_k(t) h_k*(t + lag)⟩ / ⟨|h_k|²⟩, as ``[lag, mode]``.
+        correlation_error: Its standard error.
+        time: Each mode's relaxation time, in s.
+        time_error: Its standard error.
     """
 
     m: np.ndarray
     n: np.ndarray
-    k: np.ndarray  # 1/µm
-    lags: np.ndarray  # s
+    k: np.ndarray
+    lags: np.ndarray
     correlation: np.ndarray
     correlation_error: np.ndarray
-    time: np.ndarray  # s
+    time: np.ndarray
     time_error: np.ndarray
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        arrays = vars(self) | {"lags": self.lags[:, None]}
+        return {name: np.broadcast_to(a, self.correlation.shape).ravel() for name, a in arrays.items()}
 
 
 def _relaxation(lags: np.ndarray, replicas: np.ndarray) -> tuple[float, float]:

@@ -22,7 +22,12 @@ BINS_PER_DECADE = 12
 
 
 class Settings(parts.Settings):
-    """``heights`` is how many of the latest heights each replica keeps."""
+    """How much of one point's trace to keep.
+
+    Attributes:
+        heights: Each replica keeps this many of the latest heights at one point, which give that
+            point's power spectral density (PSD). It needs FSBD.
+    """
 
     heights: Annotated[int, Field(ge=0, le=10**7), Whole] = 0
 

@@ -30,7 +30,17 @@ Error = Annotated[float, Field(gt=0, le=1), Unit()]
 
 
 class Cell(Section):
-    """The paper's fit to the ATP and viscosity experiments."""
+    """The paper's fit to the ATP and viscosity experiments.
+
+    Attributes:
+        length: The side of the square patch of membrane that stands for the cell.
+        tension: The bare tension of that patch.
+        n_c_slow: The ATP concentration n_c of the fit with slow links. At the concentration n, the
+            share of intact links is p = n_c/(n_c + 2n).
+        n_c_fast: The ATP concentration n_c of the fit with fast links.
+        atp: The ATP concentration in the series of viscosities.
+        tau_cd: The links' switching time τ_cd = 1/(k_c + k_d) in the series of viscosities.
+    """
 
     length: Annotated[float, Field(ge=0.5, le=100), Unit("µm")] = 7.0
     tension: Annotated[float, Field(gt=0, le=1e9), Unit("kT/µm²")] = 150.0
@@ -41,7 +51,16 @@ class Cell(Section):
 
 
 class Overlays(Section):
-    """The user's tables of measured points, to draw over the model."""
+    """The user's tables of measured points, to draw over the model.
+
+    Attributes:
+        spectrum: A table with the columns ``k`` and ``relative``, which is the power of the mode
+            with that wavenumber divided by a free membrane's.
+        atp: A table with the columns ``atp`` and ``relative``, which is the rms height divided by
+            its value without ATP.
+        viscosity: A table with the columns ``viscosity`` and ``relative``, which is the rms height
+            divided by its value at the lowest viscosity.
+    """
 
     spectrum: str | None = None
     atp: str | None = None
@@ -49,13 +68,30 @@ class Overlays(Section):
 
 
 class NamedFit(Options):
-    """One measurement to fit. Its name goes into file names."""
+    """One measurement to fit.
+
+    Attributes:
+        name: The fit's name, of letters, digits, ``_`` and ``-``. Its figure is called
+            ``fit_NAME``.
+    """
 
     name: FileName
 
 
 class Sweep(Section):
-    """Every combination of the values in ``vary``, on the study's model as ``case`` changes it."""
+    """Every combination of the values in ``vary``, on the study's model as ``case`` changes it.
+
+    Attributes:
+        name: The sweep's name, of letters, digits, ``_`` and ``-``. Its figure is called
+            ``sweep_NAME``.
+        vary: The numbers to vary. Each entry is a case's dotted key, such as ``membrane.kappa``,
+            with a list of values. Every combination is run, and the first key is the figure's x
+            axis.
+        case: Settings of a case, which are laid over the study's model at every point of this
+            sweep.
+        reference: A further change of the case. Each point is run with this change too, and is also
+            reported as a ratio to that run.
+    """
 
     name: FileName
     vary: Annotated[
@@ -74,7 +110,14 @@ class Sweep(Section):
 
 
 class Slurm(Section):
-    """Where jobs go under the Slurm profile."""
+    """Where jobs go under the Slurm profile.
+
+    Attributes:
+        account: The account that the jobs are charged to.
+        partition: The partition that the jobs are submitted to.
+        nodes: Spread each MPI job over this many nodes. If it is not set, Slurm chooses.
+        max_minutes: The longest time that any submission asks for, in minutes.
+    """
 
     account: Name = None
     partition: Name = None
@@ -83,7 +126,18 @@ class Slurm(Section):
 
 
 class Launch(Section):
-    """How jobs start. Nothing here changes a result."""
+    """How jobs start. Nothing here changes a result.
+
+    Attributes:
+        ranks: The number of MPI ranks for each simulation. If it is not set or is ``auto``, only
+            jobs that are long enough to gain from it are split. A job never gets more ranks than it
+            has replicas, nor, on one machine, more than there are cores.
+        launcher: The command that starts an MPI job, with its options. ``-n RANKS`` is added to it.
+            If it is not set, it is ``mpiexec``, or ``srun --mpi=pmi2`` under Slurm, and short local
+            jobs on Linux start without a launcher.
+        slurm: These keys say where jobs go under the Slurm profile. See
+            ``rbc-mpi manual clusters``.
+    """
 
     ranks: Annotated[int | None, Field(ge=1, le=100_000), Whole] = None
     launcher: str | None = None
@@ -96,7 +150,50 @@ def _box_key(box: Layout) -> tuple[str, int, int, str]:
 
 
 class Study(Launch):
-    """A validated workflow configuration."""
+    """A validated workflow configuration.
+
+    Attributes:
+        output: The folder that the workflow fills.
+        temperature: The temperature, which converts values in SI units to kT, as in a case.
+        membrane: The bilayer and the fluid of every run, with the same keys as in a case. See
+            ``rbc-mpi manual cases``.
+        network: What the net of every run is made of. It takes a case's ``spacing``, ``spring``,
+            ``diffusion``, ``defects`` and ``defect_seed``. Defects go into hexagonal boxes only.
+        links: The links of every run. It takes all the keys that it takes in a case but ``p`` and
+            ``k_d``, which a study lists at the top level.
+        sampling: How every run is sampled, with the same keys as in a case. The one exception is
+            ``tension_error``, whose place ``relative_error`` takes.
+        boxes: The nets in which σ(p), the tension against the share of intact links, is simulated.
+            Each entry has a ``lattice``, ``columns``, ``rows`` and ``row_pitch``, as a case's
+            ``network`` has. Or it has a network ``file`` or a ``custom`` graph, which
+            ``frozen_scales`` does not enlarge.
+        p: The shares of intact links to simulate. 1 is always added, because the results are
+            divided by the intact net's tension σ(1).
+        k_d: The breaking rates at which FSBD simulates each p. A rate of 0 runs FSBD over frozen
+            networks.
+        frozen_scales: For each of these factors, FMC simulates each p over frozen networks, in each
+            box enlarged by that factor along both x and y.
+        relative_error: The standard error to reach on σ(p), as a share of the net's σ(1), which is
+            estimated beforehand. A run that misses it warns. The other figures' errors shrink with
+            it. If you set it much below its default, set ``sampling.tension_bias`` too.
+        figures: The figures to make besides those of σ(p): ``all``, or a list of the names in
+            results/README.md. The table ``verdicts`` counts as a figure.
+        cell: These keys describe the cell in the ATP and viscosity figures. Their defaults are the
+            paper's fit.
+        overlays: These keys name your own tables of measured points, to draw over the model.
+        fits: The measurements to fit. Each entry has a ``name``, a ``kind``, its file as ``table``,
+            perhaps a ``label``, and any flags of ``rbc-mpi fit``, spelt with underscores. ``curves:
+            tension.csv`` fits through this study's own σ(p). See ``rbc-mpi manual fitting``.
+        atp_pair: The names of two ``psd`` fits that fix no parameter, the first with ATP and the
+            second without. The workflow compares their difference with the model's.
+        samples: A sheet with a row for each recording. The workflow fits each, and compares their
+            conditions. ``synthetic_cells.yaml`` is a worked example. See
+            ``rbc-mpi manual recordings``.
+        sample_settings: Flags of ``rbc-mpi fit``, spelt with underscores, for every row of that
+            sheet. A row's own cells outrank them.
+        samples_label: The title of the figure that compares the sheet's conditions.
+        sweeps: Sweeps of any numbers of a case. Each makes a figure and a table.
+    """
 
     output: str = "results"
     temperature: Temperature = ROOM_TEMPERATURE
