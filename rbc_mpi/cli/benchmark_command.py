@@ -15,10 +15,27 @@ PARTS = ("fsbd", "fmc", "patch", "step", "growth", "movie", "ranks", "workflow")
 
 
 @click.command()
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object at the end.")
-@click.option("--only", multiple=True, type=click.Choice(PARTS), help="Just this part. Repeatable.")
-@click.option("--skip", multiple=True, type=click.Choice(PARTS), help="Not this part. Repeatable.")
-@click.option("--keep", type=FILE, metavar="DIR", help="Work in this new folder, and keep it.")
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print all the figures as one JSON object at the end."
+)
+@click.option(
+    "--only",
+    multiple=True,
+    type=click.Choice(PARTS),
+    help="Measure only this part. You can name several.",
+)
+@click.option(
+    "--skip",
+    multiple=True,
+    type=click.Choice(PARTS),
+    help="Leave out this part. You can name several.",
+)
+@click.option(
+    "--keep",
+    type=FILE,
+    metavar="DIR",
+    help="Work in this new folder and keep it, in place of a temporary one.",
+)
 def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | None) -> None:
     """Measure the speed figures that the docs quote.
 

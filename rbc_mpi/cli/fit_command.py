@@ -74,46 +74,214 @@ def _pairs(_: object, __: object, pairs: tuple[str, ...]) -> dict[str, str]:
 @click.command()
 @click.argument("kind", type=click.Choice(KINDS, False))
 @click.argument("table", metavar="FILE")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@click.option("--plot", type=FILE, help="Draw the fit and its checks to a PNG, PDF or SVG file.")
-@click.option("--label", help="The plot's title.")
-@click.option("--temperature", help="In K, or as '23 degC'.  [default: 300]")
-@click.option("--fix", multiple=True, metavar="NAME=VALUE", callback=_pairs, help="Repeatable.")
-@click.option("--min", help="The smallest x to fit, in 1/µm, Hz or mM; for a recording, in Hz.")
-@click.option("--max", help="The largest.")
-@click.option("--modes", metavar="LOW-HIGH", help="movie, contour: the mode numbers to fit.")
-@click.option("--exclude", multiple=True, metavar="LOW-HIGH", help="A band to skip. Repeatable.")
-@click.option("--posterior", metavar="STEPS", help="Also sample the posterior; try 3000.")
-@click.option("--seed", help="For the posterior.")
-@click.option("--geometry", metavar="sphere|plane", help="[default: sphere for a recording only]")
-@click.option("--radius", help="The cell's radius, in µm. A movie measures its own.")
-@click.option("--area", help="spectrum, psd, trace: the patch's area, in µm².")
-@click.option("--outside-viscosity", help="The outer fluid's, as in '0.73 mPa s'.")
-@click.option("--frame-rate", help="movie, trace, psd: frames or samples a second.")
-@click.option("--exposure", help="The time over which a frame is a mean, as in '0.8 ms'.")
-@click.option("--pixel-size", help="movie, trace: in µm, if the file is in pixels.")
-@click.option("--noise", metavar="fit|VALUE", help="A table's floor, or a recording's rms noise.")
-@click.option("--averages", metavar="M", help="How many independent powers each row is a mean of.")
-@click.option("--convention", help="contour: complex, relative, cubic, cosine or relative-cosine.")
-@click.option("--confinement", is_flag=True, help="spectrum: fit a confinement γ too.")
-@click.option("--sides", metavar="one|two", help="psd: one- or two-sided.  [default: one]")
-@click.option("--bare-tension", help="Taken off before asking which net gives the rest.")
-@click.option("--curves", metavar="FILE", help="A study's tension.csv, in place of the theory.")
-@click.option("--curve", multiple=True, metavar="COLUMN=VALUE", callback=_pairs, help="Its rows.")
-@click.option("--kinetics", metavar="slow|fast|fit|TIME", help="atp: τ_cd.  [default: slow]")
-@click.option("--theory", metavar="ours|paper", help="atp: whose formulas.  [default: ours]")
-@click.option("--band", metavar="LOW-HIGH", help="atp: the frequencies that were measured, in Hz.")
-@click.option("--spot", help="atp: the area that the height is a mean over, in µm².")
-@click.option("--viscosity-table", help="atp: rms height against viscosity, fitted jointly.")
-@click.option("--viscosity-atp", help="atp: that series' ATP, in mM.  [default: 1.2]")
-@click.option("--x", metavar="COLUMN", help="The x column, by name or by number from 1.")
-@click.option("--y", metavar="COLUMN", help="The y column.")
-@click.option("--error", metavar="COLUMN", help="The column of y's standard errors, or 'none'.")
-@click.option("--x-unit", help="If the header has none; 'mode' for mode numbers.")
-@click.option("--y-unit", help="Likewise; 'relative' for a number without a unit.")
-@click.option("--sheet", help="The worksheet of an xlsx file.")
-@click.option("--array", metavar="NAME", help="The array of an npz, HDF5 or MATLAB file.")
-@click.option("--decimal", metavar="point|comma", help="If the numbers leave it open.")
+@click.option(
+    "--json",
+    "as_json",
+    is_flag=True,
+    help="Print the result as one JSON object, in place of the text.",
+)
+@click.option(
+    "--plot",
+    type=FILE,
+    metavar="FILE",
+    help="Draw the fit and its checks to this PNG, PDF or SVG file.",
+)
+@click.option("--label", help="Give the plot this title.")
+@click.option(
+    "--temperature",
+    metavar="VALUE",
+    help="Convert between kT and SI units at this temperature, in K or as in '23 "
+    "degC'.  [default: 300]",
+)
+@click.option(
+    "--fix",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_pairs,
+    help="Hold a parameter at a value instead of fitting it, as in 'viscosity=6 mPa s'. A plain "
+    "number is in kT, µm, s and mM. You can fix several.",
+)
+@click.option(
+    "--min",
+    metavar="VALUE",
+    help="Fit only the data from this x upwards. It is in 1/µm for a spectrum or a contour, in Hz "
+    "for a psd, a movie or a trace, and in mM for atp.",
+)
+@click.option(
+    "--max",
+    metavar="VALUE",
+    help="Fit only the data up to this x. It is in 1/µm for a spectrum or a contour, in Hz for a "
+    "psd, a movie or a trace, and in mM for atp.",
+)
+@click.option(
+    "--modes",
+    metavar="LOW-HIGH",
+    help="Fit only this range of mode numbers of a movie or a contour, as in '6-20'.",
+)
+@click.option(
+    "--exclude",
+    multiple=True,
+    metavar="LOW-HIGH",
+    help="Leave out this band of x, as in '45-55' for the hum of the mains. It is in Hz for a "
+    "psd, a movie or a trace, in mode numbers for a contour, in 1/µm for a spectrum, and in "
+    "mM for atp. You can leave out several.",
+)
+@click.option(
+    "--posterior",
+    metavar="STEPS",
+    help="Also sample the parameters' posterior distribution, for this many steps. It needs at "
+    "least 100, and 3000 is a good start.",
+)
+@click.option(
+    "--seed",
+    metavar="N",
+    help="Seed the random numbers that sample the posterior with this.  [default: 1]",
+)
+@click.option(
+    "--geometry",
+    metavar="sphere|plane",
+    help="Model the membrane as a sphere or as a plane. The default is a sphere for a movie or a "
+    "trace, and a plane for a contour or a psd.",
+)
+@click.option(
+    "--radius",
+    metavar="VALUE",
+    help="The cell has this radius, in µm. Without it, a movie uses its own mean radius.",
+)
+@click.option(
+    "--area",
+    metavar="VALUE",
+    help="The patch of membrane has this area, in µm². It applies to a spectrum, a psd or a trace.",
+)
+@click.option(
+    "--outside-viscosity",
+    metavar="VALUE",
+    help="The fluid outside the cell has this viscosity, in kT s/µm³ or as in '0.73 mPa s'.",
+)
+@click.option(
+    "--frame-rate",
+    metavar="VALUE",
+    help="A movie, a trace or a psd was recorded at this many frames or samples a second.",
+)
+@click.option(
+    "--exposure",
+    metavar="VALUE",
+    help="Each frame is an average over this time, in s or as in '0.8 ms'. A movie or a trace "
+    "needs it, even if it is 0.",
+)
+@click.option(
+    "--pixel-size",
+    metavar="VALUE",
+    help="One pixel has this size, in µm. Give it if a movie or a trace is in pixels.",
+)
+@click.option(
+    "--noise",
+    metavar="fit|VALUE",
+    help="Give the instrument's noise, or 'fit' to fit it. For a table it is a floor in the unit "
+    "of y, and there is none by default. For a movie or a trace it is the rms error of one "
+    "position in µm, and is fitted by default.",
+)
+@click.option(
+    "--averages",
+    metavar="M",
+    help="Each row of the table is a mean of this many independent powers, which sets its error.",
+)
+@click.option(
+    "--convention",
+    metavar="NAME",
+    help="Say how a contour's table defines the power of a mode: complex, relative, cubic, cosine "
+    "or relative-cosine. Its unit tells the first three apart.",
+)
+@click.option("--confinement", is_flag=True, help="Also fit a spectrum's confinement γ, in kT/µm⁴.")
+@click.option(
+    "--sides",
+    metavar="one|two",
+    help="Say whether a psd is one-sided or two-sided.  [default: one]",
+)
+@click.option(
+    "--bare-tension",
+    metavar="VALUE",
+    help="Take this tension, in kT/µm², off the fitted one before asking which net would give the "
+    "rest.  [default: 0]",
+)
+@click.option(
+    "--curves",
+    metavar="FILE",
+    help="Take σ(p) from this tension.csv of a study, in place of the theory.",
+)
+@click.option(
+    "--curve",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    callback=_pairs,
+    help="Use only those rows of the curves that have this value in this column, as in "
+    "'lattice=square'. You can name several columns.",
+)
+@click.option(
+    "--kinetics",
+    metavar="slow|fast|fit|TIME",
+    help="Say how fast the links switch in an atp fit: slow, fast, a switching time τ_cd in s, or "
+    "'fit' to fit that time.  [default: slow]",
+)
+@click.option(
+    "--theory",
+    metavar="ours|paper",
+    help="Use this package's formulas in an atp fit, or the paper's.  [default: ours]",
+)
+@click.option(
+    "--band",
+    metavar="LOW-HIGH",
+    help="The heights of an atp fit were measured in this band of frequencies, in Hz.",
+)
+@click.option(
+    "--spot",
+    metavar="VALUE",
+    help="The heights of an atp fit are averages over a disc of this area, in µm².",
+)
+@click.option(
+    "--viscosity-table",
+    metavar="FILE",
+    help="Fit this table of the rms height against the viscosity together with the atp series.",
+)
+@click.option(
+    "--viscosity-atp",
+    metavar="VALUE",
+    help="The table of viscosities was measured at this ATP concentration, in mM.  [default: 1.2]",
+)
+@click.option(
+    "--x",
+    metavar="COLUMN",
+    help="Read x from this column, given by its name or by its number from 1.",
+)
+@click.option(
+    "--y",
+    metavar="COLUMN",
+    help="Read y from this column, given by its name or by its number from 1.",
+)
+@click.option(
+    "--error",
+    metavar="COLUMN",
+    help="Read the standard errors of y from this column, or say 'none' to use no errors.",
+)
+@click.option(
+    "--x-unit",
+    metavar="UNIT",
+    help="Give the unit of x, if the file has none. Say 'mode' for mode numbers.",
+)
+@click.option(
+    "--y-unit",
+    metavar="UNIT",
+    help="Give the unit of y, or of a recording's lengths, if the file has none. Say 'relative' "
+    "for a number without a unit.",
+)
+@click.option("--sheet", metavar="NAME", help="Read this worksheet of an xlsx file.")
+@click.option("--array", metavar="NAME", help="Read this array of an npz, HDF5 or MATLAB file.")
+@click.option(
+    "--decimal",
+    metavar="point|comma",
+    help="Say whether decimals are written with a point or a comma, if the file's numbers leave "
+    "that open.",
+)
 def fit(kind: str, table: str, as_json: bool, plot: Path | None, **options: Any) -> None:
     """Fit a recording, a table or a stored result.
 

@@ -8,8 +8,8 @@ from ..errors import InputError
 from .case_commands import FILE, warn
 
 RESULT = click.argument("path", metavar="OUT.h5", type=FILE)
-OUTPUT = click.option("-o", "--output", required=True, type=FILE, help="The file to write.")
-OVERWRITE = click.option("--overwrite", is_flag=True, help="Replace a file that is there.")
+OUTPUT = click.option("-o", "--output", required=True, type=FILE, help="Write to this file.")
+OVERWRITE = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 
 
 def _check(output: Path, overwrite: bool, *suffixes: str) -> None:
@@ -27,8 +27,21 @@ def _no_frames(path: Path) -> InputError:
 @RESULT
 @OUTPUT
 @OVERWRITE
-@click.option("--frame", type=click.IntRange(min=0), help="For a picture: this frame, from 0.")
-@click.option("--rate", type=click.FloatRange(0.1, 50), default=10.0, help="Frames a second.")
+@click.option(
+    "--frame",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Draw the frame with this number, counted from 0, in place of the last configuration. It "
+    "does not apply to a GIF.",
+)
+@click.option(
+    "--rate",
+    type=click.FloatRange(0.1, 50),
+    default=10.0,
+    show_default=True,
+    metavar="RATE",
+    help="Play a GIF at this many frames a second.",
+)
 def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: float) -> None:
     """Draw the last configuration (PNG, PDF, SVG), or animate the frames (GIF)."""
     from ..api import load
