@@ -1,4 +1,6 @@
-# Is the flicker active? Dissipation, response and the effect of viscosity. See docs/activity.md.
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
+# Is the flicker active? Dissipation, response and the effect of viscosity.
+# See `rbc-mpi manual activity`.
 #   snakemake --cores all --configfile config/activity.yaml      (about three minutes on two cores)
 output: results/activity
 figures: [dissipation, effective_energy, viscosity_effect]

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # The study of Zhang & Brown (2008). README.md in this folder explains every key.
 # Plain numbers are in kT, µm and s. A value may carry a unit instead, as in "6 mPa s".
 

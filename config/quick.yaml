@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # About a minute on two cores. These keys are laid over config.yaml.
 output: results/quick
 p: [0.2, 0.5, 0.8, 1]

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Compare two conditions from contour movies. The cells are synthetic: see synthetic_cells/README.md.
 #   snakemake --cores all --configfile config/synthetic_cells.yaml     (about a minute on two cores)
 output: results/synthetic_cells

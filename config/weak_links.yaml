@@ -1,4 +1,6 @@
-# Can weak links raise the rms height 1.4-fold while the net stays whole? See docs/weak-links.md.
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
+# Can weak links raise the rms height 1.4-fold while the net stays whole?
+# See `rbc-mpi manual weak-links`.
 #   snakemake --cores all --configfile config/weak_links.yaml      (about a minute on two cores)
 output: results/weak_links
 p: []

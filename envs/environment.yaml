@@ -1,5 +1,5 @@
 # The dependencies under their conda names, without rbc-mpi itself. It is untested, and the
-# workflow never deploys it: jobs run in Snakemake's own environment. See docs/clusters.md.
+# workflow never deploys it: jobs run in Snakemake's own environment. See `rbc-mpi manual clusters`.
 channels:
   - conda-forge
   - bioconda

@@ -1,0 +1,172 @@
+"""Write the JSON schemas, the tables of keys and the page of commands, all from the code.
+
+python -m docs.tools.settings
+"""
+
+import inspect
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rbc_mpi.cli import commands
+from rbc_mpi.cli.schemas import SCHEMAS, schema_text
+from rbc_mpi.config.keys import Key, choices_of, item_of, keys, limits_of, spelt
+from rbc_mpi.model.case import Case
+from rbc_mpi.study.settings import Study
+
+from .pages import DOCS, ROOT, filled, markdown
+
+COMMANDS_PAGE = """\
+# Commands
+
+This page lists every command of `rbc-mpi`, with the same words as `rbc-mpi COMMAND --help`.
+`rbc-mpi --version` prints the version.
+
+Results go to standard output. Progress and warnings go to standard error, so you can redirect the
+results to a file and still see them. A script can tell what happened from the exit status:
+
+| status | meaning |
+|---|---|
+| 0 | The command finished. This includes a run that ended short of its requested error, which warns and has `converged: false` in its summary. |
+| 1 | A run failed. |
+| 2 | The input was wrong. The message says where. |
+| 128 plus a signal's number | That signal stopped the run. |
+
+<!-- python -m docs.tools.settings writes this whole page. -->
+"""  # noqa: E501
+
+
+def _cell(text: str) -> str:
+    return text.replace("|", r"\|")
+
+
+def _prose(text: str, docs: str) -> str:
+    """A description as Markdown. ``docs`` is the way from its page to the manual's folder."""
+    text = re.sub(r"``rbc-mpi manual ([\w-]+)``", rf"[\1.md]({docs}\1.md)", text)
+    text = text.replace("results/README.md", "[results/README.md](../results/README.md)")
+    return _cell(text.replace("``", "`"))
+
+
+def _allowed(key: Key) -> str:
+    if values := choices_of(key.field):
+        return ", ".join(f"`{value}`" for value in values)
+    limits = limits_of(item_of(key.field))
+    words = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
+    if limits.keys() == {"ge", "le"}:
+        return f"{spelt(limits['ge'])} to {spelt(limits['le'])}"
+    shown = {name: "2⁶³" if value == 2**63 else spelt(value) for name, value in limits.items()}
+    return ", ".join(f"{words[name]} {shown[name]}" for name in words if name in shown)
+
+
+def _default(key: Key) -> str:
+    if key.is_heading:
+        return ""
+    return key.default if key.default in ("required", "not set") else f"`{key.default}`"
+
+
+def _key_table(found: Iterable[Key], docs: str = "") -> str:
+    rows = [
+        {
+            "key": f"`{key.name}`",
+            "default": _default(key),
+            "unit": key.unit,
+            "allowed": _allowed(key),
+            "meaning": _prose(key.description, docs),
+        }
+        for key in found
+    ]
+    used = [column for column in rows[0] if any(row[column] for row in rows)]
+    return markdown([{column: row[column] for column in used} for row in rows])
+
+
+def _by_section(found: list[Key], headings: list[Key], docs: str = "") -> list[str]:
+    """A table of the keys at the top level, and then one for each of these sections."""
+    parts = [_key_table((k for k in found if "." not in k.name and k not in headings), docs)]
+    for heading in headings:
+        inside = (key for key in found if key.name.startswith(f"{heading.name}."))
+        parts += [f"### Keys of `{heading.name}`", _prose(heading.description, docs)]
+        parts += [_key_table(inside, docs)]
+    return parts
+
+
+def _cases_page(page: Path) -> str:
+    found = list(keys(Case))
+    return filled(page, _by_section(found, [key for key in found if key.is_heading]))
+
+
+def _configuration_page(page: Path) -> str:
+    """The keys that a study shares with a case or with a fit are on those pages."""
+    own = [key for key in keys(Study) if key.owner.__module__ == Study.__module__]
+    found = [key for key in own if not key.name.startswith("fits.")]
+    sections = {key.name.partition(".")[0] for key in found if "." in key.name}
+    headings = [key for key in found if key.name in sections]
+    return filled(page, _by_section(found, headings, "../docs/"))
+
+
+def _plain(text: str) -> str:
+    """Help as Markdown: what it quotes becomes code, and the rest stays as it is."""
+    text = re.sub(r"(?<!\w)'([^']+)'(?!\w)", r"`\1`", " ".join(text.split()))
+    pieces = text.split("`")
+    pieces[::2] = [re.sub(r"([*<])", r"\\\1", piece) for piece in pieces[::2]]
+    return "`".join(pieces)
+
+
+def _flag(option: click.Option, context: click.Context) -> dict[str, str]:
+    names, _ = option.get_help_record(context) or ("", "")
+    text, _, default = (option.help or "").partition("[default: ")
+    extra: dict[str, Any] = dict(option.get_help_extra(context))
+    notes = [_plain(text)]
+    if default := extra.get("default", default.removesuffix("]")):
+        notes.append(f"Default: {_plain(default)}.")
+    if "range" in extra:
+        notes.append(f"Range: `{extra['range']}`.")
+    if option.required:
+        notes.append("It is required.")
+    return {"flag": _cell(f"`{names}`"), "meaning": _cell(" ".join(notes))}
+
+
+def _paragraph(text: str) -> str:
+    """A paragraph of a command's help. click keeps the lines of one that starts with a ``\\b``."""
+    if text.startswith("\b"):
+        return f"```text\n{inspect.cleandoc(text[1:])}\n```"
+    return _plain(text)
+
+
+def _command(name: str, command: click.Command) -> list[str]:
+    context = click.Context(command, info_name=name)
+    usage = " ".join(["rbc-mpi", name, *command.collect_usage_pieces(context)])
+    paragraphs = inspect.cleandoc(command.help or "").partition("\f")[0].split("\n\n")
+    options = [one for one in command.params if isinstance(one, click.Option) and not one.hidden]
+    table = [markdown([_flag(option, context) for option in options])] if options else []
+    return [f"## {name}", f"```text\n{usage}\n```", *map(_paragraph, paragraphs), *table]
+
+
+def commands_page(group: click.Group = commands) -> str:
+    """Every command that is not hidden, in the order in which they were added."""
+    shown = {name: command for name, command in group.commands.items() if not command.hidden}
+    overview = [
+        {"command": f"[`{name}`](#{name})", "does": _cell(_plain(one.get_short_help_str(200)))}
+        for name, one in shown.items()
+    ]
+    sections = (part for name, command in shown.items() for part in _command(name, command))
+    return "\n\n".join([COMMANDS_PAGE.strip(), markdown(overview), *sections]) + "\n"
+
+
+def generated() -> dict[Path, str]:
+    """Each file that this script writes, with the text that it should have."""
+    cases, configuration = DOCS / "cases.md", ROOT / "config/README.md"
+    return {
+        **{ROOT / f"workflow/schemas/{kind}.schema.json": schema_text(kind) for kind in SCHEMAS},
+        cases: _cases_page(cases),
+        configuration: _configuration_page(configuration),
+        DOCS / "commands.md": commands_page(),
+    }
+
+
+if __name__ == "__main__":
+    for path, content in generated().items():
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(content, encoding="utf-8")

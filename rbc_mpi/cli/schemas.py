@@ -1,0 +1,96 @@
+"""The JSON schemas of a case file and of the workflow's configuration.
+
+They are made here, above the study, because a fit's keys take their descriptions from its flags.
+"""
+
+import json
+
+import click
+
+from ..config.json_schema import TEXT, Builder, Schema, listed, one_of
+from ..config.keys import choices_of
+from ..fitting.kinds import KINDS
+from ..fitting.options import Options
+from ..model.case import Case
+from ..study.settings import Study, Sweep
+from .fit_command import fit
+
+RANGE = {"type": [*TEXT, "array", "null"], "items": {"type": TEXT}, "minItems": 2, "maxItems": 2}
+PAIRS = {"type": "object", "additionalProperties": {"type": TEXT}}
+OTHER_SPELLINGS: dict[str, list[str | int]] = {
+    "geometry": ["flat"],
+    "sides": [1, 2, "1", "2"],
+    "decimal": ["point", "comma"],
+}
+
+
+def _fit_descriptions() -> dict[str, str]:
+    flags = (one for one in fit.params if isinstance(one, click.Option))
+    found = {str(flag.name): " ".join(str(flag.help).split()) for flag in flags}
+    return found | {
+        "kind": "The kind of measurement, which decides the model that is fitted.",
+        "table": "The file that holds the measurement.",
+        "fix": "Parameters to hold at a value instead of fitting them, as in {viscosity: 6 mPa s}.",
+        "curve": "The values that rows of the curves must have, as in {lattice: square}.",
+    }
+
+
+def _fit_values() -> dict[str, Schema]:
+    """The options whose types do not tell what may be typed."""
+    found: dict[str, Schema] = {
+        "kind": one_of(KINDS),
+        "fix": PAIRS,
+        "curve": PAIRS,
+        "modes": RANGE,
+        "band": RANGE,
+        "exclude": listed(RANGE),
+        "kinetics": {"type": [*TEXT, "null"], "examples": ["slow", "fast", "fit"]},
+    }
+    for name, others in OTHER_SPELLINGS.items():
+        found[name] = one_of([*choices_of(Options.model_fields[name]), *others, None])
+    return found
+
+
+def _varied(case: Schema) -> Schema:
+    """A sweep's ``vary``: each number of a case, under its dotted key, with a list of values."""
+    numbers = {}
+    for section, inner in case["properties"].items():
+        for name, value in inner.get("properties", {}).items():
+            if value.get("type", [""])[0] in ("number", "integer"):
+                item = {"$ref": f"#/definitions/Case/properties/{section}/properties/{name}"}
+                notes = {key: value[key] for key in ("description",) if key in value}
+                numbers[f"{section}.{name}"] = notes | listed(item, minItems=1)
+    closed = {"type": "object", "additionalProperties": False, "minProperties": 1}
+    return closed | {"properties": numbers}
+
+
+def case_schema() -> Schema:
+    """The schema of a case file."""
+    builder = Builder()
+    return builder.document("A case of rbc-mpi", builder.section(Case))
+
+
+def config_schema() -> Schema:
+    """The schema of config/config.yaml, and of a file that is laid over it."""
+    builder = Builder()
+    case = builder.section(Case, partial=True)
+    builder.fallback = _fit_descriptions()
+    builder.special = {(Options, name): schema for name, schema in _fit_values().items()}
+    builder.special |= {
+        (Sweep, "case"): builder.defined("Case", case),
+        (Sweep, "reference"): builder.defined("Case", case),
+        (Sweep, "vary"): _varied(case),
+        (Study, "sample_settings"): builder.section(Options, partial=True) | {"type": "object"},
+        (Study, "figures"): listed({"type": "string", "examples": ["all"]}),
+    }
+    study = builder.section(Study, partial=True)
+    del study["properties"]["sampling"]["properties"]["tension_error"]  # it sets relative_error
+    return builder.document("The configuration of rbc-mpi's workflow", study)
+
+
+SCHEMAS = {"case": case_schema, "config": config_schema}
+
+
+def schema_text(kind: str) -> str:
+    """One of ``SCHEMAS`` as JSON. It is ASCII, so that any terminal passes it on unharmed."""
+    return json.dumps(SCHEMAS[kind](), indent=2) + "\n"
