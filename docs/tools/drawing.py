@@ -1,7 +1,5 @@
 """Draw the schematic of the model: python -m docs.tools.drawing"""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,14 +8,10 @@ from numpy.typing import ArrayLike
 
 from .pages import DOCS
 
-BILAYER, ANCHOR, INTACT, BROKEN, FLUID, GREY = (
-    "#e9b44c",
-    "#22303c",
-    "#0072b2",
-    "#d55e00",
-    "#eef5fa",
-    "#666666",
-)
+Point = tuple[float, float]
+
+BILAYER, ANCHOR, FLUID = "#e9b44c", "#22303c", "#eef5fa"
+INTACT, BROKEN, GREY = "#0072b2", "#d55e00", "#666666"
 DASHED = (0, (2.5, 2))
 
 
@@ -26,30 +20,30 @@ def height(x: ArrayLike) -> np.ndarray:
     return 0.75 + 0.42 * np.sin(0.72 * np.asarray(x) - 0.6)
 
 
-def arrow(axes: Axes, start: ArrayLike, end: ArrayLike, style: str = "-|>") -> None:
+def arrow(axes: Axes, start: Point, end: Point, style: str = "-|>") -> None:
     shape = {"arrowstyle": style, "color": ANCHOR, "lw": 1.3, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", end, start, arrowprops=shape, zorder=5)
 
 
-def label(axes: Axes, x: float, y: float, text: str, **style: Any) -> None:
-    axes.text(x, y, text, **{"ha": "center", "va": "center", "fontsize": 12} | style)
+def label(axes: Axes, x: float, y: float, text: str, ha: str = "center", color: str = "k") -> None:
+    axes.text(x, y, text, ha=ha, va="center", fontsize=12, color=color)
 
 
-def spring(axes: Axes, start: ArrayLike, end: ArrayLike, color: str, turns: int = 7) -> None:
+def spring(axes: Axes, start: np.ndarray, end: np.ndarray, color: str, turns: int = 7) -> None:
     """A zigzag with straight ends."""
-    start, span = np.asarray(start), np.subtract(end, start)
+    span = end - start
     along = np.r_[0, 0.12, np.linspace(0.15, 0.85, 2 * turns), 0.88, 1]
     aside = np.r_[0, 0, 0.1 * (-1) ** np.arange(2 * turns), 0, 0]
     normal = np.array([-span[1], span[0]]) / np.hypot(*span)
     axes.plot(*(start + np.outer(along, span) + np.outer(aside, normal)).T, color=color, lw=1.8)
 
 
-def link(axes: Axes, start: ArrayLike, end: ArrayLike, intact: bool) -> None:
+def link(axes: Axes, start: np.ndarray, end: np.ndarray, intact: bool) -> None:
     """A spring between two anchors, or one that has let go of the second."""
     if intact:
         spring(axes, start, end, INTACT)
     else:
-        spring(axes, start, start + 0.62 * np.subtract(end, start) + [0, -0.3], BROKEN)
+        spring(axes, start, start + 0.62 * (end - start) + [0, -0.3], BROKEN)
 
 
 def side_view(axes: Axes) -> None:
