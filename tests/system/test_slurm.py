@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 import rbc_mpi
+from docs.tools.tutorials import follow
 from rbc_mpi.benchmark.measure import step_time
 from rbc_mpi.ensemble import storage
 from rbc_mpi.tables import read_csv
@@ -21,14 +22,17 @@ pytestmark = pytest.mark.system
 TWO_NODES = {"ranks": 2, "slurm": {"nodes": 2, "partition": "study"}}
 
 
+def snakemake(folder, *arguments):
+    command = [sys.executable, "-m", "snakemake", *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=1500)
+    assert done.returncode == 0, done.stderr[-6000:]
+
+
 def study(folder, options, base="quick", **settings):
     """Run the workflow in a new folder, and return the Slurm jobs that it submitted."""
     assert cli("init", folder).returncode == 0
     (folder / "site.yaml").write_text(yaml.safe_dump(settings))
-    files = ["--configfile", f"config/{base}.yaml", "site.yaml"]
-    command = [sys.executable, "-m", "snakemake", *options, *files]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=1500)
-    assert done.returncode == 0, done.stderr[-6000:]
+    snakemake(folder, *options, "--configfile", f"config/{base}.yaml", "site.yaml")
     return submitted(folder)
 
 
@@ -52,11 +56,18 @@ def test_two_node_jobs_give_the_local_table(tmp_path, local):
     assert all(limit != "UNLIMITED" and memory != "0" for *_, limit, memory in jobs)
 
 
-def test_small_jobs_share_submissions(tmp_path, local):
-    folder = tmp_path / "étude à deux"
-    jobs, results = study(folder, SLURM, slurm={"max_minutes": 30}), folder / "results/quick"
-    assert (results / "tension.csv").read_text() == (local / "tension.csv").read_text()
-    assert 0 < len(jobs) <= len(read_csv(results / "provenance.csv")) / 5
+def test_the_tutorials_small_jobs_share_submissions_and_extend_the_local_runs(tmp_path):
+    (tmp_path / "étude à deux").mkdir()
+    reader = follow("sweep", tmp_path / "étude à deux", cluster=True)
+    folder, (*_, status, resumed) = reader.folder, reader.printed
+    jobs, runs = submitted(folder), read_csv(folder / "results/provenance.csv")
+    assert "16 done" in status and "Nothing to be done" in resumed
+    assert max(run["stretches"] for run in runs) > 1
+    files = ["--configfile", "sweep.yaml", "cluster.yaml"]
+    snakemake(folder, "--cores=2", *files, "--config", "output=local")
+    table = "figures/sweep_weak.csv"
+    assert (folder / "results" / table).read_text() == (folder / "local" / table).read_text()
+    assert 0 < len(jobs) <= len(runs) / 5
     limits = [limit.split(":") for _, _, limit, _ in jobs]
     assert all(len(limit) == 2 and int(limit[0]) <= 30 for limit in limits)  # minutes:seconds
 

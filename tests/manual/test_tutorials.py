@@ -1,0 +1,87 @@
+"""The tutorials on movies and on sweeps run as they stand, and what they teach is true.
+
+Each is one test, so that it is followed only once however the tests are shared out.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from docs.tools.tutorials import follow
+from rbc_mpi import theory
+from tests.support import agree, same_tension
+
+FITTED = ["kappa", "tension", "inside_viscosity"]
+SPACING = 0.112  # µm
+
+
+def estimate(text, name):
+    """The value and the error on the line of output that starts with this name."""
+    return map(float, re.search(rf"^{name} +(\S+) ± (\S+)", text, re.MULTILINE).groups())
+
+
+def test_movies(tmp_path):
+    reader = follow("movies", tmp_path)
+    truth = pd.read_csv(reader.folder / "config/synthetic_cells/truth.csv", index_col="sample")
+
+    # The fit by hand holds the truth. Without its exposure it does not, and only a warning says so.
+    right, wrong = (text for text in reader.printed if "goodness" in text)
+    true = truth.loc["synthetic_slack_1"]
+    for name in FITTED:
+        low, high = re.search(rf"^{name} .*\n.*95%: (\S+) to (\S+)", right, re.MULTILINE).groups()
+        assert float(low) < true[name] < float(high)
+    value, error = estimate(wrong, "inside_viscosity")
+    assert value > true["inside_viscosity"] + 4 * error
+    assert "Check --exposure" in wrong and "Check --exposure" not in right
+    assert "poor fit" not in right + wrong
+    assert "5 lost" in right and "5 mistracked" in right
+
+    # Each cell of the sheet gets its own true values, and not those of the other condition.
+    cells = pd.read_csv(reader.folder / "results/cells.csv", index_col="sample")
+    assert list(cells["status"]) == ["fitted"] * 6
+    values, errors = cells[FITTED].to_numpy(), cells[[f"{n}_error" for n in FITTED]].to_numpy()
+    true = truth.loc[cells.index, FITTED].to_numpy()
+    assert agree(values, errors, true)
+    assert not agree(values, errors, true[::-1])
+
+    # The populations differ by 280 kT/µm² in their tension, and in nothing else.
+    table = reader.names["table"].query("condition == 'taut'")
+    low, high = table["difference_low_95"], table["difference_high_95"]
+    assert 0 < low["tension"] < 280 < high["tension"]
+    assert list(table.index[(low > 0) | (high < 0)]) == ["tension"]
+
+
+def test_sweep(tmp_path):
+    reader = follow("sweep", tmp_path)
+    runs, table = reader.names["runs"], reader.names["table"]
+    intact, stiff = runs["built in"], runs["stiffening"]
+    assert same_tension(runs["linear"], intact)
+    assert not same_tension(stiff, intact)
+
+    # Both theories below leave out the anchors' thermal motion, so its tension is their allowance.
+    thermal = theory.anchor_tension(1, SPACING, frozen=True) / intact.tension
+    assert round(thermal, 2) == 0.05
+
+    # The tension follows a link's force, and not its stiffness.
+    laws = reader.names["stiffening"], reader.names["linear"]
+    force = np.divide(*(law(SPACING) for law in laws))
+    stiffness = np.divide(*(law(SPACING + 1e-6) - law(SPACING) for law in laws))
+    assert (round(force, 2), round(stiffness, 2)) == (1.33, 2)
+    gain = stiff.tension / intact.tension, stiff.tension_error / intact.tension
+    assert agree(*gain, force, thermal)
+    assert not agree(*gain, stiffness, thermal)
+
+    # The sweep follows the mean field of weak links, and neither that of broken nor of fast ones.
+    assert len(table) == 15 and len(list(reader.folder.glob("results/runs/*.h5"))) == 16
+    p, weak = table["links.p"].to_numpy(), table["links.weak"].to_numpy()
+    simulated = table["relative_tension"], table["relative_tension_error"]
+    assert agree(*simulated, table["theory"].to_numpy(), thermal)
+    assert not agree(*simulated, theory.slow_limit(p, "hexagonal"), thermal)
+    assert not agree(*simulated, theory.fast_limit(p, weak), thermal)
+
+    # Below the threshold only weak links hold a tension, and they keep the fluctuations down.
+    below = table[p < 1 / 3]
+    assert list(below["relative_tension"] > thermal) == list(below["links.weak"] > 0)
+    heights = below.pivot(index="links.p", columns="links.weak", values="relative_rms_height")
+    assert (np.diff(heights, axis=1) < 0).all()
