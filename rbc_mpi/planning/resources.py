@@ -6,7 +6,7 @@ from pathlib import Path
 from ..config.schema import SettingError
 from ..model.case import Case
 from .plan import Plan
-from .scales import scales_of
+from .scales import Scales, scales_of
 
 INTERPRETER_BYTES = 250e6  # Python, numba and the compiled kernels
 # Bytes, counted from the arrays. A replica has a mode and two half sums at each grid point, and its
@@ -21,10 +21,14 @@ STEP_SECONDS = {"point": 6e-9, "anchor": 30e-9}
 FLAT_SHARE = 0.15  # of a step, for a move of the flat net alone
 EVENT_SECONDS = 10e-9
 EVENTS_PER_BREAK = 6  # for each anchor: three links, each of which also rejoins
-LEAPS = 3  # in a sweep of fast FMC, with its sample, times anchors^¼
+LEAPS = 2  # in a sweep of fast FMC, with its sample, times anchors^¼
 PAPER_SWEEP = 1 / 5  # steps for each anchor, since the paper's FMC moves modes one by one
-# σ scatters by this share of σ(1) between independent samples of the paper's diluted net.
-SCATTER, PAPER_ANCHORS = 0.1, 96
+# σ scatters by these shares of σ(1) between independent samples of the paper's diluted net, after
+# the control variates. Those of the fast schemes are typical of the default study's runs.
+SCATTER = {("fsbd", "fast"): 0.045, ("fmc", "fast"): 0.02}
+PLAIN_SCATTER, PAPER_ANCHORS = 0.1, 96
+# In those runs, the rms height's relative error is about this share of the tension's.
+HEIGHT_PER_TENSION = 0.2
 # Sweeps between independent samples: about one network for fast FMC, and several for the paper's.
 FAST_SWEEPS, PAPER_NETWORKS, PAPER_MEMORY = 8.0, 4.0, 10
 
@@ -77,6 +81,16 @@ def check_memory(case: Case, plan: Plan) -> None:
     )
 
 
+def _error_to_reach(case: Case, scales: Scales) -> float:
+    """The error of σ, in kT/µm², at which the requested error of the rms height is met too."""
+    sampling, network = case.sampling, case.network
+    if not sampling.rms_error:
+        return sampling.tension_error
+    entropy = network.anchors / network.area  # about kT for each anchor
+    tension = case.membrane.tension + scales.psi * scales.intact_tension + entropy
+    return min(sampling.tension_error, tension * sampling.rms_error / HEIGHT_PER_TENSION)
+
+
 def cpu_seconds_needed(case: Case, plan: Plan) -> float:
     """CPU time on a recent core, to within a factor of about three."""
     network, scales, sampling = case.network, scales_of(case), case.sampling
@@ -85,7 +99,8 @@ def cpu_seconds_needed(case: Case, plan: Plan) -> float:
     if case.method == "fmc":
         fast = case.scheme == "fast"
         per_step *= LEAPS * network.anchors**0.25 if fast else PAPER_SWEEP * network.anchors
-    scatter = SCATTER * scales.intact_tension * (PAPER_ANCHORS / network.anchors) ** 0.5
+    share = SCATTER.get((case.method, case.scheme), PLAIN_SCATTER)
+    scatter = share * scales.intact_tension * (PAPER_ANCHORS / network.anchors) ** 0.5
     if case.method == "fmc":
         between = (
             FAST_SWEEPS if fast else PAPER_NETWORKS * (plan.settle + plan.dwell + PAPER_MEMORY)
@@ -93,7 +108,7 @@ def cpu_seconds_needed(case: Case, plan: Plan) -> float:
     else:
         memory = 1 / case.links.rate if case.links.switching else 0.0
         between = max(memory, scales.membrane_time) / plan.time_step
-    for_error = (scatter / sampling.tension_error) ** 2 * between / plan.replicas
+    for_error = (scatter / _error_to_reach(case, scales)) ** 2 * between / plan.replicas
     steps = max(plan.warmup + max(plan.least, for_error), sampling.min_steps or 0)
     saved = plan.flat_steps * (1 - FLAT_SHARE / plan.flat_stride)
     return per_step * plan.replicas * (min(steps, sampling.max_steps or steps) - saved)
