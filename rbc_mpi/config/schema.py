@@ -28,6 +28,11 @@ class SettingError(InputError):
         return SettingError, (self.key, self.cause)  # so that it can pass between ranks
 
 
+def how_to_clear(key: str, empty: str = "null") -> str:
+    """The end of a message about a key that may come from settings underneath the user's own."""
+    return f"If it is inherited from other settings, clear it with '{key}: {empty}'"
+
+
 class Section(BaseModel):
     """A group of settings: immutable, and with no keys but its own."""
 

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ..config.keys import list_keys_in_help
 from ..config.reader import Document, merge, read_document
-from ..config.schema import Section, SettingError, Unit, Whole, choice, validate
+from ..config.schema import Section, SettingError, Unit, Whole, choice, how_to_clear, validate
 from ..config.units import ROOM_TEMPERATURE
 from ..errors import InputError
 from .links import LEAST_WEAK, Links
@@ -105,7 +105,11 @@ class Sampling(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.replicas and self.realizations:
-            raise SettingError("realizations", "sets the replicas too: give only one of the two")
+            raise SettingError(
+                "realizations",
+                "sets the replicas too: give only one of the two. If one is inherited from other "
+                "settings, clear it with 'replicas: null' or 'realizations: null'",
+            )
         if self.min_steps and self.max_steps and self.min_steps > self.max_steps:
             raise SettingError("min_steps", "is larger than max_steps")
         return self
@@ -162,7 +166,8 @@ class Case(Section):
     def _method_fits(self) -> Self:
         if self.method == "fsbd":
             if self.sampling.warmup_sweeps is not None:
-                raise SettingError("sampling.warmup_sweeps", "is for fmc; fsbd takes warmup")
+                cause = f"is for fmc; fsbd takes warmup. {how_to_clear('warmup_sweeps')}"
+                raise SettingError("sampling.warmup_sweeps", cause)
             return self
         balanced = self.links.detailed_balance or (self.links.drive == 0 and not self.links.mixed)
         if self.links.k_d > 0 and not balanced:
@@ -180,7 +185,11 @@ class Case(Section):
             *((f"record.{key}", True) for key in self.record.timed_keys()),
         ]:
             if given:
-                raise SettingError(key, "method fmc has no time: remove it, or use method fsbd")
+                default = _default_settings()[key]
+                advice = how_to_clear(key.partition(".")[2], json.dumps(default))
+                raise SettingError(
+                    key, f"method fmc has no time: remove it, or use method fsbd. {advice}"
+                )
         return self
 
     @model_validator(mode="after")

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..config.keys import Choices
-from ..config.schema import Section, SettingError, Unit, choice
+from ..config.schema import Section, SettingError, Unit, choice, how_to_clear
 from ..config.units import to_number
 from ..errors import InputError
 from .rate_laws import RATE_LAWS
@@ -121,7 +121,8 @@ class Chain(Section):
     def _law_has_its_settings(self) -> Self:
         for law, key in [*NEEDS.items(), ("harmonic", "weak_rest_length")]:
             if law != self.law and getattr(self, key):
-                raise SettingError(key, f"belongs to the law {law}, and the law is {self.law}")
+                cause = f"belongs to the law {law}, and the law is {self.law}"
+                raise SettingError(key, f"{cause}. {how_to_clear(key)}")
         if self.law in ("wormlike", "table") and getattr(self, NEEDS[self.law]) is None:
             raise SettingError(NEEDS[self.law], f"the law {self.law} needs it")
         return self

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..config.keys import Choices
 from ..config.reader import Document, decode, read_bytes
-from ..config.schema import Section, SettingError, Unit, Whole, named_file, validate
+from ..config.schema import Section, SettingError, Unit, Whole, how_to_clear, named_file, validate
 from ..errors import InputError
 from .defects import with_defects
 from .lattice import LATTICES, OTHER_NAMES, Graph, Lattice, lattice_graph, lattice_name
@@ -204,7 +204,10 @@ class Network(Material, Layout):
     @model_validator(mode="after")
     def _defects_fit(self) -> Self:
         if self.defects and (self.custom or self.lattice != "hexagonal"):
-            raise SettingError("defects", "5- and 7-fold defects need the hexagonal lattice")
+            advice = how_to_clear("defects", "0")
+            raise SettingError(
+                "defects", f"5- and 7-fold defects need the hexagonal lattice. {advice}"
+            )
         if 0 < self.defects * self.anchors <= 2:
             least = f"{4 / self.anchors:.2g}"
             raise SettingError(

@@ -29,6 +29,15 @@ def _laid_over(
     return document.updated(Document(given, name)) if given else document
 
 
+def _with_nulls(value: Any) -> Any:
+    """Snakemake reads the values after ``--config`` as text, so ``null`` must be restored."""
+    if isinstance(value, Mapping):
+        return {key: _with_nulls(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_nulls, value))
+    return None if value == "null" else value
+
+
 def from_command_line(files: list[Path], keys: Mapping[str, Any]) -> Document:
     """config/config.yaml, with Snakemake's ``--configfile`` and ``--config`` laid over it.
 
@@ -36,7 +45,7 @@ def from_command_line(files: list[Path], keys: Mapping[str, Any]) -> Document:
     """
     examples = CONFIG.with_name("measurements").is_dir()
     base = read_document(CONFIG) if CONFIG.exists() else _packaged(examples)
-    return _laid_over(base, files, keys, "--config")
+    return _laid_over(base, files, _with_nulls(keys), "--config")
 
 
 def from_parent(config: Mapping[str, Any]) -> Document:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ... import theory
-from ...config.schema import SettingError
+from ...config.schema import SettingError, how_to_clear
 from ...fitting.net import SLOW, Net
 from ...tables import Row, Table, column, plus_minus, select
 from ..product import Inputs, Product, ratio
@@ -106,5 +106,6 @@ def products(study: Study) -> list[Product]:
             )
         ]
     if {options.name for options in study.fits} & set(study.atp_pair):
-        raise SettingError("atp_pair", "must name two psd fits that fix nothing, or be []")
+        advice = how_to_clear("atp_pair", "[]")
+        raise SettingError("atp_pair", f"must name two psd fits that fix nothing. {advice}")
     return []
