@@ -1,5 +1,6 @@
 """Run a case, or open a stored one, from Python."""
 
+import shlex
 import signal
 import warnings
 from os import PathLike
@@ -8,6 +9,7 @@ from pathlib import Path
 from .config.schema import located, validate
 from .ensemble import storage
 from .ensemble.destination import Destination
+from .ensemble.provisional import TooEarlyError
 from .ensemble.ranks import connect
 from .ensemble.runner import simulate
 from .ensemble.signals import Interrupted
@@ -35,6 +37,19 @@ def run(
         progress: Show progress on standard error.
         fresh: Do not resume, but move the stored run to ``NAME.old-1`` and start again.
         ranks: Stop unless MPI has this many ranks. With 1, this process runs by itself.
+
+    Returns:
+        The :class:`Result`, whose ``converged`` says whether it reached the requested errors.
+
+    Raises:
+        InputError: If a setting is wrong, or ``output`` cannot be used.
+
+    Example:
+        >>> import rbc_mpi
+        >>> case = {"links": {"p": 0.5, "k_d": 200}, "sampling": {"tension_error": 3}}
+        >>> result = rbc_mpi.run(case)
+        >>> result.converged and result.tension_error <= 3  # kT/µm²
+        True
     """
     if ranks is not None and (not isinstance(ranks, int) or ranks < 1):
         raise InputError(f"ranks: must be a whole number from 1 up, not {ranks!r}")
@@ -55,12 +70,43 @@ def run(
     return result
 
 
-def load(path: str | PathLike[str]) -> Result:
-    """Open a result that ``run`` or ``rbc-mpi run`` wrote."""
+def load(path: str | PathLike[str], *, provisional: bool = False) -> Result:
+    """Open a result that ``run`` or ``rbc-mpi run`` wrote.
+
+    Args:
+        path: The result's file.
+        provisional: Accept the checkpoint of a run that has not finished, too. The result then
+            holds the estimates so far, and says so in its ``provisional`` and its ``warnings``.
+
+    Returns:
+        The :class:`Result`.
+
+    Raises:
+        InputError: If the file is missing, damaged or unfinished.
+        RbcError: If a checkpoint has no samples yet.
+
+    Example:
+        >>> import rbc_mpi
+        >>> result = rbc_mpi.run({"links": {"p": 0.5, "k_d": 200}}, "half.h5")
+        >>> rbc_mpi.load("half.h5").tension == result.tension
+        True
+    """
     path = Path(path)
-    if path.name and not path.exists() and Destination(path).checkpoint.exists():
-        raise InputError(f"{path}: its run has not finished; the same command resumes it")
+    if path.name and not path.exists():
+        # The command's checkpoint, and the workflow's.
+        for checkpoint in (Destination(path).checkpoint, path.with_suffix(".checkpoint")):
+            if checkpoint.exists():
+                raise InputError(
+                    f"{path}: its run has not finished; the same command resumes it. For the "
+                    f"estimates so far: rbc-mpi summary {shlex.quote(str(checkpoint))}"
+                )
     stored = storage.load(path)
-    if stored.outcome == "running":
-        raise InputError(f"{path}: the checkpoint of an unfinished run; its command resumes it")
-    return Result(stored)
+    if stored.outcome == "running" and not provisional:
+        raise InputError(
+            f"{path}: the checkpoint of an unfinished run; its command resumes it, and "
+            "'rbc-mpi summary' shows the estimates so far"
+        )
+    try:
+        return Result(stored)
+    except TooEarlyError as error:
+        raise TooEarlyError(f"{path}: {error}") from None

@@ -4,7 +4,7 @@ import sys
 
 
 class RbcError(Exception):
-    """A run could not go on. The message says why."""
+    """A foreseen failure, such as a run that could not go on. The message says why."""
 
     exit_status = 1
     silent = False  # if another rank prints it
@@ -17,7 +17,7 @@ class InputError(RbcError, ValueError):
 
 
 class RunWarning(UserWarning):
-    """A run finished, but its result should be read with care."""
+    """A run finished, but its result should be read with care. One is issued for each reason."""
 
 
 def require_posix() -> None:

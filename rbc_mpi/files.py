@@ -70,6 +70,19 @@ def locked(path: Path, wait: bool) -> Iterator[None]:
         os.close(handle)
 
 
+def is_locked(path: Path) -> bool:
+    """Whether a live process holds this lock file. Looking changes no file."""
+    require_posix()
+    import fcntl
+
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
 def lock_of(path: Path) -> Path:
     """The lock file that :func:`claimed` holds for ``path``."""
     return path.with_name(f".{path.name}.lock")

@@ -1,17 +1,22 @@
 """A finished run, as users see it."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .description import described
 from .ensemble import stopping
+from .ensemble.provisional import levelled
 from .ensemble.run import Run
 from .errors import InputError
 from .model.case import Case
 from .model.clusters import slack_net
+from .notebooks import as_html
 from .observables import observables
 from .observables.correlations import Correlations, correlations
 from .observables.curves import Curve
@@ -23,12 +28,33 @@ from .planning.advice import bias_warnings
 from .planning.plan import tension_bias
 from .watching.frames import Snapshot, snapshot_of
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PROVISIONAL = (
+    "provisional: the run has not finished, so these numbers will change. Early in a run, the "
+    "error bars can be too small"
+)
+
 
 class Result:
-    """Estimates from one run, in kT, µm and s. Get one from ``run`` or ``load``."""
+    """Estimates from one run, in kT, µm and s. Get one from ``run`` or ``load``.
+
+    In a notebook it shows its summary as a table.
+
+    Attributes:
+        case: The run's settings, as a :class:`Case`.
+        tension: The effective tension σ_eff at the box's longest wavelength, in kT/µm². It
+            includes the bare tension.
+        tension_error: The standard error of ``tension``, in kT/µm².
+        converged: Whether the run reached the errors that its case asks for.
+        provisional: Whether it comes from the checkpoint of a run that has not finished.
+        cpu_seconds: The CPU time of warm-up and sampling, in s, summed over the ranks.
+    """
 
     def __init__(self, run: Run) -> None:
-        self._run = run
+        self.provisional: bool = run.outcome == "running"
+        self._run = run = levelled(run) if self.provisional else run
         self._estimators = Estimators(run.sampled)
         self.case: Case = run.case
         tension = self._estimators.tension()
@@ -38,8 +64,11 @@ class Result:
         self.cpu_seconds: float = run.cpu_seconds
 
     def __repr__(self) -> str:
-        state = "" if self.converged else ", not converged"
+        state = "" if self.converged else ", provisional" if self.provisional else ", not converged"
         return f"Result(tension={self.tension:.1f} ± {self.tension_error:.2g} kT/µm²{state})"
+
+    def _repr_html_(self) -> str:
+        return as_html(described(self.summary()).items(), self.warnings)
 
     @cached_property
     def tension_bias(self) -> float:
@@ -52,15 +81,31 @@ class Result:
 
     @property
     def rms_height(self) -> float:
-        """√⟨h²⟩ in µm."""
+        """The root-mean-square height √⟨h²⟩, in µm."""
         return float(self._rms.value)
 
     @property
     def rms_height_error(self) -> float:
+        """The standard error of ``rms_height``, in µm."""
         return float(self._rms.error)
 
     def spectrum(self, estimator: Estimator | None = None) -> Spectrum:
-        """Every mode with n ≥ 0. ``estimator`` makes power and tension come from the same one."""
+        """The power of each wave, and the tension that it implies.
+
+        Args:
+            estimator: ``"ratio"`` or ``"direct"`` takes both from that one estimator. By default
+                the power is measured directly, and the tension by the more precise ratio.
+
+        Returns:
+            A :class:`Spectrum` of every mode with n ≥ 0, longest waves first.
+
+        Example:
+            >>> import rbc_mpi
+            >>> result = rbc_mpi.run({"links": {"p": 0.5, "k_d": 200}})
+            >>> spectrum = result.spectrum()
+            >>> print(spectrum.m[0], spectrum.n[0], round(spectrum.k[0], 2))  # k is in 1/µm
+            0 1 5.4
+        """
         if estimator not in (None, "ratio", "direct"):
             raise InputError(f"estimator: must be 'ratio' or 'direct', not {estimator!r}")
         return self._estimators.spectrum(estimator)
@@ -68,30 +113,67 @@ class Result:
     def weighted_tension(
         self, m: ArrayLike, n: ArrayLike, weights: ArrayLike
     ) -> tuple[float, float]:
-        """Σ weights × σ_eff in kT/µm², and its error, which allows for the modes' correlation.
+        """A weighted sum of some modes' tensions. Its error allows for their correlation.
 
         Args:
             m: The modes' numbers along x, as in :meth:`spectrum`.
             n: Their numbers along y, from 0 up.
-            weights: One for each mode.
+            weights: One number for each mode.
+
+        Returns:
+            Σ weights × σ_eff and its standard error, both in kT/µm².
+
+        Example:
+            >>> import rbc_mpi
+            >>> result = rbc_mpi.run({"links": {"p": 0.5, "k_d": 200}})
+            >>> mean, error = result.weighted_tension(m=[0, 1], n=[1, 0], weights=[0.5, 0.5])
+            >>> 400 < mean < 600 and error < 10
+            True
         """
         found = self._estimators.weighted_tension(
             *np.atleast_1d(*np.broadcast_arrays(m, n, weights))
         )
         return float(found.value), float(found.error)
 
+    def _require_finished(self, what: str) -> None:
+        if self.provisional:
+            raise InputError(f"a run that has not finished gives no {what}")
+
     def correlations(self) -> Correlations:
-        """Time correlations and relaxation times, if the case set ``record.lags``."""
+        """How the longest modes forget their past. The case must set ``record.lags``.
+
+        Returns:
+            The :class:`Correlations`, with each mode's relaxation time in s.
+
+        Example:
+            >>> import rbc_mpi
+            >>> result = rbc_mpi.run({"links": {"p": 0.5, "k_d": 200}, "record": {"lags": 40}})
+            >>> result.correlations().correlation.shape  # [lag, mode]
+            (40, 8)
+        """
+        self._require_finished("time correlations")
         if not self.case.record.lags:
             raise InputError("record.lags: this run kept no time correlations")
         return correlations(self._run.sampled)
 
     def response(self, point: bool = False) -> Response:
-        """The response, the PSD and the effective energy against frequency, with ``record.lags``.
+        """The response to a small force, the PSD and the effective energy, against frequency.
+
+        The case must set ``record.lags``.
 
         Args:
             point: Give those of the height at one point, in place of the tracked modes'.
+
+        Returns:
+            The :class:`Response`, with an entry for each mode and frequency.
+
+        Example:
+            >>> import rbc_mpi
+            >>> in_equilibrium = rbc_mpi.run({"record": {"lags": 100}})
+            >>> round(float(in_equilibrium.response().effective_energy.mean()), 1)  # kT
+            1.0
         """
+        self._require_finished("response")
         if not is_recorded(self._run.sampled):
             older = self.case.record.lags >= FEWEST_LAGS
             cause = (
@@ -101,24 +183,70 @@ class Result:
         return response(self._run.sampled, point)
 
     def contour(self) -> Curve:
-        """A contour's spectrum in µm² against q in 1/µm, along y: as on a cell of radius Ly/2π."""
+        """The spectrum of the height along a line in y, as for a cell's contour of radius Ly/2π.
+
+        Returns:
+            A :class:`Curve` of the power in µm² against the wavenumber q in 1/µm.
+
+        Example:
+            >>> import rbc_mpi
+            >>> result = rbc_mpi.run({"links": {"p": 0.5, "k_d": 200}})
+            >>> result.contour().x[:3].round(1).tolist()
+            [5.4, 10.8, 16.2]
+        """
         return contour(self._run.sampled)
 
     def psd(self) -> Curve:
-        """One point's one-sided PSD in µm²/Hz against f in Hz, if ``record.heights`` was set."""
+        """The power spectral density of one point's height. The case must set ``record.heights``.
+
+        Returns:
+            A :class:`Curve` of the one-sided PSD in µm²/Hz against the frequency in Hz.
+
+        Example:
+            >>> import rbc_mpi
+            >>> result = rbc_mpi.run({"links": {"p": 0.5, "k_d": 200}, "record": {"heights": 256}})
+            >>> psd = result.psd()
+            >>> bool(psd.y[0] > psd.y[-1])  # slow motions are the large ones
+            True
+        """
+        self._require_finished("PSD")
         if self.case.record.heights < 16:
             raise InputError("record.heights: a PSD needs a run that kept 16 or more")
         return point_psd(self._run.sampled)
 
     def snapshot(self, replica: int = 0, refine: int = 1) -> Snapshot:
-        """A replica's last configuration, on the run's grid or one ``refine`` times finer."""
+        """The last configuration of one replica.
+
+        Args:
+            replica: Which of the run's independent copies to take, from 0.
+            refine: Give the heights on a grid this many times finer than the run's.
+
+        Returns:
+            A :class:`Snapshot` of the heights and anchors in µm, and of the links' states.
+
+        Example:
+            >>> import rbc_mpi
+            >>> result = rbc_mpi.run({"links": {"p": 0.5, "k_d": 200}})
+            >>> result.snapshot().anchors.shape  # x, y and h of 8 × 12 anchors
+            (96, 3)
+        """
         arrays, grid = self._run.arrays, self._run.grid
         height = grid.height(arrays["state/modes"][replica], refine)
         places = arrays["state/anchors"][replica, :, :2].astype(float)
         return snapshot_of(grid.box, height, places, arrays["state/intact"][replica], 0.0)
 
     def frames(self) -> list[Snapshot]:
-        """The first replica's frames, if the case set ``record.frames``."""
+        """The first replica's motion, if the case set ``record.frames``.
+
+        Returns:
+            A list with a :class:`Snapshot` for each frame, in order of time.
+
+        Example:
+            >>> import rbc_mpi
+            >>> result = rbc_mpi.run({"links": {"p": 0.5, "k_d": 200}, "record": {"frames": 5}})
+            >>> len(result.frames())
+            5
+        """
         plan, box = self._run.plan, self.case.network.box
         parts: Any = (self._run.frames.get(name, []) for name in ("height", "anchors", "intact"))
         interval = plan.frame_stride * (plan.time_step or 1)
@@ -126,6 +254,53 @@ class Result:
             snapshot_of(box, height, places.astype(float), intact, (index + 1) * interval)
             for index, (height, places, intact) in enumerate(zip(*parts, strict=True))
         ]
+
+    def plot(
+        self,
+        path: str | PathLike[str] | None = None,
+        others: "Sequence[Result]" = (),
+        labels: Sequence[str] | None = None,
+    ) -> "Figure":
+        """Draw the spectrum and the tension of each mode, with the theory that applies.
+
+        Only the waves that the grid leaves undistorted are shown.
+
+        Args:
+            path: A PNG, PDF or SVG file to save the plot in.
+            others: More results to draw beside this one.
+            labels: A name for each result, this one first. By default they are named by the
+                settings in which they differ.
+
+        Returns:
+            The matplotlib figure, which shows itself in a notebook.
+
+        Example:
+            >>> import rbc_mpi
+            >>> result = rbc_mpi.run({"links": {"p": 0.5, "k_d": 200}})
+            >>> figure = result.plot("spectra.png", others=[rbc_mpi.run({})])
+            >>> len(figure.axes)
+            2
+        """
+        from .style import drawn
+        from .watching.spectra import Shown, draw_spectra, labels_for
+
+        results = [self, *([others] if isinstance(others, Result) else others)]
+        if not all(isinstance(one, Result) for one in results):
+            raise InputError("others: expected a list of results, from run or load")
+        names = [labels] if isinstance(labels, str) else labels
+        names = names or labels_for([one.case for one in results])
+        if len(names) != len(results):
+            raise InputError(f"labels: give one for each result, {len(results)} in all")
+        runs = [
+            Shown(
+                one.case,
+                one.spectrum(),
+                (one._run.plan.nx, one._run.plan.ny),
+                f"{name}{' (provisional)' * one.provisional}",
+            )
+            for one, name in zip(results, names, strict=True)
+        ]
+        return drawn(lambda: draw_spectra(runs), path)
 
     def _shortfall(self) -> str:
         run = self._run
@@ -144,6 +319,8 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the result, if there are any."""
+        if self.provisional:  # the checks below assume a run of full length
+            return [PROVISIONAL, *slack_net(self.case)]
         found = [] if self.converged else [self._shortfall()]
         found += [text for one in observables() for text in one.warnings(self._run.sampled)]
         if len(codes := list(filter(None, self._run.codes))) > 1:
@@ -154,13 +331,25 @@ class Result:
         return found + bias_warnings(self.case, self.tension_bias) + slack_net(self.case)
 
     def summary(self) -> dict[str, Any]:
-        """What ``rbc-mpi summary --json`` prints."""
+        """All that ``rbc-mpi summary --json`` prints.
+
+        Returns:
+            A dictionary of the estimates in kT, µm and s, with their errors, the settings and the
+            provenance. ``rbc-mpi manual cases`` lists its fields.
+
+        Example:
+            >>> import rbc_mpi
+            >>> result = rbc_mpi.run({"links": {"p": 0.5, "k_d": 200}})
+            >>> result.summary()["replicas"]
+            32
+        """
         run, plan = self._run, self._run.plan
         accepted, tried = run.arrays["sums/moves"].sum(axis=0)
         return {
             **{key: v for one in observables() for key, v in one.summary(run.sampled).items()},
             "tension_bias": self.tension_bias,
             "converged": self.converged,
+            "provisional": self.provisional,
             "cpu_seconds": self.cpu_seconds,
             "wall_seconds": run.wall_seconds,
             "grid": [plan.nx, plan.ny],

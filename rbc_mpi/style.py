@@ -7,9 +7,12 @@ import io
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .errors import InputError
 from .files import write_whole
 from .tables import Row, Table, column, select
 
@@ -61,9 +64,28 @@ def journal_style() -> AbstractContextManager[Any]:
 def save(figure: "Figure", path: Path) -> None:
     """Write a figure whole, in the format that its name says, and with no date inside."""
     kind, image = path.suffix.lower().lstrip("."), io.BytesIO()
+    if kind not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"{path}: a picture's name must end in .png, .pdf or .svg")
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     figure.savefig(image, format=kind, metadata=undated)
     write_whole(path, image.getbuffer())
+
+
+def _as_png(figure: "Figure") -> bytes:
+    image = io.BytesIO()
+    with journal_style():
+        figure.savefig(image, format="png", dpi=130)
+    return image.getvalue()
+
+
+def drawn(draw: "Callable[[], Figure]", path: str | PathLike[str] | None) -> "Figure":
+    """Draw a figure for a user, and save it if there is a path. It shows itself in a notebook."""
+    with journal_style():
+        figure: Any = draw()
+        if path is not None:
+            save(figure, Path(path))
+    figure._repr_png_ = partial(_as_png, figure)  # IPython knows only of pyplot's figures
+    return figure
 
 
 def plain_log_ticks(axis: "Axis") -> None:

@@ -10,9 +10,10 @@ import click
 from .. import __version__
 from ..ensemble.signals import STOPPING
 from ..errors import RbcError
-from . import case_commands, watch_commands, workflow_commands
+from . import case_commands, looking_commands, watch_commands, workflow_commands
 from .benchmark_command import benchmark
 from .fit_command import fit
+from .schema_command import schema
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
 
@@ -20,14 +21,19 @@ THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="rbc-mpi")
 def commands() -> None:
-    """Simulate a red-cell membrane on a spectrin net whose links break and reform."""
+    """Simulate a red-cell membrane on a spectrin net whose links break and reform.
+
+    'rbc-mpi manual' opens the manual, which begins with three tutorials.
+    """
 
 
 for _command in (
     *case_commands.COMMANDS,
+    *looking_commands.COMMANDS,
     *watch_commands.COMMANDS,
     *workflow_commands.COMMANDS,
     fit,
+    schema,
     benchmark,
 ):
     commands.add_command(_command)

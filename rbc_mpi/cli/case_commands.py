@@ -17,49 +17,24 @@ def warn(messages: list[str]) -> None:
         click.echo(f"warning: {warning}", err=True)
 
 
-def _with_error(summary: dict[str, Any], name: str, scale: float = 1.0) -> str:
-    from ..tables import plus_minus
-
-    value, error = summary[name], summary[f"{name}_error"]
-    return plus_minus(scale * value, scale * error, summary.get(f"{name}_bias", 0.0))
-
-
 def _describe(summary: dict[str, Any]) -> str:
-    from ..observables import observables
+    from ..description import described
 
-    case = summary["case"]
-    shown = {name: unit for one in observables() for name, unit in one.shown.items()}
-    network, links = case["network"], case["links"]
-    steps = f"steps of {1e6 * summary['time_step']:g} µs" if summary["time_step"] else "sweeps"
-    net = f"{network['lattice']} {network['columns']} × {network['rows']}"
-    if custom := network["custom"]:
-        net = f"{network['file'] or 'a custom net'} with {len(custom['anchors'])} anchors"
-    rows = {
-        "case": f"{case['method']} ({case['scheme']}), {net}, "
-        f"p = {links['p']:g}, k_d = {links['k_d']:g} /s",
-        "tension": f"{_with_error(summary, 'tension')} kT/µm² "
-        f"(directly: {_with_error(summary, 'tension_direct')})",
-        "bias": f"at most {summary['tension_bias']:.2g} kT/µm², from the grid and the step",
-        "rms height": f"{_with_error(summary, 'rms_height', 1e3)} nm "
-        f"(directly: {_with_error(summary, 'rms_height_direct', 1e3)})",
-        **({"resulting p": _with_error(summary, "p")} if summary["p_error"] else {}),
-        **{
-            name.replace("_", " "): f"{_with_error(summary, name)} {unit}".strip()
-            for name, unit in shown.items()
-            if summary.get(f"{name}_error")
-        },
-        "converged": "yes" if summary["converged"] else "NO",
-        "sampled": f"{summary['replicas']} replicas × {summary['steps']} {steps}, "
-        f"{summary['realizations']} realizations, grid {' × '.join(map(str, summary['grid']))}",
-        "CPU time": f"{summary['cpu_seconds']:.3g} s",
-    }
+    rows = described(summary)
     width = max(map(len, rows)) + 1
     return "\n".join(f"{name:<{max(width, 12)}}{text}" for name, text in rows.items())
 
 
 @click.command()
 @click.argument("case_file", metavar="CASE.yaml", type=FILE)
-@click.option("-o", "--output", required=True, type=FILE, metavar="OUT.h5", help="The result.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=FILE,
+    metavar="OUT.h5",
+    help="The file to store the result in.",
+)
 @click.option("--overwrite", is_flag=True, help="Replace files that hold anything but this case.")
 @click.option(
     "--fresh", is_flag=True, help="Do not resume: set the stored run aside and start again."
@@ -67,7 +42,8 @@ def _describe(summary: dict[str, Any]) -> str:
 @click.option(
     "--checkpoint",
     type=FILE,
-    help="A checkpoint that is kept afterwards.  [default: OUT.h5.checkpoint, not kept]",
+    help="Use this checkpoint file, and keep it afterwards. Without it, the checkpoint is "
+    "OUT.h5.checkpoint, and is removed at the end.",
 )
 @click.option(
     "--checkpoint-every",
@@ -117,10 +93,14 @@ def run(
 @click.argument("path", metavar="OUT.h5", type=FILE)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, in kT, µm and s.")
 def summary(path: Path, as_json: bool) -> None:
-    """Print a result."""
+    """Print a result.
+
+    Given the checkpoint of a run that has not finished, it prints the estimates so far, and marks
+    them as provisional. That does not disturb a running job.
+    """
     from ..api import load
 
-    found = load(path).summary()
+    found = load(path, provisional=True).summary()
     click.echo(json.dumps(found, indent=2) if as_json else _describe(found))
     warn(found["warnings"])
 
@@ -130,7 +110,8 @@ def summary(path: Path, as_json: bool) -> None:
 @click.option(
     "--estimator",
     type=click.Choice(["ratio", "direct"]),
-    help="Use one estimator for both.  [default: power directly, tension by the ratio]",
+    help="Take the power and the tension from this one estimator. Without it, the power is "
+    "measured directly and the tension by the ratio.",
 )
 def spectrum(path: Path, estimator: Any) -> None:
     """Print the spectrum as CSV, a row for each mode with n ≥ 0."""
@@ -144,7 +125,9 @@ def spectrum(path: Path, estimator: Any) -> None:
 
 @click.command()
 @click.argument("path", metavar="OUT.h5", type=FILE)
-@click.option("--point", is_flag=True, help="For the height at one point, not the tracked modes.")
+@click.option(
+    "--point", is_flag=True, help="Give them for the height at one point, in place of the modes."
+)
 def response(path: Path, point: bool) -> None:
     """Print the effective energy, the PSD and the response as CSV, against frequency.
 

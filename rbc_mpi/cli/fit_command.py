@@ -1,8 +1,6 @@
 """The fit command."""
 
 import json
-from collections.abc import Iterator
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -11,58 +9,6 @@ import click
 from ..errors import InputError
 from ..fitting.kinds import KINDS
 from .case_commands import FILE, warn
-
-
-def _interval(ends: list[float | None]) -> str:
-    return f"{ends[0]:.4g} to {'∞' if ends[1] is None else format(ends[1], '.4g')}"
-
-
-def _described(recording: dict[str, Any]) -> str:
-    low, high = recording["frequencies"]
-    text = f"{recording['frames_used']} of {recording['frames']} frames; {low:.3g} to {high:.3g} Hz"
-    if "modes" in recording:
-        text += "; modes {} to {}; radius {:.4g} µm".format(
-            *recording["modes"], recording["radius"]
-        )
-    return text
-
-
-def _rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    from ..tables import plus_minus
-
-    for name, found in summary["parameters"].items():
-        si = found["si"]
-        text = f"{plus_minus(found['value'], found['error'])} {found['unit']}"
-        text += f"  =  {si['value']:.3g} ± {si['error']:.2g} {si['unit']}"
-        if found["fixed"]:
-            yield name, f"{text}  (fixed)"
-            continue
-        if not found["determined"]:
-            text = f"NOT DETERMINED (shown at {found['value']:.3g} {found['unit']})"
-        yield name, text
-        yield "", f"68%: {_interval(found['interval_68'])}; 95%: {_interval(found['interval_95'])}"
-        if sampled := summary.get("posterior", {}).get(name):
-            yield "", f"posterior {sampled['median']:.4g}; 95%: {_interval(sampled['interval_95'])}"
-    for first, second in combinations(summary["correlations"], 2):
-        yield "correlation", f"{first}, {second}: {summary['correlations'][first][second]:+.2f}"
-    good = summary["goodness"]
-    text = f"{good['points']} points, {good['degrees_of_freedom']} degrees of freedom; "
-    if "scatter" in good:
-        yield (
-            "goodness",
-            text + f"no error bars, so a scatter of {good['scatter']:.1%} is estimated",
-        )
-    else:
-        yield "goodness", text + f"χ² = {good['chi_squared']:.4g}, p = {good['p_value']:.2g}"
-    if recording := summary.get("recording"):
-        yield "recording", _described(recording)
-    for curve in summary.get("curves", []):
-        yield "curve", curve
-    if kinetics := summary.get("kinetics"):
-        gap = f"AIC(fast) - AIC(slow) = {kinetics['aic_fast_minus_slow']:.1f}"
-        yield "kinetics", f"{kinetics['preferred']} is preferred: {gap} ({kinetics['criterion']})"
-    if network := summary.get("network"):
-        yield "network", f"With a bare tension of {network['bare_tension']:g}: {network['text']}"
 
 
 def _pairs(_: object, __: object, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -289,6 +235,7 @@ def fit(kind: str, table: str, as_json: bool, plot: Path | None, **options: Any)
     other kinds read a CSV, TSV, text or xlsx table, or a result of 'rbc-mpi run'. A plain number
     is in kT, µm and s, and any value may carry a unit.
     """
+    from ..fitting.description import described
     from ..fitting.fit import fit as fit_file
 
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
@@ -296,7 +243,7 @@ def fit(kind: str, table: str, as_json: bool, plot: Path | None, **options: Any)
     given = {key: value for key, value in options.items() if value is not None}
     result = fit_file(kind, table, **given)
     summary = result.summary()
-    rows = list(_rows(summary))
+    rows = list(described(summary))
     width = max(11, *(len(name) for name, _ in rows))
     text = "\n".join(f"{name:<{width}} {value}" for name, value in rows)
     click.echo(json.dumps(summary, indent=2) if as_json else text)

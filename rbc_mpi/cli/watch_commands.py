@@ -12,7 +12,7 @@ OUTPUT = click.option("-o", "--output", required=True, type=FILE, help="Write to
 OVERWRITE = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 
 
-def _check(output: Path, overwrite: bool, *suffixes: str) -> None:
+def check_output(output: Path, overwrite: bool, *suffixes: str) -> None:
     if output.suffix.lower() not in suffixes:
         raise InputError(f"{output}: the name must end in {' or '.join(suffixes)}")
     if output.exists() and not overwrite:
@@ -47,7 +47,7 @@ def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: f
     from ..api import load
     from ..watching.render import render_animation, render_picture
 
-    _check(output, overwrite, ".png", ".pdf", ".svg", ".gif")
+    check_output(output, overwrite, ".png", ".pdf", ".svg", ".gif")
     result = load(path)
     graph, frames = result.case.network.graph(), result.frames()
     if output.suffix.lower() == ".gif":
@@ -69,8 +69,8 @@ def export(path: Path, output: Path, overwrite: bool) -> None:
     from ..api import load
     from ..watching.vtkhdf import write_net, write_surface
 
-    _check(output, overwrite, ".vtkhdf")
-    _check(net := output.with_stem(f"{output.stem}-net"), overwrite, ".vtkhdf")
+    check_output(output, overwrite, ".vtkhdf")
+    check_output(net := output.with_stem(f"{output.stem}-net"), overwrite, ".vtkhdf")
     result = load(path)
     graph, frames = result.case.network.graph(), result.frames()
     if not frames:
@@ -92,7 +92,7 @@ def network(case_file: Path, output: Path, overwrite: bool) -> None:
     from ..planning.plan import make_plan
     from ..planning.resources import check_memory
 
-    _check(output, overwrite, ".json")
+    check_output(output, overwrite, ".json")
     case = load_case(case_file)
     check_memory(case, make_plan(case))
     write_whole(output, network_text(case.network.graph()))

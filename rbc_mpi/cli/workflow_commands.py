@@ -10,7 +10,7 @@ from .case_commands import FILE
 @click.command()
 @click.argument("folder", metavar="DIR", type=FILE)
 def init(folder: Path) -> None:
-    """Write a ready workflow into DIR."""
+    """Write a ready workflow into DIR, with the paper's configuration and the example data."""
     from ..study.template import write_workflow
 
     write_workflow(folder)

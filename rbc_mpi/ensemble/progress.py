@@ -8,10 +8,10 @@ LINE_EVERY = 10.0  # s
 
 
 class Progress:
-    """Shows how far a run is. Use it as a context manager."""
+    """Shows how far a run or a study is. Use it as a context manager."""
 
-    def __init__(self, shown: bool) -> None:
-        self._shown = shown
+    def __init__(self, shown: bool, opening: str = "loading kernels") -> None:
+        self._shown, self._opening = shown, opening
         self._bar: Any = None
         self._last_line = time.monotonic()
         self._start = self._last_line
@@ -26,11 +26,13 @@ class Progress:
                 progress.TaskProgressColumn(),
                 progress.TimeElapsedColumn(),
                 progress.TextColumn("{task.description}", markup=False),
-                console=Console(stderr=True),
+                console=Console(stderr=True, soft_wrap=True),
                 redirect_stdout=False,
+                refresh_per_second=4,
             )
-            self._task = self._bar.add_task("loading kernels", total=None)
+            self._task = self._bar.add_task(self._opening, total=None)
             self._bar.start()
+            self._bar.console.show_cursor()  # or a kill would leave it hidden
         return self
 
     def __exit__(self, *_: object) -> None:

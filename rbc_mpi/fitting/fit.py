@@ -11,9 +11,11 @@ import numpy as np
 from ..config.reader import Document
 from ..config.schema import validate
 from ..model.case import Membrane
+from ..notebooks import as_html
 from ..tables import Table
 from . import diagnosis, estimates
 from .curves import chosen_curves
+from .description import described
 from .implication import implication
 from .kinds import kind_named
 from .likelihood import solve
@@ -24,6 +26,7 @@ from .readers.simulated import simulated_measurement
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
     from ..observables.curves import Curve
     from ..observables.spectrum import Spectrum
@@ -49,10 +52,11 @@ def make_model(options: Options, simulated: Measurement | None = None) -> Model:
 
 
 class Fit:
-    """A fitted measurement, from :func:`fit`. docs/fitting.md describes :meth:`summary`.
+    """A fitted measurement, from :func:`fit`. In a notebook it shows itself as a table.
 
     Attributes:
-        parameters: Each parameter's value, error, intervals and unit, by its name.
+        parameters: For each parameter's name, a dictionary of its ``value``, ``error``,
+            ``interval_68``, ``interval_95`` and ``unit``, in kT, µm, s and mM.
         goodness: χ² or the scatter, and the chance of the residuals' trend.
         warnings: What was left out, and reasons to doubt the fit.
         samples: The posterior's samples of each parameter, if ``posterior`` asked for them.
@@ -123,6 +127,9 @@ class Fit:
         values = (f"{n}={p['value']:.4g} ± {p['error']:.2g}" for n, p in self.parameters.items())
         return f"Fit({', '.join(values)})"
 
+    def _repr_html_(self) -> str:
+        return as_html(described(self.summary()), self.warnings)
+
     def _correlations(self) -> dict[str, dict[str, float]]:
         model, covariance = self._model, self._solution.covariance
         names = ["kappa_eta2" if model.ridge and n == "kappa" else n for n in model.fitted]
@@ -143,7 +150,18 @@ class Fit:
         return {"aic_fast_minus_slow": gap, "preferred": better, "criterion": criterion}
 
     def summary(self) -> dict[str, Any]:
-        """What ``rbc-mpi fit --json`` prints, as a dictionary."""
+        """All that ``rbc-mpi fit --json`` prints.
+
+        Returns:
+            A dictionary in kT, µm, s and mM. ``rbc-mpi manual fitting`` lists its fields.
+
+        Example:
+            >>> import rbc_mpi
+            >>> table = "config/measurements/yoon2009_oxy_discocyte.csv"
+            >>> fit = rbc_mpi.fit("contour", table, radius=4.22)
+            >>> round(fit.summary()["correlations"]["kappa"]["tension"], 1)
+            -0.6
+        """
         options, model = self._options, self._model
         found: dict[str, Any] = {
             "kind": options.kind,
@@ -163,39 +181,97 @@ class Fit:
             found["network"] = implication(interval, options.bare_tension, self._curves)
         return found | ({"posterior": self._posterior} if self._posterior else {})
 
+    def to_pandas(self) -> "DataFrame":
+        """Gather the parameters in one table.
+
+        Returns:
+            A pandas ``DataFrame`` with a row for each parameter. Its columns are ``value``,
+            ``error``, ``unit``, the intervals' ends ``low_68``, ``high_68``, ``low_95`` and
+            ``high_95``, ``fixed`` and ``determined``. An end that is open is infinite, and a fixed
+            parameter has none.
+
+        Example:
+            >>> import rbc_mpi
+            >>> table = "config/measurements/yoon2009_oxy_discocyte.csv"
+            >>> fit = rbc_mpi.fit("contour", table, radius=4.22)
+            >>> fit.to_pandas()["unit"].to_dict()
+            {'kappa': 'kT', 'tension': 'kT/µm²'}
+        """
+        import pandas as pd  # slow to load
+
+        rows = {}
+        for name, found in self.parameters.items():
+            row = {key: found[key] for key in ("value", "error", "unit")}
+            for level in (68, 95):
+                low, high = found.get(f"interval_{level}", (np.nan, np.nan))
+                row |= {f"low_{level}": low, f"high_{level}": np.inf if high is None else high}
+            rows[name] = row | {
+                "fixed": found["fixed"],
+                "determined": found.get("determined", True),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
     def _labelled(self, rows: Table) -> Table:
         label = self._options.label or Path(self._options.table).name
         return [{"series": row["series"], "label": label} | row for row in rows]
 
     def table(self) -> Table:
-        """Rows of the points with their residuals, ln(data/fit), and of the fitted curve."""
+        """The data and the fitted curve.
+
+        Returns:
+            A list of rows, each a dictionary, which ``pandas.DataFrame`` takes. A row's ``series``
+            says what it is, and a point's ``residual`` is ln(data/fit).
+
+        Example:
+            >>> import rbc_mpi
+            >>> table = "config/measurements/yoon2009_oxy_discocyte.csv"
+            >>> fit = rbc_mpi.fit("contour", table, radius=4.22)
+            >>> import pandas
+            >>> len(pandas.DataFrame(fit.table()).query("series == 'data'"))
+            18
+        """
         return self._labelled(
             [row for part in self._model.parts for row in part.table(self._values)]
         )
 
     def diagnostics(self) -> Table:
-        """The rows behind the plot's other panels, each named by its ``series``.
+        """The numbers behind the plot's other panels.
 
         They show how κ and σ move with the range; and for a recording, the decay of a few modes,
         the residuals at each frequency, and the frames that were left out.
+
+        Returns:
+            A list of rows like those of :meth:`table`, each named by its ``series``.
+
+        Example:
+            >>> import rbc_mpi
+            >>> table = "config/measurements/yoon2009_oxy_discocyte.csv"
+            >>> fit = rbc_mpi.fit("contour", table, radius=4.22)
+            >>> sorted({row["parameter"] for row in fit.diagnostics()})
+            ['kappa', 'tension']
         """
         rows = [row for part in self._model.parts for row in part.diagnostics(self._values)]
         return self._labelled(rows + diagnosis.range_scan(self._model, self._values))
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
-        """Draw :meth:`table` and :meth:`diagnostics`, and return the matplotlib figure.
+        """Draw the fit, and the checks that show whether to trust it.
 
         Args:
-            path: A PNG, PDF or SVG file to save it in.
+            path: A PNG, PDF or SVG file to save the plot in.
+
+        Returns:
+            The matplotlib figure, which shows itself in a notebook.
+
+        Example:
+            >>> import rbc_mpi
+            >>> table = "config/measurements/yoon2009_oxy_discocyte.csv"
+            >>> fit = rbc_mpi.fit("contour", table, radius=4.22)
+            >>> figure = fit.plot("fit.png")
         """
-        from ..style import journal_style, save
+        from ..style import drawn
         from . import plot as picture
 
-        with journal_style():
-            figure = picture.draw(self.table() + self.diagnostics())
-            if path is not None:
-                save(figure, Path(path))
-        return figure
+        return drawn(lambda: picture.draw(self.table() + self.diagnostics()), path)
 
 
 def fit(kind: str, table: "str | PathLike[str] | Result | Spectrum | Curve", **options: Any) -> Fit:
@@ -206,6 +282,20 @@ def fit(kind: str, table: "str | PathLike[str] | Result | Spectrum | Curve", **o
         table: A file. For a spectrum, contour or PSD, also a ``Result``, its file, or its
             ``spectrum()``, ``contour()`` or ``psd()``; its box then gives the area or the radius.
         **options: The command's flags, with underscores: ``radius=4.22``, ``fix={"kappa": 5}``.
+            A plain number is in kT, µm and s, and text may carry a unit, as in ``"0.8 ms"``.
+
+    Returns:
+        The :class:`Fit`.
+
+    Raises:
+        InputError: If the file or an option is wrong.
+
+    Example:
+        >>> import rbc_mpi
+        >>> table = "config/measurements/yoon2009_oxy_discocyte.csv"  # as rbc-mpi init writes it
+        >>> kappa = rbc_mpi.fit("contour", table, radius=4.22).parameters["kappa"]
+        >>> print(f"{kappa['value']:.0f} ± {kappa['error']:.0f} {kappa['unit']}")
+        66 ± 3 kT
     """
     paths = {key: str(value) for key, value in options.items() if isinstance(value, PathLike)}
     name = str(table) if isinstance(table, str | PathLike) else f"the simulated {kind}"

@@ -118,5 +118,6 @@ def accumulators() -> dict[str, "Accumulator"]:
 
 def powers(sampled: Sampled) -> dict[tuple[int, int], np.ndarray]:
     """Each replica's ⟨|c_k|²⟩ in µm², for those (m, n) that were measured in this way."""
-    power, solves = sampled[STORED["power"]], sampled[STORED["solves"]][0]
-    return {MODES[mode]: power[:, mode] / solves[mode] for mode in np.flatnonzero(solves)}
+    power, solves = sampled[STORED["power"]], sampled[STORED["solves"]]
+    measured = np.flatnonzero(solves.all(axis=0))
+    return {MODES[mode]: power[:, mode] / solves[:, mode] for mode in measured}

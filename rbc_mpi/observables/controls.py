@@ -157,6 +157,6 @@ def warnings(sampled: Sampled) -> list[str]:
     return [
         f"the control variate of {NAMES[control]} was dropped, since its mean is not zero. So the "
         "links are not intact for the share links.p of the time. If you have changed their rates, "
-        "make that a rate law whose occupancy is not known (docs/extending.md)"
+        "make that a rate law whose occupancy is not known (see 'rbc-mpi manual extending')"
         for control in np.flatnonzero(_not_zero(_claimed(sampled)))
     ]

@@ -124,7 +124,9 @@ class Correlations(Columns):
 
     def _columns(self) -> dict[str, np.ndarray]:
         arrays = vars(self) | {"lags": self.lags[:, None]}
-        return {name: np.broadcast_to(a, self.correlation.shape).ravel() for name, a in arrays.items()}
+        return {
+            name: np.broadcast_to(a, self.correlation.shape).ravel() for name, a in arrays.items()
+        }
 
 
 def _relaxation(lags: np.ndarray, replicas: np.ndarray) -> tuple[float, float]:

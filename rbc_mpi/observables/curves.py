@@ -4,10 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..notebooks import Columns
+
 
 @dataclass(frozen=True)
-class Curve:
-    """Values ``y`` with standard errors, against ``x``."""
+class Curve(Columns):
+    """A contour's spectrum or a point's PSD, in the form in which an experiment would give it.
+
+    Attributes:
+        x: The wavenumber q in 1/µm, or the frequency in Hz.
+        y: The power in µm², or the one-sided PSD in µm²/Hz.
+        error: The standard error of ``y``.
+    """
 
     x: np.ndarray
     y: np.ndarray

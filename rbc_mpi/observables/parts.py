@@ -15,8 +15,8 @@ It may define:
   unit of each such field that ``rbc-mpi summary`` should print.
 
 Reading a case loads these modules, and must not load the compiler. So at its top a module imports
-only from this package, ``config``, ``errors``, ``kernels.memory``, ``model.grid`` and
-``model.stored``. It imports anything else inside the function that needs it.
+only from this package, ``config``, ``errors``, ``notebooks``, ``kernels.memory``,
+``model.grid`` and ``model.stored``. It imports anything else inside the function that needs it.
 """
 
 from collections.abc import Callable, Mapping

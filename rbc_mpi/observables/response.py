@@ -20,6 +20,7 @@ import numpy as np
 
 from ..errors import InputError, RunWarning
 from ..model.stored import Stored
+from ..notebooks import Columns
 from . import spectrum
 from .averaging import linearised_ratio, plain_average
 from .parts import Sampled, Setup
@@ -130,23 +131,37 @@ def accumulators() -> dict[str, "Accumulator"]:
 
 
 @dataclass(frozen=True)
-class Response:
+class Response(Columns):
     """Arrays with an entry for each mode and frequency. For one point, ``m`` and ``n`` are 0.
 
     The response is that of the amplitude c_k, or of the height, to the force that is conjugate to
     it. So in equilibrium its real part at zero frequency is the variance over kT.
+
+    Attributes:
+        m: The mode's number of wavelengths along x.
+        n: Its number of wavelengths along y.
+        frequency: In Hz.
+        effective_energy: The thermal energy, in kT, that would explain the fluctuations from the
+            response. It is 1 in equilibrium.
+        effective_energy_error: Its standard error.
+        psd: The one-sided power spectral density, in µm²/Hz.
+        psd_error: Its standard error.
+        real: The real part of the response χ, in µm²/kT.
+        real_error: Its standard error.
+        imaginary: The imaginary part of χ, in µm²/kT.
+        imaginary_error: Its standard error.
     """
 
     m: np.ndarray
     n: np.ndarray
-    frequency: np.ndarray  # Hz
-    effective_energy: np.ndarray  # kT
+    frequency: np.ndarray
+    effective_energy: np.ndarray
     effective_energy_error: np.ndarray
-    psd: np.ndarray  # one-sided, µm²/Hz
+    psd: np.ndarray
     psd_error: np.ndarray
-    real: np.ndarray  # Re χ, µm²/kT
+    real: np.ndarray
     real_error: np.ndarray
-    imaginary: np.ndarray  # Im χ
+    imaginary: np.ndarray
     imaginary_error: np.ndarray
 
 

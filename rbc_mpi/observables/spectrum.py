@@ -21,6 +21,7 @@ import numpy as np
 
 from ..kernels.memory import aligned
 from ..model.stored import Stored
+from ..notebooks import Columns
 from . import conditional, controls
 from .averaging import Estimate, linearised_ratio, plain_average
 from .curves import Contour
@@ -80,15 +81,25 @@ def accumulators() -> dict[str, "Accumulator"]:
 
 
 @dataclass(frozen=True)
-class Spectrum:
-    """Arrays with an entry for each mode with n ≥ 0, longest waves first."""
+class Spectrum(Columns):
+    """Arrays with an entry for each mode with n ≥ 0, longest waves first.
+
+    Attributes:
+        m: The number of wavelengths along x. The wavevector is (2πm/Lx, 2πn/Ly).
+        n: The number of wavelengths along y.
+        k: The wavevector's length, in 1/µm.
+        power: The paper's ⟨|h_k|²⟩, in µm⁶.
+        power_error: Its standard error.
+        tension: The effective tension σ_eff(k) that this power implies, in kT/µm².
+        tension_error: Its standard error.
+    """
 
     m: np.ndarray
     n: np.ndarray
-    k: np.ndarray  # 1/µm
-    power: np.ndarray  # ⟨|h_k|²⟩, µm⁶
+    k: np.ndarray
+    power: np.ndarray
     power_error: np.ndarray
-    tension: np.ndarray  # σ_eff(k), kT/µm²
+    tension: np.ndarray
     tension_error: np.ndarray
 
 

@@ -6,10 +6,9 @@ says itself which code sampled it, which holds even where Snakemake's metadata a
 
 ``onstart`` would come too late for some of this, and is skipped in a module. So the supervisor
 wraps methods of Snakemake's ``Workflow``. No other module does, and its version is capped.
+It also tells ``briefing.py`` when to speak.
 """
 
-import os
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,30 +17,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import RbcError
 from ..files import claimed, set_aside
 from . import slurm_queue, standby, stored_runs
+from .briefing import Briefing
+from .messages import one_message, say
 from .scheduling import GROUP, group_size
 from .settings import Slurm
 
 DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's: jobs, and seconds
 POLL_SECONDS = {"local": 0.5, "cluster": 10.0}
-
-
-def say(text: str) -> None:
-    """Print a line for the user, whatever Snakemake's ``--quiet`` says."""
-    print(text, file=sys.stderr, flush=True)
-
-
-@contextmanager
-def one_message() -> Iterator[None]:
-    """End the process with the message of a foreseen failure."""
-    try:
-        yield
-    except RbcError as error:
-        for line in str(error).splitlines():
-            say(f"error: {line}")
-        os._exit(error.exit_status)  # Snakemake would add a traceback to any exception
 
 
 def _runs(count: int) -> str:
@@ -51,13 +35,18 @@ def _runs(count: int) -> str:
 class Supervisor:
     """Guards one study's folder while Snakemake's main process works in it."""
 
-    def __init__(self, workflow: Any, folder: str, slurm: Slurm) -> None:
-        self._workflow, self._slurm = workflow, slurm
+    def __init__(
+        self, briefing: Briefing, slurm: Slurm, refresh_report: Callable[[], None]
+    ) -> None:
+        self._workflow, folder = briefing.workflow, briefing.folder
+        self._briefing, self._slurm, self._refresh_report = briefing, slurm, refresh_report
         self._spelling, self._folder = folder, Path(folder)  # Snakemake compares names as text
         self._acting = False  # as against a dry run or --touch
+        self._planned = False  # a report that follows the run builds the graph of jobs again
         self._until_the_end = ExitStack()
         self._wrap("execute", self._execute)
         self._wrap("delete_output", self._delete_output)
+        self._wrap("create_report", self._create_report)
 
     def _wrap(self, method: str, wrapper: Callable[..., Any]) -> None:
         setattr(self._workflow, method, partial(wrapper, getattr(self._workflow, method)))
@@ -74,12 +63,17 @@ class Supervisor:
                 arguments["executor_settings"].status_command = "squeue"
         if not plugin.common_settings.touch_exec:
             self._wrap("_build_dag", self._build_dag)
-        with self._alone(self._acting):
+        with self._alone(self._acting), self._briefing.around_the_run(self._acting):
             with self._until_the_end:
                 outcome = execute(**arguments)
             if self._acting:
                 stored_runs.drop_duplicates(self._folder)
             return outcome
+
+    def _create_report(self, create: Callable[..., None], *given: Any, **named: Any) -> None:
+        if self._planned:  # the tables have been made since the Snakefile was read
+            self._refresh_report()
+        create(*given, **named)
 
     def _delete_output(
         self, delete: Callable[..., None], only_temp: bool = False, dryrun: bool = False
@@ -150,6 +144,9 @@ class Supervisor:
 
     def _build_dag(self, build: Callable[[], None]) -> None:
         """Add the stale runs to what the user has forced, and clear the way for both."""
+        if self._planned:
+            return build()
+        self._planned = True
         dag = self._workflow.dag
         # Taken now, because Snakemake goes on to force a killed job, which must resume.
         forced_files, forced_rules = set(dag.forcefiles), set(dag.forcerules)
@@ -190,6 +187,7 @@ class Supervisor:
                 self._clear_the_way(afresh, set(due) - afresh)
             if due and not self._workflow.non_local_exec:
                 self._until_the_end.enter_context(standby.standing_by())
+        self._briefing.begin(due, self._acting)
 
     def _clear_the_way(self, afresh: set[Any], resumed: set[Any]) -> None:
         dag = self._workflow.dag

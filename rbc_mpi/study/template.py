@@ -1,12 +1,15 @@
 """Copy the workflow into a user's folder."""
 
-import shutil
+import os
+import re
 from pathlib import Path
 
 from ..errors import InputError
 from ..fingerprint import PACKAGE
+from ..manual import page_name
 
-PARTS = ("Snakefile", "config", "envs", "profiles", "workflow")
+PARTS = ("Snakefile", "config", "envs", "profiles", "results/README.md", "workflow")
+LINK = re.compile(r"\[([^\]]+)\]\((?!\w+:|#)([^)#]+)[^)]*\)")
 
 
 def template_folder() -> Path:
@@ -14,18 +17,44 @@ def template_folder() -> Path:
     return PACKAGE / "template" if (PACKAGE / "template").is_dir() else PACKAGE.parent
 
 
-def write_workflow(folder: Path) -> None:
-    """Write the workflow into ``folder``. If any file there differs from ours, write nothing."""
+def _standing_alone(page: Path, text: str) -> str:
+    """A page whose links to the rest of the manual have become the commands that open them."""
+
+    def mended(link: re.Match[str]) -> str:
+        target = os.path.normpath(page.parent / link[2])
+        return (
+            link[0]
+            if target.startswith(PARTS)
+            else f"{link[1]} (`rbc-mpi manual {page_name(target)}`)"
+        )
+
+    return LINK.sub(mended, text)
+
+
+def _contents() -> dict[Path, bytes]:
+    """Each file of the workflow, by its place in a user's folder."""
     source = template_folder()
     paths = (path for part in PARTS for path in [source / part, *(source / part).rglob("*")])
-    files = {folder / path.relative_to(source): path for path in paths if path.is_file()}
+    files = {
+        path.relative_to(source): path.read_bytes()
+        for path in paths
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+    for page in (name for name in files if name.suffix == ".md"):
+        files[page] = _standing_alone(page, files[page].decode()).encode()
+    return files
+
+
+def write_workflow(folder: Path) -> None:
+    """Write the workflow into ``folder``. If any file there differs from ours, write nothing."""
+    files = {folder / name: content for name, content in _contents().items()}
     try:
-        for target, path in files.items():
-            if target.exists() and target.read_bytes() != path.read_bytes():
+        for target, content in files.items():
+            if target.exists() and target.read_bytes() != content:
                 raise InputError(f"{target}: is already there and differs. Nothing was written")
-        for target, path in files.items():
+        for target, content in files.items():
             target.parent.mkdir(parents=True, exist_ok=True)
             if not target.exists():
-                shutil.copyfile(path, target)  # not its permissions: the install may be read-only
+                target.write_bytes(content)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None

@@ -13,7 +13,9 @@ from ..fitting.options import Options
 from ..model.case import load_case
 from ..model.clusters import slack_net
 from . import configuration, standby
+from .briefing import Briefing
 from .jobs import Catalogue, as_steps_see_it, case_text, catalogue
+from .messages import one_message, say
 from .overlays import check_tables
 from .product import run_file, table_file
 from .products import products_of, wanted
@@ -21,7 +23,7 @@ from .report import contents
 from .samples import OWN_CURVES, Sample, with_own_curves
 from .scheduling import Demand, Request, with_site_default
 from .settings import Study
-from .supervisor import Supervisor, one_message, say
+from .supervisor import Supervisor
 from .tables.cells import fit_file
 
 # The parts that are loaded by name, so that no import statement leads to them.
@@ -51,7 +53,7 @@ class Wiring:
     """
 
     def __init__(self, workflow: Any) -> None:
-        self._workflow = workflow
+        self._workflow, self._config = workflow, workflow.config  # a module has its own
         self._rules_are_current = False
         self._demands: dict[str, Demand] = {}
         self._requests: dict[tuple[str, int, bool], Request] = {}
@@ -74,10 +76,23 @@ class Wiring:
                 self._folder = str(inside).removesuffix("/study.json")
                 if workflow.is_main_process:
                     self._check()
-                    Supervisor(workflow, self._folder, self._launch.slurm)
+                    Supervisor(self._briefing(), self._launch.slurm, self._refresh_report)
         self.quick_start = standby.prefix()
         self.figures = [name for name, product in self._products.items() if product.draw]
         self.plain_tables = [name for name in self._products if name not in self.figures]
+
+    def _briefing(self) -> Briefing:
+        return Briefing(
+            self._workflow,
+            self._folder,
+            self._products,
+            self._listed,
+            seconds=lambda job: self._demand(job).seconds,
+            in_module=len(self._workflow.modifier_stack) > 1,
+        )
+
+    def _refresh_report(self) -> None:
+        self._config["report"] = self.report()
 
     def _check(self) -> None:
         """Refuse a study that cannot be made, before any simulation."""
@@ -208,7 +223,8 @@ class Wiring:
     def analysis(self) -> str:
         """A fingerprint of the code that makes tables, so that a change of it remakes them."""
         return code_behind(
-            ("study.steps", *PARTS), without=("style", "fitting.plot", "watching.surface")
+            ("study.steps", *PARTS),
+            without=("style", "fitting.plot", "watching.surface", "watching.spectra"),
         )
 
     def drawing(self, name: str) -> str:

@@ -10,12 +10,20 @@ from ..model.lattice import Graph
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One configuration, in µm. Links are in the order of ``case.network.graph()``."""
+    """One configuration of the membrane and its net.
 
-    height: np.ndarray  # h[y, x], on an even grid over the box
-    anchors: np.ndarray  # [anchor, 3]: x, y and h; not wrapped into the box
-    intact: np.ndarray  # [link]
-    time: float = 0.0  # of a frame: s since sampling began, or sweeps for FMC
+    Attributes:
+        height: The height in µm as ``[y, x]``, on an even grid over the box.
+        anchors: A row for each anchor, with its x, y and height in µm. Anchors are not wrapped
+            into the box.
+        intact: Whether each link is intact, in the order of ``case.network.graph()``.
+        time: For a frame, the seconds since sampling began, or the sweeps for FMC.
+    """
+
+    height: np.ndarray
+    anchors: np.ndarray
+    intact: np.ndarray
+    time: float = 0.0
 
 
 def height_at(height: np.ndarray, box: tuple[float, float], places: np.ndarray) -> np.ndarray:

@@ -58,6 +58,12 @@ LINES = {
     "network case.yaml -o taken.json --overwrite": lambda _: (
         len(json.loads(Path("taken.json").read_text())["links"]) == 48
     ),
+    "plot out.h5 -o taken.pdf --overwrite --label mine": begins("taken.pdf", b"%PDF"),
+    "status idle --json": lambda done: (
+        [one["state"] for one in json.loads(done.stdout)] == ["waiting"]
+    ),
+    "manual cases --path": lambda done: "Keys of" in Path(done.stdout.strip()).read_text(),
+    "schema case": lambda done: "links" in json.loads(done.stdout)["properties"],
     "init study": begins("study/Snakefile", b"#"),
     "benchmark --only step --only fmc --skip fmc --keep timed --json": lambda done: (
         {one["part"] for one in json.loads(done.stdout)["measures"]} == {"step"}
@@ -72,8 +78,10 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("flags")
     write_tables(folder)
     rbc_mpi.run(case_file(folder, small(record={"frames": 2, "lags": 40})), folder / "out.h5")
-    for suffix in ("h5", "png", "vtkhdf", "json"):
+    for suffix in ("h5", "png", "pdf", "vtkhdf", "json"):
         (folder / f"taken.{suffix}").write_text("something else")
+    (folder / "idle").mkdir()
+    (folder / "idle/study.json").write_text('{"boxes": [{}], "frozen_scales": [1], "figures": []}')
     return folder
 
 

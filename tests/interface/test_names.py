@@ -83,7 +83,7 @@ def result(tmp_path_factory):
     path = tmp_path_factory.mktemp("names") / "out.h5"
     path.write_text("something else")
     rbc_mpi.run(case=case, output=path, overwrite=True, progress=False, fresh=True, ranks=1)
-    return rbc_mpi.load(path=path)
+    return rbc_mpi.load(path=path, provisional=False)
 
 
 def test_a_result(result):
@@ -96,7 +96,9 @@ def test_a_result(result):
     assert result.spectrum(estimator="ratio").tension == pytest.approx(900)
     assert result.correlations().correlation[0] == pytest.approx(1)
     assert result.snapshot(replica=1, refine=2).height.shape == (64, 64)
-    assert len(result.frames()) == 1
+    assert len(result.frames()) == 1 and not result.provisional
+    legend = result.plot(path=None, others=[result], labels=["one", "two"]).legends[0]
+    assert [text.get_text() for text in legend.texts[1:3]] == ["two", "exact: no springs act"]
     assert result.response(point=False).effective_energy == pytest.approx(1)
     assert result.weighted_tension(m=0, n=[1, 2], weights=[2, 1]) == pytest.approx((2700, 0))
     with pytest.warns(rbc_mpi.RunWarning, match="not converged"):
@@ -117,6 +119,7 @@ def test_a_results_curves_are_fitted_as_they_are(result, tmp_path):
         assert fit.goodness["points"] == sum(row["series"] == "data" for row in fit.table())
     assert fits[0].summary()["posterior"]["kappa"]["median"] == np.median(fits[0].samples["kappa"])
     assert {row["parameter"] for row in fits[0].diagnostics()} == {"kappa", "tension"}
+    assert fits[0].to_pandas()["value"]["kappa"] == fits[0].parameters["kappa"]["value"]
     fits[1].plot(path=tmp_path / "fit.png")
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(rbc_mpi.InputError, match=r"psd\(\) is no contour"):
@@ -133,10 +136,11 @@ def test_no_name_or_argument_is_left_unused(result):
     fit = rbc_mpi.fit("contour", ROOT / "config/measurements/yoon2009_oxy_discocyte.csv", radius=4)
     public = {name: getattr(rbc_mpi, name) for name in set(rbc_mpi.__all__) - {"theory"}}
     public |= {name: getattr(theory, name) for name in set(theory.__all__) - set(BROADCASTING)}
+    members = list(public.items())
     for thing in (result, fit):
-        public |= {name: getattr(thing, name) for name in dir(thing) if name[0] != "_"}
-    wanted = set(public)
-    for name, function in public.items():
+        members += [(name, getattr(thing, name)) for name in dir(thing) if name[0] != "_"]
+    wanted = {name for name, _ in members}
+    for name, function in members:
         given = inspect.signature(function).parameters if inspect.isroutine(function) else {}
         wanted |= {(name, key) for key, one in given.items() if one.kind != one.VAR_KEYWORD}
     assert wanted - used == set()

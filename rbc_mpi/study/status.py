@@ -1,0 +1,122 @@
+"""Where each simulation of a study stands, read from its files. Nothing here changes one."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from ..errors import InputError, RbcError
+from ..files import is_locked, lock_of
+from ..model.case import GOALS, Case
+from . import slurm_queue
+from .jobs import catalogue
+from .steps import read_study
+from .stored_runs import checkpoint_of
+
+State = Literal["done", "waiting", "stopped", "running", "failed"]
+STATES: tuple[State, ...] = ("done", "waiting", "stopped", "running", "failed")
+LOG_TAIL = 20_000  # bytes of a log that are searched for the cause of a failure
+SAVED_ITSELF = "error: stopped by SIG"
+
+
+@dataclass
+class JobStatus:
+    """One simulation.
+
+    Attributes:
+        job: Its name.
+        state: A job has ``stopped`` if it was interrupted or killed, and will resume.
+        tension: σ so far in kT/µm², if there is an estimate.
+        tension_error: Its standard error so far.
+        tension_bias: The bound on its bias.
+        error_over_goal: Its error over the one asked for, so it ends at about 1.
+        cpu_seconds: The CPU time spent so far.
+        note: The cause of a failure, or why there is no estimate.
+    """
+
+    job: str
+    state: State
+    tension: float | None = None
+    tension_error: float | None = None
+    tension_bias: float | None = None
+    error_over_goal: float | None = None
+    cpu_seconds: float | None = None
+    note: str = ""
+
+
+def failure_in(log: Path) -> str:
+    """The line of a job's log that says why it failed, or '' if there is none."""
+    with suppress(OSError):
+        lines = log.read_bytes()[-LOG_TAIL:].decode(errors="replace").strip().splitlines()
+        if ours := [line for line in lines if line.startswith("error: ")]:
+            return ours[0]
+        if any("Traceback (most recent" in line or "error" in line.lower() for line in lines[-30:]):
+            return "" if lines[-1].startswith("warning: ") else lines[-1]
+    return ""
+
+
+def _with_estimate(status: JobStatus, path: Path, case: Case) -> bool:
+    """Fill in what a result or a checkpoint holds, and say whether it is the finished job."""
+    from ..api import load  # h5py is slow to load
+
+    try:
+        result = load(path, provisional=True)
+    except RbcError as error:
+        status.note = str(error).removeprefix(f"{path}: ")
+        status.state = "failed" if isinstance(error, InputError) else status.state
+        return False
+    sampling = case.sampling
+    excess = result.tension_error / sampling.tension_error
+    if sampling.rms_error:
+        excess = max(excess, result.rms_height_error / result.rms_height / sampling.rms_error)
+    status.tension, status.tension_error = result.tension, result.tension_error
+    status.tension_bias, status.cpu_seconds = result.tension_bias, result.cpu_seconds
+    status.error_over_goal = None if sampling.min_steps and excess < 0.01 else excess
+    same_goals = all(getattr(result.case.sampling, g) == getattr(sampling, g) for g in GOALS)
+    if same_goals and not result.provisional and not result.converged:
+        status.note = "it ended short of its error"
+    return same_goals and not result.provisional
+
+
+def _status_of(folder: Path, job: str, case: Case, on_slurm: bool) -> JobStatus:
+    result = folder / "runs" / f"{job}.h5"
+    checkpoint, lock = checkpoint_of(result), lock_of(result)
+    # Some cluster disks do not show a lock to other nodes, but its file shows.
+    running = is_locked(lock) or (on_slurm and lock.exists())
+    status = JobStatus(job, "waiting")
+    if result.exists():
+        if _with_estimate(status, result, case):
+            status.state = "done"
+    elif checkpoint.exists():
+        status.state = "stopped"
+        _with_estimate(status, checkpoint, case)
+    elif lock.exists():
+        status.state = "stopped"
+    if running and status.state != "done":
+        status.state = "running"
+    elif not result.exists():
+        cause = failure_in(folder / "logs" / "runs" / f"{job}.log")
+        if cause.startswith(SAVED_ITSELF):
+            status.state = "stopped"
+        elif cause:
+            status.state, status.note = "failed", cause.removeprefix("error: ")
+    return status
+
+
+def statuses(folder: Path) -> list[JobStatus]:
+    """The simulations of the study that last ran in ``folder``, in the order of ``STATES``."""
+    if not (folder / "study.json").is_file():
+        raise InputError(
+            f"{folder}: holds no study.json, so no study has started there. Name the folder that "
+            "the key 'output' names"
+        )
+    listed, note = catalogue(read_study(folder / "study.json")), slurm_queue.job_name_file(folder)
+    on_slurm = note.exists() and bool(slurm_queue.queued(note.read_text()))
+    # A figure that was asked for by its file alone has runs too, and their cases are written.
+    jobs = (
+        job
+        for job in listed.cases
+        if job in listed.jobs_of["provenance"] or (folder / "cases" / f"{job}.yaml").exists()
+    )
+    found = (_status_of(folder, job, listed.cases[job], on_slurm) for job in sorted(jobs))
+    return sorted(found, key=lambda one: STATES.index(one.state))

@@ -1,0 +1,60 @@
+"""Which theory applies to a case, and the tension that it gives."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.case import Case
+from ..model.kinetics import kinetics_of
+from .medium import any_rate, lattice_tension
+from .membrane import effective_tension
+from .pinned import pinned_spectrum
+
+MOST_ANCHORS = 400  # for the exact pinned solution, which takes about a second there
+
+
+class Expectation(NamedTuple):
+    """What a theory says of some modes.
+
+    Attributes:
+        name: What a legend calls the theory.
+        tension: σ_eff of each mode, in kT/µm².
+        by_mode: Whether it depends on a wave's direction, so that no one curve shows it.
+    """
+
+    name: str
+    tension: np.ndarray
+    by_mode: bool = False
+
+
+def _long_wave_tension(case: Case) -> float:
+    """What a lattice of Gaussian links adds to σ along the box's longest wave, in kT/µm²."""
+    network, links = case.network, case.links
+    speed = links.rate / (network.diffusion * network.spring) if case.mobile else math.inf
+    axis = network.longest_modes()[0][1]
+    intact = lattice_tension(network.lattice, network.spring, network.row_pitch, axis)
+    return intact * float(any_rate(links.p, speed, network.lattice, links.weak))
+
+
+def expectation(case: Case, m: np.ndarray, n: np.ndarray) -> Expectation | None:
+    """The best theory for the modes (m, n) of a case, or None if its assumptions do not hold."""
+    network, links, membrane = case.network, case.links, case.membrane
+    k = 2 * np.pi * np.hypot(m / network.box[0], n / network.box[1])
+    bare = membrane.tension + membrane.confinement / k**2
+    if case.free:
+        return Expectation("exact: no springs act", bare)
+    if not case.gaussian or links.pushing:
+        return None
+    if not case.mobile and not links.mixed and network.anchors <= MOST_ANCHORS:
+        intact = np.full(network.graph().tail.size, links.p)
+        power = pinned_spectrum(case, m, n, intact, case.sampling.grid)
+        tension = effective_tension(k, power, network.area, membrane.kappa)
+        return Expectation("exact: pinned anchors", tension, by_mode=True)
+    if network.custom or network.defects or not kinetics_of(case).constant:
+        return None
+    if not links.mixed:
+        name = "the lattice's tension"
+    else:
+        name = "effective medium" if case.mobile else "the links' mean stiffness"
+    return Expectation(f"long waves: {name}", bare + _long_wave_tension(case))
