@@ -2,7 +2,10 @@
 
 python3 make.py [SNAKEMAKE ARGUMENTS]    the workflow, on all cores
 python3 make.py test [PYTEST ARGUMENTS]  the tests
-python3 make.py install                  the environment alone
+python3 make.py manual                   build the manual's site anew, and open it
+python3 make.py install                  the environment alone, with the developers' tools
+
+The workflow needs none of those tools, so only the last three commands install them.
 """
 
 import hashlib
@@ -23,30 +26,39 @@ def call(purpose: str, *command: "str | Path") -> None:
         sys.exit(f"error: could not {purpose}; the output above says why")
 
 
-def install() -> None:
-    """Install the pinned dependencies and this checkout, unless that is already done."""
+def install(with_tools: bool) -> None:
+    """Install this checkout and its pinned dependencies, unless that is already done.
+
+    Args:
+        with_tools: Install what the tests, the linters and the manual's scripts need, too.
+    """
     recipe = b"".join(Path(name).read_bytes() for name in ("pyproject.toml", PINS))
-    wanted, stamp = hashlib.sha256(recipe + bytes(ROOT)).hexdigest(), ENVIRONMENT / "installed"
-    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+    extras, stamp = "mpich,dev" if with_tools else "mpich", ENVIRONMENT / "installed"
+    wanted = f"{hashlib.sha256(recipe + bytes(ROOT)).hexdigest()} {extras}"
+    if PYTHON.exists() and stamp.exists() and stamp.read_text().startswith(wanted):
         return
-    print("Installing into .venv. This happens once, and takes a minute or two.", file=sys.stderr)
+    what = "rbc-mpi and the tools for its tests" if with_tools else "rbc-mpi"
+    print(f"Installing {what} into .venv. This takes a minute or two, once.", file=sys.stderr)
     call("create .venv", sys.executable, "-m", "venv", ENVIRONMENT)
     pip = (PYTHON, "-m", "pip", "--disable-pip-version-check", "install", "--quiet")
-    call("install the dependencies", *pip, "--constraint", PINS, "--editable", ".[mpich,dev]")
+    call("install the dependencies", *pip, "--constraint", PINS, "--editable", f".[{extras}]")
     stamp.write_text(wanted)
 
 
 def main(arguments: "list[str]") -> None:
-    """Install if need be, then become Snakemake or pytest."""
+    """Install if need be, then become the command that was asked for."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("error: rbc-mpi needs Python 3.11 or newer")
     if sys.platform == "win32":
         sys.exit("error: on Windows, run this inside WSL, the Windows Subsystem for Linux")
     os.chdir(ROOT)
-    install()
+    install(with_tools=arguments[:1] in (["test"], ["manual"], ["install"]))
     if arguments == ["install"]:
         return
-    if arguments[:1] == ["test"]:
+    if arguments[:1] == ["manual"]:
+        call("build the manual", PYTHON, "-m", "docs.tools.site")
+        command = ["rbc_mpi", *arguments]
+    elif arguments[:1] == ["test"]:
         command = [
             "pytest",
             "--numprocesses=auto",
@@ -55,6 +67,7 @@ def main(arguments: "list[str]") -> None:
             *arguments[1:],
         ]
     else:
+        os.environ.setdefault("RBC_MPI_DISPLAY", "brief")  # even if this is no terminal
         command = ["snakemake", "--profile=workflow/profiles/local", *arguments]
     os.environ["PATH"] = f"{PYTHON.parent}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
     os.execv(PYTHON, [str(PYTHON), "-m", *command])

@@ -1,4 +1,4 @@
-"""The manual's examples run, and it names every setting."""
+"""The manual's examples run, and it names every setting and public name."""
 
 import re
 import shutil
@@ -12,6 +12,7 @@ from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from tests.support import ROOT
 
+# The tutorials are followed in tests/manual/.
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "config/README.md"]
 
 

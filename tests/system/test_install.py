@@ -4,6 +4,7 @@ The user and the read-only mounts exist in a private mount namespace, so this ne
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -71,11 +72,16 @@ def test_init_and_snakemake_run_the_main_job(sandbox, source, tmp_path):
     script = f"""
         rbc-mpi init "étude {source}"
         cd "étude {source}"
+        export RBC_MPI_DISPLAY=brief
         snakemake --cores 2 --configfile config/quick.yaml --config ranks=2 k_d=200
-        snakemake --configfile config/quick.yaml --config ranks=2 k_d=200 --report report.html
+        rbc-mpi status results/quick >status.txt
+        cp "$(rbc-mpi manual model --path)" model.html
     """
     as_nobody(sandbox, script)
     results = sandbox / f"work/étude {source}/results/quick"
     assert len(read_csv(results / "tension.csv")) == 16
     assert (results / "figures/tension_hexagonal.png").stat().st_uid == NOBODY
+    assert "Provenance" in (results / "report.html").read_text()
+    assert re.search(r"(\d+) simulations: \1 done", (results / "../../status.txt").read_text())
+    assert '<div class="math"><svg' in (results / "../../model.html").read_text()
     assert {run["ranks"] for run in read_csv(results / "provenance.csv")} == {2}
