@@ -44,7 +44,6 @@ def plot(paths: tuple[Path, ...], output: Path, overwrite: bool, labels: tuple[s
 
 
 def _cells(one: "JobStatus") -> list[str]:
-    from ..study.costs import duration
     from ..tables import plus_minus
 
     if one.tension is None:
@@ -54,7 +53,7 @@ def _cells(one: "JobStatus") -> list[str]:
         one.job,
         plus_minus(one.tension, one.tension_error or 0.0, one.tension_bias or 0.0),
         "" if one.error_over_goal is None else f"{one.error_over_goal:.2f}",
-        duration(one.cpu_seconds or 0.0),
+        f"{one.cpu_seconds:.1f}",
         one.note,
     ]
 
@@ -74,7 +73,7 @@ def status(folder: Path, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps([asdict(one) for one in found], indent=2))
         return
-    rows = [["state", "job", "σ (kT/µm²)", "error/goal", "CPU", ""], *map(_cells, found)]
+    rows = [["state", "job", "σ (kT/µm²)", "error/goal", "CPU (s)", ""], *map(_cells, found)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows if found else ():
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -22,11 +22,10 @@ def _standing_alone(page: Path, text: str) -> str:
 
     def mended(link: re.Match[str]) -> str:
         target = os.path.normpath(page.parent / link[2])
-        return (
-            link[0]
-            if target.startswith(PARTS)
-            else f"{link[1]} (`rbc-mpi manual {page_name(target)}`)"
-        )
+        if target.startswith(PARTS):
+            return link[0]
+        command = f"`rbc-mpi manual {page_name(target)}`"
+        return command if link[1].endswith(".md") else f"{link[1]} ({command})"
 
     return LINK.sub(mended, text)
 
