@@ -51,6 +51,17 @@ def _get(node: Any) -> dict[str, Any]:
     return {name: v.decode() if isinstance(v, bytes) else v for name, v in values.items()}
 
 
+def _members(group: Any) -> dict[str, Any]:
+    """A group's datasets by name.
+
+    HDF5 1.14 crashes when it sorts a damaged index, as h5py's own iteration asks it to. So the
+    names are read in the order in which they are stored, and sorted here.
+    """
+    names: list[bytes] = []
+    group.id.links.iterate(names.append, order=h5py.h5.ITER_NATIVE)
+    return {name.decode(): group[name] for name in sorted(names)}
+
+
 def save(path: Path, run: Run) -> None:
     """Write a run. The file is built in memory, so it needs no HDF5 locks and is never partial."""
     write_whole(path, as_file(run))
@@ -114,7 +125,12 @@ def _stretches(file: Any) -> list[Stretch]:
 
 def _run(file: Any) -> Run:
     top, plan, timings = _get(file), _get(file["plan"]), _get(file["timings"])
-    datasets = {data.name[1:]: data for part in ("state", "sums") for data in file[part].values()}
+    datasets = {
+        f"{part}/{name}": data
+        for part in ("state", "sums")
+        for name, data in _members(file[part]).items()
+    }
+    frames = _members(file["frames"]) if "frames" in file else {}
     return Run(
         case=load_case(json.loads(top["case"])),
         plan=Plan(**{field.name: plan[field.name] for field in fields(Plan) if field.name in plan}),
@@ -122,7 +138,7 @@ def _run(file: Any) -> Run:
         outcome=top["outcome"],
         arrays={name: data[()] for name, data in datasets.items()},
         units={name: _get(data).get("unit", "") for name, data in datasets.items()},
-        frames={name: data[()] for name, data in file.get("frames", {}).items()},
+        frames={name: data[()] for name, data in frames.items()},
         checks=[(int(steps), float(error)) for steps, error in file["checks"][()]],
         cpu_seconds=timings["cpu_seconds"],
         wall_seconds=timings["wall_seconds"],

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import h5py
@@ -58,16 +59,29 @@ def test_a_damaged_result_is_left_and_a_damaged_checkpoint_set_aside(original, t
     assert same_bits(original, tmp_path / "b.h5")
 
 
-@given(place=st.floats(0, 1, exclude_max=True))
-def test_a_flipped_byte_is_noticed_or_harmless(original, place):
+def flip_is_noticed(original, index):
+    """Flip a bit of one byte. The file must be refused, or else give the same result."""
     content, path = bytearray(original.read_bytes()), original.with_name("flipped.h5")
-    content[int(place * len(content))] ^= 0x10
+    content[index] ^= 0x10
     path.write_bytes(content)
     try:
         assert rbc_mpi.load(path).summary() == rbc_mpi.load(original).summary()
         assert same_bits(path, original)
     except InputError as error:
         assert "flipped.h5: damaged" in str(error)
+        return True
+    return False
+
+
+@given(place=st.floats(0, 1, exclude_max=True))
+def test_a_flipped_byte_is_noticed_or_harmless(original, place):
+    flip_is_noticed(original, int(place * original.stat().st_size))
+
+
+def test_a_damaged_index_of_names_is_noticed(original):
+    """These signatures begin the heaps and trees in which HDF5 keeps a large group's names."""
+    blocks = re.finditer(b"FRHP|FHDB|BTHD|BTLF", original.read_bytes())
+    assert sum(flip_is_noticed(original, block.start() + 12) for block in blocks) >= 4
 
 
 def test_a_newer_format_is_refused_by_name(original, tmp_path):
