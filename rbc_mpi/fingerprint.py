@@ -22,8 +22,9 @@ SAMPLING: tuple[str, ...] = ("ensemble.worker", "ensemble.stopping", "planning.p
 SAMPLING += tuple(
     f"observables.*:{name}" for name in ("Settings", "METHODS", "STORED", "blank", "accumulators")
 )
-# The samplers import these too, but they only read settings, write files or interpret the sums.
-NOT_SAMPLING = ("config", "ensemble.run", "errors", "files", "fingerprint")
+# The samplers import these too, but they only read settings, write files, or interpret and show
+# the sums.
+NOT_SAMPLING = ("config", "ensemble.run", "errors", "files", "fingerprint", "notebooks")
 # Files here serve several purposes, such as sampling and tables, or tables and drawing. So only the
 # definitions that are imported from them count, and not their whole files.
 BY_DEFINITION = ("theory.", "observables.", "study.figures.")

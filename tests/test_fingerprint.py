@@ -46,6 +46,14 @@ def test_an_edit_counts_only_if_it_can_change_the_samples(tmp_path, file, old, n
     assert (fingerprint_in(edited_package(tmp_path, file, old, new)) != sampling_code()) == counts
 
 
+def test_no_observables_estimator_counts(tmp_path):
+    edited_package(tmp_path, "notebooks.py", "text-align: left", "text-align: center")
+    for file in tmp_path.glob("rbc_mpi/observables/[!_]*.py"):
+        if file.stem not in ("parts", "flat_net"):  # the samplers use these whole
+            file.write_text(f"{file.read_text()}\n\ndef estimate_anew(sums):\n    return sums\n")
+    assert fingerprint_in(tmp_path) == sampling_code()
+
+
 def test_a_users_own_module_counts_once_it_is_imported(tmp_path):
     folder, found = (
         edited_package(tmp_path, LINKS, "from .state", "from .. import mine\nfrom .state"),

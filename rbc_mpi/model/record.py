@@ -12,9 +12,11 @@ from ..observables.parts import Needs, Settings
 # imports from a layer above it.
 PARTS: tuple[type[Settings], ...] = tuple(one.settings for one in observables() if one.settings)
 if TYPE_CHECKING:
-    from ..observables import correlations, heights
+    # Importing the whole modules would make their estimators count as sampling code.
+    from ..observables.correlations import Settings as CorrelationSettings
+    from ..observables.heights import Settings as HeightSettings
 
-    class _OfObservables(correlations.Settings, heights.Settings): ...
+    class _OfObservables(CorrelationSettings, HeightSettings): ...
 
 else:
     _OfObservables = type("_OfObservables", (*reversed(PARTS), Section), {"__module__": __name__})
