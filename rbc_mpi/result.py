@@ -1,6 +1,6 @@
 """A finished run, as users see it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from os import PathLike
@@ -282,13 +282,17 @@ class Result:
             2
         """
         from .style import drawn
-        from .watching.spectra import Shown, draw_spectra, labels_for
+        from .watching.labels import labels_for
+        from .watching.spectra import Shown, draw_spectra
 
-        results = [self, *([others] if isinstance(others, Result) else others)]
+        if not isinstance(path, str | PathLike | None):
+            raise InputError("path: expected a file's name. Give more results as others=[...]")
+        others = () if others is None else others
+        results = [self, *(others if isinstance(others, Iterable) else [others])]
         if not all(isinstance(one, Result) for one in results):
             raise InputError("others: expected a list of results, from run or load")
         names = [labels] if isinstance(labels, str) else labels
-        names = names or labels_for([one.case for one in results])
+        names = labels_for([one.case for one in results]) if names is None else list(names)
         if len(names) != len(results):
             raise InputError(f"labels: give one for each result, {len(results)} in all")
         runs = [

@@ -67,7 +67,10 @@ def save(figure: "Figure", path: Path) -> None:
     if kind not in figure.canvas.get_supported_filetypes():
         raise InputError(f"{path}: a picture's name must end in .png, .pdf or .svg")
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
-    figure.savefig(image, format=kind, metadata=undated)
+    try:
+        figure.savefig(image, format=kind, metadata=undated)
+    except RuntimeError as error:  # a format such as PGF needs a program that may be missing
+        raise InputError(f"{path}: cannot be drawn in this format: {error}") from None
     write_whole(path, image.getbuffer())
 
 

@@ -46,15 +46,16 @@ def plot(paths: tuple[Path, ...], output: Path, overwrite: bool, labels: tuple[s
 def _cells(one: "JobStatus") -> list[str]:
     from ..tables import plus_minus
 
+    remarks = "; ".join(filter(None, [one.settings, one.note]))
     if one.tension is None:
-        return [one.state, one.job, "", "", "", one.note]
+        return [one.state, one.job, "", "", "", remarks]
     return [
         one.state,
         one.job,
         plus_minus(one.tension, one.tension_error or 0.0, one.tension_bias or 0.0),
         "" if one.error_over_goal is None else f"{one.error_over_goal:.2f}",
         f"{one.cpu_seconds:.1f}",
-        one.note,
+        remarks,
     ]
 
 

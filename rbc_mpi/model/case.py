@@ -111,7 +111,11 @@ class Sampling(Section):
                 "settings, clear it with 'replicas: null' or 'realizations: null'",
             )
         if self.min_steps and self.max_steps and self.min_steps > self.max_steps:
-            raise SettingError("min_steps", "is larger than max_steps")
+            raise SettingError(
+                "min_steps",
+                "is larger than max_steps. If one is inherited from other settings, clear it with "
+                "'min_steps: null' or 'max_steps: null'",
+            )
         return self
 
 

@@ -98,7 +98,7 @@ class Briefing:
             return
         say("Done." if self._jobs_run else "Nothing to be done: all results are up to date.")
         whole = any(job.rule.name == workflow.default_target for job in workflow.dag.targetjobs)
-        if whole and (self._jobs_run or not report.exists()):
+        if whole and (self._jobs_run or not self._is_current(report)):
             try:
                 self._write_report(report)
             except Exception as error:  # the results stand without it, whatever went wrong
@@ -110,6 +110,12 @@ class Briefing:
         for name, place in places.items():
             if place.exists():
                 say(f"  {name + ':':<9}{place}")
+
+    def _is_current(self, report: Path) -> bool:
+        """A run without the brief display renews the results, and leaves the report as it was."""
+        files = [Path(file) for job in self.workflow.dag.jobs for file in job.output]
+        newest = max((file.stat().st_mtime for file in files if file.exists()), default=0.0)
+        return report.exists() and report.stat().st_mtime >= newest
 
     def _write_report(self, path: Path) -> None:
         from snakemake.report.html_reporter import ReportSettings

@@ -13,7 +13,7 @@ from typing import Any
 from ..ensemble.progress import Progress
 from ..errors import InputError
 from .costs import duration
-from .status import failure_in
+from .status import failure_in, was_stopped
 
 VARIABLE = "RBC_MPI_DISPLAY"
 TICK_SECONDS = 1.0
@@ -23,6 +23,8 @@ PRIOR_SHARE = 0.1
 NEARLY = 0.9  # the most of its expected time that a job counts for while it still runs
 # Snakemake's own words for a failed job, which tell less than that job's log does.
 RESTATED = ("RuleException:\nCalledProcessError", "Exiting because a job", "At least one job did")
+# Snakemake does not count these as warnings, but they say why it is slow to end or goes on.
+NOTICES = ("Trying to restart job", "Terminating processes", "Will exit after finishing")
 
 
 def is_brief(settings: Any) -> bool:
@@ -84,14 +86,22 @@ class Display(logging.Handler):
         elif self._pace and event == "job_finished":
             self._pace.finished.add(record.job_id)
         elif event == "job_error":
-            logs = [Path(log) for log in record.log]
-            self._say_once(f"error: a job failed, and its log is {' and '.join(map(str, logs))}")
-            for line in filter(None, [*map(failure_in, logs), record.rule_msg]):
-                self._say_once(line)
-        elif record.levelno >= logging.WARNING and event != "group_error":
-            text = record.getMessage()
-            if not text.startswith(RESTATED):
+            self._say_why([Path(log) for log in record.log], record.rule_msg)
+        elif event != "group_error":
+            text, warns = record.getMessage(), record.levelno >= logging.WARNING
+            if text.startswith(NOTICES) or (warns and not text.startswith(RESTATED)):
                 self._say_once(text)
+
+    def _say_why(self, logs: list[Path], message: str | None) -> None:
+        """Say why a job ended unfinished. A time limit is routine on a cluster, and no error."""
+        causes, where = list(map(failure_in, logs)), " and ".join(map(str, logs))
+        if any(map(was_stopped, causes)):
+            self._say_once(f"A job was stopped before its end. Its log is {where}")
+            return
+        for line in filter(
+            None, [f"error: a job failed, and its log is {where}", *causes, message]
+        ):
+            self._say_once(line)
 
     def _show(self, pace: Pace, final: bool = False) -> None:
         share, left = pace.at(time.monotonic() - self._began)

@@ -1,13 +1,17 @@
 """Where each simulation of a study stands, read from its files. Nothing here changes one."""
 
+import re
+from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 from ..errors import InputError, RbcError
 from ..files import is_locked, lock_of
 from ..model.case import GOALS, Case
+from ..watching.labels import MOST_DIFFERENCES, differing_keys, label
 from . import slurm_queue
 from .jobs import catalogue
 from .steps import read_study
@@ -16,7 +20,8 @@ from .stored_runs import checkpoint_of
 State = Literal["done", "waiting", "stopped", "running", "failed"]
 STATES: tuple[State, ...] = ("done", "waiting", "stopped", "running", "failed")
 LOG_TAIL = 20_000  # bytes of a log that are searched for the cause of a failure
-SAVED_ITSELF = "error: stopped by SIG"
+# What a run writes when it saves itself at a signal, and what Slurm writes when it ends a job.
+STOPPED = re.compile(r"^error: stopped by SIG|error: \*\*\* (JOB|STEP) .* CANCELLED AT ")
 
 
 @dataclass
@@ -31,6 +36,7 @@ class JobStatus:
         tension_bias: The bound on its bias.
         error_over_goal: Its error over the one asked for, so it ends at about 1.
         cpu_seconds: The CPU time spent so far.
+        settings: Those that tell it from the jobs whose names begin alike.
         note: The cause of a failure, or why there is no estimate.
     """
 
@@ -41,7 +47,13 @@ class JobStatus:
     tension_bias: float | None = None
     error_over_goal: float | None = None
     cpu_seconds: float | None = None
+    settings: str = ""
     note: str = ""
+
+
+def was_stopped(line: str) -> bool:
+    """Whether this line of a job's log says that the job was ended from outside."""
+    return bool(STOPPED.search(line))
 
 
 def failure_in(log: Path) -> str:
@@ -50,6 +62,8 @@ def failure_in(log: Path) -> str:
         lines = log.read_bytes()[-LOG_TAIL:].decode(errors="replace").strip().splitlines()
         if ours := [line for line in lines if line.startswith("error: ")]:
             return ours[0]
+        if stopped := list(filter(was_stopped, lines)):
+            return stopped[0]
         if any("Traceback (most recent" in line or "error" in line.lower() for line in lines[-30:]):
             return "" if lines[-1].startswith("warning: ") else lines[-1]
     return ""
@@ -96,11 +110,27 @@ def _status_of(folder: Path, job: str, case: Case, on_slurm: bool) -> JobStatus:
         status.state = "running"
     elif not result.exists():
         cause = failure_in(folder / "logs" / "runs" / f"{job}.log")
-        if cause.startswith(SAVED_ITSELF):
+        if was_stopped(cause):
             status.state = "stopped"
         elif cause:
             status.state, status.note = "failed", cause.removeprefix("error: ")
+    if on_slurm and status.state == "stopped":  # it is submitted again
+        status.state = "waiting"
     return status
+
+
+def _telling_apart(cases: Mapping[str, Case]) -> dict[str, str]:
+    """For each job, its settings that differ among the jobs whose names begin as its own does."""
+    alike = defaultdict(list)
+    for job in cases:
+        alike[job.rpartition("-")[0]].append(job)
+    texts = {}
+    for jobs in alike.values():
+        keys = differing_keys([cases[job] for job in jobs])
+        for job in jobs:  # of many keys, only those that are not at their defaults
+            shown = keys if len(keys) <= MOST_DIFFERENCES else cases[job].identity()
+            texts[job] = label(cases[job], (key for key in keys if key in shown))
+    return texts
 
 
 def statuses(folder: Path) -> list[JobStatus]:
@@ -113,10 +143,14 @@ def statuses(folder: Path) -> list[JobStatus]:
     listed, note = catalogue(read_study(folder / "study.json")), slurm_queue.job_name_file(folder)
     on_slurm = note.exists() and bool(slurm_queue.queued(note.read_text()))
     # A figure that was asked for by its file alone has runs too, and their cases are written.
-    jobs = (
-        job
-        for job in listed.cases
+    cases = {
+        job: case
+        for job, case in sorted(listed.cases.items())
         if job in listed.jobs_of["provenance"] or (folder / "cases" / f"{job}.yaml").exists()
+    }
+    settings = _telling_apart(cases)
+    found = (
+        replace(_status_of(folder, job, case, on_slurm), settings=settings[job])
+        for job, case in cases.items()
     )
-    found = (_status_of(folder, job, listed.cases[job], on_slurm) for job in sorted(jobs))
     return sorted(found, key=lambda one: STATES.index(one.state))

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 TRUSTED = 0.4
 FEWEST_MODES = 4  # which are drawn even on the coarsest grid
 MANY_MODES = 150  # from which on the markers are small
-MOST_DIFFERENCES = 3  # settings in a legend's entry
 
 
 class Shown(NamedTuple):
@@ -30,25 +29,6 @@ class Shown(NamedTuple):
     spectrum: Spectrum
     grid: tuple[int, int]
     label: str
-
-
-def labels_for(cases: Sequence[Case]) -> list[str]:
-    """Tell cases apart by the settings in which they differ."""
-    settings = [case.settings() for case in cases]
-    keys = {key for case in cases for key in case.identity()}
-    differing = [
-        key for key in settings[0] if key in keys and len({str(s[key]) for s in settings}) > 1
-    ]
-    if len(cases) == 1:
-        differing = ["links.p", "links.k_d"][: 1 + cases[0].links.switching]
-    if not 0 < len(differing) <= MOST_DIFFERENCES:
-        return [f"run {number}" for number, _ in enumerate(cases, 1)]
-
-    def entry(key: str, value: Any) -> str:
-        text = f"{value:.4g} {Case.unit_of(key)}" if isinstance(value, float) else str(value)
-        return f"{key.rpartition('.')[2]} = {text.replace(' 1/s', ' /s').strip()}"
-
-    return [", ".join(entry(key, one[key]) for key in differing) for one in settings]
 
 
 def _trusted_modes(run: Shown) -> Spectrum:

@@ -71,6 +71,13 @@ def test_a_terminal_gets_progress_warnings_and_the_report(folder):
     assert len(list(folder.glob("results/runs/*.h5"))) == 2
     assert len(list(folder.glob("results/superseded/*"))) == 1
 
+    # A run through a pipe makes no report, so the next one on a terminal must renew it.
+    short |= {"p": [0.5, 0.7]}
+    succeed(folder, **short)
+    assert "3, written from" not in (folder / "results/report.html").read_text()
+    assert "Nothing to be done" in "".join(on_a_terminal(folder, **short)[1])
+    assert "3, written from" in (folder / "results/report.html").read_text()
+
 
 def test_a_failed_job_is_named_with_its_cause(folder, monkeypatch):
     """The launcher is a stand-in for an MPI that cannot start."""
@@ -86,6 +93,24 @@ def test_a_failed_job_is_named_with_its_cause(folder, monkeypatch):
         ("failed", "mpiexec: Fatal error: no slots")
     }
     assert command("status").stdout.endswith("2 simulations: 2 failed\n")
+
+
+def test_a_time_limit_is_no_failure_and_jobs_are_told_apart(folder, monkeypatch):
+    """The launcher is a stand-in that writes Slurm's line for a job that it has ended."""
+    line = "slurmstepd: error: *** STEP 7.0 ON n1 CANCELLED AT 2026-01-01T10:00:00 DUE TO TIME ***"
+    (folder / "limited").write_text(
+        f"#!/bin/sh\necho '{line}'; echo 'srun: error: killed'; exit 1\n"
+    )
+    (folder / "limited").chmod(0o755)
+    monkeypatch.setenv("RBC_MPI_DISPLAY", "brief")
+    sweep = {"name": "weak", "case": {"links": {"p": 0.5}}, "vary": {"links.weak": [0, 0.1]}}
+    only = {"launcher": "./limited", "k_d": [], "frozen_scales": [], "sweeps": [sweep]}
+    said = snakemake(folder, "--retries=1", **only).stderr
+    assert said.count("A job was stopped") == said.count("Trying to restart") == 2, said
+    assert "a job failed" not in said
+    lines = command("status").stdout.splitlines()
+    assert sorted(line.split("  ")[-1].strip() for line in lines[1:3]) == ["weak = 0", "weak = 0.1"]
+    assert lines[-1] == "2 simulations: 2 stopped"
 
 
 def test_a_running_job_can_be_looked_at(folder):
@@ -107,6 +132,8 @@ def test_a_running_job_can_be_looked_at(folder):
     stopped = list(states().values())[-1]
     assert stopped["state"] == "stopped"
     assert stopped["tension"] == rbc_mpi.load(checkpoints[0], provisional=True).tension
+    with pytest.raises(rbc_mpi.InputError, match="has not finished"):
+        rbc_mpi.fit("spectrum", rbc_mpi.load(checkpoints[0], provisional=True))
     assert before == {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
     assert refused(cli("status", "config"), "config: holds no study.json")
 
@@ -135,6 +162,7 @@ def test_each_figures_cost_is_said_beforehand(folder):
             "contour_length: null",
         ),
         ("sampling: {replicas: 8}", "sampling={realizations: 8%s}", "replicas: null"),
+        ("sampling: {min_steps: 9000}", "sampling={max_steps: 2000%s}", "min_steps: null"),
     ],
 )
 def test_an_inherited_key_is_cleared_as_its_message_says(folder, base, overlay, clearing):

@@ -7,9 +7,9 @@ from PIL import Image
 
 import rbc_mpi
 from rbc_mpi.theory.applicable import expectation
-from rbc_mpi.watching.spectra import labels_for
+from rbc_mpi.watching.labels import labels_for
 from tests.interface.using import NET, command
-from tests.support import ROOT, agree, small, steps
+from tests.support import DATA, ROOT, agree, small, steps
 
 pytestmark = pytest.mark.quick
 
@@ -72,6 +72,20 @@ def test_runs_are_named_by_what_differs():
     assert labels_for(cases) == ["k_d = 10 /s", "k_d = 200 /s"]
     assert labels_for(cases[:1]) == ["p = 0.5, k_d = 10 /s"]
     assert labels_for([cases[0], cases[0]]) == ["run 1", "run 2"]
+    fine = cases[0].changed(sampling={"time_step": 1e-5})
+    assert labels_for([cases[0], fine]) == ["time_step not set", "time_step = 1e-05 s"]
+
+
+def test_slips_in_calling_plot_are_explained(tmp_path):
+    result = rbc_mpi.load(DATA / "format-2/frozen.h5")
+    for slip in (result, [result]):
+        with pytest.raises(rbc_mpi.InputError, match="others="):
+            result.plot(slip)
+    with pytest.raises(rbc_mpi.InputError, match="others: expected"):
+        result.plot(others=3)
+    figure = result.plot(others=result, labels=np.array(["one", "two"]))
+    assert [text.get_text() for text in figure.legends[0].texts][:2] == ["one", "two"]
+    assert len(result.plot(others=None).axes) == 2
 
 
 def test_the_command_draws_several_runs_and_overwrites_nothing(folder, monkeypatch):

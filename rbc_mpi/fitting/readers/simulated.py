@@ -37,6 +37,8 @@ def simulated_measurement(kind: str, source: object) -> tuple[Measurement | None
     if hasattr(source, "spectrum"):  # a Result, whose module is slow to load
         if kind not in KINDS.values():
             raise InputError(f"table: a simulation gives a spectrum, contour or psd, and no {kind}")
+        if getattr(source, "provisional", False):
+            raise InputError("table: the run has not finished, so its errors cannot be trusted yet")
         source = getattr(source, kind)()
     if not isinstance(source, Spectrum | Curve):
         raise InputError(
