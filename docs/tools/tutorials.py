@@ -31,6 +31,7 @@ from typing import Any
 from .pages import DOCS
 
 TUTORIALS = DOCS / "tutorials"
+NUMBER = re.compile(r"-?\d[\d.]*(e[-+]\d+)?")
 STEP = re.compile(
     r'<!-- picture: (?P<made>\S+) -->\n+<img src="(?P<shown>[^"]+)"'
     r"|(?:as\s`(?P<file>[^`]+)`:\n+)?(?:<!-- (?P<note>[^\n]+) -->\n+)?"
@@ -56,6 +57,11 @@ class Reader:
     printed: list[str] = field(default_factory=list)
     pictures: dict[Path, Path] = field(default_factory=dict)
     page: str = ""
+
+    def found_what_is_shown(self, name: str) -> bool:
+        """Whether the page ``name`` shows this run's output. Digits differ between machines."""
+        shown = (TUTORIALS / f"{name}.md").read_text()
+        return NUMBER.sub("#", self.page).split() == NUMBER.sub("#", shown).split()
 
     def shell(self, commands: str) -> None:
         """Run some commands, and fail if one of them does."""

@@ -61,6 +61,6 @@ def cost_table(
     if any(name in products and not products[name].always for name in rows):
         lines.append(
             "Figures share some simulations. The key 'figures' chooses among them, and "
-            "'figures: []' makes σ(p) alone."
+            "'figures: []' leaves only σ(p), the fits and the sweeps."
         )
     return "\n".join(filter(None, lines))

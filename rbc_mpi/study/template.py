@@ -8,7 +8,8 @@ from ..errors import InputError
 from ..fingerprint import PACKAGE
 from ..manual import page_name
 
-PARTS = ("Snakefile", "config", "envs", "profiles", "results/README.md", "workflow")
+RESULTS_PAGE = "results/README.md"
+PARTS = ("Snakefile", "config", "envs", "profiles", RESULTS_PAGE, "workflow")
 LINK = re.compile(r"\[([^\]]+)\]\((?!\w+:|#)([^)#]+)[^)]*\)")
 
 
@@ -48,6 +49,8 @@ def write_workflow(folder: Path) -> None:
     """Write the workflow into ``folder``. If any file there differs from ours, write nothing."""
     files = {folder / name: content for name, content in _contents().items()}
     try:
+        if (folder / RESULTS_PAGE).exists():  # the workflow does not need it, so the user's stands
+            del files[folder / RESULTS_PAGE]
         for target, content in files.items():
             if target.exists() and target.read_bytes() != content:
                 raise InputError(f"{target}: is already there and differs. Nothing was written")

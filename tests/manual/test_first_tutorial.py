@@ -15,6 +15,7 @@ from tests.support import SCRIPTS, agree
 def test_the_page_runs_and_its_lessons_hold(tmp_path):
     """0.001 false alarms each. 0.03 σ(1) is allowed for the anchors' entropy and the box."""
     reader = follow("first", tmp_path)
+    assert reader.found_what_is_shown("first")
     intact, fast, slow, last = (reader.names[n] for n in ("intact", "fast", "slow", "result"))
     exact = 750 * 3**0.5
     assert agree(intact.tension, intact.tension_error, exact, 0.03 * exact)

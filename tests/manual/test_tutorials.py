@@ -23,6 +23,7 @@ def estimate(text, name):
 
 def test_movies(tmp_path):
     reader = follow("movies", tmp_path)
+    assert reader.found_what_is_shown("movies")
     truth = pd.read_csv(reader.folder / "config/synthetic_cells/truth.csv", index_col="sample")
 
     # The fit by hand holds the truth. Without its exposure it does not, and only a warning says so.
@@ -54,6 +55,7 @@ def test_movies(tmp_path):
 
 def test_sweep(tmp_path):
     reader = follow("sweep", tmp_path)
+    assert reader.found_what_is_shown("sweep")
     runs, table = reader.names["runs"], reader.names["table"]
     intact, stiff = runs["built in"], runs["stiffening"]
     assert same_tension(runs["linear"], intact)

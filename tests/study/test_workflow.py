@@ -52,6 +52,13 @@ def test_a_bad_configuration_stops_the_workflow_with_one_message(folder):
     assert refused(snakemake(folder, "--config", "kd=3"), "--config: kd: unknown key", "'k_d'")
 
 
+def test_init_leaves_a_users_own_page_on_results(tmp_path):
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results/README.md").write_text("mine")
+    assert cli("init", tmp_path).returncode == 0 and (tmp_path / "Snakefile").exists()
+    assert (tmp_path / "results/README.md").read_text() == "mine"
+
+
 def test_init_overwrites_nothing(folder, tmp_path):
     (tmp_path / "Snakefile").write_text("mine")
     assert refused(cli("init", tmp_path), "Snakefile", "Nothing was written")
