@@ -14,7 +14,10 @@ def init(folder: Path) -> None:
     from ..study.template import write_workflow
 
     write_workflow(folder)
-    click.echo(f"Edit config/config.yaml in {folder}, then run 'snakemake --cores all' there.")
+    click.echo(
+        f"The workflow is in {folder}. As it stands, 'snakemake --cores all' there runs the "
+        "paper's whole study. To run another, edit config/config.yaml or add a --configfile."
+    )
 
 
 @click.command(hidden=True)

@@ -17,6 +17,7 @@ from .parameters import Values
 POOR = 0.001  # a chance below this, of χ² or of a rival's gain, is no longer put down to chance
 TREND = 0.005  # the same for the runs test
 EXACT = 1e-8  # a relative variance below this is only the rounding of exact data
+THINNEST_FLUID = 0.05  # kT s/µm³, which is less than the viscosity of boiling water
 CLOSE_RIVAL = 4.0  # rivals within this deviance of the best one are named too
 CAVEAT = "The intervals hold only if the model is right"
 
@@ -74,6 +75,16 @@ def implausible(model: Model, parameters: Mapping[str, dict[str, Any]]) -> list[
                 "instrument's settings"
             )
     return warnings
+
+
+def too_thin(outside_viscosity: float | None) -> list[str]:
+    """A warning about an outer viscosity, in kT s/µm³, that was probably meant in Pa s."""
+    if outside_viscosity is None or outside_viscosity >= THINNEST_FLUID:
+        return []
+    return [
+        f"outside_viscosity = {outside_viscosity:g} kT s/µm³ is far below water's 0.2. If you "
+        "meant another unit, write it out, as in '1 mPa s'"
+    ]
 
 
 def range_scan(model: Model, values: Values) -> Table:

@@ -70,6 +70,7 @@ class Fit:
         self._values = model.values_at(solution.point)
         self.warnings: list[str] = list(model.notes)
         self.warnings += [f"{key} is not used by a {options.kind} fit" for key in options.unused]
+        self.warnings += diagnosis.too_thin(options.outside_viscosity)
         self.parameters: dict[str, dict[str, Any]] = self._estimate()
         self._misfit = diagnosis.misfit(solution)
         self.goodness: dict[str, Any] = solution.goodness() | {"poor": bool(self._misfit)}

@@ -50,6 +50,9 @@ def implication(
         ends = np.interp([low, high], np.maximum.accumulate(tension), _SHARES)
         found["networks"].append(names | {"p": ends.round(3).tolist()})
     ranges = (f"{n['p'][0]:.2f} to {n['p'][1]:.2f} ({n['tau_cd']})" for n in found["networks"])
-    by = "rate" if curves else "τ_cd"
-    found["text"] = f"The {whose} net gives it with p, by {by}: {', '.join(ranges)}."
+    by = "rate" if curves else "switching time τ_cd"
+    found["text"] = (
+        f"The {whose} net gives this tension with these shares of intact links, for each {by}: "
+        f"{', '.join(ranges)}."
+    )
     return found

@@ -80,7 +80,10 @@ def _frames(axes: Axes, rows: Table) -> None:
             line(axes, bad, "x", "y", linestyle="none", label=f"{bad[0]['count']} {state}", **look)
     top = max(30, 6 * column(rows, "y").max())
     axes.set(
-        xlabel="time (s)", ylabel="how far out a frame lies (σ)", yscale="log", ylim=(0.5, top)
+        xlabel="time (s)",
+        ylabel="deviation of a frame (standard deviations)",
+        yscale="log",
+        ylim=(0.5, top),
     )
     axes.legend(ncols=3, loc="upper center", handlelength=1, columnspacing=1)
 

@@ -21,7 +21,7 @@ QUIETEST = 1e-6  # a mode's variance over the largest one's, below which it is o
 
 
 class Screening(NamedTuple):
-    """For each frame: whether it is lost or repeated, and how far out it lies, in σ."""
+    """For each frame: whether it is lost or repeated, and how many standard deviations out."""
 
     lost: np.ndarray
     distance: np.ndarray

@@ -130,10 +130,10 @@ def _fingerprint(data: dict[str, Any]) -> str:
 class Case(Section):
     """All the settings of one simulation, checked and immutable.
 
-    Make one with :func:`load_case`, and read a setting as in ``case.links.p``. An empty case is the
-    paper's intact hexagonal net. A dotted key such as ``links.p`` is written ``links: {p: 0.5}`` in
-    a file, and ``{"links": {"p": 0.5}}`` in Python. A plain number is in the key's unit, and text
-    may carry another, as in ``"112 nm"``.
+    Make one with :func:`load_case`, and read a setting as in ``case.links.p``. An empty case is an
+    intact, regular hexagonal net with the paper's parameters. A dotted key such as ``links.p`` is
+    written ``links: {p: 0.5}`` in a file, and ``{"links": {"p": 0.5}}`` in Python. A plain number
+    is in the key's unit, and text may carry another, as in ``"112 nm"``.
 
     Attributes:
         method: How the system is sampled. ``fsbd`` is Fourier-space Brownian dynamics, which

@@ -20,8 +20,11 @@ from .stored_runs import checkpoint_of
 State = Literal["done", "waiting", "stopped", "running", "failed"]
 STATES: tuple[State, ...] = ("done", "waiting", "stopped", "running", "failed")
 LOG_TAIL = 20_000  # bytes of a log that are searched for the cause of a failure
-# What a run writes when it saves itself at a signal, and what Slurm writes when it ends a job.
-STOPPED = re.compile(r"^error: stopped by SIG|error: \*\*\* (JOB|STEP) .* CANCELLED AT ")
+STOPPED = re.compile(
+    r"^error: stopped by SIG"  # a run that saved itself at a signal
+    r"|^KeyboardInterrupt$|^Aborted!$"  # Ctrl-C while a job was starting
+    r"|error: \*\*\* (JOB|STEP) .* CANCELLED AT "  # Slurm, at a time limit or a preemption
+)
 
 
 @dataclass
@@ -138,7 +141,7 @@ def statuses(folder: Path) -> list[JobStatus]:
     if not (folder / "study.json").is_file():
         raise InputError(
             f"{folder}: holds no study.json, so no study has started there. Name the folder that "
-            "the key 'output' names"
+            "the key 'output' names. For a single run, use 'rbc-mpi summary OUT.h5.checkpoint'"
         )
     listed, note = catalogue(read_study(folder / "study.json")), slurm_queue.job_name_file(folder)
     on_slurm = note.exists() and bool(slurm_queue.queued(note.read_text()))

@@ -48,6 +48,8 @@ def test_a_blurred_sphere_with_a_noise_floor(tmp_path):
         assert values(fit, "kappa", "tension", "noise") == pytest.approx([50, 120, 4e-7], rel=2e-3)
     with pytest.raises(InputError, match="--fix 'viscosity"):
         contour(tmp_path, BLURRED, radius=4, exposure=8e-4)
+    in_pascal_seconds = contour(tmp_path, 1e6 * BLURRED, **in_nm | {"outside_viscosity": 0.001})
+    assert warns(in_pascal_seconds, "far below water") and not warns(fit, "far below water")
 
 
 @pytest.mark.quick

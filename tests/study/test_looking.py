@@ -79,6 +79,14 @@ def test_a_terminal_gets_progress_warnings_and_the_report(folder):
     assert "3, written from" in (folder / "results/report.html").read_text()
 
 
+def test_long_settings_do_not_spoil_the_report(folder, monkeypatch):
+    monkeypatch.setenv("RBC_MPI_DISPLAY", "brief")
+    links = rbc_mpi.force_law(lambda length: 750 * length + 2e4 * length**3, reach=0.3)
+    said = succeed(folder, links=links, **ONE_POINT)
+    report = (folder / "results/report.html").read_text()
+    assert "ERROR" not in said and "2, written from" in report and "All settings" in report
+
+
 def test_a_failed_job_is_named_with_its_cause(folder, monkeypatch):
     """The launcher is a stand-in for an MPI that cannot start."""
     (folder / "broken").write_text("#!/bin/sh\necho 'mpiexec: Fatal error: no slots'; exit 1\n")
@@ -95,9 +103,15 @@ def test_a_failed_job_is_named_with_its_cause(folder, monkeypatch):
     assert command("status").stdout.endswith("2 simulations: 2 failed\n")
 
 
-def test_a_time_limit_is_no_failure_and_jobs_are_told_apart(folder, monkeypatch):
-    """The launcher is a stand-in that writes Slurm's line for a job that it has ended."""
-    line = "slurmstepd: error: *** STEP 7.0 ON n1 CANCELLED AT 2026-01-01T10:00:00 DUE TO TIME ***"
+@pytest.mark.parametrize(
+    "line",
+    [
+        "slurmstepd: error: *** STEP 7.0 ON n1 CANCELLED AT 2026-01-01T10:00:00 DUE TO TIME ***",
+        "Traceback (most recent call last):\nKeyboardInterrupt",
+    ],
+)
+def test_a_stopped_job_is_no_failure_and_jobs_are_told_apart(folder, monkeypatch, line):
+    """The launcher is a stand-in that writes what a time limit or an early Ctrl-C leaves."""
     (folder / "limited").write_text(
         f"#!/bin/sh\necho '{line}'; echo 'srun: error: killed'; exit 1\n"
     )
