@@ -169,6 +169,7 @@ def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
     assert row["error"] < 1 < row["bias"] and row["ours"] == round(row["ours"], 1)
     report = (tmp_path / "report.html").read_text()
     assert "lt;script" in report and "<script>`touch" not in report
+    assert "amp;lt;script" not in report  # escaped once, and not twice
     assert "Zilker et al. (1987) are absent" in report and "Provenance" in report
 
 
