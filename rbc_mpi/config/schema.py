@@ -28,9 +28,11 @@ class SettingError(InputError):
         return SettingError, (self.key, self.cause)  # so that it can pass between ranks
 
 
-def how_to_clear(key: str, empty: str = "null") -> str:
-    """The end of a message about a key that may come from settings underneath the user's own."""
-    return f"If it is inherited from other settings, clear it with '{key}: {empty}'"
+def how_to_clear(*keys: str, empty: str = "null") -> str:
+    """The end of a message about keys that may come from settings underneath the user's own."""
+    which = "it" if len(keys) == 1 else "one"
+    ways = " or ".join(f"'{key}: {empty}'" for key in keys)
+    return f"If {which} is inherited from other settings, clear it with {ways}"
 
 
 class Section(BaseModel):

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from ..config.keys import list_keys_in_help
+from ..config.keys import list_keys_in_help, unit_of
 from ..config.reader import Document, merge, read_document
 from ..config.schema import Section, SettingError, Unit, Whole, choice, how_to_clear, validate
 from ..config.units import ROOM_TEMPERATURE
@@ -105,17 +105,13 @@ class Sampling(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.replicas and self.realizations:
+            advice = how_to_clear("replicas", "realizations")
             raise SettingError(
-                "realizations",
-                "sets the replicas too: give only one of the two. If one is inherited from other "
-                "settings, clear it with 'replicas: null' or 'realizations: null'",
+                "realizations", f"sets the replicas too: give only one of the two. {advice}"
             )
         if self.min_steps and self.max_steps and self.min_steps > self.max_steps:
-            raise SettingError(
-                "min_steps",
-                "is larger than max_steps. If one is inherited from other settings, clear it with "
-                "'min_steps: null' or 'max_steps: null'",
-            )
+            advice = how_to_clear("min_steps", "max_steps")
+            raise SettingError("min_steps", f"is larger than max_steps. {advice}")
         return self
 
 
@@ -190,7 +186,7 @@ class Case(Section):
         ]:
             if given:
                 default = _default_settings()[key]
-                advice = how_to_clear(key.partition(".")[2], json.dumps(default))
+                advice = how_to_clear(key.partition(".")[2], empty=json.dumps(default))
                 raise SettingError(
                     key, f"method fmc has no time: remove it, or use method fsbd. {advice}"
                 )
@@ -292,8 +288,7 @@ class Case(Section):
         """The unit of a dotted key, or '' if it has none."""
         *sections, name = key.split(".")
         model: Any = cls.model_fields[sections[0]].annotation if sections else cls
-        marks = model.model_fields[name].metadata
-        return next((mark.name for mark in marks if isinstance(mark, Unit)), "")
+        return unit_of(model.model_fields[name])
 
     def identity(self) -> dict[str, Any]:
         """The settings that decide the trajectory, where they differ from the defaults.

@@ -204,7 +204,7 @@ class Network(Material, Layout):
     @model_validator(mode="after")
     def _defects_fit(self) -> Self:
         if self.defects and (self.custom or self.lattice != "hexagonal"):
-            advice = how_to_clear("defects", "0")
+            advice = how_to_clear("defects", empty="0")
             raise SettingError(
                 "defects", f"5- and 7-fold defects need the hexagonal lattice. {advice}"
             )

@@ -106,6 +106,6 @@ def products(study: Study) -> list[Product]:
             )
         ]
     if {options.name for options in study.fits} & set(study.atp_pair):
-        advice = how_to_clear("atp_pair", "[]")
+        advice = how_to_clear("atp_pair", empty="[]")
         raise SettingError("atp_pair", f"must name two psd fits that fix nothing. {advice}")
     return []
