@@ -58,18 +58,20 @@ def _hdf5(path: Path, from_matlab: bool) -> dict[str, Stored]:
 
     order, found = -1 if from_matlab else 1, {}  # MATLAB stores its axes in reverse
 
-    def load(name: str) -> np.ndarray:
+    def load(key: bytes) -> np.ndarray:
         with h5py.File(path) as file:
-            return file[name][()].T if from_matlab else file[name][()]
-
-    def note(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape and not name.startswith("#"):
-            unit = item.attrs.get("units", item.attrs.get("unit"))
-            unit = unit.decode() if isinstance(unit, bytes) else unit
-            found[name] = Stored(item.shape[::order], item.dtype, partial(load, name), unit)
+            return file[key][()].T if from_matlab else file[key][()]
 
     with h5py.File(path) as file:
-        file.visititems(note)
+        # HDF5 1.14 crashes when it sorts a damaged index, so the names are sorted here.
+        keys: list[bytes] = []
+        h5py.h5o.visit(file.id, keys.append, order=h5py.h5.ITER_NATIVE)
+        for key in sorted(keys):
+            name, item = key.decode(errors="replace"), file[key]
+            if isinstance(item, h5py.Dataset) and item.shape and not name.startswith("#"):
+                unit = item.attrs.get("units", item.attrs.get("unit"))
+                unit = unit.decode() if isinstance(unit, bytes) else unit
+                found[name] = Stored(item.shape[::order], item.dtype, partial(load, key), unit)
     return found
 
 
