@@ -1,5 +1,6 @@
 """The ranks of a job. This is the only module that knows MPI."""
 
+import ctypes
 import os
 import sys
 import time
@@ -16,6 +17,7 @@ Value = TypeVar("Value")
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "SLURM_PROCID")
 MPIEXEC_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")  # Open MPI's and MPICH's own
+M_PERTURB = -6  # glibc's option that fills new memory with the complement of a given byte
 
 
 def _from_environment(names: tuple[str, ...]) -> int | None:
@@ -51,6 +53,24 @@ def _typed_in_a_slurm_step() -> bool:
     if "SLURM_PTY_PORT" not in os.environ or _from_environment(MPIEXEC_VARIABLES):
         return False
     return _typed_at_a_prompt() or not _can_reach_other_ranks()
+
+
+@contextmanager
+def _new_memory_zeroed(wanted: bool) -> Iterator[None]:
+    """Have glibc zero all that is allocated meanwhile, which MPICH needs to start under Slurm.
+
+    MPICH 5 publishes its address with the unused rest of its buffer, and compresses only zeros.
+    If that memory held something before, the message overflows Slurm's PMI, and the job hangs.
+    """
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if wanted else None
+    if mallopt is None:
+        yield
+        return
+    mallopt(M_PERTURB, 0xFF)
+    try:
+        yield
+    finally:
+        mallopt(M_PERTURB, _from_environment(("MALLOC_PERTURB_",)) or 0)
 
 
 class Ranks:
@@ -167,7 +187,8 @@ def connect(asked: int | None = None, in_python: bool = False) -> Ranks:
     if "OMPI_COMM_WORLD_SIZE" in os.environ and vendor != "Open MPI":
         raise InputError(f"expected {expected} ranks under {library}, not Open MPI. {advice}")
     if not MPI.Is_initialized():
-        MPI.Init_thread(MPI.THREAD_SERIALIZED)
+        with _new_memory_zeroed(vendor == "MPICH" and "SLURM_STEP_ID" in os.environ):
+            MPI.Init_thread(MPI.THREAD_SERIALIZED)
     ranks = Ranks(MPI.COMM_WORLD, library)
     if expected and ranks.size != expected:
         found = f"this process is in a job of {ranks.size} under {library}"

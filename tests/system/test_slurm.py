@@ -14,7 +14,7 @@ from rbc_mpi.benchmark.measure import step_time
 from rbc_mpi.ensemble import storage
 from rbc_mpi.tables import read_csv
 from tests.study.running import await_checkpoint
-from tests.support import cli, same_bits
+from tests.support import case_file, cli, same_bits, small
 from tests.system.slurm import ONE_LONG_RUN, SLURM, jobs_in, outcome, start
 
 pytestmark = pytest.mark.system
@@ -54,6 +54,16 @@ def test_two_node_jobs_give_the_local_table(tmp_path, local):
     assert len(jobs) == len(runs) and {run["ranks"] for run in runs} == {2}
     assert {(nodes, partition) for nodes, partition, *_ in jobs} == {("2", "study")}
     assert all(limit != "UNLIMITED" and memory != "0" for *_, limit, memory in jobs)
+
+
+@pytest.mark.parametrize(("nodes", "ranks"), [(2, 2), (2, 4), (1, 2)])
+def test_mpi_starts_whatever_its_memory_held_before(tmp_path, nodes, ranks):
+    """MALLOC_PERTURB_ makes glibc hand out memory that is never zero, as used memory may be."""
+    launcher = ["srun", "--kill-on-bad-exit", "--mpi=pmi2", f"-N{nodes}", f"-n{ranks}"]
+    run = ["-m", "rbc_mpi", "run", case_file(tmp_path, small()), "-o", tmp_path / "a.h5"]
+    dirty = os.environ | {"MALLOC_PERTURB_": "165"}
+    subprocess.run([*launcher, sys.executable, *run], env=dirty, check=True, timeout=300)
+    assert rbc_mpi.load(tmp_path / "a.h5").summary()["provenance"]["ranks"] == ranks
 
 
 def test_the_tutorials_small_jobs_share_submissions_and_extend_the_local_runs(tmp_path):
