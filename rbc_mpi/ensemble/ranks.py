@@ -1,6 +1,5 @@
 """The ranks of a job. This is the only module that knows MPI."""
 
-import ctypes
 import os
 import sys
 import time
@@ -17,7 +16,6 @@ Value = TypeVar("Value")
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "SLURM_PROCID")
 MPIEXEC_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")  # Open MPI's and MPICH's own
-M_PERTURB = -6  # glibc's option that fills new memory with the complement of a given byte
 
 
 def _from_environment(names: tuple[str, ...]) -> int | None:
@@ -55,22 +53,15 @@ def _typed_in_a_slurm_step() -> bool:
     return _typed_at_a_prompt() or not _can_reach_other_ranks()
 
 
-@contextmanager
-def _new_memory_zeroed(wanted: bool) -> Iterator[None]:
-    """Have glibc zero all that is allocated meanwhile, which MPICH needs to start under Slurm.
+def _avoid_ucx_under_slurm(build: str) -> None:
+    """Choose OFI in an MPICH that has both transports, as that of the extra 'mpich' has.
 
-    MPICH 5 publishes its address with the unused rest of its buffer, and compresses only zeros.
-    If that memory held something before, the message overflows Slurm's PMI, and the job hangs.
+    MPICH 5 publishes its UCX address with stray bytes of memory. Now and then that message
+    overflows Slurm's PMI, and a job on several nodes hangs until its time limit.
     """
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if wanted else None
-    if mallopt is None:
-        yield
-        return
-    mallopt(M_PERTURB, 0xFF)
-    try:
-        yield
-    finally:
-        mallopt(M_PERTURB, _from_environment(("MALLOC_PERTURB_",)) or 0)
+    device = next((line for line in build.splitlines() if line.startswith("MPICH Device")), "")
+    if "SLURM_STEP_ID" in os.environ and "ofi" in device and "ucx" in device:
+        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
 
 
 class Ranks:
@@ -187,8 +178,8 @@ def connect(asked: int | None = None, in_python: bool = False) -> Ranks:
     if "OMPI_COMM_WORLD_SIZE" in os.environ and vendor != "Open MPI":
         raise InputError(f"expected {expected} ranks under {library}, not Open MPI. {advice}")
     if not MPI.Is_initialized():
-        with _new_memory_zeroed(vendor == "MPICH" and "SLURM_STEP_ID" in os.environ):
-            MPI.Init_thread(MPI.THREAD_SERIALIZED)
+        _avoid_ucx_under_slurm(MPI.Get_library_version())
+        MPI.Init_thread(MPI.THREAD_SERIALIZED)
     ranks = Ranks(MPI.COMM_WORLD, library)
     if expected and ranks.size != expected:
         found = f"this process is in a job of {ranks.size} under {library}"
