@@ -24,19 +24,21 @@ def _recording(recording: dict[str, Any]) -> str:
 def described(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """The lines of ``rbc-mpi fit``, each with its heading."""
     for name, found in summary["parameters"].items():
+        if bound := found.get("bound"):
+            yield name, f"NOT DETERMINED: {bound} at 95%"
+            continue
         si = found["si"]
         text = f"{plus_minus(found['value'], found['error'])} {found['unit']}"
         text += f"  =  {si['value']:.3g} ± {si['error']:.2g} {si['unit']}"
         if found["fixed"]:
             yield name, f"{text}  (fixed)"
             continue
-        if not found["determined"]:
-            text = f"NOT DETERMINED (shown at {found['value']:.3g} {found['unit']})"
         yield name, text
         yield "", f"68%: {_interval(found['interval_68'])}; 95%: {_interval(found['interval_95'])}"
         if sampled := summary.get("posterior", {}).get(name):
             yield "", f"posterior {sampled['median']:.4g}; 95%: {_interval(sampled['interval_95'])}"
-    for first, second in combinations(summary["correlations"], 2):
+    known = [name for name in summary["correlations"] if "bound" not in summary["parameters"][name]]
+    for first, second in combinations(known, 2):
         yield "correlation", f"{first}, {second}: {summary['correlations'][first][second]:+.2f}"
     good = summary["goodness"]
     text = f"{good['points']} points, {good['degrees_of_freedom']} degrees of freedom; "

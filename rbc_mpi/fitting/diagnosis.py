@@ -69,8 +69,9 @@ def implausible(model: Model, parameters: Mapping[str, dict[str, Any]]) -> list[
         low, high = found["interval_95"]
         if usual and (low > usual[1] or (high is not None and high < usual[0])):
             side, limit = ("above", usual[1]) if low > usual[1] else ("below", usual[0])
+            value = found.get("bound") or f"= {found['value']:.3g} {found['unit']}"
             warnings.append(
-                f"{name} = {found['value']:.3g} {found['unit']} is far outside what membranes "
+                f"{name} {value} is far outside what membranes "
                 f"have, which is not {side} {limit:g}. Check the units, the convention and the "
                 "instrument's settings"
             )

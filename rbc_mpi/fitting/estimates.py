@@ -9,6 +9,7 @@ from .parameters import PARAMETERS, Parameter
 
 Estimate = dict[str, Any]
 INTERVALS = ("interval_68", "interval_95")
+NO_BOUND = "no bound"
 UNDETERMINED = 100.0  # a positive parameter's 95% interval spans more than this factor
 NEAR_ZERO = 1000.0  # a signed one's may hold zero, if it spans fewer of its scales than this
 
@@ -36,17 +37,24 @@ def estimate(model: Model, solution: Solution, name: str, temperature: float) ->
         low, high = found["interval_95"]
         narrow = high is not None and high < UNDETERMINED * low
         near_zero = high is not None and high - low < NEAR_ZERO * parameter.scale
-        found["determined"] = narrow or (near_zero and parameter.low < min(low, 0))
+        found["determined"] = bool(narrow or (near_zero and parameter.low < min(low, 0)))
     return _in_si(found, parameter, temperature)
+
+
+def with_bound(found: Estimate) -> Estimate:
+    """The entry with the text ``bound``, which people are shown if the value means nothing."""
+    if found.get("determined", True):
+        return found
+    low, high = found["interval_95"]
+    limits = [f"above {low:.3g}"] * (low > 0) + ([] if high is None else [f"below {high:.3g}"])
+    return found | {"bound": f"{' and '.join(limits)} {found['unit']}" if limits else NO_BOUND}
 
 
 def undetermined(name: str, found: Estimate) -> list[str]:
     """A warning, if the data do not determine this parameter."""
-    if found.get("determined", True):
+    if not (bound := with_bound(found).get("bound")):
         return []
-    low, high = found["interval_95"]
-    limits = [f"above {low:.3g}"] * (low > 0) + ([f"below {high:.3g}"] if high else [])
-    known = f"only that it is {' and '.join(limits)} {found['unit']}" if limits else "nothing"
+    known = "nothing" if bound == NO_BOUND else f"only that it is {bound}"
     return [f"the data do not determine {name}: at 95% they say {known}"]
 
 

@@ -1,5 +1,6 @@
 """Fit a measurement, and say what the fit means."""
 
+import json
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -35,8 +36,7 @@ if TYPE_CHECKING:
 DECISIVE_AIC = 10.0
 RIDGE = (
     "the data cannot determine kappa and viscosity apart: on an unbounded membrane a PSD depends "
-    "only on κη² (kappa_eta2). They are shown at the paper's viscosity. Give one with --fix, or "
-    "the cell's size with --radius"
+    "only on κη² (kappa_eta2). Give one with --fix, or the cell's size with --radius"
 )
 
 
@@ -101,7 +101,7 @@ class Fit:
             found["inside_viscosity"] = inside
             if inside["value"] < -2 * inside["error"]:
                 self.warnings.append("the outer fluid alone is more viscous than the data allow")
-        return found
+        return {name: estimates.with_bound(entry) for name, entry in found.items()}
 
     def _sample(self) -> dict[str, Any]:
         steps, model = self._options.posterior, self._model
@@ -125,7 +125,12 @@ class Fit:
         return found
 
     def __repr__(self) -> str:
-        values = (f"{n}={p['value']:.4g} ± {p['error']:.2g}" for n, p in self.parameters.items())
+        values = (
+            f"{name}: {p['bound']}"
+            if "bound" in p
+            else f"{name}={p['value']:.4g} ± {p['error']:.2g}"
+            for name, p in self.parameters.items()
+        )
         return f"Fit({', '.join(values)})"
 
     def _repr_html_(self) -> str:
@@ -180,7 +185,8 @@ class Fit:
             low, high = self.parameters["tension"]["interval_95"]
             interval = (low, model.parameter("tension").high if high is None else high)
             found["network"] = implication(interval, options.bare_tension, self._curves)
-        return found | ({"posterior": self._posterior} if self._posterior else {})
+        found |= {"posterior": self._posterior} if self._posterior else {}
+        return json.loads(json.dumps(found, default=np.generic.item))  # with no types of numpy's
 
     def to_pandas(self) -> "DataFrame":
         """Gather the parameters in one table.
@@ -189,7 +195,8 @@ class Fit:
             A pandas ``DataFrame`` with a row for each parameter. Its columns are ``value``,
             ``error``, ``unit``, the intervals' ends ``low_68``, ``high_68``, ``low_95`` and
             ``high_95``, ``fixed`` and ``determined``. An end that is open is infinite, and a fixed
-            parameter has none.
+            parameter has none. One that is not determined has only its intervals, and NaN for its
+            value and error.
 
         Example:
             >>> import rbc_mpi
@@ -203,6 +210,7 @@ class Fit:
         rows = {}
         for name, found in self.parameters.items():
             row = {key: found[key] for key in ("value", "error", "unit")}
+            row |= {"value": np.nan, "error": np.nan} if "bound" in found else {}
             for level in (68, 95):
                 low, high = found.get(f"interval_{level}", (np.nan, np.nan))
                 row |= {f"low_{level}": low, f"high_{level}": np.inf if high is None else high}
@@ -252,7 +260,9 @@ class Fit:
             ['kappa', 'tension']
         """
         rows = [row for part in self._model.parts for row in part.diagnostics(self._values)]
-        return self._labelled(rows + diagnosis.range_scan(self._model, self._values))
+        scan = diagnosis.range_scan(self._model, self._values)
+        known = [row for row in scan if "bound" not in self.parameters[row["parameter"]]]
+        return self._labelled(rows + known)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the fit, and the checks that show whether to trust it.

@@ -61,6 +61,8 @@ class Options(Reading):
 
     # Which data to fit.
     array: Text = None
+    cell: Text = None
+    axes: Annotated[Literal["frames-first", "angles-first"] | None, choice()] = None
     min: Text = None
     max: Text = None
     modes: Annotated[tuple[float, float] | None, range_in("")] = None
