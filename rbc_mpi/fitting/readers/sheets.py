@@ -15,7 +15,7 @@ from .numbers import MISSING, is_number
 
 MAX_BYTES = 10_000_000
 MAX_UNPACKED = 50_000_000  # of a workbook
-MAX_ROWS, MAX_COLUMNS = 100_000, 1000
+MAX_ROWS = 100_000
 UNCALCULATED = "=formula"  # stands for a cell whose formula has no stored value
 COMMENT_MARK = r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)|%|//|!)+"
 COMMENT = re.compile(rf"\s*{COMMENT_MARK}")
@@ -136,7 +136,7 @@ def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
             sheet.reset_dimensions(), written.reset_dimensions()  # some programs write wrong ones
             lines = []
             for number, (row, as_written) in enumerate(zip(sheet, written, strict=True), 1):
-                cells = list(map(_cell, row[:MAX_COLUMNS], as_written))
+                cells = list(map(_cell, row, as_written))
                 if not any(cells):
                     continue
                 if number > MAX_ROWS:
