@@ -65,7 +65,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return raw
 
 
+def plain(text: str) -> str:
+    """Text with ASCII in place of its look-alikes, such as full-width digits."""
+    return text.translate(_PLAIN)
+
+
 def decode(raw: bytes, name: object) -> str:
+    """A file's text, made :func:`plain`."""
+    return plain(decode_as_written(raw, name))
+
+
+def decode_as_written(raw: bytes, name: object) -> str:
     """Text in UTF-8, UTF-16 or UTF-32; failing those, in Windows' Western code page."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
@@ -81,8 +91,7 @@ def decode(raw: bytes, name: object) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-            return text.translate(_PLAIN)
+            return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{name}: not a text file that can be decoded; save it as UTF-8")
 
 
