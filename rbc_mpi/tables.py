@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ Row = dict[str, Any]
 Table = list[Row]
 # These hold text, however much it looks like a number.
 TEXT_COLUMNS = ("label", "fit", "network", "code", "commit", "sample", "condition", "reference")
+# A spreadsheet would run this as a formula, so it is written after one more apostrophe.
+_FORMULA = r"'*[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]"
 
 
 def from_columns(**columns: Any) -> Table:
@@ -41,9 +44,13 @@ def distinct(table: Table, name: str) -> list[Any]:
 def _cell(value: Any) -> Any:
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else f"{value:.12g}"
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return "'" + value  # or a spreadsheet would run it as a formula
+    if isinstance(value, str) and re.match(_FORMULA, value):
+        return "'" + value
     return value
+
+
+def _unquoted(value: Any) -> Any:
+    return re.sub(f"^'(?={_FORMULA})", "", value) if isinstance(value, str) else value
 
 
 def to_csv(table: Table) -> str:
@@ -51,7 +58,7 @@ def to_csv(table: Table) -> str:
     text = io.StringIO()
     names = list(dict.fromkeys(name for row in table for name in row))
     writer = csv.DictWriter(text, names, lineterminator="\n")
-    writer.writeheader()
+    writer.writerow({name: _cell(name) for name in names})
     writer.writerows({name: _cell(value) for name, value in row.items()} for row in table)
     return text.getvalue()
 
@@ -61,9 +68,11 @@ def read_csv(path: Path) -> Table:
     import pandas as pd  # slow to load, and a simulation needs none of it
 
     try:
+        written = pd.read_csv(path, dtype=str, na_filter=False)
+        padded = [name for name in written if written[name].str.match(r"0\d").any()]  # as 007 is
         frame = pd.read_csv(
             path,
-            dtype=dict.fromkeys(TEXT_COLUMNS, "string"),
+            dtype=dict.fromkeys([*TEXT_COLUMNS, *padded], "string"),
             dtype_backend="numpy_nullable",
             keep_default_na=False,
             na_values=[""],
@@ -72,9 +81,8 @@ def read_csv(path: Path) -> Table:
         return []
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
-    for name in frame.select_dtypes("string"):
-        frame[name] = frame[name].str.replace(r"^'(?=[=+\-@\t\r])", "", regex=True)
-    return frame.to_dict("records")
+    rows = frame.rename(columns=_unquoted).to_dict("records")
+    return [{name: _unquoted(value) for name, value in row.items()} for row in rows]
 
 
 def decimals(error: float, bias: float = 0.0) -> int:
