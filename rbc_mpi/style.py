@@ -4,9 +4,11 @@ Every job that reads the workflow loads the figures' modules, so matplotlib load
 """
 
 import io
+import logging
 import math
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -61,6 +63,61 @@ def journal_style() -> AbstractContextManager[Any]:
     return matplotlib.rc_context(STYLE)
 
 
+def _fonts_for(text: str) -> tuple[list[str], str]:
+    """The installed fonts that have what the usual one lacks, and the characters that none has."""
+    missing = [c for c in dict.fromkeys(text) if not c.isascii() and c.isprintable()]
+    if not missing:
+        return [], ""
+    from matplotlib import font_manager, ft2font
+
+    def files() -> Iterator[str]:
+        yield font_manager.findfont(font_manager.FontProperties())
+        # matplotlib's own list is cached, and lacks the fonts that were installed since.
+        yield from sorted(font_manager.findSystemFonts(), key=lambda f: ("Regular" not in f, f))
+
+    families = []
+    for index, file in enumerate(files()):
+        try:
+            font = ft2font.FT2Font(file)
+            rest = [c for c in missing if not (font.scalable and font.get_char_index(ord(c)))]
+            if index and rest != missing:
+                font_manager.fontManager.addfont(file)
+                families.append(font.family_name)
+        except (OSError, RuntimeError):  # a damaged font, or one of bitmaps
+            continue
+        if not (missing := rest):
+            break
+    return families, "".join(missing)
+
+
+def lacking_fonts(text: str) -> str:
+    """A warning, if some of this text cannot be drawn."""
+    missing = _fonts_for(text)[1]
+    return missing and (
+        f"no installed font has the characters '{missing[:10]}{'…' * (len(missing) > 10)}', so "
+        "plots show boxes in their place. Install one that does: for Chinese, Japanese or Korean, "
+        "Noto Sans CJK ('apt install fonts-noto-cjk', or its file in ~/.fonts)"
+    )
+
+
+@contextmanager
+def _legible(figure: "Figure") -> Iterator[None]:
+    """Give a figure's texts the fonts that they need, or warn once. Save the figure inside this."""
+    import matplotlib
+    from matplotlib.text import Text
+
+    texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
+    families, missing = _fonts_for("".join(text.get_text() for text in texts))
+    for text in texts if families else ():
+        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
+    if missing:
+        logging.getLogger(__name__).warning("warning: %s", lacking_fonts(missing))
+    # A PDF can embed only TrueType fonts as type 42, and many East Asian ones are OpenType.
+    with warnings.catch_warnings(), matplotlib.rc_context({"pdf.fonttype": 3} if families else {}):
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield
+
+
 def save(figure: "Figure", path: Path) -> None:
     """Write a figure whole, in the format that its name says, and with no date inside."""
     kind, image = path.suffix.lower().lstrip("."), io.BytesIO()
@@ -68,7 +125,8 @@ def save(figure: "Figure", path: Path) -> None:
         raise InputError(f"{path}: a picture's name must end in .png, .pdf or .svg")
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     try:
-        figure.savefig(image, format=kind, metadata=undated)
+        with _legible(figure):
+            figure.savefig(image, format=kind, metadata=undated)
     except RuntimeError as error:  # a format such as PGF needs a program that may be missing
         raise InputError(f"{path}: cannot be drawn in this format: {error}") from None
     write_whole(path, image.getbuffer())
@@ -76,7 +134,7 @@ def save(figure: "Figure", path: Path) -> None:
 
 def _as_png(figure: "Figure") -> bytes:
     image = io.BytesIO()
-    with journal_style():
+    with journal_style(), _legible(figure):
         figure.savefig(image, format="png", dpi=130)
     return image.getvalue()
 
