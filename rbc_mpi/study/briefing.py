@@ -6,15 +6,34 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..style import lacking_fonts
 from .costs import START_SECONDS, cost_table
 from .display import Display, Pace, is_brief
 from .jobs import Catalogue
 from .messages import say
 from .product import Product, table_file
+from .samples import read_samples
+from .settings import Study
 
 # The CPU seconds of the rules that do not simulate, which serve only for the time left.
 RULE_SECONDS = {"table": 1.5, "plotted": 0.8, "figure": 1.5, "cell": 3.0}
 LEAST_SECONDS = 0.05
+
+
+def cautions(study: Study) -> list[str]:
+    """Say at once, and return, what of the sheet is unused or assumed, and if fonts are lacking."""
+    said: list[str] = []
+
+    def warn(text: str) -> None:
+        said.append(text)
+        say(f"warning: {text}")
+
+    samples = read_samples(study.samples, study.sample_settings, warn).values()
+    labels = [study.samples_label, *(fit.label for fit in study.fits)]
+    labels += [text for one in samples for text in (one.condition, one.options.label)]
+    if problem := lacking_fonts("".join(filter(None, labels))):
+        warn(f"{problem}. Then redraw with '--forcerun cell figure'")
+    return said
 
 
 @dataclass

@@ -13,6 +13,7 @@ from ..tables import read_csv, to_csv
 from .product import Inputs, job_name, limits_note, run_file, table_file, warnings_of
 from .products import products_of
 from .settings import Study
+from .tables.cells import remove_departed
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -68,6 +69,8 @@ def make_table(settings: Path, name: str) -> None:
     tables = {need: read_csv(Path(file)) for need, file in files.items()}
     table = product.table(Inputs(study, results, tables))
     write_whole(Path(table_file(study.output, product)), to_csv(table))
+    if product.per_sample:
+        remove_departed(study)
 
 
 def make_figure(settings: Path, name: str) -> None:

@@ -1,62 +1,160 @@
 """A table whose rows are records under a header of names, however a spreadsheet has saved it."""
 
 import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
 from .numbers import parse
 from .quantities import split_header
-from .sheets import UNCALCULATED, Line, read_sheets
+from .sheets import COMMENT, UNCALCULATED, UNCLOSED, Line, Sheet, read_as_written
+
+Warn = Callable[[str], None]
 
 
 class Record(NamedTuple):
-    """One row: its cells by their column's key, the units in the header, and the decimal mark."""
+    """One row. Each dictionary is by the key of a column, as :func:`key_and_unit` gives it.
+
+    Attributes:
+        line: Its number in the file.
+        cells: Its cells, made plain for reading numbers and keywords.
+        written: Its cells as the user wrote them.
+        headers: The columns' names as the user wrote them.
+        units: The units in those names.
+        decimal: A comma if any cell of the table is a number with a decimal comma, or else a point.
+        separator: What stands between cells. It is empty for a workbook.
+    """
 
     line: int
     cells: dict[str, str]
+    written: dict[str, str]
+    headers: dict[str, str]
     units: dict[str, str]
     decimal: str
+    separator: str
 
 
-def _key_and_unit(cell: str) -> tuple[str, str]:
+def key_and_unit(cell: str) -> tuple[str, str]:
     """'Frame rate (Hz)' gives ('frame_rate', 'Hz')."""
     name, unit = split_header(cell) if re.search(r"[(\[/]", cell) else (cell, "")
-    return re.sub(r"[\s_-]+", "_", name.strip(" -").lower()), unit or ""
+    return re.sub(r"[\s_-]+", "_", name.strip(" -").lower()) or cell, unit or ""
 
 
-def _records(path: Path, header: Line, body: list[Line]) -> list[Record]:
-    names = [_key_and_unit(cell) for cell in header.cells]
-    keys = [key for key, _ in names if key]
-    if twice := [key for key in keys if keys.count(key) > 1]:
-        raise InputError(f"{path}, line {header.number}: two columns are called '{twice[0]}'")
-    rows = [line for line in body if any(line.cells) and not line.comment]
-    rows = [line for line in rows if line.cells != header.cells]
-    cells = [cell for line in rows for cell in line.cells]
+def _names(line: Line) -> list[tuple[str, str]]:
+    """A header's keys and units. It may be a comment, as numpy writes it."""
+    first = [COMMENT.sub("", cell, 1).strip() or cell for cell in line.cells[:1] if line.comment]
+    return [key_and_unit(cell) for cell in first + line.cells[len(first) :]]
+
+
+def _is_header(line: Line, required: tuple[str, ...]) -> bool:
+    return set(required) <= {key for key, _ in _names(line)}
+
+
+def _is_content(line: Line) -> bool:
+    """Whether a line is more than a blank, a comment of one cell, or Excel's 'sep=;'."""
+    filled = [cell for cell in line.cells if cell]
+    return len(filled) > line.comment and not re.fullmatch("sep=.?", "".join(filled))
+
+
+def _listed(lines: list[Line]) -> str:
+    """'line 3', or 'lines 3, 5-9'."""
+    numbers = {line.number for line in lines}
+    starts, ends = (sorted(n for n in numbers if n + step not in numbers) for step in (-1, 1))
+    runs = (f"{a}-{b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True))
+    return f"line{'s' * (len(numbers) > 1)} {', '.join(runs)}"
+
+
+def _check(path: Path, line: Line, width: int | None) -> None:
+    place = f"{path}, line {line.number}"
+    if UNCALCULATED in line.cells:
+        raise InputError(f"{place}: its formulas have no stored values. Open it and save it")
+    if width and any(line.cells[width:]):
+        raise InputError(f"{place}: has more cells than the header has columns")
+
+
+def _records(
+    path: Path,
+    sheet: Sheet,
+    header: Line,
+    warn: Warn,
+    is_no_comment: Callable[[Record], bool],
+) -> Iterator[Record]:
+    names = _names(header)
+    places: dict[str, int] = {}
+    for index, (key, _) in enumerate(names):
+        if key and places.setdefault(key, index) != index:
+            raise InputError(f"{path}, line {header.number}: two columns are called '{key}'")
+    headers = {key: header.written[index] for key, index in places.items()}
+    units = {key: unit for key, unit in names if unit}
+    body = [line for line in sheet.lines if line.number > header.number and _is_content(line)]
+    body = [line for line in body if _names(line) != names]  # tables that were joined
+    cells = [cell for line in body if not line.comment for cell in line.cells]
     commas = any(parse(cell, ".") is None and parse(cell, ",") is not None for cell in cells)
-    records, units = [], {key: unit for key, unit in names if unit}
-    for line in rows:
-        place = f"{path}, line {line.number}"
-        if line.doubt and "quotation" in line.doubt:
-            raise InputError(f"{place}: {line.doubt}")
-        if UNCALCULATED in line.cells:
-            raise InputError(f"{place}: its formulas have no stored values. Open it and save it")
-        if any(line.cells[len(names) :]):
-            raise InputError(f"{place}: has more cells than the header has columns")
-        found = {key: cell for (key, _), cell in zip(names, line.cells, strict=False) if key}
-        records.append(Record(line.number, found, units, "," if commas else "."))
-    if not records:
-        raise InputError(f"{path}, line {header.number}: no rows follow this header")
-    return records
+    comments: list[Line] = []
+    unnamed: dict[int, list[Line]] = {}
+    for line in body:
+        found, written = (
+            {key: row[index] for key, index in places.items() if index < len(row)}
+            for row in (line.cells, line.written)
+        )
+        record = Record(line.number, found, written, headers, units, ".,"[commas], sheet.separator)
+        if line.comment and not is_no_comment(record):
+            comments.append(line)
+            continue
+        _check(path, line, len(names) if sheet.separator else None)  # only text can slip sideways
+        if line.comment:
+            warn(
+                f"{path}, line {line.number}: '{line.written[0]}' begins like a comment, but its "
+                "row is used. To leave a row out, begin it with '# ', with the space"
+            )
+        for index in {i for i, cell in enumerate(line.cells) if cell} - set(places.values()):
+            unnamed.setdefault(index + 1, []).append(line)
+        if any(found.values()):
+            yield record
+    if comments:
+        warn(f"{path}, {_listed(comments)}: taken for a comment, and not used")
+    for number, lines in sorted(unnamed.items()):
+        warn(f"{path}, {_listed(lines)}: column {number} has no name, and is not used")
 
 
-def read_records(path: Path, required: tuple[str, ...], what: str) -> list[Record]:
+def read_records(
+    path: Path,
+    required: tuple[str, ...],
+    what: str,
+    warn: Warn = lambda _: None,
+    is_no_comment: Callable[[Record], bool] = lambda _: False,
+) -> list[Record]:
     """The rows below the first line that names all ``required`` columns.
 
-    ``what`` says in a message what the file should have been.
+    Args:
+        path: A text file or a workbook.
+        required: The columns' keys.
+        what: Says in a message what the file should have been.
+        warn: Is told of every part of the file that is not used, and of what had to be assumed.
+        is_no_comment: Tells whether a row is in use, although it begins with ``#`` or the like.
     """
-    for sheet in read_sheets(path):
-        for index, line in enumerate(sheet.lines):
-            if set(required) <= {_key_and_unit(cell)[0] for cell in line.cells}:
-                return _records(path, line, sheet.lines[index + 1 :])
-    raise InputError(f"{path}: no line names the columns {' and '.join(required)}. Is it {what}?")
+    sheets = read_as_written(path, warn)
+    for sheet in sheets:
+        if headers := [line for line in sheet.lines if _is_header(line, required)]:
+            break
+    else:
+        raise InputError(
+            f"{path}: no line names the columns {' and '.join(required)}. Is it {what}?"
+        )
+    header = min(headers, key=lambda line: line.comment)  # a comment may only describe the columns
+    for line in sheet.lines:
+        if line.doubt == UNCLOSED:
+            raise InputError(f"{path}, line {line.number}: {UNCLOSED}")
+    for line in (one for one in headers if not one.comment and _names(one) != _names(header)):
+        raise InputError(
+            f"{path}, line {line.number}: a second header, with other columns than line "
+            f"{header.number}. Put all rows under one"
+        )
+    if above := [line for line in sheet.lines if line.number < header.number and _is_content(line)]:
+        warn(f"{path}, {_listed(above)}: above the header, and not used")
+    for other in (one for one in sheets if one.name != sheet.name and one.lines):
+        warn(f"{path}: the worksheet '{other.name}' is not used. Only '{sheet.name}' is read")
+    if not (records := list(_records(path, sheet, header, warn, is_no_comment))):
+        raise InputError(f"{path}, line {header.number}: no rows follow this header")
+    return records

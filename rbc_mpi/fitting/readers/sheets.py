@@ -5,11 +5,12 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Callable
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...config.reader import decode, read_bytes
+from ...config.reader import decode, decode_as_written, plain, read_bytes
 from ...errors import InputError
 from .numbers import MISSING, is_number
 
@@ -30,6 +31,7 @@ class Line(NamedTuple):
     cells: list[str]
     comment: bool = False
     doubt: str = ""  # why its cells cannot be trusted, if it holds data
+    written: tuple[str, ...] = ()  # from read_as_written: the cells as the user sees them
 
 
 class Sheet(NamedTuple):
@@ -37,26 +39,50 @@ class Sheet(NamedTuple):
 
     name: str | None
     lines: list[Line]
+    separator: str = ""
+
+
+UNCLOSED = "a quotation mark here is not closed, and hides the next rows"
 
 
 def _split_at(separator: str, lines: list[str]) -> list[Line]:
     comments = [COMMENT.match(line) for line in lines]
-    plain = (
+    bare = (
         line[mark.end() :].replace('"', "") if mark else line
         for line, mark in zip(lines, comments, strict=True)
     )
-    reader = csv.reader((f"{line}\n" for line in plain), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader((f"{line}\n" for line in bare), delimiter=separator, skipinitialspace=True)
     rows, start = [], 0
     for cells in reader:  # a quoted cell can span lines
         swallowed = any(
             re.match(r"\s*[-+.]?\d", line) for line in lines[start + 1 : reader.line_num]
         )
-        doubt = "a quotation mark here is not closed, and hides the next rows" * swallowed
+        doubt = UNCLOSED * swallowed
         rows.append(
             Line(start + 1, [" ".join(c.split()) for c in cells], bool(comments[start]), doubt)
         )
         start = reader.line_num
     return rows
+
+
+def _split_as_written(separator: str, lines: list[str]) -> list[Line]:
+    """Rows in which a comment's mark is text like any other."""
+    ended = (f"{line}\n" for line in [*lines, ""])  # only an open quotation runs into the last
+    reader, rows, start = csv.reader(ended, delimiter=separator, skipinitialspace=True), [], 0
+    for cells in reader:
+        # A note of several lines has a space after each comma, and a swallowed row has none.
+        inside = (re.findall(f"[{separator}](?! )", cell) for cell in cells if "\n" in cell)
+        swallowed = any(len(found) >= max(len(cells) - 1, 1) for found in inside)
+        doubt = UNCLOSED * (swallowed or start < len(lines) < reader.line_num)
+        rows.append(_as_written(start + 1, cells, cells, doubt))
+        start = reader.line_num
+    return rows
+
+
+def _as_written(number: int, cells: list[str], shown: list[str], doubt: str = "") -> Line:
+    cells = [" ".join(plain(cell).split()) for cell in cells]
+    shown = [re.sub(r"\s*[^\S \xa0\u3000]\s*", " ", c.strip("\ufeff\u200b")).strip() for c in shown]
+    return Line(number, cells, bool(cells and COMMENT.match(cells[0])), doubt, tuple(shown))
 
 
 def _leading_numbers(cells: list[str]) -> int:
@@ -90,17 +116,20 @@ def _split_at_spaces(lines: list[str]) -> list[Line]:
     return rows
 
 
-def _text_sheets(text: str, path: Path) -> list[Sheet]:
-    lines = text.split("\n")
-    if len(lines) > MAX_ROWS + 1:
+def _lines(text: str, path: Path) -> list[str]:
+    if len(lines := text.split("\n")) > MAX_ROWS + 1:
         raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
+    return lines
+
+
+def _separated(lines: list[str], split: Callable[[str, list[str]], list[Line]]) -> list[Sheet]:
     sheets = []
-    for separator in (mark for mark in "\t;|," if mark in text):
+    for separator in (mark for mark in "\t;|," if any(mark in line for line in lines)):
         try:
-            sheets.append(Sheet(None, _split_at(separator, lines)))
+            sheets.append(Sheet(None, split(separator, lines), separator))
         except csv.Error:
             continue
-    return [*sheets, Sheet(None, _split_at_spaces(lines))]
+    return sheets
 
 
 def _cell(cell: Any, written: Any) -> str:
@@ -117,7 +146,19 @@ def _cell(cell: Any, written: Any) -> str:
     return text + "%" * ("%" in re.sub(r"[_*].", "", form))
 
 
-def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
+def _shown(cell: Any, text: str) -> str:
+    """A workbook's cell much as a spreadsheet shows it, given its text from :func:`_cell`."""
+    if isinstance(cell.value, str):
+        return cell.value
+    if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
+        return text.removesuffix(" 00:00:00")  # of a date
+    digits = len(form) if re.fullmatch("0+", form := cell.number_format or "") else 0
+    if isinstance(cell.value, float):
+        text = f"{float(text.removesuffix('%')):.15g}" + "%" * text.endswith("%")
+    return text.zfill(digits)
+
+
+def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
     import openpyxl
 
     try:
@@ -141,6 +182,9 @@ def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
                     continue
                 if number > MAX_ROWS:
                     raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
+                if verbatim:
+                    lines.append(_as_written(number, cells, list(map(_shown, row, cells))))
+                    continue
                 if mark := COMMENT.match(cells[0]):
                     cells[0] = cells[0][mark.end() :].strip()
                 lines.append(Line(number, cells, bool(mark)))
@@ -152,11 +196,43 @@ def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
     return sheets
 
 
-def read_sheets(path: Path) -> list[Sheet]:
-    """Every way to read a file. The caller takes the one in which it finds its columns."""
-    raw = read_bytes(path, MAX_BYTES)
+def _is_workbook(raw: bytes, path: Path) -> bool:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
-    if raw.startswith(b"PK\x03\x04"):
+    return raw.startswith(b"PK\x03\x04")
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """Every way to read a file. The caller takes the one in which it finds its columns."""
+    if _is_workbook(raw := read_bytes(path, MAX_BYTES), path):
         return _worksheets(raw, path)
-    return _text_sheets(decode(raw, path), path)
+    lines = _lines(decode(raw, path), path)
+    return [*_separated(lines, _split_at), Sheet(None, _split_at_spaces(lines))]
+
+
+def read_as_written(path: Path, warn: Callable[[str], None]) -> list[Sheet]:
+    """The same for a table of names and paths, in which every character counts.
+
+    Each line has its ``written`` cells too, and keeps the mark that may make it a comment.
+    """
+    if _is_workbook(raw := read_bytes(path, MAX_BYTES), path):
+        return _worksheets(raw, path, verbatim=True)
+    text = decode_as_written(raw, path)
+    lines, plain_lines = _lines(text, path), _lines(plain(text), path)
+    if len(text) == len(raw) - raw.count(b"\r\n") - raw.endswith(b"\x1a"):  # a byte a character
+        words = (re.search(r"\w*[^\x00-\x7f][^\t;|,]{0,30}", line) for line in lines)
+        if found := next(((n, word[0]) for n, word in enumerate(words, 1) if word), None):
+            warn(
+                f"{path}, line {found[0]}: the file is not in UTF-8, and is taken to be Western "
+                f"European, so this line has '{plain(found[1])}'. If you wrote something else, as "
+                "in Chinese or Japanese, save the file as 'CSV UTF-8' or xlsx"
+            )
+    spaced = []
+    for row in _split_at_spaces(plain_lines):
+        if mark := re.match(rf"\s*{COMMENT_MARK}\s*", plain_lines[row.number - 1]):
+            row.cells[:1] = [mark[0] + "".join(row.cells[:1])]
+        spaced.append(_as_written(row.number, row.cells, row.cells, row.doubt))
+    sheets = _separated(lines, _split_as_written)
+    if plain_lines != lines:  # its separators may be the full-width ones
+        sheets += _separated(plain_lines, _split_as_written)
+    return [*sheets, Sheet(None, spaced, " ")]

@@ -34,7 +34,7 @@ NAMES = {
 
 def _table(inputs: Inputs) -> Table:
     rows: Table = []
-    for mean in inputs.tables["conditions"]:
+    for mean in (row for row in inputs.tables["conditions"] if row["cells"]):
         name, cells = mean["parameter"], select(inputs.tables["cells"], condition=mean["condition"])
         names = {key: mean[key] for key in ("parameter", "unit", "condition")}
         names["label"] = inputs.study.samples_label
@@ -76,7 +76,7 @@ def _parameter(axes: "Axes", table: Table, conditions: list[str]) -> None:
 def draw(table: Table) -> "Figure":
     """A panel for each parameter. Crosses are cells whose fit was poor."""
     parameters, conditions = distinct(table, "parameter"), distinct(table, "condition")
-    if "inside_viscosity" in parameters:  # it and the mean would show the same
+    if {"inside_viscosity", "viscosity"} <= set(parameters):  # they would show the same
         parameters.remove("viscosity")
     width = min(0.7 + 0.9 * len(conditions), 12)
     figure, panels = style.panels(width * max(len(parameters), 1), 2.9, 1, max(len(parameters), 1))

@@ -1,23 +1,18 @@
 """Many cells: a table of their fits, and a comparison of conditions with the cell as the unit."""
 
-import difflib
 import json
 import math
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import InputError
-from ...fitting.options import Options
+from ...fitting.parameters import PARAMETERS
 from ...tables import Row, Table, column, distinct, select
 from ..product import Inputs, Product
 from ..samples import Sample
 from ..settings import Study
-
-if TYPE_CHECKING:
-    pass
 
 CELLS_CAPTION = "Each recording's parameters, or why it could not be fitted."
 CONDITIONS_CAPTION = (
@@ -25,6 +20,14 @@ CONDITIONS_CAPTION = (
     "condition. Errors come from the scatter between cells."
 )
 COMPARED = ("kappa", "tension", "viscosity", "inside_viscosity", "kappa_eta2", "n_c", "tau_cd")
+OF_A_RECORDING = ("radius", "frames", "frames_used")
+# Every column that cells.csv may have of its own, whether or not a study fills it.
+OUR_COLUMNS = {"sample", "condition", "file", "status", "p_value", "warnings", "plot"}
+OUR_COLUMNS |= {*OF_A_RECORDING} | {
+    name + ending
+    for name in (*PARAMETERS, *COMPARED)
+    for ending in ("", "_error", "_bound", "_low_95", "_high_95")
+}
 
 
 def fit_file(output: str, sample: str) -> str:
@@ -40,29 +43,59 @@ def _summary(study: Study, sample: Sample) -> Row:
         raise InputError(f"{path}: cannot be read. Delete it, and it will be made again") from None
 
 
-def _cells(inputs: Inputs) -> Table:
-    rows = []
-    for sample in inputs.study.sheet.values():
-        summary = _summary(inputs.study, sample)
-        row: Row = {"sample": sample.name, "condition": sample.condition}
-        row |= {"file": sample.options.table, "status": "failed"}
-        if problem := summary.get("problem"):
-            print(f"warning: {sample.name} is not fitted: {problem}", file=sys.stderr)
+def remove_departed(study: Study) -> None:
+    """Delete the fits of cells that left the sheet. A fit's log shows that the workflow made it."""
+    logs = Path(study.output, "logs", "cells")
+    # Files are compared, and not names, because some disks ignore case.
+    listed = (logs / f"{name}.log" for name in study.sheet)
+    current = {log.stat().st_ino for log in listed if log.exists()}
+    for log in logs.glob("*.log"):
+        if log.stem not in study.sheet and log.stat().st_ino not in current:
+            summary = Path(fit_file(study.output, log.stem))
+            for path in (summary, summary.with_suffix(".png"), log):
+                path.unlink(missing_ok=True)
+
+
+def _results(summary: Row) -> Row:
+    if problem := summary.get("problem"):
+        return {"status": "failed", "p_value": None, "warnings": problem}
+    row: Row = {"status": "poor fit" if summary["goodness"]["poor"] else "fitted"}
+    for name, found in summary["parameters"].items():
+        if found.get("determined", True):
+            row |= {name: found["value"], f"{name}_error": found["error"]}
         else:
-            row["status"] = "poor fit" if summary["goodness"]["poor"] else "fitted"
-        for name, found in summary.get("parameters", {}).items():
-            if found.get("determined", True):
-                row |= {name: found["value"], f"{name}_error": found["error"]}
-        recording = summary.get("recording", {})
-        row |= {
-            key: recording[key] for key in ("radius", "frames", "frames_used") if key in recording
-        }
-        row |= {"p_value": summary.get("goodness", {}).get("p_value")}
-        row |= {"warnings": problem or "; ".join(summary["warnings"])}
-        rows.append(row | {key: cell for key, cell in sample.remarks.items() if key not in row})
-    for key in dict.fromkeys(key for one in inputs.study.sheet.values() for key in one.remarks):
-        for close in difflib.get_close_matches(key, Options.model_fields, n=1, cutoff=0.8):
-            print(f"warning: the column '{key}' is no setting. Is it '{close}'?", file=sys.stderr)
+            low, high = found["interval_95"]
+            row |= {f"{name}_bound": found["bound"]}
+            row |= {f"{name}_low_95": low, f"{name}_high_95": high}
+    recording = summary.get("recording", {})
+    row |= {key: recording[key] for key in OF_A_RECORDING if key in recording}
+    row["p_value"] = summary["goodness"].get("p_value")
+    return row | {"warnings": "; ".join(summary["warnings"])}
+
+
+def _copied_columns(remarks: list[tuple[str, str]]) -> dict[str, tuple[str, str]]:
+    """The user's columns by their names in cells.csv: as written, and then as keys for scripts."""
+    names, taken = {}, OUR_COLUMNS | {name for remark in remarks for name in remark}
+    for key, header in remarks:
+        name = header
+        while key in OUR_COLUMNS and (name in taken or name in names):
+            name = f"sheet_{name}"
+        if name != header:
+            print(f"note: the sheet's '{header}' is '{name}' in cells.csv", file=sys.stderr)
+        names[name] = (key, header)
+    return names | {key: (key, header) for key, header in remarks if key not in OUR_COLUMNS}
+
+
+def _cells(inputs: Inputs) -> Table:
+    samples, rows = list(inputs.study.sheet.values()), []
+    copied = _copied_columns(list(samples[0].remarks))
+    for sample in samples:
+        row: Row = {"sample": sample.title, "condition": sample.condition}
+        row |= {"file": sample.options.table} | _results(_summary(inputs.study, sample))
+        if row["status"] == "failed":
+            print(f"warning: {sample.title} is not fitted: {row['warnings']}", file=sys.stderr)
+        row["plot"] = f"cells/{sample.name}.png"
+        rows.append(row | {name: sample.remarks[remark] for name, remark in copied.items()})
     return rows
 
 
@@ -116,20 +149,26 @@ def compare(cells: Table) -> Table:
     """A row for each parameter and condition, with its difference from the first condition.
 
     Each cell counts once, however well it was measured, and errors come from the scatter between
-    cells. The fits' own errors are already part of that scatter.
+    cells. The fits' own errors are already part of that scatter. A cell that only bounds a
+    parameter is left out of its mean, and listed under ``bounds``.
     """
-    from ...fitting.parameters import PARAMETERS
-
     units = {name: one.unit for name, one in PARAMETERS.items()} | {"kappa_eta2": "kT³ s²/µm⁶"}
     rows = []
     for parameter in COMPARED:
         own: Table = []
         for condition in distinct(cells, "condition"):
-            if measured_in(group := select(cells, condition=condition), parameter):
-                row = {"parameter": parameter, "unit": units[parameter.removeprefix("inside_")]}
-                row |= {"condition": condition} | _of_condition(group, parameter)
-                own.append(row | (_welch(row, own[0]) if own else {}))
-        rows += own
+            group = select(cells, condition=condition)
+            row: Row = {"parameter": parameter, "unit": units[parameter.removeprefix("inside_")]}
+            row |= {"condition": condition, "cells": 0, "left_out": len(group)}
+            if measured_in(group, parameter):
+                row |= _of_condition(group, parameter)
+                row |= _welch(row, own[0]) if own else {}
+                own.append(row)
+            bounded = [cell for cell in group if cell.get(f"{parameter}_bound")]
+            if bounds := [f"{cell['sample']}: {cell[f'{parameter}_bound']}" for cell in bounded]:
+                row["bounds"] = "; ".join(bounds)
+            if row["cells"] or bounds:
+                rows.append(row)
     return rows
 
 
