@@ -13,7 +13,7 @@ from ..fitting.options import Options
 from ..model.case import load_case
 from ..model.clusters import slack_net
 from . import configuration, standby
-from .briefing import Briefing
+from .briefing import Briefing, cautions
 from .jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from .messages import one_message, say
 from .overlays import check_tables
@@ -97,7 +97,7 @@ class Wiring:
     def _check(self) -> None:
         """Refuse a study that cannot be made, before any simulation."""
         check_tables(self._study)
-        self._sheet()
+        self._cautions = cautions(self._study)
         for job in self._listed.jobs_of["provenance"]:
             self._demand(job)
         for box in self._study.boxes:
@@ -212,9 +212,9 @@ class Wiring:
 
     def fit_settings(self, name: str) -> str:
         """The settings of one sample's fit, as JSON. No other sample's can cause a rerun."""
-        return with_own_curves(self._sample(name), self._folder).model_dump_json(
-            exclude_defaults=True
-        )
+        options = with_own_curves(self._sample(name), self._folder)
+        # Snakemake copies this into a script of its report, which a label could end with </script>.
+        return options.model_dump_json(exclude_defaults=True).replace("<", r"\u003c")
 
     def fitting(self) -> str:
         """A fingerprint of the code that fits and draws a recording."""
@@ -249,4 +249,5 @@ class Wiring:
         """What the report's templates show. Older rules pass ``captions``, which is not used."""
         if not self._workflow.is_main_process:
             return {}
-        return contents(self._study.model_copy(update={"output": self._folder}))
+        study = self._study.model_copy(update={"output": self._folder})
+        return contents(study) | {"cautions": self._cautions}
