@@ -44,9 +44,11 @@ def choices(study: Study, kind: str) -> str:
             settings = example.model_dump(exclude_defaults=True, exclude={"name"})
             fit = rbc_mpi.fit(**settings | change)
             for name, (symbol, unit) in SHOWN[kind].items():
-                value, error = (fit.parameters[name][key] / unit for key in ("value", "error"))
-                text = plus_minus(value, error) + " †" * fit.goodness["poor"]
-                row[f"{example.name}: {symbol}"] = text
+                found = fit.parameters[name]
+                text = found.get("bound") or plus_minus(
+                    found["value"] / unit, found["error"] / unit
+                )
+                row[f"{example.name}: {symbol}"] = text + " †" * fit.goodness["poor"]
         rows.append(row)
     return markdown(rows)
 

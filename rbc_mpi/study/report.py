@@ -47,8 +47,9 @@ def _fits(table: Table) -> list[dict[str, str]]:
         parameters = select(table, fit=name)
         values = (
             f"{p['parameter']} {plus_minus(p['value'], p['error'])} {p['unit']}"
-            for p in parameters
             if p["determined"]
+            else f"{p['parameter']} not determined ({p['bound']})"
+            for p in parameters
         )
         remarks = " ".join(filter(None, (parameters[0][key] for key in ("meaning", "warnings"))))
         label = parameters[0]["label"] or name
@@ -57,7 +58,9 @@ def _fits(table: Table) -> list[dict[str, str]]:
 
 
 def _finding(row: Row) -> dict[str, str]:
-    value = plus_minus(row["value"], row["error"]) if row["error"] else f"{row['value']:.3g}"
+    value = "not determined" if row["value"] is None else f"{row['value']:.3g}"
+    if row["error"]:
+        value = plus_minus(row["value"], row["error"])
     return {"finding": row["finding"], "value": value, "remark": row["remark"]}
 
 

@@ -19,7 +19,10 @@ CAPTION = (
     "the fitted range is moved. config/measurements/README.md gives the source and the caveats of "
     "the worked examples."
 )
-TABLE_CAPTION = "The parameters of every fit, in kT and SI units, with 95% intervals."
+TABLE_CAPTION = (
+    "The parameters of every fit, in kT and SI units, with 95% intervals. One that the data do not "
+    "determine has only its bound."
+)
 
 
 def _fit(options: NamedFit, study: Study) -> "Fit":
@@ -52,12 +55,15 @@ def _parameters(inputs: Inputs) -> Table:
             meaning = f"Of slow and fast kinetics, {kinetics['preferred']} is preferred."
         for name, found in summary["parameters"].items():
             low, high = found.get("interval_95", (None, None))
+            determined = found.get("determined", True)
+            hidden = {} if determined else {"value": None, "error": None}  # they would mean nothing
             rows.append(
                 {"fit": options.name, "label": options.label, "parameter": name}
-                | {key: found[key] for key in ("value", "error", "unit")}
-                | {"low_95": low, "high_95": high, "determined": found.get("determined", True)}
-                | {f"si_{key}": value for key, value in found["si"].items()}
+                | {key: (found | hidden)[key] for key in ("value", "error", "unit")}
+                | {"low_95": low, "high_95": high, "determined": determined}
+                | {f"si_{key}": value for key, value in (found["si"] | hidden).items()}
                 | {"meaning": meaning, "warnings": "; ".join(summary["warnings"])}
+                | {"bound": found.get("bound")}
             )
     return rows
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +11,6 @@ from ...fitting.net import SLOW, Net
 from ...tables import Row, Table, column, plus_minus, select
 from ..product import Inputs, Product, ratio
 from ..settings import Study
-
-if TYPE_CHECKING:
-    pass
 
 CAPTION = "What the spectra of normal and ATP-depleted cells say about the model."
 PUBLISHED_EFFECT = 1.4  # Monzel and Sengupta, J. Phys. D 49, 243002 (2016)
@@ -27,6 +23,19 @@ def _band_height(table: Table, band: tuple[float, float]) -> tuple[float, float]
     areas = column(data, "y") * np.diff([edges[0], *(x[1:] + x[:-1]) / 2, edges[1]])
     error = np.linalg.norm(areas) * column(data, "residual").std(ddof=3)
     return math.sqrt(areas.sum()), float(error / (2 * math.sqrt(areas.sum())))
+
+
+def _estimate(row: Row) -> tuple[float, float]:
+    return (row["value"], row["error"]) if row["determined"] else (math.nan, math.nan)
+
+
+def _bounds(rows: Table) -> str:
+    """What is known of the parameters that are not determined, as sentences that follow another."""
+    return "".join(
+        f" The fit {row['fit']} does not determine {row['parameter']}: {row['bound']}."
+        for row in rows
+        if not row["determined"]
+    )
 
 
 def _findings(inputs: Inputs) -> Iterator[tuple[str, float, float, str]]:
@@ -51,28 +60,21 @@ def _findings(inputs: Inputs) -> Iterator[tuple[str, float, float, str]]:
     remark = f"Normal over depleted, from {band[0]:g} to {band[1]:g} Hz."
     yield "Effect of ATP on the rms height: these spectra", *measured, remark
 
-    def fitted(name: str) -> list[tuple[float, float]]:
-        rows: list[Row] = [select(fits, fit=fit, parameter=name)[0] for fit in study.atp_pair[::-1]]
-        return [(row["value"], row["error"]) for row in rows]
+    def fitted(name: str) -> Table:
+        """A parameter's rows: the depleted cells', then the normal ones'."""
+        return [
+            row for fit in study.atp_pair[::-1] for row in select(fits, fit=fit, parameter=name)
+        ]
 
     for name, expected in [("tension", "above 1"), ("kappa_eta2", "1")]:
-        if (
-            len(
-                select(fits, parameter=name, fit=study.atp_pair[0])
-                + select(fits, parameter=name, fit=study.atp_pair[1])
-            )
-            < 2
-        ):
-            continue
-        top, bottom = fitted(name)
-        yield (
-            f"Fitted {name}, depleted over normal",
-            *ratio(*top, *bottom),
-            f"The model says {expected}.",
-        )
-    least = float(Net(study.network).tension(1.0, SLOW))
-    tension = fitted("tension")[0]
-    remark = f"Without ATP the net is whole, so the model says at least 1: {plus_minus(*tension)} "
+        if len(rows := fitted(name)) == 2:
+            found = ratio(*_estimate(rows[0]), *_estimate(rows[1]))
+            remark = f"The model says {expected}.{_bounds(rows)}"
+            yield f"Fitted {name}, depleted over normal", *found, remark
+    least, row = float(Net(study.network).tension(1.0, SLOW)), fitted("tension")[0]
+    tension = _estimate(row)
+    shown = plus_minus(*tension) if row["determined"] else f"not determined ({row['bound']})"
+    remark = f"Without ATP the net is whole, so the model says at least 1: {shown} "
     (sides,) = (fit.sides or "one" for fit in study.fits if fit.name == study.atp_pair[1])
     remark += f"against {least:.0f} kT/µm², with the PSD taken as {sides}-sided."
     finding, (share, error) = (
