@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+import traceback
 from pathlib import Path
 
 from ..config.reader import Document
@@ -17,9 +18,20 @@ def _draw_the_reason(path: Path, reason: str) -> None:
     with journal_style():
         figure, (axes,) = panels(6, 1.5)
         axes.axis("off")
-        text = textwrap.fill(f"Not fitted. {reason}", 100)
+        text = textwrap.fill(
+            f"Not fitted. {reason}", 100, max_lines=9, placeholder=" … (see cells.csv)"
+        )
         axes.text(0, 0.5, text, verticalalignment="center", parse_math=False)
         save(figure, path)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, RbcError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "it is too large for the memory"
+    traceback.print_exception(error)
+    return f"rbc-mpi itself failed ({type(error).__name__}: {error}). This cell's log says where"
 
 
 def fit_cell(settings: str, stem: Path) -> None:
@@ -32,10 +44,10 @@ def fit_cell(settings: str, stem: Path) -> None:
     picture = Path(f"{stem}.png")
     try:
         fit = Fit(validate(Options, Document(json.loads(settings))))
-    except (RbcError, MemoryError) as error:
-        summary = {"problem": str(error) or "it is too large for the memory"}
-        _draw_the_reason(picture, summary["problem"])
-    else:
-        summary = fit.summary()
+        summary = json.dumps(fit.summary(), indent=2, allow_nan=False)
         fit.plot(picture)
-    write_whole(Path(f"{stem}.json"), json.dumps(summary, indent=2))
+    except Exception as error:  # whatever it is, one cell must not stop the study
+        reason = _reason(error).encode(errors="replace").decode()
+        summary = json.dumps({"problem": reason}, indent=2)
+        _draw_the_reason(picture, reason)
+    write_whole(Path(f"{stem}.json"), summary)
