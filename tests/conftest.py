@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import settings
 
 for library in ("OMP", "OPENBLAS", "MKL"):
@@ -7,3 +8,15 @@ for library in ("OMP", "OPENBLAS", "MKL"):
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def hold(tmp_path_factory, monkeypatch):
+    """Holds every run that the test starts in another process."""
+    from tests.holding.hold import Hold, make_holdable  # numpy must load after the lines above
+
+    hold = Hold(tmp_path_factory.mktemp("hold"))
+    make_holdable(monkeypatch)
+    monkeypatch.setenv("RBC_MPI_TEST_HOLD", str(hold.path))
+    yield hold
+    hold.release()

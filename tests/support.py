@@ -17,6 +17,7 @@ from rbc_mpi.config.reader import merge
 from rbc_mpi.ensemble import storage
 from rbc_mpi.ensemble.sampler import Sampler
 from rbc_mpi.planning.plan import make_plan
+from tests.holding.hold import await_true
 
 FALSE_ALARM = 1e-3  # for each call of `agree`, however many values it compares
 ROOT = Path(__file__).parent.parent
@@ -68,13 +69,22 @@ def cli(*arguments, ranks=0, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
 
 
+def _is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def kill(job):
-    """Kill a process that we started, and its descendants."""
+    """Kill a process that we started, and its descendants, unless it has ended."""
+    if job.poll() is not None:
+        return
     with contextlib.suppress(psutil.NoSuchProcess):
         family = [psutil.Process(job.pid), *psutil.Process(job.pid).children(recursive=True)]
         for process in family:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
+        await_true(lambda: not any(map(_is_alive, family)))  # and so has let go of its locks
     job.communicate()
 
 

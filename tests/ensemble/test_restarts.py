@@ -13,21 +13,22 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi.ensemble import storage
+from tests.holding.hold import await_true
 from tests.support import COMMAND, case_file, cli, kill, launcher, refused, same_bits, small, steps
 
-LONG = small(links={"p": 0.5, "k_d": 500}, sampling=steps(60_000))
+CASE = small(links={"p": 0.5, "k_d": 500}, sampling=steps(6000))
 
 
 @pytest.fixture(scope="module")
 def whole(tmp_path_factory):
     path = tmp_path_factory.mktemp("whole") / "whole.h5"
-    rbc_mpi.run(LONG, path)
+    rbc_mpi.run(CASE, path)
     return path
 
 
 @pytest.fixture
 def arguments(tmp_path):
-    case = case_file(tmp_path, LONG)
+    case = case_file(tmp_path, CASE)
     return ["run", case, "-o", tmp_path / "out.h5", "--checkpoint-every", "0.05"]
 
 
@@ -38,23 +39,22 @@ def saved_steps(folder):
 
 @contextlib.contextmanager
 def running(arguments, ranks=0):
-    """A run that has just written a new checkpoint."""
+    """A run that has just written a new checkpoint. The test must hold it."""
     folder = arguments[1].parent
-    before, deadline = saved_steps(folder), time.monotonic() + 120
+    before = saved_steps(folder)
     command = [*launcher(ranks), *COMMAND, *arguments]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as job:
         try:
-            while saved_steps(folder) == before:  # also shows that it is whole at every moment
-                assert job.poll() is None and time.monotonic() < deadline
-                time.sleep(0.005)
+            await_true(lambda: saved_steps(folder) > before, job)  # it is whole at every moment
             yield job
         finally:
             kill(job)
 
 
-def finishes_like(whole, arguments, ranks=0):
+def finishes_like(whole, arguments, hold, ranks=0):
+    hold.release()
     done, folder = cli(*arguments, ranks=ranks), arguments[1].parent
     assert done.returncode == 0 and "resuming after" in done.stderr, done.stderr
     assert sorted(path.name for path in folder.iterdir()) == ["case.yaml", "out.h5"]
@@ -72,7 +72,7 @@ def patched(code, arguments, ranks=0):
     ("number", "ranks"),
     [(signal.SIGTERM, 0), (signal.SIGINT, 0), (signal.SIGUSR1, 0), (signal.SIGUSR1, 2)],
 )
-def test_a_signal_saves_and_stops(whole, arguments, tmp_path, number, ranks):
+def test_a_signal_saves_and_stops(whole, arguments, hold, tmp_path, number, ranks):
     with running(arguments, ranks) as job:
         job.send_signal(number)
         if not ranks:
@@ -81,18 +81,19 @@ def test_a_signal_saves_and_stops(whole, arguments, tmp_path, number, ranks):
     assert job.returncode == 128 + number
     assert errors.count("Saved") == 1 and "Traceback" not in errors
     assert refused(cli("summary", tmp_path / "out.h5"), "has not finished")
-    assert finishes_like(whole, arguments, ranks=2 - ranks)
+    assert finishes_like(whole, arguments, hold, ranks=2 - ranks)
 
 
-def test_kills_at_random_moments_on_changing_ranks(whole, arguments):
+def test_kills_at_random_moments_on_changing_ranks(whole, arguments, hold):
     rng = random.Random(1)
     for ranks in (0, 2, 0, 3, 0):
+        hold.at(hold.steps + rng.randrange(500, 1000))
         with running(arguments, ranks):
             time.sleep(rng.uniform(0, 0.12))
-    assert finishes_like(whole, arguments, ranks=2)
+    assert finishes_like(whole, arguments, hold, ranks=2)
 
 
-def test_a_kill_in_the_middle_of_a_write(whole, arguments, tmp_path):
+def test_a_kill_in_the_middle_of_a_write(whole, arguments, hold, tmp_path):
     fault = """
 def half_written(handle, calls=[]):
     calls.append(handle)
@@ -102,10 +103,10 @@ def half_written(handle, calls=[]):
 os.fsync = half_written"""
     assert patched(fault, arguments).returncode == -signal.SIGKILL
     assert list(tmp_path.glob(".*.part"))
-    assert finishes_like(whole, arguments)
+    assert finishes_like(whole, arguments, hold)
 
 
-def test_a_full_disk_keeps_the_last_checkpoint(whole, arguments, tmp_path):
+def test_a_full_disk_keeps_the_last_checkpoint(whole, arguments, hold, tmp_path):
     with running(arguments):
         pass
     before = (tmp_path / "out.h5.checkpoint").read_bytes()
@@ -115,14 +116,13 @@ def test_a_full_disk_keeps_the_last_checkpoint(whole, arguments, tmp_path):
     assert done.returncode == 1 and "Traceback" not in done.stderr
     assert "out.h5.checkpoint: cannot be written" in done.stderr
     assert (tmp_path / "out.h5.checkpoint").read_bytes() == before
-    assert finishes_like(whole, arguments)
+    assert finishes_like(whole, arguments, hold)
 
 
-def test_a_second_run_on_the_same_output_is_refused(whole, arguments, tmp_path):
+def test_a_second_run_on_the_same_output_is_refused(whole, arguments, hold, tmp_path):
     with running(arguments) as job:
-        job.send_signal(signal.SIGSTOP)
         second = cli(*arguments)
-        job.send_signal(signal.SIGCONT)
+        hold.release()
         assert job.wait(120) == 0
     assert refused(second, "out.h5: another run is writing")
     assert same_bits(whole, tmp_path / "out.h5")
@@ -167,10 +167,11 @@ def test_jobs_that_start_together_compile_each_kernel_once(tmp_path):
     assert (done.stdout.count("data saved"), done.stdout.count("data loaded")) == (2, 4)
 
 
-def test_a_mistaken_length_can_be_taken_back(arguments, tmp_path):
-    case_file(tmp_path, LONG | {"sampling": steps(10**9)})
+def test_a_mistaken_length_can_be_taken_back(arguments, hold, tmp_path):
+    case_file(tmp_path, CASE | {"sampling": steps(10**9)})
     with running(arguments):
         pass
-    case_file(tmp_path, LONG | {"sampling": {"tension_error": 50}})
+    hold.release()
+    case_file(tmp_path, CASE | {"sampling": {"tension_error": 50}})
     assert cli(*arguments).returncode == 0
-    assert rbc_mpi.load(tmp_path / "out.h5").summary()["steps"] < 10**7
+    assert rbc_mpi.load(tmp_path / "out.h5").summary()["steps"] < 2 * hold.steps

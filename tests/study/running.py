@@ -4,11 +4,11 @@ import re
 import shutil
 import subprocess
 import sys
-import time
+from contextlib import contextmanager
 
 import yaml
 
-from tests.support import ROOT
+from tests.support import ROOT, kill
 
 TINY = {
     "boxes": [{"lattice": "square", "columns": 4, "rows": 4}],
@@ -19,7 +19,7 @@ TINY = {
     "figures": [],
     "fits": [],
 }
-
+ONE_RUN = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 2000}}  # long enough to hold
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 
@@ -51,10 +51,14 @@ def simulations(folder, **changes):
     return sorted(set(re.findall(r"output: results/runs/(\S+)-\w+\.h5", done.stdout)))
 
 
-def await_checkpoint(folder, job):
-    while not list(folder.glob("results/runs/*.checkpoint")):
-        assert job.poll() is None
-        time.sleep(0.02)
+@contextmanager
+def started(folder, command, **options):
+    """A Snakemake in the background. What is left of it at the end is killed."""
+    with subprocess.Popen(command, cwd=folder, **{"stderr": subprocess.DEVNULL} | options) as job:
+        try:
+            yield job
+        finally:
+            kill(job)
 
 
 def edited_package(folder, file, old, new):

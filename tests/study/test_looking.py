@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import rbc_mpi
 from rbc_mpi.study.display import Pace
 from tests.interface.using import command
-from tests.study.running import command_for, snakemake, succeed
-from tests.support import cli, kill, refused
+from tests.study.running import command_for, snakemake, started, succeed
+from tests.support import cli, refused
 
 ONE_POINT = {"p": [0.5], "frozen_scales": []}  # and p = 1
 
@@ -127,27 +127,21 @@ def test_a_stopped_job_is_no_failure_and_jobs_are_told_apart(folder, monkeypatch
     assert lines[-1] == "2 simulations: 2 stopped"
 
 
-def test_a_running_job_can_be_looked_at(folder):
+def test_a_running_job_can_be_looked_at(folder, hold):
     endless = ONE_POINT | {"relative_error": 1e-5, "sampling": {"max_steps": 10**9}}
-    arguments = [*command_for(folder, **endless), "--cores=1"]
-    with subprocess.Popen(arguments, stderr=subprocess.DEVNULL) as job:
-        try:
-            while not (checkpoints := list(folder.glob("results/runs/*.checkpoint"))):
-                with pytest.raises(subprocess.TimeoutExpired):
-                    job.wait(0.1)
-            waiting, running = states().values()
-            summary = cli("summary", checkpoints[0])
-        finally:
-            kill(job)
+    with started(folder, [*command_for(folder, **endless), "--cores=1"]) as job:
+        checkpoint = hold.reached(folder, job)
+        waiting, running = states().values()
+        summary = cli("summary", checkpoint)
     assert (waiting["state"], waiting["tension"], running["state"]) == ("waiting", None, "running")
     assert running["tension"] > 10 * running["tension_error"] and running["error_over_goal"] > 1
     assert summary.stdout.startswith("PROVISIONAL") and "warning: provisional" in summary.stderr
     before = {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
     stopped = list(states().values())[-1]
     assert stopped["state"] == "stopped"
-    assert stopped["tension"] == rbc_mpi.load(checkpoints[0], provisional=True).tension
+    assert stopped["tension"] == rbc_mpi.load(checkpoint, provisional=True).tension
     with pytest.raises(rbc_mpi.InputError, match="has not finished"):
-        rbc_mpi.fit("spectrum", rbc_mpi.load(checkpoints[0], provisional=True))
+        rbc_mpi.fit("spectrum", rbc_mpi.load(checkpoint, provisional=True))
     assert before == {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
     assert refused(cli("status", "config"), "config: holds no study.json")
 

@@ -2,24 +2,22 @@
 
 import math
 import shutil
-import signal
 import subprocess
+from contextlib import ExitStack
 from functools import partial
 
 import h5py
-import psutil
 import pytest
 
 from rbc_mpi.ensemble import storage
 from rbc_mpi.fingerprint import sampling_code
 from rbc_mpi.tables import read_csv
 from tests.study import running
-from tests.study.running import await_checkpoint, command_for, edited_package
-from tests.support import agree, cli, kill, refused
+from tests.study.running import ONE_RUN, command_for, edited_package, started
+from tests.support import agree, cli, refused
 
 succeed = partial(running.succeed, frozen_scales=[])
 NEW_MODEL = ("samplers/links.py", "* switching.waits[place]", "* switching.waits[place] * 30")
-LONG = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 60_000}}
 
 
 @pytest.fixture(scope="module")
@@ -135,38 +133,34 @@ def test_runs_without_a_fingerprint_are_kept_and_named(folder, tmp_path, monkeyp
     assert codes == {f"unknown {sampling_code()}"}
 
 
-def test_the_retry_of_a_forced_run_resumes(tmp_path):
+def test_the_retry_of_a_forced_run_resumes(tmp_path, hold):
     assert cli("init", tmp_path).returncode == 0
-    command = command_for(tmp_path, "--forceall", "--retries=1", **LONG)
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as job:
-        await_checkpoint(tmp_path, job)
-        psutil.Process(job.pid).children(recursive=True)[-1].kill()
+    with started(tmp_path, command_for(tmp_path, "--forceall", "--retries=1", **ONE_RUN)) as job:
+        hold.reached(tmp_path, job)
+        hold.worker().kill()
+        hold.release()
         assert job.wait(300) == 0
     (run,) = tmp_path.glob("results/runs/*.h5")
     assert len(storage.load_stretches(run)) == 2
 
 
-def test_a_second_snakemake_touches_nothing_and_a_dead_ones_job_is_awaited(tmp_path):
+def test_a_second_snakemake_touches_nothing_and_a_dead_ones_job_is_awaited(tmp_path, hold):
     assert cli("init", tmp_path).returncode == 0
-    command = command_for(tmp_path, **LONG)
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as first:
-        await_checkpoint(tmp_path, first)
-        family = psutil.Process(first.pid).children(recursive=True)
-        family[-1].send_signal(signal.SIGSTOP)
-        try:
-            log = contents(tmp_path, "results/logs/runs/*")
-            assert refused(running.finish(tmp_path, command), "another Snakemake is running")
-            assert running.finish(tmp_path, [*command, "--dry-run"]).returncode == 0
-            first.kill()
-            first.wait()
-            third = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    command = command_for(tmp_path, **ONE_RUN)
+    with started(tmp_path, command) as first, ExitStack() as stopped:
+        hold.reached(tmp_path, first)
+        hold.worker().suspend()  # or it would add lines of progress to its log
+        stopped.callback(hold.worker().resume)
+        log = contents(tmp_path, "results/logs/runs/*")
+        assert refused(running.finish(tmp_path, command), "another Snakemake is running")
+        assert running.finish(tmp_path, [*command, "--dry-run"]).returncode == 0
+        first.kill()
+        first.wait()
+        with started(tmp_path, command, stderr=subprocess.PIPE, text=True) as third:
             assert any("Waiting for what is still running" in line for line in third.stderr)
             assert contents(tmp_path, "results/logs/runs/*") == log
-        finally:
-            family[-1].send_signal(signal.SIGCONT)
-        try:
+            stopped.close()
+            hold.release()
             third.communicate(timeout=300)
-        finally:
-            kill(third)
     (run,) = tmp_path.glob("results/runs/*.h5")
     assert third.returncode == 0 and len(storage.load_stretches(run)) == 1

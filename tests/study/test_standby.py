@@ -4,13 +4,12 @@ import os
 import shlex
 import signal
 import subprocess
-import time
 
-import psutil
 import pytest
 
 from rbc_mpi.ensemble import storage
 from rbc_mpi.study import standby
+from tests.holding.hold import make_holdable
 from tests.support import SCRIPTS, case_file, cli, refused, same_bits, small, steps
 
 pytestmark = pytest.mark.skipif(not standby.AVAILABLE, reason="it needs Linux")
@@ -18,8 +17,10 @@ pytestmark = pytest.mark.skipif(not standby.AVAILABLE, reason="it needs Linux")
 
 @pytest.fixture(scope="module")
 def standing_by():
-    with standby.standing_by():
-        yield
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        make_holdable(monkeypatch)
+        with standby.standing_by():
+            yield
 
 
 def start(folder, *arguments, path=""):
@@ -34,16 +35,12 @@ def finish(job):
     return subprocess.CompletedProcess(job.args, job.returncode, output, errors)
 
 
-def sampling(folder):
-    """A long job that has begun to sample, and the process that does its work."""
-    case = case_file(folder, small(sampling=steps(10**8)))
+def sampling(folder, hold):
+    """A job that has begun to sample, and is held."""
+    case = case_file(folder, small(sampling=steps(2000)))
     job = start(folder, "run", case, "-o", "out.h5", "--checkpoint-every", 0.1)
-    while not (folder / "out.h5.checkpoint").exists():
-        assert job.poll() is None
-        time.sleep(0.02)
-    family = (one for one in psutil.Process().children(recursive=True) if one.pid != job.pid)
-    (worker,) = (one for one in family if one.status() != "zombie" and one.cwd() == str(folder))
-    return job, worker
+    hold.reached(folder, job)
+    return job
 
 
 def test_with_nothing_standing_by_the_command_runs_as_it_is(tmp_path):
@@ -59,23 +56,23 @@ def test_the_same_bits_streams_and_exit_status(standing_by, tmp_path):
     assert refused(finish(start(tmp_path, "summary", "none.h5")), "none.h5: cannot be read")
 
 
-def test_a_signal_reaches_the_job_which_saves_itself(standing_by, tmp_path):
-    job, _ = sampling(tmp_path)
+def test_a_signal_reaches_the_job_which_saves_itself(standing_by, tmp_path, hold):
+    job = sampling(tmp_path, hold)
     job.send_signal(signal.SIGTERM)
     done = finish(job)
     assert done.returncode == 128 + signal.SIGTERM and "the same command resumes" in done.stderr
     assert storage.load(tmp_path / "out.h5.checkpoint").steps_done > 0
 
 
-def test_killing_the_command_kills_the_job(standing_by, tmp_path):
-    job, _ = sampling(tmp_path)
+def test_killing_the_command_kills_the_job(standing_by, tmp_path, hold):
+    job = sampling(tmp_path, hold)
     job.kill()
     assert finish(job).stdout == ""  # this returns only once the job has let go of the streams too
     assert not (tmp_path / "out.h5").exists()
 
 
-def test_a_job_that_is_killed_fails_the_command(standing_by, tmp_path):
-    job, worker = sampling(tmp_path)
-    worker.kill()
+def test_a_job_that_is_killed_fails_the_command(standing_by, tmp_path, hold):
+    job = sampling(tmp_path, hold)
+    hold.worker().kill()
     done = finish(job)
     assert done.returncode == 1 and "was killed" in done.stderr

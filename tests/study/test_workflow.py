@@ -1,16 +1,16 @@
 """The workflow end to end, on a tiny study in a folder that `init` wrote."""
 
 import shutil
-import subprocess
 
 import h5py
 import pytest
 
 import rbc_mpi
+from rbc_mpi.ensemble import storage
 from rbc_mpi.model.lattice import LATTICES
 from rbc_mpi.tables import read_csv, select
-from tests.study.running import await_checkpoint, command_for, simulations, snakemake, succeed
-from tests.support import ROOT, case_file, cli, kill, refused, small
+from tests.study.running import ONE_RUN, command_for, simulations, snakemake, started, succeed
+from tests.support import ROOT, case_file, cli, refused, small
 
 
 @pytest.fixture(scope="module")
@@ -130,18 +130,15 @@ def test_the_bias_of_each_point_has_a_table_of_its_own(folder):
     assert [row["relative_bias"] > 0 for row in biases] == [row["p"] < 1 for row in biases]
 
 
-def test_the_workflow_resumes_after_a_kill(tmp_path):
+def test_the_workflow_resumes_after_a_kill(tmp_path, hold):
     assert cli("init", tmp_path).returncode == 0
-    settings = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 100_000}}
-    command = command_for(tmp_path, **settings)
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as job:
-        await_checkpoint(tmp_path, job)
-        kill(job)
-    unfinished = not list(tmp_path.glob("results/runs/*.h5"))
-    done = snakemake(tmp_path, **settings)
-    assert done.returncode == 0, done.stderr
+    with started(tmp_path, command_for(tmp_path, **ONE_RUN)) as job:
+        checkpoint = hold.reached(tmp_path, job)
+    hold.release()
+    saved = storage.load(checkpoint).steps_done
+    succeed(tmp_path, **ONE_RUN)
     (log,) = tmp_path.glob("results/logs/runs/*")
-    assert "resuming after" in log.read_text() or not unfinished
+    assert f"resuming after {saved} steps" in log.read_text()
 
 
 def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):

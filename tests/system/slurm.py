@@ -1,7 +1,6 @@
 """What the tests on Slurm share."""
 
 import subprocess
-import time
 
 from tests.study.running import command_for
 from tests.support import cli
@@ -14,7 +13,8 @@ SLURM = [
     "--retries=20",  # a one-minute job has only some 20 s to work
 ]
 SITE_SETTINGS = {"account": "root", "partition": "debug", "nodes": 2, "max_minutes": 1}
-ONE_LONG_RUN = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 150_000}}
+# A held job must not meet its time limit, unless the test means it to.
+UNHURRIED = "--set-resources=simulate:runtime=30"
 
 
 def start(folder, *arguments, **settings):
@@ -34,13 +34,6 @@ def outcome(folder, job):
     log = (folder / "snakemake.log").read_text()
     assert status == 0, log[-6000:]
     return log
-
-
-def await_true(condition):
-    deadline = time.monotonic() + 200
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.2)
 
 
 def jobs_in(folder, command):

@@ -10,12 +10,12 @@ import yaml
 
 import rbc_mpi
 from docs.tools.tutorials import follow
-from rbc_mpi.benchmark.measure import step_time
 from rbc_mpi.ensemble import storage
 from rbc_mpi.tables import read_csv
-from tests.study.running import await_checkpoint
+from tests.holding.hold import await_true
+from tests.study.running import ONE_RUN, succeed
 from tests.support import case_file, cli, same_bits, small
-from tests.system.slurm import ONE_LONG_RUN, SLURM, jobs_in, outcome, start
+from tests.system.slurm import SLURM, UNHURRIED, jobs_in, outcome, start
 
 pytestmark = pytest.mark.system
 
@@ -28,11 +28,11 @@ def snakemake(folder, *arguments):
     assert done.returncode == 0, done.stderr[-6000:]
 
 
-def study(folder, options, base="quick", **settings):
+def study(folder, options, **settings):
     """Run the workflow in a new folder, and return the Slurm jobs that it submitted."""
     assert cli("init", folder).returncode == 0
     (folder / "site.yaml").write_text(yaml.safe_dump(settings))
-    snakemake(folder, *options, "--configfile", f"config/{base}.yaml", "site.yaml")
+    snakemake(folder, *options, "--configfile", "config/quick.yaml", "site.yaml")
     return submitted(folder)
 
 
@@ -82,32 +82,30 @@ def test_the_tutorials_small_jobs_share_submissions_and_extend_the_local_runs(tm
     assert all(len(limit) == 2 and int(limit[0]) <= 30 for limit in limits)  # minutes:seconds
 
 
-def test_a_job_at_its_time_limit_is_resubmitted_and_loses_nothing(tmp_path):
-    box = {"lattice": "square"}
-    steps = round(100 / 32 / step_time(rbc_mpi.load_case({"network": box}))[0])  # 50 s on two ranks
-    settings = {
-        "boxes": [box],
-        "p": [1],
-        "k_d": [0],
-        "frozen_scales": [],
-        "figures": [],
-        "fits": [],
-    }
-    settings |= {"sampling": {"min_steps": steps}, "ranks": 2}
-    limited = {"slurm": {"nodes": 2, "max_minutes": 1}}
-    assert len(study(tmp_path / "cluster", SLURM, "config", **settings, **limited)) >= 2
-    (log,) = (tmp_path / "cluster/results/logs/runs").iterdir()
+def test_a_job_at_its_time_limit_is_resubmitted_and_loses_nothing(tmp_path, hold):
+    folder, settings = tmp_path / "cluster", ONE_RUN | {"ranks": 2}
+    job = start(folder, **settings, slurm={"nodes": 2, "max_minutes": 1})
+    hold.reached(folder, job)
+    so_far = len(submitted(folder))
+    await_true(lambda: len(submitted(folder)) > so_far, job)
+    hold.release()
+    outcome(folder, job)
+    (log,) = (folder / "results/logs/runs").iterdir()
     assert "resuming after" in log.read_text()
-    study(tmp_path / "local", ["--cores=2"], "config", **settings)
+    assert cli("init", tmp_path / "local").returncode == 0
+    succeed(tmp_path / "local", **settings)
     assert same_bits(*tmp_path.glob("*/results/runs/*.h5"))
 
 
-def test_a_restarted_snakemake_waits_for_the_jobs_that_still_run(tmp_path):
-    first = start(tmp_path, **ONE_LONG_RUN)
-    await_checkpoint(tmp_path, first)
+def test_a_restarted_snakemake_waits_for_the_jobs_that_still_run(tmp_path, hold):
+    first = start(tmp_path, UNHURRIED, **ONE_RUN)
+    hold.reached(tmp_path, first)
     first.kill()
     first.wait()
-    assert "Waiting for 1 Slurm jobs" in outcome(tmp_path, start(tmp_path, **ONE_LONG_RUN))
+    second = start(tmp_path, UNHURRIED, **ONE_RUN)
+    await_true(lambda: "Waiting for 1 Slurm" in (tmp_path / "snakemake.log").read_text(), second)
+    hold.release()
+    outcome(tmp_path, second)
     (run,) = tmp_path.glob("results/runs/*.h5")
     assert len(submitted(tmp_path)) == len(storage.load_stretches(run)) == 1
 

@@ -5,8 +5,9 @@ import subprocess
 import pytest
 
 from rbc_mpi.ensemble import storage
-from tests.study.running import await_checkpoint
-from tests.system.slurm import ONE_LONG_RUN, SITE_SETTINGS, await_true, jobs_in, outcome, start
+from tests.holding.hold import await_true
+from tests.study.running import ONE_RUN
+from tests.system.slurm import SITE_SETTINGS, UNHURRIED, jobs_in, outcome, start
 
 pytestmark = pytest.mark.system
 
@@ -35,12 +36,13 @@ def test_the_configuration_outranks_the_site(tmp_path):
     assert first == list(map(str, SITE_SETTINGS.values()))
 
 
-def test_a_preempted_job_is_retried_and_resumes(tmp_path):
-    job = start(tmp_path, *SITE, **ONE_LONG_RUN)
-    await_checkpoint(tmp_path, job)
+def test_a_preempted_job_is_retried_and_resumes(tmp_path, hold):
+    job = start(tmp_path, UNHURRIED, *SITE, **ONE_RUN)
+    hold.reached(tmp_path, job)
     urgent = ["sbatch", "-p", "urgent", "-N", "2", "--exclusive", "-o", "/dev/null", "--wrap=true"]
     subprocess.run(urgent, check=True)
     await_true(lambda: accounted(tmp_path, "State")[0] == ["PREEMPTED"])
+    hold.release()
     assert "left the queue unfinished" in outcome(tmp_path, job)
     assert accounted(tmp_path, "State") == [["PREEMPTED"], ["COMPLETED"]]
     (run,) = tmp_path.glob("results/runs/*.h5")
