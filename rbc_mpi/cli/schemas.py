@@ -16,7 +16,7 @@ from ..study.settings import Study, Sweep
 from .fit_command import fit
 
 RANGE = {"type": [*TEXT, "array", "null"], "items": {"type": TEXT}, "minItems": 2, "maxItems": 2}
-PAIRS = {"type": "object", "additionalProperties": {"type": TEXT}}
+PAIRS = {"type": "object", "additionalProperties": {"type": [*TEXT, "null"]}}
 OTHER_SPELLINGS: dict[str, list[str | int]] = {
     "geometry": ["flat"],
     "sides": [1, 2, "1", "2"],
@@ -47,7 +47,7 @@ def _fit_values() -> dict[str, Schema]:
         "kinetics": {"type": [*TEXT, "null"], "examples": ["slow", "fast", "fit"]},
     }
     for name, others in OTHER_SPELLINGS.items():
-        found[name] = one_of([*choices_of(Options.model_fields[name]), *others, None])
+        found[name] = one_of([*choices_of(Options.model_fields[name]), *others])
     return found
 
 
@@ -80,7 +80,7 @@ def config_schema() -> Schema:
         (Sweep, "case"): builder.defined("Case", case),
         (Sweep, "reference"): builder.defined("Case", case),
         (Sweep, "vary"): _varied(case),
-        (Study, "sample_settings"): builder.section(Options, partial=True) | {"type": "object"},
+        (Study, "sample_settings"): builder.section(Options, partial=True),
         (Study, "figures"): listed({"type": "string", "examples": ["all"]}),
     }
     study = builder.section(Study, partial=True)

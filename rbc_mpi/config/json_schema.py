@@ -42,6 +42,15 @@ def one_of(values: Iterable[Any]) -> Schema:
     return {"anyOf": [{"enum": values}, {"type": "string", "pattern": f"^({words})$"}]}
 
 
+def or_null(schema: Schema) -> Schema:
+    """The same, or the null that clears a key."""
+    nulls: Schema = {"type": "null", "enum": None, "anyOf": {"type": "null"}}
+    for word in nulls.keys() & schema.keys():
+        options = schema[word] if isinstance(schema[word], list) else [schema[word]]
+        schema = schema | {word: options + [nulls[word]] * (nulls[word] not in options)}
+    return schema
+
+
 def listed(item: Schema, **limits: int) -> Schema:
     """A list, or one item in its place, or nothing if the list may be empty."""
     empty = [] if limits.get("minItems") else [{"type": "null"}]
@@ -52,7 +61,6 @@ def _number(field: FieldInfo, whole: bool, optional: bool) -> Schema:
     text = NUMBER + ("[^,]*" if unit_of(field) else "" if whole else r"\s*(%|percent)?")
     schema: Schema = {"type": ["integer" if whole else "number", "string"]}
     if optional:
-        schema["type"].append("null")
         text += f"|{_any_case('auto')}"
     return schema | _constraints(field, BOUNDS) | {"pattern": f"^({text})$"}
 
@@ -94,30 +102,29 @@ class Builder:
         notes: Schema = {"description": text} if text else {}
         if not field.is_required() and not field.default_factory:
             notes["default"] = field.default
-        for base in model.__mro__:
-            if (base, name) in self.special:
-                return notes | self.special[base, name]
-        return notes | self._value(field, partial)
+        special = (self.special.get((base, name)) for base in model.__mro__)
+        value = next(filter(None, special), None) or self._value(field, partial)
+        return notes | (value if field.is_required() and not partial else or_null(value))
 
     def _value(self, field: FieldInfo, partial: bool) -> Schema:
         union = get_origin(field.annotation) in (Union, UnionType)
         kinds = get_args(field.annotation) if union else (field.annotation,)
-        kind, null = kinds[0], ["null"] if NoneType in kinds else []
+        kind = kinds[0]
         if values := choices_of(field):
-            return one_of(values + [None] * len(null))
+            return one_of(values)
         if kind in (int, float):
-            return _number(field, kind is int, bool(null))
+            return _number(field, kind is int, NoneType in kinds)
         if kind is str:
-            return {"type": TEXT + null} | _constraints(field, TEXT_LIMITS)
+            return {"type": TEXT} | _constraints(field, TEXT_LIMITS)
         if kind is bool:
             return one_of([True, False, "yes", "no", "on", "off"])
         if get_origin(kind) in (tuple, list):
-            return self._list(field, get_args(kind), null)
+            return self._list(field, get_args(kind))
         if model := section_in(kind):
             return self.section(model, partial)
         return {"type": "object"} if get_origin(kind) is dict else {}
 
-    def _list(self, field: FieldInfo, kinds: tuple[Any, ...], null: list[str]) -> Schema:
+    def _list(self, field: FieldInfo, kinds: tuple[Any, ...]) -> Schema:
         # A list is replaced whole, so its items are never partial.
         item = self._value(FieldInfo.from_annotation(kinds[0]), partial=False)
         if model := section_in(kinds[0]):
@@ -127,7 +134,7 @@ class Builder:
             limits = {"minItems": len(kinds), "maxItems": len(kinds)}
         if any(mark is Listed for mark in field.metadata):
             return listed(item, **limits)
-        return {"type": ["array", *null], "items": item, **limits}
+        return {"type": "array", "items": item, **limits}
 
     def document(self, title: str, schema: Schema) -> Schema:
         """A whole schema file."""

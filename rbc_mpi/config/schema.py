@@ -1,11 +1,11 @@
 """The kinds of setting, and validation that ends in a readable message."""
 
 import difflib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
@@ -35,15 +35,36 @@ def how_to_clear(*keys: str, empty: str = "null") -> str:
     return f"If {which} is inherited from other settings, clear it with {ways}"
 
 
+class LaidOver:
+    """Marks a mapping that is laid over other settings later, and so must keep its nulls."""
+
+
+def _without_nulls(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {key: _without_nulls(inner) for key, inner in value.items() if inner is not None}
+
+
 class Section(BaseModel):
     """A group of settings: immutable, and with no keys but its own."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")  # which comes before any validator of a subclass
     @classmethod
-    def _empty_means_defaults(cls, data: Any) -> Any:
-        return {} if data is None else data
+    def _null_clears(cls, data: Any, build: Callable[[Any], Any]) -> Any:
+        """A key that is null counts as left out, but a list of values that is null is empty."""
+        if not isinstance(data, dict):
+            return build({} if data is None else data)
+        data = dict(data)
+        for key in data.keys() & cls.model_fields.keys():
+            field = cls.model_fields[key]
+            is_list = Listed in field.metadata and isinstance(field.default, tuple)
+            if data[key] is None and not is_list:
+                del data[key]
+            elif get_origin(field.annotation) is dict and LaidOver not in field.metadata:
+                data[key] = _without_nulls(data[key])
+        return build(data)
 
 
 class Unit:

@@ -24,7 +24,8 @@ def _laid_over(
 ) -> Document:
     """A document under some files, then the file that the key ``file`` names, then the keys."""
     given = dict(keys)
-    for path in files + ([Path(str(given.pop("file")))] if "file" in given else []):
+    named = given.pop("file", None)
+    for path in files + ([] if named is None else [Path(str(named))]):
         document = document.updated(read_document(Path(os.path.relpath(path))))
     return document.updated(Document(given, name)) if given else document
 
@@ -35,7 +36,7 @@ def _with_nulls(value: Any) -> Any:
         return {key: _with_nulls(inner) for key, inner in value.items()}
     if isinstance(value, list):
         return list(map(_with_nulls, value))
-    return None if value == "null" else value
+    return None if value in ("null", "Null", "NULL", "~") else value
 
 
 def from_command_line(files: list[Path], keys: Mapping[str, Any]) -> Document:

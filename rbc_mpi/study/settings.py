@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ..config.reader import merge
-from ..config.schema import Listed, Section, SettingError, Unit, Whole
+from ..config.schema import LaidOver, Listed, Section, SettingError, Unit, Whole
 from ..config.units import ROOM_TEMPERATURE
 from ..fitting.options import Options
 from ..fitting.readers.columns import Text
@@ -97,8 +97,8 @@ class Sweep(Section):
     vary: Annotated[
         dict[str, Annotated[list[Any], Field(min_length=1), Listed]], Field(min_length=1)
     ]
-    case: dict[str, Any] = Field(default_factory=dict)
-    reference: dict[str, Any] = Field(default_factory=dict)
+    case: Annotated[dict[str, Any], LaidOver] = Field(default_factory=dict)
+    reference: Annotated[dict[str, Any], LaidOver] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
@@ -166,7 +166,7 @@ class Study(Launch):
         boxes: The nets in which σ(p), the tension against the share of intact links, is simulated.
             Each entry has a ``lattice``, ``columns``, ``rows`` and ``row_pitch``, as a case's
             ``network`` has. Or it has a network ``file`` or a ``custom`` graph, which
-            ``frozen_scales`` does not enlarge.
+            ``frozen_scales`` does not enlarge. If it is not set, the paper's two boxes are used.
         p: The shares of intact links to simulate. 1 is always added, because the results are
             divided by the intact net's tension σ(1).
         k_d: The breaking rates at which FSBD simulates each p. A rate of 0 runs FSBD over frozen
@@ -202,7 +202,9 @@ class Study(Launch):
     links: Chain = Field(default_factory=Chain)
     sampling: Sampling = Field(default_factory=Sampling)
 
-    boxes: Annotated[tuple[Layout, ...], Field(min_length=1), Listed]
+    boxes: Annotated[tuple[Layout, ...], Field(min_length=1), Listed] = Field(
+        default_factory=lambda: tuple(map(Layout.model_validate, PAPER_BOXES.values()))
+    )
     p: Annotated[tuple[Share, ...], Listed, Sorted] = ()
     k_d: Annotated[tuple[Rate, ...], Listed, Sorted] = ()
     frozen_scales: Annotated[

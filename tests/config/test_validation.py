@@ -21,7 +21,7 @@ pytestmark = pytest.mark.quick
         ("membrane: {kappa: .nan}", r"membrane\.kappa: expected a number"),
         ("membrane: {kappa: 1e999}", r"membrane\.kappa: must be finite"),
         ("membrane:\n  kappa: 4,8", r"membrane\.kappa: '4,8' has a comma"),
-        ("membrane:\n  kappa:", r"membrane\.kappa: expected a number"),
+        ("membrane:\n  kapa:", r"membrane\.kapa: unknown key"),
         ("membrane: 5", r"membrane: expected a section"),
         ("links: {p: 1.2}", r"links\.p: must be less than or equal to 1"),
         ("links: {p: yes}", r"links\.p: expected a number"),
