@@ -27,8 +27,11 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def on_a_terminal(folder, *arguments, **changes):
-    """The exit status, and the lines that were drawn, without colours."""
+def on_a_terminal(folder, *arguments, hold=None, **changes):
+    """The exit status, and the lines that were drawn, without colours.
+
+    A hold is released once the time left has been shown.
+    """
     ours, theirs = os.openpty()
     streams = {"stdout": theirs, "stderr": theirs, "env": os.environ | {"TERM": "xterm"}}
     with subprocess.Popen(command_for(folder, *arguments, **changes), cwd=folder, **streams) as job:
@@ -37,6 +40,8 @@ def on_a_terminal(folder, *arguments, **changes):
         with suppress(OSError):
             while piece := os.read(ours, 65536):
                 shown += piece
+                if hold and b" left" in shown:
+                    hold.release()
     os.close(ours)
     return job.returncode, re.sub(r"\x1b\[[\d;?]*\w", "", shown.decode()).splitlines()
 
@@ -45,9 +50,9 @@ def states():
     return {one["job"].split("-")[4]: one for one in json.loads(command("status --json").stdout)}
 
 
-def test_a_terminal_gets_progress_warnings_and_the_report(folder):
+def test_a_terminal_gets_progress_warnings_and_the_report(folder, hold):
     short = ONE_POINT | {"relative_error": 0.002, "sampling": {"max_steps": 1500}}
-    status, lines = on_a_terminal(folder, **short)
+    status, lines = on_a_terminal(folder, hold=hold, **short)
     text = "\n".join(lines)
     assert status == 0, text
     assert re.search(r"\d of \d+ jobs done, about \d+ (s|min) left", text)
