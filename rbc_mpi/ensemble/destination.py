@@ -48,6 +48,11 @@ class Destination:
             raise InputError(f"{path}: not a regular file")
         try:
             run = storage.load(path)
+            if run.left_out and not self.fresh:
+                cause = f"{path}: was {run.foreign}"
+                if self.overwrite:
+                    print(f"warning: {cause}. It will be replaced", file=sys.stderr)
+                raise InputError(f"{cause}, and only that copy can go on with it")
             _require_same_case(path, run.case, case)
         except InputError as error:
             if self.overwrite:

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..kernels.memory import aligned
 from ..model.grid import Grid
-from ..model.stored import Stored
+from ..model.stored import STORED_COUNTS, STORED_STATE, Stored
 from ..observables import observables
-from ..samplers.state import STORED_COUNTS, STORED_STATE, Counts, State
+from ..samplers.state import Counts, State
 
 
 class Replica(NamedTuple):

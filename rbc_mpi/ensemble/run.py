@@ -40,6 +40,7 @@ class Run:
     wall_seconds: float = 0.0
     provenance: dict[str, Any] = field(default_factory=dict)  # of the job that sampled last
     stretches: list[Stretch] = field(default_factory=list)  # oldest first
+    left_out: list[str] = field(default_factory=list)  # of its file, as unknown to this copy
 
     @property
     def grid(self) -> Grid:
@@ -54,6 +55,11 @@ class Run:
     def steps_done(self) -> int:
         """Summed over the replicas."""
         return int(self.arrays["state/steps"].sum()) if self.arrays else 0
+
+    @property
+    def foreign(self) -> str:
+        """What a message says of a file with parts that are left out."""
+        return f"written by a copy of rbc-mpi that knows more ({', '.join(self.left_out)})"
 
     @property
     def codes(self) -> list[str]:

@@ -4,6 +4,7 @@ import io
 import json
 from collections.abc import Callable
 from dataclasses import asdict, astuple, fields
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +13,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import write_whole
-from ..model.case import Case, load_case
+from ..model.case import Case
+from ..model.foreign import stored_case
+from ..model.stored import STORED_COUNTS, STORED_STATE
+from ..observables import observables
 from ..planning.plan import Plan
 from .run import Run, Stretch
 
@@ -26,6 +30,8 @@ STRETCH = np.dtype(
 Part = TypeVar("Part")
 
 FRAME_UNITS = {"frames/height": "µm", "frames/anchors": "µm"}
+FRAME_LINKS = "frames/intact"
+OTHER_PLACES = ("parameters", "units", "plan", "timings", "provenance", "checks", "stretches")
 
 # This saves a third of the room, at about 30 MB/s. A checkpoint cannot wait for that, and nor
 # should the idle ranks of a run that holds more than this many bytes.
@@ -123,16 +129,35 @@ def _stretches(file: Any) -> list[Stretch]:
     ]
 
 
-def _run(file: Any) -> Run:
+def _known_datasets(file: Any) -> tuple[dict[str, Any], list[str]]:
+    """The replicas' datasets and the frames, by their full names; and the names of all others."""
+    tables = [STORED_STATE, STORED_COUNTS, *(one.stored for one in observables())]
+    known = {one.name for table in tables for one in table.values()} | {*FRAME_UNITS, FRAME_LINKS}
+    found = {name: node for name, node in _members(file).items() if name not in OTHER_PLACES}
+    for group in ["state", "sums", *(found.keys() & {"frames"})]:
+        found |= {f"{group}/{name}": data for name, data in _members(found.pop(group)).items()}
+    return {name: found[name] for name in found if name in known}, sorted(found.keys() - known)
+
+
+def _run(file: Any, path: Path) -> Run:
     top, plan, timings = _get(file), _get(file["plan"]), _get(file["timings"])
-    datasets = {
-        f"{part}/{name}": data
-        for part in ("state", "sums")
-        for name, data in _members(file[part]).items()
+    try:
+        case, left_out = stored_case(json.loads(top["case"]))
+    except InputError as error:
+        raise InputError(
+            f"{path}: has a setting without which its numbers cannot be worked out, and that only "
+            f"the copy of rbc-mpi that wrote it accepts ({'; '.join(str(error).splitlines())})"
+        ) from None
+    datasets, unknown = _known_datasets(file)
+    unknown += [f"plan/{name}" for name in plan if name not in {one.name for one in fields(Plan)}]
+    frames = {
+        name.removeprefix("frames/"): datasets.pop(name)
+        for name in list(datasets)
+        if name.startswith("frames/")
     }
-    frames = _members(file["frames"]) if "frames" in file else {}
     return Run(
-        case=load_case(json.loads(top["case"])),
+        case=case,
+        left_out=left_out + [f"/{name}" for name in unknown],
         plan=Plan(**{field.name: plan[field.name] for field in fields(Plan) if field.name in plan}),
         goal=top["goal"],
         outcome=top["outcome"],
@@ -149,7 +174,7 @@ def _run(file: Any) -> Run:
 
 def load(path: Path) -> Run:
     """Read a result or a checkpoint."""
-    return _read(path, _run)
+    return _read(path, partial(_run, path=path))
 
 
 def load_stretches(path: Path) -> list[Stretch]:

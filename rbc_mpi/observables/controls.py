@@ -130,9 +130,11 @@ def accumulators() -> dict[str, "Accumulator"]:
 def _claimed(sampled: Sampled) -> np.ndarray:
     """[replica, control]: those whose mean the model says is zero."""
     from ..model.kinetics import kinetics_of
+    from ..model.rate_laws import RATE_LAWS
 
     case = sampled.case
     usable = case.scheme == "fast" and case.links.mixed and not case.free
+    usable &= case.links.kinetics in RATE_LAWS or not case.links.switching
     controls = sampled[STORED["sums"]]
     if sampled.has(followed := flat_net.STORED["sums"]):
         controls = np.column_stack([controls[:, 0], sampled[followed][:, :2]])

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..kernels.memory import aligned
 from ..kernels.random import scalar_generator, vector_generator
-from ..model.stored import Stored
 from .system import System
 
 NOISE, EVENTS = 0, 1  # the purposes of a replica's two random streams
@@ -36,28 +35,6 @@ class Counts(NamedTuple):
     entries: np.ndarray  # made in time series, on the current network
     networks: np.ndarray  # drawn
     moves: np.ndarray  # Monte Carlo moves of the membrane: (accepted, tried)
-
-
-STORED_STATE = {
-    "modes": Stored("state/modes", "µm", over_waves=True),
-    "anchors": Stored("state/anchors", "µm"),
-    "intact": Stored("state/intact"),
-    "next_switch": Stored("state/next_switch", "steps"),
-    "last_normals": Stored("state/last_normals"),
-    "last_stiffness": Stored("state/last_stiffness", "kT/µm²"),
-    "drift": Stored("state/drift", "µm"),
-    "stress": Stored("state/stress", "kT/µm²"),
-    "move_size": Stored("state/tuning"),
-    "noise_generator": Stored("state/thermal"),
-    "event_generator": Stored("state/chance"),
-    "steps": Stored("state/steps"),
-}
-STORED_COUNTS = {
-    "samples": Stored("sums/samples"),
-    "entries": Stored("sums/remembered"),
-    "networks": Stored("sums/networks"),
-    "moves": Stored("sums/moves"),
-}
 
 
 def blank_state(system: System, entropy: int, index: int, move_size: np.ndarray) -> State:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.case import Case
+from ..model.foreign import has_known_parts
 from ..model.kinetics import kinetics_of
 from .medium import any_rate, lattice_tension
 from .membrane import effective_tension
@@ -44,7 +45,7 @@ def expectation(case: Case, m: np.ndarray, n: np.ndarray) -> Expectation | None:
     bare = membrane.tension + membrane.confinement / k**2
     if case.free:
         return Expectation("exact: no springs act", bare)
-    if not case.gaussian or links.pushing:
+    if not case.gaussian or links.pushing or not has_known_parts(case):
         return None
     if not case.mobile and not links.mixed and network.anchors <= MOST_ANCHORS:
         intact = np.full(network.graph().tail.size, links.p)
