@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from .model.network import direction_of
 from .observables import observables
 from .tables import plus_minus
 
 
 def _with_error(summary: dict[str, Any], name: str, scale: float = 1.0) -> str:
     value, error = summary[name], summary[f"{name}_error"]
-    return plus_minus(scale * value, scale * error, summary.get(f"{name}_bias", 0.0))
+    return plus_minus(scale * value, scale * error, summary.get(f"{name}_bias") or 0.0)
 
 
 def described(summary: dict[str, Any]) -> dict[str, str]:
@@ -26,7 +27,11 @@ def described(summary: dict[str, Any]) -> dict[str, str]:
         f"p = {links['p']:g}, k_d = {links['k_d']:g} /s",
         "tension": f"{_with_error(summary, 'tension')} kT/µm² "
         f"(directly: {_with_error(summary, 'tension_direct')})",
-        "bias": f"at most {summary['tension_bias']:.2g} kT/µm², from the grid and the step",
+        "read from": f"the longest wave, along {direction_of(summary['tension_modes'])}, of "
+        f"wavelength {summary['tension_wavelength']:.3g} µm",
+        "bias": "not known"
+        if summary["tension_bias"] is None
+        else f"at most {summary['tension_bias']:.2g} kT/µm², from the grid and the step",
         "rms height": f"{_with_error(summary, 'rms_height', 1e3)} nm "
         f"(directly: {_with_error(summary, 'rms_height_direct', 1e3)})",
         **({"resulting p": _with_error(summary, "p")} if summary["p_error"] else {}),

@@ -1,6 +1,9 @@
 """Failures that are reported as one message, without a traceback."""
 
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class RbcError(Exception):
@@ -18,6 +21,15 @@ class InputError(RbcError, ValueError):
 
 class RunWarning(UserWarning):
     """A run finished, but its result should be read with care. One is issued for each reason."""
+
+
+@contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Print each warning as the commands print their own, without Python's file and line."""
+    with warnings.catch_warnings(record=True, action="always", category=RunWarning) as caught:
+        yield
+    for text in dict.fromkeys(str(one.message) for one in caught):
+        print(f"warning: {text}", file=sys.stderr)
 
 
 def require_posix() -> None:

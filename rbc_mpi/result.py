@@ -1,5 +1,6 @@
 """A finished run, as users see it."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from functools import cached_property
@@ -15,7 +16,8 @@ from .ensemble.provisional import levelled
 from .ensemble.run import Run
 from .errors import InputError
 from .model.case import Case
-from .model.clusters import slack_net
+from .model.foreign import has_known_parts
+from .model.traps import net_warnings, table_warnings
 from .notebooks import as_html
 from .observables import observables
 from .observables.correlations import Correlations, correlations
@@ -73,7 +75,7 @@ class Result:
     @cached_property
     def tension_bias(self) -> float:
         """A bound on the systematic error of ``tension`` from the grid and the step, in kT/µm²."""
-        return tension_bias(self.case, self._run.plan)
+        return tension_bias(self.case, self._run.plan) if has_known_parts(self.case) else math.nan
 
     @cached_property
     def _rms(self) -> Any:
@@ -323,16 +325,25 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the result, if there are any."""
-        if self.provisional:  # the checks below assume a run of full length
-            return [PROVISIONAL, *slack_net(self.case)]
-        found = [] if self.converged else [self._shortfall()]
-        found += [text for one in observables() for text in one.warnings(self._run.sampled)]
-        if len(codes := list(filter(None, self._run.codes))) > 1:
+        run, case = self._run, self.case
+        found = [] if self.converged else [PROVISIONAL if self.provisional else self._shortfall()]
+        if run.left_out:
+            found.append(
+                f"it was {run.foreign}. All that is left out here. The estimates come from the "
+                "stored sums, but if the model differs, only that copy can check them"
+            )
+        if len(codes := list(filter(None, run.codes))) > 1:
             found.append(
                 f"its samples come from {len(codes)} versions of the sampling code "
                 f"({', '.join(codes)}). If they differ in the model, the result belongs to neither"
             )
-        return found + bias_warnings(self.case, self.tension_bias) + slack_net(self.case)
+        if not has_known_parts(case):
+            return found
+        if not self.provisional:  # these checks assume a run of full length
+            found += [text for one in observables() for text in one.warnings(run.sampled)]
+            found += bias_warnings(case, self.tension_bias)
+        found += table_warnings(case, run.arrays["state/anchors"], run.arrays["state/intact"])
+        return found + net_warnings(case)
 
     def summary(self) -> dict[str, Any]:
         """All that ``rbc-mpi summary --json`` prints.
@@ -351,7 +362,7 @@ class Result:
         accepted, tried = run.arrays["sums/moves"].sum(axis=0)
         return {
             **{key: v for one in observables() for key, v in one.summary(run.sampled).items()},
-            "tension_bias": self.tension_bias,
+            "tension_bias": None if math.isnan(self.tension_bias) else self.tension_bias,
             "converged": self.converged,
             "provisional": self.provisional,
             "cpu_seconds": self.cpu_seconds,

@@ -8,9 +8,10 @@ import sys
 import numpy as np
 import pytest
 
+import rbc_mpi
 from rbc_mpi.tables import column, distinct, read_csv
 from tests.study.running import edited_package, finish, succeed
-from tests.support import ROOT, agree, case_file, cli, small, steps
+from tests.support import ROOT, agree, case_file, cli, refused, small, steps
 
 RECIPES = (ROOT / "docs/extending.md").read_text()
 # The same law again, with a claim that is false.
@@ -47,6 +48,19 @@ def run(folder, package, settings, name="out.h5", ranks=0):
     return json.loads(cli("summary", name, "--json", **places).stdout), done.stdout
 
 
+def assert_opens_without_the_recipes(path, summary, *unknown):
+    """The package as it is gives the same estimates, and names what it leaves out."""
+    done = cli("summary", path)
+    assert done.returncode == 0 and "tension" in done.stdout, done.stderr
+    assert all(name in done.stderr for name in [*unknown, "/sums/square_length"])
+    result = rbc_mpi.load(path)
+    stock = result.summary()
+    for name in ("tension", "tension_error", "rms_height", "p", "dissipation", "tension_modes"):
+        assert stock[name] == summary[name]
+    assert len(result.warnings) == 1 and result.plot().axes
+    return stock
+
+
 def test_an_observable(tmp_path, package):
     """By equipartition, each of 15 free coordinates along x and y adds kT/μ to Σ d². A very stiff
     membrane adds nothing. 0.001 false alarms."""
@@ -59,6 +73,7 @@ def test_an_observable(tmp_path, package):
     assert "square length" in printed
     run(tmp_path, package, case | {"sampling": steps(1000)}, "resumed.h5", ranks=2)
     assert run(tmp_path, package, case, "resumed.h5")[0]["square_length"] == found[0]
+    assert_opens_without_the_recipes(tmp_path / "out.h5", summary, "record.stretch = True")
 
 
 def test_a_rate_law_and_a_false_claim_about_it(tmp_path, package):
@@ -72,6 +87,11 @@ def test_a_rate_law_and_a_false_claim_about_it(tmp_path, package):
         p = summary["p"], summary["p_error"]
         assert agree(*p, (1 / 2 + 1 / 3) / 2) and not agree(*p, 0.43)
     honest, boastful = found.values()
+    unknown = "network.lattice = 'crossed'", "links.kinetics = 'stretch'"
+    stock = assert_opens_without_the_recipes(tmp_path / "stretch.h5", honest, *unknown)
+    assert stock["tension_bias"] is None and stock["case"]["links"] == honest["case"]["links"]
+    picture = cli("render", tmp_path / "stretch.h5", "-o", tmp_path / "a.png")
+    assert refused(picture, "does not know the links of 'crossed'")
     assert honest["warnings"] == [] and "was dropped" in boastful["warnings"][0]
     error = np.hypot(honest["tension_error"], boastful["tension_error"])
     assert agree(boastful["tension"], error, honest["tension"])

@@ -1,13 +1,12 @@
 """Commands for one case: run, summary, spectrum and response."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ..errors import InputError, RbcError
+from ..errors import InputError, RbcError, warnings_as_lines
 
 FILE = click.Path(path_type=Path, readable=False)
 
@@ -77,7 +76,8 @@ def run(
     job, destination = connect(ranks), Destination(output, checkpoint, overwrite, fresh)
     try:
         document = job.on_first(lambda: read_document(case_file))
-        case = job.on_first(lambda: validate(Case, document))
+        with warnings_as_lines():
+            case = job.on_first(lambda: validate(Case, document))
         with located(document):
             finished = simulate(case, job, destination, checkpoint_every, not quiet)
     except RbcError as error:
@@ -138,12 +138,12 @@ def response(path: Path, point: bool) -> None:
 
     result = load(path)
     try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        with warnings_as_lines():
             found = result.response(point)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     click.echo(to_csv(from_columns(**vars(found))), nl=False)
-    warn([str(one.message) for one in caught] + result.warnings)
+    warn(result.warnings)
 
 
 COMMANDS = (run, summary, spectrum, response)

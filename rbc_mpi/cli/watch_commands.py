@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..errors import InputError
+from ..errors import InputError, warnings_as_lines
 from .case_commands import FILE, warn
 
 RESULT = click.argument("path", metavar="OUT.h5", type=FILE)
@@ -87,16 +87,17 @@ def network(case_file: Path, output: Path, overwrite: bool) -> None:
     """Write a case's anchors and links as a network file, to edit or to use as network.file."""
     from ..files import write_whole
     from ..model.case import load_case
-    from ..model.clusters import slack_net
     from ..model.network import network_text
+    from ..model.traps import net_warnings
     from ..planning.plan import make_plan
     from ..planning.resources import check_memory
 
     check_output(output, overwrite, ".json")
-    case = load_case(case_file)
+    with warnings_as_lines():
+        case = load_case(case_file)
     check_memory(case, make_plan(case))
     write_whole(output, network_text(case.network.graph()))
-    warn(slack_net(case))
+    warn(net_warnings(case))
 
 
 COMMANDS = (render, export, network)

@@ -185,8 +185,7 @@ class Case(Section):
             *((f"record.{key}", True) for key in self.record.timed_keys()),
         ]:
             if given:
-                default = _default_settings()[key]
-                advice = how_to_clear(key.partition(".")[2], empty=json.dumps(default))
+                advice = how_to_clear(key.partition(".")[2])
                 raise SettingError(
                     key, f"method fmc has no time: remove it, or use method fsbd. {advice}"
                 )
@@ -268,6 +267,8 @@ class Case(Section):
             derived = [key for key in ("rows", "row_pitch") if old[key] == getattr(kind, key)]
             for key in Layout.model_fields if old["custom"] or "file" in network else derived:
                 del old[key]
+        if isinstance(network, dict) and network.get("custom"):  # the old lattice goes
+            settings["network"] |= dict.fromkeys(Layout.model_fields.keys() - {"file", "custom"})
         return load_case(merge(settings, sections))
 
     def settings(self) -> dict[str, Any]:

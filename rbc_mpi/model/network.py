@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import warnings
 from functools import cached_property, lru_cache
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
@@ -13,7 +14,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..config.keys import Choices
 from ..config.reader import Document, decode, read_bytes
 from ..config.schema import Section, SettingError, Unit, Whole, how_to_clear, named_file, validate
-from ..errors import InputError
+from ..errors import InputError, RunWarning
 from .defects import with_defects
 from .lattice import LATTICES, OTHER_NAMES, Graph, Lattice, lattice_graph, lattice_name
 
@@ -73,6 +74,10 @@ class Custom(Section):
         columns, rows = max(2, round(self.box[0] / step)), 2 * max(1, round(self.box[1] / step / 2))
         pitch = LATTICES[name].row_pitch
         return {"lattice": name, "columns": columns, "rows": rows, "row_pitch": pitch}
+
+    def at_odds_with(self, layout: dict[str, Any]) -> list[str]:
+        """The keys of a lattice that a user has set beside this net. A dump has nominal ones."""
+        return [k for k, value in self.nominal().items() if str(layout.get(k, value)) != str(value)]
 
 
 def network_text(graph: Graph) -> str:
@@ -161,12 +166,15 @@ class Layout(Section):
             data = data | {"file": fspath(data["file"])}
         if isinstance(data.get("file"), str) and data.get("custom") is None:
             data = data | _read_network(data["file"])
-            for key, value in data["custom"].nominal().items():
-                if str(data.get(key, value)) != str(value):
-                    raise SettingError(key, "cannot be set for a network from a file")
+            for key in data["custom"].at_odds_with(data):
+                cause = f"cannot be set for a network from a file. {how_to_clear(key)}"
+                raise SettingError(key, cause)
         if isinstance(custom := data.get("custom"), dict):
             custom = _custom_in_place(custom)
         if isinstance(custom, Custom):
+            if unused := ", ".join(custom.at_odds_with(data)):
+                cause = "the net is given by its anchors and links, and is no lattice"
+                warnings.warn(f"{unused}: not used, since {cause}", RunWarning, stacklevel=1)
             return data | {"custom": custom} | custom.nominal()
         if (name := str(data.get("lattice", "")).strip().lower()) in LATTICES:
             return {"rows": LATTICES[name].rows, "row_pitch": LATTICES[name].row_pitch, **data}
@@ -183,6 +191,9 @@ class Layout(Section):
 
     @property
     def kind(self) -> Lattice:
+        if self.lattice not in LATTICES:  # which only a stored case can be
+            cause = f"this copy of rbc-mpi does not know the links of '{self.lattice}'"
+            raise SettingError("network.lattice", f"{cause}. Use the copy that made the run")
         return LATTICES[self.lattice]
 
     @property
@@ -204,7 +215,7 @@ class Network(Material, Layout):
     @model_validator(mode="after")
     def _defects_fit(self) -> Self:
         if self.defects and (self.custom or self.lattice != "hexagonal"):
-            advice = how_to_clear("defects", empty="0")
+            advice = how_to_clear("defects")
             raise SettingError(
                 "defects", f"5- and 7-fold defects need the hexagonal lattice. {advice}"
             )
@@ -276,6 +287,11 @@ class Network(Material, Layout):
         if regular and self.columns == self.rows:
             return [(0, 1), (1, 0)]
         return [(1, 0)] if width > length * (1 + 1e-9) else [(0, 1)]
+
+
+def direction_of(modes: list[Any]) -> str:
+    """The axes along which a box's longest modes (m, n) run: 'x', 'y' or 'x and y'."""
+    return " and ".join(sorted("x" if m else "y" for m, _ in modes))
 
 
 @lru_cache(maxsize=16)

@@ -238,9 +238,11 @@ def contour(sampled: Sampled) -> Contour:
 
 def summary(sampled: Sampled) -> dict[str, Any]:
     """The tension in kT/µm² and the rms height in µm, by the ratio and directly."""
-    estimators = Estimators(sampled)
+    estimators, network = Estimators(sampled), sampled.case.network
     return {
         **estimators.tension().named("tension"),
+        "tension_modes": [list(mode) for mode in network.longest_modes()],
+        "tension_wavelength": max(network.box),
         **estimators.rms_height().named("rms_height"),
         **estimators.tension("direct").named("tension_direct"),
         **estimators.rms_height("direct").named("rms_height_direct"),

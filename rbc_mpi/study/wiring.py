@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ..config.schema import located, validate
-from ..errors import InputError, require_posix
+from ..errors import InputError, require_posix, warnings_as_lines
 from ..fingerprint import PACKAGE, code_behind
 from ..fitting.options import Options
 from ..model.case import load_case
-from ..model.clusters import slack_net
+from ..model.traps import net_warnings
 from . import configuration, standby
 from .briefing import Briefing
 from .jobs import Catalogue, as_steps_see_it, case_text, catalogue
@@ -57,7 +57,7 @@ class Wiring:
         self._rules_are_current = False
         self._demands: dict[str, Demand] = {}
         self._requests: dict[tuple[str, int, bool], Request] = {}
-        with one_message():
+        with one_message(), warnings_as_lines():
             require_posix()
             _prepare_environment()
             if workflow.modifier.skip_configfile:  # a module that was given a config
@@ -98,11 +98,13 @@ class Wiring:
         """Refuse a study that cannot be made, before any simulation."""
         check_tables(self._study)
         self._sheet()
+        nets = {}
         for job in self._listed.jobs_of["provenance"]:
             self._demand(job)
-        for box in self._study.boxes:
-            for warning in slack_net(self._study.case(box)):
-                say(f"warning: {warning}")
+            case = self._listed.cases[job]
+            nets[case.network, case.mobile] = case
+        for warning in dict.fromkeys(text for case in nets.values() for text in net_warnings(case)):
+            say(f"warning: {warning}")
 
     @cached_property
     def _listed(self) -> Catalogue:

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 
 import rbc_mpi
 from rbc_mpi import InputError
+from rbc_mpi.config.reader import merge
 from rbc_mpi.ensemble import storage
+from tests.interface.using import command
 from tests.support import DATA, agree, same_bits, small
 
 pytestmark = pytest.mark.quick
@@ -84,6 +86,55 @@ def test_a_damaged_index_of_names_is_noticed(original):
     assert sum(flip_is_noticed(original, block.start() + 12) for block in blocks) >= 4
 
 
+def forked(original, path, changes, place=None):
+    """A run's file as a copy of the package with more settings or more data would write it."""
+    with h5py.File(shutil.copy(original, path), "r+") as file:
+        file.attrs["case"] = json.dumps(merge(json.loads(file.attrs["case"]), changes))
+        if path.suffix == ".checkpoint":
+            file.attrs["outcome"] = "running"
+        if place:
+            file[place] = np.ones(3)
+    return path
+
+
+@pytest.mark.parametrize("name", ["out.h5", "out.h5.checkpoint"])
+@pytest.mark.parametrize(
+    ("changes", "place", "named"),
+    [
+        ({"record": {"area": True}}, None, "record.area = True"),
+        ({"membrane": {"c0": 2}, "wall": {"gap": 1}}, None, "membrane.c0 = 2, wall = {'gap': 1}"),
+        ({}, "sums/area", "/sums/area"),
+        ({}, "state/more/deeply", "/state/more"),
+        ({}, "frames/curvature", "/frames/curvature"),
+        ({}, "notes", "/notes"),
+    ],
+)
+def test_a_forks_file_opens_and_is_changed_only_on_request(
+    original, tmp_path, capsys, name, changes, place, named
+):
+    path = forked(original, tmp_path / name, changes, place)
+    content, summary = path.read_bytes(), json.loads(command(f"summary {path} --json").stdout)
+    assert summary["tension"] == pytest.approx(rbc_mpi.load(original).tension, rel=1e-9)
+    assert f"knows more ({named})" in summary["warnings"][-1]
+    with pytest.raises(InputError, match=f"{name}: was written by a copy .* only that copy"):
+        rbc_mpi.run(CASE, tmp_path / "out.h5")
+    assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == content
+    rbc_mpi.run(CASE, tmp_path / "out.h5", fresh=True)
+    assert f"moved to {name}.old-1" in capsys.readouterr().err
+    assert (tmp_path / f"{name}.old-1").read_bytes() == content
+    path.write_bytes(content)
+    rbc_mpi.run(CASE, tmp_path / "out.h5", overwrite=True)
+    assert f"({named}). It will be replaced" in capsys.readouterr().err
+
+
+def test_a_forks_unknown_method_is_refused_and_not_taken_for_damage(original, tmp_path):
+    path = forked(original, tmp_path / "out.h5.checkpoint", {"method": "lattice_boltzmann"})
+    for action in (lambda: rbc_mpi.load(path), lambda: rbc_mpi.run(CASE, tmp_path / "out.h5")):
+        with pytest.raises(InputError, match=r"checkpoint: has a setting .*method: .*boltzmann"):
+            action()
+    assert list(tmp_path.iterdir()) == [path]
+
+
 def test_a_newer_format_is_refused_by_name(original, tmp_path):
     path = shutil.copy(original, tmp_path / "new.h5")
     with h5py.File(path, "r+") as file:
@@ -95,6 +146,7 @@ def test_a_newer_format_is_refused_by_name(original, tmp_path):
 @pytest.mark.parametrize("path", sorted(DATA.glob("format-*/*.h5")), ids=str)
 def test_results_of_every_released_format_open_whole(path):
     expected, result = json.loads(path.with_suffix(".json").read_text()), rbc_mpi.load(path)
+    assert storage.load(path).left_out == []
     assert result.tension == pytest.approx(expected["tension"], rel=1e-9)
     for name in ("tension_error", "rms_height", "rms_height_error", "cpu_seconds"):
         assert getattr(result, name) == pytest.approx(expected[name], rel=1e-6)

@@ -11,7 +11,7 @@ from ...config.reader import merge
 from ...config.schema import SettingError
 from ...errors import InputError
 from ...model.case import Case, load_case
-from ...model.network import Layout
+from ...model.network import Layout, direction_of
 from ...style import DASHES, look, points
 from ...tables import Table, column, select
 from ..product import Inputs, Product, ratio, with_error
@@ -48,7 +48,7 @@ def _case(study: Study, changes: dict[str, Any]) -> Case:
     method = str(changes.get("method", "fsbd")).lower()
     shared = study.shared(_box(study, changes.get("network")), method)
     case = load_case(merge(shared | {"temperature": study.temperature}, changes))
-    has_error = "tension_error" in (changes.get("sampling") or {})
+    has_error = (changes.get("sampling") or {}).get("tension_error") is not None
     return case if has_error or case.network.spring == 0 else with_error(case, study.relative_error)
 
 
@@ -79,7 +79,24 @@ def _has_no_tension(result: "Result") -> bool:
     return bare or abs(result.tension) <= 3 * result.tension_error
 
 
+def _warn_if_the_wave_turns(sweep: Sweep, inputs: Inputs) -> None:
+    """A square lattice in a square box reads both waves, and so goes with either."""
+    first: dict[str, str] = {}
+    for (numbers, is_reference), result in inputs.results.items():
+        point = ", ".join(f"{key} = {n:g}" for key, n in zip(sweep.vary, numbers, strict=True))
+        direction = direction_of(result.case.network.longest_modes())
+        first.setdefault(direction, f"{'the reference of ' * is_reference}{point}")
+    if first.keys() >= {"x", "y"}:
+        print(
+            f"warning: sweep {sweep.name}: the longest wave, from which the tension is read, "
+            f"turns: it runs along x at {first['x']}, and along y at {first['y']}. A net's "
+            "tension can differ between the two, so keep one side of the box the longer",
+            file=sys.stderr,
+        )
+
+
 def _table(sweep: Sweep, inputs: Inputs) -> Table:
+    _warn_if_the_wave_turns(sweep, inputs)
     rows = []
     for (numbers, is_reference), result in inputs.results.items():
         if is_reference:
@@ -90,6 +107,7 @@ def _table(sweep: Sweep, inputs: Inputs) -> Table:
         for name in ("tension", "rms_height", "p", "dissipation", "work_per_cycle", "kurtosis"):
             row |= {key: summary[key] for key in (name, f"{name}_error")}
         row["tension_bias"] = result.tension_bias
+        row["wave_along"] = direction_of(summary["tension_modes"])
         rows.append(row)
         if (reference := inputs.results.get((numbers, True))) is None:
             continue

@@ -1,0 +1,94 @@
+"""Warnings of a case that runs, but is probably not the model that its user meant."""
+
+import numpy as np
+
+from .case import Case
+from .clusters import slack_net
+from .network import Material, Network
+
+FEW_LINKS = 0.01  # the share that may pass a table's end
+SMALL_MISS = 1e-3  # of the links' mean force or rate, which a table may miss beyond its end
+
+
+def _doubled_links(network: Network) -> list[str]:
+    """Two links between the same anchors are different ones only if their images differ."""
+    first: dict[tuple[int, ...], int] = {}
+    repeats, links = [], network.custom.links if network.custom else ()
+    for index, (i, j, a, b) in enumerate(links):
+        if (earlier := first.setdefault(min((i, j, a, b), (j, i, -a, -b)), index)) != index:
+            repeats.append(f"{list(links[index])} repeats {list(links[earlier])}")
+    if not repeats:
+        return []
+    return [
+        f"{network.file or 'network.custom'}: {len(repeats)} of its {len(links)} links are "
+        f"doubled: {repeats[0]}. Each entry is a spring, so these pull twice as hard. List each "
+        "link once, and from one end only"
+    ]
+
+
+def _unused_spacing(network: Network) -> list[str]:
+    if not network.custom or network.spacing == Material.model_fields["spacing"].default:
+        return []
+    return [
+        f"network.spacing does not scale {network.file or 'network.custom'}, whose anchors have "
+        "their places in µm. To change the links' lengths, change its anchors and its box"
+    ]
+
+
+def net_warnings(case: Case) -> list[str]:
+    """All that can be said against a user's own net before it runs."""
+    return slack_net(case) + _doubled_links(case.network) + _unused_spacing(case.network)
+
+
+def _past_the_end(
+    key: str, values: tuple[float, ...], reach: float, lengths: np.ndarray, order: int
+) -> list[str]:
+    """A warning if links pass the end of a table whose law has not settled there.
+
+    Args:
+        key: The table's dotted key.
+        values: Its entries, at even steps of length from 0 to ``reach``.
+        reach: Its last length, in µm.
+        lengths: Those of the links that use it, in µm.
+        order: The lowest derivative that is lost beyond the end: 1 for a table that goes on flat,
+            and 2 for one that goes on as a straight line.
+    """
+    if not lengths.size or (share := np.mean(lengths > reach)) < FEW_LINKS:
+        return []
+    nodes, stride = np.linspace(0, reach, len(values)), max(1, len(values) // 20)
+    # The first term of Taylor's series that is lost, as the table's last tenth shows it.
+    difference = np.abs(np.diff(values[::-stride][:3], order)).max(initial=0)
+    miss = difference * ((lengths.max() - reach) / nodes[stride]) ** order / order
+    if miss <= SMALL_MISS * np.abs(np.interp(lengths, nodes, values)).mean():
+        return []
+    beyond = "the rate keeps its last value" if order == 1 else "the force is a straight line"
+    return [
+        f"{key}: {share:.0%} of the links that use it are past the table's end at {reach:g} µm, "
+        f"and the longest is {lengths.max():.2g} µm. There {beyond}, and no longer follows your "
+        "law. Give the table a larger reach"
+    ]
+
+
+def table_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[str]:
+    """Warnings of links that are longer than the user's force table or rate table reaches.
+
+    Args:
+        case: The run's case.
+        anchors: [replica, anchor]: each anchor's (x, y, h, 0) in µm.
+        intact: [replica, link]: whether each link is intact.
+    """
+    links, found = case.links, []
+    if not (links.force_table or links.rate_table):
+        return []
+    graph, intact = case.network.graph(), intact.astype(bool)
+    spans = anchors[:, graph.head, :3] - anchors[:, graph.tail, :3]
+    lengths = np.linalg.norm(spans + np.pad(graph.shift, [(0, 0), (0, 1)]), axis=-1)
+    if forces := links.force_table:
+        # A broken link feels the law if it still pulls, or if it must pay its energy to rejoin.
+        using = intact | (links.weak > 0 or (links.switching and links.drive < 1))
+        found += _past_the_end("links.force_table", forces.forces, forces.reach, lengths[using], 2)
+    if (rates := links.rate_table) and links.switching:
+        for name, using in [("breaking", intact), ("rejoining", ~intact)]:
+            key = f"links.rate_table.{name}"
+            found += _past_the_end(key, getattr(rates, name), rates.reach, lengths[using], 1)
+    return found
