@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import rbc_mpi
 from rbc_mpi.study.display import Pace
 from tests.interface.using import command
-from tests.study.running import command_for, snakemake, succeed
-from tests.support import cli, kill, refused
+from tests.study.running import command_for, snakemake, started, succeed
+from tests.support import cli, refused
 
 ONE_POINT = {"p": [0.5], "frozen_scales": []}  # and p = 1
 
@@ -27,8 +27,11 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def on_a_terminal(folder, *arguments, **changes):
-    """The exit status, and the lines that were drawn, without colours."""
+def on_a_terminal(folder, *arguments, hold=None, **changes):
+    """The exit status, and the lines that were drawn, without colours.
+
+    A hold is released once the time left has been shown.
+    """
     ours, theirs = os.openpty()
     streams = {"stdout": theirs, "stderr": theirs, "env": os.environ | {"TERM": "xterm"}}
     with subprocess.Popen(command_for(folder, *arguments, **changes), cwd=folder, **streams) as job:
@@ -37,6 +40,8 @@ def on_a_terminal(folder, *arguments, **changes):
         with suppress(OSError):
             while piece := os.read(ours, 65536):
                 shown += piece
+                if hold and b" left" in shown:
+                    hold.release()
     os.close(ours)
     return job.returncode, re.sub(r"\x1b\[[\d;?]*\w", "", shown.decode()).splitlines()
 
@@ -45,9 +50,9 @@ def states():
     return {one["job"].split("-")[4]: one for one in json.loads(command("status --json").stdout)}
 
 
-def test_a_terminal_gets_progress_warnings_and_the_report(folder):
+def test_a_terminal_gets_progress_warnings_and_the_report(folder, hold):
     short = ONE_POINT | {"relative_error": 0.002, "sampling": {"max_steps": 1500}}
-    status, lines = on_a_terminal(folder, **short)
+    status, lines = on_a_terminal(folder, hold=hold, **short)
     text = "\n".join(lines)
     assert status == 0, text
     assert re.search(r"\d of \d+ jobs done, about \d+ (s|min) left", text)
@@ -127,27 +132,21 @@ def test_a_stopped_job_is_no_failure_and_jobs_are_told_apart(folder, monkeypatch
     assert lines[-1] == "2 simulations: 2 stopped"
 
 
-def test_a_running_job_can_be_looked_at(folder):
+def test_a_running_job_can_be_looked_at(folder, hold):
     endless = ONE_POINT | {"relative_error": 1e-5, "sampling": {"max_steps": 10**9}}
-    arguments = [*command_for(folder, **endless), "--cores=1"]
-    with subprocess.Popen(arguments, stderr=subprocess.DEVNULL) as job:
-        try:
-            while not (checkpoints := list(folder.glob("results/runs/*.checkpoint"))):
-                with pytest.raises(subprocess.TimeoutExpired):
-                    job.wait(0.1)
-            waiting, running = states().values()
-            summary = cli("summary", checkpoints[0])
-        finally:
-            kill(job)
+    with started(folder, [*command_for(folder, **endless), "--cores=1"]) as job:
+        checkpoint = hold.reached(folder, job)
+        waiting, running = states().values()
+        summary = cli("summary", checkpoint)
     assert (waiting["state"], waiting["tension"], running["state"]) == ("waiting", None, "running")
     assert running["tension"] > 10 * running["tension_error"] and running["error_over_goal"] > 1
     assert summary.stdout.startswith("PROVISIONAL") and "warning: provisional" in summary.stderr
     before = {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
     stopped = list(states().values())[-1]
     assert stopped["state"] == "stopped"
-    assert stopped["tension"] == rbc_mpi.load(checkpoints[0], provisional=True).tension
+    assert stopped["tension"] == rbc_mpi.load(checkpoint, provisional=True).tension
     with pytest.raises(rbc_mpi.InputError, match="has not finished"):
-        rbc_mpi.fit("spectrum", rbc_mpi.load(checkpoints[0], provisional=True))
+        rbc_mpi.fit("spectrum", rbc_mpi.load(checkpoint, provisional=True))
     assert before == {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
     assert refused(cli("status", "config"), "config: holds no study.json")
 
