@@ -15,16 +15,26 @@ if TYPE_CHECKING:
     from .fitting.fit import Fit, fit
     from .model.case import Case, load_case
     from .model.links import force_law, rate_law
+    from .observables.correlations import Correlations
+    from .observables.curves import Curve
+    from .observables.response import Response
+    from .observables.spectrum import Spectrum
     from .result import Result
+    from .watching.frames import Snapshot
 
 __version__ = "0.1.0"
 __all__ = [
     "Case",
+    "Correlations",
+    "Curve",
     "Fit",
     "InputError",
     "RbcError",
+    "Response",
     "Result",
     "RunWarning",
+    "Snapshot",
+    "Spectrum",
     "fit",
     "force_law",
     "load",
@@ -39,6 +49,11 @@ _HOMES = {
     "Fit": ".fitting.fit",
     "fit": ".fitting.fit",
     "Result": ".result",
+    "Correlations": ".observables.correlations",
+    "Curve": ".observables.curves",
+    "Response": ".observables.response",
+    "Snapshot": ".watching.frames",
+    "Spectrum": ".observables.spectrum",
     "force_law": ".model.links",
     "load": ".api",
     "load_case": ".model.case",

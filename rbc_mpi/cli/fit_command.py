@@ -128,6 +128,24 @@ def _pairs(_: object, __: object, pairs: tuple[str, ...]) -> dict[str, str]:
     "position in µm, and is fitted by default.",
 )
 @click.option(
+    "--blur",
+    metavar="fit|VALUE",
+    help="The contours of a movie are smoothed by a Gaussian of this standard deviation, in µm. "
+    "By default it is fitted if the data call for it, and 0 leaves it out.",
+)
+@click.option(
+    "--low-pass",
+    metavar="fit|VALUE",
+    help="The signal of a trace, a psd or a movie has passed a low-pass filter, which halves the "
+    "power at this frequency, in Hz. Say 'fit' to fit that.",
+)
+@click.option(
+    "--filter",
+    metavar="SHAPE",
+    help="That filter is the analogue rc, butterworth-2 or butterworth-4, or an exponential "
+    "smoothing of the samples. By default it is the one that fits best.",
+)
+@click.option(
     "--averages",
     metavar="M",
     help="Each row of the table is a mean of this many independent powers, which sets its error.",
@@ -197,12 +215,14 @@ def _pairs(_: object, __: object, pairs: tuple[str, ...]) -> dict[str, str]:
 @click.option(
     "--x",
     metavar="COLUMN",
-    help="Read x from this column, given by its name or by its number from 1.",
+    help="Read x from this column, given by its name or by its number from 1. A recording's x is "
+    "its time or its frame number, and 'none' takes its rows as consecutive frames.",
 )
 @click.option(
     "--y",
     metavar="COLUMN",
-    help="Read y from this column, given by its name or by its number from 1.",
+    help="Read y from this column, given by its name or by its number from 1. For a movie with a "
+    "row for each frame, give the range of columns that are its radii, as in '2-65'.",
 )
 @click.option(
     "--error",
@@ -221,7 +241,20 @@ def _pairs(_: object, __: object, pairs: tuple[str, ...]) -> dict[str, str]:
     "for a number without a unit.",
 )
 @click.option("--sheet", metavar="NAME", help="Read this worksheet of an xlsx file.")
-@click.option("--array", metavar="NAME", help="Read this array of an npz, HDF5 or MATLAB file.")
+@click.option(
+    "--array",
+    metavar="NAME",
+    help="Read this array or group of an npz, HDF5, netCDF or MATLAB file.",
+)
+@click.option(
+    "--cell", metavar="NAME", help="Fit this cell of a recording whose column 'cell' names several."
+)
+@click.option(
+    "--axes",
+    metavar="frames-first|angles-first",
+    help="Say whether a movie's array has a row for each frame or for each angle, if its motion "
+    "leaves that open.",
+)
 @click.option(
     "--decimal",
     metavar="point|comma",
@@ -231,9 +264,9 @@ def _pairs(_: object, __: object, pairs: tuple[str, ...]) -> dict[str, str]:
 def fit(kind: str, table: str, as_json: bool, plot: Path | None, **options: Any) -> None:
     """Fit a recording, a table or a stored result.
 
-    A movie of contours or one point's trace comes from a text, npy, npz, HDF5 or MATLAB file. The
-    other kinds read a CSV, TSV, text or xlsx table, or a result of 'rbc-mpi run'. A plain number
-    is in kT, µm and s, and any value may carry a unit.
+    The file is CSV, TSV, text, xlsx, npy, npz, HDF5, netCDF or MATLAB. A spectrum, a contour or a
+    psd may also be a result of 'rbc-mpi run'. A plain number is in kT, µm and s, and any value may
+    carry a unit.
     """
     from ..fitting.description import described
     from ..fitting.fit import fit as fit_file

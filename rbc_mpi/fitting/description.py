@@ -49,6 +49,8 @@ def described(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
     else:
         yield "goodness", text + f"χ² = {good['chi_squared']:.4g}, p = {good['p_value']:.2g}"
+    if phrases := summary["read"]:
+        yield "read", "; ".join(phrases)
     if recording := summary.get("recording"):
         yield "recording", _recording(recording)
     for curve in summary.get("curves", []):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,6 +19,7 @@ TREND = 0.005  # the same for the runs test
 EXACT = 1e-8  # a relative variance below this is only the rounding of exact data
 THINNEST_FLUID = 0.05  # kT s/µm³, which is less than the viscosity of boiling water
 CLOSE_RIVAL = 4.0  # rivals within this deviance of the best one are named too
+MOST_OF_IT = 0.9  # the share of a misfit that a rival must remove, if it does not remove all
 CAVEAT = "The intervals hold only if the model is right"
 
 
@@ -34,31 +35,67 @@ def misfit(solution: Solution) -> str:
     return ""
 
 
-def _gain(model: Model, solution: Solution, rival: Rival) -> tuple[float, str]:
-    """By how much deviance a rival fits better, and its warning. 0 if chance could do that."""
+class Trial(NamedTuple):
+    """A rival that fits better than chance would let it.
+
+    Args:
+        rival: Which one.
+        merit: By how much deviance it is better, less 2 for each parameter that it frees.
+        explains: Whether it leaves no misfit, or only a small part of it.
+        warning: The rival's, with its fitted values.
+    """
+
+    rival: Rival
+    merit: float
+    explains: bool
+    warning: str
+
+
+def trial_of(rival: Rival, model: Model, solution: Solution) -> Trial | None:
+    """Fit a rival, starting from the model's own solution. None if it is no better."""
     freed = [name for name in rival.freed if name not in model.fitted]
     other = replace(model, parts=rival.parts or model.parts, fitted=[*model.fitted, *freed])
     near = {name: v for name, v in model.values_at(solution.point).items() if name in model.fitted}
     found = solve(replace(other, guesses={}), near)
-    gain, tail = (solution.squares - found.squares) / max(found.variance, EXACT), 1 - POOR / 2
-    weighted = found.problem.weighted
-    quantile = special.ndtri(tail) if weighted else special.stdtrit(found.freedom, tail)
-    values = other.values_at(found.point)
-    shown = {name: f"{values[name]:.2g} {other.parameter(name).unit}" for name in freed}
-    if gain < quantile**2:
-        return 0.0, ""
-    if not weighted:  # gains are compared on one scale
+    if misfit(found) and misfit(solution):  # a poor fit may be far from the right values
+        found = min(found, solve(replace(other, guesses={})), key=lambda one: one.squares)
+    gain = (solution.squares - found.squares) / max(found.variance, EXACT)
+    if found.problem.weighted:
+        chance, misfits = (
+            special.chdtrc(max(len(freed), 1), max(gain, 0)),
+            solution.squares - solution.freedom,
+        )
+    else:
+        chance, misfits = special.fdtrc(1, found.freedom, max(gain, 0)), solution.squares
+    if not chance < POOR:
+        return None
+    explains = not misfit(found) or solution.squares - found.squares > MOST_OF_IT * misfits
+    if not found.problem.weighted:  # gains are compared on one scale
         gain = found.residuals.size * math.log(solution.squares / max(found.squares, 1e-300))
-    return gain, rival.warning.format(**shown)
+    values = other.values_at(found.point)
+    shown = {
+        name: f"{float(f'{values[name]:.2g}'):g} {other.parameter(name).unit}" for name in freed
+    }
+    return Trial(rival, gain - 2 * len(freed), explains, rival.warning.format(**shown))
+
+
+def trials(model: Model, solution: Solution) -> list[Trial]:
+    """The model's rivals that fit far better than it does, the best first."""
+    if solution.freedom < 3 or (not solution.problem.weighted and solution.variance < EXACT):
+        return []
+    found = (trial_of(rival, model, solution) for rival in model.rivals)
+    return sorted(filter(None, found), key=lambda trial: -trial.merit)
 
 
 def likely_causes(model: Model, solution: Solution) -> list[str]:
-    """The warnings of the rival models that fit best, if they fit far better than this one."""
-    if solution.freedom < 3 or (not solution.problem.weighted and solution.variance < EXACT):
-        return []
-    gains = [_gain(model, solution, rival) for rival in model.rivals]
-    best = max((gain for gain, _ in gains), default=0)
-    return [warning for gain, warning in gains if warning and gain > best - CLOSE_RIVAL]
+    """The warning of the rival that explains the misfit, or of all that the data cannot tell apart."""
+    found, causes = trials(model, solution), dict[str, str]()
+    for trial in found:
+        if trial.explains and trial.merit > found[0].merit - CLOSE_RIVAL:
+            causes.setdefault(trial.rival.warning, trial.warning)
+    if len(causes) < 2:
+        return list(causes.values())
+    return [f"the data cannot tell these causes apart. Either {'. Or '.join(causes.values())}"]
 
 
 def implausible(model: Model, parameters: Mapping[str, dict[str, Any]]) -> list[str]:

@@ -32,7 +32,7 @@ def estimate(model: Model, solution: Solution, name: str, temperature: float) ->
             ends = solution.interval(index, level)
             low, high = (float(parameter.value(end)) for end in ends)
             found["error"] = found["error"] or (high - low) / 2
-            low = low if ends[0] > bounds[0, index] else min(parameter.low, 0.0)
+            low = low if ends[0] > bounds[0, index] else float(min(parameter.low, 0.0))
             found[key] = [low, high if ends[1] < bounds[1, index] else None]
         low, high = found["interval_95"]
         narrow = high is not None and high < UNDETERMINED * low

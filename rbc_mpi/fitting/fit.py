@@ -11,6 +11,7 @@ import numpy as np
 
 from ..config.reader import Document
 from ..config.schema import validate
+from ..errors import InputError
 from ..model.case import Membrane
 from ..notebooks import as_html
 from ..tables import Table
@@ -24,9 +25,11 @@ from .model import Model, require_enough_points
 from .options import Options
 from .readers.measurement import Measurement
 from .readers.simulated import simulated_measurement
+from .readers.sources import Given
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
     from pandas import DataFrame
 
     from ..observables.curves import Curve
@@ -40,9 +43,10 @@ RIDGE = (
 )
 
 
-def make_model(options: Options, simulated: Measurement | None = None) -> Model:
-    """Read a fit's data, unless they are ``simulated``, and hold the parameters that it fixes."""
-    model = kind_named(options.kind).model(options, simulated).with_fixed(options)
+def make_model(options: Options, given: Given | Measurement | None = None) -> Model:
+    """Read a fit's file, unless its data are ``given``, and hold the parameters that it fixes."""
+    source = given or Path(options.table)
+    model = kind_named(options.kind).model(options, source).with_fixed(options)
     if model.ridge and {"kappa", "viscosity"} <= set(model.fitted):
         model = model.holding({"viscosity": Membrane().viscosity})
     else:
@@ -62,8 +66,8 @@ class Fit:
         samples: The posterior's samples of each parameter, if ``posterior`` asked for them.
     """
 
-    def __init__(self, options: Options, simulated: Measurement | None = None) -> None:
-        self._options, self._model = options, make_model(options, simulated)
+    def __init__(self, options: Options, given: Given | Measurement | None = None) -> None:
+        self._options, self._model = options, make_model(options, given)
         self._curves = chosen_curves(options)
         model = self._model
         self._solution = solution = solve(model)
@@ -77,9 +81,8 @@ class Fit:
         self.warnings += model.cautions(self._values) + diagnosis.implausible(
             model, self.parameters
         )
-        self.warnings += diagnosis.likely_causes(model, solution) + [self._misfit] * bool(
-            self._misfit
-        )
+        doubts = diagnosis.likely_causes(model, solution) + [self._misfit] * bool(self._misfit)
+        self.warnings += doubts or model.if_sound
         self.samples: dict[str, np.ndarray] = {}
         self._posterior = self._sample() if options.posterior and model.fitted else None
 
@@ -88,7 +91,11 @@ class Fit:
         held = [
             *options.fix,
             *["viscosity"] * model.ridge,
-            *["noise"] * bool(self._values.get("noise")),
+            *(
+                name
+                for name in ("noise", "blur", "low_pass")
+                if 0 < self._values.get(name, 0) < np.inf
+            ),
         ]
         for name in dict.fromkeys([*model.fitted, *held]):
             found[name] = estimates.estimate(model, self._solution, name, options.temperature)
@@ -176,6 +183,7 @@ class Fit:
             "correlations": self._correlations(),
             "goodness": self.goodness,
             "warnings": self.warnings,
+            "read": list(model.inferred),
             **model.details,
         }
         if model.alternatives:
@@ -285,12 +293,17 @@ class Fit:
         return drawn(lambda: picture.draw(self.table() + self.diagnostics()), path)
 
 
-def fit(kind: str, table: "str | PathLike[str] | Result | Spectrum | Curve", **options: Any) -> Fit:
+def fit(
+    kind: str,
+    table: "str | PathLike[str] | ArrayLike | DataFrame | Result | Spectrum | Curve",
+    **options: Any,
+) -> Fit:
     """Fit a recording, a measured table or a simulation.
 
     Args:
         kind: ``"movie"``, ``"trace"``, ``"contour"``, ``"psd"``, ``"spectrum"`` or ``"atp"``.
-        table: A file. For a spectrum, contour or PSD, also a ``Result``, its file, or its
+        table: A file; or a numpy array, a pandas ``DataFrame`` or a dictionary of arrays, which is
+            read just as a file of it would be. For a spectrum, contour or PSD, also a ``Result``, its file, or its
             ``spectrum()``, ``contour()`` or ``psd()``; its box then gives the area or the radius.
         **options: The command's flags, with underscores: ``radius=4.22``, ``fix={"kappa": 5}``.
             A plain number is in kT, µm and s, and text may carry a unit, as in ``"0.8 ms"``.
@@ -307,11 +320,26 @@ def fit(kind: str, table: "str | PathLike[str] | Result | Spectrum | Curve", **o
         >>> kappa = rbc_mpi.fit("contour", table, radius=4.22).parameters["kappa"]
         >>> print(f"{kappa['value']:.0f} ± {kappa['error']:.0f} {kappa['unit']}")
         66 ± 3 kT
+        >>> import pandas
+        >>> again = rbc_mpi.fit("contour", pandas.read_csv(table), radius=4.22)
+        >>> round(again.parameters["kappa"]["value"])
+        66
     """
     paths = {key: str(value) for key, value in options.items() if isinstance(value, PathLike)}
-    name = str(table) if isinstance(table, str | PathLike) else f"the simulated {kind}"
     simulated, settled = simulated_measurement(str(kind).strip().lower(), table)
+    given: Given | Measurement | None = simulated
+    if isinstance(table, str | PathLike):
+        name = str(table)
+    elif simulated:
+        name = f"the simulated {kind}"
+    elif hasattr(table, "__len__") and not isinstance(table, bytes):
+        name = "the array" if isinstance(table, np.ndarray) else f"the {type(table).__name__}"
+        given = Given(table, name)
+    else:
+        raise InputError(
+            f"table: expected a file, an array, a DataFrame or a Result, not {table!r:.40}"
+        )
     if options.get("radius"):  # the user's size stands, however it is given
         settled.pop("area", None)
     settings = settled | options | paths | {"kind": kind, "table": name}
-    return Fit(validate(Options, Document(settings)), simulated)
+    return Fit(validate(Options, Document(settings)), given)

@@ -71,7 +71,8 @@ def _problem(model: Model) -> Problem:
         return problem
     if averages is None:
         return replace(problem, variance_for=_gamma_variance)
-    return replace(problem, mean_squares=_mean_deviance(averages))
+    alone = np.concatenate([part.independent for part in parts if part.independent is not None])
+    return replace(problem, mean_squares=_mean_deviance(alone) * averages / alone)
 
 
 def _with_model_errors(model: Model, first: Solution, shifts: np.ndarray) -> Problem:
@@ -92,7 +93,7 @@ def _with_model_errors(model: Model, first: Solution, shifts: np.ndarray) -> Pro
 
 def solve(model: Model, near: Mapping[str, float] | None = None) -> Solution:
     """The best fit of a model. ``near`` holds values that are known to be close to it."""
-    descents = 2 if near or model.guesses else 5
+    descents = 1 if near else 2 if model.guesses else 5
     solution = Solution(_problem(model), _starts(model, near), descents)
     if model.model_errors is None:
         return solution

@@ -14,6 +14,7 @@ from .options import Options
 from .parameters import PARAMETERS, Parameter, Values
 from .readers.measurement import Measurement
 
+BY_FLAG = ("exposure", "low_pass", "blur")  # which have flags of their own, and no --fix
 SCAN_STEPS = 7  # the most ranges that are tried at each end
 
 
@@ -27,6 +28,10 @@ class Observations(Protocol):
     @property
     def averages(self) -> np.ndarray | None:
         """Each value's (mean/error)², if known. A mean of m periodograms has m."""
+
+    @property
+    def independent(self) -> np.ndarray | None:
+        """The same for each value by itself. It is more where neighbours share their errors."""
 
     def ratios(self, values: Values) -> np.ndarray:
         """Each measured value over the model's."""
@@ -61,6 +66,10 @@ class Series:
     @property
     def averages(self) -> np.ndarray | None:
         return None if self.data.error is None else (self.data.y / self.data.error) ** 2
+
+    @property
+    def independent(self) -> np.ndarray | None:
+        return self.averages
 
     def ratios(self, values: Values) -> np.ndarray:
         return self.data.y / np.maximum(self.curve(self.data.x, values), 1e-100)
@@ -125,6 +134,8 @@ class Model:
         constants: The values of all others that the curves need.
         own: Parameters whose unit or range is not the one in ``PARAMETERS``.
         notes: Warnings from reading and preparing the data.
+        inferred: What was worked out in reading them, in phrases for the summary.
+        if_sound: Warnings that hold only if the fit is good and no rival is better.
         rivals: Likely causes of a misfit.
         details: Fields for the summary that only this kind has.
         cautions: Gives warnings that depend on the fitted values.
@@ -140,6 +151,8 @@ class Model:
     constants: dict[str, float]
     own: Mapping[str, Parameter] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    inferred: Sequence[str] = ()
+    if_sound: Sequence[str] = ()
     rivals: Sequence[Rival] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     cautions: Callable[[Values], list[str]] = lambda _: []
@@ -164,7 +177,7 @@ class Model:
 
     def with_fixed(self, options: Options) -> "Model":
         """The model with the parameters held that the user fixes."""
-        known = [name for name in {*self.fitted, *self.constants} if name != "exposure"]
+        known = [name for name in {*self.fitted, *self.constants} if name not in BY_FLAG]
         fixed = {}
         for name, given in options.fix.items():
             if name not in known:

@@ -60,7 +60,6 @@ class Options(Reading):
     seed: Annotated[int, Field(ge=0, lt=2**32), Whole] = 1
 
     # Which data to fit.
-    array: Text = None
     cell: Text = None
     axes: Annotated[Literal["frames-first", "angles-first"] | None, choice()] = None
     min: Text = None
@@ -82,6 +81,11 @@ class Options(Reading):
     exposure: Annotated[float | None, Field(ge=0, le=1e6), Unit("s")] = None
     pixel_size: Annotated[float | None, Field(ge=1e-6, le=1e3), Unit("µm")] = None
     noise: Text = None
+    blur: Text = None
+    low_pass: Text = None
+    filter: Annotated[
+        Literal["rc", "butterworth-2", "butterworth-4", "smoothing"] | None, choice()
+    ] = None
     averages: Annotated[float | None, Field(ge=0.5, le=1e12), Unit()] = None
     convention: Annotated[Convention | None, choice()] = None
     sides: Annotated[
@@ -105,6 +109,8 @@ class Options(Reading):
             raise SettingError("posterior", "needs at least 100 steps")
         if self.curve and not self.curves:
             raise SettingError("curve", "chooses among curves, and none are given")
+        if self.filter and self.low_pass is None:
+            raise SettingError("filter", "is the shape of a low-pass filter, and none is given")
         if self.frame_rate and (self.exposure or 0) * self.frame_rate > 1.02:  # both are rounded
             raise SettingError(
                 "exposure",

@@ -55,6 +55,10 @@ PARAMETERS = {
     "confinement": Parameter("kT/µm⁴", "J/m⁴", 1e-4, 1e10),
     "n_c": Parameter("mM", "mol/m³", 1e-4, 1e4),
     "tau_cd": Parameter("s", "s", 1e-6, 1e3),
+    "low_pass": Parameter("Hz", "Hz", 1e-6, 1e12),
+    # The squares of these widths may fall a little below zero, or a sharp contour would be biased.
+    "blur": Parameter("µm", "m", -0.3, 10, scale=0.05, power=2),
+    "noise_width": Parameter("µm", "m", -0.3, 10, scale=0.05, power=2),
     # This is fitted only to see whether it would explain a misfit.
     "exposure": Parameter("s", "s", 1e-7, 10),
     # These are never fitted, but can be set.
@@ -62,6 +66,7 @@ PARAMETERS = {
     "diffusion": Parameter("µm²/s", "m²/s", 1e-6, 1e4),
     "spacing": Parameter("µm", "m", 1e-3, 10),
     "length": Parameter("µm", "m", 0.1, 100),
+    "unfiltered": Parameter("", "", 0.0, 0.99, scale=1),
 }
 
 

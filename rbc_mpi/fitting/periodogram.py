@@ -25,7 +25,9 @@ class Periodogram(NamedTuple):
 
     Args:
         frequency: [bin], in Hz.
-        averages: [bin], how many independent values were averaged.
+        averages: [bin], how many independent values it adds to those of the other bins. These are
+            the weights of a fit.
+        independent: [bin], for how many it stands by itself, which sets its scatter and so χ².
         width: [bin], the share of all frequencies, positive and negative, that lie in it.
         power: [mode, bin], in µm²: |Σ c(t) e^(iθt)|²/M.
         leak: [mode, bin], what the gaps have moved there from other frequencies.
@@ -33,13 +35,19 @@ class Periodogram(NamedTuple):
 
     frequency: np.ndarray
     averages: np.ndarray
+    independent: np.ndarray
     width: np.ndarray
     power: np.ndarray
     leak: np.ndarray
 
     def part(self, modes: np.ndarray, bins: np.ndarray | slice) -> "Periodogram":
         """Only these modes and bins."""
-        of_bins = self.frequency[bins], self.averages[bins], self.width[bins]
+        of_bins = (
+            self.frequency[bins],
+            self.averages[bins],
+            self.independent[bins],
+            self.width[bins],
+        )
         return Periodogram(*of_bins, self.power[modes][:, bins], self.leak[modes][:, bins])
 
 
@@ -99,7 +107,8 @@ def periodogram(
     theta = 2 * np.pi / size * np.add.reduceat(index, starts) / count
 
     lags = np.arange(min(GAP_LAGS, size // 8))
-    overlap = fft.irfft(np.abs(fft.rfft(pairs, size)) ** 2, size)[: 2 * lags.size] / used
+    window = np.abs(fft.rfft(pairs, size)) ** 2
+    overlap = fft.irfft(window, size)[: 2 * lags.size] / used
     far = overlap[lags.size :].mean()  # the share of the signal's covariance that the gaps leave
     excess = (1 - far / np.maximum(overlap[lags], 1e-3)) * np.where(lags, 2, 1)
 
@@ -113,5 +122,14 @@ def periodogram(
         power[mode] = np.add.reduceat(white[index] + white[-index], starts) / (2 * count * gain)
         covariance = fft.rfft(white)[lags].real / size
         leak[mode] = np.cos(np.outer(theta, lags)) @ (excess * covariance) / gain
-    independent = (2 if is_complex else 1) * count * used / size
-    return Periodogram(theta * rate / (2 * np.pi), independent, 2 * count / size, power, leak)
+
+    # Gaps correlate the periodogram's values, by the window's own spectrum. The leak is measured,
+    # so taking it off takes some of the scatter at short lags with it.
+    shared = 2 * np.cumsum(np.cumsum(window[: count.max(initial=1)] / used**2))[count - 1] - count
+    weight = np.where(lags, 2, 1)
+    removed = weight * overlap[lags] * (1 - (1 - excess / weight) ** 2)
+    scatter = shared / count**2 - np.sinc(np.outer(count, lags) / size) ** 2 @ removed / used
+    sides = 2 if is_complex else 1
+    averages, independent = sides * count * min(used / size / far, 1), sides / scatter
+    frequency = theta * rate / (2 * np.pi)
+    return Periodogram(frequency, averages, independent, 2 * count / size, power, leak)

@@ -1,7 +1,5 @@
 """Which points to fit: those within --min and --max, and outside every --exclude."""
 
-from pathlib import Path
-
 import numpy as np
 
 from ..config.schema import SettingError
@@ -10,8 +8,9 @@ from .options import Options
 from .ranges import in_unit
 from .readers.measurement import Measurement, read_measurement
 from .readers.quantities import Layout
+from .readers.sources import Source
 
-TABLE_SETTINGS = ("x", "y", "error", "x_unit", "exclude")  # that every table's fit uses
+TABLE_SETTINGS = ("x", "y", "error", "x_unit", "array", "exclude")  # that every table's fit uses
 ROUNDING = 1e-9  # a point on the end of a range counts as inside it
 
 
@@ -46,6 +45,8 @@ def chosen_rows(options: Options, data: Measurement, keep: np.ndarray | None = N
     return data.kept(keep, f"{options.table}: {np.sum(~keep)} rows lie outside the chosen range")
 
 
-def read_table(options: Options, layout: Layout) -> Measurement:
-    """All rows of the fit's table."""
-    return read_measurement(Path(options.table), layout, options, options.temperature)
+def read_table(options: Options, layout: Layout, source: Source | Measurement) -> Measurement:
+    """All rows of the fit's table, or of what a simulation has given in its place."""
+    if isinstance(source, Measurement):
+        return source
+    return read_measurement(source, layout, options, options.temperature)

@@ -79,5 +79,6 @@ def power_model(
         constants,
         own={"noise": noise_floor(data.y_unit, float(data.y.min(initial=1e30)))},
         notes=data.notes,
+        inferred=data.inferred,
         rivals=[*rivals, *[NOISE] * noise_is_open],
     )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.grid import Grid
 from .parameters import Values
 
 EXACT_TERMS = 12  # of a sum over harmonics. The rest vary so smoothly that an integral serves.
@@ -127,3 +128,15 @@ def point_waves(area: float, geometry: str, outside: float | None = None) -> Wav
     j, weight = _series(np.array([[EXACT_TERMS + 2.0]]), e_folds=11, nodes=64)
     degree, radius = 2 + j, math.sqrt(area / (4 * np.pi))
     return Harmonics(degree, weight * (2 * degree + 1) / (4 * np.pi), radius, outside)
+
+
+def box_contour_waves(q: np.ndarray, grid: Grid) -> Waves:
+    """What makes up the waves q, in 1/µm, along a line in y across a simulated box."""
+    k = np.hypot(q[:, None], grid.kx[0])
+    return PlaneWaves(k, np.full(k.shape, 1 / grid.area))
+
+
+def box_point_waves(grid: Grid) -> Waves:
+    """What makes up one point's height in a simulated box."""
+    k, count = np.unique(grid.k.round(9), return_counts=True)
+    return PlaneWaves(k[None, 1:], count[None, 1:] / grid.area)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.grid import Grid
 from ..notebooks import Columns
 
 
@@ -23,19 +24,19 @@ class Curve(Columns):
 
 
 class _InBox(Curve):
-    """A curve that remembers its box (Lx, Ly) in µm, for fits. ``vars`` gives the arrays alone."""
+    """A curve that remembers its box and its grid, for fits. ``vars`` gives the arrays alone."""
 
-    __slots__ = ("box",)
+    __slots__ = ("grid",)
 
     def __init__(
         self,
         x: np.ndarray,
         y: np.ndarray,
         error: np.ndarray,
-        box: tuple[float, float] | None = None,
+        grid: Grid | None = None,
     ) -> None:
         super().__init__(x, y, error)
-        self.box = box
+        self.grid = grid
 
 
 class Contour(_InBox):

@@ -75,4 +75,4 @@ def point_psd(sampled: Sampled) -> PointPSD:
     members = [np.flatnonzero(bins == one) for one in np.unique(bins)]
     mean = plain_average(np.transpose([power[:, 2 + inside].mean(axis=1) for inside in members]))
     centres = np.array([frequency[inside].mean() for inside in members])
-    return PointPSD(centres, mean.value, mean.error, sampled.grid.box)
+    return PointPSD(centres, mean.value, mean.error, sampled.grid)

@@ -233,7 +233,7 @@ def contour(sampled: Sampled) -> Contour:
     grid = sampled.grid
     rows = slice(1, (grid.ny + 1) // 2)
     mean = plain_average(sampled[STORED["power"]][:, rows].sum(axis=2) / sampled.samples)
-    return Contour(grid.ky[rows, 0], mean.value, mean.error, grid.box)
+    return Contour(grid.ky[rows, 0], mean.value, mean.error, grid)
 
 
 def summary(sampled: Sampled) -> dict[str, Any]:

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from ..model import Model
     from ..options import Options
     from ..readers.measurement import Measurement
+    from ..readers.sources import Source
 
 KINDS = ("atp", "spectrum", "contour", "psd", "movie", "trace")
 
@@ -19,8 +20,8 @@ class Kind(Protocol):
     def check(self, options: "Options") -> None:
         """Raise ``SettingError`` if the settings cannot work, without opening a file."""
 
-    def model(self, options: "Options", simulated: "Measurement | None") -> "Model":
-        """Read the data, unless a simulation has given them, and model them."""
+    def model(self, options: "Options", source: "Source | Measurement") -> "Model":
+        """Read the data, unless a simulation has measured them, and model them."""
 
 
 def kind_named(name: str) -> Kind:

@@ -21,6 +21,7 @@ from ..parameters import Values
 from ..readers.columns import WithoutFlags
 from ..readers.measurement import Measurement, read_measurement
 from ..readers.quantities import Quantity
+from ..readers.sources import Source
 from ..selection import TABLE_SETTINGS, chosen_rows, read_table
 
 USES = (*TABLE_SETTINGS, "kinetics", "theory", "viscosity_table", "viscosity_atp", "band", "spot")
@@ -135,9 +136,9 @@ def _through_curves(
     )
 
 
-def model(options: Options, simulated: Measurement | None) -> Model:
+def model(options: Options, source: Source | Measurement) -> Model:
     """With a second table of heights against viscosity, τ_cd is fitted too."""
-    data, thick = chosen_rows(options, read_table(options, COLUMNS)), None
+    data, thick = chosen_rows(options, read_table(options, COLUMNS, source)), None
     if table := options.viscosity_table:
         thick = read_measurement(
             Path(table), VISCOSITY_COLUMNS, WithoutFlags(), options.temperature
@@ -161,6 +162,7 @@ def model(options: Options, simulated: Measurement | None) -> Model:
         ["n_c", "tension", "tau_cd"],
         constants,
         notes=[note for series in parts for note in series.data.notes],
+        inferred=[phrase for series in parts for phrase in series.data.inferred],
         alternatives={name: {"tau_cd": time} for name, time in LIMITS.items()},
     )
     if kinetics != "fit":

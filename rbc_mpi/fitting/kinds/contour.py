@@ -14,9 +14,10 @@ from ..options import Options
 from ..parameters import Values, buckling, signed_tension
 from ..readers.measurement import Measurement
 from ..readers.quantities import POWER_NAMES, WAVE_NAMES, Quantity
+from ..readers.sources import Source
 from ..selection import chosen_rows, excluded, read_table
 from ..spectra import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
-from ..waves import Waves, contour_waves
+from ..waves import Waves, box_contour_waves, contour_waves
 
 USES = (*POWER_SETTINGS, "radius", "geometry", "modes", "convention", "outside_viscosity")
 COLUMNS = (
@@ -68,26 +69,32 @@ def _chosen_modes(options: Options, data: Measurement, radius: float) -> Measure
 
 
 def _series(options: Options, data: Measurement, radius: float, geometry: str) -> Series:
+    own_length = data.grid and np.isclose(data.grid.box[1], 2 * np.pi * radius, rtol=1e-3)
+    box = data.grid if geometry == "plane" and own_length else None
+
     @lru_cache(maxsize=2)
     def waves(q: bytes) -> Waves:
+        if box:
+            return box_contour_waves(np.frombuffer(q), box)
         lowest = 2 if geometry == "sphere" else 0
         modes = np.maximum(np.frombuffer(q) * radius, lowest)
         return contour_waves(modes, radius, geometry, options.outside_viscosity)
 
     def curve(q: np.ndarray, v: Values) -> np.ndarray:
-        if geometry == "plane" and not v["exposure"]:
+        if geometry == "plane" and not v["exposure"] and not box:
             return theory.contour_spectrum(q, 2 * np.pi * radius, v["kappa"], v["tension"])
         return camera.variance(waves(q.tobytes()).terms(v), v["exposure"])
 
     return power_series(options, data, curve, AXES)
 
 
-def model(options: Options, simulated: Measurement | None) -> Model:
+def model(options: Options, source: Source | Measurement) -> Model:
     """A simulated patch is flat and was not filmed, so it has no rivals of those kinds."""
     radius, geometry = options.radius or 1.0, options.geometry or "plane"
+    simulated = isinstance(source, Measurement)
     if not options.y_unit and (options.convention or "").startswith("relative"):
         options = options.model_copy(update={"y_unit": "relative"})
-    data = _as_complex_modes(options, simulated or read_table(options, COLUMNS), radius)
+    data = _as_complex_modes(options, read_table(options, COLUMNS, source), radius)
     data, rivals = _chosen_modes(options, data, radius), []
     lowest = round(data.x.min(initial=np.inf).clip(max=1e9) * radius)
     if geometry == "plane" and lowest < FLAT_FROM and not simulated:

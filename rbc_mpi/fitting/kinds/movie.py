@@ -12,15 +12,25 @@ from ...errors import InputError
 from ...tables import Table, from_columns
 from ..model import Model, spread_over
 from ..options import Options
-from ..outline import coefficients_of, points_per_frame
 from ..parameters import Values
 from ..periodogram import Periodogram
-from ..readers.contours import MIN_POINTS, read_contours
 from ..readers.measurement import Measurement
-from ..recording import RECORDING_SETTINGS, Recorded, recording_model, require_instrument, screened
+from ..readers.sources import Source
+from ..recording import (
+    RECORDING_SETTINGS,
+    Recorded,
+    opened,
+    recording_model,
+    require_instrument,
+    screened,
+)
+from ..recordings.checks import require_one_cell
+from ..recordings.contours import read_contours
+from ..recordings.outline import coefficients_of, points_per_frame
+from ..recordings.ring import MIN_POINTS
 from ..waves import contour_waves
 
-USES = (*RECORDING_SETTINGS, "modes")
+USES = (*RECORDING_SETTINGS, "modes", "axes", "blur")
 LOWEST_MODE = 5  # below it, a cell's own shape matters, and a discocyte is no sphere
 HIGHEST_MODE = 30  # about where a microscope's resolution ends, on a red cell
 MAX_MODE = 200
@@ -105,17 +115,18 @@ def _modes_to_fit(options: Options, points: int, spectrum: Periodogram) -> np.nd
     return np.arange(low, high + 1)
 
 
-def model(options: Options, simulated: Measurement | None) -> Model:
+def model(options: Options, source: Source | Measurement) -> Model:
     """The radius is the contours' mean, unless one is given."""
-    contours, scale = read_contours(options)
+    contents = opened(source, options)
+    contours = read_contours(contents, options)
     points, asked = points_per_frame(contours.values), int(options.modes[1]) if options.modes else 0
     if points < MIN_POINTS:
         raise InputError(f"{options.table}: most of its frames have under {MIN_POINTS} points")
     if 2 * asked >= points:
         raise SettingError("modes", f"{points} points show modes up to {(points - 1) // 2} only")
     count = min(max(WORKED_OUT, round(1.5 * asked) + 1), (points + 1) // 2)
-    signal = scale * coefficients_of(contours.values, count)
-    recording = screened(options, signal, np.delete(signal, 1, axis=1), contours.first)
+    signal = contours.scale * coefficients_of(contours.values, count)
+    recording = screened(options, contents, signal, np.delete(signal, 1, axis=1), contours.first)
     measured = float(signal[recording.screening.good, 0].real.mean())
     radius, geometry = options.radius or measured, options.geometry or "sphere"
     if not RADII[0] <= radius <= RADII[1]:
@@ -123,17 +134,16 @@ def model(options: Options, simulated: Measurement | None) -> Model:
             f"{options.table}: its mean radius is {radius:.3g} µm. Check --y-unit or --pixel-size; "
             "or pass --radius, if the file holds deviations from the mean"
         )
+    require_one_cell(contents, signal, recording.screening.good, radius)
+    if measured > RADII[0] and abs(measured / radius - 1) > 0.1:
+        contents.warn(f"its mean radius is {measured:.3g} µm, not {radius:g}")
 
     waves_of = partial(
         contour_waves, radius=radius, geometry=geometry, outside=options.outside_viscosity
     )
     choose = partial(_modes_to_fit, options, points)
-    closed = radius if geometry == "sphere" else None
-    found = recording_model(options, recording, Movie, choose, waves_of, points, closed)
+    found = recording_model(options, recording, Movie, choose, waves_of, points, radius)
     (part,) = found.parts
     assert isinstance(part, Movie)
-    notes = [*contours.notes, *found.notes]
-    if measured > RADII[0] and abs(measured / radius - 1) > 0.1:
-        notes.append(f"{options.table}: its mean radius is {measured:.3g} µm, not {radius:g}")
     facts = {"modes": part.modes[[0, -1]].tolist(), "radius": radius, "points": points}
-    return replace(found, notes=notes, details={"recording": found.details["recording"] | facts})
+    return replace(found, details={"recording": found.details["recording"] | facts})

@@ -9,16 +9,27 @@ from ... import theory
 from ...config.schema import SettingError
 from ...errors import InputError
 from .. import camera
+from ..detector import FILTER_SETTINGS, NO_FILTER, gains, with_filter
 from ..model import Model, Rival, Series
 from ..options import Options
 from ..parameters import Values, signed_tension
 from ..readers.measurement import Measurement
 from ..readers.quantities import Quantity
+from ..readers.sources import Source
 from ..selection import chosen_rows, read_table
 from ..spectra import POWER_SETTINGS, power_model, power_series
-from ..waves import point_waves
+from ..waves import box_point_waves, point_waves
 
-USES = (*POWER_SETTINGS, "radius", "area", "sides", "geometry", "frame_rate", "outside_viscosity")
+USES = (
+    *POWER_SETTINGS,
+    *FILTER_SETTINGS,
+    "radius",
+    "area",
+    "sides",
+    "geometry",
+    "frame_rate",
+    "outside_viscosity",
+)
 COLUMNS = (
     Quantity("frequency", "f|freq|frequency|omega|ω", ("Hz",), "frequency (Hz)"),
     Quantity("PSD", "psd|power|spectral|density|s", ("µm²/Hz",), "PSD (nm^2/Hz)"),
@@ -43,11 +54,20 @@ def check(options: Options) -> None:
     """A sphere needs a size."""
     if options.geometry == "sphere" and options.cell_area == math.inf:
         raise SettingError("radius", "a sphere needs the cell's radius, in µm")
+    if options.filter == "smoothing" and not options.frame_rate:
+        raise SettingError("frame_rate", "a smoothing acts on samples, so it needs their rate")
 
 
-def _series(options: Options, data: Measurement, geometry: str, rate: float | None) -> Series:
+def _series(
+    options: Options, data: Measurement, geometry: str, rate: float | None, shape: str = "rc"
+) -> Series:
     sides, area = 2 if options.sides == "two" else 1, options.cell_area
-    waves = point_waves(area, geometry, options.outside_viscosity)
+    in_box = geometry == "plane" and data.grid and math.isclose(data.grid.area, area, rel_tol=1e-3)
+    waves = (
+        box_point_waves(data.grid)
+        if data.grid and in_box
+        else point_waves(area, geometry, options.outside_viscosity)
+    )
 
     def curve(frequency: np.ndarray, v: Values) -> np.ndarray:
         if rate:
@@ -55,19 +75,20 @@ def _series(options: Options, data: Measurement, geometry: str, rate: float | No
             two_sided = (
                 camera.sampled_spectrum(waves.terms(v), frequency, 1 / rate, exposure) / rate
             )
-        elif geometry == "sphere":
+        elif geometry == "sphere" or in_box:
             two_sided = camera.continuous_spectrum(waves.terms(v), frequency, v["exposure"])
         else:
             sharp = theory.point_psd(frequency, v["kappa"], v["tension"], v["viscosity"], 2, area)
             two_sided = sharp[None] * np.sinc(frequency * v["exposure"]) ** 2
-        return 2 / sides * two_sided[0]
+        motion, noise = gains(shape, frequency, rate, v)
+        return 2 / sides * two_sided[0] * motion + (noise - 1) * v["noise"]  # the floor is added
 
     return power_series(options, data, curve, AXES)
 
 
-def model(options: Options, simulated: Measurement | None) -> Model:
+def model(options: Options, source: Source | Measurement) -> Model:
     """With a frame rate, aliasing is part of the model."""
-    whole = simulated or read_table(options, COLUMNS)
+    whole, simulated = read_table(options, COLUMNS, source), isinstance(source, Measurement)
     data, geometry, rate = (
         chosen_rows(options, whole),
         options.geometry or "plane",
@@ -92,4 +113,12 @@ def model(options: Options, simulated: Measurement | None) -> Model:
     own["exposure"] = own["exposure"]._replace(low=1e-3 / highest)
     if geometry == "sphere":
         own["tension"] = signed_tension(math.sqrt(options.cell_area / (4 * math.pi)))
-    return replace(found, own=own, ridge=options.cell_area == math.inf)
+    found = replace(found.holding(NO_FILTER), own=own, ridge=options.cell_area == math.inf)
+    suspected = [] if simulated else ["rc", "butterworth-2", *["smoothing"] * bool(rate)]
+    return with_filter(
+        options,
+        found,
+        lambda shape: [_series(options, data, geometry, rate, shape)],
+        highest,
+        suspected,
+    )

@@ -9,6 +9,7 @@ from ..options import Options
 from ..parameters import Values
 from ..readers.measurement import Measurement
 from ..readers.quantities import POWER_NAMES, WAVENUMBER, Quantity
+from ..readers.sources import Source
 from ..selection import chosen_rows, read_table
 from ..spectra import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
 
@@ -19,9 +20,9 @@ AXES = ("$k$", r"$\langle|h_k|^2\rangle$")
 check = require_viscosity
 
 
-def model(options: Options, simulated: Measurement | None) -> Model:
+def model(options: Options, source: Source | Measurement) -> Model:
     """The power's unit says which power of the patch's area it holds."""
-    data = chosen_rows(options, simulated or read_table(options, COLUMNS))
+    data = chosen_rows(options, read_table(options, COLUMNS, source))
     area, power = options.area or data.area, {"µm⁴": 0, "µm⁶": 1, "µm²": -1}[data.y_unit]
     if power and not area:
         raise InputError(
@@ -35,6 +36,6 @@ def model(options: Options, simulated: Measurement | None) -> Model:
         return (area or 1) ** power / stiffness * kept_share(rate * v["exposure"])
 
     fitted = ["kappa", "tension"] + ["confinement"] * options.confinement
-    rivals = [BLUR] * (options.exposure is None and not simulated)
+    rivals = [BLUR] * (options.exposure is None and not isinstance(source, Measurement))
     found = power_model(options, power_series(options, data, curve, AXES), fitted, rivals)
     return found if options.confinement else found.holding({"confinement": 0.0})

@@ -13,11 +13,19 @@ from ..model import SCAN_STEPS, Model
 from ..options import Options
 from ..parameters import Values
 from ..readers.measurement import Measurement
-from ..readers.trace import read_trace
-from ..recording import RECORDING_SETTINGS, Recorded, recording_model, require_instrument, screened
+from ..readers.sources import Source
+from ..recording import (
+    RECORDING_SETTINGS,
+    Recorded,
+    opened,
+    recording_model,
+    require_instrument,
+    screened,
+)
+from ..recordings.trace import read_trace
 from ..waves import point_waves
 
-USES = (*RECORDING_SETTINGS, "area", "x", "y")
+USES = (*RECORDING_SETTINGS, "area")
 SHOWN_AVERAGES = 10  # about the fewest values behind a point of the plot
 
 
@@ -31,6 +39,7 @@ def check(options: Options) -> None:
 class Trace(Recorded):
     """Its signal has one column."""
 
+    FILTERS = ("rc", "butterworth-2", "smoothing")
     FINENESS = 100  # millions of samples measure the spectrum to a part in a thousand
 
     def table(self, values: Values) -> Table:
@@ -71,14 +80,14 @@ class Trace(Recorded):
                     yield end, place, self.narrowed(self.modes, bins)
 
 
-def model(options: Options, simulated: Measurement | None) -> Model:
+def model(options: Options, source: Source | Measurement) -> Model:
     """On an unbounded plane, only κη² can be fitted."""
-    height, first = read_trace(options)
-    recording = screened(options, height[:, None], height[:, None], first)
+    contents = opened(source, options)
+    height, first = read_trace(contents, options)
+    recording = screened(options, contents, height[:, None], height[:, None], first)
     area, geometry = options.cell_area, options.geometry or "sphere"
     waves = point_waves(area, geometry, options.outside_viscosity)
-    radius = math.sqrt(area / (4 * math.pi)) if geometry == "sphere" else None
-    only = np.zeros(1, int)
+    radius, only = math.sqrt(area / (4 * math.pi)), np.zeros(1, int)
     found = recording_model(options, recording, Trace, lambda _: only, lambda _: waves, 1, radius)
     # One point barely parts κ from η, so the final search starts afresh, from many places.
     return replace(found, guesses={}, ridge=area == math.inf)

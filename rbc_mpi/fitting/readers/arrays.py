@@ -1,185 +1,306 @@
-"""The numeric arrays in an npy, npz, HDF5 or MATLAB file. Nothing is ever unpickled."""
+"""Arrays with their names and units: what every file, and every Python object, is read into.
+
+A table is a list of arrays too, one for each column. :class:`Contents` keeps account of them, so
+that whatever a fit does not use is named.
+"""
 
 import math
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
-from pathlib import Path
-from typing import IO, Any, NamedTuple
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from .quantities import split_header
 
 MAX_VALUES = 100_000_000  # in one array
-NUMERIC = "biuf"  # numpy's kinds of type
+NUMERIC, DATES = "biuf", "mM"  # numpy's kinds of type
+MANY = 20  # items of a list, which then are frames and not separate recordings
+NARROW = 8  # columns, up to which a matrix is a table without a header
+PICKLED = (
+    "holds pickled objects. Those could run code, so save it as plain numbers, as with "
+    "numpy.asarray(…, float), and with NaN where a value is missing"
+)
 
 
-class Stored(NamedTuple):
-    """An array that has not been read yet. ``unit`` is from an HDF5 attribute, if it has one."""
+def name_and_unit(header: str) -> tuple[str, str | None]:
+    """As ``split_header``, in lower case, and knowing endings such as '_px' and '_ms' too."""
+    if match := re.fullmatch(r"(.+)_(px|[mnuµ]?s|deg|rad)", header.strip()):
+        return match[1].replace("_", " ").lower(), match[2]
+    name, unit = split_header(header)
+    return name.strip().lower(), unit or None
 
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """An array that is read only when its ``values`` are needed.
+
+    Args:
+        name: Its name or its column's header, or '' if it has none.
+        shape: Without the axes of length 1.
+        kind: numpy's letter for its type.
+        load: Reads it.
+        attribute: The unit that the file states beside it.
+        group: The HDF5 group or the struct that holds it.
+        number: Its place in a table, from 1, or 0 if it is no column.
+        flaw: Why it cannot be read, as the end of a sentence.
+    """
+
+    name: str
     shape: tuple[int, ...]
-    dtype: np.dtype
+    kind: str
     load: Callable[[], np.ndarray]
-    unit: str | None = None
+    attribute: str | None = None
+    group: str = ""
+    number: int = 0
+    flaw: str = ""
+
+    @classmethod
+    def lazy(
+        cls, name: str, shape: Sequence[int], dtype: np.dtype, load: Any, **more: Any
+    ) -> "Array":
+        """An array of which only the shape and the type are known so far."""
+        flaw = "" if dtype.kind in f"{NUMERIC}{DATES}SUT" else f"holds {dtype}, not real numbers"
+        if (size := math.prod(shape)) > MAX_VALUES:
+            flaw = f"has {size:,} values, and the limit is {MAX_VALUES:,}. Fit a part of it"
+        more.setdefault("flaw", PICKLED if dtype.hasobject else flaw)
+        return cls(name, tuple(n for n in shape if n != 1), dtype.kind, load, **more)
+
+    @classmethod
+    def of(cls, name: str, values: np.ndarray, **more: Any) -> "Array":
+        """An array that is in memory."""
+        return cls.lazy(name, values.shape, values.dtype, lambda: values, **more)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        found = self.load().reshape(self.shape)
+        return np.char.decode(found, errors="replace") if found.dtype.kind == "S" else found
+
+    def holding(self, values: np.ndarray) -> "Array":
+        """The same array of the file, with only some of its values."""
+        return replace(self, shape=values.shape, load=lambda: values)
+
+    @cached_property
+    def word(self) -> str:
+        """Its name in lower case, without a unit."""
+        return name_and_unit(self.name)[0]
+
+    @property
+    def unit(self) -> str | None:
+        return self.attribute or name_and_unit(self.name)[1]
+
+    @property
+    def path(self) -> str:
+        return f"{self.group}/{self.name}".strip("/")
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in NUMERIC and not self.flaw
+
+    def __str__(self) -> str:
+        unnamed = f"column {self.number}" if self.number else "its array"
+        return f"'{self.path[:60]}'" if self.name else unnamed
 
 
-def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
-    major, _ = np.lib.format.read_magic(file)
-    read = (
-        np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-    )
-    shape, _, dtype = read(file)
-    return shape, dtype
+def named(arrays: Iterable[Array], pattern: str) -> list[Array]:
+    """The arrays whose whole name, without a unit and in lower case, fits a pattern."""
+    return [array for array in arrays if re.fullmatch(pattern, array.word)]
 
 
-def _npy(path: Path) -> dict[str, Stored]:
-    with path.open("rb") as file:
-        return {"": Stored(*_npy_header(file), partial(np.load, path, allow_pickle=False))}
+def called(arrays: Iterable[Array], choice: str) -> list[Array]:
+    """The arrays that a flag means, by a name or by a column's number."""
+    wanted = choice.strip().strip("/").lower()
+    return [a for a in arrays if wanted in (a.path.lower(), a.name.lower(), a.word, str(a.number))]
 
 
-def _npz(path: Path) -> dict[str, Stored]:
-    def load(member: str) -> np.ndarray:
-        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
-
-    found = {}
-    with zipfile.ZipFile(path) as archive:
-        for member in (name for name in archive.namelist() if name.endswith(".npy")):
-            with archive.open(member) as file:
-                found[member[:-4]] = Stored(*_npy_header(file), partial(load, member))
-    return found
+def listed(things: Sequence[object], most: int = 12) -> str:
+    """'a, b and c', with a count in place of the end of a long list."""
+    words = [*map(str, things[:most]), *[f"{len(things) - most} more"] * (len(things) > most)]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) or "none"
 
 
-def _hdf5(path: Path, from_matlab: bool) -> dict[str, Stored]:
-    import h5py
-
-    order, found = -1 if from_matlab else 1, {}  # MATLAB stores its axes in reverse
-
-    def load(key: bytes) -> np.ndarray:
-        with h5py.File(path) as file:
-            return file[key][()].T if from_matlab else file[key][()]
-
-    with h5py.File(path) as file:
-        # HDF5 1.14 crashes when it sorts a damaged index, so the names are sorted here.
-        keys: list[bytes] = []
-        h5py.h5o.visit(file.id, keys.append, order=h5py.h5.ITER_NATIVE)
-        for key in sorted(keys):
-            name, item = key.decode(errors="replace"), file[key]
-            if isinstance(item, h5py.Dataset) and item.shape and not name.startswith("#"):
-                unit = item.attrs.get("units", item.attrs.get("unit"))
-                unit = unit.decode() if isinstance(unit, bytes) else unit
-                found[name] = Stored(item.shape[::order], item.dtype, partial(load, key), unit)
-    return found
+def as_columns(matrix: np.ndarray, **more: Any) -> list[Array]:
+    """The columns of a table without a header."""
+    return [Array.of("", column, number=i, **more) for i, column in enumerate(matrix.T, 1)]
 
 
-def _from_cells(cells: np.ndarray) -> np.ndarray:
-    """A MATLAB cell array with one contour in each cell, as one array padded with NaN."""
-    frames = [np.asarray(cell, float) for cell in cells]
+@dataclass
+class Contents:
+    """All that a file holds, and what has been made of it so far.
+
+    Args:
+        source: The file's name, for messages.
+        arrays: Its arrays or columns.
+        inferred: What was worked out in reading it, in phrases for the summary.
+        notes: Warnings.
+    """
+
+    source: str
+    arrays: list[Array]
+    inferred: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _used: set[tuple[str, int]] = field(default_factory=set)
+
+    def refusal(self, cause: str) -> InputError:
+        """The error to raise."""
+        return InputError(f"{self.source}: {cause}")
+
+    def warn(self, text: str) -> None:
+        """Add a warning."""
+        self.notes.append(f"{self.source}: {text}")
+
+    def use(self, *arrays: Array) -> None:
+        """Note that these count in the fit. One that cannot be read is refused."""
+        for array in arrays:
+            if array.flaw:
+                raise self.refusal(f"{array} {array.flaw}")
+            self._used.add((array.path, array.number))
+
+    def release(self, *arrays: Array) -> None:
+        """Note that these do not count after all, or are parts of an array that do not."""
+        known = {(array.path, array.number) for array in self.arrays}
+        self.arrays += [array for array in arrays if (array.path, array.number) not in known]
+        self._used -= {(array.path, array.number) for array in arrays}
+
+    def close(self) -> None:
+        """Name all that is not used. Text and single values cannot be data, and get no warning."""
+        left = [array for array in self.arrays if (array.path, array.number) not in self._used]
+        for flaw in dict.fromkeys(array.flaw for array in left if array.flaw):
+            self.warn(f"not used: {listed([a for a in left if a.flaw == flaw])}, which {flaw}")
+        left = [array for array in left if not array.flaw]
+        if data := [a for a in left if a.numeric and a.size > 1]:
+            self.warn(f"not used: {listed(data, 30)}")
+        if rest := [a for a in left if a not in data]:
+            shown = [f"{a} = {a.values:.6g}" if a.numeric and a.size else a for a in rest[:30]]
+            self.inferred.append(f"not used: {listed(shown + rest[30:], 30)}")
+
+    def within(self, choice: str | None) -> list[Array]:
+        """The array or the group that ``--array`` names, or else everything."""
+        path = (choice or "").strip("/")
+        found = [a for a in self.arrays if not path or a.path == path]
+        found = found or [a for a in self.arrays if f"{a.group}/".startswith(f"{path}/")]
+        if not found and path:
+            raise self.refusal(f"has no array '{choice}'. Its arrays are: {self.listing()}")
+        return found
+
+    def listing(self) -> str:
+        """Its arrays with their shapes, the largest first."""
+        return listed([f"{a} {a.shape}" for a in sorted(self.arrays, key=lambda a: -a.size)])
+
+    def undecided(self) -> InputError:
+        """The error for a file in which several arrays could be the data."""
+        return self.refusal(f"choose an array with --array. Its arrays are: {self.listing()}")
+
+    def table(self, choice: str | None) -> list[Array]:
+        """The columns of its one table: arrays of one length in one group, or a narrow matrix."""
+        tables: dict[object, list[Array]] = {}
+        for array in self.within(choice):
+            if len(array.shape) == 1 or (array.number and not array.shape):
+                tables.setdefault((array.group, array.size), []).append(array)
+            elif len(array.shape) == 2 and min(array.shape) <= NARROW:
+                tables[array] = [array]
+        ranked = sorted(tables.values(), key=lambda table: -max(table[0].shape, default=1))
+        if not ranked:
+            self.use(*(array for array in self.within(choice) if array.flaw))
+            raise self.refusal(f"holds no columns of numbers. Its arrays are: {self.listing()}")
+        columns, *rivals = [t for t in ranked if 2 * t[0].size > max(ranked[0][0].shape, default=1)]
+        if any(table[0].group != columns[0].group or len(table[0].shape) > 1 for table in rivals):
+            raise self.undecided()
+        if len((matrix := columns[0]).shape) < 2:
+            return columns
+        if rivals:
+            raise self.undecided()
+        self.use(matrix)
+        turned = matrix.shape[0] < matrix.shape[1] and matrix.shape[0] <= 3 + 5 * (matrix.size > 99)
+        self.inferred += ["each row of the array as a column"] * turned
+        columns = as_columns(matrix.values.T if turned else matrix.values, attribute=matrix.unit)
+        self.release(*columns)
+        return columns
+
+
+def _padded(frames: list[np.ndarray]) -> np.ndarray | None:
+    """A contour for each frame as one array, with NaN after the shorter ones; if they are such."""
+    frames = [np.squeeze(frame) for frame in frames]
     frames = [frame.T if frame.ndim == 2 and len(frame) == 2 else frame for frame in frames]
     longest = max(frames, key=np.size)
+    if longest.shape[1:] not in ((), (2,)) or len(frames) * longest.size > MAX_VALUES:
+        return None
     padded = np.full((len(frames), *longest.shape), np.nan)
-    for row, frame in zip(padded, frames, strict=True):
-        if frame.size:
-            row[: len(frame)] = frame
+    for index, frame in enumerate(frames):
+        if frame.size and frame.ndim == longest.ndim and frame.shape[1:] == longest.shape[1:]:
+            padded[(index, *map(slice, frame.shape))] = frame
+        elif frame.size > 1:  # an empty cell, or a lone NaN, is a lost frame
+            return None
     return padded
 
 
-def _is_numeric(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind in NUMERIC
-
-
-def _variables(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-    if isinstance(value, dict):  # a struct
-        for key, item in value.items():
-            yield from _variables(f"{name}/{key}".lstrip("/"), item)
-    elif _is_numeric(value):
-        yield name, value
-    elif np.ndim(value) == 1 and len(value) and all(map(_is_numeric, value)):
-        yield name, _from_cells(value)
-
-
-def _matlab(path: Path) -> dict[str, Stored]:
-    from scipy import io
-
-    for name, shape, _ in io.whosmat(str(path), appendmat=False):
-        require_small(f"{path}: '{name}'", math.prod(shape))
-    with warnings.catch_warnings(action="ignore"):
-        variables = io.loadmat(str(path), appendmat=False, simplify_cells=True)
-    arrays = _variables("", {k: v for k, v in variables.items() if not k.startswith("__")})
-    return {name: Stored(a.shape, a.dtype, partial(np.asarray, a)) for name, a in arrays}
-
-
-def require_small(what: str, values: int) -> None:
-    """Refuse an array of more than ``MAX_VALUES``."""
-    if values > MAX_VALUES:
-        raise InputError(
-            f"{what} has {values:,} values, and the limit is {MAX_VALUES:,}. Fit a part of it"
-        )
-
-
-@contextmanager
-def _damage_reported(path: Path) -> Iterator[None]:
+def _of_list(items: list[Any], name: str, group: str) -> Iterator[Array]:
+    """A list of numbers, of words, of frames, of records, or else of separate things."""
+    records = [item for item in items if isinstance(item, Mapping)]
+    if len(records) == len(items) >= MANY:
+        fields = {key: [record.get(key) for record in records] for key in records[0]}
+        yield from arrays_in(fields, name, group)
+        return
+    items = [np.nan if item is None else item for item in items]
+    if all(np.isscalar(item) or hasattr(item, "isoformat") for item in items):
+        values = np.array(items)
+        yield Array.of(name, values.astype(str) if values.dtype.hasobject else values, group=group)
+        return
     try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each library raises its own kinds
-        cause = getattr(error, "strerror", None) or f"it is damaged ({str(error)[:80]})"
-        raise InputError(f"{path}: cannot be read: {cause}") from None
+        frames = [np.asarray(item, float) for item in items]
+    except (TypeError, ValueError):
+        frames = []
+    if frames and (padded := _padded(frames)) is not None:
+        yield Array.of(name, padded, group=group)
+    else:
+        yield from arrays_in({str(i): item for i, item in enumerate(items, 1)}, name, group)
 
 
-def stored_arrays(path: Path) -> dict[str, Stored] | None:
-    """A file's arrays by name, or None if it is text or a workbook. Its content tells which."""
-    with _damage_reported(path):
-        with path.open("rb") as file:
-            start = file.read(520)
-        if start.startswith(b"\x93NUMPY"):
-            return _npy(path)
-        if start.startswith(b"PK\x03\x04"):
-            return _npz(path) or None
-        if b"\x89HDF" in (start[:4], start[512:516]):
-            return _hdf5(path, from_matlab=start.startswith(b"MATLAB"))
-        if start.startswith(b"MATLAB") and start[126:128] in (b"IM", b"MI"):
-            return _matlab(path)
-    if start[:1] == b"\x80" and start[1:2] in b"\x02\x03\x04\x05":
-        raise InputError(f"{path}: is a pickle, which could run code. Save it with numpy.save")
-    return None
+def _of_pandas(table: Any, group: str) -> Iterator[Array]:
+    """The columns of a DataFrame, after its index unless that only numbers the rows."""
+    index, headed = table.index, list(table.columns) != list(range(table.shape[1]))
+    columns = [(str(header) * headed, column) for header, column in table.items()]
+    if any(index.names) or not np.array_equal(index, np.arange(len(index))):
+        levels = (index.get_level_values(i) for i in range(index.nlevels))
+        columns = [(str(level.name or "index"), level) for level in levels] + columns
+    for number, (header, column) in enumerate(columns, 1):
+        if column.dtype.kind in NUMERIC:
+            values = column.to_numpy(float, na_value=np.nan)
+        elif column.dtype.kind in DATES:
+            values = column.to_numpy(f"{column.dtype.kind}8[ns]")
+        else:
+            values = next(_of_list(list(column.to_numpy(object, na_value=None)), "", "")).values
+        yield Array.of(header, values, group=group, number=number)
 
 
-def numbers_of(path: Path, name: str, array: Stored) -> np.ndarray:
-    """Read one array, if it holds real numbers and is not too large."""
-    what = f"{path}: '{name}'" if name else f"{path}:"
-    if array.dtype.hasobject:
-        raise InputError(
-            f"{what} holds pickled objects, which could run code. Save it as an array of "
-            "numbers, with NaN where a frame has fewer points"
-        )
-    if array.dtype.kind not in NUMERIC:
-        raise InputError(f"{what} holds {array.dtype}, not real numbers")
-    require_small(what, math.prod(array.shape))
-    with _damage_reported(path):
-        return array.load()
-
-
-def named(arrays: dict[str, Stored], names: str) -> list[str]:
-    """The arrays whose name, without its group, is one of these words."""
-    return [name for name in arrays if name.rpartition("/")[2].lower() in names.split()]
-
-
-def choose_array(
-    path: Path, arrays: dict[str, Stored], chosen: str | None, names: str, fitting: list[str]
-) -> str:
-    """The array that ``--array`` names, else the one with a usual name, else the one that fits."""
-    listed = ", ".join(f"'{n}' {a.shape}" for n, a in list(arrays.items())[:12]) or "none"
-    if chosen:
-        if (name := chosen.strip("/")) not in arrays:
-            raise InputError(f"{path}: has no array '{chosen}'. Its arrays are: {listed}")
-        return name
-    usual = named(arrays, names)
-    found = [name for name in usual if name in fitting] or usual or fitting or list(arrays)
-    if len(found) != 1:
-        raise InputError(f"{path}: choose an array with --array. Its arrays are: {listed}")
-    return found[0]
+def arrays_in(value: Any, name: str = "", group: str = "") -> Iterator[Array]:
+    """The arrays in anything that Python holds: an array, a DataFrame, or mappings and lists."""
+    inside = f"{group}/{name}".strip("/")
+    if isinstance(value, Array):
+        yield replace(value, name=name, group=group)
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from arrays_in(item, str(key), inside)
+    elif hasattr(value, "iloc") and (value.ndim == 2 or not name):
+        yield from _of_pandas(value if value.ndim == 2 else value.to_frame(), inside)
+    elif isinstance(value, list | tuple):
+        yield from _of_list(list(value), name, group)
+    elif (values := np.asarray(getattr(value, "magnitude", value))).dtype.names:
+        yield from arrays_in({key: values[key] for key in values.dtype.names}, name, group)
+    elif values.dtype.hasobject and values.ndim:
+        yield from _of_list(np.squeeze(values).tolist() if values.size > 1 else [], name, group)
+    elif values.dtype.hasobject:
+        yield Array.of(name, values, group=group, flaw=f"is no array, but {value!r:.40}")
+    else:  # pint and xarray know the unit, and xarray the times too
+        values = np.ma.filled(value.astype(float), np.nan) if np.ma.is_masked(value) else values
+        unit = str(getattr(value, "units", "")) or None
+        yield Array.of(name, values, group=group, attribute=unit)
+        for key, axis in getattr(value, "coords", {}).items():
+            yield Array.of(key, axis.values, group=group, attribute=axis.attrs.get("units"))

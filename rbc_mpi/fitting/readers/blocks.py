@@ -8,12 +8,13 @@ import io
 import re
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...config.reader import decode, read_bytes
 from ...errors import InputError
+from .arrays import Array, Contents, listed
 from .columns import Reading, with_units
 from .numbers import MISSING, decimal_mark, is_number, parse
 from .sheets import COMMENT, COMMENT_MARK, UNCALCULATED, Line, read_sheets, split_like_a_header
@@ -22,14 +23,6 @@ MAX_BYTES = 500_000_000
 HEAD_LINES = 600  # in which the numbers must have begun
 LOOKED_AT = 12  # cells of a line, to tell whether it holds data
 REMARK = re.compile(rf"(?m)^(?: *{COMMENT_MARK}.*| +)$")
-
-
-class Block(NamedTuple):
-    """``values[row, column]``, with NaN where one is missing. Without a header, names are ''."""
-
-    names: list[str]
-    values: np.ndarray
-    lines: np.ndarray  # the number of each row's line
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
@@ -55,20 +48,23 @@ def _separator(lines: list[str]) -> str | None:
     return None if one_column else ","
 
 
-def _text_of(path: Path, sheet: str | None) -> str:
+def _text_of(path: Path, sheet: str | None, contents: Contents) -> str:
     """The file's text. A workbook becomes tab-separated, with each row on its own line."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e6:g} MB for text")
     raw = read_bytes(path, min(path.stat().st_size, MAX_BYTES) if path.is_file() else MAX_BYTES)
     if not raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return decode(raw, path)
-    sheets = [one for one in read_sheets(path) if sheet in (None, one.name)]
+    every = read_sheets(path)
+    sheets = [one for one in every if sheet in (None, one.name)]
     if not sheets:
         raise InputError(f"{path}: has no sheet '{sheet}'")
     filled = [one for one in sheets if len(one.lines) > 50] or sheets[:1]
     if len(filled) > 1:
         names = ", ".join(str(one.name) for one in filled)
         raise InputError(f"{path}: the sheets {names} all hold data: choose with --sheet")
+    if others := [f"'{one.name}'" for one in every if one is not filled[0] and one.lines]:
+        contents.inferred.append(f"the worksheet '{filled[0].name}', and not {listed(others)}")
     rows = {row.number: "#" * row.comment + "\t".join(row.cells) for row in filled[0].lines}
     empty = "\t" * max((len(row.cells) - 1 for row in filled[0].lines), default=0)
     return "\n".join(rows.get(number, empty) for number in range(1, max(rows, default=0) + 1))
@@ -106,9 +102,28 @@ class _Form:
         enough = 2 * len(row) > self.width and bool(cells) and not COMMENT.match(line)
         return enough and all(re.match(r"['=\"]*[-+]?[.,]?\d", cell) for cell in cells)
 
+    def numbers_the_columns(self, line: str, below: str) -> bool:
+        """Whether a line of numbers is a header: 0, 1, 2 and so on, or evenly spaced angles."""
+
+        def steps(text: str) -> np.ndarray:
+            numbers = (parse(cell, self.decimal) for cell in _cells(text, self.separator))
+            return np.diff([number for number in numbers if number is not None])
+
+        own, next_ones = steps(line), steps(below)
+        if own.size < LOOKED_AT:  # as pandas heads a few columns
+            return bool(
+                re.fullmatch(r"\W*0\W1(\W2)?(\W3)?\W*", line)
+                and "." not in line
+                and (next_ones != 1).any()
+                and "." in below
+            )
+        return bool(0 < own.max() < 1.5 * own.min() and next_ones.min(initial=0) < 0)
+
     def first_row(self, head: list[str]) -> int | None:
         """Where the data begin. A first row that is missing or mistyped is still no header."""
         first = next((i for i, line in enumerate(head) if self.holds_data(line)), None)
+        if first is not None and self.numbers_the_columns(*[*head, ""][first : first + 2]):
+            return first + 1
         while first and not COMMENT.match(head[first - 1]):
             row, above = (
                 _cells(head[i], self.separator) if i >= 0 else [] for i in (first - 1, first - 2)
@@ -138,6 +153,11 @@ class _Form:
         if not found:
             return [""] * self.width
         header = found[-1]
+        if (
+            header.cells[: self.width] == [str(i) for i in range(self.width)]
+            and self.width < LOOKED_AT
+        ):
+            return [""] * self.width
         if found[1:] and all(len(c) < 5 or c[0] in "([" for c in header.cells):  # a row of units
             has_units = any(cell.endswith((")", "]")) for cell in found[-2].cells)
             header = with_units(*found[-2:]) or (found[-2] if has_units else header)
@@ -145,7 +165,7 @@ class _Form:
 
 
 def _as_numbers(path: Path, column: Any, decimal: str, lines: np.ndarray) -> np.ndarray:
-    """A column that pandas has left as text. It is all NaN if it holds labels."""
+    """A column that pandas has left as text. It stays text if it holds labels or dates."""
     import pandas as pd
 
     text = column.fillna("").astype(str).str.strip()
@@ -153,8 +173,10 @@ def _as_numbers(path: Path, column: Any, decimal: str, lines: np.ndarray) -> np.
     values = np.array(pd.to_numeric(swapped, errors="coerce"), float)
     if (words := text.str.lower()).isin(["true", "false", ""]).all():
         return np.array(words.map({"true": 1.0, "false": 0.0}), float)
-    if not any(map(is_number, text.iloc[:HEAD_LINES])):
-        return np.full(len(text), np.nan)
+    filled = text[~words.isin(MISSING)]
+    sample = filled.iloc[:: max(1, len(filled) // HEAD_LINES)]
+    if 2 * sum(is_number(cell) or cell == UNCALCULATED for cell in sample) < len(sample):
+        return text.to_numpy(str)
     for row in np.flatnonzero(np.isnan(values) & ~words.isin(MISSING)):
         cell, place = text.iloc[row], f"{path}, line {lines[row]}"
         if cell == UNCALCULATED:
@@ -165,7 +187,7 @@ def _as_numbers(path: Path, column: Any, decimal: str, lines: np.ndarray) -> np.
     return values
 
 
-def _parsed(path: Path, body: bytes, form: _Form, first_line: int) -> tuple[np.ndarray, np.ndarray]:
+def _parsed(path: Path, body: bytes, form: _Form, first_line: int) -> list[np.ndarray]:
     import pandas as pd
 
     try:
@@ -185,45 +207,73 @@ def _parsed(path: Path, body: bytes, form: _Form, first_line: int) -> tuple[np.n
         place = f"{path}, line {int(number[1]) + first_line - 1}" if number else path
         cause = "a quotation mark is not closed" if "EOF" in str(error) else "has too many cells"
         raise InputError(f"{place}: {cause}") from None
-    lines, values = first_line + np.arange(len(frame)), np.empty(frame.shape, order="F")
-    for i, (_, column) in enumerate(frame.items()):
-        plain = column.dtype.kind in "biuf"
-        values[:, i] = column if plain else _as_numbers(path, column, form.decimal, lines)
-    if (longer := ~np.isnan(values[:, form.width :]).all(axis=1)).any():
-        raise InputError(f"{path}, line {lines[longer][0]}: has more numbers than the other lines")
-    return values[:, : form.width], lines
+    lines = first_line + np.arange(len(frame))
+    columns = [
+        column.to_numpy(float)
+        if column.dtype.kind in "biuf"
+        else _as_numbers(path, column, form.decimal, lines)
+        for _, column in frame.items()
+    ]
+    for extra in (column for column in columns[form.width :] if column.dtype.kind == "f"):
+        if (longer := ~np.isnan(extra)).any():
+            raise InputError(
+                f"{path}, line {lines[longer][0]}: has more numbers than the other lines"
+            )
+    return columns
 
 
-def read_block(path: Path, reading: Reading) -> Block:
-    """The numbers in a table. A row of empty cells is kept, since it may be a lost frame."""
-    text = _text_of(path, reading.sheet).rstrip()
+def _span(first: int, last: int) -> str:
+    return f"line {first}" if first == last else f"lines {first} to {last}"
+
+
+def read_block(path: Path, reading: Reading) -> Contents:
+    """The columns of a table. A row of empty cells is kept, since it may be a lost frame."""
+    contents = Contents(str(path), [])
+    text = _text_of(path, reading.sheet, contents).rstrip()
     head = text[:20_000_000].split("\n", HEAD_LINES)[:HEAD_LINES]
     try:
         form = _Form(path, head, reading)
         first = form.first_row(head)
         if first is None:
             raise InputError(f"{path}: has no row of numbers in its first {HEAD_LINES} lines")
-        names, end = form.header(head[:first]), len(text)
-        while not form.holds_data(text[(cut := text.rfind("\n", 0, end)) + 1 : end]):
+        names, start, end = (
+            form.header(head[:first]),
+            sum(len(line) + 1 for line in head[:first]),
+            len(text),
+        )
+        while end > start and not form.holds_data(
+            text[(cut := text.rfind("\n", 0, end)) + 1 : end]
+        ):
             end = cut  # a footer
     except csv.Error as error:
         raise InputError(f"{path}: cannot be split into cells: {error}") from None
-    body = text[sum(len(line) + 1 for line in head[:first]) : end]
+    body, footer = text[start:end], text[end:]
     del text
-    raw = (
-        REMARK.sub(" ", body) if any(mark in body for mark in ("#", "%", "/", "!", " \n")) else body
-    ).encode()
-    values, lines = _parsed(path, raw, form, first + 1)
+    remarks = []
+    if any(mark in body for mark in ("#", "%", "/", "!", " \n")):
+        remarks = [n for n, line in enumerate(body.split("\n"), first + 1) if COMMENT.match(line)]
+        body = REMARK.sub(" ", body)
+    raw = body.encode()
+    columns = _parsed(path, raw, form, first + 1)
 
     # A blank line means nothing, except in a single column, where it is an empty cell.
     ends = np.flatnonzero(np.frombuffer(raw + b"\n", np.uint8) == ord("\n"))
     lengths = np.diff(ends, prepend=-1) - 1
-    if lengths.size != len(values):
+    if lengths.size != len(columns[0]):
         raise InputError(f"{path}: a quotation mark is not closed on its line")
-    empty = np.isnan(values).all(axis=1)
-    blank = empty & (lengths <= (form.width > 2))
+    empty = [np.isnan(column) if column.dtype.kind == "f" else column == "" for column in columns]
+    blank = np.all(empty, axis=0) & (lengths <= (form.width > 2))
     if form.width == 1 and blank.mean() < 0.3:
-        blank = empty & (lengths == 1)  # only what was a remark
-    return (
-        Block(names, values[~blank], lines[~blank]) if blank.any() else Block(names, values, lines)
-    )
+        blank = empty[0] & (lengths == 1)  # only what was a remark
+    for number, (name, column) in enumerate(zip([*names, "", ""], columns, strict=True), 1):
+        if name or (number <= form.width and number < len(names)) or not empty[number - 1].all():
+            contents.arrays.append(Array.of(name, column[~blank], number=number))
+
+    last = first + lengths.size
+    if first > any(names) or footer:
+        contents.inferred.append(f"data from {_span(first + 1, last)} only")
+    if re.search(r"\d", footer):
+        contents.warn(f"not used: {_span(last + 1, last + footer.count(chr(10)))}, below the data")
+    if remarks:
+        contents.warn(f"not used: the remarks among the data, on line {listed(remarks)}")
+    return contents

@@ -1,16 +1,17 @@
 """Find a measurement's columns in a lab's table."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import ConfigDict, Field
 
 from ...config.schema import Section, choice
 from ...errors import InputError
+from .arrays import Contents, listed
 from .numbers import is_number
 from .quantities import ERROR, RELATIVE, Layout, Quantity, split_header
-from .sheets import Line, Sheet, read_sheets
+from .sheets import MAX_ROWS, Line, Sheet, read_sheets
+from .sources import Given, Source, contents_of
 
 HEADER_WITHIN = 500  # lines from the top
 OWN_SPECTRUM = ["m", "n", "k", "power", "power_error"]  # as `rbc-mpi spectrum` prints it
@@ -28,6 +29,7 @@ class Reading(Section):
     x_unit: Text = None
     y_unit: Text = None
     sheet: Text = None
+    array: Text = None
     decimal: Annotated[Literal[".", ","] | None, choice(point=".", comma=",")] = None
 
     def advice(self, by_flag: str, by_editing: str) -> str:
@@ -75,18 +77,21 @@ def _candidates(cells: list[str], quantity: Quantity, chosen: str | None) -> lis
     return [i for i in named if i in with_unit] or named or with_unit
 
 
-def _error_columns(cells: list[str], layout: Layout, chosen: str | None) -> list[int]:
+def _error_columns(cells: list[str], layout: Layout, y: list[int], chosen: str | None) -> list[int]:
+    """The columns that a flag picks, else the errors that name y, else any that could be y's."""
     across, up = layout
     if chosen:
         return [] if chosen.lower() == "none" else _candidates(cells, up, chosen)
     errors = {i: split_header(c) for i, c in enumerate(cells) if ERROR.search(split_header(c)[0])}
+    own = f" {split_header(cells[y[0]])[0].lower()} "
+    of_y = [i for i, (name, _) in errors.items() if own in f" {name.lower()} " or up.named_by(name)]
     fitting = [
         i
         for i, (name, unit) in errors.items()
         if unit in (None, "", "%") or up.unit_for(unit or "") is not None
-        if up.named_by(name) or not across.named_by(name)
+        if i in of_y or not across.named_by(name)
     ]
-    return [i for i in fitting if up.named_by(errors[i][0])] or fitting
+    return [i for i in fitting if i in of_y] or fitting
 
 
 def with_units(header: Line, below: Line) -> Line | None:
@@ -111,7 +116,10 @@ def _find_columns(sheet: Sheet, layout: Layout, reading: Reading) -> Columns | N
         if found and not line.comment and found._replace(body=[line]).points:
             return found
         body = lines[index + 1 :]
-        if (
+        if not found and line.cells in (["", "0", "1"], ["", "0", "1", "2"]):  # as pandas writes it
+            reading = reading.model_copy(update={"x": reading.x or "2", "y": reading.y or "3"})
+            line = Line(line.number, [""] * len(line.cells))
+        elif (
             not found
             and not line.comment
             and len(line.cells) > 1
@@ -129,15 +137,72 @@ def _find_columns(sheet: Sheet, layout: Layout, reading: Reading) -> Columns | N
         x = _candidates(line.cells, across, reading.x)
         y = [i for i in _candidates(line.cells, up, reading.y) if [i] != x]
         if x and y and not (found and index < len(lines) - len(found.body)):
-            found = Columns(line, x, y, _error_columns(line.cells, layout, reading.error), body)
+            found = Columns(line, x, y, _error_columns(line.cells, layout, y, reading.error), body)
             if not any(line.cells):
                 return found
     return found
 
 
-def choose_columns(path: Path, layout: Layout, reading: Reading, notes: list[str]) -> Columns:
-    """The columns of a table with this layout. What is passed over is added to ``notes``."""
-    sheets = read_sheets(path)
+def _as_sheet(contents: Contents, reading: Reading) -> Sheet:
+    """Arrays as the lines of a table, so that they are read just as a file of them would be."""
+    columns = contents.table(reading.array)
+    columns = [one for one in columns if one.name != "index" or len(columns) < 3]
+    if columns[0].size > MAX_ROWS:
+        raise contents.refusal(f"has more than the limit of {MAX_ROWS} rows")
+    contents.use(*columns)
+    header = [f"{one.name} [{one.attribute}]" if one.attribute else one.name for one in columns]
+    cells = (
+        [f"{value:.16e}" if one.numeric else str(value) for value in one.values.ravel().tolist()]
+        for one in columns
+    )
+    rows = [header] * any(one.name for one in columns) + list(map(list, zip(*cells, strict=True)))
+    contents.close()
+    return Sheet(None, [Line(number, row) for number, row in enumerate(rows, 1)])
+
+
+def _account_for(
+    columns: Columns, sheets: list[Sheet], reading: Reading, contents: Contents
+) -> None:
+    """Say which columns and lines are read, and name the others."""
+    header, body = columns.header, [line for line in columns.body if not line.comment]
+
+    def name(index: int) -> str:
+        return f"'{cell[:60]}'" if (cell := cell_at(header, index)) else f"column {index + 1}"
+
+    used = {"x": columns.x, "y": columns.y, "its errors": columns.errors}
+    phrases = [f"{what} from {name(indices[0])}" for what, indices in used.items() if indices]
+    contents.inferred.insert(0, listed(phrases))
+    contents.inferred += (
+        [f"data from line {body[0].number} on"] if body and body[0].number > 2 else []
+    )
+    spare = set(range(max(len(line.cells) for line in [header, *body]))).difference(*used.values())
+    spare = {i for i in spare if any(cell_at(line, i) for line in body)}
+    numeric = [i for i in sorted(spare) if any(is_number(cell_at(line, i)) for line in body)]
+    if numeric and header.cells[:2] != OWN_SPECTRUM[:2]:
+        fix = reading.advice(f"pass --error {numeric[-1] + 1}", "name it 'error' in a header")
+        advice = f". If {name(numeric[-1])} is the error of y, {fix}" * (
+            not columns.errors and not reading.error
+        )
+        contents.warn(f"not used: {listed(list(map(name, numeric)), 30)}{advice}")
+        spare -= set(numeric)
+    left = list(map(name, sorted(spare)))
+    left += [f"the remark on line {line.number}" for line in columns.body if line.comment]
+    left += [
+        f"the worksheet '{s.name}'"
+        for s in sheets
+        if s.name and s.lines and body and body[0] not in s.lines
+    ]
+    contents.inferred += [f"not used: {listed(left, 30)}"] * bool(left)
+
+
+def choose_columns(path: Source, layout: Layout, reading: Reading) -> tuple[Columns, Contents]:
+    """The columns of a table with this layout, and the account of what was passed over."""
+    if (contents := contents_of(path)) is not None:
+        every = sheets = [_as_sheet(contents, reading)]
+    else:
+        assert not isinstance(path, Given)  # which always has arrays
+        contents, every = Contents(str(path), []), read_sheets(path)
+        sheets = every
     if reading.sheet and not (sheets := [s for s in sheets if s.name == reading.sheet]):
         raise InputError(f"{path}: has no sheet '{reading.sheet}'")
     found = [(s.name, columns) for s in sheets if (columns := _find_columns(s, layout, reading))]
@@ -164,16 +229,13 @@ def choose_columns(path: Path, layout: Layout, reading: Reading, notes: list[str
         raise InputError(f"{place}: no column '{reading.error}'")
     filled = [i for i in columns.errors if any(cell_at(line, i) for line in columns.body)]
     if filled != columns.errors:
-        notes.append(f"{place}: the column of errors is empty, so there are no error bars")
-    spare = set(range(len(columns.header.cells))) - {*columns.x, *columns.y}
-    if spare and not any(columns.header.cells) and not reading.error:
-        number = min(spare) + 1
-        advice = reading.advice(f"pass --error {number}", "name it 'error' in a header")
-        notes.append(f"{place}: column {number} is not used. If it is the error of y, {advice}")
-    return _percent_in_header(path, columns._replace(errors=filled))
+        contents.notes.append(f"{place}: the column of errors is empty, so there are no error bars")
+    columns = columns._replace(errors=filled)
+    _account_for(columns, every, reading, contents)
+    return _percent_in_header(path, columns), contents
 
 
-def _percent_in_header(path: Path, columns: Columns) -> Columns:
+def _percent_in_header(path: Source, columns: Columns) -> Columns:
     """Move the sign of cells such as '10%' into their header, where it counts once."""
     headers, lines = list(columns.header.cells), [line for line in columns.body if not line.comment]
     for index in (*columns.x, *columns.y, *columns.errors):

@@ -2,16 +2,17 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
 from ...config.units import ROOM_TEMPERATURE, convert
 from ...errors import InputError
+from ...model.grid import Grid
 from .columns import Columns, Reading, cell_at, choose_columns
 from .numbers import MISSING, decimal_mark, is_number, parse
 from .quantities import TRANSFORMED, Layout, Quantity, split_header
 from .sheets import UNCALCULATED, Line
+from .sources import Source
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,9 @@ class Measurement:
     x_unit: str
     y_unit: str
     notes: list[str] = field(default_factory=list)  # every dropped row is among them
+    inferred: list[str] = field(default_factory=list)  # what was read, and what was not
     area: float | None = None  # of the box, if the table implies one
+    grid: Grid | None = None  # of the simulation that gave them
     # For a number that the user gives as the table does: what its y were multiplied by in all,
     # and the part of that which changed their convention from one in ``stated_unit``.
     y_factor: float = 1.0
@@ -51,7 +54,7 @@ class Measurement:
 
 
 def _numbers(
-    path: Path, layout: Layout, columns: Columns, reading: Reading, notes: list[str]
+    path: Source, layout: Layout, columns: Columns, reading: Reading, notes: list[str]
 ) -> tuple[np.ndarray, list[Line]]:
     """[row, column] for x, y and perhaps the error, and the lines that they came from."""
     indices = [*columns.x, *columns.y, *columns.errors]
@@ -151,11 +154,11 @@ def mirror_images(m: np.ndarray, n: np.ndarray) -> np.ndarray:
 
 
 def read_measurement(
-    path: Path, layout: Layout, reading: Reading, temperature: float = ROOM_TEMPERATURE
+    path: Source, layout: Layout, reading: Reading, temperature: float = ROOM_TEMPERATURE
 ) -> Measurement:
     """Read the two quantities of ``layout`` from a table, and y's errors if it has them."""
-    notes: list[str] = []
-    columns = choose_columns(path, layout, reading, notes)
+    columns, contents = choose_columns(path, layout, reading)
+    notes = contents.notes
     rows, lines = _numbers(path, layout, columns, reading, notes)
     x_flag, y_flag = (reading.advice(f"--{axis}-unit", "") for axis in "xy")
     headers = [columns.header.cells[i] for i in (*columns.x, *columns.y, *columns.errors)]
@@ -185,6 +188,5 @@ def read_measurement(
     order = np.lexsort((y, x))
     order = order[keep[order]]
     error = None if error is None else error[order]
-    return Measurement(
-        x[order], y[order], error, x_unit, y_unit, notes, area=area, y_factor=y[0] / rows[0, 1]
-    )
+    found = Measurement(x[order], y[order], error, x_unit, y_unit, notes, contents.inferred)
+    return replace(found, area=area, y_factor=y[0] / rows[0, 1])

@@ -10,6 +10,10 @@ PURE_NUMBERS = ("", "1", "-", "mode", "modes", "mode number")  # as units
 ERROR = re.compile(
     r"(?i)\b(?:err|errors?|std|stderr|stdev|sd|se|sem|sigma|uncertainty)\b|±|\+/-|^[σδ]"
 )
+# In 'sem(P_k)' the brackets name a column. With a length, a hertz or a per cent, they hold a unit.
+ERROR_OF = re.compile(
+    r"(?i)^(err|error|std|stderr|stdev|sd|se|sem)\((?!(?:[nuµμ]?m(?![a-z])|%|rel|percent|1\b))([^()/%]+)\)"
+)
 TRANSFORMED = re.compile(
     r"(?i)\b(?:log\d*|lg|ln|sqrt|db)\b|√|\b1e[-+]?\d|\b10\s*(?:\^|\*\*|[⁻¹²³⁴-⁹])"
 )
@@ -50,7 +54,7 @@ WAVENUMBER = Quantity("wavenumber", WAVE_NAMES, ("1/µm",), "k (1/um)")
 
 def split_header(cell: str) -> tuple[str, str | None]:
     """The name and unit of 'q (1/m)', 'ATP [mM]', 'PSD / nm^2 Hz^-1', 'f in Hz' or 'atp_mM'."""
-    cell = cell[:200].strip()
+    cell = ERROR_OF.sub(r"\1 \2", cell[:200].strip())
     patterns = (
         r"(.*?)\s*\[(.*)\]",
         r"(.*?)\s+/\s+(.+)",

@@ -1,7 +1,6 @@
 """A simulation's spectrum, contour or PSD as a measurement to fit."""
 
 import math
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,14 +16,19 @@ KINDS = {Spectrum: "spectrum", Contour: "contour", PointPSD: "psd"}
 
 
 def is_stored_run(kind: str, file: str | PathLike[str]) -> bool:
-    """Whether a table's fit has been given an HDF5 file, which can then only be a result."""
-    with suppress(OSError), Path(file).open("rb") as opened:
-        return kind in KINDS.values() and opened.read(4) == b"\x89HDF"
-    return False
+    """Whether a table's fit has been given a result, and not a user's own HDF5 file."""
+    if kind not in KINDS.values():
+        return False
+    try:
+        with Path(file).open("rb") as opened:
+            start = opened.read(4096)
+    except OSError:
+        return False
+    return start.startswith(b"\x89HDF") and b"rbc-mpi run" in start
 
 
 def simulated_measurement(kind: str, source: object) -> tuple[Measurement | None, dict[str, Any]]:
-    """A simulation's points, and the options that its box settles. None for any other file."""
+    """A simulation's points, and the options that its box settles. None for anything else."""
     if isinstance(source, str | PathLike):
         if not is_stored_run(kind, source):
             return None, {}
@@ -34,17 +38,14 @@ def simulated_measurement(kind: str, source: object) -> tuple[Measurement | None
             return simulated_measurement(kind, load(source))
         except InputError as error:
             raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
-    if hasattr(source, "spectrum"):  # a Result, whose module is slow to load
+    if hasattr(source, "weighted_tension"):  # a Result, whose module is slow to load
         if kind not in KINDS.values():
             raise InputError(f"table: a simulation gives a spectrum, contour or psd, and no {kind}")
         if getattr(source, "provisional", False):
             raise InputError("table: the run has not finished, so its errors cannot be trusted yet")
         source = getattr(source, kind)()
     if not isinstance(source, Spectrum | Curve):
-        raise InputError(
-            "table: expected a file, a Result, or its spectrum(), contour() or psd(), "
-            f"not {source!r:.40}"
-        )
+        return None, {}
     if KINDS.get(type(source), kind) != kind or kind not in KINDS.values():
         raise InputError(f"table: a simulation's {KINDS.get(type(source))}() is no {kind} table")
     if isinstance(source, Spectrum):
@@ -53,9 +54,10 @@ def simulated_measurement(kind: str, source: object) -> tuple[Measurement | None
         area = box_area(source.m, source.n, source.k)
         return Measurement(*points, "1/µm", "µm⁶", area=area), {}
     points = (np.array(source.x), np.array(source.y), np.array(source.error))
-    box = getattr(source, "box", None)
+    grid = getattr(source, "grid", None)
+    box = grid and grid.box
     if kind == "contour":
         settled = {"radius": box[1] / (2 * math.pi)} if box else {}
-        return Measurement(*points, "1/µm", "µm²"), settled
+        return Measurement(*points, "1/µm", "µm²", grid=grid), settled
     settled = {"sides": "one"} | ({"area": box[0] * box[1]} if box else {})
-    return Measurement(*points, "Hz", "µm²/Hz"), settled
+    return Measurement(*points, "Hz", "µm²/Hz", grid=grid), settled

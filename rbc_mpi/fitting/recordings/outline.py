@@ -8,8 +8,6 @@ WIDEST_GAP = 8  # between a frame's points, in units of their mean spacing
 
 
 def _of_radii(radii: np.ndarray, count: int) -> np.ndarray:
-    if np.mean(radii >= 0) > np.mean(radii < 0) * 100:  # radii, not deviations from the mean one
-        radii[radii <= 0] = np.nan  # which is how some trackers mark a point that they lost
     missing, places = ~np.isfinite(radii), np.arange(radii.shape[1])
     share = missing.mean(axis=1)
     for frame in np.flatnonzero((share > 0) & (share <= MOST_MISSING)):

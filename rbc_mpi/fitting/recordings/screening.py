@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+MIN_FRAMES = 100  # good ones, that a fit needs
 LIMIT = 6.0  # standard deviations, which a sound value passes about once in 10⁹
 BLOCKS = 60  # over which the slowly changing mean is followed
 SPOILT_BLOCKS = 3  # in a row, which that mean ignores

@@ -1,0 +1,1 @@
+"""From the named arrays of any file to a recording that has been checked as a physical thing."""

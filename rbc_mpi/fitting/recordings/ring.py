@@ -1,0 +1,202 @@
+"""Whether a matrix is a closed contour in time: which columns are radii, and which axis is time.
+
+Neighbouring angles have nearly the same radius, move by about as much, and move together. The last
+angle is the first one's neighbour too. A counter, an area or a centre does none of this.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from .missing import without_marks
+
+MIN_POINTS, MOST_POINTS = 16, 5000
+SAMPLE = 1000  # frames that are compared
+UNLIKE = 4.0  # the ratio of two neighbours' motions at which they are different things
+SIGNIFICANT = 6.0  # in units of the scatter between pairs of neighbours
+WIDEST_GAP = 0.03  # the share of a turn that may be missing. It would change κ by a tenth.
+
+
+def _scatter(values: np.ndarray) -> float:
+    """A standard deviation that outliers do not move."""
+    return float(1.48 * np.median(np.abs(values - np.median(values))))
+
+
+class Motion:
+    """How the columns of a matrix move: about their medians, and from one row to the next."""
+
+    def __init__(self, radii: np.ndarray) -> None:
+        rows = np.arange(0, len(radii) - 1, max(1, len(radii) // SAMPLE))
+        now, after = (without_marks(radii[rows + step]).astype(float) for step in (0, 1))
+        self.columns = np.flatnonzero(np.isfinite(now).any(axis=0))  # the others are empty
+        found = np.isfinite(now).mean(axis=1) > 0.5
+        now, after = now[found][:, self.columns], after[found][:, self.columns]
+        self.level, self._series = np.nanmedian(now, axis=0), []
+        # The mean over the angles hardly changes, since a cell keeps its area; but the mean over
+        # time does, since a cell is not round.
+        self.shape = _scatter(self.level) / (_scatter(np.nanmedian(now, axis=1)) + 1e-300)
+        for series in (now - self.level, after - now):
+            series = series - np.nanmedian(series, axis=1, keepdims=True)
+            limit = 10 * np.nanmedian(np.abs(series)) or np.inf  # for mistracked frames
+            self._series.append(np.clip(series, -limit, limit))
+        self.size = np.nanmean(np.abs(self._series), axis=1) + 1e-300  # [series, column]
+
+    def apart(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """[series, pair]: the mean difference between the motions of pairs of columns."""
+        return np.array(
+            [np.nanmean(np.abs(one[:, first] - one[:, second]), axis=0) for one in self._series]
+        )
+
+    def independence(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The same on a scale where 0 is the same motion, and 1 is unrelated motion."""
+        return self.apart(first, second) / np.hypot(self.size[:, first], self.size[:, second])
+
+    def unlike(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Which pairs of columns cannot be neighbouring angles."""
+        every = np.arange(self.columns.size - 1)
+        usual = self.independence(every, every + 1)
+        middle = np.nanmedian(usual, axis=1)
+        limit = np.maximum(
+            (1 + middle) / 2, middle + SIGNIFICANT * np.array(list(map(_scatter, usual)))
+        )
+        jump = max(
+            0.25 * abs(np.median(self.level)),
+            8 * np.quantile(np.abs(np.diff(self.level)), 0.75),
+            8 * np.median(self.size[0]),
+        )
+        return (
+            (np.abs(self.level[first] - self.level[second]) > jump)
+            | (np.abs(np.log(self.size[:, first] / self.size[:, second])) > np.log(UNLIKE)).any(0)
+            | (self.independence(first, second) > limit[:, None]).any(axis=0)
+        )
+
+    def gaps(self, ring: np.ndarray) -> np.ndarray:
+        """For each column of a ring, how many angles seem to be missing after it."""
+        apart = self.apart(ring, np.roll(ring, -1))
+        excess = np.log(apart / np.maximum(np.roll(apart, 1, 1), np.roll(apart, -1, 1)))
+        found = np.zeros(ring.size)
+        for series, column in zip(*np.nonzero(excess > 0.15), strict=True):
+            if excess[series, column] > SIGNIFICANT * 1.3 * _scatter(excess[series]):
+                lags = np.unique(np.geomspace(1, ring.size // 4, 12).round().astype(int))
+                some = np.arange(0, ring.size, max(1, ring.size // 32))
+                growth = [
+                    np.median(self.apart(ring[some], np.roll(ring, -lag)[some])[series])
+                    for lag in lags
+                ]
+                lag = np.interp(
+                    np.exp(excess[series, column]), np.maximum.accumulate(growth) / growth[0], lags
+                )
+                found[column] = max(found[column], round(lag) - 1)
+        return found
+
+
+class Ring(NamedTuple):
+    """What a matrix holds, if its rows are frames.
+
+    Args:
+        columns: Those that are the contour's radii. Any others lie before or after them.
+        repeated: How many columns after those only repeat the first ones.
+        problem: Why it is no closed contour, or ''. ``{}`` stands for the column ``at``.
+        grave: Whether that forbids a fit.
+        together: Whether neighbouring columns clearly move together.
+        shape: How much more the columns' medians differ than the rows'.
+    """
+
+    columns: slice
+    repeated: int = 0
+    problem: str = ""
+    at: int = 0
+    grave: bool = False
+    together: bool = False
+    shape: float = 1.0
+
+
+def _ring(radii: np.ndarray) -> Ring:
+    motion = Motion(radii)
+    known, every = motion.columns, np.arange(motion.columns.size)
+    if known.size < MIN_POINTS or not np.nanmedian(motion.size[0]) > 1e-200:
+        return Ring(slice(0, radii.shape[1]))  # which later checks refuse, with their causes
+    # Empty columns lie between some pairs, which then are no neighbours.
+    broken = motion.unlike(every[:-1], every[1:]) & (np.diff(known) == 1)
+    ring = max(np.split(every, np.flatnonzero(broken) + 1), key=len)
+    others, usual = np.setdiff1d(every, ring), np.median(motion.apart(every[:-1], every[1:])[0])
+    again = ring[MIN_POINTS:][motion.apart(ring[:1], ring[MIN_POINTS:])[0] < 0.02 * usual]
+    repeated = int(ring[-1] + 1 - again[0]) if again.size else 0
+    ring = ring[: ring.size - repeated]
+    near, next_but_one = (np.median(motion.independence(every[:-n], every[n:])[0]) for n in (1, 2))
+    found = Ring(
+        slice(known[ring[0]], known[ring[-1]] + 1),
+        repeated,
+        together=near < 0.9,
+        shape=motion.shape,
+    )
+
+    steps = [np.median(np.abs(motion.level[n:] - motion.level[:-n])) for n in (1, 2)]
+    if next_but_one < near - 0.15 or steps[0] > 3 * steps[1] + usual:
+        problem = "its columns take turns, as x and y would. Name such columns x0, y0, x1, y1, …"
+        return found._replace(problem=problem, grave=True)
+    cut_off = others.size > max(12, ring.size // 4) or ring.size < MIN_POINTS
+    ends = (np.full(others.size, end) for end in ring[[0, -1]])
+    if cut_off or (others.size and not all(motion.unlike(others, end).all() for end in ends)):
+        at = ring[-1] + 1 if every[-1] - ring[-1] > ring[0] else ring[0] - 1
+        problem = "{} does not move with its neighbours, as a radius would"
+        return found._replace(problem=problem, at=known[at], grave=True)
+
+    gaps = motion.gaps(ring) * (np.diff(known[ring], append=known[ring[-1]] + 1) == 1)
+    gaps[-1] = max(gaps[-1], ring.size * motion.unlike(ring[-1:], ring[:1])[0])
+    if not gaps.any():
+        return found
+    problem = (
+        "its contour is not closed: by the way that the radii move, angles are missing after {}"
+    )
+    grave = gaps.sum() > WIDEST_GAP * ring.size or ring.size + repeated < radii.shape[1]
+    return found._replace(problem=problem, at=known[ring[gaps.argmax()]], grave=bool(grave))
+
+
+def ring_in(radii: np.ndarray) -> Ring:
+    """Find the closed contour among the columns of ``radii[frame, column]``."""
+    if (
+        len(radii) < MIN_POINTS
+        or not np.isfinite(radii[:: max(1, len(radii) // SAMPLE)]).mean() > 0.2
+    ):
+        return Ring(slice(0, radii.shape[1]))
+    with warnings.catch_warnings(action="ignore"):  # about medians of nothing, which are NaN
+        return _ring(radii)
+
+
+def frames_come_first(radii: np.ndarray, fewest_frames: int) -> bool | None:
+    """Whether the rows are frames, or None if they could as well be angles.
+
+    Three signs vote: along which axis the contour closes, along which the cell has a shape, and,
+    more weakly, which axis is the longer one.
+    """
+    rows, columns = radii.shape
+    if columns < fewest_frames or rows > MOST_POINTS or columns > MOST_POINTS:
+        return columns <= max(rows, MOST_POINTS)
+    as_it_is, turned = ring_in(radii), ring_in(radii.T)
+    closes = [int(ring.together and not ring.grave) for ring in (as_it_is, turned)]
+    has_a_shape = int(as_it_is.shape > 3) - int(turned.shape > 3)
+    votes = 2 * (closes[0] - closes[1]) + 2 * has_a_shape + (1 if rows >= columns else -1)
+    return None if votes == -1 else votes > 0
+
+
+def outline_problem(points: np.ndarray) -> str:
+    """Why ``points[frame, point, xy]`` are not one closed outline in each frame, or ''."""
+    gaps, zigzags = [], []
+    for frame in without_marks(points[:: max(1, len(points) // 50)]):
+        z = frame[np.isfinite(frame).all(axis=1)] @ np.array([1, 1j])
+        if (z := np.unique(z)).size >= MIN_POINTS:
+            z -= z.mean()
+            z = z[np.argsort(np.angle(z))]
+            edges, radius = np.sort(np.abs(z - np.roll(z, 1))), np.abs(z)
+            gaps.append(edges[-1] / edges[-3])
+            zigzags.append(np.median(np.abs(np.diff(radius, 2))) / 2 / radius.mean())
+    if zigzags and np.median(zigzags) > 0.04:
+        return (
+            "the points of a frame do not lie on one outline. If they belong to several cells, "
+            "tell those apart in a column 'cell', and choose with --cell"
+        )
+    if gaps and np.median(gaps) > 3.5:
+        return "its contour is not closed: the points of a frame leave a wide gap"
+    return ""
