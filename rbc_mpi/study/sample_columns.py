@@ -103,8 +103,8 @@ def columns_of(sheet: str, record: Record, warn: Warn) -> dict[str, Column]:
             columns[name] = Column(key, unit)
         elif close := _nearly(key, header):
             warn(
-                f"{sheet}: the column '{header}' is no setting, and no fit uses it. Is it "
-                f"'{close}'? If so, call it that"
+                f"{sheet}: the column '{header}' is no setting, and no fit uses it. If you meant "
+                f"to give the {close}, put that in a column '{close}'"
             )
     return columns
 

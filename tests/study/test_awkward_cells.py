@@ -12,9 +12,13 @@ from matplotlib.image import imread
 from rbc_mpi.fitting.fit import Fit
 from rbc_mpi.fitting.synthetic import SyntheticCell
 from rbc_mpi.study.cell_fits import fit_cell
+from rbc_mpi.study.product import Inputs
+from rbc_mpi.study.products import products_of
+from rbc_mpi.study.report import contents
+from rbc_mpi.study.settings import Study
 from rbc_mpi.study.tables.cells import compare
-from rbc_mpi.tables import read_csv, select
-from tests.study.running import succeed
+from rbc_mpi.tables import from_columns, read_csv, select, to_csv
+from tests.study.running import TINY, succeed
 from tests.support import ROOT, cli
 
 RARE = "\U00017000"  # a Tangut character, which machines are unlikely to have a font for
@@ -107,6 +111,23 @@ def test_a_condition_of_bounds_is_no_reference():
     first, _, last = compare(cells)
     assert first["bounds"] == "s: above 12 kT" and "mean" not in first
     assert (last["reference"], last["difference"]) == ("b", 2)
+
+
+@pytest.mark.quick
+def test_an_undetermined_tension_gives_no_ratio(tmp_path):
+    pair = ["normal", "depleted"]
+    fits = [{"name": name, "kind": "psd", "table": "unread.csv"} for name in pair]
+    study = Study.model_validate(TINY | {"fits": fits, "atp_pair": pair, "output": str(tmp_path)})
+    row = {"parameter": "tension", "value": None, "error": None, "determined": False}
+    rows = [row | {"fit": "depleted", "bound": "above 12 kT/µm²"}]
+    rows += [row | {"fit": "normal", "value": 900, "error": 40, "determined": True}]
+    spectrum = from_columns(series="data", x=np.arange(1, 9), y=1.0, residual=0.1)
+    tables = {"fits": rows, "fit_normal": spectrum, "fit_depleted": spectrum}
+    table = products_of(study)["atp_comparison"].table(Inputs(study, {}, tables))
+    (tmp_path / "atp_comparison.csv").write_text(to_csv(table))
+    shown = [row for row in contents(study)["findings"] if "tension" in row["finding"]]
+    assert [row["value"] for row in shown] == ["not determined"] * 3
+    assert all("above 12 kT/µm²" in row["remark"] for row in shown[:2])
 
 
 def install_a_font(folder):

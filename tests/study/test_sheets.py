@@ -78,6 +78,16 @@ def test_what_lies_around_the_table_is_named(tmp_path):
     assert "column 2 has no name" in said and "column 5 has" in said and "'June' is not" in said
 
 
+def test_a_merged_cell_belongs_to_all_its_rows(tmp_path):
+    rows = [["file", "condition", "fps"], ["a.npy", "x", 660], ["b.npy"], ["c.npy", "y"]]
+    book = openpyxl.load_workbook(path := workbook(tmp_path / "s.xlsx", one=rows))
+    for area in ("B2:B3", "C2:C3"):
+        book["one"].merge_cells(area)
+    book.save(path)
+    found = [(s.condition, s.options.frame_rate) for s in samples_in(path)[0]]
+    assert found == [("x", 660), ("x", 660), ("y", 100)]
+
+
 def test_a_workbook_keeps_all_its_columns(tmp_path):
     (sheet,) = read_sheets(workbook(tmp_path / "wide.xlsx", one=[range(1440)]))
     assert sheet.lines[0].cells == [str(i) for i in range(1440)]

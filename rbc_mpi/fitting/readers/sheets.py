@@ -158,6 +158,27 @@ def _shown(cell: Any, text: str) -> str:
     return text.zfill(digits)
 
 
+def _merged_down(raw: bytes) -> dict[str, dict[int, dict[int, Any]]]:
+    """By worksheet, row and column: the cell above that a place has been merged with."""
+    import openpyxl
+
+    found: dict[str, dict[int, dict[int, Any]]] = {}
+    for sheet in openpyxl.load_workbook(io.BytesIO(raw), data_only=True).worksheets:
+        rows = found[sheet.title] = {}
+        for area in sheet.merged_cells.ranges:
+            for number in range(area.min_row + 1, area.max_row + 1):
+                rows.setdefault(number, {})[area.min_col] = sheet.cell(area.min_row, area.min_col)
+    return found
+
+
+def _with_merged(number: int, row: list[Any], cells: list[str], merged: dict[int, Any]) -> Line:
+    """A workbook's row as written. A cell that is merged over several rows belongs to each."""
+    both = {i: (text, _shown(row[i - 1], text)) for i, text in enumerate(cells, 1)}
+    both |= {i: (_cell(one, one), _shown(one, _cell(one, one))) for i, one in merged.items()}
+    pairs = [both.get(i, ("", "")) for i in range(1, max(both) + 1)]
+    return _as_written(number, [text for text, _ in pairs], [shown for _, shown in pairs])
+
+
 def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
     import openpyxl
 
@@ -172,6 +193,7 @@ def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
                 openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=stored).worksheets
                 for stored in (True, False)
             )
+            merged = _merged_down(raw) if verbatim else {}
         sheets = []
         for sheet, written in zip(values, formulas, strict=True):
             sheet.reset_dimensions(), written.reset_dimensions()  # some programs write wrong ones
@@ -183,7 +205,8 @@ def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
                 if number > MAX_ROWS:
                     raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
                 if verbatim:
-                    lines.append(_as_written(number, cells, list(map(_shown, row, cells))))
+                    above = merged[sheet.title].get(number, {})
+                    lines.append(_with_merged(number, row, cells, above))
                     continue
                 if mark := COMMENT.match(cells[0]):
                     cells[0] = cells[0][mark.end() :].strip()
