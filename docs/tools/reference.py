@@ -14,14 +14,9 @@ from typing import Any
 import docstring_parser
 
 import rbc_mpi
-from rbc_mpi import Case, Fit, Result, theory
+from rbc_mpi import Case, Correlations, Curve, Fit, Response, Result, Snapshot, Spectrum, theory
 from rbc_mpi.model.network import Network
-from rbc_mpi.observables.correlations import Correlations
-from rbc_mpi.observables.curves import Curve
-from rbc_mpi.observables.response import Response
-from rbc_mpi.observables.spectrum import Spectrum
 from rbc_mpi.theory.switching import SwitchingNet
-from rbc_mpi.watching.frames import Snapshot
 
 from .pages import DOCS, filled, markdown
 

@@ -88,7 +88,7 @@ def trials(model: Model, solution: Solution) -> list[Trial]:
 
 
 def likely_causes(model: Model, solution: Solution) -> list[str]:
-    """The warning of the rival that explains the misfit, or of all that the data cannot tell apart."""
+    """The warning of the rival that explains the misfit, or of all that do so equally well."""
     found, causes = trials(model, solution), dict[str, str]()
     for trial in found:
         if trial.explains and trial.merit > found[0].merit - CLOSE_RIVAL:

@@ -15,7 +15,7 @@ NEAR_ZERO = 1000.0  # a signed one's may hold zero, if it spans fewer of its sca
 
 
 def _in_si(found: Estimate, parameter: Parameter, temperature: float) -> Estimate:
-    factor = convert(1.0, parameter.unit, parameter.si_unit, temperature)
+    factor = convert(1.0, parameter.unit, parameter.si_unit, temperature) if parameter.unit else 1
     si = {key: factor * found[key] for key in ("value", "error")}
     return found | {"si": si | {"unit": parameter.si_unit}}
 

@@ -303,8 +303,9 @@ def fit(
     Args:
         kind: ``"movie"``, ``"trace"``, ``"contour"``, ``"psd"``, ``"spectrum"`` or ``"atp"``.
         table: A file; or a numpy array, a pandas ``DataFrame`` or a dictionary of arrays, which is
-            read just as a file of it would be. For a spectrum, contour or PSD, also a ``Result``, its file, or its
-            ``spectrum()``, ``contour()`` or ``psd()``; its box then gives the area or the radius.
+            read just as a file of it would be. For a spectrum, contour or PSD, also a ``Result``,
+            its file, or its ``spectrum()``, ``contour()`` or ``psd()``; its box then gives the area
+            or the radius.
         **options: The command's flags, with underscores: ``radius=4.22``, ``fix={"kappa": 5}``.
             A plain number is in kT, µm and s, and text may carry a unit, as in ``"0.8 ms"``.
 

@@ -139,7 +139,7 @@ class Recorded:
         return replace(self, spectrum=spectrum, modes=modes, waves=self.waves_of(modes))
 
     def _unfiltered(self, values: Values) -> tuple[Terms, np.ndarray]:
-        """The terms of each mode, and its noise in µm², as the optics and the tracker leave them."""
+        """Each mode's terms, and its noise in µm², as the optics and the tracker leave them."""
         terms, squares = self.waves.terms(values), (self.modes[:, None] / self.radius) ** 2
         motion, noise = (np.exp(-squares * values[w] * abs(values[w])) for w in SMOOTHED.freed)
         noise *= values["noise"] * abs(values["noise"]) / self.points
@@ -206,7 +206,7 @@ class Recorded:
         return min(in_one, special.gammaincc(count.sum() * sums.size, sums.sum())) < DRIFT_ALARM / 2
 
     def noise_is_smooth(self, values: Values) -> bool:
-        """Whether the noise falls off among the modes above the fitted ones. White noise would not."""
+        """Whether the noise falls off above the fitted modes, as white noise would not."""
         above = np.arange(self.modes[-1] + 1, len(self.whole.power))
         if above.size < 8:
             return False
@@ -367,8 +367,8 @@ def recording_model(
         found = replace(found, guesses=guesses, details={"recording": _details(part)})
         if cycles > tried[0]:
             cut = (
-                f"{contents.source}: the frequencies below {spectrum.frequency[0]:.2g} Hz have more "
-                "power than the model allows, and are left out"
+                f"{contents.source}: the frequencies below {spectrum.frequency[0]:.2g} Hz have "
+                "more power than the model allows, and are left out"
             )
             found = replace(found, notes=[*found.notes, cut], if_sound=[DRIFT] * (not drifts))
         return found, not smoothed and part.noise_is_smooth(near)

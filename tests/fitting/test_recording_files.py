@@ -1,11 +1,15 @@
 """One synthetic movie and one trace, in every form that a lab might bring them."""
 
+import fcntl
 import pickle
+import struct
+import subprocess
+import sys
 import zipfile
 
 import h5py
+import hdf5plugin
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -14,15 +18,13 @@ from scipy import io
 
 import rbc_mpi
 from rbc_mpi import InputError
-from rbc_mpi.fitting.options import Options
-from rbc_mpi.fitting.readers.contours import read_contours
-from rbc_mpi.fitting.readers.trace import read_trace
 from rbc_mpi.fitting.synthetic import SyntheticCell
 from tests.fitting.checks import values
+from tests.fitting.movies import CAMERA, hdf5, read, same, workbook
+from tests.support import refused
 
 pytestmark = pytest.mark.quick
 
-CAMERA = {"frame_rate": 660, "exposure": "0.8 ms"}
 RADII = SyntheticCell(bad_share=0).movie(240, 32, seed=0)[0].round(5)
 RADII[[17, 90, 91]] = np.nan
 VALID = np.isfinite(RADII[:, 0])
@@ -31,12 +33,6 @@ X, Y = RADII * np.cos(ANGLES) + 50, RADII * np.sin(ANGLES) - 20
 POINTS = np.stack([X, Y], axis=-1)
 FRAME, POINT = np.indices(RADII.shape)
 HEIGHTS = (1e3 * (RADII[:, 0] - 4)).round(2)
-
-
-def hdf5(path, **arrays):
-    with h5py.File(path, "w") as file:
-        for name, array in arrays.items():
-            file[f"cell/{name}"] = array
 
 
 def new_matlab(path):
@@ -59,11 +55,90 @@ def long_table(path, columns, shuffled=False, **form):
     table.sample(frac=1, random_state=0).to_csv(path) if shuffled else table.to_csv(path, **form)
 
 
-def workbook(path, rows):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append([None if cell != cell else cell for cell in row])
-    book.save(path)
+def matlab_73(path, as_structs):
+    """Cells of contours, or a struct for each frame, beside a string. MATLAB lays them out so."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+
+        def references(name, items):
+            stored = []
+            for index, item in enumerate(items):
+                lost = np.isnan(item).all()
+                one = file.create_dataset(f"#refs#/{name}{index}", data=[0, 0] if lost else item.T)
+                one.attrs.update({"MATLAB_class": b"double", "MATLAB_empty": int(lost)})
+                stored.append([one.ref])
+            return file.create_dataset(name, data=stored, dtype=h5py.ref_dtype)
+
+        if as_structs:
+            for name, field in [("x", X), ("y", Y), ("t", FRAME[:, :1] / 660)]:
+                references(f"edge/{name}", field[:, None])
+            file["edge"].attrs["MATLAB_class"] = b"struct"
+        else:
+            references("edge", POINTS).attrs["MATLAB_class"] = b"cell"
+        file["name"] = np.array([[3707764736, 2, 1, 1, 1, 1]], np.uint32)
+        file["name"].attrs.update({"MATLAB_class": b"string", "MATLAB_object_decode": 3})
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+
+
+def matlab_structs(path):
+    frames = np.empty(len(RADII), [("radius", object), ("time", object)])
+    for frame, radii in enumerate(RADII):
+        frames[frame] = radii, frame / 660
+    io.savemat(path, {"tracked": frames[VALID]})
+
+
+def matlab_with_a_string(path):
+    """scipy cannot write an object, so its element is put together here from the format's parts."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    reference = element(6, struct.pack("<II", 13, 0)) + element(5, struct.pack("<ii", 6, 1))
+    reference += element(1, b"") + element(6, struct.pack("<6I", 3707764736, 2, 1, 1, 1, 1))
+    names = b"".join(element(1, name) for name in (b"title", b"MCOS", b"string"))
+    io.savemat(path, {"R": RADII.T})
+    with path.open("ab") as file:
+        file.write(
+            element(14, element(6, struct.pack("<II", 17, 0)) + names + element(14, reference))
+        )
+
+
+def packed(path, classic):
+    """As netCDF stores radii in 32-bit integers, with an axis of times."""
+    numbers = np.nan_to_num((RADII - 4) / 1e-5, nan=-(2**30)).round().astype(np.int32)
+    if not classic:
+        hdf5(path, edge=numbers, time=FRAME[:, 0] / 0.66)
+        with h5py.File(path, "r+") as file:
+            file["cell/edge"].attrs.update(scale_factor=1e-5, add_offset=4, _FillValue=-(2**30))
+            file["cell/edge"].attrs["units"] = np.array([b"um"])
+            file["cell/time"].attrs["units"] = "milliseconds since 2026-01-01"
+        return
+    with io.netcdf_file(path, "w") as file:
+        file.createDimension("time", 240), file.createDimension("angle", 32)
+        edge = file.createVariable("edge", "i", ("time", "angle"))
+        edge[:], edge.scale_factor, edge.add_offset = numbers, np.float64(1e-5), 4.0
+        edge._FillValue = -(2**30)
+
+
+def imagej_results(path):
+    """ImageJ heads its row numbers with a space, and measures much besides X and Y."""
+    columns = {"Label": np.char.add("stack.tif:", (FRAME + 1).astype(str))}
+    columns |= dict.fromkeys(["Area", "Mean", "StdDev", "Mode", "Min", "Max"], POINT % 3)
+    columns |= {"X": X, "Y": Y, "XM": X + 0.5, "YM": Y + 0.5, "BX": X // 1, "BY": Y // 1}
+    columns |= {"Width": 0 * X, "Height": 0 * X, "Slice": 0 * FRAME + 1, "Frame": FRAME}
+    long_table(path, columns, index_label=" ")
+
+
+def with_pandas(path, form):
+    table = pd.DataFrame(RADII).add_prefix("r").assign(area=np.pi * RADII[:, 0] ** 2, note="fine")
+    table.index = pd.Timestamp("2026-01-01") + pd.to_timedelta(FRAME[:, 0] / 660, "s")
+    table[VALID].to_hdf(path, key="cell", format=form)
+
+
+def with_blosc(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("radii", data=RADII[VALID], **hdf5plugin.Blosc())
+        file["radii"].attrs["timestamps"] = FRAME[VALID, 0] / 660
 
 
 WRITERS = {
@@ -78,6 +153,23 @@ WRITERS = {
     "old.mat": lambda path: io.savemat(path, {"R": RADII, "fps": 660}),
     "cells.mat": matlab_cells,
     "new.mat": new_matlab,
+    "new-cells.mat": lambda path: matlab_73(path, as_structs=False),
+    "new-structs.mat": lambda path: matlab_73(path, as_structs=True),
+    "structs.mat": matlab_structs,
+    "string.mat": matlab_with_a_string,
+    "turned-points.mat": lambda path: io.savemat(path, {"xy": POINTS.transpose(1, 2, 0)}),
+    "packed.nc": lambda path: packed(path, classic=False),
+    "classic.nc": lambda path: packed(path, classic=True),
+    "imagej.csv": imagej_results,
+    "fixed.h5": lambda path: with_pandas(path, "fixed"),
+    "table.h5": lambda path: with_pandas(path, "table"),
+    "blosc.h5": with_blosc,
+    "records.npy": lambda path: np.save(
+        path, np.rec.fromarrays([FRAME[:, 0], RADII], [("frame", int), ("r", float, 32)])
+    ),
+    "angles.csv": lambda path: pd.DataFrame(RADII, columns=np.degrees(ANGLES)).to_csv(
+        path, index=False
+    ),
     "numpy.txt": lambda path: np.savetxt(path, RADII, header="a synthetic cell"),
     "pandas.csv": lambda path: pd.DataFrame(RADII).to_csv(path),
     "timed.tsv": lambda path: np.savetxt(
@@ -113,7 +205,7 @@ def test_every_layout_gives_the_same_fit(tmp_path, plain, name):
     """Points are taken about their own centre, which changes the modes in second order."""
     WRITERS[name](tmp_path / name)
     fit = fit_of(tmp_path / name)
-    is_points = read_contours(fit._options)[0].values.ndim == 3
+    is_points = " points from " in fit.summary()["read"][0]
     for key in ("kappa", "tension", "viscosity"):
         tolerance = plain.parameters[key]["error"] * (0.1 if is_points else 1e-4)
         assert values(fit, key) == pytest.approx(values(plain, key), abs=tolerance)
@@ -147,8 +239,7 @@ def save(path, header, rows, separator, comma, encoding, ending, above, below, q
 def test_a_movie_however_it_is_saved(tmp_path_factory, named, form):
     path = tmp_path_factory.mktemp("movie") / "m.csv"
     save(path, [f"r{i}" for i in range(32)] * named, RADII, **form)
-    found, _ = read_contours(Options(kind="movie", table=str(path), y_unit="um", **CAMERA))
-    np.testing.assert_allclose(found.values, RADII, rtol=1e-12)
+    np.testing.assert_allclose(read(path)[0], RADII, rtol=1e-12)
 
 
 @given(timed=st.booleans(), form=st.fixed_dictionaries(SAVED))
@@ -156,26 +247,46 @@ def test_a_trace_however_it_is_saved(tmp_path_factory, timed, form):
     path, columns = tmp_path_factory.mktemp("trace") / "t.csv", slice(not timed, None)
     rows = np.column_stack([np.round(FRAME[:, 0] / 660, 6), HEIGHTS])
     save(path, ["t(s)", "height(nm)"][columns], rows[:, columns], **form)
-    found, _ = read_trace(Options(kind="trace", table=str(path), radius=4, **CAMERA))
-    np.testing.assert_allclose(found, HEIGHTS / 1e3, rtol=1e-12)
+    np.testing.assert_allclose(read(path, "trace", y_unit=None)[0], HEIGHTS / 1e3, rtol=1e-12)
 
 
 def test_a_traces_times_show_its_gaps_and_check_its_rate(tmp_path):
     path, rows = tmp_path / "t.npy", np.column_stack([FRAME[:, 0] / 660, HEIGHTS])[VALID]
     np.save(path, rows)
-    options = Options(kind="trace", table=str(path), radius=4, y_unit="nm", **CAMERA)
-    np.testing.assert_allclose(read_trace(options)[0], HEIGHTS / 1e3)
+    np.testing.assert_allclose(read(path, "trace", y_unit="nm")[0], HEIGHTS / 1e3)
     with pytest.raises(InputError, match="does not agree with a frame rate of 500 Hz"):
-        read_trace(options.model_copy(update={"frame_rate": 500}))
+        read(path, "trace", frame_rate=500)
 
 
-def test_angles_by_frames_are_turned_round(tmp_path):
-    radii = SyntheticCell(bad_share=0).movie(600, 128, seed=0)[0]
-    np.save(tmp_path / "turned.npy", radii.T)
-    found, _ = read_contours(
-        Options(kind="movie", table=str(tmp_path / "turned.npy"), y_unit="um", **CAMERA)
-    )
-    assert np.array_equal(found.values, radii) and "angles × frames" in found.notes[0]
+def test_python_objects_give_what_their_files_give(plain):
+    before = RADII.copy()
+    table = pd.DataFrame(RADII).add_prefix("r")
+    masked = np.ma.masked_array(np.nan_to_num(RADII, nan=3.5), np.isnan(RADII))
+    for data in (RADII, RADII.tolist(), masked, table, table.dropna(), {"radii": RADII}):
+        assert fit_of(data).parameters == plain.parameters
+    assert np.array_equal(RADII, before, equal_nan=True)
+    series = pd.Series(HEIGHTS, pd.Index(FRAME[:, 0] / 660, name="t"), name="z (nm)").dropna()
+    assert same(read(series, "trace", y_unit=None)[0], HEIGHTS / 1e3)
+    for data, cause in [
+        (3, "expected a file, an array"),
+        ([], "no series of 16 or more columns"),
+        ({"a": len}, "no array"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            fit_of(data)
+
+
+def test_a_recording_is_opened_without_locks_and_a_missing_plugin_is_named(tmp_path):
+    """The test holds the file's lock, so that HDF5 could no more take it than on some disks."""
+    with_blosc(path := tmp_path / "blosc.h5")
+    script = "import sys; sys.modules['hdf5plugin'] = None; from rbc_mpi.cli import main; main()"
+    flags = ["fit", "movie", path, "--frame-rate=660", "--exposure=0", "--y-unit=um"]
+    with path.open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        done = subprocess.run(
+            [sys.executable, "-c", script, *flags], capture_output=True, text=True
+        )
+        assert refused(done, "pip install hdf5plugin") and same(read(path)[0], RADII)
 
 
 class Marker:
@@ -242,9 +353,8 @@ def test_bad_files_are_named_with_the_cause(tmp_path):
 
 def test_columns_are_put_in_order_and_a_missing_one_is_noticed(tmp_path):
     table = pd.DataFrame(RADII, columns=[f"R{i} (UM)" for i in range(32)])
-    options = Options(kind="movie", table=str(tmp_path / "m.csv"), **CAMERA)
-    table[sorted(table)].to_csv(options.table, index=False)
-    np.testing.assert_allclose(read_contours(options)[0].values, RADII)
-    table.drop(columns="R7 (UM)").to_csv(options.table, index=False)
+    table[sorted(table)].to_csv(path := tmp_path / "m.csv", index=False)
+    np.testing.assert_allclose(read(path, y_unit=None)[0], RADII)
+    table.drop(columns="R7 (UM)").to_csv(path, index=False)
     with pytest.raises(InputError, match="a column is missing after 'R6"):
-        read_contours(options)
+        read(path)

@@ -8,7 +8,7 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi import InputError
-from rbc_mpi.fitting.outline import coefficients_of
+from rbc_mpi.fitting.recordings.outline import coefficients_of
 from rbc_mpi.fitting.synthetic import SyntheticCell
 from rbc_mpi.tables import distinct, select
 from tests.fitting.checks import assert_covered, recovers, values, warns

@@ -1,16 +1,22 @@
 """Tables as people save them. All numbers here are synthetic."""
 
+from pathlib import Path
+
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import io
 
+import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.fitting.kinds import atp, contour, psd, spectrum
 from rbc_mpi.fitting.readers.columns import Reading, WithoutFlags
 from rbc_mpi.fitting.readers.measurement import read_measurement
 from rbc_mpi.fitting.readers.numbers import parse
+from rbc_mpi.fitting.readers.sources import Given
 
 pytestmark = pytest.mark.quick
 
@@ -221,3 +227,58 @@ def test_a_table_that_no_flag_reaches_is_not_advised_one(tmp_path, text):
         with pytest.raises(InputError) as refusal:
             read_measurement(tmp_path / "t.csv", atp.VISCOSITY_COLUMNS, reading)
         assert (" --" in str(refusal.value)) == advises_a_flag
+
+
+def test_an_error_that_names_its_column_and_columns_that_are_not_used(tmp_path):
+    text = "# synthetic\n#  k  P_k  count  spread(P_k)  sem(P_k)  note\n#\n 0.15 99.8 24 90 2.5 a"
+    found = read(tmp_path, text, "spectrum", x="k", y="P_k", x_unit="1/nm", y_unit="nm^4")
+    assert found.error == pytest.approx([2.5e-12]) and "not used: 'note'" in found.inferred
+    assert found.notes == [f"{tmp_path / 't.csv'}: not used: 'count' and 'spread(P_k)'"]
+    for header, error in [
+        ("sem(nm^2/Hz)", 3e-6),
+        ("sem(um^2/Hz)", 3),
+        ("error(%)", 1.2e-6),
+        ("sem(PSD)", 3e-6),
+    ]:
+        assert read(tmp_path, f"{HEADER[:-1]},{header}\n1,40,3").error == pytest.approx([error])
+
+
+@pytest.mark.parametrize("kind", ["contour", "psd", "spectrum", "atp"])
+def test_arrays_and_data_frames_give_what_their_file_gives(tmp_path, kind):
+    x_unit, y_unit, names = {
+        "contour": ("1/um", "um^2", ["q", "power", "error"]),
+        "psd": ("Hz", "um^2/Hz", ["frequency", "power", "error"]),
+        "spectrum": ("1/um", "um^4", ["k", "power", "error"]),
+        "atp": ("mM", "um", ["atp", "rms", "error"]),
+    }[kind]
+    x = np.geomspace(0.5, 9, 12)
+    y = 0.03 * x**0.1 if kind == "atp" else 1e-3 / (x**2 + x**3)
+    frame = pd.DataFrame(dict(zip(names, [x, y, y / 20], strict=True)))
+    frame.to_csv(tmp_path / "t.csv", index=False)
+    frame.to_hdf(tmp_path / "t.h5", key="spectrum")
+    np.savez(tmp_path / "t.npz", **frame)
+    io.savemat(tmp_path / "t.mat", {"table": frame.to_numpy()})
+    pd.DataFrame(frame.to_numpy()).to_csv(tmp_path / "numbered.csv")
+    settings = {"x_unit": x_unit, "y_unit": y_unit}
+    settings |= {"radius": 4} if kind == "contour" else {}
+    expected = rbc_mpi.fit(kind, tmp_path / "t.csv", **settings).parameters
+    reading = Reading(x_unit=x_unit, y_unit=y_unit)
+    clean = read_measurement(tmp_path / "t.csv", COLUMNS[kind], reading)
+    assert rbc_mpi.fit(kind, frame, **settings).parameters == expected
+    assert rbc_mpi.fit(kind, frame.to_numpy(), **settings, error=3).parameters == expected
+    for data, error in [
+        *((tmp_path / name, None) for name in ("t.h5", "t.npz")),
+        (tmp_path / "t.mat", 3),
+        (tmp_path / "numbered.csv", 4),
+        (frame.sample(frac=1, random_state=0), None),
+        (frame.set_index(names[0]), None),
+        (frame.to_dict("list"), None),
+        (frame.to_records(index=False), None),
+        ((x, y, y / 20), 3),
+    ]:
+        source = data if isinstance(data, Path) else Given(data, "the data")
+        found = read_measurement(
+            source, COLUMNS[kind], reading.model_copy(update={"error": error and str(error)})
+        )
+        assert np.array_equal([found.x, found.y, found.error], [clean.x, clean.y, clean.error])
+    assert rbc_mpi.fit(kind, tmp_path / "t.h5", **settings).parameters == expected

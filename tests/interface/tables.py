@@ -51,13 +51,14 @@ FITS |= {
     ),
     "movie": (
         {"table": "movie.npz", "array": "second", "frame_rate": 660, "exposure": "0.8 ms"}
+        | {"axes": "angles-first", "cell": 7, "blur": "20 nm"}
         | {"pixel_size": "100 nm", "outside_viscosity": 0.17, "fix": {"viscosity": 0.81}},
-        {"inside_viscosity": 1.45},
+        {"inside_viscosity": 1.45, "blur": 0.02},
     ),
     "trace": (
         {"table": "trace.npy", "frame_rate": 660, "exposure": 8e-4, "y_unit": "um", "radius": 4}
-        | {"noise": "12 nm"},
-        {"noise": 0.012},
+        | {"noise": "12 nm", "low_pass": "2 kHz", "filter": "rc"},
+        {"noise": 0.012, "low_pass": 2000},
     ),
 }
 
@@ -91,5 +92,6 @@ def write_tables(folder):
     net = 800 * theory.intact_share(ATP, 0.5)
     seen = height_under(net, CELL | {"viscosity": 1.5}, Window((0.3, 30), 0.25))
     write("seen.csv", "ATP (mM),rms (um)", ATP, seen, delimiter=",")
-    np.savez(folder / "movie.npz", first=0 * RADII, second=10 * RADII)
+    both = np.vstack([10 * RADII, 20 * RADII]).T
+    np.savez(folder / "movie.npz", first=0 * RADII, second=both, cell=np.repeat([7, 8], 300))
     np.save(folder / "trace.npy", RADII[:, 0])

@@ -105,8 +105,16 @@ def test_a_result(result):
         rbc_mpi.run(small(sampling={"max_steps": 100, "warmup": 0}))
 
 
+def test_what_a_result_returns_can_be_imported(result):
+    assert isinstance(result.spectrum(), rbc_mpi.Spectrum)
+    assert isinstance(result.correlations(), rbc_mpi.Correlations)
+    assert isinstance(result.response(), rbc_mpi.Response)
+    assert isinstance(result.contour(), rbc_mpi.Curve)
+    assert isinstance(result.snapshot(), rbc_mpi.Snapshot)
+
+
 def test_a_results_curves_are_fitted_as_they_are(result, tmp_path):
-    """0.001 false alarms each. The formulas are for a continuum, for which 5% is allowed."""
+    """0.001 false alarms each. 5% is allowed for the step, and for the PSD's window."""
     fits = [
         rbc_mpi.fit(kind="spectrum", table=result.spectrum(), posterior=100),
         rbc_mpi.fit("contour", pickle.loads(pickle.dumps(result.contour())), max=22),

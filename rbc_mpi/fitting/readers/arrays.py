@@ -210,7 +210,9 @@ class Contents:
         if not ranked:
             self.use(*(array for array in self.within(choice) if array.flaw))
             raise self.refusal(f"holds no columns of numbers. Its arrays are: {self.listing()}")
-        columns, *rivals = [t for t in ranked if 2 * t[0].size > max(ranked[0][0].shape, default=1)]
+        columns, *rivals = [
+            t for t in ranked if 2 * t[0].size >= max(ranked[0][0].shape, default=1)
+        ]
         if any(table[0].group != columns[0].group or len(table[0].shape) > 1 for table in rivals):
             raise self.undecided()
         if len((matrix := columns[0]).shape) < 2:
@@ -235,7 +237,7 @@ def _padded(frames: list[np.ndarray]) -> np.ndarray | None:
     padded = np.full((len(frames), *longest.shape), np.nan)
     for index, frame in enumerate(frames):
         if frame.size and frame.ndim == longest.ndim and frame.shape[1:] == longest.shape[1:]:
-            padded[(index, *map(slice, frame.shape))] = frame
+            padded[index : index + 1].reshape(-1)[: frame.size] = frame.ravel()
         elif frame.size > 1:  # an empty cell, or a lone NaN, is a lost frame
             return None
     return padded

@@ -22,6 +22,7 @@ from .sheets import COMMENT, COMMENT_MARK, UNCALCULATED, Line, read_sheets, spli
 MAX_BYTES = 500_000_000
 HEAD_LINES = 600  # in which the numbers must have begun
 LOOKED_AT = 12  # cells of a line, to tell whether it holds data
+DATE_AND_TIME = r"\d+[-/.]\d+[-/.]\d+ \d+:\d+"
 REMARK = re.compile(rf"(?m)^(?: *{COMMENT_MARK}.*| +)$")
 
 
@@ -34,13 +35,14 @@ def _cells(line: str, separator: str | None) -> list[str]:
 
 def _separator(lines: list[str]) -> str | None:
     """The mark between the numbers of these lines, or None for spaces."""
-    lines = [re.sub(r'"[^"]*"', "0.0", line) for line in lines]
+    lines = [re.sub(rf'"[^"]*"|{DATE_AND_TIME}', "0.0", line) for line in lines]
     for mark in "\t;|":
         if sum(mark in line.strip() for line in lines) > len(lines) / 2:
             return mark
     if sum("," in line for line in lines) <= len(lines) / 2:
         return None
-    if any(re.match(r"\s*[-+.\d]*,\d+\S*\s+[-+\d]", line) and ", " not in line for line in lines):
+    spaced = re.compile(r"\s*(?:[-+\d]+\s+)*[-+.\d]*,\d+\S*\s+[-+\d]")
+    if any(spaced.match(line) and ", " not in line for line in lines):
         return None  # decimal commas between spaces
     pairs = [re.fullmatch(r"\s*([-+]?\d+)(?:,\d+(?:[eE][-+]?\d+)?)?\s*", line) for line in lines]
     whole = [int(pair[1]) for pair in pairs if pair]
@@ -110,13 +112,8 @@ class _Form:
             return np.diff([number for number in numbers if number is not None])
 
         own, next_ones = steps(line), steps(below)
-        if own.size < LOOKED_AT:  # as pandas heads a few columns
-            return bool(
-                re.fullmatch(r"\W*0\W1(\W2)?(\W3)?\W*", line)
-                and "." not in line
-                and (next_ones != 1).any()
-                and "." in below
-            )
+        if own.size < LOOKED_AT:  # as pandas heads a few columns, above numbers that are not whole
+            return bool(re.fullmatch(r"[,;\s]?0[,;\s]1([,;\s]2)?([,;\s]3)?", line)) and "." in below
         return bool(0 < own.max() < 1.5 * own.min() and next_ones.min(initial=0) < 0)
 
     def first_row(self, head: list[str]) -> int | None:

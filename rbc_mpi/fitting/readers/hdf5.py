@@ -83,12 +83,12 @@ def _words_in(pickled: Any) -> list[Any]:
     return [value for step, value, _ in steps if step.name in ("UNICODE", "INT", "LONG", "FLOAT")]
 
 
-def _from_pandas(group: Any) -> Iterator[tuple[Any, np.ndarray | None]]:
+def _from_pandas(group: Any) -> Iterator[tuple[Any, Any]]:
     """Each column of a stored DataFrame, after its index. One of pickled objects is None."""
     if "table" in group:
         attributes, rows = group["table"].attrs, group["table"][()]
         yield "index", _typed(rows["index"], attributes["index_kind"])
-        columns = {}
+        columns: dict[Any, Any] = {}
         for field in rows.dtype.names[1:]:
             block = _typed(rows[field].reshape(len(rows), -1), attributes[f"{field}_dtype"])
             columns |= dict(zip(_words_in(attributes[f"{field}_kind"]), block.T, strict=True))
@@ -122,7 +122,7 @@ def _pandas_columns(group: Any, path: str) -> Iterator[Array]:
     columns = list(_from_pandas(group))
     if columns[0][0] == "index" and np.array_equal(
         columns[0][1], np.arange(np.size(columns[0][1]))
-    ):  # type: ignore[arg-type]
+    ):
         del columns[0]
     headed = [name for name, _ in columns] != list(range(len(columns)))
     for number, (name, values) in enumerate(columns, 1):
@@ -155,13 +155,12 @@ def hdf5_arrays(
             yield from [flawed] if unread else _pandas_columns(node, inside)
             return
         attributes = {key: node.attrs[key] for key in node.attrs if not key.isupper()}
+        is_group = isinstance(node, h5py.Group)
         for key, value in attributes.items():  # times and settings are often kept as attributes
-            if np.asarray(value).dtype.kind in "iuf" and not key.startswith("_"):
-                if isinstance(node, h5py.Group) or np.size(value) >= MANY:
-                    yield from arrays_in(
-                        value, key, inside if isinstance(node, h5py.Group) else group
-                    )
-        if isinstance(node, h5py.Group):
+            is_data = np.asarray(value).dtype.kind in "iuf" and not key.startswith("_")
+            if is_data and (is_group or np.size(value) >= MANY):
+                yield from arrays_in(value, key, inside if is_group else group)
+        if is_group:
             for key, member in _members(node).items():
                 yield from walk(member, key, inside, (*above, node.id))
         elif node.shape is not None and NO_VARIABLE not in (text_of(node.attrs.get("NAME")) or ""):

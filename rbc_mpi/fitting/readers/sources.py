@@ -112,9 +112,9 @@ def _stored_arrays(path: Path) -> list[Array] | None:
     with path.open("rb") as file:
         start = file.read(520)
     if start.startswith(b"\x93NUMPY"):
-        return _npy(path, "", partial(path.open, "rb"))
-    if start.startswith(b"PK\x03\x04"):
-        return _npz(path) or None
+        return _npy(path, "", lambda: path.open("rb"))
+    if start.startswith(b"PK\x03\x04") and b".npy" in start:  # or else it is a workbook
+        return _npz(path)
     if b"\x89HDF" in (start[:4], start[512:516]):
         from .hdf5 import hdf5_arrays  # h5py is slow to load
 

@@ -5,11 +5,11 @@ from scipy import special
 
 from ..periodogram import Periodogram
 from ..readers.arrays import Contents
+from .frames import SEVERAL
 
 SUDDEN = 12.0  # a step of the mean radius, over its usual ones, that no cell makes
 SMALL_JUMP, LARGE_JUMP = 0.005, 0.05  # as shares of the radius
 STILL = 1e-4  # the chance that mere noise is taken for motion
-SEVERAL = "If it holds several cells, tell those apart in a column 'cell' and choose with --cell, or save each by itself"
 
 
 def require_one_cell(
@@ -31,14 +31,18 @@ def require_one_cell(
         raise contents.refusal(f"its frames take turns between different contours. {SEVERAL}")
     jumps = np.abs(np.diff(low[:, 0]))
     if (jump := jumps.max()) > max(SUDDEN * steps[0, 0], SMALL_JUMP * radius):
-        text = f"its mean radius jumps by {jump / radius:.1%} after {frames[jumps.argmax()] + 1} frames, as if to another cell or edge. {SEVERAL}"
+        before, after = frames[jumps.argmax() :][:2] + 1
+        text = (
+            f"its mean radius jumps by {jump / radius:.1%} between its frames {before} and "
+            f"{after}, as if to another cell or edge. {SEVERAL}"
+        )
         if jump > LARGE_JUMP * radius:
             raise contents.refusal(text)
         contents.warn(text)
 
 
 def require_motion(contents: Contents, whole: Periodogram) -> None:
-    """Refuse a recording that is only noise: white in time, and at most smoothed along the contour."""
+    """Refuse a recording of mere noise: white in time, and at most smoothed along the contour."""
     modes = np.arange(len(whole.power))[2:13] if len(whole.power) > 1 else np.zeros(1, int)
     spectrum = whole.part(modes, slice(None))
     share = np.cumsum(spectrum.independent) / spectrum.independent.sum()

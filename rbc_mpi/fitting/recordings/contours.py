@@ -17,6 +17,7 @@ from .frames import (
 )
 from .layouts import ANGLE_NAMES, COLUMN_RANGE, Layout, layout_of
 from .missing import without_marks
+from .outline import MOST_MISSING
 from .ring import MIN_POINTS, frames_come_first, outline_problem, ring_in
 from .scales import micrometres_per_unit
 from .screening import MIN_FRAMES
@@ -39,7 +40,7 @@ class Contours(NamedTuple):
 
 
 def _frames_first(contents: Contents, layout: Layout, options: Options) -> Layout:
-    """The layout with a row for each frame. Times or angles beside it settle that by their number."""
+    """The layout with a row for each frame. The number of times or angles beside it tells."""
     values, (rows, columns) = layout.values, layout.values.shape[:2]
     lengths = {a.size for a in clocks_among([a for a in layout.beside if len(a.shape) == 1])}
     lengths |= {a.size for a in named(layout.beside, VALID_NAMES)}
@@ -65,11 +66,11 @@ def _frames_first(contents: Contents, layout: Layout, options: Options) -> Layou
     beside = [a.holding(a.values.T) if a.shape == (rows, columns) else a for a in layout.beside]
     if (angle := layout.angles or next((a for a in angles if a.size == rows), None)) is not None:
         angle = angle.holding(angle.values.T)
-    return Layout(values.swapaxes(0, 1), layout.sources[:1], beside, angle)
+    return Layout(values.swapaxes(0, 1), layout.sources, beside, angle)
 
 
 def _at_angles(contents: Contents, radii: np.ndarray, angles: Array) -> tuple[np.ndarray, bool]:
-    """Radii if the angles are evenly spaced, and else points; and whether the angles show a turn."""
+    """Radii if the angles are evenly spaced, else points; and whether the angles show a turn."""
     contents.use(angles)
     values, unit = angles.values.astype(float), (angles.unit or "").lower()
     if values.ndim == 2 and np.nanmax(np.abs(values - np.nanmedian(values, axis=0))) < 1e-6:
@@ -86,7 +87,8 @@ def _at_angles(contents: Contents, radii: np.ndarray, angles: Array) -> tuple[np
     if span + (1.5 if even else 6) * step < turn or span > 1.1 * turn:
         measure = f"{np.nanmin(values):.4g} to {np.nanmax(values):.4g}"
         raise contents.refusal(
-            f"its contour is not closed: the angles in {angles} run from {measure}, and not once around"
+            f"its contour is not closed: the angles in {angles} run from {measure}, and not "
+            "once around"
         )
     if even and abs(turn / step - round(turn / step)) < 0.3:
         return radii[:, : round(turn / step)], True  # without the first angles again
@@ -94,13 +96,12 @@ def _at_angles(contents: Contents, radii: np.ndarray, angles: Array) -> tuple[np
     return np.stack([radii * np.cos(values), radii * np.sin(values)], axis=-1), True
 
 
-def _radii_alone(contents: Contents, layout: Layout, options: Options, vouched: bool) -> Layout:
+def _radii_alone(contents: Contents, layout: Layout, vouched: bool) -> Layout:
     """The layout without the columns that are no radii, if the rest make a closed contour.
 
     If the file's angles or the user have ``vouched`` for the columns, a doubt is only a warning.
     """
-    radii, sources = layout.values, layout.sources
-    columns = sources if len(sources) == radii.shape[1] else as_columns(radii)
+    radii, columns = layout.values, [*layout.columns] or as_columns(layout.values)
     ring = ring_in(radii)
     problem = ring.problem.format(columns[ring.at])
     if vouched:
@@ -116,70 +117,106 @@ def _radii_alone(contents: Contents, layout: Layout, options: Options, vouched: 
         contents.warn(f"{problem}. That can bias κ")
     if ring.repeated:
         contents.inferred.append(f"the last {ring.repeated} of the angles as the first ones again")
-    others = columns[: ring.columns.start] + columns[ring.columns.stop + ring.repeated :]
-    contents.release(*others)
-    kept = [source for source in sources if source not in others]
-    return Layout(radii[:, ring.columns], kept, layout.beside + others)
+    return _only(contents, layout, ring.columns, ring.repeated)
+
+
+def _with_rows(layout: Layout, rows: np.ndarray | slice) -> Layout:
+    """Only some frames of a layout, and of all that has an entry for each frame."""
+    count = len(layout.values)
+
+    def cut(array: Array) -> Array:
+        has_rows = array.shape in ((count,), layout.values.shape[:2]) and not array.flaw
+        return array.holding(array.values[rows]) if has_rows else array
+
+    angles = layout.angles and (cut(layout.angles) if layout.angles.shape[1:] else layout.angles)
+    columns, beside = list(map(cut, layout.columns)), list(map(cut, layout.beside))
+    return layout._replace(
+        values=layout.values[rows], columns=columns, beside=beside, angles=angles
+    )
 
 
 def _without_a_heading(contents: Contents, layout: Layout) -> Layout:
-    """The layout with a first row that only rises taken for its angles, and not for a frame."""
-    values = layout.values
-    if values.ndim != 2 or len(values) < 3 or not rises(values[0]) or rises(values[1]):
+    """The layout without a first row that only rises, and so holds angles and no radii."""
+    first = layout.values[0]
+    if first.ndim != 1 or len(layout.values) < 3 or not rises(first) or rises(layout.values[1]):
         return layout
     contents.inferred.append("the first row as a heading of angles")
-    beside = [a.holding(a.values[1:]) if a.shape == values.shape[:1] else a for a in layout.beside]
-    steps = np.diff(values[0][np.isfinite(values[0])])[2:]
-    uneven = (
-        np.ptp(steps) > 0.5 * np.median(steps)
-        and np.isfinite(values[0]).all()
-        and np.median(steps) != 1
-    )
-    return Layout(
-        values[1:],
-        [s.holding(s.values[1:]) if s.shape == values.shape[:1] else s for s in layout.sources],
-        beside,
-        Array.of("its first row", values[0]) if uneven else layout.angles,
-    )
+    steps = np.diff(first[2:])  # the corner may head a column of times
+    if np.ptp(steps) > 0.5 * np.median(steps):
+        layout = layout._replace(angles=Array.of("its first row", first))
+    return _with_rows(layout, slice(1, None))
+
+
+def _only(contents: Contents, layout: Layout, radii: slice, repeated: int = 0) -> Layout:
+    """The layout with only these columns as radii. But for repeated ones, the rest go beside it."""
+    columns = [*layout.columns] or as_columns(layout.values)
+    others = columns[: radii.start] + columns[radii.stop + repeated :]
+    contents.release(*others)
+    sources = layout.sources if not layout.columns else columns[radii]
+    return Layout(layout.values[:, radii], sources, layout.beside + others, None, columns[radii])
+
+
+def _require_whole_frames(contents: Contents, radii: np.ndarray) -> None:
+    """Refuse radii of which too many are missing, and say how many will be filled in."""
+    missing = np.isnan(radii)
+    missing = missing[missing.mean(axis=1) < 0.9]
+    if not missing.any():
+        return
+    share = missing.mean(axis=1)
+    if np.median(share) > MOST_MISSING:
+        raise contents.refusal(
+            f"its contour is not closed: most frames lack {np.median(share):.0%} of their radii"
+        )
+    if missing[:, -1].mean() > missing[:, 0].mean() + 0.1:
+        raise contents.refusal(
+            "its frames have different numbers of radii, so their angles are not known. Give each "
+            "point's angle, or its x and y"
+        )
+    if filled := missing[share <= MOST_MISSING].sum():
+        contents.inferred.append(f"{filled} missing radii as those of their neighbours")
+
+
+def _one_cell(contents: Contents, layout: Layout, options: Options) -> Layout:
+    """One cell's rows, with a row for each frame."""
+    if layout.settled:
+        return layout
+    layout = _without_a_heading(contents, _frames_first(contents, layout, options))
+    of_rows = [array for array in layout.beside if array.shape == layout.values.shape[:1]]
+    return _with_rows(layout, rows_of_the_cell(contents, of_rows, options))
+
+
+def _closed(contents: Contents, layout: Layout, options: Options) -> Layout:
+    """The layout with nothing in it but one closed contour for each frame."""
+    vouched = False
+    if layout.values.ndim == 2 and (span := COLUMN_RANGE.fullmatch(options.y or "")):
+        vouched = True
+        if not layout.columns:  # a table's have been chosen already
+            layout = _only(contents, layout, slice(max(int(span[1]) - 1, 0), int(span[2])))
+    values = layout.values
+    if layout.angles and layout.angles.shape in (values.shape[1:], values.shape):
+        values, go_around = _at_angles(contents, values, layout.angles)
+        layout, vouched = layout._replace(values=values, columns=[]), vouched or go_around
+    if values.ndim == 3 and (problem := outline_problem(values)):
+        raise contents.refusal(problem)
+    return layout if values.ndim == 3 else _radii_alone(contents, layout, vouched)
 
 
 def read_contours(contents: Contents, options: Options) -> Contours:
     """A movie's contours. What is assumed or left out on the way is noted in ``contents``."""
-    layout = layout_of(contents, options)
-    in_table = layout.sources[0].number > 0 and len(layout.sources) > 2
-    long = len(layout.sources[0].shape) == 1 and not in_table and len(layout.sources) <= 2
-    if not long:
-        layout = _without_a_heading(contents, _frames_first(contents, layout, options))
-    span = COLUMN_RANGE.fullmatch(options.y or "")
-    if span and layout.values.ndim == 2 and not in_table:
-        columns, inside = as_columns(layout.values), slice(int(span[1]) - 1, int(span[2]))
-        contents.release(*(others := [one for one in columns if one not in columns[inside]]))
-        layout = layout._replace(values=layout.values[:, inside], beside=layout.beside + others)
-    rows = len(layout.values)
-    if layout.values.shape[1] < MIN_POINTS or rows > MAX_FRAMES:
+    layout = _one_cell(contents, layout_of(contents, options), options)
+    layout = layout._replace(values=without_invalid(contents, layout.values, layout.beside))
+    values, sources, beside, *_ = _closed(contents, layout, options)
+    frames, points = values.shape[:2]
+    if points < MIN_POINTS or frames > MAX_FRAMES:
         raise contents.refusal(
-            f"has {rows:,} frames of {layout.values.shape[1]} points. A contour needs "
-            f"{MIN_POINTS} or more, and the limit on frames is {MAX_FRAMES:,}"
+            f"has {frames:,} frames of {points} points. A contour needs {MIN_POINTS} or more, and "
+            f"the limit on frames is {MAX_FRAMES:,}"
         )
-    values = without_invalid(contents, layout.values, layout.beside)
-    vouched = bool(span)
-    if layout.angles and layout.angles.shape in (values.shape[1:], values.shape):
-        values, vouched = _at_angles(contents, values, layout.angles)
-    layout = layout._replace(values=values)
-    if values.ndim == 2:
-        layout = _radii_alone(contents, layout, options, vouched or bool(span))
-    elif problem := outline_problem(values):
-        raise contents.refusal(problem)
-
-    values, beside = layout.values, layout.beside
-    if not long:
-        of_rows = [array for array in beside if array.shape == (rows,) and not array.flaw]
-        chosen = rows_of_the_cell(contents, of_rows, options)
-        beside = [a.holding(a.values[chosen]) if a in of_rows else a for a in beside]
-        values = values[chosen]
-    first, last = layout.sources[0], layout.sources[-1]
-    where = listed(layout.sources) if len(layout.sources) < 3 else f"{first} to {last}"
+    where = listed(sources) if len(sources) < 3 else f"{sources[0]} to {sources[-1]}"
     what = "radii" if values.ndim == 2 else "points"
-    contents.inferred.insert(0, f"{len(values)} frames of {values.shape[1]} {what} from {where}")
-    values, start = on_every_frame(contents, without_marks(values, contents), beside, options)
-    return Contours(values, micrometres_per_unit(contents, layout.sources, options), start)
+    contents.inferred.insert(0, f"{frames} frames of {points} {what} from {where}")
+    values = without_marks(values, contents)
+    if values.ndim == 2:
+        _require_whole_frames(contents, values)
+    values, first = on_every_frame(contents, values, beside, options)
+    return Contours(values, micrometres_per_unit(contents, sources, options), first)

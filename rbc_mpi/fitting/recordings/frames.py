@@ -1,6 +1,7 @@
 """What the arrays beside a recording say of its rows: whose they are, when, and whether valid."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ VALID_NAMES = "validity|valid|is valid"
 # The units in which times are tried if they state none. MATLAB and Excel count in days.
 SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86400.0}
 FEWEST_ROWS = 20  # of a cell, or of a column that is taken for a clock
+SEVERAL = "If it holds several cells, name them in a column 'cell' and choose one with --cell"
 OTHER_CLOCK = "Name the column of times with --x, or pass --x none if no frame is missing"
 
 
@@ -82,7 +84,7 @@ def rises(stamps: np.ndarray) -> bool:
     """Whether numbers rise as times or frame numbers do, and as no fluctuating length would."""
     known = stamps[:100_000][np.isfinite(stamps[:100_000])]
     steps = known[3:] - known[:-3]  # which jitter does not turn back
-    return np.count_nonzero(steps > 0) > FEWEST_ROWS and bool(np.mean(steps >= 0) > 0.98)
+    return bool(np.count_nonzero(steps > 0) > FEWEST_ROWS and np.mean(steps >= 0) > 0.98)
 
 
 def _is_time(array: Array) -> bool:
@@ -126,10 +128,7 @@ def _counted(column: Array) -> Timing:
     stamps, _ = stamps_of(column)
     rising = np.sort(stamps[np.isfinite(stamps)])
     if not (steps := np.diff(rising)).all():
-        raise ValueError(
-            f"{column} has frame {rising[1:][steps == 0][0]:g} twice. Does the file hold several "
-            "cells or recordings? Then tell them apart in a column 'cell', and choose with --cell"
-        )
+        raise ValueError(f"{column} has frame {rising[1:][steps == 0][0]:g} twice. {SEVERAL}")
     if np.any(steps % 1) or np.mean(steps == 1) < 0.25:
         raise ValueError(
             f"{column} goes up in steps of {np.median(steps):g}. Number the frames one by one, and "
@@ -160,46 +159,46 @@ def _timed(column: Array, rate: float, counted: Timing | None) -> Timing:
     )
 
 
+def _timing(column: Array, rate: float, counted: Timing | None) -> Timing:
+    """A column as times, or as frame numbers if it is called so or fits only as such."""
+    bare = column.numeric and not column.unit
+    if bare and re.fullmatch(f"{FRAME_NAMES}|index", column.word):
+        return _counted(column)
+    try:
+        return _timed(column, rate, counted)
+    except ValueError:
+        with suppress(ValueError):
+            if bare:
+                return _counted(column)
+        raise
+
+
 def _timings(contents: Contents, beside: list[Array], options: Options) -> list[Timing]:
     """What each clock says. One that has no telling name is known by its steady rise."""
-    usable, rate = [array for array in beside if not array.flaw], options.frame_rate or 1.0
+    usable = [array for array in beside if not array.flaw]
     if options.x and not (usable := called(usable, options.x)):
         raise contents.refusal(f"has no column '{options.x}' with a time for each frame")
     clocks = clocks_among(usable)
-    others = [
-        a
-        for a in usable
-        if a not in clocks and (options.x or (a.numeric and rises(a.values.astype(float))))
-    ]
+    rising = [a for a in usable if a not in clocks and a.numeric and rises(a.values.astype(float))]
+    if options.x and not clocks + rising:
+        raise contents.refusal(f"{usable[0]} does not rise, as times would. {OTHER_CLOCK}")
     timings: list[Timing] = []
-    problems = []
-    for column in clocks + others:
-        counted, causes = next((one for one in timings if not one.rate), None), []
-        counts = (
-            column.numeric and not column.unit and re.fullmatch(f"{FRAME_NAMES}|index", column.word)
-        )
-        if np.unique(stamps_of(column)[0][:: max(1, column.size // 999)]).size < 2:
-            raise contents.refusal(f"{column} holds no times. {OTHER_CLOCK}")
+    problem = ""
+    for column in clocks + rising:
         try:
-            timings.append(_counted(column) if counts else _timed(column, rate, counted))
-            continue
-        except ValueError as problem:
-            causes.append(str(problem))
-        try:
-            if not counts and column.numeric and not column.unit:
-                timings.append(_counted(column))
-                continue
-        except ValueError:
-            pass
-        if column in clocks or options.x or not (column.name or clocks):
-            problems += causes
-    if problems and not any(one.rate for one in timings):
-        raise contents.refusal(problems[-1])
+            counted = next((one for one in timings if not one.rate), None)
+            timings.append(_timing(column, options.frame_rate or 1.0, counted))
+        except ValueError as error:
+            # A column that only happens to rise, as a drifting centre may, is just not used.
+            meant = column in clocks or options.x or not (column.name or clocks)
+            problem = str(error) if meant else problem
+    if problem and not any(one.rate for one in timings):
+        raise contents.refusal(problem)
     return timings
 
 
 def _deciding(contents: Contents, timings: list[Timing]) -> Timing:
-    """The clock that shows the most: times outrank frame numbers, which may have been renumbered."""
+    """The clock that shows the most. Times outrank frame numbers, which may be renumbered."""
     best = max(timings, key=lambda one: (bool(one.rate) and not one.coarse, one.span, not one.rate))
     order = np.argsort(best.frames, kind="stable")
     for other in timings:
@@ -240,9 +239,8 @@ def on_every_frame(
     frames, kept = np.unique(best.frames, return_index=True)
     frames, kept = frames[np.isfinite(frames)].astype(int), kept[np.isfinite(frames)]
     count, stated = frames[-1] - frames[0] + 1, options.frame_rate or 1.0
-    contents.inferred.append(
-        f"{'times' if best.rate else 'frame numbers'} from {best.column}, by which {count - kept.size or 'no'} frames are missing"
-    )
+    what, missing = "times" if best.rate else "frame numbers", count - kept.size or "no"
+    contents.inferred.append(f"{what} from {best.column}, by which {missing} frames are missing")
     if best.coarse:
         contents.warn(
             f"the times in {best.column} are too coarse or unsteady to show a few lost frames"

@@ -1,13 +1,14 @@
 """Where the contours stand among a file's arrays: in one array, a wide table or a long one."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..options import Options
 from ..readers.arrays import MAX_VALUES, Array, Contents, called, named
-from .frames import NUMBER, clocks_among, rows_of_the_cell, stamps_of, without_invalid
+from .frames import NUMBER, SEVERAL, clocks_among, rows_of_the_cell, stamps_of, without_invalid
 from .ring import MIN_POINTS
 
 ARRAY_NAMES = "contours?|radii|radius|r|points|xy"
@@ -22,15 +23,19 @@ class Layout(NamedTuple):
 
     Args:
         values: Radii [row, column], or points [row, column, xy].
-        sources: The arrays that they come from. A wide table of radii has one for each column.
+        sources: The arrays that they come from.
         beside: The file's other arrays that may say something of them.
         angles: That of each column or of each radius, if the file gives them.
+        columns: If they are a wide table's radii, its column for each of theirs.
+        settled: Whether the rows are known to be one cell's frames, as a long table's are.
     """
 
     values: np.ndarray
     sources: list[Array]
     beside: list[Array]
     angles: Array | None = None
+    columns: Sequence[Array] = ()
+    settled: bool = False
 
 
 def _coordinate(arrays: list[Array], axis: str) -> list[Array]:
@@ -71,8 +76,8 @@ def _of_arrays(contents: Contents, options: Options) -> Layout | None:
         values = np.moveaxis(values, values.shape.index(2), 2)
     elif values.ndim != 2:
         raise contents.refusal(
-            f"has the shape {values.shape}. A movie is one cell's radii [frame, angle] or points "
-            "[frame, point, 2]; images must be tracked by another program first"
+            f"has the shape {values.shape}. A movie is one cell's radii [frame, angle] or "
+            "points [frame, point, 2]; images must be tracked by another program first"
         )
     # What lies in another movie's group belongs to that movie.
     theirs = {a.group for a in contents.arrays if len(a.shape) > 1 and a.size > values.size / 20}
@@ -88,15 +93,12 @@ def _of_arrays(contents: Contents, options: Options) -> Layout | None:
 def _by_frame(
     contents: Contents, frame: np.ndarray, place: np.ndarray, columns: list[Array]
 ) -> np.ndarray:
-    """[frame, place, column] from columns with a row for each point, and NaN where there is none."""
+    """[frame, place, column] from columns with a row for each point. Gaps are NaN."""
     shape = (frame.max() + 1, place.max() + 1)
     if shape[0] * shape[1] > MAX_VALUES:
         raise contents.refusal(f"padded to its longest frame, it has over {MAX_VALUES:,} values")
     if np.bincount(np.ravel_multi_index((frame, place), shape)).max() > 1:
-        raise contents.refusal(
-            "a frame has the same angle or point twice. If the file holds several cells, tell "
-            "those apart in a column 'cell', and choose with --cell"
-        )
+        raise contents.refusal(f"a frame has the same angle or point twice. {SEVERAL}")
     padded = np.full((*shape, len(columns)), np.nan)
     padded[frame, place] = np.column_stack([column.values for column in columns])
     return padded
@@ -115,22 +117,14 @@ def _of_long_table(
     place = np.arange(rows.size) - starts[frame]
     columns = [column.holding(column.values[rows]) for column in columns if not column.flaw]
 
-    # A centre, a time or an area is the same for all points of a frame.
-    same = [
-        c
-        for c in columns
-        if c.kind != "f" or np.array_equal(c.values, c.values[starts][frame], equal_nan=True)
-    ]
-    varying = [
-        c
-        for c in columns
-        if c.numeric and not np.array_equal(c.values, c.values[starts][frame], equal_nan=True)
-    ]
-    beside = [
-        c.holding(c.values[starts])
-        for c in columns
-        if (c in same and c not in varying) or c in clocks_among([c])
-    ]
+    def varies(column: Array) -> bool:
+        values = column.values
+        return column.numeric and not np.array_equal(values, values[starts][frame], equal_nan=True)
+
+    # A centre or an area is the same for all points of a frame. A scanning microscope's time is not.
+    varying = list(filter(varies, columns))
+    of_frames = [c for c in columns if c not in varying or clocks_among([c])]
+    beside = [column.holding(column.values[starts]) for column in of_frames]
     x, y = (_coordinate(varying, axis) for axis in "xy")
     radius = called(varying, options.y) if options.y else named(varying, RADIUS_NAMES)
     sources = x + y if x and y and not options.y else radius
@@ -179,7 +173,7 @@ def _series_in(contents: Contents, columns: list[Array]) -> dict[str, dict[float
             )
     series = {}
     for name, members in found.items():
-        if len(set(number for number, _ in members)) >= MIN_POINTS:
+        if len({number for number, _ in members}) >= MIN_POINTS:
             series[name] = dict(sorted(members, key=lambda member: member[0]))
             steps, columns = np.diff(list(series[name])), list(series[name].values())
             if len(columns) < len(members):
@@ -207,9 +201,11 @@ def _of_wide_table(contents: Contents, columns: list[Array], options: Options) -
         sources = [c for c in columns if int(span[1]) <= c.number <= int(span[2]) and c.numeric]
         if len(sources) < MIN_POINTS:
             raise contents.refusal(
-                f"--y {options.y} names {len(sources)} columns of numbers, and a contour needs {MIN_POINTS}"
+                f"--y {options.y} names {len(sources)} columns, and a contour needs {MIN_POINTS}"
             )
-        return Layout(stacked(sources), sources, [c for c in columns if c not in sources])
+        return Layout(
+            stacked(sources), sources, [c for c in columns if c not in sources], columns=sources
+        )
     series = _series_in(contents, columns)
     if options.y:
         series = {
@@ -221,8 +217,8 @@ def _of_wide_table(contents: Contents, columns: list[Array], options: Options) -
     chosen = x + y if len(x) == len(y) == 1 else like(RADIUS_NAMES) or list(series)
     if not series:
         raise contents.refusal(
-            f"has no series of {MIN_POINTS} or more columns such as r0, r1, …, which a row for each "
-            "frame needs. A table with a row for each point needs a header, such as "
+            f"has no series of {MIN_POINTS} or more columns such as r0, r1, …, which a row for "
+            "each frame needs. A table with a row for each point needs a header, such as "
             "'frame, x (um), y (um)'. Or name the columns of radii with --y, as in --y 2-65"
         )
     members = [list(series[name].values()) for name in chosen]
@@ -235,7 +231,10 @@ def _of_wide_table(contents: Contents, columns: list[Array], options: Options) -
     beside = [column for column in columns if column not in set(sources)]
     if len(members) == 2:
         return Layout(np.stack(list(map(stacked, members)), axis=-1), sources, beside)
-    layout, labels = Layout(stacked(sources), sources, beside), np.array(list(series[chosen[0]]))
+    layout, labels = (
+        Layout(stacked(sources), sources, beside, columns=sources),
+        np.array(list(series[chosen[0]])),
+    )
     if (
         len(angles) == 1
         and angles != chosen
@@ -252,12 +251,7 @@ def layout_of(contents: Contents, options: Options) -> Layout:
     if layout := _of_arrays(contents, options):
         return layout
     columns = contents.table(options.array)
-    for clock in clocks_among(columns):
-        stamps = stamps_of(clock)[0]
-        has_points = options.y or any(named(columns, RADIUS_NAMES) or _coordinate(columns, "x"))
-        is_wide = len(columns) > MIN_POINTS and _series_in(contents, columns)
-        if np.unique(stamps).size * 4 < stamps.size and (
-            not is_wide and (has_points or len(columns) < MIN_POINTS)
-        ):
-            return _of_long_table(contents, columns, clock, options)
+    repeats = (c for c in clocks_among(columns) if 4 * np.unique(stamps_of(c)[0]).size < c.size)
+    if (clock := next(repeats, None)) and not _series_in(contents, columns):
+        return _of_long_table(contents, columns, clock, options)._replace(settled=True)
     return _of_wide_table(contents, columns, options)

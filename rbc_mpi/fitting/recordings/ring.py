@@ -5,90 +5,91 @@ angle is the first one's neighbour too. A counter, an area or a centre does none
 """
 
 import warnings
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from .frames import SEVERAL
 from .missing import without_marks
 
 MIN_POINTS, MOST_POINTS = 16, 5000
 SAMPLE = 1000  # frames that are compared
-UNLIKE = 4.0  # the ratio of two neighbours' motions at which they are different things
-SIGNIFICANT = 6.0  # in units of the scatter between pairs of neighbours
+LAGS = (2, 6, 18)  # frames, over which changes are taken
+UNLIKE = 3.0  # the ratio of two neighbours' motions at which they are different things
+SIGNIFICANT = 4.5  # in units of the scatter between pairs of neighbours
 WIDEST_GAP = 0.03  # the share of a turn that may be missing. It would change κ by a tenth.
 
 
 def _scatter(values: np.ndarray) -> float:
     """A standard deviation that outliers do not move."""
-    return float(1.48 * np.median(np.abs(values - np.median(values))))
+    return float(1.48 * np.nanmedian(np.abs(values - np.nanmedian(values))))
 
 
 class Motion:
-    """How the columns of a matrix move: about their medians, and from one row to the next."""
+    """How the columns of a matrix move, by their changes over a few rows, which drift leaves alone.
+
+    Attributes:
+        columns: The numbers of those that are not empty. The methods take places in this list.
+        level: Each one's median.
+        size: Each one's mean change.
+        shape: How much more the columns' medians differ than the rows'. A cell is not round, but it
+            keeps its area, so this is large if the rows are frames.
+    """
 
     def __init__(self, radii: np.ndarray) -> None:
-        rows = np.arange(0, len(radii) - 1, max(1, len(radii) // SAMPLE))
-        now, after = (without_marks(radii[rows + step]).astype(float) for step in (0, 1))
-        self.columns = np.flatnonzero(np.isfinite(now).any(axis=0))  # the others are empty
-        found = np.isfinite(now).mean(axis=1) > 0.5
-        now, after = now[found][:, self.columns], after[found][:, self.columns]
-        self.level, self._series = np.nanmedian(now, axis=0), []
-        # The mean over the angles hardly changes, since a cell keeps its area; but the mean over
-        # time does, since a cell is not round.
-        self.shape = _scatter(self.level) / (_scatter(np.nanmedian(now, axis=1)) + 1e-300)
-        for series in (now - self.level, after - now):
-            series = series - np.nanmedian(series, axis=1, keepdims=True)
-            limit = 10 * np.nanmedian(np.abs(series)) or np.inf  # for mistracked frames
-            self._series.append(np.clip(series, -limit, limit))
-        self.size = np.nanmean(np.abs(self._series), axis=1) + 1e-300  # [series, column]
+        rows = np.arange(0, len(radii), max(1, len(radii) // SAMPLE))
+        sample = without_marks(radii[rows]).astype(float)
+        self.columns = np.flatnonzero(np.isfinite(sample).any(axis=0))
+        sample = sample[:, self.columns]
+        self.level = np.nanmedian(sample, axis=0)
+        self.shape = _scatter(self.level) / (_scatter(np.nanmedian(sample, axis=1)) + 1e-300)
+        changes = []
+        for lag in LAGS:
+            later = without_marks(radii[(rows + lag) % len(radii)])[:, self.columns]
+            change = (later - sample)[rows + lag < len(radii)]
+            change -= np.nanmedian(change, axis=1, keepdims=True)
+            usual = np.nanmedian(np.abs(change)) or np.nanmean(np.abs(change)) + 1e-300
+            changes.append(np.clip(change / usual, -6, 6))  # which tames mistracked frames
+        self._changes = np.concatenate(changes).T.copy()
+        self.size = np.nanmean(np.abs(self._changes), axis=1) + 1e-9
 
     def apart(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """[series, pair]: the mean difference between the motions of pairs of columns."""
-        return np.array(
-            [np.nanmean(np.abs(one[:, first] - one[:, second]), axis=0) for one in self._series]
-        )
+        """How differently pairs of columns move: 0 if alike, and 1 if they are unrelated."""
+        difference = np.nanmean(np.abs(self._changes[first] - self._changes[second]), axis=1)
+        return difference / np.hypot(self.size[first], self.size[second])
 
-    def independence(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The same on a scale where 0 is the same motion, and 1 is unrelated motion."""
-        return self.apart(first, second) / np.hypot(self.size[:, first], self.size[:, second])
+    @cached_property
+    def links(self) -> np.ndarray:
+        """The same for each column and the next."""
+        every = np.arange(self.columns.size)
+        return self.apart(every[:-1], every[1:])
 
     def unlike(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Which pairs of columns cannot be neighbouring angles."""
-        every = np.arange(self.columns.size - 1)
-        usual = self.independence(every, every + 1)
-        middle = np.nanmedian(usual, axis=1)
-        limit = np.maximum(
-            (1 + middle) / 2, middle + SIGNIFICANT * np.array(list(map(_scatter, usual)))
-        )
-        jump = max(
-            0.25 * abs(np.median(self.level)),
-            8 * np.quantile(np.abs(np.diff(self.level)), 0.75),
-            8 * np.median(self.size[0]),
-        )
+        usual, steps = np.nanmedian(self.links), np.abs(np.diff(self.level))
+        unrelated = max((1 + usual) / 2, 0.85, usual + SIGNIFICANT * _scatter(self.links))
+        jump = max(0.25 * abs(np.median(self.level)), 12 * np.quantile(steps, 0.75))
         return (
             (np.abs(self.level[first] - self.level[second]) > jump)
-            | (np.abs(np.log(self.size[:, first] / self.size[:, second])) > np.log(UNLIKE)).any(0)
-            | (self.independence(first, second) > limit[:, None]).any(axis=0)
+            | (np.abs(np.log(self.size[first] / self.size[second])) > np.log(UNLIKE))
+            | (self.apart(first, second) > unrelated)
         )
 
     def gaps(self, ring: np.ndarray) -> np.ndarray:
         """For each column of a ring, how many angles seem to be missing after it."""
-        apart = self.apart(ring, np.roll(ring, -1))
-        excess = np.log(apart / np.maximum(np.roll(apart, 1, 1), np.roll(apart, -1, 1)))
-        found = np.zeros(ring.size)
-        for series, column in zip(*np.nonzero(excess > 0.15), strict=True):
-            if excess[series, column] > SIGNIFICANT * 1.3 * _scatter(excess[series]):
-                lags = np.unique(np.geomspace(1, ring.size // 4, 12).round().astype(int))
-                some = np.arange(0, ring.size, max(1, ring.size // 32))
-                growth = [
-                    np.median(self.apart(ring[some], np.roll(ring, -lag)[some])[series])
-                    for lag in lags
-                ]
-                lag = np.interp(
-                    np.exp(excess[series, column]), np.maximum.accumulate(growth) / growth[0], lags
-                )
-                found[column] = max(found[column], round(lag) - 1)
-        return found
+        links = self.apart(ring, np.roll(ring, -1))
+        around = np.array([np.roll(links, shift) for shift in (-3, -2, -1, 1, 2, 3)])
+        excess = np.log(links / np.median(around, axis=0))
+        # Only the seam is suspected beforehand, so any other place needs more evidence.
+        limit = _scatter(excess) * SIGNIFICANT * np.append(np.full(ring.size - 1, 1.5), 1)
+        if not (wide := (excess > np.maximum(limit, 0.1)) & (links > around.max(axis=0))).any():
+            return np.zeros(ring.size)
+        lags = np.unique(np.geomspace(1, ring.size // 4, 12).round().astype(int))
+        some = np.arange(0, ring.size, max(1, ring.size // 32))
+        growth = [np.median(self.apart(ring[some], np.roll(ring, -lag)[some])) for lag in lags]
+        angles = np.interp(excess, np.log(np.maximum.accumulate(growth) / growth[0]), lags)
+        return wide * (angles.round() - 1)
 
 
 class Ring(NamedTuple):
@@ -115,16 +116,15 @@ class Ring(NamedTuple):
 def _ring(radii: np.ndarray) -> Ring:
     motion = Motion(radii)
     known, every = motion.columns, np.arange(motion.columns.size)
-    if known.size < MIN_POINTS or not np.nanmedian(motion.size[0]) > 1e-200:
+    if known.size < MIN_POINTS or not np.nanmedian(motion.links) > 0:
         return Ring(slice(0, radii.shape[1]))  # which later checks refuse, with their causes
     # Empty columns lie between some pairs, which then are no neighbours.
     broken = motion.unlike(every[:-1], every[1:]) & (np.diff(known) == 1)
     ring = max(np.split(every, np.flatnonzero(broken) + 1), key=len)
-    others, usual = np.setdiff1d(every, ring), np.median(motion.apart(every[:-1], every[1:])[0])
-    again = ring[MIN_POINTS:][motion.apart(ring[:1], ring[MIN_POINTS:])[0] < 0.02 * usual]
+    others, near = np.setdiff1d(every, ring), np.nanmedian(motion.links)
+    again = ring[MIN_POINTS:][motion.apart(ring[:1], ring[MIN_POINTS:]) < 0.02 * near]
     repeated = int(ring[-1] + 1 - again[0]) if again.size else 0
     ring = ring[: ring.size - repeated]
-    near, next_but_one = (np.median(motion.independence(every[:-n], every[n:])[0]) for n in (1, 2))
     found = Ring(
         slice(known[ring[0]], known[ring[-1]] + 1),
         repeated,
@@ -133,7 +133,8 @@ def _ring(radii: np.ndarray) -> Ring:
     )
 
     steps = [np.median(np.abs(motion.level[n:] - motion.level[:-n])) for n in (1, 2)]
-    if next_but_one < near - 0.15 or steps[0] > 3 * steps[1] + usual:
+    next_but_one = np.median(motion.apart(every[:-2], every[2:]))
+    if next_but_one < near - 0.15 or steps[0] > 3 * steps[1] + 0.05 * abs(np.median(motion.level)):
         problem = "its columns take turns, as x and y would. Name such columns x0, y0, x1, y1, …"
         return found._replace(problem=problem, grave=True)
     cut_off = others.size > max(12, ring.size // 4) or ring.size < MIN_POINTS
@@ -157,7 +158,7 @@ def _ring(radii: np.ndarray) -> Ring:
 def ring_in(radii: np.ndarray) -> Ring:
     """Find the closed contour among the columns of ``radii[frame, column]``."""
     if (
-        len(radii) < MIN_POINTS
+        len(radii) <= max(LAGS)
         or not np.isfinite(radii[:: max(1, len(radii) // SAMPLE)]).mean() > 0.2
     ):
         return Ring(slice(0, radii.shape[1]))
@@ -193,10 +194,7 @@ def outline_problem(points: np.ndarray) -> str:
             gaps.append(edges[-1] / edges[-3])
             zigzags.append(np.median(np.abs(np.diff(radius, 2))) / 2 / radius.mean())
     if zigzags and np.median(zigzags) > 0.04:
-        return (
-            "the points of a frame do not lie on one outline. If they belong to several cells, "
-            "tell those apart in a column 'cell', and choose with --cell"
-        )
+        return f"the points of a frame do not lie on one outline. {SEVERAL}"
     if gaps and np.median(gaps) > 3.5:
         return "its contour is not closed: the points of a frame leave a wide gap"
     return ""

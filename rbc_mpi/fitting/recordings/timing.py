@@ -19,8 +19,8 @@ TIME_OF_DAY = re.compile(r"(?:(\d+):)?(\d+):(\d+)(?:[.,:](\d+))?")
 def seconds_in(texts: np.ndarray) -> np.ndarray:
     """The seconds since the first of some dates or times of day, with NaN for any other text.
 
-    Only the time of day is read, since a date's order of day and month cannot be known. Neighbouring
-    times are taken to lie less than six hours apart, or half an hour if they give no hours.
+    Only the time of day is read, since a date's order of day and month cannot be known.
+    Neighbours are taken to lie less than six hours apart, or half an hour if they give no hours.
     """
     distinct, places = np.unique(texts, return_inverse=True)
     seconds, cycle = np.full(distinct.size, np.nan), 3600
