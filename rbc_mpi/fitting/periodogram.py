@@ -93,7 +93,10 @@ def periodogram(
         wanted: Says which of an array of frequencies in Hz to keep.
     """
     inside = slice(good.argmax(), len(good) - good[::-1].argmax())
-    good, left = good[inside], detrended(signal[inside], good[inside], cycles + 2)
+    # A polynomial that need not follow a long gap has more freedom elsewhere, so it gets less.
+    filled = np.mean([block.any() for block in np.array_split(good[inside], 4 * cycles)])
+    degree = round(filled * (cycles + 2))
+    good, left = good[inside], detrended(signal[inside], good[inside], degree)
     pairs = good[1:] & good[:-1]
     size, used = fft.next_fast_len(pairs.size), pairs.sum()
     is_complex = np.iscomplexobj(signal)

@@ -188,7 +188,7 @@ class Study(Launch):
             second without. The workflow compares their difference with the model's.
         samples: A sheet with a row for each recording. The workflow fits each, and compares their
             conditions. ``synthetic_cells.yaml`` is a worked example. See
-            ``rbc-mpi manual recordings``.
+            ``rbc-mpi manual cells``.
         sample_settings: Flags of ``rbc-mpi fit``, spelt with underscores, for every row of that
             sheet. A row's own cells outrank them.
         samples_label: The title of the figure that compares the sheet's conditions.

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...config.reader import decode, read_bytes
+from ...config.reader import decode, plain, read_bytes
 from ...errors import InputError
 from .arrays import Array, Contents, listed
 from .columns import Reading, with_units
@@ -67,9 +67,13 @@ def _text_of(path: Path, sheet: str | None, contents: Contents) -> str:
         raise InputError(f"{path}: the sheets {names} all hold data: choose with --sheet")
     if others := [f"'{one.name}'" for one in every if one is not filled[0] and one.lines]:
         contents.inferred.append(f"the worksheet '{filled[0].name}', and not {listed(others)}")
-    rows = {row.number: "#" * row.comment + "\t".join(row.cells) for row in filled[0].lines}
-    empty = "\t" * max((len(row.cells) - 1 for row in filled[0].lines), default=0)
-    return "\n".join(rows.get(number, empty) for number in range(1, max(rows, default=0) + 1))
+    width = max((len(row.cells) for row in filled[0].lines), default=1)
+    rows = {
+        row.number: "#" * row.comment + "\t".join(row.cells + [""] * (width - len(row.cells)))
+        for row in filled[0].lines
+    }
+    numbers = range(1, max(rows, default=0) + 1)
+    return plain("\n".join(rows.get(number, "\t" * (width - 1)) for number in numbers))
 
 
 class _Form:
@@ -144,9 +148,9 @@ class _Form:
             if len(cells) == self.width - 1 > 0 and not mark:  # R leaves out its row numbers' name
                 cells = ["", *cells]
             if 2 * sum(cell.lower() not in MISSING for cell in cells) >= self.width:
-                found += [Line(0, cells)] * (
-                    len(cells) >= self.width and not any(cells[self.width :])
-                )
+                # A wide table's last columns may be empty, but a title may have many commas too.
+                fits = self.width >= LOOKED_AT or not any(cells[self.width :])
+                found += [Line(0, cells)] * (len(cells) >= self.width and fits)
         if not found:
             return [""] * self.width
         header = found[-1]
@@ -226,7 +230,7 @@ def _span(first: int, last: int) -> str:
 def read_block(path: Path, reading: Reading) -> Contents:
     """The columns of a table. A row of empty cells is kept, since it may be a lost frame."""
     contents = Contents(str(path), [])
-    text = _text_of(path, reading.sheet, contents).rstrip()
+    text = _text_of(path, reading.sheet, contents).rstrip(" \n")
     head = text[:20_000_000].split("\n", HEAD_LINES)[:HEAD_LINES]
     try:
         form = _Form(path, head, reading)

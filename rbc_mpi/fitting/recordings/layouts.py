@@ -121,7 +121,7 @@ def _of_long_table(
         values = column.values
         return column.numeric and not np.array_equal(values, values[starts][frame], equal_nan=True)
 
-    # A centre or an area is the same for all points of a frame. A scanning microscope's time is not.
+    # A centre or an area is the same for all points of a frame. A scanner's time is not.
     varying = list(filter(varies, columns))
     of_frames = [c for c in columns if c not in varying or clocks_among([c])]
     beside = [column.holding(column.values[starts]) for column in of_frames]
