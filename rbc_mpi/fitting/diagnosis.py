@@ -67,12 +67,12 @@ def trial_of(rival: Rival, model: Model, solution: Solution) -> Trial | None:
         )
     else:
         chance, misfits = special.fdtrc(1, found.freedom, max(gain, 0)), solution.squares
-    if not chance < POOR:
+    values = other.values_at(found.point)
+    if not chance < POOR or (freed and values[freed[0]] <= 0):  # a negative blur is no cause
         return None
     explains = not misfit(found) or solution.squares - found.squares > MOST_OF_IT * misfits
     if not found.problem.weighted:  # gains are compared on one scale
         gain = found.residuals.size * math.log(solution.squares / max(found.squares, 1e-300))
-    values = other.values_at(found.point)
     shown = {
         name: f"{float(f'{values[name]:.2g}'):g} {other.parameter(name).unit}" for name in freed
     }

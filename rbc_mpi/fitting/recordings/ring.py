@@ -14,7 +14,7 @@ from .frames import SEVERAL
 from .missing import without_marks
 
 MIN_POINTS, MOST_POINTS = 16, 5000
-SAMPLE = 1000  # frames that are compared
+SAMPLE = 500  # frames that are compared, at least
 LAGS = (2, 6, 18)  # frames, over which changes are taken
 UNLIKE = 3.0  # the ratio of two neighbours' motions at which they are different things
 SIGNIFICANT = 4.5  # in units of the scatter between pairs of neighbours
