@@ -81,7 +81,8 @@ def with_filter(
     corner = PARAMETERS["low_pass"]._replace(low=highest / 300, high=30 * highest)
     model = replace(model, own={**model.own, "low_pass": corner})
     if options.low_pass is None:
-        rivals = [Rival(UNDECLARED, ("low_pass",), parts_for(shape)) for shape in suspected]
+        # Filters have many shapes, so one of ours may account for only a part of the misfit.
+        rivals = [Rival(UNDECLARED, ("low_pass",), parts_for(one), share=0.5) for one in suspected]
         return replace(model, rivals=[*model.rivals, *rivals])
     if options.low_pass.strip().lower() == "fit":
         model = replace(model, fitted=[*model.fitted, "low_pass"])

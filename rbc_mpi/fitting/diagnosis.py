@@ -19,7 +19,6 @@ TREND = 0.005  # the same for the runs test
 EXACT = 1e-8  # a relative variance below this is only the rounding of exact data
 THINNEST_FLUID = 0.05  # kT s/µm³, which is less than the viscosity of boiling water
 CLOSE_RIVAL = 4.0  # rivals within this deviance of the best one are named too
-MOST_OF_IT = 0.9  # the share of a misfit that a rival must remove, if it does not remove all
 CAVEAT = "The intervals hold only if the model is right"
 
 
@@ -70,7 +69,7 @@ def trial_of(rival: Rival, model: Model, solution: Solution) -> Trial | None:
     values = other.values_at(found.point)
     if not chance < POOR or (freed and values[freed[0]] <= 0):  # a negative blur is no cause
         return None
-    explains = not misfit(found) or solution.squares - found.squares > MOST_OF_IT * misfits
+    explains = not misfit(found) or solution.squares - found.squares > rival.share * misfits
     if not found.problem.weighted:  # gains are compared on one scale
         gain = found.residuals.size * math.log(solution.squares / max(found.squares, 1e-300))
     shown = {

@@ -117,11 +117,13 @@ class Rival(NamedTuple):
         warning: What to say if it fits much better. It may name its parameters, as ``{noise}``.
         freed: Parameters to fit besides the usual ones.
         parts: The same data under other curves, if the curves differ.
+        share: How much of a misfit it must remove to be named, if it does not remove all.
     """
 
     warning: str
     freed: tuple[str, ...] = ()
     parts: Sequence[Observations] | None = None
+    share: float = 0.9
 
 
 @dataclass(frozen=True)

@@ -206,18 +206,18 @@ class Recorded:
         return min(in_one, special.gammaincc(count.sum() * sums.size, sums.sum())) < DRIFT_ALARM / 2
 
     def noise_is_smooth(self, values: Values) -> bool:
-        """Whether the noise falls off above the fitted modes, as white noise would not."""
+        """Whether the noise differs among the modes above the fitted ones, and so is not white."""
         above = np.arange(self.modes[-1] + 1, len(self.whole.power))
         if above.size < 8:
             return False
         part, weights = self.narrowed(above), self.whole.averages
         motion = part.expected({**values, "noise": 0.0}) @ weights
-        (first, last), (first_motion, _) = (
-            [half.mean() for half in np.array_split(one, 2)]
+        power, moving = (
+            np.array([quarter.mean() for quarter in np.array_split(one, 4)])
             for one in (part.spectrum.power @ weights, motion)
         )
-        scatter = 2 / np.sqrt(above.size * weights.sum())  # of the ratio of the two halves
-        return bool(first - 1.5 * first_motion > last * (1.15 + 4 * scatter))
+        scatter = np.sqrt(8 / (above.size * weights.sum()))  # of the ratio of two quarters
+        return bool(np.max(power - 1.5 * moving) > power.min() * (1.15 + 5 * scatter))
 
     def _decay(self, values: Values) -> Table:
         """The correlation of three modes, from mean square steps, which drift hardly touches.
@@ -381,7 +381,7 @@ def recording_model(
     if undecided and smooth:
         found, _ = above_the_drift(smoothed=True)
         contents.warn(
-            "its noise falls off at high modes, so the contours have been smoothed. That would "
+            "its noise is not white at high modes, so the contours have been smoothed. That would "
             "inflate κ, and so a Gaussian blur is fitted too. --blur 0 leaves it out"
         )
     elif undecided:

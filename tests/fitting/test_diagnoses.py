@@ -103,6 +103,16 @@ def test_smoothed_contours_do_not_pass_for_a_stiff_membrane(movie):
         and given.parameters["kappa"]["error"] < fit.parameters["kappa"]["error"]
     )
     assert recovers(fit_of(movie, blur="fit"), TRUTH)
+    assert warns(fit_of(signal.savgol_filter(movie, 7, 2, mode="wrap")), "have been smoothed")
+
+
+def test_a_filter_of_another_shape_is_named_too():
+    height = PROBE.trace(30_000, 2)[0]
+    for spoilt in (
+        np.convolve(height, np.ones(3) / 3, "valid"),
+        signal.lfilter(*signal.bessel(4, 0.4), height),
+    ):
+        assert named(rbc_mpi.fit("trace", spoilt, **DETECTOR, y_unit="um")) == ["filter"]
 
 
 def filtered(shape):

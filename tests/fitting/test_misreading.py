@@ -64,6 +64,8 @@ TIMES = {
     "dates": DATES,
     "durations": DATES - NOON,
     "dates as text": DATES.strftime("%d/%m/%Y %H:%M:%S.%f"),
+    "dates in a name": DATES.strftime("%Y%m%d_%H-%M-%S.%f"),
+    "text with its unit": np.array([f"{1000 * time:.3f} ms" for time in SECONDS]),
     "times of day past the hour": DATES.strftime("%I:%M:%S.%f %p"),
 }
 
@@ -103,7 +105,7 @@ def test_a_counter_and_an_area_on_the_command_line(tmp_path, clean):
 
 def test_a_strange_column_among_the_radii_is_refused_unless_they_are_named():
     spoilt = np.insert(MOVIE, 20, EXTRAS["width"], axis=1)
-    with pytest.raises(InputError, match=r"column 21 does not move with its neighbours.*--y 1-65"):
+    with pytest.raises(InputError, match=r"column 21 does not move with its neighbours.*--y"):
         read(spoilt)
     found, said = read(spoilt, y="1-65")
     assert same(found, spoilt) and "can bias κ" in said
@@ -204,6 +206,48 @@ def test_coarse_times_and_times_of_another_length():
     assert same(read(computed, x="frame")[0], GAPPY)
     with pytest.raises(InputError, match=f"'time' has 400 entries for {KEPT.sum()} frames"):
         read({"radii": MOVIE[KEPT], "time": SECONDS})
+
+
+def test_clocks_that_do_not_say_what_they_are():
+    kept, names = FRAMES[KEPT], np.array([f"img_{frame:05}.tif" for frame in FRAMES])
+    for table in [
+        wide(MOVIE[KEPT], ticks=np.round(1e7 * SECONDS[KEPT])),
+        wide(MOVIE[KEPT], file=names[KEPT]),
+        wide(MOVIE[KEPT], counter=kept % 256),
+        wide(MOVIE, time=np.where(KEPT, 5 + SECONDS, -1)),
+        wide(MOVIE[KEPT], frame=kept, **{"processing time (ms)": JITTER[KEPT] + 1}),
+        wide()[KEPT].sample(frac=1, random_state=0),
+        wide(MOVIE[KEPT]).set_index(SECONDS[KEPT]),
+    ]:
+        assert same(read(table)[0], GAPPY)
+    assert same(read({"h": pd.Series(MOVIE[:, 0])[KEPT]}, "trace")[0], GAPPY[:, 0])
+    with pytest.raises(InputError, match="'stamp' shows lost frames that 'time' does not"):
+        read(wide(MOVIE[KEPT], time=SECONDS[: kept.size], stamp=125e6 * SECONDS[KEPT]))
+    for time in (
+        np.floor(0.7 + SECONDS[KEPT]),
+        np.full(kept.size, 1.7e9),
+        np.full(kept.size, "noon"),
+    ):
+        said = read(wide(MOVIE[KEPT], frame=np.arange(kept.size), time=time))[1]
+        assert "Lost frames would then make the viscosity too low" in said
+    assert "'fps' gives 330 frames a second" in read({"radii": MOVIE, "fps": 330})[1]
+
+
+def test_headers_and_gaps_that_do_no_harm(clean):
+    for headers in (
+        [f"r_{angle:.0f}deg" for angle in DEGREES],
+        [f"r_{angle - 180:g}" for angle in DEGREES],
+        [first + second for first in "ABCDEFGH" for second in "ABCDEFGH"],
+    ):
+        assert same(read(pd.DataFrame(MOVIE, columns=headers).assign(R2=0.9))[0], MOVIE)
+    assert same(read(long().pivot(index="frame", columns="angle (deg)"))[0], MOVIE)
+    blind = np.where(DEGREES > 0, MOVIE, np.nan)
+    assert same(read(blind)[0], blind)
+    kappa = fit_of(points()[:, 1:]).parameters["kappa"]["value"]
+    assert kappa == pytest.approx(clean["kappa"]["value"], abs=clean["kappa"]["error"])
+    for data, more in [(MOVIE, {"y": "200-300"}), (MOVIE > 4, {})]:
+        with pytest.raises(InputError, match="the array: "):
+            fit_of(data, **more)
 
 
 @pytest.mark.parametrize("mark", [-1, 0, -999, 9999, np.inf])

@@ -282,3 +282,11 @@ def test_arrays_and_data_frames_give_what_their_file_gives(tmp_path, kind):
         )
         assert np.array_equal([found.x, found.y, found.error], [clean.x, clean.y, clean.error])
     assert rbc_mpi.fit(kind, tmp_path / "t.h5", **settings).parameters == expected
+
+
+@pytest.mark.parametrize(
+    "text", ["P,f\n9,1\n4,2", "0,5,9\n1,6,4\n2,7,3\n3,8,2", ",a,b\n0,5,9\n1,6,4\n2,7,3\n3,8,2"]
+)
+def test_columns_are_not_taken_by_place_where_that_is_in_doubt(tmp_path, text):
+    with pytest.raises(InputError, match="choose columns with --x and --y"):
+        read(tmp_path, text, x_unit="Hz", y_unit="nm^2/Hz")

@@ -135,6 +135,10 @@ def model(options: Options, source: Source | Measurement) -> Model:
             "or pass --radius, if the file holds deviations from the mean"
         )
     require_one_cell(contents, signal, recording.screening.good, radius)
+    if abs(measured / contours.scale - 1) < 1e-3 and not options.pixel_size:
+        contents.warn(
+            "its mean radius is just 1. If the radii are relative, give its own as --pixel-size"
+        )
     if measured > RADII[0] and abs(measured / radius - 1) > 0.1:
         contents.warn(f"its mean radius is {measured:.3g} µm, not {radius:g}")
 

@@ -32,7 +32,7 @@ USES = (
 )
 COLUMNS = (
     Quantity("frequency", "f|freq|frequency|omega|ω", ("Hz",), "frequency (Hz)"),
-    Quantity("PSD", "psd|power|spectral|density|s", ("µm²/Hz",), "PSD (nm^2/Hz)"),
+    Quantity("PSD", "psd|pxx|power|spectral|density|s", ("µm²/Hz",), "PSD (nm^2/Hz)"),
 )
 AXES = ("frequency", "power spectral density")
 BLUR = Rival(

@@ -39,7 +39,7 @@ def check(options: Options) -> None:
 class Trace(Recorded):
     """Its signal has one column."""
 
-    FILTERS = ("rc", "butterworth-2", "smoothing")
+    FILTERS = ("rc", "butterworth-2", "butterworth-4", "smoothing")
     FINENESS = 100  # millions of samples measure the spectrum to a part in a thousand
 
     def table(self, values: Values) -> Table:

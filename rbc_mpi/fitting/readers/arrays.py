@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
@@ -251,6 +252,9 @@ def _of_list(items: list[Any], name: str, group: str) -> Iterator[Array]:
         yield from arrays_in(fields, name, group)
         return
     items = [np.nan if item is None else item for item in items]
+    if items and all(isinstance(item, timedelta) for item in items):
+        yield Array.of(name, np.array(items, "m8[us]"), group=group)
+        return
     if all(np.isscalar(item) or hasattr(item, "isoformat") for item in items):
         values = np.array(items)
         yield Array.of(name, values.astype(str) if values.dtype.hasobject else values, group=group)
@@ -265,10 +269,15 @@ def _of_list(items: list[Any], name: str, group: str) -> Iterator[Array]:
         yield from arrays_in({str(i): item for i, item in enumerate(items, 1)}, name, group)
 
 
+def _header(label: object) -> str:
+    """A column's label, which has several parts after a pivot."""
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 def _of_pandas(table: Any, group: str) -> Iterator[Array]:
     """The columns of a DataFrame, after its index unless that only numbers the rows."""
     index, headed = table.index, list(table.columns) != list(range(table.shape[1]))
-    columns = [(str(header) * headed, column) for header, column in table.items()]
+    columns = [(_header(header) * headed, column) for header, column in table.items()]
     if any(index.names) or not np.array_equal(index, np.arange(len(index))):
         levels = (index.get_level_values(i) for i in range(index.nlevels))
         columns = [(str(level.name or "index"), level) for level in levels] + columns
@@ -290,8 +299,10 @@ def arrays_in(value: Any, name: str = "", group: str = "") -> Iterator[Array]:
     elif isinstance(value, Mapping):
         for key, item in value.items():
             yield from arrays_in(item, str(key), inside)
-    elif hasattr(value, "iloc") and (value.ndim == 2 or not name):
-        yield from _of_pandas(value if value.ndim == 2 else value.to_frame(), inside)
+    elif hasattr(value, "iloc") and value.ndim == 2:
+        yield from _of_pandas(value, inside)
+    elif hasattr(value, "iloc"):
+        yield from _of_pandas(value.to_frame(name) if name else value.to_frame(), group)
     elif isinstance(value, list | tuple):
         yield from _of_list(list(value), name, group)
     elif (values := np.asarray(getattr(value, "magnitude", value))).dtype.names:

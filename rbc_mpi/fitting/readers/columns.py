@@ -3,12 +3,13 @@
 import re
 from typing import Annotated, Literal, NamedTuple
 
+import numpy as np
 from pydantic import ConfigDict, Field
 
 from ...config.schema import Section, choice
 from ...errors import InputError
 from .arrays import Contents, listed
-from .numbers import is_number
+from .numbers import is_number, parse
 from .quantities import ERROR, RELATIVE, Layout, Quantity, split_header
 from .sheets import MAX_ROWS, Line, Sheet, read_sheets
 from .sources import Given, Source, contents_of
@@ -109,6 +110,18 @@ def with_units(header: Line, below: Line) -> Line | None:
     return header._replace(cells=cells)
 
 
+def _not_by_place(above: list[str], body: list[Line], layout: Layout, reading: Reading) -> bool:
+    """Whether it would be rash to take the first column of numbers for x, and the second for y."""
+    first, second = ([parse(cell_at(line, i), ".") or 0 for line in body[:50]] for i in (0, 1))
+    counts_rows = len(first) > 3 and first[0] <= 1 and set(np.diff(first)) == {1}
+    if counts_rows and len(body[0].cells) > 2 and second == sorted(second) and not reading.x:
+        return reading.x_unit != "mode"
+    if len(above) != len(body[0].cells):
+        return False
+    across, up = layout  # which a header may name the other way round
+    return not reading.x_unit or across.named_by(above[1]) or up.named_by(above[0])
+
+
 def _find_columns(sheet: Sheet, layout: Layout, reading: Reading) -> Columns | None:
     """The last line that names both columns before their numbers start."""
     lines, found = [line for line in sheet.lines if any(line.cells)], None
@@ -126,9 +139,10 @@ def _find_columns(sheet: Sheet, layout: Layout, reading: Reading) -> Columns | N
             and all(map(is_number, line.cells))
         ):
             line, body = Line(line.number, [""] * len(line.cells)), lines[index:]
+            above = lines[index - 1].cells if index else []
+            if not (reading.x and reading.y) and _not_by_place(above, body, layout, reading):
+                return None
             reading = reading.model_copy(update={"x": reading.x or "1", "y": reading.y or "2"})
-            if index and len(lines[index - 1].cells) == len(line.cells) and not reading.x_unit:
-                return None  # a header that names other things
         elif line.cells[:5] == OWN_SPECTRUM:
             line = line._replace(cells=["m", "n", "k (1/µm)", "power (µm⁶)", *line.cells[4:]])
         elif body and not body[0].comment and (joined := with_units(line, body[0])):

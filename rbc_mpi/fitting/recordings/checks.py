@@ -5,7 +5,7 @@ from scipy import special
 
 from ..periodogram import Periodogram
 from ..readers.arrays import Contents
-from .frames import SEVERAL
+from .rows import SEVERAL
 
 SUDDEN = 12.0  # a step of the mean radius, over its usual ones, that no cell makes
 SMALL_JUMP, LARGE_JUMP = 0.005, 0.05  # as shares of the radius

@@ -7,18 +7,12 @@ import numpy as np
 
 from ..options import Options
 from ..readers.arrays import Array, Contents, as_columns, listed, named
-from .frames import (
-    VALID_NAMES,
-    clocks_among,
-    on_every_frame,
-    rises,
-    rows_of_the_cell,
-    without_invalid,
-)
+from .clocks import clocks_among, on_every_frame, rises
 from .layouts import ANGLE_NAMES, COLUMN_RANGE, Layout, layout_of
 from .missing import without_marks
 from .outline import MOST_MISSING
 from .ring import MIN_POINTS, frames_come_first, outline_problem, ring_in
+from .rows import VALID_NAMES, rows_of_the_cell, without_invalid
 from .scales import micrometres_per_unit
 from .screening import MIN_FRAMES
 
@@ -78,9 +72,14 @@ def _at_angles(contents: Contents, radii: np.ndarray, angles: Array) -> tuple[np
     if values.ndim == 1:
         order = np.argsort(values)
         values, radii = values[order], radii[:, order]
-    span, steps = np.nanmax(values) - np.nanmin(values), np.diff(np.sort(values))
-    step = np.nanmedian(steps)
-    even = values.ndim == 1 and np.ptp(steps) < 0.2 * step
+    span, step = np.nanmax(values) - np.nanmin(values), np.nanmedian(np.diff(np.sort(values)))
+    even = False
+    if values.ndim == 1:  # whole degrees may be rounded ones
+        spaced, mean = np.linspace(values[0], values[-1], values.size, retstep=True)
+        even = np.abs(values - spaced).max() < max(
+            0.1 * mean, (span > 7) * (not np.any(values % 1))
+        )
+        step = mean if even else step
     if even and not unit and (step == 1 or 0.99 < span + step < 1.01 + step):
         return radii, False  # they only number the points, or count in turns
     turn = 360 if re.match("deg|°", unit) or (not unit and span > 7) else 2 * np.pi
@@ -110,8 +109,8 @@ def _radii_alone(contents: Contents, layout: Layout, vouched: bool) -> Layout:
         ring = ring._replace(columns=slice(0, radii.shape[1] - ring.repeated), grave=False)
     if ring.grave:
         raise contents.refusal(
-            f"{problem}. If you know which columns are one whole contour, name them with --y, as "
-            f"in --y {columns[0].number}-{columns[-1].number}"
+            f"{problem}. If you are sure that some columns are one whole contour, give their "
+            "range with --y, as FIRST-LAST"
         )
     if problem:
         contents.warn(f"{problem}. That can bias κ")
@@ -190,8 +189,12 @@ def _closed(contents: Contents, layout: Layout, options: Options) -> Layout:
     vouched = False
     if layout.values.ndim == 2 and (span := COLUMN_RANGE.fullmatch(options.y or "")):
         vouched = True
+        if not layout.columns and not 1 <= int(span[1]) < int(span[2]) <= layout.values.shape[1]:
+            raise contents.refusal(
+                f"--y {options.y} is no range within its {layout.values.shape[1]} columns"
+            )
         if not layout.columns:  # a table's have been chosen already
-            layout = _only(contents, layout, slice(max(int(span[1]) - 1, 0), int(span[2])))
+            layout = _only(contents, layout, slice(int(span[1]) - 1, int(span[2])))
     values = layout.values
     if layout.angles and layout.angles.shape in (values.shape[1:], values.shape):
         values, go_around = _at_angles(contents, values, layout.angles)

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..options import Options
 from ..readers.arrays import MAX_VALUES, Array, Contents, called, named
-from .frames import NUMBER, SEVERAL, clocks_among, rows_of_the_cell, stamps_of, without_invalid
+from .clocks import clocks_among, stamps_of
 from .ring import MIN_POINTS
+from .rows import NUMBER, SEVERAL, rows_of_the_cell, without_invalid
 
 ARRAY_NAMES = "contours?|radii|radius|r|points|xy"
 RADIUS_NAMES, ANGLE_NAMES = "r|radius|radii|rho", "angles?|thetas?|phis?|θ|φ"
 POINT_NAMES = rf"(?:point|vertex|node|angle){NUMBER}"
-LAST_NUMBER = re.compile(r"(?s)(.*?)((?:(?<!\w)-)?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(\D*)")
+LAST_NUMBER = re.compile(r"(?s)(.*?)((?:(?<![^\W_])-)?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(\D*)")
 COLUMN_RANGE = re.compile(r"\s*(\d+)\s*(?:-|–|:|to)\s*(\d+)\s*")
 
 
@@ -80,7 +81,7 @@ def _of_arrays(contents: Contents, options: Options) -> Layout | None:
             "points [frame, point, 2]; images must be tracked by another program first"
         )
     # What lies in another movie's group belongs to that movie.
-    theirs = {a.group for a in contents.arrays if len(a.shape) > 1 and a.size > values.size / 20}
+    theirs = {a.group for a in contents.arrays if a.shape[1:] == sources[0].shape[1:]}
     theirs -= {sources[0].group, ""}
     beside = [a for a in contents.arrays if a not in sources and a.group not in theirs]
     angles = [a for a in named(beside, ANGLE_NAMES) if a.numeric and values.ndim == 2]
@@ -167,7 +168,7 @@ def _series_in(contents: Contents, columns: list[Array]) -> dict[str, dict[float
     for column in (column for column in columns if column.numeric):
         if not column.name:
             found.setdefault("", []).append((column.number, column))
-        elif match := LAST_NUMBER.fullmatch(column.name.lower()):
+        elif match := LAST_NUMBER.fullmatch(column.name):
             found.setdefault(f"{match[1]}#{match[3]}", []).append(
                 (float(match[2].replace(",", ".")), column)
             )
@@ -178,8 +179,11 @@ def _series_in(contents: Contents, columns: list[Array]) -> dict[str, dict[float
             steps, columns = np.diff(list(series[name])), list(series[name].values())
             if len(columns) < len(members):
                 raise contents.refusal(f"two columns are called like {columns[0]}. Choose with --y")
-            if name and steps.max() > 1.5 * np.median(steps):
-                raise contents.refusal(f"a column is missing after {columns[steps.argmax()]}")
+            if name and (wide := steps > 1.6 * np.median(steps)).any():
+                raise contents.refusal(
+                    f"a column is missing after {columns[wide.argmax()]}. If the columns are "
+                    "frames, save the table with a row for each frame instead"
+                )
     return series
 
 
@@ -194,7 +198,7 @@ def _of_wide_table(contents: Contents, columns: list[Array], options: Options) -
         return [
             name
             for name in series
-            if re.fullmatch(rf"(?:{pattern})[ _.\[(]*#.*|#[ _.]*(?:{pattern})\b.*", name)
+            if re.fullmatch(rf"(?i)(?:{pattern})[ _.\[(]*#.*|#[ _.]*(?:{pattern})\b.*", name)
         ]
 
     if span := COLUMN_RANGE.fullmatch(options.y or ""):
@@ -207,11 +211,14 @@ def _of_wide_table(contents: Contents, columns: list[Array], options: Options) -
             stacked(sources), sources, [c for c in columns if c not in sources], columns=sources
         )
     series = _series_in(contents, columns)
+    rest = [one for one in columns if one.numeric and one not in clocks_among([one])]
+    if not series and len(rest) >= MIN_POINTS:  # under headers such as A, B, C
+        series = {"": {one.number: one for one in rest}}
     if options.y:
         series = {
             n: s
             for n, s in series.items()
-            if n.partition("#")[0].strip(" _") == options.y.strip(" _").lower()
+            if n.partition("#")[0].strip(" _").lower() == options.y.strip(" _").lower()
         }
     x, y, angles = like("x"), like("y"), like(ANGLE_NAMES)
     chosen = x + y if len(x) == len(y) == 1 else like(RADIUS_NAMES) or list(series)
@@ -241,7 +248,7 @@ def _of_wide_table(contents: Contents, columns: list[Array], options: Options) -
         and len(own := list(series[angles[0]].values())) == len(sources)
     ):
         return layout._replace(angles=own[0].holding(stacked(own)))
-    if unit := re.search(r"#\s*(deg|°|rad\b)", chosen[0]):
+    if unit := re.search(r"(?i)#\s*(deg|°|rad\b)", chosen[0]):
         return layout._replace(angles=Array.of("its header", labels, attribute=unit[1]))
     return layout
 

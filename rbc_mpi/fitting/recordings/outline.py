@@ -4,6 +4,7 @@ import numpy as np
 
 CHUNK = 400_000  # values that are worked on at once, which bounds the memory
 MOST_MISSING = 0.05  # of a frame's radii; with more, the frame is lost
+LOW_MODES = 9  # which hold nearly all of the motion
 WIDEST_GAP = 8  # between a frame's points, in units of their mean spacing
 
 
@@ -56,7 +57,16 @@ def _of_points(points: np.ndarray, count: int, shape: np.ndarray) -> np.ndarray:
     grid = np.fft.irfft(shape, 8 * size) * 8 * size
     place = (angle / (2 * np.pi) % 1) * size
     static = np.interp(8 * place, np.arange(8 * size + 1), np.append(grid, grid[0]))
-    weight, below = share * (radius - static), place.astype(int)
+    moving, low = radius - static, np.zeros((frames, count), complex)
+    if np.any(
+        share.max(axis=1) > 1.3 * share.mean(axis=1)
+    ):  # a gap would leak the lowest modes too
+        turn, wave = np.exp(1j * angle), np.ones(angle.shape, complex)
+        for n in range(min(LOW_MODES, count)):
+            low[:, n] = np.sum(share * moving * wave.conj(), axis=1)
+            moving -= (2 if n else 1) * (low[:, n, None] * wave).real
+            wave *= turn
+    weight, below = share * moving, place.astype(int)
     rows, part = size * np.arange(frames)[:, None], place - below
     spread = np.bincount(
         (rows + below % size).ravel(), (weight * (1 - part)).ravel(), frames * size
@@ -65,7 +75,7 @@ def _of_points(points: np.ndarray, count: int, shape: np.ndarray) -> np.ndarray:
         (rows + (below + 1) % size).ravel(), (weight * part).ravel(), frames * size
     )
     smoothing = np.sinc(np.arange(count) / size) ** 2
-    return shape + np.fft.rfft(spread.reshape(frames, size))[:, :count] / smoothing
+    return shape + low + np.fft.rfft(spread.reshape(frames, size))[:, :count] / smoothing
 
 
 def _median(coefficients: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .frames import SEVERAL
 from .missing import without_marks
+from .rows import SEVERAL
 
 MIN_POINTS, MOST_POINTS = 16, 5000
 SAMPLE = 500  # frames that are compared, at least
@@ -148,6 +148,11 @@ def _ring(radii: np.ndarray) -> Ring:
     gaps[-1] = max(gaps[-1], ring.size * motion.unlike(ring[-1:], ring[:1])[0])
     if not gaps.any():
         return found
+    if (
+        not others.size
+        and 0 < radii.shape[1] - known[-1] - 1 + known[0] <= gaps[-1] + 1 < ring.size
+    ):
+        return found._replace(columns=slice(0, radii.shape[1]))  # empty columns are those angles
     problem = (
         "its contour is not closed: by the way that the radii move, angles are missing after {}"
     )

@@ -14,25 +14,37 @@ SCATTER = 0.22  # ticks, rms, about the grid. Times that follow no grid have 0.2
 MOST_DOUBLED = 0.01  # the share of times that may fall on the frame before them
 LATEST = 3.0  # ticks by which a computer may be late in stamping a frame
 TIME_OF_DAY = re.compile(r"(?:(\d+):)?(\d+):(\d+)(?:[.,:](\d+))?")
+IN_A_NAME = re.compile(r"\d[_T ](\d\d)[-_]?(\d\d)[-_]?(\d\d)[.,_](\d+)")  # 20260101_12-00-00.5
+LAST_NUMBER = re.compile(r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*(?:([mnuµ]?s)|\D*)$")
 
 
-def seconds_in(texts: np.ndarray) -> np.ndarray:
-    """The seconds since the first of some dates or times of day, with NaN for any other text.
+def numbers_in(texts: np.ndarray) -> tuple[np.ndarray, str | None]:
+    """The numbers in texts such as '1.5 ms', 'img_0012.tif' or dates, else NaN; and their unit.
 
     Only the time of day is read, since a date's order of day and month cannot be known.
     Neighbours are taken to lie less than six hours apart, or half an hour if they give no hours.
     """
     distinct, places = np.unique(texts, return_inverse=True)
-    seconds, cycle = np.full(distinct.size, np.nan), 3600
-    for index, match in enumerate(map(TIME_OF_DAY.search, distinct)):
-        if match:
+    numbers, unit, cycle = np.full(distinct.size, np.nan), None, 0
+    for index, text in enumerate(distinct):
+        if match := TIME_OF_DAY.search(text) or IN_A_NAME.search(text):
             hours, minutes, whole, fraction = match.groups("0")
-            seconds[index] = 3600 * int(hours) + 60 * int(minutes) + float(f"{whole}.{fraction}")
-            cycle = 12 * 3600 if match[1] else cycle
-    seconds = seconds[places]
-    known = np.isfinite(seconds)
-    seconds[known] = np.unwrap(seconds[known], period=cycle)
-    return seconds
+            numbers[index] = 3600 * int(hours) + 60 * int(minutes) + float(f"{whole}.{fraction}")
+            unit, cycle = "s", max(cycle, 3600 * (12 if match[1] else 1))
+        elif match := LAST_NUMBER.search(text):
+            numbers[index], unit = float(match[1].replace(",", ".")), match[2] or unit
+    numbers = numbers[places]
+    if cycle:
+        known = np.isfinite(numbers)
+        numbers[known] = np.unwrap(numbers[known], period=cycle)
+    return numbers, unit
+
+
+def usual_step(times: np.ndarray) -> float:
+    """The mean interval between neighbouring frames, of rising times among which some are lost."""
+    steps = np.diff(times)
+    moving = steps[steps > 0]
+    return float(moving[moving < 1.5 * np.median(moving)].mean())
 
 
 def _period(ticks: np.ndarray) -> float:
@@ -81,9 +93,7 @@ def keep_pace(ticks: np.ndarray, frames: np.ndarray) -> bool:
 
 def why_no_grid(times: np.ndarray, unit: str, rate: float) -> str:
     """What is wrong with rising times that do not agree with a frame rate in Hz."""
-    steps = np.diff(times)
-    moving = steps[steps > 0]
-    usual = moving[moving < 1.5 * np.median(moving)].mean()
+    steps, usual = np.diff(times), usual_step(times)
     if np.mean(steps == 0) > MOST_DOUBLED:
         return (
             f"repeat themselves, and do not keep pace with {rate:g} Hz. Either the file holds "

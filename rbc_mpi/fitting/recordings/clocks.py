@@ -1,4 +1,4 @@
-"""What the arrays beside a recording say of its rows: whose they are, when, and whether valid."""
+"""The columns that hold a recording's times or frame numbers, and what each says of its rows."""
 
 import re
 from contextlib import suppress
@@ -9,105 +9,59 @@ import numpy as np
 from ...config.units import convert
 from ..options import Options
 from ..readers.arrays import DATES, Array, Contents, called, listed, named
-from .timing import frames_on_a_grid, keep_pace, seconds_in, why_no_grid
+from .rows import FEWEST_ROWS, NUMBER, SEVERAL
+from .timing import frames_on_a_grid, keep_pace, numbers_in, usual_step, why_no_grid
 
-NUMBER = r"(?: ?(?:index|idx|number|num|no\.?|nr|id|#))?"
-FRAME_NAMES = rf"(?:frame|image|slice|sample)s?{NUMBER}"
-TIME_NAMES = (
-    r"(?!.*(?:expos|integr|shutter|interval|step|delta))(?:t|ts|.*\btimes?\b.*|.*stamps?|datetime)"
-)
-CELL_NAMES = (
-    rf"(?:cell|rbc|vesicle|guv|object|particle|track|roi|label){NUMBER}(?: ?(?:name|label))?|id"
-)
-VALID_NAMES = "validity|valid|is valid"
+FRAME_NAMES = rf"(?:frame|image|slice|sample)s?{NUMBER}|(?:frame )?counter"
+TIME_NAMES = r"t|times?|time ?stamps?|datetime"
+# A column with one of these in its name holds times only if it rises.
+TIME_WORDS = r"time|stamp|elapsed|second|zeit|temps|tiempo|^t\b|^ts$"
 # The units in which times are tried if they state none. MATLAB and Excel count in days.
 SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86400.0}
-FEWEST_ROWS = 20  # of a cell, or of a column that is taken for a clock
-SEVERAL = "If it holds several cells, name them in a column 'cell' and choose one with --cell"
 OTHER_CLOCK = "Name the column of times with --x, or pass --x none if no frame is missing"
-
-
-def _label(value: object) -> str:
-    return f"{value:.15g}" if isinstance(value, float) else str(value).strip()
-
-
-def rows_of_the_cell(
-    contents: Contents, beside: list[Array], options: Options, frame: np.ndarray | None = None
-) -> np.ndarray | slice:
-    """The rows of the one cell to fit. ``frame`` is each row's, in a table with a row a point."""
-    for column in (array for array in named(beside, CELL_NAMES) if not array.flaw):
-        distinct, which, rows = np.unique(column.values, return_inverse=True, return_counts=True)
-        labels = [_label(value) for value in distinct.tolist()]
-        frames = rows if frame is None else np.unique(frame[which == rows.argmax()]).size
-        if np.max(frames) < FEWEST_ROWS or (frame is not None and rows.max() < 8 * frames):
-            continue  # it numbers the frames, or the points of a contour
-        cells = [label for label in labels if label not in ("", "nan")]
-        if len(cells) < 2 and not (cells and options.cell and column.word.startswith("cell")):
-            continue
-        if (wanted := options.cell or "") not in cells:
-            if len(cells) == 1:
-                continue
-            cause = f"has no cell '{wanted}', but" if wanted else "holds"
-            raise contents.refusal(
-                f"{cause} the cells {listed(cells)}, by {column}. Choose one with --cell"
-            )
-        contents.use(column)
-        contents.inferred.append(f"cell {wanted} of {len(cells)}, by {column}")
-        return which == labels.index(wanted)
-    if options.cell:
-        contents.warn(f"--cell {options.cell} is not used, as no column tells cells apart")
-    return slice(None)
-
-
-def without_invalid(contents: Contents, values: np.ndarray, beside: list[Array]) -> np.ndarray:
-    """The values, with NaN where an array of flags says that a row or a point is not valid."""
-    for flags in named(beside, VALID_NAMES):
-        if flags.numeric and flags.shape in (values.shape[:1], values.shape[:2]):
-            contents.use(flags)
-            contents.inferred.append(f"what is valid from {flags}")
-            valid = (flags.values > 0).reshape(
-                *flags.shape, *[1] * (values.ndim - len(flags.shape))
-            )
-            values = np.where(valid, values, np.float32(np.nan))
-    return values
+UNSEEN = "Lost frames would then make the viscosity too low"
 
 
 def stamps_of(array: Array) -> tuple[np.ndarray, str | None]:
-    """A column as numbers, with their unit. Dates become seconds, and other text NaN."""
+    """A column as numbers, with their unit. Dates become seconds, and text without a number NaN."""
     values = array.values
     if array.kind in DATES:
         return (values - values[(~np.isnat(values)).argmax()]) / np.timedelta64(1, "s"), "s"
-    return (values.astype(float), array.unit) if array.numeric else (seconds_in(values), "s")
+    numbers, unit = (values.astype(float), None) if array.numeric else numbers_in(values)
+    return numbers, unit or array.unit
 
 
 def rises(stamps: np.ndarray) -> bool:
     """Whether numbers rise as times or frame numbers do, and as no fluctuating length would."""
-    known = stamps[:100_000][np.isfinite(stamps[:100_000])]
+    known = stamps[:100_000][np.isfinite(stamps[:100_000])].astype(float)
     steps = known[3:] - known[:-3]  # which jitter does not turn back
     return bool(np.count_nonzero(steps > 0) > FEWEST_ROWS and np.mean(steps >= 0) > 0.98)
+
+
+def _may_be_a_clock(array: Array) -> bool:
+    """Whether a column rises, or numbers the rows in any order."""
+    stamps = stamps_of(array)[0]
+    return rises(stamps) or (
+        stamps.size > FEWEST_ROWS and np.mean(np.diff(np.sort(stamps)) == 1) > 0.5
+    )
 
 
 def _is_time(array: Array) -> bool:
     """Whether its name, its unit or its type says that it holds times."""
     if array.kind in DATES or re.fullmatch(TIME_NAMES, array.word):
         return True
-    if not array.numeric:
-        return bool(
-            np.isfinite(seconds_in(array.values[:3])).all()
-            and rises(seconds_in(array.values[:999]))
-        )
-    return array.unit in SECONDS and rises(array.values.astype(float))
+    if array.numeric and array.unit not in SECONDS and not re.search(TIME_WORDS, array.word):
+        return False
+    stamps, unit = stamps_of(array)
+    return (unit in SECONDS or bool(re.search(TIME_WORDS, array.word))) and rises(stamps)
 
 
 def clocks_among(beside: list[Array]) -> list[Array]:
-    """The columns that say by their names that they hold frame numbers or times, in that order."""
+    """The columns that declare themselves as frame numbers or times, in that order, and change."""
     readable = [array for array in beside if not array.flaw]
-    counters = [array for array in named(readable, FRAME_NAMES) if array.numeric]
-    found = dict.fromkeys([*counters, *filter(_is_time, readable)])
-    stamps = ((array, stamps_of(array)[0]) for array in found)
-    return [
-        array for array, one in stamps if np.isfinite(one).any() and np.nanmax(one) > np.nanmin(one)
-    ]
+    found = dict.fromkeys([*named(readable, FRAME_NAMES), *filter(_is_time, readable)])
+    known = ((array, (stamps := stamps_of(array)[0])[np.isfinite(stamps)]) for array in found)
+    return [array for array, stamps in known if stamps.size and np.ptp(stamps)]
 
 
 class Timing(NamedTuple):
@@ -126,6 +80,11 @@ class Timing(NamedTuple):
 def _counted(column: Array) -> Timing:
     """Raises ValueError with the cause, if a column does not count frames."""
     stamps, _ = stamps_of(column)
+    for period in (2**8, 2**16):  # a camera's counter starts again
+        if 0.97 * period < np.max(stamps) < period and rises(
+            again := np.unwrap(stamps, period=period)
+        ):
+            stamps = again
     rising = np.sort(stamps[np.isfinite(stamps)])
     if not (steps := np.diff(rising)).all():
         raise ValueError(f"{column} has frame {rising[1:][steps == 0][0]:g} twice. {SEVERAL}")
@@ -137,32 +96,43 @@ def _counted(column: Array) -> Timing:
     return Timing(column, stamps)
 
 
+def _in_order(column: Array) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that have a time, in its order; and their times since the first."""
+    stamps, _ = stamps_of(column)
+    distinct, counts = np.unique(stamps[np.isfinite(stamps)], return_counts=True)
+    if counts[0] > 2 * counts[1:].max():  # a mark such as 0 or −1, for a time that is not known
+        stamps[stamps == distinct[0]] = np.nan
+    rows = np.argsort(stamps, kind="stable")[: np.isfinite(stamps).sum()]
+    return rows, stamps[rows] - stamps[rows[0]]
+
+
+def _at_rows(column: Array, rows: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    found = np.full(column.size, np.nan)
+    found[rows] = frames
+    return found
+
+
 def _timed(column: Array, rate: float, counted: Timing | None) -> Timing:
     """Raises ValueError with the cause, if a column's times do not agree with the frame rate."""
-    stamps, unit = stamps_of(column)
+    unit, (rows, times) = stamps_of(column)[1], _in_order(column)
     try:
         units = [SECONDS.get(unit) or convert(1.0, unit, "s")] if unit else SECONDS.values()
     except ValueError:
         raise ValueError(f"{column} is in no unit of time. {OTHER_CLOCK}") from None
-    rows = np.argsort(stamps, kind="stable")[: np.isfinite(stamps).sum()]
-    times, frames = stamps[rows] - stamps[rows[0]], np.full(stamps.size, np.nan)
+    given = counted.frames if counted else np.arange(float(column.size))
     for seconds in (one for one in units if 0.1 < times[-1] * one * rate / rows.size < 1e3):
         if (found := frames_on_a_grid(ticks := times * seconds * rate)) is not None:
-            frames[rows] = found
-            return Timing(column, frames, rate * found[-1] / ticks[-1])
-        frames = counted.frames if counted else np.arange(float(stamps.size))
-        if keep_pace(ticks[known := np.isfinite(frames[rows])], frames[rows][known]):
-            return Timing(column, frames, rate, coarse=True)
-        frames = np.full(stamps.size, np.nan)
-    raise ValueError(
-        f"the times in {column} {why_no_grid(times, unit or 'units', rate)}. {OTHER_CLOCK}"
-    )
+            return Timing(column, _at_rows(column, rows, found), rate * found[-1] / ticks[-1])
+        if keep_pace(ticks[known := np.isfinite(given[rows])], given[rows][known]):
+            return Timing(column, given, rate, coarse=True)
+    cause = why_no_grid(times, unit or "units", rate)
+    raise ValueError(f"the times in {column} {cause}. {OTHER_CLOCK}")
 
 
 def _timing(column: Array, rate: float, counted: Timing | None) -> Timing:
     """A column as times, or as frame numbers if it is called so or fits only as such."""
-    bare = column.numeric and not column.unit
-    if bare and re.fullmatch(f"{FRAME_NAMES}|index", column.word):
+    bare = not stamps_of(column)[1]
+    if bare and re.fullmatch(FRAME_NAMES, column.word):
         return _counted(column)
     try:
         return _timed(column, rate, counted)
@@ -173,25 +143,33 @@ def _timing(column: Array, rate: float, counted: Timing | None) -> Timing:
         raise
 
 
+def _in_its_own_steps(column: Array) -> list[Timing]:
+    """What a clock of an unknown unit shows, such as a camera's ticks, if it has a regular grid."""
+    rows, times = _in_order(column)
+    found = frames_on_a_grid(times / usual_step(times))
+    return [] if found is None else [Timing(column, _at_rows(column, rows, found))]
+
+
 def _timings(contents: Contents, beside: list[Array], options: Options) -> list[Timing]:
     """What each clock says. One that has no telling name is known by its steady rise."""
     usable = [array for array in beside if not array.flaw]
     if options.x and not (usable := called(usable, options.x)):
         raise contents.refusal(f"has no column '{options.x}' with a time for each frame")
     clocks = clocks_among(usable)
-    rising = [a for a in usable if a not in clocks and a.numeric and rises(a.values.astype(float))]
-    if options.x and not clocks + rising:
+    others = [array for array in usable if array not in clocks and _may_be_a_clock(array)]
+    if options.x and not clocks + others:
         raise contents.refusal(f"{usable[0]} does not rise, as times would. {OTHER_CLOCK}")
     timings: list[Timing] = []
     problem = ""
-    for column in clocks + rising:
+    for column in clocks + others:
         try:
             counted = next((one for one in timings if not one.rate), None)
             timings.append(_timing(column, options.frame_rate or 1.0, counted))
         except ValueError as error:
             # A column that only happens to rise, as a drifting centre may, is just not used.
-            meant = column in clocks or options.x or not (column.name or clocks)
+            meant = column in clocks or options.x or (column.word in ("", "index") and not clocks)
             problem = str(error) if meant else problem
+            timings += _in_its_own_steps(column)
     if problem and not any(one.rate for one in timings):
         raise contents.refusal(problem)
     return timings
@@ -202,14 +180,37 @@ def _deciding(contents: Contents, timings: list[Timing]) -> Timing:
     best = max(timings, key=lambda one: (bool(one.rate) and not one.coarse, one.span, not one.rate))
     order = np.argsort(best.frames, kind="stable")
     for other in timings:
-        unseen = np.abs(np.diff(other.frames[order])) > np.maximum(np.diff(best.frames[order]), 1)
-        if unseen.mean() > 0.02:
+        steps = np.diff(other.frames[order])
+        unseen = steps > np.maximum(np.diff(best.frames[order]), 1)
+        if unseen.mean() > 0.02 and np.mean(steps < 0) < 0.02:  # or it only numbers shuffled rows
             raise contents.refusal(
                 f"{other.column} shows lost frames that {best.column} does not. Say which of them "
                 "to believe with --x"
             )
-    same = (one for one in timings if not one.rate and one.span == best.span)
-    return best._replace(frames=next(same, best).frames)  # so that the frames keep their numbers
+    same = (one for one in timings if not one.rate and one.column in clocks_among([one.column]))
+    numbered = next((one for one in same if one.span == best.span), best)
+    return best._replace(frames=numbered.frames)  # so that the frames keep their numbers
+
+
+def _doubts(
+    contents: Contents, beside: list[Array], timings: list[Timing], rows: int, rate: float
+) -> None:
+    """Warn if the file has times that cannot show lost frames, or that give another frame rate."""
+    if not any(one.span >= rows or (one.rate and not one.coarse) for one in timings):
+        for clock in (one.column for one in timings if one.coarse):
+            contents.warn(
+                f"the times in {clock} are too coarse or unsteady to show single frames. {UNSEEN}"
+            )
+        for clock in named(beside, TIME_NAMES):
+            if clock.size == rows and clock not in (one.column for one in timings):
+                contents.warn(
+                    f"{clock} holds no times that can be read, or always the same. {UNSEEN}"
+                )
+    rates = [(one.column, one.rate) for one in timings if one.rate]
+    stated = named(contents.arrays, "fps|(?:frame|sampl(?:e|ing)) ?rate")
+    rates += [(one, float(one.values)) for one in stated if one.numeric and not one.shape]
+    for column, own in (pair for pair in rates if abs(pair[1] / rate - 1) > 0.005):
+        contents.warn(f"{column} gives {own:.4g} frames a second, and the fit takes {rate:g}")
 
 
 def on_every_frame(
@@ -224,13 +225,17 @@ def on_every_frame(
         options: The fit's settings, which give the frame rate and may name the clock.
     """
     timings, rows = [], len(values)
+    contents.use(*(one for one in named(beside, "index") if not one.flaw))  # pandas' own
     if (options.x or "").strip().lower() != "none":
         timings = _timings(contents, [a for a in beside if a.shape == (rows,)], options)
-        others = [a for a in beside if len(a.shape) == 1 and a.size >= FEWEST_ROWS]
-        for clock in [] if timings else clocks_among([a for a in others if a.size != rows]):
+        near = [
+            a for a in beside if len(a.shape) == 1 and a.size != rows and 0.5 < a.size / rows < 2.5
+        ]
+        for clock in [] if timings else clocks_among(near):
             raise contents.refusal(
                 f"{clock} has {clock.size} entries for {rows} frames. {OTHER_CLOCK}"
             )
+        _doubts(contents, beside, timings, rows, options.frame_rate or 1.0)
     if not timings:
         contents.inferred.append("no times, so the frames are taken as consecutive")
         return values, 0
@@ -238,17 +243,9 @@ def on_every_frame(
     contents.use(*(one.column for one in timings))
     frames, kept = np.unique(best.frames, return_index=True)
     frames, kept = frames[np.isfinite(frames)].astype(int), kept[np.isfinite(frames)]
-    count, stated = frames[-1] - frames[0] + 1, options.frame_rate or 1.0
+    count = frames[-1] - frames[0] + 1
     what, missing = "times" if best.rate else "frame numbers", count - kept.size or "no"
     contents.inferred.append(f"{what} from {best.column}, by which {missing} frames are missing")
-    if best.coarse:
-        contents.warn(
-            f"the times in {best.column} are too coarse or unsteady to show a few lost frames"
-        )
-    if best.rate and abs(best.rate / stated - 1) > 0.005:
-        contents.warn(
-            f"its times give {best.rate:.4g} frames a second, and the fit takes {stated:g}"
-        )
     if kept.size < rows:
         left = (np.setdiff1d(np.arange(rows), kept) + 1).tolist()
         contents.warn(

@@ -1,0 +1,59 @@
+"""Which rows of a recording are the wanted cell's, and which are valid."""
+
+import numpy as np
+
+from ..options import Options
+from ..readers.arrays import Array, Contents, listed, named
+
+NUMBER = r"(?: ?(?:index|idx|number|num|no\.?|nr|id|#))?"
+_CELLS = "cell|rbc|vesicle|guv|object|particle|track|roi|label|sample|file|movie"
+CELL_NAMES = rf"(?:{_CELLS}){NUMBER}(?: ?(?:name|label))?|id|name"
+VALID_NAMES = "validity|valid|is valid"
+FEWEST_ROWS = 20  # of a cell, or of a column that is taken for a clock
+SEVERAL = "If it holds several cells, name them in a column 'cell' and choose one with --cell"
+
+
+def _label(value: object) -> str:
+    text = f"{value:.15g}" if isinstance(value, float) else str(value).strip()
+    return "unnamed" if text in ("", "nan") else text
+
+
+def rows_of_the_cell(
+    contents: Contents, beside: list[Array], options: Options, frame: np.ndarray | None = None
+) -> np.ndarray | slice:
+    """The rows of the one cell to fit. ``frame`` is each row's, in a table with a row a point."""
+    for column in (array for array in named(beside, CELL_NAMES) if not array.flaw):
+        distinct, which, rows = np.unique(column.values, return_inverse=True, return_counts=True)
+        cells = [_label(value) for value in distinct.tolist()]
+        frames = rows if frame is None else np.unique(frame[which == rows.argmax()]).size
+        if np.max(frames) < FEWEST_ROWS or (frame is not None and rows.max() < 8 * frames):
+            continue  # it numbers the frames, or the points of a contour
+        if rows.size == 2 and rows.min() == 1:
+            continue  # a name that stands on the first row only
+        wanted = options.cell or ""
+        if wanted not in cells and len(cells) > 1:
+            cause = f"has no cell '{wanted}', but" if wanted else "holds"
+            raise contents.refusal(
+                f"{cause} the cells {listed(cells)}, by {column}. Choose one with --cell"
+            )
+        if wanted not in cells:
+            continue
+        contents.use(column)
+        contents.inferred.append(f"cell {wanted} of {len(cells)}, by {column}")
+        return which == cells.index(wanted)
+    if options.cell:
+        contents.warn(f"--cell {options.cell} is not used, as no column tells cells apart")
+    return slice(None)
+
+
+def without_invalid(contents: Contents, values: np.ndarray, beside: list[Array]) -> np.ndarray:
+    """The values, with NaN where an array of flags says that a row or a point is not valid."""
+    for flags in named(beside, VALID_NAMES):
+        if flags.numeric and flags.shape in (values.shape[:1], values.shape[:2]):
+            contents.use(flags)
+            contents.inferred.append(f"what is valid from {flags}")
+            valid = (flags.values > 0).reshape(
+                *flags.shape, *[1] * (values.ndim - len(flags.shape))
+            )
+            values = np.where(valid, values, np.float32(np.nan))
+    return values
