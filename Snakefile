@@ -8,6 +8,7 @@ min_version("9.27")
 include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/products.smk"
+include: "workflow/rules/cells.smk"
 
 
 rule all:

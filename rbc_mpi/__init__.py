@@ -12,6 +12,7 @@ from .errors import InputError, RbcError, RunWarning
 if TYPE_CHECKING:
     from . import theory
     from .api import load, run
+    from .display.frames import Snapshot
     from .fitting.fit import Fit, fit
     from .model.case import Case, load_case
     from .model.links import force_law, rate_law
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from .observables.response import Response
     from .observables.spectrum import Spectrum
     from .result import Result
-    from .watching.frames import Snapshot
 
 __version__ = "0.1.0"
 __all__ = [
@@ -52,7 +52,7 @@ _HOMES = {
     "Correlations": ".observables.correlations",
     "Curve": ".observables.curves",
     "Response": ".observables.response",
-    "Snapshot": ".watching.frames",
+    "Snapshot": ".display.frames",
     "Spectrum": ".observables.spectrum",
     "force_law": ".model.links",
     "load": ".api",

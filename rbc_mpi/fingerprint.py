@@ -27,7 +27,15 @@ SAMPLING += tuple(
 NOT_SAMPLING = ("config", "ensemble.run", "errors", "files", "fingerprint", "notebooks")
 # Files here serve several purposes, such as sampling and tables, or tables and drawing. So only the
 # definitions that are imported from them count, and not their whole files.
-BY_DEFINITION = ("theory.", "observables.", "study.figures.")
+BY_DEFINITION = (
+    "theory.",
+    "observables.",
+    "paper.",
+    "study.tension",
+    "study.sweeps",
+    "study.fits",
+    "cells.by_condition",
+)
 
 
 def _source_file(module: str) -> Path | None:

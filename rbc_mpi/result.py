@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .description import described
+from .display.frames import Snapshot, snapshot_of
 from .ensemble import stopping
 from .ensemble.provisional import levelled
 from .ensemble.run import Run
@@ -28,7 +29,6 @@ from .observables.response import FEWEST_LAGS, Response, is_recorded, response
 from .observables.spectrum import Estimator, Estimators, Spectrum, contour
 from .planning.advice import bias_warnings
 from .planning.plan import tension_bias
-from .watching.frames import Snapshot, snapshot_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -283,9 +283,9 @@ class Result:
             >>> len(figure.axes)
             2
         """
-        from .style import drawn
-        from .watching.labels import labels_for
-        from .watching.spectra import Shown, draw_spectra
+        from .display.labels import labels_for
+        from .display.spectra import Shown, draw_spectra
+        from .display.style import drawn
 
         if not isinstance(path, str | PathLike | None):
             raise InputError("path: expected a file's name. Give more results as others=[...]")

@@ -38,7 +38,7 @@ def fingerprint_in(folder, module="fingerprint", function="sampling_code"):
         ("observables/spectrum.py", "imaginary) * 0.25", "imaginary) * 0.5", True),
         ("observables/spectrum.py", "DISAGREEMENT = 4.5", "DISAGREEMENT = 5", False),
         ("model/rate_laws.py", "radius=length", "radius=2 * length", True),
-        ("study/figures/tension.py", "121", "61", False),
+        ("study/tension.py", "121", "61", False),
         ("__init__.py", '__version__ = "', '__version__ = "1', False),
     ],
 )

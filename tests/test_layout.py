@@ -33,7 +33,7 @@ def test_calls_are_short_and_nothing_reads_a_results_private_parts():
 
 def test_reading_a_study_loads_no_compiler_and_no_plotting():
     script = "import sys, rbc_mpi.study.wiring, rbc_mpi.study.products as p, importlib;"
-    script += "[importlib.import_module(f'rbc_mpi.study.{part}') for part in p.PARTS];"
+    script += "[importlib.import_module(f'rbc_mpi.{part}') for part in p.PARTS];"
     script += "print({'numba', 'matplotlib', 'pandas', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import rbc_mpi
 from rbc_mpi.study.products import products_of
-from rbc_mpi.study.report import contents
 from rbc_mpi.study.settings import Study
 from rbc_mpi.study.steps import read_study
 from rbc_mpi.tables import plus_minus
+from rbc_mpi.workflow.report import contents
 
 from .pages import DOCS, filled, markdown
 

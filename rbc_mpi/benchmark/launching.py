@@ -13,8 +13,8 @@ from pathlib import Path
 from ..api import load
 from ..errors import RbcError
 from ..study.jobs import case_text
-from ..study.template import write_workflow
 from ..tables import column, read_csv
+from ..workflow.template import write_workflow
 from .measure import Measure, hexagonal, step_time
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ..errors import InputError
-from ..fitting.kinds import KINDS
+from ..fitting.kind import KINDS
 from .case_commands import FILE, warn
 
 

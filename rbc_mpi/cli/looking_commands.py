@@ -13,7 +13,7 @@ from .case_commands import FILE, warn
 from .watch_commands import OUTPUT, OVERWRITE, check_output
 
 if TYPE_CHECKING:
-    from ..study.status import JobStatus
+    from ..workflow.status import JobStatus
 
 
 @click.command()
@@ -68,7 +68,7 @@ def status(folder: Path, as_json: bool) -> None:
     Run it where Snakemake runs. RESULTS is the study's output folder, 'results' by default. It
     changes no file, so it is safe while the study runs.
     """
-    from ..study.status import STATES, statuses
+    from ..workflow.status import STATES, statuses
 
     found = statuses(folder)
     if as_json:

@@ -9,7 +9,7 @@ import click
 
 from ..config.json_schema import TEXT, Builder, Schema, listed, one_of
 from ..config.keys import choices_of
-from ..fitting.kinds import KINDS
+from ..fitting.kind import KINDS
 from ..fitting.options import Options
 from ..model.case import Case
 from ..study.settings import Study, Sweep

@@ -1,6 +1,6 @@
 """The process that stands by for a workflow's short jobs, and forks a copy of itself for each.
 
-``study/standby.py`` says why, and ``study/standby_client.py`` is the other end.
+``workflow/standby.py`` says why, and ``workflow/standby_client.py`` is the other end.
 """
 
 import gc
@@ -18,7 +18,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
-from .. import style
+from ..display import style
 from ..ensemble.provenance import git_commit
 from ..ensemble.sampler import Sampler
 from ..model.case import load_case
@@ -26,14 +26,14 @@ from ..planning.plan import make_plan
 from ..study.products import PARTS
 
 # What the commands import when they run. Anything else is imported by the job that needs it.
-OURS = ("api", "ensemble.camera", "ensemble.runner", "ensemble.worker", "study.steps")
+OURS = ("api", "ensemble.filming", "ensemble.runner", "ensemble.worker", "study.steps")
 LIBRARIES = ("pandas", "scipy.optimize", "scipy.special")
 # Between them, these use every kernel of the fast schemes.
 EXAMPLES = {"fsbd": {"p": 0.5, "k_d": 10}, "fmc": {"p": 0.5}}
 
 
 def _load_modules() -> None:
-    for name in (*OURS, *(f"study.{part}" for part in PARTS)):
+    for name in (*OURS, *PARTS):
         import_module(f"rbc_mpi.{name}")
     for name in LIBRARIES:
         import_module(name)

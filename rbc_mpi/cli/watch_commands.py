@@ -45,7 +45,7 @@ def _no_frames(path: Path) -> InputError:
 def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: float) -> None:
     """Draw the last configuration (PNG, PDF, SVG), or animate the frames (GIF)."""
     from ..api import load
-    from ..watching.render import render_animation, render_picture
+    from ..display.render import render_animation, render_picture
 
     check_output(output, overwrite, ".png", ".pdf", ".svg", ".gif")
     result = load(path)
@@ -67,7 +67,7 @@ def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: f
 def export(path: Path, output: Path, overwrite: bool) -> None:
     """Write the frames for ParaView: NAME.vtkhdf for the surface, NAME-net.vtkhdf for the net."""
     from ..api import load
-    from ..watching.vtkhdf import write_net, write_surface
+    from ..display.vtkhdf import write_net, write_surface
 
     check_output(output, overwrite, ".vtkhdf")
     check_output(net := output.with_stem(f"{output.stem}-net"), overwrite, ".vtkhdf")

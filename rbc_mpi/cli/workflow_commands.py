@@ -11,7 +11,7 @@ from .case_commands import FILE
 @click.argument("folder", metavar="DIR", type=FILE)
 def init(folder: Path) -> None:
     """Write a ready workflow into DIR, with the paper's configuration and the example data."""
-    from ..study.template import write_workflow
+    from ..workflow.template import write_workflow
 
     write_workflow(folder)
     click.echo(
@@ -36,7 +36,7 @@ def step(kind: str, name: str, settings: Path) -> None:
 @click.argument("stem", type=FILE)
 def cell(settings: str, stem: Path) -> None:
     """Fit one recording of a study's sheet of samples."""
-    from ..study.cell_fits import fit_cell
+    from ..cells.fits import fit_cell
 
     fit_cell(settings, stem)
 

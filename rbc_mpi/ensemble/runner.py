@@ -41,7 +41,7 @@ class _Job:
     """The state of a run in progress, the same on every rank but for the replicas."""
 
     def __init__(self, run: Run, ranks: Ranks, destination: Destination | None) -> None:
-        from .camera import Camera  # numba loads only once the input has passed
+        from .filming import Camera  # numba loads only once the input has passed
         from .worker import Worker, split
 
         saved, run.arrays = ranks.scatter(split(run.arrays, ranks.size)), {}

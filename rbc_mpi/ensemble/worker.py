@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.case import Case
 from ..planning.plan import Plan
-from .camera import Camera
+from .filming import Camera
 from .replica import restore, to_arrays
 from .sampler import Sampler
 

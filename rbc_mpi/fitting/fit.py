@@ -15,13 +15,13 @@ from ..errors import InputError
 from ..model.case import Membrane
 from ..notebooks import as_html
 from ..tables import Table
-from . import diagnosis, estimates
-from .curves import chosen_curves
 from .description import described
-from .implication import implication
-from .kinds import kind_named
-from .likelihood import solve
-from .model import Model, require_enough_points
+from .inference import diagnosis, estimates
+from .inference.likelihood import solve
+from .inference.model import Model, require_enough_points
+from .kind import kind_named
+from .network.curves import chosen_curves
+from .network.implication import implication
 from .options import Options
 from .readers.measurement import Measurement
 from .readers.simulated import simulated_measurement
@@ -287,7 +287,7 @@ class Fit:
             >>> fit = rbc_mpi.fit("contour", table, radius=4.22)
             >>> figure = fit.plot("fit.png")
         """
-        from ..style import drawn
+        from ..display.style import drawn
         from . import plot as picture
 
         return drawn(lambda: picture.draw(self.table() + self.diagnostics()), path)

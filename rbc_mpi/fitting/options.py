@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..config.schema import SettingError, Unit, Whole, choice
 from ..config.units import ROOM_TEMPERATURE, to_number
 from ..model.case import Temperature
-from .kinds import KINDS, kind_named
+from .kind import KINDS, kind_named
 from .ranges import SeveralRanges, range_in
 from .readers.columns import Reading, Text
 

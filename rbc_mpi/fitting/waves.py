@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.grid import Grid
-from .parameters import Values
+from .inference.parameters import Values
 
 EXACT_TERMS = 12  # of a sum over harmonics. The rest vary so smoothly that an integral serves.
 LONGEST_WAVE = 3.9  # a periodic square's sum over waves is the integral from k = 3.9/√area

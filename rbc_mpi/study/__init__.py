@@ -1,1 +1,1 @@
-"""A study: many cases, the jobs that run them, and the tables made from their results."""
+"""What a study is: its settings, jobs, sweeps and tables. It does not know Snakemake."""

@@ -1,15 +1,10 @@
 """What the theory expects of a simulated σ(p)/σ(1)."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..model.case import Case
 from ..theory.medium import any_rate
 from .product import nominal_tension
-
-if TYPE_CHECKING:
-    pass
 
 
 def with_bare_tension(case: Case, psi: np.ndarray) -> np.ndarray:

@@ -4,38 +4,38 @@ import difflib
 from importlib import import_module
 
 from ..config.schema import SettingError
+from . import provenance
 from .product import Product
 from .settings import Study
-from .tables import provenance
 
 # Each module has a function ``products(study)``.
 PARTS = (
-    "figures.tension",
-    "figures.snapshot",
-    "figures.networks",
-    "figures.intact_spectrum",
-    "figures.pinned_mobile",
-    "figures.theories",
-    "figures.atp",
-    "figures.viscosity",
-    "figures.rate_plane",
-    "figures.crossover",
-    "figures.convergence",
-    "figures.relaxation",
-    "figures.dissipation",
-    "figures.effective_energy",
-    "figures.viscosity_effect",
-    "tables.verdicts",
-    "figures.fits",
-    "tables.atp_comparison",
-    "tables.cells",
-    "figures.by_condition",
-    "figures.sweeps",
+    "study.tension",
+    "paper.snapshot",
+    "paper.networks",
+    "paper.intact_spectrum",
+    "paper.pinned_mobile",
+    "paper.theories",
+    "paper.atp",
+    "paper.viscosity",
+    "paper.rate_plane",
+    "paper.crossover",
+    "paper.convergence",
+    "paper.relaxation",
+    "paper.activity.dissipation",
+    "paper.activity.effective_energy",
+    "paper.activity.viscosity_effect",
+    "paper.verdicts",
+    "study.fits",
+    "paper.atp_comparison",
+    "cells.tables",
+    "cells.by_condition",
+    "study.sweeps",
 )
 
 
 def _results(study: Study) -> dict[str, Product]:
-    modules = (import_module(f"{__package__}.{part}") for part in PARTS)
+    modules = (import_module(f"rbc_mpi.{part}") for part in PARTS)
     return {product.name: product for module in modules for product in module.products(study)}
 
 

@@ -1,7 +1,7 @@
 """The workflow's configuration. config/README.md lists the keys."""
 
 import math
-from functools import cached_property
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -14,9 +14,10 @@ from ..fitting.readers.columns import Text
 from ..model.case import Case, Membrane, Sampling, Temperature, load_case
 from ..model.links import Chain, Rate, Share
 from ..model.network import Layout, Material
-from .samples import OWN_CURVES, PATH, Sample, read_samples
 
 MAX_POINTS = 20_000
+PATH = re.compile(r"(?![-\s])[^{}<>\x00-\x1f]{1,250}")  # Snakemake would expand {} and <>
+OWN_CURVES = "tension.csv"  # as a fit's ``curves``, this is the study's own table
 PAPER_BOXES = {
     "square": {"lattice": "square"},
     "hexagonal": {"lattice": "hexagonal", "row_pitch": 0.875},
@@ -27,6 +28,13 @@ Sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
 Name = Annotated[str | None, Field(pattern=r"^\w[\w.,:@-]*$", coerce_numbers_to_str=True)]
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,59}$")]
 Error = Annotated[float, Field(gt=0, le=1), Unit()]
+
+
+def with_own_curves(options: Options, output: str) -> Options:
+    """A fit's settings, with ``curves: tension.csv`` pointing into the study's folder."""
+    if options.curves != OWN_CURVES:
+        return options
+    return options.model_copy(update={"curves": f"{output.rstrip('/')}/{OWN_CURVES}"})
 
 
 class Cell(Section):
@@ -255,11 +263,6 @@ class Study(Launch):
         if points > MAX_POINTS:
             raise SettingError("p", f"the sweep has {points} points; the limit is {MAX_POINTS}")
         return self
-
-    @cached_property
-    def sheet(self) -> dict[str, Sample]:
-        """The recordings that ``samples`` lists, by name."""
-        return read_samples(self.samples, self.sample_settings)
 
     @property
     def lattices(self) -> list[str]:

@@ -13,7 +13,6 @@ from ..tables import read_csv, to_csv
 from .product import Inputs, job_name, limits_note, run_file, table_file, warnings_of
 from .products import products_of
 from .settings import Study
-from .tables.cells import remove_departed
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -69,13 +68,11 @@ def make_table(settings: Path, name: str) -> None:
     tables = {need: read_csv(Path(file)) for need, file in files.items()}
     table = product.table(Inputs(study, results, tables))
     write_whole(Path(table_file(study.output, product)), to_csv(table))
-    if product.per_sample:
-        remove_departed(study)
 
 
 def make_figure(settings: Path, name: str) -> None:
     """Draw one product's CSV as PNG and PDF."""
-    from ..style import journal_style, save
+    from ..display.style import journal_style, save
 
     study = read_study(settings)
     product = products_of(study)[name]

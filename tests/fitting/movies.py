@@ -10,8 +10,8 @@ import pandas as pd
 import rbc_mpi
 from rbc_mpi.fitting.options import Options
 from rbc_mpi.fitting.readers.sources import Given
-from rbc_mpi.fitting.recording import opened
 from rbc_mpi.fitting.recordings.contours import read_contours
+from rbc_mpi.fitting.recordings.model import opened
 from rbc_mpi.fitting.recordings.trace import read_trace
 from rbc_mpi.fitting.synthetic import SyntheticCell
 

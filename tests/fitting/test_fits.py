@@ -8,9 +8,9 @@ from scipy import integrate
 
 import rbc_mpi
 from rbc_mpi import InputError, theory
-from rbc_mpi.fitting.heights import rms_height
-from rbc_mpi.fitting.implication import implication
-from rbc_mpi.fitting.net import FAST, SLOW, Net
+from rbc_mpi.fitting.network.heights import rms_height
+from rbc_mpi.fitting.network.implication import implication
+from rbc_mpi.fitting.network.net import FAST, SLOW, Net
 from rbc_mpi.model.network import Material
 from rbc_mpi.tables import from_columns, read_csv, to_csv
 from tests.fitting.checks import assert_covered, recovers, table

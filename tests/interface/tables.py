@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 
 from rbc_mpi import theory
-from rbc_mpi.fitting.heights import Window, height_under, rms_height
+from rbc_mpi.fitting.network.heights import Window, height_under, rms_height
 from rbc_mpi.fitting.synthetic import SyntheticCell
 from rbc_mpi.model.network import Material
 

@@ -9,15 +9,15 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib.image import imread
 
+from rbc_mpi.cells.fits import fit_cell
+from rbc_mpi.cells.tables import compare
 from rbc_mpi.fitting.fit import Fit
 from rbc_mpi.fitting.synthetic import SyntheticCell
-from rbc_mpi.study.cell_fits import fit_cell
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.products import products_of
-from rbc_mpi.study.report import contents
 from rbc_mpi.study.settings import Study
-from rbc_mpi.study.tables.cells import compare
 from rbc_mpi.tables import from_columns, read_csv, select, to_csv
+from rbc_mpi.workflow.report import contents
 from tests.study.running import TINY, succeed
 from tests.support import ROOT, cli
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rbc_mpi
-from rbc_mpi.study.display import Pace
+from rbc_mpi.workflow.progress import Pace
 from tests.interface.using import command
 from tests.study.running import command_for, snakemake, started, succeed
 from tests.support import cli, refused

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rbc_mpi import load_case
-from rbc_mpi.study import slurm_queue
-from rbc_mpi.study.scheduling import Demand, group_size
 from rbc_mpi.study.settings import Launch
+from rbc_mpi.workflow import slurm_queue
+from rbc_mpi.workflow.scheduling import Demand, group_size
 from tests.study.running import command_for, snakemake, succeed
 from tests.support import cli, refused, small
 

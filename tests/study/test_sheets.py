@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbc_mpi import InputError
+from rbc_mpi.cells.sheet import read_samples
 from rbc_mpi.fitting.options import Options
 from rbc_mpi.fitting.readers.sheets import read_sheets
-from rbc_mpi.study.samples import read_samples
 from rbc_mpi.tables import read_csv, to_csv
 
 pytestmark = pytest.mark.quick

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from rbc_mpi.ensemble import storage
-from rbc_mpi.study import standby
+from rbc_mpi.workflow import standby
 from tests.holding.hold import make_holdable
 from tests.support import SCRIPTS, case_file, cli, refused, same_bits, small, steps
 

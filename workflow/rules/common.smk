@@ -1,6 +1,6 @@
 import re
 
-from rbc_mpi.study.wiring import Wiring
+from rbc_mpi.workflow.wiring import Wiring
 
 study = Wiring(workflow)
 OUT = study.output

@@ -17,7 +17,7 @@ rule case:
 rule simulate:
     """Run one case under MPI. The checkpoint is no output, or Snakemake would delete it.
 
-    Which stored runs are stale is decided in rbc_mpi/study/supervisor.py, from the runs themselves.
+    Which stored runs are stale is decided in rbc_mpi/workflow/supervisor.py, from the runs themselves.
     """
     input:
         f"{OUT}/cases/{{job}}.yaml",

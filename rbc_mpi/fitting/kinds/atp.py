@@ -12,17 +12,17 @@ from ...config.schema import SettingError
 from ...errors import InputError
 from ...model.case import Membrane
 from ...model.network import Material
-from ..curves import Curves, chosen_curves
-from ..heights import Window, height_under, rms_height
-from ..model import Model, Series
-from ..net import FAST, SLOW
+from ..inference.model import Model, Series
+from ..inference.parameters import Values
+from ..network.curves import Curves, chosen_curves
+from ..network.heights import Window, height_under, rms_height
+from ..network.net import FAST, SLOW
 from ..options import Options
-from ..parameters import Values
 from ..readers.columns import WithoutFlags
 from ..readers.measurement import Measurement, read_measurement
 from ..readers.quantities import Quantity
 from ..readers.sources import Source
-from ..selection import TABLE_SETTINGS, chosen_rows, read_table
+from ..spectra.selection import TABLE_SETTINGS, chosen_rows, read_table
 
 USES = (*TABLE_SETTINGS, "kinetics", "theory", "viscosity_table", "viscosity_atp", "band", "spot")
 _HEIGHT_NAMES = "rms|height|amplitude|displacement|fluctuations?|relative|h"

@@ -8,15 +8,15 @@ import numpy as np
 from ... import theory
 from ...config.schema import SettingError
 from ...errors import InputError
-from .. import camera
-from ..model import Model, Rival, Series
+from ..inference.model import Model, Rival, Series
+from ..inference.parameters import Values, buckling, signed_tension
+from ..instrument import camera
 from ..options import Options
-from ..parameters import Values, buckling, signed_tension
 from ..readers.measurement import Measurement
 from ..readers.quantities import POWER_NAMES, WAVE_NAMES, Quantity
 from ..readers.sources import Source
-from ..selection import chosen_rows, excluded, read_table
-from ..spectra import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
+from ..spectra.powers import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
+from ..spectra.selection import chosen_rows, excluded, read_table
 from ..waves import Waves, box_contour_waves, contour_waves
 
 USES = (*POWER_SETTINGS, "radius", "geometry", "modes", "convention", "outside_viscosity")

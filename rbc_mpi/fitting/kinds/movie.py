@@ -10,13 +10,14 @@ import numpy as np
 from ...config.schema import SettingError
 from ...errors import InputError
 from ...tables import Table, from_columns
-from ..model import Model, spread_over
+from ..inference.model import Model, spread_over
+from ..inference.parameters import Values
 from ..options import Options
-from ..parameters import Values
-from ..periodogram import Periodogram
 from ..readers.measurement import Measurement
 from ..readers.sources import Source
-from ..recording import (
+from ..recordings.checks import require_one_cell
+from ..recordings.contours import read_contours
+from ..recordings.model import (
     RECORDING_SETTINGS,
     Recorded,
     opened,
@@ -24,9 +25,8 @@ from ..recording import (
     require_instrument,
     screened,
 )
-from ..recordings.checks import require_one_cell
-from ..recordings.contours import read_contours
 from ..recordings.outline import coefficients_of, points_per_frame
+from ..recordings.periodogram import Periodogram
 from ..recordings.ring import MIN_POINTS
 from ..waves import contour_waves
 

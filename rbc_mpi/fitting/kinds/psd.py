@@ -8,16 +8,16 @@ import numpy as np
 from ... import theory
 from ...config.schema import SettingError
 from ...errors import InputError
-from .. import camera
-from ..detector import FILTER_SETTINGS, NO_FILTER, gains, with_filter
-from ..model import Model, Rival, Series
+from ..inference.model import Model, Rival, Series
+from ..inference.parameters import Values, signed_tension
+from ..instrument import camera
+from ..instrument.detector import FILTER_SETTINGS, NO_FILTER, gains, with_filter
 from ..options import Options
-from ..parameters import Values, signed_tension
 from ..readers.measurement import Measurement
 from ..readers.quantities import Quantity
 from ..readers.sources import Source
-from ..selection import chosen_rows, read_table
-from ..spectra import POWER_SETTINGS, power_model, power_series
+from ..spectra.powers import POWER_SETTINGS, power_model, power_series
+from ..spectra.selection import chosen_rows, read_table
 from ..waves import box_point_waves, point_waves
 
 USES = (

@@ -3,15 +3,15 @@
 import numpy as np
 
 from ...errors import InputError
-from ..camera import kept_share
-from ..model import Model
+from ..inference.model import Model
+from ..inference.parameters import Values
+from ..instrument.camera import kept_share
 from ..options import Options
-from ..parameters import Values
 from ..readers.measurement import Measurement
 from ..readers.quantities import POWER_NAMES, WAVENUMBER, Quantity
 from ..readers.sources import Source
-from ..selection import chosen_rows, read_table
-from ..spectra import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
+from ..spectra.powers import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
+from ..spectra.selection import chosen_rows, read_table
 
 USES = (*POWER_SETTINGS, "area", "confinement")
 COLUMNS = (WAVENUMBER, Quantity("power", POWER_NAMES, ("µm⁴", "µm⁶", "µm²"), "power (um^4)"))

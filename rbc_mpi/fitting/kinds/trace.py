@@ -9,12 +9,12 @@ import numpy as np
 
 from ...config.schema import SettingError
 from ...tables import Table, from_columns
-from ..model import SCAN_STEPS, Model
+from ..inference.model import SCAN_STEPS, Model
+from ..inference.parameters import Values
 from ..options import Options
-from ..parameters import Values
 from ..readers.measurement import Measurement
 from ..readers.sources import Source
-from ..recording import (
+from ..recordings.model import (
     RECORDING_SETTINGS,
     Recorded,
     opened,

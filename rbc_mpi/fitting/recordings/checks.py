@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ..periodogram import Periodogram
 from ..readers.arrays import Contents
+from .periodogram import Periodogram
 from .rows import SEVERAL
 
 SUDDEN = 12.0  # a step of the mean radius, over its usual ones, that no cell makes

@@ -1,0 +1,1 @@
+"""The figures' common style, and the pictures of runs."""

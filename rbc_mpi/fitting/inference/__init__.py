@@ -1,0 +1,1 @@
+"""From a model to its parameters: likelihoods, profiles, posteriors and diagnoses."""

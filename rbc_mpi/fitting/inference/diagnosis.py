@@ -1,0 +1,146 @@
+"""Whether to trust a fit: its misfit, the likely cause of that, and how it moves with the range."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...tables import Table
+from .likelihood import solve
+from .model import Model, Rival
+from .parameters import Values
+from .solution import Solution
+
+POOR = 0.001  # a chance below this, of χ² or of a rival's gain, is no longer put down to chance
+TREND = 0.005  # the same for the runs test
+EXACT = 1e-8  # a relative variance below this is only the rounding of exact data
+THINNEST_FLUID = 0.05  # kT s/µm³, which is less than the viscosity of boiling water
+CLOSE_RIVAL = 4.0  # rivals within this deviance of the best one are named too
+CAVEAT = "The intervals hold only if the model is right"
+
+
+def misfit(solution: Solution) -> str:
+    """A warning if the residuals are too large or show a trend; else ''."""
+    goodness = solution.goodness()
+    if goodness.get("p_value", 1) < POOR:
+        ratio = math.sqrt(goodness["chi_squared"] / goodness["degrees_of_freedom"])
+        return f"a poor fit: residuals are {ratio:.2g} times the errors. {CAVEAT}"
+    size = solution.squares / solution.residuals.size
+    if goodness["runs_p_value"] < TREND and size > (1e-3 if solution.problem.weighted else EXACT):
+        return f"the residuals show a trend. {CAVEAT}"
+    return ""
+
+
+class Trial(NamedTuple):
+    """A rival that fits better than chance would let it.
+
+    Args:
+        rival: Which one.
+        merit: By how much deviance it is better, less 2 for each parameter that it frees.
+        explains: Whether it leaves no misfit, or only a small part of it.
+        warning: The rival's, with its fitted values.
+    """
+
+    rival: Rival
+    merit: float
+    explains: bool
+    warning: str
+
+
+def trial_of(rival: Rival, model: Model, solution: Solution) -> Trial | None:
+    """Fit a rival, starting from the model's own solution. None if it is no better."""
+    freed = [name for name in rival.freed if name not in model.fitted]
+    other = replace(model, parts=rival.parts or model.parts, fitted=[*model.fitted, *freed])
+    near = {name: v for name, v in model.values_at(solution.point).items() if name in model.fitted}
+    found = solve(replace(other, guesses={}), near)
+    if misfit(found) and misfit(solution):  # a poor fit may be far from the right values
+        found = min(found, solve(replace(other, guesses={})), key=lambda one: one.squares)
+    gain = (solution.squares - found.squares) / max(found.variance, EXACT)
+    if found.problem.weighted:
+        chance, misfits = (
+            special.chdtrc(max(len(freed), 1), max(gain, 0)),
+            solution.squares - solution.freedom,
+        )
+    else:
+        chance, misfits = special.fdtrc(1, found.freedom, max(gain, 0)), solution.squares
+    values = other.values_at(found.point)
+    if not chance < POOR or (freed and values[freed[0]] <= 0):  # a negative blur is no cause
+        return None
+    explains = not misfit(found) or solution.squares - found.squares > rival.share * misfits
+    if not found.problem.weighted:  # gains are compared on one scale
+        gain = found.residuals.size * math.log(solution.squares / max(found.squares, 1e-300))
+    shown = {
+        name: f"{float(f'{values[name]:.2g}'):g} {other.parameter(name).unit}" for name in freed
+    }
+    return Trial(rival, gain - 2 * len(freed), explains, rival.warning.format(**shown))
+
+
+def trials(model: Model, solution: Solution) -> list[Trial]:
+    """The model's rivals that fit far better than it does, the best first."""
+    if solution.freedom < 3 or (not solution.problem.weighted and solution.variance < EXACT):
+        return []
+    found = (trial_of(rival, model, solution) for rival in model.rivals)
+    return sorted(filter(None, found), key=lambda trial: -trial.merit)
+
+
+def likely_causes(model: Model, solution: Solution) -> list[str]:
+    """The warning of the rival that explains the misfit, or of all that do so equally well."""
+    found, causes = trials(model, solution), dict[str, str]()
+    for trial in found:
+        if trial.explains and trial.merit > found[0].merit - CLOSE_RIVAL:
+            causes.setdefault(trial.rival.warning, trial.warning)
+    if len(causes) < 2:
+        return list(causes.values())
+    return [f"the data cannot tell these causes apart. Either {'. Or '.join(causes.values())}"]
+
+
+def implausible(model: Model, parameters: Mapping[str, dict[str, Any]]) -> list[str]:
+    """Warnings about values whose whole 95% interval lies outside what membranes have."""
+    warnings = []
+    for name in model.fitted:
+        found, usual = parameters[name], model.parameter(name).usual
+        low, high = found["interval_95"]
+        if usual and (low > usual[1] or (high is not None and high < usual[0])):
+            side, limit = ("above", usual[1]) if low > usual[1] else ("below", usual[0])
+            value = found.get("bound") or f"= {found['value']:.3g} {found['unit']}"
+            warnings.append(
+                f"{name} {value} is far outside what membranes "
+                f"have, which is not {side} {limit:g}. Check the units, the convention and the "
+                "instrument's settings"
+            )
+    return warnings
+
+
+def too_thin(outside_viscosity: float | None) -> list[str]:
+    """A warning about an outer viscosity, in kT s/µm³, that was probably meant in Pa s."""
+    if outside_viscosity is None or outside_viscosity >= THINNEST_FLUID:
+        return []
+    return [
+        f"outside_viscosity = {outside_viscosity:g} kT s/µm³ is far below water's 0.2. If you "
+        "meant another unit, write it out, as in '1 mPa s'"
+    ]
+
+
+def range_scan(model: Model, values: Values) -> Table:
+    """κ and σ, with linearised errors, when either end of the fitted range is moved."""
+    rows = []
+    shown = [name for name in model.fitted if name in ("kappa", "tension")]
+    for end, x, part in model.parts[0].other_ranges() if shown else ():
+        narrowed = replace(model, parts=[part])
+        solution = solve(narrowed, values)
+        for name in shown:
+            index, parameter = model.fitted.index(name), model.parameter(name)
+            at, width = solution.point[index], np.sqrt(solution.covariance[index, index])
+            value, above, below = parameter.value(at + np.array([0, 1e-3, -1e-3]))
+            unit, factor = parameter.unit, 1.0
+            if model.ridge and name == "kappa":
+                name, unit, factor = "kappa_eta2", "kT³ s²/µm⁶", values["viscosity"] ** 2
+            rows.append(
+                {"series": "range", "end": end, "parameter": name, "y_unit": unit, "x": float(x)}
+                | {"y": factor * value, "y_error": factor * (above - below) / 2e-3 * width}
+                | {"model": factor * values[model.fitted[index]]}
+            )
+    return rows

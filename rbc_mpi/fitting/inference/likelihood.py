@@ -1,0 +1,101 @@
+"""The likelihood of a model, written as a sum of squared residuals.
+
+A power that is the mean of m squared amplitudes is gamma-distributed. Its deviance residual,
+
+    r = ±√(2m (ρ − 1 − ln ρ)),   with ρ = data/model,
+
+makes least squares the same as maximum likelihood for any m, even for a single periodogram. For
+large m it becomes √m ln ρ, which is the residual of a height. Without error bars m is unknown, and
+the same for all points.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, special
+
+from .model import Model, Observations
+from .parameters import Values
+from .solution import Problem, Solution
+
+
+def _unit_residuals(part: Observations, values: Values) -> np.ndarray:
+    log_ratio = np.log(part.ratios(values))
+    if not part.is_power:
+        return log_ratio
+    return np.sign(log_ratio) * np.sqrt(2 * np.maximum(np.expm1(log_ratio) - log_ratio, 0))
+
+
+def _mean_deviance(averages: np.ndarray | float) -> np.ndarray:
+    """⟨r²⟩ = 2m (ln m − ψ(m)), which is 1.154 at m = 1 and tends to 1."""
+    m = np.minimum(averages, 1e6)  # beyond that, the difference is lost to rounding
+    return 2 * m * (np.log(m) - special.digamma(m))
+
+
+def _gamma_variance(mean_square: float) -> float:
+    """The 1/m at which residuals that are not weighted have this mean square."""
+    if mean_square < 1e-5:
+        return mean_square
+    return optimize.brentq(lambda v: v * _mean_deviance(1 / v) - mean_square, 1e-6, mean_square)
+
+
+def _starts(model: Model, near: Values | None) -> np.ndarray:
+    """Seeded points to start from: over all that is allowed, or around ``near`` where it says."""
+    ends = []
+    for name in model.fitted:
+        parameter = model.parameter(name)
+        span = model.guesses.get(name, (max(parameter.low, 0), parameter.high))
+        if near and name in near:
+            span = (near[name], near[name])
+        ends.append(parameter.coordinate(np.array(span, float)))
+    low, high = np.reshape(ends, (-1, 2)).T
+    tries = (20 if near or model.guesses else 200) * np.count_nonzero(high > low) + 1
+    return np.random.default_rng(0).uniform(low, high, (tries, low.size))
+
+
+def _problem(model: Model) -> Problem:
+    parts: Sequence[Observations] = model.parts
+    known = [part.averages for part in parts if part.averages is not None]
+    averages = np.concatenate(known) if known else None
+    weights = 1.0 if averages is None else np.sqrt(averages)
+
+    def residuals(point: np.ndarray) -> np.ndarray:
+        values = model.values_at(point)
+        return weights * np.concatenate([_unit_residuals(part, values) for part in parts])
+
+    parameters = map(model.parameter, model.fitted)
+    bounds = np.reshape([p.coordinate(np.array([p.low, p.high])) for p in parameters], (-1, 2)).T
+    problem = Problem(residuals, bounds, weighted=averages is not None)
+    if not parts[0].is_power:
+        return problem
+    if averages is None:
+        return replace(problem, variance_for=_gamma_variance)
+    alone = np.concatenate([part.independent for part in parts if part.independent is not None])
+    return replace(problem, mean_squares=_mean_deviance(alone) * averages / alone)
+
+
+def _with_model_errors(model: Model, first: Solution, shifts: np.ndarray) -> Problem:
+    """The problem with residuals that are independent again, once the model's errors count too."""
+    problem, variance = first.problem, max(first.variance, 1e-8)
+    if problem.weighted:
+        known = [part.averages for part in model.parts if part.averages is not None]
+        shifts = np.sqrt(np.concatenate(known))[:, None] * shifts
+    directions, sizes, _ = np.linalg.svd(shifts, full_matrices=False)
+    shrinking = 1 - 1 / np.sqrt(1 + sizes**2 / variance)
+
+    def residuals(point: np.ndarray) -> np.ndarray:
+        plain = problem.residuals(point)
+        return plain - directions @ (shrinking * (directions.T @ plain))
+
+    return replace(problem, residuals=residuals, variance_for=lambda _: variance)
+
+
+def solve(model: Model, near: Mapping[str, float] | None = None) -> Solution:
+    """The best fit of a model. ``near`` holds values that are known to be close to it."""
+    descents = 1 if near else 2 if model.guesses else 5
+    solution = Solution(_problem(model), _starts(model, near), descents)
+    if model.model_errors is None:
+        return solution
+    shifts = model.model_errors(model.values_at(solution.point))
+    return Solution(_with_model_errors(model, solution, shifts), solution.point[None], 1)

@@ -1,0 +1,1 @@
+"""What a camera's exposure and a detector's filter make of the motion."""

@@ -1,0 +1,172 @@
+"""A study's simulated σ(p), read from its tension.csv and interpolated, with its errors."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...config.schema import SettingError
+from ...config.units import convert
+from ...errors import InputError
+from ..options import Options
+from ..readers.numbers import parse
+from ..readers.records import Record, read_records
+from .net import FAST, SLOW
+
+NAMING = ("network", "lattice", "columns", "rows", "method", "k_d")  # what tells curves apart
+ERROR_NAMES = ("tension_error", "error", "err", "sem", "se", "sd")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """σ in kT/µm² against p, in one box at one k_d. A k_d of 0 means frozen links."""
+
+    names: dict[str, str]
+    k_d: float
+    p: np.ndarray
+    tension: np.ndarray
+    error: np.ndarray
+
+    def __str__(self) -> str:
+        return ", ".join(f"{key}={value}" for key, value in self.names.items()) or "the only one"
+
+    @cached_property
+    def _spline(self) -> Callable[[np.ndarray], np.ndarray]:
+        from scipy.interpolate import PchipInterpolator  # it does not overshoot at the threshold
+
+        return PchipInterpolator(self.p, self.tension)
+
+    def at(self, p: Any) -> np.ndarray:
+        """σ(p). Beyond the simulated p it goes on in a straight line, down to zero."""
+        inside, slopes = np.clip(p, self.p[0], self.p[-1]), np.diff(self.tension) / np.diff(self.p)
+        beyond = (p - inside) * np.where(p < inside, slopes[0], slopes[-1])
+        return np.maximum(self._spline(inside) + beyond, 0)
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The curves of one net, in rising order of k_d."""
+
+    curves: tuple[Curve, ...]
+
+    def tension(self, p: Any, tau_cd: float) -> np.ndarray:
+        """σ in kT/µm² at τ_cd in s. Between simulated rates it is linear in ln k_d."""
+        switching = [curve for curve in self.curves if curve.k_d]
+        if tau_cd == SLOW or not switching:
+            return self.curves[0].at(p)
+        if tau_cd == FAST:
+            return self.curves[-1].at(p)
+        wanted = np.log(np.maximum(1 - np.asarray(p), 1e-12) / tau_cd)
+        rates, shares = np.log([curve.k_d for curve in switching]), np.eye(len(switching))
+        pairs = zip(shares, switching, strict=True)
+        return np.sum([np.interp(wanted, rates, share) * one.at(p) for share, one in pairs], axis=0)
+
+    def used_at(self, tau_cd: float | None) -> list[Curve]:
+        """The curves that matter at τ_cd, or at any that is fitted."""
+        if tau_cd in (SLOW, FAST):
+            return [self.curves[0 if tau_cd == SLOW else -1]]
+        return [curve for curve in self.curves if curve.k_d] or list(self.curves)
+
+    def shifted(self) -> list["Curves"]:
+        """A copy for each simulated point, in which that point is one standard error higher."""
+        copies = []
+        for index, curve in enumerate(self.curves):
+            for shift in np.diag(curve.error)[curve.error > 0]:
+                moved = replace(curve, tension=curve.tension + shift)
+                copies.append(Curves((*self.curves[:index], moved, *self.curves[index + 1 :])))
+        return copies
+
+
+def _number(record: Record, key: str, path: Path, most: float = math.inf) -> float:
+    value = parse(record.cells.get(key) or "0", record.decimal)
+    if value is None or value > most or (value < 0 and key != "tension"):
+        raise InputError(f"{path}, line {record.line}: '{record.cells[key][:40]}' is no {key}")
+    return value
+
+
+def _unit_of(record: Record, key: str, path: Path, temperature: float) -> float:
+    """The size in kT/µm² of a column's unit. An error without one has the tension's."""
+    unit = record.units.get(key) or record.units.get("tension")
+    try:
+        return convert(1.0, unit, "kT/µm²", temperature) if unit else 1.0
+    except ValueError as error:
+        raise InputError(f"{path}: {key}: {error}") from None
+
+
+def _curve(path: Path, records: list[Record], temperature: float) -> Curve:
+    for record in (
+        one for one in records if not one.cells.get("p") or not one.cells.get("tension")
+    ):
+        raise InputError(f"{path}, line {record.line}: p or tension is missing")
+    first = records[0]
+    errors = next((key for key in ERROR_NAMES if key in first.cells), ERROR_NAMES[0])
+    columns = [("p", 1), ("tension", math.inf), (errors, math.inf)]
+    rows = sorted([_number(one, key, path, most) for key, most in columns] for one in records)
+    p, tension, error = np.transpose(rows)
+    tension *= _unit_of(first, "tension", path, temperature)
+    error *= _unit_of(first, errors, path, temperature)
+    if not np.diff(p).all():
+        raise InputError(f"{path}, line {first.line}: the curve that starts here has one p twice")
+    names = {key: first.cells[key] for key in NAMING if first.cells.get(key)}
+    return Curve(names, _number(first, "k_d", path), p, tension, error)
+
+
+def _matches(record: Record, key: str, wanted: Any) -> bool:
+    cell, wanted = record.cells.get(key, ""), str(wanted).strip()
+    number = parse(wanted, ".")
+    return cell.lower() == wanted.lower() or (
+        number is not None and number == parse(cell, record.decimal)
+    )
+
+
+def read_curves(file: str, choice: dict[str, Any], temperature: float) -> Curves:
+    """One net's curves from a table with the columns of a study's tension.csv.
+
+    The hexagonal lattice is preferred, and at each k_d the largest box.
+
+    Args:
+        file: The table. It needs ``p`` and ``tension``.
+        choice: Values that its rows must have, such as ``{"lattice": "square"}``.
+        temperature: In K, for a header that gives the tension in other units than kT/µm².
+    """
+    path, groups = Path(file), dict[tuple[str, ...], list[Record]]()
+    records = read_records(path, ("p", "tension"), "a study's tension.csv")
+    for key, wanted in choice.items():
+        if key not in NAMING:
+            raise SettingError("curve", f"'{key[:40]}' is not one of {', '.join(NAMING)}")
+        there = ", ".join(dict.fromkeys(record.cells.get(key, "") for record in records))
+        if not (records := [record for record in records if _matches(record, key, wanted)]):
+            raise SettingError("curve", f"{path} has no {key} of {wanted}, only '{there}'")
+    for record in records:
+        groups.setdefault(tuple(record.cells.get(key, "").lower() for key in NAMING), []).append(
+            record
+        )
+    for lone, *_ in (group for group in groups.values() if len(group) == 1):
+        raise InputError(f"{path}, line {lone.line}: is its curve's only row; a curve needs two")
+    curves = [_curve(path, group, temperature) for group in groups.values()]
+    lattices = [c for c in curves if "network" not in c.names]
+    curves = (
+        [c for c in lattices if c.names.get("lattice", "").lower() == "hexagonal"]
+        or lattices
+        or curves
+    )
+    if len(nets := dict.fromkeys(curve.names.get("network") for curve in curves)) > 1:
+        listed = ", ".join(map(str, nets))
+        raise InputError(f"{path}: has the nets {listed}. Choose with --curve network=NAME")
+
+    def size(curve: Curve) -> float:
+        return math.prod(parse(curve.names.get(key, "1"), ".") or 1 for key in ("columns", "rows"))
+
+    largest = {curve.k_d: curve for curve in sorted(curves, key=size)}
+    return Curves(tuple(largest[k_d] for k_d in sorted(largest)))
+
+
+def chosen_curves(options: Options) -> Curves | None:
+    """The curves that a fit's settings name, if they name any."""
+    if options.curves is None:
+        return None
+    return read_curves(options.curves, options.curve, options.temperature)

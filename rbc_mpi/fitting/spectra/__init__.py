@@ -1,0 +1,1 @@
+"""What the fits to a table of powers share."""

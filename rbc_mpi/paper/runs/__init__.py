@@ -1,0 +1,1 @@
+"""Simulations that several of the paper's figures share."""

@@ -1,0 +1,50 @@
+"""A row for each quantitative claim of the paper: its value, ours, and whether they agree."""
+
+from ...model.case import Membrane
+from ...model.links import Chain
+from ...model.network import Layout, Material
+from ...study.product import Inputs, Product
+from ...study.settings import PAPER_BOXES, Cell, Study
+from ...tables import Table
+from . import broken, cells, intact
+
+CAPTION = "The paper's quantitative claims against our results. The front page shows them too."
+NEEDS = (
+    "tension",
+    "tension_bias",
+    "intact_spectrum",
+    "pinned_mobile",
+    "theories",
+    "atp",
+    "viscosity",
+    "crossover",
+    "convergence",
+    "relaxation",
+)
+
+
+def _is_the_papers(study: Study) -> bool:
+    model = (study.membrane, study.network, study.links, study.cell)
+    boxes = all(study.box(name) == Layout.model_validate(b) for name, b in PAPER_BOXES.items())
+    return (
+        boxes
+        and study.lattice == "hexagonal"
+        and model == (Membrane(), Material(), Chain(), Cell())
+    )
+
+
+def _table(inputs: Inputs) -> Table:
+    rows = []
+    for claim in (claim for part in (intact, broken, cells) for claim in part.claims(inputs)):
+        verdict = "yes" if claim.agrees else "no"
+        rows.append(
+            {"claim": claim.text, "paper": claim.paper, "ours": claim.printed, "error": claim.error}
+            | {"rule": claim.rule, "allowed": claim.allowed, "bias": claim.bias}
+            | {"agrees": verdict if _is_the_papers(inputs.study) else "other settings"}
+            | {"evidence": "" if claim.agrees else claim.evidence}
+        )
+    return rows
+
+
+def products(study: Study) -> list[Product]:
+    return [Product("verdicts", _table, CAPTION, needs=NEEDS)]

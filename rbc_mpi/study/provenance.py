@@ -1,0 +1,53 @@
+"""A row for every run behind the default target: what it did, with what, and at what cost."""
+
+from functools import partial
+from typing import Any
+
+from ..model.case import Case
+from ..tables import Table
+from .product import Inputs, Product, job_name, warnings_of
+from .settings import Study
+
+CAPTION = "Every simulation, with its seed, cost, warnings, versions and hardware."
+
+
+def _cases(products: list[Product], study: Study) -> dict[Any, Case]:
+    return {job_name(case): case for product in products for case in product.cases(study).values()}
+
+
+def _sampled_by(stretches: list[dict[str, Any]]) -> dict[str, Any]:
+    """Every version, commit and fingerprint behind a run's samples, oldest first."""
+
+    def all_of(field: str) -> str:
+        return " ".join(dict.fromkeys(stretch[field] or "unknown" for stretch in stretches))
+
+    found = {"rbc_mpi": all_of("version"), "commit": all_of("commit"), "code": all_of("code")}
+    return found | {"stretches": len(stretches)}
+
+
+def _table(inputs: Inputs) -> Table:
+    rows = []
+    for job, result in inputs.results.items():
+        summary = result.summary()
+        names = (
+            "converged",
+            "replicas",
+            "realizations",
+            "steps",
+            "time_step",
+            "cpu_seconds",
+            "tension_bias",
+        )
+        rows.append(
+            {"job": job, "seed": result.case.sampling.seed}
+            | {name: summary[name] for name in names}
+            | {"warnings": " ".join(warnings_of(inputs.study, result))}
+            | summary["provenance"]
+            | _sampled_by(summary["stretches"])
+        )
+    return rows
+
+
+def of(products: list[Product]) -> Product:
+    """The table of every run behind these products."""
+    return Product("provenance", _table, CAPTION, cases=partial(_cases, products))

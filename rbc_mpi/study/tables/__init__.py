@@ -1,1 +1,0 @@
-"""The study's tables that have no figure."""

@@ -1,0 +1,163 @@
+"""σ(p) for every box and rate: the study's main table, and a figure of it for each lattice."""
+
+import sys
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..display.style import DASHES, GREY, INK, line, look, panels, points, rate_label
+from ..model.case import Case
+from ..model.network import Layout
+from ..tables import Table, column, distinct, from_columns, select
+from ..theory.medium import fast_limit, slow_limit
+from .expected import medium, with_bare_tension
+from .product import Inputs, Product, over_intact, tension_columns, with_error
+from .settings import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+CAPTION = (
+    "Tension at the longest wave over the same box's σ(1). Points are simulations, with standard "
+    "errors. Black lines are the paper's limits for fast and slow links. Dotted lines are the "
+    "any-rate effective medium at each k_d; it leaves out the anchors' entropy, which lifts the "
+    "points at low p."
+)
+TABLE_CAPTION = "σ and σ(p)/σ(1) for every box, rate and p, in kT/µm², with standard errors."
+BIAS_CAPTION = "The same points, with bounds on the bias that the grid and the step leave."
+SERIES = ("method", "k_d", "columns", "rows", "network")
+
+
+class Point(NamedTuple):
+    """The columns that name a row of the table."""
+
+    lattice: str
+    columns: int
+    rows: int
+    method: str
+    k_d: float
+    p: float
+    network: str  # empty for a lattice
+
+
+def _series(study: Study) -> Iterator[tuple[Layout, str, float]]:
+    for box in study.boxes:
+        for k_d in reversed(study.k_d):
+            yield box, "fsbd", k_d
+        for scale in [s for s in study.frozen_scales if s == 1 or not box.custom]:
+            larger = {"columns": scale * box.columns, "rows": scale * box.rows}
+            yield box.model_copy(update=larger), "fmc", 0.0
+
+
+def _cases(study: Study) -> dict[Point, Case]:
+    """Links do not switch at p = 0 or 1, so all rates share those runs."""
+    found = {}
+    for box, method, k_d in _series(study):
+        for p in sorted({*study.p, 1.0}):
+            case = study.case(box, method, links={"p": p, "k_d": k_d if 0 < p < 1 else 0})
+            # Every ratio inherits the error of σ(1), and the box's own σ(1) is below the nominal.
+            share = study.relative_error * (0.3 if p == 1 else 0.85)
+            point = Point(box.lattice, box.columns, box.rows, method, k_d, p, box.name)
+            found[point] = with_error(case, share)
+    return found
+
+
+def _rows(inputs: Inputs, left_out: str) -> Table:
+    """A row a point, over the σ(1) that the same method found in the same box."""
+    rows, named = [], any(point.network for point in inputs.results)
+    for point, result in inputs.results.items():
+        row = {key: value for key, value in point._asdict().items() if key != "network"}
+        row |= tension_columns(result)
+        row |= over_intact(result, inputs.results[point._replace(p=1.0)])
+        row = {key: value for key, value in row.items() if not key.endswith(left_out)}
+        rows.append(row | ({"network": point.network} if named else {}))
+    return rows
+
+
+def _table(inputs: Inputs) -> Table:
+    rows, asked = _rows(inputs, left_out="_bias"), inputs.study.relative_error
+    if missed := [row["relative_error"] for row in rows if row["relative_error"] > asked]:
+        print(
+            f"warning: {len(missed)} points of σ(p)/σ(1) have errors up to {max(missed):.2g}, and "
+            f"relative_error is {asked:g}. Their runs ended short, or σ(1) is lower than was "
+            "expected. A smaller relative_error extends the runs",
+            file=sys.stderr,
+        )
+    return rows
+
+
+def _plotted(lattice: str, inputs: Inputs) -> Table:
+    study, p = inputs.study, np.linspace(0, 1, 121)
+    case, weak = study.case(study.box(lattice)), study.links.weak
+    rows = [
+        {"series": "simulation"} | {k: v for k, v in row.items() if not k.startswith("tension")}
+        for row in select(inputs.tables["tension"], lattice=lattice)
+    ]
+    if all(row.get("network") for row in rows):  # the theories are for lattices
+        return rows
+    for series, psi in [("fast", fast_limit(p, weak)), ("slow", slow_limit(p, lattice, weak))]:
+        relative = with_bare_tension(case, psi)
+        rows += from_columns(series=f"{series} limit", lattice=lattice, p=p, relative=relative)
+    for k_d in filter(None, study.k_d):
+        relative = medium(case, p, k_d / np.maximum(1 - p, 1e-9))
+        series = "any-rate theory"
+        rows += from_columns(series=series, lattice=lattice, k_d=k_d, p=p, relative=relative)
+    return rows
+
+
+def draw(table: Table) -> "Figure":
+    figure, (axes,) = panels(4.4, 3.9)
+    simulated, handles = select(table, series="simulation"), []
+    colours: dict[float | None, str] = {}  # of each rate on the lattice
+    keys = dict.fromkeys(tuple(map(row.get, SERIES)) for row in simulated)
+    for index, key in enumerate(keys):
+        method, k_d, columns, rows, network = key
+        label = f"FSBD, {rate_label(k_d or 0)}" if method == "fsbd" else "FMC, frozen"
+        label += ", " + (str(network).replace("$", r"\$") if network else f"{columns} × {rows}")
+        series = select(simulated, **dict(zip(SERIES, key, strict=True)))
+        handles.append(points(axes, series, "p", "relative", label=label, **look(index)))
+        if not network:
+            colours.setdefault(k_d, look(index)["color"])
+    for name, dashes in [("fast limit", DASHES[1]), ("slow limit", DASHES[0])]:
+        if limit := select(table, series=name):
+            handles.append(line(axes, limit, "p", "relative", color=INK, ls=dashes, label=name))
+    theory = select(table, series="any-rate theory")
+    for k_d in distinct(theory, "k_d"):
+        line(axes, select(theory, k_d=k_d), "p", "relative", color=colours[k_d], ls=DASHES[2])
+    if theory:
+        handles += axes.plot([], [], color=GREY, ls=DASHES[2], label="any-rate theory")
+    title = f"{table[0]['lattice'].capitalize()} net"
+    if any(row.get("network") for row in simulated):
+        title = f"{title} and custom nets" if colours else "Custom nets"
+    relative = np.nan_to_num(column(simulated, "relative"))  # which a push can make negative
+    limits = min(0, 1.05 * relative.min()) - 0.02, max(1, relative.max()) + 0.05
+    axes.set(xlim=(0, 1.03), ylim=limits, title=title)
+    axes.set(xlabel="share of intact links, $p$", ylabel=r"$\sigma(p)\,/\,\sigma(1)$")
+    axes.legend(handles=handles, loc="upper left")
+    return figure
+
+
+def products(study: Study) -> list[Product]:
+    """The user's own nets go into the figure of the lattice that they resemble most."""
+    simulates = bool(study.k_d or study.frozen_scales)
+    found = [Product("tension", _table, TABLE_CAPTION, cases=_cases, always=simulates)]
+    biases = partial(_rows, left_out="_error")
+    found.append(Product("tension_bias", biases, BIAS_CAPTION, cases=_cases, always=simulates))
+    for lattice in sorted({box.lattice for box in study.boxes}):
+        found.append(
+            Product(
+                f"tension_{lattice}",
+                partial(_plotted, lattice),
+                CAPTION,
+                draw=draw,
+                needs=("tension",),
+                always=simulates,
+                gaussian_theory=any(
+                    box.lattice == lattice and not box.custom for box in study.boxes
+                ),
+            )
+        )
+    return found

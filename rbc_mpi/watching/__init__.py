@@ -1,1 +1,0 @@
-"""Looking at configurations: pictures, animations and files for ParaView."""

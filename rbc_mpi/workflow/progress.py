@@ -1,0 +1,172 @@
+"""The brief display of a workflow: progress, warnings and errors, with all the rest in a log."""
+
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, redirect_stderr
+from pathlib import Path
+from typing import Any
+
+from ..ensemble.progress import Progress
+from ..errors import InputError
+from ..study.costs import duration
+from .status import failure_in, was_stopped
+
+VARIABLE = "RBC_MPI_DISPLAY"
+TICK_SECONDS = 1.0
+# The time left follows the pace so far. Until much is done, the expected pace counts as well, with
+# the weight of this share of the work.
+PRIOR_SHARE = 0.1
+NEARLY = 0.9  # the most of its expected time that a job counts for while it still runs
+# Snakemake's own words for a failed job, which tell less than that job's log does.
+RESTATED = ("RuleException:\nCalledProcessError", "Exiting because a job", "At least one job did")
+# Snakemake does not count these as warnings, but they say why it is slow to end or goes on.
+NOTICES = ("Trying to restart job", "Terminating processes", "Will exit after finishing")
+
+
+def is_brief(settings: Any) -> bool:
+    """Whether to use the brief display, given Snakemake's output settings."""
+    chosen = os.environ.get(VARIABLE, "").strip().lower()
+    if chosen not in ("", "brief", "full"):
+        raise InputError(f"{VARIABLE}: must be 'brief' or 'full', not {chosen[:40]!r}")
+    wants_more = settings.verbose or settings.printshellcmds or settings.log_handler_settings
+    return not wants_more and (chosen == "brief" if chosen else sys.stderr.isatty())
+
+
+class Pace:
+    """The share of a workflow that is done, and the time that is left.
+
+    Args:
+        expected: The CPU seconds that each job is expected to take, by its number.
+        cores: How many jobs can run at once.
+    """
+
+    def __init__(self, expected: Mapping[int, float], cores: int) -> None:
+        self.expected, self._cores = expected, cores
+        self.started: dict[int, float] = {}  # when, in seconds since the workflow began
+        self.finished: set[int] = set()
+
+    def at(self, now: float) -> tuple[float, float]:
+        """The share that is done, and the seconds left, this many seconds after the start."""
+        left = [
+            seconds - min(now - self.started.get(job, now), NEARLY * seconds)
+            for job, seconds in self.expected.items()
+            if job not in self.finished
+        ]
+        total = sum(self.expected.values())
+        done, prior = total - sum(left), PRIOR_SHARE * total
+        seconds_each = (now + prior / self._cores) / (done + prior)
+        return done / total, max([sum(left) * seconds_each, *left])
+
+
+class Display(logging.Handler):
+    """Takes the place of Snakemake's own output while its jobs run."""
+
+    def __init__(self, log: Path) -> None:
+        super().__init__()
+        self._log, self._progress = log, Progress(True, "starting")
+        self._pace: Pace | None = None
+        self._said: set[str] = set()
+        self._began, self._ended = time.monotonic(), threading.Event()
+
+    def _say_once(self, line: str) -> None:
+        """Several tables can warn of one run, and Snakemake repeats its errors at the end."""
+        if line not in self._said:
+            self._said.add(line)
+            self._progress.say(line)
+
+    def emit(self, record: Any) -> None:
+        """Follow the jobs, and pass warnings and errors on."""
+        event, now = str(getattr(record, "event", "")), time.monotonic() - self._began
+        if self._pace and event == "job_info":
+            self._pace.started[record.jobid] = now
+        elif self._pace and event == "job_finished":
+            self._pace.finished.add(record.job_id)
+        elif event == "job_error":
+            self._say_why([Path(log) for log in record.log], record.rule_msg)
+        elif event != "group_error":
+            text, warns = record.getMessage(), record.levelno >= logging.WARNING
+            if text.startswith(NOTICES) or (warns and not text.startswith(RESTATED)):
+                self._say_once(text)
+
+    def _say_why(self, logs: list[Path], message: str | None) -> None:
+        """Say why a job ended unfinished. A time limit is routine on a cluster, and no error."""
+        causes, where = list(map(failure_in, logs)), " and ".join(map(str, logs))
+        if any(map(was_stopped, causes)):
+            self._say_once(f"A job was stopped before its end. Its log is {where}")
+            return
+        for line in filter(
+            None, [f"error: a job failed, and its log is {where}", *causes, message]
+        ):
+            self._say_once(line)
+
+    def _show(self, pace: Pace, final: bool = False) -> None:
+        share, left = pace.at(time.monotonic() - self._began)
+        text = f"{len(pace.finished)} of {len(pace.expected)} jobs done"
+        self._progress.update(
+            share, text if final else f"{text}, about {duration(left)} left", final
+        )
+
+    @contextmanager
+    def following(self, pace: Pace) -> Iterator[None]:
+        """Show progress for as long as this lasts."""
+
+        def tick() -> None:
+            while not self._ended.wait(TICK_SECONDS):
+                self._show(pace)
+
+        self._pace, self._began = pace, time.monotonic()
+        clock = threading.Thread(target=tick, daemon=True)
+        with self._progress:
+            clock.start()
+            try:
+                yield
+            finally:
+                self._ended.set()
+                clock.join()
+                self._show(pace, final=True)
+
+    @contextmanager
+    def _relaying_jobs(self, log: logging.FileHandler) -> Iterator[None]:
+        """Take in what jobs write to standard error, or it would be drawn over the progress bar."""
+
+        def relay(source: int) -> None:
+            with os.fdopen(source, errors="replace") as lines:
+                for line in lines:
+                    log.handle(logging.makeLogRecord({"msg": line.rstrip(), "levelno": 30}))
+                    self._say_once(line.rstrip())
+
+        sys.stderr.flush()
+        terminal = os.fdopen(os.dup(2), "w", buffering=1, errors="backslashreplace")
+        source, sink = os.pipe()
+        reader = threading.Thread(target=relay, args=[source], daemon=True)
+        reader.start()
+        os.dup2(sink, 2)
+        os.close(sink)
+        with terminal, redirect_stderr(terminal):
+            try:
+                yield
+            finally:
+                os.dup2(terminal.fileno(), 2)
+                reader.join(TICK_SECONDS)  # a job that outlives Snakemake keeps the pipe open
+
+    @contextmanager
+    def in_place_of_snakemakes(self, logger: logging.Logger) -> Iterator[None]:
+        """Send what Snakemake would print to the log, for as long as this lasts."""
+        self._log.parent.mkdir(parents=True, exist_ok=True)
+        log = logging.FileHandler(self._log, encoding="utf-8")
+        with ExitStack() as held:
+            held.callback(log.close)
+            for own in [one for one in logger.handlers if one.name == "DefaultStreamHandler"]:
+                log.setFormatter(own.formatter)
+                log.filters = own.filters
+                logger.removeHandler(own)
+                held.callback(logger.addHandler, own)
+            for handler in (self, log):
+                logger.addHandler(handler)
+                held.callback(logger.removeHandler, handler)
+            held.enter_context(self._relaying_jobs(log))
+            yield

@@ -1,0 +1,159 @@
+"""Where each simulation of a study stands, read from its files. Nothing here changes one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from ..display.labels import MOST_DIFFERENCES, differing_keys, label
+from ..errors import InputError, RbcError
+from ..files import is_locked, lock_of
+from ..model.case import GOALS, Case
+from ..study.jobs import catalogue
+from ..study.steps import read_study
+from ..study.stored_runs import checkpoint_of
+from . import slurm_queue
+
+State = Literal["done", "waiting", "stopped", "running", "failed"]
+STATES: tuple[State, ...] = ("done", "waiting", "stopped", "running", "failed")
+LOG_TAIL = 20_000  # bytes of a log that are searched for the cause of a failure
+STOPPED = re.compile(
+    r"^error: stopped by SIG"  # a run that saved itself at a signal
+    r"|^KeyboardInterrupt$|^Aborted!$"  # Ctrl-C while a job was starting
+    r"|error: \*\*\* (JOB|STEP) .* CANCELLED AT "  # Slurm, at a time limit or a preemption
+)
+
+
+@dataclass
+class JobStatus:
+    """One simulation.
+
+    Attributes:
+        job: Its name.
+        state: A job has ``stopped`` if it was interrupted or killed, and will resume.
+        tension: σ so far in kT/µm², if there is an estimate.
+        tension_error: Its standard error so far.
+        tension_bias: The bound on its bias.
+        error_over_goal: Its error over the one asked for, so it ends at about 1.
+        cpu_seconds: The CPU time spent so far.
+        settings: Those that tell it from the jobs whose names begin alike.
+        note: The cause of a failure, or why there is no estimate.
+    """
+
+    job: str
+    state: State
+    tension: float | None = None
+    tension_error: float | None = None
+    tension_bias: float | None = None
+    error_over_goal: float | None = None
+    cpu_seconds: float | None = None
+    settings: str = ""
+    note: str = ""
+
+
+def was_stopped(line: str) -> bool:
+    """Whether this line of a job's log says that the job was ended from outside."""
+    return bool(STOPPED.search(line))
+
+
+def failure_in(log: Path) -> str:
+    """The line of a job's log that says why it failed, or '' if there is none."""
+    with suppress(OSError):
+        lines = log.read_bytes()[-LOG_TAIL:].decode(errors="replace").strip().splitlines()
+        if ours := [line for line in lines if line.startswith("error: ")]:
+            return ours[0]
+        if stopped := list(filter(was_stopped, lines)):
+            return stopped[0]
+        if any("Traceback (most recent" in line or "error" in line.lower() for line in lines[-30:]):
+            return "" if lines[-1].startswith("warning: ") else lines[-1]
+    return ""
+
+
+def _with_estimate(status: JobStatus, path: Path, case: Case) -> bool:
+    """Fill in what a result or a checkpoint holds, and say whether it is the finished job."""
+    from ..api import load  # h5py is slow to load
+
+    try:
+        result = load(path, provisional=True)
+    except RbcError as error:
+        status.note = str(error).removeprefix(f"{path}: ")
+        status.state = "failed" if isinstance(error, InputError) else status.state
+        return False
+    sampling = case.sampling
+    excess = result.tension_error / sampling.tension_error
+    if sampling.rms_error:
+        excess = max(excess, result.rms_height_error / result.rms_height / sampling.rms_error)
+    status.tension, status.tension_error = result.tension, result.tension_error
+    status.tension_bias, status.cpu_seconds = result.tension_bias, result.cpu_seconds
+    status.error_over_goal = None if sampling.min_steps and excess < 0.01 else excess
+    same_goals = all(getattr(result.case.sampling, g) == getattr(sampling, g) for g in GOALS)
+    if same_goals and not result.provisional and not result.converged:
+        status.note = "it ended short of its error"
+    return same_goals and not result.provisional
+
+
+def _status_of(folder: Path, job: str, case: Case, on_slurm: bool) -> JobStatus:
+    result = folder / "runs" / f"{job}.h5"
+    checkpoint, lock = checkpoint_of(result), lock_of(result)
+    # Some cluster disks do not show a lock to other nodes, but its file shows.
+    running = is_locked(lock) or (on_slurm and lock.exists())
+    status = JobStatus(job, "waiting")
+    if result.exists():
+        if _with_estimate(status, result, case):
+            status.state = "done"
+    elif checkpoint.exists():
+        status.state = "stopped"
+        _with_estimate(status, checkpoint, case)
+    elif lock.exists():
+        status.state = "stopped"
+    if running and status.state != "done":
+        status.state = "running"
+    elif not result.exists():
+        cause = failure_in(folder / "logs" / "runs" / f"{job}.log")
+        if was_stopped(cause):
+            status.state = "stopped"
+        elif cause:
+            status.state, status.note = "failed", cause.removeprefix("error: ")
+    if on_slurm and status.state == "stopped":  # it is submitted again
+        status.state = "waiting"
+    return status
+
+
+def _telling_apart(cases: Mapping[str, Case]) -> dict[str, str]:
+    """For each job, its settings that differ among the jobs whose names begin as its own does."""
+    alike = defaultdict(list)
+    for job in cases:
+        alike[job.rpartition("-")[0]].append(job)
+    texts = {}
+    for jobs in alike.values():
+        keys = differing_keys([cases[job] for job in jobs])
+        for job in jobs:  # of many keys, only those that are not at their defaults
+            shown = keys if len(keys) <= MOST_DIFFERENCES else cases[job].identity()
+            texts[job] = label(cases[job], (key for key in keys if key in shown))
+    return texts
+
+
+def statuses(folder: Path) -> list[JobStatus]:
+    """The simulations of the study that last ran in ``folder``, in the order of ``STATES``."""
+    if not (folder / "study.json").is_file():
+        raise InputError(
+            f"{folder}: holds no study.json, so no study has started there. Name the folder that "
+            "the key 'output' names. For a single run, use 'rbc-mpi summary OUT.h5.checkpoint'"
+        )
+    listed, note = catalogue(read_study(folder / "study.json")), slurm_queue.job_name_file(folder)
+    on_slurm = note.exists() and bool(slurm_queue.queued(note.read_text()))
+    # A figure that was asked for by its file alone has runs too, and their cases are written.
+    cases = {
+        job: case
+        for job, case in sorted(listed.cases.items())
+        if job in listed.jobs_of["provenance"] or (folder / "cases" / f"{job}.yaml").exists()
+    }
+    settings = _telling_apart(cases)
+    found = (
+        replace(_status_of(folder, job, case, on_slurm), settings=settings[job])
+        for job, case in cases.items()
+    )
+    return sorted(found, key=lambda one: STATES.index(one.state))

@@ -1,0 +1,255 @@
+"""What the Snakefile needs to know: a study's configuration, files and jobs."""
+
+import os
+import sysconfig
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..cells.sheet import Sample, sheet_of
+from ..cells.tables import fit_file
+from ..config.schema import located, validate
+from ..errors import InputError, require_posix, warnings_as_lines
+from ..fingerprint import PACKAGE, code_behind
+from ..fitting.options import Options
+from ..model.case import load_case
+from ..model.traps import net_warnings
+from ..paper.overlays import check_tables
+from ..study.jobs import Catalogue, as_steps_see_it, case_text, catalogue
+from ..study.product import run_file, table_file
+from ..study.products import PARTS, products_of, wanted
+from ..study.settings import OWN_CURVES, Study, with_own_curves
+from . import configuration, standby
+from .briefing import Briefing, cautions
+from .messages import one_message, say
+from .report import contents
+from .scheduling import Demand, Request, with_site_default
+from .supervisor import Supervisor
+
+# The parts that are loaded by name, so that no import statement leads to them.
+FIT_KINDS = "fitting.kinds.*"
+
+
+def _prepare_environment() -> None:
+    """Let jobs run the code that Snakemake has loaded, with its environment activated or not."""
+    os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    if (PACKAGE.parent / "pyproject.toml").exists():  # a checkout, which may hide an installed copy
+        places = [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, places))
+    if not os.access(Path("~").expanduser(), os.W_OK):
+        os.environ.setdefault("MPLCONFIGDIR", str(Path(".snakemake/matplotlib").absolute()))
+
+
+class Wiring:
+    """A study inside a Snakemake workflow. Bad settings end the process with one message.
+
+    Every cluster job reads the Snakefile again. Only the main process lists the whole study, and
+    a job learns what it needs from its own case file.
+
+    Args:
+        workflow: Snakemake's ``workflow``. Rules that ``rbc-mpi init`` has copied into users'
+            folders call this class, so its public names must stay.
+    """
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow, self._config = workflow, workflow.config  # a module has its own
+        self._rules_are_current = False
+        self._demands: dict[str, Demand] = {}
+        self._requests: dict[tuple[str, int, bool], Request] = {}
+        with one_message(), warnings_as_lines():
+            require_posix()
+            _prepare_environment()
+            if workflow.modifier.skip_configfile:  # a module that was given a config
+                self._document = configuration.from_parent(workflow.config)
+            else:
+                given = workflow.config_settings
+                files = list(given.configfiles)
+                self._document = configuration.from_command_line(files, given.config or {})
+            self._launch = validate(Study, self._document)
+            with located(self._document):
+                self._study = as_steps_see_it(self._launch)
+                self._products = products_of(self._study)
+                self.output, self.settings = self._study.output.rstrip("/"), self._study.canonical()
+                # A module's prefix stands before the output.
+                inside = workflow.modifier.modify_path(f"{self.output}/study.json")
+                self._folder = str(inside).removesuffix("/study.json")
+                if workflow.is_main_process:
+                    self._check()
+                    Supervisor(self._briefing(), self._launch.slurm, self._refresh_report)
+        self.quick_start = standby.prefix()
+        self.figures = [name for name, product in self._products.items() if product.draw]
+        self.plain_tables = [name for name in self._products if name not in self.figures]
+
+    def _briefing(self) -> Briefing:
+        return Briefing(
+            self._workflow,
+            self._folder,
+            self._products,
+            self._listed,
+            seconds=lambda job: self._demand(job).seconds,
+            in_module=len(self._workflow.modifier_stack) > 1,
+        )
+
+    def _refresh_report(self) -> None:
+        self._config["report"] = self.report()
+
+    def _check(self) -> None:
+        """Refuse a study that cannot be made, before any simulation."""
+        check_tables(self._study)
+        self._cautions = cautions(self._study)
+        nets = {}
+        for job in self._listed.jobs_of["provenance"]:
+            self._demand(job)
+            case = self._listed.cases[job]
+            nets[case.network, case.mobile] = case
+        for warning in dict.fromkeys(text for case in nets.values() for text in net_warnings(case)):
+            say(f"warning: {warning}")
+
+    @cached_property
+    def _listed(self) -> Catalogue:
+        return catalogue(self._study)
+
+    @cached_property
+    def _seconds(self) -> float:
+        """The expected CPU time of all wanted jobs."""
+        return sum(self._demand(job).seconds for job in self._listed.jobs_of["provenance"])
+
+    @cached_property
+    def _head_starts(self) -> dict[str, int]:
+        """1 for a σ(p) job; 2 for one of each method, so that kernels compile side by side."""
+        first = sorted(self._listed.jobs_of["tension"].values())
+        openers = {self._listed.cases[job].method: job for job in first}.values()
+        return dict.fromkeys(first, 1) | dict.fromkeys(openers, 2)
+
+    def _demand(self, job: str) -> Demand:
+        if job not in self._demands:
+            with one_message(), located(self._document):
+                if not self._workflow.is_main_process:
+                    case = load_case(f"{self._folder}/cases/{job}.yaml")
+                elif job in self._listed.cases:
+                    case = self._listed.cases[job]
+                else:
+                    raise InputError(f"{run_file(self._folder, job)}: is no run of this study")
+                self._demands[job] = Demand(case, self._launch)
+        return self._demands[job]
+
+    def case_text(self, job: str) -> str:
+        """A job's case file."""
+        self._demand(job)  # which refuses an unknown job
+        return case_text(self._listed.cases[job])
+
+    def priority(self, job: str) -> int:
+        """The σ(p) jobs first; then long ones before short ones, which packs the cores best."""
+        if not self._workflow.is_main_process:
+            return 0
+        return 1000 * self._head_starts.get(job, 0) + min(int(self._demand(job).seconds), 999)
+
+    def request(self, job: str, attempt: int = 1) -> Request:
+        """The executor is known only after the Snakefile has been read, so rules ask late."""
+        workflow, demand = self._workflow, self._demand(job)
+        key = (job, attempt, workflow.remote_exec or workflow.non_local_exec)
+        if key not in self._requests:
+            cores = workflow.resource_settings.cores or 1
+            with one_message(), located(self._document):
+                self._requests[key] = (
+                    demand.on_cluster(attempt) if key[2] else demand.locally(cores, self._seconds)
+                )
+        return self._requests[key]
+
+    def site_resource(self, name: str, wildcards: Any, attempt: int, **context: Any) -> Any:
+        """One field of a request, joined with the site's ``--default-resources`` for it.
+
+        ``context`` holds the job's ``input`` and ``threads``, which a default may refer to.
+        """
+        workflow, request = self._workflow, self.request(wildcards.job, attempt)
+        defaults, default = workflow.resource_settings._parsed_default_resources, None
+        if name in set(defaults):
+            context |= {"attempt": attempt, "rulename": "simulate", "async_run": workflow.async_run}
+            default = defaults[name].evaluate(wildcards, **context).value
+        return with_site_default(name, getattr(request, name), default, int(request.ranks))
+
+    def environment(self, path: str) -> str | None:
+        """A rule's ``conda`` file, which lists its dependencies for Snakemake's linter.
+
+        Jobs must run the code that was fingerprinted, so no environment is ever made from it.
+        """
+        self._rules_are_current = True  # older ones do not call this
+        methods = self._workflow.deployment_settings.deployment_method
+        return None if "CONDA" in {method.name for method in methods} else path
+
+    def _table_file(self, name: str) -> str:
+        return table_file(self.output, self._products[name])
+
+    def sources(self, name: str) -> list[str]:
+        """The files that a product's table is made from."""
+        from snakemake.io import flag
+
+        with one_message(), located(self._document):
+            if name in self._listed.refused:
+                raise self._listed.refused[name]
+        product, jobs = self._products[name], set(self._listed.jobs_of[name].values())
+        runs = (run_file(self.output, job) for job in sorted(jobs))
+        own = (flag(file, "local") for file in product.files)  # which take no module's prefix
+        fits = [fit_file(self.output, name) for name in self._sheet] if product.per_sample else []
+        return [*runs, *map(self._table_file, product.needs), *own, *fits]
+
+    @cached_property
+    def _sheet(self) -> dict[str, Sample]:
+        with one_message():
+            return sheet_of(self._study)
+
+    def _sample(self, name: str) -> Options:
+        if name not in self._sheet:
+            with one_message():
+                raise InputError(f"{fit_file(self._folder, name)}: is no sample of this study")
+        return self._sheet[name].options
+
+    def recording(self, name: str) -> list[str]:
+        """The files that one sample's fit reads. One that is missing is for the fit to report."""
+        from snakemake.io import flag
+
+        options = self._sample(name)
+        curves = [self._table_file("tension")] * (options.curves == OWN_CURVES)
+        return [flag(file, "local") for file in options.files if Path(file).is_file()] + curves
+
+    def fit_settings(self, name: str) -> str:
+        """The settings of one sample's fit, as JSON. No other sample's can cause a rerun."""
+        options = with_own_curves(self._sample(name), self._folder)
+        # Snakemake copies this into a script of its report, which a label could end with </script>.
+        return options.model_dump_json(exclude_defaults=True).replace("<", r"\u003c")
+
+    def fitting(self) -> str:
+        """A fingerprint of the code that fits and draws a recording."""
+        return code_behind(("cells.fits", FIT_KINDS))
+
+    def analysis(self) -> str:
+        """A fingerprint of the code that makes tables, so that a change of it remakes them."""
+        return code_behind(
+            ("study.steps", FIT_KINDS, "observables.*", *PARTS),
+            without=("display.style", "fitting.plot", "display.surface", "display.spectra"),
+        )
+
+    def drawing(self, name: str) -> str:
+        """A fingerprint of the code that draws a figure, so that a new style redraws it."""
+        module = self._products[name].draw.__module__.partition(".")[2]
+        return code_behind((f"{module}:draw",))
+
+    def targets(self) -> list[str]:
+        """The tables and figures that the configuration asks for."""
+        if self._workflow.is_main_process and not self._rules_are_current:
+            say(
+                "warning: this folder's rules are from an older release. They ignore changes of "
+                "the analysis code, and --default-resources. Replace Snakefile and workflow/ by "
+                "those that 'rbc-mpi init' writes now"
+            )
+        names = wanted(self._study)
+        drawn = [name for name in names if name in self.figures]
+        pictures = [f"{self.output}/figures/{n}.{x}" for n in drawn for x in ("png", "pdf")]
+        return [*map(self._table_file, names), *pictures]
+
+    def report(self, captions: object = None) -> dict[str, Any]:
+        """What the report's templates show. Older rules pass ``captions``, which is not used."""
+        if not self._workflow.is_main_process:
+            return {}
+        study = self._study.model_copy(update={"output": self._folder})
+        return contents(study) | {"cautions": self._cautions}
