@@ -7,7 +7,9 @@ min_version("9.27")
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
-include: "workflow/rules/products.smk"
+include: "workflow/rules/analyse.smk"
+include: "workflow/rules/tension.smk"
+include: "workflow/rules/fits.smk"
 include: "workflow/rules/cells.smk"
 
 
@@ -15,3 +17,4 @@ rule all:
     default_target: True
     input:
         study.targets(),
+        rules.jobs.output,

@@ -21,6 +21,6 @@ dependencies:
   - pyyaml >=6.0.3
   - rich >=13
   - scipy >=1.15
-  - snakemake >=9.27,<10
-  - snakemake-executor-plugin-slurm >=2.8,<3
+  - snakemake >=9.27,<9.28
+  - snakemake-executor-plugin-slurm >=2.8,<2.9
   - pip

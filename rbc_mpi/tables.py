@@ -14,7 +14,17 @@ from .errors import InputError
 Row = dict[str, Any]
 Table = list[Row]
 # These hold text, however much it looks like a number.
-TEXT_COLUMNS = ("label", "fit", "network", "code", "commit", "sample", "condition", "reference")
+TEXT_COLUMNS = (
+    "label",
+    "fit",
+    "network",
+    "code",
+    "commit",
+    "sample",
+    "condition",
+    "reference",
+    "case",
+)
 # A spreadsheet would run this as a formula, so it is written after one more apostrophe.
 _FORMULA = r"'*[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]"
 
@@ -53,11 +63,11 @@ def _unquoted(value: Any) -> Any:
     return re.sub(f"^'(?={_FORMULA})", "", value) if isinstance(value, str) else value
 
 
-def to_csv(table: Table) -> str:
+def to_csv(table: Table, separator: str = ",") -> str:
     """CSV text, with the columns in order of appearance."""
     text = io.StringIO()
     names = list(dict.fromkeys(name for row in table for name in row))
-    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer = csv.DictWriter(text, names, delimiter=separator, lineterminator="\n")
     writer.writerow({name: _cell(name) for name in names})
     writer.writerows({name: _cell(value) for name, value in row.items()} for row in table)
     return text.getvalue()

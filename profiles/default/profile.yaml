@@ -4,6 +4,7 @@ nolock: true # a kill would leave Snakemake's lock behind; the workflow takes on
 keep-going: true
 show-failed-logs: true
 scheduler: greedy
+logger: rbc # a progress bar on a terminal, and Snakemake's own lines anywhere else
 # All but source-cache, which Snakemake would otherwise keep in a home that may be read-only.
 shared-fs-usage:
   - input-output

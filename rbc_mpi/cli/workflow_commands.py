@@ -21,14 +21,16 @@ def init(folder: Path) -> None:
 
 
 @click.command(hidden=True)
-@click.argument("kind", type=click.Choice(["table", "figure"]))
+@click.argument("kind", type=click.Choice(["table", "figure", "jobs"]))
 @click.argument("name")
 @click.argument("settings", type=FILE)
 def step(kind: str, name: str, settings: Path) -> None:
-    """Make one table or figure of a study."""
-    from ..study.steps import make_figure, make_table
+    """Make a study's list of jobs, or one table or figure, given by its name or its file."""
+    from ..study.steps import list_jobs, make_figure, make_table
 
-    (make_table if kind == "table" else make_figure)(settings, name)
+    if kind == "jobs":
+        return list_jobs(settings)
+    (make_table if kind == "table" else make_figure)(settings, Path(name).stem)
 
 
 @click.command(hidden=True)

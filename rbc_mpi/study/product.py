@@ -94,6 +94,11 @@ def run_file(output: str, job: str) -> str:
     return f"{output.rstrip('/')}/runs/{job}.h5"
 
 
+def job_columns(study: Study, case: Case) -> dict[str, str]:
+    """The columns ``job`` and ``file``, which lead from a row to its run."""
+    return {"job": (job := job_name(case)), "file": run_file(study.output, job)}
+
+
 def table_file(output: str, product: Product) -> str:
     return f"{output.rstrip('/')}/{'figures/' if product.draw else ''}{product.name}.csv"
 
@@ -129,7 +134,7 @@ def ratio(top: float, top_error: float, bottom: float, bottom_error: float) -> t
     return top / bottom, math.hypot(top_error, top / bottom * bottom_error) / abs(bottom)
 
 
-def tension_columns(result: "Result") -> dict[str, float]:
+def tension_columns(result: Any) -> dict[str, float]:
     """σ in kT/µm², its standard error, and the bound on its bias."""
     return {name: getattr(result, name) for name in ("tension", "tension_error", "tension_bias")}
 
@@ -139,8 +144,11 @@ def ratio_bias(top: float, top_bias: float, bottom: float, bottom_bias: float) -
     return (top_bias + abs(top / bottom) * bottom_bias) / abs(bottom) if bottom else math.nan
 
 
-def over_intact(result: "Result", intact: "Result") -> dict[str, float]:
-    """The columns ``relative``, ``relative_error`` and ``relative_bias`` for σ(p)/σ(1)."""
+def over_intact(result: Any, intact: Any) -> dict[str, float]:
+    """The columns ``relative``, ``relative_error`` and ``relative_bias`` for σ(p)/σ(1).
+
+    Each of the two is a result, or anything else that has the :func:`tension_columns`.
+    """
     value, error = ratio(result.tension, result.tension_error, intact.tension, intact.tension_error)
     bias = ratio_bias(result.tension, result.tension_bias, intact.tension, intact.tension_bias)
     if result is intact:

@@ -48,8 +48,9 @@ def wanted(study: Study) -> list[str]:
         raise SettingError("figures", f"no figure is called '{name[:40]}'; {advice}")
     usual = [name for name, one in known.items() if "all" in study.figures and not one.on_request]
     asked = [name for name, one in known.items() if one.always or name in (*study.figures, *usual)]
-    needed = {*asked, *(need for name in asked for need in known[name].needs)}
-    return [name for name in known if name in needed] + ["provenance"]
+    for name in asked:  # which grows on the way
+        asked += known[name].needs
+    return [name for name in known if name in asked] + ["provenance"]
 
 
 def products_of(study: Study) -> dict[str, Product]:

@@ -87,14 +87,16 @@ class NamedFit(Options):
 
 
 class Sweep(Section):
-    """Every combination of the values in ``vary``, on the study's model as ``case`` changes it.
+    """Each of ``cases`` at every combination in ``vary``, laid over the study's model and ``case``.
 
     Attributes:
         name: The sweep's name, of letters, digits, ``_`` and ``-``. Its figure is called
             ``sweep_NAME``.
-        vary: The numbers to vary. Each entry is a case's dotted key, such as ``membrane.kappa``,
-            with a list of values. Every combination is run, and the first key is the figure's x
-            axis.
+        vary: The settings to vary. Each entry is a case's key, such as ``membrane.kappa``,
+            ``network.file`` or ``method``, with a list of values. Every combination is run, and the
+            first key is the figure's x axis.
+        cases: A list of whole cases, for settings that change together. Each has the keys of a
+            case that it changes, and perhaps a ``name`` for the table and the figure.
         case: Settings of a case, which are laid over the study's model at every point of this
             sweep.
         reference: A further change of the case. Each point is run with this change too, and is also
@@ -102,17 +104,23 @@ class Sweep(Section):
     """
 
     name: FileName
-    vary: Annotated[
-        dict[str, Annotated[list[Any], Field(min_length=1), Listed]], Field(min_length=1)
-    ]
+    vary: dict[str, Annotated[list[Any], Field(min_length=1), Listed]] = Field(default_factory=dict)
+    cases: Annotated[tuple[dict[str, Any], ...], Listed] = ()
     case: Annotated[dict[str, Any], LaidOver] = Field(default_factory=dict)
     reference: Annotated[dict[str, Any], LaidOver] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
-        for key in (key for key in self.vary if key.count(".") != 1):
-            raise SettingError("vary", f"'{key[:40]}' must be a dotted key, like membrane.kappa")
-        if (points := math.prod(map(len, self.vary.values()))) > MAX_POINTS:
+        if not (self.vary or self.cases):
+            raise SettingError("vary", "is required, unless the sweep lists its cases")
+        for key in (
+            key for key in self.vary if key.count(".") != 1 and key not in Case().settings()
+        ):
+            raise SettingError("vary", f"'{key[:40]}' must be a case's key, like membrane.kappa")
+        names = [str(one.get("name", number)) for number, one in enumerate(self.cases, 1)]
+        if len(set(names)) < len(names):
+            raise SettingError("cases", "two have the same name")
+        if (points := math.prod(map(len, [*self.vary.values(), names or [""]]))) > MAX_POINTS:
             raise SettingError("vary", f"the sweep has {points} points; the limit is {MAX_POINTS}")
         return self
 
@@ -200,7 +208,7 @@ class Study(Launch):
         sample_settings: Flags of ``rbc-mpi fit``, spelt with underscores, for every row of that
             sheet. A row's own cells outrank them.
         samples_label: The title of the figure that compares the sheet's conditions.
-        sweeps: Sweeps of any numbers of a case. Each makes a figure and a table.
+        sweeps: Sweeps of any settings, or of whole cases. Each makes a figure and a table.
     """
 
     output: str = "results"

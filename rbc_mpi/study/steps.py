@@ -10,12 +10,15 @@ from ..config.schema import validate
 from ..errors import InputError, RbcError
 from ..files import set_aside, write_whole
 from ..tables import read_csv, to_csv
-from .product import Inputs, job_name, limits_note, run_file, table_file, warnings_of
-from .products import products_of
+from .jobs import catalogue
+from .product import Inputs, job_columns, job_name, limits_note, run_file, table_file, warnings_of
+from .products import products_of, wanted
 from .settings import Study
 
 if TYPE_CHECKING:
     from ..result import Result
+
+NO_JOBS = "job\tmethod\tp\tk_d\tfile\n"
 
 
 def _load(path: Path) -> "Result":
@@ -68,6 +71,20 @@ def make_table(settings: Path, name: str) -> None:
     tables = {need: read_csv(Path(file)) for need, file in files.items()}
     table = product.table(Inputs(study, results, tables))
     write_whole(Path(table_file(study.output, product)), to_csv(table))
+
+
+def list_jobs(settings: Path) -> None:
+    """Write jobs.tsv, with a row for each simulation that the study's targets need."""
+    study, rows = read_study(settings), []
+    listed = catalogue(study)
+    users = {name: set(listed.jobs_of[name].values()) for name in wanted(study)[:-1]}
+    for job in sorted(listed.jobs_of["provenance"]):
+        case = listed.cases[job]
+        row = {"job": job, "method": case.method, "p": case.links.p, "k_d": case.links.k_d}
+        row |= case.network.model_dump(include={"lattice", "columns", "rows"})
+        row["used_by"] = " ".join(name for name, jobs in users.items() if job in jobs)
+        rows.append(row | job_columns(study, case))
+    write_whole(settings.with_name("jobs.tsv"), to_csv(rows, "\t") if rows else NO_JOBS)
 
 
 def make_figure(settings: Path, name: str) -> None:

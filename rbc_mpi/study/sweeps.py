@@ -1,20 +1,22 @@
-"""Sweeps of any numeric settings: σ and the rms height at every combination of their values."""
+"""Sweeps of any settings, or of whole cases: every observable at each of their points."""
 
+import json
 import math
 import sys
 from functools import partial
-from itertools import product
+from itertools import product, takewhile
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from ..config.reader import merge
 from ..config.schema import SettingError
 from ..display import style
-from ..display.style import DASHES, look, points
+from ..display.style import DASHES, derived, look, points
 from ..errors import InputError
 from ..model.case import Case, load_case
 from ..model.network import Layout, direction_of
-from ..tables import Table, column, select
-from .product import Inputs, Product, ratio, with_error
+from ..tables import Table, distinct, select
+from .product import Inputs, Product, job_columns, ratio, with_error
 from .settings import Study, Sweep
 
 if TYPE_CHECKING:
@@ -24,9 +26,22 @@ if TYPE_CHECKING:
 
 CAPTION = (
     "(a) The tension at the longest wave and (b) the rms height, with standard errors, against "
-    "the sweep's first setting. Lines join the points."
+    "the sweep's first setting. Where that is a number, lines join the points."
 )
-Label = tuple[tuple[float, ...], bool]  # the values, and whether this is their reference
+Point = tuple[tuple[str, Any], ...]  # each swept key with its value, and perhaps the case's name
+Label = tuple[Point, bool]  # and whether this is the point's reference
+FIRST = ("tension", "rms_height", "p", "dissipation", "work_per_cycle", "kurtosis")
+# The numbers of a summary that are about the run, and are no observables.
+OF_THE_RUN = {
+    "cpu_seconds",
+    "wall_seconds",
+    "time_step",
+    "replicas",
+    "realizations",
+    "steps",
+    "warmup_steps",
+    "acceptance",
+}
 ABSOLUTE = {"tension": r"$\sigma$ ($k_BT$/µm$^2$)", "rms_height": "rms height (µm)"}
 RELATIVE = {
     "relative_tension": r"$\sigma$ / the reference's",
@@ -52,24 +67,46 @@ def _case(study: Study, changes: dict[str, Any]) -> Case:
     return case if has_error or case.network.spring == 0 else with_error(case, study.relative_error)
 
 
+def _nested(key: str, value: Any) -> dict[str, Any]:
+    section, _, name = key.partition(".")
+    return {section: {name: value} if name else value}
+
+
+def _shown(value: Any) -> Any:
+    """A setting as a table's cell. A table or a graph is there by its fingerprint."""
+    return value if type(value) in (int, float, str) else json.dumps(value)
+
+
 def _cases(sweep: Sweep, study: Study) -> dict[Label, Case]:
-    found = {}
-    try:
-        for values in product(*sweep.vary.values()):
-            changes = sweep.case
-            for key, value in zip(sweep.vary, values, strict=True):
-                section, _, name = key.partition(".")
-                changes = merge(changes, {section: {name: value}})
+    """The points case by case, with numbers in rising order, and other values as listed."""
+    found, orders = dict[Label, Case](), {}
+    choices = [list(enumerate(values)) for values in sweep.vary.values()]
+    for (number, own), *chosen in product(enumerate(sweep.cases or [{}], 1), *choices):
+        changes = merge(sweep.case, {key: value for key, value in own.items() if key != "name"})
+        for key, (_, value) in zip(sweep.vary, chosen, strict=True):
+            changes = merge(changes, _nested(key, value))
+        name = str(own.get("name", number))
+        try:
             case = _case(study, changes)
-            numbers = tuple(case.settings()[key] for key in sweep.vary)
-            if not all(type(number) in (int, float) for number in numbers):
-                raise InputError("vary: only numbers can be swept")
-            found[numbers, False] = case
-            if sweep.reference:
-                found[numbers, True] = _case(study, merge(changes, sweep.reference))
-    except InputError as error:
-        raise SettingError("sweeps", f"{sweep.name}: {error}") from None
-    return dict(sorted(found.items()))
+            reference = _case(study, merge(changes, sweep.reference)) if sweep.reference else None
+        except InputError as error:
+            where = f"case {name}: " * bool(sweep.cases)
+            raise SettingError("sweeps", f"{sweep.name}: {where}{error}") from None
+        values = [_shown(case.settings()[key]) for key in sweep.vary]
+        point = (*zip(sweep.vary, values, strict=True), *[("case", name)] * bool(sweep.cases))
+        ranks = (
+            (isinstance(v, str), place if isinstance(v, str) else v)
+            for v, (place, _) in zip(values, chosen, strict=True)
+        )
+        orders[point] = (number, *ranks)
+        found |= {(point, False): case} | ({(point, True): reference} if reference else {})
+    return dict(sorted(found.items(), key=lambda item: orders[item[0][0]]))
+
+
+def _in_words(key: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value if key == "case" else f"{key} = {value}"
+    return f"{key} = {value:g} {Case.unit_of(key)}".strip()
 
 
 def _has_no_tension(result: "Result") -> bool:
@@ -82,8 +119,8 @@ def _has_no_tension(result: "Result") -> bool:
 def _warn_if_the_wave_turns(sweep: Sweep, inputs: Inputs) -> None:
     """A square lattice in a square box reads both waves, and so goes with either."""
     first: dict[str, str] = {}
-    for (numbers, is_reference), result in inputs.results.items():
-        point = ", ".join(f"{key} = {n:g}" for key, n in zip(sweep.vary, numbers, strict=True))
+    for (settings, is_reference), result in inputs.results.items():
+        point = ", ".join(_in_words(*setting) for setting in settings)
         direction = direction_of(result.case.network.longest_modes())
         first.setdefault(direction, f"{'the reference of ' * is_reference}{point}")
     if first.keys() >= {"x", "y"}:
@@ -98,18 +135,20 @@ def _warn_if_the_wave_turns(sweep: Sweep, inputs: Inputs) -> None:
 def _table(sweep: Sweep, inputs: Inputs) -> Table:
     _warn_if_the_wave_turns(sweep, inputs)
     rows = []
-    for (numbers, is_reference), result in inputs.results.items():
+    for (point, is_reference), result in inputs.results.items():
         if is_reference:
             continue
-        row, summary = dict(zip(sweep.vary, numbers, strict=True)), result.summary()
+        row, summary = dict(point), result.summary()
         row |= {key: summary["case"]["network"][key] for key in ("lattice", "columns", "rows")}
         row |= {"network": result.case.network.name} if result.case.network.custom else {}
-        for name in ("tension", "rms_height", "p", "dissipation", "work_per_cycle", "kurtosis"):
-            row |= {key: summary[key] for key in (name, f"{name}_error")}
+        row |= {key: summary[key] for name in FIRST for key in (name, f"{name}_error")}
         row["tension_bias"] = result.tension_bias
         row["wave_along"] = direction_of(summary["tension_modes"])
+        numbers = {k: v for k, v in summary.items() if isinstance(v, Real) and type(v) is not bool}
+        row |= {key: value for key, value in numbers.items() if key not in OF_THE_RUN}
+        row |= job_columns(inputs.study, result.case)
         rows.append(row)
-        if (reference := inputs.results.get((numbers, True))) is None:
+        if (reference := inputs.results.get((point, True))) is None:
             continue
         for name in ("tension", "rms_height"):
             keys = (name, f"{name}_error")
@@ -130,28 +169,36 @@ def _table(sweep: Sweep, inputs: Inputs) -> Table:
 
 
 def draw(table: Table) -> "Figure":
-    first, *others = (name for name in table[0] if "." in name)
+    first, *others = takewhile(lambda name: name != "lattice", table[0])
     figure, axes = style.panels(style.TWO_COLUMNS, 3.2, 1, 2)
     # A panel is relative only if every point has a reference that is not zero.
     shown = dict(
         relative if all(row.get(relative[0]) is not None for row in table) else absolute
         for absolute, relative in zip(ABSOLUTE.items(), RELATIVE.items(), strict=True)
     )
-    series, x = (
-        dict.fromkeys(tuple(row[key] for key in others) for row in table),
-        column(table, first),
-    )
+    series = dict.fromkeys(tuple(row[key] for key in others) for row in table)
+    values = distinct(table, first)
+    named = any(isinstance(value, str) for value in values)  # and so put side by side
+    table = derived(table, "x", lambda row: values.index(row[first]) if named else row[first])
     for one, (name, label) in zip(axes, shown.items(), strict=True):
-        for index, values in enumerate(series):
-            held = dict(zip(others, values, strict=True))
-            text = ", ".join(
-                f"{key} = {value:g} {Case.unit_of(key)}" for key, value in held.items()
-            )
-            marks = look(index) | {"linestyle": DASHES[index % len(DASHES)], "linewidth": 0.6}
-            points(one, select(table, **held), first, name, label=text, **marks)
-        unit = Case.unit_of(first)
+        for index, own in enumerate(series):
+            held = dict(zip(others, own, strict=True))
+            text = ", ".join(_in_words(*setting) for setting in held.items()).replace("$", r"\$")
+            line = {} if named else {"linestyle": DASHES[index % len(DASHES)], "linewidth": 0.6}
+            points(one, select(table, **held), "x", name, label=text, **look(index), **line)
+        unit = "" if named else Case.unit_of(first)
         one.set(xlabel=f"{first} ({unit})" if unit else first, ylabel=label)
-        one.set_xscale("log" if x.max() > 30 * x.min() > 0 else "linear")
+        if named:
+            one.set_xticks(
+                range(len(values)),
+                list(map(str, values)),
+                parse_math=False,
+                rotation=20,
+                ha="right",
+            )
+            one.set_xlim(-0.5, len(values) - 0.5)
+        elif max(values) > 30 * min(values) > 0:
+            one.set_xscale("log")
     if others:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     style.letter(axes)

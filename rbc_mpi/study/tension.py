@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from functools import partial
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,7 +14,15 @@ from ..model.network import Layout
 from ..tables import Table, column, distinct, from_columns, select
 from ..theory.medium import fast_limit, slow_limit
 from .expected import medium, with_bare_tension
-from .product import Inputs, Product, over_intact, tension_columns, with_error
+from .product import (
+    Inputs,
+    Product,
+    job_columns,
+    job_name,
+    over_intact,
+    tension_columns,
+    with_error,
+)
 from .settings import Study
 
 if TYPE_CHECKING:
@@ -28,6 +37,9 @@ CAPTION = (
 )
 TABLE_CAPTION = "σ and σ(p)/σ(1) for every box, rate and p, in kT/µm², with standard errors."
 BIAS_CAPTION = "The same points, with bounds on the bias that the grid and the step leave."
+RUNS_CAPTION = "σ at the longest wave of each {} run, in kT/µm², with its error and its bias."
+SPECTRA_CAPTION = "The power in µm⁶ and the tension in kT/µm² of every mode of every σ(p) run."
+FAN_OUTS = {"frozen_networks": "fmc", "rate_sweeps": "fsbd"}
 SERIES = ("method", "k_d", "columns", "rows", "network")
 
 
@@ -52,10 +64,10 @@ def _series(study: Study) -> Iterator[tuple[Layout, str, float]]:
             yield box.model_copy(update=larger), "fmc", 0.0
 
 
-def _cases(study: Study) -> dict[Point, Case]:
+def _cases(study: Study, methods: tuple[str, ...] = ("fsbd", "fmc")) -> dict[Point, Case]:
     """Links do not switch at p = 0 or 1, so all rates share those runs."""
     found = {}
-    for box, method, k_d in _series(study):
+    for box, method, k_d in (one for one in _series(study) if one[1] in methods):
         for p in sorted({*study.p, 1.0}):
             case = study.case(box, method, links={"p": p, "k_d": k_d if 0 < p < 1 else 0})
             # Every ratio inherits the error of σ(1), and the box's own σ(1) is below the nominal.
@@ -65,13 +77,32 @@ def _cases(study: Study) -> dict[Point, Case]:
     return found
 
 
+def _gathered(inputs: Inputs) -> Table:
+    """A row for each point of one fan-out, with σ at its box's longest wave."""
+    return [
+        point._asdict() | job_columns(inputs.study, result.case) | tension_columns(result)
+        for point, result in inputs.results.items()
+    ]
+
+
+def _spectra(inputs: Inputs) -> Table:
+    """A row for each mode of each run. A run that several rates share comes once, at k_d = 0."""
+    results, rows = {job_name(one.case): one for one in inputs.results.values()}, []
+    for job, run in {row["job"]: row for name in FAN_OUTS for row in inputs.tables[name]}.items():
+        own = {key: run[key] for key in Point._fields if key != "network"}
+        own["k_d"] = results[job].case.links.k_d
+        rows += from_columns(job=job, **vars(results[job].spectrum()), **own)
+    return rows
+
+
 def _rows(inputs: Inputs, left_out: str) -> Table:
     """A row a point, over the σ(1) that the same method found in the same box."""
-    rows, named = [], any(point.network for point in inputs.results)
-    for point, result in inputs.results.items():
+    runs = {row["job"]: SimpleNamespace(**row) for name in FAN_OUTS for row in inputs.tables[name]}
+    at = {point: runs[job_name(case)] for point, case in _cases(inputs.study).items()}
+    rows, named = [], any(point.network for point in at)
+    for point, run in at.items():
         row = {key: value for key, value in point._asdict().items() if key != "network"}
-        row |= tension_columns(result)
-        row |= over_intact(result, inputs.results[point._replace(p=1.0)])
+        row |= tension_columns(run) | over_intact(run, at[point._replace(p=1.0)])
         row = {key: value for key, value in row.items() if not key.endswith(left_out)}
         rows.append(row | ({"network": point.network} if named else {}))
     return rows
@@ -143,9 +174,21 @@ def draw(table: Table) -> "Figure":
 def products(study: Study) -> list[Product]:
     """The user's own nets go into the figure of the lattice that they resemble most."""
     simulates = bool(study.k_d or study.frozen_scales)
-    found = [Product("tension", _table, TABLE_CAPTION, cases=_cases, always=simulates)]
-    biases = partial(_rows, left_out="_error")
-    found.append(Product("tension_bias", biases, BIAS_CAPTION, cases=_cases, always=simulates))
+    table, needs = partial(Product, always=simulates), tuple(FAN_OUTS)
+    found = [
+        *(
+            table(
+                name,
+                _gathered,
+                RUNS_CAPTION.format(method.upper()),
+                cases=partial(_cases, methods=(method,)),
+            )
+            for name, method in FAN_OUTS.items()
+        ),
+        table("spectra", _spectra, SPECTRA_CAPTION, cases=_cases, needs=needs),
+        table("tension", _table, TABLE_CAPTION, needs=needs),
+        table("tension_bias", partial(_rows, left_out="_error"), BIAS_CAPTION, needs=needs),
+    ]
     for lattice in sorted({box.lattice for box in study.boxes}):
         found.append(
             Product(

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from ..cells.sheet import read_samples
 from ..display.style import lacking_fonts
@@ -12,11 +11,13 @@ from ..study.costs import START_SECONDS, cost_table
 from ..study.jobs import Catalogue
 from ..study.product import Product, table_file
 from ..study.settings import Study
-from .messages import say
+from .adapter import Snakemake
+from .logger import LogHandler
+from .messages import CTRL_C, say
 from .progress import Display, Pace, is_brief
 
-# The CPU seconds of the rules that do not simulate, which serve only for the time left.
-RULE_SECONDS = {"table": 1.5, "plotted": 0.8, "figure": 1.5, "cell": 3.0}
+# The CPU seconds of the jobs that do not simulate, by their files. They serve for the time left.
+SECONDS = {".png": 1.5, ".csv": 1.0, ".json": 3.0}
 LEAST_SECONDS = 0.05
 
 
@@ -32,7 +33,7 @@ def cautions(study: Study) -> list[str]:
     labels = [study.samples_label, *(fit.label for fit in study.fits)]
     labels += [text for one in samples for text in (one.condition, one.options.label)]
     if problem := lacking_fonts("".join(filter(None, labels))):
-        warn(f"{problem}. Then redraw with '--forcerun cell figure'")
+        warn(f"{problem}. Then delete the pictures, and the workflow redraws them")
     return said
 
 
@@ -41,23 +42,21 @@ class Briefing:
     """Speaks for one study in Snakemake's main process. The supervisor says when.
 
     Attributes:
-        workflow: Snakemake's.
+        snakemake: The one that runs it.
         folder: The study's output, spelt as in Snakemake's file names.
         products: All that the study can make, by name.
         listed: Their simulations.
         seconds: Gives a simulation's expected CPU time.
-        in_module: Whether another workflow uses this one, and so owns the terminal and the report.
     """
 
-    workflow: Any
+    snakemake: Snakemake
     folder: str
     products: Mapping[str, Product]
     listed: Catalogue
     seconds: Callable[[str], float]
-    in_module: bool
 
     def __post_init__(self) -> None:
-        self._brief = is_brief(self.workflow.output_settings) and not self.in_module
+        self._brief = is_brief(self.snakemake.output_settings) and not self.snakemake.in_module
         self._log = Path(self.folder, "logs", "workflow.log")
         self._display: Display | None = None
         self._shown = ExitStack()
@@ -69,61 +68,56 @@ class Briefing:
         if not (acting and self._brief):
             yield
             if not acting and self._cost:  # after the list of jobs, where it will be seen
+                LogHandler.catch_up()
                 say(self._cost)
             return
-        from snakemake.logging import logger
-
+        self.snakemake.print_through(LogHandler)  # an older folder's profile does not choose it
+        assert LogHandler.current
         self._display = Display(self._log)
-        with self._display.in_place_of_snakemakes(logger):
+        with self._display.in_place_of_snakemakes(LogHandler.current):
             try:
                 with self._shown:
                     yield
             except Exception:
-                if self._jobs_run:
+                if self._jobs_run and not CTRL_C.is_set():
                     say(f"Not all jobs finished. The same command resumes. The log is {self._log}")
                 raise
             self._conclude()
 
-    def begin(self, simulations: list[Any], acting: bool) -> None:
-        """Say what the work will cost, once Snakemake knows which simulations are due."""
-        dag = self.workflow.dag
-        jobs = {job: job.wildcards.job for job in simulations}
-        files = {file for job in dag.jobs for file in job.output}
+    def begin(self, results: set[str], acting: bool) -> None:
+        """Say what the work will cost, once Snakemake knows which simulations' results are due."""
+        jobs, due = self.snakemake.jobs(), {Path(result).stem for result in results}
+        files = {file for job in jobs for file in job.outputs}
         made = [
             name for name, one in self.products.items() if table_file(self.folder, one) in files
         ]
-        silent = "all" in map(str, self.workflow.output_settings.quiet or ())
-        if jobs and not silent:
-            due = set(jobs.values())
+        if due and "all" not in map(str, self.snakemake.output_settings.quiet or ()):
             self._cost = cost_table(self.products, self.listed, made, due, self.seconds)
         if acting and self._cost:
             say(self._cost)
-        expected = {
-            dag.jobid(job): self.seconds(jobs[job]) + START_SECONDS
-            if job in jobs
-            else RULE_SECONDS.get(job.rule.name, LEAST_SECONDS)
-            for job in dag.needrun_jobs()
-        }
+
+        def seconds(file: str = "", *_: str) -> float:
+            if file in results:
+                return self.seconds(Path(file).stem) + START_SECONDS
+            return SECONDS.get(Path(file).suffix, LEAST_SECONDS)
+
+        expected = {job.number: seconds(*job.outputs) for job in jobs if job.due}
         self._jobs_run = len(expected)
         if self._display and expected:
-            resources = self.workflow.resource_settings
-            at_once = resources.nodes if self.workflow.non_local_exec else resources.cores
-            self._shown.enter_context(self._display.following(Pace(expected, at_once or 1)))
+            pace = Pace(expected, self.snakemake.jobs_at_once)
+            self._shown.enter_context(self._display.following(pace))
 
     def _conclude(self) -> None:
         """Make the report if the whole study was the target, and say where everything is."""
-        workflow, report = self.workflow, Path(self.folder, "report.html")
-        if workflow.remote_execution_settings.immediate_submit:
-            return
+        folder, whole = Path(self.folder), self.snakemake.makes_everything
+        report = folder / "report.html"
         say("Done." if self._jobs_run else "Nothing to be done: all results are up to date.")
-        whole = any(job.rule.name == workflow.default_target for job in workflow.dag.targetjobs)
         if whole and (self._jobs_run or not self._is_current(report)):
             try:
-                self._write_report(report)
+                self.snakemake.write_report(report)
             except Exception as error:  # the results stand without it, whatever went wrong
                 say(f"warning: {report}: could not be made: {error}")
                 whole = False
-        folder = Path(self.folder)
         places = {"Report": report} if whole else {}
         places |= {"Figures": folder / "figures", "Tables": folder, "Log": self._log}
         for name, place in places.items():
@@ -132,14 +126,6 @@ class Briefing:
 
     def _is_current(self, report: Path) -> bool:
         """A run without the brief display renews the results, and leaves the report as it was."""
-        files = [Path(file) for job in self.workflow.dag.jobs for file in job.output]
+        files = [Path(file) for job in self.snakemake.jobs() for file in job.outputs]
         newest = max((file.stat().st_mtime for file in files if file.exists()), default=0.0)
         return report.exists() and report.stat().st_mtime >= newest
-
-    def _write_report(self, path: Path) -> None:
-        from snakemake.report.html_reporter import ReportSettings
-        from snakemake.settings.types import GlobalReportSettings
-        from snakemake_interface_report_plugins.registry import ReportPluginRegistry
-
-        plugin = ReportPluginRegistry().get_plugin("html")
-        self.workflow.create_report(plugin, ReportSettings(path=path), GlobalReportSettings())

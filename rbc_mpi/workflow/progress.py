@@ -6,13 +6,15 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, redirect_stderr
+from contextlib import contextmanager, redirect_stderr, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from ..ensemble.progress import Progress
 from ..errors import InputError
 from ..study.costs import duration
+from .logger import LogHandler
+from .messages import CTRL_C
 from .status import failure_in, was_stopped
 
 VARIABLE = "RBC_MPI_DISPLAY"
@@ -24,7 +26,7 @@ NEARLY = 0.9  # the most of its expected time that a job counts for while it sti
 # Snakemake's own words for a failed job, which tell less than that job's log does.
 RESTATED = ("RuleException:\nCalledProcessError", "Exiting because a job", "At least one job did")
 # Snakemake does not count these as warnings, but they say why it is slow to end or goes on.
-NOTICES = ("Trying to restart job", "Terminating processes", "Will exit after finishing")
+NOTICES = ("Trying to restart job", "Will exit after finishing")
 
 
 def is_brief(settings: Any) -> bool:
@@ -32,7 +34,8 @@ def is_brief(settings: Any) -> bool:
     chosen = os.environ.get(VARIABLE, "").strip().lower()
     if chosen not in ("", "brief", "full"):
         raise InputError(f"{VARIABLE}: must be 'brief' or 'full', not {chosen[:40]!r}")
-    wants_more = settings.verbose or settings.printshellcmds or settings.log_handler_settings
+    other_loggers = set(settings.log_handler_settings) - {"rbc"}
+    wants_more = settings.verbose or settings.printshellcmds or other_loggers
     return not wants_more and (chosen == "brief" if chosen else sys.stderr.isatty())
 
 
@@ -62,11 +65,10 @@ class Pace:
         return done / total, max([sum(left) * seconds_each, *left])
 
 
-class Display(logging.Handler):
+class Display:
     """Takes the place of Snakemake's own output while its jobs run."""
 
     def __init__(self, log: Path) -> None:
-        super().__init__()
         self._log, self._progress = log, Progress(True, "starting")
         self._pace: Pace | None = None
         self._said: set[str] = set()
@@ -74,11 +76,11 @@ class Display(logging.Handler):
 
     def _say_once(self, line: str) -> None:
         """Several tables can warn of one run, and Snakemake repeats its errors at the end."""
-        if line not in self._said:
+        if line not in self._said and not CTRL_C.is_set():
             self._said.add(line)
             self._progress.say(line)
 
-    def emit(self, record: Any) -> None:
+    def _hear(self, record: Any) -> None:
         """Follow the jobs, and pass warnings and errors on."""
         event, now = str(getattr(record, "event", "")), time.monotonic() - self._began
         if self._pace and event == "job_info":
@@ -127,16 +129,17 @@ class Display(logging.Handler):
             finally:
                 self._ended.set()
                 clock.join()
+                LogHandler.catch_up()
                 self._show(pace, final=True)
 
     @contextmanager
-    def _relaying_jobs(self, log: logging.FileHandler) -> Iterator[None]:
+    def _relaying_jobs(self, log: TextIO) -> Iterator[None]:
         """Take in what jobs write to standard error, or it would be drawn over the progress bar."""
 
         def relay(source: int) -> None:
-            with os.fdopen(source, errors="replace") as lines:
+            with os.fdopen(source, errors="replace") as lines, suppress(ValueError):  # log closed
                 for line in lines:
-                    log.handle(logging.makeLogRecord({"msg": line.rstrip(), "levelno": 30}))
+                    print(line.rstrip(), file=log, flush=True)
                     self._say_once(line.rstrip())
 
         sys.stderr.flush()
@@ -154,19 +157,12 @@ class Display(logging.Handler):
                 reader.join(TICK_SECONDS)  # a job that outlives Snakemake keeps the pipe open
 
     @contextmanager
-    def in_place_of_snakemakes(self, logger: logging.Logger) -> Iterator[None]:
+    def in_place_of_snakemakes(self, logger: LogHandler) -> Iterator[None]:
         """Send what Snakemake would print to the log, for as long as this lasts."""
         self._log.parent.mkdir(parents=True, exist_ok=True)
-        log = logging.FileHandler(self._log, encoding="utf-8")
-        with ExitStack() as held:
-            held.callback(log.close)
-            for own in [one for one in logger.handlers if one.name == "DefaultStreamHandler"]:
-                log.setFormatter(own.formatter)
-                log.filters = own.filters
-                logger.removeHandler(own)
-                held.callback(logger.addHandler, own)
-            for handler in (self, log):
-                logger.addHandler(handler)
-                held.callback(logger.removeHandler, handler)
-            held.enter_context(self._relaying_jobs(log))
+        with (
+            self._log.open("a", encoding="utf-8", errors="backslashreplace") as log,
+            self._relaying_jobs(log),
+            logger.diverted(log, self._hear),
+        ):
             yield

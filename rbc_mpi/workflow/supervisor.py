@@ -3,17 +3,11 @@
 A checkpoint cannot be a rule's output, or Snakemake would delete it before a retry. So Snakemake
 knows nothing of it, and forcing or deleting a result has to be passed on to it here. And a run
 says itself which code sampled it, which holds even where Snakemake's metadata are lost.
-
-``onstart`` would come too late for some of this, and is skipped in a module. So the supervisor
-wraps methods of Snakemake's ``Workflow``. No other module does, and its version is capped.
-It also tells ``briefing.py`` when to speak.
 """
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +15,11 @@ from ..files import claimed, set_aside
 from ..study import stored_runs
 from ..study.settings import Slurm
 from . import slurm_queue, standby
+from .adapter import Job, Snakemake
 from .briefing import Briefing
-from .messages import one_message, say
+from .messages import one_message, say, until_ctrl_c
 from .scheduling import GROUP, group_size
 
-DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's: jobs, and seconds
 POLL_SECONDS = {"local": 0.5, "cluster": 10.0}
 
 
@@ -36,53 +30,42 @@ def _runs(count: int) -> str:
 class Supervisor:
     """Guards one study's folder while Snakemake's main process works in it."""
 
-    def __init__(
-        self, briefing: Briefing, slurm: Slurm, refresh_report: Callable[[], None]
-    ) -> None:
-        self._workflow, folder = briefing.workflow, briefing.folder
-        self._briefing, self._slurm, self._refresh_report = briefing, slurm, refresh_report
-        self._spelling, self._folder = folder, Path(folder)  # Snakemake compares names as text
+    def __init__(self, snakemake: Snakemake, briefing: Briefing, slurm: Slurm) -> None:
+        self._snakemake, self._briefing, self._slurm = snakemake, briefing, slurm
+        self._spelling = briefing.folder  # Snakemake compares names as text
+        self._folder = Path(briefing.folder)
         self._acting = False  # as against a dry run or --touch
-        self._planned = False  # a report that follows the run builds the graph of jobs again
         self._until_the_end = ExitStack()
-        self._wrap("execute", self._execute)
-        self._wrap("delete_output", self._delete_output)
-        self._wrap("create_report", self._create_report)
+        snakemake.around_the_run(self._execute, self._executor)
+        snakemake.around_deleting(self._delete_output)
 
-    def _wrap(self, method: str, wrapper: Callable[..., Any]) -> None:
-        setattr(self._workflow, method, partial(wrapper, getattr(self._workflow, method)))
+    def _executor(self, name: str, executor: Any, settings: Any) -> Any:
+        if name != "slurm":
+            return executor
+        if not slurm_queue.has_accounting():  # or the plugin would wait in silence
+            settings.status_command = "squeue"
+        return slurm_queue.watchful(executor, self._folder)
 
-    def _execute(self, execute: Callable[..., Any], **arguments: Any) -> Any:
-        plugin = arguments["executor_plugin"]
-        self._acting = not (plugin.common_settings.dryrun_exec or plugin.common_settings.touch_exec)
-        self._drop_the_default_rate_limit()
-        self._limit_groups()
-        if plugin.name == "slurm":
-            executor = slurm_queue.watchful(plugin.executor, self._folder)
-            arguments["executor_plugin"] = replace(plugin, executor=executor)
-            if not slurm_queue.has_accounting():  # or the plugin would wait in silence
-                arguments["executor_settings"].status_command = "squeue"
-        if not plugin.common_settings.touch_exec:
-            self._wrap("_build_dag", self._build_dag)
-        with self._alone(self._acting), self._briefing.around_the_run(self._acting):
+    def _execute(self, execute: Callable[[], Any], mode: str) -> Any:
+        self._acting = mode == "run"
+        self._snakemake.drop_the_default_rate_limit()
+        self._snakemake.limit_group(GROUP, group_size(self._slurm))
+        if mode != "touch":
+            self._snakemake.around_planning(self._plan)
+        with until_ctrl_c(), self._alone(self._acting), self._briefing.around_the_run(self._acting):
             with self._until_the_end:
-                outcome = execute(**arguments)
+                outcome = execute()
             if self._acting:
                 stored_runs.drop_duplicates(self._folder)
             return outcome
-
-    def _create_report(self, create: Callable[..., None], *given: Any, **named: Any) -> None:
-        if self._planned:  # the tables have been made since the Snakefile was read
-            self._refresh_report()
-        create(*given, **named)
 
     def _delete_output(
         self, delete: Callable[..., None], only_temp: bool = False, dryrun: bool = False
     ) -> None:
         with self._alone(not dryrun):
             delete(only_temp=only_temp, dryrun=dryrun)
-            for job in () if only_temp else self._simulations(self._workflow.dag.jobs):
-                if (checkpoint := stored_runs.checkpoint_of(Path(job.output[0]))).exists():
+            for result in () if only_temp else self._simulations():
+                if (checkpoint := stored_runs.checkpoint_of(Path(result))).exists():
                     say(f"{'Would delete' if dryrun else 'Deleting'} {checkpoint}")
                     if not dryrun:
                         checkpoint.unlink()
@@ -113,70 +96,45 @@ class Supervisor:
             while stored_runs.being_written(self._folder):
                 time.sleep(POLL_SECONDS["local"])
 
-    def _drop_the_default_rate_limit(self) -> None:
-        """Under any limit, each pass of Snakemake 9's scheduler starts a timer for another pass.
-
-        Every finished job adds such a chain, and together they take a third of a core. No flag
-        turns the limit off, and our jobs come nowhere near it. A user's own limit stays.
-        """
-        settings = self._workflow.scheduling_settings
-        limit = settings.max_jobs_per_timespan
-        if limit and (limit.max_jobs, limit.timespan) == DEFAULT_RATE_LIMIT:
-            settings.max_jobs_per_timespan = None
-
-    def _limit_groups(self) -> None:
-        settings = self._workflow.group_settings
-        size = min(settings.group_components.get(GROUP, 1), group_size(self._slurm))
-        settings.group_components = {**settings.group_components, GROUP: size}
-
-    def _simulations(self, jobs: Any) -> list[Any]:
+    def _simulations(self) -> dict[str, Job]:
+        """The jobs of this study's simulations, by their results."""
+        jobs = {file: job for job in self._snakemake.jobs() for file in job.outputs}
         runs = self._folder / "runs"
-        results = (job for job in jobs if job.output and job.output[0].endswith(".h5"))
-        return [job for job in results if Path(job.output[0]).parent == runs]
+        return {f: job for f, job in jobs.items() if f.endswith(".h5") and Path(f).parent == runs}
 
     def _of_unknown_code(self) -> Iterator[str]:
         """Tables and figures whose metadata are lost, as when a results folder has been copied."""
-        from snakemake.io import IOFile
-
-        for path in (*self._folder.glob("*.csv"), *self._folder.glob("figures/*")):
+        for path in (*self._folder.glob("*.[ct]sv"), *self._folder.glob("figures/*")):
             name = f"{self._spelling}/{path.relative_to(self._folder)}"
-            if self._workflow.persistence.metadata(IOFile(name)) is None:
+            if not self._snakemake.remembers(name):
                 yield name
 
-    def _build_dag(self, build: Callable[[], None]) -> None:
+    def _plan(self, find_the_jobs: Callable[[], None]) -> None:
         """Add the stale runs to what the user has forced, and clear the way for both."""
-        if self._planned:
-            return build()
-        self._planned = True
-        dag = self._workflow.dag
-        # Taken now, because Snakemake goes on to force a killed job, which must resume.
-        forced_files, forced_rules = set(dag.forcefiles), set(dag.forcerules)
-        follow_code = "CODE" in {trigger.name for trigger in self._workflow.rerun_triggers}
+        snakemake = self._snakemake
         codes = {
             f"{self._spelling}/runs/{path.name}": stored_runs.codes_of(path)
             for path in (self._folder / "runs").glob("*.h5")
         }
         stale = {name for name, found in codes.items() if stored_runs.is_stale(found)}
-        if follow_code:
-            dag.forcefiles.update(stale, self._of_unknown_code() if codes else ())
+        if snakemake.follows_code:
+            snakemake.force([*stale, *(self._of_unknown_code() if codes else ())])
         unread = (name for name, found in codes.items() if not found)
-        dag.forcefiles.update(name for name in unread if stored_runs.damage_of(Path(name)))
-        build()
+        snakemake.force(name for name in unread if stored_runs.damage_of(Path(name)))
+        find_the_jobs()
 
-        def starts_afresh(job: Any) -> bool:
-            checkpoint = stored_runs.checkpoint_of(Path(job.output[0]))
-            with_its_case = [job, *dag.job_dependencies(job)]
-            if any(j.rule in forced_rules or forced_files & set(j.output) for j in with_its_case):
-                return True
-            found = codes.get(job.output[0], set()) | stored_runs.codes_of(checkpoint)
-            return follow_code and stored_runs.is_stale(found)
+        def starts_afresh(result: str) -> bool:
+            checkpoint = stored_runs.checkpoint_of(Path(result))
+            found = codes.get(result, set()) | stored_runs.codes_of(checkpoint)
+            return jobs[result].forced or (snakemake.follows_code and stored_runs.is_stale(found))
 
-        due = self._simulations(dag.needrun_jobs())
-        afresh = {job for job in due if starts_afresh(job)}
-        kept = [job.output[0] for job in self._simulations(dag.jobs) if job not in afresh]
-        if count := sum(job.output[0] in stale for job in afresh):
+        jobs = self._simulations()
+        due = {result for result, job in jobs.items() if job.due}
+        afresh = set(filter(starts_afresh, due))
+        kept = jobs.keys() - afresh
+        if count := len(stale & afresh):
             say(f"The sampling code has changed, so {_runs(count)} must be simulated again.")
-        if count := len(stale.intersection(kept)):
+        if count := len(stale & kept):
             say(f"warning: keeping {_runs(count)} that other sampling code made.")
         if count := sum(codes.get(name) == {""} for name in kept):
             say(
@@ -185,23 +143,21 @@ class Supervisor:
             )
         if self._acting:
             with one_message():
-                self._clear_the_way(afresh, set(due) - afresh)
-            if due and not self._workflow.non_local_exec:
+                self._clear_the_way(afresh, due - afresh)
+            if due and not snakemake.on_cluster:
                 self._until_the_end.enter_context(standby.standing_by())
         self._briefing.begin(due, self._acting)
 
-    def _clear_the_way(self, afresh: set[Any], resumed: set[Any]) -> None:
-        dag = self._workflow.dag
-        made = (Path(file) for job in dag.bfs(dag.depending, *afresh) for file in job.output)
+    def _clear_the_way(self, afresh: set[str], resumed: set[str]) -> None:
+        made, results = map(Path, self._snakemake.made_from(afresh)), list(map(Path, afresh))
         tables = [path for path in made if path.parent in (self._folder, self._folder / "figures")]
-        results = [Path(job.output[0]) for job in afresh]
         moved = any(p.exists() or stored_runs.checkpoint_of(p).exists() for p in results)
         if moved:
             say(f"The old runs are now in {stored_runs.supersede(self._folder, results, tables)}")
-        for result in (Path(job.output[0]) for job in resumed):
+        for result in map(Path, resumed):
             if damage := stored_runs.damage_of(result):
                 say(f"warning: {damage}. Moved to {set_aside(result, 'damaged').name}")
                 moved = True
             stored_runs.keep_for_resuming(result)
         if moved:
-            self._workflow.iocache.deactivate()  # it remembers the files where they were
+            self._snakemake.forget_the_files()

@@ -1,6 +1,7 @@
 """What the Snakefile needs to know: a study's configuration, files and jobs."""
 
 import os
+import re
 import sysconfig
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +21,7 @@ from ..study.product import run_file, table_file
 from ..study.products import PARTS, products_of, wanted
 from ..study.settings import OWN_CURVES, Study, with_own_curves
 from . import configuration, standby
+from .adapter import Snakemake
 from .briefing import Briefing, cautions
 from .messages import one_message, say
 from .report import contents
@@ -52,46 +54,37 @@ class Wiring:
     """
 
     def __init__(self, workflow: Any) -> None:
-        self._workflow, self._config = workflow, workflow.config  # a module has its own
         self._rules_are_current = False
         self._demands: dict[str, Demand] = {}
         self._requests: dict[tuple[str, int, bool], Request] = {}
         with one_message(), warnings_as_lines():
             require_posix()
             _prepare_environment()
-            if workflow.modifier.skip_configfile:  # a module that was given a config
-                self._document = configuration.from_parent(workflow.config)
+            self._snakemake = snakemake = Snakemake(workflow)
+            if snakemake.given is None:
+                self._document = configuration.from_parent(snakemake.config)
             else:
-                given = workflow.config_settings
-                files = list(given.configfiles)
-                self._document = configuration.from_command_line(files, given.config or {})
+                self._document = configuration.from_command_line(*snakemake.given)
             self._launch = validate(Study, self._document)
             with located(self._document):
                 self._study = as_steps_see_it(self._launch)
                 self._products = products_of(self._study)
                 self.output, self.settings = self._study.output.rstrip("/"), self._study.canonical()
-                # A module's prefix stands before the output.
-                inside = workflow.modifier.modify_path(f"{self.output}/study.json")
-                self._folder = str(inside).removesuffix("/study.json")
-                if workflow.is_main_process:
+                inside = snakemake.prefixed(f"{self.output}/study.json")
+                self._folder = inside.removesuffix("/study.json")
+                if snakemake.is_main:
                     self._check()
-                    Supervisor(self._briefing(), self._launch.slurm, self._refresh_report)
+                    self._supervise()
         self.quick_start = standby.prefix()
         self.figures = [name for name, product in self._products.items() if product.draw]
         self.plain_tables = [name for name in self._products if name not in self.figures]
 
-    def _briefing(self) -> Briefing:
-        return Briefing(
-            self._workflow,
-            self._folder,
-            self._products,
-            self._listed,
-            seconds=lambda job: self._demand(job).seconds,
-            in_module=len(self._workflow.modifier_stack) > 1,
-        )
-
-    def _refresh_report(self) -> None:
-        self._config["report"] = self.report()
+    def _supervise(self) -> None:
+        snakemake, seconds = self._snakemake, lambda job: self._demand(job).seconds
+        briefing = Briefing(snakemake, self._folder, self._products, self._listed, seconds)
+        Supervisor(snakemake, briefing, self._launch.slurm)
+        # The tables may have been made since the Snakefile was read.
+        snakemake.before_a_report(lambda: snakemake.config.update(report=self.report()))
 
     def _check(self) -> None:
         """Refuse a study that cannot be made, before any simulation."""
@@ -117,14 +110,14 @@ class Wiring:
     @cached_property
     def _head_starts(self) -> dict[str, int]:
         """1 for a σ(p) job; 2 for one of each method, so that kernels compile side by side."""
-        first = sorted(self._listed.jobs_of["tension"].values())
+        first = self.jobs("spectra")
         openers = {self._listed.cases[job].method: job for job in first}.values()
         return dict.fromkeys(first, 1) | dict.fromkeys(openers, 2)
 
     def _demand(self, job: str) -> Demand:
         if job not in self._demands:
             with one_message(), located(self._document):
-                if not self._workflow.is_main_process:
+                if not self._snakemake.is_main:
                     case = load_case(f"{self._folder}/cases/{job}.yaml")
                 elif job in self._listed.cases:
                     case = self._listed.cases[job]
@@ -140,16 +133,15 @@ class Wiring:
 
     def priority(self, job: str) -> int:
         """The σ(p) jobs first; then long ones before short ones, which packs the cores best."""
-        if not self._workflow.is_main_process:
+        if not self._snakemake.is_main:
             return 0
         return 1000 * self._head_starts.get(job, 0) + min(int(self._demand(job).seconds), 999)
 
     def request(self, job: str, attempt: int = 1) -> Request:
         """The executor is known only after the Snakefile has been read, so rules ask late."""
-        workflow, demand = self._workflow, self._demand(job)
-        key = (job, attempt, workflow.remote_exec or workflow.non_local_exec)
+        demand, key = self._demand(job), (job, attempt, self._snakemake.on_cluster)
         if key not in self._requests:
-            cores = workflow.resource_settings.cores or 1
+            cores = self._snakemake.cores
             with one_message(), located(self._document):
                 self._requests[key] = (
                     demand.on_cluster(attempt) if key[2] else demand.locally(cores, self._seconds)
@@ -161,11 +153,8 @@ class Wiring:
 
         ``context`` holds the job's ``input`` and ``threads``, which a default may refer to.
         """
-        workflow, request = self._workflow, self.request(wildcards.job, attempt)
-        defaults, default = workflow.resource_settings._parsed_default_resources, None
-        if name in set(defaults):
-            context |= {"attempt": attempt, "rulename": "simulate", "async_run": workflow.async_run}
-            default = defaults[name].evaluate(wildcards, **context).value
+        request, context = self.request(wildcards.job, attempt), context | {"rulename": "simulate"}
+        default = self._snakemake.default_resource(name, wildcards, attempt=attempt, **context)
         return with_site_default(name, getattr(request, name), default, int(request.ranks))
 
     def environment(self, path: str) -> str | None:
@@ -174,22 +163,23 @@ class Wiring:
         Jobs must run the code that was fingerprinted, so no environment is ever made from it.
         """
         self._rules_are_current = True  # older ones do not call this
-        methods = self._workflow.deployment_settings.deployment_method
-        return None if "CONDA" in {method.name for method in methods} else path
+        return None if self._snakemake.uses_conda else path
 
     def _table_file(self, name: str) -> str:
         return table_file(self.output, self._products[name])
 
-    def sources(self, name: str) -> list[str]:
-        """The files that a product's table is made from."""
-        from snakemake.io import flag
-
+    def jobs(self, name: str) -> list[str]:
+        """The names of the simulations that a product's table reads."""
         with one_message(), located(self._document):
             if name in self._listed.refused:
                 raise self._listed.refused[name]
-        product, jobs = self._products[name], set(self._listed.jobs_of[name].values())
-        runs = (run_file(self.output, job) for job in sorted(jobs))
-        own = (flag(file, "local") for file in product.files)  # which take no module's prefix
+        return sorted(set(self._listed.jobs_of[name].values()))
+
+    def sources(self, name: str) -> list[str]:
+        """The files that a product's table is made from."""
+        product, jobs = self._products[name], self.jobs(name)
+        runs = (run_file(self.output, job) for job in jobs)
+        own = map(Snakemake.unprefixed, product.files)
         fits = [fit_file(self.output, name) for name in self._sheet] if product.per_sample else []
         return [*runs, *map(self._table_file, product.needs), *own, *fits]
 
@@ -206,11 +196,11 @@ class Wiring:
 
     def recording(self, name: str) -> list[str]:
         """The files that one sample's fit reads. One that is missing is for the fit to report."""
-        from snakemake.io import flag
-
         options = self._sample(name)
         curves = [self._table_file("tension")] * (options.curves == OWN_CURVES)
-        return [flag(file, "local") for file in options.files if Path(file).is_file()] + curves
+        return [
+            Snakemake.unprefixed(file) for file in options.files if Path(file).is_file()
+        ] + curves
 
     def fit_settings(self, name: str) -> str:
         """The settings of one sample's fit, as JSON. No other sample's can cause a rerun."""
@@ -234,22 +224,22 @@ class Wiring:
         module = self._products[name].draw.__module__.partition(".")[2]
         return code_behind((f"{module}:draw",))
 
-    def targets(self) -> list[str]:
-        """The tables and figures that the configuration asks for."""
-        if self._workflow.is_main_process and not self._rules_are_current:
+    def targets(self, pattern: str = ".*") -> list[str]:
+        """The tables and figures that the configuration asks for, if their names fit a pattern."""
+        if self._snakemake.is_main and not self._rules_are_current:
             say(
                 "warning: this folder's rules are from an older release. They ignore changes of "
                 "the analysis code, and --default-resources. Replace Snakefile and workflow/ by "
                 "those that 'rbc-mpi init' writes now"
             )
-        names = wanted(self._study)
+        names = [name for name in wanted(self._study) if re.fullmatch(pattern, name)]
         drawn = [name for name in names if name in self.figures]
         pictures = [f"{self.output}/figures/{n}.{x}" for n in drawn for x in ("png", "pdf")]
         return [*map(self._table_file, names), *pictures]
 
     def report(self, captions: object = None) -> dict[str, Any]:
         """What the report's templates show. Older rules pass ``captions``, which is not used."""
-        if not self._workflow.is_main_process:
+        if not self._snakemake.is_main:
             return {}
         study = self._study.model_copy(update={"output": self._folder})
         return contents(study) | {"cautions": self._cautions}

@@ -26,3 +26,33 @@ rule cell:
         stem=subpath(output.summary, strip_suffix=".json"),
     shell:
         "{resources.launch} rbc-mpi cell {params.settings:q} {params.stem:q} >{log:q} 2>&1"
+
+
+# A row for each cell, with its fitted parameters.
+use rule table as cell_table with:
+    input:
+        lambda wildcards: study.sources("cells"),
+        settings=rules.settings.output,
+    output:
+        reported_table("cells"),
+    log:
+        f"{OUT}/logs/tables/cells.log",
+    localrule: True
+
+
+# Each condition's mean over its cells, and its difference from the first condition.
+use rule table as conditions with:
+    input:
+        rules.cell_table.output,
+        settings=rules.settings.output,
+    output:
+        reported_table("conditions"),
+    log:
+        f"{OUT}/logs/tables/conditions.log",
+    localrule: True
+
+
+rule cells:
+    """Target: the sheet of `samples`, fitted and compared by condition."""
+    input:
+        study.targets("cells|conditions|by_condition"),

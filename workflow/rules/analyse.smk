@@ -1,5 +1,9 @@
+# From runs to tables, and from tables to figures. `table` and `figure` are the patterns that the
+# later files specialise. As they stand here, they make the paper's further figures and verdicts.
+
+
 rule settings:
-    """Write the resolved configuration, from which the steps below learn the study."""
+    """Write the resolved configuration, from which every step below learns the study."""
     output:
         f"{OUT}/study.json",
     log:
@@ -14,18 +18,33 @@ rule settings:
         "printf %s {params.text:q} >{output:q} 2>{log:q}"
 
 
+rule jobs:
+    """List every simulation, with its method, its rates and its file."""
+    input:
+        rules.settings.output,
+    output:
+        f"{OUT}/jobs.tsv",
+    log:
+        f"{OUT}/logs/jobs.log",
+    priority: 5000
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        launch=study.quick_start,
+    params:
+        analysis=lambda wildcards: study.analysis(),
+    shell:
+        "{resources.launch} rbc-mpi step jobs {output:q} {input:q} >{log:q} 2>&1"
+
+
 rule table:
-    """Gather runs into a table. Warnings about them go to the terminal too."""
+    """Gather runs, or other tables, into a table. Warnings about them go to the terminal too."""
     input:
         sources,
         settings=rules.settings.output,
     output:
-        report(
-            f"{OUT}/{{name}}.csv",
-            caption="../report/caption.rst",
-            category="Tables",
-            labels={"table": "{name}"},
-        ),
+        reported_table("{name}"),
     log:
         f"{OUT}/logs/tables/{{name}}.log",
     wildcard_constraints:
@@ -39,36 +58,31 @@ rule table:
     params:
         analysis=lambda wildcards: study.analysis(),
     shell:
-        "{resources.launch} rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
+        "{resources.launch} rbc-mpi step table {output:q} {input.settings:q} 2>&1 | tee {log:q} >&2"
 
 
-rule plotted:
-    """The same for the table behind a figure. A copy by `use rule` would not stay local."""
-    input:
-        sources,
-        settings=rules.settings.output,
+# The numbers behind one of the paper's figures, or behind the comparison of conditions.
+use rule table as figure_data with:
     output:
         f"{OUT}/figures/{{name}}.csv",
-    log:
-        f"{OUT}/logs/tables/{{name}}.log",
     wildcard_constraints:
-        name=one_of(study.figures),
-    priority: 5000
+        name=figures_like("(?!tension_|fit_|sweep_).*"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        launch=study.quick_start,
-    params:
-        analysis=lambda wildcards: study.analysis(),
-    shell:
-        "{resources.launch} rbc-mpi step table {wildcards.name} {input.settings:q} 2>&1 | tee {log:q} >&2"
+
+
+# Every observable at each point of one of the configuration's `sweeps`.
+use rule table as sweep with:
+    output:
+        f"{OUT}/figures/{{name}}.csv",
+    wildcard_constraints:
+        name=figures_like("sweep_.*"),
+    localrule: True
 
 
 rule figure:
     """Draw a table."""
     input:
-        table=rules.plotted.output,
+        table=f"{OUT}/figures/{{name}}.csv",
         settings=rules.settings.output,
     output:
         png=report(
@@ -80,6 +94,8 @@ rule figure:
         pdf=f"{OUT}/figures/{{name}}.pdf",
     log:
         f"{OUT}/logs/figures/{{name}}.log",
+    wildcard_constraints:
+        name=figures_like("(?!tension_|fit_).*"),
     priority: 5000
     localrule: True
     conda:
