@@ -5,6 +5,7 @@ module. So a few methods of its ``Workflow`` are wrapped. Each name that is need
 the start, so that another version fails at once and says why.
 """
 
+import dis
 import logging
 import pkgutil
 from collections.abc import Callable, Iterable
@@ -34,14 +35,15 @@ DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's: jobs, and seconds
 
 
 def _exists(owner: str, name: str) -> bool:
-    """Whether a module or a class has a name, or one of the class's methods sets or reads it."""
+    """Whether a module or a class has a name, or one of the class's methods sets it."""
     try:
         found = pkgutil.resolve_name(owner)
     except (ImportError, AttributeError):
         return False
     methods = (vars(base).values() for base in getattr(found, "__mro__", ()))
     code = (method.__code__ for own in methods for method in own if hasattr(method, "__code__"))
-    return hasattr(found, name) or any(name in one.co_names for one in code)
+    steps = (step for one in code if name in one.co_names for step in dis.get_instructions(one))
+    return hasattr(found, name) or ("STORE_ATTR", name) in ((s.opname, s.argval) for s in steps)
 
 
 def require(names: Iterable[str]) -> None:

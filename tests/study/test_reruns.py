@@ -74,13 +74,13 @@ def test_a_comment_reruns_nothing_and_analysis_code_no_run(folder, original, tmp
     assert "Nothing to be done" in succeed(folder)
     edit("observables/spectrum.py", "float(estimate.value)", "2 * float(estimate.value)")
     log = succeed(folder)
-    assert "rule figure" in log and "rule simulate" not in log
+    assert "rule tension_figure" in log and "rule simulate" not in log
     assert contents(folder) == contents(original)
     old, new = (read_csv(one / "results/tension.csv")[0] for one in (original, folder))
     assert new["tension"] == pytest.approx(2 * old["tension"])
     shutil.rmtree(folder / ".snakemake")  # then nothing says which code made the tables
     log = succeed(folder, "--dry-run")
-    assert "rule table" in log and "rule simulate" not in log
+    assert "rule tension" in log and "rule simulate" not in log
 
 
 @pytest.mark.parametrize("force", ["--forceall", "--forcerun=simulate"])

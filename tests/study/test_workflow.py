@@ -89,7 +89,7 @@ def test_a_new_plot_style_redraws_and_simulates_nothing(folder, tmp_path, monkey
         style.write("STYLE['font.size'] = 12\n")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     planned = snakemake(folder, "--dry-run").stdout
-    assert "rule figure" in planned and "rule simulate" not in planned
+    assert "rule tension_figure" in planned and "rule simulate" not in planned
 
 
 def test_a_utf16_file_can_be_given_by_key(folder):

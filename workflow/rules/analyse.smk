@@ -61,12 +61,12 @@ rule table:
         "{resources.launch} rbc-mpi step table {output:q} {input.settings:q} 2>&1 | tee {log:q} >&2"
 
 
-# The numbers behind one of the paper's figures, or behind the comparison of conditions.
+# The numbers behind one of the paper's further figures.
 use rule table as figure_data with:
     output:
         f"{OUT}/figures/{{name}}.csv",
     wildcard_constraints:
-        name=figures_like("(?!tension_|fit_|sweep_).*"),
+        name=figures_like("(?!tension_|fit_|sweep_|by_condition).*"),
     localrule: True
 
 
@@ -95,7 +95,7 @@ rule figure:
     log:
         f"{OUT}/logs/figures/{{name}}.log",
     wildcard_constraints:
-        name=figures_like("(?!tension_|fit_).*"),
+        name=figures_like("(?!tension_|fit_|by_condition).*"),
     priority: 5000
     localrule: True
     conda:

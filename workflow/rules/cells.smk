@@ -52,6 +52,19 @@ use rule table as conditions with:
     localrule: True
 
 
+# Every cell's parameters beside their conditions' means.
+use rule figure_data as cells_and_means with:
+    wildcard_constraints:
+        name=figures_like("by_condition"),
+    localrule: True
+
+
+use rule figure as condition_figure with:
+    wildcard_constraints:
+        name=figures_like("by_condition"),
+    localrule: True
+
+
 rule cells:
     """Target: the sheet of `samples`, fitted and compared by condition."""
     input:
