@@ -73,7 +73,7 @@ AGAINST_DATA = {
     "atp_pair": ["two", "one"],
     "sweeps": [
         {"name": "bare", "vary": {"membrane.tension": [0, 50]}, "case": {"method": "fmc"}}
-        | {"reference": {"links": {"p": 0}}}
+        | {"cases": [{"membrane": {"kappa": 9}}], "reference": {"links": {"p": 0}}}
     ],
 }
 
@@ -153,4 +153,5 @@ def test_cells_overlays_fits_and_sweeps(folder):
 
     over_zero, over_bare = table("figures/sweep_bare")
     assert over_zero["relative_tension"] is None and "reference's tension is zero" in log
+    assert rbc_mpi.load(folder / over_bare["file"]).case.membrane.kappa == 9
     assert over_bare["relative_tension"] == pytest.approx(over_bare["tension"] / 50)
