@@ -372,10 +372,10 @@ class Result:
             "replicas": plan.replicas,
             "realizations": int(run.arrays["sums/networks"].sum()),
             "steps": run.goal,
-            "warmup_steps": plan.warmup + plan.settle,
+            "warmup_steps": plan.warmup + plan.equilibration,
             "acceptance": float(accepted / tried) if tried else None,
             "warnings": self.warnings,
             "case": self.case.model_dump(mode="json"),
             "provenance": run.provenance,
-            "stretches": [asdict(stretch) for stretch in run.stretches],
+            "stretches": [asdict(segment) for segment in run.segments],
         }

@@ -63,7 +63,7 @@ def fsbd() -> Iterator[Measure]:
 
 def _scatter_between_networks(case: Case) -> tuple[float, float]:
     """The mean of ⟨|c_k|²⟩ over networks, and its relative variance."""
-    sampler = Sampler(case, replace(make_plan(case), warmup=8, settle=0, dwell=0))
+    sampler = Sampler(case, replace(make_plan(case), warmup=8, equilibration=0, production=0))
     powers = []
     for index in range(400):
         sampler.advance(replica := sampler.blank(index), 12)
@@ -74,7 +74,7 @@ def _scatter_between_networks(case: Case) -> tuple[float, float]:
 
 def _scatter_within_a_network(case: Case, block: int = 40, blocks: int = 100) -> float:
     """The Metropolis chain's relative variance of |c_k|², times sweeps, from block means."""
-    sampler = Sampler(case, replace(make_plan(case), warmup=300, settle=0, dwell=0))
+    sampler = Sampler(case, replace(make_plan(case), warmup=300, equilibration=0, production=0))
     replica, totals = sampler.blank(0), []
     for count in range(blocks + 1):
         sampler.advance(replica, 300 + count * block)

@@ -63,7 +63,7 @@ def best_time(task: Callable[[int], object], seconds: float = 0.1, repeats: int 
 def step_time(case: Case, warmup: int = 0) -> tuple[float, float]:
     """CPU seconds for a step or sweep on one network, with its sampling; and the tuned move."""
     sampler = Sampler(
-        case, replace(make_plan(case), warmup=warmup, flat_steps=0, settle=0, dwell=0)
+        case, replace(make_plan(case), warmup=warmup, flat_steps=0, equilibration=0, production=0)
     )
     sampler.compile()
     replica = sampler.blank(0)

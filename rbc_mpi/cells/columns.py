@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ..config.reader import plain
 from ..errors import InputError
 from ..fitting.options import Options
+from ..fitting.readers.named_rows import NamedRow, Warn
 from ..fitting.readers.numbers import parse
-from ..fitting.readers.records import Record, Warn
 
 NAMING = ("file", "condition", "sample", "cell")  # the columns that say which recording a row is
 AS_TEXT = (*NAMING, "label", "array", "sheet", "curves", "viscosity_table")
@@ -88,7 +88,7 @@ def _nearly(key: str, header: str) -> str | None:
     return next(iter(found), None)
 
 
-def columns_of(sheet: str, record: Record, warn: Warn) -> dict[str, Column]:
+def columns_of(sheet: str, record: NamedRow, warn: Warn) -> dict[str, Column]:
     """The columns that name a recording or set its fit, by what they set."""
     columns: dict[str, Column] = {}
     for key, header in record.headers.items():
@@ -114,7 +114,7 @@ def _number_and_unit(cell: str) -> tuple[str, str]:
     return (found[1], found[2]) if found else (cell, "")
 
 
-def decimal_marks(records: list[Record], columns: dict[str, Column]) -> set[str]:
+def decimal_marks(records: list[NamedRow], columns: dict[str, Column]) -> set[str]:
     """The marks that the settings' numbers prove. A condition called '1,5' proves nothing."""
     keys = [column.key for name, column in columns.items() if name not in AS_TEXT]
     numbers = {_number_and_unit(record.cells.get(key, ""))[0] for record in records for key in keys}
@@ -122,7 +122,7 @@ def decimal_marks(records: list[Record], columns: dict[str, Column]) -> set[str]
     return {marks[0] for marks in readings if len(marks) == 1}
 
 
-def setting(record: Record, column: Column, marks: set[str], warn: Warn) -> str:
+def setting(record: NamedRow, column: Column, marks: set[str], warn: Warn) -> str:
     """A cell as a flag's value: with a decimal point, and with its own unit or its column's."""
     cell = record.cells[column.key]
     text, unit = _number_and_unit(cell)

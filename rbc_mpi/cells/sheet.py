@@ -15,7 +15,7 @@ from ..config.reader import Document, plain
 from ..config.schema import validate
 from ..errors import InputError
 from ..fitting.options import Options
-from ..fitting.readers.records import Record, Warn, read_records
+from ..fitting.readers.named_rows import NamedRow, Warn, read_named_rows
 from ..fitting.readers.sheets import COMMENT
 from ..study.settings import PATH, Study
 from .columns import AS_TEXT, Column, columns_of, decimal_marks, setting
@@ -54,7 +54,7 @@ def _located(sheet: Path, file: str) -> str:
     return os.path.normpath(next(filter(_exists, places), places[0]))
 
 
-def _is_no_comment(sheet: Path, record: Record) -> bool:
+def _is_no_comment(sheet: Path, record: NamedRow) -> bool:
     """Whether a row that begins with a comment's mark is a sample, such as '#1'."""
     file, first = record.written.get("file", ""), next(iter(record.cells.values()), "")
     there = bool(file) and _exists(_located(sheet, file))
@@ -105,7 +105,7 @@ def _conditions(sheet: str, written: list[str], warn: Warn) -> dict[str, str]:
     return conditions
 
 
-def _texts(sheet: Path, record: Record, columns: dict[str, Column]) -> dict[str, str]:
+def _texts(sheet: Path, record: NamedRow, columns: dict[str, Column]) -> dict[str, str]:
     """A row's names and paths as they were written, with its file located."""
     place = f"{sheet}, line {record.line}"
     found = {name: record.written.get(columns[name].key) for name in AS_TEXT if name in columns}
@@ -120,7 +120,7 @@ def _texts(sheet: Path, record: Record, columns: dict[str, Column]) -> dict[str,
     return texts | {"file": _located(sheet, texts["file"])}
 
 
-def _titles(sheet: str, records: list[Record], rows: list[dict[str, str]]) -> list[str]:
+def _titles(sheet: str, records: list[NamedRow], rows: list[dict[str, str]]) -> list[str]:
     """Each row's ``sample``, or else its ``cell``, or else its file's name."""
     cells = [row["cell"] for row in rows if "cell" in row]
     unique = len(set(cells)) == len(cells)
@@ -139,7 +139,7 @@ def _titles(sheet: str, records: list[Record], rows: list[dict[str, str]]) -> li
 
 def _options(
     place: str,
-    record: Record,
+    record: NamedRow,
     columns: dict[str, Column],
     known: dict[str, Any],
     marks: set[str],
@@ -171,7 +171,7 @@ def read_samples(
     if sheet is None:
         return {}
     path, required = Path(sheet), ("file", "condition")
-    records = read_records(
+    records = read_named_rows(
         path, required, "a sheet of samples", warn, partial(_is_no_comment, path)
     )
     if len(records) > MAX_SAMPLES:

@@ -20,7 +20,7 @@ class Camera:
     def next_step(self) -> int | None:
         """When the next frame is due, or None once all are taken."""
         taken, plan = len(self._frames["height"]), self._plan
-        due = plan.warmup + plan.settle + (taken + 1) * plan.frame_stride
+        due = plan.warmup + plan.equilibration + (taken + 1) * plan.frame_stride
         return due if taken < self._wanted else None
 
     def capture(self, state: State) -> None:

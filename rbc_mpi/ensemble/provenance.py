@@ -13,7 +13,7 @@ from typing import Any
 from .. import __version__
 from ..fingerprint import PACKAGE, sampling_code
 from .ranks import Ranks
-from .run import Run, Stretch
+from .run import Run, Segment
 
 
 def processor() -> str:
@@ -54,13 +54,13 @@ def provenance(ranks: Ranks) -> dict[str, Any]:
 
 
 def credited(run: Run, ranks: Ranks) -> Run:
-    """The run with this job named as the source of the steps that no earlier stretch took.
+    """The run with this job named as the source of the steps that no earlier segment took.
 
     A job that took none leaves the record as it is.
     """
-    steps = run.steps_done - sum(stretch.steps for stretch in run.stretches)
+    steps = run.steps_done - sum(segment.steps for segment in run.segments)
     if steps <= 0:
         return run
     job = provenance(ranks)
-    stretch = Stretch(__version__, git_commit(), sampling_code(), steps, job["written"])
-    return replace(run, provenance=job, stretches=[*run.stretches, stretch])
+    segment = Segment(__version__, git_commit(), sampling_code(), steps, job["written"])
+    return replace(run, provenance=job, segments=[*run.segments, segment])

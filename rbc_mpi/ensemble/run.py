@@ -14,7 +14,7 @@ Outcome = Literal["running", "converged", "max_steps", "out_of_reach", "network_
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """What one job added to a run, and which code it ran. Text is empty where it is not known."""
 
     version: str
@@ -39,7 +39,7 @@ class Run:
     cpu_seconds: float = 0.0  # warm-up and sampling, over all ranks
     wall_seconds: float = 0.0
     provenance: dict[str, Any] = field(default_factory=dict)  # of the job that sampled last
-    stretches: list[Stretch] = field(default_factory=list)  # oldest first
+    segments: list[Segment] = field(default_factory=list)  # oldest first
     left_out: list[str] = field(default_factory=list)  # of its file, as unknown to this copy
 
     @property
@@ -64,4 +64,4 @@ class Run:
     @property
     def codes(self) -> list[str]:
         """The fingerprints of the code that has sampled this run, once each; '' is unknown."""
-        return list(dict.fromkeys(stretch.code for stretch in self.stretches))
+        return list(dict.fromkeys(segment.code for segment in self.segments))

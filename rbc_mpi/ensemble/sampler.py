@@ -53,8 +53,8 @@ class Sampler:
 
         entry_stride = plan.lag_stride if case.record.needs().entries else 0
         self._sampling = Schedule(plan.stride, entry_stride, tuning=False)
-        self._settling = self._sampling._replace(stride=0)
-        self._warming = self._settling._replace(tuning=True)
+        self._equilibrating = self._sampling._replace(stride=0)
+        self._warming = self._equilibrating._replace(tuning=True)
 
         setup = Setup(case, plan, graph, grid, system, guide)
         self._blanks = tuple(observable.blank(setup) for observable in observables())
@@ -77,7 +77,7 @@ class Sampler:
         system, parts = self.system, self._parts(self.blank(0))
         state = parts[0]
         entries: dict[str, Any] = {
-            "advance": (self._advance, (system, self._moves), (self._settling, *parts, 0)),
+            "advance": (self._advance, (system, self._moves), (self._equilibrating, *parts, 0)),
             "start": (start_warm, (system, self._start), (state,)),
         }
         if self.case.scheme == "paper":
@@ -104,10 +104,10 @@ class Sampler:
             self.compile()
         while (now := int(replica.state.steps[0])) < until:
             phase = (now - plan.warmup) % plan.block
-            if plan.dwell and now >= plan.warmup and phase == 0:
+            if plan.production and now >= plan.warmup and phase == 0:
                 self._new_network(replica, counted=True)
             elif now == 0:
-                self._new_network(replica, counted=not plan.dwell)
+                self._new_network(replica, counted=not plan.production)
 
             if now < plan.flat_steps:
                 count = min(plan.flat_steps, until) - now
@@ -115,10 +115,10 @@ class Sampler:
                 continue
             if now < plan.warmup:
                 schedule, end = self._warming, plan.warmup
-            elif not plan.dwell:
+            elif not plan.production:
                 schedule, end = self._sampling, until
-            elif phase < plan.settle:
-                schedule, end = self._settling, now - phase + plan.settle
+            elif phase < plan.equilibration:
+                schedule, end = self._equilibrating, now - phase + plan.equilibration
             else:
                 schedule, end = self._sampling, now - phase + plan.block
             count = min(end, until) - now

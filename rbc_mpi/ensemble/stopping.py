@@ -27,19 +27,19 @@ def next_goal(run: Run) -> int:
     def whole_blocks(steps: float) -> int:
         return plan.warmup + plan.block * math.ceil(steps / plan.block)
 
-    length = float(plan.least)
+    length = float(plan.min_production)
     while whole_blocks(length) <= run.goal:
         length *= GROWTH
-    goal, least = whole_blocks(length), run.case.sampling.min_steps or 0
-    if least > run.goal:
-        goal = max(whole_blocks(plan.least), whole_blocks(least - plan.warmup))
+    goal, min_steps = whole_blocks(length), run.case.sampling.min_steps or 0
+    if min_steps > run.goal:
+        goal = max(whole_blocks(plan.min_production), whole_blocks(min_steps - plan.warmup))
     return min(goal, _last_goal(run))
 
 
 def first_stages(run: Run) -> list[int]:
     """Step counts before the first check, at which the replicas are level and can be looked at."""
     plan = run.plan
-    blocks = sorted({math.ceil(share * plan.least / plan.block) for share in GLIMPSES})
+    blocks = sorted({math.ceil(share * plan.min_production / plan.block) for share in GLIMPSES})
     stages = (plan.warmup + plan.block * count for count in blocks)
     return [steps for steps in stages if 0 < steps < run.goal]
 
@@ -60,7 +60,7 @@ def steps_needed(run: Run, excess: float) -> float:
 def _stalled(run: Run) -> bool:
     """Whether a fixed set of frozen networks has stopped gaining from longer runs."""
     links, (steps, error) = run.case.links, run.checks[-1]
-    if not links.mixed or links.switching or run.plan.dwell:
+    if not links.mixed or links.switching or run.plan.production:
         return False
     earlier = [e for s, e in run.checks if 8 * (s - run.plan.warmup) <= steps - run.plan.warmup]
     return bool(earlier) and error > 0.8 * earlier[-1]
@@ -71,7 +71,7 @@ def judge(run: Run, excess: float) -> Outcome:
     sampling, at_limit = run.case.sampling, run.goal >= _last_goal(run)
     if run.goal < (sampling.min_steps or 0) and not at_limit:
         return "running"
-    if excess <= 1 and run.goal >= run.plan.warmup + run.plan.least:
+    if excess <= 1 and run.goal >= run.plan.warmup + run.plan.min_production:
         return "converged"
     if at_limit:
         return "max_steps"

@@ -18,14 +18,22 @@ from ..model.foreign import stored_case
 from ..model.stored import STORED_COUNTS, STORED_STATE
 from ..observables import observables
 from ..planning.plan import Plan
-from .run import Run, Stretch
+from .run import Run, Segment
 
 FORMAT = "rbc-mpi run"
 FORMAT_VERSION = 2
 
-STRETCH = np.dtype(
+SEGMENT = np.dtype(
     [("version", "S64"), ("commit", "S64"), ("code", "S16"), ("steps", "<i8"), ("written", "S32")]
 )
+
+# The names under which the fields of a plan are stored. The format fixes them.
+PLAN_ATTRIBUTES = {field.name: field.name for field in fields(Plan)} | {
+    "equilibration": "settle",
+    "production": "dwell",
+    "min_production": "least",
+    "subgrid_compliance": "stand_in",
+}
 
 Part = TypeVar("Part")
 
@@ -87,14 +95,15 @@ def as_file(run: Run) -> memoryview:
         _set(file.create_group("parameters"), settings)
         units = {key: Case.unit_of(key) for key in settings} | {"plan.time_step": "s"}
         _set(file.create_group("units"), {key: unit for key, unit in units.items() if unit})
-        _set(file.create_group("plan"), asdict(run.plan))
+        plan = {PLAN_ATTRIBUTES[name]: value for name, value in asdict(run.plan).items()}
+        _set(file.create_group("plan"), plan)
         timings = {"cpu_seconds": run.cpu_seconds, "wall_seconds": run.wall_seconds}
         _set(file.create_group("timings"), timings)
         _set(file.create_group("provenance"), run.provenance)
         checks = np.array(run.checks, float).reshape(-1, 2)
         frames = {f"frames/{name}": array for name, array in run.frames.items()}
-        stretches = np.array([astuple(stretch) for stretch in run.stretches], STRETCH)
-        tables = {"checks": checks, "stretches": stretches}
+        segments = np.array([astuple(segment) for segment in run.segments], SEGMENT)
+        tables = {"checks": checks, "stretches": segments}
         for name, array in {**run.arrays, **frames, **tables}.items():
             checked = {"chunks": _chunks(array), **filters} if array.size else {}
             dataset = file.create_dataset(name, data=array, **checked)
@@ -119,12 +128,12 @@ def _check_format(file: Any, path: Path) -> None:
         )
 
 
-def _stretches(file: Any) -> list[Stretch]:
+def _segments(file: Any) -> list[Segment]:
     if file.attrs["format_version"] == 1:  # it names the last job's version, and no code
         job, steps = _get(file["provenance"]), int(file["state/steps"][()].sum())
-        return [Stretch(job["rbc_mpi"], "", "", steps, job["written"])]
+        return [Segment(job["rbc_mpi"], "", "", steps, job["written"])]
     return [
-        Stretch(version.decode(), commit.decode(), code.decode(), steps, written.decode())
+        Segment(version.decode(), commit.decode(), code.decode(), steps, written.decode())
         for version, commit, code, steps, written in file["stretches"][()].tolist()
     ]
 
@@ -149,7 +158,7 @@ def _run(file: Any, path: Path) -> Run:
             f"the copy of rbc-mpi that wrote it accepts ({'; '.join(str(error).splitlines())})"
         ) from None
     datasets, unknown = _known_datasets(file)
-    unknown += [f"plan/{name}" for name in plan if name not in {one.name for one in fields(Plan)}]
+    unknown += [f"plan/{name}" for name in plan if name not in PLAN_ATTRIBUTES.values()]
     frames = {
         name.removeprefix("frames/"): datasets.pop(name)
         for name in list(datasets)
@@ -158,7 +167,7 @@ def _run(file: Any, path: Path) -> Run:
     return Run(
         case=case,
         left_out=left_out + [f"/{name}" for name in unknown],
-        plan=Plan(**{field.name: plan[field.name] for field in fields(Plan) if field.name in plan}),
+        plan=Plan(**{field: plan[name] for field, name in PLAN_ATTRIBUTES.items() if name in plan}),
         goal=top["goal"],
         outcome=top["outcome"],
         arrays={name: data[()] for name, data in datasets.items()},
@@ -168,7 +177,7 @@ def _run(file: Any, path: Path) -> Run:
         cpu_seconds=timings["cpu_seconds"],
         wall_seconds=timings["wall_seconds"],
         provenance=_get(file["provenance"]),
-        stretches=_stretches(file),
+        segments=_segments(file),
     )
 
 
@@ -177,9 +186,9 @@ def load(path: Path) -> Run:
     return _read(path, partial(_run, path=path))
 
 
-def load_stretches(path: Path) -> list[Stretch]:
+def load_segments(path: Path) -> list[Segment]:
     """Read only which code sampled a result or a checkpoint, which is quick at any size."""
-    return _read(path, _stretches)
+    return _read(path, _segments)
 
 
 def _read(path: Path, part: Callable[[Any], Part]) -> Part:

@@ -18,7 +18,7 @@ from ..config.units import ROOM_TEMPERATURE
 from ..errors import InputError
 from .links import LEAST_WEAK, Links
 from .network import Count, Layout, Network
-from .record import Record
+from .record import RecordSettings
 
 
 def _in_kelvin(temperature: float) -> float:
@@ -160,7 +160,7 @@ class Case(Section):
     network: Network = Field(default_factory=Network)
     links: Links = Field(default_factory=Links)
     sampling: Sampling = Field(default_factory=Sampling)
-    record: Record = Field(default_factory=Record)
+    record: RecordSettings = Field(default_factory=RecordSettings)
 
     @model_validator(mode="after")
     def _method_fits(self) -> Self:

@@ -35,10 +35,10 @@ def stored_case(settings: dict[str, Any]) -> tuple[Case, list[str]]:
     never taken for another.
     """
     unknown, names = _take_unknown_keys(Case, settings), {}
-    for (section, key), (known, stand_in) in PARTS.items():
-        if (name := settings.get(section, {}).get(key, stand_in)) not in known:
+    for (section, key), (known, substitute) in PARTS.items():
+        if (name := settings.get(section, {}).get(key, substitute)) not in known:
             names[section, key] = name
-            settings = merge(settings, {section: {key: stand_in}})
+            settings = merge(settings, {section: {key: substitute}})
     case = load_case(settings)
     for (section, key), name in names.items():
         renamed = getattr(case, section).model_copy(update={key: name})

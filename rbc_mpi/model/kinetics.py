@@ -36,10 +36,10 @@ class Kinetics:
     @property
     def constant(self) -> bool:
         """Whether no rate depends on a link's state."""
-        return self.capture_radius == math.inf and not self.graded
+        return self.capture_radius == math.inf and not self.continuous_rates
 
     @property
-    def graded(self) -> bool:
+    def continuous_rates(self) -> bool:
         """Whether a rate changes by degrees, and not only at the capture radius."""
         return bool(self.per_height or self.log_factors.any())
 

@@ -22,7 +22,7 @@ else:
     _OfObservables = type("_OfObservables", (*reversed(PARTS), Section), {"__module__": __name__})
 
 
-class Record(_OfObservables):
+class RecordSettings(_OfObservables):
     """What to keep besides the spectrum.
 
     Attributes:
@@ -48,4 +48,6 @@ class Record(_OfObservables):
         """The keys that are set and make sense only if the run has a time."""
         timed = (part for part in PARTS if part.needs(self, 1).entries)
         keys = [key for part in timed for key in part.model_fields] + ["frame_time"]
-        return [key for key in keys if getattr(self, key) != Record.model_fields[key].default]
+        return [
+            key for key in keys if getattr(self, key) != RecordSettings.model_fields[key].default
+        ]

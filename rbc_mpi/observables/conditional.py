@@ -48,7 +48,7 @@ def blank(setup: Setup) -> Conditional:
     case = setup.case
     return Conditional(
         active=case.scheme == "fast" and case.gaussian and not case.links.pushing,
-        apart=1 if setup.plan.dwell else SAMPLES_PER_SOLVE,
+        apart=1 if setup.plan.production else SAMPLES_PER_SOLVE,
         wanted=np.array([mode in case.network.longest_modes() for mode in MODES]),
         power=np.zeros(len(MODES)),
         solves=np.zeros(len(MODES), np.int64),

@@ -79,7 +79,7 @@ def warnings(sampled: Sampled) -> list[str]:
     if (lost := _lost_anchors(sampled, lengths < kinetics.capture_radius)) > AGEING:
         cause = f"{lost:.1%} of the anchors have drifted out of reach, and they seldom return"
         return [f"the net ages: {cause}. {consequence}"]
-    if links.tethered or not case.mobile or not kinetics.graded:
+    if links.tethered or not case.mobile or not kinetics.continuous_rates:
         return []
     if links.drive < 1:
         return [

@@ -111,7 +111,7 @@ class Estimators:
         self._power, self._virial = sampled[STORED["power"]], sampled[STORED["virial"]]
         self._conditional = conditional.powers(sampled)
         self._events_per_step = sampled.case.links.rate * sampled.plan.time_step
-        self._stands_in = sampled.plan.stand_in > 0
+        self._has_subgrid = sampled.plan.subgrid_compliance > 0
         self._average = controls.averager(sampled)
 
     def _means(
@@ -211,7 +211,7 @@ class Estimators:
         )
 
     def rms_height(self, estimator: Estimator = "ratio") -> Estimate:
-        """√⟨h²⟩ in µm, over the grid's waves and any shorter ones that they stand in for."""
+        """√⟨h²⟩ in µm, over the grid's waves and any shorter ones of the subgrid correction."""
         from ..planning.compliance import missing_height
 
         estimator = self._for_power(estimator)
@@ -223,7 +223,7 @@ class Estimators:
         else:
             square = plain_average(np.sum(copies * power, axis=1))
         grid = self._grid.nx, self._grid.ny
-        shorter = missing_height(self._case, grid) if self._stands_in else 0.0
+        shorter = missing_height(self._case, grid) if self._has_subgrid else 0.0
         rms = float(np.sqrt(square.value + shorter))
         return Estimate(rms, float(square.error) / (2 * rms))
 

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 CAPTION = (
     "σ of the {lattice} net, less its value at (a) the shortest FSBD step, (b) the finest grid "
     "and (c) the largest box, the last two by FMC. The band is 0.1% of σ(1) each way. The grids "
-    "of (b) are set, so they lack the automatic grid's stand-in waves. A larger box has a longer "
-    "longest wave, so (c) also shows σ_eff(k) rising to its limit."
+    "of (b) are set, so they lack the automatic grid's subgrid correction. A larger box has a "
+    "longer longest wave, so (c) also shows σ_eff(k) rising to its limit."
 )
 AXES = {
     "step": "time step / the automatic one",

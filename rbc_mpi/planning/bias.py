@@ -15,7 +15,7 @@ from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from ..theory.membrane import mobility
 from .compliance import Rings, across_link, mean_spring
-from .scales import scales_of, stand_ins
+from .scales import harmonic_bounds, scales_of
 
 DEFAULT_BIAS = 0.00095  # of the lattice's σ(1), which a box's own can be a little below
 
@@ -38,7 +38,7 @@ ROUNDING = 1 / 3  # of a cell squared: twice what the nearest site adds to a lin
 
 def _probe(case: Case) -> Case:
     """The case with the paper's kind of links that stands for this one's vertical forces."""
-    soft, stiff = stand_ins(case)
+    soft, stiff = harmonic_bounds(case)
     spring = max(soft.network.spring, case.network.spring if case.links.law != "table" else 0)
     network = soft.network.model_copy(update={"spring": spring})
     return stiff.model_copy(update={"network": network})
@@ -48,7 +48,7 @@ def _probe(case: Case) -> Case:
 class Terms:
     """Which of the terms of ``compliance.py`` a run has."""
 
-    stand_in: bool
+    subgrid: bool
     height_lead: bool
 
 
@@ -59,12 +59,12 @@ class Bias:
         self._case, self.probe = case, _probe(case)
         network, links = self.probe.network, self.probe.links
         self._scales = scales_of(case)
-        stiffer = network.spring / (stand_ins(case)[0].network.spring or 1)
+        stiffer = network.spring / (harmonic_bounds(case)[0].network.spring or 1)
         self._intact = self._scales.intact_tension * stiffer
         self._anchors = network.anchors / network.area
         self._links = self._anchors * len(network.kind.bonds)
         self._variance = links.p * (1 - links.p) * (1 - links.weak) ** 2  # of stiffness over μ
-        self._anchor_rate = network.diffusion * stand_ins(case)[1].network.spring  # Dμ
+        self._anchor_rate = network.diffusion * harmonic_bounds(case)[1].network.spring  # Dμ
         # The share of a link's flickering force that its anchors have no time to relax.
         pulled_back = 2 * self._anchor_rate
         self._unrelaxed = links.rate / (links.rate + pulled_back) if pulled_back else 1.0
@@ -83,7 +83,7 @@ class Bias:
         as_lattice = float(across_link(self.probe, np.array(k))) / ((k * network.bond) ** 2 / 2)
         return self._scales.psi * self._intact * min(as_lattice, 1)
 
-    def of_grid(self, grid: tuple[int, int], stand_in: bool) -> float:
+    def of_grid(self, grid: tuple[int, int], subgrid: bool) -> float:
         """The missing waves would yield to each anchor's net force by a²/(16π²κ), for a cell a."""
         case, network = self.probe, self.probe.network
         if case.free:
@@ -98,7 +98,7 @@ class Bias:
         if self._case.scheme == "paper":
             rounding = ROUNDING * cell_squared * self._links * mean_spring(case)
             return UNCORRECTED * compliance * (scattered + in_phase) + rounding
-        if not stand_in:
+        if not subgrid:
             return UNCORRECTED * compliance * (scattered + in_phase)
         blur = JITTER / mean_spring(case) * case.mobile
         regular = math.exp(-blur * (2 * math.pi / network.bond) ** 2)
@@ -115,7 +115,7 @@ class Bias:
         bias = missed * (self._variance * self._intact * stretched + drifted * (1 - links.weak))
         if not height_lead:
             return UNCORRECTED * bias
-        if kinetics_of(self._case).graded:
+        if kinetics_of(self._case).continuous_rates:
             return LEFT_WITH_A_RATE_LAW * bias
         lead = spring * rings.height_lead(links.rate, step)
         return min(LEFT_OF_YIELDING + lead, UNCORRECTED) * bias
@@ -130,7 +130,7 @@ class Bias:
     def _of_events(self, step: float) -> float:
         """What a push and a rate law add, in proportion to the events in a step."""
         case, k, links = self.probe, self._scales.k, self.probe.links
-        share = STALE_RATES * self._intact * kinetics_of(self._case).graded
+        share = STALE_RATES * self._intact * kinetics_of(self._case).continuous_rates
         if self._case.links.pushing:
             stiffness = case.membrane.stiffness(k) + k**2 * self._net_tension()
             follows = 1 / (stiffness + links.rate / mobility(k, case.membrane.viscosity))
@@ -145,11 +145,11 @@ class Bias:
         """
         if self.probe.free or not step:
             return of_grid
-        rings = self.rings(grid, terms.stand_in)
+        rings = self.rings(grid, terms.subgrid)
         yielding = events = 0.0
         if self._case.links.switching:
             yielding = self._of_yielding(rings, step, terms.height_lead)
             events = self._of_events(step)
-        both = terms.stand_in and terms.height_lead
+        both = terms.subgrid and terms.height_lead
         left = math.hypot(of_grid, yielding) if both else of_grid + yielding
         return left + self._of_sliding(rings, step) + events

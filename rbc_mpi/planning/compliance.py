@@ -5,8 +5,8 @@ g = Σ_k A_k/(S K_k), where A_k = ⟨|exp(ik·r_i) − exp(ik·r_j)|²⟩. Yield
 the shortest waves, and a step lacks the yielding that is quicker than itself, so both would make σ
 too high. Each gets a term that restores g:
 
-* The grid's own short waves stand in for the missing ones. They are coupled to the anchors more
-  strongly, by :func:`coupling`. That changes the energy only, and so keeps detailed balance.
+* The subgrid correction couples the grid's own short waves to the anchors more strongly, by
+  :func:`coupling`. That changes the energy only, and so keeps detailed balance.
 * When a link switches, its anchors' heights give way at once, by
   :meth:`Rings.height_lead` times the change of force. The membrane catches up in the next step.
 """
@@ -57,7 +57,7 @@ def _taper(along_x: np.ndarray, along_y: np.ndarray) -> np.ndarray:
 
 
 def coupling(
-    stiffness: np.ndarray, along_x: np.ndarray, along_y: np.ndarray, stand_in: float
+    stiffness: np.ndarray, along_x: np.ndarray, along_y: np.ndarray, subgrid: float
 ) -> np.ndarray:
     """The factor on a wave's height at the anchors, which adds to its 1/K_k there.
 
@@ -65,9 +65,9 @@ def coupling(
         stiffness: K_k, in kT/µm⁴.
         along_x: k_x as a share of the grid's largest.
         along_y: The same for k_y.
-        stand_in: What the shortest waves gain in 1/K_k, in µm⁴/kT.
+        subgrid: What the shortest waves gain in 1/K_k, in µm⁴/kT.
     """
-    return np.sqrt(1 + stand_in * stiffness * _taper(along_x, along_y))
+    return np.sqrt(1 + subgrid * stiffness * _taper(along_x, along_y))
 
 
 class GridWaves:
@@ -85,7 +85,7 @@ class GridWaves:
         self.weights = seen[None, :, None, :] * seen[:, None, :, None]  # as the spline shows them
 
 
-def stand_in(case: Case, grid: tuple[int, int]) -> float:
+def subgrid_compliance(case: Case, grid: tuple[int, int]) -> float:
     """The argument of :func:`coupling` that gives a link the compliance of the continuum."""
     waves, stiffness = GridWaves(case, grid), case.membrane.stiffness
     every_across = across_link(case, waves.every_k)

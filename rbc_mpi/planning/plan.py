@@ -7,9 +7,15 @@ from ..config.schema import SettingError
 from ..model.case import Case
 from ..model.laws import law_of
 from .bias import Bias, Terms
-from .compliance import stand_in
-from .resolution import automatic_step, check_step, choose_grid, has_stand_in, relaxation_step
-from .scales import Scales, scales_of, stand_ins
+from .compliance import subgrid_compliance
+from .resolution import (
+    automatic_step,
+    check_step,
+    choose_grid,
+    has_subgrid_correction,
+    relaxation_step,
+)
+from .scales import Scales, harmonic_bounds, scales_of
 from .warmup import flat_stiffening, flat_stride, flat_time, starts_warm, warmup_sweeps, warmup_time
 
 DEFAULT_MAX_STEPS = 10**9
@@ -26,7 +32,7 @@ LEAST_NETWORKS = 8  # for each replica, when a new one costs little
 TUNING_SWEEPS = {"warm": 25, "cold": 100, "paper": 300}
 MOST_STRIDE = 20  # a sample costs a fraction of a step, so rarer ones would save nothing
 SLOW_LINKS = 0.02  # events between samples, below which the links make most of the noise
-LEAST_DWELL = 20  # samples on a frozen network, which must repay its drawing
+LEAST_NETWORK_SAMPLES = 20  # samples on a frozen network, which must repay its drawing
 LAG_WINDOW = 3  # membrane times that the lags span, by which correlations have fallen to 5%
 USUAL_LAGS = 300  # that span is divided by this, if only heights are recorded
 FRAMES_PER_MEMBRANE_TIME = 10  # which makes the longest wave move smoothly
@@ -36,8 +42,9 @@ FRAMES_PER_MEMBRANE_TIME = 10  # which makes the longest wave move smoothly
 class Plan:
     """How each replica spends its steps. For FMC a step is a sweep.
 
-    A replica discards ``warmup`` steps. If ``dwell`` is zero it then samples for good. If not,
-    it repeats: draw a new frozen network, discard ``settle`` steps, sample ``dwell`` steps.
+    A replica discards ``warmup`` steps. If ``production`` is zero it then samples for good. If
+    not, it repeats: draw a new frozen network, discard ``equilibration`` steps, and sample
+    ``production`` steps.
     """
 
     nx: int
@@ -45,13 +52,13 @@ class Plan:
     time_step: float  # s; zero for FMC
     replicas: int
     warmup: int
-    settle: int
-    dwell: int
+    equilibration: int
+    production: int
     stride: int  # steps between samples
-    least: int  # steps after the warm-up before an error bar can be trusted
+    min_production: int  # steps after the warm-up before an error bar can be trusted
     lag_stride: int  # samples between the lags of the time correlations
     frame_stride: int = 0  # steps between frames
-    stand_in: float = 0.0  # µm⁴/kT; this and the next are the two terms of ``compliance.py``
+    subgrid_compliance: float = 0.0  # µm⁴/kT; this and the next come from ``compliance.py``
     height_lead: float = 0.0  # µm²/kT
     flat_steps: int = 0  # the first steps of the warm-up, which move only the net, in a flat plane
     flat_stride: int = 1  # how many of them are taken as one
@@ -65,7 +72,7 @@ class Plan:
     @property
     def block(self) -> int:
         """A run ends a whole number of these after its warm-up."""
-        return self.settle + self.dwell or self.stride
+        return self.equilibration + self.production or self.stride
 
 
 def _check_flat(case: Case, scales: Scales) -> None:
@@ -73,42 +80,46 @@ def _check_flat(case: Case, scales: Scales) -> None:
     law, network = law_of(case), case.network
     if law is None or (secant := law.secant(network.bond)) >= 0:
         return
-    push = -secant * case.links.p * scales.intact_tension / stand_ins(case)[0].network.spring
+    push = -secant * case.links.p * scales.intact_tension / harmonic_bounds(case)[0].network.spring
     if push * scales.k**2 >= case.membrane.stiffness(scales.k):
         key = "links.rest_length" if case.links.law == "harmonic" else "links.force_table"
         raise SettingError(key, "the links push their anchors apart so hard that the sheet buckles")
 
 
 def _fmc_plan(case: Case, scales: Scales, _: Bias, grid: tuple[int, int]) -> Plan:
-    settle, frames = warmup_sweeps(case, scales, grid), case.record.frames
+    equilibration, frames = warmup_sweeps(case, scales, grid), case.record.frames
     if case.scheme == "paper":
-        start, dwell, least = "paper", settle, 2 * LEAST_SAMPLES
+        start, production, min_production = "paper", equilibration, 2 * LEAST_SAMPLES
     elif case.gaussian:  # networks scatter more than sweeps do, so each is left soon
-        start, dwell, least = "warm", max(1, settle // 4), LEAST_SAMPLES
+        start, production, min_production = "warm", max(1, equilibration // 4), LEAST_SAMPLES
     else:
-        start, dwell, least = "cold", settle, max(2 * LEAST_SAMPLES, settle)
+        start, production, min_production = (
+            "cold",
+            equilibration,
+            max(2 * LEAST_SAMPLES, equilibration),
+        )
     return Plan(
         nx=grid[0],
         ny=grid[1],
         time_step=0.0,
         replicas=REPLICAS[case.scheme],
         warmup=TUNING_SWEEPS[start],
-        settle=settle,
-        dwell=max(dwell, frames),
+        equilibration=equilibration,
+        production=max(production, frames),
         stride=1,
-        least=max(least, frames, settle * case.links.switching),
+        min_production=max(min_production, frames, equilibration * case.links.switching),
         lag_stride=1,
         frame_stride=1,
     )
 
 
 def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) -> Plan:
-    record, stiff, entries = case.record, stand_ins(case)[1], case.record.needs().entries
+    record, stiff, entries = case.record, harmonic_bounds(case)[1], case.record.needs().entries
     stiff_scales = scales if stiff is case else scales_of(stiff)
     step = case.sampling.time_step or automatic_step(case, bias, grid)
     if case.sampling.time_step:
         check_step(case, bias, grid, step)
-    rings = bias.rings(grid, continuum=has_stand_in(case))
+    rings = bias.rings(grid, continuum=has_subgrid_correction(case))
     leads = case.scheme == "fast" and case.links.switching and not case.free
 
     # Samples are taken as often as the springs' forces forget their last value.
@@ -124,12 +135,12 @@ def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) ->
     frame_stride = max(1, round(frame_time / step))
     recording = max(entries * lag_stride * stride, record.frames * frame_stride)
 
-    settle = math.ceil(warmup_time(case, scales) / step)
+    equilibration = math.ceil(warmup_time(case, scales) / step)
     in_one = flat_stride(case, scales, step)
     flat_steps = in_one * math.floor(flat_time(case, scales) / (in_one * step))
     # In a large box, many independent regions make a replica's mean Gaussian in less time.
     regions = max(1, case.network.anchors / ANCHORS_PER_REGION)
-    forgetting = settle - flat_steps + math.ceil(flat_steps / regions)
+    forgetting = equilibration - flat_steps + math.ceil(flat_steps / regions)
     slowest = math.ceil(LEAST_MEMBRANE_TIMES * scales.membrane_time / step)
     return Plan(
         nx=grid[0],
@@ -137,13 +148,14 @@ def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) ->
         time_step=step,
         replicas=REPLICAS[case.scheme],
         warmup=0,
-        settle=settle,
-        dwell=stride * math.ceil(max(2 * settle, LEAST_DWELL * stride, recording) / stride),
+        equilibration=equilibration,
+        production=stride
+        * math.ceil(max(2 * equilibration, LEAST_NETWORK_SAMPLES * stride, recording) / stride),
         stride=stride,
-        least=max(forgetting, slowest, LEAST_SAMPLES * stride, recording),
+        min_production=max(forgetting, slowest, LEAST_SAMPLES * stride, recording),
         lag_stride=lag_stride,
         frame_stride=frame_stride,
-        height_lead=rings.height_lead(stand_ins(case)[0].links.rate, step) if leads else 0.0,
+        height_lead=rings.height_lead(harmonic_bounds(case)[0].links.rate, step) if leads else 0.0,
         flat_steps=flat_steps,
         flat_stride=in_one,
         flat_stiffening=flat_stiffening(case, rings) if flat_steps else 0.0,
@@ -156,14 +168,20 @@ def make_plan(case: Case) -> Plan:
     _check_flat(case, scales)
     grid = choose_grid(case, bias)
     plan = (_fmc_plan if case.method == "fmc" else _fsbd_plan)(case, scales, bias, grid)
-    if has_stand_in(case):
-        plan = replace(plan, stand_in=stand_in(bias.probe, grid))
+    if has_subgrid_correction(case):
+        plan = replace(plan, subgrid_compliance=subgrid_compliance(bias.probe, grid))
     replicas = sampling.realizations or sampling.replicas or plan.replicas
     if case.links.mixed and not case.links.switching and not sampling.realizations:
         networks = LEAST_NETWORKS if starts_warm(case) else 1
-        plan = replace(plan, replicas=replicas, least=networks * plan.block)
+        plan = replace(plan, replicas=replicas, min_production=networks * plan.block)
     else:  # each replica keeps its network
-        plan = replace(plan, replicas=replicas, warmup=plan.warmup + plan.settle, settle=0, dwell=0)
+        plan = replace(
+            plan,
+            replicas=replicas,
+            warmup=plan.warmup + plan.equilibration,
+            equilibration=0,
+            production=0,
+        )
     check_length(case, plan)
     return plan
 
@@ -171,14 +189,14 @@ def make_plan(case: Case) -> Plan:
 def tension_bias(case: Case, plan: Plan) -> float:
     """A bound on the systematic error of σ from a plan's grid and step, in kT/µm²."""
     bias, grid = Bias(case), (plan.nx, plan.ny)
-    terms = Terms(plan.stand_in > 0, plan.height_lead > 0)
-    return bias.total(grid, plan.time_step, terms, bias.of_grid(grid, terms.stand_in))
+    terms = Terms(plan.subgrid_compliance > 0, plan.height_lead > 0)
+    return bias.total(grid, plan.time_step, terms, bias.of_grid(grid, terms.subgrid))
 
 
 def check_length(case: Case, plan: Plan) -> None:
     """Refuse a limit on the steps that leaves nothing to sample."""
     limit = case.sampling.max_steps
-    needed = plan.warmup + (plan.block if limit else plan.least)
+    needed = plan.warmup + (plan.block if limit else plan.min_production)
     if needed > (limit or max(DEFAULT_MAX_STEPS, case.sampling.min_steps or 0)):
         raise SettingError(
             "sampling.max_steps",

@@ -12,7 +12,7 @@ from ..model.network import Network
 from ..theory.membrane import mobility
 from .bias import Bias, Terms
 from .compliance import Rings
-from .scales import Scales, scales_of, stand_ins
+from .scales import Scales, harmonic_bounds, scales_of
 
 PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
@@ -51,7 +51,7 @@ def grid_with(network: Network, points: float, fast: bool = False) -> tuple[int,
     return (_fast_size(nx), _fast_size(ny)) if fast else (nx, ny)
 
 
-def has_stand_in(case: Case) -> bool:
+def has_subgrid_correction(case: Case) -> bool:
     """Whether the grid's short waves stand in for the missing ones. On a user's grid they don't."""
     return case.scheme == "fast" and not case.sampling.grid
 
@@ -69,7 +69,7 @@ def choose_grid(case: Case, bias: Bias) -> tuple[int, int]:
         points = max(points, cutoff * network.bond / math.pi)
     steps_are_exact = case.method == "fmc" or not (case.mobile or case.links.switching)
     allowed = bias.wanted * (1 if steps_are_exact else GRID_SHARE)
-    while bias.of_grid(grid := grid_with(network, points, fast=True), stand_in=True) > allowed:
+    while bias.of_grid(grid := grid_with(network, points, fast=True), subgrid=True) > allowed:
         points *= FINER
         if points > MOST_POINTS:
             raise SettingError(
@@ -128,20 +128,20 @@ def _bending_rate(case: Case, grid: tuple[int, int]) -> float:
 
 def automatic_step(case: Case, bias: Bias, grid: tuple[int, int]) -> float:
     """The time step in s. What a user's grid adds to the bias is not made up for."""
-    stiff = stand_ins(case)[1]
+    stiff = harmonic_bounds(case)[1]
     limit = min(relaxation_step(stiff, scales_of(stiff), grid), _event_step(case))
     if case.scheme == "paper":
         step = min(PAPER_RELAXATION / _bending_rate(case, grid), limit / PAPER_SAFETY)
         return min(PAPER_STEP, float(f"{step:.2g}"))
-    terms = Terms(has_stand_in(case), height_lead=True)
-    of_grid = bias.of_grid(grid, stand_in=True) if terms.stand_in else 0.0
+    terms = Terms(has_subgrid_correction(case), height_lead=True)
+    of_grid = bias.of_grid(grid, subgrid=True) if terms.subgrid else 0.0
     return _longest(lambda step: bias.total(grid, step, terms, of_grid) <= bias.wanted, limit)
 
 
 def _event_step(case: Case) -> float:
     """The longest step in s for links that push or have a rate law; otherwise infinite."""
-    links = stand_ins(case)[1].links
-    limits = [PUSH_EVENTS] * links.pushing + [RATE_LAW_EVENTS] * kinetics_of(case).graded
+    links = harmonic_bounds(case)[1].links
+    limits = [PUSH_EVENTS] * links.pushing + [RATE_LAW_EVENTS] * kinetics_of(case).continuous_rates
     if not (links.switching and limits):
         return math.inf
     return _longest(lambda _: True, min(limits) / links.rate)
@@ -149,7 +149,7 @@ def _event_step(case: Case) -> float:
 
 def check_step(case: Case, bias: Bias, grid: tuple[int, int], step: float) -> None:
     """Refuse a user's step if some motion would overshoot by more than it was displaced."""
-    stiff = stand_ins(case)[1]
+    stiff = harmonic_bounds(case)[1]
     scales = scales_of(stiff)
     waves = Rings(stiff, scales, grid)
 

@@ -103,12 +103,14 @@ def cpu_seconds_needed(case: Case, plan: Plan) -> float:
     scatter = share * scales.intact_tension * (PAPER_ANCHORS / network.anchors) ** 0.5
     if case.method == "fmc":
         between = (
-            FAST_SWEEPS if fast else PAPER_NETWORKS * (plan.settle + plan.dwell + PAPER_MEMORY)
+            FAST_SWEEPS
+            if fast
+            else PAPER_NETWORKS * (plan.equilibration + plan.production + PAPER_MEMORY)
         )
     else:
         memory = 1 / case.links.rate if case.links.switching else 0.0
         between = max(memory, scales.membrane_time) / plan.time_step
     for_error = (scatter / _error_to_reach(case, scales)) ** 2 * between / plan.replicas
-    steps = max(plan.warmup + max(plan.least, for_error), sampling.min_steps or 0)
+    steps = max(plan.warmup + max(plan.min_production, for_error), sampling.min_steps or 0)
     saved = plan.flat_steps * (1 - FLAT_SHARE / plan.flat_stride)
     return per_step * plan.replicas * (min(steps, sampling.max_steps or steps) - saved)

@@ -49,31 +49,31 @@ def _mean_rates(case: Case, spring: float) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=16)
-def stand_ins(case: Case) -> tuple[Case, Case]:
+def harmonic_bounds(case: Case) -> tuple[Case, Case]:
     """Cases with the paper's kind of links that bracket this one.
 
     The first is soft and slow, and sets its slow times. The second is stiff and fast, and sets its
     step. A case with Gaussian links and constant rates stands for itself.
     """
     law, bond, links = law_of(case), case.network.bond, case.links
-    if law is None and not kinetics_of(case).graded:
+    if law is None and not kinetics_of(case).continuous_rates:
         return case, case
     soft = stiff = case.network.spring
     if law:
         soft = max(law.secant(bond), SLACK_STIFFNESS * law.typical(bond))
         stiff = max(law.typical(bond), TAUT_LINK * law.steepest())
     p, rates = links.p, (links.k_d, links.k_d)
-    if kinetics_of(case).graded:
+    if kinetics_of(case).continuous_rates:
         k_c, k_d = _mean_rates(case, soft)
         p = min(max(k_c / (k_c + k_d), LEAST_SHARE), 1 - LEAST_SHARE)
         rates = (k_c + k_d) * (1 - p) / RATE_SPREAD, (k_c + k_d) * (1 - p) * RATE_SPREAD
 
-    def stand_in(spring: float, k_d: float) -> Case:
+    def harmonic(spring: float, k_d: float) -> Case:
         network = case.network.model_copy(update={"spring": spring})
         plain = Links.model_construct(p=p, k_d=k_d, weak=links.weak, push=links.push)
         return case.model_copy(update={"network": network, "links": plain})
 
-    return stand_in(soft, rates[0]), stand_in(stiff, rates[1])
+    return harmonic(soft, rates[0]), harmonic(stiff, rates[1])
 
 
 def _graph_scales(network: Network) -> tuple[list[float], float]:
@@ -90,7 +90,7 @@ def _graph_scales(network: Network) -> tuple[list[float], float]:
 
 def scales_of(case: Case) -> Scales:
     """Estimate a case's scales."""
-    case = stand_ins(case)[0]
+    case = harmonic_bounds(case)[0]
     network, links, membrane = case.network, case.links, case.membrane
     k = 2 * math.pi / max(network.box)
     tensions, stiffest = _graph_scales(network)

@@ -9,7 +9,7 @@ import math
 from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from .compliance import Rings
-from .scales import Scales, stand_ins
+from .scales import Scales, harmonic_bounds
 
 # Times in units of 1/(Dμ), in which one link pulls an anchor back.
 LOCAL_RELAXATION = 1.5  # from a start near equilibrium; an anchor has four or six links
@@ -58,12 +58,12 @@ def starts_warm(case: Case) -> bool:
 
 def _anchor_rate(case: Case) -> float:
     """Dμ, in 1/s."""
-    return case.network.diffusion * stand_ins(case)[0].network.spring
+    return case.network.diffusion * harmonic_bounds(case)[0].network.spring
 
 
 def _anchor_time(case: Case, scales: Scales) -> float:
     """How long the anchors take to forget their start, in units of 1/(Dμ)."""
-    links = stand_ins(case)[0].links
+    links = harmonic_bounds(case)[0].links
     if not links.mixed or (starts_warm(case) and not links.switching):
         return LOCAL_RELAXATION
     if links.switching:
@@ -84,8 +84,8 @@ def warmup_time(case: Case, scales: Scales) -> float:
         if case.links.tethered and kinetics_of(case).needs_contact:
             times.append(WEAK_RELAXATION / (_anchor_rate(case) * case.links.weak))
     # Links start in their steady state only if their rates are constant.
-    if case.links.switching and (case.mobile or kinetics_of(case).graded):
-        times.append(LINK_MEMORIES / stand_ins(case)[0].links.rate)
+    if case.links.switching and (case.mobile or kinetics_of(case).continuous_rates):
+        times.append(LINK_MEMORIES / harmonic_bounds(case)[0].links.rate)
     return max(times)
 
 
@@ -141,7 +141,7 @@ def warmup_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
 
 def _frozen_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
     if not case.gaussian:  # anchors start on their sites, and a move is sized for stiff links
-        soft, stiff = (one.network.spring for one in stand_ins(case))
+        soft, stiff = (one.network.spring for one in harmonic_bounds(case))
         time = LOCAL_RELAXATION if case.links.switching else _anchor_time(case, scales)
         sweeps = SWEEPS_PER_RELAXATION * time * math.sqrt(stiff / soft)
         return COLD_SWEEPS + math.ceil(sweeps * case.mobile)

@@ -131,7 +131,7 @@ def advance(
         if taken % listed == 0:
             list_acting(system, state, now + listed + 0.0)
         if system.switching.intact_steps > 0:
-            if system.switching.graded:
+            if system.switching.continuous_rates:
                 read_heights(system, state.modes, state.anchors)
             switch_links(system, state, now + 1.0)
         if leading:

@@ -13,7 +13,7 @@ from ..kernels.simd import Vec, load8, store
 from ..model.case import Case
 from ..model.grid import Grid
 from ..model.lattice import Graph
-from ..planning.scales import stand_ins
+from ..planning.scales import harmonic_bounds
 from ..theory.medium import fast_limit
 from .system import Mesh, wave_table
 
@@ -30,7 +30,7 @@ class Guide(NamedTuple):
 
 def make_guide(case: Case, graph: Graph, grid: Grid) -> Guide:
     """A guide that :func:`fit_guide` has yet to fill."""
-    soft = stand_ins(case)[0]
+    soft = harmonic_bounds(case)[0]
     spring = soft.network.spring * float(fast_limit(soft.links.p, soft.links.weak))
     ceiling = 2 * spring * graph.tail.size / grid.area
     kx_squared, ky_squared = wave_table(grid, grid.kx**2), wave_table(grid, grid.ky**2)

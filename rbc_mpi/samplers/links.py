@@ -136,7 +136,7 @@ def _by_rate_law(system: System, state: State, end: float) -> None:
     springs, switching, generator = system.springs, system.switching, state.event_generator
     for link in range(state.intact.size):
         tick = state.next_switch[link]
-        if tick >= end and not switching.hurried:
+        if tick >= end and not switching.enhanced_rates:
             continue
         breaking, rejoining = rate_factors(system, state, link)
         intact, now = state.intact[link] > 0, end - 1.0

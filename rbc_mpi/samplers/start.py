@@ -18,7 +18,7 @@ from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from ..model.lattice import Graph
 from ..model.laws import law_of
-from ..planning.scales import scales_of, stand_ins
+from ..planning.scales import harmonic_bounds, scales_of
 from .guide import Guide, fit_guide
 from .links import draw_links, set_stiffness
 from .plane import Plane, make_plane, relax, stress
@@ -47,7 +47,7 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
     if law := law_of(case):  # no Gaussian state is close, so anchors start on their sites
         tether, softness = 1e6, max(law.secant(network.bond), 0) / law.typical(network.bond)
     elif case.mobile:
-        tether = stand_ins(case)[1].links.rate / (network.diffusion * network.spring)
+        tether = harmonic_bounds(case)[1].links.rate / (network.diffusion * network.spring)
         if case.links.switching and kinetics_of(case).constant:
             medium = scales_of(case).psi
     plane, bonds = make_plane(anchors, links), four_wide(graph.bonds)

@@ -18,7 +18,7 @@ from ..model.lattice import Graph
 from ..model.laws import law_of
 from ..planning.compliance import coupling
 from ..planning.plan import Plan
-from ..planning.scales import stand_ins
+from ..planning.scales import harmonic_bounds
 
 HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
 
@@ -68,12 +68,14 @@ class Switching(NamedTuple):
     intact_steps: float  # mean lifetimes at the constant rates, in steps; zero if links are frozen
     broken_steps: float
     constant: bool  # whether the rest can be ignored
-    graded: bool  # whether rates change by degrees, and so need the heights of this very step
+    continuous_rates: (
+        bool  # whether rates change by degrees, and so need the heights of this very step
+    )
     capture_radius: float
     per_height: float
     log_factors: np.ndarray  # [broken or intact, node]
     nodes_per_length: float
-    hurried: bool  # whether any rate exceeds its constant one
+    enhanced_rates: bool  # whether any rate exceeds its constant one
     due: np.ndarray  # scratch: the links that switch in this step
     waits: np.ndarray  # scratch: their next lifetimes, over the mean
 
@@ -119,11 +121,11 @@ def four_wide(pairs: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _make_mesh(case: Case, grid: Grid, stand_in: float) -> Mesh:
+def _make_mesh(case: Case, grid: Grid, subgrid_compliance: float) -> Mesh:
     nx, ny = grid.nx, grid.ny
     blur = (2 + np.cos(2 * np.pi * grid.m / nx)) * (2 + np.cos(2 * np.pi * grid.n / ny)) / 9
     bare = case.membrane.stiffness(grid.k)
-    at_anchors = coupling(bare, 2 * grid.m / nx, 2 * grid.n / ny, stand_in)
+    at_anchors = coupling(bare, 2 * grid.m / nx, 2 * grid.n / ny, subgrid_compliance)
     return Mesh(
         nx=nx,
         ny=ny,
@@ -167,16 +169,16 @@ def _make_switching(case: Case, graph: Graph, time_step: float) -> Switching:
     # FMC has no time, and uses only the ratio of the two lifetimes.
     intact_steps = 1 / (links.k_d * time_step or 1) if links.switching else 0.0
     return Switching(
-        p=links.p if kinetics.occupancy_known else stand_ins(case)[0].links.p,
+        p=links.p if kinetics.occupancy_known else harmonic_bounds(case)[0].links.p,
         intact_steps=intact_steps,
         broken_steps=intact_steps * (1 - links.p) / links.p if links.switching else 0.0,
         constant=kinetics.constant,
-        graded=kinetics.graded,
+        continuous_rates=kinetics.continuous_rates,
         capture_radius=kinetics.capture_radius,
         per_height=kinetics.per_height,
         log_factors=kinetics.log_factors,
         nodes_per_length=float(1 / kinetics.lengths[1]),
-        hurried=bool(kinetics.log_factors.max() > 0 or kinetics.per_height),
+        enhanced_rates=bool(kinetics.log_factors.max() > 0 or kinetics.per_height),
         due=aligned(graph.tail.size, np.uint32),
         waits=batch_buffer(graph.tail.size),
     )
@@ -193,6 +195,6 @@ def make_system(case: Case, graph: Graph, grid: Grid, plan: Plan) -> System:
         weights=aligned((anchors, 8)),
     )
     normals = batch_buffer(forces.on_modes.size + 2 * anchors)
-    mesh, springs = _make_mesh(case, grid, plan.stand_in), _make_springs(case, graph)
+    mesh, springs = _make_mesh(case, grid, plan.subgrid_compliance), _make_springs(case, graph)
     switching = _make_switching(case, graph, plan.time_step)
     return System(mesh, springs, switching, forces, normals, case.mobile)

@@ -7,7 +7,7 @@ import numpy as np
 from ..model.case import Case, Membrane
 from ..model.lattice import Graph
 from ..model.network import Network
-from ..planning.scales import stand_ins
+from ..planning.scales import harmonic_bounds
 from ..theory.pinned import pinned_spectrum
 
 FEW_ANCHORS = 50  # up to here the exact pinned solution takes milliseconds
@@ -46,4 +46,4 @@ def _of_gaussian_net(network: Network, membrane: Membrane) -> float:
 
 def intact_tension(case: Case) -> float:
     """What the whole net adds to σ at the box's longest wave, in kT/µm², to about 10%."""
-    return _of_gaussian_net(stand_ins(case)[0].network, case.membrane)
+    return _of_gaussian_net(harmonic_bounds(case)[0].network, case.membrane)

@@ -15,14 +15,14 @@ def _cases(products: list[Product], study: Study) -> dict[Any, Case]:
     return {job_name(case): case for product in products for case in product.cases(study).values()}
 
 
-def _sampled_by(stretches: list[dict[str, Any]]) -> dict[str, Any]:
+def _sampled_by(segments: list[dict[str, Any]]) -> dict[str, Any]:
     """Every version, commit and fingerprint behind a run's samples, oldest first."""
 
     def all_of(field: str) -> str:
-        return " ".join(dict.fromkeys(stretch[field] or "unknown" for stretch in stretches))
+        return " ".join(dict.fromkeys(segment[field] or "unknown" for segment in segments))
 
     found = {"rbc_mpi": all_of("version"), "commit": all_of("commit"), "code": all_of("code")}
-    return found | {"stretches": len(stretches)}
+    return found | {"stretches": len(segments)}
 
 
 def _table(inputs: Inputs) -> Table:

@@ -22,20 +22,20 @@ def codes_of(path: Path) -> set[str]:
 
     A missing or damaged file has none. Whoever needs it will report that.
     """
-    from ..ensemble.storage import load_stretches  # h5py is slow to load
+    from ..ensemble.storage import load_segments  # h5py is slow to load
 
     try:
-        return {stretch.code for stretch in load_stretches(path)}
+        return {segment.code for segment in load_segments(path)}
     except InputError:
         return set()
 
 
 def damage_of(path: Path) -> str:
     """What is wrong with a file, if a quick look shows that it is damaged; otherwise ''."""
-    from ..ensemble.storage import DamagedFileError, load_stretches
+    from ..ensemble.storage import DamagedFileError, load_segments
 
     try:
-        load_stretches(path)
+        load_segments(path)
     except InputError as error:
         return str(error) if isinstance(error, DamagedFileError) else ""
     return ""

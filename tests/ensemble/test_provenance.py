@@ -22,8 +22,8 @@ def foreign(tmp_path):
     """A result as other code would have left it."""
     rbc_mpi.run(CASE, path := tmp_path / "out.h5")
     run = storage.load(path)
-    stretch = replace(run.stretches[0], version="9.9", code="0123456789abcdef")
-    storage.save(path, replace(run, stretches=[stretch]))
+    segment = replace(run.segments[0], version="9.9", code="0123456789abcdef")
+    storage.save(path, replace(run, segments=[segment]))
     return path
 
 

@@ -40,7 +40,7 @@ def test_the_grids_bound_holds_for_a_pinned_net(lattice, kappa, spring, size):
     assert automatic.tension_bias <= 0.001 * nominal_tension(case)
     assert agree(automatic.tension, automatic.tension_error, exact, automatic.tension_bias)
 
-    # A user's grid has no stand-in waves, so its bias is whole, and the bound is not far above it.
+    # A user's grid has no subgrid term, so its bias is whole, and the bound is not far above it.
     coarse = rbc_mpi.run(case.changed(sampling={"grid": [2 * size, 2 * size]}))
     assert agree(coarse.tension, coarse.tension_error, exact, coarse.tension_bias)
     assert not agree(coarse.tension, coarse.tension_error, exact, coarse.tension_bias / 10)
@@ -71,12 +71,12 @@ def test_the_height_lead_removes_the_bias_of_fast_links(monkeypatch):
     assert not same_tension(rbc_mpi.run(long_step), fine, allowed)
 
 
-def test_the_stand_in_waves_remove_the_grids_bias_for_mobile_anchors(monkeypatch):
+def test_the_subgrid_correction_removes_the_grids_bias_for_mobile_anchors(monkeypatch):
     case = rbc_mpi.load_case(small(method="fmc", sampling={"tension_error": 0.1}))
     fine, automatic = rbc_mpi.run(case.changed(sampling={"grid": [48, 48]})), rbc_mpi.run(case)
     allowed = automatic.tension_bias + fine.tension_bias
     assert same_tension(automatic, fine, allowed)
-    without(monkeypatch, stand_in=0.0)
+    without(monkeypatch, subgrid_compliance=0.0)
     assert not same_tension(rbc_mpi.run(case), fine, allowed)
 
 
@@ -157,7 +157,7 @@ FAR = {
 @pytest.mark.validation
 @pytest.mark.parametrize("name", FAR)
 def test_the_bound_holds_against_a_fine_run(name):
-    """The fine run has a user's grid, and so no stand-in waves. Errors are a third of the bound."""
+    """The fine run has a user's grid, and so no subgrid term. Errors are a third of the bound."""
     membrane, network, links = FAR[name]
     network = network | {"columns": 4, "rows": 6}
     case = rbc_mpi.load_case({"membrane": membrane, "network": network, "links": links})

@@ -38,11 +38,11 @@ def contents(folder, pattern="results/runs/*.h5"):
 
 
 def resampled(folder, original):
-    """The jobs that were sampled anew: in one stretch, and later than the original's."""
+    """The jobs that were sampled anew: in one segment, and later than the original's."""
     found = []
     for path in sorted(folder.glob("results/runs/*.h5")):
-        (stretch,) = storage.load_stretches(path)
-        if [stretch] != storage.load_stretches(original / "results/runs" / path.name):
+        (segment,) = storage.load_segments(path)
+        if [segment] != storage.load_segments(original / "results/runs" / path.name):
             found.append(path.name.split("-")[3])
     return found
 
@@ -141,7 +141,7 @@ def test_the_retry_of_a_forced_run_resumes(tmp_path, hold):
         hold.release()
         assert job.wait(300) == 0
     (run,) = tmp_path.glob("results/runs/*.h5")
-    assert len(storage.load_stretches(run)) == 2
+    assert len(storage.load_segments(run)) == 2
 
 
 def test_a_second_snakemake_touches_nothing_and_a_dead_ones_job_is_awaited(tmp_path, hold):
@@ -163,4 +163,4 @@ def test_a_second_snakemake_touches_nothing_and_a_dead_ones_job_is_awaited(tmp_p
             hold.release()
             third.communicate(timeout=300)
     (run,) = tmp_path.glob("results/runs/*.h5")
-    assert third.returncode == 0 and len(storage.load_stretches(run)) == 1
+    assert third.returncode == 0 and len(storage.load_segments(run)) == 1

@@ -107,7 +107,7 @@ def test_a_restarted_snakemake_waits_for_the_jobs_that_still_run(tmp_path, hold)
     hold.release()
     outcome(tmp_path, second)
     (run,) = tmp_path.glob("results/runs/*.h5")
-    assert len(submitted(tmp_path)) == len(storage.load_stretches(run)) == 1
+    assert len(submitted(tmp_path)) == len(storage.load_segments(run)) == 1
 
 
 @pytest.mark.parametrize(

@@ -46,4 +46,4 @@ def test_a_preempted_job_is_retried_and_resumes(tmp_path, hold):
     assert "left the queue unfinished" in outcome(tmp_path, job)
     assert accounted(tmp_path, "State") == [["PREEMPTED"], ["COMPLETED"]]
     (run,) = tmp_path.glob("results/runs/*.h5")
-    assert len(storage.load_stretches(run)) == 2
+    assert len(storage.load_segments(run)) == 2

@@ -19,7 +19,7 @@ from ..recordings.checks import require_one_cell
 from ..recordings.contours import read_contours
 from ..recordings.model import (
     RECORDING_SETTINGS,
-    Recorded,
+    PeriodogramTerm,
     opened,
     recording_model,
     require_instrument,
@@ -49,7 +49,7 @@ def check(options: Options) -> None:
         raise SettingError("modes", f"must be whole numbers from {least} to {MAX_MODE}")
 
 
-class Movie(Recorded):
+class Movie(PeriodogramTerm):
     """The columns of its signal are the modes n = 0, 1, 2, …"""
 
     def _powers(self, series: str, values: Values) -> Table:

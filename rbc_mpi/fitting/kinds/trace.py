@@ -16,7 +16,7 @@ from ..readers.measurement import Measurement
 from ..readers.sources import Source
 from ..recordings.model import (
     RECORDING_SETTINGS,
-    Recorded,
+    PeriodogramTerm,
     opened,
     recording_model,
     require_instrument,
@@ -36,7 +36,7 @@ def check(options: Options) -> None:
         raise SettingError("radius", "a trace on a sphere needs the cell's radius, in µm")
 
 
-class Trace(Recorded):
+class Trace(PeriodogramTerm):
     """Its signal has one column."""
 
     FILTERS = ("rc", "butterworth-2", "butterworth-4", "smoothing")

@@ -13,8 +13,8 @@ from ...config.schema import SettingError
 from ...config.units import convert
 from ...errors import InputError
 from ..options import Options
+from ..readers.named_rows import NamedRow, read_named_rows
 from ..readers.numbers import parse
-from ..readers.records import Record, read_records
 from .net import FAST, SLOW
 
 NAMING = ("network", "lattice", "columns", "rows", "method", "k_d")  # what tells curves apart
@@ -81,14 +81,14 @@ class Curves:
         return copies
 
 
-def _number(record: Record, key: str, path: Path, most: float = math.inf) -> float:
+def _number(record: NamedRow, key: str, path: Path, most: float = math.inf) -> float:
     value = parse(record.cells.get(key) or "0", record.decimal)
     if value is None or value > most or (value < 0 and key != "tension"):
         raise InputError(f"{path}, line {record.line}: '{record.cells[key][:40]}' is no {key}")
     return value
 
 
-def _unit_of(record: Record, key: str, path: Path, temperature: float) -> float:
+def _unit_of(record: NamedRow, key: str, path: Path, temperature: float) -> float:
     """The size in kT/µm² of a column's unit. An error without one has the tension's."""
     unit = record.units.get(key) or record.units.get("tension")
     try:
@@ -97,7 +97,7 @@ def _unit_of(record: Record, key: str, path: Path, temperature: float) -> float:
         raise InputError(f"{path}: {key}: {error}") from None
 
 
-def _curve(path: Path, records: list[Record], temperature: float) -> Curve:
+def _curve(path: Path, records: list[NamedRow], temperature: float) -> Curve:
     for record in (
         one for one in records if not one.cells.get("p") or not one.cells.get("tension")
     ):
@@ -115,7 +115,7 @@ def _curve(path: Path, records: list[Record], temperature: float) -> Curve:
     return Curve(names, _number(first, "k_d", path), p, tension, error)
 
 
-def _matches(record: Record, key: str, wanted: Any) -> bool:
+def _matches(record: NamedRow, key: str, wanted: Any) -> bool:
     cell, wanted = record.cells.get(key, ""), str(wanted).strip()
     number = parse(wanted, ".")
     return cell.lower() == wanted.lower() or (
@@ -133,8 +133,8 @@ def read_curves(file: str, choice: dict[str, Any], temperature: float) -> Curves
         choice: Values that its rows must have, such as ``{"lattice": "square"}``.
         temperature: In K, for a header that gives the tension in other units than kT/µm².
     """
-    path, groups = Path(file), dict[tuple[str, ...], list[Record]]()
-    records = read_records(path, ("p", "tension"), "a study's tension.csv")
+    path, groups = Path(file), dict[tuple[str, ...], list[NamedRow]]()
+    records = read_named_rows(path, ("p", "tension"), "a study's tension.csv")
     for key, wanted in choice.items():
         if key not in NAMING:
             raise SettingError("curve", f"'{key[:40]}' is not one of {', '.join(NAMING)}")

@@ -104,7 +104,7 @@ def screened(
 
 
 @dataclass(frozen=True)
-class Recorded:
+class PeriodogramTerm:
     """A periodogram with the waves that model it. Each kind adds its table and its ranges.
 
     Args:
@@ -272,7 +272,7 @@ def _frames_note(recording: Recording) -> list[str]:
     return [f"{source}: left out of {count} frames: {' and '.join(parts)}"] * bool(parts)
 
 
-def _details(part: Recorded) -> dict[str, Any]:
+def _details(part: PeriodogramTerm) -> dict[str, Any]:
     recording, frequency = part.recording, part.spectrum.frequency
     good = recording.screening.good
     found: dict[str, Any] = {"frames": good.size, "frames_used": int(good.sum())}
@@ -291,7 +291,7 @@ def _given(options: Options, key: str) -> dict[str, float]:
         raise SettingError(key, f"must be 'fit' or a length ({error})") from None
 
 
-def _model(options: Options, part: Recorded, smoothed: bool) -> Model:
+def _model(options: Options, part: PeriodogramTerm, smoothed: bool) -> Model:
     spectrum = part.spectrum
     fastest = spectrum.power[-1, -max(1, spectrum.frequency.size // 4) :].mean()
     noise, interval = tracking_noise(np.sqrt(fastest * part.points)), 1 / part.recording.rate
@@ -322,7 +322,7 @@ def _model(options: Options, part: Recorded, smoothed: bool) -> Model:
 def recording_model(
     options: Options,
     recording: Recording,
-    kind: type[Recorded],
+    kind: type[PeriodogramTerm],
     choose: Callable[[Periodogram], np.ndarray],
     waves_of: Callable[[np.ndarray], Waves],
     points: int,
@@ -360,7 +360,7 @@ def recording_model(
             )
             found = _model(options, part, smoothed)
             near = found.values_at(solve(found, near).point)
-            part = cast(Recorded, found.parts[0])  # which now has its filter
+            part = cast(PeriodogramTerm, found.parts[0])  # which now has its filter
             if not (drifts := not options.min and part.drifts(near)):
                 break
         guesses = {name: (value, value) for name, value in near.items() if name in found.fitted}

@@ -13,7 +13,7 @@ from .sheets import COMMENT, UNCALCULATED, UNCLOSED, Line, Sheet, read_as_writte
 Warn = Callable[[str], None]
 
 
-class Record(NamedTuple):
+class NamedRow(NamedTuple):
     """One row. Each dictionary is by the key of a column, as :func:`key_and_unit` gives it.
 
     Attributes:
@@ -78,8 +78,8 @@ def _records(
     sheet: Sheet,
     header: Line,
     warn: Warn,
-    is_no_comment: Callable[[Record], bool],
-) -> Iterator[Record]:
+    is_no_comment: Callable[[NamedRow], bool],
+) -> Iterator[NamedRow]:
     names = _names(header)
     places: dict[str, int] = {}
     for index, (key, _) in enumerate(names):
@@ -98,7 +98,9 @@ def _records(
             {key: row[index] for key, index in places.items() if index < len(row)}
             for row in (line.cells, line.written)
         )
-        record = Record(line.number, found, written, headers, units, ".,"[commas], sheet.separator)
+        record = NamedRow(
+            line.number, found, written, headers, units, ".,"[commas], sheet.separator
+        )
         if line.comment and not is_no_comment(record):
             comments.append(line)
             continue
@@ -118,13 +120,13 @@ def _records(
         warn(f"{path}, {_listed(lines)}: column {number} has no name, and is not used")
 
 
-def read_records(
+def read_named_rows(
     path: Path,
     required: tuple[str, ...],
     what: str,
     warn: Warn = lambda _: None,
-    is_no_comment: Callable[[Record], bool] = lambda _: False,
-) -> list[Record]:
+    is_no_comment: Callable[[NamedRow], bool] = lambda _: False,
+) -> list[NamedRow]:
     """The rows below the first line that names all ``required`` columns.
 
     Args:
