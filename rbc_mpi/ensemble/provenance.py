@@ -10,7 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
+import rbc_mpi
+
 from ..fingerprint import PACKAGE, sampling_code
 from .ranks import Ranks
 from .run import Run, Segment
@@ -33,7 +34,7 @@ def git_commit() -> str:
         if (PACKAGE.parent / ".git").exists():
             command = ["git", "-C", str(PACKAGE.parent), "rev-parse", "--verify", "HEAD"]
             return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
-        origin = PACKAGE.parent / f"rbc_mpi-{__version__}.dist-info/direct_url.json"
+        origin = PACKAGE.parent / f"rbc_mpi-{rbc_mpi.__version__}.dist-info/direct_url.json"
         return str(json.loads(origin.read_bytes())["vcs_info"]["commit_id"])
     except (OSError, subprocess.CalledProcessError, ValueError, KeyError):
         return ""
@@ -43,7 +44,7 @@ def provenance(ranks: Ranks) -> dict[str, Any]:
     """Versions and hardware of the job that is writing."""
     libraries = [name for name in ("numpy", "numba", "h5py", "mpi4py") if name in sys.modules]
     return {
-        "rbc_mpi": __version__,
+        "rbc_mpi": rbc_mpi.__version__,
         "python": platform.python_version(),
         **{name: sys.modules[name].__version__ for name in libraries},
         "mpi": ranks.library,
@@ -62,5 +63,5 @@ def credited(run: Run, ranks: Ranks) -> Run:
     if steps <= 0:
         return run
     job = provenance(ranks)
-    segment = Segment(__version__, git_commit(), sampling_code(), steps, job["written"])
+    segment = Segment(job["rbc_mpi"], git_commit(), sampling_code(), steps, job["written"])
     return replace(run, provenance=job, segments=[*run.segments, segment])
