@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .observables.spectrum import Spectrum
     from .result import Result
 
-__version__ = "0.1.0"
+__version__: str
 __all__ = [
     "Case",
     "Correlations",
@@ -65,6 +65,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "theory":
         return import_module(".theory", __name__)
+    if name == "__version__":  # a checkout has to ask git
+        return import_module(".version", __name__).version_of()
     if name in _HOMES:
         return getattr(import_module(_HOMES[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

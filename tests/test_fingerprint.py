@@ -39,7 +39,7 @@ def fingerprint_in(folder, module="fingerprint", function="sampling_code"):
         ("observables/spectrum.py", "DISAGREEMENT = 4.5", "DISAGREEMENT = 5", False),
         ("model/rate_laws.py", "radius=length", "radius=2 * length", True),
         ("study/tension.py", "121", "61", False),
-        ("__init__.py", '__version__ = "', '__version__ = "1', False),
+        ("version.py", 'FIRST_RELEASE = "', 'FIRST_RELEASE = "1', False),
     ],
 )
 def test_an_edit_counts_only_if_it_can_change_the_samples(tmp_path, file, old, new, counts):

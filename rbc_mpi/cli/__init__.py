@@ -7,7 +7,6 @@ import sys
 
 import click
 
-from .. import __version__
 from ..ensemble.signals import STOPPING
 from ..errors import RbcError
 from . import case_commands, looking_commands, watch_commands, workflow_commands
@@ -18,8 +17,23 @@ from .schema_command import schema
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
 
 
+def _show_version(context: click.Context, _: object, asked: bool) -> None:
+    if asked:  # click's own option would have every job look the version up
+        from .. import __version__
+
+        click.echo(f"rbc-mpi, version {__version__}")
+        context.exit()
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="rbc-mpi")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def commands() -> None:
     """Simulate a red-cell membrane on a spectrin net whose links break and reform.
 
