@@ -1,4 +1,4 @@
-"""The manual's examples run, and it names every setting and public name."""
+"""The manual's examples run, and it names every setting."""
 
 import re
 import shutil
@@ -45,11 +45,6 @@ def test_yaml_examples_are_valid(page, tmp_path):
 def test_the_example_network_runs(tmp_path):
     (tmp_path / "net.json").write_text(blocks(ROOT / "docs/models.md", "json")[0])
     assert rbc_mpi.run({"network": {"file": str(tmp_path / "net.json")}}).converged
-
-
-def test_every_public_name_is_documented():
-    text = (ROOT / "docs/api.md").read_text()
-    assert [name for name in rbc_mpi.__all__ + rbc_mpi.theory.__all__ if name not in text] == []
 
 
 def test_every_setting_is_documented():

@@ -1,8 +1,9 @@
 """Build the manual's site from its Markdown pages: python -m docs.tools.site
 
 The site goes into the package, where ``rbc-mpi manual`` finds it. It needs no network: the theme
-and the search are local files, and each equation is drawn as SVG while the site is built. Nothing
-here imports rbc_mpi, so building a wheel needs none of its dependencies.
+and the search are local files, and each equation is drawn as SVG while the site is built. Sphinx's
+autodoc imports rbc_mpi for docs/reference.rst. It mocks the large dependencies, so that building a
+wheel needs none of them. The mocks stay in the modules, so build in a process of its own.
 """
 
 import io
@@ -43,6 +44,12 @@ SETTINGS = {
     "html_copy_source": False,
     "html_show_copyright": False,
     "html_use_index": False,
+    "autodoc_mock_imports": ["emcee", "h5py", "llvmlite", "matplotlib", "numba", "pandas", "scipy"],
+    "autodoc_default_options": {"members": True, "inherited-members": True},
+    "autodoc_member_order": "bysource",
+    "autodoc_typehints": "none",  # the docstrings say what an argument is, with its unit
+    "add_module_names": False,
+    "napoleon_use_ivar": True,
     "smartquotes": False,  # or --flag would lose a hyphen
     "suppress_warnings": ["misc.highlighting_failure"],
 }
@@ -73,8 +80,15 @@ def _display_math(writer: Any, node: Any) -> None:
     raise SkipNode
 
 
+def _keep_bars(*event: Any) -> None:
+    """In a docstring's ⟨|h|²⟩ the bars are an absolute value, and no substitution."""
+    lines = event[-1]
+    lines[:] = [re.sub(r"(?<![{\w])\|(\w[^\s|]*)\|", r"\\|\1\\|", line) for line in lines]
+
+
 def setup(app: Sphinx) -> None:
     """Make this file an extension of Sphinx, which draws the equations."""
+    app.connect("autodoc-process-docstring", _keep_bars)
     ziamath.config.precision = 2
     app.add_html_math_renderer("svg", (_inline_math, None), (_display_math, None))
 
@@ -89,12 +103,25 @@ def _front_page() -> str:
     return "\n".join([text, *menus])
 
 
+def _api_page() -> str:
+    """The list of public names, each with a link to its docstring."""
+
+    def linked(row: re.Match[str]) -> str:
+        target = row[2].replace("case.network", "model.network.Network")
+        return f"| {{py:obj}}`{row[1]} <rbc_mpi.{target}>`"
+
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    text = re.sub(r"(?m)^\| `(([\w.]+).*?)`", linked, text)
+    return f"{text}\n```{{toctree}}\n:hidden:\n\nreference\n```\n"
+
+
 def _gather(folder: Path) -> None:
     for file in (file for pattern in SOURCES for file in ROOT.glob(pattern) if file.is_file()):
         target = folder / file.relative_to(ROOT)
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, target)
     (folder / "index.md").write_text(_front_page(), encoding="utf-8")
+    (folder / "docs/api.md").write_text(_api_page(), encoding="utf-8")
     for page in folder.glob("config/*/README.md"):  # notes on data, which the menu leaves out
         text = page.read_text(encoding="utf-8")
         page.write_text(f"---\norphan: true\n---\n{text}", encoding="utf-8")
@@ -107,7 +134,8 @@ def build(site: Path = SITE) -> list[str]:
     with tempfile.TemporaryDirectory() as name, patch_docutils(), docutils_namespace():
         source, built, warnings = Path(name, "source"), Path(name, "html"), io.StringIO()
         _gather(source)
-        settings = SETTINGS | {"extensions": ["myst_parser", __spec__.name]}
+        extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", __spec__.name]
+        settings = SETTINGS | {"extensions": extensions}
         app = Sphinx(source, None, built, Path(name, "trees"), "html", settings, None, warnings)
         app.build()
         shutil.rmtree(site, ignore_errors=True)

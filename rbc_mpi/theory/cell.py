@@ -12,11 +12,11 @@ from .membrane import stiffness
 
 
 def intact_share(atp: ArrayLike, n_c: ArrayLike) -> np.ndarray:
-    """The share of the links that are intact at an ATP concentration n.
+    r"""The share of the links that are intact at an ATP concentration n.
 
     It is the paper's Eq. 34:
 
-        p = n_c/(n_c + 2n)
+    .. math:: p = \frac{n_c}{n_c + 2 n}
 
     Args:
         atp: The ATP concentration n, in mM.
@@ -35,11 +35,11 @@ def intact_share(atp: ArrayLike, n_c: ArrayLike) -> np.ndarray:
 
 
 def rms_height_integral(tension: ArrayLike, kappa: ArrayLike, length: ArrayLike) -> np.ndarray:
-    """The rms height of a square patch, by the paper's integral over its waves.
+    r"""The rms height of a square patch, by the paper's integral over its waves.
 
     It is the paper's Eq. 36:
 
-        ⟨h²⟩ = ln(1 + σL²/(π²κ)) / (4πσ)
+    .. math:: \langle h^2 \rangle = \frac{\ln(1 + \sigma L^2 / \pi^2 \kappa)}{4 \pi \sigma}
 
     The integral starts at k = π/L, so it counts a little more than :func:`rms_height_sum` does.
 
@@ -73,11 +73,11 @@ def rms_height_sum(
     length: ArrayLike,
     cell: ArrayLike = 0.028,
 ) -> Any:
-    """The rms height of a square patch, as a sum over its waves.
+    r"""The rms height of a square patch, as a sum over its waves.
 
     It is the paper's Eq. 35:
 
-        ⟨h²⟩ = Σ_k 1/(L² (κk⁴ + σk²))
+    .. math:: \langle h^2 \rangle = \frac{1}{L^2} \sum_k \frac{1}{\kappa k^4 + \sigma k^2}
 
     Args:
         tension: The tension σ, in kT/µm². It is a number, an array of them, or a function that

@@ -10,12 +10,13 @@ from .membrane import mobility, stiffness
 def contour_spectrum(
     q: ArrayLike, length: ArrayLike, kappa: ArrayLike, tension: ArrayLike
 ) -> np.ndarray:
-    """The power of a wave along a line on the membrane, such as a cell's contour.
+    r"""The power of a wave along a line on the membrane, such as a cell's contour.
 
     A contour shows only one component of each wavevector. So this is the flat spectrum integrated
     over the other component, as in Yoon et al. (Biophys. J. 97, 1606, 2009):
 
-        ⟨|h(q)|²⟩ = (1/q - 1/√(σ/κ + q²)) / (2Lσ)
+    .. math:: \langle {|h(q)|}^2 \rangle = \frac{1}{2 L \sigma}
+        \left( \frac{1}{q} - \frac{1}{\sqrt{\sigma / \kappa + q^2}} \right)
 
     It is evaluated in a form that holds at σ = 0 too.
 
@@ -46,11 +47,11 @@ def point_psd(
     sides: ArrayLike = 1,
     area: ArrayLike = np.inf,
 ) -> np.ndarray:
-    """The power spectral density (PSD) of the height at one point of a uniform membrane.
+    r"""The power spectral density (PSD) of the height at one point of a uniform membrane.
 
     Each mode adds a Lorentzian with its relaxation rate ω_k = 1/τ_m. The two-sided PSD is
 
-        S(f) = ∫ dk / (4πη (ω_k² + 4π²f²)),   from 0 to ∞
+    .. math:: S(f) = \int_0^\infty \frac{dk}{4 \pi \eta \, (\omega_k^2 + 4 \pi^2 f^2)}
 
     The one-sided PSD is twice that, and its integral over f > 0 is the height's variance.
 

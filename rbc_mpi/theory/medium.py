@@ -13,12 +13,12 @@ from .broadcasting import arrays, plain
 def lattice_tension(
     lattice: str, spring: ArrayLike, row_pitch: ArrayLike | None = None, axis: ArrayLike = 1
 ) -> Any:
-    """The tension σ(1) of an intact net, for very long waves.
+    r"""The tension σ(1) of an intact net, for very long waves.
 
     It is μ for the square lattice and √3 μ for the regular hexagonal one: the paper's Eq. 29. In
     general, with the area a of one anchor and the components b of its bonds along the wave,
 
-        σ(1) = μ Σ b²/a
+    .. math:: \sigma(1) = \frac{\mu}{a} \sum b^2
 
     Args:
         lattice: ``"hexagonal"`` or ``"square"``, as in a case.
@@ -42,12 +42,12 @@ def lattice_tension(
 
 
 def fast_limit(p: ArrayLike, weak: ArrayLike = 0.0) -> np.ndarray:
-    """The share of its tension that a net keeps if its links switch very fast.
+    r"""The share of its tension that a net keeps if its links switch very fast.
 
     Links that switch faster than anything relaxes act with their mean stiffness. With ``weak`` at
     0, this is the paper's Eq. 30:
 
-        σ(p)/σ(1) = p + weak (1 - p)
+    .. math:: \sigma(p) / \sigma(1) = p + \mathrm{weak} \, (1 - p)
 
     Args:
         p: The share of the links that are intact, from 0 to 1.
@@ -66,11 +66,11 @@ def fast_limit(p: ArrayLike, weak: ArrayLike = 0.0) -> np.ndarray:
 
 
 def slow_limit(p: ArrayLike, lattice: str, weak: ArrayLike = 0.0) -> np.ndarray:
-    """The share of its tension that a net keeps if its links are frozen, in mean-field theory.
+    r"""The share of its tension that a net keeps if its links are frozen, in mean-field theory.
 
     It is 0 below the percolation threshold p_c. Above it, the paper's Eqs. 31 and 41 give
 
-        σ(p)/σ(1) = (p - p_c)/(1 - p_c)
+    .. math:: \frac{\sigma(p)}{\sigma(1)} = \frac{p - p_c}{1 - p_c}
 
     If broken links keep some stiffness, it is the positive root of a quadratic equation.
 
@@ -98,18 +98,19 @@ def _eigenvalues(kind: Lattice) -> np.ndarray:
 
 
 def any_rate(p: ArrayLike, speed: ArrayLike, lattice: str, weak: ArrayLike = 0.0) -> np.ndarray:
-    """The share of its tension that a net keeps if its links switch at any rate.
+    r"""The share of its tension that a net keeps if its links switch at any rate.
 
     It runs from :func:`slow_limit` to :func:`fast_limit`. This is Harrison and Zwanzig's effective
     medium (Phys. Rev. A 32, 1072, 1985) for the anchors' motion in the plane. It replaces all links
     by equal ones, of the relative stiffness ψ = σ(p)/σ(1). With a mean over the eigenvalues λ of
     the lattice's Laplacian in the Brillouin zone,
 
-        ψ = (p - c)/(1 - c),      c = p_c ⟨ψλ/(ψλ + speed)⟩
+    .. math:: \psi = \frac{p - c}{1 - c}, \qquad
+        c = p_c \left\langle \frac{\psi \lambda}{\psi \lambda + \mathrm{speed}} \right\rangle
 
     With weak links, the condition is that a link of stiffness s must not stretch on average:
 
-        ⟨(s - ψ)/(1 + (s - ψ)c/ψ)⟩ = 0
+    .. math:: \left\langle \frac{s - \psi}{1 + (s - \psi) c / \psi} \right\rangle = 0
 
     The theory leaves out the membrane's own relaxation and the anchors' entropy.
 

@@ -16,11 +16,11 @@ def mobility(k: ArrayLike, viscosity: ArrayLike) -> np.ndarray:
 
 
 def free_spectrum(k: ArrayLike, area: ArrayLike, kappa: ArrayLike) -> np.ndarray:
-    """The power of a wave in a bare bilayer, with no net and no tension.
+    r"""The power of a wave in a bare bilayer, with no net and no tension.
 
     It is the paper's Eq. 20:
 
-        ⟨|h_k|²⟩ = S/(κk⁴)
+    .. math:: \langle {|h_k|}^2 \rangle = \frac{S}{\kappa k^4}
 
     Args:
         k: The wavenumber, in 1/µm.
@@ -41,11 +41,11 @@ def free_spectrum(k: ArrayLike, area: ArrayLike, kappa: ArrayLike) -> np.ndarray
 def tension_spectrum(
     k: ArrayLike, area: ArrayLike, kappa: ArrayLike, tension: ArrayLike
 ) -> np.ndarray:
-    """The power of a wave in a membrane under a uniform tension.
+    r"""The power of a wave in a membrane under a uniform tension.
 
     It is the paper's Eq. 19:
 
-        ⟨|h_k|²⟩ = S/(κk⁴ + σk²)
+    .. math:: \langle {|h_k|}^2 \rangle = \frac{S}{\kappa k^4 + \sigma k^2}
 
     Args:
         k: The wavenumber, in 1/µm.
@@ -67,11 +67,11 @@ def tension_spectrum(
 def effective_tension(
     k: ArrayLike, power: ArrayLike, area: ArrayLike, kappa: ArrayLike
 ) -> np.ndarray:
-    """The tension that would give a wave this power.
+    r"""The tension that would give a wave this power.
 
     It is the inverse of :func:`tension_spectrum`, the paper's Eq. 19:
 
-        σ_eff = (S/⟨|h_k|²⟩ - κk⁴)/k²
+    .. math:: \sigma_\mathrm{eff} = \frac{S / \langle {|h_k|}^2 \rangle - \kappa k^4}{k^2}
 
     Args:
         k: The wavenumber, in 1/µm.
@@ -93,11 +93,11 @@ def effective_tension(
 def relaxation_time(
     k: ArrayLike, kappa: ArrayLike, tension: ArrayLike, viscosity: ArrayLike
 ) -> np.ndarray:
-    """The time in which a wave of a uniform membrane relaxes.
+    r"""The time in which a wave of a uniform membrane relaxes.
 
     It is the paper's Eq. 32:
 
-        τ_m = 4η/(κk³ + σk)
+    .. math:: \tau_m = \frac{4 \eta}{\kappa k^3 + \sigma k}
 
     Args:
         k: The wavenumber, in 1/µm.

@@ -18,12 +18,12 @@ def pinned_spectrum(
     intact: ArrayLike | None = None,
     grid: tuple[int, int] | None = None,
 ) -> np.ndarray:
-    """The exact power of a wave, for one network of frozen Gaussian links on pinned anchors.
+    r"""The exact power of a wave, for one network of frozen Gaussian links on pinned anchors.
 
     Let L be the springs' Laplacian, G the bare membrane's covariance between the anchors, and e the
     plane wave's values at the anchors. Woodbury's identity then gives
 
-        ⟨|h_k|²⟩ = S/K_k - e* L (1 + G L)⁻¹ e / K_k²
+    .. math:: \langle {|h_k|}^2 \rangle = \frac{S}{K_k} - \frac{e^* L (1 + G L)^{-1} e}{K_k^2}
 
     The cost grows as the cube of the number of anchors. Only ``m`` and ``n`` broadcast.
 
@@ -82,12 +82,13 @@ def pinned_spectrum(
 
 
 def effective_kappa(kappa: ArrayLike, spring: ArrayLike, spacing: ArrayLike) -> Any:
-    """The effective bending modulus of the regular, intact hexagonal net with pinned anchors.
+    r"""The effective bending modulus of the regular, intact hexagonal net with pinned anchors.
 
     It is the coefficient of k⁴ in the stiffness of that net's exact spectrum. With σ = √3 μ and
     the reciprocal lattice vectors G,
 
-        κ_eff = κ - σA²/16 - σ² Σ_{G≠0} 1/(κG⁴)
+    .. math:: \kappa_\mathrm{eff} = \kappa - \frac{\sigma A^2}{16}
+        - \sigma^2 \sum_{G \ne 0} \frac{1}{\kappa G^4}
 
     This is the model of Dubus and Fournier, but the formula is derived here and is not theirs.
 

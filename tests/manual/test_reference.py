@@ -1,4 +1,4 @@
-"""The reference is current and complete, its examples run, and model.md names real things."""
+"""The public names are listed, their examples run, and model.md names real things."""
 
 import dataclasses
 import doctest
@@ -6,28 +6,64 @@ import inspect
 import pkgutil
 import re
 import shutil
+from functools import cached_property
 
+import docstring_parser
 import pytest
 
 import rbc_mpi
-from docs.tools import reference
 from rbc_mpi import theory
 from rbc_mpi.config.reader import read_document
 from rbc_mpi.config.schema import validate
+from rbc_mpi.model.network import Network
 from rbc_mpi.study.products import products_of
 from rbc_mpi.study.settings import Study
+from rbc_mpi.theory.switching import SwitchingNet
 from tests.support import ROOT
 
 quick = pytest.mark.quick
 
-ENTRIES = reference.entries()
-EVERY = ENTRIES + [method for entry in ENTRIES for method in reference.methods_of(entry)]
-FUNCTIONS = [entry for entry in EVERY if inspect.isfunction(entry.thing)]
 MODEL = (ROOT / "docs/model.md").read_text()
+# Each row of docs/api.md: a name, its arguments if it is a function, and what is said of it.
+ROWS = re.findall(r"(?m)^\| `([\w.]+)(\(.*?\))?` \| (.*)", (ROOT / "docs/api.md").read_text())
+RETURNED = ("Spectrum", "Correlations", "Response", "Curve", "Snapshot")
 
 
-def named(entry):
-    return entry.name
+def thing(name):
+    if name.startswith("case.network."):
+        return getattr(Network, name.removeprefix("case.network."))
+    return pkgutil.resolve_name(f"rbc_mpi:{name}")
+
+
+def members(kind, test):
+    return {name: one for name, one in inspect.getmembers(kind, test) if not name.startswith("_")}
+
+
+def methods(*classes):
+    return [f"{one}.{name}" for one in classes for name in members(thing(one), inspect.isfunction)]
+
+
+def parsed(one):
+    return docstring_parser.parse(inspect.getdoc(one), docstring_parser.DocstringStyle.GOOGLE)
+
+
+def described(one, kind):
+    """What a docstring says of each "param" or each "attribute"."""
+    return {entry.arg_name: entry.description for entry in parsed(one).params if kind in entry.args}
+
+
+def attributes(kind):
+    properties = members(kind, lambda one: isinstance(one, property | cached_property))
+    return described(kind, "attribute") | {name: one.__doc__ for name, one in properties.items()}
+
+
+def arguments(function):
+    found = inspect.signature(function).parameters.values()
+    return ["**" * (one.kind == one.VAR_KEYWORD) + one.name for one in found if one.name != "self"]
+
+
+EVERY = [name for name, _, _ in ROWS] + methods(*RETURNED)
+FUNCTIONS = [name for name in EVERY if inspect.isfunction(thing(name))]
 
 
 @pytest.fixture
@@ -37,42 +73,36 @@ def working_folder(tmp_path, monkeypatch):
 
 
 @quick
-def test_the_reference_is_current():
-    current = reference.PAGE.read_text() == reference.page()
-    assert current, "docs/api.md is out of date. Renew it with: python -m docs.tools.reference"
-
-
-@quick
-def test_the_reference_has_every_public_name_once():
-    names = [entry.name.removeprefix("rbc_mpi.") for entry in ENTRIES]
+def test_the_page_lists_every_public_name_once_and_nothing_internal():
     public = {*rbc_mpi.__all__, *(f"theory.{name}" for name in theory.__all__)} - {"theory"}
-    assert public <= set(names)
-    anchors = [entry.anchor for entry in ENTRIES] + [one.lower() for one in reference.sections()]
-    assert len(set(anchors)) == len(anchors)
+    public |= {*methods("Result", "Fit"), "Case.changed", "case.network.box", "case.network.graph"}
+    assert sorted(name for name, _, _ in ROWS) == sorted(public)
 
 
 @quick
-def test_the_reference_promises_nothing_internal():
-    text = reference.page()
-    assert set(re.findall(r"\bCase\.(\w+)", text)) == {"changed"}
-    assert not re.findall(r"(?m)^(?:Result|Fit|Case)\(", text)
-    assert not re.findall(r":\w+:`", text)
+@pytest.mark.parametrize(("name", "brackets", "text"), ROWS, ids=[row[0] for row in ROWS])
+def test_the_page_has_a_names_present_arguments_and_attributes(name, brackets, text):
+    one = thing(name)
+    assert brackets == (f"({', '.join(arguments(one))})" if name in FUNCTIONS else "")
+    if name in ("Result", "Fit", *RETURNED, "theory.switching_net"):
+        listed = re.findall(r"`(\w+)`", text.rpartition(" has ")[2])
+        assert set(listed) == set(attributes(one if inspect.isclass(one) else SwitchingNet))
 
 
 @quick
-@pytest.mark.parametrize("entry", FUNCTIONS, ids=named)
-def test_a_function_documents_its_arguments_and_result_and_has_an_example(entry):
-    arguments = entry.listed("param")
-    assert [name.lstrip("*") for name in arguments] == [one.name for one in entry.parameters]
-    assert all(arguments.values())
-    assert entry.doc.returns and entry.doc.returns.description
-    assert entry.doc.examples and ">>> " in entry.doc.examples[0].description
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_function_documents_its_arguments_and_result_and_has_an_example(name):
+    function = thing(name)
+    doc, documented = parsed(function), described(function, "param")
+    assert list(documented) == arguments(function) and all(documented.values())
+    assert doc.returns and doc.returns.description
+    assert doc.examples and ">>> " in doc.examples[0].description
 
 
 @quick
-@pytest.mark.parametrize("kind", [*reference.RETURNED, reference.SwitchingNet])
+@pytest.mark.parametrize("kind", [*map(thing, RETURNED), SwitchingNet])
 def test_a_returned_class_documents_its_attributes(kind):
-    documented = reference.attributes(reference.Entry(kind.__name__, kind))
+    documented = attributes(kind)
     assert {field.name for field in dataclasses.fields(kind)} <= set(documented)
     assert all(documented.values())
 
@@ -81,17 +111,18 @@ def test_a_result_and_a_fit_document_their_attributes():
     table = ROOT / "config/measurements/yoon2009_oxy_discocyte.csv"
     for one in (rbc_mpi.run({}), rbc_mpi.fit("contour", table, radius=4.22)):
         public = {name for name in dir(one) if not name.startswith("_")}
-        documented = reference.attributes(reference.Entry("", type(one)))
+        documented = attributes(type(one))
         assert set(documented) == {name for name in public if not callable(getattr(one, name))}
         assert all(documented.values())
 
 
 def examples():
     """Each docstring with an example. Those that neither simulate nor fit are quick."""
-    texts = {entry.text: entry.name for entry in EVERY if ">>> " in entry.text}
+    texts = {inspect.getdoc(thing(name)): name for name in EVERY}
     for text, name in texts.items():
-        slow = re.search(r"\b(run|fit)\(", text)
-        yield pytest.param(text, name, id=name, marks=[] if slow else [quick])
+        if ">>> " in text:
+            slow = re.search(r"\b(run|fit)\(", text)
+            yield pytest.param(text, name, id=name, marks=[] if slow else [quick])
 
 
 @pytest.mark.parametrize(("text", "name"), list(examples()))
@@ -100,20 +131,6 @@ def test_an_example_runs(text, name, working_folder):
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
     outcome = doctest.DocTestRunner(verbose=False).run(example, out=report.append)
     assert outcome.attempted and not outcome.failed, "".join(report)
-
-
-@quick
-@pytest.mark.parametrize(
-    ("docstring", "markdown"),
-    [
-        ("⟨|h_k|²⟩ and e* at Σ_{G}", r"⟨\|h_k\|²⟩ and e\* at Σ\_{G}"),
-        ("``a | b_`` stays", "`a | b_` stays"),
-        ("a :class:`~rbc_mpi.Case`", "a [`Case`](#case)"),
-        ("see :meth:`psd` and :func:`print`", "see [`psd`](#resultpsd) and `print`"),
-    ],
-)
-def test_prose_becomes_markdown(docstring, markdown):
-    assert reference.inline(docstring, reference.Entry("Result", rbc_mpi.Result)) == markdown
 
 
 @quick
@@ -135,8 +152,7 @@ def test_the_defaults_on_the_models_page_are_the_codes():
 def test_the_functions_on_the_models_page_exist():
     functions = re.findall(r"`((?:theory|samplers)\.[\w.]+)`", MODEL)
     assert functions and all(callable(pkgutil.resolve_name(f"rbc_mpi.{one}")) for one in functions)
-    result = reference.Entry("Result", rbc_mpi.Result)
-    known = {*reference.attributes(result), *reference.members(rbc_mpi.Result)}
+    known = {*attributes(rbc_mpi.Result), *members(rbc_mpi.Result, inspect.isfunction)}
     assert set(re.findall(r"`Result\.(\w+)`", MODEL)) <= known
 
 

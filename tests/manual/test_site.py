@@ -3,31 +3,54 @@
 import os
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import rbc_mpi
-from docs.tools import site
 from rbc_mpi import manual
 from tests.interface.using import command
 from tests.support import ROOT, cli
 
 
-def test_the_site_has_every_page_its_equations_and_a_search_and_needs_no_network(tmp_path):
-    assert site.build(tmp_path / "site") == []  # Sphinx warns of a broken link or a lost page
-    pages = {path: path.read_text() for path in (tmp_path / "site").rglob("*.html")}
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """Sphinx warns of a broken link, a lost page, or a name that it cannot import."""
+    folder = tmp_path_factory.mktemp("manual") / "site"
+    script = "import sys, docs.tools.site as site; print(*site.build(sys.argv[1]), sep='\\n')"
+    assert subprocess.check_output([sys.executable, "-c", script, folder], cwd=ROOT) == b"\n"
+    return folder
+
+
+def test_the_reference_has_each_public_name_with_its_equations_and_nothing_internal(site):
+    names, reference = ((site / f"docs/{page}.html").read_text() for page in ("api", "reference"))
+    linked = re.findall(r'<td><p><a [^>]*href="reference.html#(rbc_mpi[\w.]+)"', names)
+    assert len(linked) == (ROOT / "docs/api.md").read_text().count("\n| `") > 50
+    described = re.findall(r'<dt class="sig sig-object py" id="([\w.]+)"', reference)
+    assert len(set(described)) == len(described)
+    assert [name for name in described if ".Case." in name] == ["rbc_mpi.Case.changed"]
+    for name in ("Case", "Fit", "Result"):  # whose constructors are not public
+        assert "sig-param" not in re.search(rf'(?s)id="rbc_mpi.{name}".*?</dt>', reference)[0]
+    equations = sum(path.read_text().count(".. math::") for path in ROOT.glob("rbc_mpi/**/*.py"))
+    assert reference.count('<div class="math"><svg') == equations > 10
+    assert not re.findall(r":\w+:`|\\\|", reference)
+
+
+def test_the_site_has_every_page_its_equations_and_a_search_and_needs_no_network(site):
+    pages = {path: path.read_text() for path in site.rglob("*.html")}
     for source in ROOT.glob("docs/**/*.md"):
-        text = pages[tmp_path / "site" / source.relative_to(ROOT).with_suffix(".html")]
+        text = pages[site / source.relative_to(ROOT).with_suffix(".html")]
         assert text.count('<div class="math"><svg') == source.read_text().count("```math")
         prose = re.sub(r"(?s)<(svg|pre|code|script|style)\b.*?</\1>", "", text)
         assert "$" not in prose and "\\frac" not in prose, source
     for path, text in pages.items():
         loaded = re.findall(r'<(?:script|img|link)\b[^>]*?(?:src|href)="([^"?#]+)', text)
         assert [name for name in loaded if not (path.parent / name).exists()] == [], path
-    styles = "".join(path.read_text() for path in (tmp_path / "site").rglob("*.css"))
+    styles = "".join(path.read_text() for path in site.rglob("*.css"))
     assert not re.search(r"""(url\(|@import )['"]?(https?:)?//""", styles)
-    assert '"percol"' in (tmp_path / "site/searchindex.js").read_text()
+    assert '"percol"' in (site / "searchindex.js").read_text()
 
 
 @pytest.mark.quick
