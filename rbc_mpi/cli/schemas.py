@@ -1,11 +1,6 @@
-"""The JSON schemas of a case file and of the workflow's configuration.
-
-They are made here, above the study, because a fit's keys take their descriptions from its flags.
-"""
+"""The JSON schemas of a case file and of the workflow's configuration."""
 
 import json
-
-import click
 
 from ..config.json_schema import TEXT, Builder, Schema, listed, one_of
 from ..config.keys import choices_of
@@ -13,7 +8,6 @@ from ..fitting.kind import KINDS
 from ..fitting.options import Options
 from ..model.case import Case
 from ..study.settings import Study, Sweep
-from .fit_command import fit
 
 RANGE = {"type": [*TEXT, "array", "null"], "items": {"type": TEXT}, "minItems": 2, "maxItems": 2}
 PAIRS = {"type": "object", "additionalProperties": {"type": [*TEXT, "null"]}}
@@ -22,17 +16,6 @@ OTHER_SPELLINGS: dict[str, list[str | int]] = {
     "sides": [1, 2, "1", "2"],
     "decimal": ["point", "comma"],
 }
-
-
-def _fit_descriptions() -> dict[str, str]:
-    flags = (one for one in fit.params if isinstance(one, click.Option))
-    found = {str(flag.name): " ".join(str(flag.help).split()) for flag in flags}
-    return found | {
-        "kind": "The kind of measurement, which decides the model that is fitted.",
-        "table": "The file that holds the measurement.",
-        "fix": "Parameters to hold at a value instead of fitting them, as in {viscosity: 6 mPa s}.",
-        "curve": "The values that rows of the curves must have, as in {lattice: square}.",
-    }
 
 
 def _fit_values() -> dict[str, Schema]:
@@ -74,7 +57,6 @@ def config_schema() -> Schema:
     """The schema of config/config.yaml, and of a file that is laid over it."""
     builder = Builder()
     case = builder.section(Case, partial=True)
-    builder.fallback = _fit_descriptions()
     builder.special = {(Options, name): schema for name, schema in _fit_values().items()}
     builder.special |= {
         (Sweep, "case"): builder.defined("Case", case),

@@ -13,8 +13,8 @@ from typing import Any, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from .keys import choices_of, descriptions, limits_of, section_in, unit_of
-from .schema import Listed
+from .keys import choices_of, descriptions, limits_of, unit_of
+from .schema import Listed, section_in
 
 Schema = dict[str, Any]
 
@@ -70,13 +70,11 @@ class Builder:
 
     Attributes:
         special: By a model and a field's name, a schema to use in place of the field's own.
-        fallback: By a field's name, a description for a field that has none.
     """
 
     def __init__(self) -> None:
         self.definitions: dict[str, Schema] = {}
         self.special: dict[tuple[type[BaseModel], str], Schema] = {}
-        self.fallback: dict[str, str] = {}
 
     def defined(self, name: str, schema: Schema) -> Schema:
         """A reference to a schema, which is then written only once."""
@@ -87,7 +85,7 @@ class Builder:
         """A model's schema. A ``partial`` one is laid over others, and so requires no key."""
         fields = model.model_fields
         properties = {
-            name: self._key(model, name, text or self.fallback.get(name, ""), partial)
+            name: self._key(model, name, text, partial)
             for name, text in descriptions(model).items()
         }
         schema: Schema = {"type": ["object", "null"], "additionalProperties": False}

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from .schema import Unit
+from .schema import Unit, section_in
 
 _ATTRIBUTES = re.compile(r"(?m)^( *)Attributes:\n((?:\1 +\S.*(?:\n|\Z))+)")
 _ENTRY = re.compile(r"([\w.]+)(?: \(.*?\))?: *(.*)")
@@ -61,14 +61,6 @@ def spelt(value: Any) -> str:
     if isinstance(value, int | float):
         return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:g}")
     return "not set" if value is None else str(value)
-
-
-def section_in(annotation: Any) -> type[BaseModel] | None:
-    """The section that a type is, or may be, or is a list of."""
-    if arguments := get_args(annotation):
-        return next(filter(None, map(section_in, arguments)), None)
-    is_section = isinstance(annotation, type) and issubclass(annotation, BaseModel)
-    return annotation if is_section else None
 
 
 def item_of(field: FieldInfo) -> FieldInfo:

@@ -133,19 +133,19 @@ def _reading(document: Document) -> Iterator[None]:
         _folder.reset(folder)
 
 
-def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if get_args(annotation):
-        for argument in get_args(annotation):
-            yield from _sections_in(argument)
-    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
+def section_in(annotation: Any) -> type[BaseModel] | None:
+    """The section that a type is, or may be, or is a list of."""
+    if arguments := get_args(annotation):
+        return next(filter(None, map(section_in, arguments)), None)
+    is_section = isinstance(annotation, type) and issubclass(annotation, BaseModel)
+    return annotation if is_section else None
 
 
 def known_keys(model: type[BaseModel]) -> Iterator[tuple[str, ...]]:
     """Every key of a model and of the sections inside it."""
     for name, field in model.model_fields.items():
         yield (name,)
-        for section in _sections_in(field.annotation):
+        if section := section_in(field.annotation):
             yield from ((name, *key) for key in known_keys(section))
 
 

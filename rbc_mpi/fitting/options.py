@@ -49,7 +49,81 @@ FOR_EVERY_KIND = (
 
 
 class Options(Reading):
-    """See docs/fitting.md and docs/recordings.md. Each kind says which settings it uses."""
+    """Each kind says which settings it uses. What follows is also the help of ``rbc-mpi fit``.
+
+    Attributes:
+        kind: The kind of measurement, which decides the model that is fitted.
+        table: The file that holds the measurement.
+        label: Give the plot this title.
+        temperature: Convert between kT and SI units at this temperature, in K or as in '23 degC'.
+            [default: 300]
+        fix: Parameters to hold at a value instead of fitting them, as in {viscosity: 6 mPa s}.
+        min: Fit only the data from this x upwards. It is in 1/µm for a spectrum or a contour, in Hz
+            for a psd, a movie or a trace, and in mM for atp.
+        max: Fit only the data up to this x. It is in 1/µm for a spectrum or a contour, in Hz for a
+            psd, a movie or a trace, and in mM for atp.
+        modes: Fit only this range of mode numbers of a movie or a contour, as in '6-20'.
+        exclude: Leave out this band of x, as in '45-55' for the hum of the mains. It is in Hz for a
+            psd, a movie or a trace, in mode numbers for a contour, in 1/µm for a spectrum, and in
+            mM for atp. You can leave out several.
+        posterior: Also sample the parameters' posterior distribution, for this many steps. It needs
+            at least 100, and 3000 is a good start.
+        seed: Seed the random numbers that sample the posterior with this. [default: 1]
+        geometry: Model the membrane as a sphere or as a plane. The default is a sphere for a movie
+            or a trace, and a plane for a contour or a psd.
+        radius: The cell has this radius, in µm. Without it, a movie uses its own mean radius.
+        area: The patch of membrane has this area, in µm². It applies to a spectrum, a psd or a
+            trace.
+        outside_viscosity: The fluid outside the cell has this viscosity, in kT s/µm³ or as in '0.73
+            mPa s'.
+        frame_rate: A movie, a trace or a psd was recorded at this many frames or samples a second.
+        exposure: Each frame is an average over this time, in s or as in '0.8 ms'. A movie or a
+            trace needs it, even if it is 0.
+        pixel_size: One pixel has this size, in µm. Give it if a movie or a trace is in pixels.
+        noise: Give the instrument's noise, or 'fit' to fit it. For a table it is a floor in the
+            unit of y, and there is none by default. For a movie or a trace it is the rms error of
+            one position in µm, and is fitted by default.
+        blur: The contours of a movie are smoothed by a Gaussian of this standard deviation, in µm.
+            By default it is fitted if the data call for it, and 0 leaves it out.
+        low_pass: The signal of a trace, a psd or a movie has passed a low-pass filter, which halves
+            the power at this frequency, in Hz. Say 'fit' to fit that.
+        filter: That filter is the analogue rc, butterworth-2 or butterworth-4, or an exponential
+            smoothing of the samples. By default it is the one that fits best.
+        averages: Each row of the table is a mean of this many independent powers, which sets its
+            error.
+        convention: Say how a contour's table defines the power of a mode: complex, relative, cubic,
+            cosine or relative-cosine. Its unit tells the first three apart.
+        confinement: Also fit a spectrum's confinement γ, in kT/µm⁴.
+        sides: Say whether a psd is one-sided or two-sided. [default: one]
+        bare_tension: Take this tension, in kT/µm², off the fitted one before asking which net would
+            give the rest. [default: 0]
+        curves: Take σ(p) from this tension.csv of a study, in place of the theory.
+        curve: The values that rows of the curves must have, as in {lattice: square}.
+        kinetics: Say how fast the links switch in an atp fit: slow, fast, a switching time τ_cd in
+            s, or 'fit' to fit that time. [default: slow]
+        theory: Use this package's formulas in an atp fit, or the paper's. [default: ours]
+        band: The heights of an atp fit were measured in this band of frequencies, in Hz.
+        spot: The heights of an atp fit are averages over a disc of this area, in µm².
+        viscosity_table: Fit this table of the rms height against the viscosity together with the
+            atp series.
+        viscosity_atp: The table of viscosities was measured at this ATP concentration, in mM.
+            [default: 1.2]
+        x: Read x from this column, given by its name or by its number from 1. A recording's x is
+            its time or its frame number, and 'none' takes its rows as consecutive frames.
+        y: Read y from this column, given by its name or by its number from 1. For a movie with a
+            row for each frame, give the range of columns that are its radii, as in '2-65'.
+        error: Read the standard errors of y from this column, or say 'none' to use no errors.
+        x_unit: Give the unit of x, if the file has none. Say 'mode' for mode numbers.
+        y_unit: Give the unit of y, or of a recording's lengths, if the file has none. Say
+            'relative' for a number without a unit.
+        sheet: Read this worksheet of an xlsx file.
+        array: Read this array or group of an npz, HDF5, netCDF or MATLAB file.
+        cell: Fit this cell of a recording whose column 'cell' names several.
+        axes: Say whether a movie's array has a row for each frame or for each angle, if its motion
+            leaves that open.
+        decimal: Say whether decimals are written with a point or a comma, if the file's numbers
+            leave that open.
+    """
 
     kind: Annotated[str, BeforeValidator(_known_kind)]
     table: str
