@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..config.reader import plain
 from ..errors import InputError
 from ..fitting.options import Options
+from ..fitting.readers.dialect import proven_marks
 from ..fitting.readers.named_rows import NamedRow, Warn
 from ..fitting.readers.numbers import parse
 
@@ -118,8 +119,7 @@ def decimal_marks(records: list[NamedRow], columns: dict[str, Column]) -> set[st
     """The marks that the settings' numbers prove. A condition called '1,5' proves nothing."""
     keys = [column.key for name, column in columns.items() if name not in AS_TEXT]
     numbers = {_number_and_unit(record.cells.get(key, ""))[0] for record in records for key in keys}
-    readings = ([mark for mark in ".," if parse(one, mark) is not None] for one in numbers)
-    return {marks[0] for marks in readings if len(marks) == 1}
+    return proven_marks(numbers)
 
 
 def setting(record: NamedRow, column: Column, marks: set[str], warn: Warn) -> str:

@@ -15,8 +15,8 @@ from ..config.reader import Document, plain
 from ..config.schema import validate
 from ..errors import InputError
 from ..fitting.options import Options
+from ..fitting.readers.dialect import COMMENT
 from ..fitting.readers.named_rows import NamedRow, Warn, read_named_rows
-from ..fitting.readers.sheets import COMMENT
 from ..study.settings import PATH, Study
 from .columns import AS_TEXT, Column, columns_of, decimal_marks, setting
 

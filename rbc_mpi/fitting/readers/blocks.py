@@ -14,15 +14,16 @@ import numpy as np
 
 from ...config.reader import decode, plain, read_bytes
 from ...errors import InputError
+from . import dialect
 from .arrays import Array, Contents, listed
 from .columns import Reading, with_units
-from .numbers import MISSING, decimal_mark, is_number, parse
-from .sheets import COMMENT, COMMENT_MARK, UNCALCULATED, Line, read_sheets, split_like_a_header
+from .dialect import COMMENT, COMMENT_MARK
+from .numbers import MISSING, is_number, parse
+from .sheets import UNCALCULATED, Line, read_sheets
 
 MAX_BYTES = 500_000_000
 HEAD_LINES = 600  # in which the numbers must have begun
 LOOKED_AT = 12  # cells of a line, to tell whether it holds data
-DATE_AND_TIME = r"\d+[-/.]\d+[-/.]\d+ \d+:\d+"
 REMARK = re.compile(rf"(?m)^(?: *{COMMENT_MARK}.*| +)$")
 
 
@@ -33,29 +34,12 @@ def _cells(line: str, separator: str | None) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _separator(lines: list[str]) -> str | None:
-    """The mark between the numbers of these lines, or None for spaces."""
-    lines = [re.sub(rf'"[^"]*"|{DATE_AND_TIME}', "0.0", line) for line in lines]
-    for mark in "\t;|":
-        if sum(mark in line.strip() for line in lines) > len(lines) / 2:
-            return mark
-    if sum("," in line for line in lines) <= len(lines) / 2:
-        return None
-    spaced = re.compile(r"\s*(?:[-+\d]+\s+)*[-+.\d]*,\d+\S*\s+[-+\d]")
-    if any(spaced.match(line) and ", " not in line for line in lines):
-        return None  # decimal commas between spaces
-    pairs = [re.fullmatch(r"\s*([-+]?\d+)(?:,\d+(?:[eE][-+]?\d+)?)?\s*", line) for line in lines]
-    whole = [int(pair[1]) for pair in pairs if pair]
-    one_column = len(whole) > 0.9 * len(lines) and np.any(np.diff(whole) <= 0)
-    return None if one_column else ","
-
-
 def _text_of(path: Path, sheet: str | None, contents: Contents) -> str:
     """The file's text. A workbook becomes tab-separated, with each row on its own line."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e6:g} MB for text")
     raw = read_bytes(path, min(path.stat().st_size, MAX_BYTES) if path.is_file() else MAX_BYTES)
-    if not raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if not raw.startswith((dialect.XLSX, dialect.OLD_EXCEL)):
         return decode(raw, path)
     every = read_sheets(path)
     sheets = [one for one in every if sheet in (None, one.name)]
@@ -86,20 +70,16 @@ class _Form:
         sample = numbered[len(numbered) // 2 :][:20]
         if not sample:
             raise InputError(f"{path}: has no numbers in its first {HEAD_LINES} lines")
-        self.separator = _separator([line for _, line in sample])
+        self.separator = dialect.separator_of([line for _, line in sample])
         rows = [_cells(line, self.separator) for _, line in sample]
         self.width = int(np.median([len(row) for row in rows]))
         firsts = range(min(self.width, LOOKED_AT))
         counts = [sum(i < len(row) and is_number(row[i]) for row in rows) for i in firsts]
         self.numeric = [i for i in firsts if counts[i] > len(rows) / 2]
         cells = [(n, c) for (n, _), row in zip(sample, rows, strict=True) for c in row[:LOOKED_AT]]
-        try:
-            self.decimal = reading.decimal or decimal_mark(cells, "say which with --decimal")
-        except ValueError as problem:
-            # Radii such as 4,012 are common, and a mistake of 1000 in them is found later.
-            if "could be" not in problem.args[1] or any("." in cell for _, cell in cells):
-                raise InputError(f"{path}, line {problem.args[0]}: {problem.args[1]}") from None
-            self.decimal = ","
+        # Radii such as 4,012 are common, and a mistake of 1000 in them is found later.
+        advice = "say which with --decimal" if any("." in cell for _, cell in cells) else None
+        self.decimal = reading.decimal or dialect.decimal_mark(path, cells, advice)
 
     def holds_data(self, line: str) -> bool:
         """Whether a line starts like a row of numbers, and not like a title or a header."""
@@ -141,11 +121,11 @@ class _Form:
         """The columns' names, from the lines above the first numbers."""
         found = []
         for line in above[-10:]:
-            text = line[mark.end() :] if (mark := COMMENT.match(line)) else line
+            text = dialect.uncommented(line)
             cells = _cells(text, self.separator)
             if self.separator is None and len(cells) != self.width:
-                cells = split_like_a_header(text.strip().strip('"'), self.width) or cells
-            if len(cells) == self.width - 1 > 0 and not mark:  # R leaves out its row numbers' name
+                cells = dialect.split_like_a_header(text.strip().strip('"'), self.width) or cells
+            if len(cells) == self.width - 1 > 0 and text == line:  # R names no row numbers
                 cells = ["", *cells]
             if 2 * sum(cell.lower() not in MISSING for cell in cells) >= self.width:
                 # A wide table's last columns may be empty, but a title may have many commas too.

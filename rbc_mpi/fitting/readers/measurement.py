@@ -9,7 +9,8 @@ from ...config.units import ROOM_TEMPERATURE, convert
 from ...errors import InputError
 from ...model.grid import Grid
 from .columns import Columns, Reading, cell_at, choose_columns
-from .numbers import MISSING, decimal_mark, is_number, parse
+from .dialect import decimal_mark
+from .numbers import MISSING, is_number, parse
 from .quantities import TRANSFORMED, Layout, Quantity, split_header
 from .sheets import UNCALCULATED, Line
 from .sources import Source
@@ -65,11 +66,8 @@ def _numbers(
             f"{path}, line {uncalculated[0]}: its formulas have no stored values. Open the "
             "workbook in a spreadsheet program and save it, which calculates them"
         )
-    try:
-        advice = reading.advice("say which with --decimal", "write it without the comma")
-        decimal = reading.decimal or decimal_mark(numbered, advice)
-    except ValueError as problem:
-        raise InputError(f"{path}, line {problem.args[0]}: {problem.args[1]}") from None
+    advice = reading.advice("say which with --decimal", "write it without the comma")
+    decimal = reading.decimal or decimal_mark(path, numbered, advice)
     rows, kept = [], []
     for line in lines:
         cells, place = [cell_at(line, i) for i in indices], f"{path}, line {line.number}"

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
-from .numbers import parse
+from .dialect import proven_marks, uncommented
 from .quantities import split_header
-from .sheets import COMMENT, UNCALCULATED, UNCLOSED, Line, Sheet, read_as_written
+from .sheets import UNCALCULATED, UNCLOSED, Line, Sheet, read_as_written
 
 Warn = Callable[[str], None]
 
@@ -43,7 +43,7 @@ def key_and_unit(cell: str) -> tuple[str, str]:
 
 def _names(line: Line) -> list[tuple[str, str]]:
     """A header's keys and units. It may be a comment, as numpy writes it."""
-    first = [COMMENT.sub("", cell, 1).strip() or cell for cell in line.cells[:1] if line.comment]
+    first = [uncommented(cell).strip() or cell for cell in line.cells[:1] if line.comment]
     return [key_and_unit(cell) for cell in first + line.cells[len(first) :]]
 
 
@@ -90,7 +90,7 @@ def _records(
     body = [line for line in sheet.lines if line.number > header.number and _is_content(line)]
     body = [line for line in body if _names(line) != names]  # tables that were joined
     cells = [cell for line in body if not line.comment for cell in line.cells]
-    commas = any(parse(cell, ".") is None and parse(cell, ",") is not None for cell in cells)
+    decimal = "," if "," in proven_marks(cells) else "."
     comments: list[Line] = []
     unnamed: dict[int, list[Line]] = {}
     for line in body:
@@ -98,9 +98,7 @@ def _records(
             {key: row[index] for key, index in places.items() if index < len(row)}
             for row in (line.cells, line.written)
         )
-        record = NamedRow(
-            line.number, found, written, headers, units, ".,"[commas], sheet.separator
-        )
+        record = NamedRow(line.number, found, written, headers, units, decimal, sheet.separator)
         if line.comment and not is_no_comment(record):
             comments.append(line)
             continue

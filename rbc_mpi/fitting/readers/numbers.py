@@ -27,17 +27,3 @@ def parse(cell: str, decimal: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     return parse(cell, ".") is not None or parse(cell, ",") is not None
-
-
-def decimal_mark(cells: list[tuple[int, str]], advice: str) -> str:
-    """The mark that numbered cells use. Raises ValueError(line, cause) if they leave it open."""
-    readings = [(line, cell, parse(cell, "."), parse(cell, ",")) for line, cell in cells]
-    points = [(line, cell) for line, cell, p, c in readings if p is not None and c is None]
-    commas = [(line, cell) for line, cell, p, c in readings if p is None and c is not None]
-    if points and commas:
-        (first, one), (line, other) = sorted([points[0], commas[0]])
-        raise ValueError(line, f"'{other}' has another decimal mark than '{one}' on line {first}")
-    for line, cell, as_point, as_comma in readings if not points and not commas else []:
-        if "," in cell and as_point != as_comma:
-            raise ValueError(line, f"'{cell}' could be {as_comma:g} or {as_point:g}: {advice}")
-    return "," if commas else "."

@@ -12,16 +12,14 @@ from typing import Any, NamedTuple
 
 from ...config.reader import decode, decode_as_written, plain, read_bytes
 from ...errors import InputError
+from . import dialect
+from .dialect import COMMENT, COMMENT_MARK, split_like_a_header, uncommented
 from .numbers import MISSING, is_number
 
 MAX_BYTES = 10_000_000
 MAX_UNPACKED = 50_000_000  # of a workbook
 MAX_ROWS = 100_000
 UNCALCULATED = "=formula"  # stands for a cell whose formula has no stored value
-COMMENT_MARK = r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)|%|//|!)+"
-COMMENT = re.compile(rf"\s*{COMMENT_MARK}")
-# In a header, a unit in brackets or after a slash stays with the name before it.
-_GAPS = (r"\s{2,}|\t", r"(?<=[)\]])\s+", r"(?<![/\s])\s+(?![(\[/\s])(?![^(\[]*[)\]])")
 
 
 class Line(NamedTuple):
@@ -46,21 +44,15 @@ UNCLOSED = "a quotation mark here is not closed, and hides the next rows"
 
 
 def _split_at(separator: str, lines: list[str]) -> list[Line]:
-    comments = [COMMENT.match(line) for line in lines]
-    bare = (
-        line[mark.end() :].replace('"', "") if mark else line
-        for line, mark in zip(lines, comments, strict=True)
-    )
+    bare = (uncommented(line).replace('"', "") if COMMENT.match(line) else line for line in lines)
     reader = csv.reader((f"{line}\n" for line in bare), delimiter=separator, skipinitialspace=True)
     rows, start = [], 0
     for cells in reader:  # a quoted cell can span lines
         swallowed = any(
             re.match(r"\s*[-+.]?\d", line) for line in lines[start + 1 : reader.line_num]
         )
-        doubt = UNCLOSED * swallowed
-        rows.append(
-            Line(start + 1, [" ".join(c.split()) for c in cells], bool(comments[start]), doubt)
-        )
+        cells, comment = [" ".join(c.split()) for c in cells], bool(COMMENT.match(lines[start]))
+        rows.append(Line(start + 1, cells, comment, UNCLOSED * swallowed))
         start = reader.line_num
     return rows
 
@@ -90,16 +82,8 @@ def _leading_numbers(cells: list[str]) -> int:
     return len(list(takewhile(bool, values)))
 
 
-def split_like_a_header(text: str, width: int) -> list[str] | None:
-    """Names that may hold spaces, split at the gaps that give ``width`` of them, if any do."""
-    if width == 1:
-        return [text]
-    splits = (re.split(gap, text) for gap in _GAPS)
-    return next((split for split in splits if len(split) == width), None)
-
-
 def _split_at_spaces(lines: list[str]) -> list[Line]:
-    texts = [line[mark.end() :] if (mark := COMMENT.match(line)) else line for line in lines]
+    texts = list(map(uncommented, lines))
     words = [[w.strip('"') for w in re.findall(r'"[^"]*"|\S+', text)] for text in texts]
     numeric = [bool(row) and bool(re.match(r"[-+.,]?\d", row[0])) for row in words]
     widths = [len(row) for row, is_data in zip(words, numeric, strict=True) if is_data]
@@ -124,7 +108,7 @@ def _lines(text: str, path: Path) -> list[str]:
 
 def _separated(lines: list[str], split: Callable[[str, list[str]], list[Line]]) -> list[Sheet]:
     sheets = []
-    for separator in (mark for mark in "\t;|," if any(mark in line for line in lines)):
+    for separator in (mark for mark in dialect.SEPARATORS if any(mark in line for line in lines)):
         try:
             sheets.append(Sheet(None, split(separator, lines), separator))
         except csv.Error:
@@ -220,9 +204,9 @@ def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
 
 
 def _is_workbook(raw: bytes, path: Path) -> bool:
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+    if raw.startswith(dialect.OLD_EXCEL):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
-    return raw.startswith(b"PK\x03\x04")
+    return raw.startswith(dialect.XLSX)
 
 
 def read_sheets(path: Path) -> list[Sheet]:
