@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 
 import rbc_mpi
+from rbc_mpi import theory
 from rbc_mpi.config.schema import known_keys
 from tests.interface.using import NET, command, keys_in
 from tests.support import agree, case_file, small
 
 pytestmark = pytest.mark.quick
+
+BOND, SPRING = 0.112, 750  # the defaults, in µm and kT/µm²
 
 
 def run(folder, settings):
@@ -53,9 +56,24 @@ def is_active(_, summary):
     assert summary["p"] < 0.9 - 10 * summary["p_error"]
 
 
-def between(low, high):
+def flat_and_pinned(**links):
+    """So stiff a membrane leaves every link at the lattice's length b."""
+    return small(membrane={"kappa": 1e4}, network={"diffusion": 0}, links=links)
+
+
+def pulls_with(force):
+    """Then any law acts as Gaussian links of the stiffness F(b)/b, for which σ is known exactly."""
+
+    def exact(result, spring):
+        case = small(membrane={"kappa": 1e4}, network={"spring": spring})
+        power = theory.pinned_spectrum(case, m=1, n=0)
+        k = 2 * np.pi / result.case.network.box[0]  # the longest wave
+        return theory.effective_tension(k, power, result.case.network.area, kappa=1e4)
+
     def check(result, _):
-        assert low < result.tension < high
+        measured = result.tension, result.tension_error
+        assert agree(*measured, exact(result, force / BOND), result.tension_bias)
+        assert not agree(*measured, exact(result, 1.05 * force / BOND), result.tension_bias)
 
     return check
 
@@ -103,15 +121,17 @@ CASES = {
     ),
     "file": ({"network": {"file": "net.json"}}, two_anchors),
     "in place": ({"network": {"custom": NET}}, two_anchors),
-    # The Gaussian net of this size has about 1,100 kT/µm².
     "harmonic": (
-        small(links={"law": "harmonic", "rest_length": 0.06, "weak_rest_length": 0.08}),
-        between(300, 900),
+        flat_and_pinned(law="harmonic", rest_length=0.06, weak_rest_length=0.08),
+        pulls_with(SPRING * (BOND - 0.06)),
     ),
-    "wormlike": (small(links={"law": "wormlike", "contour_length": 0.25}), between(1300, 3000)),
+    "wormlike": (  # Marko and Siggia's force
+        flat_and_pinned(law="wormlike", contour_length=0.25),
+        pulls_with(2 * SPRING * 0.25 / 3 * (BOND / 0.25 + (1 - BOND / 0.25) ** -2 / 4 - 1 / 4)),
+    ),
     "table": (
-        small(links={"law": "table", "force_table": {"reach": "1000 nm", "forces": [0, 300]}}),
-        between(350, 650),
+        flat_and_pinned(law="table", force_table={"reach": "1000 nm", "forces": [0, 300]}),
+        pulls_with(300 * BOND),
     ),
 }
 
@@ -129,8 +149,8 @@ def test_no_key_is_left_unused():
 @pytest.mark.parametrize("method", ["fsbd", "fmc"])
 def test_a_users_law_needs_no_spring(tmp_path, method):
     """Against the Gaussian net of the law's own stiffness. 0.001 false alarms."""
-    table, _ = CASES["table"]
-    law, _ = run(tmp_path, table | small(method=method, network={"spring": 0}))
+    links = CASES["table"][0]["links"]
+    law, _ = run(tmp_path, small(method=method, network={"spring": 0}, links=links))
     same, _ = run(tmp_path, small(method=method, network={"spring": 300}))
     error = np.hypot(law.tension_error, same.tension_error)
     assert agree(law.tension, error, same.tension) and not agree(law.tension, error, 0)

@@ -3,14 +3,17 @@
 import contextlib
 import json
 import math
+import re
 import shlex
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbc_mpi import Case, RbcError
 from rbc_mpi.config.reader import merge
 from rbc_mpi.config.schema import known_keys
+from rbc_mpi.fitting.options import Options
 from tests.interface import test_case_keys, test_flags, test_study_keys
 from tests.interface.tables import FITS, write_tables
 from tests.interface.using import NET, command
@@ -79,6 +82,9 @@ ODD_FLAGS = st.tuples(
     st.sampled_from(sorted({flag[0] for flag in FIT_FLAGS if len(flag) == 2})),
     st.sampled_from(list(map(str, ODD))),
 )
+BLAMED = (
+    rf"({'|'.join(Options.model_fields)})(\.\d+)?: |.*?(: cannot be read|\.(csv|xlsx|np[yz])[:,])"
+)
 
 
 @settings(max_examples=140)
@@ -96,9 +102,31 @@ def test_fits(tmp_path_factory, kind, as_json, sound, odd):
     )
     line = line.replace("--json", "--json" * as_json)
     more = shlex.join(word for flag in sound + odd for word in flag)
-    with contextlib.chdir(folder), contextlib.suppress(RbcError):
-        printed = command(f"{line} {more}").stdout
-        assert "goodness" in printed and "nan" not in printed.lower()
+    try:
+        with contextlib.chdir(folder):
+            printed = command(f"{line} {more}").stdout
+    except RbcError as refusal:
+        assert more, "the example itself was refused"
+        assert re.match(BLAMED, str(refusal)), "a refusal starts with the setting or file at fault"
+        return
+    if as_json:
+        found = json.loads(printed)["parameters"]
+        values = {name: one["value"] for name, one in found.items()}
+        held = {name for name, one in found.items() if one["fixed"]}
+        for name in found.keys() - held:
+            low, high = found[name]["interval_95"]
+            assert low <= values[name] <= (math.inf if high is None else high)
+    else:
+        values = {name: float(x) for name, x in re.findall(r"(?m)^(\w+) +(\S+) .*  =  ", printed)}
+        held = set(re.findall(r"(?m)^(\w+) .*\(fixed\)$", printed))
+        assert "degrees of freedom" in printed and "nan" not in printed.lower()
+    fixed = dict(flag[1].split("=") for flag in sound if flag[0] == "--fix")
+    assert {name: values[name] for name in held & set(fixed)} == {
+        name: float(value) for name, value in fixed.items()
+    }
+    if as_json and not more:
+        truth = FITS[kind][1]
+        assert {name: values[name] for name in truth} == pytest.approx(truth, rel=1e-3)
 
 
 STUDIES = [*test_study_keys.PASSED_ON, test_study_keys.OWN_NETS, test_study_keys.AGAINST_DATA]

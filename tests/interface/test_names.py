@@ -11,6 +11,7 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi import theory
+from rbc_mpi.tables import select
 from tests.interface.using import NET
 from tests.support import ROOT, agree, case_file, small, steps
 
@@ -128,8 +129,12 @@ def test_a_results_curves_are_fitted_as_they_are(result, tmp_path):
     assert fits[0].summary()["posterior"]["kappa"]["median"] == np.median(fits[0].samples["kappa"])
     assert {row["parameter"] for row in fits[0].diagnostics()} == {"kappa", "tension"}
     assert fits[0].to_pandas()["value"]["kappa"] == fits[0].parameters["kappa"]["value"]
-    fits[1].plot(path=tmp_path / "fit.png")
-    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+    spectrum = fits[1].plot(path=tmp_path / "fit.svg").axes[0]
+    (curve,) = (line for line in spectrum.lines if line.get_label() == "fit")
+    for series, line in [("data", spectrum.containers[0].lines[0]), ("fit", curve)]:
+        rows = select(fits[1].table(), series=series)
+        assert line.get_xydata().tolist() == [[row["x"], row["y"]] for row in rows] != []
+    assert "the simulated contour" in (tmp_path / "fit.svg").read_text()
     with pytest.raises(rbc_mpi.InputError, match=r"psd\(\) is no contour"):
         rbc_mpi.fit("contour", result.psd())
 

@@ -3,7 +3,9 @@
 import shutil
 
 import h5py
+import numpy as np
 import pytest
+from matplotlib.image import imread
 
 import rbc_mpi
 from rbc_mpi.ensemble import storage
@@ -156,7 +158,14 @@ def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
         assert done.returncode == 0, done.stderr[-3000:]
     assert not list(tmp_path.rglob("hit"))
     figures = tmp_path / output / "figures"
-    assert [len(list(figures.glob(f"*.{kind}"))) for kind in ("png", "pdf", "csv")] == [15] * 3
+    names = {"snapshot", "networks", "intact_spectrum", "pinned_mobile", "theories", "atp"}
+    names |= {"viscosity", "rate_plane", "crossover", "convergence", "relaxation"}
+    names |= {"tension_hexagonal", "tension_square", "fit_normal", "fit_depleted"}
+    for kind in ("png", "pdf", "csv"):
+        assert {path.stem for path in figures.glob(f"*.{kind}")} == names
+    for name in names:  # axes and labels are grey, so colour shows that data were drawn
+        colours = imread(figures / f"{name}.png")[..., :3]
+        assert read_csv(figures / f"{name}.csv") and (np.ptp(colours, axis=-1) > 0.2).any(), name
     (point,) = select(read_csv(figures / "atp.csv"), series="measured")
     assert (point["atp"], point["relative"]) == (0.3, 1.25)
     assert {row["agrees"] for row in read_csv(figures.parent / "verdicts.csv")} == {
