@@ -23,26 +23,6 @@ if TYPE_CHECKING:
     from .result import Result
 
 __version__: str
-__all__ = [
-    "Case",
-    "Correlations",
-    "Curve",
-    "Fit",
-    "InputError",
-    "RbcError",
-    "Response",
-    "Result",
-    "RunWarning",
-    "Snapshot",
-    "Spectrum",
-    "fit",
-    "force_law",
-    "load",
-    "load_case",
-    "rate_law",
-    "run",
-    "theory",
-]
 
 _HOMES = {
     "Case": ".model.case",
@@ -60,6 +40,7 @@ _HOMES = {
     "rate_law": ".model.links",
     "run": ".api",
 }
+__all__ = sorted([*_HOMES, "InputError", "RbcError", "RunWarning", "theory"])
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,5 @@
 """Each fitted parameter by condition: every cell, and the mean with its 95% interval."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..display import style
@@ -10,11 +8,6 @@ from ..study.product import Inputs, Product
 from ..study.settings import Study
 from ..tables import Table, distinct, select
 from .tables import measured_in
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "Each cell's fitted value with its standard error, as a cross if the fit was poor. Squares "
@@ -53,7 +46,7 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def _parameter(axes: "Axes", table: Table, conditions: list[str]) -> None:
+def _parameter(axes: "style.Axes", table: Table, conditions: list[str]) -> None:
     labels = []
     for place, condition in enumerate(conditions):
         cells, look = select(table, series="cell", condition=condition), style.look(place)
@@ -73,7 +66,7 @@ def _parameter(axes: "Axes", table: Table, conditions: list[str]) -> None:
     axes.set(xlim=(-0.5, len(conditions) - 0.5), ylabel=f"{name} ({table[0]['unit']})")
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     """A panel for each parameter. Crosses are cells whose fit was poor."""
     parameters, conditions = distinct(table, "parameter"), distinct(table, "condition")
     if {"inside_viscosity", "viscosity"} <= set(parameters):  # they would show the same

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+import rbc_mpi
+
 from ..errors import InputError, RbcError, warnings_as_lines
 
 FILE = click.Path(path_type=Path, readable=False)
@@ -98,9 +100,7 @@ def summary(path: Path, as_json: bool) -> None:
     Given the checkpoint of a run that has not finished, it prints the estimates so far, and marks
     them as provisional. That does not disturb a running job.
     """
-    from ..api import load
-
-    found = load(path, provisional=True).summary()
+    found = rbc_mpi.load(path, provisional=True).summary()
     click.echo(json.dumps(found, indent=2) if as_json else _describe(found))
     warn(found["warnings"])
 
@@ -115,10 +115,9 @@ def summary(path: Path, as_json: bool) -> None:
 )
 def spectrum(path: Path, estimator: Any) -> None:
     """Print the spectrum as CSV, a row for each mode with n ≥ 0."""
-    from ..api import load
     from ..tables import from_columns, to_csv
 
-    result = load(path)
+    result = rbc_mpi.load(path)
     click.echo(to_csv(from_columns(**vars(result.spectrum(estimator)))), nl=False)
     warn(result.warnings)
 
@@ -133,10 +132,9 @@ def response(path: Path, point: bool) -> None:
 
     The run's case must set record.lags. Units are Hz, kT, µm²/Hz and µm²/kT.
     """
-    from ..api import load
     from ..tables import from_columns, to_csv
 
-    result = load(path)
+    result = rbc_mpi.load(path)
     try:
         with warnings_as_lines():
             found = result.response(point)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+import rbc_mpi
+
 from ..errors import InputError
 from .case_commands import FILE, warn
 from .watch_commands import OUTPUT, OVERWRITE, check_output
@@ -32,12 +34,10 @@ def plot(paths: tuple[Path, ...], output: Path, overwrite: bool, labels: tuple[s
 
     A checkpoint of an unfinished run is drawn too, and marked as provisional.
     """
-    from ..api import load
-
     check_output(output, overwrite, ".png", ".pdf", ".svg")
     if labels and len(labels) != len(paths):
         raise InputError(f"--label: give it once for each run, {len(paths)} times in all")
-    results = [load(path, provisional=True) for path in paths]
+    results = [rbc_mpi.load(path, provisional=True) for path in paths]
     results[0].plot(output, results[1:], labels or None)
     for path, result in zip(paths, results, strict=True):
         warn([f"{path}: {warning}" for warning in result.warnings])

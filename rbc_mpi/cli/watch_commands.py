@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+import rbc_mpi
+
 from ..errors import InputError, warnings_as_lines
 from .case_commands import FILE, warn
 
@@ -44,11 +46,10 @@ def _no_frames(path: Path) -> InputError:
 )
 def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: float) -> None:
     """Draw the last configuration (PNG, PDF, SVG), or animate the frames (GIF)."""
-    from ..api import load
     from ..display.render import render_animation, render_picture
 
     check_output(output, overwrite, ".png", ".pdf", ".svg", ".gif")
-    result = load(path)
+    result = rbc_mpi.load(path)
     graph, frames = result.case.network.graph(), result.frames()
     if output.suffix.lower() == ".gif":
         if not frames:
@@ -66,12 +67,11 @@ def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: f
 @OVERWRITE
 def export(path: Path, output: Path, overwrite: bool) -> None:
     """Write the frames for ParaView: NAME.vtkhdf for the surface, NAME-net.vtkhdf for the net."""
-    from ..api import load
     from ..display.vtkhdf import write_net, write_surface
 
     check_output(output, overwrite, ".vtkhdf")
     check_output(net := output.with_stem(f"{output.stem}-net"), overwrite, ".vtkhdf")
-    result = load(path)
+    result = rbc_mpi.load(path)
     graph, frames = result.case.network.graph(), result.frames()
     if not frames:
         raise _no_frames(path)

@@ -9,15 +9,14 @@ from PIL import Image
 from ..files import write_whole
 from ..model.lattice import Graph
 from .frames import Snapshot, scene_of, window_corner
-from .style import journal_style, save
+from .style import drawn, journal_style
 from .surface import draw_scene
 
 
 def render_picture(graph: Graph, snapshot: Snapshot, path: Path) -> None:
     """Write a PNG, PDF or SVG."""
     scene = scene_of(graph, snapshot, window_corner(graph, snapshot), 120)
-    with journal_style():
-        save(draw_scene(scene, np.abs(snapshot.height).max()), path)
+    drawn(lambda: draw_scene(scene, np.abs(snapshot.height).max()), path)
 
 
 def render_animation(

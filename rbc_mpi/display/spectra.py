@@ -1,7 +1,7 @@
 """The spectra of one run or several, with the theory that applies to each."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,8 @@ from ..theory.applicable import expectation
 from ..theory.membrane import stiffness
 from . import style
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-# The share of the grid's largest k that is drawn. Beyond it, the waves that stand in for shorter
-# ones distort the spectrum of an automatic grid, and soon the spline distorts that of any grid.
+# The share of the grid's largest k that is drawn. Beyond it, the subgrid correction distorts the
+# spectrum of an automatic grid, and soon the spline distorts that of any grid.
 TRUSTED = 0.4
 FEWEST_MODES = 4  # which are drawn even on the coarsest grid
 MANY_MODES = 150  # from which on the markers are small
@@ -40,7 +36,7 @@ def _trusted_modes(run: Shown) -> Spectrum:
     return Spectrum(**{name: values[distinct[:count]] for name, values in vars(found).items()})
 
 
-def _draw_run(left: "Axes", right: "Axes", run: Shown, index: int) -> list[Any]:
+def _draw_run(left: "style.Axes", right: "style.Axes", run: Shown, index: int) -> list[Any]:
     """Draw one run's points and its theory, and return their two entries for the legend."""
     modes, area, kappa = _trusted_modes(run), run.case.network.area, run.case.membrane.kappa
     marks: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "elinewidth": 0.6}
@@ -58,7 +54,7 @@ def _draw_run(left: "Axes", right: "Axes", run: Shown, index: int) -> list[Any]:
     return [points, *right.plot(modes.k, theory.tension, label=theory.name, **curve)]
 
 
-def draw_spectra(runs: Sequence[Shown]) -> "Figure":
+def draw_spectra(runs: Sequence[Shown]) -> "style.Figure":
     """The power per area on the left, and the tension that each mode implies on the right."""
     figure, (left, right) = style.panels(style.TWO_COLUMNS, 3 + 0.15 * len(runs), 1, 2, sharex=True)
     points, theories = zip(

@@ -1,6 +1,7 @@
 """One look for all figures. Series differ in marker or dashes too, so grey print loses nothing.
 
 Every job that reads the workflow loads the figures' modules, so matplotlib loads only on use.
+Their annotations take its types from here, as "style.Figure" and "style.Axes".
 """
 
 import io
@@ -32,7 +33,7 @@ COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 MARKERS = ("o", "^", "D", "s", "v", "P", "X")
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)))
 
-ONE_COLUMN, TWO_COLUMNS = 3.5, 7.0  # inches
+TWO_COLUMNS = 7.0  # inches
 
 STYLE: Any = {
     "font.size": 8,

@@ -1,7 +1,5 @@
 """The rms height against ATP: the paper's two fits, and the same from the simulated σ(p)."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .. import theory
@@ -11,10 +9,6 @@ from ..study.product import Inputs, Product, ratio
 from ..study.settings import Study
 from ..tables import Row, Table, from_columns, select
 from .overlays import about_points, measured, overlay_files
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "The rms height against ATP, through p = n_c/(n_c + 2n) and the paper's integral for a patch "
@@ -72,7 +66,7 @@ def _table(inputs: Inputs) -> Table:
     return rows + measured(study, "atp")
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     figure, (axes,) = style.panels(4.4, 3.5)
     for index, kinetics in enumerate(("slow", "fast")):
         limit = select(table, series=f"{kinetics} limit")

@@ -1,7 +1,7 @@
 """How σ depends on the time step, the grid and the box."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ..config.schema import SettingError
 from ..display import style
@@ -13,10 +13,6 @@ from ..planning.resolution import grid_with
 from ..study.product import Inputs, Product, nominal_tension, tension_columns, with_error
 from ..study.settings import Study
 from ..tables import Table, distinct, select
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "σ of the {lattice} net, less its value at (a) the shortest FSBD step, (b) the finest grid "
@@ -90,7 +86,7 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     figure, axes = style.panels(style.TWO_COLUMNS, 3.0, 1, 3)
     kinds, handles = list(dict.fromkeys((row["p"], row["k_d"]) for row in table)), {}
     for one, (varied, label) in zip(axes, AXES.items(), strict=True):

@@ -1,7 +1,5 @@
 """The crossover from slow to fast links, for three values each of D and of η."""
 
-from typing import TYPE_CHECKING
-
 from ..display import style
 from ..display.style import DASHES, line, look, points
 from ..model.case import Case
@@ -11,10 +9,6 @@ from ..study.settings import Study
 from ..tables import Table, from_columns, select
 from .runs import rate_cases
 from .runs.rate_cases import INTACT, RATES, THEORY_RATES, Setting
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "The crossover from slow to fast links in the {lattice} net at p = 0.5, for (a) three anchor "
@@ -44,7 +38,7 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, sharey=True)
     for one, (varied, label) in zip(axes, LABELS.items(), strict=True):
         for index, factor in enumerate((0.1, 1, 10)):

@@ -1,6 +1,6 @@
 """The intact nets' spectra over the free one, and σ_eff(k)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +12,6 @@ from ..study.settings import Study
 from ..tables import Table, distinct, from_columns, select
 from .overlays import about_points, measured, overlay_files
 from .runs import intact_net
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "Intact nets with mobile anchors, by FMC and the ratio estimator, for every wave of the "
@@ -45,7 +41,7 @@ def _table(inputs: Inputs) -> Table:
     return rows + mesh + measured(inputs.study, "spectrum")
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     table = style.against_inverse_k(table)
     figure, (upper, lower) = style.panels(4.4, 5.6, 2, sharex=True)
     for index, lattice in enumerate(distinct(select(table, series="theory"), "lattice")):

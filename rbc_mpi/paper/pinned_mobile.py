@@ -1,7 +1,5 @@
 """The intact net's spectrum with pinned and with mobile anchors."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..display import style
@@ -11,10 +9,6 @@ from ..study.product import Inputs, Product
 from ..study.settings import Study
 from ..tables import Table, from_columns, select
 from .runs import intact_net
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "The intact {lattice} net. (a) Its spectrum over a free membrane's, with pinned and with "
@@ -39,7 +33,7 @@ def _table(inputs: Inputs) -> Table:
     ]
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     table = style.against_inverse_k(table)
     figure, (upper, lower) = style.panels(4.4, 5.0, 2, sharex=True, height_ratios=(3, 2))
     for index, (series, size) in enumerate([("pinned", 4.5), ("mobile", 2.5)]):

@@ -1,7 +1,5 @@
 """σ/σ(1) over the plane of p and switching rate, with three cuts through it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..display import style
@@ -13,10 +11,6 @@ from ..study.settings import Study
 from ..tables import Table, column, distinct, from_columns, select
 from .runs import rate_cases
 from .runs.rate_cases import INTACT, RATES, THEORY_RATES, Setting
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "The {lattice} net. (a) σ(p)/σ(1) by the any-rate theory, with contours every 0.1, and "
@@ -46,7 +40,7 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     figure, (plane, cuts) = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, width_ratios=(1.1, 1))
     expected, found = select(table, series="theory"), select(table, series="simulation")
     p, rates = distinct(expected, "p"), distinct(expected, "rate")

@@ -1,7 +1,6 @@
 """The long modes' relaxation times against τ_m, taken at each mode's measured σ_eff."""
 
 from math import nan
-from typing import TYPE_CHECKING
 
 from .. import theory
 from ..display import style
@@ -12,10 +11,6 @@ from ..planning.scales import scales_of
 from ..study.product import Inputs, Product, with_steps
 from ..study.settings import Study
 from ..tables import Table, from_columns, select
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "The {lattice} net's longest modes. (a) Measured relaxation times (points), and τ_m at each "
@@ -73,7 +68,7 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     figure, (times, ratios) = style.panels(style.TWO_COLUMNS, 3.4, 1, 2)
     kinds = list(dict.fromkeys((row["p"], row["k_d"]) for row in table))
     for index, (p, k_d) in enumerate(kinds):

@@ -1,7 +1,5 @@
 """The hexagonal net's spectrum against three theories."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .. import theory
@@ -13,10 +11,6 @@ from ..study.product import Inputs, Product
 from ..study.settings import Study
 from ..tables import Table, from_columns, select
 from .runs import intact_net
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "The intact hexagonal net with mobile anchors against a uniform tension, the same with the "
@@ -66,7 +60,7 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     table = style.against_inverse_k(table)
     figure, (upper, lower) = style.panels(4.4, 5.6, 2, sharex=True)
     marks = {"color": INK, "marker": "s", "label": "simulation, mobile anchors", **DENSE}

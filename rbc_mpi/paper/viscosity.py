@@ -1,7 +1,5 @@
 """The rms height against viscosity: by the paper's strip, and on the whole patch."""
 
-from typing import TYPE_CHECKING
-
 from ..display import style
 from ..display.style import DASHES, GREY, look, points
 from ..model.case import Case
@@ -10,10 +8,6 @@ from ..study.settings import Study
 from ..tables import Table, column, select
 from .overlays import about_points, measured, overlay_files
 from .runs.cell_patch import STRIP_WIDTH, cell_links, height_from_strip, patch_case, thickened
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "The rms height over a decade of viscosity with slowly switching links, from the whole patch "
@@ -56,7 +50,7 @@ def _table(inputs: Inputs) -> Table:
     return rows + measured(inputs.study, "viscosity")
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     table = style.derived(table, "fluidity", lambda row: 1 / row["viscosity"])
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, sharey=True)
     for one, (law, title) in zip(

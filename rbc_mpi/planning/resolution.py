@@ -52,7 +52,7 @@ def grid_with(network: Network, points: float, fast: bool = False) -> tuple[int,
 
 
 def has_subgrid_correction(case: Case) -> bool:
-    """Whether the grid's short waves stand in for the missing ones. On a user's grid they don't."""
+    """Whether the grid's short waves make up for the missing ones. On a user's grid they don't."""
     return case.scheme == "fast" and not case.sampling.grid
 
 

@@ -1,7 +1,5 @@
 """What switching costs: the dissipation, and the work for each cycle, against the rate."""
 
-from typing import TYPE_CHECKING
-
 from ...display import style
 from ...display.style import DASHES, GREY, look, points
 from ...model.case import Case
@@ -9,10 +7,6 @@ from ...study.product import Inputs, Product, with_error
 from ...study.settings import Study
 from ...tables import Table, distinct, select
 from ..runs.cell_patch import cell_links
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "The {lattice} net under the cell's bare tension. (a) The dissipation. The grey line is about "
@@ -51,7 +45,7 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2)
     panels = [
         ("dissipation", "dissipation ($k_BT$ / s µm$^2$)", MEASURED, "measured"),

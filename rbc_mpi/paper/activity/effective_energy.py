@@ -13,8 +13,6 @@ from ...study.settings import Study
 from ...tables import Row, Table, from_columns, select
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from ...result import Result
 
 CAPTION = (
@@ -103,7 +101,7 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     figure, (mode, point, response) = style.panels(8.0, 2.9, 1, 3)
     for index, series in enumerate(("intact", "breaking", "pushing")):
         rows = select(table, series=series)

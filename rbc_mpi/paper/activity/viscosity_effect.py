@@ -4,7 +4,7 @@ If D falls as 1/η, a thicker fluid slows the membrane and the anchors alike, wh
 same as faster links. So one curve of the height against the rate answers for every viscosity.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +17,6 @@ from ...study.product import Inputs, Product, ratio
 from ...study.settings import Study
 from ...tables import Row, Table, from_columns, select
 from ..runs.cell_patch import STRIP_WIDTH, cell_links, height_from_strip, patch_case, thickened
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "The drop of the rms height when the viscosity rises, for the paper's cell at each rate, with "
@@ -88,7 +84,7 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     figure, (curves, controls) = style.panels(6.4, 3.3, 1, 2, sharey=True, width_ratios=(3, 1))
     for index, factor in enumerate(FACTORS):
         rows, label = select(table, factor=factor), rf"$\eta \times {factor:g}$"
