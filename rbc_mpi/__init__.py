@@ -22,27 +22,7 @@ if TYPE_CHECKING:
     from .observables.spectrum import Spectrum
     from .result import Result
 
-__version__ = "0.1.0"
-__all__ = [
-    "Case",
-    "Correlations",
-    "Curve",
-    "Fit",
-    "InputError",
-    "RbcError",
-    "Response",
-    "Result",
-    "RunWarning",
-    "Snapshot",
-    "Spectrum",
-    "fit",
-    "force_law",
-    "load",
-    "load_case",
-    "rate_law",
-    "run",
-    "theory",
-]
+__version__: str
 
 _HOMES = {
     "Case": ".model.case",
@@ -60,11 +40,14 @@ _HOMES = {
     "rate_law": ".model.links",
     "run": ".api",
 }
+__all__ = sorted([*_HOMES, "InputError", "RbcError", "RunWarning", "theory"])
 
 
 def __getattr__(name: str) -> Any:
     if name == "theory":
         return import_module(".theory", __name__)
+    if name == "__version__":  # a checkout has to ask git
+        return import_module(".version", __name__).version_of()
     if name in _HOMES:
         return getattr(import_module(_HOMES[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
