@@ -35,16 +35,15 @@ def _fit_values() -> dict[str, Schema]:
 
 
 def _varied(case: Schema) -> Schema:
-    """A sweep's ``vary``: each number of a case, under its dotted key, with a list of values."""
-    numbers = {}
+    """A sweep's ``vary``: each key of a case, dotted, with a list of values."""
+    keys = {}
     for section, inner in case["properties"].items():
-        for name, value in inner.get("properties", {}).items():
-            if value.get("type", [""])[0] in ("number", "integer"):
-                item = {"$ref": f"#/definitions/Case/properties/{section}/properties/{name}"}
-                notes = {key: value[key] for key in ("description",) if key in value}
-                numbers[f"{section}.{name}"] = notes | listed(item, minItems=1)
-    closed = {"type": "object", "additionalProperties": False, "minProperties": 1}
-    return closed | {"properties": numbers}
+        for name, value in inner.get("properties", {"": inner}).items():
+            key = f"{section}.{name}".rstrip(".")
+            item = {"$ref": "#/definitions/Case/properties/" + key.replace(".", "/properties/")}
+            notes = {"description": value["description"]} if "description" in value else {}
+            keys[key] = notes | listed(item, minItems=1)
+    return {"type": ["object", "null"], "additionalProperties": False, "properties": keys}
 
 
 def case_schema() -> Schema:
@@ -57,10 +56,12 @@ def config_schema() -> Schema:
     """The schema of config/config.yaml, and of a file that is laid over it."""
     builder = Builder()
     case = builder.section(Case, partial=True)
+    by_reference = {k: {"$ref": f"#/definitions/Case/properties/{k}"} for k in case["properties"]}
     builder.special = {(Options, name): schema for name, schema in _fit_values().items()}
     builder.special |= {
         (Sweep, "case"): builder.defined("Case", case),
         (Sweep, "reference"): builder.defined("Case", case),
+        (Sweep, "cases"): listed(case | {"properties": by_reference | {"name": {"type": TEXT}}}),
         (Sweep, "vary"): _varied(case),
         (Study, "sample_settings"): builder.section(Options, partial=True),
         (Study, "figures"): listed({"type": "string", "examples": ["all"]}),

@@ -21,7 +21,7 @@ from tests.support import case_file
 pytestmark = pytest.mark.quick
 
 FIT = {"kind": "psd", "table": "a.csv"}
-SWEEP = {"name": "a", "vary": {"links.p": [0.5]}}
+SWEEP = {"name": "a", "vary": {"links.p": [0.5]}, "cases": [{"method": "fmc"}]}
 # Each section that has both required and optional keys is in one of these.
 BASES = [
     (rbc_mpi.Case, {"network": {"lattice": "square"}}),

@@ -162,6 +162,8 @@ def test_the_schemas_accept_what_the_product_writes():
         ("config", FIT % "exclude: [45-55, [95, 105]], frame_rate: 2000 fps, decimal: comma"),
         ("config", "sample_settings: {modes: 6-20, exposure: 0.8 ms, noise: fit, kind: trace}"),
         ("config", SWEEP % "vary: {network.spacing: [80 nm, 0.1], links.p: 0.5}"),
+        ("config", SWEEP % "vary: {method: [fmc, fsbd], network.lattice: [square]}"),
+        ("config", SWEEP % "cases: [{name: soft, membrane: {kappa: 2}}, {method: fmc}]"),
     ],
 )
 def test_the_schemas_accept_what_people_type(kind, text, tmp_path):
@@ -197,6 +199,7 @@ def test_the_schemas_accept_what_people_type(kind, text, tmp_path):
         ("config", "fits: [{name: a, kind: pds, table: a.csv}]"),
         ("config", FIT % "radious: 4"),
         ("config", "sample_settings: {pixelsize: 2 nm}"),
+        ("config", SWEEP % "cases: [{membrane: {kapa: 2}}]"),
         ("config", SWEEP % "vary: {membrane.kapa: [1, 2]}"),
         ("config", SWEEP % "vary: {membrane.kappa: [soft]}"),
         ("config", SWEEP % "vary: {links.p: [0.5]}, case: {metod: fmc}"),
