@@ -64,6 +64,25 @@ def _avoid_ucx_under_slurm(build: str) -> None:
         os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
 
 
+def _load_mpi() -> Any:
+    """mpi4py's module, with MPI not yet started, since a foreign launcher would abort that."""
+    import mpi4py
+
+    mpi4py.rc(initialize=False, finalize=True)
+    from mpi4py import MPI
+
+    return MPI
+
+
+def slurm_launcher() -> str:
+    """How ``srun`` starts a job under the MPI library in use. Open MPI 5 has no PMI-2."""
+    try:
+        vendor, version = _load_mpi().get_vendor()
+    except (ImportError, RuntimeError):  # the job itself will say so
+        vendor = None
+    return f"srun --mpi={'pmix' if vendor == 'Open MPI' and version[0] >= 5 else 'pmi2'}"
+
+
 class Ranks:
     """A communicator, or one process with none. All ranks make the same calls."""
 
@@ -153,15 +172,12 @@ def connect(asked: int | None = None, in_python: bool = False) -> Ranks:
     expected = asked or _from_environment(SIZE_VARIABLES)
     # A notebook is often one task of a larger step. If it finds no other ranks, it works alone.
     may_be_alone = in_python and not asked and not _can_reach_other_ranks()
-    under_mpiexec = _from_environment(SIZE_VARIABLES[:2]) == 1
-    # One rank in a plain Slurm step, or among separate runs, must not start MPI: it could abort.
+    under_mpiexec = _from_environment(MPIEXEC_VARIABLES) == _from_environment(SIZE_VARIABLES) == 1
+    # One rank in a Slurm step, or among separate runs, must not start MPI: it could abort.
     if (expected == 1 and not under_mpiexec) or (expected is None and launched_rank() is None):
         return Ranks()
     try:
-        import mpi4py
-
-        mpi4py.rc(initialize=False, finalize=True)  # a foreign launcher would abort it
-        from mpi4py import MPI
+        MPI = _load_mpi()
     except (ImportError, RuntimeError) as error:
         if (expected or 1) == 1 or may_be_alone:
             return Ranks()
@@ -173,7 +189,7 @@ def connect(asked: int | None = None, in_python: bool = False) -> Ranks:
     library = f"{vendor} {'.'.join(map(str, version))}"
     advice = (
         "The launcher is missing or belongs to another MPI: use this library's own mpiexec, or "
-        f"'srun --mpi=pmi2'. For separate runs, pass {'ranks=1' if in_python else '--ranks 1'}"
+        f"'{slurm_launcher()}'. For separate runs, pass {'ranks=1' if in_python else '--ranks 1'}"
     )
     if "OMPI_COMM_WORLD_SIZE" in os.environ and vendor != "Open MPI":
         raise InputError(f"expected {expected} ranks under {library}, not Open MPI. {advice}")
