@@ -1,24 +1,27 @@
-"""What each simulation asks of the scheduler, on one machine or on a Slurm cluster."""
+"""What each simulation and fit asks of the scheduler, on one machine or on a cluster."""
 
 import math
+import os
 import shlex
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from ..config.schema import SettingError
+from ..ensemble.ranks import slurm_launcher
+from ..fitting.options import Options
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resources import check_memory, cpu_seconds_needed, memory_needed
 from ..study.settings import Launch, Slurm
-from . import standby
+from . import slurm_queue, standby
 
 # The CPU seconds that earn a job another rank. A rank costs a second to start, and on a cluster
 # a wait in the queue as well.
 SECONDS_PER_RANK = {"local": 20, "cluster": 120}
-LAUNCHERS = {"local": "mpiexec", "cluster": "srun --mpi=pmi2"}
 SNAKEMAKE_MB = 300  # it runs inside each cluster job
-GROUP = "small"  # the Snakemake group of short one-rank jobs
+GROUP, FITS = "small", "fits"  # Snakemake's groups of short one-rank simulations, and of short fits
 MOST_IN_GROUP = 25
 
 
@@ -41,9 +44,13 @@ class Request:
     slurm_extra: str | None = None
 
 
-def _launch(command: str, ranks: int) -> str:
+def _under_slurm() -> bool:
+    return slurm_queue.IN_USE in os.environ
+
+
+def _launch(command: str | None, ranks: int) -> str:
     try:
-        words = shlex.split(command)
+        words = shlex.split(command or (slurm_launcher() if _under_slurm() else "mpiexec"))
     except ValueError as error:
         raise SettingError("launcher", str(error)) from None
     if not words or not shutil.which(words[0]):
@@ -92,6 +99,10 @@ class Demand:
         asked = self._settings.ranks or 1 + int(self.seconds / seconds_per_rank)
         return min(asked, self._plan.replicas)
 
+    def _without_mpi(self) -> bool:
+        settings = self._settings
+        return not settings.launcher and not shutil.which("mpiexec") and (settings.ranks or 1) == 1
+
     def locally(self, cores: int, study_seconds: float) -> Request:
         """A job is split only if it would take half of one core's share of the whole study.
 
@@ -102,35 +113,49 @@ class Demand:
         short = self._ranks(SECONDS_PER_RANK["local"]) == 1 and not settings.launcher
         if short and standby.AVAILABLE:
             return Request(1, 1, standby.prefix())
-        if not settings.launcher and not shutil.which("mpiexec") and (settings.ranks or 1) == 1:
+        if self._without_mpi():
             return Request(1, 1, "")
         ranks = min(self._ranks(max(SECONDS_PER_RANK["local"], study_seconds / (2 * cores))), cores)
-        return Request(ranks, ranks, _launch(settings.launcher or LAUNCHERS["local"], ranks))
+        return Request(ranks, ranks, _launch(settings.launcher, ranks))
 
-    def on_cluster(self, attempt: int) -> Request:
-        """Short one-rank jobs share submissions. A retry asks for twice the time, if allowed."""
-        ranks, slurm = self._ranks(SECONDS_PER_RANK["cluster"]), self._settings.slurm
-        first = _minutes(self.seconds / ranks)
-        small = ranks == 1 and first <= _longest_in_group(slurm)
-        limit = slurm.max_minutes // group_size(slurm) if small else slurm.max_minutes
-        minutes = min(limit, math.ceil(first * 2 ** (attempt - 1)))
-        # The plugin refuses `mpi` with one task, and starts such a job under srun itself.
-        launch = (
-            _launch(self._settings.launcher or LAUNCHERS["cluster"], ranks) if ranks > 1 else ""
-        )
-        memory = 1.3 * memory_needed(self._case, self._plan) / 1e6 + SNAKEMAKE_MB
-        return Request(
-            str(ranks),
-            1,
-            launch,
-            group=GROUP if small else None,
-            mpi=launch or None,
-            tasks=ranks if launch else None,
-            cpus_per_task=1 if launch else None,
-            nodes=min(slurm.nodes, ranks) if slurm.nodes and launch else None,
-            runtime=minutes,
-            mem_mb_per_cpu=math.ceil(memory * 1.25 ** (attempt - 1)),
-            slurm_account=slurm.account,
-            slurm_partition=slurm.partition,
-            slurm_extra=f"--signal=USR1@{min(120, 15 * minutes)}" if launch else None,
-        )
+    def on_cluster(self, attempt: int, cores: int | None = None) -> Request:
+        """Slurm counts tasks. Other executors count threads, and allow at most ``cores``."""
+        ranks = self._ranks(SECONDS_PER_RANK["cluster"])
+        if not _under_slurm():
+            ranks = 1 if self._without_mpi() else min(ranks, cores or ranks)
+        memory = memory_needed(self._case, self._plan) / 1e6
+        return _submission(self._settings, GROUP, ranks, self.seconds, memory, attempt)
+
+
+def fit_on_cluster(options: Options, settings: Launch, attempt: int) -> Request:
+    """What one sample's fit asks for. Reading its files and its posterior's steps take the time."""
+    size = sum(Path(file).stat().st_size for file in options.files if Path(file).is_file()) / 1e6
+    seconds = 10 + size + options.posterior / 20
+    return _submission(settings, FITS, 1, seconds, 400 + 30 * size, attempt)
+
+
+def _submission(
+    settings: Launch, group: str, ranks: int, seconds: float, megabytes: float, attempt: int
+) -> Request:
+    """Short one-rank jobs share submissions. A retry asks for twice the time, if allowed."""
+    slurm, first = settings.slurm, _minutes(seconds / ranks)
+    small = ranks == 1 and first <= _longest_in_group(slurm)
+    limit = slurm.max_minutes // group_size(slurm) if small else slurm.max_minutes
+    minutes = min(limit, math.ceil(first * 2 ** (attempt - 1)))
+    request = Request(
+        str(ranks),
+        1 if _under_slurm() else ranks,
+        _launch(settings.launcher, ranks) if ranks > 1 else "",
+        group=group if small else None,
+        runtime=minutes,
+        mem_mb_per_cpu=math.ceil((1.3 * megabytes + SNAKEMAKE_MB) * 1.25 ** (attempt - 1)),
+        slurm_account=slurm.account,
+        slurm_partition=slurm.partition,
+    )
+    if not _under_slurm():
+        return request
+    if ranks == 1:  # with an empty `mpi`, the plugin starts no srun, which would lack SLURM_CONF
+        return replace(request, mpi="")
+    nodes, warning = slurm.nodes and min(slurm.nodes, ranks), min(120, 15 * minutes)
+    request = replace(request, mpi=request.launch, tasks=ranks, cpus_per_task=1, nodes=nodes)
+    return replace(request, slurm_extra=f"--signal=USR1@{warning}")

@@ -1,14 +1,26 @@
 """Following jobs on Slurm where Snakemake's executor plugin would lose them."""
 
 import asyncio
+import os
 import subprocess
+import time
 from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Any
 
+from ..errors import RbcError
 from ..files import write_whole
+from .messages import say
+
+# What we need of the plugin beyond its settings and the documented interface of an executor. It
+# sets the jobs' name, ``run_uuid``, and the nodes to avoid, ``_failed_nodes``, in this method.
+# They belong to an instance, so `Watchful` itself checks for them.
+PRIVATE_NAMES = ("snakemake_executor_plugin_slurm:Executor.__post_init__",)
 
 CLUSTER_KEYS = ("cluster", "clusters", "slurm_cluster")  # resources that name another queue
+IN_USE = "RBC_MPI_SLURM_CONF"  # set under the plugin and in its jobs, to SLURM_CONF or to nothing
+PATIENCE = 3600  # seconds without an answer from squeue, after which Snakemake gives up
+POLL_SECONDS = 10
 
 
 def _ask(*command: str) -> str | None:
@@ -24,9 +36,12 @@ def has_accounting() -> bool:
     return _ask("sacct", "--noheader", "--allocations", "--starttime=now") is not None
 
 
-def queued(name: str) -> set[str] | None:
-    """The ids of the jobs of this name that wait or run, or None if Slurm does not answer."""
-    listing = _ask("squeue", "--all", "--array", "--noheader", "--format=%i", f"--name={name}")
+def queued(name: str, *options: str) -> set[str] | None:
+    """The ids of the jobs of this name that wait or run, or None if Slurm does not answer.
+
+    Further options of ``squeue`` can choose other jobs, or another field.
+    """
+    listing = _ask("squeue", "--all", "--array", "-h", "--format=%i", f"--name={name}", *options)
     return None if listing is None else set(listing.split())
 
 
@@ -35,35 +50,99 @@ def job_name_file(folder: Path) -> Path:
     return folder / "logs" / "slurm-job-name"
 
 
-def watchful(executor: Any, folder: Path) -> type:
-    """The plugin's executor class, extended so that it awaits no job that has left the queue.
+def keep_configuration() -> None:
+    """Save or restore SLURM_CONF, which the plugin deletes along with Slurm's other variables."""
+    if IN_USE in os.environ and (path := os.environ.get("SLURM_CONF") or os.environ[IN_USE]):
+        os.environ["SLURM_CONF"] = os.environ[IN_USE] = path
 
-    The plugin goes on waiting after any state that it does not count as a failure, such as
-    PREEMPTED or 'CANCELLED by 0', and for a job that ``squeue`` has forgotten. A job that Slurm
-    requeues is still in the queue, and is left alone.
+
+def _last_answer(before: float, answered: bool) -> float:
+    """The time of squeue's last answer. If that is too long ago, the study stops."""
+    if not answered and time.monotonic() - before >= PATIENCE:
+        raise RbcError(
+            f"Slurm's squeue has not answered for {PATIENCE // 60} minutes. The jobs were left as "
+            "they are. When it answers again, give the same command to go on"
+        )
+    return time.monotonic() if answered else before
+
+
+def wait_for_earlier_jobs(folder: Path) -> None:
+    """Wait until the jobs that an earlier Snakemake submitted for this folder have ended."""
+    note, heard = job_name_file(folder), time.monotonic()
+    if note.exists() and (jobs := queued(name := note.read_text())):
+        say(
+            f"Waiting for {len(jobs)} Slurm jobs that an earlier Snakemake left in the queue. "
+            f"To end them instead: scancel --name {name}"
+        )
+        while (jobs := queued(name)) != set():
+            heard = _last_answer(heard, jobs is not None)
+            time.sleep(POLL_SECONDS)
+
+
+def watchful(executor: Any, folder: Path) -> type:
+    """The plugin's executor class, extended so that it neither loses a job nor waits for ever.
+
+    The plugin forgets all its jobs when its polls fail. It goes on waiting after any state that it
+    does not count as a failure, such as PREEMPTED or 'CANCELLED by 0', and for a job that
+    ``squeue`` has forgotten. A job that Slurm requeues is still in the queue, and is left alone.
     """
+    os.environ[IN_USE] = os.environ.get("SLURM_CONF", "")
+
+    def has_its_results(job: Any) -> bool:
+        """Only in these folders does a job's last file appear whole or not at all."""
+        trusted = (folder / "runs", folder / "cells")
+        return all(Path(file).parent in trusted and Path(file).exists() for file in job.output)
 
     class Watchful(executor):
+        _heard = time.monotonic()
+
         def __post_init__(self, *arguments: Any) -> None:
+            keep_configuration()
             super().__post_init__(*arguments)
+            if not {"run_uuid", "_failed_nodes"} <= set(vars(self)):
+                raise RbcError("please install snakemake-executor-plugin-slurm 2.8")
             write_whole(job_name_file(folder), self.run_uuid)
 
+        def run_jobs(self, jobs: list[Any]) -> None:
+            for path in (Path(file) for job in jobs for file in job.output):
+                if path.parent == folder / "cells":  # an old fit must not pass for the new one
+                    path.unlink(missing_ok=True)
+            super().run_jobs(jobs)
+
+        def report_job_success(self, job_info: Any) -> None:
+            job_info.aux["reported"] = True
+            super().report_job_success(job_info)
+
+        def report_job_error(self, job_info: Any, *arguments: Any, **named: Any) -> None:
+            job_info.aux = (job_info.aux or {}) | {"reported": True}
+            # The plugin learns of a failed node only from sacct, which may lag or keep no accounts.
+            nodes = queued(self.run_uuid, "--states=NODE_FAIL", "--format=%N")
+            self._failed_nodes = self._failed_nodes | (nodes or set())
+            super().report_job_error(job_info, *arguments, **named)
+
         async def check_active_jobs(self, active_jobs: list[Any]) -> AsyncIterator[Any]:
-            live = await asyncio.to_thread(queued, self.run_uuid) if active_jobs else None
-            async for awaited in super().check_active_jobs(active_jobs):
+            queues: dict[tuple[str, ...], set[str] | None] = {}
+            async for _ in super().check_active_jobs(active_jobs):
+                pass  # whatever it has not reported is still awaited, even if it is not yielded
+            for awaited in (job for job in active_jobs if "reported" not in job.aux):
                 job, number = awaited.job, awaited.external_jobid
-                if live is None or number in live or any(map(job.resources.get, CLUSTER_KEYS)):
-                    awaited.aux.pop(folder, None)
+                named = filter(None, map(job.resources.get, CLUSTER_KEYS))
+                if (where := tuple(f"--clusters={name}" for name in named)[:1]) not in queues:
+                    queues[where] = await asyncio.to_thread(queued, self.run_uuid, *where)
+                live = queues[where]
+                gone = has_its_results(job) if live is None else number not in live
+                gone_before, awaited.aux["gone"] = awaited.aux.get("gone"), gone
+                if not (gone and gone_before):  # the accounts lag, so it gets one more look
                     yield awaited
-                elif not awaited.aux.get(folder):  # the accounts lag, so it gets one more look
-                    awaited.aux[folder] = "has left the queue"
-                    yield awaited
-                elif all(
-                    Path(f).parent == folder / "runs" and Path(f).exists() for f in job.output
-                ):
-                    self.report_job_success(awaited)  # a result appears whole or not at all
+                elif has_its_results(job):
+                    self.report_job_success(awaited)
                 else:
                     self.logger.warning(f"Slurm job {number} left the queue unfinished.")
                     self.report_job_error(awaited)
+            self._heard = _last_answer(self._heard, None not in queues.values())
+            # The plugin's pause would grow to three minutes, and each retry would wait for it.
+            longest = 6 * self.workflow.executor_settings.init_seconds_before_status_checks
+            pause = min(self.next_seconds_between_status_checks, longest)
+            self.next_seconds_between_status_checks = pause
 
     return Watchful
