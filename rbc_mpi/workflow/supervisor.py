@@ -23,10 +23,10 @@ from ..study.settings import Slurm
 from . import slurm_queue, standby
 from .briefing import Briefing
 from .messages import one_message, say
-from .scheduling import GROUP, group_size
+from .scheduling import FITS, GROUP, group_size
 
 DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's: jobs, and seconds
-POLL_SECONDS = {"local": 0.5, "cluster": 10.0}
+POLL_SECONDS = 0.5
 
 
 def _runs(count: int) -> str:
@@ -99,19 +99,12 @@ class Supervisor:
             yield
 
     def _wait_for_earlier_jobs(self) -> None:
-        note = slurm_queue.job_name_file(self._folder)
-        name = note.read_text() if note.exists() else ""
-        if name and (jobs := slurm_queue.queued(name)):
-            say(
-                f"Waiting for {len(jobs)} Slurm jobs that an earlier Snakemake left in the queue. "
-                f"To end them instead: scancel --name {name}"
-            )
-            while slurm_queue.queued(name) != set():
-                time.sleep(POLL_SECONDS["cluster"])
+        with one_message():
+            slurm_queue.wait_for_earlier_jobs(self._folder)
         if running := stored_runs.being_written(self._folder):
             say(f"Waiting for what is still running: {', '.join(map(str, running))}")
             while stored_runs.being_written(self._folder):
-                time.sleep(POLL_SECONDS["local"])
+                time.sleep(POLL_SECONDS)
 
     def _drop_the_default_rate_limit(self) -> None:
         """Under any limit, each pass of Snakemake 9's scheduler starts a timer for another pass.
@@ -126,8 +119,9 @@ class Supervisor:
 
     def _limit_groups(self) -> None:
         settings = self._workflow.group_settings
-        size = min(settings.group_components.get(GROUP, 1), group_size(self._slurm))
-        settings.group_components = {**settings.group_components, GROUP: size}
+        for group in (GROUP, FITS):
+            size = min(settings.group_components.get(group, 1), group_size(self._slurm))
+            settings.group_components = {**settings.group_components, group: size}
 
     def _simulations(self, jobs: Any) -> list[Any]:
         runs = self._folder / "runs"

@@ -19,11 +19,11 @@ from ..study.jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from ..study.product import run_file, table_file
 from ..study.products import PARTS, products_of, wanted
 from ..study.settings import OWN_CURVES, Study, with_own_curves
-from . import configuration, standby
+from . import configuration, slurm_queue, standby
 from .briefing import Briefing, cautions
 from .messages import one_message, say
 from .report import contents
-from .scheduling import Demand, Request, with_site_default
+from .scheduling import Demand, Request, fit_on_cluster, with_site_default
 from .supervisor import Supervisor
 
 # The parts that are loaded by name, so that no import statement leads to them.
@@ -36,6 +36,7 @@ def _prepare_environment() -> None:
     if (PACKAGE.parent / "pyproject.toml").exists():  # a checkout, which may hide an installed copy
         places = [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, places))
+    slurm_queue.keep_configuration()
     if not os.access(Path("~").expanduser(), os.W_OK):
         os.environ.setdefault("MPLCONFIGDIR", str(Path(".snakemake/matplotlib").absolute()))
 
@@ -149,22 +150,32 @@ class Wiring:
         workflow, demand = self._workflow, self._demand(job)
         key = (job, attempt, workflow.remote_exec or workflow.non_local_exec)
         if key not in self._requests:
-            cores = workflow.resource_settings.cores or 1
+            cores = workflow.resource_settings.cores
             with one_message(), located(self._document):
                 self._requests[key] = (
-                    demand.on_cluster(attempt) if key[2] else demand.locally(cores, self._seconds)
+                    demand.on_cluster(attempt, cores)
+                    if key[2]
+                    else demand.locally(cores or 1, self._seconds)
                 )
         return self._requests[key]
+
+    def fit_request(self, sample: str, attempt: int = 1) -> Request:
+        """The same for one sample's fit, which on one machine asks for nothing but a core."""
+        if self._workflow.remote_exec or self._workflow.non_local_exec:
+            return fit_on_cluster(self._sample(sample), self._launch, attempt)
+        return Request(1, 1, "")
 
     def site_resource(self, name: str, wildcards: Any, attempt: int, **context: Any) -> Any:
         """One field of a request, joined with the site's ``--default-resources`` for it.
 
         ``context`` holds the job's ``input`` and ``threads``, which a default may refer to.
         """
-        workflow, request = self._workflow, self.request(wildcards.job, attempt)
+        workflow, sample = self._workflow, wildcards.get("sample")
+        rule, ask = ("cell", self.fit_request) if sample else ("simulate", self.request)
+        request = ask(sample or wildcards.job, attempt)
         defaults, default = workflow.resource_settings._parsed_default_resources, None
         if name in set(defaults):
-            context |= {"attempt": attempt, "rulename": "simulate", "async_run": workflow.async_run}
+            context |= {"attempt": attempt, "rulename": rule, "async_run": workflow.async_run}
             default = defaults[name].evaluate(wildcards, **context).value
         return with_site_default(name, getattr(request, name), default, int(request.ranks))
 
