@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -11,11 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rbc_mpi import load_case
+from rbc_mpi.ensemble import ranks
+from rbc_mpi.errors import RbcError
+from rbc_mpi.fitting.options import Options
 from rbc_mpi.study.settings import Launch
 from rbc_mpi.workflow import slurm_queue
-from rbc_mpi.workflow.scheduling import Demand, group_size
+from rbc_mpi.workflow.scheduling import Demand, fit_on_cluster, group_size
 from tests.study.running import command_for, snakemake, succeed
-from tests.support import cli, refused, small
+from tests.support import case_file, cli, refused, small
 
 
 @pytest.mark.quick
@@ -55,34 +59,122 @@ def test_only_a_wanted_figure_can_stop_the_workflow(tmp_path):
         assert refused(done, "network.defects", "the figure 'viscosity'")
 
 
-class Forgetful:
-    """Stands for the Slurm plugin once `squeue` has forgotten its jobs: it awaits them all."""
+@pytest.fixture
+def under_slurm(monkeypatch):
+    monkeypatch.setenv(slurm_queue.IN_USE, "")
+    monkeypatch.setattr("shutil.which", lambda name: name)
 
-    run_uuid, logger = "name", logging.getLogger()
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("vendor", "major", "plugin"),
+    [("Open MPI", 5, "pmix"), ("Open MPI", 4, "pmi2"), ("MPICH", 5, "pmi2")],
+)
+def test_the_launcher_suits_the_mpi_library(under_slurm, monkeypatch, vendor, major, plugin):
+    library = SimpleNamespace(get_vendor=lambda: (vendor, (major, 0, 0)))
+    monkeypatch.setattr(ranks, "_load_mpi", lambda: library)
+    request = Demand(load_case(small()), Launch(ranks=8)).on_cluster(1, cores=1)
+    assert (request.launch, request.tasks, request.threads) == (f"srun --mpi={plugin} -n 8", 8, 1)
+    chosen = Demand(load_case(small()), Launch(ranks=8, launcher="mpirun")).on_cluster(1)
+    assert chosen.launch == "mpirun -n 8"
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(("cores", "cpus"), [(None, 8), (64, 8), (4, 4)])
+def test_another_executor_counts_ranks_as_threads(monkeypatch, cores, cpus):
+    monkeypatch.setattr("shutil.which", lambda name: name)
+    request = Demand(load_case(small()), Launch(ranks=8)).on_cluster(1, cores)
+    assert (request.threads, request.launch) == (cpus, f"mpiexec -n {cpus}")
+    assert request.tasks is request.mpi is request.slurm_extra is None
+
+
+@pytest.mark.quick
+def test_a_long_fit_has_its_own_submission_and_a_large_one_more_memory(tmp_path):
+    with (tmp_path / "large.npy").open("wb") as file:
+        file.truncate(200_000_000)
+    brief, long, large = (
+        fit_on_cluster(Options.model_construct(**options), Launch(), 1)
+        for options in (
+            {"table": "a.npy"},
+            {"table": "a.npy", "posterior": 20_000},
+            {"table": str(tmp_path / "large.npy")},
+        )
+    )
+    assert (brief.group, long.group) == ("fits", None) and long.runtime > 10 * brief.runtime
+    assert brief.mem_mb_per_cpu < 1000 and large.mem_mb_per_cpu > 4000
+
+
+def test_one_rank_does_not_start_mpi_where_pmi2_is_the_default(tmp_path):
+    """Slurm has offered PMI-2 on a descriptor that a program in between has closed."""
+    step = {"SLURM_STEP_NUM_TASKS": "1", "PMI_SIZE": "1", "PMI_RANK": "0", "PMI_FD": "99"}
+    done = cli("run", case_file(tmp_path, small()), "-o", tmp_path / "a.h5", env=os.environ | step)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.quick
+def test_the_wait_for_earlier_jobs_outlasts_a_short_silence_only(tmp_path, monkeypatch):
+    def wait(*answers):
+        """Each answer of squeue takes 0.6 of the time for which it may be silent."""
+        answers, clock = list(answers), SimpleNamespace(sleep=lambda _: None)
+        clock.monotonic = lambda: -0.6 * slurm_queue.PATIENCE * len(answers)
+        monkeypatch.setattr(slurm_queue, "time", clock)
+        monkeypatch.setattr(slurm_queue, "queued", lambda _: answers.pop(0))
+        slurm_queue.wait_for_earlier_jobs(tmp_path)
+        return answers
+
+    (tmp_path / "logs").mkdir()
+    slurm_queue.job_name_file(tmp_path).write_text("name")
+    assert wait({"1"}, {"1"}, None, {"1"}, None, set(), "unasked") == ["unasked"]
+    with pytest.raises(RbcError, match="squeue has not answered"):
+        wait({"1"}, {"1"}, None, None, set())
+
+
+class Forgetful:
+    """Stands for the Slurm plugin when its polls fail: it neither reports nor yields a job."""
+
+    run_uuid, logger, next_seconds_between_status_checks = "name", logging.getLogger(), 180
+    workflow = SimpleNamespace(
+        executor_settings=SimpleNamespace(init_seconds_before_status_checks=10)
+    )
 
     def __init__(self):
-        self.succeeded, self.failed = [], []
-        self.report_job_success, self.report_job_error = self.succeeded.append, self.failed.append
+        self.outcomes, self._failed_nodes = {}, set()
+
+    def report_job_success(self, job):
+        self.outcomes[job.external_jobid] = "done"
+
+    def report_job_error(self, job):
+        self.outcomes[job.external_jobid] = "failed"
 
     async def check_active_jobs(self, active_jobs):
-        for job in active_jobs:
+        for job in ():
             yield job
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize(("listing", "awaited"), [({"3"}, "3"), (None, "123")])
-def test_a_forgotten_job_is_judged_by_its_result(tmp_path, monkeypatch, listing, awaited):
-    """Job 1 has left its result, job 2 has not, and job 3 still runs. None is a silent Slurm."""
-    monkeypatch.setattr(slurm_queue, "queued", lambda _: listing)
+@pytest.mark.parametrize(
+    ("listing", "awaited", "outcomes"),
+    [({"3"}, "34", {"1": "done", "2": "failed"}), (None, "234", {"1": "done"})],
+)
+def test_a_forgotten_job_is_judged_by_its_result(
+    under_slurm, tmp_path, monkeypatch, listing, awaited, outcomes
+):
+    """Job 1 has left its result and job 2 has not. Job 3 still runs, and 4 on another cluster.
+
+    None is a silent Slurm.
+    """
+    listings = {(): listing, ("--clusters=far",): {"4"}}
+    monkeypatch.setattr(slurm_queue, "queued", lambda _, *options: listings.get(options))
     (tmp_path / "runs").mkdir()
     (tmp_path / "runs/1.h5").touch()
     executor, jobs = slurm_queue.watchful(Forgetful, tmp_path)(), []
-    for number in "123":
-        job = SimpleNamespace(output=[tmp_path / f"runs/{number}.h5"], resources={})
+    for number in "1234":
+        resources = {"clusters": "far"} if number == "4" else {}
+        job = SimpleNamespace(output=[tmp_path / f"runs/{number}.h5"], resources=resources)
         jobs.append(SimpleNamespace(job=job, external_jobid=number, aux={}))
 
     async def poll():
         return "".join([job.external_jobid async for job in executor.check_active_jobs(jobs)])
 
-    assert (asyncio.run(poll()), asyncio.run(poll())) == ("123", awaited)
-    assert (executor.succeeded, executor.failed) == ((jobs[:1], jobs[1:2]) if listing else ([], []))
+    assert (asyncio.run(poll()), asyncio.run(poll())) == ("1234", awaited)
+    assert executor.outcomes == outcomes and executor.next_seconds_between_status_checks == 60

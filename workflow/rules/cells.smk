@@ -15,11 +15,18 @@ rule cell:
     wildcard_constraints:
         sample=r"[\w.-]+",
     priority: 4500
-    localrule: True
+    group:
+        lambda wildcards: study.fit_request(wildcards.sample).group
     conda:
         ENVIRONMENT
     resources:
         launch=study.quick_start,
+        mpi=requested_or_default("mpi"),
+        nodes=requested_or_default("nodes"),
+        runtime=requested_or_default("runtime"),
+        mem_mb_per_cpu=requested_or_default("mem_mb_per_cpu"),
+        slurm_account=requested_or_default("slurm_account"),
+        slurm_partition=requested_or_default("slurm_partition"),
     params:
         settings=lambda wildcards: study.fit_settings(wildcards.sample),
         fitting=lambda wildcards: study.fitting(),
