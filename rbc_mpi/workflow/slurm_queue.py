@@ -95,6 +95,8 @@ def watchful(executor: Any, folder: Path) -> type:
 
     class Watchful(executor):
         _heard = time.monotonic()
+        _failed_nodes: set[str]
+        next_seconds_between_status_checks: float
 
         def __post_init__(self, *arguments: Any) -> None:
             keep_configuration()
