@@ -64,6 +64,7 @@ def main(arguments: "list[str]") -> None:
             "--numprocesses=auto",
             "--maxprocesses=4",
             "--dist=loadfile",
+            "--no-loadscope-reorder",  # tests/conftest.py puts the slowest files first
             *arguments[1:],
         ]
     else:

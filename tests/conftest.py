@@ -20,3 +20,17 @@ def hold(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("RBC_MPI_TEST_HOLD", str(hold.path))
     yield hold
     hold.release()
+
+
+SLOWEST = (
+    *("study/test_reruns", "interface/test_study_keys", "study/test_workflow"),
+    *("fitting/test_recordings", "clusters/test_stand_ins", "study/test_conventions"),
+    *("fitting/test_fits", "ensemble/test_restarts", "test_extending", "samplers/test_exact"),
+    *("study/test_looking", "interface/test_combinations", "study/test_cells"),
+)
+
+
+def pytest_collection_modifyitems(items):
+    """Start the slowest files first, so that no core is left with one of them at the end."""
+    places = {f"tests/{name}.py": place for place, name in enumerate(SLOWEST)}
+    items.sort(key=lambda item: places.get(item.nodeid.partition("::")[0], len(places)))

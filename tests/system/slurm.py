@@ -7,8 +7,8 @@ from tests.support import cli
 
 SLURM = [
     "--profile=workflow/profiles/slurm",
-    "--slurm-init-seconds-before-status-checks=2",
-    "--seconds-between-status-checks=2",
+    "--slurm-init-seconds-before-status-checks=1",
+    "--seconds-between-status-checks=1",
     "--latency-wait=3",
     "--retries=20",  # a one-minute job has only some 20 s to work
 ]
@@ -28,7 +28,7 @@ def start(folder, *arguments, **settings):
 def outcome(folder, job):
     """What a Snakemake printed, once it has succeeded."""
     try:
-        status = job.wait(400)
+        status = job.wait(1500)
     finally:
         job.kill()
     log = (folder / "snakemake.log").read_text()

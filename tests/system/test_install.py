@@ -62,7 +62,13 @@ def sandbox():
 def test_init_and_snakemake_run_the_main_job(sandbox, source, tmp_path):
     pip = [sandbox / "my énv/bin/python", "-m", "pip", "--quiet"]
     if source == "wheel":
-        call(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+        # A build replaces rbc_mpi/site, which other tests may be reading, so it works on a copy.
+        ours = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"]
+        for name in subprocess.check_output(ours, cwd=ROOT, text=True).split("\0"):
+            if (ROOT / name).is_file():
+                (tmp_path / "copy" / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy(ROOT / name, tmp_path / "copy" / name)
+        call(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, tmp_path / "copy")
         address = next(tmp_path.glob("*.whl")).as_uri()
     else:
         address = "git+" + ROOT.as_uri().replace("file://", "file://localhost")  # for older pip

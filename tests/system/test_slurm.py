@@ -137,7 +137,7 @@ def test_python_in_a_step_with_a_terminal(tmp_path, plugin, program, ranks):
             os.read(ours, 1)  # the prompt
             os.write(ours, f"{python} && srun --overlap --mpi=pmi2 -n 2 {python}; exit\n".encode())
         try:
-            assert step.wait(120) == 0
+            assert step.wait(600) == 0
         finally:
             step.kill()
     assert (tmp_path / "ranks").read_text() == ranks

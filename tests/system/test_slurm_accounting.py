@@ -37,6 +37,7 @@ def test_the_configuration_outranks_the_site(tmp_path):
 
 
 def test_a_preempted_job_is_retried_and_resumes(tmp_path, hold):
+    """It has one rank, which must not start MPI under this cluster's MpiDefault=pmi2."""
     job = start(tmp_path, UNHURRIED, *SITE, **ONE_RUN)
     hold.reached(tmp_path, job)
     urgent = ["sbatch", "-p", "urgent", "-N", "2", "--exclusive", "-o", "/dev/null", "--wrap=true"]
