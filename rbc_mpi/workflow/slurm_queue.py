@@ -12,10 +12,11 @@ from ..errors import RbcError
 from ..files import write_whole
 from .messages import say
 
-# What we need of the plugin beyond its settings and the documented interface of an executor. It
-# sets the jobs' name, ``run_uuid``, and the nodes to avoid, ``_failed_nodes``, in this method.
-# They belong to an instance, so `Watchful` itself checks for them.
-PRIVATE_NAMES = ("snakemake_executor_plugin_slurm:Executor.__post_init__",)
+# What we need of the plugin beyond its settings and the documented interface of an executor.
+PRIVATE_NAMES = (
+    "snakemake_executor_plugin_slurm:Executor.run_uuid",  # the name that it gives to its jobs
+    "snakemake_executor_plugin_slurm:Executor._failed_nodes",  # those that later jobs avoid
+)
 
 CLUSTER_KEYS = ("cluster", "clusters", "slurm_cluster")  # resources that name another queue
 IN_USE = "RBC_MPI_SLURM_CONF"  # set under the plugin and in its jobs, to SLURM_CONF or to nothing
@@ -101,8 +102,6 @@ def watchful(executor: Any, folder: Path) -> type:
         def __post_init__(self, *arguments: Any) -> None:
             keep_configuration()
             super().__post_init__(*arguments)
-            if not {"run_uuid", "_failed_nodes"} <= set(vars(self)):
-                raise RbcError("please install snakemake-executor-plugin-slurm 2.8")
             write_whole(job_name_file(folder), self.run_uuid)
 
         def run_jobs(self, jobs: list[Any]) -> None:

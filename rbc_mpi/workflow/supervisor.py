@@ -15,7 +15,7 @@ from ..files import claimed, set_aside
 from ..study import stored_runs
 from ..study.settings import Slurm
 from . import slurm_queue, standby
-from .adapter import Job, Snakemake
+from .adapter import Job, Snakemake, require
 from .briefing import Briefing
 from .messages import one_message, say, until_ctrl_c
 from .scheduling import FITS, GROUP, group_size
@@ -42,6 +42,8 @@ class Supervisor:
     def _executor(self, name: str, executor: Any, settings: Any) -> Any:
         if name != "slurm":
             return executor
+        with one_message():
+            require(slurm_queue.PRIVATE_NAMES)
         if not slurm_queue.has_accounting():  # or the plugin would wait in silence
             settings.status_command = "squeue"
         return slurm_queue.watchful(executor, self._folder)
