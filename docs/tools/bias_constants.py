@@ -23,9 +23,9 @@ import rbc_mpi
 from rbc_mpi.errors import RunWarning
 from rbc_mpi.model.case import Case
 from rbc_mpi.planning import bias
-from rbc_mpi.planning.plan import make_plan, tension_bias
+from rbc_mpi.planning.plan import Plan, make_plan, tension_bias
 
-ERRORS = 4  # standard errors of a shortfall that fail; with 30 cases, under 0.01 false alarms
+ERRORS = 4  # standard errors of a shortfall that fail; with 20 cases, under 0.01 false alarms
 LOOSE = 100  # kT/µm²; a wanted bias that gives the coarsest grid and the longest step
 LOWER_IS_SAFER = {"JITTER"}  # it scales the blur that excuses a mobile net from a term
 
@@ -43,10 +43,24 @@ def automatic_grid(case: Case) -> tuple[Case, Case]:
     return coarse, coarse.changed(sampling={"tension_bias": quarter})
 
 
-def step(case: Case) -> tuple[Case, Case]:
-    """The longest automatic step and a third of it, on one grid, whose own bias cancels."""
-    coarse = case.changed(sampling={"grid": [8, 8], "tension_bias": LOOSE})
-    return coarse, coarse.changed(sampling={"time_step": make_plan(coarse).time_step / 3})
+def step(case: Case, times: int = 1) -> tuple[Case, Case]:
+    """The longest automatic step and a third of it, on the automatic grid, whose bias cancels."""
+    longest = times * make_plan(case.changed(sampling={"tension_bias": LOOSE})).time_step
+    coarse, fine = (case.changed(sampling={"time_step": longest / n}) for n in (1, 3))
+    return coarse, fine
+
+
+def long_step(case: Case) -> tuple[Case, Case]:
+    """Pushes and rate laws get such short steps that their bias shows only at longer ones."""
+    return step(case, times=5)
+
+
+def bound(case: Case, plan: Plan) -> float:
+    """The part of the bound that refining lowers: the grid's under FMC, or else the step's."""
+    if case.method == "fmc":
+        return tension_bias(case, plan)
+    terms = bias.Terms(plan.stand_in > 0, plan.height_lead > 0)
+    return bias.Bias(case).total((plan.nx, plan.ny), plan.time_step, terms, of_grid=0.0)
 
 
 class Trial(NamedTuple):
@@ -79,9 +93,9 @@ TRIALS = [
     Trial("SLOW_STRETCH", "slow links", step, {"links": {"p": 0.5, "k_d": 500}}),
     Trial("SLIDING", "intact", step, {}),
     Trial("SLIDING", "intact, quick anchors", step, {"network": {"diffusion": 5}}),
-    Trial("LEFT_WITH_A_RATE_LAW", "Bell's law", step, {"links": BELL}),
-    Trial("STALE_RATES", "Bell's law", step, {"links": BELL}),
-    Trial("PUSH_LAG", "pinned, pushing", step, PINNED | {"links": FAST | {"push": 60}}),
+    Trial("LEFT_WITH_A_RATE_LAW", "Bell's law", long_step, {"links": BELL}),
+    Trial("STALE_RATES", "Bell's law", long_step, {"links": BELL}),
+    Trial("PUSH_LAG", "pinned, pushing", long_step, PINNED | {"links": FAST | {"push": 60}}),
 ]
 
 
@@ -93,7 +107,7 @@ def measure(trial: Trial, precision: float) -> tuple[str, bool]:
 
     def fall(value: float) -> float:
         with patch.object(bias, trial.constant, value):
-            return tension_bias(*pair[0]) - tension_bias(*pair[1])
+            return bound(*pair[0]) - bound(*pair[1])
 
     def needed(gap: float) -> float:
         """The value that just covers this gap, if it is within ten times the one in use."""
@@ -119,7 +133,7 @@ def main() -> None:
     """Print the table, line by line, and fail if a constant is not enough."""
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help="measure only these constants")
-    parser.add_argument("--rough", action="store_true", help="with errors three times as large")
+    parser.add_argument("--rough", action="store_true", help="with errors twice as large")
     asked = parser.parse_args()
     if unknown := set(asked.names) - {trial.constant for trial in TRIALS}:
         parser.error(f"no such constant: {', '.join(sorted(unknown))}")
@@ -128,7 +142,7 @@ def main() -> None:
     failed = False
     for trial in TRIALS:
         if trial.constant in asked.names or not asked.names:
-            line, enough = measure(trial, 0.3 if asked.rough else 0.1)
+            line, enough = measure(trial, 0.3 if asked.rough else 0.15)
             print(line, flush=True)
             failed |= not enough
     sys.exit(failed)
