@@ -111,8 +111,13 @@ class Snakemake:
         return self._workflow.remote_exec or self._workflow.non_local_exec
 
     @property
+    def core_limit(self) -> int | None:
+        """What ``--cores`` says. On a cluster it may be left out."""
+        return self._workflow.resource_settings.cores
+
+    @property
     def cores(self) -> int:
-        return self._workflow.resource_settings.cores or 1
+        return self.core_limit or 1
 
     @property
     def jobs_at_once(self) -> int:

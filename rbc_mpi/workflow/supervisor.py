@@ -15,12 +15,12 @@ from ..files import claimed, set_aside
 from ..study import stored_runs
 from ..study.settings import Slurm
 from . import slurm_queue, standby
-from .adapter import Job, Snakemake
+from .adapter import Job, Snakemake, require
 from .briefing import Briefing
 from .messages import one_message, say, until_ctrl_c
-from .scheduling import GROUP, group_size
+from .scheduling import FITS, GROUP, group_size
 
-POLL_SECONDS = {"local": 0.5, "cluster": 10.0}
+POLL_SECONDS = 0.5
 
 
 def _runs(count: int) -> str:
@@ -42,6 +42,8 @@ class Supervisor:
     def _executor(self, name: str, executor: Any, settings: Any) -> Any:
         if name != "slurm":
             return executor
+        with one_message():
+            require(slurm_queue.PRIVATE_NAMES)
         if not slurm_queue.has_accounting():  # or the plugin would wait in silence
             settings.status_command = "squeue"
         return slurm_queue.watchful(executor, self._folder)
@@ -49,7 +51,8 @@ class Supervisor:
     def _execute(self, execute: Callable[[], Any], mode: str) -> Any:
         self._acting = mode == "run"
         self._snakemake.drop_the_default_rate_limit()
-        self._snakemake.limit_group(GROUP, group_size(self._slurm))
+        for group in (GROUP, FITS):
+            self._snakemake.limit_group(group, group_size(self._slurm))
         if mode != "touch":
             self._snakemake.around_planning(self._plan)
         with until_ctrl_c(), self._alone(self._acting), self._briefing.around_the_run(self._acting):
@@ -82,19 +85,12 @@ class Supervisor:
             yield
 
     def _wait_for_earlier_jobs(self) -> None:
-        note = slurm_queue.job_name_file(self._folder)
-        name = note.read_text() if note.exists() else ""
-        if name and (jobs := slurm_queue.queued(name)):
-            say(
-                f"Waiting for {len(jobs)} Slurm jobs that an earlier Snakemake left in the queue. "
-                f"To end them instead: scancel --name {name}"
-            )
-            while slurm_queue.queued(name) != set():
-                time.sleep(POLL_SECONDS["cluster"])
+        with one_message():
+            slurm_queue.wait_for_earlier_jobs(self._folder)
         if running := stored_runs.being_written(self._folder):
             say(f"Waiting for what is still running: {', '.join(map(str, running))}")
             while stored_runs.being_written(self._folder):
-                time.sleep(POLL_SECONDS["local"])
+                time.sleep(POLL_SECONDS)
 
     def _simulations(self) -> dict[str, Job]:
         """The jobs of this study's simulations, by their results."""
