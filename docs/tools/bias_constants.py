@@ -59,7 +59,7 @@ def bound(case: Case, plan: Plan) -> float:
     """The part of the bound that refining lowers: the grid's under FMC, or else the step's."""
     if case.method == "fmc":
         return tension_bias(case, plan)
-    terms = bias.Terms(plan.stand_in > 0, plan.height_lead > 0)
+    terms = bias.Terms(plan.subgrid_compliance > 0, plan.height_lead > 0)
     return bias.Bias(case).total((plan.nx, plan.ny), plan.time_step, terms, of_grid=0.0)
 
 

@@ -356,7 +356,14 @@ def recording_model(
             modes = choose(whole)
             spectrum = whole.part(modes, slice(None))
             part = kind(
-                recording, spectrum, whole, modes, waves_of, waves_of(modes), points, radius=radius
+                recording,
+                spectrum,
+                whole,
+                modes,
+                waves_of,
+                waves_of(modes),
+                points=points,
+                radius=radius,
             )
             found = _model(options, part, smoothed)
             near = found.values_at(solve(found, near).point)
