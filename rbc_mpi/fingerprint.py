@@ -3,31 +3,41 @@
 A fingerprint is a hash of syntax trees. Comments, docstrings and layout do not enter it, and it is
 the same under every version of Python. It covers a few modules and all that they import from this
 package, so a module that a user adds is covered as soon as it is used.
+
+The fingerprint of the sampling code is *lenient*. It promises only that two versions with one
+fingerprint take the same samples whenever both accept a case. So it leaves out messages and checks,
+where their syntax shows that they do nothing else. Whatever is in doubt counts.
 """
 
 import ast
+import copy
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from .errors import RbcError
 from .files import write_whole
 
 PACKAGE = Path(__file__).parent
 
-SAMPLING: tuple[str, ...] = ("ensemble.worker", "ensemble.stopping", "planning.plan")
+SAMPLING: tuple[str, ...] = ("ensemble.worker", "ensemble.stopping", "planning.plan:make_plan")
 # Of an observable's file only these count, with all that they use. The rest interprets the sums.
 SAMPLING += tuple(
-    f"observables.*:{name}" for name in ("Settings", "METHODS", "STORED", "blank", "accumulators")
+    f"observables.*:{name}" for name in ("METHODS", "STORED", "blank", "accumulators")
 )
 # The samplers import these too, but they only read settings, write files, or interpret and show
 # the sums.
 NOT_SAMPLING = ("config", "ensemble.run", "errors", "files", "fingerprint", "notebooks")
+# The driver imports all four of these, and a case uses those that its method and scheme name.
+DRIVER, SAMPLERS = "ensemble.sampler", ("fsbd", "fsbd_paper", "fmc", "fmc_paper")
 # Files here serve several purposes, such as sampling and tables, or tables and drawing. So only the
 # definitions that are imported from them count, and not their whole files.
 BY_DEFINITION = (
+    "model.",
+    "planning.",
     "theory.",
     "observables.",
     "paper.",
@@ -36,6 +46,15 @@ BY_DEFINITION = (
     "study.fits",
     "cells.by_condition",
 )
+
+# What the lenient fingerprint knows to be harmless. Any other name makes its statement count.
+REFUSALS = {"InputError", "SettingError", "RbcError", "ValueError"}
+LIMITS = {"ge", "gt", "le", "lt", "min_length", "max_length", "allow_inf_nan", "description"}
+PLAIN_DECORATORS = {"cache", "cached_property", "classmethod", "dataclass", "lru_cache", "property"}
+COMPILERS = {"entry", "inline", "kernel"}
+CHANGE_NOTHING = {"abs", "all", "any", "enumerate", "float", "getattr", "isinstance", "len"}
+CHANGE_NOTHING |= {"max", "min", "diff", "isfinite", "norm", "items", "join", "print", "warn"}
+CHANGE_NOTHING |= {"at_odds_with", "graph", "how_to_clear", "timed_keys", "wraps"}
 
 
 def _source_file(module: str) -> Path | None:
@@ -63,9 +82,95 @@ def _canonical(node: object) -> str:
     return str(node)
 
 
+def _nodes(tree: ast.AST, kind: Any) -> list[Any]:
+    return [node for node in ast.walk(tree) if isinstance(node, kind)]
+
+
+def _called(node: Any) -> str:
+    """The last name in a call, a decorator or an exception, as 'norm' in np.linalg.norm(x)."""
+    node = getattr(node, "func", node)
+    return getattr(node, "attr", getattr(node, "id", ""))
+
+
+def _is_idle(statement: ast.stmt, function: ast.FunctionDef) -> bool:
+    """Whether a statement changes nothing but local names that the rest of its function ignores."""
+    idle = ast.Assert | ast.Assign | ast.Expr | ast.For | ast.If | ast.Pass
+    inside = set(ast.walk(statement))
+    read = {n.id for n in _nodes(function, ast.Name) if n not in inside and not _is_written(n)}
+    read |= {n.id for one in _nodes(function, ast.AugAssign) for n in _nodes(one, ast.Name)}
+    for node in inside:
+        if (
+            (isinstance(node, ast.stmt) and not isinstance(node, idle))
+            or isinstance(node, ast.Yield | ast.YieldFrom)
+            or (isinstance(node, ast.Call) and _called(node) not in CHANGE_NOTHING)
+            or (isinstance(node, ast.keyword) and node.arg == "out")
+            or (_is_written(node) and (not isinstance(node, ast.Name) or node.id in read))
+        ):
+            return False
+    return True
+
+
+def _is_written(node: ast.AST) -> bool:
+    return isinstance(getattr(node, "ctx", None), ast.Store)
+
+
+def _drop_checks(block: list[Any], function: ast.FunctionDef, ends: str) -> None:
+    """Remove what leads only to a refusal or a warning. ``ends`` is a return that does nothing."""
+    if block and _called(getattr(block[-1], "exc", None)) in REFUSALS:
+        ways_out = ast.Return | ast.Break | ast.Continue | ast.Yield | ast.YieldFrom
+        while block and not _nodes(block[-1], ways_out):
+            block.pop()
+    for statement in block[::-1]:
+        parts = [statement, *getattr(statement, "handlers", [])]
+        for part in [] if isinstance(statement, ast.FunctionDef | ast.ClassDef) else parts:
+            for inner in ("body", "orelse"):
+                _drop_checks(getattr(part, inner, []), function, ends)
+        if ast.unparse(statement) == ends or _is_idle(statement, function):
+            block.remove(statement)
+
+
+def _only_checks(function: Any) -> bool:
+    """Whether a method is a validator that leaves its section as it is."""
+    if [*map(ast.unparse, getattr(function, "decorator_list", []))] != [
+        "model_validator(mode='after')"
+    ]:
+        return False
+    trial = copy.deepcopy(function)
+    _drop_checks(trial.body, trial, "return self")
+    return not trial.body
+
+
+def _make_lenient(tree: ast.Module) -> None:
+    """Remove checks, messages, limits and the annotations of functions."""
+    tree.body = [s for s in tree.body if _called(getattr(s, "test", None)) != "TYPE_CHECKING"]
+    for call in (call for call in _nodes(tree, ast.Call) if _called(call) == "Field"):
+        call.keywords = [one for one in call.keywords if one.arg not in LIMITS]
+    for section in _nodes(tree, ast.ClassDef):
+        section.body = [member for member in section.body if not _only_checks(member)]
+    for function in _nodes(tree, ast.FunctionDef):
+        unusual = {*map(_called, function.decorator_list)} - PLAIN_DECORATORS - {"model_validator"}
+        if unusual <= COMPILERS:
+            function.returns = None
+            for argument in _nodes(function.args, ast.arg):
+                argument.annotation = None
+        if not unusual and not _nodes(function, ast.Global | ast.Nonlocal):
+            _drop_checks(function.body, function, "")
+
+
+def _catches_refusals(statement: ast.stmt) -> bool:
+    """Whether this may go on after a refusal, so that a check would select a branch."""
+    handlers = (one for one in _nodes(statement, ast.ExceptHandler) if one.body)
+    caught = [one.type for one in handlers if not isinstance(one.body[-1], ast.Raise)]
+    calls = (call for call in _nodes(statement, ast.Call) if _called(call) == "suppress")
+    caught += [kind for call in calls for kind in call.args]
+    return bool({*map(_called, caught)} - {"OSError", "RuntimeError"})
+
+
 @cache
-def _statements(file: Path) -> list[ast.stmt]:
+def _statements(file: Path, lenient: bool) -> list[ast.stmt]:
     tree = ast.parse(file.read_bytes(), str(file))
+    if lenient:
+        _make_lenient(tree)
     return [statement for statement in tree.body if not _is_docstring(statement)]
 
 
@@ -95,8 +200,17 @@ def _defines(statement: ast.stmt, name: str) -> bool:
     return name in _names_in(statement)
 
 
+def _acts_on_import(statement: Any) -> bool:
+    """Whether a statement at the top of a module may do more than to give names their meaning."""
+    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+        return bool({*map(_called, statement.decorator_list)} - PLAIN_DECORATORS - COMPILERS)
+    if isinstance(statement, ast.Assign | ast.AnnAssign):
+        return any(map(_is_written, _nodes(statement, ast.Attribute | ast.Subscript)))
+    return getattr(statement, "names", [ast.alias("*")])[0].name == "*"
+
+
 def _names_in(statement: ast.stmt) -> set[str]:
-    return {node.id for node in ast.walk(statement) if isinstance(node, ast.Name)}
+    return {node.id for node in _nodes(statement, ast.Name)}
 
 
 def _roots(modules: Iterable[str]) -> Iterator[tuple[str, str | None]]:
@@ -107,35 +221,56 @@ def _roots(modules: Iterable[str]) -> Iterator[tuple[str, str | None]]:
             yield found, name or None
 
 
-def _follow_imports(modules: Iterable[str], without: Iterable[str]) -> str:
+def _digest(texts: Iterable[str]) -> str:
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()[:16]
+
+
+def _follow_imports(modules: tuple[str, ...], without: tuple[str, ...], lenient: bool) -> str:
+    """Hash what the modules reach. The name '' takes only what a module does as it is imported."""
     left_out = tuple(f"{module}." for module in without)
     waiting = list(_roots(modules))
     found: set[tuple[str, int, str]] = set()
     seen = set()
     while waiting:
         module, name = waiting.pop()
-        name = name if module.startswith(BY_DEFINITION) else None
+        name = name if name == "" or module.startswith(BY_DEFINITION) else None
         if (module, name) in seen or f"{module}.".startswith(left_out):
             continue
         seen.add((module, name))
         if (file := _source_file(module)) is None:
             continue
-        for index, statement in enumerate(_statements(file)):
+        waiting += [(module, "")] if name and lenient else []
+        for index, statement in enumerate(_statements(file, lenient)):
+            if name == "" and not _acts_on_import(statement):
+                is_import = isinstance(statement, ast.Import | ast.ImportFrom)
+                waiting += [(one, "") for one, _ in _imports(statement, file)] if is_import else []
+                continue
             if name and not _defines(statement, name):
                 continue
             if name and isinstance(statement, ast.ImportFrom):  # its other names do not count
                 wanted = [one for one in statement.names if (one.asname or one.name) == name]
                 statement = ast.ImportFrom(statement.module, wanted, statement.level)
+            if lenient and _catches_refusals(statement):
+                return _follow_imports(modules, without, lenient=False)
             text = _canonical(statement)
             found.add((module, index, text))
-            waiting += _imports(statement, file) if "Import" in text else []
-            waiting += [(module, used) for used in _names_in(statement)] if name else []
-    whole = "\n".join(f"{module}:{text}" for module, _, text in sorted(found))
-    return hashlib.sha256(whole.encode()).hexdigest()[:16]
+            for one in _imports(statement, file) if "Import" in text else ():
+                if module != DRIVER or one[0].removeprefix("samplers.") not in SAMPLERS:
+                    waiting.append(one)
+            waiting += [] if name is None else [(module, used) for used in _names_in(statement)]
+    return _digest(f"{module}:{text}" for module, _, text in sorted(found))
 
 
 @cache
-def code_behind(modules: tuple[str, ...], without: tuple[str, ...] = ()) -> str:
+def _all_source() -> str:
+    files = sorted(filter(Path.exists, PACKAGE.rglob("*.py")))  # editors leave dead links
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
+
+
+@cache
+def code_behind(
+    modules: tuple[str, ...], without: tuple[str, ...] = (), lenient: bool = False
+) -> str:
     """The fingerprint of some modules and of what they import, as 16 hexadecimal digits.
 
     It is taken once in a process, because an edit made later does not reach the loaded modules.
@@ -146,19 +281,38 @@ def code_behind(modules: tuple[str, ...], without: tuple[str, ...] = ()) -> str:
             is every module of a folder, for parts that no import statement names. A suffix such as
             ``":draw"`` takes one definition.
         without: Modules and subpackages to leave out, wherever they are imported.
+        lenient: Leave out checks and messages too.
     """
-    asked = hashlib.sha256(repr((modules, without)).encode())
-    for file in sorted(filter(Path.exists, PACKAGE.rglob("*.py"))):  # editors leave dead links
-        asked.update(file.read_bytes())
-    kept = PACKAGE / "__pycache__" / f"fingerprint-{asked.hexdigest()[:16]}"
+    asked = _digest([repr((modules, without, lenient)), _all_source()])
+    kept = PACKAGE / "__pycache__" / f"fingerprint-{asked}"
     with suppress(OSError):
         return kept.read_text()
-    code = _follow_imports(modules, without)
+    code = _follow_imports(modules, without, lenient)
     with suppress(RbcError):  # the install may be read-only
         write_whole(kept, code)
     return code
 
 
-def sampling_code() -> str:
-    """The fingerprint of the code that decides what a run samples."""
-    return code_behind(SAMPLING, NOT_SAMPLING)
+def sampling_code(method: str = "fsbd", scheme: str = "fast") -> str:
+    """The fingerprint of the code that decides what a run of this method and scheme samples."""
+    own = [f"samplers.{name}" for name in SAMPLERS if name in (method, f"{method}_{scheme}")]
+    return code_behind((*SAMPLING, *own), NOT_SAMPLING, lenient=True)
+
+
+def compiled_code() -> str:
+    """The fingerprint of all that can enter any sampler's machine code, its checks included."""
+    return code_behind((*SAMPLING, *(f"samplers.{name}" for name in SAMPLERS)), NOT_SAMPLING)
+
+
+def file_code(source: bytes, without: tuple[str, ...] = ()) -> str:
+    """The fingerprint of a user's Python file, which is parsed and not run.
+
+    Args:
+        source: The file's content.
+        without: Functions and dictionaries to leave out, if the rest of the file does not use them.
+    """
+    statements = [one for one in ast.parse(source).body if not _is_docstring(one)]
+    starts = tuple(start for name in without for start in (f"def {name}(", f"{name} = {{"))
+    rest = [one for one in statements if not ast.unparse(one).startswith(starts)]
+    used = {name for one in rest for name in _names_in(one)}
+    return _digest(map(_canonical, statements if used & {*without} else rest))

@@ -16,7 +16,7 @@ import llvmlite.binding as llvm
 import numba
 
 from ..files import locked
-from ..fingerprint import PACKAGE, sampling_code
+from ..fingerprint import PACKAGE, compiled_code
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,10 +49,10 @@ def cache_folder() -> Path:
     """A writable folder for machine code, named after the kernels' source and the CPU.
 
     Numba notices edits to a kernel's own file only, not to the files that it calls into or takes
-    constants from. The fingerprint of the sampling code covers them all.
+    constants from. This fingerprint covers them all.
     """
     cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    target = repr((cpu, numba.__version__, sys.version, str(PACKAGE), sampling_code()))
+    target = repr((cpu, numba.__version__, sys.version, str(PACKAGE), compiled_code()))
     digest = hashlib.sha256(target.encode()).hexdigest()
     for place in _cache_places():
         folder = place / f"kernels-{digest[:16]}"
