@@ -10,7 +10,6 @@ where their syntax shows that they do nothing else. Whatever is in doubt counts.
 """
 
 import ast
-import copy
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -35,9 +34,9 @@ NOT_SAMPLING = ("config", "ensemble.run", "errors", "files", "fingerprint", "not
 DRIVER, SAMPLERS = "ensemble.sampler", ("fsbd", "fsbd_paper", "fmc", "fmc_paper")
 # Files here serve several purposes, such as sampling and tables, or tables and drawing. So only the
 # definitions that are imported from them count, and not their whole files.
+MODEL = ("model.", "planning.")
 BY_DEFINITION = (
-    "model.",
-    "planning.",
+    *MODEL,
     "theory.",
     "observables.",
     "paper.",
@@ -51,6 +50,8 @@ BY_DEFINITION = (
 REFUSALS = {"InputError", "SettingError", "RbcError", "ValueError"}
 LIMITS = {"ge", "gt", "le", "lt", "min_length", "max_length", "allow_inf_nan", "description"}
 PLAIN_DECORATORS = {"cache", "cached_property", "classmethod", "dataclass", "lru_cache", "property"}
+PLAIN_DECORATORS |= {"model_validator"}
+WAYS_OUT = ast.Break | ast.Continue | ast.Return | ast.Yield | ast.YieldFrom
 COMPILERS = {"entry", "inline", "kernel"}
 CHANGE_NOTHING = {"abs", "all", "any", "enumerate", "float", "getattr", "isinstance", "len"}
 CHANGE_NOTHING |= {"max", "min", "diff", "isfinite", "norm", "items", "join", "print", "warn"}
@@ -92,77 +93,91 @@ def _called(node: Any) -> str:
     return getattr(node, "attr", getattr(node, "id", ""))
 
 
-def _is_idle(statement: ast.stmt, function: ast.FunctionDef) -> bool:
-    """Whether a statement changes nothing but local names that the rest of its function ignores."""
-    idle = ast.Assert | ast.Assign | ast.Expr | ast.For | ast.If | ast.Pass
-    inside = set(ast.walk(statement))
-    read = {n.id for n in _nodes(function, ast.Name) if n not in inside and not _is_written(n)}
-    read |= {n.id for one in _nodes(function, ast.AugAssign) for n in _nodes(one, ast.Name)}
-    for node in inside:
-        if (
-            (isinstance(node, ast.stmt) and not isinstance(node, idle))
-            or isinstance(node, ast.Yield | ast.YieldFrom)
-            or (isinstance(node, ast.Call) and _called(node) not in CHANGE_NOTHING)
-            or (isinstance(node, ast.keyword) and node.arg == "out")
-            or (_is_written(node) and (not isinstance(node, ast.Name) or node.id in read))
-        ):
-            return False
-    return True
+def _is_for_types(statement: ast.stmt) -> bool:
+    return (
+        isinstance(statement, ast.If)
+        and not statement.orelse
+        and _called(statement.test) == "TYPE_CHECKING"
+    )
 
 
 def _is_written(node: ast.AST) -> bool:
     return isinstance(getattr(node, "ctx", None), ast.Store)
 
 
-def _drop_checks(block: list[Any], function: ast.FunctionDef, ends: str) -> None:
-    """Remove what leads only to a refusal or a warning. ``ends`` is a return that does nothing."""
+def _is_idle(statement: ast.stmt, function: ast.AST) -> bool:
+    """Whether a statement changes nothing but local names that the rest of its function ignores."""
+    idle = ast.Assert | ast.Assign | ast.Expr | ast.For | ast.If | ast.Pass
+    inside = set(ast.walk(statement))
+    if any(
+        (isinstance(node, ast.stmt | WAYS_OUT) and not isinstance(node, idle))
+        or (isinstance(node, ast.Call) and _called(node) not in CHANGE_NOTHING)
+        or (isinstance(node, ast.keyword) and node.arg in ("out", "key"))
+        or (isinstance(node, ast.Attribute | ast.Subscript) and _is_written(node))
+        for node in inside
+    ):
+        return False
+    read = {n.id for n in _nodes(function, ast.Name) if n not in inside and not _is_written(n)}
+    read |= {name for one in _nodes(function, ast.AugAssign) for name in _names_in(one)}
+    return not read & {node.id for node in _nodes(statement, ast.Name) if _is_written(node)}
+
+
+def _drop_checks(block: list[Any], function: ast.AST) -> None:
+    """Remove from a block of a function all that leads only to a refusal or a warning."""
     if block and _called(getattr(block[-1], "exc", None)) in REFUSALS:
-        ways_out = ast.Return | ast.Break | ast.Continue | ast.Yield | ast.YieldFrom
-        while block and not _nodes(block[-1], ways_out):
+        while block and not _nodes(block[-1], WAYS_OUT):
             block.pop()
     for statement in block[::-1]:
-        parts = [statement, *getattr(statement, "handlers", [])]
-        for part in [] if isinstance(statement, ast.FunctionDef | ast.ClassDef) else parts:
-            for inner in ("body", "orelse"):
-                _drop_checks(getattr(part, inner, []), function, ends)
-        if ast.unparse(statement) == ends or _is_idle(statement, function):
+        if isinstance(statement, ast.For | ast.If | ast.Try):
+            _drop_checks(statement.orelse, function)
+            _drop_checks(statement.body, function)
+        if _is_idle(statement, function):
             block.remove(statement)
 
 
-def _only_checks(function: Any) -> bool:
-    """Whether a method is a validator that leaves its section as it is."""
-    if [*map(ast.unparse, getattr(function, "decorator_list", []))] != [
-        "model_validator(mode='after')"
-    ]:
+def _only_checks(method: Any) -> bool:
+    """Whether a method is a validator that gives its section back as it is."""
+    decorators = [*map(ast.unparse, getattr(method, "decorator_list", []))]
+    if decorators != ["model_validator(mode='after')"]:
         return False
-    trial = copy.deepcopy(function)
-    _drop_checks(trial.body, trial, "return self")
-    return not trial.body
+    trial: Any = ast.parse(ast.unparse(method)).body[0]
+    outside = ast.parse("self")  # no other local name outlives the method
+    _drop_checks(trial.body, outside)
+    for node in _nodes(trial, ast.FunctionDef | ast.If):
+        node.body = [one for one in node.body if ast.unparse(one) != "return self"]
+    return all(_is_idle(one, outside) for one in trial.body)
 
 
 def _make_lenient(tree: ast.Module) -> None:
     """Remove checks, messages, limits and the annotations of functions."""
-    tree.body = [s for s in tree.body if _called(getattr(s, "test", None)) != "TYPE_CHECKING"]
-    for call in (call for call in _nodes(tree, ast.Call) if _called(call) == "Field"):
-        call.keywords = [one for one in call.keywords if one.arg not in LIMITS]
-    for section in _nodes(tree, ast.ClassDef):
-        section.body = [member for member in section.body if not _only_checks(member)]
-    for function in _nodes(tree, ast.FunctionDef):
-        unusual = {*map(_called, function.decorator_list)} - PLAIN_DECORATORS - {"model_validator"}
-        if unusual <= COMPILERS:
-            function.returns = None
-            for argument in _nodes(function.args, ast.arg):
-                argument.annotation = None
-        if not unusual and not _nodes(function, ast.Global | ast.Nonlocal):
-            _drop_checks(function.body, function, "")
+    tree.body = [s for s in tree.body if not _is_for_types(s)]
+    for node in list(ast.walk(tree)):
+        if isinstance(node, ast.Call) and _called(node) == "Field":
+            node.keywords = [one for one in node.keywords if one.arg not in LIMITS]
+        elif isinstance(node, ast.Try):  # a handler that raises only rewords a failure
+            node.handlers = [
+                one
+                for one in node.handlers
+                if _nodes(one, WAYS_OUT) or not isinstance(one.body[-1], ast.Raise)
+            ]
+        elif isinstance(node, ast.ClassDef):
+            node.body = [member for member in node.body if not _only_checks(member)]
+        elif isinstance(node, ast.FunctionDef):
+            unusual = {*map(_called, node.decorator_list)} - PLAIN_DECORATORS
+            if unusual <= COMPILERS:  # any other decorator might read the annotations
+                node.returns = None
+                for argument in _nodes(node.args, ast.arg):
+                    argument.annotation = None
+            if not unusual and not _nodes(node, ast.Global | ast.Nonlocal):
+                for _ in range(2):  # a message's name is free once all of its uses have gone
+                    _drop_checks(node.body, node)
 
 
 def _catches_refusals(statement: ast.stmt) -> bool:
     """Whether this may go on after a refusal, so that a check would select a branch."""
-    handlers = (one for one in _nodes(statement, ast.ExceptHandler) if one.body)
-    caught = [one.type for one in handlers if not isinstance(one.body[-1], ast.Raise)]
     calls = (call for call in _nodes(statement, ast.Call) if _called(call) == "suppress")
-    caught += [kind for call in calls for kind in call.args]
+    caught = [kind for call in calls for kind in call.args]
+    caught += [handler.type for handler in _nodes(statement, ast.ExceptHandler)]
     return bool({*map(_called, caught)} - {"OSError", "RuntimeError"})
 
 
@@ -206,7 +221,9 @@ def _acts_on_import(statement: Any) -> bool:
         return bool({*map(_called, statement.decorator_list)} - PLAIN_DECORATORS - COMPILERS)
     if isinstance(statement, ast.Assign | ast.AnnAssign):
         return any(map(_is_written, _nodes(statement, ast.Attribute | ast.Subscript)))
-    return getattr(statement, "names", [ast.alias("*")])[0].name == "*"
+    if isinstance(statement, ast.Import | ast.ImportFrom):
+        return statement.names[0].name == "*"
+    return not _is_for_types(statement)
 
 
 def _names_in(statement: ast.stmt) -> set[str]:
@@ -239,7 +256,7 @@ def _follow_imports(modules: tuple[str, ...], without: tuple[str, ...], lenient:
         seen.add((module, name))
         if (file := _source_file(module)) is None:
             continue
-        waiting += [(module, "")] if name and lenient else []
+        waiting += [(module, "")] if name and (lenient or module.startswith(MODEL)) else []
         for index, statement in enumerate(_statements(file, lenient)):
             if name == "" and not _acts_on_import(statement):
                 is_import = isinstance(statement, ast.Import | ast.ImportFrom)
@@ -250,13 +267,13 @@ def _follow_imports(modules: tuple[str, ...], without: tuple[str, ...], lenient:
             if name and isinstance(statement, ast.ImportFrom):  # its other names do not count
                 wanted = [one for one in statement.names if (one.asname or one.name) == name]
                 statement = ast.ImportFrom(statement.module, wanted, statement.level)
-            if lenient and _catches_refusals(statement):
-                return _follow_imports(modules, without, lenient=False)
             text = _canonical(statement)
+            if lenient and ("Try" in text or "suppress" in text) and _catches_refusals(statement):
+                return _follow_imports(modules, without, lenient=False)
             found.add((module, index, text))
             for one in _imports(statement, file) if "Import" in text else ():
-                if module != DRIVER or one[0].removeprefix("samplers.") not in SAMPLERS:
-                    waiting.append(one)
+                on_request = module == DRIVER and one[0].removeprefix("samplers.") in SAMPLERS
+                waiting.append((one[0], "") if on_request else one)
             waiting += [] if name is None else [(module, used) for used in _names_in(statement)]
     return _digest(f"{module}:{text}" for module, _, text in sorted(found))
 
