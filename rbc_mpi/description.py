@@ -40,6 +40,10 @@ def described(summary: dict[str, Any]) -> dict[str, str]:
             for name, unit in shown.items()
             if summary.get(f"{name}_error")
         },
+        **{
+            f"your {name}": f"{_with_error(summary, name)} {unit}".strip()
+            for name, unit in summary["own_units"].items()
+        },
         "converged": "yes" if summary["converged"] else "NO",
         "sampled": f"{summary['replicas']} replicas × {summary['steps']} {steps}, "
         f"{summary['realizations']} realizations, grid {' × '.join(map(str, summary['grid']))}",

@@ -40,6 +40,7 @@ class Run:
     wall_seconds: float = 0.0
     provenance: dict[str, Any] = field(default_factory=dict)  # of the job that sampled last
     segments: list[Segment] = field(default_factory=list)  # oldest first
+    own: dict[str, Any] = field(default_factory=dict)  # a user's fields: value, error and unit
     left_out: list[str] = field(default_factory=list)  # of its file, as unknown to this copy
 
     @property

@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable
 from dataclasses import asdict, astuple, fields
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -91,6 +92,7 @@ def as_file(run: Run) -> memoryview:
         heading = {"format": FORMAT, "format_version": FORMAT_VERSION}
         _set(file, {**heading, "case": run.case.model_dump_json(), "seed": run.case.sampling.seed})
         _set(file, {"outcome": run.outcome, "goal": run.goal})
+        _set(file, {"own": json.dumps(run.own)} if run.own else {})
         settings = {key: value for key, value in run.case.settings().items() if value is not None}
         _set(file.create_group("parameters"), settings)
         units = {key: Case.unit_of(key) for key in settings} | {"plan.time_step": "s"}
@@ -178,6 +180,7 @@ def _run(file: Any, path: Path) -> Run:
         wall_seconds=timings["wall_seconds"],
         provenance=_get(file["provenance"]),
         segments=_segments(file),
+        own=json.loads(top.get("own", "{}")),
     )
 
 
@@ -189,6 +192,11 @@ def load(path: Path) -> Run:
 def load_segments(path: Path) -> list[Segment]:
     """Read only which code sampled a result or a checkpoint, which is quick at any size."""
     return _read(path, _segments)
+
+
+def load_sampler(path: Path) -> tuple[str, str]:
+    """Read only a run's method and scheme."""
+    return _read(path, lambda file: itemgetter("method", "scheme")(json.loads(_get(file)["case"])))
 
 
 def _read(path: Path, part: Callable[[Any], Part]) -> Part:
