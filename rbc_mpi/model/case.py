@@ -57,7 +57,8 @@ class Sampling(Section):
 
     Attributes:
         seed: The seed of the random numbers. Two cases that differ in another setting get unrelated
-            random numbers too, unless that setting only says when to stop.
+            random numbers too, unless that setting only says when to stop, or is
+            ``record.observables``.
         tension_error: The run goes on until the standard error of the result's ``tension`` is at
             most this.
         rms_error: If this is set, the run also goes on until the standard error of ``rms_height``
@@ -298,7 +299,8 @@ class Case(Section):
         """
         defaults = _default_settings()
         ignored = {"temperature", "network.file", *(f"sampling.{goal}" for goal in GOALS)}
-        return {k: v for k, v in self.settings().items() if k not in ignored and v != defaults[k]}
+        settings = self.settings() | {"record.observables": self.record.measuring()}
+        return {k: v for k, v in settings.items() if k not in ignored and v != defaults[k]}
 
     def digest(self) -> str:
         """A fingerprint of :meth:`identity`."""

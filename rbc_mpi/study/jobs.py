@@ -28,6 +28,8 @@ def case_text(case: Case) -> str:
 
 def _stricter(first: Case, second: Case) -> Case:
     """One run that serves two products."""
+    if len({(case.record.observables or "")[-16:] for case in (first, second)}) > 1:
+        raise InputError("observables: two files differ only in their summaries; rename one")
     goals = {}
     for goal in GOALS:
         given = [v for v in (getattr(case.sampling, goal) for case in (first, second)) if v]
