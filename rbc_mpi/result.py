@@ -337,6 +337,8 @@ class Result:
                 f"its samples come from {len(codes)} versions of the sampling code "
                 f"({', '.join(codes)}). If they differ in the model, the result belongs to neither"
             )
+        if case.record.observables and not run.own:
+            found.append("the fields of record.observables are left out: they need a finished run")
         if not has_known_parts(case):
             return found
         if not self.provisional:  # these checks assume a run of full length
@@ -360,7 +362,7 @@ class Result:
         """
         run, plan = self._run, self._run.plan
         accepted, tried = run.arrays["sums/moves"].sum(axis=0)
-        return {
+        found = {
             **{key: v for one in observables() for key, v in one.summary(run.sampled).items()},
             "tension_bias": None if math.isnan(self.tension_bias) else self.tension_bias,
             "converged": self.converged,
@@ -379,3 +381,8 @@ class Result:
             "provenance": run.provenance,
             "stretches": [asdict(segment) for segment in run.segments],
         }
+        # A user's field never takes the place of one of ours.
+        own = {"own_" * (name in found) + name: field for name, field in run.own.items()}
+        for name, (value, error, _) in own.items():
+            found |= {name: value, f"{name}_error": error}
+        return found | {"own_units": {name: unit for name, (_, _, unit) in own.items()}}

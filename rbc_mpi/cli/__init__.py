@@ -13,6 +13,7 @@ from ..errors import RbcError
 from . import case_commands, looking_commands, watch_commands, workflow_commands
 from .benchmark_command import benchmark
 from .fit_command import fit
+from .keep_command import keep
 from .schema_command import schema
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
@@ -32,6 +33,7 @@ for _command in (
     *looking_commands.COMMANDS,
     *watch_commands.COMMANDS,
     *workflow_commands.COMMANDS,
+    keep,
     fit,
     schema,
     benchmark,

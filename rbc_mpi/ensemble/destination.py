@@ -11,6 +11,7 @@ from ..files import claimed, set_aside, write_whole
 from ..fingerprint import sampling_code
 from ..model.case import Case
 from . import storage
+from .provenance import current_codes
 from .run import Run
 
 
@@ -80,10 +81,11 @@ class Destination:
         return result, result is not None and result.outcome != "running"
 
     def _warn_of_other_code(self, path: Path, run: Run) -> None:
-        if others := [code for code in run.codes if code != sampling_code()]:
+        this = sampling_code(run.case.method, run.case.scheme)
+        if others := [code for code in run.codes if code not in current_codes(self.output, this)]:
             names = " and ".join(code or "a release that kept no fingerprint" for code in others)
             print(
-                f"warning: {path}: was sampled by other code ({names}; this is {sampling_code()}). "
+                f"warning: {path}: was sampled by other code ({names}; this is {this}). "
                 f"Its samples are kept. To start again, pass {self._option('fresh')}",
                 file=sys.stderr,
             )

@@ -6,14 +6,17 @@ import subprocess
 import sys
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..errors import InputError
 from ..fingerprint import PACKAGE, sampling_code
 from .ranks import Ranks
 from .run import Run, Segment
+
+LEDGER = "kept.json"  # beside a study's runs; `rbc-mpi keep` writes it
 
 
 def processor() -> str:
@@ -62,5 +65,29 @@ def credited(run: Run, ranks: Ranks) -> Run:
     if steps <= 0:
         return run
     job = provenance(ranks)
-    segment = Segment(__version__, git_commit(), sampling_code(), steps, job["written"])
+    code = sampling_code(run.case.method, run.case.scheme)
+    segment = Segment(__version__, git_commit(), code, steps, job["written"])
     return replace(run, provenance=job, segments=[*run.segments, segment])
+
+
+def ledger_in(folder: Path) -> dict[str, list[dict[str, Any]]]:
+    """By job, each keeping of its run: its ``codes``, ``under`` which code, and ``when``."""
+    path = folder / LEDGER
+    return _ledger(path, path.read_bytes()) if path.is_file() else {}
+
+
+@lru_cache(maxsize=1)  # a study asks once for each of its runs
+def _ledger(path: Path, content: bytes) -> dict[str, list[dict[str, Any]]]:
+    try:
+        return {
+            job: [{key: one[key] for key in ("codes", "under", "when")} for one in entries]
+            for job, entries in json.loads(content).items()
+        }
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise InputError(f"{path}: is damaged. Delete it, and give 'rbc-mpi keep' again") from None
+
+
+def current_codes(path: Path, code: str) -> set[str]:
+    """The fingerprints that count as ``code`` in a stored run: itself, and those kept under it."""
+    entries = ledger_in(path.parent).get(path.stem, [])
+    return {code}.union(*(one["codes"] for one in entries if one["under"] == code))

@@ -13,6 +13,7 @@ from ..errors import RbcError
 from ..fingerprint import sampling_code
 from ..model.case import Case
 from ..observables.goals import NEEDED, standing
+from ..observables.own import estimates
 from ..planning.plan import Plan, check_length, make_plan
 from ..planning.resources import check_memory
 from . import stopping
@@ -138,7 +139,7 @@ def _begin(case: Case, plan: Plan, destination: Destination | None) -> tuple[Run
         return stored, True
     if stored:  # it keeps its own plan, whatever this release would choose
         check_length(case, stored.plan)
-        run = replace(stored, case=case, outcome="running")
+        run = replace(stored, case=case, outcome="running", own={})
         if stored.case != case and stored.steps_done < run.goal * run.plan.replicas:
             run.goal = stopping.goal_within_reach(run)
         return run, False
@@ -172,7 +173,8 @@ def simulate(
         begun: list[Run] = []  # stays on rank 0, with its arrays
 
         def begin() -> tuple[Run, bool]:
-            sampling_code(), git_commit()  # now, in case the files are edited during the run
+            # Now, in case the files are edited during the run.
+            sampling_code(case.method, case.scheme), git_commit()
             check_memory(case, plan := make_plan(case))
             if destination:
                 claims.enter_context(destination.claim())
@@ -191,6 +193,12 @@ def simulate(
             job = _Job(run, ranks, destination)
             job.sample(signals, checkpoint_every, progress)
         result = job.whole()
+        try:
+            result.own = ranks.on_first(lambda: estimates(result.sampled))
+        except RbcError:  # a slip in the user's summary must not cost the samples
+            job.run.outcome = "running"
+            job.checkpoint()
+            raise
         if destination:
             ranks.on_first(lambda: destination.save_result(result))
         return result

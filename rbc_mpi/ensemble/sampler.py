@@ -1,5 +1,6 @@
 """The one driver of all four samplers: it walks a replica through its plan."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from itertools import compress
@@ -11,7 +12,8 @@ from ..errors import RbcError
 from ..kernels.compile import compiled_for, is_compiled
 from ..model.case import Case
 from ..model.grid import Grid
-from ..observables import observables
+from ..observables import OBSERVABLES, observables
+from ..observables.own import Configuration, add, steps_apart
 from ..observables.parts import Setup
 from ..planning.plan import Plan
 from ..samplers import flat, fmc, fmc_paper, fsbd, fsbd_paper
@@ -35,8 +37,10 @@ class Sampler:
         self.system = system = make_system(case, graph, grid, plan)
         guide = make_guide(case, graph, grid)
         self._start = make_start(case, graph, guide)
-        self._entropy = int(case.digest(), 16)
+        unwatched = case.record.model_copy(update={"observables": None})  # which moves nothing
+        self._entropy = int(case.model_copy(update={"record": unwatched}).digest(), 16)
 
+        # A run's fingerprint covers only the modules that its method and scheme name.
         self._advance: Callable[..., None]
         self._moves: Any
         if case.method == "fsbd":
@@ -108,6 +112,8 @@ class Sampler:
                 self._new_network(replica, counted=True)
             elif now == 0:
                 self._new_network(replica, counted=not plan.production)
+            if now == 0 and self.case.record.observables:  # a slip shows before the warm-up
+                add(self._configuration(replica.state), None)
 
             if now < plan.flat_steps:
                 count = min(plan.flat_steps, until) - now
@@ -121,9 +127,19 @@ class Sampler:
                 schedule, end = self._equilibrating, now - phase + plan.equilibration
             else:
                 schedule, end = self._sampling, now - phase + plan.block
-            count = min(end, until) - now
-            self._kernels["advance"](schedule, *self._parts(replica), count)
+            due = math.inf  # the step after which the user's file measures
+            if schedule is self._sampling and self.case.record.observables:
+                every = steps_apart(self.case, plan)
+                sampled = phase - plan.equilibration if plan.production else now - plan.warmup
+                due = now + every - sampled % every
+            self._kernels["advance"](schedule, *self._parts(replica), min(end, until, due) - now)
+            if replica.state.steps[0] == due:
+                self._check(replica)
+                add(self._configuration(replica.state), replica.sums[OBSERVABLES.index("own")].sums)
         self._check(replica)
+
+    def _configuration(self, state: State) -> Configuration:
+        return Configuration(self.case, self.grid, state.modes, state.anchors, state.intact)
 
     def _new_network(self, replica: Replica, counted: bool) -> None:
         self._kernels["start"](replica.state)

@@ -1,28 +1,66 @@
-"""The section ``record`` of a case: the clocks of a recording, and every observable's settings."""
+"""The section ``record`` of a case: what a run keeps besides the spectrum."""
 
-from typing import TYPE_CHECKING, Annotated
+import ast
+import re
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Annotated, NamedTuple
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from ..config.schema import Section, Unit, Whole
-from ..observables import observables
-from ..observables.parts import Needs, Settings
+from ..config.reader import MAX_BYTES, read_bytes
+from ..config.schema import Section, Unit, Whole, named_file
+from ..errors import InputError
+from ..fingerprint import file_code
 
-# Each observable keeps its settings in its own file, so this is the one place where the model
-# imports from a layer above it.
-PARTS: tuple[type[Settings], ...] = tuple(one.settings for one in observables() if one.settings)
-if TYPE_CHECKING:
-    # Importing the whole modules would make their estimators count as sampling code.
-    from ..observables.correlations import Settings as CorrelationSettings
-    from ..observables.heights import Settings as HeightSettings
-
-    class _OfObservables(CorrelationSettings, HeightSettings): ...
-
-else:
-    _OfObservables = type("_OfObservables", (*reversed(PARTS), Section), {"__module__": __name__})
+# A checked case names a file of observables as FILE@MEASURING-WHOLE, with two fingerprints: of the
+# part that measures, and of the whole file. So a stored case needs no file to be read again.
+CODE = re.compile(r"@[0-9a-f]{16}-[0-9a-f]{16}$")
 
 
-class RecordSettings(_OfObservables):
+def without_code(setting: str) -> str:
+    """The file that a checked ``record.observables`` names."""
+    return CODE.sub("", setting)
+
+
+def read_observables(file: str) -> tuple[bytes, str]:
+    """A file of observables, and its name with its fingerprints. The file is not run."""
+    source = read_bytes(Path(file), MAX_BYTES)
+    try:
+        tree = ast.parse(source, file)
+    except (SyntaxError, ValueError, RecursionError) as error:
+        place = f"{file}, line {getattr(error, 'lineno', None) or 1}"
+        raise InputError(f"{place}: not valid Python: {getattr(error, 'msg', error)}") from None
+    if "measure" not in [getattr(statement, "name", "") for statement in tree.body]:
+        raise InputError(f"{file}: defines no function 'measure'. See 'rbc-mpi manual extending'")
+    for node in (one for one in ast.walk(tree) if isinstance(one, ast.Import | ast.ImportFrom)):
+        for name in (
+            [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
+        ):
+            if Path(file).with_name(f"{name}.py").exists():
+                cause = f"imports {name}.py, whose edits would go unnoticed. Copy what it needs"
+                raise InputError(f"{file}, line {node.lineno}: {cause}")
+    return source, f"{file}@{file_code(source, ('summary', 'UNITS'))}-{file_code(source)}"
+
+
+def _with_code(value: object) -> object:
+    name = fspath(value) if isinstance(value, PathLike) else value
+    if not isinstance(name, str) or CODE.search(name):
+        return name
+    return read_observables(str(named_file(name)))[1]
+
+
+OwnFile = Annotated[str | None, BeforeValidator(_with_code)]
+
+
+class Needs(NamedTuple):
+    """What recording needs of each replica: ``entries`` in a row, and ``bytes`` of memory."""
+
+    entries: int
+    bytes: float
+
+
+class RecordSettings(Section):
     """What to keep besides the spectrum.
 
     Attributes:
@@ -33,21 +71,36 @@ class RecordSettings(_OfObservables):
             ``rbc-mpi export``. A frame holds the heights, the anchors and the links' states.
         frame_time: The time between two frames in FSBD. If it is not set, it is τ_m/10. FMC has no
             time, and keeps a frame at every sweep.
+        heights: Each replica keeps this many of the latest heights at one point, which give that
+            point's power spectral density (PSD). It needs FSBD.
+        lags: Keep the time correlations and the response at this many lags, that is, delays between
+            two times. It needs FSBD. See ``rbc-mpi manual activity``.
+        modes: For how many modes the correlations and the response are kept. The longest waves are
+            taken first.
+        observables: A Python file of your own, whose function ``measure`` gives more numbers to
+            average. The simulation runs that file, and takes the same steps as without it. See
+            ``rbc-mpi manual extending``.
     """
 
+    lags: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
+    modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
+    heights: Annotated[int, Field(ge=0, le=10**7), Whole] = 0
     lag_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
     frames: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
     frame_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
+    observables: OwnFile = None
 
     def needs(self, modes: int = 1) -> Needs:
-        """What all observables together need of a run whose grid has this many modes."""
-        each = [part.needs(self, modes) for part in PARTS]
-        return Needs(max(one.entries for one in each), sum(one.bytes for one in each))
+        """What these settings need of a run whose grid has this many modes."""
+        # For each lag and mode, the correlations take 16 bytes. The response takes 48, and has
+        # the point besides.
+        lagged = self.lags * (64.0 * min(self.modes, modes) + 48)
+        return Needs(max(2 * self.lags, self.heights), lagged + 4.0 * self.heights)
 
     def timed_keys(self) -> list[str]:
         """The keys that are set and make sense only if the run has a time."""
-        timed = (part for part in PARTS if part.needs(self, 1).entries)
-        keys = [key for part in timed for key in part.model_fields] + ["frame_time"]
-        return [
-            key for key in keys if getattr(self, key) != RecordSettings.model_fields[key].default
-        ]
+        return [key for key in ("lags", "heights", "frame_time") if getattr(self, key)]
+
+    def measuring(self) -> str | None:
+        """What tells one file of observables from another: its name, and how it measures."""
+        return self.observables and Path(self.observables).name.rpartition("-")[0]

@@ -16,6 +16,7 @@ OBSERVABLES = (
     "controls",
     "flat_net",
     "conditional",
+    "own",
 )
 
 

@@ -1,17 +1,14 @@
 """Time correlations of the longest modes, and their relaxation times."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
-from ..config.schema import Whole
 from ..model.stored import Stored
 from ..notebooks import Columns
-from . import parts
 from .averaging import linearised_ratio, plain_average
-from .parts import Needs, Sampled, Setup
+from .parts import Sampled, Setup
 
 if TYPE_CHECKING:
     from ..samplers.observing import Accumulator
@@ -20,24 +17,6 @@ if TYPE_CHECKING:
 
 METHODS = ("fsbd",)
 FIT_FLOOR = np.exp(-1.5)  # the correlation down to which a relaxation time is fitted
-
-
-class Settings(parts.Settings):
-    """Which time correlations to keep.
-
-    Attributes:
-        lags: Keep the time correlations and the response at this many lags, that is, delays between
-            two times. It needs FSBD. See ``rbc-mpi manual activity``.
-        modes: For how many modes the correlations and the response are kept. The longest waves are
-            taken first.
-    """
-
-    lags: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
-    modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
-
-    def needs(self, modes: int) -> Needs:
-        # 16 bytes a lag and mode here, and 48 in the response, which has the point besides.
-        return Needs(2 * self.lags, self.lags * (64.0 * min(self.modes, modes) + 48))
 
 
 class LaggedSums(NamedTuple):

@@ -1,16 +1,13 @@
 """The height at one point against time, and its power spectral density."""
 
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
-from ..config.schema import Whole
 from ..model.stored import Stored
-from . import parts
 from .averaging import plain_average
 from .curves import PointPSD
-from .parts import Needs, Sampled, Setup
+from .parts import Sampled, Setup
 
 if TYPE_CHECKING:
     from ..samplers.observing import Accumulator
@@ -19,20 +16,6 @@ if TYPE_CHECKING:
 
 METHODS = ("fsbd",)
 BINS_PER_DECADE = 12
-
-
-class Settings(parts.Settings):
-    """How much of one point's trace to keep.
-
-    Attributes:
-        heights: Each replica keeps this many of the latest heights at one point, which give that
-            point's power spectral density (PSD). It needs FSBD.
-    """
-
-    heights: Annotated[int, Field(ge=0, le=10**7), Whole] = 0
-
-    def needs(self, modes: int) -> Needs:
-        return Needs(entries=self.heights, bytes=4.0 * self.heights)
 
 
 class Heights(NamedTuple):

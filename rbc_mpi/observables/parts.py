@@ -9,14 +9,13 @@ A module must define:
 
 It may define:
 
-* ``Settings``: its keys under ``record``.
 * ``METHODS``: the methods that it works with, if not both.
 * ``summary(sampled)`` and ``warnings(sampled)``: what it adds to a result's. ``SHOWN`` gives the
   unit of each such field that ``rbc-mpi summary`` should print.
 
-Reading a case loads these modules, and must not load the compiler. So at its top a module imports
-only from this package, ``config``, ``errors``, ``notebooks``, ``kernels.memory``,
-``model.grid`` and ``model.stored``. It imports anything else inside the function that needs it.
+Its keys, if it has any, belong in ``model/record.py``. Opening a result loads these modules, and
+must not load the compiler. So a module imports ``samplers`` and ``kernels.compile`` inside the
+function that needs them.
 """
 
 from collections.abc import Callable, Mapping
@@ -26,7 +25,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..config.schema import Section
 from ..model.grid import Grid
 from ..model.stored import Stored
 
@@ -36,21 +34,6 @@ if TYPE_CHECKING:
     from ..planning.plan import Plan
     from ..samplers.guide import Guide
     from ..samplers.system import System
-
-
-class Needs(NamedTuple):
-    """What an observable needs of each replica: ``entries`` in a row, and ``bytes`` of memory."""
-
-    entries: int = 0
-    bytes: float = 0.0
-
-
-class Settings(Section):
-    """The base of an observable's settings. Their defaults must leave it switched off."""
-
-    def needs(self, modes: int) -> Needs:
-        """What these settings need of a run whose grid has this many modes."""
-        return Needs()
 
 
 class Setup(NamedTuple):
@@ -97,7 +80,6 @@ class Observable:
 
     blank: Callable[[Setup], Any]
     stored: Mapping[str, Stored]
-    settings: type[Settings] | None = None
     methods: tuple[str, ...] = ("fsbd", "fmc")
     summary: Callable[[Sampled], dict[str, Any]] = lambda _: {}
     warnings: Callable[[Sampled], list[str]] = lambda _: []
@@ -106,5 +88,5 @@ class Observable:
     @classmethod
     def of(cls, module: ModuleType) -> "Observable":
         """Gather what a module defines."""
-        names = ("blank", "STORED", "Settings", "METHODS", "summary", "warnings", "SHOWN")
+        names = ("blank", "STORED", "METHODS", "summary", "warnings", "SHOWN")
         return cls(**{n.lower(): getattr(module, n) for n in names if hasattr(module, n)})

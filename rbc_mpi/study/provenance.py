@@ -1,8 +1,10 @@
 """A row for every run behind the default target: what it did, with what, and at what cost."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from ..ensemble.provenance import ledger_in
 from ..model.case import Case
 from ..tables import Table
 from .product import Inputs, Product, job_name, warnings_of
@@ -25,8 +27,14 @@ def _sampled_by(segments: list[dict[str, Any]]) -> dict[str, Any]:
     return found | {"stretches": len(segments)}
 
 
+def _kept(entries: list[dict[str, Any]], codes: set[str]) -> dict[str, str]:
+    """Under which fingerprints ``rbc-mpi keep`` has kept a run's samples, and when."""
+    times = sorted({(one["when"], one["under"]) for one in entries if codes & set(one["codes"])})
+    return {"kept_under": " ".join(t[1] for t in times), "kept_on": " ".join(t[0] for t in times)}
+
+
 def _table(inputs: Inputs) -> Table:
-    rows = []
+    rows, ledger = [], ledger_in(Path(inputs.study.output, "runs"))
     for job, result in inputs.results.items():
         summary = result.summary()
         names = (
@@ -38,13 +46,16 @@ def _table(inputs: Inputs) -> Table:
             "cpu_seconds",
             "tension_bias",
         )
+        own = [f"{name}{end}" for name in summary["own_units"] for end in ("", "_error")]
         rows.append(
             {"job": job, "seed": result.case.sampling.seed}
             | {name: summary[name] for name in names}
             | {"warnings": " ".join(warnings_of(inputs.study, result))}
             | summary["provenance"]
             | _sampled_by(summary["stretches"])
+            | _kept(ledger.get(job, []), {one["code"] for one in summary["stretches"]})
         )
+        rows[-1] |= {f"{'own_' * (name in rows[-1])}{name}": summary[name] for name in own}
     return rows
 
 

@@ -14,6 +14,7 @@ from ..fitting.readers.columns import Text
 from ..model.case import Case, Membrane, Sampling, Temperature, load_case
 from ..model.links import Chain, Rate, Share
 from ..model.network import Layout, Material
+from ..model.record import OwnFile
 
 MAX_POINTS = 20_000
 PATH = re.compile(r"(?![-\s])[^{}<>\x00-\x1f]{1,250}")  # Snakemake would expand {} and <>
@@ -171,6 +172,9 @@ class Study(Launch):
             ``k_d``, which a study lists at the top level.
         sampling: How every run is sampled, with the same keys as in a case. The one exception is
             ``tension_error``, whose place ``relative_error`` takes.
+        observables: A Python file of your own, whose function ``measure`` gives more numbers to
+            average in every run. They are columns of provenance.csv and of the sweeps' tables. See
+            ``rbc-mpi manual extending``.
         boxes: The nets in which σ(p), the tension against the share of intact links, is simulated.
             Each entry has a ``lattice``, ``columns``, ``rows`` and ``row_pitch``, as a case's
             ``network`` has. Or it has a network ``file`` or a ``custom`` graph, which
@@ -209,6 +213,7 @@ class Study(Launch):
     network: Material = Field(default_factory=Material)
     links: Chain = Field(default_factory=Chain)
     sampling: Sampling = Field(default_factory=Sampling)
+    observables: OwnFile = None
 
     boxes: Annotated[tuple[Layout, ...], Field(min_length=1), Listed] = Field(
         default_factory=lambda: tuple(map(Layout.model_validate, PAPER_BOXES.values()))
@@ -293,6 +298,7 @@ class Study(Launch):
             "network": self.network.model_dump(exclude=unused) | (dict(box) if box else {}),
             "links": self.links.model_dump(),
             "sampling": self.sampling.model_dump(exclude=unused),
+            "record": {"observables": self.observables},
         }
 
     def case(self, box: Layout, method: str = "fsbd", **changes: Any) -> Case:

@@ -2,14 +2,19 @@
 
 import filecmp
 import itertools
+import json
+import shlex
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
+from ..ensemble.provenance import LEDGER, current_codes, ledger_in
 from ..errors import InputError, RbcError
-from ..files import lock_of, locked, write_whole
+from ..files import claimed, lock_of, locked, write_whole
 from ..fingerprint import sampling_code
+
+CURRENT = "current"
 
 
 def checkpoint_of(result: Path) -> Path:
@@ -17,17 +22,51 @@ def checkpoint_of(result: Path) -> Path:
     return result.with_suffix(".checkpoint")
 
 
+def _codes(path: Path) -> tuple[set[str], str]:
+    """The fingerprints in a file, and the one that this code would write. A bad file has none."""
+    from ..ensemble.storage import load_sampler, load_segments  # h5py is slow to load
+
+    try:
+        return {segment.code for segment in load_segments(path)}, sampling_code(*load_sampler(path))
+    except InputError:
+        return set(), ""
+
+
 def codes_of(path: Path) -> set[str]:
     """The fingerprints of the code that sampled a file, with '' for a release that kept none.
 
+    ``CURRENT`` stands for this code's own, and for any that ``rbc-mpi keep`` has kept under it.
     A missing or damaged file has none. Whoever needs it will report that.
     """
-    from ..ensemble.storage import load_segments  # h5py is slow to load
+    codes, this = _codes(path)
+    return {CURRENT if code and code in current_codes(path, this) else code for code in codes}
 
-    try:
-        return {segment.code for segment in load_segments(path)}
-    except InputError:
-        return set()
+
+def keep_runs(folder: Path) -> int:
+    """Note that a study's stale runs and checkpoints serve for this code, and count their jobs."""
+    runs, when = folder / "runs", datetime.now(UTC).isoformat(timespec="seconds")
+    if not runs.is_dir():
+        raise InputError(f"{folder}: has no folder 'runs'. Name a study's output, such as results")
+    with claimed(folder / "study.json", "a Snakemake is running this study. Nothing was changed"):
+        ledger, jobs = dict(ledger_in(runs)), set()
+        for path in sorted([*runs.glob("*.h5"), *runs.glob("*.checkpoint")]):
+            if is_stale(codes_of(path)):
+                codes, this = _codes(path)
+                entry = {"codes": sorted(codes - {"", this}), "under": this, "when": when}
+                ledger[path.stem] = [*ledger.get(path.stem, []), entry]
+                jobs.add(path.stem)
+        if jobs:
+            (folder / "provenance.csv").unlink(missing_ok=True)  # so that it is made anew
+            write_whole(runs / LEDGER, json.dumps(ledger, indent=1))
+    return len(jobs)
+
+
+def how_to_keep(folder: Path) -> str:
+    """The end of a message that announces stale runs."""
+    return (
+        f"If you know that it changes no number, 'rbc-mpi keep {shlex.quote(str(folder))}' keeps "
+        "them. See 'rbc-mpi manual reruns'."
+    )
 
 
 def damage_of(path: Path) -> str:
@@ -43,7 +82,7 @@ def damage_of(path: Path) -> str:
 
 def is_stale(codes: set[str]) -> bool:
     """Whether other code than this is known to have sampled a run."""
-    return bool(codes - {"", sampling_code()})
+    return bool(codes - {"", CURRENT})
 
 
 def being_written(folder: Path) -> list[Path]:
