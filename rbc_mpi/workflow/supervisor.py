@@ -134,6 +134,7 @@ class Supervisor:
         kept = jobs.keys() - afresh
         if count := len(stale & afresh):
             say(f"The sampling code has changed, so {_runs(count)} must be simulated again.")
+            say(stored_runs.how_to_keep(self._folder))
         if count := len(stale & kept):
             say(f"warning: keeping {_runs(count)} that other sampling code made.")
         if count := sum(codes.get(name) == {""} for name in kept):
