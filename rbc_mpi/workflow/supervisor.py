@@ -13,6 +13,7 @@ from typing import Any
 
 from ..files import claimed, set_aside
 from ..study import stored_runs
+from ..study.jobs import case_text
 from ..study.settings import Slurm
 from . import slurm_queue, standby
 from .adapter import Job, Snakemake
@@ -104,7 +105,16 @@ class Supervisor:
 
     def _of_unknown_code(self) -> Iterator[str]:
         """Tables and figures whose metadata are lost, as when a results folder has been copied."""
-        for path in (*self._folder.glob("*.[ct]sv"), *self._folder.glob("figures/*")):
+        made = [
+            path for p in ("*.[ct]sv", "figures/*", "study.json") for path in self._folder.glob(p)
+        ]
+        for job, case in self._briefing.listed.cases.items():  # and case files that are outdated
+            path = self._folder / "cases" / f"{job}.yaml"
+            if path.is_file() and not self._snakemake.remembers(
+                f"{self._spelling}/cases/{job}.yaml"
+            ):
+                made += [path] * (path.read_text() != case_text(case))
+        for path in made:
             name = f"{self._spelling}/{path.relative_to(self._folder)}"
             if not self._snakemake.remembers(name):
                 yield name
