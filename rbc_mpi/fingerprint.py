@@ -58,6 +58,7 @@ CHANGE_NOTHING |= {"max", "min", "diff", "isfinite", "norm", "items", "join", "p
 CHANGE_NOTHING |= {"at_odds_with", "graph", "how_to_clear", "timed_keys", "wraps"}
 
 
+@cache
 def _source_file(module: str) -> Path | None:
     """The file of a module that is named from the package's top, as in 'model.case'."""
     stem = PACKAGE.joinpath(*module.split("."))
@@ -215,6 +216,7 @@ def _defines(statement: ast.stmt, name: str) -> bool:
     return name in _names_in(statement)
 
 
+@cache
 def _acts_on_import(statement: Any) -> bool:
     """Whether a statement at the top of a module may do more than to give names their meaning."""
     if isinstance(statement, ast.FunctionDef | ast.ClassDef):
@@ -226,8 +228,15 @@ def _acts_on_import(statement: Any) -> bool:
     return not _is_for_types(statement)
 
 
+@cache
 def _names_in(statement: ast.stmt) -> set[str]:
     return {node.id for node in _nodes(statement, ast.Name)}
+
+
+@cache
+def _text_and_imports(statement: ast.stmt, file: Path) -> tuple[str, list[tuple[str, str | None]]]:
+    text = _canonical(statement)
+    return text, [*_imports(statement, file)] if "Import" in text else []
 
 
 def _roots(modules: Iterable[str]) -> Iterator[tuple[str, str | None]]:
@@ -259,19 +268,19 @@ def _follow_imports(modules: tuple[str, ...], without: tuple[str, ...], lenient:
         waiting += [(module, "")] if name and (lenient or module.startswith(MODEL)) else []
         for index, statement in enumerate(_statements(file, lenient)):
             if name == "" and not _acts_on_import(statement):
-                is_import = isinstance(statement, ast.Import | ast.ImportFrom)
-                waiting += [(one, "") for one, _ in _imports(statement, file)] if is_import else []
+                if isinstance(statement, ast.Import | ast.ImportFrom):
+                    waiting += [(one, "") for one, _ in _text_and_imports(statement, file)[1]]
                 continue
             if name and not _defines(statement, name):
                 continue
             if name and isinstance(statement, ast.ImportFrom):  # its other names do not count
                 wanted = [one for one in statement.names if (one.asname or one.name) == name]
                 statement = ast.ImportFrom(statement.module, wanted, statement.level)
-            text = _canonical(statement)
+            text, imports = _text_and_imports(statement, file)
             if lenient and ("Try" in text or "suppress" in text) and _catches_refusals(statement):
                 return _follow_imports(modules, without, lenient=False)
             found.add((module, index, text))
-            for one in _imports(statement, file) if "Import" in text else ():
+            for one in imports:
                 on_request = module == DRIVER and one[0].removeprefix("samplers.") in SAMPLERS
                 waiting.append((one[0], "") if on_request else one)
             waiting += [] if name is None else [(module, used) for used in _names_in(statement)]

@@ -9,11 +9,14 @@ import numpy as np
 import pytest
 
 import rbc_mpi
+from rbc_mpi.ensemble import storage
 from rbc_mpi.tables import column, distinct, read_csv
 from tests.study.running import edited_package, finish, succeed
-from tests.support import ROOT, agree, case_file, cli, refused, small, steps
+from tests.support import ROOT, agree, case_file, cli, refused, same_bits, small, steps
 
 RECIPES = (ROOT / "docs/extending.md").read_text()
+LENGTHS = re.findall(r"(?s)```py\n# lengths.py\n(.*?)```", RECIPES)[0]
+OWN = {"observables": "lengths.py"}
 # The same law again, with a claim that is false.
 BOASTFUL = """
 def boastful(case, link):
@@ -35,7 +38,7 @@ def package(tmp_path_factory):
             edited_package(folder, file, "\ndef finite_chain", f"\n{code}\n\ndef finite_chain")
         else:
             (folder / "rbc_mpi" / file).write_text(code)
-    assert (len(lists), len(pieces)) == (4, 3)
+    assert (len(lists), len(pieces)) == (5, 3)
     with (folder / "rbc_mpi/model/rate_laws.py").open("a") as laws:
         laws.write(BOASTFUL)
     return os.environ | {"PYTHONPATH": str(folder)}
@@ -61,7 +64,105 @@ def assert_opens_without_the_recipes(path, summary, *unknown):
     return stock
 
 
-def test_an_observable(tmp_path, package):
+@pytest.fixture
+def lengths(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lengths.py").write_text(LENGTHS)
+    return tmp_path / "lengths.py"
+
+
+def test_your_own_observable(tmp_path, lengths):
+    """The exact value is that of the compiled observable's test. 0.001 false alarms."""
+    case = small(membrane={"kappa": 1e4}, record=OWN, sampling=steps(3000))
+    summary, printed = run(tmp_path, None, case)
+    found = summary["square_length"], summary["square_length_error"]
+    assert agree(*found, 0.112**2 + 2 * 15 / 750 / 48)
+    assert not agree(*found, 0.112**2 + 1.8 * 15 / 750 / 48)
+    assert re.search(r"your intact_square_length +0.013\d+ ± 0.0+\d+ µm²", printed)
+    sums = storage.load(tmp_path / "out.h5").arrays["sums/own"]
+    assert found[1] == pytest.approx(np.std(sums[:, 4] / sums[:, 0], ddof=1) / 32**0.5)
+    run(tmp_path, None, case | {"sampling": steps(1000)}, "resumed.h5", ranks=2)
+    assert run(tmp_path, None, case, "resumed.h5")[0]["square_length"] == found[0]
+    assert same_bits(tmp_path / "out.h5", tmp_path / "resumed.h5")
+
+    lengths.write_text("open('was-run', 'w').close()\n" + LENGTHS)
+    assert json.loads(cli("summary", "out.h5", "--json").stdout) == summary
+    assert not (tmp_path / "was-run").exists()
+    lengths.unlink()
+    assert rbc_mpi.load("out.h5").summary() == summary and not summary["warnings"]
+
+
+@pytest.mark.parametrize("method", ["fsbd", "fmc"])
+def test_your_own_file_sees_every_frozen_network_and_moves_nothing(lengths, method):
+    """0.002 false alarms."""
+    lengths.write_text(
+        "def measure(now):\n"
+        "    gap = abs(now.anchors[0, 2] - now.height[0, 0])  # this anchor is pinned there\n"
+        "    return {'p': now.intact.mean(), 'square': (now.height**2).mean(), 'gap': gap}"
+    )
+    case = small(method=method, network={"diffusion": 0}, links={"p": 0.7})
+    case["sampling"] = {"tension_error": 20}
+    plain, found = rbc_mpi.run(case), rbc_mpi.run(case | {"record": OWN}).summary()
+    assert (found["tension"], found["p"]) == (plain.tension, plain.summary()["p"])
+    assert agree(found["own_p"], found["own_p_error"], 0.7) and found["gap"] < 1e-8
+    square, error = plain.rms_height**2, 2 * plain.rms_height * plain.rms_height_error
+    measured = found["square"], np.hypot(found["square_error"], error)
+    assert agree(*measured, square) and not agree(*measured, 1.5 * square)
+
+
+def test_an_edit_of_the_summary_takes_no_step_and_any_other_makes_a_new_case(lengths):
+    case = small(record=OWN, sampling=steps(1000))
+    lengths.write_text(LENGTHS.replace('mean["share_intact"]', 'mean["share"]'))
+    with pytest.raises(rbc_mpi.InputError, match=r"lengths.py, line \d+: KeyError: 'share'"):
+        rbc_mpi.run(case, "out.h5")
+    waiting = rbc_mpi.load("out.h5.checkpoint", provisional=True)
+    assert "record.observables are left out" in waiting.warnings[-1]
+    lengths.write_text(LENGTHS)
+    first, checked = rbc_mpi.run(case, "out.h5").summary(), rbc_mpi.load_case(case)
+    lengths.write_text(LENGTHS.replace(': mean["square_if', ': 2 * mean["square_if'))
+    second = rbc_mpi.run(case, "out.h5").summary()
+    assert second["intact_square_length"] == 2 * first["intact_square_length"]
+    assert second["stretches"] == first["stretches"] == waiting.summary()["stretches"]
+    lengths.write_text(LENGTHS.replace("squares.mean()", "squares.max()"))
+    with pytest.raises(rbc_mpi.InputError, match=r"holds another case .record.observables"):
+        rbc_mpi.run(case, "out.h5")
+    outdated = rbc_mpi.load_case(case)
+    lengths.write_text(LENGTHS)
+    assert rbc_mpi.load_case(case) == checked
+    with pytest.raises(rbc_mpi.InputError, match="has changed since the case was read"):
+        rbc_mpi.run(outdated)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (None, "record.observables: lengths.py: cannot be read"),
+        ("def measure(now)\n", "line 1: not valid Python"),
+        ("x = 1", "defines no function 'measure'"),
+        ("import lengths\ndef measure(now): pass", "imports lengths.py, whose edits"),
+        ("import no_such_thing\ndef measure(now): pass", "line 1: ModuleNotFoundError"),
+        ("def measure(now):\n  return now.heigth", "line 2: AttributeError"),
+        ("def measure(now): return 1", "must return 1 to 100 numbers by name"),
+        ("def measure(now): return {'a': now.height}", "a must be one finite number"),
+        ("def measure(now): return {'a': now.height.max() / 0}", "a must be one finite number"),
+        ("def measure(now): return {'a_error': 1}", "does not end in _error"),
+        ("def measure(now): return {'ab'[int(now.height[0, 0] > 0)]: 1}", "the same names"),
+        ("EVERY = 0.5\ndef measure(now): return {'a': 1}", "EVERY must be a whole number"),
+    ],
+)
+def test_a_bad_file_of_observables_is_refused(lengths, text, words):
+    lengths.write_text(text) if text else lengths.unlink()
+    with pytest.raises(rbc_mpi.InputError, match=words):
+        rbc_mpi.run(small(record=OWN))
+
+
+def test_a_slip_in_measure_ends_every_rank_with_one_line(tmp_path, lengths):
+    lengths.write_text("def measure(now):\n  return 1 / 0")
+    done = cli("run", case_file(tmp_path, small(record=OWN)), "-o", "out.h5", "-q", ranks=2)
+    assert refused(done) and done.stderr.count("line 2: ZeroDivisionError") == 1
+
+
+def test_a_compiled_observable(tmp_path, package):
     """By equipartition, each of 15 free coordinates along x and y adds kT/μ to Σ d². A very stiff
     membrane adds nothing. 0.001 false alarms."""
     case = small(membrane={"kappa": 1e4}, record={"stretch": True}, sampling=steps(3000))

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.quick
 
 def run(folder, settings):
     (folder / "net.json").write_text(json.dumps(NET))
+    (folder / "mine.py").write_text("def measure(now): return {'links': len(now.spans)}")
     command(f"run {case_file(folder, settings)} -o {folder}/out.h5 --overwrite")
     result = rbc_mpi.load(folder / "out.h5")
     return result, result.summary()
@@ -46,6 +47,10 @@ def converged_as_asked(result, _):
 
 def two_anchors(result, _):
     assert result.case.network.box == (0.3, 0.3) and result.snapshot().intact.shape == (4,)
+
+
+def four_links(_, summary):
+    assert (summary["links"], summary["links_error"]) == (4, 0)
 
 
 def is_active(_, summary):
@@ -102,6 +107,7 @@ CASES = {
         converged_as_asked,
     ),
     "file": ({"network": {"file": "net.json"}}, two_anchors),
+    "own": ({"network": {"custom": NET}, "record": {"observables": "mine.py"}}, four_links),
     "in place": ({"network": {"custom": NET}}, two_anchors),
     # The Gaussian net of this size has about 1,100 kT/µm².
     "harmonic": (

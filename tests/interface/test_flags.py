@@ -62,6 +62,7 @@ LINES = {
     "status idle --json": lambda done: (
         [one["state"] for one in json.loads(done.stdout)] == ["waiting"]
     ),
+    "keep idle": lambda done: "No stored run is out of date" in done.stdout,
     "manual cases --path": lambda done: "Keys of" in Path(done.stdout.strip()).read_text(),
     "schema case": lambda done: "links" in json.loads(done.stdout)["properties"],
     "init study": begins("study/Snakefile", b"#"),
@@ -80,7 +81,7 @@ def folder(tmp_path_factory):
     rbc_mpi.run(case_file(folder, small(record={"frames": 2, "lags": 40})), folder / "out.h5")
     for suffix in ("h5", "png", "pdf", "vtkhdf", "json"):
         (folder / f"taken.{suffix}").write_text("something else")
-    (folder / "idle").mkdir()
+    (folder / "idle/runs").mkdir(parents=True)
     (folder / "idle/study.json").write_text('{"boxes": [{}], "frozen_scales": [1], "figures": []}')
     return folder
 

@@ -44,6 +44,7 @@ REFUSED = {"sampling": {"tension_error": 3}}
 STIFFER = NET | {"links": 2 * NET["links"]}
 OWN_NETS = {
     "output": "nets",
+    "observables": "mine.py",
     "boxes": [{"file": "one.json"}, {"file": "two.json"}, {"custom": STIFFER}],
     "p": [0.8],
     "k_d": [5000],
@@ -111,7 +112,9 @@ def test_a_study_sets_its_own_errors(folder):
 def test_nets_of_one_size_are_compared_by_name_and_to_the_error_asked(folder):
     (folder / "one.json").write_text(json.dumps(NET))
     (folder / "two.json").write_text(json.dumps(NET | {"anchors": [[0, 0], [0.1, 0.12]]}))
+    (folder / "mine.py").write_text("def measure(now): return {'links': len(now.spans)}")
     assert "warning" not in succeed(folder, **OWN_NETS)
+    assert {run["links"] for run in read_csv(folder / "nets/provenance.csv")} == {4, 8}
     table = read_csv(folder / "nets/tension.csv")
     intact = {row["network"][:6]: row["tension"] for row in select(table, p=1)}
     assert len(table) == 6 and intact["custom"] > 1.3 * intact["one.js"] != intact["two.js"]

@@ -4,6 +4,8 @@ import math
 import shutil
 import subprocess
 from contextlib import ExitStack
+from dataclasses import replace
+from datetime import datetime
 from functools import partial
 
 import h5py
@@ -66,6 +68,47 @@ def test_changed_sampling_code_reruns_from_the_start(folder, original, tmp_path,
     (code,) = {row["code"] for row in read_csv(folder / "results/provenance.csv")}
     assert code != sampling_code() and len(code) == 16
     assert "Nothing to be done" in succeed(folder)
+
+
+def test_kept_runs_are_current_until_the_next_edit(folder, tmp_path, monkeypatch):
+    assert "nothing was changed" in cli("keep", "results", cwd=folder).stdout
+    assert refused(cli("keep", folder), "has no folder 'runs'")
+    for path in folder.glob("results/runs/*.h5"):  # as an earlier release left them
+        run = storage.load(path)
+        storage.save(path, replace(run, segments=[replace(run.segments[0], code="a" * 16)]))
+    assert "'rbc-mpi keep results'" in succeed(folder, "--dry-run")
+    (unfinished,) = folder.glob("results/runs/*kd200*.h5")
+    unfinished.rename(unfinished.with_suffix(".checkpoint"))
+    assert "Kept 2 stored runs" in cli("keep", "results", cwd=folder).stdout
+    shutil.rmtree(folder / ".snakemake")
+    assert "simulated again" not in succeed(folder)
+    assert not (folder / "results/superseded").exists()
+    assert "other code" not in (folder / f"results/logs/runs/{unfinished.stem}.log").read_text()
+    for row in read_csv(folder / "results/provenance.csv"):
+        assert (row["code"], row["kept_under"]) == ("a" * 16, sampling_code())
+        assert datetime.fromisoformat(row["kept_on"]) >= datetime.fromisoformat(row["written"])
+    monkeypatch.setenv("PYTHONPATH", edited_package(tmp_path, *NEW_MODEL))
+    assert "2 stored runs must be simulated again" in succeed(folder, "--dry-run")
+
+
+def test_a_users_file_reruns_only_what_uses_it(folder, original):
+    def run_with(measured, factor):
+        (folder / "mine.py").write_text(
+            f"def measure(now): return {{'a': {measured}}}\n"
+            f"def summary(mean): return {{'b': {factor} * mean['a']}}"
+        )
+        case = {"record": {"observables": "mine.py"}}
+        succeed(folder, sweeps=[{"name": "mine", "vary": {"links.p": [1]}, "case": case}])
+        (row,) = (row for row in read_csv(folder / "results/provenance.csv") if row["b"])
+        assert contents(original).items() < contents(folder).items()
+        return row["b"], row["job"], row["written"]
+
+    first = run_with(1, 2)
+    assert first[0] == 2 and run_with(1, 3) == (3, *first[1:])
+    shutil.rmtree(folder / ".snakemake")
+    assert run_with(1, 4) == (4, *first[1:])
+    value, job, _ = run_with(5, 4)
+    assert value == 20 and job != first[1]
 
 
 def test_a_comment_reruns_nothing_and_analysis_code_no_run(folder, original, tmp_path, monkeypatch):
