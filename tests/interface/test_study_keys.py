@@ -112,7 +112,9 @@ def test_a_study_sets_its_own_errors(folder):
 def test_nets_of_one_size_are_compared_by_name_and_to_the_error_asked(folder):
     (folder / "one.json").write_text(json.dumps(NET))
     (folder / "two.json").write_text(json.dumps(NET | {"anchors": [[0, 0], [0.1, 0.12]]}))
-    (folder / "mine.py").write_text("def measure(now): return {'links': len(now.spans)}")
+    (folder / "mine.py").write_text(
+        "EVERY = 999\ndef measure(now): return {'links': len(now.spans)}"
+    )
     assert "warning" not in succeed(folder, **OWN_NETS)
     assert {run["links"] for run in read_csv(folder / "nets/provenance.csv")} == {4, 8}
     table = read_csv(folder / "nets/tension.csv")
