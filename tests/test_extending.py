@@ -213,7 +213,9 @@ def test_a_lattice_and_a_figure_in_the_whole_study(tmp_path, package, monkeypatc
     assert {f"{name}.png" for name in [*figures, "tension_crossed"]} <= {
         path.name for path in made.iterdir()
     }
-    script = "from rbc_mpi.study import report, steps; import pathlib; "
+    script = (
+        "from rbc_mpi.study import steps; from rbc_mpi.workflow import report; import pathlib; "
+    )
     script += "print(report.contents(steps.read_study(pathlib.Path('results/study.json'))))"
     captions = finish(tmp_path, [sys.executable, "-c", script]).stdout
     assert "rms height of the crossed net" in captions and "does not apply to crossed" in captions

@@ -122,7 +122,8 @@ def test_every_table_converts_to_pandas(folder):
 def test_a_fit_shows_itself_and_converts_to_pandas():
     fit = rbc_mpi.fit("psd", ROOT / "config/measurements/betz2009_normal.csv", fix={"tension": 300})
     table = fit.to_pandas()
-    assert table["value"].to_dict() == {name: one["value"] for name, one in fit.parameters.items()}
+    assert list(table.index) == list(fit.parameters) and table.loc["tension", "value"] == 300
+    assert pd.isna(table.loc["kappa", "value"]) and table.loc["kappa", "low_95"] > 0  # only a bound
     assert table.loc["kappa", "high_95"] == np.inf and not table.loc["kappa", "determined"]
     assert table.loc["tension", "fixed"] and pd.isna(table.loc["tension", "low_68"])
     fit.warnings.append("<script>")

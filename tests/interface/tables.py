@@ -40,7 +40,7 @@ FITS = {
 # is random, so only its fixed parameter is known exactly.
 FITS |= {
     "contour cosine": (
-        {"table": "cosine.csv", "radius": 4, "convention": "cosine", "averages": 50}
+        {"table": "cosine.csv", "radius": 4, "convention": "cosine", "averages": 500_000}
         | {"noise": "fit", "modes": "3-11", "exclude": "7-7", "geometry": "plane"},
         {"kappa": KAPPA, "noise": 1e-6},
     ),
