@@ -27,6 +27,7 @@ LEFT_OF_SCATTERED, LEFT_OF_IN_PHASE = 0.25, 0.15  # the second grows to 1 as the
 JITTER = 0.8  # an anchor's variance about its site, times μ; twice over, as in exp(−2W)
 
 # The step.
+# A 4 × 4 box with fast links leaves 0.2 to 0.3 of the yielding: see 'Bias' in docs/methods.md.
 LEFT_OF_YIELDING = 0.08  # and more in proportion to how far the lead itself stretches a link
 LEFT_WITH_A_RATE_LAW = 0.5  # the lead is derived for constant rates
 SLOW_STRETCH = 1.0  # a slow link rejoins across a gap whose square is up to this much larger

@@ -108,9 +108,12 @@ def test_a_trace_that_sticks_or_is_filled_with_zeros(tmp_path):
 
 
 def test_a_tension_that_the_camera_cannot_see_is_not_determined(tmp_path):
-    cell = replace(VESICLE, tension=20_000, exposure=0.04, drift=0)
+    cell = replace(VESICLE, tension=1000, exposure=0.04, drift=0)
     fit = fitted(tmp_path, cell, cell.movie(1500, 64, 0)[0])
     assert not fit.parameters["tension"]["determined"]
+    taut = replace(cell, tension=20_000)
+    with pytest.raises(rbc_mpi.InputError, match="nothing in it moves above the noise"):
+        fitted(tmp_path, taut, taut.movie(1500, 64, 0)[0])
 
 
 def test_a_fifth_of_the_frames_may_be_lost(tmp_path):

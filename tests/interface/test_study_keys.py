@@ -41,7 +41,9 @@ PASSED_ON = [
     {"links": {"law": "table", "force_table": {"reach": 1, "forces": [0, 300]}}},
 ]
 REFUSED = {"sampling": {"tension_error": 3}}
-STIFFER = NET | {"links": [*NET["links"], [0, 0, 1, 0], [0, 0, 0, 1], [1, 1, 1, 0], [1, 1, 0, 1]]}
+STIFFER = NET | {
+    "links": [*NET["links"], [0, 1, 1, 0], [0, 1, 0, 1], [0, 1, -2, -1], [0, 1, -1, -2]]
+}
 OWN_NETS = {
     "output": "nets",
     "observables": "mine.py",
