@@ -63,7 +63,7 @@ def main() -> None:
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     gc.set_threshold(100_000)  # imports make many objects and little garbage
     try:
-        commands(prog_name="rbc-mpi")
+        commands(prog_name="rbc-mpi", obj=main)  # which the standby's copies call
     except (RbcError, OSError, MemoryError) as error:
         for number in STOPPING:
             signal.signal(number, signal.SIG_IGN)  # they can come twice

@@ -1,5 +1,6 @@
 """Commands around the workflow: init, and the hidden steps that its rules call."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -45,11 +46,11 @@ def cell(settings: str, stem: Path) -> None:
 
 @click.command(hidden=True)
 @click.argument("listener", type=int)
-def standby(listener: int) -> None:
+@click.pass_obj
+def standby(main: Callable[[], None], listener: int) -> None:
     """Start a workflow's short jobs, as they come in on the socket with this file descriptor."""
     import socket
 
-    from . import main
     from .standby import serve
 
     serve(socket.socket(fileno=listener), main)

@@ -150,8 +150,8 @@ class Launch(Section):
             jobs that are long enough to gain from it are split. A job never gets more ranks than it
             has replicas, nor, on one machine, more than there are cores.
         launcher: The command that starts an MPI job, with its options. ``-n RANKS`` is added to it.
-            If it is not set, it is ``mpiexec``, or ``srun --mpi=pmi2`` under Slurm, and short local
-            jobs on Linux start without a launcher.
+            If it is not set, it is ``mpiexec``, or under Slurm ``srun --mpi=pmi2`` (``pmix`` for
+            Open MPI 5). Short local jobs on Linux start without a launcher.
         slurm: These keys say where jobs go under the Slurm profile. See
             ``rbc-mpi manual clusters``.
     """
