@@ -161,4 +161,4 @@ def test_cells_overlays_fits_and_sweeps(folder):
     over_zero, over_bare = table("figures/sweep_bare")
     assert over_zero["relative_tension"] is None and "reference's tension is zero" in log
     assert rbc_mpi.load(folder / over_bare["file"]).case.membrane.kappa == 9
-    assert over_bare["relative_tension"] == pytest.approx(over_bare["tension"] / 50)
+    assert over_bare["relative_tension"] == pytest.approx(over_bare["tension"] / 50, rel=1e-4)

@@ -71,6 +71,7 @@ def test_init_and_snakemake_run_the_main_job(sandbox, source, tmp_path):
         call(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, tmp_path / "copy")
         address = next(tmp_path.glob("*.whl")).as_uri()
     else:
+        assert not (ROOT / ".git/shallow").exists(), "git recurses when pip clones a shallow clone"
         address = "git+" + ROOT.as_uri().replace("file://", "file://localhost")  # for older pip
     call(*pip, "uninstall", "--yes", "rbc-mpi")
     call(*pip, "install", "-c", ROOT / "envs/requirements.txt", f"rbc-mpi[mpich] @ {address}")

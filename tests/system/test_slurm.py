@@ -76,7 +76,8 @@ def test_the_tutorials_small_jobs_share_submissions_and_extend_the_local_runs(tm
     files = ["--configfile", "sweep.yaml", "cluster.yaml"]
     snakemake(folder, "--cores=2", *files, "--config", "output=local")
     table = "figures/sweep_weak.csv"
-    assert (folder / "results" / table).read_text() == (folder / "local" / table).read_text()
+    local = (folder / "local" / table).read_text().replace("local/runs/", "results/runs/")
+    assert (folder / "results" / table).read_text() == local
     assert 0 < len(jobs) <= len(runs) / 5
     limits = [limit.split(":") for _, _, limit, _ in jobs]
     assert all(len(limit) == 2 and int(limit[0]) <= 30 for limit in limits)  # minutes:seconds
