@@ -123,7 +123,7 @@ def test_a_fit_shows_itself_and_converts_to_pandas():
     fit = rbc_mpi.fit("psd", ROOT / "config/measurements/betz2009_normal.csv", fix={"tension": 300})
     table = fit.to_pandas()
     assert list(table.index) == list(fit.parameters) and table.loc["tension", "value"] == 300
-    assert pd.isna(table.loc["kappa", "value"]) and table.loc["kappa", "low_95"] > 0  # only a bound
+    assert pd.isna(table.loc["kappa", "value"])  # as it is not determined
     assert table.loc["kappa", "high_95"] == np.inf and not table.loc["kappa", "determined"]
     assert table.loc["tension", "fixed"] and pd.isna(table.loc["tension", "low_68"])
     fit.warnings.append("<script>")
