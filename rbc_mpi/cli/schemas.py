@@ -46,6 +46,15 @@ def _varied(case: Schema) -> Schema:
     return {"type": ["object", "null"], "additionalProperties": False, "properties": keys}
 
 
+def _named(case: Schema) -> Schema:
+    """One of a sweep's ``cases``, which has a case's keys and perhaps a name."""
+    keys = {"name": {"type": TEXT, "description": "The case's name in the table and the figure."}}
+    for key, value in case["properties"].items():
+        place = f"#/definitions/Case/properties/{key}"
+        keys[key] = {"$ref": place, "description": value["description"]}
+    return case | {"properties": keys}
+
+
 def case_schema() -> Schema:
     """The schema of a case file."""
     builder = Builder()
@@ -56,12 +65,11 @@ def config_schema() -> Schema:
     """The schema of config/config.yaml, and of a file that is laid over it."""
     builder = Builder()
     case = builder.section(Case, partial=True)
-    by_reference = {k: {"$ref": f"#/definitions/Case/properties/{k}"} for k in case["properties"]}
     builder.special = {(Options, name): schema for name, schema in _fit_values().items()}
     builder.special |= {
         (Sweep, "case"): builder.defined("Case", case),
         (Sweep, "reference"): builder.defined("Case", case),
-        (Sweep, "cases"): listed(case | {"properties": by_reference | {"name": {"type": TEXT}}}),
+        (Sweep, "cases"): listed(_named(case)),
         (Sweep, "vary"): _varied(case),
         (Study, "sample_settings"): builder.section(Options, partial=True),
         (Study, "figures"): listed({"type": "string", "examples": ["all"]}),
