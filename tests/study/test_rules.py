@@ -86,7 +86,9 @@ def test_a_snakemake_that_lacks_a_needed_name_is_refused_at_once(folder):
     snakefile.write_text(
         "import snakemake.dag\ndel snakemake.dag.DAG.jobid\n" + snakefile.read_text()
     )
-    assert refused(snakemake(folder), "lacks snakemake.dag:DAG.jobid", "pip install 'snakemake>=")
+    done = snakemake(folder)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert "lacks snakemake.dag:DAG.jobid" in done.stderr and "pip install 'snake" in done.stderr
     assert not (folder / "results/study.json").exists()
 
 
