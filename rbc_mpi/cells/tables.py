@@ -43,11 +43,10 @@ def _summary(study: Study, sample: Sample) -> Row:
         raise InputError(f"{path}: cannot be read. Delete it, and it will be made again") from None
 
 
-def _remove_departed(study: Study) -> None:
+def _remove_departed(study: Study, sheet: dict[str, Sample]) -> None:
     """Delete the fits of cells that left the sheet. A fit's log shows that the workflow made it."""
     logs = Path(study.output, "logs", "cells")
     # Files are compared, and not names, because some disks ignore case.
-    sheet = sheet_of(study)
     listed = (logs / f"{name}.log" for name in sheet)
     current = {log.stat().st_ino for log in listed if log.exists()}
     for log in logs.glob("*.log"):
@@ -88,8 +87,9 @@ def _copied_columns(remarks: list[tuple[str, str]]) -> dict[str, tuple[str, str]
 
 
 def _cells(inputs: Inputs) -> Table:
-    _remove_departed(inputs.study)
-    samples, rows = list(sheet_of(inputs.study).values()), []
+    sheet = sheet_of(inputs.study)
+    _remove_departed(inputs.study, sheet)
+    samples, rows = list(sheet.values()), []
     copied = _copied_columns(list(samples[0].remarks))
     for sample in samples:
         row: Row = {"sample": sample.title, "condition": sample.condition}
