@@ -19,7 +19,6 @@ from ..recordings.checks import require_one_cell
 from ..recordings.contours import read_contours
 from ..recordings.model import (
     RECORDING_SETTINGS,
-    PeriodogramTerm,
     opened,
     recording_model,
     require_instrument,
@@ -28,6 +27,7 @@ from ..recordings.model import (
 from ..recordings.outline import coefficients_of, points_per_frame
 from ..recordings.periodogram import Periodogram
 from ..recordings.ring import MIN_POINTS
+from ..recordings.term import PeriodogramTerm
 from ..waves import contour_waves
 
 USES = (*RECORDING_SETTINGS, "modes", "axes", "blur")

@@ -16,12 +16,12 @@ from ..readers.measurement import Measurement
 from ..readers.sources import Source
 from ..recordings.model import (
     RECORDING_SETTINGS,
-    PeriodogramTerm,
     opened,
     recording_model,
     require_instrument,
     screened,
 )
+from ..recordings.term import PeriodogramTerm
 from ..recordings.trace import read_trace
 from ..waves import point_waves
 

@@ -1,44 +1,38 @@
-"""What the fits to a movie and to a trace share: one likelihood over modes and frequencies."""
+"""From a recording to its model: the steps that the fits to a movie and to a trace share."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Self, cast
+from typing import Any, cast
 
 import numpy as np
-from scipy import special
 
 from ...config.schema import SettingError
 from ...config.units import to_number
 from ...errors import InputError
-from ...tables import Table, from_columns
 from ..inference.likelihood import solve
 from ..inference.model import Model, Rival
-from ..inference.parameters import Values, buckling, signed_tension, tracking_noise
-from ..instrument import camera
-from ..instrument.detector import FILTER_SETTINGS, NO_FILTER, gains, with_filter
+from ..inference.parameters import buckling, signed_tension, tracking_noise
+from ..instrument.detector import FILTER_SETTINGS, NO_FILTER, with_filter
 from ..options import Options
 from ..readers.arrays import Contents
 from ..readers.blocks import read_block
 from ..readers.measurement import Measurement
 from ..readers.sources import Source, contents_of
 from ..spectra.selection import excluded, within_limits
-from ..waves import Terms, Waves
+from ..waves import Waves
 from .checks import require_motion
-from .periodogram import Periodogram, detrended, periodogram
-from .screening import LIMIT, MIN_FRAMES, Screening, screen
+from .periodogram import Periodogram, periodogram
+from .screening import MIN_FRAMES, screen
+from .term import LISTED, WIDTHS, PeriodogramTerm, Recording
 
 RECORDING_SETTINGS = (
     *("frame_rate", "exposure", "pixel_size", "array", "geometry", "radius"),
     *("outside_viscosity", "noise", "exclude", "x", "y", "cell", *FILTER_SETTINGS),
 )
 DRIFT_CYCLES = (8, 16, 32, 64, 128)  # tried in turn, while the lowest octave has too much power
-DRIFT_ALARM = 0.003  # the chance that a recording without drift loses an octave
 DRIFT = "all other frequencies fit, so that slow motion is as from drift, or from a slow process"
-LISTED = 1000  # the most frames that the summary lists, of each kind
-ERROR_BLOCKS = 16
-FILTER_LAGS = 1024  # frames over which a filter may have a memory
 GUESSES = {"kappa": (2, 500), "tension": (0.1, 5000), "viscosity": (0.1, 30)}
 WRONG_EXPOSURE = Rival(
     "the blur is that of an exposure of about {exposure}. Check --exposure", ("exposure",)
@@ -47,7 +41,7 @@ WRONG_EXPOSURE = Rival(
 SMOOTHED = Rival(
     "the highest modes have too little power, as if the contours were blurred over about {blur}. "
     "Pass --blur fit",
-    ("blur", "noise_width"),
+    WIDTHS,
 )
 SHARP = dict.fromkeys(SMOOTHED.freed, 0.0)
 
@@ -70,22 +64,6 @@ def require_instrument(options: Options) -> None:
         )
 
 
-@dataclass(frozen=True)
-class Recording:
-    """``signal[frame, mode]`` in µm, with each frame's verdict. Frames count from ``first``."""
-
-    contents: Contents
-    signal: np.ndarray
-    screening: Screening
-    first: int
-    rate: float
-
-    def bad_frames(self) -> dict[str, np.ndarray]:
-        """The numbers of the frames that are left out, by the reason."""
-        reasons = {"lost": self.screening.lost, "mistracked": self.screening.mistracked}
-        return {name: self.first + np.flatnonzero(frames) for name, frames in reasons.items()}
-
-
 def screened(
     options: Options, contents: Contents, signal: np.ndarray, judged: np.ndarray, first: int
 ) -> Recording:
@@ -101,165 +79,6 @@ def screened(
     if not np.ptp(judged[good][:, -1].real):
         raise InputError(f"{options.table}: nothing in it moves")
     return Recording(contents, signal, screening, first, options.frame_rate or 1.0)
-
-
-@dataclass(frozen=True)
-class PeriodogramTerm:
-    """A periodogram with the waves that model it. Each kind adds its table and its ranges.
-
-    Args:
-        recording: What it was made from.
-        spectrum: The modes and frequencies to fit.
-        whole: All that were worked out, for showing and for other ranges.
-        modes: Which columns of the recording's signal ``spectrum`` holds.
-        waves_of: Gives the waves behind such columns.
-        waves: Those behind ``modes``.
-        points: Over how many tracked positions each value is a mean.
-        radius: The cell's, in µm.
-        filter: The shape of the detector's filter, if the model has one.
-    """
-
-    recording: Recording
-    spectrum: Periodogram
-    whole: Periodogram
-    modes: np.ndarray
-    waves_of: Callable[[np.ndarray], Waves]
-    waves: Waves
-    points: int
-    radius: float
-    filter: str = "rc"
-
-    is_power: ClassVar[bool] = True
-    FILTERS: ClassVar[tuple[str, ...]] = ("smoothing",)  # which a misfit may come from
-    FINENESS: ClassVar[int] = 24  # so that the spectrum is straight across a bin, to 0.1%
-
-    def narrowed(self, modes: np.ndarray, bins: np.ndarray | slice = slice(None)) -> Self:
-        """The same with other modes, or fewer frequencies."""
-        spectrum = self.whole.part(modes, bins)
-        return replace(self, spectrum=spectrum, modes=modes, waves=self.waves_of(modes))
-
-    def _unfiltered(self, values: Values) -> tuple[Terms, np.ndarray]:
-        """Each mode's terms, and its noise in µm², as the optics and the tracker leave them."""
-        terms, squares = self.waves.terms(values), (self.modes[:, None] / self.radius) ** 2
-        motion, noise = (np.exp(-squares * values[w] * abs(values[w])) for w in SMOOTHED.freed)
-        noise *= values["noise"] * abs(values["noise"]) / self.points
-        return terms._replace(variance=motion * terms.variance), noise
-
-    def _spectrum(self, values: Values, frequency: np.ndarray) -> np.ndarray:
-        rate, (terms, noise) = self.recording.rate, self._unfiltered(values)
-        motion = camera.sampled_spectrum(terms, frequency, 1 / rate, values["exposure"])
-        of_motion, of_noise = gains(self.filter, frequency, rate, values)
-        return of_motion * motion + of_noise * noise
-
-    def expected(self, values: Values) -> np.ndarray:
-        """[mode, bin]: the periodogram's mean, in µm²."""
-        mean = np.maximum(self._spectrum(values, self.spectrum.frequency), 1e-100)
-        return np.maximum(mean + self.spectrum.leak, mean / 10)
-
-    def _covariance(self, values: Values, lags: np.ndarray) -> np.ndarray:
-        """[mode, lag]: that of frames these many apart, in µm². The first lag is 0."""
-        rate, exposure, (terms, noise) = (
-            self.recording.rate,
-            values["exposure"],
-            self._unfiltered(values),
-        )
-        found = np.hstack(
-            [
-                camera.variance(terms, exposure)[:, None] + noise,
-                camera.covariance(terms, lags[1:], 1 / rate, exposure),
-            ]
-        )
-        # A filter changes the spectrum only at high frequencies, and so only the short lags.
-        theta = np.pi * (np.arange(FILTER_LAGS) + 0.5) / FILTER_LAGS
-        frequency = theta * rate / (2 * np.pi)
-        change = self._spectrum(values, frequency) - self._spectrum(
-            {**values, **NO_FILTER}, frequency
-        )
-        return found + change @ np.cos(np.outer(theta, lags)) / FILTER_LAGS * (lags < FILTER_LAGS)
-
-    @property
-    def averages(self) -> np.ndarray:
-        return np.tile(self.spectrum.averages, self.modes.size)
-
-    @property
-    def independent(self) -> np.ndarray:
-        return np.tile(self.spectrum.independent, self.modes.size)
-
-    def ratios(self, values: Values) -> np.ndarray:
-        return np.maximum(self.spectrum.power / self.expected(values), 1e-100).ravel()
-
-    def table(self, values: Values) -> Table:
-        raise NotImplementedError
-
-    def other_ranges(self) -> Iterator[tuple[str, float, Self]]:
-        raise NotImplementedError
-
-    def diagnostics(self, values: Values) -> Table:
-        return self._decay(values) + self._frames()
-
-    def drifts(self, values: Values) -> bool:
-        """Whether the lowest octave has more power than chance allows, in one mode or in all."""
-        frequency = self.spectrum.frequency
-        count = self.spectrum.averages * (frequency < 2 * frequency[0])
-        sums = self.ratios(values).reshape(self.modes.size, -1) @ count
-        in_one = special.gammaincc(count.sum(), sums.max()) * sums.size
-        return min(in_one, special.gammaincc(count.sum() * sums.size, sums.sum())) < DRIFT_ALARM / 2
-
-    def noise_is_smooth(self, values: Values) -> bool:
-        """Whether the noise differs among the modes above the fitted ones, and so is not white."""
-        above = np.arange(self.modes[-1] + 1, len(self.whole.power))
-        if above.size < 8:
-            return False
-        part, weights = self.narrowed(above), self.whole.averages
-        motion = part.expected({**values, "noise": 0.0}) @ weights
-        power, moving = (
-            np.array([quarter.mean() for quarter in np.array_split(one, 4)])
-            for one in (part.spectrum.power @ weights, motion)
-        )
-        scatter = np.sqrt(8 / (above.size * weights.sum()))  # of the ratio of two quarters
-        return bool(np.max(power - 1.5 * moving) > power.min() * (1.15 + 5 * scatter))
-
-    def _decay(self, values: Values) -> Table:
-        """The correlation of three modes, from mean square steps, which drift hardly touches.
-
-        Each ends at the first lag at which its error would hide the model's value.
-        """
-        shown = self.narrowed(
-            np.unique(self.modes[[0, self.modes.size // 3, -self.modes.size // 3]])
-        )
-        good, interval = self.recording.screening.good, 1 / self.recording.rate
-        slowest = np.median(shown.waves.terms(values).rate[0, :3])
-        longest = np.clip(4 / (interval * slowest), 5, good.size // 20)
-        lags = np.unique(np.geomspace(1, longest, 16).round().astype(int))
-        covariance = shown._covariance(values, np.append(0, lags))
-        variance, model = covariance[:, 0], covariance[:, 1:] / covariance[:, :1]
-        above_noise = np.ones(shown.modes.size, bool)
-        signal, rows = detrended(self.recording.signal[:, shown.modes], good, 3), []
-        for lag, expected in zip(lags, model.T, strict=True):
-            steps = np.abs(signal[lag:] - signal[:-lag])[good[lag:] & good[:-lag]] ** 2
-            if len(steps) < ERROR_BLOCKS:
-                continue
-            blocks = [
-                1 - b.mean(axis=0) / 2 / variance for b in np.array_split(steps, ERROR_BLOCKS)
-            ]
-            error = np.std(blocks, axis=0, ddof=1) / ERROR_BLOCKS**0.5
-            point = {"x": lag * interval, "y": np.mean(blocks, axis=0), "y_error": error}
-            found = from_columns(series="decay", mode=shown.modes, **point, model=expected)
-            rows += [row for row, wanted in zip(found, above_noise, strict=True) if wanted]
-            above_noise &= expected > error
-        return rows
-
-    def _frames(self) -> Table:
-        """How far out the good frames lie, as the worst of each stretch; and the bad ones."""
-        screening, rate = self.recording.screening, self.recording.rate
-        starts = np.arange(0, screening.lost.size, max(1, screening.lost.size // 400))
-        worst = np.maximum.reduceat(screening.distance * screening.good, starts)
-        rows = from_columns(series="frames", state="used", x=starts / rate, y=worst, limit=LIMIT)
-        for state, frames in self.recording.bad_frames().items():
-            index = frames[:: max(1, frames.size // LISTED)] - self.recording.first
-            place = {"x": index / rate, "y": screening.distance[index], "count": frames.size}
-            rows += from_columns(series="frames", state=state, **place) if index.size else []
-        return rows
 
 
 def _frames_note(recording: Recording) -> list[str]:
