@@ -64,7 +64,7 @@ def bound(case: Case, plan: Plan) -> float:
 
 
 class Trial(NamedTuple):
-    """A case in a box of 4 × 4 anchors, and the way in which it is refined."""
+    """A case, in a box of 4 × 4 anchors unless it says otherwise, and how it is refined."""
 
     constant: str
     name: str
@@ -74,6 +74,7 @@ class Trial(NamedTuple):
 
 PINNED, SOFT = {"network": {"diffusion": 0}}, {"membrane": {"kappa": 1.5}}
 SQUARE = {"network": {"diffusion": 0, "lattice": "square"}}
+LARGE = {"network": {"diffusion": 0, "columns": 8, "rows": 12}}
 STIFF = {"network": {"spring": 2250}}
 FAST = {"p": 0.5, "k_d": 10_000}
 BELL = {"p": 0.6, "k_d": 3000, "weak": 0.05, "bell_length": 0.005}
@@ -88,8 +89,9 @@ TRIALS = [
     Trial("LEFT_OF_IN_PHASE", "stiff springs", automatic_grid, STIFF),
     Trial("JITTER", "stiff springs", automatic_grid, STIFF),
     Trial("ROUNDING", "the paper's scheme", own_grid, {"scheme": "paper"}),
-    Trial("LEFT_OF_YIELDING", "pinned, fast links", step, PINNED | {"links": FAST}),
-    Trial("LEFT_OF_YIELDING", "mobile, fast links", step, {"links": FAST}),
+    Trial("LEFT_IN_A_SMALL_BOX", "pinned, fast links", step, PINNED | {"links": FAST}),
+    Trial("LEFT_IN_A_SMALL_BOX", "mobile, fast links", step, {"links": FAST}),
+    Trial("LEFT_OF_YIELDING", "8 × 12, pinned, fast links", step, LARGE | {"links": FAST}),
     Trial("SLOW_STRETCH", "slow links", step, {"links": {"p": 0.5, "k_d": 500}}),
     Trial("SLIDING", "intact", step, {}),
     Trial("SLIDING", "intact, quick anchors", step, {"network": {"diffusion": 5}}),

@@ -27,8 +27,8 @@ LEFT_OF_SCATTERED, LEFT_OF_IN_PHASE = 0.25, 0.15  # the second grows to 1 as the
 JITTER = 0.8  # an anchor's variance about its site, times μ; twice over, as in exp(−2W)
 
 # The step.
-# A 4 × 4 box with fast links leaves 0.2 to 0.3 of the yielding: see 'Bias' in docs/methods.md.
 LEFT_OF_YIELDING = 0.08  # and more in proportion to how far the lead itself stretches a link
+LEFT_IN_A_SMALL_BOX = 0.3  # times A_k of the longest wave, if that is the larger share
 LEFT_WITH_A_RATE_LAW = 0.5  # the lead is derived for constant rates
 SLOW_STRETCH = 1.0  # a slow link rejoins across a gap whose square is up to this much larger
 SLIDING = 0.7  # the second-order bias of mobile anchors, over its scale
@@ -119,7 +119,8 @@ class Bias:
         if kinetics_of(self._case).continuous_rates:
             return LEFT_WITH_A_RATE_LAW * bias
         lead = spring * rings.height_lead(links.rate, step)
-        return min(LEFT_OF_YIELDING + lead, UNCORRECTED) * bias
+        in_this_box = LEFT_IN_A_SMALL_BOX * float(across_link(self.probe, np.array(self._scales.k)))
+        return min(max(LEFT_OF_YIELDING, in_this_box) + lead, UNCORRECTED) * bias
 
     def _of_sliding(self, rings: Rings, step: float) -> float:
         """Within a step, an anchor slides over bumps that it should itself have moved."""

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import rbc_mpi
 from rbc_mpi import theory
 from rbc_mpi.ensemble import runner
+from rbc_mpi.planning import bias
 from rbc_mpi.planning.plan import make_plan, tension_bias
 from rbc_mpi.study.product import nominal_tension
 from rbc_mpi.tables import plus_minus
@@ -69,6 +70,22 @@ def test_the_height_lead_removes_the_bias_of_fast_links(monkeypatch):
     assert same_tension(rbc_mpi.run(long_step), fine, allowed)
     without(monkeypatch, height_lead=0.0)
     assert not same_tension(rbc_mpi.run(long_step), fine, allowed)
+
+
+def test_the_steps_bound_holds_for_fast_links_in_a_small_box(monkeypatch):
+    """The two runs share their grid, so their gap is covered by the fall of the step's bound."""
+    network = {"columns": 4, "rows": 4, "diffusion": 0}
+    case = rbc_mpi.load_case({"network": network, "links": {"p": 0.5, "k_d": 10_000}})
+    pair = [case.changed(sampling={"time_step": t, "tension_error": 0.25}) for t in (2e-4, 4e-5)]
+    coarse, fine = map(rbc_mpi.run, pair)
+
+    def fall():
+        first, second = (tension_bias(one, make_plan(one)) for one in pair)
+        return first - second
+
+    assert same_tension(coarse, fine, fall())
+    monkeypatch.setattr(bias, "LEFT_IN_A_SMALL_BOX", 0.0)
+    assert not same_tension(coarse, fine, fall())
 
 
 def test_the_subgrid_correction_removes_the_grids_bias_for_mobile_anchors(monkeypatch):
