@@ -15,9 +15,8 @@ def _recording(recording: dict[str, Any]) -> str:
     low, high = recording["frequencies"]
     text = f"{recording['frames_used']} of {recording['frames']} frames; {low:.3g} to {high:.3g} Hz"
     if "modes" in recording:
-        text += "; modes {} to {}; radius {:.4g} µm".format(
-            *recording["modes"], recording["radius"]
-        )
+        first, last = recording["modes"]
+        text += f"; modes {first} to {last}; radius {recording['radius']:.4g} µm"
     return text
 
 
@@ -43,12 +42,10 @@ def described(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     good = summary["goodness"]
     text = f"{good['points']} points, {good['degrees_of_freedom']} degrees of freedom; "
     if "scatter" in good:
-        yield (
-            "goodness",
-            text + f"no error bars, so a scatter of {good['scatter']:.1%} is estimated",
-        )
+        text += f"no error bars, so a scatter of {good['scatter']:.1%} is estimated"
     else:
-        yield "goodness", text + f"χ² = {good['chi_squared']:.4g}, p = {good['p_value']:.2g}"
+        text += f"χ² = {good['chi_squared']:.4g}, p = {good['p_value']:.2g}"
+    yield "goodness", text
     if phrases := summary["read"]:
         yield "read", "; ".join(phrases)
     if recording := summary.get("recording"):

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from ..result import Result
 
 DECISIVE_AIC = 10.0
+INSTRUMENT = ("noise", "blur", "low_pass")  # which are reported if they are given
 RIDGE = (
     "the data cannot determine kappa and viscosity apart: on an unbounded membrane a PSD depends "
     "only on κη² (kappa_eta2). Give one with --fix, or the cell's size with --radius"
@@ -78,9 +79,8 @@ class Fit:
         self.parameters: dict[str, dict[str, Any]] = self._estimate()
         self._misfit = diagnosis.misfit(solution)
         self.goodness: dict[str, Any] = solution.goodness() | {"poor": bool(self._misfit)}
-        self.warnings += model.cautions(self._values) + diagnosis.implausible(
-            model, self.parameters
-        )
+        self.warnings += model.cautions(self._values)
+        self.warnings += diagnosis.implausible(model, self.parameters)
         doubts = diagnosis.likely_causes(model, solution) + [self._misfit] * bool(self._misfit)
         self.warnings += doubts or model.if_sound
         self.samples: dict[str, np.ndarray] = {}
@@ -88,15 +88,8 @@ class Fit:
 
     def _estimate(self) -> dict[str, dict[str, Any]]:
         model, options, found = self._model, self._options, {}
-        held = [
-            *options.fix,
-            *["viscosity"] * model.ridge,
-            *(
-                name
-                for name in ("noise", "blur", "low_pass")
-                if 0 < self._values.get(name, 0) < np.inf
-            ),
-        ]
+        given = [name for name in INSTRUMENT if 0 < self._values.get(name, 0) < np.inf]
+        held = [*options.fix, *["viscosity"] * model.ridge, *given]
         for name in dict.fromkeys([*model.fitted, *held]):
             found[name] = estimates.estimate(model, self._solution, name, options.temperature)
             self.warnings += estimates.undetermined(name, found[name])
@@ -124,11 +117,8 @@ class Fit:
         found: dict[str, Any] = {"steps": steps, "autocorrelation_time": float(np.nan_to_num(time))}
         for name, values in self.samples.items():
             low, lower, median, upper, high = np.percentile(values, [2.5, 15.87, 50, 84.13, 97.5])
-            found[name] = {
-                "median": median,
-                "interval_68": [lower, upper],
-                "interval_95": [low, high],
-            }
+            intervals = {"interval_68": [lower, upper], "interval_95": [low, high]}
+            found[name] = {"median": median} | intervals
         return found
 
     def __repr__(self) -> str:
@@ -147,10 +137,8 @@ class Fit:
         model, covariance = self._model, self._solution.covariance
         names = ["kappa_eta2" if model.ridge and n == "kappa" else n for n in model.fitted]
         widths = np.sqrt(np.diag(covariance))
-        rows = (
-            dict(zip(names, row, strict=True))
-            for row in (covariance / np.outer(widths, widths)).tolist()
-        )
+        matrix = (covariance / np.outer(widths, widths)).tolist()
+        rows = (dict(zip(names, row, strict=True)) for row in matrix)
         return dict(zip(names, rows, strict=True))
 
     @cached_property
@@ -222,10 +210,7 @@ class Fit:
             for level in (68, 95):
                 low, high = found.get(f"interval_{level}", (np.nan, np.nan))
                 row |= {f"low_{level}": low, f"high_{level}": np.inf if high is None else high}
-            rows[name] = row | {
-                "fixed": found["fixed"],
-                "determined": found.get("determined", True),
-            }
+            rows[name] = row | {"fixed": found["fixed"], "determined": "bound" not in found}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
     def _labelled(self, rows: Table) -> Table:
@@ -247,9 +232,8 @@ class Fit:
             >>> len(pandas.DataFrame(fit.table()).query("series == 'data'"))
             18
         """
-        return self._labelled(
-            [row for part in self._model.parts for row in part.table(self._values)]
-        )
+        rows = [row for part in self._model.parts for row in part.table(self._values)]
+        return self._labelled(rows)
 
     def diagnostics(self) -> Table:
         """The numbers behind the plot's other panels.

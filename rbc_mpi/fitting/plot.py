@@ -79,29 +79,21 @@ def _frames(axes: Axes, rows: Table) -> None:
         if bad := derived(select(rows, state=state), "y", lambda row: max(row["y"], 0.6)):
             line(axes, bad, "x", "y", linestyle="none", label=f"{bad[0]['count']} {state}", **look)
     top = max(30, 6 * column(rows, "y").max())
-    axes.set(
-        xlabel="time (s)",
-        ylabel="deviation of a frame (standard deviations)",
-        yscale="log",
-        ylim=(0.5, top),
-    )
+    axes.set(xlabel="time (s)", ylabel="deviation of a frame (standard deviations)")
+    axes.set(yscale="log", ylim=(0.5, top))
     axes.legend(ncols=3, loc="upper center", handlelength=1, columnspacing=1)
 
 
 def _range(axes: Axes, rows: Table, data: Table) -> None:
     for index, end in enumerate(distinct(rows, "end")):
         points(axes, select(rows, end=end), "x", "y", label=f"{end} moved", **style.look(index))
-    axes.axhline(rows[0]["model"], color=GREY, lw=0.6, zorder=0)
+    fitted = rows[0]["model"]
+    axes.axhline(fitted, color=GREY, lw=0.6, zorder=0)
     # A range that is too short to determine anything must not set the scale.
-    half_width = 3 * np.median(
-        np.abs(column(rows, "y") - rows[0]["model"]) + column(rows, "y_error")
-    )
+    half_width = 6 * np.median(np.abs(column(rows, "y") - fitted) + column(rows, "y_error"))
     low, high = axes.get_ylim()
     if half_width > 0:
-        axes.set_ylim(
-            max(low, rows[0]["model"] - 2 * half_width),
-            min(high, rows[0]["model"] + 2 * half_width),
-        )
+        axes.set_ylim(max(low, fitted - half_width), min(high, fitted + half_width))
     axes.set_ylabel(f"{SYMBOLS[rows[0]['parameter']]} ({rows[0]['y_unit']})")
     _x_axis(axes, data, "end of the range: ")
     axes.legend()

@@ -52,10 +52,8 @@ class SyntheticCell:
         energy = (order - 2) * (self.kappa * order + self.tension * self.radius**2)
         cubic = 2.0 * degree**3 + 3.0 * degree**2
         drag = self.inside_viscosity * (cubic - 5) + self.outside_viscosity * (cubic + 4)
-        rate, size = (
-            order * energy / (self.radius**3 * drag),
-            self.radius * np.sqrt(weight / energy),
-        )
+        rate = order * energy / (self.radius**3 * drag)
+        size = self.radius * np.sqrt(weight / energy)
 
         # Given its value u when the shutter opens, the exposure's mean is `start` × u plus a
         # random part, which is correlated with the random part of u at the next opening.
@@ -89,9 +87,8 @@ class SyntheticCell:
             degree = np.arange(n, 400, 2)
             weight = np.abs(special.sph_harm_y(degree, n, np.pi / 2, 0)) ** 2
             parts = self._filmed(degree, weight / 2, (2, frames), rng)
-            parts += (
-                self.drift * parts.std() * np.array([self._wandering(frames, rng) for _ in "xy"])
-            )
+            wandering = np.array([self._wandering(frames, rng) for _ in "xy"])
+            parts += self.drift * parts.std() * wandering
             modes[:, n] = parts[0] + 1j * parts[1] + 4 * self.static / n**3 * np.exp(2j * n)
         radii = self.radius + angles * np.fft.irfft(modes, angles)
         radii += self.noise * rng.standard_normal(radii.shape)

@@ -60,10 +60,8 @@ def trial_of(rival: Rival, model: Model, solution: Solution) -> Trial | None:
         found = min(found, solve(replace(other, guesses={})), key=lambda one: one.squares)
     gain = (solution.squares - found.squares) / max(found.variance, EXACT)
     if found.problem.weighted:
-        chance, misfits = (
-            special.chdtrc(max(len(freed), 1), max(gain, 0)),
-            solution.squares - solution.freedom,
-        )
+        chance = special.chdtrc(max(len(freed), 1), max(gain, 0))
+        misfits = solution.squares - solution.freedom
     else:
         chance, misfits = special.fdtrc(1, found.freedom, max(gain, 0)), solution.squares
     values = other.values_at(found.point)

@@ -70,10 +70,8 @@ class Solution:
     def covariance(self) -> np.ndarray:
         """Of the coordinates, linearised. A direction that the data ignore gets a huge variance."""
         residuals, steps = self.problem.residuals, 1e-4 * np.eye(self.point.size)
-        slopes = np.array(
-            [(residuals(self.point + s) - residuals(self.point - s)) / 2e-4 for s in steps]
-        )
-        slopes = slopes.reshape(self.point.size, self.residuals.size)
+        changes = [residuals(self.point + s) - residuals(self.point - s) for s in steps]
+        slopes = np.reshape(changes, (self.point.size, self.residuals.size)) / 2e-4
         return np.linalg.inv(slopes @ slopes.T / self.variance + 1e-4 * np.eye(self.point.size))
 
     def _end(self, index: int, side: int, deviations: float) -> float:
@@ -98,33 +96,24 @@ class Solution:
             if far == bound:
                 return far
             near, step = far, 2 * step
-        known = {
-            far: past,
-            near: -deviations if near == self.point[index] else min(beyond(near), 0),
-        }
+        short = -deviations if near == self.point[index] else min(beyond(near), 0)
+        known, tolerance = {far: past, near: short}, 2e-3 * abs(far - near) + 1e-15
         return optimize.brentq(
-            lambda value: known[value] if value in known else beyond(value),
-            near,
-            far,
-            xtol=2e-3 * abs(far - near) + 1e-15,
+            lambda x: known[x] if x in known else beyond(x), near, far, xtol=tolerance
         )
 
     def interval(self, index: int, level: float) -> tuple[float, float]:
         """A confidence interval for one parameter's coordinate."""
-        tail = (1 + level) / 2
-        deviations = (
-            special.ndtri(tail) if self.problem.weighted else special.stdtrit(self.freedom, tail)
-        )
+        tail, weighted = (1 + level) / 2, self.problem.weighted
+        deviations = special.ndtri(tail) if weighted else special.stdtrit(self.freedom, tail)
         return self._end(index, 0, deviations), self._end(index, 1, deviations)
 
     @property
     def aic(self) -> float:
         """Akaike's criterion, up to a constant that fits to the same data share."""
-        count = self.residuals.size
-        least = 1e-16 * self.freedom
-        deviance = (
-            self.squares if self.problem.weighted else count * np.log(max(self.squares, least))
-        )
+        deviance = self.squares
+        if not self.problem.weighted:
+            deviance = self.residuals.size * np.log(max(deviance, 1e-16 * self.freedom))
         return float(deviance + 2 * self.point.size)
 
     def goodness(self) -> dict[str, Any]:

@@ -166,8 +166,7 @@ def model(options: Options, source: Source | Measurement) -> Model:
         alternatives={name: {"tau_cd": time} for name, time in LIMITS.items()},
     )
     if kinetics != "fit":
-        found = found.holding(
-            {"tau_cd": LIMITS[kinetics] if kinetics in LIMITS else float(kinetics)}
-        )
+        tau_cd = LIMITS[kinetics] if kinetics in LIMITS else float(kinetics)
+        found = found.holding({"tau_cd": tau_cd})
     found = found.with_fixed(options)
     return _through_curves(found, curves, str(options.curves), series_for) if curves else found

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,16 +21,8 @@ from ..spectra.powers import POWER_SETTINGS, power_model, power_series
 from ..spectra.selection import chosen_rows, read_table
 from ..waves import box_point_waves, point_waves
 
-USES = (
-    *POWER_SETTINGS,
-    *FILTER_SETTINGS,
-    "radius",
-    "area",
-    "sides",
-    "geometry",
-    "frame_rate",
-    "outside_viscosity",
-)
+_OF_THE_CELL = ("radius", "area", "geometry", "outside_viscosity")
+USES = (*POWER_SETTINGS, *FILTER_SETTINGS, *_OF_THE_CELL, "sides", "frame_rate")
 COLUMNS = (
     Quantity("frequency", "f|freq|frequency|omega|ω", ("Hz",), "frequency (Hz)"),
     Quantity("PSD", "psd|pxx|power|spectral|density|s", ("µm²/Hz",), "PSD (nm^2/Hz)"),
@@ -63,18 +56,15 @@ def _series(
 ) -> Series:
     sides, area = 2 if options.sides == "two" else 1, options.cell_area
     in_box = geometry == "plane" and data.grid and math.isclose(data.grid.area, area, rel_tol=1e-3)
-    waves = (
-        box_point_waves(data.grid)
-        if data.grid and in_box
-        else point_waves(area, geometry, options.outside_viscosity)
-    )
+    waves = point_waves(area, geometry, options.outside_viscosity)
+    if data.grid and in_box:
+        waves = box_point_waves(data.grid)
 
     def curve(frequency: np.ndarray, v: Values) -> np.ndarray:
         if rate:
             exposure = min(v["exposure"], 1 / rate)
-            two_sided = (
-                camera.sampled_spectrum(waves.terms(v), frequency, 1 / rate, exposure) / rate
-            )
+            periodogram = camera.sampled_spectrum(waves.terms(v), frequency, 1 / rate, exposure)
+            two_sided = periodogram / rate
         elif geometry == "sphere" or in_box:
             two_sided = camera.continuous_spectrum(waves.terms(v), frequency, v["exposure"])
         else:
@@ -89,11 +79,8 @@ def _series(
 def model(options: Options, source: Source | Measurement) -> Model:
     """With a frame rate, aliasing is part of the model."""
     whole, simulated = read_table(options, COLUMNS, source), isinstance(source, Measurement)
-    data, geometry, rate = (
-        chosen_rows(options, whole),
-        options.geometry or "plane",
-        options.frame_rate,
-    )
+    data = chosen_rows(options, whole)
+    geometry, rate = options.geometry or "plane", options.frame_rate
     if not options.sides:
         data.notes.append("taken as one-sided; --sides two would halve κ, σ and η")
     highest = float(data.x.max(initial=1e-9))
@@ -109,16 +96,11 @@ def model(options: Options, source: Source | Measurement) -> Model:
         rivals.append(Rival(CURVATURE, parts=[_series(options, data, "sphere", rate)]))
     series = _series(options, data, geometry, rate)
     found = power_model(options, series, ["kappa", "tension", "viscosity"], rivals)
-    own = {**found.own, "exposure": found.parameter("exposure")._replace(high=0.9 / highest)}
-    own["exposure"] = own["exposure"]._replace(low=1e-3 / highest)
+    exposure = found.parameter("exposure")._replace(low=1e-3 / highest, high=0.9 / highest)
+    own = {**found.own, "exposure": exposure}
     if geometry == "sphere":
         own["tension"] = signed_tension(math.sqrt(options.cell_area / (4 * math.pi)))
     found = replace(found.holding(NO_FILTER), own=own, ridge=options.cell_area == math.inf)
     suspected = [] if simulated else ["rc", "butterworth-2", *["smoothing"] * bool(rate)]
-    return with_filter(
-        options,
-        found,
-        lambda shape: [_series(options, data, geometry, rate, shape)],
-        highest,
-        suspected,
-    )
+    filtered = partial(_series, options, data, geometry, rate)
+    return with_filter(options, found, lambda shape: [filtered(shape)], highest, suspected)

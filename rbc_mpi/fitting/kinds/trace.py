@@ -47,14 +47,8 @@ class Trace(PeriodogramTerm):
         averages, to_psd = self.spectrum.averages, 2 / self.recording.rate
         starts = np.unique(np.cumsum(averages) // SHOWN_AVERAGES, return_index=True)[1]
         joined = np.add.reduceat(averages, starts)
-        frequency, power, expected = (
-            np.add.reduceat(averages * column, starts) / joined
-            for column in (
-                self.spectrum.frequency,
-                self.spectrum.power[0],
-                self.expected(values)[0],
-            )
-        )
+        columns = [self.spectrum.frequency, self.spectrum.power[0], self.expected(values)[0]]
+        frequency, power, expected = np.add.reduceat(averages * columns, starts, axis=1) / joined
         names = {"kind": "trace", "x_unit": "Hz", "y_unit": "µm²/Hz", "x": frequency}
         rows = from_columns(
             series="data",
@@ -71,10 +65,8 @@ class Trace(PeriodogramTerm):
     def other_ranges(self) -> Iterator[tuple[str, float, Self]]:
         frequency = self.spectrum.frequency
         ends = np.geomspace(frequency[0], frequency[-1], 2 * SCAN_STEPS + 4)
-        for end, places, side in [
-            ("lowest", ends[:SCAN_STEPS], 1),
-            ("highest", ends[-SCAN_STEPS:], -1),
-        ]:
+        lowest, highest = ends[:SCAN_STEPS], ends[-SCAN_STEPS:]
+        for end, places, side in [("lowest", lowest, 1), ("highest", highest, -1)]:
             for place in places:
                 if (bins := side * (frequency - place) >= -1e-9 * place).sum() >= 8:
                     yield end, place, self.narrowed(self.modes, bins)

@@ -98,10 +98,9 @@ def _unit_of(record: NamedRow, key: str, path: Path, temperature: float) -> floa
 
 
 def _curve(path: Path, records: list[NamedRow], temperature: float) -> Curve:
-    for record in (
-        one for one in records if not one.cells.get("p") or not one.cells.get("tension")
-    ):
-        raise InputError(f"{path}, line {record.line}: p or tension is missing")
+    for record in records:
+        if not record.cells.get("p") or not record.cells.get("tension"):
+            raise InputError(f"{path}, line {record.line}: p or tension is missing")
     first = records[0]
     errors = next((key for key in ERROR_NAMES if key in first.cells), ERROR_NAMES[0])
     columns = [("p", 1), ("tension", math.inf), (errors, math.inf)]
@@ -118,9 +117,8 @@ def _curve(path: Path, records: list[NamedRow], temperature: float) -> Curve:
 def _matches(record: NamedRow, key: str, wanted: Any) -> bool:
     cell, wanted = record.cells.get(key, ""), str(wanted).strip()
     number = parse(wanted, ".")
-    return cell.lower() == wanted.lower() or (
-        number is not None and number == parse(cell, record.decimal)
-    )
+    same_number = number is not None and number == parse(cell, record.decimal)
+    return same_number or cell.lower() == wanted.lower()
 
 
 def read_curves(file: str, choice: dict[str, Any], temperature: float) -> Curves:
@@ -142,18 +140,14 @@ def read_curves(file: str, choice: dict[str, Any], temperature: float) -> Curves
         if not (records := [record for record in records if _matches(record, key, wanted)]):
             raise SettingError("curve", f"{path} has no {key} of {wanted}, only '{there}'")
     for record in records:
-        groups.setdefault(tuple(record.cells.get(key, "").lower() for key in NAMING), []).append(
-            record
-        )
+        names = tuple(record.cells.get(key, "").lower() for key in NAMING)
+        groups.setdefault(names, []).append(record)
     for lone, *_ in (group for group in groups.values() if len(group) == 1):
         raise InputError(f"{path}, line {lone.line}: is its curve's only row; a curve needs two")
     curves = [_curve(path, group, temperature) for group in groups.values()]
     lattices = [c for c in curves if "network" not in c.names]
-    curves = (
-        [c for c in lattices if c.names.get("lattice", "").lower() == "hexagonal"]
-        or lattices
-        or curves
-    )
+    hexagonal = [c for c in lattices if c.names.get("lattice", "").lower() == "hexagonal"]
+    curves = hexagonal or lattices or curves
     if len(nets := dict.fromkeys(curve.names.get("network") for curve in curves)) > 1:
         listed = ", ".join(map(str, nets))
         raise InputError(f"{path}: has the nets {listed}. Choose with --curve network=NAME")

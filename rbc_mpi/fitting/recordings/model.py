@@ -166,24 +166,13 @@ def recording_model(
         """The model, and whether its noise is smoother than it has assumed."""
         near = dict[str, float]()
         for cycles in tried:
-            whole = periodogram(
-                recording.signal, good, recording.rate, cycles, kind.FINENESS, wanted
-            )
+            whole = periodogram(recording.signal, good, rate, cycles, kind.FINENESS, wanted)
             if whole.frequency.size < 6:
                 raise contents.refusal("--min, --max and --exclude leave too few frequencies")
             require_motion(contents, whole)
             modes = choose(whole)
             spectrum = whole.part(modes, slice(None))
-            part = kind(
-                recording,
-                spectrum,
-                whole,
-                modes,
-                waves_of,
-                waves_of(modes),
-                points=points,
-                radius=radius,
-            )
+            part = kind(recording, spectrum, whole, modes, waves_of, points, radius)
             found = _model(options, part, smoothed)
             near = found.values_at(solve(found, near).point)
             part = cast(PeriodogramTerm, found.parts[0])  # which now has its filter
@@ -199,7 +188,7 @@ def recording_model(
             found = replace(found, notes=[*found.notes, cut], if_sound=[DRIFT] * (not drifts))
         return found, not smoothed and part.noise_is_smooth(near)
 
-    contents, good = recording.contents, recording.screening.good
+    contents, good, rate = recording.contents, recording.screening.good, recording.rate
     tried = [cycles for cycles in DRIFT_CYCLES if cycles <= max(good.size / 12, DRIFT_CYCLES[0])]
     undecided = points > 1 and options.blur is None
     asked = points > 1 and not undecided and _given(options, "blur") != {"blur": 0}

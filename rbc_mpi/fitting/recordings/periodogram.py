@@ -42,13 +42,8 @@ class Periodogram(NamedTuple):
 
     def part(self, modes: np.ndarray, bins: np.ndarray | slice) -> "Periodogram":
         """Only these modes and bins."""
-        of_bins = (
-            self.frequency[bins],
-            self.averages[bins],
-            self.independent[bins],
-            self.width[bins],
-        )
-        return Periodogram(*of_bins, self.power[modes][:, bins], self.leak[modes][:, bins])
+        of_modes = self._replace(power=self.power[modes], leak=self.leak[modes])
+        return Periodogram(*(field[..., bins] for field in of_modes))
 
 
 def detrended(signal: np.ndarray, good: np.ndarray, degree: int) -> np.ndarray:

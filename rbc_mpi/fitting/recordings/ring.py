@@ -125,12 +125,8 @@ def _ring(radii: np.ndarray) -> Ring:
     again = ring[MIN_POINTS:][motion.apart(ring[:1], ring[MIN_POINTS:]) < 0.02 * near]
     repeated = int(ring[-1] + 1 - again[0]) if again.size else 0
     ring = ring[: ring.size - repeated]
-    found = Ring(
-        slice(known[ring[0]], known[ring[-1]] + 1),
-        repeated,
-        together=near < 0.9,
-        shape=motion.shape,
-    )
+    columns = slice(known[ring[0]], known[ring[-1]] + 1)
+    found = Ring(columns, repeated, together=near < 0.9, shape=motion.shape)
 
     steps = [np.median(np.abs(motion.level[n:] - motion.level[:-n])) for n in (1, 2)]
     next_but_one = np.median(motion.apart(every[:-2], every[2:]))
@@ -148,10 +144,8 @@ def _ring(radii: np.ndarray) -> Ring:
     gaps[-1] = max(gaps[-1], ring.size * motion.unlike(ring[-1:], ring[:1])[0])
     if not gaps.any():
         return found
-    if (
-        not others.size
-        and 0 < radii.shape[1] - known[-1] - 1 + known[0] <= gaps[-1] + 1 < ring.size
-    ):
+    empty = radii.shape[1] - known[-1] - 1 + known[0]  # columns, at the two ends
+    if not others.size and 0 < empty <= gaps[-1] + 1 < ring.size:
         return found._replace(columns=slice(0, radii.shape[1]))  # empty columns are those angles
     problem = (
         "its contour is not closed: by the way that the radii move, angles are missing after {}"
@@ -162,10 +156,8 @@ def _ring(radii: np.ndarray) -> Ring:
 
 def ring_in(radii: np.ndarray) -> Ring:
     """Find the closed contour among the columns of ``radii[frame, column]``."""
-    if (
-        len(radii) <= max(LAGS)
-        or not np.isfinite(radii[:: max(1, len(radii) // SAMPLE)]).mean() > 0.2
-    ):
+    sample = radii[:: max(1, len(radii) // SAMPLE)]
+    if len(radii) <= max(LAGS) or not np.isfinite(sample).mean() > 0.2:
         return Ring(slice(0, radii.shape[1]))
     with warnings.catch_warnings(action="ignore"):  # about medians of nothing, which are NaN
         return _ring(radii)

@@ -136,9 +136,7 @@ def screen(signal: np.ndarray) -> Screening:
     if frames.size >= 20:
         deviation = _less_the_slow_mean(np.ascontiguousarray(signal[frames]))
         distance[frames] = _distances(deviation)
-        near = (
-            distance[frames] <= LIMIT
-        )  # a frame that is far out would cast doubt on its neighbours
+        near = distance[frames] <= LIMIT  # one that is far out would cast doubt on its neighbours
         frames = frames[near]
         distance[frames] = np.maximum(distance[frames], _surprises(deviation[near], frames))
     return Screening(lost, distance)

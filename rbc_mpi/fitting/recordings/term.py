@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -49,7 +50,6 @@ class PeriodogramTerm:
         whole: All that were worked out, for showing and for other ranges.
         modes: Which columns of the recording's signal ``spectrum`` holds.
         waves_of: Gives the waves behind such columns.
-        waves: Those behind ``modes``.
         points: Over how many tracked positions each value is a mean.
         radius: The cell's, in µm.
         filter: The shape of the detector's filter, if the model has one.
@@ -60,7 +60,6 @@ class PeriodogramTerm:
     whole: Periodogram
     modes: np.ndarray
     waves_of: Callable[[np.ndarray], Waves]
-    waves: Waves
     points: int
     radius: float
     filter: str = "rc"
@@ -71,8 +70,12 @@ class PeriodogramTerm:
 
     def narrowed(self, modes: np.ndarray, bins: np.ndarray | slice = slice(None)) -> Self:
         """The same with other modes, or fewer frequencies."""
-        spectrum = self.whole.part(modes, bins)
-        return replace(self, spectrum=spectrum, modes=modes, waves=self.waves_of(modes))
+        return replace(self, spectrum=self.whole.part(modes, bins), modes=modes)
+
+    @cached_property
+    def waves(self) -> Waves:
+        """Those behind ``modes``."""
+        return self.waves_of(self.modes)
 
     def _unfiltered(self, values: Values) -> tuple[Terms, np.ndarray]:
         """Each mode's terms, and its noise in µm², as the optics and the tracker leave them."""
@@ -94,23 +97,15 @@ class PeriodogramTerm:
 
     def _covariance(self, values: Values, lags: np.ndarray) -> np.ndarray:
         """[mode, lag]: that of frames these many apart, in µm². The first lag is 0."""
-        rate, exposure, (terms, noise) = (
-            self.recording.rate,
-            values["exposure"],
-            self._unfiltered(values),
-        )
-        found = np.hstack(
-            [
-                camera.variance(terms, exposure)[:, None] + noise,
-                camera.covariance(terms, lags[1:], 1 / rate, exposure),
-            ]
-        )
+        rate, exposure = self.recording.rate, values["exposure"]
+        terms, noise = self._unfiltered(values)
+        variance = camera.variance(terms, exposure)[:, None] + noise
+        found = np.hstack([variance, camera.covariance(terms, lags[1:], 1 / rate, exposure)])
         # A filter changes the spectrum only at high frequencies, and so only the short lags.
         theta = np.pi * (np.arange(FILTER_LAGS) + 0.5) / FILTER_LAGS
         frequency = theta * rate / (2 * np.pi)
-        change = self._spectrum(values, frequency) - self._spectrum(
-            {**values, **NO_FILTER}, frequency
-        )
+        unfiltered = self._spectrum({**values, **NO_FILTER}, frequency)
+        change = self._spectrum(values, frequency) - unfiltered
         return found + change @ np.cos(np.outer(theta, lags)) / FILTER_LAGS * (lags < FILTER_LAGS)
 
     @property
@@ -160,9 +155,8 @@ class PeriodogramTerm:
 
         Each ends at the first lag at which its error would hide the model's value.
         """
-        shown = self.narrowed(
-            np.unique(self.modes[[0, self.modes.size // 3, -self.modes.size // 3]])
-        )
+        thirds = [0, self.modes.size // 3, -self.modes.size // 3]
+        shown = self.narrowed(np.unique(self.modes[thirds]))
         good, interval = self.recording.screening.good, 1 / self.recording.rate
         slowest = np.median(shown.waves.terms(values).rate[0, :3])
         longest = np.clip(4 / (interval * slowest), 5, good.size // 20)
@@ -175,9 +169,8 @@ class PeriodogramTerm:
             steps = np.abs(signal[lag:] - signal[:-lag])[good[lag:] & good[:-lag]] ** 2
             if len(steps) < ERROR_BLOCKS:
                 continue
-            blocks = [
-                1 - b.mean(axis=0) / 2 / variance for b in np.array_split(steps, ERROR_BLOCKS)
-            ]
+            parts = np.array_split(steps, ERROR_BLOCKS)
+            blocks = [1 - part.mean(axis=0) / 2 / variance for part in parts]
             error = np.std(blocks, axis=0, ddof=1) / ERROR_BLOCKS**0.5
             point = {"x": lag * interval, "y": np.mean(blocks, axis=0), "y_error": error}
             found = from_columns(series="decay", mode=shown.modes, **point, model=expected)
