@@ -74,7 +74,8 @@ class Trial(NamedTuple):
 
 PINNED, SOFT = {"network": {"diffusion": 0}}, {"membrane": {"kappa": 1.5}}
 SQUARE = {"network": {"diffusion": 0, "lattice": "square"}}
-LARGE = {"network": {"diffusion": 0, "columns": 8, "rows": 12}}
+BOX = {"columns": 8, "rows": 12}
+LARGE = {"network": BOX | {"diffusion": 0}}
 STIFF = {"network": {"spring": 2250}}
 FAST = {"p": 0.5, "k_d": 10_000}
 BELL = {"p": 0.6, "k_d": 3000, "weak": 0.05, "bell_length": 0.005}
@@ -93,8 +94,9 @@ TRIALS = [
     Trial("LEFT_IN_A_SMALL_BOX", "mobile, fast links", step, {"links": FAST}),
     Trial("LEFT_OF_YIELDING", "8 × 12, pinned, fast links", step, LARGE | {"links": FAST}),
     Trial("SLOW_STRETCH", "slow links", step, {"links": {"p": 0.5, "k_d": 500}}),
-    Trial("SLIDING", "intact", step, {}),
-    Trial("SLIDING", "intact, quick anchors", step, {"network": {"diffusion": 5}}),
+    Trial("SLIDING_IN_A_SMALL_BOX", "intact", step, {}),
+    Trial("SLIDING_IN_A_SMALL_BOX", "intact, quick anchors", step, {"network": {"diffusion": 5}}),
+    Trial("SLIDING", "8 × 12, intact, quick anchors", step, {"network": BOX | {"diffusion": 5}}),
     Trial("LEFT_WITH_A_RATE_LAW", "Bell's law", long_step, {"links": BELL}),
     Trial("STALE_RATES", "Bell's law", long_step, {"links": BELL}),
     Trial("PUSH_LAG", "pinned, pushing", long_step, PINNED | {"links": FAST | {"push": 60}}),
@@ -125,7 +127,7 @@ def measure(trial: Trial, precision: float) -> tuple[str, bool]:
     enough = abs(gap) - ERRORS * error <= fall(in_use)
     fault = "TOO LARGE" if trial.constant in LOWER_IS_SAFER else "TOO SMALL"
     return (
-        f"{trial.constant:21}{in_use:7.3f}{value:9.3f} ({low:.3f} to {high:.3f})"
+        f"{trial.constant:23}{in_use:7.3f}{value:9.3f} ({low:.3f} to {high:.3f})"
         f"{gap:+8.2f} ± {error:.2f}{fall(in_use):7.2f}  {trial.name}{f': {fault}' * (not enough)}",
         enough,
     )
@@ -140,7 +142,7 @@ def main() -> None:
     if unknown := set(asked.names) - {trial.constant for trial in TRIALS}:
         parser.error(f"no such constant: {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore", RunWarning)  # the errors are meant to be below the bias
-    print(f"{'constant':21} in use measured (one error)       gap (kT/µm²)  bound  case")
+    print(f"{'constant':23} in use measured (one error)       gap (kT/µm²)  bound  case")
     failed = False
     for trial in TRIALS:
         if trial.constant in asked.names or not asked.names:

@@ -28,10 +28,11 @@ JITTER = 0.8  # an anchor's variance about its site, times μ; twice over, as in
 
 # The step.
 LEFT_OF_YIELDING = 0.08  # and more in proportion to how far the lead itself stretches a link
-LEFT_IN_A_SMALL_BOX = 0.3  # times A_k of the longest wave, if that is the larger share
 LEFT_WITH_A_RATE_LAW = 0.5  # the lead is derived for constant rates
 SLOW_STRETCH = 1.0  # a slow link rejoins across a gap whose square is up to this much larger
 SLIDING = 0.7  # the second-order bias of mobile anchors, over its scale
+# A small box's longest wave is short. These, times its A_k, count if they are more than the above.
+LEFT_IN_A_SMALL_BOX, SLIDING_IN_A_SMALL_BOX = 0.3, 1.5
 PUSH_LAG = 0.75  # steps by which the membrane lags behind a push, with a margin of a half
 STALE_RATES = 0.01  # of σ(1), times (k_c + k_d) Δt: a rate law reads lengths once a step
 ROUNDING = 1 / 3  # of a cell squared: twice what the nearest site adds to a link's mean square
@@ -69,6 +70,7 @@ class Bias:
         # The share of a link's flickering force that its anchors have no time to relax.
         pulled_back = 2 * self._anchor_rate
         self._unrelaxed = links.rate / (links.rate + pulled_back) if pulled_back else 1.0
+        self._across = float(across_link(self.probe, np.array(self._scales.k)))  # the longest wave
         self._rings: dict[tuple[tuple[int, int], bool], Rings] = {}
         self.wanted = case.sampling.tension_bias or DEFAULT_BIAS * self._intact
 
@@ -80,8 +82,7 @@ class Bias:
 
     def _net_tension(self) -> float:
         """Roughly what the net adds at the longest wave, which is less than at k → 0."""
-        network, k = self.probe.network, self._scales.k
-        as_lattice = float(across_link(self.probe, np.array(k))) / ((k * network.bond) ** 2 / 2)
+        as_lattice = self._across / ((self._scales.k * self.probe.network.bond) ** 2 / 2)
         return self._scales.psi * self._intact * min(as_lattice, 1)
 
     def of_grid(self, grid: tuple[int, int], subgrid: bool) -> float:
@@ -119,15 +120,16 @@ class Bias:
         if kinetics_of(self._case).continuous_rates:
             return LEFT_WITH_A_RATE_LAW * bias
         lead = spring * rings.height_lead(links.rate, step)
-        in_this_box = LEFT_IN_A_SMALL_BOX * float(across_link(self.probe, np.array(self._scales.k)))
-        return min(max(LEFT_OF_YIELDING, in_this_box) + lead, UNCORRECTED) * bias
+        left = max(LEFT_OF_YIELDING, LEFT_IN_A_SMALL_BOX * self._across)
+        return min(left + lead, UNCORRECTED) * bias
 
     def _of_sliding(self, rings: Rings, step: float) -> float:
         """Within a step, an anchor slides over bumps that it should itself have moved."""
         spring = mean_spring(self.probe)
         relaxed = self._anchor_rate * self._scales.stiffest * step
         relaxed *= spring / self.probe.network.spring
-        return SLIDING * self._anchors * relaxed * spring * rings.compliance(1 / step)
+        share = max(SLIDING, SLIDING_IN_A_SMALL_BOX * self._across)
+        return share * self._anchors * relaxed * spring * rings.compliance(1 / step)
 
     def _of_events(self, step: float) -> float:
         """What a push and a rate law add, in proportion to the events in a step."""
