@@ -7,6 +7,7 @@ that whatever a fit does not use is named.
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
@@ -211,15 +212,13 @@ class Contents:
         if not ranked:
             self.use(*(array for array in self.within(choice) if array.flaw))
             raise self.refusal(f"holds no columns of numbers. Its arrays are: {self.listing()}")
-        columns, *rivals = [
-            t for t in ranked if 2 * t[0].size >= max(ranked[0][0].shape, default=1)
-        ]
-        if any(table[0].group != columns[0].group or len(table[0].shape) > 1 for table in rivals):
+        longest = max(ranked[0][0].shape, default=1)
+        columns, *rivals = [table for table in ranked if 2 * table[0].size >= longest]
+        is_matrix = len((matrix := columns[0]).shape) > 1
+        if any(is_matrix or t[0].group != matrix.group or len(t[0].shape) > 1 for t in rivals):
             raise self.undecided()
-        if len((matrix := columns[0]).shape) < 2:
+        if not is_matrix:
             return columns
-        if rivals:
-            raise self.undecided()
         self.use(matrix)
         turned = matrix.shape[0] < matrix.shape[1] and matrix.shape[0] <= 3 + 5 * (matrix.size > 99)
         self.inferred += ["each row of the array as a column"] * turned
@@ -244,29 +243,20 @@ def _padded(frames: list[np.ndarray]) -> np.ndarray | None:
     return padded
 
 
-def _of_list(items: list[Any], name: str, group: str) -> Iterator[Array]:
-    """A list of numbers, of words, of frames, of records, or else of separate things."""
-    records = [item for item in items if isinstance(item, Mapping)]
-    if len(records) == len(items) >= MANY:
-        fields = {key: [record.get(key) for record in records] for key in records[0]}
-        yield from arrays_in(fields, name, group)
-        return
+def _of_list(items: list[Any]) -> np.ndarray | dict[str, Any]:
+    """A list of numbers, words or frames as an array; one of records or other things by name."""
+    if len(items) >= MANY and all(isinstance(item, Mapping) for item in items):
+        return {key: [record.get(key) for record in items] for key in items[0]}
     items = [np.nan if item is None else item for item in items]
     if items and all(isinstance(item, timedelta) for item in items):
-        yield Array.of(name, np.array(items, "m8[us]"), group=group)
-        return
+        return np.array(items, "m8[us]")
     if all(np.isscalar(item) or hasattr(item, "isoformat") for item in items):
         values = np.array(items)
-        yield Array.of(name, values.astype(str) if values.dtype.hasobject else values, group=group)
-        return
-    try:
-        frames = [np.asarray(item, float) for item in items]
-    except (TypeError, ValueError):
-        frames = []
-    if frames and (padded := _padded(frames)) is not None:
-        yield Array.of(name, padded, group=group)
-    else:
-        yield from arrays_in({str(i): item for i, item in enumerate(items, 1)}, name, group)
+        return values.astype(str) if values.dtype.hasobject else values
+    with suppress(TypeError, ValueError):
+        if (padded := _padded([np.asarray(item, float) for item in items])) is not None:
+            return padded
+    return {str(i): item for i, item in enumerate(items, 1)}
 
 
 def _header(label: object) -> str:
@@ -287,7 +277,7 @@ def _of_pandas(table: Any, group: str) -> Iterator[Array]:
         elif column.dtype.kind in DATES:
             values = column.to_numpy(f"{column.dtype.kind}8[ns]")
         else:
-            values = next(_of_list(list(column.to_numpy(object, na_value=None)), "", "")).values
+            values = next(arrays_in(list(column.to_numpy(object, na_value=None)))).values
         yield Array.of(header, values, group=group, number=number)
 
 
@@ -304,11 +294,11 @@ def arrays_in(value: Any, name: str = "", group: str = "") -> Iterator[Array]:
     elif hasattr(value, "iloc"):
         yield from _of_pandas(value.to_frame(name) if name else value.to_frame(), group)
     elif isinstance(value, list | tuple):
-        yield from _of_list(list(value), name, group)
+        yield from arrays_in(_of_list(list(value)), name, group)
     elif (values := np.asarray(getattr(value, "magnitude", value))).dtype.names:
         yield from arrays_in({key: values[key] for key in values.dtype.names}, name, group)
     elif values.dtype.hasobject and values.ndim:
-        yield from _of_list(np.squeeze(values).tolist() if values.size > 1 else [], name, group)
+        yield from arrays_in(np.squeeze(values).tolist() if values.size > 1 else [], name, group)
     elif values.dtype.hasobject:
         yield Array.of(name, values, group=group, flaw=f"is no array, but {value!r:.40}")
     else:  # pint and xarray know the unit, and xarray the times too

@@ -17,7 +17,7 @@ from ...errors import InputError
 from . import dialect
 from .arrays import Array, Contents, listed
 from .columns import Reading, with_units
-from .dialect import COMMENT, COMMENT_MARK
+from .dialect import COMMENT, COMMENT_MARK, cells_of
 from .numbers import MISSING, is_number, parse
 from .sheets import UNCALCULATED, Line, read_sheets
 
@@ -25,13 +25,6 @@ MAX_BYTES = 500_000_000
 HEAD_LINES = 600  # in which the numbers must have begun
 LOOKED_AT = 12  # cells of a line, to tell whether it holds data
 REMARK = re.compile(rf"(?m)^(?: *{COMMENT_MARK}.*| +)$")
-
-
-def _cells(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        return [cell.strip('"') for cell in line.split()]
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
 
 
 def _text_of(path: Path, sheet: str | None, contents: Contents) -> str:
@@ -71,7 +64,7 @@ class _Form:
         if not sample:
             raise InputError(f"{path}: has no numbers in its first {HEAD_LINES} lines")
         self.separator = dialect.separator_of([line for _, line in sample])
-        rows = [_cells(line, self.separator) for _, line in sample]
+        rows = [cells_of(line, self.separator) for _, line in sample]
         self.width = int(np.median([len(row) for row in rows]))
         firsts = range(min(self.width, LOOKED_AT))
         counts = [sum(i < len(row) and is_number(row[i]) for row in rows) for i in firsts]
@@ -83,7 +76,7 @@ class _Form:
 
     def holds_data(self, line: str) -> bool:
         """Whether a line starts like a row of numbers, and not like a title or a header."""
-        row = _cells(line, self.separator)
+        row = cells_of(line, self.separator)
         cells = [row[i] for i in self.numeric if i < len(row) and row[i].lower() not in MISSING]
         enough = 2 * len(row) > self.width and bool(cells) and not COMMENT.match(line)
         return enough and all(re.match(r"['=\"]*[-+]?[.,]?\d", cell) for cell in cells)
@@ -92,7 +85,7 @@ class _Form:
         """Whether a line of numbers is a header: 0, 1, 2 and so on, or evenly spaced angles."""
 
         def steps(text: str) -> np.ndarray:
-            numbers = (parse(cell, self.decimal) for cell in _cells(text, self.separator))
+            numbers = (parse(cell, self.decimal) for cell in cells_of(text, self.separator))
             return np.diff([number for number in numbers if number is not None])
 
         own, next_ones = steps(line), steps(below)
@@ -106,9 +99,8 @@ class _Form:
         if first is not None and self.numbers_the_columns(*[*head, ""][first : first + 2]):
             return first + 1
         while first and not COMMENT.match(head[first - 1]):
-            row, above = (
-                _cells(head[i], self.separator) if i >= 0 else [] for i in (first - 1, first - 2)
-            )
+            row = cells_of(head[first - 1], self.separator)
+            above = cells_of(head[first - 2], self.separator) if first > 1 else []
             missing = any(row) and all(cell.lower() in MISSING for cell in row)
             mistyped = any(re.search(r"(?i)(?:^|\s)[-+]?(?:\d[\d.,]*|inf)$", cell) for cell in row)
             under_a_header = len(above) == self.width and all(above[1:]) and any(above)
@@ -122,22 +114,15 @@ class _Form:
         found = []
         for line in above[-10:]:
             text = dialect.uncommented(line)
-            cells = _cells(text, self.separator)
-            if self.separator is None and len(cells) != self.width:
-                cells = dialect.split_like_a_header(text.strip().strip('"'), self.width) or cells
+            cells = cells_of(text, self.separator, self.width)
             if len(cells) == self.width - 1 > 0 and text == line:  # R names no row numbers
                 cells = ["", *cells]
             if 2 * sum(cell.lower() not in MISSING for cell in cells) >= self.width:
                 # A wide table's last columns may be empty, but a title may have many commas too.
                 fits = self.width >= LOOKED_AT or not any(cells[self.width :])
                 found += [Line(0, cells)] * (len(cells) >= self.width and fits)
-        if not found:
-            return [""] * self.width
-        header = found[-1]
-        if (
-            header.cells[: self.width] == [str(i) for i in range(self.width)]
-            and self.width < LOOKED_AT
-        ):
+        only_numbered = [str(i) for i in range(self.width)] if self.width < LOOKED_AT else None
+        if not found or (header := found[-1]).cells[: self.width] == only_numbered:
             return [""] * self.width
         if found[1:] and all(len(c) < 5 or c[0] in "([" for c in header.cells):  # a row of units
             has_units = any(cell.endswith((")", "]")) for cell in found[-2].cells)
@@ -197,9 +182,8 @@ def _parsed(path: Path, body: bytes, form: _Form, first_line: int) -> list[np.nd
     ]
     for extra in (column for column in columns[form.width :] if column.dtype.kind == "f"):
         if (longer := ~np.isnan(extra)).any():
-            raise InputError(
-                f"{path}, line {lines[longer][0]}: has more numbers than the other lines"
-            )
+            place = f"{path}, line {lines[longer][0]}"
+            raise InputError(f"{place}: has more numbers than the other lines")
     return columns
 
 
@@ -217,14 +201,12 @@ def read_block(path: Path, reading: Reading) -> Contents:
         first = form.first_row(head)
         if first is None:
             raise InputError(f"{path}: has no row of numbers in its first {HEAD_LINES} lines")
-        names, start, end = (
-            form.header(head[:first]),
-            sum(len(line) + 1 for line in head[:first]),
-            len(text),
-        )
-        while end > start and not form.holds_data(
-            text[(cut := text.rfind("\n", 0, end)) + 1 : end]
-        ):
+        names = form.header(head[:first])
+        start, end = sum(len(line) + 1 for line in head[:first]), len(text)
+        while end > start:
+            cut = text.rfind("\n", 0, end)
+            if form.holds_data(text[cut + 1 : end]):
+                break
             end = cut  # a footer
     except csv.Error as error:
         raise InputError(f"{path}: cannot be split into cells: {error}") from None

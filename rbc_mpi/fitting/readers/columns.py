@@ -103,10 +103,8 @@ def with_units(header: Line, below: Line) -> Line | None:
     is_header = any(re.search(r"^\w.* ([(\[]|/ )", cell) for cell in below.cells)
     if is_header or any(split_header(cell)[1] for cell in header.cells):
         return None
-    units = (
-        re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell_at(below, i)) for i in range(len(header.cells))
-    )
-    cells = [f"{c} [{unit}]" if unit else c for c, unit in zip(header.cells, units, strict=True)]
+    units = {i: re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell) for i, cell in enumerate(below.cells)}
+    cells = [f"{c} [{units[i]}]" if units.get(i) else c for i, c in enumerate(header.cells)]
     return header._replace(cells=cells)
 
 
@@ -129,16 +127,13 @@ def _find_columns(sheet: Sheet, layout: Layout, reading: Reading) -> Columns | N
         if found and not line.comment and found._replace(body=[line]).points:
             return found
         body = lines[index + 1 :]
+        blank = Line(line.number, [""] * len(line.cells))
+        is_data = not line.comment and len(line.cells) > 1 and all(map(is_number, line.cells))
         if not found and line.cells in (["", "0", "1"], ["", "0", "1", "2"]):  # as pandas writes it
             reading = reading.model_copy(update={"x": reading.x or "2", "y": reading.y or "3"})
-            line = Line(line.number, [""] * len(line.cells))
-        elif (
-            not found
-            and not line.comment
-            and len(line.cells) > 1
-            and all(map(is_number, line.cells))
-        ):
-            line, body = Line(line.number, [""] * len(line.cells)), lines[index:]
+            line = blank
+        elif not found and is_data:
+            line, body = blank, lines[index:]
             above = lines[index - 1].cells if index else []
             if not (reading.x and reading.y) and _not_by_place(above, body, layout, reading):
                 return None
@@ -147,9 +142,8 @@ def _find_columns(sheet: Sheet, layout: Layout, reading: Reading) -> Columns | N
             line = line._replace(cells=["m", "n", "k (1/µm)", "power (µm⁶)", *line.cells[4:]])
         elif body and not body[0].comment and (joined := with_units(line, body[0])):
             line, body = joined, body[1:]
-        across, up = layout
-        x = _candidates(line.cells, across, reading.x)
-        y = [i for i in _candidates(line.cells, up, reading.y) if [i] != x]
+        x = _candidates(line.cells, layout[0], reading.x)
+        y = [i for i in _candidates(line.cells, layout[1], reading.y) if [i] != x]
         if x and y and not (found and index < len(lines) - len(found.body)):
             found = Columns(line, x, y, _error_columns(line.cells, layout, y, reading.error), body)
             if not any(line.cells):
@@ -186,26 +180,21 @@ def _account_for(
     used = {"x": columns.x, "y": columns.y, "its errors": columns.errors}
     phrases = [f"{what} from {name(indices[0])}" for what, indices in used.items() if indices]
     contents.inferred.insert(0, listed(phrases))
-    contents.inferred += (
-        [f"data from line {body[0].number} on"] if body and body[0].number > 2 else []
-    )
+    if body and body[0].number > 2:
+        contents.inferred.append(f"data from line {body[0].number} on")
     spare = set(range(max(len(line.cells) for line in [header, *body]))).difference(*used.values())
     spare = {i for i in spare if any(cell_at(line, i) for line in body)}
     numeric = [i for i in sorted(spare) if any(is_number(cell_at(line, i)) for line in body)]
     if numeric and header.cells[:2] != OWN_SPECTRUM[:2]:
+        last = name(numeric[-1])
         fix = reading.advice(f"pass --error {numeric[-1] + 1}", "name it 'error' in a header")
-        advice = f". If {name(numeric[-1])} is the error of y, {fix}" * (
-            not columns.errors and not reading.error
-        )
+        advice = "" if columns.errors or reading.error else f". If {last} is the error of y, {fix}"
         contents.warn(f"not used: {listed(list(map(name, numeric)), 30)}{advice}")
         spare -= set(numeric)
     left = list(map(name, sorted(spare)))
     left += [f"the remark on line {line.number}" for line in columns.body if line.comment]
-    left += [
-        f"the worksheet '{s.name}'"
-        for s in sheets
-        if s.name and s.lines and body and body[0] not in s.lines
-    ]
+    others = (s.name for s in sheets if s.name and s.lines and body and body[0] not in s.lines)
+    left += [f"the worksheet '{other}'" for other in others]
     contents.inferred += [f"not used: {listed(left, 30)}"] * bool(left)
 
 

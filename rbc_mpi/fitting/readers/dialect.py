@@ -1,5 +1,6 @@
 """How a table is written: its container, comments, separator, header gaps and decimal mark."""
 
+import csv
 import re
 from collections.abc import Iterable
 
@@ -39,12 +40,21 @@ def separator_of(lines: list[str]) -> str | None:
     return None if one_column else ","
 
 
-def split_like_a_header(text: str, width: int) -> list[str] | None:
-    """Names that may hold spaces, split at the gaps that give ``width`` of them, if any do."""
-    if width == 1:
-        return [text]
-    splits = (re.split(gap, text) for gap in _GAPS)
-    return next((split for split in splits if len(split) == width), None)
+def cells_of(line: str, separator: str | None, width: int = 0) -> list[str]:
+    """A line's cells, between separators or else between spaces.
+
+    Give the table's ``width`` for a line that may be a header. Its names may hold spaces, so it is
+    split at the gaps that give so many of them, if any do.
+    """
+    if separator:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        return [cell.strip() for cell in cells]
+    words = [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', line)]
+    if width in (0, len(words)):
+        return words
+    text = re.sub(r'^"([^"]*)"$', r"\1", line.strip())
+    splits = [[text], *(re.split(gap, text) for gap in _GAPS)]
+    return next((split for split in splits if len(split) == width), words)
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:

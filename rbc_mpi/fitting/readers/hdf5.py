@@ -55,9 +55,8 @@ def _from_matlab(node: Any) -> Any:
         members = _members(node)
         fields = {name: _from_matlab(member) for name, member in members.items()}
         if all(type(fields[n]) is list and "MATLAB_class" not in members[n].attrs for n in fields):
-            return [
-                dict(zip(fields, one, strict=True)) for one in zip(*fields.values(), strict=True)
-            ]
+            records = zip(*fields.values(), strict=True)
+            return [dict(zip(fields, record, strict=True)) for record in records]
         return fields
     if node.attrs.get("MATLAB_empty"):
         return np.empty(0)
@@ -120,9 +119,8 @@ def _from_pandas(group: Any) -> Iterator[tuple[Any, Any]]:
 
 def _pandas_columns(group: Any, path: str) -> Iterator[Array]:
     columns = list(_from_pandas(group))
-    if columns[0][0] == "index" and np.array_equal(
-        columns[0][1], np.arange(np.size(columns[0][1]))
-    ):
+    first_name, first = columns[0]
+    if first_name == "index" and np.array_equal(first, np.arange(np.size(first))):
         del columns[0]
     headed = [name for name, _ in columns] != list(range(len(columns)))
     for number, (name, values) in enumerate(columns, 1):
@@ -146,13 +144,11 @@ def hdf5_arrays(
         if isinstance(node, h5py.Datatype) or node.id in above:
             return
         if "pandas_type" in node.attrs:
-            unread = [
-                m
-                for m in _members(node).values()
-                if hasattr(m, "chunks") and not _can_decompress(m)
-            ]
-            flawed = Array.of(name, np.empty(0), group=group, flaw=PLUGINS)
-            yield from [flawed] if unread else _pandas_columns(node, inside)
+            datasets = (one for one in _members(node).values() if isinstance(one, h5py.Dataset))
+            if all(map(_can_decompress, datasets)):
+                yield from _pandas_columns(node, inside)
+            else:
+                yield Array.of(name, np.empty(0), group=group, flaw=PLUGINS)
             return
         attributes = {key: node.attrs[key] for key in node.attrs if not key.isupper()}
         is_group = isinstance(node, h5py.Group)
@@ -165,9 +161,8 @@ def hdf5_arrays(
                 yield from walk(member, key, inside, (*above, node.id))
         elif node.shape is not None and NO_VARIABLE not in (text_of(node.attrs.get("NAME")) or ""):
             dtype = np.dtype("S") if h5py.check_string_dtype(node.dtype) else node.dtype
-            array = Array.lazy(
-                name, node.shape, dtype, partial(load, node.name, attributes), group=group
-            )
+            read = partial(load, node.name, attributes)
+            array = Array.lazy(name, node.shape, dtype, read, group=group)
             if not _can_decompress(node):
                 yield replace(array, flaw=PLUGINS)
             elif dtype.names and "limit" not in array.flaw:
@@ -177,7 +172,5 @@ def hdf5_arrays(
 
     with _opened(path) as file:
         if matlab:
-            return list(
-                arrays_in({name: _from_matlab(one) for name, one in _members(file).items()})
-            )
+            return list(arrays_in({key: _from_matlab(one) for key, one in _members(file).items()}))
         return list(walk(file, "", "", ()))

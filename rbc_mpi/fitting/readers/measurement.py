@@ -85,9 +85,8 @@ def _numbers(
             raise InputError(f"{place}: '{mistyped[0][:40]}' is not a number")
         numbers = [np.nan if value is None else value for value in values]
         if unread:
-            notes.append(
-                f"{place}: dropped, as {'it is text' if mistyped else 'a value is missing'}"
-            )
+            cause = "it is text" if mistyped else "a value is missing"
+            notes.append(f"{place}: dropped, as {cause}")
         elif min(numbers) < 0 and numbers[1] > 0:
             raise InputError(f"{place}: {min(numbers):g} cannot be negative")
         elif numbers[1] <= 0 or (numbers[0] == 0 and not layout[0].zero_allowed):
@@ -113,26 +112,20 @@ def _converted(
     name, stated = split_header(header)
     if TRANSFORMED.search(name):
         raise ValueError(f"'{header}' looks scaled or transformed; give the plain {quantity.name}")
-    stated_fits = stated is not None and quantity.unit_for(stated) is not None
-    if given and stated and stated_fits and stated != given:
-        target = quantity.unit_for(stated)
+    if given and stated and stated != given and (target := quantity.unit_for(stated)) is not None:
         same = quantity.unit_for(given) == target
         if same and target:
             same = np.isclose(convert(1.0, given, stated, kelvin), 1)
         if not same or (not target and "%" in given + stated):
             raise ValueError(f"'{header}' contradicts {flag} '{given}'")
-    unit = given or stated
+    unit, example = given or stated, quantity.example
     if unit is None:
         which = f"'{header}'" if header else f"the {quantity.name} column"
-        raise ValueError(
-            f"{which} has no unit. Write it in the header, as in '{quantity.example}'"
-            + (f", or pass {flag}" if flag else "")
-        )
+        advice = f"Write it in the header, as in '{example}'"
+        raise ValueError(f"{which} has no unit. {advice}" + (f", or pass {flag}" if flag else ""))
     ours = quantity.unit_for(unit)
     if ours is None or ("rad" in unit and ours == "µm²/Hz"):
-        raise ValueError(
-            f"'{unit}' is no unit of {quantity.name}; one example is '{quantity.example}'"
-        )
+        raise ValueError(f"'{unit}' is no unit of {quantity.name}; one example is '{example}'")
     if ours == "Hz" and "rad" not in unit and re.search("(?i)omega|ω|angular", name):
         raise ValueError(f"'{header}' could be in cycles or radians: give its unit as rad/s")
     if ours == "":
@@ -180,11 +173,10 @@ def read_measurement(
     if columns.header.cells[:4] == ["m", "n", "k (1/µm)", "power (µm⁶)"]:
         m, n = np.array([[parse(cell, ".") or 0 for cell in line.cells[:2]] for line in lines]).T
         area, keep = box_area(m, n, x), ~mirror_images(m, n)
-        notes.append(
-            f"{path}: dropped {np.sum(~keep)} rows with n = 0 and m < 0, which repeat others"
-        )
+        repeats = np.sum(~keep)
+        notes.append(f"{path}: dropped {repeats} rows with n = 0 and m < 0, which repeat others")
     order = np.lexsort((y, x))
     order = order[keep[order]]
-    error = None if error is None else error[order]
-    found = Measurement(x[order], y[order], error, x_unit, y_unit, notes, contents.inferred)
+    points = (x[order], y[order], None if error is None else error[order])
+    found = Measurement(*points, x_unit, y_unit, notes, contents.inferred)
     return replace(found, area=area, y_factor=y[0] / rows[0, 1])

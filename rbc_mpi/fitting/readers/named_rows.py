@@ -47,10 +47,6 @@ def _names(line: Line) -> list[tuple[str, str]]:
     return [key_and_unit(cell) for cell in first + line.cells[len(first) :]]
 
 
-def _is_header(line: Line, required: tuple[str, ...]) -> bool:
-    return set(required) <= {key for key, _ in _names(line)}
-
-
 def _is_content(line: Line) -> bool:
     """Whether a line is more than a blank, a comment of one cell, or Excel's 'sep=;'."""
     filled = [cell for cell in line.cells if cell]
@@ -65,20 +61,8 @@ def _listed(lines: list[Line]) -> str:
     return f"line{'s' * (len(numbers) > 1)} {', '.join(runs)}"
 
 
-def _check(path: Path, line: Line, width: int | None) -> None:
-    place = f"{path}, line {line.number}"
-    if UNCALCULATED in line.cells:
-        raise InputError(f"{place}: its formulas have no stored values. Open it and save it")
-    if width and any(line.cells[width:]):
-        raise InputError(f"{place}: has more cells than the header has columns")
-
-
 def _records(
-    path: Path,
-    sheet: Sheet,
-    header: Line,
-    warn: Warn,
-    is_no_comment: Callable[[NamedRow], bool],
+    path: Path, sheet: Sheet, header: Line, warn: Warn, is_no_comment: Callable[[NamedRow], bool]
 ) -> Iterator[NamedRow]:
     names = _names(header)
     places: dict[str, int] = {}
@@ -102,11 +86,15 @@ def _records(
         if line.comment and not is_no_comment(record):
             comments.append(line)
             continue
-        _check(path, line, len(names) if sheet.separator else None)  # only text can slip sideways
+        place = f"{path}, line {line.number}"
+        if UNCALCULATED in line.cells:
+            raise InputError(f"{place}: its formulas have no stored values. Open it and save it")
+        if sheet.separator and any(line.cells[len(names) :]):  # only text can slip sideways
+            raise InputError(f"{place}: has more cells than the header has columns")
         if line.comment:
             warn(
-                f"{path}, line {line.number}: '{line.written[0]}' begins like a comment, but its "
-                "row is used. To leave a row out, begin it with '# ', with the space"
+                f"{place}: '{line.written[0]}' begins like a comment, but its row is used. "
+                "To leave a row out, begin it with '# ', with the space"
             )
         for index in {i for i, cell in enumerate(line.cells) if cell} - set(places.values()):
             unnamed.setdefault(index + 1, []).append(line)
@@ -136,12 +124,11 @@ def read_named_rows(
     """
     sheets = read_as_written(path, warn)
     for sheet in sheets:
-        if headers := [line for line in sheet.lines if _is_header(line, required)]:
+        if headers := [line for line in sheet.lines if set(required) <= set(dict(_names(line)))]:
             break
     else:
-        raise InputError(
-            f"{path}: no line names the columns {' and '.join(required)}. Is it {what}?"
-        )
+        names = " and ".join(required)
+        raise InputError(f"{path}: no line names the columns {names}. Is it {what}?")
     header = min(headers, key=lambda line: line.comment)  # a comment may only describe the columns
     for line in sheet.lines:
         if line.doubt == UNCLOSED:

@@ -1,6 +1,7 @@
 """The quantities in a table's columns, and how its headers name them."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 from ...config.units import convert
@@ -37,11 +38,9 @@ class Quantity:
         if given.strip().lower() in PURE_NUMBERS or RELATIVE.search(given):
             return "" if "" in self.units else None
         for unit in self.units:
-            try:
+            with suppress(ValueError):
                 convert(1.0, given, unit)
-            except ValueError:
-                continue
-            return unit
+                return unit
         return None
 
 
@@ -68,6 +67,5 @@ def split_header(cell: str) -> tuple[str, str | None]:
     name = cell.replace("_", " ")
     if re.search(r"(?i)%|\b(?:percent|pct)\b", name):
         return name, "%"
-    return name, "" if RELATIVE.search(name) or re.fullmatch(
-        r"(?i)mode( number| n)?", name
-    ) else None
+    is_pure = RELATIVE.search(name) or re.fullmatch(r"(?i)mode( number| n)?", name)
+    return name, "" if is_pure else None

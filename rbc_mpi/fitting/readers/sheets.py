@@ -5,21 +5,22 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...config.reader import decode, decode_as_written, plain, read_bytes
 from ...errors import InputError
-from . import dialect
-from .dialect import COMMENT, COMMENT_MARK, split_like_a_header, uncommented
+from .dialect import COMMENT, COMMENT_MARK, OLD_EXCEL, SEPARATORS, XLSX, cells_of, uncommented
 from .numbers import MISSING, is_number
 
 MAX_BYTES = 10_000_000
 MAX_UNPACKED = 50_000_000  # of a workbook
 MAX_ROWS = 100_000
 UNCALCULATED = "=formula"  # stands for a cell whose formula has no stored value
+UNCLOSED = "a quotation mark here is not closed, and hides the next rows"
 
 
 class Line(NamedTuple):
@@ -40,35 +41,24 @@ class Sheet(NamedTuple):
     separator: str = ""
 
 
-UNCLOSED = "a quotation mark here is not closed, and hides the next rows"
-
-
-def _split_at(separator: str, lines: list[str]) -> list[Line]:
-    bare = (uncommented(line).replace('"', "") if COMMENT.match(line) else line for line in lines)
-    reader = csv.reader((f"{line}\n" for line in bare), delimiter=separator, skipinitialspace=True)
-    rows, start = [], 0
+def _split_at(separator: str, lines: list[str], verbatim: bool) -> Iterator[Line]:
+    """The rows between separators. If ``verbatim``, a comment's mark is text like any other."""
+    comments = {i for i, line in enumerate(lines) if COMMENT.match(line) and not verbatim}
+    texts = [uncommented(t).replace('"', "") if i in comments else t for i, t in enumerate(lines)]
+    ended = (f"{text}\n" for text in [*texts, ""])  # only an open quotation runs into the last
+    reader, start = csv.reader(ended, delimiter=separator, skipinitialspace=True), 0
     for cells in reader:  # a quoted cell can span lines
-        swallowed = any(
-            re.match(r"\s*[-+.]?\d", line) for line in lines[start + 1 : reader.line_num]
-        )
-        cells, comment = [" ".join(c.split()) for c in cells], bool(COMMENT.match(lines[start]))
-        rows.append(Line(start + 1, cells, comment, UNCLOSED * swallowed))
+        if verbatim:
+            # A note of several lines has a space after each comma, and a swallowed row has none.
+            inside = (re.findall(f"[{separator}](?! )", cell) for cell in cells if "\n" in cell)
+            swallowed = any(len(found) >= max(len(cells) - 1, 1) for found in inside)
+            never_closed = start < len(lines) < reader.line_num
+            yield _as_written(start + 1, cells, cells, UNCLOSED * (swallowed or never_closed))
+        else:
+            swallowed = any(re.match(r"\s*[-+.]?\d", t) for t in lines[start + 1 : reader.line_num])
+            cells = [" ".join(cell.split()) for cell in cells]
+            yield Line(start + 1, cells, start in comments, UNCLOSED * swallowed)
         start = reader.line_num
-    return rows
-
-
-def _split_as_written(separator: str, lines: list[str]) -> list[Line]:
-    """Rows in which a comment's mark is text like any other."""
-    ended = (f"{line}\n" for line in [*lines, ""])  # only an open quotation runs into the last
-    reader, rows, start = csv.reader(ended, delimiter=separator, skipinitialspace=True), [], 0
-    for cells in reader:
-        # A note of several lines has a space after each comma, and a swallowed row has none.
-        inside = (re.findall(f"[{separator}](?! )", cell) for cell in cells if "\n" in cell)
-        swallowed = any(len(found) >= max(len(cells) - 1, 1) for found in inside)
-        doubt = UNCLOSED * (swallowed or start < len(lines) < reader.line_num)
-        rows.append(_as_written(start + 1, cells, cells, doubt))
-        start = reader.line_num
-    return rows
 
 
 def _as_written(number: int, cells: list[str], shown: list[str], doubt: str = "") -> Line:
@@ -82,22 +72,19 @@ def _leading_numbers(cells: list[str]) -> int:
     return len(list(takewhile(bool, values)))
 
 
-def _split_at_spaces(lines: list[str]) -> list[Line]:
+def _split_at_spaces(lines: list[str]) -> Iterator[Line]:
     texts = list(map(uncommented, lines))
-    words = [[w.strip('"') for w in re.findall(r'"[^"]*"|\S+', text)] for text in texts]
-    numeric = [bool(row) and bool(re.match(r"[-+.,]?\d", row[0])) for row in words]
-    widths = [len(row) for row, is_data in zip(words, numeric, strict=True) if is_data]
-    width = max(set(widths), key=widths.count, default=0)
-    counts = [_leading_numbers(row) for row, is_data in zip(words, numeric, strict=True) if is_data]
-    usual, rows = max(set(counts), key=counts.count, default=0), []
-    for index, (text, cells) in enumerate(zip(texts, words, strict=True)):
-        if not numeric[index] and len(cells) != width and len(text) < 2000:
-            cells = split_like_a_header(text.strip(), width) or cells
+    rows = [cells_of(text, None) for text in texts]
+    data = {i: row for i, row in enumerate(rows) if row and re.match(r"[-+.,]?\d", row[0])}
+    widths, counts = list(map(len, data.values())), list(map(_leading_numbers, data.values()))
+    width, usual = (max(set(found), key=found.count, default=0) for found in (widths, counts))
+    for index, (text, cells) in enumerate(zip(texts, rows, strict=True)):
+        if index not in data and len(text) < 2000:
+            cells = cells_of(text, None, width)
         # Notes at the end of a row may come and go, but a blank number would shift the rest.
-        blank = numeric[index] and 1 < _leading_numbers(cells) < usual
+        blank = index in data and 1 < _leading_numbers(cells) < usual
         doubt = "has fewer numbers than the other rows; write NA for a blank" * blank
-        rows.append(Line(index + 1, cells, text != lines[index], doubt))
-    return rows
+        yield Line(index + 1, cells, text != lines[index], doubt)
 
 
 def _lines(text: str, path: Path) -> list[str]:
@@ -106,14 +93,10 @@ def _lines(text: str, path: Path) -> list[str]:
     return lines
 
 
-def _separated(lines: list[str], split: Callable[[str, list[str]], list[Line]]) -> list[Sheet]:
-    sheets = []
-    for separator in (mark for mark in dialect.SEPARATORS if any(mark in line for line in lines)):
-        try:
-            sheets.append(Sheet(None, split(separator, lines), separator))
-        except csv.Error:
-            continue
-    return sheets
+def _separated(lines: list[str], verbatim: bool = False) -> Iterator[Sheet]:
+    for separator in (mark for mark in SEPARATORS if any(mark in line for line in lines)):
+        with suppress(csv.Error):
+            yield Sheet(None, list(_split_at(separator, lines, verbatim)), separator)
 
 
 def _cell(cell: Any, written: Any) -> str:
@@ -142,17 +125,13 @@ def _shown(cell: Any, text: str) -> str:
     return text.zfill(digits)
 
 
-def _merged_down(raw: bytes) -> dict[str, dict[int, dict[int, Any]]]:
-    """By worksheet, row and column: the cell above that a place has been merged with."""
-    import openpyxl
-
-    found: dict[str, dict[int, dict[int, Any]]] = {}
-    for sheet in openpyxl.load_workbook(io.BytesIO(raw), data_only=True).worksheets:
-        rows = found[sheet.title] = {}
-        for area in sheet.merged_cells.ranges:
-            for number in range(area.min_row + 1, area.max_row + 1):
-                rows.setdefault(number, {})[area.min_col] = sheet.cell(area.min_row, area.min_col)
-    return found
+def _merged_down(sheet: Any) -> dict[int, dict[int, Any]]:
+    """By row and column: the cell above that a place has been merged with."""
+    rows: dict[int, dict[int, Any]] = {}
+    for area in sheet.merged_cells.ranges:
+        for number in range(area.min_row + 1, area.max_row + 1):
+            rows.setdefault(number, {})[area.min_col] = sheet.cell(area.min_row, area.min_col)
+    return rows
 
 
 def _with_merged(number: int, row: list[Any], cells: list[str], merged: dict[int, Any]) -> Line:
@@ -166,47 +145,40 @@ def _with_merged(number: int, row: list[Any], cells: list[str], merged: dict[int
 def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
     import openpyxl
 
-    try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-            > MAX_UNPACKED
-        ):
-            raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB")
+    def load(**how: bool) -> list[Any]:
         with warnings.catch_warnings(action="ignore"):  # about styles that it cannot read
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=stored).worksheets
-                for stored in (True, False)
-            )
-            merged = _merged_down(raw) if verbatim else {}
-        sheets = []
-        for sheet, written in zip(values, formulas, strict=True):
-            sheet.reset_dimensions(), written.reset_dimensions()  # some programs write wrong ones
-            lines = []
-            for number, (row, as_written) in enumerate(zip(sheet, written, strict=True), 1):
-                cells = list(map(_cell, row, as_written))
-                if not any(cells):
-                    continue
-                if number > MAX_ROWS:
-                    raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
-                if verbatim:
-                    above = merged[sheet.title].get(number, {})
-                    lines.append(_with_merged(number, row, cells, above))
-                    continue
-                if mark := COMMENT.match(cells[0]):
-                    cells[0] = cells[0][mark.end() :].strip()
-                lines.append(Line(number, cells, bool(mark)))
-            sheets.append(Sheet(sheet.title, lines))
+            return openpyxl.load_workbook(io.BytesIO(raw), **how).worksheets
+
+    def lines(sheet: Any, formulas: Any) -> Iterator[Line]:
+        sheet.reset_dimensions(), formulas.reset_dimensions()  # some programs write wrong ones
+        for number, (row, written) in enumerate(zip(sheet, formulas, strict=True), 1):
+            if not any(cells := list(map(_cell, row, written))):
+                continue
+            if number > MAX_ROWS:
+                raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
+            if verbatim:
+                yield _with_merged(number, row, cells, merged[sheet.title].get(number, {}))
+            else:
+                first = uncommented(cells[0]).strip()
+                yield Line(number, [first, *cells[1:]], first != cells[0])
+
+    try:
+        parts = zipfile.ZipFile(io.BytesIO(raw)).infolist()
+        if sum(part.file_size for part in parts) > MAX_UNPACKED:
+            raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB")
+        pairs = zip(load(read_only=True, data_only=True), load(read_only=True), strict=True)
+        merged = {one.title: _merged_down(one) for one in load(data_only=True)} if verbatim else {}
+        return [Sheet(sheet.title, list(lines(sheet, formulas))) for sheet, formulas in pairs]
     except InputError:
         raise
     except Exception as error:  # openpyxl raises a different kind for each damaged part
         raise InputError(f"{path}: not a readable xlsx workbook ({str(error)[:80]})") from None
-    return sheets
 
 
 def _is_workbook(raw: bytes, path: Path) -> bool:
-    if raw.startswith(dialect.OLD_EXCEL):
+    if raw.startswith(OLD_EXCEL):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
-    return raw.startswith(dialect.XLSX)
+    return raw.startswith(XLSX)
 
 
 def read_sheets(path: Path) -> list[Sheet]:
@@ -214,7 +186,7 @@ def read_sheets(path: Path) -> list[Sheet]:
     if _is_workbook(raw := read_bytes(path, MAX_BYTES), path):
         return _worksheets(raw, path)
     lines = _lines(decode(raw, path), path)
-    return [*_separated(lines, _split_at), Sheet(None, _split_at_spaces(lines))]
+    return [*_separated(lines), Sheet(None, list(_split_at_spaces(lines)))]
 
 
 def read_as_written(path: Path, warn: Callable[[str], None]) -> list[Sheet]:
@@ -239,7 +211,7 @@ def read_as_written(path: Path, warn: Callable[[str], None]) -> list[Sheet]:
         if mark := re.match(rf"\s*{COMMENT_MARK}\s*", plain_lines[row.number - 1]):
             row.cells[:1] = [mark[0] + "".join(row.cells[:1])]
         spaced.append(_as_written(row.number, row.cells, row.cells, row.doubt))
-    sheets = _separated(lines, _split_as_written)
+    sheets = list(_separated(lines, verbatim=True))
     if plain_lines != lines:  # its separators may be the full-width ones
-        sheets += _separated(plain_lines, _split_as_written)
+        sheets += _separated(plain_lines, verbatim=True)
     return [*sheets, Sheet(None, spaced, " ")]

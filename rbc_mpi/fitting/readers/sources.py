@@ -2,12 +2,12 @@
 
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -41,14 +41,14 @@ def _damage_reported(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read: {cause}") from None
 
 
-def _npy(
-    path: Path, name: str, opened: Callable[[], AbstractContextManager[IO[bytes]]]
-) -> list[Array]:
+def _npy(path: Path, stored: Path | zipfile.Path, name: str = "") -> list[Array]:
+    """The array of an npy file, or of one that is ``stored`` in the npz file ``path``."""
+
     def load() -> np.ndarray:
-        with _damage_reported(path), opened() as file:
+        with _damage_reported(path), stored.open("rb") as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
-    with opened() as file:
+    with stored.open("rb") as file:
         old = np.lib.format.read_magic(file)[0] == 1
         header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
         shape, _, dtype = header(file)
@@ -59,14 +59,9 @@ def _npy(
 
 
 def _npz(path: Path) -> list[Array]:
-    @contextmanager
-    def opened(member: str) -> Iterator[IO[bytes]]:
-        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            yield file
-
-    with zipfile.ZipFile(path) as archive:
-        members = [name for name in archive.namelist() if name.endswith(".npy")]
-    return [one for name in members for one in _npy(path, name[:-4], partial(opened, name))]
+    archive = zipfile.ZipFile(path)  # it stays open for as long as its arrays may be read
+    members = [name for name in archive.namelist() if name.endswith(".npy")]
+    return [one for name in members for one in _npy(path, zipfile.Path(archive, name), name[:-4])]
 
 
 def _without_objects(value: Any) -> Any:
@@ -112,7 +107,7 @@ def _stored_arrays(path: Path) -> list[Array] | None:
     with path.open("rb") as file:
         start = file.read(520)
     if start.startswith(b"\x93NUMPY"):
-        return _npy(path, "", lambda: path.open("rb"))
+        return _npy(path, path)
     if start.startswith(b"PK\x03\x04") and b".npy" in start:  # or else it is a workbook
         return _npz(path)
     if b"\x89HDF" in (start[:4], start[512:516]):

@@ -41,9 +41,8 @@ def rises(stamps: np.ndarray) -> bool:
 def _may_be_a_clock(array: Array) -> bool:
     """Whether a column rises, or numbers the rows in any order."""
     stamps = stamps_of(array)[0]
-    return rises(stamps) or (
-        stamps.size > FEWEST_ROWS and np.mean(np.diff(np.sort(stamps)) == 1) > 0.5
-    )
+    numbers_rows = stamps.size > FEWEST_ROWS and np.mean(np.diff(np.sort(stamps)) == 1) > 0.5
+    return rises(stamps) or bool(numbers_rows)
 
 
 def _is_time(array: Array) -> bool:
@@ -81,10 +80,8 @@ def _counted(column: Array) -> Timing:
     """Raises ValueError with the cause, if a column does not count frames."""
     stamps, _ = stamps_of(column)
     for period in (2**8, 2**16):  # a camera's counter starts again
-        if 0.97 * period < np.max(stamps) < period and rises(
-            again := np.unwrap(stamps, period=period)
-        ):
-            stamps = again
+        if 0.97 * period < np.max(stamps) < period and rises(np.unwrap(stamps, period=period)):
+            stamps = np.unwrap(stamps, period=period)
     rising = np.sort(stamps[np.isfinite(stamps)])
     if not (steps := np.diff(rising)).all():
         raise ValueError(f"{column} has frame {rising[1:][steps == 0][0]:g} twice. {SEVERAL}")
@@ -143,13 +140,6 @@ def _timing(column: Array, rate: float, counted: Timing | None) -> Timing:
         raise
 
 
-def _in_its_own_steps(column: Array) -> list[Timing]:
-    """What a clock of an unknown unit shows, such as a camera's ticks, if it has a regular grid."""
-    rows, times = _in_order(column)
-    found = frames_on_a_grid(times / usual_step(times))
-    return [] if found is None else [Timing(column, _at_rows(column, rows, found))]
-
-
 def _timings(contents: Contents, beside: list[Array], options: Options) -> list[Timing]:
     """What each clock says. One that has no telling name is known by its steady rise."""
     usable = [array for array in beside if not array.flaw]
@@ -169,7 +159,10 @@ def _timings(contents: Contents, beside: list[Array], options: Options) -> list[
             # A column that only happens to rise, as a drifting centre may, is just not used.
             meant = column in clocks or options.x or (column.word in ("", "index") and not clocks)
             problem = str(error) if meant else problem
-            timings += _in_its_own_steps(column)
+            # A clock of an unknown unit, such as a camera's ticks, may have a grid of its own.
+            rows, times = _in_order(column)
+            if (found := frames_on_a_grid(times / usual_step(times))) is not None:
+                timings.append(Timing(column, _at_rows(column, rows, found)))
     if problem and not any(one.rate for one in timings):
         raise contents.refusal(problem)
     return timings
@@ -198,14 +191,12 @@ def _doubts(
     """Warn if the file has times that cannot show lost frames, or that give another frame rate."""
     if not any(one.span >= rows or (one.rate and not one.coarse) for one in timings):
         for clock in (one.column for one in timings if one.coarse):
-            contents.warn(
-                f"the times in {clock} are too coarse or unsteady to show single frames. {UNSEEN}"
-            )
+            cause = "are too coarse or unsteady to show single frames"
+            contents.warn(f"the times in {clock} {cause}. {UNSEEN}")
         for clock in named(beside, TIME_NAMES):
             if clock.size == rows and clock not in (one.column for one in timings):
-                contents.warn(
-                    f"{clock} holds no times that can be read, or always the same. {UNSEEN}"
-                )
+                cause = "holds no times that can be read, or always the same"
+                contents.warn(f"{clock} {cause}. {UNSEEN}")
     rates = [(one.column, one.rate) for one in timings if one.rate]
     stated = named(contents.arrays, "fps|(?:frame|sampl(?:e|ing)) ?rate")
     rates += [(one, float(one.values)) for one in stated if one.numeric and not one.shape]
@@ -228,13 +219,10 @@ def on_every_frame(
     contents.use(*(one for one in named(beside, "index") if not one.flaw))  # pandas' own
     if (options.x or "").strip().lower() != "none":
         timings = _timings(contents, [a for a in beside if a.shape == (rows,)], options)
-        near = [
-            a for a in beside if len(a.shape) == 1 and a.size != rows and 0.5 < a.size / rows < 2.5
-        ]
-        for clock in [] if timings else clocks_among(near):
-            raise contents.refusal(
-                f"{clock} has {clock.size} entries for {rows} frames. {OTHER_CLOCK}"
-            )
+        others = [a for a in beside if len(a.shape) == 1 and a.size != rows]
+        if not timings and (near := clocks_among([a for a in others if 0.5 < a.size / rows < 2.5])):
+            cause = f"{near[0]} has {near[0].size} entries for {rows} frames"
+            raise contents.refusal(f"{cause}. {OTHER_CLOCK}")
         _doubts(contents, beside, timings, rows, options.frame_rate or 1.0)
     if not timings:
         contents.inferred.append("no times, so the frames are taken as consecutive")
@@ -247,10 +235,8 @@ def on_every_frame(
     what, missing = "times" if best.rate else "frame numbers", count - kept.size or "no"
     contents.inferred.append(f"{what} from {best.column}, by which {missing} frames are missing")
     if kept.size < rows:
-        left = (np.setdiff1d(np.arange(rows), kept) + 1).tolist()
-        contents.warn(
-            f"not used: row {listed(left, 5)} of the data, for want of a time of their own"
-        )
+        left = listed((np.setdiff1d(np.arange(rows), kept) + 1).tolist(), 5)
+        contents.warn(f"not used: row {left} of the data, for want of a time of their own")
     if count > 2 * kept.size:
         raise contents.refusal(f"spans {count} frames but holds {kept.size}. Fit its parts apart")
     if count == rows and np.all(np.diff(kept) == 1):

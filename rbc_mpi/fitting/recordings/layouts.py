@@ -40,31 +40,24 @@ class Layout(NamedTuple):
 
 
 def _coordinate(arrays: list[Array], axis: str) -> list[Array]:
-    return named(
-        arrays, rf"(?:(?:pos|position|contour|edge) )?{axis}s?(?: (?:pos|position|coord))?"
-    )
+    pattern = rf"(?:(?:pos|position|contour|edge) )?{axis}s?(?: (?:pos|position|coord))?"
+    return named(arrays, pattern)
 
 
 def _of_arrays(contents: Contents, options: Options) -> Layout | None:
     """One array of radii or of points, or a pair x and y; None if the file has only columns."""
-    matrices = [
-        a for a in contents.within(options.array) if sum(n >= MIN_POINTS for n in a.shape) > 1
-    ]
-    flawed = [a for a in named(contents.within(options.array), ARRAY_NAMES) if a.flaw]
-    usual, pair = (
-        named(matrices, ARRAY_NAMES) or flawed,
-        [_coordinate(matrices, axis) for axis in "xy"],
-    )
+    arrays = contents.within(options.array)
+    matrices = [a for a in arrays if sum(n >= MIN_POINTS for n in a.shape) > 1]
+    usual = named(matrices, ARRAY_NAMES) or [a for a in named(arrays, ARRAY_NAMES) if a.flaw]
+    others = [a for a in matrices if a not in named(matrices, f"{ANGLE_NAMES}|valid(?:ity)?")]
+    pair = [_coordinate(matrices, axis) for axis in "xy"]
     if not usual and list(map(len, pair)) == [1, 1]:
         sources = x, y = [pair[0][0], pair[1][0]]
         contents.use(x, y)
         if x.shape != y.shape:
             raise contents.refusal(f"{x} has the shape {x.shape}, and {y} {y.shape}")
         values = np.stack([x.values, y.values], axis=-1)
-    elif not (
-        sources := usual
-        or [a for a in matrices if a not in named(matrices, f"{ANGLE_NAMES}|valid(?:ity)?")]
-    ):
+    elif not (sources := usual or others):
         return None
     elif len(sources) > 1:
         raise contents.undecided()
@@ -85,9 +78,7 @@ def _of_arrays(contents: Contents, options: Options) -> Layout | None:
     theirs -= {sources[0].group, ""}
     beside = [a for a in contents.arrays if a not in sources and a.group not in theirs]
     angles = [a for a in named(beside, ANGLE_NAMES) if a.numeric and values.ndim == 2]
-    fitting = (
-        a for a in angles if a.shape == values.shape or a.shape in [(n,) for n in values.shape]
-    )
+    fitting = (a for a in angles if a.shape in [values.shape, *((n,) for n in values.shape)])
     return Layout(values, sources, beside, next(fitting, None))
 
 
@@ -135,9 +126,7 @@ def _of_long_table(
             "'y'. Or name the column of radii with --y"
         )
     contents.use(*sources, clock)
-    sources = [
-        one.holding(without_invalid(contents, one.values, varying)) for one in sources[:1]
-    ] + sources[1:]
+    sources[0] = sources[0].holding(without_invalid(contents, sources[0].values, varying))
     if len(sources) == 2:
         return Layout(_by_frame(contents, frame, place, sources), sources, beside)
     angle = named(varying, ANGLE_NAMES)[:1]
@@ -149,13 +138,11 @@ def _of_long_table(
     places, index = np.unique(order[0].values.round(5), return_inverse=True)
     if places.size > 1.5 * counts.max():  # each frame has angles of its own
         both = _by_frame(contents, frame, place, sources + order)
-        return Layout(
-            both[..., 0], sources, beside, order[0].holding(both[..., 1]) if angle else None
-        )
-    radii = _by_frame(contents, frame, index, sources)[:, np.isfinite(places), 0]
-    return Layout(
-        radii, sources, beside, angle[0].holding(places[np.isfinite(places)]) if angle else None
-    )
+        radii, angles = both[..., 0], both[..., 1]
+    else:
+        known = np.isfinite(places)
+        radii, angles = _by_frame(contents, frame, index, sources)[:, known, 0], places[known]
+    return Layout(radii, sources, beside, angle[0].holding(angles) if angle else None)
 
 
 def _series_in(contents: Contents, columns: list[Array]) -> dict[str, dict[float, Array]]:
@@ -169,9 +156,8 @@ def _series_in(contents: Contents, columns: list[Array]) -> dict[str, dict[float
         if not column.name:
             found.setdefault("", []).append((column.number, column))
         elif match := LAST_NUMBER.fullmatch(column.name):
-            found.setdefault(f"{match[1]}#{match[3]}", []).append(
-                (float(match[2].replace(",", ".")), column)
-            )
+            number = float(match[2].replace(",", "."))
+            found.setdefault(f"{match[1]}#{match[3]}", []).append((number, column))
     series = {}
     for name, members in found.items():
         if len({number for number, _ in members}) >= MIN_POINTS:
@@ -195,31 +181,23 @@ def _of_wide_table(contents: Contents, columns: list[Array], options: Options) -
         return np.column_stack([member.values for member in members])
 
     def like(pattern: str) -> list[str]:
-        return [
-            name
-            for name in series
-            if re.fullmatch(rf"(?i)(?:{pattern})[ _.\[(]*#.*|#[ _.]*(?:{pattern})\b.*", name)
-        ]
+        numbered = rf"(?i)(?:{pattern})[ _.\[(]*#.*|#[ _.]*(?:{pattern})\b.*"
+        return [name for name in series if re.fullmatch(numbered, name)]
 
     if span := COLUMN_RANGE.fullmatch(options.y or ""):
         sources = [c for c in columns if int(span[1]) <= c.number <= int(span[2]) and c.numeric]
         if len(sources) < MIN_POINTS:
-            raise contents.refusal(
-                f"--y {options.y} names {len(sources)} columns, and a contour needs {MIN_POINTS}"
-            )
-        return Layout(
-            stacked(sources), sources, [c for c in columns if c not in sources], columns=sources
-        )
+            cause = f"names {len(sources)} columns, and a contour needs {MIN_POINTS}"
+            raise contents.refusal(f"--y {options.y} {cause}")
+        beside = [column for column in columns if column not in sources]
+        return Layout(stacked(sources), sources, beside, columns=sources)
     series = _series_in(contents, columns)
     rest = [one for one in columns if one.numeric and one not in clocks_among([one])]
     if not series and len(rest) >= MIN_POINTS:  # under headers such as A, B, C
         series = {"": {one.number: one for one in rest}}
     if options.y:
-        series = {
-            n: s
-            for n, s in series.items()
-            if n.partition("#")[0].strip(" _").lower() == options.y.strip(" _").lower()
-        }
+        stem = options.y.strip(" _").lower()
+        series = {n: s for n, s in series.items() if n.split("#")[0].strip(" _").lower() == stem}
     x, y, angles = like("x"), like("y"), like(ANGLE_NAMES)
     chosen = x + y if len(x) == len(y) == 1 else like(RADIUS_NAMES) or list(series)
     if not series:
@@ -231,24 +209,18 @@ def _of_wide_table(contents: Contents, columns: list[Array], options: Options) -
     members = [list(series[name].values()) for name in chosen]
     if len(chosen) != (2 if chosen == x + y else 1) or len(members[0]) != len(members[-1]):
         starts = " and ".join(f"{one[0]} ({one[0].number}-{one[-1].number})" for one in members)
-        raise contents.refusal(
-            f"the columns from {starts} could each be the radii. Choose with --y"
-        )
+        cause = f"the columns from {starts} could each be the radii"
+        raise contents.refusal(f"{cause}. Choose with --y")
     sources = [column for one in members for column in one]
     beside = [column for column in columns if column not in set(sources)]
     if len(members) == 2:
         return Layout(np.stack(list(map(stacked, members)), axis=-1), sources, beside)
-    layout, labels = (
-        Layout(stacked(sources), sources, beside, columns=sources),
-        np.array(list(series[chosen[0]])),
-    )
-    if (
-        len(angles) == 1
-        and angles != chosen
-        and len(own := list(series[angles[0]].values())) == len(sources)
-    ):
+    layout = Layout(stacked(sources), sources, beside, columns=sources)
+    own = list(series[angles[0]].values()) if len(angles) == 1 and angles != chosen else []
+    if len(own) == len(sources):
         return layout._replace(angles=own[0].holding(stacked(own)))
     if unit := re.search(r"(?i)#\s*(deg|°|rad\b)", chosen[0]):
+        labels = np.array(list(series[chosen[0]]))
         return layout._replace(angles=Array.of("its header", labels, attribute=unit[1]))
     return layout
 

@@ -16,13 +16,10 @@ def _marks(values: np.ndarray, lengths: bool) -> np.ndarray:
     low, high = np.quantile(distinct, [0.1, 0.9])
     far = (np.abs(distinct - (low + high) / 2) > 3.5 * (high - low)) & (counts > 2)
     marks = distinct[far] if far.sum() <= 3 else distinct[:0]
-    positive = rows[rows > 0]
-    if (
-        lengths
-        and positive.size
-        and np.ptp(np.quantile(positive, [0.2, 0.8])) < 0.7 * np.median(positive)
-    ):
-        marks = np.append(marks, 0)  # radii, and not deviations from the mean one
+    if lengths and (positive := rows[rows > 0]).size:
+        spread = np.ptp(np.quantile(positive, [0.2, 0.8]))
+        if spread < 0.7 * np.median(positive):  # radii, and not deviations from the mean one
+            return np.append(marks, 0)
     return marks
 
 
@@ -37,9 +34,7 @@ def without_marks(values: np.ndarray, contents: Contents | None = None) -> np.nd
     marks = _marks(values, lengths=values.ndim == 2)
     marked = np.isin(values, marks[marks != 0]) | np.isinf(values)
     if values.ndim == 3:  # a point at (0, 0) or (−1, −1) is no far outlier in an image's pixels
-        marked |= ((values[..., :1] == values[..., 1:]) & np.isin(values[..., :1], [0, -1])).repeat(
-            2, 2
-        )
+        marked |= (values[..., :1] == values[..., 1:]) & np.isin(values[..., :1], [0, -1])
     elif 0 in marks:
         marked |= values <= 0 if values.ndim == 2 else values == 0
     if contents and marked.any():

@@ -58,9 +58,8 @@ def _of_points(points: np.ndarray, count: int, shape: np.ndarray) -> np.ndarray:
     place = (angle / (2 * np.pi) % 1) * size
     static = np.interp(8 * place, np.arange(8 * size + 1), np.append(grid, grid[0]))
     moving, low = radius - static, np.zeros((frames, count), complex)
-    if np.any(
-        share.max(axis=1) > 1.3 * share.mean(axis=1)
-    ):  # a gap would leak the lowest modes too
+    has_gap = share.max(axis=1) > 1.3 * share.mean(axis=1)
+    if has_gap.any():  # a gap would leak the lowest modes too
         turn, wave = np.exp(1j * angle), np.ones(angle.shape, complex)
         for n in range(min(LOW_MODES, count)):
             low[:, n] = np.sum(share * moving * wave.conj(), axis=1)
@@ -68,12 +67,9 @@ def _of_points(points: np.ndarray, count: int, shape: np.ndarray) -> np.ndarray:
             wave *= turn
     weight, below = share * moving, place.astype(int)
     rows, part = size * np.arange(frames)[:, None], place - below
-    spread = np.bincount(
-        (rows + below % size).ravel(), (weight * (1 - part)).ravel(), frames * size
-    )
-    spread += np.bincount(
-        (rows + (below + 1) % size).ravel(), (weight * part).ravel(), frames * size
-    )
+    left, right = (rows + below % size).ravel(), (rows + (below + 1) % size).ravel()
+    spread = np.bincount(left, (weight * (1 - part)).ravel(), frames * size)
+    spread += np.bincount(right, (weight * part).ravel(), frames * size)
     smoothing = np.sinc(np.arange(count) / size) ** 2
     return shape + low + np.fft.rfft(spread.reshape(frames, size))[:, :count] / smoothing
 

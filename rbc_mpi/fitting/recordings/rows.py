@@ -52,8 +52,6 @@ def without_invalid(contents: Contents, values: np.ndarray, beside: list[Array])
         if flags.numeric and flags.shape in (values.shape[:1], values.shape[:2]):
             contents.use(flags)
             contents.inferred.append(f"what is valid from {flags}")
-            valid = (flags.values > 0).reshape(
-                *flags.shape, *[1] * (values.ndim - len(flags.shape))
-            )
+            valid = np.expand_dims(flags.values > 0, tuple(range(len(flags.shape), values.ndim)))
             values = np.where(valid, values, np.float32(np.nan))
     return values

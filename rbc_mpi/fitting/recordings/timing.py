@@ -100,9 +100,8 @@ def why_no_grid(times: np.ndarray, unit: str, rate: float) -> str:
             "several cells or recordings, or the times are too coarse to show which frames are lost"
         )
     if frames_on_a_grid(times / usual) is not None:
-        return (
-            f"are {usual:.4g} {unit} apart, which does not agree with a frame rate of {rate:g} Hz"
-        )
+        apart = f"{usual:.4g} {unit} apart"
+        return f"are {apart}, which does not agree with a frame rate of {rate:g} Hz"
     low, high = np.quantile(steps, [0.05, 0.95])
     return (
         f"fit no regular grid of {rate:g} Hz: most are from {low:.3g} to {high:.3g} {unit} apart. "
