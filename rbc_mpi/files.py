@@ -5,7 +5,7 @@ import itertools
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError, RbcError, require_posix
@@ -32,12 +32,6 @@ def set_aside(path: Path, reason: str) -> Path:
     """Move a file to the first free name of the form NAME.REASON-1, and return that."""
     names = (path.with_name(f"{path.name}.{reason}-{i}") for i in itertools.count(1))
     return path.rename(next(name for name in names if not name.exists()))
-
-
-def remove_drafts(path: Path) -> None:
-    """Remove what killed writers of ``path`` left behind. Hold its lock."""
-    for draft in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}.part"):
-        draft.unlink(missing_ok=True)
 
 
 def _acquire(path: Path, wait: bool) -> int:
@@ -93,16 +87,14 @@ def claimed(path: Path, refusal: str = "another run is writing this file") -> It
     """Be the only writer of ``path``, or refuse at once."""
     if path.is_dir() or not path.name:
         raise InputError(f"{path}: is a folder; name a file")
-    lock = locked(lock_of(path), wait=False)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock.__enter__()
-    except BlockingIOError:
-        raise InputError(f"{path}: {refusal}") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    try:
-        remove_drafts(path)
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(lock_of(path), wait=False))
+        except BlockingIOError:
+            raise InputError(f"{path}: {refusal}") from None
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        for draft in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}.part"):
+            draft.unlink(missing_ok=True)  # a killed writer has left it behind
         yield
-    finally:
-        lock.__exit__(None, None, None)

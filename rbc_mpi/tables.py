@@ -14,17 +14,8 @@ from .errors import InputError
 Row = dict[str, Any]
 Table = list[Row]
 # These hold text, however much it looks like a number.
-TEXT_COLUMNS = (
-    "label",
-    "fit",
-    "network",
-    "code",
-    "commit",
-    "sample",
-    "condition",
-    "reference",
-    "case",
-)
+TEXT_COLUMNS = ["label", "fit", "network", "code", "commit"]
+TEXT_COLUMNS += ["sample", "condition", "reference", "case"]
 # A spreadsheet would run this as a formula, so it is written after one more apostrophe.
 _FORMULA = r"'*[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]"
 

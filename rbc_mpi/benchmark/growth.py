@@ -1,13 +1,17 @@
-"""Time and memory from the paper's box to 7 × 7 µm, and on to ten times that area."""
+"""How time and memory grow: with the area of a box, and with the frames of a movie to fit."""
 
 import math
 import multiprocessing
 import resource
 import sys
 import tempfile
+import time
+import tracemalloc
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from ..ensemble import storage
 from ..ensemble.run import Run
@@ -17,6 +21,7 @@ from ..planning.plan import make_plan
 from .measure import Measure, hexagonal, step_time
 
 BOXES = {"the paper's box": (8, 12), "7 × 7 µm": (62, 72), "22 × 22 µm": (198, 226)}
+FRAMES, ANGLES = 6000, 360
 
 
 def _peak_megabytes(case: Case) -> float:
@@ -32,9 +37,9 @@ def _peak_megabytes(case: Case) -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def growth() -> Iterator[Measure]:
+def with_the_box() -> Iterator[Measure]:
     """N is the number of grid points. An FMC step is one leap of a move."""
-    for method in ("fsbd", "fmc"):
+    for method, label in [("fsbd", "FSBD"), ("fmc", "FMC")]:
         points, cost, memory = {}, {}, {}
         for name, box in BOXES.items():
             case = hexagonal(*box, method=method, links={"k_d": 200 * (method == "fsbd")})
@@ -48,11 +53,36 @@ def growth() -> Iterator[Measure]:
             details = {"N": count, "us_per_step": 1e6 * seconds / leaps, "peak_MB": memory[name]}
             details |= {"us_per_sweep": 1e6 * seconds} if angle else {}
             ratio = cost[name] / next(iter(cost.values()))
-            text = f"{method.upper()} step per N log N, relative: {name}"
+            text = f"{label} step per N log N, relative: {name}"
             yield Measure(text, ratio, at_most=2 if len(cost) > 1 else None, details=details)
         (base, cell, large), (_, n_cell, n_large) = memory.values(), points.values()
         ratio = (large - base) / n_large / ((cell - base) / n_cell)
-        yield Measure(f"{method.upper()} added memory per N, 22 µm over 7 µm", ratio, at_most=1.5)
-        yield Measure(
-            f"{method.upper()} peak memory of one rank at 7 × 7 µm, MB", cell, at_most=500
-        )
+        yield Measure(f"{label} added memory per N, 22 µm over 7 µm", ratio, at_most=1.5)
+        yield Measure(f"{label} peak memory of one rank at 7 × 7 µm, MB", cell, at_most=500)
+
+
+def with_the_frames(folder: Path) -> Iterator[Measure]:
+    """A red cell at 660 frames a second. Time is CPU time, once the libraries are loaded."""
+    from ..fitting.fit import fit
+    from ..fitting.synthetic import SyntheticCell
+
+    cell, path, seconds, megabytes = SyntheticCell(), folder / "synthetic.npy", [], []
+    settings = {"frame_rate": cell.frame_rate, "exposure": cell.exposure, "y_unit": "um"}
+    for frames in (FRAMES, 10 * FRAMES):
+        np.save(path, cell.movie(frames, ANGLES, seed=1)[0])
+        tracemalloc.start()  # which slows the fit, so the timed one is another
+        found = fit("movie", path, **settings).parameters
+        megabytes.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+        start = time.process_time()
+        fit("movie", path, **settings).summary()
+        seconds.append(time.process_time() - start)
+        if frames == FRAMES:
+            movie, details = f"Movie of {FRAMES} frames", {"peak_MB": megabytes[0]}
+            for name, most in [("kappa", 2), ("tension", 8), ("viscosity", 2)]:
+                percent = 100 * found[name]["error"] / found[name]["value"]
+                yield Measure(f"{movie}: error of {name}, %", percent, at_most=most)
+            yield Measure(f"{movie}: fit, s", seconds[0], at_most=2, details=details)
+    path.unlink()
+    yield Measure("Ten times the frames: time", seconds[1] / seconds[0], at_most=12)
+    yield Measure("Ten times the frames: peak memory", megabytes[1] / megabytes[0], at_most=12)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -19,10 +20,8 @@ from .measure import Measure, hexagonal, step_time
 
 
 def _timed(command: list[str], folder: Path, **environment: str) -> float:
-    start = time.monotonic()
-    done = subprocess.run(
-        command, cwd=folder, env=os.environ | environment, capture_output=True, text=True
-    )
+    variables, start = os.environ | environment, time.monotonic()
+    done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
     if done.returncode:
         raise RbcError(f"{' '.join(command)} failed:\n{done.stderr[-2000:]}")
     return time.monotonic() - start
@@ -57,18 +56,14 @@ def _stolen_seconds() -> float:
         return 0.0
 
 
-def _cpu_seconds_of_children() -> float:
-    times = os.times()
-    return times.children_user + times.children_system
-
-
 def workflow(folder: Path, cores: int = 2) -> Iterator[Measure]:
     """All but sampling counts as overhead, drawing too. No kernel is compiled beforehand."""
     write_workflow(folder)
     command = [sys.executable, "-m", "snakemake", "--cores", str(cores)]
-    stolen, before = _stolen_seconds(), _cpu_seconds_of_children()
+    stolen, before = _stolen_seconds(), resource.getrusage(resource.RUSAGE_CHILDREN)
     wall = _timed(command, folder, NUMBA_CACHE_DIR=str(folder / "kernels"))
-    spent = _cpu_seconds_of_children() - before
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    spent = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     runs = read_csv(folder / "results/provenance.csv")
     useful = float(column(runs, "cpu_seconds").sum())
     curves = (folder / "results/figures/tension_square.png").stat().st_mtime - (time.time() - wall)

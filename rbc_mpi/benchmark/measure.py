@@ -34,9 +34,8 @@ class Measure:
         if self.met is not None:
             target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}"
             text += f"  target {target}: {'met' if self.met else 'MISSED'}"
-        shown = (
-            f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in self.details.items()
-        )
+        details = self.details.items()
+        shown = (f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in details)
         return text + ("\n    " + ", ".join(shown) if self.details else "")
 
 
@@ -62,9 +61,8 @@ def best_time(task: Callable[[int], object], seconds: float = 0.1, repeats: int 
 
 def step_time(case: Case, warmup: int = 0) -> tuple[float, float]:
     """CPU seconds for a step or sweep on one network, with its sampling; and the tuned move."""
-    sampler = Sampler(
-        case, replace(make_plan(case), warmup=warmup, flat_steps=0, equilibration=0, production=0)
-    )
+    plan = replace(make_plan(case), warmup=warmup, flat_steps=0, equilibration=0, production=0)
+    sampler = Sampler(case, plan)
     sampler.compile()
     replica = sampler.blank(0)
     sampler.advance(replica, warmup + 1)

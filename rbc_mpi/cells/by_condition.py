@@ -32,17 +32,12 @@ def _table(inputs: Inputs) -> Table:
         names = {key: mean[key] for key in ("parameter", "unit", "condition")}
         names["label"] = inputs.study.samples_label
         for cell in measured_in(cells, name):
+            point = {"y": cell[name], "y_error": cell[f"{name}_error"]}
             found = {"sample": cell["sample"], "status": cell["status"]}
-            rows.append(
-                {"series": "cell"}
-                | names
-                | found
-                | {"y": cell[name], "y_error": cell[f"{name}_error"]}
-            )
+            rows.append({"series": "cell"} | names | found | point)
+        point = {"y": mean["mean"], "y_error": mean["mean_error"]}
         found = {key: mean.get(key) for key in ("low_95", "high_95", "p_value", "cells")}
-        rows.append(
-            {"series": "mean"} | names | {"y": mean["mean"], "y_error": mean["mean_error"]} | found
-        )
+        rows.append({"series": "mean"} | names | point | found)
     return rows
 
 
@@ -83,7 +78,6 @@ def draw(table: Table) -> "style.Figure":
 
 def products(study: Study) -> list[Product]:
     """Nothing, if the configuration names no sheet of samples."""
-    found = Product(
-        "by_condition", _table, CAPTION, draw=draw, needs=("cells", "conditions"), always=True
-    )
+    needs = ("cells", "conditions")
+    found = Product("by_condition", _table, CAPTION, draw=draw, needs=needs, always=True)
     return [found] if study.samples else []

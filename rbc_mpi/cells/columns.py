@@ -7,9 +7,8 @@ from typing import NamedTuple
 from ..config.reader import plain
 from ..errors import InputError
 from ..fitting.options import Options
-from ..fitting.readers.dialect import proven_marks
+from ..fitting.readers.dialect import parse, proven_marks
 from ..fitting.readers.named_rows import NamedRow, Warn
-from ..fitting.readers.numbers import parse
 
 NAMING = ("file", "condition", "sample", "cell")  # the columns that say which recording a row is
 AS_TEXT = (*NAMING, "label", "array", "sheet", "curves", "viscosity_table")
@@ -52,39 +51,36 @@ def _squashed(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.lower())
 
 
-def _known_names() -> dict[str, str]:
-    """Our keys by their squashed spellings. A fit's ``table`` is the column ``file``, only."""
-    known = {_squashed(key): key for key in (*NAMING, *Options.model_fields) if key != "table"}
-    return known | {name: key for key, names in SPELLINGS.items() for name in names.split()}
+# Our keys by their squashed spellings. A fit's ``table`` is the column ``file``, only.
+KNOWN = {_squashed(key): key for key in (*NAMING, *Options.model_fields) if key != "table"}
+KNOWN |= {name: key for key, names in SPELLINGS.items() for name in names.split()}
 
 
 def _meaning(key: str, header: str, unit: str) -> tuple[str, str] | None:
     """The setting that a column names, and its unit."""
-    known = _known_names()
     if key.startswith("fix_"):
         return key, unit
-    if known.get(_squashed(plain(header))) == "frame_rate":  # the s of frames/s is no unit
+    if KNOWN.get(_squashed(plain(header))) == "frame_rate":  # the s of frames/s is no unit
         return "frame_rate", ""
-    if meant := known.get(_squashed(key)):
+    if meant := KNOWN.get(_squashed(key)):
         if meant not in NAMING and len(key) < 4 and key != _squashed(key):  # x% is not x
             return None
         unit = re.sub(r"\s*(?:/|per )\s*(?:px|pix|pixel)$", "", unit)
-        return meant, "°C" if meant == "temperature" and UNITS.get(
-            _squashed(unit)
-        ) == "°C" else unit
+        in_celsius = meant == "temperature" and UNITS.get(_squashed(unit)) == "°C"
+        return meant, "°C" if in_celsius else unit
     for ending, own in UNITS.items():
         bare = re.fullmatch(f"(.*?)_(?:in_)?°?{ending}", key)
-        if bare and not unit and (name := known.get(_squashed(bare[1]), "")) in WITH_UNITS:
+        if bare and not unit and (name := KNOWN.get(_squashed(bare[1]), "")) in WITH_UNITS:
             return name, own
     return None
 
 
 def _nearly(key: str, header: str) -> str | None:
     """The setting that a column may have been meant for."""
-    known, words = _known_names(), set(re.findall(r"[^\W\d_]+", plain(header).lower()))
-    close = difflib.get_close_matches(_squashed(key), known, n=1, cutoff=0.82)
-    inside = [name for name in known if len(name) > 5 and name in _squashed(key)]
-    found = [known[name] for name in close] + [known[n] for n in inside if known[n] not in NAMING]
+    words = set(re.findall(r"[^\W\d_]+", plain(header).lower()))
+    close = difflib.get_close_matches(_squashed(key), KNOWN, n=1, cutoff=0.82)
+    inside = [name for name in KNOWN if len(name) > 5 and name in _squashed(key)]
+    found = [KNOWN[name] for name in close] + [KNOWN[n] for n in inside if KNOWN[n] not in NAMING]
     found += [name for name, hints in HINTS.items() if words & set(hints.split())]
     return next(iter(found), None)
 

@@ -18,9 +18,7 @@ def _draw_the_reason(path: Path, reason: str) -> None:
     with journal_style():
         figure, (axes,) = panels(6, 1.5)
         axes.axis("off")
-        text = textwrap.fill(
-            f"Not fitted. {reason}", 100, max_lines=9, placeholder=" … (see cells.csv)"
-        )
+        text = textwrap.fill(reason, 100, max_lines=9, placeholder=" … (see cells.csv)")
         axes.text(0, 0.5, text, verticalalignment="center", parse_math=False)
         save(figure, path)
 
@@ -49,5 +47,5 @@ def fit_cell(settings: str, stem: Path) -> None:
     except Exception as error:  # whatever it is, one cell must not stop the study
         reason = _reason(error).encode(errors="replace").decode()
         summary = json.dumps({"problem": reason}, indent=2)
-        _draw_the_reason(picture, reason)
+        _draw_the_reason(picture, f"Not fitted. {reason}")
     write_whole(Path(f"{stem}.json"), summary)

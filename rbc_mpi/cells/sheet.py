@@ -21,6 +21,7 @@ from ..study.settings import PATH, Study
 from .columns import AS_TEXT, Column, columns_of, decimal_marks, setting
 
 MAX_SAMPLES = 5000
+REQUIRED = ("file", "condition")
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,79}")
 
 
@@ -110,7 +111,7 @@ def _texts(sheet: Path, record: NamedRow, columns: dict[str, Column]) -> dict[st
     place = f"{sheet}, line {record.line}"
     found = {name: record.written.get(columns[name].key) for name in AS_TEXT if name in columns}
     texts = {name: text for name, text in found.items() if text}
-    for key in (key for key in ("file", "condition") if key not in texts):
+    for key in (key for key in REQUIRED if key not in texts):
         raise InputError(f"{place}: its {key} is missing")
     if not PATH.fullmatch(texts["file"]):
         raise InputError(
@@ -137,27 +138,6 @@ def _titles(sheet: str, records: list[NamedRow], rows: list[dict[str, str]]) -> 
     return list(titles)
 
 
-def _options(
-    place: str,
-    record: NamedRow,
-    columns: dict[str, Column],
-    known: dict[str, Any],
-    marks: set[str],
-    warn: Warn,
-) -> Options:
-    """The ``known`` settings, with a row's numbers and keywords laid over them."""
-    settings = dict(known)
-    for name, column in columns.items():
-        if name in AS_TEXT or not record.cells.get(column.key):
-            continue
-        value = setting(record, column, marks, lambda text: warn(f"{place}: {text}"))
-        if name.startswith("fix_"):
-            settings["fix"] = (settings.get("fix") or {}) | {name.removeprefix("fix_"): value}
-        else:
-            settings[name] = value
-    return validate(Options, Document(settings, place))
-
-
 def read_samples(
     sheet: str | None, shared: Mapping[str, Any], warn: Warn = lambda _: None
 ) -> dict[str, Sample]:
@@ -170,10 +150,8 @@ def read_samples(
     """
     if sheet is None:
         return {}
-    path, required = Path(sheet), ("file", "condition")
-    records = read_named_rows(
-        path, required, "a sheet of samples", warn, partial(_is_no_comment, path)
-    )
+    path, what = Path(sheet), "a sheet of samples"
+    records = read_named_rows(path, REQUIRED, what, warn, partial(_is_no_comment, path))
     if len(records) > MAX_SAMPLES:
         raise InputError(f"{sheet}: has {len(records)} rows, and the limit is {MAX_SAMPLES}")
     columns = columns_of(sheet, records[0], warn)
@@ -189,11 +167,24 @@ def read_samples(
     used = {column.key for name, column in columns.items() if name not in results}
     copied = [(key, header) for key, header in records[0].headers.items() if key not in used]
 
+    def options_of(record: NamedRow, settings: dict[str, Any]) -> Options:
+        """These settings, with a row's numbers and keywords laid over them."""
+        place = f"{sheet}, line {record.line}"
+        for name, column in columns.items():
+            if name in AS_TEXT or not record.cells.get(column.key):
+                continue
+            value = setting(record, column, marks, lambda text: warn(f"{place}: {text}"))
+            if name.startswith("fix_"):
+                settings["fix"] = (settings.get("fix") or {}) | {name.removeprefix("fix_"): value}
+            else:
+                settings[name] = value
+        return validate(Options, Document(settings, place))
+
     samples = {}
     for name, title, record, row in zip(_file_names(titles), titles, records, rows, strict=True):
         known = {"kind": "movie", "label": plain(title)[:200], **shared, "table": row["file"]}
         known |= {key: text for key, text in row.items() if key in flags}
-        options = _options(f"{sheet}, line {record.line}", record, columns, known, marks, warn)
+        options = options_of(record, known)
         remarks = {(key, header): record.written.get(key, "") for key, header in copied}
         samples[name] = Sample(name, title, conditions[row["condition"]], options, remarks)
     return samples

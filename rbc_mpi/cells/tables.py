@@ -21,13 +21,10 @@ CONDITIONS_CAPTION = (
 )
 COMPARED = ("kappa", "tension", "viscosity", "inside_viscosity", "kappa_eta2", "n_c", "tau_cd")
 OF_A_RECORDING = ("radius", "frames", "frames_used")
+ENDINGS = ("", "_error", "_bound", "_low_95", "_high_95")  # of a parameter's columns
 # Every column that cells.csv may have of its own, whether or not a study fills it.
 OUR_COLUMNS = {"sample", "condition", "file", "status", "p_value", "warnings", "plot"}
-OUR_COLUMNS |= {*OF_A_RECORDING} | {
-    name + ending
-    for name in (*PARAMETERS, *COMPARED)
-    for ending in ("", "_error", "_bound", "_low_95", "_high_95")
-}
+OUR_COLUMNS |= {*OF_A_RECORDING, *(n + end for n in (*PARAMETERS, *COMPARED) for end in ENDINGS)}
 
 
 def fit_file(output: str, sample: str) -> str:
@@ -105,16 +102,13 @@ def _welch(row: Row, reference: Row) -> Row:
     """The difference of two means, with no assumption that the conditions scatter alike."""
     from scipy import special
 
-    difference, error = (
-        row["mean"] - reference["mean"],
-        math.hypot(row["mean_error"], reference["mean_error"]),
-    )
+    difference = row["mean"] - reference["mean"]
+    error = math.hypot(row["mean_error"], reference["mean_error"])
     found = {"reference": reference["condition"], "difference": difference}
     if not error > 0:
         return found
-    freedom = error**4 / sum(
-        one["mean_error"] ** 4 / (one["cells"] - 1) for one in (row, reference)
-    )
+    terms = (one["mean_error"] ** 4 / (one["cells"] - 1) for one in (row, reference))
+    freedom = error**4 / sum(terms)
     half_width = special.stdtrit(freedom, 0.975) * error
     found |= {"difference_error": error, "difference_low_95": difference - half_width}
     chance = 2 * special.stdtr(freedom, -abs(difference) / error)
@@ -182,9 +176,7 @@ def products(study: Study) -> list[Product]:
     """Nothing, if the configuration names no sheet of samples."""
     if study.samples is None:
         return []
-    return [
-        Product(
-            "cells", _cells, CELLS_CAPTION, files=(study.samples,), per_sample=True, always=True
-        ),
-        Product("conditions", _conditions, CONDITIONS_CAPTION, needs=("cells",), always=True),
-    ]
+    sheet = (study.samples,)
+    cells = Product("cells", _cells, CELLS_CAPTION, files=sheet, per_sample=True, always=True)
+    means = Product("conditions", _conditions, CONDITIONS_CAPTION, needs=("cells",), always=True)
+    return [cells, means]

@@ -9,13 +9,16 @@ import click
 
 from ..ensemble.signals import STOPPING
 from ..errors import RbcError
-from . import case_commands, looking_commands, watch_commands, workflow_commands
 from .benchmark_command import benchmark
+from .case_commands import response, run, spectrum, summary
 from .fit_command import fit
-from .keep_command import keep
-from .schema_command import schema
+from .looking_commands import export, manual, network, plot, render, schema, status
+from .workflow_commands import cell, init, keep, stand_by, step
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
+# In the order of the manual.
+COMMANDS = [run, summary, spectrum, response, plot, status, manual, render, export, network]
+COMMANDS += [init, step, cell, stand_by, keep, fit, schema, benchmark]
 
 
 def _show_version(context: click.Context, _: object, asked: bool) -> None:
@@ -26,7 +29,7 @@ def _show_version(context: click.Context, _: object, asked: bool) -> None:
         context.exit()
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
 @click.option(
     "--version",
     is_flag=True,
@@ -40,19 +43,6 @@ def commands() -> None:
 
     'rbc-mpi manual' opens the manual, which begins with three tutorials.
     """
-
-
-for _command in (
-    *case_commands.COMMANDS,
-    *looking_commands.COMMANDS,
-    *watch_commands.COMMANDS,
-    *workflow_commands.COMMANDS,
-    keep,
-    fit,
-    schema,
-    benchmark,
-):
-    commands.add_command(_command)
 
 
 def main() -> None:

@@ -9,27 +9,16 @@ from typing import Any
 import click
 
 from ..errors import InputError, require_posix
-from .case_commands import FILE
+from .case_commands import FILE, switch
 
 PARTS = ("fsbd", "fmc", "patch", "step", "growth", "movie", "ranks", "workflow")
+SOME_PARTS: dict[str, Any] = {"multiple": True, "type": click.Choice(PARTS)}
 
 
 @click.command()
-@click.option(
-    "--json", "as_json", is_flag=True, help="Print all the figures as one JSON object at the end."
-)
-@click.option(
-    "--only",
-    multiple=True,
-    type=click.Choice(PARTS),
-    help="Measure only this part. You can name several.",
-)
-@click.option(
-    "--skip",
-    multiple=True,
-    type=click.Choice(PARTS),
-    help="Leave out this part. You can name several.",
-)
+@switch("--json", "as_json", help="Print all the figures as one JSON object at the end.")
+@click.option("--only", **SOME_PARTS, help="Measure only this part. You can name several.")
+@click.option("--skip", **SOME_PARTS, help="Leave out this part. You can name several.")
 @click.option(
     "--keep",
     type=FILE,
@@ -43,7 +32,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     '--skip workflow' leaves out. Keep the machine otherwise idle.
     """
     require_posix()
-    from ..benchmark import efficiency, floor, growth, launching, recordings
+    from ..benchmark import efficiency, floor, growth, launching
     from ..ensemble.provenance import provenance
     from ..ensemble.ranks import Ranks
 
@@ -54,14 +43,10 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     with tempfile.TemporaryDirectory() as scratch:
         folder = (keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
-        parts: tuple[Any, ...] = (efficiency.fsbd(), efficiency.fmc(), efficiency.patch())
-        parts += (floor.steps(), growth.growth())
-        commands = (
-            recordings.recordings(folder),
-            launching.ranks(folder),
-            launching.workflow(folder),
-        )
-        for name, part in zip(PARTS, (*parts, *commands), strict=True):
+        parts = [efficiency.fsbd(), efficiency.fmc(), efficiency.patch(), floor.steps()]
+        parts += [growth.with_the_box(), growth.with_the_frames(folder)]
+        parts += [launching.ranks(folder), launching.workflow(folder)]
+        for name, part in zip(PARTS, parts, strict=True):
             for measure in part if name in (only or PARTS) and name not in skip else ():
                 click.echo(measure, err=as_json)
                 measures.append({"part": name, **asdict(measure), "met": measure.met})

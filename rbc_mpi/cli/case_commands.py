@@ -1,6 +1,7 @@
-"""Commands for one case: run, summary, spectrum and response."""
+"""Commands for one case: run, summary, spectrum and response; and what all commands share."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ import rbc_mpi
 from ..errors import InputError, RbcError, warnings_as_lines
 
 FILE = click.Path(path_type=Path, readable=False)
+RESULT = click.argument("path", metavar="OUT.h5", type=FILE)
+switch = partial(click.option, is_flag=True)
+output_option = partial(click.option, "-o", "--output", required=True, type=FILE)
 
 
 def warn(messages: list[str]) -> None:
@@ -18,36 +22,34 @@ def warn(messages: list[str]) -> None:
         click.echo(f"warning: {warning}", err=True)
 
 
-def _describe(summary: dict[str, Any]) -> str:
+def _show(result: "rbc_mpi.Result", as_json: bool = False) -> None:
     from ..description import described
 
-    rows = described(summary)
-    width = max(map(len, rows)) + 1
-    return "\n".join(f"{name:<{max(width, 12)}}{text}" for name, text in rows.items())
+    found = result.summary()
+    if as_json:
+        click.echo(json.dumps(found, indent=2))
+    else:
+        rows = described(found)
+        width = max(11, *map(len, rows))
+        click.echo("\n".join(f"{name:<{width}} {text}" for name, text in rows.items()))
+    warn(found["warnings"])
 
 
 @click.command()
 @click.argument("case_file", metavar="CASE.yaml", type=FILE)
-@click.option(
-    "-o",
-    "--output",
-    required=True,
-    type=FILE,
-    metavar="OUT.h5",
-    help="The file to store the result in.",
-)
-@click.option("--overwrite", is_flag=True, help="Replace files that hold anything but this case.")
-@click.option(
-    "--fresh", is_flag=True, help="Do not resume: set the stored run aside and start again."
-)
+@output_option(metavar="OUT.h5", help="The file to store the result in.")
+@switch("--overwrite", help="Replace files that hold anything but this case.")
+@switch("--fresh", help="Do not resume: set the stored run aside and start again.")
 @click.option(
     "--checkpoint",
+    "kept_checkpoint",
     type=FILE,
     help="Use this checkpoint file, and keep it afterwards. Without it, the checkpoint is "
     "OUT.h5.checkpoint, and is removed at the end.",
 )
 @click.option(
     "--checkpoint-every",
+    "every",
     type=click.FloatRange(min=0.01),
     default=60.0,
     show_default=True,
@@ -55,17 +57,8 @@ def _describe(summary: dict[str, Any]) -> str:
     help="The longest time between checkpoints.",
 )
 @click.option("--ranks", type=click.IntRange(min=1), help="Stop unless MPI has this many ranks.")
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
-def run(
-    case_file: Path,
-    output: Path,
-    overwrite: bool,
-    fresh: bool,
-    checkpoint: Path | None,
-    checkpoint_every: float,
-    ranks: int | None,
-    quiet: bool,
-) -> None:
+@switch("-q", "--quiet", help="Show no progress.")
+def run(case_file: Path, every: float, ranks: int | None, quiet: bool, **files: Any) -> None:
     """Simulate one case, alone or under mpiexec. Run it again to resume."""
     from ..config.reader import read_document
     from ..config.schema import located, validate
@@ -75,38 +68,34 @@ def run(
     from ..model.case import Case
     from ..result import Result
 
-    job, destination = connect(ranks), Destination(output, checkpoint, overwrite, fresh)
+    job, destination = connect(ranks), Destination(**files)
     try:
         document = job.on_first(lambda: read_document(case_file))
         with warnings_as_lines():
             case = job.on_first(lambda: validate(Case, document))
         with located(document):
-            finished = simulate(case, job, destination, checkpoint_every, not quiet)
+            finished = simulate(case, job, destination, every, not quiet)
     except RbcError as error:
         error.silent = job.rank > 0  # every rank raises it, and one speaks for all
         raise
     if job.rank == 0:
-        found = Result(finished).summary()
-        click.echo(_describe(found))
-        warn(found["warnings"])
+        _show(Result(finished))
 
 
 @click.command()
-@click.argument("path", metavar="OUT.h5", type=FILE)
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object, in kT, µm and s.")
+@RESULT
+@switch("--json", "as_json", help="Print one JSON object, in kT, µm and s.")
 def summary(path: Path, as_json: bool) -> None:
     """Print a result.
 
     Given the checkpoint of a run that has not finished, it prints the estimates so far, and marks
     them as provisional. That does not disturb a running job.
     """
-    found = rbc_mpi.load(path, provisional=True).summary()
-    click.echo(json.dumps(found, indent=2) if as_json else _describe(found))
-    warn(found["warnings"])
+    _show(rbc_mpi.load(path, provisional=True), as_json)
 
 
 @click.command()
-@click.argument("path", metavar="OUT.h5", type=FILE)
+@RESULT
 @click.option(
     "--estimator",
     type=click.Choice(["ratio", "direct"]),
@@ -123,10 +112,8 @@ def spectrum(path: Path, estimator: Any) -> None:
 
 
 @click.command()
-@click.argument("path", metavar="OUT.h5", type=FILE)
-@click.option(
-    "--point", is_flag=True, help="Give them for the height at one point, in place of the modes."
-)
+@RESULT
+@switch("--point", help="Give them for the height at one point, in place of the modes.")
 def response(path: Path, point: bool) -> None:
     """Print the effective energy, the PSD and the response as CSV, against frequency.
 
@@ -142,6 +129,3 @@ def response(path: Path, point: bool) -> None:
         raise InputError(f"{path}: {error}") from None
     click.echo(to_csv(from_columns(**vars(found))), nl=False)
     warn(result.warnings)
-
-
-COMMANDS = (run, summary, spectrum, response)

@@ -1,21 +1,102 @@
-"""Commands for looking: at a result's spectrum, at a study's jobs, and at the manual."""
+"""Commands for looking: at a result, a net, a study's jobs, the manual and the schemas."""
 
 import json
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 import rbc_mpi
 
-from ..errors import InputError
-from .case_commands import FILE, warn
-from .watch_commands import OUTPUT, OVERWRITE, check_output
+from ..errors import InputError, warnings_as_lines
+from .case_commands import FILE, RESULT, output_option, switch, warn
 
-if TYPE_CHECKING:
-    from ..workflow.status import JobStatus
+OUTPUT = output_option(help="Write to this file.")
+OVERWRITE = switch("--overwrite", help="Replace the output if it exists.")
+NO_FRAMES = "holds no frames. Set record.frames in its case, and run that"
+
+
+def check_output(output: Path, overwrite: bool, *suffixes: str) -> None:
+    if output.suffix.lower() not in suffixes:
+        raise InputError(f"{output}: the name must end in {' or '.join(suffixes)}")
+    if output.exists() and not overwrite:
+        raise InputError(f"{output}: is already there. Pass --overwrite to replace it")
+
+
+@click.command()
+@RESULT
+@OUTPUT
+@OVERWRITE
+@click.option(
+    "--frame",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Draw the frame with this number, counted from 0, in place of the last configuration. It "
+    "does not apply to a GIF.",
+)
+@click.option(
+    "--rate",
+    type=click.FloatRange(0.1, 50),
+    default=10.0,
+    show_default=True,
+    metavar="RATE",
+    help="Play a GIF at this many frames a second.",
+)
+def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: float) -> None:
+    """Draw the last configuration (PNG, PDF, SVG), or animate the frames (GIF)."""
+    from ..display.render import render_animation, render_picture
+
+    check_output(output, overwrite, ".png", ".pdf", ".svg", ".gif")
+    result = rbc_mpi.load(path)
+    graph, frames = result.case.network.graph(), result.frames()
+    if output.suffix.lower() == ".gif":
+        if not frames:
+            raise InputError(f"{path}: {NO_FRAMES}")
+        render_animation(graph, frames, output, result.case.method == "fsbd", rate)
+    elif frame is not None and frame >= len(frames):
+        raise InputError(f"{path}: holds {len(frames)} frames, so none with the number {frame}")
+    else:
+        render_picture(graph, result.snapshot() if frame is None else frames[frame], output)
+
+
+@click.command()
+@RESULT
+@OUTPUT
+@OVERWRITE
+def export(path: Path, output: Path, overwrite: bool) -> None:
+    """Write the frames for ParaView: NAME.vtkhdf for the surface, NAME-net.vtkhdf for the net."""
+    from ..display.vtkhdf import write_net, write_surface
+
+    check_output(output, overwrite, ".vtkhdf")
+    check_output(net := output.with_stem(f"{output.stem}-net"), overwrite, ".vtkhdf")
+    result = rbc_mpi.load(path)
+    graph, frames = result.case.network.graph(), result.frames()
+    if not frames:
+        raise InputError(f"{path}: {NO_FRAMES}")
+    write_surface(graph, frames, output)
+    write_net(graph, frames, net)
+
+
+@click.command()
+@click.argument("case_file", metavar="CASE.yaml", type=FILE)
+@OUTPUT
+@OVERWRITE
+def network(case_file: Path, output: Path, overwrite: bool) -> None:
+    """Write a case's anchors and links as a network file, to edit or to use as network.file."""
+    from ..files import write_whole
+    from ..model.case import load_case
+    from ..model.network import network_text
+    from ..model.traps import net_warnings
+    from ..planning.plan import make_plan
+    from ..planning.resources import check_memory
+
+    check_output(output, overwrite, ".json")
+    with warnings_as_lines():
+        case = load_case(case_file)
+    check_memory(case, make_plan(case))
+    write_whole(output, network_text(case.network.graph()))
+    warn(net_warnings(case))
 
 
 @click.command()
@@ -43,38 +124,31 @@ def plot(paths: tuple[Path, ...], output: Path, overwrite: bool, labels: tuple[s
         warn([f"{path}: {warning}" for warning in result.warnings])
 
 
-def _cells(one: "JobStatus") -> list[str]:
-    from ..tables import plus_minus
-
-    remarks = "; ".join(filter(None, [one.settings, one.note]))
-    if one.tension is None:
-        return [one.state, one.job, "", "", "", remarks]
-    return [
-        one.state,
-        one.job,
-        plus_minus(one.tension, one.tension_error or 0.0, one.tension_bias or 0.0),
-        "" if one.error_over_goal is None else f"{one.error_over_goal:.2f}",
-        f"{one.cpu_seconds:.1f}",
-        remarks,
-    ]
-
-
 @click.command()
 @click.argument("folder", metavar="[RESULTS]", default="results", type=FILE)
-@click.option("--json", "as_json", is_flag=True, help="Print a JSON list, with an object a job.")
+@switch("--json", "as_json", help="Print a JSON list, with an object a job.")
 def status(folder: Path, as_json: bool) -> None:
     """Show a study's simulations: done, waiting, stopped, running or failed, with σ so far.
 
     Run it where Snakemake runs. RESULTS is the study's output folder, 'results' by default. It
     changes no file, so it is safe while the study runs.
     """
+    from ..tables import plus_minus
     from ..workflow.status import STATES, statuses
 
     found = statuses(folder)
     if as_json:
         click.echo(json.dumps([asdict(one) for one in found], indent=2))
         return
-    rows = [["state", "job", "σ (kT/µm²)", "error/goal", "CPU (s)", ""], *map(_cells, found)]
+    rows = [["state", "job", "σ (kT/µm²)", "error/goal", "CPU (s)", ""]]
+    for one in found:
+        numbers = ["", "", ""]
+        if one.tension is not None:
+            tension = plus_minus(one.tension, one.tension_error or 0.0, one.tension_bias or 0.0)
+            progress = "" if one.error_over_goal is None else f"{one.error_over_goal:.2f}"
+            numbers = [tension, progress, f"{one.cpu_seconds:.1f}"]
+        remarks = "; ".join(filter(None, [one.settings, one.note]))
+        rows.append([one.state, one.job, *numbers, remarks])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows if found else ():
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
@@ -85,7 +159,7 @@ def status(folder: Path, as_json: bool) -> None:
 
 @click.command()
 @click.argument("page", default="index")
-@click.option("--path", "only_path", is_flag=True, help="Print the page's file, and open nothing.")
+@switch("--path", "only_path", help="Print the page's file, and open nothing.")
 def manual(page: str, only_path: bool) -> None:
     """Open the manual in a browser. It is installed with the program, and works offline.
 
@@ -102,4 +176,13 @@ def manual(page: str, only_path: bool) -> None:
         click.echo(f"No browser was found. Open this file in one:\n{file}")
 
 
-COMMANDS = (plot, status, manual)
+@click.command()
+@click.argument("kind", type=click.Choice(["case", "config"]))
+def schema(kind: str) -> None:
+    """Print the JSON schema of a case file or of the workflow's configuration.
+
+    An editor that is given the schema completes the keys, explains them and marks misspelt ones.
+    """
+    from .schemas import schema_text
+
+    click.echo(schema_text(kind), nl=False)

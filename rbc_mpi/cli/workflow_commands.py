@@ -1,4 +1,4 @@
-"""Commands around the workflow: init, and the hidden steps that its rules call."""
+"""Commands around the workflow: init, keep, and the hidden steps that its rules call."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -19,6 +19,23 @@ def init(folder: Path) -> None:
         f"The workflow is in {folder}. As it stands, 'snakemake --cores all' there runs the "
         "paper's whole study. To run another, edit config/config.yaml or add a --configfile."
     )
+
+
+@click.command()
+@click.argument("folder", metavar="RESULTS", type=FILE)
+def keep(folder: Path) -> None:
+    """Keep the runs in a study's folder RESULTS, although other sampling code made them.
+
+    Give it once after an edit or an upgrade that you know to change no number. The workflow then
+    takes these runs and checkpoints as current, until the sampling code changes again.
+    provenance.csv records it.
+    """
+    from ..study.stored_runs import keep_runs
+
+    if count := keep_runs(folder):
+        click.echo(f"Kept {count} stored run{'s' * (count != 1)} for this version of the code.")
+    else:
+        click.echo("No stored run is out of date, so nothing was changed.")
 
 
 @click.command(hidden=True)
@@ -44,16 +61,13 @@ def cell(settings: str, stem: Path) -> None:
     fit_cell(settings, stem)
 
 
-@click.command(hidden=True)
+@click.command("standby", hidden=True)
 @click.argument("listener", type=int)
 @click.pass_obj
-def standby(main: Callable[[], None], listener: int) -> None:
+def stand_by(main: Callable[[], None], listener: int) -> None:
     """Start a workflow's short jobs, as they come in on the socket with this file descriptor."""
     import socket
 
     from .standby import serve
 
     serve(socket.socket(fileno=listener), main)
-
-
-COMMANDS = (init, step, cell, standby)

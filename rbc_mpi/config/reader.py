@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -38,9 +39,7 @@ class Document:
 
     def updated(self, other: "Document") -> "Document":
         """These settings with ``other``'s laid over them, section by section."""
-        places = dict(self.places)
-        places.update(((key,), other.name) for key in other.data)
-        places.update(other.places)
+        places = self.places | {(key,): other.name for key in other.data} | other.places
         return Document(merge(self.data, other.data), other.name or self.name, places)
 
 
@@ -86,31 +85,40 @@ def decode_as_written(raw: bytes, name: object) -> str:
     else:
         encodings = ["utf-8-sig", "cp1252", "latin-1"]
     for encoding in encodings:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        with suppress(UnicodeDecodeError):
+            if "\0" not in (text := raw.decode(encoding)):
+                return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{name}: not a text file that can be decoded; save it as UTF-8")
 
 
 class _Builder:
-    """Turns YAML's nodes into data. Scalars stay text: YAML would misread 1e4, 010 and no."""
+    """Turns YAML into data. Scalars stay text: YAML would misread 1e4, 010 and no."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.count = path, 0
         self.places: dict[Key, str] = {}
 
-    def place(self, node: yaml.Node) -> str:
+    def place(self, node: Any) -> str:
         return f"{self.path}, line {node.start_mark.line + 1}"
+
+    def check_size(self, node: yaml.Node | yaml.Event, depth: int, count: int) -> None:
+        if depth > MAX_DEPTH:
+            raise InputError(f"{self.place(node)}: nested more than {MAX_DEPTH} deep")
+        if count > MAX_VALUES:
+            raise InputError(f"{self.path}: holds more than {MAX_VALUES} values")
+
+    def read(self, text: str) -> Any:
+        depth = 0
+        for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            self.check_size(event, depth, count)  # before composing, which recurses
+        root = yaml.compose(text, yaml.SafeLoader)
+        return None if root is None else self.build(root, ())
 
     def build(self, node: yaml.Node, key: Key) -> Any:
         self.count += 1
-        if len(key) > MAX_DEPTH:
-            raise InputError(f"{self.place(node)}: nested more than {MAX_DEPTH} deep")
-        if self.count > MAX_VALUES:
-            raise InputError(f"{self.path}: holds more than {MAX_VALUES} values")
+        self.check_size(node, len(key), self.count)
         if isinstance(node, yaml.MappingNode):
             return self.mapping(node, key)
         if isinstance(node, yaml.SequenceNode):
@@ -129,11 +137,9 @@ class _Builder:
                 inherited.update(self.build(value, (*key, name)))
                 continue
             if name in own:
-                dotted, first = ".".join(map(str, (*key, name))), self.places[(*key, name)]
-                raise InputError(
-                    f"{self.place(name_node)}: {dotted}: repeated key "
-                    f"(first on line {first.rpartition(' ')[2]})"
-                )
+                first = self.places[(*key, name)].rpartition(" ")[2]
+                place = f"{self.place(name_node)}: {'.'.join(map(str, (*key, name)))}"
+                raise InputError(f"{place}: repeated key (first on line {first})")
             self.places[(*key, name)] = self.place(name_node)
             own[name] = self.build(value, (*key, name))
         return inherited | own
@@ -144,28 +150,14 @@ def read_document(path: Path) -> Document:
     text = decode(read_bytes(path, MAX_BYTES), path)
     lines = (line.rstrip() for line in text.split("\n"))
     tab = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2)  # one level of indent
+    builder = _Builder(path)
     try:
-        root = _compose("\n".join(line.expandtabs(tab) for line in lines), path)
+        data = builder.read("\n".join(line.expandtabs(tab) for line in lines))
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         raise InputError(f"{place}: not valid YAML: {cause}") from None
-    builder = _Builder(path)
-    data = None if root is None else builder.build(root, ())
     if not isinstance(data, dict | None):
         raise InputError(f"{path}: expected lines of the form 'key: value'")
     return Document(data or {}, str(path), builder.places)
-
-
-def _compose(text: str, path: Path) -> yaml.Node | None:
-    depth = 0
-    for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > MAX_DEPTH:  # before composing, which recurses
-            line = event.start_mark.line + 1 if event.start_mark else 1
-            raise InputError(f"{path}, line {line}: nested more than {MAX_DEPTH} deep")
-        if count > MAX_VALUES:
-            raise InputError(f"{path}: holds more than {MAX_VALUES} values")
-    return yaml.compose(text, yaml.SafeLoader)

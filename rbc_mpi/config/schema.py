@@ -2,8 +2,8 @@
 
 import difflib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -117,22 +117,6 @@ def named_file(name: str) -> Path:
     return beside if beside.exists() else Path(name)
 
 
-@contextmanager
-def _reading(document: Document) -> Iterator[None]:
-    """Let validators know the document's temperature and folder."""
-    try:
-        kelvin = to_number(document.data.get("temperature", ROOM_TEMPERATURE), "K")
-    except ValueError:
-        kelvin = 0.0  # validation reports it
-    temperature = _temperature.set(kelvin if kelvin > 0 else ROOM_TEMPERATURE)
-    folder = _folder.set(Path(document.name).parent)
-    try:
-        yield
-    finally:
-        _temperature.reset(temperature)
-        _folder.reset(folder)
-
-
 def section_in(annotation: Any) -> type[BaseModel] | None:
     """The section that a type is, or may be, or is a list of."""
     if arguments := get_args(annotation):
@@ -157,8 +141,7 @@ def _suggestion(model: type[BaseModel], key: Key) -> str:
     if elsewhere and name.lower() not in siblings:
         *home, last = elsewhere[0]
         return f"'{last}' belongs " + (f"under '{'.'.join(home)}'" if home else "at the top level")
-    close = difflib.get_close_matches(name.lower(), siblings, n=1)
-    if close:
+    if close := difflib.get_close_matches(name.lower(), siblings, n=1):
         return f"did you mean '{siblings[close[0]]}'?"
     return "the keys here are " + ", ".join(siblings.values())
 
@@ -188,9 +171,14 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def validate(model: type[Model], document: Document) -> Model:
     """Build a model, or raise :class:`InputError` with a line for each mistake."""
+    context = copy_context()  # in which validators know the document's temperature and folder
+    kelvin = 0.0
+    with suppress(ValueError):  # validation reports it
+        kelvin = to_number(document.data.get("temperature", ROOM_TEMPERATURE), "K")
+    context.run(_temperature.set, kelvin if kelvin > 0 else ROOM_TEMPERATURE)
+    context.run(_folder.set, Path(document.name).parent)
     try:
-        with _reading(document):
-            return model.model_validate(document.data)
+        return context.run(model.model_validate, document.data)
     except ValidationError as error:
         problems = error.errors()
         if len(problems) > 1:  # a list whose items were all refused is reported as empty, too

@@ -88,9 +88,7 @@ def to_number(value: object, unit: str, temperature: float = ROOM_TEMPERATURE) -
         if match[2]:  # rounded, so that 112 nm is the same case as 0.112
             number = float(f"{convert(number, match[2], unit, temperature):.14g}")
     elif isinstance(value, bool) or not hasattr(value, "__float__"):
-        raise ValueError(
-            "expected a number" + (f", not {value!r:.40}" if value is not None else "")
-        )
+        raise ValueError("expected a number" + ("" if value is None else f", not {value!r:.40}"))
     else:
         number = float(value)
     if not math.isfinite(number):

@@ -87,6 +87,13 @@ def test_a_column_that_is_no_radius_is_left_out_and_named(name, place):
     assert same(found, MOVIE) and f"column {place + 1}" in said
 
 
+def test_a_quoted_name_with_a_space_does_not_shift_the_header(tmp_path):
+    table = wide()
+    table.insert(0, "centre y", EXTRAS["centre y"])
+    found, said = read(saved(tmp_path, table, sep=" "))
+    assert same(found, MOVIE) and "'centre y'" in said
+
+
 def test_a_counter_and_an_area_on_the_command_line(tmp_path, clean):
     np.save(tmp_path / "counter.npy", np.column_stack([FRAMES, MOVIE]))
     saved(tmp_path, wide().assign(**{"area (um2)": EXTRAS["area (um2)"]}))

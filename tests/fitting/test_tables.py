@@ -14,8 +14,8 @@ import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.fitting.kinds import atp, contour, psd, spectrum
 from rbc_mpi.fitting.readers.columns import Reading, WithoutFlags
+from rbc_mpi.fitting.readers.dialect import parse
 from rbc_mpi.fitting.readers.measurement import read_measurement
-from rbc_mpi.fitting.readers.numbers import parse
 from rbc_mpi.fitting.readers.sources import Given
 
 pytestmark = pytest.mark.quick

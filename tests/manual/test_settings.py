@@ -14,7 +14,7 @@ from jsonschema import Draft7Validator
 import rbc_mpi
 from docs.tools.settings import commands_page, generated
 from rbc_mpi.cli import commands
-from rbc_mpi.config.json_schema import Builder
+from rbc_mpi.cli.schemas import Builder
 from rbc_mpi.config.keys import keys, list_keys_in_help
 from rbc_mpi.config.reader import Document, read_document
 from rbc_mpi.config.schema import Section, validate

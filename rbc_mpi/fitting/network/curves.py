@@ -13,8 +13,8 @@ from ...config.schema import SettingError
 from ...config.units import convert
 from ...errors import InputError
 from ..options import Options
+from ..readers.dialect import parse
 from ..readers.named_rows import NamedRow, read_named_rows
-from ..readers.numbers import parse
 from .net import FAST, SLOW
 
 NAMING = ("network", "lattice", "columns", "rows", "method", "k_d")  # what tells curves apart

@@ -26,6 +26,10 @@ PICKLED = (
     "holds pickled objects. Those could run code, so save it as plain numbers, as with "
     "numpy.asarray(…, float), and with NaN where a value is missing"
 )
+MATLAB_OBJECT = (
+    "is a MATLAB object such as a string, a table or a datetime, and only MATLAB can read those. "
+    "Save it as an array of numbers"
+)
 
 
 def name_and_unit(header: str) -> tuple[str, str | None]:
@@ -189,16 +193,13 @@ class Contents:
         found = [a for a in self.arrays if not path or a.path == path]
         found = found or [a for a in self.arrays if f"{a.group}/".startswith(f"{path}/")]
         if not found and path:
-            raise self.refusal(f"has no array '{choice}'. Its arrays are: {self.listing()}")
+            raise self.undecided(f"has no array '{choice}'")
         return found
 
-    def listing(self) -> str:
-        """Its arrays with their shapes, the largest first."""
-        return listed([f"{a} {a.shape}" for a in sorted(self.arrays, key=lambda a: -a.size)])
-
-    def undecided(self) -> InputError:
-        """The error for a file in which several arrays could be the data."""
-        return self.refusal(f"choose an array with --array. Its arrays are: {self.listing()}")
+    def undecided(self, cause: str = "choose an array with --array") -> InputError:
+        """The error if it is not clear which array is the data. It lists them, largest first."""
+        shapes = [f"{a} {a.shape}" for a in sorted(self.arrays, key=lambda a: -a.size)]
+        return self.refusal(f"{cause}. Its arrays are: {listed(shapes)}")
 
     def table(self, choice: str | None) -> list[Array]:
         """The columns of its one table: arrays of one length in one group, or a narrow matrix."""
@@ -211,7 +212,7 @@ class Contents:
         ranked = sorted(tables.values(), key=lambda table: -max(table[0].shape, default=1))
         if not ranked:
             self.use(*(array for array in self.within(choice) if array.flaw))
-            raise self.refusal(f"holds no columns of numbers. Its arrays are: {self.listing()}")
+            raise self.undecided("holds no columns of numbers")
         longest = max(ranked[0][0].shape, default=1)
         columns, *rivals = [table for table in ranked if 2 * table[0].size >= longest]
         is_matrix = len((matrix := columns[0]).shape) > 1
@@ -225,6 +226,36 @@ class Contents:
         columns = as_columns(matrix.values.T if turned else matrix.values, attribute=matrix.unit)
         self.release(*columns)
         return columns
+
+
+def text_of(attribute: Any) -> str | None:
+    """An attribute's text, which may be stored as bytes, or in an array of one item."""
+    items = np.ravel(attribute).tolist()
+    if len(items) != 1 or not isinstance(items[0], bytes | str):
+        return None
+    if isinstance(items[0], str):
+        return items[0].strip()
+    try:
+        return items[0].decode().strip()
+    except UnicodeDecodeError:  # as for a µ that Windows wrote
+        return items[0].decode("latin-1").strip()
+
+
+def unit_in(attributes: Mapping[str, Any]) -> str | None:
+    """The unit that an array's attributes state. netCDF writes 'seconds since 2026-01-01'."""
+    stated = (text_of(v) for key, v in attributes.items() if key.lower() in ("unit", "units"))
+    return (next(stated, None) or "").partition(" since ")[0] or None
+
+
+def unpacked(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
+    """The numbers that stored ones stand for, by netCDF's conventions."""
+    marks = [attributes[key] for key in ("_FillValue", "missing_value") if key in attributes]
+    scale, offset = attributes.get("scale_factor"), attributes.get("add_offset")
+    if values.dtype.kind not in "iuf" or (not marks and scale is None and offset is None):
+        return values
+    missing = np.isin(values, np.hstack(marks) if marks else [])
+    scaled = values * float(np.ravel(1 if scale is None else scale)[0])
+    return np.where(missing, np.nan, scaled + float(np.ravel(0 if offset is None else offset)[0]))
 
 
 def _padded(frames: list[np.ndarray]) -> np.ndarray | None:
@@ -259,15 +290,12 @@ def _of_list(items: list[Any]) -> np.ndarray | dict[str, Any]:
     return {str(i): item for i, item in enumerate(items, 1)}
 
 
-def _header(label: object) -> str:
-    """A column's label, which has several parts after a pivot."""
-    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-
-
 def _of_pandas(table: Any, group: str) -> Iterator[Array]:
     """The columns of a DataFrame, after its index unless that only numbers the rows."""
     index, headed = table.index, list(table.columns) != list(range(table.shape[1]))
-    columns = [(_header(header) * headed, column) for header, column in table.items()]
+    # A label has several parts after a pivot.
+    labels = (" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in table.columns)
+    columns = [(label * headed, table.iloc[:, i]) for i, label in enumerate(labels)]
     if any(index.names) or not np.array_equal(index, np.arange(len(index))):
         levels = (index.get_level_values(i) for i in range(index.nlevels))
         columns = [(str(level.name or "index"), level) for level in levels] + columns

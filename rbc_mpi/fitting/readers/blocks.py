@@ -15,10 +15,9 @@ import numpy as np
 from ...config.reader import decode, plain, read_bytes
 from ...errors import InputError
 from . import dialect
-from .arrays import Array, Contents, listed
+from .arrays import NUMERIC, Array, Contents, listed
 from .columns import Reading, with_units
-from .dialect import COMMENT, COMMENT_MARK, cells_of
-from .numbers import MISSING, is_number, parse
+from .dialect import COMMENT, COMMENT_MARK, MISSING, cells_of, is_number, parse
 from .sheets import UNCALCULATED, Line, read_sheets
 
 MAX_BYTES = 500_000_000
@@ -32,7 +31,7 @@ def _text_of(path: Path, sheet: str | None, contents: Contents) -> str:
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e6:g} MB for text")
     raw = read_bytes(path, min(path.stat().st_size, MAX_BYTES) if path.is_file() else MAX_BYTES)
-    if not raw.startswith((dialect.XLSX, dialect.OLD_EXCEL)):
+    if not raw.startswith(dialect.WORKBOOKS):
         return decode(raw, path)
     every = read_sheets(path)
     sheets = [one for one in every if sheet in (None, one.name)]
@@ -45,12 +44,10 @@ def _text_of(path: Path, sheet: str | None, contents: Contents) -> str:
     if others := [f"'{one.name}'" for one in every if one is not filled[0] and one.lines]:
         contents.inferred.append(f"the worksheet '{filled[0].name}', and not {listed(others)}")
     width = max((len(row.cells) for row in filled[0].lines), default=1)
-    rows = {
-        row.number: "#" * row.comment + "\t".join(row.cells + [""] * (width - len(row.cells)))
-        for row in filled[0].lines
-    }
-    numbers = range(1, max(rows, default=0) + 1)
-    return plain("\n".join(rows.get(number, "\t" * (width - 1)) for number in numbers))
+    rows = ["\t" * (width - 1)] * max((row.number for row in filled[0].lines), default=0)
+    for number, cells, comment, *_ in filled[0].lines:
+        rows[number - 1] = "#" * comment + "\t".join(cells + [""] * (width - len(cells)))
+    return plain("\n".join(rows))
 
 
 class _Form:
@@ -131,9 +128,11 @@ class _Form:
 
 
 def _as_numbers(path: Path, column: Any, decimal: str, lines: np.ndarray) -> np.ndarray:
-    """A column that pandas has left as text. It stays text if it holds labels or dates."""
+    """A column as pandas has read it. Text stays text if it holds labels or dates."""
     import pandas as pd
 
+    if column.dtype.kind in NUMERIC:
+        return column.to_numpy(float)
     text = column.fillna("").astype(str).str.strip()
     swapped = text.str.translate(str.maketrans(",.", ".,")) if decimal == "," else text
     values = np.array(pd.to_numeric(swapped, errors="coerce"), float)
@@ -174,12 +173,7 @@ def _parsed(path: Path, body: bytes, form: _Form, first_line: int) -> list[np.nd
         cause = "a quotation mark is not closed" if "EOF" in str(error) else "has too many cells"
         raise InputError(f"{place}: {cause}") from None
     lines = first_line + np.arange(len(frame))
-    columns = [
-        column.to_numpy(float)
-        if column.dtype.kind in "biuf"
-        else _as_numbers(path, column, form.decimal, lines)
-        for _, column in frame.items()
-    ]
+    columns = [_as_numbers(path, column, form.decimal, lines) for _, column in frame.items()]
     for extra in (column for column in columns[form.width :] if column.dtype.kind == "f"):
         if (longer := ~np.isnan(extra)).any():
             place = f"{path}, line {lines[longer][0]}"

@@ -1,6 +1,7 @@
 """Find a measurement's columns in a lab's table."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -9,10 +10,10 @@ from pydantic import ConfigDict, Field
 from ...config.schema import Section, choice
 from ...errors import InputError
 from .arrays import Contents, listed
-from .numbers import is_number, parse
+from .dialect import is_number, parse
 from .quantities import ERROR, RELATIVE, Layout, Quantity, split_header
 from .sheets import MAX_ROWS, Line, Sheet, read_sheets
-from .sources import Given, Source, contents_of
+from .sources import Source, contents_of
 
 HEADER_WITHIN = 500  # lines from the top
 OWN_SPECTRUM = ["m", "n", "k", "power", "power_error"]  # as `rbc-mpi spectrum` prints it
@@ -168,9 +169,7 @@ def _as_sheet(contents: Contents, reading: Reading) -> Sheet:
     return Sheet(None, [Line(number, row) for number, row in enumerate(rows, 1)])
 
 
-def _account_for(
-    columns: Columns, sheets: list[Sheet], reading: Reading, contents: Contents
-) -> None:
+def _account(columns: Columns, sheets: list[Sheet], reading: Reading, contents: Contents) -> None:
     """Say which columns and lines are read, and name the others."""
     header, body = columns.header, [line for line in columns.body if not line.comment]
 
@@ -200,12 +199,9 @@ def _account_for(
 
 def choose_columns(path: Source, layout: Layout, reading: Reading) -> tuple[Columns, Contents]:
     """The columns of a table with this layout, and the account of what was passed over."""
-    if (contents := contents_of(path)) is not None:
-        every = sheets = [_as_sheet(contents, reading)]
-    else:
-        assert not isinstance(path, Given)  # which always has arrays
-        contents, every = Contents(str(path), []), read_sheets(path)
-        sheets = every
+    stored = contents_of(path)  # which an object from Python always has
+    every = sheets = [_as_sheet(stored, reading)] if stored else read_sheets(Path(str(path)))
+    contents = stored or Contents(str(path), [])
     if reading.sheet and not (sheets := [s for s in sheets if s.name == reading.sheet]):
         raise InputError(f"{path}: has no sheet '{reading.sheet}'")
     found = [(s.name, columns) for s in sheets if (columns := _find_columns(s, layout, reading))]
@@ -234,7 +230,7 @@ def choose_columns(path: Source, layout: Layout, reading: Reading) -> tuple[Colu
     if filled != columns.errors:
         contents.notes.append(f"{place}: the column of errors is empty, so there are no error bars")
     columns = columns._replace(errors=filled)
-    _account_for(columns, every, reading, contents)
+    _account(columns, every, reading, contents)
     return _percent_in_header(path, columns), contents
 
 

@@ -1,21 +1,25 @@
-"""How a table is written: its container, comments, separator, header gaps and decimal mark."""
+"""How a table is written: its container, comments, separator, header gaps and numbers."""
 
 import csv
+import math
 import re
 from collections.abc import Iterable
 
 import numpy as np
 
 from ...errors import InputError
-from .numbers import parse
 
-XLSX, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files start
+WORKBOOKS = XLSX, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files start
 SEPARATORS = "\t;|,"  # the comma is last, since it may be a decimal mark instead
 DATE_AND_TIME = r"\d+[-/.]\d+[-/.]\d+ \d+:\d+"
 COMMENT_MARK = r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)|%|//|!)+"
 COMMENT = re.compile(rf"\s*{COMMENT_MARK}")
 # In a header, a unit in brackets or after a slash stays with the name before it.
 _GAPS = (r"\s{2,}|\t", r"(?<=[)\]])\s+", r"(?<![/\s])\s+(?![(\[/\s])(?![^(\[]*[)\]])")
+MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
+MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", re.ASCII)
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{0} '’]\d{{3}})+(?:[{1}]\d*)?"
 
 
 def uncommented(line: str) -> str:
@@ -55,6 +59,26 @@ def cells_of(line: str, separator: str | None, width: int = 0) -> list[str]:
     text = re.sub(r'^"([^"]*)"$', r"\1", line.strip())
     splits = [[text], *(re.split(gap, text) for gap in _GAPS)]
     return next((split for split in splits if len(split) == width), words)
+
+
+def parse(cell: str, decimal: str) -> float | None:
+    """A cell's number if ``decimal`` is its decimal mark, or None if it holds none.
+
+    A per-cent sign is dropped, as it belongs to the column's unit.
+    """
+    text = re.sub(r"^'|^=\"(.*)\"$", r"\1", cell[:100].strip()).lower()  # spreadsheets' text marks
+    text = text.removesuffix("%").rstrip()
+    text = re.sub(r"(?<=\d)(?:d|\s*[x×*]\s*10\^)(?=[-+]?\d+$)", "e", text)
+    grouping = "," if decimal == "." else "."
+    if re.fullmatch(_GROUPED.format(grouping, decimal), text):
+        text = re.sub(f"[{grouping} '’]", "", text)
+    if grouping in text or not _NUMBER.fullmatch(text := text.replace(decimal, ".")):
+        return None
+    return number if math.isfinite(number := float(text)) else None
+
+
+def is_number(cell: str) -> bool:
+    return parse(cell, ".") is not None or parse(cell, ",") is not None
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:

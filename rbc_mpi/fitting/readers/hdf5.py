@@ -12,8 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .arrays import MANY, PICKLED, Array, arrays_in
-from .packing import MATLAB_OBJECT, text_of, unit_in, unpacked
+from .arrays import MANY, MATLAB_OBJECT, Array, arrays_in, text_of, unit_in, unpacked
 
 PLUGINS = (
     "is compressed by a filter such as Blosc, which needs the package hdf5plugin. Install it "
@@ -124,9 +123,8 @@ def _pandas_columns(group: Any, path: str) -> Iterator[Array]:
         del columns[0]
     headed = [name for name, _ in columns] != list(range(len(columns)))
     for number, (name, values) in enumerate(columns, 1):
-        more = {"flaw": PICKLED} if values is None else {}
-        values = np.empty(0) if values is None else values
-        yield Array.of(str(name) * headed, values, group=path, number=number, **more)
+        values = np.empty(0, object) if values is None else values  # which counts as pickled
+        yield Array.of(str(name) * headed, values, group=path, number=number)
 
 
 def hdf5_arrays(

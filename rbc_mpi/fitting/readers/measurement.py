@@ -9,8 +9,7 @@ from ...config.units import ROOM_TEMPERATURE, convert
 from ...errors import InputError
 from ...model.grid import Grid
 from .columns import Columns, Reading, cell_at, choose_columns
-from .dialect import decimal_mark
-from .numbers import MISSING, is_number, parse
+from .dialect import MISSING, decimal_mark, is_number, parse
 from .quantities import TRANSFORMED, Layout, Quantity, split_header
 from .sheets import UNCALCULATED, Line
 from .sources import Source

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from ...config.reader import decode, decode_as_written, plain, read_bytes
 from ...errors import InputError
-from .dialect import COMMENT, COMMENT_MARK, OLD_EXCEL, SEPARATORS, XLSX, cells_of, uncommented
-from .numbers import MISSING, is_number
+from . import dialect
+from .dialect import COMMENT, MISSING, cells_of, is_number, uncommented
 
 MAX_BYTES = 10_000_000
 MAX_UNPACKED = 50_000_000  # of a workbook
@@ -94,35 +94,29 @@ def _lines(text: str, path: Path) -> list[str]:
 
 
 def _separated(lines: list[str], verbatim: bool = False) -> Iterator[Sheet]:
-    for separator in (mark for mark in SEPARATORS if any(mark in line for line in lines)):
+    for separator in (mark for mark in dialect.SEPARATORS if any(mark in line for line in lines)):
         with suppress(csv.Error):
             yield Sheet(None, list(_split_at(separator, lines, verbatim)), separator)
 
 
-def _cell(cell: Any, written: Any) -> str:
-    """A workbook's cell as text. ``written`` is the same cell with its formula, if it has one."""
-    value = cell.value
-    if value is None:
-        return UNCALCULATED if written.data_type == "f" and cell.data_type == "n" else ""
+def _cell(cell: Any, written: Any) -> tuple[str, str]:
+    """A workbook's cell as text to read, and much as a spreadsheet shows it.
+
+    ``written`` is the same cell with its formula, if it has one.
+    """
+    if (value := cell.value) is None:
+        text = UNCALCULATED if written.data_type == "f" and cell.data_type == "n" else ""
+        return text, text
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return " ".join(str(value).split())
+        text = " ".join(str(value).split())
+        return text, value if isinstance(value, str) else text.removesuffix(" 00:00:00")  # a date
     form = cell.number_format or ""
     if "%" in re.sub(r'"[^"]*"|[\\_*].', "", form):  # a cell that shows 10% holds 0.1
         value = 100 * value
-    text = f"{value:.16e}" if isinstance(value, float) else str(value)  # no locale misreads these
-    return text + "%" * ("%" in re.sub(r"[_*].", "", form))
-
-
-def _shown(cell: Any, text: str) -> str:
-    """A workbook's cell much as a spreadsheet shows it, given its text from :func:`_cell`."""
-    if isinstance(cell.value, str):
-        return cell.value
-    if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
-        return text.removesuffix(" 00:00:00")  # of a date
-    digits = len(form) if re.fullmatch("0+", form := cell.number_format or "") else 0
-    if isinstance(cell.value, float):
-        text = f"{float(text.removesuffix('%')):.15g}" + "%" * text.endswith("%")
-    return text.zfill(digits)
+    sign, digits = "%" * ("%" in re.sub(r"[_*].", "", form)), len(form) * (set(form) == {"0"})
+    # No locale misreads a number in the exact form.
+    exact, short = (".16e", ".15g") if isinstance(value, float) else ("d", "d")
+    return f"{value:{exact}}{sign}", f"{value:{short}}{sign}".zfill(digits)
 
 
 def _merged_down(sheet: Any) -> dict[int, dict[int, Any]]:
@@ -134,16 +128,11 @@ def _merged_down(sheet: Any) -> dict[int, dict[int, Any]]:
     return rows
 
 
-def _with_merged(number: int, row: list[Any], cells: list[str], merged: dict[int, Any]) -> Line:
-    """A workbook's row as written. A cell that is merged over several rows belongs to each."""
-    both = {i: (text, _shown(row[i - 1], text)) for i, text in enumerate(cells, 1)}
-    both |= {i: (_cell(one, one), _shown(one, _cell(one, one))) for i, one in merged.items()}
-    pairs = [both.get(i, ("", "")) for i in range(1, max(both) + 1)]
-    return _as_written(number, [text for text, _ in pairs], [shown for _, shown in pairs])
-
-
 def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
     import openpyxl
+
+    if raw.startswith(dialect.OLD_EXCEL):
+        raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
 
     def load(**how: bool) -> list[Any]:
         with warnings.catch_warnings(action="ignore"):  # about styles that it cannot read
@@ -152,12 +141,17 @@ def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
     def lines(sheet: Any, formulas: Any) -> Iterator[Line]:
         sheet.reset_dimensions(), formulas.reset_dimensions()  # some programs write wrong ones
         for number, (row, written) in enumerate(zip(sheet, formulas, strict=True), 1):
-            if not any(cells := list(map(_cell, row, written))):
+            found = dict(enumerate(map(_cell, row, written), 1))
+            if not any(text for text, _ in found.values()):
                 continue
             if number > MAX_ROWS:
                 raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
+            above = merged.get(sheet.title, {}).get(number, {})  # a merged cell is in each row
+            found |= {column: _cell(one, one) for column, one in above.items()}
+            pairs = [found.get(column, ("", "")) for column in range(1, max(found) + 1)]
+            cells, shown = map(list, zip(*pairs, strict=True))
             if verbatim:
-                yield _with_merged(number, row, cells, merged[sheet.title].get(number, {}))
+                yield _as_written(number, cells, shown)
             else:
                 first = uncommented(cells[0]).strip()
                 yield Line(number, [first, *cells[1:]], first != cells[0])
@@ -166,24 +160,18 @@ def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
         parts = zipfile.ZipFile(io.BytesIO(raw)).infolist()
         if sum(part.file_size for part in parts) > MAX_UNPACKED:
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB")
-        pairs = zip(load(read_only=True, data_only=True), load(read_only=True), strict=True)
+        both = zip(load(read_only=True, data_only=True), load(read_only=True), strict=True)
         merged = {one.title: _merged_down(one) for one in load(data_only=True)} if verbatim else {}
-        return [Sheet(sheet.title, list(lines(sheet, formulas))) for sheet, formulas in pairs]
+        return [Sheet(sheet.title, list(lines(sheet, formulas))) for sheet, formulas in both]
     except InputError:
         raise
     except Exception as error:  # openpyxl raises a different kind for each damaged part
         raise InputError(f"{path}: not a readable xlsx workbook ({str(error)[:80]})") from None
 
 
-def _is_workbook(raw: bytes, path: Path) -> bool:
-    if raw.startswith(OLD_EXCEL):
-        raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
-    return raw.startswith(XLSX)
-
-
 def read_sheets(path: Path) -> list[Sheet]:
     """Every way to read a file. The caller takes the one in which it finds its columns."""
-    if _is_workbook(raw := read_bytes(path, MAX_BYTES), path):
+    if (raw := read_bytes(path, MAX_BYTES)).startswith(dialect.WORKBOOKS):
         return _worksheets(raw, path)
     lines = _lines(decode(raw, path), path)
     return [*_separated(lines), Sheet(None, list(_split_at_spaces(lines)))]
@@ -194,7 +182,7 @@ def read_as_written(path: Path, warn: Callable[[str], None]) -> list[Sheet]:
 
     Each line has its ``written`` cells too, and keeps the mark that may make it a comment.
     """
-    if _is_workbook(raw := read_bytes(path, MAX_BYTES), path):
+    if (raw := read_bytes(path, MAX_BYTES)).startswith(dialect.WORKBOOKS):
         return _worksheets(raw, path, verbatim=True)
     text = decode_as_written(raw, path)
     lines, plain_lines = _lines(text, path), _lines(plain(text), path)
@@ -208,7 +196,7 @@ def read_as_written(path: Path, warn: Callable[[str], None]) -> list[Sheet]:
             )
     spaced = []
     for row in _split_at_spaces(plain_lines):
-        if mark := re.match(rf"\s*{COMMENT_MARK}\s*", plain_lines[row.number - 1]):
+        if mark := re.match(rf"\s*{dialect.COMMENT_MARK}\s*", plain_lines[row.number - 1]):
             row.cells[:1] = [mark[0] + "".join(row.cells[:1])]
         spaced.append(_as_written(row.number, row.cells, row.cells, row.doubt))
     sheets = list(_separated(lines, verbatim=True))

@@ -1,6 +1,7 @@
 """A simulation's spectrum, contour or PSD as a measurement to fit."""
 
 import math
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,22 +16,17 @@ from .measurement import Measurement, box_area, mirror_images
 KINDS = {Spectrum: "spectrum", Contour: "contour", PointPSD: "psd"}
 
 
-def is_stored_run(kind: str, file: str | PathLike[str]) -> bool:
+def _is_stored_run(file: Path) -> bool:
     """Whether a table's fit has been given a result, and not a user's own HDF5 file."""
-    if kind not in KINDS.values():
-        return False
-    try:
-        with Path(file).open("rb") as opened:
-            start = opened.read(4096)
-    except OSError:
-        return False
-    return start.startswith(b"\x89HDF") and b"rbc-mpi run" in start
+    with suppress(OSError), file.open("rb") as opened:
+        return (start := opened.read(4096)).startswith(b"\x89HDF") and b"rbc-mpi run" in start
+    return False
 
 
 def simulated_measurement(kind: str, source: object) -> tuple[Measurement | None, dict[str, Any]]:
     """A simulation's points, and the options that its box settles. None for anything else."""
     if isinstance(source, str | PathLike):
-        if not is_stored_run(kind, source):
+        if kind not in KINDS.values() or not _is_stored_run(Path(source)):
             return None, {}
         from ...api import load
 

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .arrays import Array, Contents, arrays_in, named
-from .packing import MATLAB_OBJECT, text_of, unit_in, unpacked
+from .arrays import MATLAB_OBJECT, Array, Contents, arrays_in, named, text_of, unit_in, unpacked
 
 
 @dataclass(frozen=True)
@@ -56,12 +55,6 @@ def _npy(path: Path, stored: Path | zipfile.Path, name: str = "") -> list[Array]
     array = Array.lazy(name, shape, dtype, load, group=group)
     has_fields = dtype.names and not dtype.hasobject and "limit" not in array.flaw
     return list(arrays_in(load(), name, group)) if has_fields else [array]
-
-
-def _npz(path: Path) -> list[Array]:
-    archive = zipfile.ZipFile(path)  # it stays open for as long as its arrays may be read
-    members = [name for name in archive.namelist() if name.endswith(".npy")]
-    return [one for name in members for one in _npy(path, zipfile.Path(archive, name), name[:-4])]
 
 
 def _without_objects(value: Any) -> Any:
@@ -109,7 +102,9 @@ def _stored_arrays(path: Path) -> list[Array] | None:
     if start.startswith(b"\x93NUMPY"):
         return _npy(path, path)
     if start.startswith(b"PK\x03\x04") and b".npy" in start:  # or else it is a workbook
-        return _npz(path)
+        archive = zipfile.ZipFile(path)  # it stays open for as long as its arrays may be read
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        return [one for name in names for one in _npy(path, zipfile.Path(archive, name), name[:-4])]
     if b"\x89HDF" in (start[:4], start[512:516]):
         from .hdf5 import hdf5_arrays  # h5py is slow to load
 

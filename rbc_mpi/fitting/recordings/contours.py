@@ -9,10 +9,9 @@ from ..options import Options
 from ..readers.arrays import Array, Contents, as_columns, listed, named
 from .clocks import clocks_among, on_every_frame, rises
 from .layouts import ANGLE_NAMES, COLUMN_RANGE, Layout, layout_of
-from .missing import without_marks
 from .outline import MOST_MISSING
 from .ring import MIN_POINTS, frames_come_first, outline_problem, ring_in
-from .rows import VALID_NAMES, rows_of_the_cell, without_invalid
+from .rows import VALID_NAMES, rows_of_the_cell, without_invalid, without_marks
 from .scales import micrometres_per_unit
 from .screening import MIN_FRAMES
 

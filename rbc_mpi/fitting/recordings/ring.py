@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .missing import without_marks
-from .rows import SEVERAL
+from .rows import SEVERAL, without_marks
 
 MIN_POINTS, MOST_POINTS = 16, 5000
 SAMPLE = 500  # frames that are compared, at least

@@ -5,8 +5,7 @@ import numpy as np
 from ..options import Options
 from ..readers.arrays import Array, Contents, called, listed, named
 from .clocks import clocks_among, on_every_frame, rises
-from .missing import without_marks
-from .rows import CELL_NAMES, VALID_NAMES, rows_of_the_cell, without_invalid
+from .rows import CELL_NAMES, VALID_NAMES, rows_of_the_cell, without_invalid, without_marks
 from .scales import micrometres_per_unit
 
 MAX_SAMPLES = 30_000_000

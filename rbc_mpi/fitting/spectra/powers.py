@@ -11,8 +11,8 @@ from ...model.case import Membrane
 from ..inference.model import Model, Rival, Series
 from ..inference.parameters import Values, noise_floor
 from ..options import Options
+from ..readers.dialect import is_number
 from ..readers.measurement import Measurement
-from ..readers.numbers import is_number
 from .selection import TABLE_SETTINGS
 
 POWER_SETTINGS = (*TABLE_SETTINGS, "exposure", "noise", "averages")
