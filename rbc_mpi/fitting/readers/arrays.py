@@ -7,6 +7,7 @@ that whatever a fit does not use is named.
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
@@ -24,6 +25,10 @@ NARROW = 8  # columns, up to which a matrix is a table without a header
 PICKLED = (
     "holds pickled objects. Those could run code, so save it as plain numbers, as with "
     "numpy.asarray(…, float), and with NaN where a value is missing"
+)
+MATLAB_OBJECT = (
+    "is a MATLAB object such as a string, a table or a datetime, and only MATLAB can read those. "
+    "Save it as an array of numbers"
 )
 
 
@@ -188,16 +193,13 @@ class Contents:
         found = [a for a in self.arrays if not path or a.path == path]
         found = found or [a for a in self.arrays if f"{a.group}/".startswith(f"{path}/")]
         if not found and path:
-            raise self.refusal(f"has no array '{choice}'. Its arrays are: {self.listing()}")
+            raise self.undecided(f"has no array '{choice}'")
         return found
 
-    def listing(self) -> str:
-        """Its arrays with their shapes, the largest first."""
-        return listed([f"{a} {a.shape}" for a in sorted(self.arrays, key=lambda a: -a.size)])
-
-    def undecided(self) -> InputError:
-        """The error for a file in which several arrays could be the data."""
-        return self.refusal(f"choose an array with --array. Its arrays are: {self.listing()}")
+    def undecided(self, cause: str = "choose an array with --array") -> InputError:
+        """The error if it is not clear which array is the data. It lists them, largest first."""
+        shapes = [f"{a} {a.shape}" for a in sorted(self.arrays, key=lambda a: -a.size)]
+        return self.refusal(f"{cause}. Its arrays are: {listed(shapes)}")
 
     def table(self, choice: str | None) -> list[Array]:
         """The columns of its one table: arrays of one length in one group, or a narrow matrix."""
@@ -210,22 +212,50 @@ class Contents:
         ranked = sorted(tables.values(), key=lambda table: -max(table[0].shape, default=1))
         if not ranked:
             self.use(*(array for array in self.within(choice) if array.flaw))
-            raise self.refusal(f"holds no columns of numbers. Its arrays are: {self.listing()}")
-        columns, *rivals = [
-            t for t in ranked if 2 * t[0].size >= max(ranked[0][0].shape, default=1)
-        ]
-        if any(table[0].group != columns[0].group or len(table[0].shape) > 1 for table in rivals):
+            raise self.undecided("holds no columns of numbers")
+        longest = max(ranked[0][0].shape, default=1)
+        columns, *rivals = [table for table in ranked if 2 * table[0].size >= longest]
+        is_matrix = len((matrix := columns[0]).shape) > 1
+        if any(is_matrix or t[0].group != matrix.group or len(t[0].shape) > 1 for t in rivals):
             raise self.undecided()
-        if len((matrix := columns[0]).shape) < 2:
+        if not is_matrix:
             return columns
-        if rivals:
-            raise self.undecided()
         self.use(matrix)
         turned = matrix.shape[0] < matrix.shape[1] and matrix.shape[0] <= 3 + 5 * (matrix.size > 99)
         self.inferred += ["each row of the array as a column"] * turned
         columns = as_columns(matrix.values.T if turned else matrix.values, attribute=matrix.unit)
         self.release(*columns)
         return columns
+
+
+def text_of(attribute: Any) -> str | None:
+    """An attribute's text, which may be stored as bytes, or in an array of one item."""
+    items = np.ravel(attribute).tolist()
+    if len(items) != 1 or not isinstance(items[0], bytes | str):
+        return None
+    if isinstance(items[0], str):
+        return items[0].strip()
+    try:
+        return items[0].decode().strip()
+    except UnicodeDecodeError:  # as for a µ that Windows wrote
+        return items[0].decode("latin-1").strip()
+
+
+def unit_in(attributes: Mapping[str, Any]) -> str | None:
+    """The unit that an array's attributes state. netCDF writes 'seconds since 2026-01-01'."""
+    stated = (text_of(v) for key, v in attributes.items() if key.lower() in ("unit", "units"))
+    return (next(stated, None) or "").partition(" since ")[0] or None
+
+
+def unpacked(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
+    """The numbers that stored ones stand for, by netCDF's conventions."""
+    marks = [attributes[key] for key in ("_FillValue", "missing_value") if key in attributes]
+    scale, offset = attributes.get("scale_factor"), attributes.get("add_offset")
+    if values.dtype.kind not in "iuf" or (not marks and scale is None and offset is None):
+        return values
+    missing = np.isin(values, np.hstack(marks) if marks else [])
+    scaled = values * float(np.ravel(1 if scale is None else scale)[0])
+    return np.where(missing, np.nan, scaled + float(np.ravel(0 if offset is None else offset)[0]))
 
 
 def _padded(frames: list[np.ndarray]) -> np.ndarray | None:
@@ -244,40 +274,28 @@ def _padded(frames: list[np.ndarray]) -> np.ndarray | None:
     return padded
 
 
-def _of_list(items: list[Any], name: str, group: str) -> Iterator[Array]:
-    """A list of numbers, of words, of frames, of records, or else of separate things."""
-    records = [item for item in items if isinstance(item, Mapping)]
-    if len(records) == len(items) >= MANY:
-        fields = {key: [record.get(key) for record in records] for key in records[0]}
-        yield from arrays_in(fields, name, group)
-        return
+def _of_list(items: list[Any]) -> np.ndarray | dict[str, Any]:
+    """A list of numbers, words or frames as an array; one of records or other things by name."""
+    if len(items) >= MANY and all(isinstance(item, Mapping) for item in items):
+        return {key: [record.get(key) for record in items] for key in items[0]}
     items = [np.nan if item is None else item for item in items]
     if items and all(isinstance(item, timedelta) for item in items):
-        yield Array.of(name, np.array(items, "m8[us]"), group=group)
-        return
+        return np.array(items, "m8[us]")
     if all(np.isscalar(item) or hasattr(item, "isoformat") for item in items):
         values = np.array(items)
-        yield Array.of(name, values.astype(str) if values.dtype.hasobject else values, group=group)
-        return
-    try:
-        frames = [np.asarray(item, float) for item in items]
-    except (TypeError, ValueError):
-        frames = []
-    if frames and (padded := _padded(frames)) is not None:
-        yield Array.of(name, padded, group=group)
-    else:
-        yield from arrays_in({str(i): item for i, item in enumerate(items, 1)}, name, group)
-
-
-def _header(label: object) -> str:
-    """A column's label, which has several parts after a pivot."""
-    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        return values.astype(str) if values.dtype.hasobject else values
+    with suppress(TypeError, ValueError):
+        if (padded := _padded([np.asarray(item, float) for item in items])) is not None:
+            return padded
+    return {str(i): item for i, item in enumerate(items, 1)}
 
 
 def _of_pandas(table: Any, group: str) -> Iterator[Array]:
     """The columns of a DataFrame, after its index unless that only numbers the rows."""
     index, headed = table.index, list(table.columns) != list(range(table.shape[1]))
-    columns = [(_header(header) * headed, column) for header, column in table.items()]
+    # A label has several parts after a pivot.
+    labels = (" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in table.columns)
+    columns = [(label * headed, table.iloc[:, i]) for i, label in enumerate(labels)]
     if any(index.names) or not np.array_equal(index, np.arange(len(index))):
         levels = (index.get_level_values(i) for i in range(index.nlevels))
         columns = [(str(level.name or "index"), level) for level in levels] + columns
@@ -287,7 +305,7 @@ def _of_pandas(table: Any, group: str) -> Iterator[Array]:
         elif column.dtype.kind in DATES:
             values = column.to_numpy(f"{column.dtype.kind}8[ns]")
         else:
-            values = next(_of_list(list(column.to_numpy(object, na_value=None)), "", "")).values
+            values = next(arrays_in(list(column.to_numpy(object, na_value=None)))).values
         yield Array.of(header, values, group=group, number=number)
 
 
@@ -304,11 +322,11 @@ def arrays_in(value: Any, name: str = "", group: str = "") -> Iterator[Array]:
     elif hasattr(value, "iloc"):
         yield from _of_pandas(value.to_frame(name) if name else value.to_frame(), group)
     elif isinstance(value, list | tuple):
-        yield from _of_list(list(value), name, group)
+        yield from arrays_in(_of_list(list(value)), name, group)
     elif (values := np.asarray(getattr(value, "magnitude", value))).dtype.names:
         yield from arrays_in({key: values[key] for key in values.dtype.names}, name, group)
     elif values.dtype.hasobject and values.ndim:
-        yield from _of_list(np.squeeze(values).tolist() if values.size > 1 else [], name, group)
+        yield from arrays_in(np.squeeze(values).tolist() if values.size > 1 else [], name, group)
     elif values.dtype.hasobject:
         yield Array.of(name, values, group=group, flaw=f"is no array, but {value!r:.40}")
     else:  # pint and xarray know the unit, and xarray the times too

@@ -15,10 +15,9 @@ import numpy as np
 from ...config.reader import decode, plain, read_bytes
 from ...errors import InputError
 from . import dialect
-from .arrays import Array, Contents, listed
+from .arrays import NUMERIC, Array, Contents, listed
 from .columns import Reading, with_units
-from .dialect import COMMENT, COMMENT_MARK
-from .numbers import MISSING, is_number, parse
+from .dialect import COMMENT, COMMENT_MARK, MISSING, cells_of, is_number, parse
 from .sheets import UNCALCULATED, Line, read_sheets
 
 MAX_BYTES = 500_000_000
@@ -27,19 +26,12 @@ LOOKED_AT = 12  # cells of a line, to tell whether it holds data
 REMARK = re.compile(rf"(?m)^(?: *{COMMENT_MARK}.*| +)$")
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        return [cell.strip('"') for cell in line.split()]
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
-
-
 def _text_of(path: Path, sheet: str | None, contents: Contents) -> str:
     """The file's text. A workbook becomes tab-separated, with each row on its own line."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e6:g} MB for text")
     raw = read_bytes(path, min(path.stat().st_size, MAX_BYTES) if path.is_file() else MAX_BYTES)
-    if not raw.startswith((dialect.XLSX, dialect.OLD_EXCEL)):
+    if not raw.startswith(dialect.WORKBOOKS):
         return decode(raw, path)
     every = read_sheets(path)
     sheets = [one for one in every if sheet in (None, one.name)]
@@ -52,12 +44,10 @@ def _text_of(path: Path, sheet: str | None, contents: Contents) -> str:
     if others := [f"'{one.name}'" for one in every if one is not filled[0] and one.lines]:
         contents.inferred.append(f"the worksheet '{filled[0].name}', and not {listed(others)}")
     width = max((len(row.cells) for row in filled[0].lines), default=1)
-    rows = {
-        row.number: "#" * row.comment + "\t".join(row.cells + [""] * (width - len(row.cells)))
-        for row in filled[0].lines
-    }
-    numbers = range(1, max(rows, default=0) + 1)
-    return plain("\n".join(rows.get(number, "\t" * (width - 1)) for number in numbers))
+    rows = ["\t" * (width - 1)] * max((row.number for row in filled[0].lines), default=0)
+    for number, cells, comment, *_ in filled[0].lines:
+        rows[number - 1] = "#" * comment + "\t".join(cells + [""] * (width - len(cells)))
+    return plain("\n".join(rows))
 
 
 class _Form:
@@ -71,7 +61,7 @@ class _Form:
         if not sample:
             raise InputError(f"{path}: has no numbers in its first {HEAD_LINES} lines")
         self.separator = dialect.separator_of([line for _, line in sample])
-        rows = [_cells(line, self.separator) for _, line in sample]
+        rows = [cells_of(line, self.separator) for _, line in sample]
         self.width = int(np.median([len(row) for row in rows]))
         firsts = range(min(self.width, LOOKED_AT))
         counts = [sum(i < len(row) and is_number(row[i]) for row in rows) for i in firsts]
@@ -83,7 +73,7 @@ class _Form:
 
     def holds_data(self, line: str) -> bool:
         """Whether a line starts like a row of numbers, and not like a title or a header."""
-        row = _cells(line, self.separator)
+        row = cells_of(line, self.separator)
         cells = [row[i] for i in self.numeric if i < len(row) and row[i].lower() not in MISSING]
         enough = 2 * len(row) > self.width and bool(cells) and not COMMENT.match(line)
         return enough and all(re.match(r"['=\"]*[-+]?[.,]?\d", cell) for cell in cells)
@@ -92,7 +82,7 @@ class _Form:
         """Whether a line of numbers is a header: 0, 1, 2 and so on, or evenly spaced angles."""
 
         def steps(text: str) -> np.ndarray:
-            numbers = (parse(cell, self.decimal) for cell in _cells(text, self.separator))
+            numbers = (parse(cell, self.decimal) for cell in cells_of(text, self.separator))
             return np.diff([number for number in numbers if number is not None])
 
         own, next_ones = steps(line), steps(below)
@@ -106,9 +96,8 @@ class _Form:
         if first is not None and self.numbers_the_columns(*[*head, ""][first : first + 2]):
             return first + 1
         while first and not COMMENT.match(head[first - 1]):
-            row, above = (
-                _cells(head[i], self.separator) if i >= 0 else [] for i in (first - 1, first - 2)
-            )
+            row = cells_of(head[first - 1], self.separator)
+            above = cells_of(head[first - 2], self.separator) if first > 1 else []
             missing = any(row) and all(cell.lower() in MISSING for cell in row)
             mistyped = any(re.search(r"(?i)(?:^|\s)[-+]?(?:\d[\d.,]*|inf)$", cell) for cell in row)
             under_a_header = len(above) == self.width and all(above[1:]) and any(above)
@@ -122,22 +111,15 @@ class _Form:
         found = []
         for line in above[-10:]:
             text = dialect.uncommented(line)
-            cells = _cells(text, self.separator)
-            if self.separator is None and len(cells) != self.width:
-                cells = dialect.split_like_a_header(text.strip().strip('"'), self.width) or cells
+            cells = cells_of(text, self.separator, self.width)
             if len(cells) == self.width - 1 > 0 and text == line:  # R names no row numbers
                 cells = ["", *cells]
             if 2 * sum(cell.lower() not in MISSING for cell in cells) >= self.width:
                 # A wide table's last columns may be empty, but a title may have many commas too.
                 fits = self.width >= LOOKED_AT or not any(cells[self.width :])
                 found += [Line(0, cells)] * (len(cells) >= self.width and fits)
-        if not found:
-            return [""] * self.width
-        header = found[-1]
-        if (
-            header.cells[: self.width] == [str(i) for i in range(self.width)]
-            and self.width < LOOKED_AT
-        ):
+        only_numbered = [str(i) for i in range(self.width)] if self.width < LOOKED_AT else None
+        if not found or (header := found[-1]).cells[: self.width] == only_numbered:
             return [""] * self.width
         if found[1:] and all(len(c) < 5 or c[0] in "([" for c in header.cells):  # a row of units
             has_units = any(cell.endswith((")", "]")) for cell in found[-2].cells)
@@ -146,9 +128,11 @@ class _Form:
 
 
 def _as_numbers(path: Path, column: Any, decimal: str, lines: np.ndarray) -> np.ndarray:
-    """A column that pandas has left as text. It stays text if it holds labels or dates."""
+    """A column as pandas has read it. Text stays text if it holds labels or dates."""
     import pandas as pd
 
+    if column.dtype.kind in NUMERIC:
+        return column.to_numpy(float)
     text = column.fillna("").astype(str).str.strip()
     swapped = text.str.translate(str.maketrans(",.", ".,")) if decimal == "," else text
     values = np.array(pd.to_numeric(swapped, errors="coerce"), float)
@@ -189,17 +173,11 @@ def _parsed(path: Path, body: bytes, form: _Form, first_line: int) -> list[np.nd
         cause = "a quotation mark is not closed" if "EOF" in str(error) else "has too many cells"
         raise InputError(f"{place}: {cause}") from None
     lines = first_line + np.arange(len(frame))
-    columns = [
-        column.to_numpy(float)
-        if column.dtype.kind in "biuf"
-        else _as_numbers(path, column, form.decimal, lines)
-        for _, column in frame.items()
-    ]
+    columns = [_as_numbers(path, column, form.decimal, lines) for _, column in frame.items()]
     for extra in (column for column in columns[form.width :] if column.dtype.kind == "f"):
         if (longer := ~np.isnan(extra)).any():
-            raise InputError(
-                f"{path}, line {lines[longer][0]}: has more numbers than the other lines"
-            )
+            place = f"{path}, line {lines[longer][0]}"
+            raise InputError(f"{place}: has more numbers than the other lines")
     return columns
 
 
@@ -217,14 +195,12 @@ def read_block(path: Path, reading: Reading) -> Contents:
         first = form.first_row(head)
         if first is None:
             raise InputError(f"{path}: has no row of numbers in its first {HEAD_LINES} lines")
-        names, start, end = (
-            form.header(head[:first]),
-            sum(len(line) + 1 for line in head[:first]),
-            len(text),
-        )
-        while end > start and not form.holds_data(
-            text[(cut := text.rfind("\n", 0, end)) + 1 : end]
-        ):
+        names = form.header(head[:first])
+        start, end = sum(len(line) + 1 for line in head[:first]), len(text)
+        while end > start:
+            cut = text.rfind("\n", 0, end)
+            if form.holds_data(text[cut + 1 : end]):
+                break
             end = cut  # a footer
     except csv.Error as error:
         raise InputError(f"{path}: cannot be split into cells: {error}") from None

@@ -1,6 +1,7 @@
 """Find a measurement's columns in a lab's table."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -9,10 +10,10 @@ from pydantic import ConfigDict, Field
 from ...config.schema import Section, choice
 from ...errors import InputError
 from .arrays import Contents, listed
-from .numbers import is_number, parse
+from .dialect import is_number, parse
 from .quantities import ERROR, RELATIVE, Layout, Quantity, split_header
 from .sheets import MAX_ROWS, Line, Sheet, read_sheets
-from .sources import Given, Source, contents_of
+from .sources import Source, contents_of
 
 HEADER_WITHIN = 500  # lines from the top
 OWN_SPECTRUM = ["m", "n", "k", "power", "power_error"]  # as `rbc-mpi spectrum` prints it
@@ -103,10 +104,8 @@ def with_units(header: Line, below: Line) -> Line | None:
     is_header = any(re.search(r"^\w.* ([(\[]|/ )", cell) for cell in below.cells)
     if is_header or any(split_header(cell)[1] for cell in header.cells):
         return None
-    units = (
-        re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell_at(below, i)) for i in range(len(header.cells))
-    )
-    cells = [f"{c} [{unit}]" if unit else c for c, unit in zip(header.cells, units, strict=True)]
+    units = {i: re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell) for i, cell in enumerate(below.cells)}
+    cells = [f"{c} [{units[i]}]" if units.get(i) else c for i, c in enumerate(header.cells)]
     return header._replace(cells=cells)
 
 
@@ -129,16 +128,13 @@ def _find_columns(sheet: Sheet, layout: Layout, reading: Reading) -> Columns | N
         if found and not line.comment and found._replace(body=[line]).points:
             return found
         body = lines[index + 1 :]
+        blank = Line(line.number, [""] * len(line.cells))
+        is_data = not line.comment and len(line.cells) > 1 and all(map(is_number, line.cells))
         if not found and line.cells in (["", "0", "1"], ["", "0", "1", "2"]):  # as pandas writes it
             reading = reading.model_copy(update={"x": reading.x or "2", "y": reading.y or "3"})
-            line = Line(line.number, [""] * len(line.cells))
-        elif (
-            not found
-            and not line.comment
-            and len(line.cells) > 1
-            and all(map(is_number, line.cells))
-        ):
-            line, body = Line(line.number, [""] * len(line.cells)), lines[index:]
+            line = blank
+        elif not found and is_data:
+            line, body = blank, lines[index:]
             above = lines[index - 1].cells if index else []
             if not (reading.x and reading.y) and _not_by_place(above, body, layout, reading):
                 return None
@@ -147,9 +143,8 @@ def _find_columns(sheet: Sheet, layout: Layout, reading: Reading) -> Columns | N
             line = line._replace(cells=["m", "n", "k (1/µm)", "power (µm⁶)", *line.cells[4:]])
         elif body and not body[0].comment and (joined := with_units(line, body[0])):
             line, body = joined, body[1:]
-        across, up = layout
-        x = _candidates(line.cells, across, reading.x)
-        y = [i for i in _candidates(line.cells, up, reading.y) if [i] != x]
+        x = _candidates(line.cells, layout[0], reading.x)
+        y = [i for i in _candidates(line.cells, layout[1], reading.y) if [i] != x]
         if x and y and not (found and index < len(lines) - len(found.body)):
             found = Columns(line, x, y, _error_columns(line.cells, layout, y, reading.error), body)
             if not any(line.cells):
@@ -174,9 +169,7 @@ def _as_sheet(contents: Contents, reading: Reading) -> Sheet:
     return Sheet(None, [Line(number, row) for number, row in enumerate(rows, 1)])
 
 
-def _account_for(
-    columns: Columns, sheets: list[Sheet], reading: Reading, contents: Contents
-) -> None:
+def _account(columns: Columns, sheets: list[Sheet], reading: Reading, contents: Contents) -> None:
     """Say which columns and lines are read, and name the others."""
     header, body = columns.header, [line for line in columns.body if not line.comment]
 
@@ -186,37 +179,29 @@ def _account_for(
     used = {"x": columns.x, "y": columns.y, "its errors": columns.errors}
     phrases = [f"{what} from {name(indices[0])}" for what, indices in used.items() if indices]
     contents.inferred.insert(0, listed(phrases))
-    contents.inferred += (
-        [f"data from line {body[0].number} on"] if body and body[0].number > 2 else []
-    )
+    if body and body[0].number > 2:
+        contents.inferred.append(f"data from line {body[0].number} on")
     spare = set(range(max(len(line.cells) for line in [header, *body]))).difference(*used.values())
     spare = {i for i in spare if any(cell_at(line, i) for line in body)}
     numeric = [i for i in sorted(spare) if any(is_number(cell_at(line, i)) for line in body)]
     if numeric and header.cells[:2] != OWN_SPECTRUM[:2]:
+        last = name(numeric[-1])
         fix = reading.advice(f"pass --error {numeric[-1] + 1}", "name it 'error' in a header")
-        advice = f". If {name(numeric[-1])} is the error of y, {fix}" * (
-            not columns.errors and not reading.error
-        )
+        advice = "" if columns.errors or reading.error else f". If {last} is the error of y, {fix}"
         contents.warn(f"not used: {listed(list(map(name, numeric)), 30)}{advice}")
         spare -= set(numeric)
     left = list(map(name, sorted(spare)))
     left += [f"the remark on line {line.number}" for line in columns.body if line.comment]
-    left += [
-        f"the worksheet '{s.name}'"
-        for s in sheets
-        if s.name and s.lines and body and body[0] not in s.lines
-    ]
+    others = (s.name for s in sheets if s.name and s.lines and body and body[0] not in s.lines)
+    left += [f"the worksheet '{other}'" for other in others]
     contents.inferred += [f"not used: {listed(left, 30)}"] * bool(left)
 
 
 def choose_columns(path: Source, layout: Layout, reading: Reading) -> tuple[Columns, Contents]:
     """The columns of a table with this layout, and the account of what was passed over."""
-    if (contents := contents_of(path)) is not None:
-        every = sheets = [_as_sheet(contents, reading)]
-    else:
-        assert not isinstance(path, Given)  # which always has arrays
-        contents, every = Contents(str(path), []), read_sheets(path)
-        sheets = every
+    stored = contents_of(path)  # which an object from Python always has
+    every = sheets = [_as_sheet(stored, reading)] if stored else read_sheets(Path(str(path)))
+    contents = stored or Contents(str(path), [])
     if reading.sheet and not (sheets := [s for s in sheets if s.name == reading.sheet]):
         raise InputError(f"{path}: has no sheet '{reading.sheet}'")
     found = [(s.name, columns) for s in sheets if (columns := _find_columns(s, layout, reading))]
@@ -245,7 +230,7 @@ def choose_columns(path: Source, layout: Layout, reading: Reading) -> tuple[Colu
     if filled != columns.errors:
         contents.notes.append(f"{place}: the column of errors is empty, so there are no error bars")
     columns = columns._replace(errors=filled)
-    _account_for(columns, every, reading, contents)
+    _account(columns, every, reading, contents)
     return _percent_in_header(path, columns), contents
 
 
