@@ -35,16 +35,8 @@ DRIVER, SAMPLERS = "ensemble.sampler", ("fsbd", "fsbd_paper", "fmc", "fmc_paper"
 # Files here serve several purposes, such as sampling and tables, or tables and drawing. So only the
 # definitions that are imported from them count, and not their whole files.
 MODEL = ("model.", "planning.")
-BY_DEFINITION = (
-    *MODEL,
-    "theory.",
-    "observables.",
-    "paper.",
-    "study.tension",
-    "study.sweeps",
-    "study.fits",
-    "cells.by_condition",
-)
+FIGURES = ("paper.", "study.tension", "study.sweeps", "study.fits", "cells.by_condition")
+BY_DEFINITION = (*MODEL, "theory.", "observables.", *FIGURES)
 
 
 @cache

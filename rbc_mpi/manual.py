@@ -37,11 +37,8 @@ def is_outdated() -> bool:
     if not (CHECKOUT / "pyproject.toml").exists():
         return False
     built = (SITE / "index.html").stat().st_mtime
-    pages = [
-        CHECKOUT / "README.md",
-        *CHECKOUT.glob("config/**/*.md"),
-        *CHECKOUT.glob("docs/**/*.md"),
-    ]
+    patterns = ("README.md", "config/**/*.md", "docs/**/*.md")
+    pages = (page for pattern in patterns for page in CHECKOUT.glob(pattern))
     return any(page.stat().st_mtime > built for page in pages)
 
 

@@ -46,7 +46,7 @@ def _no_frames(path: Path) -> InputError:
 )
 def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: float) -> None:
     """Draw the last configuration (PNG, PDF, SVG), or animate the frames (GIF)."""
-    from ..display.render import render_animation, render_picture
+    from ..display.surface import render_animation, render_picture
 
     check_output(output, overwrite, ".png", ".pdf", ".svg", ".gif")
     result = rbc_mpi.load(path)

@@ -35,14 +35,10 @@ def height_at(height: np.ndarray, box: tuple[float, float], places: np.ndarray) 
 
 
 def snapshot_of(
-    box: tuple[float, float],
-    height: np.ndarray,
-    places: np.ndarray,
-    intact: np.ndarray,
-    time: float,
+    box: tuple[float, float], height: np.ndarray, xy: np.ndarray, intact: np.ndarray, time: float
 ) -> Snapshot:
-    """A snapshot with its anchors set on the surface."""
-    anchors = np.column_stack([places, height_at(height, box, places)])
+    """A snapshot with its anchors set on the surface, above the places ``xy``."""
+    anchors = np.column_stack([xy, height_at(height, box, xy)])
     return Snapshot(height, anchors, intact.astype(bool), time)
 
 

@@ -48,7 +48,7 @@ def _draw_run(left: "style.Axes", right: "style.Axes", run: Shown, index: int) -
     theory = expectation(run.case, modes.m, modes.n)
     if theory is None:
         return [points, *right.plot([], [], linestyle="none", label="no theory applies")]
-    curve = {"color": marks["color"], "linestyle": style.DASHES[index % len(style.DASHES)]}
+    curve = style.stroke(index)
     curve |= {"linestyle": "none", "marker": "_", "markersize": 9} if theory.by_mode else {}
     left.plot(modes.k, 1 / stiffness(modes.k, kappa, theory.tension), **curve)
     return [points, *right.plot(modes.k, theory.tension, label=theory.name, **curve)]
@@ -57,9 +57,8 @@ def _draw_run(left: "style.Axes", right: "style.Axes", run: Shown, index: int) -
 def draw_spectra(runs: Sequence[Shown]) -> "style.Figure":
     """The power per area on the left, and the tension that each mode implies on the right."""
     figure, (left, right) = style.panels(style.TWO_COLUMNS, 3 + 0.15 * len(runs), 1, 2, sharex=True)
-    points, theories = zip(
-        *(_draw_run(left, right, run, index) for index, run in enumerate(runs)), strict=True
-    )
+    entries = [_draw_run(left, right, run, index) for index, run in enumerate(runs)]
+    points, theories = zip(*entries, strict=True)
     k = np.array(left.dataLim.intervalx)
     for kappa in sorted({run.case.membrane.kappa for run in runs}):
         free = rf"free bilayer, $\kappa = {kappa:g}\,k_BT$"

@@ -173,6 +173,16 @@ def look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
+def joined(index: int) -> dict[str, Any]:
+    """The look of a series whose points a thin line joins."""
+    return look(index) | {"linestyle": DASHES[index % len(DASHES)], "linewidth": 0.6}
+
+
+def stroke(index: int) -> dict[str, Any]:
+    """The colour and dashes of the curve that goes with the ``index``-th series."""
+    return {"color": look(index)["color"], "linestyle": DASHES[index % len(DASHES)]}
+
+
 def points(axes: "Axes", table: Table, x: str, y: str, **style: Any) -> Any:
     """Open markers, with the column ``<y>_error`` as error bars."""
     style = {"linestyle": "none", "markerfacecolor": "none", "elinewidth": 0.6, **style}
@@ -207,10 +217,6 @@ def derived(table: Table, name: str, function: Callable[[Row], float]) -> Table:
     return [row | {name: function(row)} for row in table]
 
 
-def against_inverse_k(table: Table) -> Table:
-    return derived(table, "1/k", lambda row: 1 / row["k"])
-
-
 def overlay(axes: "Axes", table: Table, x: str) -> None:
     """The user's measured points, or a legend entry saying that there are none."""
     if rows := select(table, series="measured"):
@@ -226,8 +232,6 @@ def letter(panels: list["Axes"]) -> None:
         axes.set_title(f"({name})", loc="left")
 
 
-INVERSE_K = r"$1/k$ (µm)"
-OVER_FREE = r"$\langle|h_k|^2\rangle\,/\,\langle|h_k|^2\rangle_\mathrm{free}$"
 RELATIVE_TENSION = r"$\sigma(p)\,/\,\sigma(1)$"
 SWITCHING_RATE = r"$k_c + k_d$ (s$^{-1}$)"
 DENSE: dict[str, Any] = {"markersize": 2.5, "capsize": 0, "markeredgewidth": 0.5}

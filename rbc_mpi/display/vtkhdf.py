@@ -39,11 +39,8 @@ def _points(graph: Graph, frame: Snapshot) -> np.ndarray:
     """The anchors, wrapped into the box; then each link's far end, as seen from its tail."""
     anchors = frame.anchors.copy()
     anchors[:, :2] %= graph.box
-    spans = (
-        frame.anchors[graph.head]
-        - frame.anchors[graph.tail]
-        + np.pad(graph.shift, [(0, 0), (0, 1)])
-    )
+    shift = np.pad(graph.shift, [(0, 0), (0, 1)])
+    spans = frame.anchors[graph.head] - frame.anchors[graph.tail] + shift
     return np.concatenate([anchors, anchors[graph.tail] + spans])
 
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from .. import theory
 from ..display import style
-from ..display.style import DASHES, line, look, points
+from ..display.style import line, look, points
 from ..study.product import Inputs, Product, ratio
 from ..study.settings import Study
 from ..tables import Row, Table, from_columns, select
-from .overlays import about_points, measured, overlay_files
+from .overlays import with_overlay
 
 CAPTION = (
     "The rms height against ATP, through p = n_c/(n_c + 2n) and the paper's integral for a patch "
@@ -17,7 +17,8 @@ CAPTION = (
 )
 
 
-def _height(study: Study, net_tension: np.ndarray | float) -> np.ndarray:
+def patch_height(study: Study, net_tension: np.ndarray | float) -> np.ndarray:
+    """The rms height of the study's cell, by the paper's integral, if its net adds this tension."""
     cell = study.cell
     return theory.rms_height_integral(cell.tension + net_tension, study.membrane.kappa, cell.length)
 
@@ -25,7 +26,7 @@ def _height(study: Study, net_tension: np.ndarray | float) -> np.ndarray:
 def _simulated(study: Study, series: str, n_c: float, points: Table) -> Table:
     def height(row: dict[str, float]) -> tuple[float, float]:
         net = row["tension"] - study.membrane.tension
-        low, centre, high = _height(study, net + row["tension_error"] * np.array([1, 0, -1]))
+        low, centre, high = patch_height(study, net + row["tension_error"] * np.array([1, 0, -1]))
         return float(centre), float(high - low) / 2
 
     rows = []
@@ -50,7 +51,7 @@ def _table(inputs: Inputs) -> Table:
         p = theory.intact_share(atp, n_c)
         slow = kinetics == "slow"
         psi = theory.slow_limit(p, "hexagonal", weak) if slow else theory.fast_limit(p, weak)
-        relative = _height(study, intact * psi) / _height(study, intact)
+        relative = patch_height(study, intact * psi) / patch_height(study, intact)
         rows += from_columns(series=f"{kinetics} limit", n_c=n_c, atp=atp, p=p, relative=relative)
 
     # Slow: frozen links in the largest box. Fast: the highest rate.
@@ -63,7 +64,7 @@ def _table(inputs: Inputs) -> Table:
             best = max(candidates, key=_preference)
             same = {key: best.get(key) for key in ("method", "k_d", "columns", "rows", "network")}
             rows += _simulated(study, series, n_c, select(candidates, **same))
-    return rows + measured(study, "atp")
+    return rows
 
 
 def draw(table: Table) -> "style.Figure":
@@ -71,8 +72,7 @@ def draw(table: Table) -> "style.Figure":
     for index, kinetics in enumerate(("slow", "fast")):
         limit = select(table, series=f"{kinetics} limit")
         label = f"{kinetics} limit, $n_c = {limit[0]['n_c']:g}$ mM"
-        colour = look(index)["color"]
-        line(axes, limit, "atp", "relative", color=colour, ls=DASHES[index], label=label)
+        line(axes, limit, "atp", "relative", label=label, **style.stroke(index))
         if found := select(table, series=f"{kinetics} simulated"):
             links = style.rate_label(found[0]["k_d"]) if found[0]["k_d"] else "frozen links"
             label = rf"from simulated $\sigma(p)$, {links}"
@@ -84,16 +84,7 @@ def draw(table: Table) -> "style.Figure":
 
 
 def products(study: Study) -> list[Product]:
-    caption = CAPTION + about_points(study, "atp", "Tuvia et al. (1998)")
-    return [
-        Product(
-            "atp",
-            _table,
-            caption,
-            draw=draw,
-            needs=("tension",),
-            files=overlay_files(study, "atp"),
-            gaussian_theory=True,
-            only_for="hexagonal",
-        )
-    ]
+    figure = Product(
+        "atp", _table, CAPTION, draw, needs=("tension",), gaussian_theory=True, only_for="hexagonal"
+    )
+    return [with_overlay(figure, study, "atp", "Tuvia et al. (1998)")]

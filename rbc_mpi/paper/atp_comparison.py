@@ -11,6 +11,7 @@ from ..fitting.network.net import SLOW, Net
 from ..study.product import Inputs, Product, ratio
 from ..study.settings import Study
 from ..tables import Row, Table, column, plus_minus, select
+from .atp import patch_height
 
 CAPTION = "What the spectra of normal and ATP-depleted cells say about the model."
 PUBLISHED_EFFECT = 1.4  # Monzel and Sengupta, J. Phys. D 49, 243002 (2016)
@@ -39,18 +40,14 @@ def _bounds(rows: Table) -> str:
 
 
 def _findings(inputs: Inputs) -> Iterator[tuple[str, float, float, str]]:
-    study, cell, fits = inputs.study, inputs.study.cell, inputs.tables["fits"]
-
-    def heights(tension: float) -> float:
-        return float(theory.rms_height_integral(tension, study.membrane.kappa, cell.length))
-
+    study, fits = inputs.study, inputs.tables["fits"]
     intact = theory.lattice_tension("hexagonal", study.network.spring)
-    effect = heights(cell.tension) / heights(cell.tension + intact)
+    effect = float(patch_height(study, 0) / patch_height(study, intact))
     yield "Effect of ATP on the rms height: the paper's fit", effect, 0, "Slow links, below p_c."
     yield "Effect of ATP on the rms height: published", PUBLISHED_EFFECT, 0, "Monzel and Sengupta."
     p = np.linspace(0, 1, 1001)
-    gains = [heights(cell.tension + intact * psi) for psi in theory.slow_limit(p, "hexagonal")]
-    share = np.interp(-PUBLISHED_EFFECT, -np.array(gains) / gains[-1], p)
+    heights = patch_height(study, intact * theory.slow_limit(p, "hexagonal"))
+    share = np.interp(-PUBLISHED_EFFECT, -heights / heights[-1], p)
     yield "The p that gives the published effect", float(share), 0, "With slow links."
 
     normal, depleted = (inputs.tables[f"fit_{name}"] for name in study.atp_pair)
@@ -62,9 +59,8 @@ def _findings(inputs: Inputs) -> Iterator[tuple[str, float, float, str]]:
 
     def fitted(name: str) -> Table:
         """A parameter's rows: the depleted cells', then the normal ones'."""
-        return [
-            row for fit in study.atp_pair[::-1] for row in select(fits, fit=fit, parameter=name)
-        ]
+        rows = select(fits, parameter=name)
+        return [row for fit in study.atp_pair[::-1] for row in select(rows, fit=fit)]
 
     for name, expected in [("tension", "above 1"), ("kappa_eta2", "1")]:
         if len(rows := fitted(name)) == 2:
@@ -77,10 +73,8 @@ def _findings(inputs: Inputs) -> Iterator[tuple[str, float, float, str]]:
     remark = f"Without ATP the net is whole, so the model says at least 1: {shown} "
     (sides,) = (fit.sides or "one" for fit in study.fits if fit.name == study.atp_pair[1])
     remark += f"against {least:.0f} kT/µm², with the PSD taken as {sides}-sided."
-    finding, (share, error) = (
-        "Depleted cells' tension over the intact net's",
-        np.divide(tension, least),
-    )
+    finding = "Depleted cells' tension over the intact net's"
+    share, error = np.divide(tension, least)
     yield finding, share, error, remark
     other, factor, verb = ("two", 0.5, "halves") if sides == "one" else ("one", 2, "doubles")
     remark = f"That convention {verb} the fitted κ, σ and η."
@@ -97,16 +91,10 @@ def products(study: Study) -> list[Product]:
     kinds = {options.name: options.kind for options in study.fits if not options.fix}
     if [kinds.get(name) for name in study.atp_pair] == ["psd", "psd"]:
         needs = ("fits", *(f"fit_{name}" for name in study.atp_pair))
-        return [
-            Product(
-                "atp_comparison",
-                _comparison,
-                CAPTION,
-                needs=needs,
-                always=True,
-                gaussian_theory=True,
-            )
-        ]
+        table = Product(
+            "atp_comparison", _comparison, CAPTION, needs=needs, always=True, gaussian_theory=True
+        )
+        return [table]
     if {options.name for options in study.fits} & set(study.atp_pair):
         advice = how_to_clear("atp_pair", empty="[]")
         raise SettingError("atp_pair", f"must name two psd fits that fix nothing. {advice}")

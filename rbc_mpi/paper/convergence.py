@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 from ..config.schema import SettingError
 from ..display import style
-from ..display.style import DASHES, GREY, look, points
+from ..display.style import GREY, joined, points
 from ..errors import InputError
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resolution import grid_with
-from ..study.product import Inputs, Product, nominal_tension, tension_columns, with_error
+from ..study.expected import nominal_tension
+from ..study.product import Inputs, Product, tension_columns, with_error
 from ..study.settings import Study
 from ..tables import Table, distinct, select
 
 CAPTION = (
-    "σ of the {lattice} net, less its value at (a) the shortest FSBD step, (b) the finest grid "
+    "σ of the {} net, less its value at (a) the shortest FSBD step, (b) the finest grid "
     "and (c) the largest box, the last two by FMC. The band is 0.1% of σ(1) each way. The grids "
     "of (b) are set, so they lack the automatic grid's subgrid correction. A larger box has a "
     "longer longest wave, so (c) also shows σ_eff(k) rising to its limit."
@@ -93,10 +94,8 @@ def draw(table: Table) -> "style.Figure":
         rows = select(table, varied=varied)
         for index, (p, k_d) in enumerate(kinds):
             if series := select(rows, p=p, k_d=k_d):
-                marks = look(index) | {"linestyle": DASHES[index], "linewidth": 0.6}
-                handles[style.links_label(p, k_d)] = points(
-                    one, series, "setting", "shift", **marks
-                )
+                name = style.links_label(p, k_d)
+                handles[name] = points(one, series, "setting", "shift", **joined(index))
         one.axhspan(-0.1, 0.1, color=GREY, alpha=0.15, lw=0)
         one.set(xscale="log", xlabel=label)
         ticks = distinct(rows, "setting")
@@ -109,8 +108,4 @@ def draw(table: Table) -> "style.Figure":
 
 
 def products(study: Study) -> list[Product]:
-    return [
-        Product(
-            "convergence", _table, CAPTION.format(lattice=study.lattice), draw=draw, cases=_cases
-        )
-    ]
+    return [Product("convergence", _table, CAPTION.format(study.lattice), draw, _cases)]

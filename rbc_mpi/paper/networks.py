@@ -1,22 +1,18 @@
 """Each lattice in its box: whole, above the percolation threshold and below it."""
 
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..display.style import BLUE, GREY, INK, TWO_COLUMNS, letter, panels
+from ..display import style
+from ..display.style import BLUE, GREY, INK
 from ..model.case import Case
 from ..model.clusters import spanning_links
 from ..model.lattice import LATTICES
 from ..study.product import Inputs, Product, with_error
 from ..study.settings import Study
 from ..tables import Table, column, from_columns, select
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "Each lattice in its periodic box: whole, and one frozen realization from FMC above and one "
@@ -53,14 +49,13 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def _panel(axes: "Axes", rows: Table) -> None:
+def _panel(axes: "style.Axes", rows: Table) -> None:
     from matplotlib.collections import LineCollection
 
     (box,) = select(rows, series="box")
     size = np.array([box["x2"], box["y2"]])
-    ends = np.stack([column(rows[1:], name) for name in ("x", "y", "x2", "y2")], 1).reshape(
-        -1, 2, 2
-    )
+    coordinates = [column(rows[1:], name) for name in ("x", "y", "x2", "y2")]
+    ends = np.stack(coordinates, 1).reshape(-1, 2, 2)
     ends += np.linalg.norm(ends[0, 1] - ends[0, 0]) * np.array([0.25, 0.45])  # off the frame
     series = np.array([row["series"] for row in rows[1:]])
     for name, (_, marks) in LINKS.items():
@@ -73,23 +68,22 @@ def _panel(axes: "Axes", rows: Table) -> None:
     axes.tick_params(direction="out", top=False, right=False)
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     from matplotlib.lines import Line2D
 
     boxes = select(table, series="box")
     heights = [box["y2"] / box["x2"] for box in boxes[::3]]
-    figure, axes = panels(
-        TWO_COLUMNS, 1.3 + 2 * sum(heights), len(heights), 3, height_ratios=heights
-    )
+    size = style.TWO_COLUMNS, 1.3 + 2 * sum(heights)
+    figure, axes = style.panels(*size, len(heights), 3, height_ratios=heights)
     for one, box in zip(axes, boxes, strict=True):
         _panel(one, select(table, lattice=box["lattice"], p=box["p"]))
     for one in axes[::3]:
         one.set_ylabel("$y$ (µm)")
-    letter(axes)
+    style.letter(axes)
     handles = [Line2D([], [], label=label, **marks) for label, marks in LINKS.values()]
     figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure
 
 
 def products(study: Study) -> list[Product]:
-    return [Product("networks", _table, CAPTION, draw=draw, cases=_cases)]
+    return [Product("networks", _table, CAPTION, draw, _cases)]

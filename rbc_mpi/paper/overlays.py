@@ -1,6 +1,7 @@
 """The user's measured points for a figure. We have none of our own, and draw no stand-ins."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..fitting.kinds import atp
 from ..fitting.readers.columns import WithoutFlags
 from ..fitting.readers.measurement import read_measurement
 from ..fitting.readers.quantities import POWER_NAMES, WAVENUMBER, Quantity
+from ..study.product import Product
 from ..study.settings import OWN_CURVES, Study
 from ..tables import Table, from_columns
 
@@ -21,7 +23,7 @@ KINDS = {
 }
 
 
-def measured(study: Study, kind: str) -> Table:
+def _measured(study: Study, kind: str) -> Table:
     """Rows of the series 'measured', or none if the configuration names no table."""
     name = getattr(study.overlays, kind)
     if name is None:
@@ -40,23 +42,23 @@ def measured(study: Study, kind: str) -> Table:
     )
 
 
-def about_points(study: Study, kind: str, source: str) -> str:
-    """The end of a caption, for a figure in which the paper shows the points of ``source``."""
-    text, table = (
-        f" The experimental points of {source} are absent: they are not available.",
-        getattr(study.overlays, kind),
+def with_overlay(figure: Product, study: Study, kind: str, source: str) -> Product:
+    """A figure in which the paper shows the points of ``source``, with the user's in its table."""
+    note = f" The experimental points of {source} are absent: they are not available."
+    if not (file := getattr(study.overlays, kind)):
+        return replace(figure, caption=figure.caption + note)
+    return replace(
+        figure,
+        table=lambda inputs: figure.table(inputs) + _measured(inputs.study, kind),
+        caption=f"{figure.caption}{note} Stars are the points in {Path(file).name}.",
+        files=(file,),
     )
-    return text + (f" Stars are the points in {Path(table).name}." if table else "")
-
-
-def overlay_files(study: Study, kind: str) -> tuple[str, ...]:
-    return tuple(filter(None, [getattr(study.overlays, kind)]))
 
 
 def check_tables(study: Study) -> None:
     """Read every table that the configuration names, to refuse a bad one before any simulation."""
     for kind in KINDS:
-        measured(study, kind)
+        _measured(study, kind)
     for options in study.fits:
         from ..fitting.fit import make_model  # scipy is slow to load
 

@@ -13,17 +13,11 @@ from ..study.settings import Study
 from ..tables import Table, from_columns, select
 
 CAPTION = (
-    "The {lattice} net's longest modes. (a) Measured relaxation times (points), and τ_m at each "
+    "The {} net's longest modes. (a) Measured relaxation times (points), and τ_m at each "
     "mode's own σ_eff (lines). (b) Their ratio, with the series moved slightly apart in k. Times "
     "carry an error of first order in the step, which is up to a fifth of the shortest of them."
 )
-LINKS: list[tuple[float, float]] = [
-    (1.0, 0),
-    (0.5, 10_000),
-    (0.5, 200),
-    (0.5, 10),
-    (0.2, 10),
-]  # (p, k_d)
+LINKS = [(1.0, 0), (0.5, 10_000), (0.5, 200), (0.5, 10), (0.2, 10)]  # (p, k_d)
 TIMES = ("time", "time_error", "tau_m")
 
 
@@ -34,9 +28,8 @@ def _cases(study: Study) -> dict[tuple[float, float], Case]:
     for p, k_d in LINKS:
         case = intact.changed(links={"p": p, "k_d": k_d})
         step = min(make_plan(case).time_step, lag_time)
-        case = case.changed(
-            sampling={"time_step": step}, record={"lags": 200, "lag_time": lag_time, "modes": 8}
-        )
+        record = {"lags": 200, "lag_time": lag_time, "modes": 8}
+        case = case.changed(sampling={"time_step": step}, record=record)
         duration = 200 * scales_of(case).membrane_time
         found[p, k_d] = with_steps(study, case, make_plan(case).warmup + duration / step)
     return found
@@ -52,19 +45,10 @@ def _table(inputs: Inputs) -> Table:
         tau_m = theory.relaxation_time(found.k, membrane.kappa, tension, membrane.viscosity)
         tau_m_error = tau_m * spectrum.tension_error[at] / (membrane.kappa * found.k**2 + tension)
         ratio = found.time / tau_m
-        rows += from_columns(
-            p=p,
-            k_d=k_d,
-            m=found.m,
-            n=found.n,
-            k=found.k,
-            time=found.time,
-            time_error=found.time_error,
-            tau_m=tau_m,
-            tau_m_error=tau_m_error,
-            ratio=ratio,
-            ratio_error=(found.time_error**2 + (ratio * tau_m_error) ** 2) ** 0.5 / tau_m,
-        )
+        error = (found.time_error**2 + (ratio * tau_m_error) ** 2) ** 0.5 / tau_m
+        measured = {name: getattr(found, name) for name in ("m", "n", "k", "time", "time_error")}
+        expected = {"tau_m": tau_m, "tau_m_error": tau_m_error}
+        rows += from_columns(p=p, k_d=k_d, **measured, **expected, ratio=ratio, ratio_error=error)
     return rows
 
 
@@ -89,8 +73,4 @@ def draw(table: Table) -> "style.Figure":
 
 
 def products(study: Study) -> list[Product]:
-    return [
-        Product(
-            "relaxation", _table, CAPTION.format(lattice=study.lattice), draw=draw, cases=_cases
-        )
-    ]
+    return [Product("relaxation", _table, CAPTION.format(study.lattice), draw, _cases)]

@@ -1,18 +1,13 @@
 """The surface in three dimensions, with its anchors and links."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from ..display import style
 from ..display.frames import Scene, scene_of, window_corner
 from ..model.case import Case
 from ..study.product import Inputs, Product, with_error
 from ..study.settings import Study
 from ..tables import Table, column, from_columns, select
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "The membrane with its anchors and links in an FSBD run at p = 0.8 and k_d = 200 /s. Heights "
@@ -38,7 +33,7 @@ def _table(inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     from ..display.surface import draw_scene
 
     def places(series: str, *names: str) -> np.ndarray:
@@ -55,4 +50,4 @@ def draw(table: Table) -> "Figure":
 
 
 def products(study: Study) -> list[Product]:
-    return [Product("snapshot", _table, CAPTION, draw=draw, cases=_cases)]
+    return [Product("snapshot", _table, CAPTION, draw, _cases)]

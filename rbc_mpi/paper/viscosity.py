@@ -1,13 +1,13 @@
 """The rms height against viscosity: by the paper's strip, and on the whole patch."""
 
 from ..display import style
-from ..display.style import DASHES, GREY, look, points
+from ..display.style import GREY, joined, points
 from ..model.case import Case
 from ..study.product import Inputs, Product, ratio, tension_columns
 from ..study.settings import Study
 from ..tables import Table, column, select
-from .overlays import about_points, measured, overlay_files
-from .runs.cell_patch import STRIP_WIDTH, cell_links, height_from_strip, patch_case, thickened
+from .cell_patch import STRIP_WIDTH, cell_links, height_from_strip, patch_case, thickened
+from .overlays import with_overlay
 
 CAPTION = (
     "The rms height over a decade of viscosity with slowly switching links, from the whole patch "
@@ -15,6 +15,7 @@ CAPTION = (
     "as 1/η. Lines join the points."
 )
 FACTORS = (1, 2, 4, 10)  # of the study's viscosity
+TITLES = {"fixed": "$D$ fixed", "scaled": r"$D \propto 1/\eta$"}
 ROUTES = {"patch": "whole patch", "strip": r"strip, then the sum over $\sigma(k)$"}
 
 
@@ -47,19 +48,16 @@ def _table(inputs: Inputs) -> Table:
             | {"relative": value, "relative_error": error * (factor > 1)}
             | tension_columns(result)
         )
-    return rows + measured(inputs.study, "viscosity")
+    return rows
 
 
 def draw(table: Table) -> "style.Figure":
     table = style.derived(table, "fluidity", lambda row: 1 / row["viscosity"])
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, sharey=True)
-    for one, (law, title) in zip(
-        axes, [("fixed", "$D$ fixed"), ("scaled", r"$D \propto 1/\eta$")], strict=True
-    ):
+    for one, (law, title) in zip(axes, TITLES.items(), strict=True):
         for index, (route, label) in enumerate(ROUTES.items()):
             rows = select(table, series=route, diffusion=law)
-            marks = look(index) | {"linestyle": DASHES[index], "linewidth": 0.6}
-            points(one, rows, "fluidity", "relative", label=label, **marks)
+            points(one, rows, "fluidity", "relative", label=label, **joined(index))
         fluidity = column(rows, "fluidity")
         claim = "the paper's reported drop, about 20%"
         one.plot(fluidity.min(), 0.8, "X", color=GREY, markersize=6, label=claim)
@@ -72,15 +70,5 @@ def draw(table: Table) -> "style.Figure":
 
 
 def products(study: Study) -> list[Product]:
-    caption = CAPTION + about_points(study, "viscosity", "Tuvia et al. (1997)")
-    return [
-        Product(
-            "viscosity",
-            _table,
-            caption,
-            draw=draw,
-            cases=_cases,
-            files=overlay_files(study, "viscosity"),
-            only_for="hexagonal",
-        )
-    ]
+    figure = Product("viscosity", _table, CAPTION, draw, _cases, only_for="hexagonal")
+    return [with_overlay(figure, study, "viscosity", "Tuvia et al. (1997)")]

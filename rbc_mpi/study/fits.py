@@ -1,8 +1,9 @@
 """The configuration's measurements: a figure for each fit, and a table of their parameters."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..tables import Table
 from .product import Inputs, Product
@@ -35,16 +36,6 @@ def _plotted(options: NamedFit, inputs: Inputs) -> Table:
     return fit.table() + fit.diagnostics()
 
 
-def _sources(fits: Sequence[NamedFit]) -> dict[str, Any]:
-    """What a product of these fits is made from: the user's files, and perhaps our own σ(p)."""
-    files = [file for options in fits for file in options.files]
-    needs = ("tension",) * any(options.curves == OWN_CURVES for options in fits)
-    return {
-        "files": tuple(file for file in files if not needs or file != OWN_CURVES),
-        "needs": needs,
-    }
-
-
 def _parameters(inputs: Inputs) -> Table:
     rows = []
     for options in inputs.study.fits:
@@ -73,18 +64,19 @@ def draw(table: Table) -> "Figure":
     return plot.draw(table)
 
 
+def _made_from(fits: Sequence[NamedFit], product: Product) -> Product:
+    """A product of these fits reads the user's files, and perhaps our own σ(p)."""
+    needs = ("tension",) * any(options.curves == OWN_CURVES for options in fits)
+    files = (file for one in fits for file in one.files if not needs or file != OWN_CURVES)
+    return replace(product, files=tuple(files), needs=needs, always=True)
+
+
 def products(study: Study) -> list[Product]:
     """Nothing, if the configuration names no measurement."""
-    found = [
-        Product(
-            f"fit_{one.name}",
-            partial(_plotted, one),
-            f"{one.label or one.name}. {CAPTION}",
-            draw=draw,
-            always=True,
-            **_sources([one]),
-        )
-        for one in study.fits
-    ]
-    whole = Product("fits", _parameters, TABLE_CAPTION, always=True, **_sources(study.fits))
+    found = []
+    for one in study.fits:
+        caption = f"{one.label or one.name}. {CAPTION}"
+        figure = Product(f"fit_{one.name}", partial(_plotted, one), caption, draw)
+        found.append(_made_from([one], figure))
+    whole = _made_from(study.fits, Product("fits", _parameters, TABLE_CAPTION))
     return [*found, whole] if found else []

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any
 
 import yaml
 
@@ -41,9 +40,15 @@ def _stricter(first: Case, second: Case) -> Case:
 class Catalogue:
     """A study's simulations, and which products need them."""
 
+    products: dict[str, Product]  # by name
     cases: dict[str, Case]  # by job name
-    jobs_of: dict[str, dict[Any, str]]  # product → its label → job name
+    jobs_of: dict[str, list[str]]  # the names of the jobs that each product reads
     refused: dict[str, InputError]  # products that are not wanted, and could not be made
+
+    def jobs_behind(self, name: str) -> set[str]:
+        """A product's own simulations, and those of every table that it reads."""
+        behind = map(self.jobs_behind, self.products[name].needs)
+        return set(self.jobs_of.get(name, ())).union(*behind)
 
 
 def as_steps_see_it(study: Study) -> Study:
@@ -58,26 +63,23 @@ def catalogue(study: Study) -> Catalogue:
     But only a wanted one can stop the workflow.
     """
     study, asked = as_steps_see_it(study), wanted(study)
-    listed = Catalogue({}, {}, {})
-    for product in products_of(study).values():
-        if product.name == "provenance":  # it needs the runs of all wanted products
-            jobs = (job for name in asked[:-1] for job in listed.jobs_of[name].values())
-            listed.jobs_of[product.name] = {job: job for job in jobs}
+    listed = Catalogue(products_of(study), {}, {}, {})
+    for name, product in listed.products.items():
+        if name == "provenance":  # it needs the runs of all wanted products
+            jobs = (job for one in asked[:-1] for job in listed.jobs_of[one])
+            listed.jobs_of[name] = list(dict.fromkeys(jobs))
             continue
         try:
-            cases = product.cases(study)
+            cases = product.cases(study).values()
         except InputError as error:
-            where = "" if product.name.startswith(("tension", "sweep")) else _blame(product)
-            listed.refused[product.name] = InputError(f"{error}{where}") if where else error
-            if product.name in asked:
-                raise listed.refused[product.name] from None
+            where = f"in a case of the figure '{name}', which the key 'figures' can leave out"
+            is_figure = not name.startswith(("tension", "sweep"))
+            listed.refused[name] = InputError(f"{error} ({where})") if is_figure else error
+            if name in asked:
+                raise listed.refused[name] from None
             continue
-        listed.jobs_of[product.name] = {label: job_name(case) for label, case in cases.items()}
-        for label, name in listed.jobs_of[product.name].items():
-            known = listed.cases.get(name, cases[label])
-            listed.cases[name] = known if known == cases[label] else _stricter(known, cases[label])
+        listed.jobs_of[name] = list(map(job_name, cases))
+        for job, case in zip(listed.jobs_of[name], cases, strict=True):
+            known = listed.cases.get(job, case)
+            listed.cases[job] = known if known == case else _stricter(known, case)
     return listed
-
-
-def _blame(product: Product) -> str:
-    return f" (in a case of the figure '{product.name}', which the key 'figures' can leave out)"

@@ -1,23 +1,20 @@
 """A product of the workflow: some cases, the table made of their results, and perhaps a figure."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..model.case import Case
 from ..planning.advice import OPENING
 from ..tables import Table
-from ..theory.medium import lattice_tension
-from .intact_tension import intact_tension
+from .expected import intact_tension, nominal_tension
 from .settings import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..result import Result
-
-Cases = Mapping[Any, Case]  # under labels of the product's choosing
 
 
 @dataclass(frozen=True)
@@ -29,10 +26,6 @@ class Inputs:
     tables: Mapping[str, Table]  # of the products that it needs
 
 
-def _no_cases(_: Study) -> Mapping[Hashable, Case]:
-    return {}
-
-
 @dataclass(frozen=True)
 class Product:
     """A table, and perhaps its figure.
@@ -41,7 +34,7 @@ class Product:
         name: Of its files, and in the key ``figures``.
         table: Makes the rows from the results.
         caption: For the report and the manual.
-        draw: Makes the figure from the rows. It must be its module's function ``draw``.
+        draw: Makes the figure from the rows. It must be a function at the top of its module.
         cases: Gives the simulations that it needs, under labels of its own choosing.
         needs: The products whose tables it reads.
         files: The user's files that it reads.
@@ -55,9 +48,9 @@ class Product:
     name: str
     table: Callable[[Inputs], Table]
     caption: str
-    _: KW_ONLY
     draw: "Callable[[Table], Figure] | None" = None
-    cases: Callable[[Study], Cases] = _no_cases
+    cases: Callable[[Study], Mapping[Any, Case]] = lambda study: {}
+    _: KW_ONLY
     needs: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     always: bool = False
@@ -75,9 +68,8 @@ def limits_note(study: Study, product: Product) -> str:
     if product.gaussian_theory and (law := study.links.law) != "gaussian":
         notes.append(f"The theory is for Gaussian links, not for the simulated law ({law}).")
     plain = {"drive": 1, "bell_length": 0, "push": 0, "rate_table": None, "kinetics": "constant"}
-    if product.gaussian_theory and (
-        changed := [k for k, v in plain.items() if getattr(study.links, k) != v]
-    ):
+    changed = [key for key, value in plain.items() if getattr(study.links, key) != value]
+    if product.gaussian_theory and changed:
         notes.append(f"The theory leaves out links.{', links.'.join(changed)}.")
     return " ".join(notes)
 
@@ -101,14 +93,6 @@ def job_columns(study: Study, case: Case) -> dict[str, str]:
 
 def table_file(output: str, product: Product) -> str:
     return f"{output.rstrip('/')}/{'figures/' if product.draw else ''}{product.name}.csv"
-
-
-def nominal_tension(case: Case) -> float:
-    """The intact net's σ(1) by theory, along the softer axis, as k → 0."""
-    network = case.network
-    return min(
-        lattice_tension(network.lattice, network.spring, network.row_pitch, axis) for axis in (0, 1)
-    )
 
 
 def with_error(case: Case, share: float) -> Case:
@@ -139,18 +123,14 @@ def tension_columns(result: Any) -> dict[str, float]:
     return {name: getattr(result, name) for name in ("tension", "tension_error", "tension_bias")}
 
 
-def ratio_bias(top: float, top_bias: float, bottom: float, bottom_bias: float) -> float:
-    """A bound on the bias of a ratio, from those of its two parts."""
-    return (top_bias + abs(top / bottom) * bottom_bias) / abs(bottom) if bottom else math.nan
-
-
 def over_intact(result: Any, intact: Any) -> dict[str, float]:
     """The columns ``relative``, ``relative_error`` and ``relative_bias`` for σ(p)/σ(1).
 
     Each of the two is a result, or anything else that has the :func:`tension_columns`.
     """
-    value, error = ratio(result.tension, result.tension_error, intact.tension, intact.tension_error)
-    bias = ratio_bias(result.tension, result.tension_bias, intact.tension, intact.tension_bias)
+    whole = intact.tension or math.nan  # nothing is known of a ratio over zero
+    value, error = ratio(result.tension, result.tension_error, whole, intact.tension_error)
+    bias = (result.tension_bias + abs(value) * intact.tension_bias) / abs(whole)
     if result is intact:
         error = bias = 0.0
     return {"relative": value, "relative_error": error, "relative_bias": bias}

@@ -4,8 +4,9 @@ import difflib
 from importlib import import_module
 
 from ..config.schema import SettingError
+from ..model.case import Case
 from . import provenance
-from .product import Product
+from .product import Product, job_name
 from .settings import Study
 
 # Each module has a function ``products(study)``.
@@ -13,13 +14,10 @@ PARTS = (
     "study.tension",
     "paper.snapshot",
     "paper.networks",
-    "paper.intact_spectrum",
-    "paper.pinned_mobile",
-    "paper.theories",
+    "paper.intact_net",
     "paper.atp",
     "paper.viscosity",
-    "paper.rate_plane",
-    "paper.crossover",
+    "paper.rates",
     "paper.convergence",
     "paper.relaxation",
     "paper.activity.dissipation",
@@ -56,4 +54,10 @@ def wanted(study: Study) -> list[str]:
 def products_of(study: Study) -> dict[str, Product]:
     """The study's products by name. Those that are not wanted can still be asked for by file."""
     known = _results(study)
-    return known | {"provenance": provenance.of([known[name] for name in wanted(study)[:-1]])}
+    behind = [known[name] for name in wanted(study)[:-1]]
+
+    def cases(study: Study) -> dict[str, Case]:
+        return {job_name(case): case for one in behind for case in one.cases(study).values()}
+
+    runs = Product("provenance", provenance.table, provenance.CAPTION, cases=cases)
+    return known | {runs.name: runs}

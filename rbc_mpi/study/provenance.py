@@ -1,20 +1,14 @@
 """A row for every run behind the default target: what it did, with what, and at what cost."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..ensemble.provenance import ledger_in
-from ..model.case import Case
 from ..tables import Table
-from .product import Inputs, Product, job_name, warnings_of
-from .settings import Study
+from .product import Inputs, warnings_of
 
 CAPTION = "Every simulation, with its seed, cost, warnings, versions and hardware."
-
-
-def _cases(products: list[Product], study: Study) -> dict[Any, Case]:
-    return {job_name(case): case for product in products for case in product.cases(study).values()}
+EFFORT = ("converged", "replicas", "realizations", "steps", "time_step", "cpu_seconds")
 
 
 def _sampled_by(segments: list[dict[str, Any]]) -> dict[str, Any]:
@@ -33,23 +27,14 @@ def _kept(entries: list[dict[str, Any]], codes: set[str]) -> dict[str, str]:
     return {"kept_under": " ".join(t[1] for t in times), "kept_on": " ".join(t[0] for t in times)}
 
 
-def _table(inputs: Inputs) -> Table:
+def table(inputs: Inputs) -> Table:
     rows, ledger = [], ledger_in(Path(inputs.study.output, "runs"))
     for job, result in inputs.results.items():
         summary = result.summary()
-        names = (
-            "converged",
-            "replicas",
-            "realizations",
-            "steps",
-            "time_step",
-            "cpu_seconds",
-            "tension_bias",
-        )
         own = [f"{name}{end}" for name in summary["own_units"] for end in ("", "_error")]
         rows.append(
             {"job": job, "seed": result.case.sampling.seed}
-            | {name: summary[name] for name in names}
+            | {name: summary[name] for name in (*EFFORT, "tension_bias")}
             | {"warnings": " ".join(warnings_of(inputs.study, result))}
             | summary["provenance"]
             | _sampled_by(summary["stretches"])
@@ -57,8 +42,3 @@ def _table(inputs: Inputs) -> Table:
         )
         rows[-1] |= {f"{'own_' * (name in rows[-1])}{name}": summary[name] for name in own}
     return rows
-
-
-def of(products: list[Product]) -> Product:
-    """The table of every run behind these products."""
-    return Product("provenance", _table, CAPTION, cases=partial(_cases, products))

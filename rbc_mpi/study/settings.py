@@ -28,6 +28,7 @@ PAPER_BOXES = {
 Sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
 Name = Annotated[str | None, Field(pattern=r"^\w[\w.,:@-]*$", coerce_numbers_to_str=True)]
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,59}$")]
+Scale = Annotated[int, Field(ge=1, le=1000), Whole]
 Error = Annotated[float, Field(gt=0, le=1), Unit()]
 
 
@@ -114,9 +115,7 @@ class Sweep(Section):
     def _can_run(self) -> Self:
         if not (self.vary or self.cases):
             raise SettingError("vary", "is required, unless the sweep lists its cases")
-        for key in (
-            key for key in self.vary if key.count(".") != 1 and key not in Case().settings()
-        ):
+        for key in (k for k in self.vary if k.count(".") != 1 and k not in Case().settings()):
             raise SettingError("vary", f"'{key[:40]}' must be a case's key, like membrane.kappa")
         names = [str(one.get("name", number)) for number, one in enumerate(self.cases, 1)]
         if len(set(names)) < len(names):
@@ -228,9 +227,7 @@ class Study(Launch):
     )
     p: Annotated[tuple[Share, ...], Listed, Sorted] = ()
     k_d: Annotated[tuple[Rate, ...], Listed, Sorted] = ()
-    frozen_scales: Annotated[
-        tuple[Annotated[int, Field(ge=1, le=1000), Whole], ...], Listed, Sorted
-    ] = (1, 2)
+    frozen_scales: Annotated[tuple[Scale, ...], Listed, Sorted] = (1, 2)
     relative_error: Error = 0.0015
 
     figures: Annotated[tuple[str, ...], Listed, Sorted] = ("all",)
@@ -249,11 +246,8 @@ class Study(Launch):
             raise SettingError("sampling.tension_error", "a study sets relative_error instead")
         if self.network.spring == 0:
             raise SettingError("network.spring", "must be above 0, since results are over σ(1)")
-        paths = [
-            ("output", self.output),
-            ("samples", self.samples),
-            *(("overlays", name) for _, name in self.overlays),
-        ]
+        paths = [("output", self.output), ("samples", self.samples)]
+        paths += [("overlays", name) for _, name in self.overlays]
         for key, path in paths + [("fits", file) for fit in self.fits for file in fit.files]:
             if path is not None and not PATH.fullmatch(path):
                 kind = "folder" if key == "output" else "file"
@@ -269,9 +263,8 @@ class Study(Launch):
         named = set(self.figures) - {"all"}
         if not points and not (self.samples or self.fits or self.sweeps or named):
             raise SettingError("k_d", "nothing to run: k_d and frozen_scales are both empty")
-        if not (points and set(self.p) - {1}) and any(
-            fit.curves == OWN_CURVES for fit in self.fits
-        ):
+        uses_own_curves = any(fit.curves == OWN_CURVES for fit in self.fits)
+        if uses_own_curves and not (points and set(self.p) - {1}):
             raise SettingError("p", f"a fit uses {OWN_CURVES}, but this study simulates no σ(p)")
         if points > MAX_POINTS:
             raise SettingError("p", f"the sweep has {points} points; the limit is {MAX_POINTS}")

@@ -21,28 +21,22 @@ if TYPE_CHECKING:
 NO_JOBS = "job\tmethod\tp\tk_d\tfile\n"
 
 
-def _load(path: Path) -> "Result":
-    """A job's result. A damaged one is set aside, so that the workflow makes it again."""
+def _load_all(study: Study, jobs: set[str]) -> dict[str, "Result"]:
+    """The jobs' results. A damaged one is set aside, so that the workflow makes it again."""
     from ..api import load
     from ..ensemble.storage import DamagedFileError
 
-    try:
-        return load(path)
-    except DamagedFileError as damage:
-        message = str(damage)
-    with suppress(OSError, RbcError):  # another table's job may have been quicker
-        message += f". Moved to {set_aside(path, 'damaged').name}"
-    raise InputError(f"{message}. Run the workflow again to remake it")
-
-
-def _load_all(study: Study, jobs: set[str]) -> dict[str, "Result"]:
     loaded, problems = {}, []
     for job in sorted(jobs):
         path = Path(run_file(study.output, job))
         try:
-            loaded[job] = _load(path)
+            loaded[job] = load(path)
         except InputError as error:
             problems.append(str(error))
+            if isinstance(error, DamagedFileError):
+                with suppress(OSError, RbcError):  # another table's job may have been quicker
+                    problems[-1] += f". Moved to {set_aside(path, 'damaged').name}"
+                problems[-1] += ". Run the workflow again to remake it"
             continue
         if job_name(loaded[job].case) != job:
             problems.append(f"{path}: holds another case than its name says; move it away")
@@ -77,7 +71,7 @@ def list_jobs(settings: Path) -> None:
     """Write jobs.tsv, with a row for each simulation that the study's targets need."""
     study, rows = read_study(settings), []
     listed = catalogue(study)
-    users = {name: set(listed.jobs_of[name].values()) for name in wanted(study)[:-1]}
+    users = {name: set(listed.jobs_of[name]) for name in wanted(study)[:-1]}
     for job in sorted(listed.jobs_of["provenance"]):
         case = listed.cases[job]
         row = {"job": job, "method": case.method, "p": case.links.p, "k_d": case.links.k_d}

@@ -3,18 +3,16 @@
 import filecmp
 import itertools
 import json
-import shlex
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from ..ensemble.provenance import LEDGER, current_codes, ledger_in
 from ..errors import InputError, RbcError
 from ..files import claimed, lock_of, locked, write_whole
 from ..fingerprint import sampling_code
-
-CURRENT = "current"
 
 
 def checkpoint_of(result: Path) -> Path:
@@ -22,24 +20,23 @@ def checkpoint_of(result: Path) -> Path:
     return result.with_suffix(".checkpoint")
 
 
-def _codes(path: Path) -> tuple[set[str], str]:
-    """The fingerprints in a file, and the one that this code would write. A bad file has none."""
+class Origin(NamedTuple):
+    """Which code sampled a stored run."""
+
+    codes: set[str]  # its fingerprints, with '' for a release that kept none
+    this: str  # the one that this code would write
+    stale: bool  # whether one is of other code, and ``rbc-mpi keep`` has not kept it under this
+
+
+def origin_of(path: Path) -> Origin:
+    """A missing or damaged file has no fingerprints. Whoever needs it will report that."""
     from ..ensemble.storage import load_sampler, load_segments  # h5py is slow to load
 
     try:
-        return {segment.code for segment in load_segments(path)}, sampling_code(*load_sampler(path))
+        codes, this = {one.code for one in load_segments(path)}, sampling_code(*load_sampler(path))
     except InputError:
-        return set(), ""
-
-
-def codes_of(path: Path) -> set[str]:
-    """The fingerprints of the code that sampled a file, with '' for a release that kept none.
-
-    ``CURRENT`` stands for this code's own, and for any that ``rbc-mpi keep`` has kept under it.
-    A missing or damaged file has none. Whoever needs it will report that.
-    """
-    codes, this = _codes(path)
-    return {CURRENT if code and code in current_codes(path, this) else code for code in codes}
+        return Origin(set(), "", stale=False)
+    return Origin(codes, this, any(code not in current_codes(path, this) for code in codes - {""}))
 
 
 def keep_runs(folder: Path) -> int:
@@ -50,8 +47,8 @@ def keep_runs(folder: Path) -> int:
     with claimed(folder / "study.json", "a Snakemake is running this study. Nothing was changed"):
         ledger, jobs = dict(ledger_in(runs)), set()
         for path in sorted([*runs.glob("*.h5"), *runs.glob("*.checkpoint")]):
-            if is_stale(codes_of(path)):
-                codes, this = _codes(path)
+            codes, this, stale = origin_of(path)
+            if stale:
                 entry = {"codes": sorted(codes - {"", this}), "under": this, "when": when}
                 ledger[path.stem] = [*ledger.get(path.stem, []), entry]
                 jobs.add(path.stem)
@@ -59,14 +56,6 @@ def keep_runs(folder: Path) -> int:
             (folder / "provenance.csv").unlink(missing_ok=True)  # so that it is made anew
             write_whole(runs / LEDGER, json.dumps(ledger, indent=1))
     return len(jobs)
-
-
-def how_to_keep(folder: Path) -> str:
-    """The end of a message that announces stale runs."""
-    return (
-        f"If you know that it changes no number, 'rbc-mpi keep {shlex.quote(str(folder))}' keeps "
-        "them. See 'rbc-mpi manual reruns'."
-    )
 
 
 def damage_of(path: Path) -> str:
@@ -78,11 +67,6 @@ def damage_of(path: Path) -> str:
     except InputError as error:
         return str(error) if isinstance(error, DamagedFileError) else ""
     return ""
-
-
-def is_stale(codes: set[str]) -> bool:
-    """Whether other code than this is known to have sampled a run."""
-    return bool(codes - {"", CURRENT})
 
 
 def being_written(folder: Path) -> list[Path]:
@@ -122,21 +106,16 @@ def supersede(folder: Path, results: Iterable[Path], made_from_them: Iterable[Pa
     stamp = datetime.now().strftime("%Y-%m-%d-%H%M%S")
     names = itertools.chain([stamp], (f"{stamp}-{i}" for i in itertools.count(2)))
     aside = next(path for name in names if not (path := folder / "superseded" / name).exists())
-
-    def move(path: Path) -> None:
-        if path.exists():
+    # The tables go first: after a kill, none is left that would pass for new.
+    paths = list(made_from_them)
+    try:
+        for result in results:
+            drop_duplicate(result)
+            paths += [checkpoint_of(result), result]
+        for path in filter(Path.exists, paths):
             target = aside / path.relative_to(folder)
             target.parent.mkdir(parents=True, exist_ok=True)
             path.rename(target)
-
-    try:
-        # The tables go first: after a kill, none is left that would pass for new.
-        for path in made_from_them:
-            move(path)
-        for result in results:
-            drop_duplicate(result)
-            move(checkpoint_of(result))
-            move(result)
     except OSError as error:
         raise RbcError(f"{error.filename}: cannot be set aside: {error.strerror}") from None
     return aside

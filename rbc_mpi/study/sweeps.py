@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ..config.reader import merge
 from ..config.schema import SettingError
 from ..display import style
-from ..display.style import DASHES, derived, look, points
+from ..display.style import derived, joined, look, points
 from ..errors import InputError
 from ..model.case import Case, load_case
 from ..model.network import Layout, direction_of
@@ -20,8 +20,6 @@ from .product import Inputs, Product, job_columns, ratio, with_error
 from .settings import Study, Sweep
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from ..result import Result
 
 CAPTION = (
@@ -32,16 +30,8 @@ Point = tuple[tuple[str, Any], ...]  # each swept key with its value, and perhap
 Label = tuple[Point, bool]  # and whether this is the point's reference
 FIRST = ("tension", "rms_height", "p", "dissipation", "work_per_cycle", "kurtosis")
 # The numbers of a summary that are about the run, and are no observables.
-OF_THE_RUN = {
-    "cpu_seconds",
-    "wall_seconds",
-    "time_step",
-    "replicas",
-    "realizations",
-    "steps",
-    "warmup_steps",
-    "acceptance",
-}
+OF_THE_RUN = {"cpu_seconds", "wall_seconds", "acceptance"}
+OF_THE_RUN |= {"time_step", "replicas", "realizations", "steps", "warmup_steps"}
 ABSOLUTE = {"tension": r"$\sigma$ ($k_BT$/µm$^2$)", "rms_height": "rms height (µm)"}
 RELATIVE = {
     "relative_tension": r"$\sigma$ / the reference's",
@@ -168,7 +158,7 @@ def _table(sweep: Sweep, inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
+def draw(table: Table) -> "style.Figure":
     first, *others = takewhile(lambda name: name != "lattice", table[0])
     figure, axes = style.panels(style.TWO_COLUMNS, 3.2, 1, 2)
     # A panel is relative only if every point has a reference that is not zero.
@@ -184,18 +174,13 @@ def draw(table: Table) -> "Figure":
         for index, own in enumerate(series):
             held = dict(zip(others, own, strict=True))
             text = ", ".join(_in_words(*setting) for setting in held.items()).replace("$", r"\$")
-            line = {} if named else {"linestyle": DASHES[index % len(DASHES)], "linewidth": 0.6}
-            points(one, select(table, **held), "x", name, label=text, **look(index), **line)
+            marks = look(index) if named else joined(index)
+            points(one, select(table, **held), "x", name, label=text, **marks)
         unit = "" if named else Case.unit_of(first)
         one.set(xlabel=f"{first} ({unit})" if unit else first, ylabel=label)
         if named:
-            one.set_xticks(
-                range(len(values)),
-                list(map(str, values)),
-                parse_math=False,
-                rotation=20,
-                ha="right",
-            )
+            names = list(map(str, values))
+            one.set_xticks(range(len(names)), names, parse_math=False, rotation=20, ha="right")
             one.set_xlim(-0.5, len(values) - 0.5)
         elif max(values) > 30 * min(values) > 0:
             one.set_xscale("log")
@@ -207,14 +192,8 @@ def draw(table: Table) -> "Figure":
 
 def products(study: Study) -> list[Product]:
     """A figure for each of the configuration's sweeps."""
+    figure = partial(Product, caption=CAPTION, draw=draw, always=True)
     return [
-        Product(
-            f"sweep_{one.name}",
-            partial(_table, one),
-            CAPTION,
-            draw=draw,
-            cases=partial(_cases, one),
-            always=True,
-        )
+        figure(f"sweep_{one.name}", partial(_table, one), cases=partial(_cases, one))
         for one in study.sweeps
     ]

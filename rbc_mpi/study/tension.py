@@ -4,11 +4,12 @@ import sys
 from collections.abc import Iterator
 from functools import partial
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..display.style import DASHES, GREY, INK, line, look, panels, points, rate_label
+from ..display import style
+from ..display.style import DASHES, GREY, INK, line, look, points, rate_label
 from ..model.case import Case
 from ..model.network import Layout
 from ..tables import Table, column, distinct, from_columns, select
@@ -24,10 +25,6 @@ from .product import (
     with_error,
 )
 from .settings import Study
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 CAPTION = (
     "Tension at the longest wave over the same box's σ(1). Points are simulations, with standard "
@@ -139,8 +136,8 @@ def _plotted(lattice: str, inputs: Inputs) -> Table:
     return rows
 
 
-def draw(table: Table) -> "Figure":
-    figure, (axes,) = panels(4.4, 3.9)
+def draw(table: Table) -> "style.Figure":
+    figure, (axes,) = style.panels(4.4, 3.9)
     simulated, handles = select(table, series="simulation"), []
     colours: dict[float | None, str] = {}  # of each rate on the lattice
     keys = dict.fromkeys(tuple(map(row.get, SERIES)) for row in simulated)
@@ -166,41 +163,26 @@ def draw(table: Table) -> "Figure":
     relative = np.nan_to_num(column(simulated, "relative"))  # which a push can make negative
     limits = min(0, 1.05 * relative.min()) - 0.02, max(1, relative.max()) + 0.05
     axes.set(xlim=(0, 1.03), ylim=limits, title=title)
-    axes.set(xlabel="share of intact links, $p$", ylabel=r"$\sigma(p)\,/\,\sigma(1)$")
+    axes.set(xlabel="share of intact links, $p$", ylabel=style.RELATIVE_TENSION)
     axes.legend(handles=handles, loc="upper left")
     return figure
 
 
 def products(study: Study) -> list[Product]:
     """The user's own nets go into the figure of the lattice that they resemble most."""
-    simulates = bool(study.k_d or study.frozen_scales)
-    table, needs = partial(Product, always=simulates), tuple(FAN_OUTS)
-    found = [
-        *(
-            table(
-                name,
-                _gathered,
-                RUNS_CAPTION.format(method.upper()),
-                cases=partial(_cases, methods=(method,)),
-            )
-            for name, method in FAN_OUTS.items()
-        ),
-        table("spectra", _spectra, SPECTRA_CAPTION, cases=_cases, needs=needs),
-        table("tension", _table, TABLE_CAPTION, needs=needs),
-        table("tension_bias", partial(_rows, left_out="_error"), BIAS_CAPTION, needs=needs),
+    product = partial(Product, always=bool(study.k_d or study.frozen_scales))
+    found, needs = [], tuple(FAN_OUTS)
+    for name, method in FAN_OUTS.items():
+        cases = partial(_cases, methods=(method,))
+        found.append(product(name, _gathered, RUNS_CAPTION.format(method.upper()), cases=cases))
+    found += [
+        product("spectra", _spectra, SPECTRA_CAPTION, cases=_cases, needs=needs),
+        product("tension", _table, TABLE_CAPTION, needs=needs),
+        product("tension_bias", partial(_rows, left_out="_error"), BIAS_CAPTION, needs=needs),
     ]
+    figure = partial(product, caption=CAPTION, draw=draw, needs=("tension",))
     for lattice in sorted({box.lattice for box in study.boxes}):
-        found.append(
-            Product(
-                f"tension_{lattice}",
-                partial(_plotted, lattice),
-                CAPTION,
-                draw=draw,
-                needs=("tension",),
-                always=simulates,
-                gaussian_theory=any(
-                    box.lattice == lattice and not box.custom for box in study.boxes
-                ),
-            )
-        )
+        regular = any(box.lattice == lattice and not box.custom for box in study.boxes)
+        table = partial(_plotted, lattice)
+        found.append(figure(f"tension_{lattice}", table, gaussian_theory=regular))
     return found

@@ -149,9 +149,8 @@ class Snakemake:
         defaults = self._workflow.resource_settings._parsed_default_resources
         if name not in set(defaults):
             return None
-        return (
-            defaults[name].evaluate(wildcards, async_run=self._workflow.async_run, **context).value
-        )
+        found = defaults[name].evaluate(wildcards, async_run=self._workflow.async_run, **context)
+        return found.value
 
     def _wrap(self, method: str, wrapper: Callable[..., Any]) -> None:
         setattr(self._workflow, method, partial(wrapper, getattr(self._workflow, method)))
@@ -234,9 +233,8 @@ class Snakemake:
         dag, (files, rules) = self._workflow.dag, self._forced
 
         def is_forced(job: Any) -> bool:
-            return any(
-                j.rule in rules or files & set(j.output) for j in [job, *dag.job_dependencies(job)]
-            )
+            makers = [job, *dag.job_dependencies(job)]
+            return any(one.rule in rules or files & set(one.output) for one in makers)
 
         return [
             Job(dag.jobid(job), job.rule.name, list(job.output), dag.needrun(job), is_forced(job))

@@ -1,24 +1,24 @@
 """What a study tells its user: its cost before it starts, and where its results are afterwards."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..cells.sheet import read_samples
 from ..display.style import lacking_fonts
-from ..study.costs import START_SECONDS, cost_table
 from ..study.jobs import Catalogue
-from ..study.product import Product, table_file
+from ..study.product import table_file
 from ..study.settings import Study
 from .adapter import Snakemake
-from .logger import LogHandler
-from .messages import CTRL_C, say
-from .progress import Display, Pace, is_brief
+from .logger import CTRL_C, LogHandler, say
+from .progress import Display, Pace, duration, is_brief
 
 # The CPU seconds of the jobs that do not simulate, by their files. They serve for the time left.
 SECONDS = {".png": 1.5, ".csv": 1.0, ".json": 3.0}
 LEAST_SECONDS = 0.05
+START_SECONDS = 0.3  # for a simulation to be planned, started and stored
+MAIN_TABLE = "tension"  # it is always made, so other figures are charged only for what they add
 
 
 def cautions(study: Study) -> list[str]:
@@ -44,14 +44,12 @@ class Briefing:
     Attributes:
         snakemake: The one that runs it.
         folder: The study's output, spelt as in Snakemake's file names.
-        products: All that the study can make, by name.
-        listed: Their simulations.
+        listed: All that the study can make, and its simulations.
         seconds: Gives a simulation's expected CPU time.
     """
 
     snakemake: Snakemake
     folder: str
-    products: Mapping[str, Product]
     listed: Catalogue
     seconds: Callable[[str], float]
 
@@ -59,7 +57,6 @@ class Briefing:
         self._brief = is_brief(self.snakemake.output_settings) and not self.snakemake.in_module
         self._log = Path(self.folder, "logs", "workflow.log")
         self._display: Display | None = None
-        self._shown = ExitStack()
         self._cost, self._jobs_run = "", 0
 
     @contextmanager
@@ -76,23 +73,48 @@ class Briefing:
         self._display = Display(self._log)
         with self._display.in_place_of_snakemakes(LogHandler.current):
             try:
-                with self._shown:
-                    yield
+                yield
             except Exception:
                 if self._jobs_run and not CTRL_C.is_set():
                     say(f"Not all jobs finished. The same command resumes. The log is {self._log}")
                 raise
             self._conclude()
 
-    def begin(self, results: set[str], acting: bool) -> None:
+    def _cost_table(self, files: set[str], due: set[str]) -> str:
+        """The ``due`` simulations and their CPU time, in all and for each figure in ``files``."""
+        products, behind = self.listed.products, self.listed.jobs_behind
+        made = [name for name, one in products.items() if table_file(self.folder, one) in files]
+
+        def cost(jobs: set[str]) -> str:
+            return duration(sum(self.seconds(job) + START_SECONDS for job in jobs))
+
+        main = due & behind(MAIN_TABLE) if MAIN_TABLE in made else set()
+        rows, free = {"σ(p)": main} if main else {}, []
+        for name in (name for name in made if name != "provenance"):
+            if added := due & behind(name) - main:
+                rows[name] = added
+            elif products[name].draw and not products[name].always:
+                free.append(name)
+        width = max(map(len, ["figure", *rows]))
+        lines = [
+            f"{len(due)} simulation{'s' * (len(due) != 1)} to run, in about {cost(due)} of CPU "
+            "time (projected, to a factor of about 3).",
+            f"  {'figure':<{width}}  simulations  CPU time" if rows else "",
+            *(f"  {name:<{width}}  {len(jobs):11}  {cost(jobs):>8}" for name, jobs in rows.items()),
+            f"These need no more simulations: {', '.join(free)}." if free else "",
+        ]
+        if any(name in products and not products[name].always for name in rows):
+            lines.append(
+                "Figures share some simulations. The key 'figures' chooses among them, and "
+                "'figures: []' leaves only σ(p), the fits and the sweeps."
+            )
+        return "\n".join(filter(None, lines))
+
+    def begin(self, results: set[str], acting: bool, until_the_end: ExitStack) -> None:
         """Say what the work will cost, once Snakemake knows which simulations' results are due."""
         jobs, due = self.snakemake.jobs(), {Path(result).stem for result in results}
-        files = {file for job in jobs for file in job.outputs}
-        made = [
-            name for name, one in self.products.items() if table_file(self.folder, one) in files
-        ]
         if due and "all" not in map(str, self.snakemake.output_settings.quiet or ()):
-            self._cost = cost_table(self.products, self.listed, made, due, self.seconds)
+            self._cost = self._cost_table({file for job in jobs for file in job.outputs}, due)
         if acting and self._cost:
             say(self._cost)
 
@@ -105,7 +127,7 @@ class Briefing:
         self._jobs_run = len(expected)
         if self._display and expected:
             pace = Pace(expected, self.snakemake.jobs_at_once)
-            self._shown.enter_context(self._display.following(pace))
+            until_the_end.enter_context(self._display.following(pace))
 
     def _conclude(self) -> None:
         """Make the report if the whole study was the target, and say where everything is."""

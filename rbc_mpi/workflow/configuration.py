@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..config.reader import Document, read_document
+from .adapter import Snakemake
 from .template import template_folder
 
 CONFIG = Path("config/config.yaml")
@@ -19,17 +20,6 @@ def _packaged(with_examples: bool) -> Document:
     return document.updated(Document({"fits": [], "atp_pair": []}, document.name))
 
 
-def _laid_over(
-    document: Document, files: list[Path], keys: Mapping[str, Any], name: str
-) -> Document:
-    """A document under some files, then the file that the key ``file`` names, then the keys."""
-    given = dict(keys)
-    named = given.pop("file", None)
-    for path in files + ([] if named is None else [Path(str(named))]):
-        document = document.updated(read_document(Path(os.path.relpath(path))))
-    return document.updated(Document(given, name)) if given else document
-
-
 def _with_nulls(value: Any) -> Any:
     """Snakemake reads the values after ``--config`` as text, so ``null`` must be restored."""
     if isinstance(value, Mapping):
@@ -39,20 +29,20 @@ def _with_nulls(value: Any) -> Any:
     return None if value in ("null", "Null", "NULL", "~") else value
 
 
-def from_command_line(files: list[Path], keys: Mapping[str, Any]) -> Document:
-    """config/config.yaml, with Snakemake's ``--configfile`` and ``--config`` laid over it.
+def read_configuration(snakemake: Snakemake) -> Document:
+    """config/config.yaml under each ``--configfile``, the file that ``file`` names, and the keys.
 
-    Snakemake's own reader lets repeated keys through and keeps no lines, so we read again.
+    Snakemake's own reader lets repeated keys through and keeps no lines, so we read again. A module
+    that was given a ``config`` starts from the paper's study, as config/ is then its parent's.
     """
-    examples = CONFIG.with_name("measurements").is_dir()
-    base = read_document(CONFIG) if CONFIG.exists() else _packaged(examples)
-    return _laid_over(base, files, _with_nulls(keys), "--config")
-
-
-def from_parent(config: Mapping[str, Any]) -> Document:
-    """The ``config`` of a Snakemake module, laid over the paper's study without its worked fits.
-
-    The working folder's own config/config.yaml is the parent's, and is not read.
-    """
-    given = {key: value for key, value in config.items() if key != "report"}  # that is our own
-    return _laid_over(_packaged(with_examples=False), [], given, "the module's config")
+    if snakemake.given is None:
+        document, files, name = _packaged(with_examples=False), [], "the module's config"
+        keys = {key: value for key, value in snakemake.config.items() if key != "report"}  # our own
+    else:
+        examples = CONFIG.with_name("measurements").is_dir()
+        document = read_document(CONFIG) if CONFIG.exists() else _packaged(examples)
+        files, keys, name = snakemake.given[0], _with_nulls(snakemake.given[1]), "--config"
+    named = keys.pop("file", None)
+    for path in files + ([] if named is None else [Path(str(named))]):
+        document = document.updated(read_document(Path(os.path.relpath(path))))
+    return document.updated(Document(keys, name)) if keys else document

@@ -12,9 +12,7 @@ from typing import Any, TextIO
 
 from ..ensemble.progress import Progress
 from ..errors import InputError
-from ..study.costs import duration
-from .logger import LogHandler
-from .messages import CTRL_C
+from .logger import CTRL_C, LogHandler
 from .status import failure_in, was_stopped
 
 VARIABLE = "RBC_MPI_DISPLAY"
@@ -37,6 +35,14 @@ def is_brief(settings: Any) -> bool:
     other_loggers = set(settings.log_handler_settings) - {"rbc"}
     wants_more = settings.verbose or settings.printshellcmds or other_loggers
     return not wants_more and (chosen == "brief" if chosen else sys.stderr.isatty())
+
+
+def duration(seconds: float) -> str:
+    """A rough time, in the unit that suits it."""
+    for length, unit in [(3600, "h"), (60, "min")]:
+        if seconds >= 1.5 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{max(1, round(seconds) if seconds < 15 else 5 * round(seconds / 5))} s"
 
 
 class Pace:
@@ -100,17 +106,15 @@ class Display:
         if any(map(was_stopped, causes)):
             self._say_once(f"A job was stopped before its end. Its log is {where}")
             return
-        for line in filter(
-            None, [f"error: a job failed, and its log is {where}", *causes, message]
-        ):
+        self._say_once(f"error: a job failed, and its log is {where}")
+        for line in filter(None, [*causes, message]):
             self._say_once(line)
 
     def _show(self, pace: Pace, final: bool = False) -> None:
         share, left = pace.at(time.monotonic() - self._began)
         text = f"{len(pace.finished)} of {len(pace.expected)} jobs done"
-        self._progress.update(
-            share, text if final else f"{text}, about {duration(left)} left", final
-        )
+        ahead = "" if final else f", about {duration(left)} left"
+        self._progress.update(share, text + ahead, final)
 
     @contextmanager
     def following(self, pace: Pace) -> Iterator[None]:

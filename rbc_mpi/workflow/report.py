@@ -10,23 +10,7 @@ from ..study.products import products_of, wanted
 from ..study.settings import Study
 from ..tables import Row, Table, column, distinct, plus_minus, read_csv, select
 
-SOFTWARE = (
-    "rbc_mpi",
-    "commit",
-    "code",
-    "python",
-    "numpy",
-    "numba",
-    "h5py",
-    "mpi4py",
-    "mpi",
-    "processor",
-)
-
-
-def _captions(study: Study) -> dict[str, str]:
-    products = products_of(study).values()
-    return {one.name: f"{one.caption} {limits_note(study, one)}".strip() for one in products}
+VERSIONS = ("rbc_mpi", "commit", "code", "python", "numpy", "numba", "h5py", "mpi4py", "mpi")
 
 
 def _verdict(row: Row) -> dict[str, str]:
@@ -73,7 +57,7 @@ def _provenance(runs: Table) -> dict[str, str]:
         "with warnings": ", ".join(row["job"] for row in runs if row["warnings"]) or "none",
         "CPU time": f"{column(runs, 'cpu_seconds').sum():.0f} s",
     }
-    for name in ("seed", "ranks", *SOFTWARE):
+    for name in ("seed", "ranks", *VERSIONS, "processor"):
         if values := [str(v) for v in distinct(runs, name) if v is not None]:
             facts[name] = ", ".join(values)
     return facts
@@ -88,7 +72,9 @@ def contents(study: Study) -> dict[str, Any]:
         except InputError:
             return []
 
-    found = {"captions": _captions(study), "settings": study.canonical()}
+    products = products_of(study).values()
+    captions = {one.name: f"{one.caption} {limits_note(study, one)}".strip() for one in products}
+    found = {"captions": captions, "settings": study.canonical()}
     try:
         return found | {
             "verdicts": list(map(_verdict, table("verdicts"))),

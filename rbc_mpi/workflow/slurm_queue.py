@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import RbcError
 from ..files import write_whole
-from .messages import say
+from .logger import say
 
 # What we need of the plugin beyond its settings and the documented interface of an executor.
 PRIVATE_NAMES = (

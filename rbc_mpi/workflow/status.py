@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -95,12 +95,12 @@ def _with_estimate(status: JobStatus, path: Path, case: Case) -> bool:
     return same_goals and not result.provisional
 
 
-def _status_of(folder: Path, job: str, case: Case, on_slurm: bool) -> JobStatus:
+def _status_of(folder: Path, job: str, case: Case, settings: str, on_slurm: bool) -> JobStatus:
     result = folder / "runs" / f"{job}.h5"
     checkpoint, lock = checkpoint_of(result), lock_of(result)
     # Some cluster disks do not show a lock to other nodes, but its file shows.
     running = is_locked(lock) or (on_slurm and lock.exists())
-    status = JobStatus(job, "waiting")
+    status = JobStatus(job, "waiting", settings=settings)
     if result.exists():
         if _with_estimate(status, result, case):
             status.state = "done"
@@ -152,8 +152,5 @@ def statuses(folder: Path) -> list[JobStatus]:
         if job in listed.jobs_of["provenance"] or (folder / "cases" / f"{job}.yaml").exists()
     }
     settings = _telling_apart(cases)
-    found = (
-        replace(_status_of(folder, job, case, on_slurm), settings=settings[job])
-        for job, case in cases.items()
-    )
+    found = (_status_of(folder, job, case, settings[job], on_slurm) for job, case in cases.items())
     return sorted(found, key=lambda one: STATES.index(one.state))

@@ -5,6 +5,7 @@ knows nothing of it, and forcing or deleting a result has to be passed on to it 
 says itself which code sampled it, which holds even where Snakemake's metadata are lost.
 """
 
+import shlex
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,13 +16,15 @@ from ..files import claimed, set_aside
 from ..study import stored_runs
 from ..study.jobs import case_text
 from ..study.settings import Slurm
+from ..study.stored_runs import checkpoint_of, origin_of
 from . import slurm_queue, standby
 from .adapter import Job, Snakemake, require
 from .briefing import Briefing
-from .messages import one_message, say, until_ctrl_c
+from .logger import one_message, say, until_ctrl_c
 from .scheduling import FITS, GROUP, group_size
 
 POLL_SECONDS = 0.5
+SEE_THE_MANUAL = "See 'rbc-mpi manual reruns'."
 
 
 def _runs(count: int) -> str:
@@ -33,7 +36,6 @@ class Supervisor:
 
     def __init__(self, snakemake: Snakemake, briefing: Briefing, slurm: Slurm) -> None:
         self._snakemake, self._briefing, self._slurm = snakemake, briefing, slurm
-        self._spelling = briefing.folder  # Snakemake compares names as text
         self._folder = Path(briefing.folder)
         self._acting = False  # as against a dry run or --touch
         self._until_the_end = ExitStack()
@@ -69,7 +71,7 @@ class Supervisor:
         with self._alone(not dryrun):
             delete(only_temp=only_temp, dryrun=dryrun)
             for result in () if only_temp else self._simulations():
-                if (checkpoint := stored_runs.checkpoint_of(Path(result))).exists():
+                if (checkpoint := checkpoint_of(Path(result))).exists():
                     say(f"{'Would delete' if dryrun else 'Deleting'} {checkpoint}")
                     if not dryrun:
                         checkpoint.unlink()
@@ -82,16 +84,16 @@ class Supervisor:
                 with one_message():
                     refusal = "another Snakemake is running this study. Nothing was changed"
                     held.enter_context(claimed(self._folder / "study.json", refusal))
-                self._wait_for_earlier_jobs()
+                    slurm_queue.wait_for_earlier_jobs(self._folder)
+                if running := stored_runs.being_written(self._folder):
+                    say(f"Waiting for what is still running: {', '.join(map(str, running))}")
+                    while stored_runs.being_written(self._folder):
+                        time.sleep(POLL_SECONDS)
             yield
 
-    def _wait_for_earlier_jobs(self) -> None:
-        with one_message():
-            slurm_queue.wait_for_earlier_jobs(self._folder)
-        if running := stored_runs.being_written(self._folder):
-            say(f"Waiting for what is still running: {', '.join(map(str, running))}")
-            while stored_runs.being_written(self._folder):
-                time.sleep(POLL_SECONDS)
+    def _spelt(self, path: Path) -> str:
+        """A file of the study as Snakemake spells it, which compares names as text."""
+        return f"{self._briefing.folder}/{path.relative_to(self._folder)}"
 
     def _simulations(self) -> dict[str, Job]:
         """The jobs of this study's simulations, by their results."""
@@ -99,40 +101,33 @@ class Supervisor:
         runs = self._folder / "runs"
         return {f: job for f, job in jobs.items() if f.endswith(".h5") and Path(f).parent == runs}
 
-    def _of_unknown_code(self) -> Iterator[str]:
+    def _of_unknown_code(self) -> Iterator[Path]:
         """Tables and figures whose metadata are lost, as when a results folder has been copied."""
-        made = [
-            path for p in ("*.[ct]sv", "figures/*", "study.json") for path in self._folder.glob(p)
-        ]
+
+        def is_forgotten(path: Path) -> bool:
+            return not self._snakemake.remembers(self._spelt(path))
+
+        for pattern in ("*.[ct]sv", "figures/*", "study.json"):
+            yield from filter(is_forgotten, self._folder.glob(pattern))
         for job, case in self._briefing.listed.cases.items():  # and case files that are outdated
             path = self._folder / "cases" / f"{job}.yaml"
-            if path.is_file() and not self._snakemake.remembers(
-                f"{self._spelling}/cases/{job}.yaml"
-            ):
-                made += [path] * (path.read_text() != case_text(case))
-        for path in made:
-            name = f"{self._spelling}/{path.relative_to(self._folder)}"
-            if not self._snakemake.remembers(name):
-                yield name
+            if path.is_file() and is_forgotten(path) and path.read_text() != case_text(case):
+                yield path
 
     def _plan(self, find_the_jobs: Callable[[], None]) -> None:
         """Add the stale runs to what the user has forced, and clear the way for both."""
         snakemake = self._snakemake
-        codes = {
-            f"{self._spelling}/runs/{path.name}": stored_runs.codes_of(path)
-            for path in (self._folder / "runs").glob("*.h5")
-        }
-        stale = {name for name, found in codes.items() if stored_runs.is_stale(found)}
-        if snakemake.follows_code:
-            snakemake.force([*stale, *(self._of_unknown_code() if codes else ())])
-        unread = (name for name, found in codes.items() if not found)
+        origins = {self._spelt(path): origin_of(path) for path in self._folder.glob("runs/*.h5")}
+        stale = {name for name, origin in origins.items() if origin.stale}
+        if snakemake.follows_code and origins:
+            snakemake.force([*stale, *map(self._spelt, self._of_unknown_code())])
+        unread = (name for name, origin in origins.items() if not origin.codes)
         snakemake.force(name for name in unread if stored_runs.damage_of(Path(name)))
         find_the_jobs()
 
         def starts_afresh(result: str) -> bool:
-            checkpoint = stored_runs.checkpoint_of(Path(result))
-            found = codes.get(result, set()) | stored_runs.codes_of(checkpoint)
-            return jobs[result].forced or (snakemake.follows_code and stored_runs.is_stale(found))
+            outdated = origin_of(checkpoint_of(Path(result))).stale or result in stale
+            return jobs[result].forced or (snakemake.follows_code and outdated)
 
         jobs = self._simulations()
         due = {result for result, job in jobs.items() if job.due}
@@ -140,10 +135,11 @@ class Supervisor:
         kept = jobs.keys() - afresh
         if count := len(stale & afresh):
             say(f"The sampling code has changed, so {_runs(count)} must be simulated again.")
-            say(stored_runs.how_to_keep(self._folder))
+            keep = f"'rbc-mpi keep {shlex.quote(str(self._folder))}'"
+            say(f"If you know that it changes no number, {keep} keeps them. {SEE_THE_MANUAL}")
         if count := len(stale & kept):
             say(f"warning: keeping {_runs(count)} that other sampling code made.")
-        if count := sum(codes.get(name) == {""} for name in kept):
+        if count := sum(origins[name].codes == {""} for name in kept & origins.keys()):
             say(
                 f"warning: keeping {_runs(count)} with no fingerprint of the sampling code, from "
                 "an older release. No change of code reruns these; '--forcerun simulate' does."
@@ -153,12 +149,12 @@ class Supervisor:
                 self._clear_the_way(afresh, due - afresh)
             if due and not snakemake.on_cluster:
                 self._until_the_end.enter_context(standby.standing_by())
-        self._briefing.begin(due, self._acting)
+        self._briefing.begin(due, self._acting, self._until_the_end)
 
     def _clear_the_way(self, afresh: set[str], resumed: set[str]) -> None:
         made, results = map(Path, self._snakemake.made_from(afresh)), list(map(Path, afresh))
         tables = [path for path in made if path.parent in (self._folder, self._folder / "figures")]
-        moved = any(p.exists() or stored_runs.checkpoint_of(p).exists() for p in results)
+        moved = any(p.exists() or checkpoint_of(p).exists() for p in results)
         if moved:
             say(f"The old runs are now in {stored_runs.supersede(self._folder, results, tables)}")
         for result in map(Path, resumed):

@@ -20,10 +20,11 @@ from ..study.jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from ..study.product import run_file, table_file
 from ..study.products import PARTS, products_of, wanted
 from ..study.settings import OWN_CURVES, Study, with_own_curves
-from . import configuration, slurm_queue, standby
+from . import slurm_queue, standby
 from .adapter import Snakemake
 from .briefing import Briefing, cautions
-from .messages import one_message, say
+from .configuration import read_configuration
+from .logger import one_message, say
 from .report import contents
 from .scheduling import Demand, Request, fit_on_cluster, with_site_default
 from .supervisor import Supervisor
@@ -62,10 +63,7 @@ class Wiring:
             require_posix()
             _prepare_environment()
             self._snakemake = snakemake = Snakemake(workflow)
-            if snakemake.given is None:
-                self._document = configuration.from_parent(snakemake.config)
-            else:
-                self._document = configuration.from_command_line(*snakemake.given)
+            self._document = read_configuration(snakemake)
             self._launch = validate(Study, self._document)
             with located(self._document):
                 self._study = as_steps_see_it(self._launch)
@@ -82,7 +80,7 @@ class Wiring:
 
     def _supervise(self) -> None:
         snakemake, seconds = self._snakemake, lambda job: self._demand(job).seconds
-        briefing = Briefing(snakemake, self._folder, self._products, self._listed, seconds)
+        briefing = Briefing(snakemake, self._folder, self._listed, seconds)
         Supervisor(snakemake, briefing, self._launch.slurm)
         # The tables may have been made since the Snakefile was read.
         snakemake.before_a_report(lambda: snakemake.config.update(report=self.report()))
@@ -183,7 +181,7 @@ class Wiring:
         with one_message(), located(self._document):
             if name in self._listed.refused:
                 raise self._listed.refused[name]
-        return sorted(set(self._listed.jobs_of[name].values()))
+        return sorted(set(self._listed.jobs_of[name]))
 
     def sources(self, name: str) -> list[str]:
         """The files that a product's table is made from."""
@@ -208,9 +206,8 @@ class Wiring:
         """The files that one sample's fit reads. One that is missing is for the fit to report."""
         options = self._sample(name)
         curves = [self._table_file("tension")] * (options.curves == OWN_CURVES)
-        return [
-            Snakemake.unprefixed(file) for file in options.files if Path(file).is_file()
-        ] + curves
+        files = [file for file in options.files if Path(file).is_file()]
+        return [*map(Snakemake.unprefixed, files), *curves]
 
     def fit_settings(self, name: str) -> str:
         """The settings of one sample's fit, as JSON. No other sample's can cause a rerun."""
@@ -224,15 +221,14 @@ class Wiring:
 
     def analysis(self) -> str:
         """A fingerprint of the code that makes tables, so that a change of it remakes them."""
-        return code_behind(
-            ("study.steps", FIT_KINDS, "observables.*", *PARTS),
-            without=("display.style", "fitting.plot", "display.surface", "display.spectra"),
-        )
+        drawing = ("display.style", "fitting.plot", "display.surface", "display.spectra")
+        return code_behind(("study.steps", FIT_KINDS, "observables.*", *PARTS), without=drawing)
 
     def drawing(self, name: str) -> str:
         """A fingerprint of the code that draws a figure, so that a new style redraws it."""
-        module = self._products[name].draw.__module__.partition(".")[2]
-        return code_behind((f"{module}:draw",))
+        draw = self._products[name].draw
+        assert draw  # the workflow asks only for figures
+        return code_behind((f"{draw.__module__.partition('.')[2]}:{draw.__name__}",))
 
     def targets(self, pattern: str = ".*") -> list[str]:
         """The tables and figures that the configuration asks for, if their names fit a pattern."""

@@ -9,7 +9,7 @@ from rbc_mpi import theory
 from rbc_mpi.config.reader import read_document
 from rbc_mpi.config.schema import validate
 from rbc_mpi.paper import verdicts
-from rbc_mpi.paper.runs.cell_patch import height_from_strip
+from rbc_mpi.paper.cell_patch import height_from_strip
 from rbc_mpi.paper.verdicts.rules import Claim
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study

@@ -1,12 +1,12 @@
 """What switching costs: the dissipation, and the work for each cycle, against the rate."""
 
 from ...display import style
-from ...display.style import DASHES, GREY, look, points
+from ...display.style import GREY, joined, points
 from ...model.case import Case
 from ...study.product import Inputs, Product, with_error
 from ...study.settings import Study
 from ...tables import Table, distinct, select
-from ..runs.cell_patch import cell_links
+from ..cell_patch import cell_links
 
 CAPTION = (
     "The {lattice} net under the cell's bare tension. (a) The dissipation. The grey line is about "
@@ -54,8 +54,8 @@ def draw(table: Table) -> "style.Figure":
     for one, (key, label, level, mark) in zip(axes, panels, strict=True):
         for index, name in enumerate(distinct(table, "series")):
             rows = select(table, series=name)
-            marks = look(index) | {"linestyle": DASHES[index], "linewidth": 0.6}
-            points(one, rows, "rate", key, label=f"{name}, $p = {rows[0]['p']:.2g}$", **marks)
+            text = f"{name}, $p = {rows[0]['p']:.2g}$"
+            points(one, rows, "rate", key, label=text, **joined(index))
         one.axhline(level, color=GREY, lw=0.8, zorder=0, label=mark)
         one.set(xscale="log", yscale="log", xlabel=style.SWITCHING_RATE, ylabel=label)
         one.legend()
@@ -65,4 +65,4 @@ def draw(table: Table) -> "style.Figure":
 
 def products(study: Study) -> list[Product]:
     caption = CAPTION.format(lattice=study.lattice)
-    return [Product("dissipation", _table, caption, draw=draw, cases=_cases, on_request=True)]
+    return [Product("dissipation", _table, caption, draw, _cases, on_request=True)]

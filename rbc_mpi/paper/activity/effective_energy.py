@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...display import style
-from ...display.style import DASHES, look, points
+from ...display.style import joined, points
 from ...model.case import Case
 from ...planning.scales import scales_of
-from ...study.product import Inputs, Product, nominal_tension, with_steps
+from ...study.expected import nominal_tension
+from ...study.product import Inputs, Product, with_steps
 from ...study.settings import Study
 from ...tables import Row, Table, from_columns, select
 
@@ -38,11 +39,8 @@ def _cases(study: Study) -> dict[str | float, Case]:
     links |= {push: SWITCHING | {"weak": 1, "push": push} for push in PUSHES}
     box, membrane = study.box(study.lattice), {"tension": study.cell.tension}
     lag_time = float(f"{scales_of(study.case(box, membrane=membrane)).membrane_time / 3:.2g}")
-    record = {
-        "lags": min(max(round(WINDOW / lag_time), 100), MOST_LAGS),
-        "lag_time": lag_time,
-        "modes": 1,
-    }
+    lags = min(max(round(WINDOW / lag_time), 100), MOST_LAGS)
+    record = {"lags": lags, "lag_time": lag_time, "modes": 1}
     cases = {}
     for name, one in links.items():
         case = study.case(box, links=one, membrane=membrane, record=record)
@@ -61,12 +59,8 @@ def _rows(series: str, result: "Result", of: str) -> Table:
     columns = {name: getattr(found, name) for name in vars(found) if name.startswith(SHOWN)}
     columns |= {key: summary[key] for name in SUMMARISED for key in (name, f"{name}_error")}
     columns["tension_bias"] = result.tension_bias
-    names = {
-        "series": series,
-        "of": of,
-        "push": result.case.links.push,
-        "frequency": found.frequency,
-    }
+    names = {"series": series, "of": of, "push": result.case.links.push}
+    names["frequency"] = found.frequency
     return from_columns(**names, response=size, response_error=error, **columns)
 
 
@@ -76,13 +70,9 @@ def _matched(weaker: Table, stronger: Table, height: float) -> Table:
     share, rows = (height**2 - squares[0]) / (squares[1] - squares[0]), []
     push = np.sqrt(max((1 - share) * PUSHES[0] ** 2 + share * PUSHES[1] ** 2, 0))
     for one in weaker:  # the two runs' steps, and so their frequencies, may differ
-        for other in select(stronger, frequency=one["frequency"]):
-            row: Row = {
-                "series": "pushing",
-                "of": one["of"],
-                "push": push,
-                "frequency": one["frequency"],
-            }
+        frequency = one["frequency"]
+        for other in select(stronger, frequency=frequency):
+            row: Row = {"series": "pushing", "of": one["of"], "push": push, "frequency": frequency}
             for name in (*SHOWN, *SUMMARISED):
                 row[name] = (1 - share) * one[name] + share * other[name]
                 errors = (1 - share) * one[f"{name}_error"], share * other[f"{name}_error"]
@@ -106,11 +96,9 @@ def draw(table: Table) -> "style.Figure":
     for index, series in enumerate(("intact", "breaking", "pushing")):
         rows = select(table, series=series)
         label = f"pushing, {rows[0]['push']:.0f} $k_BT$/µm" if series == "pushing" else series
-        marks = look(index) | {"linestyle": DASHES[index], "linewidth": 0.6, "label": label}
+        marks = joined(index) | {"label": label}
         # Far below a mode's own rate the response has almost no imaginary part to divide by.
-        known = [
-            row for row in rows if row["effective_energy_error"] < 0.2 * row["effective_energy"]
-        ]
+        known = [r for r in rows if r["effective_energy_error"] < 0.2 * r["effective_energy"]]
         for axes, of in [(mode, "mode"), (point, "point")]:
             points(axes, select(known, of=of), "frequency", "effective_energy", **marks)
         points(response, select(rows, of="mode"), "frequency", "response", **marks)
@@ -126,4 +114,4 @@ def draw(table: Table) -> "style.Figure":
 
 def products(study: Study) -> list[Product]:
     caption = CAPTION.format(lattice=study.lattice)
-    return [Product("effective_energy", _table, caption, draw=draw, cases=_cases, on_request=True)]
+    return [Product("effective_energy", _table, caption, draw, _cases, on_request=True)]

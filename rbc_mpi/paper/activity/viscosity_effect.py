@@ -16,7 +16,7 @@ from ...model.case import Case
 from ...study.product import Inputs, Product, ratio
 from ...study.settings import Study
 from ...tables import Row, Table, from_columns, select
-from ..runs.cell_patch import STRIP_WIDTH, cell_links, height_from_strip, patch_case, thickened
+from ..cell_patch import STRIP_WIDTH, cell_links, height_from_strip, patch_case, thickened
 
 CAPTION = (
     "The drop of the rms height when the viscosity rises, for the paper's cell at each rate, with "
@@ -58,9 +58,7 @@ def _medium(study: Study, factor: float) -> Table:
     if not network.diffusion:  # it is a theory of the anchors' motion
         return []
     p, net = cell_links(study, 1)["p"], Net(network)
-    tension = [
-        [cell.tension + net.tension(p, 1 / (s * rate)) for rate in rates] for s in (1, factor)
-    ]
+    tension = [[cell.tension + net.tension(p, 1 / (s * r)) for r in rates] for s in (1, factor)]
     thin, thick = theory.rms_height_sum(tension, study.membrane.kappa, cell.length, 0.056)
     return from_columns(series="theory", factor=factor, rate=rates, drop=100 * (1 - thick / thin))
 
@@ -88,9 +86,8 @@ def draw(table: Table) -> "style.Figure":
     figure, (curves, controls) = style.panels(6.4, 3.3, 1, 2, sharey=True, width_ratios=(3, 1))
     for index, factor in enumerate(FACTORS):
         rows, label = select(table, factor=factor), rf"$\eta \times {factor:g}$"
-        points(
-            curves, select(rows, series="faster links"), "rate", "drop", label=label, **look(index)
-        )
+        simulated = select(rows, series="faster links")
+        points(curves, simulated, "rate", "drop", label=label, **look(index))
         dotted = {"color": look(index)["color"], "linestyle": DASHES[2]}
         style.line(curves, select(rows, series="theory"), "rate", "drop", **dotted)
     star = {"color": INK, "marker": "*", "markersize": 7, "label": "in the thicker fluid itself"}
@@ -110,4 +107,4 @@ def draw(table: Table) -> "style.Figure":
 
 def products(study: Study) -> list[Product]:
     scope: dict[str, Any] = {"on_request": True, "gaussian_theory": True, "only_for": "hexagonal"}
-    return [Product("viscosity_effect", _table, CAPTION, draw=draw, cases=_cases, **scope)]
+    return [Product("viscosity_effect", _table, CAPTION, draw, _cases, **scope)]

@@ -9,33 +9,22 @@ from ...tables import Table
 from . import broken, cells, intact
 
 CAPTION = "The paper's quantitative claims against our results. The front page shows them too."
-NEEDS = (
-    "tension",
-    "tension_bias",
-    "intact_spectrum",
-    "pinned_mobile",
-    "theories",
-    "atp",
-    "viscosity",
-    "crossover",
-    "convergence",
-    "relaxation",
-)
+# The figures whose tables the claims are held against, besides σ(p).
+OF_INTACT_NETS = ("intact_spectrum", "pinned_mobile", "theories")
+FIGURES = (*OF_INTACT_NETS, "atp", "viscosity", "crossover", "convergence", "relaxation")
+TOPICS = (*intact.TOPICS, *broken.TOPICS, *cells.TOPICS)  # each yields claims
 
 
 def _is_the_papers(study: Study) -> bool:
     model = (study.membrane, study.network, study.links, study.cell)
     boxes = all(study.box(name) == Layout.model_validate(b) for name, b in PAPER_BOXES.items())
-    return (
-        boxes
-        and study.lattice == "hexagonal"
-        and model == (Membrane(), Material(), Chain(), Cell())
-    )
+    defaults = (Membrane(), Material(), Chain(), Cell())
+    return boxes and study.lattice == "hexagonal" and model == defaults
 
 
 def _table(inputs: Inputs) -> Table:
     rows = []
-    for claim in (claim for part in (intact, broken, cells) for claim in part.claims(inputs)):
+    for claim in (claim for topic in TOPICS for claim in topic(inputs)):
         verdict = "yes" if claim.agrees else "no"
         rows.append(
             {"claim": claim.text, "paper": claim.paper, "ours": claim.printed, "error": claim.error}
@@ -47,4 +36,4 @@ def _table(inputs: Inputs) -> Table:
 
 
 def products(study: Study) -> list[Product]:
-    return [Product("verdicts", _table, CAPTION, needs=NEEDS)]
+    return [Product("verdicts", _table, CAPTION, needs=("tension", "tension_bias", *FIGURES))]

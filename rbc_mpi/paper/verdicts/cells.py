@@ -36,13 +36,11 @@ def _viscosity(inputs: Inputs) -> Iterator[Claim]:
     for route, name in [("strip", "the paper's strip"), ("patch", "the whole patch")]:
         for diffusion, law in [("fixed", "D fixed"), ("scaled", "D ∝ 1/η")]:
             rows = select(inputs.tables["viscosity"], series=route, diffusion=diffusion)
-            thin, thick = rows[0], rows[-1]
+            thin, thick = ends = rows[0], rows[-1]
             trial = np.geomspace(0.5, 10, 40) * thin["tension"]
             heights = [theory.rms_height_sum(s, kappa, cell.length, 0.056) for s in trial]
             needed = np.interp(-0.8 * thin["rms_height"], np.negative(heights), trial)
-            first, last = (
-                plus_minus(*pair(r, "tension"), r["tension_bias"]) for r in (thin, thick)
-            )
+            first, last = (plus_minus(*pair(r, "tension"), r["tension_bias"]) for r in ends)
             evidence = (
                 f"σ at the longest wave goes from {first} to {last} kT/µm². A 20% drop needs about "
                 f"{needed:.0f} at all long waves. The figure viscosity_effect tries every τ_cd."
@@ -52,6 +50,4 @@ def _viscosity(inputs: Inputs) -> Iterator[Claim]:
             yield Claim(text, 20, drop, error, "rough", evidence=evidence)
 
 
-def claims(inputs: Inputs) -> Iterator[Claim]:
-    yield from _atp(inputs)
-    yield from _viscosity(inputs)
+TOPICS = (_atp, _viscosity)

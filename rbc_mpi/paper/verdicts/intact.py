@@ -1,25 +1,22 @@
 """The paper's claims about the intact net."""
 
 from collections.abc import Iterator
+from types import SimpleNamespace
 
 import numpy as np
 
 from ... import theory
 from ...config.units import BOLTZMANN, ROOM_TEMPERATURE
-from ...study.product import Inputs, ratio, ratio_bias
+from ...study.product import Inputs, over_intact, ratio
 from ...study.settings import PAPER_BOXES
 from ...tables import Row, Table, column, select
-from ..theories import pinned_series
+from ..intact_net import pinned_series
 from .rules import Claim, pair, worst
 
 
 def _same_tension(text: str, top: Row, bottom: Row) -> Claim:
-    bias = ratio_bias(
-        top["tension"], top["tension_bias"], bottom["tension"], bottom["tension_bias"]
-    )
-    return Claim(
-        text, 1, *ratio(*pair(top, "tension"), *pair(bottom, "tension")), "close", bias=bias
-    )
+    found = over_intact(SimpleNamespace(**top), SimpleNamespace(**bottom))
+    return Claim(text, 1, *pair(found, "relative"), "close", bias=found["relative_bias"])
 
 
 def _tensions(inputs: Inputs) -> Iterator[Claim]:
@@ -86,6 +83,4 @@ def _spectra(inputs: Inputs) -> Iterator[Claim]:
     yield Claim(text, 1, *ratio(*misfits[0], *misfits[1]), "below")
 
 
-def claims(inputs: Inputs) -> Iterator[Claim]:
-    yield from _tensions(inputs)
-    yield from _spectra(inputs)
+TOPICS = (_tensions, _spectra)

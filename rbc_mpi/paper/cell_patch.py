@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import theory
-from ...model.case import Case
-from ...model.network import Layout
-from ...planning.resolution import PAPER_POINTS
-from ...study.settings import Study
-from ...theory.cell import patch_waves
-from ...theory.membrane import stiffness
+from .. import theory
+from ..model.case import Case
+from ..model.network import Layout
+from ..planning.resolution import PAPER_POINTS
+from ..study.settings import Study
+from ..theory.cell import patch_waves
+from ..theory.membrane import stiffness
 
 if TYPE_CHECKING:
-    from ...result import Result
+    from ..result import Result
 
 STRIP_WIDTH = 1.0  # µm
 

@@ -1,1 +1,0 @@
-"""Simulations that several of the paper's figures share."""
