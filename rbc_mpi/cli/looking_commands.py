@@ -45,7 +45,7 @@ def check_output(output: Path, overwrite: bool, *suffixes: str) -> None:
 )
 def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: float) -> None:
     """Draw the last configuration (PNG, PDF, SVG), or animate the frames (GIF)."""
-    from ..display.render import render_animation, render_picture
+    from ..display.surface import render_animation, render_picture
 
     check_output(output, overwrite, ".png", ".pdf", ".svg", ".gif")
     result = rbc_mpi.load(path)
