@@ -18,16 +18,15 @@ from .ensemble.run import Run
 from .errors import InputError
 from .model.case import Case
 from .model.foreign import has_known_parts
-from .model.traps import net_warnings, table_warnings
+from .model.traps import bias_warnings, net_warnings, table_warnings
 from .notebooks import as_html
 from .observables import observables
 from .observables.correlations import Correlations, correlations
 from .observables.curves import Curve
 from .observables.goals import standing
 from .observables.heights import point_psd
-from .observables.response import FEWEST_LAGS, Response, is_recorded, response
+from .observables.response import Response, response
 from .observables.spectrum import Estimator, Estimators, Spectrum, contour
-from .planning.advice import bias_warnings
 from .planning.plan import tension_bias
 
 if TYPE_CHECKING:
@@ -132,9 +131,8 @@ class Result:
             >>> 400 < mean < 600 and error < 10
             True
         """
-        found = self._estimators.weighted_tension(
-            *np.atleast_1d(*np.broadcast_arrays(m, n, weights))
-        )
+        m, n, weights = np.atleast_1d(*np.broadcast_arrays(m, n, weights))
+        found = self._estimators.weighted_tension(m, n, weights)
         return float(found.value), float(found.error)
 
     def _require_finished(self, what: str) -> None:
@@ -176,12 +174,6 @@ class Result:
             1.0
         """
         self._require_finished("response")
-        if not is_recorded(self._run.sampled):
-            older = self.case.record.lags >= FEWEST_LAGS
-            cause = (
-                "an older release made this run" if older else f"it kept under {FEWEST_LAGS} lags"
-            )
-            raise InputError(f"record.lags: this run has no response, since {cause}")
         return response(self._run.sampled, point)
 
     def contour(self) -> Curve:
@@ -297,15 +289,10 @@ class Result:
         names = labels_for([one.case for one in results]) if names is None else list(names)
         if len(names) != len(results):
             raise InputError(f"labels: give one for each result, {len(results)} in all")
-        runs = [
-            Shown(
-                one.case,
-                one.spectrum(),
-                (one._run.plan.nx, one._run.plan.ny),
-                f"{name}{' (provisional)' * one.provisional}",
-            )
-            for one, name in zip(results, names, strict=True)
-        ]
+        runs = []
+        for one, name in zip(results, names, strict=True):
+            plan, label = one._run.plan, f"{name}{' (provisional)' * one.provisional}"
+            runs.append(Shown(one.case, one.spectrum(), (plan.nx, plan.ny), label))
         return drawn(lambda: draw_spectra(runs), path)
 
     def _shortfall(self) -> str:

@@ -26,7 +26,7 @@ from ..planning.plan import make_plan
 from ..study.products import PARTS
 
 # What the commands import when they run. Anything else is imported by the job that needs it.
-OURS = ("api", "ensemble.filming", "ensemble.runner", "ensemble.worker", "study.steps")
+OURS = ("api", "ensemble.runner", "ensemble.worker", "study.steps")
 LIBRARIES = ("pandas", "scipy.optimize", "scipy.special")
 # Between them, these use every kernel of the fast schemes.
 EXAMPLES = {"fsbd": {"p": 0.5, "k_d": 10}, "fmc": {"p": 0.5}}

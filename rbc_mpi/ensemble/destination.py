@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,12 +35,11 @@ class Destination:
     @contextmanager
     def claim(self) -> Iterator[None]:
         """Keep other runs away from both files."""
-        with ExitStack() as stack:
-            stack.enter_context(claimed(self.output))
+        with claimed(self.output):
             if self.checkpoint.resolve() == self.output.resolve():
                 raise InputError(f"{self.output}: the checkpoint needs a file of its own")
-            stack.enter_context(claimed(self.checkpoint))
-            yield
+            with claimed(self.checkpoint):
+                yield
 
     def _stored(self, path: Path, case: Case) -> Run | None:
         if not path.exists() or (path.is_file() and path.stat().st_size == 0):
@@ -89,9 +88,6 @@ class Destination:
                 f"Its samples are kept. To start again, pass {self._option('fresh')}",
                 file=sys.stderr,
             )
-
-    def save_checkpoint(self, run: Run) -> None:
-        storage.save(self.checkpoint, run)
 
     def save_result(self, run: Run) -> None:
         content = storage.as_file(run)

@@ -13,8 +13,7 @@ class Progress:
     def __init__(self, shown: bool, opening: str = "loading kernels") -> None:
         self._shown, self._opening = shown, opening
         self._bar: Any = None
-        self._last_line = time.monotonic()
-        self._start = self._last_line
+        self._start = self._last_line = time.monotonic()
 
     def __enter__(self) -> "Progress":
         if self._shown and sys.stderr.isatty():

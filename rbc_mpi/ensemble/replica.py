@@ -1,54 +1,29 @@
 """One replica's arrays, and the names under which they are stored."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ..kernels.memory import aligned
+from ..kernels.memory import aligned_copy
 from ..model.grid import Grid
-from ..model.stored import STORED_COUNTS, STORED_STATE, Stored
-from ..observables import observables
-from ..samplers.state import Counts, State
-
-
-class Replica(NamedTuple):
-    """An independent chain. Its course depends on the case and its index, never on its rank.
-
-    ``sums`` has a named tuple for each of the observables.
-    """
-
-    state: State
-    counts: Counts
-    sums: tuple[Any, ...]
+from ..model.stored import Stored
+from ..observables import observables, stored_tables
+from ..samplers.state import Replica
 
 
 def own_sums(blanks: tuple[Any, ...]) -> tuple[Any, ...]:
     """The observables' tuples with their own copy of what is stored. The rest stays shared."""
-
-    def copied(array: np.ndarray) -> np.ndarray:
-        copy = aligned(array.shape, array.dtype.type)
-        copy[...] = array
-        return copy
-
     return tuple(
-        blank._replace(**{field: copied(getattr(blank, field)) for field in observable.stored})
+        blank._replace(**{name: aligned_copy(getattr(blank, name)) for name in observable.stored})
         for observable, blank in zip(observables(), blanks, strict=True)
     )
 
 
-def _tables() -> list[Mapping[str, Stored]]:
-    return [STORED_STATE, STORED_COUNTS, *(observable.stored for observable in observables())]
-
-
 def _stored(replica: Replica) -> Iterator[tuple[Stored, np.ndarray]]:
-    for table, part in zip(_tables(), (replica.state, replica.counts, *replica.sums), strict=True):
+    parts = replica.state, replica.counts, *replica.sums
+    for table, part in zip(stored_tables(), parts, strict=True):
         yield from ((stored, getattr(part, field)) for field, stored in table.items())
-
-
-def units() -> dict[str, str]:
-    """The unit of each stored array that has one."""
-    return {one.name: one.unit for table in _tables() for one in table.values() if one.unit}
 
 
 def to_arrays(replica: Replica, grid: Grid) -> dict[str, np.ndarray]:

@@ -33,7 +33,6 @@ class Run:
     goal: int = 0  # the steps that each replica has taken, or is on its way to
     outcome: Outcome = "running"
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # stacked over replicas
-    units: dict[str, str] = field(default_factory=dict)  # of the arrays
     frames: dict[str, np.ndarray] = field(default_factory=dict)  # of the first replica
     checks: list[tuple[int, float]] = field(default_factory=list)  # (steps, error of tension)
     cpu_seconds: float = 0.0  # warm-up and sampling, over all ranks

@@ -16,7 +16,7 @@ from ..observables.goals import NEEDED, standing
 from ..observables.own import estimates
 from ..planning.plan import Plan, check_length, make_plan
 from ..planning.resources import check_memory
-from . import stopping
+from . import stopping, storage
 from .destination import Destination
 from .progress import Progress
 from .provenance import credited, git_commit
@@ -42,29 +42,25 @@ class _Job:
     """The state of a run in progress, the same on every rank but for the replicas."""
 
     def __init__(self, run: Run, ranks: Ranks, destination: Destination | None) -> None:
-        from .filming import Camera  # numba loads only once the input has passed
-        from .worker import Worker, split
+        from .worker import Camera, Worker, split  # numba loads only once the input has passed
 
         saved, run.arrays = ranks.scatter(split(run.arrays, ranks.size)), {}
         self.run, self.ranks, self.destination = run, ranks, destination
         self.camera = Camera(run.case, run.plan, run.frames) if ranks.rank == 0 else None
         self.worker = Worker(run.case, run.plan, ranks.rank, ranks.size, saved, self.camera)
         self.earlier_cpu, self.started = run.cpu_seconds, time.monotonic() - run.wall_seconds
-        self.expected, self.estimate = 0.0, "sampling"
-        furthest = max(ranks.share(self.worker.furthest))
+        furthest = max(ranks.share(max(self.worker.steps, default=0)))
         self.stages = [steps for steps in stopping.first_stages(run) if steps > furthest]
-        if furthest < run.plan.warmup:
-            self.estimate = "warming up"
+        self.expected = 0.0
+        self.estimate = "warming up" if furthest < run.plan.warmup else "sampling"
 
     def whole(self, names: tuple[str, ...] | None = None) -> Run:
         """The run with its arrays, which only rank 0 receives."""
-        from .replica import units
         from .worker import join
 
         run = replace(
             self.run,
             arrays=join(self.ranks.gather(self.worker.arrays(names))),
-            units=units(),
             frames=self.camera.frames() if self.camera and names is None else {},
             wall_seconds=time.monotonic() - self.started,
         )
@@ -73,7 +69,7 @@ class _Job:
     def checkpoint(self) -> None:
         if destination := self.destination:
             run = self.whole()
-            self.ranks.on_first(lambda: destination.save_checkpoint(run))
+            self.ranks.on_first(lambda: storage.save(destination.checkpoint, run))
 
     def check(self) -> None:
         """Judge the error now that all replicas are level, and set the next goal."""
@@ -108,9 +104,8 @@ class _Job:
             # Checkpoints come sooner at first, so that a short run does not lose it all either.
             due = time.monotonic() - saved >= min(every, max(FIRST_CHECKPOINT, saved - began))
             signal = signals[0] if signals else 0
-            reports = self.ranks.share(
-                _Report(worker.steps_done, worker.cpu_seconds, signal, due, failure)
-            )
+            report = _Report(sum(worker.steps), worker.cpu_seconds, signal, due, failure)
+            reports = self.ranks.share(report)
             if failure := next((r.failure for r in reports if r.failure), None):
                 raise failure
             run.cpu_seconds = self.earlier_cpu + sum(r.cpu_seconds for r in reports)

@@ -20,9 +20,9 @@ from ..samplers import flat, fmc, fmc_paper, fsbd, fsbd_paper
 from ..samplers.guide import make_guide
 from ..samplers.observing import Schedule, observe_network
 from ..samplers.start import make_start, start_flat, start_warm
-from ..samplers.state import Counts, State, blank_counts, blank_state
+from ..samplers.state import Replica, State, blank_counts, blank_state
 from ..samplers.system import make_system
-from .replica import Replica, own_sums
+from .replica import own_sums
 
 RUNAWAY = 1e4  # µm; no stable run moves anything this far
 
@@ -55,7 +55,7 @@ class Sampler:
 
         self._flat = flat.make_step(case, plan)
 
-        entry_stride = plan.lag_stride if case.record.needs().entries else 0
+        entry_stride = plan.lag_stride if case.record.entries else 0
         self._sampling = Schedule(plan.stride, entry_stride, tuning=False)
         self._equilibrating = self._sampling._replace(stride=0)
         self._warming = self._equilibrating._replace(tuning=True)
@@ -72,24 +72,23 @@ class Sampler:
         state = blank_state(self.system, self._entropy, index, self._move_size)
         return Replica(state, blank_counts(), own_sums(self._blanks))
 
-    def _parts(self, replica: Replica) -> tuple[State, Counts, tuple[Any, ...]]:
-        """A replica as kernels take it, with the observables that this method has."""
-        return replica.state, replica.counts, tuple(compress(replica.sums, self._observed))
+    def _for_kernels(self, replica: Replica) -> Replica:
+        """A replica with only the observables that this method has."""
+        return Replica(replica.state, replica.counts, tuple(compress(replica.sums, self._observed)))
 
     def _entries(self) -> dict[str, tuple[Any, tuple[Any, ...], tuple[Any, ...]]]:
         """The case's kernels, each with its fixed arguments and an example of the others."""
-        system, parts = self.system, self._parts(self.blank(0))
-        state = parts[0]
+        system, replica = self.system, self._for_kernels(self.blank(0))
         entries: dict[str, Any] = {
-            "advance": (self._advance, (system, self._moves), (self._equilibrating, *parts, 0)),
-            "start": (start_warm, (system, self._start), (state,)),
+            "advance": (self._advance, (system, self._moves), (self._equilibrating, replica, 0)),
+            "start": (start_warm, (system, self._start), (replica.state,)),
         }
         if self.case.scheme == "paper":
-            entries["start"] = (start_flat, (system,), (state,))
+            entries["start"] = (start_flat, (system,), (replica.state,))
         if self.plan.flat_steps:
-            entries["flat"] = (flat.advance, (system, self._flat), (state, 0))
+            entries["flat"] = (flat.advance, (system, self._flat), (replica.state, 0))
         if self._observes_networks:
-            entries["observe_network"] = (observe_network, (system,), parts)
+            entries["observe_network"] = (observe_network, (system,), (replica,))
         return entries
 
     def is_compiled(self) -> bool:
@@ -103,21 +102,20 @@ class Sampler:
 
     def advance(self, replica: Replica, until: int) -> None:
         """Step a replica until it has taken ``until`` steps in all."""
-        plan = self.plan
+        plan, observed = self.plan, self._for_kernels(replica)
         if not self._kernels:
             self.compile()
         while (now := int(replica.state.steps[0])) < until:
             phase = (now - plan.warmup) % plan.block
             if plan.production and now >= plan.warmup and phase == 0:
-                self._new_network(replica, counted=True)
+                self._new_network(observed, counted=True)
             elif now == 0:
-                self._new_network(replica, counted=not plan.production)
+                self._new_network(observed, counted=not plan.production)
             if now == 0 and self.case.record.observables:  # a slip shows before the warm-up
                 add(self._configuration(replica.state), None)
 
             if now < plan.flat_steps:
-                count = min(plan.flat_steps, until) - now
-                self._kernels["flat"](replica.state, count)
+                self._kernels["flat"](replica.state, min(plan.flat_steps, until) - now)
                 continue
             if now < plan.warmup:
                 schedule, end = self._warming, plan.warmup
@@ -132,7 +130,7 @@ class Sampler:
                 every = steps_apart(self.case, plan)
                 sampled = phase - plan.equilibration if plan.production else now - plan.warmup
                 due = now + every - sampled % every
-            self._kernels["advance"](schedule, *self._parts(replica), min(end, until, due) - now)
+            self._kernels["advance"](schedule, observed, min(end, until, due) - now)
             if replica.state.steps[0] == due:
                 self._check(replica)
                 add(self._configuration(replica.state), replica.sums[OBSERVABLES.index("own")].sums)
@@ -145,7 +143,7 @@ class Sampler:
         self._kernels["start"](replica.state)
         replica.counts.entries[0] = 0
         if counted and self._observes_networks:
-            self._kernels["observe_network"](*self._parts(replica))
+            self._kernels["observe_network"](replica)
         replica.counts.networks[0] += counted
 
     def _check(self, replica: Replica) -> None:
@@ -155,8 +153,6 @@ class Sampler:
             return
         cause = "the parameters are beyond the range of single precision"
         if self.case.method == "fsbd":
-            cause = (
-                f"the time step of {self.plan.time_step:g} s is unstable for this case. "
-                "Set a smaller sampling.time_step"
-            )
+            step = f"the time step of {self.plan.time_step:g} s"
+            cause = f"{step} is unstable for this case. Set a smaller sampling.time_step"
         raise RbcError(f"the membrane went non-finite within {state.steps[0]} steps: {cause}")

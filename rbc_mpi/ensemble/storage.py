@@ -16,8 +16,7 @@ from ..errors import InputError
 from ..files import write_whole
 from ..model.case import Case
 from ..model.foreign import stored_case
-from ..model.stored import STORED_COUNTS, STORED_STATE
-from ..observables import observables
+from ..observables import stored_tables
 from ..planning.plan import Plan
 from .run import Run, Segment
 
@@ -38,8 +37,9 @@ PLAN_ATTRIBUTES = {field.name: field.name for field in fields(Plan)} | {
 
 Part = TypeVar("Part")
 
-FRAME_UNITS = {"frames/height": "µm", "frames/anchors": "µm"}
-FRAME_LINKS = "frames/intact"
+# The units of the replicas' datasets and of the frames, by their full names.
+DATASETS = {one.name: one.unit for table in stored_tables() for one in table.values()}
+DATASETS |= {"frames/height": "µm", "frames/anchors": "µm", "frames/intact": ""}
 OTHER_PLACES = ("parameters", "units", "plan", "timings", "provenance", "checks", "stretches")
 
 # This saves a third of the room, at about 30 MB/s. A checkpoint cannot wait for that, and nor
@@ -109,8 +109,7 @@ def as_file(run: Run) -> memoryview:
         for name, array in {**run.arrays, **frames, **tables}.items():
             checked = {"chunks": _chunks(array), **filters} if array.size else {}
             dataset = file.create_dataset(name, data=array, **checked)
-            unit = run.units.get(name) or FRAME_UNITS.get(name)
-            _set(dataset, {"unit": unit} if unit else {})
+            _set(dataset, {"unit": DATASETS[name]} if DATASETS.get(name) else {})
     return image.getbuffer()
 
 
@@ -140,14 +139,12 @@ def _segments(file: Any) -> list[Segment]:
     ]
 
 
-def _known_datasets(file: Any) -> tuple[dict[str, Any], list[str]]:
-    """The replicas' datasets and the frames, by their full names; and the names of all others."""
-    tables = [STORED_STATE, STORED_COUNTS, *(one.stored for one in observables())]
-    known = {one.name for table in tables for one in table.values()} | {*FRAME_UNITS, FRAME_LINKS}
+def _datasets(file: Any) -> dict[str, Any]:
+    """The replicas' datasets, the frames and whatever is unknown, by their full names."""
     found = {name: node for name, node in _members(file).items() if name not in OTHER_PLACES}
     for group in ["state", "sums", *(found.keys() & {"frames"})]:
         found |= {f"{group}/{name}": data for name, data in _members(found.pop(group)).items()}
-    return {name: found[name] for name in found if name in known}, sorted(found.keys() - known)
+    return found
 
 
 def _run(file: Any, path: Path) -> Run:
@@ -159,22 +156,19 @@ def _run(file: Any, path: Path) -> Run:
             f"{path}: has a setting without which its numbers cannot be worked out, and that only "
             f"the copy of rbc-mpi that wrote it accepts ({'; '.join(str(error).splitlines())})"
         ) from None
-    datasets, unknown = _known_datasets(file)
+    datasets = _datasets(file)
+    unknown = sorted(datasets.keys() - DATASETS.keys())
     unknown += [f"plan/{name}" for name in plan if name not in PLAN_ATTRIBUTES.values()]
-    frames = {
-        name.removeprefix("frames/"): datasets.pop(name)
-        for name in list(datasets)
-        if name.startswith("frames/")
-    }
+    arrays = {name: data[()] for name, data in datasets.items() if name in DATASETS}
+    frames = {name: arrays.pop(name) for name in list(arrays) if name.startswith("frames/")}
     return Run(
         case=case,
         left_out=left_out + [f"/{name}" for name in unknown],
         plan=Plan(**{field: plan[name] for field, name in PLAN_ATTRIBUTES.items() if name in plan}),
         goal=top["goal"],
         outcome=top["outcome"],
-        arrays={name: data[()] for name, data in datasets.items()},
-        units={name: _get(data).get("unit", "") for name, data in datasets.items()},
-        frames={name: data[()] for name, data in frames.items()},
+        arrays=arrays,
+        frames={name.removeprefix("frames/"): array for name, array in frames.items()},
         checks=[(int(steps), float(error)) for steps, error in file["checks"][()]],
         cpu_seconds=timings["cpu_seconds"],
         wall_seconds=timings["wall_seconds"],

@@ -1,4 +1,4 @@
-"""One rank's share of the replicas."""
+"""One rank's share of the replicas, and the frames that are taken of the first one."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -6,14 +6,44 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..model.case import Case
+from ..model.grid import Grid
 from ..planning.plan import Plan
-from .filming import Camera
+from ..samplers.state import State
 from .replica import restore, to_arrays
 from .sampler import Sampler
 
 CALL_SECONDS = 0.05  # a kernel cannot be interrupted, so it is given work for about this long
 
 Arrays = dict[str, np.ndarray]
+
+
+class Camera:
+    """Takes frames of the first replica at fixed step counts, so a restart leaves no seam.
+
+    Their number is set beforehand, which bounds their memory.
+    """
+
+    def __init__(self, case: Case, plan: Plan, saved: Arrays) -> None:
+        self._wanted, self._plan = case.record.frames, plan
+        self._grid = Grid(case.network.box, plan.nx, plan.ny)
+        self._frames = {name: list(saved.get(name, [])) for name in ("height", "anchors", "intact")}
+
+    @property
+    def next_step(self) -> int | None:
+        """When the next frame is due, or None once all are taken."""
+        taken, plan = len(self._frames["height"]), self._plan
+        due = plan.warmup + plan.equilibration + (taken + 1) * plan.frame_stride
+        return due if taken < self._wanted else None
+
+    def capture(self, state: State) -> None:
+        """Take a frame, if one is due."""
+        if state.steps[0] == self.next_step:
+            self._frames["height"].append(self._grid.height(state.modes).astype(np.float32))
+            self._frames["anchors"].append(state.anchors[:, :2].copy())
+            self._frames["intact"].append(state.intact.copy())
+
+    def frames(self) -> Arrays:
+        return {name: np.stack(frames) for name, frames in self._frames.items() if frames}
 
 
 class Worker:
@@ -37,12 +67,9 @@ class Worker:
         self.cpu_seconds = 0.0
 
     @property
-    def steps_done(self) -> int:
-        return sum(int(replica.state.steps[0]) for replica in self._replicas)
-
-    @property
-    def furthest(self) -> int:
-        return max((int(replica.state.steps[0]) for replica in self._replicas), default=0)
+    def steps(self) -> list[int]:
+        """How many each replica has taken."""
+        return [int(replica.state.steps[0]) for replica in self._replicas]
 
     def work(self, goal: int, seconds: float, signals: Sequence[int] = ()) -> None:
         """Bring the replicas towards ``goal`` steps, for about ``seconds`` or until a signal."""

@@ -9,3 +9,10 @@ def aligned(shape: int | tuple[int, ...], dtype: type = np.float32) -> np.ndarra
     raw = np.zeros(size + 192, np.uint8)
     start = 64 + -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned_copy(array: np.ndarray) -> np.ndarray:
+    """The same values, in an array of that kind."""
+    copy = aligned(array.shape, array.dtype.type)
+    copy[...] = array
+    return copy

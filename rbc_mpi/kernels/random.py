@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .compile import inline, kernel
-from .memory import aligned
+from .memory import aligned, aligned_copy
 from .simd import Vec, bits_of, from_bits, load16, sqrt, store, to_float
 
 BATCH = 32  # normal deviates come this many at a time
@@ -17,9 +17,7 @@ BATCH = 32  # normal deviates come this many at a time
 
 def vector_generator(seeds: np.random.SeedSequence) -> np.ndarray:
     """The state for the functions that fill an array."""
-    state = aligned((4, 16), np.uint32)
-    state[:] = seeds.generate_state(64, np.uint32).reshape(4, 16)
-    return state
+    return aligned_copy(seeds.generate_state(64, np.uint32).reshape(4, 16))
 
 
 def scalar_generator(seeds: np.random.SeedSequence) -> np.ndarray:

@@ -113,13 +113,9 @@ def vector4(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 def _binary(function: Any, build: Callable[[Any, Any, Any, bool], Any]) -> Any:
     """Teach ``function`` to act on two vectors, or on a vector and a scalar."""
 
-    @type_callable(function)
-    def infer(_: Any) -> Any:
-        def result(left: Any, right: Any) -> Any:
-            vectors = {kind for kind in (left, right) if isinstance(kind, Vector)}
-            return vectors.pop() if len(vectors) == 1 else None
-
-        return result
+    def result(left: Any, right: Any) -> Any:
+        vectors = {kind for kind in (left, right) if isinstance(kind, Vector)}
+        return vectors.pop() if len(vectors) == 1 else None
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = signature.return_type
@@ -127,6 +123,7 @@ def _binary(function: Any, build: Callable[[Any, Any, Any, bool], Any]) -> Any:
         right = _as_vector(context, builder, args[1], signature.args[1], kind)
         return build(builder, left, right, isinstance(kind.dtype, types.Float))
 
+    type_callable(function)(lambda _: result)
     for operands in [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)]:
         lower_builtin(function, *operands)(emit)
     return function
@@ -163,18 +160,18 @@ def _compiled_only(build: Callable[[Any, Any, Any, bool], Any]) -> Any:
     return _binary(function, build)
 
 
-def _zip(count: int, start: int) -> list[int]:
-    return [start + lane // 2 + count * (lane % 2) for lane in range(count)]
+def _zip(builder: Any, x: Any, y: Any, half: int) -> Any:
+    count = x.type.count
+    lanes = [half * count // 2 + lane // 2 + count * (lane % 2) for lane in range(count)]
+    return _shuffle(builder, x, y, lanes)
 
 
 # Where the first operand is NaN, maximum and minimum give the second.
 maximum = _compiled_only(lambda b, x, y, _: b.select(b.fcmp_ordered(">", x, y), x, y))
 minimum = _compiled_only(lambda b, x, y, _: b.select(b.fcmp_ordered("<", x, y), x, y))
 # (x0, y0, x1, y1, ...) from the lower halves of x and y, or from their upper halves.
-zip_low = _compiled_only(lambda b, x, y, _: _shuffle(b, x, y, _zip(x.type.count, 0)))
-zip_high = _compiled_only(
-    lambda b, x, y, _: _shuffle(b, x, y, _zip(x.type.count, x.type.count // 2))
-)
+zip_low = _compiled_only(lambda b, x, y, _: _zip(b, x, y, half=0))
+zip_high = _compiled_only(lambda b, x, y, _: _zip(b, x, y, half=1))
 # (x0, y0, y1, ...): y moved up by one lane.
 shift_in = _compiled_only(
     lambda b, x, y, _: _shuffle(b, x, y, [0, *range(x.type.count, 2 * x.type.count - 1)])
@@ -197,9 +194,8 @@ def _unary(build: Callable[[Any, Any, Any], Any], dtype: Any = None) -> Any:
 
 def _llvm(name: str) -> Callable[[Any, Any, Any], Any]:
     def build(builder: Any, vector: Any, kind: Any) -> Any:
-        declared = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind]), f"llvm.{name}.v{kind.count}f32"
-        )
+        signature, symbol = ir.FunctionType(kind, [kind]), f"llvm.{name}.v{kind.count}f32"
+        declared = cgutils.get_or_insert_function(builder.module, signature, symbol)
         return builder.call(declared, [vector])
 
     return build
@@ -229,10 +225,7 @@ def total(_: Any, vector: Any) -> Any:
 
 @type_callable(operator.getitem)
 def _infer_lane(_: Any) -> Any:
-    def result(vector: Any, lane: Any) -> Any:
-        return vector.dtype if isinstance(vector, Vector) else None
-
-    return result
+    return lambda vector, lane: vector.dtype if isinstance(vector, Vector) else None
 
 
 @lower_builtin(operator.getitem, Vector, types.Integer)

@@ -107,9 +107,8 @@ class Sampling(Section):
     def _consistent(self) -> Self:
         if self.replicas and self.realizations:
             advice = how_to_clear("replicas", "realizations")
-            raise SettingError(
-                "realizations", f"sets the replicas too: give only one of the two. {advice}"
-            )
+            cause = f"sets the replicas too: give only one of the two. {advice}"
+            raise SettingError("realizations", cause)
         if self.min_steps and self.max_steps and self.min_steps > self.max_steps:
             advice = how_to_clear("min_steps", "max_steps")
             raise SettingError("min_steps", f"is larger than max_steps. {advice}")
@@ -172,33 +171,25 @@ class Case(Section):
             return self
         balanced = self.links.detailed_balance or (self.links.drive == 0 and not self.links.mixed)
         if self.links.k_d > 0 and not balanced:
-            raise SettingError(
-                "links.k_d",
-                "method fmc needs frozen links, or links in detailed balance (drive: 0, and no "
-                "other rate law): set k_d to 0, or use method fsbd",
-            )
+            needs = "frozen links, or links in detailed balance (drive: 0, and no other rate law)"
+            cause = f"method fmc needs {needs}: set k_d to 0, or use method fsbd"
+            raise SettingError("links.k_d", cause)
         if self.scheme == "paper" and (self.links.switching or self.links.pushing):
             key = "links.k_d" if self.links.switching else "links.push"
             raise SettingError(key, "the paper's FMC has frozen links and no push: use scheme fast")
-        for key, given in [
-            ("sampling.time_step", self.sampling.time_step is not None),
-            ("sampling.warmup", self.sampling.warmup is not None),
-            *((f"record.{key}", True) for key in self.record.timed_keys()),
-        ]:
-            if given:
-                advice = how_to_clear(key.partition(".")[2])
-                raise SettingError(
-                    key, f"method fmc has no time: remove it, or use method fsbd. {advice}"
-                )
+        timed = [key for key in ("time_step", "warmup") if getattr(self.sampling, key) is not None]
+        for section, keys in [("sampling", timed), ("record", self.record.timed_keys())]:
+            for key in keys:
+                cause = "method fmc has no time: remove it, or use method fsbd"
+                raise SettingError(f"{section}.{key}", f"{cause}. {how_to_clear(key)}")
         return self
 
     @model_validator(mode="after")
     def _law_fits(self) -> Self:
         links, network = self.links, self.network
         if not self.gaussian and (self.method, self.scheme) == ("fmc", "paper"):
-            raise SettingError(
-                "links.law", "the paper's FMC has Gaussian links only: use scheme fast"
-            )
+            cause = "the paper's FMC has Gaussian links only: use scheme fast"
+            raise SettingError("links.law", cause)
         if links.contour_length is not None and links.law == "wormlike":
             longest = network.bond * max(1, network.row_pitch)
             if (network.custom or network.defects) and not links.switching:  # or they just break
@@ -280,10 +271,8 @@ class Case(Section):
                 flat.update({f"{name}.{key}": item for key, item in value.items()})
             else:
                 flat[name] = value
-        for key, value in flat.items():
-            if isinstance(value, dict):  # a whole graph or table: its fingerprint stands for it
-                flat[key] = _fingerprint(value)[:16]
-        return flat
+        # For a whole graph or table, its fingerprint stands in.
+        return {k: _fingerprint(v)[:16] if isinstance(v, dict) else v for k, v in flat.items()}
 
     @classmethod
     def unit_of(cls, key: str) -> str:

@@ -13,7 +13,7 @@ def with_defects(graph: Graph, flips: int, seed: int) -> Graph:
     with five links and gives the other two corners seven. No two flips share an anchor, the net
     stays a triangulation, and the anchors keep their sites.
     """
-    count, bonds = len(graph.sites), graph.bonds
+    count, bonds, to = len(graph.sites), graph.bonds, graph.head
     leaving = np.empty((3, count), int)  # [direction, anchor] → link
     leaving[np.arange(3 * count) // count, graph.tail] = np.arange(3 * count)
     tail, head, shift = graph.tail.copy(), graph.head.copy(), graph.shift.copy()
@@ -21,20 +21,10 @@ def with_defects(graph: Graph, flips: int, seed: int) -> Graph:
     for choice in np.random.default_rng(seed).permutation(3 * count):
         direction, i = divmod(choice, count)
         a, b, c = leaving[:, i]  # along (1, 0), (½, 1) and (-½, 1)
-        link, start, end, span = [
-            (
-                leaving[0, graph.head[c]],
-                i,
-                graph.head[leaving[2, graph.head[b]]],
-                bonds[b] + bonds[c],
-            ),
-            (b, graph.head[a], graph.head[c], bonds[c] - bonds[a]),
-            (
-                leaving[2, graph.head[a]],
-                i,
-                graph.head[leaving[0, graph.head[b]]],
-                bonds[a] + bonds[b],
-            ),
+        link, start, end, span = [  # the link to flip, and the other diagonal
+            (leaving[0, to[c]], i, to[leaving[2, to[b]]], bonds[b] + bonds[c]),
+            (b, to[a], to[c], bonds[c] - bonds[a]),
+            (leaving[2, to[a]], i, to[leaving[0, to[b]]], bonds[a] + bonds[b]),
         ][direction]
         corners = {graph.tail[link], graph.head[link], start, end}
         if len(corners) == 4 and not corners & used:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..config.schema import SettingError
 from .case import Case
-from .laws import gaussian_law, law_of
+from .laws import harmonic_law, law_of
 from .rate_laws import IMPLIED_LAWS, RATE_LAWS, Link
 
 NODES = 2049  # between which the logarithm of a rate is straight, to 1e-5 for the paper's net
@@ -57,7 +57,7 @@ class Kinetics:
 
 def link_states(case: Case) -> Link:
     """A link at every length that it is at all likely to have."""
-    law, bond = law_of(case) or gaussian_law(case), case.network.bond
+    law, bond = law_of(case) or harmonic_law(case), case.network.bond
     softest = max(law.secant(bond), 0.1 * law.typical(bond), 1 / bond**2)
     table = case.links.rate_table
     longest = max(4 * bond + 8 / math.sqrt(softest), 1.01 * table.reach if table else 0)

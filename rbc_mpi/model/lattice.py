@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,9 +36,10 @@ class Lattice:
         """The mean-field percolation threshold, p_c = 2/z (the paper's Eq. 42)."""
         return 1 / len(self.bonds)
 
-    def eigenvalues(self, points: int = 48) -> np.ndarray:
-        """The graph Laplacian's λ(q) at points² evenly spaced waves of the Brillouin zone."""
-        phase = 2 * np.pi * (np.arange(points) + 0.5) / points
+    @cached_property
+    def eigenvalues(self) -> np.ndarray:
+        """The graph Laplacian's λ(q) at 48 × 48 evenly spaced waves of the Brillouin zone."""
+        phase = 2 * np.pi * (np.arange(48) + 0.5) / 48
         along, up = np.meshgrid(phase, phase)
         angles = [(dx - self.stagger * dy) * along + dy * up for dx, dy in self.bonds]
         return np.sum(2 - 2 * np.cos(angles), axis=0).ravel()
@@ -80,15 +82,20 @@ class Graph:
     head: np.ndarray  # [link]
     shift: np.ndarray  # [link, 2], whole box lengths
 
-    def copy(self) -> "Graph":
-        """The same graph in arrays of its own."""
-        arrays = (array.copy() for array in (self.sites, self.tail, self.head, self.shift))
-        return Graph(self.box, *arrays)
-
     @property
     def bonds(self) -> np.ndarray:
         """Each link's vector when the anchors are on their sites."""
         return self.sites[self.head] + self.shift - self.sites[self.tail]
+
+    @property
+    def laps(self) -> np.ndarray:
+        """Each link's shift, counted in boxes."""
+        return np.round(self.shift / self.box).astype(int)
+
+    def spans(self, places: np.ndarray) -> np.ndarray:
+        """Each link's vector, for ``places[…, anchor, axis]`` with or without the heights."""
+        shift = np.pad(self.shift, [(0, 0), (0, places.shape[-1] - 2)])
+        return places[..., self.head, :] - places[..., self.tail, :] + shift
 
 
 def lattice_graph(lattice: Lattice, columns: int, rows: int, box: tuple[float, float]) -> Graph:

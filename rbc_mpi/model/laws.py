@@ -1,6 +1,5 @@
 """Force laws other than the Gaussian chain. Kernels see each as a table of force against length."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -26,13 +25,9 @@ class Law:
     def forces_at(self, length: np.ndarray | float) -> np.ndarray:
         """[broken or intact, …]: the pull at any length in µm. The last piece goes on for ever."""
         beyond = np.maximum(length - self.lengths[-1], 0)
-        return np.array(
-            [
-                np.interp(length, self.lengths, force)
-                + beyond * (force[-1] - force[-2]) / self.lengths[1]
-                for force in self.forces
-            ]
-        )
+        inside = np.array([np.interp(length, self.lengths, force) for force in self.forces])
+        last_rise = self.forces[:, -1] - self.forces[:, -2]
+        return inside + np.multiply.outer(last_rise, beyond) / self.lengths[1]
 
     def energies_at(self, length: np.ndarray) -> np.ndarray:
         """[broken or intact, length]: the energy in kT above each state's own least one."""
@@ -55,13 +50,8 @@ class Law:
         return max(self.steepest(1.15 * bond), self.secant(bond), 1e-3 * self.steepest())
 
 
-def gaussian_law(case: Case) -> Law:
-    """F = μr, the paper's Gaussian chain (its Eq. 1), as a table."""
-    return Law(np.arange(2.0), case.network.spring * np.outer([case.links.weak, 1], [0.0, 1.0]))
-
-
-def _harmonic(case: Case) -> Law:
-    """F = μ (r - ℓ), with r the length in three dimensions."""
+def harmonic_law(case: Case) -> Law:
+    """F = μ (r - ℓ), with r the length in three dimensions. ℓ = 0 gives the paper's Eq. 1."""
     links, lengths = case.links, np.array([0.0, 1.0])
     rest = links.rest_length or 0.0
     weak_rest = rest if links.weak_rest_length is None else links.weak_rest_length
@@ -96,11 +86,7 @@ def _table(case: Case) -> Law:
     return Law(lengths, np.outer([case.links.weak, 1], table.forces))
 
 
-LAWS: dict[str, Callable[[Case], Law]] = {
-    "harmonic": _harmonic,
-    "wormlike": _wormlike,
-    "table": _table,
-}
+LAWS = {"harmonic": harmonic_law, "wormlike": _wormlike, "table": _table}
 
 
 @lru_cache(maxsize=16)

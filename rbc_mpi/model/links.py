@@ -246,14 +246,12 @@ def rate_law(
     for name, function in [("breaking", breaking), ("rejoining", rejoining)]:
         rates = np.array([float(function(length)) for length in lengths])
         if not (valid := np.isfinite(rates) & (rates >= 0)).all() or not rates.any():
-            where = (
-                f"at a length of {lengths[np.argmin(valid)]:g} µm" if rates.any() else "anywhere"
-            )
+            place = f"at a length of {lengths[np.argmin(valid)]:g} µm"
+            where = place if rates.any() else "anywhere"
             raise InputError(f"rate_law: {name}: gives no finite, positive rate {where}")
         # Any constant serves. One from short lengths keeps the links' clocks from idle ticks.
-        typical.append(
-            float(f"{np.clip(np.median(rates[rates > 0][: NODES // 2]), 1e-6, 1e6):.3g}")
-        )
+        median = np.median(rates[rates > 0][: NODES // 2])
+        typical.append(float(f"{np.clip(median, 1e-6, 1e6):.3g}"))
         table[name] = (rates / typical[-1]).tolist()
     k_d, k_c = typical
     return {"p": k_c / (k_c + k_d), "k_d": k_d, "rate_table": {"reach": lengths[-1], **table}}

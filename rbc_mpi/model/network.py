@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import warnings
+from copy import deepcopy
 from functools import cached_property, lru_cache
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
@@ -62,10 +63,8 @@ class Custom(Section):
 
     @cached_property
     def graph(self) -> Graph:
-        links = np.array(self.links)
-        return Graph(
-            self.box, np.array(self.anchors), links[:, 0], links[:, 1], links[:, 2:] * self.box
-        )
+        sites, links = np.array(self.anchors), np.array(self.links)
+        return Graph(self.box, sites, links[:, 0], links[:, 1], links[:, 2:] * self.box)
 
     def nominal(self) -> dict[str, Any]:
         """The lattice that it most resembles, which serves to size a run."""
@@ -82,11 +81,10 @@ class Custom(Section):
 
 def network_text(graph: Graph) -> str:
     """A network file."""
-    laps = np.round(graph.shift / graph.box).astype(int)
-    parts = {"anchors": graph.sites, "links": np.column_stack([graph.tail, graph.head, laps])}
+    links = np.column_stack([graph.tail, graph.head, graph.laps])
     lists = (
         f' "{name}": [\n  ' + ",\n  ".join(map(json.dumps, rows.tolist())) + "\n ]"
-        for name, rows in parts.items()
+        for name, rows in [("anchors", graph.sites), ("links", links)]
     )
     heading = f'{{\n "format_version": 1,\n "box": {json.dumps(graph.box)},\n'
     return heading + ",\n".join(lists) + "\n}\n"
@@ -215,15 +213,11 @@ class Network(Material, Layout):
     @model_validator(mode="after")
     def _defects_fit(self) -> Self:
         if self.defects and (self.custom or self.lattice != "hexagonal"):
-            advice = how_to_clear("defects")
-            raise SettingError(
-                "defects", f"5- and 7-fold defects need the hexagonal lattice. {advice}"
-            )
+            cause = f"5- and 7-fold defects need the hexagonal lattice. {how_to_clear('defects')}"
+            raise SettingError("defects", cause)
         if 0 < self.defects * self.anchors <= 2:
-            least = f"{4 / self.anchors:.2g}"
-            raise SettingError(
-                "defects", f"they come in fours: the least share in this box is {least}"
-            )
+            cause = f"they come in fours: the least share in this box is {4 / self.anchors:.2g}"
+            raise SettingError("defects", cause)
         if self.defects and min(self.columns, self.rows) < 4:
             raise SettingError("defects", "need at least 4 columns and 4 rows")
         if self.defects and self.anchors <= MAX_FLIPPED:  # a larger box must first fit the memory
@@ -274,11 +268,9 @@ class Network(Material, Layout):
             ((16, 2), (48,))
         """
         if self.custom:
-            return self.custom.graph.copy()
-        flips = round(self.defects * self.anchors / 4)
-        return _built(
-            self.kind, (self.columns, self.rows), self.box, flips, self.defect_seed
-        ).copy()
+            return deepcopy(self.custom.graph)
+        size, flips = (self.columns, self.rows), round(self.defects * self.anchors / 4)
+        return deepcopy(_built(self.kind, size, self.box, flips, self.defect_seed))
 
     def longest_modes(self) -> list[tuple[int, int]]:
         """The (m, n) at which ``tension`` is read: y wins a tie, and a square lattice uses both."""

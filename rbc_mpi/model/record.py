@@ -4,7 +4,7 @@ import ast
 import re
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
@@ -34,9 +34,8 @@ def read_observables(file: str) -> tuple[bytes, str]:
     if "measure" not in [getattr(statement, "name", "") for statement in tree.body]:
         raise InputError(f"{file}: defines no function 'measure'. See 'rbc-mpi manual extending'")
     for node in (one for one in ast.walk(tree) if isinstance(one, ast.Import | ast.ImportFrom)):
-        for name in (
-            [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
-        ):
+        names = [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
+        for name in names:
             if Path(file).with_name(f"{name}.py").exists():
                 cause = f"imports {name}.py, whose edits would go unnoticed. Copy what it needs"
                 raise InputError(f"{file}, line {node.lineno}: {cause}")
@@ -51,13 +50,6 @@ def _with_code(value: object) -> object:
 
 
 OwnFile = Annotated[str | None, BeforeValidator(_with_code)]
-
-
-class Needs(NamedTuple):
-    """What recording needs of each replica: ``entries`` in a row, and ``bytes`` of memory."""
-
-    entries: int
-    bytes: float
 
 
 class RecordSettings(Section):
@@ -90,12 +82,16 @@ class RecordSettings(Section):
     frame_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
     observables: OwnFile = None
 
-    def needs(self, modes: int = 1) -> Needs:
-        """What these settings need of a run whose grid has this many modes."""
+    @property
+    def entries(self) -> int:
+        """How many entries in a row each replica must make in its time series."""
+        return max(2 * self.lags, self.heights)
+
+    def bytes_needed(self, modes: int) -> float:
+        """The memory that those take in each replica, if the grid has this many modes."""
         # For each lag and mode, the correlations take 16 bytes. The response takes 48, and has
         # the point besides.
-        lagged = self.lags * (64.0 * min(self.modes, modes) + 48)
-        return Needs(max(2 * self.lags, self.heights), lagged + 4.0 * self.heights)
+        return self.lags * (64.0 * min(self.modes, modes) + 48) + 4.0 * self.heights
 
     def timed_keys(self) -> list[str]:
         """The keys that are set and make sense only if the run has a time."""

@@ -1,13 +1,34 @@
-"""Warnings of a case that runs, but is probably not the model that its user meant."""
+"""Warnings of a case that runs, but probably does not give what its user meant."""
 
 import numpy as np
 
 from .case import Case
-from .clusters import slack_net
+from .clusters import windings
 from .network import Material, Network
 
 FEW_LINKS = 0.01  # the share that may pass a table's end
 SMALL_MISS = 1e-3  # of the links' mean force or rate, which a table may miss beyond its end
+SWAMPED = 4  # the bias over the requested error, from which a run warns
+OPENING = "the requested error"
+
+
+def _slack_net(case: Case) -> list[str]:
+    """A warning if the user's own net cannot hold a tension even when whole, or else nothing."""
+    if not case.network.custom or not case.mobile:  # pinned anchors hold any net open
+        return []
+    graph = case.network.graph()
+    held = windings(graph, np.ones(graph.tail.size, bool)).max(axis=0)
+    if held.all():
+        return []
+    slack = " or ".join(axis for axis, holds in zip("xy", held, strict=True) if not holds)
+    cause = "no chain of links runs all the way around the periodic box"
+    if not graph.shift[:, ~held].any():
+        cause = "no link crosses the periodic edge"
+    return [
+        f"{case.network.file or 'network.custom'}: {cause} along {slack}, so this net cannot hold "
+        "a tension that way and its anchors draw together. Join it across the edge with links "
+        "[i, j, a, b] whose a or b is not 0, or pin it with network.diffusion: 0"
+    ]
 
 
 def _doubled_links(network: Network) -> list[str]:
@@ -37,7 +58,7 @@ def _unused_spacing(network: Network) -> list[str]:
 
 def net_warnings(case: Case) -> list[str]:
     """All that can be said against a user's own net before it runs."""
-    return slack_net(case) + _doubled_links(case.network) + _unused_spacing(case.network)
+    return _slack_net(case) + _doubled_links(case.network) + _unused_spacing(case.network)
 
 
 def _past_the_end(
@@ -80,9 +101,8 @@ def table_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[
     links, found = case.links, []
     if not (links.force_table or links.rate_table):
         return []
-    graph, intact = case.network.graph(), intact.astype(bool)
-    spans = anchors[:, graph.head, :3] - anchors[:, graph.tail, :3]
-    lengths = np.linalg.norm(spans + np.pad(graph.shift, [(0, 0), (0, 1)]), axis=-1)
+    intact = intact.astype(bool)
+    lengths = np.linalg.norm(case.network.graph().spans(anchors[..., :3]), axis=-1)
     if forces := links.force_table:
         # A broken link feels the law if it still pulls, or if it must pay its energy to rejoin.
         using = intact | (links.weak > 0 or (links.switching and links.drive < 1))
@@ -92,3 +112,19 @@ def table_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[
             key = f"links.rate_table.{name}"
             found += _past_the_end(key, getattr(rates, name), rates.reach, lengths[using], 1)
     return found
+
+
+def bias_warnings(case: Case, bias: float) -> list[str]:
+    """A warning if the case's ``tension_error`` is far below the bound on its bias, in kT/µm²."""
+    sampling = case.sampling
+    if bias <= SWAMPED * sampling.tension_error:
+        return []
+    advice = "Set a smaller sampling.tension_bias"
+    if case.scheme == "paper":
+        advice = "The scheme fast has a smaller one"
+    elif given := [f"sampling.{key}" for key in ("grid", "time_step") if getattr(sampling, key)]:
+        advice = f"Refine {' and '.join(given)}, or set sampling.tension_bias instead"
+    return [
+        f"{OPENING}, {sampling.tension_error:g} kT/µm², is far below the bias of up to "
+        f"{bias:.2g} that the grid and the step may leave. {advice}, or ask for a larger error"
+    ]

@@ -1,8 +1,10 @@
 """What is measured on a run. ``parts.py`` says what an observable's file holds."""
 
+from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 
+from ..model.stored import STORED_COUNTS, STORED_STATE, Stored
 from .parts import Observable
 
 OBSERVABLES = (
@@ -24,3 +26,8 @@ OBSERVABLES = (
 def observables() -> tuple[Observable, ...]:
     """Every observable, in the order in which they see a sample."""
     return tuple(Observable.of(import_module(f"{__name__}.{name}")) for name in OBSERVABLES)
+
+
+def stored_tables() -> list[Mapping[str, Stored]]:
+    """What is stored of a replica's state, of its counts, and of each observable's sums."""
+    return [STORED_STATE, STORED_COUNTS, *(observable.stored for observable in observables())]

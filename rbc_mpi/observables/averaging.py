@@ -4,16 +4,14 @@ A replica's mean holds all of its own correlations, in time and between networks
 need no correlation time. Functions of means are linearised: the delta method.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 REPLICAS_PER_CONTROL = 5  # with fewer, fitting a control adds more noise than it removes
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """A value, or an array of them, with its standard error."""
 
     value: Any

@@ -9,18 +9,13 @@ One step of perturbation theory, of the best length, brings v close to A⁻¹e. 
 nearly all of it, and the sampled second term, which keeps the result exact, has almost no noise.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.memory import aligned
 from ..model.stored import Stored
-from .parts import Sampled, Setup
-
-if TYPE_CHECKING:
-    from ..samplers.observing import Accumulator
-    from ..samplers.state import State
-    from ..samplers.system import System
+from .parts import Accumulators, Sampled, Setup, State, System
 
 METHODS = ("fmc",)
 # A solve costs about as much as a sweep. Only a network that is soon left gets one at every sample.
@@ -57,7 +52,7 @@ def blank(setup: Setup) -> Conditional:
     )
 
 
-def accumulators() -> dict[str, "Accumulator"]:
+def accumulators() -> Accumulators:
     """Along an axis, |c_k|² is the mean of the squared amplitudes at ±k."""
     from ..kernels.arrays import clear
     from ..kernels.compile import kernel
@@ -65,7 +60,7 @@ def accumulators() -> dict[str, "Accumulator"]:
     from ..samplers.coupling import spline_forces
 
     @kernel
-    def mean_square(system: "System", state: "State", own: Conditional, m: int, n: int) -> float:
+    def mean_square(system: System, state: State, own: Conditional, m: int, n: int) -> float:
         """An unbiased ⟨a[n, m]²⟩.
 
         A u is K u less the springs' force on the shape u. A name such as ``state_wave`` is the
@@ -101,7 +96,7 @@ def accumulators() -> dict[str, "Accumulator"]:
         return scale * size / mesh.area + left**2
 
     @kernel
-    def add_conditional(system: "System", state: "State", own: Conditional, index: int) -> None:
+    def add_conditional(system: System, state: State, own: Conditional, index: int) -> None:
         if (index + 1) % own.apart:
             return
         for mode in range(len(MODES)):

@@ -17,17 +17,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..kernels.memory import aligned
+from ..kernels.memory import aligned_copy
+from ..model.kinetics import kinetics_of
+from ..model.rate_laws import RATE_LAWS
 from ..model.stored import Stored
 from . import flat_net
 from .averaging import Averager, plain_average
-from .parts import Sampled, Setup
+from .parts import Accumulators, Sampled, Setup, State, System
 
 if TYPE_CHECKING:
-    from ..samplers.observing import Accumulator
     from ..samplers.plane import Plane
-    from ..samplers.state import State
-    from ..samplers.system import System
 
 NAMES = ("the links' stiffness", "the flat net's power", "the other nets' links")
 BATCHES = 4  # of eight networks, the simulated one among them
@@ -60,8 +59,7 @@ def blank(setup: Setup) -> Controls:
     case, graph = setup.case, setup.graph
     anchors, links = len(graph.sites), graph.tail.size
     bonds = flat_net.bonds_along_waves(setup)
-    tension_share = aligned(links)
-    tension_share[:] = np.square(bonds).sum(axis=0)
+    tension_share = aligned_copy(np.square(bonds).sum(axis=0))
     tension_share /= tension_share.sum() or 1
     frozen = case.links.mixed and not case.links.switching and not case.free
     return Controls(
@@ -77,7 +75,7 @@ def blank(setup: Setup) -> Controls:
     )
 
 
-def accumulators() -> dict[str, "Accumulator"]:
+def accumulators() -> Accumulators:
     """The first control at each sample, and the others at each network."""
     from ..kernels import simd
     from ..kernels.compile import inline, kernel
@@ -86,7 +84,7 @@ def accumulators() -> dict[str, "Accumulator"]:
     from ..samplers.plane import relax, stress
 
     @inline
-    def add_stiffness(system: "System", state: "State", own: Controls, index: int) -> None:
+    def add_stiffness(system: System, state: State, own: Controls, index: int) -> None:
         springs = system.springs
         mean = springs.weak + (springs.strong - springs.weak) * system.switching.p
         excess = (load8(springs.stiffness, 0) - mean) * load8(own.tension_share, 0)
@@ -95,7 +93,7 @@ def accumulators() -> dict[str, "Accumulator"]:
         own.sums[0] += total(excess)
 
     @kernel
-    def compare_networks(system: "System", state: "State", own: Controls, index: int) -> None:
+    def compare_networks(system: System, state: State, own: Controls, index: int) -> None:
         if not own.frozen:
             return
         springs, plane = system.springs, own.plane
@@ -129,9 +127,6 @@ def accumulators() -> dict[str, "Accumulator"]:
 
 def _claimed(sampled: Sampled) -> np.ndarray:
     """[replica, control]: those whose mean the model says is zero."""
-    from ..model.kinetics import kinetics_of
-    from ..model.rate_laws import RATE_LAWS
-
     case = sampled.case
     usable = case.scheme == "fast" and case.links.mixed and not case.free
     usable &= case.links.kinetics in RATE_LAWS or not case.links.switching

@@ -1,19 +1,14 @@
 """Time correlations of the longest modes, and their relaxation times."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.stored import Stored
 from ..notebooks import Columns
 from .averaging import linearised_ratio, plain_average
-from .parts import Sampled, Setup
-
-if TYPE_CHECKING:
-    from ..samplers.observing import Accumulator
-    from ..samplers.state import State
-    from ..samplers.system import System
+from .parts import Accumulators, Sampled, Setup, State, System
 
 METHODS = ("fsbd",)
 FIT_FLOOR = np.exp(-1.5)  # the correlation down to which a relaxation time is fitted
@@ -49,13 +44,13 @@ def blank(setup: Setup) -> LaggedSums:
     )
 
 
-def accumulators() -> dict[str, "Accumulator"]:
+def accumulators() -> Accumulators:
     """Multiply each entry with all earlier ones that the ring still holds."""
     from ..kernels.compile import kernel
-    from ..samplers.modes import complex_modes
+    from ..samplers.observing import complex_modes
 
     @kernel
-    def add_products(system: "System", state: "State", own: LaggedSums, index: int) -> None:
+    def add_products(system: System, state: State, own: LaggedSums, index: int) -> None:
         lags, history = len(own.products), own.history
         now = index % lags
         for mode in range(len(own.tracked)):
@@ -103,9 +98,7 @@ class Correlations(Columns):
 
     def _columns(self) -> dict[str, np.ndarray]:
         arrays = vars(self) | {"lags": self.lags[:, None]}
-        return {
-            name: np.broadcast_to(a, self.correlation.shape).ravel() for name, a in arrays.items()
-        }
+        return dict(zip(arrays, map(np.ravel, np.broadcast_arrays(*arrays.values())), strict=True))
 
 
 def _relaxation(lags: np.ndarray, replicas: np.ndarray) -> tuple[float, float]:
@@ -128,15 +121,5 @@ def correlations(sampled: Sampled) -> Correlations:
     m, n = (index[: lagged.shape[2]] for index in grid.distinct_modes())
     lags = sampled.plan.lag_time * np.arange(lagged.shape[1])
     replicas = linearised_ratio(lagged, lagged[:, :1])
-    mean = plain_average(replicas)
-    time, error = np.transpose([_relaxation(lags, replicas[..., i]) for i in range(n.size)])
-    return Correlations(
-        m=grid.m[n, m],
-        n=n,
-        k=grid.k[n, m],
-        lags=lags,
-        correlation=mean.value,
-        correlation_error=mean.error,
-        time=time,
-        time_error=error,
-    )
+    times = np.transpose([_relaxation(lags, replicas[..., i]) for i in range(n.size)])
+    return Correlations(grid.m[n, m], n, grid.k[n, m], lags, *plain_average(replicas), *times)

@@ -29,11 +29,7 @@ class _InBox(Curve):
     __slots__ = ("grid",)
 
     def __init__(
-        self,
-        x: np.ndarray,
-        y: np.ndarray,
-        error: np.ndarray,
-        grid: Grid | None = None,
+        self, x: np.ndarray, y: np.ndarray, error: np.ndarray, grid: Grid | None = None
     ) -> None:
         super().__init__(x, y, error)
         self.grid = grid

@@ -6,18 +6,14 @@ constant in its ΔU adds only noise, and is taken off.
 """
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.kinetics import link_states
 from ..model.stored import Stored
 from .averaging import Estimate, linearised_ratio, plain_average
-from .parts import Sampled, Setup
-
-if TYPE_CHECKING:
-    from ..samplers.observing import Accumulator
-    from ..samplers.state import State
-    from ..samplers.system import System
+from .parts import Accumulators, Sampled, Setup, State, System
 
 METHODS = ("fsbd",)
 SAMPLES_APART = 32  # a pass over the links costs up to a third of a step, and they change slowly
@@ -48,9 +44,8 @@ SHOWN = {"dissipation": "kT/(s µm²)", "work_per_cycle": "kT"}
 
 def blank(setup: Setup) -> Dissipation:
     """Empty sums."""
-    from ..model.kinetics import link_states
-
     links, states = setup.case.links, link_states(setup.case)
+    on_sites = np.linalg.norm(setup.graph.bonds, axis=1)
     return Dissipation(
         active=links.switching,
         events=np.zeros(2),
@@ -58,15 +53,13 @@ def blank(setup: Setup) -> Dissipation:
         passes=np.zeros(1, np.int64),
         k_d=links.k_d,
         k_c=links.rate * links.p,
-        rise_on_sites=np.interp(
-            np.linalg.norm(setup.graph.bonds, axis=1), states.length, states.energy_rise
-        ),
+        rise_on_sites=np.interp(on_sites, states.length, states.energy_rise),
         energy_rise=np.zeros(0) if setup.case.gaussian else states.energy_rise,
         nodes_per_length=float(1 / states.length[1]),
     )
 
 
-def accumulators() -> dict[str, "Accumulator"]:
+def accumulators() -> Accumulators:
     """A link counts as intact for its share of the step, at whose middle the anchors stand."""
     from ..kernels.arrays import piece_of
     from ..kernels.compile import inline, kernel
@@ -75,7 +68,7 @@ def accumulators() -> dict[str, "Accumulator"]:
     from ..samplers.springs import height_sum, span
 
     @inline
-    def rise_on_rejoining(system: "System", state: "State", own: Dissipation, link: int) -> float:
+    def rise_on_rejoining(system: System, state: State, own: Dissipation, link: int) -> float:
         springs, table = system.springs, own.energy_rise
         d = span(springs, state.anchors, link)
         rise = springs.push * height_sum(springs, state.anchors, link) if springs.push else 0.0
@@ -86,7 +79,7 @@ def accumulators() -> dict[str, "Accumulator"]:
         return rise + table[node] + beyond * (table[node + 1] - table[node])
 
     @kernel
-    def add_work(system: "System", state: "State", own: Dissipation) -> None:
+    def add_work(system: System, state: State, own: Dissipation) -> None:
         breaks = joins = released = supplied = 0.0
         for link in range(state.intact.size):
             breaking = float(system.springs.time_intact[link])
@@ -103,7 +96,7 @@ def accumulators() -> dict[str, "Accumulator"]:
         own.passes[0] += 1
 
     @inline
-    def now_and_then(system: "System", state: "State", own: Dissipation, index: int) -> None:
+    def now_and_then(system: System, state: State, own: Dissipation, index: int) -> None:
         if index % SAMPLES_APART == 0:
             add_work(system, state, own)
 
@@ -126,7 +119,6 @@ def summary(sampled: Sampled) -> dict[str, Any]:
     # The mean rise of an event, which a chance excess of one kind of event would add to the work.
     beyond_the_mean = energy - events * energy.sum() / events.sum()
     power = beyond_the_mean[:, REJOINING] - beyond_the_mean[:, BREAKING]
-    return {
-        **plain_average(power / sampled.grid.area).named("dissipation"),
-        **plain_average(linearised_ratio(power, events.mean(axis=1))).named("work_per_cycle"),
-    }
+    per_area = plain_average(power / sampled.grid.area)
+    per_cycle = plain_average(linearised_ratio(power, events.mean(axis=1)))
+    return per_area.named("dissipation") | per_cycle.named("work_per_cycle")

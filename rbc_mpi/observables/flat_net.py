@@ -9,19 +9,15 @@ it out, and the other nets' excess of links with it.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.memory import aligned
+from ..model.case import Case
 from ..model.stored import Stored
-from .parts import Setup
-
-if TYPE_CHECKING:
-    from ..model.case import Case
-    from ..samplers.observing import Accumulator
-    from ..samplers.state import State
-    from ..samplers.system import System
+from ..planning.scales import scales_of
+from .parts import Accumulators, Setup, State, System
 
 METHODS = ("fsbd",)
 OTHERS = 7
@@ -61,18 +57,15 @@ def bonds_along_waves(setup: Setup) -> np.ndarray:
     return np.array([setup.graph.bonds @ mode for mode in modes], np.float32)
 
 
-def background(case: "Case") -> float:
+def background(case: Case) -> float:
     """What stiffens the longest wave besides a flat net: K_k/k² and entropy, in kT/µm²."""
     network, k = case.network, 2 * math.pi / max(case.network.box)
-    return (
-        case.membrane.stiffness(k) / k**2 + ENTROPY * network.anchors / network.area * case.mobile
-    )
+    entropy = ENTROPY * network.anchors / network.area * case.mobile
+    return case.membrane.stiffness(k) / k**2 + entropy
 
 
 def blank(setup: Setup) -> FlatNets:
     """The nets are drawn at the first sample."""
-    from ..planning.scales import scales_of
-
     case, links, network = setup.case, setup.case.links, setup.case.network
     anchor_rate = network.diffusion * network.spring
     active = case.scheme == "fast" and case.method == "fsbd" and case.gaussian and case.mobile
@@ -97,7 +90,7 @@ def blank(setup: Setup) -> FlatNets:
     )
 
 
-def accumulators() -> dict[str, "Accumulator"]:
+def accumulators() -> Accumulators:
     """Every few samples, switch the other nets' links, and move all nets once."""
     from ..kernels import simd
     from ..kernels.compile import kernel
@@ -105,7 +98,7 @@ def accumulators() -> dict[str, "Accumulator"]:
     from ..kernels.simd import load8, repeat8, store, total
 
     @kernel
-    def redraw_others(system: "System", state: "State", own: FlatNets, redraws: float) -> None:
+    def redraw_others(system: System, state: State, own: FlatNets, redraws: float) -> None:
         """Draw each link afresh with the odds 1 − exp(−redraws), by skipping to the next one."""
         weak, generator = system.springs.weak / system.springs.strong, state.event_generator
         place = np.floor(exponential(generator) / redraws)
@@ -115,7 +108,7 @@ def accumulators() -> dict[str, "Accumulator"]:
             place += 1 + np.floor(exponential(generator) / redraws)
 
     @kernel
-    def move_nets(system: "System", state: "State", own: FlatNets, share: float) -> None:
+    def move_nets(system: System, state: State, own: FlatNets, share: float) -> None:
         """One overdamped move, whose controls count by ``share``."""
         springs, moved, pull = system.springs, own.moved, own.pull
         weak, first = np.float32(springs.weak / springs.strong), simd.shift_in(1, repeat8(0))
@@ -139,7 +132,7 @@ def accumulators() -> dict[str, "Accumulator"]:
             store(pull, at, repeat8(0))
 
     @kernel
-    def follow_links(system: "System", state: "State", own: FlatNets, index: int) -> None:
+    def follow_links(system: System, state: State, own: FlatNets, index: int) -> None:
         if index % own.apart:
             return
         started = own.sums[2] > 0

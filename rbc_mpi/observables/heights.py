@@ -1,18 +1,13 @@
 """The height at one point against time, and its power spectral density."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.stored import Stored
 from .averaging import plain_average
 from .curves import PointPSD
-from .parts import Sampled, Setup
-
-if TYPE_CHECKING:
-    from ..samplers.observing import Accumulator
-    from ..samplers.state import State
-    from ..samplers.system import System
+from .parts import Accumulators, Sampled, Setup, State, System
 
 METHODS = ("fsbd",)
 BINS_PER_DECADE = 12
@@ -34,13 +29,13 @@ def blank(setup: Setup) -> Heights:
     return Heights(count > 0, np.zeros(count, np.float32))
 
 
-def accumulators() -> dict[str, "Accumulator"]:
+def accumulators() -> Accumulators:
     """Note the height at each entry."""
     from ..kernels.compile import kernel
-    from ..samplers.modes import at_origin
+    from ..samplers.observing import at_origin
 
     @kernel
-    def add_height(system: "System", state: "State", own: Heights, index: int) -> None:
+    def add_height(system: System, state: State, own: Heights, index: int) -> None:
         own.ring[index % own.ring.size] = at_origin(state.modes)
 
     return {"entry": add_height}
@@ -58,4 +53,4 @@ def point_psd(sampled: Sampled) -> PointPSD:
     members = [np.flatnonzero(bins == one) for one in np.unique(bins)]
     mean = plain_average(np.transpose([power[:, 2 + inside].mean(axis=1) for inside in members]))
     centres = np.array([frequency[inside].mean() for inside in members])
-    return PointPSD(centres, mean.value, mean.error, sampled.grid)
+    return PointPSD(centres, *mean, sampled.grid)

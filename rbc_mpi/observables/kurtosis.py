@@ -1,18 +1,13 @@
 """The kurtosis of the height at one point, ⟨δh⁴⟩/⟨δh²⟩², which is 3 if the height is Gaussian."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..model.stored import Stored
 from .averaging import plain_average
-from .parts import Sampled, Setup
-
-if TYPE_CHECKING:
-    from ..samplers.observing import Accumulator
-    from ..samplers.state import State
-    from ..samplers.system import System
+from .parts import Accumulators, Sampled, Setup, State, System
 
 SAMPLES_APART = 16  # the longest waves set the height, and they change slowly
 
@@ -32,13 +27,13 @@ def blank(setup: Setup) -> Moments:
     return Moments(True, np.zeros(5))
 
 
-def accumulators() -> dict[str, "Accumulator"]:
+def accumulators() -> Accumulators:
     """Add the height's powers."""
     from ..kernels.compile import inline
-    from ..samplers.modes import at_origin
+    from ..samplers.observing import at_origin
 
     @inline
-    def add_moments(system: "System", state: "State", own: Moments, index: int) -> None:
+    def add_moments(system: System, state: State, own: Moments, index: int) -> None:
         if index % SAMPLES_APART == 0:
             height, power = at_origin(state.modes), 1.0
             for order in range(own.sums.size):
@@ -61,7 +56,5 @@ def summary(sampled: Sampled) -> dict[str, Any]:
     variance = second.mean()
     kurtosis = fourth.mean() / variance**2
     # What each replica adds to it, to first order.
-    each = (fourth - 4 * third.mean() * first) / variance**2 - 2 * kurtosis * (
-        second / variance - 1
-    )
-    return plain_average(each).named("kurtosis")
+    through_fourth = (fourth - 4 * third.mean() * first) / variance**2
+    return plain_average(through_fourth - 2 * kurtosis * (second / variance - 1)).named("kurtosis")

@@ -1,17 +1,14 @@
 """The share of intact links, which must be measured unless the rates are constant."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.kinetics import kinetics_of
+from ..model.lattice import Graph
 from ..model.stored import Stored
 from .averaging import Estimate, plain_average
-from .parts import Sampled, Setup
-
-if TYPE_CHECKING:
-    from ..samplers.observing import Accumulator
-    from ..samplers.state import State
-    from ..samplers.system import System
+from .parts import Accumulators, Sampled, Setup, State, System
 
 AGEING = 0.005  # the share of anchors that may be lost before the run is warned of
 TORN = 1e-4  # a link's odds of being intact, over those of constant rates, at which it is lost
@@ -33,12 +30,12 @@ def blank(setup: Setup) -> Occupancy:
     return Occupancy(measured, np.zeros(int(measured)))
 
 
-def accumulators() -> dict[str, "Accumulator"]:
+def accumulators() -> Accumulators:
     """Count the intact links at each sample."""
     from ..kernels.compile import kernel
 
     @kernel
-    def add_occupancy(system: "System", state: "State", own: Occupancy, index: int) -> None:
+    def add_occupancy(system: System, state: State, own: Occupancy, index: int) -> None:
         for link in range(state.intact.size):
             own.intact[0] += state.intact[link] / state.intact.size
 
@@ -52,16 +49,9 @@ def summary(sampled: Sampled) -> dict[str, Any]:
     return plain_average(sampled[STORED["intact"]][:, 0] / sampled.samples).named("p")
 
 
-def _last_lengths(sampled: Sampled) -> np.ndarray:
-    """[replica, link]: in µm, in the plane."""
-    graph, places = sampled.case.network.graph(), sampled.arrays["state/anchors"][..., :2]
-    return np.linalg.norm(places[:, graph.head] + graph.shift - places[:, graph.tail], axis=-1)
-
-
-def _lost_anchors(sampled: Sampled, near: np.ndarray) -> float:
-    """The share of anchors none of whose links is ``near`` enough to rejoin."""
-    graph, places = sampled.case.network.graph(), sampled.arrays["state/anchors"]
-    (replica, link), held = np.nonzero(near), np.zeros(places.shape[:2], bool)
+def _lost_anchors(graph: Graph, near: np.ndarray) -> float:
+    """The share of anchors none of whose links is ``near[replica, link]`` enough to rejoin."""
+    (replica, link), held = np.nonzero(near), np.zeros((len(near), len(graph.sites)), bool)
     held[replica, graph.tail[link]] = held[replica, graph.head[link]] = True
     linked = np.union1d(graph.tail, graph.head)  # a user's net may have anchors with no link
     return float(1 - held[:, linked].mean())
@@ -69,14 +59,13 @@ def _lost_anchors(sampled: Sampled, near: np.ndarray) -> float:
 
 def warnings(sampled: Sampled) -> list[str]:
     """A warning if the net is losing anchors, and so has no steady state."""
-    from ..model.kinetics import kinetics_of
-
     case, links = sampled.case, sampled.case.links
     if not sampled.has(STORED["intact"]):
         return []
-    kinetics, lengths = kinetics_of(case), _last_lengths(sampled)
+    kinetics, graph = kinetics_of(case), case.network.graph()
+    lengths = np.linalg.norm(graph.spans(sampled.arrays["state/anchors"][..., :2]), axis=-1)
     consequence = "So p keeps falling, and the result depends on the run's length"
-    if (lost := _lost_anchors(sampled, lengths < kinetics.capture_radius)) > AGEING:
+    if (lost := _lost_anchors(graph, lengths < kinetics.capture_radius)) > AGEING:
         cause = f"{lost:.1%} of the anchors have drifted out of reach, and they seldom return"
         return [f"the net ages: {cause}. {consequence}"]
     if links.tethered or not case.mobile or not kinetics.continuous_rates:

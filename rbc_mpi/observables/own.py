@@ -59,19 +59,14 @@ class Configuration:
     @cached_property
     def anchors(self) -> np.ndarray:
         x, y = self._places.T[:, :, None] * 1.0
-        along_x, along_y = (
-            np.cos(phase) + np.sin(phase)
-            for phase in (x * self._grid.kx[0], y * self._grid.ky[:, 0])
-        )
+        phases = x * self._grid.kx[0], y * self._grid.ky[:, 0]
+        along_x, along_y = (np.cos(phase) + np.sin(phase) for phase in phases)
         heights = np.einsum("am,am->a", np.einsum("an,nm->am", along_y, self._modes), along_x)
         return np.column_stack([self._places, heights])
 
     @cached_property
     def spans(self) -> np.ndarray:
-        graph = self.case.network.graph()
-        spans = self.anchors[graph.head] - self.anchors[graph.tail]
-        spans[:, :2] += graph.shift
-        return spans
+        return self.case.network.graph().spans(self.anchors)
 
 
 def _guarded(file: str, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -106,9 +101,8 @@ def _numbers(case: Case, function: str, argument: Any, finite: bool = True) -> d
         cause = f"must return 1 to {MOST_NUMBERS} numbers by name, as in {{'area': 1.5}}"
         raise InputError(f"{file}: {function} {cause}, not {found!r:.40}")
     for name, value in found.items():
-        if not (isinstance(name, str) and name.isidentifier()) or name.endswith(
-            ("_error", "_bias")
-        ):
+        is_word = isinstance(name, str) and name.isidentifier()
+        if not is_word or name.endswith(("_error", "_bias")):
             cause = "a name has letters, digits and _, and does not end in _error or _bias"
             raise InputError(f"{file}: {function} returns {name!r:.40}, but {cause}")
         if not isinstance(value, Real | np.bool_) or (finite and not np.isfinite(float(value))):

@@ -21,38 +21,42 @@ function that needs them.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..model.case import Case
 from ..model.grid import Grid
+from ..model.lattice import Graph
 from ..model.stored import Stored
+from ..planning.plan import Plan
 
 if TYPE_CHECKING:
-    from ..model.case import Case
-    from ..model.lattice import Graph
-    from ..planning.plan import Plan
-    from ..samplers.guide import Guide
-    from ..samplers.system import System
+    from ..samplers import guide, observing, state, system
+
+# For annotations. As text, they load no compiler.
+State: TypeAlias = "state.State"
+System: TypeAlias = "system.System"
+Accumulators: TypeAlias = "dict[str, observing.Accumulator]"
 
 
 class Setup(NamedTuple):
     """A case as it is laid out for sampling."""
 
-    case: "Case"
-    plan: "Plan"
-    graph: "Graph"
+    case: Case
+    plan: Plan
+    graph: Graph
     grid: Grid
-    system: "System"
-    guide: "Guide"
+    system: System
+    guide: "guide.Guide"
 
 
 @dataclass(frozen=True)
 class Sampled:
     """The stored arrays of replicas that have all taken the same steps, stacked by replica."""
 
-    case: "Case"
-    plan: "Plan"
+    case: Case
+    plan: Plan
     grid: Grid
     arrays: Mapping[str, np.ndarray]
 

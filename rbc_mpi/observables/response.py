@@ -13,7 +13,7 @@ vanishes in equilibrium at a long step too.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 from warnings import warn
 
 import numpy as np
@@ -21,14 +21,10 @@ import numpy as np
 from ..errors import InputError, RunWarning
 from ..model.stored import Stored
 from ..notebooks import Columns
+from ..theory.membrane import mobility
 from . import spectrum
 from .averaging import linearised_ratio, plain_average
-from .parts import Sampled, Setup
-
-if TYPE_CHECKING:
-    from ..samplers.observing import Accumulator
-    from ..samplers.state import State
-    from ..samplers.system import System
+from .parts import Accumulators, Sampled, Setup, State, System
 
 METHODS = ("fsbd",)
 MANTISSAS = (1, 1.5, 2, 3, 5, 7)  # of the frequencies in each decade
@@ -85,14 +81,14 @@ def blank(setup: Setup) -> ResponseSums:
     )
 
 
-def accumulators() -> dict[str, "Accumulator"]:
+def accumulators() -> Accumulators:
     """Compare each entry with all earlier ones that the ring still holds."""
     from ..kernels.compile import kernel
     from ..kernels.simd import load8, repeat8, total
-    from ..samplers.modes import at_origin, complex_modes
+    from ..samplers.observing import at_origin, complex_modes
 
     @kernel
-    def read_channels(system: "System", state: "State", own: ResponseSums) -> None:
+    def read_channels(system: System, state: State, own: ResponseSums) -> None:
         mesh, forces, latest = system.mesh, system.forces.on_modes, own.latest
         for mode in range(len(own.tracked)):  # a mode's own bending adds nothing to its asymmetry
             m, n = own.tracked[mode, 0], own.tracked[mode, 1]
@@ -108,7 +104,7 @@ def accumulators() -> dict[str, "Accumulator"]:
         latest[-1, 0], latest[-1, 2] = at_origin(state.modes), total(moved)
 
     @kernel
-    def add_response(system: "System", state: "State", own: ResponseSums, index: int) -> None:
+    def add_response(system: System, state: State, own: ResponseSums, index: int) -> None:
         read_channels(system, state, own)
         lags = own.pairs.size
         own.filled[0] = min(own.filled[0] + 1, lags) if index else 1
@@ -192,8 +188,6 @@ def _unresolved(sampled: Sampled, waves: np.ndarray, frequency: np.ndarray) -> n
     than a lag seems to take half of one. For a mode that relaxes at one rate, which its measured
     power gives, both errors have closed forms.
     """
-    from ..theory.membrane import mobility
-
     plan, grid, membrane = sampled.plan, sampled.grid, sampled.case.membrane
     n, m = np.nonzero(waves)
     upper = n < grid.half  # the others have the power of the mode at −k
@@ -244,22 +238,20 @@ def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, 
     return found
 
 
-def is_recorded(sampled: Sampled) -> bool:
-    """Whether a run has the sums for a response, at enough lags."""
-    pairs = sampled[STORED["pairs"]][0] if sampled.has(STORED["pairs"]) else ()
-    return bool(np.count_nonzero(pairs) >= FEWEST_LAGS)
-
-
 def response(sampled: Sampled, point: bool) -> Response:
     """The response of each tracked mode, or of the height at the origin."""
+    pairs = sampled[STORED["pairs"]][0] if sampled.has(STORED["pairs"]) else ()
+    if np.count_nonzero(pairs) < FEWEST_LAGS:
+        older = sampled.case.record.lags >= FEWEST_LAGS
+        cause = "an older release made this run" if older else f"it kept under {FEWEST_LAGS} lags"
+        raise InputError(f"record.lags: this run has no response, since {cause}")
     grid = sampled.grid
     modes = np.transpose(grid.distinct_modes())[: sampled[STORED["squares"]].shape[1] - 1]
     channels, parts = [(grid.m[n, m], n, i) for i, (m, n) in enumerate(modes)], []
     left_out: list[str] = []
     for m, n, channel in [(0, 0, -1)] if point else channels:
-        found = _of_channel(
-            sampled, channel, grid.k > 0 if point else (grid.m == m) & (grid.n == n)
-        )
+        waves = grid.k > 0 if point else (grid.m == m) & (grid.n == n)
+        found = _of_channel(sampled, channel, waves)
         count = found["frequency"].size
         left_out += [f"({m}, {n})"] * (not count)
         parts.append(found | {"m": np.full(count, m), "n": np.full(count, n)})

@@ -14,23 +14,22 @@ the same identity it takes the ratio's place.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..kernels.memory import aligned
 from ..model.stored import Stored
 from ..notebooks import Columns
+from ..planning.compliance import missing_height
+from ..planning.plan import tension_bias
+from ..theory.membrane import effective_tension
 from . import conditional, controls
 from .averaging import Estimate, linearised_ratio, plain_average
 from .curves import Contour
-from .parts import Sampled, Setup
-
-if TYPE_CHECKING:
-    from ..samplers.observing import Accumulator
-    from ..samplers.state import State
-    from ..samplers.system import System
+from .parts import Accumulators, Sampled, Setup, State, System
 
 Estimator = Literal["ratio", "direct"]
 STEEPEST = 0.7  # the rms slope at which the Monge gauge's area is off by a tenth
@@ -58,14 +57,14 @@ def blank(setup: Setup) -> SpectrumSums:
     return SpectrumSums(True, aligned(half, np.float64), aligned(half, np.float64))
 
 
-def accumulators() -> dict[str, "Accumulator"]:
+def accumulators() -> Accumulators:
     """Add every mode to the sums, eight at a time."""
     from ..kernels.compile import inline
     from ..kernels.simd import load8, store, widen
-    from ..samplers.modes import complex_modes
+    from ..samplers.observing import complex_modes
 
     @inline
-    def add_spectrum(system: "System", state: "State", own: SpectrumSums, index: int) -> None:
+    def add_spectrum(system: System, state: State, own: SpectrumSums, index: int) -> None:
         mesh = system.mesh
         for n in range(len(own.power)):
             for m in range(0, mesh.nx, 8):
@@ -109,6 +108,7 @@ class Estimators:
     def __init__(self, sampled: Sampled) -> None:
         self._case, self._grid, self._samples = sampled.case, sampled.grid, sampled.samples
         self._power, self._virial = sampled[STORED["power"]], sampled[STORED["virial"]]
+        self._bare = sampled.case.membrane.stiffness
         self._conditional = conditional.powers(sampled)
         self._events_per_step = sampled.case.links.rate * sampled.plan.time_step
         self._has_subgrid = sampled.plan.subgrid_compliance > 0
@@ -131,9 +131,6 @@ class Estimators:
         power, virial = self._means(m, n, estimator)
         return float(self._grid.k[n[0], m[0]]), power.mean(axis=1), virial.mean(axis=1)
 
-    def _bare(self, k: np.ndarray | float) -> np.ndarray:
-        return self._case.membrane.stiffness(k)
-
     def _bare_tension(self, k: np.ndarray | float) -> np.ndarray | float:
         return self._case.membrane.tension + self._case.membrane.confinement / k**2
 
@@ -143,8 +140,6 @@ class Estimators:
         if estimator == "ratio":
             added = self._average(linearised_ratio(-virial, power) / k**2)
             return Estimate(self._bare_tension(k) + added.value, added.error)
-        from ..theory.membrane import effective_tension
-
         area, mean = self._grid.area, plain_average(power)
         tension = effective_tension(k, area**2 * mean.value, area, self._case.membrane.kappa)
         return Estimate(tension, mean.error / (area * mean.value**2 * k**2))
@@ -174,9 +169,8 @@ class Estimators:
             return float(math.copysign(beyond, gap) / math.hypot(ratio.error, measured.error))
         stiffness = self._bare(k) + linearised_ratio(-virial, power)
         direct = self._grid.area * self._longest("direct")[1]
-        one = plain_average(
-            direct * stiffness.mean() + direct.mean() * (stiffness - stiffness.mean())
-        )
+        product = direct * stiffness.mean() + direct.mean() * (stiffness - stiffness.mean())
+        one = plain_average(product)
         return float(-np.log(one.value) * one.value / one.error) if one.value > 0 else np.inf
 
     def _modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -185,45 +179,30 @@ class Estimators:
         order = np.lexsort((-m, -n, k.round(9)))
         return m[order], n[order], k[order]
 
-    def _for_power(self, estimator: Estimator) -> Estimator:
-        """A push can take σ_eff down to nearly −κk², where the ratio's power is all noise."""
-        return "direct" if self._case.links.pushing else estimator
-
-    def _ratio_power(self, k: np.ndarray, power: np.ndarray, virial: np.ndarray) -> np.ndarray:
-        """Each replica's linearised ⟨|c_k|²⟩ = 1/(S (K_k + k² σ_added))."""
+    def _mean_power(self, estimator: Estimator, combine: Callable[[Any], Any]) -> Estimate:
+        """The mean of a linear function of all modes' ⟨|c_k|²⟩, as [replica, mode]."""
+        m, n, k = self._modes()
+        # A push can take σ_eff down to nearly −κk², where the ratio's power is all noise.
+        if estimator == "direct" or self._case.links.pushing:
+            return plain_average(combine(self._means(m, n, "direct")[0]))
+        power, virial = self._means(m, n, "ratio")
         added = linearised_ratio(-virial, power)
         centre = self._average(added).value
-        total = self._bare(k) + centre
-        return (1 - (added - centre) / total) / (self._grid.area * total)
+        total = self._bare(k) + centre  # ⟨|c_k|²⟩ = 1/(S (K_k + k² σ_added)), which is linearised
+        return self._average(combine((1 - (added - centre) / total) / (self._grid.area * total)))
 
     def spectrum(self, estimator: Estimator | None = None) -> Spectrum:
         """All modes. By default the power is measured directly and the tension by the ratio."""
-        m, n, k = self._modes()
-        power, virial = self._means(m, n, estimator or "ratio")
-        if self._for_power(estimator or "direct") == "ratio":
-            mean = self._average(self._ratio_power(k, power, virial))
-        else:
-            mean = plain_average(self._means(m, n, "direct")[0])
-        tension = self._tension(k, power, virial, estimator or "ratio")
-        scale = self._grid.area**2
-        return Spectrum(
-            m, n, k, scale * mean.value, scale * mean.error, tension.value, tension.error
-        )
+        (m, n, k), scale = self._modes(), self._grid.area**2
+        power, error = self._mean_power(estimator or "direct", lambda each: each)
+        tension = self._tension(k, *self._means(m, n, estimator or "ratio"), estimator or "ratio")
+        return Spectrum(m, n, k, scale * power, scale * error, *tension)
 
     def rms_height(self, estimator: Estimator = "ratio") -> Estimate:
         """√⟨h²⟩ in µm, over the grid's waves and any shorter ones of the subgrid correction."""
-        from ..planning.compliance import missing_height
-
-        estimator = self._for_power(estimator)
-        m, n, k = self._modes()
-        power, virial = self._means(m, n, estimator)
-        copies = self._grid.copies(n)
-        if estimator == "ratio":
-            square = self._average(np.sum(copies * self._ratio_power(k, power, virial), axis=1))
-        else:
-            square = plain_average(np.sum(copies * power, axis=1))
-        grid = self._grid.nx, self._grid.ny
-        shorter = missing_height(self._case, grid) if self._has_subgrid else 0.0
+        grid, copies = self._grid, self._grid.copies(self._modes()[1])
+        square = self._mean_power(estimator, lambda each: np.sum(copies * each, axis=1))
+        shorter = missing_height(self._case, (grid.nx, grid.ny)) if self._has_subgrid else 0.0
         rms = float(np.sqrt(square.value + shorter))
         return Estimate(rms, float(square.error) / (2 * rms))
 
@@ -233,7 +212,7 @@ def contour(sampled: Sampled) -> Contour:
     grid = sampled.grid
     rows = slice(1, (grid.ny + 1) // 2)
     mean = plain_average(sampled[STORED["power"]][:, rows].sum(axis=2) / sampled.samples)
-    return Contour(grid.ky[rows, 0], mean.value, mean.error, grid)
+    return Contour(grid.ky[rows, 0], *mean, grid)
 
 
 def summary(sampled: Sampled) -> dict[str, Any]:
@@ -268,8 +247,6 @@ def _too_steep(sampled: Sampled) -> list[str]:
 
 def _disagreeing(sampled: Sampled) -> list[str]:
     """A warning if the two estimates of the tension disagree by more than chance allows."""
-    from ..planning.plan import tension_bias
-
     estimators = Estimators(sampled)
     # Errors from few replicas have wide tails: this keeps the false alarms near the same rate.
     limit = DISAGREEMENT * (1 + 5 / (sampled.plan.replicas - 2)) ** 1.5 / (7 / 6) ** 1.5

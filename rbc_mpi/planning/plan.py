@@ -93,14 +93,10 @@ def _fmc_plan(case: Case, scales: Scales, _: Bias, grid: tuple[int, int]) -> Pla
     elif case.gaussian:  # networks scatter more than sweeps do, so each is left soon
         start, production, min_production = "warm", max(1, equilibration // 4), LEAST_SAMPLES
     else:
-        start, production, min_production = (
-            "cold",
-            equilibration,
-            max(2 * LEAST_SAMPLES, equilibration),
-        )
+        start, production = "cold", equilibration
+        min_production = max(2 * LEAST_SAMPLES, equilibration)
     return Plan(
-        nx=grid[0],
-        ny=grid[1],
+        *grid,
         time_step=0.0,
         replicas=REPLICAS[case.scheme],
         warmup=TUNING_SWEEPS[start],
@@ -114,7 +110,7 @@ def _fmc_plan(case: Case, scales: Scales, _: Bias, grid: tuple[int, int]) -> Pla
 
 
 def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) -> Plan:
-    record, stiff, entries = case.record, harmonic_bounds(case)[1], case.record.needs().entries
+    record, stiff, entries = case.record, harmonic_bounds(case)[1], case.record.entries
     stiff_scales = scales if stiff is case else scales_of(stiff)
     step = case.sampling.time_step or automatic_step(case, bias, grid)
     if case.sampling.time_step:
@@ -142,15 +138,14 @@ def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) ->
     regions = max(1, case.network.anchors / ANCHORS_PER_REGION)
     forgetting = equilibration - flat_steps + math.ceil(flat_steps / regions)
     slowest = math.ceil(LEAST_MEMBRANE_TIMES * scales.membrane_time / step)
+    on_one_network = max(2 * equilibration, LEAST_NETWORK_SAMPLES * stride, recording)
     return Plan(
-        nx=grid[0],
-        ny=grid[1],
+        *grid,
         time_step=step,
         replicas=REPLICAS[case.scheme],
         warmup=0,
         equilibration=equilibration,
-        production=stride
-        * math.ceil(max(2 * equilibration, LEAST_NETWORK_SAMPLES * stride, recording) / stride),
+        production=stride * math.ceil(on_one_network / stride),
         stride=stride,
         min_production=max(forgetting, slowest, LEAST_SAMPLES * stride, recording),
         lag_stride=lag_stride,
@@ -175,13 +170,8 @@ def make_plan(case: Case) -> Plan:
         networks = LEAST_NETWORKS if starts_warm(case) else 1
         plan = replace(plan, replicas=replicas, min_production=networks * plan.block)
     else:  # each replica keeps its network
-        plan = replace(
-            plan,
-            replicas=replicas,
-            warmup=plan.warmup + plan.equilibration,
-            equilibration=0,
-            production=0,
-        )
+        warmup = plan.warmup + plan.equilibration
+        plan = replace(plan, replicas=replicas, warmup=warmup, equilibration=0, production=0)
     check_length(case, plan)
     return plan
 

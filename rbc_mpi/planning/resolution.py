@@ -63,7 +63,7 @@ def choose_grid(case: Case, bias: Bias) -> tuple[int, int]:
         return case.sampling.grid
     if case.scheme == "paper":
         return grid_with(network, PAPER_POINTS)
-    if case.record.needs().entries or case.record.frames:
+    if case.record.entries or case.record.frames:
         spring, kappa = bias.probe.network.spring, case.membrane.kappa
         cutoff = math.sqrt(spring / (4 * math.pi * kappa * RECORDED_COMPLIANCE))
         points = max(points, cutoff * network.bond / math.pi)
@@ -112,7 +112,7 @@ def _longest(acceptable: Callable[[float], bool], limit: float) -> float:
 def relaxation_step(case: Case, scales: Scales, grid: tuple[int, int]) -> float:
     """The step, in s, that follows the springs and the longest wave, if no link switches."""
     waves = Rings(case, scales, grid)
-    most = RECORDED_RELAXATION if case.record.needs().entries else RELAXATION_PER_STEP
+    most = RECORDED_RELAXATION if case.record.entries else RELAXATION_PER_STEP
     return _longest(
         lambda step: case.free or _spring_relaxation(case, scales, waves, step) <= most,
         scales.membrane_time / STEPS_PER_MEMBRANE_TIME,

@@ -1,6 +1,7 @@
 """The memory and CPU time that a case will take, roughly."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from ..config.schema import SettingError
@@ -38,7 +39,7 @@ def _by_size(each: dict[str, float], case: Case, plan: Plan) -> float:
 
 
 def _recorded_bytes(case: Case, plan: Plan) -> float:
-    observed = case.record.needs(plan.nx * plan.ny).bytes * plan.replicas
+    observed = case.record.bytes_needed(plan.nx * plan.ny) * plan.replicas
     return observed + case.record.frames * _by_size(FRAME_BYTES, case, plan)
 
 
@@ -52,10 +53,8 @@ def memory_available() -> float:
     """The machine's memory in bytes, or the container's limit if that is lower."""
     limits = [float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
+        with suppress(OSError, ValueError):
             limits.append(float(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):
-            continue
     return min(limits)
 
 
@@ -96,20 +95,18 @@ def cpu_seconds_needed(case: Case, plan: Plan) -> float:
     network, scales, sampling = case.network, scales_of(case), case.sampling
     breaks = network.anchors * case.links.k_d * case.links.p * plan.time_step
     per_step = _by_size(STEP_SECONDS, case, plan) + EVENT_SECONDS * EVENTS_PER_BREAK * breaks
-    if case.method == "fmc":
-        fast = case.scheme == "fast"
-        per_step *= LEAPS * network.anchors**0.25 if fast else PAPER_SWEEP * network.anchors
-    share = SCATTER.get((case.method, case.scheme), PLAIN_SCATTER)
-    scatter = share * scales.intact_tension * (PAPER_ANCHORS / network.anchors) ** 0.5
-    if case.method == "fmc":
-        between = (
-            FAST_SWEEPS
-            if fast
-            else PAPER_NETWORKS * (plan.equilibration + plan.production + PAPER_MEMORY)
-        )
-    else:
+    # `between` is the steps from one independent sample to the next.
+    if case.method == "fsbd":
         memory = 1 / case.links.rate if case.links.switching else 0.0
         between = max(memory, scales.membrane_time) / plan.time_step
+    elif case.scheme == "fast":
+        per_step *= LEAPS * network.anchors**0.25
+        between = FAST_SWEEPS
+    else:
+        per_step *= PAPER_SWEEP * network.anchors
+        between = PAPER_NETWORKS * (plan.equilibration + plan.production + PAPER_MEMORY)
+    share = SCATTER.get((case.method, case.scheme), PLAIN_SCATTER)
+    scatter = share * scales.intact_tension * (PAPER_ANCHORS / network.anchors) ** 0.5
     for_error = (scatter / _error_to_reach(case, scales)) ** 2 * between / plan.replicas
     steps = max(plan.warmup + max(plan.min_production, for_error), sampling.min_steps or 0)
     saved = plan.flat_steps * (1 - FLAT_SHARE / plan.flat_stride)

@@ -84,7 +84,7 @@ def _graph_scales(network: Network) -> tuple[list[float], float]:
         tensions = network.spring * np.sum(graph.bonds**2, axis=0) / network.area
         return tensions.tolist(), float(np.max(valence[graph.tail] + valence[graph.head]))
     name, pitch = network.lattice, network.row_pitch
-    largest = float(network.kind.eigenvalues().max()) + (network.defects > 0)
+    largest = float(network.kind.eigenvalues.max()) + (network.defects > 0)
     return [lattice_tension(name, network.spring, pitch, axis) for axis in (0, 1)], largest
 
 

@@ -130,13 +130,10 @@ def warmup_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
     if case.sampling.warmup_sweeps is not None:
         return case.sampling.warmup_sweeps
     sweeps = _frozen_sweeps(case, scales, grid) + COLD_SWEEPS * case.links.pushing
-    if not case.links.switching:
-        return sweeps
-    return (
-        sweeps
-        + BALANCED_SWEEPS
-        + (round(SWEEPS_PER_WEAKNESS / case.links.weak) if case.mobile else 0)
-    )
+    if case.links.switching:
+        returning = round(SWEEPS_PER_WEAKNESS / case.links.weak) if case.mobile else 0
+        sweeps += BALANCED_SWEEPS + returning
+    return sweeps
 
 
 def _frozen_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:

@@ -7,6 +7,7 @@ So no transform is needed, and the step can be as long as the springs allow.
 
 from typing import NamedTuple
 
+from ..kernels.arrays import copy
 from ..kernels.compile import entry
 from ..kernels.random import BATCH, fill_normal
 from ..kernels.simd import load4, store, vector4
@@ -51,8 +52,7 @@ def advance(system: System, step: FlatStep, state: State, count: int) -> None:
             noise = vector4(new[2 * i] + last[2 * i], new[2 * i + 1] + last[2 * i + 1], 0, 0)
             change = step.mobility * in_plane * load4(pull, 4 * i) + step.kick / 2 * noise
             store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + change)
-        for at in range(0, size, 4):
-            store(last, at, load4(new, at))
+        copy(new, last)
 
     set_stiffness(springs, state)  # FSBD starts as if no link had just switched
     for link in range(state.intact.size):

@@ -23,7 +23,7 @@ from .guide import Guide, fit_guide, is_mode
 from .links import list_acting, redraw_links, set_stiffness
 from .observing import Schedule, observe
 from .springs import link_energy
-from .state import Counts, State
+from .state import Replica, State
 from .system import System
 
 ACCEPTANCE = 0.8  # what the warm-up aims at
@@ -128,9 +128,8 @@ def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]
     _draw_momenta(system, path, state)
     before = _energy(system, path, state)
 
-    length = (
-        math.pi / 2 * (0.8 + 0.4 * uniform(state.event_generator))
-    )  # varied, against resonances
+    # The length is varied, against resonances.
+    length = math.pi / 2 * (0.8 + 0.4 * uniform(state.event_generator))
     leaps = math.ceil(length / state.move_size[0])
     angle = length / leaps
     _kick(system, path, state, angle / 2)
@@ -151,15 +150,10 @@ def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]
 
 @entry
 def advance(
-    system: System,
-    path: Trajectory,
-    schedule: Schedule,
-    state: State,
-    counts: Counts,
-    sums: tuple,
-    count: int,
+    system: System, path: Trajectory, schedule: Schedule, replica: Replica, count: int
 ) -> None:
     """Make ``count`` sweeps."""
+    state, counts = replica.state, replica.counts
     set_stiffness(system.springs, state)
     list_acting(system, state, math.inf)
     fit_guide(path.guide, system.mesh, state.stress)
@@ -175,7 +169,7 @@ def advance(
             tuned = state.move_size[0] * math.exp(0.15 * (probability - ACCEPTANCE))
             state.move_size[0] = min(tuned, math.pi / 2)
         if schedule.stride:
-            observe(system, schedule, state, counts, sums)
+            observe(system, schedule, replica)
             counts.moves[0] += accepted
             counts.moves[1] += 1
         state.steps[0] += 1

@@ -21,7 +21,7 @@ from .coupling import nearest_site, nearest_site_forces, site_height, synthesize
 from .links import set_stiffness
 from .observing import Schedule, observe
 from .springs import span
-from .state import Counts, State
+from .state import Replica, State
 from .system import System
 
 
@@ -158,24 +158,15 @@ def _hop_anchors(system: System, moves: Moves, state: State) -> None:
         site -= vector4(way == 2, way == 3, 0, 0)
         x, y = site[0] / mesh.per_length[0], site[1] / mesh.per_length[1]
         store(anchors, 4 * i, vector4(x, y, site_height(mesh, site), 0))
-        if uniform(state.event_generator) >= math.exp(
-            before - _energy_around(system, moves, state, i)
-        ):
+        after = _energy_around(system, moves, state, i)
+        if uniform(state.event_generator) >= math.exp(before - after):
             store(anchors, 4 * i, old)
 
 
 @entry
-def advance(
-    system: System,
-    moves: Moves,
-    schedule: Schedule,
-    state: State,
-    counts: Counts,
-    sums: tuple,
-    count: int,
-) -> None:
+def advance(system: System, moves: Moves, schedule: Schedule, replica: Replica, count: int) -> None:
     """Make ``count`` sweeps."""
-    mesh = system.mesh
+    mesh, state, counts = system.mesh, replica.state, replica.counts
     set_stiffness(system.springs, state)
     for i in range(len(state.anchors)):  # anchors live on grid sites
         site = nearest_site(mesh, load4(state.anchors, 4 * i))
@@ -195,5 +186,5 @@ def advance(
             _hop_anchors(system, moves, state)
         nearest_site_forces(system, state)
         if schedule.stride:
-            observe(system, schedule, state, counts, sums)
+            observe(system, schedule, replica)
         state.steps[0] += 1

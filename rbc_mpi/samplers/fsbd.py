@@ -38,8 +38,8 @@ from .coupling import forces_at_heights, lateral_force, read_heights
 from .links import list_acting, look_ahead, set_stiffness, switch_links
 from .observing import Schedule, observe
 from .springs import force_change
-from .state import Counts, State
-from .system import System, wave_numbers, wave_table
+from .state import Replica, State
+from .system import System, wave_table
 
 
 class Step(NamedTuple):
@@ -55,20 +55,20 @@ class Step(NamedTuple):
 
 def make_step(case: Case, grid: Grid, plan: Plan) -> Step:
     """The coefficients of either scheme. Euler's M_k is Λ_k Δt."""
-    k, membrane, time_step = wave_numbers(grid), case.membrane, plan.time_step
+    membrane, time_step = case.membrane, plan.time_step
+    k = np.where(grid.k > 0, grid.k, 1.0)  # a harmless 1 at k = 0, which wave_table drops
     step_mobility = mobility(k, membrane.viscosity) * time_step
     if case.scheme == "fast":
         bare = membrane.stiffness(k)
         step_mobility = -np.expm1(-step_mobility * bare) / bare
     anchor_mobility = case.network.diffusion * time_step
-    kick = wave_table(grid, np.sqrt(2 * step_mobility / grid.area))
     return Step(
-        wave_table(grid, step_mobility),
-        kick,
-        anchor_mobility,
-        (2 * anchor_mobility) ** 0.5,
-        case.links.drive / 2,
-        case.links.drive * plan.height_lead,
+        step_mobility=wave_table(grid, step_mobility),
+        kick=wave_table(grid, np.sqrt(2 * step_mobility / grid.area)),
+        anchor_mobility=anchor_mobility,
+        anchor_kick=(2 * anchor_mobility) ** 0.5,
+        lead=case.links.drive / 2,
+        height_lead=case.links.drive * plan.height_lead,
     )
 
 
@@ -112,16 +112,9 @@ def _move_to_midstep(system: System, step: Step, state: State) -> None:
 
 
 @entry
-def advance(
-    system: System,
-    step: Step,
-    schedule: Schedule,
-    state: State,
-    counts: Counts,
-    sums: tuple,
-    count: int,
-) -> None:
+def advance(system: System, step: Step, schedule: Schedule, replica: Replica, count: int) -> None:
     """Take ``count`` steps."""
+    state = replica.state
     set_stiffness(system.springs, state)
     leading = system.switching.intact_steps > 0 and step.lead > 0
     leading = leading and (system.mobile or step.height_lead > 0)
@@ -141,7 +134,7 @@ def advance(
             state.anchors[i, 2] += np.float32(step.height_lead) * system.forces.on_anchors[i, 2]
         forces_at_heights(system, state.anchors)
         if schedule.stride and now % schedule.stride == 0:
-            observe(system, schedule, state, counts, sums)
+            observe(system, schedule, replica)
         draw_averaged_noise(state, system.normals)
         move(system, step, state, system.normals)
         state.steps[0] = now + 1

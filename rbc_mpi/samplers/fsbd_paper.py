@@ -11,21 +11,14 @@ from .coupling import nearest_site_forces
 from .fsbd import Step, move
 from .links import list_acting, look_ahead, set_stiffness, switch_links
 from .observing import Schedule, observe
-from .state import Counts, State
+from .state import Replica
 from .system import System
 
 
 @entry
-def advance(
-    system: System,
-    step: Step,
-    schedule: Schedule,
-    state: State,
-    counts: Counts,
-    sums: tuple,
-    count: int,
-) -> None:
+def advance(system: System, step: Step, schedule: Schedule, replica: Replica, count: int) -> None:
     """Take ``count`` steps."""
+    state = replica.state
     set_stiffness(system.springs, state)
     listed = look_ahead(system.switching, 1)
     for taken in range(count):
@@ -37,7 +30,7 @@ def advance(
             set_stiffness(system.springs, state)  # whole states, not shares of the step
         nearest_site_forces(system, state)
         if schedule.stride and now % schedule.stride == 0:
-            observe(system, schedule, state, counts, sums)
+            observe(system, schedule, replica)
         fill_normal(state.noise_generator, system.normals)
         move(system, step, state, system.normals)
         state.steps[0] = now + 1

@@ -9,6 +9,7 @@ has a function ``accumulators``, which gives a kernel for each of these events t
 
 A kernel is called as ``add(system, state, own, index)``, with its own tuple and the number of such
 events so far, and only if ``own.active``. The calls are put together when the sampler is compiled.
+The last two functions here read a field from its Hartley amplitudes, which ``model.grid`` defines.
 """
 
 import sys
@@ -16,11 +17,13 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba.extending import overload
 
 from ..kernels.compile import OPTIONS, entry, inline
-from .state import Counts, State
-from .system import System
+from ..kernels.simd import Vec, load8, reverse, shift_in, total
+from .state import Replica, State
+from .system import Mesh, System
 
 Accumulator = Callable[[System, State, Any, int], None]
 
@@ -80,8 +83,9 @@ _on_sample, _on_entry, _on_network = map(_hook, ("sample", "entry", "network"))
 
 
 @inline
-def observe(system: System, schedule: Schedule, state: State, counts: Counts, sums: Any) -> None:
-    """Take one sample. ``system.forces`` must belong to ``state``."""
+def observe(system: System, schedule: Schedule, replica: Replica) -> None:
+    """Take one sample. ``system.forces`` must belong to the replica's state."""
+    state, counts, sums = replica
     _on_sample(system, state, sums, counts.samples[0])
     if schedule.entry_stride and counts.samples[0] % schedule.entry_stride == 0:
         _on_entry(system, state, sums, counts.entries[0])
@@ -90,6 +94,25 @@ def observe(system: System, schedule: Schedule, state: State, counts: Counts, su
 
 
 @entry
-def observe_network(system: System, state: State, counts: Counts, sums: Any) -> None:
+def observe_network(system: System, replica: Replica) -> None:
     """Show the observables a network that has just been drawn."""
-    _on_network(system, state, sums, counts.networks[0])
+    _on_network(system, replica.state, replica.sums, replica.counts.networks[0])
+
+
+@inline
+def complex_modes(mesh: Mesh, amplitudes: np.ndarray, m: int, n: int) -> tuple[Vec, Vec]:
+    """Twice the real and imaginary parts of c_k at the eight modes (m, n) to (m + 7, n)."""
+    pitch, minus_n, minus_m = amplitudes.shape[1], mesh.ny - n if n else 0, mesh.nx - m if m else 0
+    up, down, back = n * pitch, minus_n * pitch, mesh.nx - m - 8
+    up_back = shift_in(load8(amplitudes, up + minus_m), reverse(load8(amplitudes, up + back)))
+    down_back = shift_in(load8(amplitudes, down + minus_m), reverse(load8(amplitudes, down + back)))
+    return up_back + load8(amplitudes, down + m), down_back - load8(amplitudes, up + m)
+
+
+@inline
+def at_origin(amplitudes: np.ndarray) -> float:
+    """The field at x = y = 0, where every cas is 1."""
+    value = load8(amplitudes, 0)
+    for at in range(8, amplitudes.size, 8):
+        value += load8(amplitudes, at)
+    return total(value)

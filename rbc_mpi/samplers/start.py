@@ -50,17 +50,15 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
         tether = harmonic_bounds(case)[1].links.rate / (network.diffusion * network.spring)
         if case.links.switching and kinetics_of(case).constant:
             medium = scales_of(case).psi
-    plane, bonds = make_plane(anchors, links), four_wide(graph.bonds)
-    cluster = np.zeros(anchors, np.int64)
     return Start(
         guide=guide,
-        plane=plane,
-        bonds=bonds,
+        plane=make_plane(anchors, links),
+        bonds=four_wide(graph.bonds),
         tether=min(tether, 1e6),
         medium=medium,
         softness=softness,
         deviates=batch_buffer(2 * links),
-        cluster=cluster,
+        cluster=np.zeros(anchors, np.int64),
         in_time=case.method == "fsbd",
     )
 
@@ -115,9 +113,8 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
     relax(springs, plane, start.tether, 10 * len(plane.u) if system.mobile else 0)
 
     at_rest = stress(springs, plane, system.mesh.area)
-    entropy = (
-        0.5 * min(1.0, 3 * system.switching.p) * len(plane.u) / system.mesh.area * system.mobile
-    )
+    held = min(1.0, 3 * system.switching.p)  # the share of the anchors that links hold
+    entropy = 0.5 * held * len(plane.u) / system.mesh.area * system.mobile
     for axis in range(2):
         state.stress[axis] = start.softness * max(at_rest[2 + axis], 0.0) + entropy
     for i in range(len(plane.u)):

@@ -1,6 +1,6 @@
 """Where one replica is: its configuration and its random numbers. All of it is saved."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,14 @@ class Counts(NamedTuple):
     entries: np.ndarray  # made in time series, on the current network
     networks: np.ndarray  # drawn
     moves: np.ndarray  # Monte Carlo moves of the membrane: (accepted, tried)
+
+
+class Replica(NamedTuple):
+    """An independent chain. Its course depends on the case and its index, never on its rank."""
+
+    state: State
+    counts: Counts
+    sums: tuple[Any, ...]  # a named tuple for each of the observables
 
 
 def blank_state(system: System, entropy: int, index: int, move_size: np.ndarray) -> State:

@@ -68,9 +68,7 @@ class Switching(NamedTuple):
     intact_steps: float  # mean lifetimes at the constant rates, in steps; zero if links are frozen
     broken_steps: float
     constant: bool  # whether the rest can be ignored
-    continuous_rates: (
-        bool  # whether rates change by degrees, and so need the heights of this very step
-    )
+    continuous_rates: bool  # whether rates change by degrees, and so need this very step's heights
     capture_radius: float
     per_height: float
     log_factors: np.ndarray  # [broken or intact, node]
@@ -107,11 +105,6 @@ def wave_table(grid: Grid, values: np.ndarray | float = 0.0) -> np.ndarray:
     table[: grid.ny, : grid.nx] = values
     table[0, 0] = 0
     return table
-
-
-def wave_numbers(grid: Grid) -> np.ndarray:
-    """|k|, with a harmless 1 at k = 0, which :func:`wave_table` drops."""
-    return np.where(grid.k > 0, grid.k, 1.0)
 
 
 def four_wide(pairs: np.ndarray) -> np.ndarray:

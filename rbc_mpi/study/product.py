@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..model.case import Case
-from ..planning.advice import OPENING
+from ..model.traps import OPENING
 from ..tables import Table
 from ..theory.medium import lattice_tension
 from .intact_tension import intact_tension

@@ -1,7 +1,6 @@
 """Closed forms and exact solutions, in kT, µm, s and mM. Arrays broadcast as in numpy."""
 
-from .cell import intact_share, rms_height_integral, rms_height_sum
-from .flicker import contour_spectrum, point_psd
+from .cell import contour_spectrum, intact_share, point_psd, rms_height_integral, rms_height_sum
 from .medium import anchor_tension, any_rate, fast_limit, lattice_tension, slow_limit
 from .membrane import effective_tension, free_spectrum, relaxation_time, tension_spectrum
 from .pinned import effective_kappa, pinned_spectrum

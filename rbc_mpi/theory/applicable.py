@@ -29,15 +29,6 @@ class Expectation(NamedTuple):
     by_mode: bool = False
 
 
-def _long_wave_tension(case: Case) -> float:
-    """What a lattice of Gaussian links adds to σ along the box's longest wave, in kT/µm²."""
-    network, links = case.network, case.links
-    speed = links.rate / (network.diffusion * network.spring) if case.mobile else math.inf
-    axis = network.longest_modes()[0][1]
-    intact = lattice_tension(network.lattice, network.spring, network.row_pitch, axis)
-    return intact * float(any_rate(links.p, speed, network.lattice, links.weak))
-
-
 def expectation(case: Case, m: np.ndarray, n: np.ndarray) -> Expectation | None:
     """The best theory for the modes (m, n) of a case, or None if its assumptions do not hold."""
     network, links, membrane = case.network, case.links, case.membrane
@@ -54,8 +45,10 @@ def expectation(case: Case, m: np.ndarray, n: np.ndarray) -> Expectation | None:
         return Expectation("exact: pinned anchors", tension, by_mode=True)
     if network.custom or network.defects or not kinetics_of(case).constant:
         return None
-    if not links.mixed:
-        name = "the lattice's tension"
-    else:
-        name = "effective medium" if case.mobile else "the links' mean stiffness"
-    return Expectation(f"long waves: {name}", bare + _long_wave_tension(case))
+    speed = links.rate / (network.diffusion * network.spring) if case.mobile else math.inf
+    axis = network.longest_modes()[0][1]  # of the box's longest wave
+    whole = lattice_tension(network.lattice, network.spring, network.row_pitch, axis)
+    added = whole * float(any_rate(links.p, speed, network.lattice, links.weak))
+    diluted = "effective medium" if case.mobile else "the links' mean stiffness"
+    name = diluted if links.mixed else "the lattice's tension"
+    return Expectation(f"long waves: {name}", bare + added)

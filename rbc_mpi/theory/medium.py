@@ -1,12 +1,11 @@
 """The tension of a net with broken links: the paper's two limits, and any rate between."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.lattice import Lattice, lattice_named
+from ..model.lattice import lattice_named
 from .broadcasting import arrays, plain
 
 
@@ -92,11 +91,6 @@ def slow_limit(p: ArrayLike, lattice: str, weak: ArrayLike = 0.0) -> np.ndarray:
     return (b + np.sqrt(b**2 + 4 * p_c * (1 - p_c) * weak)) / (2 * (1 - p_c))
 
 
-@cache
-def _eigenvalues(kind: Lattice) -> np.ndarray:
-    return kind.eigenvalues()
-
-
 def any_rate(p: ArrayLike, speed: ArrayLike, lattice: str, weak: ArrayLike = 0.0) -> np.ndarray:
     r"""The share of its tension that a net keeps if its links switch at any rate.
 
@@ -130,7 +124,7 @@ def any_rate(p: ArrayLike, speed: ArrayLike, lattice: str, weak: ArrayLike = 0.0
     """
     p, speed, weak = arrays(p, speed, weak)
     kind = lattice_named(lattice)
-    eigenvalues, p_c = _eigenvalues(kind), kind.threshold
+    eigenvalues, p_c = kind.eigenvalues, kind.threshold
     low, high = slow_limit(p, lattice, weak), fast_limit(p, weak)
     for _ in range(40):  # bisection between the two limits
         psi = np.maximum((low + high) / 2, 1e-100)
