@@ -77,18 +77,14 @@ class Result:
         return tension_bias(self.case, self._run.plan) if has_known_parts(self.case) else math.nan
 
     @cached_property
-    def _rms(self) -> Any:
-        return self._estimators.rms_height()
-
-    @property
     def rms_height(self) -> float:
         """The root-mean-square height √⟨h²⟩, in µm."""
-        return float(self._rms.value)
+        return self._estimators.rms_height().value
 
-    @property
+    @cached_property
     def rms_height_error(self) -> float:
         """The standard error of ``rms_height``, in µm."""
-        return float(self._rms.error)
+        return self._estimators.rms_height().error
 
     def spectrum(self, estimator: Estimator | None = None) -> Spectrum:
         """The power of each wave, and the tension that it implies.

@@ -83,11 +83,9 @@ class Destination:
         this = sampling_code(run.case.method, run.case.scheme)
         if others := [code for code in run.codes if code not in current_codes(self.output, this)]:
             names = " and ".join(code or "a release that kept no fingerprint" for code in others)
-            print(
-                f"warning: {path}: was sampled by other code ({names}; this is {this}). "
-                f"Its samples are kept. To start again, pass {self._option('fresh')}",
-                file=sys.stderr,
-            )
+            cause = f"was sampled by other code ({names}; this is {this}). Its samples are kept"
+            advice = f"To start again, pass {self._option('fresh')}"
+            print(f"warning: {path}: {cause}. {advice}", file=sys.stderr)
 
     def save_result(self, run: Run) -> None:
         content = storage.as_file(run)
@@ -104,8 +102,7 @@ class Destination:
 
 def _require_same_case(path: Path, stored: Case, case: Case) -> None:
     there, here = stored.identity(), case.identity()
-    keys = sorted(key for key in there | here if there.get(key) != here.get(key))
-    if keys:
+    if keys := sorted(key for key in there | here if there.get(key) != here.get(key)):
         there, here = stored.settings(), case.settings()
         differences = "; ".join(f"{key} is {there[key]} there and {here[key]} here" for key in keys)
         raise InputError(f"{path}: holds another case ({differences})")

@@ -149,12 +149,9 @@ class Ranks:
             if self.size == 1 or isinstance(error, RbcError):  # those are raised on every rank
                 raise
             where = traceback.extract_tb(error.__traceback__)[-1]
-            print(
-                f"error: rank {self.rank} of {self.size} failed, which ends the job: "
-                f"{type(error).__name__}: {error} (in {where.name}, line {where.lineno})",
-                file=sys.stderr,
-                flush=True,
-            )
+            cause = f"{type(error).__name__}: {error} (in {where.name}, line {where.lineno})"
+            failed = f"rank {self.rank} of {self.size} failed, which ends the job"
+            print(f"error: {failed}: {cause}", file=sys.stderr, flush=True)
             time.sleep(0.2)  # lets the launcher pass the message on
             self._communicator.Abort(1)
 

@@ -89,8 +89,8 @@ def as_file(run: Run) -> memoryview:
     filters = {"fletcher32": True} | (COMPRESSION if compressed else {})
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
-        heading = {"format": FORMAT, "format_version": FORMAT_VERSION}
-        _set(file, {**heading, "case": run.case.model_dump_json(), "seed": run.case.sampling.seed})
+        _set(file, {"format": FORMAT, "format_version": FORMAT_VERSION})
+        _set(file, {"case": run.case.model_dump_json(), "seed": run.case.sampling.seed})
         _set(file, {"outcome": run.outcome, "goal": run.goal})
         _set(file, {"own": json.dumps(run.own)} if run.own else {})
         settings = {key: value for key, value in run.case.settings().items() if value is not None}
@@ -122,11 +122,9 @@ def _check_format(file: Any, path: Path) -> None:
     top = _get(file)
     if top.get("format") != FORMAT:
         raise InputError(f"{path}: an HDF5 file, but not one that rbc-mpi wrote")
-    if top["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: has format version {top['format_version']}, and this rbc-mpi reads up to "
-            f"{FORMAT_VERSION}. Upgrade rbc-mpi"
-        )
+    if (version := top["format_version"]) > FORMAT_VERSION:
+        cause = f"has format version {version}, and this rbc-mpi reads up to {FORMAT_VERSION}"
+        raise InputError(f"{path}: {cause}. Upgrade rbc-mpi")
 
 
 def _segments(file: Any) -> list[Segment]:

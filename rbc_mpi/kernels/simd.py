@@ -13,10 +13,13 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .compile import inline
 
 Vec = Any  # a vector, in annotations
 INDEX = ir.IntType(32)
@@ -231,3 +234,16 @@ def _infer_lane(_: Any) -> Any:
 @lower_builtin(operator.getitem, Vector, types.Integer)
 def _emit_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.extract_element(args[0], args[1])
+
+
+# These two take whole arrays, in single precision and in multiples of four.
+@inline
+def clear(array: np.ndarray) -> None:
+    for at in range(0, array.size, 4):
+        store(array, at, repeat4(0))
+
+
+@inline
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for at in range(0, source.size, 4):
+        store(target, at, load4(source, at))

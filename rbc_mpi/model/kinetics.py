@@ -17,21 +17,13 @@ LEAST_RATE = 1e-300  # stands for zero, whose logarithm cannot be interpolated
 
 @dataclass(frozen=True, eq=False)
 class Kinetics:
-    """All that the rate laws say.
+    """All that the rate laws say. Beyond the last length, logarithms go on in a straight line."""
 
-    Args:
-        lengths: Evenly spaced from 0, in µm. Beyond the last, logarithms go on in a straight line.
-        log_factors: [broken or intact, node]: ln(rate of leaving that state/its constant rate).
-        capture_radius: The length in µm from which a link cannot rejoin.
-        per_height: The change of ln(rate of rejoining) with h_i + h_j, in 1/µm.
-        occupancy_known: Whether links are intact for exactly the share ``links.p`` of the time.
-    """
-
-    lengths: np.ndarray
-    log_factors: np.ndarray
-    capture_radius: float
-    per_height: float
-    occupancy_known: bool
+    lengths: np.ndarray  # µm, evenly spaced from 0
+    log_factors: np.ndarray  # [broken or intact, node]: ln(rate of leaving it/its constant rate)
+    capture_radius: float  # the length in µm from which a link cannot rejoin
+    per_height: float  # the change of ln(rate of rejoining) with h_i + h_j, in 1/µm
+    occupancy_known: bool  # whether links are intact for exactly the share links.p of the time
 
     @property
     def constant(self) -> bool:

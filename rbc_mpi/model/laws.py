@@ -86,10 +86,8 @@ def _table(case: Case) -> Law:
     return Law(lengths, np.outer([case.links.weak, 1], table.forces))
 
 
-LAWS = {"harmonic": harmonic_law, "wormlike": _wormlike, "table": _table}
-
-
 @lru_cache(maxsize=16)
 def law_of(case: Case) -> Law | None:
     """The case's law, or None for Gaussian chains, which kernels treat apart."""
-    return None if case.gaussian else LAWS[case.links.law](case)
+    laws = {"harmonic": harmonic_law, "wormlike": _wormlike, "table": _table}
+    return None if case.gaussian else laws[case.links.law](case)

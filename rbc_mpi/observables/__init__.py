@@ -25,7 +25,9 @@ OBSERVABLES = (
 @cache
 def observables() -> tuple[Observable, ...]:
     """Every observable, in the order in which they see a sample."""
-    return tuple(Observable.of(import_module(f"{__name__}.{name}")) for name in OBSERVABLES)
+    names = ("blank", "STORED", "METHODS", "summary", "warnings", "SHOWN")
+    modules = (vars(import_module(f"{__name__}.{name}")) for name in OBSERVABLES)
+    return tuple(Observable(**{n.lower(): one[n] for n in names if n in one}) for one in modules)
 
 
 def stored_tables() -> list[Mapping[str, Stored]]:

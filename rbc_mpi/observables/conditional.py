@@ -54,9 +54,8 @@ def blank(setup: Setup) -> Conditional:
 
 def accumulators() -> Accumulators:
     """Along an axis, |c_k|² is the mean of the squared amplitudes at ±k."""
-    from ..kernels.arrays import clear
     from ..kernels.compile import kernel
-    from ..kernels.simd import load8, repeat8, store, total
+    from ..kernels.simd import clear, load8, repeat8, store, total
     from ..samplers.coupling import spline_forces
 
     @kernel

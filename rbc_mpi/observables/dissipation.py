@@ -61,11 +61,10 @@ def blank(setup: Setup) -> Dissipation:
 
 def accumulators() -> Accumulators:
     """A link counts as intact for its share of the step, at whose middle the anchors stand."""
-    from ..kernels.arrays import piece_of
     from ..kernels.compile import inline, kernel
     from ..kernels.simd import total
     from ..samplers.links import rate_factors
-    from ..samplers.springs import height_sum, span
+    from ..samplers.springs import height_sum, piece_of, span
 
     @inline
     def rise_on_rejoining(system: System, state: State, own: Dissipation, link: int) -> float:

@@ -14,17 +14,11 @@ NEEDED = (
 
 
 class Standing(NamedTuple):
-    """Where a run stands.
+    """Where a run stands."""
 
-    Args:
-        excess: Its error over the requested one; the larger of the tension's and the rms height's.
-        error: The tension's, in kT/µm².
-        text: The estimate so far, for a progress bar.
-    """
-
-    excess: float
-    error: float
-    text: str
+    excess: float  # its error over the requested one; the larger of σ's and the rms height's
+    error: float  # the tension's, in kT/µm²
+    text: str  # the estimate so far, for a progress bar
 
 
 def standing(sampled: Sampled) -> Standing:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.stored import Stored
+from ..model.stored import STORED_COUNTS, Stored
 from .averaging import plain_average
 from .curves import PointPSD
 from .parts import Accumulators, Sampled, Setup, State, System
@@ -43,8 +43,8 @@ def accumulators() -> Accumulators:
 
 def point_psd(sampled: Sampled) -> PointPSD:
     """The one-sided PSD of the height at the origin: Hann periodograms, in logarithmic bins."""
-    count, ring = sampled.entries, sampled[STORED["ring"]].astype(float)
-    interval = sampled.plan.lag_time
+    count = int(sampled[STORED_COUNTS["entries"]][0, 0])
+    ring, interval = sampled[STORED["ring"]].astype(float), sampled.plan.lag_time
     series = np.roll(ring, -count, axis=1)[:, -count:]
     window = np.hanning(series.shape[1])
     power = 2 * interval * np.abs(np.fft.rfft(series * window)) ** 2 / np.sum(window**2)

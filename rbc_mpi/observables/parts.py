@@ -20,7 +20,6 @@ function that needs them.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -65,11 +64,6 @@ class Sampled:
         """How many samples each replica has taken."""
         return int(self.arrays["sums/samples"][0, 0])
 
-    @property
-    def entries(self) -> int:
-        """How many entries each replica has made on its present network."""
-        return int(self.arrays["sums/remembered"][0, 0])
-
     def has(self, stored: Stored) -> bool:
         """Whether an array is there and holds anything. An older file may lack it."""
         return stored.name in self.arrays and self.arrays[stored.name].size > 0
@@ -88,9 +82,3 @@ class Observable:
     summary: Callable[[Sampled], dict[str, Any]] = lambda _: {}
     warnings: Callable[[Sampled], list[str]] = lambda _: []
     shown: Mapping[str, str] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, module: ModuleType) -> "Observable":
-        """Gather what a module defines."""
-        names = ("blank", "STORED", "METHODS", "summary", "warnings", "SHOWN")
-        return cls(**{n.lower(): getattr(module, n) for n in names if hasattr(module, n)})

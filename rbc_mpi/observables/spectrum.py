@@ -229,20 +229,14 @@ def summary(sampled: Sampled) -> dict[str, Any]:
 
 
 def warnings(sampled: Sampled) -> list[str]:
-    """Reasons to doubt the spectrum."""
-    return _disagreeing(sampled) + _too_steep(sampled)
-
-
-def _too_steep(sampled: Sampled) -> list[str]:
-    """A warning if a push has made slopes at which the membrane is no longer nearly flat."""
-    if not sampled.case.links.pushing:
-        return []
-    grid = sampled.grid
+    """Reasons to doubt the spectrum. A push can leave the membrane no longer nearly flat."""
+    found, grid = _disagreeing(sampled), sampled.grid
     power = sampled[STORED["power"]].mean(axis=0) / sampled.samples
     slope = math.sqrt(np.sum((grid.copies(grid.n) * grid.k**2)[: grid.half] * power))
-    if slope < STEEPEST:
-        return []
-    return [f"links.push makes an rms slope of {slope:.2g}, and the model is for slopes below 1"]
+    if sampled.case.links.pushing and slope >= STEEPEST:
+        cause = f"links.push makes an rms slope of {slope:.2g}"
+        found.append(f"{cause}, and the model is for slopes below 1")
+    return found
 
 
 def _disagreeing(sampled: Sampled) -> list[str]:

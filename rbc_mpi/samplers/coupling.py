@@ -8,10 +8,9 @@ grid site.
 import numpy as np
 
 from ..kernels import simd
-from ..kernels.arrays import clear
 from ..kernels.compile import inline, kernel
 from ..kernels.hartley import transform
-from ..kernels.simd import Vec, load4, load8, store, vector4, zip_high, zip_low
+from ..kernels.simd import Vec, clear, load4, load8, store, vector4, zip_high, zip_low
 from .springs import link_forces
 from .state import State
 from .system import HALO, Forces, Mesh, System

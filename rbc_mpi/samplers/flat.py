@@ -7,10 +7,9 @@ So no transform is needed, and the step can be as long as the springs allow.
 
 from typing import NamedTuple
 
-from ..kernels.arrays import copy
 from ..kernels.compile import entry
 from ..kernels.random import BATCH, fill_normal
-from ..kernels.simd import load4, store, vector4
+from ..kernels.simd import copy, load4, store, vector4
 from ..model.case import Case
 from ..planning.plan import Plan
 from .links import at_constant_rates, list_acting, look_ahead, set_stiffness

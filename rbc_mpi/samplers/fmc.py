@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import copy
 from ..kernels.compile import entry, kernel
 from ..kernels.memory import aligned
 from ..kernels.random import fill_normal, uniform
-from ..kernels.simd import load4, load8, repeat4, repeat8, store, total, vector4, widen
+from ..kernels.simd import copy, load4, load8, repeat4, repeat8, store, total, vector4, widen
 from .coupling import lateral_force, spline_forces
 from .guide import Guide, fit_guide, is_mode
 from .links import list_acting, redraw_links, set_stiffness

@@ -12,11 +12,10 @@ import math
 
 import numpy as np
 
-from ..kernels.arrays import piece_of
 from ..kernels.compile import inline, kernel
 from ..kernels.random import exponential, fill_exponential, uniform
 from ..kernels.simd import total
-from .springs import height_sum, span
+from .springs import height_sum, piece_of, span
 from .state import State
 from .system import Springs, Switching, System
 

@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
-from ..kernels.arrays import clear, piece_of
 from ..kernels.compile import inline, kernel
-from ..kernels.simd import Vec, load4, repeat4, store, total, widen
+from ..kernels.simd import Vec, clear, load4, repeat4, store, total, widen
 from .state import State
 from .system import Springs
 
@@ -26,6 +25,13 @@ def span(springs: Springs, anchors: np.ndarray, link: int) -> Vec:
 def height_sum(springs: Springs, anchors: np.ndarray, link: int) -> float:
     """h_i + h_j of a link's two anchors."""
     return anchors[springs.tail[link], 2] + anchors[springs.head[link], 2]
+
+
+@inline
+def piece_of(place: float, nodes: int) -> tuple[int, float]:
+    """The piece of a table that ``place`` is in, and how far into it. The last goes on for ever."""
+    node = int(place) if place < nodes - 2 else nodes - 2
+    return node, place - node
 
 
 @kernel

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import clear, copy
 from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import batch_buffer, fill_normal, uniform
-from ..kernels.simd import load4, load8, repeat8, store, vector4
+from ..kernels.simd import clear, copy, load4, load8, repeat8, store, vector4
 from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from ..model.lattice import Graph

@@ -16,17 +16,11 @@ MOST_ANCHORS = 400  # for the exact pinned solution, which takes about a second 
 
 
 class Expectation(NamedTuple):
-    """What a theory says of some modes.
+    """What a theory says of some modes."""
 
-    Attributes:
-        name: What a legend calls the theory.
-        tension: σ_eff of each mode, in kT/µm².
-        by_mode: Whether it depends on a wave's direction, so that no one curve shows it.
-    """
-
-    name: str
-    tension: np.ndarray
-    by_mode: bool = False
+    name: str  # what a legend calls the theory
+    tension: np.ndarray  # σ_eff of each mode, in kT/µm²
+    by_mode: bool = False  # whether it depends on a wave's direction, so that no one curve shows it
 
 
 def expectation(case: Case, m: np.ndarray, n: np.ndarray) -> Expectation | None:
