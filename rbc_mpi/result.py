@@ -18,16 +18,15 @@ from .ensemble.run import Run
 from .errors import InputError
 from .model.case import Case
 from .model.foreign import has_known_parts
-from .model.traps import net_warnings, table_warnings
+from .model.traps import bias_warnings, net_warnings, table_warnings
 from .notebooks import as_html
 from .observables import observables
 from .observables.correlations import Correlations, correlations
 from .observables.curves import Curve
 from .observables.goals import standing
 from .observables.heights import point_psd
-from .observables.response import FEWEST_LAGS, Response, is_recorded, response
+from .observables.response import Response, response
 from .observables.spectrum import Estimator, Estimators, Spectrum, contour
-from .planning.advice import bias_warnings
 from .planning.plan import tension_bias
 
 if TYPE_CHECKING:
@@ -78,18 +77,14 @@ class Result:
         return tension_bias(self.case, self._run.plan) if has_known_parts(self.case) else math.nan
 
     @cached_property
-    def _rms(self) -> Any:
-        return self._estimators.rms_height()
-
-    @property
     def rms_height(self) -> float:
         """The root-mean-square height √⟨h²⟩, in µm."""
-        return float(self._rms.value)
+        return self._estimators.rms_height().value
 
-    @property
+    @cached_property
     def rms_height_error(self) -> float:
         """The standard error of ``rms_height``, in µm."""
-        return float(self._rms.error)
+        return self._estimators.rms_height().error
 
     def spectrum(self, estimator: Estimator | None = None) -> Spectrum:
         """The power of each wave, and the tension that it implies.
@@ -132,9 +127,8 @@ class Result:
             >>> 400 < mean < 600 and error < 10
             True
         """
-        found = self._estimators.weighted_tension(
-            *np.atleast_1d(*np.broadcast_arrays(m, n, weights))
-        )
+        m, n, weights = np.atleast_1d(*np.broadcast_arrays(m, n, weights))
+        found = self._estimators.weighted_tension(m, n, weights)
         return float(found.value), float(found.error)
 
     def _require_finished(self, what: str) -> None:
@@ -176,12 +170,6 @@ class Result:
             1.0
         """
         self._require_finished("response")
-        if not is_recorded(self._run.sampled):
-            older = self.case.record.lags >= FEWEST_LAGS
-            cause = (
-                "an older release made this run" if older else f"it kept under {FEWEST_LAGS} lags"
-            )
-            raise InputError(f"record.lags: this run has no response, since {cause}")
         return response(self._run.sampled, point)
 
     def contour(self) -> Curve:
@@ -297,15 +285,10 @@ class Result:
         names = labels_for([one.case for one in results]) if names is None else list(names)
         if len(names) != len(results):
             raise InputError(f"labels: give one for each result, {len(results)} in all")
-        runs = [
-            Shown(
-                one.case,
-                one.spectrum(),
-                (one._run.plan.nx, one._run.plan.ny),
-                f"{name}{' (provisional)' * one.provisional}",
-            )
-            for one, name in zip(results, names, strict=True)
-        ]
+        runs = []
+        for one, name in zip(results, names, strict=True):
+            plan, label = one._run.plan, f"{name}{' (provisional)' * one.provisional}"
+            runs.append(Shown(one.case, one.spectrum(), (plan.nx, plan.ny), label))
         return drawn(lambda: draw_spectra(runs), path)
 
     def _shortfall(self) -> str:

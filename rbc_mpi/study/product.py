@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..model.case import Case
-from ..planning.advice import OPENING
+from ..model.traps import OPENING
 from ..tables import Table
 from .expected import intact_tension, nominal_tension
 from .settings import Study
