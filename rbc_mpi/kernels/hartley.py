@@ -122,8 +122,14 @@ def _apply_stage(
             c, d = c + w[term, 2] * row, d + w[term, 3] * row
             e, f = e + w[term, 4] * row, f + w[term, 5] * row
             g, h = g + w[term, 6] * row, h + w[term, 7] * row
-        for lane, result in enumerate((a, b, c, d, e, f, g, h)):
-            store(strip, outputs[tile, lane], result)
+        store(strip, outputs[tile, 0], a)
+        store(strip, outputs[tile, 1], b)
+        store(strip, outputs[tile, 2], c)
+        store(strip, outputs[tile, 3], d)
+        store(strip, outputs[tile, 4], e)
+        store(strip, outputs[tile, 5], f)
+        store(strip, outputs[tile, 6], g)
+        store(strip, outputs[tile, 7], h)
 
 
 @inline
@@ -148,8 +154,16 @@ def _store_transposed(strip: np.ndarray, length: int, target: np.ndarray, row: i
             load8(strip, at + 32), load8(strip, at + 40), load8(strip, at + 48),
             load8(strip, at + 56),
         )  # fmt: skip
-        for lane, column in enumerate(_riffle(_riffle(_riffle(block)))):
-            store(target, (row + lane) * pitch + k, column)
+        a, b, c, d, e, f, g, h = _riffle(_riffle(_riffle(block)))
+        at = row * pitch + k
+        store(target, at, a)
+        store(target, at + pitch, b)
+        store(target, at + 2 * pitch, c)
+        store(target, at + 3 * pitch, d)
+        store(target, at + 4 * pitch, e)
+        store(target, at + 5 * pitch, f)
+        store(target, at + 6 * pitch, g)
+        store(target, at + 7 * pitch, h)
 
 
 @kernel

@@ -1,1 +1,1 @@
-"""The paper's figures and verdicts, a file each."""
+"""The paper's figures and verdicts. Figures that share their runs share a file."""
