@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..config.schema import SettingError, Unit, Whole, choice
+from ..config.schema import SettingError, Text, Unit, Whole, choice
 from ..config.units import ROOM_TEMPERATURE, to_number
 from ..model.case import Temperature
 from .kind import KINDS, kind_named
 from .ranges import SeveralRanges, range_in
-from .readers.columns import Reading, Text
+from .readers.columns import Reading
 
 
 def _kinetics(value: Any) -> Any:

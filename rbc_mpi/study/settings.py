@@ -7,10 +7,9 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ..config.reader import merge
-from ..config.schema import LaidOver, Listed, Section, SettingError, Unit, Whole
+from ..config.schema import LaidOver, Listed, Section, SettingError, Text, Unit, Whole
 from ..config.units import ROOM_TEMPERATURE
 from ..fitting.options import Options
-from ..fitting.readers.columns import Text
 from ..model.case import Case, Membrane, Sampling, Temperature, load_case
 from ..model.links import Chain, Rate, Share
 from ..model.network import Layout, Material

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict
 
-from ...config.schema import Section, choice
+from ...config.schema import Section, Text, choice
 from ...errors import InputError
 from .arrays import Contents, listed
 from .dialect import is_number, parse
@@ -17,7 +17,6 @@ from .sources import Source, contents_of
 
 HEADER_WITHIN = 500  # lines from the top
 OWN_SPECTRUM = ["m", "n", "k", "power", "power_error"]  # as `rbc-mpi spectrum` prints it
-Text = Annotated[str | None, Field(max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f\u2028\u2029]*$")]
 
 
 class Reading(Section):

@@ -1,0 +1,1 @@
+"""From images of a cell to its contours. ``tracker.py`` goes through the steps."""
