@@ -1,0 +1,96 @@
+"""Find the cells in one image, whatever their look.
+
+Every edge points at its cell's centre, so the centres are where many such lines cross. A cell is a
+closed path around such a place, along which the brightness keeps rising, or falling, outwards.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from .outline import Outline, closed_path, directions
+
+SMALLEST = 8  # pixels of radius; anything smaller is dust
+DEBRIS = 1 / 3  # of the largest cell's radius, below which others do not count
+SCALES = (1.5, 3.0, 6.0)  # pixels over which the image is smoothed, tried in turn
+VOTERS = 6000  # points of edges that suffice to find the centres
+CANDIDATES = 60
+RAYS = 192
+ABOVE_NOISE = 2.5  # an edge's gradient over the image's median one, which noise passes in 1%
+HIDDEN = 0.15  # the share of a cell's edge that may be invisible
+
+
+class Edges:
+    """An image's gradient at one scale in pixels, and the points where it stands out."""
+
+    def __init__(self, image: np.ndarray, scale: float) -> None:
+        self.scale, self.shape = scale, image.shape
+        self.along_y, self.along_x = (
+            ndimage.gaussian_filter(image, scale, order, mode="nearest")
+            for order in ((1, 0), (0, 1))
+        )
+        gradient = self.along_x + 1j * self.along_y
+        size = np.abs(gradient)
+        self.least = max(ABOVE_NOISE * np.quantile(size, 0.4), 0.03 * size.max())
+        y, x = np.nonzero(size > self.least)
+        some = np.random.default_rng(0).permutation(x.size)[:VOTERS]
+        self.points, self.gradients = (x + 1j * y)[some], gradient[y, x][some]
+
+    def centres(self) -> list[complex]:
+        """The likeliest first."""
+        (height, width), outwards = self.shape, np.arange(SMALLEST, min(self.shape) / 2, self.scale)
+        lines = np.outer(self.gradients / np.abs(self.gradients), np.append(outwards, -outwards))
+        ends = (self.points[:, None] + lines).ravel()
+        ends = ends[(ends.real > 0) & (ends.real < width) & (ends.imag > 0) & (ends.imag < height)]
+        votes = np.bincount(
+            ends.imag.astype(int) * width + ends.real.astype(int), None, height * width
+        )
+        votes = ndimage.gaussian_filter(votes.reshape(self.shape).astype(float), 2 * self.scale)
+        peaks = (votes == ndimage.maximum_filter(votes, 2 * SMALLEST)) & (votes > votes.max() / 10)
+        y, x = np.nonzero(peaks)
+        return (x + 1j * y)[np.argsort(-votes[y, x])[:CANDIDATES]].tolist()
+
+    def _radius_about(self, centre: complex) -> float:
+        """The distance at which the edges that face this point are strongest."""
+        away = self.points - centre + 1e-6
+        facing = np.abs((self.gradients * away.conj()).real / np.abs(away))
+        facing[facing < 0.9 * np.abs(self.gradients)] = 0
+        radii = np.geomspace(0.8 * SMALLEST, max(min(self.shape), 2 * SMALLEST), 100)
+        strength = np.histogram(np.abs(away), radii, weights=facing)[0] / radii[1:]
+        return float(radii[1 + ndimage.gaussian_filter1d(strength, 2).argmax()])
+
+    def cell_about(self, centre: complex) -> Outline | None:
+        """The closed edge around a point, if there is one."""
+        for _ in range(3):  # each time from a better centre
+            radius = self._radius_about(centre)
+            circle, shifts = Outline(centre, np.full(RAYS, radius)), np.linspace(-0.5, 0.6, 67)
+            gradient = circle.across(self.along_x, radius * shifts)
+            gradient = gradient + 1j * circle.across(self.along_y, radius * shifts)
+            outwards = (gradient * directions(RAYS).conj()[:, None]).real
+            scores = np.arcsinh(outwards / self.least)  # so that one bright spot cannot lead it off
+            paths = {sign: closed_path(sign * scores, toll=0.05) for sign in (1, -1)}
+            sign = max(paths, key=lambda sign: paths[sign][1])
+            found = Outline(centre, radius * (1 + np.interp(paths[sign][0], np.arange(67), shifts)))
+            centre = found.points.mean()
+        on_it = np.arange(RAYS), paths[sign][0].round().astype(int)
+        edge, points = sign * outwards[on_it], found.points
+        is_clear = np.quantile(edge, HIDDEN) > max(0.7 * self.least, 0.15 * np.median(edge))
+        runs_along = np.median(edge / (np.abs(gradient[on_it]) + 1e-30)) > 0.85
+        is_narrow = np.quantile(sign * outwards, 0.2) < 0.4 * np.median(edge)  # unlike shading
+        margins = points.real, points.imag, self.shape[1] - points.real, self.shape[0] - points.imag
+        is_whole = np.min(margins) > 1 and found.radii.mean() >= SMALLEST
+        return found.centred() if is_clear and runs_along and is_narrow and is_whole else None
+
+
+def find_cells(image: np.ndarray, near: complex | None = None) -> list[Outline]:
+    """The cells that lie wholly inside an image, from left to right; or the one around a point."""
+    for scale in SCALES if np.ptp(image) else ():
+        edges, cells = Edges(image, scale), list[Outline]()
+        for centre in [*edges.centres(), *[near] * (near is not None)]:
+            if not any(cell.holds(centre) for cell in cells) and (new := edges.cell_about(centre)):
+                cells.append(new)
+        cells.sort(key=lambda cell: -cell.radii.mean())
+        cells = [c for i, c in enumerate(cells) if not any(o.holds(c.centre) for o in cells[:i])]
+        if cells := [cell for cell in cells if near is None or cell.holds(near)]:
+            large = [cell for cell in cells if cell.radii.mean() > DEBRIS * cells[0].radii.mean()]
+            return sorted(large, key=lambda cell: cell.centre.real)
+    return []

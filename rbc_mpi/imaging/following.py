@@ -1,0 +1,144 @@
+"""Follow one cell from frame to frame, and measure what that does to its modes.
+
+The last contour only says where to look. Each frame is searched roughly along rays, and then its own
+pixels are fitted, so that no contour is smoothed in time.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from .loops import SUMS, correlate_rays, fit_edge
+from .outline import Outline, closed_path, directions
+from .profile import Profile, measure_profile
+
+SPACING = 1.5  # pixels along the edge between radii, if the edge is clear enough for so many
+FEWEST_RAYS, MOST_RAYS = 32, 256
+WANTED_ERROR, LARGEST_ERROR = 0.06, 0.2  # of one radius, over the profile's reach
+SEARCH, JUMP = 0.15, 0.75  # how far the edge is sought, and a lost cell, over its radius
+MOST_UNSEEN, MOST_BRIDGED = 0.1, 0.25  # shares of the edge, with more of which a frame is lost
+# Dust makes a radius's error and its residual this many times the others': at once, or on average.
+SUDDEN, LASTING, MEMORY = 4.0, 2.0, 30  # the average is over this many frames
+DRAWN = 24  # edges from which the transfer function is measured
+
+
+class Follower:
+    """Tracks the edge with this profile, starting near an outline.
+
+    Attributes:
+        last: The last contour that was found.
+        error: The median standard error of its radii, in pixels.
+        bridged: The share of its radii that were hidden, and are interpolated.
+    """
+
+    def __init__(self, profile: Profile, start: Outline) -> None:
+        self.profile, self.last, self.error, self.bridged = profile, start, np.inf, 0.0
+        self._table, self._lost = profile.table(), 0
+        self._step = max(1.0, profile.reach / 5)  # pixels, of the rough search
+        half = int(profile.reach / self._step)
+        probe = profile.at(self._step * np.arange(-half, half + 1))
+        self._probe = (probe - probe.mean()) / np.linalg.norm(probe - probe.mean())
+        rays, radius = start.radii.size, start.radii.mean()
+        self._shifts = int(max(SEARCH * radius / self._step, 4))
+        self._scores = np.empty((rays, 2 * self._shifts + probe.size))
+        self._pixels = np.empty((int(40 * start.radii.max() * profile.reach), 3))
+        self._sums, self._oddness = np.empty((rays, SUMS)), np.ones(rays)
+
+    def _search(self, image: np.ndarray, shift: complex = 0) -> tuple[Outline, float]:
+        """The best rough outline near the last one, once that is shifted; and its correlation."""
+        steps, shifts = self._step * directions(self.last.radii.size), self._shifts
+        correlate_rays(image, self.last.points + shift, steps, self._probe, self._scores)
+        path, score = closed_path(self._scores[:, : 2 * shifts + 1], toll=0.1)
+        radii = self.last.radii + self._step * (path - shifts)
+        return Outline(self.last.centre + shift, radii).centred(), score
+
+    def _fit(self, image: np.ndarray, start: Outline) -> bool:
+        """Whether the edge is there. If so, it becomes the last contour."""
+        radii, rays = start.radii, start.radii.size
+        fit_edge(image, start.centre, radii, self._table, self._pixels, self._sums)
+        judged = self._sums[:, :2]  # each radius's error and residual
+        unseen = ~(judged[:, 0] < LARGEST_ERROR * self.profile.reach)
+        if unseen.sum() > MOST_UNSEEN * rays:
+            return False
+        usual = np.partition(judged, rays // 2, axis=0)[rays // 2]
+        # In an image without noise, the residuals' differences mean nothing.
+        least = max(usual[0], 0.01 * self.profile.reach)
+        oddness = np.minimum(judged[:, 0] / least, judged[:, 1] / (usual[1] + 1e-30))
+        self._oddness += (np.fmin(oddness, 2 * SUDDEN) - self._oddness) / MEMORY
+        hidden = unseen | (oddness > SUDDEN) | (self._oddness > LASTING)
+        if hidden.any():
+            hidden = ndimage.maximum_filter1d(hidden, 3, mode="wrap")
+            if hidden.sum() > MOST_BRIDGED * rays:
+                return False
+            seen = np.flatnonzero(~hidden)
+            radii = np.interp(np.arange(rays), seen, radii[seen], period=rays)
+        self.last, self.error = Outline(start.centre, radii).centred(), float(usual[0])
+        self.bridged = np.count_nonzero(hidden) / rays
+        return True
+
+    def follow(self, frame: np.ndarray) -> Outline | None:
+        """The contour in the next frame, or None if it is lost."""
+        image = np.array(frame, np.float32, order="C")
+        found = self._fit(image, self._search(image)[0])
+        if not found and (self._lost < 10 or self._lost % 10 == 0):  # the stage may have jumped
+            line = self.last.radii.mean() * np.arange(-JUMP, 1.01 * JUMP, SEARCH)
+            shifts = (line + 1j * line[:, None]).ravel()
+            tries = (self._search(image, shift) for shift in shifts[abs(shifts) < 1.01 * line[-1]])
+            found = self._fit(image, max(tries, key=lambda one: one[1])[0])
+        self._lost = 0 if found else self._lost + 1
+        return self.last if found else None
+
+
+def follower_for(frames: Sequence[np.ndarray], rough: Outline, look: str | None) -> Follower | None:
+    """A follower that has learnt the profile from the first frames; or None if it loses them.
+
+    Args:
+        frames: The film's first.
+        rough: The cell in their mean.
+        look: The user's, or None to judge it.
+    """
+    rays = int(np.clip(8 * round(np.pi * rough.radii.mean() / SPACING / 4), FEWEST_RAYS, MOST_RAYS))
+    seen, settled = [(np.mean(frames, axis=0), rough)], 0
+    while True:
+        profile, first = measure_profile(seen, look), seen[0][1].with_rays(rays)
+        follower = Follower(profile, first._replace(radii=first.radii + profile.offset))
+        if settled == 2:
+            return follower
+        found = [(frame, follower.follow(frame)) for frame in frames]
+        tracked = [(frame, outline) for frame, outline in found if outline]
+        enough = 2 * len(tracked) >= len(frames)
+        if rays > FEWEST_RAYS and not (enough and follower.error < WANTED_ERROR * profile.reach):
+            rays = max(8 * (rays // 12), FEWEST_RAYS)  # so that each has more pixels
+        elif not enough:
+            return None
+        else:
+            seen, settled = tracked, settled + 1
+
+
+def transfer_function(follower: Follower) -> np.ndarray:
+    """[mode]: the share of each mode's amplitude that the pixels and the tracker leave.
+
+    Edges with the film's own profile and small known ripples are drawn, and tracked. The optics
+    blur the contour too, but a profile cannot tell that from the thickness of the edge itself.
+    """
+    profile, rays, radius = follower.profile, follower.last.radii.size, follower.last.radii.mean()
+    rng, modes, half = (
+        np.random.default_rng(0),
+        np.arange(rays // 2 + 1),
+        radius + profile.reach + 3,
+    )
+    y, x = np.indices((2 * int(half) + 1,) * 2)
+    shares = []
+    for _ in range(DRAWN):
+        centre = complex(*rng.uniform(half - 1, half, 2))
+        ripples = 0.1 / rays**0.5 * np.exp(2j * np.pi * rng.uniform(size=modes.size))
+        ripples[:2] = 0
+        drawn = Outline(centre, radius + np.fft.irfft(ripples, 16 * rays, norm="forward"))
+        away = x + 1j * y - centre
+        image = profile.at(np.abs(away) - drawn.radius_at(np.angle(away))).astype(np.float32)
+        radii = np.full(rays, radius)
+        fit_edge(image, centre, radii, follower._table, follower._pixels, follower._sums)
+        shares.append((np.fft.rfft(radii, norm="forward")[2:-1] / ripples[2:-1]).real)
+    smooth = np.polynomial.Polynomial.fit(modes[2:-1] ** 2, np.mean(shares, axis=0), 2)
+    return smooth(modes**2) * np.sinc(modes / (2 * np.pi * radius))  # a pixel's own width

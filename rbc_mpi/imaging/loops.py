@@ -1,0 +1,180 @@
+"""The tracker's compiled loops. A point is x + iy in pixels, and a pixel's centre is whole.
+
+A contour is a centre with radii at equal angles, which turn from x towards y.
+"""
+
+import math
+
+import numpy as np
+
+from ..kernels.compile import entry, inline, kernel
+
+TABLE_STEPS = 64  # entries of the profile's table for each pixel
+ROUNDS = 3  # of Newton's method, after which a contour has forgotten where it started
+SUMS = 10  # that a weighted fit of three numbers needs, with its residual
+
+
+@inline
+def _brightness(image: np.ndarray, point: complex) -> float:
+    """By linear interpolation. Outside the image it is that of the border."""
+    x = min(max(point.real, 0.0), image.shape[1] - 1.001)
+    y = min(max(point.imag, 0.0), image.shape[0] - 1.001)
+    column, row = int(x), int(y)
+    x, y = x - column, y - row
+    upper = (1 - x) * image[row, column] + x * image[row, column + 1]
+    return (1 - y) * upper + y * ((1 - x) * image[row + 1, column] + x * image[row + 1, column + 1])
+
+
+@entry
+def correlate_rays(
+    image: np.ndarray, outline: np.ndarray, steps: np.ndarray, probe: np.ndarray, out: np.ndarray
+) -> None:
+    """How much the image resembles the edge, at several shifts along each ray.
+
+    Args:
+        image: [y, x].
+        outline: [ray], the points of the middle shift.
+        steps: [ray], from one sample or shift to the next.
+        probe: The edge's profile at such steps, with mean 0 and length 1.
+        out: [ray, sample]. Each row's start receives the correlation at each shift, from −1 to 1.
+    """
+    for ray in range(outline.size):
+        row = out[ray]
+        for i in range(row.size):
+            row[i] = _brightness(image, outline[ray] + (i - row.size // 2) * steps[ray])
+        for shift in range(row.size - probe.size + 1):
+            total = squares = product = 0.0
+            for i in range(probe.size):
+                value = row[shift + i]
+                total, squares = total + value, squares + value * value
+                product += value * probe[i]
+            row[shift] = product / math.sqrt(max(squares - total * total / probe.size, 1e-30))
+
+
+@entry
+def best_path(scores: np.ndarray, toll: float, totals: np.ndarray, path: np.ndarray) -> float:
+    """The way around ``scores[ray, shift]`` with the highest sum, by dynamic programming.
+
+    From one ray to the next it may move by one shift, which costs ``toll``. It goes round further
+    than once, by as many rows as ``totals`` has more than ``scores``, so that its ends meet.
+    It fills ``path[ray]`` with the shifts, and returns its mean score.
+    """
+    (rays, shifts), rows = scores.shape, len(totals)
+    for row in range(rows):
+        for shift in range(shifts):
+            before = 0.0
+            if row:
+                aside = max(
+                    totals[row - 1, max(shift - 1, 0)], totals[row - 1, min(shift + 1, shifts - 1)]
+                )
+                before = max(totals[row - 1, shift], aside - toll)
+            totals[row, shift] = before + scores[row % rays, shift]
+    here, margin, mean = 0, (rows - rays) // 2, 0.0
+    for row in range(rows - 1, margin - 1, -1):
+        last, free = here, row == rows - 1
+        for shift in range(
+            0 if free else max(last - 1, 0), shifts if free else min(last + 2, shifts)
+        ):
+            if totals[row, shift] - toll * (shift != last) > totals[row, here] - toll * (
+                here != last
+            ):
+                here = shift
+        if row < margin + rays:
+            path[row % rays] = here
+            mean += scores[row % rays, here] / rays
+    return mean
+
+
+@inline
+def _radius_at(radii: np.ndarray, place: float) -> float:
+    node = int(place)
+    return radii[node] + (place - node) * (radii[node + 1 - radii.size] - radii[node])
+
+
+@kernel
+def _gather(
+    image: np.ndarray, centre: complex, radii: np.ndarray, reach: float, pixels: np.ndarray
+) -> int:
+    """List the pixels near a contour: their angle in nodes, distance from the centre, and value."""
+    inner, outer, count = math.inf, 0.0, 0
+    for radius in radii:
+        inner, outer = min(inner, max(radius - reach, 0.0)), max(outer, radius + reach)
+    x, y, per_radian = centre.real, centre.imag, radii.size / (2 * math.pi)
+    for row in range(max(0, int(y - outer)), min(image.shape[0], int(y + outer) + 1)):
+        for column in range(max(0, int(x - outer)), min(image.shape[1], int(x + outer) + 1)):
+            square = (column - x) ** 2 + (row - y) ** 2
+            if inner**2 < square < outer**2 and count < len(pixels):
+                place = (math.atan2(y - row, x - column) + math.pi) * per_radian * (1 - 1e-12)
+                pixels[count, 0], pixels[count, 1] = place, math.sqrt(square)
+                pixels[count, 2] = image[row, column]
+                count += abs(pixels[count, 1] - _radius_at(radii, place)) < reach
+    return count
+
+
+@kernel
+def _add_up(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.ndarray) -> None:
+    """Each node's weighted sums. A pixel counts for its two nodes, by how near it is to each."""
+    for node in range(radii.size):
+        for i in range(SUMS):
+            sums[node, i] = 0.0
+    for pixel in range(len(pixels)):
+        place, distance, v = pixels[pixel, 0], pixels[pixel, 1], pixels[pixel, 2]
+        row = int((distance - _radius_at(radii, place)) * TABLE_STEPS + len(table) / 2)
+        if 0 <= row < len(table):
+            weight, p, s, node = table[row, 0], table[row, 1], table[row, 2], int(place)
+            terms, beyond = (1.0, p, s, v, p * p, p * s, s * s, v * p, v * s, v * v), place - node
+            here, following = sums[node], sums[node + 1 - radii.size]
+            for i in range(SUMS):
+                here[i] += weight * (1 - beyond) * terms[i]
+                following[i] += weight * beyond * terms[i]
+
+
+@entry
+def fit_edge(
+    image: np.ndarray,
+    centre: complex,
+    radii: np.ndarray,
+    table: np.ndarray,
+    pixels: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Move each radius to where the edge's profile best fits the pixels around it.
+
+    Near each node, value = background + contrast × profile(distance beyond the edge), by least
+    squares. The image is never interpolated, so nothing pulls the edge towards whole pixels. A
+    radius becomes the edge's mean between its two neighbours, with triangular weights.
+
+    Args:
+        image: [y, x].
+        centre: The contour's.
+        radii: [node], which must start within about the edge's width of it.
+        table: [distance, 3]: a pixel's weight, the profile and its slope.
+        pixels: Room for the pixels near the contour, [pixel, 3].
+        sums: Room for the sums, [node, SUMS]. The first two columns receive each radius's standard
+            error in pixels, and the rms residual of its fit.
+    """
+    reach = len(table) / (2 * TABLE_STEPS)
+    near = pixels[: _gather(image, centre, radii, 1.25 * reach, pixels)]
+    for _ in range(ROUNDS):
+        _add_up(near, radii, table, sums)
+        first, before = radii[0], radii[-1]
+        for node in range(radii.size):
+            own, weight = sums[node], sums[node, 0]
+            p, s, v = own[1] / weight, own[2] / weight, own[3] / weight  # profile, slope, value
+            pp, ps, ss = own[4] - p * own[1], own[5] - p * own[2], own[6] - s * own[2]
+            vp, vs, vv = own[7] - v * own[1], own[8] - v * own[2], own[9] - v * own[3]
+            determinant = pp * ss - ps * ps
+            contrast, of_slope = (
+                (ss * vp - ps * vs) / determinant,
+                (pp * vs - ps * vp) / determinant,
+            )
+            variance = max(vv - contrast * vp - of_slope * vs, 0.0) / weight
+            own[0], own[1], shift = math.inf, math.inf, 0.0
+            if contrast > 0 and determinant > 0:
+                own[0], own[1] = (
+                    math.sqrt(variance * pp / determinant) / contrast,
+                    math.sqrt(variance),
+                )
+                shift = min(max(-of_slope / contrast, -reach / 4), reach / 4)
+            after = radii[node + 1] if node + 1 < radii.size else first
+            before, radii[node] = radii[node], (before + 4 * radii[node] + after) / 6 + shift

@@ -1,0 +1,91 @@
+"""A synthetic microscope, for the tests, the benchmark and the tutorial.
+
+It shares no formula with the tracker. A Gaussian spread function and a square pixel each factor
+into x and y. So a line's image is a sum of such products along the contour, and by Green's theorem
+so is that of the area inside it. Neither needs a finer grid than the camera's.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+PHASES = 512  # places within a pixel at which the spread function is tabulated
+HALO = 3.0  # phase contrast takes off an image that is blurred this many times as much
+BACKGROUND = {"ring": 0.1, "filled": 0.1, "halo": 1.0}  # of the contrast
+
+
+@cache
+def _shares(size: int, spread: float) -> tuple[np.ndarray, np.ndarray]:
+    """[phase, start, pixel]: the share of a point's light in each pixel; and its integral."""
+    borders = (np.arange(-size, size + 1) - 0.5 - np.arange(PHASES)[:, None] / PHASES) / spread
+    below = special.ndtr(borders)
+    integral = spread * (borders * below + np.exp(-(borders**2) / 2) / np.sqrt(2 * np.pi))
+    point, step = (np.diff(table).astype(np.float32) for table in (below, integral))
+    point[point < 1e-12] = step[step < 1e-12] = 0  # tiny numbers would slow the products down
+    return sliding_window_view(point, size, axis=1), sliding_window_view(step, size, axis=1)
+
+
+@dataclass(frozen=True)
+class Microscope:
+    """Optics and a camera. Lengths are in µm.
+
+    Args:
+        look: ``"ring"``, ``"filled"`` or ``"halo"``.
+        pixel_size: The side of a pixel.
+        size: The pixels along each side of a frame.
+        spread: The standard deviation of the spread function.
+        photons: A pixel's mean count on the ring, inside the cell, or in a halo's background.
+        drift: How far the stage moves during the film.
+        fading: The share of the light that is lost during the film.
+        shading: The share by which the light changes across the frame.
+        dust: Where specks lie on the camera, as (x, y) in pixels. Each takes 60% of the light.
+    """
+
+    look: str = "ring"
+    pixel_size: float = 0.1
+    size: int = 128
+    spread: float = 0.12
+    photons: float = 2000.0
+    drift: float = 0.5
+    fading: float = 0.2
+    shading: float = 0.2
+    dust: tuple[tuple[float, float], ...] = ()
+
+    def _spread_out(self, outline: np.ndarray, spread: float) -> np.ndarray:
+        """The image of a line, or of the area inside it. The outline is x + iy, in pixels."""
+        (point, step), steps = (
+            _shares(self.size, spread),
+            np.roll(outline, -1) - np.roll(outline, 1),
+        )
+        whole, phase = np.divmod(np.round(PHASES * np.array([outline.real, outline.imag])), PHASES)
+        x, y = zip(phase.astype(int), self.size - whole.astype(int), strict=True)
+        if self.look == "ring":
+            across, weights = point[x], np.abs(steps) / 2 * np.sqrt(2 * np.pi) * spread
+        else:
+            across, weights = step[x], -steps.imag / 2
+        return (point[y].T * weights.astype(np.float32)) @ across
+
+    def image(self, radii: np.ndarray, centre: complex) -> np.ndarray:
+        """One contour's image without noise, for radii in µm about a centre x + iy in pixels."""
+        turn = np.exp(2j * np.pi * np.arange(radii.size) / radii.size)
+        outline, spread = centre + radii / self.pixel_size * turn, self.spread / self.pixel_size
+        found = self._spread_out(outline, spread)
+        if self.look == "halo":
+            found = self._spread_out(outline, HALO * spread) - found
+        return found + BACKGROUND[self.look]
+
+    def film(self, radii: np.ndarray, seed: int) -> Iterator[np.ndarray]:
+        """A 16-bit frame with shot noise for each row of ``radii[frame, angle]``, in µm."""
+        rng, (y, x) = np.random.default_rng(seed), np.indices((self.size, self.size))
+        light = self.photons * (1 + self.shading * ((0.8 * x + 0.6 * y) / self.size - 0.7))
+        for left, top in self.dust:
+            light *= 1 - 0.6 * np.exp(-((x - left) ** 2 + (y - top) ** 2) / 4)
+        way = self.drift / self.pixel_size * np.exp(2j * np.pi * rng.uniform())
+        for contour, time in zip(radii, np.linspace(0, 1, len(radii)), strict=True):
+            image = self.image(contour, self.size * (0.5 + 0.5j) + (time - 0.5) * way)
+            mean = np.maximum(image * light * (1 - self.fading * time), 0)
+            yield rng.poisson(mean).clip(max=2**16 - 1).astype(np.uint16)

@@ -1,0 +1,65 @@
+"""A closed contour in an image. A point is x + iy in pixels."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .loops import best_path
+
+
+@cache
+def directions(count: int) -> np.ndarray:
+    """Unit vectors at equal angles, which turn from x towards y."""
+    return np.exp(2j * np.pi * np.arange(count) / count)
+
+
+class Outline(NamedTuple):
+    """A centre, and the radii about it at equal angles, in pixels."""
+
+    centre: complex
+    radii: np.ndarray
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.centre + self.radii * directions(self.radii.size)
+
+    def radius_at(self, angle: np.ndarray) -> np.ndarray:
+        """By linear interpolation, at any angles in radians."""
+        nodes = 2 * np.pi * np.arange(self.radii.size) / self.radii.size
+        return np.interp(angle, nodes, self.radii, period=2 * np.pi)
+
+    def holds(self, point: complex) -> bool:
+        """Whether a point lies inside it."""
+        return bool(abs(point - self.centre) < self.radius_at(np.angle([point - self.centre]))[0])
+
+    def with_rays(self, count: int) -> "Outline":
+        """The same with another number of radii."""
+        return self._replace(radii=self.radius_at(np.angle(directions(count))))
+
+    def centred(self) -> "Outline":
+        """The same about the nearby centre that leaves it no mode 1, to first order."""
+        radii, turn = self.radii, directions(self.radii.size)
+        shift = 2 * (radii @ turn) / radii.size
+        local, around = shift / turn, np.concatenate([radii[-1:], radii, radii[:1]])
+        slope = (around[2:] - around[:-2]) * radii.size / (4 * np.pi)
+        return Outline(self.centre + shift, radii - local.real + slope * local.imag / radii)
+
+    def across(self, image: np.ndarray, distances: np.ndarray, order: int = 1) -> np.ndarray:
+        """[ray, distance]: the image at these distances beyond it, by a spline of this order."""
+        points = self.points[:, None] + distances * directions(self.radii.size)[:, None]
+        places = np.array([points.imag, points.real])
+        corner = np.clip(places.min(axis=(1, 2)).astype(int) - 8, 0, np.array(image.shape) - 1)
+        (top, left), (bottom, right) = corner, np.maximum(places.max(axis=(1, 2)), corner) + 9
+        part = image[top : int(bottom), left : int(right)]
+        places -= corner[:, None, None]
+        return ndimage.map_coordinates(part, places, float, order, mode="nearest")
+
+
+def closed_path(scores: np.ndarray, toll: float) -> tuple[np.ndarray, float]:
+    """The smoothed shifts of the best way around ``scores[ray, shift]``, and its mean score."""
+    rays, shifts = scores.shape
+    path = np.empty(rays)
+    mean = best_path(np.ascontiguousarray(scores), toll, np.empty((3 * rays // 2, shifts)), path)
+    return ndimage.uniform_filter1d(path, 5, mode="wrap"), mean

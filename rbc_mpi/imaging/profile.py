@@ -1,0 +1,84 @@
+"""The brightness across a cell's edge, as the film itself shows it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .loops import TABLE_STEPS
+from .outline import Outline
+
+STEP = 0.25  # pixels between the samples that it is measured at
+WIDTHS = 2.3  # of an edge, on each side of it, that are fitted
+LEAST_REACH = 3.5  # pixels
+OVERSHOOT = {"halo": 0.1, "ring": 0.3}  # beyond both sides' brightness, as a share of the range
+
+
+@dataclass(frozen=True)
+class Profile:
+    """An edge's mean brightness against the distance beyond it.
+
+    Args:
+        look: ``"ring"``, ``"filled"`` or ``"halo"``.
+        distances: In pixels, from −reach to reach, with ``TABLE_STEPS`` to a pixel.
+        brightness: At those.
+        offset: How far the edge lies beyond the outlines that it was measured along, in pixels.
+    """
+
+    look: str
+    distances: np.ndarray
+    brightness: np.ndarray
+    offset: float
+
+    @property
+    def reach(self) -> float:
+        return float(self.distances[-1])
+
+    def at(self, distance: np.ndarray) -> np.ndarray:
+        return np.interp(distance, self.distances, self.brightness)
+
+    def table(self) -> np.ndarray:
+        """[distance, 3]: a weight that goes smoothly to zero, the brightness and its slope."""
+        weight = (1 - (self.distances / self.reach) ** 4) ** 2
+        return np.column_stack(
+            [weight, self.brightness, np.gradient(self.brightness) * TABLE_STEPS]
+        )
+
+
+def _look_of(brightness: np.ndarray) -> str:
+    """A ring goes beyond the brightness of both its sides, and a halo does so both ways."""
+    sides = brightness[[0, -1]]
+    beyond = np.array([brightness.max() - sides.max(), sides.min() - brightness.min()])
+    if beyond.min() > OVERSHOOT["halo"] * np.ptp(brightness):
+        return "halo"
+    return "ring" if beyond.max() > OVERSHOOT["ring"] * np.ptp(brightness) else "filled"
+
+
+def measure_profile(seen: Sequence[tuple[np.ndarray, Outline]], look: str | None) -> Profile:
+    """The mean profile along outlines that lie on or beside the edge.
+
+    A ring's edge is its brightest or darkest place, and any other edge is its steepest.
+
+    Args:
+        seen: Images, each with its outline.
+        look: The user's, or None to judge it.
+    """
+    radius = seen[0][1].radii.mean()
+    samples = STEP * np.arange(-(count := int(max(0.6 * radius, 6) / STEP)), count + 1)
+    mean = np.mean([outline.across(image, samples, 3).mean(axis=0) for image, outline in seen], 0)
+    distances = np.arange(samples[0], samples[-1], 1 / TABLE_STEPS)
+    places = [(distances - samples[0]) / STEP]
+    brightness = ndimage.map_coordinates(mean - mean.mean(), places, order=3, mode="nearest")
+
+    slope = np.abs(ndimage.gaussian_filter1d(brightness, 0.3 * TABLE_STEPS, order=1)) * TABLE_STEPS
+    edge, reach = np.argmax(slope * (np.abs(distances) < max(0.15 * radius, 3))), LEAST_REACH
+    for _ in range(4):  # the width is the range within reach, over the steepest slope
+        near = np.abs(distances - distances[edge]) < reach
+        reach = np.clip(WIDTHS * np.ptp(brightness[near]) / slope[edge], LEAST_REACH, 0.45 * radius)
+    look = look or _look_of(brightness[near])
+    if look == "ring":
+        edge = np.argmax(np.abs(brightness - brightness[near][[0, -1]].mean()) * near)
+    inside = np.arange(-(half := int(reach * TABLE_STEPS)), half + 1)
+    own = brightness.take(edge + inside, mode="clip")
+    return Profile(look, inside / TABLE_STEPS, own, float(distances[edge]))
