@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from .api import load, run
     from .display.frames import Snapshot
     from .fitting.fit import Fit, fit
+    from .fitting.synthetic_film import synthetic_film
+    from .imaging.track import Track
+    from .imaging.tracker import track
     from .model.case import Case, load_case
     from .model.links import force_law, rate_law
     from .observables.correlations import Correlations
@@ -39,6 +42,9 @@ _HOMES = {
     "load_case": ".model.case",
     "rate_law": ".model.links",
     "run": ".api",
+    "synthetic_film": ".fitting.synthetic_film",
+    "Track": ".imaging.track",
+    "track": ".imaging.tracker",
 }
 __all__ = sorted([*_HOMES, "InputError", "RbcError", "RunWarning", "theory"])
 

@@ -2,8 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 class RbcError(Exception):
@@ -17,6 +18,12 @@ class InputError(RbcError, ValueError):
     """A setting or a file is wrong. The message names the file, the key and the cause."""
 
     exit_status = 2
+
+
+class WhichCellError(InputError):
+    """Images show several cells, and none is chosen. ``plot(path)`` draws them with numbers."""
+
+    plot: Callable[[Path], object]
 
 
 class RunWarning(UserWarning):

@@ -12,6 +12,7 @@ import numpy as np
 from ..config.reader import Document
 from ..config.schema import validate
 from ..errors import InputError
+from ..imaging.track import Track
 from ..model.case import Membrane
 from ..notebooks import as_html
 from ..tables import Table
@@ -279,7 +280,7 @@ class Fit:
 
 def fit(
     kind: str,
-    table: "str | PathLike[str] | ArrayLike | DataFrame | Result | Spectrum | Curve",
+    table: "str | PathLike[str] | ArrayLike | DataFrame | Track | Result | Spectrum | Curve",
     **options: Any,
 ) -> Fit:
     """Fit a recording, a measured table or a simulation.
@@ -287,9 +288,10 @@ def fit(
     Args:
         kind: ``"movie"``, ``"trace"``, ``"contour"``, ``"psd"``, ``"spectrum"`` or ``"atp"``.
         table: A file; or a numpy array, a pandas ``DataFrame`` or a dictionary of arrays, which is
-            read just as a file of it would be. For a spectrum, contour or PSD, also a ``Result``,
-            its file, or its ``spectrum()``, ``contour()`` or ``psd()``; its box then gives the area
-            or the radius.
+            read just as a file of it would be. For a movie, also a file of images, or what
+            :func:`track` returns. For a spectrum, contour or PSD, also a ``Result``, its file, or
+            its ``spectrum()``, ``contour()`` or ``psd()``;
+            its box then gives the area or the radius.
         **options: The command's flags, with underscores: ``radius=4.22``, ``fix={"kappa": 5}``.
             A plain number is in kT, µm and s, and text may carry a unit, as in ``"0.8 ms"``.
 
@@ -317,6 +319,9 @@ def fit(
         name = str(table)
     elif simulated:
         name = f"the simulated {kind}"
+    elif isinstance(table, Track):
+        given = Given(table, name := "the track")
+        settled = {"frame_rate": table.frame_rate, "exposure": table.exposure}
     elif hasattr(table, "__len__") and not isinstance(table, bytes):
         name = "the array" if isinstance(table, np.ndarray) else f"the {type(table).__name__}"
         given = Given(table, name)

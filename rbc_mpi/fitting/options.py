@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..config.schema import SettingError, Text, Unit, Whole, choice
 from ..config.units import ROOM_TEMPERATURE, to_number
+from ..imaging.settings import Tracking
 from ..model.case import Temperature
 from .kind import KINDS, kind_named
 from .ranges import SeveralRanges, range_in
@@ -48,7 +49,7 @@ FOR_EVERY_KIND = (
 )
 
 
-class Options(Reading):
+class Options(Reading, Tracking):
     """Each kind says which settings it uses. What follows is also the help of ``rbc-mpi fit``.
 
     Attributes:
@@ -79,7 +80,8 @@ class Options(Reading):
         frame_rate: A movie, a trace or a psd was recorded at this many frames or samples a second.
         exposure: Each frame is an average over this time, in s or as in '0.8 ms'. A movie or a
             trace needs it, even if it is 0.
-        pixel_size: One pixel has this size, in µm. Give it if a movie or a trace is in pixels.
+        pixel_size: One pixel has this size, in µm. Give it if a movie or a trace is in pixels,
+            or if images do not state it.
         noise: Give the instrument's noise, or 'fit' to fit it. For a table it is a floor in the
             unit of y, and there is none by default. For a movie or a trace it is the rms error of
             one position in µm, and is fitted by default.
@@ -118,7 +120,8 @@ class Options(Reading):
             'relative' for a number without a unit.
         sheet: Read this worksheet of an xlsx file.
         array: Read this array or group of an npz, HDF5, netCDF or MATLAB file.
-        cell: Fit this cell of a recording whose column 'cell' names several.
+        cell: Fit this cell of a recording whose column 'cell' names several. In images, it is a
+            cell's number, or a point X,Y in pixels.
         axes: Say whether a movie's array has a row for each frame or for each angle, if its motion
             leaves that open.
         decimal: Say whether decimals are written with a point or a comma, if the file's numbers
@@ -134,7 +137,6 @@ class Options(Reading):
     seed: Annotated[int, Field(ge=0, lt=2**32), Whole] = 1
 
     # Which data to fit.
-    cell: Text = None
     axes: Annotated[Literal["frames-first", "angles-first"] | None, choice()] = None
     min: Text = None
     max: Text = None
@@ -153,7 +155,6 @@ class Options(Reading):
         float | None, Field(ge=1e-6, le=1e12), Unit("Hz"), BeforeValidator(_in_hertz)
     ] = None
     exposure: Annotated[float | None, Field(ge=0, le=1e6), Unit("s")] = None
-    pixel_size: Annotated[float | None, Field(ge=1e-6, le=1e3), Unit("µm")] = None
     noise: Text = None
     blur: Text = None
     low_pass: Text = None

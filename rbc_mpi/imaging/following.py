@@ -1,7 +1,7 @@
 """Follow one cell from frame to frame, and measure what that does to its modes.
 
-The last contour only says where to look. Each frame is searched roughly along rays, and then its own
-pixels are fitted, so that no contour is smoothed in time.
+The last contour only says where to look. Each frame is searched roughly along rays, and then its
+own pixels are fitted, so that no contour is smoothed in time.
 """
 
 from collections.abc import Sequence

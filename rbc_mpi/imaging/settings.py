@@ -2,9 +2,16 @@
 
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
 from ..config.schema import Section, Text, Unit, choice
+
+
+def _pair_as(form: str) -> BeforeValidator:
+    """Marks a setting whose two numbers may be given as a list too."""
+    return BeforeValidator(
+        lambda v: form.format(*v) if isinstance(v, list | tuple) and len(v) == 2 else v
+    )
 
 
 class Tracking(Section):
@@ -26,8 +33,8 @@ class Tracking(Section):
 
     pixel_size: Annotated[float | None, Field(ge=1e-6, le=1e3), Unit("µm")] = None
     look: Annotated[Literal["ring", "filled", "halo"] | None, choice()] = None
-    cell: Text = None
-    frame_range: Text = None
+    cell: Annotated[Text, _pair_as("{},{}")] = None
+    frame_range: Annotated[Text, _pair_as("{}-{}")] = None
     channel: Text = None
     plane: Text = None
     series: Text = None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -28,9 +29,16 @@ from ..recordings.outline import coefficients_of, points_per_frame
 from ..recordings.periodogram import Periodogram
 from ..recordings.ring import MIN_POINTS
 from ..recordings.term import PeriodogramTerm
+from ..recordings.tracked import (
+    OF_THE_IMAGES,
+    is_film,
+    may_state_its_camera,
+    track_of,
+    tracked_contours,
+)
 from ..waves import contour_waves
 
-USES = (*RECORDING_SETTINGS, "modes", "axes", "blur")
+USES = (*RECORDING_SETTINGS, "modes", "axes", "blur", *OF_THE_IMAGES)
 LOWEST_MODE = 5  # below it, a cell's own shape matters, and a discocyte is no sphere
 HIGHEST_MODE = 30  # about where a microscope's resolution ends, on a red cell
 MAX_MODE = 200
@@ -41,7 +49,8 @@ RADII = (0.05, 1000)  # µm; beyond these the unit of length must be wrong
 
 def check(options: Options) -> None:
     """Mode 1 only moves a sphere, but is a wave like any other in a plane."""
-    require_instrument(options)
+    if not may_state_its_camera(Path(options.table)):
+        require_instrument(options)
     least = 1 if options.geometry == "plane" else 2
     if options.modes and options.modes[0] == options.modes[1]:
         raise SettingError("modes", "one mode cannot part κ from σ; give a range, such as 6-20")
@@ -117,8 +126,13 @@ def _modes_to_fit(options: Options, points: int, spectrum: Periodogram) -> np.nd
 
 def model(options: Options, source: Source | Measurement) -> Model:
     """The radius is the contours' mean, unless one is given."""
-    contents = opened(source, options)
-    contours = read_contours(contents, options)
+    if track := track_of(source, options):
+        contents, contours, options = tracked_contours(track, options)
+    else:
+        contents = opened(source, options)
+        contours = read_contours(contents, options)
+    if (given := [key for key in OF_THE_IMAGES if getattr(options, key)]) and not is_film(source):
+        contents.warn(f"{', '.join(given)} is not used, as it holds contours and no images")
     points, asked = points_per_frame(contours.values), int(options.modes[1]) if options.modes else 0
     if points < MIN_POINTS:
         raise InputError(f"{options.table}: most of its frames have under {MIN_POINTS} points")
@@ -126,6 +140,7 @@ def model(options: Options, source: Source | Measurement) -> Model:
         raise SettingError("modes", f"{points} points show modes up to {(points - 1) // 2} only")
     count = min(max(WORKED_OUT, round(1.5 * asked) + 1), (points + 1) // 2)
     signal = contours.scale * coefficients_of(contours.values, count)
+    signal /= track.transfer[:count] if track else 1
     recording = screened(options, contents, signal, np.delete(signal, 1, axis=1), contours.first)
     measured = float(signal[recording.screening.good, 0].real.mean())
     radius, geometry = options.radius or measured, options.geometry or "sphere"
