@@ -15,6 +15,7 @@ SCALES = (1.5, 3.0, 6.0)  # pixels over which the image is smoothed, tried in tu
 VOTERS = 6000  # points of edges that suffice to find the centres
 CANDIDATES = 60
 RAYS = 192
+FACTORS = np.geomspace(0.55, 1 / 0.55, 71)  # on a guess of the radii, among which the edge is sought
 ABOVE_NOISE = 2.5  # an edge's gradient over the image's median one, which noise passes in 1%
 HIDDEN = 0.15  # the share of a cell's edge that may be invisible
 
@@ -60,25 +61,26 @@ class Edges:
 
     def cell_about(self, centre: complex) -> Outline | None:
         """The closed edge around a point, if there is one."""
-        for _ in range(3):  # each time from a better centre
-            radius = self._radius_about(centre)
-            circle, shifts = Outline(centre, np.full(RAYS, radius)), np.linspace(-0.5, 0.6, 67)
-            gradient = circle.across(self.along_x, radius * shifts)
-            gradient = gradient + 1j * circle.across(self.along_y, radius * shifts)
+        found = Outline(centre, np.full(RAYS, self._radius_about(centre)))
+        for _ in range(4):  # each time around a better centre and shape
+            distances = found.radii[:, None] * (FACTORS - 1)
+            gradient = found.across(self.along_x, distances)
+            gradient = gradient + 1j * found.across(self.along_y, distances)
             outwards = (gradient * directions(RAYS).conj()[:, None]).real
             scores = np.arcsinh(outwards / self.least)  # so that one bright spot cannot lead it off
             paths = {sign: closed_path(sign * scores, toll=0.05) for sign in (1, -1)}
             sign = max(paths, key=lambda sign: paths[sign][1])
-            found = Outline(centre, radius * (1 + np.interp(paths[sign][0], np.arange(67), shifts)))
-            centre = found.points.mean()
-        on_it = np.arange(RAYS), paths[sign][0].round().astype(int)
-        edge, points = sign * outwards[on_it], found.points
+            factors = np.interp(path := paths[sign][0], np.arange(FACTORS.size), FACTORS)
+            points = Outline(found.centre, found.radii * factors).points
+            found = Outline.through(points, RAYS)
+        on_it = np.arange(RAYS), path.round().astype(int)
+        edge = sign * outwards[on_it]
         is_clear = np.quantile(edge, HIDDEN) > max(0.7 * self.least, 0.15 * np.median(edge))
         runs_along = np.median(edge / (np.abs(gradient[on_it]) + 1e-30)) > 0.85
         is_narrow = np.quantile(sign * outwards, 0.2) < 0.4 * np.median(edge)  # unlike shading
         margins = points.real, points.imag, self.shape[1] - points.real, self.shape[0] - points.imag
         is_whole = np.min(margins) > 1 and found.radii.mean() >= SMALLEST
-        return found.centred() if is_clear and runs_along and is_narrow and is_whole else None
+        return found if is_clear and runs_along and is_narrow and is_whole else None
 
 
 def find_cells(image: np.ndarray, near: complex | None = None) -> list[Outline]:

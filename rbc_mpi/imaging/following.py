@@ -17,7 +17,9 @@ SPACING = 1.5  # pixels along the edge between radii, if the edge is clear enoug
 FEWEST_RAYS, MOST_RAYS = 32, 256
 WANTED_ERROR, LARGEST_ERROR = 0.06, 0.2  # of one radius, over the profile's reach
 SEARCH, JUMP = 0.15, 0.75  # how far the edge is sought, and a lost cell, over its radius
-MOST_UNSEEN, MOST_BRIDGED = 0.1, 0.25  # shares of the edge, with more of which a frame is lost
+FAINTEST = 0.1  # of the edge's usual contrast
+# A frame is lost if more than these shares of its edge are invisible, bridged, or in one gap.
+MOST_UNSEEN, MOST_BRIDGED, WIDEST_GAP = 0.1, 0.25, 0.08
 # Dust makes a radius's error and its residual this many times the others': at once, or on average.
 SUDDEN, LASTING, MEMORY = 4.0, 2.0, 30  # the average is over this many frames
 DRAWN = 24  # edges from which the transfer function is measured
@@ -57,11 +59,12 @@ class Follower:
         """Whether the edge is there. If so, it becomes the last contour."""
         radii, rays = start.radii, start.radii.size
         fit_edge(image, start.centre, radii, self._table, self._pixels, self._sums)
-        judged = self._sums[:, :2]  # each radius's error and residual
-        unseen = ~(judged[:, 0] < LARGEST_ERROR * self.profile.reach)
-        if unseen.sum() > MOST_UNSEEN * rays:
-            return False
+        judged = self._sums[:, :3]  # each radius's error, residual and contrast
         usual = np.partition(judged, rays // 2, axis=0)[rays // 2]
+        clear = judged[:, 0] < LARGEST_ERROR * self.profile.reach
+        unseen = ~(clear & (judged[:, 2] > FAINTEST * usual[2]))
+        if np.count_nonzero(unseen) > MOST_UNSEEN * rays:
+            return False
         # In an image without noise, the residuals' differences mean nothing.
         least = max(usual[0], 0.01 * self.profile.reach)
         oddness = np.minimum(judged[:, 0] / least, judged[:, 1] / (usual[1] + 1e-30))
@@ -69,9 +72,11 @@ class Follower:
         hidden = unseen | (oddness > SUDDEN) | (self._oddness > LASTING)
         if hidden.any():
             hidden = ndimage.maximum_filter1d(hidden, 3, mode="wrap")
-            if hidden.sum() > MOST_BRIDGED * rays:
-                return False
             seen = np.flatnonzero(~hidden)
+            if seen.size < (1 - MOST_BRIDGED) * rays:
+                return False
+            if np.diff(seen, append=seen[0] + rays).max() > WIDEST_GAP * rays + 3:
+                return False
             radii = np.interp(np.arange(rays), seen, radii[seen], period=rays)
         self.last, self.error = Outline(start.centre, radii).centred(), float(usual[0])
         self.bridged = np.count_nonzero(hidden) / rays
@@ -101,7 +106,7 @@ def follower_for(frames: Sequence[np.ndarray], rough: Outline, look: str | None)
     rays = int(np.clip(8 * round(np.pi * rough.radii.mean() / SPACING / 4), FEWEST_RAYS, MOST_RAYS))
     seen, settled = [(np.mean(frames, axis=0), rough)], 0
     while True:
-        profile, first = measure_profile(seen, look), seen[0][1].with_rays(rays)
+        profile, first = measure_profile(seen, look), Outline.through(seen[0][1].points, rays)
         follower = Follower(profile, first._replace(radii=first.radii + profile.offset))
         if settled == 2:
             return follower

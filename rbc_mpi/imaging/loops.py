@@ -150,8 +150,8 @@ def fit_edge(
         radii: [node], which must start within about the edge's width of it.
         table: [distance, 3]: a pixel's weight, the profile and its slope.
         pixels: Room for the pixels near the contour, [pixel, 3].
-        sums: Room for the sums, [node, SUMS]. The first two columns receive each radius's standard
-            error in pixels, and the rms residual of its fit.
+        sums: Room for the sums, [node, SUMS]. The first three columns receive each radius's
+            standard error in pixels, and the rms residual and the contrast of its fit.
     """
     reach = len(table) / (2 * TABLE_STEPS)
     near = pixels[: _gather(image, centre, radii, 1.25 * reach, pixels)]
@@ -169,12 +169,10 @@ def fit_edge(
                 (pp * vs - ps * vp) / determinant,
             )
             variance = max(vv - contrast * vp - of_slope * vs, 0.0) / weight
-            own[0], own[1], shift = math.inf, math.inf, 0.0
+            own[0], own[1], own[2], shift = math.inf, math.inf, 0.0, 0.0
             if contrast > 0 and determinant > 0:
-                own[0], own[1] = (
-                    math.sqrt(variance * pp / determinant) / contrast,
-                    math.sqrt(variance),
-                )
+                own[0] = math.sqrt(variance * pp / determinant) / contrast
+                own[1], own[2] = math.sqrt(variance), contrast
                 shift = min(max(-of_slope / contrast, -reach / 4), reach / 4)
             after = radii[node + 1] if node + 1 < radii.size else first
             before, radii[node] = radii[node], (before + 4 * radii[node] + after) / 6 + shift

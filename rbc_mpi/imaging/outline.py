@@ -21,6 +21,12 @@ class Outline(NamedTuple):
     centre: complex
     radii: np.ndarray
 
+    @classmethod
+    def through(cls, points: np.ndarray, count: int) -> "Outline":
+        """The one with ``count`` radii that joins these points, about their mean."""
+        away, angles = points - (centre := points.mean()), np.angle(directions(count))
+        return cls(centre, np.interp(angles, np.angle(away), np.abs(away), period=2 * np.pi))
+
     @property
     def points(self) -> np.ndarray:
         return self.centre + self.radii * directions(self.radii.size)
@@ -33,10 +39,6 @@ class Outline(NamedTuple):
     def holds(self, point: complex) -> bool:
         """Whether a point lies inside it."""
         return bool(abs(point - self.centre) < self.radius_at(np.angle([point - self.centre]))[0])
-
-    def with_rays(self, count: int) -> "Outline":
-        """The same with another number of radii."""
-        return self._replace(radii=self.radius_at(np.angle(directions(count))))
 
     def centred(self) -> "Outline":
         """The same about the nearby centre that leaves it no mode 1, to first order."""
