@@ -65,6 +65,8 @@ def _residuals(axes: Axes, rows: Table) -> None:
     mesh = axes.pcolormesh(*edges, values, cmap="RdBu_r", vmin=-4, vmax=4, rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label="(data − fit)/error", extend="both")
     axes.set(xlabel="frequency (Hz)", ylabel="mode $n$", xscale="log")
+    if frequency[-1] < 100 * frequency[0]:
+        style.plain_log_ticks(axes.xaxis)
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
 

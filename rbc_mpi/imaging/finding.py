@@ -15,7 +15,9 @@ SCALES = (1.5, 3.0, 6.0)  # pixels over which the image is smoothed, tried in tu
 VOTERS = 6000  # points of edges that suffice to find the centres
 CANDIDATES = 60
 RAYS = 192
-FACTORS = np.geomspace(0.55, 1 / 0.55, 71)  # on a guess of the radii, among which the edge is sought
+FACTORS = np.geomspace(
+    0.55, 1 / 0.55, 71
+)  # on a guess of the radii, among which the edge is sought
 ABOVE_NOISE = 2.5  # an edge's gradient over the image's median one, which noise passes in 1%
 HIDDEN = 0.15  # the share of a cell's edge that may be invisible
 

@@ -23,12 +23,14 @@ class Profile:
         look: ``"ring"``, ``"filled"`` or ``"halo"``.
         distances: In pixels, from −reach to reach, with ``TABLE_STEPS`` to a pixel.
         brightness: At those.
+        width: The range of the brightness over its steepest slope, in pixels.
         offset: How far the edge lies beyond the outlines that it was measured along, in pixels.
     """
 
     look: str
     distances: np.ndarray
     brightness: np.ndarray
+    width: float
     offset: float
 
     @property
@@ -73,12 +75,13 @@ def measure_profile(seen: Sequence[tuple[np.ndarray, Outline]], look: str | None
 
     slope = np.abs(ndimage.gaussian_filter1d(brightness, 0.3 * TABLE_STEPS, order=1)) * TABLE_STEPS
     edge, reach = np.argmax(slope * (np.abs(distances) < max(0.15 * radius, 3))), LEAST_REACH
-    for _ in range(4):  # the width is the range within reach, over the steepest slope
+    for _ in range(4):  # since the range depends on the reach
         near = np.abs(distances - distances[edge]) < reach
-        reach = np.clip(WIDTHS * np.ptp(brightness[near]) / slope[edge], LEAST_REACH, 0.45 * radius)
+        width = float(np.ptp(brightness[near]) / slope[edge])
+        reach = np.clip(WIDTHS * width, LEAST_REACH, 0.45 * radius)
     look = look or _look_of(brightness[near])
     if look == "ring":
         edge = np.argmax(np.abs(brightness - brightness[near][[0, -1]].mean()) * near)
     inside = np.arange(-(half := int(reach * TABLE_STEPS)), half + 1)
     own = brightness.take(edge + inside, mode="clip")
-    return Profile(look, inside / TABLE_STEPS, own, float(distances[edge]))
+    return Profile(look, inside / TABLE_STEPS, own, width, float(distances[edge]))

@@ -28,6 +28,8 @@ class Track:
         centres: [frame, 2], the x and y that they are measured from, in pixels.
         frames: Each frame's number in the film, from 0.
         transfer: [mode], the share of each mode's amplitude that the pixels and the tracker leave.
+        edge_width: In ``unit``: the range of the edge's brightness over its steepest slope. The
+            optics cannot have blurred the contour by more.
         look: ``"ring"``, ``"filled"`` or ``"halo"``.
         read: What was taken from the film or worked out from it, in phrases.
         warnings: Reasons to doubt the contours.
@@ -41,6 +43,7 @@ class Track:
     centres: np.ndarray
     frames: np.ndarray
     transfer: np.ndarray
+    edge_width: float
     look: str
     read: list[str]
     warnings: list[str]
@@ -117,11 +120,7 @@ def load_track(path: Path) -> Track:
         with np.load(path, allow_pickle=False) as file:
             version, arrays = int(file[MARK]), dict(file)
         found = {one.name: arrays[one.name] for one in fields(Track) if one.name in arrays}
-        plain = {
-            key: v.tolist()
-            for key, v in found.items()
-            if v.dtype.kind == "U" or not v.size or not v.ndim
-        }
+        plain = {key: v.tolist() for key, v in found.items() if v.dtype.kind == "U" or v.size < 2}
         track = Track(**found | plain)
         frames, angles = track.radii.shape
         if (track.frames.shape, track.transfer.shape) != ((frames,), (angles // 2 + 1,)):

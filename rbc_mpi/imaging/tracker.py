@@ -139,6 +139,7 @@ def track_film(film: Film, settings: Tracking) -> Track:
     return Track(
         frames=film.first + np.arange(film.count),
         transfer=transfer,
+        edge_width=follower.profile.width * (size or 1),
         look=look,
         read=[f"{film.count} frames of {film.name}", *film.inferred, which, f"the look {look}"],
         pixel_size=size,

@@ -16,7 +16,7 @@ from ..inference.parameters import Values
 from ..options import Options
 from ..readers.measurement import Measurement
 from ..readers.sources import Source
-from ..recordings.checks import require_one_cell
+from ..recordings.checks import require_one_cell, warn_unless_round
 from ..recordings.contours import read_contours
 from ..recordings.model import (
     RECORDING_SETTINGS,
@@ -150,6 +150,7 @@ def model(options: Options, source: Source | Measurement) -> Model:
             "or pass --radius, if the file holds deviations from the mean"
         )
     require_one_cell(contents, signal, recording.screening.good, radius)
+    warn_unless_round(contents, signal[recording.screening.good], radius)
     if abs(measured / contours.scale - 1) < 1e-3 and not options.pixel_size:
         contents.warn(
             "its mean radius is just 1. If the radii are relative, give its own as --pixel-size"

@@ -1,4 +1,4 @@
-"""Whether a recording shows one cell, and whether anything in it moves."""
+"""Whether a recording shows one round cell, and whether anything in it moves."""
 
 import numpy as np
 from scipy import special
@@ -9,6 +9,7 @@ from .rows import SEVERAL
 
 SUDDEN = 12.0  # a step of the mean radius, over its usual ones, that no cell makes
 SMALL_JUMP, LARGE_JUMP = 0.005, 0.05  # as shares of the radius
+OUT_OF_ROUND = 0.3  # the range of the mean shape's radii, over their mean
 STILL = 1e-4  # the chance that mere noise is taken for motion
 
 
@@ -39,6 +40,18 @@ def require_one_cell(
         if jump > LARGE_JUMP * radius:
             raise contents.refusal(text)
         contents.warn(text)
+
+
+def warn_unless_round(contents: Contents, signal: np.ndarray, radius: float) -> None:
+    """Warn if the mean of the coefficients c_n[frame, n], in µm, is no shape that is modelled."""
+    shape = signal.mean(axis=0) * (np.arange(signal.shape[1]) > 1)
+    radii = radius + np.fft.irfft(shape, 4 * shape.size, norm="forward")
+    if np.ptp(radii) > OUT_OF_ROUND * radius:
+        contents.warn(
+            f"its mean shape is far from round, with radii from {radii.min():.3g} to "
+            f"{radii.max():.3g} µm. A mode then mixes long and short waves, so the model does not "
+            "hold. Do not trust κ and σ, however good the fit"
+        )
 
 
 def require_motion(contents: Contents, whole: Periodogram) -> None:
