@@ -5,6 +5,7 @@ channels:
   - bioconda
 dependencies:
   - python >=3.11
+  - av >=14
   - click >=8.2
   - emcee >=3.1
   - h5py >=3.14
@@ -23,4 +24,5 @@ dependencies:
   - scipy >=1.15
   - snakemake >=9.27,<9.28
   - snakemake-executor-plugin-slurm >=2.8,<2.9
+  - tifffile >=2025.5.10
   - pip

@@ -137,6 +137,8 @@ def _in_time(stack: Stack, settings: Tracking, inferred: list[str]) -> np.ndarra
     elif (settings.plane or "").strip().lower() != "all":
         hint = ", or say --plane all if they are really frames in time"
         numbers = numbers[:, :, choose("plane", settings.plane, planes, "planes in z", hint)]
+    elif sizes["T"] > 1 and planes > 1:
+        stack.interval = None  # which is that of whole z-stacks
     return numbers.reshape(-1, sizes["C"])
 
 

@@ -78,6 +78,8 @@ def _frames_in(folder: Path, warnings: list[str]) -> list[Path]:
     files = [file for _, file in numbered]
     columns = [one for one in zip(*(ns for ns, _ in numbered), strict=True) if len(set(one)) > 1]
     if counters := [one for one in columns if len(set(one)) == count]:
+        if any(len(set(one)) <= count // 2 and list(one) != sorted(one) for one in columns):
+            warnings.append("a second number in the names takes turns, as channels or planes do")
         steps = np.diff(np.array(counters[0], dtype=object))
         if (gaps := np.flatnonzero(steps != steps.min())).size:
             warnings.append(

@@ -35,7 +35,9 @@ def read(path: Path, settings: Tracking) -> Stack:
                 "Export the video at the camera's own size"
             )
         codec, tick = stream.codec_context.name, float(stream.time_base)
-        rates = [float(rate) for rate in (stream.guessed_rate, stream.average_rate) if rate]
+        rates = [float(stream.guessed_rate)] if stream.guessed_rate else []
+        if stream.average_rate and stream.average_rate * tick < 0.5:  # or a gap looks like rounding
+            rates.append(float(stream.average_rate))
         times, is_cut = _stamps(container, stream)
 
     def images(numbers: np.ndarray) -> Iterator[np.ndarray]:
@@ -51,13 +53,11 @@ def read(path: Path, settings: Tracking) -> Stack:
 
     stack = Stack("a video", {"T": len(times) + is_cut}, images, len(times), is_video=True)
     # Stamps that only count the frames, to within their rounding, say no more than the rate.
-    even = [
-        r for r in rates if len(times) and np.ptp(times - np.arange(len(times)) / r) < 0.99 * tick
-    ]
-    if even:
-        stack.interval = 1 / even[0]
-    else:
-        stack.times = times
+    stack.times = times
+    for rate in rates if len(times) else []:
+        if np.ptp(times - np.arange(len(times)) / rate) < 0.99 * tick:
+            stack.times, stack.interval = None, 1 / rate
+            break
     if codec not in LOSSLESS:
         stack.warnings.append(lossy(codec))
     stack.warnings.append(
@@ -67,7 +67,7 @@ def read(path: Path, settings: Tracking) -> Stack:
 
 
 def _stamps(container: Any, stream: Any) -> tuple[np.ndarray, bool]:
-    """The times of the frames that are whole, and whether more should follow. Nothing is decoded."""
+    """The times of the whole frames, and whether more should follow. Nothing is decoded."""
     is_avi = container.format.name == "avi"
     shown, packets, decoded, end, is_cut = [], 0, 0, 0, True
     with suppress(av.FFmpegError):
@@ -87,10 +87,8 @@ def _stamps(container: Any, stream: Any) -> tuple[np.ndarray, bool]:
     elif stream.frames:
         is_cut |= packets < stream.frames
     elif container.duration and len(container.streams) == 1:
-        is_cut |= (
-            end + max(2, 0.5 * end / max(packets, 1))
-            < container.duration / av.time_base / stream.time_base
-        )
+        stated = container.duration / av.time_base / stream.time_base
+        is_cut |= stated - end > max(2, 0.5 * end / max(packets, 1))
     stamps = np.sort(shown)
     if is_cut and stream.codec_context.has_b_frames:  # frames are stored out of order
         stamps = stamps[stamps <= decoded]
