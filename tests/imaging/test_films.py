@@ -6,7 +6,7 @@ import struct
 import subprocess
 import sys
 from fractions import Fraction
-from types import SimpleNamespace
+from types import MappingProxyType, SimpleNamespace
 
 import av
 import numpy as np
@@ -216,6 +216,12 @@ def test_a_cut_ome_stack_is_refused(tmp_path):
     refused(path, "cut short")
 
 
+def test_a_stack_whose_description_is_cut_off_is_read_with_a_warning(tmp_path):
+    path = tiff(tmp_path / "a.tif", noise(10, 2, 16, 24), ome=True, metadata={"axes": "TCYX"})
+    cut(path, 0.99)
+    assert "every page is taken as a frame" in film(path).warnings[0]
+
+
 @pytest.mark.parametrize("ending", ["tif", "avi", "mp4", "png", "nd2", "lif", "npy"])
 def test_files_that_hold_nothing(tmp_path, ending):
     refused(path := tmp_path / f"a.{ending}", "no such file")
@@ -393,11 +399,13 @@ def test_nd2_by_a_stand_in(tmp_path, monkeypatch):
     stack = noise(6, 3, 2, 8, 9)
 
     class File:
-        sizes = dict(zip("TPCYX", stack.shape, strict=True))
+        sizes = MappingProxyType(dict(zip("TPCYX", stack.shape, strict=True)))
         attributes = SimpleNamespace(sequenceCount=18, compressionType=None)
         is_legacy = False
         __init__ = __exit__ = open = close = lambda *_: None
-        __enter__ = lambda self: self  # noqa: E731
+
+        def __enter__(self):
+            return self
 
         def voxel_size(self):
             return 0.2, 0.2, 1.0

@@ -51,6 +51,8 @@ def _picture(file: Path) -> np.ndarray:
     with Image.open(file) as picture:
         if getattr(picture, "n_frames", 1) > 1:
             raise InputError(f"{file.name} is an animation. Save it as a TIFF stack")
+        if (picture.format, picture.mode) == ("PNG", "I"):  # as older Pillows call 16 bits
+            return np.array(picture).astype(np.uint16)
         return np.array(picture.convert("RGB") if picture.mode == "P" else picture)
 
 

@@ -1,6 +1,7 @@
 """What every format makes of its files. Messages here leave the file's name to ``film.py``."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -72,4 +73,4 @@ def lossy(method: str) -> str:
 def reason(error: Exception) -> str:
     """A library's complaint, as one short line."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    return " ".join(text.split())[:160]
+    return " ".join(re.split(r" b['\"]", text)[0].split())[:160]  # without the bytes it quotes

@@ -40,7 +40,12 @@ class Place(NamedTuple):
 def complaints() -> Iterator[list[logging.LogRecord]]:
     """Collect what tifffile would print. It only logs that a chain of pages is broken."""
     records: list[logging.LogRecord] = []
-    logger, keep = logging.getLogger("tifffile"), records.append
+
+    def keep(record: logging.LogRecord) -> bool:
+        records.append(record)
+        return False
+
+    logger = logging.getLogger("tifffile")
     logger.addFilter(keep)
     try:
         yield records
@@ -53,6 +58,8 @@ def read(path: Path, settings: Tracking) -> Stack:
         if not tif.pages:
             raise InputError("holds no frames, and may be cut short")
         first: Any = tif.pages.first
+        is_bare = not (first.description or tif.is_micromanager)
+        lost_description = is_bare and (bool(logged) or ".ome." in path.name.lower())
         logged.clear()
         count = len(tif.pages)
         is_broken = bool(logged)
@@ -84,6 +91,8 @@ def read(path: Path, settings: Tracking) -> Stack:
             places += _places(pages, first, stack)
     stack.readable = len(places)
     stack.warnings += _losses(first)
+    if lost_description:  # OME's is at the end of the file
+        stack.warnings.append(tiff_metadata.UNDESCRIBED)
     return stack
 
 

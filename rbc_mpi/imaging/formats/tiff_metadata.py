@@ -13,6 +13,10 @@ MICRONS |= dict.fromkeys(["µm", "μm", "um", "\\u00b5m", "micron", "micrometer"
 SECONDS = {"ns": 1e-9, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "min": 60.0, "h": 3600.0}
 SECONDS |= dict.fromkeys(["µs", "μs", "us", "\\u00b5s", "usec"], 1e-6)
 SECONDS |= dict.fromkeys(["s", "sec", "second"], 1.0)
+UNDESCRIBED = (
+    "its description is lost or damaged, so every page is taken as a frame. That is wrong if it "
+    "had several channels, planes or positions"
+)
 FINEST_PRINT = 2.0  # µm; a resolution in dots per inch or cm is a pixel size only below this
 
 
@@ -53,7 +57,7 @@ def _ome(stack: Stack, xml: str, series: int) -> None:
     try:
         pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[series]
     except (ElementTree.ParseError, IndexError):
-        stack.warnings.append("its OME description cannot be read, so channels may be mixed up")
+        stack.warnings.append(UNDESCRIBED)
         return
 
     def measure(element: ElementTree.Element, name: str, unit: str) -> float:
