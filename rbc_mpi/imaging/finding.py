@@ -14,12 +14,12 @@ DEBRIS = 1 / 3  # of the largest cell's radius, below which others do not count
 SCALES = (1.5, 3.0, 6.0)  # pixels over which the image is smoothed, tried in turn
 VOTERS = 6000  # points of edges that suffice to find the centres
 CANDIDATES = 60
-RAYS = 192
-FACTORS = np.geomspace(
-    0.55, 1 / 0.55, 71
-)  # on a guess of the radii, among which the edge is sought
+RAYS, SHIFTS = 320, 101
+# The edge is sought within these factors of a circle, and then of its own shape, in turn.
+ABOUT_A_CIRCLE, ABOUT_ITSELF = (3.5, 2.2, 2.2), (1.3, 1.15)
 ABOVE_NOISE = 2.5  # an edge's gradient over the image's median one, which noise passes in 1%
-HIDDEN = 0.15  # the share of a cell's edge that may be invisible
+FAINT = 0.7  # a mean score below this is that of no edge, so the search can end early
+HIDDEN = 0.08  # the share of a cell's edge that may be invisible
 
 
 class Edges:
@@ -64,16 +64,22 @@ class Edges:
     def cell_about(self, centre: complex) -> Outline | None:
         """The closed edge around a point, if there is one."""
         found = Outline(centre, np.full(RAYS, self._radius_about(centre)))
-        for _ in range(4):  # each time around a better centre and shape
-            distances = found.radii[:, None] * (FACTORS - 1)
+        for span in ABOUT_A_CIRCLE + ABOUT_ITSELF:  # each time around a better centre
+            if span in ABOUT_A_CIRCLE:
+                found = found._replace(radii=np.full(RAYS, np.median(found.radii)))
+            factors = np.geomspace(1 / span, span, SHIFTS)
+            distances = found.radii[:, None] * (factors - 1)
             gradient = found.across(self.along_x, distances)
             gradient = gradient + 1j * found.across(self.along_y, distances)
             outwards = (gradient * directions(RAYS).conj()[:, None]).real
             scores = np.arcsinh(outwards / self.least)  # so that one bright spot cannot lead it off
             paths = {sign: closed_path(sign * scores, toll=0.05) for sign in (1, -1)}
             sign = max(paths, key=lambda sign: paths[sign][1])
-            factors = np.interp(path := paths[sign][0], np.arange(FACTORS.size), FACTORS)
-            points = Outline(found.centre, found.radii * factors).points
+            path, score = paths[sign]
+            if score < FAINT:
+                return None
+            radii = found.radii * np.interp(path, np.arange(SHIFTS), factors)
+            points = found._replace(radii=radii).points
             found = Outline.through(points, RAYS)
         on_it = np.arange(RAYS), path.round().astype(int)
         edge = sign * outwards[on_it]

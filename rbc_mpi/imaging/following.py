@@ -95,16 +95,20 @@ class Follower:
         return self.last if found else None
 
 
-def follower_for(frames: Sequence[np.ndarray], rough: Outline, look: str | None) -> Follower | None:
+def follower_for(
+    frames: Sequence[np.ndarray], rough: tuple[np.ndarray, Outline], look: str | None
+) -> Follower | None:
     """A follower that has learnt the profile from the first frames; or None if it loses them.
 
     Args:
         frames: The film's first.
-        rough: The cell in their mean.
+        rough: The image in which the cell was found, and its outline there.
         look: The user's, or None to judge it.
     """
-    rays = int(np.clip(8 * round(np.pi * rough.radii.mean() / SPACING / 4), FEWEST_RAYS, MOST_RAYS))
-    seen, settled = [(np.mean(frames, axis=0), rough)], 0
+    rays = int(
+        np.clip(8 * round(np.pi * rough[1].radii.mean() / SPACING / 4), FEWEST_RAYS, MOST_RAYS)
+    )
+    seen, settled = [rough], 0
     while True:
         profile, first = measure_profile(seen, look), Outline.through(seen[0][1].points, rays)
         follower = Follower(profile, first._replace(radii=first.radii + profile.offset))

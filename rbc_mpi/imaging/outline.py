@@ -23,8 +23,11 @@ class Outline(NamedTuple):
 
     @classmethod
     def through(cls, points: np.ndarray, count: int) -> "Outline":
-        """The one with ``count`` radii that joins these points, about their mean."""
-        away, angles = points - (centre := points.mean()), np.angle(directions(count))
+        """The one with ``count`` radii that joins these points, about the centre of its area."""
+        following = np.roll(points, -1)
+        areas = (points.conj() * following).imag
+        centre = np.average(points + following, weights=areas) / 3
+        away, angles = points - centre, np.angle(directions(count))
         return cls(centre, np.interp(angles, np.angle(away), np.abs(away), period=2 * np.pi))
 
     @property

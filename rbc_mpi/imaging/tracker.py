@@ -24,9 +24,10 @@ from .track import Track
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-FIRST_FRAMES = 10  # in which the cell is found, and its edge is learnt
+FOR_FINDING, FIRST_FRAMES = 5, 10  # in which the cell is found, and its edge is learnt
 INSPECTED = 50  # one frame in this many is searched for saturated pixels
 SATURATED, BRIDGED = 0.01, 0.02  # shares of the edge from which these are warned of
+VIDEO_WHITE = 235
 POINT = re.compile(r"[(\[]?\s*(\d+(?:\.\d*)?)\s*[,; ]\s*(\d+(?:\.\d*)?)\s*[)\]]?")
 
 
@@ -72,7 +73,7 @@ def _saturation(frame: np.ndarray, follower: Follower) -> float:
     brightest = follower.last.across(frame, np.arange(-reach, reach, 0.5), order=0).max(axis=1)
     top = brightest.max()  # fewer bits may have been shifted up, as 4095 to 65520
     is_limit = any(2**bits * (1 - 1 / 256) <= top < 2**bits for bits in (8, 10, 11, 12, 14, 15, 16))
-    return float(np.mean(brightest == top)) * is_limit
+    return float(np.mean(brightest == top)) * (is_limit or top == VIDEO_WHITE)
 
 
 def _with_progress(film: Film) -> Iterable[np.ndarray]:
@@ -115,7 +116,7 @@ def _followed(film: Film, follower: Follower) -> dict[str, Any]:
             f"up to {share:.0%} of the edge has saturated pixels, which distort its position. Film "
             "with less light"
         )
-    warnings = [*film.warnings, *(f"{film.name}: {text}" for text in warnings)]
+    warnings = [f"{film.name}: {text}" for text in (*film.warnings, *warnings)]
     return {"radii": radii, "centres": centres, "warnings": warnings, "_pictures": pictures}
 
 
@@ -124,8 +125,10 @@ def track_film(film: Film, settings: Tracking) -> Track:
     first = [
         np.nan_to_num(np.array(one, np.float32)) for one in islice(film.frames(), FIRST_FRAMES)
     ]
-    rough, which = _chosen_cell(film.name, np.mean(first, axis=0), (settings.cell or "").strip())
-    if not (follower := follower_for(first, rough, settings.look)):
+    # Few frames keep a moving cell sharp, and their median ignores one that is blank.
+    image = np.median(first[:FOR_FINDING], axis=0)
+    rough, which = _chosen_cell(film.name, image, (settings.cell or "").strip())
+    if not (follower := follower_for(first, (image, rough), settings.look)):
         raise InputError(
             f"{film.name}: the edge of the cell at {_place(rough)} is too faint or too broken to "
             "be tracked in single frames. Try another --look, or a later --frame-range"
@@ -136,12 +139,16 @@ def track_film(film: Film, settings: Tracking) -> Track:
     if size and film.pixel_size and abs(size / film.pixel_size - 1) > 0.005:
         stated = f"states pixels of {film.pixel_size:.4g} µm, and {size:.4g} is taken"
         found["warnings"].append(f"{film.name}: {stated}")
+    camera = [f"{film.frame_rate:.5g} frames a second"] if film.frame_rate else []
+    camera += ["each frame's time"] * (film.times is not None)
+    camera += [f"the exposure {film.exposure:.4g} s"] if film.exposure else []
+    stated = [*film.inferred, *(f"{phrase} from the file" for phrase in camera)]
     return Track(
         frames=film.first + np.arange(film.count),
         transfer=transfer,
         edge_width=follower.profile.width * (size or 1),
         look=look,
-        read=[f"{film.count} frames of {film.name}", *film.inferred, which, f"the look {look}"],
+        read=[f"{film.count} frames of {film.name}", *stated, which, f"the look {look}"],
         pixel_size=size,
         times=film.times,
         frame_rate=film.frame_rate,

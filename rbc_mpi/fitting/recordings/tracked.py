@@ -61,7 +61,9 @@ def tracked_contours(track: Track, options: Options) -> tuple[Contents, Contours
         if stated and abs(given / stated - 1) > 0.005:
             contents.warn(f"has the {key} {stated:.4g} {unit}, and the fit takes {given:.4g}")
     clocks = [Array.of("frame", track.frames)]
-    clocks += [] if track.times is None else [Array.of("time (s)", track.times)]
+    if track.times is not None:  # which may be those of a video's playback
+        pace = (track.frame_rate or 1) / (options.frame_rate or 1)
+        clocks.append(Array.of("time (s)", pace * track.times))
     radii, first = on_every_frame(contents, np.asarray(track.radii), clocks, options)
     scale = (options.pixel_size or 1) / (track.pixel_size or 1)
     return contents, Contours(radii, scale, first), options
