@@ -22,6 +22,8 @@ from .measure import Measure, hexagonal, step_time
 
 BOXES = {"the paper's box": (8, 12), "7 × 7 µm": (62, 72), "22 × 22 µm": (198, 226)}
 FRAMES, ANGLES = 6000, 360
+# The largest errors of a movie, in %: with its blur fitted, and with that known to be zero.
+ERRORS = [("kappa", 5, 2), ("tension", 8, 8), ("viscosity", 2, 2)]
 
 
 def _peak_megabytes(case: Case) -> float:
@@ -79,9 +81,11 @@ def with_the_frames(folder: Path) -> Iterator[Measure]:
         seconds.append(time.process_time() - start)
         if frames == FRAMES:
             movie, details = f"Movie of {FRAMES} frames", {"peak_MB": megabytes[0]}
-            for name, most in [("kappa", 2), ("tension", 8), ("viscosity", 2)]:
-                percent = 100 * found[name]["error"] / found[name]["value"]
-                yield Measure(f"{movie}: error of {name}, %", percent, at_most=most)
+            sharp = fit("movie", path, **settings, blur=0).parameters
+            for name, most, most_if_sharp in ERRORS:
+                for how, one, limit in [("", found, most), (" with no blur", sharp, most_if_sharp)]:
+                    percent = 100 * one[name]["error"] / one[name]["value"]
+                    yield Measure(f"{movie}: error of {name}{how}, %", percent, at_most=limit)
             yield Measure(f"{movie}: fit, s", seconds[0], at_most=2, details=details)
     path.unlink()
     yield Measure("Ten times the frames: time", seconds[1] / seconds[0], at_most=12)

@@ -19,6 +19,7 @@ from .description import described
 from .inference import diagnosis, estimates
 from .inference.likelihood import solve
 from .inference.model import Model, require_enough_points
+from .instrument.optics import WIDTHS
 from .kind import kind_named
 from .network.curves import chosen_curves
 from .network.implication import implication
@@ -71,7 +72,7 @@ class Fit:
         self._options, self._model = options, make_model(options, given)
         self._curves = chosen_curves(options)
         model = self._model
-        self._solution = solution = solve(model)
+        self._solution = solution = solve(model, model.near)
         self._values = model.values_at(solution.point)
         self.warnings: list[str] = list(model.notes)
         self.warnings += [f"{key} is not used by a {options.kind} fit" for key in options.unused]
@@ -81,7 +82,9 @@ class Fit:
         self.goodness: dict[str, Any] = solution.goodness() | {"poor": bool(self._misfit)}
         self.warnings += model.cautions(self._values)
         self.warnings += diagnosis.implausible(model, self.parameters)
-        doubts = diagnosis.likely_causes(model, solution) + [self._misfit] * bool(self._misfit)
+        self.warnings += diagnosis.blurred_kappa(model, solution)
+        doubts = diagnosis.likely_causes(model, solution) or diagnosis.moving_kappa(model, solution)
+        doubts += [self._misfit] * bool(self._misfit)
         self.warnings += doubts or model.if_sound
         self.samples: dict[str, np.ndarray] = {}
         self._posterior = self._sample() if options.posterior and model.fitted else None
@@ -90,9 +93,12 @@ class Fit:
         model, options, found = self._model, self._options, {}
         given = [name for name in INSTRUMENT if 0 < self._values.get(name, 0) < np.inf]
         held = [*options.fix, *["viscosity"] * model.ridge, *given]
+        # A smoothed contour's widths and noise matter only by what they do to the other errors.
+        incidental = (*WIDTHS, "noise") if "noise_width" in model.fitted else ()
         for name in dict.fromkeys([*model.fitted, *held]):
             found[name] = estimates.estimate(model, self._solution, name, options.temperature)
-            self.warnings += estimates.undetermined(name, found[name])
+            if name not in incidental:
+                self.warnings += estimates.undetermined(name, found[name])
         if model.ridge:
             found |= estimates.along_the_ridge(found["kappa"], found["viscosity"])
             self.warnings.append(RIDGE)

@@ -83,8 +83,9 @@ class Options(Reading):
         noise: Give the instrument's noise, or 'fit' to fit it. For a table it is a floor in the
             unit of y, and there is none by default. For a movie or a trace it is the rms error of
             one position in µm, and is fitted by default.
-        blur: The contours of a movie are smoothed by a Gaussian of this standard deviation, in µm.
-            By default it is fitted if the data call for it, and 0 leaves it out.
+        blur: The optics and the tracker have smoothed the contours by a Gaussian of this standard
+            deviation, in µm. A movie fits it by default, and 0 leaves it out. A contour's table
+            has none unless you give it.
         low_pass: The signal of a trace, a psd or a movie has passed a low-pass filter, which halves
             the power at this frequency, in Hz. Say 'fit' to fit that.
         filter: That filter is the analogue rc, butterworth-2 or butterworth-4, or an exponential

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal, stats
+from scipy import ndimage, signal, stats
 
 import rbc_mpi
 from rbc_mpi.fitting.synthetic import SyntheticCell
@@ -23,7 +23,7 @@ TRUTH = {"kappa": CELL.kappa, "tension": CELL.tension, "viscosity": CELL.viscosi
 PROBE = replace(CELL, frame_rate=10_000, exposure=1e-4, noise=0.002)
 ON_A_SPHERE = {"radius": 4, "outside_viscosity": 0.17, "fix": {"viscosity": PROBE.viscosity}}
 DETECTOR = {"frame_rate": 10_000, "exposure": 1e-4, **ON_A_SPHERE}
-CAUSES = {"drift": "drift", "exposure": "--exposure", "filter": "--low-pass", "blur": "--blur"}
+CAUSES = {"drift": "drift", "exposure": "--exposure", "filter": "--low-pass"}
 
 
 def named(fit):
@@ -42,7 +42,7 @@ def test_chi_squared_follows_its_distribution_when_frames_are_lost():
     for seed in range(102):
         radii = CELL.movie(900, 48, seed)[0]
         radii[lost_frames(seed)] = np.nan
-        fits.append(fit_of(radii, outside_viscosity=0.17, fix={"noise": CELL.noise}))
+        fits.append(fit_of(radii, outside_viscosity=0.17, fix={"noise": CELL.noise}, blur=0))
     chi_squared, freedom = (
         [fit.goodness[key] for fit in fits] for key in ("chi_squared", "degrees_of_freedom")
     )
@@ -96,14 +96,31 @@ def test_smoothed_contours_do_not_pass_for_a_stiff_membrane(movie):
     radii = smoothed(movie, 0.15)
     assert not recovers(fit_of(radii, blur=0), TRUTH)
     fit = fit_of(radii)
-    assert recovers(fit, TRUTH | {"blur": 0.15}) and named(fit) == ["blur"]
+    assert recovers(fit, TRUTH | {"blur": 0.15}) and fit.warnings == []
     given = fit_of(radii, blur="150 nm")
     assert (
         recovers(given, TRUTH)
         and given.parameters["kappa"]["error"] < fit.parameters["kappa"]["error"]
     )
-    assert recovers(fit_of(movie, blur="fit"), TRUTH)
-    assert warns(fit_of(signal.savgol_filter(movie, 7, 2, mode="wrap")), "have been smoothed")
+    sharp = fit_of(movie)
+    assert recovers(sharp, TRUTH) and sharp.parameters == fit_of(movie, blur="fit").parameters
+    assert sharp.parameters["blur"]["interval_95"][1] < 0.15 and sharp.warnings == []
+    assert list(fit_of(movie, blur=0).parameters) == [*TRUTH, "noise"]
+
+
+def test_a_smoothing_that_is_not_gaussian_moves_kappa_with_the_range(movie):
+    """The control is the Gaussian above, which gets no warning."""
+    for radii in (
+        signal.savgol_filter(movie, 7, 2, mode="wrap"),
+        ndimage.uniform_filter1d(movie, 5, mode="wrap"),
+    ):
+        assert warns(fit_of(radii), "kappa moves with the range")
+
+
+def test_a_blur_that_leaves_kappa_vague_is_named():
+    radii = CELL.movie(300, 48, seed=1)[0]
+    assert warns(fit_of(radii, modes="5-9"), "barely tell kappa from the blur")
+    assert fit_of(radii, modes="5-9", blur=0).warnings == []
 
 
 def test_a_filter_of_another_shape_is_named_too():

@@ -53,6 +53,16 @@ def test_a_blurred_sphere_with_a_noise_floor(tmp_path):
 
 
 @pytest.mark.quick
+def test_a_contour_takes_a_given_blur_but_cannot_fit_one(tmp_path):
+    power = SHARP * np.exp(-((MODES * 0.12 / 4) ** 2))
+    fit = contour(tmp_path, power, **ON_A_SPHERE, blur="120 nm")
+    assert values(fit, "kappa", "tension", "blur") == pytest.approx([50, 120, 0.12], rel=2e-3)
+    assert values(contour(tmp_path, power, **ON_A_SPHERE), "kappa")[0] > 55
+    with pytest.raises(InputError, match="blur: cannot be fitted to a static spectrum"):
+        contour(tmp_path, power, **ON_A_SPHERE, blur="fit")
+
+
+@pytest.mark.quick
 def test_a_blurred_plane(tmp_path):
     def power(q):
         def wave(across):

@@ -191,7 +191,7 @@ WRITERS = {
 
 
 def fit_of(path, **more):
-    return rbc_mpi.fit("movie", path, **CAMERA, y_unit="um", fix={"noise": 0.012}, **more)
+    return rbc_mpi.fit("movie", path, **CAMERA, y_unit="um", fix={"noise": 0.012}, blur=0, **more)
 
 
 @pytest.fixture(scope="module")

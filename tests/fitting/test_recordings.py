@@ -55,7 +55,7 @@ def test_six_thousand_frames_on_the_command_line(tmp_path):
     radii, spoilt = RED_CELL.movie(6000, 360, seed=1)
     np.save(tmp_path / "synthetic.npy", radii / 0.0986)
     flags = ["--frame-rate", "660 fps", "--exposure", "0.8 ms", "--pixel-size", "98.6 nm"]
-    flags += ["--outside-viscosity", 0.17, "--json", "--plot", tmp_path / "fit.png"]
+    flags += ["--blur", 0, "--outside-viscosity", 0.17, "--json", "--plot", tmp_path / "fit.png"]
     summary = json.loads(cli("fit", "movie", tmp_path / "synthetic.npy", *flags).stdout)
     for name, most in [("kappa", 0.02), ("tension", 0.08), ("viscosity", 0.02), ("noise", 0.02)]:
         found, expected = summary["parameters"][name], getattr(RED_CELL, name)
@@ -214,7 +214,8 @@ def test_a_simulated_patch_through_a_camera_gives_back_its_own_tension(tmp_path)
     np.save(tmp_path / "patch.npy", radius + np.random.default_rng(0).normal(lines, 0.002))
     interval = 4 * (frames[1].time - frames[0].time)
     camera = {"frame_rate": 1 / interval, "exposure": interval, "y_unit": "um"}
-    fit = rbc_mpi.fit("movie", tmp_path / "patch.npy", **camera, geometry="plane", modes="1-3")
+    flat = {"geometry": "plane", "modes": "1-3", "blur": 0}
+    fit = rbc_mpi.fit("movie", tmp_path / "patch.npy", **camera, **flat)
     found = fit.parameters["tension"]
     error = np.hypot(found["error"], result.tension_error)
     assert agree(found["value"], error, result.tension) and error < 0.06 * result.tension

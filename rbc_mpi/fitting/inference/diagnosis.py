@@ -16,6 +16,8 @@ from .solution import Solution
 
 POOR = 0.001  # a chance below this, of χ² or of a rival's gain, is no longer put down to chance
 TREND = 0.005  # the same for the runs test
+MOVES = 0.005  # and for κ's change with the range
+VAGUE = 0.2  # a relative error of κ that calls for advice
 EXACT = 1e-8  # a relative variance below this is only the rounding of exact data
 THINNEST_FLUID = 0.05  # kT s/µm³, which is less than the viscosity of boiling water
 CLOSE_RIVAL = 4.0  # rivals within this deviance of the best one are named too
@@ -55,9 +57,9 @@ def trial_of(rival: Rival, model: Model, solution: Solution) -> Trial | None:
     freed = [name for name in rival.freed if name not in model.fitted]
     other = replace(model, parts=rival.parts or model.parts, fitted=[*model.fitted, *freed])
     near = {name: v for name, v in model.values_at(solution.point).items() if name in model.fitted}
-    found = solve(replace(other, guesses={}), near)
+    found = solve(other, near, rough=True)
     if misfit(found) and misfit(solution):  # a poor fit may be far from the right values
-        found = min(found, solve(replace(other, guesses={})), key=lambda one: one.squares)
+        found = min(found, solve(other, rough=True), key=lambda one: one.squares)
     gain = (solution.squares - found.squares) / max(found.variance, EXACT)
     if found.problem.weighted:
         chance = special.chdtrc(max(len(freed), 1), max(gain, 0))
@@ -122,13 +124,53 @@ def too_thin(outside_viscosity: float | None) -> list[str]:
     ]
 
 
+def moving_kappa(model: Model, solution: Solution) -> list[str]:
+    """A warning if a part of the range gives another κ than the whole, by more than chance allows.
+
+    To first order each κ is a weighted sum of the residuals. So is the difference of two, and its
+    weights give its error, although the two share data (Hausman's test).
+    """
+    if "kappa" not in model.fitted or not model.subranges:
+        return []
+
+    def weights(kept: np.ndarray | bool) -> np.ndarray:
+        slopes = solution.slopes * kept
+        return solution.covariance_from(slopes)[model.fitted.index("kappa")] @ slopes
+
+    shifts = {name: weights(True) - weights(kept) for name, kept in model.subranges.items()}
+    scores = {name: w @ solution.residuals / np.linalg.norm(w) for name, w in shifts.items()}
+    worst = max(scores, key=lambda name: abs(scores[name]))
+    if not 2 * special.ndtr(-abs(scores[worst])) * len(scores) < MOVES:
+        return []
+    return [
+        f"kappa moves with the range: {worst} alone give a "
+        f"{'higher' if scores[worst] > 0 else 'lower'} one, by {abs(scores[worst]):.1f} times what "
+        "chance would. So its error is too small. If the tracker smooths the contours, track again "
+        "without that, or end --modes lower"
+    ]
+
+
+def blurred_kappa(model: Model, solution: Solution) -> list[str]:
+    """A warning if κ is vague, mostly because the data barely tell it from a fitted blur."""
+    if not {"kappa", "blur"} <= set(model.fitted):
+        return []
+    both = [model.fitted.index(name) for name in ("kappa", "blur")]
+    (of_kappa, shared), (_, of_blur) = solution.covariance[np.ix_(both, both)]
+    if of_kappa < VAGUE**2 or (left := 1 - shared**2 / (of_kappa * of_blur)) > 0.5:
+        return []
+    return [
+        f"these data barely tell kappa from the blur, which makes its error {left**-0.5:.1f} times "
+        "as large. If you know the blur, give it with --blur"
+    ]
+
+
 def range_scan(model: Model, values: Values) -> Table:
     """κ and σ, with linearised errors, when either end of the fitted range is moved."""
     rows = []
     shown = [name for name in model.fitted if name in ("kappa", "tension")]
     for end, x, part in model.parts[0].other_ranges() if shown else ():
         narrowed = replace(model, parts=[part])
-        solution = solve(narrowed, values)
+        solution = solve(narrowed, values, rough=True)
         for name in shown:
             index, parameter = model.fitted.index(name), model.parameter(name)
             at, width = solution.point[index], np.sqrt(solution.covariance[index, index])

@@ -9,7 +9,7 @@ large m it becomes √m ln ρ, which is the residual of a height. Without error 
 the same for all points.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -91,10 +91,13 @@ def _with_model_errors(model: Model, first: Solution, shifts: np.ndarray) -> Pro
     return replace(problem, residuals=residuals, variance_for=lambda _: variance)
 
 
-def solve(model: Model, near: Mapping[str, float] | None = None) -> Solution:
-    """The best fit of a model. ``near`` holds values that are known to be close to it."""
+def solve(model: Model, near: Values | None = None, rough: bool = False) -> Solution:
+    """The best fit of a model. ``near`` holds values that are known to be close to it.
+
+    A ``rough`` fit is good enough to compare with another, or to start one from.
+    """
     descents = 1 if near else 2 if model.guesses else 5
-    solution = Solution(_problem(model), _starts(model, near), descents)
+    solution = Solution(_problem(model), _starts(model, near), descents, rough)
     if model.model_errors is None:
         return solution
     shifts = model.model_errors(model.values_at(solution.point))

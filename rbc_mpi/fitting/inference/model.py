@@ -142,10 +142,12 @@ class Model:
         details: Fields for the summary that only this kind has.
         cautions: Gives warnings that depend on the fitted values.
         guesses: Ranges in which to start the search, if not all over the parameters' bounds.
+        near: Values that a first search has found, so that the last one can start there.
         ridge: Whether only κη² can be fitted, so that η is held at the paper's value.
         model_errors: Gives [datum, source]: the shift of ln(model) by one standard error of each
             independent source, for a model that has errors of its own.
         alternatives: Other constants to rank by Akaike's criterion, under their names.
+        subranges: Masks of the data that should give the same κ as all do, under their names.
     """
 
     parts: Sequence[Observations]
@@ -159,9 +161,11 @@ class Model:
     details: Mapping[str, Any] = field(default_factory=dict)
     cautions: Callable[[Values], list[str]] = lambda _: []
     guesses: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    near: Values | None = None
     ridge: bool = False
     model_errors: Callable[[Values], np.ndarray] | None = None
     alternatives: Mapping[str, dict[str, float]] = field(default_factory=dict)
+    subranges: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def parameter(self, name: str) -> Parameter:
         """A parameter's unit and range."""

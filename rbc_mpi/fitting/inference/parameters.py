@@ -94,6 +94,14 @@ def noise_floor(unit: str, least: float) -> Parameter:
     return Parameter(unit, unit.replace("µ", ""), 0.0, 1e4 * least, scale=least / 100)
 
 
+def smoothing(shortest: float) -> Parameter:
+    """A width along a contour whose highest fitted mode has q = 1/``shortest``, in 1/µm.
+
+    It cannot be so large that this mode would lose or gain all of its power.
+    """
+    return PARAMETERS["blur"]._replace(low=-shortest, high=3 * shortest, scale=shortest)
+
+
 def tracking_noise(largest: float) -> Parameter:
     """The rms error of one tracked position, which the data allow up to about ``largest`` µm."""
     return Parameter("µm", "m", 0.0, 30 * largest, scale=largest / 10, power=2)

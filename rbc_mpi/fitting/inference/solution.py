@@ -14,6 +14,8 @@ import numpy as np
 from scipy import optimize, special
 
 LEVELS = (0.6827, 0.95)
+SETTLED = 0.003  # a gain of less deviance than this is not worth another step
+MOST_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -29,36 +31,70 @@ class Problem:
     def squares(self, point: np.ndarray) -> float:
         return float(np.sum(self.residuals(point) ** 2))
 
-    def descend(
-        self, start: np.ndarray, held: int | None = None, tolerance: float = 1e-8
-    ) -> np.ndarray:
-        """The nearest minimum, perhaps with one parameter held where it starts.
+    def slopes(self, point: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """[parameter, datum]: the derivatives of the ``residuals`` that this point has."""
+        steps = np.where(point + 1e-6 < self.bounds[1], 1e-6, -1e-6)
+        moved = [self.residuals(point + step) for step in np.diag(steps)]
+        return (np.array(moved) - residuals) / steps[:, None]
 
-        The search ends when a step lowers the sum of squares by less than the share ``tolerance``.
+    def descend(self, start: np.ndarray) -> np.ndarray:
+        """The nearest minimum, to full precision and from however far away."""
+        if not start.size:
+            return start
+        with np.errstate(all="ignore"):  # as when a parameter has no effect at all
+            found = optimize.least_squares(
+                self.residuals, start, bounds=tuple(self.bounds), x_scale=1.0, gtol=None
+            )
+        return found.x
+
+    def settle(
+        self, start: np.ndarray, variance: float, held: int | None = None
+    ) -> tuple[np.ndarray, float, np.ndarray]:
+        """A minimum close to ``start``, with its deviance and the gradient of that.
+
+        Each step solves the linearised problem within a box, which shrinks if the step fails. It
+        ends as soon as little is left to gain, so a good start costs only one set of slopes.
+
+        Args:
+            start: Within the bounds.
+            variance: What one unit of deviance is, in squared residuals.
+            held: A parameter that stays where it starts.
         """
-        free, point = np.arange(start.size) != held, start.copy()
-
-        def residuals(values: np.ndarray) -> np.ndarray:
-            point[free] = values
-            return self.residuals(point)
-
-        if free.any():
-            bounds = tuple(self.bounds[:, free])
-            inside = np.clip(start[free], *bounds)
-            with np.errstate(all="ignore"):  # as when a parameter has no effect at all
-                point[free] = optimize.least_squares(
-                    residuals, inside, bounds=bounds, x_scale=1.0, ftol=tolerance, gtol=None
-                ).x
-        return point
+        free, point, reach = np.arange(start.size) != held, start, 1.0
+        unit, step = variance**0.5, np.zeros(start.size)
+        residuals = self.residuals(point) / unit
+        slopes = self.slopes(point, unit * residuals) / unit
+        for _ in range(MOST_STEPS):
+            if free.any():
+                box = tuple(np.clip(self.bounds - point, -reach, reach)[:, free])
+                step[free] = optimize.lsq_linear(slopes[free].T, -residuals, box, "bvls").x
+            deviance, hoped = residuals @ residuals, residuals + step @ slopes
+            if (promise := deviance - hoped @ hoped) < SETTLED:
+                return point, deviance - promise, 2 * slopes @ hoped
+            trial = np.clip(point + step, *self.bounds)
+            found = self.residuals(trial) / unit
+            gain = deviance - found @ found
+            reach = min(2 * reach, 2) if gain > promise / 4 else np.abs(step).max() / 3
+            if gain > 0:
+                point, residuals = trial, found
+                slopes = self.slopes(point, unit * residuals) / unit
+        return point, residuals @ residuals, 2 * slopes @ residuals
 
 
 class Solution:
-    """The best fit, found by descending from the few most promising of ``starts``."""
+    """The best fit, found by descending from the few most promising of ``starts``.
 
-    def __init__(self, problem: Problem, starts: np.ndarray, descents: int) -> None:
+    A ``rough`` one may lie a small share of its errors from the minimum, which saves most steps.
+    """
+
+    def __init__(
+        self, problem: Problem, starts: np.ndarray, descents: int, rough: bool = False
+    ) -> None:
         self.problem, count = problem, problem.bounds.shape[1]
-        best = sorted(starts, key=problem.squares)[:descents]
-        self.point = min(map(problem.descend, best), key=problem.squares)
+        best = sorted(np.clip(starts, *problem.bounds), key=problem.squares)[:descents]
+        rough = rough and problem.weighted and count > 0
+        ends = (problem.settle(one, 1.0)[0] if rough else problem.descend(one) for one in best)
+        self.point = min(ends, key=problem.squares)
         self.residuals = problem.residuals(self.point)
         self.squares, self.freedom = problem.squares(self.point), self.residuals.size - count
         # What one unit of deviance is, in squared residuals. Exact data get a floor.
@@ -67,40 +103,49 @@ class Solution:
             self.variance = max(problem.variance_for(self.squares / self.freedom), 1e-16)
 
     @cached_property
-    def covariance(self) -> np.ndarray:
-        """Of the coordinates, linearised. A direction that the data ignore gets a huge variance."""
+    def slopes(self) -> np.ndarray:
+        """[parameter, datum]: the residuals' derivatives at the best fit."""
         residuals, steps = self.problem.residuals, 1e-4 * np.eye(self.point.size)
         changes = [residuals(self.point + s) - residuals(self.point - s) for s in steps]
-        slopes = np.reshape(changes, (self.point.size, self.residuals.size)) / 2e-4
+        return np.reshape(changes, (self.point.size, self.residuals.size)) / 2e-4
+
+    def covariance_from(self, slopes: np.ndarray) -> np.ndarray:
+        """Of the coordinates, linearised. A direction that the data ignore gets a huge variance."""
         return np.linalg.inv(slopes @ slopes.T / self.variance + 1e-4 * np.eye(self.point.size))
 
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """That from all the data."""
+        return self.covariance_from(self.slopes)
+
     def _end(self, index: int, side: int, deviations: float) -> float:
-        """Where the profile rises by this many standard deviations on one side, or the bound."""
-        problem, bound = self.problem, self.problem.bounds[side, index]
-        point, valley = self.point.copy(), self.covariance[index] / self.covariance[index, index]
+        """Where the profile rises by this many standard deviations on one side, or the bound.
 
-        def beyond(value: float) -> float:
-            predicted = np.clip(point + valley * (value - point[index]), *problem.bounds)
-            point[index] = predicted[index] = value
-            start = min(point, predicted, key=problem.squares)
-            point[:] = problem.descend(start, index, tolerance=1e-3 / (self.freedom + 10))
-            rise = max(problem.squares(point) - self.squares, 0) / self.variance
-            return float(np.sqrt(rise) - deviations)
-
-        near = self.point[index]
-        step = (2 * side - 1) * min(1.1 * deviations * self.covariance[index, index] ** 0.5, 0.5)
-        while True:
-            far = float(np.clip(near + step, *problem.bounds[:, index]))
-            if (past := beyond(far)) > 0:
+        The root of the rise is nearly linear in the distance from the best fit, so Newton's method
+        needs one or two steps. Where it would leave what is known, the distance is bisected.
+        """
+        problem, best, sign = self.problem, self.point, 2 * side - 1
+        room, spread = abs(problem.bounds[side, index] - best[index]), self.covariance[index, index]
+        point, valley = best, sign * self.covariance[index] / spread
+        inside, outside, distance = 0.0, np.inf, min(deviations * spread**0.5, 0.5, room)
+        for _ in range(MOST_STEPS if room else 0):
+            ahead = np.clip(best + distance * valley, *problem.bounds)
+            beside = np.where(np.arange(best.size) == index, ahead, point)
+            start = min(ahead, beside, key=problem.squares)
+            point, deviance, gradient = problem.settle(start, self.variance, index)
+            valley = (point - best) / distance
+            rise = max(deviance - self.squares / self.variance, 1e-12) ** 0.5
+            inside, outside = (distance, outside) if rise < deviations else (inside, distance)
+            if inside == room or outside - inside < 2e-3 * distance:
                 break
-            if far == bound:
-                return far
-            near, step = far, 2 * step
-        short = -deviations if near == self.point[index] else min(beyond(near), 0)
-        known, tolerance = {far: past, near: short}, 2e-3 * abs(far - near) + 1e-15
-        return optimize.brentq(
-            lambda x: known[x] if x in known else beyond(x), near, far, xtol=tolerance
-        )
+            step = (deviations - rise) * 2 * rise / max(sign * gradient[index], 1e-100)
+            if abs(step) < 0.02 * distance and abs(deviations - rise) < 0.02 * deviations:
+                distance += step
+                break
+            distance = min(distance + step, 3 * distance, room)
+            if not inside < distance < outside:
+                distance = (inside + outside) / 2
+        return best[index] + sign * distance if distance < room else problem.bounds[side, index]
 
     def interval(self, index: int, level: float) -> tuple[float, float]:
         """A confidence interval for one parameter's coordinate."""

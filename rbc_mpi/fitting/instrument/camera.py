@@ -43,11 +43,14 @@ def sampled_spectrum(
         interval: From one frame to the next, in s.
         exposure: In s.
     """
-    lost = -np.expm1(-terms.rate * interval)[:, None, :]  # of a term's memory, in one interval
-    swing = 2 * np.sin(np.pi * frequency * interval)[:, None] ** 2  # 1 − cos θ
-    series = (lost - swing) / (lost**2 + 2 * (1 - lost) * swing)
+    lost = -np.expm1(-terms.rate * interval)  # of a term's memory, in one interval
+    swing = 2 * np.sin(np.pi * frequency * interval) ** 2  # 1 − cos θ
     weights = 2 * terms.variance * _next_frame(terms.rate, interval, exposure)
-    return variance(terms, exposure)[:, None] + (series @ weights[:, :, None])[..., 0]
+    # Each term adds weight × (lost − swing)/(lost² + 2 (1 − lost) swing). Fits spend most of their
+    # time here, so products of matrices form the denominators and the sums.
+    below = np.stack([lost**2, 2 * (1 - lost)], axis=-1) @ np.stack([np.ones_like(swing), swing])
+    sums = np.stack([weights * lost, weights], axis=1) @ np.reciprocal(below, out=below)
+    return variance(terms, exposure)[:, None] + sums[:, 0] - swing * sums[:, 1]
 
 
 def continuous_spectrum(terms: Terms, frequency: np.ndarray, exposure: float) -> np.ndarray:

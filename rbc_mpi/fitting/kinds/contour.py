@@ -10,7 +10,7 @@ from ...config.schema import SettingError
 from ...errors import InputError
 from ..inference.model import Model, Rival, Series
 from ..inference.parameters import Values, buckling, signed_tension
-from ..instrument import camera
+from ..instrument import camera, optics
 from ..options import Options
 from ..readers.measurement import Measurement
 from ..readers.quantities import POWER_NAMES, WAVE_NAMES, Quantity
@@ -19,7 +19,8 @@ from ..spectra.powers import BLUR, POWER_SETTINGS, power_model, power_series, re
 from ..spectra.selection import chosen_rows, excluded, read_table
 from ..waves import Waves, box_contour_waves, contour_waves
 
-USES = (*POWER_SETTINGS, "radius", "geometry", "modes", "convention", "outside_viscosity")
+_OF_THE_CELL = ("radius", "geometry", "outside_viscosity")
+USES = (*POWER_SETTINGS, *_OF_THE_CELL, "modes", "convention", "blur")
 COLUMNS = (
     Quantity("wavenumber", f"{WAVE_NAMES}|mode", ("1/µm", ""), "q (1/um)"),
     Quantity("mean square amplitude", POWER_NAMES, ("µm²", "µm³", ""), "amplitude (nm^2)"),
@@ -41,6 +42,12 @@ def check(options: Options) -> None:
     """The radius turns mode numbers into wavenumbers, and sets the contour's length."""
     if options.radius is None:
         raise SettingError("radius", "a contour fit needs the cell's radius, in µm")
+    if options.blur and not optics.given_length(options, "blur"):
+        raise SettingError(
+            "blur",
+            "cannot be fitted to a static spectrum, where it lowers the high modes as a larger κ "
+            "does. Give its width, as in '120 nm', or fit the movie, whose rates tell them apart",
+        )
     require_viscosity(options)
 
 
@@ -80,10 +87,13 @@ def _series(options: Options, data: Measurement, radius: float, geometry: str) -
         modes = np.maximum(np.frombuffer(q) * radius, lowest)
         return contour_waves(modes, radius, geometry, options.outside_viscosity)
 
-    def curve(q: np.ndarray, v: Values) -> np.ndarray:
+    def sharp(q: np.ndarray, v: Values) -> np.ndarray:
         if geometry == "plane" and not v["exposure"] and not box:
             return theory.contour_spectrum(q, 2 * np.pi * radius, v["kappa"], v["tension"])
         return camera.variance(waves(q.tobytes()).terms(v), v["exposure"])
+
+    def curve(q: np.ndarray, v: Values) -> np.ndarray:
+        return sharp(q, v) * optics.passed(q, v["blur"])
 
     return power_series(options, data, curve, AXES)
 
@@ -110,6 +120,7 @@ def model(options: Options, source: Source | Measurement) -> Model:
     rivals += [BLUR] * (options.exposure is None and not simulated)
     series = _series(options, data, radius, geometry)
     found = power_model(options, series, ["kappa", "tension"], rivals)
+    found = found.holding({"blur": 0.0} | optics.given_length(options, "blur"))
     if geometry == "plane":
         return found
     own = {**found.own, "tension": signed_tension(radius)}

@@ -89,6 +89,14 @@ class Movie(PeriodogramTerm):
         unused = self.narrowed(self._shown())._powers("unused", values)
         return unused + residuals + super().diagnostics(values)
 
+    def subranges(self) -> dict[str, np.ndarray]:
+        """Which of the data are left if up to half of the modes are cut off at either end."""
+        low, high, size = self.modes[0], self.modes[-1], self.modes.size
+        cuts = [cut for cut in sorted({size // 6, size // 3, size // 2}) if 0 < cut <= size - 3]
+        ranges = [(low, high - cut) for cut in cuts] + [(low + cut, high) for cut in cuts]
+        mode = np.repeat(self.modes, self.spectrum.frequency.size)
+        return {f"modes {a} to {b}": (mode >= a) & (mode <= b) for a, b in ranges}
+
     def other_ranges(self) -> Iterator[tuple[str, float, Self]]:
         low, high, shown = self.modes[0], self.modes[-1], self._shown()
         middle = (low + high) // 2
@@ -150,4 +158,5 @@ def model(options: Options, source: Source | Measurement) -> Model:
     (part,) = found.parts
     assert isinstance(part, Movie)
     facts = {"modes": part.modes[[0, -1]].tolist(), "radius": radius, "points": points}
-    return replace(found, details={"recording": found.details["recording"] | facts})
+    details = {"recording": found.details["recording"] | facts}
+    return replace(found, details=details, subranges=part.subranges())

@@ -82,4 +82,4 @@ def model(options: Options, source: Source | Measurement) -> Model:
     radius, only = math.sqrt(area / (4 * math.pi)), np.zeros(1, int)
     found = recording_model(options, recording, Trace, lambda _: only, lambda _: waves, 1, radius)
     # One point barely parts κ from η, so the final search starts afresh, from many places.
-    return replace(found, guesses={}, ridge=area == math.inf)
+    return replace(found, guesses={}, near=None, ridge=area == math.inf)

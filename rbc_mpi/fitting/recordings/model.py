@@ -9,12 +9,12 @@ from typing import Any, cast
 import numpy as np
 
 from ...config.schema import SettingError
-from ...config.units import to_number
 from ...errors import InputError
 from ..inference.likelihood import solve
 from ..inference.model import Model, Rival
-from ..inference.parameters import buckling, signed_tension, tracking_noise
+from ..inference.parameters import buckling, signed_tension, smoothing, tracking_noise
 from ..instrument.detector import FILTER_SETTINGS, NO_FILTER, with_filter
+from ..instrument.optics import WIDTHS, given_length
 from ..options import Options
 from ..readers.arrays import Contents
 from ..readers.blocks import read_block
@@ -25,7 +25,7 @@ from ..waves import Waves
 from .checks import require_motion
 from .periodogram import Periodogram, periodogram
 from .screening import MIN_FRAMES, screen
-from .term import LISTED, WIDTHS, PeriodogramTerm, Recording
+from .term import LISTED, PeriodogramTerm, Recording
 
 RECORDING_SETTINGS = (
     *("frame_rate", "exposure", "pixel_size", "array", "geometry", "radius"),
@@ -37,13 +37,6 @@ GUESSES = {"kappa": (2, 500), "tension": (0.1, 5000), "viscosity": (0.1, 30)}
 WRONG_EXPOSURE = Rival(
     "the blur is that of an exposure of about {exposure}. Check --exposure", ("exposure",)
 )
-
-SMOOTHED = Rival(
-    "the highest modes have too little power, as if the contours were blurred over about {blur}. "
-    "Pass --blur fit",
-    WIDTHS,
-)
-SHARP = dict.fromkeys(SMOOTHED.freed, 0.0)
 
 
 def opened(source: Source | Measurement, options: Options) -> Contents:
@@ -100,37 +93,27 @@ def _details(part: PeriodogramTerm) -> dict[str, Any]:
     return found | {"frequencies": [float(frequency[0]), float(frequency[-1])]}
 
 
-def _given(options: Options, key: str) -> dict[str, float]:
-    """A length in µm that the user has given for a parameter, unless it is to be fitted."""
-    if (text := getattr(options, key) or "fit").strip().lower() == "fit":
-        return {}
-    try:
-        return {key: abs(to_number(text, "µm"))}
-    except ValueError as error:
-        raise SettingError(key, f"must be 'fit' or a length ({error})") from None
-
-
-def _model(options: Options, part: PeriodogramTerm, smoothed: bool) -> Model:
+def _model(options: Options, part: PeriodogramTerm) -> Model:
     spectrum = part.spectrum
+    blur = given_length(options, "blur") if part.points > 1 else {"blur": 0}
+    width = part.radius / max(part.modes[-1], 1)
     fastest = spectrum.power[-1, -max(1, spectrum.frequency.size // 4) :].mean()
     noise, interval = tracking_noise(np.sqrt(fastest * part.points)), 1 / part.recording.rate
     found = Model(
         [part],
-        ["kappa", "tension", "viscosity", "noise", *SMOOTHED.freed * smoothed],
-        {"exposure": options.exposure or 0.0} | SHARP | NO_FILTER,
+        ["kappa", "tension", "viscosity", "noise", *WIDTHS * (blur != {"blur": 0})],
+        {"exposure": options.exposure or 0.0} | dict.fromkeys(WIDTHS, 0.0) | NO_FILTER,
         rivals=[WRONG_EXPOSURE],
-        guesses=GUESSES | {"noise": (0, 10 * noise.scale)},
+        guesses=GUESSES | {"noise": (0, 10 * noise.scale)} | dict.fromkeys(WIDTHS, (0, width)),
     )
     exposure = found.parameter("exposure")._replace(low=1e-3 * interval, high=interval)
     own = {"noise": noise._replace(high=max(noise.high, 1.0)), "exposure": exposure}
-    # No width can be so large that the highest mode would lose or gain all of its power.
-    width = part.radius / max(part.modes[-1], 1)
-    own |= {name: found.parameter(name)._replace(low=-width, high=3 * width) for name in SHARP}
+    own |= dict.fromkeys(WIDTHS, smoothing(width))
     found = replace(found, own=own)
     if options.geometry != "plane":
         own = own | {"tension": signed_tension(part.radius)}
         found = replace(found, own=own, cautions=partial(buckling, part.radius))
-    found = found.holding(_given(options, "noise") | (_given(options, "blur") if smoothed else {}))
+    found = found.holding(given_length(options, "noise") | blur)
     highest = spectrum.frequency[-1]
     found = with_filter(
         options, found, lambda shape: [replace(part, filter=shape)], highest, part.FILTERS
@@ -162,46 +145,33 @@ def recording_model(
     def wanted(frequency: np.ndarray) -> np.ndarray:
         return within_limits(options, frequency, "Hz") & ~excluded(options, frequency, "Hz")
 
-    def above_the_drift(smoothed: bool) -> tuple[Model, bool]:
-        """The model, and whether its noise is smoother than it has assumed."""
-        near = dict[str, float]()
-        for cycles in tried:
-            whole = periodogram(recording.signal, good, rate, cycles, kind.FINENESS, wanted)
-            if whole.frequency.size < 6:
-                raise contents.refusal("--min, --max and --exclude leave too few frequencies")
-            require_motion(contents, whole)
-            modes = choose(whole)
-            spectrum = whole.part(modes, slice(None))
-            part = kind(recording, spectrum, whole, modes, waves_of, points, radius)
-            found = _model(options, part, smoothed)
-            near = found.values_at(solve(found, near).point)
-            part = cast(PeriodogramTerm, found.parts[0])  # which now has its filter
-            if not (drifts := not options.min and part.drifts(near)):
-                break
-        guesses = {name: (value, value) for name, value in near.items() if name in found.fitted}
-        found = replace(found, guesses=guesses, details={"recording": _details(part)})
-        if cycles > tried[0]:
-            cut = (
-                f"{contents.source}: the frequencies below {spectrum.frequency[0]:.2g} Hz have "
-                "more power than the model allows, and are left out"
-            )
-            found = replace(found, notes=[*found.notes, cut], if_sound=[DRIFT] * (not drifts))
-        return found, not smoothed and part.noise_is_smooth(near)
-
     contents, good, rate = recording.contents, recording.screening.good, recording.rate
     tried = [cycles for cycles in DRIFT_CYCLES if cycles <= max(good.size / 12, DRIFT_CYCLES[0])]
-    undecided = points > 1 and options.blur is None
-    asked = points > 1 and not undecided and _given(options, "blur") != {"blur": 0}
-    found, smooth = above_the_drift(smoothed=asked)
-    if undecided and smooth:
-        found, _ = above_the_drift(smoothed=True)
-        contents.warn(
-            "its noise is not white at high modes, so the contours have been smoothed. That would "
-            "inflate κ, and so a Gaussian blur is fitted too. --blur 0 leaves it out"
-        )
-    elif undecided:
-        found = replace(found, rivals=[*found.rivals, SMOOTHED])
-        contents.inferred.append("as sharp contours, which --blur fit would not assume")
+    for cycles in tried:
+        whole = periodogram(recording.signal, good, rate, cycles, kind.FINENESS, wanted)
+        if whole.frequency.size < 6:
+            raise contents.refusal("--min, --max and --exclude leave too few frequencies")
+        require_motion(contents, whole)
+        modes = choose(whole)
+        spectrum = whole.part(modes, slice(None))
+        found = _model(options, kind(recording, spectrum, whole, modes, waves_of, points, radius))
+        # Each search starts afresh, because drift can have led the last one far astray.
+        near = found.values_at(solve(found, rough=True).point)
+        part = cast(PeriodogramTerm, found.parts[0])  # which now has its filter
+        if not (drifts := not options.min and part.drifts(near)):
+            break
     contents.close()
     notes = [*contents.notes, *_frames_note(recording), *found.notes]
-    return replace(found, notes=notes, inferred=[*contents.inferred, *found.inferred])
+    if cycles > tried[0]:
+        notes.append(
+            f"{contents.source}: the frequencies below {spectrum.frequency[0]:.2g} Hz have "
+            "more power than the model allows, and are left out"
+        )
+    return replace(
+        found,
+        near=near,
+        details={"recording": _details(part)},
+        notes=notes,
+        inferred=[*contents.inferred, *found.inferred],
+        if_sound=[DRIFT] * (cycles > tried[0] and not drifts),
+    )

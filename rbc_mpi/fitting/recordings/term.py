@@ -10,7 +10,7 @@ from scipy import special
 
 from ...tables import Table, from_columns
 from ..inference.parameters import Values
-from ..instrument import camera
+from ..instrument import camera, optics
 from ..instrument.detector import NO_FILTER, gains
 from ..readers.arrays import Contents
 from ..waves import Terms, Waves
@@ -21,7 +21,6 @@ DRIFT_ALARM = 0.003  # the chance that a recording without drift loses an octave
 LISTED = 1000  # the most frames that the summary lists, of each kind
 ERROR_BLOCKS = 16
 FILTER_LAGS = 1024  # frames over which a filter may have a memory
-WIDTHS = ("blur", "noise_width")  # the parameters that smooth the motion, and the noise
 
 
 @dataclass(frozen=True)
@@ -79,8 +78,8 @@ class PeriodogramTerm:
 
     def _unfiltered(self, values: Values) -> tuple[Terms, np.ndarray]:
         """Each mode's terms, and its noise in µm², as the optics and the tracker leave them."""
-        terms, squares = self.waves.terms(values), (self.modes[:, None] / self.radius) ** 2
-        motion, noise = (np.exp(-squares * values[w] * abs(values[w])) for w in WIDTHS)
+        terms, q = self.waves.terms(values), self.modes[:, None] / self.radius
+        motion, noise = (optics.passed(q, values[width]) for width in optics.WIDTHS)
         noise *= values["noise"] * abs(values["noise"]) / self.points
         return terms._replace(variance=motion * terms.variance), noise
 
@@ -135,20 +134,6 @@ class PeriodogramTerm:
         sums = self.ratios(values).reshape(self.modes.size, -1) @ count
         in_one = special.gammaincc(count.sum(), sums.max()) * sums.size
         return min(in_one, special.gammaincc(count.sum() * sums.size, sums.sum())) < DRIFT_ALARM / 2
-
-    def noise_is_smooth(self, values: Values) -> bool:
-        """Whether the noise differs among the modes above the fitted ones, and so is not white."""
-        above = np.arange(self.modes[-1] + 1, len(self.whole.power))
-        if above.size < 8:
-            return False
-        part, weights = self.narrowed(above), self.whole.averages
-        motion = part.expected({**values, "noise": 0.0}) @ weights
-        power, moving = (
-            np.array([quarter.mean() for quarter in np.array_split(one, 4)])
-            for one in (part.spectrum.power @ weights, motion)
-        )
-        scatter = np.sqrt(8 / (above.size * weights.sum()))  # of the ratio of two quarters
-        return bool(np.max(power - 1.5 * moving) > power.min() * (1.15 + 5 * scatter))
 
     def _decay(self, values: Values) -> Table:
         """The correlation of three modes, from mean square steps, which drift hardly touches.
