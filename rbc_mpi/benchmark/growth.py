@@ -2,8 +2,6 @@
 
 import math
 import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -18,7 +16,7 @@ from ..ensemble.run import Run
 from ..ensemble.worker import Worker, join
 from ..model.case import Case
 from ..planning.plan import make_plan
-from .measure import Measure, hexagonal, step_time
+from .measure import Measure, hexagonal, peak_megabytes, step_time
 
 BOXES = {"the paper's box": (8, 12), "7 × 7 µm": (62, 72), "22 × 22 µm": (198, 226)}
 FRAMES, ANGLES = 6000, 360
@@ -26,17 +24,14 @@ FRAMES, ANGLES = 6000, 360
 ERRORS = [("kappa", 5, 2), ("tension", 8, 8), ("viscosity", 2, 2)]
 
 
-def _peak_megabytes(case: Case) -> float:
+def _megabytes_of(case: Case) -> float:
     """One rank that holds all replicas, takes a step with each and writes the file."""
     plan = replace(make_plan(case), warmup=0, flat_steps=0, stride=1)
     worker = Worker(case, plan, 0, 1, {})
     worker.work(1, math.inf)
     with tempfile.TemporaryDirectory() as folder:
         storage.save(Path(folder, "run.h5"), Run(case, plan, arrays=join([worker.arrays(None)])))
-    if sys.platform == "darwin":
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    status = Path("/proc/self/status").read_text()  # Linux's getrusage counts the parent's too
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return peak_megabytes()
 
 
 def with_the_box() -> Iterator[Measure]:
@@ -51,7 +46,7 @@ def with_the_box() -> Iterator[Measure]:
             points[name] = count = plan.nx * plan.ny
             cost[name] = seconds / leaps / (count * math.log(count))
             with multiprocessing.get_context("spawn").Pool(1) as fresh:
-                memory[name] = fresh.apply(_peak_megabytes, [case.changed(links={"p": 1})])
+                memory[name] = fresh.apply(_megabytes_of, [case.changed(links={"p": 1})])
             details = {"N": count, "us_per_step": 1e6 * seconds / leaps, "peak_MB": memory[name]}
             details |= {"us_per_sweep": 1e6 * seconds} if angle else {}
             ratio = cost[name] / next(iter(cost.values()))

@@ -1,8 +1,11 @@
 """What all measurements share."""
 
+import resource
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from ..ensemble.sampler import Sampler
@@ -68,3 +71,11 @@ def step_time(case: Case, warmup: int = 0) -> tuple[float, float]:
     sampler.advance(replica, warmup + 1)
     seconds = best_time(lambda n: sampler.advance(replica, int(replica.state.steps[0]) + n))
     return seconds, float(replica.state.move_size[0]) if case.method == "fmc" else 0.0
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held so far."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    status = Path("/proc/self/status").read_text()  # Linux's getrusage counts the parent's too
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..config.reader import Document
 from ..config.schema import validate
 from ..display.style import journal_style, panels, save
-from ..errors import RbcError
+from ..errors import RbcError, WhichCellError
 from ..files import write_whole
 from ..fitting.fit import Fit
 from ..fitting.options import Options
@@ -47,5 +47,8 @@ def fit_cell(settings: str, stem: Path) -> None:
     except Exception as error:  # whatever it is, one cell must not stop the study
         reason = _reason(error).encode(errors="replace").decode()
         summary = json.dumps({"problem": reason}, indent=2)
-        _draw_the_reason(picture, f"Not fitted. {reason}")
+        if isinstance(error, WhichCellError):
+            error.plot(picture)
+        else:
+            _draw_the_reason(picture, f"Not fitted. {reason}")
     write_whole(Path(f"{stem}.json"), summary)

@@ -17,11 +17,14 @@ from ..errors import InputError
 from ..fitting.options import Options
 from ..fitting.readers.dialect import COMMENT
 from ..fitting.readers.named_rows import NamedRow, Warn, read_named_rows
+from ..imaging.film import holds_images
+from ..imaging.settings import OF_THE_IMAGES
 from ..study.settings import PATH, Study
 from .columns import AS_TEXT, Column, columns_of, decimal_marks, setting
 
 MAX_SAMPLES = 5000
 REQUIRED = ("file", "condition")
+CHOICE = re.compile(r"[\d\s.,;()]+")  # of a cell in images: its number, or a point
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,79}")
 
 
@@ -45,7 +48,7 @@ class Sample:
 
 
 def _exists(path: str) -> bool:
-    return os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises for a name that is too long)
+    return os.path.exists(path)  # noqa: PTH110 (Path.exists raises for a name that is too long)
 
 
 def _located(sheet: Path, file: str) -> str:
@@ -162,8 +165,8 @@ def read_samples(
     flags = set(Options.model_fields)
     if "sample" not in columns and len({row["file"] for row in rows}) == len(rows):
         flags -= {"cell"}  # it only names the sample
-    # The sheet's radius or noise is copied too, so that it can be compared with the fit's.
-    results = {"radius", "noise", *["cell"] * ("sample" in columns)}
+    # These are copied too: to be compared with the fit's, or since they may only be remarks.
+    results = {"radius", "noise", *OF_THE_IMAGES, *["cell"] * ("sample" in columns)}
     used = {column.key for name, column in columns.items() if name not in results}
     copied = [(key, header) for key, header in records[0].headers.items() if key not in used]
 
@@ -184,6 +187,8 @@ def read_samples(
     for name, title, record, row in zip(_file_names(titles), titles, records, rows, strict=True):
         known = {"kind": "movie", "label": plain(title)[:200], **shared, "table": row["file"]}
         known |= {key: text for key, text in row.items() if key in flags}
+        if CHOICE.fullmatch(row.get("cell", "")) and holds_images(Path(row["file"])):
+            known["cell"] = row["cell"]
         options = options_of(record, known)
         remarks = {(key, header): record.written.get(key, "") for key, header in copied}
         samples[name] = Sample(name, title, conditions[row["condition"]], options, remarks)

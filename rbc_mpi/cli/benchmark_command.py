@@ -11,7 +11,7 @@ import click
 from ..errors import InputError, require_posix
 from .case_commands import FILE, switch
 
-PARTS = ("fsbd", "fmc", "patch", "step", "growth", "movie", "ranks", "workflow")
+PARTS = ("fsbd", "fmc", "patch", "step", "growth", "movie", "images", "ranks", "workflow")
 SOME_PARTS: dict[str, Any] = {"multiple": True, "type": click.Choice(PARTS)}
 
 
@@ -32,7 +32,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     '--skip workflow' leaves out. Keep the machine otherwise idle.
     """
     require_posix()
-    from ..benchmark import efficiency, floor, growth, launching
+    from ..benchmark import efficiency, floor, growth, images, launching
     from ..ensemble.provenance import provenance
     from ..ensemble.ranks import Ranks
 
@@ -44,7 +44,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
         folder = (keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         parts = [efficiency.fsbd(), efficiency.fmc(), efficiency.patch(), floor.steps()]
-        parts += [growth.with_the_box(), growth.with_the_frames(folder)]
+        parts += [growth.with_the_box(), growth.with_the_frames(folder), images.tracking(folder)]
         parts += [launching.ranks(folder), launching.workflow(folder)]
         for name, part in zip(PARTS, parts, strict=True):
             for measure in part if name in (only or PARTS) and name not in skip else ():

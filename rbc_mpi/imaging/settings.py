@@ -6,6 +6,8 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from ..config.schema import Section, Text, Unit, choice
 
+OF_THE_IMAGES = ("look", "frame_range", "channel", "plane", "series")  # which contours cannot use
+
 
 def _pair_as(form: str) -> BeforeValidator:
     """Marks a setting whose two numbers may be given as a list too."""

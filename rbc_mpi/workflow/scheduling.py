@@ -11,6 +11,7 @@ from typing import Any
 from ..config.schema import SettingError
 from ..ensemble.ranks import slurm_launcher
 from ..fitting.options import Options
+from ..imaging.film import holds_images
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resources import check_memory, cpu_seconds_needed, memory_needed
@@ -129,9 +130,12 @@ class Demand:
 
 def fit_on_cluster(options: Options, settings: Launch, attempt: int) -> Request:
     """What one sample's fit asks for. Reading its files and its posterior's steps take the time."""
-    size = sum(Path(file).stat().st_size for file in options.files if Path(file).is_file()) / 1e6
+    table = Path(options.table)
+    files = [*map(Path, options.files), *(table.iterdir() if table.is_dir() else ())]
+    size = sum(file.stat().st_size for file in files if file.is_file()) / 1e6
     seconds = 10 + size + options.posterior / 20
-    return _submission(settings, FITS, 1, seconds, 400 + 30 * size, attempt)
+    megabytes = 1500 if holds_images(table) else 400 + 30 * size  # frames are read one by one
+    return _submission(settings, FITS, 1, seconds, megabytes, attempt)
 
 
 def _submission(

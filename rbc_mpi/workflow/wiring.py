@@ -206,7 +206,7 @@ class Wiring:
         """The files that one sample's fit reads. One that is missing is for the fit to report."""
         options = self._sample(name)
         curves = [self._table_file("tension")] * (options.curves == OWN_CURVES)
-        files = [file for file in options.files if Path(file).is_file()]
+        files = [file for file in options.files if Path(file).exists()]
         return [*map(Snakemake.unprefixed, files), *curves]
 
     def fit_settings(self, name: str) -> str:

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import click
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -65,6 +66,16 @@ LINES = {
     "keep idle": lambda done: "No stored run is out of date" in done.stdout,
     "manual cases --path": lambda done: "Keys of" in Path(done.stdout.strip()).read_text(),
     "schema case": lambda done: "links" in json.loads(done.stdout)["properties"],
+    "track film.tif -o taken.npz --overwrite --plot film.pdf --pixel-size '50 nm' --look halo "
+    "--cell 64,64 --frame-range 2-11 --channel 1 --plane 1 --series 1": lambda done: (
+        np.load("taken.npz")["radii"].mean() == pytest.approx(2, rel=0.01)
+        and np.load("taken.npz")["frames"].tolist() == list(range(2, 12))
+        and begins("film.pdf", b"%PDF")(done)
+    ),
+    "fit movie film.tif --exposure 0 --blur 0 --look halo --frame-range 10-159 --channel 1 "
+    "--plane 1 --series 1 --json": lambda done: (
+        json.loads(done.stdout)["recording"]["frames"] == 150
+    ),
     "init study": begins("study/Snakefile", b"#"),
     "benchmark --only step --only fmc --skip fmc --keep timed --json": lambda done: (
         {one["part"] for one in json.loads(done.stdout)["measures"]} == {"step"}
@@ -78,8 +89,9 @@ LINES = {
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("flags")
     write_tables(folder)
+    rbc_mpi.synthetic_film(folder / "film.tif", frames=160)
     rbc_mpi.run(case_file(folder, small(record={"frames": 2, "lags": 40})), folder / "out.h5")
-    for suffix in ("h5", "png", "pdf", "vtkhdf", "json"):
+    for suffix in ("h5", "png", "pdf", "vtkhdf", "json", "npz"):
         (folder / f"taken.{suffix}").write_text("something else")
     (folder / "idle/runs").mkdir(parents=True)
     (folder / "idle/study.json").write_text('{"boxes": [{}], "frozen_scales": [1], "figures": []}')

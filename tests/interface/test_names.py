@@ -139,6 +139,26 @@ def test_a_results_curves_are_fitted_as_they_are(result, tmp_path):
         rbc_mpi.fit("contour", result.psd())
 
 
+def test_a_film_is_tracked_saved_and_drawn(tmp_path):
+    rbc_mpi.synthetic_film(path=tmp_path / "film.tif", frames=12, look="filled", seed=3)
+    track = rbc_mpi.track(images=tmp_path / "film.tif")
+    assert isinstance(track, rbc_mpi.Track) and (track.look, track.unit) == ("filled", "um")
+    assert track.radii.mean() == pytest.approx(4, rel=0.005) and not track.lost.any()
+    assert (track.pixel_size, track.frame_rate) == pytest.approx((0.1, 660))
+    assert track.times is track.exposure is None and track.warnings == []
+    assert track.frames.tolist() == list(range(12)) and np.abs(track.centres - 64).max() < 3
+    assert 0.12 < track.edge_width < 0.4 and track.transfer[0] == pytest.approx(1, abs=0.01)
+    assert "an ImageJ stack" in track.read and "12 frames of 168 radii, 0 lost" in repr(track)
+    track.save(path=tmp_path / "track.npz")
+    assert np.array_equal(np.load(tmp_path / "track.npz")["radii"], track.radii)
+    (drawn,) = track.plot(path=tmp_path / "track.png").axes[0].lines
+    assert np.hypot(*(drawn.get_xydata()[:-1] - track.centres[0]).T) == pytest.approx(
+        10 * track.radii[0], rel=1e-5
+    )
+    with pytest.raises(rbc_mpi.InputError, match="already there"):
+        rbc_mpi.synthetic_film(tmp_path / "film.tif")
+
+
 def test_no_name_or_argument_is_left_unused(result):
     """Each must stand in this file's tests as an attribute, or as a keyword in a call of it."""
     nodes = list(ast.walk(ast.parse(Path(__file__).read_text())))

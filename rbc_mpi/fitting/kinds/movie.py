@@ -10,6 +10,7 @@ import numpy as np
 
 from ...config.schema import SettingError
 from ...errors import InputError
+from ...imaging.settings import OF_THE_IMAGES
 from ...tables import Table, from_columns
 from ..inference.model import Model, spread_over
 from ..inference.parameters import Values
@@ -30,11 +31,11 @@ from ..recordings.periodogram import Periodogram
 from ..recordings.ring import MIN_POINTS
 from ..recordings.term import PeriodogramTerm
 from ..recordings.tracked import (
-    OF_THE_IMAGES,
     is_film,
     may_state_its_camera,
     track_of,
     tracked_contours,
+    within_the_edge,
 )
 from ..waves import contour_waves
 
@@ -171,6 +172,7 @@ def model(options: Options, source: Source | Measurement) -> Model:
     )
     choose = partial(_modes_to_fit, options, points)
     found = recording_model(options, recording, Movie, choose, waves_of, points, radius)
+    found = within_the_edge(found, track, contours.scale) if track else found
     (part,) = found.parts
     assert isinstance(part, Movie)
     facts = {"modes": part.modes[[0, -1]].tolist(), "radius": radius, "points": points}

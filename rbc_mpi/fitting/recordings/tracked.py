@@ -1,5 +1,6 @@
 """A movie that our own tracker has made, or that it has yet to make from images."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeGuard
 
@@ -9,6 +10,8 @@ from ...config.reader import Document
 from ...config.schema import SettingError, validate
 from ...imaging.film import Film, holds_images, open_film
 from ...imaging.track import Track, holds_a_track, load_track
+from ..inference.model import Model
+from ..inference.parameters import Values
 from ..options import Options
 from ..readers.arrays import Array, Contents
 from ..readers.measurement import Measurement
@@ -16,8 +19,6 @@ from ..readers.sources import Given, Source
 from .clocks import on_every_frame
 from .contours import Contours
 from .model import require_instrument
-
-OF_THE_IMAGES = ("look", "frame_range", "channel", "plane", "series")  # settings that track them
 
 
 def may_state_its_camera(path: Path) -> bool:
@@ -67,3 +68,17 @@ def tracked_contours(track: Track, options: Options) -> tuple[Contents, Contours
     radii, first = on_every_frame(contents, np.asarray(track.radii), clocks, options)
     scale = (options.pixel_size or 1) / (track.pixel_size or 1)
     return contents, Contours(radii, scale, first), options
+
+
+def within_the_edge(model: Model, track: Track, scale: float) -> Model:
+    """The model with a warning for a blur that the images rule out. ``scale`` is its unit in µm."""
+
+    def cautions(values: Values) -> list[str]:
+        blur, width = values["blur"], scale * track.edge_width
+        too_wide = (
+            f"the blur of {blur:.2g} µm is wider than the edge in the images, {width:.2g} µm. So "
+            "it stands for something that the model lacks, or is not determined. Do not trust κ"
+        )
+        return model.cautions(values) + [too_wide] * (blur > width)
+
+    return replace(model, cautions=cautions)

@@ -1,0 +1,26 @@
+"""Synthetic films for the tests, and the truth behind them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rbc_mpi.fitting.synthetic_film import ANGLES, UNTRACKED
+from rbc_mpi.imaging.microscope import Microscope
+
+LOOKS = ("ring", "filled", "halo")
+CAMERA = {"frame_rate": UNTRACKED.frame_rate, "exposure": UNTRACKED.exposure}
+TRUTH = {name: getattr(UNTRACKED, name) for name in ("kappa", "tension", "viscosity")}
+
+
+def contours(frames, seed=0, **cell):
+    return replace(UNTRACKED, **cell).movie(frames, ANGLES, seed)[0]
+
+
+def film(radii, look="ring", seed=0, **microscope):
+    return np.array(list(Microscope(look, **microscope).film(radii, seed)))
+
+
+def modes(radii):
+    """[frame, n], about their means."""
+    found = np.fft.rfft(radii, norm="forward")
+    return found - found.mean(axis=0)
