@@ -16,8 +16,9 @@ VOTERS = 6000  # points of edges that suffice to find the centres
 CANDIDATES = 60
 RAYS, SHIFTS = 320, 101
 # The edge is sought within these factors of a circle, and then of its own shape, in turn.
-ABOUT_A_CIRCLE, ABOUT_ITSELF = (3.5, 2.2, 2.2), (1.3, 1.15)
-ABOVE_NOISE = 2.5  # an edge's gradient over the image's median one, which noise passes in 1%
+ABOUT_A_CIRCLE, ABOUT_ITSELF = (3.5, 2.2, 2.2), (1.7, 1.7)
+# An edge's gradient is this many times that of the quietest pixels. Noise passes that in 4%.
+ABOVE_NOISE, QUIETEST = 4.4, 0.15
 FAINT = 0.7  # a mean score below this is that of no edge, so the search can end early
 HIDDEN = 0.08  # the share of a cell's edge that may be invisible
 
@@ -33,7 +34,7 @@ class Edges:
         )
         gradient = self.along_x + 1j * self.along_y
         size = np.abs(gradient)
-        self.least = max(ABOVE_NOISE * np.quantile(size, 0.4), 0.03 * size.max())
+        self.least = max(ABOVE_NOISE * np.quantile(size, QUIETEST), 0.03 * size.max())
         y, x = np.nonzero(size > self.least)
         some = np.random.default_rng(0).permutation(x.size)[:VOTERS]
         self.points, self.gradients = (x + 1j * y)[some], gradient[y, x][some]

@@ -105,10 +105,9 @@ def follower_for(
         rough: The image in which the cell was found, and its outline there.
         look: The user's, or None to judge it.
     """
-    rays = int(
-        np.clip(8 * round(np.pi * rough[1].radii.mean() / SPACING / 4), FEWEST_RAYS, MOST_RAYS)
-    )
     seen, settled = [rough], 0
+    radius = rough[1].radii.mean() + measure_profile(seen, look).offset
+    rays = int(np.clip(8 * round(np.pi * radius / SPACING / 4), FEWEST_RAYS, MOST_RAYS))
     while True:
         profile, first = measure_profile(seen, look), Outline.through(seen[0][1].points, rays)
         follower = Follower(profile, first._replace(radii=first.radii + profile.offset))

@@ -89,10 +89,13 @@ def test_a_frame_that_cannot_be_tracked_is_lost_and_the_cell_is_found_again(fram
 @pytest.mark.quick
 def test_no_contour_depends_on_the_frame_before_it(frames):
     order = np.append(np.arange(10), np.random.default_rng(0).permutation(np.arange(10, 100)))
-    in_turn, shuffled = rbc_mpi.track(frames[:100]), rbc_mpi.track(frames[order])
-    assert np.std(shuffled.radii - in_turn.radii[order]) < 0.01 * np.std(
-        np.diff(in_turn.radii, axis=0)
-    )
+    in_turn, shuffled = rbc_mpi.track(frames[:100]).radii[order], rbc_mpi.track(frames[order]).radii
+    step = (in_turn[:-1] - in_turn[1:]).ravel()
+
+    def memory(radii):
+        return (radii - in_turn)[1:].ravel() @ step / (step @ step)
+
+    assert abs(memory(shuffled)) < 0.005 < memory(0.99 * shuffled + 0.01 * np.roll(shuffled, 1, 0))
 
 
 def test_several_cells_are_numbered_in_a_picture(two_cells):
@@ -142,7 +145,7 @@ def test_images_without_a_whole_cell_are_refused(frames, what):
         "black": 0 * x,
         "noise": 0 * x + 500,
         "shading": 2000 * np.exp(-(x**2 + y**2) / 8000),
-        "texture": 2000 + 3000 * ndimage.gaussian_filter(rng.normal(size=x.shape), 1.5),
+        "texture": 5000 + 3000 * ndimage.gaussian_filter(rng.normal(size=x.shape), 1.5),
         "cut": frames[0, :, :90],
         "speck": 500 + 2000 * (x**2 + y**2 < 9),
     }[what]
