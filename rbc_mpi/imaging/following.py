@@ -1,4 +1,4 @@
-"""Follow one cell from frame to frame, and measure what that does to its modes.
+"""Follow one cell from frame to frame.
 
 The last contour only says where to look. Each frame is searched roughly along rays, and then its
 own pixels are fitted, so that no contour is smoothed in time.
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from .loops import SUMS, correlate_rays, fit_edge
+from .loops import SUMS, correlate_rays, fit_edge, gather, learn_gains
 from .outline import Outline, closed_path, directions
 from .profile import Profile, measure_profile
 
@@ -22,19 +22,21 @@ FAINTEST = 0.1  # of the edge's usual contrast
 MOST_UNSEEN, MOST_BRIDGED, WIDEST_GAP = 0.1, 0.25, 0.08
 # Dust makes a radius's error and its residual this many times the others': at once, or on average.
 SUDDEN, LASTING, MEMORY = 4.0, 2.0, 30  # the average is over this many frames
-DRAWN = 24  # edges from which the transfer function is measured
+# The pixels' gains are learnt from one frame in so many, over these frames, and these radii.
+LESSON, DUST_MEMORY, NEIGHBOURS = 3, 200, 21
 
 
 class Follower:
-    """Tracks the edge with this profile, starting near an outline.
+    """Tracks the edge with this profile, starting near an outline, in frames of this shape.
 
     Attributes:
         last: The last contour that was found.
         error: The median standard error of its radii, in pixels.
+        gains: [y, x], the share of the light that each pixel near the edge has been seen to get.
         bridged: The share of its radii that were hidden, and are interpolated.
     """
 
-    def __init__(self, profile: Profile, start: Outline) -> None:
+    def __init__(self, profile: Profile, start: Outline, shape: tuple[int, ...]) -> None:
         self.profile, self.last, self.error, self.bridged = profile, start, np.inf, 0.0
         self._table, self._lost = profile.table(), 0
         self._step = max(1.0, profile.reach / 5)  # pixels, of the rough search
@@ -44,7 +46,8 @@ class Follower:
         rays, radius = start.radii.size, start.radii.mean()
         self._shifts = int(max(SEARCH * radius / self._step, 4))
         self._scores = np.empty((rays, 2 * self._shifts + probe.size))
-        self._pixels = np.empty((int(40 * start.radii.max() * profile.reach), 3))
+        self._pixels = np.empty((int(40 * start.radii.max() * profile.reach), 4))
+        self.gains, self._followed = np.ones(shape, np.float32), 0
         self._sums, self._oddness = np.empty((rays, SUMS)), np.ones(rays)
 
     def _search(self, image: np.ndarray, shift: complex = 0) -> tuple[Outline, float]:
@@ -55,10 +58,24 @@ class Follower:
         radii = self.last.radii + self._step * (path - shifts)
         return Outline(self.last.centre + shift, radii).centred(), score
 
+    def move_to_edge(self, image: np.ndarray, gains: np.ndarray, outline: Outline) -> np.ndarray:
+        """Fit an outline's radii in place, and return the pixels that were near it."""
+        count = gather(image, gains, *outline, 1.25 * self.profile.reach, self._pixels)
+        fit_edge(self._pixels[:count], outline.radii, self._table, self._sums)
+        return self._pixels[:count]
+
+    def _learn_the_dust(self, image: np.ndarray, pixels: np.ndarray, radii: np.ndarray) -> None:
+        """Dust stays on its pixels while the edge moves, so it shows in their mean residuals."""
+        self._followed += 1
+        if self._followed % LESSON == 0:
+            around = ndimage.median_filter(self._sums.T[2:4], (1, NEIGHBOURS), mode="wrap")
+            rate = LESSON / min(self._followed + 4 * LESSON, DUST_MEMORY)
+            learn_gains(image.ravel(), pixels, radii, self._table, around, rate, self.gains.ravel())
+
     def _fit(self, image: np.ndarray, start: Outline) -> bool:
         """Whether the edge is there. If so, it becomes the last contour."""
         radii, rays = start.radii, start.radii.size
-        fit_edge(image, start.centre, radii, self._table, self._pixels, self._sums)
+        pixels = self.move_to_edge(image, self.gains, start)
         judged = self._sums[:, :3]  # each radius's error, residual and contrast
         usual = np.partition(judged, rays // 2, axis=0)[rays // 2]
         clear = judged[:, 0] < LARGEST_ERROR * self.profile.reach
@@ -78,6 +95,7 @@ class Follower:
             if np.diff(seen, append=seen[0] + rays).max() > WIDEST_GAP * rays + 3:
                 return False
             radii = np.interp(np.arange(rays), seen, radii[seen], period=rays)
+        self._learn_the_dust(image, pixels, radii)
         self.last, self.error = Outline(start.centre, radii).centred(), float(usual[0])
         self.bridged = np.count_nonzero(hidden) / rays
         return True
@@ -110,7 +128,9 @@ def follower_for(
     rays = int(np.clip(8 * round(np.pi * radius / SPACING / 4), FEWEST_RAYS, MOST_RAYS))
     while True:
         profile, first = measure_profile(seen, look), Outline.through(seen[0][1].points, rays)
-        follower = Follower(profile, first._replace(radii=first.radii + profile.offset))
+        follower = Follower(
+            profile, first._replace(radii=first.radii + profile.offset), frames[0].shape
+        )
         if settled == 2:
             return follower
         found = [(frame, follower.follow(frame)) for frame in frames]
@@ -122,31 +142,3 @@ def follower_for(
             return None
         else:
             seen, settled = tracked, settled + 1
-
-
-def transfer_function(follower: Follower) -> np.ndarray:
-    """[mode]: the share of each mode's amplitude that the pixels and the tracker leave.
-
-    Edges with the film's own profile and small known ripples are drawn, and tracked. The optics
-    blur the contour too, but a profile cannot tell that from the thickness of the edge itself.
-    """
-    profile, rays, radius = follower.profile, follower.last.radii.size, follower.last.radii.mean()
-    rng, modes, half = (
-        np.random.default_rng(0),
-        np.arange(rays // 2 + 1),
-        radius + profile.reach + 3,
-    )
-    y, x = np.indices((2 * int(half) + 1,) * 2)
-    shares = []
-    for _ in range(DRAWN):
-        centre = complex(*rng.uniform(half - 1, half, 2))
-        ripples = 0.1 / rays**0.5 * np.exp(2j * np.pi * rng.uniform(size=modes.size))
-        ripples[:2] = 0
-        drawn = Outline(centre, radius + np.fft.irfft(ripples, 16 * rays, norm="forward"))
-        away = x + 1j * y - centre
-        image = profile.at(np.abs(away) - drawn.radius_at(np.angle(away))).astype(np.float32)
-        radii = np.full(rays, radius)
-        fit_edge(image, centre, radii, follower._table, follower._pixels, follower._sums)
-        shares.append((np.fft.rfft(radii, norm="forward")[2:-1] / ripples[2:-1]).real)
-    smooth = np.polynomial.Polynomial.fit(modes[2:-1] ** 2, np.mean(shares, axis=0), 2)
-    return smooth(modes**2) * np.sinc(modes / (2 * np.pi * radius))  # a pixel's own width

@@ -11,6 +11,7 @@ from ..kernels.compile import entry, inline, kernel
 
 TABLE_STEPS = 64  # entries of the profile's table for each pixel
 ROUNDS = 3  # of Newton's method, after which a contour has forgotten where it started
+DUST = 0.04  # a pixel's gain is corrected if it differs from 1 by about this or more
 SUMS = 10  # that a weighted fit of three numbers needs, with its residual
 
 
@@ -91,11 +92,26 @@ def _radius_at(radii: np.ndarray, place: float) -> float:
     return radii[node] + (place - node) * (radii[node + 1 - radii.size] - radii[node])
 
 
-@kernel
-def _gather(
-    image: np.ndarray, centre: complex, radii: np.ndarray, reach: float, pixels: np.ndarray
+@inline
+def _row_for(table: np.ndarray, beyond: float) -> int:
+    """The row for a distance beyond the edge. At both ends of the table the weight is zero."""
+    return min(max(int(beyond * TABLE_STEPS + len(table) / 2), 0), len(table) - 1)
+
+
+@entry
+def gather(
+    image: np.ndarray,
+    gains: np.ndarray,
+    centre: complex,
+    radii: np.ndarray,
+    reach: float,
+    pixels: np.ndarray,
 ) -> int:
-    """List the pixels near a contour: their angle in nodes, distance from the centre, and value."""
+    """List the pixels within ``reach`` of a contour, and return their number.
+
+    A row of ``pixels`` receives the angle in nodes, the distance from the centre, the value once
+    it is corrected for dust by ``gains[y, x]``, and the place in the flattened image.
+    """
     inner, outer, count = math.inf, 0.0, 0
     for radius in radii:
         inner, outer = min(inner, max(radius - reach, 0.0)), max(outer, radius + reach)
@@ -105,8 +121,10 @@ def _gather(
             square = (column - x) ** 2 + (row - y) ** 2
             if inner**2 < square < outer**2 and count < len(pixels):
                 place = (math.atan2(y - row, x - column) + math.pi) * per_radian * (1 - 1e-12)
+                off = gains[row, column] - 1.0
                 pixels[count, 0], pixels[count, 1] = place, math.sqrt(square)
-                pixels[count, 2] = image[row, column]
+                pixels[count, 2] = image[row, column] / (1 + off**5 / (off**4 + DUST**4))
+                pixels[count, 3] = row * image.shape[1] + column
                 count += abs(pixels[count, 1] - _radius_at(radii, place)) < reach
     return count
 
@@ -119,25 +137,17 @@ def _add_up(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.n
             sums[node, i] = 0.0
     for pixel in range(len(pixels)):
         place, distance, v = pixels[pixel, 0], pixels[pixel, 1], pixels[pixel, 2]
-        row = int((distance - _radius_at(radii, place)) * TABLE_STEPS + len(table) / 2)
-        if 0 <= row < len(table):
-            weight, p, s, node = table[row, 0], table[row, 1], table[row, 2], int(place)
-            terms, beyond = (1.0, p, s, v, p * p, p * s, s * s, v * p, v * s, v * v), place - node
-            here, following = sums[node], sums[node + 1 - radii.size]
-            for i in range(SUMS):
-                here[i] += weight * (1 - beyond) * terms[i]
-                following[i] += weight * beyond * terms[i]
+        row, node = _row_for(table, distance - _radius_at(radii, place)), int(place)
+        weight, p, s = table[row, 0], table[row, 1], table[row, 2]
+        terms, beyond = (1.0, p, s, v, p * p, p * s, s * s, v * p, v * s, v * v), place - node
+        here, following = sums[node], sums[node + 1 - radii.size]
+        for i in range(SUMS):
+            here[i] += weight * (1 - beyond) * terms[i]
+            following[i] += weight * beyond * terms[i]
 
 
 @entry
-def fit_edge(
-    image: np.ndarray,
-    centre: complex,
-    radii: np.ndarray,
-    table: np.ndarray,
-    pixels: np.ndarray,
-    sums: np.ndarray,
-) -> None:
+def fit_edge(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.ndarray) -> None:
     """Move each radius to where the edge's profile best fits the pixels around it.
 
     Near each node, value = background + contrast × profile(distance beyond the edge), by least
@@ -145,18 +155,15 @@ def fit_edge(
     radius becomes the edge's mean between its two neighbours, with triangular weights.
 
     Args:
-        image: [y, x].
-        centre: The contour's.
+        pixels: From :func:`gather`.
         radii: [node], which must start within about the edge's width of it.
         table: [distance, 3]: a pixel's weight, the profile and its slope.
-        pixels: Room for the pixels near the contour, [pixel, 3].
-        sums: Room for the sums, [node, SUMS]. The first three columns receive each radius's
-            standard error in pixels, and the rms residual and the contrast of its fit.
+        sums: Room for the sums, [node, SUMS]. The first four columns receive each radius's
+            standard error in pixels, and the rms residual, contrast and background of its fit.
     """
     reach = len(table) / (2 * TABLE_STEPS)
-    near = pixels[: _gather(image, centre, radii, 1.25 * reach, pixels)]
     for _ in range(ROUNDS):
-        _add_up(near, radii, table, sums)
+        _add_up(pixels, radii, table, sums)
         first, before = radii[0], radii[-1]
         for node in range(radii.size):
             own, weight = sums[node], sums[node, 0]
@@ -169,10 +176,38 @@ def fit_edge(
                 (pp * vs - ps * vp) / determinant,
             )
             variance = max(vv - contrast * vp - of_slope * vs, 0.0) / weight
-            own[0], own[1], own[2], shift = math.inf, math.inf, 0.0, 0.0
+            own[0], own[1], own[2], own[3], shift = math.inf, math.inf, 0.0, v, 0.0
             if contrast > 0 and determinant > 0:
                 own[0] = math.sqrt(variance * pp / determinant) / contrast
                 own[1], own[2] = math.sqrt(variance), contrast
+                own[3] = v - contrast * p - of_slope * s
                 shift = min(max(-of_slope / contrast, -reach / 4), reach / 4)
             after = radii[node + 1] if node + 1 < radii.size else first
             before, radii[node] = radii[node], (before + 4 * radii[node] + after) / 6 + shift
+
+
+@entry
+def learn_gains(
+    image: np.ndarray,
+    pixels: np.ndarray,
+    radii: np.ndarray,
+    table: np.ndarray,
+    levels: np.ndarray,
+    rate: float,
+    gains: np.ndarray,
+) -> None:
+    """Move each pixel's gain, by the share ``rate``, to its value over the fitted edge's.
+
+    ``levels`` is [2, node]: the contrast and the background, which dust must not have entered. The
+    image and the gains are flattened, and the other arguments are as for :func:`fit_edge`.
+    """
+    for pixel in range(len(pixels)):
+        place, at = pixels[pixel, 0], int(pixels[pixel, 3])
+        row = _row_for(table, pixels[pixel, 1] - _radius_at(radii, place))
+        contrast = _radius_at(levels[0], place)
+        expected = _radius_at(levels[1], place) + contrast * table[row, 1]
+        # A dark pixel says little of its gain.
+        trust = rate * table[row, 0] / (expected**2 + (0.2 * contrast) ** 2 + 1e-30)
+        gain = gains[at] + trust * expected * (image[at] - gains[at] * expected)
+        if 0.1 < gain < 10:
+            gains[at] = gain

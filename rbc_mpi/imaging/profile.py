@@ -22,7 +22,8 @@ class Profile:
     Args:
         look: ``"ring"``, ``"filled"`` or ``"halo"``.
         distances: In pixels, from −reach to reach, with ``TABLE_STEPS`` to a pixel.
-        brightness: At those.
+        brightness: At those, with a range of 1.
+        wide: Distances and brightness again, more coarsely and twice as far.
         width: The range of the brightness over its steepest slope, in pixels.
         offset: How far the edge lies beyond the outlines that it was measured along, in pixels.
     """
@@ -30,6 +31,7 @@ class Profile:
     look: str
     distances: np.ndarray
     brightness: np.ndarray
+    wide: tuple[np.ndarray, np.ndarray]
     width: float
     offset: float
 
@@ -83,5 +85,8 @@ def measure_profile(seen: Sequence[tuple[np.ndarray, Outline]], look: str | None
     if look == "ring":
         edge = np.argmax(np.abs(brightness - brightness[near][[0, -1]].mean()) * near)
     inside = np.arange(-(half := int(reach * TABLE_STEPS)), half + 1)
-    own = brightness.take(edge + inside, mode="clip")
-    return Profile(look, inside / TABLE_STEPS, own, width, float(distances[edge]))
+    own, wide = (brightness.take(edge + i, mode="clip") for i in (inside, 2 * inside[::4]))
+    around = 2 * inside[::4] / TABLE_STEPS, wide
+    return Profile(
+        look, inside / TABLE_STEPS, own / np.ptp(own), around, width, float(distances[edge])
+    )

@@ -16,17 +16,20 @@ from ..display.style import drawn
 from ..errors import InputError, WhichCellError
 from .film import Film, open_film
 from .finding import SMALLEST, find_cells
-from .following import Follower, follower_for, transfer_function
+from .following import Follower, follower_for
 from .outline import Outline
 from .settings import Tracking
 from .track import Track
+from .transfer import transfer_function
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 FOR_FINDING, FIRST_FRAMES = 5, 10  # in which the cell is found, and its edge is learnt
+REHEARSED = 300  # frames that are followed twice, so that the dust is known from the start
 INSPECTED = 50  # one frame in this many is searched for saturated pixels
 SATURATED, BRIDGED = 0.01, 0.02  # shares of the edge from which these are warned of
+SPECK = 0.7  # and a pixel's gain, below which dust is
 VIDEO_WHITE = 235
 POINT = re.compile(r"[(\[]?\s*(\d+(?:\.\d*)?)\s*[,; ]\s*(\d+(?:\.\d*)?)\s*[)\]]?")
 
@@ -111,6 +114,12 @@ def _followed(film: Film, follower: Follower) -> dict[str, Any]:
             f"{share:.0%} of the edge is hidden, as by dust or a neighbour, and is interpolated. "
             "That can raise κ by about as much"
         )
+    if np.count_nonzero(follower.gains < SPECK) > 3:
+        y, x = np.unravel_index(follower.gains.argmin(), follower.gains.shape)
+        warnings.append(
+            f"a speck near {x},{y} lies on the edge. It is divided out, but what is left of it can "
+            "lower κ by a few per cent"
+        )
     if (share := max(saturated)) > SATURATED:
         warnings.append(
             f"up to {share:.0%} of the edge has saturated pixels, which distort its position. Film "
@@ -133,6 +142,10 @@ def track_film(film: Film, settings: Tracking) -> Track:
             f"{film.name}: the edge of the cell at {_place(rough)} is too faint or too broken to "
             "be tracked in single frames. Try another --look, or a later --frame-range"
         )
+    start = follower.last
+    for frame in islice(film.frames(), REHEARSED):
+        follower.follow(frame)
+    follower.last = start
     transfer, look = transfer_function(follower), follower.profile.look
     found, size = _followed(film, follower), settings.pixel_size or film.pixel_size
     found["radii"] *= size or 1

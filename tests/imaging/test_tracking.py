@@ -154,14 +154,16 @@ def test_images_without_a_whole_cell_are_refused(frames, what):
 
 
 @pytest.mark.quick
-def test_saturation_and_a_hidden_edge_are_warned_of(frames):
+def test_saturation_dust_and_a_hidden_edge_are_warned_of(frames):
     assert rbc_mpi.track(frames[:12]).warnings == []
     for top in (255, 4095):
         (warning,) = rbc_mpi.track(np.minimum(frames[:12] * (top / 1900), top).round()).warnings
         assert "saturated" in warning
-    dusty = film(contours(60), "halo", dust=((104, 64), (64, 24), (24, 64)), drift=0)
-    (warning,) = rbc_mpi.track(dusty).warnings
-    assert "of the edge is hidden" in warning
+    (warning,) = rbc_mpi.track(film(contours(60), "halo", dust=((104, 64),), drift=0)).warnings
+    assert "a speck near 104,64 lies on the edge" in warning
+    covered = frames[:40].copy()
+    covered[:, 60:68, 95:] = covered[:, 0:8, 95:]
+    assert "of the edge is hidden" in rbc_mpi.track(covered).warnings[0]
 
 
 def test_a_cell_that_is_far_from_round_is_not_trusted():
