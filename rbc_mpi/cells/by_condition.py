@@ -22,6 +22,8 @@ NAMES = {
     "kappa_eta2": r"$\kappa\eta^2$",
     "n_c": "$n_c$",
     "tau_cd": r"$\tau_{cd}$",
+    "active_force": "active $F$",
+    "active_time": r"$\tau_a$",
 }
 
 

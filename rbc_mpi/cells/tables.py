@@ -19,7 +19,10 @@ CONDITIONS_CAPTION = (
     "The mean of each parameter over a condition's cells, and its difference from the first "
     "condition. Errors come from the scatter between cells."
 )
-COMPARED = ("kappa", "tension", "viscosity", "inside_viscosity", "kappa_eta2", "n_c", "tau_cd")
+COMPARED = (
+    *("kappa", "tension", "viscosity", "inside_viscosity", "kappa_eta2", "n_c", "tau_cd"),
+    *("active_force", "active_time"),
+)
 OF_A_RECORDING = ("radius", "frames", "frames_used")
 ENDINGS = ("", "_error", "_bound", "_low_95", "_high_95")  # of a parameter's columns
 # Every column that cells.csv may have of its own, whether or not a study fills it.

@@ -55,5 +55,8 @@ def described(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if kinetics := summary.get("kinetics"):
         gap = f"AIC(fast) - AIC(slow) = {kinetics['aic_fast_minus_slow']:.1f}"
         yield "kinetics", f"{kinetics['preferred']} is preferred: {gap} ({kinetics['criterion']})"
+    if activity := summary.get("activity"):
+        test = f"deviance falls by {activity['deviance_gain']:.1f}, p = {activity['p_value']:.2g}"
+        yield "activity", f"{activity['text']} ({test})"
     if network := summary.get("network"):
         yield "network", f"With a bare tension of {network['bare_tension']:g}: {network['text']}"

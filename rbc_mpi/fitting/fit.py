@@ -93,12 +93,15 @@ class Fit:
         model, options, found = self._model, self._options, {}
         given = [name for name in INSTRUMENT if 0 < self._values.get(name, 0) < np.inf]
         held = [*options.fix, *["viscosity"] * model.ridge, *given]
-        # A smoothed contour's widths and noise matter only by what they do to the other errors.
-        incidental = (*WIDTHS, "noise") if "noise_width" in model.fitted else ()
         for name in dict.fromkeys([*model.fitted, *held]):
             found[name] = estimates.estimate(model, self._solution, name, options.temperature)
-            if name not in incidental:
-                self.warnings += estimates.undetermined(name, found[name])
+        if "active_force" in model.fitted:
+            force = estimates.active_force(found["active_force"], found["active_time"])
+            found["active_force"] = force
+        # A smoothed contour's widths and noise matter only by what they do to the other errors.
+        incidental = (*WIDTHS, "noise") if "noise_width" in model.fitted else ()
+        for name in (name for name in found if name not in incidental):
+            self.warnings += estimates.undetermined(name, found[name])
         if model.ridge:
             found |= estimates.along_the_ridge(found["kappa"], found["viscosity"])
             self.warnings.append(RIDGE)
@@ -156,6 +159,10 @@ class Fit:
         criterion = f"Akaike's: a difference of {DECISIVE_AIC:g} or more decides"
         return {"aic_fast_minus_slow": gap, "preferred": better, "criterion": criterion}
 
+    @cached_property
+    def _activity(self) -> dict[str, Any]:
+        return diagnosis.activity(self._model, self._solution)
+
     def summary(self) -> dict[str, Any]:
         """All that ``rbc-mpi fit --json`` prints.
 
@@ -182,6 +189,8 @@ class Fit:
         }
         if model.alternatives:
             found["kinetics"] = self._kinetics
+        if "active_force" in model.fitted:
+            found["activity"] = self._activity
         # An ATP series fits the bare tension; the other kinds measure the whole.
         if "tension" in model.fitted and "n_c" not in self._values and not self._misfit:
             low, high = self.parameters["tension"]["interval_95"]

@@ -42,6 +42,7 @@ def _as_text(value: Any) -> Any:
 
 
 Convention = Literal["complex", "relative", "cubic", "cosine", "relative-cosine"]
+SKELETON = ("shear_modulus", "area_modulus")  # parameters that only --fix brings in
 FOR_EVERY_KIND = (
     *("kind", "table", "name", "label", "temperature", "min", "max", "fix", "posterior", "seed"),
     *("bare_tension", "curves", "curve", "y_unit", "sheet", "decimal"),
@@ -76,6 +77,8 @@ class Options(Reading):
             trace.
         outside_viscosity: The fluid outside the cell has this viscosity, in kT s/µm³ or as in '0.73
             mPa s'.
+        active: Also fit an active force and the time of its memory, in a movie, a trace or a psd,
+            and say whether the data call for it.
         frame_rate: A movie, a trace or a psd was recorded at this many frames or samples a second.
         exposure: Each frame is an average over this time, in s or as in '0.8 ms'. A movie or a
             trace needs it, even if it is 0.
@@ -147,6 +150,7 @@ class Options(Reading):
     radius: Annotated[float | None, Field(ge=0.01, le=1e4), Unit("µm")] = None
     area: Annotated[float | None, Field(gt=0), Unit("µm²")] = None
     confinement: bool = False
+    active: bool = False
     outside_viscosity: Annotated[float | None, Field(ge=1e-4, le=1e6), Unit("kT s/µm³")] = None
 
     # The instrument, and how its output was reduced to a table.
@@ -192,8 +196,29 @@ class Options(Reading):
                 f"{self.exposure:g} s is longer than the {1 / self.frame_rate:.3g} s from one "
                 "frame to the next. A plain number is in seconds; you may write '0.8 ms'",
             )
+        self._fixes_apply()
         kind_named(self.kind).check(self)
         return self
+
+    def _fixes_apply(self) -> None:
+        if not self.active and self.fix.keys() & {"active_force", "active_time"}:
+            raise SettingError("fix", "the active force is in the model only with --active")
+        if not self.fix.keys() & SKELETON:
+            return
+        if "geometry" not in kind_named(self.kind).USES:
+            raise SettingError("fix", f"the skeleton acts only on a sphere; {self.kind} is flat")
+        if self.geometry == "plane" or (not self.geometry and self.kind in ("contour", "psd")):
+            raise SettingError(
+                "fix",
+                "the skeleton acts only on a sphere, since a plane's small waves neither shear nor "
+                "stretch it. Pass --geometry sphere",
+            )
+        if "shear_modulus" not in self.fix:
+            raise SettingError(
+                "fix",
+                "area_modulus does nothing without a shear_modulus, since a skeleton that shears "
+                "freely keeps its area",
+            )
 
     @property
     def unused(self) -> list[str]:

@@ -1,15 +1,18 @@
 """Synthetic recordings of a quasi-spherical cell, for the benchmark, the tests and the example.
 
 Each spherical harmonic moves in time as its own Ornstein–Uhlenbeck process, and each frame is its
-exact mean over the exposure. No formula of the fits is used, so these recordings can test them.
+exact mean over the exposure. An active pressure is a random process too, which each harmonic
+follows step by step. No formula of the fits is used, so these recordings can test them.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import signal, special
 
 FORGOTTEN = 14.0  # a harmonic that decays by this many e-folds in a frame has no memory left
+UNSEEN = 1e-4  # active motion with this share of the thermal variance is left out
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,9 @@ class SyntheticCell:
         static: The size of the resting shape's departure from a circle.
         drift: The slow motion of each mode, as a multiple of its thermal motion.
         bad_share: The share of frames that are lost or mistracked.
+        active_force: F, of a pressure with the correlation F² δ(r − r') exp(−|t|/active_time).
+        shear_modulus: The skeleton's.
+        area_modulus: The skeleton's, if it is not twice its shear modulus.
     """
 
     radius: float = 4.0
@@ -34,11 +40,45 @@ class SyntheticCell:
     static: float = 0.15
     drift: float = 2.0
     bad_share: float = 0.01
+    active_force: float = 0.0
+    active_time: float = 0.3
+    shear_modulus: float = 0.0
+    area_modulus: float | None = None
 
     @property
     def viscosity(self) -> float:
         """The mean of the two fluids."""
         return (self.inside_viscosity + self.outside_viscosity) / 2
+
+    def _skeleton(self, order: np.ndarray) -> np.ndarray | float:
+        """The stiffness that it adds to harmonics with these l(l + 1), once it has slid to rest.
+
+        A height u Y and a sliding w ∇Y cost K (2u − order w)²/2 + G order (order − 2) w²/2.
+        """
+        if not (shear := self.shear_modulus):
+            return 0.0
+        area = 2 * shear if self.area_modulus is None else self.area_modulus
+        sliding = 2 * area / (area * order + shear * (order - 2))  # for u = 1
+        cost = area * (2 - order * sliding) ** 2 + shear * order * (order - 2) * sliding**2
+        return self.radius**2 * cost
+
+    def _pushed(self, rate: float, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        """[copy, frame]: a harmonic that relaxes towards a wandering place of variance one.
+
+        The place is constant during each of a frame's ticks.
+        """
+        ticks = min(max(4, math.ceil(10 / (self.frame_rate * self.active_time))), 200)
+        tick, early = 1 / (ticks * self.frame_rate), math.ceil(5 * self.frame_rate / rate)
+        memory, kept = math.exp(-tick / self.active_time), math.exp(-rate * tick)
+        kicks = rng.standard_normal((shape[0], (early + shape[1]) * ticks))
+        kicks[:, 1:] *= math.sqrt(1 - memory**2)
+        place = signal.lfilter([1], [1, -memory], kicks)
+        behind = signal.lfilter([0, 1 - kept], [1, -kept], place) - place  # as each tick begins
+        lit = np.clip(max(self.exposure / tick, 1e-9) - np.arange(ticks), 0, 1)  # of each tick
+        lagging = -np.expm1(-rate * tick * lit) / (rate * tick)
+        by_frame = (shape[0], -1, ticks)
+        seen = place.reshape(by_frame) @ lit + behind.reshape(by_frame) @ lagging
+        return seen[:, early:] / lit.sum()
 
     def _filmed(
         self,
@@ -50,6 +90,7 @@ class SyntheticCell:
         """[copy, frame]: independent copies of a weighted sum of harmonics, as filmed."""
         order = degree * (degree + 1.0)
         energy = (order - 2) * (self.kappa * order + self.tension * self.radius**2)
+        energy += self._skeleton(order)
         cubic = 2.0 * degree**3 + 3.0 * degree**2
         drag = self.inside_viscosity * (cubic - 5) + self.outside_viscosity * (cubic + 4)
         rate = order * energy / (self.radius**3 * drag)
@@ -69,6 +110,11 @@ class SyntheticCell:
             kicks[:, 0] /= kick[i]  # which starts it in equilibrium
             opening = signal.lfilter([kick[i]], [1, -np.exp(-steps[i])], kicks)[:, :-1]
             seen += size[i] * (start[i] * opening + shared[i] * kicks[:, 1:])
+
+        # The pressure's force on a harmonic has the rms F R, against the stiffness energy/R².
+        pushed = np.sqrt(weight) * self.active_force * self.radius**3 / energy
+        for i in np.flatnonzero(pushed**2 > UNSEEN * np.sum(size**2)):
+            seen += pushed[i] * self._pushed(rate[i], shape, rng)
         return seen
 
     def _wandering(self, frames: int, rng: np.random.Generator) -> np.ndarray:

@@ -4,6 +4,9 @@ A contour's mode, or one point's height, is a sum over the waves of a plane or t
 sphere. Each function here returns their variances and rates, which ``camera`` turns into what is
 recorded. The sphere's formulas are those of Milner and Safran (Phys. Rev. A 36, 4371, 1987), with
 two fluids as in Faizi et al. (Soft Matter 16, 8996, 2020). docs/recordings.md writes them out.
+
+A living cell adds two things, each only if its parameters are among the values: an active pressure,
+and on a sphere the elasticity of its skeleton.
 """
 
 import math
@@ -17,6 +20,7 @@ from .inference.parameters import Values
 
 EXACT_TERMS = 12  # of a sum over harmonics. The rest vary so smoothly that an integral serves.
 LONGEST_WAVE = 3.9  # a periodic square's sum over waves is the integral from k = 3.9/√area
+APART = 1e-5  # the least relative difference of two rates, whose inverse multiplies rounding errors
 
 
 class Terms(NamedTuple):
@@ -36,6 +40,52 @@ def _stable(stiffness: np.ndarray, bending: np.ndarray) -> np.ndarray:
     return np.where(stiffness > 0, sum_of_sizes, small**2 / sum_of_sizes) / 2
 
 
+def _driven(
+    weight: np.ndarray, softness: np.ndarray, rate: np.ndarray, area: float, v: Values
+) -> Terms:
+    """The terms of waves that heat drives, and perhaps an active pressure too.
+
+    The pressure has the correlation F² δ(r − r') e^(−at). To a wave of rate r and thermal variance
+    s it adds F² area s² r (r e^(−at) − a e^(−rt))/(r² − a²). That changes the wave's own term, and
+    adds one of rate a, which all the waves share and which comes last.
+
+    Args:
+        weight: Each wave's share in what is observed.
+        softness: Its inverse stiffness, s.
+        rate: Its rate of decay, r.
+        area: The integral of its shape squared: R² for a harmonic, and 1 in a plane.
+        v: May hold F as ``active_force``, with 1/a as ``active_time``.
+    """
+    if not v.get("active_force"):
+        return Terms(weight * softness, rate)
+    pace = 1 / v["active_time"]
+    rate = np.where(np.abs(rate - pace) < APART * pace, (1 + APART) * pace, rate)
+    active = v["active_force"] ** 2 * area * weight * softness**2 * rate / (rate**2 - pace**2)
+    shared = np.sum(active * rate, axis=-1, keepdims=True)
+    variance = np.concatenate([weight * softness - active * pace, shared], axis=-1)
+    return Terms(variance, np.concatenate([rate, np.full_like(shared, pace)], axis=-1))
+
+
+def _skeleton(laplacian: np.ndarray, v: Values) -> np.ndarray | float:
+    """What the skeleton adds to the tension that harmonics with these l(l + 1) feel, in kT/µm²."""
+    if not (shear := v.get("shear_modulus")):
+        return 0.0
+    stretch = v.get("area_modulus", 2 * shear)
+    return 4 * stretch * shear / ((stretch + shear) * laplacian - 2 * shear)
+
+
+def buckling(radius: float, v: Values) -> list[str]:
+    """A warning if the tension makes a harmonic unstable: below −6κ/R², without a skeleton."""
+    laplacian = np.arange(2, 200) * np.arange(3, 201)
+    least = -np.min(v["kappa"] * laplacian / radius**2 + _skeleton(laplacian, v))
+    if v["tension"] >= least:
+        return []
+    return [
+        f"the tension is below {least:.3g} kT/µm², at which a sphere would buckle. The fitted "
+        "modes allow that, but lower ones would not"
+    ]
+
+
 @dataclass(frozen=True)
 class PlaneWaves:
     """Waves of wavenumber ``k`` in 1/µm, each with the variance weight/(κk⁴ + σk²)."""
@@ -47,7 +97,7 @@ class PlaneWaves:
         """At the ``kappa``, ``tension`` and ``viscosity`` in ``v``."""
         bending = v["kappa"] * self.k**2
         stiffness = self.k**2 * _stable(bending + v["tension"], bending)
-        return Terms(self.weight / stiffness, stiffness / (4 * v["viscosity"] * self.k))
+        return _driven(self.weight, 1 / stiffness, stiffness / (4 * v["viscosity"] * self.k), 1, v)
 
 
 @dataclass(frozen=True)
@@ -67,10 +117,12 @@ class Harmonics:
         degree, radius, mean = self.degree, self.radius, v["viscosity"]
         laplacian = degree * (degree + 1)
         bending = v["kappa"] * laplacian
-        energy = (laplacian - 2) * _stable(bending + v["tension"] * radius**2, bending)
+        tension = v["tension"] + _skeleton(laplacian, v)
+        energy = (laplacian - 2) * _stable(bending + tension * radius**2, bending)
         # η_in (2l³ + 3l² − 5) + η_out (2l³ + 3l² + 4), where η_in + η_out = 2η.
         drag = 2 * mean * (degree**2 * (2 * degree + 3) - 5) + 9 * (self.outside or mean)
-        return Terms(self.weight * radius**2 / energy, laplacian * energy / (radius**3 * drag))
+        rate = laplacian * energy / (radius**3 * drag)
+        return _driven(self.weight, radius**2 / energy, rate, radius**2, v)
 
 
 Waves = PlaneWaves | Harmonics

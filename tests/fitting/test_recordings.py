@@ -34,13 +34,19 @@ def left_out(fit):
     return sorted(recording["lost_frames"] + recording["mistracked_frames"])
 
 
+@pytest.mark.parametrize("blur", [0, pytest.param("fit", marks=pytest.mark.validation)])
 @pytest.mark.parametrize(
     ("cell", "frames"), [(RED_CELL, 2000), (VESICLE, 1000)], ids=["red", "vesicle"]
 )
-def test_a_movies_intervals_cover_despite_a_shape_drift_and_bad_frames(tmp_path, cell, frames):
-    fits = [fitted(tmp_path, cell, cell.movie(frames, 64, seed)[0]) for seed in range(100)]
+def test_a_movies_intervals_cover_despite_a_shape_drift_and_bad_frames(
+    tmp_path, cell, frames, blur
+):
+    movies = (cell.movie(frames, 64, seed)[0] for seed in range(100))
+    fits = [fitted(tmp_path, cell, radii, blur=blur) for radii in movies]
     assert_covered([fit.parameters for fit in fits], truth(cell))
     assert sum(fit.goodness["poor"] for fit in fits) <= 4  # 0.6 are expected
+    for false_alarm in ("kappa moves with the range", "Pass --active"):  # under 0.5 are expected
+        assert sum(warns(fit, false_alarm) for fit in fits) <= 4
 
 
 @pytest.mark.validation

@@ -57,8 +57,9 @@ FITS |= {
     ),
     "trace": (
         {"table": "trace.npy", "frame_rate": 660, "exposure": 8e-4, "y_unit": "um", "radius": 4}
-        | {"noise": "12 nm", "low_pass": "2 kHz", "filter": "rc"},
-        {"noise": 0.012, "low_pass": 2000},
+        | {"noise": "12 nm", "low_pass": "2 kHz", "filter": "rc"}
+        | {"active": True, "fix": {"active_time": 0.1}},
+        {"noise": 0.012, "low_pass": 2000, "active_time": 0.1},
     ),
 }
 

@@ -74,9 +74,10 @@ FIT_FLAGS = [
     (f"--{key.replace('_', '-')}", str(value))
     for options, _ in FITS.values()
     for key, value in options.items()
-    if key not in ("table", "fix", "curve", "confinement")
+    if key not in ("table", "fix", "curve", "confinement", "active")
 ]
 FIT_FLAGS += [("--fix", f"{name}={x}") for name in ("kappa", "tension", "tau_cd") for x in (0, 5)]
+FIT_FLAGS += [("--active",), ("--fix", "shear_modulus=5")]
 FIT_FLAGS += [("--confinement",), ("--theory", "paper"), ("--kinetics", "fit"), ("--error", "none")]
 ODD_FLAGS = st.tuples(
     st.sampled_from(sorted({flag[0] for flag in FIT_FLAGS if len(flag) == 2})),

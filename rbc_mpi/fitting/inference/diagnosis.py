@@ -11,7 +11,7 @@ from scipy import special
 from ...tables import Table
 from .likelihood import solve
 from .model import Model, Rival
-from .parameters import Values
+from .parameters import PASSIVE, Values
 from .solution import Solution
 
 POOR = 0.001  # a chance below this, of χ² or of a rival's gain, is no longer put down to chance
@@ -52,6 +52,32 @@ class Trial(NamedTuple):
     warning: str
 
 
+def _gain(plain: Solution, richer: Solution) -> tuple[float, float]:
+    """By how much deviance a richer model fits better, and the chance of that if it is needless."""
+    gain = max(plain.squares - richer.squares, 0) / max(richer.variance, EXACT)
+    freed = max(plain.freedom - richer.freedom, 1)
+    if richer.problem.weighted:
+        return gain, float(special.chdtrc(freed, gain))
+    return gain, float(special.fdtrc(freed, richer.freedom, gain / freed))
+
+
+def activity(model: Model, solution: Solution) -> dict[str, Any]:
+    """Whether the data call for the active force of a model, by the ratio of likelihoods.
+
+    Without a force its time means nothing, and its square cannot be negative, so the gain is not
+    χ²-distributed. The chance from χ² errs on the safe side, as docs/recordings.md measures.
+    """
+    passive = model.holding(PASSIVE)
+    starts = (model.values_at(solution.point), None)
+    plain = min((solve(passive, near, rough=True) for near in starts), key=lambda one: one.squares)
+    gain, chance = _gain(plain, solution) if solution.freedom else (0.0, 1.0)
+    text = "the data do not call for an active force"
+    if called_for := chance < POOR:
+        text = "the data call for an active force, but drift or a slow passive process would "
+        text += "look the same" + ", and the fit is poor even with it" * bool(misfit(solution))
+    return {"called_for": called_for, "deviance_gain": gain, "p_value": chance, "text": text}
+
+
 def trial_of(rival: Rival, model: Model, solution: Solution) -> Trial | None:
     """Fit a rival, starting from the model's own solution. None if it is no better."""
     freed = [name for name in rival.freed if name not in model.fitted]
@@ -60,12 +86,8 @@ def trial_of(rival: Rival, model: Model, solution: Solution) -> Trial | None:
     found = solve(other, near, rough=True)
     if misfit(found) and misfit(solution):  # a poor fit may be far from the right values
         found = min(found, solve(other, rough=True), key=lambda one: one.squares)
-    gain = (solution.squares - found.squares) / max(found.variance, EXACT)
-    if found.problem.weighted:
-        chance = special.chdtrc(max(len(freed), 1), max(gain, 0))
-        misfits = solution.squares - solution.freedom
-    else:
-        chance, misfits = special.fdtrc(1, found.freedom, max(gain, 0)), solution.squares
+    gain, chance = _gain(solution, found)
+    misfits = solution.squares - solution.freedom * found.problem.weighted
     values = other.values_at(found.point)
     if not chance < POOR or (freed and values[freed[0]] <= 0):  # a negative blur is no cause
         return None

@@ -71,6 +71,17 @@ def inside_viscosity(mean: Estimate, outside: float, temperature: float) -> Esti
     return _in_si(_linear(mean, 2, -outside), PARAMETERS["viscosity"], temperature)
 
 
+def active_force(force: Estimate, time: Estimate) -> Estimate:
+    """The force's entry, open above wherever its time is open at either end.
+
+    The data then see only F²/τ or F²τ, and the force's upper end would be the search's.
+    """
+    for key in (key for key in INTERVALS if key in force and key in time):
+        if not all(time[key]):
+            force = force | {key: [force[key][0], None], "determined": False}
+    return force
+
+
 def along_the_ridge(kappa: Estimate, viscosity: Estimate) -> dict[str, Estimate]:
     """The entries of κ, η and κη², from a fit of κ at a held η.
 

@@ -91,6 +91,17 @@ def _with_model_errors(model: Model, first: Solution, shifts: np.ndarray) -> Pro
     return replace(problem, residuals=residuals, variance_for=lambda _: variance)
 
 
+def _restarts(model: Model, first: Solution, known: Values) -> list[np.ndarray]:
+    """The minima that the model's restarts lead to, with all else starting as in ``first``."""
+    found, problem = [], first.problem
+    for restart in model.restarts:
+        if (restart.keys() - known.keys()) & set(model.fitted):
+            values = model.values_at(first.point) | dict(restart)
+            start = [model.parameter(name).coordinate(values[name]) for name in model.fitted]
+            found.append(problem.settle(np.clip(start, *problem.bounds), first.variance)[0])
+    return found
+
+
 def solve(model: Model, near: Values | None = None, rough: bool = False) -> Solution:
     """The best fit of a model. ``near`` holds values that are known to be close to it.
 
@@ -98,6 +109,9 @@ def solve(model: Model, near: Values | None = None, rough: bool = False) -> Solu
     """
     descents = 1 if near else 2 if model.guesses else 5
     solution = Solution(_problem(model), _starts(model, near), descents, rough)
+    if restarts := _restarts(model, solution, near or {}):
+        other = Solution(solution.problem, np.array(restarts), 1, rough)
+        solution = min(solution, other, key=lambda one: one.squares)
     if model.model_errors is None:
         return solution
     shifts = model.model_errors(model.values_at(solution.point))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 Values = Mapping[str, float]
+PASSIVE = {"active_force": 0.0, "active_time": 1.0}  # without a force, its time has no effect
 
 
 class Parameter(NamedTuple):
@@ -59,6 +60,8 @@ PARAMETERS = {
     # The squares of these widths may fall a little below zero, or a sharp contour would be biased.
     "blur": Parameter("µm", "m", -0.3, 10, scale=0.05, power=2),
     "noise_width": Parameter("µm", "m", -0.3, 10, scale=0.05, power=2),
+    "active_force": Parameter("kT/µm²", "N/m", 0.0, 1e6, scale=1, power=2),
+    "active_time": Parameter("s", "s", 1e-7, 1e5),
     # This is fitted only to see whether it would explain a misfit.
     "exposure": Parameter("s", "s", 1e-7, 10),
     # These are never fitted, but can be set.
@@ -66,6 +69,8 @@ PARAMETERS = {
     "diffusion": Parameter("µm²/s", "m²/s", 1e-6, 1e4),
     "spacing": Parameter("µm", "m", 1e-3, 10),
     "length": Parameter("µm", "m", 0.1, 100),
+    "shear_modulus": Parameter("kT/µm²", "N/m", 0.0, 1e8, scale=1),
+    "area_modulus": Parameter("kT/µm²", "N/m", 0.0, 1e9, scale=1),
     "unfiltered": Parameter("", "", 0.0, 0.99, scale=1),
 }
 
@@ -77,16 +82,6 @@ def signed_tension(radius: float) -> Parameter:
     """
     scale = 50 / radius**2
     return PARAMETERS["tension"]._replace(low=-300 * scale, scale=scale)
-
-
-def buckling(radius: float, values: Values) -> list[str]:
-    """A warning if the tension is below −6κ/R², where a sphere's longest mode is unstable."""
-    if values["tension"] >= (least := -6 * values["kappa"] / radius**2):
-        return []
-    return [
-        f"the tension is below {least:.3g} kT/µm², at which a sphere would buckle. The fitted "
-        "modes allow that, but lower ones would not"
-    ]
 
 
 def noise_floor(unit: str, least: float) -> Parameter:

@@ -1,7 +1,7 @@
 """The spectrum S_n of an equator's modes, on a sphere or as a line across a plane."""
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from ... import theory
 from ...config.schema import SettingError
 from ...errors import InputError
 from ..inference.model import Model, Rival, Series
-from ..inference.parameters import Values, buckling, signed_tension
+from ..inference.parameters import Values
 from ..instrument import camera, optics
+from ..living import on_a_sphere
 from ..options import Options
 from ..readers.measurement import Measurement
 from ..readers.quantities import POWER_NAMES, WAVE_NAMES, Quantity
@@ -121,7 +122,4 @@ def model(options: Options, source: Source | Measurement) -> Model:
     series = _series(options, data, radius, geometry)
     found = power_model(options, series, ["kappa", "tension"], rivals)
     found = found.holding({"blur": 0.0} | optics.given_length(options, "blur"))
-    if geometry == "plane":
-        return found
-    own = {**found.own, "tension": signed_tension(radius)}
-    return replace(found, own=own, cautions=partial(buckling, radius))
+    return found if geometry == "plane" else on_a_sphere(options, found, radius)

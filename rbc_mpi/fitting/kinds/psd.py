@@ -10,9 +10,10 @@ from ... import theory
 from ...config.schema import SettingError
 from ...errors import InputError
 from ..inference.model import Model, Rival, Series
-from ..inference.parameters import Values, signed_tension
+from ..inference.parameters import Values
 from ..instrument import camera
 from ..instrument.detector import FILTER_SETTINGS, NO_FILTER, gains, with_filter
+from ..living import on_a_sphere, require_size, with_activity
 from ..options import Options
 from ..readers.measurement import Measurement
 from ..readers.quantities import Quantity
@@ -21,7 +22,7 @@ from ..spectra.powers import POWER_SETTINGS, power_model, power_series
 from ..spectra.selection import chosen_rows, read_table
 from ..waves import box_point_waves, point_waves
 
-_OF_THE_CELL = ("radius", "area", "geometry", "outside_viscosity")
+_OF_THE_CELL = ("radius", "area", "geometry", "outside_viscosity", "active")
 USES = (*POWER_SETTINGS, *FILTER_SETTINGS, *_OF_THE_CELL, "sides", "frame_rate")
 COLUMNS = (
     Quantity("frequency", "f|freq|frequency|omega|ω", ("Hz",), "frequency (Hz)"),
@@ -49,6 +50,7 @@ def check(options: Options) -> None:
         raise SettingError("radius", "a sphere needs the cell's radius, in µm")
     if options.filter == "smoothing" and not options.frame_rate:
         raise SettingError("frame_rate", "a smoothing acts on samples, so it needs their rate")
+    require_size(options)
 
 
 def _series(
@@ -65,10 +67,10 @@ def _series(
             exposure = min(v["exposure"], 1 / rate)
             periodogram = camera.sampled_spectrum(waves.terms(v), frequency, 1 / rate, exposure)
             two_sided = periodogram / rate
-        elif geometry == "sphere" or in_box:
+        elif area < math.inf:
             two_sided = camera.continuous_spectrum(waves.terms(v), frequency, v["exposure"])
         else:
-            sharp = theory.point_psd(frequency, v["kappa"], v["tension"], v["viscosity"], 2, area)
+            sharp = theory.point_psd(frequency, v["kappa"], v["tension"], v["viscosity"], 2)
             two_sided = sharp[None] * np.sinc(frequency * v["exposure"]) ** 2
         motion, noise = gains(shape, frequency, rate, v)
         return 2 / sides * two_sided[0] * motion + (noise - 1) * v["noise"]  # the floor is added
@@ -97,10 +99,12 @@ def model(options: Options, source: Source | Measurement) -> Model:
     series = _series(options, data, geometry, rate)
     found = power_model(options, series, ["kappa", "tension", "viscosity"], rivals)
     exposure = found.parameter("exposure")._replace(low=1e-3 / highest, high=0.9 / highest)
-    own = {**found.own, "exposure": exposure}
+    own, radius = {**found.own, "exposure": exposure}, math.sqrt(options.cell_area / (4 * math.pi))
+    found = replace(found.holding(NO_FILTER), own=own, ridge=radius == math.inf)
     if geometry == "sphere":
-        own["tension"] = signed_tension(math.sqrt(options.cell_area / (4 * math.pi)))
-    found = replace(found.holding(NO_FILTER), own=own, ridge=options.cell_area == math.inf)
+        found = on_a_sphere(options, found, radius)
+    if options.active or not simulated:
+        found = with_activity(options, found, radius, data.x)
     suspected = [] if simulated else ["rc", "butterworth-2", *["smoothing"] * bool(rate)]
     filtered = partial(_series, options, data, geometry, rate)
     return with_filter(options, found, lambda shape: [filtered(shape)], highest, suspected)

@@ -11,6 +11,7 @@ from ...config.schema import SettingError
 from ...tables import Table, from_columns
 from ..inference.model import SCAN_STEPS, Model
 from ..inference.parameters import Values
+from ..living import require_size
 from ..options import Options
 from ..readers.measurement import Measurement
 from ..readers.sources import Source
@@ -34,6 +35,7 @@ def check(options: Options) -> None:
     require_instrument(options)
     if options.geometry != "plane" and options.cell_area == math.inf:
         raise SettingError("radius", "a trace on a sphere needs the cell's radius, in µm")
+    require_size(options)
 
 
 class Trace(PeriodogramTerm):

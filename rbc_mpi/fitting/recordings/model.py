@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,9 +11,10 @@ from ...config.schema import SettingError
 from ...errors import InputError
 from ..inference.likelihood import solve
 from ..inference.model import Model, Rival
-from ..inference.parameters import buckling, signed_tension, smoothing, tracking_noise
+from ..inference.parameters import smoothing, tracking_noise
 from ..instrument.detector import FILTER_SETTINGS, NO_FILTER, with_filter
 from ..instrument.optics import WIDTHS, given_length
+from ..living import on_a_sphere, with_activity
 from ..options import Options
 from ..readers.arrays import Contents
 from ..readers.blocks import read_block
@@ -29,7 +29,7 @@ from .term import LISTED, PeriodogramTerm, Recording
 
 RECORDING_SETTINGS = (
     *("frame_rate", "exposure", "pixel_size", "array", "geometry", "radius"),
-    *("outside_viscosity", "noise", "exclude", "x", "y", "cell", *FILTER_SETTINGS),
+    *("outside_viscosity", "noise", "exclude", "x", "y", "cell", "active", *FILTER_SETTINGS),
 )
 DRIFT_CYCLES = (8, 16, 32, 64, 128)  # tried in turn, while the lowest octave has too much power
 DRIFT = "all other frequencies fit, so that slow motion is as from drift, or from a slow process"
@@ -111,8 +111,8 @@ def _model(options: Options, part: PeriodogramTerm) -> Model:
     own |= dict.fromkeys(WIDTHS, smoothing(width))
     found = replace(found, own=own)
     if options.geometry != "plane":
-        own = own | {"tension": signed_tension(part.radius)}
-        found = replace(found, own=own, cautions=partial(buckling, part.radius))
+        found = on_a_sphere(options, found, part.radius)
+    found = with_activity(options, found, part.radius, spectrum.frequency)
     found = found.holding(given_length(options, "noise") | blur)
     highest = spectrum.frequency[-1]
     found = with_filter(
@@ -166,6 +166,8 @@ def recording_model(
         notes.append(
             f"{contents.source}: the frequencies below {spectrum.frequency[0]:.2g} Hz have "
             "more power than the model allows, and are left out"
+            + ". In a living cell they may be active motion, which --active fits"
+            * (not options.active)
         )
     return replace(
         found,
