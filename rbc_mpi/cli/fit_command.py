@@ -42,9 +42,9 @@ PAIRS_HELP = {
 }
 
 
-def _pairs(_: object, __: object, pairs: tuple[str, ...]) -> dict[str, str]:
+def _pairs(_: object, flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
     if wrong := [pair for pair in pairs if "=" not in pair]:
-        raise click.BadParameter(f"'{wrong[0]}' is not of the form NAME=VALUE")
+        raise InputError(f"{flag.name}: '{wrong[0]}' is not of the form NAME=VALUE")
     return {name.strip(): value for name, _, value in (pair.partition("=") for pair in pairs)}
 
 

@@ -43,14 +43,18 @@ def sampled_spectrum(
         interval: From one frame to the next, in s.
         exposure: In s.
     """
-    lost = -np.expm1(-terms.rate * interval)  # of a term's memory, in one interval
-    swing = 2 * np.sin(np.pi * frequency * interval) ** 2  # 1 − cos θ
-    weights = 2 * terms.variance * _next_frame(terms.rate, interval, exposure)
-    # Each term adds weight × (lost − swing)/(lost² + 2 (1 − lost) swing). Fits spend most of their
-    # time here, so products of matrices form the denominators and the sums.
-    below = np.stack([lost**2, 2 * (1 - lost)], axis=-1) @ np.stack([np.ones_like(swing), swing])
-    sums = np.stack([weights * lost, weights], axis=1) @ np.reciprocal(below, out=below)
-    return variance(terms, exposure)[:, None] + sums[:, 0] - swing * sums[:, 1]
+    exposure = min(exposure, interval)  # which it may pass by rounding
+    x, following = terms.rate * exposure, _next_frame(terms.rate, interval, exposure)
+    lost, kept = -np.expm1(-terms.rate * interval), kept_share(x)  # lost: memory, in one interval
+    swing = 4 * np.sin(np.pi * frequency * interval) ** 2  # 2 − 2 cos θ
+    # A term adds its variance times (level + slope × swing)/(lost² + (1 − lost) swing). For a very
+    # slow one the slope is a small difference, which its series keeps clear of rounding errors.
+    level = lost * (kept * lost + 2 * following)
+    slope = np.where(x > 1e-2, kept * (1 - lost) - following, (lost - 1) * x * (1 / 3 + x * x / 60))
+    # Fits spend most of their time here, so products of matrices do the sums.
+    below = np.stack([lost**2, 1 - lost], axis=-1) @ np.stack([np.ones_like(swing), swing])
+    sums = (terms.variance[:, None] * np.stack([level, slope], axis=1)) @ np.reciprocal(below)
+    return sums[:, 0] + swing * sums[:, 1]
 
 
 def continuous_spectrum(terms: Terms, frequency: np.ndarray, exposure: float) -> np.ndarray:

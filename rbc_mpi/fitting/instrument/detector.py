@@ -97,7 +97,7 @@ def with_filter(
     each = {one: replace(model, parts=parts_for(one)) for one in shapes}
     if options.filter:
         return each[options.filter]
-    solved = {shape: solve(one.with_fixed(options)) for shape, one in each.items()}
+    solved = {shape: solve(one.with_fixed(options), rough=True) for shape, one in each.items()}
     best = min(shapes, key=lambda shape: solved[shape].squares)
     own = solved[best]
     ours = [i for i, name in enumerate(each[best].with_fixed(options).fitted) if name != "low_pass"]
