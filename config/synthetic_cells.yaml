@@ -7,6 +7,7 @@ samples_label: Synthetic cells
 sample_settings: # for every row of the sheet, unless the row says otherwise
   pixel_size: 2 nm
   outside_viscosity: 0.17
+  blur: 0 # these contours passed through no optics. Delete this line for real ones.
 
 # Simulate nothing, and leave out the other worked fits.
 k_d: []
