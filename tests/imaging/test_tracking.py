@@ -159,7 +159,7 @@ def test_saturation_dust_and_a_hidden_edge_are_warned_of(frames):
     for top in (255, 4095):
         (warning,) = rbc_mpi.track(np.minimum(frames[:12] * (top / 1900), top).round()).warnings
         assert "saturated" in warning
-    (warning,) = rbc_mpi.track(film(contours(60), "halo", dust=((104, 64),), drift=0)).warnings
+    (warning,) = rbc_mpi.track(film(contours(200), "halo", dust=((104, 64),), drift=0)).warnings
     assert "a speck near 104,64 lies on the edge" in warning
     covered = frames[:40].copy()
     covered[:, 60:68, 95:] = covered[:, 0:8, 95:]
