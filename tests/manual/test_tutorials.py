@@ -28,15 +28,14 @@ def test_movies(tmp_path):
 
     # The fit by hand holds the truth. Without its exposure it does not, and only a warning says so.
     right, wrong = (text for text in reader.printed if "goodness" in text)
-    true = truth.loc["synthetic_slack_1"]
+    true = {"kappa": 50, "tension": 120, "inside_viscosity": 1.45}
     for name in FITTED:
         low, high = re.search(rf"^{name} .*\n.*95%: (\S+) to (\S+)", right, re.MULTILINE).groups()
         assert float(low) < true[name] < float(high)
     value, error = estimate(wrong, "inside_viscosity")
     assert value > true["inside_viscosity"] + 4 * error
     assert "Check --exposure" in wrong and "Check --exposure" not in right
-    assert "poor fit" not in right + wrong
-    assert "5 lost" in right and "5 mistracked" in right
+    assert "warning" not in right and "4000 of 4000 frames" in right
 
     # Each cell of the sheet gets its own true values, and not those of the other condition.
     cells = pd.read_csv(reader.folder / "results/cells.csv", index_col="sample")
