@@ -96,7 +96,7 @@ def find_cells(image: np.ndarray, near: complex | None = None) -> list[Outline]:
     """The cells that lie wholly inside an image, from left to right; or the one around a point."""
     for scale in SCALES if np.ptp(image) else ():
         edges, cells = Edges(image, scale), list[Outline]()
-        for centre in [*edges.centres(), *[near] * (near is not None)]:
+        for centre in [*edges.centres(), *([] if near is None else [near])]:
             if not any(cell.holds(centre) for cell in cells) and (new := edges.cell_about(centre)):
                 cells.append(new)
         cells.sort(key=lambda cell: -cell.radii.mean())

@@ -117,8 +117,8 @@ def _followed(film: Film, follower: Follower) -> dict[str, Any]:
     if np.count_nonzero(follower.gains < SPECK) > 3:
         y, x = np.unravel_index(follower.gains.argmin(), follower.gains.shape)
         warnings.append(
-            f"a speck near {x},{y} lies on the edge. It is divided out, but what is left of it can "
-            "lower κ by a few per cent"
+            f"a speck or a dim spot near {x},{y} lies on the edge. It is divided out, but what is "
+            "left of it can lower κ by a few per cent"
         )
     if (share := max(saturated)) > SATURATED:
         warnings.append(
@@ -150,8 +150,8 @@ def track_film(film: Film, settings: Tracking) -> Track:
     found, size = _followed(film, follower), settings.pixel_size or film.pixel_size
     found["radii"] *= size or 1
     if size and film.pixel_size and abs(size / film.pixel_size - 1) > 0.005:
-        stated = f"states pixels of {film.pixel_size:.4g} µm, and {size:.4g} is taken"
-        found["warnings"].append(f"{film.name}: {stated}")
+        other = f"states pixels of {film.pixel_size:.4g} µm, and {size:.4g} is taken"
+        found["warnings"].append(f"{film.name}: {other}")
     camera = [f"{film.frame_rate:.5g} frames a second"] if film.frame_rate else []
     camera += ["each frame's time"] * (film.times is not None)
     camera += [f"the exposure {film.exposure:.4g} s"] if film.exposure else []

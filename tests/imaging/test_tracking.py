@@ -160,7 +160,7 @@ def test_saturation_dust_and_a_hidden_edge_are_warned_of(frames):
         (warning,) = rbc_mpi.track(np.minimum(frames[:12] * (top / 1900), top).round()).warnings
         assert "saturated" in warning
     (warning,) = rbc_mpi.track(film(contours(200), "halo", dust=((104, 64),), drift=0)).warnings
-    assert "a speck near 104,64 lies on the edge" in warning
+    assert "near 104,64 lies on the edge" in warning
     covered = frames[:40].copy()
     covered[:, 60:68, 95:] = covered[:, 0:8, 95:]
     assert "of the edge is hidden" in rbc_mpi.track(covered).warnings[0]
