@@ -25,11 +25,11 @@ from .transfer import transfer_function
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-FOR_FINDING, FIRST_FRAMES = 5, 10  # in which the cell is found, and its edge is learnt
+FOR_FINDING, FIRST_FRAMES = 5, 10  # frames in which the cell is found, and its edge is learnt
 REHEARSED = 300  # frames that are followed twice, so that the dust is known from the start
 INSPECTED = 50  # one frame in this many is searched for saturated pixels
-SATURATED, BRIDGED = 0.01, 0.02  # shares of the edge from which these are warned of
-SPECK = 0.7  # and a pixel's gain, below which dust is
+SATURATED, BRIDGED = 0.03, 0.02  # shares of the edge from which these are warned of
+SPECK = 0.7  # dust is warned of if it leaves some pixels less than this share of their light
 VIDEO_WHITE = 235
 POINT = re.compile(r"[(\[]?\s*(\d+(?:\.\d*)?)\s*[,; ]\s*(\d+(?:\.\d*)?)\s*[)\]]?")
 
@@ -70,13 +70,17 @@ def _chosen_cell(name: str, image: np.ndarray, wanted: str) -> tuple[Outline, st
     raise error
 
 
-def _saturation(frame: np.ndarray, follower: Follower) -> float:
-    """The share of the edge that touches a pixel at the top of a camera's range of 8 to 16 bits."""
+def _brightest(frame: np.ndarray, follower: Follower) -> np.ndarray:
+    """[ray]: the brightest pixel across the edge."""
     reach = follower.profile.reach
-    brightest = follower.last.across(frame, np.arange(-reach, reach, 0.5), order=0).max(axis=1)
+    return follower.last.across(frame, np.arange(-reach, reach, 0.5), order=0).max(axis=1)
+
+
+def _saturation(brightest: np.ndarray) -> float:
+    """The largest share of ``[frame, ray]`` in one frame that is at the top of a camera's range."""
     top = brightest.max()  # fewer bits may have been shifted up, as 4095 to 65520
     is_limit = any(2**bits * (1 - 1 / 256) <= top < 2**bits for bits in (8, 10, 11, 12, 14, 15, 16))
-    return float(np.mean(brightest == top)) * (is_limit or top == VIDEO_WHITE)
+    return float(np.mean(brightest == top, axis=1).max()) * (is_limit or top == VIDEO_WHITE)
 
 
 def _with_progress(film: Film) -> Iterable[np.ndarray]:
@@ -94,12 +98,12 @@ def _followed(film: Film, follower: Follower) -> dict[str, Any]:
     """The fields of a :class:`Track` that come from going through the film, in pixels."""
     radii = np.full((film.count, follower.last.radii.size), np.nan, np.float32)
     centres, pictures = np.full((film.count, 2), np.nan), {}
-    bridged, saturated, lost = 0.0, [0.0], []
+    bridged, brightest, lost = 0.0, [], []
     for row, frame in enumerate(_with_progress(film)):
         if outline := follower.follow(frame):
             radii[row], centres[row] = outline.radii, (outline.centre.real, outline.centre.imag)
             bridged += follower.bridged
-            saturated += [_saturation(frame, follower)] if row % INSPECTED == 0 else []
+            brightest += [_brightest(frame, follower)] if row % INSPECTED == 0 else []
         else:
             lost.append(film.first + row)
         if row in (0, film.count // 2, film.count - 1):
@@ -120,7 +124,7 @@ def _followed(film: Film, follower: Follower) -> dict[str, Any]:
             f"a speck or a dim spot near {x},{y} lies on the edge. It is divided out, but what is "
             "left of it can lower κ by a few per cent"
         )
-    if (share := max(saturated)) > SATURATED:
+    if brightest and (share := _saturation(np.array(brightest))) > SATURATED:
         warnings.append(
             f"up to {share:.0%} of the edge has saturated pixels, which distort its position. Film "
             "with less light"
