@@ -10,7 +10,7 @@ from scipy import ndimage
 from .outline import Outline, closed_path, directions
 
 SMALLEST = 8  # pixels of radius; anything smaller is dust
-DEBRIS = 1 / 3  # of the largest cell's radius, below which others do not count
+DEBRIS = 15  # pixels of radius, below which a thing does not count beside one three times as wide
 SCALES = (1.5, 3.0, 6.0)  # pixels over which the image is smoothed, tried in turn
 VOTERS = 6000  # points of edges that suffice to find the centres
 CANDIDATES = 60
@@ -20,6 +20,7 @@ ABOUT_A_CIRCLE, ABOUT_ITSELF = (3.5, 2.2, 2.2), (1.7, 1.7)
 # An edge's gradient is this many times that of the quietest pixels. Noise passes that in 4%.
 ABOVE_NOISE, QUIETEST = 4.4, 0.15
 FAINT = 0.7  # a mean score below this is that of no edge, so the search can end early
+RIM = 0.3  # of an inner edge's gradient, from which an edge around it is no mere fringe
 HIDDEN = 0.08  # the share of a cell's edge that may be invisible
 
 
@@ -34,7 +35,7 @@ class Edges:
         )
         gradient = self.along_x + 1j * self.along_y
         size = np.abs(gradient)
-        self.least = max(ABOVE_NOISE * np.quantile(size, QUIETEST), 0.03 * size.max())
+        self.least = max(ABOVE_NOISE * np.quantile(size, QUIETEST), 1e-3 * size.max())
         y, x = np.nonzero(size > self.least)
         some = np.random.default_rng(0).permutation(x.size)[:VOTERS]
         self.points, self.gradients = (x + 1j * y)[some], gradient[y, x][some]
@@ -53,18 +54,18 @@ class Edges:
         y, x = np.nonzero(peaks)
         return (x + 1j * y)[np.argsort(-votes[y, x])[:CANDIDATES]].tolist()
 
-    def _radius_about(self, centre: complex) -> float:
-        """The distance at which the edges that face this point are strongest."""
+    def _radius_about(self, centre: complex, least: float) -> float:
+        """The distance, above ``least``, at which the edges that face this point are strongest."""
         away = self.points - centre + 1e-6
         facing = np.abs((self.gradients * away.conj()).real / np.abs(away))
-        facing[facing < 0.9 * np.abs(self.gradients)] = 0
+        facing[(facing < 0.9 * np.abs(self.gradients)) | (np.abs(away) < least)] = 0
         radii = np.geomspace(0.8 * SMALLEST, max(min(self.shape), 2 * SMALLEST), 100)
         strength = np.histogram(np.abs(away), radii, weights=facing)[0] / radii[1:]
         return float(radii[1 + ndimage.gaussian_filter1d(strength, 2).argmax()])
 
-    def cell_about(self, centre: complex) -> Outline | None:
-        """The closed edge around a point, if there is one."""
-        found = Outline(centre, np.full(RAYS, self._radius_about(centre)))
+    def _edge_about(self, centre: complex, least: float = 0) -> tuple[Outline, float] | None:
+        """The closed edge around a point, at least so far from it; and its median gradient."""
+        found = Outline(centre, np.full(RAYS, self._radius_about(centre, least)))
         for span in ABOUT_A_CIRCLE + ABOUT_ITSELF:  # each time around a better centre
             if span in ABOUT_A_CIRCLE:
                 found = found._replace(radii=np.full(RAYS, np.median(found.radii)))
@@ -73,6 +74,7 @@ class Edges:
             gradient = found.across(self.along_x, distances)
             gradient = gradient + 1j * found.across(self.along_y, distances)
             outwards = (gradient * directions(RAYS).conj()[:, None]).real
+            outwards *= found.radii[:, None] * factors > least
             scores = np.arcsinh(outwards / self.least)  # so that one bright spot cannot lead it off
             paths = {sign: closed_path(sign * scores, toll=0.05) for sign in (1, -1)}
             sign = max(paths, key=lambda sign: paths[sign][1])
@@ -89,7 +91,18 @@ class Edges:
         is_narrow = np.quantile(sign * outwards, 0.2) < 0.4 * np.median(edge)  # unlike shading
         margins = points.real, points.imag, self.shape[1] - points.real, self.shape[0] - points.imag
         is_whole = np.min(margins) > 1 and found.radii.mean() >= SMALLEST
-        return found if is_clear and runs_along and is_narrow and is_whole else None
+        is_edge = is_clear and runs_along and is_narrow and is_whole
+        return (found, float(np.median(edge))) if is_edge else None
+
+    def cell_about(self, centre: complex) -> Outline | None:
+        """The closed edge around a point. A discocyte's rim counts, and not the dimple in it."""
+        if not (inner := self._edge_about(centre)):
+            return None
+        clear_of_it = inner[0].radii.max() + max(0.2 * inner[0].radii.mean(), 5 * self.scale)
+        outer = self._edge_about(inner[0].centre, clear_of_it)
+        if outer and outer[1] > RIM * inner[1] and outer[0].radii.mean() > clear_of_it + self.scale:
+            return outer[0]
+        return inner[0]
 
 
 def find_cells(image: np.ndarray, near: complex | None = None) -> list[Outline]:
@@ -102,6 +115,7 @@ def find_cells(image: np.ndarray, near: complex | None = None) -> list[Outline]:
         cells.sort(key=lambda cell: -cell.radii.mean())
         cells = [c for i, c in enumerate(cells) if not any(o.holds(c.centre) for o in cells[:i])]
         if cells := [cell for cell in cells if near is None or cell.holds(near)]:
-            large = [cell for cell in cells if cell.radii.mean() > DEBRIS * cells[0].radii.mean()]
+            least = min(DEBRIS, cells[0].radii.mean() / 3)
+            large = [cell for cell in cells if cell.radii.mean() > least]
             return sorted(large, key=lambda cell: cell.centre.real)
     return []

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from .loops import SUMS, correlate_rays, fit_edge, gather, learn_gains
-from .outline import Outline, closed_path, directions
+from .outline import Outline, closed_path, directions, median_around
 from .profile import Profile, measure_profile
 
 SPACING = 1.5  # pixels along the edge between radii, if the edge is clear enough for so many
@@ -22,8 +22,18 @@ FAINTEST = 0.1  # of the edge's usual contrast
 MOST_UNSEEN, MOST_BRIDGED, WIDEST_GAP = 0.1, 0.25, 0.08
 # Dust makes a radius's error and its residual this many times the others': at once, or on average.
 SUDDEN, LASTING, MEMORY = 4.0, 2.0, 30  # the average is over this many frames
-# The pixels' gains are learnt from one frame in so many, over these frames, and these radii.
-LESSON, DUST_MEMORY, NEIGHBOURS = 3, 200, 21
+BUMP = 8.0  # times the upper quartile of the contour's bumps, from which one is a passing speck
+OTHER_CELL = 0.05  # a change of the mean radius that one cell does not make from frame to frame
+LONG_MEMORY = 200  # frames over which the resting shape and the pixels' gains are learnt
+LESSON = 3  # the gains are learnt from one frame in this many
+
+
+def as_image(frame: np.ndarray) -> np.ndarray:
+    """A frame as the compiled loops take it. A pixel that holds no number is black."""
+    image = np.array(frame, np.float32, order="C")
+    if frame.dtype.kind == "f":
+        image[~np.isfinite(image)] = 0
+    return image
 
 
 class Follower:
@@ -48,6 +58,7 @@ class Follower:
         self._scores = np.empty((rays, 2 * self._shifts + probe.size))
         self._pixels = np.empty((int(40 * start.radii.max() * profile.reach), 4))
         self.gains, self._followed = np.ones(shape, np.float32), 0
+        self._shape = start.radii.copy()  # the resting one
         self._sums, self._oddness = np.empty((rays, SUMS)), np.ones(rays)
 
     def _search(self, image: np.ndarray, shift: complex = 0) -> tuple[Outline, float]:
@@ -68,41 +79,60 @@ class Follower:
         """Dust stays on its pixels while the edge moves, so it shows in their mean residuals."""
         self._followed += 1
         if self._followed % LESSON == 0:
-            around = ndimage.median_filter(self._sums.T[2:4], (1, NEIGHBOURS), mode="wrap")
-            rate = LESSON / min(self._followed + 4 * LESSON, DUST_MEMORY)
+            around = np.array([median_around(level) for level in self._sums.T[2:4]])
+            rate = LESSON / min(self._followed + 4 * LESSON, LONG_MEMORY)
             learn_gains(image.ravel(), pixels, radii, self._table, around, rate, self.gains.ravel())
 
-    def _fit(self, image: np.ndarray, start: Outline) -> bool:
-        """Whether the edge is there. If so, it becomes the last contour."""
-        radii, rays = start.radii, start.radii.size
-        pixels = self.move_to_edge(image, self.gains, start)
-        judged = self._sums[:, :3]  # each radius's error, residual and contrast
+    def _hidden(self, change: np.ndarray) -> np.ndarray | None:
+        """Which of the radii just fitted are not the edge's; or None if too many are invisible.
+
+        ``change`` is their departure from the resting shape.
+        """
+        judged, rays, reach = self._sums[:, :3], change.size, self.profile.reach
+        error, residual, contrast = judged.T
         usual = np.partition(judged, rays // 2, axis=0)[rays // 2]
-        clear = judged[:, 0] < LARGEST_ERROR * self.profile.reach
-        unseen = ~(clear & (judged[:, 2] > FAINTEST * usual[2]))
+        unseen = ~((error < LARGEST_ERROR * reach) & (contrast > FAINTEST * usual[2]))
         if np.count_nonzero(unseen) > MOST_UNSEEN * rays:
-            return False
+            return None
+        self.error = float(usual[0])
         # In an image without noise, the residuals' differences mean nothing.
-        least = max(usual[0], 0.01 * self.profile.reach)
-        oddness = np.minimum(judged[:, 0] / least, judged[:, 1] / (usual[1] + 1e-30))
+        oddness = np.minimum(error / max(usual[0], 0.01 * reach), residual / (usual[1] + 1e-30))
         self._oddness += (np.fmin(oddness, 2 * SUDDEN) - self._oddness) / MEMORY
-        hidden = unseen | (oddness > SUDDEN) | (self._oddness > LASTING)
+        bumps = np.abs(change - median_around(change))
+        quartile = np.partition(bumps, 3 * rays // 4)[3 * rays // 4]
+        is_bump = bumps > max(BUMP * quartile, 0.15 * reach)
+        return unseen | is_bump | (oddness > SUDDEN) | (self._oddness > LASTING)
+
+    def _fit(self, image: np.ndarray, start: Outline) -> bool:
+        """Whether the cell's edge is there. If so, it becomes the last contour."""
+        pixels, radii, rays = (
+            self.move_to_edge(image, self.gains, start),
+            start.radii,
+            self._shape.size,
+        )
+        shape = self._shape if self._followed else np.full(rays, radii.mean())
+        change = radii - shape
+        if (hidden := self._hidden(change * bool(self._followed))) is None:
+            return False
         if hidden.any():
-            hidden = ndimage.maximum_filter1d(hidden, 3, mode="wrap")
+            hidden = ndimage.maximum_filter1d(hidden, 5, mode="wrap")
             seen = np.flatnonzero(~hidden)
             if seen.size < (1 - MOST_BRIDGED) * rays:
                 return False
-            if np.diff(seen, append=seen[0] + rays).max() > WIDEST_GAP * rays + 3:
+            if np.diff(seen, append=seen[0] + rays).max() > WIDEST_GAP * rays + 5:
                 return False
-            radii = np.interp(np.arange(rays), seen, radii[seen], period=rays)
+            radii = shape + np.interp(np.arange(rays), seen, change[seen], period=rays)
+        if self._followed and abs(radii.sum() / self.last.radii.sum() - 1) > OTHER_CELL:
+            return False
         self._learn_the_dust(image, pixels, radii)
-        self.last, self.error = Outline(start.centre, radii).centred(), float(usual[0])
+        self.last = Outline(start.centre, radii).centred()
+        self._shape += (self.last.radii - self._shape) / min(self._followed, LONG_MEMORY)
         self.bridged = np.count_nonzero(hidden) / rays
         return True
 
     def follow(self, frame: np.ndarray) -> Outline | None:
         """The contour in the next frame, or None if it is lost."""
-        image = np.array(frame, np.float32, order="C")
+        image = as_image(frame)
         found = self._fit(image, self._search(image)[0])
         if not found and (self._lost < 10 or self._lost % 10 == 0):  # the stage may have jumped
             line = self.last.radii.mean() * np.arange(-JUMP, 1.01 * JUMP, SEARCH)

@@ -86,6 +86,27 @@ def best_path(scores: np.ndarray, toll: float, totals: np.ndarray, path: np.ndar
     return mean
 
 
+@entry
+def running_median(values: np.ndarray, window: np.ndarray, out: np.ndarray) -> None:
+    """The median around each value of a ring, over as many as ``window`` has room for.
+
+    scipy's filter takes longer to set up than a frame does to fit.
+    """
+    size, count = window.size, values.size
+    for new in range(count + size - 1):
+        at = min(new, size - 1)
+        while new >= size and at > 0 and window[at] != values[(new - size) % count]:
+            at -= 1
+        value = values[new % count]  # which takes the oldest one's place, and is sorted in
+        while at > 0 and window[at - 1] > value:
+            window[at], at = window[at - 1], at - 1
+        while at < min(new, size - 1) and window[at + 1] < value:
+            window[at], at = window[at + 1], at + 1
+        window[at] = value
+        if new >= size - 1:
+            out[(new - size // 2) % count] = window[size // 2]
+
+
 @inline
 def _radius_at(radii: np.ndarray, place: float) -> float:
     node = int(place)

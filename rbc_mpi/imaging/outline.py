@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .loops import best_path
+from .loops import best_path, running_median
 
 
 @cache
@@ -68,3 +68,10 @@ def closed_path(scores: np.ndarray, toll: float) -> tuple[np.ndarray, float]:
     path = np.empty(rays)
     mean = best_path(np.ascontiguousarray(scores), toll, np.empty((3 * rays // 2, shifts)), path)
     return ndimage.uniform_filter1d(path, 5, mode="wrap"), mean
+
+
+def median_around(values: np.ndarray) -> np.ndarray:
+    """The median of ``values[ray]`` over the sixth of a turn around each ray."""
+    out = np.empty(values.size)
+    running_median(np.ascontiguousarray(values), np.empty(values.size // 6 | 1), out)
+    return out

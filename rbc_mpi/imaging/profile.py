@@ -10,6 +10,7 @@ from .loops import TABLE_STEPS
 from .outline import Outline
 
 STEP = 0.25  # pixels between the samples that it is measured at
+TRIMMED = 0.1  # of the rays: the brightest and the darkest, which may hold hot pixels or dust
 WIDTHS = 2.3  # of an edge, on each side of it, that are fitted
 LEAST_REACH = 3.5  # pixels
 OVERSHOOT = {"halo": 0.1, "ring": 0.3}  # beyond both sides' brightness, as a share of the range
@@ -70,7 +71,9 @@ def measure_profile(seen: Sequence[tuple[np.ndarray, Outline]], look: str | None
     """
     radius = seen[0][1].radii.mean()
     samples = STEP * np.arange(-(count := int(max(0.6 * radius, 6) / STEP)), count + 1)
-    mean = np.mean([outline.across(image, samples, 3).mean(axis=0) for image, outline in seen], 0)
+    rays = np.sort([outline.across(image, samples, 3) for image, outline in seen], axis=1)
+    trimmed = round(TRIMMED * rays.shape[1])
+    mean = rays[:, trimmed:-trimmed].mean(axis=(0, 1))
     distances = np.arange(samples[0], samples[-1], 1 / TABLE_STEPS)
     places = [(distances - samples[0]) / STEP]
     brightness = ndimage.map_coordinates(mean - mean.mean(), places, order=3, mode="nearest")
@@ -83,7 +86,8 @@ def measure_profile(seen: Sequence[tuple[np.ndarray, Outline]], look: str | None
         reach = np.clip(WIDTHS * width, LEAST_REACH, 0.45 * radius)
     look = look or _look_of(brightness[near])
     if look == "ring":
-        edge = np.argmax(np.abs(brightness - brightness[near][[0, -1]].mean()) * near)
+        height = np.abs(brightness - brightness[near][[0, -1]].mean()) * near
+        edge = np.flatnonzero(height > 0.9 * height.max()).mean().astype(int)  # its top may be flat
     inside = np.arange(-(half := int(reach * TABLE_STEPS)), half + 1)
     own, wide = (brightness.take(edge + i, mode="clip") for i in (inside, 2 * inside[::4]))
     around = 2 * inside[::4] / TABLE_STEPS, wide

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from ..config.schema import Section, Text, Unit, choice
@@ -12,7 +13,7 @@ OF_THE_IMAGES = ("look", "frame_range", "channel", "plane", "series")  # which c
 def _pair_as(form: str) -> BeforeValidator:
     """Marks a setting whose two numbers may be given as a list too."""
     return BeforeValidator(
-        lambda v: form.format(*v) if isinstance(v, list | tuple) and len(v) == 2 else v
+        lambda v: form.format(*v) if isinstance(v, list | tuple | np.ndarray) and len(v) == 2 else v
     )
 
 

@@ -16,8 +16,10 @@ from ..display.style import drawn
 from ..errors import InputError, WhichCellError
 from .film import Film, open_film
 from .finding import SMALLEST, find_cells
-from .following import Follower, follower_for
+from .following import Follower, as_image, follower_for
+from .inspection import Inspection
 from .outline import Outline
+from .profile import measure_profile
 from .settings import Tracking
 from .track import Track
 from .transfer import transfer_function
@@ -27,10 +29,7 @@ if TYPE_CHECKING:
 
 FOR_FINDING, FIRST_FRAMES = 5, 10  # frames in which the cell is found, and its edge is learnt
 REHEARSED = 300  # frames that are followed twice, so that the dust is known from the start
-INSPECTED = 50  # one frame in this many is searched for saturated pixels
-SATURATED, BRIDGED = 0.03, 0.02  # shares of the edge from which these are warned of
-SPECK = 0.7  # dust is warned of if it leaves some pixels less than this share of their light
-VIDEO_WHITE = 235
+ATTEMPTS = 10  # with so many more frames each, if no cell is found
 POINT = re.compile(r"[(\[]?\s*(\d+(?:\.\d*)?)\s*[,; ]\s*(\d+(?:\.\d*)?)\s*[)\]]?")
 
 
@@ -44,19 +43,15 @@ def _place(outline: Outline) -> str:
     return f"{outline.centre.real:.0f},{outline.centre.imag:.0f}"
 
 
-def _chosen_cell(name: str, image: np.ndarray, wanted: str) -> tuple[Outline, str]:
-    """The only cell, or the one that ``--cell`` names; and a phrase that says which."""
+def _chosen_cell(name: str, image: np.ndarray, wanted: str) -> tuple[Outline, str] | None:
+    """The only cell or that of ``--cell``, with a phrase that says which; or else None."""
     point = POINT.fullmatch(wanted)
     if wanted and not point and not wanted.isdecimal():
         raise InputError(f"cell: must be a cell's number or a point X,Y, not '{wanted[:40]}'")
     if point and (found := find_cells(image, complex(float(point[1]), float(point[2])))):
         return found[0], f"the cell at {_place(found[0])}"
     if not (cells := find_cells(image)):
-        raise InputError(
-            f"{name}: no cell is found in its first frames. Its whole edge must be in view, with a "
-            f"radius of {SMALLEST} pixels or more. Point at a faint one with --cell X,Y, or start "
-            "later with --frame-range"
-        )
+        return None
     number = int(wanted) if wanted.isdecimal() else len(cells) == 1 and not wanted
     if 1 <= number <= len(cells):
         return cells[number - 1], f"cell {number:d} of {len(cells)}, at {_place(cells[number - 1])}"
@@ -68,19 +63,6 @@ def _chosen_cell(name: str, image: np.ndarray, wanted: str) -> tuple[Outline, st
     )
     error.plot = partial(_draw_cells, image, cells)
     raise error
-
-
-def _brightest(frame: np.ndarray, follower: Follower) -> np.ndarray:
-    """[ray]: the brightest pixel across the edge."""
-    reach = follower.profile.reach
-    return follower.last.across(frame, np.arange(-reach, reach, 0.5), order=0).max(axis=1)
-
-
-def _saturation(brightest: np.ndarray) -> float:
-    """The largest share of ``[frame, ray]`` in one frame that is at the top of a camera's range."""
-    top = brightest.max()  # fewer bits may have been shifted up, as 4095 to 65520
-    is_limit = any(2**bits * (1 - 1 / 256) <= top < 2**bits for bits in (8, 10, 11, 12, 14, 15, 16))
-    return float(np.mean(brightest == top, axis=1).max()) * (is_limit or top == VIDEO_WHITE)
 
 
 def _with_progress(film: Film) -> Iterable[np.ndarray]:
@@ -97,50 +79,33 @@ def _with_progress(film: Film) -> Iterable[np.ndarray]:
 def _followed(film: Film, follower: Follower) -> dict[str, Any]:
     """The fields of a :class:`Track` that come from going through the film, in pixels."""
     radii = np.full((film.count, follower.last.radii.size), np.nan, np.float32)
-    centres, pictures = np.full((film.count, 2), np.nan), {}
-    bridged, brightest, lost = 0.0, [], []
+    centres, pictures, inspection = np.full((film.count, 2), np.nan), {}, Inspection(follower)
     for row, frame in enumerate(_with_progress(film)):
         if outline := follower.follow(frame):
             radii[row], centres[row] = outline.radii, (outline.centre.real, outline.centre.imag)
-            bridged += follower.bridged
-            brightest += [_brightest(frame, follower)] if row % INSPECTED == 0 else []
-        else:
-            lost.append(film.first + row)
+        inspection.note(film.first + row, frame, outline)
         if row in (0, film.count // 2, film.count - 1):
             pictures[row] = np.array(frame)
-
-    warnings = []
-    if lost:
-        some = ", ".join(map(str, lost[:5])) + ", …" * (len(lost) > 5)
-        warnings.append(f"the cell is lost in {len(lost)} of {film.count} frames ({some})")
-    if (share := bridged / max(film.count - len(lost), 1)) > BRIDGED:
-        warnings.append(
-            f"{share:.0%} of the edge is hidden, as by dust or a neighbour, and is interpolated. "
-            "That can raise κ by about as much"
-        )
-    if np.count_nonzero(follower.gains < SPECK) > 3:
-        y, x = np.unravel_index(follower.gains.argmin(), follower.gains.shape)
-        warnings.append(
-            f"a speck or a dim spot near {x},{y} lies on the edge. It is divided out, but what is "
-            "left of it can lower κ by a few per cent"
-        )
-    if brightest and (share := _saturation(np.array(brightest))) > SATURATED:
-        warnings.append(
-            f"up to {share:.0%} of the edge has saturated pixels, which distort its position. Film "
-            "with less light"
-        )
-    warnings = [f"{film.name}: {text}" for text in (*film.warnings, *warnings)]
+    warnings = [*film.warnings, *inspection.warnings()]
     return {"radii": radii, "centres": centres, "warnings": warnings, "_pictures": pictures}
 
 
-def track_film(film: Film, settings: Tracking) -> Track:
-    """As :func:`track`, for a film that is open."""
-    first = [
-        np.nan_to_num(np.array(one, np.float32)) for one in islice(film.frames(), FIRST_FRAMES)
-    ]
-    # Few frames keep a moving cell sharp, and their median ignores one that is blank.
-    image = np.median(first[:FOR_FINDING], axis=0)
-    rough, which = _chosen_cell(film.name, image, (settings.cell or "").strip())
+def _ready_follower(film: Film, settings: Tracking) -> tuple[Follower, str, str]:
+    """One that knows the cell and its dust; which cell that is; and what its look seems to be."""
+    frames = map(as_image, film.frames())
+    for _ in range(ATTEMPTS):  # the film may begin before the light is on
+        first = list(islice(frames, FIRST_FRAMES))
+        # Few frames keep a moving cell sharp, and their median ignores one that is blank.
+        image = np.median(first[:FOR_FINDING], axis=0) if first else np.zeros(1)
+        if chosen := _chosen_cell(film.name, image, (settings.cell or "").strip()):
+            break
+    else:
+        raise InputError(
+            f"{film.name}: no cell is found in its first frames. Its whole edge must be in view, "
+            f"with a radius of {SMALLEST} pixels or more. Point at it with --cell X,Y, or start "
+            "later with --frame-range"
+        )
+    rough, which = chosen
     if not (follower := follower_for(first, (image, rough), settings.look)):
         raise InputError(
             f"{film.name}: the edge of the cell at {_place(rough)} is too faint or too broken to "
@@ -150,12 +115,22 @@ def track_film(film: Film, settings: Tracking) -> Track:
     for frame in islice(film.frames(), REHEARSED):
         follower.follow(frame)
     follower.last = start
+    return follower, which, measure_profile([(image, start)], None).look
+
+
+def track_film(film: Film, settings: Tracking) -> Track:
+    """As :func:`track`, for a film that is open."""
+    follower, which, seeming = _ready_follower(film, settings)
     transfer, look = transfer_function(follower), follower.profile.look
     found, size = _followed(film, follower), settings.pixel_size or film.pixel_size
     found["radii"] *= size or 1
+    warnings = found.pop("warnings")
     if size and film.pixel_size and abs(size / film.pixel_size - 1) > 0.005:
-        other = f"states pixels of {film.pixel_size:.4g} µm, and {size:.4g} is taken"
-        found["warnings"].append(f"{film.name}: {other}")
+        warnings.append(f"states pixels of {film.pixel_size:.4g} µm, and {size:.4g} is taken")
+    if settings.look not in (None, seeming):
+        warnings.append(
+            f"its look seems to be {seeming}, and taking it as {look} may move the edge"
+        )
     camera = [f"{film.frame_rate:.5g} frames a second"] if film.frame_rate else []
     camera += ["each frame's time"] * (film.times is not None)
     camera += [f"the exposure {film.exposure:.4g} s"] if film.exposure else []
@@ -166,6 +141,7 @@ def track_film(film: Film, settings: Tracking) -> Track:
         edge_width=follower.profile.width * (size or 1),
         look=look,
         read=[f"{film.count} frames of {film.name}", *stated, which, f"the look {look}"],
+        warnings=[f"{film.name}: {text}" for text in warnings],
         pixel_size=size,
         times=film.times,
         frame_rate=film.frame_rate,

@@ -81,9 +81,9 @@ def test_a_frame_that_cannot_be_tracked_is_lost_and_the_cell_is_found_again(fram
     assert np.isnan(track.radii[track.lost]).all() and np.isnan(track.centres[track.lost]).all()
     assert np.nanmax(np.abs(track.radii - clean.radii)) < 0.05
     assert track.centres[60:] == pytest.approx(clean.centres[60:] + np.array([-11, 14]), abs=0.01)
-    assert track.warnings == [
-        "the array: the cell is lost in 10 of 80 frames (1, 20, 21, 30, 40, …)"
-    ]
+    lost, jumps = track.warnings
+    assert lost == "the array: the cell is lost in 10 of 80 frames (1, 20, 21, 30, 40, …)"
+    assert "jumps at frame 60" in jumps
 
 
 @pytest.mark.quick
@@ -156,14 +156,50 @@ def test_images_without_a_whole_cell_are_refused(frames, what):
 @pytest.mark.quick
 def test_saturation_dust_and_a_hidden_edge_are_warned_of(frames):
     assert rbc_mpi.track(frames[:12]).warnings == []
-    for top in (255, 4095):
-        (warning,) = rbc_mpi.track(np.minimum(frames[:12] * (top / 1900), top).round()).warnings
+    for top in (255, 4095, 3900):
+        (warning,) = rbc_mpi.track(np.minimum(frames[:12] * (top / 1700), top).round()).warnings
         assert "saturated" in warning
-    (warning,) = rbc_mpi.track(film(contours(200), "halo", dust=((104, 64),), drift=0)).warnings
-    assert "near 104,64 lies on the edge" in warning
+    dusty = rbc_mpi.track(film(contours(200), "halo", dust=((104, 64),), drift=0))
+    assert "near 104,64 touches the edge" in dusty.warnings[-1]
     covered = frames[:40].copy()
     covered[:, 60:68, 95:] = covered[:, 0:8, 95:]
     assert "of the edge is hidden" in rbc_mpi.track(covered).warnings[0]
+
+
+def speck(x, y, width=1.5):
+    rows, columns = np.indices((128, 128))
+    return np.exp(-((columns - x) ** 2 + (rows - y) ** 2) / (2 * width**2))
+
+
+AWKWARD = {
+    "a bright dimple": lambda f: f + 1.3 * film(contours(40, 1, radius=2), drift=0),
+    "a hot pixel": lambda f: np.maximum(f, 65535 * (speck(108, 64) == 1)),
+    "a bright bead": lambda f: f + 2e5 * speck(8, 8),
+    "a pixel that is no number": lambda f: np.where(speck(104, 64) == 1, np.nan, f),
+    "a floating speck": lambda f: f + np.array([3000 * speck(88 + t, 70) for t in range(40)]),
+}
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("what", AWKWARD)
+def test_the_edge_is_told_from_what_lies_near_it(frames, what):
+    clean, track = (rbc_mpi.track(one) for one in (frames[:40], AWKWARD[what](frames[:40])))
+    assert track.look == "ring" and not track.lost.any()
+    assert np.abs(track.radii - clean.radii).max() < 2 and np.std(track.radii - clean.radii) < 0.1
+    assert what != "a floating speck" or "is hidden" in track.warnings[0]
+
+
+@pytest.mark.quick
+def test_a_dark_start_another_cell_and_a_change_of_focus_are_noticed(frames, two_cells):
+    late = rbc_mpi.track(frames[:40] * (np.arange(40) > 13)[:, None, None])
+    assert np.flatnonzero(late.lost).tolist() == list(range(14))
+    swapped = rbc_mpi.track(np.concatenate([frames[:20], two_cells[20:40, :, :128]]))
+    assert np.flatnonzero(swapped.lost).tolist() == list(range(20, 40))
+    true = contours(300)
+    blurred = np.concatenate([frames[:200], film(true[200:], spread=0.17, drift=0)])
+    assert "out of focus" in rbc_mpi.track(blurred).warnings[-1]
+    assert rbc_mpi.track(frames).warnings == []
+    assert "seems to be ring" in rbc_mpi.track(frames[:10], look="halo").warnings[-1]
 
 
 def test_a_cell_that_is_far_from_round_is_not_trusted():

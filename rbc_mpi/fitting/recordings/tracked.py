@@ -61,7 +61,7 @@ def tracked_contours(track: Track, options: Options) -> tuple[Contents, Contours
         given, stated = getattr(options, key), getattr(track, key)
         if stated and abs(given / stated - 1) > 0.005:
             contents.warn(f"has the {key} {stated:.4g} {unit}, and the fit takes {given:.4g}")
-    clocks = [Array.of("frame", track.frames)]
+    clocks = [Array.of("frames", track.frames)]
     if track.times is not None:  # which may be those of a video's playback
         pace = (track.frame_rate or 1) / (options.frame_rate or 1)
         clocks.append(Array.of("time (s)", pace * track.times))
