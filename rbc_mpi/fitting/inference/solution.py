@@ -37,13 +37,21 @@ class Problem:
         moved = [self.residuals(point + step) for step in np.diag(steps)]
         return (np.array(moved) - residuals) / steps[:, None]
 
-    def descend(self, start: np.ndarray) -> np.ndarray:
-        """The nearest minimum, to full precision and from however far away."""
+    def descend(self, start: np.ndarray, tolerance: float) -> np.ndarray:
+        """The nearest minimum, from however far away.
+
+        The search ends when a step lowers the sum of squares by less than the share ``tolerance``.
+        """
         if not start.size:
             return start
         with np.errstate(all="ignore"):  # as when a parameter has no effect at all
             found = optimize.least_squares(
-                self.residuals, start, bounds=tuple(self.bounds), x_scale=1.0, gtol=None
+                self.residuals,
+                start,
+                bounds=tuple(self.bounds),
+                x_scale=1.0,
+                ftol=tolerance,
+                gtol=None,
             )
         return found.x
 
@@ -92,8 +100,10 @@ class Solution:
     ) -> None:
         self.problem, count = problem, problem.bounds.shape[1]
         best = sorted(np.clip(starts, *problem.bounds), key=problem.squares)[:descents]
-        rough = rough and problem.weighted and count > 0
-        ends = (problem.settle(one, 1.0)[0] if rough else problem.descend(one) for one in best)
+        if rough and problem.weighted and count:
+            ends = [problem.settle(one, 1.0)[0] for one in best]
+        else:  # a single start is a last refinement, whose end must not depend on where it began
+            ends = [problem.descend(one, 1e-12 if len(starts) == 1 else 1e-8) for one in best]
         self.point = min(ends, key=problem.squares)
         self.residuals = problem.residuals(self.point)
         self.squares, self.freedom = problem.squares(self.point), self.residuals.size - count
