@@ -160,11 +160,13 @@ def _add_up(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.n
         place, distance, v = pixels[pixel, 0], pixels[pixel, 1], pixels[pixel, 2]
         row, node = _row_for(table, distance - _radius_at(radii, place)), int(place)
         weight, p, s = table[row, 0], table[row, 1], table[row, 2]
+        if not weight:
+            continue
         terms, beyond = (1.0, p, s, v, p * p, p * s, s * s, v * p, v * s, v * v), place - node
-        here, following = sums[node], sums[node + 1 - radii.size]
-        for i in range(SUMS):
-            here[i] += weight * (1 - beyond) * terms[i]
-            following[i] += weight * beyond * terms[i]
+        following, far = (node + 1) * (node + 1 < radii.size), weight * beyond
+        for i, term in enumerate(terms):
+            sums[node, i] += (weight - far) * term
+            sums[following, i] += far * term
 
 
 @entry
