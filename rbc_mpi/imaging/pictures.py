@@ -37,6 +37,7 @@ def draw_cells(image: np.ndarray, cells: list[Outline]) -> Figure:
 def draw_track(track: "Track", pictures: dict[int, np.ndarray]) -> Figure:
     """The contour on some frames, which ``pictures`` has by their rows, over all its radii."""
     figure = Figure((8, 5.6), layout="constrained")
+    figure.suptitle(track.read[0], parse_math=False, fontsize="medium")
     grid, reach = figure.add_gridspec(2, len(pictures)), 1.4 * np.nanmax(track.radii)
     reach /= track.pixel_size or 1
     for column, (row, image) in enumerate(pictures.items()):
