@@ -15,7 +15,7 @@ UNTRACKED = SyntheticCell(noise=0, bad_share=0)  # the errors are for the tracke
 
 def synthetic_film(
     path: str | PathLike[str], frames: int = 4000, look: str = "halo", seed: int = 1
-) -> None:
+) -> Path:
     """Write a film of a synthetic red cell, to try the tracker and the fit on.
 
     The cell has the radius 4 µm, κ = 50 kT, σ = 120 kT/µm² and a mean viscosity of 0.81 kT s/µm³.
@@ -28,12 +28,16 @@ def synthetic_film(
         look: ``"ring"``, ``"filled"`` or ``"halo"``.
         seed: Of the cell's motion and of the noise.
 
+    Returns:
+        The file's path.
+
     Raises:
         InputError: If the file is there already, or an argument is wrong.
 
     Example:
         >>> import rbc_mpi
-        >>> rbc_mpi.synthetic_film("ring.tif", frames=20, look="ring")
+        >>> print(rbc_mpi.synthetic_film("ring.tif", frames=20, look="ring"))
+        ring.tif
     """
     import tifffile
 
@@ -52,3 +56,4 @@ def synthetic_film(
         resolution=(1 / microscope.pixel_size,) * 2,
         metadata=about,
     )
+    return Path(path)

@@ -68,22 +68,27 @@ class Track:
         size = f"radius {radius:.4g} {self.unit}"
         return f"Track({frames} frames of {angles} radii, {self.lost.sum()} lost, {size})"
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: str | PathLike[str]) -> Path:
         """Write it as an npz file, with an array for each attribute that is known.
 
         Args:
             path: The file. One that is there is replaced.
 
+        Returns:
+            Its path, which ``fit("movie", …)`` takes.
+
         Example:
             >>> import rbc_mpi
-            >>> rbc_mpi.synthetic_film("short.tif", frames=20)
-            >>> rbc_mpi.track("short.tif").save("contours.npz")
+            >>> film = rbc_mpi.synthetic_film("short.tif", frames=20)
+            >>> print(rbc_mpi.track(film).save("contours.npz"))
+            contours.npz
         """
         stored = {one.name: getattr(self, one.name) for one in fields(self) if one.name[0] != "_"}
         known = {name: value for name, value in stored.items() if value is not None}
         arrays: dict[str, Any] = known | {"unit": self.unit, MARK: FORMAT}
         np.savez(content := io.BytesIO(), **arrays)
         write_whole(Path(path), content.getbuffer())
+        return Path(path)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the contour on the first, middle and last frames, and its radii against time.
@@ -96,8 +101,8 @@ class Track:
 
         Example:
             >>> import rbc_mpi
-            >>> rbc_mpi.synthetic_film("short.tif", frames=20)
-            >>> figure = rbc_mpi.track("short.tif").plot("contours.png")
+            >>> film = rbc_mpi.synthetic_film("short.tif", frames=20)
+            >>> figure = rbc_mpi.track(film).plot("contours.png")
         """
         from ..display.style import drawn
         from .pictures import draw_track

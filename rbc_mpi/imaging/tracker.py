@@ -168,8 +168,7 @@ def track(images: "str | PathLike[str] | ArrayLike", **options: Any) -> Track:
 
     Example:
         >>> import rbc_mpi
-        >>> rbc_mpi.synthetic_film("short.tif", frames=20)
-        >>> found = rbc_mpi.track("short.tif")
+        >>> found = rbc_mpi.track(rbc_mpi.synthetic_film("short.tif", frames=20))
         >>> print(found.look, found.radii.shape, f"{found.radii.mean():.1f} {found.unit}")
         halo (20, 168) 4.0 um
     """

@@ -12,6 +12,7 @@ import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.config.reader import merge
 from rbc_mpi.ensemble import storage
+from rbc_mpi.planning import bias
 from tests.interface.using import command
 from tests.support import DATA, agree, same_bits, small
 
@@ -144,7 +145,7 @@ def test_a_newer_format_is_refused_by_name(original, tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("format-*/*.h5")), ids=str)
-def test_results_of_every_released_format_open_whole(path):
+def test_results_of_every_released_format_open_whole(path, monkeypatch):
     expected, result = json.loads(path.with_suffix(".json").read_text()), rbc_mpi.load(path)
     assert storage.load(path).left_out == []
     assert result.tension == pytest.approx(expected["tension"], rel=1e-9)
@@ -154,8 +155,11 @@ def test_results_of_every_released_format_open_whole(path):
     assert result.snapshot().anchors.shape == (16, 3)
     if "stretches" in expected:  # from format 2 on
         assert result.summary()["stretches"] == expected["stretches"]
-    if "tension_bias" in expected:
-        assert result.tension_bias == pytest.approx(expected["tension_bias"], rel=1e-6)
+    if "tension_bias" in expected:  # which was released without the terms of a small box
+        assert result.tension_bias >= expected["tension_bias"] * (1 - 1e-6)
+        monkeypatch.setattr(bias, "LEFT_IN_A_SMALL_BOX", 0.0)
+        monkeypatch.setattr(bias, "SLIDING_IN_A_SMALL_BOX", 0.0)
+        assert rbc_mpi.load(path).tension_bias == pytest.approx(expected["tension_bias"], rel=1e-6)
     for name, value in expected.get("activity", {}).items():
         assert result.summary()[name] == pytest.approx(value, rel=1e-9)
     if "effective_energy" in expected:

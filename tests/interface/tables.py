@@ -3,7 +3,7 @@
 import numpy as np
 import openpyxl
 
-from rbc_mpi import theory
+from rbc_mpi import synthetic_film, theory
 from rbc_mpi.fitting.network.heights import Window, height_under, rms_height
 from rbc_mpi.fitting.synthetic import SyntheticCell
 from rbc_mpi.model.network import Material
@@ -55,6 +55,11 @@ FITS |= {
         | {"pixel_size": "100 nm", "outside_viscosity": 0.17, "fix": {"viscosity": 0.81}},
         {"inside_viscosity": 1.45, "blur": 0.02},
     ),
+    "movie images": (
+        {"table": "film.tif", "exposure": "0.8 ms", "blur": 0.12, "look": "halo"}
+        | {"frame_range": "10-159", "channel": 1, "plane": 1, "series": 1},
+        {"blur": 0.12},
+    ),
     "trace": (
         {"table": "trace.npy", "frame_rate": 660, "exposure": 8e-4, "y_unit": "um", "radius": 4}
         | {"noise": "12 nm", "low_pass": "2 kHz", "filter": "rc"}
@@ -96,3 +101,4 @@ def write_tables(folder):
     both = np.vstack([10 * RADII, 20 * RADII]).T
     np.savez(folder / "movie.npz", first=0 * RADII, second=both, cell=np.repeat([7, 8], 300))
     np.save(folder / "trace.npy", RADII[:, 0])
+    synthetic_film(folder / "film.tif", frames=160)

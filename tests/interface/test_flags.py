@@ -72,10 +72,6 @@ LINES = {
         and np.load("taken.npz")["frames"].tolist() == list(range(2, 12))
         and begins("film.pdf", b"%PDF")(done)
     ),
-    "fit movie film.tif --exposure 0 --blur 0 --look halo --frame-range 10-159 --channel 1 "
-    "--plane 1 --series 1 --json": lambda done: (
-        json.loads(done.stdout)["recording"]["frames"] == 150
-    ),
     "init study": begins("study/Snakefile", b"#"),
     "benchmark --only step --only fmc --skip fmc --keep timed --json": lambda done: (
         {one["part"] for one in json.loads(done.stdout)["measures"]} == {"step"}
@@ -89,7 +85,6 @@ LINES = {
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("flags")
     write_tables(folder)
-    rbc_mpi.synthetic_film(folder / "film.tif", frames=160)
     rbc_mpi.run(case_file(folder, small(record={"frames": 2, "lags": 40})), folder / "out.h5")
     for suffix in ("h5", "png", "pdf", "vtkhdf", "json", "npz"):
         (folder / f"taken.{suffix}").write_text("something else")

@@ -75,7 +75,12 @@ def working_folder(tmp_path, monkeypatch):
 @quick
 def test_the_page_lists_every_public_name_once_and_nothing_internal():
     public = {*rbc_mpi.__all__, *(f"theory.{name}" for name in theory.__all__)} - {"theory"}
-    public |= {*methods("Result", "Fit"), "Case.changed", "case.network.box", "case.network.graph"}
+    public |= {
+        *methods("Result", "Fit", "Track"),
+        "Case.changed",
+        "case.network.box",
+        "case.network.graph",
+    }
     assert sorted(name for name, _, _ in ROWS) == sorted(public)
 
 
@@ -84,7 +89,7 @@ def test_the_page_lists_every_public_name_once_and_nothing_internal():
 def test_the_page_has_a_names_present_arguments_and_attributes(name, brackets, text):
     one = thing(name)
     assert brackets == (f"({', '.join(arguments(one))})" if name in FUNCTIONS else "")
-    if name in ("Result", "Fit", *RETURNED, "theory.switching_net"):
+    if name in ("Result", "Fit", "Track", *RETURNED, "theory.switching_net"):
         listed = re.findall(r"`(\w+)`", text.rpartition(" has ")[2])
         assert set(listed) == set(attributes(one if inspect.isclass(one) else SwitchingNet))
 
