@@ -25,6 +25,7 @@ SUDDEN, LASTING, MEMORY = 4.0, 2.0, 30  # the average is over this many frames
 BUMP = 8.0  # times the upper quartile of the contour's bumps, from which one is a passing speck
 OTHER_CELL = 0.05  # a change of the mean radius that one cell does not make from frame to frame
 LONG_MEMORY = 200  # frames over which the resting shape and the pixels' gains are learnt
+REMEASURED = 2  # times that the profile is measured again, along better contours
 LESSON = 3  # the gains are learnt from one frame in this many
 
 
@@ -77,7 +78,6 @@ class Follower:
 
     def _learn_the_dust(self, image: np.ndarray, pixels: np.ndarray, radii: np.ndarray) -> None:
         """Dust stays on its pixels while the edge moves, so it shows in their mean residuals."""
-        self._followed += 1
         if self._followed % LESSON == 0:
             around = np.array([median_around(level) for level in self._sums.T[2:4]])
             rate = LESSON / min(self._followed + 4 * LESSON, LONG_MEMORY)
@@ -105,11 +105,9 @@ class Follower:
 
     def _fit(self, image: np.ndarray, start: Outline) -> bool:
         """Whether the cell's edge is there. If so, it becomes the last contour."""
-        pixels, radii, rays = (
-            self.move_to_edge(image, self.gains, start),
-            start.radii,
-            self._shape.size,
-        )
+        pixels = self.move_to_edge(image, self.gains, start)
+        radii, rays = start.radii, start.radii.size
+        # The first frame has only a rough outline before it, and so no resting shape.
         shape = self._shape if self._followed else np.full(rays, radii.mean())
         change = radii - shape
         if (hidden := self._hidden(change * bool(self._followed))) is None:
@@ -124,6 +122,7 @@ class Follower:
             radii = shape + np.interp(np.arange(rays), seen, change[seen], period=rays)
         if self._followed and abs(radii.sum() / self.last.radii.sum() - 1) > OTHER_CELL:
             return False
+        self._followed += 1
         self._learn_the_dust(image, pixels, radii)
         self.last = Outline(start.centre, radii).centred()
         self._shape += (self.last.radii - self._shape) / min(self._followed, LONG_MEMORY)
@@ -158,10 +157,9 @@ def follower_for(
     rays = int(np.clip(8 * round(np.pi * radius / SPACING / 4), FEWEST_RAYS, MOST_RAYS))
     while True:
         profile, first = measure_profile(seen, look), Outline.through(seen[0][1].points, rays)
-        follower = Follower(
-            profile, first._replace(radii=first.radii + profile.offset), frames[0].shape
-        )
-        if settled == 2:
+        on_the_edge = first._replace(radii=first.radii + profile.offset)
+        follower = Follower(profile, on_the_edge, frames[0].shape)
+        if settled == REMEASURED:
             return follower
         found = [(frame, follower.follow(frame)) for frame in frames]
         tracked = [(frame, outline) for frame, outline in found if outline]

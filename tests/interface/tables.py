@@ -1,5 +1,8 @@
 """Synthetic tables, computed from the values below, that need every option of a fit."""
 
+import tempfile
+from functools import cache
+
 import numpy as np
 import openpyxl
 
@@ -69,6 +72,12 @@ FITS |= {
 }
 
 
+@cache
+def film():
+    with tempfile.TemporaryDirectory() as folder:
+        return synthetic_film(f"{folder}/film.tif", frames=160).read_bytes()
+
+
 def write_tables(folder):
     def write(name, header, *columns, **form):
         np.savetxt(folder / name, np.transpose(columns), header=header, comments="", **form)
@@ -101,4 +110,4 @@ def write_tables(folder):
     both = np.vstack([10 * RADII, 20 * RADII]).T
     np.savez(folder / "movie.npz", first=0 * RADII, second=both, cell=np.repeat([7, 8], 300))
     np.save(folder / "trace.npy", RADII[:, 0])
-    synthetic_film(folder / "film.tif", frames=160)
+    (folder / "film.tif").write_bytes(film())
