@@ -106,6 +106,9 @@ class Display:
         if any(map(was_stopped, causes)):
             self._say_once(f"A job was stopped before its end. Its log is {where}")
             return
+        if logs and not any([*causes, message]):  # a retry may have emptied the log already
+            self._say_once(f"A job ended unfinished, and {where} does not say why")
+            return
         self._say_once(f"error: a job failed, and its log is {where}")
         for line in filter(None, [*causes, message]):
             self._say_once(line)

@@ -21,7 +21,7 @@ def test_an_error_can_be_requested_for_the_rms_height():
     [
         ({"sampling": {"tension_error": 0.5, "max_steps": 500}}, "reached sampling.max_steps"),
         ({"sampling": {"tension_error": 1e-6}}, "would need about"),
-        ({"sampling": {"tension_error": 1e3, "max_steps": 120}}, "too early to trust"),
+        ({"sampling": {"tension_error": 1e3, "max_steps": 160}}, "too early to trust"),
         ({"sampling": {"realizations": 8}, "links": {"p": 0.5}}, "scatter between the networks"),
     ],
 )

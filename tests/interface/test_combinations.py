@@ -84,7 +84,7 @@ ODD_FLAGS = st.tuples(
     st.sampled_from(list(map(str, ODD))),
 )
 BLAMED = (
-    rf"({'|'.join(Options.model_fields)})(\.\d+)?: |.*?(: cannot be read|\.(csv|xlsx|np[yz])[:,])"
+    rf"({'|'.join(Options.model_fields)})(\.\d+)?: |.*?(: cannot be read|\.(csv|xlsx|np[yz]|tif)[:,])"
 )
 
 
