@@ -83,9 +83,8 @@ ODD_FLAGS = st.tuples(
     st.sampled_from(sorted({flag[0] for flag in FIT_FLAGS if len(flag) == 2})),
     st.sampled_from(list(map(str, ODD))),
 )
-BLAMED = (
-    rf"({'|'.join(Options.model_fields)})(\.\d+)?: |.*?(: cannot be read|\.(csv|xlsx|np[yz]|tif)[:,])"
-)
+A_FILE = r".*?(: cannot be read|\.(csv|xlsx|np[yz]|tif)[:,])"
+BLAMED = rf"({'|'.join(Options.model_fields)})(\.\d+)?: |{A_FILE}"
 
 
 @settings(max_examples=140)
