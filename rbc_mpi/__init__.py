@@ -11,7 +11,7 @@ from .errors import InputError, RbcError, RunWarning
 
 if TYPE_CHECKING:
     from . import theory
-    from .api import load, run
+    from .api import load, moduli, run
     from .display.frames import Snapshot
     from .fitting.fit import Fit, fit
     from .fitting.synthetic_film import synthetic_film
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .observables.curves import Curve
     from .observables.response import Response
     from .observables.spectrum import Spectrum
+    from .observables.transient import Transient
     from .result import Result
 
 __version__: str
@@ -37,9 +38,11 @@ _HOMES = {
     "Response": ".observables.response",
     "Snapshot": ".display.frames",
     "Spectrum": ".observables.spectrum",
+    "Transient": ".observables.transient",
     "force_law": ".model.links",
     "load": ".api",
     "load_case": ".model.case",
+    "moduli": ".api",
     "rate_law": ".model.links",
     "run": ".api",
     "synthetic_film": ".fitting.synthetic_film",

@@ -15,6 +15,7 @@ from .ensemble.runner import simulate
 from .ensemble.signals import Interrupted
 from .errors import InputError, RunWarning
 from .model.case import Case, CaseSource, as_document
+from .observables.stress import MODULI
 from .result import Result
 
 
@@ -68,6 +69,39 @@ def run(
     for warning in result.warnings if job.rank == 0 else []:
         warnings.warn(warning, RunWarning, stacklevel=2)
     return result
+
+
+def with_moduli(case: Case) -> Case:
+    """The case that measures this one's moduli."""
+    return case.changed(record={"moduli": True})
+
+
+def moduli(case: CaseSource, output: str | PathLike[str] | None = None) -> dict[str, float]:
+    """Measure a net's tension, shear modulus and area modulus, as ``rbc-mpi moduli`` does.
+
+    It is :func:`run` with ``record.moduli`` set. For links that switch, the moduli are the slopes
+    of the steady state's stress, and so those at zero frequency.
+
+    Args:
+        case: A YAML file, a nested mapping or a :class:`Case`.
+        output: Where to store the run, which then resumes if it is interrupted.
+
+    Returns:
+        A dictionary with ``net_tension``, ``shear_modulus`` and ``area_modulus``, in kT/µm². Each
+        has an ``_error``, which is at most the case's ``sampling.tension_error``.
+
+    Raises:
+        InputError: If a setting is wrong, or ``output`` cannot be used.
+
+    Example:
+        >>> import rbc_mpi
+        >>> found = rbc_mpi.moduli({"network": {"columns": 4, "rows": 4}})
+        >>> round(found["shear_modulus"], -2)  # √3 μ, for the paper's intact net
+        1300.0
+    """
+    with located(document := as_document(case)):
+        summary = run(with_moduli(validate(Case, document)), output).summary()
+    return {key: summary[key] for name in MODULI for key in (name, f"{name}_error")}
 
 
 def load(path: str | PathLike[str], *, provisional: bool = False) -> Result:

@@ -6,6 +6,8 @@ from .model.network import direction_of
 from .observables import observables
 from .tables import plus_minus
 
+SCHEDULED = "in the steady state before time 0; 'rbc-mpi transient' prints what follows"
+
 
 def _with_error(summary: dict[str, Any], name: str, scale: float = 1.0) -> str:
     value, error = summary[name], summary[f"{name}_error"]
@@ -21,10 +23,14 @@ def described(summary: dict[str, Any]) -> dict[str, str]:
     net = f"{network['lattice']} {network['columns']} × {network['rows']}"
     if custom := network["custom"]:
         net = f"{network['file'] or 'a custom net'} with {len(custom['anchors'])} anchors"
+    net += f", stretched by {network['stretch']:g}" * (network["stretch"] != 1)
+    if radius := case["membrane"]["radius"]:
+        net += f", on a sphere of radius {radius:g} µm"
     return {
         **({"PROVISIONAL": "the run has not finished"} if summary["provisional"] else {}),
         "case": f"{case['method']} ({case['scheme']}), {net}, "
         f"p = {links['p']:g}, k_d = {links['k_d']:g} /s",
+        **({"measured": SCHEDULED} if links["schedule"] else {}),
         "tension": f"{_with_error(summary, 'tension')} kT/µm² "
         f"(directly: {_with_error(summary, 'tension_direct')})",
         "read from": f"the longest wave, along {direction_of(summary['tension_modes'])}, of "
@@ -38,7 +44,7 @@ def described(summary: dict[str, Any]) -> dict[str, str]:
         **{
             name.replace("_", " "): f"{_with_error(summary, name)} {unit}".strip()
             for name, unit in shown.items()
-            if summary.get(f"{name}_error")
+            if summary.get(name) or summary.get(f"{name}_error")
         },
         **{
             f"your {name}": f"{_with_error(summary, name)} {unit}".strip()

@@ -27,6 +27,8 @@ from .observables.goals import standing
 from .observables.heights import point_psd
 from .observables.response import Response, response
 from .observables.spectrum import Estimator, Estimators, Spectrum, contour
+from .observables.transient import Transient, transient
+from .planning.curvature import curvature_warnings
 from .planning.plan import tension_bias
 
 if TYPE_CHECKING:
@@ -171,6 +173,26 @@ class Result:
         """
         self._require_finished("response")
         return response(self._run.sampled, point)
+
+    def transient(self) -> Transient:
+        """How the rms height answers a change of the rates. The case must set ``links.schedule``.
+
+        Returns:
+            The :class:`Transient`, with an entry for each of ``record.times``.
+
+        Example:
+            >>> import rbc_mpi
+            >>> links = {"p": 1, "schedule": [{"time": 0, "p": 0.2, "k_d": 1000}]}
+            >>> found = rbc_mpi.run({"links": links, "record": {"times": [0, 0.005]}}).transient()
+            >>> found.p.round(1).tolist(), bool(found.rms_height[1] > found.rms_height[0])
+            ([1.0, 0.2], True)
+        """
+        self._require_finished("transient")
+        if not self.case.record.times:
+            raise InputError(
+                "links.schedule: this run's rates did not change, so it has no transient"
+            )
+        return transient(self._run.sampled)
 
     def contour(self) -> Curve:
         """The spectrum of the height along a line in y, as for a cell's contour of radius Ly/2π.
@@ -328,7 +350,8 @@ class Result:
             found += [text for one in observables() for text in one.warnings(run.sampled)]
             found += bias_warnings(case, self.tension_bias)
         found += table_warnings(case, run.arrays["state/anchors"], run.arrays["state/intact"])
-        return found + net_warnings(case)
+        curved = (text for stage in case.stages() for text in curvature_warnings(stage))
+        return found + net_warnings(case) + list(dict.fromkeys(curved))
 
     def summary(self) -> dict[str, Any]:
         """All that ``rbc-mpi summary --json`` prints.

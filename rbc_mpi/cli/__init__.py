@@ -10,16 +10,16 @@ import click
 from ..ensemble.signals import STOPPING
 from ..errors import RbcError
 from .benchmark_command import benchmark
-from .case_commands import response, run, spectrum, summary
+from .case_commands import moduli, response, run, spectrum, summary
 from .fit_command import fit
-from .looking_commands import export, manual, network, plot, render, schema, status
+from .looking_commands import export, manual, network, plot, render, schema, status, transient
 from .track_command import track
 from .workflow_commands import cell, init, keep, stand_by, step
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
 # In the order of the manual.
-COMMANDS = [run, summary, spectrum, response, plot, status, manual, render, export, network]
-COMMANDS += [init, step, cell, stand_by, keep, track, fit, schema, benchmark]
+COMMANDS = [run, summary, spectrum, response, moduli, transient, plot, status, manual, render]
+COMMANDS += [export, network, init, step, cell, stand_by, keep, track, fit, schema, benchmark]
 
 
 def _show_version(context: click.Context, _: object, asked: bool) -> None:

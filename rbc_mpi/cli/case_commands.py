@@ -1,4 +1,4 @@
-"""Commands for one case: run, summary, spectrum and response; and what all commands share."""
+"""Commands for one case: to run it and to print its results; and what all commands share."""
 
 import json
 from functools import partial
@@ -11,6 +11,7 @@ import rbc_mpi
 
 from ..errors import InputError, RbcError, warnings_as_lines
 
+CHECKPOINT_SECONDS = 60.0
 FILE = click.Path(path_type=Path, readable=False)
 RESULT = click.argument("path", metavar="OUT.h5", type=FILE)
 switch = partial(click.option, is_flag=True)
@@ -22,17 +23,49 @@ def warn(messages: list[str]) -> None:
         click.echo(f"warning: {warning}", err=True)
 
 
+def _print(fields: dict[str, Any], rows: dict[str, str], as_json: bool) -> None:
+    width = max(11, *map(len, rows))
+    lines = (f"{name:<{width}} {text}" for name, text in rows.items())
+    click.echo(json.dumps(fields, indent=2) if as_json else "\n".join(lines))
+    warn(fields["warnings"])
+
+
 def _show(result: "rbc_mpi.Result", as_json: bool = False) -> None:
     from ..description import described
 
-    found = result.summary()
-    if as_json:
-        click.echo(json.dumps(found, indent=2))
-    else:
-        rows = described(found)
-        width = max(11, *map(len, rows))
-        click.echo("\n".join(f"{name:<{width}} {text}" for name, text in rows.items()))
-    warn(found["warnings"])
+    _print(found := result.summary(), described(found), as_json)
+
+
+def _simulated(
+    case_file: Path,
+    destination: Any,
+    progress: bool,
+    *,
+    every: float = CHECKPOINT_SECONDS,
+    ranks: int | None = None,
+    moduli: bool = False,
+) -> "rbc_mpi.Result | None":
+    """Run a case's file on all ranks. The first gets the result."""
+    from ..api import with_moduli
+    from ..config.reader import read_document
+    from ..config.schema import located, validate
+    from ..ensemble.ranks import connect
+    from ..ensemble.runner import simulate
+    from ..model.case import Case
+    from ..result import Result
+
+    job = connect(ranks)
+    try:
+        document = job.on_first(lambda: read_document(case_file))
+        with warnings_as_lines():
+            case = job.on_first(lambda: validate(Case, document))
+        with located(document):
+            case = with_moduli(case) if moduli else case
+            finished = simulate(case, job, destination, every, progress)
+    except RbcError as error:
+        error.silent = job.rank > 0  # every rank raises it, and one speaks for all
+        raise
+    return Result(finished) if job.rank == 0 else None
 
 
 @click.command()
@@ -51,7 +84,7 @@ def _show(result: "rbc_mpi.Result", as_json: bool = False) -> None:
     "--checkpoint-every",
     "every",
     type=click.FloatRange(min=0.01),
-    default=60.0,
+    default=CHECKPOINT_SECONDS,
     show_default=True,
     metavar="SECONDS",
     help="The longest time between checkpoints.",
@@ -60,26 +93,36 @@ def _show(result: "rbc_mpi.Result", as_json: bool = False) -> None:
 @switch("-q", "--quiet", help="Show no progress.")
 def run(case_file: Path, every: float, ranks: int | None, quiet: bool, **files: Any) -> None:
     """Simulate one case, alone or under mpiexec. Run it again to resume."""
-    from ..config.reader import read_document
-    from ..config.schema import located, validate
     from ..ensemble.destination import Destination
-    from ..ensemble.ranks import connect
-    from ..ensemble.runner import simulate
-    from ..model.case import Case
-    from ..result import Result
 
-    job, destination = connect(ranks), Destination(**files)
-    try:
-        document = job.on_first(lambda: read_document(case_file))
-        with warnings_as_lines():
-            case = job.on_first(lambda: validate(Case, document))
-        with located(document):
-            finished = simulate(case, job, destination, every, not quiet)
-    except RbcError as error:
-        error.silent = job.rank > 0  # every rank raises it, and one speaks for all
-        raise
-    if job.rank == 0:
-        _show(Result(finished))
+    if result := _simulated(case_file, Destination(**files), not quiet, every=every, ranks=ranks):
+        _show(result)
+
+
+@click.command()
+@click.argument("case_file", metavar="CASE.yaml", type=FILE)
+@output_option(required=False, metavar="OUT.h5", help="Store the run here, so that it can resume.")
+@switch("--json", "as_json", help="Print one JSON object, in kT/µm².")
+@switch("-q", "--quiet", help="Show no progress.")
+def moduli(case_file: Path, output: Path | None, as_json: bool, quiet: bool) -> None:
+    """Measure a net's tension, shear modulus and area modulus, alone or under mpiexec.
+
+    It runs the case with record.moduli set, until each has an error of sampling.tension_error.
+    """
+    from ..description import described
+    from ..ensemble.destination import Destination
+    from ..observables.stress import MODULI
+
+    if result := _simulated(case_file, output and Destination(output), not quiet, moduli=True):
+        found = result.summary()
+        keys = [key for name in MODULI for key in (name, f"{name}_error")]
+        keys += ["converged", "cpu_seconds", "warnings"]
+        rows = [*(name.replace("_", " ") for name in MODULI), "converged", "CPU time"]
+        _print(
+            {key: found[key] for key in keys},
+            {row: described(found).get(row, "0") for row in rows},
+            as_json,
+        )
 
 
 @click.command()

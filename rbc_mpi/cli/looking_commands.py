@@ -125,6 +125,33 @@ def plot(paths: tuple[Path, ...], output: Path, overwrite: bool, labels: tuple[s
 
 
 @click.command()
+@RESULT
+@click.option("--plot", "picture", type=FILE, help="Draw it too, in this PNG, PDF or SVG file.")
+@OVERWRITE
+def transient(path: Path, picture: Path | None, overwrite: bool) -> None:
+    """Print the rms height and the share of intact links as CSV, a row for each of record.times.
+
+    The run's case must set links.schedule. Units are s and µm.
+    """
+    from ..display.style import drawn
+    from ..display.transients import draw_transient
+    from ..tables import from_columns, to_csv
+
+    if picture:
+        check_output(picture, overwrite, ".png", ".pdf", ".svg")
+    result = rbc_mpi.load(path)
+    try:
+        table = from_columns(**vars(result.transient()))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    click.echo(to_csv(table), nl=False)
+    if picture:
+        changes = [change.time for change in result.case.links.schedule or ()]
+        drawn(lambda: draw_transient({"": table}, changes), picture)
+    warn(result.warnings)
+
+
+@click.command()
 @click.argument("folder", metavar="[RESULTS]", default="results", type=FILE)
 @switch("--json", "as_json", help="Print a JSON list, with an object a job.")
 def status(folder: Path, as_json: bool) -> None:

@@ -1,9 +1,10 @@
 """The kinds of setting, and validation that ends in a readable message."""
 
 import difflib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
@@ -100,6 +101,18 @@ Whole = BeforeValidator(_whole)
 Listed = BeforeValidator(
     lambda value: value if isinstance(value, list | tuple) else [] if value is None else [value]
 )
+# For an optional list: one value is a list of one, and an empty list is none.
+or_none = BeforeValidator(
+    lambda value: (value or None) if isinstance(value, list | tuple | None) else [value]
+)
+
+
+def rising(times: Sequence[float], key: str) -> None:
+    """Refuse times in s that are out of order. ``key`` has a ``{}`` for the place in the list."""
+    for index, (earlier, later) in enumerate(pairwise(times), 1):
+        if later <= earlier:
+            cause = f"the times must be in rising order, but {later:g} s follows {earlier:g} s"
+            raise SettingError(key.format(index), cause)
 
 
 def choice(**aliases: str) -> BeforeValidator:

@@ -1,7 +1,7 @@
 """The one driver of all four samplers: it walks a replica through its plan."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -18,27 +18,34 @@ from ..observables.parts import Setup
 from ..planning.plan import Plan
 from ..samplers import flat, fmc, fmc_paper, fsbd, fsbd_paper
 from ..samplers.guide import make_guide
+from ..samplers.links import change_rates
 from ..samplers.observing import Schedule, observe_network
 from ..samplers.start import make_start, start_flat, start_warm
 from ..samplers.state import Replica, State, blank_counts, blank_state
 from ..samplers.system import make_system
+from .changes import Changes
 from .replica import own_sums
 
 RUNAWAY = 1e4  # µm; no stable run moves anything this far
 
 
 class Sampler:
-    """Advances replicas of one case. The outcome does not depend on how steps are split up."""
+    """Advances replicas of one case. The outcome does not depend on how steps are split up.
 
-    def __init__(self, case: Case, plan: Plan) -> None:
-        self.case, self.plan = case, plan
-        graph = case.network.graph()
+    With a ``strain``, the factors on the box along x and y, it advances their strained copies.
+    Those have the same plan and the same random numbers, and measure only the stress.
+    """
+
+    def __init__(self, case: Case, plan: Plan, strain: Sequence[float] = ()) -> None:
+        unwatched = case.record.model_copy(update={"observables": None})  # which moves nothing
+        seeded = case.model_copy(update={"record": unwatched})
+        self._entropy = int(seeded.digest(), 16)
+        self.case, self.plan = case, plan = seeded if strain else case, plan
+        graph = case.network.graph().scaled(*strain or (1, 1))
         self.grid = grid = Grid(graph.box, plan.nx, plan.ny)
         self.system = system = make_system(case, graph, grid, plan)
         guide = make_guide(case, graph, grid)
         self._start = make_start(case, graph, guide)
-        unwatched = case.record.model_copy(update={"observables": None})  # which moves nothing
-        self._entropy = int(case.model_copy(update={"record": unwatched}).digest(), 16)
 
         # A run's fingerprint covers only the modules that its method and scheme name.
         self._advance: Callable[..., None]
@@ -61,11 +68,16 @@ class Sampler:
         self._warming = self._equilibrating._replace(tuning=True)
 
         setup = Setup(case, plan, graph, grid, system, guide)
-        self._blanks = tuple(observable.blank(setup) for observable in observables())
+        self._blanks = tuple(
+            one.blank(setup)._replace(**{"active": False} if strain and name != "stress" else {})
+            for name, one in zip(OBSERVABLES, observables(), strict=True)
+        )
+        self._changes = Changes(setup) if plan.transient else None
         self._observed = [case.method in observable.methods for observable in observables()]
         # Only a mixture of links makes one network differ from another.
         self._observes_networks = case.links.mixed and not case.links.switching
         self._kernels: dict[str, Callable[..., None]] = {}
+        self._for_any_system: dict[str, Callable[..., None]] = {}
 
     def blank(self, index: int) -> Replica:
         """Replica ``index`` before its first step."""
@@ -89,6 +101,8 @@ class Sampler:
             entries["flat"] = (flat.advance, (system, self._flat), (replica.state, 0))
         if self._observes_networks:
             entries["observe_network"] = (observe_network, (system,), (replica,))
+        if self._changes:
+            entries["change_rates"] = (change_rates, (system,), (replica.state,))
         return entries
 
     def is_compiled(self) -> bool:
@@ -98,7 +112,8 @@ class Sampler:
     def compile(self) -> None:
         """Compile this case's kernels, or load them from the cache."""
         for name, (entry, fixed, rest) in self._entries().items():
-            self._kernels[name] = partial(compiled_for(entry, *fixed, *rest), *fixed)
+            self._for_any_system[name] = compiled_for(entry, *fixed, *rest)
+            self._kernels[name] = partial(self._for_any_system[name], *fixed)
 
     def advance(self, replica: Replica, until: int) -> None:
         """Step a replica until it has taken ``until`` steps in all."""
@@ -114,8 +129,12 @@ class Sampler:
             if now == 0 and self.case.record.observables:  # a slip shows before the warm-up
                 add(self._configuration(replica.state), None)
 
-            if now < plan.flat_steps:
-                self._kernels["flat"](replica.state, min(plan.flat_steps, until) - now)
+            if (left := plan.flat_steps - (phase if plan.transient else now)) > 0:
+                self._kernels["flat"](replica.state, min(left, until - now))
+                continue
+            if self._changes and (elapsed := phase - plan.equilibration - plan.production) >= 0:
+                sums = replica.sums[OBSERVABLES.index("transient")].sums
+                self._changes.advance(self._for_any_system, observed, sums, elapsed, until - now)
                 continue
             if now < plan.warmup:
                 schedule, end = self._warming, plan.warmup
@@ -124,7 +143,7 @@ class Sampler:
             elif phase < plan.equilibration:
                 schedule, end = self._equilibrating, now - phase + plan.equilibration
             else:
-                schedule, end = self._sampling, now - phase + plan.block
+                schedule, end = self._sampling, now - phase + plan.block - plan.transient
             due = math.inf  # the step after which the user's file measures
             if schedule is self._sampling and self.case.record.observables:
                 every = steps_apart(self.case, plan)

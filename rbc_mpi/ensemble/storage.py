@@ -17,11 +17,12 @@ from ..files import write_whole
 from ..model.case import Case
 from ..model.foreign import stored_case
 from ..observables import stored_tables
+from ..observables.stress import STRAINED
 from ..planning.plan import Plan
 from .run import Run, Segment
 
 FORMAT = "rbc-mpi run"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 SEGMENT = np.dtype(
     [("version", "S64"), ("commit", "S64"), ("code", "S16"), ("steps", "<i8"), ("written", "S32")]
@@ -39,6 +40,7 @@ Part = TypeVar("Part")
 
 # The units of the replicas' datasets and of the frames, by their full names.
 DATASETS = {one.name: one.unit for table in stored_tables() for one in table.values()}
+DATASETS |= {strained: DATASETS[name] for name, strained in STRAINED.items()}
 DATASETS |= {"frames/height": "µm", "frames/anchors": "µm", "frames/intact": ""}
 OTHER_PLACES = ("parameters", "units", "plan", "timings", "provenance", "checks", "stretches")
 
@@ -140,7 +142,7 @@ def _segments(file: Any) -> list[Segment]:
 def _datasets(file: Any) -> dict[str, Any]:
     """The replicas' datasets, the frames and whatever is unknown, by their full names."""
     found = {name: node for name, node in _members(file).items() if name not in OTHER_PLACES}
-    for group in ["state", "sums", *(found.keys() & {"frames"})]:
+    for group in ["state", "sums", *(found.keys() & {"frames", "strained"})]:
         found |= {f"{group}/{name}": data for name, data in _members(found.pop(group)).items()}
     return found
 

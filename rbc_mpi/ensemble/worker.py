@@ -7,8 +7,9 @@ import numpy as np
 
 from ..model.case import Case
 from ..model.grid import Grid
+from ..observables.stress import STRAINED, STRAINS
 from ..planning.plan import Plan
-from ..samplers.state import State
+from ..samplers.state import Replica, State
 from .replica import restore, to_arrays
 from .sampler import Sampler
 
@@ -63,6 +64,15 @@ class Worker:
         self._replicas = [self._sampler.blank(i) for i in range(rank, plan.replicas, size)]
         for place, replica in enumerate(self._replicas if saved else []):
             restore(replica, saved, place)
+        # For the moduli: a sampler for each strain, with its copy of every replica.
+        self._strained: list[tuple[Sampler, list[Replica]]] = []
+        for index, strain in enumerate(STRAINS if case.record.moduli else ()):
+            sampler = Sampler(case, plan, strain)
+            copies = [sampler.blank(i) for i in range(rank, plan.replicas, size)]
+            for place, copy in enumerate(copies if saved else []):
+                restore(copy, {name: saved[its][:, index] for name, its in STRAINED.items()}, place)
+            sampler.compile()
+            self._strained.append((sampler, copies))
         self._chunk, self._camera = 1, camera  # the camera follows our first replica
         self.cpu_seconds = 0.0
 
@@ -74,7 +84,7 @@ class Worker:
     def work(self, goal: int, seconds: float, signals: Sequence[int] = ()) -> None:
         """Bring the replicas towards ``goal`` steps, for about ``seconds`` or until a signal."""
         deadline, cpu = time.monotonic() + seconds, time.thread_time()
-        for replica in self._replicas:
+        for place, replica in enumerate(self._replicas):
             while (left := goal - int(replica.state.steps[0])) > 0:
                 if (start := time.monotonic()) > deadline or signals:
                     break
@@ -82,6 +92,8 @@ class Worker:
                 frame = camera.next_step if camera else None
                 count = min(left, self._chunk, frame - (goal - left) if frame else left)
                 self._sampler.advance(replica, goal - left + count)
+                for sampler, copies in self._strained:
+                    sampler.advance(copies[place], goal - left + count)
                 if camera:
                     camera.capture(replica.state)
                 speed = count / max(time.monotonic() - start, 1e-6)
@@ -91,8 +103,11 @@ class Worker:
 
     def arrays(self, names: Iterable[str] | None) -> list[Arrays]:
         """Each replica's named arrays, or all of them."""
-        every = (to_arrays(replica, self._sampler.grid) for replica in self._replicas)
-        return [{name: arrays[name] for name in names or arrays} for arrays in every]
+        every = [to_arrays(replica, self._sampler.grid) for replica in self._replicas]
+        for place, arrays in enumerate(every if self._strained else []):
+            each = [to_arrays(copies[place], sampler.grid) for sampler, copies in self._strained]
+            arrays |= {its: np.stack([one[name] for one in each]) for name, its in STRAINED.items()}
+        return [{name: one[name] for name in names or one if name in one} for one in every]
 
 
 def split(arrays: Arrays, size: int) -> list[Arrays]:

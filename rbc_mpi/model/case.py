@@ -40,12 +40,15 @@ class Membrane(Section):
         tension: The bare tension, which the bilayer has even without the net.
         confinement: The strength γ of a harmonic wall, which pulls every point of the membrane back
             to the plane.
+        radius: If this is set, the patch is part of a sphere of this radius, and heights count
+            outwards. A taut link then pulls its anchors inwards. See ``rbc-mpi manual mechanics``.
     """
 
     kappa: Annotated[float, Field(ge=1e-3, le=1e6), Unit("kT")] = 4.8
     viscosity: Annotated[float, Field(ge=1e-6, le=1e9), Unit("kT s/µm³")] = 1.5
     tension: Annotated[float, Field(ge=0, le=1e9), Unit("kT/µm²")] = 0.0
     confinement: Annotated[float, Field(ge=0, le=1e12), Unit("kT/µm⁴")] = 0.0
+    radius: Annotated[float | None, Field(ge=1e-3, le=1e12), Unit("µm")] = None
 
     def stiffness(self, k: Any) -> Any:
         """K_k = κk⁴ + σ_bare k² + γ, in kT/µm⁴. The paper's Eq. 4 has its first term."""
@@ -62,7 +65,8 @@ class Sampling(Section):
         tension_error: The run goes on until the standard error of the result's ``tension`` is at
             most this.
         rms_error: If this is set, the run also goes on until the standard error of ``rms_height``
-            is at most this share of its value.
+            is at most this share of its value. With ``links.schedule`` it holds at each of
+            ``record.times``, is 0.01 if it is not set, and takes the place of ``tension_error``.
         min_steps: If this is set, the run also goes on until each replica has taken this many
             steps, or sweeps in FMC.
         max_steps: The run stops when each replica has taken this many steps, whatever its error. If
@@ -169,6 +173,9 @@ class Case(Section):
                 cause = f"is for fmc; fsbd takes warmup. {how_to_clear('warmup_sweeps')}"
                 raise SettingError("sampling.warmup_sweeps", cause)
             return self
+        if self.links.schedule:
+            cause = "method fmc has no time: remove it, or use method fsbd"
+            raise SettingError("links.schedule", f"{cause}. {how_to_clear('schedule')}")
         balanced = self.links.detailed_balance or (self.links.drive == 0 and not self.links.mixed)
         if self.links.k_d > 0 and not balanced:
             needs = "frozen links, or links in detailed balance (drive: 0, and no other rate law)"
@@ -194,6 +201,8 @@ class Case(Section):
             longest = network.bond * max(1, network.row_pitch)
             if (network.custom or network.defects) and not links.switching:  # or they just break
                 longest = float(np.linalg.norm(network.graph().bonds, axis=1).max())
+            else:
+                longest *= network.longer
             if links.contour_length < 1.2 * longest:
                 cause = f"must be at least {1.2 * longest:.3g} µm, 1.2 times the longest link"
                 raise SettingError("links.contour_length", cause)
@@ -212,6 +221,39 @@ class Case(Section):
                 f"good. Set links.weak to {LEAST_WEAK} or more, or network.diffusion to 0",
             )
         return self
+
+    @model_validator(mode="after")
+    def _schedule_fits(self) -> Self:
+        schedule = self.links.schedule or ()
+        if schedule and not self.record.times:
+            cause = "needs record.times, the times at which to measure"
+            raise SettingError("links.schedule", f"{cause}. {how_to_clear('schedule')}")
+        if self.record.times and not schedule:
+            cause = "needs links.schedule, since nothing changes in a steady state"
+            raise SettingError("record.times", f"{cause}. {how_to_clear('times')}")
+        for index, change in enumerate(schedule):
+            if change.p == 1 and self.links.law == "wormlike":
+                cause = (
+                    "at 1 all links would rejoin at once, even those beyond their contour length"
+                )
+                raise SettingError(f"links.schedule.{index}.p", f"{cause}. Use 0.99")
+        return self
+
+    def stages(self) -> "list[Case]":
+        """The case at the constant rates that hold before time 0, and after each change."""
+        steady = self.links.model_copy(update={"schedule": None})
+        every = [steady, *(steady.model_copy(update=c.rates) for c in self.links.schedule or ())]
+        return [self.model_copy(update={"links": links}) for links in every]
+
+    @property
+    def curvature(self) -> float:
+        """1/R in 1/µm. It acts through the net alone, and so is 0 if no spring acts."""
+        return 1 / self.membrane.radius if self.membrane.radius and not self.free else 0.0
+
+    @property
+    def forced(self) -> bool:
+        """Whether links exert vertical forces even on a membrane that is level."""
+        return self.links.pushing or self.curvature > 0
 
     @property
     def gaussian(self) -> bool:
@@ -271,6 +313,8 @@ class Case(Section):
                 flat.update({f"{name}.{key}": item for key, item in value.items()})
             else:
                 flat[name] = value
+        if schedule := flat["links.schedule"]:
+            flat["links.schedule"] = json.dumps(schedule)
         # For a whole graph or table, its fingerprint stands in.
         return {k: _fingerprint(v)[:16] if isinstance(v, dict) else v for k, v in flat.items()}
 

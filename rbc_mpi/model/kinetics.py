@@ -49,7 +49,7 @@ class Kinetics:
 
 def link_states(case: Case) -> Link:
     """A link at every length that it is at all likely to have."""
-    law, bond = law_of(case) or harmonic_law(case), case.network.bond
+    law, bond = law_of(case) or harmonic_law(case), case.network.bond * case.network.longer
     softest = max(law.secant(bond), 0.1 * law.typical(bond), 1 / bond**2)
     table = case.links.rate_table
     longest = max(4 * bond + 8 / math.sqrt(softest), 1.01 * table.reach if table else 0)

@@ -92,6 +92,11 @@ class Graph:
         """Each link's shift, counted in boxes."""
         return np.round(self.shift / self.box).astype(int)
 
+    def scaled(self, x: float, y: float) -> "Graph":
+        """The same net and its box, longer by these factors along x and y."""
+        box = self.box[0] * x, self.box[1] * y
+        return Graph(box, self.sites * (x, y), self.tail, self.head, self.shift * (x, y))
+
     def spans(self, places: np.ndarray) -> np.ndarray:
         """Each link's vector, for ``places[…, anchor, axis]`` with or without the heights."""
         shift = np.pad(self.shift, [(0, 0), (0, places.shape[-1] - 2)])

@@ -64,19 +64,20 @@ def _wormlike(case: Case) -> Law:
 
     No step could follow it up to x = 1, where a link may rejoin. So it goes on as a straight line
     from four times the lattice's force plus eight thermal widths, which thermal motion all but
-    never reaches.
+    never reaches. A rest length takes off a constant force, which stands for a repulsion.
     """
     spring, contour = case.network.spring, case.links.contour_length or 0.0
 
     def force(x: np.ndarray | float) -> np.ndarray:
         return 2 * spring * contour / 3 * (np.asarray(x) + 1 / (4 * (1 - x) ** 2) - 1 / 4)
 
-    rest = case.network.bond / contour
+    rest = min(case.network.bond * case.network.longer / contour, 0.99)
     stiffness = 2 * spring / 3 * (1 + 1 / (2 * (1 - rest) ** 3))
     x = np.geomspace(rest, 1 - 1e-4, 4000)
     last = np.interp(4 * force(rest) + 8 * stiffness**0.5, force(x), x)
     x = np.linspace(0, last, NODES)
-    return Law(contour * x, np.outer([case.links.weak, 1], force(x)))
+    pull = force(x) - force((case.links.rest_length or 0.0) / contour)
+    return Law(contour * x, np.outer([case.links.weak, 1], pull))
 
 
 def _table(case: Case) -> Law:

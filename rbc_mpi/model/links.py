@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..config.keys import Choices
-from ..config.schema import Section, SettingError, Unit, choice, how_to_clear
+from ..config.schema import Section, SettingError, Unit, choice, how_to_clear, or_none, rising
 from ..config.units import to_number
 from ..errors import InputError
 from .rate_laws import RATE_LAWS
@@ -16,10 +16,12 @@ from .rate_laws import RATE_LAWS
 # and no run could wait for them to come back.
 LEAST_WEAK = 1e-3
 MOST_REACH = 20.0  # µm, of a rate law. Beyond that its table would not resolve a link's length.
+LEAST_SHARE = 1e-9  # of intact links, which stands for none in a schedule
 NODES = 513  # at which a force law is tabulated
 
 Share = Annotated[float, Field(ge=0, le=1), Unit()]
 Rate = Annotated[float, Field(ge=0, le=1e9), Unit("1/s")]
+Time = Annotated[float, Field(ge=0, le=1e9), Unit("s")]
 Length = Annotated[float | None, Field(ge=0, le=1e6), Unit("µm")]
 Force = Annotated[float, Field(ge=-1e12, le=1e12, allow_inf_nan=False)]
 Factor = Annotated[float, Field(ge=0, le=1e100, allow_inf_nan=False)]
@@ -82,8 +84,8 @@ class Chain(Section):
         law: How a link's pull F depends on its length r. ``gaussian`` is the paper's F = μr.
             ``harmonic`` is a spring with a rest length, ``wormlike`` is a chain that stiffens as it
             nears its full length, and ``table`` is your own law. See ``rbc-mpi manual models``.
-        rest_length: The length at which an intact link has no force, for the law ``harmonic``. If
-            it is not set, it is 0.
+        rest_length: The length at which an intact link has no force, for the laws ``harmonic`` and
+            ``wormlike``. If it is not set, it is 0.
         weak_rest_length: The length at which a broken link has no force, for the law ``harmonic``.
             If it is not set, it equals ``rest_length``.
         contour_length: The length of the fully stretched chain. The law ``wormlike`` needs it.
@@ -120,12 +122,34 @@ class Chain(Section):
     @model_validator(mode="after")
     def _law_has_its_settings(self) -> Self:
         for law, key in [*NEEDS.items(), ("harmonic", "weak_rest_length")]:
-            if law != self.law and getattr(self, key):
+            shared = (self.law, key) == ("wormlike", "rest_length")
+            if law != self.law and getattr(self, key) and not shared:
                 cause = f"belongs to the law {law}, and the law is {self.law}"
                 raise SettingError(key, f"{cause}. {how_to_clear(key)}")
         if self.law in ("wormlike", "table") and getattr(self, NEEDS[self.law]) is None:
             raise SettingError(NEEDS[self.law], f"the law {self.law} needs it")
+        if self.contour_length and 1.2 * (self.rest_length or 0) > self.contour_length:
+            raise SettingError("rest_length", "contour_length must be at least 1.2 times this")
         return self
+
+
+class Change(Section):
+    """The links' rates from one time on.
+
+    Attributes:
+        time: When these rates take over, counted from the end of the steady state.
+        p: The share of intact links towards which they lead. At 1, every link rejoins at once.
+        k_d: The rate at which an intact link breaks. At 0, each link stays as it is, unless p is 1.
+    """
+
+    time: Time
+    p: Share
+    k_d: Rate
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """As settings of ``links``. At p = 0 links go on breaking, so they must still switch."""
+        return {"p": max(self.p, LEAST_SHARE) if self.p < 1 else 1.0, "k_d": self.k_d}
 
 
 class Links(Chain):
@@ -137,10 +161,19 @@ class Links(Chain):
             the summary reports it.
         k_d: The rate at which an intact link breaks. At 0 the links are frozen: each is intact with
             the probability p, and stays as it is.
+        schedule: A list of changes of the rates, each with a ``time``, a ``p`` and a ``k_d``.
+            Before time 0 the net is in the steady state of ``links.p`` and ``links.k_d``. It needs
+            FSBD and ``record.times``. See ``rbc-mpi manual mechanics``.
     """
 
     p: Share = 1.0
     k_d: Rate = 0.0
+    schedule: Annotated[tuple[Change, ...] | None, Field(max_length=200), or_none] = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        rising([change.time for change in self.schedule or ()], "schedule.{}.time")
+        return self
 
     @property
     def mixed(self) -> bool:

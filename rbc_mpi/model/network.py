@@ -208,7 +208,14 @@ class Layout(Section):
 
 
 class Network(Material, Layout):
-    """The anchors and the springs between them."""
+    """The anchors and the springs between them.
+
+    Attributes:
+        stretch: The box and the net are longer by this factor along x, and shorter by it along y,
+            which shears them at a constant area.
+    """
+
+    stretch: Annotated[float, Field(ge=0.1, le=10), Unit()] = 1.0
 
     @model_validator(mode="after")
     def _defects_fit(self) -> Self:
@@ -237,9 +244,19 @@ class Network(Material, Layout):
             >>> case.network.box
             (1.0, 1.0)
         """
+        width, length = self._unstretched_box
+        return width * self.stretch, length * (1 / self.stretch)
+
+    @property
+    def _unstretched_box(self) -> tuple[float, float]:
         if self.custom:
             return self.custom.box
         return self.columns * self.spacing, self.rows * self.row_pitch * self.spacing
+
+    @property
+    def longer(self) -> float:
+        """The largest factor by which ``stretch`` lengthens a link."""
+        return max(self.stretch, 1 / self.stretch)
 
     @property
     def area(self) -> float:
@@ -247,7 +264,7 @@ class Network(Material, Layout):
 
     @property
     def bond(self) -> float:
-        """A link's typical length in µm."""
+        """A link's typical length in µm, without the stretch."""
         return self.custom.bond if self.custom else self.spacing
 
     def graph(self) -> Graph:
@@ -267,16 +284,16 @@ class Network(Material, Layout):
             >>> graph.sites.shape, graph.tail.shape
             ((16, 2), (48,))
         """
-        if self.custom:
-            return deepcopy(self.custom.graph)
         size, flips = (self.columns, self.rows), round(self.defects * self.anchors / 4)
-        return deepcopy(_built(self.kind, size, self.box, flips, self.defect_seed))
+        built = (self.kind, size, self._unstretched_box, flips, self.defect_seed)
+        graph = self.custom.graph if self.custom else _built(*built)
+        return deepcopy(graph.scaled(self.stretch, 1 / self.stretch))
 
     def longest_modes(self) -> list[tuple[int, int]]:
         """The (m, n) at which ``tension`` is read: y wins a tie, and a square lattice uses both."""
         width, length = self.box
         regular = self.lattice == "square" and self.row_pitch == 1 and not self.custom
-        if regular and self.columns == self.rows:
+        if regular and self.columns == self.rows and self.stretch == 1:
             return [(0, 1), (1, 0)]
         return [(1, 0)] if width > length * (1 + 1e-9) else [(0, 1)]
 

@@ -4,14 +4,15 @@ import ast
 import re
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..config.reader import MAX_BYTES, read_bytes
-from ..config.schema import Section, Unit, Whole, named_file
+from ..config.schema import Section, Unit, Whole, named_file, or_none, rising
 from ..errors import InputError
 from ..fingerprint import file_code
+from .links import Time
 
 # A checked case names a file of observables as FILE@MEASURING-WHOLE, with two fingerprints: of the
 # part that measures, and of the whole file. So a stored case needs no file to be read again.
@@ -72,6 +73,12 @@ class RecordSettings(Section):
         observables: A Python file of your own, whose function ``measure`` gives more numbers to
             average. The simulation runs that file, and takes the same steps as without it. See
             ``rbc-mpi manual extending``.
+        stress: Measure the net's stress, which adds ``stress_xx``, ``stress_yy``, ``stress_xy`` and
+            ``net_tension`` to the summary. See ``rbc-mpi manual mechanics``.
+        moduli: Measure the stress, and also the net's ``shear_modulus`` and ``area_modulus``, to an
+            error of ``sampling.tension_error``. Each step then costs five times as much.
+        times: The times at which a run with ``links.schedule`` is measured, in rising order.
+            ``rbc-mpi transient`` prints the result.
     """
 
     lags: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
@@ -81,6 +88,19 @@ class RecordSettings(Section):
     frames: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
     frame_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
     observables: OwnFile = None
+    stress: bool = False
+    moduli: bool = False
+    times: Annotated[tuple[Time, ...] | None, Field(max_length=2000), or_none] = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        rising(self.times or (), "times.{}")
+        return self
+
+    @property
+    def stressed(self) -> bool:
+        """Whether the net's stress is measured."""
+        return self.stress or self.moduli
 
     @property
     def entries(self) -> int:
@@ -95,7 +115,7 @@ class RecordSettings(Section):
 
     def timed_keys(self) -> list[str]:
         """The keys that are set and make sense only if the run has a time."""
-        return [key for key in ("lags", "heights", "frame_time") if getattr(self, key)]
+        return [key for key in ("lags", "heights", "frame_time", "times") if getattr(self, key)]
 
     def measuring(self) -> str | None:
         """What tells one file of observables from another: its name, and how it measures."""

@@ -117,7 +117,7 @@ def table_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[
 def bias_warnings(case: Case, bias: float) -> list[str]:
     """A warning if the case's ``tension_error`` is far below the bound on its bias, in kT/µm²."""
     sampling = case.sampling
-    if bias <= SWAMPED * sampling.tension_error:
+    if bias <= SWAMPED * sampling.tension_error or case.record.times:
         return []
     advice = "Set a smaller sampling.tension_bias"
     if case.scheme == "paper":

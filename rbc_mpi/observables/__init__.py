@@ -18,6 +18,8 @@ OBSERVABLES = (
     "controls",
     "flat_net",
     "conditional",
+    "stress",
+    "transient",
     "own",
 )
 

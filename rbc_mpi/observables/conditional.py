@@ -39,10 +39,10 @@ STORED = {"power": Stored("sums/conditional", "µm²"), "solves": Stored("sums/s
 
 
 def blank(setup: Setup) -> Conditional:
-    """It needs equilibrium, an energy that is quadratic in the heights, and the spline."""
+    """It needs equilibrium, an energy that is a quadratic form in the heights, and the spline."""
     case = setup.case
     return Conditional(
-        active=case.scheme == "fast" and case.gaussian and not case.links.pushing,
+        active=case.scheme == "fast" and case.gaussian and not case.forced,
         apart=1 if setup.plan.production else SAMPLES_PER_SOLVE,
         wanted=np.array([mode in case.network.longest_modes() for mode in MODES]),
         power=np.zeros(len(MODES)),

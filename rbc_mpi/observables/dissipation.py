@@ -62,19 +62,18 @@ def blank(setup: Setup) -> Dissipation:
 def accumulators() -> Accumulators:
     """A link counts as intact for its share of the step, at whose middle the anchors stand."""
     from ..kernels.compile import inline, kernel
-    from ..kernels.simd import total
     from ..samplers.links import rate_factors
-    from ..samplers.springs import height_sum, piece_of, span
+    from ..samplers.springs import height_sum, piece_of, square_length
 
     @inline
     def rise_on_rejoining(system: System, state: State, own: Dissipation, link: int) -> float:
         springs, table = system.springs, own.energy_rise
-        d = span(springs, state.anchors, link)
+        square = square_length(springs, state.anchors, link)
         rise = springs.push * height_sum(springs, state.anchors, link) if springs.push else 0.0
         rise -= own.rise_on_sites[link]
         if not table.size:
-            return rise + (springs.strong - springs.weak) * total(d * d) / 2
-        node, beyond = piece_of(math.sqrt(total(d * d)) * own.nodes_per_length, table.size)
+            return rise + (springs.strong - springs.weak) * square / 2
+        node, beyond = piece_of(math.sqrt(square) * own.nodes_per_length, table.size)
         return rise + table[node] + beyond * (table[node + 1] - table[node])
 
     @kernel

@@ -72,6 +72,7 @@ def blank(setup: Setup) -> FlatNets:
     active = active and links.switching and setup.system.switching.constant
     active = active and links.rate <= FASTEST * anchor_rate and network.anchors <= MOST_ANCHORS
     active = active and links.p >= SPARSEST * network.kind.threshold
+    active = active and not links.schedule  # whose repetitions would set the first net apart
     bonds, interval = bonds_along_waves(setup), setup.plan.stride * setup.plan.time_step
     most = MOST_RELAXATION / scales_of(case).stiffest
     apart = max(1, round(most / (anchor_rate * interval))) if active else 1

@@ -210,6 +210,19 @@ def _unresolved(sampled: Sampled, waves: np.ndarray, frequency: np.ndarray) -> n
     return np.sum((rate / (rate - 1j * omega) - seen) / (grid.area * stiffness), axis=0)
 
 
+def _half_the_jump(sampled: Sampled, asymmetry: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """[replica, frequency]: half of what the trapezoidal rule misses if the asymmetry jumps.
+
+    On a curved patch, a link that rejoins pulls inwards only until its anchors have slid together.
+    So the asymmetry may rise within the first lag, and the rule then misses between none and all of
+    a jump at 0. Half of that is added to the response, and as much to its error.
+    """
+    plan, turn = sampled.plan, np.pi * frequency * sampled.plan.lag_time
+    jump = (2 * asymmetry[:, [1]] - asymmetry[:, [2]]) / plan.time_step
+    jump *= sampled.case.curvature > 0 and sampled.case.mobile
+    return jump * plan.lag_time / 4 * (1 + 1j * (1 / turn - 1 / np.tan(turn)))
+
+
 def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, np.ndarray]:
     """``waves[n, m]`` is true for the modes that make it up."""
     pairs, plan = sampled[STORED["pairs"]], sampled.plan
@@ -224,7 +237,8 @@ def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, 
     # The trapezoidal rule's midpoints damp a wave by cos(ωΔt/2), and the steps of R by the sinc.
     between = (asymmetry[:, 1:] + asymmetry[:, :-1]) / 2 * lag_time / plan.time_step
     undamped = np.sinc(frequency * lag_time) / np.cos(np.pi * frequency * lag_time)
-    response = passive + undamped * _transform(between, frequency, lag_time)
+    unseen = _half_the_jump(sampled, asymmetry, frequency)
+    response = passive + undamped * _transform(between, frequency, lag_time) + unseen
     estimates = {
         "effective_energy": plain_average(linearised_ratio(passive.imag, response.imag)),
         "psd": plain_average(4 * passive.imag / (2 * np.pi * frequency)),
@@ -233,6 +247,10 @@ def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, 
     }
     found = {"frequency": frequency} | {name: one.value for name, one in estimates.items()}
     found |= {f"{name}_error": one.error for name, one in estimates.items()}
+    doubt = unseen.mean(axis=0)
+    doubts = {"real": doubt.real, "imaginary": doubt.imag}
+    doubts["effective_energy"] = found["effective_energy"] * doubt.imag / found["imaginary"]
+    found |= {f"{name}_error": np.hypot(found[f"{name}_error"], doubts[name]) for name in doubts}
     # A ratio has no error bar if what it divides by may be zero.
     found["effective_energy_error"][found["imaginary"] < 2 * found["imaginary_error"]] = np.inf
     return found

@@ -9,6 +9,11 @@
 The amplitude's own noise cancels in this ratio, which makes it far more precise. But it takes
 the strength of the thermal noise on trust, and only the direct estimate would show a wrong one.
 
+On a curved patch a link that switches gives the membrane a kick, which is seen half a step late.
+There c_k is taken in the middle of the step, which makes the identity exact for any step:
+
+    c_k → ((1 − M_k K_k) c_k + (M_k f_k + √(2 M_k/S) z_k(n))/2)/(1 − M_k K_k/2)
+
 For the longest waves, fast FMC has an even quieter ⟨|c_k|²⟩ (``conditional.py``). Through
 the same identity it takes the ratio's place.
 """
@@ -43,6 +48,10 @@ class SpectrumSums(NamedTuple):
     active: bool
     power: np.ndarray  # Σ |c_k|²
     virial: np.ndarray  # Σ Re c_k* f_k, with the springs' force f_k
+    at_midstep: bool  # whether that c_k is taken in the middle of the step
+    step_mobility: np.ndarray  # M_k
+    kick: np.ndarray  # √(2 M_k/S)
+    midstep: np.ndarray  # scratch, over waves
 
 
 STORED = {
@@ -53,8 +62,16 @@ STORED = {
 
 def blank(setup: Setup) -> SpectrumSums:
     """Every run measures its spectrum."""
-    half = (setup.grid.half, setup.system.mesh.bare.shape[1])
-    return SpectrumSums(True, aligned(half, np.float64), aligned(half, np.float64))
+    from ..samplers.fsbd import make_step
+
+    case, waves = setup.case, setup.system.mesh.bare.shape
+    power, virial = (aligned((setup.grid.half, waves[1]), np.float64) for _ in range(2))
+    if (case.method, case.scheme) == ("fsbd", "fast") and case.curvature and case.links.switching:
+        step = make_step(case, setup.grid, setup.plan)
+        return SpectrumSums(
+            True, power, virial, True, step.step_mobility, step.kick, aligned(waves)
+        )
+    return SpectrumSums(True, power, virial, False, *[aligned((8, 8))] * 3)
 
 
 def accumulators() -> Accumulators:
@@ -66,11 +83,19 @@ def accumulators() -> Accumulators:
     @inline
     def add_spectrum(system: System, state: State, own: SpectrumSums, index: int) -> None:
         mesh = system.mesh
+        for at in range(0, state.modes.size if own.at_midstep else 0, 8):
+            moved, force = load8(own.step_mobility, at), load8(system.forces.on_modes, at)
+            ahead = moved * force + load8(own.kick, at) * load8(state.last_normals, at)
+            undone = moved * load8(mesh.bare, at)
+            middle = ((1 - undone) * load8(state.modes, at) + 0.5 * ahead) / (1 - 0.5 * undone)
+            store(own.midstep, at, middle)
         for n in range(len(own.power)):
             for m in range(0, mesh.nx, 8):
                 real, imaginary = complex_modes(mesh, state.modes, m, n)
                 force_real, force_imaginary = complex_modes(mesh, system.forces.on_modes, m, n)
                 power = (real * real + imaginary * imaginary) * 0.25
+                if own.at_midstep:
+                    real, imaginary = complex_modes(mesh, own.midstep, m, n)
                 virial = (real * force_real + imaginary * force_imaginary) * 0.25
                 at = n * own.power.shape[1] + m
                 store(own.power, at, load8(own.power, at) + widen(power))
@@ -126,8 +151,10 @@ class Estimators:
             virial[:, mode] = bare * power[:, mode] - 1 / self._grid.area
         return power, virial
 
-    def _longest(self, estimator: Estimator) -> tuple[float, np.ndarray, np.ndarray]:
-        m, n = np.transpose(self._case.network.longest_modes())
+    def _longest(
+        self, estimator: Estimator, mode: tuple[int, int] | None = None
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        m, n = np.transpose([mode] if mode else self._case.network.longest_modes())
         power, virial = self._means(m, n, estimator)
         return float(self._grid.k[n[0], m[0]]), power.mean(axis=1), virial.mean(axis=1)
 
@@ -144,9 +171,11 @@ class Estimators:
         tension = effective_tension(k, area**2 * mean.value, area, self._case.membrane.kappa)
         return Estimate(tension, mean.error / (area * mean.value**2 * k**2))
 
-    def tension(self, estimator: Estimator = "ratio") -> Estimate:
-        """σ_eff at the box's longest wavelength."""
-        estimate = self._tension(*self._longest(estimator), estimator)
+    def tension(
+        self, estimator: Estimator = "ratio", mode: tuple[int, int] | None = None
+    ) -> Estimate:
+        """σ_eff at the box's longest wavelength, or else of the mode (m, n)."""
+        estimate = self._tension(*self._longest(estimator, mode), estimator)
         return Estimate(float(estimate.value), float(estimate.error))
 
     def weighted_tension(self, m: np.ndarray, n: np.ndarray, weights: np.ndarray) -> Estimate:
@@ -182,13 +211,14 @@ class Estimators:
     def _mean_power(self, estimator: Estimator, combine: Callable[[Any], Any]) -> Estimate:
         """The mean of a linear function of all modes' ⟨|c_k|²⟩, as [replica, mode]."""
         m, n, k = self._modes()
-        # A push can take σ_eff down to nearly −κk², where the ratio's power is all noise.
-        if estimator == "direct" or self._case.links.pushing:
-            return plain_average(combine(self._means(m, n, "direct")[0]))
         power, virial = self._means(m, n, "ratio")
         added = linearised_ratio(-virial, power)
         centre = self._average(added).value
         total = self._bare(k) + centre  # ⟨|c_k|²⟩ = 1/(S (K_k + k² σ_added)), which is linearised
+        # Vertical forces can take that sum down to nearly zero, where the ratio's power is noise.
+        driven = self._case.curvature and np.any(total < self._bare(k) / 2)
+        if estimator == "direct" or self._case.links.pushing or driven:
+            return plain_average(combine(self._means(m, n, "direct")[0]))
         return self._average(combine((1 - (added - centre) / total) / (self._grid.area * total)))
 
     def spectrum(self, estimator: Estimator | None = None) -> Spectrum:
@@ -222,6 +252,8 @@ def summary(sampled: Sampled) -> dict[str, Any]:
         **estimators.tension().named("tension"),
         "tension_modes": [list(mode) for mode in network.longest_modes()],
         "tension_wavelength": max(network.box),
+        **estimators.tension(mode=(1, 0)).named("tension_x"),
+        **estimators.tension(mode=(0, 1)).named("tension_y"),
         **estimators.rms_height().named("rms_height"),
         **estimators.tension("direct").named("tension_direct"),
         **estimators.rms_height("direct").named("rms_height_direct"),
@@ -229,12 +261,13 @@ def summary(sampled: Sampled) -> dict[str, Any]:
 
 
 def warnings(sampled: Sampled) -> list[str]:
-    """Reasons to doubt the spectrum. A push can leave the membrane no longer nearly flat."""
+    """Reasons to doubt the spectrum. Vertical forces can make the membrane too steep."""
     found, grid = _disagreeing(sampled), sampled.grid
     power = sampled[STORED["power"]].mean(axis=0) / sampled.samples
     slope = math.sqrt(np.sum((grid.copies(grid.n) * grid.k**2)[: grid.half] * power))
-    if sampled.case.links.pushing and slope >= STEEPEST:
-        cause = f"links.push makes an rms slope of {slope:.2g}"
+    if sampled.case.forced and slope >= STEEPEST:
+        key = "links.push" if sampled.case.links.pushing else "membrane.radius"
+        cause = f"{key} makes an rms slope of {slope:.2g}"
         found.append(f"{cause}, and the model is for slopes below 1")
     return found
 

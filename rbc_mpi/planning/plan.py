@@ -8,13 +8,8 @@ from ..model.case import Case
 from ..model.laws import law_of
 from .bias import Bias, Terms
 from .compliance import subgrid_compliance
-from .resolution import (
-    automatic_step,
-    check_step,
-    choose_grid,
-    has_subgrid_correction,
-    relaxation_step,
-)
+from .curvature import check_curvature
+from .resolution import choose_grid, choose_step, has_subgrid_correction, relaxation_step
 from .scales import Scales, harmonic_bounds, scales_of
 from .warmup import flat_stiffening, flat_stride, flat_time, starts_warm, warmup_sweeps, warmup_time
 
@@ -44,7 +39,7 @@ class Plan:
 
     A replica discards ``warmup`` steps. If ``production`` is zero it then samples for good. If
     not, it repeats: draw a new frozen network, discard ``equilibration`` steps, and sample
-    ``production`` steps.
+    ``production`` steps. With a schedule, ``transient`` steps at its rates follow each time.
     """
 
     nx: int
@@ -63,6 +58,7 @@ class Plan:
     flat_steps: int = 0  # the first steps of the warm-up, which move only the net, in a flat plane
     flat_stride: int = 1  # how many of them are taken as one
     flat_stiffening: float = 0.0  # the share that the membrane's slopes add to a link's stiffness
+    transient: int = 0  # steps from time 0 to just after the last of record.times
 
     @property
     def lag_time(self) -> float:
@@ -72,7 +68,7 @@ class Plan:
     @property
     def block(self) -> int:
         """A run ends a whole number of these after its warm-up."""
-        return self.equilibration + self.production or self.stride
+        return self.equilibration + self.production + self.transient or self.stride
 
 
 def _check_flat(case: Case, scales: Scales) -> None:
@@ -112,11 +108,8 @@ def _fmc_plan(case: Case, scales: Scales, _: Bias, grid: tuple[int, int]) -> Pla
 def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) -> Plan:
     record, stiff, entries = case.record, harmonic_bounds(case)[1], case.record.entries
     stiff_scales = scales if stiff is case else scales_of(stiff)
-    step = case.sampling.time_step or automatic_step(case, bias, grid)
-    if case.sampling.time_step:
-        check_step(case, bias, grid, step)
+    step = choose_step(case, grid)
     rings = bias.rings(grid, continuum=has_subgrid_correction(case))
-    leads = case.scheme == "fast" and case.links.switching and not case.free
 
     # Samples are taken as often as the springs' forces forget their last value.
     memory = 1 / (1 / relaxation_step(stiff, stiff_scales, grid) + stiff.links.rate)
@@ -139,7 +132,9 @@ def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) ->
     forgetting = equilibration - flat_steps + math.ceil(flat_steps / regions)
     slowest = math.ceil(LEAST_MEMBRANE_TIMES * scales.membrane_time / step)
     on_one_network = max(2 * equilibration, LEAST_NETWORK_SAMPLES * stride, recording)
-    return Plan(
+    if record.times:  # the steady state is only its start, but must be reached more closely
+        on_one_network = max(equilibration - flat_steps, stride, recording)
+    plan = Plan(
         *grid,
         time_step=step,
         replicas=REPLICAS[case.scheme],
@@ -150,23 +145,37 @@ def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) ->
         min_production=max(forgetting, slowest, LEAST_SAMPLES * stride, recording),
         lag_stride=lag_stride,
         frame_stride=frame_stride,
-        height_lead=rings.height_lead(harmonic_bounds(case)[0].links.rate, step) if leads else 0.0,
         flat_steps=flat_steps,
         flat_stride=in_one,
         flat_stiffening=flat_stiffening(case, rings) if flat_steps else 0.0,
+        transient=round(record.times[-1] / step) + 1 if record.times else 0,
     )
+    return replace(plan, height_lead=height_lead(case, plan))
+
+
+def height_lead(case: Case, plan: Plan) -> float:
+    """The term of ``compliance.py`` for this case's rates, on a plan's grid and step, in µm²/kT."""
+    if not (case.scheme == "fast" and case.links.switching and not case.free):
+        return 0.0
+    rings = Bias(case).rings((plan.nx, plan.ny), continuum=has_subgrid_correction(case))
+    return rings.height_lead(harmonic_bounds(case)[0].links.rate, plan.time_step)
 
 
 def make_plan(case: Case) -> Plan:
     """Plan a run. Raises :class:`SettingError` if it cannot work."""
     sampling, scales, bias = case.sampling, scales_of(case), Bias(case)
-    _check_flat(case, scales)
-    grid = choose_grid(case, bias)
+    for stage in (stages := case.stages()):
+        _check_flat(stage, scales_of(stage))
+        check_curvature(stage)
+    grid = max(choose_grid(stage, Bias(stage)) for stage in set(stages))
     plan = (_fmc_plan if case.method == "fmc" else _fsbd_plan)(case, scales, bias, grid)
     if has_subgrid_correction(case):
         plan = replace(plan, subgrid_compliance=subgrid_compliance(bias.probe, grid))
     replicas = sampling.realizations or sampling.replicas or plan.replicas
-    if case.links.mixed and not case.links.switching and not sampling.realizations:
+    if plan.transient:  # a large box averages over many waves in one repetition
+        repetitions = math.ceil(LEAST_NETWORKS * min(1, ANCHORS_PER_REGION / case.network.anchors))
+        plan = replace(plan, replicas=replicas, min_production=repetitions * plan.block)
+    elif case.links.mixed and not case.links.switching and not sampling.realizations:
         networks = LEAST_NETWORKS if starts_warm(case) else 1
         plan = replace(plan, replicas=replicas, min_production=networks * plan.block)
     else:  # each replica keeps its network

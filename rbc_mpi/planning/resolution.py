@@ -12,6 +12,7 @@ from ..model.network import Network
 from ..theory.membrane import mobility
 from .bias import Bias, Terms
 from .compliance import Rings
+from .curvature import pull_work
 from .scales import Scales, harmonic_bounds, scales_of
 
 PAPER_POINTS = 4  # grid points per anchor spacing
@@ -34,6 +35,9 @@ PAPER_RELAXATION, PAPER_SAFETY = 0.05, 100
 # (k_c + k_d) Δt. The motion that a push drives lags half a step behind it, which lowers its work by
 # half this share. A rate law's error is of the same order, times how strongly the rates vary.
 PUSH_EVENTS, RATE_LAW_EVENTS = 0.01, 0.1
+SLIDING_WORK = 1.0  # kT for a cycle. Mobile anchors take up about this or more, which has no lag.
+# From a change of the rates to the next of record.times. A step shows the state half a step late.
+STEPS_PER_GAP, FEWEST_STEPS_PER_GAP = 20, 4
 SLOPE_SAFETY = 4  # slopes of two standard deviations are common, so four mean squares are allowed
 
 
@@ -113,9 +117,14 @@ def relaxation_step(case: Case, scales: Scales, grid: tuple[int, int]) -> float:
     """The step, in s, that follows the springs and the longest wave, if no link switches."""
     waves = Rings(case, scales, grid)
     most = RECORDED_RELAXATION if case.record.entries else RELAXATION_PER_STEP
+    limit = scales.membrane_time / STEPS_PER_MEMBRANE_TIME
+    if case.record.stressed and not case.record.timed_keys() and case.mobile:
+        # A large κ holds the sheet flat, and then its own motion need not be followed.
+        limit = max(limit, 1 / (case.network.diffusion * case.network.spring))
+    elif case.record.stressed and not case.record.timed_keys() and case.links.switching:
+        limit = max(limit, 1 / case.links.rate)
     return _longest(
-        lambda step: case.free or _spring_relaxation(case, scales, waves, step) <= most,
-        scales.membrane_time / STEPS_PER_MEMBRANE_TIME,
+        lambda step: case.free or _spring_relaxation(case, scales, waves, step) <= most, limit
     )
 
 
@@ -129,7 +138,7 @@ def _bending_rate(case: Case, grid: tuple[int, int]) -> float:
 def automatic_step(case: Case, bias: Bias, grid: tuple[int, int]) -> float:
     """The time step in s. What a user's grid adds to the bias is not made up for."""
     stiff = harmonic_bounds(case)[1]
-    limit = min(relaxation_step(stiff, scales_of(stiff), grid), _event_step(case))
+    limit = min(relaxation_step(stiff, scales_of(stiff), grid), _event_step(case, bias, grid))
     if case.scheme == "paper":
         step = min(PAPER_RELAXATION / _bending_rate(case, grid), limit / PAPER_SAFETY)
         return min(PAPER_STEP, float(f"{step:.2g}"))
@@ -138,13 +147,38 @@ def automatic_step(case: Case, bias: Bias, grid: tuple[int, int]) -> float:
     return _longest(lambda step: bias.total(grid, step, terms, of_grid) <= bias.wanted, limit)
 
 
-def _event_step(case: Case) -> float:
-    """The longest step in s for links that push or have a rate law; otherwise infinite."""
+def _event_step(case: Case, bias: Bias, grid: tuple[int, int]) -> float:
+    """The longest step in s for links with vertical forces or a rate law; otherwise infinite."""
     links = harmonic_bounds(case)[1].links
     limits = [PUSH_EVENTS] * links.pushing + [RATE_LAW_EVENTS] * kinetics_of(case).continuous_rates
+    if case.curvature and links.switching and (work := pull_work(case, bias.rings(grid, False))):
+        limits.append(PUSH_EVENTS * (1 + SLIDING_WORK * case.mobile / work))
     if not (links.switching and limits):
         return math.inf
     return _longest(lambda _: True, min(limits) / links.rate)
+
+
+def _shortest_gap(case: Case) -> float:
+    """The shortest time in s from a change of the rates to a later change or measurement."""
+    changes = [change.time for change in case.links.schedule or ()]
+    later = [*changes, *(case.record.times or ())]
+    return min((t - c for c in changes for t in later if t > c + 1e-9 * t), default=math.inf)
+
+
+def choose_step(case: Case, grid: tuple[int, int]) -> float:
+    """The user's time step in s, once it is checked; or else the one that suits all the rates."""
+    stages, gap = set(case.stages()), _shortest_gap(case)
+    if step := case.sampling.time_step:
+        for stage in stages:
+            check_step(stage, Bias(stage), grid, step)
+        if step * FEWEST_STEPS_PER_GAP > gap * (1 + 1e-9):
+            cause = (
+                f"is too long for record.times, which look {gap:g} s after a change of the rates"
+            )
+            raise SettingError("sampling.time_step", f"{cause}. Leave it out, or shorten it")
+        return step
+    step = min(automatic_step(stage, Bias(stage), grid) for stage in stages)
+    return step if gap == math.inf else gap / max(STEPS_PER_GAP, math.ceil(gap / step))
 
 
 def check_step(case: Case, bias: Bias, grid: tuple[int, int], step: float) -> None:

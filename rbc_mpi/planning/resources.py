@@ -15,6 +15,7 @@ INTERPRETER_BYTES = 250e6  # Python, numba and the compiled kernels
 REPLICA_BYTES = {"point": 16.0, "anchor": 60.0}
 SCRATCH_BYTES = {"point": 200.0, "anchor": 1000.0}
 FRAME_BYTES = {"point": 4.0, "anchor": 12.0}
+WITH_STRAINED = 5  # boxes for each replica, if the moduli are measured
 COPIES = 3  # of the replicas while they are written: at work, stacked, and in the file's image
 
 # CPU seconds, from the benchmark's steps.
@@ -30,6 +31,7 @@ SCATTER = {("fsbd", "fast"): 0.045, ("fmc", "fast"): 0.02}
 PLAIN_SCATTER, PAPER_ANCHORS = 0.1, 96
 # In those runs, the rms height's relative error is about this share of the tension's.
 HEIGHT_PER_TENSION = 0.2
+HEIGHT_SCATTER = 0.17  # of one configuration's rms height, as a share of its mean
 # Sweeps between independent samples: about one network for fast FMC, and several for the paper's.
 FAST_SWEEPS, PAPER_NETWORKS, PAPER_MEMORY = 8.0, 4.0, 10
 
@@ -45,8 +47,10 @@ def _recorded_bytes(case: Case, plan: Plan) -> float:
 
 def memory_needed(case: Case, plan: Plan) -> float:
     """Peak bytes on rank 0, which holds all replicas a second time while it writes them."""
-    replicas = _by_size(REPLICA_BYTES, case, plan) * plan.replicas + _recorded_bytes(case, plan)
-    return INTERPRETER_BYTES + COPIES * replicas + _by_size(SCRATCH_BYTES, case, plan)
+    boxes = WITH_STRAINED if case.record.moduli else 1
+    replicas = boxes * _by_size(REPLICA_BYTES, case, plan) * plan.replicas
+    scratch = (boxes + len(set(case.stages())) - 1) * _by_size(SCRATCH_BYTES, case, plan)
+    return INTERPRETER_BYTES + COPIES * (replicas + _recorded_bytes(case, plan)) + scratch
 
 
 def memory_available() -> float:
@@ -108,6 +112,11 @@ def cpu_seconds_needed(case: Case, plan: Plan) -> float:
     share = SCATTER.get((case.method, case.scheme), PLAIN_SCATTER)
     scatter = share * scales.intact_tension * (PAPER_ANCHORS / network.anchors) ** 0.5
     for_error = (scatter / _error_to_reach(case, scales)) ** 2 * between / plan.replicas
+    if plan.transient:
+        for_error = (
+            (HEIGHT_SCATTER / (sampling.rms_error or 0.01)) ** 2 * plan.block / plan.replicas
+        )
+    per_step *= WITH_STRAINED if case.record.moduli else 1
     steps = max(plan.warmup + max(plan.min_production, for_error), sampling.min_steps or 0)
     saved = plan.flat_steps * (1 - FLAT_SHARE / plan.flat_stride)
     return per_step * plan.replicas * (min(steps, sampling.max_steps or steps) - saved)

@@ -61,7 +61,7 @@ def harmonic_bounds(case: Case) -> tuple[Case, Case]:
     soft = stiff = case.network.spring
     if law:
         soft = max(law.secant(bond), SLACK_STIFFNESS * law.typical(bond))
-        stiff = max(law.typical(bond), TAUT_LINK * law.steepest())
+        stiff = max(law.typical(bond * case.network.longer), TAUT_LINK * law.steepest())
     p, rates = links.p, (links.k_d, links.k_d)
     if kinetics_of(case).continuous_rates:
         k_c, k_d = _mean_rates(case, soft)
@@ -85,7 +85,8 @@ def _graph_scales(network: Network) -> tuple[list[float], float]:
         return tensions.tolist(), float(np.max(valence[graph.tail] + valence[graph.head]))
     name, pitch = network.lattice, network.row_pitch
     largest = float(network.kind.eigenvalues.max()) + (network.defects > 0)
-    return [lattice_tension(name, network.spring, pitch, axis) for axis in (0, 1)], largest
+    along_x, along_y = (lattice_tension(name, network.spring, pitch, axis) for axis in (0, 1))
+    return [along_x * network.stretch**2, along_y / network.stretch**2], largest
 
 
 def scales_of(case: Case) -> Scales:

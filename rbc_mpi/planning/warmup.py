@@ -9,6 +9,7 @@ import math
 from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from .compliance import Rings
+from .curvature import yielding_share
 from .scales import Scales, harmonic_bounds
 
 # Times in units of 1/(Dμ), in which one link pulls an anchor back.
@@ -22,7 +23,10 @@ SOFTEST_FROZEN = 0.15  # the least σ(p)/σ(1) to count on: below threshold, clu
 
 # E-folds of the longest wave. Its power decays twice as fast, and a warm start is nearly right.
 WARM_MEMBRANE, COLD_MEMBRANE = 2.0, 3.0
-PUSHED_MEMBRANE = 6.0  # the shape that a push makes starts from nothing, and decays only once
+PUSHED_MEMBRANE = (
+    6.0  # the shape that vertical forces make starts from nothing, and decays only once
+)
+UNYIELDED = 0.003  # of a curved patch's stiffness, that may be left for the net's sliding to take
 LINK_MEMORIES = 3.0  # e-folds of τ_cd, in which links and anchors become correlated
 
 # The share of the net's slow time that still runs with the membrane, besides the membrane's own.
@@ -73,12 +77,29 @@ def _anchor_time(case: Case, scales: Scales) -> float:
     return LONG_RELAXATION / (scales.softest * max(scales.psi, SOFTEST_FROZEN))
 
 
+def _sliding_time(case: Case, scales: Scales) -> float:
+    """How long the net takes to follow a curved patch's longest wave, in units of 1/(Dμ).
+
+    The start draws the two apart. Curvature ties them, since a bulge has more room.
+    """
+    if not (case.curvature and case.mobile):
+        return 0.0
+    e_folds = math.log(max(1, yielding_share(case) / UNYIELDED))
+    return e_folds / (scales.softest * max(scales.psi, SOFTEST_FROZEN))
+
+
+def _membrane_time(case: Case, scales: Scales) -> float:
+    """The least time in s for which the warm-up must move the membrane."""
+    e_folds = WARM_MEMBRANE if starts_warm(case) else COLD_MEMBRANE
+    time = (PUSHED_MEMBRANE if case.forced else e_folds) * scales.membrane_time
+    return max(time, _sliding_time(case, scales) / _anchor_rate(case)) if case.mobile else time
+
+
 def warmup_time(case: Case, scales: Scales) -> float:
     """FSBD's warm-up in s: the slowest of the membrane, the anchors and the links."""
     if case.sampling.warmup is not None:
         return case.sampling.warmup
-    e_folds = WARM_MEMBRANE if starts_warm(case) else COLD_MEMBRANE
-    times = [(PUSHED_MEMBRANE if case.links.pushing else e_folds) * scales.membrane_time]
+    times = [_membrane_time(case, scales)]
     if case.mobile:
         times.append(_anchor_time(case, scales) / _anchor_rate(case))
         if case.links.tethered and kinetics_of(case).needs_contact:
@@ -96,7 +117,7 @@ def flat_time(case: Case, scales: Scales) -> float:
         return 0.0
     if not (links.switching and case.mobile and kinetics_of(case).constant):
         return 0.0
-    settling = max(WARM_MEMBRANE * scales.membrane_time, LOCAL_RELAXATION / _anchor_rate(case))
+    settling = max(_membrane_time(case, scales), LOCAL_RELAXATION / _anchor_rate(case))
     return max(0.0, (1 - WITH_MEMBRANE) * warmup_time(case, scales) - settling)
 
 
@@ -129,24 +150,28 @@ def warmup_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
     """FMC's sweeps on a new network before it is sampled."""
     if case.sampling.warmup_sweeps is not None:
         return case.sampling.warmup_sweeps
-    sweeps = _frozen_sweeps(case, scales, grid) + COLD_SWEEPS * case.links.pushing
+    sweeps = _frozen_sweeps(case, scales, grid) + COLD_SWEEPS * case.forced
+    sweeps += math.ceil(_sweeps_per_relaxation(case, grid) * _sliding_time(case, scales))
     if case.links.switching:
         returning = round(SWEEPS_PER_WEAKNESS / case.links.weak) if case.mobile else 0
         sweeps += BALANCED_SWEEPS + returning
     return sweeps
 
 
-def _frozen_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
-    if not case.gaussian:  # anchors start on their sites, and a move is sized for stiff links
-        soft, stiff = (one.network.spring for one in harmonic_bounds(case))
-        time = LOCAL_RELAXATION if case.links.switching else _anchor_time(case, scales)
-        sweeps = SWEEPS_PER_RELAXATION * time * math.sqrt(stiff / soft)
-        return COLD_SWEEPS + math.ceil(sweeps * case.mobile)
-    if case.scheme == "fast":
-        return _warm_sweeps(case, scales)
+def _sweeps_per_relaxation(case: Case, grid: tuple[int, int]) -> float:
+    """The sweeps in which anchors move as far as they would in the time 1/(Dμ)."""
     if not case.mobile:
-        return PAPER_SWEEPS
+        return 0.0
+    if case.scheme == "fast":  # a move is sized for stiff links
+        soft, stiff = (one.network.spring for one in harmonic_bounds(case))
+        return SWEEPS_PER_RELAXATION * math.sqrt(stiff / soft)
     # A hop to one of four neighbouring sites, accepted half the time, diffuses by a²/8 a sweep.
-    diffusion = case.network.area / (grid[0] * grid[1]) / 8
-    hops = _anchor_time(case, scales) / (diffusion * case.network.spring)
-    return max(PAPER_SWEEPS, math.ceil(hops))
+    return 8 * grid[0] * grid[1] / (case.network.area * case.network.spring)
+
+
+def _frozen_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
+    if starts_warm(case):
+        return _warm_sweeps(case, scales)
+    time = LOCAL_RELAXATION if case.links.switching else _anchor_time(case, scales)
+    sweeps = math.ceil(_sweeps_per_relaxation(case, grid) * time)  # anchors start on their sites
+    return COLD_SWEEPS + sweeps if case.scheme == "fast" else max(PAPER_SWEEPS, sweeps)

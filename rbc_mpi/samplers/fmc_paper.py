@@ -14,13 +14,13 @@ from ..kernels.compile import entry, inline, kernel
 from ..kernels.hartley import padded
 from ..kernels.memory import aligned
 from ..kernels.random import uniform
-from ..kernels.simd import load4, load8, store, total, vector4
+from ..kernels.simd import load4, load8, store, vector4
 from ..model.grid import Grid
 from ..model.lattice import Graph
 from .coupling import nearest_site, nearest_site_forces, site_height, synthesize
 from .links import set_stiffness
 from .observing import Schedule, observe
-from .springs import span
+from .springs import link_forces, span, square_length
 from .state import Replica, State
 from .system import System
 
@@ -39,6 +39,7 @@ class Moves(NamedTuple):
     holding: np.ndarray  # the links of non-zero stiffness
     rise: np.ndarray  # Δh across each of those
     trial_rise: np.ndarray
+    level: np.ndarray  # [anchor, 4]: the anchors without their heights
 
 
 def make_moves(graph: Graph, grid: Grid) -> Moves:
@@ -59,6 +60,7 @@ def make_moves(graph: Graph, grid: Grid) -> Moves:
         holding=aligned(links, np.uint32),
         rise=aligned(links),
         trial_rise=aligned(links),
+        level=aligned((len(graph.sites), 4)),
     )
 
 
@@ -85,6 +87,9 @@ def _prepare(system: System, moves: Moves, state: State) -> int:
         site = nearest_site(system.mesh, load4(state.anchors, 4 * i))
         _tabulate(moves.circle_x, int(site[0]), moves.phase_x, i)
         _tabulate(moves.circle_y, int(site[1]), moves.phase_y, i)
+        store(moves.level, 4 * i, load4(state.anchors, 4 * i) * vector4(1, 1, 0, 0))
+    if springs.curvature:  # its energy is linear in the heights, with these vertical forces
+        link_forces(springs, moves.level, system.forces.on_anchors)
     for link in range(springs.tail.size):
         if springs.stiffness[link] > 0:
             moves.holding[count], moves.rise[count] = link, span(springs, state.anchors, link)[2]
@@ -124,6 +129,8 @@ def _move_mode(system: System, moves: Moves, state: State, mode: int, holding: i
         trial = moves.trial_rise[j] = moves.rise[j] + change
         stretching += springs.stiffness[link] * change * (moves.rise[j] + trial)
     cost = mesh.area * mesh.bare[n, m] * bending + stretching / 2
+    for i in range(len(state.anchors) if springs.curvature else 0):
+        cost -= system.forces.on_anchors[i, 2] * moves.lift[i]
     if cost > 0 and uniform(state.event_generator) >= math.exp(-cost):
         return False
 
@@ -140,9 +147,8 @@ def _move_mode(system: System, moves: Moves, state: State, mode: int, holding: i
 def _energy_around(system: System, moves: Moves, state: State, i: int) -> float:
     twice = 0.0
     for link in moves.links[moves.first_link[i] : moves.first_link[i + 1]]:
-        d = span(system.springs, state.anchors, link)
-        twice += system.springs.stiffness[link] * total(d * d)
-    return twice / 2
+        twice += system.springs.stiffness[link] * square_length(system.springs, state.anchors, link)
+    return twice / 2 - system.springs.lift * state.anchors[i, 2]
 
 
 @kernel

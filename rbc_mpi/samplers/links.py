@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
-from ..kernels.compile import inline, kernel
+from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import exponential, fill_exponential, uniform
-from ..kernels.simd import total
-from .springs import height_sum, piece_of, span
+from ..kernels.simd import clear
+from .springs import height_sum, piece_of, square_length
 from .state import State
 from .system import Springs, Switching, System
 
@@ -37,13 +37,13 @@ def _set_share(springs: Springs, link: int, share: float) -> None:
 @inline
 def _log_factors(system: System, state: State, link: int) -> tuple[float, float]:
     """The logarithms of a link's rates of breaking and of rejoining, over k_d and k_c."""
-    switching, d = system.switching, span(system.springs, state.anchors, link)
-    table, place = switching.log_factors, math.sqrt(total(d * d)) * switching.nodes_per_length
+    switching, square = system.switching, square_length(system.springs, state.anchors, link)
+    table, place = switching.log_factors, math.sqrt(square) * switching.nodes_per_length
     node, beyond = piece_of(place, table.shape[1])
     breaking = table[1, node] + beyond * (table[1, node + 1] - table[1, node])
     rejoining = table[0, node] + beyond * (table[0, node + 1] - table[0, node])
     rejoining += switching.per_height * height_sum(system.springs, state.anchors, link)
-    return breaking, rejoining if total(d * d) < switching.capture_radius**2 else -math.inf
+    return breaking, rejoining if square < switching.capture_radius**2 else -math.inf
 
 
 @inline
@@ -64,6 +64,21 @@ def draw_links(switching: Switching, state: State) -> None:
         intact = state.intact[link] = uniform(generator) < switching.p
         if switching.intact_steps > 0:
             state.next_switch[link] = state.steps[0] + _lifetime(switching, intact, generator)
+
+
+@entry
+def change_rates(system: System, state: State) -> None:
+    """Set every clock anew for this system's rates, which is exact, since no link has a memory."""
+    switching = system.switching
+    for link in range(state.intact.size):
+        if switching.intact_steps > 0:
+            wait = _lifetime(switching, state.intact[link], state.event_generator)
+            state.next_switch[link] = state.steps[0] + wait
+        else:  # no lead follows these links now, so none must be left for later
+            intact = state.intact[link] = state.intact[link] > 0 or switching.p == 1
+            state.last_stiffness[link] = system.springs.strong if intact else system.springs.weak
+    if not switching.intact_steps > 0:
+        clear(state.drift)
 
 
 @kernel

@@ -2,6 +2,9 @@
 
 Any other law is a table of force against |d|. It has loops of its own, which cost Gaussian chains
 nothing. A broken link may also push both its anchors up, with the energy −push (h_i + h_j).
+
+On a sphere of radius R, a link's square length gains (Δx² + Δy²)(h_i + h_j)/R, to first order in
+h/R. So a taut link pulls both its anchors inwards. Each mobile anchor has the energy −2h/R besides.
 """
 
 import math
@@ -9,7 +12,7 @@ import math
 import numpy as np
 
 from ..kernels.compile import inline, kernel
-from ..kernels.simd import Vec, clear, load4, repeat4, store, total, widen
+from ..kernels.simd import Vec, clear, load4, repeat4, store, total, vector4, widen
 from .state import State
 from .system import Springs
 
@@ -28,6 +31,16 @@ def height_sum(springs: Springs, anchors: np.ndarray, link: int) -> float:
 
 
 @inline
+def square_length(springs: Springs, anchors: np.ndarray, link: int) -> float:
+    """A link's length in three dimensions, squared."""
+    d = span(springs, anchors, link)
+    if not springs.curvature:
+        return total(d * d)
+    raised = springs.curvature * height_sum(springs, anchors, link)
+    return abs(total(d * d) + raised * (d[0] * d[0] + d[1] * d[1]))
+
+
+@inline
 def piece_of(place: float, nodes: int) -> tuple[int, float]:
     """The piece of a table that ``place`` is in, and how far into it. The last goes on for ever."""
     node = int(place) if place < nodes - 2 else nodes - 2
@@ -35,9 +48,9 @@ def piece_of(place: float, nodes: int) -> tuple[int, float]:
 
 
 @kernel
-def _tabulated(springs: Springs, stiffness: float, d: Vec) -> tuple[Vec, float]:
-    """A link's pull and energy by its table, each state weighted by its share of the step."""
-    length = math.sqrt(total(d * d))
+def _tabulated(springs: Springs, stiffness: float, square: float) -> tuple[float, float]:
+    """A link's pull over its length, and its energy. Each state has its share of the step."""
+    length = math.sqrt(square)
     node, beyond = piece_of(length * springs.nodes_per_length, springs.law_force.shape[1])
     share = (stiffness - springs.weak) / (springs.strong - springs.weak)
     force = energy = 0.0
@@ -47,7 +60,13 @@ def _tabulated(springs: Springs, stiffness: float, d: Vec) -> tuple[Vec, float]:
         work = (before + here) / 2 * beyond / springs.nodes_per_length
         force += weight * here
         energy += weight * (springs.law_energy[state, node] + work)
-    return force / (length + 1e-9) * d, energy
+    return force / (length + 1e-9), energy
+
+
+@inline
+def secant(springs: Springs, stiffness: float, square: float) -> float:
+    """A link's pull over its length, in kT/µm², at this square length."""
+    return _tabulated(springs, stiffness, square)[0] if springs.law_force.size else stiffness
 
 
 @inline
@@ -55,6 +74,22 @@ def _apply(springs: Springs, link: int, pull: Vec, forces: np.ndarray) -> None:
     tail, head = 4 * springs.tail[link], 4 * springs.head[link]
     store(forces, tail, load4(forces, tail) + pull)
     store(forces, head, load4(forces, head) - pull)
+
+
+@inline
+def _on_a_sphere(springs: Springs, stiffness: float, d: Vec, heights: float) -> tuple[Vec, Vec]:
+    """A link's pull from tail to head, and the inward force that it puts on both."""
+    raised, in_plane = springs.curvature * heights, d[0] * d[0] + d[1] * d[1]
+    taut = np.float32(secant(springs, stiffness, abs(total(d * d) + raised * in_plane)))
+    inwards = vector4(0, 0, -0.5, 0) * (taut * in_plane * springs.curvature)
+    return taut * (d + raised * d * vector4(1, 1, 0, 0)), inwards
+
+
+@inline
+def _apply_both(springs: Springs, link: int, pull: Vec, both: Vec, forces: np.ndarray) -> None:
+    tail, head = 4 * springs.tail[link], 4 * springs.head[link]
+    store(forces, tail, load4(forces, tail) + both + pull)
+    store(forces, head, load4(forces, head) + both - pull)
 
 
 @kernel
@@ -65,10 +100,20 @@ def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> No
         push = springs.push * (1 - springs.time_intact[link])
         forces[springs.tail[link], 2] += push
         forces[springs.head[link], 2] += push
+    if springs.curvature:
+        for link in springs.acting[: springs.acting_count[0]]:
+            d, heights = span(springs, anchors, link), height_sum(springs, anchors, link)
+            pull, inwards = _on_a_sphere(springs, springs.stiffness[link], d, heights)
+            _apply_both(springs, link, pull, inwards, forces)
+        for i in range(len(anchors)):
+            store(forces, 4 * i, load4(forces, 4 * i) + vector4(0, 0, springs.lift, 0))
+        return
     if springs.law_force.size:
         for link in range(springs.tail.size):
-            pull, _ = _tabulated(springs, springs.stiffness[link], span(springs, anchors, link))
-            _apply(springs, link, pull, forces)
+            d = span(springs, anchors, link)
+            _apply(
+                springs, link, secant(springs, springs.stiffness[link], total(d * d)) * d, forces
+            )
         return
     for link in springs.acting[: springs.acting_count[0]]:
         _apply(springs, link, springs.stiffness[link] * span(springs, anchors, link), forces)
@@ -83,11 +128,17 @@ def force_change(springs: Springs, state: State, change: np.ndarray) -> None:
         head, tail = 4 * springs.head[link], 4 * springs.tail[link]
         drifted = load4(state.drift, head) - load4(state.drift, tail)
         d = span(springs, state.anchors, link)
-        if springs.law_force.size:
-            pull = _tabulated(springs, now, d)[0] - _tabulated(springs, before, d - drifted)[0]
+        old = d - drifted
+        if springs.curvature:
+            heights = height_sum(springs, state.anchors, link)
+            pull, inwards = _on_a_sphere(springs, now, d, heights)
+            old_pull, old_inwards = _on_a_sphere(springs, before, old, heights)
+            _apply_both(springs, link, pull - old_pull, inwards - old_inwards, change)
+        elif springs.law_force.size:
+            pull = secant(springs, now, total(d * d)) * d
+            _apply(springs, link, pull - secant(springs, before, total(old * old)) * old, change)
         else:
-            pull = (now - before) * d + before * drifted
-        _apply(springs, link, pull, change)
+            _apply(springs, link, (now - before) * d + before * drifted, change)
         state.last_stiffness[link] = now
 
 
@@ -98,9 +149,15 @@ def link_energy(springs: Springs, anchors: np.ndarray) -> float:
     for link in range(springs.tail.size if springs.push else 0):
         broken = 1 - springs.time_intact[link]
         energy -= springs.push * broken * height_sum(springs, anchors, link)
-    if springs.law_force.size:
+    for i in range(len(anchors) if springs.lift else 0):
+        energy -= springs.lift * anchors[i, 2]
+    if springs.law_force.size or springs.curvature:
         for link in range(springs.tail.size):
-            energy += _tabulated(springs, springs.stiffness[link], span(springs, anchors, link))[1]
+            stiffness, square = springs.stiffness[link], square_length(springs, anchors, link)
+            if springs.law_force.size:
+                energy += _tabulated(springs, stiffness, square)[1]
+            else:
+                energy += stiffness * square / 2
         return energy
     twice = widen(repeat4(0))
     for link in springs.acting[: springs.acting_count[0]]:

@@ -50,6 +50,8 @@ class Springs(NamedTuple):
     strong: float  # μ
     weak: float  # a broken link's stiffness
     push: float  # of a broken link on each of its anchors, upwards
+    curvature: np.float32  # 1/R, or 0
+    lift: np.float32  # on each anchor, outwards: 2/R if it is mobile, since it gains room
     time_intact: np.ndarray  # [link]: the share of the current step for which it is intact
     stiffness: np.ndarray  # [link]: its mean over that step
     acting: np.ndarray  # the links that may pull, in order. In a diluted net, most do not.
@@ -147,6 +149,8 @@ def _make_springs(case: Case, graph: Graph) -> Springs:
         strong=spring,
         weak=spring * weak,
         push=case.links.push * case.links.pushing,
+        curvature=np.float32(case.curvature),
+        lift=np.float32(2 * case.curvature * case.mobile),
         time_intact=aligned(graph.tail.size),
         stiffness=aligned(graph.tail.size),
         acting=np.arange(graph.tail.size, dtype=np.uint32),

@@ -11,6 +11,7 @@ from ..planning.scales import harmonic_bounds
 from ..theory.medium import any_rate, lattice_tension
 from ..theory.pinned import pinned_spectrum
 
+FLAT = {"radius": None}
 FEW_ANCHORS = 50  # up to here the exact pinned solution takes milliseconds
 
 
@@ -40,7 +41,7 @@ def _of_gaussian_net(network: Network, membrane: Membrane) -> float:
     # Each link's energy in the longest wave, which is less than a long wave's k²b² would give.
     tension = network.spring * np.sum(2 - 2 * np.cos(k * along)) / (network.area * k**2)
     if network.anchors <= FEW_ANCHORS:  # the sheet gives way between them, by up to a half
-        case = Case.model_construct(network=network, membrane=membrane)
+        case = Case.model_construct(network=network, membrane=membrane.model_copy(update=FLAT))
         points = (4 * network.columns, 4 * network.rows)
         power = pinned_spectrum(case, *mode, grid=points)
         tension = (network.area / power - membrane.stiffness(k)) / k**2

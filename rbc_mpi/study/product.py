@@ -71,6 +71,8 @@ def limits_note(study: Study, product: Product) -> str:
     changed = [key for key, value in plain.items() if getattr(study.links, key) != value]
     if product.gaussian_theory and changed:
         notes.append(f"The theory leaves out links.{', links.'.join(changed)}.")
+    if product.gaussian_theory and study.membrane.radius:
+        notes.append("The theory is for a flat patch.")
     return " ".join(notes)
 
 

@@ -30,7 +30,7 @@ def expectation(case: Case, m: np.ndarray, n: np.ndarray) -> Expectation | None:
     bare = membrane.tension + membrane.confinement / k**2
     if case.free:
         return Expectation("exact: no springs act", bare)
-    if not case.gaussian or links.pushing or not has_known_parts(case):
+    if not case.gaussian or case.forced or not has_known_parts(case):
         return None
     if not case.mobile and not links.mixed and network.anchors <= MOST_ANCHORS:
         intact = np.full(network.graph().tail.size, links.p)
@@ -42,6 +42,7 @@ def expectation(case: Case, m: np.ndarray, n: np.ndarray) -> Expectation | None:
     speed = links.rate / (network.diffusion * network.spring) if case.mobile else math.inf
     axis = network.longest_modes()[0][1]  # of the box's longest wave
     whole = lattice_tension(network.lattice, network.spring, network.row_pitch, axis)
+    whole *= network.stretch ** (-2 if axis else 2)
     added = whole * float(any_rate(links.p, speed, network.lattice, links.weak))
     diluted = "effective medium" if case.mobile else "the links' mean stiffness"
     name = diluted if links.mixed else "the lattice's tension"

@@ -52,6 +52,8 @@ def pinned_spectrum(
         raise InputError("links.law: the exact pinned spectrum is for Gaussian links only")
     if case.links.pushing:
         raise InputError("links.push: the exact pinned spectrum is for links that do not push")
+    if case.curvature:
+        raise InputError("membrane.radius: the exact pinned spectrum is for a flat patch")
     network, membrane = case.network, case.membrane
     graph = network.graph()
     nx, ny = grid or (round(8 * side / network.bond) for side in graph.box)

@@ -30,7 +30,7 @@ class SwitchingNet:
 
     Attributes:
         tension: The mode's effective tension, in kT/µm². It comes from the mode's whole power,
-            which includes any static shape that a push makes.
+            which includes any static shape that a push or curvature makes.
         dissipation: The work that switching does on the net, in kT/(s µm²).
         effective_energy: The fluctuations over the dissipative part of the response, in kT. It is 1
             in equilibrium.
@@ -66,7 +66,9 @@ class _JumpingSystem:
         springs = case.network.spring * (links.weak + (1 - links.weak) * self.intact)
         bending = np.diag(grid.area * case.membrane.stiffness(k) * self.scale**2)
         self.drift = bending + np.einsum("sl,li,lj->sij", springs, self.rises, self.rises)
-        self.source = links.push * (1 - self.intact) @ self.height_sums
+        # On a sphere, a link pulls each of its anchors inwards by this times its stiffness.
+        self.inwards = case.curvature * np.sum(graph.bonds**2, axis=1) / 2
+        self.source = (links.push * (1 - self.intact) - springs * self.inwards) @ self.height_sums
 
     def solve(self, rate: complex, given: np.ndarray) -> np.ndarray:
         """x[state, wave, column] from (rate + A_s) x_s − Σ Q_ss' x_s' = given_s."""
@@ -139,8 +141,9 @@ def switching_net(
 ) -> SwitchingNet:
     """The exact tension, dissipation and response of a small pinned net with switching links.
 
-    Links may be weak and may push. The waves are those of the grid and no others, so a simulation
-    on that grid must agree if the anchors lie on its points. Only ``frequency`` may be an array.
+    Links may be weak and may push, and the patch may be curved. The waves are those of the grid and
+    no others, so a simulation on that grid must agree if the anchors lie on its points. Only
+    ``frequency`` may be an array.
 
     Args:
         case: A file, a mapping or a :class:`~rbc_mpi.Case`, with ``network.diffusion`` at 0 and
@@ -177,7 +180,8 @@ def switching_net(
     # A link's length in the plane is fixed, so its energy cancels between breaking and rejoining.
     rise = np.einsum("li,sij,lj->sl", system.rises, moments, system.rises)
     rise *= case.network.spring * (1 - links.weak) / 2
-    rise += links.push * means @ system.height_sums.T
+    lifted = links.push + case.network.spring * (1 - links.weak) * system.inwards
+    rise += lifted * (means @ system.height_sums.T)
     work = np.sum(system.leaving * (1 - 2 * system.intact) * rise)
 
     # The correlation relaxes as the response does, but the links remember the height as well.

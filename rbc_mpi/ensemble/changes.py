@@ -1,0 +1,61 @@
+"""The part of a repetition that follows time 0, in which ``links.schedule`` changes the rates."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.case import Case
+from ..observables import transient
+from ..observables.parts import Setup
+from ..planning.plan import height_lead
+from ..samplers.fsbd import Step, make_step
+from ..samplers.observing import Schedule
+from ..samplers.state import Replica
+from ..samplers.system import System, make_system
+
+UNSAMPLED = Schedule(0, 0, tuning=False)
+
+
+class Changes:
+    """A system for each set of rates, and the steps at which they change or a sample is due."""
+
+    def __init__(self, setup: Setup) -> None:
+        case, plan, graph, grid = setup[:4]
+        laid_out: dict[Case, tuple[System, Step]] = {}
+        for stage in set(stages := case.stages()):
+            its_plan = replace(plan, height_lead=height_lead(stage, plan))
+            system = make_system(stage, graph, grid, its_plan)
+            laid_out[stage] = system, make_step(stage, grid, its_plan)
+        self._stages = [laid_out[stage] for stage in stages]
+        self._changes = [round(one.time / plan.time_step) for one in case.links.schedule or ()]
+        self._times = [round(time / plan.time_step) for time in case.record.times or ()]
+        self._stops = sorted({*self._changes, *self._times, plan.transient})
+
+    def advance(
+        self,
+        kernels: dict[str, Callable[..., None]],
+        replica: Replica,
+        sums: np.ndarray,
+        elapsed: int,
+        most: int,
+    ) -> None:
+        """Do what is due ``elapsed`` steps after time 0, and go on by up to ``most`` steps.
+
+        Args:
+            kernels: The compiled ``advance`` and ``change_rates``, which take any system.
+            replica: As those kernels take it.
+            sums: Its sums for each of ``record.times``.
+            elapsed: The steps that it has taken since time 0.
+            most: It stops sooner if something is due.
+        """
+        for index in range(
+            bisect_right(self._times, elapsed - 1), bisect_right(self._times, elapsed)
+        ):
+            transient.add(replica.state, sums[index])
+        stage = bisect_right(self._changes, elapsed)
+        for system, _ in self._stages[1 + bisect_right(self._changes, elapsed - 1) : 1 + stage]:
+            kernels["change_rates"](system, replica.state)
+        count = min(most, self._stops[bisect_right(self._stops, elapsed)] - elapsed)
+        kernels["advance"](*self._stages[stage], UNSAMPLED, replica, count)
