@@ -29,6 +29,26 @@ cell: # the paper's fit, for the ATP and viscosity figures
   n_c_fast: 0.22 # mM
   atp: 1.2 # mM, in the viscosity series
   tau_cd: 0.5 # s, in the viscosity series
+  radius: 4 # µm, for the scorecard
+
+# The scorecard's nets, with ATP. See `rbc-mpi manual mechanics`.
+rivals:
+  - name: The paper's slow fit # fitted to a series of ATP that we do not have
+    case: { membrane: { tension: 150 }, links: { p: 0.172, k_d: 1.66 } }
+    fitted: [atp_effect]
+  - name: The paper's fast fit
+    case: { membrane: { tension: 150 }, links: { p: 0.084, k_d: 10000 } }
+    fitted: [atp_effect]
+  - name: Weak links
+    case: { membrane: { tension: 150 }, links: { p: 0.111, k_d: 1.78, weak: 0.29 } }
+    fitted: [atp_effect]
+  - name: Harmonic, breaking
+    case:
+      network: { spring: 3000 }
+      links: { law: harmonic, rest_length: 0.11, p: 0.8, k_d: 20 }
+  - name: Wormlike, weakening
+    case:
+      links: { law: wormlike, contour_length: 0.2, rest_length: 0.11, p: 0.2, k_d: 100, weak: 0.3 }
 
 # Measurements to fit. These four are worked examples: see measurements/README.md.
 fits:

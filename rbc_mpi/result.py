@@ -28,7 +28,7 @@ from .observables.heights import point_psd
 from .observables.response import Response, response
 from .observables.spectrum import Estimator, Estimators, Spectrum, contour
 from .observables.transient import Transient, transient
-from .planning.curvature import curvature_warnings
+from .planning.curvature import curvature_warnings, long_link_warnings
 from .planning.plan import tension_bias
 
 if TYPE_CHECKING:
@@ -349,7 +349,8 @@ class Result:
         if not self.provisional:  # these checks assume a run of full length
             found += [text for one in observables() for text in one.warnings(run.sampled)]
             found += bias_warnings(case, self.tension_bias)
-        found += table_warnings(case, run.arrays["state/anchors"], run.arrays["state/intact"])
+        for check in (table_warnings, long_link_warnings):
+            found += check(case, run.arrays["state/anchors"], run.arrays["state/intact"])
         curved = (text for stage in case.stages() for text in curvature_warnings(stage))
         return found + net_warnings(case) + list(dict.fromkeys(curved))
 

@@ -134,7 +134,7 @@ def transient(path: Path, picture: Path | None, overwrite: bool) -> None:
     The run's case must set links.schedule. Units are s and µm.
     """
     from ..display.style import drawn
-    from ..display.transients import draw_transient
+    from ..display.transients import draw_transients
     from ..tables import from_columns, to_csv
 
     if picture:
@@ -147,7 +147,7 @@ def transient(path: Path, picture: Path | None, overwrite: bool) -> None:
     click.echo(to_csv(table), nl=False)
     if picture:
         changes = [change.time for change in result.case.links.schedule or ()]
-        drawn(lambda: draw_transient({"": table}, changes), picture)
+        drawn(lambda: draw_transients({"": (table, changes)}), picture)
     warn(result.warnings)
 
 

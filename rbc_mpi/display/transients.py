@@ -7,21 +7,21 @@ from . import style
 from .style import GREY, joined, points
 
 
-def draw_transient(series: Mapping[str, Table], changes: Sequence[float]) -> "style.Figure":
-    """Draw tables with the columns of a ``Transient``, and mark the times in s of the changes."""
-    figure, (height, share) = style.panels(5.2, 4.2, 2, sharex=True, height_ratios=(5, 2))
-    for index, (label, table) in enumerate(series.items()):
-        in_nm = [
-            row | {key: 1e3 * row[key] for key in ("rms_height", "rms_height_error")}
-            for row in table
-        ]
-        points(height, in_nm, "time", "rms_height", label=label, **joined(index))
+def draw_transients(shown: Mapping[str, tuple[Table, Sequence[float]]]) -> "style.Figure":
+    """A column for each title, from a ``Transient``'s rows and the times in s of its changes."""
+    count = len(shown)
+    layout = {"sharex": "col", "sharey": "row", "height_ratios": (5, 2)}
+    figure, axes = style.panels(2.2 + 2.4 * count, 3.8, 2, count, **layout)
+    for index, (title, (table, changes)) in enumerate(shown.items()):
+        height, share = axes[index], axes[count + index]
+        in_nm = [row | {k: 1e3 * v for k, v in row.items() if "height" in k} for row in table]
+        points(height, in_nm, "time", "rms_height", **joined(index))
         points(share, table, "time", "p", **joined(index))
-    for axes in (height, share):
         for time in changes:
-            axes.axvline(time, color=GREY, lw=0.6, zorder=0)
-    height.set_ylabel("rms height (nm)")
-    share.set(xlabel="time (s)", ylabel="share intact, $p$", ylim=(-0.05, 1.05))
-    if any(series):
-        height.legend()
+            height.axvline(time, color=GREY, lw=0.6, zorder=0)
+            share.axvline(time, color=GREY, lw=0.6, zorder=0)
+        height.set_title(title)
+        share.set(xlabel="time (s)", ylim=(-0.08, 1.08))
+    axes[0].set_ylabel("rms height (nm)")
+    axes[count].set_ylabel("share intact, $p$")
     return figure

@@ -35,6 +35,9 @@ SLIDING = 0.7  # the second-order bias of mobile anchors, over its scale
 LEFT_IN_A_SMALL_BOX, SLIDING_IN_A_SMALL_BOX = 0.3, 1.5
 PUSH_LAG = 0.75  # steps by which the membrane lags behind a push, with a margin of a half
 STALE_RATES = 0.01  # of σ(1), times (k_c + k_d) Δt: a rate law reads lengths once a step
+# The net's stress has a bias in the plane too, which a large κ leaves as the only one. Over σ(1)
+# and the variance of a link's stiffness, it is these times (k_c + k_d)Δt and DμΔt, times DμΔt.
+STRESS_BY_EVENTS, STRESS_BY_SLIDING, MOST_STRESS_EVENTS = 0.05, 0.4, 2.5
 ROUNDING = 1 / 3  # of a cell squared: twice what the nearest site adds to a link's mean square
 
 
@@ -142,6 +145,15 @@ class Bias:
             share += PUSH_LAG * stiffness / k**2 * driven / (1 + driven)
         return share * links.rate * step
 
+    def _of_stress(self, step: float) -> float:
+        """The anchors follow a link's mean stiffness over a step, and not its events."""
+        events, slid = (
+            min(self.probe.links.rate * step, MOST_STRESS_EVENTS),
+            self._anchor_rate * step,
+        )
+        share = (STRESS_BY_EVENTS * events + STRESS_BY_SLIDING * slid) * slid
+        return share * self._variance * self._intact
+
     def total(self, grid: tuple[int, int], step: float, terms: Terms, of_grid: float) -> float:
         """The bound, given the grid's part. ``step`` is in s, and 0 for FMC.
 
@@ -153,7 +165,7 @@ class Bias:
         yielding = events = 0.0
         if self._case.links.switching:
             yielding = self._of_yielding(rings, step, terms.height_lead)
-            events = self._of_events(step)
+            events = self._of_events(step) + self._of_stress(step) * self._case.record.stressed
         both = terms.subgrid and terms.height_lead
         left = math.hypot(of_grid, yielding) if both else of_grid + yielding
         return left + self._of_sliding(rings, step) + events

@@ -2,18 +2,25 @@
 
 The model is of first order in h/R, and the bilayer keeps its flat energy. So a wave's stiffness is
 wrong by a share of about 2/(kR)², and n mobile anchors per area add a false confinement of −4n/R².
+It also needs links that are short, since the inward pull grows as the square of a link's length.
 """
 
 import math
 
+import numpy as np
+
 from ..config.schema import SettingError
 from ..model.case import Case
+from ..model.kinetics import kinetics_of
+from ..model.laws import harmonic_law, law_of
 from .compliance import Rings
 from .scales import harmonic_bounds, scales_of
 
 LEAST_KR = 2.0  # below this, a taut net's own pull would make the wave grow
 SOUND_KR = 6.0  # from which the model's error is about 5% or less
 FALSE_SHARE = 0.05  # of a wave's stiffness, from which the false confinement is warned of
+STEEP_DENT, FEW_LINKS = 0.7, 0.002  # a slope beyond the model, and the share that may make one
+UNCUT_BONDS = 3.0  # no link is cut off before it is this many times as long as on the lattice
 
 
 def _stiffness(case: Case) -> float:
@@ -66,6 +73,38 @@ def curvature_warnings(case: Case) -> list[str]:
             f"area, takes about {share:.0%} off the longest wave's stiffness"
         )
     return found
+
+
+def cut_off_length(case: Case) -> float:
+    """The length in µm beyond which a link's inward pull grows no more.
+
+    The pull F = μd²/2R dents the sheet to a slope of about Fb/4πκ, for a spacing b. If F times that
+    slope outweighed the pull μd along the sheet, the anchor would be caught in its own dent, which
+    would deepen without end. At this length it is half as large.
+    """
+    if not (case.curvature and case.mobile):
+        return math.inf
+    network, spring = case.network, harmonic_bounds(case)[1].network.spring
+    cubed = 8 * math.pi * case.membrane.kappa / (spring * network.bond * case.curvature**2)
+    return max(cubed ** (1 / 3), UNCUT_BONDS * network.bond * network.longer)
+
+
+def long_link_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[str]:
+    """A warning if links are too long, given ``anchors[replica, anchor]`` and their states."""
+    if not (case.curvature and case.mobile):
+        return []
+    lengths = np.linalg.norm(case.network.graph().spans(anchors[..., :2]), axis=-1)
+    pull = (law_of(case) or harmonic_law(case)).forces_at(lengths)[1] * lengths * case.curvature / 2
+    steep = pull * case.network.bond > STEEP_DENT * 4 * math.pi * case.membrane.kappa
+    rejoining = case.links.switching & (lengths < kinetics_of(case).capture_radius)
+    too_long = (steep | (lengths > cut_off_length(case))) & (rejoining | (intact > 0))
+    if too_long.mean() < FEW_LINKS:
+        return []
+    return [
+        f"membrane.radius: {too_long.mean():.1%} of the links are {lengths[too_long].min():.2g} µm "
+        "long or more. When such a link holds, its inward pull dents the sheet more steeply than "
+        "the model allows, so the result is rough. Faster links or links.weak keep them short"
+    ]
 
 
 def yielding_share(case: Case) -> float:

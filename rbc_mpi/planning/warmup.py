@@ -8,6 +8,7 @@ import math
 
 from ..model.case import Case
 from ..model.kinetics import kinetics_of
+from ..model.laws import law_of
 from .compliance import Rings
 from .curvature import yielding_share
 from .scales import Scales, harmonic_bounds
@@ -27,6 +28,7 @@ PUSHED_MEMBRANE = (
     6.0  # the shape that vertical forces make starts from nothing, and decays only once
 )
 UNYIELDED = 0.003  # of a curved patch's stiffness, that may be left for the net's sliding to take
+ALONG_A_WAVE = 0.5  # of a link's stiffness against stretching, which that sliding meets at least
 LINK_MEMORIES = 3.0  # e-folds of τ_cd, in which links and anchors become correlated
 
 # The share of the net's slow time that still runs with the membrane, besides the membrane's own.
@@ -85,7 +87,9 @@ def _sliding_time(case: Case, scales: Scales) -> float:
     if not (case.curvature and case.mobile):
         return 0.0
     e_folds = math.log(max(1, yielding_share(case) / UNYIELDED))
-    return e_folds / (scales.softest * max(scales.psi, SOFTEST_FROZEN))
+    law, spring = law_of(case), harmonic_bounds(case)[0].network.spring
+    stiffer = max(1, ALONG_A_WAVE * law.typical(case.network.bond) / spring) if law else 1
+    return e_folds / (scales.softest * stiffer * max(scales.psi, SOFTEST_FROZEN))
 
 
 def _membrane_time(case: Case, scales: Scales) -> float:

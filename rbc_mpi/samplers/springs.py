@@ -5,6 +5,7 @@ nothing. A broken link may also push both its anchors up, with the energy −pus
 
 On a sphere of radius R, a link's square length gains (Δx² + Δy²)(h_i + h_j)/R, to first order in
 h/R. So a taut link pulls both its anchors inwards. Each mobile anchor has the energy −2h/R besides.
+That square in the plane is cut off for links that are far too long (``planning/curvature.py``).
 """
 
 import math
@@ -37,7 +38,7 @@ def square_length(springs: Springs, anchors: np.ndarray, link: int) -> float:
     if not springs.curvature:
         return total(d * d)
     raised = springs.curvature * height_sum(springs, anchors, link)
-    return abs(total(d * d) + raised * (d[0] * d[0] + d[1] * d[1]))
+    return abs(total(d * d) + raised * min(d[0] * d[0] + d[1] * d[1], springs.cut_off))
 
 
 @inline
@@ -79,9 +80,10 @@ def _apply(springs: Springs, link: int, pull: Vec, forces: np.ndarray) -> None:
 @inline
 def _on_a_sphere(springs: Springs, stiffness: float, d: Vec, heights: float) -> tuple[Vec, Vec]:
     """A link's pull from tail to head, and the inward force that it puts on both."""
-    raised, in_plane = springs.curvature * heights, d[0] * d[0] + d[1] * d[1]
+    raised, in_plane = springs.curvature * heights, min(d[0] * d[0] + d[1] * d[1], springs.cut_off)
     taut = np.float32(secant(springs, stiffness, abs(total(d * d) + raised * in_plane)))
     inwards = vector4(0, 0, -0.5, 0) * (taut * in_plane * springs.curvature)
+    raised = raised if in_plane < springs.cut_off else np.float32(0)
     return taut * (d + raised * d * vector4(1, 1, 0, 0)), inwards
 
 

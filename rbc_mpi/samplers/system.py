@@ -17,6 +17,7 @@ from ..model.kinetics import kinetics_of
 from ..model.lattice import Graph
 from ..model.laws import law_of
 from ..planning.compliance import coupling
+from ..planning.curvature import cut_off_length
 from ..planning.plan import Plan
 from ..planning.scales import harmonic_bounds
 
@@ -51,6 +52,7 @@ class Springs(NamedTuple):
     weak: float  # a broken link's stiffness
     push: float  # of a broken link on each of its anchors, upwards
     curvature: np.float32  # 1/R, or 0
+    cut_off: np.float32  # the largest square length in the plane that curvature acts on, in µm²
     lift: np.float32  # on each anchor, outwards: 2/R if it is mobile, since it gains room
     time_intact: np.ndarray  # [link]: the share of the current step for which it is intact
     stiffness: np.ndarray  # [link]: its mean over that step
@@ -150,6 +152,7 @@ def _make_springs(case: Case, graph: Graph) -> Springs:
         weak=spring * weak,
         push=case.links.push * case.links.pushing,
         curvature=np.float32(case.curvature),
+        cut_off=np.float32(cut_off_length(case) ** 2),
         lift=np.float32(2 * case.curvature * case.mobile),
         time_intact=aligned(graph.tail.size),
         stiffness=aligned(graph.tail.size),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -29,6 +29,15 @@ Name = Annotated[str | None, Field(pattern=r"^\w[\w.,:@-]*$", coerce_numbers_to_
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,59}$")]
 Scale = Annotated[int, Field(ge=1, le=1000), Whole]
 Error = Annotated[float, Field(gt=0, le=1), Unit()]
+Measure = Literal["flicker_tension", "shear_modulus", "atp_effect", "dissipation"]
+Values = Annotated[list[Any], Field(min_length=1), Listed]
+
+
+def _check_varied(vary: dict[str, list[Any]], cases: int = 1) -> None:
+    for key in (k for k in vary if k.count(".") != 1 and k not in Case().settings()):
+        raise SettingError("vary", f"'{key[:40]}' must be a case's key, like membrane.kappa")
+    if (points := math.prod(map(len, vary.values())) * cases) > MAX_POINTS:
+        raise SettingError("vary", f"the sweep has {points} points; the limit is {MAX_POINTS}")
 
 
 def with_own_curves(options: Options, output: str) -> Options:
@@ -49,6 +58,7 @@ class Cell(Section):
         n_c_fast: The ATP concentration n_c of the fit with fast links.
         atp: The ATP concentration in the series of viscosities.
         tau_cd: The links' switching time τ_cd = 1/(k_c + k_d) in the series of viscosities.
+        radius: The cell's radius, for the scorecard and the other figures of a curved patch.
     """
 
     length: Annotated[float, Field(ge=0.5, le=100), Unit("µm")] = 7.0
@@ -57,6 +67,7 @@ class Cell(Section):
     n_c_fast: Annotated[float, Field(gt=0, le=1e3), Unit("mM")] = 0.22
     atp: Annotated[float, Field(gt=0, le=1e3), Unit("mM")] = 1.2
     tau_cd: Annotated[float, Field(ge=1e-6, le=1e6), Unit("s")] = 0.5
+    radius: Annotated[float, Field(ge=1, le=100), Unit("µm")] = 4.0
 
 
 class Overlays(Section):
@@ -105,7 +116,7 @@ class Sweep(Section):
     """
 
     name: FileName
-    vary: dict[str, Annotated[list[Any], Field(min_length=1), Listed]] = Field(default_factory=dict)
+    vary: dict[str, Values] = Field(default_factory=dict)
     cases: Annotated[tuple[dict[str, Any], ...], Listed] = ()
     case: Annotated[dict[str, Any], LaidOver] = Field(default_factory=dict)
     reference: Annotated[dict[str, Any], LaidOver] = Field(default_factory=dict)
@@ -114,13 +125,40 @@ class Sweep(Section):
     def _can_run(self) -> Self:
         if not (self.vary or self.cases):
             raise SettingError("vary", "is required, unless the sweep lists its cases")
-        for key in (k for k in self.vary if k.count(".") != 1 and k not in Case().settings()):
-            raise SettingError("vary", f"'{key[:40]}' must be a case's key, like membrane.kappa")
+        _check_varied(self.vary, len(self.cases) or 1)
         names = [str(one.get("name", number)) for number, one in enumerate(self.cases, 1)]
         if len(set(names)) < len(names):
             raise SettingError("cases", "two have the same name")
-        if (points := math.prod(map(len, [*self.vary.values(), names or [""]]))) > MAX_POINTS:
-            raise SettingError("vary", f"the sweep has {points} points; the limit is {MAX_POINTS}")
+        return self
+
+
+class Rival(Section):
+    """A net for the scorecard. See ``rbc-mpi manual mechanics``.
+
+    Attributes:
+        name: What the scorecard calls it.
+        case: Its settings with ATP, as in a case. They are laid over a case's defaults, and not
+            over the study's model. The scorecard chooses the boxes, on a sphere of ``cell.radius``.
+        vary: Settings to search, each a case's key with a list of values. Every combination gets a
+            row of the table.
+        fitted: The measurements for which its parameters were chosen, among ``flicker_tension``,
+            ``shear_modulus``, ``atp_effect`` and ``dissipation``. The rest count as predicted.
+    """
+
+    name: Annotated[str, Field(pattern=r"^[^\x00-\x1f]{1,60}$", coerce_numbers_to_str=True)]
+    case: Annotated[dict[str, Any], LaidOver] = Field(default_factory=dict)
+    vary: dict[str, Values] = Field(default_factory=dict)
+    fitted: Annotated[tuple[Measure, ...], Listed] = ()
+
+    @model_validator(mode="after")
+    def _can_run(self) -> Self:
+        _check_varied(self.vary)
+        network = self.case.get("network")
+        given = {*self.vary, *(f"network.{k}" for k in (network if type(network) is dict else ()))}
+        for key in sorted(given & {f"network.{k}" for k in ("columns", "rows", "file", "custom")}):
+            raise SettingError(
+                "case", f"{key}: a rival is a lattice, whose boxes the scorecard sets"
+            )
         return self
 
 
@@ -211,6 +249,7 @@ class Study(Launch):
             sheet. A row's own cells outrank them.
         samples_label: The title of the figure that compares the sheet's conditions.
         sweeps: Sweeps of any settings, or of whole cases. Each makes a figure and a table.
+        rivals: The nets that the figure ``scorecard`` sets against measurements on red cells.
     """
 
     output: str = "results"
@@ -234,6 +273,7 @@ class Study(Launch):
     overlays: Overlays = Field(default_factory=Overlays)
     fits: Annotated[tuple[NamedFit, ...], Field(max_length=1000), Listed] = ()
     sweeps: Annotated[tuple[Sweep, ...], Field(max_length=100), Listed] = ()
+    rivals: Annotated[tuple[Rival, ...], Field(max_length=100), Listed] = ()
     atp_pair: Annotated[tuple[str, ...], Field(max_length=2), Listed] = ()
     samples: str | None = None
     sample_settings: dict[str, Any] = Field(default_factory=dict)
@@ -253,7 +293,7 @@ class Study(Launch):
                 raise SettingError(key, f"must name a {kind}, without {{}}, <> or a leading '-'")
         if len(set(map(_box_key, self.boxes))) < len(self.boxes):
             raise SettingError("boxes", "two have the same file, or lattice, columns and rows")
-        for key in ("fits", "sweeps"):
+        for key in ("fits", "sweeps", "rivals"):
             if len({one.name for one in getattr(self, key)}) < len(getattr(self, key)):
                 raise SettingError(key, "two have the same name")
         for key in self.sample_settings.keys() - Options.model_fields.keys():

@@ -57,12 +57,13 @@ def _case(study: Study, changes: dict[str, Any]) -> Case:
     return case if has_error or case.network.spring == 0 else with_error(case, study.relative_error)
 
 
-def _nested(key: str, value: Any) -> dict[str, Any]:
+def nested(key: str, value: Any) -> dict[str, Any]:
+    """The settings that give a dotted key this value."""
     section, _, name = key.partition(".")
     return {section: {name: value} if name else value}
 
 
-def _shown(value: Any) -> Any:
+def shown(value: Any) -> Any:
     """A setting as a table's cell. A table or a graph is there by its fingerprint."""
     return value if type(value) in (int, float, str) else json.dumps(value)
 
@@ -74,7 +75,7 @@ def _cases(sweep: Sweep, study: Study) -> dict[Label, Case]:
     for (number, own), *chosen in product(enumerate(sweep.cases or [{}], 1), *choices):
         changes = merge(sweep.case, {key: value for key, value in own.items() if key != "name"})
         for key, (_, value) in zip(sweep.vary, chosen, strict=True):
-            changes = merge(changes, _nested(key, value))
+            changes = merge(changes, nested(key, value))
         name = str(own.get("name", number))
         try:
             case = _case(study, changes)
@@ -82,7 +83,7 @@ def _cases(sweep: Sweep, study: Study) -> dict[Label, Case]:
         except InputError as error:
             where = f"case {name}: " * bool(sweep.cases)
             raise SettingError("sweeps", f"{sweep.name}: {where}{error}") from None
-        values = [_shown(case.settings()[key]) for key in sweep.vary]
+        values = [shown(case.settings()[key]) for key in sweep.vary]
         point = (*zip(sweep.vary, values, strict=True), *[("case", name)] * bool(sweep.cases))
         ranks = (
             (isinstance(v, str), place if isinstance(v, str) else v)
@@ -162,7 +163,7 @@ def draw(table: Table) -> "style.Figure":
     first, *others = takewhile(lambda name: name != "lattice", table[0])
     figure, axes = style.panels(style.TWO_COLUMNS, 3.2, 1, 2)
     # A panel is relative only if every point has a reference that is not zero.
-    shown = dict(
+    panels = dict(
         relative if all(row.get(relative[0]) is not None for row in table) else absolute
         for absolute, relative in zip(ABSOLUTE.items(), RELATIVE.items(), strict=True)
     )
@@ -170,7 +171,7 @@ def draw(table: Table) -> "style.Figure":
     values = distinct(table, first)
     named = any(isinstance(value, str) for value in values)  # and so put side by side
     table = derived(table, "x", lambda row: values.index(row[first]) if named else row[first])
-    for one, (name, label) in zip(axes, shown.items(), strict=True):
+    for one, (name, label) in zip(axes, panels.items(), strict=True):
         for index, own in enumerate(series):
             held = dict(zip(others, own, strict=True))
             text = ", ".join(_in_words(*setting) for setting in held.items()).replace("$", r"\$")

@@ -1,0 +1,1 @@
+"""The figures of a curved patch and its mechanics, which go beyond the paper."""
