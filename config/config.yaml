@@ -48,7 +48,8 @@ rivals:
       links: { law: harmonic, rest_length: 0.11, p: 0.8, k_d: 20 }
   - name: Wormlike, weakening
     case:
-      links: { law: wormlike, contour_length: 0.2, rest_length: 0.11, p: 0.2, k_d: 100, weak: 0.3 }
+      network: { spring: 1000 }
+      links: { law: wormlike, contour_length: 0.25, rest_length: 0.11, p: 0.2, k_d: 100, weak: 0.3 }
 
 # Measurements to fit. These four are worked examples: see measurements/README.md.
 fits:

@@ -18,7 +18,7 @@ from .ensemble.run import Run
 from .errors import InputError
 from .model.case import Case
 from .model.foreign import has_known_parts
-from .model.traps import bias_warnings, net_warnings, table_warnings
+from .model.traps import bias_warnings, fold_warnings, net_warnings, table_warnings
 from .notebooks import as_html
 from .observables import observables
 from .observables.correlations import Correlations, correlations
@@ -349,7 +349,7 @@ class Result:
         if not self.provisional:  # these checks assume a run of full length
             found += [text for one in observables() for text in one.warnings(run.sampled)]
             found += bias_warnings(case, self.tension_bias)
-        for check in (table_warnings, long_link_warnings):
+        for check in (table_warnings, fold_warnings, long_link_warnings):
             found += check(case, run.arrays["state/anchors"], run.arrays["state/intact"])
         curved = (text for stage in case.stages() for text in curvature_warnings(stage))
         return found + net_warnings(case) + list(dict.fromkeys(curved))

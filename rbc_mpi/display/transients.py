@@ -20,6 +20,7 @@ def draw_transients(shown: Mapping[str, tuple[Table, Sequence[float]]]) -> "styl
         for time in changes:
             height.axvline(time, color=GREY, lw=0.6, zorder=0)
             share.axvline(time, color=GREY, lw=0.6, zorder=0)
+        share.locator_params(axis="x", nbins=5)
         height.set_title(title)
         share.set(xlabel="time (s)", ylim=(-0.08, 1.08))
     axes[0].set_ylabel("rms height (nm)")

@@ -4,10 +4,12 @@ import numpy as np
 
 from .case import Case
 from .clusters import windings
+from .laws import law_of
 from .network import Material, Network
 
 FEW_LINKS = 0.01  # the share that may pass a table's end
 SMALL_MISS = 1e-3  # of the links' mean force or rate, which a table may miss beyond its end
+FOLDED = 0.02  # the share of links that may point backwards in a net that has kept its order
 SWAMPED = 4  # the bias over the requested error, from which a run warns
 OPENING = "the requested error"
 
@@ -112,6 +114,25 @@ def table_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[
             key = f"links.rate_table.{name}"
             found += _past_the_end(key, getattr(rates, name), rates.reach, lengths[using], 1)
     return found
+
+
+def fold_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[str]:
+    """A warning if a whole net of links that push has folded, as nothing keeps anchors apart.
+
+    The arguments are those of :func:`table_warnings`.
+    """
+    law, whole = law_of(case), case.links.p == 1 or case.links.weak >= 0.1
+    if not (law and law.forces.min() < 0 and case.mobile and whole):
+        return []
+    graph = case.network.graph()
+    backwards = np.mean(np.sum(graph.spans(anchors[..., :2]) * graph.bonds, axis=-1) < 0)
+    if backwards <= FOLDED:
+        return []
+    return [
+        f"the net has folded over itself in the plane: {backwards:.0%} of its links point "
+        "backwards. It is compressed, or too soft to keep its order. Its anchors have no size, so "
+        "the result may depend on the run's length. Shorten the rest length or stiffen the links"
+    ]
 
 
 def bias_warnings(case: Case, bias: float) -> list[str]:

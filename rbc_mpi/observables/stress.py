@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.stored import STORED_STATE, Stored
+from ..model.traps import fold_warnings
 from .averaging import Estimate, plain_average
 from .parts import Accumulators, Sampled, Setup, State, System
 
@@ -101,11 +102,15 @@ def summary(sampled: Sampled) -> dict[str, Any]:
 
 
 def warnings(sampled: Sampled) -> list[str]:
-    """A warning if a strained copy is about to buckle, which relieves its stress."""
+    """A warning if a strained copy folds or is about to buckle, which relieves its stress."""
     if (copies := _of_copies(sampled)) is None:
         return []
-    k = 2 * math.pi / np.array(sampled.case.network.box)
-    if np.all(copies.mean(axis=0) > -NEAR_BUCKLING * sampled.case.membrane.stiffness(k) / k**2):
+    case, k = sampled.case, 2 * math.pi / np.array(sampled.case.network.box)
+    anchors, intact = (sampled.arrays[f"strained/{name}"] for name in ("anchors", "intact"))
+    unstrained = anchors[..., :2] / np.array(STRAINS)[:, None]
+    if any(fold_warnings(case, unstrained[:, i], intact[:, i]) for i in range(len(STRAINS))):
+        return [f"a strain of {STRAIN:.0%} folds this net over itself, so its moduli mean little"]
+    if np.all(copies.mean(axis=0) > -NEAR_BUCKLING * case.membrane.stiffness(k) / k**2):
         return []
     return [
         f"a strain of {STRAIN:.0%} compresses this net so far that the sheet nearly buckles, which "

@@ -119,10 +119,8 @@ def draw(table: Table) -> "style.Figure":
                 style_of = marks | {"color": colour, "markerfacecolor": face, "elinewidth": 0.6}
                 one.errorbar(row[name], place, xerr=row[f"{name}_error"], **style_of)
         one.set_xlabel(measured.label)
-        if name != "atp_effect" and column(table, name).min() > 0:
-            one.set_xscale("log")
-            if name != "dissipation":
-                style.plain_log_ticks(one.xaxis)
+    if column(table, "dissipation").min() > 0:
+        axes[-1].set_xscale("log")
     axes[0].set_yticks(centres, rivals, parse_math=False)
     axes[0].set_ylim(sum(spread), 0)
     figure.suptitle("filled: predicted      open: fitted      band: measured", fontsize="medium")
