@@ -61,6 +61,12 @@ def is_active(_, summary):
     assert summary["p"] < 0.9 - 10 * summary["p_error"]
 
 
+def sheared_and_changing(result, summary):
+    assert summary["stress_xx"] / summary["stress_yy"] == pytest.approx(1.1**4, rel=0.02)
+    assert summary["shear_modulus"] == pytest.approx(summary["net_tension"], rel=0.02)
+    assert result.transient().p == pytest.approx([1, 0.2], abs=0.05)
+
+
 def flat_and_pinned(**links):
     """So stiff a membrane leaves every link at the lattice's length b."""
     return small(membrane={"kappa": 1e4}, network={"diffusion": 0}, links=links)
@@ -123,6 +129,16 @@ CASES = {
             sampling={"tension_error": 3, "rms_error": 0.002, "tension_bias": 0.7},
         ),
         converged_as_asked,
+    ),
+    "mechanics": (  # tests/mechanics/ checks each of these alone
+        small(
+            membrane={"radius": "2000 nm"},
+            network={"stretch": 1.1},
+            links={"schedule": [{"time": "1 ms", "p": 0.2, "k_d": 2000}]},
+            record={"stress": True, "moduli": True, "times": [0, "5 ms"]},
+            sampling={"rms_error": 0.03, "tension_error": 20, "replicas": 8},
+        ),
+        sheared_and_changing,
     ),
     "file": ({"network": {"file": "net.json"}}, two_anchors),
     "own": ({"network": {"custom": NET}, "record": {"observables": "mine.py"}}, four_links),

@@ -53,6 +53,14 @@ LINES = {
         == pytest.approx(rbc_mpi.load("out.h5").spectrum("direct").tension[0])
     ),
     "response out.h5 --point": lambda done: done.stdout.splitlines()[1].startswith("0,0,"),
+    "moduli case.yaml -o moduli.h5 --json --quiet": lambda done: (
+        json.loads(done.stdout)["shear_modulus"]
+        == rbc_mpi.load("moduli.h5").summary()["shear_modulus"]
+    ),
+    "moduli case.yaml": lambda done: done.stdout.splitlines()[1].startswith("shear modulus 13"),
+    "transient step.h5 --plot taken.svg --overwrite": lambda done: (
+        done.stdout.startswith("time,p,") and begins("taken.svg", b"<?xml")(done)
+    ),
     "render out.h5 -o taken.png --overwrite --frame 1": begins("taken.png", b"\x89PNG"),
     "render out.h5 -o film.gif --rate 4": lambda _: Image.open("film.gif").info["duration"] == 250,
     "export out.h5 -o taken.vtkhdf --overwrite": begins("taken.vtkhdf", b"\x89HDF"),
@@ -86,7 +94,9 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("flags")
     write_tables(folder)
     rbc_mpi.run(case_file(folder, small(record={"frames": 2, "lags": 40})), folder / "out.h5")
-    for suffix in ("h5", "png", "pdf", "vtkhdf", "json", "npz"):
+    step = {"links": {"schedule": [{"time": 0, "p": 0, "k_d": 99}]}, "record": {"times": [0.01]}}
+    rbc_mpi.run(small(**step, sampling={"rms_error": 1}), folder / "step.h5")
+    for suffix in ("h5", "png", "svg", "pdf", "vtkhdf", "json", "npz"):
         (folder / f"taken.{suffix}").write_text("something else")
     (folder / "idle/runs").mkdir(parents=True)
     (folder / "idle/study.json").write_text('{"boxes": [{}], "frozen_scales": [1], "figures": []}')

@@ -106,6 +106,17 @@ def test_a_result(result):
         rbc_mpi.run(small(sampling={"max_steps": 100, "warmup": 0}))
 
 
+def test_moduli_and_a_transient(tmp_path):
+    found = rbc_mpi.moduli(case=small(), output=tmp_path / "out.h5")
+    assert found.items() <= rbc_mpi.load(tmp_path / "out.h5").summary().items() and len(found) == 6
+    step = {
+        "links": {"schedule": [{"time": 0, "p": 0, "k_d": 1e4}]},
+        "record": {"times": [0, 0.01]},
+    }
+    changed = rbc_mpi.run(small(**step, sampling={"rms_error": 1})).transient()
+    assert isinstance(changed, rbc_mpi.Transient) and changed.p.tolist() == [1, 0]
+
+
 def test_what_a_result_returns_can_be_imported(result):
     assert isinstance(result.spectrum(), rbc_mpi.Spectrum)
     assert isinstance(result.correlations(), rbc_mpi.Correlations)

@@ -11,6 +11,7 @@ from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import read_csv, select
 from tests.interface.tables import FITS, write_tables
 from tests.interface.using import NET, keys_in
+from tests.mechanics.test_scorecard import MECHANICS
 from tests.study.running import TINY, succeed
 from tests.support import ROOT, cli
 from tests.system.slurm import SITE_SETTINGS
@@ -18,7 +19,7 @@ from tests.system.slurm import SITE_SETTINGS
 # Settings that are passed on to cases, whose own tests show that they act.
 PASSED_ON = [
     {
-        "membrane": {"kappa": 9, "viscosity": 2, "tension": 40, "confinement": 900},
+        "membrane": {"kappa": 9, "viscosity": 2, "tension": 40, "confinement": 900} | {"radius": 5},
         "network": {"spacing": 0.1, "spring": 500, "diffusion": 0.2}
         | {"defects": 0.25, "defect_seed": 3},
         "links": {"weak": 0.1, "law": "harmonic", "rest_length": 0.02, "weak_rest_length": 0.03},
@@ -91,7 +92,16 @@ def folder(tmp_path):
 def test_no_key_is_left_unused():
     cells = yaml.safe_load((ROOT / "config/synthetic_cells.yaml").read_text())  # see test_cells.py
     used = keys_in(
-        [cells, TINY, *PASSED_ON, REFUSED, OWN_NETS, AGAINST_DATA, {"slurm": SITE_SETTINGS}]
+        [
+            cells,
+            TINY,
+            *PASSED_ON,
+            REFUSED,
+            OWN_NETS,
+            AGAINST_DATA,
+            MECHANICS,
+            {"slurm": SITE_SETTINGS},
+        ]
     )
     assert set(known_keys(Study)) - set(used) == set()
 

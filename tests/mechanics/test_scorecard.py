@@ -1,0 +1,107 @@
+"""The scorecard and the other figures of mechanics, through the workflow in a tiny cell."""
+
+import numpy as np
+import pytest
+
+from rbc_mpi import InputError, theory
+from rbc_mpi.config.reader import Document, read_document
+from rbc_mpi.config.schema import validate
+from rbc_mpi.config.units import to_number
+from rbc_mpi.paper.mechanics.measured import MEASURES
+from rbc_mpi.study.jobs import catalogue
+from rbc_mpi.study.settings import Study
+from rbc_mpi.tables import column, read_csv, select
+from tests.study.running import succeed
+from tests.support import ROOT, agree, cli
+
+MECHANICS = {
+    "figures": ["scorecard", "atp_transient"],
+    "boxes": [{"columns": 4, "rows": 4}],
+    "k_d": [],
+    "frozen_scales": [],
+    "cell": {"radius": 1.5, "tau_cd": 0.01},
+    "rivals": [
+        {
+            "name": "mine",
+            "case": {"network": {"spring": 1e-3, "diffusion": 0}, "links": {"p": 0.5, "k_d": 100}},
+            "vary": {"membrane.tension": [120]},
+            "fitted": ["flicker_tension"],
+        },
+        {"name": "intact", "case": {"network": {"spring": 350}}},
+    ],
+    "sweeps": [
+        {"name": "moduli", "case": {"record": {"moduli": True}}, "vary": {"network.spring": [500]}}
+    ],
+}
+
+
+def test_a_user_adds_rivals_and_sweeps_the_moduli(tmp_path):
+    """A bare membrane and an intact net have known answers. 0.001 false alarms each."""
+    assert cli("init", tmp_path).returncode == 0
+    succeed(tmp_path, **MECHANICS)
+    made = tmp_path / "results/figures"
+    bare, intact = read_csv(made / "scorecard.csv")
+    assert (bare["rival"], bare["membrane.tension"], bare["met"]) == ("mine", 120, 1)
+    assert bare["flicker_tension"] == pytest.approx(120, abs=0.01)
+    assert [bare[f"{name}_meets"] for name in MEASURES] == ["yes", "no", "no", "no"]
+    assert [bare[f"{name}_fitted"] for name in MEASURES] == [True, False, False, False]
+    assert intact["shear_modulus"] == pytest.approx(theory.lattice_tension("hex", 350), rel=0.01)
+    assert [intact[f"{name}_meets"] for name in MEASURES] == ["no", "yes", "no", "no"]
+    effect = intact["atp_effect"], intact["atp_effect_error"]
+    assert agree(*effect, 1, replicas=8) and not agree(*effect, 1.4, replicas=8)
+
+    (swept,) = read_csv(made / "sweep_moduli.csv")
+    assert swept["shear_modulus"] == pytest.approx(theory.lattice_tension("hex", 500), rel=0.01)
+    for name, rate in [("the paper's slow fit", 17.24), ("the paper's fast fit", 917)]:
+        rows = select(read_csv(made / "atp_transient.csv"), series=name, atp=0)
+        start = 0.1724 if "slow" in name else 0.084
+        expected = 1 - (1 - start) * np.exp(-rate * column(rows, "time"))
+        assert agree(column(rows, "p"), column(rows, "p_error"), expected, 0.005, replicas=12)
+    assert {"scorecard.png", "atp_transient.png"} <= {path.name for path in made.iterdir()}
+
+
+@pytest.mark.validation
+def test_the_figures_of_a_curved_patch(tmp_path):
+    """A flat net hardly heats, and a curved one does. 0.001 false alarms each."""
+    assert cli("init", tmp_path).returncode == 0
+    figures = ["curved_heating", "curved_viscosity"]
+    cell = {"radius": 2, "length": 3, "tau_cd": 0.1}
+    succeed(tmp_path, figures=figures, k_d=[], frozen_scales=[], cell=cell, relative_error=0.006)
+    made = tmp_path / "results/figures"
+    for row in select(read_csv(made / "curved_heating.csv"), series="half intact", frequency=20):
+        energy = row["effective_energy"], row["effective_energy_error"]
+        assert agree(*energy, 1, 0.02, replicas=16) == (row["curvature"] == 0)
+    assert len(read_csv(made / "curved_viscosity.csv")) == 20 and len(list(made.glob("*.png"))) == 2
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("name", ["search", "curvature"])
+def test_the_worked_studies_are_valid(name):
+    settings = read_document(ROOT / "config/config.yaml")
+    listed = catalogue(
+        validate(Study, settings.updated(read_document(ROOT / f"config/{name}.yaml")))
+    )
+    assert len(listed.jobs_of["provenance"]) > 20
+
+
+@pytest.mark.quick
+def test_the_measured_values_are_their_sources():
+    for name, text in [("flicker_tension", "5e-7 N/m"), ("shear_modulus", "2.5 µN/m")]:
+        assert MEASURES[name].value == pytest.approx(to_number(text, "kT/µm²"), rel=0.01)
+    verdicts = [MEASURES["atp_effect"].verdict(value, 0.01) for value in (1.2, 1.29, 1.31, 1.4)]
+    assert verdicts == ["no", "edge", "edge", "yes"]
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("rival", "words"),
+    [
+        ({"case": {"links": {"law": "wormlike"}}}, "rivals: mine: .*contour_length"),
+        ({"case": {"network": {"rows": 4}}}, "network.rows: a rival is a lattice"),
+        ({"vary": {"spring": [1]}}, "'spring' must be a case's key"),
+        ({"fitted": ["kappa"]}, "rivals.0.fitted"),
+    ],
+)
+def test_a_wrong_rival_is_refused(rival, words):
+    with pytest.raises(InputError, match=words):
+        catalogue(validate(Study, Document({"rivals": [{"name": "mine"} | rival]})))
