@@ -50,6 +50,11 @@ rivals:
     case:
       network: { spring: 1000 }
       links: { law: wormlike, contour_length: 0.25, rest_length: 0.11, p: 0.2, k_d: 100, weak: 0.3 }
+  - name: Harmonic, lengthening # found by search.yaml
+    case:
+      network: { spring: 1500 }
+      links: { law: harmonic, rest_length: 0.1, weak_rest_length: 0.12, weak: 1, p: 0.2, k_d: 400 }
+    fitted: [flicker_tension, shear_modulus, atp_effect, dissipation]
 
 # Measurements to fit. These four are worked examples: see measurements/README.md.
 fits:

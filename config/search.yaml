@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Does any net meet all four measurements of the scorecard? See `rbc-mpi manual mechanics`.
-#   snakemake --cores all --configfile config/search.yaml      (about ten minutes on two cores)
+#   snakemake --cores all --configfile config/search.yaml      (about four minutes on two cores)
 output: results/search
 figures: [scorecard]
 
@@ -35,7 +35,7 @@ rivals:
   - name: The same, at other rates
     case:
       network: { spring: 1500 }
-      links: { law: harmonic, p: 0.2, weak: 1, rest_length: 0.1, weak_rest_length: 0.115 }
+      links: { law: harmonic, p: 0.2, weak: 1, rest_length: 0.1, weak_rest_length: 0.12 }
     vary:
       links.k_d: [30, 100, 300, 1000, 3000]
     fitted: *all

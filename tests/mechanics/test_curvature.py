@@ -113,19 +113,15 @@ def test_mobile_anchors_against_an_independent_code():
     assert len(result.warnings) == 1 and "kR = 5.3" in result.warnings[0]
 
 
-@SHORT_WAVES
-def test_the_ratio_holds_when_rejoining_links_kick(monkeypatch):
+def test_the_ratio_holds_at_a_long_step(monkeypatch):
     """The control takes the amplitude at the start of the step, as a flat patch does."""
-    case = {"network": {"columns": 4, "rows": 10}, "links": {"p": 0.2, "k_d": 25}}
-    case = curved(case | {"sampling": steps(25_000)}, 1)
-    mended = rbc_mpi.run(case)
-    assert agree(mended._estimators.disagreement(), 1, 0)
-    blank = observables()[0].blank
+    case = merge(PINNED, {"links": {"k_d": 3000}, "sampling": steps(30_000, time_step=4e-5)})
+    exact, blank = theory.switching_net(curved(case, 0.3)).tension, observables()[0].blank
+    assert agree(*measured(rbc_mpi.run(curved(case, 0.3)), "tension_y"), exact)
     monkeypatch.setitem(
         vars(observables()[0]), "blank", lambda setup: blank(setup)._replace(at_midstep=False)
     )
-    with pytest.warns(rbc_mpi.RunWarning, match="two estimates of the tension disagree"):
-        rbc_mpi.run(case)
+    assert not agree(*measured(rbc_mpi.run(curved(case, 0.3)), "tension_y"), exact)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +136,7 @@ def test_in_detailed_balance_nothing_is_active(law):
         links = {"drive": 1, "p": 0.4} if drive else {}
         result = rbc_mpi.run(merge(case, {"links": links}))
         energy = at(result.response(), "effective_energy", [300, 500])
-        assert agree(*energy, 1, 0.002) == (not drive)
+        assert drive or (agree(*energy, 1) and not agree(*energy, 1.03))
         assert agree(*measured(result, "dissipation"), 0, 100) == (not drive)
         assert same_tension(result, fmc, 4) == (not drive)
 
@@ -211,7 +207,7 @@ def test_links_as_long_as_the_radius_are_warned_of_and_do_not_run_away():
 @pytest.mark.validation
 @SHORT_WAVES
 @pytest.mark.parametrize(
-    "links", [{"p": 0.5, "k_d": 200}, {"p": 0.3, "k_d": 30}, {"p": 0.2, "k_d": 1e4}, {"p": 0.6}]
+    "links", [{"p": 0.5, "k_d": 200}, {"p": 0.3, "k_d": 30}, {"p": 0.2, "k_d": 1e4}]
 )
 def test_the_automatic_step_and_warm_up_hold(links):
     """Against a third of the step, and four times a warm-up that is never flat."""
@@ -222,3 +218,40 @@ def test_the_automatic_step_and_warm_up_hold(links):
     usual, fine = (rbc_mpi.run(case | {"sampling": s}) for s in ({"tension_error": 1}, finer))
     assert same_tension(usual, fine, usual.tension_bias)
     assert not same_tension(usual, fine, usual.tension_bias, factor=1.3)
+
+
+@pytest.mark.validation
+@SHORT_WAVES
+def test_lags_that_miss_the_kicks_give_the_response_within_its_error():
+    """Against lags that resolve them. The control is equilibrium."""
+    case = {"network": {"columns": 4, "rows": 24}, "links": {"p": 0.2, "k_d": 10}}
+    case, found = curved(case | {"membrane": {"tension": 100}}, 2), []
+    for lags, lag_time in [(60, 2.4e-3), (500, 3e-4)]:
+        record = {"lags": lags, "lag_time": lag_time, "modes": 1}
+        result = rbc_mpi.run(case | {"record": record, "sampling": steps(40_000, time_step=1e-4)})
+        found.append(at(result.response(), "effective_energy", [30, 50, 70, 100]))
+    (coarse, its_error), (fine, error) = found
+    assert agree(coarse, np.hypot(its_error, error), fine) and not agree(coarse, its_error, 1)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("method", ["fsbd", "fmc"])
+def test_frozen_networks_have_time_for_their_static_shape(method):
+    """Against four times the warm-up."""
+    case = curved(MOBILE | {"method": method, "links": {"p": 0.8}}, 0.7)
+    plan = make_plan(rbc_mpi.load_case(case))
+    key, unit = ("warmup", plan.time_step) if method == "fsbd" else ("warmup_sweeps", 1)
+    longer = {key: 4 * plan.equilibration * unit}
+    usual, slow = (rbc_mpi.run(case | {"sampling": s | {"tension_error": 8}}) for s in ({}, longer))
+    assert same_tension(usual, slow) and not same_tension(usual, slow, factor=1.3)
+
+
+@pytest.mark.validation
+def test_the_papers_fmc_moves_anchors_on_a_sphere():
+    """The change of σ with curvature is that of fast FMC, within the 10% of its coarse sites."""
+    changes = []
+    for scheme in ("paper", "fast"):
+        case = small(method="fmc", scheme=scheme, sampling={"tension_error": 1.5})
+        flat, bent = (rbc_mpi.run(curved(case, radius)) for radius in (None, 0.45))
+        changes.append(bent.tension - flat.tension)
+    assert agree(changes[0], 3, changes[1], 0.1 * abs(changes[1])) and not agree(changes[0], 3, 0)

@@ -30,8 +30,9 @@ PATCH_ERROR, STRIP_ERROR = 2.5, 7.0
 def _cases(study: Study) -> dict[tuple[str, str], Case]:
     """Under the patch's and the fluid's names. The study's own fluid has none."""
     cell, found = study.cell, {}
-    patches = [(SLOW_FIT, None, sound_length(study)), (SLOW_FIT, cell.radius, cell.length)]
-    patches += [(name, cell.radius, sound_length(study)) for name in nets(study)]
+    short, curved = sound_length(study), cell.radius
+    patches = [(SLOW_FIT, None, short), (SLOW_FIT, curved, short), (SLOW_FIT, curved, cell.length)]
+    patches += [(name, curved, short) for name in nets(study) if name != SLOW_FIT]
     for name, radius, length in patches:
         whole = length <= sound_length(study)
         error = (PATCH_ERROR if whole else STRIP_ERROR) * study.relative_error

@@ -12,7 +12,7 @@ import numpy as np
 from ...config.reader import merge
 from ...config.schema import SettingError
 from ...display import style
-from ...display.style import GREY, INK, look
+from ...display.style import GREY, INK, VERMILION, look
 from ...errors import InputError
 from ...model.case import Case, load_case
 from ...study.product import Inputs, Product, ratio, warnings_of
@@ -113,8 +113,9 @@ def draw(table: Table) -> "style.Figure":
             rows, marks = select(table, rival=rival), look(index)
             places = centres[index] + spread[index] * np.linspace(-0.45, 0.45, len(rows) + 2)[1:-1]
             for row, place in zip(rows, places, strict=True):
-                # Among the points of a search, those that meet all four stand out.
-                colour = GREY if len(rows) > 1 and row["met"] < len(MEASURES) else marks["color"]
+                colour = marks["color"]
+                if len(rows) > 1:  # a search
+                    colour = VERMILION if row["met"] == len(MEASURES) else GREY
                 face = "white" if row[f"{name}_fitted"] else colour
                 style_of = marks | {"color": colour, "markerfacecolor": face, "elinewidth": 0.6}
                 one.errorbar(row[name], place, xerr=row[f"{name}_error"], **style_of)
@@ -123,7 +124,9 @@ def draw(table: Table) -> "style.Figure":
         axes[-1].set_xscale("log")
     axes[0].set_yticks(centres, rivals, parse_math=False)
     axes[0].set_ylim(sum(spread), 0)
-    figure.suptitle("filled: predicted      open: fitted      band: measured", fontsize="medium")
+    key = ["band: measured", "filled: predicted", "open: fitted"]
+    key += ["red, in a search: meets all four"] * (len(table) > len(rivals))
+    figure.suptitle("      ".join(key), fontsize="medium")
     return figure
 
 
