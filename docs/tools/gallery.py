@@ -5,14 +5,16 @@ import sys
 from pathlib import Path
 
 import rbc_mpi
+from rbc_mpi.paper.mechanics.measured import MEASURES
 from rbc_mpi.study.products import products_of
 from rbc_mpi.study.settings import Study
 from rbc_mpi.study.steps import read_study
-from rbc_mpi.tables import plus_minus
+from rbc_mpi.tables import Row, plus_minus, read_csv
 from rbc_mpi.workflow.report import contents
 
 from .pages import DOCS, filled, markdown
 
+MECHANICS = ("atp_transient", "scorecard")  # which have a page of their own
 CHOICES = {
     "contour": [
         {},
@@ -53,6 +55,17 @@ def choices(study: Study, kind: str) -> str:
     return markdown(rows)
 
 
+def scorecard(results: Path) -> str:
+    """The rivals' values. Those that are met are bold, and † marks a fitted one."""
+
+    def cell(row: Row, name: str) -> str:
+        text = plus_minus(row[name], row[f"{name}_error"]) + " †" * row[f"{name}_fitted"]
+        return f"**{text}**" if row[f"{name}_meets"] == "yes" else text
+
+    table = read_csv(results / "figures/scorecard.csv")
+    return markdown([{"net": r["rival"]} | {f"`{n}`": cell(r, n) for n in MEASURES} for r in table])
+
+
 def main(results: Path) -> None:
     study = read_study(results / "study.json")
     found, gallery = contents(study), []
@@ -60,11 +73,12 @@ def main(results: Path) -> None:
         if product.draw and not product.on_request and not name.startswith("fit_"):
             shutil.copyfile(results / f"figures/{name}.png", DOCS / f"figures/{name}.png")
             picture = f'<img src="figures/{name}.png" height="400" alt="{name}">'
-            gallery += [f"### {name}", picture, found["captions"][name]]
+            gallery += [f"### {name}", picture, found["captions"][name]] * (name not in MECHANICS)
     verdicts = [
         row | {"agrees": row["agrees"].replace("no", "**no**")} for row in found["verdicts"]
     ]
     fill("paper.md", [markdown(verdicts), "## Gallery", *gallery])
+    fill("mechanics.md", [scorecard(results)])
     fits = [{key: row[key] for key in ("measurement", "parameters")} for row in found["fits"]]
     fill("fitting.md", [markdown(fits), markdown(found["findings"])])
     note = "κ is in kT, σ in kT/µm² and κη² in kT³ s²/µm⁶. † marks a trend in the residuals."

@@ -26,7 +26,7 @@ quick = pytest.mark.quick
 MODEL = (ROOT / "docs/model.md").read_text()
 # Each row of docs/api.md: a name, its arguments if it is a function, and what is said of it.
 ROWS = re.findall(r"(?m)^\| `([\w.]+)(\(.*?\))?` \| (.*)", (ROOT / "docs/api.md").read_text())
-RETURNED = ("Spectrum", "Correlations", "Response", "Curve", "Snapshot")
+RETURNED = ("Spectrum", "Correlations", "Response", "Transient", "Curve", "Snapshot")
 
 
 def thing(name):

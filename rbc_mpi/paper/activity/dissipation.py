@@ -10,10 +10,11 @@ from ..cell_patch import cell_links
 
 CAPTION = (
     "The {lattice} net under the cell's bare tension. (a) The dissipation. The grey line is about "
-    "what Di Terlizzi et al. (2023) measured on red cells. (b) The work that one link's breaking "
-    "and rejoining does on the net. The grey line is about what one ATP gives."
+    "what the abstract of Di Terlizzi et al.'s preprint (arXiv:2302.08565v1) gives for red cells. "
+    "(b) The work that one link's breaking and rejoining does on the net. The grey line is about "
+    "what one ATP gives."
 )
-MEASURED = 1e4  # kT/(s µm²); Di Terlizzi et al., arXiv:2302.08565
+MEASURED = 1e4  # kT/(s µm²); the abstract of Di Terlizzi et al., arXiv:2302.08565v1
 ONE_ATP = 20.0  # kT
 RATES = (0.4, 2, 10, 50, 250, 1250, 6250)  # k_c + k_d in 1/s; the paper's fit has 2
 WEAK_LINKS = {"p": 0.111, "weak": 0.29}  # which give the published effect of ATP

@@ -1,7 +1,5 @@
 """Does curvature explain the paper's 20% effect of viscosity on the rms height?"""
 
-from typing import TYPE_CHECKING
-
 from ...display import style
 from ...display.style import GREY, look, points
 from ...model.case import Case
@@ -9,22 +7,17 @@ from ...model.network import Layout
 from ...study.product import Inputs, Product, ratio
 from ...study.settings import Study
 from ...tables import Table, distinct, select
-from ..cell_patch import height_from_strip, thickened
-from .nets import SLOW_FIT, STRIP_COLUMNS, in_box, nets, sound_length
-
-if TYPE_CHECKING:
-    from ...result import Result
+from ..cell_patch import thickened
+from .nets import SLOW_FIT, in_box, nets, sound_length
 
 CAPTION = (
-    "The drop of a square patch's rms height in a thicker fluid, under the cell's bare tension. "
-    "The smaller patches are simulated whole, and have only waves for which the curved model "
-    "holds. The largest is the paper's, by its route through a strip. For its longest waves "
-    "the model is wrong by about 15%."
+    "The drop of a whole square patch's rms height in a thicker fluid, under the cell's bare "
+    "tension. The smaller patches have only waves for which the curved model holds. The largest is "
+    "the paper's, for whose longest waves the model is wrong by about 15%."
 )
 # The factors on the viscosity and on 1/D. A tenfold thicker outer fluid raises the mean 2.3 times.
 FLUIDS = {"η × 10": (10, 1), "η × 10, D / 10": (10, 10), "η × 2.3": (2.3, 1)}
-# Of an rms height, as multiples of relative_error. A strip's own is noisier than its patch's.
-PATCH_ERROR, STRIP_ERROR = 2.5, 7.0
+ERROR = 2.5  # of the smaller patches' rms heights, as a multiple of relative_error
 
 
 def _cases(study: Study) -> dict[tuple[str, str], Case]:
@@ -34,30 +27,22 @@ def _cases(study: Study) -> dict[tuple[str, str], Case]:
     patches = [(SLOW_FIT, None, short), (SLOW_FIT, curved, short), (SLOW_FIT, curved, cell.length)]
     patches += [(name, curved, short) for name in nets(study) if name != SLOW_FIT]
     for name, radius, length in patches:
-        whole = length <= sound_length(study)
-        error = (PATCH_ERROR if whole else STRIP_ERROR) * study.relative_error
+        error = ERROR * study.relative_error * (length / short) ** 2
         case = study.case(
             Layout(),
             links=nets(study)[name],
             membrane={"tension": cell.tension, "radius": radius},
             sampling={"tension_error": 1e9, "rms_error": error},
         )
-        case = in_box(case, length, square=whole)
+        case = in_box(case, length, square=True)
         patch = f"{name}, {'curved' if radius else 'flat'}, {max(case.network.box):.1f} µm"
         found[patch, ""] = case
         found |= {(patch, fluid): thickened(case, *factors) for fluid, factors in FLUIDS.items()}
     return found
 
 
-def _height(result: "Result") -> tuple[float, float]:
-    """The square patch's rms height in µm, and its error."""
-    if result.case.network.columns == STRIP_COLUMNS:
-        return height_from_strip(result, max(result.case.network.box))
-    return result.rms_height, result.rms_height_error
-
-
 def _table(inputs: Inputs) -> Table:
-    rows, heights = [], {label: _height(result) for label, result in inputs.results.items()}
+    rows, heights = [], {k: (r.rms_height, r.rms_height_error) for k, r in inputs.results.items()}
     for (patch, fluid), (height, height_error) in heights.items():
         value, error = ratio(height, height_error, *heights[patch, ""])
         row = {"patch": patch, "fluid": fluid or "η", "rms_height": height}
