@@ -162,6 +162,8 @@ def test_results_of_every_released_format_open_whole(path, monkeypatch):
         assert rbc_mpi.load(path).tension_bias == pytest.approx(expected["tension_bias"], rel=1e-6)
     for name, value in expected.get("activity", {}).items():
         assert result.summary()[name] == pytest.approx(value, rel=1e-9)
+    if "transient" in expected:
+        np.testing.assert_allclose(result.transient().rms_height, expected["transient"])
     if "effective_energy" in expected:
         np.testing.assert_allclose(result.response().effective_energy, expected["effective_energy"])
 
