@@ -15,11 +15,11 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from ..config.keys import choices_of, descriptions, limits_of, unit_of
-from ..config.schema import Listed, section_in
+from ..config.schema import Listed, or_none, section_in
 from ..fitting.kind import KINDS
 from ..fitting.options import Options
 from ..model.case import Case
-from ..study.settings import Study, Sweep
+from ..study.settings import Measure, Rival, Study, Sweep
 
 Schema = dict[str, Any]
 
@@ -135,7 +135,7 @@ class Builder:
         limits = _constraints(field, LENGTHS)
         if len(kinds) > 1 and kinds[-1] is not ...:
             limits = {"minItems": len(kinds), "maxItems": len(kinds)}
-        if any(mark is Listed for mark in field.metadata):
+        if any(mark is Listed or mark is or_none for mark in field.metadata):
             return listed(item, **limits)
         return {"type": "array", "items": item, **limits}
 
@@ -191,7 +191,10 @@ def config_schema() -> Schema:
         (Sweep, "case"): builder.defined("Case", case),
         (Sweep, "reference"): builder.defined("Case", case),
         (Sweep, "cases"): listed(_named(case)),
-        (Sweep, "vary"): _varied(case),
+        (Sweep, "vary"): builder.defined("Varied", _varied(case)),
+        (Rival, "vary"): builder.defined("Varied", _varied(case)),
+        (Rival, "case"): builder.defined("Case", case),
+        (Rival, "fitted"): listed({"enum": list(get_args(Measure))}),
         (Study, "sample_settings"): builder.section(Options, partial=True),
         (Study, "figures"): listed({"type": "string", "examples": ["all"]}),
     }

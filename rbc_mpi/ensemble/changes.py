@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.case import Case
-from ..observables import transient
 from ..observables.parts import Setup
+from ..observables.transient import add
 from ..planning.plan import height_lead
 from ..samplers.fsbd import Step, make_step
 from ..samplers.observing import Schedule
@@ -53,7 +53,7 @@ class Changes:
         for index in range(
             bisect_right(self._times, elapsed - 1), bisect_right(self._times, elapsed)
         ):
-            transient.add(replica.state, sums[index])
+            add(replica.state, sums[index])
         stage = bisect_right(self._changes, elapsed)
         for system, _ in self._stages[1 + bisect_right(self._changes, elapsed - 1) : 1 + stage]:
             kernels["change_rates"](system, replica.state)

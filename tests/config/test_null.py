@@ -27,6 +27,7 @@ BASES = [
     (rbc_mpi.Case, {"network": {"lattice": "square"}}),
     (rbc_mpi.Case, {"network": {"custom": NET}}),
     (Options, FIT),
+    (Study, {"rivals": [{"name": "a"}]}),
     (Study, {"boxes": [{"custom": NET}], "fits": [FIT | {"name": "a"}], "sweeps": [SWEEP]}),
 ]
 LEFT_OUT = object()
