@@ -21,14 +21,17 @@ from tests.support import case_file
 pytestmark = pytest.mark.quick
 
 FIT = {"kind": "psd", "table": "a.csv"}
+NAMED = {"name": "a"}
 SWEEP = {"name": "a", "vary": {"links.p": [0.5]}, "cases": [{"method": "fmc"}]}
 # Each section that has both required and optional keys is in one of these.
 BASES = [
     (rbc_mpi.Case, {"network": {"lattice": "square"}}),
     (rbc_mpi.Case, {"network": {"custom": NET}}),
     (Options, FIT),
-    (Study, {"rivals": [{"name": "a"}]}),
-    (Study, {"boxes": [{"custom": NET}], "fits": [FIT | {"name": "a"}], "sweeps": [SWEEP]}),
+    (
+        Study,
+        {"boxes": [{"custom": NET}], "fits": [FIT | NAMED], "sweeps": [SWEEP], "rivals": [NAMED]},
+    ),
 ]
 LEFT_OUT = object()
 
