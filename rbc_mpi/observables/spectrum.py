@@ -76,19 +76,24 @@ def blank(setup: Setup) -> SpectrumSums:
 
 def accumulators() -> Accumulators:
     """Add every mode to the sums, eight at a time."""
-    from ..kernels.compile import inline
+    from ..kernels.compile import inline, kernel
     from ..kernels.simd import load8, store, widen
     from ..samplers.observing import complex_modes
+
+    @kernel
+    def move_to_midstep(system: System, state: State, own: SpectrumSums) -> None:
+        for at in range(0, state.modes.size, 8):
+            moved, force = load8(own.step_mobility, at), load8(system.forces.on_modes, at)
+            ahead = moved * force + load8(own.kick, at) * load8(state.last_normals, at)
+            undone = moved * load8(system.mesh.bare, at)
+            middle = ((1 - undone) * load8(state.modes, at) + 0.5 * ahead) / (1 - 0.5 * undone)
+            store(own.midstep, at, middle)
 
     @inline
     def add_spectrum(system: System, state: State, own: SpectrumSums, index: int) -> None:
         mesh = system.mesh
-        for at in range(0, state.modes.size if own.at_midstep else 0, 8):
-            moved, force = load8(own.step_mobility, at), load8(system.forces.on_modes, at)
-            ahead = moved * force + load8(own.kick, at) * load8(state.last_normals, at)
-            undone = moved * load8(mesh.bare, at)
-            middle = ((1 - undone) * load8(state.modes, at) + 0.5 * ahead) / (1 - 0.5 * undone)
-            store(own.midstep, at, middle)
+        if own.at_midstep:
+            move_to_midstep(system, state, own)
         for n in range(len(own.power)):
             for m in range(0, mesh.nx, 8):
                 real, imaginary = complex_modes(mesh, state.modes, m, n)

@@ -95,6 +95,16 @@ def _apply_both(springs: Springs, link: int, pull: Vec, both: Vec, forces: np.nd
 
 
 @kernel
+def _forces_on_a_sphere(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> None:
+    for link in springs.acting[: springs.acting_count[0]]:
+        d, heights = span(springs, anchors, link), height_sum(springs, anchors, link)
+        pull, inwards = _on_a_sphere(springs, springs.stiffness[link], d, heights)
+        _apply_both(springs, link, pull, inwards, forces)
+    for i in range(len(anchors)):
+        store(forces, 4 * i, load4(forces, 4 * i) + vector4(0, 0, springs.lift, 0))
+
+
+@kernel
 def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> None:
     """The total pull of its links on each anchor, in three dimensions."""
     clear(forces)
@@ -103,32 +113,29 @@ def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> No
         forces[springs.tail[link], 2] += push
         forces[springs.head[link], 2] += push
     if springs.curvature:
-        for link in springs.acting[: springs.acting_count[0]]:
-            d, heights = span(springs, anchors, link), height_sum(springs, anchors, link)
-            pull, inwards = _on_a_sphere(springs, springs.stiffness[link], d, heights)
-            _apply_both(springs, link, pull, inwards, forces)
-        for i in range(len(anchors)):
-            store(forces, 4 * i, load4(forces, 4 * i) + vector4(0, 0, springs.lift, 0))
-        return
-    if springs.law_force.size:
+        _forces_on_a_sphere(springs, anchors, forces)
+    elif springs.law_force.size:
         for link in range(springs.tail.size):
             d = span(springs, anchors, link)
-            _apply(
-                springs, link, secant(springs, springs.stiffness[link], total(d * d)) * d, forces
-            )
-        return
-    for link in springs.acting[: springs.acting_count[0]]:
-        _apply(springs, link, springs.stiffness[link] * span(springs, anchors, link), forces)
+            taut, _ = _tabulated(springs, springs.stiffness[link], total(d * d))
+            _apply(springs, link, taut * d, forces)
+    else:
+        for link in springs.acting[: springs.acting_count[0]]:
+            _apply(springs, link, springs.stiffness[link] * span(springs, anchors, link), forces)
+
+
+@inline
+def _since_last_step(springs: Springs, state: State, link: int) -> tuple[float, Vec]:
+    """A link's stiffness then, which is now brought up to date, and how its ends have drifted."""
+    before, state.last_stiffness[link] = state.last_stiffness[link], springs.stiffness[link]
+    head, tail = 4 * springs.head[link], 4 * springs.tail[link]
+    return before, load4(state.drift, head) - load4(state.drift, tail)
 
 
 @kernel
-def force_change(springs: Springs, state: State, change: np.ndarray) -> None:
-    """How the pull has changed since the last step, through switching and the drift it causes."""
-    clear(change)
+def _any_force_change(springs: Springs, state: State, change: np.ndarray) -> None:
     for link in springs.acting[: springs.acting_count[0]]:
-        now, before = springs.stiffness[link], state.last_stiffness[link]
-        head, tail = 4 * springs.head[link], 4 * springs.tail[link]
-        drifted = load4(state.drift, head) - load4(state.drift, tail)
+        (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
         d = span(springs, state.anchors, link)
         old = d - drifted
         if springs.curvature:
@@ -136,12 +143,23 @@ def force_change(springs: Springs, state: State, change: np.ndarray) -> None:
             pull, inwards = _on_a_sphere(springs, now, d, heights)
             old_pull, old_inwards = _on_a_sphere(springs, before, old, heights)
             _apply_both(springs, link, pull - old_pull, inwards - old_inwards, change)
-        elif springs.law_force.size:
-            pull = secant(springs, now, total(d * d)) * d
-            _apply(springs, link, pull - secant(springs, before, total(old * old)) * old, change)
         else:
-            _apply(springs, link, (now - before) * d + before * drifted, change)
-        state.last_stiffness[link] = now
+            pull = _tabulated(springs, now, total(d * d))[0] * d
+            old_pull = _tabulated(springs, before, total(old * old))[0] * old
+            _apply(springs, link, pull - old_pull, change)
+
+
+@inline
+def force_change(springs: Springs, state: State, change: np.ndarray) -> None:
+    """How the pull has changed since the last step, through switching and the drift it causes."""
+    clear(change)
+    if springs.curvature or springs.law_force.size:
+        _any_force_change(springs, state, change)
+        return
+    for link in springs.acting[: springs.acting_count[0]]:
+        (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
+        d = span(springs, state.anchors, link)
+        _apply(springs, link, (now - before) * d + before * drifted, change)
 
 
 @kernel
