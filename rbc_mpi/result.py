@@ -18,7 +18,13 @@ from .ensemble.run import Run
 from .errors import InputError
 from .model.case import Case
 from .model.foreign import has_known_parts
-from .model.traps import bias_warnings, fold_warnings, net_warnings, table_warnings
+from .model.traps import (
+    bias_warnings,
+    fold_warnings,
+    net_warnings,
+    schedule_warnings,
+    table_warnings,
+)
 from .notebooks import as_html
 from .observables import observables
 from .observables.correlations import Correlations, correlations
@@ -352,7 +358,7 @@ class Result:
         for check in (table_warnings, fold_warnings, long_link_warnings):
             found += check(case, run.arrays["state/anchors"], run.arrays["state/intact"])
         curved = (text for stage in case.stages() for text in curvature_warnings(stage))
-        return found + net_warnings(case) + list(dict.fromkeys(curved))
+        return found + net_warnings(case) + schedule_warnings(case) + list(dict.fromkeys(curved))
 
     def summary(self) -> dict[str, Any]:
         """All that ``rbc-mpi summary --json`` prints.

@@ -4,11 +4,9 @@ from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from ..model.case import Case
 from ..observables.parts import Setup
-from ..observables.transient import add
+from ..observables.transient import TransientSums, add
 from ..planning.plan import height_lead
 from ..samplers.fsbd import Step, make_step
 from ..samplers.observing import Schedule
@@ -37,7 +35,7 @@ class Changes:
         self,
         kernels: dict[str, Callable[..., None]],
         replica: Replica,
-        sums: np.ndarray,
+        sums: TransientSums,
         elapsed: int,
         most: int,
     ) -> None:
@@ -53,7 +51,7 @@ class Changes:
         for index in range(
             bisect_right(self._times, elapsed - 1), bisect_right(self._times, elapsed)
         ):
-            add(replica.state, sums[index])
+            add(replica.state, sums, index)
         stage = bisect_right(self._changes, elapsed)
         for system, _ in self._stages[1 + bisect_right(self._changes, elapsed - 1) : 1 + stage]:
             kernels["change_rates"](system, replica.state)

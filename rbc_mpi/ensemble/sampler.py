@@ -133,7 +133,7 @@ class Sampler:
                 self._kernels["flat"](replica.state, min(left, until - now))
                 continue
             if self._changes and (elapsed := phase - plan.equilibration - plan.production) >= 0:
-                sums = replica.sums[OBSERVABLES.index("transient")].sums
+                sums = replica.sums[OBSERVABLES.index("transient")]
                 self._changes.advance(self._for_any_system, observed, sums, elapsed, until - now)
                 continue
             if now < plan.warmup:

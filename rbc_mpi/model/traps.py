@@ -135,6 +135,23 @@ def fold_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[s
     ]
 
 
+def schedule_warnings(case: Case) -> list[str]:
+    """Warnings of a schedule that starts from no steady state, or of a change that does nothing."""
+    found, stages = [], case.stages()
+    if case.links.schedule and case.free and any(stage.mobile for stage in stages):
+        found.append(
+            "links.p: at 0 no link holds the anchors, so they have no steady state. Each repetition "
+            "starts with them near their sites, as if the links had only just broken"
+        )
+    for index, change in enumerate(case.links.schedule or ()):
+        key, last = f"links.schedule.{index}", max(case.record.times or ())
+        if change.time >= last:
+            found.append(f"{key}: is never seen, since the last of record.times is {last:g} s")
+        elif change.k_d == 0 and change.p < 1 and not stages[index].links.switching:
+            found.append(f"{key}: changes nothing, since links that never switch stay as they are")
+    return found
+
+
 def bias_warnings(case: Case, bias: float) -> list[str]:
     """A warning if the case's ``tension_error`` is far below the bound on its bias, in kT/µm²."""
     sampling = case.sampling

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.case import Case
+from ..model.laws import law_of
 from ..model.stored import STORED_STATE, Stored
 from ..model.traps import fold_warnings
 from .averaging import Estimate, plain_average
@@ -23,6 +25,7 @@ STRAIN = 0.04  # in ln λ for the shear, and in ln S for the area
 # The copies' factors along x and y: sheared either way, then larger and smaller.
 STRAINS = np.exp(STRAIN * np.array([[1, -1], [-1, 1], [0.5, 0.5], [-0.5, -0.5]])).tolist()
 NEAR_BUCKLING = 0.5  # the share of the longest wave's bare stiffness that a compression may use up
+MOST_STIFFENING = 0.01  # of a modulus, that the finite strain may add without a warning
 
 
 class StressSums(NamedTuple):
@@ -91,7 +94,8 @@ def estimates(sampled: Sampled) -> dict[str, Estimate]:
     if (copies := _of_copies(sampled)) is not None:
         unequal = copies[..., 0] - copies[..., 1]
         tension = copies.mean(axis=2) - gas / np.prod(STRAINS, axis=1)
-        found["shear_modulus"] = (unequal[:, 0] - unequal[:, 1]) / (8 * STRAIN)
+        # The divisor is 8 ln λ to first order, and exact for Gaussian links.
+        found["shear_modulus"] = (unequal[:, 0] - unequal[:, 1]) / (4 * math.sinh(2 * STRAIN))
         found["area_modulus"] = (tension[:, 2] - tension[:, 3]) / (2 * STRAIN)
     return {name: plain_average(values) for name, values in found.items()}
 
@@ -101,18 +105,35 @@ def summary(sampled: Sampled) -> dict[str, Any]:
     return {k: v for name, one in estimates(sampled).items() for k, v in one.named(name).items()}
 
 
+def _stiffening(case: Case) -> float:
+    """By what share a link's mean slope over the strain differs from its slope where it is."""
+    if (law := law_of(case)) is None:
+        return 0.0
+    steps = np.array([STRAIN, STRAIN / 4])
+    longer, shorter = (law.forces_at(case.network.bond * np.exp(s))[1] for s in (steps, -steps))
+    wide, narrow = (longer - shorter) / steps
+    return float(abs(wide - narrow) / max(abs(narrow), abs(wide), 1e-30))
+
+
 def warnings(sampled: Sampled) -> list[str]:
-    """A warning if a strained copy folds or is about to buckle, which relieves its stress."""
+    """A warning if the strain is too large for the net, or if a modulus is negative."""
     if (copies := _of_copies(sampled)) is None:
         return []
     case, k = sampled.case, 2 * math.pi / np.array(sampled.case.network.box)
     anchors, intact = (sampled.arrays[f"strained/{name}"] for name in ("anchors", "intact"))
-    unstrained = anchors[..., :2] / np.array(STRAINS)[:, None]
+    unstrained, found = anchors[..., :2] / np.array(STRAINS)[:, None], []
+    strain = f"a strain of {STRAIN:.0%}"
     if any(fold_warnings(case, unstrained[:, i], intact[:, i]) for i in range(len(STRAINS))):
-        return [f"a strain of {STRAIN:.0%} folds this net over itself, so its moduli mean little"]
-    if np.all(copies.mean(axis=0) > -NEAR_BUCKLING * case.membrane.stiffness(k) / k**2):
-        return []
-    return [
-        f"a strain of {STRAIN:.0%} compresses this net so far that the sheet nearly buckles, which "
-        "lowers the moduli. Use a smaller box or a larger membrane.kappa"
-    ]
+        found.append(f"{strain} folds this net over itself, so its moduli mean little")
+    elif np.any(copies.mean(axis=0) < -NEAR_BUCKLING * case.membrane.stiffness(k) / k**2):
+        found.append(
+            f"{strain} compresses this net so far that the sheet nearly buckles, which lowers the "
+            "moduli. Use a smaller box or a larger membrane.kappa"
+        )
+    if (share := _stiffening(case)) > MOST_STIFFENING:
+        cause = f"{strain} reaches where this force law bends"
+        found.append(f"{cause}, so the moduli may be {share:.0%} off their values at a small one")
+    for name, (value, error) in estimates(sampled).items():
+        if name.endswith("modulus") and value + 4 * error < -case.sampling.tension_error:
+            found.append(f"{name} is negative, so only its periodic box keeps this net as it is")
+    return found

@@ -14,16 +14,18 @@ from ..notebooks import Columns
 from ..planning.compliance import missing_height
 from .averaging import plain_average
 from .parts import Sampled, Setup, State
+from .spectrum import STEEPEST
 
 METHODS = ()  # no kernel sees these sums
 USUAL_ERROR = 0.01  # of the rms height, if sampling.rms_error is not set
 
 
 class TransientSums(NamedTuple):
-    """[time, 3]: Σ over repetitions of the mean square height, of the share intact, and of 1."""
+    """[time, 4]: Σ over repetitions of ⟨h²⟩, of the share intact, of ⟨|∇h|²⟩, and of 1."""
 
     active: bool
     sums: np.ndarray
+    k_squared: np.ndarray  # over waves
 
 
 STORED = {"sums": Stored("sums/transient")}
@@ -31,13 +33,17 @@ STORED = {"sums": Stored("sums/transient")}
 
 def blank(setup: Setup) -> TransientSums:
     """Empty sums for each of ``record.times``."""
-    times = setup.case.record.times or ()
-    return TransientSums(bool(times), np.zeros((len(times), 3)))
+    from ..samplers.system import wave_table
+
+    times, grid = setup.case.record.times or (), setup.grid
+    k_squared = wave_table(grid, grid.k**2) if times else np.zeros(0)
+    return TransientSums(bool(times), np.zeros((len(times), 4)), k_squared)
 
 
-def add(state: State, sums: np.ndarray) -> None:
-    """Add a replica's present state to the sums of one time."""
-    sums += np.square(state.modes, dtype=float).sum(), state.intact.mean(), 1
+def add(state: State, own: TransientSums, index: int) -> None:
+    """Add a replica's present state to the sums of the time with this index."""
+    power = np.square(state.modes, dtype=float)
+    own.sums[index] += power.sum(), state.intact.mean(), np.sum(own.k_squared * power), 1
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,21 @@ class Transient(Columns):
 def transient(sampled: Sampled) -> Transient:
     """The means over all repetitions, with errors from the replicas' scatter."""
     sums, grid = sampled[STORED["sums"]], sampled.grid
-    square, share = (plain_average(sums[..., i] / np.maximum(sums[..., 2], 1)) for i in (0, 1))
+    square, share = (plain_average(sums[..., i] / np.maximum(sums[..., 3], 1)) for i in (0, 1))
     corrected = sampled.plan.subgrid_compliance > 0
     rms = np.sqrt(square.value + corrected * missing_height(sampled.case, (grid.nx, grid.ny)))
     return Transient(np.array(sampled.case.record.times), *share, rms, square.error / (2 * rms))
+
+
+def warnings(sampled: Sampled) -> list[str]:
+    """A warning if vertical forces make the membrane too steep at any of the times."""
+    case = sampled.case
+    if not sampled.has(STORED["sums"]) or not any(stage.forced for stage in case.stages()):
+        return []
+    totals = sampled[STORED["sums"]].sum(axis=0)
+    slopes = np.sqrt(totals[:, 2] / totals[:, 3])
+    if slopes.max() < STEEPEST:
+        return []
+    when = f"at {np.array(case.record.times)[slopes.argmax()]:g} s"
+    cause = f"{when}, the links' vertical forces make an rms slope of {slopes.max():.2g}"
+    return [f"links.schedule: {cause}, and the model is for slopes below 1"]

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..config.schema import SettingError
 from ..model.case import Case
 from ..model.laws import law_of
@@ -69,6 +71,21 @@ class Plan:
     def block(self) -> int:
         """A run ends a whole number of these after its warm-up."""
         return self.equilibration + self.production + self.transient or self.stride
+
+
+def _check_stretch(case: Case) -> None:
+    """Refuse a stretch that compresses the links so far along one side that the sheet buckles."""
+    law, network = law_of(case), case.network
+    if law is None or network.stretch == 1:
+        return
+    sample = network.model_copy(update={"columns": 2, "rows": network.kind.rows, "defects": 0})
+    bonds, k = sample.graph().bonds, 2 * math.pi / np.array(network.box)
+    lengths = np.linalg.norm(bonds, axis=1)
+    pulls = np.dot([1 - case.links.p, case.links.p], law.forces_at(lengths))
+    stress = (pulls / lengths) @ bonds**2 / sample.area
+    if np.any(-stress * k**2 >= case.membrane.stiffness(k)):
+        cause = f"it compresses the net by {-stress.min():.3g} kT/µm², so that the sheet buckles"
+        raise SettingError("network.stretch", cause)
 
 
 def _check_flat(case: Case, scales: Scales) -> None:
@@ -164,9 +181,14 @@ def height_lead(case: Case, plan: Plan) -> float:
 def make_plan(case: Case) -> Plan:
     """Plan a run. Raises :class:`SettingError` if it cannot work."""
     sampling, scales, bias = case.sampling, scales_of(case), Bias(case)
-    for stage in (stages := case.stages()):
-        _check_flat(stage, scales_of(stage))
-        check_curvature(stage)
+    for number, stage in enumerate(stages := case.stages()):
+        try:
+            _check_flat(stage, scales_of(stage))
+            _check_stretch(stage)
+            check_curvature(stage)
+        except SettingError as error:
+            after = SettingError(f"links.schedule.{number - 1}", f"at these rates, {error}")
+            raise after if number else error from None
     grid = max(choose_grid(stage, Bias(stage)) for stage in set(stages))
     plan = (_fmc_plan if case.method == "fmc" else _fsbd_plan)(case, scales, bias, grid)
     if has_subgrid_correction(case):

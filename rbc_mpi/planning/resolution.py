@@ -38,6 +38,7 @@ PUSH_EVENTS, RATE_LAW_EVENTS = 0.01, 0.1
 SLIDING_WORK = 1.0  # kT for a cycle. Mobile anchors take up about this or more, which has no lag.
 # From a change of the rates to the next of record.times. A step shows the state half a step late.
 STEPS_PER_GAP, FEWEST_STEPS_PER_GAP = 20, 4
+MOST_GAPS = 1e6  # in one repetition
 SLOPE_SAFETY = 4  # slopes of two standard deviations are common, so four mean squares are allowed
 
 
@@ -178,6 +179,9 @@ def choose_step(case: Case, grid: tuple[int, int]) -> float:
             raise SettingError("sampling.time_step", f"{cause}. Leave it out, or shorten it")
         return step
     step = min(automatic_step(stage, Bias(stage), grid) for stage in stages)
+    if (last := max(case.record.times or [0])) > MOST_GAPS * gap:
+        cause = f"one is only {gap:g} s after a change of the rates, and so needs too short a step"
+        raise SettingError("record.times", f"{cause} to reach {last:g} s. Use two runs")
     return step if gap == math.inf else gap / max(STEPS_PER_GAP, math.ceil(gap / step))
 
 

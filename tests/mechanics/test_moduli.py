@@ -118,3 +118,21 @@ def test_a_net_that_gives_way_is_warned_of(case, words):
             case | more | {"sampling": {"tension_error": 1e4, "replicas": 4, "grid": [8, 8]}}
         )
     assert any(words in str(one.message) for one in caught)
+
+
+@pytest.mark.quick
+def test_a_law_that_bends_within_the_strain_is_warned_of():
+    """The lattice's own G is 19,269 kT/µm², from Marko and Siggia's force and its slope."""
+    links = {"law": "wormlike", "contour_length": 0.14}
+    with pytest.warns(rbc_mpi.RunWarning, match="the moduli may be 5% off"):
+        found = rbc_mpi.moduli(
+            small(membrane={"kappa": 1e4}, network={"diffusion": 0}, links=links)
+        )
+    assert found["shear_modulus"] / 19_269 == pytest.approx(1.05, abs=0.01)
+
+
+@pytest.mark.quick
+def test_a_stretch_that_buckles_the_sheet_is_refused():
+    network = {"columns": 4, "rows": 24, "spring": 3000, "stretch": 1.2}
+    with pytest.raises(rbc_mpi.InputError, match=r"network.stretch: it compresses the net by 14"):
+        rbc_mpi.run({"network": network, "links": {"law": "harmonic", "rest_length": 0.11}})

@@ -86,7 +86,7 @@ def test_a_repetition_may_be_split_anywhere(cuts):
     for until in [*sorted(cuts), 2001]:
         sampler.advance(split, until)
     first, second = (to_arrays(one, sampler.grid) for one in (whole, split))
-    assert first["sums/transient"][:, 2].min() > 0
+    assert first["sums/transient"][:, 3].min() > 0
     assert all(first[name].tobytes() == second[name].tobytes() for name in first)
 
 
@@ -98,6 +98,22 @@ def test_a_kill_and_other_ranks_leave_the_same_bits(tmp_path_factory, tmp_path, 
     with running(arguments, ranks=2):
         pass
     assert finishes_like(whole, arguments, hold, ranks=3)
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("links", "words"),
+    [
+        ({"push": 50, "schedule": changes((0, 0.02, 1000))}, "at 0.005 s, .* an rms slope of"),
+        ({"p": 0, "schedule": changes((0, 0.9, 1000))}, "links.p: at 0 no link holds the anchors"),
+        ({"schedule": changes((0, 0.2, 0))}, "links.schedule.0: changes nothing"),
+        ({"schedule": changes((0, 0.5, 99), (5, 1, 0))}, "links.schedule.1: is never seen"),
+    ],
+)
+def test_a_schedule_that_misleads_is_warned_of(links, words):
+    sampling = {"rms_error": 1, "replicas": 4}
+    with pytest.warns(rbc_mpi.RunWarning, match=words):
+        rbc_mpi.run(small(links=links, record={"times": [0, 0.005]}, sampling=sampling))
 
 
 STEP = {"links": {"schedule": changes((0, 0.5, 100))}, "record": {"times": [0.001]}}
@@ -114,6 +130,12 @@ STEP = {"links": {"schedule": changes((0, 0.5, 100))}, "record": {"times": [0.00
             "schedule.1.time: .*rising order",
         ),
         ({"links": {"schedule": [{"time": 0, "p": 0.5}]}}, "links.schedule.0.k_d"),
+        ({"record": {"times": [1e-12, 1]}}, "record.times: one is only 1e-12 s after a change"),
+        (
+            {"membrane": {"radius": 1}, "network": {"rows": 24}}
+            | {"links": {"schedule": changes((0, 0.01, 100))}},
+            "links.schedule.0: at these rates, membrane.radius: this net would be unstable",
+        ),
         ({"method": "fmc"}, "links.schedule: method fmc has no time"),
         ({"record": {"times": None}}, "links.schedule: needs record.times"),
         ({"links": {"schedule": []}}, "record.times: needs links.schedule"),
