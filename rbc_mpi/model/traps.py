@@ -140,8 +140,8 @@ def schedule_warnings(case: Case) -> list[str]:
     found, stages = [], case.stages()
     if case.links.schedule and case.free and any(stage.mobile for stage in stages):
         found.append(
-            "links.p: at 0 no link holds the anchors, so they have no steady state. Each repetition "
-            "starts with them near their sites, as if the links had only just broken"
+            "links.p: at 0 no link holds the anchors, so they have no steady state. Each "
+            "repetition starts with them near their sites, as if the links had only just broken"
         )
     for index, change in enumerate(case.links.schedule or ()):
         key, last = f"links.schedule.{index}", max(case.record.times or ())

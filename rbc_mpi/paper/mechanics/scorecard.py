@@ -60,7 +60,7 @@ def _runs(study: Study, settings: dict[str, Any]) -> dict[str, Case]:
 
 
 def _cases(study: Study) -> dict[Label, Case]:
-    found = {}
+    found: dict[Label, Case] = {}
     for number, rival in enumerate(study.rivals):
         for values in product(*rival.vary.values()):
             settings = rival.case
@@ -117,8 +117,8 @@ def draw(table: Table) -> "style.Figure":
                 if len(rows) > 1:  # a search
                     colour = VERMILION if row["met"] == len(MEASURES) else GREY
                 face = "white" if row[f"{name}_fitted"] else colour
-                style_of = marks | {"color": colour, "markerfacecolor": face, "elinewidth": 0.6}
-                one.errorbar(row[name], place, xerr=row[f"{name}_error"], **style_of)
+                drawn: dict[str, Any] = marks | {"color": colour, "markerfacecolor": face}
+                one.errorbar(row[name], place, xerr=row[f"{name}_error"], elinewidth=0.6, **drawn)
         one.set_xlabel(measured.label)
     if column(table, "dissipation").min() > 0:
         axes[-1].set_xscale("log")
