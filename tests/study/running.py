@@ -18,6 +18,7 @@ TINY = {
     "relative_error": 0.01,
     "figures": [],
     "fits": [],
+    "rivals": [],
 }
 ONE_RUN = {"p": [1], "frozen_scales": [], "sampling": {"min_steps": 2000}}  # long enough to hold
 

@@ -159,7 +159,7 @@ def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
     assert not list(tmp_path.rglob("hit"))
     figures = tmp_path / output / "figures"
     names = {"snapshot", "networks", "intact_spectrum", "pinned_mobile", "theories", "atp"}
-    names |= {"viscosity", "rate_plane", "crossover", "convergence", "relaxation"}
+    names |= {"viscosity", "rate_plane", "crossover", "convergence", "relaxation", "atp_transient"}
     names |= {"tension_hexagonal", "tension_square", "fit_normal", "fit_depleted"}
     for kind in ("png", "pdf", "csv"):
         assert {path.stem for path in figures.glob(f"*.{kind}")} == names
