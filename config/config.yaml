@@ -46,10 +46,12 @@ rivals:
     case:
       network: { spring: 3000 }
       links: { law: harmonic, rest_length: 0.11, p: 0.8, k_d: 20 }
+    fitted: [shear_modulus]
   - name: Wormlike, weakening
     case:
       network: { spring: 1000 }
       links: { law: wormlike, contour_length: 0.25, rest_length: 0.11, p: 0.2, k_d: 100, weak: 0.3 }
+    fitted: [shear_modulus]
   - name: Harmonic, lengthening # found by search.yaml
     case:
       network: { spring: 1500 }
