@@ -59,7 +59,8 @@ def scorecard(results: Path) -> str:
     """The rivals' values. Those that are met are bold, and † marks a fitted one."""
 
     def cell(row: Row, name: str) -> str:
-        text = plus_minus(row[name], row[f"{name}_error"]) + " †" * row[f"{name}_fitted"]
+        text = plus_minus(row[name], row[f"{name}_error"], row.get(f"{name}_bias", 0))
+        text += " †" * row[f"{name}_fitted"]
         return f"**{text}**" if row[f"{name}_meets"] == "yes" else text
 
     table = read_csv(results / "figures/scorecard.csv")

@@ -1,6 +1,6 @@
 """The part of a repetition that follows time 0, in which ``links.schedule`` changes the rates."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -14,6 +14,11 @@ from ..samplers.state import Replica
 from ..samplers.system import System, make_system
 
 UNSAMPLED = Schedule(0, 0, tuning=False)
+
+
+def _due(steps: list[int], now: int) -> range:
+    """The places in a sorted list that hold this step. Close times may be rounded to one."""
+    return range(bisect_left(steps, now), bisect_right(steps, now))
 
 
 class Changes:
@@ -48,12 +53,10 @@ class Changes:
             elapsed: The steps that it has taken since time 0.
             most: It stops sooner if something is due.
         """
-        for index in range(
-            bisect_right(self._times, elapsed - 1), bisect_right(self._times, elapsed)
-        ):
+        for index in _due(self._times, elapsed):
             add(replica.state, sums, index)
+        for index in _due(self._changes, elapsed):
+            kernels["change_rates"](self._stages[1 + index][0], replica.state)
         stage = bisect_right(self._changes, elapsed)
-        for system, _ in self._stages[1 + bisect_right(self._changes, elapsed - 1) : 1 + stage]:
-            kernels["change_rates"](system, replica.state)
         count = min(most, self._stops[bisect_right(self._stops, elapsed)] - elapsed)
         kernels["advance"](*self._stages[stage], UNSAMPLED, replica, count)

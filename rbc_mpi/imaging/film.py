@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,7 @@ def open_film(images: Path | ArrayLike, settings: Tracking) -> Film:
 
     Raises InputError, as the film's ``frames`` do if they come upon damage.
     """
-    source = Path(images) if isinstance(images, str | Path) else images
+    source = Path(images) if isinstance(images, str | PathLike) else images
     name = str(source) if isinstance(source, Path) else "the array"
     try:
         return _film(name, open_stack(source, settings), settings)

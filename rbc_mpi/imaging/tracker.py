@@ -115,7 +115,8 @@ def _ready_follower(film: Film, settings: Tracking) -> tuple[Follower, str, str]
     for frame in islice(film.frames(), REHEARSED):
         follower.follow(frame)
     follower.last = start
-    return follower, which, measure_profile([(image, start)], None).look
+    seeming = measure_profile([(image, start)], None) if settings.look else follower.profile
+    return follower, which, seeming.look
 
 
 def track_film(film: Film, settings: Tracking) -> Track:
@@ -173,5 +174,4 @@ def track(images: "str | PathLike[str] | ArrayLike", **options: Any) -> Track:
         halo (20, 168) 4.0 um
     """
     settings = validate(Tracking, Document(options))
-    film = open_film(Path(images) if isinstance(images, str | PathLike) else images, settings)
-    return track_film(film, settings)
+    return track_film(open_film(images, settings), settings)

@@ -119,6 +119,7 @@ class Sampling(Section):
         return self
 
 
+TRANSIENT_ERROR = 0.01  # of the rms height at each of record.times, if rms_error is not set
 # These say when to stop. Changing them extends a run; changing anything else makes a new one.
 GOALS = {"tension_error", "rms_error", "min_steps", "max_steps"}
 

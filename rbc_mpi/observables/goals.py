@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ..model.case import TRANSIENT_ERROR
 from . import conditional, controls, flat_net, spectrum, stress, transient
 from .parts import Sampled
 
@@ -31,7 +32,7 @@ def standing(sampled: Sampled) -> Standing:
     if sampled.case.record.times:
         found = transient.transient(sampled)
         worst = max(found.rms_height_error / found.rms_height)
-        excess = worst / (sampling.rms_error or transient.USUAL_ERROR)
+        excess = worst / (sampling.rms_error or TRANSIENT_ERROR)
     elif sampling.rms_error:
         rms = estimators.rms_height()
         excess = max(excess, rms.error / rms.value / sampling.rms_error)

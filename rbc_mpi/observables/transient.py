@@ -17,7 +17,6 @@ from .parts import Sampled, Setup, State
 from .spectrum import STEEPEST
 
 METHODS = ()  # no kernel sees these sums
-USUAL_ERROR = 0.01  # of the rms height, if sampling.rms_error is not set
 
 
 class TransientSums(NamedTuple):

@@ -119,11 +119,10 @@ def relaxation_step(case: Case, scales: Scales, grid: tuple[int, int]) -> float:
     waves = Rings(case, scales, grid)
     most = RECORDED_RELAXATION if case.record.entries else RELAXATION_PER_STEP
     limit = scales.membrane_time / STEPS_PER_MEMBRANE_TIME
-    if case.record.stressed and not case.record.timed_keys() and case.mobile:
-        # A large κ holds the sheet flat, and then its own motion need not be followed.
-        limit = max(limit, 1 / (case.network.diffusion * case.network.spring))
-    elif case.record.stressed and not case.record.timed_keys() and case.links.switching:
-        limit = max(limit, 1 / case.links.rate)
+    # A large κ holds the sheet flat for the stress, and then only the net need be followed.
+    net_rate = case.network.diffusion * case.network.spring if case.mobile else case.links.rate
+    if case.record.stressed and not case.record.timed_keys() and net_rate:
+        limit = max(limit, 1 / net_rate)
     return _longest(
         lambda step: case.free or _spring_relaxation(case, scales, waves, step) <= most, limit
     )

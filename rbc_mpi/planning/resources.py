@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..config.schema import SettingError
-from ..model.case import Case
+from ..model.case import TRANSIENT_ERROR, Case
 from .plan import Plan
 from .scales import Scales, scales_of
 
@@ -113,9 +113,8 @@ def cpu_seconds_needed(case: Case, plan: Plan) -> float:
     scatter = share * scales.intact_tension * (PAPER_ANCHORS / network.anchors) ** 0.5
     for_error = (scatter / _error_to_reach(case, scales)) ** 2 * between / plan.replicas
     if plan.transient:
-        for_error = (
-            (HEIGHT_SCATTER / (sampling.rms_error or 0.01)) ** 2 * plan.block / plan.replicas
-        )
+        repetitions = (HEIGHT_SCATTER / (sampling.rms_error or TRANSIENT_ERROR)) ** 2
+        for_error = repetitions * plan.block / plan.replicas
     per_step *= WITH_STRAINED if case.record.moduli else 1
     steps = max(plan.warmup + max(plan.min_production, for_error), sampling.min_steps or 0)
     saved = plan.flat_steps * (1 - FLAT_SHARE / plan.flat_stride)

@@ -93,6 +93,7 @@ def _row(inputs: Inputs, number: int, point: tuple[tuple[str, Any], ...]) -> Row
         row |= {name: found[name][0], f"{name}_error": found[name][1]}
         if name in MEASURES:
             row |= {f"{name}_meets": verdicts[name], f"{name}_fitted": name in rival.fitted}
+    row["flicker_tension_bias"] = living.tension_bias
     warnings = (text for run in runs for text in warnings_of(inputs.study, run))
     return row | {"warnings": ". ".join(dict.fromkeys(warnings))}
 
