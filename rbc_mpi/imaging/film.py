@@ -53,7 +53,7 @@ class Film:
     inferred: list[str]
 
 
-def open_film(images: Path | ArrayLike, settings: Tracking) -> Film:
+def open_film(images: str | PathLike[str] | ArrayLike, settings: Tracking) -> Film:
     """Open a file, a folder of frames, or an array [frame, y, x].
 
     Raises InputError, as the film's ``frames`` do if they come upon damage.
