@@ -36,7 +36,9 @@ def left_out(fit):
 
 @pytest.mark.parametrize("blur", [0, pytest.param("fit", marks=pytest.mark.validation)])
 @pytest.mark.parametrize(
-    ("cell", "frames"), [(RED_CELL, 2000), (VESICLE, 1000)], ids=["red", "vesicle"]
+    ("cell", "frames"),
+    [(RED_CELL, 2000), pytest.param(VESICLE, 1000, marks=pytest.mark.validation)],
+    ids=["red", "vesicle"],
 )
 def test_a_movies_intervals_cover_despite_a_shape_drift_and_bad_frames(
     tmp_path, cell, frames, blur
