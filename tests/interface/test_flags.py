@@ -57,7 +57,9 @@ LINES = {
         json.loads(done.stdout)["shear_modulus"]
         == rbc_mpi.load("moduli.h5").summary()["shear_modulus"]
     ),
-    "moduli case.yaml": lambda done: done.stdout.splitlines()[1].startswith("shear modulus 13"),
+    "moduli case.yaml": lambda done: (  # √3 μ
+        float(done.stdout.split("shear modulus")[1].split()[0]) == pytest.approx(1299, rel=0.01)
+    ),
     "transient step.h5 --plot taken.svg --overwrite": lambda done: (
         done.stdout.startswith("time,p,") and begins("taken.svg", b"<?xml")(done)
     ),
