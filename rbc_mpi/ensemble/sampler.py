@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import RbcError
 from ..kernels.compile import compiled_for, is_compiled
+from ..kernels.packing import Packed, pack
 from ..model.case import Case
 from ..model.grid import Grid
 from ..observables import OBSERVABLES, observables
@@ -63,9 +64,9 @@ class Sampler:
         self._flat = flat.make_step(case, plan)
 
         entry_stride = plan.lag_stride if case.record.entries else 0
-        self._sampling = Schedule(plan.stride, entry_stride, tuning=False)
-        self._equilibrating = self._sampling._replace(stride=0)
-        self._warming = self._equilibrating._replace(tuning=True)
+        self._sampling = pack(Schedule(plan.stride, entry_stride, tuning=False))
+        self._equilibrating = pack(Schedule(0, entry_stride, tuning=False))
+        self._warming = pack(Schedule(0, entry_stride, tuning=True))
 
         setup = Setup(case, plan, graph, grid, system, guide)
         self._blanks = tuple(
@@ -76,33 +77,38 @@ class Sampler:
         self._observed = [case.method in observable.methods for observable in observables()]
         # Only a mixture of links makes one network differ from another.
         self._observes_networks = case.links.mixed and not case.links.switching
-        self._kernels: dict[str, Callable[..., None]] = {}
-        self._for_any_system: dict[str, Callable[..., None]] = {}
+        self._kernels: dict[str, partial[None]] = {}
+        self._packed: dict[int, tuple[Packed, Packed]] = {}
 
     def blank(self, index: int) -> Replica:
         """Replica ``index`` before its first step."""
         state = blank_state(self.system, self._entropy, index, self._move_size)
         return Replica(state, blank_counts(), own_sums(self._blanks))
 
-    def _for_kernels(self, replica: Replica) -> Replica:
-        """A replica with only the observables that this method has."""
-        return Replica(replica.state, replica.counts, tuple(compress(replica.sums, self._observed)))
+    def _for_kernels(self, replica: Replica) -> tuple[Packed, Packed]:
+        """A replica's state, and the replica with only the observables that this method has."""
+        state = replica.state
+        if id(state) not in self._packed:  # which keeps it, so that its id is not used again
+            sums = tuple(compress(replica.sums, self._observed))
+            self._packed[id(state)] = pack(state), pack(Replica(state, replica.counts, sums))
+        return self._packed[id(state)]
 
     def _entries(self) -> dict[str, tuple[Any, tuple[Any, ...], tuple[Any, ...]]]:
         """The case's kernels, each with its fixed arguments and an example of the others."""
-        system, replica = self.system, self._for_kernels(self.blank(0))
+        system, blank = self.system, blank_state(self.system, 0, 0, self._move_size)
+        replica = Replica(blank, blank_counts(), tuple(compress(self._blanks, self._observed)))
         entries: dict[str, Any] = {
             "advance": (self._advance, (system, self._moves), (self._equilibrating, replica, 0)),
-            "start": (start_warm, (system, self._start), (replica.state,)),
+            "start": (start_warm, (system, self._start), (blank,)),
         }
         if self.case.scheme == "paper":
-            entries["start"] = (start_flat, (system,), (replica.state,))
+            entries["start"] = (start_flat, (system,), (blank,))
         if self.plan.flat_steps:
-            entries["flat"] = (flat.advance, (system, self._flat), (replica.state, 0))
+            entries["flat"] = (flat.advance, (system, self._flat), (blank, 0))
         if self._observes_networks:
             entries["observe_network"] = (observe_network, (system,), (replica,))
         if self._changes:
-            entries["change_rates"] = (change_rates, (system,), (replica.state,))
+            entries["change_rates"] = (change_rates, (system,), (blank,))
         return entries
 
     def is_compiled(self) -> bool:
@@ -112,29 +118,28 @@ class Sampler:
     def compile(self) -> None:
         """Compile this case's kernels, or load them from the cache."""
         for name, (entry, fixed, rest) in self._entries().items():
-            self._for_any_system[name] = compiled_for(entry, *fixed, *rest)
-            self._kernels[name] = partial(self._for_any_system[name], *fixed)
+            self._kernels[name] = partial(compiled_for(entry, *fixed, *rest), *map(pack, fixed))
 
     def advance(self, replica: Replica, until: int) -> None:
         """Step a replica until it has taken ``until`` steps in all."""
-        plan, observed = self.plan, self._for_kernels(replica)
+        plan, (state, observed) = self.plan, self._for_kernels(replica)
         if not self._kernels:
             self.compile()
         while (now := int(replica.state.steps[0])) < until:
             phase = (now - plan.warmup) % plan.block
             if plan.production and now >= plan.warmup and phase == 0:
-                self._new_network(observed, counted=True)
+                self._new_network(replica, counted=True)
             elif now == 0:
-                self._new_network(observed, counted=not plan.production)
+                self._new_network(replica, counted=not plan.production)
             if now == 0 and self.case.record.observables:  # a slip shows before the warm-up
                 add(self._configuration(replica.state), None)
 
             if (left := plan.flat_steps - (phase if plan.transient else now)) > 0:
-                self._kernels["flat"](replica.state, min(left, until - now))
+                self._kernels["flat"](state, min(left, until - now))
                 continue
             if self._changes and (elapsed := phase - plan.equilibration - plan.production) >= 0:
                 sums = replica.sums[OBSERVABLES.index("transient")]
-                self._changes.advance(self._for_any_system, observed, sums, elapsed, until - now)
+                self._changes.advance(self._kernels, state, observed, sums, elapsed, until - now)
                 continue
             if now < plan.warmup:
                 schedule, end = self._warming, plan.warmup
@@ -159,10 +164,11 @@ class Sampler:
         return Configuration(self.case, self.grid, state.modes, state.anchors, state.intact)
 
     def _new_network(self, replica: Replica, counted: bool) -> None:
-        self._kernels["start"](replica.state)
+        state, observed = self._for_kernels(replica)
+        self._kernels["start"](state)
         replica.counts.entries[0] = 0
         if counted and self._observes_networks:
-            self._kernels["observe_network"](replica)
+            self._kernels["observe_network"](observed)
         replica.counts.networks[0] += counted
 
     def _check(self, replica: Replica) -> None:

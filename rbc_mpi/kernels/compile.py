@@ -10,13 +10,17 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from ..files import locked
 from ..fingerprint import PACKAGE, compiled_code
+from .packing import type_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,10 +28,40 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # array of every tuple would cost more than a small box's whole step.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-# Before it reads its cache, numba imports its whole library of compiled functions and scipy.linalg,
-# which doubles a short job's time. Our kernels need none of that. Skipping it takes a private
-# method, so we do so only with the versions that it has been tested on.
-LEAN_LOADING = ("0.68.",)
+# Two shortcuts need numba's private methods, so we take them only with the versions that they have
+# been tested on. One is ``_Unfinished``. For the other: before it reads its cache, numba imports its
+# whole library of compiled functions and scipy.linalg, which doubles a short job's time.
+SHORTCUTS = numba.__version__.startswith(("0.68.",))
+
+
+class _Unfinished(JITCodeLibrary):
+    """The code of a kernel that only kernels call. It is optimised once, as a part of their entry.
+
+    Numba would optimise it and make machine code of it, and again for each caller up the chain.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _InnerCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        if SHORTCUTS:
+            self.state.library = _Unfinished(self.state.targetctx.codegen(), "kernel")
+        return super().define_pipelines()
+
+
+INNER = OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
 
 
 def _cache_places() -> Iterator[Path]:
@@ -69,13 +103,12 @@ def cache_folder() -> Path:
 
 def kernel(function: Function) -> Function:
     """Compile a function that other kernels call."""
-    return cast(Function, numba.jit(no_cpython_wrapper=True, **OPTIONS)(function))
+    return cast(Function, numba.jit(**INNER)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a small function into the loops that call it."""
-    compiled = numba.jit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
-    return cast(Function, compiled)
+    return cast(Function, numba.jit(forceinline=True, **INNER)(function))
 
 
 def entry(function: Function) -> Function:
@@ -86,7 +119,7 @@ def entry(function: Function) -> Function:
         compiled = numba.jit(cache=True, **OPTIONS)(function)
     finally:
         settings.CACHE_DIR = previous
-    if numba.__version__.startswith(LEAN_LOADING):
+    if SHORTCUTS:
         compiled._cache.load_overload = compiled._cache._load_overload
     return cast(Function, compiled)
 
@@ -94,10 +127,10 @@ def entry(function: Function) -> Function:
 def compiled_for(function: Any, *arguments: Any) -> Callable[..., None]:
     """An entry's machine code for arguments of exactly these types.
 
-    Calling that saves numba's look at every array of every tuple, which takes longer than a small
-    box's sweep. If it has to be compiled, one process does so while the others wait.
+    It must be called with every named tuple packed (``packing.py``). If it has to be compiled, one
+    process does so while the others wait.
     """
-    types = tuple(map(numba.typeof, arguments))
+    types = tuple(map(type_of, arguments))
     if not is_compiled(function):
         with locked(_marker(function, "lock"), wait=True):
             if not is_compiled(function):

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from ..kernels.compile import OPTIONS, entry, inline
+from ..kernels.compile import INNER, entry, inline
 from ..kernels.simd import Vec, load8, reverse, shift_in, total
 from .state import Replica, State
 from .system import Mesh, System
@@ -75,7 +75,7 @@ def _hook(event: str) -> Accumulator:
         call.__qualname__ = f"on_{event}"
         return call
 
-    overload(hook, jit_options=OPTIONS | {"forceinline": True}, strict=False)(for_these_types)
+    overload(hook, jit_options=INNER | {"forceinline": True}, strict=False)(for_these_types)
     return hook
 
 
@@ -85,7 +85,7 @@ _on_sample, _on_entry, _on_network = map(_hook, ("sample", "entry", "network"))
 @inline
 def observe(system: System, schedule: Schedule, replica: Replica) -> None:
     """Take one sample. ``system.forces`` must belong to the replica's state."""
-    state, counts, sums = replica
+    state, counts, sums = replica.state, replica.counts, replica.sums
     _on_sample(system, state, sums, counts.samples[0])
     if schedule.entry_stride and counts.samples[0] % schedule.entry_stride == 0:
         _on_entry(system, state, sums, counts.entries[0])

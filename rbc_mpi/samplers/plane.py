@@ -44,7 +44,8 @@ def _across(springs: Springs, array: np.ndarray, link: int) -> Vec:
 @kernel
 def relax(springs: Springs, plane: Plane, tether: float, iterations: int) -> None:
     """Solve by conjugate gradients, with each anchor tied to u = 0 by ``tether``."""
-    weight, _, u, residual, direction, response, diagonal = plane
+    weight, u, residual = plane.weight, plane.u, plane.residual
+    direction, response, diagonal = plane.direction, plane.response, plane.diagonal
     tether = max(tether, LEAST_TETHER)
     for at in range(0, u.size, 8):
         store(u, at, repeat8(0))
