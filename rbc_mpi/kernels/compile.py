@@ -64,6 +64,12 @@ class _InnerCompiler(Compiler):
 INNER = OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
 
 
+def cpu_features() -> str:
+    """The instructions that kernels may use, as LLVM lists them."""
+    chosen = numba.config.CPU_FEATURES
+    return llvm.get_host_cpu_features().flatten() if chosen is None else chosen
+
+
 def _cache_places() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
@@ -85,7 +91,7 @@ def cache_folder() -> Path:
     Numba notices edits to a kernel's own file only, not to the files that it calls into or takes
     constants from. This fingerprint covers them all.
     """
-    cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name(), cpu_features()
     target = repr((cpu, numba.__version__, sys.version, str(PACKAGE), compiled_code()))
     digest = hashlib.sha256(target.encode()).hexdigest()
     for place in _cache_places():
@@ -103,7 +109,7 @@ def cache_folder() -> Path:
 
 def kernel(function: Function) -> Function:
     """Compile a function that other kernels call."""
-    return cast(Function, numba.jit(**INNER)(function))
+    return cast(Function, numba.jit(forceinline=False, **INNER)(function))
 
 
 def inline(function: Function) -> Function:

@@ -5,10 +5,11 @@ With cas x = cos x + sin x, it maps ``a[i, j]`` to
     b[m, n] = Σ a[i, j] cas(2π m i / rows) cas(2π n j / columns).
 
 Applied twice it gives ``a`` back, times the number of points. Each Cooley–Tukey stage is a sparse
-matrix, which is applied to eight columns at once. FFT libraries that kernels can call spend
+matrix, which is applied to a strip of columns at once. FFT libraries that kernels can call spend
 longer on one small grid than we do on a whole step, and the fastest, FFTW, is under the GPL.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -16,19 +17,25 @@ import numpy as np
 
 from .compile import inline, kernel
 from .memory import aligned
-from .simd import Vec, load8, repeat8, store, zip_high, zip_low
+from .simd import LANES, Vec, first8, item, last8, load, repeat, store, zip_high, zip_low
+
+UNFINISHED = 2**32 - 1  # in place of the rows to write, if the tile has another block
+Terms = dict[int, float]  # a weighted sum of input rows
+Butterfly = tuple[int, int, Terms, Terms]  # the two output rows of E + O and E − O; then E and O
 
 
 class Stages(NamedTuple):
-    """One axis's transform. A tile makes eight output rows as weighted sums of input rows."""
+    """One axis's transform.
+
+    A tile is four butterflies, which share their input rows. It takes one block or more, each of
+    which adds four rows to every E and four to every O.
+    """
 
     length: int
-    first_tile: np.ndarray  # [stage + 1]
-    first_term: np.ndarray  # [tile + 1]
-    outputs: np.ndarray  # [tile, 8]: where in a strip each result goes
-    inputs: np.ndarray  # [term]: the row that a term reads
-    weights: np.ndarray  # [term, 8]
-    strips: np.ndarray  # [2, row, 8]: scratch that stays in the first-level cache
+    first_block: np.ndarray  # [stage + 1]
+    rows: np.ndarray  # [block × 16]: eight to read, for E and O in turn; then eight to write
+    weights: np.ndarray  # [block × 32]: four for each row that is read
+    strips: np.ndarray  # [2, row, lane]: scratch that stays in the first-level cache
 
 
 def padded(length: int) -> int:
@@ -36,11 +43,11 @@ def padded(length: int) -> int:
     return -(-length // 8) * 8
 
 
-def _stage_cost(group: int) -> float:
-    """Terms per output row when rows mix in groups of this size; a tile's stores count as 3."""
-    if group <= 8:
-        return 1 + 3 / (8 // group * group)
-    return -(-group // 8) * (group + 3) / group
+def _stage_cost(radix: int, group: int) -> float:
+    """Blocks per output row when rows mix in groups of this size; a tile's stores count as ¼."""
+    butterflies = group if radix % 2 else group // 2
+    together = max(1, 4 // butterflies)
+    return -(-butterflies // 4) * (-(-together * group // 8) + 0.25) / (together * group)
 
 
 @cache
@@ -49,92 +56,94 @@ def _radices(length: int, first: bool = True) -> tuple[float, tuple[int, ...]]:
     options = []
     for radix in (r for r in range(2, length + 1) if length % r == 0):
         cost, rest = _radices(length // radix, False)
-        options.append((cost + _stage_cost(radix if first else 2 * radix), (radix, *rest)))
+        options.append((cost + _stage_cost(radix, radix if first else 2 * radix), (radix, *rest)))
     return min(options, default=(0.0, ()))
 
 
-def _stage_rows(length: int, size: int, radix: int) -> list[dict[int, dict[int, float]]]:
-    """Join transforms of ``size`` points, ``radix`` at a time: {output: {input: weight}} groups."""
+def _butterflies(length: int, size: int, radix: int) -> list[list[Butterfly]]:
+    """Join transforms of ``size`` points, ``radix`` at a time. A group has the same input rows.
+
+    If the radix is even, two outputs differ only in the sign of O, the odd transforms' part. If it
+    is odd, E and O are just the halves of one sum, and E − O goes to a spare row.
+    """
     joined = size * radix
-    count = length // joined
-    groups = []
+    count, groups = length // joined, []
     for part in range(count):
         for wave in range(size // 2 + 1):
-            group: dict[int, dict[int, float]] = {}
-            for k in sorted({(s * wave) % size + size * j for s in (1, -1) for j in range(radix)}):
-                terms = group[part * joined + k] = {}
+            group, waves = [], {wave, -wave % size}
+            for k in sorted(w + size * j for w in waves for j in range(radix // (2 - radix % 2))):
+                halves: tuple[Terms, Terms] = {}, {}
                 for j in range(radix):
-                    base, angle = (part + j * count) * size, 2 * np.pi * j * k / joined
-                    terms[base + k % size] = np.cos(angle)
-                    terms[base + -k % size] = terms.get(base + -k % size, 0.0) + np.sin(angle)
+                    base, angle = (part + j * count) * size, 2 * math.pi * j * k / joined
+                    for w, weight in [(k % size, math.cos(angle)), (-k % size, math.sin(angle))]:
+                        terms = halves[(j + (radix % 2 and w != wave)) % 2]
+                        terms[base + w] = terms.get(base + w, 0.0) + weight
+                row = part * joined + k
+                group.append((row, padded(length) if radix % 2 else row + joined // 2, *halves))
             groups.append(group)
     return groups
 
 
-def _tiles(groups: list[dict[int, dict[int, float]]]) -> list[dict[int, dict[int, float]]]:
-    """Pack groups into tiles of at most eight outputs."""
-    tiles: list[dict[int, dict[int, float]]] = []
+def _tiles(groups: list[list[Butterfly]], unused: Butterfly) -> list[list[Butterfly]]:
+    """Pack groups into tiles of four butterflies."""
+    tiles: list[list[Butterfly]] = []
     for group in sorted(groups, key=len):
-        rows = list(group.items())
-        for start in range(0, len(rows), 8):
-            if not tiles or len(tiles[-1]) + len(rows[start : start + 8]) > 8:
-                tiles.append({})
-            tiles[-1].update(rows[start : start + 8])
-    return tiles
+        for start in range(0, len(group), 4):
+            if not tiles or len(tiles[-1]) + len(group[start : start + 4]) > 4:
+                tiles.append([])
+            tiles[-1] += group[start : start + 4]
+    return [tile + [unused] * (4 - len(tile)) for tile in tiles]
 
 
+@cache
 def plan_stages(length: int) -> Stages:
     """Plan the transform along an axis of any length from 2 up."""
-    spare = padded(length)  # a row of the strip that takes a short tile's unused results
-    first_tile, first_term, outputs, inputs, weights = [0], [0], [], [], []
-    size = 1
+    spare = padded(length)  # a row of the strip that takes unused results
+    first_block, rows, weights, size = [0], [], [], 1
     for radix in _radices(length)[1]:
-        for tile in _tiles(_stage_rows(length, size, radix)):
-            unused = 8 - len(tile)
-            outputs.append([*tile, *[spare] * unused])
-            for row in sorted({row for terms in tile.values() for row in terms}):
-                inputs.append(row)
-                weights.append([terms.get(row, 0.0) for terms in tile.values()] + [0.0] * unused)
-            first_term.append(len(inputs))
-        first_tile.append(len(outputs))
+        for tile in _tiles(_butterflies(length, size, radix), (spare, spare, {}, {})):
+            sums, differences, *halves = zip(*tile, strict=True)
+            inputs = [sorted(set().union(*half), reverse=True) for half in halves]
+            while any(inputs):
+                for left, half in [*zip(inputs, halves, strict=True)] * 4:
+                    row = left.pop() if left else None
+                    rows.append(row or 0)
+                    weights += [terms.get(row, 0.0) for terms in half]
+                rows += [UNFINISHED if any(inputs) else LANES * row for row in sums + differences]
+        first_block.append(len(rows) // 16)
         size *= radix
-    return Stages(
-        length,
-        np.array(first_tile, np.uint32),
-        np.array(first_term, np.uint32),
-        8 * np.array(outputs, np.uint32),
-        np.array(inputs, np.uint32),
-        np.array(weights, np.float32),
-        aligned((2, spare + 2, 8)),
-    )
+    tables = (np.array(table, np.uint32) for table in (first_block, rows))
+    return Stages(length, *tables, np.array(weights, np.float32), aligned((2, spare + 2, LANES)))
 
 
 @inline
-def _apply_stage(
-    stages: Stages, stage: int, source: np.ndarray, column: int, strip: np.ndarray
-) -> None:
-    pitch, w, outputs = source.shape[1], stages.weights, stages.outputs
-    for tile in range(stages.first_tile[stage], stages.first_tile[stage + 1]):
-        a = b = c = d = e = f = g = h = repeat8(0)
-        for term in range(stages.first_term[tile], stages.first_term[tile + 1]):
-            row = load8(source, stages.inputs[term] * pitch + column)
-            a, b = a + w[term, 0] * row, b + w[term, 1] * row
-            c, d = c + w[term, 2] * row, d + w[term, 3] * row
-            e, f = e + w[term, 4] * row, f + w[term, 5] * row
-            g, h = g + w[term, 6] * row, h + w[term, 7] * row
-        store(strip, outputs[tile, 0], a)
-        store(strip, outputs[tile, 1], b)
-        store(strip, outputs[tile, 2], c)
-        store(strip, outputs[tile, 3], d)
-        store(strip, outputs[tile, 4], e)
-        store(strip, outputs[tile, 5], f)
-        store(strip, outputs[tile, 6], g)
-        store(strip, outputs[tile, 7], h)
+def _added(sums: tuple[Vec, ...], row: Vec, weights: np.ndarray, at: int) -> tuple[Vec, ...]:
+    a, b, c, d = sums
+    a, b = a + item(weights, at) * row, b + item(weights, at + 1) * row
+    return a, b, c + item(weights, at + 2) * row, d + item(weights, at + 3) * row
+
+
+@inline
+def _apply_stage(stages: Stages, stage: int, source: np.ndarray, at: int, to: np.ndarray) -> None:
+    pitch, rows, weights = source.shape[1], stages.rows, stages.weights
+    even = odd = zeros = repeat(0), repeat(0), repeat(0), repeat(0)
+    for block in range(stages.first_block[stage], stages.first_block[stage + 1]):
+        first = 16 * block
+        for j in range(0, 8, 2):
+            row = load(source, at + pitch * item(rows, first + j))
+            even = _added(even, row, weights, 2 * first + 4 * j)
+            row = load(source, at + pitch * item(rows, first + j + 1))
+            odd = _added(odd, row, weights, 2 * first + 4 * j + 4)
+        if item(rows, first + 8) != UNFINISHED:
+            for j in range(4):
+                store(to, item(rows, first + 8 + j), even[j] + odd[j])
+                store(to, item(rows, first + 12 + j), even[j] - odd[j])
+            even = odd = zeros
 
 
 @inline
 def _riffle(rows: tuple[Vec, ...]) -> tuple[Vec, ...]:
-    """Three of these transpose an 8 × 8 block."""
+    """Three of these transpose eight rows. Each vector then holds a column, or two of them."""
     a, b, c, d, e, f, g, h = rows
     return (
         zip_low(a, e), zip_high(a, e), zip_low(b, f), zip_high(b, f),
@@ -146,35 +155,31 @@ def _riffle(rows: tuple[Vec, ...]) -> tuple[Vec, ...]:
 def _store_transposed(strip: np.ndarray, length: int, target: np.ndarray, row: int) -> None:
     pitch = target.shape[1]
     for unused in range(length, (length + 7) // 8 * 8):
-        store(strip, 8 * unused, repeat8(0))
+        store(strip, LANES * unused, repeat(0))
+    whole = row + LANES <= len(target)
     for k in range(0, length, 8):
-        at = 8 * k
+        at = LANES * k
         block = (
-            load8(strip, at), load8(strip, at + 8), load8(strip, at + 16), load8(strip, at + 24),
-            load8(strip, at + 32), load8(strip, at + 40), load8(strip, at + 48),
-            load8(strip, at + 56),
+            load(strip, at), load(strip, at + LANES), load(strip, at + 2 * LANES),
+            load(strip, at + 3 * LANES), load(strip, at + 4 * LANES), load(strip, at + 5 * LANES),
+            load(strip, at + 6 * LANES), load(strip, at + 7 * LANES),
         )  # fmt: skip
-        a, b, c, d, e, f, g, h = _riffle(_riffle(_riffle(block)))
-        at = row * pitch + k
-        store(target, at, a)
-        store(target, at + pitch, b)
-        store(target, at + 2 * pitch, c)
-        store(target, at + 3 * pitch, d)
-        store(target, at + 4 * pitch, e)
-        store(target, at + 5 * pitch, f)
-        store(target, at + 6 * pitch, g)
-        store(target, at + 7 * pitch, h)
+        columns, at = _riffle(_riffle(_riffle(block))), row * pitch + k
+        for j in range(8):
+            if j < 4 or whole:
+                store(target, at, first8(columns[j]))
+                store(target, at + (LANES // 8 - 1) * pitch, last8(columns[j]))
+                at += LANES // 8 * pitch
 
 
 @kernel
 def _transform_columns(stages: Stages, source: np.ndarray, width: int, target: np.ndarray) -> None:
     """Transform the first ``width`` columns of ``source`` into rows of ``target``."""
-    for column in range(0, width, 8):
-        done, spare = stages.strips[0], stages.strips[1]
-        _apply_stage(stages, 0, source, column, done)
-        for stage in range(1, stages.first_tile.size - 1):
-            _apply_stage(stages, stage, done, 0, spare)
-            done, spare = spare, done
+    for column in range(0, width, LANES):
+        done, at = source, column
+        for stage in range(stages.first_block.size - 1):
+            _apply_stage(stages, stage, done, at, stages.strips[stage & 1])
+            done, at = stages.strips[stage & 1], 0
         _store_transposed(done, stages.length, target, column)
 
 

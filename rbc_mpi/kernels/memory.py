@@ -4,7 +4,7 @@ import numpy as np
 
 
 def aligned(shape: int | tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
-    """Zeros that start on a cache line, with a margin that a vector may read into at each end."""
+    """Zeros that start on a cache line, with a margin that a vector may reach into at each end."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 192, np.uint8)
     start = 64 + -raw.ctypes.data % 64

@@ -88,9 +88,14 @@ def _read(context: Any, builder: Any, table: Any, at: int, kind: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
         starts = (at + sum(map(_length, kind.types[:place])) for place in range(len(kind)))
         items = zip(starts, kind, strict=True)
-        return context.make_tuple(builder, kind, [_read(context, builder, table, *i) for i in items])
+        return context.make_tuple(
+            builder, kind, [_read(context, builder, table, *i) for i in items]
+        )
     if isinstance(kind, types.Array):
-        array, sizes = context.make_array(kind)(context, builder), types.UniTuple(types.intp, kind.ndim)
+        array, sizes = (
+            context.make_array(kind)(context, builder),
+            types.UniTuple(types.intp, kind.ndim),
+        )
         array.data = _read(context, builder, table, at, types.CPointer(kind.dtype))
         array.nitems = _read(context, builder, table, at + 1, types.intp)
         array.shape = _read(context, builder, table, at + 2, sizes)

@@ -13,6 +13,7 @@ from .memory import aligned, aligned_copy
 from .simd import Vec, bits_of, from_bits, load16, sqrt, store, to_float
 
 BATCH = 32  # normal deviates come this many at a time
+Words = tuple[Vec, Vec, Vec, Vec]  # the sixteen generators' states, while a loop draws from them
 
 
 def vector_generator(seeds: np.random.SeedSequence) -> np.ndarray:
@@ -50,16 +51,21 @@ def exponential(state: np.ndarray) -> float:
 
 
 @inline
-def _next_bits(state: np.ndarray) -> Vec:
-    a, b, c, d = load16(state, 0), load16(state, 16), load16(state, 32), load16(state, 48)
-    mixed = a + d
-    c ^= a
-    d ^= b
-    store(state, 0, a ^ d)
-    store(state, 16, b ^ c)
-    store(state, 32, c ^ (b << 9))
-    store(state, 48, (d << 11) | (d >> 21))
-    return ((mixed << 7) | (mixed >> 25)) + a
+def _taken(state: np.ndarray) -> Words:
+    return load16(state, 0), load16(state, 16), load16(state, 32), load16(state, 48)
+
+
+@inline
+def _put_back(state: np.ndarray, words: Words) -> None:
+    for place, word in enumerate(words):
+        store(state, 16 * place, word)
+
+
+@inline
+def _next_bits(words: Words) -> tuple[Vec, Words]:
+    a, b, c, d = words
+    mixed, c, d = a + d, c ^ a, d ^ b
+    return ((mixed << 7) | (mixed >> 25)) + a, (a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21))
 
 
 @inline
@@ -84,26 +90,39 @@ def _direction(bits: Vec) -> tuple[Vec, Vec]:
     return from_bits(bits_of(1 - 2 * sine * sine) ^ (bits << 31)), 2 * sine * cosine
 
 
+@inline
+def _waiting_time(bits: Vec) -> Vec:
+    return 0 - _log((to_float(bits >> 1) + 0.5) * 2.0**-31)
+
+
 @kernel
 def fill_normal(state: np.ndarray, out: np.ndarray) -> None:
     """Fill whole batches with normal deviates by Box and Muller's method. They reach ±6.7."""
+    words = _taken(state)
     for at in range(0, out.size, BATCH):
-        draw = (to_float(_next_bits(state) >> 1) + 0.5) * 2.0**-31
-        radius = sqrt(-2 * _log(draw))
-        cosine, sine = _direction(_next_bits(state))
+        for_radius, words = _next_bits(words)
+        for_angle, words = _next_bits(words)
+        radius, (cosine, sine) = sqrt(2 * _waiting_time(for_radius)), _direction(for_angle)
         store(out, at, radius * cosine)
         store(out, at + 16, radius * sine)
+    _put_back(state, words)
 
 
 @kernel
 def fill_exponential(state: np.ndarray, out: np.ndarray, count: int) -> None:
     """Fill at least the first ``count`` places with waiting times of unit mean. They reach 22."""
+    words = _taken(state)
     for at in range(0, count, 16):
-        store(out, at, 0 - _log((to_float(_next_bits(state) >> 1) + 0.5) * 2.0**-31))
+        bits, words = _next_bits(words)
+        store(out, at, _waiting_time(bits))
+    _put_back(state, words)
 
 
 @kernel
 def fill_uniform(state: np.ndarray, out: np.ndarray) -> None:
     """Fill whole batches with draws from [0, 1), in steps of 2⁻²⁴."""
+    words = _taken(state)
     for at in range(0, out.size, 16):
-        store(out, at, to_float(_next_bits(state) >> 8) * 2.0**-24)
+        bits, words = _next_bits(words)
+        store(out, at, to_float(bits >> 8) * 2.0**-24)
+    _put_back(state, words)

@@ -1,8 +1,10 @@
 """Short vectors for kernels: load them, do arithmetic on them, store them.
 
 ``load8(array, at)`` reads eight consecutive numbers, counting ``at`` through the array as if it
-were flat. The usual operators then act on all lanes at once, a scalar operand is repeated in
-every lane, and ``vector[i]`` is one lane. Nothing checks bounds.
+were flat, and ``load`` reads the ``LANES`` that suit this CPU. The usual operators then act on all
+lanes at once, and ``vector[i]`` is one lane. A scalar or a shorter vector is repeated to fill a
+longer one. Nothing checks bounds, and the last vector of a loop may reach into the margin that
+``memory.aligned`` leaves. Only a sum across the lanes depends on how many there are.
 
 LLVM turns these into the vector instructions of whatever CPU it runs on (SSE, AVX, NEON). Our
 loops are too short and too irregular for its automatic vectoriser. Nobody needs to read this
@@ -19,10 +21,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .compile import inline
+from .compile import cpu_features, inline
 
 Vec = Any  # a vector, in annotations
 INDEX = ir.IntType(32)
+LANES = 16 if "+avx512f" in cpu_features() else 8
 
 
 class Vector(types.Type):
@@ -47,7 +50,7 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any
 
 def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) -> Any:
     if isinstance(given, Vector):
-        return value
+        return _shuffle(builder, value, value, [lane % given.count for lane in range(wanted.count)])
     scalar = context.cast(builder, value, given, wanted.dtype)
     one = builder.insert_element(context.get_value_type(wanted)(ir.Undefined), scalar, INDEX(0))
     return _shuffle(builder, one, one, [0] * wanted.count)
@@ -83,8 +86,41 @@ def _repeater(count: int) -> Any:
     return intrinsic(repeat)
 
 
-load4, load8, load16 = _loader(4), _loader(8), _loader(16)
-repeat4, repeat8 = _repeater(4), _repeater(8)
+load4, load8, load16, load = map(_loader, (4, 8, 16, LANES))
+repeat4, repeat8, repeat = map(_repeater, (4, 8, LANES))
+
+
+@intrinsic
+def item(_: Any, array: Any, at: Any) -> Any:
+    """One number, counted as ``load`` counts. Unlike ``array[at]``, it tests for no minus sign."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args, array.dtype))
+
+    return array.dtype(array, at), emit
+
+
+@intrinsic
+def gather(_: Any, array: Any, starts: Any, first: Any, offset: Any) -> Any:
+    """Fill the lanes with ``load4(array, starts[i] + offset)``, for each i from ``first`` on."""
+    kind = Vector(array.dtype, 4)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        data, parts = builder.gep(data, [args[3]]), []
+        places = builder.gep(context.make_array(starts)(context, builder, args[1]).data, [args[2]])
+        for i in range(LANES // 4):
+            start = builder.zext(builder.load(builder.gep(places, [INDEX(i)])), ir.IntType(64))
+            pointer = context.get_value_type(kind).as_pointer()
+            parts.append(
+                builder.load(builder.bitcast(builder.gep(data, [start]), pointer), align=4)
+            )
+        while len(parts) > 1:
+            both = range(2 * parts[0].type.count)
+            parts = [_shuffle(builder, *parts[i : i + 2], both) for i in range(0, len(parts), 2)]
+        return parts[0]
+
+    return Vector(array.dtype, LANES)(array, starts, types.intp, types.intp), emit
 
 
 @intrinsic
@@ -118,7 +154,8 @@ def _binary(function: Any, build: Callable[[Any, Any, Any, bool], Any]) -> Any:
 
     def result(left: Any, right: Any) -> Any:
         vectors = {kind for kind in (left, right) if isinstance(kind, Vector)}
-        return vectors.pop() if len(vectors) == 1 else None
+        alike = len({kind.dtype for kind in vectors}) == 1
+        return max(vectors, key=lambda kind: kind.count) if alike else None
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = signature.return_type
@@ -163,22 +200,48 @@ def _compiled_only(build: Callable[[Any, Any, Any, bool], Any]) -> Any:
     return _binary(function, build)
 
 
-def _zip(builder: Any, x: Any, y: Any, half: int) -> Any:
-    count = x.type.count
-    lanes = [half * count // 2 + lane // 2 + count * (lane % 2) for lane in range(count)]
-    return _shuffle(builder, x, y, lanes)
+def _mixer(source: Callable[[int, int], int]) -> Any:
+    """A function of x and y whose lane i of n is the lane ``source(i, n)`` of both in a row."""
+
+    def build(builder: Any, x: Any, y: Any, _: bool) -> Any:
+        return _shuffle(builder, x, y, [source(i, x.type.count) for i in range(x.type.count)])
+
+    return _compiled_only(build)
 
 
 # Where the first operand is NaN, maximum and minimum give the second.
 maximum = _compiled_only(lambda b, x, y, _: b.select(b.fcmp_ordered(">", x, y), x, y))
 minimum = _compiled_only(lambda b, x, y, _: b.select(b.fcmp_ordered("<", x, y), x, y))
 # (x0, y0, x1, y1, ...) from the lower halves of x and y, or from their upper halves.
-zip_low = _compiled_only(lambda b, x, y, _: _zip(b, x, y, half=0))
-zip_high = _compiled_only(lambda b, x, y, _: _zip(b, x, y, half=1))
-# (x0, y0, y1, ...): y moved up by one lane.
-shift_in = _compiled_only(
-    lambda b, x, y, _: _shuffle(b, x, y, [0, *range(x.type.count, 2 * x.type.count - 1)])
+zip_low = _mixer(lambda i, n: i // 2 + i % 2 * n)
+zip_high = _mixer(lambda i, n: (n + i) // 2 + i % 2 * n)
+# The same within each group of four lanes.
+zip4_low = _mixer(lambda i, n: i // 4 * 4 + i % 4 // 2 + i % 2 * n)
+zip4_high = _mixer(lambda i, n: i // 4 * 4 + 2 + i % 4 // 2 + i % 2 * n)
+shift_in = _mixer(lambda i, n: n + i - 1 if i else 0)  # (x0, y0, y1, ...)
+
+
+def _picker(lanes: Callable[[int], Sequence[int]]) -> Any:
+    """A function that takes these of a vector's n lanes. The lane n is a zero."""
+
+    def pick(_: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _shuffle(builder, args[0], args[0].type(None), lanes(vector.count))
+
+        return Vector(vector.dtype, len(lanes(vector.count)))(vector), emit
+
+    return intrinsic(pick)
+
+
+reverse = _picker(lambda n: range(n)[::-1])
+first8, last8 = _picker(lambda n: range(8)), _picker(lambda n: range(n - 8, n))
+# A vector of anchors holds four lanes for each. These put one of an anchor's lanes in all four.
+each0, each1, each2, each3 = (
+    _picker(lambda n, j=j: [i // 4 * 4 + j for i in range(n)])  # type: ignore[misc]
+    for j in range(4)
 )
+one_of_four = _picker(lambda n: range(0, n, 4))
+as_pairs = _picker(lambda n: [i // 4 * 2 + i % 4 if i % 4 < 2 else n for i in range(n)])  # x y 0 0
 
 
 def _unary(build: Callable[[Any, Any, Any], Any], dtype: Any = None) -> Any:
@@ -205,9 +268,9 @@ def _llvm(name: str) -> Callable[[Any, Any, Any], Any]:
 
 
 sqrt, floor = _unary(_llvm("sqrt")), _unary(_llvm("floor"))
-reverse = _unary(lambda b, x, kind: _shuffle(b, x, x, range(kind.count)[::-1]))
 widen = _unary(lambda b, x, kind: b.fpext(x, kind), types.float64)
 to_float = _unary(lambda b, x, kind: b.sitofp(x, kind), types.float32)  # reads lanes as signed
+to_index = _unary(lambda b, x, kind: b.fptosi(x, kind), types.uint32)
 bits_of = _unary(lambda b, x, kind: b.bitcast(x, kind), types.uint32)
 from_bits = _unary(lambda b, x, kind: b.bitcast(x, kind), types.float32)
 
@@ -236,14 +299,14 @@ def _emit_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.extract_element(args[0], args[1])
 
 
-# These two take whole arrays, in single precision and in multiples of four.
+# These two take whole arrays in single precision, from ``memory.aligned``.
 @inline
 def clear(array: np.ndarray) -> None:
-    for at in range(0, array.size, 4):
-        store(array, at, repeat4(0))
+    for at in range(0, array.size, LANES):
+        store(array, at, repeat(0))
 
 
 @inline
 def copy(source: np.ndarray, target: np.ndarray) -> None:
-    for at in range(0, source.size, 4):
-        store(target, at, load4(source, at))
+    for at in range(0, source.size, LANES):
+        store(target, at, load(source, at))

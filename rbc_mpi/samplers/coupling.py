@@ -10,19 +10,35 @@ import numpy as np
 from ..kernels import simd
 from ..kernels.compile import inline, kernel
 from ..kernels.hartley import transform
-from ..kernels.simd import Vec, clear, load4, load8, store, vector4, zip_high, zip_low
+from ..kernels.simd import (
+    LANES,
+    Vec,
+    clear,
+    each0,
+    each1,
+    each2,
+    each3,
+    gather,
+    load,
+    load4,
+    load8,
+    store,
+    vector4,
+    zip4_high,
+    zip4_low,
+)
 from .springs import link_forces
 from .state import State
 from .system import HALO, Forces, Mesh, System
 
 
 @kernel
-def synthesize(mesh: Mesh, modes: np.ndarray) -> None:
-    """From amplitudes to the field on the grid, with its halo."""
-    field = mesh.field
-    for at in range(0, modes.size, 8):
-        store(mesh.spline_modes, at, load8(modes, at) * load8(mesh.deconvolution, at))
-    transform(mesh.down, mesh.across, mesh.spline_modes, mesh.halfway, field)
+def synthesize(system: System, modes: np.ndarray) -> None:
+    """From amplitudes to the field on the grid, with its halo. It spoils the forces on the modes."""
+    mesh, field, spline_modes = system.mesh, system.mesh.field, system.forces.on_modes
+    for at in range(0, modes.size, LANES):
+        store(spline_modes, at, load(modes, at) * load(mesh.deconvolution, at))
+    transform(mesh.down, mesh.across, spline_modes, mesh.halfway, field)
     for y in range(mesh.ny):
         for x in range(HALO):
             field[y, mesh.nx + x] = field[y, x]
@@ -41,21 +57,21 @@ def analyse(mesh: Mesh, on_modes: np.ndarray) -> None:
             field[y, x] += field[y, mesh.nx + x]
     transform(mesh.down, mesh.across, field, mesh.halfway, on_modes)
     per_area = np.float32(1 / mesh.area)
-    for at in range(0, on_modes.size, 8):
-        store(on_modes, at, load8(on_modes, at) * load8(mesh.deconvolution, at) * per_area)
+    for at in range(0, on_modes.size, LANES):
+        store(on_modes, at, load(on_modes, at) * load(mesh.deconvolution, at) * per_area)
 
 
 @inline
-def _corner(mesh: Mesh, cell: Vec) -> int:
-    """Where the grid point ``cell`` lies in the field. Even a NaN lands inside."""
+def _corners(mesh: Mesh, cells: Vec) -> Vec:
+    """Where some anchors' grid points lie in the field. Even a NaN lands inside."""
     points = load4(mesh.points, 0)
-    wrapped = cell - points * simd.floor((cell + 0.5) * load4(mesh.points, 4))
-    wrapped = simd.minimum(simd.maximum(wrapped, 0), points - 1)
-    return np.int32(wrapped[1]) * mesh.field.shape[1] + np.int32(wrapped[0])
+    wrapped = cells - points * simd.floor((cells + 0.5) * load4(mesh.points, 4))
+    index = simd.to_index(simd.minimum(simd.maximum(wrapped, 0), points - 1))
+    return simd.one_of_four(each1(index) * mesh.field.shape[1] + index)
 
 
 @inline
-def _spline(t: float) -> tuple[Vec, Vec]:
+def _spline(t: Vec) -> tuple[Vec, Vec]:
     """The four cubic B-spline weights a share ``t`` into a cell, and their derivatives."""
     cubic = vector4(-1 / 6, 1 / 2, -1 / 2, 1 / 6)
     square = vector4(1 / 2, -1, 1 / 2, 0)
@@ -67,39 +83,31 @@ def _spline(t: float) -> tuple[Vec, Vec]:
 
 @inline
 def _totals(a: Vec, b: Vec, c: Vec) -> Vec:
-    """(Σa, Σb, Σc, Σc), with fewer shuffles than three sums would take."""
-    ac, bc = zip_low(a, c) + zip_high(a, c), zip_low(b, c) + zip_high(b, c)
-    return zip_low(ac, bc) + zip_high(ac, bc)
-
-
-@kernel
-def locate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
-    """Find each anchor's 4 × 4 stencil, and how far into its cell the anchor is."""
-    per_length = load4(mesh.per_length, 0)
-    for i in range(len(anchors)):
-        place = load4(anchors, 4 * i) * per_length
-        cell = simd.floor(place)
-        forces.corners[i] = _corner(mesh, cell - 1)
-        store(forces.weights, 8 * i, place - cell)
+    """Each anchor's (Σa, Σb, Σc, Σc), with fewer shuffles than three sums would take."""
+    ac, bc = zip4_low(a, c) + zip4_high(a, c), zip4_low(b, c) + zip4_high(b, c)
+    return zip4_low(ac, bc) + zip4_high(ac, bc)
 
 
 @kernel
 def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
-    """Set each located anchor's height, slope and weights."""
+    """Find each anchor's 4 × 4 stencil. Then set its weights, height and slope."""
     field, pitch, per_length = mesh.field, mesh.field.shape[1], load4(mesh.per_length, 0)
-    for i in range(len(anchors)):
-        wx, dwx = _spline(forces.weights[i, 0])
-        wy, dwy = _spline(forces.weights[i, 1])
-        at = forces.corners[i]
-        a, b = load4(field, at), load4(field, at + pitch)
-        c, d = load4(field, at + 2 * pitch), load4(field, at + 3 * pitch)
-        row = wy[0] * a + wy[1] * b + wy[2] * c + wy[3] * d
-        rise = dwy[0] * a + dwy[1] * b + dwy[2] * c + dwy[3] * d
+    corners = forces.corners
+    for at in range(0, anchors.size, LANES):
+        store(corners, at >> 2, _corners(mesh, simd.floor(load(anchors, at) * per_length) - 1))
+    for at in range(0, anchors.size, LANES):
+        anchor, i = load(anchors, at), at >> 2
+        into_cell = anchor * per_length - simd.floor(anchor * per_length)
+        (wx, dwx), (wy, dwy) = _spline(each0(into_cell)), _spline(each1(into_cell))
+        a, b = gather(field, corners, i, 0), gather(field, corners, i, pitch)
+        c, d = gather(field, corners, i, 2 * pitch), gather(field, corners, i, 3 * pitch)
+        row = each0(wy) * a + each1(wy) * b + each2(wy) * c + each3(wy) * d
+        rise = each0(dwy) * a + each1(dwy) * b + each2(dwy) * c + each3(dwy) * d
         found = _totals(row * dwx, rise * wx, row * wx)
-        anchors[i, 2] = found[2]
-        store(forces.slopes, 4 * i, found * per_length)
-        store(forces.weights, 8 * i, wx)
-        store(forces.weights, 8 * i + 4, wy)
+        store(anchors, at, anchor * vector4(1, 1, 0, 0) + found * vector4(0, 0, 1, 0))
+        store(forces.slopes, at, found * per_length)
+        store(forces.weights_x, at, wx)
+        store(forces.weights_y, at, wy)
 
 
 @kernel
@@ -107,26 +115,25 @@ def spread(mesh: Mesh, forces: Forces) -> None:
     """Put each anchor's vertical force on the grid, with the weights that read its height."""
     field, pitch = mesh.field, mesh.field.shape[1]
     clear(field)
-    for first in range(3):  # every third anchor, so that successive stencils seldom overlap
-        for i in range(first, len(forces.corners), 3):
-            row = load4(forces.weights, 8 * i) * forces.on_anchors[i, 2]
-            for j in range(4):
-                at = forces.corners[i] + j * pitch
-                store(field, at, load4(field, at) + forces.weights[i, 4 + j] * row)
+    for i in forces.order:
+        row, corner = load4(forces.weights_x, 4 * i) * forces.on_anchors[i, 2], forces.corners[i]
+        along_y = load4(forces.weights_y, 4 * i)
+        for j in range(4):
+            at = corner + j * pitch
+            store(field, at, load4(field, at) + along_y[j] * row)
 
 
 @inline
-def lateral_force(forces: Forces, i: int) -> Vec:
+def lateral_force(forces: Forces, at: int) -> Vec:
     """-∂H/∂r, the paper's Eq. 8: the in-plane pull, and the vertical one acting on the slope."""
-    pull = load4(forces.on_anchors, 4 * i)
-    return pull * vector4(1, 1, 0, 0) + pull[2] * load4(forces.slopes, 4 * i)
+    pull = load(forces.on_anchors, at)
+    return pull * vector4(1, 1, 0, 0) + each2(pull) * load(forces.slopes, at)
 
 
 @inline
 def read_heights(system: System, modes: np.ndarray, anchors: np.ndarray) -> None:
     """Set the anchors' heights and slopes, with spline coupling."""
-    synthesize(system.mesh, modes)
-    locate(system.mesh, anchors, system.forces)
+    synthesize(system, modes)
     interpolate(system.mesh, anchors, system.forces)
 
 
@@ -154,7 +161,7 @@ def nearest_site(mesh: Mesh, anchor: Vec) -> Vec:
 @inline
 def site_height(mesh: Mesh, site: Vec) -> float:
     """The field at a grid point."""
-    return load4(mesh.field, _corner(mesh, site))[0]
+    return load4(mesh.field, _corners(mesh, site)[0])[0]
 
 
 @kernel
@@ -162,9 +169,9 @@ def nearest_site_forces(system: System, state: State) -> None:
     """All forces of the springs, with h and its central differences at the nearest grid site."""
     mesh, forces, anchors = system.mesh, system.forces, state.anchors
     field, pitch = mesh.field, mesh.field.shape[1]
-    synthesize(mesh, state.modes)
+    synthesize(system, state.modes)
     for i in range(len(anchors)):
-        at = forces.corners[i] = _corner(mesh, nearest_site(mesh, load4(anchors, 4 * i)) - 1)
+        at = forces.corners[i] = _corners(mesh, nearest_site(mesh, load4(anchors, 4 * i)) - 1)[0]
         below, row = load4(field, at), load4(field, at + pitch)
         above = load4(field, at + 2 * pitch)
         anchors[i, 2] = row[1]

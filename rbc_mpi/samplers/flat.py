@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from ..kernels.compile import entry
 from ..kernels.random import BATCH, fill_normal
-from ..kernels.simd import copy, load4, store, vector4
+from ..kernels.simd import LANES, as_pairs, copy, load, store, vector4
 from ..model.case import Case
 from ..planning.plan import Plan
-from .links import at_constant_rates, list_acting, look_ahead, set_stiffness
+from .links import at_constant_rates, list_links, look_ahead, set_stiffness
 from .springs import link_forces
 from .state import State
 from .system import System
@@ -41,16 +41,15 @@ def advance(system: System, step: FlatStep, state: State, count: int) -> None:
     new, last = system.normals[:size], state.last_normals[-size:]
     listed = look_ahead(system.switching, step.stride)
     for taken, now in enumerate(range(first + -first % step.stride, end, step.stride)):
-        set_stiffness(springs, state)
         if taken % listed == 0:
-            list_acting(system, state, now + listed * step.stride + 0.0)
+            list_links(system, state, now + listed * step.stride + 0.0)
         at_constant_rates(system, state, now + step.stride + 0.0, step.stride)
         link_forces(springs, state.anchors, pull)
         fill_normal(state.noise_generator, new)
-        for i in range(len(state.anchors)):
-            noise = vector4(new[2 * i] + last[2 * i], new[2 * i + 1] + last[2 * i + 1], 0, 0)
-            change = step.mobility * in_plane * load4(pull, 4 * i) + step.kick / 2 * noise
-            store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + change)
+        for at in range(0, state.anchors.size, LANES):
+            noise = as_pairs(load(new, at >> 1) + load(last, at >> 1))
+            change = step.mobility * in_plane * load(pull, at) + step.kick / 2 * noise
+            store(state.anchors, at, load(state.anchors, at) + change)
         copy(new, last)
 
     set_stiffness(springs, state)  # FSBD starts as if no link had just switched

@@ -13,13 +13,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels import simd
 from ..kernels.compile import entry, kernel
 from ..kernels.memory import aligned
 from ..kernels.random import fill_normal, uniform
-from ..kernels.simd import copy, load4, load8, repeat4, repeat8, store, total, vector4, widen
+from ..kernels.simd import (
+    LANES,
+    as_pairs,
+    copy,
+    load,
+    load4,
+    load8,
+    repeat4,
+    repeat8,
+    store,
+    total,
+    widen,
+)
 from .coupling import lateral_force, spline_forces
 from .guide import Guide, fit_guide, is_mode
-from .links import list_acting, redraw_links, set_stiffness
+from .links import list_links, redraw_links
 from .observing import Schedule, observe
 from .springs import link_energy
 from .state import Replica, State
@@ -34,7 +47,7 @@ class Trajectory(NamedTuple):
     guide: Guide
     momenta: np.ndarray  # of the modes, in units of their thermal size
     anchor_momenta: np.ndarray
-    inverse_root_mass: np.ndarray  # of each anchor, µm
+    inverse_root_mass: np.ndarray  # [anchor, 4], µm
     old_modes: np.ndarray
     old_anchors: np.ndarray
 
@@ -46,7 +59,7 @@ def make_trajectory(system: System, guide: Guide) -> Trajectory:
         guide=guide,
         momenta=aligned(waves),
         anchor_momenta=aligned(anchors),
-        inverse_root_mass=aligned(anchors[0]),
+        inverse_root_mass=aligned(anchors),
         old_modes=aligned(waves),
         old_anchors=aligned(anchors),
     )
@@ -60,24 +73,24 @@ def first_move_size(system: System) -> np.ndarray:
 @kernel
 def _weigh_anchors(system: System, inverse_root_mass: np.ndarray) -> None:
     """An anchor's mass is the stiffness of its links, so that it too swings at frequency one."""
-    springs = system.springs
-    for i in range(inverse_root_mass.size):
-        inverse_root_mass[i] = 0.3 * springs.strong
-    for link in range(springs.tail.size):
-        inverse_root_mass[springs.tail[link]] += springs.stiffness[link]
-        inverse_root_mass[springs.head[link]] += springs.stiffness[link]
-    for i in range(inverse_root_mass.size):
-        inverse_root_mass[i] = 1 / math.sqrt(inverse_root_mass[i]) if system.mobile else 0.0
+    springs, masses = system.springs, inverse_root_mass
+    for at in range(0, masses.size, LANES):
+        store(masses, at, simd.repeat(0.3 * springs.strong))
+    for link in springs.acting[: springs.acting_count[0]]:
+        for at in (4 * springs.tail[link], 4 * springs.head[link]):
+            store(masses, at, load4(masses, at) + springs.stiffness[link])
+    for at in range(0, masses.size, LANES):
+        store(masses, at, np.float32(system.mobile) / simd.sqrt(load(masses, at)))
 
 
 @kernel
 def _draw_momenta(system: System, path: Trajectory, state: State) -> None:
     normals, waves = system.normals, state.modes.size
     fill_normal(state.noise_generator, normals)
-    for at in range(0, waves, 8):
-        store(path.momenta, at, load8(normals, at) * is_mode(system.mesh, at))
-    for i in range(len(state.anchors)):
-        store(path.anchor_momenta, 4 * i, load4(normals, waves + 2 * i) * vector4(1, 1, 0, 0))
+    for at in range(0, waves, LANES):
+        store(path.momenta, at, load(normals, at) * is_mode(system.mesh, at))
+    for at in range(0, state.anchors.size, LANES):
+        store(path.anchor_momenta, at, as_pairs(load(normals, waves + (at >> 1))))
 
 
 @kernel
@@ -96,27 +109,27 @@ def _energy(system: System, path: Trajectory, state: State) -> float:
 def _kick(system: System, path: Trajectory, state: State, angle: float) -> None:
     """Apply the forces, less the guide's own."""
     mesh, forces = system.mesh, system.forces
-    for at in range(0, state.modes.size, 8):
-        a, width = load8(state.modes, at), load8(path.guide.width, at)
-        force = (load8(forces.on_modes, at) - load8(mesh.bare, at) * a) * width * mesh.area
-        force += a * load8(path.guide.per_width, at)
-        store(path.momenta, at, load8(path.momenta, at) + angle * force)
-    for i in range(len(state.anchors)):
-        push = angle * (path.inverse_root_mass[i] * lateral_force(forces, i))
-        store(path.anchor_momenta, 4 * i, load4(path.anchor_momenta, 4 * i) + push)
+    for at in range(0, state.modes.size, LANES):
+        a, width = load(state.modes, at), load(path.guide.width, at)
+        force = (load(forces.on_modes, at) - load(mesh.bare, at) * a) * width * mesh.area
+        force += a * load(path.guide.per_width, at)
+        store(path.momenta, at, load(path.momenta, at) + angle * force)
+    for at in range(0, state.anchors.size, LANES):
+        push = angle * (load(path.inverse_root_mass, at) * lateral_force(forces, at))
+        store(path.anchor_momenta, at, load(path.anchor_momenta, at) + push)
 
 
 @kernel
 def _swing(path: Trajectory, state: State, angle: float) -> None:
     """Rotate every mode as the guide would, and let the anchors coast."""
     cosine, sine = math.cos(angle), math.sin(angle)
-    for at in range(0, state.modes.size, 8):
-        a, momentum = load8(state.modes, at), load8(path.momenta, at)
-        store(state.modes, at, cosine * a + sine * momentum * load8(path.guide.width, at))
-        store(path.momenta, at, cosine * momentum - sine * a * load8(path.guide.per_width, at))
-    for i in range(len(state.anchors)):
-        shift = angle * (path.inverse_root_mass[i] * load4(path.anchor_momenta, 4 * i))
-        store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + shift)
+    for at in range(0, state.modes.size, LANES):
+        a, momentum = load(state.modes, at), load(path.momenta, at)
+        store(state.modes, at, cosine * a + sine * momentum * load(path.guide.width, at))
+        store(path.momenta, at, cosine * momentum - sine * a * load(path.guide.per_width, at))
+    for at in range(0, state.anchors.size, LANES):
+        shift = angle * (load(path.inverse_root_mass, at) * load(path.anchor_momenta, at))
+        store(state.anchors, at, load(state.anchors, at) + shift)
 
 
 @kernel
@@ -153,8 +166,7 @@ def advance(
 ) -> None:
     """Make ``count`` sweeps."""
     state, counts = replica.state, replica.counts
-    set_stiffness(system.springs, state)
-    list_acting(system, state, math.inf)
+    list_links(system, state, math.inf)
     fit_guide(path.guide, system.mesh, state.stress)
     _weigh_anchors(system, path.inverse_root_mass)
     spline_forces(system, state.modes, state.anchors)

@@ -154,7 +154,7 @@ def _energy_around(system: System, moves: Moves, state: State, i: int) -> float:
 @kernel
 def _hop_anchors(system: System, moves: Moves, state: State) -> None:
     mesh, anchors = system.mesh, state.anchors
-    synthesize(mesh, state.modes)
+    synthesize(system, state.modes)
     for i in range(len(anchors)):
         anchors[i, 2] = site_height(mesh, nearest_site(mesh, load4(anchors, 4 * i)))
     for i in range(len(anchors)):

@@ -29,13 +29,13 @@ import numpy as np
 
 from ..kernels.compile import entry, kernel
 from ..kernels.random import fill_normal
-from ..kernels.simd import load4, load8, store, vector4
+from ..kernels.simd import LANES, as_pairs, load, store, vector4
 from ..model.case import Case
 from ..model.grid import Grid
 from ..planning.plan import Plan
 from ..theory.membrane import mobility
 from .coupling import forces_at_heights, lateral_force, read_heights
-from .links import list_acting, look_ahead, set_stiffness, switch_links
+from .links import list_links, look_ahead, switch_links
 from .observing import Schedule, observe
 from .springs import force_change
 from .state import Replica, State
@@ -76,26 +76,24 @@ def make_step(case: Case, grid: Grid, plan: Plan) -> Step:
 def move(system: System, step: Step, state: State, noise: np.ndarray) -> None:
     """Move the membrane and the anchors under ``system.forces`` and the given noise."""
     modes, anchors, forces = state.modes, state.anchors, system.forces
-    for at in range(0, modes.size, 8):
-        a = load8(modes, at)
-        force = load8(forces.on_modes, at) - load8(system.mesh.bare, at) * a
-        change = load8(step.step_mobility, at) * force + load8(step.kick, at) * load8(noise, at)
+    for at in range(0, modes.size, LANES):
+        a = load(modes, at)
+        force = load(forces.on_modes, at) - load(system.mesh.bare, at) * a
+        change = load(step.step_mobility, at) * force + load(step.kick, at) * load(noise, at)
         store(modes, at, a + change)
-    if step.anchor_mobility > 0:
-        kick = step.anchor_kick * vector4(1, 1, 0, 0)
-        for i in range(len(anchors)):
-            change = step.anchor_mobility * lateral_force(forces, i)
-            change += kick * load4(noise, modes.size + 2 * i)
-            store(anchors, 4 * i, load4(anchors, 4 * i) + change)
+    for at in range(0, anchors.size if step.anchor_mobility > 0 else 0, LANES):
+        change = step.anchor_mobility * lateral_force(forces, at)
+        change += step.anchor_kick * as_pairs(load(noise, modes.size + (at >> 1)))
+        store(anchors, at, load(anchors, at) + change)
 
 
 @kernel
 def draw_averaged_noise(state: State, noise: np.ndarray) -> None:
     """The mean of new normal deviates and the last step's."""
     fill_normal(state.noise_generator, noise)
-    for at in range(0, noise.size, 8):
-        new = load8(noise, at)
-        store(noise, at, (new + load8(state.last_normals, at)) * 0.5)
+    for at in range(0, noise.size, LANES):
+        new = load(noise, at)
+        store(noise, at, (new + load(state.last_normals, at)) * 0.5)
         store(state.last_normals, at, new)
 
 
@@ -103,26 +101,25 @@ def draw_averaged_noise(state: State, noise: np.ndarray) -> None:
 def _move_to_midstep(system: System, step: Step, state: State) -> None:
     """Update the drift w that switching causes, and keep the anchors ahead by half of it."""
     change = system.forces.on_anchors
-    force_change(system.springs, state, change)
+    force_change(system, state, change)
     in_plane = step.anchor_mobility * vector4(1, 1, 0, 0)
-    for at in range(0, change.size, 4):
-        more = in_plane * load4(change, at)
-        store(state.drift, at, load4(state.drift, at) + more)
-        store(state.anchors, at, load4(state.anchors, at) + step.lead * more)
+    for at in range(0, change.size, LANES):
+        more = in_plane * load(change, at)
+        store(state.drift, at, load(state.drift, at) + more)
+        store(state.anchors, at, load(state.anchors, at) + step.lead * more)
 
 
 @entry
 def advance(system: System, step: Step, schedule: Schedule, replica: Replica, count: int) -> None:
     """Take ``count`` steps."""
     state = replica.state
-    set_stiffness(system.springs, state)
     leading = system.switching.intact_steps > 0 and step.lead > 0
     leading = leading and (system.mobile or step.height_lead > 0)
     listed = look_ahead(system.switching, 1)
     for taken in range(count):
         now = state.steps[0]
         if taken % listed == 0:
-            list_acting(system, state, now + listed + 0.0)
+            list_links(system, state, now + listed + 0.0)
         if system.switching.intact_steps > 0:
             if system.switching.continuous_rates:
                 read_heights(system, state.modes, state.anchors)
@@ -130,8 +127,9 @@ def advance(system: System, step: Step, schedule: Schedule, replica: Replica, co
         if leading:
             _move_to_midstep(system, step, state)
         read_heights(system, state.modes, state.anchors)
-        for i in range(len(state.anchors) if leading else 0):
-            state.anchors[i, 2] += np.float32(step.height_lead) * system.forces.on_anchors[i, 2]
+        for at in range(0, state.anchors.size if leading else 0, LANES):
+            lead = vector4(0, 0, step.height_lead, 0) * load(system.forces.on_anchors, at)
+            store(state.anchors, at, load(state.anchors, at) + lead)
         forces_at_heights(system, state.anchors)
         if schedule.stride and now % schedule.stride == 0:
             observe(system, schedule, replica)

@@ -9,7 +9,7 @@ from ..kernels.compile import entry
 from ..kernels.random import fill_normal
 from .coupling import nearest_site_forces
 from .fsbd import Step, move
-from .links import list_acting, look_ahead, set_stiffness, switch_links
+from .links import list_links, look_ahead, set_stiffness, switch_links
 from .observing import Schedule, observe
 from .state import Replica
 from .system import System
@@ -19,12 +19,11 @@ from .system import System
 def advance(system: System, step: Step, schedule: Schedule, replica: Replica, count: int) -> None:
     """Take ``count`` steps."""
     state = replica.state
-    set_stiffness(system.springs, state)
     listed = look_ahead(system.switching, 1)
     for taken in range(count):
         now = state.steps[0]
         if taken % listed == 0:
-            list_acting(system, state, now + listed + 0.0)
+            list_links(system, state, now + listed + 0.0)
         if system.switching.intact_steps > 0:
             switch_links(system, state, now + 0.5)
             set_stiffness(system.springs, state)  # whole states, not shares of the step

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels import simd
 from ..kernels.compile import inline, kernel
-from ..kernels.simd import Vec, load8, store
+from ..kernels.simd import LANES, Vec, load, store
 from ..model.case import Case
 from ..model.grid import Grid
 from ..model.lattice import Graph
@@ -40,15 +40,15 @@ def make_guide(case: Case, graph: Graph, grid: Grid) -> Guide:
 @inline
 def is_mode(mesh: Mesh, at: int) -> Vec:
     """One for a mode, and zero at k = 0 and in the padding."""
-    return simd.minimum(load8(mesh.deconvolution, at), 1)
+    return simd.minimum(load(mesh.deconvolution, at), 1)
 
 
 @kernel
 def fit_guide(guide: Guide, mesh: Mesh, stress: np.ndarray) -> None:
     """Set the guide's tensions to ``stress``."""
-    for at in range(0, mesh.bare.size, 8):
-        tension = stress[0] * load8(guide.kx_squared, at) + stress[1] * load8(guide.ky_squared, at)
-        stiffness = load8(mesh.bare, at) + simd.minimum(tension, guide.ceiling)
+    for at in range(0, mesh.bare.size, LANES):
+        tension = stress[0] * load(guide.kx_squared, at) + stress[1] * load(guide.ky_squared, at)
+        stiffness = load(mesh.bare, at) + simd.minimum(tension, guide.ceiling)
         per_width, real = simd.sqrt(mesh.area * stiffness), is_mode(mesh, at)
         store(guide.per_width, at, per_width)
         store(guide.width, at, real / (per_width + (1 - real)))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import exponential, fill_exponential, uniform
-from ..kernels.simd import clear
+from ..kernels.simd import clear, load4, store
 from .springs import height_sum, piece_of, square_length
 from .state import State
 from .system import Springs, Switching, System
@@ -92,30 +92,37 @@ def set_stiffness(springs: Springs, state: State) -> None:
 
 
 @kernel
-def list_acting(system: System, state: State, end: float) -> None:
-    """List the links that pull now, pulled in the last step, or switch before the step ``end``.
+def list_links(system: System, state: State, end: float) -> None:
+    """List the links that may act before the step ``end``, and those that may change.
 
     The others add exact zeros to every force, so no result depends on when this is called.
     """
-    springs, count = system.springs, 0
-    everyone = not system.switching.constant or springs.law_force.size > 0
-    end = end if system.switching.intact_steps > 0 else -math.inf
+    springs, switching, acting, restless = system.springs, system.switching, 0, 0
+    set_stiffness(springs, state)
+    everyone = not switching.constant or springs.law_force.size > 0
+    end = end if switching.intact_steps > 0 else -math.inf
     for link in range(state.intact.size):
-        springs.acting[count] = link
-        pulls = springs.stiffness[link] + state.last_stiffness[link] > 0
-        count += everyone | pulls | (state.next_switch[link] < end)
-    springs.acting_count[0] = count
+        springs.acting[acting] = switching.restless[restless] = link
+        stiffness = springs.stiffness[link]
+        changes = everyone | (state.next_switch[link] < end)
+        changes |= stiffness != state.last_stiffness[link]
+        acting, restless = acting + (changes | (stiffness > 0)), restless + changes
+    springs.acting_count[0], switching.restless_count[0] = acting, restless
+    for place, link in enumerate(springs.acting[:acting]):
+        springs.acting_ends[place, 0] = 4 * springs.tail[link]
+        springs.acting_ends[place, 1] = 4 * springs.head[link]
+        store(springs.acting_shift, 4 * place, load4(springs.shift, 4 * link))
 
 
 @inline
 def look_ahead(switching: Switching, length: int) -> int:
-    """For how many moves of ``length`` steps one list of the acting links should serve.
+    """For how many moves of ``length`` steps the lists of links should serve.
 
     A longer-lived list is made less often, but holds more broken links that are about to rejoin.
-    The two costs balance at about this many.
+    The two costs balance at about this many. If links rejoin soon, one list of them all is best.
     """
     moves = switching.broken_steps / length if switching.intact_steps > 0 else math.inf
-    return 1 + int(math.sqrt(min(moves, 1e6) / 3))
+    return int(math.sqrt(min(moves, 1e6))) if moves > 9 else 2**40
 
 
 @kernel
@@ -127,7 +134,8 @@ def at_constant_rates(system: System, state: State, end: float, length: int) -> 
     """
     springs, switching, per_length = system.springs, system.switching, 1 / length
     due, count, longer = switching.due, 0, switching.intact_steps - switching.broken_steps
-    for link in springs.acting[: springs.acting_count[0]]:
+    for link in switching.restless[: switching.restless_count[0]]:
+        _set_share(springs, link, np.float32(state.intact[link]))
         due[count] = link
         count += state.next_switch[link] < end
     while count:
@@ -177,10 +185,10 @@ def switch_links(system: System, state: State, end: float) -> None:
     Each link gets its mean stiffness over the step that ends then, which stays right however
     many events fall into one step.
     """
-    set_stiffness(system.springs, state)
     if system.switching.constant:
         at_constant_rates(system, state, end, 1)
     else:
+        set_stiffness(system.springs, state)
         _by_rate_law(system, state, end)
 
 

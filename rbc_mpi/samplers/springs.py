@@ -13,9 +13,9 @@ import math
 import numpy as np
 
 from ..kernels.compile import inline, kernel
-from ..kernels.simd import Vec, clear, load4, repeat4, store, total, vector4, widen
+from ..kernels.simd import Vec, clear, item, load4, repeat4, store, total, vector4, widen
 from .state import State
-from .system import Springs
+from .system import Springs, System
 
 
 @inline
@@ -104,6 +104,19 @@ def _forces_on_a_sphere(springs: Springs, anchors: np.ndarray, forces: np.ndarra
         store(forces, 4 * i, load4(forces, 4 * i) + vector4(0, 0, springs.lift, 0))
 
 
+@inline
+def _pull_linearly(
+    springs: Springs, stiffness: np.ndarray, places: np.ndarray, shifted: bool, forces: np.ndarray
+) -> None:
+    """Add the pull of Gaussian links. Displacements, unlike places, need no periodic shift."""
+    for i in range(springs.acting_count[0]):
+        tail, head = item(springs.acting_ends, 2 * i), item(springs.acting_ends, 2 * i + 1)
+        d = load4(places, head) - load4(places, tail)
+        pull = stiffness[springs.acting[i]] * (d + load4(springs.acting_shift, 4 * i) if shifted else d)
+        store(forces, tail, load4(forces, tail) + pull)
+        store(forces, head, load4(forces, head) - pull)
+
+
 @kernel
 def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> None:
     """The total pull of its links on each anchor, in three dimensions."""
@@ -120,24 +133,21 @@ def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> No
             taut, _ = _tabulated(springs, springs.stiffness[link], total(d * d))
             _apply(springs, link, taut * d, forces)
     else:
-        for link in springs.acting[: springs.acting_count[0]]:
-            _apply(springs, link, springs.stiffness[link] * span(springs, anchors, link), forces)
+        _pull_linearly(springs, springs.stiffness, anchors, True, forces)
 
 
 @inline
-def _since_last_step(springs: Springs, state: State, link: int) -> tuple[float, Vec]:
-    """A link's stiffness then, which is now brought up to date, and how its ends have drifted."""
-    before, state.last_stiffness[link] = state.last_stiffness[link], springs.stiffness[link]
-    head, tail = 4 * springs.head[link], 4 * springs.tail[link]
-    return before, load4(state.drift, head) - load4(state.drift, tail)
+def _drifted(springs: Springs, state: State, link: int) -> Vec:
+    """How far a link's ends have drifted apart since the last step, through switching."""
+    return load4(state.drift, 4 * springs.head[link]) - load4(state.drift, 4 * springs.tail[link])
 
 
 @kernel
 def _any_force_change(springs: Springs, state: State, change: np.ndarray) -> None:
     for link in springs.acting[: springs.acting_count[0]]:
-        (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
-        d = span(springs, state.anchors, link)
-        old = d - drifted
+        before, now = state.last_stiffness[link], springs.stiffness[link]
+        state.last_stiffness[link], d = now, span(springs, state.anchors, link)
+        old = d - _drifted(springs, state, link)
         if springs.curvature:
             heights = height_sum(springs, state.anchors, link)
             pull, inwards = _on_a_sphere(springs, now, d, heights)
@@ -150,16 +160,17 @@ def _any_force_change(springs: Springs, state: State, change: np.ndarray) -> Non
 
 
 @inline
-def force_change(springs: Springs, state: State, change: np.ndarray) -> None:
+def force_change(system: System, state: State, change: np.ndarray) -> None:
     """How the pull has changed since the last step, through switching and the drift it causes."""
+    springs, switching, before = system.springs, system.switching, state.last_stiffness
     clear(change)
     if springs.curvature or springs.law_force.size:
         _any_force_change(springs, state, change)
         return
-    for link in springs.acting[: springs.acting_count[0]]:
-        (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
-        d = span(springs, state.anchors, link)
-        _apply(springs, link, (now - before) * d + before * drifted, change)
+    _pull_linearly(springs, before, state.drift, False, change)
+    for link in switching.restless[: switching.restless_count[0]]:
+        more, before[link] = springs.stiffness[link] - before[link], springs.stiffness[link]
+        _apply(springs, link, more * span(springs, state.anchors, link), change)
 
 
 @kernel

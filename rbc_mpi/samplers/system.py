@@ -36,7 +36,6 @@ class Mesh(NamedTuple):
     per_length: np.ndarray  # (nx/Lx, ny/Ly, 0, 0)
     bare: np.ndarray  # K_k
     deconvolution: np.ndarray  # undoes the spline's smoothing; zero at k = 0 and in padding
-    spline_modes: np.ndarray  # scratch, over waves
     halfway: np.ndarray  # scratch, transposed
     field: np.ndarray  # scratch [y, x], with the halo
 
@@ -58,6 +57,8 @@ class Springs(NamedTuple):
     stiffness: np.ndarray  # [link]: its mean over that step
     acting: np.ndarray  # the links that may pull, in order. In a diluted net, most do not.
     acting_count: np.ndarray  # how many that list holds
+    acting_ends: np.ndarray  # [place in it, 2]: 4 × the tail and the head, kept close together
+    acting_shift: np.ndarray  # [place in it, 4]
     # Other laws are tables; for Gaussian chains these are empty. With a table, ``strong`` and
     # ``weak`` only size the moves, and ``stiffness`` only says where a link is between them.
     law_force: np.ndarray  # [broken or intact, node]
@@ -78,6 +79,8 @@ class Switching(NamedTuple):
     log_factors: np.ndarray  # [broken or intact, node]
     nodes_per_length: float
     enhanced_rates: bool  # whether any rate exceeds its constant one
+    restless: np.ndarray  # the links that switch soon, or have only just done so
+    restless_count: np.ndarray
     due: np.ndarray  # scratch: the links that switch in this step
     waits: np.ndarray  # scratch: their next lifetimes, over the mean
 
@@ -89,7 +92,9 @@ class Forces(NamedTuple):
     on_anchors: np.ndarray  # [anchor, 4]: along x, along y and vertical
     slopes: np.ndarray  # [anchor, 4]: (∂h/∂x, ∂h/∂y, 0, 0)
     corners: np.ndarray  # where each anchor's stencil starts in the field
-    weights: np.ndarray  # [anchor, 8]: its four weights along x, then along y
+    weights_x: np.ndarray  # [anchor, 4]: its weights along x
+    weights_y: np.ndarray
+    order: np.ndarray  # of the anchors, such that successive stencils seldom overlap
 
 
 class System(NamedTuple):
@@ -133,7 +138,6 @@ def _make_mesh(case: Case, grid: Grid, subgrid_compliance: float) -> Mesh:
         per_length=np.array([nx / grid.box[0], ny / grid.box[1], 0, 0], np.float32),
         bare=wave_table(grid, bare),
         deconvolution=wave_table(grid, at_anchors / blur if case.scheme == "fast" else 1.0),
-        spline_modes=wave_table(grid),
         halfway=aligned((padded(nx), padded(ny) + 8)),
         field=aligned((padded(ny + HALO), padded(nx + HALO))),
     )
@@ -158,6 +162,8 @@ def _make_springs(case: Case, graph: Graph) -> Springs:
         stiffness=aligned(graph.tail.size),
         acting=np.arange(graph.tail.size, dtype=np.uint32),
         acting_count=np.array([graph.tail.size]),
+        acting_ends=4 * np.column_stack([graph.tail, graph.head]).astype(np.uint32),
+        acting_shift=four_wide(graph.shift),
         law_force=law.forces if law else np.zeros((2, 0)),
         law_energy=law.energies if law else np.zeros((2, 0)),
         nodes_per_length=float(1 / law.lengths[1]) if law else 0.0,
@@ -179,6 +185,8 @@ def _make_switching(case: Case, graph: Graph, time_step: float) -> Switching:
         log_factors=kinetics.log_factors,
         nodes_per_length=float(1 / kinetics.lengths[1]),
         enhanced_rates=bool(kinetics.log_factors.max() > 0 or kinetics.per_height),
+        restless=np.arange(graph.tail.size, dtype=np.uint32),
+        restless_count=np.array([graph.tail.size]),
         due=aligned(graph.tail.size, np.uint32),
         waits=batch_buffer(graph.tail.size),
     )
@@ -192,7 +200,9 @@ def make_system(case: Case, graph: Graph, grid: Grid, plan: Plan) -> System:
         on_anchors=aligned((anchors, 4)),
         slopes=aligned((anchors, 4)),
         corners=aligned(anchors, np.uint32),
-        weights=aligned((anchors, 8)),
+        weights_x=aligned((anchors, 4)),
+        weights_y=aligned((anchors, 4)),
+        order=np.lexsort([np.arange(anchors) % 3, np.arange(anchors) // 96]).astype(np.uint32),
     )
     normals = batch_buffer(forces.on_modes.size + 2 * anchors)
     mesh, springs = _make_mesh(case, grid, plan.subgrid_compliance), _make_springs(case, graph)
