@@ -1,12 +1,13 @@
 """Named tuples that kernels take by their address.
 
-Numba hands a tuple on field by field, and ours hold some fifty arrays of seven or more numbers each.
-That would cost a small box much of its step, and the compiler most of its time. A packed tuple is
-a table of those numbers in memory. Kernels read it as they would the tuple, as in ``mesh.field``.
+Numba hands a tuple on field by field, and ours hold some fifty arrays of seven or more numbers.
+That would slow every call, and take much of the compiler's time. A packed tuple is a table of those
+numbers in memory. Kernels read its fields by name, as in ``mesh.field``, but cannot unpack it.
 Nobody needs to read this file to read the physics.
 """
 
 import hashlib
+import struct
 from typing import Any
 
 import numba
@@ -46,22 +47,22 @@ class Packed(int):
     inner: "list[Packed]"
 
 
-def _words(value: Any, inner: list[Packed]) -> list[Any]:
+def _bytes(value: Any, inner: list[Packed]) -> bytes:
     if isinstance(value, np.ndarray):
-        return [value.ctypes.data, value.size, *value.shape, *value.strides]
+        words = value.ctypes.data, value.size, *value.shape, *value.strides
+        return struct.pack(f"{len(words)}q", *words)
     if hasattr(value, "_fields"):
         inner.append(pack(value))
-        return [int(inner[-1])]
+        return struct.pack("q", inner[-1])
     if isinstance(value, tuple):
-        return [word for item in value for word in _words(item, inner)]
-    return [value]
+        return b"".join(_bytes(item, inner) for item in value)
+    return np.asarray(value).tobytes().ljust(WORD, b"\0")
 
 
 def pack(value: Any) -> Packed:
     """Pack a named tuple of numbers, arrays and such tuples. Its arrays are not copied."""
     inner: list[Packed] = []
-    words = (np.asarray(word).tobytes().ljust(WORD, b"\0") for word in _words(tuple(value), inner))
-    table = np.frombuffer(b"".join(words), np.uint64).copy()
+    table = np.frombuffer(b"".join(_bytes(item, inner) for item in value), np.uint64).copy()
     packed = Packed(table.ctypes.data)
     packed.value, packed.table, packed.inner = value, table, inner
     return packed

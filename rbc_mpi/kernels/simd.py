@@ -87,7 +87,7 @@ def _repeater(count: int) -> Any:
 
 
 load4, load8, load16, load = map(_loader, (4, 8, 16, LANES))
-repeat4, repeat8, repeat = map(_repeater, (4, 8, LANES))
+repeat4, repeat8, repeat16, repeat = map(_repeater, (4, 8, 16, LANES))
 
 
 @intrinsic
@@ -112,9 +112,8 @@ def gather(_: Any, array: Any, starts: Any, first: Any, offset: Any) -> Any:
         for i in range(LANES // 4):
             start = builder.zext(builder.load(builder.gep(places, [INDEX(i)])), ir.IntType(64))
             pointer = context.get_value_type(kind).as_pointer()
-            parts.append(
-                builder.load(builder.bitcast(builder.gep(data, [start]), pointer), align=4)
-            )
+            address = builder.bitcast(builder.gep(data, [start]), pointer)
+            parts.append(builder.load(address, align=4))
         while len(parts) > 1:
             both = range(2 * parts[0].type.count)
             parts = [_shuffle(builder, *parts[i : i + 2], both) for i in range(0, len(parts), 2)]
@@ -275,16 +274,25 @@ bits_of = _unary(lambda b, x, kind: b.bitcast(x, kind), types.uint32)
 from_bits = _unary(lambda b, x, kind: b.bitcast(x, kind), types.float32)
 
 
+def _halved(builder: Any, value: Any, count: int) -> Any:
+    while (half := value.type.count // 2) >= count:
+        low = _shuffle(builder, value, value, range(half))
+        value = builder.fadd(low, _shuffle(builder, value, value, range(half, 2 * half)))
+    return value
+
+
+@intrinsic
+def fold(_: Any, vector: Any, like: Any) -> Any:
+    """Add a vector's halves until it has as many lanes as ``like``."""
+    return like(vector, like), lambda _, builder, __, args: _halved(builder, args[0], like.count)
+
+
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, added pairwise."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = args[0]
-        while (half := value.type.count // 2) > 0:
-            low = _shuffle(builder, value, value, range(half))
-            value = builder.fadd(low, _shuffle(builder, value, value, range(half, 2 * half)))
-        return builder.extract_element(value, INDEX(0))
+        return builder.extract_element(_halved(builder, args[0], 1), INDEX(0))
 
     return vector.dtype(vector), emit
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from ..samplers.plane import Plane
 
 NAMES = ("the links' stiffness", "the flat net's power", "the other nets' links")
-BATCHES = 4  # of eight networks, the simulated one among them
+OTHERS = 15  # networks, which fill the lanes of a vector beside the simulated one
 # Student's t at which a control is dropped. Over 32 replicas a sound one reaches it once in 10⁶.
 NOT_ZERO = 6.1
 
@@ -62,16 +62,17 @@ def blank(setup: Setup) -> Controls:
     tension_share = aligned_copy(np.square(bonds).sum(axis=0))
     tension_share /= tension_share.sum() or 1
     frozen = case.links.mixed and not case.links.switching and not case.free
+    frozen = frozen and case.scheme == "fast"
     return Controls(
         active=True,
         sums=np.zeros(len(NAMES)),
         tension_share=tension_share,
-        frozen=frozen and case.scheme == "fast",
-        plane=make_plane(anchors, links),
+        frozen=frozen,
+        plane=make_plane(anchors * frozen, links * frozen, 16),
         bonds=bonds,
         background=flat_net.background(case),
         iterations=round(1.5 * math.sqrt(anchors)) if case.mobile else 0,
-        draws=batch_buffer(8 * links),
+        draws=batch_buffer(16 * links * frozen),
     )
 
 
@@ -80,8 +81,8 @@ def accumulators() -> Accumulators:
     from ..kernels import simd
     from ..kernels.compile import inline, kernel
     from ..kernels.random import fill_uniform
-    from ..kernels.simd import load8, repeat8, store, total
-    from ..samplers.plane import relax, stress
+    from ..kernels.simd import load8, load16, repeat16, store, total
+    from ..samplers.plane import relax16
 
     @inline
     def add_stiffness(system: System, state: State, own: Controls, index: int) -> None:
@@ -96,31 +97,22 @@ def accumulators() -> Accumulators:
     def compare_networks(system: System, state: State, own: Controls, index: int) -> None:
         if not own.frozen:
             return
-        springs, plane = system.springs, own.plane
-        weak, others = springs.weak / springs.strong, 8 * BATCHES - 1
-        its_power = all_power = excess = 0.0
-        for batch in range(BATCHES):
-            fill_uniform(state.noise_generator, own.draws)
-            occupancy = repeat8(0)
+        springs, plane, p = system.springs, own.plane, system.switching.p
+        weak, occupancy, power = springs.weak / springs.strong, repeat16(0), repeat16(0)
+        fill_uniform(state.noise_generator, own.draws)
+        for link in range(springs.tail.size):
+            others = simd.floor(load16(own.draws, 16 * link) + p)
+            intact = simd.shift_in(state.intact[link], others)
+            occupancy += own.tension_share[link] * (intact - p)
+            store(plane.weight, 16 * link, weak + (1 - weak) * intact)
+        for bonds in own.bonds:
             for link in range(springs.tail.size):
-                intact = simd.floor(load8(own.draws, 8 * link) + system.switching.p)
-                if batch == 0:
-                    intact = simd.shift_in(state.intact[link], intact)
-                occupancy += own.tension_share[link] * (intact - system.switching.p)
-                store(plane.weight, 8 * link, weak + (1 - weak) * intact)
-            excess += total(occupancy)
-
-            power = repeat8(0)
-            for bonds in own.bonds:
-                for link in range(springs.tail.size):
-                    store(plane.offset, 8 * link, repeat8(bonds[link]))
-                relax(springs, plane, 0.0, own.iterations)
-                tension = simd.maximum(stress(springs, plane, system.mesh.area), 0)
-                power += 1 / (own.background + tension)
-            its_power += power[0] if batch == 0 else 0.0
-            all_power += total(power)
-        own.sums[1] += its_power - (all_power - its_power) / others
-        own.sums[2] += excess
+                store(plane.offset, 16 * link, repeat16(bonds[link]))
+            virial = relax16(springs, plane, 0.0, own.iterations)
+            tension = simd.maximum(virial * (springs.strong / system.mesh.area), 0)
+            power += 1 / (own.background + tension)
+        own.sums[1] += power[0] - (total(power) - power[0]) / OTHERS
+        own.sums[2] += total(occupancy)
 
     return {"sample": add_stiffness, "network": compare_networks}
 

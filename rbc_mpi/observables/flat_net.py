@@ -95,18 +95,22 @@ def accumulators() -> Accumulators:
     """Every few samples, switch the other nets' links, and move all nets once."""
     from ..kernels import simd
     from ..kernels.compile import kernel
-    from ..kernels.random import exponential, uniform
+    from ..kernels.random import BATCH, fill_exponential
     from ..kernels.simd import load8, repeat8, store, total
 
     @kernel
     def redraw_others(system: System, state: State, own: FlatNets, redraws: float) -> None:
         """Draw each link afresh with the odds 1 − exp(−redraws), by skipping to the next one."""
-        weak, generator = system.springs.weak / system.springs.strong, state.event_generator
-        place = np.floor(exponential(generator) / redraws)
-        while place < OTHERS * len(own.weight):
-            link, lane = int(place) // OTHERS, int(place) % OTHERS
-            own.weight[link, 1 + lane] = 1 if uniform(generator) < system.switching.p else weak
-            place += 1 + np.floor(exponential(generator) / redraws)
+        weak, waits = system.springs.weak / system.springs.strong, system.switching.waits
+        place, rare = -1.0, -math.log(system.switching.p)  # a wait is longer with the odds p
+        while True:
+            fill_exponential(state.noise_generator, waits, BATCH)
+            for at in range(0, BATCH, 2):
+                place += 1 + np.floor(waits[at] / redraws)
+                if not place < OTHERS * len(own.weight):
+                    return
+                link, lane = divmod(np.uint32(place), np.uint32(OTHERS))
+                own.weight[link, 1 + lane] = max(weak, waits[at + 1] > rare)
 
     @kernel
     def move_nets(system: System, state: State, own: FlatNets, share: float) -> None:

@@ -19,6 +19,7 @@ from ..kernels.simd import (
     each2,
     each3,
     gather,
+    item,
     load,
     load4,
     load8,
@@ -94,10 +95,11 @@ def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
     field, pitch, per_length = mesh.field, mesh.field.shape[1], load4(mesh.per_length, 0)
     corners = forces.corners
     for at in range(0, anchors.size, LANES):
-        store(corners, at >> 2, _corners(mesh, simd.floor(load(anchors, at) * per_length) - 1))
+        place = load(anchors, at) * per_length
+        store(corners, at >> 2, _corners(mesh, simd.floor(place) - 1))
+        store(forces.slopes, at, place - simd.floor(place))  # how far into its cell it is
     for at in range(0, anchors.size, LANES):
-        anchor, i = load(anchors, at), at >> 2
-        into_cell = anchor * per_length - simd.floor(anchor * per_length)
+        anchor, into_cell, i = load(anchors, at), load(forces.slopes, at), at >> 2
         (wx, dwx), (wy, dwy) = _spline(each0(into_cell)), _spline(each1(into_cell))
         a, b = gather(field, corners, i, 0), gather(field, corners, i, pitch)
         c, d = gather(field, corners, i, 2 * pitch), gather(field, corners, i, 3 * pitch)
@@ -116,11 +118,11 @@ def spread(mesh: Mesh, forces: Forces) -> None:
     field, pitch = mesh.field, mesh.field.shape[1]
     clear(field)
     for i in forces.order:
-        row, corner = load4(forces.weights_x, 4 * i) * forces.on_anchors[i, 2], forces.corners[i]
-        along_y = load4(forces.weights_y, 4 * i)
-        for j in range(4):
-            at = corner + j * pitch
-            store(field, at, load4(field, at) + along_y[j] * row)
+        row, at = load4(forces.weights_x, 4 * i), np.int64(forces.corners[i])
+        column = load4(forces.weights_y, 4 * i) * item(forces.on_anchors, 4 * i + 2)
+        for share in (each0(column), each1(column), each2(column), each3(column)):
+            store(field, at, load4(field, at) + share * row)
+            at += pitch
 
 
 @inline

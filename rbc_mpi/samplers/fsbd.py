@@ -27,9 +27,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.compile import entry, kernel
+from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import fill_normal
-from ..kernels.simd import LANES, as_pairs, load, store, vector4
+from ..kernels.simd import LANES, Vec, as_pairs, copy, load, store, vector4
 from ..model.case import Case
 from ..model.grid import Grid
 from ..planning.plan import Plan
@@ -49,6 +49,7 @@ class Step(NamedTuple):
     kick: np.ndarray  # √(2 M_k/S)
     anchor_mobility: float  # D Δt
     anchor_kick: float  # √(2 D Δt)
+    memory: float  # the share of the last step's normal deviates in this one's noise
     lead: float  # the share of w by which the anchors are kept ahead
     height_lead: float  # µm²/kT
 
@@ -67,34 +68,34 @@ def make_step(case: Case, grid: Grid, plan: Plan) -> Step:
         kick=wave_table(grid, np.sqrt(2 * step_mobility / grid.area)),
         anchor_mobility=anchor_mobility,
         anchor_kick=(2 * anchor_mobility) ** 0.5,
+        memory=0.5 if case.scheme == "fast" else 0.0,
         lead=case.links.drive / 2,
         height_lead=case.links.drive * plan.height_lead,
     )
 
 
+@inline
+def _noise(step: Step, state: State, new: Vec, at: int) -> Vec:
+    return (1 - step.memory) * new + step.memory * load(state.last_normals, at)
+
+
 @kernel
-def move(system: System, step: Step, state: State, noise: np.ndarray) -> None:
-    """Move the membrane and the anchors under ``system.forces`` and the given noise."""
-    modes, anchors, forces = state.modes, state.anchors, system.forces
+def move(system: System, step: Step, state: State) -> None:
+    """Draw new noise, and move the membrane and the anchors under it and ``system.forces``."""
+    modes, anchors, forces, normals = state.modes, state.anchors, system.forces, system.normals
+    fill_normal(state.noise_generator, normals)
     for at in range(0, modes.size, LANES):
-        a = load(modes, at)
+        a, new = load(modes, at), load(normals, at)
         force = load(forces.on_modes, at) - load(system.mesh.bare, at) * a
-        change = load(step.step_mobility, at) * force + load(step.kick, at) * load(noise, at)
-        store(modes, at, a + change)
-    for at in range(0, anchors.size if step.anchor_mobility > 0 else 0, LANES):
-        change = step.anchor_mobility * lateral_force(forces, at)
-        change += step.anchor_kick * as_pairs(load(noise, modes.size + (at >> 1)))
-        store(anchors, at, load(anchors, at) + change)
-
-
-@kernel
-def draw_averaged_noise(state: State, noise: np.ndarray) -> None:
-    """The mean of new normal deviates and the last step's."""
-    fill_normal(state.noise_generator, noise)
-    for at in range(0, noise.size, LANES):
-        new = load(noise, at)
-        store(noise, at, (new + load(state.last_normals, at)) * 0.5)
+        kick = load(step.kick, at) * _noise(step, state, new, at)
+        store(modes, at, a + (load(step.step_mobility, at) * force + kick))
         store(state.last_normals, at, new)
+    for at in range(0, anchors.size if step.anchor_mobility > 0 else 0, LANES):
+        place = modes.size + (at >> 1)
+        kick = step.anchor_kick * as_pairs(_noise(step, state, load(normals, place), place))
+        change = step.anchor_mobility * lateral_force(forces, at) + kick
+        store(anchors, at, load(anchors, at) + change)
+    copy(normals[modes.size :], state.last_normals[modes.size :])
 
 
 @kernel
@@ -133,6 +134,5 @@ def advance(system: System, step: Step, schedule: Schedule, replica: Replica, co
         forces_at_heights(system, state.anchors)
         if schedule.stride and now % schedule.stride == 0:
             observe(system, schedule, replica)
-        draw_averaged_noise(state, system.normals)
-        move(system, step, state, system.normals)
+        move(system, step, state)
         state.steps[0] = now + 1

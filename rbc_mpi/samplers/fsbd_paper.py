@@ -6,7 +6,6 @@ to σ.
 """
 
 from ..kernels.compile import entry
-from ..kernels.random import fill_normal
 from .coupling import nearest_site_forces
 from .fsbd import Step, move
 from .links import list_links, look_ahead, set_stiffness, switch_links
@@ -30,6 +29,5 @@ def advance(system: System, step: Step, schedule: Schedule, replica: Replica, co
         nearest_site_forces(system, state)
         if schedule.stride and now % schedule.stride == 0:
             observe(system, schedule, replica)
-        fill_normal(state.noise_generator, system.normals)
-        move(system, step, state, system.normals)
+        move(system, step, state)
         state.steps[0] = now + 1

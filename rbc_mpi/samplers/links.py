@@ -14,12 +14,13 @@ import numpy as np
 
 from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import exponential, fill_exponential, uniform
-from ..kernels.simd import clear, load4, store
+from ..kernels.simd import clear, item, load4, store
 from .springs import height_sum, piece_of, square_length
 from .state import State
 from .system import Springs, Switching, System
 
 MOST_EVENTS = 1000  # in one step of one link. A faster rate is as good as infinite.
+FOR_GOOD = 2**40  # moves; more than any run makes
 
 
 @inline
@@ -99,7 +100,7 @@ def list_links(system: System, state: State, end: float) -> None:
     """
     springs, switching, acting, restless = system.springs, system.switching, 0, 0
     set_stiffness(springs, state)
-    everyone = not switching.constant or springs.law_force.size > 0
+    everyone = switching.all_restless or springs.law_force.size > 0
     end = end if switching.intact_steps > 0 else -math.inf
     for link in range(state.intact.size):
         springs.acting[acting] = switching.restless[restless] = link
@@ -118,11 +119,13 @@ def list_links(system: System, state: State, end: float) -> None:
 def look_ahead(switching: Switching, length: int) -> int:
     """For how many moves of ``length`` steps the lists of links should serve.
 
-    A longer-lived list is made less often, but holds more broken links that are about to rejoin.
-    The two costs balance at about this many. If links rejoin soon, one list of them all is best.
+    A longer-lived list is made less often, but holds more links that are about to switch.
+    The two costs balance at about this many.
     """
-    moves = switching.broken_steps / length if switching.intact_steps > 0 else math.inf
-    return int(math.sqrt(min(moves, 1e6))) if moves > 9 else 2**40
+    if switching.all_restless or not switching.intact_steps > 0:
+        return FOR_GOOD
+    cycle = (switching.intact_steps + switching.broken_steps) / length
+    return 1 + int(math.sqrt(min(cycle, 1e6) / 2))
 
 
 @kernel
@@ -135,7 +138,8 @@ def at_constant_rates(system: System, state: State, end: float, length: int) -> 
     springs, switching, per_length = system.springs, system.switching, 1 / length
     due, count, longer = switching.due, 0, switching.intact_steps - switching.broken_steps
     for link in switching.restless[: switching.restless_count[0]]:
-        _set_share(springs, link, np.float32(state.intact[link]))
+        springs.time_intact[link] = state.intact[link]
+        springs.stiffness[link] = item(springs.of_state, state.intact[link])
         due[count] = link
         count += state.next_switch[link] < end
     while count:

@@ -112,7 +112,9 @@ def _pull_linearly(
     for i in range(springs.acting_count[0]):
         tail, head = item(springs.acting_ends, 2 * i), item(springs.acting_ends, 2 * i + 1)
         d = load4(places, head) - load4(places, tail)
-        pull = stiffness[springs.acting[i]] * (d + load4(springs.acting_shift, 4 * i) if shifted else d)
+        pull = stiffness[springs.acting[i]] * (
+            d + load4(springs.acting_shift, 4 * i) if shifted else d
+        )
         store(forces, tail, load4(forces, tail) + pull)
         store(forces, head, load4(forces, head) - pull)
 
@@ -137,17 +139,19 @@ def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> No
 
 
 @inline
-def _drifted(springs: Springs, state: State, link: int) -> Vec:
-    """How far a link's ends have drifted apart since the last step, through switching."""
-    return load4(state.drift, 4 * springs.head[link]) - load4(state.drift, 4 * springs.tail[link])
+def _since_last_step(springs: Springs, state: State, link: int) -> tuple[float, Vec]:
+    """A link's stiffness then, which is now brought up to date, and how its ends have drifted."""
+    before, state.last_stiffness[link] = state.last_stiffness[link], springs.stiffness[link]
+    head, tail = 4 * springs.head[link], 4 * springs.tail[link]
+    return before, load4(state.drift, head) - load4(state.drift, tail)
 
 
 @kernel
 def _any_force_change(springs: Springs, state: State, change: np.ndarray) -> None:
     for link in springs.acting[: springs.acting_count[0]]:
-        before, now = state.last_stiffness[link], springs.stiffness[link]
-        state.last_stiffness[link], d = now, span(springs, state.anchors, link)
-        old = d - _drifted(springs, state, link)
+        (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
+        d = span(springs, state.anchors, link)
+        old = d - drifted
         if springs.curvature:
             heights = height_sum(springs, state.anchors, link)
             pull, inwards = _on_a_sphere(springs, now, d, heights)
@@ -162,15 +166,20 @@ def _any_force_change(springs: Springs, state: State, change: np.ndarray) -> Non
 @inline
 def force_change(system: System, state: State, change: np.ndarray) -> None:
     """How the pull has changed since the last step, through switching and the drift it causes."""
-    springs, switching, before = system.springs, system.switching, state.last_stiffness
+    springs, switching, last = system.springs, system.switching, state.last_stiffness
     clear(change)
     if springs.curvature or springs.law_force.size:
         _any_force_change(springs, state, change)
-        return
-    _pull_linearly(springs, before, state.drift, False, change)
-    for link in switching.restless[: switching.restless_count[0]]:
-        more, before[link] = springs.stiffness[link] - before[link], springs.stiffness[link]
-        _apply(springs, link, more * span(springs, state.anchors, link), change)
+    elif switching.all_restless:  # then one pass over the links is quicker than two
+        for link in springs.acting[: springs.acting_count[0]]:
+            (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
+            d = span(springs, state.anchors, link)
+            _apply(springs, link, (now - before) * d + before * drifted, change)
+    else:
+        _pull_linearly(springs, last, state.drift, False, change)
+        for link in switching.restless[: switching.restless_count[0]]:
+            more, last[link] = springs.stiffness[link] - last[link], springs.stiffness[link]
+            _apply(springs, link, more * span(springs, state.anchors, link), change)
 
 
 @kernel

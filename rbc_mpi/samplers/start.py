@@ -12,7 +12,7 @@ import numpy as np
 
 from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import batch_buffer, fill_normal, uniform
-from ..kernels.simd import clear, copy, load4, load8, repeat8, store, vector4
+from ..kernels.simd import clear, copy, load4, load8, repeat4, store, vector4
 from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from ..model.lattice import Graph
@@ -20,7 +20,7 @@ from ..model.laws import law_of
 from ..planning.scales import harmonic_bounds, scales_of
 from .guide import Guide, fit_guide
 from .links import draw_links, set_stiffness
-from .plane import Plane, make_plane, relax, stress
+from .plane import Plane, make_plane, relax4
 from .state import State
 from .system import System, four_wide
 
@@ -51,7 +51,7 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
             medium = scales_of(case).psi
     return Start(
         guide=guide,
-        plane=make_plane(anchors, links),
+        plane=make_plane(anchors, links, 4),
         bonds=four_wide(graph.bonds),
         tether=min(tether, 1e6),
         medium=medium,
@@ -81,12 +81,10 @@ def _draw_lasting_shape(system: System, start: Start, state: State) -> None:
     width = 1 / math.sqrt(start.medium * springs.strong)
     fill_normal(state.noise_generator, start.deviates)
     for link in range(springs.tail.size):
-        store(plane.weight, 8 * link, repeat8(1))
-        store(plane.offset, 8 * link, repeat8(0))
-        store(plane.offset, 8 * link, load4(start.deviates, 2 * link) * vector4(width, width, 0, 0))
-    relax(springs, plane, 0.0, 10 * len(plane.u))
-    for i in range(len(plane.u)):
-        store(state.anchors, 4 * i, load4(plane.u, 8 * i))
+        store(plane.weight, 4 * link, repeat4(1))
+        store(plane.offset, 4 * link, load4(start.deviates, 2 * link) * vector4(width, width, 0, 0))
+    relax4(springs, plane, 0.0, 10 * len(plane.u))
+    copy(plane.u, state.anchors)
 
 
 @kernel
@@ -103,21 +101,20 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
     fill_normal(state.noise_generator, start.deviates)
     for link in range(springs.tail.size):
         stiffness = springs.stiffness[link]
-        store(plane.weight, 8 * link, repeat8(stiffness / springs.strong if stiffness else 0))
-        store(plane.offset, 8 * link, repeat8(0))
+        store(plane.weight, 4 * link, repeat4(stiffness / springs.strong if stiffness else 0))
         x, y = start.bonds[link, 0], start.bonds[link, 1]
         noise = load4(start.deviates, 2 * link) * (1 / math.sqrt(stiffness) if stiffness else 0)
         noise += load4(shape, 4 * springs.head[link]) - load4(shape, 4 * springs.tail[link])
-        store(plane.offset, 8 * link, vector4(x + noise[0], y + noise[1], x, y))
-    relax(springs, plane, start.tether, 10 * len(plane.u) if system.mobile else 0)
+        store(plane.offset, 4 * link, vector4(x + noise[0], y + noise[1], x, y))
+    at_rest = relax4(springs, plane, start.tether, 10 * len(plane.u) if system.mobile else 0)
+    at_rest *= springs.strong / system.mesh.area
 
-    at_rest = stress(springs, plane, system.mesh.area)
     held = min(1.0, 3 * system.switching.p)  # the share of the anchors that links hold
     entropy = 0.5 * held * len(plane.u) / system.mesh.area * system.mobile
     for axis in range(2):
         state.stress[axis] = start.softness * max(at_rest[2 + axis], 0.0) + entropy
     for i in range(len(plane.u)):
-        moved = load4(shape, 4 * i) + load4(plane.u, 8 * i) * vector4(1, 1, 0, 0)
+        moved = load4(shape, 4 * i) + load4(plane.u, 4 * i) * vector4(1, 1, 0, 0)
         store(state.anchors, 4 * i, load4(springs.sites, 4 * i) + moved)
 
 
@@ -143,9 +140,9 @@ def _scatter_clusters(system: System, start: Start, state: State) -> None:
     for i in range(cluster.size):
         if cluster[i] == i:
             x, y = width * uniform(state.event_generator), length * uniform(state.event_generator)
-            store(start.plane.u, 8 * i, vector4(x, y, 0, 0))
+            store(start.plane.u, 4 * i, vector4(x, y, 0, 0))
     for i in range(cluster.size):
-        shift = load4(start.plane.u, 8 * _root(cluster, i))
+        shift = load4(start.plane.u, 4 * _root(cluster, i))
         store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + shift)
 
 

@@ -22,6 +22,7 @@ from ..planning.plan import Plan
 from ..planning.scales import harmonic_bounds
 
 HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
+RESTLESS_CYCLE = 16  # steps in which a link breaks and rejoins
 
 
 class Mesh(NamedTuple):
@@ -49,6 +50,7 @@ class Springs(NamedTuple):
     sites: np.ndarray  # [anchor, 4]
     strong: float  # μ
     weak: float  # a broken link's stiffness
+    of_state: np.ndarray  # [broken or intact]: those two, for loops that must not branch
     push: float  # of a broken link on each of its anchors, upwards
     curvature: np.float32  # 1/R, or 0
     cut_off: np.float32  # the largest square length in the plane that curvature acts on, in µm²
@@ -79,6 +81,7 @@ class Switching(NamedTuple):
     log_factors: np.ndarray  # [broken or intact, node]
     nodes_per_length: float
     enhanced_rates: bool  # whether any rate exceeds its constant one
+    all_restless: bool  # whether most links may change in any few steps, so that lists save nothing
     restless: np.ndarray  # the links that switch soon, or have only just done so
     restless_count: np.ndarray
     due: np.ndarray  # scratch: the links that switch in this step
@@ -154,6 +157,7 @@ def _make_springs(case: Case, graph: Graph) -> Springs:
         sites=four_wide(graph.sites),
         strong=spring,
         weak=spring * weak,
+        of_state=np.array([spring * weak, spring], np.float32),
         push=case.links.push * case.links.pushing,
         curvature=np.float32(case.curvature),
         cut_off=np.float32(cut_off_length(case) ** 2),
@@ -174,10 +178,11 @@ def _make_switching(case: Case, graph: Graph, time_step: float) -> Switching:
     links, kinetics = case.links, kinetics_of(case)
     # FMC has no time, and uses only the ratio of the two lifetimes.
     intact_steps = 1 / (links.k_d * time_step or 1) if links.switching else 0.0
+    broken_steps = intact_steps * (1 - links.p) / links.p if links.switching else 0.0
     return Switching(
         p=links.p if kinetics.occupancy_known else harmonic_bounds(case)[0].links.p,
         intact_steps=intact_steps,
-        broken_steps=intact_steps * (1 - links.p) / links.p if links.switching else 0.0,
+        broken_steps=broken_steps,
         constant=kinetics.constant,
         continuous_rates=kinetics.continuous_rates,
         capture_radius=kinetics.capture_radius,
@@ -185,6 +190,7 @@ def _make_switching(case: Case, graph: Graph, time_step: float) -> Switching:
         log_factors=kinetics.log_factors,
         nodes_per_length=float(1 / kinetics.lengths[1]),
         enhanced_rates=bool(kinetics.log_factors.max() > 0 or kinetics.per_height),
+        all_restless=not kinetics.constant or 0 < intact_steps + broken_steps < RESTLESS_CYCLE,
         restless=np.arange(graph.tail.size, dtype=np.uint32),
         restless_count=np.array([graph.tail.size]),
         due=aligned(graph.tail.size, np.uint32),
@@ -202,7 +208,7 @@ def make_system(case: Case, graph: Graph, grid: Grid, plan: Plan) -> System:
         corners=aligned(anchors, np.uint32),
         weights_x=aligned((anchors, 4)),
         weights_y=aligned((anchors, 4)),
-        order=np.lexsort([np.arange(anchors) % 3, np.arange(anchors) // 96]).astype(np.uint32),
+        order=np.lexsort([np.arange(anchors) % 5, np.arange(anchors) // 96]).astype(np.uint32),
     )
     normals = batch_buffer(forces.on_modes.size + 2 * anchors)
     mesh, springs = _make_mesh(case, grid, plan.subgrid_compliance), _make_springs(case, graph)
