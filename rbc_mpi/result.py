@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -29,7 +29,7 @@ from .notebooks import as_html
 from .observables import observables
 from .observables.correlations import Correlations, correlations
 from .observables.curves import Curve
-from .observables.goals import standing
+from .observables.goals import excess, standing
 from .observables.heights import point_psd
 from .observables.response import Response, response
 from .observables.spectrum import Estimator, Estimators, Spectrum, contour
@@ -320,18 +320,17 @@ class Result:
         return drawn(lambda: draw_spectra(runs), path)
 
     def _shortfall(self) -> str:
-        run = self._run
-        excess = standing(run.sampled).excess
-        if excess <= 1:
+        run = replace(self._run, checks={self._run.goal: standing(self._run.sampled)[0]})
+        if (over := excess(run.checks[run.goal], run.case)) <= 1:
             return "not converged: sampling.max_steps ended the run too early to trust its errors"
         advice = {
             "max_steps": "It reached sampling.max_steps; raise that and run it again",
-            "out_of_reach": f"It would need about {stopping.steps_needed(run, excess):.1g} steps a "
+            "out_of_reach": f"It would need about {stopping.steps_needed(run):.1g} steps a "
             "replica; set sampling.max_steps or more sampling.replicas if you mean that",
             "network_scatter": "What is left is scatter between the networks; raise "
             "sampling.realizations, or leave it out",
         }[run.outcome]
-        return f"not converged: the error is {excess:.3g} times the one requested. {advice}"
+        return f"not converged: the error is {over:.3g} times the one requested. {advice}"
 
     @property
     def warnings(self) -> list[str]:

@@ -89,7 +89,7 @@ def before(place, *lines):
         (CHAIN, "str(name).strip().lower()", "str(name).strip()", True),
         ("model/record.py", "2 * self.lags", "3 * self.lags", True),
         ("kernels/compile.py", '"error_model": "numpy"', '"fastmath": True', True),
-        ("ensemble/stopping.py", "GROWTH = 1.25", "GROWTH = 1.5", True),
+        ("ensemble/stopping.py", "GROWTH = 1.125", "GROWTH = 1.5", True),
         ("observables/own.py", "MEASUREMENTS = 50", "MEASUREMENTS = 60", True),
         # Statements that look like checks, and do more
         (CASE, *before(CHECK, "object.__setattr__(self, 'seed', 2)"), True),

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.case import Case
 from ..model.grid import Grid
+from ..observables.goals import Errors
 from ..observables.parts import Sampled
 from ..planning.plan import Plan
 
@@ -34,7 +35,7 @@ class Run:
     outcome: Outcome = "running"
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # stacked over replicas
     frames: dict[str, np.ndarray] = field(default_factory=dict)  # of the first replica
-    checks: list[tuple[int, float]] = field(default_factory=list)  # (steps, error of tension)
+    checks: dict[int, Errors] = field(default_factory=dict)  # by the steps a replica
     cpu_seconds: float = 0.0  # warm-up and sampling, over all ranks
     wall_seconds: float = 0.0
     provenance: dict[str, Any] = field(default_factory=dict)  # of the job that sampled last

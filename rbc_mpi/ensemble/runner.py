@@ -1,7 +1,7 @@
 """Run one case on all ranks until its error is small enough.
 
 Ranks work in short slices and then meet, to learn of signals and failures and to see whether all
-replicas have reached the next check. Rank 0 judges the error and writes the files.
+replicas have reached the next check. Rank 0 works out the error and writes the files.
 """
 
 import time
@@ -21,7 +21,7 @@ from .destination import Destination
 from .progress import Progress
 from .provenance import credited, git_commit
 from .ranks import Ranks
-from .run import Outcome, Run
+from .run import Run
 from .signals import Interrupted, caught_signals
 
 SLICE_SECONDS = 0.5
@@ -74,13 +74,10 @@ class _Job:
     def check(self) -> None:
         """Judge the error now that all replicas are level, and set the next goal."""
         run, sums = self.run, self.whole(NEEDED)
-
-        def judge() -> tuple[Outcome, list[tuple[int, float]], float, str]:
-            excess, error, text = standing(sums.sampled)
-            run.checks = [c for c in run.checks if c[0] < run.goal] + [(run.goal, error)]
-            return stopping.judge(run, excess), run.checks, stopping.steps_needed(run, excess), text
-
-        run.outcome, run.checks, self.expected, self.estimate = self.ranks.on_first(judge)
+        errors, self.estimate = self.ranks.on_first(lambda: standing(sums.sampled))
+        earlier = {steps: found for steps, found in run.checks.items() if steps < run.goal}
+        run.checks = earlier | {run.goal: errors}
+        run.outcome, self.expected = stopping.judge(run), stopping.steps_needed(run)
         if run.outcome == "running":
             run.goal = stopping.next_goal(run)
 
@@ -89,7 +86,7 @@ class _Job:
         self.estimate = "sampling"
         if self.stages.pop(0) > self.run.plan.warmup:
             sums = self.whole(NEEDED)
-            self.estimate = self.ranks.on_first(lambda: f"{standing(sums.sampled).text} so far")
+            self.estimate = self.ranks.on_first(lambda: f"{standing(sums.sampled)[1]} so far")
 
     def sample(self, signals: list[int], every: float, progress: Progress) -> None:
         """Work until the run ends, a signal comes or a replica fails."""

@@ -78,25 +78,24 @@ class Sampler:
         # Only a mixture of links makes one network differ from another.
         self._observes_networks = case.links.mixed and not case.links.switching
         self._kernels: dict[str, partial[None]] = {}
+        # For kernels: each state, and its replica. That keeps the state, and so its id, in use.
         self._packed: dict[int, tuple[Packed, Packed]] = {}
 
     def blank(self, index: int) -> Replica:
         """Replica ``index`` before its first step."""
         state = blank_state(self.system, self._entropy, index, self._move_size)
-        return Replica(state, blank_counts(), own_sums(self._blanks))
+        replica = Replica(state, blank_counts(), own_sums(self._blanks))
+        self._packed[id(state)] = pack(state), pack(self._observed_part(replica))
+        return replica
 
-    def _for_kernels(self, replica: Replica) -> tuple[Packed, Packed]:
-        """A replica's state, and the replica with only the observables that this method has."""
-        state = replica.state
-        if id(state) not in self._packed:  # which keeps it, so that its id is not used again
-            sums = tuple(compress(replica.sums, self._observed))
-            self._packed[id(state)] = pack(state), pack(Replica(state, replica.counts, sums))
-        return self._packed[id(state)]
+    def _observed_part(self, replica: Replica) -> Replica:
+        """A replica with only the observables that this method has."""
+        return replica._replace(sums=tuple(compress(replica.sums, self._observed)))
 
     def _entries(self) -> dict[str, tuple[Any, tuple[Any, ...], tuple[Any, ...]]]:
         """The case's kernels, each with its fixed arguments and an example of the others."""
         system, blank = self.system, blank_state(self.system, 0, 0, self._move_size)
-        replica = Replica(blank, blank_counts(), tuple(compress(self._blanks, self._observed)))
+        replica = self._observed_part(Replica(blank, blank_counts(), self._blanks))
         entries: dict[str, Any] = {
             "advance": (self._advance, (system, self._moves), (self._equilibrating, replica, 0)),
             "start": (start_warm, (system, self._start), (blank,)),
@@ -121,8 +120,8 @@ class Sampler:
             self._kernels[name] = partial(compiled_for(entry, *fixed, *rest), *map(pack, fixed))
 
     def advance(self, replica: Replica, until: int) -> None:
-        """Step a replica until it has taken ``until`` steps in all."""
-        plan, (state, observed) = self.plan, self._for_kernels(replica)
+        """Step one of this sampler's replicas until it has taken ``until`` steps in all."""
+        plan, (state, observed) = self.plan, self._packed[id(replica.state)]
         if not self._kernels:
             self.compile()
         while (now := int(replica.state.steps[0])) < until:
@@ -164,7 +163,7 @@ class Sampler:
         return Configuration(self.case, self.grid, state.modes, state.anchors, state.intact)
 
     def _new_network(self, replica: Replica, counted: bool) -> None:
-        state, observed = self._for_kernels(replica)
+        state, observed = self._packed[id(replica.state)]
         self._kernels["start"](state)
         replica.counts.entries[0] = 0
         if counted and self._observes_networks:

@@ -2,15 +2,22 @@
 
 The error is checked at step counts that grow geometrically and depend on neither the ranks, the
 clock nor the requested error. So a resumed or extended run is the run that it would have been.
+
+An error from a few dozen replicas is itself noisy. A run that stopped at its first dip would be
+too short, and its error bar too small. So the earlier checks must agree that it is long enough.
 """
 
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from ..observables.goals import Errors, excess
 from ..planning.plan import DEFAULT_MAX_STEPS
 from .run import Outcome, Run
 
-GROWTH = 1.25  # of a run from one check to the next, so that it overshoots by an eighth on average
+GROWTH = 1.125  # of a run from one check to the next, so that it overshoots by 6% on average
+POOLED = 8  # the checks that count are those since the run was this many times shorter
 GLIMPSES = (0, 0.25, 0.5, 1)  # shares of the shortest run, for the progress that is shown
 
 
@@ -51,33 +58,46 @@ def goal_within_reach(run: Run) -> int:
     return max(next_goal(replace(run, goal=furthest - 1)), plan.warmup + blocks * plan.block)
 
 
-def steps_needed(run: Run, excess: float) -> float:
+def steady_excess(run: Run) -> float:
+    """The last check's error over the requested one, or that which the checks together expect.
+
+    The larger of the two counts. The variance at each check is scaled to the present length.
+    """
+    sampled = np.array(list(run.checks)) - run.plan.warmup
+    errors, shares = np.array(list(run.checks.values())), sampled / sampled[-1]
+    variances = (errors**2 * shares[:, None])[shares >= 1 / POOLED]
+    return excess(Errors(*np.maximum(errors[-1], np.sqrt(variances.mean(axis=0)))), run.case)
+
+
+def steps_needed(run: Run) -> float:
     """The steps that each replica is expected to need in all."""
-    for_error = run.plan.warmup + (run.goal - run.plan.warmup) * min(excess, 1e30) ** 2
-    return max(for_error, run.case.sampling.min_steps or 0)
+    for_error = (run.goal - run.plan.warmup) * min(steady_excess(run), 1e30) ** 2
+    return max(run.plan.warmup + for_error, run.case.sampling.min_steps or 0)
 
 
 def _stalled(run: Run) -> bool:
     """Whether a fixed set of frozen networks has stopped gaining from longer runs."""
-    links, (steps, error) = run.case.links, run.checks[-1]
+    links, warmup = run.case.links, run.plan.warmup
     if not links.mixed or links.switching or run.plan.production:
         return False
-    earlier = [e for s, e in run.checks if 8 * (s - run.plan.warmup) <= steps - run.plan.warmup]
-    return bool(earlier) and error > 0.8 * earlier[-1]
+    earlier = [e for steps, e in run.checks.items() if 8 * (steps - warmup) <= run.goal - warmup]
+    return bool(earlier) and run.checks[run.goal].tension > 0.8 * earlier[-1].tension
 
 
-def judge(run: Run, excess: float) -> Outcome:
-    """Decide at a check."""
+def judge(run: Run) -> Outcome:
+    """Decide at a check, which must be the last in ``run.checks``."""
     sampling, at_limit = run.case.sampling, run.goal >= _last_goal(run)
     if run.goal < (sampling.min_steps or 0) and not at_limit:
         return "running"
-    if excess <= 1 and run.goal >= run.plan.warmup + run.plan.min_production:
+    # A run that may not go on is judged by the error that it reports.
+    over = excess(run.checks[run.goal], run.case) if at_limit else steady_excess(run)
+    if over <= 1 and run.goal >= run.plan.warmup + run.plan.min_production:
         return "converged"
     if at_limit:
         return "max_steps"
     if sampling.max_steps is None:
-        if steps_needed(run, excess) > 2 * _last_goal(run):
+        if steps_needed(run) > 2 * _last_goal(run):
             return "out_of_reach"
-        if _stalled(run):
+        if _stalled(run) and excess(run.checks[run.goal], run.case) > 1:
             return "network_scatter"
     return "running"

@@ -17,12 +17,13 @@ from ..files import write_whole
 from ..model.case import Case
 from ..model.foreign import stored_case
 from ..observables import stored_tables
+from ..observables.goals import Errors
 from ..observables.stress import STRAINED
 from ..planning.plan import Plan
 from .run import Run, Segment
 
 FORMAT = "rbc-mpi run"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 SEGMENT = np.dtype(
     [("version", "S64"), ("commit", "S64"), ("code", "S16"), ("steps", "<i8"), ("written", "S32")]
@@ -104,7 +105,8 @@ def as_file(run: Run) -> memoryview:
         timings = {"cpu_seconds": run.cpu_seconds, "wall_seconds": run.wall_seconds}
         _set(file.create_group("timings"), timings)
         _set(file.create_group("provenance"), run.provenance)
-        checks = np.array(run.checks, float).reshape(-1, 2)
+        rows = [(steps, *errors) for steps, errors in run.checks.items()]
+        checks = np.array(rows, float).reshape(-1, 1 + len(Errors._fields))
         frames = {f"frames/{name}": array for name, array in run.frames.items()}
         segments = np.array([astuple(segment) for segment in run.segments], SEGMENT)
         tables = {"checks": checks, "stretches": segments}
@@ -169,7 +171,7 @@ def _run(file: Any, path: Path) -> Run:
         outcome=top["outcome"],
         arrays=arrays,
         frames={name.removeprefix("frames/"): array for name, array in frames.items()},
-        checks=[(int(steps), float(error)) for steps, error in file["checks"][()]],
+        checks={int(steps): Errors(*errors) for steps, *errors in file["checks"][()].tolist()},
         cpu_seconds=timings["cpu_seconds"],
         wall_seconds=timings["wall_seconds"],
         provenance=_get(file["provenance"]),

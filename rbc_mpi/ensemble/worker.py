@@ -73,6 +73,7 @@ class Worker:
                 restore(copy, {name: saved[its][:, index] for name, its in STRAINED.items()}, place)
             sampler.compile()
             self._strained.append((sampler, copies))
+        self._views = [to_arrays(replica, self._sampler.grid) for replica in self._replicas]
         self._chunk, self._camera = 1, camera  # the camera follows our first replica
         self.cpu_seconds = 0.0
 
@@ -103,7 +104,7 @@ class Worker:
 
     def arrays(self, names: Iterable[str] | None) -> list[Arrays]:
         """Each replica's named arrays, or all of them."""
-        every = [to_arrays(replica, self._sampler.grid) for replica in self._replicas]
+        every = [dict(views) for views in self._views]
         for place, arrays in enumerate(every if self._strained else []):
             each = [to_arrays(copies[place], sampler.grid) for sampler, copies in self._strained]
             arrays |= {its: np.stack([one[name] for one in each]) for name, its in STRAINED.items()}

@@ -29,8 +29,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Two shortcuts need numba's private methods, so we take them only with the versions that they have
-# been tested on. One is ``_Unfinished``. For the other: before it reads its cache, numba imports its
-# whole library of compiled functions and scipy.linalg, which doubles a short job's time.
+# been tested on. One is ``_Unfinished``. The other skips what numba does before it reads its cache:
+# it imports all its compiled functions and scipy.linalg, which doubles a short job's time.
 SHORTCUTS = numba.__version__.startswith(("0.68.",))
 
 

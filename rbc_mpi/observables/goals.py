@@ -1,8 +1,9 @@
 """How far a run is from the errors that its case asks for."""
 
+import math
 from typing import NamedTuple
 
-from ..model.case import TRANSIENT_ERROR
+from ..model.case import TRANSIENT_ERROR, Case
 from . import conditional, controls, flat_net, spectrum, stress, transient
 from .parts import Sampled
 
@@ -16,28 +17,35 @@ NEEDED = (
 )
 
 
-class Standing(NamedTuple):
-    """Where a run stands."""
+class Errors(NamedTuple):
+    """The standard errors for which a case can set a goal."""
 
-    excess: float  # its error over the requested one; the largest of all that are asked for
-    error: float  # the tension's, in kT/µm²
-    text: str  # the estimate so far, for a progress bar
+    tension: float  # kT/µm²
+    rms_height: float = 0.0  # as a share of it; with a schedule, the largest of all record.times
+    moduli: float = 0.0  # the largest, in kT/µm²
 
 
-def standing(sampled: Sampled) -> Standing:
-    """Judge the replicas' sums."""
-    estimators, sampling = spectrum.Estimators(sampled), sampled.case.sampling
-    tension = estimators.tension()
-    excess = tension.error / sampling.tension_error
-    if sampled.case.record.times:
-        found = transient.transient(sampled)
-        worst = max(found.rms_height_error / found.rms_height)
-        excess = worst / (sampling.rms_error or TRANSIENT_ERROR)
-    elif sampling.rms_error:
+def excess(errors: Errors, case: Case) -> float:
+    """An error over the requested one; the largest of all that are asked for."""
+    sampling = case.sampling
+    if case.record.times:
+        shares = [errors.rms_height / (sampling.rms_error or TRANSIENT_ERROR)]
+    else:
+        shares = [errors.tension / sampling.tension_error]
+        shares.append(errors.rms_height / (sampling.rms_error or math.inf))
+    return max(*shares, errors.moduli / sampling.tension_error)
+
+
+def standing(sampled: Sampled) -> tuple[Errors, str]:
+    """The errors of the replicas' sums, and the estimate so far for a progress bar."""
+    estimators, record = spectrum.Estimators(sampled), sampled.case.record
+    tension, found = estimators.tension(), stress.estimates(sampled)
+    if record.times:
+        heights = transient.transient(sampled)
+        of_height = max(heights.rms_height_error / heights.rms_height)
+    else:
         rms = estimators.rms_height()
-        excess = max(excess, rms.error / rms.value / sampling.rms_error)
-    if sampled.case.record.moduli:
-        errors = (stress.estimates(sampled)[name].error for name in stress.MODULI)
-        excess = max(excess, max(errors) / sampling.tension_error)
+        of_height = rms.error / rms.value
+    of_moduli = max(found[name].error for name in stress.MODULI) if record.moduli else 0.0
     text = f"σ = {tension.value:.1f} ± {tension.error:.2g} kT/µm²"
-    return Standing(float(excess), tension.error, text)
+    return Errors(tension.error, float(of_height), float(of_moduli)), text

@@ -15,6 +15,9 @@ CAPTION = (
     "as 1/η. Lines join the points."
 )
 FACTORS = (1, 2, 4, 10)  # of the study's viscosity
+# Of a point's error, for its two runs; they add in squares. The run at the lowest viscosity serves
+# six points and is among the quickest, so it costs least to make that one the more precise.
+SHARES = (0.51, 0.86)
 TITLES = {"fixed": "$D$ fixed", "scaled": r"$D \propto 1/\eta$"}
 ROUTES = {"patch": "whole patch", "strip": r"strip, then the sum over $\sigma(k)$"}
 
@@ -22,12 +25,12 @@ ROUTES = {"patch": "whole patch", "strip": r"strip, then the sum over $\sigma(k)
 def _cases(study: Study) -> dict[tuple[str, str, int], Case]:
     links, found = cell_links(study, study.cell.tau_cd), {}
     # A point is the ratio of two runs. The strip's σ(k) is the noisier, and it is only the detour.
-    for route, width, error in [("strip", STRIP_WIDTH, 0.9), ("patch", study.cell.length, 0.33)]:
-        base = patch_case(study, width, links, error)
-        for factor in FACTORS:
-            found[route, "fixed", factor] = thickened(base, factor, 1)
-        for factor in FACTORS:
-            found[route, "scaled", factor] = thickened(base, factor, factor)
+    for route, width, error in [("strip", STRIP_WIDTH, 1.27), ("patch", study.cell.length, 0.467)]:
+        base, other = (patch_case(study, width, links, error * part) for part in SHARES)
+        for law in TITLES:
+            for factor in FACTORS:
+                slower = factor if law == "scaled" else 1
+                found[route, law, factor] = thickened(other if factor > 1 else base, factor, slower)
     return found
 
 

@@ -94,6 +94,7 @@ def subgrid_compliance(case: Case, grid: tuple[int, int]) -> float:
     return max(0.0, float(missing / np.sum(across * _taper(*waves.shares))))
 
 
+@lru_cache(maxsize=1)  # a run asks at each check
 def missing_height(case: Case, grid: tuple[int, int]) -> float:
     """⟨h²⟩ in µm² of the waves that the grid leaves out, which hardly feel the net."""
     waves, stiffness = GridWaves(case, grid), case.membrane.stiffness

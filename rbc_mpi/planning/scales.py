@@ -89,6 +89,7 @@ def _graph_scales(network: Network) -> tuple[list[float], float]:
     return [along_x * network.stretch**2, along_y / network.stretch**2], largest
 
 
+@lru_cache(maxsize=16)
 def scales_of(case: Case) -> Scales:
     """Estimate a case's scales."""
     case = harmonic_bounds(case)[0]

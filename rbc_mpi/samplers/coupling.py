@@ -35,7 +35,7 @@ from .system import HALO, Forces, Mesh, System
 
 @kernel
 def synthesize(system: System, modes: np.ndarray) -> None:
-    """From amplitudes to the field on the grid, with its halo. It spoils the forces on the modes."""
+    """From amplitudes to the field on the grid, with its halo. It overwrites f_k."""
     mesh, field, spline_modes = system.mesh, system.mesh.field, system.forces.on_modes
     for at in range(0, modes.size, LANES):
         store(spline_modes, at, load(modes, at) * load(mesh.deconvolution, at))

@@ -112,9 +112,9 @@ def _pull_linearly(
     for i in range(springs.acting_count[0]):
         tail, head = item(springs.acting_ends, 2 * i), item(springs.acting_ends, 2 * i + 1)
         d = load4(places, head) - load4(places, tail)
-        pull = stiffness[springs.acting[i]] * (
-            d + load4(springs.acting_shift, 4 * i) if shifted else d
-        )
+        if shifted:
+            d += load4(springs.acting_shift, 4 * i)
+        pull = stiffness[springs.acting[i]] * d
         store(forces, tail, load4(forces, tail) + pull)
         store(forces, head, load4(forces, head) - pull)
 
