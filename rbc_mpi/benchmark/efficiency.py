@@ -58,7 +58,7 @@ def fsbd() -> Iterator[Measure]:
         name = f"FSBD speed-up, k_d = {k_d} /s"
         yield Measure(name, ratios[-1], 1e4, None, error * ratios[-1], True, details)
     mean = math.prod(ratios) ** (1 / 3)
-    yield Measure("FSBD speed-up, geometric mean", mean, 5e5, None, error * mean / 3**0.5, True)
+    yield Measure("FSBD speed-up, geometric mean", mean, 1e6, None, error * mean / 3**0.5, True)
 
 
 def _scatter_between_networks(case: Case) -> tuple[float, float]:
@@ -120,7 +120,7 @@ def fmc() -> Iterator[Measure]:
         }
         ratio, error = baseline / cost, math.hypot(VARIANCE_ERROR, 0.1)
         name = f"FMC speed-up, {columns} × {rows} anchors"
-        yield Measure(name, ratio, 3e3, None, error * ratio, True, details)
+        yield Measure(name, ratio, 1e4, None, error * ratio, True, details)
 
 
 def patch() -> Iterator[Measure]:
@@ -132,4 +132,4 @@ def patch() -> Iterator[Measure]:
     simulated = found["replicas"] * found["steps"] * found["time_step"]
     name = "Patch: simulated time over CPU time"
     yield Measure(f"{name}, whole run", simulated / found["cpu_seconds"], details=details)
-    yield Measure(f"{name}, while sampling", found["time_step"] / step_time(case)[0], at_least=1)
+    yield Measure(f"{name}, while sampling", found["time_step"] / step_time(case)[0], at_least=3)

@@ -1,6 +1,5 @@
 """Whole commands: two ranks against one, and the default workflow's overhead."""
 
-import math
 import os
 import resource
 import shutil
@@ -11,12 +10,17 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ..api import load
 from ..errors import RbcError
+from ..observables.averaging import plain_average
 from ..study.jobs import case_text
 from ..tables import column, read_csv
 from ..workflow.template import write_workflow
 from .measure import Measure, hexagonal, step_time
+
+TRIES = 3  # of each timed command, since other guests share a virtual machine
 
 
 def _timed(command: list[str], folder: Path, **environment: str) -> float:
@@ -28,7 +32,7 @@ def _timed(command: list[str], folder: Path, **environment: str) -> float:
 
 
 def ranks(folder: Path) -> Iterator[Measure]:
-    """The same run of about 20 CPU seconds, timed from launch to exit."""
+    """The same run of about 20 CPU seconds, timed from launch to exit, and where time is lost."""
     search = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
     launcher = shutil.which("mpiexec", path=search)
     if not launcher:
@@ -36,16 +40,22 @@ def ranks(folder: Path) -> Iterator[Measure]:
     case = hexagonal(links={"k_d": 200})
     steps = round(20 / 32 / step_time(case)[0])
     (folder / "ranks.yaml").write_text(case_text(case.changed(sampling={"min_steps": steps})))
-    whole, sampling = {1: math.inf, 2: math.inf}, {}
-    for count in (2, 1, 2, 1):  # the better of two tries, as other guests share a virtual machine
+    runs: dict[int, list[tuple[float, float, float]]] = {1: [], 2: []}
+    for count in (2, 1) * TRIES:
         command = [launcher, "-n", str(count), sys.executable, "-m", "rbc_mpi", "run", "ranks.yaml"]
         seconds = _timed([*command, "-o", "ranks.h5"], folder)
-        if seconds < whole[count]:
-            whole[count] = seconds
-            sampling[count] = load(folder / "ranks.h5").summary()["wall_seconds"]
+        found = load(folder / "ranks.h5").summary()
+        runs[count].append((seconds, found["wall_seconds"], found["cpu_seconds"]))
         (folder / "ranks.h5").unlink()
-    details = {"one_rank_seconds": whole[1], "without_start_up": sampling[1] / sampling[2]}
-    yield Measure("Two ranks over one", whole[1] / whole[2], at_least=1.8, details=details)
+    (alone, _, its_cpu), (whole, sampling, cpu) = (np.transpose(runs[count]) for count in (1, 2))
+    details = {
+        "one_rank_seconds": alone.mean(),
+        "start_and_end_seconds": np.mean(whole - sampling),
+        "share_spent_waiting": 1 - np.mean(cpu / (2 * sampling)),
+        "cpu_time_over_that_of_one": cpu.mean() / its_cpu.mean(),
+    }
+    ratio = plain_average(alone / whole)
+    yield Measure("Two ranks over one", ratio.value, 1.8, error=ratio.error, details=details)
 
 
 def _stolen_seconds() -> float:

@@ -18,6 +18,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
+from ..config.units import convert
 from ..display import style
 from ..ensemble.provenance import git_commit
 from ..ensemble.sampler import Sampler
@@ -37,7 +38,7 @@ def _load_modules() -> None:
         import_module(f"rbc_mpi.{name}")
     for name in LIBRARIES:
         import_module(name)
-    git_commit()
+    git_commit(), convert(1, "nm", "µm")
     with style.journal_style():  # matplotlib loads its fonts and its parser of formulas on use
         figure, (axes,) = style.panels(1, 1)
         axes.set(xlabel="$k$", xscale="log")

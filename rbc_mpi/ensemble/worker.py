@@ -74,7 +74,8 @@ class Worker:
             sampler.compile()
             self._strained.append((sampler, copies))
         self._views = [to_arrays(replica, self._sampler.grid) for replica in self._replicas]
-        self._chunk, self._camera = 1, camera  # the camera follows our first replica
+        self._camera = camera  # which follows our first replica
+        self._speed = 0.0  # steps a second
         self.cpu_seconds = 0.0
 
     @property
@@ -91,15 +92,17 @@ class Worker:
                     break
                 camera = self._camera if replica is self._replicas[0] else None
                 frame = camera.next_step if camera else None
-                count = min(left, self._chunk, frame - (goal - left) if frame else left)
+                # Ranks that overran their slices would keep each other waiting.
+                chunk = 1 + int(self._speed * min(CALL_SECONDS, deadline - start))
+                count = min(left, chunk, frame - (goal - left) if frame else left)
                 self._sampler.advance(replica, goal - left + count)
                 for sampler, copies in self._strained:
                     sampler.advance(copies[place], goal - left + count)
                 if camera:
                     camera.capture(replica.state)
-                speed = count / max(time.monotonic() - start, 1e-6)
-                if count == self._chunk:
-                    self._chunk = max(1, min(8 * count, int(speed * CALL_SECONDS)))
+                if count == chunk:
+                    speed = count / max(time.monotonic() - start, 1e-6)
+                    self._speed = min(speed, 8 * max(self._speed, 1 / CALL_SECONDS))
         self.cpu_seconds += time.thread_time() - cpu
 
     def arrays(self, names: Iterable[str] | None) -> list[Arrays]:

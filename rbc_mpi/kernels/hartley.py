@@ -112,8 +112,13 @@ def plan_stages(length: int) -> Stages:
                 rows += [UNFINISHED if any(inputs) else LANES * row for row in sums + differences]
         first_block.append(len(rows) // 16)
         size *= radix
-    tables = (np.array(table, np.uint32) for table in (first_block, rows))
-    return Stages(length, *tables, np.array(weights, np.float32), aligned((2, spare + 2, LANES)))
+    return Stages(
+        length,
+        np.array(first_block, np.uint32),
+        np.array(rows, np.uint32),
+        np.array(weights, np.float32),
+        aligned((2, spare + 2, LANES)),
+    )
 
 
 @inline

@@ -116,7 +116,8 @@ def gather(_: Any, array: Any, starts: Any, first: Any, offset: Any) -> Any:
             parts.append(builder.load(address, align=4))
         while len(parts) > 1:
             both = range(2 * parts[0].type.count)
-            parts = [_shuffle(builder, *parts[i : i + 2], both) for i in range(0, len(parts), 2)]
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [_shuffle(builder, low, high, both) for low, high in pairs]
         return parts[0]
 
     return Vector(array.dtype, LANES)(array, starts, types.intp, types.intp), emit
@@ -239,6 +240,7 @@ each0, each1, each2, each3 = (
     _picker(lambda n, j=j: [i // 4 * 4 + j for i in range(n)])  # type: ignore[misc]
     for j in range(4)
 )
+_evens, _odds = _picker(lambda n: range(0, n, 2)), _picker(lambda n: range(1, n, 2))
 one_of_four = _picker(lambda n: range(0, n, 4))
 as_pairs = _picker(lambda n: [i // 4 * 2 + i % 4 if i % 4 < 2 else n for i in range(n)])  # x y 0 0
 
@@ -305,6 +307,12 @@ def _infer_lane(_: Any) -> Any:
 @lower_builtin(operator.getitem, Vector, types.Integer)
 def _emit_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.extract_element(args[0], args[1])
+
+
+@inline
+def pair_sums(vector: Vec) -> Vec:
+    """(x0 + x1, x2 + x3, ...), which has half as many lanes."""
+    return _evens(vector) + _odds(vector)
 
 
 # These two take whole arrays in single precision, from ``memory.aligned``.

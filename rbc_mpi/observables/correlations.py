@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.memory import aligned
 from ..model.stored import Stored
 from ..notebooks import Columns
 from .averaging import linearised_ratio, plain_average
@@ -22,6 +23,7 @@ class LaggedSums(NamedTuple):
     products: np.ndarray  # [lag, mode]: Σ Re c_k(t) c_k*(t - lag)
     pairs: np.ndarray  # [lag]: how many terms each of those holds
     history: np.ndarray  # [lag, mode, 2]: a ring of recent c_k
+    latest: np.ndarray  # scratch: the present c_k, and zeros up to a multiple of eight modes
 
 
 STORED = {
@@ -41,29 +43,32 @@ def blank(setup: Setup) -> LaggedSums:
         products=np.zeros((lags, len(tracked))),
         pairs=np.zeros(lags, np.int64),
         history=np.zeros((lags, len(tracked), 2), np.float32),
+        latest=aligned((len(tracked) + 7, 2)),
     )
 
 
 def accumulators() -> Accumulators:
     """Multiply each entry with all earlier ones that the ring still holds."""
     from ..kernels.compile import kernel
+    from ..kernels.simd import load8, load16, pair_sums, store, widen
     from ..samplers.observing import complex_modes
 
     @kernel
     def add_products(system: System, state: State, own: LaggedSums, index: int) -> None:
-        lags, history = len(own.products), own.history
+        lags, count, history, latest = own.pairs.size, len(own.tracked), own.history, own.latest
         now = index % lags
-        for mode in range(len(own.tracked)):
+        for mode in range(count):
             m, n = own.tracked[mode, 0], own.tracked[mode, 1]
             real, imaginary = complex_modes(system.mesh, state.modes, m, n)
-            history[now, mode, 0], history[now, mode, 1] = real[0] / 2, imaginary[0] / 2
+            history[now, mode, 0] = latest[mode, 0] = real[0] / 2
+            history[now, mode, 1] = latest[mode, 1] = imaginary[0] / 2
+        for mode in range(0, count, 8):
+            for lag in range(min(lags, index + 1)):
+                then, at = now - lag + lags * (lag > now), lag * count + mode
+                both = load16(latest, 2 * mode) * load16(history, 2 * (then * count + mode))
+                store(own.products, at, load8(own.products, at) + widen(pair_sums(both)))
         for lag in range(min(lags, index + 1)):
             own.pairs[lag] += 1
-            for mode in range(len(own.tracked)):
-                own.products[lag, mode] += (
-                    history[now, mode, 0] * history[now - lag, mode, 0]
-                    + history[now, mode, 1] * history[now - lag, mode, 1]
-                )
 
     return {"entry": add_products}
 

@@ -19,7 +19,7 @@ WITH_STRAINED = 5  # boxes for each replica, if the moduli are measured
 COPIES = 3  # of the replicas while they are written: at work, stacked, and in the file's image
 
 # CPU seconds, from the benchmark's steps.
-STEP_SECONDS = {"point": 6e-9, "anchor": 30e-9}
+STEP_SECONDS = {"point": 3e-9, "anchor": 18e-9}
 FLAT_SHARE = 0.15  # of a step, for a move of the flat net alone
 EVENT_SECONDS = 10e-9
 EVENTS_PER_BREAK = 6  # for each anchor: three links, each of which also rejoins

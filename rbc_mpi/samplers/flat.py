@@ -42,7 +42,7 @@ def advance(system: System, step: FlatStep, state: State, count: int) -> None:
     listed = look_ahead(system.switching, step.stride)
     for taken, now in enumerate(range(first + -first % step.stride, end, step.stride)):
         if taken % listed == 0:
-            list_links(system, state, now + listed * step.stride + 0.0)
+            list_links(system, state, now + listed * step.stride + 0.0, False)
         at_constant_rates(system, state, now + step.stride + 0.0, step.stride)
         link_forces(springs, state.anchors, pull)
         fill_normal(state.noise_generator, new)

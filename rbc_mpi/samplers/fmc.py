@@ -166,7 +166,7 @@ def advance(
 ) -> None:
     """Make ``count`` sweeps."""
     state, counts = replica.state, replica.counts
-    list_links(system, state, math.inf)
+    list_links(system, state, math.inf, False)
     fit_guide(path.guide, system.mesh, state.stress)
     _weigh_anchors(system, path.inverse_root_mass)
     spline_forces(system, state.modes, state.anchors)

@@ -120,7 +120,7 @@ def advance(system: System, step: Step, schedule: Schedule, replica: Replica, co
     for taken in range(count):
         now = state.steps[0]
         if taken % listed == 0:
-            list_links(system, state, now + listed + 0.0)
+            list_links(system, state, now + listed + 0.0, leading)
         if system.switching.intact_steps > 0:
             if system.switching.continuous_rates:
                 read_heights(system, state.modes, state.anchors)

@@ -22,7 +22,7 @@ def advance(system: System, step: Step, schedule: Schedule, replica: Replica, co
     for taken in range(count):
         now = state.steps[0]
         if taken % listed == 0:
-            list_links(system, state, now + listed + 0.0)
+            list_links(system, state, now + listed + 0.0, False)
         if system.switching.intact_steps > 0:
             switch_links(system, state, now + 0.5)
             set_stiffness(system.springs, state)  # whole states, not shares of the step

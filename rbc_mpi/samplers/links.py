@@ -93,10 +93,11 @@ def set_stiffness(springs: Springs, state: State) -> None:
 
 
 @kernel
-def list_links(system: System, state: State, end: float) -> None:
+def list_links(system: System, state: State, end: float, leading: bool) -> None:
     """List the links that may act before the step ``end``, and those that may change.
 
     The others add exact zeros to every force, so no result depends on when this is called.
+    FSBD's leads also need those that have changed since the last step.
     """
     springs, switching, acting, restless = system.springs, system.switching, 0, 0
     set_stiffness(springs, state)
@@ -106,7 +107,7 @@ def list_links(system: System, state: State, end: float) -> None:
         springs.acting[acting] = switching.restless[restless] = link
         stiffness = springs.stiffness[link]
         changes = everyone | (state.next_switch[link] < end)
-        changes |= stiffness != state.last_stiffness[link]
+        changes |= leading & (stiffness != state.last_stiffness[link])
         acting, restless = acting + (changes | (stiffness > 0)), restless + changes
     springs.acting_count[0], switching.restless_count[0] = acting, restless
     for place, link in enumerate(springs.acting[:acting]):

@@ -124,11 +124,12 @@ def any_rate(p: ArrayLike, speed: ArrayLike, lattice: str, weak: ArrayLike = 0.0
     """
     p, speed, weak = arrays(p, speed, weak)
     kind = lattice_named(lattice)
-    eigenvalues, p_c = kind.eigenvalues, kind.threshold
+    eigenvalues, copies = np.unique(kind.eigenvalues.round(12), return_counts=True)
+    terms = kind.threshold * eigenvalues * copies / copies.sum()
     low, high = slow_limit(p, lattice, weak), fast_limit(p, weak)
     for _ in range(40):  # bisection between the two limits
         psi = np.maximum((low + high) / 2, 1e-100)
-        g = p_c * np.mean(eigenvalues / (psi[..., None] * eigenvalues + speed[..., None]), axis=-1)
+        g = np.sum(terms / (psi[..., None] * eigenvalues + speed[..., None]), axis=-1)
         stretch = sum(w * (s - psi) / (1 + (s - psi) * g) for w, s in [(p, 1.0), (1 - p, weak)])
         low, high = np.where(stretch > 0, psi, low), np.where(stretch > 0, high, psi)
     return low

@@ -111,12 +111,12 @@ class Demand:
         """
         check_memory(self._case, self._plan)
         settings = self._settings
-        short = self._ranks(SECONDS_PER_RANK["local"]) == 1 and not settings.launcher
-        if short and standby.AVAILABLE:
+        ranks = min(self._ranks(max(SECONDS_PER_RANK["local"], study_seconds / (2 * cores))), cores)
+        alone = ranks == 1 and (settings.ranks or 1) == 1 and not settings.launcher
+        if alone and standby.AVAILABLE:
             return Request(1, 1, standby.prefix())
         if self._without_mpi():
             return Request(1, 1, "")
-        ranks = min(self._ranks(max(SECONDS_PER_RANK["local"], study_seconds / (2 * cores))), cores)
         return Request(ranks, ranks, _launch(settings.launcher, ranks))
 
     def on_cluster(self, attempt: int, cores: int | None = None) -> Request:

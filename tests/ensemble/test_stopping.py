@@ -1,8 +1,14 @@
+import h5py
+import numpy as np
 import pytest
+from scipy import stats
 
 import rbc_mpi
-from rbc_mpi.ensemble import progress, runner
-from tests.support import small
+from rbc_mpi.ensemble import progress, runner, stopping
+from rbc_mpi.ensemble.run import Run
+from rbc_mpi.observables.goals import Errors
+from rbc_mpi.planning.plan import make_plan
+from tests.support import FALSE_ALARM, small
 
 
 def test_a_run_stops_soon_after_it_reaches_the_requested_error():
@@ -43,3 +49,44 @@ def test_a_run_shows_its_warm_up_and_estimates_before_its_first_check(monkeypatc
     rbc_mpi.run(small(links={"p": 0.2, "k_d": 5}), progress=True)
     stages = [line.split("%")[1].split()[-1] for line in capsys.readouterr().err.splitlines()[1:]]
     assert list(dict.fromkeys(stages)) == ["up", "sampling", "far", "kT/µm²"]
+
+
+@pytest.mark.parametrize(
+    ("goal", "column"), [({"tension_error": 3}, 1), ({"tension_error": 1e9, "rms_error": 5e-4}, 2)]
+)
+def test_no_run_stops_on_a_dip_of_its_error(goal, column, tmp_path):
+    """With few replicas, the error often dips below the goal well before the run is long enough."""
+    wanted, dips = goal.get("rms_error", goal["tension_error"]), 0
+    for seed in range(12):
+        sampling = goal | {"seed": seed, "replicas": 6}
+        result = rbc_mpi.run(small(sampling=sampling), tmp_path / f"{seed}.h5")
+        with h5py.File(tmp_path / f"{seed}.h5") as file:
+            checks = file["checks"][()]
+        lengths, errors = checks[:, 0] - result.summary()["warmup_steps"], checks[:, column]
+        pooled = np.mean((errors**2 * lengths)[8 * lengths >= lengths[-1]]) / lengths[-1]
+        assert result.converged and max(errors[-1], pooled**0.5) <= wanted
+        dips += errors[:-1].min(initial=np.inf) <= wanted
+    assert dips > 0
+
+
+def test_pooled_checks_leave_fewer_runs_far_too_short(monkeypatch):
+    """Synthetic replicas, whose sums are random walks. The comparison has 0.001 false alarms."""
+    case = rbc_mpi.load_case(small(sampling={"tension_error": 1, "replicas": 16}))
+    plan, rng = make_plan(case), np.random.default_rng(1)
+    needed = 20 * plan.min_production  # for a true error of 1
+
+    def length():
+        run, sums, done = Run(case, plan), np.zeros(16), 0
+        while run.outcome == "running":
+            run.goal = stopping.next_goal(run)
+            more, done = run.goal - plan.warmup - done, run.goal - plan.warmup
+            sums += rng.normal(size=16) * (16 * needed * more) ** 0.5
+            run.checks[run.goal] = Errors(float(np.std(sums / done, ddof=1) / 4))
+            run.outcome = stopping.judge(run)
+        return done / needed
+
+    pooled = sum(length() < 0.6 for _ in range(500))
+    monkeypatch.setattr(stopping, "POOLED", 1)
+    unpooled = sum(length() < 0.6 for _ in range(500))
+    assert stats.binomtest(pooled, pooled + unpooled, alternative="less").pvalue < FALSE_ALARM
+    assert pooled < 0.03 * 500 < unpooled

@@ -12,22 +12,22 @@ from scipy import ndimage
 from rbc_mpi import RbcError, load, run
 from rbc_mpi.ensemble.replica import to_arrays
 from rbc_mpi.model.grid import Grid
-from rbc_mpi.samplers import coupling, links
+from rbc_mpi.samplers import coupling, links, system
 from tests.support import SAMPLERS, case_file, cli, sampler_of, small
 
 
 @numba.njit
-def evaluate(system, state, spline):
-    links.set_stiffness(system.springs, state)
+def evaluate(laid_out, state, spline):
+    links.list_links(laid_out, state, np.inf, False)
     if spline:
-        coupling.spline_forces(system, state.modes, state.anchors)
+        coupling.spline_forces(laid_out, state.modes, state.anchors)
     else:
-        coupling.nearest_site_forces(system, state)
+        coupling.nearest_site_forces(laid_out, state)
 
 
-def prepared(nx, ny, scheme="fast", **sampling):
-    sampling = {"grid": [nx, ny], "warmup": 0, "realizations": 4, **sampling}
-    sampler = sampler_of(small(scheme=scheme, links={"p": 0.7, "weak": 0.1}, sampling=sampling))
+def prepared(nx, ny, scheme="fast", **changes):
+    sampling, links = {"grid": [nx, ny], "warmup": 0, "realizations": 4}, {"p": 0.7, "weak": 0.1}
+    sampler = sampler_of(small(scheme=scheme, links=links, sampling=sampling, **changes))
     replica = sampler.blank(0)
     sampler.advance(replica, 200)
     replica.state.anchors[:, :2] -= 1.7  # several boxes away
@@ -49,9 +49,11 @@ def lateral(forces):
 
 
 @settings(max_examples=15)
-@given(st.integers(2, 20), st.integers(2, 20))
-def test_spline_forces_are_the_gradient_of_the_energy(nx, ny):
-    sampler, (state, *_), grid = prepared(nx, ny)
+@given(st.integers(2, 20), st.integers(2, 20), st.integers(3, 6))
+def test_spline_forces_are_the_gradient_of_the_energy(nx, ny, columns):
+    """The anchors need not fill their last vector."""
+    network = {"lattice": "square", "columns": columns, "rows": 3}
+    sampler, (state, *_), grid = prepared(nx, ny, network=network)
     evaluate(sampler.system, state, True)
     modes, places = state.modes[:ny, :nx].astype(float), state.anchors[:, :2].astype(float)
     rng, forces = np.random.default_rng(0), sampler.system.forces
@@ -119,11 +121,14 @@ def test_one_step_and_its_sample(nx, ny):
 
 @pytest.mark.parametrize(("method", "scheme"), SAMPLERS)
 @settings(max_examples=8)
-@given(cuts=st.lists(st.integers(1, 699), max_size=8), k_d=st.sampled_from([0, 3000]))
+@given(cuts=st.lists(st.integers(1, 699), max_size=8), k_d=st.sampled_from([0, 100, 3000, 30_000]))
 def test_splitting_the_steps_changes_no_bit(method, scheme, cuts, k_d):
     links = {"p": 0.6, "k_d": k_d if method == "fsbd" else 0}
     sampling = {"warmup": 1e-6} if method == "fsbd" else {"warmup_sweeps": 7}
-    sampler = sampler_of(small(method=method, scheme=scheme, links=links, sampling=sampling))
+    network = {"lattice": "square", "columns": 5, "rows": 3}
+    sampler = sampler_of(
+        small(method=method, scheme=scheme, links=links, sampling=sampling, network=network)
+    )
     whole, split, other = sampler.blank(3), sampler.blank(3), sampler.blank(4)
     sampler.advance(whole, 700)
     for cut in [*sorted(cuts), 700]:
@@ -133,6 +138,36 @@ def test_splitting_the_steps_changes_no_bit(method, scheme, cuts, k_d):
     assert all(np.array_equal(a[name], b[name]) for name in a)
     assert whole.counts.samples[0] > 0
     assert not np.array_equal(a["state/modes"], c["state/modes"])
+
+
+@pytest.mark.parametrize("k_d", [30, 1000])
+def test_lists_of_links_change_nothing_but_rounding(k_d, monkeypatch):
+    """Fast links are all visited in every step, and slow ones only when they matter."""
+
+    def after_some_steps(cycle, seed=1):
+        monkeypatch.setattr(system, "RESTLESS_CYCLE", cycle)
+        sampler = sampler_of(small(links={"p": 0.3, "k_d": k_d}, sampling={"seed": seed}))
+        assert sampler.system.switching.all_restless == (cycle > 0)
+        sampler.advance(replica := sampler.blank(0), sampler.plan.warmup + 300)
+        return replica.state.anchors
+
+    np.testing.assert_allclose(after_some_steps(0), after_some_steps(np.inf), atol=1e-4)
+    assert not np.allclose(after_some_steps(0), after_some_steps(0, seed=2), atol=1e-2)
+
+
+@settings(max_examples=8)
+@given(lags=st.integers(2, 30), modes=st.integers(1, 19))
+def test_lagged_products_are_those_of_the_recorded_amplitudes(lags, modes):
+    record = {"lags": lags, "modes": modes, "lag_time": 1e-5}
+    sampler = sampler_of(small(record=record, sampling={"time_step": 1e-5, "warmup": 0}))
+    replica, seen = sampler.blank(0), []
+    for step in range(50):
+        sampler.advance(replica, step + 1)
+        seen.append(to_arrays(replica, sampler.grid)["sums/history"][step % lags] @ [1, 1j])
+    seen, found = np.array(seen), to_arrays(replica, sampler.grid)["sums/lagged"]
+    expected = [np.sum(seen[lag:] * seen[: 50 - lag].conj(), axis=0).real for lag in range(lags)]
+    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-11)
+    assert found.shape == (lags, modes) and found[0].all()
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e30])
