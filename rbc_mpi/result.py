@@ -320,8 +320,9 @@ class Result:
         return drawn(lambda: draw_spectra(runs), path)
 
     def _shortfall(self) -> str:
-        run = replace(self._run, checks={self._run.goal: standing(self._run.sampled)[0]})
-        if (over := excess(run.checks[run.goal], run.case)) <= 1:
+        run, errors = self._run, standing(self._run.sampled)[0]
+        run = replace(run, checks=run.checks | {run.goal: errors})  # an older file has fewer errors
+        if (over := excess(errors, run.case)) <= 1:
             return "not converged: sampling.max_steps ended the run too early to trust its errors"
         advice = {
             "max_steps": "It reached sampling.max_steps; raise that and run it again",

@@ -1,4 +1,4 @@
-"""The process that stands by for a workflow's short jobs, and forks a copy of itself for each.
+"""The process that stands by for a workflow's one-rank jobs, and forks a copy for each.
 
 ``workflow/standby.py`` says why, and ``workflow/standby_client.py`` is the other end.
 """

@@ -65,7 +65,7 @@ def cell(settings: str, stem: Path) -> None:
 @click.argument("listener", type=int)
 @click.pass_obj
 def stand_by(main: Callable[[], None], listener: int) -> None:
-    """Start a workflow's short jobs, as they come in on the socket with this file descriptor."""
+    """Start a workflow's one-rank jobs, as they come in on the socket with this file descriptor."""
     import socket
 
     from .standby import serve

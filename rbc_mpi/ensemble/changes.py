@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from dataclasses import replace
 from functools import partial
 
-from ..kernels.packing import Packed, pack
+from ..kernels.packing import Packed, pack, type_of
 from ..model.case import Case
 from ..observables.parts import Setup
 from ..observables.transient import TransientSums, add
@@ -31,6 +31,8 @@ class Changes:
             its_plan = replace(plan, height_lead=height_lead(stage, plan))
             system = make_system(stage, graph, grid, its_plan)
             laid_out[stage] = pack(system), pack(make_step(stage, grid, its_plan))
+        # One compiled kernel reads them all.
+        assert {type_of(system) for system, _ in laid_out.values()} == {type_of(setup.system)}
         self._stages = [laid_out[stage] for stage in stages]
         self._changes = [round(one.time / plan.time_step) for one in case.links.schedule or ()]
         self._times = [round(time / plan.time_step) for time in case.record.times or ()]

@@ -34,7 +34,7 @@ class Sampler:
     """Advances replicas of one case. The outcome does not depend on how steps are split up.
 
     With a ``strain``, the factors on the box along x and y, it advances their strained copies.
-    Those have the same plan and the same random numbers, and measure only the stress.
+    Those share their plan and their random numbers with each other, and measure only the stress.
     """
 
     def __init__(self, case: Case, plan: Plan, strain: Sequence[float] = ()) -> None:

@@ -61,11 +61,13 @@ def goal_within_reach(run: Run) -> int:
 def steady_excess(run: Run) -> float:
     """The last check's error over the requested one, or that which the checks together expect.
 
-    The larger of the two counts. The variance at each check is scaled to the present length.
+    The larger of the two counts. The variance at each check is scaled to the present length. Checks
+    before ``min_steps`` are left out, since only a run that was extended has them.
     """
-    sampled = np.array(list(run.checks)) - run.plan.warmup
-    errors, shares = np.array(list(run.checks.values())), sampled / sampled[-1]
-    variances = (errors**2 * shares[:, None])[shares >= 1 / POOLED]
+    steps, errors = np.array(list(run.checks)), np.array(list(run.checks.values()))
+    shares = (steps - run.plan.warmup) / (steps[-1] - run.plan.warmup)
+    used = (shares >= 1 / POOLED) & (steps >= min(run.case.sampling.min_steps or 0, steps[-1]))
+    variances = np.nan_to_num(errors**2, posinf=0)[used] * shares[used, None]
     return excess(Errors(*np.maximum(errors[-1], np.sqrt(variances.mean(axis=0)))), run.case)
 
 

@@ -82,7 +82,7 @@ class Options(Reading, Tracking):
             and say whether the data call for it.
         frame_rate: A movie, a trace or a psd was recorded at this many frames or samples a second.
         exposure: Each frame is an average over this time, in s or as in '0.8 ms'. A movie or a
-            trace needs it, even if it is 0.
+            trace needs it, even if it is 0, unless its images state it.
         pixel_size: One pixel has this size, in µm. Give it if a movie or a trace is in pixels,
             or if images do not state it.
         noise: Give the instrument's noise, or 'fit' to fit it. For a table it is a floor in the
@@ -106,7 +106,8 @@ class Options(Reading, Tracking):
         curves: Take σ(p) from this tension.csv of a study, in place of the theory.
         curve: The values that rows of the curves must have, as in {lattice: square}.
         kinetics: Say how fast the links switch in an atp fit: slow, fast, a switching time τ_cd in
-            s, or 'fit' to fit that time. [default: slow]
+            s, or 'fit' to fit that time. It is slow by default, but 'fit' with a table of
+            viscosities under our theory.
         theory: Use this package's formulas in an atp fit, or the paper's. [default: ours]
         band: The heights of an atp fit were measured in this band of frequencies, in Hz.
         spot: The heights of an atp fit are averages over a disc of this area, in µm².

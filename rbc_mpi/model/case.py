@@ -63,7 +63,7 @@ class Sampling(Section):
             random numbers too, unless that setting only says when to stop, or is
             ``record.observables``.
         tension_error: The run goes on until the standard error of the result's ``tension`` is at
-            most this.
+            most this, and its earlier checks agree that this is no chance dip.
         rms_error: If this is set, the run also goes on until the standard error of ``rms_height``
             is at most this share of its value. With ``links.schedule`` it holds at each of
             ``record.times``, is 0.01 if it is not set, and takes the place of ``tension_error``.

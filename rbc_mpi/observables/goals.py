@@ -1,7 +1,8 @@
 """How far a run is from the errors that its case asks for."""
 
-import math
 from typing import NamedTuple
+
+import numpy as np
 
 from ..model.case import TRANSIENT_ERROR, Case
 from . import conditional, controls, flat_net, spectrum, stress, transient
@@ -27,25 +28,22 @@ class Errors(NamedTuple):
 
 def excess(errors: Errors, case: Case) -> float:
     """An error over the requested one; the largest of all that are asked for."""
-    sampling = case.sampling
-    if case.record.times:
-        shares = [errors.rms_height / (sampling.rms_error or TRANSIENT_ERROR)]
-    else:
-        shares = [errors.tension / sampling.tension_error]
-        shares.append(errors.rms_height / (sampling.rms_error or math.inf))
-    return max(*shares, errors.moduli / sampling.tension_error)
+    sampling, scheduled = case.sampling, bool(case.record.times)
+    of_height = sampling.rms_error or (TRANSIENT_ERROR if scheduled else None)
+    goals = None if scheduled else sampling.tension_error, of_height, sampling.tension_error
+    return float(np.max([error / goal for error, goal in zip(errors, goals, strict=True) if goal]))
 
 
 def standing(sampled: Sampled) -> tuple[Errors, str]:
     """The errors of the replicas' sums, and the estimate so far for a progress bar."""
     estimators, record = spectrum.Estimators(sampled), sampled.case.record
-    tension, found = estimators.tension(), stress.estimates(sampled)
+    tension, found = estimators.tension(), stress.estimates(sampled) if record.moduli else {}
     if record.times:
         heights = transient.transient(sampled)
         of_height = max(heights.rms_height_error / heights.rms_height)
     else:
         rms = estimators.rms_height()
         of_height = rms.error / rms.value
-    of_moduli = max(found[name].error for name in stress.MODULI) if record.moduli else 0.0
+    of_moduli = max(found[name].error for name in stress.MODULI) if found else 0.0
     text = f"σ = {tension.value:.1f} ± {tension.error:.2g} kT/µm²"
     return Errors(tension.error, float(of_height), float(of_moduli)), text

@@ -80,7 +80,7 @@ def _weigh_anchors(system: System, inverse_root_mass: np.ndarray) -> None:
         for at in (4 * springs.tail[link], 4 * springs.head[link]):
             store(masses, at, load4(masses, at) + springs.stiffness[link])
     for at in range(0, masses.size, LANES):
-        store(masses, at, np.float32(system.mobile) / simd.sqrt(load(masses, at)))
+        store(masses, at, 1 / simd.sqrt(load(masses, at)) if system.mobile else simd.repeat(0))
 
 
 @kernel

@@ -187,7 +187,7 @@ class Launch(Section):
             has replicas, nor, on one machine, more than there are cores.
         launcher: The command that starts an MPI job, with its options. ``-n RANKS`` is added to it.
             If it is not set, it is ``mpiexec``, or under Slurm ``srun --mpi=pmi2`` (``pmix`` for
-            Open MPI 5). Short local jobs on Linux start without a launcher.
+            Open MPI 5). On Linux, local jobs that need only one rank then start without it.
         slurm: These keys say where jobs go under the Slurm profile. See
             ``rbc-mpi manual clusters``.
     """

@@ -1,4 +1,4 @@
-"""Short local jobs start as copies of one process that has loaded the program already.
+"""Local jobs of one rank start as copies of one process that has loaded the program already.
 
 Importing and loading the kernels takes longer than most of a study's jobs sample. So Snakemake's
 main process starts ``rbc-mpi standby`` (``cli/standby.py``), and a rule puts ``standby_client.py``

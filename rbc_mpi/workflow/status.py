@@ -74,21 +74,26 @@ def failure_in(log: Path) -> str:
 
 def _with_estimate(status: JobStatus, path: Path, case: Case) -> bool:
     """Fill in what a result or a checkpoint holds, and say whether it is the finished job."""
-    from ..api import load  # h5py is slow to load
+    from ..ensemble.storage import load  # h5py is slow to load
+    from ..observables.goals import Errors, excess
+    from ..result import Result
 
     try:
-        result = load(path, provisional=True)
+        result = Result(run := load(path))
     except RbcError as error:
         status.note = str(error).removeprefix(f"{path}: ")
         status.state = "failed" if isinstance(error, InputError) else status.state
         return False
-    sampling = case.sampling
-    excess = result.tension_error / sampling.tension_error
-    if sampling.rms_error:
-        excess = max(excess, result.rms_height_error / result.rms_height / sampling.rms_error)
+    # Only a check knows the errors of a transient and of the moduli.
+    sampling, errors = case.sampling, [Errors(0.0), *run.checks.values()][-1]
+    of_height = result.rms_height_error / result.rms_height
+    of_height = errors.rms_height if case.record.times else of_height
+    over = excess(Errors(result.tension_error, of_height, errors.moduli), case)
     status.tension, status.tension_error = result.tension, result.tension_error
     status.tension_bias, status.cpu_seconds = result.tension_bias, result.cpu_seconds
-    status.error_over_goal = None if sampling.min_steps and excess < 0.01 else excess
+    status.error_over_goal = (
+        None if (sampling.min_steps or case.record.times) and over < 0.01 else over
+    )
     same_goals = all(getattr(result.case.sampling, g) == getattr(sampling, g) for g in GOALS)
     if same_goals and not result.provisional and not result.converged:
         status.note = "it ended short of its error"

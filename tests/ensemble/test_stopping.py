@@ -90,3 +90,20 @@ def test_pooled_checks_leave_fewer_runs_far_too_short(monkeypatch):
     unpooled = sum(length() < 0.6 for _ in range(500))
     assert stats.binomtest(pooled, pooled + unpooled, alternative="less").pvalue < FALSE_ALARM
     assert pooled < 0.03 * 500 < unpooled
+
+
+@pytest.mark.parametrize(
+    ("sampling", "earlier", "latest", "outcome"),
+    [
+        ({}, Errors(9), Errors(4.9), "running"),
+        ({"min_steps": 2000}, Errors(9), Errors(4.9), "converged"),  # as it would if it were fresh
+        ({"max_steps": 2000}, Errors(9), Errors(4.9), "converged"),
+        ({}, Errors(np.nan, np.nan), Errors(4.9, np.nan), "converged"),
+        ({"rms_error": 0.001}, Errors(1, np.nan), Errors(1, 0.01), "running"),
+        ({"rms_error": 0.001}, Errors(1, 1e-4), Errors(1, np.nan), "running"),
+    ],
+)
+def test_which_earlier_checks_count(sampling, earlier, latest, outcome):
+    case = rbc_mpi.load_case(small(sampling=sampling | {"warmup": 0, "time_step": 1e-4}))
+    run = Run(case, make_plan(case), goal=2000, checks={1800: earlier, 2000: latest})
+    assert stopping.judge(run) == outcome

@@ -92,3 +92,12 @@ def test_frozen_networks_are_averaged_in_the_power_not_in_the_tension():
     error = np.hypot(result.tension_error, area / k**2 * stats.sem(power) / power.mean() ** 2)
     assert agree(result.tension, error, (area / power.mean() - k**4) / k**2)
     assert not agree(result.tension, error, np.mean((area / power - k**4) / k**2))
+
+
+def test_fmc_moves_a_membrane_whose_links_have_no_stiffness():
+    """Its anchors have no mass. The ratio estimator would not notice if nothing moved."""
+    result = rbc_mpi.run(small(method="fmc", network={"spring": 0}, sampling={"min_steps": 2000}))
+    found = result.summary()
+    assert found["acceptance"] > 0.99 and found["tension_direct_error"] < 10
+    assert agree(found["tension_direct"], found["tension_direct_error"], 0)
+    assert not agree(found["tension_direct"], found["tension_direct_error"], 50)

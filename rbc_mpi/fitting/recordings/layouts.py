@@ -71,7 +71,7 @@ def _of_arrays(contents: Contents, options: Options) -> Layout | None:
     elif values.ndim != 2:
         raise contents.refusal(
             f"has the shape {values.shape}. A movie is one cell's radii [frame, angle] or "
-            "points [frame, point, 2]; images must be tracked by another program first"
+            "points [frame, point, 2]; track images first, with 'rbc-mpi track'"
         )
     # What lies in another movie's group belongs to that movie.
     theirs = {a.group for a in contents.arrays if a.shape[1:] == sources[0].shape[1:]}
