@@ -91,9 +91,7 @@ def _with_estimate(status: JobStatus, path: Path, case: Case) -> bool:
     over = excess(Errors(result.tension_error, of_height, errors.moduli), case)
     status.tension, status.tension_error = result.tension, result.tension_error
     status.tension_bias, status.cpu_seconds = result.tension_bias, result.cpu_seconds
-    status.error_over_goal = (
-        None if (sampling.min_steps or case.record.times) and over < 0.01 else over
-    )
+    status.error_over_goal = None if not over or (sampling.min_steps and over < 0.01) else over
     same_goals = all(getattr(result.case.sampling, g) == getattr(sampling, g) for g in GOALS)
     if same_goals and not result.provisional and not result.converged:
         status.note = "it ended short of its error"
