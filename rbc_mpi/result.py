@@ -1,7 +1,7 @@
 """A finished run, as users see it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from os import PathLike
@@ -138,6 +138,41 @@ class Result:
         m, n, weights = np.atleast_1d(*np.broadcast_arrays(m, n, weights))
         found = self._estimators.weighted_tension(m, n, weights)
         return float(found.value), float(found.error)
+
+    def minus(self, other: "Result", measure: "Callable[[Result], float]") -> tuple[float, float]:
+        """A quantity of this run less that of another, with an error that holds for paired runs.
+
+        The error comes from leaving out each replica of both runs in turn. With
+        ``sampling.paired``, it can be far smaller than either run's own.
+
+        Args:
+            other: A run with as many replicas.
+            measure: Gives the quantity of a result. For a ratio, take its logarithm.
+
+        Returns:
+            The difference and its standard error, in the quantity's unit.
+
+        Example:
+            >>> import rbc_mpi
+            >>> case = rbc_mpi.load_case({"sampling": {"paired": True, "time_step": "40 us"}})
+            >>> plain, stiffer = rbc_mpi.run(case), rbc_mpi.run(case.changed(membrane={"kappa": 5}))
+            >>> rise, error = stiffer.minus(plain, lambda result: result.tension)
+            >>> error < plain.tension_error / 4
+            True
+        """
+        count = self._run.plan.replicas
+        if not isinstance(other, Result) or other._run.plan.replicas != count:
+            raise InputError(f"other: expected a result with as many replicas, which is {count}")
+        for one in (self, other):
+            one._require_finished("difference")
+        each = [measure(self._without(i)) - measure(other._without(i)) for i in range(count)]
+        return float(measure(self) - measure(other)), float(np.std(each) * math.sqrt(count - 1))
+
+    def _without(self, replica: int) -> "Result":
+        run = self._run
+        arrays = {name: np.delete(array, replica, axis=0) for name, array in run.arrays.items()}
+        plan = replace(run.plan, replicas=run.plan.replicas - 1)
+        return Result(replace(run, arrays=arrays, plan=plan))
 
     def _require_finished(self, what: str) -> None:
         if self.provisional:

@@ -18,6 +18,8 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
+import rbc_mpi
+
 from ..config.units import convert
 from ..display import style
 from ..ensemble.provenance import git_commit
@@ -38,7 +40,7 @@ def _load_modules() -> None:
         import_module(f"rbc_mpi.{name}")
     for name in LIBRARIES:
         import_module(name)
-    git_commit(), convert(1, "nm", "µm")
+    _ = git_commit(), rbc_mpi.__version__, convert(1, "nm", "µm")  # each is slow only once
     with style.journal_style():  # matplotlib loads its fonts and its parser of formulas on use
         figure, (axes,) = style.panels(1, 1)
         axes.set(xlabel="$k$", xscale="log")

@@ -40,7 +40,7 @@ class Sampler:
     def __init__(self, case: Case, plan: Plan, strain: Sequence[float] = ()) -> None:
         unwatched = case.record.model_copy(update={"observables": None})  # which moves nothing
         seeded = case.model_copy(update={"record": unwatched})
-        self._entropy = int(seeded.digest(), 16)
+        self._entropy = case.sampling.seed if case.sampling.paired else int(seeded.digest(), 16)
         self.case, self.plan = case, plan = seeded if strain else case, plan
         graph = case.network.graph().scaled(*strain or (1, 1))
         self.grid = grid = Grid(graph.box, plan.nx, plan.ny)

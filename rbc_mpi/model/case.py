@@ -61,7 +61,11 @@ class Sampling(Section):
     Attributes:
         seed: The seed of the random numbers. Two cases that differ in another setting get unrelated
             random numbers too, unless that setting only says when to stop, or is
-            ``record.observables``.
+            ``record.observables``, or both are ``paired``.
+        paired: If this is true, the random numbers depend on the seed alone. Paired runs with the
+            same net, links and ``time_step`` then share their links' history and their noise, so
+            that a small difference between them is far more precise than either run. Take its error
+            from ``Result.minus``.
         tension_error: The run goes on until the standard error of the result's ``tension`` is at
             most this, and its earlier checks agree that this is no chance dip.
         rms_error: If this is set, the run also goes on until the standard error of ``rms_height``
@@ -95,6 +99,7 @@ class Sampling(Section):
     """
 
     seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 1
+    paired: bool = False
     tension_error: Annotated[float, Field(gt=0), Unit("kT/µm²")] = 5.0
     tension_bias: Annotated[float | None, Field(gt=0), Unit("kT/µm²")] = None
     rms_error: Annotated[float | None, Field(gt=0), Unit()] = None

@@ -36,6 +36,7 @@ class FlatNets(NamedTuple):
     sums: np.ndarray  # the two controls, and the number of moves in them
     weight: np.ndarray  # [link, 8]: the other nets' stiffness over μ, and 0 in the first lane
     moved: np.ndarray  # [wave × anchor, 8]: µm from the sites
+    generator: np.ndarray  # of the other nets' events, which so take none of the replica's noise
     pull: np.ndarray  # scratch, of that shape
     bonds: np.ndarray  # [wave, link]
     apart: int  # samples from one move to the next
@@ -48,6 +49,7 @@ STORED = {
     "sums": Stored("sums/flat_controls"),
     "weight": Stored("state/flat_weight"),
     "moved": Stored("state/flat_moved", "µm"),
+    "generator": Stored("state/flat_generator"),
 }
 
 
@@ -82,6 +84,7 @@ def blank(setup: Setup) -> FlatNets:
         sums=np.zeros(3 * active),
         weight=aligned((bonds.shape[1] * active, 8)),
         moved=aligned((rows, 8)),
+        generator=aligned(64 * active, np.uint32),
         pull=aligned((rows, 8)),
         bonds=bonds,
         apart=apart,
@@ -95,16 +98,16 @@ def accumulators() -> Accumulators:
     """Every few samples, switch the other nets' links, and move all nets once."""
     from ..kernels import simd
     from ..kernels.compile import kernel
-    from ..kernels.random import BATCH, fill_exponential
+    from ..kernels.random import BATCH, fill_exponential, uniform
     from ..kernels.simd import load8, repeat8, store, total
 
     @kernel
-    def redraw_others(system: System, state: State, own: FlatNets, redraws: float) -> None:
+    def redraw_others(system: System, own: FlatNets, redraws: float) -> None:
         """Draw each link afresh with the odds 1 − exp(−redraws), by skipping to the next one."""
         weak, waits = system.springs.weak / system.springs.strong, system.switching.waits
         place, rare = -1.0, -math.log(system.switching.p)  # a wait is longer with the odds p
         while True:
-            fill_exponential(state.noise_generator, waits, BATCH)
+            fill_exponential(own.generator, waits, BATCH)
             for at in range(0, BATCH, 2):
                 place += 1 + np.floor(waits[at] / redraws)
                 if not place < OTHERS * len(own.weight):
@@ -140,8 +143,10 @@ def accumulators() -> Accumulators:
     def follow_links(system: System, state: State, own: FlatNets, index: int) -> None:
         if index % own.apart:
             return
+        for word in range(0 if own.generator[0] | own.generator[16] else own.generator.size):
+            own.generator[word] = np.uint32(uniform(state.event_generator) * 2.0**32)  # its seed
         started = own.sums[2] > 0
-        redraw_others(system, state, own, own.redraws if started else math.inf)
+        redraw_others(system, own, own.redraws if started else math.inf)
         for move in range(0 if started else int(min(1 / own.redraws, MOST_FIRST_MOVES)), -1, -1):
             move_nets(system, state, own, 0.0 if move else 1.0)
         own.sums[2] += 1

@@ -49,14 +49,24 @@ def thickened(case: Case, factor: float, slower: float) -> Case:
     return case.changed(membrane=membrane, network={"diffusion": case.network.diffusion / slower})
 
 
-def height_from_strip(result: "Result", length: float) -> tuple[float, float]:
+def _along(result: "Result") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The numbers n, the wavenumbers and the tensions of a strip's lengthwise waves."""
+    found = result.spectrum()
+    return found.n[found.m == 0], found.k[found.m == 0], found.tension[found.m == 0]
+
+
+def strip_height(result: "Result", length: float) -> float:
     """The sum over a square patch, with σ(k) interpolated between the strip's lengthwise waves."""
-    found, kappa = result.spectrum(), result.case.membrane.kappa
-    along = found.m == 0
-    known, tension = found.k[along], found.tension[along]
-    cell = result.case.network.spacing / PAPER_POINTS
-    height = theory.rms_height_sum(lambda k: np.interp(k, known, tension), kappa, length, cell)
-    k = patch_waves(length, cell)
-    slope = (k / stiffness(k, kappa, np.interp(k, known, tension)) / length) ** 2 / (2 * height)
+    (_, known, tension), cell = _along(result), result.case.network.spacing / PAPER_POINTS
+    kappa = result.case.membrane.kappa
+    return theory.rms_height_sum(lambda k: np.interp(k, known, tension), kappa, length, cell)
+
+
+def height_from_strip(result: "Result", length: float) -> tuple[float, float]:
+    """That height in µm, and its standard error."""
+    (n, known, tension), height = _along(result), strip_height(result, length)
+    k = patch_waves(length, result.case.network.spacing / PAPER_POINTS)
+    total = stiffness(k, result.case.membrane.kappa, np.interp(k, known, tension))
+    slope = (k / total / length) ** 2 / (2 * height)
     weights = np.array([slope @ np.interp(k, known, unit) for unit in np.eye(known.size)])
-    return height, result.weighted_tension(found.m[along], found.n[along], weights)[1]
+    return height, result.weighted_tension(0, n, weights)[1]

@@ -99,11 +99,9 @@ def _membrane_time(case: Case, scales: Scales) -> float:
     return max(time, _sliding_time(case, scales) / _anchor_rate(case)) if case.mobile else time
 
 
-def warmup_time(case: Case, scales: Scales) -> float:
-    """FSBD's warm-up in s: the slowest of the membrane, the anchors and the links."""
-    if case.sampling.warmup is not None:
-        return case.sampling.warmup
-    times = [_membrane_time(case, scales)]
+def _net_time(case: Case, scales: Scales) -> float:
+    """The time in s that the slower of the anchors and the links need."""
+    times = [0.0]
     if case.mobile:
         times.append(_anchor_time(case, scales) / _anchor_rate(case))
         if case.links.tethered and kinetics_of(case).needs_contact:
@@ -114,15 +112,27 @@ def warmup_time(case: Case, scales: Scales) -> float:
     return max(times)
 
 
+def warmup_time(case: Case, scales: Scales) -> float:
+    """FSBD's warm-up in s: the slowest of the membrane, the anchors and the links."""
+    if case.sampling.warmup is not None:
+        return case.sampling.warmup
+    return max(_net_time(case, scales), flat_time(case, scales) + _membrane_time(case, scales))
+
+
 def flat_time(case: Case, scales: Scales) -> float:
-    """The first part of that warm-up, in s, which the net can spend in a flat plane."""
+    """The first part of that warm-up, in s, which the net can spend in a flat plane.
+
+    It ends in time for the membrane. But paired runs must leave the plane together, however slow
+    their membranes are, and warm up for longer instead.
+    """
     links = case.links
     if case.sampling.warmup is not None or not starts_warm(case) or links.pushing:
         return 0.0
     if not (links.switching and case.mobile and kinetics_of(case).constant):
         return 0.0
-    settling = max(_membrane_time(case, scales), LOCAL_RELAXATION / _anchor_rate(case))
-    return max(0.0, (1 - WITH_MEMBRANE) * warmup_time(case, scales) - settling)
+    membrane = 0.0 if case.sampling.paired else _membrane_time(case, scales)
+    settling = max(membrane, LOCAL_RELAXATION / _anchor_rate(case))
+    return max(0.0, (1 - WITH_MEMBRANE) * _net_time(case, scales) - settling)
 
 
 def flat_stride(case: Case, scales: Scales, step: float) -> int:

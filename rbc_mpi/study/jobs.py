@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import yaml
 
 from ..config.reader import Document
-from ..config.schema import validate
+from ..config.schema import SettingError, validate
 from ..errors import InputError
 from ..model.case import GOALS, Case
 from .product import Product, job_name
@@ -71,6 +71,9 @@ def catalogue(study: Study) -> Catalogue:
             continue
         try:
             cases = product.cases(study).values()
+            if any(case.sampling.paired for case in cases) and not product.pairs:
+                cause = f"the errors of '{name}' are for independent runs, so leave it out"
+                raise SettingError("sampling.paired", cause)
         except InputError as error:
             where = f"in a case of the figure '{name}', which the key 'figures' can leave out"
             is_figure = not name.startswith(("tension", "sweep"))

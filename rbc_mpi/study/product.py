@@ -43,6 +43,7 @@ class Product:
         per_sample: Whether it reads the fit of every recording in the sheet of samples.
         gaussian_theory: Whether it shows a theory that assumes the paper's links.
         only_for: The one lattice that it is about, if it cannot show ``study.lattice``.
+        pairs: Whether its errors allow for runs with ``sampling.paired``.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Product:
     per_sample: bool = False
     gaussian_theory: bool = False
     only_for: str | None = None
+    pairs: bool = False
 
 
 def limits_note(study: Study, product: Product) -> str:

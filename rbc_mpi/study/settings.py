@@ -214,8 +214,8 @@ class Study(Launch):
             ``diffusion``, ``defects`` and ``defect_seed``. Defects go into hexagonal boxes only.
         links: The links of every run. It takes all the keys that it takes in a case but ``p`` and
             ``k_d``, which a study lists at the top level.
-        sampling: How every run is sampled, with the same keys as in a case. The one exception is
-            ``tension_error``, whose place ``relative_error`` takes.
+        sampling: How every run is sampled, with the same keys as in a case. The exceptions are
+            ``paired``, and ``tension_error``, whose place ``relative_error`` takes.
         observables: A Python file of your own, whose function ``measure`` gives more numbers to
             average in every run. They are columns of provenance.csv and of the sweeps' tables. See
             ``rbc-mpi manual extending``.

@@ -110,7 +110,7 @@ CASES = {
         small(
             links={"p": 0.9, "k_d": 300, "weak": 0.3, "drive": 0.5, "bell_length": "2 nm"}
             | {"push": 20, "rate_table": {"reach": 1, "breaking": [1, 2], "rejoining": [2, 1]}},
-            sampling={"tension_error": 50, "replicas": 8},
+            sampling={"tension_error": 50, "replicas": 8, "paired": True},
         ),
         is_active,
     ),

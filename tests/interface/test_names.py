@@ -102,6 +102,7 @@ def test_a_result(result):
     assert [text.get_text() for text in legend.texts[1:3]] == ["two", "exact: no springs act"]
     assert result.response(point=False).effective_energy == pytest.approx(1)
     assert result.weighted_tension(m=0, n=[1, 2], weights=[2, 1]) == pytest.approx((2700, 0))
+    assert result.minus(other=result, measure=lambda one: one.rms_height) == (0, 0)
     with pytest.warns(rbc_mpi.RunWarning, match="not converged"):
         rbc_mpi.run(small(sampling={"max_steps": 100, "warmup": 0}))
 

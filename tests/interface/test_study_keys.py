@@ -41,7 +41,7 @@ PASSED_ON = [
     {"sampling": {"tension_bias": 0.3}},
     {"links": {"law": "table", "force_table": {"reach": 1, "forces": [0, 300]}}},
 ]
-REFUSED = {"sampling": {"tension_error": 3}}
+REFUSED, PAIRED = {"sampling": {"tension_error": 3}}, {"sampling": {"paired": True}}
 STIFFER = NET | {
     "links": [*NET["links"], [0, 1, 1, 0], [0, 1, 0, 1], [0, 1, -2, -1], [0, 1, -1, -2]]
 }
@@ -97,6 +97,7 @@ def test_no_key_is_left_unused():
             TINY,
             *PASSED_ON,
             REFUSED,
+            PAIRED,
             OWN_NETS,
             AGAINST_DATA,
             MECHANICS,
@@ -119,6 +120,10 @@ def test_settings_reach_the_case_files(folder, settings):
 def test_a_study_sets_its_own_errors(folder):
     with pytest.raises(AssertionError, match="tension_error: a study sets relative_error"):
         succeed(folder, **REFUSED)
+    with pytest.raises(
+        AssertionError, match=r"sampling\.paired: the errors of .* independent runs"
+    ):
+        succeed(folder, **PAIRED)
 
 
 def test_nets_of_one_size_are_compared_by_name_and_to_the_error_asked(folder):
