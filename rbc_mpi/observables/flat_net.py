@@ -113,7 +113,7 @@ def accumulators() -> Accumulators:
                 if not place < OTHERS * len(own.weight):
                     return
                 link, lane = divmod(np.uint32(place), np.uint32(OTHERS))
-                own.weight[link, 1 + lane] = max(weak, waits[at + 1] > rare)
+                own.weight[link, 1 + lane] = 1 if waits[at + 1] > rare else weak
 
     @kernel
     def move_nets(system: System, state: State, own: FlatNets, share: float) -> None:

@@ -120,9 +120,7 @@ def test_settings_reach_the_case_files(folder, settings):
 def test_a_study_sets_its_own_errors(folder):
     with pytest.raises(AssertionError, match="tension_error: a study sets relative_error"):
         succeed(folder, **REFUSED)
-    with pytest.raises(
-        AssertionError, match=r"sampling\.paired: the errors of .* independent runs"
-    ):
+    with pytest.raises(AssertionError, match=r"sampling\.paired: the errors of .* independent"):
         succeed(folder, **PAIRED)
 
 
