@@ -30,7 +30,8 @@ def test_a_pinned_net_has_its_exact_tension(tmp_path, method):
     exact = theory.effective_tension(spectrum.k[0], power, result.case.network.area, 4.8)
     assert agree(result.tension, result.tension_error, exact, 0.001 * exact)
     assert not agree(result.tension, result.tension_error, 1.02 * exact, 0.001 * exact)
-    assert result.summary()["stretches"][0]["code"] == os.environ["RBC_MPI_TEST_FINGERPRINT"]
+    code = os.environ[f"RBC_MPI_TEST_FINGERPRINT_{method}"]
+    assert result.summary()["stretches"][0]["code"] == code
 
 
 def test_the_workflow_on_two_ranks_with_a_fit_and_the_report(tmp_path):
