@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Is the flicker active? Dissipation, response and the effect of viscosity.
 # See `rbc-mpi manual activity`.
-#   snakemake --cores all --configfile config/activity.yaml      (about three minutes on two cores)
+#   snakemake --cores all --configfile config/activity.yaml      (a few minutes on two cores)
 output: results/activity
 figures: [dissipation, effective_energy, viscosity_effect]
 

@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Heating and the effect of viscosity on a patch with a cell's radius.
 # See `rbc-mpi manual mechanics`.
-#   snakemake --cores all --configfile config/curvature.yaml      (about seven minutes on two cores)
+#   snakemake --cores all --configfile config/curvature.yaml      (a few minutes on two cores)
 output: results/curvature
 figures: [curved_heating, curved_viscosity]
 

@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Does any net meet all four measurements of the scorecard? See `rbc-mpi manual mechanics`.
-#   snakemake --cores all --configfile config/search.yaml      (about four minutes on two cores)
+#   snakemake --cores all --configfile config/search.yaml      (a few minutes on two cores)
 output: results/search
 figures: [scorecard]
 

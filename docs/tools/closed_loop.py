@@ -6,7 +6,7 @@ synthetic microscope films that, and the film is tracked and fitted as a user's 
 control is the same net on flat patches, where its links do not kick the membrane.
 
 The script prints the fits beside the net's own values, and writes docs/figures/closed_loop.png.
-It takes about six minutes, and 500 MB of temporary disk.
+It takes a few minutes, and 500 MB of temporary disk.
 """
 
 import math

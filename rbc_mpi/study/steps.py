@@ -1,11 +1,12 @@
 """The workflow's steps after the simulations: results to tables, and tables to figures."""
 
+import json
 import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..config.reader import read_document
+from ..config.reader import Document, read_document
 from ..config.schema import validate
 from ..errors import InputError, RbcError
 from ..files import set_aside, write_whole
@@ -49,7 +50,11 @@ def _load_all(study: Study, jobs: set[str]) -> dict[str, "Result"]:
 
 def read_study(settings: Path) -> Study:
     """The study in a study.json. Its output is that file's folder, under any module's prefix."""
-    study = validate(Study, read_document(settings))
+    try:  # which is far quicker than reading it as YAML
+        document = Document(json.loads(settings.read_bytes()), str(settings))
+    except (OSError, ValueError):
+        document = read_document(settings)  # for its message
+    study = validate(Study, document)
     return study.model_copy(update={"output": str(settings.parent)})
 
 
