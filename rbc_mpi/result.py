@@ -172,7 +172,7 @@ class Result:
         run = self._run
         arrays = {name: np.delete(array, replica, axis=0) for name, array in run.arrays.items()}
         plan = replace(run.plan, replicas=run.plan.replicas - 1)
-        return Result(replace(run, arrays=arrays, plan=plan))
+        return Result(replace(run, arrays=arrays, plan=plan, whole=run.sampled))
 
     def _require_finished(self, what: str) -> None:
         if self.provisional:

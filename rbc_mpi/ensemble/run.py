@@ -42,6 +42,7 @@ class Run:
     segments: list[Segment] = field(default_factory=list)  # oldest first
     own: dict[str, Any] = field(default_factory=dict)  # a user's fields: value, error and unit
     left_out: list[str] = field(default_factory=list)  # of its file, as unknown to this copy
+    whole: Sampled | None = None  # all replicas, if a jackknife has left one out
 
     @property
     def grid(self) -> Grid:
@@ -50,7 +51,7 @@ class Run:
     @property
     def sampled(self) -> Sampled:
         """The run as the observables' estimators take it."""
-        return Sampled(self.case, self.plan, self.grid, self.arrays)
+        return Sampled(self.case, self.plan, self.grid, self.arrays, self.whole)
 
     @property
     def steps_done(self) -> int:

@@ -22,6 +22,23 @@ class Estimate(NamedTuple):
         return {name: float(self.value), f"{name}_error": float(self.error)}
 
 
+def _design(controls: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.ones(len(controls)), controls / np.abs(controls).max(axis=0)])
+
+
+def worth_fitting(controls: np.ndarray) -> list[int]:
+    """Which of ``controls[replica, control]`` the replicas are enough to regress on."""
+    kept: list[int] = []
+    for index, control in enumerate(controls.T):
+        if len(controls) < REPLICAS_PER_CONTROL * (len(kept) + 2) or not control.std() > 0:
+            continue
+        wider = _design(controls[:, [*kept, index]])
+        leverage = np.sum(wider * np.linalg.pinv(wider).T, axis=1)
+        if np.linalg.cond(wider) < 1e4 and leverage.max() < 0.8:  # not one replica's accident
+            kept.append(index)
+    return kept
+
+
 class Averager:
     """Averages over replicas, less what ``controls[replica, control]`` of zero mean explain.
 
@@ -31,15 +48,7 @@ class Averager:
     """
 
     def __init__(self, controls: np.ndarray) -> None:
-        count = len(controls)
-        design = np.ones((count, 1))
-        for control in controls.T:
-            if count < REPLICAS_PER_CONTROL * (design.shape[1] + 1) or not control.std() > 0:
-                continue
-            wider = np.column_stack([design, control / np.abs(control).max()])
-            leverage = np.sum(wider * np.linalg.pinv(wider).T, axis=1)
-            if np.linalg.cond(wider) < 1e4 and leverage.max() < 0.8:  # not one replica's accident
-                design = wider
+        count, design = len(controls), _design(controls)
         self._design, self._fit = design, np.linalg.pinv(design)
         leverage = np.sum(design * self._fit.T, axis=1)
         self._variance_weights = (self._fit[0] / (1 - leverage)) ** 2 * (1 - 1 / count)

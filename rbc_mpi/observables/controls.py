@@ -22,7 +22,7 @@ from ..model.kinetics import kinetics_of
 from ..model.rate_laws import RATE_LAWS
 from ..model.stored import Stored
 from . import flat_net
-from .averaging import Averager, plain_average
+from .averaging import Averager, plain_average, worth_fitting
 from .parts import Accumulators, Sampled, Setup, State, System
 
 if TYPE_CHECKING:
@@ -136,9 +136,13 @@ def _not_zero(controls: np.ndarray) -> np.ndarray:
 
 
 def averager(sampled: Sampled) -> Averager:
-    """The average over replicas, with every control that passes its test."""
-    controls = _claimed(sampled)
-    return Averager(controls[:, ~_not_zero(controls)])
+    """The average over replicas, with every control that passes its tests.
+
+    A jackknife keeps the whole run's choice, or a control that came and went would swell its error.
+    """
+    judged = _claimed(sampled.whole or sampled)
+    sound = np.flatnonzero(~_not_zero(judged))
+    return Averager(_claimed(sampled)[:, sound[worth_fitting(judged[:, sound])]])
 
 
 def warnings(sampled: Sampled) -> list[str]:

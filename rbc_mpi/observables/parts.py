@@ -58,6 +58,7 @@ class Sampled:
     plan: Plan
     grid: Grid
     arrays: Mapping[str, np.ndarray]
+    whole: "Sampled | None" = None  # all replicas, if a jackknife has left one out
 
     @property
     def samples(self) -> int:

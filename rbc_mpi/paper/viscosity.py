@@ -39,7 +39,8 @@ ROUTES = {"patch": "whole patch", "strip": r"strip, then the sum over $\sigma(k)
 
 
 def _cases(study: Study) -> dict[tuple[str, str, int], Case]:
-    links, found = cell_links(study, study.cell.tau_cd), {}
+    links = cell_links(study, study.cell.tau_cd)
+    found: dict[tuple[str, str, int], Case] = {}
     # The strip's σ(k) is the noisier, and it is only the detour.
     for route, width, error in [("strip", STRIP_WIDTH, 1.27), ("patch", study.cell.length, 0.467)]:
         first, paired, unpaired = (
