@@ -39,6 +39,7 @@ CASES: dict[str, dict[str, Any]] = {
     "FSBD, 8 × 12, intact": PAPER,
     "FMC, square 12 × 12, p = 0.7": SQUARE | {"method": "fmc", "links": {"p": 0.7}},
 }
+RATIOS = {"σ(p)/σ(1)": "tension.csv", "the viscosity figure": "figures/viscosity.csv"}
 SUMMARY = """
 import json, sys, rbc_mpi
 from rbc_mpi.benchmark.measure import step_time
@@ -104,24 +105,33 @@ def ranks(*versions: Version) -> None:
         print(version.python("-m", "rbc_mpi", "benchmark", "--only", "ranks"), flush=True)
 
 
+def _study_figures(results: Path, spent: float) -> dict[str, float]:
+    sampled = column(read_csv(results / "provenance.csv"), "cpu_seconds").sum()
+    found = {"The study, CPU-s": spent, "Its sampling, CPU-s": sampled}
+    found["The rest, as a share in %"] = 100 * (1 - sampled / spent)
+    for name, file in RATIOS.items():
+        errors = column(read_csv(results / file), "relative_error")
+        found[f"The rms error of {name}, in %"] = 100 * np.sqrt(np.mean(errors[errors > 0] ** 2))
+    return found
+
+
 def study(*versions: Version) -> None:
     """The figures of the earlier default study, with no kernel compiled beforehand."""
-    spent, sampled, figures = np.zeros((2, STUDY_SEEDS)), np.zeros((2, STUDY_SEEDS)), ["all"]
-    for seed in range(STUDY_SEEDS):
-        for place, version in enumerate(versions):
+    both: list[list[dict[str, float]]] = [[], []]
+    figures = ["all"]
+    for seed in range(1, STUDY_SEEDS + 1):
+        for studies, version in zip(both, versions, strict=True):
             version.python("-m", "rbc_mpi", "init", within := f"study-{seed}")
-            settings = f"figures={figures}", f"sampling={{seed: {seed + 1}}}"
-            before = os.times()
+            settings = f"figures={figures}", f"sampling={{seed: {seed}}}"
+            before = sum(os.times()[2:4])
             version.python("-m", "snakemake", "--cores", 2, "--config", *settings, within=within)
-            spent[place, seed] = sum(os.times()[2:4]) - sum(before[2:4])
             results = version.folder / "work" / within / "results"
-            sampled[place, seed] = column(read_csv(results / "provenance.csv"), "cpu_seconds").sum()
+            studies.append(_study_figures(results, sum(os.times()[2:4]) - before))
             figures = sorted(path.stem for path in results.glob("figures/*.png"))
             figures += ["verdicts", "atp_comparison"]
-            print(f"seed {seed + 1}: {spent[place, seed]:.0f} s", file=sys.stderr)
-    row("The study, CPU-s", *spent)
-    row("Its sampling, CPU-s", *sampled)
-    row("The rest, as a share in %", *100 * (1 - sampled / spent))
+            print(f"seed {seed}: {studies[-1]}", file=sys.stderr)
+    for name in both[0][0]:
+        row(name, *(column(studies, name) for studies in both))
 
 
 if __name__ == "__main__":

@@ -32,8 +32,8 @@ CAPTION = (
 )
 FACTORS = (1, 2, 4, 10)  # of the study's viscosity
 # The runs' own errors, over that of a point, which is the ratio of two runs. At fixed D they are
-# paired with the first run, and about half of their variance cancels.
-FIRST, PAIRED, UNPAIRED = 0.7, 1.2, 0.7
+# paired with the first run, and the ratio's error comes out a little below the later run's own.
+FIRST, PAIRED, UNPAIRED = 0.7, 1.1, 0.7
 TITLES = {"fixed": "$D$ fixed", "scaled": r"$D \propto 1/\eta$"}
 ROUTES = {"patch": "whole patch", "strip": r"strip, then the sum over $\sigma(k)$"}
 
