@@ -28,7 +28,7 @@ SOME_PARTS: dict[str, Any] = {"multiple": True, "type": click.Choice(PARTS)}
 def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | None) -> None:
     """Measure the speed figures that the docs quote.
 
-    It takes about six minutes, and then as long as the default workflow, which
+    It takes about five minutes, and then as long as the default workflow, which
     '--skip workflow' leaves out. Keep the machine otherwise idle.
     """
     require_posix()
