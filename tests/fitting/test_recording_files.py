@@ -337,7 +337,7 @@ def test_bad_files_are_named_with_the_cause(tmp_path):
     (tmp_path / "empty.csv").write_text("")
     for name, cause in {
         "two.npz": "choose an array with --array",
-        "images.npy": "images must be tracked",
+        "images.npy": "track images first",
         "still.npy": "199 are lost or repeated",
         "short.npy": "A fit needs 100",
         "cut.npy": "it is damaged",
