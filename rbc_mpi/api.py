@@ -76,7 +76,13 @@ def with_moduli(case: Case) -> Case:
     return case.changed(record={"moduli": True})
 
 
-def moduli(case: CaseSource, output: str | PathLike[str] | None = None) -> dict[str, float]:
+def moduli(
+    case: CaseSource,
+    output: str | PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    fresh: bool = False,
+) -> dict[str, float]:
     """Measure a net's tension, shear modulus and area modulus, as ``rbc-mpi moduli`` does.
 
     It is :func:`run` with ``record.moduli`` set. For links that switch, the moduli are the slopes
@@ -85,6 +91,8 @@ def moduli(case: CaseSource, output: str | PathLike[str] | None = None) -> dict[
     Args:
         case: A YAML file, a nested mapping or a :class:`Case`.
         output: Where to store the run, which then resumes if it is interrupted.
+        overwrite: Replace an ``output`` that holds another case, which is otherwise refused.
+        fresh: Do not resume, but move the stored run to ``NAME.old-1`` and start again.
 
     Returns:
         A dictionary with ``net_tension``, ``shear_modulus`` and ``area_modulus``, in kT/µm². Each
@@ -100,7 +108,8 @@ def moduli(case: CaseSource, output: str | PathLike[str] | None = None) -> dict[
         1300.0
     """
     with located(document := as_document(case)):
-        summary = run(with_moduli(validate(Case, document)), output).summary()
+        measuring = with_moduli(validate(Case, document))
+        summary = run(measuring, output, overwrite=overwrite, fresh=fresh).summary()
     return {key: summary[key] for name in MODULI for key in (name, f"{name}_error")}
 
 

@@ -16,6 +16,8 @@ FILE = click.Path(path_type=Path, readable=False)
 RESULT = click.argument("path", metavar="OUT.h5", type=FILE)
 switch = partial(click.option, is_flag=True)
 output_option = partial(click.option, "-o", "--output", required=True, type=FILE)
+REPLACE = switch("--overwrite", help="Replace files that hold anything but this case.")
+FRESH = switch("--fresh", help="Do not resume: set the stored run aside and start again.")
 
 
 def warn(messages: list[str]) -> None:
@@ -71,8 +73,8 @@ def _simulated(
 @click.command()
 @click.argument("case_file", metavar="CASE.yaml", type=FILE)
 @output_option(metavar="OUT.h5", help="The file to store the result in.")
-@switch("--overwrite", help="Replace files that hold anything but this case.")
-@switch("--fresh", help="Do not resume: set the stored run aside and start again.")
+@REPLACE
+@FRESH
 @click.option(
     "--checkpoint",
     "kept_checkpoint",
@@ -102,9 +104,11 @@ def run(case_file: Path, every: float, ranks: int | None, quiet: bool, **files: 
 @click.command()
 @click.argument("case_file", metavar="CASE.yaml", type=FILE)
 @output_option(required=False, metavar="OUT.h5", help="Store the run here, so that it can resume.")
+@REPLACE
+@FRESH
 @switch("--json", "as_json", help="Print one JSON object, in kT/µm².")
 @switch("-q", "--quiet", help="Show no progress.")
-def moduli(case_file: Path, output: Path | None, as_json: bool, quiet: bool) -> None:
+def moduli(case_file: Path, output: Path | None, as_json: bool, quiet: bool, **files: Any) -> None:
     """Measure a net's tension, shear modulus and area modulus, alone or under mpiexec.
 
     It runs the case with record.moduli set, until each has an error of sampling.tension_error.
@@ -113,7 +117,8 @@ def moduli(case_file: Path, output: Path | None, as_json: bool, quiet: bool) -> 
     from ..ensemble.destination import Destination
     from ..observables.stress import MODULI
 
-    if result := _simulated(case_file, output and Destination(output), not quiet, moduli=True):
+    destination = output and Destination(output, **files)
+    if result := _simulated(case_file, destination, not quiet, moduli=True):
         found = result.summary()
         keys = [key for name in MODULI for key in (name, f"{name}_error")]
         keys += ["converged", "cpu_seconds", "warnings"]
