@@ -57,6 +57,12 @@ LINES = {
         json.loads(done.stdout)["shear_modulus"]
         == rbc_mpi.load("moduli.h5").summary()["shear_modulus"]
     ),
+    "moduli case.yaml -o taken.hdf5 --overwrite": lambda done: (
+        rbc_mpi.load("taken.hdf5").case.record.moduli
+    ),
+    "moduli case.yaml -o again.h5 --fresh": lambda done: (
+        "moved to again.h5.old-1" in command("moduli case.yaml -o again.h5 --fresh").stderr
+    ),
     "moduli case.yaml": lambda done: (  # √3 μ
         float(done.stdout.split("shear modulus")[1].split()[0]) == pytest.approx(1299, rel=0.01)
     ),
@@ -98,7 +104,7 @@ def folder(tmp_path_factory):
     rbc_mpi.run(case_file(folder, small(record={"frames": 2, "lags": 40})), folder / "out.h5")
     step = {"links": {"schedule": [{"time": 0, "p": 0, "k_d": 99}]}, "record": {"times": [0.01]}}
     rbc_mpi.run(small(**step, sampling={"rms_error": 1}), folder / "step.h5")
-    for suffix in ("h5", "png", "svg", "pdf", "vtkhdf", "json", "npz"):
+    for suffix in ("h5", "hdf5", "png", "svg", "pdf", "vtkhdf", "json", "npz"):
         (folder / f"taken.{suffix}").write_text("something else")
     (folder / "idle/runs").mkdir(parents=True)
     (folder / "idle/study.json").write_text('{"boxes": [{}], "frozen_scales": [1], "figures": []}')

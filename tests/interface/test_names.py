@@ -110,6 +110,13 @@ def test_a_result(result):
 def test_moduli_and_a_transient(tmp_path):
     found = rbc_mpi.moduli(case=small(), output=tmp_path / "out.h5")
     assert found.items() <= rbc_mpi.load(tmp_path / "out.h5").summary().items() and len(found) == 6
+    assert rbc_mpi.moduli(small(), tmp_path / "out.h5", fresh=True) == found
+    assert (tmp_path / "out.h5.old-1").exists()
+    stiffer = small(network={"spring": 1500})
+    with pytest.raises(rbc_mpi.InputError, match="pass overwrite=True"):
+        rbc_mpi.moduli(stiffer, tmp_path / "out.h5")
+    replaced = rbc_mpi.moduli(stiffer, tmp_path / "out.h5", overwrite=True)
+    assert replaced["shear_modulus"] > 1.5 * found["shear_modulus"]
     step = {
         "links": {"schedule": [{"time": 0, "p": 0, "k_d": 1e4}]},
         "record": {"times": [0, 0.01]},

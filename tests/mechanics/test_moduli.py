@@ -137,23 +137,3 @@ def test_a_stretch_that_buckles_the_sheet_is_refused():
     network = {"columns": 4, "rows": 24, "spring": 3000, "stretch": 1.2}
     with pytest.raises(rbc_mpi.InputError, match=r"network.stretch: it compresses the net by 168 "):
         rbc_mpi.run({"network": network, "links": {"law": "harmonic", "rest_length": 0.11}})
-
-
-@pytest.mark.quick
-def test_the_advice_about_a_taken_output_can_be_followed(tmp_path):
-    case, output = small(sampling={"tension_error": 50}), tmp_path / "net.h5"
-    line = f"moduli {case_file(tmp_path, case)} -o {output}"
-    rbc_mpi.run(case, output)
-    with pytest.raises(rbc_mpi.InputError, match=r"holds another case.*pass --overwrite"):
-        command(line)
-    command(f"{line} --overwrite")
-    assert rbc_mpi.load(output).case.record.moduli
-    command(f"{line} --fresh")
-    other = merge(case, {"network": {"spring": 500}})
-    with pytest.raises(rbc_mpi.InputError, match="pass overwrite=True"):
-        rbc_mpi.moduli(other, output)
-    assert rbc_mpi.moduli(other, output, overwrite=True) == rbc_mpi.moduli(
-        other, output, fresh=True
-    )
-    springs = [rbc_mpi.load(path).case.network.spring for path in sorted(tmp_path.glob("*old*"))]
-    assert len(springs) == 2 and springs[0] != springs[1] == 500
