@@ -52,6 +52,11 @@ def holds_images(path: Path) -> bool:
         return False
 
 
+def files_of(path: Path) -> list[Path]:
+    """Every file that reading this path may use, in a fixed order."""
+    return sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
+
+
 def open_stack(source: Path | ArrayLike, settings: Tracking) -> Stack:
     if not isinstance(source, Path):
         return arrays.of_array(source)

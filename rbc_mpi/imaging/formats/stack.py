@@ -21,9 +21,12 @@ class Stack:
         readable: The images from this number on are cut off or damaged.
         pixel: A pixel's width and height, in µm.
         interval: The stated time between frames, in s.
-        times: Each image's stamp in s, or NaN.
+        times: Each image's stamp in s, or NaN, just as the file has it.
+        counts: Each image's frame by the file's own count, such as a number in its name, or NaN.
         exposures: Each image's exposure in s, or NaN.
         series_chosen: The format has used ``--series`` itself.
+        is_video: It is a video for viewing, so its interval and its times are those of playback.
+        is_interlaced: The file says that its even and odd rows were exposed at different times.
     """
 
     kind: str
@@ -33,10 +36,12 @@ class Stack:
     pixel: tuple[float, float] | None = None
     interval: float | None = None
     times: np.ndarray | None = None
+    counts: np.ndarray | None = None
     exposures: np.ndarray | None = None
     warnings: list[str] = field(default_factory=list)
     series_chosen: bool = False
     is_video: bool = False
+    is_interlaced: bool = False
 
 
 def choose(flag: str, text: str | None, count: int, things: str, hint: str = "") -> int:
