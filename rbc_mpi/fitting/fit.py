@@ -336,7 +336,7 @@ def fit(
         name = f"the simulated {kind}"
     elif isinstance(table, Track):
         given = Given(table, name := "the track")
-        settled = {"frame_rate": table.frame_rate, "exposure": table.exposure}
+        settled = {"exposure": table.exposure}
     elif hasattr(table, "__len__") and not isinstance(table, bytes):
         name = "the array" if isinstance(table, np.ndarray) else f"the {type(table).__name__}"
         given = Given(table, name)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..readers.clock import ClockError, read_clock
 from .formats import holds_images, open_stack
 from .formats.stack import Stack, choose, cut_short, reason
 from .settings import Tracking
@@ -34,8 +35,11 @@ class Film:
         first: The first of them has this number in the file, counted from 0.
         frames: Each call starts again, and yields arrays [y, x] of the file's own type.
         pixel_size: In µm, as the file states it.
+        numbers: Each frame's number, from ``first`` on. They jump where the file's own do.
         times: Each frame's own stamp in s, from the first chosen frame, if the file has them.
-        frame_rate: In Hz, from the times, or else as the file states it.
+        frame_rate: In Hz, from the times, or else as the file states it. A video states none.
+        playback_rate: That at which a video plays, in Hz. Its times are then those of playback.
+        is_interlaced: Whether the file says so.
         exposure: In s.
         warnings: Sentences on what may spoil a fit.
         inferred: Phrases on what was taken from the file.
@@ -46,8 +50,11 @@ class Film:
     first: int
     frames: Callable[[], Iterator[np.ndarray]]
     pixel_size: float | None
+    numbers: np.ndarray
     times: np.ndarray | None
     frame_rate: float | None
+    playback_rate: float | None
+    is_interlaced: bool
     exposure: float | None
     warnings: list[str]
     inferred: list[str]
@@ -93,7 +100,9 @@ def _film(name: str, stack: Stack, settings: Tracking) -> Film:
             raise InputError(f"{name}: {error}") from None
 
     pixel_size = _pixel_size(stack)
-    times, rate = _clock(stack, numbers, warnings)
+    times = _times(stack, numbers)
+    counts = _counts(stack, numbers, has_times=times is not None)
+    rate = _rate(stack, times, counts)
     exposure = None if stack.exposures is None else float(stack.exposures[numbers[0]])
     exposure = exposure if exposure and exposure > 0 else None  # which NaN is not
     if pixel_size and settings.pixel_size is None:
@@ -104,8 +113,11 @@ def _film(name: str, stack: Stack, settings: Tracking) -> Film:
         first=chosen.start,
         frames=frames,
         pixel_size=pixel_size,
+        numbers=chosen.start + counts,
         times=times,
-        frame_rate=rate,
+        frame_rate=None if stack.is_video else rate,
+        playback_rate=rate if stack.is_video else None,
+        is_interlaced=stack.is_interlaced,
         exposure=exposure,
         warnings=warnings,
         inferred=inferred,
@@ -217,27 +229,36 @@ def _pixel_size(stack: Stack) -> float | None:
     return None if math.isclose(width, 1, rel_tol=1e-6) else (width + height) / 2
 
 
-def _clock(
-    stack: Stack, numbers: np.ndarray, warnings: list[str]
-) -> tuple[np.ndarray | None, float | None]:
-    """The frames' times and rate. Stamps outrank an interval, which is only what was asked for."""
+def _times(stack: Stack, numbers: np.ndarray) -> np.ndarray | None:
+    """The frames' stamps, from the first. One that is missing lies between its neighbours."""
+    stamps = np.full(numbers.size, np.nan) if stack.times is None else stack.times[numbers]
+    known = np.flatnonzero(np.isfinite(stamps))
+    if known.size < 2 or not np.ptp(stamps[known]):
+        return None
+    times = np.interp(np.arange(numbers.size), known, stamps[known])
+    return times - times[0]
+
+
+def _counts(stack: Stack, numbers: np.ndarray, has_times: bool) -> np.ndarray:
+    """Each frame's number from 0, by the file's own count. That may go up in any even step."""
+    own = None if stack.counts is None else stack.counts[numbers]
+    if own is None or numbers.size < 2 or not np.all(np.diff(own) > 0):
+        return np.arange(numbers.size)
+    try:
+        return read_clock(own, rate=1).frames.astype(int)
+    except ClockError as error:
+        if has_times:
+            return np.arange(numbers.size)
+        advice = "Number them one by one, if none is missing"
+        raise InputError(f"its frames' numbers {error}. {advice}") from None
+
+
+def _rate(stack: Stack, times: np.ndarray | None, counts: np.ndarray) -> float | None:
+    """Frames a second. Stamps outrank an interval, which may be only what was asked for."""
     stated = 1 / stack.interval if stack.interval and stack.interval > 0 else None
-    if stack.times is None or len(numbers) < 2:
-        return None, stated
-    times = stack.times[numbers] - stack.times[numbers[0]]
-    steps = np.diff(times)
-    if not (steps > 0).any():
-        return None, stated
-    if not (steps > 0).all():
-        warnings.append(
-            "its time stamps are not used, as some are missing or do not rise. "
-            "Dropped frames would go unseen"
-        )
-        return None, len(steps) / float(times[-1]) if times[-1] > 0 else stated
-    step = times[-1] / len(steps)
-    if np.ptp(times - step * np.arange(len(times))) > 0.75 * step:  # more than rounding does
-        usual = np.median(steps)
-        single = steps[steps < 1.5 * usual]
-        if single.min() > 0.5 * usual:  # so frames were dropped, and did not come in bursts
-            step = times[-1] / np.rint(steps / single.mean()).sum()
-    return times, float(1 / step)
+    if times is None or (stack.is_video and stated):
+        return stated
+    try:
+        return read_clock(times, counts=counts).rate
+    except ClockError:  # which a fit explains, since contours need no clock
+        return None

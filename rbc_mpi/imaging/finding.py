@@ -2,18 +2,24 @@
 
 Every edge points at its cell's centre, so the centres are where many such lines cross. A cell is a
 closed path around such a place, along which the brightness keeps rising, or falling, outwards.
+Such a path may also be a field stop or a well, which stands still around the cells that move in it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from .motion import motion_at
 from .outline import Outline, closed_path, directions
 
 SMALLEST = 8  # pixels of radius; anything smaller is dust
 DEBRIS = 15  # pixels of radius, below which a thing does not count beside one three times as wide
 SCALES = (1.5, 3.0, 6.0)  # pixels over which the image is smoothed, tried in turn
 VOTERS = 6000  # points of edges that suffice to find the centres
-CANDIDATES = 60
+CANDIDATES = 60  # centres that are tried at once
+CROWD = 5  # cells among them, after which the rest of the image is searched again
+ENCLOSURES = 3  # the widest edges that stand still, within which cells are sought
 RAYS, SHIFTS = 320, 101
 # The edge is sought within these factors of a circle, and then of its own shape, in turn.
 ABOUT_A_CIRCLE, ABOUT_ITSELF = (3.5, 2.2, 2.2), (1.7, 1.7)
@@ -24,21 +30,41 @@ RIM = 0.3  # of an inner edge's gradient, from which an edge around it is no mer
 HIDDEN = 0.08  # the share of a cell's edge that may be invisible
 
 
-class Edges:
-    """An image's gradient at one scale in pixels, and the points where it stands out."""
+class Edge(NamedTuple):
+    """A closed path, its median gradient, and whether it is clear and in view all the way round."""
 
-    def __init__(self, image: np.ndarray, scale: float) -> None:
+    outline: Outline
+    gradient: float
+    is_whole: bool
+
+
+class Edges:
+    """An image's gradient at one scale in pixels, and the points where it stands out.
+
+    If an ``enclosure`` is given, its own edge and all that lies beyond it are left out.
+    """
+
+    def __init__(self, image: np.ndarray, scale: float, enclosure: Outline | None) -> None:
         self.scale, self.shape = scale, image.shape
+        inside = enclosure.beyond(self.shape) < -4 * scale if enclosure else np.ones_like(image, bool)
         self.along_y, self.along_x = (
-            ndimage.gaussian_filter(image, scale, order, mode="nearest")
+            inside * ndimage.gaussian_filter(image, scale, order, mode="nearest")
             for order in ((1, 0), (0, 1))
         )
-        gradient = self.along_x + 1j * self.along_y
-        size = np.abs(gradient)
-        self.least = max(ABOVE_NOISE * np.quantile(size, QUIETEST), 1e-3 * size.max())
+        size = np.hypot(self.along_x, self.along_y)
+        quiet = np.quantile(size[inside], QUIETEST) if inside.any() else 0
+        self.least = max(ABOVE_NOISE * quiet, 1e-3 * size.max())
         y, x = np.nonzero(size > self.least)
-        some = np.random.default_rng(0).permutation(x.size)[:VOTERS]
-        self.points, self.gradients = (x + 1j * y)[some], gradient[y, x][some]
+        self._unclaimed = np.random.default_rng(0).permutation(x + 1j * y)
+        self.leave_out([])
+
+    def leave_out(self, cells: list[Outline]) -> None:
+        """Choose the points that vote anew, from those that belong to none of these cells."""
+        for centre, radii in cells:
+            self._unclaimed = self._unclaimed[np.abs(self._unclaimed - centre) > 1.15 * radii.max()]
+        self.points = self._unclaimed[:VOTERS]
+        at = self.points.imag.astype(int), self.points.real.astype(int)
+        self.gradients = self.along_x[at] + 1j * self.along_y[at]
 
     def centres(self) -> list[complex]:
         """The likeliest first."""
@@ -63,8 +89,8 @@ class Edges:
         strength = np.histogram(np.abs(away), radii, weights=facing)[0] / radii[1:]
         return float(radii[1 + ndimage.gaussian_filter1d(strength, 2).argmax()])
 
-    def _edge_about(self, centre: complex, least: float = 0) -> tuple[Outline, float] | None:
-        """The closed edge around a point, at least so far from it; and its median gradient."""
+    def _edge_about(self, centre: complex, least: float = 0) -> Edge | None:
+        """The closed edge around a point, at least so far from it."""
         found = Outline(centre, np.full(RAYS, self._radius_about(centre, least)))
         for span in ABOUT_A_CIRCLE + ABOUT_ITSELF:  # each time around a better centre
             if span in ABOUT_A_CIRCLE:
@@ -91,29 +117,68 @@ class Edges:
         is_narrow = np.quantile(sign * outwards, 0.2) < 0.4 * np.median(edge)  # unlike shading
         margins = points.real, points.imag, self.shape[1] - points.real, self.shape[0] - points.imag
         is_whole = np.min(margins) > 1 and found.radii.mean() >= SMALLEST
-        is_edge = is_clear and runs_along and is_narrow and is_whole
-        return (found, float(np.median(edge))) if is_edge else None
+        is_cell = is_clear and runs_along and is_narrow and is_whole
+        return Edge(found, float(np.median(edge)), bool(is_cell))
 
-    def cell_about(self, centre: complex) -> Outline | None:
+    def edge_about(self, centre: complex) -> Edge | None:
         """The closed edge around a point. A discocyte's rim counts, and not the dimple in it."""
-        if not (inner := self._edge_about(centre)):
-            return None
-        clear_of_it = inner[0].radii.max() + max(0.2 * inner[0].radii.mean(), 5 * self.scale)
-        outer = self._edge_about(inner[0].centre, clear_of_it)
-        if outer and outer[1] > RIM * inner[1] and outer[0].radii.mean() > clear_of_it + self.scale:
-            return outer[0]
-        return inner[0]
+        inner = self._edge_about(centre)
+        if not (inner and inner.is_whole):
+            return inner
+        radii = inner.outline.radii
+        clear_of_it = radii.max() + max(0.2 * radii.mean(), 5 * self.scale)
+        outer = self._edge_about(inner.outline.centre, clear_of_it)
+        if not (outer and outer.is_whole and outer.gradient > RIM * inner.gradient):
+            return inner
+        return outer if outer.outline.radii.mean() > clear_of_it + self.scale else inner
+
+    def closed(self, near: complex | None) -> list[Edge]:
+        """All that lie around the likely centres, and around a point."""
+        found, cells = list[Edge](), list[Outline]()
+        while self.points.size:
+            before = len(cells)
+            for centre in [*self.centres(), *([] if near is None else [near])]:
+                if not any(cell.holds(centre) for cell in cells) and (new := self.edge_about(centre)):
+                    found.append(new)
+                    cells += [new.outline] if new.is_whole else []
+            if len(cells) - before < CROWD or (near and any(cell.holds(near) for cell in cells)):
+                break
+            self.leave_out(cells[before:])
+        return found
 
 
-def find_cells(image: np.ndarray, near: complex | None = None) -> list[Outline]:
-    """The cells that lie wholly inside an image, from left to right; or the one around a point."""
+def _outermost(outlines: list[Outline]) -> list[Outline]:
+    """Those whose centre lies in no wider one, the widest first."""
+    ranked = sorted(outlines, key=lambda outline: -outline.radii.mean())
+    return [one for i, one in enumerate(ranked) if not any(o.holds(one.centre) for o in ranked[:i])]
+
+
+def _cells(image: np.ndarray, scale: float, frames: np.ndarray, near: complex | None) -> list[Outline]:
+    """Those at one scale. An edge that stands still gives way to any that move within it."""
+    edges = Edges(image, scale, None).closed(near)
+    cells = [edge.outline for edge in edges if edge.is_whole]
+    wide = [edge.outline for edge in edges if edge.outline.radii.mean() > 2 * SMALLEST]
+    for enclosure in _outermost(wide)[:ENCLOSURES]:
+        if not motion_at(frames, enclosure).is_still:
+            continue
+        box, corner = enclosure.box(margin=0)
+        within = Edges(image[box], scale, enclosure.moved(-corner)).closed(near and near - corner)
+        found = [edge.outline.moved(corner) for edge in within if edge.is_whole]
+        if moving := [cell for cell in found if not motion_at(frames, cell).is_still]:
+            cells = moving + [cell for cell in cells if not enclosure.holds(cell.centre)]
+    return _outermost(cells)
+
+
+def find_cells(image: np.ndarray, frames: np.ndarray, near: complex | None = None) -> list[Outline]:
+    """The cells that lie wholly inside an image, from left to right; or the one around a point.
+
+    Args:
+        image: [y, x].
+        frames: [frame, y, x], the few from which it was made. They show what moves.
+        near: The point.
+    """
     for scale in SCALES if np.ptp(image) else ():
-        edges, cells = Edges(image, scale), list[Outline]()
-        for centre in [*edges.centres(), *([] if near is None else [near])]:
-            if not any(cell.holds(centre) for cell in cells) and (new := edges.cell_about(centre)):
-                cells.append(new)
-        cells.sort(key=lambda cell: -cell.radii.mean())
-        cells = [c for i, c in enumerate(cells) if not any(o.holds(c.centre) for o in cells[:i])]
+        cells = _cells(image, scale, frames, near)
         if cells := [cell for cell in cells if near is None or cell.holds(near)]:
             least = min(DEBRIS, cells[0].radii.mean() / 3)
             large = [cell for cell in cells if cell.radii.mean() > least]

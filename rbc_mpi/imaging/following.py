@@ -2,6 +2,10 @@
 
 The last contour only says where to look. Each frame is searched roughly along rays, and then its
 own pixels are fitted, so that no contour is smoothed in time.
+
+There is one check of the picture: whether the edge's profile fits the pixels at a radius as well as
+it does at the others. Where it does not, be it for dust, a neighbour or a lack of contrast, the
+radius is *hidden*, and is interpolated so that the search can go on.
 """
 
 from collections.abc import Sequence
@@ -9,129 +13,144 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from .loops import SUMS, correlate_rays, fit_edge, gather, learn_gains
+from .loops import SUMS, correlate_rays, fit_edge, gather
 from .outline import Outline, closed_path, directions, median_around
-from .profile import Profile, measure_profile
+from .profile import Profile, along_the_slope, measure_profile
 
 SPACING = 1.5  # pixels along the edge between radii, if the edge is clear enough for so many
 FEWEST_RAYS, MOST_RAYS = 32, 256
 WANTED_ERROR, LARGEST_ERROR = 0.06, 0.2  # of one radius, over the profile's reach
 SEARCH, JUMP = 0.15, 0.75  # how far the edge is sought, and a lost cell, over its radius
 FAINTEST = 0.1  # of the edge's usual contrast
-# A frame is lost if more than these shares of its edge are invisible, bridged, or in one gap.
-MOST_UNSEEN, MOST_BRIDGED, WIDEST_GAP = 0.1, 0.25, 0.08
-# Dust makes a radius's error and its residual this many times the others': at once, or on average.
-SUDDEN, LASTING, MEMORY = 4.0, 2.0, 30  # the average is over this many frames
+LEAST_SEEN = 0.35  # the share of its edge that a frame must show
+# A frame is lost if more than these shares of its edge are newly invisible, or newly hidden.
+MOST_UNSEEN, MOST_HIDDEN = 0.1, 0.25
+# A radius is hidden if its residual is this many times the others': at once, or on average.
+SUDDEN, LASTING, MEMORY = 4.0, 1.3, 30  # the average is over this many frames
+MISFIT = 0.015  # of the contrast; a lasting residual below this cannot move the edge
+NOISIEST = 2.5  # times the others' lasting error
 BUMP = 8.0  # times the upper quartile of the contour's bumps, from which one is a passing speck
+SPIKE = 6.0, 0.15  # a pixel is hot if it stands out by so many residuals, and so much contrast
 OTHER_CELL = 0.05  # a change of the mean radius that one cell does not make from frame to frame
-LONG_MEMORY = 200  # frames over which the resting shape and the pixels' gains are learnt
+LONG_MEMORY = 200  # frames over which the resting shape is learnt
 REMEASURED = 2  # times that the profile is measured again, along better contours
-LESSON = 3  # the gains are learnt from one frame in this many
-
-
-def as_image(frame: np.ndarray) -> np.ndarray:
-    """A frame as the compiled loops take it. A pixel that holds no number is black."""
-    image = np.array(frame, np.float32, order="C")
-    if frame.dtype.kind == "f":
-        image[~np.isfinite(image)] = 0
-    return image
+UNEVEN = 1.15  # the ratio of the residuals' quartiles, from which one profile may not serve all round
+ALL_PIXELS = np.ones((2, 2), bool)
 
 
 class Follower:
-    """Tracks the edge with this profile, starting near an outline, in frames of this shape.
+    """Tracks the edge with this profile, starting near an outline.
+
+    Args:
+        profile: The edge's.
+        start: Where to look first.
+        used: [2, 2], which pixels of each such block to fit.
 
     Attributes:
         last: The last contour that was found.
-        error: The median standard error of its radii, in pixels.
-        gains: [y, x], the share of the light that each pixel near the edge has been seen to get.
-        bridged: The share of its radii that were hidden, and are interpolated.
+        hidden: [ray], which of its radii are interpolated.
+        blind: [ray], which radii have been hidden in most of the recent frames.
+        recent: [ray, 3], each radius's recent standard error in pixels, residual and contrast.
     """
 
-    def __init__(self, profile: Profile, start: Outline, shape: tuple[int, ...]) -> None:
-        self.profile, self.last, self.error, self.bridged = profile, start, np.inf, 0.0
-        self._table, self._lost = profile.table(), 0
+    def __init__(self, profile: Profile, start: Outline, used: np.ndarray = ALL_PIXELS) -> None:
+        self.profile, self.last, self._used = profile, start, used
+        self._table, self._lost, self._followed = profile.table(), 0, 0
         self._step = max(1.0, profile.reach / 5)  # pixels, of the rough search
         half = int(profile.reach / self._step)
-        probe = profile.at(self._step * np.arange(-half, half + 1))
-        self._probe = (probe - probe.mean()) / np.linalg.norm(probe - probe.mean())
+        probes = profile.at(self._step * np.arange(-half, half + 1))
+        probes -= probes.mean(axis=1, keepdims=True)
+        self._probes = np.ascontiguousarray(probes / np.linalg.norm(probes, axis=1, keepdims=True))
         rays, radius = start.radii.size, start.radii.mean()
         self._shifts = int(max(SEARCH * radius / self._step, 4))
-        self._scores = np.empty((rays, 2 * self._shifts + probe.size))
-        self._pixels = np.empty((int(40 * start.radii.max() * profile.reach), 4))
-        self.gains, self._followed = np.ones(shape, np.float32), 0
+        self._scores = np.empty((rays, 2 * self._shifts + probes.shape[1]))
+        self._pixels = np.empty((int(40 * start.radii.max() * profile.reach), 3))
         self._shape = start.radii.copy()  # the resting one
-        self._sums, self._oddness = np.empty((rays, SUMS)), np.ones(rays)
+        self._sums, self._spike = np.empty((rays, SUMS)), np.inf
+        self.recent, self._often = np.zeros((rays, 3)), np.zeros(rays)
+        self.hidden, self.blind, self._misfits = np.zeros((3, rays), bool)
 
     def _search(self, image: np.ndarray, shift: complex = 0) -> tuple[Outline, float]:
         """The best rough outline near the last one, once that is shifted; and its correlation."""
         steps, shifts = self._step * directions(self.last.radii.size), self._shifts
-        correlate_rays(image, self.last.points + shift, steps, self._probe, self._scores)
+        correlate_rays(image, self.last.points + shift, steps, self._probes, self._scores)
+        self._scores[self.blind] *= 0.05  # so that what hides the edge cannot lead the path off
         path, score = closed_path(self._scores[:, : 2 * shifts + 1], toll=0.1)
         radii = self.last.radii + self._step * (path - shifts)
         return Outline(self.last.centre + shift, radii).centred(), score
 
-    def move_to_edge(self, image: np.ndarray, gains: np.ndarray, outline: Outline) -> np.ndarray:
-        """Fit an outline's radii in place, and return the pixels that were near it."""
-        count = gather(image, gains, *outline, 1.25 * self.profile.reach, self._pixels)
+    def move_to_edge(self, image: np.ndarray, outline: Outline) -> None:
+        """Fit an outline's radii in place. The image's hot pixels are mended on the way."""
+        reach = 1.25 * self.profile.reach
+        count = gather(image, self._used, self._spike, *outline, reach, self._pixels)
         fit_edge(self._pixels[:count], outline.radii, self._table, self._sums)
-        return self._pixels[:count]
 
-    def _learn_the_dust(self, image: np.ndarray, pixels: np.ndarray, radii: np.ndarray) -> None:
-        """Dust stays on its pixels while the edge moves, so it shows in their mean residuals."""
-        if self._followed % LESSON == 0:
-            around = np.array([median_around(level) for level in self._sums.T[2:4]])
-            rate = LESSON / min(self._followed + 4 * LESSON, LONG_MEMORY)
-            learn_gains(image.ravel(), pixels, radii, self._table, around, rate, self.gains.ravel())
+    def _lasting_misfits(self) -> np.ndarray:
+        """Which radii have fitted worse than the others of late, by enough to matter."""
+        error, residual, contrast = self.recent.T
+        relative = residual / np.maximum(contrast, 1e-30)
+        usual = np.quantile([error, residual, relative], 0.4, axis=1)
+        limit = LASTING + 0.5 / min(self._followed, MEMORY)  # since a short mean scatters more
+        # Light brings its own noise, and a faint arc is noisy for its contrast. A misfit is both.
+        is_odd = (residual > limit * usual[1]) & (relative > limit * usual[2])
+        matters = residual**2 - usual[1] ** 2 > (MISFIT * contrast) ** 2
+        is_noisy = error > NOISIEST * max(usual[0], 0.002 * self.profile.reach)
+        return (is_odd & matters) | is_noisy
 
-    def _hidden(self, change: np.ndarray) -> np.ndarray | None:
-        """Which of the radii just fitted are not the edge's; or None if too many are invisible.
+    def _learn(self, usual: np.ndarray) -> None:
+        """Take the frame just fitted into the recent means. ``usual`` is their median in it."""
+        rate = 1 / min(self._followed, MEMORY)
+        self.recent += rate * (np.fmin(self._sums[:, :3], 2 * SUDDEN * usual) - self.recent)
+        self._often += rate * (self.hidden - self._often)
+        self.blind = self._often > 0.5
+        self._spike = max(SPIKE[0] * usual[1], SPIKE[1] * usual[2])
+        if self._followed % 5 == 0:
+            self._misfits = self._lasting_misfits()
+        self._shape += (self.last.radii - self._shape) / min(self._followed, LONG_MEMORY)
+
+    def _hidden(self, change: np.ndarray, usual: np.ndarray) -> np.ndarray | None:
+        """Which of the radii just fitted are not the edge's; or None if too many are not.
 
         ``change`` is their departure from the resting shape.
         """
-        judged, rays, reach = self._sums[:, :3], change.size, self.profile.reach
-        error, residual, contrast = judged.T
-        usual = np.partition(judged, rays // 2, axis=0)[rays // 2]
+        (error, residual, contrast), rays = self._sums[:, :3].T, change.size
+        reach = self.profile.reach
         unseen = ~((error < LARGEST_ERROR * reach) & (contrast > FAINTEST * usual[2]))
-        if np.count_nonzero(unseen) > MOST_UNSEEN * rays:
-            return None
-        self.error = float(usual[0])
         # In an image without noise, the residuals' differences mean nothing.
-        oddness = np.minimum(error / max(usual[0], 0.01 * reach), residual / (usual[1] + 1e-30))
-        self._oddness += (np.fmin(oddness, 2 * SUDDEN) - self._oddness) / MEMORY
+        is_odd = (error > SUDDEN * max(usual[0], 0.01 * reach)) & (residual > SUDDEN * usual[1])
         bumps = np.abs(change - median_around(change))
         quartile = np.partition(bumps, 3 * rays // 4)[3 * rays // 4]
-        is_bump = bumps > max(BUMP * quartile, 0.15 * reach)
-        return unseen | is_bump | (oddness > SUDDEN) | (self._oddness > LASTING)
+        sudden = unseen | is_odd | (bumps > max(BUMP * quartile, 0.15 * reach))
+        hidden = sudden | self._misfits
+        if not hidden.any():
+            return hidden
+        hidden = ndimage.maximum_filter1d(hidden, 5, mode="wrap")
+        new = ~self.blind & bool(self._followed)
+        if np.mean(unseen & new) > MOST_UNSEEN or np.mean(sudden & new) > MOST_HIDDEN:
+            return None
+        return hidden if 1 - hidden.mean() >= LEAST_SEEN else None
 
     def _fit(self, image: np.ndarray, start: Outline) -> bool:
         """Whether the cell's edge is there. If so, it becomes the last contour."""
-        pixels = self.move_to_edge(image, self.gains, start)
+        self.move_to_edge(image, start)
         radii, rays = start.radii, start.radii.size
+        usual = np.partition(self._sums[:, :3], rays // 2, axis=0)[rays // 2]
         # The first frame has only a rough outline before it, and so no resting shape.
-        shape = self._shape if self._followed else np.full(rays, radii.mean())
-        change = radii - shape
-        if (hidden := self._hidden(change * bool(self._followed))) is None:
+        change = radii - self._shape
+        if (hidden := self._hidden(change * bool(self._followed), usual)) is None:
             return False
         if hidden.any():
-            hidden = ndimage.maximum_filter1d(hidden, 5, mode="wrap")
             seen = np.flatnonzero(~hidden)
-            if seen.size < (1 - MOST_BRIDGED) * rays:
-                return False
-            if np.diff(seen, append=seen[0] + rays).max() > WIDEST_GAP * rays + 5:
-                return False
-            radii = shape + np.interp(np.arange(rays), seen, change[seen], period=rays)
+            radii = self._shape + np.interp(np.arange(rays), seen, change[seen], period=rays)
         if self._followed and abs(radii.sum() / self.last.radii.sum() - 1) > OTHER_CELL:
             return False
         self._followed += 1
-        self._learn_the_dust(image, pixels, radii)
-        self.last = Outline(start.centre, radii).centred()
-        self._shape += (self.last.radii - self._shape) / min(self._followed, LONG_MEMORY)
-        self.bridged = np.count_nonzero(hidden) / rays
+        self.last, self.hidden = Outline(start.centre, radii).centred(), hidden
+        self._learn(usual)
         return True
 
-    def follow(self, frame: np.ndarray) -> Outline | None:
-        """The contour in the next frame, or None if it is lost."""
-        image = as_image(frame)
+    def follow(self, image: np.ndarray) -> Outline | None:
+        """The contour in the next image, which must be of float32; or None if it is lost."""
         found = self._fit(image, self._search(image)[0])
         if not found and (self._lost < 10 or self._lost % 10 == 0):  # the stage may have jumped
             line = self.last.radii.mean() * np.arange(-JUMP, 1.01 * JUMP, SEARCH)
@@ -142,31 +161,54 @@ class Follower:
         return self.last if found else None
 
 
-def follower_for(
-    frames: Sequence[np.ndarray], rough: tuple[np.ndarray, Outline], look: str | None
+def _taught(
+    images: Sequence[np.ndarray], rough: Outline, look: str | None, used: np.ndarray, even: bool
 ) -> Follower | None:
-    """A follower that has learnt the profile from the first frames; or None if it loses them.
-
-    Args:
-        frames: The film's first.
-        rough: The image in which the cell was found, and its outline there.
-        look: The user's, or None to judge it.
-    """
-    seen, settled = [rough], 0
-    radius = rough[1].radii.mean() + measure_profile(seen, look).offset
+    """A follower whose profile is ``even`` all round, or is not; or None if it loses the cell."""
+    start = np.median(images[:5], axis=0)
+    seen = [(start, rough if even else along_the_slope(start, rough))]
+    settled, blind = 0, None
+    radius = rough.radii.mean() + measure_profile(seen, look, even).offset
     rays = int(np.clip(8 * round(np.pi * radius / SPACING / 4), FEWEST_RAYS, MOST_RAYS))
     while True:
-        profile, first = measure_profile(seen, look), Outline.through(seen[0][1].points, rays)
+        profile = measure_profile(seen, look, even, blind)
+        first = Outline.through(seen[0][1].points, rays)
         on_the_edge = first._replace(radii=first.radii + profile.offset)
-        follower = Follower(profile, on_the_edge, frames[0].shape)
-        if settled == REMEASURED:
-            return follower
-        found = [(frame, follower.follow(frame)) for frame in frames]
-        tracked = [(frame, outline) for frame, outline in found if outline]
-        enough = 2 * len(tracked) >= len(frames)
-        if rays > FEWEST_RAYS and not (enough and follower.error < WANTED_ERROR * profile.reach):
+        follower = Follower(profile, on_the_edge, used)
+        found = [(image, follower.follow(image.copy())) for image in images]
+        tracked = [(image, outline) for image, outline in found if outline]
+        enough = 2 * len(tracked) >= len(images)
+        is_sharp = enough and np.median(follower.recent[:, 0]) < WANTED_ERROR * profile.reach
+        if rays > FEWEST_RAYS and not is_sharp:
             rays = max(8 * (rays // 12), FEWEST_RAYS)  # so that each has more pixels
         elif not enough:
             return None
+        elif settled == REMEASURED:
+            follower.last = tracked[0][1]
+            return follower
         else:
-            seen, settled = tracked, settled + 1
+            seen, settled, blind = tracked, settled + 1, follower.blind
+
+
+def follower_for(
+    images: Sequence[np.ndarray], rough: Outline, look: str | None, used: np.ndarray
+) -> Follower | None:
+    """A follower that has learnt the edge from a film's first images; or None if it loses them.
+
+    The edge has one profile all round, unless one that changes with the angle fits far better.
+
+    Args:
+        images: Some that follow each other.
+        rough: The cell's outline in the first of them.
+        look: The user's, or None to judge it.
+        used: As for :class:`Follower`.
+    """
+    even = _taught(images, rough, look, used, even=True)
+    if even:
+        low, high = np.quantile(even.recent[:, 1], [0.25, 0.75])
+        if high <= UNEVEN * low and even.blind.mean() < MOST_UNSEEN:
+            return even
+    uneven = _taught(images, rough, look, used, even=False)
+    if not (even and uneven):
+        return even or uneven
+    return uneven if UNEVEN * np.quantile(uneven.recent[:, 1], 0.6) < np.quantile(even.recent[:, 1], 0.6) else even

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from .finding import DEBRIS
-from .following import Follower, as_image
+from .following import Follower
 from .outline import Outline
+from .sensor import as_image
 
 EVERY = 20  # one frame in this many is looked at closely
-SATURATED, BRIDGED = 0.03, 0.003  # shares of the edge from which these are warned of
-SPECK = 0.7  # dust is warned of if it leaves some pixels less than this share of their light
+SATURATED = 0.03  # the share of the edge from which that is warned of
 JUMP = 0.4  # of the radius, from one contour to the next
 OUT_OF_FOCUS = 1.15  # times the edge's usual width
 VIDEO_WHITE = 235
@@ -21,7 +21,7 @@ class Inspection:
 
     def __init__(self, follower: Follower) -> None:
         self._follower, self._last = follower, follower.last
-        self._found, self._bridged, self._saturated, self._top = 0, 0.0, 0.0, -np.inf
+        self._found, self._saturated, self._top = 0, 0.0, -np.inf
         self._lost: list[int] = []
         self._jumps: list[int] = []
         self._widths: dict[int, float] = {}
@@ -36,10 +36,10 @@ class Inspection:
         if self._found % EVERY == 0:
             distances = self._follower.profile.reach * np.linspace(-1, 1, 21)
             across = outline.across(as_image(frame), distances, order=0)
-            mean = across.mean(axis=0)
+            mean = (across * self._follower.profile.likeness(len(across))[:, None]).mean(axis=0)
             self._widths[number] = np.ptp(mean) / np.abs(mean[3:] - mean[:-3]).max()
             self._note_saturation(across)
-        self._found, self._bridged = self._found + 1, self._bridged + self._follower.bridged
+        self._found += 1
         self._last = outline
 
     def _note_saturation(self, across: np.ndarray) -> None:
@@ -54,7 +54,7 @@ class Inspection:
 
     def warnings(self) -> Iterator[str]:
         """All that has been seen, in sentences."""
-        gains, radius = self._follower.gains, self._last.radii.mean()
+        radius = self._last.radii.mean()
         if lost := self._lost:
             count = len(lost) + self._found
             yield f"the cell is lost in {len(lost)} of {count} frames ({_some(lost)})"
@@ -62,17 +62,6 @@ class Inspection:
             yield f"the cell jumps at frame {_some(self._jumps)}. Check that it is the same one"
         if radius < DEBRIS:
             yield f"its radius is only {radius:.0f} pixels. Check with --plot that it is the cell"
-        if (share := self._bridged / max(self._found, 1)) > BRIDGED:
-            yield (
-                f"{share:.1%} of the edge is hidden, as by dust or a neighbour, and is "
-                "interpolated. That can bias κ and σ by more than their errors"
-            )
-        if np.count_nonzero(gains < SPECK) > 3:
-            y, x = np.unravel_index(gains.argmin(), gains.shape)
-            yield (
-                f"a speck or a dim spot near {x},{y} touches the edge. It is divided out, but what "
-                "is left of it can lower κ and raise σ, the more so if the cell drifts"
-            )
         if self._saturated > SATURATED:
             yield (
                 f"up to {self._saturated:.0%} of the edge has saturated pixels, which distort its "

@@ -11,7 +11,6 @@ from ..kernels.compile import entry, inline, kernel
 
 TABLE_STEPS = 64  # entries of the profile's table for each pixel
 ROUNDS = 3  # of Newton's method, after which a contour has forgotten where it started
-DUST = 0.04  # a pixel's gain is corrected if it differs from 1 by about this or more
 SUMS = 10  # that a weighted fit of three numbers needs, with its residual
 
 
@@ -28,7 +27,7 @@ def _brightness(image: np.ndarray, point: complex) -> float:
 
 @entry
 def correlate_rays(
-    image: np.ndarray, outline: np.ndarray, steps: np.ndarray, probe: np.ndarray, out: np.ndarray
+    image: np.ndarray, outline: np.ndarray, steps: np.ndarray, probes: np.ndarray, out: np.ndarray
 ) -> None:
     """How much the image resembles the edge, at several shifts along each ray.
 
@@ -36,11 +35,11 @@ def correlate_rays(
         image: [y, x].
         outline: [ray], the points of the middle shift.
         steps: [ray], from one sample or shift to the next.
-        probe: The edge's profile at such steps, with mean 0 and length 1.
+        probes: [sector, step], the edge's profile in each equal sector, with mean 0 and length 1.
         out: [ray, sample]. Each row's start receives the correlation at each shift, from −1 to 1.
     """
     for ray in range(outline.size):
-        row = out[ray]
+        row, probe = out[ray], probes[ray * len(probes) // outline.size]
         for i in range(row.size):
             row[i] = _brightness(image, outline[ray] + (i - row.size // 2) * steps[ray])
         for shift in range(row.size - probe.size + 1):
@@ -114,15 +113,25 @@ def _radius_at(radii: np.ndarray, place: float) -> float:
 
 
 @inline
-def _row_for(table: np.ndarray, beyond: float) -> int:
-    """The row for a distance beyond the edge. At both ends of the table the weight is zero."""
-    return min(max(int(beyond * TABLE_STEPS + len(table) / 2), 0), len(table) - 1)
+def _mend(image: np.ndarray, row: int, column: int, spike: float) -> None:
+    """Replace a pixel that stands out from its neighbours in every direction, as no image does."""
+    if not (0 < row < image.shape[0] - 1 and 0 < column < image.shape[1] - 1):
+        return
+    value, nearest = image[row, column], math.inf
+    for down, right in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        between = (image[row - down, column - right] + image[row + down, column + right]) / 2
+        if abs(value - between) <= spike:
+            return
+        if abs(value - between) < abs(value - nearest):
+            nearest = between
+    image[row, column] = nearest
 
 
 @entry
 def gather(
     image: np.ndarray,
-    gains: np.ndarray,
+    used: np.ndarray,
+    spike: float,
     centre: complex,
     radii: np.ndarray,
     reach: float,
@@ -130,8 +139,9 @@ def gather(
 ) -> int:
     """List the pixels within ``reach`` of a contour, and return their number.
 
-    A row of ``pixels`` receives the angle in nodes, the distance from the centre, the value once
-    it is corrected for dust by ``gains[y, x]``, and the place in the flattened image.
+    A row of ``pixels`` receives the angle in nodes, the distance from the centre, and the value.
+    ``used`` says which pixels of each 2 × 2 block count. One that stands out by more than ``spike``
+    is mended in the image.
     """
     inner, outer, count = math.inf, 0.0, 0
     for radius in radii:
@@ -140,12 +150,11 @@ def gather(
     for row in range(max(0, int(y - outer)), min(image.shape[0], int(y + outer) + 1)):
         for column in range(max(0, int(x - outer)), min(image.shape[1], int(x + outer) + 1)):
             square = (column - x) ** 2 + (row - y) ** 2
-            if inner**2 < square < outer**2 and count < len(pixels):
+            if inner**2 < square < outer**2 and used[row % 2, column % 2] and count < len(pixels):
+                _mend(image, row, column, spike)
                 place = (math.atan2(y - row, x - column) + math.pi) * per_radian * (1 - 1e-12)
-                off = gains[row, column] - 1.0
                 pixels[count, 0], pixels[count, 1] = place, math.sqrt(square)
-                pixels[count, 2] = image[row, column] / (1 + off**5 / (off**4 + DUST**4))
-                pixels[count, 3] = row * image.shape[1] + column
+                pixels[count, 2] = image[row, column]
                 count += abs(pixels[count, 1] - _radius_at(radii, place)) < reach
     return count
 
@@ -156,10 +165,12 @@ def _add_up(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.n
     for node in range(radii.size):
         for i in range(SUMS):
             sums[node, i] = 0.0
+    rows, per_node = table.shape[1], len(table) / radii.size
     for pixel in range(len(pixels)):
         place, distance, v = pixels[pixel, 0], pixels[pixel, 1], pixels[pixel, 2]
-        row, node = _row_for(table, distance - _radius_at(radii, place)), int(place)
-        weight, p, s = table[row, 0], table[row, 1], table[row, 2]
+        row = int((distance - _radius_at(radii, place)) * TABLE_STEPS + rows / 2)
+        row, sector, node = min(max(row, 0), rows - 1), int(place * per_node), int(place)
+        weight, p, s = table[sector, row, 0], table[sector, row, 1], table[sector, row, 2]
         if not weight:
             continue
         terms, beyond = (1.0, p, s, v, p * p, p * s, s * s, v * p, v * s, v * v), place - node
@@ -180,11 +191,12 @@ def fit_edge(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.
     Args:
         pixels: From :func:`gather`.
         radii: [node], which must start within about the edge's width of it.
-        table: [distance, 3]: a pixel's weight, the profile and its slope.
-        sums: Room for the sums, [node, SUMS]. The first four columns receive each radius's
-            standard error in pixels, and the rms residual, contrast and background of its fit.
+        table: [sector, distance, 3]: a pixel's weight, which is zero at both ends, the profile
+            and its slope.
+        sums: Room for the sums, [node, SUMS]. The first three columns receive each radius's
+            standard error in pixels, and the rms residual and the contrast of its fit.
     """
-    reach = len(table) / (2 * TABLE_STEPS)
+    reach = table.shape[1] / (2 * TABLE_STEPS)
     for _ in range(ROUNDS):
         _add_up(pixels, radii, table, sums)
         first, before = radii[0], radii[-1]
@@ -199,38 +211,10 @@ def fit_edge(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.
                 (pp * vs - ps * vp) / determinant,
             )
             variance = max(vv - contrast * vp - of_slope * vs, 0.0) / weight
-            own[0], own[1], own[2], own[3], shift = math.inf, math.inf, 0.0, v, 0.0
+            own[0], own[1], own[2], shift = math.inf, math.inf, 0.0, 0.0
             if contrast > 0 and determinant > 0:
                 own[0] = math.sqrt(variance * pp / determinant) / contrast
                 own[1], own[2] = math.sqrt(variance), contrast
-                own[3] = v - contrast * p - of_slope * s
                 shift = min(max(-of_slope / contrast, -reach / 4), reach / 4)
             after = radii[node + 1] if node + 1 < radii.size else first
             before, radii[node] = radii[node], (before + 4 * radii[node] + after) / 6 + shift
-
-
-@entry
-def learn_gains(
-    image: np.ndarray,
-    pixels: np.ndarray,
-    radii: np.ndarray,
-    table: np.ndarray,
-    levels: np.ndarray,
-    rate: float,
-    gains: np.ndarray,
-) -> None:
-    """Move each pixel's gain, by the share ``rate``, to its value over the fitted edge's.
-
-    ``levels`` is [2, node]: the contrast and the background, which dust must not have entered. The
-    image and the gains are flattened, and the other arguments are as for :func:`fit_edge`.
-    """
-    for pixel in range(len(pixels)):
-        place, at = pixels[pixel, 0], int(pixels[pixel, 3])
-        row = _row_for(table, pixels[pixel, 1] - _radius_at(radii, place))
-        contrast = _radius_at(levels[0], place)
-        expected = _radius_at(levels[1], place) + contrast * table[row, 1]
-        # A dark pixel says little of its gain.
-        trust = rate * table[row, 0] / (expected**2 + (0.2 * contrast) ** 2 + 1e-30)
-        gain = gains[at] + trust * expected * (image[at] - gains[at] * expected)
-        if 0.1 < gain < 10:
-            gains[at] = gain

@@ -1,7 +1,7 @@
 """A closed contour in an image. A point is x + iy in pixels."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -42,6 +42,22 @@ class Outline(NamedTuple):
     def holds(self, point: complex) -> bool:
         """Whether a point lies inside it."""
         return bool(abs(point - self.centre) < self.radius_at(np.angle([point - self.centre]))[0])
+
+    def moved(self, shift: complex) -> "Outline":
+        return Outline(self.centre + shift, self.radii)
+
+    def box(self, margin: float) -> tuple[tuple[Any, ...], complex]:
+        """The index that cuts it out of images, from an even row and column; and that corner."""
+        reach = self.radii.max() + margin
+        x, y = self.centre.real, self.centre.imag
+        left, top = (2 * int(max(place - reach, 0) / 2) for place in (x, y))
+        return np.s_[..., top : int(y + reach) + 1, left : int(x + reach) + 1], complex(left, top)
+
+    def beyond(self, shape: tuple[int, ...]) -> np.ndarray:
+        """[y, x]: how far each pixel of such an image lies outside it."""
+        y, x = np.indices(shape)
+        away = x + 1j * y - self.centre
+        return np.abs(away) - self.radius_at(np.angle(away))
 
     def centred(self) -> "Outline":
         """The same about the nearby centre that leaves it no mode 1, to first order."""

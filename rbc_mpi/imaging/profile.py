@@ -7,12 +7,14 @@ import numpy as np
 from scipy import ndimage
 
 from .loops import TABLE_STEPS
-from .outline import Outline
+from .outline import Outline, closed_path
 
 STEP = 0.25  # pixels between the samples that it is measured at
 TRIMMED = 0.1  # of the rays: the brightest and the darkest, which may hold hot pixels or dust
 WIDTHS = 2.3  # of an edge, on each side of it, that are fitted
 LEAST_REACH = 3.5  # pixels
+HARMONICS = 3  # of the angle, with which an uneven profile changes. DIC and slanted light need one.
+SECTORS = 128  # in which that is tabulated
 OVERSHOOT = {"halo": 0.1, "ring": 0.3}  # beyond both sides' brightness, as a share of the range
 
 
@@ -23,7 +25,8 @@ class Profile:
     Args:
         look: ``"ring"``, ``"filled"`` or ``"halo"``.
         distances: In pixels, from −reach to reach, with ``TABLE_STEPS`` to a pixel.
-        brightness: At those, with a range of 1.
+        brightness: At those, with a range of 1. If it changes with the angle, the clearest.
+        around: [sector, distance], the same in each equal sector. An even profile has only one.
         wide: Distances and brightness again, more coarsely and twice as far.
         width: The range of the brightness over its steepest slope, in pixels.
         offset: How far the edge lies beyond the outlines that it was measured along, in pixels.
@@ -32,6 +35,7 @@ class Profile:
     look: str
     distances: np.ndarray
     brightness: np.ndarray
+    around: np.ndarray
     wide: tuple[np.ndarray, np.ndarray]
     width: float
     offset: float
@@ -40,15 +44,20 @@ class Profile:
     def reach(self) -> float:
         return float(self.distances[-1])
 
-    def at(self, distance: np.ndarray) -> np.ndarray:
-        return np.interp(distance, self.distances, self.brightness)
+    def at(self, distances: np.ndarray) -> np.ndarray:
+        """[sector, distance]: the brightness at these."""
+        return np.array([np.interp(distances, self.distances, one) for one in self.around])
+
+    def likeness(self, rays: int) -> np.ndarray:
+        """[ray]: how much of the clearest profile there is at each of so many equal angles."""
+        clearest = self.brightness - self.brightness.mean()
+        return self.around[np.arange(rays) * len(self.around) // rays] @ clearest / (clearest @ clearest)
 
     def table(self) -> np.ndarray:
-        """[distance, 3]: a weight that goes smoothly to zero, the brightness and its slope."""
+        """[sector, distance, 3]: a weight that goes smoothly to zero, the brightness, its slope."""
         weight = (1 - (self.distances / self.reach) ** 4) ** 2
-        return np.column_stack(
-            [weight, self.brightness, np.gradient(self.brightness) * TABLE_STEPS]
-        )
+        slope = np.gradient(self.around, axis=1) * TABLE_STEPS
+        return np.stack(np.broadcast_arrays(weight, self.around, slope), axis=-1)
 
 
 def _look_of(brightness: np.ndarray) -> str:
@@ -60,7 +69,38 @@ def _look_of(brightness: np.ndarray) -> str:
     return "ring" if beyond.max() > OVERSHOOT["ring"] * np.ptp(brightness) else "filled"
 
 
-def measure_profile(seen: Sequence[tuple[np.ndarray, Outline]], look: str | None) -> Profile:
+def along_the_slope(image: np.ndarray, rough: Outline) -> Outline:
+    """The nearby outline that runs through the middle of the edge, whatever its sign or shape."""
+    width = max(0.06 * rough.radii.mean(), 2)
+    distances = STEP * np.arange(-(count := int(3 * width / STEP)), count + 1)
+    slope = ndimage.gaussian_gradient_magnitude(image, 1.0)
+    scores = rough.across(ndimage.gaussian_filter(slope**2, width), distances)
+    path, _ = closed_path(scores / (scores.max(axis=1, keepdims=True) + 1e-30), toll=0.01)
+    return Outline(rough.centre, rough.radii + STEP * (path - count))
+
+
+def _by_sector(rays: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """[sector, sample]: a few harmonics of the angle, fitted to those ``rays`` that they fit best."""
+
+    def harmonics(turns: np.ndarray) -> np.ndarray:
+        waves = np.exp(2j * np.pi * np.outer(turns, np.arange(HARMONICS + 1)))
+        return np.hstack([waves.real, waves.imag[:, 1:]])
+
+    terms = harmonics(np.arange(len(rays)) / len(rays))
+    weights = np.where(seen, 1, 0.1)[:, None]
+    for _ in range(5):
+        found = np.linalg.lstsq(weights * terms, weights * rays)[0]
+        misses = np.std(rays - terms @ found, axis=1, keepdims=True) + 1e-30
+        weights = np.minimum(np.median(misses) / misses, 1)
+    return harmonics((np.arange(SECTORS) + 0.5) / SECTORS) @ found
+
+
+def measure_profile(
+    seen: Sequence[tuple[np.ndarray, Outline]],
+    look: str | None,
+    even: bool = True,
+    hidden: np.ndarray | None = None,
+) -> Profile:
     """The mean profile along outlines that lie on or beside the edge.
 
     A ring's edge is its brightest or darkest place, and any other edge is its steepest.
@@ -68,15 +108,22 @@ def measure_profile(seen: Sequence[tuple[np.ndarray, Outline]], look: str | None
     Args:
         seen: Images, each with its outline.
         look: The user's, or None to judge it.
+        even: Whether it is the same all round.
+        hidden: [ray], where the outlines are known not to show the edge.
     """
-    radius = seen[0][1].radii.mean()
+    radii = seen[0][1].radii
+    radius, shown = radii.mean(), np.ones(radii.size, bool) if hidden is None else ~hidden
     samples = STEP * np.arange(-(count := int(max(0.6 * radius, 6) / STEP)), count + 1)
-    rays = np.sort([outline.across(image, samples, 3) for image, outline in seen], axis=1)
-    trimmed = round(TRIMMED * rays.shape[1])
-    mean = rays[:, trimmed:-trimmed].mean(axis=(0, 1))
+    rays = np.array([outline.across(image, samples, 3) for image, outline in seen])
+    if even:
+        trimmed = round(TRIMMED * shown.sum())
+        means = np.sort(rays[:, shown], axis=1)[:, trimmed:-trimmed].mean(axis=(0, 1))[None]
+    else:
+        means = _by_sector(np.median(rays, axis=0), shown)
     distances = np.arange(samples[0], samples[-1], 1 / TABLE_STEPS)
-    places = [(distances - samples[0]) / STEP]
-    brightness = ndimage.map_coordinates(mean - mean.mean(), places, order=3, mode="nearest")
+    places, means = [(distances - samples[0]) / STEP], means - means.mean(axis=1, keepdims=True)
+    around = np.array([ndimage.map_coordinates(one, places, mode="nearest") for one in means])
+    brightness = around[np.ptp(means[:, np.abs(samples) < max(0.15 * radius, 3)], axis=1).argmax()]
 
     slope = np.abs(ndimage.gaussian_filter1d(brightness, 0.3 * TABLE_STEPS, order=1)) * TABLE_STEPS
     edge, reach = np.argmax(slope * (np.abs(distances) < max(0.15 * radius, 3))), LEAST_REACH
@@ -90,7 +137,12 @@ def measure_profile(seen: Sequence[tuple[np.ndarray, Outline]], look: str | None
         edge = np.flatnonzero(height > 0.9 * height.max()).mean().astype(int)  # its top may be flat
     inside = np.arange(-(half := int(reach * TABLE_STEPS)), half + 1)
     own, wide = (brightness.take(edge + i, mode="clip") for i in (inside, 2 * inside[::4]))
-    around = 2 * inside[::4] / TABLE_STEPS, wide
     return Profile(
-        look, inside / TABLE_STEPS, own / np.ptp(own), around, width, float(distances[edge])
+        look=look,
+        distances=inside / TABLE_STEPS,
+        brightness=own / np.ptp(own),
+        around=around.take(edge + inside, axis=1, mode="clip") / np.ptp(own),
+        wide=(2 * inside[::4] / TABLE_STEPS, wide),
+        width=width,
+        offset=float(distances[edge]),
     )

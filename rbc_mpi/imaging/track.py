@@ -15,7 +15,7 @@ from ..files import write_whole
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MARK, FORMAT = "rbc_mpi_track", 1  # the array that holds the version of the file's format
+MARK, FORMAT = "rbc_mpi_track", 2  # the array that holds the version of the file's format
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -25,8 +25,9 @@ class Track:
     Attributes:
         radii: [frame, angle], in ``unit``. The angles are equally spaced, and turn from x towards
             y. A lost frame's radii are NaN.
+        seen: [angle], where the film shows the edge clearly. A fit uses only these radii.
         centres: [frame, 2], the x and y that they are measured from, in pixels.
-        frames: Each frame's number in the film, from 0.
+        frames: Each frame's number in the film, from 0. They jump where its files' numbers do.
         transfer: [mode], the share of each mode's amplitude that the pixels and the tracker leave.
         edge_width: In ``unit``: the range of the edge's brightness over its steepest slope. The
             optics cannot have blurred the contour by more.
@@ -34,12 +35,15 @@ class Track:
         read: What was taken from the film or worked out from it, in phrases.
         warnings: Reasons to doubt the contours.
         pixel_size: In µm, or None if it is not known.
-        times: Each frame's own time in s, or None if the film has none.
-        frame_rate: In Hz, or None if the film does not state it.
+        times: Each frame's own time in s, or None if the film has none. It is NaN for a frame
+            that only repeats the one before.
+        frame_rate: In Hz, or None if the film does not state it. A video does not.
+        playback_rate: That at which a video plays, in Hz. ``times`` are then those of playback.
         exposure: In s, or None if the film does not state it.
     """
 
     radii: np.ndarray
+    seen: np.ndarray
     centres: np.ndarray
     frames: np.ndarray
     transfer: np.ndarray
@@ -50,6 +54,7 @@ class Track:
     pixel_size: float | None = None
     times: np.ndarray | None = None
     frame_rate: float | None = None
+    playback_rate: float | None = None
     exposure: float | None = None
     _pictures: dict[int, np.ndarray] = field(default_factory=dict)  # some frames, by their rows
 
@@ -124,11 +129,16 @@ def load_track(path: Path) -> Track:
     try:
         with np.load(path, allow_pickle=False) as file:
             version, arrays = int(file[MARK]), dict(file)
+        if version == 1:
+            arrays["seen"] = np.ones(arrays["radii"].shape[1], bool)
+            if "a video" in arrays["read"] and "frame_rate" in arrays:
+                arrays["playback_rate"] = arrays.pop("frame_rate")
         found = {one.name: arrays[one.name] for one in fields(Track) if one.name in arrays}
         plain = {key: v.tolist() for key, v in found.items() if v.dtype.kind == "U" or v.size < 2}
         track = Track(**found | plain)
         frames, angles = track.radii.shape
-        if (track.frames.shape, track.transfer.shape) != ((frames,), (angles // 2 + 1,)):
+        shapes = track.frames.shape, track.seen.shape, track.transfer.shape
+        if shapes != ((frames,), (angles,), (angles // 2 + 1,)):
             raise ValueError("its radii no longer match its frames or its transfer function")
     except Exception as error:  # numpy, zipfile and zlib each raise their own kinds
         raise InputError(f"{path}: cannot be read: it is damaged ({str(error)[:80]})") from None

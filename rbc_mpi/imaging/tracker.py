@@ -14,22 +14,25 @@ from ..config.reader import Document
 from ..config.schema import validate
 from ..display.style import drawn
 from ..errors import InputError, WhichCellError
+from ..readers.clock import repeats
 from .film import Film, open_film
 from .finding import SMALLEST, find_cells
-from .following import Follower, as_image, follower_for
+from .following import Follower, follower_for
 from .inspection import Inspection
+from .motion import motion_at
 from .outline import Outline
 from .profile import measure_profile
+from .sensor import Sensor, as_image, sensor_for
 from .settings import Tracking
 from .track import Track
 from .transfer import transfer_function
+from .usable import usable_part
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 FOR_FINDING, FIRST_FRAMES = 5, 10  # frames in which the cell is found, and its edge is learnt
-REHEARSED = 300  # frames that are followed twice, so that the dust is known from the start
-ATTEMPTS = 10  # with so many more frames each, if no cell is found
+WATCHED = 100  # frames that show what the camera does, and at whose end a cell is sought again
 POINT = re.compile(r"[(\[]?\s*(\d+(?:\.\d*)?)\s*[,; ]\s*(\d+(?:\.\d*)?)\s*[)\]]?")
 
 
@@ -43,14 +46,16 @@ def _place(outline: Outline) -> str:
     return f"{outline.centre.real:.0f},{outline.centre.imag:.0f}"
 
 
-def _chosen_cell(name: str, image: np.ndarray, wanted: str) -> tuple[Outline, str] | None:
+def _chosen_cell(name: str, frames: np.ndarray, wanted: str) -> tuple[Outline, str] | None:
     """The only cell or that of ``--cell``, with a phrase that says which; or else None."""
+    # Few frames keep a moving cell sharp, and their median ignores one that is blank.
+    image = np.median(frames[:FOR_FINDING], axis=0)
     point = POINT.fullmatch(wanted)
     if wanted and not point and not wanted.isdecimal():
         raise InputError(f"cell: must be a cell's number or a point X,Y, not '{wanted[:40]}'")
-    if point and (found := find_cells(image, complex(float(point[1]), float(point[2])))):
+    if point and (found := find_cells(image, frames, complex(float(point[1]), float(point[2])))):
         return found[0], f"the cell at {_place(found[0])}"
-    if not (cells := find_cells(image)):
+    if not (cells := find_cells(image, frames)):
         return None
     number = int(wanted) if wanted.isdecimal() else len(cells) == 1 and not wanted
     if 1 <= number <= len(cells):
@@ -76,54 +81,92 @@ def _with_progress(film: Film) -> Iterable[np.ndarray]:
     )
 
 
-def _followed(film: Film, follower: Follower) -> dict[str, Any]:
-    """The fields of a :class:`Track` that come from going through the film, in pixels."""
-    radii = np.full((film.count, follower.last.radii.size), np.nan, np.float32)
-    centres, pictures, inspection = np.full((film.count, 2), np.nan), {}, Inspection(follower)
-    for row, frame in enumerate(_with_progress(film)):
-        if outline := follower.follow(frame):
-            radii[row], centres[row] = outline.radii, (outline.centre.real, outline.centre.imag)
-        inspection.note(film.first + row, frame, outline)
-        if row in (0, film.count // 2, film.count - 1):
-            pictures[row] = np.array(frame)
-    warnings = [*film.warnings, *inspection.warnings()]
-    return {"radii": radii, "centres": centres, "warnings": warnings, "_pictures": pictures}
+def _images(film: Film, start: int, count: int, box: Any = ...) -> np.ndarray:
+    return np.array([as_image(frame[box]) for frame in islice(film.frames(), start, start + count)])
 
 
-def _ready_follower(film: Film, settings: Tracking) -> tuple[Follower, str, str]:
-    """One that knows the cell and its dust; which cell that is; and what its look seems to be."""
-    frames = map(as_image, film.frames())
-    for _ in range(ATTEMPTS):  # the film may begin before the light is on
-        first = list(islice(frames, FIRST_FRAMES))
-        # Few frames keep a moving cell sharp, and their median ignores one that is blank.
-        image = np.median(first[:FOR_FINDING], axis=0) if first else np.zeros(1)
-        if chosen := _chosen_cell(film.name, image, (settings.cell or "").strip()):
-            break
-    else:
+def _first_sight(film: Film, wanted: str) -> tuple[int, Outline, str]:
+    """The frame in which the cell is found, its rough outline, and a phrase for which it is."""
+    # The film may begin before the light is on.
+    for start in sorted({0, max(min(film.count, WATCHED) - FIRST_FRAMES, 0)}):
+        if chosen := _chosen_cell(film.name, _images(film, start, FIRST_FRAMES), wanted):
+            return start, *chosen
+    raise InputError(
+        f"{film.name}: no cell is found in its first frames. Its whole edge must be in view, "
+        f"with a radius of {SMALLEST} pixels or more. Point at it with --cell X,Y, or start "
+        "later with --frame-range"
+    )
+
+
+def _ready_follower(film: Film, settings: Tracking) -> tuple[Sensor, Follower, str, str]:
+    """The camera; one that knows the cell; which cell that is; and what its look seems to be."""
+    start, rough, which = _first_sight(film, (settings.cell or "").strip())
+    box, corner = rough.box(margin=10)
+    watched, cut_out = _images(film, start, WATCHED, box), rough.moved(-corner)
+    if len(watched) >= FIRST_FRAMES and motion_at(watched, cut_out).is_within:
         raise InputError(
-            f"{film.name}: no cell is found in its first frames. Its whole edge must be in view, "
-            f"with a radius of {SMALLEST} pixels or more. Point at it with --cell X,Y, or start "
-            "later with --frame-range"
+            f"{film.name}: the cell at {_place(rough)} changes as much within as at its edge, as in "
+            "a map of heights or phases. So its contour would not show the membrane's motion. Fit "
+            "one point's height with 'fit trace'"
         )
-    rough, which = chosen
-    if not (follower := follower_for(first, (image, rough), settings.look)):
+    sensor = sensor_for(watched, cut_out, film.is_interlaced)
+    first = [sensor.image(frame) for frame in _images(film, start, FIRST_FRAMES)]
+    if not (follower := follower_for(first, rough, settings.look, sensor.used)):
         raise InputError(
             f"{film.name}: the edge of the cell at {_place(rough)} is too faint or too broken to "
             "be tracked in single frames. Try another --look, or a later --frame-range"
         )
-    start = follower.last
-    for frame in islice(film.frames(), REHEARSED):
-        follower.follow(frame)
-    follower.last = start
-    seeming = measure_profile([(image, start)], None) if settings.look else follower.profile
-    return follower, which, seeming.look
+    seeming = follower.profile
+    if settings.look:
+        seeming = measure_profile([(first[0], follower.last)], None, len(seeming.around) == 1)
+    return sensor, follower, which, seeming.look
+
+
+def _followed(film: Film, sensor: Sensor, follower: Follower) -> dict[str, Any]:
+    """The fields of a :class:`Track` that come from going through the film, in pixels."""
+    radii = np.full((film.count, follower.last.radii.size), np.nan, np.float32)
+    centres, hidden = np.full((film.count, 2), np.nan), np.zeros(radii.shape, bool)
+    changes, pictures, inspection = np.full(film.count, np.nan), {}, Inspection(follower)
+    for row, frame in enumerate(_with_progress(film)):
+        if outline := follower.follow(sensor.image(frame)):
+            radii[row], centres[row] = outline.radii, (outline.centre.real, outline.centre.imag)
+            hidden[row] = follower.hidden
+            ripples = np.diff(radii[row] - radii[row - 1])[~follower.hidden[1:]]  # mostly noise
+            changes[row] = ripples @ ripples / ripples.size if row else np.nan
+        inspection.note(film.numbers[row], frame, outline)
+        if row in (0, film.count // 2, film.count - 1):
+            pictures[row] = np.array(frame)
+    repeated = repeats(changes)
+    seen, spoilt = usable_part(hidden, np.isfinite(centres[:, 0]) & ~repeated)
+    radii[repeated | spoilt] = centres[repeated | spoilt] = np.nan
+    times = None if film.times is None else np.where(repeated, np.nan, film.times)
+    read = []
+    if not seen.all():
+        read.append(f"the {seen.mean():.0%} of its edge that is clear")
+    for frames, what in [(repeated, "repeat the one before"), (spoilt, "hide a part of the edge")]:
+        if frames.any():
+            read.append(f"as lost {frames.sum()} frames that {what}")
+    found = {"radii": radii, "seen": seen, "centres": centres, "times": times, "read": read}
+    return found | {"warnings": [*film.warnings, *inspection.warnings()], "_pictures": pictures}
+
+
+def _of_the_camera(film: Film) -> list[str]:
+    """What the file states of its camera, in phrases."""
+    stated = []
+    if film.frame_rate:
+        stated.append(f"{film.frame_rate:.5g} frames a second")
+    if film.times is not None:
+        stated.append("each frame's time")
+    if film.exposure:
+        stated.append(f"the exposure {film.exposure:.4g} s")
+    return [f"{phrase} from the file" for phrase in stated]
 
 
 def track_film(film: Film, settings: Tracking) -> Track:
     """As :func:`track`, for a film that is open."""
-    follower, which, seeming = _ready_follower(film, settings)
+    sensor, follower, which, seeming = _ready_follower(film, settings)
     transfer, look = transfer_function(follower), follower.profile.look
-    found, size = _followed(film, follower), settings.pixel_size or film.pixel_size
+    found, size = _followed(film, sensor, follower), settings.pixel_size or film.pixel_size
     found["radii"] *= size or 1
     warnings = found.pop("warnings")
     if size and film.pixel_size and abs(size / film.pixel_size - 1) > 0.005:
@@ -132,20 +175,20 @@ def track_film(film: Film, settings: Tracking) -> Track:
         warnings.append(
             f"its look seems to be {seeming}, and taking it as {look} may move the edge"
         )
-    camera = [f"{film.frame_rate:.5g} frames a second"] if film.frame_rate else []
-    camera += ["each frame's time"] * (film.times is not None)
-    camera += [f"the exposure {film.exposure:.4g} s"] if film.exposure else []
-    stated = [*film.inferred, *(f"{phrase} from the file" for phrase in camera)]
+    read = [f"{film.count} frames of {film.name}", *film.inferred, *_of_the_camera(film)]
+    read += [*sensor.phrases(), which, f"the look {look}"]
+    if len(follower.profile.around) > 1:
+        read[-1] += ", which changes round the rim"
     return Track(
-        frames=film.first + np.arange(film.count),
+        frames=film.numbers,
         transfer=transfer,
         edge_width=follower.profile.width * (size or 1),
         look=look,
-        read=[f"{film.count} frames of {film.name}", *stated, which, f"the look {look}"],
+        read=read + found.pop("read"),
         warnings=[f"{film.name}: {text}" for text in warnings],
         pixel_size=size,
-        times=film.times,
         frame_rate=film.frame_rate,
+        playback_rate=film.playback_rate,
         exposure=film.exposure,
         **found,
     )

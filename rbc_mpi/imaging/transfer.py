@@ -4,6 +4,8 @@ The optics' Gaussian blur is not in it, since a profile cannot tell that from th
 edge itself. The fit finds it from the motion.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .following import Follower
@@ -14,18 +16,18 @@ DRAWN = 24  # edges from which the tracker's own part is measured
 RESOLVED = 0.6  # the optics' share of a wave, down to which a profile shows it
 
 
-def _of_the_tracker(follower: Follower, modes: np.ndarray, radius: float) -> np.ndarray:
+def _of_the_tracker(profile: Profile, rays: int, modes: np.ndarray, radius: float) -> np.ndarray:
     """Edges with the film's own profile and small known ripples are drawn, and tracked."""
-    profile, rays = follower.profile, follower.last.radii.size
+    follower = Follower(profile, Outline(0, np.full(rays, radius)))
     rng, half = np.random.default_rng(0), radius + profile.reach + 3
-    (y, x), shares = np.indices((2 * int(half) + 1,) * 2), []
+    shares = []
     for _ in range(DRAWN):
         centre = complex(*rng.uniform(half - 1, half, 2))
         ripples = 0.1 / rays**0.5 * np.exp(2j * np.pi * rng.uniform(size=modes.size)) * (modes > 1)
         drawn = Outline(centre, radius + np.fft.irfft(ripples, 16 * rays, norm="forward"))
-        away, found = x + 1j * y - centre, Outline(centre, np.full(rays, radius))
-        image = profile.at(np.abs(away) - drawn.radius_at(np.angle(away))).astype(np.float32)
-        follower.move_to_edge(image, np.ones_like(image), found)
+        found = Outline(centre, np.full(rays, radius))
+        (image,) = profile.at(drawn.beyond((2 * int(half) + 1,) * 2))
+        follower.move_to_edge(image.astype(np.float32), found)
         shares.append((np.fft.rfft(found.radii, norm="forward")[2:-1] / ripples[2:-1]).real)
     powers = (modes[:, None] / rays) ** [2, 4, 6]  # a smooth curve that starts at 1
     return 1 + powers @ np.linalg.lstsq(powers[2:-1], np.mean(shares, axis=0) - 1)[0]
@@ -41,7 +43,7 @@ def _of_a_halo(profile: Profile, q: np.ndarray) -> np.ndarray:
     slope = np.gradient(brightness) * (1 - (distances / distances[-1]) ** 8) ** 2
     optics = np.cos(np.outer(k, distances)) @ slope
     # What the tracker multiplies the pixels by: the slope, less what its other two terms can fit.
-    weight, level, own_slope = profile.table().T
+    weight, level, own_slope = profile.table()[0].T
     others = np.column_stack([np.ones_like(level), level])
     fitted = np.linalg.lstsq(weight[:, None] ** 0.5 * others, weight**0.5 * own_slope)[0]
     probe = np.cos(np.outer(k, profile.distances)) @ (weight * (own_slope - others @ fitted))
@@ -54,7 +56,9 @@ def _of_a_halo(profile: Profile, q: np.ndarray) -> np.ndarray:
 
 def transfer_function(follower: Follower) -> np.ndarray:
     """[mode]: the product of the shares that the tracker, a pixel's width and a halo leave."""
-    radii, profile = follower.last.radii, follower.profile
+    radii = follower.last.radii
+    profile = replace(follower.profile, around=follower.profile.brightness[None])
     modes, radius = np.arange(radii.size // 2 + 1), radii.mean()
-    found = _of_the_tracker(follower, modes, radius) * np.sinc(modes / (2 * np.pi * radius))
+    found = _of_the_tracker(profile, radii.size, modes, radius)
+    found *= np.sinc(modes / (2 * np.pi * radius))
     return found * (_of_a_halo(profile, modes / radius) if profile.look == "halo" else 1)

@@ -17,13 +17,15 @@ from ..inference.parameters import Values
 from ..options import Options
 from ..readers.measurement import Measurement
 from ..readers.sources import Source
+from ..recordings.arcs import Arcs
 from ..recordings.checks import require_one_cell, warn_unless_round
 from ..recordings.contours import read_contours
 from ..recordings.model import (
     RECORDING_SETTINGS,
+    at_its_rate,
     opened,
     recording_model,
-    require_instrument,
+    require_exposure,
     screened,
 )
 from ..recordings.outline import coefficients_of, points_per_frame
@@ -51,7 +53,7 @@ RADII = (0.05, 1000)  # µm; beyond these the unit of length must be wrong
 def check(options: Options) -> None:
     """Mode 1 only moves a sphere, but is a wave like any other in a plane."""
     if not may_state_its_camera(Path(options.table)):
-        require_instrument(options)
+        require_exposure(options)
     least = 1 if options.geometry == "plane" else 2
     if options.modes and options.modes[0] == options.modes[1]:
         raise SettingError("modes", "one mode cannot part κ from σ; give a range, such as 6-20")
@@ -140,6 +142,7 @@ def model(options: Options, source: Source | Measurement) -> Model:
     else:
         contents = opened(source, options)
         contours = read_contours(contents, options)
+    options = at_its_rate(options, contours.rate)
     if (given := [key for key in OF_THE_IMAGES if getattr(options, key)]) and not is_film(source):
         contents.warn(f"{', '.join(given)} is not used, as it holds contours and no images")
     points, asked = points_per_frame(contours.values), int(options.modes[1]) if options.modes else 0
@@ -148,9 +151,11 @@ def model(options: Options, source: Source | Measurement) -> Model:
     if 2 * asked >= points:
         raise SettingError("modes", f"{points} points show modes up to {(points - 1) // 2} only")
     count = min(max(WORKED_OUT, round(1.5 * asked) + 1), (points + 1) // 2)
-    signal = contours.scale * coefficients_of(contours.values, count)
-    signal /= track.transfer[:count] if track else 1
+    arcs = Arcs(track.seen, track.transfer[:count]) if track and not track.seen.all() else None
+    signal = coefficients_of(arcs.bridged(contours.values) if arcs else contours.values, count)
+    signal *= contours.scale / (track.transfer[:count] if track else 1)
     recording = screened(options, contents, signal, np.delete(signal, 1, axis=1), contours.first)
+    recording = replace(recording, arcs=arcs)
     measured = float(signal[recording.screening.good, 0].real.mean())
     radius, geometry = options.radius or measured, options.geometry or "sphere"
     if not RADII[0] <= radius <= RADII[1]:

@@ -17,9 +17,10 @@ from ..readers.measurement import Measurement
 from ..readers.sources import Source
 from ..recordings.model import (
     RECORDING_SETTINGS,
+    at_its_rate,
     opened,
     recording_model,
-    require_instrument,
+    require_exposure,
     screened,
 )
 from ..recordings.term import PeriodogramTerm
@@ -32,7 +33,7 @@ SHOWN_AVERAGES = 10  # about the fewest values behind a point of the plot
 
 def check(options: Options) -> None:
     """A plane may be unbounded, but a sphere needs a size."""
-    require_instrument(options)
+    require_exposure(options)
     if options.geometry != "plane" and options.cell_area == math.inf:
         raise SettingError("radius", "a trace on a sphere needs the cell's radius, in µm")
     require_size(options)
@@ -77,7 +78,8 @@ class Trace(PeriodogramTerm):
 def model(options: Options, source: Source | Measurement) -> Model:
     """On an unbounded plane, only κη² can be fitted."""
     contents = opened(source, options)
-    height, first = read_trace(contents, options)
+    height, first, rate = read_trace(contents, options)
+    options = at_its_rate(options, rate)
     recording = screened(options, contents, height[:, None], height[:, None], first)
     area, geometry = options.cell_area, options.geometry or "sphere"
     waves = point_waves(area, geometry, options.outside_viscosity)

@@ -1,16 +1,15 @@
 """The columns that hold a recording's times or frame numbers, and what each says of its rows."""
 
 import re
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ...config.units import convert
+from ...readers.clock import RATE_TOLERANCE, SAME_RATE, ClockError, read_clock
 from ..options import Options
 from ..readers.arrays import DATES, Array, Contents, called, listed, named
 from .rows import FEWEST_ROWS, NUMBER, SEVERAL
-from .timing import frames_on_a_grid, keep_pace, numbers_in, usual_step, why_no_grid
 
 FRAME_NAMES = rf"(?:frame|image|slice|sample)s?{NUMBER}|(?:frame )?counter"
 TIME_NAMES = r"t|times?|time ?stamps?|datetime"
@@ -20,6 +19,32 @@ TIME_WORDS = r"time|stamp|elapsed|second|zeit|temps|tiempo|^t\b|^ts$"
 SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86400.0}
 OTHER_CLOCK = "Name the column of times with --x, or pass --x none if no frame is missing"
 UNSEEN = "Lost frames would then make the viscosity too low"
+COARSE = f"are too coarse to show single frames. {UNSEEN}"
+TIME_OF_DAY = re.compile(r"(?:(\d+):)?(\d+):(\d+)(?:[.,:](\d+))?")
+IN_A_NAME = re.compile(r"\d[_T ](\d\d)[-_]?(\d\d)[-_]?(\d\d)[.,_](\d+)")  # 20260101_12-00-00.5
+LAST_NUMBER = re.compile(r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*(?:([mnuµ]?s)|\D*)$")
+
+
+def numbers_in(texts: np.ndarray) -> tuple[np.ndarray, str | None]:
+    """The numbers in texts such as '1.5 ms', 'img_0012.tif' or dates, else NaN; and their unit.
+
+    Only the time of day is read, since a date's order of day and month cannot be known.
+    Neighbours are taken to lie less than six hours apart, or half an hour if they give no hours.
+    """
+    distinct, places = np.unique(texts, return_inverse=True)
+    numbers, unit, cycle = np.full(distinct.size, np.nan), None, 0
+    for index, text in enumerate(distinct):
+        if match := TIME_OF_DAY.search(text) or IN_A_NAME.search(text):
+            hours, minutes, whole, fraction = match.groups("0")
+            numbers[index] = 3600 * int(hours) + 60 * int(minutes) + float(f"{whole}.{fraction}")
+            unit, cycle = "s", max(cycle, 3600 * (12 if match[1] else 1))
+        elif match := LAST_NUMBER.search(text):
+            numbers[index], unit = float(match[1].replace(",", ".")), match[2] or unit
+    numbers = numbers[places]
+    if cycle:
+        known = np.isfinite(numbers)
+        numbers[known] = np.unwrap(numbers[known], period=cycle)
+    return numbers, unit
 
 
 def stamps_of(array: Array) -> tuple[np.ndarray, str | None]:
@@ -93,51 +118,57 @@ def _counted(column: Array) -> Timing:
     return Timing(column, stamps)
 
 
-def _in_order(column: Array) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that have a time, in its order; and their times since the first."""
+def _in_order(column: Array, counted: Timing | None) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that have a time, in the order of their frames; and their times."""
     stamps, _ = stamps_of(column)
     distinct, counts = np.unique(stamps[np.isfinite(stamps)], return_counts=True)
     if counts[0] > 2 * counts[1:].max():  # a mark such as 0 or −1, for a time that is not known
         stamps[stamps == distinct[0]] = np.nan
-    rows = np.argsort(stamps, kind="stable")[: np.isfinite(stamps).sum()]
-    return rows, stamps[rows] - stamps[rows[0]]
+    order = np.arange(stamps.size) if rises(stamps) else np.argsort(stamps, kind="stable")
+    if counted and rises(stamps[by_number := np.argsort(counted.frames, kind="stable")]):
+        order = by_number
+    rows = order[np.isfinite(stamps[order])]
+    return rows, stamps[rows]
 
 
-def _at_rows(column: Array, rows: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    found = np.full(column.size, np.nan)
-    found[rows] = frames
-    return found
+def _seconds_in(column: Array, times: np.ndarray, rate: float | None) -> float | None:
+    """The length of a column's unit. If it states none, that which comes nearest to the rate."""
+    if unit := stamps_of(column)[1]:
+        try:
+            return SECONDS.get(unit) or convert(1.0, unit, "s")
+        except ValueError:
+            raise ValueError(f"{column} is in no unit of time. {OTHER_CLOCK}") from None
+    if not rate:
+        return None
+    return min(SECONDS.values(), key=lambda s: abs(np.log(s * rate * np.ptp(times) / times.size)))
 
 
-def _timed(column: Array, rate: float, counted: Timing | None) -> Timing:
-    """Raises ValueError with the cause, if a column's times do not agree with the frame rate."""
-    unit, (rows, times) = stamps_of(column)[1], _in_order(column)
+def _timed(column: Array, rate: float | None, counted: Timing | None) -> Timing:
+    """Raises ValueError with the cause, if a column's times fit no camera."""
+    rows, times = _in_order(column, counted)
+    seconds = _seconds_in(column, times, rate)
+    counts = counted.frames[rows] if counted and np.all(np.diff(counted.frames[rows]) > 0) else None
     try:
-        units = [SECONDS.get(unit) or convert(1.0, unit, "s")] if unit else SECONDS.values()
-    except ValueError:
-        raise ValueError(f"{column} is in no unit of time. {OTHER_CLOCK}") from None
-    given = counted.frames if counted else np.arange(float(column.size))
-    for seconds in (one for one in units if 0.1 < times[-1] * one * rate / rows.size < 1e3):
-        if (found := frames_on_a_grid(ticks := times * seconds * rate)) is not None:
-            return Timing(column, _at_rows(column, rows, found), rate * found[-1] / ticks[-1])
-        if keep_pace(ticks[known := np.isfinite(given[rows])], given[rows][known]):
-            return Timing(column, given, rate, coarse=True)
-    cause = why_no_grid(times, unit or "units", rate)
-    raise ValueError(f"the times in {column} {cause}. {OTHER_CLOCK}")
+        clock = read_clock(times, rate * seconds if rate and seconds else None, counts)
+    except ClockError as error:
+        raise ValueError(f"the times in {column} {error}. {OTHER_CLOCK}") from None
+    frames, own = np.full(column.size, np.nan), clock.rate / seconds if seconds else None
+    frames[rows] = clock.frames
+    if rate and own and abs(own / rate - 1) > RATE_TOLERANCE and not stamps_of(column)[1]:
+        is_ticks = not np.any(times % 1) or not _is_time(column)  # as a camera or a tracker counts
+        own = None if is_ticks else own
+    return Timing(column, frames, own, clock.coarse)
 
 
-def _timing(column: Array, rate: float, counted: Timing | None) -> Timing:
-    """A column as times, or as frame numbers if it is called so or fits only as such."""
-    bare = not stamps_of(column)[1]
-    if bare and re.fullmatch(FRAME_NAMES, column.word):
+def _timing(column: Array, rate: float | None, counted: Timing | None) -> Timing:
+    """A column as times, or as frame numbers if it is called so or goes up mostly in ones."""
+    stamps, unit = stamps_of(column)
+    if not unit and re.fullmatch(FRAME_NAMES, column.word):
         return _counted(column)
-    try:
-        return _timed(column, rate, counted)
-    except ValueError:
-        with suppress(ValueError):
-            if bare:
-                return _counted(column)
-        raise
+    found = _timed(column, rate, counted)
+    steps = np.diff(np.sort(stamps[np.isfinite(stamps)]))
+    in_ones = steps.all() and not np.any(steps % 1) and np.mean(steps == 1) >= 0.25
+    return _counted(column) if in_ones and not found.rate and not _is_time(column) else found
 
 
 def _timings(contents: Contents, beside: list[Array], options: Options) -> list[Timing]:
@@ -154,15 +185,11 @@ def _timings(contents: Contents, beside: list[Array], options: Options) -> list[
     for column in clocks + others:
         try:
             counted = next((one for one in timings if not one.rate), None)
-            timings.append(_timing(column, options.frame_rate or 1.0, counted))
+            timings.append(_timing(column, options.frame_rate, counted))
         except ValueError as error:
             # A column that only happens to rise, as a drifting centre may, is just not used.
-            meant = column in clocks or options.x or (column.word in ("", "index") and not clocks)
-            problem = str(error) if meant else problem
-            # A clock of an unknown unit, such as a camera's ticks, may have a grid of its own.
-            rows, times = _in_order(column)
-            if (found := frames_on_a_grid(times / usual_step(times))) is not None:
-                timings.append(Timing(column, _at_rows(column, rows, found)))
+            if column in clocks or options.x or (column.word in ("", "index") and not clocks):
+                problem = str(error)
     if problem and not any(one.rate for one in timings):
         raise contents.refusal(problem)
     return timings
@@ -185,14 +212,19 @@ def _deciding(contents: Contents, timings: list[Timing]) -> Timing:
     return best._replace(frames=numbered.frames)  # so that the frames keep their numbers
 
 
+def warn_of_another_rate(contents: Contents, source: object, own: float, rate: float) -> None:
+    """Warn if a part of the file gives another frame rate than the one that is taken, in Hz."""
+    if abs(own / rate - 1) > SAME_RATE:
+        contents.warn(f"{source} gives {own:.4g} frames a second, and the fit takes {rate:.5g}")
+
+
 def _doubts(
-    contents: Contents, beside: list[Array], timings: list[Timing], rows: int, rate: float
+    contents: Contents, beside: list[Array], timings: list[Timing], rows: int, rate: float | None
 ) -> None:
     """Warn if the file has times that cannot show lost frames, or that give another frame rate."""
     if not any(one.span >= rows or (one.rate and not one.coarse) for one in timings):
         for clock in (one.column for one in timings if one.coarse):
-            cause = "are too coarse or unsteady to show single frames"
-            contents.warn(f"the times in {clock} {cause}. {UNSEEN}")
+            contents.warn(f"the times in {clock} {COARSE}")
         for clock in named(beside, TIME_NAMES):
             if clock.size == rows and clock not in (one.column for one in timings):
                 cause = "holds no times that can be read, or always the same"
@@ -200,47 +232,77 @@ def _doubts(
     rates = [(one.column, one.rate) for one in timings if one.rate]
     stated = named(contents.arrays, "fps|(?:frame|sampl(?:e|ing)) ?rate")
     rates += [(one, float(one.values)) for one in stated if one.numeric and not one.shape]
-    for column, own in (pair for pair in rates if abs(pair[1] / rate - 1) > 0.005):
-        contents.warn(f"{column} gives {own:.4g} frames a second, and the fit takes {rate:g}")
+    for column, own in rates if rate else ():
+        warn_of_another_rate(contents, column, own, rate or own)
+
+
+class InTime(NamedTuple):
+    """A recording with a row for every frame that the camera took. A lost frame's is NaN.
+
+    Args:
+        values: [frame, …].
+        first: The number of the first frame.
+        rate: Frames a second, as the user has stated it, or else as the file's times give it.
+    """
+
+    values: np.ndarray
+    first: int
+    rate: float | None
+
+
+def at_frames(
+    contents: Contents, values: np.ndarray, frames: np.ndarray, source: str, rate: float | None
+) -> InTime:
+    """Put each row at its frame, or leave it out if that is NaN. ``source`` is what told them."""
+    frames, kept = np.unique(frames, return_index=True)
+    frames, kept = frames[np.isfinite(frames)].astype(int), kept[np.isfinite(frames)]
+    count = frames[-1] - frames[0] + 1
+    contents.inferred.append(f"{source}, by which {count - kept.size or 'no'} frames are missing")
+    if count > 2 * kept.size:
+        raise contents.refusal(f"spans {count} frames but holds {kept.size}. Fit its parts apart")
+    if count == len(values) and np.all(np.diff(kept) == 1):
+        return InTime(values, int(frames[0]), rate)
+    filled = np.full((count, *values.shape[1:]), np.nan, np.result_type(values, np.float32))
+    filled[frames - frames[0]] = values[kept]
+    return InTime(filled, int(frames[0]), rate)
+
+
+def ignores_times(options: Options) -> bool:
+    """Whether the user says that the rows are consecutive frames."""
+    return (options.x or "").strip().lower() == "none"
 
 
 def on_every_frame(
     contents: Contents, values: np.ndarray, beside: list[Array], options: Options
-) -> tuple[np.ndarray, int]:
-    """The rows at their frames, with NaN for each lost one; and the first frame's number.
+) -> InTime:
+    """A table's rows at their frames.
 
     Args:
         contents: The file, whose account is kept.
         values: The recording, with a row for each frame that the file holds.
         beside: The file's other arrays.
-        options: The fit's settings, which give the frame rate and may name the clock.
+        options: The fit's settings, which may give the frame rate and name the clock.
     """
-    timings, rows = [], len(values)
+    timings, rows, rate = [], len(values), options.frame_rate
     contents.use(*(one for one in named(beside, "index") if not one.flaw))  # pandas' own
-    if (options.x or "").strip().lower() != "none":
+    if not ignores_times(options):
         timings = _timings(contents, [a for a in beside if a.shape == (rows,)], options)
         others = [a for a in beside if len(a.shape) == 1 and a.size != rows]
         if not timings and (near := clocks_among([a for a in others if 0.5 < a.size / rows < 2.5])):
             cause = f"{near[0]} has {near[0].size} entries for {rows} frames"
             raise contents.refusal(f"{cause}. {OTHER_CLOCK}")
-        _doubts(contents, beside, timings, rows, options.frame_rate or 1.0)
-    if not timings:
+    best = _deciding(contents, timings) if timings else None
+    if best and best.rate and not rate:
+        rate = best.rate
+        contents.inferred.append(f"{rate:.5g} frames a second from {best.column}")
+    if not ignores_times(options):
+        _doubts(contents, beside, timings, rows, rate)
+    if not best:
         contents.inferred.append("no times, so the frames are taken as consecutive")
-        return values, 0
-    best = _deciding(contents, timings)
+        return InTime(values, 0, rate)
     contents.use(*(one.column for one in timings))
-    frames, kept = np.unique(best.frames, return_index=True)
-    frames, kept = frames[np.isfinite(frames)].astype(int), kept[np.isfinite(frames)]
-    count = frames[-1] - frames[0] + 1
-    what, missing = "times" if best.rate else "frame numbers", count - kept.size or "no"
-    contents.inferred.append(f"{what} from {best.column}, by which {missing} frames are missing")
-    if kept.size < rows:
-        left = listed((np.setdiff1d(np.arange(rows), kept) + 1).tolist(), 5)
+    if (unplaced := np.flatnonzero(np.isnan(best.frames))).size:
+        left = listed((unplaced + 1).tolist(), 5)
         contents.warn(f"not used: row {left} of the data, for want of a time of their own")
-    if count > 2 * kept.size:
-        raise contents.refusal(f"spans {count} frames but holds {kept.size}. Fit its parts apart")
-    if count == rows and np.all(np.diff(kept) == 1):
-        return values, int(frames[0])
-    filled = np.full((count, *values.shape[1:]), np.nan, np.result_type(values, np.float32))
-    filled[frames - frames[0]] = values[kept]
-    return filled, int(frames[0])
+    source = f"{'times' if best.rate else 'frame numbers'} from {best.column}"
+    return at_frames(contents, values, best.frames, source, rate)

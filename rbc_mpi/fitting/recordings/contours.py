@@ -25,11 +25,13 @@ class Contours(NamedTuple):
         values: Radii [frame, angle] at equal angles, or points [frame, point, xy].
         scale: The length of their unit, in µm.
         first: The number of the first frame.
+        rate: Frames a second, if it is known.
     """
 
     values: np.ndarray
     scale: float
     first: int
+    rate: float | None
 
 
 def _frames_first(contents: Contents, layout: Layout, options: Options) -> Layout:
@@ -220,5 +222,5 @@ def read_contours(contents: Contents, options: Options) -> Contours:
     values = without_marks(values, contents)
     if values.ndim == 2:
         _require_whole_frames(contents, values)
-    values, first = on_every_frame(contents, values, beside, options)
-    return Contours(values, micrometres_per_unit(contents, sources, options), first)
+    values, first, rate = on_every_frame(contents, values, beside, options)
+    return Contours(values, micrometres_per_unit(contents, sources, options), first, rate)

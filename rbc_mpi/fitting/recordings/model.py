@@ -7,7 +7,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...config.schema import SettingError
+from ...config.reader import Document
+from ...config.schema import SettingError, validate
 from ...errors import InputError
 from ..inference.likelihood import solve
 from ..inference.model import Model, Rival
@@ -45,10 +46,17 @@ def opened(source: Source | Measurement, options: Options) -> Contents:
     return contents_of(source) or read_block(Path(options.table), options)
 
 
-def require_instrument(options: Options) -> None:
-    """Refuse to guess the frame rate or the exposure."""
-    if options.frame_rate is None:
-        raise SettingError("frame_rate", f"a {options.kind} needs its frames a second")
+def at_its_rate(options: Options, rate: float | None) -> Options:
+    """The settings with the frame rate that they or the file give. It is never guessed."""
+    if rate is None:
+        cause = f"a {options.kind} needs its frames a second, and {options.table} does not give them"
+        raise SettingError("frame_rate", cause)
+    settings = options.model_dump(exclude_defaults=True) | {"frame_rate": rate}
+    return validate(type(options), Document(settings))
+
+
+def require_exposure(options: Options) -> None:
+    """Refuse to guess the exposure."""
     if options.exposure is None:
         raise SettingError(
             "exposure",

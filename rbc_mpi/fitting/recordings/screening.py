@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from ...readers.clock import repeats
+
 MIN_FRAMES = 100  # good ones, that a fit needs
 LIMIT = 6.0  # standard deviations, which a sound value passes about once in 10⁹
 BLOCKS = 60  # over which the slowly changing mean is followed
@@ -129,7 +131,9 @@ def screen(signal: np.ndarray) -> Screening:
     """Judge ``signal[frame, mode]``: a trace's one real column, or a movie's c_0, c_2, c_3, …"""
     lost, distance = ~np.isfinite(signal).all(axis=1), np.zeros(len(signal))
     if np.iscomplexobj(signal):  # a tracker that fails may give its last contour again
-        lost[1:] |= (signal[1:] == signal[:-1]).all(axis=1)
+        changes = np.abs(np.diff(signal[:, :16], axis=0)) ** 2
+        usual = np.nan_to_num(_thinned(changes)).mean(axis=0) + 1e-300
+        lost[1:] |= repeats((changes / usual).mean(axis=1))
     else:
         lost |= _stuck(signal[:, 0])
     frames = np.flatnonzero(~lost)

@@ -14,6 +14,7 @@ from ..instrument import camera, optics
 from ..instrument.detector import NO_FILTER, gains
 from ..readers.arrays import Contents
 from ..waves import Terms, Waves
+from .arcs import Arcs
 from .periodogram import Periodogram, detrended
 from .screening import LIMIT, Screening
 
@@ -25,13 +26,17 @@ FILTER_LAGS = 1024  # frames over which a filter may have a memory
 
 @dataclass(frozen=True)
 class Recording:
-    """``signal[frame, mode]`` in µm, with each frame's verdict. Frames count from ``first``."""
+    """``signal[frame, mode]`` in µm, with each frame's verdict. Frames count from ``first``.
+
+    ``arcs`` is the part of a contour that is seen, unless that is all of it.
+    """
 
     contents: Contents
     signal: np.ndarray
     screening: Screening
     first: int
     rate: float
+    arcs: Arcs | None = None
 
     def bad_frames(self) -> dict[str, np.ndarray]:
         """The numbers of the frames that are left out, by the reason."""
@@ -72,13 +77,22 @@ class PeriodogramTerm:
         return replace(self, spectrum=self.whole.part(modes, bins), modes=modes)
 
     @cached_property
+    def _sources(self) -> np.ndarray:
+        """The membrane's modes that show in ``modes``. A hidden arc mixes all of them."""
+        return self.recording.arcs.modes if self.recording.arcs else self.modes
+
+    def _mixed(self, powers: np.ndarray) -> np.ndarray:
+        """[mode, …] from [source, …]."""
+        return self.recording.arcs.mixing[self.modes] @ powers if self.recording.arcs else powers
+
+    @cached_property
     def waves(self) -> Waves:
         """Those behind ``modes``."""
-        return self.waves_of(self.modes)
+        return self.waves_of(self._sources)
 
     def _unfiltered(self, values: Values) -> tuple[Terms, np.ndarray]:
-        """Each mode's terms, and its noise in µm², as the optics and the tracker leave them."""
-        terms, q = self.waves.terms(values), self.modes[:, None] / self.radius
+        """Each source's terms, and its noise in µm², as the optics and the tracker leave them."""
+        terms, q = self.waves.terms(values), self._sources[:, None] / self.radius
         motion, noise = (optics.passed(q, values[width]) for width in optics.WIDTHS)
         noise *= values["noise"] * abs(values["noise"]) / self.points
         return terms._replace(variance=motion * terms.variance), noise
@@ -87,7 +101,7 @@ class PeriodogramTerm:
         rate, (terms, noise) = self.recording.rate, self._unfiltered(values)
         motion = camera.sampled_spectrum(terms, frequency, 1 / rate, values["exposure"])
         of_motion, of_noise = gains(self.filter, frequency, rate, values)
-        return of_motion * motion + of_noise * noise
+        return self._mixed(of_motion * motion + of_noise * noise)
 
     def expected(self, values: Values) -> np.ndarray:
         """[mode, bin]: the periodogram's mean, in µm²."""
@@ -99,7 +113,8 @@ class PeriodogramTerm:
         rate, exposure = self.recording.rate, values["exposure"]
         terms, noise = self._unfiltered(values)
         variance = camera.variance(terms, exposure)[:, None] + noise
-        found = np.hstack([variance, camera.covariance(terms, lags[1:], 1 / rate, exposure)])
+        later = camera.covariance(terms, lags[1:], 1 / rate, exposure)
+        found = self._mixed(np.hstack([variance, later]))
         # A filter changes the spectrum only at high frequencies, and so only the short lags.
         theta = np.pi * (np.arange(FILTER_LAGS) + 0.5) / FILTER_LAGS
         frequency = theta * rate / (2 * np.pi)
@@ -109,7 +124,8 @@ class PeriodogramTerm:
 
     @property
     def averages(self) -> np.ndarray:
-        return np.tile(self.spectrum.averages, self.modes.size)
+        share = self.recording.arcs.share if self.recording.arcs else 1
+        return np.tile(share * self.spectrum.averages, self.modes.size)
 
     @property
     def independent(self) -> np.ndarray:
@@ -143,7 +159,7 @@ class PeriodogramTerm:
         thirds = [0, self.modes.size // 3, -self.modes.size // 3]
         shown = self.narrowed(np.unique(self.modes[thirds]))
         good, interval = self.recording.screening.good, 1 / self.recording.rate
-        slowest = np.median(shown.waves.terms(values).rate[0, :3])
+        slowest = np.median(self.waves_of(self.modes[:1]).terms(values).rate[0, :3])
         longest = np.clip(4 / (interval * slowest), 5, good.size // 20)
         lags = np.unique(np.geomspace(1, longest, 16).round().astype(int))
         covariance = shown._covariance(values, np.append(0, lags))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..options import Options
 from ..readers.arrays import Array, Contents, called, listed, named
-from .clocks import clocks_among, on_every_frame, rises
+from .clocks import InTime, clocks_among, on_every_frame, rises
 from .rows import CELL_NAMES, VALID_NAMES, rows_of_the_cell, without_invalid, without_marks
 from .scales import micrometres_per_unit
 
@@ -32,8 +32,8 @@ def _height_among(contents: Contents, columns: list[Array], options: Options) ->
     return found[0]
 
 
-def read_trace(contents: Contents, options: Options) -> tuple[np.ndarray, int]:
-    """The height in µm at every frame, with NaN where it is lost; and the first frame's number."""
+def read_trace(contents: Contents, options: Options) -> InTime:
+    """The height in µm at every frame."""
     samples = max((max(one.shape, default=0) for one in contents.within(options.array)), default=0)
     if samples > MAX_SAMPLES:
         raise contents.refusal(
@@ -49,5 +49,5 @@ def read_trace(contents: Contents, options: Options) -> tuple[np.ndarray, int]:
     height = without_invalid(contents, column.values.astype(float), beside)[rows]
     contents.inferred.insert(0, f"{height.size} heights from {column}")
     beside = [one.holding(one.values[rows]) for one in beside]
-    height, first = on_every_frame(contents, without_marks(height, contents), beside, options)
-    return micrometres_per_unit(contents, [column], options) * height, first
+    found = on_every_frame(contents, without_marks(height, contents), beside, options)
+    return found._replace(values=micrometres_per_unit(contents, [column], options) * found.values)

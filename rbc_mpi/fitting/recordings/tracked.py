@@ -10,15 +10,17 @@ from ...config.reader import Document
 from ...config.schema import SettingError, validate
 from ...imaging.film import Film, holds_images, open_film
 from ...imaging.track import Track, holds_a_track, load_track
+from ...readers.clock import ClockError, read_clock
 from ..inference.model import Model
 from ..inference.parameters import Values
 from ..options import Options
-from ..readers.arrays import Array, Contents
+from ..readers.arrays import Contents
 from ..readers.measurement import Measurement
 from ..readers.sources import Given, Source
-from .clocks import on_every_frame
+from .arcs import LEAST_SEEN
+from .clocks import COARSE, InTime, at_frames, ignores_times, warn_of_another_rate
 from .contours import Contours
-from .model import require_instrument
+from .model import at_its_rate, require_exposure
 
 
 def may_state_its_camera(path: Path) -> bool:
@@ -32,10 +34,18 @@ def is_film(source: Source | Measurement) -> TypeGuard[Path]:
 
 
 def _with_its_camera(options: Options, film: Film | Track) -> Options:
-    """The settings, with what the film states where the user has not. All must then be known."""
-    stated = {key: getattr(film, key) for key in ("frame_rate", "exposure", "pixel_size")}
+    """The settings, with the exposure and the pixel that the film states where the user has not."""
+    if film.playback_rate and not options.frame_rate:
+        raise SettingError(
+            "frame_rate",
+            f"is needed, since {options.table} is a video. It plays at {film.playback_rate:.5g} "
+            "frames a second, which need not be the camera's rate. Give the camera's",
+        )
+    if film.times is None:
+        at_its_rate(options, options.frame_rate or film.frame_rate)
+    stated = {key: getattr(film, key) for key in ("exposure", "pixel_size")}
     options = validate(type(options), Document(stated | options.model_dump(exclude_defaults=True)))
-    require_instrument(options)
+    require_exposure(options)
     if not options.pixel_size:
         raise SettingError("pixel_size", f"is needed, since {options.table} does not state it")
     return options
@@ -53,21 +63,49 @@ def track_of(source: Source | Measurement, options: Options) -> Track | None:
     return load_track(source) if isinstance(source, Path) and holds_a_track(source) else None
 
 
+def _in_time(contents: Contents, track: Track, options: Options) -> InTime:
+    """A track's radii at the camera's frames."""
+    radii, rate = np.asarray(track.radii), options.frame_rate
+    if ignores_times(options):
+        contents.inferred.append("the frames as consecutive")
+        return InTime(radii, int(track.frames[0]), rate or track.frame_rate)
+    if track.times is None:
+        if rate and track.frame_rate:
+            warn_of_another_rate(contents, "its interval", track.frame_rate, rate)
+        return at_frames(contents, radii, track.frames, "frame numbers", rate or track.frame_rate)
+    # A repeated frame may stand in for a lost one, or only fill up a faster video. The clock tells.
+    is_new = np.isfinite(track.times)
+    counts = (track.frames - np.cumsum(~is_new))[is_new]
+    is_slowed = track.playback_rate and rate and rate > track.playback_rate
+    try:
+        clock = read_clock(track.times[is_new], track.playback_rate if is_slowed else rate, counts)
+    except ClockError as error:
+        raise contents.refusal(f"its times {error}. Pass --x none if no frame is missing") from None
+    if clock.coarse:
+        contents.warn(f"its times {COARSE}")
+    if rate and not track.playback_rate:
+        warn_of_another_rate(contents, "its clock", clock.rate, rate)
+    frames = track.frames[0] + clock.frames
+    return at_frames(contents, radii[is_new], frames, "times", rate or clock.rate)
+
+
 def tracked_contours(track: Track, options: Options) -> tuple[Contents, Contours, Options]:
     """A track's account and its radii at every frame; and the settings with the film's camera."""
     options = _with_its_camera(options, track)
     contents = Contents(options.table, [], list(track.read), list(track.warnings))
-    for key, unit in [("pixel_size", "µm"), ("frame_rate", "Hz"), ("exposure", "s")]:
+    for key, unit in [("pixel_size", "µm"), ("exposure", "s")]:
         given, stated = getattr(options, key), getattr(track, key)
         if stated and abs(given / stated - 1) > 0.005:
             contents.warn(f"has the {key} {stated:.4g} {unit}, and the fit takes {given:.4g}")
-    clocks = [Array.of("frames", track.frames)]
-    if track.times is not None:  # which may be those of a video's playback
-        pace = (track.frame_rate or 1) / (options.frame_rate or 1)
-        clocks.append(Array.of("time (s)", pace * track.times))
-    radii, first = on_every_frame(contents, np.asarray(track.radii), clocks, options)
+    if track.seen.mean() < LEAST_SEEN:
+        raise contents.refusal(
+            f"only {track.seen.mean():.0%} of the cell's edge is clear throughout, and a fit needs "
+            f"{LEAST_SEEN:.0%}. Something lies on the rest, or it has no contrast. See 'rbc-mpi "
+            "track --plot', and choose a better stretch with --frame-range"
+        )
+    radii, first, rate = _in_time(contents, track, options)
     scale = (options.pixel_size or 1) / (track.pixel_size or 1)
-    return contents, Contours(radii, scale, first), options
+    return contents, Contours(radii, scale, first, rate), options
 
 
 def within_the_edge(model: Model, track: Track, scale: float) -> Model:
