@@ -27,7 +27,7 @@ ABOUT_A_CIRCLE, ABOUT_ITSELF = (3.5, 2.2, 2.2), (1.7, 1.7)
 ABOVE_NOISE, QUIETEST = 4.4, 0.15
 FAINT = 0.7  # a mean score below this is that of no edge, so the search can end early
 RIM = 0.3  # of an inner edge's gradient, from which an edge around it is no mere fringe
-HIDDEN = 0.08  # the share of a cell's edge that may be invisible
+HIDDEN = 0.25  # the share of a cell's edge that may be invisible
 
 
 class Edge(NamedTuple):

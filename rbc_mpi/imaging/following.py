@@ -25,16 +25,17 @@ FAINTEST = 0.1  # of the edge's usual contrast
 LEAST_SEEN = 0.35  # the share of its edge that a frame must show
 # A frame is lost if more than these shares of its edge are newly invisible, or newly hidden.
 MOST_UNSEEN, MOST_HIDDEN = 0.1, 0.25
-# A radius is hidden if its residual is this many times the others': at once, or on average.
-SUDDEN, LASTING, MEMORY = 4.0, 1.3, 30  # the average is over this many frames
-MISFIT = 0.015  # of the contrast; a lasting residual below this cannot move the edge
+SUDDEN = 4.0  # times the others' error and residual in one frame, from which a radius is hidden
+MEMORY = 30  # frames over which a lasting misfit is averaged
+# That counts from these multiples of the others' misfit, of the noise, and of the contrast.
+LASTING, ABOVE_NOISE, MISFIT = 2.0, 0.4, 0.015
 NOISIEST = 2.5  # times the others' lasting error
 BUMP = 8.0  # times the upper quartile of the contour's bumps, from which one is a passing speck
 SPIKE = 6.0, 0.15  # a pixel is hot if it stands out by so many residuals, and so much contrast
 OTHER_CELL = 0.05  # a change of the mean radius that one cell does not make from frame to frame
 LONG_MEMORY = 200  # frames over which the resting shape is learnt
 REMEASURED = 2  # times that the profile is measured again, along better contours
-UNEVEN = 1.15  # the ratio of the residuals' quartiles, from which one profile may not serve all round
+UNEVEN = 1.5  # the factor by which a profile that changes with the angle must lower the misfit
 ALL_PIXELS = np.ones((2, 2), bool)
 
 
@@ -50,11 +51,14 @@ class Follower:
         last: The last contour that was found.
         hidden: [ray], which of its radii are interpolated.
         blind: [ray], which radii have been hidden in most of the recent frames.
-        recent: [ray, 3], each radius's recent standard error in pixels, residual and contrast.
+        harmless: A misfit, over the contrast, that is too small to matter.
+        recent: [ray, 4], the recent means of what :func:`fit_edge` says of each radius.
     """
 
     def __init__(self, profile: Profile, start: Outline, used: np.ndarray = ALL_PIXELS) -> None:
         self.profile, self.last, self._used = profile, start, used
+        # The profile is less exact if it was measured on images with interpolated pixels.
+        self.harmless = MISFIT / used.mean() ** 2
         self._table, self._lost, self._followed = profile.table(), 0, 0
         self._step = max(1.0, profile.reach / 5)  # pixels, of the rough search
         half = int(profile.reach / self._step)
@@ -67,7 +71,7 @@ class Follower:
         self._pixels = np.empty((int(40 * start.radii.max() * profile.reach), 3))
         self._shape = start.radii.copy()  # the resting one
         self._sums, self._spike = np.empty((rays, SUMS)), np.inf
-        self.recent, self._often = np.zeros((rays, 3)), np.zeros(rays)
+        self.recent, self._often = np.zeros((rays, 4)), np.zeros(rays)
         self.hidden, self.blind, self._misfits = np.zeros((3, rays), bool)
 
     def _search(self, image: np.ndarray, shift: complex = 0) -> tuple[Outline, float]:
@@ -87,20 +91,18 @@ class Follower:
 
     def _lasting_misfits(self) -> np.ndarray:
         """Which radii have fitted worse than the others of late, by enough to matter."""
-        error, residual, contrast = self.recent.T
-        relative = residual / np.maximum(contrast, 1e-30)
-        usual = np.quantile([error, residual, relative], 0.4, axis=1)
-        limit = LASTING + 0.5 / min(self._followed, MEMORY)  # since a short mean scatters more
-        # Light brings its own noise, and a faint arc is noisy for its contrast. A misfit is both.
-        is_odd = (residual > limit * usual[1]) & (relative > limit * usual[2])
-        matters = residual**2 - usual[1] ** 2 > (MISFIT * contrast) ** 2
-        is_noisy = error > NOISIEST * max(usual[0], 0.002 * self.profile.reach)
-        return (is_odd & matters) | is_noisy
+        error, residual, contrast, squares = self.recent.T
+        misfit = np.sqrt(np.maximum(squares, 0))
+        by_chance = ABOVE_NOISE * (MEMORY / min(self._followed, MEMORY)) ** 0.25 * residual
+        least = max(LASTING * np.median(misfit), self.harmless * np.median(contrast))
+        is_noisy = error > NOISIEST * max(np.median(error), 0.002 * self.profile.reach)
+        return (misfit > np.maximum(by_chance, least)) | is_noisy
 
     def _learn(self, usual: np.ndarray) -> None:
         """Take the frame just fitted into the recent means. ``usual`` is their median in it."""
         rate = 1 / min(self._followed, MEMORY)
-        self.recent += rate * (np.fmin(self._sums[:, :3], 2 * SUDDEN * usual) - self.recent)
+        most = np.append(2 * SUDDEN * usual, (SUDDEN * usual[1]) ** 2)  # which a speck may add
+        self.recent += rate * (np.fmin(self._sums[:, :4], most) - self.recent)
         self._often += rate * (self.hidden - self._often)
         self.blind = self._often > 0.5
         self._spike = max(SPIKE[0] * usual[1], SPIKE[1] * usual[2])
@@ -190,6 +192,12 @@ def _taught(
             seen, settled, blind = tracked, settled + 1, follower.blind
 
 
+def _misfit(follower: Follower) -> float:
+    """That of a radius that fits worse than most, over the contrast; and a little of the noise."""
+    _, residual, contrast, squares = follower.recent.T
+    return float(np.sqrt(max(np.quantile(squares, 0.7), 0) + 0.02 * np.median(residual) ** 2) / contrast.max())
+
+
 def follower_for(
     images: Sequence[np.ndarray], rough: Outline, look: str | None, used: np.ndarray
 ) -> Follower | None:
@@ -204,11 +212,9 @@ def follower_for(
         used: As for :class:`Follower`.
     """
     even = _taught(images, rough, look, used, even=True)
-    if even:
-        low, high = np.quantile(even.recent[:, 1], [0.25, 0.75])
-        if high <= UNEVEN * low and even.blind.mean() < MOST_UNSEEN:
-            return even
+    if even and _misfit(even) < even.harmless:
+        return even
     uneven = _taught(images, rough, look, used, even=False)
     if not (even and uneven):
         return even or uneven
-    return uneven if UNEVEN * np.quantile(uneven.recent[:, 1], 0.6) < np.quantile(even.recent[:, 1], 0.6) else even
+    return uneven if UNEVEN * _misfit(uneven) < _misfit(even) else even

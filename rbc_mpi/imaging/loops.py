@@ -159,18 +159,42 @@ def gather(
     return count
 
 
+@inline
+def _profile_at(
+    table: np.ndarray, radii: np.ndarray, place: float, distance: float
+) -> tuple[float, float, float]:
+    """The table's entry for a pixel at this angle in nodes, and this distance from the centre."""
+    rows, sector = table.shape[1], int(place * (len(table) / radii.size))
+    row = min(max(int((distance - _radius_at(radii, place)) * TABLE_STEPS + rows / 2), 0), rows - 1)
+    return table[sector, row, 0], table[sector, row, 1], table[sector, row, 2]
+
+
+@kernel
+def _add_misfits(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, fits: np.ndarray) -> None:
+    """Each node's covariance of the residuals of adjacent pixels. Noise adds nothing to that."""
+    for node in range(radii.size):
+        fits[node, 3] = fits[node, 5] = 0.0
+    last = 0.0
+    for pixel in range(len(pixels)):
+        place, node = pixels[pixel, 0], int(pixels[pixel, 0] + 0.5) % radii.size
+        weight, p, _ = _profile_at(table, radii, place, pixels[pixel, 1])
+        residual = pixels[pixel, 2] - fits[node, 4] - fits[node, 2] * p
+        fits[node, 3] += weight * residual * last
+        fits[node, 5] += weight
+        last = residual
+    for node in range(radii.size):
+        fits[node, 3] /= fits[node, 5] + 1e-30
+
+
 @kernel
 def _add_up(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.ndarray) -> None:
     """Each node's weighted sums. A pixel counts for its two nodes, by how near it is to each."""
     for node in range(radii.size):
         for i in range(SUMS):
             sums[node, i] = 0.0
-    rows, per_node = table.shape[1], len(table) / radii.size
     for pixel in range(len(pixels)):
-        place, distance, v = pixels[pixel, 0], pixels[pixel, 1], pixels[pixel, 2]
-        row = int((distance - _radius_at(radii, place)) * TABLE_STEPS + rows / 2)
-        row, sector, node = min(max(row, 0), rows - 1), int(place * per_node), int(place)
-        weight, p, s = table[sector, row, 0], table[sector, row, 1], table[sector, row, 2]
+        place, v, node = pixels[pixel, 0], pixels[pixel, 2], int(pixels[pixel, 0])
+        weight, p, s = _profile_at(table, radii, place, pixels[pixel, 1])
         if not weight:
             continue
         terms, beyond = (1.0, p, s, v, p * p, p * s, s * s, v * p, v * s, v * v), place - node
@@ -193,8 +217,8 @@ def fit_edge(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.
         radii: [node], which must start within about the edge's width of it.
         table: [sector, distance, 3]: a pixel's weight, which is zero at both ends, the profile
             and its slope.
-        sums: Room for the sums, [node, SUMS]. The first three columns receive each radius's
-            standard error in pixels, and the rms residual and the contrast of its fit.
+        sums: Room for the sums, [node, SUMS]. The first four columns receive each radius's
+            standard error in pixels, and the rms residual, contrast and squared misfit of its fit.
     """
     reach = table.shape[1] / (2 * TABLE_STEPS)
     for _ in range(ROUNDS):
@@ -211,10 +235,12 @@ def fit_edge(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.
                 (pp * vs - ps * vp) / determinant,
             )
             variance = max(vv - contrast * vp - of_slope * vs, 0.0) / weight
-            own[0], own[1], own[2], shift = math.inf, math.inf, 0.0, 0.0
+            own[0], own[1], own[2], own[4], shift = math.inf, math.inf, 0.0, v, 0.0
             if contrast > 0 and determinant > 0:
                 own[0] = math.sqrt(variance * pp / determinant) / contrast
                 own[1], own[2] = math.sqrt(variance), contrast
+                own[4] = v - contrast * p - of_slope * s  # the background
                 shift = min(max(-of_slope / contrast, -reach / 4), reach / 4)
             after = radii[node + 1] if node + 1 < radii.size else first
             before, radii[node] = radii[node], (before + 4 * radii[node] + after) / 6 + shift
+    _add_misfits(pixels, radii, table, sums)

@@ -54,11 +54,21 @@ def _of_a_halo(profile: Profile, q: np.ndarray) -> np.ndarray:
     return np.exp(np.interp(q, q[:count], beyond))
 
 
+def _share_of_the_halo(profile: Profile) -> np.ndarray:
+    """[sector]: how much of the profile's slope is a step's, which is even, and not a line's."""
+    weight, _, slope = profile.table().transpose(2, 0, 1)
+    even = (slope + slope[:, ::-1]) / 2
+    return np.sum(weight * even**2, axis=1) / np.sum(weight * slope**2, axis=1)
+
+
 def transfer_function(follower: Follower) -> np.ndarray:
     """[mode]: the product of the shares that the tracker, a pixel's width and a halo leave."""
-    radii = follower.last.radii
-    profile = replace(follower.profile, around=follower.profile.brightness[None])
+    radii, profile = follower.last.radii, follower.profile
     modes, radius = np.arange(radii.size // 2 + 1), radii.mean()
-    found = _of_the_tracker(profile, radii.size, modes, radius)
+    clearest = replace(profile, around=profile.brightness[None])
+    found = _of_the_tracker(clearest, radii.size, modes, radius)
     found *= np.sinc(modes / (2 * np.pi * radius))
-    return found * (_of_a_halo(profile, modes / radius) if profile.look == "halo" else 1)
+    if profile.look == "halo":
+        share = _share_of_the_halo(profile).mean() if len(profile.around) > 1 else 1
+        found *= 1 + share * (_of_a_halo(clearest, modes / radius) - 1)
+    return found
