@@ -9,6 +9,7 @@ dependencies:
   - click >=8.2
   - emcee >=3.1
   - h5py >=3.14
+  - imagecodecs >=2025.3.30
   - matplotlib-base >=3.9
   - mpi4py >=4.1
   - mpich

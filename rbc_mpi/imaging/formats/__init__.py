@@ -1,77 +1,59 @@
 """A module for each kind of file, whose ``read(path, settings)`` returns a ``Stack``.
 
-Each is imported, with its library, only when a file of its kind is opened.
+Each is imported, with its library, only when a file of its kind is opened. ``names.py`` tells which
+module that is, and ``parts.py`` joins a recording that was split into several files.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ..settings import Tracking
-from . import arrays
-from .stack import Stack
+from . import arrays, parts
+from .names import UNREAD, files_of, format_of, holds_images
+from .stack import FAULTS, Stack, failure
 
-ENDINGS = {
-    "tiff": (".tif", ".tiff", ".btf", ".tf8"),
-    "pictures": (".png", ".bmp", ".jpg", ".jpeg"),
-    "video": (".avi", ".mp4", ".m4v", ".mkv", ".mov", ".webm", ".gif"),
-    "nikon": (".nd2",),
-    "leica": (".lif",),
-}
-STARTS = {
-    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "pictures": (b"\x89PNG", b"\xff\xd8\xff"),
-    "video": (b"\x1aE\xdf\xa3",),
-    "nikon": (b"\xda\xce\xbe\x0a",),
-    "arrays": (b"\x93NUMPY",),
-}
-
-
-def _format(path: Path) -> str | None:
-    """The module for this path, by its first bytes or else by its ending."""
-    if path.is_dir():
-        return "pictures"
-    start = b""
-    if path.is_file():  # and no pipe, whose bytes can be read only once
-        with path.open("rb") as file:
-            start = file.read(12)
-    if start[8:] == b"AVI " or start[4:8] == b"ftyp":
-        return "video"
-    found = [name for name, starts in STARTS.items() if start.startswith(starts)]
-    found += [name for name, endings in ENDINGS.items() if path.suffix.lower() in endings]
-    return found[0] if found else None
-
-
-def holds_images(path: Path) -> bool:
-    """Whether this is a folder or a file of images. An npy file is not, as it may be contours."""
-    try:
-        return _format(path) not in (None, "arrays")
-    except OSError:  # whoever reads it will say why
-        return False
-
-
-def files_of(path: Path) -> list[Path]:
-    """Every file that reading this path may use, in a fixed order."""
-    return sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
+__all__ = ["files_of", "holds_images", "open_stack"]
 
 
 def open_stack(source: Path | ArrayLike, settings: Tracking) -> Stack:
     if not isinstance(source, Path):
         return arrays.of_array(source)
-    if not source.exists():
+    stack = parts.joined(source, lambda path: _read(path, settings))
+
+    def images(numbers: np.ndarray) -> Iterator[np.ndarray]:
+        try:
+            yield from stack.read(numbers)
+        except FAULTS as error:  # film.py takes all else for damage
+            raise failure(error) from None
+
+    return replace(stack, read=images)
+
+
+def _read(path: Path, settings: Tracking) -> Stack:
+    if not path.exists():
         raise InputError("no such file or folder")
-    if source.is_file() and not source.stat().st_size:
+    if path.is_file() and not path.stat().st_size:
         raise InputError("the file is empty")
-    name = _format(source)
+    name = format_of(path)
     if name is None:
-        raise InputError("is not a TIFF, AVI, MP4, MKV, MOV, ND2, LIF or npy file of images")
+        raise InputError("is not a TIFF, AVI, MP4, MKV, MOV, cine, ND2, LIF or npy file of images")
+    if name in UNREAD:
+        raise InputError("is in {}, which rbc-mpi does not read. {}".format(*UNREAD[name]))
     try:
-        return import_module(f"{__name__}.{name}").read(source, settings)
+        return import_module(f"{__name__}.{name}").read(path, settings)
     except ModuleNotFoundError as error:
         if name not in ("nikon", "leica"):
             raise InputError(f"reading it needs 'pip install {error.name}'") from None
         raise InputError(
             "ND2 and LIF files need rbc-mpi's extra 'images': pip install nd2 liffile"
         ) from None
+    except InputError:
+        raise
+    except Exception as error:  # each library raises its own kinds for a damaged file
+        raise failure(error) from None

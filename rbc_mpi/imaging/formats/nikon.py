@@ -10,7 +10,8 @@ import numpy as np
 
 from ...errors import InputError
 from ..settings import Tracking
-from .stack import Stack, lossy
+from .compression import lossy
+from .stack import Stack
 
 MAPPED = 2**24  # nd2 maps the file into memory; reopening it after so many bytes frees them
 

@@ -4,10 +4,14 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
+
+# What a wrong call raises. These say nothing about the file.
+FAULTS = (TypeError, AttributeError, NameError, ImportError, MemoryError)
 
 
 @dataclass
@@ -27,6 +31,7 @@ class Stack:
         series_chosen: The format has used ``--series`` itself.
         is_video: It is a video for viewing, so its interval and its times are those of playback.
         is_interlaced: The file says that its even and odd rows were exposed at different times.
+        files: All the files of its data set, if the format has looked for others.
     """
 
     kind: str
@@ -42,6 +47,7 @@ class Stack:
     series_chosen: bool = False
     is_video: bool = False
     is_interlaced: bool = False
+    files: list[Path] = field(default_factory=list)
 
 
 def choose(flag: str, text: str | None, count: int, things: str, hint: str = "") -> int:
@@ -68,11 +74,17 @@ def cut_short(good: int, first: int = 0, cause: str = "it is cut short or damage
     )
 
 
-def lossy(method: str) -> str:
-    return (
-        f"its compression ({method}) is lossy, which can move the edge by more than a membrane "
-        "flickers. Use the camera's own frames if you can"
-    )
+def failure(error: Exception) -> InputError:
+    """The error for a file on which reading has failed with a library's own exception."""
+    if isinstance(error, FAULTS):
+        return InputError(
+            f"reading it failed with {type(error).__name__} ({reason(error)}). That may be a fault "
+            "of rbc-mpi, or of a library's version, and not of the file"
+        )
+    if isinstance(error, FileNotFoundError) and error.filename:
+        return InputError(f"needs the file {Path(error.filename).name}, which is not there")
+    cause = "" if isinstance(error, PermissionError) else ", and may be cut short or damaged"
+    return InputError(f"cannot be read{cause} ({reason(error)})")
 
 
 def reason(error: Exception) -> str:

@@ -1,7 +1,9 @@
-"""Videos, through PyAV, which brings FFmpeg with it."""
+"""Videos and Phantom's cine files, through PyAV, which brings FFmpeg with it."""
 
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +12,29 @@ import numpy as np
 
 from ...errors import InputError
 from ..settings import Tracking
-from .stack import Stack, lossy
+from .compression import is_lossless, lossy
+from .stack import Stack
 
-LOSSLESS = {"rawvideo", "ffv1", "ffvhuff", "huffyuv", "utvideo", "magicyuv", "lagarith", "png"}
-LOSSLESS |= {"qtrle", "msrle", "tiff", "bmp", "zlib"}
+# Before version 19, PyAV refuses a file whose title is not in UTF-8 unless it is told not to.
+LENIENT: dict[str, Any] = {}
+if int(av.__version__.split(".")[0]) < 19:
+    LENIENT["metadata_errors"] = "ignore"
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     # FFmpeg would take a name with a colon for an address, and a playlist for more files.
-    only = {"format_whitelist": "avi,mov,matroska,gif"}
-    with av.open(str(path.resolve()), options=only, metadata_errors="ignore") as container:
+    only = {"format_whitelist": "avi,mov,matroska,gif,cine"}
+    try:
+        container = av.open(str(path.resolve()), options=only, **LENIENT)
+    except av.InvalidDataError:
+        if path.suffix.lower() != ".cine":
+            raise
+        raise InputError(
+            "is a Phantom cine file that cannot be read: packed to 12 bits, compressed or damaged. "
+            "Save it from Phantom's PCC as an unpacked cine or a TIFF stack"
+        ) from None
+    with container:
         if not container.streams.video:
             raise InputError("holds no video")
         yield container
@@ -28,42 +42,75 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def read(path: Path, settings: Tracking) -> Stack:
     with _opened(path) as container:
-        stream = container.streams.video[0]
+        stream, form = container.streams.video[0], container.format.name
         if stream.sample_aspect_ratio and abs(stream.sample_aspect_ratio - 1) > 0.005:
             raise InputError(
                 f"its pixels are not square, but in the ratio {stream.sample_aspect_ratio}. "
                 "Export the video at the camera's own size"
             )
-        codec, tick = stream.codec_context.name, float(stream.time_base)
-        rates = [float(stream.guessed_rate)] if stream.guessed_rate else []
-        if stream.average_rate and stream.average_rate * tick < 0.5:  # or a gap looks like rounding
-            rates.append(float(stream.average_rate))
+        tick, shutter = float(stream.time_base), stream.metadata.get("shutter_ns")
+        rate = stream.guessed_rate
+        if "matroska" in form:  # whose header states it, and whose stamps are too coarse to guess
+            rate = stream.average_rate or rate
         times, is_cut = _stamps(container, stream)
 
     def images(numbers: np.ndarray) -> Iterator[np.ndarray]:
+        wanted = set(numbers.tolist())  # they rise, as there is only one axis
         with _opened(path) as container:
-            is_stamped = container.format.name != "avi"
             for number, frame in enumerate(container.decode(video=0)):
-                if number >= numbers[0]:  # the numbers have no gaps, as there is only one axis
-                    if frame.is_corrupt or (is_stamped and frame.time > times[number] + tick / 2):
+                if number in wanted:
+                    is_late = form != "avi" and frame.time > times[number] + tick / 2
+                    if frame.is_corrupt or is_late:
                         raise ValueError("a frame is damaged")
                     yield _image(frame, in_colour=settings.channel is not None)
                 if number == numbers[-1]:
                     return
 
-    stack = Stack("a video", {"T": len(times) + is_cut}, images, len(times), is_video=True)
-    # Stamps that only count the frames, to within their rounding, say no more than the rate.
-    stack.times = times
-    for rate in rates if len(times) else []:
-        if np.ptp(times - np.arange(len(times)) / rate) < 0.99 * tick:
-            stack.times, stack.interval = None, 1 / rate
-            break
-    if codec not in LOSSLESS:
-        stack.warnings.append(lossy(codec))
-    stack.warnings.append(
-        "a video's frame rate may be only that of playback, so check it against the camera's"
-    )
+    count = len(times) + is_cut
+    stack = Stack("a video", {"T": count}, images, len(times), is_video=True)
+    stack.times = np.append(times, [np.nan] * is_cut)
+    stack.interval = float(1 / rate) if rate else None
+    if form == "cine":
+        stack.kind, stack.is_video = "a Phantom cine file", False
+        stack.times = _cine_stamps(path, count)
+        stack.interval = tick if stack.times is None else None
+        stack.exposures = np.full(count, 1e-9 * float(shutter or "nan"))
+    with _opened(path) as container, suppress(av.FFmpegError):  # the reading will report damage
+        _describe(stack, container)
     return stack
+
+
+def _describe(stack: Stack, container: Any) -> None:
+    """Put what the first frames tell of their fields and their compression into the stack."""
+    context = container.streams.video[0].codec_context
+    context.options = {"export_side_data": "venc_params"}
+    packets = list(islice(container.demux(video=0), 10))
+    frames = [frame for packet in packets for frame in packet.decode()]
+    stack.is_interlaced = any(frame.interlaced_frame for frame in frames)
+    if context.codec.lossless and not context.codec.lossy and context.name != "gif":
+        return
+    if is_lossless(bytes(packets[0])) or is_lossless(context.extradata or b""):
+        return
+    coding = [frame.side_data.get("VIDEO_ENC_PARAMS") for frame in frames]
+    if context.name == "vp9" and all(one is not None and one.qp == 0 for one in coding):
+        return
+    stack.warnings.append(lossy(context.name))
+
+
+def _cine_stamps(path: Path, count: int) -> np.ndarray | None:
+    """The camera's stamps, which FFmpeg skips. Only they show that not every frame was saved."""
+    with path.open("rb") as file, suppress(struct.error):
+        setup, end = struct.unpack_from("<II", file.read(44), 28)
+        file.seek(setup + 142)
+        block = setup + struct.unpack("<H", file.read(2))[0]
+        while block < end:
+            file.seek(block)
+            size, kind = struct.unpack("<IH2x", file.read(8))
+            if kind == 1002 and size >= 8 + 8 * count:  # times, in units of 2⁻³² s
+                ticks = np.array(struct.unpack(f"<{count}Q", file.read(8 * count)), np.uint64)
+                return (ticks - ticks.min()) / 2**32
+            block += max(size, 8)
+    return None
 
 
 def _stamps(container: Any, stream: Any) -> tuple[np.ndarray, bool]:
@@ -84,6 +131,8 @@ def _stamps(container: Any, stream: Any) -> tuple[np.ndarray, bool]:
             is_cut = False
     if is_avi:  # its header counts dropped frames too
         is_cut |= end < stream.frames
+    elif container.format.name == "cine":
+        is_cut |= packets < stream.duration
     elif stream.frames:
         is_cut |= packets < stream.frames
     elif container.duration and len(container.streams) == 1:
@@ -97,14 +146,19 @@ def _stamps(container: Any, stream: Any) -> tuple[np.ndarray, bool]:
 
 def _image(frame: Any, in_colour: bool) -> np.ndarray:
     form = frame.format
-    bits = max(component.bits for component in form.components)
-    is_grey = form.name.startswith("gray") and bits <= 16
-    if is_grey or (form.name.startswith("yuv") and form.is_planar and not in_colour):
-        # The first plane is the brightness. Converting it would scale and round it.
-        plane = frame.planes[0]
-        dtype = np.dtype("u1" if bits <= 8 else ">u2" if form.is_big_endian else "<u2")
-        if plane.line_size > 0:
-            rows = np.frombuffer(plane, dtype).reshape(frame.height, -1)
-            return rows[:, : frame.width].copy()
+    bits = form.bits_per_pixel if form.is_bayer else max(one.bits for one in form.components)
+    if form.name.startswith("grayf"):
+        return frame.to_ndarray(format="grayf32le")
+    is_coloured = form.is_rgb or form.has_palette or (in_colour and len(form.components) > 2)
+    if is_coloured:
+        return frame.to_ndarray(format="rgb24" if bits <= 8 else "rgb48le")
+    plane = frame.planes[0]
+    if plane.line_size < 0:  # its rows run upwards
         return frame.to_ndarray(format="gray" if bits <= 8 else "gray16le")
-    return frame.to_ndarray(format="rgb24" if bits <= 8 else "rgb48le")
+    if not (form.name.startswith("gray") or form.is_planar):  # the brightness has no plane yet
+        if form.name.startswith("ya"):
+            return frame.to_ndarray(format="gray" if bits <= 8 else "gray16le")
+        return _image(frame.reformat(format="yuv422p" if bits <= 8 else "yuv422p16le"), False)
+    # The first plane is the brightness. Converting it would scale and round it.
+    dtype = np.dtype("u1" if bits <= 8 else ">u2" if form.is_big_endian else "<u2")
+    return np.frombuffer(plane, dtype).reshape(frame.height, -1)[:, : frame.width].copy()

@@ -1,0 +1,174 @@
+"""What a path's name and first bytes tell: its format, and which files belong with it."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+ENDINGS = {
+    "tiff": (".tif", ".tiff", ".btf", ".tf8"),
+    "ome": (".ome",),
+    "pictures": (".png", ".bmp", ".jpg", ".jpeg"),
+    "video": (".avi", ".mp4", ".m4v", ".mkv", ".mov", ".webm", ".gif", ".cine"),
+    "nikon": (".nd2",),
+    "leica": (".lif",),
+}
+STARTS = {
+    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    "pictures": (b"\x89PNG", b"\xff\xd8\xff"),
+    "video": (b"\x1aE\xdf\xa3", b"CI,\0"),
+    "nikon": (b"\xda\xce\xbe\x0a",),
+    "arrays": (b"\x93NUMPY",),
+}
+
+_FIJI = "Convert it to OME-TIFF with Bio-Formats, in Fiji or by 'bfconvert FILE film.ome.tif'"
+_EXPORT = "Export it as a TIFF stack from {}, at its full bit depth"
+_FFMPEG = "Convert it by 'ffmpeg -i FILE -c:v ffv1 film.mkv'"
+UNREAD = {  # an ending's format, and how to convert it
+    ending: (name, advice)
+    for endings, name, advice in [
+        (".czi", "Zeiss's CZI format", _FIJI),
+        (".zvi", "Zeiss's ZVI format", _FIJI),
+        (".oib .oif .oir .vsi", "a format of Olympus", _FIJI),
+        (".lei .lof .xlef", "a format of Leica other than LIF", _FIJI),
+        (".cxd .dcimg .his", "a format of Hamamatsu", _FIJI),
+        (".ims", "the format of Imaris", _FIJI),
+        (".dv .r3d", "DeltaVision's format", _FIJI),
+        (".sld", "SlideBook's format", _FIJI),
+        (".spe", "Princeton Instruments' SPE format", _FIJI),
+        (".dcm .fits .ics .ids .mrc", "a format of DICOM, FITS, ICS or MRC", _FIJI),
+        (".mraw .cih .cihx", "Photron's MRAW format", _EXPORT.format("Photron FASTCAM Viewer")),
+        (".seq", "NorPix's SEQ format", _EXPORT.format("StreamPix")),
+        (".sif .sifx", "Andor's SIF format", _EXPORT.format("Solis")),
+        (".b16", "PCO's B16 format", _EXPORT.format("pco.camware")),
+        (".zarr", "the Zarr format", "Pass its array [frame, y, x] to rbc_mpi.track in Python"),
+        (".ser .wmv .mpg .mpeg .mts .flv .mxf", "a rarer format of video", _FFMPEG),
+    ]
+    for ending in endings.split()
+}
+
+NDTIFF_INDEX = "NDTiff.index"
+# A file of one of Micro-Manager's data sets, whose other files begin alike.
+MM_STACK = re.compile(r"(.*_(?:MMStack|MMImages|NDTiffStack)).*\.tif")
+# One of its separate images, as versions 1.4 and 2.0 name them.
+MM_FRAME = re.compile(r"img_(?:(\d{9})_(.*)_(\d{3})|(?:[a-z]+\d{3,}_)*time\d{9}(?:_z\d+)?)\.tif")
+# What camera programs put after a name: run_1, run_X2, run@0001, run (2), run-file002.
+_PART = re.compile(r"([ _.@-]*(?:x|file|part|pt)?[ _-]?\(?)(\d+)\)?", re.IGNORECASE)
+# A number by which the files of one OME set differ: _T3, _TP3, _C1, _Z0, or plain _3.
+_OME_INDEX = re.compile(r"[_.-](?:(?:t|tp|time|c|ch|w|z|s|p|pos|part)?\d+)+", re.IGNORECASE)
+
+
+def format_of(path: Path) -> str | None:
+    """The module for this path, by its first bytes or else by its name; or its key in UNREAD."""
+    ending = path.suffix.lower()
+    if path.is_dir():
+        return ending if ending == ".zarr" else "folders"
+    if is_in_a_data_set(path):
+        return "folders"
+    start = b""
+    if path.is_file():  # and no pipe, whose bytes can be read only once
+        with path.open("rb") as file:
+            start = file.read(12)
+    if start[8:] == b"AVI " or start[4:8] == b"ftyp":
+        return "video"
+    found = [name for name, starts in STARTS.items() if start.startswith(starts)]
+    found += [name for name, endings in ENDINGS.items() if ending in endings]
+    if found:
+        return found[0]
+    return ending if ending in UNREAD else None
+
+
+def holds_images(path: Path) -> bool:
+    """Whether this is a folder or a file of images. An npy file is not, as it may be contours."""
+    try:
+        return format_of(path) not in (None, "arrays")
+    except OSError:  # whoever reads it will say why
+        return False
+
+
+def is_in_a_data_set(path: Path) -> bool:
+    """Whether this is a file of Micro-Manager's that stands for its whole folder."""
+    if path.name.endswith("metadata.txt"):
+        return any(MM_FRAME.fullmatch(f.name) or MM_STACK.fullmatch(f.name) for f in beside(path))
+    return path.name == NDTIFF_INDEX or bool(MM_FRAME.fullmatch(path.name))
+
+
+def files_in(folder: Path) -> list[Path]:
+    """A folder's entries that are not hidden, with shorter names first, so that 9 precedes 10."""
+    files = [file for file in folder.glob("*") if not file.name.startswith(".")]
+    return sorted(files, key=lambda file: (len(file.name), file.name))
+
+
+def beside(path: Path) -> list[Path]:
+    return files_in(path.parent)
+
+
+def files_of(path: Path) -> list[Path]:
+    """Every file that reading this path may use, in a fixed order."""
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file())
+    if is_in_a_data_set(path):
+        others = beside(path)
+    else:
+        others = continuations(path) + stack_files(path) + _ome_files(path)
+    if "_NDTiffStack" in path.name:
+        others.append(path.with_name(NDTIFF_INDEX))
+    return [path, *sorted({file for file in others if file != path and file.is_file()})]
+
+
+def stack_files(path: Path) -> list[Path]:
+    """The files that are named as of the same Micro-Manager stack."""
+    if not (named := MM_STACK.fullmatch(path.name)):
+        return []
+    return [f for f in beside(path) if (its := MM_STACK.fullmatch(f.name)) and its[1] == named[1]]
+
+
+def _ome_files(path: Path) -> list[Path]:
+    """The files that are named as those of one OME set usually are."""
+    if path.suffix.lower() == ".ome":
+        return [file for file in beside(path) if file.suffix.lower() in ENDINGS["tiff"]]
+    if ".ome." not in path.name.lower() or MM_STACK.fullmatch(path.name):
+        return []
+    name = _OME_INDEX.sub("", path.name)
+    return [f for f in beside(path) if f.suffix == ".ome" or _OME_INDEX.sub("", f.name) == name]
+
+
+def continuations(path: Path) -> list[Path]:
+    """The files in which, by their names, a recording that starts in this one may go on."""
+    if path.suffix.lower() not in ENDINGS["tiff"] + ENDINGS["video"]:
+        return []
+    stem = path.stem.removesuffix(".ome")
+    ending = path.name.removeprefix(stem)
+    stems = {f.name.removesuffix(ending): f for f in beside(path) if f.name.endswith(ending)}
+    for parts in _numbered(stem, stems):  # run, run_1, run_2
+        if min(parts) <= 2:
+            return _in_a_row(parts, min(parts))
+    if last := re.fullmatch(r"(.*?)(0*[01])(\)?)", stem):  # run_0, run_1, run_2
+        before, number, after = last.groups()
+        if before[-1:].isdigit() or any(_is_part_of(other, stem) for other in stems):
+            return []
+        named = re.compile(rf"{re.escape(before)}(\d+){re.escape(after)}")
+        parts = {int(its[1]): f for other, f in stems.items() if (its := named.fullmatch(other))}
+        if int(number) - 1 not in parts:
+            return _in_a_row(parts, int(number) + 1)
+    return []
+
+
+def _is_part_of(first: str, stem: str) -> re.Match[str] | None:
+    part = _PART.fullmatch(stem, len(first)) if stem.startswith(first) else None
+    return None if part and not part[1] and first[-1:].isdigit() else part  # run1 and run12
+
+
+def _numbered(first: str, stems: dict[str, Path]) -> list[dict[int, Path]]:
+    """For each spelling, the files that add a number to this stem."""
+    spellings: dict[str, dict[int, Path]] = defaultdict(dict)
+    for stem, file in stems.items():
+        if part := _is_part_of(first, stem):
+            spellings[part[1]][int(part[2])] = file
+    return list(spellings.values())
+
+
+def _in_a_row(parts: dict[int, Path], start: int) -> list[Path]:
+    row: list[Path] = []
+    while start + len(row) in parts:
+        row.append(parts[start + len(row)])
+    return row
