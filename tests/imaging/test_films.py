@@ -1,14 +1,11 @@
 """Films come back from each format as they were written, or are refused with the reason."""
 
-import json
 import math
 import struct
 import subprocess
 import sys
-from fractions import Fraction
 from types import MappingProxyType, SimpleNamespace
 
-import av
 import numpy as np
 import pytest
 import tifffile
@@ -16,51 +13,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from rbc_mpi.errors import InputError
-from rbc_mpi.imaging.film import holds_images, open_film
-from rbc_mpi.imaging.settings import Tracking
+from rbc_mpi.imaging.film import holds_images
+from tests.imaging.files import (
+    BYTES,
+    STACK,
+    cut,
+    film,
+    folder,
+    frames,
+    micro_manager,
+    noise,
+    opened,
+    refused,
+    same,
+    tiff,
+    video,
+)
 
 pytestmark = pytest.mark.quick
-
-
-def noise(*shape, dtype="u2"):
-    top = 256 if np.dtype(dtype).itemsize == 1 else 30000
-    return np.random.default_rng(1).integers(0, top, shape).astype(dtype)
-
-
-STACK = noise(20, 16, 24)
-BYTES = noise(20, 16, 24, dtype="u1")
-
-
-def film(source, **flags):
-    return open_film(source, Tracking(**flags))
-
-
-def frames(source, **flags):
-    opened = film(source, **flags)
-    found = np.array(list(opened.frames()))
-    assert len(found) == opened.count
-    return found
-
-
-def same(found, expected):
-    np.testing.assert_array_equal(found, expected, strict=True)
-
-
-def refused(source, message, **flags):
-    with pytest.raises(InputError, match=message) as caught:
-        frames(source, **flags)
-    assert str(caught.value).startswith("the array" if np.ndim(source) else str(source))
-    return str(caught.value)
-
-
-def cut(path, share):
-    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
-
-
-def tiff(path, stack=STACK, **how):
-    tifffile.imwrite(path, stack, **{"photometric": "minisblack"} | how)
-    return path
 
 
 def pages(path, stack, **how):
@@ -79,26 +49,6 @@ def pillow(path, stack, **how):
 def npy(path, stack):
     with path.open("wb") as file:
         np.save(file, stack)
-    return path
-
-
-def folder(path, stack, name="frame{}.png", numbers=None):
-    path.mkdir(exist_ok=True)
-    for number, frame in zip(numbers or range(len(stack)), stack, strict=True):
-        Image.fromarray(frame).save(path / name.format(number))
-    return path
-
-
-def video(path, stack, codec="ffv1", pixels="gray", stamps=None, rate=30, **options):
-    given = "rgb24" if stack.ndim == 4 else "gray" if stack.itemsize == 1 else "gray16le"
-    with av.open(str(path), "w", options=options) as file:
-        stream = file.add_stream(codec, rate=rate)
-        stream.height, stream.width, stream.pix_fmt = *stack.shape[1:3], pixels
-        for stamp, image in zip(stamps or range(len(stack)), stack, strict=True):
-            frame = av.VideoFrame.from_ndarray(image, format=given)
-            frame.pts, frame.time_base = stamp, Fraction(1, rate)
-            file.mux(stream.encode(frame))
-        file.mux(stream.encode())
     return path
 
 
@@ -162,31 +112,6 @@ def lif(path, stack):
     head = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 0x2A, len(xml)) + xml.encode("utf-16-le")
     block = struct.pack("<IIBQBI", 0x70, 16, 0x2A, stack.nbytes, 0x2A, 1) + b"M\0"
     path.write_bytes(head + block + stack.tobytes())
-    return path
-
-
-def micro_manager(path, stack, stamps, start=0, total=None):
-    """A file of Micro-Manager's: its header, pages of 13 tags, and the index of those."""
-    summary = {"MicroManagerVersion": "2.0", "Frames": total or len(stack), "Interval_ms": 0}
-    summary = json.dumps(summary | {"Channels": 1, "Slices": 1, "Positions": 1}).ljust(200).encode()
-    body, index, (_, height, width) = b"", b"", stack.shape
-    for n, (frame, stamp) in enumerate(zip(stack, stamps, strict=True)):
-        notes = {"ElapsedTime-ms": stamp, "Exposure-ms": 2, "PixelSizeUm": 0.065}
-        notes = json.dumps(notes).ljust(100).encode()
-        here = 240 + len(body)
-        after = here + 162 + frame.nbytes
-        tags = {256: width, 257: height, 258: 16, 259: 1, 262: 1, 273: here + 162, 274: 1}
-        tags |= {277: 1, 278: height, 279: frame.nbytes, 284: 1, 296: 3}
-        body += struct.pack("<H", 13)
-        body += b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in tags.items())
-        body += struct.pack("<HHIII", 51123, 2, 100, after, (after + 100) * (n + 1 < len(stack)))
-        body += frame.tobytes() + notes
-        index += struct.pack("<5I", 0, 0, start + n, 0, here)
-    head = struct.pack(
-        "<9I", 240, 54773648, 240 + len(body), 483765892, 0, 99384722, 0, 2355492, 200
-    )
-    tail = struct.pack("<II", 3453623, len(stack)) + index
-    path.write_bytes(b"II*\0" + head + summary + body + tail)
     return path
 
 
@@ -350,8 +275,8 @@ def test_folders(tmp_path):
     for other in (".cell2_3.bmp", "notes.txt", "overlay.png"):
         (tmp_path / other).write_text("no frame")
     same(frames(tmp_path), BYTES)
-    left_out, gap = film(tmp_path).warnings
-    assert "overlay.png" in left_out and "after cell2_7.bmp" in gap
+    (left_out,) = opened(tmp_path).warnings
+    assert "overlay.png" in left_out and opened(tmp_path).counts.tolist() == DROPPED
     cut(tmp_path / "cell2_5.bmp", 0.5)
     refused(tmp_path, "cell2_5.bmp.*--frame-range 0-4")
     refused(folder(tmp_path, BYTES, "cell3_{}.bmp"), "a folder of its own")

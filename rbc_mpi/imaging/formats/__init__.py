@@ -24,7 +24,12 @@ __all__ = ["files_of", "holds_images", "open_stack"]
 def open_stack(source: Path | ArrayLike, settings: Tracking) -> Stack:
     if not isinstance(source, Path):
         return arrays.of_array(source)
-    stack = parts.joined(source, lambda path: _read(path, settings))
+    try:
+        stack = parts.joined(source, lambda path: _read(path, settings))
+    except InputError:
+        raise
+    except Exception as error:  # each library raises its own kinds for a damaged file
+        raise failure(error) from None
 
     def images(numbers: np.ndarray) -> Iterator[np.ndarray]:
         try:
@@ -53,7 +58,3 @@ def _read(path: Path, settings: Tracking) -> Stack:
         raise InputError(
             "ND2 and LIF files need rbc-mpi's extra 'images': pip install nd2 liffile"
         ) from None
-    except InputError:
-        raise
-    except Exception as error:  # each library raises its own kinds for a damaged file
-        raise failure(error) from None

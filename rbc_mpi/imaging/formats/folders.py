@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
 from ..settings import Tracking
-from . import micromanager, parts, pictures, tiff, video
+from . import micromanager, pages, parts, pictures, tiff, video
 from .names import ENDINGS, MM_STACK, NDTIFF_INDEX, continuations, files_in
 from .stack import Stack, choose
 
@@ -61,9 +62,10 @@ def _of_files(files: list[Path], settings: Tracking) -> Stack:
     if is_tiff:
         tiffs = _with_endings(files, ENDINGS["tiff"])
         first = tiffs[0] if alike[0] in continuations(tiffs[0])[:1] else alike[0]
-        stack = parts.joined(first, lambda file: tiff.read(file, settings))
-        if stack.readable > 1 or len(tiffs) == 1:
-            return _only(stack, first, tiffs)
+        with suppress(*pages.DAMAGE):  # a damaged frame is named when it is read
+            stack = parts.joined(first, lambda file: tiff.read(file, settings))
+            if stack.readable > 1 or len(tiffs) == 1:
+                return _only(stack, first, tiffs)
     others = sorted(file.name for file in files if pattern[file] != usual)
     if 2 * len(others) > len(alike):
         raise InputError(

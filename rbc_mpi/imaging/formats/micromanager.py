@@ -35,14 +35,17 @@ def read(path: Path, settings: Tracking, is_named: bool = True) -> Stack:
     """The data set that this stack file is of. If the user named it, its position is meant."""
     with pages.complaints():
         index = path.with_name(NDTIFF_INDEX)
-        if index.is_file() and any(row[1] == path.name for row in tifffile.read_ndtiff_index(index)):
+        if index.is_file() and any(
+            row[1] == path.name for row in tifffile.read_ndtiff_index(index)
+        ):
             return read_ndtiff(index, settings)
         summary, listed = _contents(path)
         positions = {spot.position for spot in listed}
         for file in stack_files(path):
-            if file == path or not wrote(file):
-                continue
-            its_summary, more = _contents(file)
+            its_summary, more = {}, {}
+            with suppress(*pages.DAMAGE):  # a program that crashed may leave one without a page
+                if file != path and wrote(file):
+                    its_summary, more = _contents(file)
             is_same = all(its_summary.get(key) == summary.get(key) for key in ("UUID", "StartTime"))
             if is_same and listed.keys().isdisjoint(more):  # or it is another recording, or a copy
                 listed |= more
@@ -153,6 +156,7 @@ def read_separate(folder: Path, settings: Tracking) -> Stack:
     grid = sets.arrange(listed, settings)
     stack = pictures.of_tiffs([listed[spot] for spot in grid.spots], grid.sizes, grid.counts, notes)
     stack.kind, stack.series_chosen = "Micro-Manager's separate images", True
+    stack.files = list(listed.values())
     return _summarised(stack, summary)
 
 

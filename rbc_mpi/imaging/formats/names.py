@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from glob import escape
 from pathlib import Path
 
 ENDINGS = {
@@ -92,14 +93,14 @@ def is_in_a_data_set(path: Path) -> bool:
     return path.name == NDTIFF_INDEX or bool(MM_FRAME.fullmatch(path.name))
 
 
-def files_in(folder: Path) -> list[Path]:
-    """A folder's entries that are not hidden, with shorter names first, so that 9 precedes 10."""
-    files = [file for file in folder.glob("*") if not file.name.startswith(".")]
+def files_in(folder: Path, start: str = "") -> list[Path]:
+    """The entries that start so and are not hidden, with shorter names first: 9 before 10."""
+    files = [file for file in folder.glob(f"{escape(start)}*") if not file.name.startswith(".")]
     return sorted(files, key=lambda file: (len(file.name), file.name))
 
 
-def beside(path: Path) -> list[Path]:
-    return files_in(path.parent)
+def beside(path: Path, start: str = "") -> list[Path]:
+    return files_in(path.parent, start)
 
 
 def files_of(path: Path) -> list[Path]:
@@ -119,7 +120,7 @@ def stack_files(path: Path) -> list[Path]:
     """The files that are named as of the same Micro-Manager stack."""
     if not (named := MM_STACK.fullmatch(path.name)):
         return []
-    return [f for f in beside(path) if (its := MM_STACK.fullmatch(f.name)) and its[1] == named[1]]
+    return [file for file in beside(path, named[1]) if file.suffix == ".tif"]
 
 
 def _ome_files(path: Path) -> list[Path]:
@@ -129,7 +130,8 @@ def _ome_files(path: Path) -> list[Path]:
     if ".ome." not in path.name.lower() or MM_STACK.fullmatch(path.name):
         return []
     name = _OME_INDEX.sub("", path.name)
-    return [f for f in beside(path) if f.suffix == ".ome" or _OME_INDEX.sub("", f.name) == name]
+    alike = beside(path, _OME_INDEX.split(path.name)[0])
+    return [*path.parent.glob("*.ome"), *(f for f in alike if _OME_INDEX.sub("", f.name) == name)]
 
 
 def continuations(path: Path) -> list[Path]:
@@ -138,13 +140,15 @@ def continuations(path: Path) -> list[Path]:
         return []
     stem = path.stem.removesuffix(".ome")
     ending = path.name.removeprefix(stem)
-    stems = {f.name.removesuffix(ending): f for f in beside(path) if f.name.endswith(ending)}
+    last = re.fullmatch(r"(.*\D|)(0*[01])(\)?)", stem)
+    files = beside(path, "" if last else stem)
+    stems = {file.name.removesuffix(ending): file for file in files if file.name.endswith(ending)}
     for parts in _numbered(stem, stems):  # run, run_1, run_2
         if min(parts) <= 2:
             return _in_a_row(parts, min(parts))
-    if last := re.fullmatch(r"(.*?)(0*[01])(\)?)", stem):  # run_0, run_1, run_2
+    if last:  # run_0, run_1, run_2
         before, number, after = last.groups()
-        if before[-1:].isdigit() or any(_is_part_of(other, stem) for other in stems):
+        if any(_is_part_of(other, stem) for other in stems):
             return []
         named = re.compile(rf"{re.escape(before)}(\d+){re.escape(after)}")
         parts = {int(its[1]): f for other, f in stems.items() if (its := named.fullmatch(other))}

@@ -76,7 +76,10 @@ def page_at(tif: Any, place: Place) -> Any:
 
 def images(places: Iterable[Place]) -> Iterator[np.ndarray]:
     for (file, form), group in groupby(places, lambda place: (place.file, place.form)):
-        yield from _plain(file, form, group) if form else _compressed(file, group)
+        if form:
+            yield from _plain(file, form, group)
+        else:
+            yield from _compressed(file, group)
 
 
 def _plain(file: Path, form: Form, places: Iterable[Place]) -> Iterator[np.ndarray]:

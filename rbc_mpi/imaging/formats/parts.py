@@ -12,10 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...errors import InputError
 from .names import continuations
-from .stack import FAULTS, Stack
+from .stack import Stack, failure
 
-SAMPLE = 24  # so many frames show how much the picture changes
+PAIRS = 48  # so many pairs of frames show how much the picture changes
 LONGEST_STALL = 0.5  # s; after a longer pause, it is another recording
 
 
@@ -31,9 +32,9 @@ def joined(path: Path, read: Callable[[Path], Stack]) -> Stack:
             is_cut_alike = _is_no_longer(stack, file, stacks[-1], files[-1])
             is_cut_alike &= _is_no_longer(stacks[0], path, stacks[-1], files[-1])
             goes_on = is_alike and _goes_on(stacks[-1], stack, is_cut_alike)
-        except FAULTS:
-            raise
-        except Exception:  # a neighbour that cannot be read must not cost this file
+        except Exception as error:  # a neighbour that cannot be read must not cost this file
+            if not isinstance(error, InputError):
+                stacks[0].warnings.append(f"{file.name} is left out: {failure(error)}")
             break
         if goes_on is None:
             stacks[0].warnings.append(
@@ -99,33 +100,32 @@ def _goes_on(before: Stack, after: Stack, is_cut_alike: bool) -> bool | None:
 def _picture_goes_on(before: Stack, after: Stack) -> bool | None:
     """Whether the picture changes across the seam as between frames, and less than in a pause."""
     count, step = _frames(before), _images(before) // _frames(before)
-    last = np.arange(max(0, count - SAMPLE), count)
-    spread = np.unique(np.linspace(0, last[0], SAMPLE).astype(int))
-    numbers = np.union1d(spread, last)
-    pictures = np.array([_binned(image) for image in before.read(step * numbers)])
-    following = _binned(next(after.read(np.array([0]))))
-    recent, earlier = pictures[-len(last) :], pictures[: len(spread)]
-    # Only pixels that change slowly can tell, such as those on the cell's edge.
-    slow = pictures.var(axis=0) - np.mean(np.diff(recent, axis=0) ** 2, axis=0) / 2
-    weights = np.maximum(slow, 0).ravel()
+    starts = np.linspace(0, count - 3, min(PAIRS, (count - 1) // 2)).astype(int)
+    if len(starts) < PAIRS // 4:
+        return None
+    numbers = np.append(np.column_stack([starts, starts + 1]), count - 1)
+    *pictures, last = (_binned(image) for image in before.read(step * numbers))
+    pairs = np.reshape(pictures, (len(starts), 2, -1))
+    # Only pixels that change slowly can tell, as on the cell's edge. Half of the pairs find those.
+    finding, judging = pairs[::2], pairs[1::2]
+    quick = np.mean((finding[:, 1] - finding[:, 0]) ** 2, axis=0) / 2
+    weights = np.maximum(finding[:, 0].var(axis=0) - quick, 0)
 
-    def change(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return ((first - second) ** 2).reshape(-1, weights.size) @ weights
-
-    near = change(recent[:-1], recent[1:])
-    limit = near.mean() + 5 * near.std()
-    if change(recent[-1], following)[0] > limit:
+    seam = (_binned(next(after.read(np.array([0])))) - last) ** 2 @ weights
+    near = (judging[:, 1] - judging[:, 0]) ** 2 @ weights
+    firsts, lags = judging[:, 0], range(len(judging) // 4, len(judging))
+    far = min(np.min((firsts[lag:] - firsts[:-lag]) ** 2 @ weights) for lag in lags)
+    if seam > near.mean() + 8 * near.std():
         return False
-    far = np.concatenate([change(earlier[:n], earlier[n]) for n in range(len(earlier))])
-    return True if len(far) > SAMPLE and np.mean(far <= limit) < 0.02 else None
+    return True if max(seam, np.quantile(near, 0.75)) < far else None
 
 
 def _binned(image: np.ndarray) -> np.ndarray:
-    """A smaller picture with less noise."""
+    """The pixels of a smaller picture with less noise."""
     side = max(2, max(image.shape) // 256)
     rows, columns = image.shape[0] // side, image.shape[1] // side
     blocks = image[: rows * side, : columns * side].reshape(rows, side, columns, side, -1)
-    return blocks.mean(axis=(1, 3, 4))
+    return blocks.mean(axis=(1, 3, 4)).ravel()
 
 
 def _concatenated(stacks: list[Stack], files: list[Path]) -> Stack:
