@@ -5,7 +5,7 @@ channels:
   - bioconda
 dependencies:
   - python >=3.11
-  - av >=16
+  - av >=18
   - click >=8.2
   - emcee >=3.1
   - h5py >=3.14

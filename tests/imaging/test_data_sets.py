@@ -149,6 +149,12 @@ def test_separate_images_that_were_renamed_or_stacked(tmp_path):
     for n, file in enumerate(sorted(separate(tmp_path / "a", 1, "info").iterdir())):
         file.rename(file.with_name(f"cell{n}.tif"))
     assert is_the_film(tmp_path / "a").interval is None
+    *files, text = sorted(separate(tmp_path / "b", 1, "listing").iterdir())
+    text.write_text(text.read_text().replace("img_", "cell_"))
+    for file in files:
+        file.rename(file.with_name(file.name.replace("img_", "cell_")))
+    stack = opened(tmp_path / "b")
+    assert stack.interval is None and stack.times == pytest.approx(np.array(MS) / 1000)
     stated = {"axes": "TYX", "Info": json.dumps({"Interval_ms": 1})}
     for interval, expected in ((0.001, None), (0.0015, 0.0015)):  # the second was put right by hand
         path = tiff(tmp_path / "a.tif", imagej=True, metadata=stated | {"finterval": interval})

@@ -77,7 +77,10 @@ def _of_files(files: list[Path], settings: Tracking) -> Stack:
         warnings.append(f"left out what is not named like {usual}: {', '.join(others[:3])}")
     frames, counts = _in_order(alike, warnings)
     if is_tiff:
-        stack = pictures.of_tiffs(frames, {"T": len(frames)}, counts, {})
+        _, notes = micromanager.listing(frames[0].parent)
+        stack = pictures.of_tiffs(frames, {"T": len(frames)}, counts, notes)
+        if notes:  # then the interval is only what Micro-Manager was asked for
+            stack.interval = None
     else:
         stack = pictures.of_pictures(frames, counts)
     stack.warnings += warnings

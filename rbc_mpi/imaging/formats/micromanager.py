@@ -42,10 +42,12 @@ def read(path: Path, settings: Tracking, is_named: bool = True) -> Stack:
         summary, listed = _contents(path)
         positions = {spot.position for spot in listed}
         for file in stack_files(path):
-            its_summary, more = {}, {}
-            with suppress(*pages.DAMAGE):  # a program that crashed may leave one without a page
-                if file != path and wrote(file):
-                    its_summary, more = _contents(file)
+            if file == path or not wrote(file):
+                continue
+            try:
+                its_summary, more = _contents(file)
+            except pages.DAMAGE:  # a program that crashed may leave one without a page
+                continue
             is_same = all(its_summary.get(key) == summary.get(key) for key in ("UUID", "StartTime"))
             if is_same and listed.keys().isdisjoint(more):  # or it is another recording, or a copy
                 listed |= more
@@ -83,6 +85,7 @@ def _contents(file: Path) -> tuple[dict[str, Any], dict[Spot, Place]]:
 def _unindexed(file: Path) -> dict[Spot, Place]:
     """The images of a file whose index is lost, or was never written as the program crashed."""
     listed, spot = {}, Spot(time=-1)
+    page: Any
     with pages.complaints() as logged, tifffile.TiffFile(file) as tif:
         logged.clear()
         is_cut = len(tif.pages) > 0 and bool(logged)
@@ -142,7 +145,7 @@ def separate_files(folder: Path) -> list[Path]:
 
 def read_separate(folder: Path, settings: Tracking) -> Stack:
     """One position's folder. The names give the indices, and metadata.txt or each file the rest."""
-    summary, notes = _listing(folder / "metadata.txt")
+    summary, notes = listing(folder)
     channels = summary.get("ChNames") or []
     listed = {}
     for file in separate_files(folder):
@@ -160,8 +163,9 @@ def read_separate(folder: Path, settings: Tracking) -> Stack:
     return _summarised(stack, summary)
 
 
-def _listing(file: Path) -> tuple[dict[str, Any], dict[str, Note]]:
-    """The summary, and each file's note. The text is left unfinished if a recording is aborted."""
+def listing(folder: Path) -> tuple[dict[str, Any], dict[str, Note]]:
+    """The summary and each file's note in metadata.txt, which an abort leaves unfinished."""
+    file = folder / "metadata.txt"
     text = file.read_text(encoding="utf-8", errors="replace") if file.is_file() else ""
     summary, notes, end = {}, {}, 0
     entry, decoder = re.compile(r'"([^"]+)"\s*:\s*(?=\{)'), json.JSONDecoder(strict=False)

@@ -63,13 +63,13 @@ def _images(stack: Stack) -> int:
 
 def _is_alike(before: Stack, after: Stack) -> bool:
     """Whether the first is whole, and both are of one size and state the same."""
-    stated = [[*(one.pixel or (0, 0)), one.interval or 0] for one in (before, after)]
+    stated = np.nan_to_num([[*(s.pixel or (0, 0)), s.interval or 0] for s in (before, after)])
     first, other = (next(one.read(np.array([0]))) for one in (before, after))
     return (
         (first.shape, first.dtype) == (other.shape, other.dtype)
         and before.readable >= _images(before)
         and _images(before) // _frames(before) == _images(after) // _frames(after)
-        and np.allclose(*np.nan_to_num(stated), rtol=0.02, atol=0)
+        and np.allclose(stated[0], stated[1], rtol=0.02, atol=0)
     )
 
 

@@ -26,9 +26,9 @@ class Note(NamedTuple):
     time: float = math.nan
     exposure: float = math.nan
     pixel: float = math.nan
-    count: float = math.nan
+    frame: float = math.nan
     camera_time: float = math.nan
-    camera_count: float = math.nan
+    camera_frame: float = math.nan
 
 
 BLANK = Note()
@@ -39,10 +39,10 @@ MM_KEYS = {
     "Exposure": ("exposure", 1e-3),
     "PixelSizeUm": ("pixel", 1),
     "PixelSize_um": ("pixel", 1),
-    "ImageNumber": ("count", 1),
+    "ImageNumber": ("frame", 1),
     "ElapsedTime-ms(HW)": ("camera_time", 1e-3),
     "PVCAM-TimeStampBOF": ("camera_time", 1e-4),
-    "PVCAM-FrameNr": ("camera_count", 1),
+    "PVCAM-FrameNr": ("camera_frame", 1),
 }
 
 
@@ -140,7 +140,7 @@ def annotate(stack: Stack, notes: list[Note]) -> None:
     if not notes:
         return
     columns = np.full((len(BLANK), math.prod(stack.sizes.values())), np.nan)
-    columns[:, : len(notes)] = np.transpose(notes)
+    columns[:, : len(notes)] = np.array(notes).T
     times, exposures, pixels, counts, camera_times, camera_counts = columns
 
     def runs_on(values: np.ndarray) -> bool:
