@@ -5,10 +5,11 @@ channels:
   - bioconda
 dependencies:
   - python >=3.11
-  - av >=14
+  - av >=18
   - click >=8.2
   - emcee >=3.1
   - h5py >=3.14
+  - imagecodecs >=2025.3.30
   - matplotlib-base >=3.9
   - mpi4py >=4.1
   - mpich
