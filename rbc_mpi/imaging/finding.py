@@ -11,14 +11,14 @@ import numpy as np
 from scipy import ndimage
 
 from .motion import motion_at
-from .outline import Outline, closed_path, directions
+from .outline import Outline, closed_path, directions, pixels_of
 
 SMALLEST = 8  # pixels of radius; anything smaller is dust
 DEBRIS = 15  # pixels of radius, below which a thing does not count beside one three times as wide
 SCALES = (1.5, 3.0, 6.0)  # pixels over which the image is smoothed, tried in turn
 VOTERS = 6000  # points of edges that suffice to find the centres
 CANDIDATES = 60  # centres that are tried at once
-CROWD = 5  # cells among them, after which the rest of the image is searched again
+CROWD = 5  # cells, from which the rest of the image is searched again until no more are found
 ENCLOSURES = 3  # the widest edges that stand still, within which cells are sought
 RAYS, SHIFTS = 320, 101
 # The edge is sought within these factors of a circle, and then of its own shape, in turn.
@@ -27,7 +27,10 @@ ABOUT_A_CIRCLE, ABOUT_ITSELF = (3.5, 2.2, 2.2), (1.7, 1.7)
 ABOVE_NOISE, QUIETEST = 4.4, 0.15
 FAINT = 0.7  # a mean score below this is that of no edge, so the search can end early
 RIM = 0.3  # of an inner edge's gradient, from which an edge around it is no mere fringe
-HIDDEN = 0.25  # the share of a cell's edge that may be invisible
+HIDDEN = 0.08  # the share of a cell's edge that may be invisible
+# The same for one whose modes from 4 up are below this share of its radius. A path that goes round
+# several cells is not so smooth.
+HIDDEN_IF_SMOOTH, SMOOTH = 0.25, 0.035
 
 
 class Edge(NamedTuple):
@@ -46,7 +49,7 @@ class Edges:
 
     def __init__(self, image: np.ndarray, scale: float, enclosure: Outline | None) -> None:
         self.scale, self.shape = scale, image.shape
-        inside = enclosure.beyond(self.shape) < -4 * scale if enclosure else np.ones_like(image, bool)
+        inside = enclosure.beyond(pixels_of(self.shape)) < -4 * scale if enclosure else np.ones_like(image, bool)
         self.along_y, self.along_x = (
             inside * ndimage.gaussian_filter(image, scale, order, mode="nearest")
             for order in ((1, 0), (0, 1))
@@ -60,8 +63,10 @@ class Edges:
 
     def leave_out(self, cells: list[Outline]) -> None:
         """Choose the points that vote anew, from those that belong to none of these cells."""
-        for centre, radii in cells:
-            self._unclaimed = self._unclaimed[np.abs(self._unclaimed - centre) > 1.15 * radii.max()]
+        for cell in cells:
+            near = np.flatnonzero(np.abs(self._unclaimed - cell.centre) < 1.2 * cell.radii.max())
+            on_its_edge = np.abs(cell.beyond(self._unclaimed[near])) < 0.2 * cell.radii.mean()
+            self._unclaimed = np.delete(self._unclaimed, near[on_its_edge])
         self.points = self._unclaimed[:VOTERS]
         at = self.points.imag.astype(int), self.points.real.astype(int)
         self.gradients = self.along_x[at] + 1j * self.along_y[at]
@@ -112,7 +117,9 @@ class Edges:
             found = Outline.through(points, RAYS)
         on_it = np.arange(RAYS), path.round().astype(int)
         edge = sign * outwards[on_it]
-        is_clear = np.quantile(edge, HIDDEN) > max(0.7 * self.least, 0.15 * np.median(edge))
+        modes = np.abs(np.fft.rfft(found.radii))
+        hidden = HIDDEN_IF_SMOOTH if 2**0.5 * np.linalg.norm(modes[4:]) < SMOOTH * modes[0] else HIDDEN
+        is_clear = np.quantile(edge, hidden) > max(0.7 * self.least, 0.15 * np.median(edge))
         runs_along = np.median(edge / (np.abs(gradient[on_it]) + 1e-30)) > 0.85
         is_narrow = np.quantile(sign * outwards, 0.2) < 0.4 * np.median(edge)  # unlike shading
         margins = points.real, points.imag, self.shape[1] - points.real, self.shape[0] - points.imag
@@ -135,13 +142,18 @@ class Edges:
     def closed(self, near: complex | None) -> list[Edge]:
         """All that lie around the likely centres, and around a point."""
         found, cells = list[Edge](), list[Outline]()
+
+        def is_known(centre: complex) -> bool:
+            return any(abs(centre - cell.centre) < 0.3 * cell.radii.min() for cell in cells)
+
         while self.points.size:
             before = len(cells)
             for centre in [*self.centres(), *([] if near is None else [near])]:
-                if not any(cell.holds(centre) for cell in cells) and (new := self.edge_about(centre)):
+                new = None if is_known(centre) else self.edge_about(centre)
+                if new and not is_known(new.outline.centre):
                     found.append(new)
                     cells += [new.outline] if new.is_whole else []
-            if len(cells) - before < CROWD or (near and any(cell.holds(near) for cell in cells)):
+            if len(cells) == before or len(cells) < CROWD:
                 break
             self.leave_out(cells[before:])
         return found
@@ -149,8 +161,18 @@ class Edges:
 
 def _outermost(outlines: list[Outline]) -> list[Outline]:
     """Those whose centre lies in no wider one, the widest first."""
-    ranked = sorted(outlines, key=lambda outline: -outline.radii.mean())
-    return [one for i, one in enumerate(ranked) if not any(o.holds(one.centre) for o in ranked[:i])]
+    kept: list[Outline] = []
+    for outline in sorted(outlines, key=lambda outline: -outline.radii.mean()):
+        if not any(wider.holds(outline.centre) for wider in kept):
+            kept.append(outline)
+    return kept
+
+
+def _goes_round_others(outline: Outline, others: list[Outline]) -> bool:
+    """Whether it is only a path along the edges of several cells."""
+    radius = outline.radii.mean()
+    held = [one for one in others if one.radii.mean() < 0.8 * radius and outline.holds(one.centre)]
+    return sum(outline.beyond(one.points).max() > -0.05 * radius for one in held) > 1
 
 
 def _cells(image: np.ndarray, scale: float, frames: np.ndarray, near: complex | None) -> list[Outline]:
@@ -166,7 +188,7 @@ def _cells(image: np.ndarray, scale: float, frames: np.ndarray, near: complex | 
         found = [edge.outline.moved(corner) for edge in within if edge.is_whole]
         if moving := [cell for cell in found if not motion_at(frames, cell).is_still]:
             cells = moving + [cell for cell in cells if not enclosure.holds(cell.centre)]
-    return _outermost(cells)
+    return _outermost([cell for cell in cells if not _goes_round_others(cell, cells)])
 
 
 def find_cells(image: np.ndarray, frames: np.ndarray, near: complex | None = None) -> list[Outline]:

@@ -92,9 +92,10 @@ class Follower:
     def _lasting_misfits(self) -> np.ndarray:
         """Which radii have fitted worse than the others of late, by enough to matter."""
         error, residual, contrast, squares = self.recent.T
-        misfit = np.sqrt(np.maximum(squares, 0))
-        by_chance = ABOVE_NOISE * (MEMORY / min(self._followed, MEMORY)) ** 0.25 * residual
-        least = max(LASTING * np.median(misfit), self.harmless * np.median(contrast))
+        contrast = np.maximum(contrast, np.median(contrast))
+        misfit = np.sqrt(np.maximum(squares, 0)) / contrast
+        by_chance = ABOVE_NOISE * (MEMORY / min(self._followed, MEMORY)) ** 0.25 * residual / contrast
+        least = max(LASTING * np.median(misfit), self.harmless)
         is_noisy = error > NOISIEST * max(np.median(error), 0.002 * self.profile.reach)
         return (misfit > np.maximum(by_chance, least)) | is_noisy
 
@@ -169,10 +170,12 @@ def _taught(
     """A follower whose profile is ``even`` all round, or is not; or None if it loses the cell."""
     start = np.median(images[:5], axis=0)
     seen = [(start, rough if even else along_the_slope(start, rough))]
-    settled, blind = 0, None
+    settled, blind = 0, np.zeros(rough.radii.size, bool)
     radius = rough.radii.mean() + measure_profile(seen, look, even).offset
     rays = int(np.clip(8 * round(np.pi * radius / SPACING / 4), FEWEST_RAYS, MOST_RAYS))
     while True:
+        if even and not used[1].any():  # a profile across the rows would be widened by their gaps
+            blind = blind | (np.abs(directions(seen[0][1].radii.size).imag) > 0.4)
         profile = measure_profile(seen, look, even, blind)
         first = Outline.through(seen[0][1].points, rays)
         on_the_edge = first._replace(radii=first.radii + profile.offset)

@@ -26,6 +26,13 @@ def _brightness(image: np.ndarray, point: complex) -> float:
 
 
 @entry
+def sample(image: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+    """The image at a list of points, by linear interpolation. scipy takes ten times as long."""
+    for i in range(points.size):
+        out[i] = _brightness(image, points[i])
+
+
+@entry
 def correlate_rays(
     image: np.ndarray, outline: np.ndarray, steps: np.ndarray, probes: np.ndarray, out: np.ndarray
 ) -> None:

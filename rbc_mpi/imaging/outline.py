@@ -6,13 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .loops import best_path, running_median
+from .loops import best_path, running_median, sample
 
 
 @cache
 def directions(count: int) -> np.ndarray:
     """Unit vectors at equal angles, which turn from x towards y."""
     return np.exp(2j * np.pi * np.arange(count) / count)
+
+
+def pixels_of(shape: tuple[int, ...]) -> np.ndarray:
+    """[y, x]: the point of each pixel in an image of this shape."""
+    y, x = np.indices(shape)
+    return x + 1j * y
 
 
 class Outline(NamedTuple):
@@ -41,7 +47,7 @@ class Outline(NamedTuple):
 
     def holds(self, point: complex) -> bool:
         """Whether a point lies inside it."""
-        return bool(abs(point - self.centre) < self.radius_at(np.angle([point - self.centre]))[0])
+        return bool(abs(point - self.centre) < self.radii.max() and self.beyond(np.array(point)) < 0)
 
     def moved(self, shift: complex) -> "Outline":
         return Outline(self.centre + shift, self.radii)
@@ -53,10 +59,9 @@ class Outline(NamedTuple):
         left, top = (2 * int(max(place - reach, 0) / 2) for place in (x, y))
         return np.s_[..., top : int(y + reach) + 1, left : int(x + reach) + 1], complex(left, top)
 
-    def beyond(self, shape: tuple[int, ...]) -> np.ndarray:
-        """[y, x]: how far each pixel of such an image lies outside it."""
-        y, x = np.indices(shape)
-        away = x + 1j * y - self.centre
+    def beyond(self, points: np.ndarray) -> np.ndarray:
+        """How far each of some points lies outside it."""
+        away = points - self.centre
         return np.abs(away) - self.radius_at(np.angle(away))
 
     def centred(self) -> "Outline":
@@ -70,6 +75,10 @@ class Outline(NamedTuple):
     def across(self, image: np.ndarray, distances: np.ndarray, order: int = 1) -> np.ndarray:
         """[ray, distance]: the image at these distances beyond it, by a spline of this order."""
         points = self.points[:, None] + distances * directions(self.radii.size)[:, None]
+        if order == 1:
+            found = np.empty(points.shape)
+            sample(np.ascontiguousarray(image, np.float32), points.ravel(), found.ravel())
+            return found
         places = np.array([points.imag, points.real])
         corner = np.clip(places.min(axis=(1, 2)).astype(int) - 8, 0, np.array(image.shape) - 1)
         (top, left), (bottom, right) = corner, np.maximum(places.max(axis=(1, 2)), corner) + 9

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import ndimage
 
-from .outline import Outline
+from .outline import Outline, pixels_of
 
 BINOMIAL = np.outer([1, 2, 1], [1, 2, 1]) / 16  # a mean in which each of the four counts alike
 UNLIKE = 0.05  # of the edge's contrast, by which the four must differ to be a mosaic
@@ -96,7 +96,7 @@ def sensor_for(images: np.ndarray, cell: Outline, is_interlaced: bool) -> Sensor
         cell: Its rough outline in them.
         is_interlaced: Whether the file says so.
     """
-    near_the_edge = np.abs(cell.beyond(images.shape[1:])) < max(0.15 * cell.radii.mean(), 4)
+    near_the_edge = np.abs(cell.beyond(pixels_of(images.shape[1:]))) < max(0.15 * cell.radii.mean(), 4)
     levels = _levels(images.mean(axis=0), near_the_edge)
     used = np.ones((2, 2), bool)
     if levels is not None:

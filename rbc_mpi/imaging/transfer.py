@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .following import Follower
-from .outline import Outline
+from .outline import Outline, pixels_of
 from .profile import Profile
 
 DRAWN = 24  # edges from which the tracker's own part is measured
@@ -20,13 +20,13 @@ def _of_the_tracker(profile: Profile, rays: int, modes: np.ndarray, radius: floa
     """Edges with the film's own profile and small known ripples are drawn, and tracked."""
     follower = Follower(profile, Outline(0, np.full(rays, radius)))
     rng, half = np.random.default_rng(0), radius + profile.reach + 3
-    shares = []
+    pixels, shares = pixels_of((2 * int(half) + 1,) * 2), []
     for _ in range(DRAWN):
         centre = complex(*rng.uniform(half - 1, half, 2))
         ripples = 0.1 / rays**0.5 * np.exp(2j * np.pi * rng.uniform(size=modes.size)) * (modes > 1)
         drawn = Outline(centre, radius + np.fft.irfft(ripples, 16 * rays, norm="forward"))
         found = Outline(centre, np.full(rays, radius))
-        (image,) = profile.at(drawn.beyond((2 * int(half) + 1,) * 2))
+        (image,) = profile.at(drawn.beyond(pixels))
         follower.move_to_edge(image.astype(np.float32), found)
         shares.append((np.fft.rfft(found.radii, norm="forward")[2:-1] / ripples[2:-1]).real)
     powers = (modes[:, None] / rays) ** [2, 4, 6]  # a smooth curve that starts at 1
