@@ -2,13 +2,14 @@
 
 import atexit
 import hashlib
+import inspect
 import os
 import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
@@ -127,28 +128,65 @@ def entry(function: Function) -> Function:
         settings.CACHE_DIR = previous
     if SHORTCUTS:
         compiled._cache.load_overload = compiled._cache._load_overload
+    # Numba calls this method too, whenever the function is given arguments of new types.
+    compiled.compile = partial(_load_or_compile, compiled, compiled.compile)
     return cast(Function, compiled)
 
 
 def compiled_for(function: Any, *arguments: Any) -> Callable[..., None]:
     """An entry's machine code for arguments of exactly these types.
 
-    It must be called with every named tuple packed (``packing.py``). If it has to be compiled, one
-    process does so while the others wait.
+    It must be called with every named tuple packed (``packing.py``).
     """
-    types = tuple(map(type_of, arguments))
-    if not is_compiled(function):
-        with locked(_marker(function, "lock"), wait=True):
+    return function.compile(tuple(map(type_of, arguments)))
+
+
+def _load_or_compile(function: Any, numbas_compile: Callable[[Any], Any], types: Any) -> Any:
+    """Numba's ``compile``, which is shown only files that are as they were written.
+
+    It would run damaged machine code. If there is compiling to do, one process does it while the
+    others wait.
+    """
+    if types in function.signatures:
+        return numbas_compile(types)
+    with ExitStack() as held:
+        if not is_compiled(function):
+            with suppress(OSError):  # a full disk has no room for the lock either
+                held.enter_context(locked(_marker(function, "lock"), wait=True))
             if not is_compiled(function):
-                function.compile(types)
-                _marker(function, "ready").touch()
-    return function.compile(types)
+                for file in [_marker(function, "ready"), *_files(function)]:
+                    file.unlink(missing_ok=True)
+        try:
+            numbas_compile(types)
+            if function.stats.cache_misses[types]:
+                _marker(function, "ready").write_bytes(_checksum(function))
+        except OSError as error:  # the code is in memory all the same
+            _say_once(f"{cache_folder()}: cannot keep the compiled kernels: {error.strerror}")
+    return numbas_compile(types)
 
 
-def _marker(function: Callable[..., Any], kind: str) -> Path:
+@cache
+def _say_once(warning: str) -> None:
+    print(f"warning: {warning}. NUMBA_CACHE_DIR can name another folder", file=sys.stderr)
+
+
+def _marker(function: Any, kind: str) -> Path:
     return cache_folder() / f"{function.__module__}.{function.__name__}.{kind}"
 
 
+def _files(function: Any) -> list[Path]:
+    """Numba's index and data for an entry."""
+    name = f"{Path(inspect.getfile(function.py_func)).stem}.{function.__name__}"
+    return sorted(Path(function.stats.cache_path).glob(f"{name}-*.nb[ic]"))
+
+
+def _checksum(function: Any) -> bytes:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in _files(function))).digest()
+
+
 def is_compiled(function: Callable[..., Any]) -> bool:
-    """Whether an entry's machine code is on disk."""
-    return _marker(function, "ready").exists()
+    """Whether an entry's machine code is on disk, and whole."""
+    try:
+        return _marker(function, "ready").read_bytes() == _checksum(function)
+    except OSError:
+        return False
