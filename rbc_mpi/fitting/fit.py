@@ -76,6 +76,8 @@ class Fit:
         self._solution = solution = solve(model, model.near)
         self._values = model.values_at(solution.point)
         self.warnings: list[str] = list(model.notes)
+        if self._curves:
+            self.warnings += self._curves.notes
         self.warnings += [f"{key} is not used by a {options.kind} fit" for key in options.unused]
         self.warnings += diagnosis.too_thin(options.outside_viscosity)
         self.parameters: dict[str, dict[str, Any]] = self._estimate()

@@ -4,16 +4,21 @@ import csv
 import io
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.cells.sheet import read_samples
+from rbc_mpi.fitting.network.curves import read_curves
 from rbc_mpi.fitting.options import Options
 from rbc_mpi.fitting.readers.sheets import read_sheets
+from rbc_mpi.fitting.synthetic import SyntheticCell
 from rbc_mpi.tables import read_csv, to_csv
+from tests.support import ROOT
 
 pytestmark = pytest.mark.quick
 
@@ -218,3 +223,38 @@ def test_text_is_no_formula_and_reads_back_the_same(tmp_path):
     (tmp_path / "table.csv").write_text(text := to_csv(rows))
     assert text.startswith("'=1+1,''@x,n\n'=A1,007,-1.5\n")
     assert read_csv(tmp_path / "table.csv") == rows
+
+
+def hiding(path, rows, numbers):
+    book = openpyxl.load_workbook(workbook(path, data=rows))
+    for number in numbers:
+        book["data"].row_dimensions[number].hidden = True
+    book.save(path)
+    return path
+
+
+def test_hidden_rows_are_no_samples(tmp_path):
+    rows = [["file", "condition"], *([f"{name}.npy", "x"] for name in "abcd")]
+    samples, said = samples_in(hiding(tmp_path / "s.xlsx", rows, [1, 3, 4]))
+    assert [sample.name for sample in samples] == ["a", "d"] and "lines 3-4: hidden" in said
+    with pytest.raises(InputError, match="lines 2-5: all rows are hidden"):
+        samples_in(hiding(tmp_path / "s.xlsx", rows, [2, 3, 4, 5]))
+
+
+def test_hidden_rows_leave_a_spectrum_and_curves_but_not_a_recording(tmp_path):
+    table = ROOT / "config/measurements/yoon2009_oxy_discocyte.csv"
+    rows = [row for row in csv.reader(table.read_text().splitlines()) if not row[0].startswith("#")]
+    hidden = rbc_mpi.fit("contour", hiding(tmp_path / "a.xlsx", rows, [2, 3]), radius=4.22)
+    deleted = workbook(tmp_path / "b.xlsx", data=rows[:1] + rows[3:])
+    assert hidden.parameters == rbc_mpi.fit("contour", deleted, radius=4.22).parameters
+    assert "lines 2-3: hidden" in hidden.warnings[0]
+
+    rows = [["p", "tension"], [0, 0], [0.5, 900], [1, 100]]
+    curves = read_curves(str(hiding(tmp_path / "c.xlsx", rows, [3])), {}, 300)
+    assert curves.curves[0].at(0.5) == pytest.approx(50) and "line 3: hidden" in curves.notes[0]
+
+    radii = np.round(SyntheticCell().movie(300, 32, seed=1)[0], 5).tolist()
+    movie = hiding(tmp_path / "d.xlsx", radii, range(20, 280))
+    summary = rbc_mpi.fit("movie", movie, frame_rate=660, exposure=8e-4, y_unit="um").summary()
+    assert summary["recording"]["frames"] == 300
+    assert any("the hidden lines 20-" in text for text in summary["warnings"])

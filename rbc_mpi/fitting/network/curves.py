@@ -49,9 +49,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class Curves:
-    """The curves of one net, in rising order of k_d."""
+    """The curves of one net, in rising order of k_d, and what of their table was not used."""
 
     curves: tuple[Curve, ...]
+    notes: tuple[str, ...] = ()
 
     def tension(self, p: Any, tau_cd: float) -> np.ndarray:
         """σ in kT/µm² at τ_cd in s. Between simulated rates it is linear in ln k_d."""
@@ -132,7 +133,8 @@ def read_curves(file: str, choice: dict[str, Any], temperature: float) -> Curves
         temperature: In K, for a header that gives the tension in other units than kT/µm².
     """
     path, groups = Path(file), dict[tuple[str, ...], list[NamedRow]]()
-    records = read_named_rows(path, ("p", "tension"), "a study's tension.csv")
+    notes: list[str] = []
+    records = read_named_rows(path, ("p", "tension"), "a study's tension.csv", notes.append)
     for key, wanted in choice.items():
         if key not in NAMING:
             raise SettingError("curve", f"'{key[:40]}' is not one of {', '.join(NAMING)}")
@@ -156,7 +158,7 @@ def read_curves(file: str, choice: dict[str, Any], temperature: float) -> Curves
         return math.prod(parse(curve.names.get(key, "1"), ".") or 1 for key in ("columns", "rows"))
 
     largest = {curve.k_d: curve for curve in sorted(curves, key=size)}
-    return Curves(tuple(largest[k_d] for k_d in sorted(largest)))
+    return Curves(tuple(largest[k_d] for k_d in sorted(largest)), tuple(notes))
 
 
 def chosen_curves(options: Options) -> Curves | None:

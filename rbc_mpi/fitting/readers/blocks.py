@@ -18,7 +18,7 @@ from . import dialect
 from .arrays import NUMERIC, Array, Contents, listed
 from .columns import Reading, with_units
 from .dialect import COMMENT, COMMENT_MARK, MISSING, cells_of, is_number, parse
-from .sheets import UNCALCULATED, Line, read_sheets
+from .sheets import UNCALCULATED, Line, line_numbers, read_sheets
 
 MAX_BYTES = 500_000_000
 HEAD_LINES = 600  # in which the numbers must have begun
@@ -43,6 +43,11 @@ def _text_of(path: Path, sheet: str | None, contents: Contents) -> str:
         raise InputError(f"{path}: the sheets {names} all hold data: choose with --sheet")
     if others := [f"'{one.name}'" for one in every if one is not filled[0] and one.lines]:
         contents.inferred.append(f"the worksheet '{filled[0].name}', and not {listed(others)}")
+    if hidden := [line for line in filled[0].lines if line.hidden]:
+        contents.warn(
+            f"the hidden {line_numbers(hidden)} count too, since a recording runs through all of "
+            "its rows. Delete any that are no part of it"
+        )
     width = max((len(row.cells) for row in filled[0].lines), default=1)
     rows = ["\t" * (width - 1)] * max((row.number for row in filled[0].lines), default=0)
     for number, cells, comment, *_ in filled[0].lines:

@@ -12,7 +12,7 @@ from ...errors import InputError
 from .arrays import Contents, listed
 from .dialect import is_number, parse
 from .quantities import ERROR, RELATIVE, Layout, Quantity, split_header
-from .sheets import MAX_ROWS, Line, Sheet, read_sheets
+from .sheets import MAX_ROWS, Line, Sheet, read_sheets, without_hidden
 from .sources import Source, contents_of
 
 HEADER_WITHIN = 500  # lines from the top
@@ -225,6 +225,7 @@ def choose_columns(path: Source, layout: Layout, reading: Reading) -> tuple[Colu
             raise InputError(f"{place}: {' and '.join(names)} both fit: {advice}")
     if not columns.errors and (reading.error or "none").lower() != "none":
         raise InputError(f"{place}: no column '{reading.error}'")
+    columns = columns._replace(body=without_hidden(path, columns.body, contents.notes.append))
     filled = [i for i in columns.errors if any(cell_at(line, i) for line in columns.body)]
     if filled != columns.errors:
         contents.notes.append(f"{place}: the column of errors is empty, so there are no error bars")

@@ -8,7 +8,15 @@ from typing import NamedTuple
 from ...errors import InputError
 from .dialect import proven_marks, uncommented
 from .quantities import split_header
-from .sheets import UNCALCULATED, UNCLOSED, Line, Sheet, read_as_written
+from .sheets import (
+    UNCALCULATED,
+    UNCLOSED,
+    Line,
+    Sheet,
+    line_numbers,
+    read_as_written,
+    without_hidden,
+)
 
 Warn = Callable[[str], None]
 
@@ -53,14 +61,6 @@ def _is_content(line: Line) -> bool:
     return len(filled) > line.comment and not re.fullmatch("sep=.?", "".join(filled))
 
 
-def _listed(lines: list[Line]) -> str:
-    """'line 3', or 'lines 3, 5-9'."""
-    numbers = {line.number for line in lines}
-    starts, ends = (sorted(n for n in numbers if n + step not in numbers) for step in (-1, 1))
-    runs = (f"{a}-{b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True))
-    return f"line{'s' * (len(numbers) > 1)} {', '.join(runs)}"
-
-
 def _records(
     path: Path, sheet: Sheet, header: Line, warn: Warn, is_no_comment: Callable[[NamedRow], bool]
 ) -> Iterator[NamedRow]:
@@ -73,6 +73,7 @@ def _records(
     units = {key: unit for key, unit in names if unit}
     body = [line for line in sheet.lines if line.number > header.number and _is_content(line)]
     body = [line for line in body if _names(line) != names]  # tables that were joined
+    body = without_hidden(path, body, warn)
     cells = [cell for line in body if not line.comment for cell in line.cells]
     decimal = "," if "," in proven_marks(cells) else "."
     comments: list[Line] = []
@@ -101,9 +102,9 @@ def _records(
         if any(found.values()):
             yield record
     if comments:
-        warn(f"{path}, {_listed(comments)}: taken for a comment, and not used")
+        warn(f"{path}, {line_numbers(comments)}: taken for a comment, and not used")
     for number, lines in sorted(unnamed.items()):
-        warn(f"{path}, {_listed(lines)}: column {number} has no name, and is not used")
+        warn(f"{path}, {line_numbers(lines)}: column {number} has no name, and is not used")
 
 
 def read_named_rows(
@@ -139,7 +140,7 @@ def read_named_rows(
             f"{header.number}. Put all rows under one"
         )
     if above := [line for line in sheet.lines if line.number < header.number and _is_content(line)]:
-        warn(f"{path}, {_listed(above)}: above the header, and not used")
+        warn(f"{path}, {line_numbers(above)}: above the header, and not used")
     for other in (one for one in sheets if one.name != sheet.name and one.lines):
         warn(f"{path}: the worksheet '{other.name}' is not used. Only '{sheet.name}' is read")
     if not (records := list(_records(path, sheet, header, warn, is_no_comment))):

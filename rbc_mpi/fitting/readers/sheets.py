@@ -31,6 +31,7 @@ class Line(NamedTuple):
     comment: bool = False
     doubt: str = ""  # why its cells cannot be trusted, if it holds data
     written: tuple[str, ...] = ()  # from read_as_written: the cells as the user sees them
+    hidden: bool = False  # in a workbook, by hand or by a filter
 
 
 class Sheet(NamedTuple):
@@ -39,6 +40,26 @@ class Sheet(NamedTuple):
     name: str | None
     lines: list[Line]
     separator: str = ""
+
+
+def line_numbers(lines: list[Line]) -> str:
+    """'line 3', or 'lines 3, 5-9'."""
+    numbers = {line.number for line in lines}
+    starts, ends = (sorted(n for n in numbers if n + step not in numbers) for step in (-1, 1))
+    runs = (f"{a}-{b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True))
+    return f"line{'s' * (len(numbers) > 1)} {', '.join(runs)}"
+
+
+def without_hidden(path: object, rows: list[Line], warn: Callable[[str], None]) -> list[Line]:
+    """The rows of data that the user sees. As in a spreadsheet's chart, no others count."""
+    shown = [line for line in rows if not line.hidden]
+    if hidden := [line for line in rows if line.hidden]:
+        place = f"{path}, {line_numbers(hidden)}"
+        advice = "To use a row, unhide it or clear the filter"
+        if not shown:
+            raise InputError(f"{place}: all rows are hidden. {advice}")
+        warn(f"{place}: hidden in the workbook, and not used. {advice}")
+    return shown
 
 
 def _split_at(separator: str, lines: list[str], verbatim: bool) -> Iterator[Line]:
@@ -138,7 +159,9 @@ def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
         with warnings.catch_warnings(action="ignore"):  # about styles that it cannot read
             return openpyxl.load_workbook(io.BytesIO(raw), **how).worksheets
 
-    def lines(sheet: Any, formulas: Any) -> Iterator[Line]:
+    def lines(sheet: Any, formulas: Any, layout: Any) -> Iterator[Line]:
+        merged = _merged_down(layout) if verbatim else {}
+        hidden = {n for n, row in layout.row_dimensions.items() if row.hidden}
         sheet.reset_dimensions(), formulas.reset_dimensions()  # some programs write wrong ones
         for number, (row, written) in enumerate(zip(sheet, formulas, strict=True), 1):
             found = dict(enumerate(map(_cell, row, written), 1))
@@ -146,23 +169,24 @@ def _worksheets(raw: bytes, path: Path, verbatim: bool = False) -> list[Sheet]:
                 continue
             if number > MAX_ROWS:
                 raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
-            above = merged.get(sheet.title, {}).get(number, {})  # a merged cell is in each row
+            above = merged.get(number, {})  # a merged cell is in each row
             found |= {column: _cell(one, one) for column, one in above.items()}
             pairs = [found.get(column, ("", "")) for column in range(1, max(found) + 1)]
             cells, shown = map(list, zip(*pairs, strict=True))
             if verbatim:
-                yield _as_written(number, cells, shown)
+                yield _as_written(number, cells, shown)._replace(hidden=number in hidden)
             else:
                 first = uncommented(cells[0]).strip()
-                yield Line(number, [first, *cells[1:]], first != cells[0])
+                yield Line(number, [first, *cells[1:]], first != cells[0], hidden=number in hidden)
 
     try:
         parts = zipfile.ZipFile(io.BytesIO(raw)).infolist()
         if sum(part.file_size for part in parts) > MAX_UNPACKED:
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB")
-        both = zip(load(read_only=True, data_only=True), load(read_only=True), strict=True)
-        merged = {one.title: _merged_down(one) for one in load(data_only=True)} if verbatim else {}
-        return [Sheet(sheet.title, list(lines(sheet, formulas))) for sheet, formulas in both]
+        values, formulas = load(read_only=True, data_only=True), load(read_only=True)
+        views = list(zip(values, formulas, load(data_only=True), strict=True))
+        views.sort(key=lambda view: view[0].sheet_state != "visible")  # hidden worksheets last
+        return [Sheet(view[0].title, list(lines(*view))) for view in views]
     except InputError:
         raise
     except Exception as error:  # openpyxl raises a different kind for each damaged part
