@@ -1,17 +1,28 @@
 """The workflow's step that fits one recording of the sheet of samples."""
 
 import json
+import multiprocessing
+import os
+import signal
 import textwrap
+import threading
 import traceback
 from pathlib import Path
 
 from ..config.reader import Document
 from ..config.schema import validate
 from ..display.style import journal_style, panels, save
+from ..ensemble.signals import STOPPING, Interrupted
 from ..errors import RbcError, WhichCellError
 from ..files import write_whole
 from ..fitting.fit import Fit
 from ..fitting.options import Options
+from ..study.sources import Sources
+
+OUT_OF_MEMORY = (
+    "its process was killed, most likely for lack of memory. On a cluster, ask for more with "
+    "'--set-resources cell:mem_mb_per_cpu=N'; on one machine, use fewer --cores"
+)
 
 
 def _draw_the_reason(path: Path, reason: str) -> None:
@@ -32,23 +43,68 @@ def _reason(error: Exception) -> str:
     return f"rbc-mpi itself failed ({type(error).__name__}: {error}). This cell's log says where"
 
 
+def write_failure(stem: Path, reason: str) -> None:
+    """Write the plot and the summary of a cell that has no fit."""
+    Sources(stem.parent.parent, f"{stem}.json", ()).forget()
+    _draw_the_reason(Path(f"{stem}.png"), f"Not fitted. {reason}")
+    write_whole(Path(f"{stem}.json"), json.dumps({"problem": reason}, indent=2))
+
+
 def fit_cell(settings: str, stem: Path) -> None:
     """Write a fit's summary and plot, or else why there are none, so that the rest can go on.
 
+    Only a fit that succeeds gets a record of its sources, so any other is tried at the next run.
+
     Args:
         settings: The fit's options, as JSON.
-        stem: The outputs' path, to which ``.json`` and ``.png`` are added.
+        stem: The outputs' path in a study's folder ``cells``, without ``.json`` or ``.png``.
     """
-    picture = Path(f"{stem}.png")
+    output, picture = Path(f"{stem}.json"), Path(f"{stem}.png")
     try:
-        fit = Fit(validate(Options, Document(json.loads(settings))))
+        options = validate(Options, Document(json.loads(settings)))
+        sources = Sources(stem.parent.parent, output, options.files)
+        content = sources.begin()
+        fit = Fit(options)
         summary = json.dumps(fit.summary(), indent=2, allow_nan=False)
         fit.plot(picture)
     except Exception as error:  # whatever it is, one cell must not stop the study
-        reason = _reason(error).encode(errors="replace").decode()
-        summary = json.dumps({"problem": reason}, indent=2)
+        write_failure(stem, _reason(error).encode(errors="replace").decode())
         if isinstance(error, WhichCellError):
             error.plot(picture)
-        else:
-            _draw_the_reason(picture, f"Not fitted. {reason}")
-    write_whole(Path(f"{stem}.json"), summary)
+    else:
+        write_whole(output, summary)
+        sources.record(content)
+
+
+def _end_with_the_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    os._exit(1)
+
+
+def _fit_as_a_child(settings: str, stem: Path) -> None:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # so that its status tells of Ctrl-C
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+    fit_cell(settings, stem)
+
+
+def fit_cell_apart(settings: str, stem: Path) -> None:
+    """:func:`fit_cell` in a process of its own, so that even its death costs only this cell."""
+    context = multiprocessing.get_context("fork")
+    child = context.Process(target=_fit_as_a_child, args=(settings, stem), daemon=True)
+    child.start()
+    child.join()
+    if not (status := child.exitcode):
+        return
+    if -status in (*STOPPING, signal.SIGHUP):  # somebody wants it to stop, which is no result
+        raise Interrupted(-status, "The same command fits this cell again")
+    if -status == signal.SIGKILL:
+        write_failure(stem, f"SIGKILL: {OUT_OF_MEMORY}")
+    elif status < 0:
+        name = next((one.name for one in signal.Signals if one == -status), "a signal")
+        cause = f"{name} ({signal.strsignal(-status)})"
+        write_failure(stem, f"its process died of {cause}. Its file may be damaged")
+    else:
+        write_failure(stem, f"its process ended with the status {status}. See this cell's log")

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..fitting.inference.parameters import PARAMETERS
 from ..study.product import Inputs, Product
 from ..study.settings import Study
+from ..study.sources import Sources
 from ..tables import Row, Table, column, distinct, select
 from .sheet import Sample, sheet_of
 
@@ -52,6 +53,7 @@ def _remove_departed(study: Study, sheet: dict[str, Sample]) -> None:
     for log in logs.glob("*.log"):
         if log.stem not in sheet and log.stat().st_ino not in current:
             summary = Path(fit_file(study.output, log.stem))
+            Sources(study.output, summary, ()).forget()
             for path in (summary, summary.with_suffix(".png"), log):
                 path.unlink(missing_ok=True)
 

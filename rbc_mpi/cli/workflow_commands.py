@@ -56,9 +56,9 @@ def step(kind: str, name: str, settings: Path) -> None:
 @click.argument("stem", type=FILE)
 def cell(settings: str, stem: Path) -> None:
     """Fit one recording of a study's sheet of samples."""
-    from ..cells.fits import fit_cell
+    from ..cells.fits import fit_cell_apart
 
-    fit_cell(settings, stem)
+    fit_cell_apart(settings, stem)
 
 
 @click.command("standby", hidden=True)

@@ -16,6 +16,12 @@ Value = TypeVar("Value")
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "SLURM_PROCID")
 MPIEXEC_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")  # Open MPI's and MPICH's own
+# Open MPI binds each job's ranks to the first cores, so jobs side by side would share those. These
+# variables of its versions 4 and 5 are what its flag '--bind-to none' sets.
+UNBOUND = {
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+}
 
 
 def _from_environment(names: tuple[str, ...]) -> int | None:
@@ -62,6 +68,16 @@ def _avoid_ucx_under_slurm(build: str) -> None:
     device = next((line for line in build.splitlines() if line.startswith("MPICH Device")), "")
     if "SLURM_STEP_ID" in os.environ and "ofi" in device and "ucx" in device:
         os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+
+
+def _leave_the_first_cores() -> None:
+    """Undo Open MPI 4's binding of one or two ranks to cores 0 and 1, unless it was asked for."""
+    chosen = any(
+        name.startswith(("OMPI_MCA_hwloc_base_", "OMPI_MCA_rmaps_")) for name in os.environ
+    )
+    few = _from_environment(MPIEXEC_VARIABLES) in (1, 2)
+    if "OMPI_MCA_orte_bound_at_launch" in os.environ and few and not chosen:
+        os.sched_setaffinity(0, os.sched_getaffinity(os.getppid()))  # those of the launcher
 
 
 def _load_mpi() -> Any:
@@ -164,6 +180,7 @@ def connect(asked: int | None = None, in_python: bool = False) -> Ranks:
         in_python: Whether the caller is a script or a notebook, and not the command.
     """
     require_posix()
+    _leave_the_first_cores()
     if not asked and _typed_in_a_slurm_step():
         return Ranks()
     expected = asked or _from_environment(SIZE_VARIABLES)

@@ -15,6 +15,7 @@ from .jobs import catalogue
 from .product import Inputs, job_columns, job_name, limits_note, run_file, table_file, warnings_of
 from .products import products_of, wanted
 from .settings import Study
+from .sources import Sources
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -68,8 +69,11 @@ def make_table(settings: Path, name: str) -> None:
     results = {label: loaded[job] for label, job in jobs.items()}
     files = {need: table_file(study.output, products[need]) for need in product.needs}
     tables = {need: read_csv(Path(file)) for need, file in files.items()}
-    table = product.table(Inputs(study, results, tables))
-    write_whole(Path(table_file(study.output, product)), to_csv(table))
+    output = Path(table_file(study.output, product))
+    sources = Sources(study.output, output, product.files)
+    content = sources.begin()
+    write_whole(output, to_csv(product.table(Inputs(study, results, tables))))
+    sources.record(content)
 
 
 def list_jobs(settings: Path) -> None:

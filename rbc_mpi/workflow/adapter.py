@@ -29,7 +29,7 @@ PRIVATE = {
     "snakemake.settings.types:ResourceSettings": "_parsed_default_resources",
     "snakemake.settings.types": "GlobalReportSettings",
     "snakemake.report.html_reporter": "ReportSettings",
-    "snakemake.io": "IOFile flag",
+    "snakemake.io": "IOFile ancient flag",
 }
 DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's: jobs, and seconds
 
@@ -99,11 +99,11 @@ class Snakemake:
         return str(self._modifier.modify_path(file))
 
     @staticmethod
-    def unprefixed(file: str) -> str:
+    def users_file(file: str, ignore_date: bool) -> str:
         """A user's own file as a rule's input, which must take no module's prefix."""
-        from snakemake.io import flag
+        from snakemake.io import ancient, flag
 
-        return flag(file, "local")
+        return flag(ancient(file) if ignore_date else file, "local")
 
     @property
     def on_cluster(self) -> bool:

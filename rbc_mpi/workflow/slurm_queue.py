@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import shutil
 import subprocess
 import time
 from collections.abc import AsyncIterator
@@ -70,14 +71,22 @@ def _last_answer(before: float, answered: bool) -> float:
 def wait_for_earlier_jobs(folder: Path) -> None:
     """Wait until the jobs that an earlier Snakemake submitted for this folder have ended."""
     note, heard = job_name_file(folder), time.monotonic()
-    if note.exists() and (jobs := queued(name := note.read_text())):
-        say(
-            f"Waiting for {len(jobs)} Slurm jobs that an earlier Snakemake left in the queue. "
-            f"To end them instead: scancel --name {name}"
-        )
-        while (jobs := queued(name)) != set():
-            heard = _last_answer(heard, jobs is not None)
-            time.sleep(POLL_SECONDS)
+    if not note.exists() or not shutil.which("squeue"):  # the folder may have left its cluster
+        return
+    name, said = note.read_text(), set()
+    while (jobs := queued(name)) != set():
+        answered = jobs is not None
+        if answered not in said:
+            said.add(answered)
+            say(
+                f"Waiting for {len(jobs)} Slurm jobs that an earlier Snakemake left in the queue. "
+                f"To end them instead: scancel --name {name}"
+                if jobs
+                else "Waiting for squeue to say whether an earlier Snakemake left jobs in the "
+                f"queue. If you know that it left none, delete {note} and start again"
+            )
+        heard = _last_answer(heard, answered)
+        time.sleep(POLL_SECONDS)
 
 
 def watchful(executor: Any, folder: Path) -> type:
@@ -93,6 +102,21 @@ def watchful(executor: Any, folder: Path) -> type:
         """Only in these folders does a job's last file appear whole or not at all."""
         trusted = (folder / "runs", folder / "cells")
         return all(Path(file).parent in trusted and Path(file).exists() for file in job.output)
+
+    def give_up_on_a_cell(job: Any) -> bool:
+        """After a last try that ran out of memory: whether each of its cells now has a summary.
+
+        Slurm fails a job in which any process met the limit, and may have killed all of them.
+        """
+        from ..cells.fits import OUT_OF_MEMORY, write_failure  # which is slow to load
+
+        files = list(map(Path, job.output))
+        if any(file.parent != folder / "cells" for file in files):
+            return False
+        missing = {file.with_suffix("") for file in files if not file.exists()}
+        if len(missing) == 1:  # among more, some have not been tried
+            write_failure(missing.pop(), OUT_OF_MEMORY)
+        return has_its_results(job)
 
     class Watchful(executor):
         _heard = time.monotonic()
@@ -116,6 +140,9 @@ def watchful(executor: Any, folder: Path) -> type:
 
         def report_job_error(self, job_info: Any, *arguments: Any, **named: Any) -> None:
             job_info.aux = (job_info.aux or {}) | {"reported": True}
+            job, lacked_memory = job_info.job, "OUT_OF_MEMORY" in (named.get("msg") or "")
+            if lacked_memory and job.attempt > job.restart_times and give_up_on_a_cell(job):
+                return super().report_job_success(job_info)
             # The plugin learns of a failed node only from sacct, which may lag or keep no accounts.
             nodes = queued(self.run_uuid, "--states=NODE_FAIL", "--format=%N")
             self._failed_nodes = self._failed_nodes | (nodes or set())

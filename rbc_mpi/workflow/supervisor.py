@@ -32,10 +32,20 @@ def _runs(count: int) -> str:
 
 
 class Supervisor:
-    """Guards one study's folder while Snakemake's main process works in it."""
+    """Guards one study's folder while Snakemake's main process works in it.
 
-    def __init__(self, snakemake: Snakemake, briefing: Briefing, slurm: Slurm) -> None:
+    ``outdated()`` gives the outputs that no longer agree with the user's files.
+    """
+
+    def __init__(
+        self,
+        snakemake: Snakemake,
+        briefing: Briefing,
+        slurm: Slurm,
+        outdated: Callable[[], Iterator[str]],
+    ) -> None:
         self._snakemake, self._briefing, self._slurm = snakemake, briefing, slurm
+        self._outdated = outdated
         self._folder = Path(briefing.folder)
         self._acting = False  # as against a dry run or --touch
         self._until_the_end = ExitStack()
@@ -102,12 +112,12 @@ class Supervisor:
         return {f: job for f, job in jobs.items() if f.endswith(".h5") and Path(f).parent == runs}
 
     def _of_unknown_code(self) -> Iterator[Path]:
-        """Tables and figures whose metadata are lost, as when a results folder has been copied."""
+        """Tables, figures and fits whose metadata are lost, as in a copy of a results folder."""
 
         def is_forgotten(path: Path) -> bool:
             return not self._snakemake.remembers(self._spelt(path))
 
-        for pattern in ("*.[ct]sv", "figures/*", "study.json"):
+        for pattern in ("*.[ct]sv", "figures/*", "cells/*.json", "study.json"):
             yield from filter(is_forgotten, self._folder.glob(pattern))
         for job, case in self._briefing.listed.cases.items():  # and case files that are outdated
             path = self._folder / "cases" / f"{job}.yaml"
@@ -119,10 +129,11 @@ class Supervisor:
         snakemake = self._snakemake
         origins = {self._spelt(path): origin_of(path) for path in self._folder.glob("runs/*.h5")}
         stale = {name for name, origin in origins.items() if origin.stale}
-        if snakemake.follows_code and origins:
+        if snakemake.follows_code:
             snakemake.force([*stale, *map(self._spelt, self._of_unknown_code())])
         unread = (name for name, origin in origins.items() if not origin.codes)
         snakemake.force(name for name in unread if stored_runs.damage_of(Path(name)))
+        snakemake.force(self._outdated())
         find_the_jobs()
 
         def starts_afresh(result: str) -> bool:

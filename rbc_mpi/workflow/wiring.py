@@ -3,6 +3,7 @@
 import os
 import re
 import sysconfig
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from ..cells.sheet import Sample, sheet_of
 from ..cells.tables import fit_file
 from ..config.schema import located, validate
+from ..ensemble.ranks import UNBOUND
 from ..errors import InputError, require_posix, warnings_as_lines
 from ..fingerprint import PACKAGE, code_behind
 from ..fitting.options import Options
@@ -19,7 +21,8 @@ from ..paper.overlays import check_tables
 from ..study.jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from ..study.product import run_file, table_file
 from ..study.products import PARTS, products_of, wanted
-from ..study.settings import OWN_CURVES, Study, with_own_curves
+from ..study.settings import OWN_CURVES, NamedFit, Study, with_own_curves
+from ..study.sources import Sources
 from . import slurm_queue, standby
 from .adapter import Snakemake
 from .briefing import Briefing, cautions
@@ -40,8 +43,19 @@ def _prepare_environment() -> None:
         places = [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, places))
     slurm_queue.keep_configuration()
+    for name, value in UNBOUND.items():
+        os.environ.setdefault(name, value)
     if not os.access(Path("~").expanduser(), os.W_OK):
         os.environ.setdefault("MPLCONFIGDIR", str(Path(".snakemake/matplotlib").absolute()))
+
+
+def _as_inputs(files: Sequence[str], sources: Sources) -> list[str]:
+    """The user's files for a rule's input. Their content decides on a rerun, and not their date.
+
+    Snakemake is told to ignore only a date that would mislead it, since it would then also
+    overlook that another workflow's rule is about to remake the file.
+    """
+    return [Snakemake.users_file(file, sources.is_dated_later(file)) for file in files]
 
 
 class Wiring:
@@ -81,13 +95,42 @@ class Wiring:
     def _supervise(self) -> None:
         snakemake, seconds = self._snakemake, lambda job: self._demand(job).seconds
         briefing = Briefing(snakemake, self._folder, self._listed, seconds)
-        Supervisor(snakemake, briefing, self._launch.slurm)
+        Supervisor(snakemake, briefing, self._launch.slurm, self._outdated)
         # The tables may have been made since the Snakefile was read.
         snakemake.before_a_report(lambda: snakemake.config.update(report=self.report()))
 
+    def _table_sources(self, name: str) -> Sources:
+        product = self._products[name]
+        return Sources(self._folder, table_file(self._folder, product), product.files)
+
+    def _cell_sources(self, name: str) -> Sources:
+        options = with_own_curves(self._sample(name), self._folder)
+        return Sources(self._folder, fit_file(self._folder, name), options.files)
+
+    def _outdated(self) -> Iterator[str]:
+        """The outputs that were not made from the user's files as they are, failed fits too."""
+        for name, product in self._products.items():
+            if product.files and not self._table_sources(name).are_current():
+                yield table_file(self._folder, product)
+        for name in self._sheet:
+            if not self._cell_sources(name).are_current():
+                yield fit_file(self._folder, name)
+        # A job's name follows the content of its network file.
+        if (listing := Path(self._folder, "jobs.tsv")).exists():
+            rows = listing.read_text(errors="replace").splitlines()[1:]
+            if {row.partition("\t")[0] for row in rows} != set(self._listed.jobs_of["provenance"]):
+                yield f"{self._folder}/jobs.tsv"
+
+    def _unmade_fits(self) -> tuple[NamedFit, ...]:
+        """Those that have not been made with these settings from these files."""
+        stored, fits = Path(self._folder, "study.json"), self._study.fits
+        if not stored.is_file() or stored.read_bytes() != self.settings.encode():
+            return fits
+        return tuple(f for f in fits if not self._table_sources(f"fit_{f.name}").are_current())
+
     def _check(self) -> None:
         """Refuse a study that cannot be made, before any simulation."""
-        check_tables(self._study)
+        check_tables(self._study.model_copy(update={"fits": self._unmade_fits()}))
         self._cautions = cautions(self._study)
         nets = {}
         for job in self._listed.jobs_of["provenance"]:
@@ -187,7 +230,7 @@ class Wiring:
         """The files that a product's table is made from."""
         product, jobs = self._products[name], self.jobs(name)
         runs = (run_file(self.output, job) for job in jobs)
-        own = map(Snakemake.unprefixed, product.files)
+        own = _as_inputs(product.files, self._table_sources(name))
         fits = [fit_file(self.output, name) for name in self._sheet] if product.per_sample else []
         return [*runs, *map(self._table_file, product.needs), *own, *fits]
 
@@ -207,7 +250,7 @@ class Wiring:
         options = self._sample(name)
         curves = [self._table_file("tension")] * (options.curves == OWN_CURVES)
         files = [file for file in options.files if Path(file).exists()]
-        return [*map(Snakemake.unprefixed, files), *curves]
+        return [*_as_inputs(files, self._cell_sources(name)), *curves]
 
     def fit_settings(self, name: str) -> str:
         """The settings of one sample's fit, as JSON. No other sample's can cause a rerun."""

@@ -36,6 +36,9 @@ elif command == "sbatch":
                 option("--wrap"), shell=True, env=inside, stdout=log, stderr=log
             )
         state = "FAILED" if failed else "COMPLETED"
+        if "memory" in FAULTS:  # one cell of the job met the limit, and left nothing
+            state = "OUT_OF_MEMORY"
+            Path("results/cells/synthetic_slack_1.json").unlink()
     with (FOLDER / "jobs").open("a") as jobs:
         print(json.dumps({"id": os.getpid(), "state": state, "words": words}), file=jobs)
     print(os.getpid())

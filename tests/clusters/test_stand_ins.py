@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -100,6 +101,21 @@ def test_the_sheets_fits_go_to_the_nodes_in_groups(tmp_path, cluster):
     cluster("no-sacct forgets lost")  # the old fits must not pass for those of jobs that never ran
     again = snakemake(tmp_path, *SLURM, *site, "--forcerun=cell", **settings, **nothing_else)
     assert again.returncode and "left the queue unfinished" in again.stdout + again.stderr
+
+
+def test_a_cell_without_memory_asks_for_more_and_then_costs_only_itself(tmp_path, cluster):
+    submitted = cluster("memory")
+    sheet = tmp_path / "config/synthetic_cells/samples.csv"
+    sheet.write_text("\n".join(sheet.read_text().splitlines()[:3]))
+    settings = {"samples": str(sheet), "sample_settings": {"pixel_size": "2 nm"}}
+    study = ONE_JOB | settings | {"frozen_scales": []}
+    succeed(tmp_path, "results/cells.csv", *SLURM, **study)
+    first, retry = (int(re.search(r"--mem-per-cpu (\d+)", words)[1]) for words in submitted())
+    hit, other = read_csv(tmp_path / "results/cells.csv")
+    assert retry > first and other["status"] != "failed"
+    assert hit["status"] == "failed" and "memory" in hit["warnings"]
+    planned = succeed(tmp_path, "results/cells.csv", "--dry-run", **study)
+    assert planned.count("wildcards: sample=") == 1
 
 
 def test_another_executor_is_asked_for_a_cpu_for_each_rank(tmp_path):

@@ -124,6 +124,10 @@ def test_the_wait_for_earlier_jobs_outlasts_a_short_silence_only(tmp_path, monke
 
     (tmp_path / "logs").mkdir()
     slurm_queue.job_name_file(tmp_path).write_text("name")
+    monkeypatch.setattr(slurm_queue.shutil, "which", lambda _: None)
+    assert wait("unasked") == ["unasked"]  # the folder has been copied to a machine without Slurm
+    monkeypatch.setattr(slurm_queue.shutil, "which", lambda name: name)
+    assert wait(None, {"1"}, set(), "unasked") == ["unasked"]
     assert wait({"1"}, {"1"}, None, {"1"}, None, set(), "unasked") == ["unasked"]
     with pytest.raises(RbcError, match="squeue has not answered"):
         wait({"1"}, {"1"}, None, None, set())

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import rbc_mpi
+from tests.study.running import succeed
 from tests.support import COMMAND, SCRIPTS, case_file, cli, launcher, refused, small
 
 pytestmark = pytest.mark.system
@@ -43,3 +44,20 @@ with ranks.aborting_on_failure():
     command = [*launcher(2), sys.executable, "-c", script]
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.stdout.count("True") == 2, done.stderr
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it needs two cores")
+def test_no_job_is_held_to_the_first_core(tmp_path):
+    """Open MPI would bind the rank of every 'mpiexec -n 1' to core 0."""
+    cores = len(os.sched_getaffinity(0))
+    script = "import os, rbc_mpi.ensemble.ranks as ranks; ranks.connect()\n"
+    script += "print(len(os.sched_getaffinity(0)))"
+    for flags, expected in [([], cores), (["--bind-to", "hwthread"], 1)]:
+        command = ["mpiexec.openmpi", *flags, "-n", "1", sys.executable, "-c", script]
+        assert int(subprocess.check_output(command, timeout=120)) == expected
+
+    assert cli("init", tmp_path).returncode == 0
+    (tmp_path / "launch").write_text('n=$2; shift 2; exec mpiexec.openmpi -n $n sh spy "$@"')
+    (tmp_path / "spy").write_text('env -u OMP_NUM_THREADS nproc >>cores; exec "$@"')
+    succeed(tmp_path, "results/tension.csv", launcher="sh launch", ranks=1, k_d=[])
+    assert (tmp_path / "cores").read_text().split() == [str(cores)] * 2
