@@ -1,10 +1,14 @@
-"""Run by .ci/platforms: on the oldest dependencies, on the newest Python, and on emulated ARM."""
+"""Run by .ci/platforms: on the oldest dependencies, on the newest, and on emulated ARM."""
 
+import json
 import os
 import subprocess
 import sys
 
+import av
+import numpy as np
 import pytest
+import tifffile
 
 import rbc_mpi
 from rbc_mpi import theory
@@ -42,3 +46,24 @@ def test_the_workflow_on_two_ranks_with_a_fit_and_the_report(tmp_path):
         succeed(tmp_path, *arguments, ranks=2, fits=[fit], figures=["snapshot"], frozen_scales=[])
     assert {run["ranks"] for run in read_csv(tmp_path / "results/provenance.csv")} == {2}
     assert read_csv(tmp_path / "results/fits.csv")[0]["value"] == pytest.approx(66.1, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["film.tif", "video.avi"])
+def test_a_film_and_a_video_are_tracked_and_fitted(tmp_path, name):
+    """0.002 false alarms."""
+    frames = tifffile.imread(rbc_mpi.synthetic_film(tmp_path / "film.tif", frames=2000))
+    if name == "video.avi":
+        with av.open(str(tmp_path / name), "w") as file:
+            stream = file.add_stream("ffv1", rate=30, width=128, height=128, pix_fmt="gray")
+            for image in np.round(frames * (255 / frames.max())).astype("u1"):
+                file.mux(stream.encode(av.VideoFrame.from_ndarray(image, format="gray")))
+            file.mux(stream.encode())
+    camera = ["--pixel-size=0.1", "--frame-rate=660"]
+    done = cli("track", tmp_path / name, "-o", tmp_path / "contours.npz", *camera)
+    assert done.returncode == 0, done.stderr
+    done = cli("fit", "movie", tmp_path / "contours.npz", "--exposure=0.8 ms", "--json")
+    assert done.returncode == 0, done.stderr
+    for parameter, truth in [("kappa", 50), ("tension", 120)]:
+        found = json.loads(done.stdout)["parameters"][parameter]
+        assert agree(found["value"], found["error"], truth)
+        assert not agree(found["value"], found["error"], 2 * truth)
