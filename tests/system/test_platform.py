@@ -58,10 +58,10 @@ def test_a_film_and_a_video_are_tracked_and_fitted(tmp_path, name):
             for image in np.round(frames * (255 / frames.max())).astype("u1"):
                 file.mux(stream.encode(av.VideoFrame.from_ndarray(image, format="gray")))
             file.mux(stream.encode())
-    camera = ["--pixel-size=0.1", "--frame-rate=660"]
-    done = cli("track", tmp_path / name, "-o", tmp_path / "contours.npz", *camera)
+    done = cli("track", tmp_path / name, "-o", tmp_path / "contours.npz", "--pixel-size=0.1")
     assert done.returncode == 0, done.stderr
-    done = cli("fit", "movie", tmp_path / "contours.npz", "--exposure=0.8 ms", "--json")
+    camera = ["--frame-rate=660", "--exposure=0.8 ms"]
+    done = cli("fit", "movie", tmp_path / "contours.npz", *camera, "--json")
     assert done.returncode == 0, done.stderr
     for parameter, truth in [("kappa", 50), ("tension", 120)]:
         found = json.loads(done.stdout)["parameters"][parameter]
