@@ -160,6 +160,13 @@ def _suggestion(model: type[BaseModel], key: Key) -> str:
     return "the keys here are " + ", ".join(siblings.values())
 
 
+def _wrong_length(given: Any, limits: dict[str, Any]) -> str:
+    count, what = len(given), "characters" if isinstance(given, str) else "entries"
+    if "max_length" in limits:
+        return f"has too many {what}: {count}, and the limit is {limits['max_length']}"
+    return f"has too few {what}: {count}, and it needs at least {limits['min_length']}"
+
+
 def _cause(model: type[BaseModel], problem: Any) -> tuple[Key, str]:
     key, error = problem["loc"], problem.get("ctx", {}).get("error")
     if isinstance(error, SettingError):
@@ -170,10 +177,19 @@ def _cause(model: type[BaseModel], problem: Any) -> tuple[Key, str]:
         return key, f"unknown key; {_suggestion(model, key)}"
     if problem["type"] == "missing":
         return key, "is required"
-    if problem["type"] == "model_type":
+    if problem["type"] in ("model_type", "dict_type"):
         return key, "expected a section of 'key: value' lines"
-    cause = problem["msg"].replace("Input should", "must")
+    if problem["type"].endswith(("too_long", "too_short")):
+        return key, _wrong_length(problem["input"], problem["ctx"])
+    if problem["type"] == "string_pattern_mismatch":
+        return key, f"is empty or too long, or has a forbidden character: {problem['input']!r:.40}"
+    cause = problem["msg"].replace("Input should", "must").replace("valid tuple", "list")
     return key, f"{cause}, not {problem['input']!r:.40}"
+
+
+def _is_echo(problem: Any) -> bool:
+    """Whether a list is called too short only because its items were refused."""
+    return problem["type"] == "too_short" and len(problem["input"]) >= problem["ctx"]["min_length"]
 
 
 def _message(document: Document, key: Key, cause: str) -> str:
@@ -194,9 +210,7 @@ def validate(model: type[Model], document: Document) -> Model:
     try:
         return context.run(model.model_validate, document.data)
     except ValidationError as error:
-        problems = error.errors()
-        if len(problems) > 1:  # a list whose items were all refused is reported as empty, too
-            problems = [problem for problem in problems if problem["type"] != "too_short"]
+        problems = [problem for problem in error.errors() if not _is_echo(problem)]
         lines = [_message(document, *_cause(model, problem)) for problem in problems[:10]]
         raise InputError("\n".join(lines)) from None
 

@@ -4,6 +4,9 @@ from hypothesis import strategies as st
 
 import rbc_mpi
 from rbc_mpi import InputError, load_case
+from rbc_mpi.config.reader import Document
+from rbc_mpi.config.schema import validate
+from rbc_mpi.study.settings import Study
 
 pytestmark = pytest.mark.quick
 
@@ -37,14 +40,41 @@ pytestmark = pytest.mark.quick
         ("temperature: 37", r"temperature: 37 K .* '37 degC'"),
         ("network: {defects: 0.01}", r"network\.defects: they come in fours"),
         ("links: [1,\n", r"line 2: not valid YAML"),
+        (
+            f"links: {{schedule: [{'{time: 0, p: 1, k_d: 0}, ' * 300}]}}",
+            "300, and the limit is 200",
+        ),
+        (f"record: {{times: {list(range(2001))}}}", r"record\.times: has too many entries: 2001"),
+        ("sampling: {grid: [8, 8, 8]}", r"sampling\.grid: has too many entries: 3, and the limit"),
+        ("sampling: {grid: 8}", r"sampling\.grid: must be a list"),
+        (
+            "links: {rate_table: {reach: 1, breaking: [1], rejoining: []}}",
+            "breaking: has too few entries: 1, and it needs at least 2\n.*rejoining: has too few",
+        ),
         ("just words", r"expected lines of the form"),
     ],
+    ids=lambda text: text[:50],
 )
 def test_bad_input_is_named_before_any_work(tmp_path, text, message):
     (tmp_path / "case.yaml").write_text(text)
     with pytest.raises(InputError, match=rf"case\.yaml.*{message}"):
         rbc_mpi.run(tmp_path / "case.yaml", tmp_path / "out.h5")
     assert [path.name for path in tmp_path.iterdir()] == ["case.yaml"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"samples_label": "x" * 201}, "has too many characters: 201, and the limit is 200"),
+        ({"rivals": [{"name": "x" * 61}]}, "name: is empty or too long"),
+        ({"sweeps": [{"name": "a", "vary": {"links.p": []}}]}, "too few entries: 0"),
+        ({"atp_pair": list("abc")}, "too many entries: 3, and the limit is 2"),
+        ({"boxes": [{"rows": 7}]}, "^boxes.0.rows: must be even[^\n]*$"),
+    ],
+)
+def test_a_studys_limits_of_length(settings, message):
+    with pytest.raises(InputError, match=message):
+        validate(Study, Document(settings))
 
 
 def test_units_convert_at_the_cases_temperature():
