@@ -32,6 +32,7 @@ NAMES = ("the links' stiffness", "the flat net's power", "the other nets' links"
 OTHERS = 15  # networks, which fill the lanes of a vector beside the simulated one
 # Student's t at which a control is dropped. Over 32 replicas a sound one reaches it once in 10⁶.
 NOT_ZERO = 6.1
+RARE = 10  # times that a replica sees the rarer state of a link, below which that does not hold
 
 
 class Controls(NamedTuple):
@@ -146,10 +147,20 @@ def averager(sampled: Sampled) -> Averager:
 
 
 def warnings(sampled: Sampled) -> list[str]:
-    """A warning for each control that was dropped."""
+    """A warning if the links' stiffness shows that they do not switch as their rate law claims.
+
+    A control that is made of rare events is skewed, and so can fail its test with a mean of zero.
+    To drop it is harmless, and tells nothing about the links.
+    """
+    links, plan = sampled.case.links, sampled.plan
+    seconds = np.mean(sampled.samples) * plan.stride * plan.time_step
+    draws = sampled.case.network.anchors * (1 + links.rate * seconds)
+    if not links.switching or draws * min(links.p, 1 - links.p) < RARE:
+        return []
+    if not _not_zero(_claimed(sampled)[:, :1]).any():
+        return []
     return [
-        f"the control variate of {NAMES[control]} was dropped, since its mean is not zero. So the "
+        f"the control variate of {NAMES[0]} was dropped, since its mean is not zero. So the "
         "links are not intact for the share links.p of the time. If you have changed their rates, "
         "make that a rate law whose occupancy is not known (see 'rbc-mpi manual extending')"
-        for control in np.flatnonzero(_not_zero(_claimed(sampled)))
     ]

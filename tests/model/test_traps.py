@@ -157,3 +157,12 @@ def test_a_sweep_warns_when_its_wave_turns(tmp_path):
     assert "warning: sweep turning" in said and "warning: sweep steady" not in said
     table = read_csv(tmp_path / "results/figures/sweep_turning.csv")
     assert [row["wave_along"] for row in table] == ["x", "y"]
+
+
+@pytest.mark.parametrize("p", [1e-5, 0.001, 0.99999])
+def test_a_frozen_net_with_a_rare_kind_of_link_gets_no_warning(p):
+    assert rbc_mpi.run({"method": "fmc", "links": {"p": p}}).warnings == []
+
+
+def test_nor_does_one_whose_links_hardly_ever_break():
+    assert rbc_mpi.run(small(links={"p": 0.99999, "k_d": 0.01})).warnings == []
