@@ -20,6 +20,10 @@ class InputError(RbcError, ValueError):
     exit_status = 2
 
 
+class BlownUpError(RbcError):
+    """A run's numbers left every bound. With the same case, they would do so again."""
+
+
 class WhichCellError(InputError):
     """Images show several cells, and none is chosen. ``plot(path)`` draws them with numbers."""
 

@@ -14,8 +14,8 @@ from .description import described
 from .display.frames import Snapshot, snapshot_of
 from .ensemble import stopping
 from .ensemble.provisional import levelled
-from .ensemble.run import Run
-from .errors import InputError
+from .ensemble.run import Run, why_blown_up
+from .errors import BlownUpError, InputError
 from .model.case import Case
 from .model.foreign import has_known_parts
 from .model.traps import (
@@ -28,11 +28,11 @@ from .model.traps import (
 from .notebooks import as_html
 from .observables import observables
 from .observables.correlations import Correlations, correlations
-from .observables.curves import Curve
+from .observables.curves import Curve, contour
 from .observables.goals import excess, standing
 from .observables.heights import point_psd
 from .observables.response import Response, response
-from .observables.spectrum import Estimator, Estimators, Spectrum, contour
+from .observables.spectrum import Estimator, Estimators, Spectrum
 from .observables.transient import Transient, transient
 from .planning.curvature import curvature_warnings, long_link_warnings
 from .planning.plan import tension_bias
@@ -62,6 +62,8 @@ class Result:
     """
 
     def __init__(self, run: Run) -> None:
+        if run.outcome == "blown_up":
+            raise BlownUpError(f"the membrane went non-finite: {why_blown_up(run.case, run.plan)}")
         self.provisional: bool = run.outcome == "running"
         self._run = run = levelled(run) if self.provisional else run
         self._estimators = Estimators(run.sampled)
@@ -238,6 +240,9 @@ class Result:
     def contour(self) -> Curve:
         """The spectrum of the height along a line in y, as for a cell's contour of radius Ly/2π.
 
+        It is that of a membrane that is endless along x, as in ``theory.contour_spectrum``. The
+        waves that the box is too narrow for take their stiffness from those on either side.
+
         Returns:
             A :class:`Curve` of the power in µm² against the wavenumber q in 1/µm.
 
@@ -251,6 +256,9 @@ class Result:
 
     def psd(self) -> Curve:
         """The power spectral density of one point's height. The case must set ``record.heights``.
+
+        If one side of the box is more than twice the other, the PSD is scaled to a square of the
+        same area, by the ratio of the two for a passive membrane with the measured stiffness.
 
         Returns:
             A :class:`Curve` of the one-sided PSD in µm²/Hz against the frequency in Hz.

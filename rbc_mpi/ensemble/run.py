@@ -11,7 +11,17 @@ from ..observables.goals import Errors
 from ..observables.parts import Sampled
 from ..planning.plan import Plan
 
-Outcome = Literal["running", "converged", "max_steps", "out_of_reach", "network_scatter"]
+Outcome = Literal[
+    "running", "converged", "max_steps", "out_of_reach", "network_scatter", "blown_up"
+]
+
+
+def why_blown_up(case: Case, plan: Plan) -> str:
+    """What a message says of a run whose numbers have left every bound."""
+    if case.method == "fmc":
+        return "the parameters are beyond the range of single precision"
+    step = f"the time step of {plan.time_step:g} s"
+    return f"{step} is unstable for this case. Set a smaller sampling.time_step"
 
 
 @dataclass(frozen=True)

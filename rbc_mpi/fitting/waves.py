@@ -182,12 +182,6 @@ def point_waves(area: float, geometry: str, outside: float | None = None) -> Wav
     return Harmonics(degree, weight * (2 * degree + 1) / (4 * np.pi), radius, outside)
 
 
-def box_contour_waves(q: np.ndarray, grid: Grid) -> Waves:
-    """What makes up the waves q, in 1/µm, along a line in y across a simulated box."""
-    k = np.hypot(q[:, None], grid.kx[0])
-    return PlaneWaves(k, np.full(k.shape, 1 / grid.area))
-
-
 def box_point_waves(grid: Grid) -> Waves:
     """What makes up one point's height in a simulated box."""
     k, count = np.unique(grid.k.round(9), return_counts=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.stored import STORED_COUNTS, Stored
 from .averaging import plain_average
-from .curves import PointPSD
+from .curves import PointPSD, as_on_a_square
 from .parts import Accumulators, Sampled, Setup, State, System
 
 METHODS = ("fsbd",)
@@ -53,4 +53,4 @@ def point_psd(sampled: Sampled) -> PointPSD:
     members = [np.flatnonzero(bins == one) for one in np.unique(bins)]
     mean = plain_average(np.transpose([power[:, 2 + inside].mean(axis=1) for inside in members]))
     centres = np.array([frequency[inside].mean() for inside in members])
-    return PointPSD(centres, *mean, sampled.grid)
+    return as_on_a_square(sampled, PointPSD(centres, *mean, sampled.grid))

@@ -33,7 +33,6 @@ from ..planning.plan import tension_bias
 from ..theory.membrane import effective_tension
 from . import conditional, controls
 from .averaging import Estimate, linearised_ratio, plain_average
-from .curves import Contour
 from .parts import Accumulators, Sampled, Setup, State, System
 
 Estimator = Literal["ratio", "direct"]
@@ -240,14 +239,6 @@ class Estimators:
         shorter = missing_height(self._case, (grid.nx, grid.ny)) if self._has_subgrid else 0.0
         rms = float(np.sqrt(square.value + shorter))
         return Estimate(rms, float(square.error) / (2 * rms))
-
-
-def contour(sampled: Sampled) -> Contour:
-    """⟨|h(q)|²⟩ along lines in y, the sum of ⟨|c_k|²⟩ over k_x; measured directly."""
-    grid = sampled.grid
-    rows = slice(1, (grid.ny + 1) // 2)
-    mean = plain_average(sampled[STORED["power"]][:, rows].sum(axis=2) / sampled.samples)
-    return Contour(grid.ky[rows, 0], *mean, grid)
 
 
 def summary(sampled: Sampled) -> dict[str, Any]:

@@ -204,13 +204,11 @@ def test_an_undetermined_parameter_shows_only_its_bound(tmp_path):
 
 
 @pytest.mark.parametrize("columns", [4, 64])
-def test_a_narrow_box_is_fitted_by_its_own_waves(columns):
+def test_a_box_of_any_width_gives_a_wide_membranes_contour(columns):
     network = {"columns": columns, "rows": 256 // columns, "spring": 0}
     case = {"method": "fmc", "network": network, "membrane": {"tension": 134}}
     curve = rbc_mpi.run(case | {"sampling": steps(6000)}).contour()
     assert recovers(rbc_mpi.fit("contour", curve), {"kappa": 4.8, "tension": 134})
-    if columns == 4:  # as a table, which does not know its box
-        settings = {"x_unit": "1/um", "y_unit": "um^2", "radius": 1 / curve.x[0]}
-        assert not recovers(
-            rbc_mpi.fit("contour", (curve.x, curve.y), **settings), {"tension": 134}
-        )
+    for tension in (134, 0):  # and the control
+        flat = rbc_mpi.theory.contour_spectrum(curve.x, 2 * np.pi / curve.x[0], 4.8, tension)
+        assert agree(curve.y, curve.error, flat) == (tension == 134)

@@ -18,7 +18,7 @@ from ..readers.quantities import POWER_NAMES, WAVE_NAMES, Quantity
 from ..readers.sources import Source
 from ..spectra.powers import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
 from ..spectra.selection import chosen_rows, excluded, read_table
-from ..waves import Waves, box_contour_waves, contour_waves
+from ..waves import Waves, contour_waves
 
 _OF_THE_CELL = ("radius", "geometry", "outside_viscosity")
 USES = (*POWER_SETTINGS, *_OF_THE_CELL, "modes", "convention", "blur")
@@ -77,19 +77,14 @@ def _chosen_modes(options: Options, data: Measurement, radius: float) -> Measure
 
 
 def _series(options: Options, data: Measurement, radius: float, geometry: str) -> Series:
-    own_length = data.grid and np.isclose(data.grid.box[1], 2 * np.pi * radius, rtol=1e-3)
-    box = data.grid if geometry == "plane" and own_length else None
-
     @lru_cache(maxsize=2)
     def waves(q: bytes) -> Waves:
-        if box:
-            return box_contour_waves(np.frombuffer(q), box)
         lowest = 2 if geometry == "sphere" else 0
         modes = np.maximum(np.frombuffer(q) * radius, lowest)
         return contour_waves(modes, radius, geometry, options.outside_viscosity)
 
     def sharp(q: np.ndarray, v: Values) -> np.ndarray:
-        if geometry == "plane" and not v["exposure"] and not box:
+        if geometry == "plane" and not v["exposure"]:
             return theory.contour_spectrum(q, 2 * np.pi * radius, v["kappa"], v["tension"])
         return camera.variance(waves(q.tobytes()).terms(v), v["exposure"])
 

@@ -54,6 +54,6 @@ def simulated_measurement(kind: str, source: object) -> tuple[Measurement | None
     box = grid and grid.box
     if kind == "contour":
         settled = {"radius": box[1] / (2 * math.pi)} if box else {}
-        return Measurement(*points, "1/µm", "µm²", grid=grid), settled
+        return Measurement(*points, "1/µm", "µm²"), settled
     settled = {"sides": "one"} | ({"area": box[0] * box[1]} if box else {})
     return Measurement(*points, "Hz", "µm²/Hz", grid=grid), settled
