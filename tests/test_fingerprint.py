@@ -130,7 +130,7 @@ def before(place, *lines):
         (CHAIN, "1e-6, 1e6):.3g", "1e-6, 1e6):.4g", False),  # its table is part of the case
         (LINKS, "state: State", "state: 'State'", False),
         ("planning/plan.py", "the sheet buckles", "it buckles", False),
-        ("ensemble/sampler.py", "is unstable for", "is too long for", False),
+        ("ensemble/sampler.py", "went non-finite within", "blew up within", False),
     ],
     ids=lambda value: str(value).strip()[:24],
 )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import RbcError
+from ..errors import BlownUpError
 from ..kernels.compile import compiled_for, is_compiled
 from ..kernels.packing import Packed, pack
 from ..model.case import Case
@@ -26,6 +26,7 @@ from ..samplers.state import Replica, State, blank_counts, blank_state
 from ..samplers.system import make_system
 from .changes import Changes
 from .replica import own_sums
+from .run import why_blown_up
 
 RUNAWAY = 1e4  # µm; no stable run moves anything this far
 
@@ -33,7 +34,7 @@ RUNAWAY = 1e4  # µm; no stable run moves anything this far
 class Sampler:
     """Advances replicas of one case. The outcome does not depend on how steps are split up.
 
-    With a ``strain``, the factors on the box along x and y, it advances their strained copies.
+    With a ``strain``, the arguments of ``Graph.scaled``, it advances their strained copies.
     Those share their plan and their random numbers with each other, and measure only the stress.
     """
 
@@ -42,8 +43,9 @@ class Sampler:
         seeded = case.model_copy(update={"record": unwatched})
         self._entropy = case.sampling.seed if case.sampling.paired else int(seeded.digest(), 16)
         self.case, self.plan = case, plan = seeded if strain else case, plan
-        graph = case.network.graph().scaled(*strain or (1, 1))
-        self.grid = grid = Grid(graph.box, plan.nx, plan.ny)
+        along_x, along_y, skew = strain or (1, 1, 0)
+        graph = case.network.graph().scaled(along_x, along_y, skew)
+        self.grid = grid = Grid(graph.box, plan.nx, plan.ny, skew)
         self.system = system = make_system(case, graph, grid, plan)
         guide = make_guide(case, graph, grid)
         self._start = make_start(case, graph, guide)
@@ -175,8 +177,5 @@ class Sampler:
         bounded = np.abs(state.modes).max() < RUNAWAY and np.isfinite(state.anchors).all()
         if bounded and np.isfinite(self.system.forces.on_modes).all():
             return
-        cause = "the parameters are beyond the range of single precision"
-        if self.case.method == "fsbd":
-            step = f"the time step of {self.plan.time_step:g} s"
-            cause = f"{step} is unstable for this case. Set a smaller sampling.time_step"
-        raise RbcError(f"the membrane went non-finite within {state.steps[0]} steps: {cause}")
+        cause = why_blown_up(self.case, self.plan)
+        raise BlownUpError(f"the membrane went non-finite within {state.steps[0]} steps: {cause}")

@@ -23,7 +23,7 @@ from ..planning.plan import Plan
 from .run import Run, Segment
 
 FORMAT = "rbc-mpi run"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 SEGMENT = np.dtype(
     [("version", "S64"), ("commit", "S64"), ("code", "S16"), ("steps", "<i8"), ("written", "S32")]

@@ -69,8 +69,10 @@ class Worker:
         for index, strain in enumerate(STRAINS if case.record.moduli else ()):
             sampler = Sampler(case, plan, strain)
             copies = [sampler.blank(i) for i in range(rank, plan.replicas, size)]
-            for place, copy in enumerate(copies if saved else []):
-                restore(copy, {name: saved[its][:, index] for name, its in STRAINED.items()}, place)
+            if saved and index < saved[STRAINED["state/steps"]].shape[1]:  # or else they catch up
+                its_own = {name: saved[its][:, index] for name, its in STRAINED.items()}
+                for place, copy in enumerate(copies):
+                    restore(copy, its_own, place)
             sampler.compile()
             self._strained.append((sampler, copies))
         self._views = [to_arrays(replica, self._sampler.grid) for replica in self._replicas]
@@ -81,13 +83,18 @@ class Worker:
     @property
     def steps(self) -> list[int]:
         """How many each replica has taken."""
-        return [int(replica.state.steps[0]) for replica in self._replicas]
+        return [self._steps_of(place) for place in range(len(self._replicas))]
+
+    def _steps_of(self, place: int) -> int:
+        """Those of a replica, or of its strained copy that is furthest behind."""
+        every = [self._replicas[place], *(copies[place] for _, copies in self._strained)]
+        return min(int(one.state.steps[0]) for one in every)
 
     def work(self, goal: int, seconds: float, signals: Sequence[int] = ()) -> None:
         """Bring the replicas towards ``goal`` steps, for about ``seconds`` or until a signal."""
         deadline, cpu = time.monotonic() + seconds, time.thread_time()
         for place, replica in enumerate(self._replicas):
-            while (left := goal - int(replica.state.steps[0])) > 0:
+            while (left := goal - self._steps_of(place)) > 0:
                 if (start := time.monotonic()) > deadline or signals:
                     break
                 camera = self._camera if replica is self._replicas[0] else None

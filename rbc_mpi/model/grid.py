@@ -12,6 +12,9 @@ Bending and mobility depend on |k| alone, so each amplitude is an independent re
 variance 1/(S K_k), and no mode is a special case. The complex ones follow from
 
     2 Re c = a[n, -m] + a[-n, m],      2 Im c = a[-n, -m] - a[n, m].
+
+Only the copies that measure a shear modulus have a box that leans. There (m, n) and (-m, n) differ
+in |k|, so the independent modes are the amplitudes of cas(k·r), and those are what is stored.
 """
 
 from dataclasses import dataclass
@@ -31,6 +34,7 @@ class Grid:
     box: tuple[float, float]
     nx: int
     ny: int
+    skew: float = 0.0  # the box's side along y leans by this much in x for each step in y
 
     @property
     def area(self) -> float:
@@ -50,7 +54,7 @@ class Grid:
 
     @property
     def ky(self) -> np.ndarray:
-        return 2 * np.pi * self.n / self.box[1]
+        return 2 * np.pi * self.n / self.box[1] - self.skew * self.kx
 
     @property
     def k(self) -> np.ndarray:

@@ -92,10 +92,10 @@ class Graph:
         """Each link's shift, counted in boxes."""
         return np.round(self.shift / self.box).astype(int)
 
-    def scaled(self, x: float, y: float) -> "Graph":
-        """The same net and its box, longer by these factors along x and y."""
-        box = self.box[0] * x, self.box[1] * y
-        return Graph(box, self.sites * (x, y), self.tail, self.head, self.shift * (x, y))
+    def scaled(self, x: float, y: float, skew: float = 0.0) -> "Graph":
+        """The same net and its box, longer by these factors along x and y, and then leaning."""
+        box, matrix = (self.box[0] * x, self.box[1] * y), np.array([[x, 0], [skew * y, y]])
+        return Graph(box, self.sites @ matrix, self.tail, self.head, self.shift @ matrix)
 
     def spans(self, places: np.ndarray) -> np.ndarray:
         """Each link's vector, for ``places[…, anchor, axis]`` with or without the heights."""

@@ -75,8 +75,8 @@ class RecordSettings(Section):
             ``rbc-mpi manual extending``.
         stress: Measure the net's stress, which adds ``stress_xx``, ``stress_yy``, ``stress_xy`` and
             ``net_tension`` to the summary. See ``rbc-mpi manual mechanics``.
-        moduli: Measure the stress, and also the net's ``shear_modulus`` and ``area_modulus``, to an
-            error of ``sampling.tension_error``. Each step then costs five times as much.
+        moduli: Measure the stress, and also the net's shear moduli and its ``area_modulus``, to an
+            error of ``sampling.tension_error``. Each step then costs seven times as much.
         times: The times at which a run with ``links.schedule`` is measured, in rising order.
             ``rbc-mpi transient`` prints the result.
     """

@@ -44,6 +44,6 @@ def standing(sampled: Sampled) -> tuple[Errors, str]:
     else:
         rms = estimators.rms_height()
         of_height = rms.error / rms.value
-    of_moduli = max(found[name].error for name in stress.MODULI) if found else 0.0
+    of_moduli = max(found[name].error for name in stress.WITH_A_GOAL) if found else 0.0
     text = f"σ = {tension.value:.1f} ± {tension.error:.2g} kT/µm²"
     return Errors(tension.error, float(of_height), float(of_moduli)), text

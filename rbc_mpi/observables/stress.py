@@ -4,9 +4,10 @@ With a link's pull F, its length r and extent d in the plane, and N mobile ancho
 
     σ_ab = (Σ F d_a d_b/r − N δ_ab)/S.
 
-The moduli are its slopes against a strain. For them each replica has four copies, in boxes that are
-strained by ±4% in shear and in area. The copies draw the same random numbers, so most of their
-noise cancels in a difference. The replicas' scatter of that difference gives its error.
+The moduli are its slopes against a strain. For them each replica has six copies, in boxes that are
+strained by ±4%: in shear along the axes, in area, and in shear along the diagonals. The copies draw
+the same random numbers, so most of their noise cancels in a difference. The replicas' scatter of
+that difference gives its error.
 """
 
 import math
@@ -22,8 +23,11 @@ from .averaging import Estimate, plain_average
 from .parts import Accumulators, Sampled, Setup, State, System
 
 STRAIN = 0.04  # in ln λ for the shear, and in ln S for the area
-# The copies' factors along x and y: sheared either way, then larger and smaller.
-STRAINS = np.exp(STRAIN * np.array([[1, -1], [-1, 1], [0.5, 0.5], [-0.5, -0.5]])).tolist()
+COSH, SINH = math.cosh(2 * STRAIN), math.sinh(2 * STRAIN)
+# Each copy's factors along x and y, and its skew: sheared either way, then larger and smaller.
+STRAINS = [(*np.exp(STRAIN * np.array(s)), 0) for s in [(1, -1), (-1, 1), (0.5, 0.5), (-0.5, -0.5)]]
+# Then the same shear along the diagonals. Each box is turned so that one side lies along x again.
+STRAINS += [(COSH**0.5, COSH**-0.5, skew) for skew in (SINH, -SINH)]
 NEAR_BUCKLING = 0.5  # the share of the longest wave's bare stiffness that a compression may use up
 MOST_STIFFENING = 0.01  # of a modulus, that the finite strain may add without a warning
 
@@ -41,7 +45,8 @@ STRAINED = {
     one.name: f"strained/{one.name.partition('/')[2]}"
     for one in (*STORED_STATE.values(), *STORED.values())
 }
-MODULI = ("net_tension", "shear_modulus", "area_modulus")
+WITH_A_GOAL = ("net_tension", "shear_modulus", "area_modulus")  # for their errors
+MODULI = (*WITH_A_GOAL, "diagonal_shear_modulus", "mean_shear_modulus")
 SHOWN = dict.fromkeys(("stress_xx", "stress_yy", "stress_xy", *MODULI), "kT/µm²")
 
 
@@ -79,9 +84,18 @@ def _anchors_per_area(sampled: Sampled) -> float:
 
 
 def _of_copies(sampled: Sampled) -> np.ndarray | None:
-    """[replica, copy, xx or yy]: the links' part of the strained copies' stress, if it is there."""
+    """[replica, copy, xx, yy or xy]: the links' part of the copies' stress, if it is there."""
+    if (sums := sampled.arrays.get(STRAINED[STORED["sums"].name])) is None:
+        return None
+    if lacks_copies(sampled):
+        sums = sums[:, :4]
+    return sums[..., :3] / sums[..., 3:]
+
+
+def lacks_copies(sampled: Sampled) -> bool:
+    """Whether the copies along the diagonals are missing, as up to format 4, or are catching up."""
     sums = sampled.arrays.get(STRAINED[STORED["sums"].name])
-    return None if sums is None else sums[..., :2] / sums[..., 3:]
+    return sums is not None and (sums.shape[1] < len(STRAINS) or np.ptp(sums[..., 3], 1).any())
 
 
 def estimates(sampled: Sampled) -> dict[str, Estimate]:
@@ -92,11 +106,17 @@ def estimates(sampled: Sampled) -> dict[str, Estimate]:
     xx, yy, xy = (sums[:, :3] / sums[:, 3:] - (gas, gas, 0)).T
     found = {"stress_xx": xx, "stress_yy": yy, "stress_xy": xy, "net_tension": (xx + yy) / 2}
     if (copies := _of_copies(sampled)) is not None:
-        unequal = copies[..., 0] - copies[..., 1]
-        tension = copies.mean(axis=2) - gas / np.prod(STRAINS, axis=1)
+        xx, yy, xy = copies.T  # [copy, replica]
+        unequal = xx - yy
+        larger, smaller = ((xx[i] + yy[i]) / 2 - gas / math.prod(STRAINS[i][:2]) for i in (2, 3))
         # The divisor is 8 ln λ to first order, and exact for Gaussian links.
-        found["shear_modulus"] = (unequal[:, 0] - unequal[:, 1]) / (4 * math.sinh(2 * STRAIN))
-        found["area_modulus"] = (tension[:, 2] - tension[:, 3]) / (2 * STRAIN)
+        found["shear_modulus"] = (unequal[0] - unequal[1]) / (4 * SINH)
+        found["area_modulus"] = (larger - smaller) / (2 * STRAIN)
+        if len(xy) == len(STRAINS):
+            # σ_xy, once each box is turned back.
+            one_way, other_way = ((xy[i] + STRAINS[i][2] * unequal[i] / 2) / COSH for i in (4, 5))
+            found["diagonal_shear_modulus"] = diagonal = (one_way - other_way) / (2 * SINH)
+            found["mean_shear_modulus"] = (found["shear_modulus"] + diagonal) / 2
     return {name: plain_average(values) for name, values in found.items()}
 
 
@@ -121,11 +141,13 @@ def warnings(sampled: Sampled) -> list[str]:
         return []
     case, k = sampled.case, 2 * math.pi / np.array(sampled.case.network.box)
     anchors, intact = (sampled.arrays[f"strained/{name}"] for name in ("anchors", "intact"))
-    unstrained, found = anchors[..., :2] / np.array(STRAINS)[:, None], []
-    strain = f"a strain of {STRAIN:.0%}"
-    if any(fold_warnings(case, unstrained[:, i], intact[:, i]) for i in range(len(STRAINS))):
+    found, folded, strain = [], False, f"a strain of {STRAIN:.0%}"
+    for i, (x, y, skew) in enumerate(STRAINS[: copies.shape[1]]):
+        unstrained = anchors[:, i, :, :2] @ np.linalg.inv([[x, 0], [skew * y, y]])
+        folded = folded or bool(fold_warnings(case, unstrained, intact[:, i]))
+    if folded:
         found.append(f"{strain} folds this net over itself, so its moduli mean little")
-    elif np.any(copies.mean(axis=0) < -NEAR_BUCKLING * case.membrane.stiffness(k) / k**2):
+    elif np.any(copies[..., :2].mean(axis=0) < -NEAR_BUCKLING * case.membrane.stiffness(k) / k**2):
         found.append(
             f"{strain} compresses this net so far that the sheet nearly buckles, which lowers the "
             "moduli. Use a smaller box or a larger membrane.kappa"

@@ -15,7 +15,7 @@ INTERPRETER_BYTES = 250e6  # Python, numba and the compiled kernels
 REPLICA_BYTES = {"point": 16.0, "anchor": 60.0}
 SCRATCH_BYTES = {"point": 200.0, "anchor": 1000.0}
 FRAME_BYTES = {"point": 4.0, "anchor": 12.0}
-WITH_STRAINED = 5  # boxes for each replica, if the moduli are measured
+WITH_STRAINED = 7  # boxes for each replica, if the moduli are measured
 COPIES = 3  # of the replicas while they are written: at work, stacked, and in the file's image
 
 # CPU seconds, from the benchmark's steps.

@@ -34,11 +34,39 @@ from .system import HALO, Forces, Mesh, System
 
 
 @kernel
+def change_basis(mesh: Mesh, a: np.ndarray) -> None:
+    """In a box that leans, from the amplitudes of cas(k·r) to those of cas × cas, or back."""
+    if not mesh.skew:
+        return
+    for n in range(1, (mesh.ny + 1) // 2):
+        for m in range(1, (mesh.nx + 1) // 2):
+            minus_n, minus_m = mesh.ny - n, mesh.nx - m
+            half = np.float32(0.5) * (a[n, m] + a[n, minus_m] + a[minus_n, m] + a[minus_n, minus_m])
+            a[n, m], a[minus_n, minus_m] = half - a[minus_n, minus_m], half - a[n, m]
+            a[n, minus_m], a[minus_n, m] = half - a[minus_n, m], half - a[n, minus_m]
+
+
+@inline
+def _in_cells(mesh: Mesh, anchors: Vec) -> Vec:
+    """Some anchors' places, counted in cells along the grid's two axes."""
+    upright = anchors - each1(anchors) * vector4(mesh.skew, 0, 0, 0)
+    return upright * load4(mesh.per_length, 0)
+
+
+@inline
+def _as_slopes(mesh: Mesh, rises: Vec) -> Vec:
+    """(∂h/∂x, ∂h/∂y, 0, 0), from the rises over a cell along the grid's two axes."""
+    slopes = rises * load4(mesh.per_length, 0)
+    return slopes - each0(slopes) * vector4(0, mesh.skew, 0, 0)
+
+
+@kernel
 def synthesize(system: System, modes: np.ndarray) -> None:
     """From amplitudes to the field on the grid, with its halo. It overwrites f_k."""
     mesh, field, spline_modes = system.mesh, system.mesh.field, system.forces.on_modes
     for at in range(0, modes.size, LANES):
         store(spline_modes, at, load(modes, at) * load(mesh.deconvolution, at))
+    change_basis(mesh, spline_modes)
     transform(mesh.down, mesh.across, spline_modes, mesh.halfway, field)
     for y in range(mesh.ny):
         for x in range(HALO):
@@ -57,6 +85,7 @@ def analyse(mesh: Mesh, on_modes: np.ndarray) -> None:
         for x in range(HALO - 1, -1, -1):
             field[y, x] += field[y, mesh.nx + x]
     transform(mesh.down, mesh.across, field, mesh.halfway, on_modes)
+    change_basis(mesh, on_modes)
     per_area = np.float32(1 / mesh.area)
     for at in range(0, on_modes.size, LANES):
         store(on_modes, at, load(on_modes, at) * load(mesh.deconvolution, at) * per_area)
@@ -92,10 +121,9 @@ def _totals(a: Vec, b: Vec, c: Vec) -> Vec:
 @kernel
 def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
     """Find each anchor's 4 × 4 stencil. Then set its weights, height and slope."""
-    field, pitch, per_length = mesh.field, mesh.field.shape[1], load4(mesh.per_length, 0)
-    corners = forces.corners
+    field, pitch, corners = mesh.field, mesh.field.shape[1], forces.corners
     for at in range(0, anchors.size, LANES):
-        place = load(anchors, at) * per_length
+        place = _in_cells(mesh, load(anchors, at))
         store(corners, at >> 2, _corners(mesh, simd.floor(place) - 1))
         store(forces.slopes, at, place - simd.floor(place))  # how far into its cell it is
     for at in range(0, anchors.size, LANES):
@@ -107,7 +135,7 @@ def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
         rise = each0(dwy) * a + each1(dwy) * b + each2(dwy) * c + each3(dwy) * d
         found = _totals(row * dwx, rise * wx, row * wx)
         store(anchors, at, anchor * vector4(1, 1, 0, 0) + found * vector4(0, 0, 1, 0))
-        store(forces.slopes, at, found * per_length)
+        store(forces.slopes, at, _as_slopes(mesh, found))
         store(forces.weights_x, at, wx)
         store(forces.weights_y, at, wy)
 
@@ -157,7 +185,14 @@ def spline_forces(system: System, modes: np.ndarray, anchors: np.ndarray) -> Non
 @inline
 def nearest_site(mesh: Mesh, anchor: Vec) -> Vec:
     """The closest grid point, unwrapped. Half-way sites go up, whatever the rounding."""
-    return simd.floor(anchor * load4(mesh.per_length, 0) + 0.501)
+    return simd.floor(_in_cells(mesh, anchor) + 0.501)
+
+
+@inline
+def site_place(mesh: Mesh, site: Vec) -> tuple[float, float]:
+    """A grid point's x and y."""
+    y = site[1] / mesh.per_length[1]
+    return site[0] / mesh.per_length[0] + mesh.skew * y, y
 
 
 @inline
@@ -178,7 +213,7 @@ def nearest_site_forces(system: System, state: State) -> None:
         above = load4(field, at + 2 * pitch)
         anchors[i, 2] = row[1]
         differences = vector4(row[2] - row[0], above[1] - below[1], 0, 0)
-        store(forces.slopes, 4 * i, differences * load4(mesh.per_length, 0) * 0.5)
+        store(forces.slopes, 4 * i, _as_slopes(mesh, differences) * 0.5)
     link_forces(system.springs, anchors, forces.on_anchors)
     clear(field)
     for i in range(len(anchors)):

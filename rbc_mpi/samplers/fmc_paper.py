@@ -17,7 +17,14 @@ from ..kernels.random import uniform
 from ..kernels.simd import load4, load8, store, vector4
 from ..model.grid import Grid
 from ..model.lattice import Graph
-from .coupling import nearest_site, nearest_site_forces, site_height, synthesize
+from .coupling import (
+    change_basis,
+    nearest_site,
+    nearest_site_forces,
+    site_height,
+    site_place,
+    synthesize,
+)
 from .links import set_stiffness
 from .observing import Schedule, observe
 from .springs import link_forces, span, square_length
@@ -162,7 +169,7 @@ def _hop_anchors(system: System, moves: Moves, state: State) -> None:
         way = int(4 * uniform(state.event_generator))
         site = nearest_site(mesh, old) + vector4(way == 0, way == 1, 0, 0)
         site -= vector4(way == 2, way == 3, 0, 0)
-        x, y = site[0] / mesh.per_length[0], site[1] / mesh.per_length[1]
+        x, y = site_place(mesh, site)
         store(anchors, 4 * i, vector4(x, y, site_height(mesh, site), 0))
         after = _energy_around(system, moves, state, i)
         if uniform(state.event_generator) >= math.exp(before - after):
@@ -176,11 +183,11 @@ def advance(system: System, moves: Moves, schedule: Schedule, replica: Replica, 
     set_stiffness(system.springs, state)
     for i in range(len(state.anchors)):  # anchors live on grid sites
         site = nearest_site(mesh, load4(state.anchors, 4 * i))
-        for axis in range(2):
-            state.anchors[i, axis] = site[axis] / mesh.per_length[axis]
+        state.anchors[i, 0], state.anchors[i, 1] = site_place(mesh, site)
     nearest_site_forces(system, state)
     for _ in range(count):
         holding = _prepare(system, moves, state)
+        change_basis(mesh, state.modes)  # a move takes the amplitudes of cas × cas
         for mode in range(len(moves.modes)):
             accepted = _move_mode(system, moves, state, mode, holding)
             if schedule.tuning:
@@ -188,6 +195,7 @@ def advance(system: System, moves: Moves, schedule: Schedule, replica: Replica, 
             if schedule.stride:
                 counts.moves[0] += accepted
                 counts.moves[1] += 1
+        change_basis(mesh, state.modes)
         if system.mobile:
             _hop_anchors(system, moves, state)
         nearest_site_forces(system, state)

@@ -35,6 +35,7 @@ class Mesh(NamedTuple):
     across: Stages
     points: np.ndarray  # (nx, ny, 1, 1), then their inverses
     per_length: np.ndarray  # (nx/Lx, ny/Ly, 0, 0)
+    skew: np.float32  # the grid's, which is 0 unless the box leans
     bare: np.ndarray  # K_k
     deconvolution: np.ndarray  # undoes the spline's smoothing; zero at k = 0 and in padding
     halfway: np.ndarray  # scratch, transposed
@@ -139,6 +140,7 @@ def _make_mesh(case: Case, grid: Grid, subgrid_compliance: float) -> Mesh:
         across=plan_stages(nx),
         points=np.array([nx, ny, 1, 1, 1 / nx, 1 / ny, 1, 1], np.float32),
         per_length=np.array([nx / grid.box[0], ny / grid.box[1], 0, 0], np.float32),
+        skew=np.float32(grid.skew),
         bare=wave_table(grid, bare),
         deconvolution=wave_table(grid, at_anchors / blur if case.scheme == "fast" else 1.0),
         halfway=aligned((padded(nx), padded(ny) + 8)),

@@ -54,6 +54,67 @@ def test_a_cold_harmonic_lattice(tmp_path, method):
     assert not agree(values, errors, exact[[0, 2, 1]], 0.005 * exact)
 
 
+def turned_square_net(cells, spacing=0.112):
+    """A square lattice at 45° to its box, with two anchors in each of cells × cells."""
+    side, count = 2**0.5 * spacing, cells * cells
+    corners = [(i, j) for j in range(cells) for i in range(cells)]
+    anchors = [[side * (i + half), side * (j + half)] for half in (0, 0.5) for i, j in corners]
+    links = [
+        [
+            count + index,
+            (j + b) % cells * cells + (i + a) % cells,
+            (i + a) // cells,
+            (j + b) // cells,
+        ]
+        for index, (i, j) in enumerate(corners)
+        for a, b in [(0, 0), (1, 0), (0, 1), (1, 1)]
+    ]
+    return {"box": [side * cells] * 2, "anchors": anchors, "links": links}
+
+
+def shear_moduli(case):
+    found = rbc_mpi.moduli(case)
+    names = [f"{kind}shear_modulus" for kind in ("", "diagonal_", "mean_")]
+    return np.array([[found[name + end] for name in names] for end in ("", "_error")])
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_square_net_has_two_shear_moduli_and_one_mean(turned):
+    """Cold, they are (μ + τ)/2 along the links, and τ = μ(1 − ℓ/b) across them. 1% is allowed."""
+    network = {"lattice": "square", "columns": 4, "rows": 4}
+    network = {"custom": turned_square_net(3)} if turned else network
+    case = {"method": "fmc", "membrane": {"kappa": 1e5}, "network": network | {"spring": 1e5}}
+    case |= {"links": {"law": "harmonic", "rest_length": 0.084}, "sampling": {"tension_error": 200}}
+    values, errors = shear_moduli(case)
+    for exact, is_turned in [([62_500, 25_000, 43_750], False), ([25_000, 62_500, 43_750], True)]:
+        assert agree(values, errors, exact, 0.01 * np.array(exact)) == (turned == is_turned)
+
+
+def test_a_hexagonal_net_under_a_soft_sheet_has_one_shear_modulus():
+    """The finite strain is allowed 0.2%. A sheet that did not lean with its box would be 0.4% off.
+
+    The control is a flat sheet's value.
+    """
+    network = {"columns": 7, "rows": 8, "spring": 3000, "diffusion": 0}
+    case = {"method": "fmc", "membrane": {"kappa": 2}, "network": network}
+    case |= {"links": {"law": "harmonic", "rest_length": 0.1}}
+    case["sampling"] = {"tension_error": 20, "replicas": 16}
+    (axial, diagonal, _), errors = shear_moduli(case)
+    assert agree(diagonal, np.hypot(*errors[:2]), axial, 0.002 * axial, replicas=16)
+    assert not agree(diagonal, errors[1], 3**0.5 * 3000 * (1 - 0.75 / 1.12), 0.002 * axial)
+
+
+@pytest.mark.parametrize("method", ["fsbd", "fmc"])
+@pytest.mark.parametrize("scheme", ["fast", "paper"])
+def test_a_stretched_gaussian_net_has_one_shear_modulus(method, scheme):
+    """Pinned, both are (σ_xx + σ_yy)/2. The control is σ_yy, which a box that turns would give."""
+    case = small(method=method, scheme=scheme, network={"stretch": 1.2, "diffusion": 0})
+    sampling = {"tension_error": 1e4, "replicas": 4, "grid": [8, 8]}
+    values, _ = shear_moduli(case | {"sampling": sampling})
+    for stress in ((1.44 + 1 / 1.44) / 2, 1 / 1.44):
+        assert np.allclose(values, 3**0.5 * 750 * stress, rtol=0.01) == (stress > 1)
+
+
 def test_a_net_near_its_rest_length_against_an_independent_code(tmp_path):
     """Its values are good to about 1%. The control is the paper's G = τ."""
     links = {"law": "harmonic", "rest_length": 0.11, "p": 0.8, "k_d": 200}
