@@ -3,6 +3,7 @@
 import shlex
 import signal
 import warnings
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from .ensemble.provisional import TooEarlyError
 from .ensemble.ranks import connect
 from .ensemble.runner import simulate
 from .ensemble.signals import Interrupted
-from .errors import InputError, RunWarning
+from .errors import BlownUpError, InputError, RunWarning
 from .model.case import Case, CaseSource, as_document
 from .observables.stress import MODULI
 from .result import Result
@@ -24,7 +25,7 @@ def run(
     output: str | PathLike[str] | None = None,
     *,
     overwrite: bool = False,
-    progress: bool = False,
+    progress: bool | Callable[[float, str], object] = False,
     fresh: bool = False,
     ranks: int | None = None,
 ) -> Result:
@@ -35,7 +36,9 @@ def run(
         output: Where to store the result. With it, an interrupted run resumes and a finished one
             is not repeated.
         overwrite: Replace an ``output`` that holds another case, which is otherwise refused.
-        progress: Show progress on standard error.
+        progress: Show progress on standard error. Or give a function ``progress(share, text)``,
+            which the first rank calls in place of that, at least about twice a second. It gets the
+            expected share of the work that is done, from 0 to 1, and a line on the run's state.
         fresh: Do not resume, but move the stored run to ``NAME.old-1`` and start again.
         ranks: Stop unless MPI has this many ranks. With 1, this process runs by itself.
 
@@ -83,7 +86,7 @@ def moduli(
     overwrite: bool = False,
     fresh: bool = False,
 ) -> dict[str, float]:
-    """Measure a net's tension, shear modulus and area modulus, as ``rbc-mpi moduli`` does.
+    """Measure a net's tension, shear moduli and area modulus, as ``rbc-mpi moduli`` does.
 
     It is :func:`run` with ``record.moduli`` set. For links that switch, the moduli are the slopes
     of the steady state's stress, and so those at zero frequency.
@@ -95,8 +98,11 @@ def moduli(
         fresh: Do not resume, but move the stored run to ``NAME.old-1`` and start again.
 
     Returns:
-        A dictionary with ``net_tension``, ``shear_modulus`` and ``area_modulus``, in kT/µm². Each
-        has an ``_error``, which is at most the case's ``sampling.tension_error``.
+        A dictionary in kT/µm², with an ``_error`` for each entry. It has ``net_tension``,
+        ``area_modulus`` and ``shear_modulus``, whose errors are at most the case's
+        ``sampling.tension_error``. That shear stretches the net along x or y, and the one of
+        ``diagonal_shear_modulus`` at 45° to them. Their mean, ``mean_shear_modulus``, does not
+        depend on how the net is turned.
 
     Raises:
         InputError: If a setting is wrong, or ``output`` cannot be used.
@@ -126,7 +132,7 @@ def load(path: str | PathLike[str], *, provisional: bool = False) -> Result:
 
     Raises:
         InputError: If the file is missing, damaged or unfinished.
-        RbcError: If a checkpoint has no samples yet.
+        RbcError: If a checkpoint has no samples yet, or the run blew up.
 
     Example:
         >>> import rbc_mpi
@@ -151,5 +157,5 @@ def load(path: str | PathLike[str], *, provisional: bool = False) -> Result:
         )
     try:
         return Result(stored)
-    except TooEarlyError as error:
-        raise TooEarlyError(f"{path}: {error}") from None
+    except (TooEarlyError, BlownUpError) as error:
+        raise type(error)(f"{path}: {error}") from None

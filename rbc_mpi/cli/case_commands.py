@@ -9,7 +9,7 @@ import click
 
 import rbc_mpi
 
-from ..errors import InputError, RbcError, warnings_as_lines
+from ..errors import BlownUpError, InputError, RbcError, warnings_as_lines
 
 CHECKPOINT_SECONDS = 60.0
 FILE = click.Path(path_type=Path, readable=False)
@@ -91,14 +91,26 @@ def _simulated(
     metavar="SECONDS",
     help="The longest time between checkpoints.",
 )
+@switch(
+    "--keep-failure",
+    help="If the run blows up, store that as its result and exit with status 0. The workflow "
+    "passes this, so that one point does not stop a sweep.",
+)
 @click.option("--ranks", type=click.IntRange(min=1), help="Stop unless MPI has this many ranks.")
 @switch("-q", "--quiet", help="Show no progress.")
 def run(case_file: Path, every: float, ranks: int | None, quiet: bool, **files: Any) -> None:
     """Simulate one case, alone or under mpiexec. Run it again to resume."""
     from ..ensemble.destination import Destination
 
-    if result := _simulated(case_file, Destination(**files), not quiet, every=every, ranks=ranks):
-        _show(result)
+    destination = Destination(**files)
+    try:
+        if result := _simulated(case_file, destination, not quiet, every=every, ranks=ranks):
+            _show(result)
+    except BlownUpError as error:
+        if not destination.keep_failure:
+            raise
+        if not error.silent:
+            warn([str(error)])
 
 
 @click.command()
@@ -109,9 +121,9 @@ def run(case_file: Path, every: float, ranks: int | None, quiet: bool, **files: 
 @switch("--json", "as_json", help="Print one JSON object, in kT/µm².")
 @switch("-q", "--quiet", help="Show no progress.")
 def moduli(case_file: Path, output: Path | None, as_json: bool, quiet: bool, **files: Any) -> None:
-    """Measure a net's tension, shear modulus and area modulus, alone or under mpiexec.
+    """Measure a net's tension, shear moduli and area modulus, alone or under mpiexec.
 
-    It runs the case with record.moduli set, until each has an error of sampling.tension_error.
+    It runs the case with record.moduli set, until the errors are about sampling.tension_error.
     """
     from ..description import described
     from ..ensemble.destination import Destination

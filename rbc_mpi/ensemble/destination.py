@@ -24,6 +24,7 @@ class Destination:
     overwrite: bool = False
     fresh: bool = False  # set aside what is stored, and start again
     in_python: bool = False  # whether advice names keyword arguments, and not flags
+    keep_failure: bool = False  # store a run that blows up, too
 
     def _option(self, name: str) -> str:
         return f"{name}=True" if self.in_python else f"--{name}"

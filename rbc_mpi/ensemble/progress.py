@@ -2,16 +2,20 @@
 
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 LINE_EVERY = 10.0  # s
+# Whether to show progress, or else a function that takes the share done and a line of text.
+Shown = bool | Callable[[float, str], object]
 
 
 class Progress:
     """Shows how far a run or a study is. Use it as a context manager."""
 
-    def __init__(self, shown: bool, opening: str = "loading kernels") -> None:
-        self._shown, self._opening = shown, opening
+    def __init__(self, shown: Shown, opening: str = "loading kernels") -> None:
+        self._listener = shown if callable(shown) else None
+        self._shown, self._opening = shown and not self._listener, opening
         self._bar: Any = None
         self._start = self._last_line = time.monotonic()
 
@@ -46,7 +50,9 @@ class Progress:
     def update(self, share: float, text: str, final: bool = False) -> None:
         """Report the expected share of the work that is done."""
         now = time.monotonic()
-        if self._bar:
+        if self._listener:
+            self._listener(share, text)
+        elif self._bar:
             self._bar.update(self._task, total=1.0, completed=share, description=text)
         elif final or now - self._last_line >= LINE_EVERY:
             self._last_line = now

@@ -9,16 +9,17 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..errors import RbcError
+from ..errors import BlownUpError, RbcError
 from ..fingerprint import sampling_code
 from ..model.case import Case
 from ..observables.goals import NEEDED, standing
 from ..observables.own import estimates
+from ..observables.stress import lacks_copies
 from ..planning.plan import Plan, check_length, make_plan
 from ..planning.resources import check_memory
 from . import stopping, storage
 from .destination import Destination
-from .progress import Progress
+from .progress import Progress, Shown
 from .provenance import credited, git_commit
 from .ranks import Ranks
 from .run import Run
@@ -127,7 +128,7 @@ class _Job:
 def _begin(case: Case, plan: Plan, destination: Destination | None) -> tuple[Run, bool]:
     """The run to continue, and whether it is already the finished result that was asked for."""
     stored, is_result = destination.resume(case) if destination else (None, False)
-    if stored and is_result and stored.case == case:
+    if stored and is_result and stored.case == case and not lacks_copies(stored.sampled):
         return stored, True
     if stored:  # it keeps its own plan, whatever this release would choose
         check_length(case, stored.plan)
@@ -158,7 +159,7 @@ def simulate(
     ranks: Ranks,
     destination: Destination | None = None,
     checkpoint_every: float = CHECKPOINT_SECONDS,
-    show_progress: bool = False,
+    show_progress: Shown = False,
 ) -> Run:
     """Run a case, resuming what ``destination`` holds. Only rank 0 gets the arrays back."""
     with caught_signals() as signals, ranks.aborting_on_failure(), ExitStack() as claims:
@@ -180,10 +181,16 @@ def simulate(
         run = begun.pop() if begun else run
         if finished:
             return run
-        with Progress(show_progress and ranks.rank == 0) as progress:
+        with Progress(ranks.rank == 0 and show_progress) as progress:
             _announce(run, ranks, progress)
             job = _Job(run, ranks, destination)
-            job.sample(signals, checkpoint_every, progress)
+            try:
+                job.sample(signals, checkpoint_every, progress)
+            except BlownUpError:
+                if destination and destination.keep_failure:
+                    wreck = replace(job.whole(), outcome="blown_up")
+                    ranks.on_first(lambda: destination.save_result(wreck))
+                raise
         result = job.whole()
         try:
             result.own = ranks.on_first(lambda: estimates(result.sampled))

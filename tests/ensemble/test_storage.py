@@ -40,6 +40,14 @@ def test_a_smaller_error_extends_the_run(case, tmp_path, capsys):
     assert same_bits(tmp_path / "out.h5", tmp_path / "fresh.h5")
 
 
+def test_a_function_is_told_the_progress(capsys):
+    told = []
+    result = rbc_mpi.run(CASE, progress=lambda share, text: told.append((share, text)))
+    assert len(told) > 1 and all(0 <= share < 1 for share, _ in told[:-1])
+    assert told[-1][0] == 1 and f"σ = {result.tension:.1f} ±" in told[-1][1]
+    assert capsys.readouterr().err == ""
+
+
 @pytest.mark.parametrize("name", ["out.h5", "out.h5.checkpoint"])
 def test_another_case_is_neither_mixed_in_nor_overwritten(original, tmp_path, name):
     shutil.copy(original, tmp_path / name)
@@ -180,3 +188,16 @@ def test_checkpoints_of_every_released_format_resume(path, tmp_path, capsys):
     assert not agree(
         result.tension, 2**0.5 * stored.tension_error, 0.5 * stored.tension, replicas=8
     )
+
+
+@pytest.mark.filterwarnings("ignore:its samples come from 2 versions")
+def test_a_result_with_one_shear_modulus_gains_the_other(tmp_path):
+    """For Gaussian links the two are alike, to 2% here. The control is twice as much."""
+    path = shutil.copy(DATA / "format-3/moduli.h5", tmp_path)
+    before = rbc_mpi.load(path).summary()
+    found = rbc_mpi.moduli(DATA / "format-3/moduli.yaml", path)
+    assert "mean_shear_modulus" not in before
+    assert found["shear_modulus"] == pytest.approx(before["shear_modulus"], abs=2)
+    diagonal = found["diagonal_shear_modulus"], found["diagonal_shear_modulus_error"]
+    for factor in (1, 2):
+        assert agree(*diagonal, factor * found["shear_modulus"], 11, replicas=8) == (factor == 1)

@@ -40,7 +40,7 @@ def begins(name, signature):
 
 LINES = {
     "--version": lambda done: rbc_mpi.__version__ in done.stdout,
-    "run case.yaml --output taken.h5 --overwrite --quiet --ranks 1": lambda done: (
+    "run case.yaml --output taken.h5 --overwrite --quiet --ranks 1 --keep-failure": lambda done: (
         rbc_mpi.load("taken.h5").converged and not done.stderr
     ),
     "run case.yaml -o kept.h5 --checkpoint kept.saved --checkpoint-every 0.5": lambda _: (
