@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from ..display.labels import MOST_DIFFERENCES, differing_keys, label
-from ..errors import InputError, RbcError
+from ..errors import BlownUpError, InputError, RbcError
 from ..files import is_locked, lock_of
 from ..model.case import GOALS, Case
 from ..study.jobs import catalogue
@@ -82,7 +82,7 @@ def _with_estimate(status: JobStatus, path: Path, case: Case) -> bool:
         result = Result(run := load(path))
     except RbcError as error:
         status.note = str(error).removeprefix(f"{path}: ")
-        status.state = "failed" if isinstance(error, InputError) else status.state
+        status.state = "failed" if isinstance(error, InputError | BlownUpError) else status.state
         return False
     # Only a check knows the errors of a transient and of the moduli.
     sampling, errors = case.sampling, [Errors(0.0), *run.checks.values()][-1]

@@ -47,4 +47,4 @@ rule simulate:
         stem=subpath(output[0], strip_suffix=".h5"),
     shell:
         "{resources.launch} rbc-mpi run {input:q} -o {output:q} --checkpoint {params.stem:q}.checkpoint "
-        "--ranks {resources.ranks} >{log:q} 2>&1"
+        "--keep-failure --ranks {resources.ranks} >{log:q} 2>&1"
