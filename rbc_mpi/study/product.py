@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..model.case import Case
@@ -24,6 +24,7 @@ class Inputs:
     study: Study
     results: Mapping[Any, "Result"]  # under the labels of the product's cases
     tables: Mapping[str, Table]  # of the products that it needs
+    failures: Mapping[Any, str] = field(default_factory=dict)  # why a label has no result
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Product:
         gaussian_theory: Whether it shows a theory that assumes the paper's links.
         only_for: The one lattice that it is about, if it cannot show ``study.lattice``.
         pairs: Whether its errors allow for runs with ``sampling.paired``.
+        with_gaps: Whether it is made even if some of its runs have blown up.
     """
 
     name: str
@@ -60,6 +62,7 @@ class Product:
     gaussian_theory: bool = False
     only_for: str | None = None
     pairs: bool = False
+    with_gaps: bool = False
 
 
 def limits_note(study: Study, product: Product) -> str:

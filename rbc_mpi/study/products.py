@@ -63,5 +63,5 @@ def products_of(study: Study) -> dict[str, Product]:
     def cases(study: Study) -> dict[str, Case]:
         return {job_name(case): case for one in behind for case in one.cases(study).values()}
 
-    runs = Product("provenance", provenance.table, provenance.CAPTION, cases=cases)
+    runs = Product("provenance", provenance.table, provenance.CAPTION, cases=cases, with_gaps=True)
     return known | {runs.name: runs}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..config.reader import Document, read_document
 from ..config.schema import validate
-from ..errors import InputError, RbcError
+from ..errors import BlownUpError, InputError, RbcError
 from ..files import set_aside, write_whole
 from ..tables import read_csv, to_csv
 from .jobs import catalogue
@@ -22,16 +22,26 @@ if TYPE_CHECKING:
 NO_JOBS = "job\tmethod\tp\tk_d\tfile\n"
 
 
-def _load_all(study: Study, jobs: set[str]) -> dict[str, "Result"]:
-    """The jobs' results. A damaged one is set aside, so that the workflow makes it again."""
+def _load_all(
+    study: Study, jobs: set[str], with_gaps: bool
+) -> tuple[dict[str, "Result"], dict[str, str]]:
+    """The jobs' results, and the messages of those that blew up.
+
+    A damaged result is set aside, so that the workflow makes it again.
+    """
     from ..api import load
     from ..ensemble.storage import DamagedFileError
 
-    loaded, problems = {}, []
+    loaded, failed, problems = {}, {}, []
     for job in sorted(jobs):
         path = Path(run_file(study.output, job))
         try:
             loaded[job] = load(path)
+        except BlownUpError as error:
+            failed[job] = str(error)
+            if not with_gaps:
+                problems.append(str(error))
+            continue
         except InputError as error:
             problems.append(str(error))
             if isinstance(error, DamagedFileError):
@@ -45,7 +55,7 @@ def _load_all(study: Study, jobs: set[str]) -> dict[str, "Result"]:
             print(f"warning: {path}: {warning}", file=sys.stderr)
     if problems:
         raise InputError("\n".join(problems))
-    return loaded
+    return loaded, failed
 
 
 def read_study(settings: Path) -> Study:
@@ -64,11 +74,12 @@ def make_table(settings: Path, name: str) -> None:
     products = products_of(study)
     product = products[name]
     jobs = {label: job_name(case) for label, case in product.cases(study).items()}
-    loaded = _load_all(study, set(jobs.values()))
-    results = {label: loaded[job] for label, job in jobs.items()}
+    loaded, failed = _load_all(study, set(jobs.values()), product.with_gaps)
+    results = {label: loaded[job] for label, job in jobs.items() if job in loaded}
+    failures = {label: failed[job] for label, job in jobs.items() if job in failed}
     files = {need: table_file(study.output, products[need]) for need in product.needs}
     tables = {need: read_csv(Path(file)) for need, file in files.items()}
-    table = product.table(Inputs(study, results, tables))
+    table = product.table(Inputs(study, results, tables, failures))
     write_whole(Path(table_file(study.output, product)), to_csv(table))
 
 
