@@ -32,11 +32,9 @@ cell: # the paper's fit, for the ATP and viscosity figures
   radius: 4 # µm, for the scorecard
 
 # The scorecard's nets, with ATP. See `rbc-mpi manual mechanics`.
+# The paper's slow fit is beyond the model of a curved patch, and is scored in curvature.yaml.
 rivals:
-  - name: The paper's slow fit # fitted to a series of ATP that we do not have
-    case: { membrane: { tension: 150 }, links: { p: 0.172, k_d: 1.66 } }
-    fitted: [atp_effect]
-  - name: The paper's fast fit
+  - name: The paper's fast fit # fitted to a series of ATP that we do not have
     case: { membrane: { tension: 150 }, links: { p: 0.084, k_d: 10000 } }
     fitted: [atp_effect]
   - name: Weak links

@@ -28,6 +28,16 @@ MECHANICS = {
             "fitted": ["flicker_tension"],
         },
         {"name": "intact", "case": {"network": {"spring": 350}}},
+        {
+            "name": "square",
+            "case": {
+                "method": "fmc",
+                "membrane": {"kappa": 1e4},
+                "network": {"lattice": "square", "spring": 1400, "diffusion": 0},
+                "links": {"law": "harmonic"},
+            },
+            "vary": {"links.rest_length": [0.084, 5]},
+        },
     ],
     "sweeps": [
         {"name": "moduli", "case": {"record": {"moduli": True}}, "vary": {"network.spring": [500]}}
@@ -40,7 +50,7 @@ def test_a_user_adds_rivals_and_sweeps_the_moduli(tmp_path):
     assert cli("init", tmp_path).returncode == 0
     succeed(tmp_path, **MECHANICS)
     made = tmp_path / "results/figures"
-    bare, intact = read_csv(made / "scorecard.csv")
+    bare, intact, square, buckled = read_csv(made / "scorecard.csv")
     assert (bare["rival"], bare["membrane.tension"], bare["met"]) == ("mine", 120, 1)
     assert bare["flicker_tension"] == pytest.approx(120, abs=0.01)
     assert [bare[f"{name}_meets"] for name in MEASURES] == ["yes", "no", "no", "no"]
@@ -49,6 +59,11 @@ def test_a_user_adds_rivals_and_sweeps_the_moduli(tmp_path):
     assert [intact[f"{name}_meets"] for name in MEASURES] == ["no", "yes", "no", "no"]
     effect = intact["atp_effect"], intact["atp_effect_error"]
     assert agree(*effect, 1, replicas=8) and not agree(*effect, 1.4, replicas=8)
+
+    shear = [square[f"{kind}shear_modulus"] for kind in ("axial_", "diagonal_", "")]
+    assert shear == pytest.approx([875, 350, 612.5], rel=0.01)  # (μ + τ)/2, τ and their mean
+    assert square["shear_modulus_meets"] == "yes"  # which neither of the two would
+    assert buckled["shear_modulus"] is None and "the sheet buckles" in buckled["reason"]
 
     (swept,) = read_csv(made / "sweep_moduli.csv")
     assert swept["shear_modulus"] == pytest.approx(theory.lattice_tension("hex", 500), rel=0.01)
@@ -85,6 +100,16 @@ def test_the_worked_studies_are_valid(name):
 
 
 @pytest.mark.quick
+@pytest.mark.parametrize("lattice", ["hexagonal", "square"])
+@pytest.mark.parametrize("stretch", [0.8, 1, 1.3])
+def test_a_rivals_strip_is_a_sixth_of_the_equator(lattice, stretch):
+    rival = {"name": "mine", "case": {"network": {"lattice": lattice, "stretch": stretch}}}
+    listed = catalogue(validate(Study, Document({"rivals": [rival]})))
+    for job in listed.jobs_of["scorecard"][:2]:
+        assert 0.95 < listed.cases[job].network.box[1] / (2 * np.pi * 4 / 6) <= 1
+
+
+@pytest.mark.quick
 def test_the_measured_values_are_their_sources():
     for name, text in [("flicker_tension", "5e-7 N/m"), ("shear_modulus", "2.5 µN/m")]:
         assert MEASURES[name].value == pytest.approx(to_number(text, "kT/µm²"), rel=0.01)
@@ -98,6 +123,7 @@ def test_the_measured_values_are_their_sources():
     [
         ({"case": {"links": {"law": "wormlike"}}}, "rivals: mine: .*contour_length"),
         ({"case": {"network": {"rows": 4}}}, "network.rows: a rival is a lattice"),
+        ({"case": {"links": {"law": "harmonic", "rest_length": 0.2}}}, "mine: .* sheet buckles"),
         ({"vary": {"spring": [1]}}, "'spring' must be a case's key"),
         ({"fitted": ["kappa"]}, "rivals.0.fitted"),
     ],

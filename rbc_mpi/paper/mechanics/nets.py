@@ -34,8 +34,9 @@ def sound_length(study: Study) -> float:
 def in_box(case: Case, length: float, square: bool = False) -> Case:
     """A case in a strip or a square of at most this length in µm, with few replicas."""
     network, sampling = case.network, case.sampling
-    rows = 2 * max(1, math.floor(length / (2 * network.row_pitch * network.spacing)))
-    columns = max(2, math.floor(rows * network.row_pitch)) if square else STRIP_COLUMNS
+    pitch = network.row_pitch / network.stretch  # from row to row, in spacings
+    rows = 2 * max(1, math.floor(length / (2 * pitch * network.spacing)))
+    columns = max(2, math.floor(rows * pitch / network.stretch)) if square else STRIP_COLUMNS
     return loosely(case.changed(network={"columns": columns, "rows": rows}), sampling.replicas or 8)
 
 

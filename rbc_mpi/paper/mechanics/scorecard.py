@@ -4,6 +4,7 @@ A net takes three runs. A curved strip gives its flicker and its dissipation, th
 every link intact stands for a cell without ATP, and a small flat box gives its moduli.
 """
 
+import sys
 from itertools import product
 from typing import Any
 
@@ -15,9 +16,9 @@ from ...display import style
 from ...display.style import GREY, INK, VERMILION, look
 from ...errors import InputError
 from ...model.case import Case, load_case
-from ...study.product import Inputs, Product, ratio, warnings_of
+from ...study.product import Inputs, Product, job_columns, ratio, warnings_of
 from ...study.settings import Study
-from ...study.sweeps import nested, shown
+from ...study.sweeps import nested, point_in_words, refusal, shown
 from ...tables import Row, Table, column, distinct, select
 from ..cell_patch import height_from_strip
 from .measured import MEASURES
@@ -35,6 +36,17 @@ FLICKER_MODES = (1, 2, 3)  # along the strip: a cell's modes 6, 12 and 18, which
 TENSION_ERROR, MODULUS_ERROR = 4000, 13_000
 SMALL_BOX = {"columns": 6, "rows": 6}
 ALL_INTACT = {"p": 1, "k_d": 0, "weak": 0, "weak_rest_length": None, "push": 0}
+# The table's columns, and the summary's fields that fill them. A cell's net lies every way, so it
+# is the mean shear modulus that counts.
+FROM_SUMMARY = {
+    "shear_modulus": "mean_shear_modulus",
+    "dissipation": "dissipation",
+    "axial_shear_modulus": "shear_modulus",
+    "diagonal_shear_modulus": "diagonal_shear_modulus",
+    "area_modulus": "area_modulus",
+    "net_tension": "net_tension",
+    "work_per_cycle": "work_per_cycle",
+}
 Label = tuple[int, tuple[tuple[str, Any], ...], str]  # the rival, its varied keys, and the run
 
 
@@ -59,7 +71,7 @@ def _runs(study: Study, settings: dict[str, Any]) -> dict[str, Case]:
     }
 
 
-def _cases(study: Study) -> dict[Label, Case]:
+def _every_run(study: Study) -> dict[Label, Case]:
     found: dict[Label, Case] = {}
     for number, rival in enumerate(study.rivals):
         for values in product(*rival.vary.values()):
@@ -75,9 +87,29 @@ def _cases(study: Study) -> dict[Label, Case]:
     return found
 
 
+def _refusals(every: dict[Label, Case]) -> dict[Label, str]:
+    return {label: refusal(case) for label, case in every.items() if refusal(case)}
+
+
+def _cases(study: Study) -> dict[Label, Case]:
+    """The runs of the nets that can be simulated. If none can, the scorecard is refused."""
+    every = _every_run(study)
+    refused = {label[:2]: cause for label, cause in _refusals(every).items()}
+    found = {label: case for label, case in every.items() if label[:2] not in refused}
+    if not found:
+        (number, _), cause = next(iter(refused.items()))
+        raise SettingError("rivals", f"{study.rivals[number].name}: {cause}")
+    return found
+
+
 def _row(inputs: Inputs, number: int, point: tuple[tuple[str, Any], ...]) -> Row:
     runs = [inputs.results[number, point, run] for run in ("with ATP", "without ATP", "moduli")]
     rival, (living, depleted, small) = inputs.study.rivals[number], runs
+    if "mean_shear_modulus" not in small.summary():
+        file = job_columns(inputs.study, small.case)["file"]
+        raise InputError(
+            f"{file}: has only one shear modulus. Delete it, and run the workflow again"
+        )
     length, summary = max(living.case.network.box), small.summary() | living.summary()
     found = {
         "flicker_tension": living.weighted_tension(0, FLICKER_MODES, 1 / len(FLICKER_MODES)),
@@ -85,8 +117,8 @@ def _row(inputs: Inputs, number: int, point: tuple[tuple[str, Any], ...]) -> Row
             *height_from_strip(living, length), *height_from_strip(depleted, length)
         ),
     }
-    for name in ("shear_modulus", "dissipation", "area_modulus", "net_tension", "work_per_cycle"):
-        found[name] = summary[name], summary[f"{name}_error"]
+    for name, field in FROM_SUMMARY.items():
+        found[name] = summary[field], summary[f"{field}_error"]
     verdicts = {name: measured.verdict(*found[name]) for name, measured in MEASURES.items()}
     row = {"rival": rival.name, **dict(point), "met": list(verdicts.values()).count("yes")}
     for name in (*MEASURES, *(name for name in found if name not in MEASURES)):
@@ -99,12 +131,23 @@ def _row(inputs: Inputs, number: int, point: tuple[tuple[str, Any], ...]) -> Row
 
 
 def _table(inputs: Inputs) -> Table:
-    return [_row(inputs, *point) for point in dict.fromkeys(label[:2] for label in inputs.results)]
+    every, rows = _every_run(inputs.study), []
+    reasons = {label[:2]: cause for label, cause in {**_refusals(every), **inputs.failures}.items()}
+    for number, point in dict.fromkeys(label[:2] for label in every):
+        if reason := reasons.get((number, point)):
+            name = inputs.study.rivals[number].name
+            where = f"{name}, at {point_in_words(point)}," if point else name
+            print(f"warning: scorecard: {where} is left empty: {reason}", file=sys.stderr)
+            rows.append({"rival": name, **dict(point), "reason": reason})
+        else:
+            rows.append(_row(inputs, number, point))
+    return rows
 
 
 def draw(table: Table) -> "style.Figure":
     rivals = distinct(table, "rival")
     spread = [np.sqrt(len(select(table, rival=name))) for name in rivals]  # the room that each gets
+    table = [row for row in table if not row.get("reason")]
     centres = np.cumsum(spread) - np.divide(spread, 2)
     figure, axes = style.panels(8.0, 1.3 + 0.3 * sum(spread), 1, len(MEASURES), sharey=True)
     for one, (name, measured) in zip(axes, MEASURES.items(), strict=True):
@@ -121,7 +164,7 @@ def draw(table: Table) -> "style.Figure":
                 drawn: dict[str, Any] = marks | {"color": colour, "markerfacecolor": face}
                 one.errorbar(row[name], place, xerr=row[f"{name}_error"], elinewidth=0.6, **drawn)
         one.set_xlabel(measured.label)
-    if column(table, "dissipation").min() > 0:
+    if column(table, "dissipation").min(initial=1) > 0:
         axes[-1].set_xscale("log")
     axes[0].set_yticks(centres, rivals, parse_math=False)
     axes[0].set_ylim(sum(spread), 0)
@@ -133,4 +176,6 @@ def draw(table: Table) -> "style.Figure":
 
 def products(study: Study) -> list[Product]:
     """The scorecard, if the study has any rivals."""
-    return [Product("scorecard", _table, CAPTION, draw, _cases)] * bool(study.rivals)
+    return [Product("scorecard", _table, CAPTION, draw, _cases, with_gaps=True)] * bool(
+        study.rivals
+    )
