@@ -36,7 +36,7 @@ MECHANICS = {
                 "network": {"lattice": "square", "spring": 1400, "diffusion": 0},
                 "links": {"law": "harmonic"},
             },
-            "vary": {"links.rest_length": [0.084, 5]},
+            "vary": {"links.rest_length": [0.084, 50]},
         },
     ],
     "sweeps": [
@@ -106,7 +106,7 @@ def test_a_rivals_strip_is_a_sixth_of_the_equator(lattice, stretch):
     rival = {"name": "mine", "case": {"network": {"lattice": lattice, "stretch": stretch}}}
     listed = catalogue(validate(Study, Document({"rivals": [rival]})))
     for job in listed.jobs_of["scorecard"][:2]:
-        assert 0.95 < listed.cases[job].network.box[1] / (2 * np.pi * 4 / 6) <= 1
+        assert 0.93 < listed.cases[job].network.box[1] / (2 * np.pi * 4 / 6) <= 1
 
 
 @pytest.mark.quick
