@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any
 
 # What is known to be harmless. Any other name makes its statement count.
-REFUSALS = {"InputError", "SettingError", "RbcError", "ValueError"}
+REFUSALS = {"BlownUpError", "InputError", "SettingError", "RbcError", "ValueError"}
 LIMITS = {"ge", "gt", "le", "lt", "min_length", "max_length", "allow_inf_nan", "description"}
 PLAIN_DECORATORS = {"cache", "cached_property", "classmethod", "dataclass", "lru_cache", "property"}
 PLAIN_DECORATORS |= {"model_validator"}

@@ -109,7 +109,7 @@ def test_a_result(result):
 
 def test_moduli_and_a_transient(tmp_path):
     found = rbc_mpi.moduli(case=small(), output=tmp_path / "out.h5")
-    assert found.items() <= rbc_mpi.load(tmp_path / "out.h5").summary().items() and len(found) == 6
+    assert found.items() <= rbc_mpi.load(tmp_path / "out.h5").summary().items() and len(found) == 10
     assert rbc_mpi.moduli(small(), tmp_path / "out.h5", fresh=True) == found
     assert (tmp_path / "out.h5.old-1").exists()
     stiffer = small(network={"spring": 1500})
