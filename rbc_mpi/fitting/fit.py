@@ -18,7 +18,7 @@ from ..notebooks import as_html
 from ..tables import Table
 from .description import described
 from .inference import diagnosis, estimates
-from .inference.likelihood import solve
+from .inference.likelihood import final_fit, solve
 from .inference.model import Model, require_enough_points
 from .instrument.optics import WIDTHS
 from .kind import kind_named
@@ -73,7 +73,7 @@ class Fit:
         self._options, self._model = options, make_model(options, given)
         self._curves = chosen_curves(options)
         model = self._model
-        self._solution = solution = solve(model, model.near)
+        self._solution = solution = final_fit(model)
         self._values = model.values_at(solution.point)
         self.warnings: list[str] = list(model.notes)
         self.warnings += [f"{key} is not used by a {options.kind} fit" for key in options.unused]

@@ -53,11 +53,9 @@ def with_activity(options: Options, model: Model, radius: float, frequency: np.n
     shortest, longest = 1 / (2 * np.pi * frequency.max()), 1 / (2 * np.pi * frequency.min())
     force = PARAMETERS["active_force"]._replace(scale=USUAL_FORCE / radius**2)
     time = PARAMETERS["active_time"]._replace(low=shortest / 3, high=100 * longest)
-    times = np.geomspace(3 * shortest, longest, 3)
     model = replace(
         model.holding(PASSIVE),
         own={**model.own, "active_force": force, "active_time": time},
-        restarts=[{"active_force": force.scale, "active_time": one} for one in times],
     )
     if not options.active:
         return replace(model, rivals=[*model.rivals, ACTIVE])

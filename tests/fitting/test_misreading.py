@@ -294,6 +294,26 @@ def test_a_rigid_ring_gives_no_value():
         rbc_mpi.fit("trace", noise.ravel(), **CAMERA, y_unit="um", radius=4)
 
 
+@pytest.mark.parametrize(
+    "cell",
+    [
+        {"frame_rate": 17, "inside_viscosity": 150, "noise": 0.1},  # only its memory shows
+        {"frame_rate": 1, "noise": 0.08},  # only its fall with the mode does
+    ],
+)
+def test_a_short_slow_movie_moves_and_its_noise_alone_does_not(cell):
+    cell = SyntheticCell(**cell, exposure=0.001, bad_share=0, drift=0)
+    camera = {"frame_rate": cell.frame_rate, "exposure": cell.exposure, "blur": 0}
+    radii = cell.movie(180, 64, seed=0)[0]
+    low, high = fit_of(radii, **camera, modes="2-10").parameters["tension"]["interval_95"]
+    assert low < cell.tension < (high or np.inf)
+    for seed in range(10):
+        noise = np.random.default_rng(seed).normal(0, cell.noise, radii.shape)
+        errors = ndimage.uniform_filter1d(noise, 1 + seed % 3, mode="wrap")
+        with pytest.raises(InputError, match="nothing in it moves above the noise"):
+            fit_of(radii.mean(axis=0) + errors, **camera)
+
+
 def test_every_array_row_and_worksheet_is_used_or_named(tmp_path):
     pickled = np.array([True] * 400, object)
     np.savez(tmp_path / "a.npz", contours=MOVIE, validity=pickled, focus=SECONDS[::-1], fps=660)

@@ -40,8 +40,8 @@ def _gamma_variance(mean_square: float) -> float:
     return optimize.brentq(lambda v: v * _mean_deviance(1 / v) - mean_square, 1e-6, mean_square)
 
 
-def _starts(model: Model, near: Values | None) -> np.ndarray:
-    """Seeded points to start from: over all that is allowed, or around ``near`` where it says."""
+def _spans(model: Model, near: Values | None) -> np.ndarray:
+    """[2, parameter]: where to start. At ``near``, else in the guesses, else anywhere."""
     ends = []
     for name in model.fitted:
         parameter = model.parameter(name)
@@ -49,9 +49,7 @@ def _starts(model: Model, near: Values | None) -> np.ndarray:
         if near and name in near:
             span = (near[name], near[name])
         ends.append(parameter.coordinate(np.array(span, float)))
-    low, high = np.reshape(ends, (-1, 2)).T
-    tries = (20 if near or model.guesses else 200) * np.count_nonzero(high > low) + 1
-    return np.random.default_rng(0).uniform(low, high, (tries, low.size))
+    return np.reshape(ends, (-1, 2)).T
 
 
 def _problem(model: Model) -> Problem:
@@ -91,28 +89,30 @@ def _with_model_errors(model: Model, first: Solution, shifts: np.ndarray) -> Pro
     return replace(problem, residuals=residuals, variance_for=lambda _: variance)
 
 
-def _restarts(model: Model, first: Solution, known: Values) -> list[np.ndarray]:
-    """The minima that the model's restarts lead to, with all else starting as in ``first``."""
-    found, problem = [], first.problem
-    for restart in model.restarts:
-        if (restart.keys() - known.keys()) & set(model.fitted):
-            values = model.values_at(first.point) | dict(restart)
-            start = [model.parameter(name).coordinate(values[name]) for name in model.fitted]
-            found.append(problem.settle(np.clip(start, *problem.bounds), first.variance)[0])
-    return found
-
-
 def solve(model: Model, near: Values | None = None, rough: bool = False) -> Solution:
     """The best fit of a model. ``near`` holds values that are known to be close to it.
 
-    A ``rough`` fit is good enough to compare with another, or to start one from.
+    A ``rough`` fit is good enough to compare with another, or to start one from. It looks for no
+    other minimum in the parameters of ``near``.
     """
-    descents = 1 if near else 2 if model.guesses else 5
-    solution = Solution(_problem(model), _starts(model, near), descents, rough)
-    if restarts := _restarts(model, solution, near or {}):
-        other = Solution(solution.problem, np.array(restarts), 1, rough)
-        solution = min(solution, other, key=lambda one: one.squares)
+    problem, (low, high) = _problem(model), _spans(model, near)
+    tries = (20 if near or model.guesses else 200) * np.count_nonzero(high > low) + 1
+    starts = np.random.default_rng(0).uniform(low, high, (tries, low.size))
+    if model.guesses and not near:  # a first descent stays among them, or it may stray far
+        confined = replace(problem, bounds=np.clip([low, high], *problem.bounds))
+        starts = Solution(confined, starts, descents=2, surveyed=(), rough=True).point[None]
+    descents = 1 if near or model.guesses else 5
+    trusted = near if near and rough else {}
+    surveyed = [index for index, name in enumerate(model.fitted) if name not in trusted]
+    solution = Solution(problem, starts, descents, surveyed, rough)
     if model.model_errors is None:
         return solution
     shifts = model.model_errors(model.values_at(solution.point))
-    return Solution(_with_model_errors(model, solution, shifts), solution.point[None], 1)
+    return Solution(_with_model_errors(model, solution, shifts), solution.point[None], 1, surveyed)
+
+
+def final_fit(model: Model) -> Solution:
+    """The best fit to full precision. It does not repeat a search that has found ``good_fits``."""
+    if not model.good_fits:
+        return solve(model)
+    return Solution(_problem(model), np.array(model.good_fits), descents=1, surveyed=())

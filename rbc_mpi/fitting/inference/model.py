@@ -142,8 +142,7 @@ class Model:
         details: Fields for the summary that only this kind has.
         cautions: Gives warnings that depend on the fitted values.
         guesses: Ranges in which to start the search, if not all over the parameters' bounds.
-        near: Values that a first search has found, so that the last one can start there.
-        restarts: Values from which to search again, for parameters that may have several minima.
+        good_fits: Their coordinates, if a rough search has found some for the last one to refine.
         ridge: Whether only κη² can be fitted, so that η is held at the paper's value.
         model_errors: Gives [datum, source]: the shift of ln(model) by one standard error of each
             independent source, for a model that has errors of its own.
@@ -162,8 +161,7 @@ class Model:
     details: Mapping[str, Any] = field(default_factory=dict)
     cautions: Callable[[Values], list[str]] = lambda _: []
     guesses: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    near: Values | None = None
-    restarts: Sequence[Values] = ()
+    good_fits: Sequence[np.ndarray] = ()
     ridge: bool = False
     model_errors: Callable[[Values], np.ndarray] | None = None
     alternatives: Mapping[str, dict[str, float]] = field(default_factory=dict)

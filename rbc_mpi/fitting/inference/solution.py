@@ -5,9 +5,10 @@ intervals widen by Student's t. Parameters are searched within wide bounds, in t
 ``parameters.py``; an interval that reaches a bound means that the data do not determine that side.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import product
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from scipy import optimize, special
 LEVELS = (0.6827, 0.95)
 SETTLED = 0.003  # a gain of less deviance than this is not worth another step
 MOST_STEPS = 40
+PLACES = 9  # at which a survey holds each parameter, evenly spread over its bounds
+WORTHWHILE = 0.02  # a fit that is better by this much deviance is another minimum
+APART = 1.0  # fits that differ by this much in some coordinate may lie in different valleys
+HOPELESS = 100.0  # a survey ends once the deviance has risen by this much, or more in a poor fit
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,7 @@ class Problem:
         """[parameter, datum]: the derivatives of the ``residuals`` that this point has."""
         steps = np.where(point + 1e-6 < self.bounds[1], 1e-6, -1e-6)
         moved = [self.residuals(point + step) for step in np.diag(steps)]
-        return (np.array(moved) - residuals) / steps[:, None]
+        return (np.reshape(moved, (point.size, residuals.size)) - residuals) / steps[:, None]
 
     def descend(self, start: np.ndarray, tolerance: float) -> np.ndarray:
         """The nearest minimum, from however far away.
@@ -56,7 +61,7 @@ class Problem:
         return found.x
 
     def settle(
-        self, start: np.ndarray, variance: float, held: int | None = None
+        self, start: np.ndarray, variance: float, held: int | None = None, goal: float = np.inf
     ) -> tuple[np.ndarray, float, np.ndarray]:
         """A minimum close to ``start``, with its deviance and the gradient of that.
 
@@ -67,6 +72,7 @@ class Problem:
             start: Within the bounds.
             variance: What one unit of deviance is, in squared residuals.
             held: A parameter that stays where it starts.
+            goal: A deviance to beat. Far above it, the search gives up once its steps gain little.
         """
         free, point, reach = np.arange(start.size) != held, start, 1.0
         unit, step = variance**0.5, np.zeros(start.size)
@@ -77,7 +83,7 @@ class Problem:
                 box = tuple(np.clip(self.bounds - point, -reach, reach)[:, free])
                 step[free] = optimize.lsq_linear(slopes[free].T, -residuals, box, "bvls").x
             deviance, hoped = residuals @ residuals, residuals + step @ slopes
-            if (promise := deviance - hoped @ hoped) < SETTLED:
+            if (promise := deviance - hoped @ hoped) < max(SETTLED, (deviance - goal) / 20 - 1):
                 return point, deviance - promise, 2 * slopes @ hoped
             trial = np.clip(point + step, *self.bounds)
             found = self.residuals(trial) / unit
@@ -92,70 +98,153 @@ class Problem:
 class Solution:
     """The best fit, found by descending from the few most promising of ``starts``.
 
-    A ``rough`` one may lie a small share of its errors from the minimum, which saves most steps.
+    A descent stops wherever a parameter has lost its effect, as the noise's width has where there
+    is no noise. So each parameter in ``surveyed`` is then held at values all over its range, and
+    the search goes on from any fit that is better. A ``rough`` solution may lie a small share of
+    its errors from the minimum, which saves most steps.
     """
 
     def __init__(
-        self, problem: Problem, starts: np.ndarray, descents: int, rough: bool = False
+        self,
+        problem: Problem,
+        starts: np.ndarray,
+        descents: int,
+        surveyed: Sequence[int],
+        rough: bool = False,
     ) -> None:
-        self.problem, count = problem, problem.bounds.shape[1]
-        best = sorted(np.clip(starts, *problem.bounds), key=problem.squares)[:descents]
-        if rough and problem.weighted and count:
-            ends = [problem.settle(one, 1.0)[0] for one in best]
-        else:  # a single start is a last refinement, whose end must not depend on where it began
-            ends = [problem.descend(one, 1e-12 if len(starts) == 1 else 1e-8) for one in best]
-        self.point = min(ends, key=problem.squares)
-        self.residuals = problem.residuals(self.point)
-        self.squares, self.freedom = problem.squares(self.point), self.residuals.size - count
+        self.problem, self._rough = problem, rough and problem.weighted
+        self._tolerance = 1e-12 if descents == 1 and not rough else 1e-8
+        self._visited = [(problem.squares(one), one) for one in np.clip(starts, *problem.bounds)]
+        promising = sorted(self._visited, key=itemgetter(0))[:descents]
+        self._move_to(min((self._descend(one) for _, one in promising), key=problem.squares))
+        for _ in range(MOST_STEPS):
+            if (better := self._better_fit(surveyed)) is None:
+                break
+            self._move_to(self._descend(better))
+
+    def _better_fit(self, surveyed: Sequence[int]) -> np.ndarray | None:
+        """The first that a survey meets, if any. All are remembered, for the intervals."""
+        let_go = len(surveyed) == self.point.size  # which is not worth it if most are known
+        for index, side in product(surveyed, (0, 1)):
+            for point in self._survey(index, side, let_go):
+                squares = self.problem.squares(point)
+                self._visited.append((squares, point))
+                if squares < self.squares - WORTHWHILE * self.variance:
+                    return point
+        return None
+
+    def _held_at(
+        self, index: int, place: float, guesses: Sequence[np.ndarray], goal: float = np.inf
+    ) -> tuple[np.ndarray, float, np.ndarray]:
+        """Settle with one coordinate held at ``place``, from the best guess of the others."""
+        starts = np.clip(guesses, *self.problem.bounds)
+        starts[:, index] = place
+        start = min(starts, key=self.problem.squares)
+        return self.problem.settle(start, self.variance, index, goal)
+
+    def _survey(self, index: int, side: int, let_go: bool) -> Iterator[np.ndarray]:
+        """Fits with a parameter held ever farther to one side, and then perhaps let go.
+
+        One that is so sharply determined that any other place is hopeless has not lost its effect.
+        """
+        problem, point, sign = self.problem, self.point, 2 * side - 1
+        places = np.linspace(*problem.bounds[:, index], PLACES)[::sign]
+        valley = self.covariance[index] / self.covariance[index, index]
+        goal = self.squares / self.variance
+        hopeless = goal + HOPELESS * max(goal / max(self.freedom, 1), 1)
+        if (places[1] - places[0]) ** 2 / self.covariance[index, index] > hopeless - goal:
+            return
+        for place in places[sign * (places - point[index]) > 1e-3]:
+            last, step = point, place - point[index]
+            point, deviance, _ = self._held_at(index, place, [last + step * valley, last], goal)
+            yield point
+            if let_go:
+                yield problem.settle(point, self.variance, goal=goal)[0]
+            if deviance > hopeless:
+                return
+            valley = (point - last) / step
+
+    def fits_within(self, deviations: float) -> list[np.ndarray]:
+        """The points that the search has met, and that lie within these standard deviations."""
+        limit = self.squares + deviations**2 * self.variance
+        return [point for squares, point in self._visited if squares < limit]
+
+    def _descend(self, start: np.ndarray) -> np.ndarray:
+        if self._rough and start.size:
+            return self.problem.settle(start, 1.0)[0]
+        return self.problem.descend(start, self._tolerance)
+
+    def _move_to(self, point: np.ndarray) -> None:
+        problem = self.problem
+        self.point, self.residuals = point, problem.residuals(point)
+        self.squares, self.freedom = problem.squares(point), self.residuals.size - point.size
         # What one unit of deviance is, in squared residuals. Exact data get a floor.
         self.variance = 1.0
         if not problem.weighted:
             self.variance = max(problem.variance_for(self.squares / self.freedom), 1e-16)
-
-    @cached_property
-    def slopes(self) -> np.ndarray:
-        """[parameter, datum]: the residuals' derivatives at the best fit."""
-        residuals, steps = self.problem.residuals, 1e-4 * np.eye(self.point.size)
-        changes = [residuals(self.point + s) - residuals(self.point - s) for s in steps]
-        return np.reshape(changes, (self.point.size, self.residuals.size)) / 2e-4
+        self.slopes = problem.slopes(point, self.residuals)  # [parameter, datum]
+        self.covariance = self.covariance_from(self.slopes)
+        self._visited.append((self.squares, point))
 
     def covariance_from(self, slopes: np.ndarray) -> np.ndarray:
         """Of the coordinates, linearised. A direction that the data ignore gets a huge variance."""
         return np.linalg.inv(slopes @ slopes.T / self.variance + 1e-4 * np.eye(self.point.size))
 
-    @cached_property
-    def covariance(self) -> np.ndarray:
-        """That from all the data."""
-        return self.covariance_from(self.slopes)
-
-    def _end(self, index: int, side: int, deviations: float) -> float:
-        """Where the profile rises by this many standard deviations on one side, or the bound.
+    def _cross(self, index: int, side: int, deviations: float, last: np.ndarray) -> np.ndarray:
+        """Follow the profile from a good fit, ``last``, to where it has risen, or to the bound.
 
         The root of the rise is nearly linear in the distance from the best fit, so Newton's method
         needs one or two steps. Where it would leave what is known, the distance is bisected.
         """
         problem, best, sign = self.problem, self.point, 2 * side - 1
         room, spread = abs(problem.bounds[side, index] - best[index]), self.covariance[index, index]
-        point, valley = best, sign * self.covariance[index] / spread
-        inside, outside, distance = 0.0, np.inf, min(deviations * spread**0.5, 0.5, room)
-        for _ in range(MOST_STEPS if room else 0):
-            ahead = np.clip(best + distance * valley, *problem.bounds)
-            beside = np.where(np.arange(best.size) == index, ahead, point)
-            start = min(ahead, beside, key=problem.squares)
-            point, deviance, gradient = problem.settle(start, self.variance, index)
-            valley = (point - best) / distance
+        point, valley = last, self.covariance[index] / spread
+        inside, outside = abs(last[index] - best[index]), np.inf
+        distance = min(max(min(deviations * spread**0.5, 0.5), 1.1 * inside), room)
+        for _ in range(MOST_STEPS if inside < room else 0):
+            place = best[index] + sign * distance
+            guesses = [point, *(one + (place - one[index]) * valley for one in (last, point))]
+            point, deviance, gradient = self._held_at(index, place, guesses)
             rise = max(deviance - self.squares / self.variance, 1e-12) ** 0.5
-            inside, outside = (distance, outside) if rise < deviations else (inside, distance)
-            if inside == room or outside - inside < 2e-3 * distance:
-                break
             step = (deviations - rise) * 2 * rise / max(sign * gradient[index], 1e-100)
             if abs(step) < 0.02 * distance and abs(deviations - rise) < 0.02 * deviations:
                 distance += step
                 break
+            if rise >= deviations:
+                outside = distance
+            else:
+                valley, last, inside = (point - last) / (place - last[index]), point, distance
+                if outside < 1.02 * inside and rise < 0.9 * deviations:  # a long step had strayed
+                    outside = np.inf
+            if inside == room or outside - inside < 2e-3 * distance:
+                break
             distance = min(distance + step, 3 * distance, room)
             if not inside < distance < outside:
                 distance = (inside + outside) / 2
-        return best[index] + sign * distance if distance < room else problem.bounds[side, index]
+        place = best[index] + sign * distance if distance < room else problem.bounds[side, index]
+        return np.where(np.arange(best.size) == index, place, point)
+
+    def _end(self, index: int, side: int, deviations: float) -> float:
+        """Where the profile rises by this many standard deviations on one side, or the bound.
+
+        A good fit that lies far from the end that was found may be in a valley that leads farther.
+        """
+        sign, limit = 2 * side - 1, self.squares / self.variance + (0.98 * deviations) ** 2
+        good = sorted(self.fits_within(deviations), key=lambda one: sign * one[index])
+        end = self._cross(index, side, deviations, good[-1])
+        valley = self.covariance[index] / self.covariance[index, index]
+        tried = [end]
+        for one in good:
+            start = one + (end[index] - one[index]) * valley
+            if end[index] == self.problem.bounds[side, index]:
+                break
+            if min(np.abs(start - other).max() for other in tried) < APART:
+                continue
+            point, deviance, _ = self._held_at(index, end[index], [start, one], limit)
+            tried += [start, point]
+            if deviance < limit:
+                end = self._cross(index, side, deviations, point)
+        return end[index]
 
     def interval(self, index: int, level: float) -> tuple[float, float]:
         """A confidence interval for one parameter's coordinate."""

@@ -78,7 +78,7 @@ def with_filter(
         highest: The highest frequency in the data, in Hz.
         suspected: The shapes to try as the cause of a misfit.
     """
-    corner = PARAMETERS["low_pass"]._replace(low=highest / 300, high=30 * highest)
+    corner = PARAMETERS["low_pass"]._replace(low=highest / 3000, high=300 * highest)
     model = replace(model, own={**model.own, "low_pass": corner})
     if options.low_pass is None:
         # Filters have many shapes, so one of ours may account for only a part of the misfit.

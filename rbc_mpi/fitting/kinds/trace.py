@@ -83,5 +83,6 @@ def model(options: Options, source: Source | Measurement) -> Model:
     waves = point_waves(area, geometry, options.outside_viscosity)
     radius, only = math.sqrt(area / (4 * math.pi)), np.zeros(1, int)
     found = recording_model(options, recording, Trace, lambda _: only, lambda _: waves, 1, radius)
-    # One point barely parts κ from η, so the final search starts afresh, from many places.
-    return replace(found, guesses={}, near=None, ridge=area == math.inf)
+    if area == math.inf:  # η is then held, so the search starts afresh
+        return replace(found, good_fits=(), ridge=True)
+    return found

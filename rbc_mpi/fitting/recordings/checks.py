@@ -4,13 +4,15 @@ import numpy as np
 from scipy import special
 
 from ..readers.arrays import Contents
-from .periodogram import Periodogram
+from .periodogram import Periodogram, periodogram
 from .rows import SEVERAL
 
 SUDDEN = 12.0  # a step of the mean radius, over its usual ones, that no cell makes
 SMALL_JUMP, LARGE_JUMP = 0.005, 0.05  # as shares of the radius
 OUT_OF_ROUND = 0.3  # the range of the mean shape's radii, over their mean
 STILL = 1e-4  # the chance that mere noise is taken for motion
+SLOW_SHARES = (1 / 64, 1 / 16, 1 / 4, 1 / 2)  # of the frequencies, in which motion is looked for
+FRAMES_A_CYCLE = 64  # motion as fast as this is not put down to drift, however short the recording
 
 
 def require_one_cell(
@@ -54,20 +56,43 @@ def warn_unless_round(contents: Contents, signal: np.ndarray, radius: float) -> 
         )
 
 
-def require_motion(contents: Contents, whole: Periodogram) -> None:
-    """Refuse a recording of mere noise: white in time, and at most smoothed along the contour."""
-    modes = np.arange(len(whole.power))[2:13] if len(whole.power) > 1 else np.zeros(1, int)
-    spectrum = whole.part(modes, slice(None))
-    share = np.cumsum(spectrum.independent) / spectrum.independent.sum()
-    starts = np.unique(np.searchsorted(share, [0, 1 / 16, 1 / 4]))  # three bands of frequency
-    count = np.add.reduceat(spectrum.independent, starts)
-    power = np.add.reduceat(spectrum.power * spectrum.independent, starts, axis=1) / count
-    level = np.log(power @ count / count.sum() + 1e-300)
-    if modes.size > 2:
-        level = np.polyval(np.polyfit(modes**2, level, 1), modes**2)
-    ratio = np.maximum(power / np.exp(level)[:, None], 1e-300)
-    deviance = np.sum(2 * count * (ratio - 1 - np.log(ratio)))
-    if special.chdtrc(max(ratio.size - min(modes.size, 2), 1), deviance) > STILL:
+def _chance_of_memory(spectrum: Periodogram) -> float:
+    """That white noise would have as much of its lowest modes' power at low frequencies."""
+    count = np.cumsum(spectrum.independent)
+    power = np.cumsum(spectrum.power * spectrum.independent, axis=1) + 1e-300
+    ends = np.searchsorted(count, count[-1] * np.array(SLOW_SHARES))
+    chances = []
+    for modes in {min(lowest, len(power)) for lowest in (1, 3, 11)}:
+        share = np.mean(power[:modes, ends] / power[:modes, -1:], axis=0)
+        slow, fast = modes * count[ends], modes * (count[-1] - count[ends])
+        chances.extend(special.betaincc(slow, fast, share))
+    return min(chances) * len(chances)
+
+
+def _chance_of_fall(spectrum: Periodogram, modes: np.ndarray) -> float:
+    """That noise would fall as much like a power of n. Smoothed, it falls as exp(−n²)."""
+    if modes.size < 4:
+        return 1.0
+    level = np.log(spectrum.power @ spectrum.independent + 1e-300)
+    weights = np.linalg.pinv(np.column_stack([np.log(modes), modes**2, np.ones(modes.size)]))[0]
+    error = np.linalg.norm(weights) / np.sqrt(spectrum.independent.sum())
+    return float(special.ndtr(weights @ level / error))
+
+
+def require_motion(contents: Contents, signal: np.ndarray, good: np.ndarray) -> None:
+    """Refuse a recording of mere noise: white in time, and at most smoothed along the contour.
+
+    Either sign of a membrane is enough, since a slow camera sees no memory in it.
+
+    Args:
+        contents: The file.
+        signal: [frame, mode] in µm. A trace has one column.
+        good: Which frames passed the screening.
+    """
+    modes = np.arange(signal.shape[1])[2:13] if signal.shape[1] > 1 else np.zeros(1, int)
+    cycles = min(max(good.size // FRAMES_A_CYCLE, 2), 8)
+    spectrum = periodogram(signal[:, modes], good, 1.0, cycles, 100, np.isfinite)
+    if min(_chance_of_memory(spectrum), _chance_of_fall(spectrum, modes)) > STILL:
         raise contents.refusal(
             "nothing in it moves above the noise, so it gives no κ, σ or η. Its power is the same "
             "at all frequencies, as that of a rigid object's tracking errors would be"

@@ -108,7 +108,7 @@ def _model(options: Options, part: PeriodogramTerm) -> Model:
     )
     exposure = found.parameter("exposure")._replace(low=1e-3 * interval, high=interval)
     own = {"noise": noise._replace(high=max(noise.high, 1.0)), "exposure": exposure}
-    own |= dict.fromkeys(WIDTHS, smoothing(width))
+    own |= {"blur": smoothing(width)._replace(high=6 * width), "noise_width": smoothing(width)}
     found = replace(found, own=own)
     if options.geometry != "plane":
         found = on_a_sphere(options, found, part.radius)
@@ -146,19 +146,20 @@ def recording_model(
         return within_limits(options, frequency, "Hz") & ~excluded(options, frequency, "Hz")
 
     contents, good, rate = recording.contents, recording.screening.good, recording.rate
+    require_motion(contents, recording.signal, good)
     tried = [cycles for cycles in DRIFT_CYCLES if cycles <= max(good.size / 12, DRIFT_CYCLES[0])]
     for cycles in tried:
         whole = periodogram(recording.signal, good, rate, cycles, kind.FINENESS, wanted)
         if whole.frequency.size < 6:
             raise contents.refusal("--min, --max and --exclude leave too few frequencies")
-        require_motion(contents, whole)
         modes = choose(whole)
         spectrum = whole.part(modes, slice(None))
         found = _model(options, kind(recording, spectrum, whole, modes, waves_of, points, radius))
         # Each search starts afresh, because drift can have led the last one far astray.
-        near = found.values_at(solve(found, rough=True).point)
+        rough = solve(found, rough=True)
+        values = found.values_at(rough.point)
         part = cast(PeriodogramTerm, found.parts[0])  # which now has its filter
-        if not (drifts := not options.min and part.drifts(near)):
+        if not (drifts := not options.min and part.drifts(values)):
             break
     contents.close()
     notes = [*contents.notes, *_frames_note(recording), *found.notes]
@@ -171,7 +172,7 @@ def recording_model(
         )
     return replace(
         found,
-        near=near,
+        good_fits=rough.fits_within(3),
         details={"recording": _details(part)},
         notes=notes,
         inferred=[*contents.inferred, *found.inferred],

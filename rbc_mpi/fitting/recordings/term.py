@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -13,13 +13,14 @@ from ..inference.parameters import Values
 from ..instrument import camera, optics
 from ..instrument.detector import NO_FILTER, gains
 from ..readers.arrays import Contents
-from ..waves import Terms, Waves
+from ..waves import Waves
 from .periodogram import Periodogram, detrended
 from .screening import LIMIT, Screening
 
 DRIFT_ALARM = 0.003  # the chance that a recording without drift loses an octave
 LISTED = 1000  # the most frames that the summary lists, of each kind
 ERROR_BLOCKS = 16
+AFTER_THE_CAMERA = {"noise", *optics.WIDTHS, *NO_FILTER}  # which only scale or add power
 FILTER_LAGS = 1024  # frames over which a filter may have a memory
 
 
@@ -76,18 +77,29 @@ class PeriodogramTerm:
         """Those behind ``modes``."""
         return self.waves_of(self.modes)
 
-    def _unfiltered(self, values: Values) -> tuple[Terms, np.ndarray]:
-        """Each mode's terms, and its noise in µm², as the optics and the tracker leave them."""
-        terms, q = self.waves.terms(values), self.modes[:, None] / self.radius
+    def _smoothed(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """[mode, 1]: the share of the motion that optics and tracker leave; the noise in µm²."""
+        q = self.modes[:, None] / self.radius
         motion, noise = (optics.passed(q, values[width]) for width in optics.WIDTHS)
-        noise *= values["noise"] * abs(values["noise"]) / self.points
-        return terms._replace(variance=motion * terms.variance), noise
+        return motion, noise * values["noise"] * abs(values["noise"]) / self.points
+
+    @cached_property
+    def _motion(self) -> Callable[..., np.ndarray]:
+        """The motion's spectrum, remembered: it is most of the work, and often stays the same."""
+        waves, interval = self.waves, 1 / self.recording.rate
+
+        @lru_cache(maxsize=16)
+        def motion(frequency: bytes, **v: float) -> np.ndarray:
+            terms = waves.terms(v)
+            return camera.sampled_spectrum(terms, np.frombuffer(frequency), interval, v["exposure"])
+
+        return motion
 
     def _spectrum(self, values: Values, frequency: np.ndarray) -> np.ndarray:
-        rate, (terms, noise) = self.recording.rate, self._unfiltered(values)
-        motion = camera.sampled_spectrum(terms, frequency, 1 / rate, values["exposure"])
-        of_motion, of_noise = gains(self.filter, frequency, rate, values)
-        return of_motion * motion + of_noise * noise
+        sharp = {name: value for name, value in values.items() if name not in AFTER_THE_CAMERA}
+        share, noise = self._smoothed(values)
+        of_motion, of_noise = gains(self.filter, frequency, self.recording.rate, values)
+        return of_motion * share * self._motion(frequency.tobytes(), **sharp) + of_noise * noise
 
     def expected(self, values: Values) -> np.ndarray:
         """[mode, bin]: the periodogram's mean, in µm²."""
@@ -97,7 +109,8 @@ class PeriodogramTerm:
     def _covariance(self, values: Values, lags: np.ndarray) -> np.ndarray:
         """[mode, lag]: that of frames these many apart, in µm². The first lag is 0."""
         rate, exposure = self.recording.rate, values["exposure"]
-        terms, noise = self._unfiltered(values)
+        terms, (share, noise) = self.waves.terms(values), self._smoothed(values)
+        terms = terms._replace(variance=share * terms.variance)
         variance = camera.variance(terms, exposure)[:, None] + noise
         found = np.hstack([variance, camera.covariance(terms, lags[1:], 1 / rate, exposure)])
         # A filter changes the spectrum only at high frequencies, and so only the short lags.
