@@ -98,7 +98,7 @@ class Options(Reading, Tracking):
         averages: Each row of the table is a mean of this many independent powers, which sets its
             error.
         convention: Say how a contour's table defines the power of a mode: complex, relative, cubic,
-            cosine or relative-cosine. Its unit tells the first three apart.
+            cosine or relative-cosine. It is needed unless the table's header or unit tells.
         confinement: Also fit a spectrum's confinement γ, in kT/µm⁴.
         sides: Say whether a psd is one-sided or two-sided. [default: one]
         bare_tension: Take this tension, in kT/µm², off the fitted one before asking which net would

@@ -211,6 +211,7 @@ def test_a_narrow_box_is_fitted_by_its_own_waves(columns):
     assert recovers(rbc_mpi.fit("contour", curve), {"kappa": 4.8, "tension": 134})
     if columns == 4:  # as a table, which does not know its box
         settings = {"x_unit": "1/um", "y_unit": "um^2", "radius": 1 / curve.x[0]}
+        settings["convention"] = "complex"
         assert not recovers(
             rbc_mpi.fit("contour", (curve.x, curve.y), **settings), {"tension": 134}
         )

@@ -22,7 +22,7 @@ ATP, Q, F = np.linspace(0.04, 2, 15) ** 2 / 2, np.arange(3, 21) / 4, np.geomspac
 K = np.geomspace(1, 30, 12)
 SYNTHETIC = {  # header, x, y, flags, the parameters that went in
     "contour": (
-        "q (1/um),amplitude (um^2)",
+        "q (1/um),mean square amplitude (um^2)",
         Q,
         (1 / Q - 1 / np.sqrt(200 / 60 + Q**2)) / (2 * 8 * np.pi * 200),
         {"radius": 4},
@@ -118,7 +118,7 @@ def test_our_own_observables_return_what_went_in(simulated, tmp_path):
     rows = to_csv(from_columns(**vars(simulated.spectrum())))
     (tmp_path / "spectrum.csv").write_text(rows)
     contour, psd = simulated.contour(), simulated.psd()
-    line = table(tmp_path, "q (1/um),power (um^2),error", *vars(contour).values(), name="a.csv")
+    line = table(tmp_path, "q (1/um),|h_q|^2 (um^2),error", *vars(contour).values(), name="a.csv")
     point = table(tmp_path, "f (Hz),PSD (um^2/Hz),error", *vars(psd).values(), name="b.csv")
     radius, area = simulated.case.network.box[1] / (2 * np.pi), simulated.case.network.area
     band = {"min": 400, "max": 4000, "area": area}

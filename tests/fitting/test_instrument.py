@@ -42,7 +42,7 @@ def contour(folder, power, header=HEADER, **options):
 @pytest.mark.quick
 def test_a_blurred_sphere_with_a_noise_floor(tmp_path):
     camera = {"exposure": "0.8 ms", "outside_viscosity": 0.17, "fix": {"viscosity": 0.81}}
-    in_nm = {"header": "mode,power (nm^2)", **ON_A_SPHERE, **camera}
+    in_nm = {"header": "mode,S_n (nm^2)", **ON_A_SPHERE, **camera}
     for noise in ("fit", 0.4, "4e-7 um^2"):
         fit = contour(tmp_path, 1e6 * BLURRED + 0.4, **in_nm, noise=noise)
         assert values(fit, "kappa", "tension", "noise") == pytest.approx([50, 120, 4e-7], rel=2e-3)
@@ -84,8 +84,15 @@ def test_a_blurred_plane(tmp_path):
 @pytest.mark.parametrize(
     ("header", "factor", "options"),
     [
-        ("mode,relative power", 1 / 16, {}),
-        ("", 1 / 16, {"x_unit": "mode", "y_unit": "relative"}),
+        ("mode,relative mean square amplitude", 1 / 16, {}),
+        ("mode,<|h_q|^2> (um^2)", 1, {}),
+        ("q,⟨|u(q)|²⟩ [nm²]", 1e6, {"x_unit": "mode"}),
+        ("mode,a^2+b^2 (um^2)", 4, {}),
+        ("mode,<a_n^2> + <b_n^2>", 4, {"y_unit": "um^2"}),
+        ("mode,mean square amplitude aₙ² + bₙ² (nm²)", 4e6, {}),
+        ("mode,|a_n|**2+|b_n|**2 (relative)", 1 / 4, {}),
+        (HEADER, 4, {"convention": "cosine"}),
+        ("", 1 / 16, {"x_unit": "mode", "y_unit": "relative", "convention": "relative"}),
         ("mode,power", 1 / 16, {"convention": "relative"}),
         ("mode,power (um^3)", 8 * np.pi, {}),
         ("mode,power (um^3)", 8 * np.pi, {"convention": "cubic"}),
@@ -97,6 +104,26 @@ def test_each_convention_with_its_own_floor(tmp_path, header, factor, options):
     power, floor = factor * (SHARP + 1e-6), factor * 1e-6
     fit = contour(tmp_path, power, header, **ON_A_SPHERE, **options, noise=floor)
     assert values(fit, "kappa", "tension", "noise") == pytest.approx([50, 120, 1e-6], rel=1e-3)
+    assert any(phrase.startswith("the power as") for phrase in fit.summary()["read"])
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("header", "options", "choices"),
+    [
+        ("mode,power (um^2)", {}, "complex.*cosine"),
+        ("mode,amplitude (nm^2)", {}, "complex.*cosine"),
+        ("mode,<|c_n|^2> (um^2)", {}, "complex.*cosine"),
+        ("mode,(a^2+b^2)/2 (um^2)", {}, "complex.*cosine"),
+        ("mode,2<|h_q|^2> (um^2)", {}, "complex.*cosine"),
+        ("mode,mean square amplitude of the cosine (um^2)", {}, "complex.*cosine"),
+        ("", {"x_unit": "mode", "y_unit": "um^2"}, "complex.*cosine"),
+        ("mode,relative power", {}, "relative.*relative-cosine"),
+    ],
+)
+def test_a_convention_is_never_guessed(tmp_path, header, options, choices):
+    with pytest.raises(InputError, match=f"Pass --convention {choices} if it is ⟨a_n² "):
+        contour(tmp_path, 4 * SHARP, header, **ON_A_SPHERE, **options)
 
 
 @pytest.mark.quick
@@ -104,6 +131,7 @@ def test_ranges_of_modes_and_a_contradicted_convention(tmp_path):
     spoilt = np.where(np.isin(MODES, [2, 3, 9, 10, 15, 20]), 3, 1) * SHARP
     fit = contour(tmp_path, spoilt, **ON_A_SPHERE, modes="4-19", exclude=["9-10", "15-15"])
     assert values(fit, "kappa") == pytest.approx([50], rel=1e-3) and fit.goodness["points"] == 13
+    assert not fit.warnings and "13 of its 19 rows, in the chosen range" in fit.summary()["read"]
     with pytest.raises(InputError, match="is in µm², so it is not cubic"):
         contour(tmp_path, SHARP, radius=4, convention="cubic")
 

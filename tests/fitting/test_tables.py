@@ -260,7 +260,7 @@ def test_arrays_and_data_frames_give_what_their_file_gives(tmp_path, kind):
     io.savemat(tmp_path / "t.mat", {"table": frame.to_numpy()})
     pd.DataFrame(frame.to_numpy()).to_csv(tmp_path / "numbered.csv")
     settings = {"x_unit": x_unit, "y_unit": y_unit}
-    settings |= {"radius": 4} if kind == "contour" else {}
+    settings |= {"radius": 4, "convention": "complex"} if kind == "contour" else {}
     expected = rbc_mpi.fit(kind, tmp_path / "t.csv", **settings).parameters
     reading = Reading(x_unit=x_unit, y_unit=y_unit)
     clean = read_measurement(tmp_path / "t.csv", COLUMNS[kind], reading)

@@ -22,7 +22,7 @@ FITS = {
         {"table": "contour.xlsx", "sheet": "second", "x": "a", "y": "b", "error": "c"}
         | {"x_unit": "1/um", "y_unit": "nm^2", "radius": "4000 nm", "min": 2, "max": "11 /um"}
         | {"temperature": "23 degC", "label": "synthetic", "bare_tension": 100}
-        | {"posterior": 100, "seed": 2},
+        | {"convention": "complex", "posterior": 100, "seed": 2},
         {"kappa": KAPPA, "tension": TENSION},
     ),
     "spectrum": (

@@ -7,7 +7,6 @@ import numpy as np
 
 from ... import theory
 from ...config.schema import SettingError
-from ...errors import InputError
 from ..inference.model import Model, Rival, Series
 from ..inference.parameters import Values
 from ..instrument import camera, optics
@@ -16,25 +15,19 @@ from ..options import Options
 from ..readers.measurement import Measurement
 from ..readers.quantities import POWER_NAMES, WAVE_NAMES, Quantity
 from ..readers.sources import Source
+from ..spectra.conventions import COMPLEX_NAMES, COSINE_NAMES, convention_of
 from ..spectra.powers import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
 from ..spectra.selection import chosen_rows, excluded, read_table
 from ..waves import Waves, box_contour_waves, contour_waves
 
 _OF_THE_CELL = ("radius", "geometry", "outside_viscosity")
 USES = (*POWER_SETTINGS, *_OF_THE_CELL, "modes", "convention", "blur")
+_NAMES = f"{POWER_NAMES}|{COMPLEX_NAMES}|{COSINE_NAMES}"
 COLUMNS = (
     Quantity("wavenumber", f"{WAVE_NAMES}|mode", ("1/µm", ""), "q (1/um)"),
-    Quantity("mean square amplitude", POWER_NAMES, ("µm²", "µm³", ""), "amplitude (nm^2)"),
+    Quantity("mean square amplitude", _NAMES, ("µm²", "µm³", ""), "mean square amplitude (nm^2)"),
 )
 AXES = ("$q$", r"$\langle|h(q)|^2\rangle$")
-# The units that a table may have under each convention.
-UNITS = {
-    "complex": ("µm²",),
-    "relative": ("",),
-    "cubic": ("µm³",),
-    "cosine": ("µm²", ""),
-    "relative-cosine": ("",),
-}
 FLAT_FROM = 5  # the mode from which a sphere and a plane differ by less than a tenth
 SLACK = 0.25  # of a mode number, since q R is whole only if the radius is exact
 
@@ -54,14 +47,12 @@ def check(options: Options) -> None:
 
 def _as_complex_modes(options: Options, data: Measurement, radius: float) -> Measurement:
     """The table as S_n in µm² against q in 1/µm, whatever its convention."""
-    convention = options.convention
-    if convention and data.y_unit not in UNITS[convention]:
-        has = f"is in {data.y_unit}" if data.y_unit else "has no unit"
-        raise InputError(f"{options.table}: its power {has}, so it is not {convention}")
+    convention, said = convention_of(options.table, data.y_header, data.y_unit, options.convention)
     factor = {"µm²": 1, "": radius**2, "µm³": 1 / (2 * np.pi * radius)}[data.y_unit]
-    factor /= 4 if "cosine" in (convention or "") else 1
+    factor /= 4 if "cosine" in convention else 1
     q = data.x if data.x_unit else data.x / radius
-    return replace(data.converted(factor, "µm²"), x=q, x_unit="1/µm")
+    data = replace(data, x=q, x_unit="1/µm", inferred=[*data.inferred, said])
+    return data.converted(factor, "µm²")
 
 
 def _chosen_modes(options: Options, data: Measurement, radius: float) -> Measurement:
@@ -105,7 +96,9 @@ def model(options: Options, source: Source | Measurement) -> Model:
     simulated = isinstance(source, Measurement)
     if not options.y_unit and (options.convention or "").startswith("relative"):
         options = options.model_copy(update={"y_unit": "relative"})
-    data = _as_complex_modes(options, read_table(options, COLUMNS, source), radius)
+    data = read_table(options, COLUMNS, source)
+    if not simulated:
+        data = _as_complex_modes(options, data, radius)
     data, rivals = _chosen_modes(options, data, radius), []
     lowest = round(data.x.min(initial=np.inf).clip(max=1e9) * radius)
     if geometry == "plane" and lowest < FLAT_FROM and not simulated:

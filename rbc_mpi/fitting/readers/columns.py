@@ -75,7 +75,8 @@ def _candidates(cells: list[str], quantity: Quantity, chosen: str | None) -> lis
     values = [i for i, (name, _) in enumerate(parts) if not ERROR.search(name)]
     named = [i for i in values if quantity.named_by(parts[i][0])]
     with_unit = [i for i in values if (unit := parts[i][1]) and quantity.unit_for(unit)]
-    return [i for i in named if i in with_unit] or named or with_unit
+    without = [i for i in named if not parts[i][1]]  # 'mode', beside '|h_q|² (µm²)'
+    return [i for i in named if i in with_unit] or without or named or with_unit
 
 
 def _error_columns(cells: list[str], layout: Layout, y: list[int], chosen: str | None) -> list[int]:

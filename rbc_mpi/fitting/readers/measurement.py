@@ -24,10 +24,11 @@ class Measurement:
     error: np.ndarray | None
     x_unit: str
     y_unit: str
-    notes: list[str] = field(default_factory=list)  # every dropped row is among them
+    notes: list[str] = field(default_factory=list)  # of every row that is dropped unasked
     inferred: list[str] = field(default_factory=list)  # what was read, and what was not
     area: float | None = None  # of the box, if the table implies one
     grid: Grid | None = None  # of the simulation that gave them
+    y_header: str = ""  # of the table's column
     # For a number that the user gives as the table does: what its y were multiplied by in all,
     # and the part of that which changed their convention from one in ``stated_unit``.
     y_factor: float = 1.0
@@ -178,4 +179,4 @@ def read_measurement(
     order = order[keep[order]]
     points = (x[order], y[order], None if error is None else error[order])
     found = Measurement(*points, x_unit, y_unit, notes, contents.inferred)
-    return replace(found, area=area, y_factor=y[0] / rows[0, 1])
+    return replace(found, area=area, y_header=headers[1], y_factor=y[0] / rows[0, 1])

@@ -1,5 +1,7 @@
 """Which points to fit: those within --min and --max, and outside every --exclude."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...config.schema import SettingError
@@ -39,10 +41,13 @@ def within_limits(options: Options, x: np.ndarray, unit: str) -> np.ndarray:
 
 
 def chosen_rows(options: Options, data: Measurement, keep: np.ndarray | None = None) -> Measurement:
-    """The rows to fit, with a note of how many are not. ``keep`` replaces the excluded bands."""
+    """The rows to fit, and how many are not. ``keep`` replaces the excluded bands."""
     keep = ~excluded(options, data.x, data.x_unit) if keep is None else keep
     keep = keep & within_limits(options, data.x, data.x_unit)
-    return data.kept(keep, f"{options.table}: {np.sum(~keep)} rows lie outside the chosen range")
+    if keep.all():
+        return data
+    chosen = f"{keep.sum()} of its {keep.size} rows, in the chosen range"
+    return replace(data.kept(keep), inferred=[*data.inferred, chosen])
 
 
 def read_table(options: Options, layout: Layout, source: Source | Measurement) -> Measurement:
