@@ -148,7 +148,7 @@ class Solution:
         One that is so sharply determined that any other place is hopeless has not lost its effect.
         """
         problem, point, sign = self.problem, self.point, 2 * side - 1
-        places = np.linspace(*problem.bounds[:, index], PLACES)[::sign]
+        places = np.linspace(problem.bounds[1 - side, index], problem.bounds[side, index], PLACES)
         valley = self.covariance[index] / self.covariance[index, index]
         goal = self.squares / self.variance
         hopeless = goal + HOPELESS * max(goal / max(self.freedom, 1), 1)
