@@ -143,6 +143,12 @@ def test_a_bright_movie_gives_its_cell():
     assert recovers(fit, MEMBRANE) and not fit.warnings
 
 
+def test_a_wide_smoothing_lies_within_the_search():
+    modes = np.fft.rfft(replace(CELL, noise=0.012).movie(1500, 128, seed=0)[0])
+    radii = np.fft.irfft(modes * np.exp(-((np.arange(65) * 0.5 / 4) ** 2) / 2))
+    assert recovers(rbc_mpi.fit("movie", radii, **CAMERA), {"kappa": 50, "blur": 0.5})
+
+
 @pytest.mark.parametrize(("case", "tries", "descents"), [(movie, 20, 2), (atp, 200, 5)])
 def test_plain_descents_stop_in_a_false_minimum(case, tries, descents):
     """The control: descents from the best of many starts, and no more."""

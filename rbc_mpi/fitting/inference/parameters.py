@@ -92,9 +92,9 @@ def noise_floor(unit: str, least: float) -> Parameter:
 def smoothing(shortest: float) -> Parameter:
     """A width along a contour whose highest fitted mode has q = 1/``shortest``, in 1/µm.
 
-    It cannot be so large that this mode would lose or gain all of its power.
+    A wider one would cut the spectrum off so steeply that the fitted modes would end sooner.
     """
-    return PARAMETERS["blur"]._replace(low=-shortest, high=3 * shortest, scale=shortest)
+    return PARAMETERS["blur"]._replace(low=-shortest, high=5 * shortest, scale=shortest)
 
 
 def tracking_noise(largest: float) -> Parameter:

@@ -108,7 +108,7 @@ def _model(options: Options, part: PeriodogramTerm) -> Model:
     )
     exposure = found.parameter("exposure")._replace(low=1e-3 * interval, high=interval)
     own = {"noise": noise._replace(high=max(noise.high, 1.0)), "exposure": exposure}
-    own |= {"blur": smoothing(width)._replace(high=6 * width), "noise_width": smoothing(width)}
+    own |= dict.fromkeys(WIDTHS, smoothing(width))
     found = replace(found, own=own)
     if options.geometry != "plane":
         found = on_a_sphere(options, found, part.radius)
