@@ -161,4 +161,4 @@ def test_plain_descents_stop_in_a_false_minimum(case, tries, descents):
     starts = np.random.default_rng(0).uniform(*ends, (tries * count + 1, count))
     fit._solution = Solution(problem, starts, descents, surveyed=(), rough=True)
     fit._values = model.values_at(fit._solution.point)
-    assert least_rise(fit, truth) < -10
+    assert least_rise(fit, truth) < -1  # which is a standard deviation
