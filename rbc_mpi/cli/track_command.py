@@ -18,7 +18,7 @@ from .flags import cells_numbered_in, plot_option, with_flags_of
 def track(images: str, output: Path, overwrite: bool, plot: Path | None, **options: Any) -> None:
     """Find a cell's contour in every frame of a film, for 'rbc-mpi fit movie'.
 
-    IMAGES is a TIFF, AVI, MP4, ND2, LIF or npy file, or a folder of frames.
+    IMAGES is a TIFF, AVI, MP4, cine, ND2, LIF or npy file, or a folder of frames.
     """
     from ..imaging.track import holds_a_track, load_track
     from ..imaging.tracker import track as track_images

@@ -71,9 +71,6 @@ def open_film(images: str | PathLike[str] | ArrayLike, settings: Tracking) -> Fi
         return _film(name, open_stack(source, settings), settings)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    except Exception as error:  # each library raises its own kinds for a damaged file
-        cause = "" if isinstance(error, PermissionError) else ", and may be cut short or damaged"
-        raise InputError(f"{name}: cannot be read{cause} ({reason(error)})") from None
 
 
 def _film(name: str, stack: Stack, settings: Tracking) -> Film:
@@ -204,7 +201,7 @@ def _checked(stack: Stack, numbers: np.ndarray, first: int | None) -> Iterator[n
             done += 1
     except InputError:
         raise
-    except Exception as error:  # as in open_film
+    except Exception as error:  # each library raises its own kinds for a damaged file
         cause = reason(error)
     if done < len(numbers):
         raise cut_short(done, first or 0, cause)

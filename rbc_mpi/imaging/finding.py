@@ -26,6 +26,7 @@ ABOUT_A_CIRCLE, ABOUT_ITSELF = (3.5, 2.2, 2.2), (1.7, 1.7)
 # An edge's gradient is this many times that of the quietest pixels. Noise passes that in 4%.
 ABOVE_NOISE, QUIETEST = 4.4, 0.15
 FAINT = 0.7  # a mean score below this is that of no edge, so the search can end early
+SHARED = 0.25  # of a cell's edge, from which a wider one that runs along it is no cell
 RIM = 0.3  # of an inner edge's gradient, from which an edge around it is no mere fringe
 HIDDEN = 0.08  # the share of a cell's edge that may be invisible
 # The same for one whose modes from 4 up are below this share of its radius. A path that goes round
@@ -49,7 +50,11 @@ class Edges:
 
     def __init__(self, image: np.ndarray, scale: float, enclosure: Outline | None) -> None:
         self.scale, self.shape = scale, image.shape
-        inside = enclosure.beyond(pixels_of(self.shape)) < -4 * scale if enclosure else np.ones_like(image, bool)
+        inside = (
+            enclosure.beyond(pixels_of(self.shape)) < -4 * scale
+            if enclosure
+            else np.ones_like(image, bool)
+        )
         self.along_y, self.along_x = (
             inside * ndimage.gaussian_filter(image, scale, order, mode="nearest")
             for order in ((1, 0), (0, 1))
@@ -58,16 +63,16 @@ class Edges:
         quiet = np.quantile(size[inside], QUIETEST) if inside.any() else 0
         self.least = max(ABOVE_NOISE * quiet, 1e-3 * size.max())
         y, x = np.nonzero(size > self.least)
-        self._unclaimed = np.random.default_rng(0).permutation(x + 1j * y)
+        self._steep = np.random.default_rng(0).permutation(x + 1j * y)
         self.leave_out([])
 
     def leave_out(self, cells: list[Outline]) -> None:
         """Choose the points that vote anew, from those that belong to none of these cells."""
+        free = np.ones(self._steep.size, bool)
         for cell in cells:
-            near = np.flatnonzero(np.abs(self._unclaimed - cell.centre) < 1.2 * cell.radii.max())
-            on_its_edge = np.abs(cell.beyond(self._unclaimed[near])) < 0.2 * cell.radii.mean()
-            self._unclaimed = np.delete(self._unclaimed, near[on_its_edge])
-        self.points = self._unclaimed[:VOTERS]
+            near = np.flatnonzero(np.abs(self._steep - cell.centre) < 1.2 * cell.radii.max())
+            free[near] &= np.abs(cell.beyond(self._steep[near])) > 0.2 * cell.radii.mean()
+        self.points = self._steep[free][:VOTERS]
         at = self.points.imag.astype(int), self.points.real.astype(int)
         self.gradients = self.along_x[at] + 1j * self.along_y[at]
 
@@ -118,7 +123,9 @@ class Edges:
         on_it = np.arange(RAYS), path.round().astype(int)
         edge = sign * outwards[on_it]
         modes = np.abs(np.fft.rfft(found.radii))
-        hidden = HIDDEN_IF_SMOOTH if 2**0.5 * np.linalg.norm(modes[4:]) < SMOOTH * modes[0] else HIDDEN
+        hidden = (
+            HIDDEN_IF_SMOOTH if 2**0.5 * np.linalg.norm(modes[4:]) < SMOOTH * modes[0] else HIDDEN
+        )
         is_clear = np.quantile(edge, hidden) > max(0.7 * self.least, 0.15 * np.median(edge))
         runs_along = np.median(edge / (np.abs(gradient[on_it]) + 1e-30)) > 0.85
         is_narrow = np.quantile(sign * outwards, 0.2) < 0.4 * np.median(edge)  # unlike shading
@@ -137,25 +144,29 @@ class Edges:
         outer = self._edge_about(inner.outline.centre, clear_of_it)
         if not (outer and outer.is_whole and outer.gradient > RIM * inner.gradient):
             return inner
-        return outer if outer.outline.radii.mean() > clear_of_it + self.scale else inner
+        is_around = abs(outer.outline.centre - inner.outline.centre) < 0.5 * radii.mean()
+        return (
+            outer if is_around and outer.outline.radii.mean() > clear_of_it + self.scale else inner
+        )
 
     def closed(self, near: complex | None) -> list[Edge]:
         """All that lie around the likely centres, and around a point."""
         found, cells = list[Edge](), list[Outline]()
 
-        def is_known(centre: complex) -> bool:
-            return any(abs(centre - cell.centre) < 0.3 * cell.radii.min() for cell in cells)
+        def is_known(centre: complex, radius: float = 0) -> bool:
+            alike = (cell for cell in cells if cell.radii.mean() > 0.7 * radius)
+            return any(abs(centre - cell.centre) < 0.3 * cell.radii.min() for cell in alike)
 
         while self.points.size:
             before = len(cells)
             for centre in [*self.centres(), *([] if near is None else [near])]:
                 new = None if is_known(centre) else self.edge_about(centre)
-                if new and not is_known(new.outline.centre):
+                if new and not is_known(new.outline.centre, new.outline.radii.mean()):
                     found.append(new)
                     cells += [new.outline] if new.is_whole else []
             if len(cells) == before or len(cells) < CROWD:
                 break
-            self.leave_out(cells[before:])
+            self.leave_out(_single(cells))
         return found
 
 
@@ -168,14 +179,20 @@ def _outermost(outlines: list[Outline]) -> list[Outline]:
     return kept
 
 
-def _goes_round_others(outline: Outline, others: list[Outline]) -> bool:
-    """Whether it is only a path along the edges of several cells."""
-    radius = outline.radii.mean()
-    held = [one for one in others if one.radii.mean() < 0.8 * radius and outline.holds(one.centre)]
-    return sum(outline.beyond(one.points).max() > -0.05 * radius for one in held) > 1
+def _single(outlines: list[Outline]) -> list[Outline]:
+    """Without those that go round several cells, and so share much of a smaller one's edge."""
+
+    def goes_round(wide: Outline, small: Outline) -> bool:
+        if not (wide.holds(small.centre) and small.radii.mean() < 0.8 * wide.radii.mean()):
+            return False
+        return bool(np.mean(wide.beyond(small.points) > -2) > SHARED)
+
+    return [one for one in outlines if not any(goes_round(one, other) for other in outlines)]
 
 
-def _cells(image: np.ndarray, scale: float, frames: np.ndarray, near: complex | None) -> list[Outline]:
+def _cells(
+    image: np.ndarray, scale: float, frames: np.ndarray, near: complex | None
+) -> list[Outline]:
     """Those at one scale. An edge that stands still gives way to any that move within it."""
     edges = Edges(image, scale, None).closed(near)
     cells = [edge.outline for edge in edges if edge.is_whole]
@@ -187,8 +204,8 @@ def _cells(image: np.ndarray, scale: float, frames: np.ndarray, near: complex | 
         within = Edges(image[box], scale, enclosure.moved(-corner)).closed(near and near - corner)
         found = [edge.outline.moved(corner) for edge in within if edge.is_whole]
         if moving := [cell for cell in found if not motion_at(frames, cell).is_still]:
-            cells = moving + [cell for cell in cells if not enclosure.holds(cell.centre)]
-    return _outermost([cell for cell in cells if not _goes_round_others(cell, cells)])
+            cells = moving + [cell for cell in cells if cell is not enclosure]
+    return _outermost(_single(cells))
 
 
 def find_cells(image: np.ndarray, frames: np.ndarray, near: complex | None = None) -> list[Outline]:

@@ -29,6 +29,7 @@ SUDDEN = 4.0  # times the others' error and residual in one frame, from which a 
 MEMORY = 30  # frames over which a lasting misfit is averaged
 # That counts from these multiples of the others' misfit, of the noise, and of the contrast.
 LASTING, ABOVE_NOISE, MISFIT = 2.0, 0.4, 0.015
+RESOLVED = 2.0  # pixels of an edge's width, below which its profile is measured less exactly
 NOISIEST = 2.5  # times the others' lasting error
 BUMP = 8.0  # times the upper quartile of the contour's bumps, from which one is a passing speck
 SPIKE = 6.0, 0.15  # a pixel is hot if it stands out by so many residuals, and so much contrast
@@ -51,14 +52,14 @@ class Follower:
         last: The last contour that was found.
         hidden: [ray], which of its radii are interpolated.
         blind: [ray], which radii have been hidden in most of the recent frames.
+        spike: By how much a pixel must stand out from its neighbours to be hot.
         harmless: A misfit, over the contrast, that is too small to matter.
         recent: [ray, 4], the recent means of what :func:`fit_edge` says of each radius.
     """
 
     def __init__(self, profile: Profile, start: Outline, used: np.ndarray = ALL_PIXELS) -> None:
         self.profile, self.last, self._used = profile, start, used
-        # The profile is less exact if it was measured on images with interpolated pixels.
-        self.harmless = MISFIT / used.mean() ** 2
+        self.harmless = MISFIT * max(RESOLVED / (profile.width * used.mean()), 1) ** 3
         self._table, self._lost, self._followed = profile.table(), 0, 0
         self._step = max(1.0, profile.reach / 5)  # pixels, of the rough search
         half = int(profile.reach / self._step)
@@ -70,7 +71,7 @@ class Follower:
         self._scores = np.empty((rays, 2 * self._shifts + probes.shape[1]))
         self._pixels = np.empty((int(40 * start.radii.max() * profile.reach), 3))
         self._shape = start.radii.copy()  # the resting one
-        self._sums, self._spike = np.empty((rays, SUMS)), np.inf
+        self._sums, self.spike = np.empty((rays, SUMS)), np.inf
         self.recent, self._often = np.zeros((rays, 4)), np.zeros(rays)
         self.hidden, self.blind, self._misfits = np.zeros((3, rays), bool)
 
@@ -86,7 +87,7 @@ class Follower:
     def move_to_edge(self, image: np.ndarray, outline: Outline) -> None:
         """Fit an outline's radii in place. The image's hot pixels are mended on the way."""
         reach = 1.25 * self.profile.reach
-        count = gather(image, self._used, self._spike, *outline, reach, self._pixels)
+        count = gather(image, self._used, self.spike, *outline, reach, self._pixels)
         fit_edge(self._pixels[:count], outline.radii, self._table, self._sums)
 
     def _lasting_misfits(self) -> np.ndarray:
@@ -94,7 +95,9 @@ class Follower:
         error, residual, contrast, squares = self.recent.T
         contrast = np.maximum(contrast, np.median(contrast))
         misfit = np.sqrt(np.maximum(squares, 0)) / contrast
-        by_chance = ABOVE_NOISE * (MEMORY / min(self._followed, MEMORY)) ** 0.25 * residual / contrast
+        by_chance = (
+            ABOVE_NOISE * (MEMORY / min(self._followed, MEMORY)) ** 0.25 * residual / contrast
+        )
         least = max(LASTING * np.median(misfit), self.harmless)
         is_noisy = error > NOISIEST * max(np.median(error), 0.002 * self.profile.reach)
         return (misfit > np.maximum(by_chance, least)) | is_noisy
@@ -106,7 +109,7 @@ class Follower:
         self.recent += rate * (np.fmin(self._sums[:, :4], most) - self.recent)
         self._often += rate * (self.hidden - self._often)
         self.blind = self._often > 0.5
-        self._spike = max(SPIKE[0] * usual[1], SPIKE[1] * usual[2])
+        self.spike = max(SPIKE[0] * usual[1], SPIKE[1] * usual[2])
         if self._followed % 5 == 0:
             self._misfits = self._lasting_misfits()
         self._shape += (self.last.radii - self._shape) / min(self._followed, LONG_MEMORY)
@@ -139,12 +142,13 @@ class Follower:
         radii, rays = start.radii, start.radii.size
         usual = np.partition(self._sums[:, :3], rays // 2, axis=0)[rays // 2]
         # The first frame has only a rough outline before it, and so no resting shape.
-        change = radii - self._shape
+        shape = self._shape if self._followed else np.full(rays, radii.mean())
+        change = radii - shape
         if (hidden := self._hidden(change * bool(self._followed), usual)) is None:
             return False
         if hidden.any():
             seen = np.flatnonzero(~hidden)
-            radii = self._shape + np.interp(np.arange(rays), seen, change[seen], period=rays)
+            radii = shape + np.interp(np.arange(rays), seen, change[seen], period=rays)
         if self._followed and abs(radii.sum() / self.last.radii.sum() - 1) > OTHER_CELL:
             return False
         self._followed += 1
@@ -170,7 +174,7 @@ def _taught(
     """A follower whose profile is ``even`` all round, or is not; or None if it loses the cell."""
     start = np.median(images[:5], axis=0)
     seen = [(start, rough if even else along_the_slope(start, rough))]
-    settled, blind = 0, np.zeros(rough.radii.size, bool)
+    settled, spike, blind = 0, np.inf, np.zeros(rough.radii.size, bool)
     radius = rough.radii.mean() + measure_profile(seen, look, even).offset
     rays = int(np.clip(8 * round(np.pi * radius / SPACING / 4), FEWEST_RAYS, MOST_RAYS))
     while True:
@@ -180,7 +184,8 @@ def _taught(
         first = Outline.through(seen[0][1].points, rays)
         on_the_edge = first._replace(radii=first.radii + profile.offset)
         follower = Follower(profile, on_the_edge, used)
-        found = [(image, follower.follow(image.copy())) for image in images]
+        follower.spike = spike
+        found = [(image, follower.follow(image)) for image in images]
         tracked = [(image, outline) for image, outline in found if outline]
         enough = 2 * len(tracked) >= len(images)
         is_sharp = enough and np.median(follower.recent[:, 0]) < WANTED_ERROR * profile.reach
@@ -192,13 +197,16 @@ def _taught(
             follower.last = tracked[0][1]
             return follower
         else:
-            seen, settled, blind = tracked, settled + 1, follower.blind
+            seen, settled, spike, blind = tracked, settled + 1, follower.spike, follower.blind
 
 
 def _misfit(follower: Follower) -> float:
     """That of a radius that fits worse than most, over the contrast; and a little of the noise."""
     _, residual, contrast, squares = follower.recent.T
-    return float(np.sqrt(max(np.quantile(squares, 0.7), 0) + 0.02 * np.median(residual) ** 2) / contrast.max())
+    return float(
+        np.sqrt(max(np.quantile(squares, 0.7), 0) + 0.02 * np.median(residual) ** 2)
+        / contrast.max()
+    )
 
 
 def follower_for(

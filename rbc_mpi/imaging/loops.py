@@ -177,7 +177,9 @@ def _profile_at(
 
 
 @kernel
-def _add_misfits(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, fits: np.ndarray) -> None:
+def _add_misfits(
+    pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, fits: np.ndarray
+) -> None:
     """Each node's covariance of the residuals of adjacent pixels. Noise adds nothing to that."""
     for node in range(radii.size):
         fits[node, 3] = fits[node, 5] = 0.0

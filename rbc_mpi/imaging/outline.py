@@ -47,7 +47,9 @@ class Outline(NamedTuple):
 
     def holds(self, point: complex) -> bool:
         """Whether a point lies inside it."""
-        return bool(abs(point - self.centre) < self.radii.max() and self.beyond(np.array(point)) < 0)
+        return bool(
+            abs(point - self.centre) < self.radii.max() and self.beyond(np.array(point)) < 0
+        )
 
     def moved(self, shift: complex) -> "Outline":
         return Outline(self.centre + shift, self.radii)

@@ -51,7 +51,11 @@ class Profile:
     def likeness(self, rays: int) -> np.ndarray:
         """[ray]: how much of the clearest profile there is at each of so many equal angles."""
         clearest = self.brightness - self.brightness.mean()
-        return self.around[np.arange(rays) * len(self.around) // rays] @ clearest / (clearest @ clearest)
+        return (
+            self.around[np.arange(rays) * len(self.around) // rays]
+            @ clearest
+            / (clearest @ clearest)
+        )
 
     def table(self) -> np.ndarray:
         """[sector, distance, 3]: a weight that goes smoothly to zero, the brightness, its slope."""
@@ -80,7 +84,7 @@ def along_the_slope(image: np.ndarray, rough: Outline) -> Outline:
 
 
 def _by_sector(rays: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """[sector, sample]: a few harmonics of the angle, fitted to those ``rays`` that they fit best."""
+    """[sector, sample]: a few harmonics of the angle, fitted robustly to ``rays[ray, sample]``."""
 
     def harmonics(turns: np.ndarray) -> np.ndarray:
         waves = np.exp(2j * np.pi * np.outer(turns, np.arange(HARMONICS + 1)))

@@ -96,7 +96,9 @@ def sensor_for(images: np.ndarray, cell: Outline, is_interlaced: bool) -> Sensor
         cell: Its rough outline in them.
         is_interlaced: Whether the file says so.
     """
-    near_the_edge = np.abs(cell.beyond(pixels_of(images.shape[1:]))) < max(0.15 * cell.radii.mean(), 4)
+    near_the_edge = np.abs(cell.beyond(pixels_of(images.shape[1:]))) < max(
+        0.15 * cell.radii.mean(), 4
+    )
     levels = _levels(images.mean(axis=0), near_the_edge)
     used = np.ones((2, 2), bool)
     if levels is not None:

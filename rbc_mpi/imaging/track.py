@@ -129,6 +129,8 @@ def load_track(path: Path) -> Track:
     try:
         with np.load(path, allow_pickle=False) as file:
             version, arrays = int(file[MARK]), dict(file)
+        if version > FORMAT:
+            raise InputError(f"{path}: was written by a later rbc-mpi. Upgrade to read it")
         if version == 1:
             arrays["seen"] = np.ones(arrays["radii"].shape[1], bool)
             if "a video" in arrays["read"] and "frame_rate" in arrays:
@@ -140,8 +142,8 @@ def load_track(path: Path) -> Track:
         shapes = track.frames.shape, track.seen.shape, track.transfer.shape
         if shapes != ((frames,), (angles,), (angles // 2 + 1,)):
             raise ValueError("its radii no longer match its frames or its transfer function")
+    except InputError:
+        raise
     except Exception as error:  # numpy, zipfile and zlib each raise their own kinds
         raise InputError(f"{path}: cannot be read: it is damaged ({str(error)[:80]})") from None
-    if version > FORMAT:
-        raise InputError(f"{path}: was written by a later rbc-mpi. Upgrade to read it")
     return track

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import ndimage
 
 from ..config.reader import Document
 from ..config.schema import validate
@@ -87,10 +88,16 @@ def _images(film: Film, start: int, count: int, box: Any = ...) -> np.ndarray:
 
 def _first_sight(film: Film, wanted: str) -> tuple[int, Outline, str]:
     """The frame in which the cell is found, its rough outline, and a phrase for which it is."""
-    # The film may begin before the light is on.
-    for start in sorted({0, max(min(film.count, WATCHED) - FIRST_FRAMES, 0)}):
-        if chosen := _chosen_cell(film.name, _images(film, start, FIRST_FRAMES), wanted):
-            return start, *chosen
+    first = _images(film, 0, FIRST_FRAMES)
+    if chosen := _chosen_cell(film.name, first, wanted):
+        return 0, *chosen
+    # The film may begin before the light is on. A change of mere noise would vanish if smoothed.
+    start = max(min(film.count, WATCHED) - FIRST_FRAMES, 0)
+    later = _images(film, start, FIRST_FRAMES)
+    change = later.mean(axis=0) - first.mean(axis=0)
+    has_changed = np.ptp(ndimage.uniform_filter(change, 9)) > 1.5 * change.std()
+    if has_changed and (chosen := _chosen_cell(film.name, later, wanted)):
+        return start, *chosen
     raise InputError(
         f"{film.name}: no cell is found in its first frames. Its whole edge must be in view, "
         f"with a radius of {SMALLEST} pixels or more. Point at it with --cell X,Y, or start "
@@ -105,9 +112,9 @@ def _ready_follower(film: Film, settings: Tracking) -> tuple[Sensor, Follower, s
     watched, cut_out = _images(film, start, WATCHED, box), rough.moved(-corner)
     if len(watched) >= FIRST_FRAMES and motion_at(watched, cut_out).is_within:
         raise InputError(
-            f"{film.name}: the cell at {_place(rough)} changes as much within as at its edge, as in "
-            "a map of heights or phases. So its contour would not show the membrane's motion. Fit "
-            "one point's height with 'fit trace'"
+            f"{film.name}: the cell at {_place(rough)} changes as much within as at its edge, as "
+            "in a map of heights or phases. So its contour would not show the membrane's motion. "
+            "Fit one point's height with 'fit trace'"
         )
     sensor = sensor_for(watched, cut_out, film.is_interlaced)
     first = [sensor.image(frame) for frame in _images(film, start, FIRST_FRAMES)]
@@ -198,7 +205,7 @@ def track(images: "str | PathLike[str] | ArrayLike", **options: Any) -> Track:
     """Find a cell's contour in every frame of a film.
 
     Args:
-        images: A TIFF, AVI, MP4, ND2, LIF or npy file, a folder of frames, or an array
+        images: A TIFF, AVI, MP4, cine, ND2, LIF or npy file, a folder of frames, or an array
             [frame, y, x].
         **options: The flags of ``rbc-mpi track``, with underscores: ``pixel_size=0.1`` in µm,
             ``look="halo"``, ``cell=2`` or ``cell=(64, 80)``, ``frame_range``, ``channel``,

@@ -26,7 +26,9 @@ def usable_part(hidden: np.ndarray, tracked: np.ndarray) -> tuple[np.ndarray, np
         seen = ndimage.grey_opening(often <= limit, int(SHORTEST * rays) | 1, mode="wrap")
         shares = hidden.sum(axis=1, where=seen)[frames] / max(seen.sum(), 1)
         order = np.argsort(shares, kind="stable")
-        kept = np.count_nonzero(np.cumsum(shares[order]) <= TOLERATED * np.arange(1, order.size + 1))
+        kept = np.count_nonzero(
+            np.cumsum(shares[order]) <= TOLERATED * np.arange(1, order.size + 1)
+        )
         # A fit needs frames that are neighbours, so giving up frames costs twice.
         choices.append((seen.sum() * kept**2, seen, frames[order[kept:]]))
     _, seen, given_up = max(choices, key=lambda choice: choice[0])

@@ -1,4 +1,4 @@
-"""The camera's clock: its rate and each frame's number, from the stamps of images, videos or tables.
+"""The camera's clock: its rate and each frame's number, from a film's or a table's stamps.
 
 A camera runs evenly, but its stamps do not. They are rounded, late or bunched, and frames are lost.
 The two can be told apart, because a late stamp is caught up with and a lost frame never is. So each
@@ -20,7 +20,7 @@ UNAMBIGUOUS = 0.94  # the same, below which each has one place. Any grid at all 
 NARROW, WIDEST = 2.0, 8.0  # the same, for counting rare losses if it wanders, and if it stays level
 RARE = 0.03  # losses for each stamp, up to which stamps that spread further can still count them
 DECISIVE = 30.0  # in the logarithm of the likelihood
-SEARCHED = 256  # stamps on which each period is tried
+SEARCHED, MOST_COMPARED = 256, 8000  # stamps on which every period is tried, and the last few
 PHASES = np.arange(16) / 16
 REPEAT = 0.05  # of the usual squared change from frame to frame, below which nothing has changed
 
@@ -61,14 +61,18 @@ class Reading(NamedTuple):
         return float(_spread(self.late))
 
     @property
+    def losses(self) -> float:
+        """The share of the stamps that follow a gap, apart from a few."""
+        return max(int(np.count_nonzero(np.diff(self.lost))) - 3, 0) / self.lost.size
+
+    @property
     def is_sound(self) -> bool:
-        """Whether each stamp has one place, or else losses are rare and the lateness stays level."""
-        losses = np.mean(np.diff(self.lost) > 0)
+        """Whether each stamp has one place, or else losses are rare and the lateness is bounded."""
         if self.spread < UNAMBIGUOUS:
-            return bool(losses < 0.75)  # or it is a multiple of the camera's rate
-        lag = max(min(8, self.late.size // 4), 1)
+            return self.losses < 0.75  # or it is a multiple of the camera's rate
+        lag = np.clip(self.late.size // 50, 1, 8)
         is_level = np.var(self.late) < np.var(self.late[lag:] - self.late[:-lag])
-        return bool(losses <= RARE and self.spread < (WIDEST if is_level else NARROW))
+        return bool(self.losses <= RARE and self.spread < (WIDEST if is_level else NARROW))
 
 
 def _spread(late: np.ndarray) -> np.ndarray:
@@ -101,14 +105,27 @@ class Stamps(NamedTuple):
 
     def cost(self, period: np.ndarray | float, lost: np.ndarray, late: np.ndarray) -> np.ndarray:
         """Minus the logarithm of the likelihood, for readings that lie along the first axes."""
-        width = np.maximum(_spread(late) * period, np.minimum(self.resolution, period))
+        rounding = np.minimum(1.1 * self.resolution, period)  # with room for the line's own error
+        width = np.maximum(_spread(late) * period, rounding)
         return self.times.size * np.log(width) + self._cost_of_losses(lost)
 
+    def _lines(self, lost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The period and the lateness of the line through the stamps, for each ``lost``."""
+        frames = self.rows + lost
+        frames -= frames.mean(axis=-1, keepdims=True)
+        periods = frames @ self.times / np.sum(frames**2, axis=-1)
+        return periods, self.times / periods[..., None] - frames
+
     def reading(self, lost: np.ndarray) -> Reading:
-        """The straight line through the stamps, if so many frames were lost."""
-        frames = self.rows + lost - np.mean(self.rows + lost)
-        period = float(frames @ self.times / (frames @ frames))
-        return Reading(period, lost - lost[0], self.times / period - frames)
+        """That in which so many frames were lost."""
+        period, late = self._lines(lost)
+        return Reading(float(period), lost - lost[0], late)
+
+    def usual_period(self) -> float:
+        """That of most short stretches, which is the camera's if losses are rare."""
+        lag = max(min(50, self.times.size // 8), 1)
+        spans = self.times[lag:] - self.times[:-lag]
+        return float(np.median(spans / (self.rows[lag:] - self.rows[:-lag])))
 
     def by_steps(self) -> Reading | None:
         """The reading in which each step is a whole number of periods, if the steps are so clear.
@@ -124,15 +141,14 @@ class Stamps(NamedTuple):
             return None
         return self.reading(np.append(0, np.cumsum(gaps)))._replace(late=late)
 
-    def _on_grids(self, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The losses and the lateness [period, phase, stamp], on each grid of frames.
+    def _on_grids(self, periods: np.ndarray) -> np.ndarray:
+        """[grid, stamp]: the losses on grids of frames that have these periods, and any phase.
 
         No frame can have been taken after its stamp, nor after the frame that follows it.
         """
-        ticks = (self.times / periods[:, None] - self.rows)[:, None]
-        latest = np.floor(ticks - PHASES[:, None])
-        lost = np.minimum.accumulate(latest[..., ::-1], axis=-1)[..., ::-1]
-        return lost, ticks - lost
+        ticks = self.times / periods[:, None] - self.rows
+        latest = np.floor(ticks[:, None] - PHASES[:, None]).reshape(-1, self.times.size)
+        return np.minimum.accumulate(latest[:, ::-1], axis=1)[:, ::-1]
 
     def by_search(self, shortest: float, longest: float) -> Reading:
         """The best reading with a period in this range. Ever longer stretches narrow it down."""
@@ -140,20 +156,20 @@ class Stamps(NamedTuple):
         count = min(size, max(32, int(SEARCHED * size / (self.rows[-1] + 1))))
         while True:
             start = np.argmin(self.times[count - 1 :] - self.times[: size - count + 1])
-            part = self.some(slice(start, start + count, 1 + count // (4 * SEARCHED)))
-            tries = np.clip(5 * part.times[-1] * (1 / shortest - 1 / longest), 9, 2000)
-            periods = np.geomspace(shortest, longest, int(tries))
-            lost, late = part._on_grids(periods)
-            costs = part.cost(periods[:, None], lost, late)
-            period = part.reading(lost[np.unravel_index(costs.argmin(), costs.shape)]).period
+            part = self.some(slice(start, start + count, 1 + count // MOST_COMPARED))
+            tries = np.clip(4 * part.times[-1] * (1 / shortest - 1 / longest), 9, 2000)
+            lost = part._on_grids(np.geomspace(shortest, longest, int(tries)))
+            periods, late = part._lines(lost)
+            period = periods[part.cost(periods, lost, late).argmin()]
             if count == size:
                 break
             doubt = min(period / part.times[-1], 0.1)
             shortest, longest = period * (1 - doubt), period * (1 + doubt)
             count = min(4 * count, size)
         for _ in range(2):  # now every stamp counts, however far out
-            (lost,), (late,) = self._on_grids(np.array([period]))
-            costs = size * np.log(late.std(axis=1) + 1e-9) + self._cost_of_losses(lost)
+            lost = self._on_grids(np.array([period]))
+            scatter = self._lines(lost)[1].std(axis=1)
+            costs = size * np.log(scatter + 1e-9) + self._cost_of_losses(lost)
             found = self.reading(lost[costs.argmin()])
             period = found.period
         return found
@@ -161,9 +177,12 @@ class Stamps(NamedTuple):
 
 def _resolution(steps: np.ndarray) -> float:
     moving = steps[steps > 0]
-    multiples = moving / np.median(moving[moving < 1.2 * moving.min()])
-    is_rounded = np.abs(multiples - np.round(multiples)).max() < 0.1
-    return float(moving.min() * (1 if is_rounded else 1e-3))
+    shortest = float(np.median(moving[moving < 1.1 * moving.min()]))
+    for parts in (1, 2, 3, 4):
+        multiples = moving / shortest * parts
+        if np.abs(multiples - np.round(multiples)).max() < 0.1:
+            return shortest / parts
+    return shortest / 1000
 
 
 def _best_reading(stamps: Stamps, rate: float | None) -> Reading | None:
@@ -174,12 +193,23 @@ def _best_reading(stamps: Stamps, rate: float | None) -> Reading | None:
     clear = stamps.by_steps()
     if clear and clear.is_sound and rate and abs(clear.period * rate - 1) < RATE_TOLERANCE:
         return clear
-    if clear and clear.is_sound and stamps.resolution < clear.period / 2:  # no gap is of rounding
+    if clear and clear.is_sound and stamps.resolution < clear.period / 5:  # no gap is of rounding
         return clear
     found = [clear, whole, stamps.by_search(0.45 * whole.period, 1.02 * whole.period)]
+    # Very late stamps can lead that search off, so look closely at the likeliest periods too.
+    likely = [stamps.usual_period()]
     if rate and 0.1 < whole.period * rate < 10:
-        found.append(stamps.by_search((1 - RATE_TOLERANCE) / rate, (1 + RATE_TOLERANCE) / rate))
+        likely.append(1 / rate)
+    for period in likely:
+        found.append(stamps.by_search(period * (1 - RATE_TOLERANCE), period * (1 + RATE_TOLERANCE)))
     sound = [one for one in found if one and one.is_sound]
+    # Stamps that are rounded to more than a frame cannot place frequent losses.
+    sound = [one for one in sound if one.losses <= RARE or stamps.resolution < 1.05 * one.period]
+    if rate:  # stamps that are unclear and too slow for it may only have lost many frames
+        slowest = (1 + RATE_TOLERANCE) / rate
+        sound = [
+            one for one in sound if one.spread < UNAMBIGUOUS or not 1 < one.period / slowest < 2
+        ]
     return min(sound, key=lambda one: stamps.cost(*one) - DECISIVE * (one is clear), default=None)
 
 
@@ -260,7 +290,9 @@ def _why_not(steps: np.ndarray) -> str:
 def repeats(changes: np.ndarray) -> np.ndarray:
     """Which frames only show the one before again, by each one's squared change from that.
 
-    Noise alone makes every real frame differ. A recorder's copy may differ a little, by compression.
+    Noise alone makes every real frame differ. A copy may differ a little, by compression.
     """
     known = changes[np.isfinite(changes)]
-    return changes < REPEAT * np.quantile(known, 0.75) if known.size else np.zeros(changes.size, bool)
+    return (
+        changes < REPEAT * np.quantile(known, 0.75) if known.size else np.zeros(changes.size, bool)
+    )

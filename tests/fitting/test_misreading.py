@@ -193,8 +193,6 @@ def test_times_show_the_lost_frames_however_they_are_stored(tmp_path, name):
     [
         ({"time (s)": np.sort(RNG.uniform(0, 0.85, KEPT.sum()))}, "fit no regular grid"),
         ({"time (s)": (SECONDS + 0.5 * JITTER)[KEPT]}, "fit no regular grid"),
-        ({"time (s)": 1.3 * SECONDS[KEPT]}, "0.00197 s apart, which does not agree"),
-        ({"time (s)": 2 * SECONDS[KEPT]}, "does not agree with a frame rate of 660"),
         ({"time (s)": SECONDS[KEPT].round(2)}, "too coarse to show which frames are lost"),
         ({"frame": FRAMES[KEPT], "time": SECONDS[: KEPT.sum()]}, "shows lost frames that.*--x"),
     ],
@@ -205,9 +203,34 @@ def test_times_that_do_not_fit_are_refused_with_the_cause(columns, message):
     assert same(read(wide(MOVIE[KEPT], **columns), x="none")[0], MOVIE[KEPT])
 
 
+@pytest.mark.parametrize("slower", [1.3, 2, 26.4])
+def test_a_stated_rate_settles_the_rate_and_the_times_still_show_the_lost_frames(slower):
+    found, said = read(wide(MOVIE[KEPT], **{"time (s)": slower * SECONDS[KEPT]}))
+    assert same(found, GAPPY)
+    assert f"gives {660 / slower:.4g} frames a second, and the fit takes 660" in said
+
+
+def test_times_with_a_unit_give_the_rate(tmp_path, clean):
+    bunched = 8 * (FRAMES // 8) / 0.66 + 0.05 * (FRAMES % 8)
+    for times in (bunched, np.round(1000 * SECONDS)):
+        path = saved(tmp_path, wide(**{"time (ms)": times}))
+        found = json.loads(command(f"fit movie {path} --exposure 0.8ms --y-unit um --json").stdout)
+        assert found["recording"]["lost"] == 0
+        for name in ("kappa", "viscosity"):
+            assert found["parameters"][name]["value"] == pytest.approx(clean[name]["value"], 1e-3)
+    with pytest.raises(InputError, match="frame_rate: a movie needs its frames a second"):
+        fit_of(wide(time=SECONDS), frame_rate=None)
+
+
+def test_a_contour_that_is_nearly_the_last_one_again_is_lost():
+    again = MOVIE.copy()
+    again[[50, 120]] = MOVIE[[49, 119]] + RNG.normal(0, 1e-4, (2, 64))
+    assert fit_of(again).summary()["recording"]["lost_frames"] == [50, 120]
+
+
 def test_coarse_times_and_times_of_another_length():
     found, said = read(wide(time=SECONDS.round(2)))
-    assert same(found, MOVIE) and "too coarse" in said
+    assert same(found, MOVIE) and "no frames are missing" in said
     assert same(read(wide(MOVIE[KEPT], frame=FRAMES[KEPT], time=SECONDS[KEPT].round(2)))[0], GAPPY)
     computed = wide(MOVIE[KEPT], frame=FRAMES[KEPT], time=SECONDS[: KEPT.sum()])
     assert same(read(computed, x="frame")[0], GAPPY)

@@ -258,9 +258,9 @@ def test_micro_manager_goes_on_in_a_second_file(tmp_path):
     assert found.times == pytest.approx(0.004 * np.array(DROPPED))
 
 
-def test_stamps_that_do_not_rise_are_not_used(tmp_path):
+def test_stamps_that_are_rounded_to_two_frames_give_the_rate(tmp_path):
     found = film(micro_manager(tmp_path / "a.tif", STACK, [n // 2 for n in range(20)]))
-    assert found.times is None and "do not rise" in found.warnings[0]
+    assert found.frame_rate == pytest.approx(2000) and found.warnings == []
 
 
 def test_frames_must_be_of_one_size(tmp_path):
@@ -297,11 +297,11 @@ def test_lossless_video_keeps_its_bits_and_shows_dropped_frames(tmp_path, ending
     path = video(tmp_path / f"a.{ending}", STACK, pixels="gray16le")
     same(frames(path, frame_range="3-9"), STACK[3:10])
     found = film(path)
-    assert found.times is None and found.frame_rate == pytest.approx(30)
-    assert len(found.warnings) == 1 and "playback" in found.warnings[0]
+    assert found.frame_rate is None and found.playback_rate == pytest.approx(30)
+    assert found.warnings == []
     found = film(video(path, BYTES, stamps=DROPPED))
     assert found.times == pytest.approx(np.array(DROPPED) / 30, abs=1e-3)
-    assert found.frame_rate == pytest.approx(30, rel=1e-3)
+    assert found.playback_rate == pytest.approx(30, rel=1e-3)
 
 
 @pytest.mark.parametrize("ending", ["mp4", "mkv", "avi"])
@@ -310,7 +310,7 @@ def test_h264_is_lossy_and_in_order(tmp_path, ending):
     path = video(tmp_path / f"a.{ending}", ramp, "libx264", "yuv420p", rate=500)
     found = film(path)
     assert "lossy" in found.warnings[0]
-    assert found.times is None and found.frame_rate == pytest.approx(500)
+    assert found.playback_rate == pytest.approx(500)
     assert (np.diff(frames(path).mean(axis=(1, 2))) > 0).sum() == 19
 
 

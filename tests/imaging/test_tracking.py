@@ -154,16 +154,11 @@ def test_images_without_a_whole_cell_are_refused(frames, what):
 
 
 @pytest.mark.quick
-def test_saturation_dust_and_a_hidden_edge_are_warned_of(frames):
+def test_saturation_is_warned_of(frames):
     assert rbc_mpi.track(frames[:12]).warnings == []
     for top in (255, 4095, 3900):
         (warning,) = rbc_mpi.track(np.minimum(frames[:12] * (top / 1700), top).round()).warnings
         assert "saturated" in warning
-    dusty = rbc_mpi.track(film(contours(200), "halo", dust=((104, 64),), drift=0))
-    assert "near 104,64 touches the edge" in dusty.warnings[-1]
-    covered = frames[:40].copy()
-    covered[:, 60:68, 95:] = covered[:, 0:8, 95:]
-    assert "of the edge is hidden" in rbc_mpi.track(covered).warnings[0]
 
 
 def speck(x, y, width=1.5):
@@ -184,9 +179,9 @@ AWKWARD = {
 @pytest.mark.parametrize("what", AWKWARD)
 def test_the_edge_is_told_from_what_lies_near_it(frames, what):
     clean, track = (rbc_mpi.track(one) for one in (frames[:40], AWKWARD[what](frames[:40])))
-    assert track.look == "ring" and not track.lost.any()
-    assert np.abs(track.radii - clean.radii).max() < 2 and np.std(track.radii - clean.radii) < 0.1
-    assert what != "a floating speck" or "is hidden" in track.warnings[0]
+    off = (track.radii - clean.radii)[~track.lost]
+    assert track.look == "ring" and np.abs(off).max() < 2 and np.std(off) < 0.1
+    assert what != "a floating speck" or track.lost.any() or not track.seen.all()
 
 
 @pytest.mark.quick
@@ -225,12 +220,17 @@ def test_nothing_else_is_overwritten_and_a_terminal_shows_progress(frames, tmp_p
 
 
 @pytest.mark.quick
-def test_the_first_format_is_fitted_and_a_changed_or_later_one_is_refused():
+def test_stored_tracks_are_fitted_and_a_changed_or_later_one_is_refused():
+    fit = rbc_mpi.fit("movie", DATA / "track-2.npz", frame_rate=660, exposure="0.8 ms", blur=0.12)
+    assert recovers(fit, TRUTH) and fit.summary()["recording"]["lost_frames"] == [7, 30]
+    with pytest.raises(rbc_mpi.InputError, match="plays at 25 frames a second"):
+        rbc_mpi.fit("movie", DATA / "track-2.npz", exposure="0.8 ms")
     fit = rbc_mpi.fit("movie", DATA / "track-1.npz", exposure="0.8 ms", blur=0.12)
     assert recovers(fit, TRUTH) and fit.summary()["recording"]["lost_frames"] == [7]
     arrays = dict(np.load(DATA / "track-1.npz"))
     for change, words in [
-        ({"rbc_mpi_track": 2}, "later"),
+        ({"rbc_mpi_track": 3}, "later"),
+        ({"read": ["a video"]}, "plays at 660 frames a second"),
         ({"radii": arrays["radii"][9:]}, "match"),
     ]:
         np.savez("changed.npz", **arrays | change)

@@ -1,7 +1,7 @@
 """Contours of which only some arcs are seen.
 
 The gaps are bridged by the smoothest curve, which is the same linear map in every frame. So each
-mode of the bridged contour is a known mixture of the membrane's modes, and the model mixes them too.
+mode of the bridged contour is a known mixture of the membrane's modes, as the model has it.
 """
 
 from dataclasses import dataclass
@@ -15,9 +15,11 @@ NOISE_FROM = 15  # the mode from which a bridge takes the radii's ripples for no
 
 @dataclass(frozen=True)
 class Arcs:
-    """Args:
-    seen: [angle], which of the equally spaced radii are known.
-    transfer: [mode], the share of each mode's amplitude that tracking has left.
+    """The part of a contour that is seen in every frame.
+
+    Args:
+        seen: [angle], which of the equally spaced radii are known.
+        transfer: [mode], the share of each mode's amplitude that tracking has left.
     """
 
     seen: np.ndarray
@@ -51,7 +53,9 @@ class Arcs:
     @cached_property
     def mixing(self) -> np.ndarray:
         """[n, m]: the power in the bridged contour's mode n, for a unit in each of ``modes``."""
-        waves = np.exp(2j * np.pi * np.outer(self.modes, np.arange(self.seen.size)) / self.seen.size)
+        waves = np.exp(
+            2j * np.pi * np.outer(self.modes, np.arange(self.seen.size)) / self.seen.size
+        )
         shown = np.abs(np.fft.fft(self.bridged(waves), norm="forward")) ** 2
         n = np.arange(self.transfer.size)
         both_ways = shown[:, n] + shown[:, -n]

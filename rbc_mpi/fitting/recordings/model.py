@@ -49,7 +49,9 @@ def opened(source: Source | Measurement, options: Options) -> Contents:
 def at_its_rate(options: Options, rate: float | None) -> Options:
     """The settings with the frame rate that they or the file give. It is never guessed."""
     if rate is None:
-        cause = f"a {options.kind} needs its frames a second, and {options.table} does not give them"
+        cause = (
+            f"a {options.kind} needs its frames a second, and {options.table} does not give them"
+        )
         raise SettingError("frame_rate", cause)
     settings = options.model_dump(exclude_defaults=True) | {"frame_rate": rate}
     return validate(type(options), Document(settings))
