@@ -24,7 +24,14 @@ from sphinx.util.docutils import docutils_namespace, patch_docutils
 ROOT = Path(__file__).resolve().parents[2]
 SITE = ROOT / "rbc_mpi" / "site"
 # The pages keep their places, so their links work both in the repository and on the site.
-SOURCES = ("LICENSE", "CITATION.cff", "results/README.md", "config/**/*", "docs/**/*")
+SOURCES = (
+    "LICENSE",
+    "CITATION.cff",
+    "CHANGELOG.md",
+    "results/README.md",
+    "config/**/*",
+    "docs/**/*",
+)
 EM = 16  # pixels to the text's size, at which equations are drawn
 STYLE = """
 .math svg { fill: currentColor; overflow: visible; }
