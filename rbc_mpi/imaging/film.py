@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..readers.clock import ClockError, read_clock
+from ..readers.clock import ClockError, frame_numbers, read_clock
 from .formats import holds_images, open_stack
 from .formats.stack import Stack, choose, cut_short, reason
 from .settings import Tracking
@@ -237,12 +237,12 @@ def _times(stack: Stack, numbers: np.ndarray) -> np.ndarray | None:
 
 
 def _counts(stack: Stack, numbers: np.ndarray, has_times: bool) -> np.ndarray:
-    """Each frame's number from 0, by the file's own count. That may go up in any even step."""
+    """Each frame's number from 0, by the file's own count, which may have any unit."""
     own = None if stack.counts is None else stack.counts[numbers]
     if own is None or numbers.size < 2 or not np.all(np.diff(own) > 0):
         return np.arange(numbers.size)
     try:
-        return read_clock(own, rate=1).frames.astype(int)
+        return frame_numbers(own)
     except ClockError as error:
         if has_times:
             return np.arange(numbers.size)

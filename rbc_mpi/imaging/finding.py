@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .motion import motion_at
+from .motion import stands_still
 from .outline import Outline, closed_path, directions, pixels_of
 
 SMALLEST = 8  # pixels of radius; anything smaller is dust
@@ -198,12 +198,12 @@ def _cells(
     cells = [edge.outline for edge in edges if edge.is_whole]
     wide = [edge.outline for edge in edges if edge.outline.radii.mean() > 2 * SMALLEST]
     for enclosure in _outermost(wide)[:ENCLOSURES]:
-        if not motion_at(frames, enclosure).is_still:
+        if not stands_still(frames, enclosure):
             continue
         box, corner = enclosure.box(margin=0)
         within = Edges(image[box], scale, enclosure.moved(-corner)).closed(near and near - corner)
         found = [edge.outline.moved(corner) for edge in within if edge.is_whole]
-        if moving := [cell for cell in found if not motion_at(frames, cell).is_still]:
+        if moving := [cell for cell in found if not stands_still(frames, cell)]:
             cells = moving + [cell for cell in cells if cell is not enclosure]
     return _outermost(_single(cells))
 

@@ -27,8 +27,9 @@ LEAST_SEEN = 0.35  # the share of its edge that a frame must show
 MOST_UNSEEN, MOST_HIDDEN = 0.1, 0.25
 SUDDEN = 4.0  # times the others' error and residual in one frame, from which a radius is hidden
 MEMORY = 30  # frames over which a lasting misfit is averaged
-# That counts from these multiples of the others' misfit, of the noise, and of the contrast.
-LASTING, ABOVE_NOISE, MISFIT = 2.0, 0.4, 0.015
+MISFIT = 0.015  # of the contrast, below which that is harmless
+# Its square must also pass the others' by so many spreads, and be this share of the noise's.
+LASTING, ABOVE_NOISE = 8.0, 0.16
 RESOLVED = 2.0  # pixels of an edge's width, below which its profile is measured less exactly
 NOISIEST = 2.5  # times the others' lasting error
 BUMP = 8.0  # times the upper quartile of the contour's bumps, from which one is a passing speck
@@ -75,6 +76,11 @@ class Follower:
         self.recent, self._often = np.zeros((rays, 4)), np.zeros(rays)
         self.hidden, self.blind, self._misfits = np.zeros((3, rays), bool)
 
+    @property
+    def contrasts(self) -> np.ndarray:
+        """[ray], in the last image."""
+        return self._sums[:, 2]
+
     def _search(self, image: np.ndarray, shift: complex = 0) -> tuple[Outline, float]:
         """The best rough outline near the last one, once that is shifted; and its correlation."""
         steps, shifts = self._step * directions(self.last.radii.size), self._shifts
@@ -94,13 +100,12 @@ class Follower:
         """Which radii have fitted worse than the others of late, by enough to matter."""
         error, residual, contrast, squares = self.recent.T
         contrast = np.maximum(contrast, np.median(contrast))
-        misfit = np.sqrt(np.maximum(squares, 0)) / contrast
-        by_chance = (
-            ABOVE_NOISE * (MEMORY / min(self._followed, MEMORY)) ** 0.25 * residual / contrast
-        )
-        least = max(LASTING * np.median(misfit), self.harmless)
+        squares, noise = squares / contrast**2, (residual / contrast) ** 2
+        low, middle = np.quantile(squares, [0.16, 0.5])
+        least = max(middle + LASTING * (middle - low), self.harmless**2)
+        by_chance = ABOVE_NOISE * (MEMORY / min(self._followed, MEMORY)) ** 0.5 * noise
         is_noisy = error > NOISIEST * max(np.median(error), 0.002 * self.profile.reach)
-        return (misfit > np.maximum(by_chance, least)) | is_noisy
+        return (squares > np.maximum(by_chance, least)) | is_noisy
 
     def _learn(self, usual: np.ndarray) -> None:
         """Take the frame just fitted into the recent means. ``usual`` is their median in it."""

@@ -1,59 +1,73 @@
-"""Where a film changes: at a membrane's edge, within it as in a map of heights, or nowhere.
+"""Whether an edge moves as a membrane's does, unlike a field stop or the rim of a map of heights.
 
-Noise differs from pixel to pixel, but motion is shared by neighbours. So it shows in the covariance
-of points that lie side by side along the outline.
+Noise is new in every pixel and every frame, but neighbours in space and in time share motion.
+So it shows in their covariance.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from .outline import Outline, directions
+from .profile import Profile
 
 RAYS = 96
-APART = 4.0  # pixels between the two points, which no camera's or codec's noise spans
-INSIDE = np.linspace(0.3, 0.7, 5)  # of the radius
-CLEAR = 0.15  # a correlation of the two points that is no chance
+APART = 4.0  # pixels between two neighbours, which no camera's or codec's noise spans
+SIGNIFICANT = 4.0  # standard errors
+STILL = 0.1  # pixels; any membrane that can be fitted moves by more, or else visibly
+LEAST_SHIFT = 2.0  # times the change that its contrast makes, which an edge's shifts must make
 
 
-class Motion(NamedTuple):
-    """The variance that neighbours share, at an outline and well within it. Noise counts as 0."""
-
-    at_the_edge: float
-    inside: float
-
-    @property
-    def is_still(self) -> bool:
-        """Whether the outline is part of the microscope, such as a field stop, or a rigid thing."""
-        return not self.at_the_edge
-
-    @property
-    def is_within(self) -> bool:
-        """Whether the edge changes hardly more than what it holds, which a moving edge would."""
-        return self.inside > 0.5 * self.at_the_edge
-
-
-def _shared_variance(images: np.ndarray, centre: complex, radii: np.ndarray) -> np.ndarray:
-    """[ring]: that along each ring of ``radii[ring, ray]``, as the median over its rays."""
-    turns = np.exp(np.array([-0.5j, 0.5j])[:, None, None] * APART / radii)
-    points = centre + radii * directions(RAYS) * turns
-    rows = np.clip(np.rint(points.imag), 0, images.shape[1] - 1).astype(int)
-    columns = np.clip(np.rint(points.real), 0, images.shape[2] - 1).astype(int)
-    values = images[:, rows, columns].astype(float)  # [frame, side, ring, ray]
-    values -= values.mean(axis=0)
-    # A flickering lamp or a shaking stage changes the whole ring, in its modes 0 and 1.
+def _local(values: np.ndarray) -> np.ndarray:
+    """[…, ray] without the modes 0 and 1, which a flickering lamp or a shaking stage changes."""
     modes = np.fft.rfft(values)
     modes[..., :2] = 0
-    one, other = np.fft.irfft(modes, RAYS).swapaxes(0, 1)
-    shared = np.median(np.mean(one * other, axis=0), axis=-1)
-    whole = np.median(np.mean(one**2 + other**2, axis=0), axis=-1) / 2
-    return np.where(shared > CLEAR * whole, shared, 0)
+    return np.fft.irfft(modes, values.shape[-1])
 
 
-def motion_at(images: np.ndarray, outline: Outline) -> Motion:
-    """That in some ``images[frame, y, x]`` that follow each other."""
-    radii = outline.radius_at(np.angle(directions(RAYS)))
-    across = max(0.1 * radii.mean(), 3) * np.linspace(-1, 1, 9)
-    at_the_edge = _shared_variance(images, outline.centre, np.maximum(radii + across[:, None], 1))
-    inside = _shared_variance(images, outline.centre, radii * INSIDE[:, None])
-    return Motion(float(at_the_edge.max()), float(np.median(inside)))
+def _mean_and_error(products: np.ndarray) -> tuple[float, float]:
+    """Those of [frame, ray], whose rays count as independent in pairs."""
+    of_rays = products.mean(axis=0)
+    return float(of_rays.mean()), float(of_rays.std() * (2 / of_rays.size) ** 0.5)
+
+
+def stands_still(images: np.ndarray, outline: Outline) -> bool:
+    """Whether some ``images[frame, y, x]`` show that an edge does not move. Noisy ones cannot."""
+    across = np.arange(-4.0, 5.0)[:, None]
+    radii = np.maximum(outline.radius_at(np.angle(directions(RAYS))) + across, 1)
+    turns = np.exp(np.array([-0.5j, 0.5j])[:, None, None] * APART / radii)
+    points = outline.centre + radii * directions(RAYS) * turns
+    rows = np.clip(np.rint(points.imag), 0, images.shape[1] - 2).astype(int)
+    columns = np.clip(np.rint(points.real), 0, images.shape[2] - 2).astype(int)
+    blocks = [images[:, rows + i, columns + j] for i, j in np.ndindex(2, 2)]  # which hide a mosaic
+    values = np.mean(blocks, axis=0, dtype=float)  # [frame, side, distance, ray]
+    mean = values.mean(axis=0)
+    slope = np.gradient(mean, axis=1)
+    steepness = np.sum(slope**2, axis=1)
+    shifts = np.sum((values - mean) * slope, axis=2) / (
+        np.maximum(steepness, steepness.mean()) + 1e-30
+    )
+    one, other = _local(shifts).swapaxes(0, 1)
+    shared, error = _mean_and_error(one * other)
+    return shared < SIGNIFICANT * error < STILL**2
+
+
+def changes_only_in_height(
+    radii: np.ndarray, contrasts: np.ndarray, seen: np.ndarray, profile: Profile
+) -> bool:
+    """Whether an edge's contrast flickers, and its shifts change its image hardly more.
+
+    Args:
+        radii: [frame, ray], in pixels.
+        contrasts: [frame, ray], as they were fitted.
+        seen: [ray], which are the edge's.
+        profile: The edge's.
+    """
+    weight, level, slope = profile.table().transpose(2, 0, 1)
+    level = level - np.average(level, axis=1, weights=weight, keepdims=True)
+    usual = np.median(contrasts, axis=0)
+    found = []
+    for values, effect in [(radii * usual, slope), (contrasts, level)]:
+        changes = _local((values[4:] - values[:-4]) * seen)  # which drift hardly enters
+        neighbours = changes[:-1] * (changes[1:] + np.roll(changes[:-1], 3, axis=1))
+        found.append(np.sum(weight * effect**2) * np.array(_mean_and_error(neighbours[:, seen])))
+    (shift, _), (contrast, error) = found
+    return bool(contrast > SIGNIFICANT * error and shift < LEAST_SHIFT * contrast)

@@ -57,7 +57,7 @@ class Sensor:
         found = []
         if self.levels is not None:
             found.append("its pixels as a colour mosaic")
-        if not self.used[1].any():
+        elif not self.used.all():
             found.append("one field of its interlaced frames")
         return found
 
@@ -96,13 +96,10 @@ def sensor_for(images: np.ndarray, cell: Outline, is_interlaced: bool) -> Sensor
         cell: Its rough outline in them.
         is_interlaced: Whether the file says so.
     """
-    near_the_edge = np.abs(cell.beyond(pixels_of(images.shape[1:]))) < max(
-        0.15 * cell.radii.mean(), 4
-    )
-    levels = _levels(images.mean(axis=0), near_the_edge)
-    used = np.ones((2, 2), bool)
-    if levels is not None:
-        used = levels[..., 0] > DIMMEST * levels[..., 0].max()
-    elif is_interlaced or _is_interlaced(images):
-        used[1] = False
-    return Sensor(used, levels)
+    if is_interlaced or _is_interlaced(images):
+        return Sensor(np.array([[True, True], [False, False]]))
+    beyond = cell.beyond(pixels_of(images.shape[1:]))
+    levels = _levels(images.mean(axis=0), np.abs(beyond) < max(0.15 * cell.radii.mean(), 4))
+    if levels is None:
+        return Sensor()
+    return Sensor(levels[..., 0] > DIMMEST * levels[..., 0].max(), levels)

@@ -35,8 +35,7 @@ class Track:
         read: What was taken from the film or worked out from it, in phrases.
         warnings: Reasons to doubt the contours.
         pixel_size: In µm, or None if it is not known.
-        times: Each frame's own time in s, or None if the film has none. It is NaN for a frame
-            that only repeats the one before.
+        times: Each frame's own time in s, or None if the film has none.
         frame_rate: In Hz, or None if the film does not state it. A video does not.
         playback_rate: That at which a video plays, in Hz. ``times`` are then those of playback.
         exposure: In s, or None if the film does not state it.
@@ -136,7 +135,8 @@ def load_track(path: Path) -> Track:
             if "a video" in arrays["read"] and "frame_rate" in arrays:
                 arrays["playback_rate"] = arrays.pop("frame_rate")
         found = {one.name: arrays[one.name] for one in fields(Track) if one.name in arrays}
-        plain = {key: v.tolist() for key, v in found.items() if v.dtype.kind == "U" or v.size < 2}
+        plain = {key: v.tolist() for key, v in found.items() if v.dtype.kind == "U" or not v.ndim}
+        plain["warnings"] = arrays["warnings"].tolist()  # which has no type if it is empty
         track = Track(**found | plain)
         frames, angles = track.radii.shape
         shapes = track.frames.shape, track.seen.shape, track.transfer.shape

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -15,24 +17,25 @@ from ..config.reader import Document
 from ..config.schema import validate
 from ..display.style import drawn
 from ..errors import InputError, WhichCellError
-from ..readers.clock import repeats
+from ..readers.clock import ClockError, frame_numbers, repeats
 from .film import Film, open_film
 from .finding import SMALLEST, find_cells
 from .following import Follower, follower_for
 from .inspection import Inspection
-from .motion import motion_at
+from .motion import changes_only_in_height
 from .outline import Outline
 from .profile import measure_profile
 from .sensor import Sensor, as_image, sensor_for
 from .settings import Tracking
 from .track import Track
 from .transfer import transfer_function
-from .usable import usable_part
+from .usable import are_fillers, usable_part
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 FOR_FINDING, FIRST_FRAMES = 5, 10  # frames in which the cell is found, and its edge is learnt
+JUDGED = 500  # frames after which it is clear whether the edge moves
 WATCHED = 100  # frames that show what the camera does, and at whose end a cell is sought again
 POINT = re.compile(r"[(\[]?\s*(\d+(?:\.\d*)?)\s*[,; ]\s*(\d+(?:\.\d*)?)\s*[)\]]?")
 
@@ -110,12 +113,6 @@ def _ready_follower(film: Film, settings: Tracking) -> tuple[Sensor, Follower, s
     start, rough, which = _first_sight(film, (settings.cell or "").strip())
     box, corner = rough.box(margin=10)
     watched, cut_out = _images(film, start, WATCHED, box), rough.moved(-corner)
-    if len(watched) >= FIRST_FRAMES and motion_at(watched, cut_out).is_within:
-        raise InputError(
-            f"{film.name}: the cell at {_place(rough)} changes as much within as at its edge, as "
-            "in a map of heights or phases. So its contour would not show the membrane's motion. "
-            "Fit one point's height with 'fit trace'"
-        )
     sensor = sensor_for(watched, cut_out, film.is_interlaced)
     first = [sensor.image(frame) for frame in _images(film, start, FIRST_FRAMES)]
     if not (follower := follower_for(first, rough, settings.look, sensor.used)):
@@ -129,32 +126,102 @@ def _ready_follower(film: Film, settings: Tracking) -> tuple[Sensor, Follower, s
     return sensor, follower, which, seeming.look
 
 
-def _followed(film: Film, sensor: Sensor, follower: Follower) -> dict[str, Any]:
-    """The fields of a :class:`Track` that come from going through the film, in pixels."""
+class Followed(NamedTuple):
+    """What a follower has found in each frame of a film, in pixels. A lost frame's is NaN.
+
+    Args:
+        radii: [frame, angle].
+        centres: [frame, 2].
+        hidden: [frame, angle], which radii are interpolated.
+        changes: [frame], the squared change of the finest ripples, which are mostly noise.
+        pictures: Some frames, by their rows.
+        warnings: Sentences.
+    """
+
+    radii: np.ndarray
+    centres: np.ndarray
+    hidden: np.ndarray
+    changes: np.ndarray
+    pictures: dict[int, np.ndarray]
+    warnings: list[str]
+
+
+def _require_an_edge(
+    film: Film, radii: np.ndarray, contrasts: np.ndarray, follower: Follower
+) -> None:
+    if len(radii) < 2 * FIRST_FRAMES:
+        return
+    if changes_only_in_height(radii, contrasts, ~follower.blind, follower.profile):
+        raise InputError(
+            f"{film.name}: the edge of the cell at {_place(follower.last)} changes in contrast "
+            "as much as in place, as in a map of heights or phases. So its contour would not show "
+            "the membrane's motion. Fit one point's height with 'fit trace'"
+        )
+
+
+def _followed(film: Film, sensor: Sensor, follower: Follower) -> Followed:
     radii = np.full((film.count, follower.last.radii.size), np.nan, np.float32)
     centres, hidden = np.full((film.count, 2), np.nan), np.zeros(radii.shape, bool)
-    changes, pictures, inspection = np.full(film.count, np.nan), {}, Inspection(follower)
+    changes, contrasts = np.full(film.count, np.nan), np.zeros_like(radii[:JUDGED])
+    pictures, inspection, last = {}, Inspection(follower), np.zeros(0)
     for row, frame in enumerate(_with_progress(film)):
         if outline := follower.follow(sensor.image(frame)):
             radii[row], centres[row] = outline.radii, (outline.centre.real, outline.centre.imag)
             hidden[row] = follower.hidden
-            ripples = np.diff(radii[row] - radii[row - 1])[~follower.hidden[1:]]  # mostly noise
-            changes[row] = ripples @ ripples / ripples.size if row else np.nan
+            ripples = np.diff(radii[row] - radii[row - 1])[~follower.hidden[1:]]
+            if row:
+                changes[row] = (
+                    0 if np.array_equal(frame, last) else ripples @ ripples / ripples.size
+                )
         inspection.note(film.numbers[row], frame, outline)
         if row in (0, film.count // 2, film.count - 1):
             pictures[row] = np.array(frame)
-    repeated = repeats(changes)
-    seen, spoilt = usable_part(hidden, np.isfinite(centres[:, 0]) & ~repeated)
-    radii[repeated | spoilt] = centres[repeated | spoilt] = np.nan
-    times = None if film.times is None else np.where(repeated, np.nan, film.times)
-    read = []
+        if row < len(contrasts):
+            contrasts[row] = follower.contrasts
+        if row == len(contrasts) - 1:
+            new = np.flatnonzero(changes[: row + 1] > 0)
+            _require_an_edge(film, radii[new], contrasts[new], follower)
+        last = frame
+    return Followed(radii, centres, hidden, changes, pictures, list(inspection.warnings()))
+
+
+def _without_fillers(track: Track, copies: np.ndarray) -> Track:
+    """The track of a film that is faster than its camera, at the camera's own frames."""
+    new = np.flatnonzero(~copies)
+    places = track.frames[new] if track.times is None else track.times[new]
+    frames = np.arange(new.size)
+    with suppress(ClockError):  # as when the copies come at random, and so cannot show a loss
+        frames = frame_numbers(places)
+    share = frames[-1] / (track.frames[new[-1]] - track.frames[0])
+    pictures = {
+        int(np.searchsorted(new, row, "right")) - 1: one for row, one in track._pictures.items()
+    }
+    return replace(
+        track,
+        radii=track.radii[new],
+        centres=track.centres[new],
+        frames=track.frames[0] + frames,
+        times=None,
+        frame_rate=track.frame_rate and float(share * track.frame_rate),
+        read=[*track.read, f"not {copies.sum()} copies that only fill in between frames"],
+        _pictures=pictures,
+    )
+
+
+def _usable(track: Track, found: Followed) -> Track:
+    """The track without the arcs and the frames that a fit must not use."""
+    copies = repeats(found.changes)
+    fillers = are_fillers(found.radii, copies)
+    seen, spoilt = usable_part(found.hidden, ~track.lost & ~copies)
+    track.radii[copies | spoilt] = track.centres[copies | spoilt] = np.nan
     if not seen.all():
-        read.append(f"the {seen.mean():.0%} of its edge that is clear")
-    for frames, what in [(repeated, "repeat the one before"), (spoilt, "hide a part of the edge")]:
-        if frames.any():
-            read.append(f"as lost {frames.sum()} frames that {what}")
-    found = {"radii": radii, "seen": seen, "centres": centres, "times": times, "read": read}
-    return found | {"warnings": [*film.warnings, *inspection.warnings()], "_pictures": pictures}
+        track.read.append(f"the {seen.mean():.0%} of its edge that is clear")
+    if spoilt.any():
+        track.read.append(f"as lost {spoilt.sum()} frames that hide a part of the edge")
+    if copies.any() and not fillers:
+        track.read.append(f"as lost {copies.sum()} frames that repeat the one before")
+    track = replace(track, seen=seen)
+    return _without_fillers(track, copies) if fillers else track
 
 
 def _of_the_camera(film: Film) -> list[str]:
@@ -174,8 +241,8 @@ def track_film(film: Film, settings: Tracking) -> Track:
     sensor, follower, which, seeming = _ready_follower(film, settings)
     transfer, look = transfer_function(follower), follower.profile.look
     found, size = _followed(film, sensor, follower), settings.pixel_size or film.pixel_size
-    found["radii"] *= size or 1
-    warnings = found.pop("warnings")
+    found.radii[:] *= size or 1
+    warnings = [*film.warnings, *found.warnings]
     if size and film.pixel_size and abs(size / film.pixel_size - 1) > 0.005:
         warnings.append(f"states pixels of {film.pixel_size:.4g} µm, and {size:.4g} is taken")
     if settings.look not in (None, seeming):
@@ -186,19 +253,24 @@ def track_film(film: Film, settings: Tracking) -> Track:
     read += [*sensor.phrases(), which, f"the look {look}"]
     if len(follower.profile.around) > 1:
         read[-1] += ", which changes round the rim"
-    return Track(
+    track = Track(
+        radii=found.radii,
+        seen=np.ones(found.radii.shape[1], bool),
+        centres=found.centres,
         frames=film.numbers,
         transfer=transfer,
         edge_width=follower.profile.width * (size or 1),
         look=look,
-        read=read + found.pop("read"),
+        read=read,
         warnings=[f"{film.name}: {text}" for text in warnings],
         pixel_size=size,
+        times=film.times,
         frame_rate=film.frame_rate,
         playback_rate=film.playback_rate,
         exposure=film.exposure,
-        **found,
+        _pictures=found.pictures,
     )
+    return _usable(track, found)
 
 
 def track(images: "str | PathLike[str] | ArrayLike", **options: Any) -> Track:

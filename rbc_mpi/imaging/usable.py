@@ -1,7 +1,7 @@
 """Which part of a tracked film a fit can use: the same arcs of the edge, in most of its frames.
 
 What hides an arc for long, such as dust or a neighbour, costs that arc in every frame. What passes
-by costs a few frames.
+by costs a few frames. So do a recorder's copies, unless they only fill in between frames.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import ndimage
 
 TOLERATED = 0.003  # the share of the radii that are used and yet interpolated
 OFTEN = (1.0, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01)  # of the frames; an arc hidden in more is given up
+SIGNIFICANT = 3.0  # standard errors
 SHORTEST = 0.04  # of a turn; a clear arc shorter than this is not worth having
 
 
@@ -33,3 +34,25 @@ def usable_part(hidden: np.ndarray, tracked: np.ndarray) -> tuple[np.ndarray, np
         choices.append((seen.sum() * kept**2, seen, frames[order[kept:]]))
     _, seen, given_up = max(choices, key=lambda choice: choice[0])
     return seen, np.isin(np.arange(tracked.size), given_up)
+
+
+def are_fillers(radii: np.ndarray, copies: np.ndarray) -> bool:
+    """Whether copies only fill in, because the cell changes no more across them than in one frame.
+
+    Otherwise each stands for a frame that was lost.
+
+    Args:
+        radii: [frame, angle].
+        copies: [frame], which only repeat the one before.
+    """
+    new = np.flatnonzero(~copies & np.isfinite(radii[:, 0]))[:5000]
+    one, two = (np.mean((radii[new[lag:]] - radii[new[:-lag]]) ** 2, axis=1) for lag in (1, 2))
+    across, plain = one[copies[new[1:] - 1]], one[np.diff(new) == 1]
+    if not across.size or not two.size:
+        return False
+    if plain.size < 0.1 * across.size:  # no recorder loses every second frame, and keeps the rest
+        return True
+    error = one.std() * across.size**-0.5
+    return bool(
+        across.mean() < min(two.mean() - SIGNIFICANT * error, (plain.mean() + two.mean()) / 2)
+    )

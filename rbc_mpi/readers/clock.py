@@ -250,6 +250,13 @@ def read_clock(
     return _clock(times - times[0], np.arange(float(times.size)), rate)
 
 
+def frame_numbers(stamps: np.ndarray) -> np.ndarray:
+    """As ``read_clock(stamps).frames``, but with a number even for a stamp that is in doubt."""
+    frames = read_clock(stamps).frames
+    known = np.flatnonzero(np.isfinite(frames))
+    return np.interp(np.arange(frames.size), known, frames[known]).astype(int)
+
+
 def _clock(times: np.ndarray, rows: np.ndarray, rate: float | None) -> Clock:
     steps = np.diff(times)
     without_pauses = np.minimum(steps, 10 * np.quantile(steps[steps > 0], 0.99))
@@ -292,7 +299,5 @@ def repeats(changes: np.ndarray) -> np.ndarray:
 
     Noise alone makes every real frame differ. A copy may differ a little, by compression.
     """
-    known = changes[np.isfinite(changes)]
-    return (
-        changes < REPEAT * np.quantile(known, 0.75) if known.size else np.zeros(changes.size, bool)
-    )
+    moving = changes[changes > 0]
+    return changes <= (REPEAT * np.quantile(moving, 0.75) if moving.size else 0)

@@ -23,6 +23,7 @@ from tests.support import agree
 COUNT = 500
 PLACE = pixels_of((128, 128)) - (64 + 64j)
 COSINE = np.cos(np.angle(PLACE))
+MOSAIC = np.tile([[0.6, 1], [1, 0.35]], (64, 64))
 
 
 @cache
@@ -50,6 +51,13 @@ def stop(centre, radius):
     return 0.05 + 0.95 * special.ndtr((radius - np.abs(PLACE - centre)) / 1.5)
 
 
+def ripples(width, count=COUNT):
+    """Smooth noise with a memory and a standard deviation of 1."""
+    white = np.random.default_rng(2).standard_normal((count, 128, 128), np.float32)
+    smooth = ndimage.gaussian_filter(white, (2, width, width))
+    return smooth / smooth.std()
+
+
 def dust(*places):
     return np.prod([1 - 0.6 * np.exp(-(np.abs(PLACE - at) ** 2) / 4) for at in places], axis=0)
 
@@ -70,10 +78,17 @@ PICTURES = {
         0.95,
     ),
     "dust": (lambda: shot((0.1 + cell("ring")) * dust(40, -40j)), 0.75, 0.97),
+    "uneven gains": (lambda: shot((1 + cell("halo")) * (1 + 0.02 * ripples(0, 1))), 1, 1),
+    "a flickering interior": (
+        lambda: shot((1 + cell("halo")) * (1 + 0.07 * ripples(4) * stop(0, 33))),
+        0.9,
+        1,
+    ),
     "hot pixels": (lambda: blinking(shot(1 + cell("halo"))), 1, 1),
     "a field stop": (lambda: shot((1 + cell("halo")) * stop(0, 58)), 1, 1),
     "a cut field stop": (lambda: shot((1 + cell("halo")) * stop(8 + 5j, 70)), 1, 1),
-    "a mosaic": (lambda: shot((1 + cell("halo")) * np.tile([[0.6, 1], [1, 0.35]], (64, 64))), 1, 1),
+    "a mosaic": (lambda: shot((1 + cell("halo")) * MOSAIC), 1, 1),
+    "a mosaic in a field stop": (lambda: shot((1 + cell("halo")) * stop(0, 58) * MOSAIC), 1, 1),
     "a green dye": (lambda: shot((0.1 + cell("ring")) * np.tile([[0, 1], [1, 0]], (64, 64))), 1, 1),
 }
 
@@ -129,7 +144,7 @@ def test_the_intervals_cover_with_a_third_of_the_edge_hidden():
 def test_one_field_of_an_interlaced_film_is_used_whether_or_not_it_is_flagged(tmp_path):
     plain = shot(1 + cell("halo"))
     woven = plain[::2].copy()
-    woven[:, 1::2] = plain[1::2, 1::2]
+    woven[:, 1::2] = 0.9 * plain[1::2, 1::2]
     path = video(tmp_path / "a.mkv", (woven // 16).astype("u1"), rate=330)
     even, odd, found = (rbc_mpi.track(one) for one in (plain[::2], plain[1::2], path))
     assert "one field of its interlaced frames" in set(found.read) - set(even.read)
@@ -139,15 +154,23 @@ def test_one_field_of_an_interlaced_film_is_used_whether_or_not_it_is_flagged(tm
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize("in_proportion", [False, True])
-def test_a_map_of_heights_is_refused(in_proportion):
+@pytest.mark.parametrize(
+    ("in_proportion", "width", "noise"), [(False, 5, 0.005), (True, 5, 0.04), (True, 1, 0.005)]
+)
+def test_a_map_of_heights_is_refused(in_proportion, width, noise):
     rng, square = np.random.default_rng(0), np.minimum(np.abs(PLACE / 40) ** 2, 1)
     heights = np.sqrt(1 - square) * (0.81 + 7.83 * square - 4.39 * square**2)  # Evans and Fung's
-    flicker = ndimage.gaussian_filter(rng.normal(size=(60, 128, 128)), (2, 5, 5))
+    flicker = 0.02 * ripples(width, 200)
     images = heights + flicker * (heights if in_proportion else 2 * (square < 1))
-    images = ndimage.gaussian_filter(images, (0, 1, 1)) + rng.normal(0, 0.005, images.shape)
+    images = ndimage.gaussian_filter(images, (0, 1, 1)) + rng.normal(0, noise, images.shape)
     with pytest.raises(rbc_mpi.InputError, match="as in a map of heights"):
         rbc_mpi.track(images)
+
+
+@pytest.mark.quick
+def test_a_dim_cell_is_told_from_its_field_stop():
+    track = rbc_mpi.track(shot(0.1 * (1 + cell("halo", count=30)) * stop(0, 58)))
+    assert track.radii.mean() == pytest.approx(40, abs=0.2)
 
 
 def test_every_cell_of_a_crowded_field_is_found():

@@ -73,12 +73,21 @@ def test_a_repeated_frame_stands_for_a_lost_one_or_fills_a_faster_video(tmp_path
     shown = frames[np.maximum.accumulate(NUMBERS * KEPT)]
     tifffile.imwrite(tmp_path / "a.tif", shown, imagej=True, metadata=about)
     assert is_clean(rbc_mpi.fit("movie", tmp_path / "a.tif", **GIVEN), clean, NUMBERS[~KEPT])
-    faster = video(tmp_path / "a.avi", frames[np.arange(500) * 4 // 5], rate=825)
-    flags = "--frame-rate 660 --pixel-size 0.1 --exposure 0.8ms --blur 0.12 --json"
-    found = json.loads(command(f"fit movie {faster} {flags}").stdout)
-    assert found["recording"]["lost"] == 0
     viscosity = clean.parameters["viscosity"]["value"]
-    assert found["parameters"]["viscosity"]["value"] == pytest.approx(viscosity, rel=0.005)
+    flags = "--pixel-size 0.1 --exposure 0.8ms --blur 0.12 --json"
+    for faster in (1.2, 2, 5):
+        shown = frames[(np.arange(faster * COUNT) / faster + 1e-9).astype(int)]
+        about["finterval"] = 1 / (660 * faster)
+        tifffile.imwrite(tmp_path / "b.tif", shown, imagej=True, metadata=about)
+        for file in (tmp_path / "b.tif", f"{video(tmp_path / 'b.avi', shown)} --frame-rate 660"):
+            found = json.loads(command(f"fit movie {file} {flags}").stdout)
+            assert (found["recording"]["frames"], found["recording"]["lost"]) == (COUNT, 0)
+            assert found["parameters"]["viscosity"]["value"] == pytest.approx(viscosity, rel=0.01)
+
+
+def test_files_that_are_named_by_their_times(tmp_path, frames, clean):
+    path = folder(tmp_path / "a", frames, "{}ms.png", np.rint(NUMBERS / 0.66).astype(int).tolist())
+    assert is_clean(rbc_mpi.fit("movie", path, frame_rate=660, **GIVEN), clean)
 
 
 def test_stamps_of_no_even_camera_are_tracked_but_not_fitted(tmp_path, frames, clean):

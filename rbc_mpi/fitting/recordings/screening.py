@@ -132,7 +132,7 @@ def screen(signal: np.ndarray) -> Screening:
     lost, distance = ~np.isfinite(signal).all(axis=1), np.zeros(len(signal))
     if np.iscomplexobj(signal):  # a tracker that fails may give its last contour again
         changes = np.abs(np.diff(signal[:, :16], axis=0)) ** 2
-        usual = np.nan_to_num(_thinned(changes)).mean(axis=0) + 1e-300
+        usual = np.nansum(_thinned(changes), axis=0) + 1e-300
         lost[1:] |= repeats((changes / usual).mean(axis=1))
     else:
         lost |= _stuck(signal[:, 0])

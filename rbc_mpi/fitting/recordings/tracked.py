@@ -22,6 +22,8 @@ from .clocks import COARSE, InTime, at_frames, ignores_times, warn_of_another_ra
 from .contours import Contours
 from .model import at_its_rate, require_exposure
 
+MOST_COPIES = 20  # of each frame, in a film that is faster than its camera
+
 
 def may_state_its_camera(path: Path) -> bool:
     """Whether a movie's file may hold its own frame rate and exposure."""
@@ -41,8 +43,10 @@ def _with_its_camera(options: Options, film: Film | Track) -> Options:
             f"is needed, since {options.table} is a video. It plays at {film.playback_rate:.5g} "
             "frames a second, which need not be the camera's rate. Give the camera's",
         )
-    if film.times is None:
-        at_its_rate(options, options.frame_rate or film.frame_rate)
+    # Copies may lower the file's rate yet, so only what no rate could mend is refused here.
+    rate = options.frame_rate or film.frame_rate
+    if (film.times is None and not rate) or (options.exposure or 0) * (rate or 0) > MOST_COPIES:
+        at_its_rate(options, rate)
     stated = {key: getattr(film, key) for key in ("exposure", "pixel_size")}
     options = validate(type(options), Document(stated | options.model_dump(exclude_defaults=True)))
     require_exposure(options)
@@ -73,12 +77,9 @@ def _in_time(contents: Contents, track: Track, options: Options) -> InTime:
         if rate and track.frame_rate:
             warn_of_another_rate(contents, "its interval", track.frame_rate, rate)
         return at_frames(contents, radii, track.frames, "frame numbers", rate or track.frame_rate)
-    # A repeated frame may stand in for a lost one, or only fill up a faster video. The clock tells.
-    is_new = np.isfinite(track.times)
-    counts = (track.frames - np.cumsum(~is_new))[is_new]
-    is_slowed = track.playback_rate and rate and rate > track.playback_rate
+    stated = track.playback_rate or rate
     try:
-        clock = read_clock(track.times[is_new], track.playback_rate if is_slowed else rate, counts)
+        clock = read_clock(track.times, stated, track.frames)
     except ClockError as error:
         raise contents.refusal(f"its times {error}. Pass --x none if no frame is missing") from None
     if clock.coarse:
@@ -86,7 +87,7 @@ def _in_time(contents: Contents, track: Track, options: Options) -> InTime:
     if rate and not track.playback_rate:
         warn_of_another_rate(contents, "its clock", clock.rate, rate)
     frames = track.frames[0] + clock.frames
-    return at_frames(contents, radii[is_new], frames, "times", rate or clock.rate)
+    return at_frames(contents, radii, frames, "times", rate or clock.rate)
 
 
 def tracked_contours(track: Track, options: Options) -> tuple[Contents, Contours, Options]:
@@ -100,8 +101,8 @@ def tracked_contours(track: Track, options: Options) -> tuple[Contents, Contours
     if track.seen.mean() < LEAST_SEEN:
         raise contents.refusal(
             f"only {track.seen.mean():.0%} of the cell's edge is clear throughout, and a fit needs "
-            f"{LEAST_SEEN:.0%}. Something lies on the rest, or it has no contrast. See 'rbc-mpi "
-            "track --plot', and choose a better stretch with --frame-range"
+            f"{LEAST_SEEN:.0%}. The rest is covered, has no contrast, or is spoilt by lossy "
+            "compression. See 'rbc-mpi track --plot', and choose a stretch with --frame-range"
         )
     radii, first, rate = _in_time(contents, track, options)
     scale = (options.pixel_size or 1) / (track.pixel_size or 1)
