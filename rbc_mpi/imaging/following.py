@@ -206,12 +206,10 @@ def _taught(
 
 
 def _misfit(follower: Follower) -> float:
-    """That of a radius that fits worse than most, over the contrast; and a little of the noise."""
+    """That of a radius that fits worse than most, over the contrast. Noise gives it a floor."""
     _, residual, contrast, squares = follower.recent.T
-    return float(
-        np.sqrt(max(np.quantile(squares, 0.7), 0) + 0.02 * np.median(residual) ** 2)
-        / contrast.max()
-    )
+    square = max(np.quantile(squares, 0.7), 0) + 0.02 * np.median(residual) ** 2
+    return float(np.sqrt(square) / contrast.max())
 
 
 def follower_for(

@@ -15,9 +15,10 @@ BUNCHED = 0.3  # of the mean step; a stamp that the next one follows sooner has 
 FEWEST_STAMPS = 8  # that are not bunched, from which they can show a lost frame
 RATE_TOLERANCE = 0.02  # within which the stamps' grid is that of a stated rate
 SAME_RATE = 0.005  # and within which the difference is not worth a word
-SHARP = 0.6  # frames; stamps whose lateness spreads over less lie clearly on their grid
-UNAMBIGUOUS = 0.94  # the same, below which each has one place. Any grid at all leaves 0.96.
-NARROW, WIDEST = 2.0, 8.0  # the same, for counting rare losses if it wanders, and if it stays level
+# Limits on the spread of the stamps' lateness, in frames.
+SHARP = 0.6  # they lie clearly on their grid
+UNAMBIGUOUS = 0.94  # each has one place on it; any grid at all leaves 0.96
+NARROW, WIDEST = 2.0, 8.0  # they can count rare losses: if the lateness wanders, and if it does not
 RARE = 0.03  # losses for each stamp, up to which stamps that spread further can still count them
 DECISIVE = 30.0  # in the logarithm of the likelihood
 SEARCHED, MOST_COMPARED = 256, 8000  # stamps on which every period is tried, and the last few
@@ -141,13 +142,13 @@ class Stamps(NamedTuple):
             return None
         return self.reading(np.append(0, np.cumsum(gaps)))._replace(late=late)
 
-    def _on_grids(self, periods: np.ndarray) -> np.ndarray:
-        """[grid, stamp]: the losses on grids of frames that have these periods, and any phase.
+    def _on_grids(self, periods: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        """[grid, stamp]: the losses on grids of frames that have these periods and phases.
 
         No frame can have been taken after its stamp, nor after the frame that follows it.
         """
         ticks = self.times / periods[:, None] - self.rows
-        latest = np.floor(ticks[:, None] - PHASES[:, None]).reshape(-1, self.times.size)
+        latest = np.floor(ticks[:, None] - phases[:, None]).reshape(-1, self.times.size)
         return np.minimum.accumulate(latest[:, ::-1], axis=1)[:, ::-1]
 
     def by_search(self, shortest: float, longest: float) -> Reading:
@@ -158,7 +159,7 @@ class Stamps(NamedTuple):
             start = np.argmin(self.times[count - 1 :] - self.times[: size - count + 1])
             part = self.some(slice(start, start + count, 1 + count // MOST_COMPARED))
             tries = np.clip(4 * part.times[-1] * (1 / shortest - 1 / longest), 9, 2000)
-            lost = part._on_grids(np.geomspace(shortest, longest, int(tries)))
+            lost = part._on_grids(np.geomspace(shortest, longest, int(tries)), PHASES)
             periods, late = part._lines(lost)
             period = periods[part.cost(periods, lost, late).argmin()]
             if count == size:
@@ -166,13 +167,16 @@ class Stamps(NamedTuple):
             doubt = min(period / part.times[-1], 0.1)
             shortest, longest = period * (1 - doubt), period * (1 + doubt)
             count = min(4 * count, size)
-        for _ in range(2):  # now every stamp counts, however far out
-            lost = self._on_grids(np.array([period]))
-            scatter = self._lines(lost)[1].std(axis=1)
-            costs = size * np.log(scatter + 1e-9) + self._cost_of_losses(lost)
-            found = self.reading(lost[costs.argmin()])
-            period = found.period
-        return found
+        return self._best_phase(self._best_phase(period).period)
+
+    def _best_phase(self, period: float) -> Reading:
+        """The best reading with about this period. Here every stamp counts, however far out."""
+
+        def cost(one: Reading) -> float:
+            return one.late.size * np.log(one.late.std() + 1e-9) + self._cost_of_losses(one.lost)
+
+        grids = (self._on_grids(np.array([period]), phase)[0] for phase in PHASES[:, None])
+        return min(map(self.reading, grids), key=cost)
 
 
 def _resolution(steps: np.ndarray) -> float:
