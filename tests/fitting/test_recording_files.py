@@ -254,8 +254,8 @@ def test_a_traces_times_show_its_gaps_and_check_its_rate(tmp_path):
     path, rows = tmp_path / "t.npy", np.column_stack([FRAME[:, 0] / 660, HEIGHTS])[VALID]
     np.save(path, rows)
     np.testing.assert_allclose(read(path, "trace", y_unit="nm")[0], HEIGHTS / 1e3)
-    with pytest.raises(InputError, match="does not agree with a frame rate of 500 Hz"):
-        read(path, "trace", frame_rate=500)
+    found, said = read(path, "trace", y_unit="nm", frame_rate=500)
+    assert same(found, HEIGHTS / 1e3) and "660 frames a second, and the fit takes 500" in said
 
 
 def test_python_objects_give_what_their_files_give(plain):

@@ -155,7 +155,7 @@ def _timed(column: Array, rate: float | None, counted: Timing | None) -> Timing:
     frames, own = np.full(column.size, np.nan), clock.rate / seconds if seconds else None
     frames[rows] = clock.frames
     if rate and own and abs(own / rate - 1) > RATE_TOLERANCE and not stamps_of(column)[1]:
-        is_time = _is_time(column) and np.any(times % 1) and 1 / 3 < own / rate < 3
+        is_time = np.any(times % 1) and 1 / 3 < own / rate < 3
         own = own if is_time else None  # or else they are ticks, as a camera counts them
     return Timing(column, frames, own, clock.coarse)
 
