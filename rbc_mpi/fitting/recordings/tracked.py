@@ -41,7 +41,7 @@ def _with_its_camera(options: Options, film: Film | Track) -> Options:
         raise SettingError(
             "frame_rate",
             f"is needed, since {options.table} is a video. It plays at {film.playback_rate:.5g} "
-            "frames a second, which need not be the camera's rate. Give the camera's",
+            "frames a second, which need not be the camera's rate. Pass that as --frame-rate",
         )
     # Copies may lower the file's rate yet, so only what no rate could mend is refused here.
     rate = options.frame_rate or film.frame_rate
