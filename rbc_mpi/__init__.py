@@ -12,7 +12,6 @@ from .errors import InputError, RbcError, RunWarning
 if TYPE_CHECKING:
     from . import theory
     from .api import load, moduli, run
-    from .display.frames import Snapshot
     from .fitting.fit import Fit, fit
     from .fitting.synthetic_film import synthetic_film
     from .imaging.track import Track
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from .observables.response import Response
     from .observables.spectrum import Spectrum
     from .observables.transient import Transient
+    from .plots.frames import Snapshot
     from .result import Result
 
 __version__: str
@@ -36,7 +36,7 @@ _HOMES = {
     "Correlations": ".observables.correlations",
     "Curve": ".observables.curves",
     "Response": ".observables.response",
-    "Snapshot": ".display.frames",
+    "Snapshot": ".plots.frames",
     "Spectrum": ".observables.spectrum",
     "Transient": ".observables.transient",
     "force_law": ".model.links",

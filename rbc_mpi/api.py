@@ -7,7 +7,6 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
-from .config.schema import located, validate
 from .ensemble import storage
 from .ensemble.destination import Destination
 from .ensemble.provisional import TooEarlyError
@@ -18,6 +17,7 @@ from .errors import BlownUpError, InputError, RunWarning
 from .model.case import Case, CaseSource, as_document
 from .observables.stress import MODULI
 from .result import Result
+from .settings.schema import located, validate
 
 
 def run(

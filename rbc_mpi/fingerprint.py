@@ -29,7 +29,7 @@ SAMPLING += tuple(
 )
 # The samplers import these too, but they only read settings, write files, or interpret and show
 # the sums.
-NOT_SAMPLING = ("config", "ensemble.run", "errors", "files", "fingerprint", "notebooks")
+NOT_SAMPLING = ("settings", "ensemble.run", "errors", "files", "fingerprint", "notebooks")
 # The driver imports all four of these, and a case uses those that its method and scheme name.
 DRIVER, SAMPLERS = "ensemble.sampler", ("fsbd", "fsbd_paper", "fmc", "fmc_paper")
 # Files here serve several purposes, such as sampling and tables, or tables and drawing. So only the

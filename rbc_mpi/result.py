@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .description import described
-from .display.frames import Snapshot, snapshot_of
 from .ensemble import stopping
 from .ensemble.provisional import levelled
 from .ensemble.run import Run, why_blown_up
@@ -36,6 +35,7 @@ from .observables.spectrum import Estimator, Estimators, Spectrum
 from .observables.transient import Transient, transient
 from .planning.curvature import curvature_warnings, long_link_warnings
 from .planning.plan import tension_bias
+from .plots.frames import Snapshot, snapshot_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -342,9 +342,9 @@ class Result:
             >>> len(figure.axes)
             2
         """
-        from .display.labels import labels_for
-        from .display.spectra import Shown, draw_spectra
-        from .display.style import drawn
+        from .plots.labels import labels_for
+        from .plots.spectra import Shown, draw_spectra
+        from .plots.style import drawn
 
         if not isinstance(path, str | PathLike | None):
             raise InputError("path: expected a file's name. Give more results as others=[...]")

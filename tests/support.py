@@ -13,10 +13,10 @@ import yaml
 from scipy import stats
 
 from rbc_mpi import load_case
-from rbc_mpi.config.reader import merge
 from rbc_mpi.ensemble import storage
 from rbc_mpi.ensemble.sampler import Sampler
 from rbc_mpi.planning.plan import make_plan
+from rbc_mpi.settings.reader import merge
 from tests.holding.hold import await_true
 
 FALSE_ALARM = 1e-3  # for each call of `agree`, however many values it compares

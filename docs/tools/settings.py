@@ -13,8 +13,8 @@ import click
 
 from rbc_mpi.cli import commands
 from rbc_mpi.cli.schemas import SCHEMAS, schema_text
-from rbc_mpi.config.keys import Key, choices_of, item_of, keys, limits_of, spelt
 from rbc_mpi.model.case import Case
+from rbc_mpi.settings.keys import Key, choices_of, item_of, keys, limits_of, spelt
 from rbc_mpi.study.settings import Study
 
 from .pages import DOCS, ROOT, filled, markdown

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..display import style
-from ..display.style import INK
+from ..plots import style
+from ..plots.style import INK
 from ..study.product import Inputs, Product
 from ..study.settings import Study
 from ..tables import Table, distinct, select

@@ -4,11 +4,11 @@ import difflib
 import re
 from typing import NamedTuple
 
-from ..config.reader import plain
 from ..errors import InputError
 from ..fitting.options import Options
 from ..fitting.readers.dialect import parse, proven_marks
 from ..fitting.readers.named_rows import NamedRow, Warn
+from ..settings.reader import plain
 
 NAMING = ("file", "condition", "sample", "cell")  # the columns that say which recording a row is
 AS_TEXT = (*NAMING, "label", "array", "sheet", "curves", "viscosity_table")

@@ -9,14 +9,14 @@ import threading
 import traceback
 from pathlib import Path
 
-from ..config.reader import Document
-from ..config.schema import validate
-from ..display.style import journal_style, panels, save
 from ..ensemble.signals import STOPPING, Interrupted
 from ..errors import RbcError, WhichCellError
 from ..files import write_whole
 from ..fitting.fit import Fit
 from ..fitting.options import Options
+from ..plots.style import journal_style, panels, save
+from ..settings.reader import Document
+from ..settings.schema import validate
 from ..study.sources import Sources
 
 OUT_OF_MEMORY = (

@@ -11,14 +11,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..config.reader import Document, plain
-from ..config.schema import validate
 from ..errors import InputError
 from ..fitting.options import Options
 from ..fitting.readers.dialect import COMMENT
 from ..fitting.readers.named_rows import NamedRow, Warn, read_named_rows
 from ..imaging.film import holds_images
 from ..imaging.settings import OF_THE_IMAGES
+from ..settings.reader import Document, plain
+from ..settings.schema import validate
 from ..study.settings import PATH, Study
 from .columns import AS_TEXT, Column, columns_of, decimal_marks, setting
 

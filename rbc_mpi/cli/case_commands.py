@@ -49,12 +49,12 @@ def _simulated(
 ) -> "rbc_mpi.Result | None":
     """Run a case's file on all ranks. The first gets the result."""
     from ..api import with_moduli
-    from ..config.reader import read_document
-    from ..config.schema import located, validate
     from ..ensemble.ranks import connect
     from ..ensemble.runner import simulate
     from ..model.case import Case
     from ..result import Result
+    from ..settings.reader import read_document
+    from ..settings.schema import located, validate
 
     job = connect(ranks)
     try:

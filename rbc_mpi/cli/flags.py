@@ -73,7 +73,7 @@ def with_flags_of(module: str, name: str) -> type[click.Command]:
 
         @cached_property
         def params(self) -> list[click.Parameter]:  # type: ignore[override]
-            from ..config.keys import keys
+            from ..settings.keys import keys
 
             settings = keys(getattr(import_module(f"rbc_mpi.{module}"), name))
             optional = (key for key in settings if not key.field.is_required())

@@ -45,7 +45,7 @@ def check_output(output: Path, overwrite: bool, *suffixes: str) -> None:
 )
 def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: float) -> None:
     """Draw the last configuration (PNG, PDF, SVG), or animate the frames (GIF)."""
-    from ..display.surface import render_animation, render_picture
+    from ..plots.surface import render_animation, render_picture
 
     check_output(output, overwrite, ".png", ".pdf", ".svg", ".gif")
     result = rbc_mpi.load(path)
@@ -66,7 +66,7 @@ def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: f
 @OVERWRITE
 def export(path: Path, output: Path, overwrite: bool) -> None:
     """Write the frames for ParaView: NAME.vtkhdf for the surface, NAME-net.vtkhdf for the net."""
-    from ..display.vtkhdf import write_net, write_surface
+    from ..plots.vtkhdf import write_net, write_surface
 
     check_output(output, overwrite, ".vtkhdf")
     check_output(net := output.with_stem(f"{output.stem}-net"), overwrite, ".vtkhdf")
@@ -133,8 +133,8 @@ def transient(path: Path, picture: Path | None, overwrite: bool) -> None:
 
     The run's case must set links.schedule. Units are s and µm.
     """
-    from ..display.style import drawn
-    from ..display.transients import draw_transients
+    from ..plots.style import drawn
+    from ..plots.transients import draw_transients
     from ..tables import from_columns, to_csv
 
     if picture:

@@ -14,11 +14,11 @@ from typing import Any, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from ..config.keys import choices_of, descriptions, limits_of, unit_of
-from ..config.schema import Listed, or_none, section_in
 from ..fitting.kind import KINDS
 from ..fitting.options import Options
 from ..model.case import Case
+from ..settings.keys import choices_of, descriptions, limits_of, unit_of
+from ..settings.schema import Listed, or_none, section_in
 from ..study.settings import Measure, Rival, Study, Sweep
 
 Schema = dict[str, Any]

@@ -20,12 +20,12 @@ from typing import NoReturn
 
 import rbc_mpi
 
-from ..config.units import convert
-from ..display import style
 from ..ensemble.provenance import git_commit
 from ..ensemble.sampler import Sampler
 from ..model.case import load_case
 from ..planning.plan import make_plan
+from ..plots import style
+from ..settings.units import convert
 from ..study.products import PARTS
 
 # What the commands import when they run. Anything else is imported by the job that needs it.

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..config.reader import Document
-from ..config.schema import validate
 from ..errors import InputError
 from ..imaging.track import Track
 from ..model.case import Membrane
 from ..notebooks import as_html
+from ..settings.reader import Document
+from ..settings.schema import validate
 from ..tables import Table
 from .description import described
 from .inference import diagnosis, estimates
@@ -289,7 +289,7 @@ class Fit:
             >>> fit = rbc_mpi.fit("contour", table, radius=4.22)
             >>> figure = fit.plot("fit.png")
         """
-        from ..display.style import drawn
+        from ..plots.style import drawn
         from . import plot as picture
 
         return drawn(lambda: picture.draw(self.table() + self.diagnostics()), path)

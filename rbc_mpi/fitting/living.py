@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..config.schema import SettingError
+from ..settings.schema import SettingError
 from .inference.model import Model, Rival
 from .inference.parameters import PARAMETERS, PASSIVE, signed_tension
 from .options import SKELETON, Options

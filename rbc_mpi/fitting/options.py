@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..config.schema import SettingError, Text, Unit, Whole, choice
-from ..config.units import ROOM_TEMPERATURE, to_number
 from ..imaging.settings import Tracking
 from ..model.case import Temperature
+from ..settings.schema import SettingError, Text, Unit, Whole, choice
+from ..settings.units import ROOM_TEMPERATURE, to_number
 from .kind import KINDS, kind_named
 from .ranges import SeveralRanges, range_in
 from .readers.columns import Reading

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..display import style
-from ..display.style import BLUE, GREY, INK, VERMILION, derived, line, points
+from ..plots import style
+from ..plots.style import BLUE, GREY, INK, VERMILION, derived, line, points
 from ..tables import Table, column, distinct, select
 
 SYMBOLS = {"kappa": r"$\kappa$", "tension": r"$\sigma$", "kappa_eta2": r"$\kappa\eta^2$"}

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BeforeValidator
 
-from ..config.units import to_number
+from ..settings.units import to_number
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _RANGE = re.compile(rf"({_NUMBER})\s*(\D*?)\s*(?:-|–|—|:|\.\.|\bto\b)\s*({_NUMBER})\s*(.*)")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..display.style import GREY, ORANGE, panels
+from ..plots.style import GREY, ORANGE, panels
 from .outline import Outline
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from ..config.schema import Section, Text, Unit, choice
+from ..settings.schema import Section, Text, Unit, choice
 
 OF_THE_IMAGES = ("look", "frame_range", "channel", "plane", "series")  # which contours cannot use
 

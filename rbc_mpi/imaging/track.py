@@ -108,7 +108,7 @@ class Track:
             >>> film = rbc_mpi.synthetic_film("short.tif", frames=20)
             >>> figure = rbc_mpi.track(film).plot("contours.png")
         """
-        from ..display.style import drawn
+        from ..plots.style import drawn
         from .pictures import draw_track
 
         return drawn(lambda: draw_track(self, self._pictures), path)

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..config.reader import Document
-from ..config.schema import validate
-from ..display.style import drawn
 from ..errors import InputError, WhichCellError
+from ..plots.style import drawn
 from ..readers.clock import ClockError, frame_numbers, repeats
+from ..settings.reader import Document
+from ..settings.schema import validate
 from .film import Film, open_film
 from .finding import SMALLEST, find_cells
 from .following import Follower, follower_for

@@ -11,11 +11,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from ..config.keys import list_keys_in_help, unit_of
-from ..config.reader import Document, merge, read_document
-from ..config.schema import Section, SettingError, Unit, Whole, choice, how_to_clear, validate
-from ..config.units import ROOM_TEMPERATURE
 from ..errors import InputError
+from ..settings.keys import list_keys_in_help, unit_of
+from ..settings.reader import Document, merge, read_document
+from ..settings.schema import Section, SettingError, Unit, Whole, choice, how_to_clear, validate
+from ..settings.units import ROOM_TEMPERATURE
 from .links import LEAST_WEAK, Links
 from .network import Count, Layout, Network
 from .record import RecordSettings

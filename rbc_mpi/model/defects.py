@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..config.schema import SettingError
+from ..settings.schema import SettingError
 from .lattice import Graph
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ..config.keys import section_in
-from ..config.reader import merge
+from ..settings.keys import section_in
+from ..settings.reader import merge
 from .case import Case, load_case
 from .lattice import LATTICES
 from .rate_laws import RATE_LAWS

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..config.keys import Choices
-from ..config.schema import Section, SettingError, Unit, choice, how_to_clear, or_none, rising
-from ..config.units import to_number
 from ..errors import InputError
+from ..settings.keys import Choices
+from ..settings.schema import Section, SettingError, Unit, choice, how_to_clear, or_none, rising
+from ..settings.units import to_number
 from .rate_laws import RATE_LAWS
 
 # A broken link that is weaker than this lets its anchors part by 30 times as much as an intact one,

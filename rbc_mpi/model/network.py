@@ -12,10 +12,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..config.keys import Choices
-from ..config.reader import Document, decode, read_bytes
-from ..config.schema import Section, SettingError, Unit, Whole, how_to_clear, named_file, validate
 from ..errors import InputError, RunWarning
+from ..settings.keys import Choices
+from ..settings.reader import Document, decode, read_bytes
+from ..settings.schema import Section, SettingError, Unit, Whole, how_to_clear, named_file, validate
 from .defects import with_defects
 from .lattice import LATTICES, OTHER_NAMES, Graph, Lattice, lattice_graph, lattice_name
 

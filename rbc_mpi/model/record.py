@@ -8,10 +8,10 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..config.reader import MAX_BYTES, read_bytes
-from ..config.schema import Section, Unit, Whole, named_file, or_none, rising
 from ..errors import InputError
 from ..fingerprint import file_code
+from ..settings.reader import MAX_BYTES, read_bytes
+from ..settings.schema import Section, Unit, Whole, named_file, or_none, rising
 from .links import Time
 
 # A checked case names a file of observables as FILE@MEASURING-WHOLE, with two fingerprints: of the

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .. import theory
-from ..display import style
-from ..display.style import line, look, points
+from ..plots import style
+from ..plots.style import line, look, points
 from ..study.product import Inputs, Product, ratio
 from ..study.settings import Study
 from ..tables import Row, Table, from_columns, select

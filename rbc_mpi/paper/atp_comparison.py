@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import theory
-from ..config.schema import SettingError, how_to_clear
 from ..fitting.network.net import SLOW, Net
+from ..settings.schema import SettingError, how_to_clear
 from ..study.product import Inputs, Product, ratio
 from ..study.settings import Study
 from ..tables import Row, Table, column, plus_minus, select

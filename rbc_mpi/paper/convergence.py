@@ -3,13 +3,13 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from ..config.schema import SettingError
-from ..display import style
-from ..display.style import GREY, joined, points
 from ..errors import InputError
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resolution import grid_with
+from ..plots import style
+from ..plots.style import GREY, joined, points
+from ..settings.schema import SettingError
 from ..study.expected import nominal_tension
 from ..study.product import Inputs, Product, tension_columns, with_error
 from ..study.settings import Study

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import theory
-from ..display import style
-from ..display.style import DASHES, DENSE, GREY, INK, line, look, points
 from ..model.case import Case
 from ..model.links import Links
 from ..planning.resolution import PAPER_POINTS, grid_with
+from ..plots import style
+from ..plots.style import DASHES, DENSE, GREY, INK, line, look, points
 from ..study.product import Inputs, Product, with_steps
 from ..study.settings import Study
 from ..tables import Table, distinct, from_columns, select

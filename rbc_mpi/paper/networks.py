@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..display import style
-from ..display.style import BLUE, GREY, INK
 from ..model.case import Case
 from ..model.clusters import spanning_links
 from ..model.lattice import LATTICES
+from ..plots import style
+from ..plots.style import BLUE, GREY, INK
 from ..study.product import Inputs, Product, with_error
 from ..study.settings import Study
 from ..tables import Table, column, from_columns, select

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..display import style
-from ..display.style import line, look, points, stroke
 from ..model.case import Case
+from ..plots import style
+from ..plots.style import line, look, points, stroke
 from ..study.expected import medium
 from ..study.product import Inputs, Product, over_intact, with_error
 from ..study.settings import Study

@@ -3,11 +3,11 @@
 from math import nan
 
 from .. import theory
-from ..display import style
-from ..display.style import GREY, line, look, points
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.scales import scales_of
+from ..plots import style
+from ..plots.style import GREY, line, look, points
 from ..study.product import Inputs, Product, with_steps
 from ..study.settings import Study
 from ..tables import Table, from_columns, select

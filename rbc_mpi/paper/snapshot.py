@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..display import style
-from ..display.frames import Scene, scene_of, window_corner
 from ..model.case import Case
+from ..plots import style
+from ..plots.frames import Scene, scene_of, window_corner
 from ..study.product import Inputs, Product, with_error
 from ..study.settings import Study
 from ..tables import Table, column, from_columns, select
@@ -34,7 +34,7 @@ def _table(inputs: Inputs) -> Table:
 
 
 def draw(table: Table) -> "style.Figure":
-    from ..display.surface import draw_scene
+    from ..plots.surface import draw_scene
 
     def places(series: str, *names: str) -> np.ndarray:
         return np.stack([column(select(table, series=series), name) for name in names], axis=-1)

@@ -4,10 +4,10 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..display import style
-from ..display.style import GREY, joined, points
 from ..model.case import Case
 from ..planning.plan import make_plan
+from ..plots import style
+from ..plots.style import GREY, joined, points
 from ..study.product import Inputs, Product, ratio, tension_columns
 from ..study.settings import Study
 from ..tables import Table, column, select

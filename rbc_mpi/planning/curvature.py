@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from ..config.schema import SettingError
 from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from ..model.laws import harmonic_law, law_of
+from ..settings.schema import SettingError
 from .compliance import Rings
 from .scales import harmonic_bounds, scales_of
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..config.schema import SettingError
 from ..model.case import Case
 from ..model.laws import law_of
+from ..settings.schema import SettingError
 from .bias import Bias, Terms
 from .compliance import subgrid_compliance
 from .curvature import check_curvature

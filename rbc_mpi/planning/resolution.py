@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..config.schema import SettingError
 from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from ..model.network import Network
+from ..settings.schema import SettingError
 from ..theory.membrane import mobility
 from .bias import Bias, Terms
 from .compliance import Rings

@@ -4,8 +4,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from ..config.schema import SettingError
 from ..model.case import TRANSIENT_ERROR, Case
+from ..settings.schema import SettingError
 from .plan import Plan
 from .scales import Scales, scales_of
 

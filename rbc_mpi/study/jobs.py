@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import yaml
 
-from ..config.reader import Document
-from ..config.schema import SettingError, validate
 from ..errors import InputError
 from ..model.case import GOALS, Case
+from ..settings.reader import Document
+from ..settings.schema import SettingError, validate
 from .product import Product, job_name
 from .products import products_of, wanted
 from .settings import Study

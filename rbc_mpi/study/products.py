@@ -3,8 +3,8 @@
 import difflib
 from importlib import import_module
 
-from ..config.schema import SettingError
 from ..model.case import Case
+from ..settings.schema import SettingError
 from . import provenance
 from .product import Product, job_name
 from .settings import Study

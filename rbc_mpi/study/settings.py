@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ..config.reader import merge
-from ..config.schema import LaidOver, Listed, Section, SettingError, Text, Unit, Whole
-from ..config.units import ROOM_TEMPERATURE
 from ..fitting.options import Options
 from ..model.case import Case, Membrane, Sampling, Temperature, load_case
 from ..model.links import Chain, Rate, Share
 from ..model.network import Layout, Material
 from ..model.record import OwnFile
+from ..settings.reader import merge
+from ..settings.schema import LaidOver, Listed, Section, SettingError, Text, Unit, Whole
+from ..settings.units import ROOM_TEMPERATURE
 
 MAX_POINTS = 20_000
 PATH = re.compile(r"(?![-\s])[^{}<>\x00-\x1f]{1,250}")  # Snakemake would expand {} and <>

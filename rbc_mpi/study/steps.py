@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..config.reader import Document, read_document
-from ..config.schema import validate
 from ..errors import BlownUpError, InputError, RbcError
 from ..files import set_aside, write_whole
+from ..settings.reader import Document, read_document
+from ..settings.schema import validate
 from ..tables import read_csv, to_csv
 from .jobs import catalogue
 from .product import Inputs, job_columns, job_name, limits_note, run_file, table_file, warnings_of
@@ -103,7 +103,7 @@ def list_jobs(settings: Path) -> None:
 
 def make_figure(settings: Path, name: str) -> None:
     """Draw one product's CSV as PNG and PDF."""
-    from ..display.style import journal_style, save
+    from ..plots.style import journal_style, save
 
     study = read_study(settings)
     product = products_of(study)[name]

@@ -10,14 +10,14 @@ from itertools import product, takewhile
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from ..config.reader import merge
-from ..config.schema import SettingError
-from ..display import style
-from ..display.style import derived, joined, look, points
 from ..errors import InputError
 from ..model.case import Case, load_case
 from ..model.network import Layout, direction_of
 from ..planning.plan import make_plan
+from ..plots import style
+from ..plots.style import derived, joined, look, points
+from ..settings.reader import merge
+from ..settings.schema import SettingError
 from ..tables import Row, Table, distinct, from_columns, select
 from .product import Inputs, Product, job_columns, ratio, with_error
 from .settings import Study, Sweep

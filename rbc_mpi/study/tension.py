@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..display import style
-from ..display.style import DASHES, GREY, INK, line, look, points, rate_label
 from ..model.case import Case
 from ..model.network import Layout
+from ..plots import style
+from ..plots.style import DASHES, GREY, INK, line, look, points, rate_label
 from ..tables import Table, column, distinct, from_columns, select
 from ..theory.medium import fast_limit, slow_limit
 from .expected import medium, with_bare_tension

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..cells.sheet import read_samples
-from ..display.style import lacking_fonts
+from ..plots.style import lacking_fonts
 from ..study.jobs import Catalogue
 from ..study.product import table_file
 from ..study.settings import Study

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..config.reader import Document, read_document
+from ..settings.reader import Document, read_document
 from .adapter import Snakemake
 from .template import template_folder
 

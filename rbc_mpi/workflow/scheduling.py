@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..config.schema import SettingError
 from ..ensemble.ranks import slurm_launcher
 from ..fitting.options import Options
 from ..imaging.film import holds_images
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resources import check_memory, cpu_seconds_needed, memory_needed
+from ..settings.schema import SettingError
 from ..study.settings import Launch, Slurm
 from . import slurm_queue, standby
 

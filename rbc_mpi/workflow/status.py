@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from ..display.labels import MOST_DIFFERENCES, differing_keys, label
 from ..errors import BlownUpError, InputError, RbcError
 from ..files import is_locked, lock_of
 from ..model.case import GOALS, Case
+from ..plots.labels import MOST_DIFFERENCES, differing_keys, label
 from ..study.jobs import catalogue
 from ..study.steps import read_study
 from ..study.stored_runs import checkpoint_of

@@ -10,7 +10,6 @@ from typing import Any
 
 from ..cells.sheet import Sample, sheet_of
 from ..cells.tables import fit_file
-from ..config.schema import located, validate
 from ..ensemble.ranks import UNBOUND
 from ..errors import InputError, require_posix, warnings_as_lines
 from ..fingerprint import PACKAGE, code_behind
@@ -18,6 +17,7 @@ from ..fitting.options import Options
 from ..model.case import load_case
 from ..model.traps import net_warnings
 from ..paper.overlays import check_tables
+from ..settings.schema import located, validate
 from ..study.jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from ..study.product import run_file, table_file
 from ..study.products import PARTS, products_of, wanted
@@ -264,7 +264,7 @@ class Wiring:
 
     def analysis(self) -> str:
         """A fingerprint of the code that makes tables, so that a change of it remakes them."""
-        drawing = ("display.style", "fitting.plot", "display.surface", "display.spectra")
+        drawing = ("plots.style", "fitting.plot", "plots.surface", "plots.spectra")
         return code_behind(("study.steps", FIT_KINDS, "observables.*", *PARTS), without=drawing)
 
     def drawing(self, name: str) -> str:

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import rbc_mpi
 from rbc_mpi import InputError
-from rbc_mpi.config.reader import merge
 from rbc_mpi.ensemble import storage
 from rbc_mpi.planning import bias
+from rbc_mpi.settings.reader import merge
 from tests.interface.using import command
 from tests.support import DATA, agree, same_bits, small
 

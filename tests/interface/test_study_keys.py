@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import rbc_mpi
-from rbc_mpi.config.schema import known_keys
+from rbc_mpi.settings.schema import known_keys
 from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import read_csv, select
 from tests.interface.tables import FITS, write_tables

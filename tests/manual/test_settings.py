@@ -15,9 +15,9 @@ import rbc_mpi
 from docs.tools.settings import commands_page, generated
 from rbc_mpi.cli import commands
 from rbc_mpi.cli.schemas import Builder
-from rbc_mpi.config.keys import keys, list_keys_in_help
-from rbc_mpi.config.reader import Document, read_document
-from rbc_mpi.config.schema import Section, validate
+from rbc_mpi.settings.keys import keys, list_keys_in_help
+from rbc_mpi.settings.reader import Document, read_document
+from rbc_mpi.settings.schema import Section, validate
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.products import wanted
 from rbc_mpi.study.settings import Study

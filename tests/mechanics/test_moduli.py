@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.config.reader import merge
+from rbc_mpi.settings.reader import merge
 from tests.interface.using import NET, command
 from tests.observables.test_activity import measured
 from tests.support import agree, case_file, small

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from rbc_mpi import InputError, theory
-from rbc_mpi.config.reader import Document, read_document
-from rbc_mpi.config.schema import validate
-from rbc_mpi.config.units import to_number
 from rbc_mpi.paper.mechanics.measured import MEASURES
+from rbc_mpi.settings.reader import Document, read_document
+from rbc_mpi.settings.schema import validate
+from rbc_mpi.settings.units import to_number
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import column, read_csv, select

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rbc_mpi
-from rbc_mpi.config.reader import merge
 from rbc_mpi.ensemble.replica import to_arrays
+from rbc_mpi.settings.reader import merge
 from tests.ensemble.test_restarts import finishes_like, running
 from tests.interface.using import command
 from tests.observables.test_activity import PINNED

@@ -12,8 +12,8 @@ from scipy import stats
 
 import rbc_mpi
 from rbc_mpi import InputError, theory
-from rbc_mpi.config.reader import merge
 from rbc_mpi.ensemble.replica import restore, to_arrays
+from rbc_mpi.settings.reader import merge
 from tests.interface.using import command
 from tests.support import agree, case_file, cli, same_bits, same_tension, sampler_of, small, steps
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import rbc_mpi
-from rbc_mpi.config.reader import Document
-from rbc_mpi.config.schema import validate
+from rbc_mpi.settings.reader import Document
+from rbc_mpi.settings.schema import validate
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from tests.observables.test_errors import honest

@@ -6,11 +6,11 @@ from scipy import stats
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.config.reader import read_document
-from rbc_mpi.config.schema import validate
 from rbc_mpi.paper import verdicts
 from rbc_mpi.paper.cell_patch import height_from_strip
 from rbc_mpi.paper.verdicts.rules import Claim
+from rbc_mpi.settings.reader import read_document
+from rbc_mpi.settings.schema import validate
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import from_columns, select

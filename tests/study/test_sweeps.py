@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rbc_mpi import InputError
-from rbc_mpi.config.reader import Document
-from rbc_mpi.config.schema import validate
+from rbc_mpi.settings.reader import Document
+from rbc_mpi.settings.schema import validate
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from rbc_mpi.study.sweeps import draw

@@ -87,7 +87,7 @@ def test_spelling_order_and_launching_rerun_nothing(folder):
 
 def test_a_new_plot_style_redraws_and_simulates_nothing(folder, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "rbc_mpi", tmp_path / "rbc_mpi", ignore=shutil.ignore_patterns("__py*"))
-    with (tmp_path / "rbc_mpi/display/style.py").open("a") as style:
+    with (tmp_path / "rbc_mpi/plots/style.py").open("a") as style:
         style.write("STYLE['font.size'] = 12\n")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     planned = snakemake(folder, "--dry-run").stdout

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...config.units import convert
+from ...settings.units import convert
 from .model import Model
 from .parameters import PARAMETERS, Parameter
 from .solution import LEVELS, Solution

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ...config.schema import SettingError
-from ...config.units import to_number
 from ...errors import InputError
+from ...settings.schema import SettingError
+from ...settings.units import to_number
 from ...tables import Table, from_columns
 from ..options import Options
 from ..readers.measurement import Measurement

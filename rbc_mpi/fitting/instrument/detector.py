@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ...config.schema import SettingError
-from ...config.units import to_number
+from ...settings.schema import SettingError
+from ...settings.units import to_number
 from ..inference.diagnosis import CLOSE_RIVAL
 from ..inference.likelihood import solve
 from ..inference.model import Model, Observations, Rival

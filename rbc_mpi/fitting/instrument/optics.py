@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...config.schema import SettingError
-from ...config.units import to_number
+from ...settings.schema import SettingError
+from ...settings.units import to_number
 from ..options import Options
 
 WIDTHS = ("blur", "noise_width")  # the parameters that smooth the motion, and the noise

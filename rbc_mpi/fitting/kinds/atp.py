@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ... import theory
-from ...config.schema import SettingError
 from ...errors import InputError
 from ...model.case import Membrane
 from ...model.network import Material
+from ...settings.schema import SettingError
 from ..inference.model import Model, Series
 from ..inference.parameters import Values
 from ..network.curves import Curves, chosen_curves

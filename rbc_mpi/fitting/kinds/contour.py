@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ... import theory
-from ...config.schema import SettingError
+from ...settings.schema import SettingError
 from ..inference.model import Model, Rival, Series
 from ..inference.parameters import Values
 from ..instrument import camera, optics

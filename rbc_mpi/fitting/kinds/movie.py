@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from ...config.schema import SettingError
 from ...errors import InputError
 from ...imaging.settings import OF_THE_IMAGES
+from ...settings.schema import SettingError
 from ...tables import Table, from_columns
 from ..inference.model import Model, spread_over
 from ..inference.parameters import Values

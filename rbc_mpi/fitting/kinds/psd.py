@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from ... import theory
-from ...config.schema import SettingError
 from ...errors import InputError
+from ...settings.schema import SettingError
 from ..inference.model import Model, Rival, Series
 from ..inference.parameters import Values
 from ..instrument import camera

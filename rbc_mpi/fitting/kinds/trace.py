@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...config.schema import SettingError
+from ...settings.schema import SettingError
 from ...tables import Table, from_columns
 from ..inference.model import SCAN_STEPS, Model
 from ..inference.parameters import Values

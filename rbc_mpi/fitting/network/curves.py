@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...config.schema import SettingError
-from ...config.units import convert
 from ...errors import InputError
+from ...settings.schema import SettingError
+from ...settings.units import convert
 from ..options import Options
 from ..readers.dialect import parse
 from ..readers.named_rows import NamedRow, read_named_rows

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ...config.reader import decode, plain, read_bytes
 from ...errors import InputError
+from ...settings.reader import decode, plain, read_bytes
 from . import dialect
 from .arrays import NUMERIC, Array, Contents, listed
 from .columns import Reading, with_units

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import ConfigDict
 
-from ...config.schema import Section, Text, choice
 from ...errors import InputError
+from ...settings.schema import Section, Text, choice
 from .arrays import Contents, listed
 from .dialect import is_number, parse
 from .quantities import ERROR, RELATIVE, Layout, Quantity, split_header

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config.units import convert
 from ...readers.clock import RATE_TOLERANCE, SAME_RATE, ClockError, read_clock
+from ...settings.units import convert
 from ..options import Options
 from ..readers.arrays import DATES, Array, Contents, called, listed, named
 from .rows import FEWEST_ROWS, NUMBER, SEVERAL

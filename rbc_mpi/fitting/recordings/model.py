@@ -7,9 +7,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...config.reader import Document
-from ...config.schema import SettingError, validate
 from ...errors import InputError
+from ...settings.reader import Document
+from ...settings.schema import SettingError, validate
 from ..inference.likelihood import solve
 from ..inference.model import Model, Rival
 from ..inference.parameters import smoothing, tracking_noise

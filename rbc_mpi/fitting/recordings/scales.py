@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...config.units import convert
+from ...settings.units import convert
 from ..options import Options
 from ..readers.arrays import Array, Contents
 

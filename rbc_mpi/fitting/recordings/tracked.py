@@ -6,11 +6,11 @@ from typing import TypeGuard
 
 import numpy as np
 
-from ...config.reader import Document
-from ...config.schema import SettingError, validate
 from ...imaging.film import Film, holds_images, open_film
 from ...imaging.track import Track, holds_a_track, load_track
 from ...readers.clock import ClockError, read_clock
+from ...settings.reader import Document
+from ...settings.schema import SettingError, validate
 from ..inference.model import Model
 from ..inference.parameters import Values
 from ..options import Options

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...config.schema import SettingError
-from ...config.units import to_number
 from ...model.case import Membrane
+from ...settings.schema import SettingError
+from ...settings.units import to_number
 from ..inference.model import Model, Rival, Series
 from ..inference.parameters import Values, noise_floor
 from ..options import Options

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...config.schema import SettingError
-from ...config.units import to_number
+from ...settings.schema import SettingError
+from ...settings.units import to_number
 from ..options import Options
 from ..ranges import in_unit
 from ..readers.measurement import Measurement, read_measurement

@@ -1,8 +1,8 @@
 """What switching costs: the dissipation, and the work for each cycle, against the rate."""
 
-from ...display import style
-from ...display.style import GREY, joined, points
 from ...model.case import Case
+from ...plots import style
+from ...plots.style import GREY, joined, points
 from ...study.product import Inputs, Product, with_error
 from ...study.settings import Study
 from ...tables import Table, distinct, select

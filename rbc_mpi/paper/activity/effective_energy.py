@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...display import style
-from ...display.style import joined, points
 from ...model.case import Case
 from ...planning.scales import scales_of
+from ...plots import style
+from ...plots.style import joined, points
 from ...study.expected import nominal_tension
 from ...study.product import Inputs, Product, with_steps
 from ...study.settings import Study

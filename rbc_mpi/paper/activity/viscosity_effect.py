@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ... import theory
-from ...display import style
-from ...display.style import DASHES, GREY, INK, look, points
 from ...fitting.network.net import Net
 from ...model.case import Case
+from ...plots import style
+from ...plots.style import DASHES, GREY, INK, look, points
 from ...study.product import Inputs, Product, ratio
 from ...study.settings import Study
 from ...tables import Row, Table, from_columns, select

@@ -5,9 +5,9 @@ ATP sets the rate of breaking and leaves that of rejoining, as in the paper's Eq
 
 import numpy as np
 
-from ...display import style
-from ...display.transients import draw_transients
 from ...model.case import Case
+from ...plots import style
+from ...plots.transients import draw_transients
 from ...study.product import Inputs, Product
 from ...study.settings import Study
 from ...tables import Table, column, distinct, from_columns, select

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...display import style
-from ...display.style import GREY, joined, points
 from ...model.case import Case
 from ...model.network import Layout
+from ...plots import style
+from ...plots.style import GREY, joined, points
 from ...study.product import Inputs, Product, with_steps
 from ...study.settings import Study
 from ...tables import Table, distinct, from_columns, select

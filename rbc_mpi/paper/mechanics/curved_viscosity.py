@@ -1,9 +1,9 @@
 """Does curvature explain the paper's 20% effect of viscosity on the rms height?"""
 
-from ...display import style
-from ...display.style import GREY, look, points
 from ...model.case import Case
 from ...model.network import Layout
+from ...plots import style
+from ...plots.style import GREY, look, points
 from ...study.product import Inputs, Product, ratio
 from ...study.settings import Study
 from ...tables import Table, distinct, select

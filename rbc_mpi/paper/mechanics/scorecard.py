@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ...config.reader import merge
-from ...config.schema import SettingError
-from ...display import style
-from ...display.style import GREY, INK, VERMILION, look
 from ...errors import InputError
 from ...model.case import Case, load_case
+from ...plots import style
+from ...plots.style import GREY, INK, VERMILION, look
+from ...settings.reader import merge
+from ...settings.schema import SettingError
 from ...study.product import Inputs, Product, job_columns, ratio, warnings_of
 from ...study.settings import Study
 from ...study.sweeps import nested, point_in_words, refusal, shown

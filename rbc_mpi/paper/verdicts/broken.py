@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ... import theory
-from ...display.style import derived
+from ...plots.style import derived
 from ...study.expected import medium
 from ...study.product import Inputs
 from ...study.settings import PAPER_BOXES

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from ... import theory
-from ...config.units import BOLTZMANN, ROOM_TEMPERATURE
+from ...settings.units import BOLTZMANN, ROOM_TEMPERATURE
 from ...study.product import Inputs, over_intact, ratio
 from ...study.settings import PAPER_BOXES
 from ...tables import Row, Table, column, select

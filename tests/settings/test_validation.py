@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 
 import rbc_mpi
 from rbc_mpi import InputError, load_case
-from rbc_mpi.config.reader import Document
-from rbc_mpi.config.schema import validate
+from rbc_mpi.settings.reader import Document
+from rbc_mpi.settings.schema import validate
 from rbc_mpi.study.settings import Study
 
 pytestmark = pytest.mark.quick
