@@ -2,19 +2,24 @@
 
 import contextlib
 import os
+import signal
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
 import yaml
+from click.testing import CliRunner
 from scipy import stats
 
 from rbc_mpi import load_case
+from rbc_mpi.cli import main
 from rbc_mpi.ensemble import storage
 from rbc_mpi.ensemble.sampler import Sampler
+from rbc_mpi.ensemble.signals import STOPPING
 from rbc_mpi.planning.plan import make_plan
 from rbc_mpi.settings.reader import merge
 from tests.holding.hold import await_true
@@ -64,9 +69,31 @@ def launcher(ranks):
     return [*MPIEXEC, "-n", str(ranks)] if ranks else []
 
 
-def cli(*arguments, ranks=0, **options):
+def cli_process(*arguments, ranks=0, **options):
+    """Run the command as a process of its own, or as several ranks."""
     command = [*launcher(ranks), *COMMAND, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def cli(*arguments, ranks=0, **options):
+    """Run the command in this process, unless it needs ranks or a subprocess's options."""
+    if ranks or options:
+        return cli_process(*arguments, ranks=ranks, **options)
+    command = ["rbc-mpi", *map(str, arguments)]
+    handlers = {number: signal.getsignal(number) for number in STOPPING}
+    status = 0
+    with CliRunner().isolation() as (stdout, stderr, _), mock.patch("sys.argv", command):
+        try:
+            main()
+        except SystemExit as end:
+            status = end.code or 0
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+        sys.stdout.flush()
+        sys.stderr.flush()
+        printed = stdout.getvalue().decode(), stderr.getvalue().decode()
+    return subprocess.CompletedProcess(command, status, *printed)
 
 
 def _is_alive(process):
