@@ -1,48 +1,50 @@
-"""Tables as lists of rows, and their CSV form."""
+"""Tables, which are pandas' data frames, their CSV form, and how their numbers are printed.
 
-import csv
-import io
+pandas takes longer to load than a short simulation or the Snakefile, and neither needs it. So
+tables are made here, and other modules only use the methods of those that they are handed.
+"""
+
 import math
 import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from .errors import InputError
 
-Row = dict[str, Any]
-Table = list[Row]
-# These hold text, however much it looks like a number.
-TEXT_COLUMNS = ["label", "fit", "network", "code", "commit"]
-TEXT_COLUMNS += ["sample", "condition", "reference", "case"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Table: TypeAlias = "pd.DataFrame"
+Row: TypeAlias = Mapping[str, Any]  # a dictionary, or a row of a table
+# These hold text, however much it looks like a number. An empty cell of theirs is "", not NaN.
+TEXT_COLUMNS = (
+    *("label", "fit", "network", "code", "commit", "sample", "condition", "reference", "case"),
+    *("job", "reason", "warnings", "meaning", "evidence"),
+)
 # A spreadsheet would run this as a formula, so it is written after one more apostrophe.
 _FORMULA = r"'*[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]"
 
 
-def from_columns(**columns: Any) -> Table:
-    """Rows from arrays of one length. A single value is repeated in every row."""
-    arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
-    rows = zip(*(array.tolist() for array in arrays), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
+def stack(parts: Iterable[Row]) -> Table:
+    """A table of these parts, one below the other, with its columns in order of appearance.
+
+    Each part gives columns by name. A single value is repeated in all of the part's rows, and a
+    part that has only single values is one row.
+    """
+    import pandas as pd
+
+    rows = []
+    for part in parts:
+        columns = {name: np.atleast_1d(np.array(part[name], object)) for name in part}
+        cells = np.broadcast_arrays(*columns.values())
+        rows += [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+    return pd.DataFrame(rows)
 
 
-def select(table: Table, **wanted: Any) -> Table:
-    """The rows that have the given values."""
-    return [row for row in table if all(row.get(key) == value for key, value in wanted.items())]
-
-
-def column(table: Table, name: str) -> np.ndarray:
-    """One column of numbers. Empty cells are NaN."""
-    return np.array([np.nan if row.get(name) is None else row[name] for row in table], float)
-
-
-def distinct(table: Table, name: str) -> list[Any]:
-    """A column's values, once each, in order of appearance."""
-    return list(dict.fromkeys(row.get(name) for row in table))
-
-
-def _cell(value: Any) -> Any:
+def _as_cell(value: Any) -> Any:
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else f"{value:.12g}"
     if isinstance(value, str) and re.match(_FORMULA, value):
@@ -50,40 +52,33 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def _unquoted(value: Any) -> Any:
+def _from_cell(value: Any) -> Any:
     return re.sub(f"^'(?={_FORMULA})", "", value) if isinstance(value, str) else value
 
 
 def to_csv(table: Table, separator: str = ",") -> str:
-    """CSV text, with the columns in order of appearance."""
-    text = io.StringIO()
-    names = list(dict.fromkeys(name for row in table for name in row))
-    writer = csv.DictWriter(text, names, delimiter=separator, lineterminator="\n")
-    writer.writerow({name: _cell(name) for name in names})
-    writer.writerows({name: _cell(value) for name, value in row.items()} for row in table)
-    return text.getvalue()
+    """CSV text, with 12 digits to a number. What is missing is an empty cell."""
+    if isinstance(table, list):  # OLD
+        table = stack(table)
+    cells = table.map(_as_cell).rename(columns=_as_cell)
+    return cells.to_csv(sep=separator, index=False, lineterminator="\n")
 
 
-def read_csv(path: Path) -> Table:
-    """Read what :func:`to_csv` wrote, as numbers, truth values and text. An empty cell is None."""
-    import pandas as pd  # slow to load, and a simulation needs none of it
+def read_table(path: Path) -> Table:
+    """Read what :func:`to_csv` wrote, as numbers, truth values and text."""
+    import pandas as pd
 
     try:
         written = pd.read_csv(path, dtype=str, na_filter=False)
-        padded = [name for name in written if written[name].str.match(r"0\d").any()]  # as 007 is
-        frame = pd.read_csv(
-            path,
-            dtype=dict.fromkeys([*TEXT_COLUMNS, *padded], "string"),
-            dtype_backend="numpy_nullable",
-            keep_default_na=False,
-            na_values=[""],
-        )
+        table = pd.read_csv(path, keep_default_na=False, na_values=[""], low_memory=False)
     except pd.errors.EmptyDataError:
-        return []
+        return pd.DataFrame()
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
-    rows = frame.rename(columns=_unquoted).to_dict("records")
-    return [{name: _unquoted(value) for name, value in row.items()} for row in rows]
+    for name, texts in written.items():
+        if name in TEXT_COLUMNS or texts.str.match(r"0\d").any():  # 007 is a name
+            table[name] = texts
+    return table.map(_from_cell).rename(columns=_from_cell)
 
 
 def decimals(error: float, bias: float = 0.0) -> int:
@@ -102,3 +97,47 @@ def plus_minus(value: float, error: float, bias: float = 0.0) -> str:
         return f"{value:.5g}"
     digits = decimals(error, bias)
     return f"{value:.{digits}f} ± {max(error, 10.0**-digits):.{digits}f}"
+
+
+# OLD: tables as lists of rows, until their last users have followed.
+
+
+def from_columns(**columns: Any) -> list[dict[str, Any]]:
+    arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
+    rows = zip(*(array.tolist() for array in arrays), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def select(table: Any, **wanted: Any) -> Any:
+    return [row for row in table if all(row.get(key) == value for key, value in wanted.items())]
+
+
+def column(table: Any, name: str) -> np.ndarray:
+    if not isinstance(table, list):
+        return table.reindex(columns=[name])[name].to_numpy(float)
+    return np.array([np.nan if row.get(name) is None else row[name] for row in table], float)
+
+
+def distinct(table: Any, name: str) -> list[Any]:
+    return list(dict.fromkeys(row.get(name) for row in table))
+
+
+def read_csv(path: Path) -> Any:
+    import pandas as pd
+
+    try:
+        written = pd.read_csv(path, dtype=str, na_filter=False)
+        padded = [name for name in written if written[name].str.match(r"0\d").any()]
+        frame = pd.read_csv(
+            path,
+            dtype=dict.fromkeys([*TEXT_COLUMNS, *padded], "string"),
+            dtype_backend="numpy_nullable",
+            keep_default_na=False,
+            na_values=[""],
+        )
+    except pd.errors.EmptyDataError:
+        return []
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {error}") from None
+    rows = frame.rename(columns=_from_cell).to_dict("records")
+    return [{name: _from_cell(value) for name, value in row.items()} for row in rows]

@@ -1,11 +1,14 @@
 """The configuration's measurements: a figure for each fit, and a table of their parameters."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..tables import Table
+from ..files import write_whole
+from ..tables import Table, to_csv
 from .product import Inputs, Product
 from .settings import OWN_CURVES, NamedFit, Study, with_own_curves
 
@@ -34,6 +37,14 @@ def _fit(options: NamedFit, study: Study) -> "Fit":
 def _plotted(options: NamedFit, inputs: Inputs) -> Table:
     fit = _fit(options, inputs.study)
     return fit.table() + fit.diagnostics()
+
+
+def write_fit(options: NamedFit, table: Path, summary: Path) -> None:
+    from ..fitting.fit import Fit
+
+    fit = Fit(options)
+    write_whole(summary, json.dumps(fit.summary(), indent=2))
+    write_whole(table, to_csv(fit.table() + fit.diagnostics()))
 
 
 def _parameters(inputs: Inputs) -> Table:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..model.case import Case
 from ..model.traps import OPENING
-from ..tables import Table
+from ..tables import Table, read_csv
 from .expected import intact_tension, nominal_tension
 from .settings import Study
 
@@ -63,6 +64,24 @@ class Product:
     only_for: str | None = None
     pairs: bool = False
     with_gaps: bool = False
+
+    def summaries(self, study: Study) -> list[str]:
+        """The files of the fits that it reads."""
+        from ..cells.sheet import sheet_of
+
+        names = sheet_of(study) if self.per_sample else []
+        return [f"{study.output.rstrip('/')}/cells/{name}.json" for name in names]
+
+    def table_from(self, study: Study, results: Any, failures: Any, files: Any) -> Any:
+        tables = {Path(f).stem: read_csv(Path(f)) for f in files if str(f).endswith(".csv")}
+        return self.table(Inputs(study, results, tables, failures))
+
+    def figure_from(self, study: Study, table: Path) -> "Figure":
+        assert self.draw
+        figure = self.draw(read_csv(table))
+        if note := limits_note(study, self):
+            figure.suptitle(note, fontsize="small", style="italic")
+        return figure
 
 
 def limits_note(study: Study, product: Product) -> str:
