@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..options import Options
-from ..readers.arrays import Array, Contents, listed, named
+from .arrays import Array, Contents, listed, named
+from .settings import Reading
 
 NUMBER = r"(?: ?(?:index|idx|number|num|no\.?|nr|id|#))?"
 _CELLS = "cell|rbc|vesicle|guv|object|particle|track|roi|label|sample|file|movie"
@@ -20,7 +20,7 @@ def _label(value: object) -> str:
 
 
 def rows_of_the_cell(
-    contents: Contents, beside: list[Array], options: Options, frame: np.ndarray | None = None
+    contents: Contents, beside: list[Array], options: Reading, frame: np.ndarray | None = None
 ) -> np.ndarray | slice:
     """The rows of the one cell to fit. ``frame`` is each row's, in a table with a row a point."""
     for column in (array for array in named(beside, CELL_NAMES) if not array.flaw):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...readers.clock import RATE_TOLERANCE, SAME_RATE, ClockError, read_clock
-from ...settings.units import convert
-from ..options import Options
-from ..readers.arrays import DATES, Array, Contents, called, listed, named
+from ..settings.units import convert
+from .arrays import DATES, Array, Contents, called, listed, named
+from .clock import RATE_TOLERANCE, SAME_RATE, ClockError, read_clock
 from .rows import FEWEST_ROWS, NUMBER, SEVERAL
+from .settings import Reading
 
 FRAME_NAMES = rf"(?:frame|image|slice|sample)s?{NUMBER}|(?:frame )?counter"
 TIME_NAMES = r"t|times?|time ?stamps?|datetime"
@@ -171,7 +171,7 @@ def _timing(column: Array, rate: float | None, counted: Timing | None) -> Timing
     return _counted(column) if in_ones and not found.rate and not _is_time(column) else found
 
 
-def _timings(contents: Contents, beside: list[Array], options: Options) -> list[Timing]:
+def _timings(contents: Contents, beside: list[Array], options: Reading) -> list[Timing]:
     """What each clock says. One that has no telling name is known by its steady rise."""
     usable = [array for array in beside if not array.flaw]
     if options.x and not (usable := called(usable, options.x)):
@@ -267,13 +267,13 @@ def at_frames(
     return InTime(filled, int(frames[0]), rate)
 
 
-def ignores_times(options: Options) -> bool:
+def ignores_times(options: Reading) -> bool:
     """Whether the user says that the rows are consecutive frames."""
     return (options.x or "").strip().lower() == "none"
 
 
 def on_every_frame(
-    contents: Contents, values: np.ndarray, beside: list[Array], options: Options
+    contents: Contents, values: np.ndarray, beside: list[Array], options: Reading
 ) -> InTime:
     """A table's rows at their frames.
 
@@ -306,3 +306,32 @@ def on_every_frame(
         contents.warn(f"not used: row {left} of the data, for want of a time of their own")
     source = f"{'times' if best.rate else 'frame numbers'} from {best.column}"
     return at_frames(contents, values, best.frames, source, rate)
+
+
+def frames_in_time(
+    account: Contents,
+    radii: np.ndarray,
+    frames: np.ndarray,
+    times: np.ndarray | None,
+    frame_rate: float | None,
+    playback_rate: float | None,
+    reading: Reading,
+) -> InTime:
+    """A track's radii at the camera's frames."""
+    rate = reading.frame_rate
+    if reading.ignores_times:
+        account.inferred.append("the frames as consecutive")
+        return InTime(radii, int(frames[0]), rate or frame_rate)
+    if times is None:
+        if rate and frame_rate:
+            warn_of_another_rate(account, "its interval", frame_rate, rate)
+        return at_frames(account, radii, frames, "frame numbers", rate or frame_rate)
+    try:
+        clock = read_clock(times, playback_rate or rate, frames)
+    except ClockError as error:
+        raise account.refusal(f"its times {error}. Pass --x none if no frame is missing") from None
+    if clock.coarse:
+        account.warn(f"its times {COARSE}")
+    if rate and not playback_rate:
+        warn_of_another_rate(account, "its clock", clock.rate, rate)
+    return at_frames(account, radii, frames[0] + clock.frames, "times", rate or clock.rate)

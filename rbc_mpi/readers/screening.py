@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ...readers.clock import repeats
+from .clock import repeats
 
 MIN_FRAMES = 100  # good ones, that a fit needs
 LIMIT = 6.0  # standard deviations, which a sound value passes about once in 10⁹

@@ -2,47 +2,20 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import ConfigDict
 
-from ...errors import InputError
-from ...settings.schema import Section, Text, choice
+from ..errors import InputError
 from .arrays import Contents, listed
 from .dialect import is_number, parse
-from .quantities import ERROR, RELATIVE, Layout, Quantity, split_header
+from .headers import ERROR, RELATIVE, Layout, Quantity, split_header
+from .settings import Reading
 from .sheets import MAX_ROWS, Line, Sheet, read_sheets, without_hidden
 from .sources import Source, contents_of
 
 HEADER_WITHIN = 500  # lines from the top
 OWN_SPECTRUM = ["m", "n", "k", "power", "power_error"]  # as `rbc-mpi spectrum` prints it
-
-
-class Reading(Section):
-    """What a table may leave unsaid. Columns are given by name, or by number from 1."""
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
-    x: Text = None
-    y: Text = None
-    error: Text = None
-    x_unit: Text = None
-    y_unit: Text = None
-    sheet: Text = None
-    array: Text = None
-    decimal: Annotated[Literal[".", ","] | None, choice(point=".", comma=",")] = None
-
-    def advice(self, by_flag: str, by_editing: str) -> str:
-        """What a message tells the user to do: pass a flag, if flags reach this table."""
-        return by_flag
-
-
-class WithoutFlags(Reading):
-    """For a table that no flag reaches, such as a joint fit's second one, or an overlay."""
-
-    def advice(self, by_flag: str, by_editing: str) -> str:
-        return by_editing
 
 
 class Columns(NamedTuple):

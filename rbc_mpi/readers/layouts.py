@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..options import Options
-from ..readers.arrays import MAX_VALUES, Array, Contents, called, named
+from .arrays import MAX_VALUES, Array, Contents, called, named
 from .clocks import clocks_among, stamps_of
 from .ring import MIN_POINTS
 from .rows import NUMBER, SEVERAL, rows_of_the_cell, without_invalid
+from .settings import Reading
 
 ARRAY_NAMES = "contours?|radii|radius|r|points|xy"
 RADIUS_NAMES, ANGLE_NAMES = "r|radius|radii|rho", "angles?|thetas?|phis?|θ|φ"
@@ -44,7 +44,7 @@ def _coordinate(arrays: list[Array], axis: str) -> list[Array]:
     return named(arrays, pattern)
 
 
-def _of_arrays(contents: Contents, options: Options) -> Layout | None:
+def _of_arrays(contents: Contents, options: Reading) -> Layout | None:
     """One array of radii or of points, or a pair x and y; None if the file has only columns."""
     arrays = contents.within(options.array)
     matrices = [a for a in arrays if sum(n >= MIN_POINTS for n in a.shape) > 1]
@@ -97,7 +97,7 @@ def _by_frame(
 
 
 def _of_long_table(
-    contents: Contents, columns: list[Array], clock: Array, options: Options
+    contents: Contents, columns: list[Array], clock: Array, options: Reading
 ) -> Layout:
     """A row for each point: its frame, and x and y, or a radius and perhaps an angle."""
     stamps = stamps_of(clock)[0]
@@ -173,7 +173,7 @@ def _series_in(contents: Contents, columns: list[Array]) -> dict[str, dict[float
     return series
 
 
-def _of_wide_table(contents: Contents, columns: list[Array], options: Options) -> Layout:
+def _of_wide_table(contents: Contents, columns: list[Array], options: Reading) -> Layout:
     """A row for each frame: radii, or columns x0, y0, x1, y1 and so on."""
 
     def stacked(members: list[Array]) -> np.ndarray:
@@ -225,7 +225,7 @@ def _of_wide_table(contents: Contents, columns: list[Array], options: Options) -
     return layout
 
 
-def layout_of(contents: Contents, options: Options) -> Layout:
+def layout_of(contents: Contents, options: Reading) -> Layout:
     """The contours of a file. A table is long if its frame numbers or times repeat."""
     if layout := _of_arrays(contents, options):
         return layout

@@ -1,18 +1,29 @@
 """From a trace's file to one point's height at every frame."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..options import Options
-from ..readers.arrays import Array, Contents, called, listed, named
+from .arrays import Array, Contents, called, listed, named
+from .blocks import read_block
 from .clocks import InTime, clocks_among, on_every_frame, rises
 from .rows import CELL_NAMES, VALID_NAMES, rows_of_the_cell, without_invalid, without_marks
 from .scales import micrometres_per_unit
+from .settings import Reading
+from .sources import Source, contents_of
 
 MAX_SAMPLES = 30_000_000
 HEIGHT_NAMES = "heights?|h|z|trace|signal|displacement|position|deflection"
 
 
-def _height_among(contents: Contents, columns: list[Array], options: Options) -> Array:
+class Heights(NamedTuple):
+    values: np.ndarray
+    first: int
+    rate: float | None
+    account: Contents
+
+
+def _height_among(contents: Contents, columns: list[Array], options: Reading) -> Array:
     """The column that ``--y`` names, else the one with a usual name, else the only one left."""
     if options.y:
         if not (found := called(columns, options.y)):
@@ -32,8 +43,10 @@ def _height_among(contents: Contents, columns: list[Array], options: Options) ->
     return found[0]
 
 
-def read_trace(contents: Contents, options: Options) -> InTime:
+def read_trace(source: Source, options: Reading) -> InTime:
     """The height in µm at every frame."""
+    contents = source if isinstance(source, Contents) else contents_of(source)
+    contents = contents or read_block(source, options)
     samples = max((max(one.shape, default=0) for one in contents.within(options.array)), default=0)
     if samples > MAX_SAMPLES:
         raise contents.refusal(
@@ -50,4 +63,8 @@ def read_trace(contents: Contents, options: Options) -> InTime:
     contents.inferred.insert(0, f"{height.size} heights from {column}")
     beside = [one.holding(one.values[rows]) for one in beside]
     found = on_every_frame(contents, without_marks(height, contents), beside, options)
-    return found._replace(values=micrometres_per_unit(contents, [column], options) * found.values)
+    found = found._replace(values=micrometres_per_unit(contents, [column], options) * found.values)
+    if contents is source:
+        return found
+    contents.close()
+    return Heights(*found, contents)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..options import Options
-from ..readers.arrays import Array, Contents, as_columns, listed, named
+from .arrays import Array, Contents, as_columns, listed, named
+from .blocks import read_block
 from .clocks import clocks_among, on_every_frame, rises
 from .layouts import ANGLE_NAMES, COLUMN_RANGE, Layout, layout_of
 from .outline import MOST_MISSING
@@ -14,6 +14,8 @@ from .ring import MIN_POINTS, frames_come_first, outline_problem, ring_in
 from .rows import VALID_NAMES, rows_of_the_cell, without_invalid, without_marks
 from .scales import micrometres_per_unit
 from .screening import MIN_FRAMES
+from .settings import Reading
+from .sources import Source, contents_of
 
 MAX_FRAMES = 1_000_000
 
@@ -32,9 +34,10 @@ class Contours(NamedTuple):
     scale: float
     first: int
     rate: float | None
+    account: Contents | None = None
 
 
-def _frames_first(contents: Contents, layout: Layout, options: Options) -> Layout:
+def _frames_first(contents: Contents, layout: Layout, options: Reading) -> Layout:
     """The layout with a row for each frame. The number of times or angles beside it tells."""
     values, (rows, columns) = layout.values, layout.values.shape[:2]
     lengths = {a.size for a in clocks_among([a for a in layout.beside if len(a.shape) == 1])}
@@ -176,7 +179,7 @@ def _require_whole_frames(contents: Contents, radii: np.ndarray) -> None:
         contents.inferred.append(f"{filled} missing radii as those of their neighbours")
 
 
-def _one_cell(contents: Contents, layout: Layout, options: Options) -> Layout:
+def _one_cell(contents: Contents, layout: Layout, options: Reading) -> Layout:
     """One cell's rows, with a row for each frame."""
     if layout.settled:
         return layout
@@ -185,7 +188,7 @@ def _one_cell(contents: Contents, layout: Layout, options: Options) -> Layout:
     return _with_rows(layout, rows_of_the_cell(contents, of_rows, options))
 
 
-def _closed(contents: Contents, layout: Layout, options: Options) -> Layout:
+def _closed(contents: Contents, layout: Layout, options: Reading) -> Layout:
     """The layout with nothing in it but one closed contour for each frame."""
     vouched = False
     if layout.values.ndim == 2 and (span := COLUMN_RANGE.fullmatch(options.y or "")):
@@ -205,8 +208,10 @@ def _closed(contents: Contents, layout: Layout, options: Options) -> Layout:
     return layout if values.ndim == 3 else _radii_alone(contents, layout, vouched)
 
 
-def read_contours(contents: Contents, options: Options) -> Contours:
+def read_contours(source: Source, options: Reading) -> Contours:
     """A movie's contours. What is assumed or left out on the way is noted in ``contents``."""
+    contents = source if isinstance(source, Contents) else contents_of(source)
+    contents = contents or read_block(source, options)
     layout = _one_cell(contents, layout_of(contents, options), options)
     layout = layout._replace(values=without_invalid(contents, layout.values, layout.beside))
     values, sources, beside, *_ = _closed(contents, layout, options)
@@ -223,4 +228,7 @@ def read_contours(contents: Contents, options: Options) -> Contours:
     if values.ndim == 2:
         _require_whole_frames(contents, values)
     values, first, rate = on_every_frame(contents, values, beside, options)
-    return Contours(values, micrometres_per_unit(contents, sources, options), first, rate)
+    if contents is not source:
+        contents.close()
+    scale = micrometres_per_unit(contents, sources, options)
+    return Contours(values, scale, first, rate, contents)

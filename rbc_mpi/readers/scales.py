@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 
-from ...settings.units import convert
-from ..options import Options
-from ..readers.arrays import Array, Contents
+from ..settings.units import convert
+from .arrays import Array, Contents
+from .settings import Reading
 
 PIXELS = re.compile(r"(?i)px|pix(?:els?)?")
 
 
-def micrometres_per_unit(contents: Contents, arrays: list[Array], options: Options) -> float:
+def micrometres_per_unit(contents: Contents, arrays: list[Array], options: Reading) -> float:
     """The length of these arrays' unit: from the file, from ``y_unit`` or from ``pixel_size``."""
     stated = (array.unit for array in arrays)
     # In a header such as 'r (45 deg)', the brackets hold no unit.

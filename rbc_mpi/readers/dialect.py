@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...errors import InputError
+from ..errors import InputError
 
 WORKBOOKS = XLSX, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files start
 SEPARATORS = "\t;|,"  # the comma is last, since it may be a decimal mark instead

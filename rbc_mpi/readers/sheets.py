@@ -11,8 +11,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...errors import InputError
-from ...settings.reader import decode, decode_as_written, plain, read_bytes
+from ..errors import InputError
+from ..settings.reader import decode, decode_as_written, plain, read_bytes
 from . import dialect
 from .dialect import COMMENT, MISSING, cells_of, is_number, uncommented
 

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ...settings.units import convert
+from ..settings.units import convert
 
 RELATIVE = re.compile(r"(?i)\b(?:rel|relative|normali[sz]ed|norm|ratio|fold|dimensionless)\b")
 PURE_NUMBERS = ("", "1", "-", "mode", "modes", "mode number")  # as units

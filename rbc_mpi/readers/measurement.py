@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...errors import InputError
-from ...model.grid import Grid
-from ...settings.units import ROOM_TEMPERATURE, convert
-from .columns import Columns, Reading, cell_at, choose_columns
+from ..errors import InputError
+from ..model.grid import Grid
+from ..settings.units import ROOM_TEMPERATURE, convert
+from .columns import Columns, cell_at, choose_columns
 from .dialect import MISSING, decimal_mark, is_number, parse
-from .quantities import TRANSFORMED, Layout, Quantity, split_header
+from .headers import TRANSFORMED, Layout, Quantity, split_header
+from .settings import Reading
 from .sheets import UNCALCULATED, Line
 from .sources import Source
 

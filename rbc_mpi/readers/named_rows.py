@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import InputError
+from ..errors import InputError
 from .dialect import proven_marks, uncommented
-from .quantities import split_header
+from .headers import split_header
 from .sheets import (
     UNCALCULATED,
     UNCLOSED,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ..errors import InputError
 from .arrays import MATLAB_OBJECT, Array, Contents, arrays_in, named, text_of, unit_in, unpacked
 
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from .quantities import split_header
+from ..errors import InputError
+from .headers import split_header
 
 MAX_VALUES = 100_000_000  # in one array
 NUMERIC, DATES = "biuf", "mM"  # numpy's kinds of type
@@ -135,6 +135,23 @@ def listed(things: Sequence[object], most: int = 12) -> str:
 def as_columns(matrix: np.ndarray, **more: Any) -> list[Array]:
     """The columns of a table without a header."""
     return [Array.of("", column, number=i, **more) for i, column in enumerate(matrix.T, 1)]
+
+
+@dataclass
+class Account:
+    """What has been made of a file."""
+
+    source: str
+    inferred: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def refusal(self, cause: str) -> InputError:
+        """The error to raise."""
+        return InputError(f"{self.source}: {cause}")
+
+    def warn(self, text: str) -> None:
+        """Add a warning."""
+        self.notes.append(f"{self.source}: {text}")
 
 
 @dataclass

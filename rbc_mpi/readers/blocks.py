@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...settings.reader import decode, plain, read_bytes
+from ..errors import InputError
+from ..settings.reader import decode, plain, read_bytes
 from . import dialect
 from .arrays import NUMERIC, Array, Contents, listed
-from .columns import Reading, with_units
+from .columns import with_units
 from .dialect import COMMENT, COMMENT_MARK, MISSING, cells_of, is_number, parse
+from .settings import Reading
 from .sheets import UNCALCULATED, Line, line_numbers, read_sheets
 
 MAX_BYTES = 500_000_000
