@@ -13,10 +13,10 @@ from scipy import io
 import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.fitting.kinds import atp, contour, psd, spectrum
-from rbc_mpi.fitting.readers.columns import Reading, WithoutFlags
-from rbc_mpi.fitting.readers.dialect import parse
-from rbc_mpi.fitting.readers.measurement import read_measurement
-from rbc_mpi.fitting.readers.sources import Given
+from rbc_mpi.readers.dialect import parse
+from rbc_mpi.readers.measurement import read_measurement
+from rbc_mpi.readers.settings import Reading, WithoutFlags
+from rbc_mpi.readers.sources import Given
 
 pytestmark = pytest.mark.quick
 

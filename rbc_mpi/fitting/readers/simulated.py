@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...observables.curves import Contour, Curve, PointPSD
 from ...observables.spectrum import Spectrum
-from .measurement import Measurement, box_area, mirror_images
+from ...readers.measurement import Measurement, box_area, mirror_images
 
 KINDS = {Spectrum: "spectrum", Contour: "contour", PointPSD: "psd"}
 

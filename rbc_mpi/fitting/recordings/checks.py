@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from ..readers.arrays import Contents
+from ...readers.arrays import Contents
+from ...readers.rows import SEVERAL
 from .periodogram import Periodogram, periodogram
-from .rows import SEVERAL
 
 SUDDEN = 12.0  # a step of the mean radius, over its usual ones, that no cell makes
 SMALL_JUMP, LARGE_JUMP = 0.005, 0.05  # as shares of the radius
