@@ -295,6 +295,11 @@ class Fit:
         return drawn(lambda: picture.draw(self.table() + self.diagnostics()), path)
 
 
+def fit_with(options: Options) -> Fit:
+    """Fit the file that these settings name."""
+    return Fit(options)
+
+
 def fit(
     kind: str,
     table: "str | PathLike[str] | ArrayLike | DataFrame | Track | Result | Spectrum | Curve",
