@@ -13,6 +13,8 @@ from ..errors import InputError
 from ..imaging.track import Track
 from ..model.case import Membrane
 from ..notebooks import as_html
+from ..readers.measurement import Measurement
+from ..readers.sources import Given
 from ..settings.reader import Document
 from ..settings.schema import validate
 from ..tables import Table
@@ -25,9 +27,7 @@ from .kind import kind_named
 from .network.curves import chosen_curves
 from .network.implication import implication
 from .options import Options
-from .readers.measurement import Measurement
 from .readers.simulated import simulated_measurement
-from .readers.sources import Given
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Protocol, cast
 
 if TYPE_CHECKING:
+    from ..readers.measurement import Measurement
+    from ..readers.sources import Source
     from .inference.model import Model
     from .options import Options
-    from .readers.measurement import Measurement
-    from .readers.sources import Source
 
 KINDS = ("atp", "spectrum", "contour", "psd", "movie", "trace")
 

@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..imaging.settings import Tracking
 from ..model.case import Temperature
+from ..readers.settings import Reading
 from ..settings.schema import SettingError, Text, Unit, Whole, choice
 from ..settings.units import ROOM_TEMPERATURE, to_number
 from .kind import KINDS, kind_named
 from .ranges import SeveralRanges, range_in
-from .readers.columns import Reading
 
 
 def _kinetics(value: Any) -> Any:

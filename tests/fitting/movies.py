@@ -9,11 +9,11 @@ import pandas as pd
 
 import rbc_mpi
 from rbc_mpi.fitting.options import Options
-from rbc_mpi.fitting.readers.sources import Given
-from rbc_mpi.fitting.recordings.contours import read_contours
 from rbc_mpi.fitting.recordings.model import opened
-from rbc_mpi.fitting.recordings.trace import read_trace
 from rbc_mpi.fitting.synthetic import SyntheticCell
+from rbc_mpi.readers.contours import read_contours
+from rbc_mpi.readers.sources import Given
+from rbc_mpi.readers.trace import read_trace
 
 CELL = SyntheticCell(bad_share=0)
 CAMERA = {"frame_rate": 660, "exposure": "0.8 ms"}

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ...errors import InputError
+from ...readers.measurement import Measurement
 from ...settings.schema import SettingError
 from ...settings.units import to_number
 from ...tables import Table, from_columns
 from ..options import Options
-from ..readers.measurement import Measurement
 from .parameters import PARAMETERS, Parameter, Values
 
 BY_FLAG = ("exposure", "low_pass", "blur")  # which have flags of their own, and no --fix

@@ -11,6 +11,10 @@ from ... import theory
 from ...errors import InputError
 from ...model.case import Membrane
 from ...model.network import Material
+from ...readers.headers import Quantity
+from ...readers.measurement import Measurement, read_measurement
+from ...readers.settings import WithoutFlags
+from ...readers.sources import Source
 from ...settings.schema import SettingError
 from ..inference.model import Model, Series
 from ..inference.parameters import Values
@@ -18,10 +22,6 @@ from ..network.curves import Curves, chosen_curves
 from ..network.heights import Window, height_under, rms_height
 from ..network.net import FAST, SLOW
 from ..options import Options
-from ..readers.columns import WithoutFlags
-from ..readers.measurement import Measurement, read_measurement
-from ..readers.quantities import Quantity
-from ..readers.sources import Source
 from ..spectra.selection import TABLE_SETTINGS, chosen_rows, read_table
 
 USES = (*TABLE_SETTINGS, "kinetics", "theory", "viscosity_table", "viscosity_atp", "band", "spot")

@@ -6,15 +6,15 @@ from functools import lru_cache
 import numpy as np
 
 from ... import theory
+from ...readers.headers import POWER_NAMES, WAVE_NAMES, Quantity
+from ...readers.measurement import Measurement
+from ...readers.sources import Source
 from ...settings.schema import SettingError
 from ..inference.model import Model, Rival, Series
 from ..inference.parameters import Values
 from ..instrument import camera, optics
 from ..living import on_a_sphere
 from ..options import Options
-from ..readers.measurement import Measurement
-from ..readers.quantities import POWER_NAMES, WAVE_NAMES, Quantity
-from ..readers.sources import Source
 from ..spectra.conventions import COMPLEX_NAMES, COSINE_NAMES, convention_of
 from ..spectra.powers import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
 from ..spectra.selection import chosen_rows, excluded, read_table

@@ -10,16 +10,18 @@ import numpy as np
 
 from ...errors import InputError
 from ...imaging.settings import OF_THE_IMAGES
+from ...readers.contours import read_contours
+from ...readers.measurement import Measurement
+from ...readers.outline import coefficients_of, points_per_frame
+from ...readers.ring import MIN_POINTS
+from ...readers.sources import Source
 from ...settings.schema import SettingError
 from ...tables import Table, from_columns
 from ..inference.model import Model, spread_over
 from ..inference.parameters import Values
 from ..options import Options
-from ..readers.measurement import Measurement
-from ..readers.sources import Source
 from ..recordings.arcs import Arcs
 from ..recordings.checks import require_one_cell, warn_unless_round
-from ..recordings.contours import read_contours
 from ..recordings.model import (
     RECORDING_SETTINGS,
     at_its_rate,
@@ -28,9 +30,7 @@ from ..recordings.model import (
     require_exposure,
     screened,
 )
-from ..recordings.outline import coefficients_of, points_per_frame
 from ..recordings.periodogram import Periodogram
-from ..recordings.ring import MIN_POINTS
 from ..recordings.term import PeriodogramTerm
 from ..recordings.tracked import (
     is_film,

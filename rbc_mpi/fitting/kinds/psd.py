@@ -8,6 +8,9 @@ import numpy as np
 
 from ... import theory
 from ...errors import InputError
+from ...readers.headers import Quantity
+from ...readers.measurement import Measurement
+from ...readers.sources import Source
 from ...settings.schema import SettingError
 from ..inference.model import Model, Rival, Series
 from ..inference.parameters import Values
@@ -15,9 +18,6 @@ from ..instrument import camera
 from ..instrument.detector import FILTER_SETTINGS, NO_FILTER, gains, with_filter
 from ..living import on_a_sphere, require_size, with_activity
 from ..options import Options
-from ..readers.measurement import Measurement
-from ..readers.quantities import Quantity
-from ..readers.sources import Source
 from ..spectra.powers import POWER_SETTINGS, power_model, power_series
 from ..spectra.selection import chosen_rows, read_table
 from ..waves import box_point_waves, point_waves

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ...errors import InputError
+from ...readers.headers import POWER_NAMES, WAVENUMBER, Quantity
+from ...readers.measurement import Measurement
+from ...readers.sources import Source
 from ..inference.model import Model
 from ..inference.parameters import Values
 from ..instrument.camera import kept_share
 from ..options import Options
-from ..readers.measurement import Measurement
-from ..readers.quantities import POWER_NAMES, WAVENUMBER, Quantity
-from ..readers.sources import Source
 from ..spectra.powers import BLUR, POWER_SETTINGS, power_model, power_series, require_viscosity
 from ..spectra.selection import chosen_rows, read_table
 

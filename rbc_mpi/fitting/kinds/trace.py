@@ -7,14 +7,15 @@ from typing import Self
 
 import numpy as np
 
+from ...readers.measurement import Measurement
+from ...readers.sources import Source
+from ...readers.trace import read_trace
 from ...settings.schema import SettingError
 from ...tables import Table, from_columns
 from ..inference.model import SCAN_STEPS, Model
 from ..inference.parameters import Values
 from ..living import require_size
 from ..options import Options
-from ..readers.measurement import Measurement
-from ..readers.sources import Source
 from ..recordings.model import (
     RECORDING_SETTINGS,
     at_its_rate,
@@ -24,7 +25,6 @@ from ..recordings.model import (
     screened,
 )
 from ..recordings.term import PeriodogramTerm
-from ..recordings.trace import read_trace
 from ..waves import point_waves
 
 USES = (*RECORDING_SETTINGS, "area")

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...readers.dialect import parse
+from ...readers.named_rows import NamedRow, read_named_rows
 from ...settings.schema import SettingError
 from ...settings.units import convert
 from ..options import Options
-from ..readers.dialect import parse
-from ..readers.named_rows import NamedRow, read_named_rows
 from .net import FAST, SLOW
 
 NAMING = ("network", "lattice", "columns", "rows", "method", "k_d")  # what tells curves apart

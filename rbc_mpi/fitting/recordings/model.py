@@ -8,6 +8,11 @@ from typing import Any, cast
 import numpy as np
 
 from ...errors import InputError
+from ...readers.arrays import Contents
+from ...readers.blocks import read_block
+from ...readers.measurement import Measurement
+from ...readers.screening import MIN_FRAMES, screen
+from ...readers.sources import Source, contents_of
 from ...settings.reader import Document
 from ...settings.schema import SettingError, validate
 from ..inference.likelihood import solve
@@ -17,15 +22,10 @@ from ..instrument.detector import FILTER_SETTINGS, NO_FILTER, with_filter
 from ..instrument.optics import WIDTHS, given_length
 from ..living import on_a_sphere, with_activity
 from ..options import Options
-from ..readers.arrays import Contents
-from ..readers.blocks import read_block
-from ..readers.measurement import Measurement
-from ..readers.sources import Source, contents_of
 from ..spectra.selection import excluded, within_limits
 from ..waves import Waves
 from .checks import require_motion
 from .periodogram import Periodogram, periodogram
-from .screening import MIN_FRAMES, screen
 from .term import LISTED, PeriodogramTerm, Recording
 
 RECORDING_SETTINGS = (

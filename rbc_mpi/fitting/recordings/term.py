@@ -8,15 +8,15 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
+from ...readers.arrays import Contents
+from ...readers.screening import LIMIT, Screening
 from ...tables import Table, from_columns
 from ..inference.parameters import Values
 from ..instrument import camera, optics
 from ..instrument.detector import NO_FILTER, gains
-from ..readers.arrays import Contents
 from ..waves import Waves
 from .arcs import Arcs
 from .periodogram import Periodogram, detrended
-from .screening import LIMIT, Screening
 
 DRIFT_ALARM = 0.003  # the chance that a recording without drift loses an octave
 LISTED = 1000  # the most frames that the summary lists, of each kind

@@ -8,18 +8,18 @@ import numpy as np
 
 from ...imaging.film import Film, holds_images, open_film
 from ...imaging.track import Track, holds_a_track, load_track
+from ...readers.arrays import Contents
 from ...readers.clock import ClockError, read_clock
+from ...readers.clocks import COARSE, InTime, at_frames, ignores_times, warn_of_another_rate
+from ...readers.contours import Contours
+from ...readers.measurement import Measurement
+from ...readers.sources import Given, Source
 from ...settings.reader import Document
 from ...settings.schema import SettingError, validate
 from ..inference.model import Model
 from ..inference.parameters import Values
 from ..options import Options
-from ..readers.arrays import Contents
-from ..readers.measurement import Measurement
-from ..readers.sources import Given, Source
 from .arcs import LEAST_SEEN
-from .clocks import COARSE, InTime, at_frames, ignores_times, warn_of_another_rate
-from .contours import Contours
 from .model import at_its_rate, require_exposure
 
 MOST_COPIES = 20  # of each frame, in a film that is faster than its camera

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.case import Membrane
+from ...readers.dialect import is_number
+from ...readers.measurement import Measurement
 from ...settings.schema import SettingError
 from ...settings.units import to_number
 from ..inference.model import Model, Rival, Series
 from ..inference.parameters import Values, noise_floor
 from ..options import Options
-from ..readers.dialect import is_number
-from ..readers.measurement import Measurement
 from .selection import TABLE_SETTINGS
 
 POWER_SETTINGS = (*TABLE_SETTINGS, "exposure", "noise", "averages")

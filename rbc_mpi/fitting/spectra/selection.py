@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...readers.headers import Layout
+from ...readers.measurement import Measurement, read_measurement
+from ...readers.sources import Source
 from ...settings.schema import SettingError
 from ...settings.units import to_number
 from ..options import Options
 from ..ranges import in_unit
-from ..readers.measurement import Measurement, read_measurement
-from ..readers.quantities import Layout
-from ..readers.sources import Source
 
 TABLE_SETTINGS = ("x", "y", "error", "x_unit", "array", "exclude")  # that every table's fit uses
 ROUNDING = 1e-9  # a point on the end of a range counts as inside it
