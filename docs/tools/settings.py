@@ -3,9 +3,7 @@
 python -m docs.tools.settings
 """
 
-import inspect
 import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +12,7 @@ import click
 from rbc_mpi.cli import commands
 from rbc_mpi.cli.schemas import SCHEMAS, schema_text
 from rbc_mpi.model.case import Case
-from rbc_mpi.settings.keys import Key, choices_of, item_of, keys, limits_of, spelt
+from rbc_mpi.settings.keys import Key, keys, spelt
 from rbc_mpi.study.settings import Study
 
 from .pages import DOCS, ROOT, filled, markdown
@@ -51,9 +49,9 @@ def _prose(text: str, docs: str) -> str:
 
 
 def _allowed(key: Key) -> str:
-    if values := choices_of(key.field):
+    if values := key.choices:
         return ", ".join(f"`{value}`" for value in values)
-    limits = limits_of(item_of(key.field))
+    limits = key.item.limits()
     words = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
     if limits.keys() == {"ge", "le"}:
         return f"{spelt(limits['ge'])} to {spelt(limits['le'])}"
@@ -67,43 +65,31 @@ def _default(key: Key) -> str:
     return key.default if key.default in ("required", "not set") else f"`{key.default}`"
 
 
-def _key_table(found: Iterable[Key], docs: str = "") -> str:
+def _key_table(found: list[Key], docs: str = "") -> str:
+    sections = {key.path[0] for key in found if len(key.path) > 1}
     rows = [
         {
-            "key": f"`{key.name}`",
+            "key": f"**`{key.name}`**" if key.name in sections else f"`{key.name}`",
             "default": _default(key),
             "unit": key.unit,
             "allowed": _allowed(key),
             "meaning": _prose(key.description, docs),
         }
-        for key in found
+        for key in sorted(found, key=lambda key: key.path[0] in sections)  # those come last
     ]
     used = [column for column in rows[0] if any(row[column] for row in rows)]
     return markdown([{column: row[column] for column in used} for row in rows])
 
 
-def _by_section(found: list[Key], headings: list[Key], docs: str = "") -> list[str]:
-    """A table of the keys at the top level, and then one for each of these sections."""
-    parts = [_key_table((k for k in found if "." not in k.name and k not in headings), docs)]
-    for heading in headings:
-        inside = (key for key in found if key.name.startswith(f"{heading.name}."))
-        parts += [f"### Keys of `{heading.name}`", _prose(heading.description, docs)]
-        parts += [_key_table(inside, docs)]
-    return parts
-
-
 def _cases_page(page: Path) -> str:
-    found = list(keys(Case))
-    return filled(page, _by_section(found, [key for key in found if key.is_heading]))
+    return filled(page, [_key_table(list(keys(Case)))])
 
 
 def _configuration_page(page: Path) -> str:
     """The keys that a study shares with a case or with a fit are on those pages."""
     own = [key for key in keys(Study) if key.owner.__module__ == Study.__module__]
     found = [key for key in own if not key.name.startswith("fits.")]
-    sections = {key.name.partition(".")[0] for key in found if "." in key.name}
-    headings = [key for key in found if key.name in sections]
-    return filled(page, _by_section(found, headings, "../docs/"))
+    return filled(page, [_key_table(found, "../docs/")])
 
 
 def _plain(text: str) -> str:
@@ -128,31 +114,20 @@ def _flag(option: click.Option, context: click.Context) -> dict[str, str]:
     return {"flag": _cell(f"`{names}`"), "meaning": _cell(" ".join(notes))}
 
 
-def _paragraph(text: str) -> str:
-    """A paragraph of a command's help. click keeps the lines of one that starts with a ``\\b``."""
-    if text.startswith("\b"):
-        return f"```text\n{inspect.cleandoc(text[1:])}\n```"
-    return _plain(text)
-
-
 def _command(name: str, command: click.Command) -> list[str]:
     context = click.Context(command, info_name=name)
     usage = " ".join(["rbc-mpi", name, *command.collect_usage_pieces(context)])
-    paragraphs = inspect.cleandoc(command.help or "").partition("\f")[0].split("\n\n")
-    options = [one for one in command.params if isinstance(one, click.Option) and not one.hidden]
-    table = [markdown([_flag(option, context) for option in options])] if options else []
-    return [f"## {name}", f"```text\n{usage}\n```", *map(_paragraph, paragraphs), *table]
+    text = f"`{usage}`: {_plain(command.help or '')}"
+    options = [one for one in command.get_params(context) if isinstance(one, click.Option)]
+    rows = [_flag(one, context) for one in options if not one.hidden and one.name != "help"]
+    return [f"## {name}", text, markdown(rows)] if rows else [f"## {name}", text]
 
 
 def commands_page(group: click.Group = commands) -> str:
     """Every command that is not hidden, in the order in which they were added."""
     shown = {name: command for name, command in group.commands.items() if not command.hidden}
-    overview = [
-        {"command": f"[`{name}`](#{name})", "does": _cell(_plain(one.get_short_help_str(200)))}
-        for name, one in shown.items()
-    ]
     sections = (part for name, command in shown.items() for part in _command(name, command))
-    return "\n\n".join([COMMANDS_PAGE.strip(), markdown(overview), *sections]) + "\n"
+    return "\n\n".join([COMMANDS_PAGE.strip(), *sections]) + "\n"
 
 
 def generated() -> dict[Path, str]:

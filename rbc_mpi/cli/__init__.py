@@ -1,6 +1,7 @@
 """The ``rbc-mpi`` command. Each command imports what it needs only when it runs."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -10,10 +11,9 @@ import click
 from ..ensemble.signals import STOPPING
 from ..errors import RbcError
 from .benchmark_command import benchmark
-from .case_commands import moduli, response, run, spectrum, summary
-from .fit_command import fit
-from .looking_commands import export, manual, network, plot, render, schema, status, transient
-from .track_command import track
+from .case_commands import moduli, run, summary
+from .fit_commands import fit, track
+from .looking_commands import export, manual, network, plot, render, response, schema, spectrum, status, transient
 from .workflow_commands import cell, init, keep, stand_by, step
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
@@ -51,7 +51,8 @@ def main() -> None:
     for library in THREAD_VARIABLES:  # ranks are our parallelism, and threads would fight them
         os.environ[f"{library}_NUM_THREADS"] = "1"
     for stream in (sys.stdout, sys.stderr):  # µ and σ must not crash an ASCII terminal
-        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # imports make many objects and little garbage
     try:
         commands(prog_name="rbc-mpi", obj=main)  # which the standby's copies call

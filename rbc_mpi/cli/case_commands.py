@@ -1,7 +1,6 @@
-"""Commands for one case: to run it and to print its results; and what all commands share."""
+"""Commands that run one case, and print its summary."""
 
 import json
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,33 +8,28 @@ import click
 
 import rbc_mpi
 
-from ..errors import BlownUpError, InputError, RbcError, warnings_as_lines
+from ..errors import BlownUpError, RbcError, warnings_as_lines
+from .flags import CASE, FILE, RESULT, output_option, print_rows, switch, warn
 
 CHECKPOINT_SECONDS = 60.0
-FILE = click.Path(path_type=Path, readable=False)
-RESULT = click.argument("path", metavar="OUT.h5", type=FILE)
-switch = partial(click.option, is_flag=True)
-output_option = partial(click.option, "-o", "--output", required=True, type=FILE)
 REPLACE = switch("--overwrite", help="Replace files that hold anything but this case.")
 FRESH = switch("--fresh", help="Do not resume: set the stored run aside and start again.")
-
-
-def warn(messages: list[str]) -> None:
-    for warning in messages:
-        click.echo(f"warning: {warning}", err=True)
+QUIET = switch("-q", "--quiet", help="Show no progress.")
 
 
 def _print(fields: dict[str, Any], rows: dict[str, str], as_json: bool) -> None:
-    width = max(11, *map(len, rows))
-    lines = (f"{name:<{width}} {text}" for name, text in rows.items())
-    click.echo(json.dumps(fields, indent=2) if as_json else "\n".join(lines))
+    if as_json:
+        click.echo(json.dumps(fields, indent=2))
+    else:
+        print_rows(rows.items())
     warn(fields["warnings"])
 
 
 def _show(result: "rbc_mpi.Result", as_json: bool = False) -> None:
     from ..description import described
 
-    _print(found := result.summary(), described(found), as_json)
+    found = result.summary()
+    _print(found, described(found), as_json)
 
 
 def _simulated(
@@ -71,7 +65,7 @@ def _simulated(
 
 
 @click.command()
-@click.argument("case_file", metavar="CASE.yaml", type=FILE)
+@CASE
 @output_option(metavar="OUT.h5", help="The file to store the result in.")
 @REPLACE
 @FRESH
@@ -97,7 +91,7 @@ def _simulated(
     "passes this, so that one point does not stop a sweep.",
 )
 @click.option("--ranks", type=click.IntRange(min=1), help="Stop unless MPI has this many ranks.")
-@switch("-q", "--quiet", help="Show no progress.")
+@QUIET
 def run(case_file: Path, every: float, ranks: int | None, quiet: bool, **files: Any) -> None:
     """Simulate one case, alone or under mpiexec. Run it again to resume."""
     from ..ensemble.destination import Destination
@@ -114,12 +108,12 @@ def run(case_file: Path, every: float, ranks: int | None, quiet: bool, **files: 
 
 
 @click.command()
-@click.argument("case_file", metavar="CASE.yaml", type=FILE)
+@CASE
 @output_option(required=False, metavar="OUT.h5", help="Store the run here, so that it can resume.")
 @REPLACE
 @FRESH
 @switch("--json", "as_json", help="Print one JSON object, in kT/µm².")
-@switch("-q", "--quiet", help="Show no progress.")
+@QUIET
 def moduli(case_file: Path, output: Path | None, as_json: bool, quiet: bool, **files: Any) -> None:
     """Measure a net's tension, shear moduli and area modulus, alone or under mpiexec.
 
@@ -134,12 +128,9 @@ def moduli(case_file: Path, output: Path | None, as_json: bool, quiet: bool, **f
         found = result.summary()
         keys = [key for name in MODULI for key in (name, f"{name}_error")]
         keys += ["converged", "cpu_seconds", "warnings"]
-        rows = [*(name.replace("_", " ") for name in MODULI), "converged", "CPU time"]
-        _print(
-            {key: found[key] for key in keys},
-            {row: described(found).get(row, "0") for row in rows},
-            as_json,
-        )
+        names = [*(name.replace("_", " ") for name in MODULI), "converged", "CPU time"]
+        rows = {name: described(found).get(name, "0") for name in names}
+        _print({key: found[key] for key in keys}, rows, as_json)
 
 
 @click.command()
@@ -152,40 +143,3 @@ def summary(path: Path, as_json: bool) -> None:
     them as provisional. That does not disturb a running job.
     """
     _show(rbc_mpi.load(path, provisional=True), as_json)
-
-
-@click.command()
-@RESULT
-@click.option(
-    "--estimator",
-    type=click.Choice(["ratio", "direct"]),
-    help="Take the power and the tension from this one estimator. Without it, the power is "
-    "measured directly and the tension by the ratio.",
-)
-def spectrum(path: Path, estimator: Any) -> None:
-    """Print the spectrum as CSV, a row for each mode with n ≥ 0."""
-    from ..tables import from_columns, to_csv
-
-    result = rbc_mpi.load(path)
-    click.echo(to_csv(from_columns(**vars(result.spectrum(estimator)))), nl=False)
-    warn(result.warnings)
-
-
-@click.command()
-@RESULT
-@switch("--point", help="Give them for the height at one point, in place of the modes.")
-def response(path: Path, point: bool) -> None:
-    """Print the effective energy, the PSD and the response as CSV, against frequency.
-
-    The run's case must set record.lags. Units are Hz, kT, µm²/Hz and µm²/kT.
-    """
-    from ..tables import from_columns, to_csv
-
-    result = rbc_mpi.load(path)
-    try:
-        with warnings_as_lines():
-            found = result.response(point)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    click.echo(to_csv(from_columns(**vars(found))), nl=False)
-    warn(result.warnings)

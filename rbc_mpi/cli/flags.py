@@ -1,104 +1,72 @@
-"""Flags that are made from a class of settings, and what the commands that have them share."""
+"""What the commands share: common flags, and flags that are made from a section of settings."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cached_property, partial
-from importlib import import_module
+from collections.abc import Callable, Collection
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 import click
 
-from ..errors import InputError, WhichCellError
-from .case_commands import FILE
+from ..errors import InputError
 
-# What the help shows after a flag, if that is not VALUE.
-METAVARS = {
-    "TEXT": ["label"],
-    "LOW-HIGH": ["modes", "exclude", "band", "frame_range"],
-    "STEPS": ["posterior"],
-    "N": ["seed", "channel", "series"],
-    "N|all": ["plane"],
-    "ring|filled|halo": ["look"],
-    "M": ["averages"],
-    "SHAPE": ["filter"],
-    "NAME": ["convention", "sheet", "array", "cell"],
-    "FILE": ["curves", "viscosity_table"],
-    "COLUMN": ["x", "y", "error"],
-    "UNIT": ["x_unit", "y_unit"],
-    "NAME=VALUE": ["fix"],
-    "COLUMN=VALUE": ["curve"],
-    "fit|VALUE": ["noise", "blur", "low_pass"],
-    "sphere|plane": ["geometry"],
-    "one|two": ["sides"],
-    "slow|fast|fit|TIME": ["kinetics"],
-    "ours|paper": ["theory"],
-    "frames-first|angles-first": ["axes"],
-    "point|comma": ["decimal"],
-}
-# These settings are mappings, and their flags take one pair at a time.
-PAIRS_HELP = {
-    "fix": "Hold a parameter at a value instead of fitting it, as in 'viscosity=6 mPa s'. A plain "
-    "number is in kT, µm, s and mM. You can fix several.",
-    "curve": "Use only those rows of the curves that have this value in this column, as in "
-    "'lattice=square'. You can name several columns.",
-}
+PICTURES = (".png", ".pdf", ".svg")
+FILE = click.Path(path_type=Path, readable=False)
+CASE = click.argument("case_file", metavar="CASE.yaml", type=FILE)
+RESULT = click.argument("path", metavar="OUT.h5", type=FILE)
+switch = partial(click.option, is_flag=True)
+output_option = partial(click.option, "-o", "--output", required=True, type=FILE)
+
+
+def warn(messages: list[str]) -> None:
+    for warning in messages:
+        click.echo(f"warning: {warning}", err=True)
+
+
+def print_rows(rows: Collection[tuple[str, str]]) -> None:
+    """Print names and their texts in two columns."""
+    width = max(11, *(len(name) for name, _ in rows))
+    click.echo("\n".join(f"{name:<{width}} {text}" for name, text in rows))
 
 
 def _pairs(_: object, flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    if wrong := [pair for pair in pairs if "=" not in pair]:
-        raise InputError(f"{flag.name}: '{wrong[0]}' is not of the form NAME=VALUE")
-    return {name.strip(): value for name, _, value in (pair.partition("=") for pair in pairs)}
+    found = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"{flag.name}: '{pair}' is not of the form NAME=VALUE")
+        found[name.strip()] = value
+    return found
 
 
-def _flag(name: str, text: str, is_switch: bool) -> click.Option:
-    """The flag of one setting. It passes its text on, for the setting to read and check."""
-    form: dict[str, Any] = {"multiple": name == "exclude", "help": text.replace(" [", "  [")}
-    if name in PAIRS_HELP:
-        form = {"multiple": True, "callback": _pairs, "help": PAIRS_HELP[name]}
-    shown = (metavar for metavar, names in METAVARS.items() if name in names)
-    form |= {"is_flag": True} if is_switch else {"metavar": next(shown, "VALUE")}
-    return click.Option([f"--{name.replace('_', '-')}"], **form)
+def flags_of(section: Any) -> list[click.Parameter]:
+    """A flag for each optional key. It passes its text on, for the section to read and check."""
+    from ..settings.keys import Flag, own_keys
+
+    flags: list[click.Parameter] = []
+    for key in own_keys(section):
+        if key.field.is_required():
+            continue
+        flag, kind = key.mark(Flag) or Flag(), key.field.annotation
+        form: dict[str, Any] = {"is_flag": True} if kind is bool else {"metavar": flag.metavar}
+        if get_origin(kind) is dict:
+            form |= {"multiple": True, "callback": _pairs}
+        elif get_origin(kind) is tuple:
+            form |= {"multiple": True}
+        text = (flag.help or key.description).replace(" [", "  [")
+        flags.append(click.Option([f"--{key.name.replace('_', '-')}"], help=text, **form))
+    return flags
 
 
-def with_flags_of(module: str, name: str) -> type[click.Command]:
-    """The class of a command with a flag for each optional setting of a class in our package."""
+class LazyCommand(click.Command):
+    """A command that also has the parameters which ``more()`` returns.
 
-    class WithFlags(click.Command):
-        """It loads the settings only when it is used, since every command would pay for that."""
+    That is called only when the command is used, or every command would pay for its imports.
+    """
 
-        def __init__(self, *arguments: Any, **keywords: Any) -> None:
-            super().__init__(*arguments, **keywords)
-            self._own_params = vars(self).pop("params")  # or it would hide the property
+    def __init__(self, *arguments: Any, more: Callable[[], list], **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._more = cache(more)
 
-        @cached_property
-        def params(self) -> list[click.Parameter]:  # type: ignore[override]
-            from ..settings.keys import keys
-
-            settings = keys(getattr(import_module(f"rbc_mpi.{module}"), name))
-            optional = (key for key in settings if not key.field.is_required())
-            flags = (_flag(k.name, k.description, k.field.annotation is bool) for k in optional)
-            return [*self._own_params, *flags]
-
-    return WithFlags
-
-
-def _picture(_: object, __: object, path: Path | None) -> Path | None:
-    if path and path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg")
-    return path
-
-
-plot_option = partial(click.option, "--plot", type=FILE, metavar="FILE", callback=_picture)
-
-
-@contextmanager
-def cells_numbered_in(picture: Path | None) -> Iterator[None]:
-    """If images show several cells, draw them with their numbers, or say how to."""
-    try:
-        yield
-    except WhichCellError as error:
-        if picture:
-            error.plot(picture)
-        shown = f"{picture} shows them" if picture else "--plot FILE would show them"
-        raise InputError(f"{error}. {shown}") from None
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        *own, help_flag = super().get_params(ctx)
+        return [*own, *self._more(), help_flag]

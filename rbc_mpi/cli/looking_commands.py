@@ -2,26 +2,74 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import click
 
 import rbc_mpi
 
 from ..errors import InputError, warnings_as_lines
-from .case_commands import FILE, RESULT, output_option, switch, warn
+from .flags import CASE, FILE, PICTURES, RESULT, output_option, switch, warn
 
 OUTPUT = output_option(help="Write to this file.")
 OVERWRITE = switch("--overwrite", help="Replace the output if it exists.")
 NO_FRAMES = "holds no frames. Set record.frames in its case, and run that"
 
 
-def check_output(output: Path, overwrite: bool, *suffixes: str) -> None:
+def _check_output(output: Path, overwrite: bool, *suffixes: str) -> None:
     if output.suffix.lower() not in suffixes:
         raise InputError(f"{output}: the name must end in {' or '.join(suffixes)}")
     if output.exists() and not overwrite:
         raise InputError(f"{output}: is already there. Pass --overwrite to replace it")
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Add a result's file to the refusal of something that it does not hold."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _print_csv(columns: Any) -> None:
+    from ..tables import stack, to_csv
+
+    click.echo(to_csv(stack([vars(columns)])), nl=False)
+
+
+@click.command()
+@RESULT
+@click.option(
+    "--estimator",
+    type=click.Choice(["ratio", "direct"]),
+    help="Take the power and the tension from this one estimator. Without it, the power is "
+    "measured directly and the tension by the ratio.",
+)
+def spectrum(path: Path, estimator: Any) -> None:
+    """Print the spectrum as CSV, a row for each mode with n ≥ 0."""
+    result = rbc_mpi.load(path)
+    _print_csv(result.spectrum(estimator))
+    warn(result.warnings)
+
+
+@click.command()
+@RESULT
+@switch("--point", help="Give them for the height at one point, in place of the modes.")
+def response(path: Path, point: bool) -> None:
+    """Print the effective energy, the PSD and the response as CSV, against frequency.
+
+    The run's case must set record.lags. Units are Hz, kT, µm²/Hz and µm²/kT.
+    """
+    result = rbc_mpi.load(path)
+    with _naming(path), warnings_as_lines():
+        found = result.response(point)
+    _print_csv(found)
+    warn(result.warnings)
 
 
 @click.command()
@@ -47,7 +95,7 @@ def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: f
     """Draw the last configuration (PNG, PDF, SVG), or animate the frames (GIF)."""
     from ..plots.surface import render_animation, render_picture
 
-    check_output(output, overwrite, ".png", ".pdf", ".svg", ".gif")
+    _check_output(output, overwrite, *PICTURES, ".gif")
     result = rbc_mpi.load(path)
     graph, frames = result.case.network.graph(), result.frames()
     if output.suffix.lower() == ".gif":
@@ -68,8 +116,9 @@ def export(path: Path, output: Path, overwrite: bool) -> None:
     """Write the frames for ParaView: NAME.vtkhdf for the surface, NAME-net.vtkhdf for the net."""
     from ..plots.vtkhdf import write_net, write_surface
 
-    check_output(output, overwrite, ".vtkhdf")
-    check_output(net := output.with_stem(f"{output.stem}-net"), overwrite, ".vtkhdf")
+    _check_output(output, overwrite, ".vtkhdf")
+    net = output.with_stem(f"{output.stem}-net")
+    _check_output(net, overwrite, ".vtkhdf")
     result = rbc_mpi.load(path)
     graph, frames = result.case.network.graph(), result.frames()
     if not frames:
@@ -79,7 +128,7 @@ def export(path: Path, output: Path, overwrite: bool) -> None:
 
 
 @click.command()
-@click.argument("case_file", metavar="CASE.yaml", type=FILE)
+@CASE
 @OUTPUT
 @OVERWRITE
 def network(case_file: Path, output: Path, overwrite: bool) -> None:
@@ -91,7 +140,7 @@ def network(case_file: Path, output: Path, overwrite: bool) -> None:
     from ..planning.plan import make_plan
     from ..planning.resources import check_memory
 
-    check_output(output, overwrite, ".json")
+    _check_output(output, overwrite, ".json")
     with warnings_as_lines():
         case = load_case(case_file)
     check_memory(case, make_plan(case))
@@ -115,7 +164,7 @@ def plot(paths: tuple[Path, ...], output: Path, overwrite: bool, labels: tuple[s
 
     A checkpoint of an unfinished run is drawn too, and marked as provisional.
     """
-    check_output(output, overwrite, ".png", ".pdf", ".svg")
+    _check_output(output, overwrite, *PICTURES)
     if labels and len(labels) != len(paths):
         raise InputError(f"--label: give it once for each run, {len(paths)} times in all")
     results = [rbc_mpi.load(path, provisional=True) for path in paths]
@@ -135,19 +184,17 @@ def transient(path: Path, picture: Path | None, overwrite: bool) -> None:
     """
     from ..plots.style import drawn
     from ..plots.transients import draw_transients
-    from ..tables import from_columns, to_csv
+    from ..tables import stack
 
     if picture:
-        check_output(picture, overwrite, ".png", ".pdf", ".svg")
+        _check_output(picture, overwrite, *PICTURES)
     result = rbc_mpi.load(path)
-    try:
-        table = from_columns(**vars(result.transient()))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    click.echo(to_csv(table), nl=False)
+    with _naming(path):
+        found = result.transient()
+    _print_csv(found)
     if picture:
         changes = [change.time for change in result.case.links.schedule or ()]
-        drawn(lambda: draw_transients({"": (table, changes)}), picture)
+        drawn(lambda: draw_transients({"": (stack([vars(found)]), changes)}), picture)
     warn(result.warnings)
 
 
@@ -167,6 +214,9 @@ def status(folder: Path, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps([asdict(one) for one in found], indent=2))
         return
+    if not found:
+        click.echo("0 simulations")
+        return
     rows = [["state", "job", "σ (kT/µm²)", "error/goal", "CPU (s)", ""]]
     for one in found:
         numbers = ["", "", ""]
@@ -177,11 +227,11 @@ def status(folder: Path, as_json: bool) -> None:
         remarks = "; ".join(filter(None, [one.settings, one.note]))
         rows.append([one.state, one.job, *numbers, remarks])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows if found else ():
+    for row in rows:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
     counts = Counter(one.state for one in found)
     tally = ", ".join(f"{counts[state]} {state}" for state in STATES if counts[state])
-    click.echo(f"{len(found)} simulation{'s' * (len(found) != 1)}{': ' * bool(tally)}{tally}")
+    click.echo(f"{len(found)} {'simulation' if len(found) == 1 else 'simulations'}: {tally}")
 
 
 @click.command()

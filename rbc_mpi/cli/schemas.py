@@ -7,7 +7,8 @@ several keys together are left to the product.
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import replace
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
 
@@ -17,9 +18,8 @@ from pydantic.fields import FieldInfo
 from ..fitting.kind import KINDS
 from ..fitting.options import Options
 from ..model.case import Case
-from ..settings.keys import choices_of, descriptions, limits_of, unit_of
-from ..settings.schema import Listed, or_none, section_in
-from ..study.settings import Measure, Rival, Study, Sweep
+from ..settings.keys import Key, Listed, own_keys, section_in
+from ..study.settings import Measure, Study
 
 Schema = dict[str, Any]
 
@@ -34,15 +34,15 @@ PAIRS = {"type": "object", "additionalProperties": {"type": [*TEXT, "null"]}}
 ALIASES = {"geometry": ("flat",), "sides": (1, 2, "1", "2"), "decimal": ("point", "comma")}
 
 
-def _constraints(field: FieldInfo, names: Mapping[str, str]) -> Schema:
-    return {names[name]: value for name, value in limits_of(field, names).items()}
+def _constraints(key: Key, names: dict[str, str]) -> Schema:
+    return {names[name]: value for name, value in key.limits(names).items()}
 
 
 def _any_case(word: str) -> str:
     return "".join(f"[{c.lower()}{c.upper()}]" if c.isalpha() else re.escape(c) for c in word)
 
 
-def one_of(values: Iterable[Any]) -> Schema:
+def _one_of(values: Iterable[Any]) -> Schema:
     """One of these values. Editors offer them, and words may be in any letter case."""
     values = list(values)
     if not (words := "|".join(_any_case(one) for one in values if isinstance(one, str))):
@@ -50,109 +50,98 @@ def one_of(values: Iterable[Any]) -> Schema:
     return {"anyOf": [{"enum": values}, {"type": "string", "pattern": f"^({words})$"}]}
 
 
-def or_null(schema: Schema) -> Schema:
+def _or_null(schema: Schema) -> Schema:
     """The same, or the null that clears a key."""
-    nulls: Schema = {"type": "null", "enum": None, "anyOf": {"type": "null"}}
-    for word in nulls.keys() & schema.keys():
-        options = schema[word] if isinstance(schema[word], list) else [schema[word]]
-        schema = schema | {word: options + [nulls[word]] * (nulls[word] not in options)}
+    schema = dict(schema)
+    for word, null in [("type", "null"), ("enum", None), ("anyOf", {"type": "null"})]:
+        if word in schema:
+            options = schema[word] if isinstance(schema[word], list) else [schema[word]]
+            schema[word] = options if null in options else [*options, null]
     return schema
 
 
-def listed(item: Schema, **limits: int) -> Schema:
+def _listed(item: Schema, **limits: int) -> Schema:
     """A list, or one item in its place, or nothing if the list may be empty."""
     empty = [] if limits.get("minItems") else [{"type": "null"}]
     return {"anyOf": [{"type": "array", "items": item, **limits}, item, *empty]}
 
 
-def _number(field: FieldInfo, whole: bool, optional: bool) -> Schema:
-    text = NUMBER + ("[^,]*" if unit_of(field) else "" if whole else r"\s*(%|percent)?")
-    schema: Schema = {"type": ["integer" if whole else "number", "string"]}
+def _object(properties: dict[str, Schema]) -> Schema:
+    return {"type": ["object", "null"], "additionalProperties": False, "properties": properties}
+
+
+def _number(key: Key, whole: bool, optional: bool) -> Schema:
+    text = NUMBER + ("[^,]*" if key.unit else "" if whole else r"\s*(%|percent)?")
     if optional:
         text += f"|{_any_case('auto')}"
-    return schema | _constraints(field, BOUNDS) | {"pattern": f"^({text})$"}
+    kinds = ["integer" if whole else "number", "string"]
+    return {"type": kinds, **_constraints(key, BOUNDS), "pattern": f"^({text})$"}
 
 
 class Builder:
-    """Turns models into schemas, and gathers the definitions that those refer to.
-
-    Attributes:
-        special: By a model and a field's name, a schema to use in place of the field's own.
-    """
+    """Turns sections into schemas, and gathers the definitions that those refer to."""
 
     def __init__(self) -> None:
         self.definitions: dict[str, Schema] = {}
-        self.special: dict[tuple[type[BaseModel], str], Schema] = {}
+        self.special: dict[str, Schema] = {}  # by dotted key, where its type does not tell enough
 
     def defined(self, name: str, schema: Schema) -> Schema:
         """A reference to a schema, which is then written only once."""
         self.definitions[name] = schema
         return {"allOf": [{"$ref": f"#/definitions/{name}"}]}  # a bare $ref hides a description
 
-    def section(self, model: type[BaseModel], partial: bool = False) -> Schema:
-        """A model's schema. A ``partial`` one is laid over others, and so requires no key."""
-        fields, texts = model.model_fields, descriptions(model)
-        properties = {name: self._key(model, name, text, partial) for name, text in texts.items()}
-        schema: Schema = {"type": ["object", "null"], "additionalProperties": False}
-        if not partial and (required := [name for name in fields if fields[name].is_required()]):
-            schema |= {"required": required}
-        return schema | {"properties": properties}
+    def section(
+        self, section: type[BaseModel], path: tuple[str, ...] = (), partial: bool = False
+    ) -> Schema:
+        """A section's schema. A ``partial`` one is laid over others, and so requires no key."""
+        found = own_keys(section, path)
+        schema = _object({key.path[-1]: self._key(key, partial) for key in found})
+        required = [key.path[-1] for key in found if key.field.is_required()]
+        return schema | {"required": required} if required and not partial else schema
 
-    def _key(self, model: type[BaseModel], name: str, text: str, partial: bool) -> Schema:
-        field, text = model.model_fields[name], text.replace("``", "`")
-        if (unit := unit_of(field)) and f" in {unit}" not in text:
-            text = f"{text} A plain number is in {unit}.".strip()
+    def _key(self, key: Key, partial: bool) -> Schema:
+        field, text = key.field, key.description.replace("``", "`")
+        if key.unit and f" in {key.unit}" not in text:
+            text = f"{text} A plain number is in {key.unit}.".strip()
         notes: Schema = {"description": text} if text else {}
         if not field.is_required() and not field.default_factory:
             notes["default"] = field.default
-        special = (self.special.get((base, name)) for base in model.__mro__)
-        value = next(filter(None, special), None) or self._value(field, partial)
-        return notes | (value if field.is_required() and not partial else or_null(value))
+        value = self.special.get(key.name) or self._value(key, partial)
+        return notes | (value if field.is_required() and not partial else _or_null(value))
 
-    def _value(self, field: FieldInfo, partial: bool) -> Schema:
-        union = get_origin(field.annotation) in (Union, UnionType)
-        kinds = get_args(field.annotation) if union else (field.annotation,)
-        kind = kinds[0]
-        if values := choices_of(field):
-            return one_of(values)
+    def _value(self, key: Key, partial: bool) -> Schema:
+        annotation = key.field.annotation
+        is_union = get_origin(annotation) in (Union, UnionType)
+        kind, *others = get_args(annotation) if is_union else (annotation,)
+        if key.choices:
+            return _one_of([*key.choices, *ALIASES.get(key.path[-1], ())])
         if kind in (int, float):
-            return _number(field, kind is int, NoneType in kinds)
+            return _number(key, kind is int, NoneType in others)
         if kind is str:
-            return {"type": TEXT} | _constraints(field, TEXT_LIMITS)
+            return {"type": TEXT} | _constraints(key, TEXT_LIMITS)
         if kind is bool:
-            return one_of([True, False, "yes", "no", "on", "off"])
+            return _one_of([True, False, "yes", "no", "on", "off"])
         if get_origin(kind) in (tuple, list):
-            return self._list(field, get_args(kind))
-        if model := section_in(kind):
-            return self.section(model, partial)
+            return self._list(key, get_args(kind))
+        if section := section_in(kind):
+            return self.section(section, key.path, partial)
         return {"type": "object"} if get_origin(kind) is dict else {}
 
-    def _list(self, field: FieldInfo, kinds: tuple[Any, ...]) -> Schema:
+    def _list(self, key: Key, kinds: tuple[Any, ...]) -> Schema:
         # A list is replaced whole, so its items are never partial.
-        item = self._value(FieldInfo.from_annotation(kinds[0]), partial=False)
-        if model := section_in(kinds[0]):
-            item = self.defined(model.__name__, item | {"type": "object"})
-        limits = _constraints(field, LENGTHS)
+        item = self._value(replace(key, field=FieldInfo.from_annotation(kinds[0])), partial=False)
+        if section := section_in(kinds[0]):
+            item = self.defined(section.__name__, item | {"type": "object"})
+        limits = _constraints(key, LENGTHS)
         if len(kinds) > 1 and kinds[-1] is not ...:
             limits = {"minItems": len(kinds), "maxItems": len(kinds)}
-        if any(mark is Listed or mark is or_none for mark in field.metadata):
-            return listed(item, **limits)
+        if Listed in key.field.metadata:
+            return _listed(item, **limits)
         return {"type": "array", "items": item, **limits}
 
     def document(self, title: str, schema: Schema) -> Schema:
         """A whole schema file."""
-        definitions = {"definitions": self.definitions} if self.definitions else {}
-        return {"$schema": DRAFT, "title": title, **schema, **definitions}
-
-
-def _fit_values() -> dict[str, Schema]:
-    """The options whose types do not tell what may be typed."""
-    found: dict[str, Schema] = {"kind": one_of(KINDS), "fix": PAIRS, "curve": PAIRS}
-    found |= {"modes": RANGE, "band": RANGE, "exclude": listed(RANGE)}
-    found["kinetics"] = {"type": [*TEXT, "null"], "examples": ["slow", "fast", "fit"]}
-    for name, others in ALIASES.items():
-        found[name] = one_of([*choices_of(Options.model_fields[name]), *others])
-    return found
+        return {"$schema": DRAFT, "title": title, **schema, "definitions": self.definitions}
 
 
 def _varied(case: Schema) -> Schema:
@@ -163,8 +152,8 @@ def _varied(case: Schema) -> Schema:
             key = f"{section}.{name}".rstrip(".")
             item = {"$ref": "#/definitions/Case/properties/" + key.replace(".", "/properties/")}
             notes = {"description": value["description"]} if "description" in value else {}
-            keys[key] = notes | listed(item, minItems=1)
-    return {"type": ["object", "null"], "additionalProperties": False, "properties": keys}
+            keys[key] = notes | _listed(item, minItems=1)
+    return _object(keys)
 
 
 def _named(case: Schema) -> Schema:
@@ -173,7 +162,7 @@ def _named(case: Schema) -> Schema:
     for key, value in case["properties"].items():
         place = f"#/definitions/Case/properties/{key}"
         keys[key] = {"$ref": place, "description": value["description"]}
-    return case | {"properties": keys}
+    return _object(keys)
 
 
 def case_schema() -> Schema:
@@ -186,18 +175,25 @@ def config_schema() -> Schema:
     """The schema of config/config.yaml, and of a file that is laid over it."""
     builder = Builder()
     case = builder.section(Case, partial=True)
-    builder.special = {(Options, name): schema for name, schema in _fit_values().items()}
-    builder.special |= {
-        (Sweep, "case"): builder.defined("Case", case),
-        (Sweep, "reference"): builder.defined("Case", case),
-        (Sweep, "cases"): listed(_named(case)),
-        (Sweep, "vary"): builder.defined("Varied", _varied(case)),
-        (Rival, "vary"): builder.defined("Varied", _varied(case)),
-        (Rival, "case"): builder.defined("Case", case),
-        (Rival, "fitted"): listed({"enum": list(get_args(Measure))}),
-        (Study, "sample_settings"): builder.section(Options, partial=True),
-        (Study, "figures"): listed({"type": "string", "examples": ["all"]}),
+    a_case, varied = builder.defined("Case", case), builder.defined("Varied", _varied(case))
+    builder.special = {
+        "fits.kind": _one_of(KINDS),
+        "fits.fix": PAIRS,
+        "fits.curve": PAIRS,
+        "fits.modes": RANGE,
+        "fits.band": RANGE,
+        "fits.exclude": _listed(RANGE),
+        "fits.kinetics": {"type": [*TEXT, "null"], "examples": ["slow", "fast", "fit"]},
+        "sweeps.case": a_case,
+        "sweeps.reference": a_case,
+        "sweeps.cases": _listed(_named(case)),
+        "sweeps.vary": varied,
+        "rivals.case": a_case,
+        "rivals.vary": varied,
+        "rivals.fitted": _listed({"enum": list(get_args(Measure))}),
+        "figures": _listed({"type": "string", "examples": ["all"]}),
     }
+    builder.special["sample_settings"] = builder.section(Options, ("fits",), partial=True)
     study = builder.section(Study, partial=True)
     del study["properties"]["sampling"]["properties"]["tension_error"]  # it sets relative_error
     return builder.document("The configuration of rbc-mpi's workflow", study)

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from ..errors import InputError
-from ..settings.keys import list_keys_in_help, unit_of
+from ..settings.keys import keys
 from ..settings.reader import Document, merge, read_document
 from ..settings.schema import Section, SettingError, Unit, Whole, choice, how_to_clear, validate
 from ..settings.units import ROOM_TEMPERATURE
@@ -31,24 +31,20 @@ Temperature = Annotated[float, Unit("K"), AfterValidator(_in_kelvin)]
 
 
 class Membrane(Section):
-    """The bilayer and the fluid around it.
-
-    Attributes:
-        kappa: The bending modulus κ, which says how much energy it takes to curve the bilayer.
-        viscosity: The viscosity η of the fluid on both sides. It sets how fast the membrane's waves
-            relax.
-        tension: The bare tension, which the bilayer has even without the net.
-        confinement: The strength γ of a harmonic wall, which pulls every point of the membrane back
-            to the plane.
-        radius: If this is set, the patch is part of a sphere of this radius, and heights count
-            outwards. A taut link then pulls its anchors inwards. See ``rbc-mpi manual mechanics``.
-    """
+    """The bilayer and the fluid around it."""
 
     kappa: Annotated[float, Field(ge=1e-3, le=1e6), Unit("kT")] = 4.8
+    """The bending modulus κ, which says how much energy it takes to curve the bilayer."""
     viscosity: Annotated[float, Field(ge=1e-6, le=1e9), Unit("kT s/µm³")] = 1.5
+    """The viscosity η of the fluid on both sides. It sets how fast the membrane's waves relax."""
     tension: Annotated[float, Field(ge=0, le=1e9), Unit("kT/µm²")] = 0.0
+    """The bare tension, which the bilayer has even without the net."""
     confinement: Annotated[float, Field(ge=0, le=1e12), Unit("kT/µm⁴")] = 0.0
+    """The strength γ of a harmonic wall, which pulls every point of the membrane back to the
+    plane."""
     radius: Annotated[float | None, Field(ge=1e-3, le=1e12), Unit("µm")] = None
+    """If this is set, the patch is part of a sphere of this radius, and heights count outwards. A
+    taut link then pulls its anchors inwards. See ``rbc-mpi manual mechanics``."""
 
     def stiffness(self, k: Any) -> Any:
         """K_k = κk⁴ + σ_bare k² + γ, in kT/µm⁴. The paper's Eq. 4 has its first term."""
@@ -56,61 +52,56 @@ class Membrane(Section):
 
 
 class Sampling(Section):
-    """How long and how finely to sample. ``None`` leaves the choice to the program.
-
-    Attributes:
-        seed: The seed of the random numbers. Two cases that differ in another setting get unrelated
-            random numbers too, unless that setting only says when to stop, or is
-            ``record.observables``, or both are ``paired``.
-        paired: If this is true, the random numbers depend on the seed alone. Paired runs with the
-            same net, links and ``time_step`` then share their links' history and their noise, so
-            that a small difference between them is far more precise than either run. Take its error
-            from ``Result.minus``.
-        tension_error: The run goes on until the standard error of the result's ``tension`` is at
-            most this, and its earlier checks agree that this is no chance dip.
-        rms_error: If this is set, the run also goes on until the standard error of ``rms_height``
-            is at most this share of its value. With ``links.schedule`` it holds at each of
-            ``record.times``, is 0.01 if it is not set, and takes the place of ``tension_error``.
-        min_steps: If this is set, the run also goes on until each replica has taken this many
-            steps, or sweeps in FMC.
-        max_steps: The run stops when each replica has taken this many steps, whatever its error. If
-            this is not set, the limit is 10⁹, and a run stops as soon as it finds that its error is
-            out of reach.
-        replicas: The number of independent copies of the system that are simulated. Their scatter
-            gives the error bars. Each runs on one MPI rank, so more ranks than replicas do not
-            help. If this is not set there are 32, or 16 in the scheme ``paper``.
-        realizations: Use exactly this many networks, one for each replica. It sets the number of
-            replicas too, so give only one of the two keys. If it is not set, a run with frozen
-            links draws as many random networks as it needs.
-        tension_bias: The largest systematic error in ``tension`` that you accept from the grid and
-            the time step. Both are chosen so that the bound on that error is at most this. If it is
-            not set, it is just under 0.1% of the intact net's tension σ(1). Another value makes
-            another case, which starts anew.
-        time_step: The time step of FSBD. If it is not set, it is chosen to meet ``tension_bias``.
-        warmup: How long FSBD runs before it starts to measure, so that it forgets its start. If
-            this is not set, it is chosen for you.
-        warmup_sweeps: How many sweeps FMC makes on each network before it starts to measure. If
-            this is not set, it is chosen for you.
-        grid: The numbers of grid points along x and y, as ``[nx, ny]``. If they are not set, they
-            are chosen to meet ``tension_bias``. A grid leaves out the shortest waves, which makes
-            the membrane too stiff at each anchor. A grid that you set gets no correction for that,
-            so it must be finer than the automatic one for the same bias. See
-            ``rbc-mpi manual methods``.
-    """
+    """How long and how finely to sample. ``None`` leaves the choice to the program."""
 
     seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 1
+    """The seed of the random numbers. Two cases that differ in another setting get unrelated random
+    numbers too, unless that setting only says when to stop, or is ``record.observables``, or both
+    are ``paired``."""
     paired: bool = False
+    """If this is true, the random numbers depend on the seed alone. Paired runs with the same net,
+    links and ``time_step`` then share their links' history and their noise, so that a small
+    difference between them is far more precise than either run. Take its error from
+    ``Result.minus``."""
     tension_error: Annotated[float, Field(gt=0), Unit("kT/µm²")] = 5.0
+    """The run goes on until the standard error of the result's ``tension`` is at most this, and its
+    earlier checks agree that this is no chance dip."""
     tension_bias: Annotated[float | None, Field(gt=0), Unit("kT/µm²")] = None
+    """The largest systematic error in ``tension`` that you accept from the grid and the time step.
+    Both are chosen so that the bound on that error is at most this. If it is not set, it is just
+    under 0.1% of the intact net's tension σ(1). Another value makes another case, which starts
+    anew."""
     rms_error: Annotated[float | None, Field(gt=0), Unit()] = None
+    """If this is set, the run also goes on until the standard error of ``rms_height`` is at most
+    this share of its value. With ``links.schedule`` it holds at each of ``record.times``, is 0.01
+    if it is not set, and takes the place of ``tension_error``."""
     min_steps: Annotated[int | None, Field(ge=1, le=10**15), Whole] = None
+    """If this is set, the run also goes on until each replica has taken this many steps, or sweeps
+    in FMC."""
     max_steps: Annotated[int | None, Field(ge=1, le=10**15), Whole] = None
+    """The run stops when each replica has taken this many steps, whatever its error. If this is not
+    set, the limit is 10⁹, and a run stops as soon as it finds that its error is out of reach."""
     replicas: Annotated[int | None, Field(ge=4, le=100_000), Whole] = None
+    """The number of independent copies of the system that are simulated. Their scatter gives the
+    error bars. Each runs on one MPI rank, so more ranks than replicas do not help. If this is not
+    set there are 32, or 16 in the scheme ``paper``."""
     realizations: Annotated[int | None, Field(ge=4, le=100_000), Whole] = None
+    """Use exactly this many networks, one for each replica. It sets the number of replicas too, so
+    give only one of the two keys. If it is not set, a run with frozen links draws as many random
+    networks as it needs."""
     time_step: Annotated[float | None, Field(ge=1e-15), Unit("s")] = None
+    """The time step of FSBD. If it is not set, it is chosen to meet ``tension_bias``."""
     warmup: Annotated[float | None, Field(ge=0, le=1e9), Unit("s")] = None
+    """How long FSBD runs before it starts to measure, so that it forgets its start. If this is not
+    set, it is chosen for you."""
     warmup_sweeps: Annotated[int | None, Field(ge=0, le=10**9), Whole] = None
+    """How many sweeps FMC makes on each network before it starts to measure. If this is not set, it
+    is chosen for you."""
     grid: tuple[Count, Count] | None = None
+    """The numbers of grid points along x and y, as ``[nx, ny]``. If they are not set, they are
+    chosen to meet ``tension_bias``. A grid leaves out the shortest waves, which makes the membrane
+    too stiff at each anchor. A grid that you set gets no correction for that, so it must be finer
+    than the automatic one for the same bias. See ``rbc-mpi manual methods``."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -141,21 +132,6 @@ class Case(Section):
     written ``links: {p: 0.5}`` in a file, and ``{"links": {"p": 0.5}}`` in Python. A plain number
     is in the key's unit, and text may carry another, as in ``"112 nm"``.
 
-    Attributes:
-        method: How the system is sampled. ``fsbd`` is Fourier-space Brownian dynamics, which
-            follows the membrane in time. ``fmc`` is Fourier Monte Carlo, which has no time and
-            samples an equilibrium, so it needs links that are frozen or in detailed balance.
-        scheme: Which algorithm carries out the method. ``fast`` is this package's own, and
-            ``paper`` is the published one, which is slower.
-        temperature: The temperature, between 150 and 1000 K. It converts values that you give in SI
-            units, such as joules, to kT, and does nothing else.
-        membrane: These keys describe the lipid bilayer and the fluid around it.
-        network: These keys describe the spectrin net: the anchors that tie it to the bilayer, and
-            the springs that link them.
-        links: These keys say how the links break and rejoin, and with what force they pull.
-        sampling: These keys say how long and how finely to sample.
-        record: These keys say what to keep besides the spectrum.
-
     Example:
         >>> import rbc_mpi
         >>> case = rbc_mpi.load_case({"links": {"p": 0.5, "k_d": 200}})
@@ -164,13 +140,26 @@ class Case(Section):
     """
 
     method: Annotated[Literal["fsbd", "fmc"], choice()] = "fsbd"
+    """How the system is sampled. ``fsbd`` is Fourier-space Brownian dynamics, which follows the
+    membrane in time. ``fmc`` is Fourier Monte Carlo, which has no time and samples an equilibrium,
+    so it needs links that are frozen or in detailed balance."""
     scheme: Annotated[Literal["fast", "paper"], choice()] = "fast"
+    """Which algorithm carries out the method. ``fast`` is this package's own, and ``paper`` is the
+    published one, which is slower."""
     temperature: Temperature = ROOM_TEMPERATURE
+    """The temperature, between 150 and 1000 K. It converts values that you give in SI units, such
+    as joules, to kT, and does nothing else."""
     membrane: Membrane = Field(default_factory=Membrane)
+    """These keys describe the lipid bilayer and the fluid around it."""
     network: Network = Field(default_factory=Network)
+    """These keys describe the spectrin net: the anchors that tie it to the bilayer, and the springs
+    that link them."""
     links: Links = Field(default_factory=Links)
+    """These keys say how the links break and rejoin, and with what force they pull."""
     sampling: Sampling = Field(default_factory=Sampling)
+    """These keys say how long and how finely to sample."""
     record: RecordSettings = Field(default_factory=RecordSettings)
+    """These keys say what to keep besides the spectrum."""
 
     @model_validator(mode="after")
     def _method_fits(self) -> Self:
@@ -191,8 +180,8 @@ class Case(Section):
             key = "links.k_d" if self.links.switching else "links.push"
             raise SettingError(key, "the paper's FMC has frozen links and no push: use scheme fast")
         timed = [key for key in ("time_step", "warmup") if getattr(self.sampling, key) is not None]
-        for section, keys in [("sampling", timed), ("record", self.record.timed_keys())]:
-            for key in keys:
+        for section, names in [("sampling", timed), ("record", self.record.timed_keys())]:
+            for key in names:
                 cause = "method fmc has no time: remove it, or use method fsbd"
                 raise SettingError(f"{section}.{key}", f"{cause}. {how_to_clear(key)}")
         return self
@@ -327,9 +316,7 @@ class Case(Section):
     @classmethod
     def unit_of(cls, key: str) -> str:
         """The unit of a dotted key, or '' if it has none."""
-        *sections, name = key.split(".")
-        model: Any = cls.model_fields[sections[0]].annotation if sections else cls
-        return unit_of(model.model_fields[name])
+        return _units()[key]
 
     def identity(self) -> dict[str, Any]:
         """The settings that decide the trajectory, where they differ from the defaults.
@@ -346,12 +333,14 @@ class Case(Section):
         return _fingerprint(self.identity())
 
 
-list_keys_in_help(Case)
-
-
 @cache
 def _default_settings() -> dict[str, Any]:
     return Case().settings()
+
+
+@cache
+def _units() -> dict[str, str]:
+    return {key.name: key.unit for key in keys(Case)}
 
 
 CaseSource = Case | Mapping[str, Any] | str | PathLike[str]

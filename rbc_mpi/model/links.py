@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError
 from ..settings.keys import Choices
-from ..settings.schema import Section, SettingError, Unit, choice, how_to_clear, or_none, rising
+from ..settings.schema import Section, SettingError, Unit, choice, how_to_clear, Listed, rising
 from ..settings.units import to_number
 from .rate_laws import RATE_LAWS
 
@@ -30,15 +30,12 @@ NEEDS = {"harmonic": "rest_length", "wormlike": "contour_length", "table": "forc
 
 
 class ForceTable(Section):
-    """A force law, as a table of a link's pull against its length.
-
-    Attributes:
-        reach: The length at which the table ends. Beyond it, the force goes on as a straight line.
-        forces: An intact link's pull in kT/µm, at even steps of length from 0 to ``reach``.
-    """
+    """A force law, as a table of a link's pull against its length."""
 
     reach: Annotated[float, Field(ge=1e-3, le=1e4), Unit("µm")]
+    """The length at which the table ends. Beyond it, the force goes on as a straight line."""
     forces: Annotated[tuple[Force, ...], Field(min_length=2, max_length=5000)]
+    """An intact link's pull in kT/µm, at even steps of length from 0 to ``reach``."""
 
     @model_validator(mode="after")
     def _holds(self) -> Self:
@@ -48,19 +45,14 @@ class ForceTable(Section):
 
 
 class RateTable(Section):
-    """A rate law, as a table of a link's two rates against its length.
-
-    Attributes:
-        reach: The length at which the table ends. Beyond it, the rates keep their last values.
-        breaking: The rate of breaking as a multiple of k_d, at even steps of length from 0 to
-            ``reach``.
-        rejoining: The rate of rejoining as a multiple of k_c, at even steps of length from 0 to
-            ``reach``.
-    """
+    """A rate law, as a table of a link's two rates against its length."""
 
     reach: Annotated[float, Field(ge=1e-3, le=1e4), Unit("µm")]
+    """The length at which the table ends. Beyond it, the rates keep their last values."""
     breaking: Annotated[tuple[Factor, ...], Field(min_length=2, max_length=5000)]
+    """The rate of breaking as a multiple of k_d, at even steps of length from 0 to ``reach``."""
     rejoining: Annotated[tuple[Factor, ...], Field(min_length=2, max_length=5000)]
+    """The rate of rejoining as a multiple of k_c, at even steps of length from 0 to ``reach``."""
 
     @model_validator(mode="after")
     def _switches(self) -> Self:
@@ -76,48 +68,45 @@ def _known_rate_law(name: object) -> str:
 
 
 class Chain(Section):
-    """What a link is in its two states, and how its state affects its rates.
-
-    Attributes:
-        weak: The stiffness that a broken link keeps, as a share of an intact link's. At 0 a broken
-            link does not pull at all.
-        law: How a link's pull F depends on its length r. ``gaussian`` is the paper's F = μr.
-            ``harmonic`` is a spring with a rest length, ``wormlike`` is a chain that stiffens as it
-            nears its full length, and ``table`` is your own law. See ``rbc-mpi manual models``.
-        rest_length: The length at which an intact link has no force, for the laws ``harmonic`` and
-            ``wormlike``. If it is not set, it is 0.
-        weak_rest_length: The length at which a broken link has no force, for the law ``harmonic``.
-            If it is not set, it equals ``rest_length``.
-        contour_length: The length of the fully stretched chain. The law ``wormlike`` needs it.
-        force_table: Your own force law, which the law ``table`` needs. ``rbc_mpi.force_law`` makes
-            it from a Python function.
-        push: The force with which a broken link pushes each of its two anchors upwards. See
-            ``rbc-mpi manual activity``.
-        drive: The share of a rejoining link's energy that ATP supplies. At 1, which is the paper's
-            model, a link rejoins whatever its stretch. At 0 the links are in detailed balance, so
-            the system is in equilibrium. See ``rbc-mpi manual activity``.
-        bell_length: The length x_b in Bell's law of breaking under force: a link that pulls with
-            the force F breaks at the rate k_d exp(F x_b / kT). A negative length makes a catch
-            bond, which force strengthens.
-        rate_table: Your own rates of breaking and of rejoining, against a link's length.
-            ``rbc_mpi.rate_law`` makes them from two Python functions.
-        kinetics: The name of the rate law. ``constant`` is the paper's, and any other is one that
-            you have added to the code. See ``rbc-mpi manual extending``.
-    """
+    """What a link is in its two states, and how its state affects its rates."""
 
     weak: Share = 0.0
+    """The stiffness that a broken link keeps, as a share of an intact link's. At 0 a broken link
+    does not pull at all."""
     law: Annotated[Literal["gaussian", "harmonic", "wormlike", "table"], choice()] = "gaussian"
+    """How a link's pull F depends on its length r. ``gaussian`` is the paper's F = μr. ``harmonic``
+    is a spring with a rest length, ``wormlike`` is a chain that stiffens as it nears its full
+    length, and ``table`` is your own law. See ``rbc-mpi manual models``."""
     rest_length: Length = None
+    """The length at which an intact link has no force, for the laws ``harmonic`` and ``wormlike``.
+    If it is not set, it is 0."""
     weak_rest_length: Length = None
+    """The length at which a broken link has no force, for the law ``harmonic``. If it is not set,
+    it equals ``rest_length``."""
     contour_length: Length = None
+    """The length of the fully stretched chain. The law ``wormlike`` needs it."""
     force_table: ForceTable | None = None
+    """Your own force law, which the law ``table`` needs. ``rbc_mpi.force_law`` makes it from a
+    Python function."""
     push: Annotated[float, Field(ge=-1e6, le=1e6), Unit("kT/µm")] = 0.0
+    """The force with which a broken link pushes each of its two anchors upwards. See
+    ``rbc-mpi manual activity``."""
 
     # These matter only while links switch.
     drive: Share = 1.0
+    """The share of a rejoining link's energy that ATP supplies. At 1, which is the paper's model, a
+    link rejoins whatever its stretch. At 0 the links are in detailed balance, so the system is in
+    equilibrium. See ``rbc-mpi manual activity``."""
     bell_length: Annotated[float, Field(ge=-10, le=10), Unit("µm")] = 0.0
+    """The length x_b in Bell's law of breaking under force: a link that pulls with the force F
+    breaks at the rate k_d exp(F x_b / kT). A negative length makes a catch bond, which force
+    strengthens."""
     rate_table: RateTable | None = None
+    """Your own rates of breaking and of rejoining, against a link's length. ``rbc_mpi.rate_law``
+    makes them from two Python functions."""
     kinetics: Annotated[str, BeforeValidator(_known_rate_law), Choices(RATE_LAWS)] = "constant"
+    """The name of the rate law. ``constant`` is the paper's, and any other is one that you have
+    added to the code. See ``rbc-mpi manual extending``."""
 
     @model_validator(mode="after")
     def _law_has_its_settings(self) -> Self:
@@ -134,17 +123,14 @@ class Chain(Section):
 
 
 class Change(Section):
-    """The links' rates from one time on.
-
-    Attributes:
-        time: When these rates take over, counted from the end of the steady state.
-        p: The share of intact links towards which they lead. At 1, every link rejoins at once.
-        k_d: The rate at which an intact link breaks. At 0, each link stays as it is, unless p is 1.
-    """
+    """The links' rates from one time on."""
 
     time: Time
+    """When these rates take over, counted from the end of the steady state."""
     p: Share
+    """The share of intact links towards which they lead. At 1, every link rejoins at once."""
     k_d: Rate
+    """The rate at which an intact link breaks. At 0, each link stays as it is, unless p is 1."""
 
     @property
     def rates(self) -> dict[str, float]:
@@ -153,22 +139,19 @@ class Change(Section):
 
 
 class Links(Chain):
-    """How links break and reform.
-
-    Attributes:
-        p: The share of the time that a link is intact. It sets the rate of rejoining, k_c = k_d
-            p/(1 − p). If a rate depends on a link's stretch, the share that results is another, and
-            the summary reports it.
-        k_d: The rate at which an intact link breaks. At 0 the links are frozen: each is intact with
-            the probability p, and stays as it is.
-        schedule: A list of changes of the rates, each with a ``time``, a ``p`` and a ``k_d``.
-            Before time 0 the net is in the steady state of ``links.p`` and ``links.k_d``. It needs
-            FSBD and ``record.times``. See ``rbc-mpi manual mechanics``.
-    """
+    """How links break and reform."""
 
     p: Share = 1.0
+    """The share of the time that a link is intact. It sets the rate of rejoining, k_c = k_d p/(1 −
+    p). If a rate depends on a link's stretch, the share that results is another, and the summary
+    reports it."""
     k_d: Rate = 0.0
-    schedule: Annotated[tuple[Change, ...] | None, Field(max_length=200), or_none] = None
+    """The rate at which an intact link breaks. At 0 the links are frozen: each is intact with the
+    probability p, and stays as it is."""
+    schedule: Annotated[tuple[Change, ...] | None, Field(max_length=200), Listed] = None
+    """A list of changes of the rates, each with a ``time``, a ``p`` and a ``k_d``. Before time 0
+    the net is in the steady state of ``links.p`` and ``links.k_d``. It needs FSBD and
+    ``record.times``. See ``rbc-mpi manual mechanics``."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

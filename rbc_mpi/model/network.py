@@ -29,20 +29,17 @@ Side = Annotated[float, Field(ge=1e-3, le=1e4)]
 
 
 class Custom(Section):
-    """Any periodic graph, as its file holds it.
-
-    Attributes:
-        format_version: The version of the network file's format.
-        box: The sides of the periodic box in µm, as ``[Lx, Ly]``.
-        anchors: The place of each anchor in µm, as a list of ``[x, y]``.
-        links: The links, as a list of ``[i, j, a, b]``. Each runs from anchor i to the image of
-            anchor j that lies a boxes along x and b boxes along y. Anchors are numbered from 0.
-    """
+    """Any periodic graph, as its file holds it."""
 
     format_version: Annotated[Literal[1], Whole] = 1
+    """The version of the network file's format."""
     box: tuple[Side, Side]
+    """The sides of the periodic box in µm, as ``[Lx, Ly]``."""
     anchors: Annotated[tuple[tuple[Place, Place], ...], Field(min_length=2)]
+    """The place of each anchor in µm, as a list of ``[x, y]``."""
     links: Annotated[tuple[tuple[int, int, int, int], ...], Field(min_length=1)]
+    """The links, as a list of ``[i, j, a, b]``. Each runs from anchor i to the image of anchor j
+    that lies a boxes along x and b boxes along y. Anchors are numbered from 0."""
 
     @model_validator(mode="after")
     def _links_join_anchors(self) -> Self:
@@ -112,48 +109,41 @@ def _custom_in_place(data: dict[str, Any]) -> Custom:
 
 
 class Material(Section):
-    """What the net is made of.
-
-    Attributes:
-        spacing: The distance A between neighbouring anchors of the lattice.
-        spring: The spring constant μ of an intact link.
-        diffusion: The diffusion constant D with which an anchor slides in the bilayer. At 0 the
-            anchors are pinned on their lattice sites, in FMC too.
-        defects: The share of the anchors that have five or seven links in place of six. It needs
-            the hexagonal lattice. See ``rbc-mpi manual models``.
-        defect_seed: The seed of the random numbers that place the defects.
-    """
+    """What the net is made of."""
 
     spacing: Annotated[float, Field(ge=1e-3, le=1e3), Unit("µm")] = 0.112
+    """The distance A between neighbouring anchors of the lattice."""
     spring: Annotated[float, Field(ge=0, le=1e9), Unit("kT/µm²")] = 750.0
+    """The spring constant μ of an intact link."""
     diffusion: Annotated[float, Field(ge=0, le=1e6), Unit("µm²/s")] = 0.53
+    """The diffusion constant D with which an anchor slides in the bilayer. At 0 the anchors are
+    pinned on their lattice sites, in FMC too."""
     defects: Annotated[float, Field(ge=0, le=0.5), Unit()] = 0.0
+    """The share of the anchors that have five or seven links in place of six. It needs the
+    hexagonal lattice. See ``rbc-mpi manual models``."""
     defect_seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 1
+    """The seed of the random numbers that place the defects."""
 
 
 class Layout(Section):
-    """A lattice in a box, or a graph from a file. ``custom`` keeps what the file held.
-
-    Attributes:
-        lattice: The pattern of the net. An anchor has six links in the hexagonal lattice, which is
-            also called ``hex`` or ``triangular``, and four in the square one.
-        columns: The number of anchors along x. The box's width is Lx = columns × spacing.
-        rows: The number of rows of anchors along y. The box's length is Ly = rows × row_pitch ×
-            spacing. A hexagonal lattice needs an even number. For a square lattice the default is
-            8.
-        row_pitch: The distance between two rows, as a multiple of ``spacing``. The default is √3/2,
-            or 1 for a square lattice. The paper's hexagonal box has 0.875.
-        file: A JSON file that holds any periodic graph, to use in place of a lattice.
-            ``rbc-mpi network`` writes one to start from. See ``rbc-mpi manual models``.
-        custom: The content of such a network file, given in place.
-    """
+    """A lattice in a box, or a graph from a file. ``custom`` keeps what the file held."""
 
     lattice: LatticeName = "hexagonal"
+    """The pattern of the net. An anchor has six links in the hexagonal lattice, which is also
+    called ``hex`` or ``triangular``, and four in the square one."""
     columns: Count = 8
+    """The number of anchors along x. The box's width is Lx = columns × spacing."""
     rows: Count = 12
+    """The number of rows of anchors along y. The box's length is Ly = rows × row_pitch × spacing. A
+    hexagonal lattice needs an even number. For a square lattice the default is 8."""
     row_pitch: Annotated[float, Field(ge=0.01, le=100), Unit()] = math.sqrt(3) / 2
+    """The distance between two rows, as a multiple of ``spacing``. The default is √3/2, or 1 for a
+    square lattice. The paper's hexagonal box has 0.875."""
     file: str | None = None
+    """A JSON file that holds any periodic graph, to use in place of a lattice. ``rbc-mpi network``
+    writes one to start from. See ``rbc-mpi manual models``."""
     custom: Custom | None = None
+    """The content of such a network file, given in place."""
 
     @model_validator(mode="before")
     @classmethod
@@ -208,14 +198,11 @@ class Layout(Section):
 
 
 class Network(Material, Layout):
-    """The anchors and the springs between them.
-
-    Attributes:
-        stretch: The box and the net are longer by this factor along x, and shorter by it along y,
-            which shears them at a constant area.
-    """
+    """The anchors and the springs between them."""
 
     stretch: Annotated[float, Field(ge=0.1, le=10), Unit()] = 1.0
+    """The box and the net are longer by this factor along x, and shorter by it along y, which
+    shears them at a constant area."""
 
     @model_validator(mode="after")
     def _defects_fit(self) -> Self:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..errors import InputError
 from ..fingerprint import file_code
 from ..settings.reader import MAX_BYTES, read_bytes
-from ..settings.schema import Section, Unit, Whole, named_file, or_none, rising
+from ..settings.schema import Section, Unit, Whole, named_file, Listed, rising
 from .links import Time
 
 # A checked case names a file of observables as FILE@MEASURING-WHOLE, with two fingerprints: of the
@@ -54,43 +54,40 @@ OwnFile = Annotated[str | None, BeforeValidator(_with_code)]
 
 
 class RecordSettings(Section):
-    """What to keep besides the spectrum.
-
-    Attributes:
-        lag_time: The time between two of the ``lags``, and between two of the ``heights``. It is
-            rounded to a whole number of samples. If it is not set, it is chosen from the time τ_m
-            in which the box's longest wave relaxes.
-        frames: Keep this many frames of the first replica, for ``rbc-mpi render`` and
-            ``rbc-mpi export``. A frame holds the heights, the anchors and the links' states.
-        frame_time: The time between two frames in FSBD. If it is not set, it is τ_m/10. FMC has no
-            time, and keeps a frame at every sweep.
-        heights: Each replica keeps this many of the latest heights at one point, which give that
-            point's power spectral density (PSD). It needs FSBD.
-        lags: Keep the time correlations and the response at this many lags, that is, delays between
-            two times. It needs FSBD. See ``rbc-mpi manual activity``.
-        modes: For how many modes the correlations and the response are kept. The longest waves are
-            taken first.
-        observables: A Python file of your own, whose function ``measure`` gives more numbers to
-            average. The simulation runs that file, and takes the same steps as without it. See
-            ``rbc-mpi manual extending``.
-        stress: Measure the net's stress, which adds ``stress_xx``, ``stress_yy``, ``stress_xy`` and
-            ``net_tension`` to the summary. See ``rbc-mpi manual mechanics``.
-        moduli: Measure the stress, and also the net's shear moduli and its ``area_modulus``, to an
-            error of ``sampling.tension_error``. Each step then costs seven times as much.
-        times: The times at which a run with ``links.schedule`` is measured, in rising order.
-            ``rbc-mpi transient`` prints the result.
-    """
+    """What to keep besides the spectrum."""
 
     lags: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
+    """Keep the time correlations and the response at this many lags, that is, delays between two
+    times. It needs FSBD. See ``rbc-mpi manual activity``."""
     modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
+    """For how many modes the correlations and the response are kept. The longest waves are taken
+    first."""
     heights: Annotated[int, Field(ge=0, le=10**7), Whole] = 0
+    """Each replica keeps this many of the latest heights at one point, which give that point's
+    power spectral density (PSD). It needs FSBD."""
     lag_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
+    """The time between two of the ``lags``, and between two of the ``heights``. It is rounded to a
+    whole number of samples. If it is not set, it is chosen from the time τ_m in which the box's
+    longest wave relaxes."""
     frames: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
+    """Keep this many frames of the first replica, for ``rbc-mpi render`` and ``rbc-mpi export``. A
+    frame holds the heights, the anchors and the links' states."""
     frame_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
+    """The time between two frames in FSBD. If it is not set, it is τ_m/10. FMC has no time, and
+    keeps a frame at every sweep."""
     observables: OwnFile = None
+    """A Python file of your own, whose function ``measure`` gives more numbers to average. The
+    simulation runs that file, and takes the same steps as without it. See
+    ``rbc-mpi manual extending``."""
     stress: bool = False
+    """Measure the net's stress, which adds ``stress_xx``, ``stress_yy``, ``stress_xy`` and
+    ``net_tension`` to the summary. See ``rbc-mpi manual mechanics``."""
     moduli: bool = False
-    times: Annotated[tuple[Time, ...] | None, Field(max_length=2000), or_none] = None
+    """Measure the stress, and also the net's shear moduli and its ``area_modulus``, to an error of
+    ``sampling.tension_error``. Each step then costs seven times as much."""
+    times: Annotated[tuple[Time, ...] | None, Field(max_length=2000), Listed] = None
+    """The times at which a run with ``links.schedule`` is measured, in rising order.
+    ``rbc-mpi transient`` prints the result."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

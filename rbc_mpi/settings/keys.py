@@ -1,22 +1,92 @@
-"""A model's keys, each with its default, unit, limits and description.
+'''How a key is declared, and the one walk that reads the declarations back.
 
-A description comes from the ``Attributes:`` section of a class's docstring, and all else from the
-field. Docstrings do not enter a fingerprint, so better wording reruns nothing.
-"""
+A key is a field of a section, with marks in its ``Annotated`` and its description right under it::
 
+    spacing: Annotated[float, Field(ge=1e-3), Unit("µm")] = 0.112
+    """The distance between neighbouring anchors."""
+
+Flags, ``help``, the manual's tables and the JSON schemas are all made from :func:`keys`.
+'''
+
+import ast
+import inspect
 import re
-from collections.abc import Collection, Iterator, Mapping
+import textwrap
+from collections.abc import Collection, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Literal, NamedTuple, get_args, get_origin
+from itertools import pairwise
+from types import NoneType
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel
+from pydantic import BaseModel, BeforeValidator, Field
 from pydantic.fields import FieldInfo
 
-from .schema import Unit, section_in
+from .units import ROOM_TEMPERATURE, to_number
 
-_ATTRIBUTES = re.compile(r"(?m)^( *)Attributes:\n((?:\1 +\S.*(?:\n|\Z))+)")
-_ENTRY = re.compile(r"([\w.]+)(?: \(.*?\))?: *(.*)")
 HELP_WIDTH = 88
+# In K, at which the settings that are being validated convert SI units to kT.
+TEMPERATURE = ContextVar("temperature", default=ROOM_TEMPERATURE)
+
+Mark = TypeVar("Mark")
+Text = Annotated[str | None, Field(max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f\u2028\u2029]*$")]
+
+
+def _is_auto(value: object) -> bool:
+    return value is None or str(value).lower() == "auto"
+
+
+class Unit:
+    """Marks a float setting: ``Annotated[float, Unit("µm")]`` also takes '112 nm'."""
+
+    def __init__(self, name: str = "") -> None:
+        self.name = name
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        def parse(value: object) -> float | None:
+            if _is_auto(value) and NoneType in get_args(source):
+                return None
+            return to_number(value, self.name, TEMPERATURE.get())
+
+        return BeforeValidator(parse).__get_pydantic_core_schema__(source, handler)
+
+
+def _whole(value: object) -> int | None:
+    if _is_auto(value):
+        return None
+    if type(value) is int or (isinstance(value, str) and value.isdecimal() and len(value) < 40):
+        return int(value)
+    number = to_number(value, "")
+    if not number.is_integer():
+        raise ValueError(f"expected a whole number, not {value}")
+    return int(number)
+
+
+Whole = BeforeValidator(_whole)
+
+
+class Listed:
+    """Marks a list, in whose place one value may stand. An optional list is None if it is empty."""
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
+        def parse(value: object) -> object:
+            if not isinstance(value, list | tuple):
+                value = [] if value is None else [value]
+            return None if not value and NoneType in get_args(source) else value
+
+        return BeforeValidator(parse).__get_pydantic_core_schema__(source, handler)
+
+
+def choice(**aliases: str) -> BeforeValidator:
+    """Marks a word that may be in any letter case, or be given by another name."""
+
+    def parse(value: object) -> object:
+        word = value.strip().lower() if isinstance(value, str) else None
+        return aliases.get(word, word) if word else value
+
+    return BeforeValidator(parse)
 
 
 class Choices:
@@ -26,30 +96,24 @@ class Choices:
         self.names, self.other_names = names, other_names
 
 
-class Key(NamedTuple):
-    """One key. ``name`` is dotted, and ``owner`` is the section that has the field."""
+class LaidOver:
+    """Marks a mapping that is laid over other settings later, and so must keep its nulls."""
 
-    name: str
-    field: FieldInfo
-    description: str
-    owner: type[BaseModel]
 
-    @property
-    def unit(self) -> str:
-        """The unit of a plain number, or '' if it has none."""
-        return unit_of(self.field)
+@dataclass(frozen=True)
+class Flag:
+    """Marks what ``--help`` shows after a key's flag, and its words if they are not the key's."""
 
-    @property
-    def is_heading(self) -> bool:
-        """Whether it only gathers other keys, as ``membrane`` does."""
-        return section_in(self.field.annotation) is self.field.default_factory is not None
+    metavar: str = "VALUE"
+    help: str = ""
 
-    @property
-    def default(self) -> str:
-        """The default as a file would spell it, or 'required' or 'not set'."""
-        if self.field.is_required():
-            return "required"
-        return "not set" if self.field.default_factory else spelt(self.field.default)
+
+def section_in(annotation: Any) -> type[BaseModel] | None:
+    """The section that a type is, or may be, or is a list of."""
+    if arguments := get_args(annotation):
+        return next(filter(None, map(section_in, arguments)), None)
+    is_section = isinstance(annotation, type) and issubclass(annotation, BaseModel)
+    return annotation if is_section else None
 
 
 def spelt(value: Any) -> str:
@@ -63,80 +127,112 @@ def spelt(value: Any) -> str:
     return "not set" if value is None else str(value)
 
 
-def item_of(field: FieldInfo) -> FieldInfo:
-    """The field of a list's items, or the field itself if it is no list."""
-    for kind in (field.annotation, *get_args(field.annotation)):
-        if get_origin(kind) is tuple:
-            return FieldInfo.from_annotation(get_args(kind)[0])
-    return field
-
-
-def unit_of(field: FieldInfo) -> str:
-    """The unit of a field or of its items, or ''."""
-    return next((mark.name for mark in item_of(field).metadata if isinstance(mark, Unit)), "")
-
-
-def limits_of(field: FieldInfo, names: Collection[str] = ("ge", "gt", "le", "lt")) -> dict:
-    """Those of pydantic's constraints that a field has, by name."""
-    found = ((name, getattr(mark, name, None)) for mark in field.metadata for name in names)
-    return {name: value for name, value in found if value is not None}
-
-
-def choices_of(field: FieldInfo) -> list[Any]:
-    """The values that a field takes, if it takes only a few."""
-    for mark in field.metadata:
-        if isinstance(mark, Choices):
-            return [*mark.names, *mark.other_names]
-    kinds = (field.annotation, *get_args(field.annotation))
-    return [value for kind in kinds if get_origin(kind) is Literal for value in get_args(kind)]
-
-
 @cache
-def _attributes(docstring: str) -> Mapping[str, str]:
-    if not (section := _ATTRIBUTES.search(docstring)):
-        return {}
-    indent = len(section[2]) - len(section[2].lstrip())
-    entries = re.split(rf"\n(?= {{{indent}}}\S)", section[2])
-    found = (_ENTRY.fullmatch(" ".join(entry.split())) for entry in entries)
-    return {match[1]: match[2] for match in found if match}
+def _descriptions(section: type) -> dict[str, str]:
+    """The docstrings under a class's own fields.
+
+    pydantic's ``use_attribute_docstrings`` would read them at import, which costs each job 30 ms.
+    """
+    definition: Any = ast.parse(textwrap.dedent(inspect.getsource(section))).body[0]
+    found = {}
+    for pair in pairwise(definition.body):
+        match pair:
+            case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                found[name] = " ".join(text.split())
+    return found
 
 
-def descriptions(model: type[BaseModel]) -> dict[str, str]:
-    """Every field's description, in the docstrings' order. One that has none gets ''."""
-    found: dict[str, str] = {}
-    fields = model.model_fields
-    for base in model.__mro__[: model.__mro__.index(BaseModel)]:
-        for name, text in _attributes(base.__doc__ or "").items():
-            if name in fields:
-                found.setdefault(name, text)
-    return found | {name: "" for name in fields if name not in found}
+@dataclass(frozen=True)
+class Key:
+    """One key. ``path`` leads to it from the top, and the class ``owner`` declares it."""
+
+    path: tuple[str, ...]
+    field: FieldInfo
+    owner: type
+
+    @property
+    def name(self) -> str:
+        """Its dotted name."""
+        return ".".join(self.path)
+
+    @property
+    def description(self) -> str:
+        return _descriptions(self.owner).get(self.path[-1], "")
+
+    @property
+    def is_heading(self) -> bool:
+        """Whether it only gathers other keys, as ``membrane`` does."""
+        return section_in(self.field.annotation) is self.field.default_factory is not None
+
+    @property
+    def default(self) -> str:
+        """The default as a file would spell it, or 'required' or 'not set'."""
+        if self.field.is_required():
+            return "required"
+        return "not set" if self.field.default_factory else spelt(self.field.default)
+
+    @property
+    def item(self) -> "Key":
+        """The key as if it held one item of its list, or itself if it is no list."""
+        for kind in (self.field.annotation, *get_args(self.field.annotation)):
+            if get_origin(kind) is tuple:
+                return replace(self, field=FieldInfo.from_annotation(get_args(kind)[0]))
+        return self
+
+    @property
+    def unit(self) -> str:
+        """The unit of a plain number, or '' if it has none."""
+        return (self.item.mark(Unit) or Unit()).name
+
+    @property
+    def choices(self) -> list[Any]:
+        """The values that it takes, if it takes only a few."""
+        if table := self.mark(Choices):
+            return [*table.names, *table.other_names]
+        kinds = (self.field.annotation, *get_args(self.field.annotation))
+        return [value for kind in kinds if get_origin(kind) is Literal for value in get_args(kind)]
+
+    def mark(self, kind: type[Mark]) -> Mark | None:
+        """Its mark of this class, if it has one."""
+        return next((mark for mark in self.field.metadata if isinstance(mark, kind)), None)
+
+    def limits(self, names: Collection[str] = ("ge", "gt", "le", "lt")) -> dict[str, Any]:
+        """Those of pydantic's constraints that it has, by name."""
+        marks = self.field.metadata
+        found = ((name, getattr(mark, name, None)) for mark in marks for name in names)
+        return {name: value for name, value in found if value is not None}
 
 
-def keys(model: type[BaseModel], prefix: str = "") -> Iterator[Key]:
-    """Every key of a model. Each section is followed by the keys inside it."""
-    fields = model.model_fields
-    for name, description in descriptions(model).items():
-        yield Key(prefix + name, fields[name], description, model)
-        if section := section_in(fields[name].annotation):
-            yield from keys(section, f"{prefix}{name}.")
+def own_keys(section: type[BaseModel], path: tuple[str, ...] = ()) -> list[Key]:
+    """A section's keys, without those inside them. The inherited ones come last."""
+    owners: dict[str, type] = {}
+    for base in section.__mro__:
+        for name in inspect.get_annotations(base):
+            owners.setdefault(name, base)
+    fields = section.model_fields
+    return [Key((*path, name), fields[name], owners[name]) for name in owners if name in fields]
 
 
-def _help_entry(key: Key, indent: str) -> str:
-    facts = [key.default if key.default in ("required", "not set") else f"default {key.default}"]
-    facts += [f"in {key.unit}"] if key.unit else []
-    facts += [f"one of {', '.join(map(str, words))}"] if (words := choices_of(key.field)) else []
-    head = key.name if key.is_heading else f"{key.name} ({'; '.join(facts)})"
-    # textwrap would take several milliseconds of every job's start.
-    lines = re.findall(rf"(\S.{{0,{HELP_WIDTH - 9}}})(?: |$)", key.description)
-    return f"{indent}{head}:\n" + "".join(f"{indent}    {line}\n" for line in lines)
+def keys(section: type[BaseModel], path: tuple[str, ...] = ()) -> Iterator[Key]:
+    """Every key of a section. Each inner section is followed by the keys inside it."""
+    for key in own_keys(section, path):
+        yield key
+        if inner := section_in(key.field.annotation):
+            yield from keys(inner, key.path)
 
 
-def list_keys_in_help(model: type[BaseModel]) -> None:
-    """Widen the ``Attributes:`` of a model's docstring to every dotted key, for ``help``."""
-
-    def listing(section: re.Match[str]) -> str:
-        entries = (_help_entry(key, f"{section[1]}    ") for key in keys(model))
-        return f"{section[1]}Attributes:\n{''.join(entries)}"
-
-    if model.__doc__:  # python -OO drops docstrings
-        model.__doc__ = _ATTRIBUTES.sub(listing, model.__doc__)
+def keys_as_help(section: type[BaseModel]) -> str:
+    """The ``Attributes:`` of a section's docstring, with every dotted key."""
+    lines = ["Attributes:"]
+    for key in keys(section):
+        has_default = key.default not in ("required", "not set")
+        facts = [f"default {key.default}" if has_default else key.default]
+        if key.unit:
+            facts.append(f"in {key.unit}")
+        if key.choices:
+            facts.append(f"one of {', '.join(map(str, key.choices))}")
+        heading = key.name if key.is_heading else f"{key.name} ({'; '.join(facts)})"
+        lines.append(f"    {heading}:")
+        for line in textwrap.wrap(key.description, HELP_WIDTH - 8, break_on_hyphens=False):
+            lines.append(f"        {line}")
+    return "\n".join(lines)

@@ -1,26 +1,26 @@
 """Read a YAML file into plain data, remembering the line of every key."""
 
-import codecs
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
+from charset_normalizer import from_bytes
 
 from ..errors import InputError
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 20_000  # counted after aliases are expanded
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]  # the first that fits is taken
 
 # Look-alikes from word processors and East Asian keyboards, and a code page's stray bytes.
 _PLAIN: dict[int, str | None] = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None}
 _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 _PLAIN |= dict.fromkeys(range(0x80, 0xA0), "\ufffd")
 
-Key = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,9 @@ class Document:
 
     data: dict[str, Any]
     name: str = ""
-    places: dict[Key, str] = field(default_factory=dict)
+    places: dict[KeyPath, str] = field(default_factory=dict)
 
-    def place(self, key: Key) -> str:
+    def place(self, key: KeyPath) -> str:
         """The file and line of a key, or of the nearest section around it."""
         while key and key not in self.places:
             key = key[:-1]
@@ -75,20 +75,13 @@ def decode(raw: bytes, name: object) -> str:
 
 
 def decode_as_written(raw: bytes, name: object) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32; failing those, in Windows' Western code page."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252", "latin-1"]
-    for encoding in encodings:
-        with suppress(UnicodeDecodeError):
-            if "\0" not in (text := raw.decode(encoding)):
-                return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{name}: not a text file that can be decoded; save it as UTF-8")
+    """Text in UTF-8, in UTF-16 or UTF-32 with a byte-order mark, or in Windows' Western page."""
+    # The library's own ranking takes µ, ² and ± in a short file for signs of a wrong encoding.
+    found = from_bytes(raw, cp_isolation=ENCODINGS, threshold=100, preemptive_behaviour=False)
+    text = str(min(found, key=lambda match: ENCODINGS.index(match.encoding)))
+    if "\0" in text:
+        raise InputError(f"{name}: not a text file that can be decoded; save it as UTF-8")
+    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 class _Builder:
@@ -96,7 +89,7 @@ class _Builder:
 
     def __init__(self, path: Path) -> None:
         self.path, self.count = path, 0
-        self.places: dict[Key, str] = {}
+        self.places: dict[KeyPath, str] = {}
 
     def place(self, node: Any) -> str:
         return f"{self.path}, line {node.start_mark.line + 1}"
@@ -116,7 +109,7 @@ class _Builder:
         root = yaml.compose(text, yaml.SafeLoader)
         return None if root is None else self.build(root, ())
 
-    def build(self, node: yaml.Node, key: Key) -> Any:
+    def build(self, node: yaml.Node, key: KeyPath) -> Any:
         self.count += 1
         self.check_size(node, len(key), self.count)
         if isinstance(node, yaml.MappingNode):
@@ -126,7 +119,7 @@ class _Builder:
             return [self.build(item, (*key, i)) for i, item in enumerate(node.value)]
         return None if node.tag.endswith(":null") else node.value
 
-    def mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
+    def mapping(self, node: yaml.MappingNode, key: KeyPath) -> dict[str, Any]:
         inherited: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for name_node, value in node.value:

@@ -7,7 +7,7 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.settings.schema import known_keys
+from rbc_mpi.settings.keys import keys
 from tests.interface.using import NET, command, keys_in
 from tests.support import agree, case_file, small
 
@@ -165,7 +165,8 @@ def test_the_keys_act(tmp_path, name):
 
 
 def test_no_key_is_left_unused():
-    assert set(known_keys(rbc_mpi.Case)) - set(keys_in([s for s, _ in CASES.values()])) == set()
+    known = {key.path for key in keys(rbc_mpi.Case)}
+    assert known - set(keys_in([s for s, _ in CASES.values()])) == set()
 
 
 @pytest.mark.parametrize("method", ["fsbd", "fmc"])

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from rbc_mpi import Case, RbcError
 from rbc_mpi.fitting.options import Options
 from rbc_mpi.settings.reader import merge
-from rbc_mpi.settings.schema import known_keys
+from rbc_mpi.settings.keys import keys
 from tests.interface import test_case_keys, test_flags, test_study_keys
 from tests.interface.tables import FITS, write_tables
 from tests.interface.using import NET, command
@@ -44,7 +44,7 @@ def laid_over(base, changes):
 
 
 SOUND = [*pieces(example for example, _ in test_case_keys.CASES.values()), *OTHER_WAYS]
-UNSOUND = st.builds(nested, st.sampled_from(list(known_keys(Case))), st.sampled_from(ODD))
+UNSOUND = st.builds(nested, st.sampled_from([key.path for key in keys(Case)]), st.sampled_from(ODD))
 
 
 @settings(max_examples=250)

@@ -126,7 +126,8 @@ def test_no_command_or_flag_is_left_unused():
     unused = []
     for name, one in commands.commands.items():
         words = {word for line in LINES if line.split()[0] == name for word in shlex.split(line)}
-        flags = (option.opts for option in one.params if isinstance(option, click.Option))
+        *parameters, _ = one.get_params(click.Context(one))  # the last is --help
+        flags = (option.opts for option in parameters if isinstance(option, click.Option))
         wanted = [] if one.hidden else [[name], *flags]
         unused += [(name, spellings) for spellings in wanted if not words & set(spellings)]
     assert unused == []

@@ -15,7 +15,7 @@ import rbc_mpi
 from docs.tools.settings import commands_page, generated
 from rbc_mpi.cli import commands
 from rbc_mpi.cli.schemas import Builder
-from rbc_mpi.settings.keys import keys, list_keys_in_help
+from rbc_mpi.settings.keys import keys
 from rbc_mpi.settings.reader import Document, read_document
 from rbc_mpi.settings.schema import Section, validate
 from rbc_mpi.study.jobs import catalogue
@@ -87,17 +87,11 @@ def test_a_setting_needs_no_description():
         stretch: bool = False
 
     class Whole(Section):
-        """Mine and more.
-
-        Attributes:
-            record (Mine): What to keep,
-                in two lines: this one too.
-
-        Note:
-            other: This is no attribute.
-        """
+        """Mine and more."""
 
         record: Mine | None = None
+        """What to keep,
+        in two lines: this one too."""
         other: int = 1
 
     assert [(key.name, key.default, key.description) for key in keys(Whole)] == [
@@ -105,8 +99,7 @@ def test_a_setting_needs_no_description():
         ("record.stretch", "false", ""),
         ("other", "1", ""),
     ]
-    list_keys_in_help(Whole)
-    assert "record.stretch (default false)" in Whole.__doc__ and "Note:" in Whole.__doc__
+    assert "record.stretch (default false)" in Whole.__doc__ and "Mine and more." in Whole.__doc__
     assert Draft7Validator(Builder().section(Whole)).is_valid({"record": {"stretch": True}})
 
 

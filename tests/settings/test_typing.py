@@ -31,7 +31,7 @@ def read(folder, content):
     spacing=st.sampled_from(
         [".125", "0.125 um", "0.125 µm", "0.125μm", "125\u00a0nm", "1.25e-7 m"]
     ),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"]),
     ending=st.sampled_from(["\n", "\r\n", "\r", " \t\n\n"]),
     indent=st.sampled_from(["  ", "\t"]),
 )
@@ -60,6 +60,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" 
         (BOMB, "more than 20000 values"),
         ("a: [" + "1," * 30_000 + "]", "more than 20000 values"),
         (b"\x89HDF\r\n\x1a\n\0\0\0", "not a text file"),
+        (CLEAN.encode("utf-16-le"), "save it as UTF-8"),  # which has no byte-order mark
         ("method: !!python/object/apply:os.getcwd []", "method: must be 'fsbd' or 'fmc'"),
     ],
     ids=lambda value: str(value)[:20],

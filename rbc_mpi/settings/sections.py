@@ -1,22 +1,22 @@
-"""The kinds of setting, and validation that ends in a readable message."""
+"""A section of settings, and validation that ends in a readable message."""
 
 import difflib
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args, get_origin
+from typing import Any, TypeVar, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from ..errors import InputError
-from .reader import Document, Key
+from .keys import TEMPERATURE, LaidOver, Listed, keys, keys_as_help
+from .reader import Document, KeyPath
 from .units import ROOM_TEMPERATURE, to_number
 
-_temperature = ContextVar("temperature", default=ROOM_TEMPERATURE)
-_folder = ContextVar("folder", default=Path())
-Text = Annotated[str | None, Field(max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f\u2028\u2029]*$")]
+_FOLDER = ContextVar("folder", default=Path())  # of the file that is being validated
 
 
 class SettingError(InputError):
@@ -30,15 +30,11 @@ class SettingError(InputError):
         return SettingError, (self.key, self.cause)  # so that it can pass between ranks
 
 
-def how_to_clear(*keys: str, empty: str = "null") -> str:
+def how_to_clear(*names: str, empty: str = "null") -> str:
     """The end of a message about keys that may come from settings underneath the user's own."""
-    which = "it" if len(keys) == 1 else "one"
-    ways = " or ".join(f"'{key}: {empty}'" for key in keys)
+    which = "it" if len(names) == 1 else "one"
+    ways = " or ".join(f"'{name}: {empty}'" for name in names)
     return f"If {which} is inherited from other settings, clear it with {ways}"
-
-
-class LaidOver:
-    """Marks a mapping that is laid over other settings later, and so must keep its nulls."""
 
 
 def _without_nulls(value: Any) -> Any:
@@ -47,7 +43,15 @@ def _without_nulls(value: Any) -> Any:
     return {key: _without_nulls(inner) for key, inner in value.items() if inner is not None}
 
 
-class Section(BaseModel):
+class _WithKeysInHelp(type(BaseModel)):  # type: ignore[misc]
+    """Adds a section's keys to its docstring, and reads the source for that only when asked."""
+
+    @property
+    def __doc__(cls: Any) -> str:  # type: ignore[override]
+        return f"{inspect.cleandoc(vars(cls)['__doc__'] or '')}\n\n{keys_as_help(cls)}"
+
+
+class Section(BaseModel, metaclass=_WithKeysInHelp):
     """A group of settings: immutable, and with no keys but its own."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -69,44 +73,6 @@ class Section(BaseModel):
         return build(data)
 
 
-class Unit:
-    """Marks a float setting: ``Annotated[float, Unit("µm")]`` also takes '112 nm'."""
-
-    def __init__(self, name: str = "") -> None:
-        self.name = name
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        optional = type(None) in get_args(source)
-
-        def parse(value: object) -> float | None:
-            if optional and (value is None or str(value).lower() == "auto"):
-                return None
-            return to_number(value, self.name, _temperature.get())
-
-        return BeforeValidator(parse).__get_pydantic_core_schema__(source, handler)
-
-
-def _whole(value: object) -> int | None:
-    if value is None or str(value).lower() == "auto":
-        return None
-    if type(value) is int or (isinstance(value, str) and value.isdecimal() and len(value) < 40):
-        return int(value)
-    number = to_number(value, "")
-    if not number.is_integer():
-        raise ValueError(f"expected a whole number, not {value}")
-    return int(number)
-
-
-Whole = BeforeValidator(_whole)
-Listed = BeforeValidator(
-    lambda value: value if isinstance(value, list | tuple) else [] if value is None else [value]
-)
-# For an optional list: one value is a list of one, and an empty list is none.
-or_none = BeforeValidator(
-    lambda value: (value or None) if isinstance(value, list | tuple | None) else [value]
-)
-
-
 def rising(times: Sequence[float], key: str) -> None:
     """Refuse times in s that are out of order. ``key`` has a ``{}`` for the place in the list."""
     for index, (earlier, later) in enumerate(pairwise(times), 1):
@@ -115,47 +81,21 @@ def rising(times: Sequence[float], key: str) -> None:
             raise SettingError(key.format(index), cause)
 
 
-def choice(**aliases: str) -> BeforeValidator:
-    """A word in any letter case, or another name for it."""
-
-    def parse(value: object) -> object:
-        word = value.strip().lower() if isinstance(value, str) else None
-        return aliases.get(word, word) if word else value
-
-    return BeforeValidator(parse)
-
-
 def named_file(name: str) -> Path:
     """A file that a setting names: beside the file of settings, or else in the working folder."""
-    beside = _folder.get() / name
+    beside = _FOLDER.get() / name
     return beside if beside.exists() else Path(name)
 
 
-def section_in(annotation: Any) -> type[BaseModel] | None:
-    """The section that a type is, or may be, or is a list of."""
-    if arguments := get_args(annotation):
-        return next(filter(None, map(section_in, arguments)), None)
-    is_section = isinstance(annotation, type) and issubclass(annotation, BaseModel)
-    return annotation if is_section else None
-
-
-def known_keys(model: type[BaseModel]) -> Iterator[tuple[str, ...]]:
-    """Every key of a model and of the sections inside it."""
-    for name, field in model.model_fields.items():
-        yield (name,)
-        if section := section_in(field.annotation):
-            yield from ((name, *key) for key in known_keys(section))
-
-
-def _suggestion(model: type[BaseModel], key: Key) -> str:
-    *section, name = (part for part in key if isinstance(part, str))
-    keys = list(known_keys(model))
-    siblings = {k[-1].lower(): k[-1] for k in keys if list(k[:-1]) == section}
-    elsewhere = [k for k in keys if name.lower() in (k[-1], ".".join(k))]
-    if elsewhere and name.lower() not in siblings:
+def _suggestion(model: type[BaseModel], path: KeyPath) -> str:
+    *section, name = (part for part in path if isinstance(part, str))
+    name, known = name.lower(), [key.path for key in keys(model)]
+    siblings = {one[-1].lower(): one[-1] for one in known if list(one[:-1]) == section}
+    elsewhere = [one for one in known if name in (one[-1], ".".join(one))]
+    if elsewhere and name not in siblings:
         *home, last = elsewhere[0]
         return f"'{last}' belongs " + (f"under '{'.'.join(home)}'" if home else "at the top level")
-    if close := difflib.get_close_matches(name.lower(), siblings, n=1):
+    if close := difflib.get_close_matches(name, siblings, n=1):
         return f"did you mean '{siblings[close[0]]}'?"
     return "the keys here are " + ", ".join(siblings.values())
 
@@ -167,7 +107,7 @@ def _wrong_length(given: Any, limits: dict[str, Any]) -> str:
     return f"has too few {what}: {count}, and it needs at least {limits['min_length']}"
 
 
-def _cause(model: type[BaseModel], problem: Any) -> tuple[Key, str]:
+def _cause(model: type[BaseModel], problem: Any) -> tuple[KeyPath, str]:
     key, error = problem["loc"], problem.get("ctx", {}).get("error")
     if isinstance(error, SettingError):
         return (*key, *error.key.split(".")), error.cause
@@ -192,7 +132,7 @@ def _is_echo(problem: Any) -> bool:
     return problem["type"] == "too_short" and len(problem["input"]) >= problem["ctx"]["min_length"]
 
 
-def _message(document: Document, key: Key, cause: str) -> str:
+def _message(document: Document, key: KeyPath, cause: str) -> str:
     return ": ".join(filter(None, [document.place(key), ".".join(map(str, key))[:100], cause]))
 
 
@@ -205,8 +145,8 @@ def validate(model: type[Model], document: Document) -> Model:
     kelvin = 0.0
     with suppress(ValueError):  # validation reports it
         kelvin = to_number(document.data.get("temperature", ROOM_TEMPERATURE), "K")
-    context.run(_temperature.set, kelvin if kelvin > 0 else ROOM_TEMPERATURE)
-    context.run(_folder.set, Path(document.name).parent)
+    context.run(TEMPERATURE.set, kelvin if kelvin > 0 else ROOM_TEMPERATURE)
+    context.run(_FOLDER.set, Path(document.name).parent)
     try:
         return context.run(model.model_validate, document.data)
     except ValidationError as error:
