@@ -48,7 +48,7 @@ def _simulated(
     from ..model.case import Case
     from ..result import Result
     from ..settings.reader import read_document
-    from ..settings.schema import located, validate
+    from ..settings.sections import located, validate
 
     job = connect(ranks)
     try:

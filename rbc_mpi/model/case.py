@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from ..errors import InputError
-from ..settings.keys import keys
+from ..settings.keys import Unit, Whole, choice, keys
 from ..settings.reader import Document, merge, read_document
-from ..settings.schema import Section, SettingError, Unit, Whole, choice, how_to_clear, validate
+from ..settings.sections import Section, SettingError, how_to_clear, validate
 from ..settings.units import ROOM_TEMPERATURE
 from .links import LEAST_WEAK, Links
 from .network import Count, Layout, Network

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from .lattice import Graph
 
 

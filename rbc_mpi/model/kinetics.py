@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from .case import Case
 from .laws import harmonic_law, law_of
 from .rate_laws import IMPLIED_LAWS, RATE_LAWS, Link

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError
-from ..settings.keys import Choices
-from ..settings.schema import Section, SettingError, Unit, choice, how_to_clear, Listed, rising
+from ..settings.keys import Choices, Listed, Unit, choice
+from ..settings.sections import Section, SettingError, how_to_clear, rising
 from ..settings.units import to_number
 from .rate_laws import RATE_LAWS
 

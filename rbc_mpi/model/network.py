@@ -13,9 +13,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError, RunWarning
-from ..settings.keys import Choices
+from ..settings.keys import Choices, Unit, Whole
 from ..settings.reader import Document, decode, read_bytes
-from ..settings.schema import Section, SettingError, Unit, Whole, how_to_clear, named_file, validate
+from ..settings.sections import Section, SettingError, how_to_clear, named_file, validate
 from .defects import with_defects
 from .lattice import LATTICES, OTHER_NAMES, Graph, Lattice, lattice_graph, lattice_name
 

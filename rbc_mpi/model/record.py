@@ -10,8 +10,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError
 from ..fingerprint import file_code
+from ..settings.keys import Listed, Unit, Whole
 from ..settings.reader import MAX_BYTES, read_bytes
-from ..settings.schema import Section, Unit, Whole, named_file, Listed, rising
+from ..settings.sections import Section, named_file, rising
 from .links import Time
 
 # A checked case names a file of observables as FILE@MEASURING-WHOLE, with two fingerprints: of the

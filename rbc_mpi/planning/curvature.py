@@ -12,7 +12,7 @@ import numpy as np
 from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from ..model.laws import harmonic_law, law_of
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from .compliance import Rings
 from .scales import harmonic_bounds, scales_of
 

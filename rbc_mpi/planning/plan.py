@@ -1,13 +1,15 @@
 """The plan of a run: every choice that the case leaves open. It is stored with the result."""
 
 import math
+import sys
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.case import Case
 from ..model.laws import law_of
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from .bias import Bias, Terms
 from .compliance import subgrid_compliance
 from .curvature import check_curvature
@@ -33,6 +35,15 @@ LEAST_NETWORK_SAMPLES = 20  # samples on a frozen network, which must repay its 
 LAG_WINDOW = 3  # membrane times that the lags span, by which correlations have fallen to 5%
 USUAL_LAGS = 300  # that span is divided by this, if only heights are recorded
 FRAMES_PER_MEMBRANE_TIME = 10  # which makes the longest wave move smoothly
+
+
+class Phase(NamedTuple):
+    """A stretch of a replica's steps that are all taken in one way."""
+
+    name: str  # flat, warmup, equilibration, production or transient
+    start: int
+    end: int
+    drawn: int  # the step at which its network was drawn
 
 
 @dataclass(frozen=True)
@@ -71,6 +82,30 @@ class Plan:
     def block(self) -> int:
         """A run ends a whole number of these after its warm-up."""
         return self.equilibration + self.production + self.transient or self.stride
+
+    def phases(self, step: int) -> list[Phase]:
+        """The phases on the network that a replica has after this many steps. Some may be empty."""
+        if self.production and step >= self.warmup:
+            drawn = step - (step - self.warmup) % self.block
+            flat = self.flat_steps if self.transient or drawn == 0 else 0
+            lengths = {"flat": flat, "equilibration": self.equilibration - flat}
+            lengths |= {"production": self.production, "transient": self.transient}
+        else:
+            drawn, flat = 0, self.flat_steps
+            lengths = {"flat": flat, "warmup": self.warmup - flat, "production": sys.maxsize}
+        phases, start = [], drawn
+        for name, length in lengths.items():
+            phases.append(Phase(name, start, start + length, drawn))
+            start += length
+        return phases
+
+    def phase_at(self, step: int) -> Phase:
+        """The phase of a replica that has taken this many steps."""
+        return next(phase for phase in self.phases(step) if step < phase.end)
+
+    def whole_blocks(self, steps: float) -> int:
+        """The first step count at which a run can end, at least this long after its warm-up."""
+        return self.warmup + self.block * math.ceil(steps / self.block)
 
 
 def _check_stretch(case: Case) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.case import Case
 from ..model.kinetics import kinetics_of
 from ..model.network import Network
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from ..theory.membrane import mobility
 from .bias import Bias, Terms
 from .compliance import Rings

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..model.case import TRANSIENT_ERROR, Case
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from .plan import Plan
 from .scales import Scales, scales_of
 

@@ -11,7 +11,7 @@ from rbc_mpi.cli.schemas import case_schema, config_schema
 from rbc_mpi.fitting.options import Options
 from rbc_mpi.settings.keys import keys
 from rbc_mpi.settings.reader import Document, merge, read_document
-from rbc_mpi.settings.schema import validate
+from rbc_mpi.settings.sections import validate
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from tests.interface.using import NET, command

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 import rbc_mpi
 from rbc_mpi import InputError, load_case
 from rbc_mpi.settings.reader import Document
-from rbc_mpi.settings.schema import validate
+from rbc_mpi.settings.sections import validate
 from rbc_mpi.study.settings import Study
 
 pytestmark = pytest.mark.quick
