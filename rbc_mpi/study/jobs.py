@@ -8,7 +8,7 @@ import yaml
 from ..errors import InputError
 from ..model.case import GOALS, Case
 from ..settings.reader import Document
-from ..settings.schema import SettingError, validate
+from ..settings.sections import SettingError, validate
 from .product import Product, job_name
 from .products import products_of, wanted
 from .settings import Study

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..errors import BlownUpError, InputError, RbcError
 from ..files import set_aside, write_whole
 from ..settings.reader import Document, read_document
-from ..settings.schema import validate
+from ..settings.sections import validate
 from ..tables import read_csv, to_csv
 from .jobs import catalogue
 from .product import Inputs, job_columns, job_name, limits_note, run_file, table_file, warnings_of

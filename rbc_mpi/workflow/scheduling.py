@@ -14,7 +14,7 @@ from ..imaging.film import holds_images
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resources import check_memory, cpu_seconds_needed, memory_needed
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from ..study.settings import Launch, Slurm
 from . import slurm_queue, standby
 

@@ -17,7 +17,7 @@ from ..fitting.options import Options
 from ..model.case import load_case
 from ..model.traps import net_warnings
 from ..paper.overlays import check_tables
-from ..settings.schema import located, validate
+from ..settings.sections import located, validate
 from ..study.jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from ..study.product import run_file, table_file
 from ..study.products import PARTS, products_of, wanted
