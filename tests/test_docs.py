@@ -34,7 +34,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 def test_yaml_examples_are_valid(page, tmp_path):
     for example in blocks(page, "yaml"):
         (tmp_path / "example.yaml").write_text(example)
-        if page.name in ("cases.md", "models.md"):
+        if page.name in ("cases.md", "looking.md"):
             assert rbc_mpi.run(tmp_path / "example.yaml").converged
         else:
             settings = read_document(ROOT / "config/config.yaml")
@@ -47,12 +47,14 @@ def test_the_example_network_runs(tmp_path):
     assert rbc_mpi.run({"network": {"file": str(tmp_path / "net.json")}}).converged
 
 
+@pytest.mark.quick
 def test_every_setting_is_documented():
     cases, studies = (ROOT / "docs/cases.md").read_text(), (ROOT / "config/README.md").read_text()
     assert [key for key in rbc_mpi.Case().settings() if f"`{key}`" not in cases] == []
     assert [key for key in Study.model_fields if f"`{key}" not in studies] == []
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r'(?:\]\(|src=")(?!http|#)([^)"#]+)', page.read_text())
