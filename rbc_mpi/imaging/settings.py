@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from ..settings.schema import Section, Text, Unit, choice
+from ..settings.keys import Text, Unit, choice
+from ..settings.sections import Section
 
 OF_THE_IMAGES = ("look", "frame_range", "channel", "plane", "series")  # which contours cannot use
 

@@ -17,7 +17,7 @@ from ..errors import InputError, WhichCellError
 from ..plots.style import drawn
 from ..readers.clock import ClockError, frame_numbers, repeats
 from ..settings.reader import Document
-from ..settings.schema import validate
+from ..settings.sections import validate
 from .film import Film, open_film
 from .finding import SMALLEST, find_cells
 from .following import Follower, follower_for
