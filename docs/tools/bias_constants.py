@@ -59,8 +59,8 @@ def bound(case: Case, plan: Plan) -> float:
     """The part of the bound that refining lowers: the grid's under FMC, or else the step's."""
     if case.method == "fmc":
         return tension_bias(case, plan)
-    terms = bias.Terms(plan.subgrid_compliance > 0, plan.height_lead > 0)
-    return bias.Bias(case).total((plan.nx, plan.ny), plan.time_step, terms, of_grid=0.0)
+    terms = {"subgrid": plan.subgrid_compliance > 0, "height_lead": plan.height_lead > 0}
+    return bias.bias_of(case).total((plan.nx, plan.ny), plan.time_step, of_grid=0.0, **terms)
 
 
 class Trial(NamedTuple):
@@ -126,9 +126,10 @@ def measure(trial: Trial, precision: float) -> tuple[str, bool]:
     low, value, high = sorted(needed(abs(gap) + sign * error) for sign in (-1, 0, 1))
     enough = abs(gap) - ERRORS * error <= fall(in_use)
     fault = "TOO LARGE" if trial.constant in LOWER_IS_SAFER else "TOO SMALL"
+    verdict = "" if enough else f": {fault}"
     return (
         f"{trial.constant:23}{in_use:7.3f}{value:9.3f} ({low:.3f} to {high:.3f})"
-        f"{gap:+8.2f} ± {error:.2f}{fall(in_use):7.2f}  {trial.name}{f': {fault}' * (not enough)}",
+        f"{gap:+8.2f} ± {error:.2f}{fall(in_use):7.2f}  {trial.name}{verdict}",
         enough,
     )
 

@@ -136,7 +136,7 @@ def network(case_file: Path, output: Path, overwrite: bool) -> None:
     from ..files import write_whole
     from ..model.case import load_case
     from ..model.network import network_text
-    from ..model.traps import net_warnings
+    from ..planning.cautions import net_warnings
     from ..planning.plan import make_plan
     from ..planning.resources import check_memory
 

@@ -1,1 +1,1 @@
-"""The model: its parameters, its network of links and its Fourier grid."""
+"""The model: a case's settings, the laws of its links, and the flat patch that holds its net."""

@@ -12,12 +12,14 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from ..errors import InputError
-from ..settings.keys import Unit, Whole, choice, keys
+from ..settings.keys import Unit, Whole, choice, keys, section_in
 from ..settings.reader import Document, merge, read_document
 from ..settings.sections import Section, SettingError, how_to_clear, validate
 from ..settings.units import ROOM_TEMPERATURE
 from .links import LEAST_WEAK, Links
 from .network import Count, Layout, Network
+from .patch import LATTICES
+from .rate_laws import RATE_LAWS
 from .record import RecordSettings
 
 
@@ -124,6 +126,11 @@ def _fingerprint(data: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
 
+def _needs_time(section: str, key: str) -> SettingError:
+    cause = "method fmc has no time: remove it, or use method fsbd"
+    return SettingError(f"{section}.{key}", f"{cause}. {how_to_clear(key)}")
+
+
 class Case(Section):
     """All the settings of one simulation, checked and immutable.
 
@@ -169,8 +176,7 @@ class Case(Section):
                 raise SettingError("sampling.warmup_sweeps", cause)
             return self
         if self.links.schedule:
-            cause = "method fmc has no time: remove it, or use method fsbd"
-            raise SettingError("links.schedule", f"{cause}. {how_to_clear('schedule')}")
+            raise _needs_time("links", "schedule")
         balanced = self.links.detailed_balance or (self.links.drive == 0 and not self.links.mixed)
         if self.links.k_d > 0 and not balanced:
             needs = "frozen links, or links in detailed balance (drive: 0, and no other rate law)"
@@ -179,11 +185,11 @@ class Case(Section):
         if self.scheme == "paper" and (self.links.switching or self.links.pushing):
             key = "links.k_d" if self.links.switching else "links.push"
             raise SettingError(key, "the paper's FMC has frozen links and no push: use scheme fast")
-        timed = [key for key in ("time_step", "warmup") if getattr(self.sampling, key) is not None]
-        for section, names in [("sampling", timed), ("record", self.record.timed_keys())]:
-            for key in names:
-                cause = "method fmc has no time: remove it, or use method fsbd"
-                raise SettingError(f"{section}.{key}", f"{cause}. {how_to_clear(key)}")
+        for key in ("time_step", "warmup"):
+            if getattr(self.sampling, key) is not None:
+                raise _needs_time("sampling", key)
+        if timed := self.record.timed_keys():
+            raise _needs_time("record", timed[0])
         return self
 
     @model_validator(mode="after")
@@ -379,3 +385,46 @@ def load_case(source: CaseSource) -> Case:
         (0.1, 8)
     """
     return validate(Case, as_document(source))
+
+
+# The keys that name a part which users may add: the known names, and one to check the rest with.
+ADDED_PARTS: dict[tuple[str, str], tuple[Any, str]] = {
+    ("network", "lattice"): (LATTICES, "square"),
+    ("links", "kinetics"): (RATE_LAWS, "constant"),
+}
+
+
+def _take_unknown_keys(model: Any, settings: dict[str, Any]) -> list[str]:
+    """Remove the keys that a section lacks, at any depth, and return each with its value."""
+    taken = []
+    for key, value in list(settings.items()):
+        if key not in model.model_fields:
+            taken.append(f"{key} = {settings.pop(key)!r:.40}")
+        elif isinstance(value, dict) and (inner := section_in(model.model_fields[key].annotation)):
+            taken += [f"{key}.{one}" for one in _take_unknown_keys(inner, value)]
+    return taken
+
+
+def stored_case(settings: dict[str, Any]) -> tuple[Case, list[str]]:
+    """A stored case, and its settings that this copy of rbc-mpi does not know.
+
+    A copy with more keys or parts may have written it. An unknown key is dropped. An unknown
+    lattice or rate law keeps its name, so that the case is never taken for another.
+    """
+    unknown, names = _take_unknown_keys(Case, settings), {}
+    for (section, key), (known, substitute) in ADDED_PARTS.items():
+        name = settings.get(section, {}).get(key, substitute)
+        if name not in known:
+            names[section, key] = name
+            settings = merge(settings, {section: {key: substitute}})
+    case = load_case(settings)
+    for (section, key), name in names.items():
+        renamed = getattr(case, section).model_copy(update={key: name})
+        case = case.model_copy(update={section: renamed})
+        unknown.append(f"{section}.{key} = {name!r:.40}")
+    return case, unknown
+
+
+def has_known_parts(case: Case) -> bool:
+    """Whether this copy has the case's lattice and its rate law, as any theory of it needs."""
+    return case.network.lattice in LATTICES and case.links.kinetics in RATE_LAWS

@@ -1,6 +1,7 @@
 """The settings of the links: their force law, and how they switch."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError
 from ..settings.keys import Choices, Listed, Unit, choice
-from ..settings.sections import Section, SettingError, how_to_clear, rising
+from ..settings.sections import Section, SettingError, how_to_clear, one_of, rising
 from ..settings.units import to_number
 from .rate_laws import RATE_LAWS
 
@@ -25,6 +26,7 @@ Time = Annotated[float, Field(ge=0, le=1e9), Unit("s")]
 Length = Annotated[float | None, Field(ge=0, le=1e6), Unit("µm")]
 Force = Annotated[float, Field(ge=-1e12, le=1e12, allow_inf_nan=False)]
 Factor = Annotated[float, Field(ge=0, le=1e100, allow_inf_nan=False)]
+RateLawName = Annotated[str, BeforeValidator(partial(one_of, RATE_LAWS)), Choices(RATE_LAWS)]
 
 NEEDS = {"harmonic": "rest_length", "wormlike": "contour_length", "table": "force_table"}
 
@@ -56,15 +58,10 @@ class RateTable(Section):
 
     @model_validator(mode="after")
     def _switches(self) -> Self:
-        for key in (key for key in ("breaking", "rejoining") if not any(getattr(self, key))):
+        if not (any(self.breaking) and any(self.rejoining)):
+            key = "rejoining" if any(self.breaking) else "breaking"
             raise SettingError(key, "is zero at every length, so the links would end in one state")
         return self
-
-
-def _known_rate_law(name: object) -> str:
-    if (word := str(name).strip().lower()) not in RATE_LAWS:
-        raise ValueError(f"must be {' or '.join(map(repr, RATE_LAWS))}, not {name!r:.40}")
-    return word
 
 
 class Chain(Section):
@@ -104,7 +101,7 @@ class Chain(Section):
     rate_table: RateTable | None = None
     """Your own rates of breaking and of rejoining, against a link's length. ``rbc_mpi.rate_law``
     makes them from two Python functions."""
-    kinetics: Annotated[str, BeforeValidator(_known_rate_law), Choices(RATE_LAWS)] = "constant"
+    kinetics: RateLawName = "constant"
     """The name of the rate law. ``constant`` is the paper's, and any other is one that you have
     added to the code. See ``rbc-mpi manual extending``."""
 
@@ -261,7 +258,8 @@ def rate_law(
         raise InputError(f"rate_law: reach: {lengths[-1]:g} µm is too long; did you mean nm?")
     for name, function in [("breaking", breaking), ("rejoining", rejoining)]:
         rates = np.array([float(function(length)) for length in lengths])
-        if not (valid := np.isfinite(rates) & (rates >= 0)).all() or not rates.any():
+        valid = np.isfinite(rates) & (rates >= 0)
+        if not (valid.all() and rates.any()):
             place = f"at a length of {lengths[np.argmin(valid)]:g} µm"
             where = place if rates.any() else "anywhere"
             raise InputError(f"rate_law: {name}: gives no finite, positive rate {where}")

@@ -16,8 +16,7 @@ from ..errors import InputError, RunWarning
 from ..settings.keys import Choices, Unit, Whole
 from ..settings.reader import Document, decode, read_bytes
 from ..settings.sections import Section, SettingError, how_to_clear, named_file, validate
-from .defects import with_defects
-from .lattice import LATTICES, OTHER_NAMES, Graph, Lattice, lattice_graph, lattice_name
+from .patch import LATTICES, OTHER_NAMES, Graph, Lattice, lattice_graph, lattice_name, with_defects
 
 MAX_FILE_BYTES = 50_000_000
 MAX_FLIPPED = 1_000_000  # anchors in a net with defects, which are placed one by one
@@ -154,15 +153,17 @@ class Layout(Section):
             data = data | {"file": fspath(data["file"])}
         if isinstance(data.get("file"), str) and data.get("custom") is None:
             data = data | _read_network(data["file"])
-            for key in data["custom"].at_odds_with(data):
-                cause = f"cannot be set for a network from a file. {how_to_clear(key)}"
-                raise SettingError(key, cause)
-        if isinstance(custom := data.get("custom"), dict):
+            if unused := data["custom"].at_odds_with(data):
+                cause = f"cannot be set for a network from a file. {how_to_clear(unused[0])}"
+                raise SettingError(unused[0], cause)
+        custom = data.get("custom")
+        if isinstance(custom, dict):
             custom = _custom_in_place(custom)
         if isinstance(custom, Custom):
-            if unused := ", ".join(custom.at_odds_with(data)):
+            if unused := custom.at_odds_with(data):
                 cause = "the net is given by its anchors and links, and is no lattice"
-                warnings.warn(f"{unused}: not used, since {cause}", RunWarning, stacklevel=1)
+                text = f"{', '.join(unused)}: not used, since {cause}"
+                warnings.warn(text, RunWarning, stacklevel=1)
             return data | {"custom": custom} | custom.nominal()
         if (name := str(data.get("lattice", "")).strip().lower()) in LATTICES:
             return {"rows": LATTICES[name].rows, "row_pitch": LATTICES[name].row_pitch, **data}
@@ -271,9 +272,11 @@ class Network(Material, Layout):
             >>> graph.sites.shape, graph.tail.shape
             ((16, 2), (48,))
         """
-        size, flips = (self.columns, self.rows), round(self.defects * self.anchors / 4)
-        built = (self.kind, size, self._unstretched_box, flips, self.defect_seed)
-        graph = self.custom.graph if self.custom else _built(*built)
+        if self.custom:
+            graph = self.custom.graph
+        else:
+            size, flips = (self.columns, self.rows), round(self.defects * self.anchors / 4)
+            graph = _built(self.kind, size, self._unstretched_box, flips, self.defect_seed)
         return deepcopy(graph.scaled(self.stretch, 1 / self.stretch))
 
     def longest_modes(self) -> list[tuple[int, int]]:
@@ -283,11 +286,6 @@ class Network(Material, Layout):
         if regular and self.columns == self.rows and self.stretch == 1:
             return [(0, 1), (1, 0)]
         return [(1, 0)] if width > length * (1 + 1e-9) else [(0, 1)]
-
-
-def direction_of(modes: list[Any]) -> str:
-    """The axes along which a box's longest modes (m, n) run: 'x', 'y' or 'x and y'."""
-    return " and ".join(sorted("x" if m else "y" for m, _ in modes))
 
 
 @lru_cache(maxsize=16)

@@ -7,12 +7,9 @@ one, write its function here and give it a name in ``RATE_LAWS``.
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from .case import Case
 
 
 class Link(NamedTuple):
@@ -50,49 +47,15 @@ class Rates(NamedTuple):
     occupancy_known: bool = False
 
 
-RateLaw = Callable[["Case", Link], Rates]
 CONSTANT = Rates(occupancy_known=True)
 
 
-def constant(case: "Case", link: Link) -> Rates:
+def constant(case: Any, link: Link) -> Rates:
     """The paper's links, which switch whatever their stretch."""
     return CONSTANT
 
 
-def finite_chain(case: "Case", link: Link) -> Rates:
-    """A wormlike chain can rejoin only if its anchors are closer than its contour length."""
-    length = case.links.contour_length
-    return Rates(capture_radius=length) if length else CONSTANT
-
-
-def partial_drive(case: "Case", link: Link) -> Rates:
-    """ATP supplies the share ``drive`` of a rejoining link's energy, and heat the rest."""
-    thermal_share = 1 - case.links.drive
-    if not thermal_share:
-        return CONSTANT
-    return Rates(rejoining=np.exp(-thermal_share * link.energy_rise), per_push_work=-thermal_share)
-
-
-def bell(case: "Case", link: Link) -> Rates:
-    """A force F lowers the barrier to breaking by F x_b (Bell, Science 200, 618, 1978)."""
-    length = case.links.bell_length
-    return Rates(breaking=np.exp(link.force * length)) if length else CONSTANT
-
-
-def tabulated(case: "Case", link: Link) -> Rates:
-    """The user's own rates, from ``links.rate_table``."""
-    if (table := case.links.rate_table) is None:
-        return CONSTANT
-    breaking, rejoining = (
-        np.interp(link.length, np.linspace(0, table.reach, len(factors)), factors)
-        for factors in (table.breaking, table.rejoining)
-    )
-    return Rates(breaking, rejoining)
-
-
 # ``links.kinetics`` names one of these.
-RATE_LAWS: dict[str, RateLaw] = {
+RATE_LAWS: dict[str, Callable[[Any, Link], Rates]] = {
     "constant": constant,
 }
-# These follow from other settings, and multiply the rates of the named law.
-IMPLIED_LAWS: tuple[RateLaw, ...] = (finite_chain, partial_drive, bell, tabulated)

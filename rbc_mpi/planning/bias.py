@@ -7,12 +7,12 @@ All is in kT/µm².
 """
 
 import math
-from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from ..model.case import Case
-from ..model.kinetics import kinetics_of
+from ..model.laws import kinetics_of
 from ..theory.membrane import mobility
 from .compliance import Rings, across_link, mean_spring
 from .scales import harmonic_bounds, scales_of
@@ -49,27 +49,22 @@ def _probe(case: Case) -> Case:
     return stiff.model_copy(update={"network": network})
 
 
-@dataclass(frozen=True)
-class Terms:
-    """Which of the terms of ``compliance.py`` a run has."""
-
-    subgrid: bool
-    height_lead: bool
-
-
 class Bias:
-    """The bound for one case, as a function of the grid and the step."""
+    """The bound for one case, as a function of the grid and the step.
+
+    The arguments ``subgrid`` and ``height_lead`` say which terms of ``compliance.py`` a run has.
+    """
 
     def __init__(self, case: Case) -> None:
         self._case, self.probe = case, _probe(case)
         network, links = self.probe.network, self.probe.links
         self._scales = scales_of(case)
-        stiffer = network.spring / (harmonic_bounds(case)[0].network.spring or 1)
+        stiffer = network.spring / (harmonic_bounds(case).soft.network.spring or 1)
         self._intact = self._scales.intact_tension * stiffer
         self._anchors = network.anchors / network.area
         self._links = self._anchors * len(network.kind.bonds)
         self._variance = links.p * (1 - links.p) * (1 - links.weak) ** 2  # of stiffness over μ
-        self._anchor_rate = network.diffusion * harmonic_bounds(case)[1].network.spring  # Dμ
+        self._anchor_rate = network.diffusion * harmonic_bounds(case).stiff.network.spring  # Dμ
         # The share of a link's flickering force that its anchors have no time to relax.
         pulled_back = 2 * self._anchor_rate
         self._unrelaxed = links.rate / (links.rate + pulled_back) if pulled_back else 1.0
@@ -80,7 +75,7 @@ class Bias:
     def rings(self, grid: tuple[int, int], continuum: bool) -> Rings:
         """The waves that a run on this grid feels."""
         if (grid, continuum) not in self._rings:
-            self._rings[grid, continuum] = Rings(self.probe, self._scales, grid, continuum)
+            self._rings[grid, continuum] = Rings(self.probe, grid, continuum)
         return self._rings[grid, continuum]
 
     def _net_tension(self) -> float:
@@ -97,7 +92,7 @@ class Bias:
         compliance = cell_squared / (16 * math.pi**2 * case.membrane.kappa)
         # On a unit slope, the squared forces on the anchors of a unit area: from thermal motion,
         # from broken links, and from the curvature of the wave itself.
-        scattered = 2 * self._links * mean_spring(case) * case.mobile
+        scattered = 2 * self._links * mean_spring(case) if case.mobile else 0.0
         scattered += 2 * self._variance * network.spring * self._intact * self._unrelaxed
         in_phase = IN_PHASE * (self._net_tension() * self._scales.k) ** 2 / self._anchors
         if self._case.scheme == "paper":
@@ -105,7 +100,7 @@ class Bias:
             return UNCORRECTED * compliance * (scattered + in_phase) + rounding
         if not subgrid:
             return UNCORRECTED * compliance * (scattered + in_phase)
-        blur = JITTER / mean_spring(case) * case.mobile
+        blur = JITTER / mean_spring(case) if case.mobile else 0.0
         regular = math.exp(-blur * (2 * math.pi / network.bond) ** 2)
         in_phase *= LEFT_OF_IN_PHASE + (1 - LEFT_OF_IN_PHASE) * regular
         return compliance * (LEFT_OF_SCATTERED * scattered + in_phase)
@@ -137,7 +132,7 @@ class Bias:
     def _of_events(self, step: float) -> float:
         """What a push and a rate law add, in proportion to the events in a step."""
         case, k, links = self.probe, self._scales.k, self.probe.links
-        share = STALE_RATES * self._intact * kinetics_of(self._case).continuous_rates
+        share = STALE_RATES * self._intact if kinetics_of(self._case).continuous_rates else 0.0
         if self._case.links.pushing:
             stiffness = case.membrane.stiffness(k) + k**2 * self._net_tension()
             follows = 1 / (stiffness + links.rate / mobility(k, case.membrane.viscosity))
@@ -147,25 +142,38 @@ class Bias:
 
     def _of_stress(self, step: float) -> float:
         """The anchors follow a link's mean stiffness over a step, and not its events."""
-        events, slid = (
-            min(self.probe.links.rate * step, MOST_STRESS_EVENTS),
-            self._anchor_rate * step,
-        )
+        events = min(self.probe.links.rate * step, MOST_STRESS_EVENTS)
+        slid = self._anchor_rate * step
         share = (STRESS_BY_EVENTS * events + STRESS_BY_SLIDING * slid) * slid
         return share * self._variance * self._intact
 
-    def total(self, grid: tuple[int, int], step: float, terms: Terms, of_grid: float) -> float:
+    def total(
+        self,
+        grid: tuple[int, int],
+        step: float,
+        of_grid: float,
+        *,
+        subgrid: bool,
+        height_lead: bool,
+    ) -> float:
         """The bound, given the grid's part. ``step`` is in s, and 0 for FMC.
 
         What the two terms leave has either sign, so the two add in squares. The rest adds in full.
         """
         if self.probe.free or not step:
             return of_grid
-        rings = self.rings(grid, terms.subgrid)
+        rings = self.rings(grid, subgrid)
         yielding = events = 0.0
         if self._case.links.switching:
-            yielding = self._of_yielding(rings, step, terms.height_lead)
-            events = self._of_events(step) + self._of_stress(step) * self._case.record.stressed
-        both = terms.subgrid and terms.height_lead
-        left = math.hypot(of_grid, yielding) if both else of_grid + yielding
+            yielding = self._of_yielding(rings, step, height_lead)
+            events = self._of_events(step)
+            if self._case.record.stressed:
+                events += self._of_stress(step)
+        left = math.hypot(of_grid, yielding) if subgrid and height_lead else of_grid + yielding
         return left + self._of_sliding(rings, step) + events
+
+
+@lru_cache(maxsize=16)
+def bias_of(case: Case) -> Bias:
+    """A case's bound, which the choices of its grid and of its step share."""
+    return Bias(case)

@@ -19,7 +19,7 @@ import numpy as np
 from ..model.case import Case
 from ..theory.medium import fast_limit
 from ..theory.membrane import mobility
-from .scales import LINKS_IN_PARALLEL, Scales
+from .scales import LINKS_IN_PARALLEL
 
 # The extra coupling sets in between these shares of the grid's shortest wave, so that it leaves
 # σ_eff(k) of the longer waves alone.
@@ -98,9 +98,8 @@ def subgrid_compliance(case: Case, grid: tuple[int, int]) -> float:
 def missing_height(case: Case, grid: tuple[int, int]) -> float:
     """⟨h²⟩ in µm² of the waves that the grid leaves out, which hardly feel the net."""
     waves, stiffness = GridWaves(case, grid), case.membrane.stiffness
-    return waves.density * float(
-        np.sum(1 / stiffness(waves.every_k)) - np.sum(1 / stiffness(waves.k))
-    )
+    missing = np.sum(1 / stiffness(waves.every_k)) - np.sum(1 / stiffness(waves.k))
+    return waves.density * float(missing)
 
 
 class Rings:
@@ -108,18 +107,16 @@ class Rings:
 
     Args:
         case: With the paper's kind of links.
-        scales: Its scales.
         grid: The points along x and y.
         continuum: Whether to go on beyond the grid.
     """
 
-    def __init__(
-        self, case: Case, scales: Scales, grid: tuple[int, int], continuum: bool = False
-    ) -> None:
+    def __init__(self, case: Case, grid: tuple[int, int], continuum: bool = False) -> None:
         network, membrane = case.network, case.membrane
         cutoff = math.sqrt(4 * math.pi * grid[0] * grid[1] / network.area)
         cutoff *= BEYOND_THE_GRID if continuum else 1
-        self.k = np.geomspace(scales.k, max(cutoff, 2 * scales.k), RINGS)
+        longest = 2 * math.pi / max(network.box)
+        self.k = np.geomspace(longest, max(cutoff, 2 * longest), RINGS)
         self.density = self.k * np.gradient(self.k) / (2 * math.pi)  # modes per area
         self.stiffness = membrane.stiffness(self.k)
         self.mobility = mobility(self.k, membrane.viscosity)

@@ -5,16 +5,13 @@ import sys
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ..model.case import Case
-from ..model.laws import law_of
 from ..settings.sections import SettingError
-from .bias import Bias, Terms
+from .bias import bias_of
+from .cautions import check_model
 from .compliance import subgrid_compliance
-from .curvature import check_curvature
 from .resolution import choose_grid, choose_step, has_subgrid_correction, relaxation_step
-from .scales import Scales, harmonic_bounds, scales_of
+from .scales import harmonic_bounds, scales_of
 from .warmup import flat_stiffening, flat_stride, flat_time, starts_warm, warmup_sweeps, warmup_time
 
 DEFAULT_MAX_STEPS = 10**9
@@ -108,34 +105,12 @@ class Plan:
         return self.warmup + self.block * math.ceil(steps / self.block)
 
 
-def _check_stretch(case: Case) -> None:
-    """Refuse a stretch that compresses the links so far along one side that the sheet buckles."""
-    law, network = law_of(case), case.network
-    if law is None or network.stretch == 1:
-        return
-    sample = network.model_copy(update={"columns": 2, "rows": network.kind.rows, "defects": 0})
-    bonds, k = sample.graph().bonds, 2 * math.pi / np.array(network.box)
-    lengths = np.linalg.norm(bonds, axis=1)
-    pulls = np.dot([1 - case.links.p, case.links.p], law.forces_at(lengths))
-    stress = (pulls / lengths) @ bonds**2 / sample.area
-    if np.any(-stress * k**2 >= case.membrane.stiffness(k)):
-        cause = f"it compresses the net by {-stress.min():.3g} kT/µm², so that the sheet buckles"
-        raise SettingError("network.stretch", cause)
+def _replicas(case: Case) -> int:
+    return case.sampling.realizations or case.sampling.replicas or REPLICAS[case.scheme]
 
 
-def _check_flat(case: Case, scales: Scales) -> None:
-    """Refuse springs that push so hard that the flat membrane buckles."""
-    law, network = law_of(case), case.network
-    if law is None or (secant := law.secant(network.bond)) >= 0:
-        return
-    push = -secant * case.links.p * scales.intact_tension / harmonic_bounds(case)[0].network.spring
-    if push * scales.k**2 >= case.membrane.stiffness(scales.k):
-        key = "links.rest_length" if case.links.law == "harmonic" else "links.force_table"
-        raise SettingError(key, "the links push their anchors apart so hard that the sheet buckles")
-
-
-def _fmc_plan(case: Case, scales: Scales, _: Bias, grid: tuple[int, int]) -> Plan:
-    equilibration, frames = warmup_sweeps(case, scales, grid), case.record.frames
+def _fmc_plan(case: Case, grid: tuple[int, int]) -> Plan:
+    equilibration, frames = warmup_sweeps(case, grid), case.record.frames
     if case.scheme == "paper":
         start, production, min_production = "paper", equilibration, 2 * LEAST_SAMPLES
     elif case.gaussian:  # networks scatter more than sweeps do, so each is left soon
@@ -143,28 +118,29 @@ def _fmc_plan(case: Case, scales: Scales, _: Bias, grid: tuple[int, int]) -> Pla
     else:
         start, production = "cold", equilibration
         min_production = max(2 * LEAST_SAMPLES, equilibration)
+    if case.links.switching:
+        min_production = max(min_production, equilibration)
     return Plan(
         *grid,
         time_step=0.0,
-        replicas=REPLICAS[case.scheme],
+        replicas=_replicas(case),
         warmup=TUNING_SWEEPS[start],
         equilibration=equilibration,
         production=max(production, frames),
         stride=1,
-        min_production=max(min_production, frames, equilibration * case.links.switching),
+        min_production=max(min_production, frames),
         lag_stride=1,
         frame_stride=1,
     )
 
 
-def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) -> Plan:
-    record, stiff, entries = case.record, harmonic_bounds(case)[1], case.record.entries
-    stiff_scales = scales if stiff is case else scales_of(stiff)
-    step = choose_step(case, grid)
-    rings = bias.rings(grid, continuum=has_subgrid_correction(case))
+def _fsbd_plan(case: Case, grid: tuple[int, int]) -> Plan:
+    record, stiff, entries = case.record, harmonic_bounds(case).stiff, case.record.entries
+    step, scales = choose_step(case, grid), scales_of(case)
+    rings = bias_of(case).rings(grid, continuum=has_subgrid_correction(case))
 
     # Samples are taken as often as the springs' forces forget their last value.
-    memory = 1 / (1 / relaxation_step(stiff, stiff_scales, grid) + stiff.links.rate)
+    memory = 1 / (1 / relaxation_step(case, grid) + stiff.links.rate)
     if case.links.switching and stiff.links.rate * memory < SLOW_LINKS and not entries:
         memory *= 2
     lag_time = record.lag_time or LAG_WINDOW * scales.membrane_time / (record.lags or USUAL_LAGS)
@@ -176,9 +152,9 @@ def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) ->
     frame_stride = max(1, round(frame_time / step))
     recording = max(entries * lag_stride * stride, record.frames * frame_stride)
 
-    equilibration = math.ceil(warmup_time(case, scales) / step)
-    in_one = flat_stride(case, scales, step)
-    flat_steps = in_one * math.floor(flat_time(case, scales) / (in_one * step))
+    equilibration = math.ceil(warmup_time(case) / step)
+    in_one = flat_stride(case, step)
+    flat_steps = in_one * math.floor(flat_time(case) / (in_one * step))
     # In a large box, many independent regions make a replica's mean Gaussian in less time.
     regions = max(1, case.network.anchors / ANCHORS_PER_REGION)
     forgetting = equilibration - flat_steps + math.ceil(flat_steps / regions)
@@ -189,7 +165,7 @@ def _fsbd_plan(case: Case, scales: Scales, bias: Bias, grid: tuple[int, int]) ->
     plan = Plan(
         *grid,
         time_step=step,
-        replicas=REPLICAS[case.scheme],
+        replicas=_replicas(case),
         warmup=0,
         equilibration=equilibration,
         production=stride * math.ceil(on_one_network / stride),
@@ -209,44 +185,36 @@ def height_lead(case: Case, plan: Plan) -> float:
     """The term of ``compliance.py`` for this case's rates, on a plan's grid and step, in µm²/kT."""
     if not (case.scheme == "fast" and case.links.switching and not case.free):
         return 0.0
-    rings = Bias(case).rings((plan.nx, plan.ny), continuum=has_subgrid_correction(case))
-    return rings.height_lead(harmonic_bounds(case)[0].links.rate, plan.time_step)
+    rings = bias_of(case).rings((plan.nx, plan.ny), continuum=has_subgrid_correction(case))
+    return rings.height_lead(harmonic_bounds(case).soft.links.rate, plan.time_step)
 
 
 def make_plan(case: Case) -> Plan:
     """Plan a run. Raises :class:`SettingError` if it cannot work."""
-    sampling, scales, bias = case.sampling, scales_of(case), Bias(case)
-    for number, stage in enumerate(stages := case.stages()):
-        try:
-            _check_flat(stage, scales_of(stage))
-            _check_stretch(stage)
-            check_curvature(stage)
-        except SettingError as error:
-            after = SettingError(f"links.schedule.{number - 1}", f"at these rates, {error}")
-            raise after if number else error from None
-    grid = max(choose_grid(stage, Bias(stage)) for stage in set(stages))
-    plan = (_fmc_plan if case.method == "fmc" else _fsbd_plan)(case, scales, bias, grid)
+    check_model(case)
+    grid = max(choose_grid(stage) for stage in set(case.stages()))
+    plan = _fmc_plan(case, grid) if case.method == "fmc" else _fsbd_plan(case, grid)
     if has_subgrid_correction(case):
-        plan = replace(plan, subgrid_compliance=subgrid_compliance(bias.probe, grid))
-    replicas = sampling.realizations or sampling.replicas or plan.replicas
+        plan = replace(plan, subgrid_compliance=subgrid_compliance(bias_of(case).probe, grid))
     if plan.transient:  # a large box averages over many waves in one repetition
         repetitions = math.ceil(LEAST_NETWORKS * min(1, ANCHORS_PER_REGION / case.network.anchors))
-        plan = replace(plan, replicas=replicas, min_production=repetitions * plan.block)
-    elif case.links.mixed and not case.links.switching and not sampling.realizations:
+        plan = replace(plan, min_production=repetitions * plan.block)
+    elif case.links.mixed and not case.links.switching and not case.sampling.realizations:
         networks = LEAST_NETWORKS if starts_warm(case) else 1
-        plan = replace(plan, replicas=replicas, min_production=networks * plan.block)
+        plan = replace(plan, min_production=networks * plan.block)
     else:  # each replica keeps its network
         warmup = plan.warmup + plan.equilibration
-        plan = replace(plan, replicas=replicas, warmup=warmup, equilibration=0, production=0)
+        plan = replace(plan, warmup=warmup, equilibration=0, production=0)
     check_length(case, plan)
     return plan
 
 
 def tension_bias(case: Case, plan: Plan) -> float:
     """A bound on the systematic error of σ from a plan's grid and step, in kT/µm²."""
-    bias, grid = Bias(case), (plan.nx, plan.ny)
-    terms = Terms(plan.subgrid_compliance > 0, plan.height_lead > 0)
-    return bias.total(grid, plan.time_step, terms, bias.of_grid(grid, terms.subgrid))
+    bias, grid = bias_of(case), (plan.nx, plan.ny)
+    subgrid, lead = plan.subgrid_compliance > 0, plan.height_lead > 0
+    of_grid = bias.of_grid(grid, subgrid)
+    return bias.total(grid, plan.time_step, of_grid, subgrid=subgrid, height_lead=lead)
 
 
 def check_length(case: Case, plan: Plan) -> None:

@@ -6,14 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.case import Case
-from ..model.kinetics import kinetics_of
+from ..model.laws import kinetics_of
 from ..model.network import Network
 from ..settings.sections import SettingError
 from ..theory.membrane import mobility
-from .bias import Bias, Terms
+from .bias import bias_of
 from .compliance import Rings
-from .curvature import pull_work
-from .scales import Scales, harmonic_bounds, scales_of
+from .scales import harmonic_bounds, scales_of
 
 PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
@@ -61,20 +60,21 @@ def has_subgrid_correction(case: Case) -> bool:
     return case.scheme == "fast" and not case.sampling.grid
 
 
-def choose_grid(case: Case, bias: Bias) -> tuple[int, int]:
+def choose_grid(case: Case) -> tuple[int, int]:
     """Points along x and y: the fewest that keep to the grid's part of the wanted bias."""
-    network, points = case.network, float(LEAST_POINTS)
+    network = case.network
     if case.sampling.grid:
         return case.sampling.grid
     if case.scheme == "paper":
         return grid_with(network, PAPER_POINTS)
+    bias, points = bias_of(case), float(LEAST_POINTS)
     if case.record.entries or case.record.frames:
         spring, kappa = bias.probe.network.spring, case.membrane.kappa
         cutoff = math.sqrt(spring / (4 * math.pi * kappa * RECORDED_COMPLIANCE))
         points = max(points, cutoff * network.bond / math.pi)
     steps_are_exact = case.method == "fmc" or not (case.mobile or case.links.switching)
     allowed = bias.wanted * (1 if steps_are_exact else GRID_SHARE)
-    while bias.of_grid(grid := grid_with(network, points, fast=True), subgrid=True) > allowed:
+    while bias.of_grid(grid_with(network, points, fast=True), subgrid=True) > allowed:
         points *= FINER
         if points > MOST_POINTS:
             raise SettingError(
@@ -82,12 +82,14 @@ def choose_grid(case: Case, bias: Bias) -> tuple[int, int]:
                 f"{bias.wanted:.2g} kT/µm² would need over {MOST_POINTS} grid points a spacing. "
                 "Allow a larger bias",
             )
-    return grid
+    return grid_with(network, points, fast=True)
 
 
-def _spring_relaxation(case: Case, scales: Scales, waves: Rings, step: float) -> float:
+def _spring_relaxation(case: Case, waves: Rings, step: float) -> float:
     """The largest share of a displacement that the springs undo in one step, estimated high."""
-    network = case.network
+    if case.free:
+        return 0.0
+    network, scales = case.network, scales_of(case)
     per_area, stiffest = network.anchors / network.area, network.spring * scales.stiffest
     step_mobility = waves.step_mobility(step)
     as_sheet = step_mobility * np.minimum(scales.intact_tension * waves.k**2, stiffest * per_area)
@@ -102,30 +104,34 @@ def _spring_relaxation(case: Case, scales: Scales, waves: Rings, step: float) ->
     return float(max(as_sheet.max() + as_points, anchors))
 
 
+def _rounded_down(step: float) -> float:
+    """To two digits."""
+    digit = 10.0 ** (math.floor(math.log10(step)) - 1)
+    return float(f"{math.floor(step / digit) * digit:.2g}")
+
+
 def _longest(acceptable: Callable[[float], bool], limit: float) -> float:
-    """The longest acceptable step up to ``limit``, rounded down to two digits."""
+    """The longest acceptable step up to ``limit``."""
     step = limit
     while not acceptable(step):
         step /= 2
     for factor in (2**0.5, 2**0.25, 2**0.125):
         if step * factor <= limit and acceptable(step * factor):
             step *= factor
-    digit = 10.0 ** (math.floor(math.log10(step)) - 1)
-    return float(f"{math.floor(step / digit) * digit:.2g}")
+    return _rounded_down(step)
 
 
-def relaxation_step(case: Case, scales: Scales, grid: tuple[int, int]) -> float:
+def relaxation_step(case: Case, grid: tuple[int, int]) -> float:
     """The step, in s, that follows the springs and the longest wave, if no link switches."""
-    waves = Rings(case, scales, grid)
+    case = harmonic_bounds(case).stiff
+    waves = Rings(case, grid)
     most = RECORDED_RELAXATION if case.record.entries else RELAXATION_PER_STEP
-    limit = scales.membrane_time / STEPS_PER_MEMBRANE_TIME
+    limit = scales_of(case).membrane_time / STEPS_PER_MEMBRANE_TIME
     # A large κ holds the sheet flat for the stress, and then only the net need be followed.
     net_rate = case.network.diffusion * case.network.spring if case.mobile else case.links.rate
     if case.record.stressed and not case.record.timed_keys() and net_rate:
         limit = max(limit, 1 / net_rate)
-    return _longest(
-        lambda step: case.free or _spring_relaxation(case, scales, waves, step) <= most, limit
-    )
+    return _longest(lambda step: _spring_relaxation(case, waves, step) <= most, limit)
 
 
 def _bending_rate(case: Case, grid: tuple[int, int]) -> float:
@@ -135,27 +141,59 @@ def _bending_rate(case: Case, grid: tuple[int, int]) -> float:
     return float(mobility(k, membrane.viscosity) * membrane.stiffness(k))
 
 
-def automatic_step(case: Case, bias: Bias, grid: tuple[int, int]) -> float:
+def _pull_work(case: Case, grid: tuple[int, int]) -> float:
+    """The work in kT that a link's inward pull does on a curved patch as it breaks and rejoins."""
+    soft, rings = harmonic_bounds(case).soft, bias_of(case).rings(grid, continuum=False)
+    pull = (1 - soft.links.weak) * soft.network.spring * soft.network.bond**2 * case.curvature / 2
+    resistance = rings.with_net + soft.links.rate / rings.mobility
+    return pull**2 * float(np.sum(rings.density * (4 - rings.across) / resistance))
+
+
+def _event_step(case: Case, grid: tuple[int, int]) -> float:
+    """The longest step in s for links with vertical forces or a rate law; otherwise infinite."""
+    links, limits = harmonic_bounds(case).stiff.links, []
+    if not links.switching:
+        return math.inf
+    if links.pushing:
+        limits.append(PUSH_EVENTS)
+    if kinetics_of(case).continuous_rates:
+        limits.append(RATE_LAW_EVENTS)
+    if case.curvature and (work := _pull_work(case, grid)):
+        limits.append(PUSH_EVENTS * (1 + SLIDING_WORK / work) if case.mobile else PUSH_EVENTS)
+    return _rounded_down(min(limits) / links.rate) if limits else math.inf
+
+
+def _automatic_step(case: Case, grid: tuple[int, int]) -> float:
     """The time step in s. What a user's grid adds to the bias is not made up for."""
-    stiff = harmonic_bounds(case)[1]
-    limit = min(relaxation_step(stiff, scales_of(stiff), grid), _event_step(case, bias, grid))
+    limit = min(relaxation_step(case, grid), _event_step(case, grid))
     if case.scheme == "paper":
         step = min(PAPER_RELAXATION / _bending_rate(case, grid), limit / PAPER_SAFETY)
         return min(PAPER_STEP, float(f"{step:.2g}"))
-    terms = Terms(has_subgrid_correction(case), height_lead=True)
-    of_grid = bias.of_grid(grid, subgrid=True) if terms.subgrid else 0.0
-    return _longest(lambda step: bias.total(grid, step, terms, of_grid) <= bias.wanted, limit)
+    bias, subgrid = bias_of(case), has_subgrid_correction(case)
+    of_grid = bias.of_grid(grid, subgrid=True) if subgrid else 0.0
+
+    def accurate(step: float) -> bool:
+        return bias.total(grid, step, of_grid, subgrid=subgrid, height_lead=True) <= bias.wanted
+
+    return _longest(accurate, limit)
 
 
-def _event_step(case: Case, bias: Bias, grid: tuple[int, int]) -> float:
-    """The longest step in s for links with vertical forces or a rate law; otherwise infinite."""
-    links = harmonic_bounds(case)[1].links
-    limits = [PUSH_EVENTS] * links.pushing + [RATE_LAW_EVENTS] * kinetics_of(case).continuous_rates
-    if case.curvature and links.switching and (work := pull_work(case, bias.rings(grid, False))):
-        limits.append(PUSH_EVENTS * (1 + SLIDING_WORK * case.mobile / work))
-    if not (links.switching and limits):
-        return math.inf
-    return _longest(lambda _: True, min(limits) / links.rate)
+def _check_step(case: Case, grid: tuple[int, int], step: float) -> None:
+    """Refuse a user's step if some motion would overshoot by more than it was displaced."""
+    stiff = harmonic_bounds(case).stiff
+    waves = Rings(stiff, grid)
+
+    def stable(step: float) -> bool:
+        if case.scheme == "paper" and _bending_rate(case, grid) * step >= STABILITY_LIMIT:
+            return False
+        return _spring_relaxation(stiff, waves, step) < STABILITY_LIMIT
+
+    if not stable(step):
+        raise SettingError(
+            "sampling.time_step",
+            f"{step:g} s is unstable: the limit is about {_longest(stable, step):g} s. "
+            f"Leave it out to get {_automatic_step(case, grid):g} s",
+        )
 
 
 def _shortest_gap(case: Case) -> float:
@@ -170,34 +208,15 @@ def choose_step(case: Case, grid: tuple[int, int]) -> float:
     stages, gap = set(case.stages()), _shortest_gap(case)
     if step := case.sampling.time_step:
         for stage in stages:
-            check_step(stage, Bias(stage), grid, step)
+            _check_step(stage, grid, step)
         if step * FEWEST_STEPS_PER_GAP > gap * (1 + 1e-9):
             cause = (
                 f"is too long for record.times, which look {gap:g} s after a change of the rates"
             )
             raise SettingError("sampling.time_step", f"{cause}. Leave it out, or shorten it")
         return step
-    step = min(automatic_step(stage, Bias(stage), grid) for stage in stages)
+    step = min(_automatic_step(stage, grid) for stage in stages)
     if (last := max(case.record.times or [0])) > MOST_GAPS * gap:
         cause = f"one is only {gap:g} s after a change of the rates, and so needs too short a step"
         raise SettingError("record.times", f"{cause} to reach {last:g} s. Use two runs")
     return step if gap == math.inf else gap / max(STEPS_PER_GAP, math.ceil(gap / step))
-
-
-def check_step(case: Case, bias: Bias, grid: tuple[int, int], step: float) -> None:
-    """Refuse a user's step if some motion would overshoot by more than it was displaced."""
-    stiff = harmonic_bounds(case)[1]
-    scales = scales_of(stiff)
-    waves = Rings(stiff, scales, grid)
-
-    def stable(step: float) -> bool:
-        if case.scheme == "paper" and _bending_rate(case, grid) * step >= STABILITY_LIMIT:
-            return False
-        return case.free or _spring_relaxation(stiff, scales, waves, step) < STABILITY_LIMIT
-
-    if not stable(step):
-        raise SettingError(
-            "sampling.time_step",
-            f"{step:g} s is unstable: the limit is about {_longest(stable, step):g} s. "
-            f"Leave it out to get {automatic_step(case, bias, grid):g} s",
-        )

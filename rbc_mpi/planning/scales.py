@@ -1,14 +1,14 @@
-"""Rough scales of a case. They size a run and never enter its result."""
+"""Rough scales of a case. They size a run, and say where its model holds."""
 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.case import Case
-from ..model.kinetics import kinetics_of
-from ..model.laws import law_of
+from ..model.laws import kinetics_of, law_of
 from ..model.links import Links
 from ..model.network import Network
 from ..theory.medium import any_rate, lattice_tension
@@ -23,6 +23,7 @@ LINKS_IN_PARALLEL, RATE_SPREAD = 1.5, 3.0
 LEAST_SHARE = 0.01  # of either state: fewer links than that hardly affect σ
 SOFT_NETWORK = 0.5  # a net with broken links can be this much softer than the mean one
 SMALLEST_BOX_EIGENVALUE = 4  # of two anchors across the box, where (2π/n)² no longer holds
+UNCUT_BONDS = 3.0  # no link is cut off before it is this many times as long as on the lattice
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class Scales:
     stiffest: float  # and its largest
 
 
+class Bounds(NamedTuple):
+    """Two cases with the paper's kind of links, which bracket another."""
+
+    soft: Case  # and slow, which sets its slow times
+    stiff: Case  # and fast, which sets its step
+
+
 def _mean_rates(case: Case, spring: float) -> tuple[float, float]:
     """k_c and k_d in 1/s, averaged over the lengths of a link in a net of this stiffness."""
     links, kinetics = case.links, kinetics_of(case)
@@ -49,15 +57,11 @@ def _mean_rates(case: Case, spring: float) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=16)
-def harmonic_bounds(case: Case) -> tuple[Case, Case]:
-    """Cases with the paper's kind of links that bracket this one.
-
-    The first is soft and slow, and sets its slow times. The second is stiff and fast, and sets its
-    step. A case with Gaussian links and constant rates stands for itself.
-    """
+def harmonic_bounds(case: Case) -> Bounds:
+    """A case's bounds. One with Gaussian links and constant rates stands for itself."""
     law, bond, links = law_of(case), case.network.bond, case.links
     if law is None and not kinetics_of(case).continuous_rates:
-        return case, case
+        return Bounds(case, case)
     soft = stiff = case.network.spring
     if law:
         soft = max(law.secant(bond), SLACK_STIFFNESS * law.typical(bond))
@@ -73,7 +77,7 @@ def harmonic_bounds(case: Case) -> tuple[Case, Case]:
         plain = Links.model_construct(p=p, k_d=k_d, weak=links.weak, push=links.push)
         return case.model_copy(update={"network": network, "links": plain})
 
-    return harmonic(soft, rates[0]), harmonic(stiff, rates[1])
+    return Bounds(harmonic(soft, rates[0]), harmonic(stiff, rates[1]))
 
 
 def _graph_scales(network: Network) -> tuple[list[float], float]:
@@ -84,7 +88,7 @@ def _graph_scales(network: Network) -> tuple[list[float], float]:
         tensions = network.spring * np.sum(graph.bonds**2, axis=0) / network.area
         return tensions.tolist(), float(np.max(valence[graph.tail] + valence[graph.head]))
     name, pitch = network.lattice, network.row_pitch
-    largest = float(network.kind.eigenvalues.max()) + (network.defects > 0)
+    largest = float(network.kind.eigenvalues.max()) + (1 if network.defects else 0)
     along_x, along_y = (lattice_tension(name, network.spring, pitch, axis) for axis in (0, 1))
     return [along_x * network.stretch**2, along_y / network.stretch**2], largest
 
@@ -92,7 +96,7 @@ def _graph_scales(network: Network) -> tuple[list[float], float]:
 @lru_cache(maxsize=16)
 def scales_of(case: Case) -> Scales:
     """Estimate a case's scales."""
-    case = harmonic_bounds(case)[0]
+    case = harmonic_bounds(case).soft
     network, links, membrane = case.network, case.links, case.membrane
     k = 2 * math.pi / max(network.box)
     tensions, stiffest = _graph_scales(network)
@@ -103,3 +107,30 @@ def scales_of(case: Case) -> Scales:
     time = float(relaxation_time(k, membrane.kappa, low, membrane.viscosity))
     softest = (2 * math.pi / max(network.columns, network.rows)) ** 2
     return Scales(k, max(tensions), psi, time, min(softest, SMALLEST_BOX_EIGENVALUE), stiffest)
+
+
+def curved_stiffness(case: Case) -> float:
+    """The longest wave's stiffness in kT/µm⁴, by mean-field theory, but for the next term."""
+    scales, radius = scales_of(case), case.membrane.radius or math.inf
+    net = 0.0 if case.free else scales.psi * scales.intact_tension
+    return case.membrane.stiffness(scales.k) + net * (scales.k**2 - 4 / radius**2)
+
+
+def false_confinement(case: Case) -> float:
+    """The 4n/R² in kT/µm⁴ by which n mobile anchors per area soften a curved patch."""
+    network, radius = case.network, case.membrane.radius or math.inf
+    return 4 * network.anchors / network.area / radius**2 if network.diffusion else 0.0
+
+
+def cut_off_length(case: Case) -> float:
+    """The length in µm beyond which a link's inward pull grows no more.
+
+    The pull F = μd²/2R dents the sheet to a slope of about Fb/4πκ, for a spacing b. If F times that
+    slope outweighed the pull μd along the sheet, the anchor would be caught in its own dent, which
+    would deepen without end. At this length it is half as large.
+    """
+    if not (case.curvature and case.mobile):
+        return math.inf
+    network, spring = case.network, harmonic_bounds(case).stiff.network.spring
+    cubed = 8 * math.pi * case.membrane.kappa / (spring * network.bond * case.curvature**2)
+    return max(cubed ** (1 / 3), UNCUT_BONDS * network.bond * network.longer)

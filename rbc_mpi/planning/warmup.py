@@ -7,11 +7,9 @@ checks them all together, against runs with a longer warm-up.
 import math
 
 from ..model.case import Case
-from ..model.kinetics import kinetics_of
-from ..model.laws import law_of
+from ..model.laws import kinetics_of, law_of
 from .compliance import Rings
-from .curvature import yielding_share
-from .scales import Scales, harmonic_bounds
+from .scales import curved_stiffness, false_confinement, harmonic_bounds, scales_of
 
 # Times in units of 1/(Dμ), in which one link pulls an anchor back.
 LOCAL_RELAXATION = 1.5  # from a start near equilibrium; an anchor has four or six links
@@ -24,9 +22,7 @@ SOFTEST_FROZEN = 0.15  # the least σ(p)/σ(1) to count on: below threshold, clu
 
 # E-folds of the longest wave. Its power decays twice as fast, and a warm start is nearly right.
 WARM_MEMBRANE, COLD_MEMBRANE = 2.0, 3.0
-PUSHED_MEMBRANE = (
-    6.0  # the shape that vertical forces make starts from nothing, and decays only once
-)
+PUSHED_MEMBRANE = 6.0  # the shape that vertical forces make starts from nothing, and decays once
 UNYIELDED = 0.003  # of a curved patch's stiffness, that may be left for the net's sliding to take
 ALONG_A_WAVE = 0.5  # of a link's stiffness against stretching, which that sliding meets at least
 LINK_MEMORIES = 3.0  # e-folds of τ_cd, in which links and anchors become correlated
@@ -64,12 +60,12 @@ def starts_warm(case: Case) -> bool:
 
 def _anchor_rate(case: Case) -> float:
     """Dμ, in 1/s."""
-    return case.network.diffusion * harmonic_bounds(case)[0].network.spring
+    return case.network.diffusion * harmonic_bounds(case).soft.network.spring
 
 
-def _anchor_time(case: Case, scales: Scales) -> float:
+def _anchor_time(case: Case) -> float:
     """How long the anchors take to forget their start, in units of 1/(Dμ)."""
-    links = harmonic_bounds(case)[0].links
+    links, scales = harmonic_bounds(case).soft.links, scales_of(case)
     if not links.mixed or (starts_warm(case) and not links.switching):
         return LOCAL_RELAXATION
     if links.switching:
@@ -79,47 +75,51 @@ def _anchor_time(case: Case, scales: Scales) -> float:
     return LONG_RELAXATION / (scales.softest * max(scales.psi, SOFTEST_FROZEN))
 
 
-def _sliding_time(case: Case, scales: Scales) -> float:
+def _sliding_time(case: Case) -> float:
     """How long the net takes to follow a curved patch's longest wave, in units of 1/(Dμ).
 
     The start draws the two apart. Curvature ties them, since a bulge has more room.
     """
     if not (case.curvature and case.mobile):
         return 0.0
-    e_folds = math.log(max(1, yielding_share(case) / UNYIELDED))
-    law, spring = law_of(case), harmonic_bounds(case)[0].network.spring
-    stiffer = max(1, ALONG_A_WAVE * law.typical(case.network.bond) / spring) if law else 1
+    law, scales = law_of(case), scales_of(case)
+    soft, stiff = (one.network.spring for one in harmonic_bounds(case))
+    modulus = scales.intact_tension * stiff / soft * (scales.psi if case.gaussian else 1)
+    # The most that the wave's stiffness changes, as a share, as the net follows it.
+    yielding = (4 * modulus * case.curvature**2 + false_confinement(case)) / curved_stiffness(case)
+    e_folds = math.log(max(1, yielding / UNYIELDED))
+    stiffer = max(1, ALONG_A_WAVE * law.typical(case.network.bond) / soft) if law else 1
     return e_folds / (scales.softest * stiffer * max(scales.psi, SOFTEST_FROZEN))
 
 
-def _membrane_time(case: Case, scales: Scales) -> float:
+def _membrane_time(case: Case) -> float:
     """The least time in s for which the warm-up must move the membrane."""
     e_folds = WARM_MEMBRANE if starts_warm(case) else COLD_MEMBRANE
-    time = (PUSHED_MEMBRANE if case.forced else e_folds) * scales.membrane_time
-    return max(time, _sliding_time(case, scales) / _anchor_rate(case)) if case.mobile else time
+    time = (PUSHED_MEMBRANE if case.forced else e_folds) * scales_of(case).membrane_time
+    return max(time, _sliding_time(case) / _anchor_rate(case)) if case.mobile else time
 
 
-def _net_time(case: Case, scales: Scales) -> float:
+def _net_time(case: Case) -> float:
     """The time in s that the slower of the anchors and the links need."""
     times = [0.0]
     if case.mobile:
-        times.append(_anchor_time(case, scales) / _anchor_rate(case))
+        times.append(_anchor_time(case) / _anchor_rate(case))
         if case.links.tethered and kinetics_of(case).needs_contact:
             times.append(WEAK_RELAXATION / (_anchor_rate(case) * case.links.weak))
     # Links start in their steady state only if their rates are constant.
     if case.links.switching and (case.mobile or kinetics_of(case).continuous_rates):
-        times.append(LINK_MEMORIES / harmonic_bounds(case)[0].links.rate)
+        times.append(LINK_MEMORIES / harmonic_bounds(case).soft.links.rate)
     return max(times)
 
 
-def warmup_time(case: Case, scales: Scales) -> float:
+def warmup_time(case: Case) -> float:
     """FSBD's warm-up in s: the slowest of the membrane, the anchors and the links."""
     if case.sampling.warmup is not None:
         return case.sampling.warmup
-    return max(_net_time(case, scales), flat_time(case, scales) + _membrane_time(case, scales))
+    return max(_net_time(case), flat_time(case) + _membrane_time(case))
 
 
-def flat_time(case: Case, scales: Scales) -> float:
+def flat_time(case: Case) -> float:
     """The first part of that warm-up, in s, which the net can spend in a flat plane.
 
     It ends in time for the membrane. But paired runs must leave the plane together, however slow
@@ -130,16 +130,16 @@ def flat_time(case: Case, scales: Scales) -> float:
         return 0.0
     if not (links.switching and case.mobile and kinetics_of(case).constant):
         return 0.0
-    membrane = 0.0 if case.sampling.paired else _membrane_time(case, scales)
+    membrane = 0.0 if case.sampling.paired else _membrane_time(case)
     settling = max(membrane, LOCAL_RELAXATION / _anchor_rate(case))
-    return max(0.0, (1 - WITH_MEMBRANE) * _net_time(case, scales) - settling)
+    return max(0.0, (1 - WITH_MEMBRANE) * _net_time(case) - settling)
 
 
-def flat_stride(case: Case, scales: Scales, step: float) -> int:
+def flat_stride(case: Case, step: float) -> int:
     """How many steps of this length the flat net can take as one."""
-    if not flat_time(case, scales):
+    if not flat_time(case):
         return 1
-    longest = FLAT_RELAXATION / (_anchor_rate(case) * scales.stiffest)
+    longest = FLAT_RELAXATION / (_anchor_rate(case) * scales_of(case).stiffest)
     return max(1, math.floor(min(longest, FLAT_EVENTS / case.links.rate) / step))
 
 
@@ -148,24 +148,29 @@ def flat_stiffening(case: Case, rings: Rings) -> float:
     return min(rings.compliance() / case.network.bond**2, MOST_STIFFENING)
 
 
-def _warm_sweeps(case: Case, scales: Scales) -> int:
+def _warm_sweeps(case: Case) -> int:
     sweeps = WARM_SWEEPS + WARM_SWEEPS * math.log(max(1, STIFF_KAPPA / case.membrane.kappa))
     coupling = case.network.spring * case.network.bond**2 / case.membrane.kappa
     sweeps += SWEEPS_PER_COUPLING * math.log(max(1, coupling / MILD_COUPLING))
+    if not case.links.mixed:
+        return round(sweeps)
     # An uneven tension mixes the long waves, unless bending or the mean tension outweighs it.
+    scales = scales_of(case)
     even = case.membrane.stiffness(scales.k) / scales.k**2
     even += (scales.psi + ENTROPIC_TENSION) * scales.intact_tension
-    uneven = UNEVEN_TENSION * scales.intact_tension / even * case.links.mixed
+    uneven = UNEVEN_TENSION * scales.intact_tension / even
     more = SWEEPS_PER_UNEVENNESS * max(0, uneven - HARMLESS_UNEVENNESS)
     return round(sweeps + min(MOST_UNEVEN_SWEEPS, more))
 
 
-def warmup_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
+def warmup_sweeps(case: Case, grid: tuple[int, int]) -> int:
     """FMC's sweeps on a new network before it is sampled."""
     if case.sampling.warmup_sweeps is not None:
         return case.sampling.warmup_sweeps
-    sweeps = _frozen_sweeps(case, scales, grid) + COLD_SWEEPS * case.forced
-    sweeps += math.ceil(_sweeps_per_relaxation(case, grid) * _sliding_time(case, scales))
+    sweeps = _frozen_sweeps(case, grid)
+    if case.forced:
+        sweeps += COLD_SWEEPS
+    sweeps += math.ceil(_sweeps_per_relaxation(case, grid) * _sliding_time(case))
     if case.links.switching:
         returning = round(SWEEPS_PER_WEAKNESS / case.links.weak) if case.mobile else 0
         sweeps += BALANCED_SWEEPS + returning
@@ -183,9 +188,9 @@ def _sweeps_per_relaxation(case: Case, grid: tuple[int, int]) -> float:
     return 8 * grid[0] * grid[1] / (case.network.area * case.network.spring)
 
 
-def _frozen_sweeps(case: Case, scales: Scales, grid: tuple[int, int]) -> int:
+def _frozen_sweeps(case: Case, grid: tuple[int, int]) -> int:
     if starts_warm(case):
-        return _warm_sweeps(case, scales)
-    time = LOCAL_RELAXATION if case.links.switching else _anchor_time(case, scales)
+        return _warm_sweeps(case)
+    time = LOCAL_RELAXATION if case.links.switching else _anchor_time(case)
     sweeps = math.ceil(_sweeps_per_relaxation(case, grid) * time)  # anchors start on their sites
     return COLD_SWEEPS + sweeps if case.scheme == "fast" else max(PAPER_SWEEPS, sweeps)

@@ -2,7 +2,7 @@
 
 import difflib
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from itertools import pairwise
@@ -79,6 +79,14 @@ def rising(times: Sequence[float], key: str) -> None:
         if later <= earlier:
             cause = f"the times must be in rising order, but {later:g} s follows {earlier:g} s"
             raise SettingError(key.format(index), cause)
+
+
+def one_of(names: Collection[str], given: object) -> str:
+    """A name in a table that users may add to, given in any letter case. Raises ValueError."""
+    word = str(given).strip().lower()
+    if word not in names:
+        raise ValueError(f"must be {' or '.join(map(repr, names))}, not {given!r:.40}")
+    return word
 
 
 def named_file(name: str) -> Path:

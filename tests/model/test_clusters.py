@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rbc_mpi import load_case
-from rbc_mpi.model.clusters import spanning_links
+from rbc_mpi.model.patch import spanning_links
 
 pytestmark = pytest.mark.quick
 

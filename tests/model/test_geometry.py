@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rbc_mpi import load_case
-from rbc_mpi.model.grid import Grid
+from rbc_mpi.model.patch import Grid
 
 pytestmark = pytest.mark.quick
 

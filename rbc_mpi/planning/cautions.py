@@ -1,17 +1,121 @@
-"""Warnings of a case that runs, but probably does not give what its user meant."""
+"""Where the model holds: refusals of a case beyond it, and warnings of one that may mislead.
+
+A curved patch is of first order in h/R, and its bilayer keeps the flat energy. So a wave's
+stiffness is wrong by a share of about 2/(kR)², and n mobile anchors per area add a false
+confinement of −4n/R². Its links must be short, since their inward pull grows as the length squared.
+"""
+
+import math
 
 import numpy as np
 
-from .case import Case
-from .clusters import windings
-from .laws import law_of
-from .network import Material, Network
+from ..model.case import Case
+from ..model.laws import harmonic_law, kinetics_of, law_of
+from ..model.network import Material, Network
+from ..model.patch import STEEPEST, windings
+from ..settings.sections import SettingError
+from .scales import curved_stiffness, cut_off_length, false_confinement, harmonic_bounds, scales_of
 
+LEAST_KR = 2.0  # below this, a taut net's own pull would make the wave grow
+SOUND_KR = 6.0  # from which the model's error is about 5% or less
+FALSE_SHARE = 0.05  # of a wave's stiffness, from which the false confinement is warned of
+FEW_DENTS = 0.002  # the share of links that may dent a curved patch too steeply
 FEW_LINKS = 0.01  # the share that may pass a table's end
 SMALL_MISS = 1e-3  # of the links' mean force or rate, which a table may miss beyond its end
 FOLDED = 0.02  # the share of links that may point backwards in a net that has kept its order
 SWAMPED = 4  # the bias over the requested error, from which a run warns
-OPENING = "the requested error"
+BIAS_WARNING = "the requested error"  # how that warning begins
+
+
+def _check_buckling(case: Case) -> None:
+    """Refuse links that push so hard, by their law or by a stretch, that the flat sheet buckles."""
+    law, network, links, scales = law_of(case), case.network, case.links, scales_of(case)
+    if law is None:
+        return
+    secant, spring = law.secant(network.bond), harmonic_bounds(case).soft.network.spring
+    push = -secant * links.p * scales.intact_tension / spring
+    if push * scales.k**2 >= case.membrane.stiffness(scales.k):
+        key = "links.rest_length" if links.law == "harmonic" else "links.force_table"
+        raise SettingError(key, "the links push their anchors apart so hard that the sheet buckles")
+    if network.stretch == 1:
+        return
+    sample = network.model_copy(update={"columns": 2, "rows": network.kind.rows, "defects": 0})
+    bonds, k = sample.graph().bonds, 2 * math.pi / np.array(network.box)
+    lengths = np.linalg.norm(bonds, axis=1)
+    pulls = np.dot([1 - links.p, links.p], law.forces_at(lengths))
+    stress = (pulls / lengths) @ bonds**2 / sample.area
+    if np.any(-stress * k**2 >= case.membrane.stiffness(k)):
+        cause = f"it compresses the net by {-stress.min():.3g} kT/µm², so that the sheet buckles"
+        raise SettingError("network.stretch", cause)
+
+
+def _check_curvature(case: Case) -> None:
+    """Refuse a radius at which the model means nothing, or has no steady state."""
+    if not (radius := case.membrane.radius):
+        return
+    length = max(case.network.box)
+    if (kr := 2 * math.pi * radius / length) <= LEAST_KR:
+        raise SettingError(
+            "membrane.radius",
+            f"{radius:g} µm is too small for a box of {length:.3g} µm: the longest wave has kR = "
+            f"{kr:.2g}, and the model needs well above 1. Use a radius of about "
+            f"{SOUND_KR * length / (2 * math.pi):.2g} µm or more, or a smaller box",
+        )
+    if (stiffness := curved_stiffness(case)) <= false_confinement(case):
+        raise SettingError(
+            "membrane.radius",
+            "this net would be unstable: in the model, n mobile anchors per area lower a wave's "
+            f"stiffness by 4n/R² = {false_confinement(case):.3g} kT/µm⁴, and the longest has only "
+            f"{stiffness:.3g}. Raise membrane.tension, links.p or the radius, or use a smaller box",
+        )
+
+
+def check_model(case: Case) -> None:
+    """Refuse a case that is beyond the model, at any of the rates of its schedule."""
+    for number, stage in enumerate(case.stages()):
+        try:
+            _check_buckling(stage)
+            _check_curvature(stage)
+        except SettingError as error:
+            if number == 0:
+                raise
+            raise SettingError(f"links.schedule.{number - 1}", f"at these rates, {error}") from None
+
+
+def curvature_warnings(case: Case) -> list[str]:
+    """Warnings of a box whose longest wave is beyond the model."""
+    if not case.curvature:
+        return []
+    found, kr = [], 2 * math.pi / (max(case.network.box) * case.curvature)
+    if kr < SOUND_KR:
+        found.append(
+            f"membrane.radius: the longest wave has kR = {kr:.2g}, at which the model of a curved "
+            f"patch is wrong by about {2 / kr**2:.0%}. It holds from kR = {SOUND_KR:g} up"
+        )
+    if (share := false_confinement(case) / curved_stiffness(case)) > FALSE_SHARE:
+        found.append(
+            f"membrane.radius: the model's false confinement, −4n/R² for n mobile anchors per "
+            f"area, takes about {share:.0%} off the longest wave's stiffness"
+        )
+    return found
+
+
+def long_link_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[str]:
+    """A warning if links are too long, given ``anchors[replica, anchor]`` and their states."""
+    if not (case.curvature and case.mobile):
+        return []
+    lengths = np.linalg.norm(case.network.graph().spans(anchors[..., :2]), axis=-1)
+    pull = (law_of(case) or harmonic_law(case)).forces_at(lengths)[1] * lengths * case.curvature / 2
+    steep = pull * case.network.bond > STEEPEST * 4 * math.pi * case.membrane.kappa
+    rejoining = case.links.switching & (lengths < kinetics_of(case).capture_radius)
+    too_long = (steep | (lengths > cut_off_length(case))) & (rejoining | (intact > 0))
+    if too_long.mean() < FEW_DENTS:
+        return []
+    return [
+        f"membrane.radius: {too_long.mean():.1%} of the links are {lengths[too_long].min():.2g} µm "
+        "long or more. When such a link holds, its inward pull dents the sheet more steeply than "
+        "the model allows, so the result is rough. Faster links or links.weak keep them short"
+    ]
 
 
 def _slack_net(case: Case) -> list[str]:
@@ -38,7 +142,8 @@ def _doubled_links(network: Network) -> list[str]:
     first: dict[tuple[int, ...], int] = {}
     repeats, links = [], network.custom.links if network.custom else ()
     for index, (i, j, a, b) in enumerate(links):
-        if (earlier := first.setdefault(min((i, j, a, b), (j, i, -a, -b)), index)) != index:
+        earlier = first.setdefault(min((i, j, a, b), (j, i, -a, -b)), index)
+        if earlier != index:
             repeats.append(f"{list(links[index])} repeats {list(links[earlier])}")
     if not repeats:
         return []
@@ -163,6 +268,6 @@ def bias_warnings(case: Case, bias: float) -> list[str]:
     elif given := [f"sampling.{key}" for key in ("grid", "time_step") if getattr(sampling, key)]:
         advice = f"Refine {' and '.join(given)}, or set sampling.tension_bias instead"
     return [
-        f"{OPENING}, {sampling.tension_error:g} kT/µm², is far below the bias of up to "
+        f"{BIAS_WARNING}, {sampling.tension_error:g} kT/µm², is far below the bias of up to "
         f"{bias:.2g} that the grid and the step may leave. {advice}, or ask for a larger error"
     ]
