@@ -17,7 +17,7 @@ from .errors import BlownUpError, InputError, RunWarning
 from .model.case import Case, CaseSource, as_document
 from .observables.stress import MODULI
 from .result import Result
-from .settings.schema import located, validate
+from .settings.sections import located, validate
 
 
 def run(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .model.network import direction_of
+from .model.patch import direction_of
 from .observables import observables
 from .tables import plus_minus
 

@@ -15,15 +15,7 @@ from .ensemble import stopping
 from .ensemble.provisional import levelled
 from .ensemble.run import Run, why_blown_up
 from .errors import BlownUpError, InputError
-from .model.case import Case
-from .model.foreign import has_known_parts
-from .model.traps import (
-    bias_warnings,
-    fold_warnings,
-    net_warnings,
-    schedule_warnings,
-    table_warnings,
-)
+from .model.case import Case, has_known_parts
 from .notebooks import as_html
 from .observables import observables
 from .observables.correlations import Correlations, correlations
@@ -33,7 +25,15 @@ from .observables.heights import point_psd
 from .observables.response import Response, response
 from .observables.spectrum import Estimator, Estimators, Spectrum
 from .observables.transient import Transient, transient
-from .planning.curvature import curvature_warnings, long_link_warnings
+from .planning.cautions import (
+    bias_warnings,
+    curvature_warnings,
+    fold_warnings,
+    long_link_warnings,
+    net_warnings,
+    schedule_warnings,
+    table_warnings,
+)
 from .planning.plan import tension_bias
 from .plots.frames import Snapshot, snapshot_of
 

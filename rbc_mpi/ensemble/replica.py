@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.memory import aligned_copy
-from ..model.grid import Grid
+from ..model.patch import Grid
 from ..model.stored import Stored
 from ..observables import observables, stored_tables
 from ..samplers.state import Replica

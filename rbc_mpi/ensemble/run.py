@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..model.case import Case
-from ..model.grid import Grid
+from ..model.patch import Grid
 from ..observables.goals import Errors
 from ..observables.parts import Sampled
 from ..planning.plan import Plan

@@ -12,7 +12,7 @@ from ..errors import BlownUpError
 from ..kernels.compile import compiled_for, is_compiled
 from ..kernels.packing import Packed, pack
 from ..model.case import Case
-from ..model.grid import Grid
+from ..model.patch import Grid
 from ..observables import OBSERVABLES, observables
 from ..observables.own import Configuration, add, steps_apart
 from ..observables.parts import Setup

@@ -14,8 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import write_whole
-from ..model.case import Case
-from ..model.foreign import stored_case
+from ..model.case import Case, stored_case
 from ..observables import stored_tables
 from ..observables.goals import Errors
 from ..observables.stress import STRAINED

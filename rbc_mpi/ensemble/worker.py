@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..model.case import Case
-from ..model.grid import Grid
+from ..model.patch import Grid
 from ..observables.stress import STRAINED, STRAINS
 from ..planning.plan import Plan
 from ..samplers.state import Replica, State

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..kernels.memory import aligned_copy
-from ..model.kinetics import kinetics_of
+from ..model.laws import kinetics_of
 from ..model.rate_laws import RATE_LAWS
 from ..model.stored import Stored
 from . import flat_net

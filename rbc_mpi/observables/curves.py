@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.grid import Grid
+from ..model.patch import Grid
 from ..notebooks import Columns
 from ..theory.membrane import mobility
 from .averaging import plain_average

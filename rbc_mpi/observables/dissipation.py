@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.kinetics import link_states
+from ..model.laws import link_states
 from ..model.stored import Stored
 from .averaging import Estimate, linearised_ratio, plain_average
 from .parts import Accumulators, Sampled, Setup, State, System

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.kinetics import kinetics_of
-from ..model.lattice import Graph
+from ..model.laws import kinetics_of
+from ..model.patch import Graph
 from ..model.stored import Stored
 from .averaging import Estimate, plain_average
 from .parts import Accumulators, Sampled, Setup, State, System

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.case import Case
-from ..model.grid import Grid
+from ..model.patch import Grid
 from ..model.record import read_observables, without_code
 from ..model.stored import Stored
 from .parts import Sampled, Setup

@@ -25,8 +25,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..model.case import Case
-from ..model.grid import Grid
-from ..model.lattice import Graph
+from ..model.patch import Graph, Grid
 from ..model.stored import Stored
 from ..planning.plan import Plan
 

@@ -18,7 +18,7 @@ import numpy as np
 from ..model.case import Case
 from ..model.laws import law_of
 from ..model.stored import STORED_STATE, Stored
-from ..model.traps import fold_warnings
+from ..planning.cautions import fold_warnings
 from .averaging import Estimate, plain_average
 from .parts import Accumulators, Sampled, Setup, State, System
 

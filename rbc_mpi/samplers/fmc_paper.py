@@ -15,8 +15,7 @@ from ..kernels.hartley import padded
 from ..kernels.memory import aligned
 from ..kernels.random import uniform
 from ..kernels.simd import load4, load8, store, vector4
-from ..model.grid import Grid
-from ..model.lattice import Graph
+from ..model.patch import Graph, Grid
 from .coupling import (
     change_basis,
     nearest_site,

@@ -31,7 +31,7 @@ from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import fill_normal
 from ..kernels.simd import LANES, Vec, as_pairs, copy, load, store, vector4
 from ..model.case import Case
-from ..model.grid import Grid
+from ..model.patch import Grid
 from ..planning.plan import Plan
 from ..theory.membrane import mobility
 from .coupling import forces_at_heights, lateral_force, read_heights

@@ -11,8 +11,7 @@ from ..kernels import simd
 from ..kernels.compile import inline, kernel
 from ..kernels.simd import LANES, Vec, load, store
 from ..model.case import Case
-from ..model.grid import Grid
-from ..model.lattice import Graph
+from ..model.patch import Graph, Grid
 from ..planning.scales import harmonic_bounds
 from ..theory.medium import fast_limit
 from .system import Mesh, wave_table

@@ -14,9 +14,8 @@ from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import batch_buffer, fill_normal, uniform
 from ..kernels.simd import clear, copy, load4, load8, repeat4, store, vector4
 from ..model.case import Case
-from ..model.kinetics import kinetics_of
-from ..model.lattice import Graph
-from ..model.laws import law_of
+from ..model.laws import kinetics_of, law_of
+from ..model.patch import Graph
 from ..planning.scales import harmonic_bounds, scales_of
 from .guide import Guide, fit_guide
 from .links import draw_links, set_stiffness

@@ -12,14 +12,11 @@ from ..kernels.hartley import Stages, padded, plan_stages
 from ..kernels.memory import aligned
 from ..kernels.random import batch_buffer
 from ..model.case import Case
-from ..model.grid import Grid
-from ..model.kinetics import kinetics_of
-from ..model.lattice import Graph
-from ..model.laws import law_of
+from ..model.laws import kinetics_of, law_of
+from ..model.patch import Graph, Grid
 from ..planning.compliance import coupling
-from ..planning.curvature import cut_off_length
 from ..planning.plan import Plan
-from ..planning.scales import harmonic_bounds
+from ..planning.scales import cut_off_length, harmonic_bounds
 
 HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
 RESTLESS_CYCLE = 16  # steps in which a link breaks and rejoins

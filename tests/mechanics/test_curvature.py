@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import rbc_mpi
 from rbc_mpi import theory
 from rbc_mpi.observables import observables
-from rbc_mpi.planning.curvature import cut_off_length
 from rbc_mpi.planning.plan import make_plan
+from rbc_mpi.planning.scales import cut_off_length
 from rbc_mpi.samplers import springs
 from rbc_mpi.settings.reader import merge
 from tests.interface.using import command

@@ -6,7 +6,7 @@ from scipy import stats
 
 import rbc_mpi
 from rbc_mpi.settings.reader import Document
-from rbc_mpi.settings.schema import validate
+from rbc_mpi.settings.sections import validate
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from tests.observables.test_errors import honest

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from rbc_mpi import RbcError, load, run
 from rbc_mpi.ensemble.replica import to_arrays
-from rbc_mpi.model.grid import Grid
+from rbc_mpi.model.patch import Grid
 from rbc_mpi.samplers import coupling, links, system
 from tests.support import SAMPLERS, case_file, cli, sampler_of, small
 
