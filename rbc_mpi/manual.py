@@ -1,7 +1,6 @@
 """The installed manual: a site that ``docs/tools/site.py`` builds when the package is built."""
 
 import difflib
-import webbrowser
 from pathlib import Path, PurePosixPath
 
 from .errors import InputError, RbcError
@@ -40,8 +39,3 @@ def is_outdated() -> bool:
     patterns = ("README.md", "config/**/*.md", "docs/**/*.md")
     pages = (page for pattern in patterns for page in CHECKOUT.glob(pattern))
     return any(page.stat().st_mtime > built for page in pages)
-
-
-def open_in_browser(file: Path) -> bool:
-    """Open a page in the user's browser, and say whether there is one."""
-    return webbrowser.open(file.as_uri())

@@ -10,23 +10,20 @@ import click
 
 from ..ensemble.signals import STOPPING
 from ..errors import RbcError
-from .benchmark_command import benchmark
-from .case_commands import moduli, run, summary
-from .fit_commands import fit, track
-from .looking_commands import export, manual, network, plot, render, response, schema, spectrum, status, transient
+from . import case_commands, fit_commands, looking_commands
 from .workflow_commands import cell, init, keep, stand_by, step
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
 # In the order of the manual.
-COMMANDS = [run, summary, spectrum, response, moduli, transient, plot, status, manual, render]
-COMMANDS += [export, network, init, step, cell, stand_by, keep, track, fit, schema, benchmark]
+COMMANDS = [*case_commands.COMMANDS, *looking_commands.COMMANDS, *fit_commands.COMMANDS]
+COMMANDS += [init, keep, step, cell, stand_by]
 
 
 def _show_version(context: click.Context, _: object, asked: bool) -> None:
     if asked:  # click's own option would have every job look the version up
-        from .. import __version__
+        from ..version import version_of
 
-        click.echo(f"rbc-mpi, version {__version__}")
+        click.echo(f"rbc-mpi, version {version_of()}")
         context.exit()
 
 

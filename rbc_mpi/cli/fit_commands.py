@@ -108,3 +108,6 @@ def fit(kind: str, table: str, as_json: bool, plot: Path | None, **options: Any)
     warn(result.warnings)
     if plot:
         result.plot(plot)
+
+
+COMMANDS = [track, fit]

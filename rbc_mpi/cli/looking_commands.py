@@ -242,14 +242,16 @@ def manual(page: str, only_path: bool) -> None:
 
     PAGE is a page's name, such as 'model', 'cases', 'config' or 'tutorials/first'.
     """
-    from ..manual import is_outdated, open_in_browser, page_file
+    import webbrowser
+
+    from ..manual import is_outdated, page_file
 
     file = page_file(page)
     if is_outdated():
         warn(["the manual is older than this checkout's pages: 'python3 make.py manual' renews it"])
     if only_path:
         click.echo(file)
-    elif not open_in_browser(file):
+    elif not webbrowser.open(file.as_uri()):
         click.echo(f"No browser was found. Open this file in one:\n{file}")
 
 
@@ -263,3 +265,6 @@ def schema(kind: str) -> None:
     from .schemas import schema_text
 
     click.echo(schema_text(kind), nl=False)
+
+
+COMMANDS = [spectrum, response, transient, plot, render, export, network, status, manual, schema]

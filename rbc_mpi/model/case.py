@@ -296,14 +296,17 @@ class Case(Section):
             >>> other.links.p, other.links.k_d, other.network.spacing
             (0.3, 200.0, 0.08)
         """
-        settings, network = self.model_dump(), sections.get("network")
-        if isinstance(network, dict) and network.keys() & {"lattice", "file"}:
-            kind, old = self.network.kind, settings["network"]  # what followed from them goes
-            derived = [key for key in ("rows", "row_pitch") if old[key] == getattr(kind, key)]
-            for key in Layout.model_fields if old["custom"] or "file" in network else derived:
-                del old[key]
-        if isinstance(network, dict) and network.get("custom"):  # the old lattice goes
-            settings["network"] |= dict.fromkeys(Layout.model_fields.keys() - {"file", "custom"})
+        settings = self.model_dump()
+        old = settings["network"]
+        new = sections["network"] if isinstance(sections.get("network"), dict) else {}
+        if new.get("custom"):  # the old lattice goes
+            old |= dict.fromkeys(Layout.model_fields.keys() - {"file", "custom"})
+        if "file" in new or ("lattice" in new and old["custom"]):  # the whole old layout goes
+            old |= dict.fromkeys(Layout.model_fields)
+        elif "lattice" in new:  # what followed from the old lattice goes
+            for key in ("rows", "row_pitch"):
+                if old[key] == getattr(self.network.kind, key):
+                    old[key] = None
         return load_case(merge(settings, sections))
 
     def settings(self) -> dict[str, Any]:

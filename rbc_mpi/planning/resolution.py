@@ -205,7 +205,7 @@ def _shortest_gap(case: Case) -> float:
 
 def choose_step(case: Case, grid: tuple[int, int]) -> float:
     """The user's time step in s, once it is checked; or else the one that suits all the rates."""
-    stages, gap = set(case.stages()), _shortest_gap(case)
+    stages, gap = dict.fromkeys(case.stages()), _shortest_gap(case)
     if step := case.sampling.time_step:
         for stage in stages:
             _check_step(stage, grid, step)
