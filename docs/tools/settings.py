@@ -118,8 +118,9 @@ def _command(name: str, command: click.Command) -> list[str]:
     context = click.Context(command, info_name=name)
     usage = " ".join(["rbc-mpi", name, *command.collect_usage_pieces(context)])
     text = f"`{usage}`: {_plain(command.help or '')}"
-    options = [one for one in command.get_params(context) if isinstance(one, click.Option)]
-    rows = [_flag(one, context) for one in options if not one.hidden and one.name != "help"]
+    *parameters, _ = command.get_params(context)  # the last is --help
+    options = [one for one in parameters if isinstance(one, click.Option)]
+    rows = [_flag(one, context) for one in options if not one.hidden]
     return [f"## {name}", text, markdown(rows)] if rows else [f"## {name}", text]
 
 

@@ -14,7 +14,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ..errors import InputError
 from ..settings.keys import Unit, Whole, choice, keys, section_in
 from ..settings.reader import Document, merge, read_document
-from ..settings.sections import Section, SettingError, how_to_clear, validate
+from ..settings.sections import Section, SettingError, WithKeysInHelp, how_to_clear, validate
 from ..settings.units import ROOM_TEMPERATURE
 from .links import LEAST_WEAK, Links
 from .network import Count, Layout, Network
@@ -131,7 +131,7 @@ def _needs_time(section: str, key: str) -> SettingError:
     return SettingError(f"{section}.{key}", f"{cause}. {how_to_clear(key)}")
 
 
-class Case(Section):
+class Case(Section, metaclass=WithKeysInHelp):
     """All the settings of one simulation, checked and immutable.
 
     Make one with :func:`load_case`, and read a setting as in ``case.links.p``. An empty case is an

@@ -43,15 +43,15 @@ def _without_nulls(value: Any) -> Any:
     return {key: _without_nulls(inner) for key, inner in value.items() if inner is not None}
 
 
-class _WithKeysInHelp(type(BaseModel)):  # type: ignore[misc]
-    """Adds a section's keys to its docstring, and reads the source for that only when asked."""
+class WithKeysInHelp(type(BaseModel)):  # type: ignore[misc]
+    """A metaclass that adds a section's keys to its docstring, at the time when that is read."""
 
     @property
     def __doc__(cls: Any) -> str:  # type: ignore[override]
         return f"{inspect.cleandoc(vars(cls)['__doc__'] or '')}\n\n{keys_as_help(cls)}"
 
 
-class Section(BaseModel, metaclass=_WithKeysInHelp):
+class Section(BaseModel):
     """A group of settings: immutable, and with no keys but its own."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)

@@ -17,7 +17,7 @@ from rbc_mpi.cli import commands
 from rbc_mpi.cli.schemas import Builder
 from rbc_mpi.settings.keys import keys
 from rbc_mpi.settings.reader import Document, read_document
-from rbc_mpi.settings.sections import Section, validate
+from rbc_mpi.settings.sections import Section, WithKeysInHelp, validate
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.products import wanted
 from rbc_mpi.study.settings import Study
@@ -86,7 +86,7 @@ def test_a_setting_needs_no_description():
     class Mine(Section):
         stretch: bool = False
 
-    class Whole(Section):
+    class Whole(Section, metaclass=WithKeysInHelp):
         """Mine and more."""
 
         record: Mine | None = None
