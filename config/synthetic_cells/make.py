@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rbc_mpi.fitting.synthetic import SyntheticCell
+from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.tables import to_csv
 
 FOLDER = Path(__file__).parent

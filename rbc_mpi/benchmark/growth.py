@@ -61,7 +61,7 @@ def with_the_box() -> Iterator[Measure]:
 def with_the_frames(folder: Path) -> Iterator[Measure]:
     """A red cell at 660 frames a second. Time is CPU time, once the libraries are loaded."""
     from ..fitting.fit import fit
-    from ..fitting.synthetic import SyntheticCell
+    from ..synthetic.cell import SyntheticCell
 
     cell, path, seconds, megabytes = SyntheticCell(), folder / "synthetic.npy", [], []
     settings = {"frame_rate": cell.frame_rate, "exposure": cell.exposure, "y_unit": "um"}

@@ -32,8 +32,7 @@ def tracking(folder: Path) -> Iterator[Measure]:
     """A red cell in phase contrast. Each film is tracked in a new process."""
     import tifffile
 
-    from ..fitting.synthetic_film import ANGLES, UNTRACKED, synthetic_film
-    from ..imaging.microscope import Microscope
+    from ..synthetic.microscope import ANGLES, UNTRACKED, Microscope, synthetic_film
 
     def measured(images: Path) -> tuple[float, float, float]:
         with multiprocessing.get_context("spawn").Pool(1) as pool:

@@ -3,6 +3,9 @@
 Every edge points at its cell's centre, so the centres are where many such lines cross. A cell is a
 closed path around such a place, along which the brightness keeps rising, or falling, outwards.
 Such a path may also be a field stop or a well, which stands still around the cells that move in it.
+
+Noise is new in every pixel and every frame, but neighbours in space and in time share motion. So
+their covariance shows whether an edge moves as a membrane's does.
 """
 
 from typing import NamedTuple
@@ -10,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .motion import stands_still
-from .outline import Outline, closed_path, directions, pixels_of
+from .outline import Outline, Profile, closed_path, directions, pixels_of
 
 SMALLEST = 8  # pixels of radius; anything smaller is dust
 DEBRIS = 15  # pixels of radius, below which a thing does not count beside one three times as wide
@@ -32,6 +34,11 @@ HIDDEN = 0.08  # the share of a cell's edge that may be invisible
 # The same for one whose modes from 4 up are below this share of its radius. A path that goes round
 # several cells is not so smooth.
 HIDDEN_IF_SMOOTH, SMOOTH = 0.25, 0.035
+WATCHED_RAYS = 96  # along which an edge's motion is measured
+APART = 4.0  # pixels between two neighbours, which no camera's or codec's noise spans
+SIGNIFICANT = 4.0  # standard errors
+STILL = 0.1  # pixels; any membrane that can be fitted moves by more, or else visibly
+LEAST_SHIFT = 2.0  # times the change that its contrast makes, which an edge's shifts must make
 
 
 class Edge(NamedTuple):
@@ -50,11 +57,9 @@ class Edges:
 
     def __init__(self, image: np.ndarray, scale: float, enclosure: Outline | None) -> None:
         self.scale, self.shape = scale, image.shape
-        inside = (
-            enclosure.beyond(pixels_of(self.shape)) < -4 * scale
-            if enclosure
-            else np.ones_like(image, bool)
-        )
+        inside = np.ones_like(image, bool)
+        if enclosure:
+            inside = enclosure.beyond(pixels_of(self.shape)) < -4 * scale
         self.along_y, self.along_x = (
             inside * ndimage.gaussian_filter(image, scale, order, mode="nearest")
             for order in ((1, 0), (0, 1))
@@ -82,9 +87,8 @@ class Edges:
         lines = np.outer(self.gradients / np.abs(self.gradients), np.append(outwards, -outwards))
         ends = (self.points[:, None] + lines).ravel()
         ends = ends[(ends.real > 0) & (ends.real < width) & (ends.imag > 0) & (ends.imag < height)]
-        votes = np.bincount(
-            ends.imag.astype(int) * width + ends.real.astype(int), None, height * width
-        )
+        pixels = ends.imag.astype(int) * width + ends.real.astype(int)
+        votes = np.bincount(pixels, minlength=height * width)
         votes = ndimage.gaussian_filter(votes.reshape(self.shape).astype(float), 2 * self.scale)
         peaks = (votes == ndimage.maximum_filter(votes, 2 * SMALLEST)) & (votes > votes.max() / 10)
         y, x = np.nonzero(peaks)
@@ -123,9 +127,8 @@ class Edges:
         on_it = np.arange(RAYS), path.round().astype(int)
         edge = sign * outwards[on_it]
         modes = np.abs(np.fft.rfft(found.radii))
-        hidden = (
-            HIDDEN_IF_SMOOTH if 2**0.5 * np.linalg.norm(modes[4:]) < SMOOTH * modes[0] else HIDDEN
-        )
+        is_smooth = 2**0.5 * np.linalg.norm(modes[4:]) < SMOOTH * modes[0]
+        hidden = HIDDEN_IF_SMOOTH if is_smooth else HIDDEN
         is_clear = np.quantile(edge, hidden) > max(0.7 * self.least, 0.15 * np.median(edge))
         runs_along = np.median(edge / (np.abs(gradient[on_it]) + 1e-30)) > 0.85
         is_narrow = np.quantile(sign * outwards, 0.2) < 0.4 * np.median(edge)  # unlike shading
@@ -145,9 +148,8 @@ class Edges:
         if not (outer and outer.is_whole and outer.gradient > RIM * inner.gradient):
             return inner
         is_around = abs(outer.outline.centre - inner.outline.centre) < 0.5 * radii.mean()
-        return (
-            outer if is_around and outer.outline.radii.mean() > clear_of_it + self.scale else inner
-        )
+        is_wider = outer.outline.radii.mean() > clear_of_it + self.scale
+        return outer if is_around and is_wider else inner
 
     def closed(self, near: complex | None) -> list[Edge]:
         """All that lie around the likely centres, and around a point."""
@@ -159,11 +161,12 @@ class Edges:
 
         while self.points.size:
             before = len(cells)
-            for centre in [*self.centres(), *([] if near is None else [near])]:
+            for centre in self.centres() if near is None else [*self.centres(), near]:
                 new = None if is_known(centre) else self.edge_about(centre)
                 if new and not is_known(new.outline.centre, new.outline.radii.mean()):
                     found.append(new)
-                    cells += [new.outline] if new.is_whole else []
+                    if new.is_whole:
+                        cells.append(new.outline)
             if len(cells) == before or len(cells) < CROWD:
                 break
             self.leave_out(_single(cells))
@@ -216,10 +219,68 @@ def find_cells(image: np.ndarray, frames: np.ndarray, near: complex | None = Non
         frames: [frame, y, x], the few from which it was made. They show what moves.
         near: The point.
     """
-    for scale in SCALES if np.ptp(image) else ():
+    if not np.ptp(image):
+        return []
+    for scale in SCALES:
         cells = _cells(image, scale, frames, near)
         if cells := [cell for cell in cells if near is None or cell.holds(near)]:
             least = min(DEBRIS, cells[0].radii.mean() / 3)
             large = [cell for cell in cells if cell.radii.mean() > least]
             return sorted(large, key=lambda cell: cell.centre.real)
     return []
+
+
+def _local(values: np.ndarray) -> np.ndarray:
+    """[…, ray] without the modes 0 and 1, which a flickering lamp or a shaking stage changes."""
+    modes = np.fft.rfft(values)
+    modes[..., :2] = 0
+    return np.fft.irfft(modes, values.shape[-1])
+
+
+def _mean_and_error(products: np.ndarray) -> tuple[float, float]:
+    """Those of [frame, ray], whose rays count as independent in pairs."""
+    of_rays = products.mean(axis=0)
+    return float(of_rays.mean()), float(of_rays.std() * (2 / of_rays.size) ** 0.5)
+
+
+def stands_still(images: np.ndarray, outline: Outline) -> bool:
+    """Whether some ``images[frame, y, x]`` show that an edge does not move. Noisy ones cannot."""
+    across = np.arange(-4.0, 5.0)[:, None]
+    radii = np.maximum(outline.radius_at(np.angle(directions(WATCHED_RAYS))) + across, 1)
+    turns = np.exp(np.array([-0.5j, 0.5j])[:, None, None] * APART / radii)
+    points = outline.centre + radii * directions(WATCHED_RAYS) * turns
+    rows = np.clip(np.rint(points.imag), 0, images.shape[1] - 2).astype(int)
+    columns = np.clip(np.rint(points.real), 0, images.shape[2] - 2).astype(int)
+    blocks = [images[:, rows + i, columns + j] for i, j in np.ndindex(2, 2)]  # which hide a mosaic
+    values = np.mean(blocks, axis=0, dtype=float)  # [frame, side, distance, ray]
+    mean = values.mean(axis=0)
+    slope = np.gradient(mean, axis=1)
+    steepness = np.sum(slope**2, axis=1)
+    steepness = np.maximum(steepness, steepness.mean()) + 1e-30
+    shifts = np.sum((values - mean) * slope, axis=2) / steepness
+    one, other = _local(shifts).swapaxes(0, 1)
+    shared, error = _mean_and_error(one * other)
+    return shared < SIGNIFICANT * error < STILL**2
+
+
+def changes_only_in_height(
+    radii: np.ndarray, contrasts: np.ndarray, seen: np.ndarray, profile: Profile
+) -> bool:
+    """Whether an edge's contrast flickers, and its shifts change its image hardly more.
+
+    Args:
+        radii: [frame, ray], in pixels.
+        contrasts: [frame, ray], as they were fitted.
+        seen: [ray], which are the edge's.
+        profile: The edge's.
+    """
+    weight, level, slope = profile.table().transpose(2, 0, 1)
+    level = level - np.average(level, axis=1, weights=weight, keepdims=True)
+    usual = np.median(contrasts, axis=0)
+    found = []
+    for values, effect in [(radii * usual, slope), (contrasts, level)]:
+        changes = _local((values[4:] - values[:-4]) * seen)  # which drift hardly enters
+        neighbours = changes[:-1] * (changes[1:] + np.roll(changes[:-1], 3, axis=1))
+        found.append(np.sum(weight * effect**2) * np.array(_mean_and_error(neighbours[:, seen])))
+    (shift, _), (contrast, error) = found
+    return bool(contrast > SIGNIFICANT * error and shift < LEAST_SHIFT * contrast)

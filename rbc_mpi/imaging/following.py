@@ -1,4 +1,4 @@
-"""Follow one cell from frame to frame.
+"""Follow one cell from frame to frame, and measure what that leaves of each mode.
 
 The last contour only says where to look. Each frame is searched roughly along rays, and then its
 own pixels are fitted, so that no contour is smoothed in time.
@@ -9,20 +9,30 @@ radius is *hidden*, and is interpolated so that the search can go on.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from .loops import SUMS, correlate_rays, fit_edge, gather
-from .outline import Outline, closed_path, directions, median_around
-from .profile import Profile, along_the_slope, measure_profile
+from .outline import (
+    Outline,
+    Profile,
+    along_the_slope,
+    closed_path,
+    directions,
+    measure_profile,
+    median_around,
+    pixels_of,
+)
+from .sensor import ALL_PIXELS
 
 SPACING = 1.5  # pixels along the edge between radii, if the edge is clear enough for so many
 FEWEST_RAYS, MOST_RAYS = 32, 256
 WANTED_ERROR, LARGEST_ERROR = 0.06, 0.2  # of one radius, over the profile's reach
 SEARCH, JUMP = 0.15, 0.75  # how far the edge is sought, and a lost cell, over its radius
 FAINTEST = 0.1  # of the edge's usual contrast
-LEAST_SEEN = 0.35  # the share of its edge that a frame must show
+LEAST_IN_A_FRAME = 0.35  # the share of its edge that a frame must show
 # A frame is lost if more than these shares of its edge are newly invisible, or newly hidden.
 MOST_UNSEEN, MOST_HIDDEN = 0.1, 0.25
 SUDDEN = 4.0  # times the others' error and residual in one frame, from which a radius is hidden
@@ -38,7 +48,8 @@ OTHER_CELL = 0.05  # a change of the mean radius that one cell does not make fro
 LONG_MEMORY = 200  # frames over which the resting shape is learnt
 REMEASURED = 2  # times that the profile is measured again, along better contours
 UNEVEN = 1.5  # the factor by which a profile that changes with the angle must lower the misfit
-ALL_PIXELS = np.ones((2, 2), bool)
+DRAWN = 24  # edges from which the tracker's part of the transfer function is measured
+TRANSMITTED = 0.6  # the optics' share of a wave, down to which a profile shows it
 
 
 class Follower:
@@ -54,13 +65,13 @@ class Follower:
         hidden: [ray], which of its radii are interpolated.
         blind: [ray], which radii have been hidden in most of the recent frames.
         spike: By how much a pixel must stand out from its neighbours to be hot.
-        harmless: A misfit, over the contrast, that is too small to matter.
+        tolerance: A misfit, over the contrast, that is too small to matter.
         recent: [ray, 4], the recent means of what :func:`fit_edge` says of each radius.
     """
 
-    def __init__(self, profile: Profile, start: Outline, used: np.ndarray = ALL_PIXELS) -> None:
+    def __init__(self, profile: Profile, start: Outline, used: np.ndarray) -> None:
         self.profile, self.last, self._used = profile, start, used
-        self.harmless = MISFIT * max(RESOLVED / (profile.width * used.mean()), 1) ** 3
+        self.tolerance = MISFIT * max(RESOLVED / (profile.width * used.mean()), 1) ** 3
         self._table, self._lost, self._followed = profile.table(), 0, 0
         self._step = max(1.0, profile.reach / 5)  # pixels, of the rough search
         half = int(profile.reach / self._step)
@@ -102,7 +113,7 @@ class Follower:
         contrast = np.maximum(contrast, np.median(contrast))
         squares, noise = squares / contrast**2, (residual / contrast) ** 2
         low, middle = np.quantile(squares, [0.16, 0.5])
-        least = max(middle + LASTING * (middle - low), self.harmless**2)
+        least = max(middle + LASTING * (middle - low), self.tolerance**2)
         by_chance = ABOVE_NOISE * (MEMORY / min(self._followed, MEMORY)) ** 0.5 * noise
         is_noisy = error > NOISIEST * max(np.median(error), 0.002 * self.profile.reach)
         return (squares > np.maximum(by_chance, least)) | is_noisy
@@ -136,10 +147,10 @@ class Follower:
         if not hidden.any():
             return hidden
         hidden = ndimage.maximum_filter1d(hidden, 5, mode="wrap")
-        new = ~self.blind & bool(self._followed)
+        new = ~self.blind if self._followed else False
         if np.mean(unseen & new) > MOST_UNSEEN or np.mean(sudden & new) > MOST_HIDDEN:
             return None
-        return hidden if 1 - hidden.mean() >= LEAST_SEEN else None
+        return hidden if 1 - hidden.mean() >= LEAST_IN_A_FRAME else None
 
     def _fit(self, image: np.ndarray, start: Outline) -> bool:
         """Whether the cell's edge is there. If so, it becomes the last contour."""
@@ -149,7 +160,8 @@ class Follower:
         # The first frame has only a rough outline before it, and so no resting shape.
         shape = self._shape if self._followed else np.full(rays, radii.mean())
         change = radii - shape
-        if (hidden := self._hidden(change * bool(self._followed), usual)) is None:
+        hidden = self._hidden(change if self._followed else np.zeros(rays), usual)
+        if hidden is None:
             return False
         if hidden.any():
             seen = np.flatnonzero(~hidden)
@@ -226,9 +238,71 @@ def follower_for(
         used: As for :class:`Follower`.
     """
     even = _taught(images, rough, look, used, even=True)
-    if even and _misfit(even) < even.harmless:
+    if even and _misfit(even) < even.tolerance:
         return even
     uneven = _taught(images, rough, look, used, even=False)
     if not (even and uneven):
         return even or uneven
     return uneven if UNEVEN * _misfit(uneven) < _misfit(even) else even
+
+
+def _of_the_tracker(profile: Profile, rays: int, modes: np.ndarray, radius: float) -> np.ndarray:
+    """Edges with the film's own profile and small known ripples are drawn, and tracked."""
+    follower = Follower(profile, Outline(0, np.full(rays, radius)), ALL_PIXELS)
+    rng, half = np.random.default_rng(0), radius + profile.reach + 3
+    pixels, shares = pixels_of((2 * int(half) + 1,) * 2), []
+    for _ in range(DRAWN):
+        centre = complex(*rng.uniform(half - 1, half, 2))
+        ripples = 0.1 / rays**0.5 * np.exp(2j * np.pi * rng.uniform(size=modes.size)) * (modes > 1)
+        drawn = Outline(centre, radius + np.fft.irfft(ripples, 16 * rays, norm="forward"))
+        found = Outline(centre, np.full(rays, radius))
+        (image,) = profile.at(drawn.beyond(pixels))
+        follower.move_to_edge(image.astype(np.float32), found)
+        shares.append((np.fft.rfft(found.radii, norm="forward")[2:-1] / ripples[2:-1]).real)
+    powers = (modes[:, None] / rays) ** [2, 4, 6]  # a smooth curve that starts at 1
+    return 1 + powers @ np.linalg.lstsq(powers[2:-1], np.mean(shares, axis=0) - 1)[0]
+
+
+def _of_a_halo(profile: Profile, q: np.ndarray) -> np.ndarray:
+    """How far phase contrast departs from a Gaussian blur, at the wavenumbers q in 1/pixels.
+
+    A halo is the image of a step. So the transform H(k) of its slope is that of the optics, which
+    is the same in all directions, and a ripple q along the edge is seen through H(√(k² + q²)).
+    """
+    (distances, brightness), k = profile.wide, np.linspace(0, 2 * np.pi, 200)
+    slope = np.gradient(brightness) * (1 - (distances / distances[-1]) ** 8) ** 2
+    optics = np.cos(np.outer(k, distances)) @ slope
+    # What the tracker multiplies the pixels by: the slope, less what its other two terms can fit.
+    weight, level, own_slope = profile.table()[0].T
+    others = np.column_stack([np.ones_like(level), level])
+    fitted = np.linalg.lstsq(weight[:, None] ** 0.5 * others, weight**0.5 * own_slope)[0]
+    probe = np.cos(np.outer(k, profile.distances)) @ (weight * (own_slope - others @ fitted))
+    seen = np.interp(np.hypot(q[:, None], k), k, optics, right=0) @ probe
+    count = max(np.count_nonzero(np.minimum.accumulate(seen / seen[0]) > TRANSMITTED), 3)
+    shown = np.log(np.maximum(seen[:count] / seen[0], TRANSMITTED / 2))
+    beyond = shown - np.polyfit(q[:count] ** 2, shown, 1)[0] * q[:count] ** 2
+    return np.exp(np.interp(q, q[:count], beyond))
+
+
+def _share_of_the_halo(profile: Profile) -> np.ndarray:
+    """[sector]: how much of the profile's slope is a step's, which is even, and not a line's."""
+    weight, _, slope = profile.table().transpose(2, 0, 1)
+    even = (slope + slope[:, ::-1]) / 2
+    return np.sum(weight * even**2, axis=1) / np.sum(weight * slope**2, axis=1)
+
+
+def transfer_function(follower: Follower) -> np.ndarray:
+    """[mode]: the share of its amplitude that the tracker, a pixel's width and a halo leave.
+
+    The optics' Gaussian blur is not in it, since a profile cannot tell that from the thickness of
+    the edge itself. The fit finds it from the motion.
+    """
+    radii, profile = follower.last.radii, follower.profile
+    modes, radius = np.arange(radii.size // 2 + 1), radii.mean()
+    clearest = replace(profile, around=profile.brightness[None])
+    found = _of_the_tracker(clearest, radii.size, modes, radius)
+    found *= np.sinc(modes / (2 * np.pi * radius))
+    if profile.look == "halo":
+        share = _share_of_the_halo(profile).mean() if len(profile.around) > 1 else 1
+        found *= 1 + share * (_of_a_halo(clearest, modes / radius) - 1)
+    return found

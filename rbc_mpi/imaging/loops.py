@@ -71,20 +71,17 @@ def best_path(scores: np.ndarray, toll: float, totals: np.ndarray, path: np.ndar
         for shift in range(shifts):
             before = 0.0
             if row:
-                aside = max(
-                    totals[row - 1, max(shift - 1, 0)], totals[row - 1, min(shift + 1, shifts - 1)]
-                )
+                left, right = max(shift - 1, 0), min(shift + 1, shifts - 1)
+                aside = max(totals[row - 1, left], totals[row - 1, right])
                 before = max(totals[row - 1, shift], aside - toll)
             totals[row, shift] = before + scores[row % rays, shift]
     here, margin, mean = 0, (rows - rays) // 2, 0.0
     for row in range(rows - 1, margin - 1, -1):
-        last, free = here, row == rows - 1
-        for shift in range(
-            0 if free else max(last - 1, 0), shifts if free else min(last + 2, shifts)
-        ):
-            if totals[row, shift] - toll * (shift != last) > totals[row, here] - toll * (
-                here != last
-            ):
+        last = here
+        low, high = (0, shifts) if row == rows - 1 else (max(last - 1, 0), min(last + 2, shifts))
+        for shift in range(low, high):
+            best = totals[row, here] - toll * (here != last)
+            if totals[row, shift] - toll * (shift != last) > best:
                 here = shift
         if row < margin + rays:
             path[row % rays] = here
@@ -239,10 +236,8 @@ def fit_edge(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.
             pp, ps, ss = own[4] - p * own[1], own[5] - p * own[2], own[6] - s * own[2]
             vp, vs, vv = own[7] - v * own[1], own[8] - v * own[2], own[9] - v * own[3]
             determinant = pp * ss - ps * ps
-            contrast, of_slope = (
-                (ss * vp - ps * vs) / determinant,
-                (pp * vs - ps * vp) / determinant,
-            )
+            contrast = (ss * vp - ps * vs) / determinant
+            of_slope = (pp * vs - ps * vp) / determinant
             variance = max(vv - contrast * vp - of_slope * vs, 0.0) / weight
             own[0], own[1], own[2], own[4], shift = math.inf, math.inf, 0.0, v, 0.0
             if contrast > 0 and determinant > 0:

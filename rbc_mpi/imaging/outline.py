@@ -1,12 +1,22 @@
-"""A closed contour in an image. A point is x + iy in pixels."""
+"""A closed contour in an image, and the brightness across it. A point is x + iy in pixels."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from .loops import best_path, running_median, sample
+from .loops import TABLE_STEPS, best_path, running_median, sample
+
+STEP = 0.25  # pixels between the samples at which a profile is measured
+TRIMMED = 0.1  # of the rays: the brightest and the darkest, which may hold hot pixels or dust
+WIDTHS = 2.3  # of an edge, on each side of it, that are fitted
+LEAST_REACH = 3.5  # pixels
+HARMONICS = 3  # of the angle, with which an uneven profile changes. DIC and slanted light need one.
+SECTORS = 128  # in which that is tabulated
+OVERSHOOT = {"halo": 0.1, "ring": 0.3}  # beyond both sides' brightness, as a share of the range
 
 
 @cache
@@ -47,9 +57,8 @@ class Outline(NamedTuple):
 
     def holds(self, point: complex) -> bool:
         """Whether a point lies inside it."""
-        return bool(
-            abs(point - self.centre) < self.radii.max() and self.beyond(np.array(point)) < 0
-        )
+        is_near = abs(point - self.centre) < self.radii.max()
+        return bool(is_near and self.beyond(np.array(point)) < 0)
 
     def moved(self, shift: complex) -> "Outline":
         return Outline(self.centre + shift, self.radii)
@@ -102,3 +111,137 @@ def median_around(values: np.ndarray) -> np.ndarray:
     out = np.empty(values.size)
     running_median(np.ascontiguousarray(values), np.empty(values.size // 6 | 1), out)
     return out
+
+
+@dataclass(frozen=True)
+class Profile:
+    """An edge's mean brightness against the distance beyond it.
+
+    Args:
+        look: ``"ring"``, ``"filled"`` or ``"halo"``.
+        distances: In pixels, from −reach to reach, with ``TABLE_STEPS`` to a pixel.
+        brightness: At those, with a range of 1. If it changes with the angle, the clearest.
+        around: [sector, distance], the same in each equal sector. An even profile has only one.
+        wide: Distances and brightness again, more coarsely and twice as far.
+        width: The range of the brightness over its steepest slope, in pixels.
+        offset: How far the edge lies beyond the outlines that it was measured along, in pixels.
+    """
+
+    look: str
+    distances: np.ndarray
+    brightness: np.ndarray
+    around: np.ndarray
+    wide: tuple[np.ndarray, np.ndarray]
+    width: float
+    offset: float
+
+    @property
+    def reach(self) -> float:
+        return float(self.distances[-1])
+
+    def at(self, distances: np.ndarray) -> np.ndarray:
+        """[sector, distance]: the brightness at these."""
+        return np.array([np.interp(distances, self.distances, one) for one in self.around])
+
+    def likeness(self, rays: int) -> np.ndarray:
+        """[ray]: how much of the clearest profile there is at each of so many equal angles."""
+        clearest = self.brightness - self.brightness.mean()
+        at_the_rays = self.around[np.arange(rays) * len(self.around) // rays]
+        return at_the_rays @ clearest / (clearest @ clearest)
+
+    def table(self) -> np.ndarray:
+        """[sector, distance, 3]: a weight that goes smoothly to zero, the brightness, its slope."""
+        weight = (1 - (self.distances / self.reach) ** 4) ** 2
+        slope = np.gradient(self.around, axis=1) * TABLE_STEPS
+        return np.stack(np.broadcast_arrays(weight, self.around, slope), axis=-1)
+
+
+def _look_of(brightness: np.ndarray) -> str:
+    """A ring goes beyond the brightness of both its sides, and a halo does so both ways."""
+    sides = brightness[[0, -1]]
+    beyond = np.array([brightness.max() - sides.max(), sides.min() - brightness.min()])
+    if beyond.min() > OVERSHOOT["halo"] * np.ptp(brightness):
+        return "halo"
+    return "ring" if beyond.max() > OVERSHOOT["ring"] * np.ptp(brightness) else "filled"
+
+
+def along_the_slope(image: np.ndarray, rough: Outline) -> Outline:
+    """The nearby outline that runs through the middle of the edge, whatever its sign or shape."""
+    width = max(0.06 * rough.radii.mean(), 2)
+    count = int(3 * width / STEP)
+    distances = STEP * np.arange(-count, count + 1)
+    slope = ndimage.gaussian_gradient_magnitude(image, 1.0)
+    scores = rough.across(ndimage.gaussian_filter(slope**2, width), distances)
+    path, _ = closed_path(scores / (scores.max(axis=1, keepdims=True) + 1e-30), toll=0.01)
+    return Outline(rough.centre, rough.radii + STEP * (path - count))
+
+
+def _by_sector(rays: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """[sector, sample]: a few harmonics of the angle, fitted robustly to ``rays[ray, sample]``."""
+
+    def harmonics(turns: np.ndarray) -> np.ndarray:
+        waves = np.exp(2j * np.pi * np.outer(turns, np.arange(HARMONICS + 1)))
+        return np.hstack([waves.real, waves.imag[:, 1:]])
+
+    terms = harmonics(np.arange(len(rays)) / len(rays))
+    weights = np.where(seen, 1, 0.1)[:, None]
+    for _ in range(5):
+        found = np.linalg.lstsq(weights * terms, weights * rays)[0]
+        misses = np.std(rays - terms @ found, axis=1, keepdims=True) + 1e-30
+        weights = np.minimum(np.median(misses) / misses, 1)
+    return harmonics((np.arange(SECTORS) + 0.5) / SECTORS) @ found
+
+
+def measure_profile(
+    seen: Sequence[tuple[np.ndarray, Outline]],
+    look: str | None,
+    even: bool = True,
+    hidden: np.ndarray | None = None,
+) -> Profile:
+    """The mean profile along outlines that lie on or beside the edge.
+
+    A ring's edge is its brightest or darkest place, and any other edge is its steepest.
+
+    Args:
+        seen: Images, each with its outline.
+        look: The user's, or None to judge it.
+        even: Whether it is the same all round.
+        hidden: [ray], where the outlines are known not to show the edge.
+    """
+    radii = seen[0][1].radii
+    radius, shown = radii.mean(), np.ones(radii.size, bool) if hidden is None else ~hidden
+    count = int(max(0.6 * radius, 6) / STEP)
+    samples = STEP * np.arange(-count, count + 1)
+    rays = np.array([outline.across(image, samples, 3) for image, outline in seen])
+    if even:
+        trimmed = round(TRIMMED * shown.sum())
+        means = np.sort(rays[:, shown], axis=1)[:, trimmed:-trimmed].mean(axis=(0, 1))[None]
+    else:
+        means = _by_sector(np.median(rays, axis=0), shown)
+    distances = np.arange(samples[0], samples[-1], 1 / TABLE_STEPS)
+    places, means = [(distances - samples[0]) / STEP], means - means.mean(axis=1, keepdims=True)
+    around = np.array([ndimage.map_coordinates(one, places, mode="nearest") for one in means])
+    brightness = around[np.ptp(means[:, np.abs(samples) < max(0.15 * radius, 3)], axis=1).argmax()]
+
+    slope = np.abs(ndimage.gaussian_filter1d(brightness, 0.3 * TABLE_STEPS, order=1)) * TABLE_STEPS
+    edge, reach = np.argmax(slope * (np.abs(distances) < max(0.15 * radius, 3))), LEAST_REACH
+    for _ in range(4):  # since the range depends on the reach
+        near = np.abs(distances - distances[edge]) < reach
+        width = float(np.ptp(brightness[near]) / slope[edge])
+        reach = np.clip(WIDTHS * width, LEAST_REACH, 0.45 * radius)
+    look = look or _look_of(brightness[near])
+    if look == "ring":
+        height = np.abs(brightness - brightness[near][[0, -1]].mean()) * near
+        edge = np.flatnonzero(height > 0.9 * height.max()).mean().astype(int)  # its top may be flat
+    half = int(reach * TABLE_STEPS)
+    inside = np.arange(-half, half + 1)
+    own, wide = (brightness.take(edge + i, mode="clip") for i in (inside, 2 * inside[::4]))
+    return Profile(
+        look=look,
+        distances=inside / TABLE_STEPS,
+        brightness=own / np.ptp(own),
+        around=around.take(edge + inside, axis=1, mode="clip") / np.ptp(own),
+        wide=(2 * inside[::4] / TABLE_STEPS, wide),
+        width=width,
+        offset=float(distances[edge]),
+    )

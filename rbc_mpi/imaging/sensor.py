@@ -4,13 +4,14 @@ Under a colour mosaic, the four pixels of each 2 × 2 block differ in gain. In i
 two rows differ in time. A pixel that cannot be brought into line with the others is not used.
 """
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from .outline import Outline, pixels_of
 
+ALL_PIXELS = np.ones((2, 2), bool)
 BINOMIAL = np.outer([1, 2, 1], [1, 2, 1]) / 16  # a mean in which each of the four counts alike
 UNLIKE = 0.05  # of the edge's contrast, by which the four must differ to be a mosaic
 DIMMEST = 0.25  # of the best pixel's gain, below which one would add mostly noise
@@ -25,8 +26,7 @@ def as_image(frame: np.ndarray) -> np.ndarray:
     return image
 
 
-@dataclass(frozen=True)
-class Sensor:
+class Sensor(NamedTuple):
     """Each array is [row, column] of a 2 × 2 block.
 
     Args:
@@ -34,7 +34,7 @@ class Sensor:
         levels: If they are a mosaic, each one's gain and offset.
     """
 
-    used: np.ndarray = field(default_factory=lambda: np.ones((2, 2), bool))
+    used: np.ndarray = ALL_PIXELS
     levels: np.ndarray | None = None
 
     def image(self, frame: np.ndarray) -> np.ndarray:
@@ -54,12 +54,9 @@ class Sensor:
 
     def phrases(self) -> list[str]:
         """What is done to the frames, for the line ``read``."""
-        found = []
         if self.levels is not None:
-            found.append("its pixels as a colour mosaic")
-        elif not self.used.all():
-            found.append("one field of its interlaced frames")
-        return found
+            return ["its pixels as a colour mosaic"]
+        return [] if self.used.all() else ["one field of its interlaced frames"]
 
 
 def _levels(image: np.ndarray, near_the_edge: np.ndarray) -> np.ndarray | None:

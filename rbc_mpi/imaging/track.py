@@ -1,21 +1,21 @@
-"""The contours of one cell, with all that its film says of them; and their file."""
+"""The contours of one cell, with all that its film says of them; their file and pictures."""
 
 import io
+import math
 import zipfile
 from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..files import write_whole
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ..plots import style
 
 MARK, FORMAT = "rbc_mpi_track", 2  # the array that holds the version of the file's format
+MOST_COLUMNS = 2000  # frames that the picture of the radii can show
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -94,7 +94,7 @@ class Track:
         write_whole(Path(path), content.getbuffer())
         return Path(path)
 
-    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | PathLike[str] | None = None) -> "style.Figure":
         """Draw the contour on the first, middle and last frames, and its radii against time.
 
         Args:
@@ -108,10 +108,7 @@ class Track:
             >>> film = rbc_mpi.synthetic_film("short.tif", frames=20)
             >>> figure = rbc_mpi.track(film).plot("contours.png")
         """
-        from ..plots.style import drawn
-        from .pictures import draw_track
-
-        return drawn(lambda: draw_track(self, self._pictures), path)
+        return style.drawn(lambda: _draw_track(self, self._pictures), path)
 
 
 def holds_a_track(path: Path) -> bool:
@@ -147,3 +144,56 @@ def load_track(path: Path) -> Track:
     except Exception as error:  # numpy, zipfile and zlib each raise their own kinds
         raise InputError(f"{path}: cannot be read: it is damaged ({str(error)[:80]})") from None
     return track
+
+
+def _show(axes: "style.Axes", image: np.ndarray, contours: list[np.ndarray]) -> None:
+    """An image with closed lines through points x + iy, which NaN breaks."""
+    low, high = np.nanquantile(image, [0.001, 0.999])
+    axes.imshow(image, cmap="gray", vmin=low, vmax=high, interpolation="nearest")
+    axes.set(xlabel="x (pixels)", ylabel="y (pixels)", autoscale_on=False)
+    for points in contours:
+        closed = np.append(points, points[0])
+        axes.plot(closed.real, closed.imag, color=style.ORANGE, linewidth=0.6)
+
+
+def draw_cells(image: np.ndarray, cells: list[np.ndarray]) -> "style.Figure":
+    """Each cell's points x + iy, with the number that ``--cell`` knows it by."""
+    figure, (axes,) = style.panels(5, 0.5 + 4.5 * min(image.shape[0] / image.shape[1], 1.5))
+    _show(axes, image, cells)
+    for number, points in enumerate(cells, 1):
+        centre = points.mean()
+        box = {"facecolor": "white", "edgecolor": style.ORANGE, "boxstyle": "circle"}
+        axes.text(centre.real, centre.imag, str(number), ha="center", va="center", bbox=box)
+    return figure
+
+
+def _draw_track(track: Track, pictures: dict[int, np.ndarray]) -> "style.Figure":
+    """The contour on some frames, which ``pictures`` has by their rows, over all its radii."""
+    figure = style.blank_figure(8, 5.6)
+    figure.suptitle(track.read[0], parse_math=False, fontsize="medium")
+    grid, size = figure.add_gridspec(2, len(pictures)), track.pixel_size or 1
+    reach = 1.4 * np.nanmax(track.radii) / size
+    directions = np.exp(2j * np.pi * np.arange(track.seen.size) / track.seen.size)
+    for column, (row, image) in enumerate(pictures.items()):
+        axes, (x, y) = figure.add_subplot(grid[0, column]), track.centres[row]
+        points = complex(x, y) + track.radii[row] / size * directions
+        _show(axes, image, [np.where(track.seen, points, np.nan)])
+        axes.set_title(f"frame {track.frames[row]}{': lost' if track.lost[row] else ''}")
+        if not track.lost[row]:
+            axes.set_xlim(max(x - reach, 0) - 0.5, min(x + reach, image.shape[1]) - 0.5)
+            axes.set_ylim(min(y + reach, image.shape[0]) - 0.5, max(y - reach, 0) - 0.5)
+
+    axes, every = figure.add_subplot(grid[1, :]), math.ceil(track.frames.size / MOST_COLUMNS)
+    rows = track.frames - track.frames[0]  # which skip the frames that the film lacks
+    shown_rows = rows % every == 0
+    flicker = np.full((track.seen.size, rows[-1] // every + 1), np.nan)
+    flicker[:, rows[shown_rows] // every] = (track.radii[shown_rows] - np.nanmean(track.radii, 0)).T
+    flicker[~track.seen] = np.nan
+    limit, (first, last) = np.nanquantile(np.abs(flicker), 0.995), track.frames[[0, -1]]
+    extent = (first - 0.5, last + 0.5, 360, 0)
+    shown = axes.imshow(flicker, "RdBu_r", aspect="auto", vmin=-limit, vmax=limit, extent=extent)
+    axes.set(xlabel="frame (what is lost or hidden is grey)", ylabel="angle (degrees)")
+    axes.set_facecolor(style.GREY)
+    unit = "µm" if track.pixel_size else "pixels"
+    figure.colorbar(shown, ax=axes, label=f"radius − its mean over time ({unit})", pad=0.01)
+    return figure

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.lattice import Graph
+from ..model.patch import Graph
 
 
 @dataclass(frozen=True)

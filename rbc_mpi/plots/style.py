@@ -158,13 +158,18 @@ def plain_log_ticks(axis: "Axis") -> None:
     axis.set_major_formatter("{x:g}")
 
 
+def blank_figure(width: float, height: float) -> "Figure":
+    """One of this size in inches, which lays itself out."""
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), layout="constrained")
+
+
 def panels(
     width: float, height: float, rows: int = 1, columns: int = 1, **options: Any
 ) -> tuple["Figure", list["Axes"]]:
     """A figure and its axes, row by row."""
-    from matplotlib.figure import Figure
-
-    figure = Figure((width, height), layout="constrained")
+    figure = blank_figure(width, height)
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 

@@ -13,7 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from PIL import Image
 
 from ..files import write_whole
-from ..model.lattice import Graph
+from ..model.patch import Graph
 from .frames import Scene, Snapshot, scene_of, window_corner
 from .style import INK, VERMILION, drawn, journal_style
 

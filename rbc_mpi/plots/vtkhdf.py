@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from ..files import write_whole
-from ..model.lattice import Graph
+from ..model.patch import Graph
 from .frames import Snapshot
 
 

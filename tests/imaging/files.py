@@ -13,6 +13,7 @@ from PIL import Image
 from rbc_mpi.errors import InputError
 from rbc_mpi.imaging.film import open_film
 from rbc_mpi.imaging.formats import open_stack
+from rbc_mpi.imaging.formats.stack import stamps_of
 from rbc_mpi.imaging.settings import Tracking
 
 
@@ -32,6 +33,16 @@ def film(source, **flags):
 def opened(path, **flags):
     """What the format reports."""
     return open_stack(path, Tracking(**flags))
+
+
+def notes(path, **flags):
+    """What the file has recorded of all its images."""
+    stack = opened(path, **flags)
+    return list(stack.notes([stack.places[index] for index in sorted(stack.places)]))
+
+
+def times(path, **flags):
+    return stamps_of(notes(path, **flags))
 
 
 def frames(source, **flags):

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbc_mpi.fitting.synthetic_film import ANGLES, UNTRACKED
-from rbc_mpi.imaging.microscope import Microscope
+from rbc_mpi.synthetic.microscope import ANGLES, UNTRACKED, Microscope
 
 LOOKS = ("ring", "filled", "halo")
 CAMERA = {"frame_rate": UNTRACKED.frame_rate, "exposure": UNTRACKED.exposure}

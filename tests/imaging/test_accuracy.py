@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import rbc_mpi
-from rbc_mpi.imaging.microscope import Microscope
 from rbc_mpi.imaging.outline import median_around
+from rbc_mpi.synthetic.microscope import Microscope
 from tests.fitting.checks import assert_covered, recovers, values, warns
 from tests.imaging.filming import ANGLES, CAMERA, LOOKS, TRUTH, contours, film, modes
 from tests.support import agree

@@ -17,10 +17,12 @@ from tests.imaging.files import (
     micro_manager,
     mm_pages,
     noise,
+    notes,
     opened,
     refused,
     same,
     tiff,
+    times,
     video,
 )
 
@@ -33,8 +35,8 @@ HOLES = [*range(8), *range(10, 22)]
 def is_the_film(path, pixel=0.065, **flags):
     same(frames(path, **flags), STACK)
     stack = opened(path, **flags)
-    assert stack.times == pytest.approx(np.array(MS) / 1000)
-    assert stack.exposures == pytest.approx([0.002] * 20)
+    assert times(path, **flags) == pytest.approx(np.array(MS) / 1000)
+    assert [note.exposure for note in notes(path, **flags)] == pytest.approx([0.002] * 20)
     assert stack.pixel == pytest.approx((pixel, pixel))
     assert holds_images(path) and not stack.warnings
     assert set(stack.files) <= set(files_of(path))
@@ -75,7 +77,7 @@ def test_a_channel_that_is_seldom_taken_does_not_thin_out_the_other(tmp_path):
     path = micro_manager(tmp_path / "a.tif", STACK, MS, spots=spots)
     same(frames(path, channel=1), STACK[:18])
     same(frames(path, channel=2), STACK[18:])
-    assert opened(path, channel=2).counts.tolist() == [0, 0, 10, 10]
+    assert [index.time for index in opened(path).places if index.channel] == [0, 10]
 
 
 def test_a_stack_without_its_index(tmp_path):
@@ -86,16 +88,17 @@ def test_a_stack_without_its_index(tmp_path):
 
 
 def test_the_cameras_clock_and_count_go_first_unless_they_start_anew(tmp_path):
-    def stack(numbers):
+    def written(numbers):
         more = [
             {"ImageNumber": str(n), "UserData": {"PVCAM-TimeStampBOF": {"scalar": str(20 * n)}}}
             for n in numbers
         ]
-        return opened(micro_manager(tmp_path / "a.tif", STACK, MS, more=more))
+        return micro_manager(tmp_path / "a.tif", STACK, MS, more=more)
 
-    assert stack(HOLES).times == pytest.approx(0.002 * np.array(HOLES))
-    assert stack(HOLES).counts.tolist() == HOLES
-    assert stack([0] * 20).times[0] == 0.1 and stack([0] * 20).counts is None
+    assert times(written(HOLES)) == pytest.approx(0.002 * np.array(HOLES))
+    assert film(written(HOLES)).numbers.tolist() == HOLES
+    path = written([0] * 20)
+    assert times(path)[0] == 0.1 and film(path).numbers.tolist() == list(range(20))
 
 
 def test_a_resolution_per_centimetre_whose_unit_is_called_microns(tmp_path):
@@ -142,7 +145,7 @@ def test_separate_images(tmp_path, version, where):
     refused(tmp_path, "2 positions.*2 is Pos1")
     same(frames(tmp_path, series=2), STACK[::-1])
     files[2].unlink()
-    assert opened(files[0]).counts[:4].tolist() == [0, 1, 3, 4]
+    assert film(files[0]).numbers[:4].tolist() == [0, 1, 3, 4]
 
 
 def test_separate_images_that_were_renamed_or_stacked(tmp_path):
@@ -153,8 +156,8 @@ def test_separate_images_that_were_renamed_or_stacked(tmp_path):
     text.write_text(text.read_text().replace("img_", "cell_"))
     for file in files:
         file.rename(file.with_name(file.name.replace("img_", "cell_")))
-    stack = opened(tmp_path / "b")
-    assert stack.interval is None and stack.times == pytest.approx(np.array(MS) / 1000)
+    assert opened(tmp_path / "b").interval is None
+    assert times(tmp_path / "b") == pytest.approx(np.array(MS) / 1000)
     stated = {"axes": "TYX", "Info": json.dumps({"Interval_ms": 1})}
     for interval, expected in ((0.001, None), (0.0015, 0.0015)):  # the second was put right by hand
         path = tiff(tmp_path / "a.tif", imagej=True, metadata=stated | {"finterval": interval})
@@ -166,12 +169,12 @@ def ndtiff(path, axes, version):
     path.mkdir(exist_ok=True)
     head = struct.pack("<3I", 483729, 3, 3) if version == 3 else struct.pack("<2I", 483729, 2)
     head += struct.pack("<2I", 2355492, 40) + b'{"PixelSize_um": 0.065}'.ljust(40)
-    notes = [
+    stated = [
         {"Axes": at, "ElapsedTime-ms": ms, "Exposure": 2} for at, ms in zip(axes, MS, strict=True)
     ]
     index = b""
     for name, part in (("a_NDTiffStack.tif", slice(12)), ("a_NDTiffStack_1.tif", slice(12, 20))):
-        body, headers = mm_pages(STACK[part], notes[part], 8 + len(head))
+        body, headers = mm_pages(STACK[part], stated[part], 8 + len(head))
         (path / name).write_bytes(b"II*\0" + struct.pack("<I", headers[0]) + head + body)
         for at, header in zip(axes[part], headers, strict=True):
             for text in (json.dumps(at).encode(), name.encode()):
@@ -185,7 +188,8 @@ def ndtiff(path, axes, version):
 def test_ndtiff(tmp_path, version, within):
     data = ndtiff(tmp_path / within, [{"time": n} for n in HOLES], version)
     for path in (tmp_path, *data.iterdir()):
-        assert is_the_film(path).counts.tolist() == HOLES
+        is_the_film(path)
+        assert film(path).numbers.tolist() == HOLES
     assert set(files_of(data / "a_NDTiffStack.tif")) == set(data.iterdir())
     cut(data / "a_NDTiffStack_1.tif", 0.55)
     refused(tmp_path, "--frame-range 0-15")
@@ -255,8 +259,8 @@ def test_an_ome_set(tmp_path, holder):
         assert set(files_of(path)) == set(tmp_path.iterdir())
     (tmp_path / names[1]).unlink()
     (tmp_path / names[3]).unlink()
-    stack = opened(tmp_path)
-    assert stack.counts.tolist() == [*range(5), *range(10, 15)] and names[3] in stack.warnings[0]
+    rest = film(tmp_path)
+    assert rest.numbers.tolist() == [*range(5), *range(10, 15)] and names[3] in rest.warnings[0]
 
 
 # Recordings that were split
@@ -295,7 +299,7 @@ def test_a_split_video_is_joined(tmp_path):
     video(tmp_path / "a_1.avi", RUN[300:])
     for path in (video(tmp_path / "a.avi", RUN[:300]), tmp_path):
         same(frames(path), RUN)
-        assert opened(path).times == pytest.approx(np.arange(500) / 30)
+        assert times(path) == pytest.approx(np.arange(500) / 30)
 
 
 @pytest.mark.parametrize(
@@ -326,10 +330,10 @@ def test_stamps_tell_whether_a_recording_goes_on(tmp_path, pause, count):
     later = [ms + pause for ms in MS[12:]]
     ome(tmp_path / "a_1.ome.tif", STACK[12:], xml(image("<TiffData/>", later)))
     same(frames(path), STACK[:count])
-    assert opened(path).times == pytest.approx(np.array(MS[:count]) / 1000)
+    assert times(path) == pytest.approx(np.array(MS[:count]) / 1000)
 
 
 def test_the_count_in_a_name_is_told_from_the_time_of_day(tmp_path):
     for n, frame in zip(HOLES, STACK, strict=True):
         folder(tmp_path, [frame], f"{1700000000 + 17 * n}_{{}}.png", [n])
-    assert opened(tmp_path).counts.tolist() == HOLES
+    assert film(tmp_path).numbers.tolist() == HOLES

@@ -8,7 +8,20 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi.errors import InputError
-from tests.imaging.files import BYTES, STACK, cut, frames, noise, opened, refused, same, tiff, video
+from tests.imaging.files import (
+    BYTES,
+    STACK,
+    cut,
+    frames,
+    noise,
+    notes,
+    opened,
+    refused,
+    same,
+    tiff,
+    times,
+    video,
+)
 
 pytestmark = pytest.mark.quick
 
@@ -67,8 +80,8 @@ def test_only_a_lossy_tiff_is_called_so(tmp_path, method, lossless, lossy):
 def test_a_video_reports_its_stamps_its_rate_and_its_fields(tmp_path):
     stamps = [*range(8), *range(10, 22)]
     for ending in ("avi", "mkv"):
-        stack = opened(video(tmp_path / f"a.{ending}", BYTES, stamps=stamps, rate=660))
-        assert stack.times == pytest.approx(np.array(stamps) / 660, abs=5e-4)
+        stack = opened(path := video(tmp_path / f"a.{ending}", BYTES, stamps=stamps, rate=660))
+        assert times(path) == pytest.approx(np.array(stamps) / 660, abs=5e-4)
         assert stack.interval == pytest.approx(1 / 660)
         assert stack.is_video and not stack.is_interlaced and not stack.warnings
     path = video(tmp_path / "a.mkv", BYTES, "rawvideo", coding={"field_order": "tt"})
@@ -102,8 +115,9 @@ def cine(path, stack, packing=0):
 def test_cine(tmp_path):
     same(frames(path := cine(tmp_path / "a.cine", STACK)), STACK)
     stack = opened(path)
-    assert stack.times == pytest.approx(np.arange(20) / 500) and stack.interval is None
-    assert stack.exposures[0] == pytest.approx(150e-6) and not (stack.is_video or stack.warnings)
+    assert times(path) == pytest.approx(np.arange(20) / 500) and stack.interval is None
+    assert notes(path)[0].exposure == pytest.approx(150e-6)
+    assert not (stack.is_video or stack.warnings)
     cut(path, 0.7)
     refused(path, "--frame-range 0-10")
     refused(cine(path, STACK, packing=1024), "Phantom cine.*unpacked")

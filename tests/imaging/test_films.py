@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from rbc_mpi.imaging.film import holds_images
+from rbc_mpi.imaging.formats import holds_images
 from tests.imaging.files import (
     BYTES,
     STACK,
@@ -84,7 +84,8 @@ def test_a_stack_comes_back_in_any_layout(tmp_path_factory, write, count, y, x, 
     first = data.draw(st.integers(0, count - 1))
     last = data.draw(st.integers(first, count - 1))
     part = film(source, frame_range=f"{first}-{last}")
-    assert (part.first, part.pixel_size, part.frame_rate, part.times) == (first, None, None, None)
+    assert (part.pixel_size, part.frame_rate, part.times) == (None, None, None)
+    assert part.numbers[0] == first
     assert part.warnings == []
     for _ in range(2):
         same(np.array(list(part.frames())), stack[first : last + 1])
@@ -276,7 +277,7 @@ def test_folders(tmp_path):
         (tmp_path / other).write_text("no frame")
     same(frames(tmp_path), BYTES)
     (left_out,) = opened(tmp_path).warnings
-    assert "overlay.png" in left_out and opened(tmp_path).counts.tolist() == DROPPED
+    assert "overlay.png" in left_out and film(tmp_path).numbers.tolist() == DROPPED
     cut(tmp_path / "cell2_5.bmp", 0.5)
     refused(tmp_path, "cell2_5.bmp.*--frame-range 0-4")
     refused(folder(tmp_path, BYTES, "cell3_{}.bmp"), "a folder of its own")
@@ -353,7 +354,6 @@ def test_nd2_by_a_stand_in(tmp_path, monkeypatch):
 
 def test_the_extra_is_named_if_it_is_missing(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "liffile", None)
-    monkeypatch.delitem(sys.modules, "rbc_mpi.imaging.formats.leica", raising=False)
     refused(lif(tmp_path / "a.lif", STACK), "pip install nd2 liffile")
 
 

@@ -13,8 +13,8 @@ from scipy import ndimage, special
 
 import rbc_mpi
 from rbc_mpi.fitting.recordings.arcs import Arcs
-from rbc_mpi.imaging.microscope import BACKGROUND, Microscope
 from rbc_mpi.imaging.outline import pixels_of
+from rbc_mpi.synthetic.microscope import BACKGROUND, Microscope
 from tests.fitting.checks import assert_covered, recovers
 from tests.imaging.files import video
 from tests.imaging.filming import CAMERA, TRUTH, contours

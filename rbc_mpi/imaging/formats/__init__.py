@@ -1,60 +1,63 @@
-"""A module for each kind of file, whose ``read(path, settings)`` returns a ``Stack``.
+"""From a path or an array to a ``Stack`` of images.
 
-Each is imported, with its library, only when a file of its kind is opened. ``names.py`` tells which
-module that is, and ``parts.py`` joins a recording that was split into several files.
+``names.py`` tells the format, that format's module reads it, and ``parts.py`` joins a recording
+that was split into several files. Messages here leave the file's name to ``film.py``.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ..settings import Tracking
-from . import arrays, parts
+from .arrays import read_array, read_lif, read_nd2, read_npy
 from .names import UNREAD, files_of, format_of, holds_images
-from .stack import FAULTS, Stack, failure
+from .parts import joined
+from .stack import Stack, failure, tifffile_log
 
 __all__ = ["files_of", "holds_images", "open_stack"]
 
 
 def open_stack(source: Path | ArrayLike, settings: Tracking) -> Stack:
+    """The images of the series that the settings choose. No pixels are kept in memory."""
     if not isinstance(source, Path):
-        return arrays.of_array(source)
+        return read_array(source, settings)
     try:
-        stack = parts.joined(source, lambda path: _read(path, settings))
+        with tifffile_log():
+            return joined(source, lambda path: _read(path, settings))
     except InputError:
         raise
     except Exception as error:  # each library raises its own kinds for a damaged file
         raise failure(error) from None
 
-    def images(numbers: np.ndarray) -> Iterator[np.ndarray]:
-        try:
-            yield from stack.read(numbers)
-        except FAULTS as error:  # film.py takes all else for damage
-            raise failure(error) from None
-
-    return replace(stack, read=images)
-
 
 def _read(path: Path, settings: Tracking) -> Stack:
+    """A format's library is loaded only when a file needs it."""
     if not path.exists():
         raise InputError("no such file or folder")
     if path.is_file() and not path.stat().st_size:
         raise InputError("the file is empty")
-    name = format_of(path)
-    if name is None:
-        raise InputError("is not a TIFF, AVI, MP4, MKV, MOV, cine, ND2, LIF or npy file of images")
-    if name in UNREAD:
-        raise InputError("is in {}, which rbc-mpi does not read. {}".format(*UNREAD[name]))
-    try:
-        return import_module(f"{__name__}.{name}").read(path, settings)
-    except ModuleNotFoundError as error:
-        if name not in ("nikon", "leica"):
-            raise InputError(f"reading it needs 'pip install {error.name}'") from None
-        raise InputError(
-            "ND2 and LIF files need rbc-mpi's extra 'images': pip install nd2 liffile"
-        ) from None
+    match format_of(path):
+        case "tiff":
+            from .tiff import read_tiff as read
+        case "ome":
+            from .tiff import read_companion as read
+        case "folder":
+            from .folders import read_folder as read
+        case "picture":
+            from .folders import read_picture as read
+        case "video":
+            from .video import read_video as read
+        case "npy":
+            return read_npy(path, settings)
+        case "nd2":
+            return read_nd2(path, settings)
+        case "lif":
+            return read_lif(path, settings)
+        case str(ending):
+            raise InputError("is in {}, which rbc-mpi does not read. {}".format(*UNREAD[ending]))
+        case _:
+            raise InputError(
+                "is not a TIFF, AVI, MP4, MKV, MOV, cine, ND2, LIF or npy file of images"
+            )
+    return read(path, settings)

@@ -1,6 +1,7 @@
-"""Arrays [frame, y, x], in memory or in an npy file."""
+"""Arrays [frame, y, x], and the files that hold arrays: npy, Nikon's ND2 and Leica's LIF."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from ...errors import InputError
 from ..settings import Tracking
-from .stack import Stack
+from .stack import BLANK, Note, Stack, by_number, choose_by_name, lossy, on_a_grid
+
+MAPPED = 2**24  # bytes of a file that is mapped into memory, after which reopening it frees them
 
 
 def _frames_in(shape: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
@@ -20,19 +23,20 @@ def _frames_in(shape: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
     raise InputError(f"images have the axes [frame, y, x], but its shape is {shape}")
 
 
-def of_array(images: Any) -> Stack:
-    # What has a shape, such as a dataset of HDF5, may be larger than the memory.
+def read_array(images: Any, settings: Tracking) -> Stack:
+    """What has a shape, such as a dataset of HDF5, may be larger than the memory."""
     try:
         array = images if hasattr(images, "shape") else np.asarray(images)
     except ValueError:
         raise InputError("its frames differ in size") from None
-    count, _ = _frames_in(array.shape)
+    places = on_a_grid({"T": _frames_in(array.shape)[0]}, settings.series)
     if len(array.shape) == 2:
         array = np.asarray(array)[None]
-    return Stack("an array", {"T": count}, lambda numbers: (np.asarray(array[n]) for n in numbers))
+    return Stack("an array", places, lambda numbers: (np.asarray(array[n]) for n in numbers))
 
 
-def read(path: Path, settings: Tracking) -> Stack:
+def read_npy(path: Path, settings: Tracking) -> Stack:
+    """A map of the file would keep every frame in memory, and fail if the file is cut short."""
     npy = np.lib.format
     with path.open("rb") as file:
         is_old = npy.read_magic(file) == (1, 0)
@@ -42,15 +46,103 @@ def read(path: Path, settings: Tracking) -> Stack:
     if dtype.hasobject:
         raise InputError("holds Python objects, not brightness")
     if is_fortran:  # each frame is spread over the whole file
-        return of_array(np.load(path, mmap_mode="r"))
+        return read_array(np.load(path, mmap_mode="r"), settings)
     count, frame_shape = _frames_in(shape)
-    size = int(np.prod(frame_shape)) * dtype.itemsize
+    size = math.prod(frame_shape) * dtype.itemsize
 
-    def images(numbers: np.ndarray) -> Iterator[np.ndarray]:
+    def images(numbers: Sequence[int]) -> Iterator[np.ndarray]:
         with path.open("rb") as file:
             for number in numbers:
-                file.seek(start + int(number) * size)
+                file.seek(start + number * size)
                 yield np.frombuffer(bytearray(file.read(size)), dtype).reshape(frame_shape)
 
-    readable = (path.stat().st_size - start) // max(size, 1)
-    return Stack("an array", {"T": count}, images, readable)
+    whole = min(count, (path.stat().st_size - start) // max(size, 1))
+    places = on_a_grid({"T": count}, settings.series)
+    return Stack("an array", places, images, by_number([BLANK] * whole))
+
+
+def read_nd2(path: Path, settings: Tracking) -> Stack:
+    """One of nd2's frames holds all the channels."""
+    import nd2
+
+    def images(numbers: Sequence[int]) -> Iterator[np.ndarray]:
+        with nd2.ND2File(path) as file:
+            mapped = 0
+            for number in numbers:
+                index, channel = divmod(number, channels)
+                frame = file.read_frame(index).copy()
+                yield frame[channel] if channels > 1 else frame
+                mapped += frame.nbytes
+                if mapped > MAPPED:
+                    file.close()
+                    file.open()
+                    mapped = 0
+
+    file: Any
+    with nd2.ND2File(path) as file:
+        if not {"X", "Y"} <= set(file.sizes):
+            raise InputError("holds lines, not images in x and y")
+        channels = file.sizes.get("C", 1)
+        sizes = {axis: size for axis, size in file.sizes.items() if axis not in "CYXS"}
+        events = {} if file.is_legacy else {event.get("Index"): event for event in file.events()}
+        notes = []
+        for index in range(file.attributes.sequenceCount):
+            event = events.get(index, {})
+            # With several channels, it is not known whose exposure that is.
+            exposure = event.get("Exposure Time [ms]", math.nan) if channels == 1 else math.nan
+            notes += [Note(event.get("Time [s]", math.nan), exposure / 1000)] * channels
+        places = on_a_grid(sizes | {"C": channels}, settings.series)
+        stack = Stack("an ND2 file", places, images, by_number(notes))
+        stack.pixel = file.voxel_size()[:2]  # which is 1 if it is not calibrated
+        if file.attributes.compressionType == "lossy":
+            stack.warnings.append(lossy("Nikon's"))
+    return stack
+
+
+def read_lif(path: Path, settings: Tracking) -> Stack:
+    """Each tile of an image, along its axis M, counts as a series."""
+    import liffile
+
+    def images(numbers: Sequence[int]) -> Iterator[np.ndarray]:
+        with liffile.LifFile(path) as file:
+            image: Any = file.images[which]
+            for number in numbers:
+                index = np.unravel_index(number, tuple(outer.values()))
+                yield image.frame(**dict(zip(outer, map(int, index), strict=True)))
+
+    with liffile.LifFile(path) as file:
+        tiles = [image.sizes.get("M", 1) for image in file.images]
+        series = [(which, tile) for which, count in enumerate(tiles) for tile in range(count)]
+        if not series:
+            raise InputError("holds no frames")
+        names = [file.images[which].name for which, _ in series]
+        which, tile = series[choose_by_name(settings.series, names, "series")]
+        image: Any = file.images[which]
+        if image.is_flim or not {"X", "Y"} <= set(image.sizes):
+            raise InputError(f"its series {image.name} does not hold images in x and y")
+        outer = {axis: size for axis, size in image.sizes.items() if axis not in "YXS"}
+        sizes = {"P" if axis == "M" else axis: size for axis, size in outer.items()}
+        count, stamps = math.prod(outer.values()), _lif_stamps(image)
+        notes = [Note(stamp) for stamp in stamps] if len(stamps) == count else [BLANK] * count
+        stored = path.stat().st_size - image.memory_block.offset
+        if stored < image.memory_block.size:  # a time point counts only if all of it is there
+            times = outer["T"] if next(iter(outer), "") == "T" else 1
+            notes = notes[: max(stored, 0) * times // image.memory_block.size * (count // times)]
+        places = on_a_grid(sizes, str(tile + 1))
+        stack = Stack(f"the LIF series {image.name}", places, images, by_number(notes))
+        steps = {
+            axis: abs(float(at[1] - at[0])) for axis, at in image.coords.items() if len(at) > 1
+        }
+        stack.pixel = 1e6 * steps.get("X", 0), 1e6 * steps.get("Y", 0)
+        stack.interval = steps.get("T")
+    return stack
+
+
+def _lif_stamps(image: Any) -> list[float]:
+    """Each image's time in s. The file counts in 100 ns, which liffile would round to 1 ms."""
+    listed = image.xml_element.find("./Data/Image/TimeStampList")
+    if listed is None:
+        return []
+    ticks = [(int(one.get("HighInteger")) << 32) + int(one.get("LowInteger")) for one in listed]
+    ticks = ticks or [int(word, 16) for word in (listed.text or "").split()]
+    return [(tick - ticks[0]) * 1e-7 for tick in ticks]

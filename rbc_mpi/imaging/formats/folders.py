@@ -2,41 +2,50 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+import imagecodecs
 import numpy as np
+import tifffile
+from PIL import Image
 
 from ...errors import InputError
 from ..settings import Tracking
-from . import micromanager, pages, parts, pictures, tiff, video
+from . import micromanager as mm
 from .names import ENDINGS, MM_STACK, NDTIFF_INDEX, continuations, files_in
-from .stack import Stack, choose
+from .pages import DAMAGE, Place, stack_of
+from .parts import joined
+from .stack import FAULTS, Index, Note, Stack, choose, choose_by_name, lossy, reason
+from .tiff import describe_by_ome, note_of_a_frame, ome_xml, read_tiff
 
 
-def read(path: Path, settings: Tracking) -> Stack:
+def read_folder(path: Path, settings: Tracking) -> Stack:
+    """The one film in a folder. A file of Micro-Manager's may stand for its folder."""
     folder = path if path.is_dir() else path.parent
     if (folder / "Full resolution").is_dir():  # NDTiff's, beside smaller copies
         folder /= "Full resolution"
     if (folder / NDTIFF_INDEX).is_file():
-        return micromanager.read_ndtiff(folder / NDTIFF_INDEX, settings)
-    if micromanager.separate_files(folder):
-        return micromanager.read_separate(folder, settings)
-    entries = files_in(folder)
+        return mm.read_ndtiff(folder / NDTIFF_INDEX, settings.series)
+    if mm.separate_images(folder, []):
+        return _of_separate_images(folder, settings.series)
     if path.name.endswith("_metadata.txt"):  # which is named after its stack
-        return tiff.read(path.with_name(path.name.replace("_metadata.txt", ".ome.tif")), settings)
-    files = _with_endings(entries, ENDINGS["tiff"] + ENDINGS["pictures"])
+        return read_tiff(path.with_name(path.name.replace("_metadata.txt", ".ome.tif")), settings)
+    entries = files_in(folder)
+    files = _with_endings(entries, ENDINGS["tiff"] + ENDINGS["picture"])
     if stacks := [file for file in files if MM_STACK.fullmatch(file.name)]:
-        return _only(micromanager.read(stacks[0], settings, is_named=False), stacks[0], stacks)
-    if positions := [one for one in entries if one.is_dir() and micromanager.separate_files(one)]:
-        names = ", ".join(f"{n} is {one.name}" for n, one in enumerate(positions[:20], 1))
-        number = choose("series", settings.series, len(positions), "positions", f": {names}")
-        within = settings.model_copy(update={"series": None})
-        return micromanager.read_separate(positions[number], within)
+        return _only(mm.read_stack_file(stacks[0], settings.series, False), stacks[0], stacks)
+    if positions := [one for one in entries if one.is_dir() and mm.separate_images(one, [])]:
+        number = choose_by_name(settings.series, [one.name for one in positions], "positions")
+        return _of_separate_images(positions[number], None)
     if files:
         return _of_files(files, settings)
     if videos := _with_endings(entries, ENDINGS["video"]):
-        return _only(parts.joined(videos[0], lambda f: video.read(f, settings)), videos[0], videos)
+        from .video import read_video
+
+        return _only(joined(videos[0], lambda file: read_video(file, settings)), videos[0], videos)
     raise InputError("the folder holds no TIFF, PNG, BMP or JPEG files, and no video")
 
 
@@ -54,7 +63,15 @@ def _only(stack: Stack, first: Path, files: list[Path]) -> Stack:
     return stack
 
 
+def _of_separate_images(folder: Path, series: str | None) -> Stack:
+    summary, notes = mm.read_metadata_txt(folder)
+    images = mm.separate_images(folder, summary.get("ChNames") or [])
+    stack = _of_tiffs("Micro-Manager's separate images", mm.at_a_position(images, series), notes)
+    return mm.summarised(stack, images, summary)
+
+
 def _of_files(files: list[Path], settings: Tracking) -> Stack:
+    """Most of the files are named alike but for their numbers: as frames, or a stack's parts."""
     pattern = {file: re.sub(r"\d+", "#", file.name.lower()) for file in files}
     usual = Counter(pattern.values()).most_common(1)[0][0]
     alike = [file for file in files if pattern[file] == usual]
@@ -62,9 +79,9 @@ def _of_files(files: list[Path], settings: Tracking) -> Stack:
     if is_tiff:
         tiffs = _with_endings(files, ENDINGS["tiff"])
         first = tiffs[0] if alike[0] in continuations(tiffs[0])[:1] else alike[0]
-        with suppress(*pages.DAMAGE):  # a damaged frame is named when it is read
-            stack = parts.joined(first, lambda file: tiff.read(file, settings))
-            if stack.readable > 1 or len(tiffs) == 1:
+        with suppress(*DAMAGE):  # a damaged frame is named when it is read
+            stack = joined(first, lambda file: read_tiff(file, settings))
+            if len(tiffs) == 1 or len(list(stack.notes(list(stack.places.values())[:2]))) > 1:
                 return _only(stack, first, tiffs)
     others = sorted(file.name for file in files if pattern[file] != usual)
     if 2 * len(others) > len(alike):
@@ -72,23 +89,25 @@ def _of_files(files: list[Path], settings: Tracking) -> Stack:
             f"its files are not of one film, as {others[0]} is not named like {usual}. "
             "Put each film in a folder of its own"
         )
+    choose("series", settings.series, 1, "positions")
     warnings = []
     if others:
         warnings.append(f"left out what is not named like {usual}: {', '.join(others[:3])}")
-    frames, counts = _in_order(alike, warnings)
+    frames = _numbered(alike, warnings)
     if is_tiff:
-        _, notes = micromanager.listing(frames[0].parent)
-        stack = pictures.of_tiffs(frames, {"T": len(frames)}, counts, notes)
+        _, notes = mm.read_metadata_txt(alike[0].parent)
+        places = {index: Place(file) for index, file in frames.items()}
+        stack = _of_tiffs("a folder of frames", places, notes)
         if notes:  # then the interval is only what Micro-Manager was asked for
             stack.interval = None
     else:
-        stack = pictures.of_pictures(frames, counts)
+        stack = _of_pictures("a folder of frames", frames)
     stack.warnings += warnings
     return stack
 
 
-def _in_order(files: list[Path], warnings: list[str]) -> tuple[list[Path], np.ndarray | None]:
-    """Files whose names differ only in their numbers, and the number that counts the frames."""
+def _numbered(files: list[Path], warnings: list[str]) -> dict[Index, Path]:
+    """Files whose names differ only in their numbers, by the number that counts the frames."""
     numbered = sorted(([int(n) for n in re.findall(r"\d+", file.stem)], file) for file in files)
     files, count = [file for _, file in numbered], len(files)
     columns = [one for one in zip(*(ns for ns, _ in numbered), strict=True) if len(set(one)) > 1]
@@ -101,7 +120,51 @@ def _in_order(files: list[Path], warnings: list[str]) -> tuple[list[Path], np.nd
     if any(len(set(one)) <= count // 2 and list(one) != sorted(one) for one in columns):
         warnings.append("a second number in the names takes turns, as channels or planes do")
     rising = [one for one in counters if list(one) == sorted(one)]
-    if not rising:
-        return files, None
     # Beside a time of day, the frame's number is the one that rises least.
-    return files, np.array(min(rising, key=lambda one: one[-1] - one[0]), dtype=float)
+    times = min(rising, key=lambda one: one[-1] - one[0], default=tuple(range(count)))
+    return {Index(time): file for time, file in zip(times, files, strict=True)}
+
+
+def _of_tiffs(kind: str, places: dict[Index, Place], known: dict[str, Note]) -> Stack:
+    """TIFF files of one frame each. Some notes may be ``known`` by their files' names."""
+
+    def note(place: Place, page: Any) -> Note:
+        tif, name = page.parent, place.file.name
+        if tif.pages.is_multipage or (tif.imagej_metadata or {}).get("images", 1) > 1:
+            raise InputError(f"{name} is a stack, not one frame. Name it, not its folder")
+        return known.get(name) or note_of_a_frame(tif, place.file)
+
+    stack, first = stack_of(kind, places, note), next(iter(places.values())).file
+    with suppress(*DAMAGE), tifffile.TiffFile(first) as tif:
+        if ome := ome_xml(tif, first):
+            describe_by_ome(stack, ome.images[0])
+    return stack
+
+
+def read_picture(path: Path, settings: Tracking) -> Stack:
+    """One PNG, BMP or JPEG file."""
+    choose("series", settings.series, 1, "positions")
+    return _of_pictures("a picture", {Index(): path})
+
+
+def _of_pictures(kind: str, files: dict[Index, Path]) -> Stack:
+    stack = Stack(kind, files, _pictures)
+    if next(iter(files.values())).suffix.lower() in (".jpg", ".jpeg"):
+        stack.warnings.append(lossy("JPEG"))
+    return stack
+
+
+def _pictures(files: Sequence[Path]) -> Iterator[np.ndarray]:
+    for file in files:
+        try:
+            with Image.open(file) as picture:
+                if getattr(picture, "n_frames", 1) > 1:
+                    raise InputError(f"{file.name} is an animation. Save it as a TIFF stack")
+                if picture.format == "PNG":  # Pillow would cut deep colours to 8 bits
+                    yield imagecodecs.png_decode(file.read_bytes())
+                else:
+                    yield np.array(picture.convert("RGB") if picture.mode == "P" else picture)
+        except (InputError, *FAULTS):
+            raise
+        except Exception as error:  # film.py says which frames can be read
+            raise ValueError(f"{file.name}: {reason(error)}") from None

@@ -1,7 +1,7 @@
-"""Micro-Manager's image stack files, NDTiff, and its separate image files.
+"""Micro-Manager's image stack files, its NDTiff, and the names and notes of its separate images.
 
-tifffile reads the indices. Its own series would pad a recording that was stopped with empty frames.
-The interval in these files is only what was asked for, so it is left out.
+tifffile reads the indices. Its own series would pad a recording that was stopped with empty frames,
+and would join any files whose names begin alike.
 """
 
 import json
@@ -12,61 +12,69 @@ from typing import Any
 
 import tifffile
 
-from ..settings import Tracking
-from . import pages, pictures, sets
+from ...errors import InputError
 from .names import MM_FRAME, NDTIFF_INDEX, files_in, stack_files
-from .pages import Form, Place
-from .sets import Spot
-from .stack import Stack
-from .tiff_metadata import MM_TAG, Note, note_of, number
+from .pages import DAMAGE, MM_TAG, Place, Plain, note_of, number, stack_of, tagged_note
+from .stack import Index, Note, Stack, choose, in_order, tifffile_log
 
 STACK_MARK, NDTIFF_MARK = 54773648, 483729  # one of these follows the TIFF's header
 NDTIFF_AXES = {"time": "time", "t": "time", "frame": "time", "z": "plane", "channel": "channel"}
 
+Images = dict[tuple[Any, Index], Place]  # by their stage position and their index at it
 
-def wrote(path: Path) -> bool:
+
+def is_stack_file(path: Path) -> bool:
+    """Whether this is one of its image stack files, or a file of NDTiff."""
     with path.open("rb") as file:
         start = file.read(12)
     order: Any = "little" if start.startswith(b"II") else "big"
     return int.from_bytes(start[8:], order) in (STACK_MARK, NDTIFF_MARK)
 
 
-def read(path: Path, settings: Tracking, is_named: bool = True) -> Stack:
-    """The data set that this stack file is of. If the user named it, its position is meant."""
-    with pages.complaints():
-        index = path.with_name(NDTIFF_INDEX)
-        if index.is_file() and any(
-            row[1] == path.name for row in tifffile.read_ndtiff_index(index)
-        ):
-            return read_ndtiff(index, settings)
-        summary, listed = _contents(path)
-        positions = {spot.position for spot in listed}
-        for file in stack_files(path):
-            if file == path or not wrote(file):
-                continue
-            try:
-                its_summary, more = _contents(file)
-            except pages.DAMAGE:  # a program that crashed may leave one without a page
-                continue
-            is_same = all(its_summary.get(key) == summary.get(key) for key in ("UUID", "StartTime"))
-            if is_same and listed.keys().isdisjoint(more):  # or it is another recording, or a copy
-                listed |= more
-    meant = positions.pop() if is_named and len(positions) == 1 else None
-    grid = sets.arrange(listed, settings, meant)
-    stack = sets.assemble("a Micro-Manager stack", grid, listed)
-    if (count := len({listed[spot].file for spot in grid.spots})) > 1:
-        stack.kind += f" in {count} files"
-    return _summarised(stack, summary)
+def at_a_position(images: Images, series: str | None, meant: Any = None) -> dict[Index, Place]:
+    """The images at the position that ``series`` chooses, or else at the one that is meant."""
+    positions = in_order(position for position, _ in images)
+    if not positions:
+        raise InputError("holds no frames, and may be cut short")
+    if meant is None or series is not None:
+        meant = positions[choose("series", series, len(positions), "positions")]
+    return {index: place for (position, index), place in images.items() if position == meant}
 
 
-def _summarised(stack: Stack, summary: dict[str, Any]) -> Stack:
-    stack.interval = None
+def summarised(stack: Stack, images: Images, summary: dict[str, Any]) -> Stack:
+    """The stack, with the files and the summary of its data set."""
+    stack.files = list(dict.fromkeys(place.file for place in images.values()))
+    stack.interval = None  # which is only what was asked for
     size = number(summary.get("PixelSize_um"))
     if size > 0 and not (stack.pixel and stack.pixel[0] > 0 and stack.pixel[0] != 1):
         stack.pixel = size, size
-    if (planned := number(summary.get("Frames"))) > stack.sizes["T"]:
-        stack.kind += f", with {stack.sizes['T']} of the {planned:.0f} frames that were planned"
+    taken, planned = len({index.time for index in stack.places}), number(summary.get("Frames"))
+    if planned > taken:
+        stack.kind += f", with {taken} of the {planned:.0f} frames that were planned"
     return stack
+
+
+def read_stack_file(path: Path, series: str | None, is_named: bool) -> Stack:
+    """The data set that this file is of. If the user has named the file, its position is meant."""
+    index = path.with_name(NDTIFF_INDEX)
+    if index.is_file() and any(row[1] == path.name for row in tifffile.read_ndtiff_index(index)):
+        return read_ndtiff(index, series)
+    summary, images = _contents(path)
+    positions = {position for position, _ in images}
+    for file in stack_files(path):
+        if file == path or not is_stack_file(file):
+            continue
+        with suppress(*DAMAGE):  # a program that crashed may leave one without a page
+            its_summary, more = _contents(file)
+            is_same = all(its_summary.get(key) == summary.get(key) for key in ("UUID", "StartTime"))
+            if is_same and images.keys().isdisjoint(more):  # or it is another recording, or a copy
+                images |= more
+    meant = positions.pop() if is_named and len(positions) == 1 else None
+    places = at_a_position(images, series, meant)
+    stack = stack_of("a Micro-Manager stack", places, lambda _, page: tagged_note(page))
+    if (count := len({place.file for place in places.values()})) > 1:
+        stack.kind += f" in {count} files"
+    return summarised(stack, images, summary)
 
 
 def _header(file: Path) -> dict[str, Any]:
@@ -74,97 +82,89 @@ def _header(file: Path) -> dict[str, Any]:
         return tifffile.read_micromanager_metadata(opened, {"Summary", "IndexMap"})
 
 
-def _contents(file: Path) -> tuple[dict[str, Any], dict[Spot, Place]]:
+def _contents(file: Path) -> tuple[dict[str, Any], Images]:
     """A stack file's summary and images, by its index or else by its pages."""
     header = _header(file)
     rows = header["IndexMap"].tolist() if "IndexMap" in header else []
-    listed = {Spot(p, t, z, c): Place(file, 1, offset) for c, z, t, p, offset in rows if offset}
-    return header.get("Summary", {}), listed or _unindexed(file)
+    images = {(p, Index(t, z, c)): Place(file, 1, offset) for c, z, t, p, offset in rows if offset}
+    return header.get("Summary", {}), images or _unindexed(file)
 
 
-def _unindexed(file: Path) -> dict[Spot, Place]:
+def _unindexed(file: Path) -> Images:
     """The images of a file whose index is lost, or was never written as the program crashed."""
-    listed, spot = {}, Spot(time=-1)
+    images: Images = {}
+    index = Index(time=-1)
     page: Any
-    with pages.complaints() as logged, tifffile.TiffFile(file) as tif:
-        logged.clear()
-        is_cut = len(tif.pages) > 0 and bool(logged)
-        with suppress(*pages.DAMAGE):
-            for page in map(tif.pages.get, range(len(tif.pages))):
+    with tifffile.TiffFile(file) as tif:
+        with tifffile_log() as is_cut:
+            count = len(tif.pages)
+        with suppress(*DAMAGE):
+            for page in map(tif.pages.get, range(count)):
                 stated = page.tags.valueof(MM_TAG)
                 if not isinstance(stated, dict):  # as in the zeros after the last image
                     break
                 if isinstance(stated.get("Axes"), dict):
-                    spot = _ndtiff_spot(stated["Axes"])
+                    position, index = _from_ndtiff_axes(stated["Axes"])
                 else:
-                    keys = ("PositionIndex", "FrameIndex", "SliceIndex", "ChannelIndex")
-                    usual = spot._replace(time=spot.time + 1)
-                    spot = Spot(*map(int, map(stated.get, keys, usual)))
-                listed[spot] = Place(file, page.index, page.offset)
-        if is_cut:  # one more time point, which cannot be read
-            lost = Place(file, len(tif.pages))
-            listed |= {one._replace(time=spot.time + 1): lost for one in listed}
-    return listed
+                    position = int(stated.get("PositionIndex", 0))
+                    index = Index(
+                        int(stated.get("FrameIndex", index.time + 1)),
+                        int(stated.get("SliceIndex", 0)),
+                        int(stated.get("ChannelIndex", 0)),
+                    )
+                images[position, index] = Place(file, page.index, page.offset)
+    if is_cut:  # one more time point, which cannot be read
+        for position, other in list(images):
+            images[position, other._replace(time=index.time + 1)] = Place(file, count)
+    return images
 
 
-def _ndtiff_spot(axes: dict[str, Any]) -> Spot:
+def _from_ndtiff_axes(axes: dict[str, Any]) -> tuple[Any, Index]:
     """Each combination of the axes besides time, z and channel counts as a position."""
     known = {NDTIFF_AXES[key.lower()]: at for key, at in axes.items() if key.lower() in NDTIFF_AXES}
     others = tuple(at for key, at in sorted(axes.items()) if key.lower() not in NDTIFF_AXES)
-    return Spot(str(others) if any(isinstance(at, str) for at in others) else others, **known)
+    return str(others) if any(isinstance(at, str) for at in others) else others, Index(**known)
 
 
-def read_ndtiff(index: Path, settings: Tracking) -> Stack:
-    listed, texts = {}, {}
-    files: dict[str, Path] = {}
-    with pages.complaints():
-        for row in tifffile.read_ndtiff_index(index):
-            axes, name, pixels, width, height, kind, _, start, length, _ = row
-            shape = (height, width, 3) if kind == 2 else (height, width)
-            form = Form(shape, "u1" if kind in (0, 2) else "<u2")
-            file = files.get(name) or files.setdefault(name, index.with_name(name))
-            place = listed[_ndtiff_spot(axes)] = Place(file, pixels=pixels, form=form)
-            texts[place] = start, length
+def read_ndtiff(index: Path, series: str | None) -> Stack:
+    """The data set that this index lists."""
+    rows = list(tifffile.read_ndtiff_index(index))
+    files = {name: index.with_name(name) for name in {row[1] for row in rows}}
+    images, texts = {}, {}
+    for axes, name, pixels, width, height, pixel_type, _, start, length, _ in rows:
+        shape = (height, width, 3) if pixel_type == 2 else (height, width)
+        plain = Plain(pixels, shape, "u1" if pixel_type in (0, 2) else "<u2")
+        place = images[_from_ndtiff_axes(axes)] = Place(files[name], plain=plain)
+        texts[place] = start, length
 
-    def look_up(file: Path, places: list[Place], found: sets.Found) -> None:
-        with file.open("rb") as opened, suppress(ValueError):
-            for place in places:
-                start, length = texts[place]  # which follows the pixels
-                opened.seek(start)
-                text = opened.read(length).decode(errors="replace").rstrip("\0")
-                found[place] = place, note_of(json.loads(text))
+    def note(place: Place, _: None) -> Note:
+        start, length = texts[place]  # which follows the pixels
+        with suppress(ValueError), place.file.open("rb") as file:
+            file.seek(start)
+            return note_of(json.loads(file.read(length).decode(errors="replace").rstrip("\0")))
+        raise EOFError(f"{place.file.name} is cut short or damaged")
 
-    stack = sets.assemble("an NDTiff data set", sets.arrange(listed, settings), listed, look_up)
-    with pages.complaints():
-        return _summarised(stack, _header(stack.files[0]).get("Summary", {}))
+    stack = stack_of("an NDTiff data set", at_a_position(images, series), note)
+    return summarised(stack, images, _header(files[rows[0][1]]).get("Summary", {}))
 
 
-def separate_files(folder: Path) -> list[Path]:
-    return [file for file in files_in(folder) if MM_FRAME.fullmatch(file.name)]
-
-
-def read_separate(folder: Path, settings: Tracking) -> Stack:
-    """One position's folder. The names give the indices, and metadata.txt or each file the rest."""
-    summary, notes = listing(folder)
-    channels = summary.get("ChNames") or []
-    listed = {}
-    for file in separate_files(folder):
-        if (named := MM_FRAME.fullmatch(file.name)) and named[1]:
+def separate_images(folder: Path, channels: list[str]) -> Images:
+    """Those in one position's folder, by their names. Version 1.4 names these ``channels``."""
+    images: Images = {}
+    for file in files_in(folder, "img_"):
+        named = MM_FRAME.fullmatch(file.name)
+        if named and named[1]:
             channel = channels.index(named[2]) if named[2] in channels else len(channels)
-            spot = Spot(0, int(named[1]), int(named[3]), (channel, named[2]))
-        else:
+            images[0, Index(int(named[1]), int(named[3]), (channel, named[2]))] = Place(file)
+        elif named:
             at = {axis: int(n) for axis, n in re.findall(r"([a-z]+)(\d+)", file.stem)}
-            spot = Spot(*(at.get(axis, 0) for axis in ("position", "time", "z", "channel")))
-        listed[spot] = file
-    grid = sets.arrange(listed, settings)
-    stack = pictures.of_tiffs([listed[spot] for spot in grid.spots], grid.sizes, grid.counts, notes)
-    stack.kind, stack.series_chosen = "Micro-Manager's separate images", True
-    stack.files = list(listed.values())
-    return _summarised(stack, summary)
+            index = Index(at["time"], at.get("z", 0), at.get("channel", 0))
+            images[at.get("position", 0), index] = Place(file)
+    return images
 
 
-def listing(folder: Path) -> tuple[dict[str, Any], dict[str, Note]]:
-    """The summary and each file's note in metadata.txt, which an abort leaves unfinished."""
+def read_metadata_txt(folder: Path) -> tuple[dict[str, Any], dict[str, Note]]:
+    """The summary, and the notes by their files' names. An abort leaves the JSON unfinished."""
     file = folder / "metadata.txt"
     text = file.read_text(encoding="utf-8", errors="replace") if file.is_file() else ""
     summary, notes, end = {}, {}, 0

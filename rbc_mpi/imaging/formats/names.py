@@ -8,17 +8,17 @@ from pathlib import Path
 ENDINGS = {
     "tiff": (".tif", ".tiff", ".btf", ".tf8"),
     "ome": (".ome",),
-    "pictures": (".png", ".bmp", ".jpg", ".jpeg"),
+    "picture": (".png", ".bmp", ".jpg", ".jpeg"),
     "video": (".avi", ".mp4", ".m4v", ".mkv", ".mov", ".webm", ".gif", ".cine"),
-    "nikon": (".nd2",),
-    "leica": (".lif",),
+    "nd2": (".nd2",),
+    "lif": (".lif",),
 }
 STARTS = {
     "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "pictures": (b"\x89PNG", b"\xff\xd8\xff"),
+    "picture": (b"\x89PNG", b"\xff\xd8\xff"),
     "video": (b"\x1aE\xdf\xa3", b"CI,\0"),
-    "nikon": (b"\xda\xce\xbe\x0a",),
-    "arrays": (b"\x93NUMPY",),
+    "nd2": (b"\xda\xce\xbe\x0a",),
+    "npy": (b"\x93NUMPY",),
 }
 
 _FIJI = "Convert it to OME-TIFF with Bio-Formats, in Fiji or by 'bfconvert FILE film.ome.tif'"
@@ -59,12 +59,12 @@ _OME_INDEX = re.compile(r"[_.-](?:(?:t|tp|time|c|ch|w|z|s|p|pos|part)?\d+)+", re
 
 
 def format_of(path: Path) -> str | None:
-    """The module for this path, by its first bytes or else by its name; or its key in UNREAD."""
+    """A path's format, by its first bytes or else by its name; or its ending, if in UNREAD."""
     ending = path.suffix.lower()
     if path.is_dir():
-        return ending if ending == ".zarr" else "folders"
-    if is_in_a_data_set(path):
-        return "folders"
+        return ending if ending == ".zarr" else "folder"
+    if _is_in_a_data_set(path):
+        return "folder"
     start = b""
     if path.is_file():  # and no pipe, whose bytes can be read only once
         with path.open("rb") as file:
@@ -81,15 +81,16 @@ def format_of(path: Path) -> str | None:
 def holds_images(path: Path) -> bool:
     """Whether this is a folder or a file of images. An npy file is not, as it may be contours."""
     try:
-        return format_of(path) not in (None, "arrays")
+        return format_of(path) not in (None, "npy")
     except OSError:  # whoever reads it will say why
         return False
 
 
-def is_in_a_data_set(path: Path) -> bool:
+def _is_in_a_data_set(path: Path) -> bool:
     """Whether this is a file of Micro-Manager's that stands for its whole folder."""
     if path.name.endswith("metadata.txt"):
-        return any(MM_FRAME.fullmatch(f.name) or MM_STACK.fullmatch(f.name) for f in beside(path))
+        names = (file.name for file in files_in(path.parent))
+        return any(MM_FRAME.fullmatch(name) or MM_STACK.fullmatch(name) for name in names)
     return path.name == NDTIFF_INDEX or bool(MM_FRAME.fullmatch(path.name))
 
 
@@ -99,16 +100,12 @@ def files_in(folder: Path, start: str = "") -> list[Path]:
     return sorted(files, key=lambda file: (len(file.name), file.name))
 
 
-def beside(path: Path, start: str = "") -> list[Path]:
-    return files_in(path.parent, start)
-
-
 def files_of(path: Path) -> list[Path]:
     """Every file that reading this path may use, in a fixed order."""
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
-    if is_in_a_data_set(path):
-        others = beside(path)
+    if _is_in_a_data_set(path):
+        others = files_in(path.parent)
     else:
         others = continuations(path) + stack_files(path) + _ome_files(path)
     if "_NDTiffStack" in path.name:
@@ -120,17 +117,17 @@ def stack_files(path: Path) -> list[Path]:
     """The files that are named as of the same Micro-Manager stack."""
     if not (named := MM_STACK.fullmatch(path.name)):
         return []
-    return [file for file in beside(path, named[1]) if file.suffix == ".tif"]
+    return [file for file in files_in(path.parent, named[1]) if file.suffix == ".tif"]
 
 
 def _ome_files(path: Path) -> list[Path]:
     """The files that are named as those of one OME set usually are."""
     if path.suffix.lower() == ".ome":
-        return [file for file in beside(path) if file.suffix.lower() in ENDINGS["tiff"]]
+        return [file for file in files_in(path.parent) if file.suffix.lower() in ENDINGS["tiff"]]
     if ".ome." not in path.name.lower() or MM_STACK.fullmatch(path.name):
         return []
     name = _OME_INDEX.sub("", path.name)
-    alike = beside(path, _OME_INDEX.split(path.name)[0])
+    alike = files_in(path.parent, _OME_INDEX.split(path.name)[0])
     return [*path.parent.glob("*.ome"), *(f for f in alike if _OME_INDEX.sub("", f.name) == name)]
 
 
@@ -141,9 +138,13 @@ def continuations(path: Path) -> list[Path]:
     stem = path.stem.removesuffix(".ome")
     ending = path.name.removeprefix(stem)
     last = re.fullmatch(r"(.*\D|)(0*[01])(\)?)", stem)
-    files = beside(path, "" if last else stem)
+    files = files_in(path.parent, "" if last else stem)
     stems = {file.name.removesuffix(ending): file for file in files if file.name.endswith(ending)}
-    for parts in _numbered(stem, stems):  # run, run_1, run_2
+    spellings: dict[str, dict[int, Path]] = defaultdict(dict)
+    for other, file in stems.items():
+        if part := _is_part_of(stem, other):
+            spellings[part[1]][int(part[2])] = file
+    for parts in spellings.values():  # run, run_1, run_2
         if min(parts) <= 2:
             return _in_a_row(parts, min(parts))
     if last:  # run_0, run_1, run_2
@@ -151,7 +152,8 @@ def continuations(path: Path) -> list[Path]:
         if any(_is_part_of(other, stem) for other in stems):
             return []
         named = re.compile(rf"{re.escape(before)}(\d+){re.escape(after)}")
-        parts = {int(its[1]): f for other, f in stems.items() if (its := named.fullmatch(other))}
+        matches = (named.fullmatch(other) for other in stems)
+        parts = {int(match[1]): stems[match[0]] for match in matches if match}
         if int(number) - 1 not in parts:
             return _in_a_row(parts, int(number) + 1)
     return []
@@ -160,15 +162,6 @@ def continuations(path: Path) -> list[Path]:
 def _is_part_of(first: str, stem: str) -> re.Match[str] | None:
     part = _PART.fullmatch(stem, len(first)) if stem.startswith(first) else None
     return None if part and not part[1] and first[-1:].isdigit() else part  # run1 and run12
-
-
-def _numbered(first: str, stems: dict[str, Path]) -> list[dict[int, Path]]:
-    """For each spelling, the files that add a number to this stem."""
-    spellings: dict[str, dict[int, Path]] = defaultdict(dict)
-    for stem, file in stems.items():
-        if part := _is_part_of(first, stem):
-            spellings[part[1]][int(part[2])] = file
-    return list(spellings.values())
 
 
 def _in_a_row(parts: dict[int, Path], start: int) -> list[Path]:

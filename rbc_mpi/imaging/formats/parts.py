@@ -5,88 +5,100 @@ So files are joined only if their stamps, or else their pictures, go on as from 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
+from operator import attrgetter, itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from .names import continuations
-from .stack import Stack, failure
+from .stack import Index, Note, Stack, failure, stamps_of
 
 PAIRS = 48  # so many pairs of frames show how much the picture changes
+STAMPS = 1000  # and so many stamps how far apart they lie
 LONGEST_STALL = 0.5  # s; after a longer pause, it is another recording
+
+
+class Part:
+    """One file's stack, as frames along its slowest axis. Files often call their frames slices.
+
+    Attributes:
+        frames: The places of each frame's images.
+        indices: Those of the first frame's images.
+    """
+
+    def __init__(self, file: Path, stack: Stack) -> None:
+        self.file, self.stack = file, stack
+        varies = [len(set(values)) > 1 for values in zip(*stack.places, strict=True)]
+        self.axis = Index._fields[varies.index(True)] if any(varies) else "time"
+        along = attrgetter(self.axis)
+        frames = [list(frame) for _, frame in groupby(sorted(stack.places, key=along), along)]
+        self.indices = frames[0]
+        self.frames = [[stack.places[index] for index in frame] for frame in frames]
+
+    @property
+    def first_image(self) -> np.ndarray:
+        return next(self.stack.images(self.frames[0]))
+
+    def notes(self, frames: slice) -> list[Note]:
+        """One for each of these frames, up to the first that is cut off."""
+        return list(self.stack.notes([frame[0] for frame in self.frames[frames]]))
+
+    def is_no_longer_than(self, other: "Part") -> bool:
+        """A program fills each part but the last, up to a number of frames or of bytes."""
+        is_no_larger = self.file.stat().st_size <= 1.02 * other.file.stat().st_size
+        return is_no_larger or len(self.frames) <= len(other.frames) + 1
 
 
 def joined(path: Path, read: Callable[[Path], Stack]) -> Stack:
     """This file's stack, with those of the files in which it goes on."""
-    files, stacks = [path], [read(path)]
-    if len(stacks[0].files) > 1 or _frames(stacks[0]) < 2:  # a data set knows its own files
-        return stacks[0]
-    for file in continuations(path):
+    stack = read(path)
+    if len(stack.files) > 1 or len(stack.places) < 2:  # a data set knows its own files
+        return stack
+    if not (files := continuations(path)):
+        return stack
+    parts = [Part(path, stack)]
+    for file in files:
         try:
-            stack = read(file)
-            is_alike = _is_alike(stacks[-1], stack)
-            is_cut_alike = _is_no_longer(stack, file, stacks[-1], files[-1])
-            is_cut_alike &= _is_no_longer(stacks[0], path, stacks[-1], files[-1])
-            goes_on = is_alike and _goes_on(stacks[-1], stack, is_cut_alike)
+            last, part = parts[-1], Part(file, read(file))
+            is_cut_alike = part.is_no_longer_than(last) and parts[0].is_no_longer_than(last)
+            goes_on = _is_alike(last, part) and _goes_on(last, part, is_cut_alike)
         except Exception as error:  # a neighbour that cannot be read must not cost this file
             if not isinstance(error, InputError):
-                stacks[0].warnings.append(f"{file.name} is left out: {failure(error)}")
+                stack.warnings.append(f"{file.name} is left out: {failure(error)}")
             break
         if goes_on is None:
-            stacks[0].warnings.append(
+            stack.warnings.append(
                 f"{file.name} is left out, as nothing shows whether the recording goes on in it. "
                 "If it does, join the files, as with Concatenate in Fiji"
             )
         if not goes_on:
             break
-        files.append(file)
-        stacks.append(stack)
-    return _concatenated(stacks, files) if len(stacks) > 1 else stacks[0]
+        parts.append(part)
+    return _concatenated(parts) if len(parts) > 1 else stack
 
 
-def _axis(stack: Stack) -> str:
-    """The slowest axis. Files often call their frames slices."""
-    return next((axis for axis, size in stack.sizes.items() if size > 1), "T")
-
-
-def _frames(stack: Stack) -> int:
-    return stack.sizes.get(_axis(stack), 1)
-
-
-def _images(stack: Stack) -> int:
-    return math.prod(stack.sizes.values())
-
-
-def _is_alike(before: Stack, after: Stack) -> bool:
+def _is_alike(before: Part, after: Part) -> bool:
     """Whether the first is whole, and both are of one size and state the same."""
-    stated = np.nan_to_num([[*(s.pixel or (0, 0)), s.interval or 0] for s in (before, after)])
-    first, other = (next(one.read(np.array([0]))) for one in (before, after))
+    stacks, first, other = (before.stack, after.stack), before.first_image, after.first_image
+    stated = np.nan_to_num([[*(one.pixel or (0, 0)), one.interval or 0] for one in stacks])
     return (
         (first.shape, first.dtype) == (other.shape, other.dtype)
-        and before.readable >= _images(before)
-        and _images(before) // _frames(before) == _images(after) // _frames(after)
+        and len(list(before.stack.notes(before.frames[-1]))) == len(before.indices)
+        and len(before.indices) == len(after.indices)
         and np.allclose(stated[0], stated[1], rtol=0.02, atol=0)
     )
 
 
-def _is_no_longer(stack: Stack, file: Path, other: Stack, other_file: Path) -> bool:
-    """A program fills each part but the last, up to a number of frames or of bytes."""
-    is_no_larger = file.stat().st_size <= 1.02 * other_file.stat().st_size
-    return is_no_larger or _frames(stack) <= _frames(other) + 1
-
-
-def _goes_on(before: Stack, after: Stack, is_cut_alike: bool) -> bool | None:
+def _goes_on(before: Part, after: Part, is_cut_alike: bool) -> bool | None:
     """None if the files cannot tell."""
-    step = _images(before) // _frames(before)
-    if before.times is None or after.times is None or before.is_video:
-        return is_cut_alike and _picture_goes_on(before, after)
-    times = before.times[::step]
-    seam, steps = after.times[0] - times[-1], np.diff(times)
-    if np.isnan(seam) or not np.nansum(steps) > 0:
+    times = stamps_of(before.notes(np.s_[-STAMPS:]) + after.notes(np.s_[:1]))
+    seam, steps = times[-1] - times[-2], np.diff(times[:-1])
+    if before.stack.is_video or np.isnan(seam) or not np.nansum(steps) > 0:
         return is_cut_alike and _picture_goes_on(before, after)
     usual = max(np.nanmean(steps), np.nanquantile(steps, 0.99))  # they may come in bursts
     if 0 <= seam <= 5 * usual:
@@ -97,21 +109,21 @@ def _goes_on(before: Stack, after: Stack, is_cut_alike: bool) -> bool | None:
     return False
 
 
-def _picture_goes_on(before: Stack, after: Stack) -> bool | None:
+def _picture_goes_on(before: Part, after: Part) -> bool | None:
     """Whether the picture changes across the seam as between frames, and less than in a pause."""
-    count, step = _frames(before), _images(before) // _frames(before)
+    count = len(before.frames)
     starts = np.linspace(0, count - 3, min(PAIRS, (count - 1) // 2)).astype(int)
     if len(starts) < PAIRS // 4:
         return None
     numbers = np.append(np.column_stack([starts, starts + 1]), count - 1)
-    *pictures, last = (_binned(image) for image in before.read(step * numbers))
+    *pictures, last = map(_binned, before.stack.images([before.frames[n][0] for n in numbers]))
     pairs = np.reshape(pictures, (len(starts), 2, -1))
     # Only pixels that change slowly can tell, as on the cell's edge. Half of the pairs find those.
     finding, judging = pairs[::2], pairs[1::2]
     quick = np.mean((finding[:, 1] - finding[:, 0]) ** 2, axis=0) / 2
     weights = np.maximum(finding[:, 0].var(axis=0) - quick, 0)
 
-    seam = (_binned(next(after.read(np.array([0])))) - last) ** 2 @ weights
+    seam = (_binned(after.first_image) - last) ** 2 @ weights
     near = (judging[:, 1] - judging[:, 0]) ** 2 @ weights
     firsts, lags = judging[:, 0], range(len(judging) // 4, len(judging))
     far = min(np.min((firsts[lag:] - firsts[:-lag]) ** 2 @ weights) for lag in lags)
@@ -128,32 +140,31 @@ def _binned(image: np.ndarray) -> np.ndarray:
     return blocks.mean(axis=(1, 3, 4)).ravel()
 
 
-def _concatenated(stacks: list[Stack], files: list[Path]) -> Stack:
-    first = stacks[0]
-    starts = np.cumsum([0, *map(_images, stacks)])
+def _concatenated(parts: list[Part]) -> Stack:
+    """A place in it is a part's number, and the place in that."""
+    first = parts[0]
+    frames = [(number, frame) for number, part in enumerate(parts) for frame in part.frames]
+    places = {
+        index._replace(**{first.axis: count}): (number, place)
+        for count, (number, frame) in enumerate(frames)
+        for index, place in zip(first.indices, frame, strict=False)
+    }
+    delays = [0.0] * len(parts)
+    if first.stack.is_video:  # each part plays from its own start
+        for number, (before, after) in enumerate(pairwise(parts)):
+            end = before.notes(np.s_[-1:])[0].time + delays[number]
+            start = after.notes(np.s_[:1])[0].time
+            delays[number + 1] = end + (first.stack.interval or math.nan) - start
 
-    def images(numbers: np.ndarray) -> Iterator[np.ndarray]:
-        for part, group in groupby(numbers, lambda n: np.searchsorted(starts, n, "right") - 1):
-            yield from stacks[part].read(np.array(list(group)) - starts[part])
+    def images(wanted: Sequence[tuple[int, Any]]) -> Iterator[np.ndarray]:
+        for number, run in groupby(wanted, itemgetter(0)):
+            yield from parts[number].stack.images([place for _, place in run])
 
-    def of_all(values: list[np.ndarray | None]) -> np.ndarray | None:
-        known = [one for one in values if one is not None]
-        return np.concatenate(known) if len(known) == len(values) else None
+    def notes(wanted: Sequence[tuple[int, Any]]) -> Iterator[Note]:
+        for number, run in groupby(wanted, itemgetter(0)):
+            for note in parts[number].stack.notes([place for _, place in run]):
+                yield note._replace(time=note.time + delays[number])
 
-    times = [stack.times for stack in stacks]
-    if first.is_video:  # each part plays from its own start
-        for part in range(1, len(stacks)):
-            before, after = times[part - 1], times[part]
-            if before is not None and after is not None:
-                times[part] = after - after[0] + before[-1] + (first.interval or np.nan)
-    return replace(
-        first,
-        kind=f"{first.kind} in {len(files)} files, {files[0].name} to {files[-1].name}",
-        sizes=first.sizes | {_axis(first): sum(map(_frames, stacks))},
-        read=images,
-        readable=starts[-2] + stacks[-1].readable,
-        times=of_all(times),
-        counts=of_all([stack.counts for stack in stacks]),
-        exposures=of_all([stack.exposures for stack in stacks]),
-        files=files,
-    )
+    files = [part.file for part in parts]
+    kind = f"{first.stack.kind} in {len(files)} files, {files[0].name} to {files[-1].name}"
+    return replace(first.stack, kind=kind, places=places, images=images, notes=notes, files=files)

@@ -1,10 +1,14 @@
-"""What every format makes of its files. Messages here leave the file's name to ``film.py``."""
+"""What every format makes of its files, and what the formats share."""
 
+import logging
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,40 +18,97 @@ from ...errors import InputError
 FAULTS = (TypeError, AttributeError, NameError, ImportError, MemoryError)
 
 
+class Index(NamedTuple):
+    """Which image of a series. The time counts frames, with any gaps; the others may be names."""
+
+    time: int = 0
+    plane: Any = 0
+    channel: Any = 0
+
+
+class Note(NamedTuple):
+    """What was recorded of one image, in s and µm. A camera may keep a clock and a count too."""
+
+    time: float = math.nan
+    exposure: float = math.nan
+    pixel: float = math.nan
+    frame: float = math.nan
+    camera_time: float = math.nan
+    camera_frame: float = math.nan
+
+
+BLANK = Note()
+
+
 @dataclass
 class Stack:
-    """A file's images, numbered in the order of ``sizes``, whose last axis changes fastest.
+    """One series of a file, at one stage position.
 
     Attributes:
         kind: A phrase such as "an ImageJ stack".
-        sizes: The lengths of those that it has of the axes T (time), Z, C (channel), P (position).
-        read: Yields the images that have these numbers, each [y, x] or [y, x, colour].
-        readable: The images from this number on are cut off or damaged.
+        places: Where each image is, in whatever form the next two take.
+        images: Yields the images at some places, each [y, x] or [y, x, colour].
+        notes: Yields their notes. It ends, or raises, at the first image that is cut off.
         pixel: A pixel's width and height, in µm.
         interval: The stated time between frames, in s.
-        times: Each image's stamp in s, or NaN, just as the file has it.
-        counts: Each image's frame by the file's own count, such as a number in its name, or NaN.
-        exposures: Each image's exposure in s, or NaN.
-        series_chosen: The format has used ``--series`` itself.
         is_video: It is a video for viewing, so its interval and its times are those of playback.
         is_interlaced: The file says that its even and odd rows were exposed at different times.
         files: All the files of its data set, if the format has looked for others.
     """
 
     kind: str
-    sizes: dict[str, int]
-    read: Callable[[np.ndarray], Iterator[np.ndarray]]
-    readable: float = math.inf
+    places: dict[Index, Any]
+    images: Callable[[Sequence[Any]], Iterator[np.ndarray]]
+    notes: Callable[[Sequence[Any]], Iterator[Note]] = lambda places: (BLANK for _ in places)
     pixel: tuple[float, float] | None = None
     interval: float | None = None
-    times: np.ndarray | None = None
-    counts: np.ndarray | None = None
-    exposures: np.ndarray | None = None
     warnings: list[str] = field(default_factory=list)
-    series_chosen: bool = False
     is_video: bool = False
     is_interlaced: bool = False
     files: list[Path] = field(default_factory=list)
+
+
+def on_a_grid(sizes: dict[str, int], series: str | None) -> dict[Index, int]:
+    """The images' numbers at the position that ``series`` chooses.
+
+    ``sizes`` has the lengths of some of the axes P (position), T (time), Z and C (channel), in the
+    file's order: the last changes fastest.
+    """
+    sizes = {axis: size for axis, size in sizes.items() if size != 1}
+    if 0 in sizes.values():
+        raise InputError("holds no frames")
+    if other := sorted(set(sizes) - set("PTZC")):
+        raise InputError(
+            f"has an axis {other[0]} besides time, planes, channels and positions. "
+            "Save one time series of it as a TIFF stack"
+        )
+    sizes |= {axis: 1 for axis in "PTZC" if axis not in sizes}
+    numbers = np.arange(math.prod(sizes.values())).reshape(*sizes.values())
+    numbers = numbers.transpose([list(sizes).index(axis) for axis in "PTZC"])
+    position = choose("series", series, sizes["P"], "positions")
+    return {Index(*index): int(number) for index, number in np.ndenumerate(numbers[position])}
+
+
+def by_number(whole: Sequence[Note]) -> Callable[[Sequence[int]], Iterator[Note]]:
+    """A stack's ``notes``, from those of all the images before the first that is cut off."""
+    return lambda numbers: (whole[n] for n in takewhile(lambda n: n < len(whole), numbers))
+
+
+def in_order(values: Iterable[Any]) -> list[Any]:
+    """Each once. Numbers go by size, and names in the order in which they were recorded."""
+    distinct = list(dict.fromkeys(values))
+    return distinct if any(isinstance(one, str) for one in distinct) else sorted(distinct)
+
+
+def rises(values: Sequence[float]) -> bool:
+    """A camera's clock and count do not, if it is triggered anew for each image or burst."""
+    return bool(np.isfinite(values).all() and (np.diff(values) > 0).all())
+
+
+def stamps_of(notes: Sequence[Note]) -> np.ndarray:
+    """The times in s, by the camera's own clock or else by the computer's. Some may be NaN."""
+    of_the_camera = [note.camera_time for note in notes]
+    return np.array(of_the_camera if rises(of_the_camera) else [note.time for note in notes])
 
 
 def choose(flag: str, text: str | None, count: int, things: str, hint: str = "") -> int:
@@ -64,18 +125,20 @@ def choose(flag: str, text: str | None, count: int, things: str, hint: str = "")
     return int(text) - 1
 
 
-def cut_short(good: int, first: int = 0, cause: str = "it is cut short or damaged") -> InputError:
-    """The error for a film of which only ``good`` frames, from ``first`` on, can be read."""
-    if not good:
-        return InputError(f"no frame can be read ({cause})")
-    return InputError(
-        f"only {good} frame{'s' * (good > 1)} can be read ({cause}). "
-        f"--frame-range {first}-{first + good - 1} takes those"
-    )
+def choose_by_name(text: str | None, names: list[str], things: str) -> int:
+    """The index that ``--series`` gives, among things that have names."""
+    hint = ", ".join(f"{number} is {name}" for number, name in enumerate(names[:20], 1))
+    return choose("series", text, len(names), things, f": {hint}")
 
 
 def failure(error: Exception) -> InputError:
     """The error for a file on which reading has failed with a library's own exception."""
+    if isinstance(error, ModuleNotFoundError):
+        if error.name in ("nd2", "liffile"):
+            return InputError(
+                "ND2 and LIF files need rbc-mpi's extra 'images': pip install nd2 liffile"
+            )
+        return InputError(f"reading it needs 'pip install {error.name}'")
     if isinstance(error, FAULTS):
         return InputError(
             f"reading it failed with {type(error).__name__} ({reason(error)}). That may be a fault "
@@ -91,3 +154,53 @@ def reason(error: Exception) -> str:
     """A library's complaint, as one short line."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
     return " ".join(re.split(r" b['\"]", text)[0].split())[:160]  # without the bytes it quotes
+
+
+@contextmanager
+def tifffile_log() -> Iterator[list[logging.LogRecord]]:
+    """Collect what tifffile would print. It only logs that a chain of pages is broken."""
+    records: list[logging.LogRecord] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        records.append(record)
+        return False
+
+    logger = logging.getLogger("tifffile")
+    logger.filters.insert(0, keep)  # before that of any caller which collects them too
+    try:
+        yield records
+    finally:
+        logger.removeFilter(keep)
+
+
+def lossy(method: str) -> str:
+    """The warning for this compression."""
+    return (
+        f"its compression ({method}) is lossy, which can move the edge by more than a membrane "
+        "flickers. Use the camera's own frames if you can"
+    )
+
+
+def is_lossless(data: bytes) -> bool:
+    """Whether the header of a compressed image, or of a video's first, says that it is."""
+    if data.startswith(b"\xff\xd8"):
+        segments = _segments(data, 2)
+        if 0xF7 in segments:  # JPEG-LS, whose scan states the error that it allows
+            return segments.get(0xDA, b"")[-3:-2] == b"\0"
+        return 0xC3 in segments  # the lossless process of JPEG
+    if (start := data.find(b"\xff\x4f\xff\x51", 0, 4096)) >= 0:  # JPEG 2000
+        return _segments(data, start + 2).get(0x52, b"")[9:10] == b"\1"  # the reversible wavelet
+    if data.startswith(b"RIFF"):  # WebP
+        return data[12:16] == b"VP8L"
+    # These two encoders write their options into the stream.
+    return bool(re.search(rb"x264 - core[ -~]* qp=0\b|x265 \(build[ -~]* lossless\b", data))
+
+
+def _segments(data: bytes, at: int) -> dict[int, bytes]:
+    """The contents of a JPEG's segments by their markers, up to its pixels."""
+    segments: dict[int, bytes] = {}
+    while at + 4 < len(data) and data[at] == 0xFF and 0xDA not in segments:
+        end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
+        segments[data[at + 1]] = data[at + 4 : end]
+        at = end
+    return segments

@@ -1,20 +1,26 @@
-"""A TIFF file, through tifffile. Those of Micro-Manager and of OME go on to their own modules."""
+"""A TIFF file: plain, ImageJ's, tifffile's own, or OME's, whose pages may lie in several files.
+
+tifffile's series are used only for rarer programs' files. They take a cut ImageJ stack for a single
+image, do not say which image of OME's XML they are, and fill lost files with zeros.
+"""
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import tifffile
 
 from ...errors import InputError
 from ..settings import Tracking
-from . import micromanager, ome, pages, tiff_metadata
-from .pages import Place
-from .stack import Stack, choose
-from .tiff_metadata import Note
+from .micromanager import is_stack_file, read_stack_file
+from .pages import MICRONS, SECONDS, Place, Plain, imagej_notes, measure, stack_of, tagged_note
+from .stack import BLANK, Index, Note, Stack, choose, on_a_grid, tifffile_log
 
 AXES = {"R": "P", "M": "P"}  # tifffile's regions and tiles are stage positions
 UNDESCRIBED = (
@@ -23,72 +29,67 @@ UNDESCRIBED = (
 )
 
 
-def read(path: Path, settings: Tracking) -> Stack:
-    if micromanager.wrote(path):
-        return micromanager.read(path, settings)
-    with pages.complaints() as logged, tifffile.TiffFile(path) as tif:
+def read_tiff(path: Path, settings: Tracking) -> Stack:
+    """The file's stack, or that of the data set which it is of."""
+    if is_stack_file(path):
+        return read_stack_file(path, settings.series, is_named=True)
+    with tifffile_log() as logged, tifffile.TiffFile(path) as tif:
         if not tif.pages:
             raise InputError("holds no frames, and may be cut short")
-        described = ome.description(tif, path)
-        if described and described.is_plain:
-            return ome.stack_of(described, settings)
+        ome = ome_xml(tif, path)
+        if ome and ome.has_plain_axes:
+            return _ome_stack(ome, settings.series)
         is_bare = not (tif.pages.first.description or tif.is_micromanager)
         # OME's description is at the end of the file, or in another.
         is_lost = is_bare and (bool(logged) or ".ome." in path.name.lower())
-        logged.clear()
-        stack = _stack(tif, path, settings, is_broken=len(tif.pages) > 0 and bool(logged))
-        if described:
-            ome.describe(stack, described.images[0])
+        stack = _stack(tif, path, settings.series)
+        if ome:
+            describe_by_ome(stack, ome.images[0])
         elif is_lost or tif.is_ome:
             stack.warnings.append(UNDESCRIBED)
     return stack
 
 
-def _stack(tif: Any, path: Path, settings: Tracking, is_broken: bool) -> Stack:
-    first, count = tif.pages.first, len(tif.pages)
-    its_pages: Iterable[Any] = (tif.pages[n] for n in range(count))
-    sizes, has_series = _stated_sizes(tif, count), False
+def _stack(tif: Any, path: Path, series: str | None) -> Stack:
+    with tifffile_log() as is_broken:
+        count = len(tif.pages)
+    first, sizes = tif.pages.first, _stated_sizes(tif, count)
+    pages = [Place(path, number) for number in range(count)]
     if sizes is None:
-        has_series = len(tif.series) > 1
-        number = choose("series", settings.series, len(tif.series), "series") if has_series else 0
-        one = tif.series[number]
-        first, sizes = one.keyframe, _named(one.axes, one.shape, one.keyframe)
-        its_pages, is_block = _pages_of(one, tif), one.is_truncated
-        if is_broken and one.kind in ("generic", "uniform"):  # the description was cut off
+        chosen = tif.series[0]
+        if len(tif.series) > 1:
+            chosen, series = tif.series[choose("series", series, len(tif.series), "series")], None
+            if set(AXES) & set(chosen.axes):
+                raise InputError("has several positions in one series. Save one as a TIFF stack")
+        first, sizes = chosen.keyframe, _outer_sizes(chosen.axes, chosen.shape, chosen.keyframe)
+        here = takewhile(lambda p: p is not None and p.offset and p.parent is tif, chosen)
+        pages = [Place(path, page.index, page.offset) for page in here]
+        is_block = chosen.is_truncated
+        if is_broken and chosen.kind in ("generic", "uniform"):  # the description was cut off
             sizes = {"T": math.prod(sizes.values()) + 1}
-    elif (total := math.prod(sizes.values())) > 1:
-        end = first.dataoffsets[0] + total * first.nbytes
+    elif math.prod(sizes.values()) > 1:
+        end = first.dataoffsets[0] + math.prod(sizes.values()) * first.nbytes
         is_block = first.is_final and (count == 1 or tif.pages[1].offset >= end)
     else:  # a broken chain has lost one page at least
-        sizes, is_block = {"T": count + is_broken}, False
+        sizes, is_block = {"T": count + 1 if is_broken else count}, False
 
-    places: list[Place] = []
-    notes: list[Note] = []
-    if is_block:  # the frames follow each other, and only the first needs a header
-        start, size, form = first.dataoffsets[0], first.nbytes, pages.form_of(first)
-        starts = range(start, tif.filehandle.size - size + 1, size)[: math.prod(sizes.values())]
-        places = [Place(path, pixels=start, form=form) for start in starts]
-    else:
-        with suppress(*pages.DAMAGE):
-            for page in its_pages:
-                places.append(pages.place_of(page, path))
-                notes.append(tiff_metadata.note_of(page.tags.valueof(tiff_metadata.MM_TAG)))
-
-    kind = "an ImageJ stack" if tif.is_imagej else "a TIFF stack"
-    stack = Stack(kind, sizes, lambda ns: pages.images(places[n] for n in ns), len(places))
-    stack.series_chosen = has_series
-    tiff_metadata.describe(stack, tif)
-    if not tif.is_micromanager:
-        notes = tiff_metadata.imagej_notes(tif, len(places))
-    tiff_metadata.annotate(stack, notes)
-    return stack
+    total = math.prod(sizes.values())
+    if is_block:  # the frames follow each other, and only the first needs a page
+        plain = Plain.of(first)
+        starts = range(plain.start, tif.filehandle.size - first.nbytes + 1, first.nbytes)
+        pages = [Place(path, plain=plain._replace(start=start)) for start in starts[:total]]
+    notes = dict(zip(pages, imagej_notes(tif, len(pages)), strict=True))
+    pages += [Place(path, count)] * (total - len(pages))  # which is not there, and so is cut off
+    is_tagged = tif.is_micromanager and not is_block
+    return stack_of(
+        "an ImageJ stack" if tif.is_imagej else "a TIFF stack",
+        {index: pages[number] for index, number in on_a_grid(sizes, series).items()},
+        lambda place, page: tagged_note(page) if is_tagged else notes.get(place, BLANK),
+    )
 
 
 def _stated_sizes(tif: Any, count: int) -> dict[str, int] | None:
-    """The axes that the first page states, or None if only tifffile's series can tell them.
-
-    Those are slower, and take a cut ImageJ stack for a single image.
-    """
+    """The axes that the first page states, or None if only tifffile's series can tell them."""
     if tif.is_ome or tif.is_lsm or tif.is_stk or tif.is_fluoview or tif.is_scanimage:
         return None
     sizes = {}
@@ -107,11 +108,11 @@ def _stated_sizes(tif: Any, count: int) -> dict[str, int] | None:
             return None
         stated = json.loads(tif.pages.first.shaped_description)
         axes = stated.get("axes", "Q" * len(stated["shape"]))
-        sizes = _named(axes, stated["shape"], tif.pages.first)
+        sizes = _outer_sizes(axes, stated["shape"], tif.pages.first)
     return None if 1 < math.prod(sizes.values()) < count else sizes
 
 
-def _named(axes: str, shape: Iterable[int], page: Any) -> dict[str, int]:
+def _outer_sizes(axes: str, shape: Iterable[int], page: Any) -> dict[str, int]:
     """The axes outside a page. Of those without a name, the first is time and the next channel."""
     outer = [(axis, size) for axis, size in zip(axes, shape, strict=True) if size != 1]
     outer = outer[: len(outer) - sum(size != 1 for size in page.shape)]
@@ -119,9 +120,136 @@ def _named(axes: str, shape: Iterable[int], page: Any) -> dict[str, int]:
     return {next(unused) if axis in "IQ" else AXES.get(axis, axis): size for axis, size in outer}
 
 
-def _pages_of(series: Any, tif: Any) -> Iterator[Any]:
-    """A series' pages in full, up to the first that is missing or in another file."""
-    for page in series:
-        if page is None or not page.offset or page.parent is not tif:
-            return
-        yield page.aspage()
+class OmeXml(NamedTuple):
+    """OME's description, and the file that holds it."""
+
+    root: Element
+    file: Path
+
+    @property
+    def images(self) -> list[Element]:
+        """The element Pixels of each image that has any."""
+        return self.root.findall("{*}Image/{*}Pixels[{*}TiffData]")
+
+    @property
+    def has_plain_axes(self) -> bool:
+        """Whether it has no further axes folded into those of time, planes and channels."""
+        return self.root.find("{*}StructuredAnnotations//{*}Modulo") is None
+
+
+def read_companion(path: Path, settings: Tracking) -> Stack:
+    """The set of files that OME's companion file describes."""
+    ome = OmeXml(ElementTree.parse(path).getroot(), path)
+    if not ome.images or not ome.has_plain_axes:
+        raise InputError("lists no TIFF files of a time series. Name the TIFF file itself")
+    return _ome_stack(ome, settings.series)
+
+
+def ome_xml(tif: Any, path: Path) -> OmeXml | None:
+    """A TIFF file's own XML, or that to which it points. None if there is none to be had."""
+    if not tif.is_ome:
+        return None
+    try:
+        root = ElementTree.fromstring(tif.ome_metadata)
+        if (pointer := root.find("{*}BinaryOnly")) is not None:
+            path = path.parent / pointer.get("MetadataFile", "?")
+            is_xml = path.suffix.lower() in (".ome", ".xml")
+            text = path.read_bytes() if is_xml else tifffile.tiffcomment(path)
+            root = ElementTree.fromstring(text or "")
+    except (ElementTree.ParseError, FileNotFoundError):
+        return None
+    ome = OmeXml(root, path)
+    return ome if ome.images else None
+
+
+def _ome_stack(ome: OmeXml, series: str | None) -> Stack:
+    listed = [_ome_places(ome, pixels) for pixels in ome.images]
+    files = {place.file for places in listed for place in places.values()}
+    files = {file for file in files if file.is_file()}
+    there = [n for n, places in enumerate(listed) if any(p.file in files for p in places.values())]
+    if not there:
+        raise InputError("none of the files that it lists is beside it")
+    number = there[choose("series", series, len(there), "series")]
+    pixels, every = ome.images[number], listed[number]
+    places = {index: place for index, place in every.items() if place.file in files}
+    notes = {every.get(index): note for index, note in _ome_notes(pixels).items()}
+    with tifffile.TiffFile(places[min(places)].file) as tif:
+        # Micro-Manager's stamps go first, and then the XML has only the interval that it asked for.
+        is_stamped = not math.isnan(tagged_note(tif.pages.first).time)
+    stack = stack_of(
+        "an OME-TIFF stack",
+        places,
+        lambda place, page: tagged_note(page) if is_stamped else notes.get(place, BLANK),
+    )
+    if not is_stamped:
+        describe_by_ome(stack, pixels)
+    stack.files = sorted(files)
+    if (count := len({place.file for place in places.values()})) > 1:
+        stack.kind += f" in {count} files"
+    if (last := every[max(every)].file) not in files:
+        stack.warnings.append(f"it goes on in {last.name}, which is not there")
+    return stack
+
+
+def _ome_places(ome: OmeXml, pixels: Element) -> dict[Index, Place]:
+    """Each TiffData gives a run of pages, from some index on in the order of the axes."""
+    axes = pixels.get("DimensionOrder", "XYCZT")[:1:-1]
+    sizes = {axis: int(pixels.get(f"Size{axis}", 1)) for axis in axes}
+    if (channel := pixels.find("{*}Channel")) is not None:  # a page holds all its colours
+        sizes["C"] = max(1, sizes["C"] // int(channel.get("SamplesPerPixel", 1)))
+    strides = {axis: math.prod(list(sizes.values())[n + 1 :]) for n, axis in enumerate(axes)}
+    total = math.prod(sizes.values())
+    names = {uuid.get("FileName") for uuid in pixels.iterfind("{*}TiffData/{*}UUID")}
+    places = {}
+    for data in pixels.iterfind("{*}TiffData"):
+        file, uuid = ome.file, data.find("{*}UUID")
+        if uuid is not None and uuid.text != ome.root.get("UUID", ""):
+            file = file.parent / uuid.get("FileName", file.name)
+            if len(names) == 1 and len(ome.images) == 1 and not file.exists():
+                file = ome.file  # which has been renamed
+        start = sum(int(data.get(f"First{axis}", 0)) * strides[axis] for axis in axes)
+        count = int(data.get("PlaneCount", data.get("NumPlanes", "IFD" in data.attrib)))
+        for n in range(min(count or _pages_in(file), total - start)):
+            index = Index(*((start + n) // strides[axis] % sizes[axis] for axis in "TZC"))
+            places[index] = Place(file, int(data.get("IFD", 0)) + n)
+    return places
+
+
+def _pages_in(file: Path) -> int:
+    with suppress(FileNotFoundError), tifffile.TiffFile(file) as tif:
+        return len(tif.pages)
+    return 1
+
+
+def _ome_measure(element: Element, name: str, unit: str) -> float:
+    units = SECONDS if unit == "s" else MICRONS
+    return measure(element.get(name), element.get(f"{name}Unit", unit), units)
+
+
+def describe_by_ome(stack: Stack, pixels: Element) -> None:
+    """Put an image's pixel size and interval into the stack."""
+    if "PhysicalSizeX" in pixels.attrib:
+        width, height = (_ome_measure(pixels, f"PhysicalSize{axis}", "µm") for axis in "XY")
+        stack.pixel = width, width if math.isnan(height) else height
+    if (interval := _ome_measure(pixels, "TimeIncrement", "s")) > 0:
+        stack.interval = interval
+
+
+def _ome_notes(pixels: Element) -> dict[Index, Note]:
+    notes = {}
+    for plane in pixels.iterfind("{*}Plane"):
+        index = Index(*(int(plane.get(f"The{axis}", 0)) for axis in "TZC"))
+        notes[index] = Note(*(_ome_measure(plane, key, "s") for key in ("DeltaT", "ExposureTime")))
+    return notes
+
+
+def note_of_a_frame(tif: Any, path: Path) -> Note:
+    """The note of a file that holds one frame, from whichever program wrote it."""
+    if tif.is_micromanager:
+        return tagged_note(tif.pages.first)
+    if not (ome := ome_xml(tif, path)):
+        return imagej_notes(tif, 1)[0]
+    notes = _ome_notes(ome.images[0])
+    if len(notes) == 1:
+        return notes.popitem()[1]
+    return notes.get(next(iter(_ome_places(ome, ome.images[0])), Index()), BLANK)

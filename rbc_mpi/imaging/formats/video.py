@@ -1,7 +1,8 @@
 """Videos and Phantom's cine files, through PyAV, which brings FFmpeg with it."""
 
+import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -12,8 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..settings import Tracking
-from .compression import is_lossless, lossy
-from .stack import Stack
+from .stack import Note, Stack, by_number, is_lossless, lossy, on_a_grid
 
 # Before version 19, PyAV refuses a file whose title is not in UTF-8 unless it is told not to.
 LENIENT: dict[str, Any] = {}
@@ -40,7 +40,8 @@ def _opened(path: Path) -> Iterator[Any]:
         yield container
 
 
-def read(path: Path, settings: Tracking) -> Stack:
+def read_video(path: Path, settings: Tracking) -> Stack:
+    """Its frames can be decoded only in turn, from the first."""
     with _opened(path) as container:
         stream, form = container.streams.video[0], container.format.name
         if stream.sample_aspect_ratio and abs(stream.sample_aspect_ratio - 1) > 0.005:
@@ -54,8 +55,8 @@ def read(path: Path, settings: Tracking) -> Stack:
             rate = stream.average_rate or rate
         times, is_cut = _stamps(container, stream)
 
-    def images(numbers: np.ndarray) -> Iterator[np.ndarray]:
-        wanted = set(numbers.tolist())  # they rise, as there is only one axis
+    def images(numbers: Sequence[int]) -> Iterator[np.ndarray]:
+        wanted = set(numbers)  # they rise, as there is only one axis
         with _opened(path) as container:
             for number, frame in enumerate(container.decode(video=0)):
                 if number in wanted:
@@ -66,15 +67,15 @@ def read(path: Path, settings: Tracking) -> Stack:
                 if number == numbers[-1]:
                     return
 
-    count = len(times) + is_cut
-    stack = Stack("a video", {"T": count}, images, len(times), is_video=True)
-    stack.times = np.append(times, [np.nan] * is_cut)
+    count = len(times) + 1 if is_cut else len(times)
+    places, notes = on_a_grid({"T": count}, settings.series), [Note(time) for time in times]
+    stack = Stack("a video", places, images, by_number(notes), is_video=True)
     stack.interval = float(1 / rate) if rate else None
     if form == "cine":
-        stack.kind, stack.is_video = "a Phantom cine file", False
-        stack.times = _cine_stamps(path, count)
-        stack.interval = tick if stack.times is None else None
-        stack.exposures = np.full(count, 1e-9 * float(shutter or "nan"))
+        stamps, exposure = _cine_stamps(path, count), 1e-9 * float(shutter or "nan")
+        notes = [Note(stamps[n] if stamps else math.nan, exposure) for n in range(len(times))]
+        stack = Stack("a Phantom cine file", places, images, by_number(notes))
+        stack.interval = None if stamps else tick
     with _opened(path) as container, suppress(av.FFmpegError):  # the reading will report damage
         _describe(stack, container)
     return stack
@@ -97,7 +98,7 @@ def _describe(stack: Stack, container: Any) -> None:
     stack.warnings.append(lossy(context.name))
 
 
-def _cine_stamps(path: Path, count: int) -> np.ndarray | None:
+def _cine_stamps(path: Path, count: int) -> list[float]:
     """The camera's stamps, which FFmpeg skips. Only they show that not every frame was saved."""
     with path.open("rb") as file, suppress(struct.error):
         setup, end = struct.unpack_from("<II", file.read(44), 28)
@@ -108,9 +109,9 @@ def _cine_stamps(path: Path, count: int) -> np.ndarray | None:
             size, kind = struct.unpack("<IH2x", file.read(8))
             if kind == 1002 and size >= 8 + 8 * count:  # times, in units of 2⁻³² s
                 ticks = np.array(struct.unpack(f"<{count}Q", file.read(8 * count)), np.uint64)
-                return (ticks - ticks.min()) / 2**32
+                return ((ticks - ticks.min()) / 2**32).tolist()
             block += max(size, 8)
-    return None
+    return []
 
 
 def _stamps(container: Any, stream: Any) -> tuple[np.ndarray, bool]:
@@ -145,6 +146,7 @@ def _stamps(container: Any, stream: Any) -> tuple[np.ndarray, bool]:
 
 
 def _image(frame: Any, in_colour: bool) -> np.ndarray:
+    """A frame with all its bits. It is grey, unless it is stored or wanted in colour."""
     form = frame.format
     bits = form.bits_per_pixel if form.is_bayer else max(one.bits for one in form.components)
     if form.name.startswith("grayf"):

@@ -1,21 +1,29 @@
-"""A synthetic microscope, for the tests, the benchmark and the tutorial.
+"""A synthetic microscope, and its film of the synthetic cell, as a file that a lab might have.
 
-It shares no formula with the tracker. A Gaussian spread function and a square pixel each factor
-into x and y. So a line's image is a sum of such products along the contour, and by Green's theorem
-so is that of the area inside it. Neither needs a finer grid than the camera's.
+A Gaussian spread function and a square pixel each factor into x and y. So a line's image is a sum
+of such products along the contour, and by Green's theorem so is that of the area inside it. Neither
+needs a finer grid than the camera's.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
+import tifffile
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
+
+from ..errors import InputError
+from .cell import SyntheticCell
 
 PHASES = 512  # places within a pixel at which the spread function is tabulated
 HALO = 3.0  # phase contrast takes off an image that is blurred this many times as much
 BACKGROUND = {"ring": 0.1, "filled": 0.1, "halo": 1.0}  # of the contrast
+ANGLES = 400  # at which the contour is drawn, which lie half the spread function's width apart
+UNTRACKED = SyntheticCell(noise=0, bad_share=0)  # the errors are for the tracker to make
 
 
 @cache
@@ -57,10 +65,8 @@ class Microscope:
 
     def _spread_out(self, outline: np.ndarray, spread: float) -> np.ndarray:
         """The image of a line, or of the area inside it. The outline is x + iy, in pixels."""
-        (point, step), steps = (
-            _shares(self.size, spread),
-            np.roll(outline, -1) - np.roll(outline, 1),
-        )
+        point, step = _shares(self.size, spread)
+        steps = np.roll(outline, -1) - np.roll(outline, 1)
         whole, phase = np.divmod(np.round(PHASES * np.array([outline.real, outline.imag])), PHASES)
         x, y = zip(phase.astype(int), self.size - whole.astype(int), strict=True)
         if self.look == "ring":
@@ -89,3 +95,47 @@ class Microscope:
             image = self.image(contour, self.size * (0.5 + 0.5j) + (time - 0.5) * way)
             mean = np.maximum(image * light * (1 - self.fading * time), 0)
             yield rng.poisson(mean).clip(max=2**16 - 1).astype(np.uint16)
+
+
+def synthetic_film(
+    path: str | PathLike[str], frames: int = 4000, look: str = "halo", seed: int = 1
+) -> Path:
+    """Write a film of a synthetic red cell, to try the tracker and the fit on.
+
+    The cell has the radius 4 µm, κ = 50 kT, σ = 120 kT/µm² and a mean viscosity of 0.81 kT s/µm³.
+    It is filmed 660 times a second with an exposure of 0.8 ms, in 128 × 128 pixels of 0.1 µm,
+    through a spread function of 0.12 µm, with shot noise, drift, and uneven and fading light.
+
+    Args:
+        path: A new TIFF file. It states the pixel size and the frame rate, as ImageJ does.
+        frames: How many. Each takes 33 kB.
+        look: ``"ring"``, ``"filled"`` or ``"halo"``.
+        seed: Of the cell's motion and of the noise.
+
+    Returns:
+        The file's path.
+
+    Raises:
+        InputError: If the file is there already, or an argument is wrong.
+
+    Example:
+        >>> import rbc_mpi
+        >>> print(rbc_mpi.synthetic_film("ring.tif", frames=20, look="ring"))
+        ring.tif
+    """
+    if look not in BACKGROUND or frames < 2:
+        raise InputError(f"a film needs 2 or more frames, and a look among {', '.join(BACKGROUND)}")
+    if Path(path).exists():
+        raise InputError(f"{path}: is already there; name a new file")
+    microscope, cell = Microscope(look), UNTRACKED
+    about = {"axes": "TYX", "unit": "um", "finterval": 1 / cell.frame_rate, "Info": "Synthetic"}
+    tifffile.imwrite(
+        path,
+        microscope.film(cell.movie(frames, ANGLES, seed)[0], seed),
+        shape=(frames, microscope.size, microscope.size),
+        dtype=np.uint16,
+        imagej=True,
+        resolution=(1 / microscope.pixel_size,) * 2,
+        metadata=about,
+    )
+    return Path(path)
