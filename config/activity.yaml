@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Is the flicker active? Dissipation, response and the effect of viscosity.
-# See `rbc-mpi manual activity`.
+# See `rbc-mpi manual findings`.
 #   snakemake --cores all --configfile config/activity.yaml      (a few minutes on two cores)
 output: results/activity
 figures: [dissipation, effective_energy, viscosity_effect]

@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Heating and the effect of viscosity on a patch with a cell's radius, and the slow fit's score.
-# See `rbc-mpi manual mechanics`.
+# See `rbc-mpi manual findings`.
 #   snakemake --cores all --configfile config/curvature.yaml      (a few minutes on two cores)
 output: results/curvature
 figures: [curved_heating, curved_viscosity, scorecard]

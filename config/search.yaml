@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
-# Does any net meet all four measurements of the scorecard? See `rbc-mpi manual mechanics`.
+# Does any net meet all four measurements of the scorecard? See `rbc-mpi manual findings`.
 #   snakemake --cores all --configfile config/search.yaml      (a few minutes on two cores)
 output: results/search
 figures: [scorecard]

@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Can weak links raise the rms height 1.4-fold while the net stays whole?
-# See `rbc-mpi manual weak-links`.
+# See `rbc-mpi manual findings`.
 #   snakemake --cores all --configfile config/weak_links.yaml      (about a minute on two cores)
 output: results/weak_links
 p: []
