@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from . import theory
     from .api import load, moduli, run
     from .fitting.fit import Fit, fit
-    from .fitting.synthetic_film import synthetic_film
     from .imaging.track import Track
     from .imaging.tracker import track
     from .model.case import Case, load_case
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from .observables.transient import Transient
     from .plots.frames import Snapshot
     from .result import Result
+    from .synthetic.microscope import synthetic_film
 
 __version__: str
 
@@ -45,7 +45,7 @@ _HOMES = {
     "moduli": ".api",
     "rate_law": ".model.links",
     "run": ".api",
-    "synthetic_film": ".fitting.synthetic_film",
+    "synthetic_film": ".synthetic.microscope",
     "Track": ".imaging.track",
     "track": ".imaging.tracker",
 }

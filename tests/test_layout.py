@@ -8,7 +8,8 @@ import sys
 import pytest
 
 import rbc_mpi
-from rbc_mpi.model import defects, network
+from rbc_mpi.model import network
+from rbc_mpi.model import patch as defects
 from rbc_mpi.observables import observables
 from tests.support import ROOT, case_file
 

@@ -8,8 +8,8 @@ import openpyxl
 
 from rbc_mpi import synthetic_film, theory
 from rbc_mpi.fitting.network.heights import Window, height_under, rms_height
-from rbc_mpi.fitting.synthetic import SyntheticCell
 from rbc_mpi.model.network import Material
+from rbc_mpi.synthetic.cell import SyntheticCell
 
 KAPPA, TENSION = 20, 300
 X, ATP = np.arange(1.0, 13), np.array([0.05, 0.1, 0.2, 0.4, 0.8, 1.6])
