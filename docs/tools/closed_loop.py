@@ -22,12 +22,11 @@ from scipy.optimize import curve_fit
 
 import rbc_mpi
 from rbc_mpi.ensemble.sampler import Sampler
-from rbc_mpi.fitting.synthetic_film import ANGLES
-from rbc_mpi.fitting.waves import contour_waves
-from rbc_mpi.imaging.microscope import Microscope
 from rbc_mpi.model.case import Case
 from rbc_mpi.planning.plan import make_plan
 from rbc_mpi.samplers.state import State
+from rbc_mpi.synthetic.microscope import ANGLES, Microscope
+from rbc_mpi.theory.shapes import Plane, Sphere
 
 FIGURE = Path(__file__).parent.parent / "figures" / "closed_loop.png"
 RADIUS, MODES = 4.0, range(6, 19)  # µm; and the modes that are filled and fitted
@@ -134,7 +133,7 @@ def pressure_noise(net: Case, replicas: int = 12, samples: int = 5000) -> np.nda
 
 def sphere_over_plane(n: int, values: dict[str, float]) -> np.ndarray:
     """A passive mode's power and its mean time of decay on a sphere, over those on a plane."""
-    both = (contour_waves(np.array([n]), RADIUS, one).terms(values) for one in ("sphere", "plane"))
+    both = (shape(RADIUS).contour(np.array([float(n)]))(values) for shape in (Sphere, Plane))
     return np.divide(*([v.sum(), np.average(1 / rate, weights=v)] for v, rate in both))
 
 

@@ -1,1 +1,1 @@
-"""Fits to measurements: ``readers`` load a file, ``kinds`` model it, and ``inference`` fits it."""
+"""Fit a measurement. ``fit.py`` has the five steps, and says which file does each."""

@@ -1,7 +1,7 @@
 """Ranges as users write them: '6-20', '0.3 to 30 Hz' or [45, 55]."""
 
 import re
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
@@ -50,4 +50,4 @@ def _several(value: Any) -> list[tuple[str, str]]:
     return [ends_of(one) for one in value]
 
 
-SeveralRanges = BeforeValidator(_several)
+Ranges = Annotated[tuple[tuple[str, str], ...], BeforeValidator(_several)]

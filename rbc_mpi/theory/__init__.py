@@ -1,10 +1,17 @@
 """Closed forms and exact solutions, in kT, µm, s and mM. Arrays broadcast as in numpy."""
 
-from .cell import contour_spectrum, intact_share, point_psd, rms_height_integral, rms_height_sum
-from .medium import anchor_tension, any_rate, fast_limit, lattice_tension, slow_limit
-from .membrane import effective_tension, free_spectrum, relaxation_time, tension_spectrum
-from .pinned import effective_kappa, pinned_spectrum
-from .switching import switching_net
+from .exact import effective_kappa, pinned_spectrum, switching_net
+from .membrane import (
+    contour_spectrum,
+    effective_tension,
+    free_spectrum,
+    point_psd,
+    relaxation_time,
+    rms_height_integral,
+    rms_height_sum,
+    tension_spectrum,
+)
+from .net import anchor_tension, any_rate, fast_limit, intact_share, lattice_tension, slow_limit
 
 __all__ = [
     "anchor_tension",

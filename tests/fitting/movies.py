@@ -8,12 +8,11 @@ import openpyxl
 import pandas as pd
 
 import rbc_mpi
-from rbc_mpi.fitting.options import Options
-from rbc_mpi.fitting.recordings.model import opened
-from rbc_mpi.fitting.synthetic import SyntheticCell
+from rbc_mpi.fitting.settings import Options
 from rbc_mpi.readers.contours import read_contours
 from rbc_mpi.readers.sources import Given
 from rbc_mpi.readers.trace import read_trace
+from rbc_mpi.synthetic.cell import SyntheticCell
 
 CELL = SyntheticCell(bad_share=0)
 CAMERA = {"frame_rate": 660, "exposure": "0.8 ms"}
@@ -33,14 +32,10 @@ def read(source, kind="movie", **more):
     name = str(source) if isinstance(source, Path) else "the array"
     settings = CAMERA | {"y_unit": "um", "radius": 4} | more
     options = Options(kind=kind, table=name, **settings)
-    contents = opened(source if isinstance(source, Path) else Given(source, name), options)
-    if kind == "movie":
-        contours = read_contours(contents, options)
-        found = contours.scale * contours.values
-    else:
-        found = read_trace(contents, options)[0]
-    contents.close()
-    return found, "; ".join(contents.inferred + contents.notes)
+    source = source if isinstance(source, Path) else Given(source, name)
+    found = (read_contours if kind == "movie" else read_trace)(source, options)
+    said = "; ".join(found.account.inferred + found.account.notes)
+    return getattr(found, "scale", 1) * found.values, said
 
 
 def same(found, expected):

@@ -11,7 +11,7 @@ import pytest
 from scipy import ndimage, signal, stats
 
 import rbc_mpi
-from rbc_mpi.fitting.synthetic import SyntheticCell
+from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.tables import select
 from tests.fitting.checks import recovers, table, warns
 from tests.fitting.movies import fit_of

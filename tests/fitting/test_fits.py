@@ -8,11 +8,11 @@ from scipy import integrate
 
 import rbc_mpi
 from rbc_mpi import InputError, theory
-from rbc_mpi.fitting.network.heights import rms_height
-from rbc_mpi.fitting.network.implication import implication
-from rbc_mpi.fitting.network.net import FAST, SLOW, Net
+from rbc_mpi.fitting.atp import rms_height
+from rbc_mpi.fitting.curves import implication
 from rbc_mpi.model.network import Material
 from rbc_mpi.tables import from_columns, read_csv, to_csv
+from rbc_mpi.theory.net import FAST, SLOW, Net
 from tests.fitting.checks import assert_covered, recovers, table
 from tests.support import ROOT, agree, cli, refused, steps
 

@@ -6,7 +6,7 @@ from scipy import integrate, signal, special
 
 import rbc_mpi
 from rbc_mpi import InputError, theory
-from rbc_mpi.fitting.synthetic import SyntheticCell
+from rbc_mpi.synthetic.cell import SyntheticCell
 from tests.fitting.checks import assert_covered, recovers, table, values, warns
 from tests.support import agree, cli, small
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import rbc_mpi
 from rbc_mpi import InputError
-from rbc_mpi.fitting.synthetic import SyntheticCell
+from rbc_mpi.synthetic.cell import SyntheticCell
 from tests.fitting.checks import assert_covered, recovers, table, values, warns
 from tests.fitting.movies import CAMERA, fit_of
 from tests.interface.using import command

@@ -8,12 +8,12 @@ from scipy import signal, stats
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.fitting.inference.likelihood import solve
-from rbc_mpi.fitting.inference.solution import Solution
-from rbc_mpi.fitting.kind import KINDS
-from rbc_mpi.fitting.network.heights import rms_height
-from rbc_mpi.fitting.synthetic import SyntheticCell
+from rbc_mpi.fitting.atp import rms_height
+from rbc_mpi.fitting.search import Solution
+from rbc_mpi.fitting.settings import KINDS
+from rbc_mpi.fitting.solve import solve
 from rbc_mpi.model.network import Material
+from rbc_mpi.synthetic.cell import SyntheticCell
 from tests.fitting.checks import recovers
 
 CELL = SyntheticCell(tension=240, noise=0, bad_share=0, drift=0)
@@ -118,7 +118,7 @@ def least_rise(fit, truth):
     """Over every parameter, held at its true value and at others all over its range."""
     rng, rises = np.random.default_rng(0), []
     for name, ends in zip(fit._model.fitted, fit._solution.problem.bounds.T, strict=True):
-        others = fit._model.parameter(name).value(rng.uniform(*ends, size=2))
+        others = fit._model.parameters[name].value(rng.uniform(*ends, size=2))
         rises += [rise(fit, truth, name, value) for value in (truth[name], *others)]
     return min(rises)
 
@@ -134,7 +134,7 @@ def test_no_held_fit_is_better(case):
     freedom = np.inf if "chi_squared" in fit.goodness else fit.goodness["degrees_of_freedom"]
     for name in fit._model.fitted:
         for end in fit.parameters[name]["interval_95"]:
-            if end and end != fit._model.parameter(name).low:  # or else it is open
+            if end and end != fit._model.parameters[name].low:  # or else it is open
                 assert rise(fit, truth, name, end) > 0.9 * stats.t.ppf(0.975, freedom) ** 2, name
 
 
@@ -155,8 +155,9 @@ def test_plain_descents_stop_in_a_false_minimum(case, tries, descents):
     fit, truth = fitted(case)
     model, problem, count = fit._model, fit._solution.problem, len(fit._model.fitted)
     ends = problem.bounds
-    if model.guesses:
-        spans = [model.parameter(n).coordinate(np.array(model.guesses[n])) for n in model.fitted]
+    if model.guided:
+        varied = [model.parameters[name] for name in model.fitted]
+        spans = [one.coordinate(np.array(one.guess)) for one in varied]
         ends = np.transpose(spans)
     starts = np.random.default_rng(0).uniform(*ends, (tries * count + 1, count))
     fit._solution = Solution(problem, starts, descents, surveyed=(), rough=True)

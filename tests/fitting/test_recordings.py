@@ -8,8 +8,8 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi import InputError
-from rbc_mpi.fitting.synthetic import SyntheticCell
 from rbc_mpi.readers.outline import coefficients_of
+from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.tables import distinct, select
 from tests.fitting.checks import assert_covered, recovers, values, warns
 from tests.support import agree, cli, steps

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize
 
 from rbc_mpi import load_case, theory
-from rbc_mpi.model.grid import Grid
+from rbc_mpi.model.patch import Grid
 from rbc_mpi.tables import read_csv, select
 from tests.support import DATA
 

@@ -1,1 +1,0 @@
-"""A file for each kind of fit. ``kind.py`` says what one holds."""

@@ -1,0 +1,337 @@
+"""What is fitted: data with the curves that model them, and the parameters of those curves.
+
+A kind of fit puts its model together from effects: the membrane, an active force, an exposure, a
+noise, a filter. One that the user does not ask for is held where it does nothing, and is tried
+afterwards as a rival, in case it explains a misfit.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.case import Membrane
+from ..readers.measurement import Measurement
+from ..settings.sections import SettingError
+from ..settings.units import to_number
+from ..theory.parameters import PARAMETERS, Parameter, Values, parameters_at
+from ..theory.shapes import Shape
+from .settings import Options
+
+BY_FLAG = ("exposure", "low_pass", "blur")  # which have flags of their own, and no --fix
+SCAN_STEPS = 7  # the most ranges that are tried at each end
+PAPERS_VISCOSITY = Membrane.model_fields["viscosity"].default  # for where the data cannot tell it
+PASSIVE = {"active_force": 0.0, "active_time": 1.0}  # without a force, its time has no effect
+USUAL_FORCE = 100.0  # kT. Over R², it about doubles the power of a red cell's lowest modes.
+
+Rows = TypeVar("Rows", bound=Measurement)
+Columns = dict[str, Any]  # of some rows of a fit's table: arrays, or one value for all the rows
+Caution = Callable[[Values], list[str]]  # gives warnings that depend on the fitted values
+
+
+class Panel(NamedTuple):
+    """The axes on which some data and their fit are shown."""
+
+    kind: str
+    x_name: str
+    y_name: str
+    x_unit: str
+    y_unit: str
+
+    def curve(self, series: str, x: np.ndarray, y: np.ndarray) -> Columns:
+        """The rows of a line."""
+        units = {"x_unit": self.x_unit, "y_unit": self.y_unit}
+        return {"series": series, "kind": self.kind, **units, "x": x, "y": y}
+
+    def points(self, series: str, x: np.ndarray, y: np.ndarray, **errors: Any) -> Columns:
+        """The rows of measured values, with ``y_error``, ``residual`` and ``residual_error``."""
+        return self.curve(series, x, y) | errors | {"x_name": self.x_name, "y_name": self.y_name}
+
+
+class Observations(ABC):
+    """Measured values with the curve that predicts them: a table's rows, or a periodogram."""
+
+    is_power = True  # whether each value is a mean of squared amplitudes, and so gamma-distributed
+
+    @property
+    @abstractmethod
+    def averages(self) -> np.ndarray | None:
+        """Each value's (mean/error)², if known. A mean of m periodograms has m."""
+
+    @property
+    def independent(self) -> np.ndarray | None:
+        """The same for each value by itself. It is more where neighbours share their errors."""
+        return self.averages
+
+    @abstractmethod
+    def ratios(self, values: Values) -> np.ndarray:
+        """Each measured value over the model's."""
+
+    @abstractmethod
+    def table(self, values: Values) -> list[Columns]:
+        """The series ``data`` and ``fit``."""
+
+    def diagnostics(self, values: Values) -> list[Columns]:
+        """Any further series that show whether to trust the fit."""
+        return []
+
+    @abstractmethod
+    def other_ranges(self) -> Iterator[tuple[str, float, "Observations"]]:
+        """The same with one end of the range moved: 'lowest' or 'highest', and to which x."""
+
+    def subranges(self) -> dict[str, np.ndarray]:
+        """Masks of the values that should give the same κ as all do, under their names."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Series(Observations):
+    """A table's points, and the curve to fit to them. ``axes`` names x and y for a plot."""
+
+    kind: str
+    data: Measurement
+    curve: Callable[[np.ndarray, Values], np.ndarray]
+    axes: tuple[str, str]
+    is_power: bool = True
+    from_zero: bool = False  # whether the curve is drawn from x = 0
+
+    @property
+    def averages(self) -> np.ndarray | None:
+        return None if self.data.error is None else (self.data.y / self.data.error) ** 2
+
+    def ratios(self, values: Values) -> np.ndarray:
+        return self.data.y / np.maximum(self.curve(self.data.x, values), 1e-100)
+
+    def table(self, values: Values) -> list[Columns]:
+        data = self.data
+        if not data.x.size:
+            return []
+        panel = Panel(self.kind, *self.axes, data.x_unit, data.y_unit)
+        error = np.nan if data.error is None else data.error
+        residual = np.log(self.ratios(values))
+        points = panel.points(
+            "data", data.x, data.y, y_error=error, residual=residual, residual_error=error / data.y
+        )
+        first, last = data.x[[0, -1]]
+        x = np.linspace(0, last, 200) if self.from_zero else np.geomspace(first, last, 200)
+        return [points, panel.curve("fit", x, self.curve(x, values))]
+
+    def other_ranges(self) -> Iterator[tuple[str, float, "Series"]]:
+        x = self.data.x
+        if not self.is_power or x.size < 8:
+            return
+        ends = np.geomspace(x[0], x[-1], 2 * SCAN_STEPS + 2)
+        nearest = np.abs(np.log(x[:, None] / ends)).argmin(axis=0)
+        for first in np.unique(nearest[:SCAN_STEPS]):
+            if x.size - first >= 5:
+                yield "lowest", x[first], replace(self, data=self.data.kept(x >= x[first]))
+        for last in np.unique(nearest[-SCAN_STEPS:]):
+            if last >= 4:
+                yield "highest", x[last], replace(self, data=self.data.kept(x <= x[last]))
+
+
+def chosen_rows(data: Rows, options: Options, keep: np.ndarray | None = None) -> Rows:
+    """A table's rows to fit, and how many are not. ``keep`` replaces the excluded bands."""
+    keep = ~options.excluded(data.x, data.x_unit) if keep is None else keep
+    keep = keep & options.within_limits(data.x, data.x_unit)
+    if keep.all():
+        return data
+    chosen = f"{keep.sum()} of its {keep.size} rows, in the chosen range"
+    return replace(data.kept(keep), inferred=[*data.inferred, chosen])
+
+
+class Rival(NamedTuple):
+    """A likely cause of a misfit, as the model that allows for it.
+
+    Args:
+        warning: What to say if it fits much better. It may name its parameters, as ``{noise}``.
+        freed: Parameters to fit besides the usual ones.
+        parts: The same data under other curves, if the curves differ.
+        share: How much of a misfit it must remove to be named, if it does not remove all.
+    """
+
+    warning: str
+    freed: tuple[str, ...] = ()
+    parts: Sequence[Observations] | None = None
+    share: float = 0.9
+
+
+class Effect(NamedTuple):
+    """What the membrane, a force or a part of the instrument brings to a model."""
+
+    parameters: Mapping[str, Parameter]
+    rivals: Sequence[Rival] = ()
+    cautions: Sequence[Caution] = ()
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """What the report says of the data.
+
+    Args:
+        warnings: From reading and choosing them.
+        read: What was worked out on the way, in phrases.
+        if_sound: Warnings that hold only if the fit is good and no rival is better.
+        details: Fields for the summary that only this kind has.
+    """
+
+    warnings: Sequence[str] = ()
+    read: Sequence[str] = ()
+    if_sound: Sequence[str] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Model:
+    """All that a kind of fit hands to the solver and the report.
+
+    Args:
+        parts: The data with their curves.
+        parameters: All that the curves need, whether fitted or held.
+        rivals: Likely causes of a misfit.
+        cautions: Tests of the fitted values.
+        remarks: On the data.
+        guided: Whether the search starts within the parameters' guesses, as a costly one must.
+        good_fits: Their coordinates, if a rough search has found some for the last one to refine.
+        ridge: Whether only κη² can be fitted, so that η is held at the paper's value.
+        errors: Gives [datum, source]: the shift of ln(model) by one standard error of each
+            independent source, for a model that has errors of its own.
+        alternatives: Other values to hold and to rank by Akaike's criterion, under their names.
+    """
+
+    parts: Sequence[Observations]
+    parameters: Mapping[str, Parameter]
+    rivals: Sequence[Rival] = ()
+    cautions: Sequence[Caution] = ()
+    remarks: Remarks = field(default_factory=Remarks)
+    guided: bool = False
+    good_fits: Sequence[np.ndarray] = ()
+    ridge: bool = False
+    errors: Callable[[Values], np.ndarray] | None = None
+    alternatives: Mapping[str, Values] = field(default_factory=dict)
+
+    @cached_property
+    def fitted(self) -> list[str]:
+        """The parameters that are varied, in the order of their coordinates."""
+        return [name for name, one in self.parameters.items() if one.held is None]
+
+    def values_at(self, point: np.ndarray) -> dict[str, float]:
+        """Every parameter's value, where the fitted ones have these coordinates."""
+        values = {name: one.held for name, one in self.parameters.items() if one.held is not None}
+        for name, coordinate in zip(self.fitted, point, strict=True):
+            values[name] = float(self.parameters[name].value(coordinate))
+        return values
+
+    def reported(self, name: str) -> tuple[str, str, float]:
+        """What a fitted parameter measures: its name, its unit, and the factor that leads to it."""
+        if self.ridge and name == "kappa":
+            return "kappa_eta2", "kT³ s²/µm⁶", PAPERS_VISCOSITY**2
+        return name, self.parameters[name].unit, 1.0
+
+    def holding(self, values: Values) -> "Model":
+        """Another model, in which these parameters are held."""
+        held = {name: self.parameters[name].at(value) for name, value in values.items()}
+        return replace(self, parameters={**self.parameters, **held})
+
+    def freeing(self, names: Sequence[str]) -> "Model":
+        """Another model, in which these parameters are fitted too, after all the others."""
+        others = {name: one for name, one in self.parameters.items() if name not in names}
+        freed = {name: self.parameters[name].at(None) for name in names}
+        return replace(self, parameters=others | freed)
+
+
+def assemble(
+    options: Options,
+    parts: Sequence[Observations],
+    effects: Sequence[Effect],
+    unbounded: bool = False,
+    **fields: Any,
+) -> Model:
+    """The model of these effects, with the parameters held that the user fixes.
+
+    Args:
+        options: The fit's settings.
+        parts: The data with their curves.
+        effects: All that the curves allow for.
+        unbounded: Whether the data are one point of an infinite plane, and so see only κη².
+        **fields: Any others of :class:`Model`.
+    """
+    given = {name: one for effect in effects for name, one in effect.parameters.items()}
+    parameters = with_fixed(given, options)
+    ridge = unbounded and parameters["kappa"].held is None and parameters["viscosity"].held is None
+    if ridge:
+        parameters |= parameters_at(viscosity=PAPERS_VISCOSITY)
+    rivals = [rival for effect in effects for rival in effect.rivals]
+    cautions = [caution for effect in effects for caution in effect.cautions]
+    model = Model(parts, parameters, rivals, cautions, ridge=ridge, **fields)
+    _require_enough_points(model, options.table)
+    return model
+
+
+def with_fixed(parameters: Mapping[str, Parameter], options: Options) -> dict[str, Parameter]:
+    """The parameters, with those held that the user fixes."""
+    found = dict(parameters)
+    for name, given in options.fix.items():
+        if name not in parameters or name in BY_FLAG:
+            listed = ", ".join(sorted(parameters.keys() - BY_FLAG))
+            raise SettingError("fix", f"no parameter '{name[:40]}'; there are {listed}")
+        parameter = parameters[name]
+        try:
+            value = to_number(given, parameter.unit, options.temperature)
+        except ValueError as error:
+            raise SettingError("fix", f"{name}: {error}") from None
+        low = min(parameter.low, 0) if name in ("tension", "confinement") else parameter.low
+        if not low <= value <= parameter.high:
+            limits = f"{low:g} to {parameter.high:g} {parameter.unit}"
+            raise SettingError("fix", f"{name}: must lie in {limits}")
+        found[name] = parameter.at(value)
+    return found
+
+
+def _require_enough_points(model: Model, table: str) -> None:
+    """Refuse a table that is too short. Without error bars, one point more gives the scatter."""
+    tables = [part.data for part in model.parts if isinstance(part, Series)]
+    if not tables:
+        return
+    points, fitted = sum(data.x.size for data in tables), len(model.fitted)
+    needed = fitted + 1 if tables[0].error is None else max(fitted, 1)
+    if points < needed:
+        raise InputError(f"{table}: {points} usable points cannot fit {fitted} parameters")
+    if any(data.error is not None and not data.error.all() for data in tables):
+        raise InputError(f"{table}: an error is zero. To fit without, pass --error none")
+
+
+def membrane(
+    shape: Shape, options: Options, viscosity: float | None, rivals: Sequence[Rival] = ()
+) -> Effect:
+    """A shape's elasticity, in fluids whose mean ``viscosity`` is fitted if it is None."""
+    optional = {name: PARAMETERS[name] for name in shape.OPTIONAL if name in options.fix}
+    parameters = shape.parameters() | optional | parameters_at(viscosity=viscosity)
+    return Effect(parameters, rivals, [shape.cautions])
+
+
+ACTIVE = Rival(
+    "the slow motion is too strong, as if an active force with a memory of about {active_time} "
+    "drove it, or a slow passive process. That lowers the tension. Pass --active",
+    tuple(PASSIVE),
+)
+
+
+def active_force(shape: Shape, options: Options, frequency: np.ndarray) -> Effect:
+    """A living cell's force. The data's frequencies, in Hz, limit the times that can be told."""
+    if shape.radius == math.inf or not frequency.size:
+        return Effect({})
+    shortest, longest = 1 / (2 * np.pi * frequency.max()), 1 / (2 * np.pi * frequency.min())
+    force = PARAMETERS["active_force"]._replace(scale=USUAL_FORCE / shape.radius**2)
+    time = PARAMETERS["active_time"].within(shortest / 3, 100 * longest)
+    if options.active:
+        force = force._replace(guess=(0, 10 * force.scale))
+        time = time._replace(guess=(shortest, longest))
+        return Effect({"active_force": force, "active_time": time})
+    force, time = force.at(PASSIVE["active_force"]), time.at(PASSIVE["active_time"])
+    return Effect({"active_force": force, "active_time": time}, [ACTIVE])

@@ -1,0 +1,380 @@
+"""The settings of one fit. The command's flags, the API's keywords and the workflow share them."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..imaging.formats.names import holds_images
+from ..imaging.settings import OF_THE_IMAGES, Tracking
+from ..imaging.track import holds_a_track
+from ..model.case import Temperature
+from ..readers.settings import Reading
+from ..settings.keys import Choices, Flag, Text, Unit, Whole, choice
+from ..settings.reader import Document
+from ..settings.sections import SettingError, validate
+from ..settings.units import ROOM_TEMPERATURE, to_number
+from ..theory.shapes import SHAPES, Plane, Shape, Sphere
+from .ranges import Ranges, in_unit, range_in
+
+MAX_MODE = 200
+ROUNDING = 1e-9  # a point on the end of a range counts as inside it
+
+
+def _check_fix(options: "Options") -> None:
+    """Refuse to hold a parameter that is not in the model."""
+    if not options.active and options.fix.keys() & {"active_force", "active_time"}:
+        raise SettingError("fix", "the active force is in the model only with --active")
+    if not (skeleton := options.fix.keys() & Sphere.OPTIONAL):
+        return
+    if "geometry" not in KINDS[options.kind].uses:
+        raise SettingError("fix", f"the skeleton acts only on a sphere; {options.kind} is flat")
+    if skeleton.difference(options.shape(options.cell_radius).OPTIONAL):
+        raise SettingError(
+            "fix",
+            "the skeleton acts only on a sphere, since a plane's small waves neither shear nor "
+            "stretch it. Pass --geometry sphere",
+        )
+    if "shear_modulus" not in skeleton:
+        raise SettingError(
+            "fix",
+            "area_modulus does nothing without a shear_modulus, since a skeleton that shears "
+            "freely keeps its area",
+        )
+
+
+def require_exposure(options: "Options") -> None:
+    """Refuse to guess the exposure."""
+    if options.exposure is None:
+        raise SettingError(
+            "exposure",
+            "is needed, because its blur can double κ. Give the time over which each frame is a "
+            "mean, as in '0.8 ms', or 0 if the frames are instants",
+        )
+
+
+def _require_size(options: "Options", what: str) -> None:
+    """If one point is observed, only a passive plane may be unbounded."""
+    if options.cell_radius < math.inf:
+        return
+    if not isinstance(options.shape(math.inf), Plane):
+        raise SettingError("radius", f"{what} needs the cell's radius, in µm")
+    if options.active:
+        raise SettingError(
+            "active",
+            "needs the cell's --radius, since it would move an unbounded membrane without limit",
+        )
+
+
+def _check_spectrum(options: "Options") -> None:
+    """A static spectrum can have an exposure only if the viscosity gives the rates of decay."""
+    if options.exposure and "viscosity" not in options.fix:
+        raise SettingError(
+            "exposure",
+            "its blur depends on how fast the modes decay, which this table cannot tell. Give the "
+            "mean viscosity of the two fluids too, as in --fix 'viscosity=3.5 mPa s'",
+        )
+
+
+def _check_contour(options: "Options") -> None:
+    """The radius turns mode numbers into wavenumbers, and sets the contour's length."""
+    if options.radius is None:
+        raise SettingError("radius", "a contour fit needs the cell's radius, in µm")
+    if options.blur and options.length("blur") is None:
+        raise SettingError(
+            "blur",
+            "cannot be fitted to a static spectrum, where it lowers the high modes as a larger κ "
+            "does. Give its width, as in '120 nm', or fit the movie, whose rates tell them apart",
+        )
+    _check_spectrum(options)
+
+
+def _check_psd(options: "Options") -> None:
+    _require_size(options, "a sphere")
+    if options.filter == "smoothing" and not options.frame_rate:
+        raise SettingError("frame_rate", "a smoothing acts on samples, so it needs their rate")
+
+
+def _check_trace(options: "Options") -> None:
+    require_exposure(options)
+    _require_size(options, "a trace on a sphere")
+
+
+def _check_movie(options: "Options") -> None:
+    """Images and our own tracks may state their exposure."""
+    if not holds_images(Path(options.table)) and not holds_a_track(Path(options.table)):
+        require_exposure(options)
+    if not options.modes:
+        return
+    low, high = options.modes
+    least = max(options.shape(options.cell_radius).LOWEST_MODE, 1)
+    if low == high:
+        raise SettingError("modes", "one mode cannot part κ from σ; give a range, such as 6-20")
+    if not least <= math.ceil(low) <= high <= MAX_MODE:
+        raise SettingError("modes", f"must be whole numbers from {least} to {MAX_MODE}")
+
+
+def _check_atp(options: "Options") -> None:
+    """The paper's formulas are for two limits of its own net, and for the whole rms height."""
+    if options.band and options.band[0] == options.band[1]:
+        raise SettingError("band", "is empty")
+    if options.theory != "paper":
+        return
+    if options.kinetics not in (None, "slow", "fast"):
+        raise SettingError("kinetics", "the paper has formulas for slow and fast links only")
+    for key in ("curves", "band", "spot"):
+        if getattr(options, key):
+            cause = "does not go with the paper's formulas; leave out --theory paper"
+            raise SettingError(key, cause)
+
+
+class Kind(NamedTuple):
+    """The settings of a kind of fit.
+
+    Args:
+        uses: Those that not every kind has. Any that no kind lists are for all.
+        check: Raises ``SettingError`` if they cannot work, before any data are read.
+        shape: The one that is taken unless ``geometry`` names another.
+    """
+
+    uses: tuple[str, ...]
+    check: Callable[["Options"], None]
+    shape: type[Shape] = Plane
+
+
+_TABLE = ("error", "x_unit")
+_POWERS = (*_TABLE, "exposure", "noise", "averages")
+_CELL = ("geometry", "radius", "outside_viscosity")
+_IN_TIME = (*_CELL, "frame_rate", "low_pass", "filter", "active")
+_RECORDING = (*_IN_TIME, "exposure", "noise", "pixel_size", "cell")
+_NET = ("kinetics", "theory", "viscosity_table", "viscosity_atp", "band", "spot")
+KINDS = {
+    "atp": Kind((*_TABLE, *_NET), _check_atp),
+    "spectrum": Kind((*_POWERS, "area", "confinement"), _check_spectrum),
+    "contour": Kind((*_POWERS, *_CELL, "modes", "convention", "blur"), _check_contour),
+    "psd": Kind((*_POWERS, *_IN_TIME, "area", "sides"), _check_psd),
+    "movie": Kind((*_RECORDING, "modes", "axes", "blur", *OF_THE_IMAGES), _check_movie, Sphere),
+    "trace": Kind((*_RECORDING, "area"), _check_trace, Sphere),
+}
+
+
+def _kinetics(value: Any) -> Any:
+    if value is None or (word := str(value).strip().lower()) in ("slow", "fast", "fit"):
+        return value and word
+    try:
+        time = to_number(value, "s")
+    except ValueError as error:
+        raise ValueError(f"must be slow, fast, fit or a time τ_cd ({error})") from None
+    if not 1e-9 <= time <= 1e9:
+        raise ValueError("a time τ_cd must lie between 1e-9 and 1e9 s")
+    return time
+
+
+def _known_kind(value: Any) -> str:
+    if (word := str(value).strip().lower()) not in KINDS:
+        raise ValueError(f"must be one of {', '.join(KINDS)}; not '{word[:40]}'")
+    return word
+
+
+def _sides(value: Any) -> Any:
+    word = str(value).strip().lower()
+    return {"1": "one", "2": "two"}.get(word, word)
+
+
+Convention = Literal["complex", "relative", "cubic", "cosine", "relative-cosine"]
+FilterName = Literal["rc", "butterworth-2", "butterworth-4", "smoothing"]
+Geometry = Literal["sphere", "plane"]
+FitOrValue = Annotated[Text, Flag("fit|VALUE")]
+RANGE_FLAG = Flag("LOW-HIGH")
+FIX_FLAG = Flag(
+    "NAME=VALUE",
+    "Hold a parameter at a value instead of fitting it, as in 'viscosity=6 mPa s'. A plain number "
+    "is in kT, µm, s and mM. You can fix several.",
+)
+CURVE_FLAG = Flag(
+    "COLUMN=VALUE",
+    "Use only those rows of the curves that have this value in this column, as in "
+    "'lattice=square'. You can name several columns.",
+)
+
+
+class Options(Reading, Tracking):
+    """The settings of a fit. ``KINDS`` says which of them each kind uses."""
+
+    kind: Annotated[str, BeforeValidator(_known_kind), Choices(KINDS)]
+    """The kind of measurement, which decides the model that is fitted."""
+    table: str
+    """The file that holds the measurement."""
+    label: Annotated[Text, Flag("TEXT")] = None
+    """Give the plot this title."""
+    temperature: Temperature = ROOM_TEMPERATURE
+    """Convert between kT and SI units at this temperature, in K or as in '23 degC'.
+    [default: 300]"""
+    fix: Annotated[dict[str, Any], FIX_FLAG] = Field(default_factory=dict)
+    """Parameters to hold at a value instead of fitting them, as in {viscosity: 6 mPa s}."""
+    posterior: Annotated[int, Field(ge=0, le=100_000), Whole, Flag("STEPS")] = 0
+    """Also sample the parameters' posterior distribution, for this many steps. It needs at least
+    100, and 3000 is a good start."""
+    seed: Annotated[int, Field(ge=0, lt=2**32), Whole, Flag("N")] = 1
+    """Seed the random numbers that sample the posterior with this. [default: 1]"""
+
+    # Which data to fit.
+    min: Text = None
+    """Fit only the data from this x upwards. It is in 1/µm for a spectrum or a contour, in Hz for a
+    psd, a movie or a trace, and in mM for atp."""
+    max: Text = None
+    """Fit only the data up to this x. It is in 1/µm for a spectrum or a contour, in Hz for a psd, a
+    movie or a trace, and in mM for atp."""
+    modes: Annotated[tuple[float, float] | None, range_in(""), RANGE_FLAG] = None
+    """Fit only this range of mode numbers of a movie or a contour, as in '6-20'."""
+    exclude: Annotated[Ranges, Field(max_length=100), RANGE_FLAG] = ()
+    """Leave out this band of x, as in '45-55' for the hum of the mains. It is in Hz for a psd, a
+    movie or a trace, in mode numbers for a contour, in 1/µm for a spectrum, and in mM for atp. You
+    can leave out several."""
+
+    # The membrane.
+    geometry: Annotated[Geometry | None, choice(flat="plane"), Flag("sphere|plane")] = None
+    """Model the membrane as a sphere or as a plane. The default is a sphere for a movie or a trace,
+    and a plane for a contour or a psd."""
+    radius: Annotated[float | None, Field(ge=0.01, le=1e4), Unit("µm")] = None
+    """The cell has this radius, in µm. Without it, a movie uses its own mean radius."""
+    area: Annotated[float | None, Field(gt=0), Unit("µm²")] = None
+    """The patch of membrane has this area, in µm². It applies to a spectrum, a psd or a trace."""
+    confinement: bool = False
+    """Also fit a spectrum's confinement γ, in kT/µm⁴."""
+    active: bool = False
+    """Also fit an active force and the time of its memory, in a movie, a trace or a psd, and say
+    whether the data call for it."""
+    outside_viscosity: Annotated[float | None, Field(ge=1e-4, le=1e6), Unit("kT s/µm³")] = None
+    """The fluid outside the cell has this viscosity, in kT s/µm³ or as in '0.73 mPa s'."""
+
+    # The instrument, and how its output was reduced to a table.
+    exposure: Annotated[float | None, Field(ge=0, le=1e6), Unit("s")] = None
+    """Each frame is an average over this time, in s or as in '0.8 ms'. A movie or a trace needs it,
+    even if it is 0, unless its images state it."""
+    noise: FitOrValue = None
+    """Give the instrument's noise, or 'fit' to fit it. For a table it is a floor in the unit of y,
+    and there is none by default. For a movie or a trace it is the rms error of one position in µm,
+    and is fitted by default."""
+    blur: FitOrValue = None
+    """The optics and the tracker have smoothed the contours by a Gaussian of this standard
+    deviation, in µm. A movie fits it by default, and 0 leaves it out. A contour's table has none
+    unless you give it."""
+    low_pass: FitOrValue = None
+    """The signal of a trace, a psd or a movie has passed a low-pass filter, which halves the power
+    at this frequency, in Hz. Say 'fit' to fit that."""
+    filter: Annotated[FilterName | None, choice(), Flag("SHAPE")] = None
+    """That filter is the analogue rc, butterworth-2 or butterworth-4, or an exponential smoothing
+    of the samples. By default it is the one that fits best."""
+    averages: Annotated[float | None, Field(ge=0.5, le=1e12), Unit(), Flag("M")] = None
+    """Each row of the table is a mean of this many independent powers, which sets its error."""
+    convention: Annotated[Convention | None, choice(), Flag("NAME")] = None
+    """Say how a contour's table defines the power of a mode: complex, relative, cubic, cosine or
+    relative-cosine. It is needed unless the table's header or unit tells."""
+    sides: Annotated[Literal["one", "two"] | None, BeforeValidator(_sides), Flag("one|two")] = None
+    """Say whether a psd is one-sided or two-sided. [default: one]"""
+    band: Annotated[tuple[float, float] | None, range_in("Hz"), RANGE_FLAG] = None
+    """The heights of an atp fit were measured in this band of frequencies, in Hz."""
+    spot: Annotated[float | None, Field(gt=0, le=1e4), Unit("µm²")] = None
+    """The heights of an atp fit are averages over a disc of this area, in µm²."""
+
+    # The net.
+    bare_tension: Annotated[float, Field(ge=0), Unit("kT/µm²")] = 0.0
+    """Take this tension, in kT/µm², off the fitted one before asking which net would give the rest.
+    [default: 0]"""
+    curves: Annotated[str | None, Flag("FILE")] = None
+    """Take σ(p) from this tension.csv of a study, in place of the theory."""
+    curve: Annotated[dict[str, Any], CURVE_FLAG] = Field(default_factory=dict)
+    """The values that rows of the curves must have, as in {lattice: square}."""
+    kinetics: Annotated[Any, BeforeValidator(_kinetics), Flag("slow|fast|fit|TIME")] = None
+    """Say how fast the links switch in an atp fit: slow, fast, a switching time τ_cd in s, or 'fit'
+    to fit that time. It is slow by default, but 'fit' with a table of viscosities under our
+    theory."""
+    theory: Annotated[Literal["ours", "paper"], choice(), Flag("ours|paper")] = "ours"
+    """Use this package's formulas in an atp fit, or the paper's. [default: ours]"""
+    viscosity_table: Annotated[str | None, Flag("FILE")] = None
+    """Fit this table of the rms height against the viscosity together with the atp series."""
+    viscosity_atp: Annotated[float, Field(ge=0), Unit("mM")] = 1.2
+    """The table of viscosities was measured at this ATP concentration, in mM. [default: 1.2]"""
+
+    @model_validator(mode="after")
+    def _applies(self) -> Self:
+        if 0 < self.posterior < 100:
+            raise SettingError("posterior", "needs at least 100 steps")
+        if self.curve and not self.curves:
+            raise SettingError("curve", "chooses among curves, and none are given")
+        if self.filter and self.low_pass is None:
+            raise SettingError("filter", "is the shape of a low-pass filter, and none is given")
+        if self.frame_rate and (self.exposure or 0) * self.frame_rate > 1.02:  # both are rounded
+            raise SettingError(
+                "exposure",
+                f"{self.exposure:g} s is longer than the {1 / self.frame_rate:.3g} s from one "
+                "frame to the next. A plain number is in seconds; you may write '0.8 ms'",
+            )
+        _check_fix(self)
+        KINDS[self.kind].check(self)
+        return self
+
+    def completed(self, **stated: float | None) -> Self:
+        """The settings with what a file states, where the user has given nothing."""
+        return validate(type(self), Document(stated | self.model_dump(exclude_defaults=True)))
+
+    @property
+    def unused(self) -> list[str]:
+        """Settings that were given but belong to another kind."""
+        of_some = {key for kind in KINDS.values() for key in kind.uses}
+        of_others = of_some.difference(KINDS[self.kind].uses)
+        return [key for key in self.model_dump(exclude_defaults=True) if key in of_others]
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """Every file that the fit reads."""
+        return tuple(filter(None, [self.table, self.viscosity_table, self.curves]))
+
+    @property
+    def cell_radius(self) -> float:
+        """That of a sphere with the membrane's area, in µm. It is infinite if no size is given."""
+        return math.sqrt(self.area / (4 * math.pi)) if self.area else self.radius or math.inf
+
+    def shape(self, radius: float) -> Shape:
+        """The one that the user names, or else the kind's usual one, for a radius in µm."""
+        chosen = SHAPES[self.geometry] if self.geometry else KINDS[self.kind].shape
+        return chosen(radius, self.outside_viscosity)
+
+    def says_fit(self, key: str) -> bool:
+        """Whether a setting that takes a value or the word 'fit' has the word."""
+        return (getattr(self, key) or "").strip().lower() == "fit"
+
+    def length(self, key: str) -> float | None:
+        """Such a setting's length in µm, if one is given."""
+        if not getattr(self, key) or self.says_fit(key):
+            return None
+        try:
+            return abs(to_number(getattr(self, key), "µm"))
+        except ValueError as error:
+            raise SettingError(key, f"must be 'fit' or a length ({error})") from None
+
+    def within_limits(self, x: np.ndarray, unit: str) -> np.ndarray:
+        """Which x, in ``unit``, lie from ``min`` to ``max``."""
+        keep = np.ones(x.size, bool)
+        for key, limit, sign in [("min", self.min, 1), ("max", self.max, -1)]:
+            try:
+                if limit is not None:
+                    keep &= sign * x >= sign * to_number(limit, unit) * (1 - sign * ROUNDING)
+            except ValueError as error:
+                raise SettingError(key, str(error)) from None
+        return keep
+
+    def excluded(self, x: np.ndarray, unit: str, slack: float = 0.0) -> np.ndarray:
+        """Which x, in ``unit``, lie in an excluded band that is wider by ``slack`` at each end."""
+        inside = np.zeros(x.size, bool)
+        for band in self.exclude:
+            try:
+                low, high = in_unit(band, unit)
+            except ValueError as error:
+                raise SettingError("exclude", str(error)) from None
+            inside |= (x >= low * (1 - ROUNDING) - slack) & (x <= high * (1 + ROUNDING) + slack)
+        return inside

@@ -1,1 +1,0 @@
-"""What the fits to a table of powers share."""
