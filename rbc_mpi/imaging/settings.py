@@ -2,43 +2,35 @@
 
 from typing import Annotated, Literal
 
-import numpy as np
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import ConfigDict
 
-from ..settings.keys import Text, Unit, choice
+from ..readers.settings import PixelSize, pair_as
+from ..settings.keys import Flag, Text, choice
 from ..settings.sections import Section
 
 OF_THE_IMAGES = ("look", "frame_range", "channel", "plane", "series")  # which contours cannot use
 
 
-def _pair_as(form: str) -> BeforeValidator:
-    """Marks a setting whose two numbers may be given as a list too."""
-    return BeforeValidator(
-        lambda v: form.format(*v) if isinstance(v, list | tuple | np.ndarray) and len(v) == 2 else v
-    )
-
-
 class Tracking(Section):
-    """Each is also a flag.
-
-    Attributes:
-        pixel_size: One pixel has this size, in µm. Images may state it themselves.
-        look: The cell's edge is a line (ring), a step in brightness (filled), or a dark band beside
-            a bright one (halo). By default the images decide.
-        cell: Track the cell that has this number, or that holds the point X,Y in pixels.
-        frame_range: Track only this range of the images' frames, counted from 0, as in '0-999'.
-        channel: Track this channel of the images, counted from 1.
-        plane: Track this plane of a z-stack, counted from 1. Say 'all' if the planes are really
-            frames in time.
-        series: Track this series or stage position of a file that has several, counted from 1.
-    """
+    """Which of a film's images to track, and which cell in them."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    pixel_size: Annotated[float | None, Field(ge=1e-6, le=1e3), Unit("µm")] = None
-    look: Annotated[Literal["ring", "filled", "halo"] | None, choice()] = None
-    cell: Annotated[Text, _pair_as("{},{}")] = None
-    frame_range: Annotated[Text, _pair_as("{}-{}")] = None
-    channel: Text = None
-    plane: Text = None
-    series: Text = None
+    pixel_size: PixelSize = None
+    """One pixel has this size, in µm. Images may state it themselves."""
+    look: Annotated[
+        Literal["ring", "filled", "halo"] | None, choice(), Flag("ring|filled|halo")
+    ] = None
+    """The cell's edge is a line (ring), a step in brightness (filled), or a dark band beside a
+    bright one (halo). By default the images decide."""
+    cell: Annotated[Text, pair_as("{},{}"), Flag("NAME")] = None
+    """Track the cell that has this number, or that holds the point X,Y in pixels."""
+    frame_range: Annotated[Text, pair_as("{}-{}"), Flag("LOW-HIGH")] = None
+    """Track only this range of the images' frames, counted from 0, as in '0-999'."""
+    channel: Annotated[Text, Flag("N")] = None
+    """Track this channel of the images, counted from 1."""
+    plane: Annotated[Text, Flag("N|all")] = None
+    """Track this plane of a z-stack, counted from 1. Say 'all' if the planes are really frames in
+    time."""
+    series: Annotated[Text, Flag("N")] = None
+    """Track this series or stage position of a file that has several, counted from 1."""

@@ -33,7 +33,12 @@ COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 MARKERS = ("o", "^", "D", "s", "v", "P", "X")
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)))
 
+OPEN: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "elinewidth": 0.6}
+DENSE: dict[str, Any] = {"markersize": 2.5, "capsize": 0, "markeredgewidth": 0.5}
+
 TWO_COLUMNS = 7.0  # inches
+RELATIVE_TENSION = r"$\sigma(p)\,/\,\sigma(1)$"
+SWITCHING_RATE = r"$k_c + k_d$ (s$^{-1}$)"
 
 STYLE: Any = {
     "font.size": 8,
@@ -94,8 +99,11 @@ def _fonts_for(text: str) -> tuple[list[str], str]:
 def lacking_fonts(text: str) -> str:
     """A warning, if some of this text cannot be drawn."""
     missing = _fonts_for(text)[1]
-    return missing and (
-        f"no installed font has the characters '{missing[:10]}{'…' * (len(missing) > 10)}', so "
+    if not missing:
+        return ""
+    shown = missing if len(missing) <= 10 else f"{missing[:10]}…"
+    return (
+        f"no installed font has the characters '{shown}', so "
         "plots show boxes in their place. Install one that does: for Chinese, Japanese or Korean, "
         "Noto Sans CJK ('apt install fonts-noto-cjk', or its file in ~/.fonts)"
     )
@@ -109,8 +117,9 @@ def _legible(figure: "Figure") -> Iterator[None]:
 
     texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
     families, missing = _fonts_for("".join(text.get_text() for text in texts))
-    for text in texts if families else ():
-        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
+    if families:
+        for text in texts:
+            text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
     if missing:
         logging.getLogger(__name__).warning("warning: %s", lacking_fonts(missing))
     # A PDF can embed only TrueType fonts as type 42, and many East Asian ones are OpenType.
@@ -190,7 +199,7 @@ def stroke(index: int) -> dict[str, Any]:
 
 def points(axes: "Axes", table: Table, x: str, y: str, **style: Any) -> Any:
     """Open markers, with the column ``<y>_error`` as error bars."""
-    style = {"linestyle": "none", "markerfacecolor": "none", "elinewidth": 0.6, **style}
+    style = OPEN | style
     return axes.errorbar(column(table, x), column(table, y), column(table, f"{y}_error"), **style)
 
 
@@ -235,8 +244,3 @@ def letter(panels: list["Axes"]) -> None:
     """Mark panels (a), (b), and so on."""
     for axes, name in zip(panels, "abcdefghijklmnopqrstuvwxyz", strict=False):
         axes.set_title(f"({name})", loc="left")
-
-
-RELATIVE_TENSION = r"$\sigma(p)\,/\,\sigma(1)$"
-SWITCHING_RATE = r"$k_c + k_d$ (s$^{-1}$)"
-DENSE: dict[str, Any] = {"markersize": 2.5, "capsize": 0, "markeredgewidth": 0.5}

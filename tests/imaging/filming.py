@@ -1,6 +1,7 @@
 """Synthetic films for the tests, and the truth behind them."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -11,7 +12,9 @@ CAMERA = {"frame_rate": UNTRACKED.frame_rate, "exposure": UNTRACKED.exposure}
 TRUTH = {name: getattr(UNTRACKED, name) for name in ("kappa", "tension", "viscosity")}
 
 
+@cache
 def contours(frames, seed=0, **cell):
+    """Tests share them, so none may change them."""
     return replace(UNTRACKED, **cell).movie(frames, ANGLES, seed)[0]
 
 

@@ -181,7 +181,9 @@ def test_every_cell_of_a_crowded_field_is_found():
     field = np.ones((6, 1000, 1000), np.float32)
     for number, centre in enumerate(centres):
         x, y = int(centre.real) - 64, int(centre.imag) - 64
-        field[:, y : y + 128, x : x + 128] += rng.uniform(0.5, 1) * cell("halo", number, count=6)
+        field[:, y : y + 128, x : x + 128] += rng.uniform(0.5, 1) * cell(
+            "halo", number % 5, count=6
+        )
     with pytest.raises(rbc_mpi.InputError, match=f"shows {len(centres)} cells") as caught:
         rbc_mpi.track(shot(field))
     found = np.array(re.findall(r"at (\d+),(\d+)", str(caught.value)), float) @ [1, 1j]

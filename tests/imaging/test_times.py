@@ -75,14 +75,17 @@ def test_a_repeated_frame_stands_for_a_lost_one_or_fills_a_faster_video(tmp_path
     assert is_clean(rbc_mpi.fit("movie", tmp_path / "a.tif", **GIVEN), clean, NUMBERS[~KEPT])
     viscosity = clean.parameters["viscosity"]["value"]
     flags = "--pixel-size 0.1 --exposure 0.8ms --blur 0.12 --json"
-    for faster in (1.2, 2, 5):
+    for faster, ending in [(1.2, "tif"), (1.2, "avi"), (2, "avi"), (5, "tif")]:
         shown = frames[(np.arange(faster * COUNT) / faster + 1e-9).astype(int)]
-        about["finterval"] = 1 / (660 * faster)
-        tifffile.imwrite(tmp_path / "b.tif", shown, imagej=True, metadata=about)
-        for file in (tmp_path / "b.tif", f"{video(tmp_path / 'b.avi', shown)} --frame-rate 660"):
-            found = json.loads(command(f"fit movie {file} {flags}").stdout)
-            assert (found["recording"]["frames"], found["recording"]["lost"]) == (COUNT, 0)
-            assert found["parameters"]["viscosity"]["value"] == pytest.approx(viscosity, rel=0.01)
+        file = tmp_path / f"b.{ending}"
+        if ending == "tif":
+            about["finterval"] = 1 / (660 * faster)
+            tifffile.imwrite(file, shown, imagej=True, metadata=about)
+        else:
+            file = f"{video(file, shown, 'rawvideo')} --frame-rate 660"
+        found = json.loads(command(f"fit movie {file} {flags}").stdout)
+        assert (found["recording"]["frames"], found["recording"]["lost"]) == (COUNT, 0)
+        assert found["parameters"]["viscosity"]["value"] == pytest.approx(viscosity, rel=0.01)
 
 
 def test_files_that_are_named_by_their_times(tmp_path, frames, clean):

@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 
 import rbc_mpi
-from rbc_mpi.tables import read_csv
+from rbc_mpi.tables import read_table
 from tests.fitting.checks import recovers, warns
 from tests.imaging.filming import CAMERA, TRUTH, contours, film
 from tests.interface.using import command
@@ -130,7 +130,7 @@ def test_a_sheet_names_images_and_a_cell_in_them(two_cells, tmp_path):
         tmp_path, [*SNAKEMAKE, "--cores=1", "results/cells.csv", "--configfile=study.yaml"]
     )
     assert done.returncode == 0, done.stderr
-    small, large, unsaid = read_csv(tmp_path / "results/cells.csv")
+    small, large, unsaid = read_table(tmp_path / "results/cells.csv").to_dict("records")
     assert (small["radius"], large["radius"]) == pytest.approx((3, 4), rel=0.01)
     assert unsaid["status"] == "failed" and "shows 2 cells" in unsaid["warnings"]
 
