@@ -17,7 +17,7 @@ from ..model.case import Case, load_case
 from ..planning.plan import make_plan
 from ..planning.resolution import PAPER_STEP
 from ..tables import Table, column
-from ..theory.medium import lattice_tension
+from ..theory.net import lattice_tension
 from .measure import Measure, hexagonal, step_time
 
 SEEDS = 8

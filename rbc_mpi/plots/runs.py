@@ -8,7 +8,7 @@ import numpy as np
 from ..model.case import Case
 from ..observables.spectrum import Spectrum
 from ..tables import Table, stack
-from ..theory.applicable import expectation
+from ..theory.exact import expectation
 from ..theory.membrane import stiffness
 from . import style
 

@@ -6,8 +6,8 @@ import pytest
 from PIL import Image
 
 import rbc_mpi
-from rbc_mpi.plots.labels import labels_for
-from rbc_mpi.theory.applicable import expectation
+from rbc_mpi.plots.runs import labels_for
+from rbc_mpi.theory.exact import expectation
 from tests.interface.using import NET, command
 from tests.support import DATA, ROOT, agree, small, steps
 
