@@ -8,7 +8,7 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi import RunWarning
-from rbc_mpi.tables import read_csv
+from rbc_mpi.tables import read_table
 from tests.interface.using import NET, command
 from tests.study.running import succeed
 from tests.support import SAMPLERS, case_file, small
@@ -155,8 +155,8 @@ def test_a_sweep_warns_when_its_wave_turns(tmp_path):
     said = succeed(tmp_path, sweeps=sweeps, **NO_SIGMA_P)
     assert "along x at network.row_pitch = 0.6, and along y at network.row_pitch = 0.7" in said
     assert "warning: sweep turning" in said and "warning: sweep steady" not in said
-    table = read_csv(tmp_path / "results/figures/sweep_turning.csv")
-    assert [row["wave_along"] for row in table] == ["x", "y"]
+    table = read_table(tmp_path / "results/figures/sweep_turning.csv")
+    assert list(table["wave_along"]) == ["x", "y"]
 
 
 @pytest.mark.parametrize("p", [1e-5, 0.001, 0.99999])
