@@ -3,7 +3,6 @@
 import glob
 import itertools
 import os
-import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -13,7 +12,7 @@ from .errors import InputError, RbcError, require_posix
 
 def write_whole(path: Path, content: bytes | memoryview | str) -> None:
     """Replace a file in one move. After any failure or kill, the old one is still there."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("xb") as file:
