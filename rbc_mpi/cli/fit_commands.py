@@ -78,8 +78,7 @@ def track(images: str, output: Path, overwrite: bool, plot: Path | None, **optio
 
 
 def _fit_parameters() -> list[click.Parameter]:
-    from ..fitting.kind import KINDS
-    from ..fitting.options import Options
+    from ..fitting.settings import KINDS, Options
 
     kind = click.Argument(["kind"], type=click.Choice(KINDS, case_sensitive=False))
     return [kind, click.Argument(["table"], metavar="FILE"), *flags_of(Options)]
@@ -95,8 +94,8 @@ def fit(kind: str, table: str, as_json: bool, plot: Path | None, **options: Any)
     psd may also be a result of 'rbc-mpi run', and a movie may be images, which are tracked first.
     A plain number is in kT, µm and s, and any value may carry a unit.
     """
-    from ..fitting.description import described
     from ..fitting.fit import fit as fit_file
+    from ..fitting.summary import described
 
     with _cells_numbered_in(plot):
         result = fit_file(kind, table, **_given(options))

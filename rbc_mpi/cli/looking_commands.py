@@ -114,7 +114,7 @@ def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: f
 @OVERWRITE
 def export(path: Path, output: Path, overwrite: bool) -> None:
     """Write the frames for ParaView: NAME.vtkhdf for the surface, NAME-net.vtkhdf for the net."""
-    from ..plots.vtkhdf import write_net, write_surface
+    from ..plots.frames import write_net, write_surface
 
     _check_output(output, overwrite, ".vtkhdf")
     net = output.with_stem(f"{output.stem}-net")
@@ -182,8 +182,8 @@ def transient(path: Path, picture: Path | None, overwrite: bool) -> None:
 
     The run's case must set links.schedule. Units are s and µm.
     """
+    from ..plots.runs import draw_transients
     from ..plots.style import drawn
-    from ..plots.transients import draw_transients
     from ..tables import stack
 
     if picture:

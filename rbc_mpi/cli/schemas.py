@@ -15,8 +15,7 @@ from typing import Any, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from ..fitting.kind import KINDS
-from ..fitting.options import Options
+from ..fitting.settings import KINDS, Options
 from ..model.case import Case
 from ..settings.keys import Key, Listed, own_keys, section_in
 from ..study.settings import Measure, Study

@@ -17,8 +17,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..model.case import Case
-from ..theory.medium import fast_limit
 from ..theory.membrane import mobility
+from ..theory.net import fast_limit
 from .scales import LINKS_IN_PARALLEL
 
 # The extra coupling sets in between these shares of the grid's shortest wave, so that it leaves

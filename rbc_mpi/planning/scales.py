@@ -11,8 +11,8 @@ from ..model.case import Case
 from ..model.laws import kinetics_of, law_of
 from ..model.links import Links
 from ..model.network import Network
-from ..theory.medium import any_rate, lattice_tension
 from ..theory.membrane import relaxation_time
+from ..theory.net import any_rate, lattice_tension
 
 # For other force laws. A law that is slack at the lattice's length still meets its stiff part as it
 # fluctuates; and one taut link relaxes as fast as a whole net with this share of its stiffness.

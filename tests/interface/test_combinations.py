@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbc_mpi import Case, RbcError
-from rbc_mpi.fitting.options import Options
-from rbc_mpi.settings.reader import merge
+from rbc_mpi.fitting.settings import Options
 from rbc_mpi.settings.keys import keys
+from rbc_mpi.settings.reader import merge
 from tests.interface import test_case_keys, test_flags, test_study_keys
 from tests.interface.tables import FITS, write_tables
 from tests.interface.using import NET, command

@@ -8,7 +8,7 @@ from jsonschema import Draft7Validator
 
 import rbc_mpi
 from rbc_mpi.cli.schemas import case_schema, config_schema
-from rbc_mpi.fitting.options import Options
+from rbc_mpi.fitting.settings import Options
 from rbc_mpi.settings.keys import keys
 from rbc_mpi.settings.reader import Document, merge, read_document
 from rbc_mpi.settings.sections import validate
