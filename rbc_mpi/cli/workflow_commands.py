@@ -1,5 +1,7 @@
 """Commands around the workflow: init, keep, and the hidden steps that its rules call."""
 
+import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -30,35 +32,34 @@ def keep(folder: Path) -> None:
     takes these runs and checkpoints as current, until the sampling code changes again.
     provenance.csv records it.
     """
-    from ..study.stored_runs import keep_runs
+    from ..ensemble.resuming import keep_runs
 
     if count := keep_runs(folder):
-        click.echo(f"Kept {count} stored run{'s' * (count != 1)} for this version of the code.")
+        runs = "run" if count == 1 else "runs"
+        click.echo(f"Kept {count} stored {runs} for this version of the code.")
     else:
         click.echo("No stored run is out of date, so nothing was changed.")
 
 
 @click.command(hidden=True)
-@click.argument("kind", type=click.Choice(["table", "figure", "jobs"]))
-@click.argument("name")
-@click.argument("settings", type=FILE)
-def step(kind: str, name: str, settings: Path) -> None:
-    """Make a study's list of jobs, or one table or figure, given by its name or its file."""
-    from ..study.steps import list_jobs, make_figure, make_table
-
-    if kind == "jobs":
-        return list_jobs(settings)
-    (make_table if kind == "table" else make_figure)(settings, Path(name).stem)
-
-
-@click.command(hidden=True)
+@click.argument("kind", type=click.Choice(["table", "fit", "cell", "figure", "jobs"]))
+@click.argument("code")
 @click.argument("settings")
-@click.argument("stem", type=FILE)
-def cell(settings: str, stem: Path) -> None:
-    """Fit one recording of a study's sheet of samples."""
-    from ..cells.fits import fit_cell_apart
+@click.argument("files", nargs=-1)
+def step(kind: str, code: str, settings: str, files: tuple[str, ...]) -> None:
+    """Do a rule's work on its FILES. With a last one of '-', more are read from standard input."""
+    from ..workflow import steps
 
-    fit_cell_apart(settings, stem)
+    if files[-1:] == ("-",):  # a table may have more runs than a command line has room for
+        files = (*files[:-1], *filter(None, map(os.fsdecode, sys.stdin.buffer.read().splitlines())))
+    work: dict[str, Callable[..., None]] = {
+        "table": steps.make_table,
+        "fit": steps.make_fit,
+        "cell": steps.fit_sample,
+        "figure": steps.make_figure,
+        "jobs": steps.list_jobs,
+    }
+    work[kind](code, settings, *map(Path, files))
 
 
 @click.command("standby", hidden=True)
@@ -66,8 +67,9 @@ def cell(settings: str, stem: Path) -> None:
 @click.pass_obj
 def stand_by(main: Callable[[], None], listener: int) -> None:
     """Start a workflow's one-rank jobs, as they come in on the socket with this file descriptor."""
-    import socket
-
     from .standby import serve
 
-    serve(socket.socket(fileno=listener), main)
+    serve(listener, main)
+
+
+cell = step  # OLD

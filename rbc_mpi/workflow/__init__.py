@@ -1,1 +1,5 @@
-"""All that knows Snakemake or Slurm. ``wiring.py`` is what the rules in ``workflow/`` call."""
+"""All that knows Snakemake or Slurm.
+
+The rules in ``workflow/`` ask ``wiring.py`` for their files and resources, and their commands run
+``steps.py``. ``supervisor.py`` does what no rule can say.
+"""

@@ -1,22 +1,23 @@
 """What each simulation and fit asks of the scheduler, on one machine or on a cluster."""
 
 import math
-import os
 import shlex
 import shutil
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..ensemble.ranks import slurm_launcher
 from ..fitting.options import Options
-from ..imaging.film import holds_images
+from ..imaging.formats.names import holds_images
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resources import check_memory, cpu_seconds_needed, memory_needed
 from ..settings.sections import SettingError
 from ..study.settings import Launch, Slurm
-from . import slurm_queue, standby
+from . import standby
+from .slurm import under_slurm
 
 # The CPU seconds that earn a job another rank. A rank costs a second to start, and on a cluster
 # a wait in the queue as well.
@@ -24,6 +25,8 @@ SECONDS_PER_RANK = {"local": 20, "cluster": 120}
 SNAKEMAKE_MB = 300  # it runs inside each cluster job
 GROUP, FITS = "small", "fits"  # Snakemake's groups of short one-rank simulations, and of short fits
 MOST_IN_GROUP = 25
+# What stands before ``rbc-mpi`` in the command of a local job of one rank.
+QUICK_START = shlex.join([sys.executable, "-IS", standby.__file__]) if standby.AVAILABLE else ""
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,9 @@ class Request:
     slurm_extra: str | None = None
 
 
-def _under_slurm() -> bool:
-    return slurm_queue.IN_USE in os.environ
-
-
 def _launch(command: str | None, ranks: int) -> str:
     try:
-        words = shlex.split(command or (slurm_launcher() if _under_slurm() else "mpiexec"))
+        words = shlex.split(command or (slurm_launcher() if under_slurm() else "mpiexec"))
     except ValueError as error:
         raise SettingError("launcher", str(error)) from None
     if not words or not shutil.which(words[0]):
@@ -114,7 +113,7 @@ class Demand:
         ranks = min(self._ranks(max(SECONDS_PER_RANK["local"], study_seconds / (2 * cores))), cores)
         alone = ranks == 1 and (settings.ranks or 1) == 1 and not settings.launcher
         if alone and standby.AVAILABLE:
-            return Request(1, 1, standby.prefix())
+            return Request(1, 1, QUICK_START)
         if self._without_mpi():
             return Request(1, 1, "")
         return Request(ranks, ranks, _launch(settings.launcher, ranks))
@@ -122,7 +121,7 @@ class Demand:
     def on_cluster(self, attempt: int, cores: int | None = None) -> Request:
         """Slurm counts tasks. Other executors count threads, and allow at most ``cores``."""
         ranks = self._ranks(SECONDS_PER_RANK["cluster"])
-        if not _under_slurm():
+        if not under_slurm():
             ranks = 1 if self._without_mpi() else min(ranks, cores or ranks)
         memory = memory_needed(self._case, self._plan) / 1e6
         return _submission(self._settings, GROUP, ranks, self.seconds, memory, attempt)
@@ -148,7 +147,7 @@ def _submission(
     minutes = min(limit, math.ceil(first * 2 ** (attempt - 1)))
     request = Request(
         str(ranks),
-        1 if _under_slurm() else ranks,
+        1 if under_slurm() else ranks,
         _launch(settings.launcher, ranks) if ranks > 1 else "",
         group=group if small else None,
         runtime=minutes,
@@ -156,10 +155,12 @@ def _submission(
         slurm_account=slurm.account,
         slurm_partition=slurm.partition,
     )
-    if not _under_slurm():
+    if not under_slurm():
         return request
     if ranks == 1:  # with an empty `mpi`, the plugin starts no srun, which would lack SLURM_CONF
         return replace(request, mpi="")
-    nodes, warning = slurm.nodes and min(slurm.nodes, ranks), min(120, 15 * minutes)
-    request = replace(request, mpi=request.launch, tasks=ranks, cpus_per_task=1, nodes=nodes)
-    return replace(request, slurm_extra=f"--signal=USR1@{warning}")
+    nodes = min(slurm.nodes, ranks) if slurm.nodes else None
+    signal = f"--signal=USR1@{min(120, 15 * minutes)}"  # seconds before the time limit
+    return replace(
+        request, mpi=request.launch, tasks=ranks, cpus_per_task=1, nodes=nodes, slurm_extra=signal
+    )

@@ -1,51 +1,50 @@
 """Local jobs of one rank start as copies of one process that has loaded the program already.
 
-Importing and loading the kernels takes longer than most of a study's jobs sample. So Snakemake's
-main process starts ``rbc-mpi standby`` (``cli/standby.py``), and a rule puts ``standby_client.py``
-in front of its command. Each job is still Snakemake's, and has a process of its own.
+Importing and loading the kernels takes longer than most of a study's jobs sample. So the supervisor
+starts ``rbc-mpi standby`` (``cli/standby.py``), and a rule puts this script before its command. It
+hands the command to that process, or else runs it as it is. ``multiprocessing``'s fork server would
+not do, since it serves only its own parent, and a rule's command is the child of a shell.
+
+The script uses the standard library alone, so that it starts at once. It stands for the job: the
+job gets its folder, environment, streams and signals, and it gets the job's exit status. If it is
+killed, the job dies too.
 """
 
+import marshal
 import os
-import shlex
+import signal
 import socket
-import subprocess
 import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from contextlib import suppress
 
-from . import standby_client
-
+ADDRESS = "RBC_MPI_STANDBY"  # the variable that holds the socket's path
 AVAILABLE = sys.platform == "linux"  # on macOS, system libraries do not survive a fork
 
 
-def prefix() -> str:
-    """What stands before ``rbc-mpi`` in a rule's command, quoted for the shell."""
-    return shlex.join([sys.executable, "-IS", standby_client.__file__]) if AVAILABLE else ""
+def main(command: list[str]) -> int:
+    """Run the command, and return its exit status."""
+    connection = socket.socket(socket.AF_UNIX)
+    try:
+        connection.connect(os.environ[ADDRESS])
+        socket.send_fds(connection, [b"."], [0, 1, 2])
+        connection.sendall(marshal.dumps((os.getcwd(), dict(os.environ), command)))  # noqa: PTH109
+        replies = connection.makefile()
+        job = int(replies.readline())
+    except (KeyError, OSError, ValueError):  # nothing has begun
+        os.execvp(command[0], command)
+
+    def pass_on(number: int, _: object) -> None:
+        with suppress(ProcessLookupError):
+            os.kill(job, number)
+
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+        signal.signal(number, pass_on)
+    try:
+        return int(replies.readline())
+    except (OSError, ValueError):
+        print("error: the job's process was killed, perhaps for lack of memory", file=sys.stderr)
+        return 1
 
 
-@contextmanager
-def standing_by() -> Iterator[None]:
-    """Keep the process for as long as this lasts. If it cannot be had, jobs start as usual."""
-    with ExitStack() as held:
-        if AVAILABLE:
-            with suppress(OSError):  # as when the temporary folder's path is too long for a socket
-                _start(held)
-        yield
-
-
-def _start(held: ExitStack) -> None:
-    # Only this user can enter the folder, and so only this user can hand in commands.
-    address = Path(held.enter_context(tempfile.TemporaryDirectory(prefix="rbc-mpi-")), "standby")
-    with socket.socket(socket.AF_UNIX) as listener:
-        listener.bind(str(address))
-        listener.listen(socket.SOMAXCONN)
-        command = [sys.executable, "-m", "rbc_mpi", "standby", str(listener.fileno())]
-        # It ends when its input is closed, which happens even if this process is killed.
-        process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, pass_fds=[listener.fileno()]
-        )
-    held.enter_context(process)
-    os.environ[standby_client.ADDRESS] = str(address)
-    held.callback(os.environ.pop, standby_client.ADDRESS, None)  # a second module may have done so
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,30 +1,25 @@
 """Where each simulation of a study stands, read from its files. Nothing here changes one."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from ..ensemble.resuming import checkpoint_of
+from ..ensemble.storage import load
 from ..errors import BlownUpError, InputError, RbcError
 from ..files import is_locked, lock_of
 from ..model.case import GOALS, Case
+from ..observables.goals import Errors, excess
 from ..plots.labels import MOST_DIFFERENCES, differing_keys, label
-from ..study.jobs import catalogue
-from ..study.steps import read_study
-from ..study.stored_runs import checkpoint_of
-from . import slurm_queue
+from ..result import Result
+from . import slurm
+from .display import failure_in, was_stopped
+from .jobs import catalogue, read_study
 
 State = Literal["done", "waiting", "stopped", "running", "failed"]
 STATES: tuple[State, ...] = ("done", "waiting", "stopped", "running", "failed")
-LOG_TAIL = 20_000  # bytes of a log that are searched for the cause of a failure
-STOPPED = re.compile(
-    r"^error: stopped by SIG"  # a run that saved itself at a signal
-    r"|^KeyboardInterrupt$|^Aborted!$"  # Ctrl-C while a job was starting
-    r"|error: \*\*\* (JOB|STEP) .* CANCELLED AT "  # Slurm, at a time limit or a preemption
-)
 
 
 @dataclass
@@ -54,30 +49,8 @@ class JobStatus:
     note: str = ""
 
 
-def was_stopped(line: str) -> bool:
-    """Whether this line of a job's log says that the job was ended from outside."""
-    return bool(STOPPED.search(line))
-
-
-def failure_in(log: Path) -> str:
-    """The line of a job's log that says why it failed, or '' if there is none."""
-    with suppress(OSError):
-        lines = log.read_bytes()[-LOG_TAIL:].decode(errors="replace").strip().splitlines()
-        if ours := [line for line in lines if line.startswith("error: ")]:
-            return ours[0]
-        if stopped := list(filter(was_stopped, lines)):
-            return stopped[0]
-        if any("Traceback (most recent" in line or "error" in line.lower() for line in lines[-30:]):
-            return "" if lines[-1].startswith("warning: ") else lines[-1]
-    return ""
-
-
 def _with_estimate(status: JobStatus, path: Path, case: Case) -> bool:
     """Fill in what a result or a checkpoint holds, and say whether it is the finished job."""
-    from ..ensemble.storage import load  # h5py is slow to load
-    from ..observables.goals import Errors, excess
-    from ..result import Result
-
     try:
         result = Result(run := load(path))
     except RbcError as error:
@@ -146,8 +119,8 @@ def statuses(folder: Path) -> list[JobStatus]:
             f"{folder}: holds no study.json, so no study has started there. Name the folder that "
             "the key 'output' names. For a single run, use 'rbc-mpi summary OUT.h5.checkpoint'"
         )
-    listed, note = catalogue(read_study(folder / "study.json")), slurm_queue.job_name_file(folder)
-    on_slurm = note.exists() and bool(slurm_queue.queued(note.read_text()))
+    listed, note = catalogue(read_study(folder / "study.json")), slurm.job_name_file(folder)
+    on_slurm = note.exists() and bool(slurm.queued(note.read_text()))
     # A figure that was asked for by its file alone has runs too, and their cases are written.
     cases = {
         job: case

@@ -1,13 +1,17 @@
-"""Copy the workflow into a user's folder."""
+"""A user's folder: what ``rbc-mpi init`` writes there, and how its configuration is read."""
 
 import os
 import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..fingerprint import PACKAGE
 from ..manual import page_name
+from ..settings.reader import Document, read_document
 
+CONFIG = Path("config/config.yaml")
 RESULTS_PAGE = "results/README.md"
 PARTS = ("Snakefile", "config", "envs", "profiles", RESULTS_PAGE, "workflow")
 LINK = re.compile(r"\[([^\]]+)\]\((?!\w+:|#)([^)#]+)[^)]*\)")
@@ -60,3 +64,45 @@ def write_workflow(folder: Path) -> None:
                 target.write_bytes(content)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
+
+
+def _papers_study(with_examples: bool) -> Document:
+    """Its worked fits need their tables in the working folder."""
+    document = read_document(template_folder() / CONFIG)
+    if with_examples:
+        return document
+    return document.updated(Document({"fits": [], "atp_pair": []}, document.name))
+
+
+def _with_nulls(value: Any) -> Any:
+    """Snakemake reads the values after ``--config`` as text, so ``null`` must be restored."""
+    if isinstance(value, Mapping):
+        return {key: _with_nulls(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_nulls, value))
+    return None if value in ("null", "Null", "NULL", "~") else value
+
+
+def _laid_over(base: Document, files: list[Path], keys: dict[str, Any], name: str) -> Document:
+    named = keys.pop("file", None)
+    if named is not None:
+        files.append(Path(str(named)))
+    for path in files:
+        base = base.updated(read_document(Path(os.path.relpath(path))))
+    return base.updated(Document(keys, name)) if keys else base
+
+
+def folders_configuration(files: Iterable[Path], keys: Mapping[str, Any]) -> Document:
+    """config/config.yaml under each ``--configfile``, the file that ``file`` names, and the keys.
+
+    Snakemake's own reader lets repeated keys through and keeps no lines, so we read again.
+    """
+    examples = CONFIG.with_name("measurements").is_dir()
+    base = read_document(CONFIG) if CONFIG.exists() else _papers_study(examples)
+    return _laid_over(base, list(files), _with_nulls(keys), "--config")
+
+
+def modules_configuration(config: Mapping[str, Any]) -> Document:
+    """A module starts from the paper's study, as config/ is its parent's."""
+    keys = {key: value for key, value in config.items() if key != "report"}  # which is our own
+    return _laid_over(_papers_study(with_examples=False), [], keys, "the module's config")

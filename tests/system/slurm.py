@@ -2,8 +2,8 @@
 
 import subprocess
 
-from tests.study.running import command_for
 from tests.support import cli
+from tests.workflow.running import command_for
 
 SLURM = [
     "--profile=workflow/profiles/slurm",

@@ -11,11 +11,10 @@ import yaml
 import rbc_mpi
 from docs.tools.tutorials import follow
 from rbc_mpi.ensemble import storage
-from rbc_mpi.tables import read_csv
 from tests.holding.hold import await_true
-from tests.study.running import ONE_RUN, succeed
 from tests.support import case_file, cli, same_bits, small
 from tests.system.slurm import SLURM, UNHURRIED, jobs_in, outcome, start
+from tests.workflow.running import ONE_RUN, rows_in, succeed
 
 pytestmark = pytest.mark.system
 
@@ -50,7 +49,7 @@ def local(tmp_path_factory):
 def test_two_node_jobs_give_the_local_table(tmp_path, local):
     jobs, results = study(tmp_path, SLURM, **TWO_NODES), tmp_path / "results/quick"
     assert (results / "tension.csv").read_text() == (local / "tension.csv").read_text()
-    runs = read_csv(results / "provenance.csv")
+    runs = rows_in(results / "provenance.csv")
     assert len(jobs) == len(runs) and {run["ranks"] for run in runs} == {2}
     assert {(nodes, partition) for nodes, partition, *_ in jobs} == {("2", "study")}
     assert all(limit != "UNLIMITED" and memory != "0" for *_, limit, memory in jobs)
@@ -70,7 +69,7 @@ def test_the_tutorials_small_jobs_share_submissions_and_extend_the_local_runs(tm
     (tmp_path / "étude à deux").mkdir()
     reader = follow("sweep", tmp_path / "étude à deux", cluster=True)
     folder, (*_, status, resumed) = reader.folder, reader.printed
-    jobs, runs = submitted(folder), read_csv(folder / "results/provenance.csv")
+    jobs, runs = submitted(folder), rows_in(folder / "results/provenance.csv")
     assert "16 done" in status and "Nothing to be done" in resumed
     assert max(run["stretches"] for run in runs) > 1
     files = ["--configfile", "sweep.yaml", "cluster.yaml"]
@@ -108,7 +107,7 @@ def test_a_restarted_snakemake_waits_for_the_jobs_that_still_run(tmp_path, hold)
     hold.release()
     outcome(tmp_path, second)
     (run,) = tmp_path.glob("results/runs/*.h5")
-    assert len(submitted(tmp_path)) == len(storage.load_segments(run)) == 1
+    assert len(submitted(tmp_path)) == len(storage.load(run).segments) == 1
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ import pytest
 
 from rbc_mpi.ensemble import storage
 from tests.holding.hold import await_true
-from tests.study.running import ONE_RUN
 from tests.system.slurm import SITE_SETTINGS, UNHURRIED, jobs_in, outcome, start
+from tests.workflow.running import ONE_RUN
 
 pytestmark = pytest.mark.system
 
@@ -47,4 +47,4 @@ def test_a_preempted_job_is_retried_and_resumes(tmp_path, hold):
     assert "left the queue unfinished" in outcome(tmp_path, job)
     assert accounted(tmp_path, "State") == [["PREEMPTED"], ["COMPLETED"]]
     (run,) = tmp_path.glob("results/runs/*.h5")
-    assert len(storage.load_segments(run)) == 2
+    assert len(storage.load(run).segments) == 2

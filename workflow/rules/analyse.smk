@@ -4,6 +4,8 @@
 
 rule settings:
     """Write the resolved configuration, from which every step below learns the study."""
+    input:
+        unpack(lambda wildcards: study.for_settings()),
     output:
         f"{OUT}/study.json",
     log:
@@ -18,10 +20,21 @@ rule settings:
         "printf %s {params.text:q} >{output:q} 2>{log:q}"
 
 
+study.begin(rules.settings.output[0])
+
+# The report's templates can see nothing but the configuration.
+config["report"] = study.report()
+
+
+onsuccess:
+    config["report"] = study.report()  # for --report-after-run
+
+
 rule jobs:
     """List every simulation, with its method, its rates and its file."""
     input:
-        rules.settings.output,
+        unpack(lambda wildcards: study.for_jobs()),
+        settings=rules.settings.output,
     output:
         f"{OUT}/jobs.tsv",
     log:
@@ -33,15 +46,16 @@ rule jobs:
     resources:
         launch=study.quick_start,
     params:
-        analysis=lambda wildcards: study.analysis(),
+        code=lambda wildcards: study.analysis(),
     shell:
-        "{resources.launch} rbc-mpi step jobs {output:q} {input:q} >{log:q} 2>&1"
+        "{resources.launch} rbc-mpi step jobs {params.code} {input.settings:q} {output:q} "
+        ">{log:q} 2>&1"
 
 
 rule table:
     """Gather runs, or other tables, into a table. Warnings about them go to the terminal too."""
     input:
-        sources,
+        unpack(lambda wildcards: inputs_of(wildcards.name)),
         settings=rules.settings.output,
     output:
         reported_table("{name}"),
@@ -56,9 +70,11 @@ rule table:
     resources:
         launch=study.quick_start,
     params:
-        analysis=lambda wildcards: study.analysis(),
+        code=lambda wildcards: study.analysis(),
     shell:
-        "{resources.launch} rbc-mpi step table {output:q} {input.settings:q} 2>&1 | tee {log:q} >&2"
+        "printf '%s\\n' {input.runs:q} {input.tables:q} | "
+        "{resources.launch} rbc-mpi step table {params.code} {input.settings:q} {output:q} - "
+        "2>&1 | tee {log:q} >&2"
 
 
 # The numbers behind one of the paper's further figures.
@@ -82,6 +98,7 @@ use rule table as sweep with:
 rule figure:
     """Draw a table."""
     input:
+        unpack(lambda wildcards: study.for_figure(wildcards.name)),
         table=f"{OUT}/figures/{{name}}.csv",
         settings=rules.settings.output,
     output:
@@ -103,6 +120,7 @@ rule figure:
     resources:
         launch=study.quick_start,
     params:
-        drawing=lambda wildcards: study.drawing(wildcards.name),
+        code=lambda wildcards: study.drawing(),
     shell:
-        "{resources.launch} rbc-mpi step figure {wildcards.name} {input.settings:q} >{log:q} 2>&1"
+        "{resources.launch} rbc-mpi step figure {params.code} {input.settings:q} {input.table:q} "
+        "{output.png:q} {output.pdf:q} >{log:q} 2>&1"

@@ -1,7 +1,7 @@
 rule cell:
     """Fit one recording of the sheet of samples. A bad file gives a report, not a failure."""
     input:
-        lambda wildcards: study.recording(wildcards.sample),
+        unpack(lambda wildcards: study.for_cell(wildcards.sample)),
     output:
         summary=f"{OUT}/cells/{{sample}}.json",
         plot=report(
@@ -16,12 +16,12 @@ rule cell:
         sample=r"[\w.-]+",
     priority: 4500
     group:
-        lambda wildcards: study.fit_request(wildcards.sample).group
+        requested("group")
     conda:
         ENVIRONMENT
     resources:
         launch=study.quick_start,
-        mpi=requested_or_default("mpi"),
+        mpi=requested("mpi"),
         nodes=requested_or_default("nodes"),
         runtime=requested_or_default("runtime"),
         mem_mb_per_cpu=requested_or_default("mem_mb_per_cpu"),
@@ -29,16 +29,16 @@ rule cell:
         slurm_partition=requested_or_default("slurm_partition"),
     params:
         settings=lambda wildcards: study.fit_settings(wildcards.sample),
-        fitting=lambda wildcards: study.fitting(),
-        stem=subpath(output.summary, strip_suffix=".json"),
+        code=lambda wildcards: study.fitting(),
     shell:
-        "{resources.launch} rbc-mpi cell {params.settings:q} {params.stem:q} >{log:q} 2>&1"
+        "{resources.launch} rbc-mpi step cell {params.code} {params.settings:q} {output.summary:q} "
+        ">{log:q} 2>&1"
 
 
 # A row for each cell, with its fitted parameters.
 use rule table as cell_table with:
     input:
-        lambda wildcards: study.sources("cells"),
+        unpack(lambda wildcards: inputs_of("cells")),
         settings=rules.settings.output,
     output:
         reported_table("cells"),
@@ -50,7 +50,7 @@ use rule table as cell_table with:
 # Each condition's mean over its cells, and its difference from the first condition.
 use rule table as conditions with:
     input:
-        rules.cell_table.output,
+        unpack(lambda wildcards: inputs_of("conditions")),
         settings=rules.settings.output,
     output:
         reported_table("conditions"),

@@ -2,16 +2,13 @@ import re
 
 from rbc_mpi.workflow.wiring import Wiring
 
-study = Wiring(workflow)
+# Only a module has a name, as in Python.
+study = Wiring(workflow, config if __name__ else None, rules_version=2)
 OUT = study.output
 ENVIRONMENT = study.environment("../../envs/environment.yaml")
 
 
 report: "../report/front.rst"
-
-
-# The report's templates can see nothing but the configuration.
-config["report"] = study.report()
 
 
 def one_of(names):
@@ -31,9 +28,15 @@ def runs_of(table):
     return lambda wildcards: expand(rules.simulate.output, job=study.jobs(table))
 
 
-def sources(wildcards):
-    """All that the table `name` is made from: runs, other tables and the user's files."""
-    return study.sources(wildcards.name)
+def own_files(table):
+    """The user's `files` that a table reads, and `outdated`, which can make any job due."""
+    return lambda wildcards: study.for_table(table)
+
+
+def inputs_of(table):
+    """All that a table is made from, as its product says: the same, with `runs` and `tables`."""
+    runs = expand(rules.simulate.output, job=study.jobs(table))
+    return study.for_table(table) | {"runs": runs, "tables": study.tables(table)}
 
 
 def reported_table(name):
@@ -46,14 +49,20 @@ def reported_table(name):
 
 
 def requested(name):
-    """One field of a simulation's request to the scheduler."""
-    return lambda wildcards, attempt=1: getattr(study.request(wildcards.job, attempt), name)
+    """One field of a job's request to the scheduler."""
+    return lambda wildcards, attempt=1: getattr(study.request(wildcards, attempt), name)
 
 
 def requested_or_default(name):
     """The same, for a resource that a site may set with --default-resources."""
-    return lambda wildcards, attempt, input, threads: study.site_resource(
-        name, wildcards, attempt, input=input, threads=threads
+    return lambda wildcards, attempt, input, threads, rulename, async_run: study.site_resource(
+        name,
+        wildcards,
+        attempt,
+        input=input,
+        threads=threads,
+        rulename=rulename,
+        async_run=async_run,
     )
 
 

@@ -1,5 +1,7 @@
 rule case:
     """Write one case file. Its text is the only parameter, so nothing else can cause a rerun."""
+    input:
+        unpack(lambda wildcards: study.for_case(wildcards.job)),
     output:
         f"{OUT}/cases/{{job}}.yaml",
     log:
@@ -17,10 +19,12 @@ rule case:
 rule simulate:
     """Run one case under MPI. The checkpoint is no output, or Snakemake would delete it.
 
-    Which stored runs are stale is decided in rbc_mpi/workflow/supervisor.py, from the runs themselves.
+    The result is not flagged with update(): after a failure, Snakemake would put the old one back
+    and take it as current. rbc_mpi/ensemble/resuming.py says which stored runs are out of date.
     """
     input:
-        f"{OUT}/cases/{{job}}.yaml",
+        unpack(lambda wildcards: study.for_run(wildcards.job)),
+        case=f"{OUT}/cases/{{job}}.yaml",
     output:
         f"{OUT}/runs/{{job}}.h5",
     log:
@@ -46,5 +50,5 @@ rule simulate:
     params:
         stem=subpath(output[0], strip_suffix=".h5"),
     shell:
-        "{resources.launch} rbc-mpi run {input:q} -o {output:q} --checkpoint {params.stem:q}.checkpoint "
-        "--keep-failure --ranks {resources.ranks} >{log:q} 2>&1"
+        "{resources.launch} rbc-mpi run {input.case:q} -o {output:q} --keep-failure "
+        "--checkpoint {params.stem:q}.checkpoint --ranks {resources.ranks} >{log:q} 2>&1"

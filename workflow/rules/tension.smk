@@ -7,8 +7,9 @@
 # simulation for each of the configuration's `boxes` × `frozen_scales` × `p`.
 use rule table as frozen_networks with:
     input:
-        runs_of("frozen_networks"),
-        rules.jobs.output,
+        unpack(own_files("frozen_networks")),
+        runs=runs_of("frozen_networks"),
+        tables=[],
         settings=rules.settings.output,
     output:
         reported_table("frozen_networks"),
@@ -21,8 +22,9 @@ use rule table as frozen_networks with:
 # in time, with one simulation for each of `boxes` × `k_d` × `p`.
 use rule table as rate_sweeps with:
     input:
-        runs_of("rate_sweeps"),
-        rules.jobs.output,
+        unpack(own_files("rate_sweeps")),
+        runs=runs_of("rate_sweeps"),
+        tables=[],
         settings=rules.settings.output,
     output:
         reported_table("rate_sweeps"),
@@ -34,9 +36,9 @@ use rule table as rate_sweeps with:
 # The power and the tension of every mode of all those runs.
 use rule table as spectra with:
     input:
-        runs_of("spectra"),
-        rules.frozen_networks.output,
-        rules.rate_sweeps.output,
+        unpack(own_files("spectra")),
+        runs=runs_of("spectra"),
+        tables=[rules.frozen_networks.output, rules.rate_sweeps.output],
         settings=rules.settings.output,
     output:
         f"{OUT}/spectra.csv",
@@ -48,8 +50,9 @@ use rule table as spectra with:
 # σ(p), and its ratio to the intact net's σ(1) in the same box and by the same method.
 use rule table as tension with:
     input:
-        rules.frozen_networks.output,
-        rules.rate_sweeps.output,
+        unpack(own_files("tension")),
+        runs=[],
+        tables=[rules.frozen_networks.output, rules.rate_sweeps.output],
         settings=rules.settings.output,
     output:
         reported_table("tension"),
@@ -61,7 +64,9 @@ use rule table as tension with:
 # One lattice's σ(p)/σ(1), beside the theories for slow links, fast links and any rate.
 use rule figure_data as tension_and_theory with:
     input:
-        rules.tension.output,
+        unpack(lambda wildcards: study.for_table(wildcards.name)),
+        runs=[],
+        tables=rules.tension.output,
         settings=rules.settings.output,
     wildcard_constraints:
         name=figures_like("tension_.*"),
@@ -77,5 +82,6 @@ use rule figure as tension_figure with:
 rule tension_curves:
     """Target: the spectra, σ(p) and its figures."""
     input:
+        rules.jobs.output,
         rules.spectra.output,
         study.targets("tension.*"),

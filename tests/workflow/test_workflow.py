@@ -9,10 +9,17 @@ from matplotlib.image import imread
 
 import rbc_mpi
 from rbc_mpi.ensemble import storage
-from rbc_mpi.model.lattice import LATTICES
-from rbc_mpi.tables import read_csv, select
-from tests.study.running import ONE_RUN, command_for, simulations, snakemake, started, succeed
+from rbc_mpi.model.patch import LATTICES
 from tests.support import ROOT, case_file, cli, refused, small
+from tests.workflow.running import (
+    ONE_RUN,
+    command_for,
+    rows_in,
+    simulations,
+    snakemake,
+    started,
+    succeed,
+)
 
 
 @pytest.fixture(scope="module")
@@ -29,10 +36,10 @@ def test_the_table_and_the_figure(folder):
     assert (
         header == "lattice,columns,rows,method,k_d,p,tension,tension_error,relative,relative_error"
     )
-    table = read_csv(folder / "results/tension.csv")
+    table = rows_in(folder / "results/tension.csv")
     assert len(table) == 4
     for row in table:
-        (intact,) = select(table, method=row["method"], p=1)
+        (intact,) = (one for one in table if (one["method"], one["p"]) == (row["method"], 1))
         assert row["relative"] == pytest.approx(row["tension"] / intact["tension"])
         assert row["relative_error"] <= 0.01
     assert (folder / "results/figures/tension_square.png").read_bytes().startswith(b"\x89PNG")
@@ -120,12 +127,12 @@ def test_damage_deep_in_a_result_stops_the_table_once(folder, tmp_path):
     victim.write_bytes(content)
     assert "Run the workflow again to remake it" in snakemake(copy).stderr
     succeed(copy)
-    assert read_csv(copy / "results/tension.csv") == read_csv(folder / "results/tension.csv")
+    assert rows_in(copy / "results/tension.csv") == rows_in(folder / "results/tension.csv")
     assert victim.with_name(f"{victim.name}.damaged-1").read_bytes() == content
 
 
 def test_the_bias_of_each_point_has_a_table_of_its_own(folder):
-    biases, points = (read_csv(folder / f"results/tension{end}.csv") for end in ("_bias", ""))
+    biases, points = (rows_in(folder / f"results/tension{end}.csv") for end in ("_bias", ""))
     assert [row["tension"] for row in biases] == [row["tension"] for row in points]
     stored = {rbc_mpi.load(path).tension_bias for path in folder.glob("results/runs/*.h5")}
     assert sorted(row["tension_bias"] for row in biases) == pytest.approx(sorted(stored))
@@ -165,13 +172,11 @@ def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
         assert {path.stem for path in figures.glob(f"*.{kind}")} == names
     for name in names:  # axes and labels are grey, so colour shows that data were drawn
         colours = imread(figures / f"{name}.png")[..., :3]
-        assert read_csv(figures / f"{name}.csv") and (np.ptp(colours, axis=-1) > 0.2).any(), name
-    (point,) = select(read_csv(figures / "atp.csv"), series="measured")
+        assert rows_in(figures / f"{name}.csv") and (np.ptp(colours, axis=-1) > 0.2).any(), name
+    (point,) = (row for row in rows_in(figures / "atp.csv") if row["series"] == "measured")
     assert (point["atp"], point["relative"]) == (0.3, 1.25)
-    assert {row["agrees"] for row in read_csv(figures.parent / "verdicts.csv")} == {
-        "other settings"
-    }
-    (row,) = (r for r in read_csv(figures.parent / "verdicts.csv") if "Intact hex" in r["claim"])
+    assert {row["agrees"] for row in rows_in(figures.parent / "verdicts.csv")} == {"other settings"}
+    (row,) = (r for r in rows_in(figures.parent / "verdicts.csv") if "Intact hex" in r["claim"])
     assert row["error"] < 1 < row["bias"] and row["ours"] == round(row["ours"], 1)
     report = (tmp_path / "report.html").read_text()
     assert "lt;script" in report and "<script>`touch" not in report
@@ -189,7 +194,7 @@ def test_any_number_can_be_swept_and_a_box_can_come_from_a_file(tmp_path):
     settings = {"sweeps": [sweep], "boxes": [{"file": "net.json"}], "p": [], "k_d": []}
     done = snakemake(tmp_path, **settings)
     assert done.returncode == 0, done.stderr[-3000:]
-    table = read_csv(tmp_path / "results/figures/sweep_wall.csv")
+    table = rows_in(tmp_path / "results/figures/sweep_wall.csv")
     assert [tuple(row.values())[:2] for row in table] == [
         (0, 300),
         (0, 750),
@@ -210,6 +215,6 @@ def test_a_gaussian_theory_is_not_called_exact_for_another_law(tmp_path):
     settings |= {"boxes": [{"columns": 4, "rows": 4}], "p": [], "k_d": [], "relative_error": 0.05}
     for arguments in ([], ["--report=report.html"]):
         succeed(tmp_path, *arguments, **settings)
-    series = {row["series"] for row in read_csv(tmp_path / "results/figures/theories.csv")}
+    series = {row["series"] for row in rows_in(tmp_path / "results/figures/theories.csv")}
     assert "Gaussian pinned" in series and "exact pinned" not in series
     assert (tmp_path / "report.html").read_text().count("not for the simulated law (wormlike)") == 2

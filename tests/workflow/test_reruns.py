@@ -13,10 +13,9 @@ import pytest
 
 from rbc_mpi.ensemble import storage
 from rbc_mpi.fingerprint import sampling_code
-from rbc_mpi.tables import read_csv
-from tests.study import running
-from tests.study.running import ONE_RUN, command_for, edited_package, started
 from tests.support import agree, cli, refused
+from tests.workflow import running
+from tests.workflow.running import ONE_RUN, command_for, edited_package, rows_in, started
 
 succeed = partial(running.succeed, frozen_scales=[])
 NEW_MODEL = ("samplers/links.py", "* switching.waits[place]", "* switching.waits[place] * 30")
@@ -36,15 +35,15 @@ def folder(original, tmp_path):
 
 
 def contents(folder, pattern="results/runs/*.h5"):
-    return {path.name: path.read_bytes() for path in folder.glob(pattern)}
+    return {path.name: path.read_bytes() for path in sorted(folder.glob(pattern))}
 
 
 def resampled(folder, original):
     """The jobs that were sampled anew: in one segment, and later than the original's."""
     found = []
     for path in sorted(folder.glob("results/runs/*.h5")):
-        (segment,) = storage.load_segments(path)
-        if [segment] != storage.load_segments(original / "results/runs" / path.name):
+        (segment,) = storage.load(path).segments
+        if [segment] != storage.load(original / "results/runs" / path.name).segments:
             found.append(path.name.split("-")[3])
     return found
 
@@ -61,17 +60,36 @@ def test_changed_sampling_code_reruns_from_the_start(folder, original, tmp_path,
     assert resampled(folder, original) == ["kd0", "kd200"]
     assert contents(folder, "results/superseded/*/runs/*") == contents(original)
     (old_table,) = folder.glob("results/superseded/*/tension.csv")
-    old, new = (read_csv(path)[0] for path in (old_table, folder / "results/tension.csv"))
+    old, new = (rows_in(path)[0] for path in (old_table, folder / "results/tension.csv"))
     assert new["tension"] < old["tension"]  # slower links make a softer net
     error = math.hypot(new["tension_error"], old["tension_error"])
     assert not agree(new["tension"], error, old["tension"])
-    (code,) = {row["code"] for row in read_csv(folder / "results/provenance.csv")}
+    (code,) = {row["code"] for row in rows_in(folder / "results/provenance.csv")}
     assert code != sampling_code() and len(code) == 16
     assert "Nothing to be done" in succeed(folder)
 
 
+def test_a_run_is_stale_if_todays_plan_differs_and_it_can_be_kept(folder):
+    (path,) = folder.glob("results/runs/*kd200*.h5")
+    run = storage.load(path)
+    storage.save(path, replace(run, plan=replace(run.plan, time_step=2 * run.plan.time_step)))
+    assert "1 stored run must be simulated again" in succeed(folder, "--dry-run")
+    assert "Kept 1 stored run " in cli("keep", folder / "results").stdout
+    assert "simulated again" not in succeed(folder, "--dry-run")
+
+
+def test_a_failed_extension_loses_nothing_and_stays_due(folder, original):
+    stricter = {"relative_error": 0.002, "frozen_scales": []}
+    assert running.snakemake(folder, **stricter, launcher="false").returncode == 1
+    assert [*contents(folder, "results/runs/*").values()] == [*contents(original).values()]
+    succeed(folder, **stricter)
+    for path in original.glob("results/runs/*.h5"):
+        first, _ = storage.load(folder / "results/runs" / path.name).segments
+        assert [first] == storage.load(path).segments
+
+
 def test_kept_runs_are_current_until_the_next_edit(folder, tmp_path, monkeypatch):
-    assert "nothing was changed" in cli("keep", "results", cwd=folder).stdout
+    assert "nothing was changed" in cli("keep", folder / "results").stdout
     assert refused(cli("keep", folder), "has no folder 'runs'")
     for path in folder.glob("results/runs/*.h5"):  # as an earlier release left them
         run = storage.load(path)
@@ -79,12 +97,12 @@ def test_kept_runs_are_current_until_the_next_edit(folder, tmp_path, monkeypatch
     assert "'rbc-mpi keep results'" in succeed(folder, "--dry-run")
     (unfinished,) = folder.glob("results/runs/*kd200*.h5")
     unfinished.rename(unfinished.with_suffix(".checkpoint"))
-    assert "Kept 2 stored runs" in cli("keep", "results", cwd=folder).stdout
+    assert "Kept 2 stored runs" in cli("keep", folder / "results").stdout
     shutil.rmtree(folder / ".snakemake")
     assert "simulated again" not in succeed(folder)
     assert not (folder / "results/superseded").exists()
     assert "other code" not in (folder / f"results/logs/runs/{unfinished.stem}.log").read_text()
-    for row in read_csv(folder / "results/provenance.csv"):
+    for row in rows_in(folder / "results/provenance.csv"):
         assert (row["code"], row["kept_under"]) == ("a" * 16, sampling_code())
         assert datetime.fromisoformat(row["kept_on"]) >= datetime.fromisoformat(row["written"])
     monkeypatch.setenv("PYTHONPATH", edited_package(tmp_path, *NEW_MODEL))
@@ -99,7 +117,7 @@ def test_a_users_file_reruns_only_what_uses_it(folder, original):
         )
         case = {"record": {"observables": "mine.py"}}
         succeed(folder, sweeps=[{"name": "mine", "vary": {"links.p": [1]}, "case": case}])
-        (row,) = (row for row in read_csv(folder / "results/provenance.csv") if row["b"])
+        (row,) = (row for row in rows_in(folder / "results/provenance.csv") if row["b"] > 0)
         assert contents(original).items() < contents(folder).items()
         return row["b"], row["job"], row["written"]
 
@@ -111,6 +129,12 @@ def test_a_users_file_reruns_only_what_uses_it(folder, original):
     assert value == 20 and job != first[1]
 
 
+def test_a_changed_setting_is_noticed_without_snakemakes_records(folder):
+    shutil.rmtree(folder / ".snakemake")
+    log = succeed(folder, "--dry-run", relative_error=0.005)
+    assert "2 simulations to run" in log and "rule settings" in log
+
+
 def test_a_comment_reruns_nothing_and_analysis_code_no_run(folder, original, tmp_path, monkeypatch):
     edit = partial(edited_package, tmp_path)
     monkeypatch.setenv("PYTHONPATH", edit("samplers/links.py", "Two-state links", "Links"))
@@ -119,14 +143,16 @@ def test_a_comment_reruns_nothing_and_analysis_code_no_run(folder, original, tmp
     log = succeed(folder)
     assert "rule tension_figure" in log and "rule simulate" not in log
     assert contents(folder) == contents(original)
-    old, new = (read_csv(one / "results/tension.csv")[0] for one in (original, folder))
+    old, new = (rows_in(one / "results/tension.csv")[0] for one in (original, folder))
     assert new["tension"] == pytest.approx(2 * old["tension"])
-    shutil.rmtree(folder / ".snakemake")  # then nothing says which code made the tables
+    shutil.rmtree(folder / ".snakemake")  # the results say themselves which code made them
+    assert "Nothing to be done" in succeed(folder, "--dry-run")
+    monkeypatch.undo()
     log = succeed(folder, "--dry-run")
     assert "rule tension" in log and "rule simulate" not in log
 
 
-@pytest.mark.parametrize("force", ["--forceall", "--forcerun=simulate"])
+@pytest.mark.parametrize("force", ["--forceall", "--forcerun=simulate", "--forcerun=case"])
 def test_forcing_recomputes(folder, original, force):
     succeed(folder, force)
     assert resampled(folder, original) == ["kd0", "kd200"]
@@ -169,10 +195,10 @@ def test_runs_without_a_fingerprint_are_kept_and_named(folder, tmp_path, monkeyp
         changed.setenv("PYTHONPATH", edited_package(tmp_path, *NEW_MODEL))
         assert "keeping 2 stored runs with no fingerprint" in succeed(folder)
     assert contents(folder) == before
-    assert {row["code"] for row in read_csv(folder / "results/provenance.csv")} == {"unknown"}
+    assert {row["code"] for row in rows_in(folder / "results/provenance.csv")} == {"unknown"}
 
     succeed(folder, relative_error=0.002)
-    codes = {row["code"] for row in read_csv(folder / "results/provenance.csv")}
+    codes = {row["code"] for row in rows_in(folder / "results/provenance.csv")}
     assert codes == {f"unknown {sampling_code()}"}
 
 
@@ -184,7 +210,7 @@ def test_the_retry_of_a_forced_run_resumes(tmp_path, hold):
         hold.release()
         assert job.wait(300) == 0
     (run,) = tmp_path.glob("results/runs/*.h5")
-    assert len(storage.load_segments(run)) == 2
+    assert len(storage.load(run).segments) == 2
 
 
 def test_a_second_snakemake_touches_nothing_and_a_dead_ones_job_is_awaited(tmp_path, hold):
@@ -206,4 +232,4 @@ def test_a_second_snakemake_touches_nothing_and_a_dead_ones_job_is_awaited(tmp_p
             hold.release()
             third.communicate(timeout=300)
     (run,) = tmp_path.glob("results/runs/*.h5")
-    assert third.returncode == 0 and len(storage.load_segments(run)) == 1
+    assert third.returncode == 0 and len(storage.load(run).segments) == 1

@@ -5,9 +5,8 @@ import shutil
 import pytest
 import yaml
 
-from rbc_mpi.tables import read_csv
-from tests.study.running import SNAKEMAKE, TINY, finish, succeed
 from tests.support import ROOT, cli, refused
+from tests.workflow.running import SNAKEMAKE, TINY, finish, rows_in, succeed
 
 ONE_RUN = {"p": [1], "k_d": []}
 # What snakedeploy writes, with a path in the place of its github(...).
@@ -56,7 +55,7 @@ def test_a_deployment_follows_its_own_configuration(tmp_path):
     (tmp_path / "workflow").mkdir()
     (tmp_path / "workflow/Snakefile").write_text(DEPLOYED)
     succeed(tmp_path, "--config", "output=mine", **ONE_RUN)
-    assert [row["method"] for row in read_csv(tmp_path / "mine/tension.csv")] == ["fmc"]
+    assert [row["method"] for row in rows_in(tmp_path / "mine/tension.csv")] == ["fmc"]
     succeed(tmp_path, "--report=report.html", "--config", "output=mine", **ONE_RUN)
     assert "Provenance" in (tmp_path / "report.html").read_text()
 
@@ -72,7 +71,7 @@ def test_two_modules_each_take_the_configuration_that_they_are_given(tmp_path):
     for arguments in ([], ["--forcerun=soft_simulate"], ["--report=report.html"]):
         done = finish(tmp_path, [*SNAKEMAKE, "--cores=2", *arguments])
         assert done.returncode == 0, done.stderr[-3000:]
-    one, other = (read_csv(tmp_path / f"{at}results/tension.csv")[0] for at in ("soft/", ""))
+    one, other = (rows_in(tmp_path / f"{at}results/tension.csv")[0] for at in ("soft/", ""))
     assert 3 * one["tension"] < other["tension"] and (tmp_path / "soft/results/fits.csv").exists()
     assert [path.parts[-3] for path in tmp_path.rglob("superseded")] == ["soft"]
     (tmp_path / "config/config.yaml").write_text("{soft: {kd: 1}, stiff: {}}")

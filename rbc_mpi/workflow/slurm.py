@@ -11,13 +11,8 @@ from typing import Any
 
 from ..errors import RbcError
 from ..files import write_whole
-from .logger import say
-
-# What we need of the plugin beyond its settings and the documented interface of an executor.
-PRIVATE_NAMES = (
-    "snakemake_executor_plugin_slurm:Executor.run_uuid",  # the name that it gives to its jobs
-    "snakemake_executor_plugin_slurm:Executor._failed_nodes",  # those that later jobs avoid
-)
+from .display import say
+from .records import Record
 
 CLUSTER_KEYS = ("cluster", "clusters", "slurm_cluster")  # resources that name another queue
 IN_USE = "RBC_MPI_SLURM_CONF"  # set under the plugin and in its jobs, to SLURM_CONF or to nothing
@@ -31,11 +26,6 @@ def _ask(*command: str) -> str | None:
         return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL, timeout=60)
     except (OSError, subprocess.SubprocessError):
         return None
-
-
-def has_accounting() -> bool:
-    """Whether ``sacct`` can tell how jobs ended. It is often installed where it cannot."""
-    return _ask("sacct", "--noheader", "--allocations", "--starttime=now") is not None
 
 
 def queued(name: str, *options: str) -> set[str] | None:
@@ -52,9 +42,14 @@ def job_name_file(folder: Path) -> Path:
     return folder / "logs" / "slurm-job-name"
 
 
+def under_slurm() -> bool:
+    """Whether this is a Snakemake that submits to Slurm, or one of its jobs."""
+    return IN_USE in os.environ
+
+
 def keep_configuration() -> None:
     """Save or restore SLURM_CONF, which the plugin deletes along with Slurm's other variables."""
-    if IN_USE in os.environ and (path := os.environ.get("SLURM_CONF") or os.environ[IN_USE]):
+    if under_slurm() and (path := os.environ.get("SLURM_CONF") or os.environ[IN_USE]):
         os.environ["SLURM_CONF"] = os.environ[IN_USE] = path
 
 
@@ -95,12 +90,13 @@ def watchful(executor: Any, folder: Path) -> type:
     The plugin forgets all its jobs when its polls fail. It goes on waiting after any state that it
     does not count as a failure, such as PREEMPTED or 'CANCELLED by 0', and for a job that
     ``squeue`` has forgotten. A job that Slurm requeues is still in the queue, and is left alone.
+
+    This is our one patch of Snakemake. Beyond the interface of an executor it needs the plugin's
+    ``run_uuid``, the name of its jobs, and ``_failed_nodes``, which later jobs avoid.
     """
-    os.environ[IN_USE] = os.environ.get("SLURM_CONF", "")
+    trusted = (folder / "runs", folder / "cells")  # here a job's last file is whole, or not there
 
     def has_its_results(job: Any) -> bool:
-        """Only in these folders does a job's last file appear whole or not at all."""
-        trusted = (folder / "runs", folder / "cells")
         return all(Path(file).parent in trusted and Path(file).exists() for file in job.output)
 
     def give_up_on_a_cell(job: Any) -> bool:
@@ -108,14 +104,16 @@ def watchful(executor: Any, folder: Path) -> type:
 
         Slurm fails a job in which any process met the limit, and may have killed all of them.
         """
-        from ..cells.fits import OUT_OF_MEMORY, write_failure  # which is slow to load
+        from ..cells.fits import OUT_OF_MEMORY, write_failure  # which loads scipy
 
         files = list(map(Path, job.output))
         if any(file.parent != folder / "cells" for file in files):
             return False
         missing = {file.with_suffix("") for file in files if not file.exists()}
         if len(missing) == 1:  # among more, some have not been tried
-            write_failure(missing.pop(), OUT_OF_MEMORY)
+            stem = missing.pop()
+            Record(folder, Path(f"{stem}.json"), "").forget()  # so that it is tried again
+            write_failure(stem, OUT_OF_MEMORY)
         return has_its_results(job)
 
     class Watchful(executor):
@@ -125,12 +123,15 @@ def watchful(executor: Any, folder: Path) -> type:
 
         def __post_init__(self, *arguments: Any) -> None:
             keep_configuration()
+            # Where sacct is installed but has no accounts, the plugin would wait in silence.
+            if _ask("sacct", "--noheader", "--allocations", "--starttime=now") is None:
+                self.workflow.executor_settings.status_command = "squeue"
             super().__post_init__(*arguments)
             write_whole(job_name_file(folder), self.run_uuid)
 
         def run_jobs(self, jobs: list[Any]) -> None:
             for path in (Path(file) for job in jobs for file in job.output):
-                if path.parent == folder / "cells":  # an old fit must not pass for the new one
+                if path.parent in trusted:  # an old result must not pass for the new one
                     path.unlink(missing_ok=True)
             super().run_jobs(jobs)
 
@@ -154,8 +155,9 @@ def watchful(executor: Any, folder: Path) -> type:
                 pass  # whatever it has not reported is still awaited, even if it is not yielded
             for awaited in (job for job in active_jobs if "reported" not in job.aux):
                 job, number = awaited.job, awaited.external_jobid
-                named = filter(None, map(job.resources.get, CLUSTER_KEYS))
-                if (where := tuple(f"--clusters={name}" for name in named)[:1]) not in queues:
+                cluster = next(filter(None, map(job.resources.get, CLUSTER_KEYS)), None)
+                where = (f"--clusters={cluster}",) if cluster else ()
+                if where not in queues:
                     queues[where] = await asyncio.to_thread(queued, self.run_uuid, *where)
                 live = queues[where]
                 gone = has_its_results(job) if live is None else number not in live

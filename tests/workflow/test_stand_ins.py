@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from rbc_mpi.tables import column, read_csv
-from tests.study.running import command_for, finish, snakemake, succeed
+from rbc_mpi.tables import read_table
 from tests.support import cli
+from tests.workflow.running import command_for, finish, rows_in, snakemake, succeed
 
 SLURM = [
     "--profile=workflow/profiles/slurm",
@@ -51,7 +51,7 @@ def cluster(tmp_path, monkeypatch):
 
 
 def ranks_of(folder):
-    return column(read_csv(folder / "results/provenance.csv"), "ranks").tolist()
+    return read_table(folder / "results/provenance.csv")["ranks"].tolist()
 
 
 @pytest.mark.parametrize("faults", ["no-sacct forgets", "no-sacct no-squeue"])
@@ -61,10 +61,20 @@ def test_a_finished_job_is_noticed_though_slurm_does_not_tell(tmp_path, cluster,
     assert len(submitted()) == 1 and ranks_of(tmp_path) == [1]
 
 
+def test_an_old_result_does_not_pass_for_that_of_a_lost_job(tmp_path, cluster):
+    succeed(tmp_path, **ONE_JOB)
+    (result,) = tmp_path.glob("results/runs/*.h5")
+    before = result.read_bytes()
+    cluster("no-sacct forgets lost")
+    done = snakemake(tmp_path, *SLURM, "--retries=0", **ONE_JOB, relative_error=0.005)
+    assert done.returncode and "left the queue unfinished" in done.stdout + done.stderr
+    assert result.with_suffix(".checkpoint").read_bytes() == before
+
+
 def test_a_silent_slurm_ends_the_study_with_a_message(tmp_path, cluster):
     submitted = cluster("no-sacct no-squeue lost")
     script = (
-        "import rbc_mpi.workflow.slurm_queue as queue; queue.PATIENCE = 0\n"
+        "import rbc_mpi.workflow.slurm as queue; queue.PATIENCE = 0\n"
         "from snakemake.cli import main; main()"
     )
     arguments = command_for(tmp_path, *SLURM, **ONE_JOB)[3:]
@@ -89,9 +99,7 @@ def test_the_sheets_fits_go_to_the_nodes_in_groups(tmp_path, cluster):
     site = ["--default-resources", "slurm_account=cells", "slurm_partition=study", "nodes=2"]
     nothing_else = {"k_d": [], "frozen_scales": [], "slurm": {"max_minutes": 4}}
     succeed(tmp_path, *SLURM, *site, **settings, **nothing_else)
-    assert [row["status"] != "failed" for row in read_csv(tmp_path / "results/cells.csv")] == [
-        1
-    ] * 3
+    assert [row["status"] != "failed" for row in rows_in(tmp_path / "results/cells.csv")] == [1] * 3
     one, two = sorted(submitted(), key=lambda words: "-t 4" in words)
     assert "-t 2 " in one and "-t 4 " in two
     for wanted in ("-A cells", "-p study", "--mem-per-cpu 8", "--ntasks=1 --cpus-per-task=1"):
@@ -111,7 +119,7 @@ def test_a_cell_without_memory_asks_for_more_and_then_costs_only_itself(tmp_path
     study = ONE_JOB | settings | {"frozen_scales": []}
     succeed(tmp_path, "results/cells.csv", *SLURM, **study)
     first, retry = (int(re.search(r"--mem-per-cpu (\d+)", words)[1]) for words in submitted())
-    hit, other = read_csv(tmp_path / "results/cells.csv")
+    hit, other = rows_in(tmp_path / "results/cells.csv")
     assert retry > first and other["status"] != "failed"
     assert hit["status"] == "failed" and "memory" in hit["warnings"]
     planned = succeed(tmp_path, "results/cells.csv", "--dry-run", **study)

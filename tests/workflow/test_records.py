@@ -13,22 +13,23 @@ import numpy as np
 import psutil
 import pytest
 
-from rbc_mpi.fitting.synthetic import SyntheticCell
-from rbc_mpi.study import sources
-from rbc_mpi.study.sources import Sources
-from rbc_mpi.tables import column, read_csv
+from rbc_mpi.synthetic.cell import SyntheticCell
+from rbc_mpi.workflow import records
+from rbc_mpi.workflow.records import Record
 from tests.holding.hold import await_true
-from tests.study.running import succeed
 from tests.support import case_file, cli, small
+from tests.workflow.running import rows_in, succeed
 
 CAMERA = {"frame_rate": 660, "exposure": 8e-4, "y_unit": "um"}
 NO_RUNS = {"k_d": [], "frozen_scales": [], "atp_pair": []}
 # In every process of a study: a fit of NAME.npy meets the fate that the file NAME.fate holds.
 FATES = """
-import os, sys, time
+import multiprocessing, os, sys, time
 
 def meet_fate(event, arguments):
     if event == "open" and "cell" in sys.argv and str(arguments[0]).endswith(".npy"):
+        if multiprocessing.parent_process() is None:
+            return  # the job only takes its checksum
         if os.path.exists(fate := str(arguments[0])[:-3] + "fate"):
             exec(open(fate).read())
 
@@ -62,8 +63,8 @@ def fates(tmp_path, monkeypatch):
 
 def test_results_follow_content_and_not_dates(tmp_path):
     def kappas():
-        cells, fits = (read_csv(tmp_path / f"results/{name}.csv") for name in ("cells", "fits"))
-        return [*column(cells, "kappa"), fits[0]["value"]]
+        cells, fits = (rows_in(tmp_path / f"results/{name}.csv") for name in ("cells", "fits"))
+        return [*(cell["kappa"] for cell in cells), fits[0]["value"]]
 
     assert cli("init", tmp_path).returncode == 0
     files = [movie(tmp_path / f"{name}.npy", frames=3000) for name in "abc"]
@@ -87,11 +88,12 @@ def test_results_follow_content_and_not_dates(tmp_path):
 
     replace_in_disguise(sheet, b"file,condition\na.npy,x\nb.npy,y\n")
     assert fitted(succeed(tmp_path, *targets, **study)) == []
-    assert [row["condition"] for row in read_csv(tmp_path / "results/cells.csv")] == ["x", "y"]
+    assert [row["condition"] for row in rows_in(tmp_path / "results/cells.csv")] == ["x", "y"]
 
-    shutil.rmtree(tmp_path / ".snakemake")  # which alone knew the settings of the fits
-    said = succeed(tmp_path, *targets, "--dry-run", **study)
-    assert fitted(said) == ["a", "b"] and "rule fit_parameters" in said
+    shutil.rmtree(tmp_path / ".snakemake")  # the records know the settings of the fits too
+    assert fitted(succeed(tmp_path, *targets, "--dry-run", **study)) == []
+    study["sample_settings"] = CAMERA | {"exposure": 0}
+    assert fitted(succeed(tmp_path, *targets, "--dry-run", **study)) == ["a", "b"]
 
 
 def test_the_list_of_jobs_follows_a_network_file(tmp_path):
@@ -122,12 +124,12 @@ def test_a_folder_of_frames_is_read_once_after_each_change(tmp_path, monkeypatch
     for name in "12":
         (frames / f"{name}.png").write_text(name)
     (tmp_path / "fit.json").touch()
-    behind = Sources(tmp_path, tmp_path / "fit.json", [str(frames)])
-    behind.record(behind.begin())
+    behind = Record(tmp_path, tmp_path / "fit.json", "code", [str(frames)])
+    behind.finish(behind.begin())
     change(frames)
-    assert behind.are_current() != counts
-    monkeypatch.setattr(sources, "_read", None)
-    assert behind.are_current() != counts
+    assert behind.is_current() != counts
+    monkeypatch.setattr(records, "_checksum", None)
+    assert behind.is_current() != counts
 
 
 def test_a_cell_that_dies_or_fails_costs_only_itself_and_is_tried_again(tmp_path, fates):
@@ -143,14 +145,14 @@ def test_a_cell_that_dies_or_fails_costs_only_itself_and_is_tried_again(tmp_path
         (tmp_path / f"{name}.fate").write_text(end)
     study = NO_RUNS | {"samples": "sheet.csv", "sample_settings": CAMERA}
     assert len(fitted(succeed(tmp_path, "results/cells.csv", **study))) == 4
-    *failed, sound = read_csv(tmp_path / "results/cells.csv")
+    *failed, sound = rows_in(tmp_path / "results/cells.csv")
     for cell, cause in zip(failed, ["memory", "SIGSEGV", "a_package"], strict=True):
         assert cell["status"] == "failed" and cause in cell["warnings"]
 
     for name in ends:
         (tmp_path / f"{name}.fate").unlink()
     assert fitted(succeed(tmp_path, "results/cells.csv", **study)) == sorted(ends)
-    assert {cell["kappa"] for cell in read_csv(tmp_path / "results/cells.csv")} == {sound["kappa"]}
+    assert {cell["kappa"] for cell in rows_in(tmp_path / "results/cells.csv")} == {sound["kappa"]}
 
 
 @pytest.mark.parametrize(
@@ -160,7 +162,7 @@ def test_a_fit_that_is_stopped_leaves_no_result_and_no_process(tmp_path, fates, 
     settings = json.dumps({"kind": "movie", "table": str(movie(tmp_path / "a.npy"))} | CAMERA)
     (tmp_path / "a.fate").write_text("open('begun', 'w').close(); time.sleep(600)")
     job = subprocess.Popen(
-        [sys.executable, "-m", "rbc_mpi", "cell", settings, "results/cells/a"],
+        [sys.executable, "-m", "rbc_mpi", "step", "cell", "code", settings, "results/cells/a.json"],
         cwd=tmp_path,
         stdout=subprocess.PIPE,
         start_new_session=True,

@@ -2,16 +2,17 @@
 
 import json
 from dataclasses import dataclass
+from pathlib import Path
 
 import yaml
 
 from ..errors import InputError
 from ..model.case import GOALS, Case
-from ..settings.reader import Document
+from ..settings.reader import Document, read_document
 from ..settings.sections import SettingError, validate
-from .product import Product, job_name
-from .products import products_of, wanted
-from .settings import Study
+from ..study.product import Product, job_name
+from ..study.products import products_of, wanted
+from ..study.settings import Study
 
 
 def case_text(case: Case) -> str:
@@ -31,8 +32,9 @@ def _stricter(first: Case, second: Case) -> Case:
         raise InputError("observables: two files differ only in their summaries; rename one")
     goals = {}
     for goal in GOALS:
-        given = [v for v in (getattr(case.sampling, goal) for case in (first, second)) if v]
-        goals[goal] = (min if goal.endswith("error") else max)(given, default=None)
+        given = filter(None, [getattr(first.sampling, goal), getattr(second.sampling, goal)])
+        stricter = min if goal.endswith("error") else max
+        goals[goal] = stricter(given, default=None)
     return first.changed(sampling=goals)
 
 
@@ -45,6 +47,11 @@ class Catalogue:
     jobs_of: dict[str, list[str]]  # the names of the jobs that each product reads
     refused: dict[str, InputError]  # products that are not wanted, and could not be made
 
+    @property
+    def wanted_jobs(self) -> list[str]:
+        """The simulations of the default target, all of which the table of provenance reads."""
+        return sorted(self.jobs_of["provenance"])
+
     def jobs_behind(self, name: str) -> set[str]:
         """A product's own simulations, and those of every table that it reads."""
         behind = map(self.jobs_behind, self.products[name].needs)
@@ -54,6 +61,15 @@ class Catalogue:
 def as_steps_see_it(study: Study) -> Study:
     """The study as it is read back from study.json, with its boxes in order."""
     return validate(Study, Document(json.loads(study.canonical())))
+
+
+def read_study(settings: Path) -> Study:
+    """The study in a study.json. Its output is that file's folder, under any module's prefix."""
+    try:  # which is far quicker than reading it as YAML
+        document = Document(json.loads(settings.read_bytes()), str(settings))
+    except (OSError, ValueError):
+        document = read_document(settings)  # for its message
+    return validate(Study, document).model_copy(update={"output": str(settings.parent)})
 
 
 def catalogue(study: Study) -> Catalogue:

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rbc_mpi
-from rbc_mpi.workflow.progress import Pace
+from rbc_mpi.workflow.display import Pace
 from tests.interface.using import command
-from tests.study.running import command_for, snakemake, started, succeed
 from tests.support import cli, refused
+from tests.workflow.running import command_for, snakemake, started, succeed
 
 ONE_POINT = {"p": [0.5], "frozen_scales": []}  # and p = 1
 

@@ -8,7 +8,8 @@ import subprocess
 import pytest
 
 from rbc_mpi.ensemble import storage
-from rbc_mpi.workflow import standby
+from rbc_mpi.workflow import standby, supervisor
+from rbc_mpi.workflow.scheduling import QUICK_START
 from tests.holding.hold import make_holdable
 from tests.support import SCRIPTS, case_file, cli, refused, same_bits, small, steps
 
@@ -19,13 +20,13 @@ pytestmark = pytest.mark.skipif(not standby.AVAILABLE, reason="it needs Linux")
 def standing_by():
     with pytest.MonkeyPatch.context() as monkeypatch:
         make_holdable(monkeypatch)
-        with standby.standing_by():
+        with supervisor.standing_by():
             yield
 
 
 def start(folder, *arguments, path=""):
     """With no PATH, the command can run only if the process that stands by takes it."""
-    command = [*shlex.split(standby.prefix()), "rbc-mpi", *map(str, arguments)]
+    command = [*shlex.split(QUICK_START), "rbc-mpi", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen(command, cwd=folder, env=os.environ | {"PATH": path}, **pipes)
 

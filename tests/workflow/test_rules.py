@@ -1,7 +1,6 @@
-"""The rules as the method: their graph, their targets, and the rules of earlier releases."""
+"""The rules as the method: their graph, their targets and their version."""
 
 import os
-import shutil
 import signal
 import subprocess
 
@@ -11,10 +10,9 @@ import pytest
 
 import rbc_mpi
 from docs.tools import rulegraph
-from rbc_mpi.tables import read_csv
 from tests.holding.hold import await_true
-from tests.study.running import command_for, snakemake, succeed
-from tests.support import DATA, case_file, cli, kill, refused, small
+from tests.support import case_file, cli, kill, refused, small
+from tests.workflow.running import command_for, rows_in, snakemake, succeed
 
 ONE_RUN = {"p": [1], "k_d": []}
 
@@ -46,7 +44,7 @@ def test_each_target_makes_its_part_and_no_other(folder):
     fits = [{"name": "one", "kind": "contour", "table": table, "radius": 4.22}]
     succeed(folder, "fits", "cells", fits=fits)
     assert methods() == [] and (folder / "results/figures/fit_one.png").exists()
-    assert read_csv(folder / "results/fits.csv")[0]["value"] == pytest.approx(66, abs=1)
+    assert rows_in(folder / "results/fits.csv")[0]["value"] == pytest.approx(66, abs=1)
     succeed(folder, "frozen_networks", fits=fits)
     assert methods() == ["fmc"] * 2
     assert "simulate 2" in " ".join(succeed(folder, "rate_sweeps", "-n", fits=fits).split())
@@ -63,33 +61,25 @@ def test_each_target_makes_its_part_and_no_other(folder):
         own, expected = spectra[spectra["job"] == job.job], result.spectrum().to_pandas()
         np.testing.assert_allclose(own[list(expected)], expected, rtol=1e-11)
         tensions.append(result.tension)
-    found = [row["tension"] for row in read_csv(folder / "results/tension.csv")]
+    found = [row["tension"] for row in rows_in(folder / "results/tension.csv")]
     assert sorted(found) == pytest.approx(sorted(tensions), rel=1e-11)
 
 
-@pytest.mark.parametrize("release", ["ffe2dce", "c2cf1e5"])
-def test_a_folder_from_an_earlier_release_still_works(folder, release, monkeypatch):
-    shutil.rmtree(folder / "workflow")
-    shutil.copytree(DATA / f"rules-{release}", folder, dirs_exist_ok=True)
-    monkeypatch.setenv("RBC_MPI_DISPLAY", "brief")
-    said = succeed(folder, **ONE_RUN)
-    assert "jobs done" in said and "rule simulate" not in said
-    assert "rule simulate" in (folder / "results/logs/workflow.log").read_text()
-    (run,) = folder.glob("results/runs/*.h5")
-    (row,) = read_csv(folder / "results/tension.csv")
-    assert row["tension"] == pytest.approx(rbc_mpi.load(run).tension)
-    assert (folder / "results/figures/tension_square.png").exists()
-
-
-def test_a_snakemake_that_lacks_a_needed_name_is_refused_at_once(folder):
-    snakefile = folder / "Snakefile"
-    snakefile.write_text(
-        "import snakemake.dag\ndel snakemake.dag.DAG.jobid\n" + snakefile.read_text()
+def test_the_rules_of_another_release_stop_with_the_upgrade_step(folder):
+    """This is how the rules that stated no version began."""
+    (folder / "Snakefile").write_text(
+        "from rbc_mpi.workflow.wiring import Wiring\nWiring(workflow)"
     )
-    done = snakemake(folder)
-    assert done.returncode == 1 and "Traceback" not in done.stderr
-    assert "lacks snakemake.dag:DAG.jobid" in done.stderr and "pip install 'snake" in done.stderr
+    assert refused(snakemake(folder), "another release", "copy its Snakefile, workflow/")
     assert not (folder / "results/study.json").exists()
+
+
+def test_a_table_is_made_from_the_files_that_its_rule_declares(folder):
+    succeed(folder, "frozen_networks", **ONE_RUN)
+    table, (run,) = folder / "results/frozen_networks.csv", folder.glob("results/runs/*.h5")
+    made, moved = table.read_text(), run.rename(folder / run.name)
+    assert cli("step", "table", "code", folder / "results/study.json", table, moved).returncode == 0
+    assert rows_in(table)[0]["tension"] > 0 and len(table.read_text()) >= len(made)
 
 
 @pytest.mark.parametrize("display", ["brief", "full"])
@@ -127,7 +117,7 @@ def test_a_sweep_of_whole_cases_and_of_keys_that_are_no_numbers(folder):
     sweeps = [{"name": "rivals", "cases": cases, "vary": {"method": ["fsbd", "fmc"]}}]
     only = {"k_d": [], "frozen_scales": [], "sweeps": sweeps}
     succeed(folder, **only)
-    rows = read_csv(folder / "results/figures/sweep_rivals.csv")
+    rows = rows_in(folder / "results/figures/sweep_rivals.csv")
     names = [name for name in ("from a file", "harmonic", "3") for _ in range(2)]
     assert [(row["case"], row["method"]) for row in rows] == list(
         zip(names, ["fsbd", "fmc"] * 3, strict=True)
