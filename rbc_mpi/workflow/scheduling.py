@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..ensemble.ranks import slurm_launcher
-from ..fitting.options import Options
+from ..fitting.settings import Options
 from ..imaging.formats.names import holds_images
 from ..model.case import Case
 from ..planning.plan import make_plan

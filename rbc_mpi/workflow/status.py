@@ -12,7 +12,7 @@ from ..errors import BlownUpError, InputError, RbcError
 from ..files import is_locked, lock_of
 from ..model.case import GOALS, Case
 from ..observables.goals import Errors, excess
-from ..plots.labels import MOST_DIFFERENCES, differing_keys, label
+from ..plots.runs import MOST_DIFFERENCES, differing_keys, label
 from ..result import Result
 from . import slurm
 from .display import failure_in, was_stopped

@@ -14,7 +14,7 @@ from ..api import load
 from ..ensemble.storage import DamagedFileError
 from ..errors import BlownUpError, InputError, RbcError
 from ..files import set_aside, write_whole
-from ..fitting.options import Options
+from ..fitting.settings import Options
 from ..plots.style import journal_style, save
 from ..result import Result
 from ..study.fits import write_fit

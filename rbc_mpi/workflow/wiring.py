@@ -17,7 +17,7 @@ from ..ensemble.ranks import UNBOUND
 from ..ensemble.resuming import Condition, condition_of
 from ..errors import InputError, require_posix, warnings_as_lines
 from ..fingerprint import PACKAGE, code_of
-from ..fitting.options import Options
+from ..fitting.settings import Options
 from ..model.case import load_case
 from ..paper.overlays import check_tables
 from ..planning.cautions import net_warnings

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from rbc_mpi import load_case
 from rbc_mpi.ensemble import ranks
 from rbc_mpi.errors import RbcError
-from rbc_mpi.fitting.options import Options
+from rbc_mpi.fitting.settings import Options
 from rbc_mpi.study.settings import Launch
 from rbc_mpi.workflow import slurm
 from rbc_mpi.workflow.scheduling import Demand, fit_on_cluster, group_size
