@@ -8,11 +8,11 @@ from os import PathLike
 from pathlib import Path
 
 from .ensemble import storage
+from .ensemble.console import Interrupted
 from .ensemble.destination import Destination
-from .ensemble.provisional import TooEarlyError
 from .ensemble.ranks import connect
-from .ensemble.runner import simulate
-from .ensemble.signals import Interrupted
+from .ensemble.run import TooEarlyError
+from .ensemble.simulation import simulate
 from .errors import BlownUpError, InputError, RunWarning
 from .model.case import Case, CaseSource, as_document
 from .observables.stress import MODULI
@@ -69,8 +69,9 @@ def run(
             raise KeyboardInterrupt(str(stop)) from None
         raise
     result = Result(job.on_first(lambda: finished))
-    for warning in result.warnings if job.rank == 0 else []:
-        warnings.warn(warning, RunWarning, stacklevel=2)
+    if job.rank == 0:
+        for warning in result.warnings:
+            warnings.warn(warning, RunWarning, stacklevel=2)
     return result
 
 
@@ -113,7 +114,8 @@ def moduli(
         >>> round(found["shear_modulus"], -2)  # √3 μ, for the paper's intact net
         1300.0
     """
-    with located(document := as_document(case)):
+    document = as_document(case)
+    with located(document):
         measuring = with_moduli(validate(Case, document))
         summary = run(measuring, output, overwrite=overwrite, fresh=fresh).summary()
     return {key: summary[key] for name in MODULI for key in (name, f"{name}_error")}

@@ -1,12 +1,21 @@
-"""A run's summary in words, for the terminal and for notebooks."""
+"""A run in words, for the terminal and for notebooks: its summary, and reasons to doubt it."""
 
+from dataclasses import replace
 from typing import Any
 
-from .model.patch import direction_of
-from .observables import observables
+from .ensemble.run import Run
+from .ensemble.stopping import steps_needed
+from .model.case import has_known_parts
+from .model.network import direction_of
+from .observables import defining
+from .observables.goals import excess, standing
+from .planning import cautions
 from .tables import plus_minus
 
-SCHEDULED = "in the steady state before time 0; 'rbc-mpi transient' prints what follows"
+PROVISIONAL = (
+    "provisional: the run has not finished, so these numbers will change. Early in a run, the "
+    "error bars can be too small"
+)
 
 
 def _with_error(summary: dict[str, Any], name: str, scale: float = 1.0) -> str:
@@ -14,44 +23,100 @@ def _with_error(summary: dict[str, Any], name: str, scale: float = 1.0) -> str:
     return plus_minus(scale * value, scale * error, summary.get(f"{name}_bias") or 0.0)
 
 
-def described(summary: dict[str, Any]) -> dict[str, str]:
-    """The lines of ``rbc-mpi summary``, each under its heading."""
-    case = summary["case"]
-    shown = {name: unit for one in observables() for name, unit in one.shown.items()}
+def _case_in_words(case: dict[str, Any]) -> str:
     network, links = case["network"], case["links"]
-    steps = f"steps of {1e6 * summary['time_step']:g} µs" if summary["time_step"] else "sweeps"
     net = f"{network['lattice']} {network['columns']} × {network['rows']}"
     if custom := network["custom"]:
         net = f"{network['file'] or 'a custom net'} with {len(custom['anchors'])} anchors"
-    net += f", stretched by {network['stretch']:g}" * (network["stretch"] != 1)
+    if network["stretch"] != 1:
+        net += f", stretched by {network['stretch']:g}"
     if radius := case["membrane"]["radius"]:
         net += f", on a sphere of radius {radius:g} µm"
-    return {
-        **({"PROVISIONAL": "the run has not finished"} if summary["provisional"] else {}),
-        "case": f"{case['method']} ({case['scheme']}), {net}, "
-        f"p = {links['p']:g}, k_d = {links['k_d']:g} /s",
-        **({"measured": SCHEDULED} if links["schedule"] else {}),
-        "tension": f"{_with_error(summary, 'tension')} kT/µm² "
-        f"(directly: {_with_error(summary, 'tension_direct')})",
-        "read from": f"the longest wave, along {direction_of(summary['tension_modes'])}, of "
-        f"wavelength {summary['tension_wavelength']:.3g} µm",
-        "bias": "not known"
-        if summary["tension_bias"] is None
-        else f"at most {summary['tension_bias']:.2g} kT/µm², from the grid and the step",
-        "rms height": f"{_with_error(summary, 'rms_height', 1e3)} nm "
-        f"(directly: {_with_error(summary, 'rms_height_direct', 1e3)})",
-        **({"resulting p": _with_error(summary, "p")} if summary["p_error"] else {}),
-        **{
-            name.replace("_", " "): f"{_with_error(summary, name)} {unit}".strip()
-            for name, unit in shown.items()
-            if summary.get(name) or summary.get(f"{name}_error")
-        },
-        **{
-            f"your {name}": f"{_with_error(summary, name)} {unit}".strip()
-            for name, unit in summary["own_units"].items()
-        },
-        "converged": "yes" if summary["converged"] else "NO",
-        "sampled": f"{summary['replicas']} replicas × {summary['steps']} {steps}, "
-        f"{summary['realizations']} realizations, grid {' × '.join(map(str, summary['grid']))}",
-        "CPU time": f"{summary['cpu_seconds']:.3g} s",
-    }
+    rates = f"p = {links['p']:g}, k_d = {links['k_d']:g} /s"
+    return f"{case['method']} ({case['scheme']}), {net}, {rates}"
+
+
+def described(summary: dict[str, Any]) -> dict[str, str]:
+    """The lines of ``rbc-mpi summary``, each under its heading."""
+    lines = {}
+    if summary["provisional"]:
+        lines["PROVISIONAL"] = "the run has not finished"
+    lines["case"] = _case_in_words(summary["case"])
+    if summary["case"]["links"]["schedule"]:
+        follows = "'rbc-mpi transient' prints what follows"
+        lines["measured"] = f"in the steady state before time 0; {follows}"
+    direct = _with_error(summary, "tension_direct")
+    lines["tension"] = f"{_with_error(summary, 'tension')} kT/µm² (directly: {direct})"
+    along, length = direction_of(summary["tension_modes"]), summary["tension_wavelength"]
+    lines["read from"] = f"the longest wave, along {along}, of wavelength {length:.3g} µm"
+    lines["bias"] = "not known"
+    if summary["tension_bias"] is not None:
+        lines["bias"] = f"at most {summary['tension_bias']:.2g} kT/µm², from the grid and the step"
+    direct = _with_error(summary, "rms_height_direct", 1e3)
+    lines["rms height"] = f"{_with_error(summary, 'rms_height', 1e3)} nm (directly: {direct})"
+    if summary["p_error"]:
+        lines["resulting p"] = _with_error(summary, "p")
+    for observable in defining("SHOWN"):
+        for name, unit in observable.SHOWN.items():
+            if summary.get(name) or summary.get(f"{name}_error"):
+                lines[name.replace("_", " ")] = f"{_with_error(summary, name)} {unit}".strip()
+    for name, unit in summary["own_units"].items():
+        lines[f"your {name}"] = f"{_with_error(summary, name)} {unit}".strip()
+    lines["converged"] = "yes" if summary["converged"] else "NO"
+    steps = f"steps of {1e6 * summary['time_step']:g} µs" if summary["time_step"] else "sweeps"
+    lines["sampled"] = (
+        f"{summary['replicas']} replicas × {summary['steps']} {steps}, "
+        f"{summary['realizations']} realizations, grid {' × '.join(map(str, summary['grid']))}"
+    )
+    lines["CPU time"] = f"{summary['cpu_seconds']:.3g} s"
+    return lines
+
+
+def _shortfall(run: Run) -> str:
+    """Why a finished run has not converged, and what to do."""
+    errors, _ = standing(run.sampled)  # the last check may have kept only the tension's
+    over = excess(errors, run.case)
+    if over <= 1:
+        return "not converged: sampling.max_steps ended the run too early to trust its errors"
+    needed = steps_needed(replace(run, checks=run.checks | {run.goal: errors}))
+    advice = {
+        "max_steps": "It reached sampling.max_steps; raise that and run it again",
+        "out_of_reach": f"It would need about {needed:.1g} steps a replica; set "
+        "sampling.max_steps or more sampling.replicas if you mean that",
+        "network_scatter": "What is left is scatter between the networks; raise "
+        "sampling.realizations, or leave it out",
+    }[run.outcome]
+    return f"not converged: the error is {over:.3g} times the one requested. {advice}"
+
+
+def doubts_about(run: Run, tension_bias: float) -> list[str]:
+    """A result's warnings: on how it was sampled, on its numbers, and on its model."""
+    case, found = run.case, []
+    if run.outcome == "running":
+        found.append(PROVISIONAL)
+    elif run.outcome != "converged":
+        found.append(_shortfall(run))
+    if run.left_out:
+        found.append(
+            f"it was {run.why_left_out}. All that is left out here. The estimates come from the "
+            "stored sums, but if the model differs, only that copy can check them"
+        )
+    codes = [code for code in run.codes if code]
+    if len(codes) > 1:
+        found.append(
+            f"its samples come from {len(codes)} versions of the sampling code "
+            f"({', '.join(codes)}). If they differ in the model, the result belongs to neither"
+        )
+    if case.record.observables and not run.own:
+        found.append("the fields of record.observables are left out: they need a finished run")
+    if not has_known_parts(case):
+        return found
+    if run.outcome != "running":  # these checks assume a run of full length
+        for observable in defining("warnings"):
+            found += observable.warnings(run.sampled)
+        found += cautions.bias_warnings(case, tension_bias)
+    for check in (cautions.table_warnings, cautions.fold_warnings, cautions.long_link_warnings):
+        found += check(case, run.arrays["state/anchors"], run.arrays["state/intact"])
+    found += cautions.net_warnings(case) + cautions.schedule_warnings(case)
+    curved = (text for stage in case.stages() for text in cautions.curvature_warnings(stage))
+    return found + list(dict.fromkeys(curved))

@@ -10,40 +10,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .description import described
-from .ensemble import stopping
-from .ensemble.provisional import levelled
-from .ensemble.run import Run, why_blown_up
+from .description import described, doubts_about
+from .ensemble.run import Run, levelled, why_blown_up
 from .errors import BlownUpError, InputError
 from .model.case import Case, has_known_parts
 from .notebooks import as_html
-from .observables import observables
+from .observables import defining
 from .observables.correlations import Correlations, correlations
-from .observables.curves import Curve, contour
-from .observables.goals import excess, standing
-from .observables.heights import point_psd
+from .observables.heights import Curve, contour, point_psd
 from .observables.response import Response, response
 from .observables.spectrum import Estimator, Estimators, Spectrum
 from .observables.transient import Transient, transient
-from .planning.cautions import (
-    bias_warnings,
-    curvature_warnings,
-    fold_warnings,
-    long_link_warnings,
-    net_warnings,
-    schedule_warnings,
-    table_warnings,
-)
 from .planning.plan import tension_bias
 from .plots.frames import Snapshot, snapshot_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-PROVISIONAL = (
-    "provisional: the run has not finished, so these numbers will change. Early in a run, the "
-    "error bars can be too small"
-)
 
 
 class Result:
@@ -358,50 +340,14 @@ class Result:
             raise InputError(f"labels: give one for each result, {len(results)} in all")
         runs = []
         for one, name in zip(results, names, strict=True):
-            plan, label = one._run.plan, f"{name}{' (provisional)' * one.provisional}"
+            plan, label = one._run.plan, f"{name} (provisional)" if one.provisional else f"{name}"
             runs.append(Shown(one.case, one.spectrum(), (plan.nx, plan.ny), label))
         return drawn(lambda: draw_spectra(runs), path)
-
-    def _shortfall(self) -> str:
-        run, errors = self._run, standing(self._run.sampled)[0]
-        run = replace(run, checks=run.checks | {run.goal: errors})  # an older file has fewer errors
-        if (over := excess(errors, run.case)) <= 1:
-            return "not converged: sampling.max_steps ended the run too early to trust its errors"
-        advice = {
-            "max_steps": "It reached sampling.max_steps; raise that and run it again",
-            "out_of_reach": f"It would need about {stopping.steps_needed(run):.1g} steps a "
-            "replica; set sampling.max_steps or more sampling.replicas if you mean that",
-            "network_scatter": "What is left is scatter between the networks; raise "
-            "sampling.realizations, or leave it out",
-        }[run.outcome]
-        return f"not converged: the error is {over:.3g} times the one requested. {advice}"
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the result, if there are any."""
-        run, case = self._run, self.case
-        found = [] if self.converged else [PROVISIONAL if self.provisional else self._shortfall()]
-        if run.left_out:
-            found.append(
-                f"it was {run.foreign}. All that is left out here. The estimates come from the "
-                "stored sums, but if the model differs, only that copy can check them"
-            )
-        if len(codes := list(filter(None, run.codes))) > 1:
-            found.append(
-                f"its samples come from {len(codes)} versions of the sampling code "
-                f"({', '.join(codes)}). If they differ in the model, the result belongs to neither"
-            )
-        if case.record.observables and not run.own:
-            found.append("the fields of record.observables are left out: they need a finished run")
-        if not has_known_parts(case):
-            return found
-        if not self.provisional:  # these checks assume a run of full length
-            found += [text for one in observables() for text in one.warnings(run.sampled)]
-            found += bias_warnings(case, self.tension_bias)
-        for check in (table_warnings, fold_warnings, long_link_warnings):
-            found += check(case, run.arrays["state/anchors"], run.arrays["state/intact"])
-        curved = (text for stage in case.stages() for text in curvature_warnings(stage))
-        return found + net_warnings(case) + schedule_warnings(case) + list(dict.fromkeys(curved))
+        return doubts_about(self._run, self.tension_bias)
 
     def summary(self) -> dict[str, Any]:
         """All that ``rbc-mpi summary --json`` prints.
@@ -418,8 +364,10 @@ class Result:
         """
         run, plan = self._run, self._run.plan
         accepted, tried = run.arrays["sums/moves"].sum(axis=0)
-        found = {
-            **{key: v for one in observables() for key, v in one.summary(run.sampled).items()},
+        found: dict[str, Any] = {}
+        for observable in defining("summary"):
+            found |= observable.summary(run.sampled)
+        found |= {
             "tension_bias": None if math.isnan(self.tension_bias) else self.tension_bias,
             "converged": self.converged,
             "provisional": self.provisional,
@@ -438,7 +386,7 @@ class Result:
             "stretches": [asdict(segment) for segment in run.segments],
         }
         # A user's field never takes the place of one of ours.
-        own = {"own_" * (name in found) + name: field for name, field in run.own.items()}
+        own = {f"own_{name}" if name in found else name: field for name, field in run.own.items()}
         for name, (value, error, _) in own.items():
             found |= {name: value, f"{name}_error": error}
         return found | {"own_units": {name: unit for name, (_, _, unit) in own.items()}}

@@ -1,16 +1,21 @@
 """A run as it is stored: the same thing serves as checkpoint and as result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
+from ..errors import RbcError
 from ..model.case import Case
 from ..model.patch import Grid
 from ..observables.goals import Errors
 from ..observables.parts import Sampled
 from ..planning.plan import Plan
 
+FEWEST_REPLICAS = 4  # as for a whole run: fewer give no usable error
+COUNTS_OF_WORK = ("sums/networks", "sums/moves")  # these are reported, and not averaged
+
+Arrays = dict[str, np.ndarray]  # by their names in the file
 Outcome = Literal[
     "running", "converged", "max_steps", "out_of_reach", "network_scatter", "blown_up"
 ]
@@ -43,8 +48,8 @@ class Run:
     plan: Plan
     goal: int = 0  # the steps that each replica has taken, or is on its way to
     outcome: Outcome = "running"
-    arrays: dict[str, np.ndarray] = field(default_factory=dict)  # stacked over replicas
-    frames: dict[str, np.ndarray] = field(default_factory=dict)  # of the first replica
+    arrays: Arrays = field(default_factory=dict)  # stacked over replicas
+    frames: Arrays = field(default_factory=dict)  # of the first replica
     checks: dict[int, Errors] = field(default_factory=dict)  # by the steps a replica
     cpu_seconds: float = 0.0  # warm-up and sampling, over all ranks
     wall_seconds: float = 0.0
@@ -69,11 +74,49 @@ class Run:
         return int(self.arrays["state/steps"].sum()) if self.arrays else 0
 
     @property
-    def foreign(self) -> str:
+    def why_left_out(self) -> str:
         """What a message says of a file with parts that are left out."""
         return f"written by a copy of rbc-mpi that knows more ({', '.join(self.left_out)})"
+
+    foreign = why_left_out
 
     @property
     def codes(self) -> list[str]:
         """The fingerprints of the code that has sampled this run, once each; '' is unknown."""
         return list(dict.fromkeys(segment.code for segment in self.segments))
+
+
+class TooEarlyError(RbcError):
+    """A run has too few samples for any estimate."""
+
+
+def _worth_using(samples: np.ndarray) -> np.ndarray:
+    """The longest replicas, as many as make the variance of their plain mean least."""
+    longest = np.argsort(-samples, kind="stable")[: np.count_nonzero(samples)]
+    variance = np.cumsum(1 / samples[longest]) / np.arange(1, longest.size + 1) ** 2
+    return longest[: FEWEST_REPLICAS + np.argmin(variance[FEWEST_REPLICAS - 1 :])]
+
+
+def levelled(run: Run) -> Run:
+    """An unfinished run in the form that the estimators take. It must never be stored.
+
+    They expect replicas that have all taken the same number of samples, which a checkpoint need not
+    hold. But each replica's means are sound by themselves, and errors come from their scatter. So
+    every replica's sums are scaled to one length, and those too short to help are left out.
+
+    Raises:
+        TooEarlyError: If fewer than four replicas have any samples.
+    """
+    samples = run.arrays["sums/samples"][:, 0]
+    if np.count_nonzero(samples) < FEWEST_REPLICAS:
+        share = run.steps_done / max(1, run.plan.warmup * run.plan.replicas)
+        stage = f"{share:.0%} through its warm-up" if share < 1 else "taking its first samples"
+        raise TooEarlyError(f"no estimate yet: the run is {stage}")
+    used = _worth_using(samples)
+    factors = samples[used[0]] / samples[used]
+    arrays = {name: array[used] for name, array in run.arrays.items()}
+    for name, array in arrays.items():
+        if name.startswith("sums/") and name not in COUNTS_OF_WORK:
+            arrays[name] = (array.T * factors).T
+    steps = round(arrays["state/steps"].mean())
+    return replace(run, arrays=arrays, goal=steps, plan=replace(run.plan, replicas=used.size))

@@ -7,7 +7,6 @@ An error from a few dozen replicas is itself noisy. A run that stopped at its fi
 too short, and its error bar too small. So the earlier checks must agree that it is long enough.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -29,33 +28,26 @@ def _last_goal(run: Run) -> int:
 
 def next_goal(run: Run) -> int:
     """The step count of the next check."""
-    plan = run.plan
-
-    def whole_blocks(steps: float) -> int:
-        return plan.warmup + plan.block * math.ceil(steps / plan.block)
-
-    length = float(plan.min_production)
-    while whole_blocks(length) <= run.goal:
+    plan, length = run.plan, float(run.plan.min_production)
+    while plan.whole_blocks(length) <= run.goal:
         length *= GROWTH
-    goal, min_steps = whole_blocks(length), run.case.sampling.min_steps or 0
+    goal, min_steps = plan.whole_blocks(length), run.case.sampling.min_steps or 0
     if min_steps > run.goal:
-        goal = max(whole_blocks(plan.min_production), whole_blocks(min_steps - plan.warmup))
+        goal = plan.whole_blocks(max(plan.min_production, min_steps - plan.warmup))
     return min(goal, _last_goal(run))
 
 
 def first_stages(run: Run) -> list[int]:
     """Step counts before the first check, at which the replicas are level and can be looked at."""
-    plan = run.plan
-    blocks = sorted({math.ceil(share * plan.min_production / plan.block) for share in GLIMPSES})
-    stages = (plan.warmup + plan.block * count for count in blocks)
-    return [steps for steps in stages if 0 < steps < run.goal]
+    stages = {run.plan.whole_blocks(share * run.plan.min_production) for share in GLIMPSES}
+    return sorted(steps for steps in stages if 0 < steps < run.goal)
 
 
 def goal_within_reach(run: Run) -> int:
     """The first check that no replica has passed, for a run whose goals changed on the way."""
     plan, furthest = run.plan, int(run.arrays["state/steps"].max())
-    blocks = max(1, math.ceil((furthest - plan.warmup) / plan.block))
-    return max(next_goal(replace(run, goal=furthest - 1)), plan.warmup + blocks * plan.block)
+    first_end = plan.whole_blocks(max(1, furthest - plan.warmup))
+    return max(next_goal(replace(run, goal=furthest - 1)), first_end)
 
 
 def steady_excess(run: Run) -> float:

@@ -2,12 +2,9 @@
 
 import io
 import json
-from collections.abc import Callable
 from dataclasses import asdict, astuple, fields
-from functools import partial
-from operator import itemgetter
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import h5py
 import numpy as np
@@ -15,9 +12,9 @@ import numpy as np
 from ..errors import InputError
 from ..files import write_whole
 from ..model.case import Case, stored_case
-from ..observables import stored_tables
+from ..observables import STORED_TABLES
 from ..observables.goals import Errors
-from ..observables.stress import STRAINED
+from ..observables.stress import STRAINED, STRAINS
 from ..planning.plan import Plan
 from .run import Run, Segment
 
@@ -36,11 +33,9 @@ PLAN_ATTRIBUTES = {field.name: field.name for field in fields(Plan)} | {
     "subgrid_compliance": "stand_in",
 }
 
-Part = TypeVar("Part")
-
 # The units of the replicas' datasets and of the frames, by their full names.
-DATASETS = {one.name: one.unit for table in stored_tables() for one in table.values()}
-DATASETS |= {strained: DATASETS[name] for name, strained in STRAINED.items()}
+OF_A_REPLICA = {one.name: one.unit for table in STORED_TABLES for one in table.values()}
+DATASETS = OF_A_REPLICA | {strained: OF_A_REPLICA[name] for name, strained in STRAINED.items()}
 DATASETS |= {"frames/height": "µm", "frames/anchors": "µm", "frames/intact": ""}
 OTHER_PLACES = ("parameters", "units", "plan", "timings", "provenance", "checks", "stretches")
 
@@ -94,7 +89,8 @@ def as_file(run: Run) -> memoryview:
         _set(file, {"format": FORMAT, "format_version": FORMAT_VERSION})
         _set(file, {"case": run.case.model_dump_json(), "seed": run.case.sampling.seed})
         _set(file, {"outcome": run.outcome, "goal": run.goal})
-        _set(file, {"own": json.dumps(run.own)} if run.own else {})
+        if run.own:
+            _set(file, {"own": json.dumps(run.own)})
         settings = {key: value for key, value in run.case.settings().items() if value is not None}
         _set(file.create_group("parameters"), settings)
         units = {key: Case.unit_of(key) for key in settings} | {"plan.time_step": "s"}
@@ -112,7 +108,8 @@ def as_file(run: Run) -> memoryview:
         for name, array in {**run.arrays, **frames, **tables}.items():
             checked = {"chunks": _chunks(array), **filters} if array.size else {}
             dataset = file.create_dataset(name, data=array, **checked)
-            _set(dataset, {"unit": DATASETS[name]} if DATASETS.get(name) else {})
+            if DATASETS.get(name):
+                _set(dataset, {"unit": DATASETS[name]})
     return image.getbuffer()
 
 
@@ -130,16 +127,6 @@ def _check_format(file: Any, path: Path) -> None:
         raise InputError(f"{path}: {cause}. Upgrade rbc-mpi")
 
 
-def _segments(file: Any) -> list[Segment]:
-    if file.attrs["format_version"] == 1:  # it names the last job's version, and no code
-        job, steps = _get(file["provenance"]), int(file["state/steps"][()].sum())
-        return [Segment(job["rbc_mpi"], "", "", steps, job["written"])]
-    return [
-        Segment(version.decode(), commit.decode(), code.decode(), steps, written.decode())
-        for version, commit, code, steps, written in file["stretches"][()].tolist()
-    ]
-
-
 def _datasets(file: Any) -> dict[str, Any]:
     """The replicas' datasets, the frames and whatever is unknown, by their full names."""
     found = {name: node for name, node in _members(file).items() if name not in OTHER_PLACES}
@@ -148,7 +135,7 @@ def _datasets(file: Any) -> dict[str, Any]:
     return found
 
 
-def _run(file: Any, path: Path) -> Run:
+def _run(file: Any, path: Path, with_arrays: bool) -> Run:
     top, plan, timings = _get(file), _get(file["plan"]), _get(file["timings"])
     try:
         case, left_out = stored_case(json.loads(top["case"]))
@@ -157,44 +144,73 @@ def _run(file: Any, path: Path) -> Run:
             f"{path}: has a setting without which its numbers cannot be worked out, and that only "
             f"the copy of rbc-mpi that wrote it accepts ({'; '.join(str(error).splitlines())})"
         ) from None
-    datasets = _datasets(file)
-    unknown = sorted(datasets.keys() - DATASETS.keys())
-    unknown += [f"plan/{name}" for name in plan if name not in PLAN_ATTRIBUTES.values()]
-    arrays = {name: data[()] for name, data in datasets.items() if name in DATASETS}
-    frames = {name: arrays.pop(name) for name in list(arrays) if name.startswith("frames/")}
-    return Run(
+    run = Run(
         case=case,
-        left_out=left_out + [f"/{name}" for name in unknown],
+        left_out=left_out,
         plan=Plan(**{field: plan[name] for field, name in PLAN_ATTRIBUTES.items() if name in plan}),
         goal=top["goal"],
         outcome=top["outcome"],
-        arrays=arrays,
-        frames={name.removeprefix("frames/"): array for name, array in frames.items()},
         checks={int(steps): Errors(*errors) for steps, *errors in file["checks"][()].tolist()},
         cpu_seconds=timings["cpu_seconds"],
         wall_seconds=timings["wall_seconds"],
         provenance=_get(file["provenance"]),
-        segments=_segments(file),
         own=json.loads(top.get("own", "{}")),
     )
+    if top["format_version"] > 1:
+        for version, commit, code, steps, written in file["stretches"][()].tolist():
+            texts = version.decode(), commit.decode(), code.decode()
+            run.segments.append(Segment(*texts, steps, written.decode()))
+    if with_arrays:
+        for name, dataset in sorted(_datasets(file).items()):
+            if name not in DATASETS:
+                run.left_out.append(f"/{name}")
+            elif name.startswith("frames/"):
+                run.frames[name.removeprefix("frames/")] = dataset[()]
+            else:
+                run.arrays[name] = dataset[()]
+    run.left_out += [f"/plan/{name}" for name in plan if name not in PLAN_ATTRIBUTES.values()]
+    _migrate(run, file)
+    return run
+
+
+def _migrate(run: Run, file: Any) -> None:
+    """Give a run what its file is too old to have, so that no other module need ask.
+
+    Fields of a :class:`Plan` and columns of :class:`Errors` that a file lacks take their defaults.
+    """
+    if file.attrs["format_version"] == 1:  # it names the last job's version, and no code
+        job, steps = run.provenance, int(file["state/steps"][()].sum())
+        run.segments = [Segment(job["rbc_mpi"], "", "", steps, job["written"])]
+    if not run.arrays:
+        return
+    for name in OF_A_REPLICA:  # what is not recorded is empty, and starts if the run goes on
+        run.arrays.setdefault(name, np.zeros((run.plan.replicas, 0)))
+    for name in run.arrays.keys() & STRAINED.values():  # missing copies have taken no step yet
+        array = run.arrays[name]
+        run.arrays[name] = np.zeros((len(array), len(STRAINS), *array.shape[2:]), array.dtype)
+        run.arrays[name][:, : array.shape[1]] = array
 
 
 def load(path: Path) -> Run:
     """Read a result or a checkpoint."""
-    return _read(path, partial(_run, path=path))
+    return _read(path, with_arrays=True)
+
+
+def load_header(path: Path) -> Run:
+    """Read all but its arrays and frames, which is quick at any size."""
+    return _read(path, with_arrays=False)
 
 
 def load_segments(path: Path) -> list[Segment]:
-    """Read only which code sampled a result or a checkpoint, which is quick at any size."""
-    return _read(path, _segments)
+    return load_header(path).segments
 
 
 def load_sampler(path: Path) -> tuple[str, str]:
-    """Read only a run's method and scheme."""
-    return _read(path, lambda file: itemgetter("method", "scheme")(json.loads(_get(file)["case"])))
+    case = load_header(path).case
+    return case.method, case.scheme
 
 
-def _read(path: Path, part: Callable[[Any], Part]) -> Part:
+def _read(path: Path, with_arrays: bool) -> Run:
     try:
         source = path.open("rb")
     except OSError as error:
@@ -202,7 +218,7 @@ def _read(path: Path, part: Callable[[Any], Part]) -> Part:
     try:
         with source, h5py.File(source, "r") as file:
             _check_format(file, path)
-            return part(file)
+            return _run(file, path, with_arrays)
     except InputError:
         raise
     except Exception as error:  # h5py raises a different kind for each damaged part

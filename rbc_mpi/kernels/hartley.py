@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compile import inline, kernel
-from .memory import aligned
+from . import aligned
+from .compile import inline, kernel, subroutine
 from .simd import LANES, Vec, first8, item, last8, load, repeat, store, zip_high, zip_low
 
 UNFINISHED = 2**32 - 1  # in place of the rows to write, if the tile has another block
-Terms = dict[int, float]  # a weighted sum of input rows
-Butterfly = tuple[int, int, Terms, Terms]  # the two output rows of E + O and E − O; then E and O
+RowSum = dict[int, float]  # a weighted sum of input rows
+Butterfly = tuple[int, int, RowSum, RowSum]  # the output rows of E + O and E − O; then E and O
 
 
 class Stages(NamedTuple):
@@ -72,7 +72,7 @@ def _butterflies(length: int, size: int, radix: int) -> list[list[Butterfly]]:
         for wave in range(size // 2 + 1):
             group, waves = [], {wave, -wave % size}
             for k in sorted(w + size * j for w in waves for j in range(radix // (2 - radix % 2))):
-                halves: tuple[Terms, Terms] = {}, {}
+                halves: tuple[RowSum, RowSum] = {}, {}
                 for j in range(radix):
                     base, angle = (part + j * count) * size, 2 * math.pi * j * k / joined
                     for w, weight in [(k % size, math.cos(angle)), (-k % size, math.sin(angle))]:
@@ -121,14 +121,14 @@ def plan_stages(length: int) -> Stages:
     )
 
 
-@inline
+@kernel
 def _added(sums: tuple[Vec, ...], row: Vec, weights: np.ndarray, at: int) -> tuple[Vec, ...]:
     a, b, c, d = sums
     a, b = a + item(weights, at) * row, b + item(weights, at + 1) * row
     return a, b, c + item(weights, at + 2) * row, d + item(weights, at + 3) * row
 
 
-@inline
+@kernel
 def _apply_stage(stages: Stages, stage: int, source: np.ndarray, at: int, to: np.ndarray) -> None:
     pitch, rows, weights = source.shape[1], stages.rows, stages.weights
     even = odd = zeros = repeat(0), repeat(0), repeat(0), repeat(0)
@@ -146,7 +146,7 @@ def _apply_stage(stages: Stages, stage: int, source: np.ndarray, at: int, to: np
             even = odd = zeros
 
 
-@inline
+@kernel
 def _riffle(rows: tuple[Vec, ...]) -> tuple[Vec, ...]:
     """Three of these transpose eight rows. Each vector then holds a column, or two of them."""
     a, b, c, d, e, f, g, h = rows
@@ -156,7 +156,7 @@ def _riffle(rows: tuple[Vec, ...]) -> tuple[Vec, ...]:
     )  # fmt: skip
 
 
-@inline
+@kernel
 def _store_transposed(strip: np.ndarray, length: int, target: np.ndarray, row: int) -> None:
     pitch = target.shape[1]
     for unused in range(length, (length + 7) // 8 * 8):
@@ -177,7 +177,7 @@ def _store_transposed(strip: np.ndarray, length: int, target: np.ndarray, row: i
                 at += LANES // 8 * pitch
 
 
-@kernel
+@subroutine
 def _transform_columns(stages: Stages, source: np.ndarray, width: int, target: np.ndarray) -> None:
     """Transform the first ``width`` columns of ``source`` into rows of ``target``."""
     for column in range(0, width, LANES):

@@ -8,6 +8,7 @@ Nobody needs to read this file to read the physics.
 
 import hashlib
 import struct
+from functools import cached_property
 from typing import Any
 
 import numba
@@ -42,39 +43,43 @@ register_model(Fields)(models.OpaqueModel)
 class Packed(int):
     """The address of a named tuple's table. It keeps that and the tuple's arrays alive."""
 
-    value: Any
+    value: Any  # the tuple, with the named tuples inside it packed too
     table: np.ndarray
-    inner: "list[Packed]"
+
+    @cached_property
+    def type(self) -> Fields:
+        return Fields(type(self.value), tuple(map(type_of, self.value)))
 
 
-def _bytes(value: Any, inner: list[Packed]) -> bytes:
+def _bytes(value: Any) -> bytes:
     if isinstance(value, np.ndarray):
         words = value.ctypes.data, value.size, *value.shape, *value.strides
         return struct.pack(f"{len(words)}q", *words)
-    if hasattr(value, "_fields"):
-        inner.append(pack(value))
-        return struct.pack("q", inner[-1])
     if isinstance(value, tuple):
-        return b"".join(_bytes(item, inner) for item in value)
+        return b"".join(map(_bytes, value))
     return np.asarray(value).tobytes().ljust(WORD, b"\0")
 
 
-def pack(value: Any) -> Packed:
-    """Pack a named tuple of numbers, arrays and such tuples. Its arrays are not copied."""
-    inner: list[Packed] = []
-    table = np.frombuffer(b"".join(_bytes(item, inner) for item in value), np.uint64).copy()
+def pack(value: Any) -> Any:
+    """Pack a named tuple of numbers, arrays and tuples. Its arrays are not copied."""
+    if not isinstance(value, tuple):
+        return value
+    items = tuple(map(pack, value))
+    if not hasattr(value, "_fields"):
+        return items
+    table = np.frombuffer(_bytes(items), np.uint64).copy()
     packed = Packed(table.ctypes.data)
-    packed.value, packed.table, packed.inner = value, table, inner
+    packed.value, packed.table = type(value)(*items), table
     return packed
 
 
 def type_of(value: Any) -> Any:
-    """The numba type of an argument, if every named tuple in it is packed."""
-    value = value.value if isinstance(value, Packed) else value
-    if not isinstance(value, tuple):
-        return numba.typeof(value)
-    kinds = tuple(map(type_of, value))
-    return Fields(type(value), kinds) if hasattr(value, "_fields") else types.Tuple(kinds)
+    """The numba type of an argument or a field."""
+    if isinstance(value, Packed):
+        return value.type
+    if isinstance(value, tuple):
+        return types.Tuple(tuple(map(type_of, value)))
+    return numba.typeof(value)
 
 
 def _length(kind: Any) -> int:
@@ -87,23 +92,20 @@ def _length(kind: Any) -> int:
 def _read(context: Any, builder: Any, table: Any, at: int, kind: Any) -> Any:
     """Emit the loads of a field that starts at the word ``at``."""
     if isinstance(kind, types.BaseTuple):
-        starts = (at + sum(map(_length, kind.types[:place])) for place in range(len(kind)))
-        items = zip(starts, kind, strict=True)
-        return context.make_tuple(
-            builder, kind, [_read(context, builder, table, *i) for i in items]
-        )
-    if isinstance(kind, types.Array):
-        array, sizes = (
-            context.make_array(kind)(context, builder),
-            types.UniTuple(types.intp, kind.ndim),
-        )
-        array.data = _read(context, builder, table, at, types.CPointer(kind.dtype))
-        array.nitems = _read(context, builder, table, at + 1, types.intp)
-        array.shape = _read(context, builder, table, at + 2, sizes)
-        array.strides = _read(context, builder, table, at + 2 + kind.ndim, sizes)
-        array.itemsize = context.get_constant(types.intp, np.dtype(str(kind.dtype)).itemsize)
-        return array._getvalue()
+        items = []
+        for item in kind:
+            items.append(_read(context, builder, table, at, item))
+            at += _length(item)
+        return context.make_tuple(builder, kind, items)
     model = context.data_model_manager[kind]
+    if isinstance(kind, types.Array):
+        itemsize = context.get_constant(types.intp, np.dtype(str(kind.dtype)).itemsize)
+        array = model.set(builder, context.get_constant_null(kind), itemsize, "itemsize")
+        for name in ("data", "nitems", "shape", "strides"):
+            part = model.get_type(name)
+            array = model.set(builder, array, _read(context, builder, table, at, part), name)
+            at += _length(part)
+        return array
     address = builder.gep(table, [ir.IntType(32)(WORD * at)], inbounds=True)
     word = builder.load(builder.bitcast(address, model.get_data_type().as_pointer()))
     word.set_metadata("invariant.load", builder.module.add_metadata([]))  # so it can leave a loop

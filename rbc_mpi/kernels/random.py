@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from .compile import inline, kernel
-from .memory import aligned, aligned_copy
-from .simd import Vec, bits_of, from_bits, load16, sqrt, store, to_float
+from . import aligned, aligned_copy
+from .compile import kernel, subroutine
+from .simd import Vec, bits_of, from_bits, load16, multiply_add, sqrt, store, to_float
 
 BATCH = 32  # normal deviates come this many at a time
 Words = tuple[Vec, Vec, Vec, Vec]  # the sixteen generators' states, while a loop draws from them
@@ -31,7 +31,7 @@ def batch_buffer(count: int) -> np.ndarray:
     return aligned(-(-count // BATCH) * BATCH)
 
 
-@kernel
+@subroutine
 def uniform(state: np.ndarray) -> float:
     """One draw from the open interval (0, 1)."""
     a, b, c, d = state[0], state[1], state[2], state[3]
@@ -44,31 +44,31 @@ def uniform(state: np.ndarray) -> float:
     return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@kernel
+@subroutine
 def exponential(state: np.ndarray) -> float:
     """One waiting time of unit mean."""
     return -math.log(uniform(state))
 
 
-@inline
+@kernel
 def _taken(state: np.ndarray) -> Words:
     return load16(state, 0), load16(state, 16), load16(state, 32), load16(state, 48)
 
 
-@inline
+@kernel
 def _put_back(state: np.ndarray, words: Words) -> None:
     for place, word in enumerate(words):
         store(state, 16 * place, word)
 
 
-@inline
+@kernel
 def _next_bits(words: Words) -> tuple[Vec, Words]:
     a, b, c, d = words
     mixed, c, d = a + d, c ^ a, d ^ b
     return ((mixed << 7) | (mixed >> 25)) + a, (a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21))
 
 
-@inline
+@kernel
 def _log(x: Vec) -> Vec:
     """ln x to single precision: x = 2ⁿ m with m near 1, and ln m = 2 artanh((m - 1)/(m + 1))."""
     root_half = 0x3F3504F3
@@ -77,10 +77,10 @@ def _log(x: Vec) -> Vec:
     t = (m - 1) / (m + 1)
     u = t * t
     series = t * (2 + u * (2 / 3 + u * (2 / 5 + u * (2 / 7))))
-    return to_float(exponent) * (math.log(2) / 2**23) + series
+    return multiply_add(to_float(exponent), math.log(2) / 2**23, series)
 
 
-@inline
+@kernel
 def _direction(bits: Vec) -> tuple[Vec, Vec]:
     """The cosine and sine of a uniform angle: one in ±π/4, doubled, with a random half turn."""
     x = to_float(bits | 1) * (math.pi / 2**33)
@@ -90,12 +90,12 @@ def _direction(bits: Vec) -> tuple[Vec, Vec]:
     return from_bits(bits_of(1 - 2 * sine * sine) ^ (bits << 31)), 2 * sine * cosine
 
 
-@inline
+@kernel
 def _waiting_time(bits: Vec) -> Vec:
     return 0 - _log((to_float(bits >> 1) + 0.5) * 2.0**-31)
 
 
-@kernel
+@subroutine
 def fill_normal(state: np.ndarray, out: np.ndarray) -> None:
     """Fill whole batches with normal deviates by Box and Muller's method. They reach ±6.7."""
     words = _taken(state)
@@ -108,7 +108,7 @@ def fill_normal(state: np.ndarray, out: np.ndarray) -> None:
     _put_back(state, words)
 
 
-@kernel
+@subroutine
 def fill_exponential(state: np.ndarray, out: np.ndarray, count: int) -> None:
     """Fill at least the first ``count`` places with waiting times of unit mean. They reach 22."""
     words = _taken(state)

@@ -4,7 +4,7 @@
 were flat, and ``load`` reads the ``LANES`` that suit this CPU. The usual operators then act on all
 lanes at once, and ``vector[i]`` is one lane. A scalar or a shorter vector is repeated to fill a
 longer one. Nothing checks bounds, and the last vector of a loop may reach into the margin that
-``memory.aligned`` leaves. Only a sum across the lanes depends on how many there are.
+``aligned`` leaves. Only a sum across the lanes depends on how many there are.
 
 LLVM turns these into the vector instructions of whatever CPU it runs on (SSE, AVX, NEON). Our
 loops are too short and too irregular for its automatic vectoriser. Nobody needs to read this
@@ -21,7 +21,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .compile import cpu_features, inline
+from .compile import cpu_features, kernel
 
 Vec = Any  # a vector, in annotations
 INDEX = ir.IntType(32)
@@ -259,16 +259,28 @@ def _unary(build: Callable[[Any, Any, Any], Any], dtype: Any = None) -> Any:
     return intrinsic(function)
 
 
-def _llvm(name: str) -> Callable[[Any, Any, Any], Any]:
-    def build(builder: Any, vector: Any, kind: Any) -> Any:
-        signature, symbol = ir.FunctionType(kind, [kind]), f"llvm.{name}.v{kind.count}f32"
-        declared = cgutils.get_or_insert_function(builder.module, signature, symbol)
-        return builder.call(declared, [vector])
+def _call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = vectors[0].type
+    signature, symbol = (
+        ir.FunctionType(kind, [kind] * len(vectors)),
+        f"llvm.{name}.v{kind.count}f32",
+    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, symbol), vectors)
 
-    return build
+
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c. If c is a product too, this fixes which of the two is rounded: that is c."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factor = _as_vector(context, builder, args[1], b, a)
+        return _call_llvm(builder, "fmuladd", args[0], factor, args[2])
+
+    return a(a, b, c), emit
 
 
-sqrt, floor = _unary(_llvm("sqrt")), _unary(_llvm("floor"))
+sqrt = _unary(lambda b, x, _: _call_llvm(b, "sqrt", x))
+floor = _unary(lambda b, x, _: _call_llvm(b, "floor", x))
 widen = _unary(lambda b, x, kind: b.fpext(x, kind), types.float64)
 to_float = _unary(lambda b, x, kind: b.sitofp(x, kind), types.float32)  # reads lanes as signed
 to_index = _unary(lambda b, x, kind: b.fptosi(x, kind), types.uint32)
@@ -309,20 +321,20 @@ def _emit_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.extract_element(args[0], args[1])
 
 
-@inline
+@kernel
 def pair_sums(vector: Vec) -> Vec:
     """(x0 + x1, x2 + x3, ...), which has half as many lanes."""
     return _evens(vector) + _odds(vector)
 
 
-# These two take whole arrays in single precision, from ``memory.aligned``.
-@inline
+# These two take whole arrays in single precision, from ``aligned``.
+@kernel
 def clear(array: np.ndarray) -> None:
     for at in range(0, array.size, LANES):
         store(array, at, repeat(0))
 
 
-@inline
+@kernel
 def copy(source: np.ndarray, target: np.ndarray) -> None:
     for at in range(0, source.size, LANES):
         store(target, at, load(source, at))

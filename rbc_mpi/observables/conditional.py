@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.memory import aligned
-from ..model.stored import Stored
-from .parts import Accumulators, Sampled, Setup, State, System
+from ..kernels import aligned
+from .parts import Accumulators, Sampled, Setup, State, Stored, System
 
 METHODS = ("fmc",)
 # A solve costs about as much as a sweep. Only a network that is soon left gets one at every sample.
@@ -54,11 +53,11 @@ def blank(setup: Setup) -> Conditional:
 
 def accumulators() -> Accumulators:
     """Along an axis, |c_k|² is the mean of the squared amplitudes at ±k."""
-    from ..kernels.compile import kernel
+    from ..kernels.compile import inline
     from ..kernels.simd import clear, load8, repeat8, store, total
-    from ..samplers.coupling import spline_forces
+    from ..samplers.springs import spline_forces
 
-    @kernel
+    @inline
     def mean_square(system: System, state: State, own: Conditional, m: int, n: int) -> float:
         """An unbiased ⟨a[n, m]²⟩.
 
@@ -66,7 +65,7 @@ def accumulators() -> Accumulators:
         product u·A w of two shapes.
         """
         mesh, force, trial = system.mesh, system.forces.on_modes, own.trial
-        size = own.width[n, m]  # a thermal amplitude, at which rounding is as harmless as ever
+        size = own.width[n, m]  # a thermal amplitude, at which rounding is as small as ever
         clear(trial)
         trial[n, m] = size
         spline_forces(system, trial, state.anchors)
@@ -94,15 +93,16 @@ def accumulators() -> Accumulators:
         left = state.modes[n, m] - scale * (state_wave + share * total(with_state))
         return scale * size / mesh.area + left**2
 
-    @kernel
+    @inline
     def add_conditional(system: System, state: State, own: Conditional, index: int) -> None:
         if (index + 1) % own.apart:
             return
         for mode in range(len(MODES)):
             if own.wanted[mode]:
                 m, n = MODES[mode]
-                square = mean_square(system, state, own, m, n)
-                square += mean_square(system, state, own, -m % system.mesh.nx, -n % system.mesh.ny)
+                square = 0.0
+                for its_m, its_n in ((m, n), (-m % system.mesh.nx, -n % system.mesh.ny)):
+                    square += mean_square(system, state, own, its_m, its_n)
                 own.power[mode] += square / 2
                 own.solves[mode] += 1
         spline_forces(system, state.modes, state.anchors)  # as they were

@@ -17,16 +17,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..kernels.memory import aligned_copy
+from ..kernels import aligned_copy
 from ..model.laws import kinetics_of
 from ..model.rate_laws import RATE_LAWS
-from ..model.stored import Stored
 from . import flat_net
 from .averaging import Averager, plain_average, worth_fitting
-from .parts import Accumulators, Sampled, Setup, State, System
+from .parts import Accumulators, Sampled, Setup, State, Stored, System
 
 if TYPE_CHECKING:
-    from ..samplers.plane import Plane
+    from ..samplers.start import Plane
 
 NAMES = ("the links' stiffness", "the flat net's power", "the other nets' links")
 OTHERS = 15  # networks, which fill the lanes of a vector beside the simulated one
@@ -55,37 +54,37 @@ STORED = {"sums": Stored("sums/controls")}
 def blank(setup: Setup) -> Controls:
     """Empty sums."""
     from ..kernels.random import batch_buffer
-    from ..samplers.plane import make_plane
+    from ..samplers.start import make_plane
 
     case, graph = setup.case, setup.graph
-    anchors, links = len(graph.sites), graph.tail.size
     bonds = flat_net.bonds_along_waves(setup)
     tension_share = aligned_copy(np.square(bonds).sum(axis=0))
     tension_share /= tension_share.sum() or 1
     frozen = case.links.mixed and not case.links.switching and not case.free
     frozen = frozen and case.scheme == "fast"
+    anchors, links = (len(graph.sites), graph.tail.size) if frozen else (0, 0)
     return Controls(
         active=True,
         sums=np.zeros(len(NAMES)),
         tension_share=tension_share,
         frozen=frozen,
-        plane=make_plane(anchors * frozen, links * frozen, 16),
+        plane=make_plane(anchors, links, 16),
         bonds=bonds,
         background=flat_net.background(case),
         iterations=round(1.5 * math.sqrt(anchors)) if case.mobile else 0,
-        draws=batch_buffer(16 * links * frozen),
+        draws=batch_buffer(16 * links),
     )
 
 
 def accumulators() -> Accumulators:
     """The first control at each sample, and the others at each network."""
     from ..kernels import simd
-    from ..kernels.compile import inline, kernel
+    from ..kernels.compile import kernel
     from ..kernels.random import fill_uniform
     from ..kernels.simd import load8, load16, repeat16, store, total
-    from ..samplers.plane import relax16
+    from ..samplers.start import relax16
 
-    @inline
+    @kernel
     def add_stiffness(system: System, state: State, own: Controls, index: int) -> None:
         springs = system.springs
         mean = springs.weak + (springs.strong - springs.weak) * system.switching.p
@@ -124,9 +123,9 @@ def _claimed(sampled: Sampled) -> np.ndarray:
     usable = case.scheme == "fast" and case.links.mixed and not case.free
     usable &= case.links.kinetics in RATE_LAWS or not case.links.switching
     controls = sampled[STORED["sums"]]
-    if sampled.has(followed := flat_net.STORED["sums"]):
-        controls = np.column_stack([controls[:, 0], sampled[followed][:, :2]])
-    return controls[:, : None if usable and kinetics_of(case).occupancy_known else 0]
+    if sampled.has(flat_net.STORED["sums"]):
+        controls = np.column_stack([controls[:, 0], sampled[flat_net.STORED["sums"]][:, :2]])
+    return controls if usable and kinetics_of(case).occupancy_known else controls[:, :0]
 
 
 def _not_zero(controls: np.ndarray) -> np.ndarray:
@@ -150,7 +149,7 @@ def warnings(sampled: Sampled) -> list[str]:
     """A warning if the links' stiffness shows that they do not switch as their rate law claims.
 
     A control that is made of rare events is skewed, and so can fail its test with a mean of zero.
-    To drop it is harmless, and tells nothing about the links.
+    To drop it does no harm, and tells nothing about the links.
     """
     links, plan = sampled.case.links, sampled.plan
     seconds = np.mean(sampled.samples) * plan.stride * plan.time_step

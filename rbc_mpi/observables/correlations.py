@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.memory import aligned
-from ..model.stored import Stored
+from ..kernels import aligned
 from ..notebooks import Columns
 from .averaging import linearised_ratio, plain_average
-from .parts import Accumulators, Sampled, Setup, State, System
+from .parts import Accumulators, Sampled, Setup, State, Stored, System
 
 METHODS = ("fsbd",)
 FIT_FLOOR = np.exp(-1.5)  # the correlation down to which a relaxation time is fitted
@@ -51,7 +50,7 @@ def accumulators() -> Accumulators:
     """Multiply each entry with all earlier ones that the ring still holds."""
     from ..kernels.compile import kernel
     from ..kernels.simd import load8, load16, pair_sums, store, widen
-    from ..samplers.observing import complex_modes
+    from ..samplers.patch import complex_modes
 
     @kernel
     def add_products(system: System, state: State, own: LaggedSums, index: int) -> None:
@@ -64,7 +63,7 @@ def accumulators() -> Accumulators:
             history[now, mode, 1] = latest[mode, 1] = imaginary[0] / 2
         for mode in range(0, count, 8):
             for lag in range(min(lags, index + 1)):
-                then, at = now - lag + lags * (lag > now), lag * count + mode
+                then, at = now - lag + (lags if lag > now else 0), lag * count + mode
                 both = load16(latest, 2 * mode) * load16(history, 2 * (then * count + mode))
                 store(own.products, at, load8(own.products, at) + widen(pair_sums(both)))
         for lag in range(min(lags, index + 1)):

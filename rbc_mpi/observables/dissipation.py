@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.laws import link_states
-from ..model.stored import Stored
 from .averaging import Estimate, linearised_ratio, plain_average
-from .parts import Accumulators, Sampled, Setup, State, System
+from .parts import Accumulators, Sampled, Setup, State, Stored, System
 
 METHODS = ("fsbd",)
 SAMPLES_APART = 32  # a pass over the links costs up to a third of a step, and they change slowly
@@ -61,11 +60,11 @@ def blank(setup: Setup) -> Dissipation:
 
 def accumulators() -> Accumulators:
     """A link counts as intact for its share of the step, at whose middle the anchors stand."""
-    from ..kernels.compile import inline, kernel
+    from ..kernels.compile import kernel
     from ..samplers.links import rate_factors
     from ..samplers.springs import height_sum, piece_of, square_length
 
-    @inline
+    @kernel
     def rise_on_rejoining(system: System, state: State, own: Dissipation, link: int) -> float:
         springs, table = system.springs, own.energy_rise
         square = square_length(springs, state.anchors, link)
@@ -77,7 +76,9 @@ def accumulators() -> Accumulators:
         return rise + table[node] + beyond * (table[node + 1] - table[node])
 
     @kernel
-    def add_work(system: System, state: State, own: Dissipation) -> None:
+    def add_work(system: System, state: State, own: Dissipation, index: int) -> None:
+        if index % SAMPLES_APART:
+            return
         breaks = joins = released = supplied = 0.0
         for link in range(state.intact.size):
             breaking = float(system.springs.time_intact[link])
@@ -93,18 +94,13 @@ def accumulators() -> Accumulators:
         own.energy[REJOINING] += own.k_c * supplied
         own.passes[0] += 1
 
-    @inline
-    def now_and_then(system: System, state: State, own: Dissipation, index: int) -> None:
-        if index % SAMPLES_APART == 0:
-            add_work(system, state, own)
-
-    return {"sample": now_and_then}
+    return {"sample": add_work}
 
 
 def summary(sampled: Sampled) -> dict[str, Any]:
     """The dissipation in kT/(s µm²), and the work in kT for a link to break and rejoin once.
 
-    Without events, or in FMC's equilibrium, no work is done. An older file has no record of it.
+    Without events, or in FMC's equilibrium, no work is done.
     """
     fields = dict.fromkeys(f"{name}{end}" for name in SHOWN for end in ("", "_error"))
     if not sampled.case.links.switching or sampled.case.method not in METHODS:

@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.memory import aligned
+from ..kernels import aligned
 from ..model.case import Case
-from ..model.stored import Stored
 from ..planning.scales import scales_of
-from .parts import Accumulators, Setup, State, System
+from .parts import Accumulators, Setup, State, Stored, System
 
 METHODS = ("fsbd",)
 OTHERS = 7
@@ -62,7 +61,7 @@ def bonds_along_waves(setup: Setup) -> np.ndarray:
 def background(case: Case) -> float:
     """What stiffens the longest wave besides a flat net: K_k/k² and entropy, in kT/µm²."""
     network, k = case.network, 2 * math.pi / max(case.network.box)
-    entropy = ENTROPY * network.anchors / network.area * case.mobile
+    entropy = ENTROPY * network.anchors / network.area if case.mobile else 0.0
     return case.membrane.stiffness(k) / k**2 + entropy
 
 
@@ -78,13 +77,13 @@ def blank(setup: Setup) -> FlatNets:
     bonds, interval = bonds_along_waves(setup), setup.plan.stride * setup.plan.time_step
     most = MOST_RELAXATION / scales_of(case).stiffest
     apart = max(1, round(most / (anchor_rate * interval))) if active else 1
-    rows = len(bonds) * network.anchors * active
+    rows = len(bonds) * network.anchors if active else 0
     return FlatNets(
         active=active,
-        sums=np.zeros(3 * active),
-        weight=aligned((bonds.shape[1] * active, 8)),
+        sums=np.zeros(3 if active else 0),
+        weight=aligned((bonds.shape[1] if active else 0, 8)),
         moved=aligned((rows, 8)),
-        generator=aligned(64 * active, np.uint32),
+        generator=aligned(64 if active else 0, np.uint32),
         pull=aligned((rows, 8)),
         bonds=bonds,
         apart=apart,
@@ -97,7 +96,7 @@ def blank(setup: Setup) -> FlatNets:
 def accumulators() -> Accumulators:
     """Every few samples, switch the other nets' links, and move all nets once."""
     from ..kernels import simd
-    from ..kernels.compile import kernel
+    from ..kernels.compile import inline, kernel
     from ..kernels.random import BATCH, fill_exponential, uniform
     from ..kernels.simd import load8, repeat8, store, total
 
@@ -139,16 +138,18 @@ def accumulators() -> Accumulators:
             store(moved, at, load8(moved, at) + own.mobility * load8(pull, at))
             store(pull, at, repeat8(0))
 
-    @kernel
+    @inline
     def follow_links(system: System, state: State, own: FlatNets, index: int) -> None:
         if index % own.apart:
             return
-        for word in range(0 if own.generator[0] | own.generator[16] else own.generator.size):
-            own.generator[word] = np.uint32(uniform(state.event_generator) * 2.0**32)  # its seed
+        if not own.generator[0] | own.generator[16]:  # it has no seed yet
+            for word in range(own.generator.size):
+                own.generator[word] = np.uint32(uniform(state.event_generator) * 2.0**32)
         started = own.sums[2] > 0
         redraw_others(system, own, own.redraws if started else math.inf)
-        for move in range(0 if started else int(min(1 / own.redraws, MOST_FIRST_MOVES)), -1, -1):
-            move_nets(system, state, own, 0.0 if move else 1.0)
+        catching_up = 0 if started else int(min(1 / own.redraws, MOST_FIRST_MOVES))
+        for move in range(catching_up + 1):
+            move_nets(system, state, own, 0.0 if move < catching_up else 1.0)
         own.sums[2] += 1
 
     return {"sample": follow_links}

@@ -28,22 +28,25 @@ class Errors(NamedTuple):
 
 def excess(errors: Errors, case: Case) -> float:
     """An error over the requested one; the largest of all that are asked for."""
-    sampling, scheduled = case.sampling, bool(case.record.times)
-    of_height = sampling.rms_error or (TRANSIENT_ERROR if scheduled else None)
-    goals = None if scheduled else sampling.tension_error, of_height, sampling.tension_error
+    of_tension, of_height = case.sampling.tension_error, case.sampling.rms_error
+    goals = (of_tension, of_height, of_tension)
+    if case.record.times:
+        goals = (0.0, of_height or TRANSIENT_ERROR, of_tension)
     return float(np.max([error / goal for error, goal in zip(errors, goals, strict=True) if goal]))
 
 
 def standing(sampled: Sampled) -> tuple[Errors, str]:
     """The errors of the replicas' sums, and the estimate so far for a progress bar."""
     estimators, record = spectrum.Estimators(sampled), sampled.case.record
-    tension, found = estimators.tension(), stress.estimates(sampled) if record.moduli else {}
+    tension, of_moduli = estimators.tension(), 0.0
     if record.times:
         heights = transient.transient(sampled)
         of_height = max(heights.rms_height_error / heights.rms_height)
     else:
         rms = estimators.rms_height()
         of_height = rms.error / rms.value
-    of_moduli = max(found[name].error for name in stress.WITH_A_GOAL) if found else 0.0
+    if record.moduli:
+        found = stress.estimates(sampled)
+        of_moduli = max(found[name].error for name in stress.WITH_A_GOAL)
     text = f"σ = {tension.value:.1f} ± {tension.error:.2g} kT/µm²"
     return Errors(tension.error, float(of_height), float(of_moduli)), text

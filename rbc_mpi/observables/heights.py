@@ -1,16 +1,27 @@
-"""The height at one point against time, and its power spectral density."""
+"""The height at one point and along a line, in the form in which an experiment would give them.
 
+A contour's mode and a point's height are sums over waves in all directions. A narrow box lacks most
+of those, and gives the rest too much weight. So a measured sum is scaled by the ratio of two sums
+for a membrane with the measured stiffness: over all waves, and over the box's own.
+"""
+
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model.stored import STORED_COUNTS, Stored
+from ..model.patch import Grid
+from ..notebooks import Columns
+from ..theory.membrane import mobility
+from . import spectrum
 from .averaging import plain_average
-from .curves import PointPSD, as_on_a_square
-from .parts import Accumulators, Sampled, Setup, State, System
+from .parts import STORED_COUNTS, Accumulators, Sampled, Setup, State, Stored, System
 
 METHODS = ("fsbd",)
 BINS_PER_DECADE = 12
+STRIP = 2.0  # a box is a strip if one side is more than this many times the other
+STEP = 0.05  # in t, for a contour's integral over k_x = q sinh t
 
 
 class Heights(NamedTuple):
@@ -32,13 +43,95 @@ def blank(setup: Setup) -> Heights:
 def accumulators() -> Accumulators:
     """Note the height at each entry."""
     from ..kernels.compile import kernel
-    from ..samplers.observing import at_origin
+    from ..samplers.patch import at_origin
 
     @kernel
     def add_height(system: System, state: State, own: Heights, index: int) -> None:
         own.ring[index % own.ring.size] = at_origin(state.modes)
 
     return {"entry": add_height}
+
+
+@dataclass(frozen=True)
+class Curve(Columns):
+    """A contour's spectrum or a point's PSD, in the form in which an experiment would give it.
+
+    Attributes:
+        x: The wavenumber q in 1/µm, or the frequency in Hz.
+        y: The power in µm², or the one-sided PSD in µm²/Hz.
+        error: The standard error of ``y``.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    error: np.ndarray
+
+
+class _InBox(Curve):
+    """A curve that remembers its box and its grid, for fits. ``vars`` gives the arrays alone."""
+
+    __slots__ = ("grid",)
+
+    def __init__(
+        self, x: np.ndarray, y: np.ndarray, error: np.ndarray, grid: Grid | None = None
+    ) -> None:
+        super().__init__(x, y, error)
+        self.grid = grid
+
+
+class Contour(_InBox):
+    """⟨|h(q)|²⟩ in µm² against q in 1/µm."""
+
+
+class PointPSD(_InBox):
+    """A one-sided PSD in µm²/Hz against the frequency in Hz."""
+
+
+def contour(sampled: Sampled) -> Contour:
+    """⟨|h(q)|²⟩ along a line in y, on a membrane that is endless along x."""
+    grid, bare = sampled.grid, sampled.case.membrane.stiffness
+    rows = np.arange(1, (grid.ny + 1) // 2)
+    power = sampled[spectrum.STORED["power"]]
+    measured = plain_average(power[:, rows].sum(axis=2) / sampled.samples)
+    found = spectrum.Estimators(sampled).spectrum("ratio")
+    added = np.zeros((grid.half, grid.nx))  # by the net, to each wave's stiffness
+    added[found.n, found.m] = grid.area / found.power - bare(found.k)
+    # A tension adds to it in proportion to k_x², so it is interpolated in that. That it is nowhere
+    # taken to be less than at k_x = 0 keeps noise from making a wave unstable.
+    m = np.arange(grid.nx // 2 + 1)
+    added = np.maximum((added[:, m] + added[:, -m]) / 2, added[:, :1])
+
+    def softness(n: int, kx: np.ndarray) -> np.ndarray:
+        net = np.interp(kx**2, grid.kx[0, m] ** 2, added[n])
+        return 1 / (bare(np.hypot(kx, grid.ky[n, 0])) + net)
+
+    q, t, factors = grid.ky[:, 0], np.arange(STEP / 2, 12, STEP), []
+    for n in rows.tolist():
+        endless = np.sum(softness(n, q[n] * np.sinh(t)) * q[n] * np.cosh(t)) * STEP / math.pi
+        factors.append(endless / (np.sum(softness(n, grid.kx[0])) / grid.box[0]))
+    return Contour(q[rows], measured.value * factors, measured.error * factors, grid)
+
+
+def _as_on_a_square(sampled: Sampled, psd: PointPSD) -> PointPSD:
+    """A strip's PSD as it would be on a square of the same area. Any other box's stays as it is."""
+    grid, membrane, interval = sampled.grid, sampled.case.membrane, sampled.plan.lag_time
+    if max(grid.box) <= STRIP * min(grid.box):
+        return psd
+    found = spectrum.Estimators(sampled).spectrum("ratio")
+    stiffening = grid.area / found.power / membrane.stiffness(found.k)
+
+    def uniform(box: Grid) -> np.ndarray:
+        """The sum of a box's Lorentzians, aliased as the samples are, up to a constant factor."""
+        k, count = (values[1:] for values in np.unique(box.k.round(9), return_counts=True))
+        stiffness = membrane.stiffness(k) * np.interp(k, found.k, stiffening)
+        lost = -np.expm1(-mobility(k, membrane.viscosity) * stiffness * interval)
+        turned = 4 * np.sin(math.pi * psd.x[:, None] * interval) ** 2
+        return np.sum(count / stiffness * lost * (2 - lost) / (lost**2 + (1 - lost) * turned), 1)
+
+    side, points = math.sqrt(grid.area), round(math.sqrt(grid.nx * grid.ny))
+    square = Grid((side, side), points, points)
+    factors = uniform(square) / uniform(grid)
+    return PointPSD(psd.x, psd.y * factors, psd.error * factors, square)
 
 
 def point_psd(sampled: Sampled) -> PointPSD:
@@ -53,4 +146,4 @@ def point_psd(sampled: Sampled) -> PointPSD:
     members = [np.flatnonzero(bins == one) for one in np.unique(bins)]
     mean = plain_average(np.transpose([power[:, 2 + inside].mean(axis=1) for inside in members]))
     centres = np.array([frequency[inside].mean() for inside in members])
-    return as_on_a_square(sampled, PointPSD(centres, *mean, sampled.grid))
+    return _as_on_a_square(sampled, PointPSD(centres, *mean, sampled.grid))

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.stored import Stored
 from .averaging import plain_average
-from .parts import Accumulators, Sampled, Setup, State, System
+from .parts import Accumulators, Sampled, Setup, State, Stored, System
 
 SAMPLES_APART = 16  # the longest waves set the height, and they change slowly
 
@@ -29,10 +28,10 @@ def blank(setup: Setup) -> Moments:
 
 def accumulators() -> Accumulators:
     """Add the height's powers."""
-    from ..kernels.compile import inline
-    from ..samplers.observing import at_origin
+    from ..kernels.compile import kernel
+    from ..samplers.patch import at_origin
 
-    @inline
+    @kernel
     def add_moments(system: System, state: State, own: Moments, index: int) -> None:
         if index % SAMPLES_APART == 0:
             height, power = at_origin(state.modes), 1.0
@@ -44,7 +43,7 @@ def accumulators() -> Accumulators:
 
 
 def summary(sampled: Sampled) -> dict[str, Any]:
-    """The field ``kurtosis``, about the mean of all replicas. An older file has no record of it."""
+    """The field ``kurtosis``, about the mean of all replicas."""
     if not sampled.has(STORED["sums"]) or not sampled[STORED["sums"]][:, 0].all():
         return {"kurtosis": None, "kurtosis_error": None}
     raw = (sampled[STORED["sums"]] / sampled[STORED["sums"]][:, :1]).T

@@ -6,9 +6,8 @@ import numpy as np
 
 from ..model.laws import kinetics_of
 from ..model.patch import Graph
-from ..model.stored import Stored
 from .averaging import Estimate, plain_average
-from .parts import Accumulators, Sampled, Setup, State, System
+from .parts import Accumulators, Sampled, Setup, State, Stored, System
 
 AGEING = 0.005  # the share of anchors that may be lost before the run is warned of
 TORN = 1e-4  # a link's odds of being intact, over those of constant rates, at which it is lost
@@ -27,7 +26,7 @@ STORED = {"intact": Stored("sums/intact")}
 def blank(setup: Setup) -> Occupancy:
     """An empty sum."""
     measured = not setup.system.switching.constant
-    return Occupancy(measured, np.zeros(int(measured)))
+    return Occupancy(measured, np.zeros(1 if measured else 0))
 
 
 def accumulators() -> Accumulators:
@@ -51,7 +50,8 @@ def summary(sampled: Sampled) -> dict[str, Any]:
 
 def _lost_anchors(graph: Graph, near: np.ndarray) -> float:
     """The share of anchors none of whose links is ``near[replica, link]`` enough to rejoin."""
-    (replica, link), held = np.nonzero(near), np.zeros((len(near), len(graph.sites)), bool)
+    replica, link = np.nonzero(near)
+    held = np.zeros((len(near), len(graph.sites)), bool)
     held[replica, graph.tail[link]] = held[replica, graph.head[link]] = True
     linked = np.union1d(graph.tail, graph.head)  # a user's net may have anchors with no link
     return float(1 - held[:, linked].mean())

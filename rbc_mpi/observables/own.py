@@ -19,8 +19,8 @@ from ..errors import InputError
 from ..model.case import Case
 from ..model.patch import Grid
 from ..model.record import read_observables, without_code
-from ..model.stored import Stored
-from .parts import Sampled, Setup
+from ..planning.plan import Plan
+from .parts import Sampled, Setup, Stored
 
 METHODS = ()  # no kernel sees these sums
 MOST_NUMBERS = 100
@@ -40,7 +40,7 @@ STORED = {"sums": Stored("sums/own")}
 def blank(setup: Setup) -> OwnSums:
     """Room for the most numbers that a file may measure, if the case names one."""
     active = setup.case.record.observables is not None
-    return OwnSums(active, np.zeros(active * (2 + MOST_NUMBERS)))
+    return OwnSums(active, np.zeros(2 + MOST_NUMBERS if active else 0))
 
 
 class Configuration:
@@ -58,7 +58,7 @@ class Configuration:
 
     @cached_property
     def anchors(self) -> np.ndarray:
-        x, y = self._places.T[:, :, None] * 1.0
+        x, y = self._places.T[:, :, None]
         phases = x * self._grid.kx[0], y * self._grid.ky[:, 0]
         along_x, along_y = (np.cos(phase) + np.sin(phase) for phase in phases)
         heights = np.einsum("am,am->a", np.einsum("an,nm->am", along_y, self._modes), along_x)
@@ -95,7 +95,8 @@ def _module(setting: str) -> ModuleType:
 
 def _numbers(case: Case, function: str, argument: Any, finite: bool = True) -> dict[str, float]:
     """What the file's ``measure`` or ``summary`` gives."""
-    file = without_code(setting := str(case.record.observables))
+    setting = str(case.record.observables)
+    file = without_code(setting)
     found = _guarded(file, getattr(_module(setting), function), argument)
     if not isinstance(found, Mapping) or not 0 < len(found) <= MOST_NUMBERS:
         cause = f"must return 1 to {MOST_NUMBERS} numbers by name, as in {{'area': 1.5}}"
@@ -118,10 +119,11 @@ def _checksum(case: Case, names: Mapping[str, float], earlier: np.ndarray) -> in
     return checksum
 
 
-def steps_apart(case: Case, plan: Any) -> int:
+def steps_apart(case: Case, plan: Plan) -> int:
     """The steps between two measurements. Every frozen network gets at least one."""
     usual = max(plan.stride, plan.min_production // USUAL_MEASUREMENTS)
-    every = getattr(_module(setting := str(case.record.observables)), "EVERY", usual)
+    setting = str(case.record.observables)
+    every = getattr(_module(setting), "EVERY", usual)
     if not isinstance(every, int) or every < 1:
         raise InputError(f"{without_code(setting)}: EVERY must be a whole number of steps, from 1")
     return min(every, plan.production or plan.min_production)
@@ -150,8 +152,8 @@ def estimates(sampled: Sampled) -> dict[str, tuple[float, float, str]]:
         more = _numbers(case, "summary", dict(means)) if hasattr(module, "summary") else {}
         return means | more
 
-    whole, units = fields(total := sums.sum(axis=0)), getattr(module, "UNITS", {})
-    others = [fields(total - one) for one in sums]
+    total, units = sums.sum(axis=0), getattr(module, "UNITS", {})
+    whole, others = fields(total), [fields(total - one) for one in sums]
     if not isinstance(units, Mapping) or any(one.keys() != whole.keys() for one in others):
         cause = "UNITS must be a dictionary, and summary must return the same names every time"
         raise InputError(f"{module.__file__}: {cause}")

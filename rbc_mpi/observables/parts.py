@@ -1,4 +1,4 @@
-"""What an observable is made of. Each is one module here, named in ``OBSERVABLES``.
+"""What an observable is made of. Each is one module here, listed in ``OBSERVABLES``.
 
 A module must define:
 
@@ -18,24 +18,58 @@ must not load the compiler. So a module imports ``samplers`` and ``kernels.compi
 function that needs them.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..model.case import Case
 from ..model.patch import Graph, Grid
-from ..model.stored import Stored
+from ..planning.compliance import missing_height
 from ..planning.plan import Plan
 
 if TYPE_CHECKING:
-    from ..samplers import guide, observing, state, system
+    from ..samplers import fsbd, observing, patch, system
 
 # For annotations. As text, they load no compiler.
-State: TypeAlias = "state.State"
+State: TypeAlias = "system.State"
 System: TypeAlias = "system.System"
 Accumulators: TypeAlias = "dict[str, observing.Accumulator]"
+
+
+class Stored(NamedTuple):
+    """A dataset's name and unit. The name is part of the file format, and must never change.
+
+    ``over_waves`` marks a table [n, m], whose padding is not stored.
+    """
+
+    name: str
+    unit: str = ""
+    over_waves: bool = False
+
+
+# The fields of the two tuples in samplers/system.py.
+STORED_STATE = {
+    "modes": Stored("state/modes", "µm", over_waves=True),
+    "anchors": Stored("state/anchors", "µm"),
+    "intact": Stored("state/intact"),
+    "next_switch": Stored("state/next_switch", "steps"),
+    "last_normals": Stored("state/last_normals"),
+    "last_stiffness": Stored("state/last_stiffness", "kT/µm²"),
+    "drift": Stored("state/drift", "µm"),
+    "stress": Stored("state/stress", "kT/µm²"),
+    "move_size": Stored("state/tuning"),
+    "noise_generator": Stored("state/thermal"),
+    "event_generator": Stored("state/chance"),
+    "steps": Stored("state/steps"),
+}
+STORED_COUNTS = {
+    "samples": Stored("sums/samples"),
+    "entries": Stored("sums/remembered"),
+    "networks": Stored("sums/networks"),
+    "moves": Stored("sums/moves"),
+}
 
 
 class Setup(NamedTuple):
@@ -46,7 +80,8 @@ class Setup(NamedTuple):
     graph: Graph
     grid: Grid
     system: System
-    guide: "guide.Guide"
+    guide: "patch.Guide"
+    step: "fsbd.Step"  # which is zero for FMC
 
 
 @dataclass(frozen=True)
@@ -64,21 +99,15 @@ class Sampled:
         """How many samples each replica has taken."""
         return int(self.arrays["sums/samples"][0, 0])
 
+    def beyond_the_grid(self) -> float:
+        """The ⟨h²⟩ in µm² of the shorter waves that the subgrid correction stands for, if any."""
+        if not self.plan.subgrid_compliance > 0:
+            return 0.0
+        return missing_height(self.case, (self.grid.nx, self.grid.ny))
+
     def has(self, stored: Stored) -> bool:
-        """Whether an array is there and holds anything. An older file may lack it."""
-        return stored.name in self.arrays and self.arrays[stored.name].size > 0
+        """Whether the run has recorded this array. If not, it is empty."""
+        return self[stored].size > 0
 
     def __getitem__(self, stored: Stored) -> np.ndarray:
         return self.arrays[stored.name]
-
-
-@dataclass(frozen=True)
-class Observable:
-    """One such module, with the defaults for what it leaves out."""
-
-    blank: Callable[[Setup], Any]
-    stored: Mapping[str, Stored]
-    methods: tuple[str, ...] = ("fsbd", "fmc")
-    summary: Callable[[Sampled], dict[str, Any]] = lambda _: {}
-    warnings: Callable[[Sampled], list[str]] = lambda _: []
-    shown: Mapping[str, str] = field(default_factory=dict)

@@ -19,12 +19,11 @@ from warnings import warn
 import numpy as np
 
 from ..errors import InputError, RunWarning
-from ..model.stored import Stored
 from ..notebooks import Columns
 from ..theory.membrane import mobility
 from . import spectrum
 from .averaging import linearised_ratio, plain_average
-from .parts import Accumulators, Sampled, Setup, State, System
+from .parts import Accumulators, Sampled, Setup, State, Stored, System
 
 METHODS = ("fsbd",)
 MANTISSAS = (1, 1.5, 2, 3, 5, 7)  # of the frequencies in each decade
@@ -63,8 +62,6 @@ STORED = {
 
 def blank(setup: Setup) -> ResponseSums:
     """Empty sums, for the modes and lags of the time correlations."""
-    from ..samplers.fsbd import make_step
-
     case, lags = setup.case, setup.case.record.lags
     tracked = np.stack(setup.grid.distinct_modes(), axis=1)[: case.record.modes].copy()
     channels = len(tracked) + 1
@@ -76,7 +73,7 @@ def blank(setup: Setup) -> ResponseSums:
         history=np.zeros((channels, 4, 2 * lags), np.float32),
         filled=np.zeros(1, np.int64),
         tracked=tracked,
-        step_mobility=make_step(case, setup.grid, setup.plan).step_mobility,
+        step_mobility=setup.step.step_mobility,
         latest=np.zeros((channels, 4), np.float32),
     )
 
@@ -85,7 +82,7 @@ def accumulators() -> Accumulators:
     """Compare each entry with all earlier ones that the ring still holds."""
     from ..kernels.compile import kernel
     from ..kernels.simd import load8, repeat8, total
-    from ..samplers.observing import at_origin, complex_modes
+    from ..samplers.patch import at_origin, complex_modes
 
     @kernel
     def read_channels(system: System, state: State, own: ResponseSums) -> None:
@@ -217,9 +214,10 @@ def _half_the_jump(sampled: Sampled, asymmetry: np.ndarray, frequency: np.ndarra
     So the asymmetry may rise within the first lag, and the rule then misses between none and all of
     a jump at 0. Half of that is added to the response, and as much to its error.
     """
+    if not (sampled.case.curvature > 0 and sampled.case.mobile):
+        return np.zeros((len(asymmetry), frequency.size), complex)
     plan, turn = sampled.plan, np.pi * frequency * sampled.plan.lag_time
     jump = (2 * asymmetry[:, [1]] - asymmetry[:, [2]]) / plan.time_step
-    jump *= sampled.case.curvature > 0 and sampled.case.mobile
     return jump * plan.lag_time / 4 * (1 + 1j * (1 / turn - 1 / np.tan(turn)))
 
 
@@ -258,20 +256,20 @@ def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, 
 
 def response(sampled: Sampled, point: bool) -> Response:
     """The response of each tracked mode, or of the height at the origin."""
-    pairs = sampled[STORED["pairs"]][0] if sampled.has(STORED["pairs"]) else ()
-    if np.count_nonzero(pairs) < FEWEST_LAGS:
+    if np.count_nonzero(sampled[STORED["pairs"]][0]) < FEWEST_LAGS:
         older = sampled.case.record.lags >= FEWEST_LAGS
         cause = "an older release made this run" if older else f"it kept under {FEWEST_LAGS} lags"
         raise InputError(f"record.lags: this run has no response, since {cause}")
     grid = sampled.grid
     modes = np.transpose(grid.distinct_modes())[: sampled[STORED["squares"]].shape[1] - 1]
-    channels, parts = [(grid.m[n, m], n, i) for i, (m, n) in enumerate(modes)], []
-    left_out: list[str] = []
+    channels = [(grid.m[n, m], n, i) for i, (m, n) in enumerate(modes)]
+    parts, left_out = [], []
     for m, n, channel in [(0, 0, -1)] if point else channels:
         waves = grid.k > 0 if point else (grid.m == m) & (grid.n == n)
         found = _of_channel(sampled, channel, waves)
         count = found["frequency"].size
-        left_out += [f"({m}, {n})"] * (not count)
+        if not count:
+            left_out.append(f"({m}, {n})")
         parts.append(found | {"m": np.full(count, m), "n": np.full(count, n)})
     advice = "record.lag_time must be shorter than a mode's relaxation, and record.lags span it"
     if len(left_out) == len(parts):

@@ -25,18 +25,16 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..kernels.memory import aligned
-from ..model.stored import Stored
+from ..kernels import aligned
+from ..model.patch import STEEPEST
 from ..notebooks import Columns
-from ..planning.compliance import missing_height
 from ..planning.plan import tension_bias
 from ..theory.membrane import effective_tension
 from . import conditional, controls
 from .averaging import Estimate, linearised_ratio, plain_average
-from .parts import Accumulators, Sampled, Setup, State, System
+from .parts import Accumulators, Sampled, Setup, State, Stored, System
 
 Estimator = Literal["ratio", "direct"]
-STEEPEST = 0.7  # the rms slope at which the Monge gauge's area is off by a tenth
 DISAGREEMENT = 4.5  # standard errors; with 32 replicas a sound run passes it once in 10,000
 STEP_BOUNDS_APART = 4.0  # in bounds of the step's bias; at κ = 1.5 kT the gap is 3.3 ± 0.8
 
@@ -61,23 +59,24 @@ STORED = {
 
 def blank(setup: Setup) -> SpectrumSums:
     """Every run measures its spectrum."""
-    from ..samplers.fsbd import make_step
-
-    case, waves = setup.case, setup.system.mesh.bare.shape
-    power, virial = (aligned((setup.grid.half, waves[1]), np.float64) for _ in range(2))
-    if (case.method, case.scheme) == ("fsbd", "fast") and case.curvature and case.links.switching:
-        step = make_step(case, setup.grid, setup.plan)
-        return SpectrumSums(
-            True, power, virial, True, step.step_mobility, step.kick, aligned(waves)
-        )
-    return SpectrumSums(True, power, virial, False, *[aligned((8, 8))] * 3)
+    case, waves = setup.case, setup.step.kick.shape
+    kicked = bool(case.curvature) and case.links.switching
+    return SpectrumSums(
+        active=True,
+        power=np.zeros((setup.grid.half, waves[1])),
+        virial=np.zeros((setup.grid.half, waves[1])),
+        at_midstep=kicked and (case.method, case.scheme) == ("fsbd", "fast"),
+        step_mobility=setup.step.step_mobility,
+        kick=setup.step.kick,
+        midstep=aligned(waves),
+    )
 
 
 def accumulators() -> Accumulators:
     """Add every mode to the sums, eight at a time."""
-    from ..kernels.compile import inline, kernel
+    from ..kernels.compile import kernel
     from ..kernels.simd import load8, store, widen
-    from ..samplers.observing import complex_modes
+    from ..samplers.patch import complex_modes
 
     @kernel
     def move_to_midstep(system: System, state: State, own: SpectrumSums) -> None:
@@ -88,7 +87,7 @@ def accumulators() -> Accumulators:
             middle = ((1 - undone) * load8(state.modes, at) + 0.5 * ahead) / (1 - 0.5 * undone)
             store(own.midstep, at, middle)
 
-    @inline
+    @kernel
     def add_spectrum(system: System, state: State, own: SpectrumSums, index: int) -> None:
         mesh = system.mesh
         if own.at_midstep:
@@ -140,7 +139,7 @@ class Estimators:
         self._bare = sampled.case.membrane.stiffness
         self._conditional = conditional.powers(sampled)
         self._events_per_step = sampled.case.links.rate * sampled.plan.time_step
-        self._has_subgrid = sampled.plan.subgrid_compliance > 0
+        self._shorter_waves = sampled.beyond_the_grid
         self._average = controls.averager(sampled)
 
     def _means(
@@ -148,7 +147,9 @@ class Estimators:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each replica's ⟨|c_k|²⟩ and ⟨Re c_k* f_k⟩."""
         power, virial = self._power[:, n, m] / self._samples, self._virial[:, n, m] / self._samples
-        for (its_m, its_n), quieter in self._conditional.items() if estimator == "ratio" else ():
+        if estimator == "direct":
+            return power, virial
+        for (its_m, its_n), quieter in self._conditional.items():
             mode = (np.abs(m) == its_m) & (n == its_n)
             power[:, mode] = quieter[:, None]
             bare = self._bare(self._grid.k[its_n, its_m])
@@ -234,10 +235,9 @@ class Estimators:
 
     def rms_height(self, estimator: Estimator = "ratio") -> Estimate:
         """√⟨h²⟩ in µm, over the grid's waves and any shorter ones of the subgrid correction."""
-        grid, copies = self._grid, self._grid.copies(self._modes()[1])
+        copies = self._grid.copies(self._modes()[1])
         square = self._mean_power(estimator, lambda each: np.sum(copies * each, axis=1))
-        shorter = missing_height(self._case, (grid.nx, grid.ny)) if self._has_subgrid else 0.0
-        rms = float(np.sqrt(square.value + shorter))
+        rms = float(np.sqrt(square.value + self._shorter_waves()))
         return Estimate(rms, float(square.error) / (2 * rms))
 
 

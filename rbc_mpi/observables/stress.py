@@ -17,10 +17,9 @@ import numpy as np
 
 from ..model.case import Case
 from ..model.laws import law_of
-from ..model.stored import STORED_STATE, Stored
 from ..planning.cautions import fold_warnings
 from .averaging import Estimate, plain_average
-from .parts import Accumulators, Sampled, Setup, State, System
+from .parts import STORED_STATE, Accumulators, Sampled, Setup, State, Stored, System
 
 STRAIN = 0.04  # in ln λ for the shear, and in ln S for the area
 COSH, SINH = math.cosh(2 * STRAIN), math.sinh(2 * STRAIN)
@@ -53,7 +52,7 @@ SHOWN = dict.fromkeys(("stress_xx", "stress_yy", "stress_xy", *MODULI), "kT/µm�
 def blank(setup: Setup) -> StressSums:
     """Empty sums, if the case asks for the stress."""
     active = setup.case.record.stressed
-    return StressSums(active, np.zeros(4 * active))
+    return StressSums(active, np.zeros(4 if active else 0))
 
 
 def accumulators() -> Accumulators:
@@ -65,10 +64,8 @@ def accumulators() -> Accumulators:
     def add_stress(system: System, state: State, own: StressSums, index: int) -> None:
         springs, xx, yy, xy = system.springs, 0.0, 0.0, 0.0
         for link in springs.acting[: springs.acting_count[0]]:
-            d, square = (
-                span(springs, state.anchors, link),
-                square_length(springs, state.anchors, link),
-            )
+            d = span(springs, state.anchors, link)
+            square = square_length(springs, state.anchors, link)
             taut = secant(springs, springs.stiffness[link], square) / system.mesh.area
             xx, yy, xy = xx + taut * d[0] * d[0], yy + taut * d[1] * d[1], xy + taut * d[0] * d[1]
         for place, value in enumerate((xx, yy, xy, 1.0)):
@@ -80,22 +77,23 @@ def accumulators() -> Accumulators:
 def _anchors_per_area(sampled: Sampled) -> float:
     """N/S of the mobile anchors, which press outwards as an ideal gas would."""
     network = sampled.case.network
-    return network.anchors / network.area * (network.diffusion > 0)
+    return network.anchors / network.area if network.diffusion > 0 else 0.0
 
 
-def _of_copies(sampled: Sampled) -> np.ndarray | None:
-    """[replica, copy, xx, yy or xy]: the links' part of the copies' stress, if it is there."""
-    if (sums := sampled.arrays.get(STRAINED[STORED["sums"].name])) is None:
-        return None
-    if lacks_copies(sampled):
+def copies_lag(sampled: Sampled) -> bool:
+    """Whether the copies along the diagonals have yet to catch up with the first four."""
+    if not sampled.case.record.moduli:
+        return False
+    samples = sampled.arrays[STRAINED[STORED["sums"].name]][..., 3]
+    return bool(np.ptp(samples, axis=1).any())
+
+
+def _of_copies(sampled: Sampled) -> np.ndarray:
+    """[replica, copy, xx, yy or xy]: the links' part of the copies' stress."""
+    sums = sampled.arrays[STRAINED[STORED["sums"].name]]
+    if copies_lag(sampled):
         sums = sums[:, :4]
     return sums[..., :3] / sums[..., 3:]
-
-
-def lacks_copies(sampled: Sampled) -> bool:
-    """Whether the copies along the diagonals are missing, as up to format 4, or are catching up."""
-    sums = sampled.arrays.get(STRAINED[STORED["sums"].name])
-    return sums is not None and (sums.shape[1] < len(STRAINS) or np.ptp(sums[..., 3], 1).any())
 
 
 def estimates(sampled: Sampled) -> dict[str, Estimate]:
@@ -105,8 +103,8 @@ def estimates(sampled: Sampled) -> dict[str, Estimate]:
     sums, gas = sampled[STORED["sums"]], _anchors_per_area(sampled)
     xx, yy, xy = (sums[:, :3] / sums[:, 3:] - (gas, gas, 0)).T
     found = {"stress_xx": xx, "stress_yy": yy, "stress_xy": xy, "net_tension": (xx + yy) / 2}
-    if (copies := _of_copies(sampled)) is not None:
-        xx, yy, xy = copies.T  # [copy, replica]
+    if sampled.case.record.moduli:
+        xx, yy, xy = _of_copies(sampled).T  # [copy, replica]
         unequal = xx - yy
         larger, smaller = ((xx[i] + yy[i]) / 2 - gas / math.prod(STRAINS[i][:2]) for i in (2, 3))
         # The divisor is 8 ln λ to first order, and exact for Gaussian links.
@@ -122,7 +120,10 @@ def estimates(sampled: Sampled) -> dict[str, Estimate]:
 
 def summary(sampled: Sampled) -> dict[str, Any]:
     """Those estimates as fields."""
-    return {k: v for name, one in estimates(sampled).items() for k, v in one.named(name).items()}
+    fields: dict[str, Any] = {}
+    for name, estimate in estimates(sampled).items():
+        fields |= estimate.named(name)
+    return fields
 
 
 def _stiffening(case: Case) -> float:
@@ -137,8 +138,9 @@ def _stiffening(case: Case) -> float:
 
 def warnings(sampled: Sampled) -> list[str]:
     """A warning if the strain is too large for the net, or if a modulus is negative."""
-    if (copies := _of_copies(sampled)) is None:
+    if not sampled.case.record.moduli:
         return []
+    copies = _of_copies(sampled)
     case, k = sampled.case, 2 * math.pi / np.array(sampled.case.network.box)
     anchors, intact = (sampled.arrays[f"strained/{name}"] for name in ("anchors", "intact"))
     found, folded, strain = [], False, f"a strain of {STRAIN:.0%}"

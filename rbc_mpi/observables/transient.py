@@ -1,7 +1,7 @@
 """The rms height and the share of intact links at set times after the rates have changed.
 
 Nothing is steady then, so neither the ratio estimator nor a control variate holds. Each repetition
-gives one plain sample at each time, which ``ensemble/changes.py`` takes between compiled steps.
+gives one plain sample at each time, which the sampler takes between compiled steps.
 """
 
 from dataclasses import dataclass
@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.stored import Stored
+from ..model.patch import STEEPEST
 from ..notebooks import Columns
-from ..planning.compliance import missing_height
 from .averaging import plain_average
-from .parts import Sampled, Setup, State
-from .spectrum import STEEPEST
+from .parts import Sampled, Setup, State, Stored
 
 METHODS = ()  # no kernel sees these sums
 
@@ -32,7 +30,7 @@ STORED = {"sums": Stored("sums/transient")}
 
 def blank(setup: Setup) -> TransientSums:
     """Empty sums for each of ``record.times``."""
-    from ..samplers.system import wave_table
+    from ..samplers.patch import wave_table
 
     times, grid = setup.case.record.times or (), setup.grid
     k_squared = wave_table(grid, grid.k**2) if times else np.zeros(0)
@@ -66,10 +64,9 @@ class Transient(Columns):
 
 def transient(sampled: Sampled) -> Transient:
     """The means over all repetitions, with errors from the replicas' scatter."""
-    sums, grid = sampled[STORED["sums"]], sampled.grid
+    sums = sampled[STORED["sums"]]
     square, share = (plain_average(sums[..., i] / np.maximum(sums[..., 3], 1)) for i in (0, 1))
-    corrected = sampled.plan.subgrid_compliance > 0
-    rms = np.sqrt(square.value + corrected * missing_height(sampled.case, (grid.nx, grid.ny)))
+    rms = np.sqrt(square.value + sampled.beyond_the_grid())
     return Transient(np.array(sampled.case.record.times), *share, rms, square.error / (2 * rms))
 
 

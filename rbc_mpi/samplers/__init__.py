@@ -1,1 +1,1 @@
-"""FSBD and FMC, each in a fast scheme and the published one, behind one driver."""
+"""What moves a replica: FSBD and FMC, each in a fast scheme and in the published one."""

@@ -13,30 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import simd
-from ..kernels.compile import entry, kernel
-from ..kernels.memory import aligned
+from ..kernels import aligned, simd
+from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import fill_normal, uniform
-from ..kernels.simd import (
-    LANES,
-    as_pairs,
-    copy,
-    load,
-    load4,
-    load8,
-    repeat4,
-    repeat8,
-    store,
-    total,
-    widen,
-)
-from .coupling import lateral_force, spline_forces
-from .guide import Guide, fit_guide, is_mode
+from ..kernels.simd import LANES, as_pairs, copy, load, load4, load8, store, total, widen
 from .links import list_links, redraw_links
 from .observing import Schedule, observe
-from .springs import link_energy
-from .state import Replica, State
-from .system import System
+from .patch import Guide, fit_guide, is_mode, lateral_force
+from .springs import link_energy, spline_forces
+from .system import Replica, State, System
 
 ACCEPTANCE = 0.8  # what the warm-up aims at
 
@@ -96,7 +81,7 @@ def _draw_momenta(system: System, path: Trajectory, state: State) -> None:
 @kernel
 def _energy(system: System, path: Trajectory, state: State) -> float:
     """Bending and springs, as in the paper's Eq. 1, and motion; in kT."""
-    modes, anchors = widen(repeat8(0)), widen(repeat4(0))
+    modes, anchors = widen(simd.repeat8(0)), widen(simd.repeat4(0))
     for at in range(0, state.modes.size, 8):
         a, momentum = load8(state.modes, at), load8(path.momenta, at)
         modes += widen(system.mesh.area * load8(system.mesh.bare, at) * a * a + momentum * momentum)
@@ -132,7 +117,7 @@ def _swing(path: Trajectory, state: State, angle: float) -> None:
         store(state.anchors, at, load(state.anchors, at) + shift)
 
 
-@kernel
+@inline
 def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]:
     """One move: whether it was accepted, and with what probability. Forces follow the state."""
     copy(state.modes, path.old_modes)

@@ -34,12 +34,11 @@ from ..model.case import Case
 from ..model.patch import Grid
 from ..planning.plan import Plan
 from ..theory.membrane import mobility
-from .coupling import forces_at_heights, lateral_force, read_heights
 from .links import list_links, look_ahead, switch_links
 from .observing import Schedule, observe
-from .springs import force_change
-from .state import Replica, State
-from .system import System, wave_table
+from .patch import lateral_force, read_heights, wave_table
+from .springs import force_change, forces_at_heights
+from .system import Replica, State, System
 
 
 class Step(NamedTuple):
@@ -57,7 +56,7 @@ class Step(NamedTuple):
 def make_step(case: Case, grid: Grid, plan: Plan) -> Step:
     """The coefficients of either scheme. Euler's M_k is Λ_k Δt."""
     membrane, time_step = case.membrane, plan.time_step
-    k = np.where(grid.k > 0, grid.k, 1.0)  # a harmless 1 at k = 0, which wave_table drops
+    k = np.where(grid.k > 0, grid.k, 1.0)  # any value will do at k = 0, which wave_table drops
     step_mobility = mobility(k, membrane.viscosity) * time_step
     if case.scheme == "fast":
         bare = membrane.stiffness(k)
@@ -74,7 +73,7 @@ def make_step(case: Case, grid: Grid, plan: Plan) -> Step:
     )
 
 
-@inline
+@kernel
 def _noise(step: Step, state: State, new: Vec, at: int) -> Vec:
     return (1 - step.memory) * new + step.memory * load(state.last_normals, at)
 
@@ -90,15 +89,16 @@ def move(system: System, step: Step, state: State) -> None:
         kick = load(step.kick, at) * _noise(step, state, new, at)
         store(modes, at, a + (load(step.step_mobility, at) * force + kick))
         store(state.last_normals, at, new)
-    for at in range(0, anchors.size if step.anchor_mobility > 0 else 0, LANES):
-        place = modes.size + (at >> 1)
-        kick = step.anchor_kick * as_pairs(_noise(step, state, load(normals, place), place))
-        change = step.anchor_mobility * lateral_force(forces, at) + kick
-        store(anchors, at, load(anchors, at) + change)
+    if step.anchor_mobility > 0:
+        for at in range(0, anchors.size, LANES):
+            place = modes.size + (at >> 1)
+            kick = step.anchor_kick * as_pairs(_noise(step, state, load(normals, place), place))
+            change = step.anchor_mobility * lateral_force(forces, at) + kick
+            store(anchors, at, load(anchors, at) + change)
     copy(normals[modes.size :], state.last_normals[modes.size :])
 
 
-@kernel
+@inline
 def _move_to_midstep(system: System, step: Step, state: State) -> None:
     """Update the drift w that switching causes, and keep the anchors ahead by half of it."""
     change = system.forces.on_anchors
@@ -123,14 +123,15 @@ def advance(system: System, step: Step, schedule: Schedule, replica: Replica, co
             list_links(system, state, now + listed + 0.0, leading)
         if system.switching.intact_steps > 0:
             if system.switching.continuous_rates:
-                read_heights(system, state.modes, state.anchors)
+                read_heights(system.mesh, system.forces, state.modes, state.anchors)
             switch_links(system, state, now + 1.0)
         if leading:
             _move_to_midstep(system, step, state)
-        read_heights(system, state.modes, state.anchors)
-        for at in range(0, state.anchors.size if leading else 0, LANES):
-            lead = vector4(0, 0, step.height_lead, 0) * load(system.forces.on_anchors, at)
-            store(state.anchors, at, load(state.anchors, at) + lead)
+        read_heights(system.mesh, system.forces, state.modes, state.anchors)
+        if leading:
+            for at in range(0, state.anchors.size, LANES):
+                lead = vector4(0, 0, step.height_lead, 0) * load(system.forces.on_anchors, at)
+                store(state.anchors, at, load(state.anchors, at) + lead)
         forces_at_heights(system, state.anchors)
         if schedule.stride and now % schedule.stride == 0:
             observe(system, schedule, replica)

@@ -12,30 +12,29 @@ import math
 
 import numpy as np
 
-from ..kernels.compile import entry, inline, kernel
+from ..kernels.compile import entry, inline, kernel, subroutine
 from ..kernels.random import exponential, fill_exponential, uniform
 from ..kernels.simd import clear, item, load4, store
 from .springs import height_sum, piece_of, square_length
-from .state import State
-from .system import Springs, Switching, System
+from .system import Springs, State, Switching, System
 
 MOST_EVENTS = 1000  # in one step of one link. A faster rate is as good as infinite.
 FOR_GOOD = 2**40  # moves; more than any run makes
 
 
-@inline
+@kernel
 def _lifetime(switching: Switching, intact: int, generator: np.ndarray) -> float:
     """A waiting time at the constant rate, in steps: the paper's Eq. 28."""
     return (switching.intact_steps if intact else switching.broken_steps) * exponential(generator)
 
 
-@inline
+@kernel
 def _set_share(springs: Springs, link: int, share: float) -> None:
     springs.time_intact[link] = share
     springs.stiffness[link] = springs.weak + (springs.strong - springs.weak) * share
 
 
-@inline
+@kernel
 def _log_factors(system: System, state: State, link: int) -> tuple[float, float]:
     """The logarithms of a link's rates of breaking and of rejoining, over k_d and k_c."""
     switching, square = system.switching, square_length(system.springs, state.anchors, link)
@@ -47,7 +46,7 @@ def _log_factors(system: System, state: State, link: int) -> tuple[float, float]
     return breaking, rejoining if square < switching.capture_radius**2 else -math.inf
 
 
-@inline
+@kernel
 def rate_factors(system: System, state: State, link: int) -> tuple[float, float]:
     """A link's rates of breaking and of rejoining, over k_d and k_c."""
     switching, (breaking, rejoining) = system.switching, _log_factors(system, state, link)
@@ -82,7 +81,7 @@ def change_rates(system: System, state: State) -> None:
         clear(state.drift)
 
 
-@kernel
+@subroutine
 def set_stiffness(springs: Springs, state: State) -> None:
     """Give each link the stiffness of its present state."""
     strong, weak = np.float32(springs.strong), np.float32(springs.weak)
@@ -116,7 +115,7 @@ def list_links(system: System, state: State, end: float, leading: bool) -> None:
         store(springs.acting_shift, 4 * place, load4(springs.shift, 4 * link))
 
 
-@inline
+@kernel
 def look_ahead(switching: Switching, length: int) -> int:
     """For how many moves of ``length`` steps the lists of links should serve.
 

@@ -5,33 +5,33 @@ nothing. A broken link may also push both its anchors up, with the energy −pus
 
 On a sphere of radius R, a link's square length gains (Δx² + Δy²)(h_i + h_j)/R, to first order in
 h/R. So a taut link pulls both its anchors inwards. Each mobile anchor has the energy −2h/R besides.
-That square in the plane is cut off for links that are far too long (``planning/curvature.py``).
+That square in the plane is cut off for links that are far too long (``planning/scales.py``).
 """
 
 import math
 
 import numpy as np
 
-from ..kernels.compile import inline, kernel
+from ..kernels.compile import inline, kernel, subroutine
 from ..kernels.simd import Vec, clear, item, load4, repeat4, store, total, vector4, widen
-from .state import State
-from .system import Springs, System
+from .patch import analyse, read_heights, spread
+from .system import Springs, State, System
 
 
-@inline
+@kernel
 def span(springs: Springs, anchors: np.ndarray, link: int) -> Vec:
     """The vector from a link's tail to its head."""
     head, tail = load4(anchors, 4 * springs.head[link]), load4(anchors, 4 * springs.tail[link])
     return head - tail + load4(springs.shift, 4 * link)
 
 
-@inline
+@kernel
 def height_sum(springs: Springs, anchors: np.ndarray, link: int) -> float:
     """h_i + h_j of a link's two anchors."""
     return anchors[springs.tail[link], 2] + anchors[springs.head[link], 2]
 
 
-@inline
+@kernel
 def square_length(springs: Springs, anchors: np.ndarray, link: int) -> float:
     """A link's length in three dimensions, squared."""
     d = span(springs, anchors, link)
@@ -41,14 +41,14 @@ def square_length(springs: Springs, anchors: np.ndarray, link: int) -> float:
     return abs(total(d * d) + raised * min(d[0] * d[0] + d[1] * d[1], springs.cut_off))
 
 
-@inline
+@kernel
 def piece_of(place: float, nodes: int) -> tuple[int, float]:
     """The piece of a table that ``place`` is in, and how far into it. The last goes on for ever."""
     node = int(place) if place < nodes - 2 else nodes - 2
     return node, place - node
 
 
-@kernel
+@subroutine
 def _tabulated(springs: Springs, stiffness: float, square: float) -> tuple[float, float]:
     """A link's pull over its length, and its energy. Each state has its share of the step."""
     length = math.sqrt(square)
@@ -64,20 +64,20 @@ def _tabulated(springs: Springs, stiffness: float, square: float) -> tuple[float
     return force / (length + 1e-9), energy
 
 
-@inline
+@kernel
 def secant(springs: Springs, stiffness: float, square: float) -> float:
     """A link's pull over its length, in kT/µm², at this square length."""
     return _tabulated(springs, stiffness, square)[0] if springs.law_force.size else stiffness
 
 
-@inline
+@kernel
 def _apply(springs: Springs, link: int, pull: Vec, forces: np.ndarray) -> None:
     tail, head = 4 * springs.tail[link], 4 * springs.head[link]
     store(forces, tail, load4(forces, tail) + pull)
     store(forces, head, load4(forces, head) - pull)
 
 
-@inline
+@kernel
 def _on_a_sphere(springs: Springs, stiffness: float, d: Vec, heights: float) -> tuple[Vec, Vec]:
     """A link's pull from tail to head, and the inward force that it puts on both."""
     raised, in_plane = springs.curvature * heights, min(d[0] * d[0] + d[1] * d[1], springs.cut_off)
@@ -87,14 +87,14 @@ def _on_a_sphere(springs: Springs, stiffness: float, d: Vec, heights: float) -> 
     return taut * (d + raised * d * vector4(1, 1, 0, 0)), inwards
 
 
-@inline
+@kernel
 def _apply_both(springs: Springs, link: int, pull: Vec, both: Vec, forces: np.ndarray) -> None:
     tail, head = 4 * springs.tail[link], 4 * springs.head[link]
     store(forces, tail, load4(forces, tail) + both + pull)
     store(forces, head, load4(forces, head) + both - pull)
 
 
-@kernel
+@inline
 def _forces_on_a_sphere(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> None:
     for link in springs.acting[: springs.acting_count[0]]:
         d, heights = span(springs, anchors, link), height_sum(springs, anchors, link)
@@ -104,7 +104,7 @@ def _forces_on_a_sphere(springs: Springs, anchors: np.ndarray, forces: np.ndarra
         store(forces, 4 * i, load4(forces, 4 * i) + vector4(0, 0, springs.lift, 0))
 
 
-@inline
+@kernel
 def _pull_linearly(
     springs: Springs, stiffness: np.ndarray, places: np.ndarray, shifted: bool, forces: np.ndarray
 ) -> None:
@@ -119,14 +119,15 @@ def _pull_linearly(
         store(forces, head, load4(forces, head) - pull)
 
 
-@kernel
+@subroutine
 def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> None:
     """The total pull of its links on each anchor, in three dimensions."""
     clear(forces)
-    for link in range(springs.tail.size if springs.push else 0):
-        push = springs.push * (1 - springs.time_intact[link])
-        forces[springs.tail[link], 2] += push
-        forces[springs.head[link], 2] += push
+    if springs.push:
+        for link in range(springs.tail.size):
+            push = springs.push * (1 - springs.time_intact[link])
+            forces[springs.tail[link], 2] += push
+            forces[springs.head[link], 2] += push
     if springs.curvature:
         _forces_on_a_sphere(springs, anchors, forces)
     elif springs.law_force.size:
@@ -139,6 +140,21 @@ def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> No
 
 
 @inline
+def forces_at_heights(system: System, anchors: np.ndarray) -> None:
+    """All forces of the springs, as in the paper's Eqs. 4 and 8, once the heights are read."""
+    link_forces(system.springs, anchors, system.forces.on_anchors)
+    spread(system.mesh, system.forces)
+    analyse(system.mesh, system.forces.on_modes)
+
+
+@inline
+def spline_forces(system: System, modes: np.ndarray, anchors: np.ndarray) -> None:
+    """Read the anchors' heights from these amplitudes, and then set all forces."""
+    read_heights(system.mesh, system.forces, modes, anchors)
+    forces_at_heights(system, anchors)
+
+
+@kernel
 def _since_last_step(springs: Springs, state: State, link: int) -> tuple[float, Vec]:
     """A link's stiffness then, which is now brought up to date, and how its ends have drifted."""
     before, state.last_stiffness[link] = state.last_stiffness[link], springs.stiffness[link]
@@ -182,15 +198,17 @@ def force_change(system: System, state: State, change: np.ndarray) -> None:
             _apply(springs, link, more * span(springs, state.anchors, link), change)
 
 
-@kernel
+@subroutine
 def link_energy(springs: Springs, anchors: np.ndarray) -> float:
     """The energy of all links, in kT."""
     energy = 0.0
-    for link in range(springs.tail.size if springs.push else 0):
-        broken = 1 - springs.time_intact[link]
-        energy -= springs.push * broken * height_sum(springs, anchors, link)
-    for i in range(len(anchors) if springs.lift else 0):
-        energy -= springs.lift * anchors[i, 2]
+    if springs.push:
+        for link in range(springs.tail.size):
+            broken = 1 - springs.time_intact[link]
+            energy -= springs.push * broken * height_sum(springs, anchors, link)
+    if springs.lift:
+        for i in range(len(anchors)):
+            energy -= springs.lift * anchors[i, 2]
     if springs.law_force.size or springs.curvature:
         for link in range(springs.tail.size):
             stiffness, square = springs.stiffness[link], square_length(springs, anchors, link)

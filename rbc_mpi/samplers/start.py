@@ -1,27 +1,122 @@
-"""Put a replica on a new network.
+"""Put a replica on a new network, and let slow links tangle it.
 
 The paper starts from a flat membrane on a perfect lattice. The fast schemes start from the
 Gaussian states that the flat net and the guide membrane have apart, which leaves the warm-up only
-their weak coupling to settle.
+their weak coupling to settle. All of this takes the net to lie in a flat plane.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels import aligned, simd
 from ..kernels.compile import entry, inline, kernel
-from ..kernels.random import batch_buffer, fill_normal, uniform
-from ..kernels.simd import clear, copy, load4, load8, repeat4, store, vector4
+from ..kernels.random import BATCH, batch_buffer, fill_normal
+from ..kernels.simd import LANES, Vec, clear, copy, fold, load4, load16, store, total, vector4
 from ..model.case import Case
 from ..model.laws import kinetics_of, law_of
 from ..model.patch import Graph
+from ..planning.plan import Plan
 from ..planning.scales import harmonic_bounds, scales_of
-from .guide import Guide, fit_guide
-from .links import draw_links, set_stiffness
-from .plane import Plane, make_plane, relax4
-from .state import State
-from .system import System, four_wide
+from .links import at_constant_rates, draw_links, list_links, look_ahead, set_stiffness
+from .patch import Guide, fit_guide, random_place
+from .springs import link_forces
+from .system import Springs, State, System, four_wide
+
+LEAST_TETHER = 1e-5  # holds loose clusters, whose place is otherwise undetermined
+TINY = 1e-20
+
+
+class Plane(NamedTuple):
+    """Flat nets with a lane each, which minimise Σ weight (offset + u[head] - u[tail])²."""
+
+    weight: np.ndarray  # [link, lane]: stiffness over μ
+    offset: np.ndarray  # [link, lane]
+    holding: np.ndarray  # [place, 3]: where a link with any weight, its tail and its head start
+    u: np.ndarray  # [anchor, lane]: the solution
+    residual: np.ndarray
+    direction: np.ndarray
+    response: np.ndarray
+    diagonal: np.ndarray  # inverse of the Laplacian's
+
+
+def make_plane(anchors: int, links: int, lanes: int) -> Plane:
+    """Allocate 4 problems for :func:`relax4`, or 16 for :func:`relax16`."""
+    per_link = aligned((links, lanes)), aligned((links, lanes)), aligned((links, 3), np.uint32)
+    return Plane(*per_link, *(aligned((anchors, lanes)) for _ in range(5)))
+
+
+def _solver(lanes: int) -> Callable[[Springs, Plane, float, int], Vec]:
+    load = load4 if lanes == 4 else load16
+
+    @kernel
+    def relax(springs: Springs, plane: Plane, tether: float, iterations: int) -> Vec:
+        """Solve by conjugate gradients, with each anchor tied to u = 0 by ``tether``.
+
+        If a lane's offsets are the bonds along some direction, it returns that tension times S/μ.
+        """
+        weight, holding, u, residual = plane.weight, plane.holding, plane.u, plane.residual
+        direction, response, diagonal = plane.direction, plane.response, plane.diagonal
+        tether, zero = max(tether, LEAST_TETHER), simd.repeat16(0)
+        for at in range(0, u.size, 16):
+            for array in (u, residual, direction):
+                store(array, at, zero)
+            store(diagonal, at, zero + tether)
+        count, virial = 0, fold(zero, load(u, 0))
+        for link in range(len(weight)):
+            tail, head = lanes * springs.tail[link], lanes * springs.head[link]
+            w, offset = load(weight, lanes * link), load(plane.offset, lanes * link)
+            _pull(residual, head, tail, w * offset)
+            store(diagonal, tail, load(diagonal, tail) + w)
+            store(diagonal, head, load(diagonal, head) + w)
+            holding[count, 0], holding[count, 1], holding[count, 2] = lanes * link, tail, head
+            count += total(w) > 0
+        squares, keep = zero, virial
+        for at in range(0, u.size, 16):
+            store(diagonal, at, 1 / load16(diagonal, at))
+            squares += load16(residual, at) * load16(residual, at) * load16(diagonal, at)
+
+        error, goal = fold(squares, keep), 1e-5 * total(squares)
+        for _ in range(iterations):
+            curvature = squares = zero
+            for at in range(0, u.size, 16):
+                d = load16(residual, at) * load16(diagonal, at) + keep * load16(direction, at)
+                store(direction, at, d)
+                store(response, at, tether * d)
+            for at in range(0, 3 * count, 3):
+                tail, head = simd.item(holding, at + 1), simd.item(holding, at + 2)
+                stretch = load(direction, head) - load(direction, tail)
+                _pull(response, tail, head, load(weight, simd.item(holding, at)) * stretch)
+            for at in range(0, u.size, 16):
+                curvature += load16(direction, at) * load16(response, at)
+            length = error / (fold(curvature, keep) + TINY)
+            for at in range(0, u.size, 16):
+                store(u, at, load16(u, at) + length * load16(direction, at))
+                r = load16(residual, at) - length * load16(response, at)
+                store(residual, at, r)
+                squares += r * r * load16(diagonal, at)
+            keep, error = fold(squares, keep) / (error + TINY), fold(squares, keep)
+            if total(error) <= goal:
+                break
+
+        for at in range(0, 3 * count, 3):
+            link = simd.item(holding, at)
+            tail, head = simd.item(holding, at + 1), simd.item(holding, at + 2)
+            bond = load(plane.offset, link)
+            virial += load(weight, link) * bond * (bond + load(u, head) - load(u, tail))
+        return virial
+
+    @kernel
+    def _pull(array: np.ndarray, less: int, more: int, value: Vec) -> None:
+        store(array, more, load(array, more) + value)
+        store(array, less, load(array, less) - value)
+
+    return relax
+
+
+relax4, relax16 = _solver(4), _solver(16)
 
 
 class Start(NamedTuple):
@@ -45,7 +140,7 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
     if law := law_of(case):  # no Gaussian state is close, so anchors start on their sites
         tether, softness = 1e6, max(law.secant(network.bond), 0) / law.typical(network.bond)
     elif case.mobile:
-        tether = harmonic_bounds(case)[1].links.rate / (network.diffusion * network.spring)
+        tether = harmonic_bounds(case).stiff.links.rate / (network.diffusion * network.spring)
         if case.links.switching and kinetics_of(case).constant:
             medium = scales_of(case).psi
     return Start(
@@ -62,14 +157,14 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
 
 
 @entry
-def start_flat(system: System, state: State) -> None:
+def start_cold(system: System, state: State) -> None:
     """New links, a flat membrane, and anchors on their sites."""
     draw_links(system.switching, state)
     clear(state.modes)
     copy(system.springs.sites, state.anchors)
 
 
-@kernel
+@inline
 def _draw_lasting_shape(system: System, start: Start, state: State) -> None:
     """Put in ``state.anchors`` the displacements that outlast the links, from the effective medium.
 
@@ -80,13 +175,13 @@ def _draw_lasting_shape(system: System, start: Start, state: State) -> None:
     width = 1 / math.sqrt(start.medium * springs.strong)
     fill_normal(state.noise_generator, start.deviates)
     for link in range(springs.tail.size):
-        store(plane.weight, 4 * link, repeat4(1))
+        store(plane.weight, 4 * link, simd.repeat4(1))
         store(plane.offset, 4 * link, load4(start.deviates, 2 * link) * vector4(width, width, 0, 0))
     relax4(springs, plane, 0.0, 10 * len(plane.u))
     copy(plane.u, state.anchors)
 
 
-@kernel
+@inline
 def _draw_anchors(system: System, start: Start, state: State) -> None:
     """Sample the flat net by relaxing it with thermal noise added to every link's length.
 
@@ -100,7 +195,7 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
     fill_normal(state.noise_generator, start.deviates)
     for link in range(springs.tail.size):
         stiffness = springs.stiffness[link]
-        store(plane.weight, 4 * link, repeat4(stiffness / springs.strong if stiffness else 0))
+        store(plane.weight, 4 * link, simd.repeat4(stiffness / springs.strong if stiffness else 0))
         x, y = start.bonds[link, 0], start.bonds[link, 1]
         noise = load4(start.deviates, 2 * link) * (1 / math.sqrt(stiffness) if stiffness else 0)
         noise += load4(shape, 4 * springs.head[link]) - load4(shape, 4 * springs.tail[link])
@@ -109,7 +204,7 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
     at_rest *= springs.strong / system.mesh.area
 
     held = min(1.0, 3 * system.switching.p)  # the share of the anchors that links hold
-    entropy = 0.5 * held * len(plane.u) / system.mesh.area * system.mobile
+    entropy = 0.5 * held * len(plane.u) / system.mesh.area if system.mobile else 0.0
     for axis in range(2):
         state.stress[axis] = start.softness * max(at_rest[2 + axis], 0.0) + entropy
     for i in range(len(plane.u)):
@@ -117,7 +212,7 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
         store(state.anchors, 4 * i, load4(springs.sites, 4 * i) + moved)
 
 
-@inline
+@kernel
 def _root(cluster: np.ndarray, i: int | np.int64) -> int:
     while cluster[i] != i:
         cluster[i] = cluster[cluster[i]]
@@ -128,18 +223,16 @@ def _root(cluster: np.ndarray, i: int | np.int64) -> int:
 @kernel
 def _scatter_clusters(system: System, start: Start, state: State) -> None:
     """Move each cluster anywhere in the box: in equilibrium nothing ties it to its sites."""
-    springs, mesh, cluster = system.springs, system.mesh, start.cluster
+    springs, cluster = system.springs, start.cluster
     for i in range(cluster.size):
         cluster[i] = i
     for link in range(springs.tail.size):
         if springs.stiffness[link] > 0 or system.switching.intact_steps > 0:
             tail = _root(cluster, np.int64(springs.tail[link]))
             cluster[tail] = _root(cluster, np.int64(springs.head[link]))
-    width, length = mesh.nx / mesh.per_length[0], mesh.ny / mesh.per_length[1]
     for i in range(cluster.size):
         if cluster[i] == i:
-            x, y = width * uniform(state.event_generator), length * uniform(state.event_generator)
-            store(start.plane.u, 4 * i, vector4(x, y, 0, 0))
+            store(start.plane.u, 4 * i, random_place(system.mesh, state.event_generator))
     for i in range(cluster.size):
         shift = load4(start.plane.u, 4 * _root(cluster, i))
         store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + shift)
@@ -158,6 +251,52 @@ def start_warm(system: System, start: Start, state: State) -> None:
     fit_guide(start.guide, system.mesh, state.stress)
     fill_normal(state.noise_generator, system.normals)
     for at in range(0, state.modes.size, 8):
-        store(state.modes, at, load8(start.guide.width, at) * load8(system.normals, at))
+        store(state.modes, at, simd.load8(start.guide.width, at) * simd.load8(system.normals, at))
     if start.in_time:
         fill_normal(state.noise_generator, state.last_normals)
+
+
+class FlatStep(NamedTuple):
+    """One move of the flat net, which stands for ``stride`` of FSBD's steps."""
+
+    stride: int
+    mobility: float  # D Δt, times the stiffening
+    kick: float  # √(2 D Δt)
+
+
+def make_flat_step(case: Case, plan: Plan) -> FlatStep:
+    """The coefficients of a move."""
+    mobility = case.network.diffusion * plan.time_step * plan.flat_stride
+    return FlatStep(plan.flat_stride, mobility * (1 + plan.flat_stiffening), (2 * mobility) ** 0.5)
+
+
+@entry
+def advance_flat(system: System, step: FlatStep, state: State, count: int) -> None:
+    """Take ``count`` steps of the first part of FSBD's warm-up, which moves only the net.
+
+    Slow links take seconds to tangle the net as it is in the steady state, and the membrane has
+    little part in that. Its slopes only make each link a few per cent stiffer, which is put in as a
+    constant. So no transform is needed, and the step can be as long as the springs allow. As in
+    FSBD, consecutive noises are averaged.
+    """
+    springs, pull, in_plane = system.springs, system.forces.on_anchors, vector4(1, 1, 0, 0)
+    first, end = state.steps[0], state.steps[0] + count
+    size = -(-2 * len(state.anchors) // BATCH) * BATCH
+    new, last = system.normals[:size], state.last_normals[-size:]
+    listed = look_ahead(system.switching, step.stride)
+    for taken, now in enumerate(range(first + -first % step.stride, end, step.stride)):
+        if taken % listed == 0:
+            list_links(system, state, now + listed * step.stride + 0.0, False)
+        at_constant_rates(system, state, now + step.stride + 0.0, step.stride)
+        link_forces(springs, state.anchors, pull)
+        fill_normal(state.noise_generator, new)
+        for at in range(0, state.anchors.size, LANES):
+            noise = simd.as_pairs(simd.load(new, at >> 1) + simd.load(last, at >> 1))
+            change = step.mobility * in_plane * simd.load(pull, at) + step.kick / 2 * noise
+            store(state.anchors, at, simd.load(state.anchors, at) + change)
+        copy(new, last)
+
+    set_stiffness(springs, state)  # FSBD starts as if no link had just switched
+    for link in range(state.intact.size):
+        state.last_stiffness[link] = springs.stiffness[link]
+    state.steps[0] = end

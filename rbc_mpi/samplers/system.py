@@ -1,42 +1,23 @@
-"""What all replicas of a case share: the grid, the springs, and scratch space.
+"""What kernels are handed: the system that all replicas of a case share, and one replica.
 
-Kernels work in single precision and keep their sums in double. Arrays over waves are indexed
-[n, m] and padded to multiples of eight. An anchor is one vector of four, (x, y, h, 0).
+Kernels work in single precision and keep their sums in double.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.hartley import Stages, padded, plan_stages
-from ..kernels.memory import aligned
-from ..kernels.random import batch_buffer
+from ..kernels import aligned
+from ..kernels.random import batch_buffer, scalar_generator, vector_generator
 from ..model.case import Case
 from ..model.laws import kinetics_of, law_of
 from ..model.patch import Graph, Grid
-from ..planning.compliance import coupling
 from ..planning.plan import Plan
 from ..planning.scales import cut_off_length, harmonic_bounds
+from .patch import Forces, Mesh, make_forces, make_mesh
 
-HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
 RESTLESS_CYCLE = 16  # steps in which a link breaks and rejoins
-
-
-class Mesh(NamedTuple):
-    """The grid and its transform."""
-
-    nx: int
-    ny: int
-    area: float
-    down: Stages
-    across: Stages
-    points: np.ndarray  # (nx, ny, 1, 1), then their inverses
-    per_length: np.ndarray  # (nx/Lx, ny/Ly, 0, 0)
-    skew: np.float32  # the grid's, which is 0 unless the box leans
-    bare: np.ndarray  # K_k
-    deconvolution: np.ndarray  # undoes the spline's smoothing; zero at k = 0 and in padding
-    halfway: np.ndarray  # scratch, transposed
-    field: np.ndarray  # scratch [y, x], with the halo
+NOISE, EVENTS = 0, 1  # the purposes of a replica's two random streams
 
 
 class Springs(NamedTuple):
@@ -67,7 +48,7 @@ class Springs(NamedTuple):
 
 
 class Switching(NamedTuple):
-    """The links' kinetics. See ``model.kinetics``."""
+    """The links' kinetics. See ``model/laws.py``."""
 
     p: float  # the share of intact links to start from
     intact_steps: float  # mean lifetimes at the constant rates, in steps; zero if links are frozen
@@ -86,18 +67,6 @@ class Switching(NamedTuple):
     waits: np.ndarray  # scratch: their next lifetimes, over the mean
 
 
-class Forces(NamedTuple):
-    """The springs' forces in the current configuration, and what went into them."""
-
-    on_modes: np.ndarray  # f_k, in the Hartley basis
-    on_anchors: np.ndarray  # [anchor, 4]: along x, along y and vertical
-    slopes: np.ndarray  # [anchor, 4]: (∂h/∂x, ∂h/∂y, 0, 0)
-    corners: np.ndarray  # where each anchor's stencil starts in the field
-    weights_x: np.ndarray  # [anchor, 4]: its weights along x
-    weights_y: np.ndarray
-    order: np.ndarray  # of the anchors, such that successive stencils seldom overlap
-
-
 class System(NamedTuple):
     """Everything that a step needs besides the replica."""
 
@@ -109,12 +78,38 @@ class System(NamedTuple):
     mobile: bool
 
 
-def wave_table(grid: Grid, values: np.ndarray | float = 0.0) -> np.ndarray:
-    """Values over waves, laid out for kernels, with zero at k = 0."""
-    table = aligned((padded(grid.ny), padded(grid.nx)))
-    table[: grid.ny, : grid.nx] = values
-    table[0, 0] = 0
-    return table
+class State(NamedTuple):
+    """Where a replica is: its configuration and its random numbers. All of it is saved."""
+
+    modes: np.ndarray  # Hartley amplitudes, µm
+    anchors: np.ndarray  # [anchor, 4]: (x, y, h, 0), µm, never wrapped
+    intact: np.ndarray  # [link]: 1 or 0
+    next_switch: np.ndarray  # [link]: the time of its next event, in steps
+    last_normals: np.ndarray  # the previous step's noise
+    last_stiffness: np.ndarray  # [link]: in the previous step
+    drift: np.ndarray  # [anchor, 4]: the part of a step's displacement that switching caused
+    stress: np.ndarray  # this network's rough tension along x and y, kT/µm²
+    move_size: np.ndarray  # of the Monte Carlo moves
+    noise_generator: np.ndarray  # of the normal deviates
+    event_generator: np.ndarray  # for links and for accepting moves
+    steps: np.ndarray  # taken so far, warm-up included
+
+
+class Counts(NamedTuple):
+    """What a replica has done since its warm-up."""
+
+    samples: np.ndarray
+    entries: np.ndarray  # made in time series, on the current network
+    networks: np.ndarray  # drawn
+    moves: np.ndarray  # Monte Carlo moves of the membrane: (accepted, tried)
+
+
+class Replica(NamedTuple):
+    """An independent chain. Its course depends on the case and its index, never on its rank."""
+
+    state: State
+    counts: Counts
+    sums: tuple[Any, ...]  # a named tuple for each of the observables
 
 
 def four_wide(pairs: np.ndarray) -> np.ndarray:
@@ -122,27 +117,6 @@ def four_wide(pairs: np.ndarray) -> np.ndarray:
     rows = aligned((len(pairs), 4))
     rows[:, :2] = pairs
     return rows
-
-
-def _make_mesh(case: Case, grid: Grid, subgrid_compliance: float) -> Mesh:
-    nx, ny = grid.nx, grid.ny
-    blur = (2 + np.cos(2 * np.pi * grid.m / nx)) * (2 + np.cos(2 * np.pi * grid.n / ny)) / 9
-    bare = case.membrane.stiffness(grid.k)
-    at_anchors = coupling(bare, 2 * grid.m / nx, 2 * grid.n / ny, subgrid_compliance)
-    return Mesh(
-        nx=nx,
-        ny=ny,
-        area=grid.area,
-        down=plan_stages(ny),
-        across=plan_stages(nx),
-        points=np.array([nx, ny, 1, 1, 1 / nx, 1 / ny, 1, 1], np.float32),
-        per_length=np.array([nx / grid.box[0], ny / grid.box[1], 0, 0], np.float32),
-        skew=np.float32(grid.skew),
-        bare=wave_table(grid, bare),
-        deconvolution=wave_table(grid, at_anchors / blur if case.scheme == "fast" else 1.0),
-        halfway=aligned((padded(nx), padded(ny) + 8)),
-        field=aligned((padded(ny + HALO), padded(nx + HALO))),
-    )
 
 
 def _make_springs(case: Case, graph: Graph) -> Springs:
@@ -157,10 +131,10 @@ def _make_springs(case: Case, graph: Graph) -> Springs:
         strong=spring,
         weak=spring * weak,
         of_state=np.array([spring * weak, spring], np.float32),
-        push=case.links.push * case.links.pushing,
+        push=case.links.push if case.links.pushing else 0.0,
         curvature=np.float32(case.curvature),
         cut_off=np.float32(cut_off_length(case) ** 2),
-        lift=np.float32(2 * case.curvature * case.mobile),
+        lift=np.float32(2 * case.curvature if case.mobile else 0),
         time_intact=aligned(graph.tail.size),
         stiffness=aligned(graph.tail.size),
         acting=np.arange(graph.tail.size, dtype=np.uint32),
@@ -179,7 +153,7 @@ def _make_switching(case: Case, graph: Graph, time_step: float) -> Switching:
     intact_steps = 1 / (links.k_d * time_step or 1) if links.switching else 0.0
     broken_steps = intact_steps * (1 - links.p) / links.p if links.switching else 0.0
     return Switching(
-        p=links.p if kinetics.occupancy_known else harmonic_bounds(case)[0].links.p,
+        p=links.p if kinetics.occupancy_known else harmonic_bounds(case).soft.links.p,
         intact_steps=intact_steps,
         broken_steps=broken_steps,
         constant=kinetics.constant,
@@ -199,17 +173,43 @@ def _make_switching(case: Case, graph: Graph, time_step: float) -> Switching:
 
 def make_system(case: Case, graph: Graph, grid: Grid, plan: Plan) -> System:
     """Lay a case out for the kernels."""
-    anchors = len(graph.sites)
-    forces = Forces(
-        on_modes=wave_table(grid),
-        on_anchors=aligned((anchors, 4)),
-        slopes=aligned((anchors, 4)),
-        corners=aligned(anchors, np.uint32),
-        weights_x=aligned((anchors, 4)),
-        weights_y=aligned((anchors, 4)),
-        order=np.lexsort([np.arange(anchors) % 5, np.arange(anchors) // 96]).astype(np.uint32),
+    forces = make_forces(grid, len(graph.sites))
+    return System(
+        mesh=make_mesh(case, grid, plan.subgrid_compliance),
+        springs=_make_springs(case, graph),
+        switching=_make_switching(case, graph, plan.time_step),
+        forces=forces,
+        normals=batch_buffer(forces.on_modes.size + 2 * len(graph.sites)),
+        mobile=case.mobile,
     )
-    normals = batch_buffer(forces.on_modes.size + 2 * anchors)
-    mesh, springs = _make_mesh(case, grid, plan.subgrid_compliance), _make_springs(case, graph)
-    switching = _make_switching(case, graph, plan.time_step)
-    return System(mesh, springs, switching, forces, normals, case.mobile)
+
+
+def blank_state(system: System, move_size: np.ndarray) -> State:
+    """A state with no configuration and no seed yet."""
+    links, anchors = system.springs.tail.size, system.springs.sites.shape
+    return State(
+        modes=np.zeros_like(system.forces.on_modes),
+        anchors=np.zeros(anchors, np.float32),
+        intact=np.zeros(links, np.uint8),
+        next_switch=np.zeros(links),
+        last_normals=np.zeros_like(system.normals),
+        last_stiffness=np.zeros(links, np.float32),
+        drift=np.zeros(anchors, np.float32),
+        stress=np.zeros(2),
+        move_size=move_size,
+        noise_generator=np.zeros((4, 16), np.uint32),
+        event_generator=np.zeros(4, np.uint64),
+        steps=np.zeros(1, np.int64),
+    )
+
+
+def blank_counts() -> Counts:
+    """The counts of a replica that has done nothing."""
+    return Counts(*(np.zeros(size, np.int64) for size in (1, 1, 1, 2)))
+
+
+def seed(state: State, entropy: int, index: int) -> None:
+    """Give replica ``index`` its two streams of random numbers."""
+    noise, events = (np.random.SeedSequence(entropy, spawn_key=(index, k)) for k in (NOISE, EVENTS))
+    state.noise_generator[:] = vector_generator(noise)
+    state.event_generator[:] = scalar_generator(events)

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.ensemble import provisional, storage
+from rbc_mpi.ensemble import storage
+from rbc_mpi.ensemble.run import _worth_using
 from rbc_mpi.observables.spectrum import Estimators
 from tests.interface.using import NET, command
 from tests.support import agree, small, steps
@@ -84,7 +85,7 @@ def test_no_other_choice_of_the_longest_replicas_has_less_variance(lengths):
     def variance(some):
         return sum(1 / n for n in some) / len(some) ** 2
 
-    used = np.array(lengths)[provisional._worth_using(np.array(lengths))]
+    used = np.array(lengths)[_worth_using(np.array(lengths))]
     ranked = sorted(filter(None, lengths), reverse=True)
     assert len(used) >= 4 and list(used) == ranked[: len(used)]
     assert variance(used) == pytest.approx(

@@ -137,9 +137,9 @@ def test_a_disk_without_locks_still_works(arguments, tmp_path):
 
 def test_a_failure_on_one_rank_ends_the_job_with_one_message(arguments):
     fault = """
-from rbc_mpi.ensemble import ranks, worker
+from rbc_mpi.ensemble import ranks, replicas
 if ranks.launched_rank() == 1:
-    worker.Worker.work = lambda *_: 1 / 0"""
+    replicas.Worker.work = lambda *_: 1 / 0"""
     done = patched(fault, arguments, ranks=2)
     assert done.returncode != 0 and "Traceback" not in done.stderr
     assert done.stderr.count("error: rank 1 of 2 failed, which ends the job: ZeroDivision") == 1
@@ -159,12 +159,17 @@ def test_ranks_run_one_thread_each(arguments, tmp_path):
         pytest.skip("needs Linux")
 
 
+@pytest.mark.filterwarnings("ignore::rbc_mpi.RunWarning")
 def test_jobs_that_start_together_compile_each_kernel_once(tmp_path):
-    case = case_file(tmp_path, small(scheme="paper", sampling={"warmup": 0, "max_steps": 100}))
+    """The rank that compiles holds more copies of each subroutine, which must all round alike."""
+    sampling = {"warmup": 0, "max_steps": 100}
+    case = case_file(tmp_path, small(links={"p": 0.5, "k_d": 2000}, sampling=sampling))
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
     done = cli("run", case, "-o", tmp_path / "out.h5", ranks=3, env=environment)
     assert done.returncode == 0, done.stderr
     assert (done.stdout.count("data saved"), done.stdout.count("data loaded")) == (2, 4)
+    rbc_mpi.run(case, tmp_path / "loaded.h5")
+    assert same_bits(tmp_path / "out.h5", tmp_path / "loaded.h5")
 
 
 def test_a_mistaken_length_can_be_taken_back(arguments, hold, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import rbc_mpi
-from rbc_mpi.ensemble import progress, runner, stopping
+from rbc_mpi.ensemble import console, simulation, stopping
 from rbc_mpi.ensemble.run import Run
 from rbc_mpi.observables.goals import Errors
 from rbc_mpi.planning.plan import make_plan
@@ -44,8 +44,8 @@ def test_slow_links_lengthen_the_warm_up():
 
 
 def test_a_run_shows_its_warm_up_and_estimates_before_its_first_check(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "LINE_EVERY", 0)
-    monkeypatch.setattr(runner, "SLICE_SECONDS", 0.002)
+    monkeypatch.setattr(console, "LINE_EVERY", 0)
+    monkeypatch.setattr(simulation, "SLICE_SECONDS", 0.002)
     rbc_mpi.run(small(links={"p": 0.2, "k_d": 5}), progress=True)
     stages = [line.split("%")[1].split()[-1] for line in capsys.readouterr().err.splitlines()[1:]]
     assert list(dict.fromkeys(stages)) == ["up", "sampling", "far", "kT/µm²"]

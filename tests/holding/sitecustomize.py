@@ -21,7 +21,7 @@ def held(work):
             return work(worker, goal, *more)
         path.with_name(f"{os.getpid()}.pid").touch()
         first = copy.copy(worker)
-        first._replicas = worker._replicas[:1]
+        first._indices = worker._indices[:1]
         work(first, min(goal, limit + LEAD), *more)
         work(worker, min(goal, limit), *more)
         time.sleep(0.02)
@@ -34,7 +34,7 @@ class Finder:
 
     @staticmethod
     def find_spec(name, path, target=None):
-        if name != "rbc_mpi.ensemble.worker":
+        if name != "rbc_mpi.ensemble.replicas":
             return None
         spec = PathFinder.find_spec(name, path)
         execute = spec.loader.exec_module

@@ -7,10 +7,10 @@ import sys
 
 import pytest
 
-# An entry of each kind: one that is called directly, as the tracker's are, and one of a sampler's.
+# One entry is compiled as it is called, as the tracker's are, and one beforehand, as a sampler's.
 SCRIPT = """
 import numpy as np
-from rbc_mpi.kernels.compile import compiled_for, entry
+from rbc_mpi.kernels.compile import entry
 
 @entry
 def double(x):
@@ -22,8 +22,8 @@ def triple(x):
 
 x = np.ones(1)
 double(x)
-compiled_for(triple, x)(x)
-print(x[0], sum(len(one.stats.cache_misses) for one in (double, triple)))
+triple.load(x)(x)
+print(x[0], sum(len(one.dispatcher.stats.cache_misses) for one in (double, triple)))
 """
 
 

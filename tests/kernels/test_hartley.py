@@ -3,13 +3,13 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from rbc_mpi.kernels.memory import aligned
 
 from rbc_mpi.kernels.hartley import padded, plan_stages, transform
-from rbc_mpi.kernels.memory import aligned
 
 pytestmark = pytest.mark.quick
 
-compiled = numba.njit(lambda *arguments: transform(*arguments))
+compiled = numba.njit(transform.py_func)
 
 
 def cas(count):

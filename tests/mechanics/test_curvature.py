@@ -8,14 +8,15 @@ from hypothesis import strategies as st
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.observables import observables
+from rbc_mpi.observables import spectrum, stress
 from rbc_mpi.planning.plan import make_plan
 from rbc_mpi.planning.scales import cut_off_length
 from rbc_mpi.samplers import springs
 from rbc_mpi.settings.reader import merge
 from tests.interface.using import command
 from tests.observables.test_activity import BALANCED, MOBILE, PINNED, at, measured
-from tests.support import SAMPLERS, agree, case_file, same_tension, sampler_of, small, steps
+from tests.samplers.by_hand import sampler_of
+from tests.support import SAMPLERS, agree, case_file, same_tension, small, steps
 
 SHORT_WAVES = pytest.mark.filterwarnings("ignore:membrane.radius")
 STRIP = {"network": {"columns": 4, "rows": 12, "row_pitch": 0.875}}
@@ -43,7 +44,7 @@ def test_the_forces_are_the_gradient_of_the_stated_energy(seed, rest, spread):
         np.random.default_rng(seed),
     )
     links.stiffness[:] = links.strong
-    anchors, forces = sampler.blank(0).state.anchors, sampler.system.forces.on_anchors
+    anchors, forces = sampler.replicas[0].state.anchors, sampler.system.forces.on_anchors
     anchors[:, :3] = np.pad(graph.sites, [(0, 0), (0, 1)]) + rng.normal(
         0, [spread, spread, 0.02], (16, 3)
     )
@@ -116,11 +117,9 @@ def test_mobile_anchors_against_an_independent_code():
 def test_the_ratio_holds_at_a_long_step(monkeypatch):
     """The control takes the amplitude at the start of the step, as a flat patch does."""
     case = merge(PINNED, {"links": {"k_d": 3000}, "sampling": steps(30_000, time_step=4e-5)})
-    exact, blank = theory.switching_net(curved(case, 0.3)).tension, observables()[0].blank
+    exact, blank = theory.switching_net(curved(case, 0.3)).tension, spectrum.blank
     assert agree(*measured(rbc_mpi.run(curved(case, 0.3)), "tension_y"), exact)
-    monkeypatch.setitem(
-        vars(observables()[0]), "blank", lambda setup: blank(setup)._replace(at_midstep=False)
-    )
+    monkeypatch.setattr(spectrum, "blank", lambda setup: blank(setup)._replace(at_midstep=False))
     assert not agree(*measured(rbc_mpi.run(curved(case, 0.3)), "tension_y"), exact)
 
 
@@ -146,12 +145,12 @@ def test_the_links_mean_force_is_laplaces():
     sampler = sampler_of(
         small(membrane={"radius": 2}, links={"p": 0.5, "k_d": 500}, record={"stress": True})
     )
-    replica, stride = sampler.blank(0), sampler.plan.stride
-    sampler.advance(replica, start := stride * (sampler.plan.warmup // stride + 1))
-    (sums,) = (one.sums for one in replica.sums if type(one).__name__ == "StressSums")
+    stride = sampler.plan.stride
+    sampler.advance(0, start := stride * (sampler.plan.warmup // stride + 1))
+    sums = sampler.arrays[stress.STORED["sums"].name][0]
     sums[:], force = 0, 0
     for sample in range(20):
-        sampler.advance(replica, start + sample * stride + 1)
+        sampler.advance(0, start + sample * stride + 1)
         force += sampler.system.forces.on_anchors[:, 2].sum() / 20
     area = sampler.case.network.area
     assert force == pytest.approx(-2 * ((sums[0] + sums[1]) / 40 - 16 / area) * area / 2, rel=1e-4)

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rbc_mpi
-from rbc_mpi.ensemble.replica import to_arrays
 from rbc_mpi.settings.reader import merge
 from tests.ensemble.test_restarts import finishes_like, running
 from tests.interface.using import command
 from tests.observables.test_activity import PINNED
-from tests.support import agree, case_file, sampler_of, small
+from tests.samplers.by_hand import sampler_of
+from tests.support import agree, case_file, small
 
 
 def changes(*rows):
@@ -80,14 +80,13 @@ EVERYTHING = small(
 @settings(max_examples=10)
 @given(st.lists(st.integers(1, 2000), max_size=8))
 def test_a_repetition_may_be_split_anywhere(cuts):
-    sampler = sampler_of(EVERYTHING)
-    whole, split = sampler.blank(0), sampler.blank(0)
+    sampler = sampler_of(EVERYTHING, (0, 0))
+    whole, split = 0, 1
     sampler.advance(whole, 2001)
     for until in [*sorted(cuts), 2001]:
         sampler.advance(split, until)
-    first, second = (to_arrays(one, sampler.grid) for one in (whole, split))
-    assert first["sums/transient"][:, 3].min() > 0
-    assert all(first[name].tobytes() == second[name].tobytes() for name in first)
+    assert sampler.arrays["sums/transient"][whole, :, 3].min() > 0
+    assert all(first.tobytes() == second.tobytes() for first, second in sampler.arrays.values())
 
 
 def test_a_kill_and_other_ranks_leave_the_same_bits(tmp_path_factory, tmp_path, hold):

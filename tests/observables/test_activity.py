@@ -12,10 +12,10 @@ from scipy import stats
 
 import rbc_mpi
 from rbc_mpi import InputError, theory
-from rbc_mpi.ensemble.replica import restore, to_arrays
 from rbc_mpi.settings.reader import merge
 from tests.interface.using import command
-from tests.support import agree, case_file, cli, same_bits, same_tension, sampler_of, small, steps
+from tests.samplers.by_hand import sampler_of
+from tests.support import agree, case_file, cli, same_bits, same_tension, small, steps
 
 # Three anchors on points of the grid, so that the spline is exact.
 TRIANGLE = {"box": [0.3, 0.3], "anchors": [[0, 0], [0.15, 0.075], [0.075, 0.225]]}
@@ -163,18 +163,20 @@ def test_the_response_is_that_to_a_real_small_force():
     """Twin replicas share their noise and their links, and one is given a brief push."""
     case = small(links={"p": 0.5, "k_d": 100, "push": 25, "weak": 0.7})
     case["sampling"] = steps(40_000, time_step=2e-5, grid=[8, 8])
-    sampler, impulse, decays = sampler_of(case), 1e-4, []
+    impulse, decays = 1e-4, []
     for index in range(32):
-        replica, twin, now = sampler.blank(index), sampler.blank(index), 2000
+        sampler, now = sampler_of(case, (index, index)), 2000
+        replica, twin = sampler.replicas
         own = np.zeros(150)
         for _ in range(4):
-            sampler.advance(replica, now)
-            restore(twin, {k: v[None] for k, v in to_arrays(replica, sampler.grid).items()}, 0)
+            sampler.advance(0, now)
+            for array in sampler.arrays.values():
+                array[1] = array[0]
             twin.state.modes[0, 1] += impulse
             for lag in range(own.size):
                 own[lag] += (twin.state.modes[0, 1] - replica.state.modes[0, 1]) / impulse / 4
-                for one in (replica, twin):
-                    sampler.advance(one, now + 3 * (lag + 1))
+                for place in (0, 1):
+                    sampler.advance(place, now + 3 * (lag + 1))
             now += 1000
         decays.append(own)
     # An impulse F δ(t) moves the amplitude by ΛF/S.

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.ensemble import runner
+from rbc_mpi.ensemble import simulation
 from rbc_mpi.planning import bias
 from rbc_mpi.planning.plan import make_plan, tension_bias
 from rbc_mpi.study.expected import nominal_tension
@@ -28,7 +28,7 @@ def exact_tension(case):
 
 
 def without(monkeypatch, **terms):
-    monkeypatch.setattr(runner, "make_plan", lambda case: replace(make_plan(case), **terms))
+    monkeypatch.setattr(simulation, "make_plan", lambda case: replace(make_plan(case), **terms))
 
 
 @pytest.mark.parametrize("lattice", ["square", "hexagonal"])

@@ -10,26 +10,26 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from rbc_mpi import RbcError, load, run
-from rbc_mpi.ensemble.replica import to_arrays
 from rbc_mpi.model.patch import Grid
-from rbc_mpi.samplers import coupling, links, system
-from tests.support import SAMPLERS, case_file, cli, sampler_of, small
+from rbc_mpi.samplers import links, published, springs, system
+from tests.samplers.by_hand import sampler_of
+from tests.support import SAMPLERS, case_file, cli, small
 
 
 @numba.njit
 def evaluate(laid_out, state, spline):
     links.list_links(laid_out, state, np.inf, False)
     if spline:
-        coupling.spline_forces(laid_out, state.modes, state.anchors)
+        springs.spline_forces(laid_out, state.modes, state.anchors)
     else:
-        coupling.nearest_site_forces(laid_out, state)
+        published.nearest_site_forces(laid_out, state)
 
 
 def prepared(nx, ny, scheme="fast", **changes):
     sampling, links = {"grid": [nx, ny], "warmup": 0, "realizations": 4}, {"p": 0.7, "weak": 0.1}
     sampler = sampler_of(small(scheme=scheme, links=links, sampling=sampling, **changes))
-    replica = sampler.blank(0)
-    sampler.advance(replica, 200)
+    (replica,) = sampler.replicas
+    sampler.advance(0, 200)
     replica.state.anchors[:, :2] -= 1.7  # several boxes away
     return sampler, replica, Grid(sampler.case.network.box, nx, ny)
 
@@ -97,7 +97,7 @@ def test_one_step_and_its_sample(nx, ny):
     force, push = sampler.system.forces.on_modes[:ny, :nx].copy(), lateral(sampler.system.forces)
     modes, places = state.modes[:ny, :nx].copy(), state.anchors[:, :2].copy()
     old_noise, sums.power[:], sums.virial[:] = state.last_normals.copy(), 0, 0
-    sampler.advance(replica, 201)
+    sampler.advance(0, 201)
 
     noise, step = (old_noise + state.last_normals) / 2, sampler.plan.time_step
     k = np.where(grid.k > 0, grid.k, 1)
@@ -127,17 +127,17 @@ def test_splitting_the_steps_changes_no_bit(method, scheme, cuts, k_d):
     sampling = {"warmup": 1e-6} if method == "fsbd" else {"warmup_sweeps": 7}
     network = {"lattice": "square", "columns": 5, "rows": 3}
     sampler = sampler_of(
-        small(method=method, scheme=scheme, links=links, sampling=sampling, network=network)
+        small(method=method, scheme=scheme, links=links, sampling=sampling, network=network),
+        indices=(3, 3, 4),
     )
-    whole, split, other = sampler.blank(3), sampler.blank(3), sampler.blank(4)
+    whole, split, other = range(3)
     sampler.advance(whole, 700)
     for cut in [*sorted(cuts), 700]:
         sampler.advance(split, cut)
         sampler.advance(other, cut)  # shares the scratch space
-    a, b, c = (to_arrays(r, sampler.grid) for r in (whole, split, other))
-    assert all(np.array_equal(a[name], b[name]) for name in a)
-    assert whole.counts.samples[0] > 0
-    assert not np.array_equal(a["state/modes"], c["state/modes"])
+    assert all(np.array_equal(array[whole], array[split]) for array in sampler.arrays.values())
+    assert sampler.replicas[whole].counts.samples[0] > 0
+    assert not np.array_equal(*sampler.arrays["state/modes"][[whole, other]])
 
 
 @pytest.mark.parametrize("k_d", [30, 1000])
@@ -148,8 +148,8 @@ def test_lists_of_links_change_nothing_but_rounding(k_d, monkeypatch):
         monkeypatch.setattr(system, "RESTLESS_CYCLE", cycle)
         sampler = sampler_of(small(links={"p": 0.3, "k_d": k_d}, sampling={"seed": seed}))
         assert sampler.system.switching.all_restless == (cycle > 0)
-        sampler.advance(replica := sampler.blank(0), sampler.plan.warmup + 300)
-        return replica.state.anchors
+        sampler.advance(0, sampler.plan.warmup + 300)
+        return sampler.replicas[0].state.anchors
 
     np.testing.assert_allclose(after_some_steps(0), after_some_steps(np.inf), atol=1e-4)
     assert not np.allclose(after_some_steps(0), after_some_steps(0, seed=2), atol=1e-2)
@@ -160,11 +160,11 @@ def test_lists_of_links_change_nothing_but_rounding(k_d, monkeypatch):
 def test_lagged_products_are_those_of_the_recorded_amplitudes(lags, modes):
     record = {"lags": lags, "modes": modes, "lag_time": 1e-5}
     sampler = sampler_of(small(record=record, sampling={"time_step": 1e-5, "warmup": 0}))
-    replica, seen = sampler.blank(0), []
+    seen = []
     for step in range(50):
-        sampler.advance(replica, step + 1)
-        seen.append(to_arrays(replica, sampler.grid)["sums/history"][step % lags] @ [1, 1j])
-    seen, found = np.array(seen), to_arrays(replica, sampler.grid)["sums/lagged"]
+        sampler.advance(0, step + 1)
+        seen.append(sampler.arrays["sums/history"][0, step % lags] @ [1, 1j])
+    seen, found = np.array(seen), sampler.arrays["sums/lagged"][0]
     expected = [np.sum(seen[lag:] * seen[: 50 - lag].conj(), axis=0).real for lag in range(lags)]
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-11)
     assert found.shape == (lags, modes) and found[0].all()
@@ -175,7 +175,7 @@ def test_a_run_that_goes_non_finite_stops_and_says_why(value):
     sampler, replica, _ = prepared(16, 16)
     replica.state.anchors[3, 0] = replica.state.modes[1, 1] = value
     with pytest.raises(RbcError, match=r"non-finite.*sampling\.time_step"):
-        sampler.advance(replica, 300)
+        sampler.advance(0, 300)
 
 
 def test_the_kernels_run_on_a_cpu_without_wide_vectors(tmp_path):

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 from rbc_mpi.samplers import links
-from tests.support import FALSE_ALARM, agree, sampler_of
+from tests.samplers.by_hand import sampler_of
+from tests.support import FALSE_ALARM, agree
 
 
 @numba.njit
@@ -23,7 +24,7 @@ def play(system, state, count):
 
 def history(k_d, step, count):
     sampler = sampler_of({"links": {"p": 0.3, "k_d": k_d}, "sampling": {"time_step": step}})
-    return play(sampler.system, sampler.blank(0).state, count)
+    return play(sampler.system, sampler.replicas[0].state, count)
 
 
 @pytest.mark.parametrize("k_d", [100, 1e4, 1e5])

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rbc_mpi.ensemble import sampler as sampler_module
+from rbc_mpi.ensemble import replicas
 from rbc_mpi.samplers.start import make_start
-from tests.support import agree, sampler_of
+from tests.samplers.by_hand import sampler_of
+from tests.support import agree
 
 
 @pytest.mark.parametrize("lattice", ["square", "hexagonal"])
@@ -17,9 +18,9 @@ def test_a_net_of_fast_links_starts_with_its_long_waves_in_equilibrium(lattice, 
     settings["sampling"] = {"time_step": 1e-7}  # so that the one step taken moves nothing
 
     def spread():
-        sampler, found = sampler_of(settings), []
-        for index in range(200):
-            sampler.advance(replica := sampler.blank(index), 1)
+        sampler, found = sampler_of(settings, range(200)), []
+        for place, replica in enumerate(sampler.replicas):
+            sampler.advance(place, 1)
             moved = (replica.state.anchors - sampler.system.springs.sites)[:, :2]
             found.append(moved.var(axis=0).mean())
         return np.mean(found), stats.sem(found)
@@ -33,6 +34,6 @@ def test_a_net_of_fast_links_starts_with_its_long_waves_in_equilibrium(lattice, 
     assert agree(*spread(), exact, replicas=200)
 
     monkeypatch.setattr(
-        sampler_module, "make_start", lambda *given: make_start(*given)._replace(medium=0.0)
+        replicas, "make_start", lambda *given: make_start(*given)._replace(medium=0.0)
     )
     assert not agree(*spread(), exact, 0.3 * exact, replicas=200)

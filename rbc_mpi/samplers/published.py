@@ -1,6 +1,9 @@
-"""Fourier Monte Carlo as Zhang and Brown published it.
+"""FSBD and FMC as Zhang and Brown published them. Heights are read at the nearest grid site.
 
-A sweep offers each Fourier mode one Metropolis move, and then each anchor a hop to a
+FSBD takes Euler's step (their Eq. 22), with link events rounded to the nearest step. The error is
+of first order in Λ_k K_k Δt, and the nearest site adds about 2% to σ.
+
+A sweep of FMC offers each Fourier mode one Metropolis move, and then each anchor a hop to a
 neighbouring grid site. The warm-up tunes every mode's largest move to an acceptance of ½.
 A sweep costs modes × anchors.
 """
@@ -10,25 +13,51 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels import aligned
 from ..kernels.compile import entry, inline, kernel
 from ..kernels.hartley import padded
-from ..kernels.memory import aligned
 from ..kernels.random import uniform
 from ..kernels.simd import load4, load8, store, vector4
 from ..model.patch import Graph, Grid
-from .coupling import (
-    change_basis,
-    nearest_site,
-    nearest_site_forces,
-    site_height,
-    site_place,
-    synthesize,
-)
-from .links import set_stiffness
+from . import patch
+from .fsbd import Step, move
+from .links import list_links, look_ahead, set_stiffness, switch_links
 from .observing import Schedule, observe
+from .patch import change_basis, nearest_site, site_height, site_place, synthesize
 from .springs import link_forces, span, square_length
-from .state import Replica, State
-from .system import System
+from .system import Replica, State, System
+
+
+@inline
+def nearest_site_forces(system: System, state: State) -> None:
+    """All forces of the springs."""
+    mesh, forces = system.mesh, system.forces
+    synthesize(mesh, forces, state.modes)
+    patch.read_nearest_sites(mesh, state.anchors, forces)
+    link_forces(system.springs, state.anchors, forces.on_anchors)
+    patch.spread_to_nearest_sites(mesh, forces)
+    patch.analyse(mesh, forces.on_modes)
+
+
+@entry
+def take_steps(
+    system: System, step: Step, schedule: Schedule, replica: Replica, count: int
+) -> None:
+    """Take ``count`` steps."""
+    state = replica.state
+    listed = look_ahead(system.switching, 1)
+    for taken in range(count):
+        now = state.steps[0]
+        if taken % listed == 0:
+            list_links(system, state, now + listed + 0.0, False)
+        if system.switching.intact_steps > 0:
+            switch_links(system, state, now + 0.5)
+            set_stiffness(system.springs, state)  # whole states, not shares of the step
+        nearest_site_forces(system, state)
+        if schedule.stride and now % schedule.stride == 0:
+            observe(system, schedule, replica)
+        move(system, step, state)
+        state.steps[0] = now + 1
 
 
 class Moves(NamedTuple):
@@ -85,7 +114,7 @@ def _tabulate(circle: np.ndarray, site: int, phases: np.ndarray, anchor: int) ->
         turn += site - count if turn + site >= count else site
 
 
-@kernel
+@inline
 def _prepare(system: System, moves: Moves, state: State) -> int:
     """Tabulate the waves at the anchors and Δh across the links. Returns how many links hold."""
     springs, count = system.springs, 0
@@ -103,7 +132,7 @@ def _prepare(system: System, moves: Moves, state: State) -> int:
     return count
 
 
-@inline
+@kernel
 def _lift_anchors(moves: Moves, m: int, n: int, cosine: float, sine: float) -> None:
     """The height that 2(cosine · cos k·r + sine · sin k·r) adds at each anchor."""
     size = moves.lift.size
@@ -135,8 +164,9 @@ def _move_mode(system: System, moves: Moves, state: State, mode: int, holding: i
         trial = moves.trial_rise[j] = moves.rise[j] + change
         stretching += springs.stiffness[link] * change * (moves.rise[j] + trial)
     cost = mesh.area * mesh.bare[n, m] * bending + stretching / 2
-    for i in range(len(state.anchors) if springs.curvature else 0):
-        cost -= system.forces.on_anchors[i, 2] * moves.lift[i]
+    if springs.curvature:
+        for i in range(len(state.anchors)):
+            cost -= system.forces.on_anchors[i, 2] * moves.lift[i]
     if cost > 0 and uniform(state.event_generator) >= math.exp(-cost):
         return False
 
@@ -149,7 +179,7 @@ def _move_mode(system: System, moves: Moves, state: State, mode: int, holding: i
     return True
 
 
-@inline
+@kernel
 def _energy_around(system: System, moves: Moves, state: State, i: int) -> float:
     twice = 0.0
     for link in moves.links[moves.first_link[i] : moves.first_link[i + 1]]:
@@ -157,10 +187,10 @@ def _energy_around(system: System, moves: Moves, state: State, i: int) -> float:
     return twice / 2 - system.springs.lift * state.anchors[i, 2]
 
 
-@kernel
+@inline
 def _hop_anchors(system: System, moves: Moves, state: State) -> None:
     mesh, anchors = system.mesh, state.anchors
-    synthesize(system, state.modes)
+    synthesize(mesh, system.forces, state.modes)
     for i in range(len(anchors)):
         anchors[i, 2] = site_height(mesh, nearest_site(mesh, load4(anchors, 4 * i)))
     for i in range(len(anchors)):
@@ -176,7 +206,7 @@ def _hop_anchors(system: System, moves: Moves, state: State) -> None:
 
 
 @entry
-def advance(system: System, moves: Moves, schedule: Schedule, replica: Replica, count: int) -> None:
+def sweep(system: System, moves: Moves, schedule: Schedule, replica: Replica, count: int) -> None:
     """Make ``count`` sweeps."""
     mesh, state, counts = system.mesh, replica.state, replica.counts
     set_stiffness(system.springs, state)

@@ -9,24 +9,25 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import BlownUpError, RbcError
 from ..fingerprint import sampling_code
 from ..model.case import Case
 from ..observables.goals import NEEDED, standing
 from ..observables.own import estimates
-from ..observables.stress import lacks_copies
+from ..observables.stress import copies_lag
 from ..planning.plan import Plan, check_length, make_plan
 from ..planning.resources import check_memory
 from . import stopping, storage
+from .console import CHECKPOINT_SECONDS, Interrupted, Progress, Shown, caught_signals
 from .destination import Destination
-from .progress import Progress, Shown
 from .provenance import credited, git_commit
 from .ranks import Ranks
-from .run import Run
-from .signals import Interrupted, caught_signals
+from .run import Arrays, Run
 
 SLICE_SECONDS = 0.5
-FIRST_CHECKPOINT, CHECKPOINT_SECONDS = 2.0, 60.0
+FIRST_CHECKPOINT = 2.0  # s
 
 
 class _Report(NamedTuple):
@@ -39,16 +40,32 @@ class _Report(NamedTuple):
     failure: RbcError | None
 
 
+def _split(arrays: Arrays, size: int) -> list[Arrays]:
+    """A whole ensemble's arrays as each rank's share."""
+    return [{name: array[rank::size] for name, array in arrays.items()} for rank in range(size)]
+
+
+def _joined(shares: list[Arrays], replicas: int) -> Arrays:
+    """The reverse of that. Only rank 0 has any shares."""
+    if len(shares) <= 1:
+        return shares[0] if shares else {}
+    arrays = {}
+    for name, first in shares[0].items():
+        arrays[name] = np.empty((replicas, *first.shape[1:]), first.dtype)
+        for rank, share in enumerate(shares):
+            arrays[name][rank :: len(shares)] = share[name]
+    return arrays
+
+
 class _Job:
     """The state of a run in progress, the same on every rank but for the replicas."""
 
     def __init__(self, run: Run, ranks: Ranks, destination: Destination | None) -> None:
-        from .worker import Camera, Worker, split  # numba loads only once the input has passed
+        from .replicas import Worker  # numba loads only once the input has passed
 
-        saved, run.arrays = ranks.scatter(split(run.arrays, ranks.size)), {}
+        saved, run.arrays = ranks.scatter(_split(run.arrays, ranks.size)), {}
         self.run, self.ranks, self.destination = run, ranks, destination
-        self.camera = Camera(run.case, run.plan, run.frames) if ranks.rank == 0 else None
-        self.worker = Worker(run.case, run.plan, ranks.rank, ranks.size, saved, self.camera)
+        self.worker = Worker(run.case, run.plan, ranks.rank, ranks.size, saved, run.frames)
         self.earlier_cpu, self.started = run.cpu_seconds, time.monotonic() - run.wall_seconds
         furthest = max(ranks.share(max(self.worker.steps, default=0)))
         self.stages = [steps for steps in stopping.first_stages(run) if steps > furthest]
@@ -57,17 +74,16 @@ class _Job:
 
     def whole(self, names: tuple[str, ...] | None = None) -> Run:
         """The run with its arrays, which only rank 0 receives."""
-        from .worker import join
-
         run = replace(
             self.run,
-            arrays=join(self.ranks.gather(self.worker.arrays(names))),
-            frames=self.camera.frames() if self.camera and names is None else {},
+            arrays=_joined(self.ranks.gather(self.worker.arrays(names)), self.run.plan.replicas),
+            frames=self.worker.camera.frames() if names is None else {},
             wall_seconds=time.monotonic() - self.started,
         )
         return credited(run, self.ranks) if names is None else run
 
     def checkpoint(self) -> None:
+        """Save the run as it stands, if it has a destination."""
         if destination := self.destination:
             run = self.whole()
             self.ranks.on_first(lambda: storage.save(destination.checkpoint, run))
@@ -128,7 +144,7 @@ class _Job:
 def _begin(case: Case, plan: Plan, destination: Destination | None) -> tuple[Run, bool]:
     """The run to continue, and whether it is already the finished result that was asked for."""
     stored, is_result = destination.resume(case) if destination else (None, False)
-    if stored and is_result and stored.case == case and not lacks_copies(stored.sampled):
+    if stored and is_result and stored.case == case and not copies_lag(stored.sampled):
         return stored, True
     if stored:  # it keeps its own plan, whatever this release would choose
         check_length(case, stored.plan)
@@ -144,10 +160,8 @@ def _begin(case: Case, plan: Plan, destination: Destination | None) -> tuple[Run
 def _announce(run: Run, ranks: Ranks, progress: Progress) -> None:
     case, plan = run.case, run.plan
     step = f", step {plan.time_step * 1e6:g} µs" if case.method == "fsbd" else ""
-    progress.say(
-        f"{case.method} ({case.scheme}): {plan.nx} × {plan.ny} grid{step}, "
-        f"{plan.replicas} replicas on {ranks.size} rank{'s' * (ranks.size > 1)}"
-    )
+    job = f"{plan.replicas} replicas on {ranks.size} {'ranks' if ranks.size > 1 else 'rank'}"
+    progress.say(f"{case.method} ({case.scheme}): {plan.nx} × {plan.ny} grid{step}, {job}")
     if run.steps_done:
         progress.say(f"resuming after {run.steps_done} steps")
     if ranks.size > plan.replicas:
@@ -167,8 +181,10 @@ def simulate(
 
         def begin() -> tuple[Run, bool]:
             # Now, in case the files are edited during the run.
-            sampling_code(case.method, case.scheme), git_commit()
-            check_memory(case, plan := make_plan(case))
+            sampling_code(case.method, case.scheme)
+            git_commit()
+            plan = make_plan(case)
+            check_memory(case, plan)
             if destination:
                 claims.enter_context(destination.claim())
             run, finished = _begin(case, plan, destination)

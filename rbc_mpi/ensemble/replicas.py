@@ -1,0 +1,355 @@
+"""Walk replicas through their plan: the one driver of all four samplers.
+
+This is the only module of the ensemble that loads numba.
+"""
+
+import time
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import BlownUpError
+from ..kernels import aligned_stack
+from ..kernels.compile import Entry
+from ..kernels.packing import Packed, pack
+from ..model.case import Case
+from ..model.patch import Grid
+from ..observables import OBSERVABLES, STORED_TABLES, own, stress, transient
+from ..observables.parts import Setup
+from ..planning.plan import Phase, Plan, height_lead
+from ..samplers import fmc, fsbd, published
+from ..samplers.links import change_rates
+from ..samplers.observing import ACCUMULATORS, Schedule, observe_network
+from ..samplers.patch import make_guide
+from ..samplers.start import advance_flat, make_flat_step, make_start, start_cold, start_warm
+from ..samplers.system import Replica, State, blank_counts, blank_state, make_system, seed
+from .run import Arrays, why_blown_up
+
+RUNAWAY = 1e4  # µm; no stable run moves anything this far
+CALL_SECONDS = 0.05  # a kernel cannot be interrupted, so it is given work for about this long
+
+
+def _lay_out(case: Case, plan: Plan, strain: Sequence[float] = ()) -> Setup:
+    along_x, along_y, skew = strain or (1, 1, 0)
+    graph = case.network.graph().scaled(along_x, along_y, skew)
+    grid = Grid(graph.box, plan.nx, plan.ny, skew)
+    system, guide = make_system(case, graph, grid, plan), make_guide(case, graph, grid)
+    return Setup(case, plan, graph, grid, system, guide, fsbd.make_step(case, grid, plan))
+
+
+def _stepping(setup: Setup) -> tuple[Entry, Any, np.ndarray]:
+    """The kernel of a case's method and scheme, its own tables, and the first size of its moves."""
+    case, system = setup.case, setup.system
+    if case.method == "fsbd":
+        advance = fsbd.advance if case.scheme == "fast" else published.take_steps
+        return advance, setup.step, np.zeros(0)
+    if case.scheme == "fast":
+        return fmc.advance, fmc.make_trajectory(system, setup.guide), fmc.first_move_size(system)
+    moves = published.make_moves(setup.graph, setup.grid)
+    return published.sweep, moves, published.first_move_size(system, moves)
+
+
+def _entropy(case: Case) -> int:
+    """What seeds a case. A user's own observables move nothing, and so are no part of it."""
+    return case.sampling.seed if case.sampling.paired else int(_unwatched(case).digest(), 16)
+
+
+def _unwatched(case: Case) -> Case:
+    return case.model_copy(update={"record": case.record.model_copy(update={"observables": None})})
+
+
+def _stacked(blank: Replica, count: int, grid: Grid) -> tuple[list[Replica], Arrays]:
+    """Replicas whose stored arrays are the rows of stacks; and those stacks, as a file has them.
+
+    All that is not stored stays shared, as a constant or as scratch space.
+    """
+    arrays: Arrays = {}
+    parts: list[list[Any]] = [[] for _ in range(count)]
+    for part, table in zip((blank.state, blank.counts, *blank.sums), STORED_TABLES, strict=True):
+        stacks = {field: aligned_stack(getattr(part, field), count) for field in table}
+        for place in range(count):
+            parts[place].append(part._replace(**{field: stacks[field][place] for field in table}))
+        for field, stored in table.items():
+            stack = stacks[field]
+            arrays[stored.name] = stack[:, : grid.ny, : grid.nx] if stored.over_waves else stack
+    return [Replica(state, counts, tuple(sums)) for state, counts, *sums in parts], arrays
+
+
+def _packed(replica: Replica, method: str) -> Packed:
+    """A replica as kernels take it, with only the observables that work with their method."""
+    observed = []
+    for observable, sums in zip(OBSERVABLES, replica.sums, strict=True):
+        if method in getattr(observable, "METHODS", ("fsbd", "fmc")):
+            ACCUMULATORS[type(sums)] = observable.accumulators
+            observed.append(sums)
+    return pack(replica._replace(sums=tuple(observed)))
+
+
+def _due(steps: list[int], now: int) -> range:
+    """The places in a sorted list that hold this step. Close times may be rounded to one."""
+    return range(bisect_left(steps, now), bisect_right(steps, now))
+
+
+class _Changes:
+    """What follows time 0 of ``links.schedule``: the rates change, and single samples are due."""
+
+    def __init__(self, case: Case, plan: Plan, strain: Sequence[float]) -> None:
+        laid_out = {}
+        for stage in set(case.stages()):
+            setup = _lay_out(stage, replace(plan, height_lead=height_lead(stage, plan)), strain)
+            laid_out[stage] = pack(setup.system), pack(setup.step)
+        self._stages = [laid_out[stage] for stage in case.stages()]
+        self._changes = [round(one.time / plan.time_step) for one in case.links.schedule or ()]
+        self._times = [round(time / plan.time_step) for time in case.record.times or ()]
+        self._stops = sorted({*self._changes, *self._times, plan.transient})
+
+    def do_what_is_due(self, replica: Replica, state: Packed, elapsed: int) -> tuple[Any, int]:
+        """Returns the system and the step that hold from now on, and for how many steps they do."""
+        for index in _due(self._times, elapsed):
+            transient.add(replica.state, replica.sums[OBSERVABLES.index(transient)], index)
+        for index in _due(self._changes, elapsed):
+            change_rates(self._stages[1 + index][0], state)
+        stop = self._stops[bisect_right(self._stops, elapsed)]
+        return self._stages[bisect_right(self._changes, elapsed)], stop - elapsed
+
+
+class Sampler:
+    """Some replicas of a case. Their course does not depend on how their steps are split up.
+
+    Args:
+        case: The settings.
+        plan: Its plan.
+        indices: Which of the case's replicas to hold. A replica's ``place`` counts among these.
+        strain: The arguments of ``Graph.scaled``, to hold their strained copies in their stead.
+            Those share the replicas' random numbers, and measure only the stress.
+
+    Attributes:
+        replicas: The state, the counts and the sums of each.
+        arrays: The same numbers, stacked over the replicas and named as in the file.
+    """
+
+    def __init__(
+        self, case: Case, plan: Plan, indices: Sequence[int] = (0,), strain: Sequence[float] = ()
+    ) -> None:
+        self.case, self.plan = _unwatched(case) if strain else case, plan
+        setup = _lay_out(self.case, plan, strain)
+        self.grid, self.system = setup.grid, setup.system
+        self._advance, moves, move_size = _stepping(setup)
+        self._system, self._moves = pack(setup.system), pack(moves)
+        self._start = pack(make_start(case, setup.graph, setup.guide))
+        self._flat_step = pack(make_flat_step(case, plan))
+        self._changes = _Changes(self.case, plan, strain) if plan.transient else None
+        # Only a mixture of frozen links makes one network differ from another.
+        self._observes_networks = case.links.mixed and not case.links.switching
+        entry_stride = plan.lag_stride if case.record.entries else 0
+        self._tuning = pack(Schedule(0, 0, tuning=True))
+        self._discarding = pack(Schedule(0, 0, tuning=False))
+        self._sampling = pack(Schedule(plan.stride, entry_stride, tuning=False))
+
+        sums = []
+        for observable in OBSERVABLES:
+            its_sums = observable.blank(setup)
+            if strain and observable is not stress:
+                its_sums = its_sums._replace(active=False)
+            sums.append(its_sums)
+        blank = Replica(blank_state(setup.system, move_size), blank_counts(), tuple(sums))
+        self.replicas, self.arrays = _stacked(blank, len(indices), setup.grid)
+        entropy = _entropy(case)
+        for index, replica in zip(indices, self.replicas, strict=True):
+            seed(replica.state, entropy, index)
+        self._packed = [_packed(replica, case.method) for replica in self.replicas]
+        self._example = _packed(blank, case.method)  # a rank may have no replica
+
+    def _calls(self) -> dict[Entry, tuple[Any, ...]]:
+        """The kernels that this case calls, each with an example of its arguments."""
+        system, replica, state = self._system, self._example, self._example.value.state
+        calls: dict[Entry, Any] = {self._advance: (system, self._moves, self._sampling, replica, 0)}
+        if self.case.scheme == "paper":
+            calls[start_cold] = system, state
+        else:
+            calls[start_warm] = system, self._start, state
+        if self.plan.flat_steps:
+            calls[advance_flat] = system, self._flat_step, state, 0
+        if self._observes_networks:
+            calls[observe_network] = system, replica
+        if self._changes:
+            calls[change_rates] = system, state
+        return calls
+
+    def is_compiled(self) -> bool:
+        """Whether :meth:`compile` would only have to load."""
+        return all(entry.is_compiled() for entry in self._calls())
+
+    def compile(self) -> None:
+        """Compile this case's kernels, or load them, so that no step has to wait for that."""
+        for entry, arguments in self._calls().items():
+            entry.load(*arguments)
+
+    def restore(self, saved: Arrays) -> None:
+        """Go on from stored arrays. What has taken no step, or was not recorded, stays blank."""
+        started = saved["state/steps"][:, 0] > 0
+        for name, array in saved.items():
+            if array.size and self.arrays[name].size:
+                self.arrays[name][started] = array[started]
+
+    def steps(self, place: int) -> int:
+        """How many a replica has taken."""
+        return int(self.replicas[place].state.steps[0])
+
+    def advance(self, place: int, until: int) -> None:
+        """Step a replica until it has taken ``until`` steps in all."""
+        system, moves, replica = self._system, self._moves, self._packed[place]
+        state = replica.value.state
+        while (now := self.steps(place)) < until:
+            phase = self.plan.phase_at(now)
+            count = int(min(phase.end, until) - now)
+            if now == phase.drawn:
+                self._draw_network(place)
+            if phase.name == "flat":
+                advance_flat(system, self._flat_step, state, count)
+            elif phase.name == "production":
+                self._sample(place, phase, count)
+            elif phase.name == "transient" and self._changes:
+                elapsed = now - phase.start
+                stage, lasts = self._changes.do_what_is_due(self.replicas[place], state, elapsed)
+                self._advance(*stage, self._discarding, replica, min(count, lasts))
+            else:
+                schedule = self._tuning if phase.name == "warmup" else self._discarding
+                self._advance(system, moves, schedule, replica, count)
+        self._check(place)
+
+    def _draw_network(self, place: int) -> None:
+        replica, counts, now = self._packed[place], self.replicas[place].counts, self.steps(place)
+        if self.case.scheme == "paper":
+            start_cold(self._system, replica.value.state)
+        else:
+            start_warm(self._system, self._start, replica.value.state)
+        counts.entries[0] = 0
+        if now >= self.plan.warmup or not self.plan.production:  # or it serves only the warm-up
+            if self._observes_networks:
+                observe_network(self._system, replica)
+            counts.networks[0] += 1
+        if now == 0 and self.case.record.observables:  # a slip shows before the warm-up
+            own.add(self._configuration(place), None)
+
+    def _sample(self, place: int, phase: Phase, count: int) -> None:
+        """Take up to ``count`` steps with their samples, and stop where a user's file measures."""
+        left = None
+        if self.case.record.observables:
+            every = own.steps_apart(self.case, self.plan)
+            left = every - (self.steps(place) - phase.start) % every
+            count = min(count, left)
+        self._advance(self._system, self._moves, self._sampling, self._packed[place], count)
+        if count == left:
+            self._check(place)
+            own.add(self._configuration(place), self.arrays[own.STORED["sums"].name][place])
+
+    def _configuration(self, place: int) -> own.Configuration:
+        state = self.replicas[place].state
+        return own.Configuration(self.case, self.grid, state.modes, state.anchors, state.intact)
+
+    def _check(self, place: int) -> None:
+        state = self.replicas[place].state
+        bounded = np.abs(state.modes).max() < RUNAWAY and np.isfinite(state.anchors).all()
+        if bounded and np.isfinite(self.system.forces.on_modes).all():
+            return
+        cause = why_blown_up(self.case, self.plan)
+        raise BlownUpError(f"the membrane went non-finite within {state.steps[0]} steps: {cause}")
+
+
+class Camera:
+    """Takes frames of the first replica at fixed step counts, so a restart leaves no seam.
+
+    Their number is set beforehand, which bounds their memory.
+    """
+
+    def __init__(self, sampler: Sampler, saved: Arrays) -> None:
+        self._wanted, self._plan = sampler.case.record.frames, sampler.plan
+        self._grid = sampler.grid
+        self._frames = {name: list(saved.get(name, [])) for name in ("height", "anchors", "intact")}
+
+    @property
+    def next_step(self) -> int | None:
+        """When the next frame is due, or None once all are taken."""
+        taken, plan = len(self._frames["height"]), self._plan
+        due = plan.warmup + plan.equilibration + (taken + 1) * plan.frame_stride
+        return due if taken < self._wanted else None
+
+    def capture(self, state: State) -> None:
+        """Take a frame, if one is due."""
+        if state.steps[0] == self.next_step:
+            self._frames["height"].append(self._grid.height(state.modes).astype(np.float32))
+            self._frames["anchors"].append(state.anchors[:, :2].copy())
+            self._frames["intact"].append(state.intact.copy())
+
+    def frames(self) -> Arrays:
+        return {name: np.stack(frames) for name, frames in self._frames.items() if frames}
+
+
+class Worker:
+    """One rank's share: the replicas ``rank``, ``rank + size``, and so on, with their copies."""
+
+    def __init__(
+        self,
+        case: Case,
+        plan: Plan,
+        rank: int,
+        size: int,
+        saved: Arrays,
+        frames: Arrays | None = None,
+    ) -> None:
+        self._indices = range(rank, plan.replicas, size)
+        self._sampler = Sampler(case, plan, self._indices)
+        strains = stress.STRAINS if case.record.moduli else []
+        self._copies = [Sampler(case, plan, self._indices, strain) for strain in strains]
+        self._all = [self._sampler, *self._copies]
+        self._sampler.compile()
+        if saved:
+            self._sampler.restore({name: saved[name] for name in self._sampler.arrays})
+            for i, copy in enumerate(self._copies):
+                copy.restore({name: saved[its][:, i] for name, its in stress.STRAINED.items()})
+        self.camera = Camera(self._sampler, frames or {})
+        self._speed = 0.0  # steps a second
+        self.cpu_seconds = 0.0
+
+    def _steps(self, place: int) -> int:
+        """Those of a replica, or of its strained copy that is furthest behind."""
+        return min(sampler.steps(place) for sampler in self._all)
+
+    @property
+    def steps(self) -> list[int]:
+        """How many each replica has taken."""
+        return [self._steps(place) for place in range(len(self._indices))]
+
+    def work(self, goal: int, seconds: float, signals: Sequence[int] = ()) -> None:
+        """Bring the replicas towards ``goal`` steps, for about ``seconds`` or until a signal."""
+        deadline, cpu = time.monotonic() + seconds, time.thread_time()
+        for place, index in enumerate(self._indices):
+            while (now := self._steps(place)) < goal:
+                start = time.monotonic()
+                if start > deadline or signals:
+                    break
+                # Ranks that overran their slices would keep each other waiting.
+                chunk = 1 + int(self._speed * min(CALL_SECONDS, deadline - start))
+                frame = self.camera.next_step if index == 0 else None
+                until = min(now + chunk, goal, frame or goal)
+                for sampler in self._all:
+                    sampler.advance(place, until)
+                if frame:
+                    self.camera.capture(self._sampler.replicas[place].state)
+                if until == now + chunk:
+                    speed = chunk / max(time.monotonic() - start, 1e-6)
+                    self._speed = min(speed, 8 * max(self._speed, 1 / CALL_SECONDS))
+        self.cpu_seconds += time.thread_time() - cpu
+
+    def arrays(self, names: Collection[str] | None = None) -> Arrays:
+        """A copy of the named arrays, or of all, stacked over this rank's replicas."""
+        arrays = self._sampler.arrays
+        found = {name: array.copy() for name, array in arrays.items() if not names or name in names}
+        for name, its in stress.STRAINED.items():
+            if self._copies and (not names or its in names):
+                found[its] = np.stack([copy.arrays[name] for copy in self._copies], axis=1)
+        return found
