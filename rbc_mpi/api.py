@@ -9,8 +9,8 @@ from pathlib import Path
 
 from .ensemble import storage
 from .ensemble.console import Interrupted
-from .ensemble.destination import Destination
 from .ensemble.ranks import connect
+from .ensemble.resuming import Destination
 from .ensemble.run import TooEarlyError
 from .ensemble.simulation import simulate
 from .errors import BlownUpError, InputError, RunWarning

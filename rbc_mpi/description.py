@@ -6,7 +6,7 @@ from typing import Any
 from .ensemble.run import Run
 from .ensemble.stopping import steps_needed
 from .model.case import has_known_parts
-from .model.network import direction_of
+from .model.patch import direction_of
 from .observables import defining
 from .observables.goals import excess, standing
 from .planning import cautions

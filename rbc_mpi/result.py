@@ -324,8 +324,7 @@ class Result:
             >>> len(figure.axes)
             2
         """
-        from .plots.labels import labels_for
-        from .plots.spectra import Shown, draw_spectra
+        from .plots.runs import Shown, draw_spectra, labels_for
         from .plots.style import drawn
 
         if not isinstance(path, str | PathLike | None):

@@ -21,9 +21,8 @@ from ..planning.plan import Plan, check_length, make_plan
 from ..planning.resources import check_memory
 from . import stopping, storage
 from .console import CHECKPOINT_SECONDS, Interrupted, Progress, Shown, caught_signals
-from .destination import Destination
-from .provenance import credited, git_commit
 from .ranks import Ranks
+from .resuming import Destination, credited, git_commit
 from .run import Arrays, Run
 
 SLICE_SECONDS = 0.5

@@ -33,7 +33,7 @@ from ..model.case import Case
 from ..model.patch import Graph, Grid
 from ..planning.compliance import coupling
 from ..planning.scales import harmonic_bounds
-from ..theory.medium import fast_limit
+from ..theory.net import fast_limit
 
 HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
-from rbc_mpi.kernels.memory import aligned
 
+from rbc_mpi.kernels import aligned
 from rbc_mpi.kernels.hartley import padded, plan_stages, transform
 
 pytestmark = pytest.mark.quick

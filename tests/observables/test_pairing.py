@@ -7,8 +7,8 @@ from scipy import stats
 import rbc_mpi
 from rbc_mpi.settings.reader import Document
 from rbc_mpi.settings.sections import validate
-from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
+from rbc_mpi.workflow.jobs import catalogue
 from tests.observables.test_errors import honest
 from tests.support import FALSE_ALARM, agree, small, steps
 

@@ -6,8 +6,8 @@ from scipy import stats
 
 import rbc_mpi
 from rbc_mpi.ensemble import storage
+from rbc_mpi.theory.exact import pinned_spectrum
 from rbc_mpi.theory.membrane import relaxation_time, tension_spectrum
-from rbc_mpi.theory.pinned import pinned_spectrum
 from tests.support import SAMPLERS, agree, small, steps
 
 
