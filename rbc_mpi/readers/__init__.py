@@ -1,1 +1,5 @@
-"""From what users' files say to plain values. Nothing here knows a model."""
+"""From a user's file to plain values. Readers know no model.
+
+Start at ``spectra.read_measurement``, ``contours.read_contours``, ``recordings.read_trace`` or
+``records.read_named_rows``. Whatever a file holds is either used or named in its ``Account``.
+"""

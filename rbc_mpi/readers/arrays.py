@@ -1,8 +1,4 @@
-"""Arrays with their names and units: what every file, and every Python object, is read into.
-
-A table is a list of arrays too, one for each column. :class:`Contents` keeps account of them, so
-that whatever a fit does not use is named.
-"""
+"""Arrays with their names and units, which a table's columns are too, and the account of them."""
 
 import math
 import re
@@ -19,61 +15,42 @@ from ..errors import InputError
 from .headers import split_header
 
 MAX_VALUES = 100_000_000  # in one array
-NUMERIC, DATES = "biuf", "mM"  # numpy's kinds of type
+NUMERIC, DATES, TEXT = "biuf", "mM", "SUT"  # numpy's kinds of type
 MANY = 20  # items of a list, which then are frames and not separate recordings
 NARROW = 8  # columns, up to which a matrix is a table without a header
 PICKLED = (
     "holds pickled objects. Those could run code, so save it as plain numbers, as with "
     "numpy.asarray(…, float), and with NaN where a value is missing"
 )
-MATLAB_OBJECT = (
-    "is a MATLAB object such as a string, a table or a datetime, and only MATLAB can read those. "
-    "Save it as an array of numbers"
-)
 
 
-def name_and_unit(header: str) -> tuple[str, str | None]:
-    """As ``split_header``, in lower case, and knowing endings such as '_px' and '_ms' too."""
-    if match := re.fullmatch(r"(.+)_(px|[mnuµ]?s|deg|rad)", header.strip()):
-        return match[1].replace("_", " ").lower(), match[2]
-    name, unit = split_header(header)
-    return name.strip().lower(), unit or None
+def flaw_of(shape: Sequence[int], dtype: np.dtype) -> str:
+    """Why such an array cannot be read, as the end of a sentence; or ''."""
+    if dtype.hasobject:
+        return PICKLED
+    if (size := math.prod(shape)) > MAX_VALUES:
+        return f"has {size:,} values, and the limit is {MAX_VALUES:,}. Fit a part of it"
+    return "" if dtype.kind in NUMERIC + DATES + TEXT else f"holds {dtype}, not real numbers"
 
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """An array that is read only when its ``values`` are needed.
+    """An array that is read only when its ``values`` are needed."""
 
-    Args:
-        name: Its name or its column's header, or '' if it has none.
-        shape: Without the axes of length 1.
-        kind: numpy's letter for its type.
-        load: Reads it.
-        attribute: The unit that the file states beside it.
-        group: The HDF5 group or the struct that holds it.
-        number: Its place in a table, from 1, or 0 if it is no column.
-        flaw: Why it cannot be read, as the end of a sentence.
-    """
-
-    name: str
-    shape: tuple[int, ...]
-    kind: str
-    load: Callable[[], np.ndarray]
-    attribute: str | None = None
-    group: str = ""
-    number: int = 0
-    flaw: str = ""
+    name: str = ""  # or its column's header
+    shape: tuple[int, ...] = (0,)  # without the axes of length 1
+    kind: str = "f"  # numpy's letter for its type
+    load: Callable[[], np.ndarray] = lambda: np.empty(0)
+    attribute: str | None = None  # the unit that the file states beside it
+    group: str = ""  # the HDF5 group or the struct that holds it
+    number: int = 0  # its place in a table, from 1, or 0 if it is no column
+    flaw: str = ""  # why it cannot be read, as the end of a sentence
 
     @classmethod
-    def lazy(
-        cls, name: str, shape: Sequence[int], dtype: np.dtype, load: Any, **more: Any
-    ) -> "Array":
+    def lazy(cls, name: str, shape: Sequence[int], dtype: Any, load: Any, **more: Any) -> "Array":
         """An array of which only the shape and the type are known so far."""
-        flaw = "" if dtype.kind in f"{NUMERIC}{DATES}SUT" else f"holds {dtype}, not real numbers"
-        if (size := math.prod(shape)) > MAX_VALUES:
-            flaw = f"has {size:,} values, and the limit is {MAX_VALUES:,}. Fit a part of it"
-        more.setdefault("flaw", PICKLED if dtype.hasobject else flaw)
-        return cls(name, tuple(n for n in shape if n != 1), dtype.kind, load, **more)
+        squeezed = tuple(n for n in shape if n != 1)
+        return cls(name, squeezed, dtype.kind, load, flaw=flaw_of(shape, dtype), **more)
 
     @classmethod
     def of(cls, name: str, values: np.ndarray, **more: Any) -> "Array":
@@ -92,11 +69,11 @@ class Array:
     @cached_property
     def word(self) -> str:
         """Its name in lower case, without a unit."""
-        return name_and_unit(self.name)[0]
+        return split_header(self.name)[0].lower()
 
     @property
     def unit(self) -> str | None:
-        return self.attribute or name_and_unit(self.name)[1]
+        return self.attribute or split_header(self.name)[1] or None
 
     @property
     def path(self) -> str:
@@ -128,8 +105,10 @@ def called(arrays: Iterable[Array], choice: str) -> list[Array]:
 
 def listed(things: Sequence[object], most: int = 12) -> str:
     """'a, b and c', with a count in place of the end of a long list."""
-    words = [*map(str, things[:most]), *[f"{len(things) - most} more"] * (len(things) > most)]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) or "none"
+    words = [str(thing) for thing in things[:most]] or ["none"]
+    if len(things) > most:
+        words.append(f"{len(things) - most} more")
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]
 
 
 def as_columns(matrix: np.ndarray, **more: Any) -> list[Array]:
@@ -141,46 +120,27 @@ def as_columns(matrix: np.ndarray, **more: Any) -> list[Array]:
 class Account:
     """What has been made of a file."""
 
-    source: str
-    inferred: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    source: str  # the file's name, for messages
+    inferred: list[str] = field(default_factory=list)  # what was taken for what, in phrases
+    notes: list[str] = field(default_factory=list)  # warnings
 
     def refusal(self, cause: str) -> InputError:
         """The error to raise."""
         return InputError(f"{self.source}: {cause}")
 
     def warn(self, text: str) -> None:
-        """Add a warning."""
         self.notes.append(f"{self.source}: {text}")
 
 
 @dataclass
-class Contents:
-    """All that a file holds, and what has been made of it so far.
+class Contents(Account):
+    """All that a file holds, so that whatever is not used can be named."""
 
-    Args:
-        source: The file's name, for messages.
-        arrays: Its arrays or columns.
-        inferred: What was worked out in reading it, in phrases for the summary.
-        notes: Warnings.
-    """
-
-    source: str
-    arrays: list[Array]
-    inferred: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    arrays: list[Array] = field(default_factory=list)
     _used: set[tuple[str, int]] = field(default_factory=set)
 
-    def refusal(self, cause: str) -> InputError:
-        """The error to raise."""
-        return InputError(f"{self.source}: {cause}")
-
-    def warn(self, text: str) -> None:
-        """Add a warning."""
-        self.notes.append(f"{self.source}: {text}")
-
     def use(self, *arrays: Array) -> None:
-        """Note that these count in the fit. One that cannot be read is refused."""
+        """Note that these count. One that cannot be read is refused."""
         for array in arrays:
             if array.flaw:
                 raise self.refusal(f"{array} {array.flaw}")
@@ -192,17 +152,17 @@ class Contents:
         self.arrays += [array for array in arrays if (array.path, array.number) not in known]
         self._used -= {(array.path, array.number) for array in arrays}
 
-    def close(self) -> None:
+    def close(self) -> Account:
         """Name all that is not used. Text and single values cannot be data, and get no warning."""
         left = [array for array in self.arrays if (array.path, array.number) not in self._used]
         for flaw in dict.fromkeys(array.flaw for array in left if array.flaw):
             self.warn(f"not used: {listed([a for a in left if a.flaw == flaw])}, which {flaw}")
-        left = [array for array in left if not array.flaw]
         if data := [a for a in left if a.numeric and a.size > 1]:
             self.warn(f"not used: {listed(data, 30)}")
-        if rest := [a for a in left if a not in data]:
+        if rest := [a for a in left if a not in data and not a.flaw]:
             shown = [f"{a} = {a.values:.6g}" if a.numeric and a.size else a for a in rest[:30]]
             self.inferred.append(f"not used: {listed(shown + rest[30:], 30)}")
+        return Account(self.source, self.inferred, self.notes)
 
     def within(self, choice: str | None) -> list[Array]:
         """The array or the group that ``--array`` names, or else everything."""
@@ -226,53 +186,25 @@ class Contents:
                 tables.setdefault((array.group, array.size), []).append(array)
             elif len(array.shape) == 2 and min(array.shape) <= NARROW:
                 tables[array] = [array]
-        ranked = sorted(tables.values(), key=lambda table: -max(table[0].shape, default=1))
-        if not ranked:
+        if not tables:
             self.use(*(array for array in self.within(choice) if array.flaw))
             raise self.undecided("holds no columns of numbers")
-        longest = max(ranked[0][0].shape, default=1)
-        columns, *rivals = [table for table in ranked if 2 * table[0].size >= longest]
-        is_matrix = len((matrix := columns[0]).shape) > 1
-        if any(is_matrix or t[0].group != matrix.group or len(t[0].shape) > 1 for t in rivals):
-            raise self.undecided()
+        columns, *others = sorted(tables.values(), key=lambda one: -max(one[0].shape, default=1))
+        first = columns[0]
+        is_matrix = len(first.shape) > 1
+        for rival in (one[0] for one in others if 2 * one[0].size >= max(first.shape, default=1)):
+            if is_matrix or rival.group != first.group or len(rival.shape) > 1:
+                raise self.undecided()
         if not is_matrix:
             return columns
-        self.use(matrix)
-        turned = matrix.shape[0] < matrix.shape[1] and matrix.shape[0] <= 3 + 5 * (matrix.size > 99)
-        self.inferred += ["each row of the array as a column"] * turned
-        columns = as_columns(matrix.values.T if turned else matrix.values, attribute=matrix.unit)
+        self.use(first)
+        matrix = first.values
+        if len(matrix) < matrix.shape[1] and len(matrix) <= (NARROW if matrix.size > 99 else 3):
+            self.inferred.append("each row of the array as a column")
+            matrix = matrix.T
+        columns = as_columns(matrix, attribute=first.unit)
         self.release(*columns)
         return columns
-
-
-def text_of(attribute: Any) -> str | None:
-    """An attribute's text, which may be stored as bytes, or in an array of one item."""
-    items = np.ravel(attribute).tolist()
-    if len(items) != 1 or not isinstance(items[0], bytes | str):
-        return None
-    if isinstance(items[0], str):
-        return items[0].strip()
-    try:
-        return items[0].decode().strip()
-    except UnicodeDecodeError:  # as for a µ that Windows wrote
-        return items[0].decode("latin-1").strip()
-
-
-def unit_in(attributes: Mapping[str, Any]) -> str | None:
-    """The unit that an array's attributes state. netCDF writes 'seconds since 2026-01-01'."""
-    stated = (text_of(v) for key, v in attributes.items() if key.lower() in ("unit", "units"))
-    return (next(stated, None) or "").partition(" since ")[0] or None
-
-
-def unpacked(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
-    """The numbers that stored ones stand for, by netCDF's conventions."""
-    marks = [attributes[key] for key in ("_FillValue", "missing_value") if key in attributes]
-    scale, offset = attributes.get("scale_factor"), attributes.get("add_offset")
-    if values.dtype.kind not in "iuf" or (not marks and scale is None and offset is None):
-        return values
-    missing = np.isin(values, np.hstack(marks) if marks else [])
-    scaled = values * float(np.ravel(1 if scale is None else scale)[0])
-    return np.where(missing, np.nan, scaled + float(np.ravel(0 if offset is None else offset)[0]))
 
 
 def _padded(frames: list[np.ndarray]) -> np.ndarray | None:
@@ -307,23 +239,32 @@ def _of_list(items: list[Any]) -> np.ndarray | dict[str, Any]:
     return {str(i): item for i, item in enumerate(items, 1)}
 
 
+def pandas_columns(
+    index: list[tuple[Any, np.ndarray]], columns: list[tuple[Any, np.ndarray]], group: str
+) -> Iterator[Array]:
+    """A DataFrame's index and columns, from their labels and values. 0, 1, 2, … is no label."""
+    if [label for label, _ in columns] == list(range(len(columns))):
+        columns = [("", values) for _, values in columns]
+    (label, first), *levels = index
+    if not label and not levels and np.array_equal(first, np.arange(first.size)):
+        index = []
+    index = [(label or "index", values) for label, values in index]
+    for number, (label, values) in enumerate(index + columns, 1):
+        name = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)  # of a pivot
+        yield Array.of(name, values, group=group, number=number)
+
+
 def _of_pandas(table: Any, group: str) -> Iterator[Array]:
-    """The columns of a DataFrame, after its index unless that only numbers the rows."""
-    index, headed = table.index, list(table.columns) != list(range(table.shape[1]))
-    # A label has several parts after a pivot.
-    labels = (" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in table.columns)
-    columns = [(label * headed, table.iloc[:, i]) for i, label in enumerate(labels)]
-    if any(index.names) or not np.array_equal(index, np.arange(len(index))):
-        levels = (index.get_level_values(i) for i in range(index.nlevels))
-        columns = [(str(level.name or "index"), level) for level in levels] + columns
-    for number, (header, column) in enumerate(columns, 1):
+    def values(column: Any) -> np.ndarray:
         if column.dtype.kind in NUMERIC:
-            values = column.to_numpy(float, na_value=np.nan)
-        elif column.dtype.kind in DATES:
-            values = column.to_numpy(f"{column.dtype.kind}8[ns]")
-        else:
-            values = next(arrays_in(list(column.to_numpy(object, na_value=None)))).values
-        yield Array.of(header, values, group=group, number=number)
+            return column.to_numpy(float, na_value=np.nan)
+        if column.dtype.kind in DATES:
+            return column.to_numpy(f"{column.dtype.kind}8[ns]")
+        return next(arrays_in(list(column.to_numpy(object, na_value=None)))).values
+
+    levels = map(table.index.get_level_values, range(table.index.nlevels))
+    index = [(level.name, values(level)) for level in levels]
+    return pandas_columns(index, [(label, values(one)) for label, one in table.items()], group)
 
 
 def arrays_in(value: Any, name: str = "", group: str = "") -> Iterator[Array]:
@@ -345,10 +286,9 @@ def arrays_in(value: Any, name: str = "", group: str = "") -> Iterator[Array]:
     elif values.dtype.hasobject and values.ndim:
         yield from arrays_in(np.squeeze(values).tolist() if values.size > 1 else [], name, group)
     elif values.dtype.hasobject:
-        yield Array.of(name, values, group=group, flaw=f"is no array, but {value!r:.40}")
+        yield Array(name, (), group=group, flaw=f"is no array, but {value!r:.40}")
     else:  # pint and xarray know the unit, and xarray the times too
         values = np.ma.filled(value.astype(float), np.nan) if np.ma.is_masked(value) else values
-        unit = str(getattr(value, "units", "")) or None
-        yield Array.of(name, values, group=group, attribute=unit)
+        yield Array.of(name, values, group=group, attribute=str(getattr(value, "units", "")))
         for key, axis in getattr(value, "coords", {}).items():
             yield Array.of(key, axis.values, group=group, attribute=axis.attrs.get("units"))

@@ -1,8 +1,8 @@
 """The camera's clock: its rate and each frame's number, from a film's or a table's stamps.
 
 A camera runs evenly, but its stamps do not. They are rounded, late or bunched, and frames are lost.
-The two can be told apart, because a late stamp is caught up with and a lost frame never is. So each
-reading of the stamps is a period and a count of lost frames that only rises. The one that needs
+The two can be told apart, because a late stamp is caught up with and a lost frame never is. So they
+are explained by a pace: a period, and a count of lost frames that only rises. The one that needs
 the least lateness and the fewest losses is taken.
 """
 
@@ -27,35 +27,23 @@ REPEAT = 0.05  # of the usual squared change from frame to frame, below which no
 
 
 class Clock(NamedTuple):
-    """What some stamps say.
+    """What some stamps say."""
 
-    Args:
-        frames: Each stamp's frame, counted from 0. It is NaN where the stamps cannot tell.
-        rate: Frames in one unit of the stamps.
-        coarse: Whether the stamps are too few to show that a single frame is lost.
-    """
-
-    frames: np.ndarray
-    rate: float
-    coarse: bool = False
+    frames: np.ndarray  # each stamp's, counted from 0; NaN where the stamps cannot tell
+    rate: float  # frames in one unit of the stamps
+    coarse: bool = False  # if the stamps are too few to show that a single frame is lost
 
 
 class ClockError(ValueError):
     """Stamps fit no even camera. The text goes on from 'the times …'."""
 
 
-class Reading(NamedTuple):
-    """One way to explain some stamps.
+class Pace(NamedTuple):
+    """One way to explain some stamps."""
 
-    Args:
-        period: From one frame to the next, in the stamps' unit.
-        lost: [stamp], how many frames were lost before it.
-        late: [stamp], by how much it misses its frame's time, in periods.
-    """
-
-    period: float
-    lost: np.ndarray
-    late: np.ndarray
+    period: float  # from one frame to the next, in the stamps' unit
+    lost: np.ndarray  # [stamp], how many frames were lost before it
+    late: np.ndarray  # [stamp], by how much it misses its frame's time, in periods
 
     @property
     def spread(self) -> float:
@@ -82,17 +70,11 @@ def _spread(late: np.ndarray) -> np.ndarray:
 
 
 class Stamps(NamedTuple):
-    """Rising stamps that are not bunched.
+    """Rising stamps that are not bunched."""
 
-    Args:
-        times: From the first.
-        rows: The frame that each would be if none were lost.
-        resolution: The step that they may be rounded to, or else one too small to matter.
-    """
-
-    times: np.ndarray
-    rows: np.ndarray
-    resolution: float
+    times: np.ndarray  # from the first
+    rows: np.ndarray  # the frame that each would be if none were lost
+    resolution: float  # the step that they may be rounded to, or else one too small to matter
 
     def some(self, which: slice) -> "Stamps":
         times, rows = self.times[which], self.rows[which]
@@ -105,7 +87,7 @@ class Stamps(NamedTuple):
         return of_places + np.log(np.maximum(gaps, 1)).sum(axis=-1)
 
     def cost(self, period: np.ndarray | float, lost: np.ndarray, late: np.ndarray) -> np.ndarray:
-        """Minus the logarithm of the likelihood, for readings that lie along the first axes."""
+        """Minus the logarithm of the likelihood, for paces that lie along the first axes."""
         rounding = np.minimum(1.1 * self.resolution, period)  # with room for the line's own error
         width = np.maximum(_spread(late) * period, rounding)
         return self.times.size * np.log(width) + self._cost_of_losses(lost)
@@ -117,10 +99,10 @@ class Stamps(NamedTuple):
         periods = frames @ self.times / np.sum(frames**2, axis=-1)
         return periods, self.times / periods[..., None] - frames
 
-    def reading(self, lost: np.ndarray) -> Reading:
+    def pace(self, lost: np.ndarray) -> Pace:
         """That in which so many frames were lost."""
         period, late = self._lines(lost)
-        return Reading(float(period), lost - lost[0], late)
+        return Pace(float(period), lost - lost[0], late)
 
     def usual_period(self) -> float:
         """That of most short stretches, which is the camera's if losses are rare."""
@@ -128,8 +110,8 @@ class Stamps(NamedTuple):
         spans = self.times[lag:] - self.times[:-lag]
         return float(np.median(spans / (self.rows[lag:] - self.rows[:-lag])))
 
-    def by_steps(self) -> Reading | None:
-        """The reading in which each step is a whole number of periods, if the steps are so clear.
+    def by_steps(self) -> Pace | None:
+        """The pace in which each step is a whole number of periods, if the steps are so clear.
 
         It also holds for a clock that wanders.
         """
@@ -140,7 +122,7 @@ class Stamps(NamedTuple):
         late = np.append(0, steps / period - rows - gaps)
         if gaps.min() < 0 or np.abs(late).max() > SHARP / 2:
             return None
-        return self.reading(np.append(0, np.cumsum(gaps)))._replace(late=late)
+        return self.pace(np.append(0, np.cumsum(gaps)))._replace(late=late)
 
     def _on_grids(self, periods: np.ndarray, phases: np.ndarray) -> np.ndarray:
         """[grid, stamp]: the losses on grids of frames that have these periods and phases.
@@ -151,8 +133,8 @@ class Stamps(NamedTuple):
         latest = np.floor(ticks[:, None] - phases[:, None]).reshape(-1, self.times.size)
         return np.minimum.accumulate(latest[:, ::-1], axis=1)[:, ::-1]
 
-    def by_search(self, shortest: float, longest: float) -> Reading:
-        """The best reading with a period in this range. Ever longer stretches narrow it down."""
+    def by_search(self, shortest: float, longest: float) -> Pace:
+        """The best pace with a period in this range. Ever longer stretches narrow it down."""
         size = self.times.size
         count = min(size, max(32, int(SEARCHED * size / (self.rows[-1] + 1))))
         while True:
@@ -169,14 +151,14 @@ class Stamps(NamedTuple):
             count = min(4 * count, size)
         return self._best_phase(self._best_phase(period).period)
 
-    def _best_phase(self, period: float) -> Reading:
-        """The best reading with about this period. Here every stamp counts, however far out."""
+    def _best_phase(self, period: float) -> Pace:
+        """The best pace with about this period. Here every stamp counts, however far out."""
 
-        def cost(one: Reading) -> float:
+        def cost(one: Pace) -> float:
             return one.late.size * np.log(one.late.std() + 1e-9) + self._cost_of_losses(one.lost)
 
         grids = (self._on_grids(np.array([period]), phase)[0] for phase in PHASES[:, None])
-        return min(map(self.reading, grids), key=cost)
+        return min(map(self.pace, grids), key=cost)
 
 
 def _resolution(steps: np.ndarray) -> float:
@@ -189,9 +171,9 @@ def _resolution(steps: np.ndarray) -> float:
     return shortest / 1000
 
 
-def _best_reading(stamps: Stamps, rate: float | None) -> Reading | None:
-    """The likeliest reading that is sound. A stated rate decides between equals."""
-    whole = stamps.reading(np.zeros(stamps.times.size))
+def _best_pace(stamps: Stamps, rate: float | None) -> Pace | None:
+    """The likeliest pace that is sound. A stated rate decides between equals."""
+    whole = stamps.pace(np.zeros(stamps.times.size))
     if np.ptp(whole.late) < SHARP:
         return whole
     clear = stamps.by_steps()
@@ -214,7 +196,11 @@ def _best_reading(stamps: Stamps, rate: float | None) -> Reading | None:
         sound = [
             one for one in sound if one.spread < UNAMBIGUOUS or not 1 < one.period / slowest < 2
         ]
-    return min(sound, key=lambda one: stamps.cost(*one) - DECISIVE * (one is clear), default=None)
+
+    def cost(one: Pace) -> float:
+        return float(stamps.cost(*one)) - (DECISIVE if one is clear else 0)
+
+    return min(sound, key=cost, default=None)
 
 
 def _rising(stamps: np.ndarray) -> np.ndarray:
@@ -273,7 +259,7 @@ def _clock(times: np.ndarray, rows: np.ndarray, rate: float | None) -> Clock:
         return Clock(rows, rate, coarse=True)
     if fresh.size < min(FEWEST_STAMPS, times.size):
         return Clock(rows, float(stamps.rows[-1] / stamps.times[-1]), coarse=True)
-    if not (best := _best_reading(stamps, rate)):
+    if not (best := _best_pace(stamps, rate)):
         if rate and abs(times[-1] * rate / rows[-1] - 1) < SAME_RATE:  # so hardly any is lost
             return Clock(rows, rate)
         raise ClockError(_why_not(steps))

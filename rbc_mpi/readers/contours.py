@@ -1,70 +1,322 @@
-"""The one way from a movie's file to its contours, with each check that they must pass."""
+"""From a movie's file to its contours: find them among its arrays, and check that they close.
+
+They may stand in one array, in a wide table with a row for each frame, or in a long table with a
+row for each point. ``read_contours``, at the end, has the steps.
+"""
 
 import re
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Contents, as_columns, listed, named
-from .blocks import read_block
-from .clocks import clocks_among, on_every_frame, rises
-from .layouts import ANGLE_NAMES, COLUMN_RANGE, Layout, layout_of
+from .arrays import MAX_VALUES, Account, Array, Contents, as_columns, called, listed, named
+from .binary import Source
 from .outline import MOST_MISSING
+from .recordings import (
+    VALID_NAMES,
+    micrometres_per_unit,
+    open_recording,
+    rows_of_the_cell,
+    without_invalid,
+    without_marks,
+)
 from .ring import MIN_POINTS, frames_come_first, outline_problem, ring_in
-from .rows import VALID_NAMES, rows_of_the_cell, without_invalid, without_marks
-from .scales import micrometres_per_unit
-from .screening import MIN_FRAMES
 from .settings import Reading
-from .sources import Source, contents_of
+from .times import NUMBER, SEVERAL, Stamped, clocks_among, rises, rows_in_time
 
 MAX_FRAMES = 1_000_000
+ARRAY_NAMES = "contours?|radii|radius|r|points|xy"
+RADIUS_NAMES, ANGLE_NAMES = "r|radius|radii|rho", "angles?|thetas?|phis?|θ|φ"
+POINT_NAMES = rf"(?:point|vertex|node|angle){NUMBER}"
+LAST_NUMBER = re.compile(r"(?s)(.*?)((?:(?<![^\W_])-)?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(\D*)")
+COLUMN_RANGE = re.compile(r"\s*(\d+)\s*(?:-|–|:|to)\s*(\d+)\s*")
 
 
 class Contours(NamedTuple):
-    """One cell's closed contours, at every frame. A lost frame, or a missing point, is NaN.
+    """One cell's closed contours, at every frame. A lost frame, or a missing point, is NaN."""
 
-    Args:
-        values: Radii [frame, angle] at equal angles, or points [frame, point, xy].
-        scale: The length of their unit, in µm.
-        first: The number of the first frame.
-        rate: Frames a second, if it is known.
+    values: np.ndarray  # radii [frame, angle] at equal angles, or points [frame, point, xy]
+    scale: float  # the length of their unit, in µm
+    first: int  # the number of the first frame
+    rate: float | None  # frames a second, if that is known
+    account: Account
+
+
+@dataclass
+class Outlines:
+    """Contours as the file has them, while they are being checked."""
+
+    values: np.ndarray  # radii [row, column], or points [row, column, xy]
+    sources: list[Array]  # the arrays that they come from
+    beside: list[Array]  # the file's other arrays that may say something of them
+    angles: Array | None = None  # that of each column or of each radius, if the file gives them
+    columns: list[Array] = field(default_factory=list)  # of a wide table, one for each of theirs
+
+    def keep_rows(self, rows: np.ndarray | slice) -> None:
+        """Only some frames, also of all that has an entry for each frame."""
+
+        def cut(array: Array) -> Array:
+            has_rows = array.shape in (self.values.shape[:1], self.values.shape[:2])
+            return array.holding(array.values[rows]) if has_rows and not array.flaw else array
+
+        if self.angles and len(self.angles.shape) > 1:
+            self.angles = cut(self.angles)
+        self.columns, self.beside = list(map(cut, self.columns)), list(map(cut, self.beside))
+        self.values = self.values[rows]
+
+    def keep_columns(self, contents: Contents, radii: slice, repeated: int = 0) -> None:
+        """Only these columns are radii. But for ``repeated`` ones, the rest go beside them."""
+        columns = self.columns or as_columns(self.values)
+        others = columns[: radii.start] + columns[radii.stop + repeated :]
+        contents.release(*others)
+        if self.columns:
+            self.sources = columns[radii]
+        self.values, self.columns, self.angles = self.values[:, radii], columns[radii], None
+        self.beside = self.beside + others
+
+
+def _coordinate(arrays: list[Array], axis: str) -> list[Array]:
+    pattern = rf"(?:(?:pos|position|contour|edge) )?{axis}s?(?: (?:pos|position|coord))?"
+    return named(arrays, pattern)
+
+
+def _of_arrays(contents: Contents, reading: Reading) -> Outlines | None:
+    """One array of radii or of points, or a pair x and y; None if the file has only columns."""
+    arrays = contents.within(reading.array)
+    matrices = [a for a in arrays if sum(n >= MIN_POINTS for n in a.shape) > 1]
+    usual = named(matrices, ARRAY_NAMES) or [a for a in named(arrays, ARRAY_NAMES) if a.flaw]
+    others = [a for a in matrices if a not in named(matrices, f"{ANGLE_NAMES}|valid(?:ity)?")]
+    pair = [_coordinate(matrices, axis) for axis in "xy"]
+    if not usual and list(map(len, pair)) == [1, 1]:
+        sources = x, y = [pair[0][0], pair[1][0]]
+        contents.use(x, y)
+        if x.shape != y.shape:
+            raise contents.refusal(f"{x} has the shape {x.shape}, and {y} {y.shape}")
+        values = np.stack([x.values, y.values], axis=-1)
+    elif not (sources := usual or others):
+        return None
+    elif len(sources) > 1:
+        raise contents.undecided()
+    else:
+        contents.use(*sources)
+        if not sources[0].numeric:
+            raise contents.refusal(f"{sources[0]} holds text, not real numbers")
+        values = sources[0].values
+    if values.ndim == 3 and 2 in values.shape:
+        values = np.moveaxis(values, values.shape.index(2), 2)
+    elif values.ndim != 2:
+        raise contents.refusal(
+            f"has the shape {values.shape}. A movie is one cell's radii [frame, angle] or "
+            "points [frame, point, 2]; track images first, with 'rbc-mpi track'"
+        )
+    # What lies in another movie's group belongs to that movie.
+    theirs = {a.group for a in contents.arrays if a.shape[1:] == sources[0].shape[1:]}
+    theirs -= {sources[0].group, ""}
+    beside = [a for a in contents.arrays if a not in sources and a.group not in theirs]
+    angles = [a for a in named(beside, ANGLE_NAMES) if a.numeric and values.ndim == 2]
+    fitting = (a for a in angles if a.shape in [values.shape, *((n,) for n in values.shape)])
+    return Outlines(values, sources, beside, next(fitting, None))
+
+
+def _by_frame(
+    contents: Contents, frame: np.ndarray, place: np.ndarray, columns: list[Array]
+) -> np.ndarray:
+    """[frame, place, column] from columns with a row for each point. Gaps are NaN."""
+    shape = (frame.max() + 1, place.max() + 1)
+    if shape[0] * shape[1] > MAX_VALUES:
+        raise contents.refusal(f"padded to its longest frame, it has over {MAX_VALUES:,} values")
+    if np.bincount(np.ravel_multi_index((frame, place), shape)).max() > 1:
+        raise contents.refusal(f"a frame has the same angle or point twice. {SEVERAL}")
+    padded = np.full((*shape, len(columns)), np.nan)
+    padded[frame, place] = np.column_stack([column.values for column in columns])
+    return padded
+
+
+def _of_long_table(
+    contents: Contents, columns: list[Array], clock: Array, reading: Reading
+) -> Outlines:
+    """A row for each point: its frame, and x and y, or a radius and perhaps an angle."""
+    stamps = Stamped(clock).stamps
+    rows = np.arange(stamps.size)[rows_of_the_cell(contents, columns, reading.cell, stamps)]
+    if unknown := np.isnan(stamps[rows]).sum():
+        contents.warn(f"not used: {unknown} rows that have no value in {clock}")
+    rows = rows[np.argsort(stamps[rows], kind="stable")][: rows.size - unknown]
+    _, starts, frame, counts = np.unique_all(stamps[rows])
+    place = np.arange(rows.size) - starts[frame]
+    columns = [column.holding(column.values[rows]) for column in columns if not column.flaw]
+
+    def varies(column: Array) -> bool:
+        values = column.values
+        return column.numeric and not np.array_equal(values, values[starts][frame], equal_nan=True)
+
+    # A centre or an area is the same for all points of a frame. A scanner's time is not.
+    varying = list(filter(varies, columns))
+    of_frames = [c for c in columns if c not in varying or clocks_among([c])]
+    beside = [column.holding(column.values[starts]) for column in of_frames]
+    x, y = (_coordinate(varying, axis) for axis in "xy")
+    radius = called(varying, reading.y) if reading.y else named(varying, RADIUS_NAMES)
+    sources = x + y if x and y and not reading.y else radius
+    if len(sources) != (1 if sources is radius else 2):
+        raise contents.refusal(
+            "a table with a row for each point needs one column 'radius', or one each of 'x' and "
+            "'y'. Or name the column of radii with --y"
+        )
+    contents.use(*sources, clock)
+    sources[0] = sources[0].holding(without_invalid(contents, sources[0].values, varying))
+    if len(sources) == 2:
+        return Outlines(_by_frame(contents, frame, place, sources), sources, beside)
+    angle = named(varying, ANGLE_NAMES)[:1]
+    if not (order := angle or named(varying, POINT_NAMES)[:1]):
+        usual = int(np.median(counts))  # only a frame with the usual number of rows makes sense
+        radii = _by_frame(contents, frame, place, sources)[:, :usual, 0]
+        return Outlines(np.where((counts == usual)[:, None], radii, np.nan), sources, beside)
+    contents.use(*order)
+    places, index = np.unique(order[0].values.round(5), return_inverse=True)
+    if places.size > 1.5 * counts.max():  # each frame has angles of its own
+        both = _by_frame(contents, frame, place, sources + order)
+        radii, angles = both[..., 0], both[..., 1]
+    else:
+        known = np.isfinite(places)
+        radii, angles = _by_frame(contents, frame, index, sources)[:, known, 0], places[known]
+    return Outlines(radii, sources, beside, angle[0].holding(angles) if angle else None)
+
+
+def _series_in(contents: Contents, columns: list[Array]) -> dict[str, dict[float, Array]]:
+    """The long series of columns that differ only by a number, as r0, r1, r2 do, by that number.
+
+    Columns without a header make a series too. Its name is '', and a series' name is otherwise
+    its header without the number.
     """
+    found: dict[str, list[tuple[float, Array]]] = {}
+    for column in (column for column in columns if column.numeric):
+        if not column.name:
+            found.setdefault("", []).append((column.number, column))
+        elif match := LAST_NUMBER.fullmatch(column.name):
+            number = float(match[2].replace(",", "."))
+            found.setdefault(f"{match[1]}#{match[3]}", []).append((number, column))
+    series = {}
+    for name, members in found.items():
+        if len({number for number, _ in members}) >= MIN_POINTS:
+            series[name] = dict(sorted(members, key=lambda member: member[0]))
+            steps, columns = np.diff(list(series[name])), list(series[name].values())
+            if len(columns) < len(members):
+                raise contents.refusal(f"two columns are called like {columns[0]}. Choose with --y")
+            if name and (wide := steps > 1.6 * np.median(steps)).any():
+                raise contents.refusal(
+                    f"a column is missing after {columns[wide.argmax()]}. If the columns are "
+                    "frames, save the table with a row for each frame instead"
+                )
+    return series
 
-    values: np.ndarray
-    scale: float
-    first: int
-    rate: float | None
-    account: Contents | None = None
+
+def _of_wide_table(contents: Contents, columns: list[Array], reading: Reading) -> Outlines:
+    """A row for each frame: radii, or columns x0, y0, x1, y1 and so on."""
+
+    def stacked(members: list[Array]) -> np.ndarray:
+        contents.use(*members)
+        return np.column_stack([member.values for member in members])
+
+    def like(pattern: str) -> list[str]:
+        numbered = rf"(?i)(?:{pattern})[ _.\[(]*#.*|#[ _.]*(?:{pattern})\b.*"
+        return [name for name in series if re.fullmatch(numbered, name)]
+
+    if span := COLUMN_RANGE.fullmatch(reading.y or ""):
+        sources = [c for c in columns if int(span[1]) <= c.number <= int(span[2]) and c.numeric]
+        if len(sources) < MIN_POINTS:
+            cause = f"names {len(sources)} columns, and a contour needs {MIN_POINTS}"
+            raise contents.refusal(f"--y {reading.y} {cause}")
+        beside = [column for column in columns if column not in sources]
+        return Outlines(stacked(sources), sources, beside, columns=sources)
+    series = _series_in(contents, columns)
+    if not series:  # they may stand under headers such as A, B, C
+        rest = [one for one in columns if one.numeric and not clocks_among([one])]
+        series = {"": dict(enumerate(rest))} if len(rest) >= MIN_POINTS else {}
+    if reading.y:
+        stem = reading.y.strip(" _").lower()
+        series = {n: s for n, s in series.items() if n.split("#")[0].strip(" _").lower() == stem}
+    x, y, angles = like("x"), like("y"), like(ANGLE_NAMES)
+    chosen = x + y if len(x) == len(y) == 1 else like(RADIUS_NAMES) or list(series)
+    if not series:
+        raise contents.refusal(
+            f"has no series of {MIN_POINTS} or more columns such as r0, r1, …, which a row for "
+            "each frame needs. A table with a row for each point needs a header, such as "
+            "'frame, x (um), y (um)'. Or name the columns of radii with --y, as in --y 2-65"
+        )
+    members = [list(series[name].values()) for name in chosen]
+    if len(chosen) != (2 if chosen == x + y else 1) or len(members[0]) != len(members[-1]):
+        starts = " and ".join(f"{one[0]} ({one[0].number}-{one[-1].number})" for one in members)
+        cause = f"the columns from {starts} could each be the radii"
+        raise contents.refusal(f"{cause}. Choose with --y")
+    sources = [column for one in members for column in one]
+    beside = [column for column in columns if column not in set(sources)]
+    if len(members) == 2:
+        return Outlines(np.stack(list(map(stacked, members)), axis=-1), sources, beside)
+    outlines = Outlines(stacked(sources), sources, beside, columns=sources)
+    own = list(series[angles[0]].values()) if len(angles) == 1 and angles != chosen else []
+    if len(own) == len(sources):
+        outlines.angles = own[0].holding(stacked(own))
+    elif unit := re.search(r"(?i)#\s*(deg|°|rad\b)", chosen[0]):
+        labels = np.array(list(series[chosen[0]]))
+        outlines.angles = Array.of("its header", labels, attribute=unit[1])
+    return outlines
 
 
-def _frames_first(contents: Contents, layout: Layout, options: Reading) -> Layout:
-    """The layout with a row for each frame. The number of times or angles beside it tells."""
-    values, (rows, columns) = layout.values, layout.values.shape[:2]
-    lengths = {a.size for a in clocks_among([a for a in layout.beside if len(a.shape) == 1])}
-    lengths |= {a.size for a in named(layout.beside, VALID_NAMES)}
-    angles = [a for a in named(layout.beside, ANGLE_NAMES) if a.numeric and len(a.shape) == 1]
-    lengths |= {rows + columns - a.size for a in angles}
+def _with_frames_first(contents: Contents, outlines: Outlines, axes: str | None) -> Outlines:
+    """With a row for each frame. The count of times or angles tells, or else the motion."""
+    values, (rows, columns) = outlines.values, outlines.values.shape[:2]
+    vectors = [array for array in outlines.beside if len(array.shape) == 1]
+    angles = [array for array in named(vectors, ANGLE_NAMES) if array.numeric]
+    frames = {a.size for a in clocks_among(vectors) + named(outlines.beside, VALID_NAMES)}
+    frames |= {rows + columns - array.size for array in angles}
     upright: bool | None
-    if options.axes:
-        upright = options.axes == "frames-first"
-    elif (rows in lengths) != (columns in lengths):
-        upright = rows in lengths
+    if axes:
+        upright = axes == "frames-first"
+    elif (rows in frames) != (columns in frames):
+        upright = rows in frames
     elif values.ndim == 3:
         upright = not outline_problem(values) or bool(outline_problem(values.swapaxes(0, 1)))
     else:
-        upright = frames_come_first(values, MIN_FRAMES)
+        upright = frames_come_first(values)
     if upright is None:
         raise contents.refusal(
             f"could be {rows} frames of {columns} angles, or {columns} frames of {rows} angles. "
             "Say which with --axes frames-first or --axes angles-first"
         )
     if upright:
-        return layout
+        return outlines
     contents.inferred.append("as angles × frames")
-    beside = [a.holding(a.values.T) if a.shape == (rows, columns) else a for a in layout.beside]
-    if (angle := layout.angles or next((a for a in angles if a.size == rows), None)) is not None:
+    beside = [a.holding(a.values.T) if a.shape == (rows, columns) else a for a in outlines.beside]
+    if angle := outlines.angles or next((a for a in angles if a.size == rows), None):
         angle = angle.holding(angle.values.T)
-    return Layout(values.swapaxes(0, 1), layout.sources, beside, angle)
+    return Outlines(values.swapaxes(0, 1), outlines.sources, beside, angle)
+
+
+def _drop_a_heading(contents: Contents, outlines: Outlines) -> None:
+    """A first row that only rises holds angles, and no radii."""
+    values = outlines.values
+    if values.ndim == 2 and len(values) > 2 and rises(values[0]) and not rises(values[1]):
+        contents.inferred.append("the first row as a heading of angles")
+        steps = np.diff(values[0, 2:])  # the corner may head a column of times
+        if np.ptp(steps) > 0.5 * np.median(steps):
+            outlines.angles = Array.of("its first row", values[0])
+        outlines.keep_rows(slice(1, None))
+
+
+def _find_outlines(contents: Contents, reading: Reading) -> Outlines:
+    """One cell's, with a row for each frame. A table is long if its frames or times repeat."""
+    if not (outlines := _of_arrays(contents, reading)):
+        columns = contents.table(reading.array)
+        for clock in clocks_among(columns):
+            repeats = 4 * np.unique(Stamped(clock).stamps).size < clock.size
+            if repeats and not _series_in(contents, columns):
+                return _of_long_table(contents, columns, clock, reading)
+        outlines = _of_wide_table(contents, columns, reading)
+    outlines = _with_frames_first(contents, outlines, reading.axes)
+    _drop_a_heading(contents, outlines)
+    of_rows = [array for array in outlines.beside if array.shape == outlines.values.shape[:1]]
+    outlines.keep_rows(rows_of_the_cell(contents, of_rows, reading.cell))
+    return outlines
 
 
 def _at_angles(contents: Contents, radii: np.ndarray, angles: Array) -> tuple[np.ndarray, bool]:
@@ -78,11 +330,10 @@ def _at_angles(contents: Contents, radii: np.ndarray, angles: Array) -> tuple[np
         values, radii = values[order], radii[:, order]
     span, step = np.nanmax(values) - np.nanmin(values), np.nanmedian(np.diff(np.sort(values)))
     even = False
-    if values.ndim == 1:  # whole degrees may be rounded ones
+    if values.ndim == 1:
         spaced, mean = np.linspace(values[0], values[-1], values.size, retstep=True)
-        even = np.abs(values - spaced).max() < max(
-            0.1 * mean, (span > 7) * (not np.any(values % 1))
-        )
+        rounding = 1 if span > 7 and not np.any(values % 1) else 0  # to whole degrees
+        even = np.abs(values - spaced).max() < max(0.1 * mean, rounding)
         step = mean if even else step
     if even and not unit and (step == 1 or 0.99 < span + step < 1.01 + step):
         return radii, False  # they only number the points, or count in turns
@@ -99,18 +350,18 @@ def _at_angles(contents: Contents, radii: np.ndarray, angles: Array) -> tuple[np
     return np.stack([radii * np.cos(values), radii * np.sin(values)], axis=-1), True
 
 
-def _radii_alone(contents: Contents, layout: Layout, vouched: bool) -> Layout:
-    """The layout without the columns that are no radii, if the rest make a closed contour.
+def _keep_the_ring(contents: Contents, outlines: Outlines, vouched: bool) -> None:
+    """Drop the columns that are no radii, if the rest make a closed contour.
 
     If the file's angles or the user have ``vouched`` for the columns, a doubt is only a warning.
     """
-    radii, columns = layout.values, [*layout.columns] or as_columns(layout.values)
-    ring = ring_in(radii)
+    columns, ring = outlines.columns or as_columns(outlines.values), ring_in(outlines.values)
     problem = ring.problem.format(columns[ring.at])
     if vouched:
-        left = [*columns[: ring.columns.start], *columns[ring.columns.stop + ring.repeated :]]
-        problem = problem or (f"the motion in {listed(left)} is unlike a radius's" if left else "")
-        ring = ring._replace(columns=slice(0, radii.shape[1] - ring.repeated), grave=False)
+        left = columns[: ring.columns.start] + columns[ring.columns.stop + ring.repeated :]
+        if left and not problem:
+            problem = f"the motion in {listed(left)} is unlike a radius's"
+        ring = ring._replace(columns=slice(0, len(columns) - ring.repeated), grave=False)
     if ring.grave:
         raise contents.refusal(
             f"{problem}. If you are sure that some columns are one whole contour, give their "
@@ -120,43 +371,7 @@ def _radii_alone(contents: Contents, layout: Layout, vouched: bool) -> Layout:
         contents.warn(f"{problem}. That can bias κ")
     if ring.repeated:
         contents.inferred.append(f"the last {ring.repeated} of the angles as the first ones again")
-    return _only(contents, layout, ring.columns, ring.repeated)
-
-
-def _with_rows(layout: Layout, rows: np.ndarray | slice) -> Layout:
-    """Only some frames of a layout, and of all that has an entry for each frame."""
-    count = len(layout.values)
-
-    def cut(array: Array) -> Array:
-        has_rows = array.shape in ((count,), layout.values.shape[:2]) and not array.flaw
-        return array.holding(array.values[rows]) if has_rows else array
-
-    angles = layout.angles and (cut(layout.angles) if layout.angles.shape[1:] else layout.angles)
-    columns, beside = list(map(cut, layout.columns)), list(map(cut, layout.beside))
-    return layout._replace(
-        values=layout.values[rows], columns=columns, beside=beside, angles=angles
-    )
-
-
-def _without_a_heading(contents: Contents, layout: Layout) -> Layout:
-    """The layout without a first row that only rises, and so holds angles and no radii."""
-    first = layout.values[0]
-    if first.ndim != 1 or len(layout.values) < 3 or not rises(first) or rises(layout.values[1]):
-        return layout
-    contents.inferred.append("the first row as a heading of angles")
-    steps = np.diff(first[2:])  # the corner may head a column of times
-    if np.ptp(steps) > 0.5 * np.median(steps):
-        layout = layout._replace(angles=Array.of("its first row", first))
-    return _with_rows(layout, slice(1, None))
-
-
-def _only(contents: Contents, layout: Layout, radii: slice, repeated: int = 0) -> Layout:
-    """The layout with only these columns as radii. But for repeated ones, the rest go beside it."""
-    columns = [*layout.columns] or as_columns(layout.values)
-    others = columns[: radii.start] + columns[radii.stop + repeated :]
-    contents.release(*others)
-    sources = layout.sources if not layout.columns else columns[radii]
-    return Layout(layout.values[:, radii], sources, layout.beside + others, None, columns[radii])
+    outlines.keep_columns(contents, ring.columns, ring.repeated)
 
 
 def _require_whole_frames(contents: Contents, radii: np.ndarray) -> None:
@@ -179,42 +394,31 @@ def _require_whole_frames(contents: Contents, radii: np.ndarray) -> None:
         contents.inferred.append(f"{filled} missing radii as those of their neighbours")
 
 
-def _one_cell(contents: Contents, layout: Layout, options: Reading) -> Layout:
-    """One cell's rows, with a row for each frame."""
-    if layout.settled:
-        return layout
-    layout = _without_a_heading(contents, _frames_first(contents, layout, options))
-    of_rows = [array for array in layout.beside if array.shape == layout.values.shape[:1]]
-    return _with_rows(layout, rows_of_the_cell(contents, of_rows, options))
-
-
-def _closed(contents: Contents, layout: Layout, options: Reading) -> Layout:
-    """The layout with nothing in it but one closed contour for each frame."""
-    vouched = False
-    if layout.values.ndim == 2 and (span := COLUMN_RANGE.fullmatch(options.y or "")):
-        vouched = True
-        if not layout.columns and not 1 <= int(span[1]) < int(span[2]) <= layout.values.shape[1]:
-            raise contents.refusal(
-                f"--y {options.y} is no range within its {layout.values.shape[1]} columns"
-            )
-        if not layout.columns:  # a table's have been chosen already
-            layout = _only(contents, layout, slice(int(span[1]) - 1, int(span[2])))
-    values = layout.values
-    if layout.angles and layout.angles.shape in (values.shape[1:], values.shape):
-        values, go_around = _at_angles(contents, values, layout.angles)
-        layout, vouched = layout._replace(values=values, columns=[]), vouched or go_around
-    if values.ndim == 3 and (problem := outline_problem(values)):
+def _require_closed(contents: Contents, outlines: Outlines, reading: Reading) -> None:
+    """Leave nothing in the outlines but one closed contour for each frame."""
+    span = COLUMN_RANGE.fullmatch(reading.y or "") if outlines.values.ndim == 2 else None
+    if span and not outlines.columns:  # a table's have been chosen already
+        first, last, count = int(span[1]), int(span[2]), outlines.values.shape[1]
+        if not 1 <= first < last <= count:
+            raise contents.refusal(f"--y {reading.y} is no range within its {count} columns")
+        outlines.keep_columns(contents, slice(first - 1, last))
+    shape, go_around = outlines.values.shape, False
+    if outlines.angles and outlines.angles.shape in (shape[1:], shape):
+        outlines.values, go_around = _at_angles(contents, outlines.values, outlines.angles)
+        outlines.columns = []
+    if outlines.values.ndim == 2:
+        _keep_the_ring(contents, outlines, vouched=bool(span) or go_around)
+    elif problem := outline_problem(outlines.values):
         raise contents.refusal(problem)
-    return layout if values.ndim == 3 else _radii_alone(contents, layout, vouched)
 
 
-def read_contours(source: Source, options: Reading) -> Contours:
-    """A movie's contours. What is assumed or left out on the way is noted in ``contents``."""
-    contents = source if isinstance(source, Contents) else contents_of(source)
-    contents = contents or read_block(source, options)
-    layout = _one_cell(contents, layout_of(contents, options), options)
-    layout = layout._replace(values=without_invalid(contents, layout.values, layout.beside))
-    values, sources, beside, *_ = _closed(contents, layout, options)
+def read_contours(source: Source, reading: Reading) -> Contours:
+    """A movie's contours. What is assumed or left out on the way is in their account."""
+    contents = open_recording(source, reading)
+    outlines = _find_outlines(contents, reading)
+    outlines.values = without_invalid(contents, outlines.values, outlines.beside)
+    _require_closed(contents, outlines, reading)
+    values, sources = outlines.values, outlines.sources
     frames, points = values.shape[:2]
     if points < MIN_POINTS or frames > MAX_FRAMES:
         raise contents.refusal(
@@ -227,8 +431,6 @@ def read_contours(source: Source, options: Reading) -> Contours:
     values = without_marks(values, contents)
     if values.ndim == 2:
         _require_whole_frames(contents, values)
-    values, first, rate = on_every_frame(contents, values, beside, options)
-    if contents is not source:
-        contents.close()
-    scale = micrometres_per_unit(contents, sources, options)
-    return Contours(values, scale, first, rate, contents)
+    values, first, rate = rows_in_time(contents, values, outlines.beside, reading)
+    scale = micrometres_per_unit(contents, sources, reading)
+    return Contours(values, scale, first, rate, contents.close())

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ..settings.units import convert
+from .text import is_number
 
 RELATIVE = re.compile(r"(?i)\b(?:rel|relative|normali[sz]ed|norm|ratio|fold|dimensionless)\b")
 PURE_NUMBERS = ("", "1", "-", "mode", "modes", "mode number")  # as units
@@ -44,8 +45,6 @@ class Quantity:
         return None
 
 
-Layout = tuple[Quantity, Quantity]  # a table's x and y
-
 WAVE_NAMES = "k|q|qx|wave ?(?:number|vector)"
 POWER_NAMES = "power|spectrum|amplitude|mean[ -]square|msa|variance|fluctuations?|h|hk|hq|u"
 WAVENUMBER = Quantity("wavenumber", WAVE_NAMES, ("1/µm",), "k (1/um)")
@@ -59,13 +58,25 @@ def split_header(cell: str) -> tuple[str, str | None]:
         r"(.*?)\s+/\s+(.+)",
         r"(.*?)\s*\(((?:[^()]|\([^()]*\))*)\)",
         r"(.*?)(?:,\s*|\s+in\s+|(?<![+])/)(.+)",
-        r"(.*)_([nuµμ]?m\d?|[muµμ]M|k?Hz|cP)",
+        r"(.*)_([nuµμ]?m\d?|[muµμ]M|k?Hz|cP|px|[mnuµ]?s|deg|rad)",
     )
     for pattern in patterns:
         if match := re.fullmatch(pattern, cell):
-            return match[1].replace("_", " "), match[2].strip()
+            return match[1].replace("_", " ").strip(), match[2].strip()
     name = cell.replace("_", " ")
     if re.search(r"(?i)%|\b(?:percent|pct)\b", name):
         return name, "%"
     is_pure = RELATIVE.search(name) or re.fullmatch(r"(?i)mode( number| n)?", name)
     return name, "" if is_pure else None
+
+
+def with_units(headers: list[str], below: list[str]) -> list[str] | None:
+    """The headers joined with the row below them, if that is a row of units."""
+    named = [cell for cell in below if cell not in ("", "1")]  # 1 is a pure number's unit
+    if not named or any(map(is_number, named)):
+        return None
+    is_header = any(re.search(r"^\w.* ([(\[]|/ )", cell) for cell in below)
+    if is_header or any(split_header(header)[1] for header in headers):
+        return None
+    units = {i: re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell) for i, cell in enumerate(below)}
+    return [f"{name} [{units[i]}]" if units.get(i) else name for i, name in enumerate(headers)]

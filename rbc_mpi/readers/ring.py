@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .rows import SEVERAL, without_marks
+from .recordings import without_marks
+from .screening import MIN_FRAMES
+from .times import SEVERAL
 
 MIN_POINTS, MOST_POINTS = 16, 5000
 SAMPLE = 500  # frames that are compared, at least
@@ -92,24 +94,15 @@ class Motion:
 
 
 class Ring(NamedTuple):
-    """What a matrix holds, if its rows are frames.
+    """What a matrix holds, if its rows are frames."""
 
-    Args:
-        columns: Those that are the contour's radii. Any others lie before or after them.
-        repeated: How many columns after those only repeat the first ones.
-        problem: Why it is no closed contour, or ''. ``{}`` stands for the column ``at``.
-        grave: Whether that forbids a fit.
-        together: Whether neighbouring columns clearly move together.
-        shape: How much more the columns' medians differ than the rows'.
-    """
-
-    columns: slice
-    repeated: int = 0
-    problem: str = ""
+    columns: slice  # the contour's radii; any others lie before or after them
+    repeated: int = 0  # how many columns after those only repeat the first ones
+    problem: str = ""  # why it is no closed contour, with {} for the column ``at``
     at: int = 0
-    grave: bool = False
-    together: bool = False
-    shape: float = 1.0
+    grave: bool = False  # whether that forbids a fit
+    together: bool = False  # whether neighbouring columns clearly move together
+    shape: float = 1.0  # as in ``Motion``
 
 
 def _ring(radii: np.ndarray) -> Ring:
@@ -162,14 +155,14 @@ def ring_in(radii: np.ndarray) -> Ring:
         return _ring(radii)
 
 
-def frames_come_first(radii: np.ndarray, fewest_frames: int) -> bool | None:
+def frames_come_first(radii: np.ndarray) -> bool | None:
     """Whether the rows are frames, or None if they could as well be angles.
 
     Three signs vote: along which axis the contour closes, along which the cell has a shape, and,
     more weakly, which axis is the longer one.
     """
     rows, columns = radii.shape
-    if columns < fewest_frames or rows > MOST_POINTS or columns > MOST_POINTS:
+    if columns < MIN_FRAMES or rows > MOST_POINTS or columns > MOST_POINTS:
         return columns <= max(rows, MOST_POINTS)
     as_it_is, turned = ring_in(radii), ring_in(radii.T)
     closes = [int(ring.together and not ring.grave) for ring in (as_it_is, turned)]

@@ -6,9 +6,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from ..settings.schema import Section, Text, Unit, choice
+from ..settings.keys import Flag, Text, Unit, choice
+from ..settings.sections import Section
 
 PixelSize = Annotated[float | None, Field(ge=1e-6, le=1e3), Unit("µm")]
+Column = Annotated[Text, Flag("COLUMN")]
 
 
 def pair_as(form: str) -> BeforeValidator:
@@ -31,27 +33,31 @@ class Reading(Section):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    x: Text = None
+    x: Column = None
     """Read x from this column, given by its name or by its number from 1. A recording's x is its
     time or its frame number, and 'none' takes its rows as consecutive frames."""
-    y: Text = None
+    y: Column = None
     """Read y from this column, given by its name or by its number from 1. For a movie with a row
     for each frame, give the range of columns that are its radii, as in '2-65'."""
-    error: Text = None
+    error: Column = None
     """Read the standard errors of y from this column, or say 'none' to use no errors."""
-    x_unit: Text = None
+    x_unit: Annotated[Text, Flag("UNIT")] = None
     """Give the unit of x, if the file has none. Say 'mode' for mode numbers."""
-    y_unit: Text = None
+    y_unit: Annotated[Text, Flag("UNIT")] = None
     """Give the unit of y, or of a recording's lengths, if the file has none. Say 'relative' for a
     number without a unit."""
-    sheet: Text = None
+    sheet: Annotated[Text, Flag("NAME")] = None
     """Read this worksheet of an xlsx file."""
-    array: Text = None
+    array: Annotated[Text, Flag("NAME")] = None
     """Read this array or group of an npz, HDF5, netCDF or MATLAB file."""
-    decimal: Annotated[Literal[".", ","] | None, choice(point=".", comma=",")] = None
+    decimal: Annotated[
+        Literal[".", ","] | None, choice(point=".", comma=","), Flag("point|comma")
+    ] = None
     """Say whether decimals are written with a point or a comma, if the file's numbers leave that
     open."""
-    axes: Annotated[Literal["frames-first", "angles-first"] | None, choice()] = None
+    axes: Annotated[
+        Literal["frames-first", "angles-first"] | None, choice(), Flag("frames-first|angles-first")
+    ] = None
     """Say whether a movie's array has a row for each frame or for each angle, if its motion leaves
     that open."""
     frame_rate: Annotated[
@@ -61,7 +67,7 @@ class Reading(Section):
     pixel_size: PixelSize = None
     """One pixel has this size, in µm. Give it if a movie or a trace is in pixels, or if images do
     not state it."""
-    cell: Annotated[Text, pair_as("{},{}")] = None
+    cell: Annotated[Text, pair_as("{},{}"), Flag("NAME")] = None
     """Fit this cell of a recording whose column 'cell' names several. In images, it is a cell's
     number, or a point X,Y in pixels."""
 

@@ -12,16 +12,20 @@ from scipy import io
 
 import rbc_mpi
 from rbc_mpi import InputError
-from rbc_mpi.fitting.kinds import atp, contour, psd, spectrum
-from rbc_mpi.readers.dialect import parse
-from rbc_mpi.readers.measurement import read_measurement
+from rbc_mpi.fitting import atp, powers
+from rbc_mpi.readers.binary import Given
 from rbc_mpi.readers.settings import Reading, WithoutFlags
-from rbc_mpi.readers.sources import Given
+from rbc_mpi.readers.spectra import read_measurement
+from rbc_mpi.readers.text import parse
 
 pytestmark = pytest.mark.quick
 
-COLUMNS = {"atp": atp.COLUMNS, "contour": contour.COLUMNS, "psd": psd.COLUMNS}
-COLUMNS |= {"spectrum": spectrum.COLUMNS, "viscosity": atp.VISCOSITY_COLUMNS}
+COLUMNS = {
+    "atp": atp.COLUMNS,
+    "contour": powers.CONTOUR_COLUMNS,
+    "psd": powers.PSD_COLUMNS,
+    "spectrum": powers.SPECTRUM_COLUMNS,
+}
 ROWS = [(0.5, 234.5, 11.0), (2.25, 42.8, 2.5), (10.0, 3.81, 0.25), (1250.0, 0.0969, 0.005)]
 HEADER = "f (Hz),PSD (nm^2/Hz)\n"
 
@@ -75,12 +79,12 @@ def test_a_workbook_with_a_title_a_row_of_units_and_another_sheet(tmp_path):
     for row in [["Cell 7"], [], ["frequency", "PSD", "error"], ["Hz", "nm^2/Hz"], *ROWS]:
         sheet.append([None, *row])
     book.save(tmp_path / "t.xlsx")
-    assert is_clean(read_measurement(tmp_path / "t.xlsx", psd.COLUMNS, Reading()))
+    assert is_clean(read_measurement(tmp_path / "t.xlsx", COLUMNS["psd"], Reading()))
     book.copy_worksheet(sheet)
     book.save(tmp_path / "t.xlsx")
     with pytest.raises(InputError, match="choose with --sheet"):
-        read_measurement(tmp_path / "t.xlsx", psd.COLUMNS, Reading())
-    assert is_clean(read_measurement(tmp_path / "t.xlsx", psd.COLUMNS, Reading(sheet="data")))
+        read_measurement(tmp_path / "t.xlsx", COLUMNS["psd"], Reading())
+    assert is_clean(read_measurement(tmp_path / "t.xlsx", COLUMNS["psd"], Reading(sheet="data")))
 
 
 @pytest.mark.parametrize(
@@ -179,7 +183,7 @@ def test_columns_chosen_by_name_in_a_csv(tmp_path):
 def test_a_cell_that_shows_ten_per_cent_is_ten_per_cent(tmp_path, name, stored, form):
     header = ["f (Hz)", "PSD (um^2/Hz)", name]
     path = workbook(tmp_path, header, [[3, 40, stored]], [("C", form)])
-    assert read_measurement(path, psd.COLUMNS, Reading()).error == pytest.approx([4])
+    assert read_measurement(path, COLUMNS["psd"], Reading()).error == pytest.approx([4])
     assert read(tmp_path, ";".join(header) + "\n3;40;10,0 %").error == pytest.approx([4])
 
 
@@ -196,8 +200,8 @@ def test_relative_heights_in_per_cent(tmp_path):
 def test_formulas_without_values_are_refused_where_they_matter(tmp_path):
     path = workbook(tmp_path, ["f (Hz)", "PSD (um^2/Hz)", "error"], [[3, 40, "=B2/10"]])
     with pytest.raises(InputError, match=r"t\.xlsx, line 2: its formulas have no stored values"):
-        read_measurement(path, psd.COLUMNS, Reading())
-    assert read_measurement(path, psd.COLUMNS, Reading(error="none")).y.tolist() == [40]
+        read_measurement(path, COLUMNS["psd"], Reading())
+    assert read_measurement(path, COLUMNS["psd"], Reading(error="none")).y.tolist() == [40]
 
 
 def test_a_column_that_may_hold_errors_is_never_dropped_in_silence(tmp_path):
@@ -290,3 +294,9 @@ def test_arrays_and_data_frames_give_what_their_file_gives(tmp_path, kind):
 def test_columns_are_not_taken_by_place_where_that_is_in_doubt(tmp_path, text):
     with pytest.raises(InputError, match="choose columns with --x and --y"):
         read(tmp_path, text, x_unit="Hz", y_unit="nm^2/Hz")
+
+
+def test_a_quoted_remark_is_a_remark(tmp_path):
+    found = read(tmp_path, HEADER + '1,2\n"# refocused, twice"\n# a 5" dish\n2,1\n')
+    assert found.x.tolist() == [1, 2] and found.notes == []
+    assert "not used: the remark on line 3 and the remark on line 4" in found.inferred

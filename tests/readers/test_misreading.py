@@ -11,9 +11,10 @@ from scipy import io, ndimage
 
 import rbc_mpi
 from rbc_mpi import InputError
-from rbc_mpi.fitting.synthetic import SyntheticCell
+from rbc_mpi.synthetic.cell import SyntheticCell
 from tests.fitting.checks import warns
-from tests.fitting.movies import (
+from tests.interface.using import command
+from tests.readers.movies import (
     CAMERA,
     CELL,
     DEGREES,
@@ -30,7 +31,6 @@ from tests.fitting.movies import (
     wide,
     workbook,
 )
-from tests.interface.using import command
 
 pytestmark = pytest.mark.quick
 

@@ -18,9 +18,9 @@ from scipy import io
 
 import rbc_mpi
 from rbc_mpi import InputError
-from rbc_mpi.fitting.synthetic import SyntheticCell
+from rbc_mpi.synthetic.cell import SyntheticCell
 from tests.fitting.checks import values
-from tests.fitting.movies import CAMERA, hdf5, read, same, workbook
+from tests.readers.movies import CAMERA, hdf5, read, same, workbook
 from tests.support import refused
 
 pytestmark = pytest.mark.quick
@@ -358,3 +358,23 @@ def test_columns_are_put_in_order_and_a_missing_one_is_noticed(tmp_path):
     table.drop(columns="R7 (UM)").to_csv(path, index=False)
     with pytest.raises(InputError, match="a column is missing after 'R6"):
         read(path)
+
+
+@pytest.mark.parametrize("separator", ["", ","])
+def test_a_dash_is_a_lost_sample_and_a_remark_is_none(tmp_path, separator):
+    """A line too many or too few would shift all later samples in time."""
+    cells = ["-" if np.isnan(height) else str(height) for height in HEIGHTS]
+    lines = [f"{cell}{separator}{'x' if separator else ''}" for cell in cells]
+    (tmp_path / "t.csv").write_text("\n".join([*lines[:50], "# refocused", *lines[50:]]))
+    found, said = read(tmp_path / "t.csv", "trace", y_unit="nm")
+    assert same(found, HEIGHTS / 1e3) and "remarks among the data, on line 51" in said
+
+
+def test_a_workbooks_flags_and_a_number_that_is_typed_as_text(tmp_path):
+    rows = [
+        [bool(valid), height] for valid, height in zip(VALID, np.nan_to_num(HEIGHTS), strict=True)
+    ]
+    rows[17][0], rows[3][1] = "n/a", str(HEIGHTS[3]).replace(".", ",")
+    workbook(tmp_path / "t.xlsx", [["valid", "height (nm)"], *rows])
+    found, said = read(tmp_path / "t.xlsx", "trace", y_unit=None, decimal="comma")
+    assert same(found, HEIGHTS / 1e3) and "what is valid from 'valid'" in said

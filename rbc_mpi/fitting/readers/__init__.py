@@ -1,1 +1,0 @@
-"""From the files that labs have to arrays in our units."""
