@@ -21,10 +21,10 @@ import tifffile
 from scipy.optimize import curve_fit
 
 import rbc_mpi
-from rbc_mpi.ensemble.sampler import Sampler
+from rbc_mpi.ensemble.replicas import Sampler
 from rbc_mpi.model.case import Case
 from rbc_mpi.planning.plan import make_plan
-from rbc_mpi.samplers.state import State
+from rbc_mpi.samplers.system import State
 from rbc_mpi.synthetic.microscope import ANGLES, Microscope
 from rbc_mpi.theory.shapes import Plane, Sphere
 

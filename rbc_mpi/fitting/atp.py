@@ -10,10 +10,10 @@ import numpy as np
 from ..errors import InputError
 from ..model.case import Membrane
 from ..model.network import Material
+from ..readers.binary import Source
 from ..readers.headers import Quantity
-from ..readers.measurement import Measurement, read_measurement
 from ..readers.settings import WithoutFlags
-from ..readers.sources import Source
+from ..readers.spectra import Measurement, read_measurement
 from ..theory.membrane import mobility, patch_waves, rms_height_integral, stiffness
 from ..theory.net import FAST, SLOW, Net, intact_share
 from ..theory.parameters import Values, parameters_at

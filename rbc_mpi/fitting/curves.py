@@ -11,8 +11,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.network import Material
-from ..readers.dialect import parse
-from ..readers.named_rows import NamedRow, read_named_rows
+from ..readers.records import NamedRow, read_named_rows
+from ..readers.text import parse
 from ..settings.sections import SettingError
 from ..settings.units import convert
 from ..theory.net import FAST, SLOW, Net

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..imaging.track import Track
-from ..readers.sources import Given, Source
+from ..readers.binary import Given, Source
 from ..settings.reader import Document
 from ..settings.sections import validate
 from . import atp, movie, powers, trace
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from pandas import DataFrame
 
-    from ..observables.curves import Curve
+    from ..observables.heights import Curve
     from ..observables.spectrum import Spectrum
     from ..result import Result
 

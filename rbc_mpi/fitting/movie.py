@@ -11,12 +11,11 @@ from ..imaging.formats.names import holds_images
 from ..imaging.settings import OF_THE_IMAGES
 from ..imaging.track import Track, holds_a_track, load_track
 from ..readers.arrays import Account
-from ..readers.clocks import frames_in_time
+from ..readers.binary import Given, Source
 from ..readers.contours import Contours, read_contours
 from ..readers.outline import coefficients_of, points_per_frame
 from ..readers.ring import MIN_POINTS
-from ..readers.rows import SEVERAL
-from ..readers.sources import Given, Source
+from ..readers.times import SEVERAL, frames_in_time
 from ..settings.sections import SettingError
 from ..theory.parameters import Values
 from ..theory.shapes import Waves

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..observables.curves import Contour, Curve, PointPSD
+from ..observables.heights import Contour, Curve, PointPSD
 from ..observables.spectrum import Spectrum
-from ..readers.measurement import box_area, mirror_images
+from ..readers.spectra import box_area, mirror_images
 from .powers import Powers
 
 MEASURED = {Spectrum: "spectrum", Contour: "contour", PointPSD: "psd"}

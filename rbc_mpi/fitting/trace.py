@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ..readers.sources import Source
-from ..readers.trace import read_trace
+from ..readers.binary import Source
+from ..readers.recordings import read_trace
 from ..theory.parameters import Values
 from ..theory.shapes import Waves
 from .instrument import FILTERS

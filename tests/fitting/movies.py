@@ -9,9 +9,9 @@ import pandas as pd
 
 import rbc_mpi
 from rbc_mpi.fitting.settings import Options
+from rbc_mpi.readers.binary import Given
 from rbc_mpi.readers.contours import read_contours
-from rbc_mpi.readers.sources import Given
-from rbc_mpi.readers.trace import read_trace
+from rbc_mpi.readers.recordings import read_trace
 from rbc_mpi.synthetic.cell import SyntheticCell
 
 CELL = SyntheticCell(bad_share=0)
