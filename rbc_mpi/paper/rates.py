@@ -1,29 +1,26 @@
-"""From slow to fast links: σ/σ(1) over the plane of p and rate, and as D and η move it."""
+"""Rates and times: σ from slow to fast links, its convergence, and the modes' relaxation."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import theory
+from ..errors import InputError
 from ..model.case import Case
+from ..planning.plan import make_plan
+from ..planning.resolution import grid_with
+from ..planning.scales import scales_of
 from ..plots import style
-from ..plots.style import line, look, points, stroke
-from ..study.expected import medium
-from ..study.product import Inputs, Product, over_intact, with_error
+from ..plots.style import GREY, joined, line, look, points, stroke
+from ..settings.schema import SettingError
+from ..study.expected import medium, nominal_tension, rounded, with_error, with_steps
+from ..study.product import Inputs, Product, over_intact, tension_columns, with_errors
 from ..study.settings import Study
-from ..tables import Row, Table, column, distinct, from_columns, select
+from ..study.tension import lattice_points
+from ..tables import Row, Table
 
-PLANE_CAPTION = (
-    "The {} net. (a) σ(p)/σ(1) by the any-rate theory, with contours every 0.1, and "
-    "simulated points on the same colour scale. (b) Three cuts: lines are the theory, points the "
-    "simulations."
-)
-CUTS = (0.2, 0.5, 0.8)  # p
-CROSSOVER_CAPTION = (
-    "The crossover from slow to fast links in the {} net at p = 0.5, for (a) three anchor "
-    "diffusion constants and (b) three viscosities. Lines are the any-rate theory, which depends "
-    "on D and not on η."
-)
-LABELS = {"diffusion": "$D = {:g}$ µm$^2$/s", "viscosity": r"$\eta = {:g}\ k_BT$ s/µm$^3$"}
 RATES = (20, 63, 200, 630, 2000, 6300)  # k_d in 1/s, two to a decade
 THEORY_RATES = np.geomspace(5, 2e5, 47)  # k_c + k_d
 
@@ -57,53 +54,62 @@ def _cases(study: Study, settings: list[Setting]) -> dict[Setting, Case]:
 def _simulated(inputs: Inputs, setting: Setting) -> Row:
     """One run's σ(p)/σ(1) as a row."""
     result = inputs.results[setting]
-    row: Row = {"series": "simulation", "p": setting.p, "rate": result.case.links.rate}
-    return row | over_intact(result, inputs.results[INTACT])
+    relative = over_intact(tension_columns(result), tension_columns(inputs.results[INTACT]))
+    return {"series": "simulation", "p": setting.p, "rate": result.case.links.rate, **relative}
+
+
+PLANE_CAPTION = (
+    "The {} net. (a) σ(p)/σ(1) by the any-rate theory, with contours every 0.1, and "
+    "simulated points on the same colour scale. (b) Three cuts: lines are the theory, points the "
+    "simulations."
+)
+CUTS = (0.2, 0.5, 0.8)  # p
 
 
 def _plane_cases(study: Study) -> dict[Setting, Case]:
     return _cases(study, [Setting(p, k_d) for p in CUTS for k_d in RATES[1::2]])
 
 
-def _plane_table(inputs: Inputs) -> Table:
+def _plane_table(inputs: Inputs) -> Iterator[Row]:
     case = inputs.results[INTACT].case
-    rows = [_simulated(inputs, setting) for setting in inputs.results if setting != INTACT]
-    box = {key: getattr(case.network, key) for key in ("lattice", "columns", "rows")}
-    for row in select(inputs.tables["tension"], **box, network=None):
-        if row["k_d"] > 0 and 0 < row["p"] < 1:
-            point = {"series": "simulation", "p": row["p"], "rate": row["k_d"] / (1 - row["p"])}
-            rows.append(point | {key: row[key] for key in ("relative", "relative_error")})
+    yield from (_simulated(inputs, setting) for setting in inputs.results if setting != INTACT)
+    known = lattice_points(inputs.tables["tension"], case.network).query("k_d > 0")
+    rates = {"p": known.p, "rate": known.k_d / (1 - known.p)}
+    yield {"series": "simulation", **rates, **with_errors(known, "relative")}
     for p in np.linspace(0, 1, 41).round(3):
         relative = medium(case, p, THEORY_RATES)
-        rows += from_columns(series="theory", p=p, rate=THEORY_RATES, relative=relative)
-    return rows
+        yield {"series": "theory", "p": p, "rate": THEORY_RATES, "relative": relative}
 
 
 def _draw_plane(table: Table) -> "style.Figure":
     figure, (plane, cuts) = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, width_ratios=(1.1, 1))
-    expected, found = select(table, series="theory"), select(table, series="simulation")
-    p, rates = distinct(expected, "p"), distinct(expected, "rate")
-    values = column(expected, "relative").reshape(len(p), len(rates)).T
-    levels = np.linspace(0, 1, 11)
+    expected, found = table.query("series == 'theory'"), table.query("series == 'simulation'")
+    values = expected.pivot(index="rate", columns="p", values="relative")
+    p, rates, levels = values.columns, values.index, np.linspace(0, 1, 11)
     shades = plane.contourf(p, rates, values, np.linspace(0, 1.0001, 51), cmap="viridis")
     shades.set_edgecolor("face")
     plane.contour(p, rates, values, levels[1:-1], colors="white", linewidths=0.4)
-    plane.scatter(
-        column(found, "p"), column(found, "rate"), 28, column(found, "relative"), cmap="viridis",
-        vmin=0, vmax=1, edgecolors="white", linewidths=0.7, zorder=3,
-    )  # fmt: skip
+    dots = {"cmap": "viridis", "vmin": 0, "vmax": 1, "edgecolors": "white", "linewidths": 0.7}
+    plane.scatter(found.p, found.rate, 28, found.relative, zorder=3, **dots)
     figure.colorbar(shades, ax=plane, ticks=levels[::2], pad=0.02)
     plane.set_title(style.RELATIVE_TENSION)
     plane.set(yscale="log", xlabel="share of intact links, $p$", ylabel=style.SWITCHING_RATE)
 
-    for index, share in enumerate((0.8, 0.5, 0.2)):
-        line(cuts, select(expected, p=share), "rate", "relative", **stroke(index))
-        label = f"$p = {share}$"
-        points(cuts, select(found, p=share), "rate", "relative", label=label, **look(index))
+    for index, p in enumerate(reversed(CUTS)):
+        line(cuts, expected[expected.p == p], "rate", "relative", **stroke(index))
+        points(cuts, found[found.p == p], "rate", "relative", label=f"$p = {p}$", **look(index))
     cuts.set(xscale="log", xlabel=style.SWITCHING_RATE, ylabel=style.RELATIVE_TENSION, ylim=(0, 1))
     cuts.legend(loc="upper center", ncols=3, columnspacing=0.8, handletextpad=0.1)
     style.letter([plane, cuts])
     return figure
+
+
+CROSSOVER_CAPTION = (
+    "The crossover from slow to fast links in the {} net at p = 0.5, for (a) three anchor "
+    "diffusion constants and (b) three viscosities. Lines are the any-rate theory, which depends "
+    "on D and not on η."
+)
+FLUID = {"diffusion": "$D = {:g}$ µm$^2$/s", "viscosity": r"$\eta = {:g}\ k_BT$ s/µm$^3$"}
 
 
 def _crossover_cases(study: Study) -> dict[Setting, Case]:
@@ -111,32 +117,28 @@ def _crossover_cases(study: Study) -> dict[Setting, Case]:
     return _cases(study, [Setting(0.5, k_d, *pair) for pair in factors for k_d in RATES])
 
 
-def _crossover_table(inputs: Inputs) -> Table:
-    rows: Table = []
+def _crossover_table(inputs: Inputs) -> Iterator[Row]:
     for setting, result in inputs.results.items():
         case = result.case
         fluid = {"diffusion": case.network.diffusion, "viscosity": case.membrane.viscosity}
         fluid |= {"diffusion_factor": setting.diffusion, "viscosity_factor": setting.viscosity}
         if setting != INTACT:
-            rows.append(_simulated(inputs, setting) | fluid)
+            yield {**_simulated(inputs, setting), **fluid}
         if setting.k_d == RATES[0]:
             rates = THEORY_RATES[(RATES[0] < THEORY_RATES) & (4 * RATES[-1] > THEORY_RATES)]
             relative = medium(case, setting.p, rates)
-            rows += from_columns(series="theory", p=0.5, rate=rates, relative=relative, **fluid)
-    return rows
+            yield {"series": "theory", "p": 0.5, "rate": rates, "relative": relative, **fluid}
 
 
 def _draw_crossover(table: Table) -> "style.Figure":
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, sharey=True)
-    for one, (varied, label) in zip(axes, LABELS.items(), strict=True):
-        for index, factor in enumerate((0.1, 1, 10)):
-            factors = {f"{name}_factor": factor if name == varied else 1 for name in LABELS}
-            found = select(table, series="simulation", **factors)
-            text = label.format(found[0][varied])
-            points(one, found, "rate", "relative", label=text, **look(index))
+    for one, varied, held in zip(axes, FLUID, reversed(FLUID), strict=True):
+        curves = table[table[f"{held}_factor"] == 1].groupby(f"{varied}_factor")
+        for index, (factor, rows) in enumerate(curves):
+            marks = look(index) | {"label": FLUID[varied].format(rows[varied].iloc[0])}
+            points(one, rows.query("series == 'simulation'"), "rate", "relative", **marks)
             if varied == "diffusion" or factor == 1:  # the theory knows no viscosity
-                curve = select(table, series="theory", **factors)
-                line(one, curve, "rate", "relative", **stroke(index))
+                line(one, rows.query("series == 'theory'"), "rate", "relative", **stroke(index))
         one.set(xscale="log", xlabel=style.SWITCHING_RATE)
         one.legend(loc="lower right")
     axes[0].set_ylabel(r"$\sigma(0.5)\,/\,\sigma(1)$")
@@ -144,11 +146,153 @@ def _draw_crossover(table: Table) -> "style.Figure":
     return figure
 
 
-def products(study: Study) -> list[Product]:
+CONVERGENCE_CAPTION = (
+    "σ of the {} net, less its value at (a) the shortest FSBD step, (b) the finest grid "
+    "and (c) the largest box, the last two by FMC. The band is 0.1% of σ(1) each way. The grids "
+    "of (b) are set, so they lack the automatic grid's subgrid correction. A larger box has a "
+    "longer longest wave, so (c) also shows σ_eff(k) rising to its limit."
+)
+VARIED = {
+    "step": "time step / the automatic one",
+    "grid": "grid points per anchor spacing",
+    "box": "box side / the study's",
+}
+
+
+class Trial(NamedTuple):
+    """``setting`` is a factor on the automatic step, points a spacing, or a factor on the box."""
+
+    varied: str
+    p: float
+    k_d: float
+    setting: float
+
+
+def _other_steps(case: Case) -> dict[float, Case]:
+    step, found = make_plan(case).time_step, {1.0: case}
+    for factor in (0.5, 2.0, 4.0):
+        with suppress(SettingError):  # unstable, or nearly
+            make_plan(case.changed(sampling={"time_step": 1.5 * factor * step}))
+            found[factor] = case.changed(sampling={"time_step": rounded(factor * step)})
+    return dict(sorted(found.items()))
+
+
+def _convergence_cases(study: Study) -> dict[Trial, Case]:
+    box = study.box(study.lattice)
+    found: dict[Trial, Case] = {}
+    for p, k_d in [(1.0, 0), (0.5, 200), (0.5, 10_000)]:
+        case = with_error(study.case(box, links={"p": p, "k_d": k_d}), 0.4 * study.relative_error)
+        found |= {Trial("step", p, k_d, factor): one for factor, one in _other_steps(case).items()}
+    for p in (1.0, 0.5):
+        case = with_error(study.case(box, "fmc", links={"p": p}), 0.4 * study.relative_error)
+        for density in (2, 3, 4, 8):
+            grid = grid_with(case.network, density)
+            found[Trial("grid", p, 0, density)] = case.changed(sampling={"grid": grid})
+        for factor in (0.5, 1, 2, 3):
+            size = {"columns": max(2, round(factor * box.columns))}
+            size["rows"] = 2 * max(1, round(factor * box.rows / 2))
+            with suppress(InputError):  # as when half the box has no room for the defects
+                resized = with_error(case.changed(network=size), 0.85 * study.relative_error)
+                found[Trial("box", p, 0, factor)] = resized
+    return found
+
+
+def _convergence_table(inputs: Inputs) -> Iterator[Row]:
+    """``shift`` is the distance, in % of σ(1), from the finest step or grid or the largest box."""
+    for trial, result in inputs.results.items():
+        series = [other for other in inputs.results if other[:3] == trial[:3]]
+        best = inputs.results[min(series) if trial.varied == "step" else max(series)]
+        percent = 100 / nominal_tension(result.case)
+        yield trial._asdict() | {
+            "method": result.case.method,
+            "time_step": result.summary()["time_step"],
+            "length": max(result.case.network.box),
+            **tension_columns(result),
+            "shift": percent * (result.tension - best.tension),
+            "shift_error": percent * result.tension_error,
+        }
+
+
+def _draw_convergence(table: Table) -> "style.Figure":
+    figure, axes = style.panels(style.TWO_COLUMNS, 3.0, 1, 3)
+    handles = {}
+    for one, (varied, label) in zip(axes, VARIED.items(), strict=True):
+        for index, (links, rows) in enumerate(table.groupby(["p", "k_d"], sort=False)):
+            if len(series := rows[rows.varied == varied]):
+                name = style.links_label(*links)
+                handles[name] = points(one, series, "setting", "shift", **joined(index))
+        one.axhspan(-0.1, 0.1, color=GREY, alpha=0.15, lw=0)
+        one.set(xscale="log", xlabel=label)
+        ticks = table.setting[table.varied == varied].unique()
+        one.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        one.set_xticks([], minor=True)
+    axes[0].set_ylabel(r"shift of $\sigma$ (% of $\sigma(1)$)")
+    figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=4)
+    style.letter(axes)
+    return figure
+
+
+RELAXATION_CAPTION = (
+    "The {} net's longest modes. (a) Measured relaxation times (points), and τ_m at each "
+    "mode's own σ_eff (lines). (b) Their ratio, with the series moved slightly apart in k. Times "
+    "carry an error of first order in the step, which is up to a fifth of the shortest of them."
+)
+
+
+def _relaxation_cases(study: Study) -> dict[tuple[float, float], Case]:
+    intact = study.case(study.box(study.lattice))
+    lag_time = rounded(scales_of(intact).membrane_time / 20, 2)
+    found: dict[tuple[float, float], Case] = {}
+    for p, k_d in [(1.0, 0), (0.5, 10_000), (0.5, 200), (0.5, 10), (0.2, 10)]:
+        case = intact.changed(links={"p": p, "k_d": k_d})
+        step = min(make_plan(case).time_step, lag_time)
+        record = {"lags": 200, "lag_time": lag_time, "modes": 8}
+        case = case.changed(sampling={"time_step": step}, record=record)
+        duration = 200 * scales_of(case).membrane_time
+        found[p, k_d] = with_steps(study, case, make_plan(case).warmup + duration / step)
+    return found
+
+
+def _relaxation_table(inputs: Inputs) -> Iterator[Row]:
+    for (p, k_d), result in inputs.results.items():
+        found, spectrum, membrane = result.correlations(), result.spectrum(), result.case.membrane
+        place = {mode: i for i, mode in enumerate(zip(spectrum.m, spectrum.n, strict=True))}
+        at = [place[mode] for mode in zip(found.m, found.n, strict=True)]
+        tension = spectrum.tension[at]
+        tau_m = theory.relaxation_time(found.k, membrane.kappa, tension, membrane.viscosity)
+        tau_m_error = tau_m * spectrum.tension_error[at] / (membrane.kappa * found.k**2 + tension)
+        ratio = found.time / tau_m
+        error = np.hypot(found.time_error, ratio * tau_m_error) / tau_m
+        measured = {name: getattr(found, name) for name in ("m", "n", "k", "time", "time_error")}
+        expected = {"tau_m": tau_m, "tau_m_error": tau_m_error}
+        yield {"p": p, "k_d": k_d, **measured, **expected, "ratio": ratio, "ratio_error": error}
+
+
+def _draw_relaxation(table: Table) -> "style.Figure":
+    figure, (times, ratios) = style.panels(style.TWO_COLUMNS, 3.4, 1, 2)
+    in_ms = table.assign(**1e3 * table[["time", "time_error", "tau_m"]])
+    curves = in_ms.groupby(["p", "k_d"], sort=False)
+    for index, (links, rows) in enumerate(curves):
+        line(times, rows, "k", "tau_m", color=look(index)["color"], lw=0.6)
+        points(times, rows, "k", "time", label=style.links_label(*links), **look(index))
+        aside = 0.1 * (index - (len(curves) - 1) / 2)  # so that the error bars stay apart
+        points(ratios, rows.assign(k=rows.k + aside), "k", "ratio", **look(index))
+    ratios.axhline(1, color=GREY, lw=0.6, zorder=0)
+    times.set(yscale="log", xlabel="$k$ (µm$^{-1}$)", ylabel="relaxation time (ms)")
+    style.plain_log_ticks(times.yaxis)
+    ratios.set(xlabel="$k$ (µm$^{-1}$)", ylabel=r"relaxation time / $\tau_m$")
+    figure.legend(loc="outside lower center", ncols=3)
+    style.letter([times, ratios])
+    return figure
+
+
+def products(study: Study) -> Iterator[Product]:
     plane = _plane_table, PLANE_CAPTION.format(study.lattice), _draw_plane, _plane_cases
+    yield Product("rate_plane", *plane, needs=("tension",), gaussian_theory=True)
     caption = CROSSOVER_CAPTION.format(study.lattice)
     crossover = _crossover_table, caption, _draw_crossover, _crossover_cases
-    return [
-        Product("rate_plane", *plane, needs=("tension",), gaussian_theory=True),
-        Product("crossover", *crossover, gaussian_theory=True),
-    ]
+    yield Product("crossover", *crossover, gaussian_theory=True)
+    caption = CONVERGENCE_CAPTION.format(study.lattice)
+    yield Product("convergence", _convergence_table, caption, _draw_convergence, _convergence_cases)
+    caption = RELAXATION_CAPTION.format(study.lattice)
+    yield Product("relaxation", _relaxation_table, caption, _draw_relaxation, _relaxation_cases)

@@ -1,4 +1,4 @@
-"""What the theory expects of σ(1), which scales the errors asked for, and of σ(p)/σ(1)."""
+"""What the theory expects of σ(1) and of σ(p)/σ(1), and how long that makes a case run."""
 
 from functools import lru_cache
 
@@ -10,8 +10,8 @@ from ..model.network import Network
 from ..planning.scales import harmonic_bounds
 from ..theory.medium import any_rate, lattice_tension
 from ..theory.pinned import pinned_spectrum
+from .settings import Study
 
-FLAT = {"radius": None}
 FEW_ANCHORS = 50  # up to here the exact pinned solution takes milliseconds
 
 
@@ -36,12 +36,14 @@ def _share_left_at_rest(graph: Graph, along: np.ndarray) -> float:
 
 @lru_cache(maxsize=64)
 def _of_gaussian_net(network: Network, membrane: Membrane) -> float:
+    """What the whole net adds to σ at the box's longest wave, in kT/µm², to about 10%."""
     graph, (mode, *_) = network.graph(), network.longest_modes()
     k, along = 2 * np.pi / np.dot(mode, graph.box), graph.bonds @ mode
     # Each link's energy in the longest wave, which is less than a long wave's k²b² would give.
     tension = network.spring * np.sum(2 - 2 * np.cos(k * along)) / (network.area * k**2)
     if network.anchors <= FEW_ANCHORS:  # the sheet gives way between them, by up to a half
-        case = Case.model_construct(network=network, membrane=membrane.model_copy(update=FLAT))
+        flat = membrane.model_copy(update={"radius": None})
+        case = Case.model_construct(network=network, membrane=flat)
         points = (4 * network.columns, 4 * network.rows)
         power = pinned_spectrum(case, *mode, grid=points)
         tension = (network.area / power - membrane.stiffness(k)) / k**2
@@ -52,9 +54,26 @@ def _of_gaussian_net(network: Network, membrane: Membrane) -> float:
     return float(max(tension, 0.5 * network.anchors / network.area))  # the anchors' entropy
 
 
-def intact_tension(case: Case) -> float:
-    """What the whole net adds to σ at the box's longest wave, in kT/µm², to about 10%."""
-    return _of_gaussian_net(harmonic_bounds(case)[0].network, case.membrane)
+def rounded(value: float, digits: int = 3) -> float:
+    """A setting that was worked out, to so few digits that it is the same on every machine."""
+    return float(f"{value:.{digits}g}")
+
+
+def with_error(case: Case, share: float) -> Case:
+    """A case that runs until the error of its tension is this share of σ(1).
+
+    The lattice's nominal σ(1) serves, unless the box's own is expected to be well below it.
+    """
+    nominal = nominal_tension(case)
+    expected = _of_gaussian_net(harmonic_bounds(case)[0].network, case.membrane)
+    scale = 0.9 * expected if case.network.custom or expected < 0.85 * nominal else nominal
+    return case.changed(sampling={"tension_error": rounded(share * scale)})
+
+
+def with_steps(study: Study, case: Case, steps: float) -> Case:
+    """A case that samples a fixed length: ``steps`` a replica, if ``relative_error`` is 0.002."""
+    scaled = max(1, round(steps * (0.002 / study.relative_error) ** 2))
+    return case.changed(sampling={"min_steps": scaled, "tension_error": 1e9})
 
 
 def with_bare_tension(case: Case, psi: np.ndarray) -> np.ndarray:

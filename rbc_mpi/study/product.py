@@ -1,21 +1,25 @@
 """A product of the workflow: some cases, the table made of their results, and perhaps a figure."""
 
+import json
 import math
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
+from ..errors import InputError
 from ..model.case import Case
 from ..model.traps import OPENING
-from ..tables import Table, read_csv
-from .expected import intact_tension, nominal_tension
+from ..tables import Row, Table, read_table, stack
 from .settings import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..result import Result
+
+Estimate = tuple[float, float]  # a value and its standard error
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Inputs:
     results: Mapping[Any, "Result"]  # under the labels of the product's cases
     tables: Mapping[str, Table]  # of the products that it needs
     failures: Mapping[Any, str] = field(default_factory=dict)  # why a label has no result
+    summaries: Mapping[str, Row] = field(default_factory=dict)  # of fits, by their names
 
 
 @dataclass(frozen=True)
@@ -34,15 +39,16 @@ class Product:
 
     Args:
         name: Of its files, and in the key ``figures``.
-        table: Makes the rows from the results.
+        table: Gives the table part by part, as :func:`~rbc_mpi.tables.stack` takes it. A fit's
+            figure has none, since the job that fits writes its table.
         caption: For the report and the manual.
-        draw: Makes the figure from the rows. It must be a function at the top of its module.
+        draw: Makes the figure from the table.
         cases: Gives the simulations that it needs, under labels of its own choosing.
         needs: The products whose tables it reads.
         files: The user's files that it reads.
-        always: Whether it is made whatever ``figures`` says.
-        on_request: Whether ``figures: all`` leaves it out, as it belongs to another study.
-        per_sample: Whether it reads the fit of every recording in the sheet of samples.
+        summaries: Gives the files of the fits that it reads.
+        made: "always", whatever ``figures`` says; "by default", as part of ``figures: all``; or
+            "on request", if it belongs to another study.
         gaussian_theory: Whether it shows a theory that assumes the paper's links.
         only_for: The one lattice that it is about, if it cannot show ``study.lattice``.
         pairs: Whether its errors allow for runs with ``sampling.paired``.
@@ -50,38 +56,48 @@ class Product:
     """
 
     name: str
-    table: Callable[[Inputs], Table]
+    table: Callable[[Inputs], Iterable[Row]] | None
     caption: str
     draw: "Callable[[Table], Figure] | None" = None
     cases: Callable[[Study], Mapping[Any, Case]] = lambda study: {}
     _: KW_ONLY
     needs: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
-    always: bool = False
-    on_request: bool = False
-    per_sample: bool = False
+    summaries: Callable[[Study], Sequence[str]] = lambda study: ()
+    made: Literal["always", "by default", "on request"] = "by default"
     gaussian_theory: bool = False
     only_for: str | None = None
     pairs: bool = False
     with_gaps: bool = False
 
-    def summaries(self, study: Study) -> list[str]:
-        """The files of the fits that it reads."""
-        from ..cells.sheet import sheet_of
-
-        names = sheet_of(study) if self.per_sample else []
-        return [f"{study.output.rstrip('/')}/cells/{name}.json" for name in names]
-
-    def table_from(self, study: Study, results: Any, failures: Any, files: Any) -> Any:
-        tables = {Path(f).stem: read_csv(Path(f)) for f in files if str(f).endswith(".csv")}
-        return self.table(Inputs(study, results, tables, failures))
+    def table_from(
+        self,
+        study: Study,
+        results: Mapping[Any, "Result"],
+        failures: Mapping[Any, str],
+        files: Iterable[str | Path],
+    ) -> Table:
+        """Its table. ``files`` are those of its ``needs`` and its ``summaries``."""
+        assert self.table
+        paths = list(map(Path, files))
+        tables = {path.stem: read_table(path) for path in paths if path.suffix == ".csv"}
+        summaries = {path.stem: _read_summary(path) for path in paths if path.suffix == ".json"}
+        return stack(self.table(Inputs(study, results, tables, failures, summaries)))
 
     def figure_from(self, study: Study, table: Path) -> "Figure":
+        """Its figure, from its table's file."""
         assert self.draw
-        figure = self.draw(read_csv(table))
+        figure = self.draw(read_table(table))
         if note := limits_note(study, self):
             figure.suptitle(note, fontsize="small", style="italic")
         return figure
+
+
+def _read_summary(path: Path) -> Row:
+    try:
+        return json.loads(path.read_text())
+    except (OSError, ValueError):
+        raise InputError(f"{path}: cannot be read. Delete it, and it will be made again") from None
 
 
 def limits_note(study: Study, product: Product) -> str:
@@ -112,54 +128,52 @@ def run_file(output: str, job: str) -> str:
     return f"{output.rstrip('/')}/runs/{job}.h5"
 
 
-def job_columns(study: Study, case: Case) -> dict[str, str]:
-    """The columns ``job`` and ``file``, which lead from a row to its run."""
-    return {"job": (job := job_name(case)), "file": run_file(study.output, job)}
-
-
 def table_file(output: str, product: Product) -> str:
     return f"{output.rstrip('/')}/{'figures/' if product.draw else ''}{product.name}.csv"
 
 
-def with_error(case: Case, share: float) -> Case:
-    """A case that runs until the error of its tension is this share of σ(1).
-
-    The lattice's nominal σ(1) serves, unless the box's own is expected to be well below it.
-    """
-    nominal, expected = nominal_tension(case), intact_tension(case)
-    scale = 0.9 * expected if case.network.custom or expected < 0.85 * nominal else nominal
-    return case.changed(sampling={"tension_error": float(f"{share * scale:.3g}")})
+def job_columns(study: Study, case: Case) -> dict[str, str]:
+    """The columns ``job`` and ``file``, which lead from a row to its run."""
+    job = job_name(case)
+    return {"job": job, "file": run_file(study.output, job)}
 
 
-def with_steps(study: Study, case: Case, steps: float) -> Case:
-    """A case that samples a fixed length: ``steps`` a replica, if ``relative_error`` is 0.002."""
-    scaled = max(1, round(steps * (0.002 / study.relative_error) ** 2))
-    return case.changed(sampling={"min_steps": scaled, "tension_error": 1e9})
+def estimate(row: Row, name: str) -> Estimate:
+    """A value and its error, from a table's row or a run's summary."""
+    return row[name], row[f"{name}_error"]
 
 
-def ratio(top: float, top_error: float, bottom: float, bottom_error: float) -> tuple[float, float]:
+def with_errors(row: Row, *names: str) -> dict[str, Any]:
+    """These columns of a row or a summary, each followed by that of its error."""
+    return {key: row[key] for name in names for key in (name, f"{name}_error")}
+
+
+def ratio(top: Estimate, bottom: Estimate) -> Estimate:
     """The ratio of two independent estimates, and its error. Both are NaN over zero."""
-    if bottom == 0:
+    if bottom[0] == 0:
         return math.nan, math.nan
-    return top / bottom, math.hypot(top_error, top / bottom * bottom_error) / abs(bottom)
+    value = top[0] / bottom[0]
+    return value, math.hypot(top[1], value * bottom[1]) / abs(bottom[0])
 
 
-def tension_columns(result: Any) -> dict[str, float]:
+def tension_columns(result: "Result") -> dict[str, float]:
     """σ in kT/µm², its standard error, and the bound on its bias."""
     return {name: getattr(result, name) for name in ("tension", "tension_error", "tension_bias")}
 
 
-def over_intact(result: Any, intact: Any) -> dict[str, float]:
-    """The columns ``relative``, ``relative_error`` and ``relative_bias`` for σ(p)/σ(1).
-
-    Each of the two is a result, or anything else that has the :func:`tension_columns`.
-    """
-    whole = intact.tension or math.nan  # nothing is known of a ratio over zero
-    value, error = ratio(result.tension, result.tension_error, whole, intact.tension_error)
-    bias = (result.tension_bias + abs(value) * intact.tension_bias) / abs(whole)
-    if result is intact:
+def over_intact(run: Row, intact: Row) -> dict[str, float]:
+    """σ(p)/σ(1), its error and its bias, from two rows that have the :func:`tension_columns`."""
+    value, error = ratio(estimate(run, "tension"), estimate(intact, "tension"))
+    whole = abs(intact["tension"]) or math.nan  # nothing is known of a ratio over zero
+    bias = (run["tension_bias"] + abs(value) * intact["tension_bias"]) / whole
+    if run is intact:
         error = bias = 0.0
     return {"relative": value, "relative_error": error, "relative_bias": bias}
+
+
+def warn(text: str) -> None:
+    """Tell the user of a doubt about a table."""
+    print(f"warning: {text}", file=sys.stderr)
 
 
 def warnings_of(study: Study, result: "Result") -> list[str]:

@@ -2,9 +2,8 @@
 
 import json
 import math
-import sys
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from itertools import product, takewhile
 from numbers import Real
@@ -15,11 +14,12 @@ from ..model.case import Case, load_case
 from ..model.network import Layout, direction_of
 from ..planning.plan import make_plan
 from ..plots import style
-from ..plots.style import derived, joined, look, points
+from ..plots.style import joined, look, points
 from ..settings.reader import merge
 from ..settings.schema import SettingError
-from ..tables import Row, Table, distinct, from_columns, select
-from .product import Inputs, Product, job_columns, ratio, with_error
+from ..tables import Row, Table, stack
+from .expected import with_error
+from .product import Estimate, Inputs, Product, estimate, job_columns, ratio, warn, with_errors
 from .settings import Study, Sweep
 
 if TYPE_CHECKING:
@@ -36,12 +36,55 @@ FIRST = ("tension", "rms_height", "p", "dissipation", "work_per_cycle", "kurtosi
 # The numbers of a summary that are about the run, and are no observables.
 OF_THE_RUN = {"cpu_seconds", "wall_seconds", "acceptance"}
 OF_THE_RUN |= {"time_step", "replicas", "realizations", "steps", "warmup_steps"}
-ABSOLUTE = {"tension": r"$\sigma$ ($k_BT$/µm$^2$)", "rms_height": "rms height (µm)"}
-RELATIVE = {
+LABELS = {
+    "tension": r"$\sigma$ ($k_BT$/µm$^2$)",
+    "rms_height": "rms height (µm)",
+    "p": "share intact, $p$",
     "relative_tension": r"$\sigma$ / the reference's",
     "relative_rms_height": "rms height / the reference's",
 }
 LONGEST_LABEL = 70  # characters of a schedule in words
+
+
+def combinations(settings: dict[str, Any], vary: dict[str, list[Any]]) -> Iterator[tuple[Row, Any]]:
+    """Each choice of one value for every key of ``vary``, and the settings with it laid over."""
+    for values in product(*vary.values()):
+        chosen, changed = dict(zip(vary, values, strict=True)), settings
+        for key, value in chosen.items():
+            section, _, name = key.partition(".")
+            changed = merge(changed, {section: {name: value} if name else value})
+        yield chosen, changed
+
+
+def point_of(case: Case, keys: Iterable[str]) -> Point:
+    """A case's settings as a table's cells. A table or a graph is there by its fingerprint."""
+    values = ((key, case.settings()[key]) for key in keys)
+    return tuple((k, v if type(v) in (int, float, str) else json.dumps(v)) for k, v in values)
+
+
+def _in_words(key: str, value: Any) -> str:
+    if key == "links.schedule" and (changes := json.loads(value)):
+        words = "; ".join(
+            "p = {p:g}, k_d = {k_d:g} /s from {time:g} s".format(**c) for c in changes
+        )
+        return textwrap.shorten(words, LONGEST_LABEL, placeholder=" …")
+    if isinstance(value, str):
+        return value if key == "case" else f"{key} = {value}"
+    return f"{key} = {value:g} {Case.unit_of(key)}".strip()
+
+
+def point_in_words(point: Iterable[tuple[str, Any]]) -> str:
+    return ", ".join(_in_words(*setting) for setting in point)
+
+
+@cache
+def refusal(case: Case) -> str:
+    """Why a case cannot be simulated, such as that its sheet buckles; or else ''."""
+    try:
+        make_plan(case)
+    except SettingError as error:
+        return str(error)
+    return ""
 
 
 def _box(study: Study, network: Any) -> Layout | None:
@@ -62,58 +105,38 @@ def _case(study: Study, changes: dict[str, Any]) -> Case:
     return case if has_error or case.network.spring == 0 else with_error(case, study.relative_error)
 
 
-def nested(key: str, value: Any) -> dict[str, Any]:
-    """The settings that give a dotted key this value."""
-    section, _, name = key.partition(".")
-    return {section: {name: value} if name else value}
-
-
-def shown(value: Any) -> Any:
-    """A setting as a table's cell. A table or a graph is there by its fingerprint."""
-    return value if type(value) in (int, float, str) else json.dumps(value)
-
-
-def _points(sweep: Sweep, study: Study) -> dict[Label, Case]:
+def _every_run(sweep: Sweep, study: Study) -> dict[Label, Case]:
     """The points case by case, with numbers in rising order, and other values as listed."""
-    found, orders = dict[Label, Case](), {}
-    choices = [list(enumerate(values)) for values in sweep.vary.values()]
-    for (number, own), *chosen in product(enumerate(sweep.cases or [{}], 1), *choices):
-        changes = merge(sweep.case, {key: value for key, value in own.items() if key != "name"})
-        for key, (_, value) in zip(sweep.vary, chosen, strict=True):
-            changes = merge(changes, nested(key, value))
+    found: dict[Label, Case] = {}
+    orders = {}
+    for number, own in enumerate(sweep.cases or [{}], 1):
         name = str(own.get("name", number))
-        try:
-            case = _case(study, changes)
-            reference = _case(study, merge(changes, sweep.reference)) if sweep.reference else None
-        except InputError as error:
-            where = f"case {name}: " if sweep.cases else ""
-            given = (f"{k} = {v!s:.40}" for k, (_, v) in zip(sweep.vary, chosen, strict=True))
-            at = f" (at {', '.join(given)})" if sweep.vary else ""
-            raise SettingError("sweeps", f"{sweep.name}: {where}{error}{at}") from None
-        values = [shown(case.settings()[key]) for key in sweep.vary]
-        point = (*zip(sweep.vary, values, strict=True), *[("case", name)] * bool(sweep.cases))
-        ranks = (
-            (isinstance(v, str), place if isinstance(v, str) else v)
-            for v, (place, _) in zip(values, chosen, strict=True)
-        )
-        orders[point] = (number, *ranks)
-        found |= {(point, False): case} | ({(point, True): reference} if reference else {})
-    return dict(sorted(found.items(), key=lambda item: orders[item[0][0]]))
-
-
-@cache
-def refusal(case: Case) -> str:
-    """Why a case cannot be simulated, such as that its sheet buckles; or else ''."""
-    try:
-        make_plan(case)
-    except SettingError as error:
-        return str(error)
-    return ""
+        settings = merge(sweep.case, {key: value for key, value in own.items() if key != "name"})
+        for chosen, changes in combinations(settings, sweep.vary):
+            try:
+                runs = {False: _case(study, changes)}
+                if sweep.reference:
+                    runs[True] = _case(study, merge(changes, sweep.reference))
+            except InputError as error:
+                where = f"case {name}: " if sweep.cases else ""
+                given = ", ".join(f"{key} = {value!s:.40}" for key, value in chosen.items())
+                at = f" (at {given})" if given else ""
+                raise SettingError("sweeps", f"{sweep.name}: {where}{error}{at}") from None
+            point = point_of(runs[False], sweep.vary)
+            ranks = [
+                (1, sweep.vary[key].index(chosen[key])) if isinstance(value, str) else (0, value)
+                for key, value in point
+            ]
+            if sweep.cases:
+                point = (*point, ("case", name))
+            orders[point] = (number, *ranks)
+            found |= {(point, is_reference): case for is_reference, case in runs.items()}
+    return {label: found[label] for label in sorted(found, key=lambda label: orders[label[0]])}
 
 
 def _cases(sweep: Sweep, study: Study) -> dict[Label, Case]:
     """The points that can be simulated, and their references. If none can, the sweep is refused."""
-    every = _points(sweep, study)
+    every = _every_run(sweep, study)
     found = {
         (point, is_reference): case
         for (point, is_reference), case in every.items()
@@ -126,19 +149,18 @@ def _cases(sweep: Sweep, study: Study) -> dict[Label, Case]:
     return found
 
 
-def _in_words(key: str, value: Any) -> str:
-    if key == "links.schedule" and (changes := json.loads(value)):
-        words = "; ".join(
-            "p = {p:g}, k_d = {k_d:g} /s from {time:g} s".format(**c) for c in changes
+def _warn_if_the_wave_turns(sweep: Sweep, inputs: Inputs) -> None:
+    """A square lattice in a square box reads both waves, and so goes with either."""
+    first: dict[str, str] = {}
+    for (point, is_reference), result in inputs.results.items():
+        where = ("the reference of " if is_reference else "") + point_in_words(point)
+        first.setdefault(direction_of(result.case.network.longest_modes()), where)
+    if first.keys() >= {"x", "y"}:
+        warn(
+            f"sweep {sweep.name}: the longest wave, from which the tension is read, turns: it runs "
+            f"along x at {first['x']}, and along y at {first['y']}. A net's tension can differ "
+            "between the two, so keep one side of the box the longer"
         )
-        return textwrap.shorten(words, LONGEST_LABEL, placeholder=" …")
-    if isinstance(value, str):
-        return value if key == "case" else f"{key} = {value}"
-    return f"{key} = {value:g} {Case.unit_of(key)}".strip()
-
-
-def point_in_words(point: Iterable[tuple[str, Any]]) -> str:
-    return ", ".join(_in_words(*setting) for setting in point)
 
 
 def _has_no_tension(result: "Result") -> bool:
@@ -148,46 +170,8 @@ def _has_no_tension(result: "Result") -> bool:
     return bare or abs(result.tension) <= 3 * result.tension_error
 
 
-def _warn_if_the_wave_turns(sweep: Sweep, inputs: Inputs) -> None:
-    """A square lattice in a square box reads both waves, and so goes with either."""
-    first: dict[str, str] = {}
-    for (settings, is_reference), result in inputs.results.items():
-        direction = direction_of(result.case.network.longest_modes())
-        first.setdefault(
-            direction, f"{'the reference of ' * is_reference}{point_in_words(settings)}"
-        )
-    if first.keys() >= {"x", "y"}:
-        print(
-            f"warning: sweep {sweep.name}: the longest wave, from which the tension is read, "
-            f"turns: it runs along x at {first['x']}, and along y at {first['y']}. A net's "
-            "tension can differ between the two, so keep one side of the box the longer",
-            file=sys.stderr,
-        )
-
-
-def _steady_row(result: "Result", reference: "Result | None") -> Row:
-    summary = result.summary()
-    row = {key: summary[key] for name in FIRST for key in (name, f"{name}_error")}
-    row["tension_bias"] = result.tension_bias
-    row["wave_along"] = direction_of(summary["tension_modes"])
-    numbers = {k: v for k, v in summary.items() if isinstance(v, Real) and type(v) is not bool}
-    row |= {key: value for key, value in numbers.items() if key not in OF_THE_RUN}
-    if reference is None:
-        return row
-    for name in ("tension", "rms_height"):
-        keys = (name, f"{name}_error")
-        top, bottom = ([getattr(one, key) for key in keys] for one in (result, reference))
-        value, error = ratio(*top, *bottom)
-        if name == "tension" and _has_no_tension(reference):  # no error bar could hold it
-            value, error = math.nan, math.nan
-        elif result is reference:
-            error = 0.0
-        row |= {f"relative_{name}": value, f"relative_{name}_error": error}
-    return row
-
-
-def _height_at(result: "Result", time: float) -> tuple[float, float]:
-    """The rms height and its error, or NaN if a run with a schedule was not measured then."""
+def _height_at(result: "Result", time: float) -> Estimate:
+    """The rms height, which is NaN if a run with a schedule was not measured then."""
     if not (times := result.case.record.times):
         return result.rms_height, result.rms_height_error
     if time not in times:
@@ -196,123 +180,126 @@ def _height_at(result: "Result", time: float) -> tuple[float, float]:
     return found.rms_height[index], found.rms_height_error[index]
 
 
-def _rows(result: "Result", reference: "Result | None") -> Table:
+def _rows(result: "Result", reference: "Result | None") -> Iterator[Row]:
     """A point's row. With a schedule, there is one for each of ``record.times``."""
-    steady = _steady_row(result, reference)
+
+    def relative(row: Row, name: str, bottom: Estimate) -> dict[str, float]:
+        value, error = ratio(estimate(row, name), bottom)
+        if result is reference and not math.isnan(value):
+            error = 0.0
+        return {f"relative_{name}": value, f"relative_{name}_error": error}
+
+    summary = result.summary()
+    steady = with_errors(summary, *FIRST)
+    steady["tension_bias"] = result.tension_bias
+    steady["wave_along"] = direction_of(summary["tension_modes"])
+    for key, value in summary.items():
+        if isinstance(value, Real) and type(value) is not bool and key not in OF_THE_RUN:
+            steady[key] = value
+    if reference is not None:
+        tension = 0.0 if _has_no_tension(reference) else reference.tension  # which gives no ratio
+        steady |= relative(steady, "tension", (tension, reference.tension_error))
+        steady |= relative(steady, "rms_height", (reference.rms_height, reference.rms_height_error))
     if not result.case.record.times:
-        return [steady]
-    rows = from_columns(**vars(result.transient()))
-    for row in rows:
+        yield steady
+        return
+    for row in stack([vars(result.transient())]).to_dict("records"):
         if reference is not None:
-            own = row["rms_height"], row["rms_height_error"]
-            value, error = ratio(*own, *_height_at(reference, row["time"]))
-            row["relative_rms_height"] = value
-            row["relative_rms_height_error"] = 0.0 if result is reference else error
-        row |= {f"initial_{name}": value for name, value in steady.items()}
-    return rows
+            row |= relative(row, "rms_height", _height_at(reference, row["time"]))
+        yield row | {f"initial_{name}": value for name, value in steady.items()}
 
 
-def _table(sweep: Sweep, inputs: Inputs) -> Table:
+def _table(sweep: Sweep, inputs: Inputs) -> list[Row]:
     _warn_if_the_wave_turns(sweep, inputs)
-    rows: Table = []
-    every = _points(sweep, inputs.study)
+    rows: list[Row] = []
+    every = _every_run(sweep, inputs.study)
     for (point, is_reference), case in every.items():
         if is_reference:
             continue
         head = dict(point) | case.network.model_dump(include={"lattice", "columns", "rows"})
-        head |= {"network": case.network.name} if case.network.custom else {}
+        if case.network.custom:
+            head["network"] = case.network.name
         result, reference = inputs.results.get((point, False)), inputs.results.get((point, True))
         reason = inputs.failures.get((point, False)) or refusal(case)
         if not reason and sweep.reference and reference is None:
             cause = inputs.failures.get((point, True)) or refusal(every[point, True])
             reason = f"its reference: {cause}"
         if reason:
-            where = f"sweep {sweep.name}: at {point_in_words(point)}, cells are left empty"
-            print(f"warning: {where}: {reason}", file=sys.stderr)
+            warn(f"sweep {sweep.name}: at {point_in_words(point)}, cells are left empty: {reason}")
         tail = {"reason": reason} if reason else {}
         if result is None:
             rows.append(head | tail)
         else:
             tail |= job_columns(inputs.study, case)
-            rows += [head | row | tail for row in _rows(result, reference)]
+            rows += [{**head, **row, **tail} for row in _rows(result, reference)]
     if empty := sum(math.isnan(row.get("relative_tension", 0)) for row in rows):
-        print(
-            f"warning: sweep {sweep.name}: at {empty} points the reference's tension is zero "
-            "within its error, so relative_tension is left empty there",
-            file=sys.stderr,
+        warn(
+            f"sweep {sweep.name}: at {empty} points the reference's tension is zero within its "
+            "error, so relative_tension is left empty there"
         )
     return rows
 
 
-def _panels(table: Table) -> dict[str, str]:
-    """A panel is relative only if every point that was made has a reference that is not zero."""
-    made = [row for row in table if row.get("job")]
-    return dict(
-        relative if made and all(row.get(relative[0]) is not None for row in made) else absolute
-        for absolute, relative in zip(ABSOLUTE.items(), RELATIVE.items(), strict=True)
-    )
+def _curves(table: Table, keys: list[str]) -> Iterator[tuple[str, Table]]:
+    """The rows of each combination of these settings, with its label."""
+    for values, rows in table.groupby(keys, sort=False, dropna=False) if keys else [((), table)]:
+        yield point_in_words(zip(keys, values, strict=True)).replace("$", r"\$"), rows
 
 
-def _against_time(axes: "list[style.Axes]", table: Table, keys: list[str]) -> None:
+def _against_time(axes: "style.Axes", table: Table, keys: list[str], name: str) -> None:
     """A curve for each point. One that has no schedule is level."""
-    height = list(_panels(table).items())[1]
-    times = [row["time"] for row in table if row["time"] is not None]
-    series = dict.fromkeys(tuple((key, row[key]) for key in keys) for row in table if row["job"])
-    for one, (name, label) in zip(axes, [("p", "share intact, $p$"), height], strict=True):
-        for index, point in enumerate(series):
-            rows = select(table, **dict(point))
-            if rows[0]["time"] is None:
-                rows = [rows[0] | {"time": time} for time in (min(times), max(times))]
-            text = point_in_words(point).replace("$", r"\$")
-            points(one, rows, "time", name, label=text, **joined(index))
-        one.set(xlabel="time (s)", ylabel=label)
-        one.locator_params(axis="x", nbins=5)
+    for index, (label, rows) in enumerate(_curves(table, keys)):
+        if rows.time.isna().all():
+            rows = rows.iloc[[0, 0]].assign(time=[table.time.min(), table.time.max()])
+        points(axes, rows, "time", name, label=label, **joined(index))
+    axes.set(xlabel="time (s)", ylabel=LABELS[name])
+    axes.locator_params(axis="x", nbins=5)
 
 
-def _against_first(axes: "list[style.Axes]", table: Table, keys: list[str]) -> None:
+def _against_first(axes: "style.Axes", table: Table, keys: list[str], name: str) -> None:
     """A curve against the first setting for each combination of the others."""
-    (first, *others), panels = keys, _panels(table)
-    series = dict.fromkeys(tuple(row[key] for key in others) for row in table)
-    values = distinct(table, first)
+    first, *others = keys
+    values = table[first].unique().tolist()
     named = any(isinstance(value, str) for value in values)  # and so put side by side
-    table = derived(table, "x", lambda row: values.index(row[first]) if named else row[first])
-    for one, (name, label) in zip(axes, panels.items(), strict=True):
-        for index, own in enumerate(series):
-            held = dict(zip(others, own, strict=True))
-            text = point_in_words(held.items()).replace("$", r"\$")
-            marks = look(index) if named else joined(index)
-            points(one, select(table, **held), "x", name, label=text, **marks)
-        unit = "" if named else Case.unit_of(first)
-        one.set(xlabel=f"{first} ({unit})" if unit else first, ylabel=label)
-        if named:
-            names = list(map(str, values))
-            one.set_xticks(range(len(names)), names, parse_math=False, rotation=20, ha="right")
-            one.set_xlim(-0.5, len(values) - 0.5)
-        elif max(values) > 30 * min(values) > 0:
-            one.set_xscale("log")
+    table = table.assign(x=table[first].map(values.index) if named else table[first])
+    for index, (label, rows) in enumerate(_curves(table, others)):
+        points(axes, rows, "x", name, label=label, **(look(index) if named else joined(index)))
+    unit = "" if named else Case.unit_of(first)
+    axes.set(xlabel=f"{first} ({unit})" if unit else first, ylabel=LABELS[name])
+    if named:
+        names = list(map(str, values))
+        axes.set_xticks(range(len(names)), names, parse_math=False, rotation=20, ha="right")
+        axes.set_xlim(-0.5, len(values) - 0.5)
+    elif max(values) > 30 * min(values) > 0:
+        axes.set_xscale("log")
 
 
 def draw(table: Table) -> "style.Figure":
-    keys = list(takewhile(lambda name: name != "lattice", table[0]))
+    keys, timed = list(takewhile(lambda name: name != "lattice", table)), "initial_tension" in table
+    table = table.reindex(columns=table.columns.union(list(LABELS)))
+    has_result = table.rms_height.notna()
     figure, axes = style.panels(style.TWO_COLUMNS, 3.2, 1, 2)
-    timed = "initial_tension" in table[0]
-    (_against_time if timed else _against_first)(axes, table, keys)
+    for one, name in zip(axes, ["p" if timed else "tension", "rms_height"], strict=True):
+        # A panel is relative only if every point that was made has a reference that is not zero.
+        if name != "p" and has_result.any() and table[f"relative_{name}"][has_result].notna().all():
+            name = f"relative_{name}"
+        if timed:
+            _against_time(one, table[has_result], keys, name)
+        else:
+            _against_first(one, table, keys, name)
     if timed or len(keys) > 1:
         legend = axes[0].get_legend_handles_labels()
         figure.legend(*legend, loc="outside lower center", ncols=1 if timed else 3)
-    if missing := [
-        point_in_words((key, row[key]) for key in keys) for row in table if not row.get("job")
-    ]:
-        note = textwrap.shorten(f"No result at {'; '.join(missing)}", 110, placeholder=" …")
+    if missing := table.loc[~has_result, keys].to_dict("records"):
+        places = "; ".join(point_in_words(point.items()) for point in missing)
+        note = textwrap.shorten(f"No result at {places}", 110, placeholder=" …")
         figure.suptitle(note, fontsize="small", style="italic", parse_math=False)
     style.letter(axes)
     return figure
 
 
-def products(study: Study) -> list[Product]:
+def products(study: Study) -> Iterator[Product]:
     """A figure for each of the configuration's sweeps."""
-    figure = partial(Product, caption=CAPTION, draw=draw, always=True, with_gaps=True)
-    return [
-        figure(f"sweep_{one.name}", partial(_table, one), cases=partial(_cases, one))
-        for one in study.sweeps
-    ]
+    for sweep in study.sweeps:
+        name, table, cases = f"sweep_{sweep.name}", partial(_table, sweep), partial(_cases, sweep)
+        yield Product(name, table, CAPTION, draw, cases, made="always", with_gaps=True)

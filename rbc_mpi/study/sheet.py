@@ -1,68 +1,186 @@
 """The sheet of samples: a row a recording, with its condition and the settings of its fit."""
 
+# ruff: noqa: PTH110 (Path.exists raises for a name that is too long)
+
+import difflib
 import hashlib
-import os
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
+from os.path import exists, normpath
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..fitting.options import Options
-from ..fitting.readers.dialect import COMMENT
+from ..fitting.readers.dialect import COMMENT, parse, proven_marks
 from ..fitting.readers.named_rows import NamedRow, Warn, read_named_rows
 from ..imaging.film import holds_images
 from ..imaging.settings import OF_THE_IMAGES
 from ..settings.reader import Document, plain
 from ..settings.schema import validate
-from ..study.settings import PATH, Study
-from .columns import AS_TEXT, Column, columns_of, decimal_marks, setting
+from .settings import PATH, Study
 
 MAX_SAMPLES = 5000
 REQUIRED = ("file", "condition")
 CHOICE = re.compile(r"[\d\s.,;()]+")  # of a cell in images: its number, or a point
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,79}")
+NAMING = ("file", "condition", "sample", "cell")  # the columns that say which recording a row is
+AS_TEXT = (*NAMING, "label", "array", "sheet", "curves", "viscosity_table")
+# Labs' names for a setting, without their spaces and punctuation.
+SPELLINGS = {
+    "sample": "name",
+    "frame_rate": "fps framespersecond framespersec framess framessec samplingrate samplerate "
+    "samplingfrequency acquisitionrate framefrequency",
+    "exposure": "exposuretime exptime expotime integrationtime shuttertime",
+    "pixel_size": "pxsize pixsize",
+    "temperature": "temp",
+}
+# Words that suggest a setting, but could mean something else.
+HINTS = {
+    "frame_rate": "fps frame rate hz interval dt",
+    "exposure": "exp expo shutter integration",
+    "pixel_size": "pixel pixels px calibration magnification scale",
+    "temperature": "temp t celsius",
+    "radius": "diameter",
+    "outside_viscosity": "viscosity",
+    "y_unit": "unit units",
+    "file": "table path filename",
+    "fix_NAME": "fixed",
+}
+# A unit may follow a name without brackets, as in exposure_ms.
+UNITS = {"ms": "ms", "msec": "ms", "us": "µs", "µs": "µs", "μs": "µs", "s": "s", "sec": "s"}
+UNITS |= {"hz": "Hz", "khz": "kHz", "fps": "Hz", "nm": "nm", "um": "µm", "µm": "µm", "μm": "µm"}
+UNITS |= {"c": "°C", "degc": "°C", "celsius": "°C", "k": "K"}
+WITH_UNITS = ("frame_rate", "exposure", "pixel_size", "temperature", "radius")
 
 
-@dataclass(frozen=True)
-class Sample:
-    """One recording.
+class Sample(NamedTuple):
+    """One recording."""
 
-    Attributes:
-        name: What its files are called.
-        title: What the user calls it.
-        condition: Its group.
-        options: The settings of its fit.
-        remarks: The cells that are copied to cells.csv, by their column's key and header.
-    """
-
-    name: str
-    title: str
+    name: str  # what its files are called
+    title: str  # what the user calls it
     condition: str
-    options: Options
-    remarks: dict[tuple[str, str], str]
+    options: Options  # the settings of its fit
+    remarks: dict[tuple[str, str], str]  # cells for cells.csv, by their column's key and header
 
 
-def _exists(path: str) -> bool:
-    return os.path.exists(path)  # noqa: PTH110 (Path.exists raises for a name that is too long)
+# What each column means, and the value that a cell gives a setting.
+
+
+class Column(NamedTuple):
+    """A column that sets something: its key in the records, and the unit in its header."""
+
+    key: str
+    unit: str
+
+
+def _squashed(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.lower())
+
+
+# Our keys by their squashed spellings. A fit's ``table`` is the column ``file``, only.
+KNOWN = {_squashed(key): key for key in (*NAMING, *Options.model_fields) if key != "table"}
+KNOWN |= {name: key for key, names in SPELLINGS.items() for name in names.split()}
+
+
+def _meaning(key: str, header: str, unit: str) -> tuple[str, str] | None:
+    """The setting that a column names, and its unit."""
+    if key.startswith("fix_"):
+        return key, unit
+    if KNOWN.get(_squashed(plain(header))) == "frame_rate":  # the s of frames/s is no unit
+        return "frame_rate", ""
+    if meant := KNOWN.get(_squashed(key)):
+        if meant not in NAMING and len(key) < 4 and key != _squashed(key):  # x% is not x
+            return None
+        unit = re.sub(r"\s*(?:/|per )\s*(?:px|pix|pixel)$", "", unit)
+        in_celsius = meant == "temperature" and UNITS.get(_squashed(unit)) == "°C"
+        return meant, "°C" if in_celsius else unit
+    for ending, own in UNITS.items():
+        bare = re.fullmatch(f"(.*?)_(?:in_)?°?{ending}", key)
+        if bare and not unit and (name := KNOWN.get(_squashed(bare[1]), "")) in WITH_UNITS:
+            return name, own
+    return None
+
+
+def _nearly(key: str, header: str) -> str | None:
+    """The setting that a column may have been meant for."""
+    words = set(re.findall(r"[^\W\d_]+", plain(header).lower()))
+    close = difflib.get_close_matches(_squashed(key), KNOWN, n=1, cutoff=0.82)
+    inside = [name for name in KNOWN if len(name) > 5 and name in _squashed(key)]
+    found = [KNOWN[name] for name in close] + [KNOWN[n] for n in inside if KNOWN[n] not in NAMING]
+    found += [name for name, hints in HINTS.items() if words & set(hints.split())]
+    return next(iter(found), None)
+
+
+def _columns_of(sheet: str, record: NamedRow, warn: Warn) -> dict[str, Column]:
+    """The columns that name a recording or set its fit, by what they set."""
+    columns: dict[str, Column] = {}
+    for key, header in record.headers.items():
+        if meaning := _meaning(key, header, record.units.get(key, "")):
+            name, unit = meaning
+            if name in columns:
+                first = record.headers[columns[name].key]
+                raise InputError(
+                    f"{sheet}: the columns '{first}' and '{header}' both mean {name}. Keep one, "
+                    "or rename the other"
+                )
+            columns[name] = Column(key, unit)
+        elif close := _nearly(key, header):
+            warn(
+                f"{sheet}: the column '{header}' is no setting, and no fit uses it. If you meant "
+                f"to give the {close}, put that in a column '{close}'"
+            )
+    return columns
+
+
+def _number_and_unit(cell: str) -> tuple[str, str]:
+    found = re.fullmatch(r"([\d.,]+) ?((?!to\b|[eEdDx][-+ ]?\d)(?:[^\W\d]|°).*)", cell)
+    return (found[1], found[2]) if found else (cell, "")
+
+
+def _decimal_marks(records: list[NamedRow], columns: dict[str, Column]) -> set[str]:
+    """The marks that the settings' numbers prove. A condition called '1,5' proves nothing."""
+    keys = [column.key for name, column in columns.items() if name not in AS_TEXT]
+    numbers = {_number_and_unit(record.cells.get(key, ""))[0] for record in records for key in keys}
+    return proven_marks(numbers)
+
+
+def _setting(record: NamedRow, column: Column, marks: set[str], warn: Warn) -> str:
+    """A cell as a flag's value: with a decimal point, and with its own unit or its column's."""
+    cell = record.cells[column.key]
+    text, unit = _number_and_unit(cell)
+    as_point, as_comma = parse(text, "."), parse(text, ",")
+    if as_point is None and as_comma is None:  # a range, or a word
+        cell = re.sub(r"(?<=\d),(?=\d)", ".", cell) if "," in marks else cell
+        return f"{cell} {column.unit}" if column.unit and cell[-1].isdigit() else cell
+    number = as_comma if as_point is None or (marks == {","} and as_comma) else as_point
+    if as_point and as_comma and as_point != as_comma:
+        plainly = marks == {"."} or (not marks and "." in text and record.separator == ",")
+        if not plainly and not (marks == {","} and "," in text):
+            other = as_point if number == as_comma else as_comma
+            warn(f"'{cell}' is taken as {number:g}. If it is {other:g}, write it with other digits")
+    return f"{number:.15g} {unit or column.unit}".strip()
+
+
+# The rows: their files, names and conditions.
 
 
 def _located(sheet: Path, file: str) -> str:
     """A recording's path: beside the sheet, unless it is only in the working folder."""
     file = file.replace("\\", "/")  # as Windows writes it
     places = (str(sheet.parent / file), file)
-    return os.path.normpath(next(filter(_exists, places), places[0]))
+    return normpath(next(filter(exists, places), places[0]))
 
 
 def _is_no_comment(sheet: Path, record: NamedRow) -> bool:
     """Whether a row that begins with a comment's mark is a sample, such as '#1'."""
     file, first = record.written.get("file", ""), next(iter(record.cells.values()), "")
-    there = bool(file) and _exists(_located(sheet, file))
-    if (mark := COMMENT.match(file)) and (there or _exists(_located(sheet, file[mark.end() :]))):
+    there = bool(file) and exists(_located(sheet, file))
+    mark = COMMENT.match(file)
+    if mark and (there or exists(_located(sheet, file[mark.end() :]))):
         return there
     mark = COMMENT.match(first)
     attached = bool(mark and first[mark.end() :][:1].strip())
@@ -114,8 +232,8 @@ def _texts(sheet: Path, record: NamedRow, columns: dict[str, Column]) -> dict[st
     place = f"{sheet}, line {record.line}"
     found = {name: record.written.get(columns[name].key) for name in AS_TEXT if name in columns}
     texts = {name: text for name, text in found.items() if text}
-    for key in (key for key in REQUIRED if key not in texts):
-        raise InputError(f"{place}: its {key} is missing")
+    if missing := [key for key in REQUIRED if key not in texts]:
+        raise InputError(f"{place}: its {missing[0]} is missing")
     if not PATH.fullmatch(texts["file"]):
         raise InputError(
             f"{place}: a file's name must not hold {{}} or <>, start with '-', or have over 250 "
@@ -130,8 +248,9 @@ def _titles(sheet: str, records: list[NamedRow], rows: list[dict[str, str]]) -> 
     unique = len(set(cells)) == len(cells)
     titles: dict[str, None] = {}
     for record, row in zip(records, rows, strict=True):
-        stem, cell = Path(row["file"]).stem, row.get("cell")
-        own = stem if not cell else cell if unique else f"{stem} {cell}"
+        own = Path(row["file"]).stem
+        if cell := row.get("cell"):
+            own = cell if unique else f"{own} {cell}"
         if (title := row.get("sample", own)) in titles:
             raise InputError(
                 f"{sheet}, line {record.line}: an earlier row is called '{title}' too. Give each "
@@ -157,8 +276,9 @@ def read_samples(
     records = read_named_rows(path, REQUIRED, what, warn, partial(_is_no_comment, path))
     if len(records) > MAX_SAMPLES:
         raise InputError(f"{sheet}: has {len(records)} rows, and the limit is {MAX_SAMPLES}")
-    columns = columns_of(sheet, records[0], warn)
-    marks, rows = decimal_marks(records, columns), [_texts(path, one, columns) for one in records]
+    columns = _columns_of(sheet, records[0], warn)
+    marks = _decimal_marks(records, columns)
+    rows = [_texts(path, record, columns) for record in records]
     titles = _titles(sheet, records, rows)
     conditions = _conditions(sheet, [row["condition"] for row in rows], warn)
 
@@ -166,7 +286,9 @@ def read_samples(
     if "sample" not in columns and len({row["file"] for row in rows}) == len(rows):
         flags -= {"cell"}  # it only names the sample
     # These are copied too: to be compared with the fit's, or since they may only be remarks.
-    results = {"radius", "noise", *OF_THE_IMAGES, *["cell"] * ("sample" in columns)}
+    results = {"radius", "noise", *OF_THE_IMAGES}
+    if "sample" in columns:
+        results.add("cell")
     used = {column.key for name, column in columns.items() if name not in results}
     copied = [(key, header) for key, header in records[0].headers.items() if key not in used]
 
@@ -176,7 +298,7 @@ def read_samples(
         for name, column in columns.items():
             if name in AS_TEXT or not record.cells.get(column.key):
                 continue
-            value = setting(record, column, marks, lambda text: warn(f"{place}: {text}"))
+            value = _setting(record, column, marks, lambda text: warn(f"{place}: {text}"))
             if name.startswith("fix_"):
                 settings["fix"] = (settings.get("fix") or {}) | {name.removeprefix("fix_"): value}
             else:

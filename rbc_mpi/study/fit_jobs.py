@@ -1,4 +1,4 @@
-"""The workflow's step that fits one recording of the sheet of samples."""
+"""The jobs that fit: one of the configuration's measurements, or one recording of the sheet."""
 
 import json
 import multiprocessing
@@ -17,7 +17,7 @@ from ..fitting.options import Options
 from ..plots.style import journal_style, panels, save
 from ..settings.reader import Document
 from ..settings.schema import validate
-from ..study.sources import Sources
+from ..tables import stack, to_csv
 
 OUT_OF_MEMORY = (
     "its process was killed, most likely for lack of memory. On a cluster, ask for more with "
@@ -25,13 +25,11 @@ OUT_OF_MEMORY = (
 )
 
 
-def _draw_the_reason(path: Path, reason: str) -> None:
-    with journal_style():
-        figure, (axes,) = panels(6, 1.5)
-        axes.axis("off")
-        text = textwrap.fill(reason, 100, max_lines=9, placeholder=" … (see cells.csv)")
-        axes.text(0, 0.5, text, verticalalignment="center", parse_math=False)
-        save(figure, path)
+def write_fit(options: Options, table: Path, summary: Path) -> None:
+    """Fit a measurement, and write its figure's table and its summary."""
+    fit = Fit(options)
+    write_whole(summary, json.dumps(fit.summary(), indent=2))
+    write_whole(table, to_csv(stack(fit.table() + fit.diagnostics())))
 
 
 def _reason(error: Exception) -> str:
@@ -45,15 +43,19 @@ def _reason(error: Exception) -> str:
 
 def write_failure(stem: Path, reason: str) -> None:
     """Write the plot and the summary of a cell that has no fit."""
-    Sources(stem.parent.parent, f"{stem}.json", ()).forget()
-    _draw_the_reason(Path(f"{stem}.png"), f"Not fitted. {reason}")
+    text = textwrap.fill(
+        f"Not fitted. {reason}", 100, max_lines=9, placeholder=" … (see cells.csv)"
+    )
+    with journal_style():
+        figure, (axes,) = panels(6, 1.5)
+        axes.axis("off")
+        axes.text(0, 0.5, text, verticalalignment="center", parse_math=False)
+        save(figure, Path(f"{stem}.png"))
     write_whole(Path(f"{stem}.json"), json.dumps({"problem": reason}, indent=2))
 
 
 def fit_cell(settings: str, stem: Path) -> None:
     """Write a fit's summary and plot, or else why there are none, so that the rest can go on.
-
-    Only a fit that succeeds gets a record of its sources, so any other is tried at the next run.
 
     Args:
         settings: The fit's options, as JSON.
@@ -61,10 +63,7 @@ def fit_cell(settings: str, stem: Path) -> None:
     """
     output, picture = Path(f"{stem}.json"), Path(f"{stem}.png")
     try:
-        options = validate(Options, Document(json.loads(settings)))
-        sources = Sources(stem.parent.parent, output, options.files)
-        content = sources.begin()
-        fit = Fit(options)
+        fit = Fit(validate(Options, Document(json.loads(settings))))
         summary = json.dumps(fit.summary(), indent=2, allow_nan=False)
         fit.plot(picture)
     except Exception as error:  # whatever it is, one cell must not stop the study
@@ -73,7 +72,6 @@ def fit_cell(settings: str, stem: Path) -> None:
             error.plot(picture)
     else:
         write_whole(output, summary)
-        sources.record(content)
 
 
 def _end_with_the_parent() -> None:

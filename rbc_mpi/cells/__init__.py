@@ -1,1 +1,0 @@
-"""A lab's sheet of samples: each recording's fit, and the comparison of conditions."""

@@ -1,1 +1,0 @@
-"""The figures of a curved patch and its mechanics, which go beyond the paper."""

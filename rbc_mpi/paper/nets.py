@@ -1,0 +1,322 @@
+"""The nets themselves: pictures of them, and the spectra of intact ones.
+
+The spectra come from FMC, which has no time step to blur short waves, on a grid twice as fine as
+the paper's, so that the spline distorts none of the paper's waves.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import theory
+from ..model.case import Case
+from ..model.clusters import spanning_links
+from ..model.lattice import LATTICES
+from ..model.links import Links
+from ..planning.resolution import PAPER_POINTS, grid_with
+from ..plots import style
+from ..plots.frames import Scene, scene_of, window_corner
+from ..plots.style import BLUE, DASHES, DENSE, GREY, INK, line, look, points
+from ..study.expected import with_error, with_steps
+from ..study.product import Inputs, Product
+from ..study.settings import Study
+from ..tables import Row, Table
+from .measured import draw_overlay, with_overlay
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+SNAPSHOT_CAPTION = (
+    "The membrane with its anchors and links in an FSBD run at p = 0.8 and k_d = 200 /s. Heights "
+    "are exaggerated. Links are drawn straight, and those that cross the periodic edge are left "
+    "out."
+)
+PLACES = ["x", "y", "h", "x2", "y2", "h2"]  # of a point, or of a link's two ends, in µm
+
+
+def _snapshot_cases(study: Study) -> dict[str, Case]:
+    case = study.case(study.box(study.lattice), links={"p": 0.8, "k_d": 200})
+    return {"switching": with_error(case, 0.01)}
+
+
+def _snapshot_table(inputs: Inputs) -> Iterator[Row]:
+    result = inputs.results["switching"]
+    frame, graph = result.snapshot(), result.case.network.graph()
+    scene = scene_of(graph, frame, window_corner(graph, frame), 120)
+    parts = {"surface": scene.surface.reshape(3, -1), "anchor": scene.anchors.T}
+    parts |= {f"{name} link": ends.reshape(-1, 6).T for name, ends in scene.links.items()}
+    for series, columns in parts.items():
+        yield {"series": series, **dict(zip(PLACES, columns, strict=False))}
+
+
+def _draw_snapshot(table: Table) -> "style.Figure":
+    from ..plots.surface import draw_scene
+
+    def places(series: str) -> np.ndarray:
+        return table.loc[table.series == series, PLACES].to_numpy()
+
+    sheet = places("surface")[:, :3]
+    surface = sheet.reshape(-1, np.unique(sheet[:, 0]).size, 3).transpose(2, 0, 1)
+    links = {name: places(f"{name} link").reshape(-1, 2, 3) for name in ("intact", "broken")}
+    return draw_scene(Scene(surface, places("anchor")[:, :3], links), np.abs(surface[2]).max())
+
+
+NETWORKS_CAPTION = (
+    "Each lattice in its periodic box: whole, and one frozen realization from FMC above and one "
+    "below the threshold p_c, drawn on the lattice sites. A spanning cluster winds around the "
+    "box."
+)
+LINKS: dict[str, dict[str, Any]] = {
+    "spanning": {"label": "spanning cluster", "color": BLUE, "linewidth": 2.0},
+    "intact": {"label": "other intact links", "color": INK, "linewidth": 0.8},
+    "broken": {"label": "broken links", "color": GREY, "linewidth": 0.5, "linestyle": ":"},
+}
+
+
+def _networks_cases(study: Study) -> dict[tuple[str, float], Case]:
+    found = {}
+    for name in (name for name in LATTICES if name in study.lattices):
+        above, below = (LATTICES[name].threshold + step for step in (0.15, -0.15))
+        for p in (1.0, min(round(above, 1), 0.95), max(round(below, 1), 0.05)):
+            found[name, p] = with_error(study.case(study.box(name), "fmc", links={"p": p}), 0.01)
+    return found
+
+
+def _networks_table(inputs: Inputs) -> Iterator[Row]:
+    """The first replica's last network, whatever it is, drawn on the lattice sites."""
+    for (lattice, p), result in inputs.results.items():
+        graph, intact = result.case.network.graph(), result.snapshot().intact
+        series = np.where(intact, "intact", "broken")
+        series = np.where(spanning_links(graph, intact), "spanning", series)
+        (x, y), (x2, y2) = graph.sites[graph.tail].T, (graph.sites[graph.tail] + graph.bonds).T
+        panel = {"lattice": lattice, "p": p, "p_c": LATTICES[lattice].threshold}
+        yield panel | {"series": "box", "x": 0.0, "y": 0.0, "x2": graph.box[0], "y2": graph.box[1]}
+        yield panel | {"series": series, "x": x, "y": y, "x2": x2, "y2": y2}
+
+
+def _draw_network(axes: "style.Axes", rows: Table) -> None:
+    from matplotlib.collections import LineCollection
+
+    box, links = rows.iloc[0], rows.iloc[1:]
+    size = np.array([box.x2, box.y2])
+    ends = links[["x", "y", "x2", "y2"]].to_numpy().reshape(-1, 2, 2)
+    ends = ends + np.linalg.norm(ends[0, 1] - ends[0, 0]) * np.array([0.25, 0.45])  # off the frame
+    for name, marks in LINKS.items():
+        images = [ends[links.series == name] + size * lap for lap in product((-1, 0, 1), repeat=2)]
+        axes.add_collection(LineCollection(list(np.concatenate(images)), **marks))
+    axes.plot(*ends[:, 0].T, "o", color=INK, markersize=2.5, markerfacecolor="white")
+    side = " > p_c" if box.p > box.p_c else " < p_c"
+    axes.set(xlim=(0, size[0]), ylim=(0, size[1]), aspect="equal", xlabel="$x$ (µm)")
+    axes.set_title(f"{box.lattice}, $p = {box.p:g}{side if box.p < 1 else ''}$", loc="right")
+    axes.tick_params(direction="out", top=False, right=False)
+
+
+def _draw_networks(table: Table) -> "style.Figure":
+    from matplotlib.lines import Line2D
+
+    boxes = table.query("series == 'box'")[::3]
+    heights = list(boxes.y2 / boxes.x2)
+    size = style.TWO_COLUMNS, 1.3 + 2 * sum(heights)
+    figure, axes = style.panels(*size, len(heights), 3, height_ratios=heights)
+    for one, (_, rows) in zip(axes, table.groupby(["lattice", "p"], sort=False), strict=True):
+        _draw_network(one, rows)
+    for one in axes[::3]:
+        one.set_ylabel("$y$ (µm)")
+    style.letter(axes)
+    handles = [Line2D([], [], **marks) for marks in LINKS.values()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
+    return figure
+
+
+OVER_FREE = r"$\langle|h_k|^2\rangle\,/\,\langle|h_k|^2\rangle_\mathrm{free}$"
+SWEEPS = 2500  # for each replica of an intact net, at the default error
+
+
+def _intact(study: Study, lattice: str, pinned: bool = False) -> Case:
+    """The intact net of one lattice, with mobile anchors unless they are ``pinned``."""
+    found = study.case(study.box(lattice), "fmc")
+    grid = grid_with(found.network, 2 * PAPER_POINTS)
+    found = found.changed(network={"diffusion": 0} if pinned else {}, sampling={"grid": grid})
+    return with_steps(study, found, SWEEPS)
+
+
+def _modes(result: "Result") -> dict[str, np.ndarray]:
+    """The paper's waves, once each. ``relative`` is the power over the free membrane's."""
+    case, found = result.case, result.spectrum("ratio")
+    nx, ny = grid_with(case.network, PAPER_POINTS)
+    m, n = found.m, found.n
+    keep = (-nx < 2 * m) & (2 * m <= nx) & (2 * n <= ny) & ((n > 0) | (m > 0))
+    free = theory.free_spectrum(found.k, case.network.area, case.membrane.kappa)
+    columns = {"m": m, "n": n, "k": found.k}
+    columns |= {"relative": found.power / free, "relative_error": found.power_error / free}
+    columns |= {"tension": found.tension, "tension_error": found.tension_error}
+    return {name: values[keep] for name, values in columns.items()}
+
+
+def _uniform(case: Case, k: np.ndarray, kappa: float) -> dict[str, np.ndarray]:
+    """Those columns for a uniform membrane with this κ, at the regular lattice's tension."""
+    membrane = case.membrane
+    tension = membrane.tension + theory.lattice_tension(case.network.lattice, case.network.spring)
+    with_wall = tension + membrane.confinement / k**2
+    power = theory.tension_spectrum(k, 1.0, kappa, with_wall)
+    free = theory.free_spectrum(k, 1.0, membrane.kappa)
+    return {"k": k, "relative": power / free, "tension": with_wall}
+
+
+def _two_panels(height: float, below: str, **options: Any) -> tuple["style.Figure", list[Any]]:
+    """Spectra over the free one, above a panel with the label ``below``. Both are against 1/k."""
+    figure, (upper, lower) = style.panels(4.4, height, 2, sharex=True, **options)
+    upper.set(xscale="log", yscale="log", ylabel=OVER_FREE)
+    lower.set(xlabel=r"$1/k$ (µm)", ylabel=below)
+    style.letter([upper, lower])
+    return figure, [upper, lower]
+
+
+LATTICES_CAPTION = (
+    "Intact nets with mobile anchors, by FMC and the ratio estimator, for every wave of the "
+    "paper's grid. (a) The spectrum over a free membrane's, with the lines of a uniform tension. "
+    "(b) The tension that each mode implies. The spread at one k is dependence on direction. The "
+    "grey line marks a wavelength of one anchor spacing A."
+)
+TENSIONS = {"square": r"$\sigma = \mu$", "hexagonal": r"$\sigma = \sqrt{3}\,\mu$"}
+
+
+def _lattices_cases(study: Study) -> dict[str, Case]:
+    return {lattice: _intact(study, lattice) for lattice in study.lattices}
+
+
+def _lattices_table(inputs: Inputs) -> Iterator[Row]:
+    for lattice, result in inputs.results.items():
+        case, modes = result.case, _modes(result)
+        bias = np.full(len(modes["k"]), np.nan)
+        bias[0] = result.tension_bias  # only the longest wave has a bound
+        yield {"series": "simulation", "lattice": lattice, **modes, "tension_bias": bias}
+        k = np.geomspace(0.5 * modes["k"].min(), 1.2 * modes["k"].max(), 120)
+        yield {"series": "theory", "lattice": lattice, **_uniform(case, k, case.membrane.kappa)}
+    yield {"series": "mesh", "k": 2 * np.pi / inputs.study.network.spacing}
+
+
+def _draw_lattices(table: Table) -> "style.Figure":
+    table = table.assign(x=1 / table.k)
+    figure, (upper, lower) = _two_panels(5.6, r"$\sigma_\mathrm{eff}(k)$ ($k_BT$/µm$^2$)")
+    for index, (lattice, rows) in enumerate(table.groupby("lattice", sort=False)):
+        marks = look(index) | {"marker": "s^Dv"[index % 4], "label": f"{lattice} net"} | DENSE
+        label = TENSIONS.get(lattice, f"the {lattice} lattice's tension")
+        for axes, y in [(upper, "relative"), (lower, "tension")]:
+            points(axes, rows.query("series == 'simulation'"), "x", y, **marks)
+            line(axes, rows.query("series == 'theory'"), "x", y, label=label, **style.stroke(index))
+    mesh = table.query("series == 'mesh'").x.item()
+    for axes, foot in [(upper, 0.45), (lower, 0)]:  # the upper one stops short of the legend
+        axes.axvline(mesh, foot, color=GREY, ls=DASHES[2], zorder=0)
+    where = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "ha": "right"}
+    lower.annotate(r"$k = 2\pi/A$", (mesh, 0.6), (-4, 0), **where)
+    draw_overlay(upper, table, "x")
+    upper.legend(loc="lower left")
+    return figure
+
+
+ANCHORS_CAPTION = (
+    "The intact {} net. (a) Its spectrum over a free membrane's, with pinned and with "
+    "mobile anchors. (b) Their ratio, with standard errors."
+)
+
+
+def _anchors_cases(study: Study) -> dict[str, Case]:
+    return {"mobile": _intact(study, study.lattice), "pinned": _intact(study, study.lattice, True)}
+
+
+def _anchors_table(inputs: Inputs) -> Iterator[Row]:
+    mobile, pinned = _modes(inputs.results["mobile"]), _modes(inputs.results["pinned"])
+    ratio = mobile["relative"] / pinned["relative"]
+    error = ratio * np.hypot(*(one["relative_error"] / one["relative"] for one in (mobile, pinned)))
+    waves = {name: mobile[name] for name in ("m", "n", "k")}
+    yield {"series": "mobile", **mobile}
+    yield {"series": "pinned", **pinned}
+    yield {"series": "ratio", **waves, "relative": ratio, "relative_error": error}
+
+
+def _draw_anchors(table: Table) -> "style.Figure":
+    table = table.assign(x=1 / table.k)
+    figure, (upper, lower) = _two_panels(5.0, "mobile / pinned", height_ratios=(3, 2))
+    for index, (series, size) in enumerate([("pinned", 4.5), ("mobile", 2.5)]):
+        marks = look(index) | DENSE | {"markersize": size, "label": f"{series} anchors"}
+        points(upper, table[table.series == series], "x", "relative", **marks)
+    points(lower, table.query("series == 'ratio'"), "x", "relative", **look(2), **DENSE)
+    lower.axhline(1, color=GREY, lw=0.6, zorder=0)
+    upper.legend(loc="lower left")
+    return figure
+
+
+THEORIES_CAPTION = (
+    "The intact hexagonal net with mobile anchors against a uniform tension, the same with the "
+    "corrected bending modulus κ_eff, and the solution for Gaussian links on pinned anchors. (a) "
+    "Spectra over a free membrane's. (b) The simulation over each theory."
+)
+THEORIES = {
+    "tension": r"$\sigma = \sqrt{3}\,\mu$",
+    "kappa_eff": r"$\sigma = \sqrt{3}\,\mu$ with $\kappa_\mathrm{eff}$",
+    "exact pinned": "exact, pinned anchors",
+    "Gaussian pinned": "Gaussian links, pinned anchors",
+}
+
+
+def pinned_series(study: Study) -> str:
+    """The name of the pinned net's solution, which is exact for Gaussian links only."""
+    return "exact pinned" if study.links.law == "gaussian" else "Gaussian pinned"
+
+
+def _theories_cases(study: Study) -> dict[str, Case]:
+    return {"hexagonal": _intact(study, "hexagonal")}
+
+
+def _theories_table(inputs: Inputs) -> Iterator[Row]:
+    """Each theory at the simulated waves, with the simulation over it as ``ratio``."""
+    result = inputs.results["hexagonal"]
+    case, modes = result.case, _modes(result)
+    network, k = case.network, modes["k"]
+    free = theory.free_spectrum(k, network.area, case.membrane.kappa)
+    kappa = theory.effective_kappa(case.membrane.kappa, network.spring, network.spacing)
+    gaussian = case.model_copy(update={"links": Links()})  # the theories know no other law
+    pinned = theory.pinned_spectrum(gaussian, modes["m"], modes["n"])
+    theories = {
+        "tension": _uniform(case, k, case.membrane.kappa)["relative"],
+        "kappa_eff": _uniform(case, k, kappa)["relative"] if kappa > 0 else np.nan * k,
+        pinned_series(inputs.study): pinned / free,
+    }
+    yield {"series": "simulation", **modes}
+    for series, relative in theories.items():
+        ratio, error = modes["relative"] / relative, modes["relative_error"] / relative
+        curve = {"m": modes["m"], "n": modes["n"], "k": k, "relative": relative}
+        yield {"series": series, **curve, "ratio": ratio, "ratio_error": error}
+
+
+def _draw_theories(table: Table) -> "style.Figure":
+    table = table.assign(x=1 / table.k)
+    figure, (upper, lower) = _two_panels(5.6, "simulation / theory")
+    (_, simulated), *theories = table.groupby("series", sort=False)
+    marks = {"color": INK, "marker": "s", "label": "simulation, mobile anchors", **DENSE}
+    points(upper, simulated, "x", "relative", **marks)
+    for index, (series, rows) in enumerate(theories):
+        label, colour = THEORIES[series], look(index)["color"]
+        line(upper, rows, "x", "relative", color=colour, ls=DASHES[(1, 3, 0)[index]], label=label)
+        points(lower, rows, "x", "ratio", label=label, **look(index), **DENSE)
+    lower.axhline(1, color=GREY, lw=0.6, zorder=0)
+    if table.x.max() < 30 * table.x.min():
+        style.plain_log_ticks(lower.xaxis)
+    upper.legend(loc="lower left")
+    lower.legend(loc="lower right")
+    return figure
+
+
+def products(study: Study) -> Iterator[Product]:
+    yield Product("snapshot", _snapshot_table, SNAPSHOT_CAPTION, _draw_snapshot, _snapshot_cases)
+    yield Product("networks", _networks_table, NETWORKS_CAPTION, _draw_networks, _networks_cases)
+    lattices = _lattices_table, LATTICES_CAPTION, _draw_lattices, _lattices_cases
+    spectrum = Product("intact_spectrum", *lattices, gaussian_theory=True)
+    yield with_overlay(spectrum, study, "spectrum", "Zilker et al. (1987)")
+    caption = ANCHORS_CAPTION.format(study.lattice)
+    yield Product("pinned_mobile", _anchors_table, caption, _draw_anchors, _anchors_cases)
+    theories = _theories_table, THEORIES_CAPTION, _draw_theories, _theories_cases
+    yield Product("theories", *theories, gaussian_theory=True, only_for="hexagonal")

@@ -1,0 +1,326 @@
+"""A row for each quantitative claim of the paper: its value, ours, and whether they agree.
+
+The paper's wording picks the rule of agreement, and the outcome has no say in it.
+
+``digits``: a computed number, to one unit in the last digit that the paper prints.
+``close``: "agrees", "identical", "insignificant": to 5% of the value, or of σ(1) on a σ(p) curve.
+``rough``: "about", "reasonably well": to 25%.
+``below``: an inequality.
+
+Three standard errors are allowed on top. A claim about many points is judged at its worst one.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import theory
+from ..model.case import Membrane
+from ..model.lattice import LATTICES
+from ..model.links import Chain
+from ..model.network import Layout, Material
+from ..settings.units import BOLTZMANN, ROOM_TEMPERATURE
+from ..study.expected import medium
+from ..study.product import Estimate, Inputs, Product, estimate, over_intact, ratio
+from ..study.settings import PAPER_BOXES, Cell, Study
+from ..study.tension import lattice_points
+from ..tables import Row, Table, decimals, plus_minus
+from .nets import pinned_series
+
+CAPTION = "The paper's quantitative claims against our results. The front page shows them too."
+SHARES = {"close": 0.05, "rough": 0.25, "digits": 1.0, "below": 0.0}
+# The bias has a bound only for σ at the longest wave. Other sampled values are rounded as if they
+# had this one, which leaves a ratio three decimal places.
+ROUNDING_BIAS = 0.005
+
+
+@dataclass(frozen=True)
+class Claim:
+    """``scale`` is what the rule takes its share of: by default, the paper's value."""
+
+    text: str
+    paper: float
+    ours: float
+    error: float
+    rule: str
+    scale: float | None = None
+    evidence: str = ""  # shown if they disagree
+    bias: float | None = None  # a bound on what the grid and the step add to ours
+
+    @property
+    def printed(self) -> float:
+        """Our value, without the digits that its error or its bias swamps."""
+        if not self.error > 0:
+            return self.ours
+        return round(float(self.ours), decimals(self.error, self.bias or ROUNDING_BIAS))
+
+    @property
+    def allowed(self) -> float:
+        scale = abs(self.paper) if self.scale is None else self.scale
+        return SHARES[self.rule] * scale + 3 * self.error
+
+    @property
+    def agrees(self) -> bool:
+        gap = self.ours - self.paper
+        return (gap if self.rule == "below" else abs(gap)) <= self.allowed
+
+
+def _worst(table: Table, name: str, expected: float) -> Row:
+    """The row whose column ``name`` is furthest from ``expected``."""
+    return table.iloc[(table[name] - expected).abs().fillna(0).argmax()]
+
+
+def _intact_tensions(inputs: Inputs) -> Iterator[Claim]:
+    hexagonal = theory.lattice_tension("hexagonal", inputs.study.network.spring)
+    yield Claim("μ = 3kT/(ℓ_k ℓ_c), in kT/µm²", 750, 3 / (0.02 * 0.2), 0, "digits", 1)
+    yield Claim("√3 μ, in kT/µm²", 1300, hexagonal, 0, "digits", 100)
+    in_si = hexagonal * BOLTZMANN * ROOM_TEMPERATURE * 1e18
+    yield Claim("√3 μ, in µJ/m²", 5.3, in_si, 0, "digits", 0.1)
+    simulated = inputs.tables["intact_spectrum"].query("series == 'simulation'")
+    for lattice, paper in [("square", 750), ("hexagonal", 1300)]:
+        longest = simulated[simulated.lattice == lattice].iloc[0]
+        text = f"Intact {lattice} net: σ at the longest wave, in kT/µm²"
+        yield Claim(text, paper, *estimate(longest, "tension"), "close", bias=longest.tension_bias)
+
+    trials = inputs.tables["convergence"].query("p == 1").set_index(["varied", "setting"])
+    for text, top, bottom in [
+        ("FMC and FSBD give the same σ: their ratio", ("box", 1), ("step", 1)),  # automatic grids
+        ("Doubling the box leaves σ(1) as it is: the ratio", ("box", 2), ("box", 1)),
+        ("Halving the grid's spacing leaves σ(1) as it is: the ratio", ("grid", 8), ("grid", 4)),
+    ]:
+        found = over_intact(trials.loc[top], trials.loc[bottom])
+        yield Claim(text, 1, *estimate(found, "relative"), "close", bias=found["relative_bias"])
+
+
+def _misfit(rows: Table) -> Estimate:
+    """The rms of simulation over theory less one. Its error takes the modes as independent."""
+    gap = rows.ratio.to_numpy() - 1
+    rms = float(np.sqrt(np.mean(gap**2)))
+    return rms, float(np.linalg.norm(gap * rows.ratio_error) / (gap.size * rms))
+
+
+def _intact_spectra(inputs: Inputs) -> Iterator[Claim]:
+    def modes(name: str, series: str) -> Table:
+        """With their wavelength, in spacings."""
+        rows = inputs.tables[name][inputs.tables[name].series == series]
+        return rows.assign(wavelength=2 * np.pi / (rows.k * inputs.study.network.spacing))
+
+    short = modes("intact_spectrum", "simulation").query("wavelength <= 1.001")
+    row = _worst(short[short.lattice.isin(PAPER_BOXES)], "relative", 1)
+    text = "Waves up to A long are free: power over the free membrane's"
+    yield Claim(text, 1, *estimate(row, "relative"), "rough")
+
+    pinned = pinned_series(inputs.study)
+    uniform, exact = modes("theories", "tension"), modes("theories", pinned)
+    if len(long := uniform.query("wavelength >= 5")):
+        text = "Hexagonal waves from 5A follow σ = √3 μ: power over that theory's"
+        row = _worst(long, "ratio", 1)
+        same = exact.set_index(["m", "n"]).ratio[row["m"], row["n"]]
+        evidence = f"Worst at {row['wavelength']:.2f} A, where the net is not yet a continuum: "
+        evidence += f"over the {pinned} theory it is {same:.3f}."
+        yield Claim(text, 1, *estimate(row, "ratio"), "close", evidence=evidence)
+
+    row = _worst(modes("pinned_mobile", "ratio"), "relative", 1)
+    evidence = f"Worst at k = {row['k']:.1f} /µm. Mobile anchors add a tension of their own."
+    text = "The anchors' mobility is insignificant: mobile over pinned power"
+    yield Claim(text, 1, *estimate(row, "relative"), "close", evidence=evidence)
+
+    misfits = [_misfit(rows.query("1 <= wavelength <= 5")) for rows in (exact, uniform)]
+    text = f"From A to 5A the {pinned} theory fits better than σ = √3 μ: ratio of rms misfits"
+    yield Claim(text, 1, *ratio(*misfits), "below")
+
+
+def _times(inputs: Inputs) -> Iterator[Claim]:
+    study, membrane = inputs.study, inputs.study.membrane
+    free, tense = {}, {}
+    for lattice in PAPER_BOXES:
+        k = 2 * np.pi / max(study.case(study.box(lattice)).network.box)
+        tensions = [0, theory.lattice_tension(lattice, study.network.spring)]
+        times = 1e3 * theory.relaxation_time(k, membrane.kappa, tensions, membrane.viscosity)
+        free[lattice], tense[lattice] = times
+    square, hexagonal = tense["square"], tense["hexagonal"]
+    evidence = f"The square box gives {square:.2f} and the hexagonal {hexagonal:.2f}."
+    text = "τ_m of the longest waves, in ms: "
+    yield Claim(text + "the least", 0.9, min(tense.values()), 0, "digits", 0.1, evidence)
+    yield Claim(text + "the greatest", 8, max(free.values()), 0, "digits", 1)
+
+    switching = inputs.tables["relaxation"].query("k_d > 0")
+    row = _worst(switching[switching.k == switching.k.iloc[0]], "ratio", 1)
+    evidence = f"Worst at p = {row['p']}, k_d = {row['k_d']:g} /s."
+    text = "τ_m holds with switching links: measured time over τ_m, longest wave"
+    yield Claim(text, 1, *estimate(row, "ratio"), "rough", evidence=evidence)
+
+
+def _on_curve(text: str, row: Row, gap: str, evidence: str = "") -> Claim:
+    """The claim that this row's column ``gap`` is zero, on the scale of σ(1)."""
+    evidence = f"Worst at p = {row['p']}. {evidence}".strip()
+    error, bias = row["relative_error"], row["relative_bias"]
+    return Claim(text, 0, row[gap], error, "close", scale=1, evidence=evidence, bias=bias)
+
+
+def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
+    case = inputs.study.case(inputs.study.box(lattice))
+    network, name, p_c = case.network, f"{lattice.capitalize()} net", LATTICES[lattice].threshold
+    biases = inputs.tables["tension_bias"].get("relative_bias")
+    table = inputs.tables["tension"].assign(relative_bias=biases)
+    own = lattice_points(table, network)
+    slow_limit = theory.slow_limit(own.p.to_numpy(), lattice)
+    own = own.assign(over_fast=own.relative - own.p, over_slow=own.relative - slow_limit)
+    frozen = own.query("method == 'fmc'")
+    doubled = lattice_points(table, network, scale=2).query("method == 'fmc'")
+
+    if len(fast := own.query("k_d == 10000")):
+        row = _worst(fast, "over_fast", 0)
+        excess = (
+            row["over_fast"] * row["tension"] / row["relative"] * network.area / network.anchors
+        )
+        evidence = f"The excess is {excess:.2f} kT per anchor area: "
+        evidence += "the size of the anchors' entropy."
+        text = f"{name}, k_d = 10⁴ /s: σ(p)/σ(1) less the fast limit"
+        yield _on_curve(text, row, "over_fast", evidence)
+    if len(slow := own.query("k_d == 10")):
+        row = _worst(slow, "over_slow", 0)
+        expected = medium(case, row["p"], 10 / (1 - row["p"])) - theory.slow_limit(
+            row["p"], lattice
+        )
+        evidence = f"Near p_c this rate is not slow: the any-rate theory alone adds {expected:.3f}"
+        for gap in frozen.over_slow[frozen.p == row["p"]]:
+            evidence += f", and frozen links are already {gap:.3f} above the limit"
+        text = f"{name}, k_d = 10 /s: σ(p)/σ(1) less the slow limit"
+        yield _on_curve(text, row, "over_slow", evidence + ".")
+
+    def remainder(row: Row) -> str:
+        per_anchor = row["tension"] * network.area / network.anchors
+        text = f"σ there is {per_anchor:.2f} kT per anchor area"
+        for relative in doubled.relative[doubled.p == row["p"]]:
+            text += f", and σ/σ(1) falls to {relative:.3f} in the doubled box"
+        return text + ": the anchors' entropy, and small nets that span by chance."
+
+    # The paper excepts the neighbourhood of p_c from both claims about frozen links.
+    away = frozen[abs(frozen.p - p_c) > 0.09]
+    if len(away):
+        text = f"{name}, frozen, away from p_c: σ(p)/σ(1) less the slow limit"
+        row = _worst(away, "over_slow", 0)
+        yield _on_curve(text, row, "over_slow", remainder(row) if row["p"] < p_c else "")
+    if len(both := away.merge(doubled, on="p", suffixes=("", "_doubled"))):
+        both["gap"] = both.relative_doubled - both.relative
+        both["relative_error"] = np.hypot(both.relative_error, both.relative_error_doubled)
+        both["relative_bias"] += both.relative_bias_doubled
+        text = f"{name}, frozen, away from p_c: σ(p)/σ(1), doubled box less the paper's"
+        yield _on_curve(text, _worst(both, "gap", 0), "gap")
+    if len(below := away[away.p < p_c]):
+        row = below.iloc[below.p.argmax()]
+        text = f"{name}, frozen, below p_c: σ vanishes. σ/σ(1) at p = {row['p']}"
+        evidence, bias = remainder(row), row["relative_bias"]
+        yield Claim(text, 0, *estimate(row, "relative"), "close", 1, evidence, bias)
+    if len(middle := own.query("k_d == 200")):
+        outside = np.maximum(middle.over_fast, -middle.over_slow)
+        row = middle.iloc[outside.argmax()]
+        text = f"{name}, k_d = 200 /s, lies between the limits: furthest step outside"
+        yield Claim(
+            text, 0, outside.max(), row["relative_error"], "below", bias=row["relative_bias"]
+        )
+
+
+def _crossover(inputs: Inputs) -> Iterator[Claim]:
+    rows = inputs.tables["crossover"].query("series == 'simulation'")
+    rows = rows.set_index(["rate", "diffusion_factor", "viscosity_factor"])
+
+    def rise(rate: float, diffusion: float, viscosity: float) -> tuple[float, float, float]:
+        row, base = rows.loc[rate, diffusion, viscosity], rows.loc[400, 1, 1]
+        error = math.hypot(row.relative_error, base.relative_error)
+        return row.relative - base.relative, error, row.relative_bias + base.relative_bias
+
+    faster, thicker, stiller = rise(4000, 1, 1), rise(400, 1, 10), rise(400, 0.1, 1)
+    evidence = (
+        f"At p = 0.5, k_d = 200 /s, σ/σ(1) rises by {plus_minus(*faster)} for ten times the rate, "
+        f"{plus_minus(*thicker)} for ten times η, and {plus_minus(*stiller)} for a tenth of D. "
+        "The anchors' relaxation, Dμ, sets the crossover."
+    )
+    text = "τ_m/τ_cd sets the crossover: "
+    text += "effect on σ of ten times η, over that of ten times the rate"
+    yield Claim(text, 1, *ratio(thicker[:2], faster[:2]), "rough", evidence=evidence)
+
+
+def _atp(inputs: Inputs) -> Iterator[Claim]:
+    cell, membrane = inputs.study.cell, inputs.study.membrane
+    for atp, paper in [(2.0, 89), (1.2, 83)]:
+        broken = 100 * (1 - float(theory.intact_share(atp, cell.n_c_slow)))
+        yield Claim(f"Links broken at {atp:g} mM ATP, in %", paper, broken, 0, "digits", 1)
+    time = theory.relaxation_time(2 * np.pi / cell.length, membrane.kappa, 0, membrane.viscosity)
+    yield Claim("The slowest τ_m of a cell is a couple of seconds", 2, float(time), 0, "rough")
+
+    patch = (cell.tension, membrane.kappa, cell.length)
+    share = float(theory.rms_height_integral(*patch)) / theory.rms_height_sum(*patch)
+    evidence = "The integral starts at k = π/L, below the longest wave's 2π/L."
+    text = "The integral for the rms height stands for the sum: their ratio at σ_bare"
+    yield Claim(text, 1, share, 0, "close", evidence=evidence)
+
+    plateau = inputs.tables["atp"].query("series == 'slow limit'").relative.iloc[-1]
+    for _, row in inputs.tables["atp"].query("series == 'slow simulated' and p == 0.2").iterrows():
+        evidence = "Below p_c the simulated net keeps a tension, which adds to σ_bare."
+        text = "Slow links: relative rms height on the plateau, from σ(p = 0.2)"
+        yield Claim(text, plateau, *estimate(row, "relative"), "close", evidence=evidence)
+
+
+def _viscosity(inputs: Inputs) -> Iterator[Claim]:
+    cell, kappa = inputs.study.cell, inputs.study.membrane.kappa
+    routes = {"strip": "the paper's strip", "patch": "the whole patch"}
+    laws = {"fixed": "D fixed", "scaled": "D ∝ 1/η"}
+    for (route, law), rows in inputs.tables["viscosity"].groupby(
+        ["series", "diffusion"], sort=False
+    ):
+        thin, thick = ends = rows.iloc[0], rows.iloc[-1]
+        trial = np.geomspace(0.5, 10, 40) * thin.tension
+        heights = [theory.rms_height_sum(s, kappa, cell.length, 0.056) for s in trial]
+        needed = np.interp(-0.8 * thin.rms_height, np.negative(heights), trial)
+        first, last = (plus_minus(*estimate(row, "tension"), row.tension_bias) for row in ends)
+        evidence = (
+            f"σ at the longest wave goes from {first} to {last} kT/µm². A 20% drop needs about "
+            f"{needed:.0f} at all long waves. The figure viscosity_effect tries every τ_cd."
+        )
+        drop, error = 100 * (1 - thick.relative), 100 * thick.relative_error
+        text = f"Ten times the viscosity lowers the rms height, in %: {routes[route]}, {laws[law]}"
+        yield Claim(text, 20, drop, error, "rough", evidence=evidence)
+
+
+def _claims(inputs: Inputs) -> Iterator[Claim]:
+    yield from _intact_tensions(inputs)
+    yield from _intact_spectra(inputs)
+    yield from _times(inputs)
+    for lattice in PAPER_BOXES:
+        yield from _curves(inputs, lattice)
+    yield from _crossover(inputs)
+    yield from _atp(inputs)
+    yield from _viscosity(inputs)
+
+
+def _is_the_papers(study: Study) -> bool:
+    model = (study.membrane, study.network, study.links, study.cell)
+    boxes = all(study.box(name) == Layout.model_validate(b) for name, b in PAPER_BOXES.items())
+    defaults = (Membrane(), Material(), Chain(), Cell())
+    return boxes and study.lattice == "hexagonal" and model == defaults
+
+
+def verdict_rows(inputs: Inputs) -> Iterator[Row]:
+    for claim in _claims(inputs):
+        verdict = "yes" if claim.agrees else "no"
+        yield {
+            "claim": claim.text,
+            "paper": claim.paper,
+            "ours": claim.printed,
+            "error": claim.error,
+            "rule": claim.rule,
+            "allowed": claim.allowed,
+            "bias": claim.bias,
+            "agrees": verdict if _is_the_papers(inputs.study) else "other settings",
+            "evidence": "" if claim.agrees else claim.evidence,
+        }
+
+
+def products(study: Study) -> Iterator[Product]:
+    needs = ("tension", "tension_bias", "intact_spectrum", "pinned_mobile", "theories")
+    needs += ("atp", "viscosity", "crossover", "convergence", "relaxation")
+    yield Product("verdicts", verdict_rows, CAPTION, needs=needs)
