@@ -109,6 +109,7 @@ def from_columns(**columns: Any) -> list[dict[str, Any]]:
 
 
 def select(table: Any, **wanted: Any) -> Any:
+    table = table if isinstance(table, list) else table.to_dict("records")
     return [row for row in table if all(row.get(key) == value for key, value in wanted.items())]
 
 
@@ -119,7 +120,7 @@ def column(table: Any, name: str) -> np.ndarray:
 
 
 def distinct(table: Any, name: str) -> list[Any]:
-    return list(dict.fromkeys(row.get(name) for row in table))
+    return list(dict.fromkeys(row.get(name) for row in select(table)))
 
 
 def read_csv(path: Path) -> Any:

@@ -2,19 +2,20 @@
 
 import shutil
 import sys
+from itertools import groupby
 from pathlib import Path
 
 import rbc_mpi
-from rbc_mpi.paper.mechanics.measured import MEASURES
+from rbc_mpi.paper.measured import MEASURES
 from rbc_mpi.study.products import products_of
 from rbc_mpi.study.settings import Study
 from rbc_mpi.study.steps import read_study
-from rbc_mpi.tables import Row, plus_minus, read_csv
+from rbc_mpi.tables import Row, plus_minus, read_table
 from rbc_mpi.workflow.report import contents
 
 from .pages import DOCS, filled, markdown
 
-MECHANICS = ("atp_transient", "scorecard")  # which have a page of their own
+MECHANICS = ("atp_transient", "scorecard")  # which other pages show
 CHOICES = {
     "contour": [
         {},
@@ -50,7 +51,7 @@ def choices(study: Study, kind: str) -> str:
                 text = found.get("bound") or plus_minus(
                     found["value"] / unit, found["error"] / unit
                 )
-                row[f"{example.name}: {symbol}"] = text + " †" * fit.goodness["poor"]
+                row[f"{example.name}: {symbol}"] = f"{text} †" if fit.goodness["poor"] else text
         rows.append(row)
     return markdown(rows)
 
@@ -60,30 +61,35 @@ def scorecard(results: Path) -> str:
 
     def cell(row: Row, name: str) -> str:
         text = plus_minus(row[name], row[f"{name}_error"], row.get(f"{name}_bias", 0))
-        text += " †" * row[f"{name}_fitted"]
+        if row[f"{name}_fitted"]:
+            text += " †"
         return f"**{text}**" if row[f"{name}_meets"] == "yes" else text
 
-    table = read_csv(results / "figures/scorecard.csv")
+    table = read_table(results / "figures/scorecard.csv").to_dict("records")
     return markdown([{"net": r["rival"]} | {f"`{n}`": cell(r, n) for n in MEASURES} for r in table])
 
 
 def main(results: Path) -> None:
     study = read_study(results / "study.json")
-    found, gallery = contents(study), []
+    found, gallery, shown = contents(study), [], []
     for name, product in products_of(study).items():
-        if product.draw and not product.on_request and not name.startswith("fit_"):
+        if product.draw and product.made != "on request" and not name.startswith("fit_"):
             shutil.copyfile(results / f"figures/{name}.png", DOCS / f"figures/{name}.png")
-            picture = f'<img src="figures/{name}.png" height="400" alt="{name}">'
-            gallery += [f"### {name}", picture, found["captions"][name]] * (name not in MECHANICS)
+            if name not in MECHANICS:
+                shown.append(name)
+    for caption, group in groupby(shown, found["captions"].get):
+        names = list(group)
+        pictures = (f'<img src="figures/{name}.png" height="400" alt="{name}">' for name in names)
+        gallery += [" ".join(pictures), f"**`{'`, `'.join(names)}`.** {caption}"]
     verdicts = [
         row | {"agrees": row["agrees"].replace("no", "**no**")} for row in found["verdicts"]
     ]
     fill("paper.md", [markdown(verdicts), "## Gallery", *gallery])
-    fill("mechanics.md", [scorecard(results)])
+    fill("findings.md", [scorecard(results)], "scorecard")
     fits = [{key: row[key] for key in ("measurement", "parameters")} for row in found["fits"]]
-    fill("fitting.md", [markdown(fits), markdown(found["findings"])])
+    fill("findings.md", [markdown(fits), markdown(found["findings"])], "fits")
     note = "κ is in kT, σ in kT/µm² and κη² in kT³ s²/µm⁶. † marks a trend in the residuals."
-    fill("fitting.md", [*(choices(study, kind) for kind in CHOICES), note], "choices")
+    fill("findings.md", [*(choices(study, kind) for kind in CHOICES), note], "choices")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from pathlib import Path
 from ..ensemble.signals import STOPPING, Interrupted
 from ..errors import RbcError, WhichCellError
 from ..files import write_whole
-from ..fitting.fit import Fit
+from ..fitting.fit import fit_with
 from ..fitting.options import Options
 from ..plots.style import journal_style, panels, save
 from ..settings.reader import Document
@@ -27,7 +27,7 @@ OUT_OF_MEMORY = (
 
 def write_fit(options: Options, table: Path, summary: Path) -> None:
     """Fit a measurement, and write its figure's table and its summary."""
-    fit = Fit(options)
+    fit = fit_with(options)
     write_whole(summary, json.dumps(fit.summary(), indent=2))
     write_whole(table, to_csv(stack(fit.table() + fit.diagnostics())))
 
@@ -63,7 +63,7 @@ def fit_cell(settings: str, stem: Path) -> None:
     """
     output, picture = Path(f"{stem}.json"), Path(f"{stem}.png")
     try:
-        fit = Fit(validate(Options, Document(json.loads(settings))))
+        fit = fit_with(validate(Options, Document(json.loads(settings))))
         summary = json.dumps(fit.summary(), indent=2, allow_nan=False)
         fit.plot(picture)
     except Exception as error:  # whatever it is, one cell must not stop the study

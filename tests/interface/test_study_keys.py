@@ -1,14 +1,15 @@
 """Every key of the configuration, through the workflow. A new key fails here until it is used."""
 
 import json
+import math
 
 import pytest
 import yaml
 
 import rbc_mpi
-from rbc_mpi.settings.schema import known_keys
+from rbc_mpi.settings.keys import keys
 from rbc_mpi.study.settings import Study
-from rbc_mpi.tables import read_csv, select
+from rbc_mpi.tables import read_table
 from tests.interface.tables import FITS, write_tables
 from tests.interface.using import NET, keys_in
 from tests.mechanics.test_scorecard import MECHANICS
@@ -104,7 +105,7 @@ def test_no_key_is_left_unused():
             {"slurm": SITE_SETTINGS},
         ]
     )
-    assert set(known_keys(Study)) - set(used) == set()
+    assert {key.path for key in keys(Study)} - set(used) == set()
 
 
 @pytest.mark.parametrize("settings", PASSED_ON)
@@ -131,15 +132,14 @@ def test_nets_of_one_size_are_compared_by_name_and_to_the_error_asked(folder):
         "EVERY = 999\ndef measure(now): return {'links': len(now.spans)}"
     )
     assert "warning" not in succeed(folder, **OWN_NETS)
-    assert {run["links"] for run in read_csv(folder / "nets/provenance.csv")} == {4, 8}
-    table = read_csv(folder / "nets/tension.csv")
-    intact = {row["network"][:6]: row["tension"] for row in select(table, p=1)}
+    runs, table = (read_table(folder / f"nets/{name}.csv") for name in ("provenance", "tension"))
+    assert set(runs.links) == {4, 8} and set(runs.ranks) == {2}
+    intact = {row.network[:6]: row.tension for row in table.query("p == 1").itertuples()}
     assert len(table) == 6 and intact["custom"] > 1.3 * intact["one.js"] != intact["two.js"]
-    assert max(row["relative_error"] for row in table) <= OWN_NETS["relative_error"]
-    plotted = read_csv(folder / "nets/figures/tension_square.csv")
-    assert {row["series"] for row in plotted} == {"simulation"}  # no lattice's theory
+    assert table.relative_error.max() <= OWN_NETS["relative_error"]
+    plotted = read_table(folder / "nets/figures/tension_square.csv")
+    assert set(plotted.series) == {"simulation"}  # no lattice's theory
     assert all("launched:" in log.read_text() for log in folder.glob("nets/logs/runs/*"))
-    assert {run["ranks"] for run in read_csv(folder / "nets/provenance.csv")} == {2}
 
 
 def test_cells_overlays_fits_and_sweeps(folder):
@@ -148,30 +148,30 @@ def test_cells_overlays_fits_and_sweeps(folder):
     (folder / "from-zero.csv").write_text("ATP (mM),rms (nm)\n0,20\n1,30\n")
     log = succeed(folder, **AGAINST_DATA)
 
-    def table(name, **wanted):
-        return select(read_csv(folder / f"results/{name}.csv"), **wanted)
+    def table(name):
+        return read_table(folder / f"results/{name}.csv")
 
+    def measured(name):
+        return list(table(f"figures/{name}").query("series == 'measured'").relative)
+
+    fitted = table("fits").set_index(["fit", "parameter"]).value
     for kind, (_, truth) in FITS.items():
-        rows = table("fits", fit=kind.replace(" ", "_"))
-        found = {name: select(rows, parameter=name)[0]["value"] for name in truth}
+        found = {name: fitted[kind.replace(" ", "_"), name] for name in truth}
         assert found == pytest.approx(truth, rel=1e-3)
-    assert table("figures/intact_spectrum", series="measured")[0]["relative"] == 0.5
-    assert table("figures/atp", series="measured")[1]["relative"] == 1.5
-    assert len(table("figures/viscosity", series="measured")) == 3
-    assert [table("figures/atp", series=f"{s} limit")[0]["n_c"] for s in ("slow", "fast")] == [
-        0.4,
-        0.3,
-    ]
+    assert measured("intact_spectrum") == [0.5] and measured("atp") == [1, 1.5]
+    assert len(measured("viscosity")) == 3
+    n_c = table("figures/atp").groupby("series").n_c.first()
+    assert (n_c["slow limit"], n_c["fast limit"]) == (0.4, 0.3)
     cell = rbc_mpi.load_case(next(folder.glob("results/cases/hexagonal-4x6-fsbd-*")))
     assert (cell.membrane.tension, cell.links.p, cell.links.rate) == (200, 0.5, 500)
 
     # One table under both conventions: taken as two-sided, it gives half the tension.
-    one, two = (table("fits", fit=s, parameter="tension")[0]["value"] for s in ("one", "two"))
+    one, two = fitted["one", "tension"], fitted["two", "tension"]
     assert two == pytest.approx(one / 2, rel=1e-3)
-    as_given, other = table("atp_comparison")[-2:]
-    assert other["value"] / as_given["value"] == pytest.approx(two / one, rel=1e-3)
+    as_given, other = table("atp_comparison").value[-2:]
+    assert other / as_given == pytest.approx(two / one, rel=1e-3)
 
-    over_zero, over_bare = table("figures/sweep_bare")
-    assert over_zero["relative_tension"] is None and "reference's tension is zero" in log
+    over_zero, over_bare = table("figures/sweep_bare").to_dict("records")
+    assert math.isnan(over_zero["relative_tension"]) and "reference's tension is zero" in log
     assert rbc_mpi.load(folder / over_bare["file"]).case.membrane.kappa == 9
     assert over_bare["relative_tension"] == pytest.approx(over_bare["tension"] / 50, rel=1e-4)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from rbc_mpi import InputError, theory
-from rbc_mpi.paper.mechanics.measured import MEASURES
+from rbc_mpi.paper.measured import MEASURES
 from rbc_mpi.settings.reader import Document, read_document
 from rbc_mpi.settings.schema import validate
 from rbc_mpi.settings.units import to_number
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
-from rbc_mpi.tables import column, read_csv, select
+from rbc_mpi.tables import read_table
 from tests.study.running import succeed
 from tests.support import ROOT, agree, cli
 
@@ -50,7 +50,7 @@ def test_a_user_adds_rivals_and_sweeps_the_moduli(tmp_path):
     assert cli("init", tmp_path).returncode == 0
     succeed(tmp_path, **MECHANICS)
     made = tmp_path / "results/figures"
-    bare, intact, square, buckled = read_csv(made / "scorecard.csv")
+    bare, intact, square, buckled = read_table(made / "scorecard.csv").to_dict("records")
     assert (bare["rival"], bare["membrane.tension"], bare["met"]) == ("mine", 120, 1)
     assert bare["flicker_tension"] == pytest.approx(120, abs=0.01)
     assert [bare[f"{name}_meets"] for name in MEASURES] == ["yes", "no", "no", "no"]
@@ -63,15 +63,16 @@ def test_a_user_adds_rivals_and_sweeps_the_moduli(tmp_path):
     shear = [square[f"{kind}shear_modulus"] for kind in ("axial_", "diagonal_", "")]
     assert shear == pytest.approx([875, 350, 612.5], rel=0.01)  # (μ + τ)/2, τ and their mean
     assert square["shear_modulus_meets"] == "yes"  # which neither of the two would
-    assert buckled["shear_modulus"] is None and "the sheet buckles" in buckled["reason"]
+    assert np.isnan(buckled["shear_modulus"]) and "the sheet buckles" in buckled["reason"]
 
-    (swept,) = read_csv(made / "sweep_moduli.csv")
+    (swept,) = read_table(made / "sweep_moduli.csv").to_dict("records")
     assert swept["shear_modulus"] == pytest.approx(theory.lattice_tension("hex", 500), rel=0.01)
+    without_atp = read_table(made / "atp_transient.csv").query("atp == 0")
     for name, rate in [("the paper's slow fit", 17.24), ("the paper's fast fit", 917)]:
-        rows = select(read_csv(made / "atp_transient.csv"), series=name, atp=0)
+        rows = without_atp[without_atp.series == name]
         start = 0.1724 if "slow" in name else 0.084
-        expected = 1 - (1 - start) * np.exp(-rate * column(rows, "time"))
-        assert agree(column(rows, "p"), column(rows, "p_error"), expected, 0.005, replicas=12)
+        expected = 1 - (1 - start) * np.exp(-rate * rows.time)
+        assert agree(rows.p, rows.p_error, expected, 0.005, replicas=12)
     assert {"scorecard.png", "atp_transient.png"} <= {path.name for path in made.iterdir()}
 
 
@@ -83,10 +84,13 @@ def test_the_figures_of_a_curved_patch(tmp_path):
     cell = {"radius": 2, "length": 3, "tau_cd": 0.1}
     succeed(tmp_path, figures=figures, k_d=[], frozen_scales=[], cell=cell, relative_error=0.006)
     made = tmp_path / "results/figures"
-    for row in select(read_csv(made / "curved_heating.csv"), series="half intact", frequency=20):
+    heating = read_table(made / "curved_heating.csv")
+    for row in heating.query("series == 'half intact' and frequency == 20").to_dict("records"):
         energy = row["effective_energy"], row["effective_energy_error"]
         assert agree(*energy, 1, 0.02, replicas=16) == (row["curvature"] == 0)
-    assert len(read_csv(made / "curved_viscosity.csv")) == 20 and len(list(made.glob("*.png"))) == 2
+    assert (
+        len(read_table(made / "curved_viscosity.csv")) == 20 and len(list(made.glob("*.png"))) == 2
+    )
 
 
 @pytest.mark.quick

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rbc_mpi.tables import column, read_csv, select
+from rbc_mpi.tables import read_table
 from tests.study.running import SNAKEMAKE, finish, succeed
 from tests.support import agree, cli
 
@@ -17,12 +17,12 @@ def test_each_model_can_be_swept_and_a_negative_tension_is_drawn(tmp_path):
     ]
     succeed(tmp_path, links={"push": 60}, k_d=[], sweeps=sweeps, relative_error=0.02)
     made = tmp_path / "results/figures"
-    balanced, driven = read_csv(made / "sweep_drive.csv")
+    balanced, driven = read_table(made / "sweep_drive.csv").to_dict("records")
     for row, passes in [(balanced, True), (driven, False)]:  # 0.001 false alarms
         assert agree(row["dissipation"], row["dissipation_error"], 0) == passes
-    assert read_csv(made / "sweep_bell_length.csv")[0]["p"] < 0.88
-    assert read_csv(made / "sweep_push.csv")[0]["tension"] < driven["tension"] - 100
-    assert read_csv(tmp_path / "results/tension.csv")[0]["relative"] < 0
+    assert read_table(made / "sweep_bell_length.csv").p[0] < 0.88
+    assert read_table(made / "sweep_push.csv").tension[0] < driven["tension"] - 100
+    assert read_table(tmp_path / "results/tension.csv").relative[0] < 0
     assert (made / "tension_square.png").exists()
 
 
@@ -37,17 +37,13 @@ def test_the_worked_study_in_a_tiny_cell(tmp_path):
     assert done.returncode == 0, done.stderr[-3000:]
     made = tmp_path / "results/activity/figures"
     assert len(list(made.glob("*.png"))) == 3
-    half = select(read_csv(made / "dissipation.csv"), series="half intact")[2:]
-    assert np.all(np.diff(column(half, "work_per_cycle")) < 0)
-    energies = read_csv(made / "effective_energy.csv")
-    breaking, pushing = (select(energies, series=name)[0] for name in ("breaking", "pushing"))
-    assert breaking["rms_height"] == pushing["rms_height"] and pushing["push"] > 0
-    drops = read_csv(made / "viscosity_effect.csv")
-    (direct,) = select(drops, series="thicker fluid")
-    (scaled,) = select(drops, series="faster links", factor=10, rate=direct["rate"])
-    assert agree(
-        direct["drop"],
-        np.hypot(direct["drop_error"], scaled["drop_error"]),
-        scaled["drop"],
-        replicas=8,
-    )
+    half = read_table(made / "dissipation.csv").query("series == 'half intact'")[2:]
+    assert np.all(np.diff(half.work_per_cycle) < 0)
+    energies = read_table(made / "effective_energy.csv").groupby("series").first()
+    breaking, pushing = energies.loc["breaking"], energies.loc["pushing"]
+    assert breaking.rms_height == pushing.rms_height and pushing.push > 0
+    drops = read_table(made / "viscosity_effect.csv").query("factor == 10")
+    (direct,) = drops.query("series == 'thicker fluid'").itertuples()
+    (scaled,) = drops[(drops.series == "faster links") & (drops.rate == direct.rate)].itertuples()
+    error = np.hypot(direct.drop_error, scaled.drop_error)
+    assert agree(direct.drop, error, scaled.drop, replicas=8)

@@ -16,7 +16,7 @@ from rbc_mpi.fitting.synthetic import SyntheticCell
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.products import products_of
 from rbc_mpi.study.settings import Study
-from rbc_mpi.tables import from_columns, read_csv, select, to_csv
+from rbc_mpi.tables import read_table, stack, to_csv
 from rbc_mpi.workflow.report import contents
 from tests.study.running import TINY, succeed
 from tests.support import ROOT, cli
@@ -50,9 +50,10 @@ def test_an_awkward_sheet_through_the_workflow(tmp_path, movie):
     assert said.index("'frame interval' is no setting") < said.index("rule cell")
     assert said.count("no installed font has") == 1
 
-    first, second, failed, bounded = cells = read_csv(out / "cells.csv")
-    assert [cell["sample"] for cell in cells] == [row.split(",")[0] for row in rows[1:]]
-    assert [cell["condition"] for cell in cells] == ["</script>", "NA", "NA", "$x^$"]
+    cells = read_table(out / "cells.csv")
+    first, second, failed, bounded = cells.to_dict("records")
+    assert list(cells["sample"]) == [row.split(",")[0] for row in rows[1:]]
+    assert list(cells.condition) == ["</script>", "NA", "NA", "$x^$"]
     alone = cli(
         "fit",
         "movie",
@@ -65,19 +66,19 @@ def test_an_awkward_sheet_through_the_workflow(tmp_path, movie):
     assert (first["=1+1"], first["Donor ID"], first["donor_id"]) == ("=A1", "007", "007")
     assert not re.search("(?m)(^|,)=", (out / "cells.csv").read_text())
     assert (failed["status"], failed["sheet_status"]) == ("failed", "old")
-    assert (failed["kappa"], failed["sheet_kappa"]) == (None, 5)
-    assert (bounded["kappa"], bounded["kappa_bound"]) == (None, "no bound")
-    compared = select(read_csv(out / "conditions.csv"), parameter="kappa")
-    assert [row["cells"] for row in compared] == [1, 1, 0]
-    assert compared[2]["bounds"] == "細胞: no bound"
-    (row,) = select(read_csv(out / "fits.csv"), parameter="kappa")
-    assert {row[key] for key in ("value", "error", "si_value", "si_error")} == {None}
+    assert np.isnan(failed["kappa"]) and failed["sheet_kappa"] == 5
+    assert np.isnan(bounded["kappa"]) and bounded["kappa_bound"] == "no bound"
+    compared = read_table(out / "conditions.csv").query("parameter == 'kappa'")
+    assert list(compared.cells) == [1, 1, 0] and compared.bounds[2] == "細胞: no bound"
+    row = read_table(out / "fits.csv").set_index("parameter").loc["kappa"]
+    assert row[["value", "error", "si_value", "si_error"]].isna().all()
     assert (row["bound"], row["low_95"]) == ("no bound", 0)
 
     succeed(tmp_path, "--report=report.html", **study)
     page = (tmp_path / "report.html").read_text()
     scripts = dict(re.findall(r'(?s)<script id="([\w-]+)">\s*var \w+ = (.*?);?\s*</script>', page))
-    assert len(select(json.loads(scripts["results"]).values(), mime_type="image/png")) == 6
+    types = [one["mime_type"] for one in json.loads(scripts["results"]).values()]
+    assert types.count("image/png") == 6
     assert not any("<script" in scripts[name] for name in ("results", "workflow-desc"))
     front = json.loads(scripts["workflow-desc"])
     assert "kappa not determined (no bound)" in front and "frame interval" in front
@@ -108,7 +109,7 @@ def test_any_failure_of_a_cell_is_its_status(tmp_path, movie, monkeypatch, metho
 def test_a_condition_of_bounds_is_no_reference():
     cells = [{"sample": "s", "condition": "a", "kappa_bound": "above 12 kT"}]
     cells += [{"condition": c, "kappa": k, "kappa_error": 1} for c, k in [("b", 5), ("c", 7)]]
-    first, _, last = compare(cells)
+    first, _, last = compare(stack(cells))
     assert first["bounds"] == "s: above 12 kT" and "mean" not in first
     assert (last["reference"], last["difference"]) == ("b", 2)
 
@@ -121,10 +122,10 @@ def test_an_undetermined_tension_gives_no_ratio(tmp_path):
     row = {"parameter": "tension", "value": None, "error": None, "determined": False}
     rows = [row | {"fit": "depleted", "bound": "above 12 kT/µm²"}]
     rows += [row | {"fit": "normal", "value": 900, "error": 40, "determined": True}]
-    spectrum = from_columns(series="data", x=np.arange(1, 9), y=1.0, residual=0.1)
-    tables = {"fits": rows, "fit_normal": spectrum, "fit_depleted": spectrum}
+    spectrum = stack([{"series": "data", "x": np.arange(1, 9), "y": 1.0, "residual": 0.1}])
+    tables = {"fits": stack(rows), "fit_normal": spectrum, "fit_depleted": spectrum}
     table = products_of(study)["atp_comparison"].table(Inputs(study, {}, tables))
-    (tmp_path / "atp_comparison.csv").write_text(to_csv(table))
+    (tmp_path / "atp_comparison.csv").write_text(to_csv(stack(table)))
     shown = [row for row in contents(study)["findings"] if "tension" in row["finding"]]
     assert [row["value"] for row in shown] == ["not determined"] * 3
     assert all("above 12 kT/µm²" in row["remark"] for row in shown[:2])

@@ -9,7 +9,7 @@ from scipy import stats
 from rbc_mpi import InputError, theory
 from rbc_mpi.cells.sheet import read_samples
 from rbc_mpi.cells.tables import compare
-from rbc_mpi.tables import column, from_columns, read_csv, select
+from rbc_mpi.tables import read_table, stack
 from tests.fitting.checks import table
 from tests.study.running import SNAKEMAKE, finish, succeed
 from tests.support import agree, cli
@@ -25,11 +25,9 @@ def test_the_worked_example_with_a_damaged_and_a_missing_file(tmp_path):
     (data / "synthetic_taut_5.npz").rename(tmp_path / "later.npz")
     done = finish(tmp_path, EXAMPLE)
     assert done.returncode == 0 and "synthetic_slack_2 is not fitted" in done.stderr, done.stderr
-    failed = select(read_csv(out / "cells.csv"), status="failed")
-    assert "damaged" in failed[0]["warnings"] and "No such file" in failed[1]["warnings"]
-    assert column(
-        select(read_csv(out / "conditions.csv"), parameter="kappa"), "cells"
-    ).tolist() == [4, 4]
+    damaged, missing = read_table(out / "cells.csv").query("status == 'failed'").warnings
+    assert "damaged" in damaged and "No such file" in missing
+    assert list(read_table(out / "conditions.csv").query("parameter == 'kappa'").cells) == [4, 4]
     assert not (out / "runs").exists()
 
     (data / "synthetic_slack_2.npz").write_bytes(whole)
@@ -39,26 +37,27 @@ def test_the_worked_example_with_a_damaged_and_a_missing_file(tmp_path):
         "slack_2",
         "taut_5",
     ]
-    cells, truth = read_csv(out / "cells.csv"), read_csv(data / "truth.csv")
+    cells, truth = read_table(out / "cells.csv"), read_table(data / "truth.csv")
     for name in ("kappa", "tension", "inside_viscosity"):  # 0.001 false alarms each
-        found = column(cells, name), column(cells, f"{name}_error")
-        assert agree(*found, column(truth, name)) and not agree(*found, 1.4 * column(truth, name))
-    (change,) = select(read_csv(out / "conditions.csv"), parameter="tension", condition="taut")
+        found = cells[name], cells[f"{name}_error"]
+        assert agree(*found, truth[name]) and not agree(*found, 1.4 * truth[name])
+    means = read_table(out / "conditions.csv").set_index(["parameter", "condition"])
+    change = means.loc["tension", "taut"]
     assert change["difference_low_95"] > 150 and change["reference"] == "slack"
-    assert read_csv(out / "figures/by_condition.csv")[0]["label"] == "Synthetic cells"
+    assert read_table(out / "figures/by_condition.csv").label[0] == "Synthetic cells"
     assert finish(tmp_path, [*EXAMPLE, "--report=report.html"]).returncode == 0
 
 
 @pytest.mark.quick
 def test_the_cell_is_the_unit_of_scatter():
     one, two = np.random.default_rng(0).normal([[50], [60]], [[3], [9]], (2, 7))
-    cells = from_columns(condition="a", kappa=one, kappa_error=np.geomspace(0.01, 1, 7))
-    cells += from_columns(condition="b", kappa=two[:5], kappa_error=0.1)
-    cells += [
+    cells = [
+        {"condition": "a", "kappa": one, "kappa_error": np.geomspace(0.01, 1, 7)},
+        {"condition": "b", "kappa": two[:5], "kappa_error": 0.1},
         {"condition": "b", "status": "failed"},
         {"condition": "c", "kappa": 9, "kappa_error": 1},
     ]
-    first, second, alone = compare(cells)
+    first, second, alone = compare(stack(cells))
     welch = stats.ttest_ind(two[:5], one, equal_var=False)
     assert (first["mean"], first["mean_error"]) == pytest.approx((one.mean(), stats.sem(one)))
     assert second["p_value"] == pytest.approx(welch.pvalue) and second["left_out"] == 1
@@ -98,9 +97,9 @@ def test_a_fit_through_the_studys_own_curves_waits_for_them(tmp_path):
     planned = succeed(tmp_path, "--dry-run", "results/fits.csv", **study, fits=fits)
     assert "rule simulate" in planned and "results/tension.csv" in planned
     succeed(tmp_path, "results/tension.csv", **study, fits=fits)
-    tension = column(read_csv(tmp_path / "results/tension.csv"), "tension")[::-1]
+    tension = read_table(tmp_path / "results/tension.csv").tension.to_numpy()[::-1]
     heights = theory.rms_height_sum(150 + tension, 4.8, 7)
     table(tmp_path, "ATP (mM),rms (um)", [0, 0.25, 1], heights, name="atp.csv")
     succeed(tmp_path, **study, fits=fits)
-    found = read_csv(tmp_path / "results/fits.csv")
-    assert column(found, "value") == pytest.approx([0.5, 150], rel=2e-3) and found[1]["error"] > 0.5
+    found = read_table(tmp_path / "results/fits.csv")
+    assert list(found.value) == pytest.approx([0.5, 150], rel=2e-3) and found.error[1] > 0.5

@@ -1,19 +1,19 @@
 """Numbers that the study's tables work out: verdicts, and the strip's height."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.paper import verdicts
-from rbc_mpi.paper.cell_patch import height_from_strip
-from rbc_mpi.paper.verdicts.rules import Claim
+from rbc_mpi.paper.cell import height_from_strip
+from rbc_mpi.paper.verdicts import Claim, verdict_rows
 from rbc_mpi.settings.reader import read_document
 from rbc_mpi.settings.schema import validate
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study
-from rbc_mpi.tables import from_columns, select
+from rbc_mpi.tables import stack
 from tests.support import FALSE_ALARM, ROOT, agree
 
 PAPER = validate(Study, read_document(ROOT / "config/config.yaml"))
@@ -43,7 +43,7 @@ def tables_of_the_papers_world():
 
     def rows(*names, **columns):
         doubts = {f"{name}_{kind}": 1e-4 for name in names for kind in ("error", "bias")}
-        return from_columns(**columns, **doubts)
+        return [columns | doubts]
 
     p, tension, spectrum = np.array([0.2, 0.4, 0.8]), [], []
     for lattice, intact, count in [("square", 750, 8), ("hexagonal", 1300, 12)]:
@@ -60,9 +60,9 @@ def tables_of_the_papers_world():
     speeds = {"rate": [400, 4000, 400, 400], "relative": [0.4, 0.5, 0.5, 0.4]}
     speeds |= {"diffusion_factor": [1, 1, 1, 0.1], "viscosity_factor": [1, 1, 10, 1]}
     fluids = {"relative": [1, 0.8], "tension": 200, "rms_height": 0.04}
-    return {
+    parts = {
         "tension": tension,
-        "tension_bias": [{"relative_bias": row["relative_bias"]} for row in tension],
+        "tension_bias": tension,
         "intact_spectrum": spectrum,
         "convergence": rows("tension", **trials, p=1, tension=1300),
         "theories": rows("ratio", series="tension", **waves, ratio=[1, 1.2])
@@ -78,12 +78,11 @@ def tables_of_the_papers_world():
             for row in rows("relative", "tension", series=route, diffusion=law, **fluids)
         ],
     }
+    return {name: stack(table) for name, table in parts.items()}
 
 
 def verdicts_of(tables):
-    return {
-        row["claim"]: row for row in verdicts.products(PAPER)[0].table(Inputs(PAPER, {}, tables))
-    }
+    return {row["claim"]: row for row in verdict_rows(Inputs(PAPER, {}, tables))}
 
 
 @pytest.mark.quick
@@ -145,8 +144,10 @@ def test_only_the_papers_own_arithmetic_can_fail_in_its_own_world():
 def test_one_number_turns_one_verdict(table, where, change, claim, ours):
     tables = tables_of_the_papers_world()
     before = verdicts_of(tables)
-    (row,) = select(tables[table], **where)
-    row.update(change)
+    chosen = (tables[table][list(where)] == pd.Series(where)).all(axis="columns")
+    ((name, value),) = change.items()
+    assert chosen.sum() == 1
+    tables[table][name] = np.where(chosen, value, tables[table][name])
     (turned,) = (
         v for text, v in verdicts_of(tables).items() if v["agrees"] != before[text]["agrees"]
     )

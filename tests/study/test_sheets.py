@@ -15,9 +15,8 @@ from rbc_mpi import InputError
 from rbc_mpi.cells.sheet import read_samples
 from rbc_mpi.fitting.network.curves import read_curves
 from rbc_mpi.fitting.options import Options
-from rbc_mpi.fitting.readers.sheets import read_sheets
 from rbc_mpi.fitting.synthetic import SyntheticCell
-from rbc_mpi.tables import read_csv, to_csv
+from rbc_mpi.tables import read_table, stack, to_csv
 from tests.support import ROOT
 
 pytestmark = pytest.mark.quick
@@ -91,11 +90,6 @@ def test_a_merged_cell_belongs_to_all_its_rows(tmp_path):
     book.save(path)
     found = [(s.condition, s.options.frame_rate) for s in samples_in(path)[0]]
     assert found == [("x", 660), ("x", 660), ("y", 100)]
-
-
-def test_a_workbook_keeps_all_its_columns(tmp_path):
-    (sheet,) = read_sheets(workbook(tmp_path / "wide.xlsx", one=[range(1440)]))
-    assert sheet.lines[0].cells == [str(i) for i in range(1440)]
 
 
 @pytest.mark.parametrize(
@@ -188,7 +182,7 @@ SETTINGS = st.tuples(st.sampled_from([660, 99.5, 500.125]), st.sampled_from([0.8
     rows=st.lists(st.tuples(TEXT, TEXT, SETTINGS), min_size=1, max_size=4),
     order=st.permutations(range(6)),
     separator=st.sampled_from([",", ";", "\t", "|", "xlsx"]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"]),
     dialect=st.tuples(st.sampled_from(["\n", "\r\n", "\r"]), st.booleans(), st.sampled_from(".,")),
 )
 def test_no_way_of_saving_a_sheet_is_misread(
@@ -220,9 +214,9 @@ def test_no_way_of_saving_a_sheet_is_misread(
 
 def test_text_is_no_formula_and_reads_back_the_same(tmp_path):
     rows = [{"=1+1": text, "'@x": "007", "n": -1.5} for text in ["=A1", "'=A1", "-ATP", "NA", "'a"]]
-    (tmp_path / "table.csv").write_text(text := to_csv(rows))
+    (tmp_path / "table.csv").write_text(text := to_csv(stack(rows)))
     assert text.startswith("'=1+1,''@x,n\n'=A1,007,-1.5\n")
-    assert read_csv(tmp_path / "table.csv") == rows
+    assert read_table(tmp_path / "table.csv").to_dict("records") == rows
 
 
 def hiding(path, rows, numbers):

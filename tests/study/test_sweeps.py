@@ -9,7 +9,7 @@ from rbc_mpi.settings.schema import validate
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from rbc_mpi.study.sweeps import draw
-from rbc_mpi.tables import column, distinct, read_csv, select
+from rbc_mpi.tables import read_table
 from tests.study.running import snakemake, succeed
 from tests.support import agree, cli
 
@@ -44,38 +44,39 @@ def study(tmp_path_factory):
 
 def table_of(study, name):
     assert (study[0] / f"results/figures/sweep_{name}.png").exists()
-    return read_csv(study[0] / f"results/figures/sweep_{name}.csv")
+    return read_table(study[0] / f"results/figures/sweep_{name}.csv")
 
 
 def test_the_rows_and_the_figure_show_what_a_schedule_does(study):
     """p falls at the rate k_c + k_d, with 0.001 false alarms. The control is the other rate."""
     table = table_of(study, "schedules")
     shares, heights = draw(table).axes
-    for index, schedule in enumerate(distinct(table, "links.schedule")):
-        rows = select(table, **{"links.schedule": schedule})
-        assert column(rows, "time").tolist() == TIMES and set(column(rows, "initial_p")) == {1}
+    for index, (_, rows) in enumerate(table.groupby("links.schedule", sort=False)):
+        assert rows.time.tolist() == TIMES and set(rows.initial_p) == {1}
         for rate in RATES:
             exact = 0.2 + 0.8 * np.exp(-rate / 0.8 * np.array(TIMES))
-            fits = agree(column(rows, "p"), column(rows, "p_error"), exact, 0.01)
+            fits = agree(rows.p, rows.p_error, exact, 0.01)
             assert fits == (rate == RATES[index])
         for axes, name in [(shares, "p"), (heights, "relative_rms_height")]:
-            assert np.array_equal(axes.containers[index][0].get_ydata(), column(rows, name))
-    first, _, last = column(rows, "relative_rms_height")
+            assert np.array_equal(axes.containers[index][0].get_ydata(), rows[name])
+    first, _, last = rows.relative_rms_height
     assert abs(first - 1) < 0.04 < last - 1
 
 
 def test_a_point_that_buckles_is_named_and_left_empty(study):
-    *made, buckled = table = table_of(study, "buckling")
-    assert made[0]["tension"] > made[1]["tension"] > 0 and made[0]["reason"] is None
-    assert (buckled["links.rest_length"], buckled["tension"], buckled["job"]) == (0.2, None, None)
+    table = table_of(study, "buckling")
+    *made, buckled = table.to_dict("records")
+    assert made[0]["tension"] > made[1]["tension"] > 0 and made[0]["reason"] == ""
+    assert (buckled["links.rest_length"], buckled["job"]) == (0.2, "")
+    assert np.isnan(buckled["tension"])
     assert "the sheet buckles" in buckled["reason"]
     assert "warning: sweep buckling: at links.rest_length = 0.2 µm" in study[1]
     assert draw(table).get_suptitle() == "No result at links.rest_length = 0.2 µm"
 
 
 def test_a_run_that_blows_up_costs_only_its_point(study):
-    wild, tame = table_of(study, "steps")
-    assert wild["tension"] is None and "went non-finite" in wild["reason"] and tame["tension"] > 0
+    wild, tame = table_of(study, "steps").to_dict("records")
+    assert np.isnan(wild["tension"]) and "went non-finite" in wild["reason"] and tame["tension"] > 0
     assert "warning: sweep steps: at wild" in study[1]
     assert "1 failed" in cli("status", cwd=study[0]).stdout
 
