@@ -29,8 +29,8 @@ def _in_the_cell(study: Study, **changes: Any) -> Case:
     return study.case(study.box(study.lattice), membrane={"tension": study.cell.tension}, **changes)
 
 
-DISSIPATION_CAPTION = (
-    "The {} net under the cell's bare tension. (a) The dissipation. The grey line is about "
+COST_CAPTION = (
+    "The {lattice} net under the cell's bare tension. (a) The dissipation. The grey line is about "
     "what the abstract of Di Terlizzi et al.'s preprint (arXiv:2302.08565v1) gives for red cells. "
     "(b) The work that one link's breaking and rejoining does on the net. The grey line is about "
     "what one ATP gives."
@@ -38,7 +38,7 @@ DISSIPATION_CAPTION = (
 ONE_ATP = 20.0  # kT
 
 
-def _dissipation_cases(study: Study) -> dict[tuple[str, float], Case]:
+def _cost_cases(study: Study) -> dict[tuple[str, float], Case]:
     found, fit = {}, cell.cell_links(study, study.cell.tau_cd)["p"]
     nets = {"the paper's fit": {"p": fit}, "half intact": {"p": 0.5}, "weak links": cell.WEAK_LINKS}
     for name, links in nets.items():
@@ -52,14 +52,14 @@ def _dissipation_cases(study: Study) -> dict[tuple[str, float], Case]:
     return found
 
 
-def _dissipation_table(inputs: Inputs) -> Iterator[Row]:
+def _cost_table(inputs: Inputs) -> Iterator[Row]:
     for (name, rate), result in inputs.results.items():
         links = result.case.links
         found = with_errors(result.summary(), "dissipation", "work_per_cycle", "tension")
         yield {"series": name, "p": links.p, "weak": links.weak, "rate": rate, **found}
 
 
-def _draw_dissipation(table: Table) -> "style.Figure":
+def _draw_cost(table: Table) -> "style.Figure":
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2)
     measured = MEASURES["dissipation"].value
     panels = [
@@ -77,7 +77,7 @@ def _draw_dissipation(table: Table) -> "style.Figure":
 
 
 ENERGY_CAPTION = (
-    "The {} net under the cell's bare tension, with half the links switched at any time and "
+    "The {lattice} net under the cell's bare tension, with half the links switched at any time and "
     "k_c + k_d = 100 /s. In the paper's mechanism they break. In the other they stay whole and "
     "push, just hard enough for the same rms height. The effective energy of (a) the longest mode "
     "and (b) one point's height, where it is known to 20%. (c) The size of the mode's response."
@@ -254,7 +254,7 @@ def _draw_drop(table: Table) -> "style.Figure":
 
 
 TRANSIENT_CAPTION = (
-    "The {} net in its box of about 1 µm, under the cell's bare tension. ATP is removed at "
+    "The {lattice} net in its box of about 1 µm, under the cell's bare tension. ATP is removed at "
     "the first grey line, which stops the breaking, and is given back at the second. Above is the "
     "rms height, and below the share of intact links. Lines join the points."
 )
@@ -301,11 +301,10 @@ def _draw_transient(table: Table) -> "style.Figure":
 
 def products(study: Study) -> Iterator[Product]:
     extra = partial(Product, made="on request")
-    caption = DISSIPATION_CAPTION.format(study.lattice)
-    yield extra("dissipation", _dissipation_table, caption, _draw_dissipation, _dissipation_cases)
-    caption = ENERGY_CAPTION.format(study.lattice)
-    yield extra("effective_energy", _energy_table, caption, _draw_energy, _energy_cases)
-    drop = _drop_table, DROP_CAPTION, _draw_drop, _drop_cases
-    yield extra("viscosity_effect", *drop, gaussian_theory=True, only_for="hexagonal")
-    caption = TRANSIENT_CAPTION.format(study.lattice)
-    yield Product("atp_transient", _transient_table, caption, _draw_transient, _transient_cases)
+    yield extra("dissipation", _cost_table, COST_CAPTION, _draw_cost, _cost_cases)
+    yield extra("effective_energy", _energy_table, ENERGY_CAPTION, _draw_energy, _energy_cases)
+    hexagonal = partial(extra, gaussian_theory=True, only_for="hexagonal")
+    yield hexagonal("viscosity_effect", _drop_table, DROP_CAPTION, _draw_drop, _drop_cases)
+    yield Product(
+        "atp_transient", _transient_table, TRANSIENT_CAPTION, _draw_transient, _transient_cases
+    )

@@ -91,7 +91,7 @@ def _draw_atp(table: Table) -> "style.Figure":
     return figure
 
 
-VISCOSITY_CAPTION = (
+FLUID_CAPTION = (
     "The rms height over a decade of viscosity with slowly switching links, from the whole patch "
     "and by the paper's route through a strip 1 µm wide. (a) The anchors' D is fixed, and the runs "
     "share their random numbers, which the errors allow for. (b) D falls as 1/η. Lines join the "
@@ -105,7 +105,7 @@ TITLES = {"fixed": "$D$ fixed", "scaled": r"$D \propto 1/\eta$"}
 ROUTES = {"patch": "whole patch", "strip": r"strip, then the sum over $\sigma(k)$"}
 
 
-def _viscosity_cases(study: Study) -> dict[tuple[str, str, int], Case]:
+def _fluid_cases(study: Study) -> dict[tuple[str, str, int], Case]:
     links = cell_links(study, study.cell.tau_cd)
     found: dict[tuple[str, str, int], Case] = {}
     # The strip's σ(k) is the noisier, and it is only the detour.
@@ -127,7 +127,7 @@ def _log_height(route: str, length: float, result: "Result") -> float:
     return math.log(strip_height(result, length) if route == "strip" else result.rms_height)
 
 
-def _viscosity_table(inputs: Inputs) -> Iterator[Row]:
+def _fluid_table(inputs: Inputs) -> Iterator[Row]:
     length = inputs.study.cell.length
     for (route, law, factor), result in inputs.results.items():
         height = result.rms_height, result.rms_height_error
@@ -145,7 +145,7 @@ def _viscosity_table(inputs: Inputs) -> Iterator[Row]:
         yield row | {"relative": value, "relative_error": error} | tension_columns(result)
 
 
-def _draw_viscosity(table: Table) -> "style.Figure":
+def _draw_fluid(table: Table) -> "style.Figure":
     table = table.assign(fluidity=1 / table.viscosity)
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, sharey=True)
     for one, (law, title) in zip(axes, TITLES.items(), strict=True):
@@ -227,8 +227,9 @@ def products(study: Study) -> Iterator[Product]:
         "atp", _atp_table, ATP_CAPTION, _draw_atp, needs=("tension",), gaussian_theory=True
     )
     yield with_overlay(atp, study, "atp", "Tuvia et al. (1998)")
-    parts = _viscosity_table, VISCOSITY_CAPTION, _draw_viscosity, _viscosity_cases
-    viscosity = hexagonal("viscosity", *parts, pairs=True)
+    viscosity = hexagonal(
+        "viscosity", _fluid_table, FLUID_CAPTION, _draw_fluid, _fluid_cases, pairs=True
+    )
     yield with_overlay(viscosity, study, "viscosity", "Tuvia et al. (1997)")
 
     kinds = {options.name: options.kind for options in study.fits if not options.fix}

@@ -55,13 +55,17 @@ MEASURES = {
     # The range also holds the 1.48 of Betz et al.'s spectra, which atp_comparison.csv gives.
     "atp_effect": Measured(
         "rms height with ATP\nover that without",
-        *(1.4, 1.3, 1.6),
-        "Monzel and Sengupta, J. Phys. D 49, 243002 (2016)",
+        value=1.4,
+        low=1.3,
+        high=1.6,
+        source="Monzel and Sengupta, J. Phys. D 49, 243002 (2016)",
     ),
     "dissipation": Measured(  # it is given as an order of magnitude
         "dissipation\n($k_BT$ / s µm$^2$)",
-        *(1e4, 1e4 / 3, 1e4 * 3),
-        "Di Terlizzi et al., the abstract of the preprint arXiv:2302.08565v1",
+        value=1e4,
+        low=1e4 / 3,
+        high=1e4 * 3,
+        source="Di Terlizzi et al., the abstract of the preprint arXiv:2302.08565v1",
     ),
 }
 

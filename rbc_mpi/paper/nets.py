@@ -5,6 +5,7 @@ the paper's, so that the spline distorts none of the paper's waves.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -134,12 +135,10 @@ OVER_FREE = r"$\langle|h_k|^2\rangle\,/\,\langle|h_k|^2\rangle_\mathrm{free}$"
 SWEEPS = 2500  # for each replica of an intact net, at the default error
 
 
-def _intact(study: Study, lattice: str, pinned: bool = False) -> Case:
-    """The intact net of one lattice, with mobile anchors unless they are ``pinned``."""
-    found = study.case(study.box(lattice), "fmc")
-    grid = grid_with(found.network, 2 * PAPER_POINTS)
-    found = found.changed(network={"diffusion": 0} if pinned else {}, sampling={"grid": grid})
-    return with_steps(study, found, SWEEPS)
+def _intact_net(study: Study, lattice: str) -> Case:
+    case = study.case(study.box(lattice), "fmc")
+    finer = case.changed(sampling={"grid": grid_with(case.network, 2 * PAPER_POINTS)})
+    return with_steps(study, finer, SWEEPS)
 
 
 def _modes(result: "Result") -> dict[str, np.ndarray]:
@@ -174,7 +173,7 @@ def _two_panels(height: float, below: str, **options: Any) -> tuple["style.Figur
     return figure, [upper, lower]
 
 
-LATTICES_CAPTION = (
+INTACT_CAPTION = (
     "Intact nets with mobile anchors, by FMC and the ratio estimator, for every wave of the "
     "paper's grid. (a) The spectrum over a free membrane's, with the lines of a uniform tension. "
     "(b) The tension that each mode implies. The spread at one k is dependence on direction. The "
@@ -183,11 +182,11 @@ LATTICES_CAPTION = (
 TENSIONS = {"square": r"$\sigma = \mu$", "hexagonal": r"$\sigma = \sqrt{3}\,\mu$"}
 
 
-def _lattices_cases(study: Study) -> dict[str, Case]:
-    return {lattice: _intact(study, lattice) for lattice in study.lattices}
+def _intact_cases(study: Study) -> dict[str, Case]:
+    return {lattice: _intact_net(study, lattice) for lattice in study.lattices}
 
 
-def _lattices_table(inputs: Inputs) -> Iterator[Row]:
+def _intact_table(inputs: Inputs) -> Iterator[Row]:
     for lattice, result in inputs.results.items():
         case, modes = result.case, _modes(result)
         bias = np.full(len(modes["k"]), np.nan)
@@ -198,7 +197,7 @@ def _lattices_table(inputs: Inputs) -> Iterator[Row]:
     yield {"series": "mesh", "k": 2 * np.pi / inputs.study.network.spacing}
 
 
-def _draw_lattices(table: Table) -> "style.Figure":
+def _draw_intact(table: Table) -> "style.Figure":
     table = table.assign(x=1 / table.k)
     figure, (upper, lower) = _two_panels(5.6, r"$\sigma_\mathrm{eff}(k)$ ($k_BT$/µm$^2$)")
     for index, (lattice, rows) in enumerate(table.groupby("lattice", sort=False)):
@@ -218,13 +217,14 @@ def _draw_lattices(table: Table) -> "style.Figure":
 
 
 ANCHORS_CAPTION = (
-    "The intact {} net. (a) Its spectrum over a free membrane's, with pinned and with "
+    "The intact {lattice} net. (a) Its spectrum over a free membrane's, with pinned and with "
     "mobile anchors. (b) Their ratio, with standard errors."
 )
 
 
 def _anchors_cases(study: Study) -> dict[str, Case]:
-    return {"mobile": _intact(study, study.lattice), "pinned": _intact(study, study.lattice, True)}
+    mobile = _intact_net(study, study.lattice)
+    return {"mobile": mobile, "pinned": mobile.changed(network={"diffusion": 0})}
 
 
 def _anchors_table(inputs: Inputs) -> Iterator[Row]:
@@ -268,7 +268,7 @@ def pinned_series(study: Study) -> str:
 
 
 def _theories_cases(study: Study) -> dict[str, Case]:
-    return {"hexagonal": _intact(study, "hexagonal")}
+    return {"hexagonal": _intact_net(study, "hexagonal")}
 
 
 def _theories_table(inputs: Inputs) -> Iterator[Row]:
@@ -313,10 +313,9 @@ def _draw_theories(table: Table) -> "style.Figure":
 def products(study: Study) -> Iterator[Product]:
     yield Product("snapshot", _snapshot_table, SNAPSHOT_CAPTION, _draw_snapshot, _snapshot_cases)
     yield Product("networks", _networks_table, NETWORKS_CAPTION, _draw_networks, _networks_cases)
-    lattices = _lattices_table, LATTICES_CAPTION, _draw_lattices, _lattices_cases
-    spectrum = Product("intact_spectrum", *lattices, gaussian_theory=True)
-    yield with_overlay(spectrum, study, "spectrum", "Zilker et al. (1987)")
-    caption = ANCHORS_CAPTION.format(study.lattice)
-    yield Product("pinned_mobile", _anchors_table, caption, _draw_anchors, _anchors_cases)
-    theories = _theories_table, THEORIES_CAPTION, _draw_theories, _theories_cases
-    yield Product("theories", *theories, gaussian_theory=True, only_for="hexagonal")
+    gaussian = partial(Product, gaussian_theory=True)
+    intact = gaussian("intact_spectrum", _intact_table, INTACT_CAPTION, _draw_intact, _intact_cases)
+    yield with_overlay(intact, study, "spectrum", "Zilker et al. (1987)")
+    yield Product("pinned_mobile", _anchors_table, ANCHORS_CAPTION, _draw_anchors, _anchors_cases)
+    hexagonal = partial(gaussian, only_for="hexagonal")
+    yield hexagonal("theories", _theories_table, THEORIES_CAPTION, _draw_theories, _theories_cases)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ def _simulated(inputs: Inputs, setting: Setting) -> Row:
 
 
 PLANE_CAPTION = (
-    "The {} net. (a) σ(p)/σ(1) by the any-rate theory, with contours every 0.1, and "
+    "The {lattice} net. (a) σ(p)/σ(1) by the any-rate theory, with contours every 0.1, and "
     "simulated points on the same colour scale. (b) Three cuts: lines are the theory, points the "
     "simulations."
 )
@@ -105,7 +106,7 @@ def _draw_plane(table: Table) -> "style.Figure":
 
 
 CROSSOVER_CAPTION = (
-    "The crossover from slow to fast links in the {} net at p = 0.5, for (a) three anchor "
+    "The crossover from slow to fast links in the {lattice} net at p = 0.5, for (a) three anchor "
     "diffusion constants and (b) three viscosities. Lines are the any-rate theory, which depends "
     "on D and not on η."
 )
@@ -146,8 +147,8 @@ def _draw_crossover(table: Table) -> "style.Figure":
     return figure
 
 
-CONVERGENCE_CAPTION = (
-    "σ of the {} net, less its value at (a) the shortest FSBD step, (b) the finest grid "
+TRIALS_CAPTION = (
+    "σ of the {lattice} net, less its value at (a) the shortest FSBD step, (b) the finest grid "
     "and (c) the largest box, the last two by FMC. The band is 0.1% of σ(1) each way. The grids "
     "of (b) are set, so they lack the automatic grid's subgrid correction. A larger box has a "
     "longer longest wave, so (c) also shows σ_eff(k) rising to its limit."
@@ -177,7 +178,7 @@ def _other_steps(case: Case) -> dict[float, Case]:
     return dict(sorted(found.items()))
 
 
-def _convergence_cases(study: Study) -> dict[Trial, Case]:
+def _trials_cases(study: Study) -> dict[Trial, Case]:
     box = study.box(study.lattice)
     found: dict[Trial, Case] = {}
     for p, k_d in [(1.0, 0), (0.5, 200), (0.5, 10_000)]:
@@ -197,7 +198,7 @@ def _convergence_cases(study: Study) -> dict[Trial, Case]:
     return found
 
 
-def _convergence_table(inputs: Inputs) -> Iterator[Row]:
+def _trials_table(inputs: Inputs) -> Iterator[Row]:
     """``shift`` is the distance, in % of σ(1), from the finest step or grid or the largest box."""
     for trial, result in inputs.results.items():
         series = [other for other in inputs.results if other[:3] == trial[:3]]
@@ -213,7 +214,7 @@ def _convergence_table(inputs: Inputs) -> Iterator[Row]:
         }
 
 
-def _draw_convergence(table: Table) -> "style.Figure":
+def _draw_trials(table: Table) -> "style.Figure":
     figure, axes = style.panels(style.TWO_COLUMNS, 3.0, 1, 3)
     handles = {}
     for one, (varied, label) in zip(axes, VARIED.items(), strict=True):
@@ -232,14 +233,14 @@ def _draw_convergence(table: Table) -> "style.Figure":
     return figure
 
 
-RELAXATION_CAPTION = (
-    "The {} net's longest modes. (a) Measured relaxation times (points), and τ_m at each "
+TIMES_CAPTION = (
+    "The {lattice} net's longest modes. (a) Measured relaxation times (points), and τ_m at each "
     "mode's own σ_eff (lines). (b) Their ratio, with the series moved slightly apart in k. Times "
     "carry an error of first order in the step, which is up to a fifth of the shortest of them."
 )
 
 
-def _relaxation_cases(study: Study) -> dict[tuple[float, float], Case]:
+def _times_cases(study: Study) -> dict[tuple[float, float], Case]:
     intact = study.case(study.box(study.lattice))
     lag_time = rounded(scales_of(intact).membrane_time / 20, 2)
     found: dict[tuple[float, float], Case] = {}
@@ -253,7 +254,7 @@ def _relaxation_cases(study: Study) -> dict[tuple[float, float], Case]:
     return found
 
 
-def _relaxation_table(inputs: Inputs) -> Iterator[Row]:
+def _times_table(inputs: Inputs) -> Iterator[Row]:
     for (p, k_d), result in inputs.results.items():
         found, spectrum, membrane = result.correlations(), result.spectrum(), result.case.membrane
         place = {mode: i for i, mode in enumerate(zip(spectrum.m, spectrum.n, strict=True))}
@@ -268,7 +269,7 @@ def _relaxation_table(inputs: Inputs) -> Iterator[Row]:
         yield {"p": p, "k_d": k_d, **measured, **expected, "ratio": ratio, "ratio_error": error}
 
 
-def _draw_relaxation(table: Table) -> "style.Figure":
+def _draw_times(table: Table) -> "style.Figure":
     figure, (times, ratios) = style.panels(style.TWO_COLUMNS, 3.4, 1, 2)
     in_ms = table.assign(**1e3 * table[["time", "time_error", "tau_m"]])
     curves = in_ms.groupby(["p", "k_d"], sort=False)
@@ -287,12 +288,12 @@ def _draw_relaxation(table: Table) -> "style.Figure":
 
 
 def products(study: Study) -> Iterator[Product]:
-    plane = _plane_table, PLANE_CAPTION.format(study.lattice), _draw_plane, _plane_cases
-    yield Product("rate_plane", *plane, needs=("tension",), gaussian_theory=True)
-    caption = CROSSOVER_CAPTION.format(study.lattice)
-    crossover = _crossover_table, caption, _draw_crossover, _crossover_cases
-    yield Product("crossover", *crossover, gaussian_theory=True)
-    caption = CONVERGENCE_CAPTION.format(study.lattice)
-    yield Product("convergence", _convergence_table, caption, _draw_convergence, _convergence_cases)
-    caption = RELAXATION_CAPTION.format(study.lattice)
-    yield Product("relaxation", _relaxation_table, caption, _draw_relaxation, _relaxation_cases)
+    gaussian = partial(Product, gaussian_theory=True)
+    yield gaussian(
+        "rate_plane", _plane_table, PLANE_CAPTION, _draw_plane, _plane_cases, needs=("tension",)
+    )
+    yield gaussian(
+        "crossover", _crossover_table, CROSSOVER_CAPTION, _draw_crossover, _crossover_cases
+    )
+    yield Product("convergence", _trials_table, TRIALS_CAPTION, _draw_trials, _trials_cases)
+    yield Product("relaxation", _times_table, TIMES_CAPTION, _draw_times, _times_cases)

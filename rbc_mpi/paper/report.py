@@ -79,8 +79,10 @@ def contents(study: Study) -> dict[str, Any]:
                 return describe(read_table(path))
         return empty
 
-    products = products_of(study).values()
-    captions = {one.name: f"{one.caption} {limits_note(study, one)}".strip() for one in products}
+    captions = {}
+    for name, product in products_of(study).items():
+        caption = product.caption.replace("{lattice}", study.lattice)
+        captions[name] = f"{caption} {limits_note(study, product)}".strip()
     return {
         "captions": captions,
         "settings": study.canonical(),

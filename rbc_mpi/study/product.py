@@ -41,7 +41,7 @@ class Product:
         name: Of its files, and in the key ``figures``.
         table: Gives the table part by part, as :func:`~rbc_mpi.tables.stack` takes it. A fit's
             figure has none, since the job that fits writes its table.
-        caption: For the report and the manual.
+        caption: For the report and the manual. ``{lattice}`` stands for ``study.lattice``.
         draw: Makes the figure from the table.
         cases: Gives the simulations that it needs, under labels of its own choosing.
         needs: The products whose tables it reads.
