@@ -7,7 +7,7 @@ from pathlib import Path
 
 import rbc_mpi
 from rbc_mpi.paper.measured import MEASURES
-from rbc_mpi.study.products import products_of
+from rbc_mpi.paper.products import products_of
 from rbc_mpi.study.settings import Study
 from rbc_mpi.study.steps import read_study
 from rbc_mpi.tables import Row, plus_minus, read_table

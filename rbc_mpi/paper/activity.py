@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import theory
-from ..fitting.network.net import Net
 from ..model.case import Case
 from ..planning.scales import scales_of
 from ..plots import style
@@ -17,6 +16,7 @@ from ..study.expected import nominal_tension, rounded, with_error, with_steps
 from ..study.product import Inputs, Product, with_errors
 from ..study.settings import Study
 from ..tables import Row, Table, stack
+from ..theory.net import Net
 from . import cell
 from .measured import MEASURES
 

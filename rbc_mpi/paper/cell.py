@@ -8,13 +8,12 @@ import numpy as np
 from .. import theory
 from ..model.case import Case
 from ..model.network import Layout
-from ..planning.curvature import SOUND_KR
+from ..planning.cautions import SOUND_KR
 from ..planning.resolution import PAPER_POINTS
 from ..study.expected import nominal_tension, rounded
 from ..study.product import Estimate, ratio
 from ..study.settings import Study
-from ..theory.cell import patch_waves
-from ..theory.membrane import stiffness
+from ..theory.membrane import patch_waves, stiffness
 
 if TYPE_CHECKING:
     from ..result import Result

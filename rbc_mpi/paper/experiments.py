@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import theory
-from ..fitting.network.net import SLOW, Net
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..plots import style
 from ..plots.style import GREY, joined, line, look, points
-from ..settings.schema import SettingError, how_to_clear
+from ..settings.sections import SettingError, how_to_clear
 from ..study.product import Estimate, Inputs, Product, ratio, tension_columns
 from ..study.settings import Study
 from ..study.tension import CURVE, tension_points
 from ..tables import Row, Table, plus_minus
+from ..theory.net import SLOW, Net
 from .cell import STRIP_WIDTH, cell_links, height_from_strip, patch_case, strip_height, thickened
 from .measured import MEASURES, draw_overlay, with_overlay
 

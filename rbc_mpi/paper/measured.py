@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..fitting.kinds import atp
-from ..fitting.readers.columns import WithoutFlags
-from ..fitting.readers.measurement import read_measurement
-from ..fitting.readers.quantities import POWER_NAMES, WAVENUMBER, Quantity
+from ..fitting import atp
 from ..plots import style
+from ..readers.headers import POWER_NAMES, WAVENUMBER, Quantity
+from ..readers.measurement import read_measurement
+from ..readers.settings import WithoutFlags
 from ..study.product import Inputs, Product, warn
 from ..study.settings import OWN_CURVES, Study
 from ..tables import Row, Table

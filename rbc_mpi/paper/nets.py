@@ -13,9 +13,8 @@ import numpy as np
 
 from .. import theory
 from ..model.case import Case
-from ..model.clusters import spanning_links
-from ..model.lattice import LATTICES
 from ..model.links import Links
+from ..model.patch import LATTICES, spanning_links
 from ..planning.resolution import PAPER_POINTS, grid_with
 from ..plots import style
 from ..plots.frames import Scene, scene_of, window_corner

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..ensemble.provenance import ledger_in
 from ..model.case import Case
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from ..study import cells, fits, sweeps, tension
 from ..study.product import Inputs, Product, job_name, warnings_of, with_errors
 from ..study.settings import Study

@@ -15,7 +15,7 @@ from ..planning.resolution import grid_with
 from ..planning.scales import scales_of
 from ..plots import style
 from ..plots.style import GREY, joined, line, look, points, stroke
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from ..study.expected import medium, nominal_tension, rounded, with_error, with_steps
 from ..study.product import Inputs, Product, over_intact, tension_columns, with_errors
 from ..study.settings import Study

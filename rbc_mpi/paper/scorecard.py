@@ -14,7 +14,7 @@ from ..model.case import Case, load_case
 from ..plots import style
 from ..plots.style import GREY, INK, VERMILION, look
 from ..settings.reader import merge
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from ..study.expected import rounded
 from ..study.product import Inputs, Product, estimate, job_columns, ratio, warn, warnings_of
 from ..study.settings import Study

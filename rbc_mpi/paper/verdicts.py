@@ -18,9 +18,9 @@ import numpy as np
 
 from .. import theory
 from ..model.case import Membrane
-from ..model.lattice import LATTICES
 from ..model.links import Chain
 from ..model.network import Layout, Material
+from ..model.patch import LATTICES
 from ..settings.units import BOLTZMANN, ROOM_TEMPERATURE
 from ..study.expected import medium
 from ..study.product import Estimate, Inputs, Product, estimate, over_intact, ratio

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..fitting.inference.parameters import PARAMETERS
 from ..plots import style
 from ..tables import Row, Table
+from ..theory.parameters import PARAMETERS
 from .product import Inputs, Product, warn
 from .settings import Study
 from .sheet import Sample, sheet_of

@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from ..model.case import Case, Membrane
-from ..model.lattice import Graph
 from ..model.network import Network
+from ..model.patch import Graph
 from ..planning.scales import harmonic_bounds
-from ..theory.medium import any_rate, lattice_tension
-from ..theory.pinned import pinned_spectrum
+from ..theory.exact import pinned_spectrum
+from ..theory.net import any_rate, lattice_tension
 from .settings import Study
 
 FEW_ANCHORS = 50  # up to here the exact pinned solution takes milliseconds

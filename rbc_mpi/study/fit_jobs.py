@@ -13,10 +13,10 @@ from ..ensemble.signals import STOPPING, Interrupted
 from ..errors import RbcError, WhichCellError
 from ..files import write_whole
 from ..fitting.fit import fit_with
-from ..fitting.options import Options
+from ..fitting.settings import Options
 from ..plots.style import journal_style, panels, save
 from ..settings.reader import Document
-from ..settings.schema import validate
+from ..settings.sections import validate
 from ..tables import stack, to_csv
 
 OUT_OF_MEMORY = (

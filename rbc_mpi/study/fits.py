@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from ..fitting.summary import parameter_table
 from ..plots import style
 from ..tables import Row, Table
 from .product import Inputs, Product
@@ -26,8 +27,6 @@ def _summary_files(study: Study) -> list[str]:
 
 
 def _parameters(inputs: Inputs) -> Iterator[Row]:
-    from ..fitting.report import parameter_table  # slow to load, and the Snakefile needs none
-
     for options in inputs.study.fits:
         summary = inputs.summaries[options.name]
         meaning = summary.get("network", {}).get("text", "")
@@ -40,7 +39,7 @@ def _parameters(inputs: Inputs) -> Iterator[Row]:
 
 
 def draw(table: Table) -> "style.Figure":
-    from ..fitting import plot  # likewise
+    from ..fitting import plot  # matplotlib is slow to load, and the Snakefile needs none
 
     return plot.draw(table)
 

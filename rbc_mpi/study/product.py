@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from ..errors import InputError
 from ..model.case import Case
-from ..model.traps import OPENING
+from ..planning.cautions import BIAS_WARNING
 from ..tables import Row, Table, read_table, stack
 from .settings import Study
 
@@ -180,4 +180,4 @@ def warnings_of(study: Study, result: "Result") -> list[str]:
     """A run's warnings, but none of a bias that a figure chose its own grid or step to show."""
     ours, its = study.sampling, result.case.sampling
     on_purpose = its.grid not in (None, ours.grid) or its.time_step not in (None, ours.time_step)
-    return [text for text in result.warnings if not (on_purpose and text.startswith(OPENING))]
+    return [text for text in result.warnings if not (on_purpose and text.startswith(BIAS_WARNING))]

@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ..fitting.options import Options
+from ..fitting.settings import Options
 from ..model.case import Case, Membrane, Sampling, Temperature, load_case
 from ..model.links import Chain, Rate, Share
 from ..model.network import Layout, Material
 from ..model.record import OwnFile
+from ..settings.keys import LaidOver, Listed, Text, Unit, Whole
 from ..settings.reader import merge
-from ..settings.schema import LaidOver, Listed, Section, SettingError, Text, Unit, Whole
+from ..settings.sections import Section, SettingError
 from ..settings.units import ROOM_TEMPERATURE
 
 MAX_POINTS = 20_000

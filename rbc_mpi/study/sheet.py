@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..fitting.options import Options
-from ..fitting.readers.dialect import COMMENT, parse, proven_marks
-from ..fitting.readers.named_rows import NamedRow, Warn, read_named_rows
-from ..imaging.film import holds_images
+from ..fitting.settings import Options
+from ..imaging.formats.names import holds_images
 from ..imaging.settings import OF_THE_IMAGES
+from ..readers.dialect import COMMENT, parse, proven_marks
+from ..readers.named_rows import NamedRow, Warn, read_named_rows
 from ..settings.reader import Document, plain
-from ..settings.schema import validate
+from ..settings.sections import validate
 from .settings import PATH, Study
 
 MAX_SAMPLES = 5000

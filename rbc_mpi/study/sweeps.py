@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..model.case import Case, load_case
-from ..model.network import Layout, direction_of
+from ..model.network import Layout
+from ..model.patch import direction_of
 from ..planning.plan import make_plan
 from ..plots import style
 from ..plots.style import joined, look, points
 from ..settings.reader import merge
-from ..settings.schema import SettingError
+from ..settings.sections import SettingError
 from ..tables import Row, Table, stack
 from .expected import with_error
 from .product import Estimate, Inputs, Product, estimate, job_columns, ratio, warn, with_errors

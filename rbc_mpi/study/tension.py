@@ -11,7 +11,7 @@ from ..model.network import Layout
 from ..plots import style
 from ..plots.style import DASHES, GREY, INK, line, look, points, rate_label
 from ..tables import Row, Table
-from ..theory.medium import fast_limit, slow_limit
+from ..theory.net import fast_limit, slow_limit
 from .expected import medium, with_bare_tension, with_error
 from .product import Inputs, Product, job_columns, job_name, over_intact, tension_columns, warn
 from .settings import Study

@@ -6,7 +6,7 @@ import pytest
 from rbc_mpi import InputError, theory
 from rbc_mpi.paper.measured import MEASURES
 from rbc_mpi.settings.reader import Document, read_document
-from rbc_mpi.settings.schema import validate
+from rbc_mpi.settings.sections import validate
 from rbc_mpi.settings.units import to_number
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study

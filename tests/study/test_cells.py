@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from rbc_mpi import InputError, theory
-from rbc_mpi.cells.sheet import read_samples
-from rbc_mpi.cells.tables import compare
+from rbc_mpi.study.cells import compare
+from rbc_mpi.study.sheet import read_samples
 from rbc_mpi.tables import read_table, stack
 from tests.fitting.checks import table
 from tests.study.running import SNAKEMAKE, finish, succeed

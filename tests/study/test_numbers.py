@@ -10,7 +10,7 @@ from rbc_mpi import theory
 from rbc_mpi.paper.cell import height_from_strip
 from rbc_mpi.paper.verdicts import Claim, verdict_rows
 from rbc_mpi.settings.reader import read_document
-from rbc_mpi.settings.schema import validate
+from rbc_mpi.settings.sections import validate
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import stack

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 import rbc_mpi
 from rbc_mpi import InputError
-from rbc_mpi.cells.sheet import read_samples
-from rbc_mpi.fitting.network.curves import read_curves
-from rbc_mpi.fitting.options import Options
-from rbc_mpi.fitting.synthetic import SyntheticCell
+from rbc_mpi.fitting.curves import read_curves
+from rbc_mpi.fitting.settings import Options
+from rbc_mpi.study.sheet import read_samples
+from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.tables import read_table, stack, to_csv
 from tests.support import ROOT
 

@@ -5,7 +5,7 @@ import pytest
 
 from rbc_mpi import InputError
 from rbc_mpi.settings.reader import Document
-from rbc_mpi.settings.schema import validate
+from rbc_mpi.settings.sections import validate
 from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from rbc_mpi.study.sweeps import draw
