@@ -90,8 +90,8 @@ def _draw_plane(table: Table) -> "style.Figure":
     shades = plane.contourf(p, rates, values, np.linspace(0, 1.0001, 51), cmap="viridis")
     shades.set_edgecolor("face")
     plane.contour(p, rates, values, levels[1:-1], colors="white", linewidths=0.4)
-    dots = {"cmap": "viridis", "vmin": 0, "vmax": 1, "edgecolors": "white", "linewidths": 0.7}
-    plane.scatter(found.p, found.rate, 28, found.relative, zorder=3, **dots)
+    dots = plane.scatter(found.p, found.rate, 28, found.relative, edgecolors="white", zorder=3)
+    dots.set(cmap="viridis", clim=(0, 1), linewidth=0.7)
     figure.colorbar(shades, ax=plane, ticks=levels[::2], pad=0.02)
     plane.set_title(style.RELATIVE_TENSION)
     plane.set(yscale="log", xlabel="share of intact links, $p$", ylabel=style.SWITCHING_RATE)

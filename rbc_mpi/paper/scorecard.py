@@ -82,7 +82,8 @@ def _nets(study: Study) -> dict[tuple[str, Point], dict[str, Case]]:
 
 def _cases(study: Study) -> dict[tuple[str, Point, str], Case]:
     """The runs of the nets that can be simulated. If none can, the scorecard is refused."""
-    found, refused = {}, []
+    found: dict[tuple[str, Point, str], Case] = {}
+    refused = []
     for (name, point), runs in _nets(study).items():
         if causes := list(filter(None, map(refusal, runs.values()))):
             refused.append(f"{name}: {causes[-1]}")

@@ -30,6 +30,10 @@ from ..tables import Row, Table, decimals, plus_minus
 from .nets import pinned_series
 
 CAPTION = "The paper's quantitative claims against our results. The front page shows them too."
+NEEDS = (
+    *("tension", "tension_bias", "intact_spectrum", "pinned_mobile", "theories"),
+    *("atp", "viscosity", "crossover", "convergence", "relaxation"),
+)
 SHARES = {"close": 0.05, "rough": 0.25, "digits": 1.0, "below": 0.0}
 # The bias has a bound only for σ at the longest wave. Other sampled values are rounded as if they
 # had this one, which leaves a ratio three decimal places.
@@ -321,6 +325,4 @@ def verdict_rows(inputs: Inputs) -> Iterator[Row]:
 
 
 def products(study: Study) -> Iterator[Product]:
-    needs = ("tension", "tension_bias", "intact_spectrum", "pinned_mobile", "theories")
-    needs += ("atp", "viscosity", "crossover", "convergence", "relaxation")
-    yield Product("verdicts", verdict_rows, CAPTION, needs=needs)
+    yield Product("verdicts", verdict_rows, CAPTION, needs=NEEDS)

@@ -137,8 +137,9 @@ def _with_theories(lattice: str, inputs: Inputs) -> Iterator[Row]:
         curve = {"lattice": lattice, "p": p, "relative": with_bare_tension(case, psi)}
         yield {"series": f"{name} limit", **curve}
     for k_d in filter(None, study.k_d):
-        curve = {"k_d": k_d, "p": p, "relative": medium(case, p, k_d / np.maximum(1 - p, 1e-9))}
-        yield {"series": "any-rate theory", "lattice": lattice, **curve}
+        relative = medium(case, p, k_d / np.maximum(1 - p, 1e-9))
+        curve = {"lattice": lattice, "p": p, "relative": relative}
+        yield {"series": "any-rate theory", "k_d": k_d, **curve}
 
 
 def draw(table: Table) -> "style.Figure":
@@ -173,7 +174,7 @@ def draw(table: Table) -> "style.Figure":
 
 def products(study: Study) -> Iterator[Product]:
     """The user's own nets go into the figure of the lattice that they resemble most."""
-    product = partial(Product, made="always" if study.k_d or study.frozen_scales else "by default")
+    product = partial(Product, made="always" if study.k_d or study.frozen_scales else "on request")
     for name, method in FAN_OUTS.items():
         cases = partial(_cases, methods=(method,))
         yield product(name, _fan_out, RUNS_CAPTION.format(method.upper()), cases=cases)

@@ -8,6 +8,7 @@ from scipy import stats
 import rbc_mpi
 from rbc_mpi import theory
 from rbc_mpi.paper.cell import height_from_strip
+from rbc_mpi.paper.products import wanted
 from rbc_mpi.paper.verdicts import Claim, verdict_rows
 from rbc_mpi.settings.reader import read_document
 from rbc_mpi.settings.sections import validate
@@ -153,6 +154,16 @@ def test_one_number_turns_one_verdict(table, where, change, claim, ours):
     )
     assert claim in turned["claim"] and turned["agrees"] == "no"
     assert turned["ours"] == pytest.approx(ours)
+
+
+@pytest.mark.quick
+def test_a_study_without_curves_has_no_figure_of_them_and_no_claim_about_them():
+    names = wanted(PAPER.model_copy(update={"k_d": (), "frozen_scales": ()}))
+    assert "verdicts" in names and "tension_square" not in names
+    tables = tables_of_the_papers_world()
+    whole = verdicts_of(tables)
+    left = verdicts_of(tables | {"tension": stack([]), "tension_bias": stack([])})
+    assert set(whole) - set(left) == {text for text in whole if " net, " in text} != set()
 
 
 STRIP = {"membrane": {"tension": 150}, "network": {"columns": 4, "rows": 12}}
