@@ -11,7 +11,7 @@ from ..study.product import limits_note
 from ..study.settings import Study
 from ..tables import Table, plus_minus, read_table
 from .products import products_of, wanted
-from .verdicts import ROUNDING_BIAS
+from .verdicts import shown
 
 VERSIONS = ("rbc_mpi", "commit", "code", "python", "numpy", "numba", "h5py", "mpi4py", "mpi")
 
@@ -19,10 +19,8 @@ VERSIONS = ("rbc_mpi", "commit", "code", "python", "numpy", "numba", "h5py", "mp
 def _verdicts(table: Table) -> list[dict[str, str]]:
     rows = []
     for row in table.fillna({"error": 0, "bias": 0}).to_dict("records"):
-        ours, error, bias = row["ours"], row["error"], row["bias"]
-        shown = plus_minus(ours, error, bias or ROUNDING_BIAS) if error else f"{ours:.4g}"
-        numbers = {"paper": f"{row['paper']:.4g}", "ours": shown}
-        numbers["bias"] = f"≤ {bias:.2g}" if bias else ""
+        bias = f"≤ {row['bias']:.2g}" if row["bias"] else ""
+        numbers = {"paper": f"{row['paper']:.4g}", "ours": shown(row), "bias": bias}
         verdict = {key: row[key] for key in ("rule", "agrees", "evidence")}
         rows.append({"claim": row["claim"], **numbers, **verdict})
     return rows

@@ -71,6 +71,13 @@ class Claim:
         return (gap if self.rule == "below" else abs(gap)) <= self.allowed
 
 
+def shown(row: Row) -> str:
+    """A verdict's value and error as text."""
+    if not row["error"]:
+        return f"{row['ours']:.4g}"
+    return plus_minus(row["ours"], row["error"], row["bias"] or ROUNDING_BIAS)
+
+
 def _worst(table: Table, name: str, expected: float) -> Row:
     """The row whose column ``name`` is furthest from ``expected``."""
     return table.iloc[(table[name] - expected).abs().fillna(0).argmax()]

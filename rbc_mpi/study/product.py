@@ -70,6 +70,10 @@ class Product:
     pairs: bool = False
     with_gaps: bool = False
 
+    @property
+    def always(self) -> bool:  # OLD
+        return self.made == "always"
+
     def table_from(
         self,
         study: Study,

@@ -90,7 +90,7 @@ class NamedFit(Options):
 
 
 class Sweep(Section):
-    """Each of ``cases`` at every combination in ``vary``, laid over the study's model and ``case``."""
+    """Each of ``cases`` at every combination in ``vary``, over the study's model and ``case``."""
 
     name: FileName
     """The sweep's name, of letters, digits, ``_`` and ``-``. Its figure is called

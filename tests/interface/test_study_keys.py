@@ -13,9 +13,9 @@ from rbc_mpi.tables import read_table
 from tests.interface.tables import FITS, write_tables
 from tests.interface.using import NET, keys_in
 from tests.mechanics.test_scorecard import MECHANICS
-from tests.study.running import TINY, succeed
 from tests.support import ROOT, cli
 from tests.system.slurm import SITE_SETTINGS
+from tests.workflow.running import TINY, succeed
 
 # Settings that are passed on to cases, whose own tests show that they act.
 PASSED_ON = [

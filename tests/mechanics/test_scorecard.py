@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
+from rbc_mpi.study.jobs import catalogue
 
 from rbc_mpi import InputError, theory
 from rbc_mpi.paper.measured import MEASURES
 from rbc_mpi.settings.reader import Document, read_document
 from rbc_mpi.settings.sections import validate
 from rbc_mpi.settings.units import to_number
-from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import read_table
-from tests.study.running import succeed
 from tests.support import ROOT, agree, cli
+from tests.workflow.running import succeed
 
 MECHANICS = {
     "figures": ["scorecard", "atp_transient"],

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rbc_mpi.tables import read_table
-from tests.study.running import SNAKEMAKE, finish, succeed
 from tests.support import agree, cli
+from tests.workflow.running import SNAKEMAKE, finish, succeed
 
 
 def test_each_model_can_be_swept_and_a_negative_tension_is_drawn(tmp_path):

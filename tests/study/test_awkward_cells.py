@@ -18,8 +18,8 @@ from rbc_mpi.study.settings import Study
 from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.tables import read_table, stack, to_csv
 from rbc_mpi.workflow.report import contents
-from tests.study.running import TINY, succeed
 from tests.support import ROOT, cli
+from tests.workflow.running import TINY, succeed
 
 RARE = "\U00017000"  # a Tangut character, which machines are unlikely to have a font for
 CAMERA = {"frame_rate": 660, "exposure": 8e-4, "y_unit": "um"}

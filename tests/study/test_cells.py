@@ -11,8 +11,8 @@ from rbc_mpi.study.cells import compare
 from rbc_mpi.study.sheet import read_samples
 from rbc_mpi.tables import read_table, stack
 from tests.fitting.checks import table
-from tests.study.running import SNAKEMAKE, finish, succeed
 from tests.support import agree, cli
+from tests.workflow.running import SNAKEMAKE, finish, succeed
 
 EXAMPLE = [*SNAKEMAKE, "--cores=2", "--configfile=config/synthetic_cells.yaml"]
 

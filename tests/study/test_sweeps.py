@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
+from rbc_mpi.study.jobs import catalogue
 
 from rbc_mpi import InputError
 from rbc_mpi.settings.reader import Document
 from rbc_mpi.settings.sections import validate
-from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
 from rbc_mpi.study.sweeps import draw
 from rbc_mpi.tables import read_table
-from tests.study.running import snakemake, succeed
 from tests.support import agree, cli
+from tests.workflow.running import snakemake, succeed
 
 TIMES, RATES = [0, 0.001, 0.004], [200, 2000]
 SCHEDULES = {
