@@ -5,13 +5,12 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
-from rbc_mpi.study.steps import read_study
-
 import rbc_mpi
 from rbc_mpi.paper.measured import MEASURES
 from rbc_mpi.paper.products import products_of
 from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import Row, plus_minus, read_table
+from rbc_mpi.workflow.jobs import read_study
 from rbc_mpi.workflow.report import contents
 
 from .pages import DOCS, filled, markdown

@@ -10,8 +10,8 @@ from .. import theory
 from ..model.case import Case
 from ..planning.scales import scales_of
 from ..plots import style
+from ..plots.runs import draw_transients
 from ..plots.style import DASHES, GREY, INK, joined, look, points
-from ..plots.transients import draw_transients
 from ..study.expected import nominal_tension, rounded, with_error, with_steps
 from ..study.product import Inputs, Product, with_errors
 from ..study.settings import Study

@@ -14,8 +14,8 @@ from ..errors import InputError
 from ..fitting import atp
 from ..plots import style
 from ..readers.headers import POWER_NAMES, WAVENUMBER, Quantity
-from ..readers.measurement import read_measurement
 from ..readers.settings import WithoutFlags
+from ..readers.spectra import read_measurement
 from ..study.product import Inputs, Product, warn
 from ..study.settings import OWN_CURVES, Study
 from ..tables import Row, Table

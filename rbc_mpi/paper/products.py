@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..ensemble.provenance import ledger_in
+from ..ensemble.resuming import ledger_in
 from ..model.case import Case
 from ..settings.sections import SettingError
 from ..study import cells, fits, sweeps, tension

@@ -9,7 +9,7 @@ import threading
 import traceback
 from pathlib import Path
 
-from ..ensemble.signals import STOPPING, Interrupted
+from ..ensemble.console import STOPPING, Interrupted
 from ..errors import RbcError, WhichCellError
 from ..files import write_whole
 from ..fitting.fit import fit_with

@@ -17,8 +17,8 @@ from ..errors import InputError
 from ..fitting.settings import Options
 from ..imaging.formats.names import holds_images
 from ..imaging.settings import OF_THE_IMAGES
-from ..readers.dialect import COMMENT, parse, proven_marks
-from ..readers.named_rows import NamedRow, Warn, read_named_rows
+from ..readers.records import NamedRow, read_named_rows
+from ..readers.text import COMMENT, Warn, parse, proven_marks
 from ..settings.reader import Document, plain
 from ..settings.sections import validate
 from .settings import PATH, Study

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from rbc_mpi.study.jobs import catalogue
 
 from rbc_mpi import InputError, theory
 from rbc_mpi.paper.measured import MEASURES
@@ -11,6 +10,7 @@ from rbc_mpi.settings.sections import validate
 from rbc_mpi.settings.units import to_number
 from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import read_table
+from rbc_mpi.workflow.jobs import catalogue
 from tests.support import ROOT, agree, cli
 from tests.workflow.running import succeed
 

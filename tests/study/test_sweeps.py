@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from rbc_mpi.study.jobs import catalogue
 
 from rbc_mpi import InputError
 from rbc_mpi.settings.reader import Document
@@ -10,6 +9,7 @@ from rbc_mpi.settings.sections import validate
 from rbc_mpi.study.settings import Study
 from rbc_mpi.study.sweeps import draw
 from rbc_mpi.tables import read_table
+from rbc_mpi.workflow.jobs import catalogue
 from tests.support import agree, cli
 from tests.workflow.running import snakemake, succeed
 
