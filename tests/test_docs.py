@@ -8,8 +8,8 @@ import pytest
 import rbc_mpi
 from rbc_mpi.settings.reader import read_document
 from rbc_mpi.settings.sections import validate
-from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
+from rbc_mpi.workflow.jobs import catalogue
 from tests.support import ROOT
 
 # The tutorials are followed in tests/manual/.

@@ -14,11 +14,11 @@ import pytest
 import rbc_mpi
 from rbc_mpi import theory
 from rbc_mpi.model.network import Network
+from rbc_mpi.paper.products import products_of
 from rbc_mpi.settings.reader import read_document
 from rbc_mpi.settings.sections import validate
-from rbc_mpi.study.products import products_of
 from rbc_mpi.study.settings import Study
-from rbc_mpi.theory.switching import SwitchingNet
+from rbc_mpi.theory.exact import SwitchingNet
 from tests.support import ROOT
 
 quick = pytest.mark.quick
