@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from ..ensemble.signals import STOPPING
+from ..ensemble.console import STOPPING
 from ..errors import RbcError
 from . import case_commands, fit_commands, looking_commands
 from .workflow_commands import cell, init, keep, stand_by, step

@@ -48,7 +48,7 @@ def _simulated(
     """Run a case's file on all ranks. The first gets the result."""
     from ..api import with_moduli
     from ..ensemble.ranks import connect
-    from ..ensemble.runner import simulate
+    from ..ensemble.simulation import simulate
     from ..model.case import Case
     from ..result import Result
     from ..settings.reader import read_document
@@ -98,7 +98,7 @@ def _simulated(
 @QUIET
 def run(case_file: Path, every: float, ranks: int | None, quiet: bool, **files: Any) -> None:
     """Simulate one case, alone or under mpiexec. Run it again to resume."""
-    from ..ensemble.destination import Destination
+    from ..ensemble.resuming import Destination
 
     destination = Destination(**files)
     try:
@@ -124,7 +124,7 @@ def moduli(case_file: Path, output: Path | None, as_json: bool, quiet: bool, **f
     It runs the case with record.moduli set, until the errors are about sampling.tension_error.
     """
     from ..description import described
-    from ..ensemble.destination import Destination
+    from ..ensemble.resuming import Destination
     from ..observables.stress import MODULI
 
     destination = output and Destination(output, **files)
@@ -167,8 +167,8 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     """
     require_posix()
     from ..benchmark import efficiency, floor, growth, images, launching
-    from ..ensemble.provenance import provenance
     from ..ensemble.ranks import Ranks
+    from ..ensemble.resuming import provenance
 
     if keep and keep.exists():
         raise InputError(f"{keep}: is already there; name a new folder")

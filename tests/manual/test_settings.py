@@ -15,12 +15,12 @@ import rbc_mpi
 from docs.tools.settings import commands_page, generated
 from rbc_mpi.cli import commands
 from rbc_mpi.cli.schemas import Builder
+from rbc_mpi.paper.products import wanted
 from rbc_mpi.settings.keys import keys
 from rbc_mpi.settings.reader import Document, read_document
 from rbc_mpi.settings.sections import Section, WithKeysInHelp, validate
-from rbc_mpi.study.jobs import catalogue
-from rbc_mpi.study.products import wanted
 from rbc_mpi.study.settings import Study
+from rbc_mpi.workflow.jobs import catalogue
 from tests.support import ROOT, cli, refused
 
 pytestmark = pytest.mark.quick

@@ -12,8 +12,8 @@ from rbc_mpi.fitting.settings import Options
 from rbc_mpi.settings.keys import keys
 from rbc_mpi.settings.reader import Document, merge, read_document
 from rbc_mpi.settings.sections import validate
-from rbc_mpi.study.jobs import catalogue
 from rbc_mpi.study.settings import Study
+from rbc_mpi.workflow.jobs import catalogue
 from tests.interface.using import NET, command
 from tests.study.running import succeed
 from tests.support import case_file
