@@ -20,9 +20,8 @@ from contextlib import suppress
 import pandas  # noqa: F401
 import scipy.optimize  # noqa: F401
 
+from ..ensemble.replicas import Sampler, Worker
 from ..ensemble.resuming import git_commit
-from ..ensemble.sampler import Sampler
-from ..ensemble.worker import Worker  # noqa: F401
 from ..fingerprint import sampling_code
 from ..model.case import load_case
 from ..planning.plan import make_plan

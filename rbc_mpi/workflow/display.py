@@ -19,7 +19,7 @@ from typing import Any, ClassVar, TextIO
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from ..ensemble.progress import Progress
+from ..ensemble.console import Progress
 from ..errors import InputError, RbcError
 
 CTRL_C = threading.Event()  # it is set once the user has pressed that

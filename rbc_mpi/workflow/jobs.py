@@ -8,10 +8,10 @@ import yaml
 
 from ..errors import InputError
 from ..model.case import GOALS, Case
+from ..paper.products import products_of, wanted
 from ..settings.reader import Document, read_document
 from ..settings.sections import SettingError, validate
 from ..study.product import Product, job_name
-from ..study.products import products_of, wanted
 from ..study.settings import Study
 
 

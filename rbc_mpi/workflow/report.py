@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..paper.verdicts.rules import shown
+from ..paper.products import products_of, wanted
+from ..paper.verdicts import shown
 from ..study.product import limits_note
-from ..study.products import products_of, wanted
 from ..study.settings import Study
 from ..tables import Row, Table, column, distinct, plus_minus, read_csv, select
 

@@ -104,7 +104,7 @@ def watchful(executor: Any, folder: Path) -> type:
 
         Slurm fails a job in which any process met the limit, and may have killed all of them.
         """
-        from ..cells.fits import OUT_OF_MEMORY, write_failure  # which loads scipy
+        from ..study.fit_jobs import OUT_OF_MEMORY, write_failure
 
         files = list(map(Path, job.output))
         if any(file.parent != folder / "cells" for file in files):

@@ -15,11 +15,11 @@ from ..ensemble.storage import DamagedFileError
 from ..errors import BlownUpError, InputError, RbcError
 from ..files import set_aside, write_whole
 from ..fitting.settings import Options
+from ..paper.products import products_of, wanted
 from ..plots.style import journal_style, save
 from ..result import Result
-from ..study.fits import write_fit
+from ..study.fit_jobs import write_fit
 from ..study.product import job_columns, job_name, warnings_of
-from ..study.products import products_of, wanted
 from ..study.settings import Study
 from ..tables import stack, to_csv
 from .jobs import catalogue, read_study
@@ -99,7 +99,7 @@ def fit_sample(code: str, settings: str, summary: Path) -> None:
 
     A fit that fails gets no record, and so it is tried again at the next run.
     """
-    from ..cells.fits import fit_cell_apart  # which loads scipy
+    from ..study.fit_jobs import fit_cell_apart
 
     files = Options.model_construct(**json.loads(settings)).files
     record = Record(summary.parent.parent, summary, code, files, settings)

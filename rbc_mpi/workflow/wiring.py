@@ -11,21 +11,21 @@ from typing import Any
 from snakemake.io import ancient, local
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
-from ..cells.sheet import Sample, read_samples, sheet_of
-from ..cells.tables import fit_file
 from ..ensemble.ranks import UNBOUND
 from ..ensemble.resuming import Condition, condition_of
 from ..errors import InputError, require_posix, warnings_as_lines
 from ..fingerprint import PACKAGE, code_of
 from ..fitting.settings import Options
 from ..model.case import load_case
-from ..paper.overlays import check_tables
+from ..paper.measured import check_tables
+from ..paper.products import products_of, wanted
 from ..planning.cautions import net_warnings
 from ..plots.style import lacking_fonts
 from ..settings.sections import located, validate
+from ..study.cells import fit_file
 from ..study.product import run_file, table_file
-from ..study.products import products_of, wanted
 from ..study.settings import OWN_CURVES, Study, with_own_curves
+from ..study.sheet import Sample, read_samples, sheet_of
 from . import slurm
 from .display import one_message, say
 from .jobs import Catalogue, as_steps_see_it, case_text, catalogue
