@@ -31,7 +31,7 @@ cell: # the paper's fit, for the ATP and viscosity figures
   tau_cd: 0.5 # s, in the viscosity series
   radius: 4 # µm, for the scorecard
 
-# The scorecard's nets, with ATP. See `rbc-mpi manual mechanics`.
+# The scorecard's nets, with ATP. See `rbc-mpi manual findings`.
 # The paper's slow fit is beyond the model of a curved patch, and is scored in curvature.yaml.
 rivals:
   - name: The paper's fast fit # fitted to a series of ATP that we do not have
