@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .model.case import Case, load_case
     from .model.links import force_law, rate_law
     from .observables.correlations import Correlations
-    from .observables.curves import Curve
+    from .observables.heights import Curve
     from .observables.response import Response
     from .observables.spectrum import Spectrum
     from .observables.transient import Transient
@@ -34,7 +34,7 @@ _HOMES = {
     "fit": ".fitting.fit",
     "Result": ".result",
     "Correlations": ".observables.correlations",
-    "Curve": ".observables.curves",
+    "Curve": ".observables.heights",
     "Response": ".observables.response",
     "Snapshot": ".plots.frames",
     "Spectrum": ".observables.spectrum",

@@ -18,8 +18,8 @@ from scipy import stats
 from rbc_mpi import load_case
 from rbc_mpi.cli import main
 from rbc_mpi.ensemble import storage
-from rbc_mpi.ensemble.sampler import Sampler
-from rbc_mpi.ensemble.signals import STOPPING
+from rbc_mpi.ensemble.console import STOPPING
+from rbc_mpi.ensemble.replicas import Sampler
 from rbc_mpi.planning.plan import make_plan
 from rbc_mpi.settings.reader import merge
 from tests.holding.hold import await_true

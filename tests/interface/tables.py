@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 
 from rbc_mpi import synthetic_film, theory
-from rbc_mpi.fitting.network.heights import Window, height_under, rms_height
+from rbc_mpi.fitting.atp import Window, height_under, rms_height
 from rbc_mpi.model.network import Material
 from rbc_mpi.synthetic.cell import SyntheticCell
 
