@@ -295,6 +295,12 @@ def test_a_split_recording_is_joined(tmp_path, names):
     assert files_of(files[1]) == [files[1]]
 
 
+def test_parts_may_call_their_frames_slices(tmp_path):
+    path = tiff(tmp_path / "a.tif", RUN[:250], imagej=True, metadata={"axes": "ZYX"})
+    tiff(tmp_path / "a_1.tif", RUN[250:], metadata=None)
+    same(frames(path), RUN)
+
+
 def test_a_split_video_is_joined(tmp_path):
     video(tmp_path / "a_1.avi", RUN[300:])
     for path in (video(tmp_path / "a.avi", RUN[:300]), tmp_path):

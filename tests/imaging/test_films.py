@@ -286,6 +286,15 @@ def test_folders(tmp_path):
     refused(tiff(stacks / "2.tif").parent, "1.tif is a stack")
 
 
+def test_a_damaged_tiff_in_a_folder_is_named_and_spoils_no_other_frame(tmp_path):
+    cut(folder(tmp_path, STACK, "{}.tif") / "5.tif", 0.5)
+    refused(tmp_path, "5.tif.*--frame-range 2-4", frame_range="2-9")
+    refused(tmp_path, "no frame from 5 on", frame_range="5-9")
+    same(frames(tmp_path, frame_range="6-19"), STACK[6:])
+    tiff(tmp_path / "5.tif")
+    refused(tmp_path, "5.tif is a stack")
+
+
 def test_jpeg_is_lossy(tmp_path):
     in_tiff = pillow(tmp_path / "a.tif", BYTES, compression="jpeg", quality=95)
     for source in (in_tiff, folder(tmp_path / "b", BYTES, "{}.jpg")):

@@ -1,7 +1,8 @@
 """A TIFF file: plain, ImageJ's, tifffile's own, or OME's, whose pages may lie in several files.
 
 tifffile's series are used only for rarer programs' files. They take a cut ImageJ stack for a single
-image, do not say which image of OME's XML they are, and fill lost files with zeros.
+image, and frames that were appended one by one for as many series. They do not say which image of
+OME's XML they are, read no companion file, and fill lost files with zeros.
 """
 
 import json
@@ -153,9 +154,11 @@ def ome_xml(tif: Any, path: Path) -> OmeXml | None:
         root = ElementTree.fromstring(tif.ome_metadata)
         if (pointer := root.find("{*}BinaryOnly")) is not None:
             path = path.parent / pointer.get("MetadataFile", "?")
-            is_xml = path.suffix.lower() in (".ome", ".xml")
-            text = path.read_bytes() if is_xml else tifffile.tiffcomment(path)
-            root = ElementTree.fromstring(text or "")
+            if path.suffix.lower() in (".ome", ".xml"):
+                root = ElementTree.parse(path).getroot()
+            else:
+                with tifffile.TiffFile(path) as other:
+                    root = ElementTree.fromstring(other.ome_metadata or "")
     except (ElementTree.ParseError, FileNotFoundError):
         return None
     ome = OmeXml(root, path)
