@@ -9,14 +9,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..api import run
-from ..ensemble.replica import to_arrays
 from ..ensemble.sampler import Sampler
 from ..model.case import Case, load_case
 from ..planning.plan import make_plan
 from ..planning.resolution import PAPER_STEP
-from ..tables import Table, column
 from ..theory.net import lattice_tension
 from .measure import Measure, hexagonal, step_time
 
@@ -32,10 +31,11 @@ PATCH = {
 }
 
 
-def _runs(case: Case, error: float) -> tuple[Table, float]:
+def _runs(case: Case, error: float) -> tuple[pd.DataFrame, float]:
+    """The summaries of runs with several seeds, and their mean cost."""
     settings = [{"seed": seed, "tension_error": error} for seed in range(SEEDS)]
-    runs = [run(case.changed(sampling=sampling)).summary() for sampling in settings]
-    return runs, float(np.mean(column(runs, "cpu_seconds") * column(runs, "tension_error") ** 2))
+    runs = pd.DataFrame([run(case.changed(sampling=sampling)).summary() for sampling in settings])
+    return runs, float(np.mean(runs.cpu_seconds * runs.tension_error**2))
 
 
 def fsbd() -> Iterator[Measure]:
@@ -44,13 +44,12 @@ def fsbd() -> Iterator[Measure]:
     for k_d in (10_000, 200, 10):
         case = hexagonal(links={"k_d": k_d})
         runs, cost = _runs(case, ERROR)
-        step, sampled = runs[0]["time_step"], column(runs, "steps") - column(runs, "warmup_steps")
-        simulated = runs[0]["replicas"] * step * sampled
-        needed = float(np.mean(simulated * column(runs, "tension_direct_error") ** 2))
+        simulated = runs.replicas * runs.time_step * (runs.steps - runs.warmup_steps)
+        needed = float(np.mean(simulated * runs.tension_direct_error**2))
         euler = step_time(case.changed(scheme="paper"))[0]
         ratios.append(euler * needed / PAPER_STEP / cost)
         details = {
-            "step_us": 1e6 * step,
+            "step_us": 1e6 * float(runs.time_step[0]),
             "baseline_cpu_us_per_step": 1e6 * euler,
             "cpu_seconds_for_error_1": cost,
             "baseline_cpu_seconds_for_error_1": cost * ratios[-1],
@@ -63,22 +62,22 @@ def fsbd() -> Iterator[Measure]:
 
 def _scatter_between_networks(case: Case) -> tuple[float, float]:
     """The mean of ⟨|c_k|²⟩ over networks, and its relative variance."""
-    sampler = Sampler(case, replace(make_plan(case), warmup=8, equilibration=0, production=0))
-    powers = []
-    for index in range(400):
-        sampler.advance(replica := sampler.blank(index), 12)
-        sums = to_arrays(replica, sampler.grid)
-        powers.append(sums["sums/conditional"][0] / sums["sums/solves"][0])
+    plan = replace(make_plan(case), warmup=8, equilibration=0, production=0)
+    sampler = Sampler(case, plan, range(400))
+    for place in range(400):
+        sampler.advance(place, 12)
+    sums = sampler.arrays
+    powers = sums["sums/conditional"][:, 0] / sums["sums/solves"][:, 0]
     return float(np.mean(powers)), float(np.var(powers, ddof=1) / np.mean(powers) ** 2)
 
 
 def _scatter_within_a_network(case: Case, block: int = 40, blocks: int = 100) -> float:
     """The Metropolis chain's relative variance of |c_k|², times sweeps, from block means."""
     sampler = Sampler(case, replace(make_plan(case), warmup=300, equilibration=0, production=0))
-    replica, totals = sampler.blank(0), []
+    totals = []
     for count in range(blocks + 1):
-        sampler.advance(replica, 300 + count * block)
-        totals.append(to_arrays(replica, sampler.grid)["sums/power"][1, 0])
+        sampler.advance(0, 300 + count * block)
+        totals.append(sampler.arrays["sums/power"][0, 1, 0])
     means = np.diff(totals)
     return float(block * means.var(ddof=1) / means.mean() ** 2)
 
@@ -124,7 +123,7 @@ def fmc() -> Iterator[Measure]:
 
 
 def patch() -> Iterator[Measure]:
-    """A whole cell: 7 µm of net with slow links, under a bare tension."""
+    """A patch as wide as a cell: 7 µm of net with slow links, under a bare tension."""
     case = load_case(PATCH)
     found = run(case).summary()
     names = ("cpu_seconds", "tension", "tension_error", "tension_bias", "rms_height_error")

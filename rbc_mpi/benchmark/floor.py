@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterator
-from importlib import import_module
 from importlib.util import find_spec
+from timeit import timeit
 
 import numba
 import numpy as np
@@ -34,7 +34,7 @@ def _own_normals(state: np.ndarray, out: np.ndarray, count: int) -> None:
 
 
 def _repeated(task: Callable[[], object]) -> float:
-    return best_time(lambda count: [None for _ in range(count) if task() is None])
+    return best_time(lambda count: timeit(task, number=count))
 
 
 def _library_pairs(ny: int, nx: int) -> dict[str, float]:
@@ -42,17 +42,23 @@ def _library_pairs(ny: int, nx: int) -> dict[str, float]:
     fields = np.zeros((BATCH, ny, nx), np.float32)
     pairs = {"scipy": _repeated(lambda: scipy.fft.irfft2(scipy.fft.rfft2(fields))) / BATCH}
     if find_spec("ducc0"):
-        fft, axes = import_module("ducc0").fft, (1, 2)
+        from ducc0 import fft
+
+        axes = 1, 2
         pairs["ducc0"] = _repeated(lambda: fft.c2r(fft.r2c(fields, axes), axes, nx, False)) / BATCH
-    for batch in (1, BATCH) if find_spec("pyfftw") else ():
-        fftw = import_module("pyfftw")
-        real = fftw.zeros_aligned((batch, ny, nx), "float32")
-        waves = fftw.zeros_aligned((batch, ny, nx // 2 + 1), "complex64")
-        plans = [fftw.FFTW(real, waves, (1, 2)), fftw.FFTW(waves, real, (1, 2), "FFTW_BACKWARD")]
-        real[:] = waves[:] = 0
-        seconds = sum(_repeated(plan.execute) for plan in plans) / batch
-        pairs["FFTW"] = min(seconds, pairs.get("FFTW", np.inf))
+    if find_spec("pyfftw"):
+        pairs["FFTW"] = min(_fftw_pair(batch, ny, nx) for batch in (1, BATCH))
     return pairs
+
+
+def _fftw_pair(batch: int, ny: int, nx: int) -> float:
+    from pyfftw import FFTW, zeros_aligned
+
+    real = zeros_aligned((batch, ny, nx), "float32")
+    waves = zeros_aligned((batch, ny, nx // 2 + 1), "complex64")
+    plans = [FFTW(real, waves, (1, 2)), FFTW(waves, real, (1, 2), "FFTW_BACKWARD")]
+    real[:] = waves[:] = 0
+    return sum(_repeated(plan.execute) for plan in plans) / batch
 
 
 def _own_pair(ny: int, nx: int) -> float:
@@ -77,7 +83,7 @@ def vector_share() -> float:
     """The share of the FSBD step's single-precision arithmetic that its machine code packs."""
     case = hexagonal()
     Sampler(case, make_plan(case)).compile()
-    cached: numba.core.dispatcher.Dispatcher = fsbd.advance
+    cached = fsbd.advance.dispatcher
     fresh = numba.jit(cached.signatures[0], **OPTIONS)(cached.py_func)  # cached code hides its text
     code = fresh.inspect_asm(fresh.signatures[0])
     packed = re.findall(r"\bv?(?:add|sub|mul|fn?m\w+)ps\b|\bf(?:add|sub|mul|ml[as])\b.*\.4s", code)

@@ -1,27 +1,51 @@
-"""How time and memory grow: with the area of a box, and with the frames of a movie to fit."""
+"""How time and memory grow: with the area of a box, and with the frames to fit or to track.
+
+Memory is measured in new processes, which import this file. So each part loads its own libraries.
+"""
 
 import math
 import multiprocessing
+import os
+import resource
+import shutil
+import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..ensemble import storage
 from ..ensemble.run import Run
-from ..ensemble.worker import Worker, join
+from ..ensemble.worker import Worker
 from ..model.case import Case
 from ..planning.plan import make_plan
-from .measure import Measure, hexagonal, peak_megabytes, step_time
+from .measure import Measure, hexagonal, step_time
 
 BOXES = {"the paper's box": (8, 12), "7 × 7 µm": (62, 72), "22 × 22 µm": (198, 226)}
 FRAMES, ANGLES = 6000, 360
 # The largest errors of a movie, in %: with its blur fitted, and with that known to be zero.
 ERRORS = [("kappa", 5, 2), ("tension", 8, 8), ("viscosity", 2, 2)]
+SMALL_FRAMES = 4000
+SHORT, LONG = 3000, 30_000  # large frames
+DISTINCT = 100  # of those; the rest are links to them
+
+
+def _peak_megabytes() -> float:
+    """The most memory that this process has held so far."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    status = Path("/proc/self/status").read_text()  # Linux's getrusage counts the parent's too
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+def _in_a_new_process(function: Callable[[Any], Any], argument: Any) -> Any:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, [argument])
 
 
 def _megabytes_of(case: Case) -> float:
@@ -30,25 +54,25 @@ def _megabytes_of(case: Case) -> float:
     worker = Worker(case, plan, 0, 1, {})
     worker.work(1, math.inf)
     with tempfile.TemporaryDirectory() as folder:
-        storage.save(Path(folder, "run.h5"), Run(case, plan, arrays=join([worker.arrays(None)])))
-    return peak_megabytes()
+        storage.save(Path(folder, "run.h5"), Run(case, plan, arrays=worker.arrays()))
+    return _peak_megabytes()
 
 
 def with_the_box() -> Iterator[Measure]:
     """N is the number of grid points. An FMC step is one leap of a move."""
-    for method, label in [("fsbd", "FSBD"), ("fmc", "FMC")]:
+    for method, label, k_d in [("fsbd", "FSBD", 200), ("fmc", "FMC", 0)]:
         points, cost, memory = {}, {}, {}
         for name, box in BOXES.items():
-            case = hexagonal(*box, method=method, links={"k_d": 200 * (method == "fsbd")})
+            case = hexagonal(*box, method=method, links={"k_d": k_d})
             plan = make_plan(case)
             seconds, angle = step_time(case, 10)
             leaps = math.pi / 2 / angle + 0.5 if angle else 1.0
             points[name] = count = plan.nx * plan.ny
             cost[name] = seconds / leaps / (count * math.log(count))
-            with multiprocessing.get_context("spawn").Pool(1) as fresh:
-                memory[name] = fresh.apply(_megabytes_of, [case.changed(links={"p": 1})])
+            memory[name] = _in_a_new_process(_megabytes_of, case.changed(links={"p": 1}))
             details = {"N": count, "us_per_step": 1e6 * seconds / leaps, "peak_MB": memory[name]}
-            details |= {"us_per_sweep": 1e6 * seconds} if angle else {}
+            if angle:
+                details["us_per_sweep"] = 1e6 * seconds
             ratio = cost[name] / next(iter(cost.values()))
             text = f"{label} step per N log N, relative: {name}"
             yield Measure(text, ratio, at_most=2 if len(cost) > 1 else None, details=details)
@@ -85,3 +109,41 @@ def with_the_frames(folder: Path) -> Iterator[Measure]:
     path.unlink()
     yield Measure("Ten times the frames: time", seconds[1] / seconds[0], at_most=12)
     yield Measure("Ten times the frames: peak memory", megabytes[1] / megabytes[0], at_most=12)
+
+
+def _tracked(images: Path) -> tuple[float, float, float]:
+    """Frames in a CPU second, with the reading; the peak memory in MB; and the contours' own."""
+    from ..imaging.tracker import track
+
+    track(images, frame_range="0-9")  # which loads the libraries and the compiled loops
+    start = time.process_time()
+    found = track(images)
+    rate = found.frames.size / (time.process_time() - start)
+    return rate, _peak_megabytes(), (found.radii.nbytes + found.centres.nbytes) / 1e6
+
+
+def tracking(folder: Path) -> Iterator[Measure]:
+    """A red cell in phase contrast. Each film is tracked in a new process."""
+    import tifffile
+
+    from ..synthetic.microscope import ANGLES, UNTRACKED, Microscope, synthetic_film
+
+    small, large = synthetic_film(folder / "synthetic.tif", SMALL_FRAMES), folder / "frames"
+    rate = _in_a_new_process(_tracked, small)[0]
+    yield Measure("Frames of 128 × 128 tracked a second", rate, at_least=1000)
+    small.unlink()
+
+    large.mkdir()
+    radii, found = UNTRACKED.movie(DISTINCT, ANGLES, seed=1)[0], []
+    for number, frame in enumerate(Microscope("halo", size=512, drift=0).film(radii, seed=1)):
+        tifffile.imwrite(large / f"{number}.tif", frame)
+    for first, end in [(DISTINCT, SHORT), (SHORT, LONG)]:
+        for number in range(first, end):
+            os.link(large / f"{number % DISTINCT}.tif", large / f"{number}.tif")
+        found.append(_in_a_new_process(_tracked, large))
+    shutil.rmtree(large)
+    (_, short, of_short), (rate, long, of_long) = found
+    yield Measure("Frames of 512 × 512 tracked a second", rate)
+    details = {"peak_MB": long, "contours_MB": of_long}
+    text = f"Memory beyond the contours, {LONG} such frames over {SHORT}"
+    yield Measure(text, (long - of_long) / (short - of_short), at_most=1.2, details=details)

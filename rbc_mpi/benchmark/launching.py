@@ -16,7 +16,7 @@ from ..api import load
 from ..errors import RbcError
 from ..observables.averaging import plain_average
 from ..study.jobs import case_text
-from ..tables import column, read_csv
+from ..tables import read_table
 from ..workflow.template import write_workflow
 from .measure import Measure, hexagonal, step_time
 
@@ -74,8 +74,8 @@ def workflow(folder: Path, cores: int = 2) -> Iterator[Measure]:
     wall = _timed(command, folder, NUMBA_CACHE_DIR=str(folder / "kernels"))
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     spent = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    runs = read_csv(folder / "results/provenance.csv")
-    useful = float(column(runs, "cpu_seconds").sum())
+    runs = read_table(folder / "results/provenance.csv")
+    useful = float(runs.cpu_seconds.sum())
     curves = (folder / "results/figures/tension_square.png").stat().st_mtime - (time.time() - wall)
     details = {"cores": cores, "wall_seconds": wall, "seconds_to_tension_figures": curves}
     details |= {"simulations": len(runs), "sampling_cpu_seconds": useful, "cpu_seconds": spent}

@@ -1,11 +1,8 @@
 """What all measurements share."""
 
-import resource
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from ..ensemble.sampler import Sampler
@@ -32,8 +29,10 @@ class Measure:
         return None if self.at_most is None else bool(self.value <= self.at_most)
 
     def __str__(self) -> str:
-        value = f"{self.value:.3g}" + (f" ± {self.error:.1g}" if self.error else "")
-        text = f"{self.name:<66}{value:>18}" + " projected" * self.projected
+        value = f"{self.value:.3g} ± {self.error:.1g}" if self.error else f"{self.value:.3g}"
+        text = f"{self.name:<66}{value:>18}"
+        if self.projected:
+            text += " projected"
         if self.met is not None:
             target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}"
             text += f"  target {target}: {'met' if self.met else 'MISSED'}"
@@ -67,15 +66,6 @@ def step_time(case: Case, warmup: int = 0) -> tuple[float, float]:
     plan = replace(make_plan(case), warmup=warmup, flat_steps=0, equilibration=0, production=0)
     sampler = Sampler(case, plan)
     sampler.compile()
-    replica = sampler.blank(0)
-    sampler.advance(replica, warmup + 1)
-    seconds = best_time(lambda n: sampler.advance(replica, int(replica.state.steps[0]) + n))
-    return seconds, float(replica.state.move_size[0]) if case.method == "fmc" else 0.0
-
-
-def peak_megabytes() -> float:
-    """The most memory that this process has held so far."""
-    if sys.platform == "darwin":
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    status = Path("/proc/self/status").read_text()  # Linux's getrusage counts the parent's too
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    sampler.advance(0, warmup + 1)
+    seconds = best_time(lambda count: sampler.advance(0, sampler.steps(0) + count))
+    return seconds, float(sampler.replicas[0].state.move_size[0]) if case.method == "fmc" else 0.0
