@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..api import run
-from ..ensemble.sampler import Sampler
+from ..ensemble.replicas import Sampler
 from ..model.case import Case, load_case
 from ..planning.plan import make_plan
 from ..planning.resolution import PAPER_STEP

@@ -9,10 +9,10 @@ import numba
 import numpy as np
 import scipy.fft
 
-from ..ensemble.sampler import Sampler
+from ..ensemble.replicas import Sampler
+from ..kernels import aligned
 from ..kernels.compile import OPTIONS
 from ..kernels.hartley import Stages, padded, plan_stages, transform
-from ..kernels.memory import aligned
 from ..kernels.random import batch_buffer, fill_normal, vector_generator
 from ..planning.plan import make_plan
 from ..samplers import fsbd

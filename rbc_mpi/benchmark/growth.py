@@ -20,8 +20,8 @@ from typing import Any
 import numpy as np
 
 from ..ensemble import storage
+from ..ensemble.replicas import Worker
 from ..ensemble.run import Run
-from ..ensemble.worker import Worker
 from ..model.case import Case
 from ..planning.plan import make_plan
 from .measure import Measure, hexagonal, step_time

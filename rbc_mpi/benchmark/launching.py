@@ -15,8 +15,8 @@ import numpy as np
 from ..api import load
 from ..errors import RbcError
 from ..observables.averaging import plain_average
-from ..study.jobs import case_text
 from ..tables import read_table
+from ..workflow.jobs import case_text
 from ..workflow.template import write_workflow
 from .measure import Measure, hexagonal, step_time
 

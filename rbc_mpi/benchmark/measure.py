@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..ensemble.sampler import Sampler
+from ..ensemble.replicas import Sampler
 from ..model.case import Case, load_case
 from ..planning.plan import make_plan
 
