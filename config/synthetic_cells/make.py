@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from rbc_mpi.synthetic.cell import SyntheticCell
-from rbc_mpi.tables import to_csv
+from rbc_mpi.tables import stack, to_csv
 
 FOLDER = Path(__file__).parent
 TENSIONS = {"slack": 120, "taut": 400}  # kT/µm²
@@ -25,8 +25,8 @@ def main() -> None:
             camera = {"frame rate (Hz)": cell.frame_rate, "exposure (ms)": 1e3 * cell.exposure}
             sheet.append({"file": f"{name}.npz", "condition": condition} | camera)
             truth.append({"sample": name} | {key: round(v, 3) for key, v in values.items()})
-    (FOLDER / "samples.csv").write_text(to_csv(sheet))
-    (FOLDER / "truth.csv").write_text(to_csv(truth))
+    (FOLDER / "samples.csv").write_text(to_csv(stack(sheet)))
+    (FOLDER / "truth.csv").write_text(to_csv(stack(truth)))
 
 
 if __name__ == "__main__":

@@ -7,14 +7,14 @@ import math
 
 import numpy as np
 
-from ..kernels.compile import entry, inline, kernel
+from ..kernels.compile import entry, kernel
 
 TABLE_STEPS = 64  # entries of the profile's table for each pixel
 ROUNDS = 3  # of Newton's method, after which a contour has forgotten where it started
 SUMS = 10  # that a weighted fit of three numbers needs, with its residual
 
 
-@inline
+@kernel
 def _brightness(image: np.ndarray, point: complex) -> float:
     """By linear interpolation. Outside the image it is that of the border."""
     x = min(max(point.real, 0.0), image.shape[1] - 1.001)
@@ -110,13 +110,13 @@ def running_median(values: np.ndarray, window: np.ndarray, out: np.ndarray) -> N
             out[(new - size // 2) % count] = window[size // 2]
 
 
-@inline
+@kernel
 def _radius_at(radii: np.ndarray, place: float) -> float:
     node = int(place)
     return radii[node] + (place - node) * (radii[node + 1 - radii.size] - radii[node])
 
 
-@inline
+@kernel
 def _mend(image: np.ndarray, row: int, column: int, spike: float) -> None:
     """Replace a pixel that stands out from its neighbours in every direction, as no image does."""
     if not (0 < row < image.shape[0] - 1 and 0 < column < image.shape[1] - 1):
@@ -163,7 +163,7 @@ def gather(
     return count
 
 
-@inline
+@kernel
 def _profile_at(
     table: np.ndarray, radii: np.ndarray, place: float, distance: float
 ) -> tuple[float, float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.case import Case
 from ..observables.spectrum import Spectrum
-from ..tables import Table, stack
+from ..tables import Table
 from ..theory.exact import expectation
 from ..theory.membrane import stiffness
 from . import style
@@ -124,7 +124,6 @@ def draw_transients(shown: Mapping[str, tuple[Table, Sequence[float]]]) -> "styl
     figure, axes = style.panels(2.2 + 2.4 * count, 3.8, 2, count, **layout)
     for index, (title, (table, changes)) in enumerate(shown.items()):
         height, share = axes[index], axes[count + index]
-        table = stack(table) if isinstance(table, list) else table  # OLD
         in_nm = table.assign(**1e3 * table.filter(like="rms_height"))
         style.points(height, in_nm, "time", "rms_height", **style.joined(index))
         style.points(share, table, "time", "p", **style.joined(index))

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..files import write_whole
-from ..tables import Row, Table, column, select
+from ..tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -199,13 +199,13 @@ def stroke(index: int) -> dict[str, Any]:
 
 def points(axes: "Axes", table: Table, x: str, y: str, **style: Any) -> Any:
     """Open markers, with the column ``<y>_error`` as error bars."""
-    style = OPEN | style
-    return axes.errorbar(column(table, x), column(table, y), column(table, f"{y}_error"), **style)
+    columns = table.reindex(columns=[x, y, f"{y}_error"])  # a missing one is NaN
+    return axes.errorbar(*columns.to_numpy(float).T, **OPEN | style)
 
 
 def line(axes: "Axes", table: Table, x: str, y: str, **style: Any) -> Any:
     """A curve."""
-    return axes.plot(column(table, x), column(table, y), **style)[0]
+    return axes.plot(*table.reindex(columns=[x, y]).to_numpy(float).T, **style)[0]
 
 
 def number(value: float) -> str:
@@ -224,20 +224,6 @@ def links_label(p: float, k_d: float) -> str:
     if p == 1:
         return "intact"
     return f"$p = {p:g}$, " + (rate_label(k_d) if k_d else "frozen")
-
-
-def derived(table: Table, name: str, function: Callable[[Row], float]) -> Table:
-    """The table with one more column."""
-    return [row | {name: function(row)} for row in table]
-
-
-def overlay(axes: "Axes", table: Table, x: str) -> None:
-    """The user's measured points, or a legend entry saying that there are none."""
-    if rows := select(table, series="measured"):
-        style = {"color": INK, "marker": "*", "markerfacecolor": INK, "markersize": 6}
-        points(axes, rows, x, "relative", label="measured", **style)
-    else:
-        axes.errorbar([], [], linestyle="none", label="(no experimental points)")
 
 
 def letter(panels: list["Axes"]) -> None:
