@@ -52,11 +52,11 @@ COLUMNS = {
 
 def states(case: Case, steps: np.ndarray, replica: int = 0) -> Iterator[State]:
     """One replica's state at each of these numbers of steps after its warm-up."""
-    sampler = Sampler(case, plan := make_plan(case))
-    one = sampler.blank(replica)
+    plan = make_plan(case)
+    sampler = Sampler(case, plan, indices=(replica,))
     for step in steps.tolist():
-        sampler.advance(one, plan.warmup + step)
-        yield one.state
+        sampler.advance(0, plan.warmup + step)
+        yield sampler.replicas[0].state
 
 
 def patch(net: Case, n: int) -> Case:

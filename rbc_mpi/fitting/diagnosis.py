@@ -11,9 +11,8 @@ from scipy import special
 from ..theory.parameters import Values
 from .instrument import FILTERS, Filter
 from .model import PASSIVE, Columns, Model, Remarks, Rival
-from .search import Solution
 from .settings import Options
-from .solve import solve
+from .solve import Solution, solve
 
 POOR = 0.001  # a chance below this, of χ² or of a rival's gain, is no longer put down to chance
 TREND = 0.005  # the same for the runs test
@@ -39,19 +38,12 @@ def misfit(solution: Solution) -> str:
 
 
 class Trial(NamedTuple):
-    """A rival that fits better than chance would let it.
-
-    Args:
-        rival: Which one.
-        merit: By how much deviance it is better, less 2 for each parameter that it frees.
-        explains: Whether it leaves no misfit, or only a small part of it.
-        warning: The rival's, with its fitted values.
-    """
+    """A rival that fits better than chance would let it."""
 
     rival: Rival
-    merit: float
-    explains: bool
-    warning: str
+    merit: float  # by how much deviance it is better, less 2 for each parameter that it frees
+    explains: bool  # whether it leaves no misfit, or only a small part of it
+    warning: str  # the rival's, with its fitted values
 
 
 def _gain(plain: Solution, richer: Solution) -> tuple[float, float]:

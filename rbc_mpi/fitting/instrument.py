@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..settings.sections import SettingError
-from ..settings.units import to_number
 from ..theory.parameters import PARAMETERS, Values, parameters_at
 from ..theory.shapes import Decays
 from .model import Effect, Observations, Rival
@@ -173,11 +171,6 @@ def low_pass(
         for name in suspected:
             parts = [seen_through(FILTERS[name])]
             rivals.append(Rival(UNDECLARED, ("low_pass",), parts, share=0.5))
-    elif not options.says_fit("low_pass"):
-        try:
-            if not (given := to_number(options.low_pass, "Hz")) > 0:
-                raise ValueError("it must be above 0")
-        except ValueError as error:
-            raise SettingError("low_pass", f"must be 'fit' or a frequency ({error})") from None
-        corner = corner.at(given)
+    else:
+        corner = corner.at(options.given("low_pass", "Hz"))
     return Effect({"low_pass": corner} | parameters_at(unfiltered=0.0), rivals)

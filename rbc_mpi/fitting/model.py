@@ -146,19 +146,12 @@ def chosen_rows(data: Rows, options: Options, keep: np.ndarray | None = None) ->
 
 
 class Rival(NamedTuple):
-    """A likely cause of a misfit, as the model that allows for it.
+    """A likely cause of a misfit, as the model that allows for it."""
 
-    Args:
-        warning: What to say if it fits much better. It may name its parameters, as ``{noise}``.
-        freed: Parameters to fit besides the usual ones.
-        parts: The same data under other curves, if the curves differ.
-        share: How much of a misfit it must remove to be named, if it does not remove all.
-    """
-
-    warning: str
-    freed: tuple[str, ...] = ()
-    parts: Sequence[Observations] | None = None
-    share: float = 0.9
+    warning: str  # what to say if it fits much better. It may name its parameters, as {noise}.
+    freed: tuple[str, ...] = ()  # parameters to fit besides the usual ones
+    parts: Sequence[Observations] | None = None  # the same data under other curves, if those differ
+    share: float = 0.9  # how much of a misfit it must remove to be named, if it does not remove all
 
 
 class Effect(NamedTuple):
@@ -171,19 +164,14 @@ class Effect(NamedTuple):
 
 @dataclass(frozen=True)
 class Remarks:
-    """What the report says of the data.
+    """What the report says of the data."""
 
-    Args:
-        warnings: From reading and choosing them.
-        read: What was worked out on the way, in phrases.
-        if_sound: Warnings that hold only if the fit is good and no rival is better.
-        details: Fields for the summary that only this kind has.
-    """
-
-    warnings: Sequence[str] = ()
-    read: Sequence[str] = ()
-    if_sound: Sequence[str] = ()
-    details: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()  # from reading and choosing them
+    read: Sequence[str] = ()  # what was worked out on the way, in phrases
+    if_sound: Sequence[
+        str
+    ] = ()  # warnings that hold only if the fit is good and no rival is better
+    details: Mapping[str, Any] = field(default_factory=dict)  # the summary's fields of this kind
 
 
 @dataclass(frozen=True)

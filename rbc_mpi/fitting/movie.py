@@ -19,11 +19,10 @@ from ..readers.times import SEVERAL, frames_in_time
 from ..settings.sections import SettingError
 from ..theory.parameters import Values
 from ..theory.shapes import Waves
-from .arcs import LEAST_SEEN, Arcs
 from .model import SCAN_STEPS, Columns, Panel
-from .periodogram import Periodogram
-from .recording import RecordedSpectrum, Recording, camera_of, screened
-from .settings import Options, require_exposure
+from .periodogram import LEAST_SEEN, Arcs, Periodogram
+from .recording import RecordedSpectrum, Recording, screened
+from .settings import Options, require_exposure, require_rate
 
 LOWEST_MODE = 5  # below it, a cell's own shape matters, and a discocyte is no sphere
 HIGHEST_MODE = 30  # about where a microscope's resolution ends, on a red cell
@@ -43,7 +42,8 @@ def read_movie(source: Source, options: Options) -> Recording:
     if track:
         options = _with_its_camera(options, track)
     contours = _contours_of(track, options) if track else read_contours(source, options)
-    account, (rate, exposure) = contours.account, camera_of(options, contours.rate)
+    account, rate = contours.account, require_rate(options, contours.rate)
+    exposure = options.completed(frame_rate=rate).exposure or 0.0  # which must fit in a frame
     unused = [key for key in OF_THE_IMAGES if getattr(options, key)]
     if unused and not is_film:
         account.warn(f"{', '.join(unused)} is not used, as it holds contours and no images")
@@ -103,8 +103,8 @@ def _with_its_camera(options: Options, film: Film | Track) -> Options:
             f"is needed, since {options.table} is a video. It plays at {film.playback_rate:.5g} "
             "frames a second, which need not be the camera's rate. Pass that as --frame-rate",
         )
-    if film.times is None and not film.frame_rate:
-        camera_of(options, options.frame_rate)
+    if film.times is None:
+        require_rate(options, options.frame_rate or film.frame_rate)
     options = options.completed(exposure=film.exposure, pixel_size=film.pixel_size)
     require_exposure(options)
     if not options.pixel_size:

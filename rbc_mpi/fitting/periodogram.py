@@ -1,4 +1,4 @@
-"""The periodogram of a recording that has gaps and drifts, in bins of frequency.
+"""The periodogram of a recording that has gaps and drifts, and perhaps hidden arcs of its contour.
 
 Whittle's likelihood takes the periodogram's values as independent and exponentially distributed.
 Three steps make that nearly true of a real recording:
@@ -11,6 +11,8 @@ Three steps make that nearly true of a real recording:
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,8 @@ GAP_LAGS = 64  # beyond which one gap says nothing about another
 STILL = 1e-4  # the chance that mere noise is taken for motion
 SLOW_SHARES = (1 / 64, 1 / 16, 1 / 4, 1 / 2)  # of the frequencies, in which motion is looked for
 FRAMES_A_CYCLE = 64  # motion as fast as this is not put down to drift, however short the recording
+LEAST_SEEN = 0.5  # the share of the edge that a fit needs
+NOISE_FROM = 15  # the mode from which a bridge takes the radii's ripples for noise
 
 
 class Periodogram(NamedTuple):
@@ -169,3 +173,51 @@ def shows_motion(signal: np.ndarray, good: np.ndarray) -> bool:
     cycles = min(max(good.size // FRAMES_A_CYCLE, 2), 8)
     spectrum = periodogram(signal[:, modes], good, 1.0, cycles, 100, np.isfinite)
     return min(_chance_of_memory(spectrum), _chance_of_fall(spectrum, modes)) <= STILL
+
+
+@dataclass(frozen=True)
+class Arcs:
+    """The part of a contour that is seen in every frame.
+
+    The gaps are bridged by the smoothest curve, which is the same linear map in every frame. So
+    each mode of the bridged contour is a known mixture of the membrane's modes.
+    """
+
+    seen: np.ndarray  # [angle], which of the equally spaced radii are known
+    transfer: np.ndarray  # [mode], the share of each mode's amplitude that tracking has left
+
+    @property
+    def share(self) -> float:
+        """That of the edge, and so of the modes that are independent."""
+        return float(self.seen.mean())
+
+    @property
+    def modes(self) -> np.ndarray:
+        """The membrane's modes that are mixed."""
+        return np.arange(2, self.transfer.size)
+
+    @cached_property
+    def _bridge(self) -> np.ndarray:
+        """[seen angle, hidden angle]. It bends least, and a change of size or place is no bend."""
+        n = np.arange(self.seen.size // 2 + 1)
+        cost = np.maximum(n**2 - 1, 0) ** 2 / (NOISE_FROM**4 + n**4)
+        places = np.arange(self.seen.size)
+        bending = np.fft.irfft(cost, places.size)[places[:, None] - places][~self.seen]
+        return -np.linalg.solve(bending[:, ~self.seen], bending[:, self.seen]).T
+
+    def bridged(self, radii: np.ndarray) -> np.ndarray:
+        """``radii[frame, angle]`` with the hidden ones worked out from the others."""
+        found = radii.astype(np.result_type(radii, float))
+        found[:, ~self.seen] = found[:, self.seen] @ self._bridge
+        return found
+
+    @cached_property
+    def mixing(self) -> np.ndarray:
+        """[n, m]: the power in the bridged contour's mode n, for a unit in each of ``modes``."""
+        waves = np.exp(
+            2j * np.pi * np.outer(self.modes, np.arange(self.seen.size)) / self.seen.size
+        )
+        shown = np.abs(np.fft.fft(self.bridged(waves), norm="forward")) ** 2
+        n = np.arange(self.transfer.size)
+        both_ways = shown[:, n] + shown[:, -n]
+        return (both_ways * (self.transfer[self.modes, None] / self.transfer) ** 2).T

@@ -1,6 +1,7 @@
 """The fits to a table of powers: a patch's spectrum, a contour's spectrum, and one point's PSD."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
@@ -18,7 +19,6 @@ from ..theory.membrane import contour_spectrum, point_psd
 from ..theory.parameters import PARAMETERS, Parameter, Values, parameters_at
 from ..theory.shapes import Plane, Shape, Sphere, Waves
 from . import instrument
-from .conventions import COMPLEX_NAMES, COSINE_NAMES, convention_of
 from .diagnosis import best_filter
 from .instrument import FILTERS, Filter
 from .model import (
@@ -35,6 +35,19 @@ from .model import (
 )
 from .settings import Options
 
+# A contour's unit leaves a factor of four open in its power.
+# For each unit, the conventions of the complex amplitude and of the cosine and sine coefficients.
+CONVENTIONS = {
+    "µm²": {"complex": "⟨|h_n|²⟩", "cosine": "⟨a_n² + b_n²⟩"},
+    "": {"relative": "⟨|h_n|²⟩/R²", "relative-cosine": "⟨a_n² + b_n²⟩/R²"},
+    "µm³": {"cubic": "2πR ⟨|h_n|²⟩"},
+}
+_SQUARED = r"[\s_({]*[nqkₙ]?[)}|]*(?:\^|\*\*)?[2²]"
+COSINE_NAMES = rf"\|?a{_SQUARED}[>⟩\s]*\+[<⟨\s|]*b{_SQUARED}"
+COMPLEX_NAMES = rf"mean[ _-]square[d]?[ _]amplitudes?|\|[hu]{_SQUARED}|\bS[ _]?[nₙ]\b|\bcomplex\b"
+# Around such a name, here as @, a factor or the word cosine would make it another quantity.
+_ALTERED = r"\d\s*[*×·]?\s*[(<⟨]*@|@[)>⟩\s]*[/*×·]\s*\d|half|[½¼]"
+_OF_COSINES = r"(?<![a-z])(?:cos|sin)"
 _NAMES = f"{POWER_NAMES}|{COMPLEX_NAMES}|{COSINE_NAMES}"
 SPECTRUM_COLUMNS = (
     WAVENUMBER,
@@ -89,7 +102,7 @@ class Powers(Measurement):
         return replace(self, notes=[*self.notes, warning])
 
 
-def _read(source: Source | Powers, columns: tuple[Quantity, Quantity], options: Options) -> Powers:
+def _read(columns: tuple[Quantity, Quantity], source: Source | Powers, options: Options) -> Powers:
     if isinstance(source, Powers):  # which a simulation has measured
         return source
     return Powers(**vars(read_measurement(source, columns, options, options.temperature)))
@@ -144,8 +157,7 @@ def _static_model(series: Series, data: Powers, options: Options, effects: list[
 # The two-dimensional spectrum of a flat patch: 1/(κk⁴ + σk² + γ).
 
 
-def read_spectrum(source: Source | Powers, options: Options) -> Powers:
-    return _read(source, SPECTRUM_COLUMNS, options)
+read_spectrum = partial(_read, SPECTRUM_COLUMNS)
 
 
 def choose_wavenumbers(data: Powers, options: Options) -> Powers:
@@ -176,14 +188,53 @@ def spectrum_model(data: Powers, options: Options) -> Model:
 # The spectrum S_n of an equator's modes, on a sphere or as a line across a plane.
 
 
+def _named_by(header: str, of_amplitude: str, of_coefficients: str) -> str | None:
+    """Which of a unit's two conventions a header names, if either."""
+    rest, found = re.subn(COSINE_NAMES, "@", header, flags=re.I)
+    if found:
+        return None if re.search(_ALTERED, rest, re.I) else of_coefficients
+    rest, found = re.subn(COMPLEX_NAMES, "@", header, flags=re.I)
+    if found and not re.search(f"{_ALTERED}|{_OF_COSINES}", rest, re.I):
+        return of_amplitude
+    return None
+
+
+def _convention_of(table: str, header: str, unit: str, given: str | None) -> tuple[str, str]:
+    """The convention that the user gives, or else that the table tells; and a phrase that says so.
+
+    Raises:
+        InputError: If the unit contradicts the user, or if nothing tells the convention.
+    """
+    choices = CONVENTIONS[unit]
+    if given == "cosine" and not unit:
+        given = "relative-cosine"
+    if given and given not in choices:
+        has = f"is in {unit}" if unit else "has no unit"
+        raise InputError(f"{table}: its power {has}, so it is not {given}")
+    if given:
+        name, source = given, "--convention"
+    elif len(choices) == 1:
+        name, source = next(iter(choices)), "its unit"
+    elif named := _named_by(header, *choices):
+        name, source = named, "its header"
+    else:
+        first, second = (f"--convention {name} if it is {text}" for name, text in choices.items())
+        raise InputError(
+            f"{table}: neither its unit nor its header tells how its power is defined, which "
+            f"changes κ and σ fourfold. Pass {first}, for the radius r = Σ h_n exp(inφ) over "
+            f"positive and negative n; or {second}, for r = Σ a_n cos nφ + b_n sin nφ"
+        )
+    return name, f"the power as {choices[name]} ({name}), by {source}"
+
+
 def read_contour(source: Source | Powers, options: Options) -> Powers:
     """The table as S_n in µm² against q in 1/µm, whatever its convention."""
     if not options.y_unit and (options.convention or "").startswith("relative"):
         options = options.model_copy(update={"y_unit": "relative"})
-    data, radius = _read(source, CONTOUR_COLUMNS, options), options.radius or 1.0
+    data, radius = _read(CONTOUR_COLUMNS, source, options), options.radius or 1.0
     if data.simulated:
         return data
-    convention, said = convention_of(options.table, data.y_header, data.y_unit, options.convention)
+    convention, said = _convention_of(options.table, data.y_header, data.y_unit, options.convention)
     factor = {"µm²": 1, "": radius**2, "µm³": 1 / (2 * np.pi * radius)}[data.y_unit]
     if "cosine" in convention:
         factor /= 4
@@ -243,15 +294,14 @@ def contour_model(data: Powers, options: Options) -> Model:
             curved = Sphere(shape.radius, shape.outside)
             rivals.append(Rival(warning, parts=[_contour_series(data, curved)]))
     cell = membrane(shape, options, PAPERS_VISCOSITY, rivals)
-    blur = Effect(parameters_at(blur=options.length("blur") or 0.0))
+    blur = Effect(parameters_at(blur=options.given("blur", "µm") or 0.0))
     return _static_model(_contour_series(data, shape), data, options, [cell, blur])
 
 
 # The power spectral density of one point's height: a Lorentzian for each wave.
 
 
-def read_psd(source: Source | Powers, options: Options) -> Powers:
-    return _read(source, PSD_COLUMNS, options)
+read_psd = partial(_read, PSD_COLUMNS)
 
 
 def choose_frequencies(whole: Powers, options: Options) -> tuple[Powers, float]:

@@ -12,11 +12,9 @@ from scipy import special
 
 from ..readers.arrays import Account
 from ..readers.screening import LIMIT, MIN_FRAMES, Screening, screen
-from ..settings.sections import SettingError
 from ..theory.parameters import PARAMETERS, Parameter, Values
 from ..theory.shapes import Shape, Waves
 from . import instrument
-from .arcs import Arcs
 from .diagnosis import best_filter
 from .instrument import FILTERS, NO_FILTER, WIDTHS, Filter
 from .model import (
@@ -30,7 +28,7 @@ from .model import (
     assemble,
     membrane,
 )
-from .periodogram import Periodogram, detrended, periodogram, shows_motion
+from .periodogram import Arcs, Periodogram, detrended, periodogram, shows_motion
 from .settings import Options
 from .solve import solve
 
@@ -48,46 +46,23 @@ WRONG_EXPOSURE = Rival(
 
 @dataclass(frozen=True)
 class Recording:
-    """A movie or a trace as it was read.
+    """A movie or a trace as it was read."""
 
-    Args:
-        account: What was made of its file.
-        signal: [frame, mode] in µm. A trace has one column.
-        screening: Each frame's verdict.
-        first: The number of the first frame.
-        rate: Frames a second.
-        exposure: In s.
-        radius: The cell's, in µm.
-        points: Over how many tracked positions each value is a mean.
-        arcs: The part of a contour that is seen, unless that is all of it.
-        edge_width: That of the cell's edge in its images, in µm, which bounds the blur.
-    """
-
-    account: Account
-    signal: np.ndarray
-    screening: Screening
-    first: int
-    rate: float
-    exposure: float
-    radius: float
-    points: int = 1
-    arcs: Arcs | None = None
-    edge_width: float = math.inf
+    account: Account  # what was made of its file
+    signal: np.ndarray  # [frame, mode] in µm. A trace has one column.
+    screening: Screening  # each frame's verdict
+    first: int  # the number of the first frame
+    rate: float  # frames a second
+    exposure: float  # in s
+    radius: float  # the cell's, in µm
+    points: int = 1  # over how many tracked positions each value is a mean
+    arcs: Arcs | None = None  # the part of a contour that is seen, unless that is all of it
+    edge_width: float = math.inf  # in the images, in µm. It bounds the blur.
 
     def bad_frames(self) -> dict[str, np.ndarray]:
         """The numbers of the frames that are left out, by the reason."""
         reasons = {"lost": self.screening.lost, "mistracked": self.screening.mistracked}
         return {name: self.first + np.flatnonzero(frames) for name, frames in reasons.items()}
-
-
-def camera_of(options: Options, rate: float | None) -> tuple[float, float]:
-    """The frame rate that the user or the file gives, and an exposure that fits within a frame."""
-    if rate is None:
-        cause = (
-            f"a {options.kind} needs its frames a second, and {options.table} does not give them"
-        )
-        raise SettingError("frame_rate", cause)
-    return rate, options.completed(frame_rate=rate).exposure or 0.0
 
 
 def screened(account: Account, judged: np.ndarray) -> Screening:
@@ -106,23 +81,14 @@ def screened(account: Account, judged: np.ndarray) -> Screening:
 
 @dataclass(frozen=True)
 class RecordedSpectrum(Observations):
-    """A recording's periodogram, and the one that a shape and an instrument would give.
-
-    Args:
-        recording: What it was made from.
-        whole: All the modes and frequencies that were worked out, for showing and for other ranges.
-        spectrum: Those to fit.
-        modes: Which columns of the recording's signal ``spectrum`` holds.
-        shape: The membrane's.
-        filter: The detector's, if the model has one.
-    """
+    """A recording's periodogram, and the one that a shape and an instrument would give."""
 
     recording: Recording
-    whole: Periodogram
-    spectrum: Periodogram
-    modes: np.ndarray
+    whole: Periodogram  # all modes and frequencies, for showing and for other ranges
+    spectrum: Periodogram  # those to fit
+    modes: np.ndarray  # which columns of the recording's signal those are
     shape: Shape
-    filter: Filter = FILTERS["rc"]
+    filter: Filter = FILTERS["rc"]  # which does nothing unless the model has a low_pass
 
     SUSPECTED: ClassVar[tuple[str, ...]]  # the filters that a misfit may come from
     FINENESS: ClassVar[int]  # of the bins of frequency
@@ -345,7 +311,7 @@ def _noise(part: RecordedSpectrum, options: Options) -> Effect:
     noise = Parameter(
         "µm", "m", 0.0, max(30 * largest, 1.0), scale=largest / 10, power=2, guess=(0, largest)
     )
-    return Effect({"noise": noise.at(options.length("noise"))})
+    return Effect({"noise": noise.at(options.given("noise", "µm"))})
 
 
 def _blur(part: RecordedSpectrum, options: Options) -> Effect:
@@ -357,7 +323,7 @@ def _blur(part: RecordedSpectrum, options: Options) -> Effect:
     shortest, edge = part.shape.radius / max(part.modes[-1], 1), part.recording.edge_width
     width = PARAMETERS["blur"].within(-shortest, 5 * shortest)
     width = width._replace(scale=shortest, guess=(0, shortest))
-    blur = options.length("blur") if part.recording.points > 1 else 0.0
+    blur = options.given("blur", "µm") if part.recording.points > 1 else 0.0
 
     def wider_than_the_edge(values: Values) -> list[str]:
         if not values["blur"] > edge:

@@ -1,6 +1,7 @@
 """The settings of one fit. The command's flags, the API's keywords and the workflow share them."""
 
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -18,10 +19,12 @@ from ..settings.reader import Document
 from ..settings.sections import SettingError, validate
 from ..settings.units import ROOM_TEMPERATURE, to_number
 from ..theory.shapes import SHAPES, Plane, Shape, Sphere
-from .ranges import Ranges, in_unit, range_in
 
 MAX_MODE = 200
 ROUNDING = 1e-9  # a point on the end of a range counts as inside it
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_RANGE = re.compile(rf"({_NUMBER})\s*(\D*?)\s*(?:-|–|—|:|\.\.|\bto\b)\s*({_NUMBER})\s*(.*)")
+_DATE = re.compile(r"\d+[-/]\d+[-/]\d+.*|\d+[- ][A-Za-z]{3}(?:-\d+)?|[A-Za-z]{3}[- ]\d+")
 
 
 def _check_fix(options: "Options") -> None:
@@ -32,7 +35,7 @@ def _check_fix(options: "Options") -> None:
         return
     if "geometry" not in KINDS[options.kind].uses:
         raise SettingError("fix", f"the skeleton acts only on a sphere; {options.kind} is flat")
-    if skeleton.difference(options.shape(options.cell_radius).OPTIONAL):
+    if isinstance(options.shape(options.cell_radius), Plane):
         raise SettingError(
             "fix",
             "the skeleton acts only on a sphere, since a plane's small waves neither shear nor "
@@ -54,6 +57,14 @@ def require_exposure(options: "Options") -> None:
             "is needed, because its blur can double κ. Give the time over which each frame is a "
             "mean, as in '0.8 ms', or 0 if the frames are instants",
         )
+
+
+def require_rate(options: "Options", rate: float | None) -> float:
+    """The frame rate that the user or the file gives. It is never guessed."""
+    if rate is None:
+        cause = f"needs its frames a second, and {options.table} does not give them"
+        raise SettingError("frame_rate", f"a {options.kind} {cause}")
+    return rate
 
 
 def _require_size(options: "Options", what: str) -> None:
@@ -83,7 +94,7 @@ def _check_contour(options: "Options") -> None:
     """The radius turns mode numbers into wavenumbers, and sets the contour's length."""
     if options.radius is None:
         raise SettingError("radius", "a contour fit needs the cell's radius, in µm")
-    if options.blur and options.length("blur") is None:
+    if options.blur and options.given("blur", "µm") is None:
         raise SettingError(
             "blur",
             "cannot be fitted to a static spectrum, where it lowers the high modes as a larger κ "
@@ -141,7 +152,7 @@ class Kind(NamedTuple):
     """
 
     uses: tuple[str, ...]
-    check: Callable[["Options"], None]
+    check: Callable[["Options"], None] = lambda options: None
     shape: type[Shape] = Plane
 
 
@@ -159,6 +170,47 @@ KINDS = {
     "movie": Kind((*_RECORDING, "modes", "axes", "blur", *OF_THE_IMAGES), _check_movie, Sphere),
     "trace": Kind((*_RECORDING, "area"), _check_trace, Sphere),
 }
+
+
+def ends_of(value: Any) -> tuple[str, str]:
+    """A range's ends as text, each with its unit if it has one. Raises ValueError."""
+    if isinstance(value, list | tuple) and len(value) == 2:
+        return str(value[0]), str(value[1])
+    text = str(value).strip()[:100].replace("..", ":")
+    if re.fullmatch(_NUMBER, text):
+        return text, text
+    if _DATE.fullmatch(text):
+        raise ValueError(f"'{text}' is a date. In a spreadsheet, write a range as '6 to 20'")
+    if not (match := _RANGE.fullmatch(text)):
+        raise ValueError(f"expected a range such as 6-20, not '{text[:40]}'")
+    low, low_unit, high, unit = match.groups()
+    return f"{low} {low_unit or unit}".strip(), f"{high} {unit}".strip()
+
+
+def in_unit(value: Any, unit: str) -> tuple[float, float]:
+    """A range as two rising numbers in ``unit``. Raises ValueError."""
+    low, high = (to_number(end, unit) for end in ends_of(value))
+    if not 0 <= low <= high:
+        raise ValueError(f"must run upwards from 0 or more, not from {low:g} to {high:g}")
+    return low, high
+
+
+def range_in(unit: str) -> BeforeValidator:
+    """Marks an optional setting as a range in this unit."""
+    return BeforeValidator(lambda value: None if value is None else in_unit(value, unit))
+
+
+def _several(value: Any) -> list[tuple[str, str]]:
+    if isinstance(value, str):
+        value = [part for part in re.split("[,;]", value) if part.strip()]
+    if not isinstance(value, list | tuple):
+        value = [] if value is None else [value]
+    if len(value) == 2 and all(isinstance(end, int | float) for end in value):
+        value = [value]
+    return [ends_of(one) for one in value]
+
+
+Ranges = Annotated[tuple[tuple[str, str], ...], BeforeValidator(_several)]
 
 
 def _kinetics(value: Any) -> Any:
@@ -348,14 +400,18 @@ class Options(Reading, Tracking):
         """Whether a setting that takes a value or the word 'fit' has the word."""
         return (getattr(self, key) or "").strip().lower() == "fit"
 
-    def length(self, key: str) -> float | None:
-        """Such a setting's length in µm, if one is given."""
+    def given(self, key: str, unit: str) -> float | None:
+        """Such a setting's size in µm or Hz, if one is given."""
         if not getattr(self, key) or self.says_fit(key):
             return None
         try:
-            return abs(to_number(getattr(self, key), "µm"))
+            value = to_number(getattr(self, key), unit)
+            if unit == "Hz" and value <= 0:
+                raise ValueError("it must be above 0")
         except ValueError as error:
-            raise SettingError(key, f"must be 'fit' or a length ({error})") from None
+            quantity = "a frequency" if unit == "Hz" else "a length"
+            raise SettingError(key, f"must be 'fit' or {quantity} ({error})") from None
+        return abs(value)
 
     def within_limits(self, x: np.ndarray, unit: str) -> np.ndarray:
         """Which x, in ``unit``, lie from ``min`` to ``max``."""

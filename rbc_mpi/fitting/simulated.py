@@ -9,25 +9,24 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..observables.heights import Contour, Curve, PointPSD
-from ..observables.spectrum import Spectrum
 from ..readers.spectra import box_area, mirror_images
 from .powers import Powers
 
-MEASURED = {Spectrum: "spectrum", Contour: "contour", PointPSD: "psd"}
+MEASURED = ("spectrum", "contour", "psd")  # the kinds that a simulation gives
 
 
 def _is_stored_run(file: Path) -> bool:
     """Whether a table's fit has been given a result, and not a user's own HDF5 file."""
     with suppress(OSError), file.open("rb") as opened:
-        return (start := opened.read(4096)).startswith(b"\x89HDF") and b"rbc-mpi run" in start
+        start = opened.read(4096)
+        return start.startswith(b"\x89HDF") and b"rbc-mpi run" in start
     return False
 
 
 def simulated_measurement(kind: str, source: object) -> tuple[Powers | None, dict[str, Any]]:
     """A simulation's points, and the options that its box settles. None for anything else."""
     if isinstance(source, str | PathLike):
-        if kind not in MEASURED.values() or not _is_stored_run(Path(source)):
+        if kind not in MEASURED or not _is_stored_run(Path(source)):
             return None, {}
         from ..api import load  # which is slow to load
 
@@ -36,15 +35,20 @@ def simulated_measurement(kind: str, source: object) -> tuple[Powers | None, dic
         except InputError as error:
             raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
     if hasattr(source, "weighted_tension"):  # a Result, whose module is slow to load
-        if kind not in MEASURED.values():
+        if kind not in MEASURED:
             raise InputError(f"table: a simulation gives a spectrum, contour or psd, and no {kind}")
         if getattr(source, "provisional", False):
             raise InputError("table: the run has not finished, so its errors cannot be trusted yet")
         source = getattr(source, kind)()
+    # Not above, since the fit of a file need not load the simulator.
+    from ..observables.heights import Contour, Curve, PointPSD
+    from ..observables.spectrum import Spectrum
+
     if not isinstance(source, Spectrum | Curve):
         return None, {}
-    if MEASURED.get(type(source), kind) != kind or kind not in MEASURED.values():
-        raise InputError(f"table: a simulation's {MEASURED.get(type(source))}() is no {kind} table")
+    own = {Spectrum: "spectrum", Contour: "contour", PointPSD: "psd"}.get(type(source))
+    if own not in (kind, None) or kind not in MEASURED:
+        raise InputError(f"table: a simulation's {own}() is no {kind} table")
     if isinstance(source, Spectrum):
         keep = ~mirror_images(source.m, source.n)
         points = (source.k[keep], source.power[keep], source.power_error[keep])

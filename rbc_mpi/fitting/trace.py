@@ -12,8 +12,8 @@ from ..theory.shapes import Waves
 from .instrument import FILTERS
 from .model import SCAN_STEPS, Columns, Panel
 from .periodogram import Periodogram
-from .recording import RecordedSpectrum, Recording, camera_of, screened
-from .settings import Options
+from .recording import RecordedSpectrum, Recording, screened
+from .settings import Options, require_rate
 
 SHOWN_AVERAGES = 10  # about the fewest values behind a point of the plot
 PANEL = Panel("trace", "frequency", "one-sided PSD", "Hz", "µm²/Hz")
@@ -21,7 +21,8 @@ PANEL = Panel("trace", "frequency", "one-sided PSD", "Hz", "µm²/Hz")
 
 def read_heights(source: Source, options: Options) -> Recording:
     height, first, rate, account = read_trace(source, options)
-    rate, exposure = camera_of(options, rate)
+    rate = require_rate(options, rate)
+    exposure = options.completed(frame_rate=rate).exposure or 0.0  # which must fit in a frame
     signal = height[:, None]
     screening = screened(account, signal)
     return Recording(account, signal, screening, first, rate, exposure, options.cell_radius)

@@ -34,7 +34,7 @@ Waves = Callable[[Values], Decays]  # of the shape's parameters and the mean vis
 
 @dataclass(frozen=True)
 class Shape(ABC):
-    """What a fit asks of a shape. A new one is a subclass, with its name in ``SHAPES``.
+    """What a fit asks of a shape. A new one is named in ``SHAPES`` and in the fits' ``Geometry``.
 
     Args:
         radius: The cell's, in µm. A plane has the area of such a sphere, and may be unbounded.

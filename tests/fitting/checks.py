@@ -3,7 +3,14 @@
 import numpy as np
 from scipy import stats
 
+import rbc_mpi
 from tests.support import FALSE_ALARM, agree
+
+CAMERA = {"frame_rate": 660, "exposure": "0.8 ms"}  # that of a SyntheticCell
+
+
+def fit_of(movie, **more):
+    return rbc_mpi.fit("movie", movie, **CAMERA | {"y_unit": "um"} | more)
 
 
 def table(folder, header, *columns, name="synthetic.csv"):

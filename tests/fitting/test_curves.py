@@ -6,7 +6,7 @@ from scipy import special
 
 import rbc_mpi
 from rbc_mpi import InputError, theory
-from rbc_mpi.tables import from_columns, to_csv
+from rbc_mpi.tables import stack, to_csv
 from tests.fitting.checks import assert_covered, table, values, warns
 
 P, ATP = np.linspace(0.1, 1, 10), np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6])
@@ -20,8 +20,8 @@ def curves(folder, error=1e-6, seed=0, **nets):
         for k_d, (floor, slope) in lines.items():
             tension = rng.normal(floor + slope * P, error)
             names = {"lattice": lattice, "columns": 8, "rows": 8, "k_d": k_d}
-            rows += from_columns(**names, p=P, tension=tension, tension_error=error)
-    (folder / "tension.csv").write_text(to_csv(rows))
+            rows.append(names | {"p": P, "tension": tension, "tension_error": error})
+    (folder / "tension.csv").write_text(to_csv(stack(rows)))
     return folder / "tension.csv"
 
 

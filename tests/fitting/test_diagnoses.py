@@ -12,9 +12,7 @@ from scipy import ndimage, signal, stats
 
 import rbc_mpi
 from rbc_mpi.synthetic.cell import SyntheticCell
-from rbc_mpi.tables import select
-from tests.fitting.checks import recovers, table, warns
-from tests.fitting.movies import fit_of
+from tests.fitting.checks import fit_of, recovers, table, warns
 from tests.interface.using import command
 from tests.support import FALSE_ALARM, agree, steps
 
@@ -37,6 +35,7 @@ def lost_frames(seed):
     return [rng.random(900) < 0.3, (frames > 300) & (frames < 600), bursts][seed % 3]
 
 
+@pytest.mark.validation
 def test_chi_squared_follows_its_distribution_when_frames_are_lost():
     fits = []
     for seed in range(102):
@@ -157,7 +156,7 @@ def test_a_detectors_filter_is_named_given_and_fitted(shape):
         fit = rbc_mpi.fit(kind, data, **DETECTOR, **more, low_pass="fit")
         assert recovers(fit, truth | {"low_pass": 800}, 0.03) and not fit.goodness["poor"]
         if kind == "trace":
-            decay = select(given.diagnostics(), series="decay")[:6]
+            decay = [row for row in given.diagnostics() if row["series"] == "decay"][:6]
             assert agree(
                 *([row[key] for row in decay] for key in ("y", "y_error", "model")), replicas=16
             )
@@ -179,10 +178,10 @@ def test_a_photodiode_lets_a_share_through_unfiltered():
 
 
 def test_a_correlation_ends_where_its_noise_begins(movie):
-    rows = select(fit_of(movie).diagnostics(), series="decay")
-    slow, *_, fast = (select(rows, mode=mode) for mode in sorted({row["mode"] for row in rows}))
-    assert fast[-1]["x"] < slow[-1]["x"] / 3
-    assert all(row["model"] > row["y_error"] for own in (slow, fast) for row in own[:-1])
+    rows = pd.DataFrame(fit_of(movie).diagnostics()).query("series == 'decay'")
+    slow, *_, fast = (own for _, own in rows.groupby("mode"))
+    assert fast.x.max() < slow.x.max() / 3
+    assert all((own.model > own.y_error)[:-1].all() for own in (slow, fast))
 
 
 @pytest.mark.quick

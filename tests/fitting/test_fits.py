@@ -11,7 +11,7 @@ from rbc_mpi import InputError, theory
 from rbc_mpi.fitting.atp import rms_height
 from rbc_mpi.fitting.curves import implication
 from rbc_mpi.model.network import Material
-from rbc_mpi.tables import from_columns, read_csv, to_csv
+from rbc_mpi.tables import read_table, stack, to_csv
 from rbc_mpi.theory.net import FAST, SLOW, Net
 from tests.fitting.checks import assert_covered, recovers, table
 from tests.support import ROOT, agree, cli, refused, steps
@@ -92,7 +92,13 @@ def test_the_psd_integrates_to_the_variance_of_the_modes_that_it_sums():
 
 
 @pytest.mark.parametrize(
-    ("kind", "errors"), [("contour", False), ("spectrum", True), ("psd", False), ("atp", True)]
+    ("kind", "errors"),
+    [
+        ("contour", False),
+        ("spectrum", True),
+        pytest.param("psd", False, marks=pytest.mark.validation),
+        pytest.param("atp", True, marks=pytest.mark.validation),
+    ],
 )
 def test_intervals_cover_as_they_claim(tmp_path, kind, errors):
     truth, count = SYNTHETIC[kind][-1], 120
@@ -115,7 +121,7 @@ def simulated():
 def test_our_own_observables_return_what_went_in(simulated, tmp_path):
     """The formulas are for a continuum, and the box has a finite set of waves: 5% is allowed."""
     truth = {"kappa": 6, "tension": 900}
-    rows = to_csv(from_columns(**vars(simulated.spectrum())))
+    rows = to_csv(stack([vars(simulated.spectrum())]))
     (tmp_path / "spectrum.csv").write_text(rows)
     contour, psd = simulated.contour(), simulated.psd()
     line = table(tmp_path, "q (1/um),|h_q|^2 (um^2),error", *vars(contour).values(), name="a.csv")
@@ -217,9 +223,9 @@ def test_bad_flags_are_named(tmp_path):
 
 
 def test_a_label_stays_text_in_csv(tmp_path):
-    rows = synthetic(tmp_path, "contour", 0.05, label="=1+1").table()
+    rows = stack(synthetic(tmp_path, "contour", 0.05, label="=1+1").table())
     (tmp_path / "fit.csv").write_text(to_csv(rows))
-    assert ",'=1+1," in to_csv(rows) and read_csv(tmp_path / "fit.csv")[0]["label"] == "=1+1"
+    assert ",'=1+1," in to_csv(rows) and read_table(tmp_path / "fit.csv").label[0] == "=1+1"
 
 
 def test_a_psd_separates_kappa_from_viscosity_only_on_a_finite_cell(tmp_path):

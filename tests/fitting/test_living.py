@@ -10,8 +10,7 @@ from scipy import stats
 import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.synthetic.cell import SyntheticCell
-from tests.fitting.checks import assert_covered, recovers, table, values, warns
-from tests.fitting.movies import CAMERA, fit_of
+from tests.fitting.checks import CAMERA, assert_covered, fit_of, recovers, table, values, warns
 from tests.interface.using import command
 from tests.support import FALSE_ALARM, agree
 

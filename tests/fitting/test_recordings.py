@@ -4,13 +4,13 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.readers.outline import coefficients_of
 from rbc_mpi.synthetic.cell import SyntheticCell
-from rbc_mpi.tables import distinct, select
 from tests.fitting.checks import assert_covered, recovers, values, warns
 from tests.support import agree, cli, steps
 
@@ -178,15 +178,13 @@ def test_a_million_samples_of_one_point(tmp_path):
 
 def test_the_plot_has_what_is_needed_to_trust_a_movie(tmp_path):
     fit = fitted(tmp_path, RED_CELL, RED_CELL.movie(2000, 64, 6)[0], modes="6 to 14")
-    rows = fit.diagnostics()
-    assert {"decay", "residuals", "frames", "range"} <= set(distinct(rows, "series"))
-    assert [row["x"] for row in select(fit.table(), series="data")] == list(range(6, 15))
-    decay = [
-        [row[key] for row in select(rows, series="decay")] for key in ("y", "y_error", "model")
-    ]
+    rows = pd.DataFrame(fit.diagnostics())
+    assert {"decay", "residuals", "frames", "range"} <= set(rows.series)
+    assert [row["x"] for row in fit.table() if row["series"] == "data"] == list(range(6, 15))
+    decay = rows[rows.series == "decay"][["y", "y_error", "model"]].to_numpy().T
     assert agree(*decay, replicas=16) and not agree(*decay[:2], 0.7 * np.array(decay[2]))
-    assert len(select(rows, series="frames", state="lost")) == 10
-    (moved,) = select(rows, series="range", parameter="kappa", end="lowest", x=2)
+    assert len(rows.query("series == 'frames' and state == 'lost'")) == 10
+    (moved,) = rows.query("parameter == 'kappa' and end == 'lowest' and x == 2").to_dict("records")
     again = fitted(tmp_path, RED_CELL, np.load(tmp_path / "synthetic.npy"), modes="2-14")
     assert moved["y"] == pytest.approx(values(again, "kappa")[0], abs=0.5 * moved["y_error"])
 

@@ -6,10 +6,10 @@ from scipy import integrate, optimize
 
 from rbc_mpi import load_case, theory
 from rbc_mpi.model.patch import Grid
-from rbc_mpi.tables import read_csv, select
+from rbc_mpi.tables import read_table
 from tests.support import DATA
 
-REFERENCE = read_csv(DATA / "reference.csv")
+REFERENCE = read_table(DATA / "reference.csv")
 lattices, shares = st.sampled_from(["square", "hexagonal"]), st.floats(0, 1)
 
 
@@ -75,7 +75,9 @@ def test_any_rate_solves_harrison_and_zwanzigs_equation(p, speed):
     assert theory.any_rate(p, speed, "square") == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("row", select(REFERENCE, diffusion=0), ids=lambda row: row["lattice"])
+@pytest.mark.parametrize(
+    "row", REFERENCE.query("diffusion == 0").to_dict("records"), ids=lambda row: row["lattice"]
+)
 def test_the_pinned_solution_gives_the_reference(row):
     case = load_case({"network": {k: row[k] for k in ("lattice", "columns", "rows", "row_pitch")}})
     assert pinned_tension(case) == pytest.approx(row["tension"], rel=5e-4)
