@@ -197,9 +197,8 @@ def _beyond(used: list[TensionCurve], file: str, atp: np.ndarray, v: Values) -> 
 def atp_model(heights: Heights, options: Options) -> Model:
     """With a second table of heights against viscosity, τ_cd is fitted too."""
     parts, curves = _series(heights, options), heights.curves
-    kinetics = options.kinetics or (
-        "fit" if heights.viscosity and options.theory != "paper" else "slow"
-    )
+    usual = "fit" if heights.viscosity and options.theory != "paper" else "slow"
+    kinetics: Any = options.kinetics or usual  # a word, or a time in s
     tau_cd = None if kinetics == "fit" else LIMITS.get(kinetics, kinetics)
     constants = Membrane().model_dump(include={"kappa", "viscosity"}) | {"length": 7.0}
     if not curves:

@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rbc_mpi.fitting.search import Solution
 from scipy import signal, stats
 
 import rbc_mpi
 from rbc_mpi import theory
 from rbc_mpi.fitting.atp import rms_height
 from rbc_mpi.fitting.settings import KINDS
-from rbc_mpi.fitting.solve import solve
+from rbc_mpi.fitting.solve import Solution, solve
 from rbc_mpi.model.network import Material
 from rbc_mpi.synthetic.cell import SyntheticCell
 from tests.fitting.checks import recovers
