@@ -246,7 +246,7 @@ def pandas_columns(
     if [label for label, _ in columns] == list(range(len(columns))):
         columns = [("", values) for _, values in columns]
     (label, first), *levels = index
-    if not label and not levels and np.array_equal(first, np.arange(first.size)):
+    if not (label or levels) and first.size and np.array_equal(first, np.arange(first.size)):
         index = []
     index = [(label or "index", values) for label, values in index]
     for number, (label, values) in enumerate(index + columns, 1):

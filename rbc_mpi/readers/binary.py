@@ -62,7 +62,7 @@ def _text_of(attribute: Any) -> str:
         case [str(text)]:
             return text.strip()
         case [bytes(raw)]:
-            return decode_as_written(raw, "an attribute").strip()
+            return decode_as_written(raw.partition(b"\0")[0], "an attribute").strip()
     return ""
 
 
@@ -178,7 +178,7 @@ def _matlab_73(node: Any) -> Any:
     if (array := Array.lazy("", node.shape, node.dtype, None)).flaw:
         return array
     values = np.squeeze(node[()].T)
-    is_text = _text_of(node.attrs.get("MATLAB_class")) == "char"
+    is_text = node.attrs.get("MATLAB_class") in (b"char", "char")
     return "".join(map(chr, values.ravel())) if is_text else values[()]
 
 

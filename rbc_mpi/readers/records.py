@@ -62,7 +62,7 @@ def _keys_and_units(line: Line) -> list[tuple[str, str]]:
 def _is_content(line: Line) -> bool:
     """Whether a line is more than a blank, a comment of one cell, or Excel's 'sep=;'."""
     filled = [cell for cell in map(_exact, line.written) if cell]
-    return len(filled) > line.comment and not re.fullmatch("sep=.?", "".join(filled))
+    return len(filled) >= (2 if line.comment else 1) and not re.fullmatch("sep=.?", "".join(filled))
 
 
 def _warn_of_a_code_page(path: Path, raw: bytes, sheet: Sheet, warn: Warn) -> None:
@@ -73,11 +73,12 @@ def _warn_of_a_code_page(path: Path, raw: bytes, sheet: Sheet, warn: Warn) -> No
         for cell in line.written:
             word = re.search(r"\w*([^\x00-\x7f]).{0,30}", str(cell))
             if word and word[1].encode() not in raw:
-                return warn(
+                warn(
                     f"{path}, line {line.number}: the file is not in UTF-8, and is taken to be "
                     f"Western European, so this line has '{tidy(word[0])}'. If you wrote something "
                     "else, as in Chinese or Japanese, save the file as 'CSV UTF-8' or xlsx"
                 )
+                return
 
 
 def _records(

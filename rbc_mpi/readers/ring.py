@@ -90,7 +90,7 @@ class Motion:
         some = np.arange(0, ring.size, max(1, ring.size // 32))
         growth = [np.median(self.apart(ring[some], np.roll(ring, -lag)[some])) for lag in lags]
         angles = np.interp(excess, np.log(np.maximum.accumulate(growth) / growth[0]), lags)
-        return wide * (angles.round() - 1)
+        return np.where(wide, angles.round() - 1, 0)
 
 
 class Ring(NamedTuple):
@@ -132,8 +132,10 @@ def _ring(radii: np.ndarray) -> Ring:
         problem = "{} does not move with its neighbours, as a radius would"
         return found._replace(problem=problem, at=known[at], grave=True)
 
-    gaps = motion.gaps(ring) * (np.diff(known[ring], append=known[ring[-1]] + 1) == 1)
-    gaps[-1] = max(gaps[-1], ring.size * motion.unlike(ring[-1:], ring[:1])[0])
+    gaps = motion.gaps(ring)
+    gaps[:-1][np.diff(known[ring]) > 1] = 0  # empty columns stand for those angles
+    if motion.unlike(ring[-1:], ring[:1])[0]:
+        gaps[-1] = ring.size
     if not gaps.any():
         return found
     empty = radii.shape[1] - known[-1] - 1 + known[0]  # columns, at the two ends

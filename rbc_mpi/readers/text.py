@@ -233,8 +233,8 @@ def _split_at_spaces(texts: list[str]) -> list[Line]:
     for index, line in enumerate(lines):
         if re.match(r"[-+.,]?\d", str(line.cell(0))):
             counts[index] = len([*takewhile(lambda c: is_number(c) or is_missing(c), line.cells)])
-    width = mode([len(lines[index].cells) for index in counts] or [0])
-    usual = mode(sorted(counts.values(), reverse=True) or [0])
+    width = mode(sorted(len(lines[index].cells) for index in counts) or [0])
+    usual = mode(sorted(counts.values()) or [0])
     for index, text in enumerate(texts):
         if index not in counts and len(text) < 2000:
             lines[index] = line_of(index + 1, text, None, width)

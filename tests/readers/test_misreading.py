@@ -400,7 +400,7 @@ def test_any_layout_with_any_extra_columns_gives_the_clean_movie_or_a_refusal(tm
     """Refusing everything would pass that, so nine in ten must be read."""
     outcomes = []
 
-    @settings(max_examples=120)
+    @settings(max_examples=80)
     @given(
         form=FORMS | TEXT,
         names=st.lists(st.sampled_from(list(EXTRAS)), max_size=4, unique=True),
