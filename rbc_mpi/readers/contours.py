@@ -87,13 +87,13 @@ def _of_arrays(contents: Contents, reading: Reading) -> Outlines | None:
     matrices = [a for a in arrays if sum(n >= MIN_POINTS for n in a.shape) > 1]
     usual = named(matrices, ARRAY_NAMES) or [a for a in named(arrays, ARRAY_NAMES) if a.flaw]
     others = [a for a in matrices if a not in named(matrices, f"{ANGLE_NAMES}|valid(?:ity)?")]
-    pair = [_coordinate(matrices, axis) for axis in "xy"]
-    if not usual and list(map(len, pair)) == [1, 1]:
-        sources = x, y = [pair[0][0], pair[1][0]]
-        contents.use(x, y)
-        if x.shape != y.shape:
-            raise contents.refusal(f"{x} has the shape {x.shape}, and {y} {y.shape}")
-        values = np.stack([x.values, y.values], axis=-1)
+    x, y = _coordinate(matrices, "x"), _coordinate(matrices, "y")
+    if not usual and len(x) == len(y) == 1:
+        sources = x + y
+        contents.use(*sources)
+        if x[0].shape != y[0].shape:
+            raise contents.refusal(f"{x[0]} has the shape {x[0].shape}, and {y[0]} {y[0].shape}")
+        values = np.stack([x[0].values, y[0].values], axis=-1)
     elif not (sources := usual or others):
         return None
     elif len(sources) > 1:
@@ -142,7 +142,8 @@ def _of_long_table(
     if unknown := np.isnan(stamps[rows]).sum():
         contents.warn(f"not used: {unknown} rows that have no value in {clock}")
     rows = rows[np.argsort(stamps[rows], kind="stable")][: rows.size - unknown]
-    _, starts, frame, counts = np.unique_all(stamps[rows])
+    _, starts, counts = np.unique(stamps[rows], return_index=True, return_counts=True)
+    frame = np.repeat(np.arange(counts.size), counts)
     place = np.arange(rows.size) - starts[frame]
     columns = [column.holding(column.values[rows]) for column in columns if not column.flaw]
 
@@ -154,10 +155,10 @@ def _of_long_table(
     varying = list(filter(varies, columns))
     of_frames = [c for c in columns if c not in varying or clocks_among([c])]
     beside = [column.holding(column.values[starts]) for column in of_frames]
-    x, y = (_coordinate(varying, axis) for axis in "xy")
+    x, y = _coordinate(varying, "x"), _coordinate(varying, "y")
     radius = called(varying, reading.y) if reading.y else named(varying, RADIUS_NAMES)
-    sources = x + y if x and y and not reading.y else radius
-    if len(sources) != (1 if sources is radius else 2):
+    sources, needed = (x + y, 2) if x and y and not reading.y else (radius, 1)
+    if len(sources) != needed:
         raise contents.refusal(
             "a table with a row for each point needs one column 'radius', or one each of 'x' and "
             "'y'. Or name the column of radii with --y"
@@ -236,7 +237,8 @@ def _of_wide_table(contents: Contents, columns: list[Array], reading: Reading) -
         stem = reading.y.strip(" _").lower()
         series = {n: s for n, s in series.items() if n.split("#")[0].strip(" _").lower() == stem}
     x, y, angles = like("x"), like("y"), like(ANGLE_NAMES)
-    chosen = x + y if len(x) == len(y) == 1 else like(RADIUS_NAMES) or list(series)
+    are_points = len(x) == len(y) == 1
+    chosen = x + y if are_points else like(RADIUS_NAMES) or list(series)
     if not series:
         raise contents.refusal(
             f"has no series of {MIN_POINTS} or more columns such as r0, r1, …, which a row for "
@@ -244,13 +246,13 @@ def _of_wide_table(contents: Contents, columns: list[Array], reading: Reading) -
             "'frame, x (um), y (um)'. Or name the columns of radii with --y, as in --y 2-65"
         )
     members = [list(series[name].values()) for name in chosen]
-    if len(chosen) != (2 if chosen == x + y else 1) or len(members[0]) != len(members[-1]):
+    if (len(chosen) > 1 and not are_points) or len(members[0]) != len(members[-1]):
         starts = " and ".join(f"{one[0]} ({one[0].number}-{one[-1].number})" for one in members)
         cause = f"the columns from {starts} could each be the radii"
         raise contents.refusal(f"{cause}. Choose with --y")
     sources = [column for one in members for column in one]
     beside = [column for column in columns if column not in set(sources)]
-    if len(members) == 2:
+    if are_points:
         return Outlines(np.stack(list(map(stacked, members)), axis=-1), sources, beside)
     outlines = Outlines(stacked(sources), sources, beside, columns=sources)
     own = list(series[angles[0]].values()) if len(angles) == 1 and angles != chosen else []
