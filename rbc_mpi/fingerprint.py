@@ -20,7 +20,6 @@ PACKAGE = Path(__file__).parent
 # The sampling code, as patterns of files. The plan is not among it: a run stores its own, and that
 # is compared with today's.
 SAMPLING = ("kernels/*", "samplers/*", "ensemble/replicas", "ensemble/stopping")
-SAMPLING += ("ensemble/worker", "ensemble/sampler", "ensemble/replica", "ensemble/changes")  # OLD
 # These also hold estimators, theory and warnings, whose edits must simulate nothing. So only the
 # definitions count that the sampling code uses, and those by which an observable takes its sums.
 SHARED = ("model/*", "observables/*", "planning/*", "theory/*")
@@ -145,10 +144,6 @@ def sampling_code(method: str = "fsbd", scheme: str = "fast") -> str:
         if method == "fsbd":
             unused.append("samplers/fmc")
     return code_of(SAMPLING, tuple(unused), SHARED)
-
-
-def compiled_code() -> str:  # OLD
-    return code_of(SAMPLING, (), SHARED)
 
 
 def file_code(source: bytes, without: tuple[str, ...] = ()) -> str:

@@ -1,9 +1,16 @@
 """Which edits change the fingerprint of the sampling code."""
 
+import shutil
+import sys
+from pathlib import Path
+
 import pytest
 
-from rbc_mpi import fingerprint
-from rbc_mpi.fingerprint import file_code, sampling_code
+from rbc_mpi import fingerprint, load_case
+from rbc_mpi.ensemble.replicas import Worker
+from rbc_mpi.fingerprint import PACKAGE, file_code, sampling_code
+from rbc_mpi.planning.plan import make_plan
+from tests.support import SAMPLERS, small
 
 pytestmark = pytest.mark.quick
 
@@ -40,7 +47,6 @@ def summary(sums): return sums / 7
     "planning/plan": "GRID_SHARE = 0.65",
     "paper/atp": "POINTS = 121",
 }
-SAMPLERS = [("fsbd", "fast"), ("fmc", "fast"), ("fsbd", "paper"), ("fmc", "paper")]
 
 
 @pytest.fixture
@@ -88,6 +94,46 @@ def test_an_edit_counts_only_if_it_can_change_the_samples(tmp_path, codes, old, 
     assert sum(old in source for source in SMALL.values()) == 1
     pairs = zip(codes_with(old), codes_with(new), strict=True)
     assert "".join(str(int(before != after)) for before, after in pairs) == changed
+
+
+def test_no_estimator_counts(tmp_path, codes):
+    shutil.copytree(
+        PACKAGE, tmp_path, ignore=shutil.ignore_patterns("__py*", "site"), dirs_exist_ok=True
+    )
+    before, edited = codes(SAMPLERS[:1]), 0
+    for file in tmp_path.glob("observables/*.py"):
+        text = file.read_text()
+        for name in ("summary", "warnings", "standing"):
+            edited += text.count(f"\ndef {name}(")
+            text = text.replace(f"\ndef {name}(", f"\ndef {name}(anew, ")
+        file.write_text(text)
+    assert edited > 10 and codes(SAMPLERS[:1]) == before
+
+
+@pytest.mark.parametrize(("method", "scheme"), SAMPLERS[:2])
+def test_all_that_runs_while_sampling_counts(method, scheme):
+    """The lists of files are checked against the functions that a worker really calls."""
+    links = {"p": 0.5, "k_d": 100 if method == "fsbd" else 0}
+    case = load_case(small(method=method, scheme=scheme, links=links))
+    plan, called = make_plan(case), set()
+    Worker(case, plan, 0, 1, {}).work(1, 60, [])  # so that all is compiled
+    sys.setprofile(lambda frame, *_: called.add(frame.f_code))
+    try:
+        Worker(case, plan, 0, 1, {}).work(plan.warmup + 10, 60, [])
+    finally:
+        sys.setprofile(None)
+    whole = fingerprint._sources(fingerprint._files(fingerprint.SAMPLING))
+    code = [statement for source in whole.values() for statement in fingerprint._statements(source)]
+    shared = fingerprint._sources(fingerprint._files(fingerprint.SHARED))
+    counted = {getattr(one, "name", "") for one in fingerprint._used(code, shared)}
+    ours = {(Path(one.co_filename), one.co_qualname.partition(".")[0]) for one in called}
+    ours = {(file, name) for file, name in ours if file.is_relative_to(PACKAGE)}
+    left_out = {(file, name) for file, name in ours if file not in whole}
+    left_out -= {(file, name) for file, name in ours if file in shared and name in counted}
+    assert len(ours) > 30
+    assert {
+        f"{file.stem}.{name}" for file, name in left_out if file.parent.name != "settings"
+    } == set()
 
 
 def test_a_users_summary_is_left_out_unless_the_rest_of_the_file_uses_it():

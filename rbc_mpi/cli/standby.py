@@ -20,7 +20,7 @@ from contextlib import suppress
 import pandas  # noqa: F401
 import scipy.optimize  # noqa: F401
 
-from ..ensemble.replicas import Sampler, Worker
+from ..ensemble.replicas import Sampler
 from ..ensemble.resuming import git_commit
 from ..fingerprint import sampling_code
 from ..model.case import load_case

@@ -29,7 +29,6 @@ from . import storage
 from .ranks import Ranks
 from .run import Run, Segment
 
-load_header = getattr(storage, "load_header", storage.load)  # OLD
 LEDGER = "kept.json"  # beside a study's runs; `rbc-mpi keep` writes it
 
 
@@ -143,7 +142,7 @@ def _as_text(plan: Plan) -> str:
 def condition_of(path: Path) -> Condition:
     """Judge a stored run without reading its arrays."""
     try:
-        run = load_header(path)
+        run = storage.load_header(path)
         plan = _as_text(make_plan(run.case))
     except storage.DamagedFileError:
         return Condition.DAMAGED
@@ -168,7 +167,7 @@ def keep_runs(folder: Path) -> int:
         ledger, jobs = dict(ledger_in(runs)), set()
         for path in sorted([*runs.glob("*.h5"), *runs.glob("*.checkpoint")]):
             if condition_of(path) is Condition.STALE:
-                run = load_header(path)
+                run = storage.load_header(path)
                 entry = {"codes": sorted(set(run.codes) - {""}), "under": _todays_code(run)}
                 entry |= {"plan": _as_text(make_plan(run.case)), "when": when}
                 ledger[path.stem] = [*ledger.get(path.stem, []), entry]
@@ -229,7 +228,7 @@ class Destination:
         try:
             run = storage.load(path)
             if run.left_out and not self.fresh:
-                cause = f"{path}: was {run.foreign}"
+                cause = f"{path}: was {run.why_left_out}"
                 if self.overwrite:
                     print(f"warning: {cause}. It will be replaced", file=sys.stderr)
                 raise InputError(f"{cause}, and only that copy can go on with it")

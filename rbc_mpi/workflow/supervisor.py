@@ -283,7 +283,7 @@ class Supervisor(logging.NullHandler):
         for name in made:
             if added := due & behind(name) - main:
                 rows[name] = added
-            elif products[name].draw and not products[name].always:
+            elif products[name].draw and products[name].made != "always":
                 free.append(name)
         lines = [
             f"{_counted(len(due), 'simulation')} to run, in about {cost(due)} of CPU time "
@@ -296,7 +296,7 @@ class Supervisor(logging.NullHandler):
                 lines.append(f"  {name:<{width}}  {len(jobs):11}  {cost(jobs):>8}")
         if free:
             lines.append(f"These need no more simulations: {', '.join(free)}.")
-        if any(name in products and not products[name].always for name in rows):
+        if any(name in products and products[name].made != "always" for name in rows):
             lines.append(
                 "Figures share some simulations. The key 'figures' chooses among them, and "
                 "'figures: []' leaves only σ(p), the fits and the sweeps."

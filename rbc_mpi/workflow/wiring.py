@@ -19,6 +19,7 @@ from ..fitting.settings import Options
 from ..model.case import load_case
 from ..paper.measured import check_tables
 from ..paper.products import products_of, wanted
+from ..paper.report import contents
 from ..planning.cautions import net_warnings
 from ..plots.style import lacking_fonts
 from ..settings.sections import located, validate
@@ -30,7 +31,6 @@ from . import slurm
 from .display import one_message, say
 from .jobs import Catalogue, as_steps_see_it, case_text, catalogue
 from .records import Record
-from .report import contents
 from .scheduling import QUICK_START, Demand, Request, fit_on_cluster, group_size, with_site_default
 from .supervisor import Supervisor, follows_code, wants_report
 from .template import folders_configuration, modules_configuration
@@ -40,10 +40,11 @@ RULES_VERSION = 2  # workflow/rules/common.smk states it too. Raise both if olde
 # told to ignore its date unless the output is out of date. So a job is due for reasons that only we
 # can see, such as the code that sampled a run, even where Snakemake has lost its own records.
 OUTDATED = Path(".snakemake/outdated")
-# The code that draws, the code that makes tables, and the code that fits and draws a recording.
+# The code that draws, the code that no table depends on, and the code that fits a recording.
 DRAWING = ("plots/*", "fitting/plot")
-NO_ANALYSIS = (*DRAWING, "cli/*", "benchmark/*", "synthetic/*")
-FITTING = ("readers/*", "imaging/**/*", "fitting/**/*", "theory/*", "settings/*", "plots/style")
+NO_ANALYSIS = ("plots/style", "plots/surface", "fitting/plot", "cli/*", "benchmark/*")
+FITTING = ("readers/*", "imaging/**/*", "fitting/*", "study/fit_jobs", "plots/style")
+FITTING += ("theory/*", "model/*", "settings/*")
 
 
 def _prepare_environment() -> None:
@@ -249,7 +250,7 @@ class Wiring:
     @staticmethod
     def fitting() -> str:
         """The same for the fits of a sheet's recordings."""
-        return code_of((*FITTING, "**/cell*/fits", "**/cell_fits"))
+        return code_of(FITTING)
 
     # Tables and fits.
 
