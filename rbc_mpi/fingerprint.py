@@ -16,6 +16,7 @@ from .errors import RbcError
 from .files import write_whole
 
 PACKAGE = Path(__file__).parent
+Sources = dict[Path, bytes]
 
 # The sampling code, as patterns of files. The plan is not among it: a run stores its own, and that
 # is compared with today's.
@@ -57,54 +58,66 @@ def _statements(source: bytes) -> list[ast.stmt]:
     return [statement for statement in tree.body if not _is_docstring(statement)]
 
 
-def _names_in(tree: ast.AST) -> set[str]:
-    """The names that a piece of code may take from elsewhere, as ``name`` or ``module.name``."""
+def _module_of(file: Path) -> str:
+    return file.parent.name if file.stem == "__init__" else file.stem
+
+
+def _names_in(code: ast.AST, module: str) -> set[str]:
+    """What some code in this module may refer to, each as ``module.name``."""
     names = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name):
-            names.add(node.id)
-        elif isinstance(node, ast.alias):
-            names.add(node.name)
-        elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
-            names.add(f"{node.value.id}.{node.attr}")
+    for node in ast.walk(code):
+        match node:
+            case ast.Name(name):
+                names.add(f"{module}.{name}")
+            case ast.Attribute(ast.Name(other), name):
+                names.add(f"{other}.{name}")
+            case ast.ImportFrom(str(other), aliases):
+                names |= {f"{other.rpartition('.')[2]}.{alias.name}" for alias in aliases}
     return names
 
 
-def _used(code: list[ast.stmt], shared: dict[Path, bytes]) -> list[ast.AST]:
-    """The definitions in the shared files that this code uses, or that those use in turn.
-
-    They are found by name alone, so that too many may count, but never too few.
-    """
-    definitions: dict[str, list[ast.AST]] = defaultdict(list)
+def _used(whole: Sources, shared: Sources) -> list[ast.stmt]:
+    """The definitions in the shared files that the whole ones use, or that those use in turn."""
+    waiting: set[str] = set()
+    definitions: dict[str, list[tuple[str, ast.stmt]]] = defaultdict(list)
+    for file, source in whole.items():
+        waiting |= _names_in(ast.parse(source), _module_of(file))
     for file, source in shared.items():
+        module = _module_of(file)
+        waiting |= {f"{module}.{name}" for name in ("on import", *OF_AN_OBSERVABLE)}
         for statement in _statements(source):
             match statement:
-                case ast.Import(aliases) | ast.ImportFrom(_, aliases):
+                case ast.ImportFrom(other, aliases, level):
                     for alias in aliases:
-                        definitions[alias.asname or alias.name].append(alias)
+                        alone = ast.ImportFrom(other, [alias], level)
+                        definitions[f"{module}.{alias.asname or alias.name}"].append(
+                            (module, alone)
+                        )
                 case (
                     ast.FunctionDef(name)
                     | ast.ClassDef(name)
                     | ast.Assign([ast.Name(name)])
                     | ast.AnnAssign(ast.Name(name))
+                    | ast.Import([ast.alias(_, str(name)) | ast.alias(name)])
                 ):
-                    definitions[name].append(statement)
-                    definitions[f"{file.stem}.{name}"].append(statement)
-                case _:  # it may act when the module is imported
-                    definitions[""].append(statement)
-    used, waiting = [], {"", *OF_AN_OBSERVABLE}.union(*map(_names_in, code))
+                    definitions[f"{module}.{name}"].append((module, statement))
+                case ast.If(ast.Name("TYPE_CHECKING")):
+                    pass
+                case _:
+                    definitions[f"{module}.on import"].append((module, statement))
+    used = []
     while waiting:
-        for definition in definitions.pop(waiting.pop(), []):
+        for module, definition in definitions.pop(waiting.pop(), []):
             used.append(definition)
-            waiting |= _names_in(definition)
-    return [definition for definition in used if not isinstance(definition, ast.alias)]
+            waiting |= _names_in(definition, module)
+    return used
 
 
 def _files(patterns: Iterable[str]) -> set[Path]:
     return {file for pattern in patterns for file in PACKAGE.glob(f"{pattern}.py")}
 
 
-def _sources(files: set[Path]) -> dict[Path, bytes]:
+def _sources(files: set[Path]) -> Sources:
     return {file: file.read_bytes() for file in sorted(files) if file.exists()}  # no dead links
 
 
@@ -128,9 +141,8 @@ def code_of(
     with suppress(OSError):
         return kept.read_text()
     code = [statement for source in whole.values() for statement in _statements(source)]
-    fingerprint = _digest(
-        [*map(_canonical, code), *sorted({*map(_canonical, _used(code, partial))})]
-    )
+    used = sorted(map(_canonical, _used(whole, partial))) if partial else []
+    fingerprint = _digest([*map(_canonical, code), *used])
     with suppress(RbcError):  # the install may be read-only
         write_whole(kept, fingerprint)
     return fingerprint

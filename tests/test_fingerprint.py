@@ -123,9 +123,8 @@ def test_all_that_runs_while_sampling_counts(method, scheme):
     finally:
         sys.setprofile(None)
     whole = fingerprint._sources(fingerprint._files(fingerprint.SAMPLING))
-    code = [statement for source in whole.values() for statement in fingerprint._statements(source)]
     shared = fingerprint._sources(fingerprint._files(fingerprint.SHARED))
-    counted = {getattr(one, "name", "") for one in fingerprint._used(code, shared)}
+    counted = {getattr(one, "name", "") for one in fingerprint._used(whole, shared)}
     ours = {(Path(one.co_filename), one.co_qualname.partition(".")[0]) for one in called}
     ours = {(file, name) for file, name in ours if file.is_relative_to(PACKAGE)}
     left_out = {(file, name) for file, name in ours if file not in whole}
