@@ -164,5 +164,5 @@ def test_the_functions_on_the_models_page_exist():
 @quick
 def test_the_targets_on_the_models_page_exist(working_folder):
     products = products_of(validate(Study, read_document(ROOT / "config/config.yaml")))
-    figures = re.findall(r"results/figures/(\w+)\.png", MODEL)
+    figures = re.findall(r"`(\w+)`", MODEL.partition("(paper.md#gallery)")[2])
     assert figures and set(figures) <= {name for name, one in products.items() if one.draw}
