@@ -3,12 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from .ensemble.run import Run
-from .ensemble.stopping import steps_needed
+from .ensemble.run import Run, standing
+from .ensemble.stopping import excess, steps_needed
 from .model.case import has_known_parts
 from .model.patch import direction_of
 from .observables import defining
-from .observables.goals import excess, standing
 from .planning import cautions
 from .tables import plus_minus
 
@@ -74,7 +73,7 @@ def described(summary: dict[str, Any]) -> dict[str, str]:
 
 def _shortfall(run: Run) -> str:
     """Why a finished run has not converged, and what to do."""
-    errors, _ = standing(run.sampled)  # the last check may have kept only the tension's
+    errors, _ = standing(run)  # the last check may have kept only the tension's
     over = excess(errors, run.case)
     if over <= 1:
         return "not converged: sampling.max_steps ended the run too early to trust its errors"
@@ -113,7 +112,7 @@ def doubts_about(run: Run, tension_bias: float) -> list[str]:
         return found
     if run.outcome != "running":  # these checks assume a run of full length
         for observable in defining("warnings"):
-            found += observable.warnings(run.sampled)
+            found += observable.warnings(run)
         found += cautions.bias_warnings(case, tension_bias)
     for check in (cautions.table_warnings, cautions.fold_warnings, cautions.long_link_warnings):
         found += check(case, run.arrays["state/anchors"], run.arrays["state/intact"])

@@ -16,11 +16,11 @@ from .errors import BlownUpError, InputError
 from .model.case import Case, has_known_parts
 from .notebooks import as_html
 from .observables import defining
-from .observables.correlations import Correlations, correlations
+from .observables.correlations import Correlations, estimate_correlations
 from .observables.heights import Curve, contour, point_psd
-from .observables.response import Response, response
+from .observables.response import Response, estimate_response
 from .observables.spectrum import Estimator, Estimators, Spectrum
-from .observables.transient import Transient, transient
+from .observables.transient import Transient, estimate_transient
 from .planning.plan import tension_bias
 from .plots.frames import Snapshot, snapshot_of
 
@@ -48,7 +48,7 @@ class Result:
             raise BlownUpError(f"the membrane went non-finite: {why_blown_up(run.case, run.plan)}")
         self.provisional: bool = run.outcome == "running"
         self._run = run = levelled(run) if self.provisional else run
-        self._estimators = Estimators(run.sampled)
+        self._estimators = Estimators(run)
         self.case: Case = run.case
         tension = self._estimators.tension()
         self.tension: float = tension.value
@@ -156,7 +156,7 @@ class Result:
         run = self._run
         arrays = {name: np.delete(array, replica, axis=0) for name, array in run.arrays.items()}
         plan = replace(run.plan, replicas=run.plan.replicas - 1)
-        return Result(replace(run, arrays=arrays, plan=plan, whole=run.sampled))
+        return Result(replace(run, arrays=arrays, plan=plan, whole=run))
 
     def _require_finished(self, what: str) -> None:
         if self.provisional:
@@ -177,7 +177,7 @@ class Result:
         self._require_finished("time correlations")
         if not self.case.record.lags:
             raise InputError("record.lags: this run kept no time correlations")
-        return correlations(self._run.sampled)
+        return estimate_correlations(self._run)
 
     def response(self, point: bool = False) -> Response:
         """The response to a small force, the PSD and the effective energy, against frequency.
@@ -197,7 +197,7 @@ class Result:
             1.0
         """
         self._require_finished("response")
-        return response(self._run.sampled, point)
+        return estimate_response(self._run, point)
 
     def transient(self) -> Transient:
         """How the rms height answers a change of the rates. The case must set ``links.schedule``.
@@ -217,7 +217,7 @@ class Result:
             raise InputError(
                 "links.schedule: this run's rates did not change, so it has no transient"
             )
-        return transient(self._run.sampled)
+        return estimate_transient(self._run)
 
     def contour(self) -> Curve:
         """The spectrum of the height along a line in y, as for a cell's contour of radius Ly/2π.
@@ -234,7 +234,7 @@ class Result:
             >>> result.contour().x[:3].round(1).tolist()
             [5.4, 10.8, 16.2]
         """
-        return contour(self._run.sampled)
+        return contour(self._run)
 
     def psd(self) -> Curve:
         """The power spectral density of one point's height. The case must set ``record.heights``.
@@ -255,7 +255,7 @@ class Result:
         self._require_finished("PSD")
         if self.case.record.heights < 16:
             raise InputError("record.heights: a PSD needs a run that kept 16 or more")
-        return point_psd(self._run.sampled)
+        return point_psd(self._run)
 
     def snapshot(self, replica: int = 0, refine: int = 1) -> Snapshot:
         """The last configuration of one replica.
@@ -365,7 +365,7 @@ class Result:
         accepted, tried = run.arrays["sums/moves"].sum(axis=0)
         found: dict[str, Any] = {}
         for observable in defining("summary"):
-            found |= observable.summary(run.sampled)
+            found |= observable.summary(run)
         found |= {
             "tension_bias": None if math.isnan(self.tension_bias) else self.tension_bias,
             "converged": self.converged,

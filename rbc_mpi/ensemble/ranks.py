@@ -81,7 +81,7 @@ def _leave_the_first_cores() -> None:
 
 
 def _load_mpi() -> Any:
-    """mpi4py's module, with MPI not yet started, since a foreign launcher would abort that."""
+    """mpi4py's module, with MPI not yet started, since another MPI's launcher would abort that."""
     import mpi4py
 
     mpi4py.rc(initialize=False, finalize=True)
@@ -140,21 +140,28 @@ class Ranks:
         self._meet()
         return self._any_size.scatter(values if self.rank == 0 else None)
 
-    def on_first(self, task: Callable[[], Value]) -> Value:
-        """Do something on rank 0. All ranks get its value, or raise its :class:`RbcError`."""
+    def on_first(
+        self, task: Callable[[], Value], for_others: Callable[[Value], Value] = lambda whole: whole
+    ) -> Value:
+        """Do something on rank 0. All ranks get its value, or raise its :class:`RbcError`.
+
+        ``for_others`` gives the part of the value that the other ranks need.
+        """
         if self.size == 1:
             return task()
-        outcome: Any = None
+        value: Any = None
+        message: Any = None
         if self.rank == 0:
             try:
-                outcome = task()
+                value = task()
+                message = for_others(value)
             except RbcError as error:
-                outcome = error
+                message = error
         self._meet()
-        outcome = self._any_size.bcast(outcome)
-        if isinstance(outcome, RbcError):
-            raise outcome
-        return outcome
+        message = self._any_size.bcast(message)
+        if isinstance(message, RbcError):
+            raise message
+        return value if self.rank == 0 else message
 
     @contextmanager
     def aborting_on_failure(self) -> Iterator[None]:

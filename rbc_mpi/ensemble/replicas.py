@@ -68,7 +68,8 @@ def _stacked(blank: Replica, count: int, grid: Grid) -> tuple[list[Replica], Arr
     """
     arrays: Arrays = {}
     parts: list[list[Any]] = [[] for _ in range(count)]
-    for part, table in zip((blank.state, blank.counts, *blank.sums), STORED_TABLES, strict=True):
+    blanks: tuple[Any, ...] = (blank.state, blank.counts, *blank.sums)
+    for part, table in zip(blanks, STORED_TABLES, strict=True):
         stacks = {field: aligned_stack(getattr(part, field), count) for field in table}
         for place in range(count):
             parts[place].append(part._replace(**{field: stacks[field][place] for field in table}))

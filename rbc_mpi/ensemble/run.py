@@ -1,19 +1,26 @@
 """A run as it is stored: the same thing serves as checkpoint and as result."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..errors import RbcError
 from ..model.case import Case
-from ..model.patch import Grid
-from ..observables.goals import Errors
+from ..observables import conditional, controls, flat_net, spectrum, stress, transient
 from ..observables.parts import Sampled
 from ..planning.plan import Plan
 
 FEWEST_REPLICAS = 4  # as for a whole run: fewer give no usable error
 COUNTS_OF_WORK = ("sums/networks", "sums/moves")  # these are reported, and not averaged
+# The arrays that judging a run needs, so that ranks need not send the rest.
+FOR_STANDING = (
+    "sums/samples",
+    flat_net.STORED["sums"].name,
+    *(one.name for part in (spectrum, conditional, controls) for one in part.STORED.values()),
+    *(part.STORED["sums"].name for part in (stress, transient)),
+    stress.STRAINED[stress.STORED["sums"].name],
+)
 
 Arrays = dict[str, np.ndarray]  # by their names in the file
 Outcome = Literal[
@@ -29,6 +36,14 @@ def why_blown_up(case: Case, plan: Plan) -> str:
     return f"{step} is unstable for this case. Set a smaller sampling.time_step"
 
 
+class Errors(NamedTuple):
+    """The standard errors for which a case can set a goal."""
+
+    tension: float  # kT/µm²
+    rms_height: float = 0.0  # as a share of it; with a schedule, the largest of all record.times
+    moduli: float = 0.0  # the largest, in kT/µm²
+
+
 @dataclass(frozen=True)
 class Segment:
     """What one job added to a run, and which code it ran. Text is empty where it is not known."""
@@ -41,14 +56,11 @@ class Segment:
 
 
 @dataclass
-class Run:
+class Run(Sampled):
     """All replicas of one case."""
 
-    case: Case
-    plan: Plan
     goal: int = 0  # the steps that each replica has taken, or is on its way to
     outcome: Outcome = "running"
-    arrays: Arrays = field(default_factory=dict)  # stacked over replicas
     frames: Arrays = field(default_factory=dict)  # of the first replica
     checks: dict[int, Errors] = field(default_factory=dict)  # by the steps a replica
     cpu_seconds: float = 0.0  # warm-up and sampling, over all ranks
@@ -57,16 +69,6 @@ class Run:
     segments: list[Segment] = field(default_factory=list)  # oldest first
     own: dict[str, Any] = field(default_factory=dict)  # a user's fields: value, error and unit
     left_out: list[str] = field(default_factory=list)  # of its file, as unknown to this copy
-    whole: Sampled | None = None  # all replicas, if a jackknife has left one out
-
-    @property
-    def grid(self) -> Grid:
-        return Grid(self.case.network.box, self.plan.nx, self.plan.ny)
-
-    @property
-    def sampled(self) -> Sampled:
-        """The run as the observables' estimators take it."""
-        return Sampled(self.case, self.plan, self.grid, self.arrays, self.whole)
 
     @property
     def steps_done(self) -> int:
@@ -84,6 +86,23 @@ class Run:
     def codes(self) -> list[str]:
         """The fingerprints of the code that has sampled this run, once each; '' is unknown."""
         return list(dict.fromkeys(segment.code for segment in self.segments))
+
+
+def standing(run: Run) -> tuple[Errors, str]:
+    """The errors of the replicas' sums, and the estimate so far for a progress bar."""
+    estimators, record = spectrum.Estimators(run), run.case.record
+    tension, of_moduli = estimators.tension(), 0.0
+    if record.times:
+        heights = transient.estimate_transient(run)
+        of_height = max(heights.rms_height_error / heights.rms_height)
+    else:
+        rms = estimators.rms_height()
+        of_height = rms.error / rms.value
+    if record.moduli:
+        found = stress.estimates(run)
+        of_moduli = max(found[name].error for name in stress.WITH_A_GOAL)
+    text = f"σ = {tension.value:.1f} ± {tension.error:.2g} kT/µm²"
+    return Errors(tension.error, float(of_height), float(of_moduli)), text
 
 
 class TooEarlyError(RbcError):

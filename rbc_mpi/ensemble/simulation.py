@@ -14,16 +14,15 @@ import numpy as np
 from ..errors import BlownUpError, RbcError
 from ..fingerprint import sampling_code
 from ..model.case import Case
-from ..observables.goals import NEEDED, standing
 from ..observables.own import estimates
 from ..observables.stress import copies_lag
-from ..planning.plan import Plan, check_length, make_plan
+from ..planning.plan import check_length, make_plan
 from ..planning.resources import check_memory
 from . import stopping, storage
 from .console import CHECKPOINT_SECONDS, Interrupted, Progress, Shown, caught_signals
 from .ranks import Ranks
 from .resuming import Destination, credited, git_commit
-from .run import Arrays, Run
+from .run import FOR_STANDING, Arrays, Errors, Run, standing
 
 SLICE_SECONDS = 0.5
 FIRST_CHECKPOINT = 2.0  # s
@@ -67,8 +66,9 @@ class _Job:
         self.worker = Worker(run.case, run.plan, ranks.rank, ranks.size, saved, run.frames)
         self.earlier_cpu, self.started = run.cpu_seconds, time.monotonic() - run.wall_seconds
         furthest = max(ranks.share(max(self.worker.steps, default=0)))
+        # Where the replicas are brought level before the first check, to show an estimate.
         self.stages = [steps for steps in stopping.first_stages(run) if steps > furthest]
-        self.expected = 0.0
+        self.expected = 0.0  # the steps that a replica will need in all
         self.estimate = "warming up" if furthest < run.plan.warmup else "sampling"
 
     def whole(self, names: tuple[str, ...] | None = None) -> Run:
@@ -87,10 +87,14 @@ class _Job:
             run = self.whole()
             self.ranks.on_first(lambda: storage.save(destination.checkpoint, run))
 
+    def _standing(self) -> tuple[Errors, str]:
+        sums = self.whole(FOR_STANDING)
+        return self.ranks.on_first(lambda: standing(sums))
+
     def check(self) -> None:
         """Judge the error now that all replicas are level, and set the next goal."""
-        run, sums = self.run, self.whole(NEEDED)
-        errors, self.estimate = self.ranks.on_first(lambda: standing(sums.sampled))
+        run = self.run
+        errors, self.estimate = self._standing()
         earlier = {steps: found for steps, found in run.checks.items() if steps < run.goal}
         run.checks = earlier | {run.goal: errors}
         run.outcome, self.expected = stopping.judge(run), stopping.steps_needed(run)
@@ -101,8 +105,7 @@ class _Job:
         """Say where the run stands at a stage before its first check. This decides nothing."""
         self.estimate = "sampling"
         if self.stages.pop(0) > self.run.plan.warmup:
-            sums = self.whole(NEEDED)
-            self.estimate = self.ranks.on_first(lambda: f"{standing(sums.sampled)[1]} so far")
+            self.estimate = f"{self._standing()[1]} so far"
 
     def sample(self, signals: list[int], every: float, progress: Progress) -> None:
         """Work until the run ends, a signal comes or a replica fails."""
@@ -140,20 +143,28 @@ class _Job:
         progress.update(1.0, self.estimate, final=True)
 
 
-def _begin(case: Case, plan: Plan, destination: Destination | None) -> tuple[Run, bool]:
-    """The run to continue, and whether it is already the finished result that was asked for."""
-    stored, is_result = destination.resume(case) if destination else (None, False)
-    if stored and is_result and stored.case == case and not copies_lag(stored.sampled):
-        return stored, True
-    if stored:  # it keeps its own plan, whatever this release would choose
-        check_length(case, stored.plan)
-        run = replace(stored, case=case, outcome="running", own={})
-        if stored.case != case and stored.steps_done < run.goal * run.plan.replicas:
-            run.goal = stopping.goal_within_reach(run)
-        return run, False
-    run = Run(case, plan)
+def _begin(case: Case, destination: Destination | None, claims: ExitStack) -> Run:
+    """The run to go on with, or else the finished result that was asked for."""
+    # These two remember their answers, in case the files are edited during the run.
+    sampling_code(case.method, case.scheme)
+    git_commit()
+    run = Run(case, make_plan(case))
     run.goal = stopping.next_goal(run)
-    return run, False
+    check_memory(case, run.plan)
+    if destination is None:
+        return run
+    claims.enter_context(destination.claim())
+    stored, is_result = destination.resume(case)
+    if stored is None:
+        return run
+    if is_result and stored.case == case and not copies_lag(stored):
+        destination.tidy()
+        return stored
+    check_length(case, stored.plan)  # it keeps its own plan, whatever this release would choose
+    run = replace(stored, case=case, outcome="running", own={})
+    if stored.case != case and stored.steps_done < run.goal * run.plan.replicas:
+        run.goal = stopping.goal_within_reach(run)
+    return run
 
 
 def _announce(run: Run, ranks: Ranks, progress: Progress) -> None:
@@ -176,25 +187,11 @@ def simulate(
 ) -> Run:
     """Run a case, resuming what ``destination`` holds. Only rank 0 gets the arrays back."""
     with caught_signals() as signals, ranks.aborting_on_failure(), ExitStack() as claims:
-        begun: list[Run] = []  # stays on rank 0, with its arrays
-
-        def begin() -> tuple[Run, bool]:
-            # Now, in case the files are edited during the run.
-            sampling_code(case.method, case.scheme)
-            git_commit()
-            plan = make_plan(case)
-            check_memory(case, plan)
-            if destination:
-                claims.enter_context(destination.claim())
-            run, finished = _begin(case, plan, destination)
-            if destination and finished:
-                destination.tidy()
-            begun.append(run)
-            return replace(run, arrays={}, frames={}), finished
-
-        run, finished = ranks.on_first(begin)
-        run = begun.pop() if begun else run
-        if finished:
+        run = ranks.on_first(
+            lambda: _begin(case, destination, claims),
+            for_others=lambda whole: replace(whole, arrays={}, frames={}),
+        )
+        if run.outcome != "running":
             return run
         with Progress(ranks.rank == 0 and show_progress) as progress:
             _announce(run, ranks, progress)
@@ -208,7 +205,7 @@ def simulate(
                 raise
         result = job.whole()
         try:
-            result.own = ranks.on_first(lambda: estimates(result.sampled))
+            result.own = ranks.on_first(lambda: estimates(result))
         except RbcError:  # a slip in the user's summary must not cost the samples
             job.run.outcome = "running"
             job.checkpoint()

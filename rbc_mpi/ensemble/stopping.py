@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..observables.goals import Errors, excess
+from ..model.case import TRANSIENT_ERROR, Case
 from ..planning.plan import DEFAULT_MAX_STEPS
-from .run import Outcome, Run
+from .run import Errors, Outcome, Run
 
 GROWTH = 1.125  # of a run from one check to the next, so that it overshoots by 6% on average
 POOLED = 8  # the checks that count are those since the run was this many times shorter
@@ -48,6 +48,15 @@ def goal_within_reach(run: Run) -> int:
     plan, furthest = run.plan, int(run.arrays["state/steps"].max())
     first_end = plan.whole_blocks(max(1, furthest - plan.warmup))
     return max(next_goal(replace(run, goal=furthest - 1)), first_end)
+
+
+def excess(errors: Errors, case: Case) -> float:
+    """An error over the requested one; the largest of all that are asked for."""
+    of_tension, of_height = case.sampling.tension_error, case.sampling.rms_error
+    goals = (of_tension, of_height, of_tension)
+    if case.record.times:
+        goals = (0.0, of_height or TRANSIENT_ERROR, of_tension)
+    return float(np.max([error / goal for error, goal in zip(errors, goals, strict=True) if goal]))
 
 
 def steady_excess(run: Run) -> float:

@@ -13,10 +13,9 @@ from ..errors import InputError
 from ..files import write_whole
 from ..model.case import Case, stored_case
 from ..observables import STORED_TABLES
-from ..observables.goals import Errors
 from ..observables.stress import STRAINED, STRAINS
 from ..planning.plan import Plan
-from .run import Run, Segment
+from .run import Errors, Run, Segment
 
 FORMAT = "rbc-mpi run"
 FORMAT_VERSION = 5
@@ -199,15 +198,6 @@ def load(path: Path) -> Run:
 def load_header(path: Path) -> Run:
     """Read all but its arrays and frames, which is quick at any size."""
     return _read(path, with_arrays=False)
-
-
-def load_segments(path: Path) -> list[Segment]:
-    return load_header(path).segments
-
-
-def load_sampler(path: Path) -> tuple[str, str]:
-    case = load_header(path).case
-    return case.method, case.scheme
 
 
 def _read(path: Path, with_arrays: bool) -> Run:

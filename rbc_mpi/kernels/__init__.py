@@ -22,8 +22,3 @@ def aligned_stack(array: np.ndarray, count: int) -> np.ndarray:
     stack = rows[:, LINE : LINE + array.nbytes].view(array.dtype).reshape(count, *array.shape)
     stack[...] = array
     return stack
-
-
-def aligned_copy(array: np.ndarray) -> np.ndarray:
-    """The same values, in an array of that kind."""
-    return aligned_stack(array, 1)[0]

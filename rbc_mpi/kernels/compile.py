@@ -7,7 +7,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
@@ -103,7 +103,7 @@ def _say_once(warning: str) -> None:
     print(f"warning: {warning}. NUMBA_CACHE_DIR can name another folder", file=sys.stderr)
 
 
-def _kind_of(argument: Any) -> Hashable:
+def _kind_of(argument: Any) -> Any:
     """What decides an argument's numba type, which would take longer to find than a short call."""
     if isinstance(argument, Packed):
         return argument.type
@@ -135,7 +135,7 @@ class Entry:
         self._name = f"{Path(inspect.getfile(function)).stem}.{function.__name__}"  # numba's, too
         self._folder = Path(self.dispatcher.stats.cache_path)
         self._checksum_file = self._folder / f"{self._name}.ready"
-        self._loaded: dict[Hashable, Callable[..., Any]] = {}
+        self._loaded: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         return self.load(*arguments)(*arguments)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from . import aligned, aligned_copy
+from . import aligned
 from .compile import kernel, subroutine
 from .simd import Vec, bits_of, from_bits, load16, multiply_add, sqrt, store, to_float
 
@@ -18,7 +18,7 @@ Words = tuple[Vec, Vec, Vec, Vec]  # the sixteen generators' states, while a loo
 
 def vector_generator(seeds: np.random.SeedSequence) -> np.ndarray:
     """The state for the functions that fill an array."""
-    return aligned_copy(seeds.generate_state(64, np.uint32).reshape(4, 16))
+    return seeds.generate_state(64, np.uint32).reshape(4, 16)
 
 
 def scalar_generator(seeds: np.random.SeedSequence) -> np.ndarray:

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..kernels import aligned_copy
+from ..kernels import aligned
 from ..model.laws import kinetics_of
 from ..model.rate_laws import RATE_LAWS
 from . import flat_net
@@ -58,7 +58,8 @@ def blank(setup: Setup) -> Controls:
 
     case, graph = setup.case, setup.graph
     bonds = flat_net.bonds_along_waves(setup)
-    tension_share = aligned_copy(np.square(bonds).sum(axis=0))
+    tension_share = aligned(graph.tail.size)
+    tension_share[:] = np.square(bonds).sum(axis=0)
     tension_share /= tension_share.sum() or 1
     frozen = case.links.mixed and not case.links.switching and not case.free
     frozen = frozen and case.scheme == "fast"

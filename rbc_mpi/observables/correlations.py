@@ -117,7 +117,7 @@ def _relaxation(lags: np.ndarray, replicas: np.ndarray) -> tuple[float, float]:
     return 1 / rate.value, rate.error / rate.value**2
 
 
-def correlations(sampled: Sampled) -> Correlations:
+def estimate_correlations(sampled: Sampled) -> Correlations:
     """Estimate the correlations from the replicas' lagged sums."""
     grid, pairs = sampled.grid, sampled[STORED["pairs"]]
     measured = pairs[0] > 0

@@ -18,8 +18,7 @@ must not load the compiler. So a module imports ``samplers`` and ``kernels.compi
 function that needs them.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -84,15 +83,18 @@ class Setup(NamedTuple):
     step: "fsbd.Step"  # which is zero for FMC
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sampled:
-    """The stored arrays of replicas that have all taken the same steps, stacked by replica."""
+    """The stored arrays, stacked by replica. Estimators need replicas with the same steps."""
 
     case: Case
     plan: Plan
-    grid: Grid
-    arrays: Mapping[str, np.ndarray]
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)  # by their names in the file
     whole: "Sampled | None" = None  # all replicas, if a jackknife has left one out
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.case.network.box, self.plan.nx, self.plan.ny)
 
     @property
     def samples(self) -> int:

@@ -254,7 +254,7 @@ def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, 
     return found
 
 
-def response(sampled: Sampled, point: bool) -> Response:
+def estimate_response(sampled: Sampled, point: bool) -> Response:
     """The response of each tracked mode, or of the height at the origin."""
     if np.count_nonzero(sampled[STORED["pairs"]][0]) < FEWEST_LAGS:
         older = sampled.case.record.lags >= FEWEST_LAGS

@@ -62,7 +62,7 @@ class Transient(Columns):
     rms_height_error: np.ndarray
 
 
-def transient(sampled: Sampled) -> Transient:
+def estimate_transient(sampled: Sampled) -> Transient:
     """The means over all repetitions, with errors from the replicas' scatter."""
     sums = sampled[STORED["sums"]]
     square, share = (plain_average(sums[..., i] / np.maximum(sums[..., 3], 1)) for i in (0, 1))

@@ -46,7 +46,7 @@ def test_uneven_replicas_meet_the_exact_solution(tmp_path):
         ("dissipation", exact.dissipation),
     ]:
         assert agree(found[name], found[f"{name}_error"], value, 0.01 * value)
-    as_stored = Estimators(storage.load(path).sampled).tension("direct")
+    as_stored = Estimators(storage.load(path)).tension("direct")
     assert not agree(
         as_stored.value, found["tension_direct_error"], exact.tension, 0.01 * exact.tension
     )

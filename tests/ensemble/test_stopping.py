@@ -5,8 +5,7 @@ from scipy import stats
 
 import rbc_mpi
 from rbc_mpi.ensemble import console, simulation, stopping
-from rbc_mpi.ensemble.run import Run
-from rbc_mpi.observables.goals import Errors
+from rbc_mpi.ensemble.run import Errors, Run
 from rbc_mpi.planning.plan import make_plan
 from tests.support import FALSE_ALARM, small
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import rbc_mpi
-from rbc_mpi.tables import read_csv, select
+from rbc_mpi.tables import read_table
 from tests.support import DATA, agree, same_tension, small
 
-REFERENCE = read_csv(DATA / "reference.csv")
+REFERENCE = read_table(DATA / "reference.csv")
 
 
 def run(error, sampling=None, **changes):
@@ -48,12 +48,14 @@ def reference_case(row, method, error):
 
 
 @pytest.mark.parametrize(
-    "row", REFERENCE, ids=lambda r: f"{r['lattice']}-D{r['diffusion']}-kd{r['k_d']}-p{r['p']}"
+    "row",
+    REFERENCE.to_dict("records"),
+    ids=lambda r: f"{r['lattice']}-D{r['diffusion']}-kd{r['k_d']}-p{r['p']}",
 )
 def test_reference_values(row):
     """Within three combined errors and 0.5% of σ(1): under 0.3% false alarms a row."""
-    (intact,) = select(REFERENCE, lattice=row["lattice"], diffusion=row["diffusion"], p=1)
-    scale = intact["tension"]
+    intact = REFERENCE[REFERENCE.p == 1].set_index(["lattice", "diffusion"])
+    scale = float(intact.tension[row["lattice"], row["diffusion"]])
     result = rbc_mpi.run(reference_case(row, "fsbd" if row["k_d"] else "fmc", 0.003 * scale))
     limit = 3 * np.hypot(result.tension_error, row["tension_error"]) + 0.005 * scale
     assert abs(result.tension - row["tension"]) <= limit
