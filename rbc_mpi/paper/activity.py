@@ -1,8 +1,7 @@
 """Active links, beyond the paper: their cost, their heating, viscosity, and the loss of ATP."""
 
 from collections.abc import Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +11,20 @@ from ..planning.scales import scales_of
 from ..plots import style
 from ..plots.runs import draw_transients
 from ..plots.style import DASHES, GREY, INK, joined, look, points
-from ..study.expected import nominal_tension, rounded, with_error, with_steps
-from ..study.product import Inputs, Product, with_errors
+from ..study.product import (
+    Inputs,
+    Product,
+    nominal_tension,
+    rounded,
+    with_error,
+    with_errors,
+    with_steps,
+)
 from ..study.settings import Study
 from ..tables import Row, Table, stack
 from ..theory.net import Net
 from . import cell
 from .measured import MEASURES
-
-if TYPE_CHECKING:
-    from ..result import Result
 
 
 def _in_the_cell(study: Study, **changes: Any) -> Case:
@@ -29,12 +32,6 @@ def _in_the_cell(study: Study, **changes: Any) -> Case:
     return study.case(study.box(study.lattice), membrane={"tension": study.cell.tension}, **changes)
 
 
-COST_CAPTION = (
-    "The {lattice} net under the cell's bare tension. (a) The dissipation. The grey line is about "
-    "what the abstract of Di Terlizzi et al.'s preprint (arXiv:2302.08565v1) gives for red cells. "
-    "(b) The work that one link's breaking and rejoining does on the net. The grey line is about "
-    "what one ATP gives."
-)
 ONE_ATP = 20.0  # kT
 
 
@@ -59,7 +56,12 @@ def _cost_table(inputs: Inputs) -> Iterator[Row]:
         yield {"series": name, "p": links.p, "weak": links.weak, "rate": rate, **found}
 
 
-def _draw_cost(table: Table) -> "style.Figure":
+@Product.figure(_cost_table, _cost_cases, made="on request")
+def dissipation(table: Table) -> "style.Figure":
+    """The {lattice} net under the cell's bare tension. (a) The dissipation. The grey line is about
+    what the abstract of Di Terlizzi et al.'s preprint (arXiv:2302.08565v1) gives for red cells. (b)
+    The work that one link's breaking and rejoining does on the net. The grey line is about what one
+    ATP gives."""
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2)
     measured = MEASURES["dissipation"].value
     panels = [
@@ -76,12 +78,6 @@ def _draw_cost(table: Table) -> "style.Figure":
     return figure
 
 
-ENERGY_CAPTION = (
-    "The {lattice} net under the cell's bare tension, with half the links switched at any time and "
-    "k_c + k_d = 100 /s. In the paper's mechanism they break. In the other they stay whole and "
-    "push, just hard enough for the same rms height. The effective energy of (a) the longest mode "
-    "and (b) one point's height, where it is known to 20%. (c) The size of the mode's response."
-)
 SWITCHING = {"p": 0.5, "k_d": 50}
 # What a push adds to any mean square grows as its square, so two pushes give the one that matches.
 PUSHES = (10.0, 20.0)  # kT/µm
@@ -111,45 +107,45 @@ def _energy_cases(study: Study) -> dict[str | float, Case]:
     return cases
 
 
-def _response(series: str, result: "Result", of: str) -> Table:
-    """A row a frequency. Each also has the run's rms height and other single numbers."""
-    found = result.response(point=of == "point")
-    size = np.hypot(found.real, found.imaginary)
-    error = np.hypot(found.real * found.real_error, found.imaginary * found.imaginary_error) / size
-    columns = {"series": series, "of": of, "push": result.case.links.push}
-    columns |= {"frequency": found.frequency, "response": size, "response_error": error}
-    columns |= {name: values for name, values in vars(found).items() if name.startswith(SPECTRAL)}
-    columns |= with_errors(result.summary(), *SUMMARISED)
-    return stack([columns | {"tension_bias": result.tension_bias}])
-
-
-def _matched(weaker: Table, stronger: Table, height: float) -> Row:
-    """The rows at the push that gives this rms height, in a straight line against its square."""
-    low, high = weaker.rms_height[0] ** 2, stronger.rms_height[0] ** 2
-    share = (height**2 - low) / (high - low)
-    push = np.sqrt(max((1 - share) * PUSHES[0] ** 2 + share * PUSHES[1] ** 2, 0))
-    # The two runs' steps, and so their frequencies, may differ.
-    one, other = weaker.set_index("frequency").align(stronger.set_index("frequency"), "inner")
-    found = {"series": "pushing", "of": one.of, "push": push, "frequency": one.index}
-    for name in (*SPECTRAL, *SUMMARISED):
-        found[name] = (1 - share) * one[name] + share * other[name]
-        errors = (1 - share) * one[f"{name}_error"], share * other[f"{name}_error"]
-        found[f"{name}_error"] = np.hypot(*errors)
-    bias = abs(1 - share) * one.tension_bias + abs(share) * other.tension_bias
-    return found | {"rms_height": height, "tension_bias": bias}
-
-
 def _energy_table(inputs: Inputs) -> Iterator[Row]:
-    results = inputs.results
+    """A row a frequency. Each also has the run's rms height and other single numbers."""
     for of in ("mode", "point"):
-        yield _response("intact", results["intact"], of)
-        yield _response("breaking", results["breaking"], of)
-        weaker, stronger = (_response("simulated push", results[push], of) for push in PUSHES)
-        yield _matched(weaker, stronger, results["breaking"].rms_height)
-        yield from (weaker, stronger)
+        rows = {}
+        for name, result in inputs.results.items():
+            found = result.response(point=of == "point")
+            size = np.hypot(found.real, found.imaginary)
+            error = np.hypot(found.real * found.real_error, found.imaginary * found.imaginary_error)
+            columns = {"series": "simulated push" if name in PUSHES else name, "of": of}
+            columns |= {"push": result.case.links.push, "frequency": found.frequency}
+            columns |= {"response": size, "response_error": error / size}
+            columns |= {
+                key: values for key, values in vars(found).items() if key.startswith(SPECTRAL)
+            }
+            columns |= with_errors(result.summary(), *SUMMARISED)
+            rows[name] = stack([columns | {"tension_bias": result.tension_bias}])
+
+        # The push that gives the breaking links' rms height, in a straight line against its square.
+        height, low, high = (inputs.results[name].rms_height for name in ("breaking", *PUSHES))
+        share = (height**2 - low**2) / (high**2 - low**2)
+        push = np.sqrt(max((1 - share) * PUSHES[0] ** 2 + share * PUSHES[1] ** 2, 0))
+        weaker, stronger = (rows[name].set_index("frequency") for name in PUSHES)
+        one, other = weaker.align(stronger, "inner")  # their steps, and so frequencies, may differ
+        matched = {"series": "pushing", "of": of, "push": push, "frequency": one.index}
+        for key in (*SPECTRAL, *SUMMARISED):
+            matched[key] = (1 - share) * one[key] + share * other[key]
+            errors = (1 - share) * one[f"{key}_error"], share * other[f"{key}_error"]
+            matched[f"{key}_error"] = np.hypot(*errors)
+        bias = abs(1 - share) * one.tension_bias + abs(share) * other.tension_bias
+        matched |= {"rms_height": height, "tension_bias": bias}
+        yield from (rows["intact"], rows["breaking"], matched, *(rows[name] for name in PUSHES))
 
 
-def _draw_energy(table: Table) -> "style.Figure":
+@Product.figure(_energy_table, _energy_cases, made="on request")
+def effective_energy(table: Table) -> "style.Figure":
+    """The {lattice} net under the cell's bare tension, with half the links switched at any time and
+    k_c + k_d = 100 /s. In the paper's mechanism they break. In the other they stay whole and push,
+    just hard enough for the same rms height. The effective energy of (a) the longest mode and (b)
+    one point's height, where it is known to 20%. (c) The size of the mode's response."""
     figure, (mode, point, response) = style.panels(8.0, 2.9, 1, 3)
     for index, series in enumerate(("intact", "breaking", "pushing")):
         rows = table[table.series == series]
@@ -173,13 +169,6 @@ def _draw_energy(table: Table) -> "style.Figure":
 # Can any τ_cd give the paper's 20% effect of viscosity on the rms height? If D falls as 1/η, a
 # thicker fluid slows the membrane and the anchors alike, which is exactly the same as faster links.
 # So one curve of the height against the rate answers for every viscosity.
-DROP_CAPTION = (
-    "The drop of the rms height when the viscosity rises, for the paper's cell at each rate, with "
-    "D ∝ 1/η and by the paper's route through a strip. (a) Ten times the viscosity, and the 2.3 "
-    "times that a tenfold thicker outer fluid gives. Points come from runs at faster rates; dotted "
-    "lines are the effective medium; the star is a run at the higher viscosity itself. (b) Ten "
-    "times the viscosity for weak links that are driven, and for links in detailed balance."
-)
 STEP = 10 ** (1 / 3)  # from one rate to the next
 RATES = tuple(2 * STEP**power for power in range(12))  # k_c + k_d in 1/s
 FACTORS = (10.0, 2.3)  # with a cytoplasm of 6 mPa s, an outer fluid of 10 in place of 1 gives 2.3
@@ -202,15 +191,6 @@ def _drop_cases(study: Study) -> dict[tuple[str | float, float], Case]:
     return found
 
 
-def _drop_by_theory(study: Study, factor: float) -> Row:
-    """The drop by the effective medium, with the anchors' entropy."""
-    bare, rates = study.cell.tension, np.geomspace(RATES[0], RATES[-4], 40)
-    p, net = cell.cell_links(study, 1)["p"], Net(study.network)
-    tension = [[bare + net.tension(p, 1 / (s * r)) for r in rates] for s in (1, factor)]
-    thin, thick = theory.rms_height_sum(tension, study.membrane.kappa, study.cell.length, 0.056)
-    return {"series": "theory", "factor": factor, "rate": rates, "drop": 100 * (1 - thick / thin)}
-
-
 def _drop_table(inputs: Inputs) -> Iterator[Row]:
     study, length = inputs.study, inputs.study.cell.length
     heights = {label: cell.height_from_strip(run, length) for label, run in inputs.results.items()}
@@ -223,14 +203,28 @@ def _drop_table(inputs: Inputs) -> Iterator[Row]:
             thick = weights[:-1] @ values, float(np.linalg.norm(weights[:-1] * errors))
             drop = cell.height_drop(heights[rate, 1.0], thick)
             yield {"series": "faster links", "factor": factor, "rate": rate, **drop}
-        if study.network.diffusion:  # it is a theory of the anchors' motion
-            yield _drop_by_theory(study, factor)
+        if study.network.diffusion:  # the effective medium, which is a theory of moving anchors
+            p, net = cell.cell_links(study, 1)["p"], Net(study.network)
+            rates = np.geomspace(RATES[0], RATES[-4], 40)
+            added = np.array([[net.tension(p, 1 / (s * r)) for r in rates] for s in (1, factor)])
+            tension = study.cell.tension + added
+            before, after = theory.rms_height_sum(tension, study.membrane.kappa, length, 0.056)
+            drops = 100 * (1 - after / before)
+            yield {"series": "theory", "factor": factor, "rate": rates, "drop": drops}
     for name in (CHECKED, *CONTROLS):
         row = {"series": "thicker fluid", "rate": name} if name == CHECKED else {"series": name}
         yield {**row, "factor": 10, **cell.height_drop(heights[name, 1.0], heights[name, 10.0])}
 
 
-def _draw_drop(table: Table) -> "style.Figure":
+@Product.figure(
+    _drop_table, _drop_cases, made="on request", gaussian_theory=True, only_for="hexagonal"
+)
+def viscosity_effect(table: Table) -> "style.Figure":
+    """The drop of the rms height when the viscosity rises, for the paper's cell at each rate, with
+    D ∝ 1/η and by the paper's route through a strip. (a) Ten times the viscosity, and the 2.3 times
+    that a tenfold thicker outer fluid gives. Points come from runs at faster rates; dotted lines
+    are the effective medium; the star is a run at the higher viscosity itself. (b) Ten times the
+    viscosity for weak links that are driven, and for links in detailed balance."""
     figure, (curves, controls) = style.panels(6.4, 3.3, 1, 2, sharey=True, width_ratios=(3, 1))
     for index, (factor, rows) in enumerate(table.groupby("factor", sort=False)):
         marks = look(index) | {"label": rf"$\eta \times {factor:g}$"}
@@ -253,11 +247,6 @@ def _draw_drop(table: Table) -> "style.Figure":
     return figure
 
 
-TRANSIENT_CAPTION = (
-    "The {lattice} net in its box of about 1 µm, under the cell's bare tension. ATP is removed at "
-    "the first grey line, which stops the breaking, and is given back at the second. Above is the "
-    "rms height, and below the share of intact links. Lines join the points."
-)
 LEFT_BREAKING = 0.001  # k_d/k_c without ATP
 # In units of 1/k_c: the times after ATP is removed, and after it is given back.
 REMOVED, GIVEN_BACK = (0, 0.15, 0.3, 0.5, 0.75, 1, 1.5, 2), (0.1, 0.2, 0.3, 0.45, 0.7)
@@ -292,19 +281,12 @@ def _transient_table(inputs: Inputs) -> Iterator[Row]:
         yield {"series": name, "atp": atp, **vars(found)}
 
 
-def _draw_transient(table: Table) -> "style.Figure":
+@Product.figure(_transient_table, _transient_cases)
+def atp_transient(table: Table) -> "style.Figure":
+    """The {lattice} net in its box of about 1 µm, under the cell's bare tension. ATP is removed at
+    the first grey line, which stops the breaking, and is given back at the second. Above is the rms
+    height, and below the share of intact links. Lines join the points."""
     shown = {}
     for name, rows in table.groupby("series", sort=False):
         shown[name] = rows, [0, rows.query("atp == 0").time.max()]
     return draw_transients(shown)
-
-
-def products(study: Study) -> Iterator[Product]:
-    extra = partial(Product, made="on request")
-    yield extra("dissipation", _cost_table, COST_CAPTION, _draw_cost, _cost_cases)
-    yield extra("effective_energy", _energy_table, ENERGY_CAPTION, _draw_energy, _energy_cases)
-    hexagonal = partial(extra, gaussian_theory=True, only_for="hexagonal")
-    yield hexagonal("viscosity_effect", _drop_table, DROP_CAPTION, _draw_drop, _drop_cases)
-    yield Product(
-        "atp_transient", _transient_table, TRANSIENT_CAPTION, _draw_transient, _transient_cases
-    )

@@ -10,8 +10,7 @@ from ..model.case import Case
 from ..model.network import Layout
 from ..planning.cautions import SOUND_KR
 from ..planning.resolution import PAPER_POINTS
-from ..study.expected import nominal_tension, rounded
-from ..study.product import Estimate, ratio
+from ..study.product import Estimate, nominal_tension, ratio, rounded
 from ..study.settings import Study
 from ..theory.membrane import patch_waves, stiffness
 
@@ -46,11 +45,7 @@ def fitted_links(study: Study) -> dict[str, dict[str, Any]]:
 def patch_case(study: Study, width: float, links: dict[str, Any], error: float) -> Case:
     """The hexagonal net under the cell's bare tension, in a box as long as the cell.
 
-    Args:
-        study: Its model.
-        width: In µm.
-        links: Settings to lay over the study's.
-        error: To reach on the rms height, as a multiple of the study's ``relative_error``.
+    ``width`` is in µm. ``error`` is that of the rms height, as a multiple of ``relative_error``.
     """
     cell, spacing = study.cell, study.network.spacing
     rows = 2 * max(1, round(cell.length / (spacing * np.sqrt(3))))

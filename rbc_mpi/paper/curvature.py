@@ -1,7 +1,6 @@
 """A patch that is curved as a cell is: do the paper's links heat it, and does viscosity matter?"""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -9,17 +8,11 @@ from ..model.case import Case
 from ..model.network import Layout
 from ..plots import style
 from ..plots.style import GREY, joined, look, points
-from ..study.expected import rounded, with_steps
-from ..study.product import Inputs, Product, with_errors
+from ..study.product import Inputs, Product, rounded, with_errors, with_steps
 from ..study.settings import Study
 from ..tables import Row, Table
 from .cell import SLOW_FIT, fitted_links, height_drop, in_box, sound_length, thickened
 
-HEATING_CAPTION = (
-    "The effective energy of the longest wave for which the model holds, kR = 6, on a strip of the "
-    "hexagonal net under the cell's bare tension: (a) with the cell's radius, and (b) flat. Points "
-    "are shown where it is known to 25%. In equilibrium it is 1."
-)
 RECORD = {"lags": 1200, "lag_time": 0.0025, "modes": 1}  # which spans 1 to 100 Hz
 STEPS = 130_000  # for each replica, at a relative_error of 0.002
 FLAT_SHARE = 0.25  # of those steps, for the flat controls
@@ -51,7 +44,11 @@ def _heating_table(inputs: Inputs) -> Iterator[Row]:
         }
 
 
-def _draw_heating(table: Table) -> "style.Figure":
+@Product.figure(_heating_table, _heating_cases, made="on request", only_for="hexagonal")
+def curved_heating(table: Table) -> "style.Figure":
+    """The effective energy of the longest wave for which the model holds, kR = 6, on a strip of the
+    hexagonal net under the cell's bare tension: (a) with the cell's radius, and (b) flat. Points
+    are shown where it is known to 25%. In equilibrium it is 1."""
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, sharex=True, sharey=True)
     for one, (curvature, panel) in zip(axes, table.groupby("curvature", sort=False), strict=True):
         for index, (name, rows) in enumerate(panel.groupby("series", sort=False)):
@@ -67,11 +64,6 @@ def _draw_heating(table: Table) -> "style.Figure":
     return figure
 
 
-DROP_CAPTION = (
-    "The drop of a whole square patch's rms height in a thicker fluid, under the cell's bare "
-    "tension. The smaller patches have only waves for which the curved model holds. The largest is "
-    "the paper's, for whose longest waves the model is wrong by about 15%."
-)
 # The factors on the viscosity and on 1/D. A tenfold thicker outer fluid raises the mean 2.3 times.
 FLUIDS = {"η × 10": (10, 1), "η × 10, D / 10": (10, 10), "η × 2.3": (2.3, 1)}
 OWN_FLUID = "η"
@@ -113,7 +105,11 @@ def _drop_table(inputs: Inputs) -> Iterator[Row]:
         } | drop
 
 
-def _draw_drop(table: Table) -> "style.Figure":
+@Product.figure(_drop_table, _drop_cases, made="on request", only_for="hexagonal")
+def curved_viscosity(table: Table) -> "style.Figure":
+    """The drop of a whole square patch's rms height in a thicker fluid, under the cell's bare
+    tension. The smaller patches have only waves for which the curved model holds. The largest is
+    the paper's, for whose longest waves the model is wrong by about 15%."""
     figure, (axes,) = style.panels(6.0, 3.3)
     places, patches = table.patch.factorize()
     for index, fluid in enumerate(FLUIDS):
@@ -125,9 +121,3 @@ def _draw_drop(table: Table) -> "style.Figure":
     axes.set_ylabel("drop of the rms height (%)")
     axes.legend(loc="center right")
     return figure
-
-
-def products(study: Study) -> Iterator[Product]:
-    extra = partial(Product, made="on request", only_for="hexagonal")
-    yield extra("curved_heating", _heating_table, HEATING_CAPTION, _draw_heating, _heating_cases)
-    yield extra("curved_viscosity", _drop_table, DROP_CAPTION, _draw_drop, _drop_cases)

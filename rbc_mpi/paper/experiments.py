@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -13,47 +13,19 @@ from ..planning.plan import make_plan
 from ..plots import style
 from ..plots.style import GREY, joined, line, look, points
 from ..settings.sections import SettingError, how_to_clear
-from ..study.product import Estimate, Inputs, Product, ratio, tension_columns
+from ..study.product import Inputs, Product, ratio, tension_columns
 from ..study.settings import Study
 from ..study.tension import CURVE, tension_points
 from ..tables import Row, Table, plus_minus
 from ..theory.net import SLOW, Net
 from .cell import STRIP_WIDTH, cell_links, height_from_strip, patch_case, strip_height, thickened
-from .measured import MEASURES, draw_overlay, with_overlay
-
-if TYPE_CHECKING:
-    from ..result import Result
-
-ATP_CAPTION = (
-    "The rms height against ATP, through p = n_c/(n_c + 2n) and the paper's integral for a patch "
-    "under a bare tension. Lines use the two limits of σ(p), and points the simulated σ(p) of the "
-    "hexagonal net."
-)
+from .measured import MEASURES, draw_overlay
 
 
 def _patch_height(study: Study, net_tension: np.ndarray | float) -> np.ndarray:
     """The rms height of the study's cell, by the paper's integral, if its net adds this tension."""
     cell = study.cell
     return theory.rms_height_integral(cell.tension + net_tension, study.membrane.kappa, cell.length)
-
-
-def _from_simulated(study: Study, n_c: float, curve: Table) -> Iterator[Row]:
-    """The rms height against ATP, from one curve of σ(p)."""
-    heights = {}
-    for row in curve.query("p > 0").itertuples():
-        net = row.tension - study.membrane.tension
-        low, centre, high = _patch_height(study, net + row.tension_error * np.array([1, 0, -1]))
-        heights[row.p] = centre, (high - low) / 2
-    for p, height in heights.items():
-        value, error = ratio(height, heights[1])
-        row = {"n_c": n_c, "atp": n_c * (1 / p - 1) / 2, "p": p, "k_d": curve.k_d.iloc[0]}
-        yield row | {"relative": value, "relative_error": error if p < 1 else 0}
-
-
-def _preference(curve: Table) -> tuple[bool, float, int]:
-    """A lattice before the user's own net, then the highest rate, then the largest box."""
-    row = curve.iloc[0]
-    return not row["network"], row["k_d"], row["columns"] * row["rows"]
 
 
 def _atp_table(inputs: Inputs) -> Iterator[Row]:
@@ -69,12 +41,31 @@ def _atp_table(inputs: Inputs) -> Iterator[Row]:
 
     hexagonal = tension_points(inputs.tables["tension"]).query("lattice == 'hexagonal'")
     for kinetics, rates in [("slow", "k_d == 0"), ("fast", "k_d > 0")]:
-        if curves := [curve for _, curve in hexagonal.query(rates).groupby(CURVE, sort=False)]:
-            for row in _from_simulated(study, fits[kinetics], max(curves, key=_preference)):
-                yield {"series": f"{kinetics} simulated", **row}
+        candidates = hexagonal.query(rates)
+        if candidates.empty:
+            continue
+        # A lattice before the user's own net, then the highest rate, then the largest box.
+        size = candidates["columns"] * candidates["rows"]
+        ranks = list(zip(candidates.network == "", candidates.k_d, size, strict=True))
+        best = candidates.iloc[ranks.index(max(ranks))]
+        curve = candidates[(candidates[CURVE] == best[CURVE]).all(axis="columns")]
+        heights, n_c = {}, fits[kinetics]
+        for run in curve.query("p > 0").itertuples():
+            net = run.tension - study.membrane.tension
+            low, centre, high = _patch_height(study, net + run.tension_error * np.array([1, 0, -1]))
+            heights[run.p] = centre, (high - low) / 2
+        for share, height in heights.items():
+            value, error = ratio(height, heights[1])
+            row = {"series": f"{kinetics} simulated", "n_c": n_c, "atp": n_c * (1 / share - 1) / 2}
+            row |= {"p": share, "k_d": best.k_d}
+            yield row | {"relative": value, "relative_error": error if share < 1 else 0}
 
 
-def _draw_atp(table: Table) -> "style.Figure":
+@Product.figure(_atp_table, needs=("tension",), gaussian_theory=True, only_for="hexagonal")
+def atp(table: Table) -> "style.Figure":
+    """The rms height against ATP, through p = n_c/(n_c + 2n) and the paper's integral for a patch
+    under a bare tension. Lines use the two limits of σ(p), and points the simulated σ(p) of the
+    hexagonal net."""
     figure, (axes,) = style.panels(4.4, 3.5)
     for index, kinetics in enumerate(("slow", "fast")):
         limit = table[table.series == f"{kinetics} limit"]
@@ -91,12 +82,6 @@ def _draw_atp(table: Table) -> "style.Figure":
     return figure
 
 
-FLUID_CAPTION = (
-    "The rms height over a decade of viscosity with slowly switching links, from the whole patch "
-    "and by the paper's route through a strip 1 µm wide. (a) The anchors' D is fixed, and the runs "
-    "share their random numbers, which the errors allow for. (b) D falls as 1/η. Lines join the "
-    "points."
-)
 FACTORS = (1, 2, 4, 10)  # of the study's viscosity
 # The runs' own errors, over that of a point, which is the ratio of two runs. At fixed D they are
 # paired with the first run, and the ratio's error comes out a little below the later run's own.
@@ -105,7 +90,7 @@ TITLES = {"fixed": "$D$ fixed", "scaled": r"$D \propto 1/\eta$"}
 ROUTES = {"patch": "whole patch", "strip": r"strip, then the sum over $\sigma(k)$"}
 
 
-def _fluid_cases(study: Study) -> dict[tuple[str, str, int], Case]:
+def _viscosity_cases(study: Study) -> dict[tuple[str, str, int], Case]:
     links = cell_links(study, study.cell.tau_cd)
     found: dict[tuple[str, str, int], Case] = {}
     # The strip's σ(k) is the noisier, and it is only the detour.
@@ -123,12 +108,12 @@ def _fluid_cases(study: Study) -> dict[tuple[str, str, int], Case]:
     return found
 
 
-def _log_height(route: str, length: float, result: "Result") -> float:
-    return math.log(strip_height(result, length) if route == "strip" else result.rms_height)
-
-
-def _fluid_table(inputs: Inputs) -> Iterator[Row]:
+def _viscosity_table(inputs: Inputs) -> Iterator[Row]:
     length = inputs.study.cell.length
+
+    def log_height(run: Any) -> float:
+        return math.log(strip_height(run, length) if route == "strip" else run.rms_height)
+
     for (route, law, factor), result in inputs.results.items():
         height = result.rms_height, result.rms_height_error
         if route == "strip":
@@ -139,13 +124,18 @@ def _fluid_table(inputs: Inputs) -> Iterator[Row]:
         if factor == 1:
             error = 0.0
         elif result.case.sampling.paired:
-            error = value * result.minus(first, partial(_log_height, route, length))[1]
+            error = value * result.minus(first, log_height)[1]
         row = {"series": route, "diffusion": law, "viscosity": result.case.membrane.viscosity}
         row["rms_height"], row["rms_height_error"] = height
         yield row | {"relative": value, "relative_error": error} | tension_columns(result)
 
 
-def _draw_fluid(table: Table) -> "style.Figure":
+@Product.figure(_viscosity_table, _viscosity_cases, only_for="hexagonal", pairs=True)
+def viscosity(table: Table) -> "style.Figure":
+    """The rms height over a decade of viscosity with slowly switching links, from the whole patch
+    and by the paper's route through a strip 1 µm wide. (a) The anchors' D is fixed, and the runs
+    share their random numbers, which the errors allow for. (b) D falls as 1/η. Lines join the
+    points."""
     table = table.assign(fluidity=1 / table.viscosity)
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, sharey=True)
     for one, (law, title) in zip(axes, TITLES.items(), strict=True):
@@ -165,20 +155,11 @@ def _draw_fluid(table: Table) -> "style.Figure":
 COMPARISON_CAPTION = "What the spectra of normal and ATP-depleted cells say about the model."
 
 
-def _band_height(psd: Table, low: float, high: float) -> Estimate:
-    """The rms height within a band of a PSD. The error comes from the scatter about the fit."""
-    psd = psd[psd.x.between(low, high)]
-    x = psd.x.to_numpy()
-    areas = psd.y * np.diff([low, *(x[1:] + x[:-1]) / 2, high])
-    error = np.linalg.norm(areas) * psd.residual.std(ddof=3)
-    return math.sqrt(areas.sum()), error / (2 * math.sqrt(areas.sum()))
-
-
 def _finding(text: str, value: float, error: float, remark: str) -> Row:
     return {"finding": text, "value": value, "error": error, "remark": remark}
 
 
-def _comparison(inputs: Inputs) -> Iterator[Row]:
+def _findings(inputs: Inputs) -> Iterator[Row]:
     study, published = inputs.study, MEASURES["atp_effect"].value
     intact = theory.lattice_tension("hexagonal", study.network.spring)
     text = "Effect of ATP on the rms height"
@@ -192,9 +173,15 @@ def _comparison(inputs: Inputs) -> Iterator[Row]:
 
     spectra = [inputs.tables[f"fit_{name}"].query("series == 'data'") for name in study.atp_pair]
     low, high = max(psd.x.min() for psd in spectra), min(psd.x.max() for psd in spectra)
-    measured = ratio(*(_band_height(psd, low, high) for psd in spectra))
+    in_band = []  # the rms heights. Their errors come from the scatter about the fits.
+    for psd in spectra:
+        psd = psd[psd.x.between(low, high)]
+        x = psd.x.to_numpy()
+        areas = psd.y * np.diff([low, *(x[1:] + x[:-1]) / 2, high])
+        height = math.sqrt(areas.sum())
+        in_band.append((height, np.linalg.norm(areas) * psd.residual.std(ddof=3) / (2 * height)))
     remark = f"Normal over depleted, from {low:g} to {high:g} Hz."
-    yield _finding(f"{text}: these spectra", *measured, remark)
+    yield _finding(f"{text}: these spectra", *ratio(*in_band), remark)
 
     fits = inputs.tables["fits"].set_index("parameter")  # what is not determined is NaN there
     normal, depleted = (fits[fits.fit == name] for name in study.atp_pair)
@@ -220,23 +207,13 @@ def _comparison(inputs: Inputs) -> Iterator[Row]:
     yield _finding(f"{text}, if the PSD is {other}-sided", factor * share, factor * error, remark)
 
 
-def products(study: Study) -> Iterator[Product]:
-    """The comparison is there only if ``atp_pair`` names two of the fits."""
-    hexagonal = partial(Product, only_for="hexagonal")
-    atp = hexagonal(
-        "atp", _atp_table, ATP_CAPTION, _draw_atp, needs=("tension",), gaussian_theory=True
-    )
-    yield with_overlay(atp, study, "atp", "Tuvia et al. (1998)")
-    viscosity = hexagonal(
-        "viscosity", _fluid_table, FLUID_CAPTION, _draw_fluid, _fluid_cases, pairs=True
-    )
-    yield with_overlay(viscosity, study, "viscosity", "Tuvia et al. (1997)")
-
+def comparison(study: Study) -> Iterator[Product]:
+    """The table ``atp_comparison``, if ``atp_pair`` names two of the fits."""
     kinds = {options.name: options.kind for options in study.fits if not options.fix}
     if [kinds.get(name) for name in study.atp_pair] == ["psd", "psd"]:
         needs = ("fits", *(f"fit_{name}" for name in study.atp_pair))
         table = partial(Product, needs=needs, made="always", gaussian_theory=True)
-        yield table("atp_comparison", _comparison, COMPARISON_CAPTION)
+        yield table("atp_comparison", _findings, COMPARISON_CAPTION)
     elif {options.name for options in study.fits} & set(study.atp_pair):
         advice = how_to_clear("atp_pair", empty="[]")
         raise SettingError("atp_pair", f"must name two psd fits that fix nothing. {advice}")

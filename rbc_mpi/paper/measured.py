@@ -70,17 +70,19 @@ MEASURES = {
 }
 
 RELATIVE_POWER = Quantity("relative power", f"relative|{POWER_NAMES}", ("",), "relative")
+# For a figure: its key in ``overlays``, that table's columns, and whose points the paper shows.
 OVERLAYS = {
-    "spectrum": (WAVENUMBER, RELATIVE_POWER),
-    "atp": atp.COLUMNS,
-    "viscosity": atp.VISCOSITY_COLUMNS,
+    "intact_spectrum": ("spectrum", (WAVENUMBER, RELATIVE_POWER), "Zilker et al. (1987)"),
+    "atp": ("atp", atp.COLUMNS, "Tuvia et al. (1998)"),
+    "viscosity": ("viscosity", atp.VISCOSITY_COLUMNS, "Tuvia et al. (1997)"),
 }
 
 
-def _users_points(study: Study, overlay: str) -> Row:
+def _users_points(study: Study, figure: str) -> Row:
     """The series 'measured', from the table that the configuration names."""
+    overlay, columns, _ = OVERLAYS[figure]
     file = getattr(study.overlays, overlay)
-    data = read_measurement(Path(file), OVERLAYS[overlay], WithoutFlags(), study.temperature)
+    data = read_measurement(Path(file), columns, WithoutFlags(), study.temperature)
     for note in data.notes:
         warn(note)
     if data.y_unit and overlay == "atp" and data.x[0] > 0:
@@ -94,8 +96,9 @@ def _users_points(study: Study, overlay: str) -> Row:
     }
 
 
-def with_overlay(figure: Product, study: Study, overlay: str, source: str) -> Product:
-    """A figure in which the paper shows the points of ``source``, with the user's in its table."""
+def with_overlay(figure: Product, study: Study) -> Product:
+    """One of the ``OVERLAYS``, with the user's points in its table."""
+    overlay, _, source = OVERLAYS[figure.name]
     caption = f"{figure.caption} The experimental points of {source} are absent: "
     caption += "they are not available."
     if not (file := getattr(study.overlays, overlay)):
@@ -104,7 +107,7 @@ def with_overlay(figure: Product, study: Study, overlay: str, source: str) -> Pr
     def table(inputs: Inputs) -> Iterator[Row]:
         assert figure.table
         yield from figure.table(inputs)
-        yield _users_points(inputs.study, overlay)
+        yield _users_points(inputs.study, figure.name)
 
     caption += f" Stars are the points in {Path(file).name}."
     return replace(figure, table=table, caption=caption, files=(file,))
@@ -121,9 +124,9 @@ def draw_overlay(axes: "style.Axes", table: Table, x: str) -> None:
 
 def check_tables(study: Study) -> None:
     """Read every table that the configuration names, to refuse a bad one before any simulation."""
-    for overlay, file in study.overlays:
-        if file is not None:
-            _users_points(study, overlay)
+    for figure, (overlay, *_) in OVERLAYS.items():
+        if getattr(study.overlays, overlay):
+            _users_points(study, figure)
     for options in study.fits:
         from ..fitting.fit import make_model  # scipy is slow to load
 

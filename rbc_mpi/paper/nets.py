@@ -5,7 +5,6 @@ the paper's, so that the spline distorts none of the paper's waves.
 """
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -19,20 +18,14 @@ from ..planning.resolution import PAPER_POINTS, grid_with
 from ..plots import style
 from ..plots.frames import Scene, scene_of, window_corner
 from ..plots.style import BLUE, DASHES, DENSE, GREY, INK, line, look, points
-from ..study.expected import with_error, with_steps
-from ..study.product import Inputs, Product
+from ..study.product import Inputs, Product, with_error, with_steps
 from ..study.settings import Study
 from ..tables import Row, Table
-from .measured import draw_overlay, with_overlay
+from .measured import draw_overlay
 
 if TYPE_CHECKING:
     from ..result import Result
 
-SNAPSHOT_CAPTION = (
-    "The membrane with its anchors and links in an FSBD run at p = 0.8 and k_d = 200 /s. Heights "
-    "are exaggerated. Links are drawn straight, and those that cross the periodic edge are left "
-    "out."
-)
 PLACES = ["x", "y", "h", "x2", "y2", "h2"]  # of a point, or of a link's two ends, in µm
 
 
@@ -51,7 +44,11 @@ def _snapshot_table(inputs: Inputs) -> Iterator[Row]:
         yield {"series": series, **dict(zip(PLACES, columns, strict=False))}
 
 
-def _draw_snapshot(table: Table) -> "style.Figure":
+@Product.figure(_snapshot_table, _snapshot_cases)
+def snapshot(table: Table) -> "style.Figure":
+    """The membrane with its anchors and links in an FSBD run at p = 0.8 and k_d = 200 /s. Heights
+    are exaggerated. Links are drawn straight, and those that cross the periodic edge are left out.
+    """
     from ..plots.surface import draw_scene
 
     def places(series: str) -> np.ndarray:
@@ -63,11 +60,6 @@ def _draw_snapshot(table: Table) -> "style.Figure":
     return draw_scene(Scene(surface, places("anchor")[:, :3], links), np.abs(surface[2]).max())
 
 
-NETWORKS_CAPTION = (
-    "Each lattice in its periodic box: whole, and one frozen realization from FMC above and one "
-    "below the threshold p_c, drawn on the lattice sites. A spanning cluster winds around the "
-    "box."
-)
 LINKS: dict[str, dict[str, Any]] = {
     "spanning": {"label": "spanning cluster", "color": BLUE, "linewidth": 2.0},
     "intact": {"label": "other intact links", "color": INK, "linewidth": 0.8},
@@ -96,36 +88,34 @@ def _networks_table(inputs: Inputs) -> Iterator[Row]:
         yield panel | {"series": series, "x": x, "y": y, "x2": x2, "y2": y2}
 
 
-def _draw_network(axes: "style.Axes", rows: Table) -> None:
+@Product.figure(_networks_table, _networks_cases)
+def networks(table: Table) -> "style.Figure":
+    """Each lattice in its periodic box: whole, and one frozen realization from FMC above and one
+    below the threshold p_c, drawn on the lattice sites. A spanning cluster winds around the box."""
     from matplotlib.collections import LineCollection
 
-    box, links = rows.iloc[0], rows.iloc[1:]
-    size = np.array([box.x2, box.y2])
-    ends = links[["x", "y", "x2", "y2"]].to_numpy().reshape(-1, 2, 2)
-    ends = ends + np.linalg.norm(ends[0, 1] - ends[0, 0]) * np.array([0.25, 0.45])  # off the frame
-    for name, marks in LINKS.items():
-        images = [ends[links.series == name] + size * lap for lap in product((-1, 0, 1), repeat=2)]
-        axes.add_collection(LineCollection(list(np.concatenate(images)), **marks))
-    axes.plot(*ends[:, 0].T, "o", color=INK, markersize=2.5, markerfacecolor="white")
-    side = " > p_c" if box.p > box.p_c else " < p_c"
-    axes.set(xlim=(0, size[0]), ylim=(0, size[1]), aspect="equal", xlabel="$x$ (µm)")
-    axes.set_title(f"{box.lattice}, $p = {box.p:g}{side if box.p < 1 else ''}$", loc="right")
-    axes.tick_params(direction="out", top=False, right=False)
-
-
-def _draw_networks(table: Table) -> "style.Figure":
-    from matplotlib.lines import Line2D
-
     boxes = table.query("series == 'box'")[::3]
-    heights = list(boxes.y2 / boxes.x2)
-    size = style.TWO_COLUMNS, 1.3 + 2 * sum(heights)
-    figure, axes = style.panels(*size, len(heights), 3, height_ratios=heights)
+    heights, laps = list(boxes.y2 / boxes.x2), list(product((-1, 0, 1), repeat=2))
+    height = 1.3 + 2 * sum(heights)
+    figure, axes = style.panels(style.TWO_COLUMNS, height, len(heights), 3, height_ratios=heights)
     for one, (_, rows) in zip(axes, table.groupby(["lattice", "p"], sort=False), strict=True):
-        _draw_network(one, rows)
+        box, links = rows.iloc[0], rows.iloc[1:]
+        size = np.array([box.x2, box.y2])
+        ends = links[["x", "y", "x2", "y2"]].to_numpy().reshape(-1, 2, 2)
+        # They are moved a little, off the frame.
+        ends = ends + np.linalg.norm(ends[0, 1] - ends[0, 0]) * np.array([0.25, 0.45])
+        for name, marks in LINKS.items():
+            images = [ends[links.series == name] + size * lap for lap in laps]
+            one.add_collection(LineCollection(list(np.concatenate(images)), **marks))
+        one.plot(*ends[:, 0].T, "o", color=INK, markersize=2.5, markerfacecolor="white")
+        side = " > p_c" if box.p > box.p_c else " < p_c"
+        one.set(xlim=(0, size[0]), ylim=(0, size[1]), aspect="equal", xlabel="$x$ (µm)")
+        one.set_title(f"{box.lattice}, $p = {box.p:g}{side if box.p < 1 else ''}$", loc="right")
+        one.tick_params(direction="out", top=False, right=False)
     for one in axes[::3]:
         one.set_ylabel("$y$ (µm)")
     style.letter(axes)
-    handles = [Line2D([], [], **marks) for marks in LINKS.values()]
+    handles = [axes[0].plot([], [], **marks)[0] for marks in LINKS.values()]
     figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure
 
@@ -172,12 +162,6 @@ def _two_panels(height: float, below: str, **options: Any) -> tuple["style.Figur
     return figure, [upper, lower]
 
 
-INTACT_CAPTION = (
-    "Intact nets with mobile anchors, by FMC and the ratio estimator, for every wave of the "
-    "paper's grid. (a) The spectrum over a free membrane's, with the lines of a uniform tension. "
-    "(b) The tension that each mode implies. The spread at one k is dependence on direction. The "
-    "grey line marks a wavelength of one anchor spacing A."
-)
 TENSIONS = {"square": r"$\sigma = \mu$", "hexagonal": r"$\sigma = \sqrt{3}\,\mu$"}
 
 
@@ -196,7 +180,12 @@ def _intact_table(inputs: Inputs) -> Iterator[Row]:
     yield {"series": "mesh", "k": 2 * np.pi / inputs.study.network.spacing}
 
 
-def _draw_intact(table: Table) -> "style.Figure":
+@Product.figure(_intact_table, _intact_cases, gaussian_theory=True)
+def intact_spectrum(table: Table) -> "style.Figure":
+    """Intact nets with mobile anchors, by FMC and the ratio estimator, for every wave of the
+    paper's grid. (a) The spectrum over a free membrane's, with the lines of a uniform tension. (b)
+    The tension that each mode implies. The spread at one k is dependence on direction. The grey
+    line marks a wavelength of one anchor spacing A."""
     table = table.assign(x=1 / table.k)
     figure, (upper, lower) = _two_panels(5.6, r"$\sigma_\mathrm{eff}(k)$ ($k_BT$/µm$^2$)")
     for index, (lattice, rows) in enumerate(table.groupby("lattice", sort=False)):
@@ -215,12 +204,6 @@ def _draw_intact(table: Table) -> "style.Figure":
     return figure
 
 
-ANCHORS_CAPTION = (
-    "The intact {lattice} net. (a) Its spectrum over a free membrane's, with pinned and with "
-    "mobile anchors. (b) Their ratio, with standard errors."
-)
-
-
 def _anchors_cases(study: Study) -> dict[str, Case]:
     mobile = _intact_net(study, study.lattice)
     return {"mobile": mobile, "pinned": mobile.changed(network={"diffusion": 0})}
@@ -236,7 +219,10 @@ def _anchors_table(inputs: Inputs) -> Iterator[Row]:
     yield {"series": "ratio", **waves, "relative": ratio, "relative_error": error}
 
 
-def _draw_anchors(table: Table) -> "style.Figure":
+@Product.figure(_anchors_table, _anchors_cases)
+def pinned_mobile(table: Table) -> "style.Figure":
+    """The intact {lattice} net. (a) Its spectrum over a free membrane's, with pinned and with
+    mobile anchors. (b) Their ratio, with standard errors."""
     table = table.assign(x=1 / table.k)
     figure, (upper, lower) = _two_panels(5.0, "mobile / pinned", height_ratios=(3, 2))
     for index, (series, size) in enumerate([("pinned", 4.5), ("mobile", 2.5)]):
@@ -248,11 +234,6 @@ def _draw_anchors(table: Table) -> "style.Figure":
     return figure
 
 
-THEORIES_CAPTION = (
-    "The intact hexagonal net with mobile anchors against a uniform tension, the same with the "
-    "corrected bending modulus κ_eff, and the solution for Gaussian links on pinned anchors. (a) "
-    "Spectra over a free membrane's. (b) The simulation over each theory."
-)
 THEORIES = {
     "tension": r"$\sigma = \sqrt{3}\,\mu$",
     "kappa_eff": r"$\sigma = \sqrt{3}\,\mu$ with $\kappa_\mathrm{eff}$",
@@ -291,7 +272,11 @@ def _theories_table(inputs: Inputs) -> Iterator[Row]:
         yield {"series": series, **curve, "ratio": ratio, "ratio_error": error}
 
 
-def _draw_theories(table: Table) -> "style.Figure":
+@Product.figure(_theories_table, _theories_cases, gaussian_theory=True, only_for="hexagonal")
+def theories(table: Table) -> "style.Figure":
+    """The intact hexagonal net with mobile anchors against a uniform tension, the same with the
+    corrected bending modulus κ_eff, and the solution for Gaussian links on pinned anchors. (a)
+    Spectra over a free membrane's. (b) The simulation over each theory."""
     table = table.assign(x=1 / table.k)
     figure, (upper, lower) = _two_panels(5.6, "simulation / theory")
     (_, simulated), *theories = table.groupby("series", sort=False)
@@ -307,14 +292,3 @@ def _draw_theories(table: Table) -> "style.Figure":
     upper.legend(loc="lower left")
     lower.legend(loc="lower right")
     return figure
-
-
-def products(study: Study) -> Iterator[Product]:
-    yield Product("snapshot", _snapshot_table, SNAPSHOT_CAPTION, _draw_snapshot, _snapshot_cases)
-    yield Product("networks", _networks_table, NETWORKS_CAPTION, _draw_networks, _networks_cases)
-    gaussian = partial(Product, gaussian_theory=True)
-    intact = gaussian("intact_spectrum", _intact_table, INTACT_CAPTION, _draw_intact, _intact_cases)
-    yield with_overlay(intact, study, "spectrum", "Zilker et al. (1987)")
-    yield Product("pinned_mobile", _anchors_table, ANCHORS_CAPTION, _draw_anchors, _anchors_cases)
-    hexagonal = partial(gaussian, only_for="hexagonal")
-    yield hexagonal("theories", _theories_table, THEORIES_CAPTION, _draw_theories, _theories_cases)

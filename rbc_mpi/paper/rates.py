@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,39 +15,41 @@ from ..planning.scales import scales_of
 from ..plots import style
 from ..plots.style import GREY, joined, line, look, points, stroke
 from ..settings.sections import SettingError
-from ..study.expected import medium, nominal_tension, rounded, with_error, with_steps
-from ..study.product import Inputs, Product, over_intact, tension_columns, with_errors
+from ..study.product import (
+    Inputs,
+    Product,
+    nominal_tension,
+    over_intact,
+    rounded,
+    tension_columns,
+    with_error,
+    with_errors,
+    with_steps,
+)
 from ..study.settings import Study
-from ..study.tension import lattice_points
+from ..study.tension import lattice_points, medium
 from ..tables import Row, Table
 
 RATES = (20, 63, 200, 630, 2000, 6300)  # k_d in 1/s, two to a decade
 THEORY_RATES = np.geomspace(5, 2e5, 47)  # k_c + k_d
+# A run's p, k_d, and factors on the study's D and η. The intact net is in equilibrium, so that one
+# run of it serves for every D and η.
+Setting = tuple[float, float, float, float]
+INTACT = (1.0, 0, 1, 1)
 
 
-class Setting(NamedTuple):
-    """D and η are factors on the study's."""
-
-    p: float
-    k_d: float
-    diffusion: float = 1
-    viscosity: float = 1
-
-
-INTACT = Setting(1.0, 0)  # in equilibrium, so it serves for every D and η
-
-
-def _cases(study: Study, settings: list[Setting]) -> dict[Setting, Case]:
+def _cases(settings: list[Setting], study: Study) -> dict[Setting, Case]:
     """A case for each setting, and the intact net that they are compared with."""
     found = {}
-    for setting in [INTACT, *settings]:
+    for p, k_d, diffusion, viscosity in [INTACT, *settings]:
         case = study.case(
             study.box(study.lattice),
-            links={"p": setting.p, "k_d": setting.k_d},
-            network={"diffusion": study.network.diffusion * setting.diffusion},
-            membrane={"viscosity": study.membrane.viscosity * setting.viscosity},
+            links={"p": p, "k_d": k_d},
+            network={"diffusion": study.network.diffusion * diffusion},
+            membrane={"viscosity": study.membrane.viscosity * viscosity},
         )
-        found[setting] = with_error(case, study.relative_error * (0.3 if setting == INTACT else 2))
+        share = study.relative_error * (0.3 if p == 1 else 2)
+        found[p, k_d, diffusion, viscosity] = with_error(case, share)
     return found
 
 
@@ -56,24 +57,16 @@ def _simulated(inputs: Inputs, setting: Setting) -> Row:
     """One run's σ(p)/σ(1) as a row."""
     result = inputs.results[setting]
     relative = over_intact(tension_columns(result), tension_columns(inputs.results[INTACT]))
-    return {"series": "simulation", "p": setting.p, "rate": result.case.links.rate, **relative}
+    return {"series": "simulation", "p": setting[0], "rate": result.case.links.rate, **relative}
 
 
-PLANE_CAPTION = (
-    "The {lattice} net. (a) σ(p)/σ(1) by the any-rate theory, with contours every 0.1, and "
-    "simulated points on the same colour scale. (b) Three cuts: lines are the theory, points the "
-    "simulations."
-)
 CUTS = (0.2, 0.5, 0.8)  # p
-
-
-def _plane_cases(study: Study) -> dict[Setting, Case]:
-    return _cases(study, [Setting(p, k_d) for p in CUTS for k_d in RATES[1::2]])
+PLANE: list[Setting] = [(p, k_d, 1, 1) for p in CUTS for k_d in RATES[1::2]]
 
 
 def _plane_table(inputs: Inputs) -> Iterator[Row]:
     case = inputs.results[INTACT].case
-    yield from (_simulated(inputs, setting) for setting in inputs.results if setting != INTACT)
+    yield from (_simulated(inputs, setting) for setting in PLANE)
     known = lattice_points(inputs.tables["tension"], case.network).query("k_d > 0")
     rates = {"p": known.p, "rate": known.k_d / (1 - known.p)}
     yield {"series": "simulation", **rates, **with_errors(known, "relative")}
@@ -82,7 +75,11 @@ def _plane_table(inputs: Inputs) -> Iterator[Row]:
         yield {"series": "theory", "p": p, "rate": THEORY_RATES, "relative": relative}
 
 
-def _draw_plane(table: Table) -> "style.Figure":
+@Product.figure(_plane_table, partial(_cases, PLANE), needs=("tension",), gaussian_theory=True)
+def rate_plane(table: Table) -> "style.Figure":
+    """The {lattice} net. (a) σ(p)/σ(1) by the any-rate theory, with contours every 0.1, and
+    simulated points on the same colour scale. (b) Three cuts: lines are the theory, points the
+    simulations."""
     figure, (plane, cuts) = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, width_ratios=(1.1, 1))
     expected, found = table.query("series == 'theory'"), table.query("series == 'simulation'")
     values = expected.pivot(index="rate", columns="p", values="relative")
@@ -105,33 +102,28 @@ def _draw_plane(table: Table) -> "style.Figure":
     return figure
 
 
-CROSSOVER_CAPTION = (
-    "The crossover from slow to fast links in the {lattice} net at p = 0.5, for (a) three anchor "
-    "diffusion constants and (b) three viscosities. Lines are the any-rate theory, which depends "
-    "on D and not on η."
-)
 FLUID = {"diffusion": "$D = {:g}$ µm$^2$/s", "viscosity": r"$\eta = {:g}\ k_BT$ s/µm$^3$"}
-
-
-def _crossover_cases(study: Study) -> dict[Setting, Case]:
-    factors = [(1, 1), (0.1, 1), (10, 1), (1, 0.1), (1, 10)]
-    return _cases(study, [Setting(0.5, k_d, *pair) for pair in factors for k_d in RATES])
+FACTORS = [(1, 1), (0.1, 1), (10, 1), (1, 0.1), (1, 10)]
+CROSSOVER: list[Setting] = [(0.5, k_d, *pair) for pair in FACTORS for k_d in RATES]
 
 
 def _crossover_table(inputs: Inputs) -> Iterator[Row]:
-    for setting, result in inputs.results.items():
-        case = result.case
+    rates = THEORY_RATES[(RATES[0] < THEORY_RATES) & (4 * RATES[-1] > THEORY_RATES)]
+    for setting in CROSSOVER:
+        (p, k_d, diffusion, viscosity), case = setting, inputs.results[setting].case
         fluid = {"diffusion": case.network.diffusion, "viscosity": case.membrane.viscosity}
-        fluid |= {"diffusion_factor": setting.diffusion, "viscosity_factor": setting.viscosity}
-        if setting != INTACT:
-            yield {**_simulated(inputs, setting), **fluid}
-        if setting.k_d == RATES[0]:
-            rates = THEORY_RATES[(RATES[0] < THEORY_RATES) & (4 * RATES[-1] > THEORY_RATES)]
-            relative = medium(case, setting.p, rates)
-            yield {"series": "theory", "p": 0.5, "rate": rates, "relative": relative, **fluid}
+        fluid |= {"diffusion_factor": diffusion, "viscosity_factor": viscosity}
+        yield {**_simulated(inputs, setting), **fluid}
+        if k_d == RATES[0]:
+            relative = medium(case, p, rates)
+            yield {"series": "theory", "p": p, "rate": rates, "relative": relative, **fluid}
 
 
-def _draw_crossover(table: Table) -> "style.Figure":
+@Product.figure(_crossover_table, partial(_cases, CROSSOVER), gaussian_theory=True)
+def crossover(table: Table) -> "style.Figure":
+    """The crossover from slow to fast links in the {lattice} net at p = 0.5, for (a) three anchor
+    diffusion constants and (b) three viscosities. Lines are the any-rate theory, which depends on D
+    and not on η."""
     figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, sharey=True)
     for one, varied, held in zip(axes, FLUID, reversed(FLUID), strict=True):
         curves = table[table[f"{held}_factor"] == 1].groupby(f"{varied}_factor")
@@ -147,12 +139,6 @@ def _draw_crossover(table: Table) -> "style.Figure":
     return figure
 
 
-TRIALS_CAPTION = (
-    "σ of the {lattice} net, less its value at (a) the shortest FSBD step, (b) the finest grid "
-    "and (c) the largest box, the last two by FMC. The band is 0.1% of σ(1) each way. The grids "
-    "of (b) are set, so they lack the automatic grid's subgrid correction. A larger box has a "
-    "longer longest wave, so (c) also shows σ_eff(k) rising to its limit."
-)
 VARIED = {
     "step": "time step / the automatic one",
     "grid": "grid points per anchor spacing",
@@ -160,51 +146,42 @@ VARIED = {
 }
 
 
-class Trial(NamedTuple):
-    """``setting`` is a factor on the automatic step, points a spacing, or a factor on the box."""
-
-    varied: str
-    p: float
-    k_d: float
-    setting: float
-
-
-def _other_steps(case: Case) -> dict[float, Case]:
-    step, found = make_plan(case).time_step, {1.0: case}
-    for factor in (0.5, 2.0, 4.0):
-        with suppress(SettingError):  # unstable, or nearly
-            make_plan(case.changed(sampling={"time_step": 1.5 * factor * step}))
-            found[factor] = case.changed(sampling={"time_step": rounded(factor * step)})
-    return dict(sorted(found.items()))
-
-
-def _trials_cases(study: Study) -> dict[Trial, Case]:
+def _convergence_cases(study: Study) -> dict[tuple[str, float, float, float], Case]:
+    """Under what is varied, p, k_d, and the setting on the axis of ``VARIED``."""
     box = study.box(study.lattice)
-    found: dict[Trial, Case] = {}
+    found: dict[tuple[str, float, float, float], Case] = {}
     for p, k_d in [(1.0, 0), (0.5, 200), (0.5, 10_000)]:
         case = with_error(study.case(box, links={"p": p, "k_d": k_d}), 0.4 * study.relative_error)
-        found |= {Trial("step", p, k_d, factor): one for factor, one in _other_steps(case).items()}
+        step = make_plan(case).time_step
+        for factor in (0.5, 1.0, 2.0, 4.0):
+            if factor == 1:
+                found["step", p, k_d, factor] = case
+                continue
+            with suppress(SettingError):  # unstable, or nearly
+                make_plan(case.changed(sampling={"time_step": 1.5 * factor * step}))
+                other = case.changed(sampling={"time_step": rounded(factor * step)})
+                found["step", p, k_d, factor] = other
     for p in (1.0, 0.5):
         case = with_error(study.case(box, "fmc", links={"p": p}), 0.4 * study.relative_error)
         for density in (2, 3, 4, 8):
             grid = grid_with(case.network, density)
-            found[Trial("grid", p, 0, density)] = case.changed(sampling={"grid": grid})
+            found["grid", p, 0, density] = case.changed(sampling={"grid": grid})
         for factor in (0.5, 1, 2, 3):
             size = {"columns": max(2, round(factor * box.columns))}
             size["rows"] = 2 * max(1, round(factor * box.rows / 2))
             with suppress(InputError):  # as when half the box has no room for the defects
                 resized = with_error(case.changed(network=size), 0.85 * study.relative_error)
-                found[Trial("box", p, 0, factor)] = resized
+                found["box", p, 0, factor] = resized
     return found
 
 
-def _trials_table(inputs: Inputs) -> Iterator[Row]:
+def _convergence_table(inputs: Inputs) -> Iterator[Row]:
     """``shift`` is the distance, in % of σ(1), from the finest step or grid or the largest box."""
     for trial, result in inputs.results.items():
         series = [other for other in inputs.results if other[:3] == trial[:3]]
-        best = inputs.results[min(series) if trial.varied == "step" else max(series)]
+        best = inputs.results[min(series) if trial[0] == "step" else max(series)]
         percent = 100 / nominal_tension(result.case)
-        yield trial._asdict() | {
+        yield dict(zip(("varied", "p", "k_d", "setting"), trial, strict=True)) | {
             "method": result.case.method,
             "time_step": result.summary()["time_step"],
             "length": max(result.case.network.box),
@@ -214,7 +191,12 @@ def _trials_table(inputs: Inputs) -> Iterator[Row]:
         }
 
 
-def _draw_trials(table: Table) -> "style.Figure":
+@Product.figure(_convergence_table, _convergence_cases)
+def convergence(table: Table) -> "style.Figure":
+    """σ of the {lattice} net, less its value at (a) the shortest FSBD step, (b) the finest grid and
+    (c) the largest box, the last two by FMC. The band is 0.1% of σ(1) each way. The grids of (b)
+    are set, so they lack the automatic grid's subgrid correction. A larger box has a longer longest
+    wave, so (c) also shows σ_eff(k) rising to its limit."""
     figure, axes = style.panels(style.TWO_COLUMNS, 3.0, 1, 3)
     handles = {}
     for one, (varied, label) in zip(axes, VARIED.items(), strict=True):
@@ -233,14 +215,7 @@ def _draw_trials(table: Table) -> "style.Figure":
     return figure
 
 
-TIMES_CAPTION = (
-    "The {lattice} net's longest modes. (a) Measured relaxation times (points), and τ_m at each "
-    "mode's own σ_eff (lines). (b) Their ratio, with the series moved slightly apart in k. Times "
-    "carry an error of first order in the step, which is up to a fifth of the shortest of them."
-)
-
-
-def _times_cases(study: Study) -> dict[tuple[float, float], Case]:
+def _relaxation_cases(study: Study) -> dict[tuple[float, float], Case]:
     intact = study.case(study.box(study.lattice))
     lag_time = rounded(scales_of(intact).membrane_time / 20, 2)
     found: dict[tuple[float, float], Case] = {}
@@ -254,7 +229,7 @@ def _times_cases(study: Study) -> dict[tuple[float, float], Case]:
     return found
 
 
-def _times_table(inputs: Inputs) -> Iterator[Row]:
+def _relaxation_table(inputs: Inputs) -> Iterator[Row]:
     for (p, k_d), result in inputs.results.items():
         found, spectrum, membrane = result.correlations(), result.spectrum(), result.case.membrane
         place = {mode: i for i, mode in enumerate(zip(spectrum.m, spectrum.n, strict=True))}
@@ -269,7 +244,11 @@ def _times_table(inputs: Inputs) -> Iterator[Row]:
         yield {"p": p, "k_d": k_d, **measured, **expected, "ratio": ratio, "ratio_error": error}
 
 
-def _draw_times(table: Table) -> "style.Figure":
+@Product.figure(_relaxation_table, _relaxation_cases)
+def relaxation(table: Table) -> "style.Figure":
+    """The {lattice} net's longest modes. (a) Measured relaxation times (points), and τ_m at each
+    mode's own σ_eff (lines). (b) Their ratio, with the series moved slightly apart in k. Times
+    carry an error of first order in the step, which is up to a fifth of the shortest of them."""
     figure, (times, ratios) = style.panels(style.TWO_COLUMNS, 3.4, 1, 2)
     in_ms = table.assign(**1e3 * table[["time", "time_error", "tau_m"]])
     curves = in_ms.groupby(["p", "k_d"], sort=False)
@@ -285,15 +264,3 @@ def _draw_times(table: Table) -> "style.Figure":
     figure.legend(loc="outside lower center", ncols=3)
     style.letter([times, ratios])
     return figure
-
-
-def products(study: Study) -> Iterator[Product]:
-    gaussian = partial(Product, gaussian_theory=True)
-    yield gaussian(
-        "rate_plane", _plane_table, PLANE_CAPTION, _draw_plane, _plane_cases, needs=("tension",)
-    )
-    yield gaussian(
-        "crossover", _crossover_table, CROSSOVER_CAPTION, _draw_crossover, _crossover_cases
-    )
-    yield Product("convergence", _trials_table, TRIALS_CAPTION, _draw_trials, _trials_cases)
-    yield Product("relaxation", _times_table, TIMES_CAPTION, _draw_times, _times_cases)

@@ -15,8 +15,16 @@ from ..plots import style
 from ..plots.style import GREY, INK, VERMILION, look
 from ..settings.reader import merge
 from ..settings.sections import SettingError
-from ..study.expected import rounded
-from ..study.product import Inputs, Product, estimate, job_columns, ratio, warn, warnings_of
+from ..study.product import (
+    Inputs,
+    Product,
+    estimate,
+    job_columns,
+    ratio,
+    rounded,
+    warn,
+    warnings_of,
+)
 from ..study.settings import Study
 from ..study.sweeps import Point, combinations, point_in_words, point_of, refusal
 from ..tables import Row, Table
@@ -46,37 +54,33 @@ FROM_SUMMARY = {
 }
 
 
-def _runs(study: Study, settings: dict[str, Any]) -> dict[str, Case]:
-    """A rival starts from a case's defaults, so the study's own model does not enter it."""
+def _nets(study: Study) -> dict[tuple[str, Point], dict[str, Case]]:
+    """The three runs of each rival, at each combination of its varied keys.
+
+    A rival starts from a case's defaults, so the study's own model does not enter it.
+    """
     errors = [rounded(one * study.relative_error) for one in (TENSION_ERROR, MODULUS_ERROR)]
     sampling = {"seed": study.sampling.seed, "tension_error": errors[0]}
     usual = {"temperature": study.temperature, "membrane": {"radius": study.cell.radius}}
-    case = load_case(merge(usual | {"sampling": sampling}, settings))
-    strip = in_box(case, sound_length(study))
     in_equilibrium = {"method": "fmc", "sampling": {"time_step": None, "warmup": None}}
-    small = case.changed(
-        network={"columns": 6, "rows": 6},
-        membrane={"radius": None},
-        record={"moduli": True},
-        sampling={"tension_error": errors[1]},
-    )
-    return {
-        "with ATP": strip,
-        "without ATP": strip.changed(links=ALL_INTACT, **in_equilibrium),
-        "moduli": loosely(small, case.sampling.replicas or 8),
+    for_moduli: dict[str, Any] = {
+        "network": {"columns": 6, "rows": 6},
+        "membrane": {"radius": None},
     }
-
-
-def _nets(study: Study) -> dict[tuple[str, Point], dict[str, Case]]:
-    """The three runs of each rival, at each combination of its varied keys."""
+    for_moduli |= {"record": {"moduli": True}, "sampling": {"tension_error": errors[1]}}
     found = {}
     for rival in study.rivals:
         for _, settings in combinations(rival.case, rival.vary):
             try:
-                runs = _runs(study, settings)
+                case = load_case(merge(usual | {"sampling": sampling}, settings))
+                strip = in_box(case, sound_length(study))
+                found[rival.name, point_of(strip, rival.vary)] = {
+                    "with ATP": strip,
+                    "without ATP": strip.changed(links=ALL_INTACT, **in_equilibrium),
+                    "moduli": loosely(case.changed(**for_moduli), case.sampling.replicas or 8),
+                }
             except InputError as error:
                 raise SettingError("rivals", f"{rival.name}: {error}") from None
-            found[rival.name, point_of(runs["with ATP"], rival.vary)] = runs
     return found
 
 
@@ -159,6 +163,4 @@ def draw(table: Table) -> "style.Figure":
     return figure
 
 
-def products(study: Study) -> Iterator[Product]:
-    if study.rivals:
-        yield Product("scorecard", _table, CAPTION, draw, _cases, with_gaps=True)
+scorecard = Product("scorecard", _table, CAPTION, draw, _cases, with_gaps=True)

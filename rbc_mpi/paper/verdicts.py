@@ -12,7 +12,7 @@ Three standard errors are allowed on top. A claim about many points is judged at
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,10 +22,9 @@ from ..model.links import Chain
 from ..model.network import Layout, Material
 from ..model.patch import LATTICES
 from ..settings.units import BOLTZMANN, ROOM_TEMPERATURE
-from ..study.expected import medium
-from ..study.product import Estimate, Inputs, Product, estimate, over_intact, ratio
-from ..study.settings import PAPER_BOXES, Cell, Study
-from ..study.tension import lattice_points
+from ..study.product import Inputs, Product, estimate, over_intact, ratio
+from ..study.settings import PAPER_BOXES, Cell
+from ..study.tension import lattice_points, medium
 from ..tables import Row, Table, decimals, plus_minus
 from .nets import pinned_series
 
@@ -40,35 +39,24 @@ SHARES = {"close": 0.05, "rough": 0.25, "digits": 1.0, "below": 0.0}
 ROUNDING_BIAS = 0.005
 
 
-@dataclass(frozen=True)
-class Claim:
-    """``scale`` is what the rule takes its share of: by default, the paper's value."""
-
-    text: str
-    paper: float
-    ours: float
-    error: float
-    rule: str
-    scale: float | None = None
-    evidence: str = ""  # shown if they disagree
-    bias: float | None = None  # a bound on what the grid and the step add to ours
-
-    @property
-    def printed(self) -> float:
-        """Our value, without the digits that its error or its bias swamps."""
-        if not self.error > 0:
-            return self.ours
-        return round(float(self.ours), decimals(self.error, self.bias or ROUNDING_BIAS))
-
-    @property
-    def allowed(self) -> float:
-        scale = abs(self.paper) if self.scale is None else self.scale
-        return SHARES[self.rule] * scale + 3 * self.error
-
-    @property
-    def agrees(self) -> bool:
-        gap = self.ours - self.paper
-        return (gap if self.rule == "below" else abs(gap)) <= self.allowed
+def claim(
+    text: str,
+    paper: float,
+    ours: float,
+    error: float,
+    rule: str,
+    scale: float | None = None,  # what the rule takes its share of, if not the paper's value
+    evidence: str = "",  # shown if they disagree
+    bias: float | None = None,  # a bound on what the grid and the step add to ours
+) -> Row:
+    """A row of the table. Our value loses the digits that its error or its bias swamps."""
+    allowed = SHARES[rule] * (abs(paper) if scale is None else scale) + 3 * error
+    agrees = (ours - paper if rule == "below" else abs(ours - paper)) <= allowed
+    if error > 0:
+        ours = round(float(ours), decimals(error, bias or ROUNDING_BIAS))
+    row = {"claim": text, "paper": paper, "ours": ours, "error": error, "rule": rule}
+    row |= {"allowed": allowed, "bias": bias, "agrees": "yes" if agrees else "no"}
+    return row | {"evidence": "" if agrees else evidence}
 
 
 def shown(row: Row) -> str:
@@ -83,17 +71,17 @@ def _worst(table: Table, name: str, expected: float) -> Row:
     return table.iloc[(table[name] - expected).abs().fillna(0).argmax()]
 
 
-def _intact_tensions(inputs: Inputs) -> Iterator[Claim]:
+def _intact_tensions(inputs: Inputs) -> Iterator[Row]:
     hexagonal = theory.lattice_tension("hexagonal", inputs.study.network.spring)
-    yield Claim("μ = 3kT/(ℓ_k ℓ_c), in kT/µm²", 750, 3 / (0.02 * 0.2), 0, "digits", 1)
-    yield Claim("√3 μ, in kT/µm²", 1300, hexagonal, 0, "digits", 100)
+    yield claim("μ = 3kT/(ℓ_k ℓ_c), in kT/µm²", 750, 3 / (0.02 * 0.2), 0, "digits", 1)
+    yield claim("√3 μ, in kT/µm²", 1300, hexagonal, 0, "digits", 100)
     in_si = hexagonal * BOLTZMANN * ROOM_TEMPERATURE * 1e18
-    yield Claim("√3 μ, in µJ/m²", 5.3, in_si, 0, "digits", 0.1)
+    yield claim("√3 μ, in µJ/m²", 5.3, in_si, 0, "digits", 0.1)
     simulated = inputs.tables["intact_spectrum"].query("series == 'simulation'")
     for lattice, paper in [("square", 750), ("hexagonal", 1300)]:
         longest = simulated[simulated.lattice == lattice].iloc[0]
         text = f"Intact {lattice} net: σ at the longest wave, in kT/µm²"
-        yield Claim(text, paper, *estimate(longest, "tension"), "close", bias=longest.tension_bias)
+        yield claim(text, paper, *estimate(longest, "tension"), "close", bias=longest.tension_bias)
 
     trials = inputs.tables["convergence"].query("p == 1").set_index(["varied", "setting"])
     for text, top, bottom in [
@@ -102,17 +90,10 @@ def _intact_tensions(inputs: Inputs) -> Iterator[Claim]:
         ("Halving the grid's spacing leaves σ(1) as it is: the ratio", ("grid", 8), ("grid", 4)),
     ]:
         found = over_intact(trials.loc[top], trials.loc[bottom])
-        yield Claim(text, 1, *estimate(found, "relative"), "close", bias=found["relative_bias"])
+        yield claim(text, 1, *estimate(found, "relative"), "close", bias=found["relative_bias"])
 
 
-def _misfit(rows: Table) -> Estimate:
-    """The rms of simulation over theory less one. Its error takes the modes as independent."""
-    gap = rows.ratio.to_numpy() - 1
-    rms = float(np.sqrt(np.mean(gap**2)))
-    return rms, float(np.linalg.norm(gap * rows.ratio_error) / (gap.size * rms))
-
-
-def _intact_spectra(inputs: Inputs) -> Iterator[Claim]:
+def _intact_spectra(inputs: Inputs) -> Iterator[Row]:
     def modes(name: str, series: str) -> Table:
         """With their wavelength, in spacings."""
         rows = inputs.tables[name][inputs.tables[name].series == series]
@@ -121,7 +102,7 @@ def _intact_spectra(inputs: Inputs) -> Iterator[Claim]:
     short = modes("intact_spectrum", "simulation").query("wavelength <= 1.001")
     row = _worst(short[short.lattice.isin(PAPER_BOXES)], "relative", 1)
     text = "Waves up to A long are free: power over the free membrane's"
-    yield Claim(text, 1, *estimate(row, "relative"), "rough")
+    yield claim(text, 1, *estimate(row, "relative"), "rough")
 
     pinned = pinned_series(inputs.study)
     uniform, exact = modes("theories", "tension"), modes("theories", pinned)
@@ -131,19 +112,24 @@ def _intact_spectra(inputs: Inputs) -> Iterator[Claim]:
         same = exact.set_index(["m", "n"]).ratio[row["m"], row["n"]]
         evidence = f"Worst at {row['wavelength']:.2f} A, where the net is not yet a continuum: "
         evidence += f"over the {pinned} theory it is {same:.3f}."
-        yield Claim(text, 1, *estimate(row, "ratio"), "close", evidence=evidence)
+        yield claim(text, 1, *estimate(row, "ratio"), "close", evidence=evidence)
 
     row = _worst(modes("pinned_mobile", "ratio"), "relative", 1)
     evidence = f"Worst at k = {row['k']:.1f} /µm. Mobile anchors add a tension of their own."
     text = "The anchors' mobility is insignificant: mobile over pinned power"
-    yield Claim(text, 1, *estimate(row, "relative"), "close", evidence=evidence)
+    yield claim(text, 1, *estimate(row, "relative"), "close", evidence=evidence)
 
-    misfits = [_misfit(rows.query("1 <= wavelength <= 5")) for rows in (exact, uniform)]
+    misfits = []  # the rms of simulation over theory less one, with the modes as independent
+    for rows in (exact, uniform):
+        rows = rows.query("1 <= wavelength <= 5")
+        gap = rows.ratio.to_numpy() - 1
+        rms = np.sqrt(np.mean(gap**2))
+        misfits.append((rms, np.linalg.norm(gap * rows.ratio_error) / (gap.size * rms)))
     text = f"From A to 5A the {pinned} theory fits better than σ = √3 μ: ratio of rms misfits"
-    yield Claim(text, 1, *ratio(*misfits), "below")
+    yield claim(text, 1, *ratio(*misfits), "below")
 
 
-def _times(inputs: Inputs) -> Iterator[Claim]:
+def _times(inputs: Inputs) -> Iterator[Row]:
     study, membrane = inputs.study, inputs.study.membrane
     free, tense = {}, {}
     for lattice in PAPER_BOXES:
@@ -154,24 +140,24 @@ def _times(inputs: Inputs) -> Iterator[Claim]:
     square, hexagonal = tense["square"], tense["hexagonal"]
     evidence = f"The square box gives {square:.2f} and the hexagonal {hexagonal:.2f}."
     text = "τ_m of the longest waves, in ms: "
-    yield Claim(text + "the least", 0.9, min(tense.values()), 0, "digits", 0.1, evidence)
-    yield Claim(text + "the greatest", 8, max(free.values()), 0, "digits", 1)
+    yield claim(text + "the least", 0.9, min(tense.values()), 0, "digits", 0.1, evidence)
+    yield claim(text + "the greatest", 8, max(free.values()), 0, "digits", 1)
 
     switching = inputs.tables["relaxation"].query("k_d > 0")
     row = _worst(switching[switching.k == switching.k.iloc[0]], "ratio", 1)
     evidence = f"Worst at p = {row['p']}, k_d = {row['k_d']:g} /s."
     text = "τ_m holds with switching links: measured time over τ_m, longest wave"
-    yield Claim(text, 1, *estimate(row, "ratio"), "rough", evidence=evidence)
+    yield claim(text, 1, *estimate(row, "ratio"), "rough", evidence=evidence)
 
 
-def _on_curve(text: str, row: Row, gap: str, evidence: str = "") -> Claim:
+def _on_curve(text: str, row: Row, gap: str, evidence: str = "") -> Row:
     """The claim that this row's column ``gap`` is zero, on the scale of σ(1)."""
     evidence = f"Worst at p = {row['p']}. {evidence}".strip()
     error, bias = row["relative_error"], row["relative_bias"]
-    return Claim(text, 0, row[gap], error, "close", scale=1, evidence=evidence, bias=bias)
+    return claim(text, 0, row[gap], error, "close", scale=1, evidence=evidence, bias=bias)
 
 
-def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
+def _curves(inputs: Inputs, lattice: str) -> Iterator[Row]:
     case = inputs.study.case(inputs.study.box(lattice))
     network, name, p_c = case.network, f"{lattice.capitalize()} net", LATTICES[lattice].threshold
     biases = inputs.tables["tension_bias"].get("relative_bias")
@@ -225,17 +211,17 @@ def _curves(inputs: Inputs, lattice: str) -> Iterator[Claim]:
         row = below.iloc[below.p.argmax()]
         text = f"{name}, frozen, below p_c: σ vanishes. σ/σ(1) at p = {row['p']}"
         evidence, bias = remainder(row), row["relative_bias"]
-        yield Claim(text, 0, *estimate(row, "relative"), "close", 1, evidence, bias)
+        yield claim(text, 0, *estimate(row, "relative"), "close", 1, evidence, bias)
     if len(middle := own.query("k_d == 200")):
         outside = np.maximum(middle.over_fast, -middle.over_slow)
         row = middle.iloc[outside.argmax()]
         text = f"{name}, k_d = 200 /s, lies between the limits: furthest step outside"
-        yield Claim(
+        yield claim(
             text, 0, outside.max(), row["relative_error"], "below", bias=row["relative_bias"]
         )
 
 
-def _crossover(inputs: Inputs) -> Iterator[Claim]:
+def _crossover(inputs: Inputs) -> Iterator[Row]:
     rows = inputs.tables["crossover"].query("series == 'simulation'")
     rows = rows.set_index(["rate", "diffusion_factor", "viscosity_factor"])
 
@@ -252,31 +238,31 @@ def _crossover(inputs: Inputs) -> Iterator[Claim]:
     )
     text = "τ_m/τ_cd sets the crossover: "
     text += "effect on σ of ten times η, over that of ten times the rate"
-    yield Claim(text, 1, *ratio(thicker[:2], faster[:2]), "rough", evidence=evidence)
+    yield claim(text, 1, *ratio(thicker[:2], faster[:2]), "rough", evidence=evidence)
 
 
-def _atp(inputs: Inputs) -> Iterator[Claim]:
+def _atp(inputs: Inputs) -> Iterator[Row]:
     cell, membrane = inputs.study.cell, inputs.study.membrane
     for atp, paper in [(2.0, 89), (1.2, 83)]:
         broken = 100 * (1 - float(theory.intact_share(atp, cell.n_c_slow)))
-        yield Claim(f"Links broken at {atp:g} mM ATP, in %", paper, broken, 0, "digits", 1)
+        yield claim(f"Links broken at {atp:g} mM ATP, in %", paper, broken, 0, "digits", 1)
     time = theory.relaxation_time(2 * np.pi / cell.length, membrane.kappa, 0, membrane.viscosity)
-    yield Claim("The slowest τ_m of a cell is a couple of seconds", 2, float(time), 0, "rough")
+    yield claim("The slowest τ_m of a cell is a couple of seconds", 2, float(time), 0, "rough")
 
     patch = (cell.tension, membrane.kappa, cell.length)
     share = float(theory.rms_height_integral(*patch)) / theory.rms_height_sum(*patch)
     evidence = "The integral starts at k = π/L, below the longest wave's 2π/L."
     text = "The integral for the rms height stands for the sum: their ratio at σ_bare"
-    yield Claim(text, 1, share, 0, "close", evidence=evidence)
+    yield claim(text, 1, share, 0, "close", evidence=evidence)
 
     plateau = inputs.tables["atp"].query("series == 'slow limit'").relative.iloc[-1]
     for _, row in inputs.tables["atp"].query("series == 'slow simulated' and p == 0.2").iterrows():
         evidence = "Below p_c the simulated net keeps a tension, which adds to σ_bare."
         text = "Slow links: relative rms height on the plateau, from σ(p = 0.2)"
-        yield Claim(text, plateau, *estimate(row, "relative"), "close", evidence=evidence)
+        yield claim(text, plateau, *estimate(row, "relative"), "close", evidence=evidence)
 
 
-def _viscosity(inputs: Inputs) -> Iterator[Claim]:
+def _viscosity(inputs: Inputs) -> Iterator[Row]:
     cell, kappa = inputs.study.cell, inputs.study.membrane.kappa
     routes = {"strip": "the paper's strip", "patch": "the whole patch"}
     laws = {"fixed": "D fixed", "scaled": "D ∝ 1/η"}
@@ -294,42 +280,18 @@ def _viscosity(inputs: Inputs) -> Iterator[Claim]:
         )
         drop, error = 100 * (1 - thick.relative), 100 * thick.relative_error
         text = f"Ten times the viscosity lowers the rms height, in %: {routes[route]}, {laws[law]}"
-        yield Claim(text, 20, drop, error, "rough", evidence=evidence)
-
-
-def _claims(inputs: Inputs) -> Iterator[Claim]:
-    yield from _intact_tensions(inputs)
-    yield from _intact_spectra(inputs)
-    yield from _times(inputs)
-    for lattice in PAPER_BOXES:
-        yield from _curves(inputs, lattice)
-    yield from _crossover(inputs)
-    yield from _atp(inputs)
-    yield from _viscosity(inputs)
-
-
-def _is_the_papers(study: Study) -> bool:
-    model = (study.membrane, study.network, study.links, study.cell)
-    boxes = all(study.box(name) == Layout.model_validate(b) for name, b in PAPER_BOXES.items())
-    defaults = (Membrane(), Material(), Chain(), Cell())
-    return boxes and study.lattice == "hexagonal" and model == defaults
+        yield claim(text, 20, drop, error, "rough", evidence=evidence)
 
 
 def verdict_rows(inputs: Inputs) -> Iterator[Row]:
-    for claim in _claims(inputs):
-        verdict = "yes" if claim.agrees else "no"
-        yield {
-            "claim": claim.text,
-            "paper": claim.paper,
-            "ours": claim.printed,
-            "error": claim.error,
-            "rule": claim.rule,
-            "allowed": claim.allowed,
-            "bias": claim.bias,
-            "agrees": verdict if _is_the_papers(inputs.study) else "other settings",
-            "evidence": "" if claim.agrees else claim.evidence,
-        }
+    study = inputs.study
+    boxes = all(study.box(name) == Layout.model_validate(b) for name, b in PAPER_BOXES.items())
+    model = (study.membrane, study.network, study.links, study.cell, study.lattice)
+    is_the_papers = boxes and model == (Membrane(), Material(), Chain(), Cell(), "hexagonal")
+    curves = (partial(_curves, lattice=lattice) for lattice in PAPER_BOXES)
+    for topic in (_intact_tensions, _intact_spectra, _times, *curves, _crossover, _atp, _viscosity):
+        for row in topic(inputs):
+            yield row if is_the_papers else {**row, "agrees": "other settings"}
 
 
-def products(study: Study) -> Iterator[Product]:
-    yield Product("verdicts", verdict_rows, CAPTION, needs=NEEDS)
+verdicts = Product("verdicts", verdict_rows, CAPTION, needs=NEEDS)

@@ -32,15 +32,6 @@ def write_fit(options: Options, table: Path, summary: Path) -> None:
     write_whole(table, to_csv(stack(fit.table() + fit.diagnostics())))
 
 
-def _reason(error: Exception) -> str:
-    if isinstance(error, RbcError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "it is too large for the memory"
-    traceback.print_exception(error)
-    return f"rbc-mpi itself failed ({type(error).__name__}: {error}). This cell's log says where"
-
-
 def write_failure(stem: Path, reason: str) -> None:
     """Write the plot and the summary of a cell that has no fit."""
     text = textwrap.fill(
@@ -55,43 +46,38 @@ def write_failure(stem: Path, reason: str) -> None:
 
 
 def fit_cell(settings: str, stem: Path) -> None:
-    """Write a fit's summary and plot, or else why there are none, so that the rest can go on.
-
-    Args:
-        settings: The fit's options, as JSON.
-        stem: The outputs' path in a study's folder ``cells``, without ``.json`` or ``.png``.
-    """
-    output, picture = Path(f"{stem}.json"), Path(f"{stem}.png")
+    """Write STEM.json and STEM.png for a fit's options in JSON, or else why there is no fit."""
+    picture = Path(f"{stem}.png")
     try:
         fit = fit_with(validate(Options, Document(json.loads(settings))))
         summary = json.dumps(fit.summary(), indent=2, allow_nan=False)
         fit.plot(picture)
     except Exception as error:  # whatever it is, one cell must not stop the study
-        write_failure(stem, _reason(error).encode(errors="replace").decode())
+        reason = "it is too large for the memory" if isinstance(error, MemoryError) else str(error)
+        if not isinstance(error, RbcError | MemoryError):
+            traceback.print_exception(error)
+            reason = f"rbc-mpi itself failed ({type(error).__name__}: {error}). See this cell's log"
+        write_failure(stem, reason.encode(errors="replace").decode())
         if isinstance(error, WhichCellError):
             error.plot(picture)
     else:
-        write_whole(output, summary)
-
-
-def _end_with_the_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent
-    parent.join()
-    os._exit(1)
-
-
-def _fit_as_a_child(settings: str, stem: Path) -> None:
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # so that its status tells of Ctrl-C
-    threading.Thread(target=_end_with_the_parent, daemon=True).start()
-    fit_cell(settings, stem)
+        write_whole(Path(f"{stem}.json"), summary)
 
 
 def fit_cell_apart(settings: str, stem: Path) -> None:
     """:func:`fit_cell` in a process of its own, so that even its death costs only this cell."""
-    context = multiprocessing.get_context("fork")
-    child = context.Process(target=_fit_as_a_child, args=(settings, stem), daemon=True)
+
+    def end_with_the_parent() -> None:
+        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        os._exit(1)
+
+    def fit() -> None:
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, signal.SIG_DFL)  # so that its status tells of Ctrl-C
+        threading.Thread(target=end_with_the_parent, daemon=True).start()
+        fit_cell(settings, stem)
+
+    child = multiprocessing.get_context("fork").Process(target=fit, daemon=True)
     child.start()
     child.join()
     if not (status := child.exitcode):

@@ -67,16 +67,6 @@ class Sample(NamedTuple):
     remarks: dict[tuple[str, str], str]  # cells for cells.csv, by their column's key and header
 
 
-# What each column means, and the value that a cell gives a setting.
-
-
-class Column(NamedTuple):
-    """A column that sets something: its key in the records, and the unit in its header."""
-
-    key: str
-    unit: str
-
-
 def _squashed(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.lower())
 
@@ -105,33 +95,29 @@ def _meaning(key: str, header: str, unit: str) -> tuple[str, str] | None:
     return None
 
 
-def _nearly(key: str, header: str) -> str | None:
-    """The setting that a column may have been meant for."""
-    words = set(re.findall(r"[^\W\d_]+", plain(header).lower()))
-    close = difflib.get_close_matches(_squashed(key), KNOWN, n=1, cutoff=0.82)
-    inside = [name for name in KNOWN if len(name) > 5 and name in _squashed(key)]
-    found = [KNOWN[name] for name in close] + [KNOWN[n] for n in inside if KNOWN[n] not in NAMING]
-    found += [name for name, hints in HINTS.items() if words & set(hints.split())]
-    return next(iter(found), None)
-
-
-def _columns_of(sheet: str, record: NamedRow, warn: Warn) -> dict[str, Column]:
-    """The columns that name a recording or set its fit, by what they set."""
-    columns: dict[str, Column] = {}
+def _columns_of(sheet: str, record: NamedRow, warn: Warn) -> dict[str, tuple[str, str]]:
+    """The key and unit of each column that names a recording or sets its fit, by its meaning."""
+    columns: dict[str, tuple[str, str]] = {}
     for key, header in record.headers.items():
         if meaning := _meaning(key, header, record.units.get(key, "")):
             name, unit = meaning
             if name in columns:
-                first = record.headers[columns[name].key]
+                first = record.headers[columns[name][0]]
                 raise InputError(
                     f"{sheet}: the columns '{first}' and '{header}' both mean {name}. Keep one, "
                     "or rename the other"
                 )
-            columns[name] = Column(key, unit)
-        elif close := _nearly(key, header):
+            columns[name] = key, unit
+            continue
+        # The settings that it may have been meant for.
+        own, words = _squashed(key), set(re.findall(r"[^\W\d_]+", plain(header).lower()))
+        close = [KNOWN[name] for name in difflib.get_close_matches(own, KNOWN, n=1, cutoff=0.82)]
+        close += [KNOWN[n] for n in KNOWN if len(n) > 5 and n in own and KNOWN[n] not in NAMING]
+        close += [name for name, hints in HINTS.items() if words & set(hints.split())]
+        if close:
             warn(
                 f"{sheet}: the column '{header}' is no setting, and no fit uses it. If you meant "
-                f"to give the {close}, put that in a column '{close}'"
+                f"to give the {close[0]}, put that in a column '{close[0]}'"
             )
     return columns
 
@@ -141,31 +127,21 @@ def _number_and_unit(cell: str) -> tuple[str, str]:
     return (found[1], found[2]) if found else (cell, "")
 
 
-def _decimal_marks(records: list[NamedRow], columns: dict[str, Column]) -> set[str]:
-    """The marks that the settings' numbers prove. A condition called '1,5' proves nothing."""
-    keys = [column.key for name, column in columns.items() if name not in AS_TEXT]
-    numbers = {_number_and_unit(record.cells.get(key, ""))[0] for record in records for key in keys}
-    return proven_marks(numbers)
-
-
-def _setting(record: NamedRow, column: Column, marks: set[str], warn: Warn) -> str:
-    """A cell as a flag's value: with a decimal point, and with its own unit or its column's."""
-    cell = record.cells[column.key]
+def _setting(cell: str, column_unit: str, marks: set[str], separator: str) -> tuple[str, str]:
+    """A cell as a flag's value, with a decimal point and a unit; and any doubt about it."""
     text, unit = _number_and_unit(cell)
     as_point, as_comma = parse(text, "."), parse(text, ",")
     if as_point is None and as_comma is None:  # a range, or a word
         cell = re.sub(r"(?<=\d),(?=\d)", ".", cell) if "," in marks else cell
-        return f"{cell} {column.unit}" if column.unit and cell[-1].isdigit() else cell
+        return f"{cell} {column_unit}" if column_unit and cell[-1].isdigit() else cell, ""
     number = as_comma if as_point is None or (marks == {","} and as_comma) else as_point
+    doubt = ""
     if as_point and as_comma and as_point != as_comma:
-        plainly = marks == {"."} or (not marks and "." in text and record.separator == ",")
+        plainly = marks == {"."} or (not marks and "." in text and separator == ",")
         if not plainly and not (marks == {","} and "," in text):
             other = as_point if number == as_comma else as_comma
-            warn(f"'{cell}' is taken as {number:g}. If it is {other:g}, write it with other digits")
-    return f"{number:.15g} {unit or column.unit}".strip()
-
-
-# The rows: their files, names and conditions.
+            doubt = f"'{cell}' is taken as {number:g}. If it is {other:g}, use other digits"
+    return f"{number:.15g} {unit or column_unit}".strip(), doubt
 
 
 def _located(sheet: Path, file: str) -> str:
@@ -191,7 +167,7 @@ def _folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", plain(text)).casefold().split())
 
 
-def _file_names(titles: list[str]) -> list[str]:
+def _file_names(titles: list[str]) -> dict[str, str]:
     """A name for each sample's files. No two are alike, even on a disk that ignores case.
 
     It is the title's ASCII letters and digits, if those tell it from the others. Otherwise it has
@@ -207,7 +183,7 @@ def _file_names(titles: list[str]) -> list[str]:
             name = f"{name or 'sample'}-{hashlib.sha256(title.encode()).hexdigest()[:6]}"
         names[title] = name
         taken.add(_folded(name))
-    return [names[title] for title in titles]
+    return names
 
 
 def _conditions(sheet: str, written: list[str], warn: Warn) -> dict[str, str]:
@@ -227,48 +203,12 @@ def _conditions(sheet: str, written: list[str], warn: Warn) -> dict[str, str]:
     return conditions
 
 
-def _texts(sheet: Path, record: NamedRow, columns: dict[str, Column]) -> dict[str, str]:
-    """A row's names and paths as they were written, with its file located."""
-    place = f"{sheet}, line {record.line}"
-    found = {name: record.written.get(columns[name].key) for name in AS_TEXT if name in columns}
-    texts = {name: text for name, text in found.items() if text}
-    if missing := [key for key in REQUIRED if key not in texts]:
-        raise InputError(f"{place}: its {missing[0]} is missing")
-    if not PATH.fullmatch(texts["file"]):
-        raise InputError(
-            f"{place}: a file's name must not hold {{}} or <>, start with '-', or have over 250 "
-            "characters"
-        )
-    return texts | {"file": _located(sheet, texts["file"])}
-
-
-def _titles(sheet: str, records: list[NamedRow], rows: list[dict[str, str]]) -> list[str]:
-    """Each row's ``sample``, or else its ``cell``, or else its file's name."""
-    cells = [row["cell"] for row in rows if "cell" in row]
-    unique = len(set(cells)) == len(cells)
-    titles: dict[str, None] = {}
-    for record, row in zip(records, rows, strict=True):
-        own = Path(row["file"]).stem
-        if cell := row.get("cell"):
-            own = cell if unique else f"{own} {cell}"
-        if (title := row.get("sample", own)) in titles:
-            raise InputError(
-                f"{sheet}, line {record.line}: an earlier row is called '{title}' too. Give each "
-                "its own name, in a column 'sample'"
-            )
-        titles[title] = None
-    return list(titles)
-
-
 def read_samples(
     sheet: str | None, shared: Mapping[str, Any], warn: Warn = lambda _: None
 ) -> dict[str, Sample]:
-    """The sheet's samples by name, in its order.
+    """The sheet's samples by name, in its order. Its cells outrank the ``shared`` settings.
 
-    Args:
-        sheet: A table with the columns ``file`` and ``condition``, or None.
-        shared: Settings for every fit, which the sheet's own cells outrank.
-        warn: Is told of every part of the sheet that is not used, and of what had to be assumed.
+    ``warn`` is told of every part of the sheet that is not used, and of what had to be assumed.
     """
     if sheet is None:
         return {}
@@ -277,9 +217,36 @@ def read_samples(
     if len(records) > MAX_SAMPLES:
         raise InputError(f"{sheet}: has {len(records)} rows, and the limit is {MAX_SAMPLES}")
     columns = _columns_of(sheet, records[0], warn)
-    marks = _decimal_marks(records, columns)
-    rows = [_texts(path, record, columns) for record in records]
-    titles = _titles(sheet, records, rows)
+    settings = {name: column for name, column in columns.items() if name not in AS_TEXT}
+    # Only the settings' numbers prove a decimal mark, and no condition called '1,5'.
+    cells = (record.cells.get(key, "") for record in records for key, _ in settings.values())
+    marks = proven_marks({_number_and_unit(cell)[0] for cell in cells})
+
+    # Each row's names and paths, as they were written.
+    rows, places = [], [f"{sheet}, line {record.line}" for record in records]
+    for record, place in zip(records, places, strict=True):
+        texts = {name: record.written.get(columns[name][0]) for name in AS_TEXT if name in columns}
+        row = {name: text for name, text in texts.items() if text}
+        if missing := [key for key in REQUIRED if key not in row]:
+            raise InputError(f"{place}: its {missing[0]} is missing")
+        if not PATH.fullmatch(row["file"]):
+            rule = "must not hold {} or <>, start with '-', or have over 250 characters"
+            raise InputError(f"{place}: a file's name {rule}")
+        rows.append(row | {"file": _located(path, row["file"])})
+
+    # Its title is its ``sample``, or else its ``cell``, or else its file's name.
+    chosen = [row["cell"] for row in rows if "cell" in row]
+    unique, titled = len(set(chosen)) == len(chosen), {}
+    for row, place in zip(rows, places, strict=True):
+        own = Path(row["file"]).stem
+        if "cell" in row:
+            own = row["cell"] if unique else f"{own} {row['cell']}"
+        title = row.get("sample", own)
+        if title in titled:
+            advice = "Give each its own name, in a column 'sample'"
+            raise InputError(f"{place}: an earlier row is called '{title}' too. {advice}")
+        titled[title] = row
+    names = _file_names(list(titled))
     conditions = _conditions(sheet, [row["condition"] for row in rows], warn)
 
     flags = set(Options.model_fields)
@@ -289,31 +256,29 @@ def read_samples(
     results = {"radius", "noise", *OF_THE_IMAGES}
     if "sample" in columns:
         results.add("cell")
-    used = {column.key for name, column in columns.items() if name not in results}
+    used = {key for name, (key, _) in columns.items() if name not in results}
     copied = [(key, header) for key, header in records[0].headers.items() if key not in used]
 
-    def options_of(record: NamedRow, settings: dict[str, Any]) -> Options:
-        """These settings, with a row's numbers and keywords laid over them."""
-        place = f"{sheet}, line {record.line}"
-        for name, column in columns.items():
-            if name in AS_TEXT or not record.cells.get(column.key):
-                continue
-            value = _setting(record, column, marks, lambda text: warn(f"{place}: {text}"))
-            if name.startswith("fix_"):
-                settings["fix"] = (settings.get("fix") or {}) | {name.removeprefix("fix_"): value}
-            else:
-                settings[name] = value
-        return validate(Options, Document(settings, place))
-
     samples = {}
-    for name, title, record, row in zip(_file_names(titles), titles, records, rows, strict=True):
-        known = {"kind": "movie", "label": plain(title)[:200], **shared, "table": row["file"]}
-        known |= {key: text for key, text in row.items() if key in flags}
+    for (title, row), record, place in zip(titled.items(), records, places, strict=True):
+        given = {"kind": "movie", "label": plain(title)[:200], **shared, "table": row["file"]}
+        given |= {key: text for key, text in row.items() if key in flags}
         if CHOICE.fullmatch(row.get("cell", "")) and holds_images(Path(row["file"])):
-            known["cell"] = row["cell"]
-        options = options_of(record, known)
+            given["cell"] = row["cell"]
+        for name, (key, unit) in settings.items():
+            if not record.cells.get(key):
+                continue
+            value, doubt = _setting(record.cells[key], unit, marks, record.separator)
+            if doubt:
+                warn(f"{place}: {doubt}")
+            if name.startswith("fix_"):
+                given["fix"] = (given.get("fix") or {}) | {name.removeprefix("fix_"): value}
+            else:
+                given[name] = value
+        options = validate(Options, Document(given, place))
         remarks = {(key, header): record.written.get(key, "") for key, header in copied}
-        samples[name] = Sample(name, title, conditions[row["condition"]], options, remarks)
+        condition = conditions[row["condition"]]
+        samples[names[title]] = Sample(names[title], title, condition, options, remarks)
     return samples
 
 

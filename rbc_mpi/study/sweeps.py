@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..model.case import Case, load_case
-from ..model.network import Layout
 from ..model.patch import direction_of
 from ..planning.plan import make_plan
 from ..plots import style
@@ -19,8 +18,17 @@ from ..plots.style import joined, look, points
 from ..settings.reader import merge
 from ..settings.sections import SettingError
 from ..tables import Row, Table, stack
-from .expected import with_error
-from .product import Estimate, Inputs, Product, estimate, job_columns, ratio, warn, with_errors
+from .product import (
+    Estimate,
+    Inputs,
+    Product,
+    estimate,
+    job_columns,
+    ratio,
+    warn,
+    with_error,
+    with_errors,
+)
 from .settings import Study, Sweep
 
 if TYPE_CHECKING:
@@ -37,6 +45,7 @@ FIRST = ("tension", "rms_height", "p", "dissipation", "work_per_cycle", "kurtosi
 # The numbers of a summary that are about the run, and are no observables.
 OF_THE_RUN = {"cpu_seconds", "wall_seconds", "acceptance"}
 OF_THE_RUN |= {"time_step", "replicas", "realizations", "steps", "warmup_steps"}
+UNKNOWN = (math.nan, math.nan)
 LABELS = {
     "tension": r"$\sigma$ ($k_BT$/µm$^2$)",
     "rms_height": "rms height (µm)",
@@ -44,7 +53,6 @@ LABELS = {
     "relative_tension": r"$\sigma$ / the reference's",
     "relative_rms_height": "rms height / the reference's",
 }
-LONGEST_LABEL = 70  # characters of a schedule in words
 
 
 def combinations(settings: dict[str, Any], vary: dict[str, list[Any]]) -> Iterator[tuple[Row, Any]]:
@@ -63,19 +71,17 @@ def point_of(case: Case, keys: Iterable[str]) -> Point:
     return tuple((k, v if type(v) in (int, float, str) else json.dumps(v)) for k, v in values)
 
 
-def _in_words(key: str, value: Any) -> str:
-    if key == "links.schedule" and (changes := json.loads(value)):
-        words = "; ".join(
-            "p = {p:g}, k_d = {k_d:g} /s from {time:g} s".format(**c) for c in changes
-        )
-        return textwrap.shorten(words, LONGEST_LABEL, placeholder=" …")
-    if isinstance(value, str):
-        return value if key == "case" else f"{key} = {value}"
-    return f"{key} = {value:g} {Case.unit_of(key)}".strip()
-
-
 def point_in_words(point: Iterable[tuple[str, Any]]) -> str:
-    return ", ".join(_in_words(*setting) for setting in point)
+    words = []
+    for key, value in point:
+        if key == "links.schedule" and (changes := json.loads(value)):
+            each = ("p = {p:g}, k_d = {k_d:g} /s from {time:g} s".format(**one) for one in changes)
+            words.append(textwrap.shorten("; ".join(each), 70, placeholder=" …"))
+        elif isinstance(value, str):
+            words.append(value if key == "case" else f"{key} = {value}")
+        else:
+            words.append(f"{key} = {value:g} {Case.unit_of(key)}".strip())
+    return ", ".join(words)
 
 
 @cache
@@ -88,19 +94,16 @@ def refusal(case: Case) -> str:
     return ""
 
 
-def _box(study: Study, network: Any) -> Layout | None:
-    """The study's box of the lattice that a sweep names; else its only or its main one."""
-    network = network if isinstance(network, dict) else {}
-    if network.keys() & {"file", "custom"}:
-        return None
-    if "lattice" in network:
-        return study.box(load_case({"network": {"lattice": network["lattice"]}}).network.lattice)
-    return study.boxes[0] if len(study.boxes) == 1 else study.box(study.lattice)
-
-
 def _case(study: Study, changes: dict[str, Any]) -> Case:
-    method = str(changes.get("method", "fsbd")).lower()
-    shared = study.shared(_box(study, changes.get("network")), method)
+    """In the study's box of the lattice that the changes name; else its only or its main one."""
+    network = changes["network"] if isinstance(changes.get("network"), dict) else {}
+    if network.keys() & {"file", "custom"}:
+        box = None
+    elif "lattice" in network:
+        box = study.box(load_case({"network": {"lattice": network["lattice"]}}).network.lattice)
+    else:
+        box = study.boxes[0] if len(study.boxes) == 1 else study.box(study.lattice)
+    shared = study.shared(box, str(changes.get("method", "fsbd")).lower())
     case = load_case(merge(shared | {"temperature": study.temperature}, changes))
     has_error = (changes.get("sampling") or {}).get("tension_error") is not None
     return case if has_error or case.network.spring == 0 else with_error(case, study.relative_error)
@@ -150,37 +153,6 @@ def _cases(sweep: Sweep, study: Study) -> dict[Label, Case]:
     return found
 
 
-def _warn_if_the_wave_turns(sweep: Sweep, inputs: Inputs) -> None:
-    """A square lattice in a square box reads both waves, and so goes with either."""
-    first: dict[str, str] = {}
-    for (point, is_reference), result in inputs.results.items():
-        where = ("the reference of " if is_reference else "") + point_in_words(point)
-        first.setdefault(direction_of(result.case.network.longest_modes()), where)
-    if first.keys() >= {"x", "y"}:
-        warn(
-            f"sweep {sweep.name}: the longest wave, from which the tension is read, turns: it runs "
-            f"along x at {first['x']}, and along y at {first['y']}. A net's tension can differ "
-            "between the two, so keep one side of the box the longer"
-        )
-
-
-def _has_no_tension(result: "Result") -> bool:
-    """Whether a tension is zero within its error, or within rounding for a free membrane."""
-    case = result.case
-    bare = case.free and not case.membrane.tension and not case.membrane.confinement
-    return bare or abs(result.tension) <= 3 * result.tension_error
-
-
-def _height_at(result: "Result", time: float) -> Estimate:
-    """The rms height, which is NaN if a run with a schedule was not measured then."""
-    if not (times := result.case.record.times):
-        return result.rms_height, result.rms_height_error
-    if time not in times:
-        return math.nan, math.nan
-    found, index = result.transient(), times.index(time)
-    return found.rms_height[index], found.rms_height_error[index]
-
-
 def _rows(result: "Result", reference: "Result | None") -> Iterator[Row]:
     """A point's row. With a schedule, there is one for each of ``record.times``."""
 
@@ -198,20 +170,40 @@ def _rows(result: "Result", reference: "Result | None") -> Iterator[Row]:
         if isinstance(value, Real) and type(value) is not bool and key not in OF_THE_RUN:
             steady[key] = value
     if reference is not None:
-        tension = 0.0 if _has_no_tension(reference) else reference.tension  # which gives no ratio
-        steady |= relative(steady, "tension", (tension, reference.tension_error))
-        steady |= relative(steady, "rms_height", (reference.rms_height, reference.rms_height_error))
+        # There is no ratio to a tension that is zero within its error, or within rounding.
+        case, tension = reference.case, (reference.tension, reference.tension_error)
+        bare = case.free and not case.membrane.tension and not case.membrane.confinement
+        is_zero = bare or abs(tension[0]) <= 3 * tension[1]
+        height = reference.rms_height, reference.rms_height_error
+        steady |= relative(steady, "tension", UNKNOWN if is_zero else tension)
+        steady |= relative(steady, "rms_height", height)
     if not result.case.record.times:
         yield steady
         return
     for row in stack([vars(result.transient())]).to_dict("records"):
         if reference is not None:
-            row |= relative(row, "rms_height", _height_at(reference, row["time"]))
+            if (
+                times := reference.case.record.times
+            ):  # it has a schedule too, perhaps with other times
+                found = reference.transient()
+                heights = zip(found.rms_height, found.rms_height_error, strict=True)
+                height = dict(zip(times, heights, strict=True)).get(row["time"], UNKNOWN)
+            row |= relative(row, "rms_height", height)
         yield row | {f"initial_{name}": value for name, value in steady.items()}
 
 
 def _table(sweep: Sweep, inputs: Inputs) -> list[Row]:
-    _warn_if_the_wave_turns(sweep, inputs)
+    first: dict[str, str] = {}  # a square lattice in a square box has both waves, and suits either
+    for (point, is_reference), run in inputs.results.items():
+        where = ("the reference of " if is_reference else "") + point_in_words(point)
+        first.setdefault(direction_of(run.case.network.longest_modes()), where)
+    if first.keys() >= {"x", "y"}:
+        warn(
+            f"sweep {sweep.name}: the longest wave, from which the tension is read, turns: it runs "
+            f"along x at {first['x']}, and along y at {first['y']}. A net's tension can differ "
+            "between the two, so keep one side of the box the longer"
+        )
+
     rows: list[Row] = []
     every = _every_run(sweep, inputs.study)
     for (point, is_reference), case in every.items():
@@ -241,53 +233,39 @@ def _table(sweep: Sweep, inputs: Inputs) -> list[Row]:
     return rows
 
 
-def _curves(table: Table, keys: list[str]) -> Iterator[tuple[str, Table]]:
-    """The rows of each combination of these settings, with its label."""
-    for values, rows in table.groupby(keys, sort=False, dropna=False) if keys else [((), table)]:
-        yield point_in_words(zip(keys, values, strict=True)).replace("$", r"\$"), rows
-
-
-def _against_time(axes: "style.Axes", table: Table, keys: list[str], name: str) -> None:
-    """A curve for each point. One that has no schedule is level."""
-    for index, (label, rows) in enumerate(_curves(table, keys)):
-        if rows.time.isna().all():
-            rows = rows.iloc[[0, 0]].assign(time=[table.time.min(), table.time.max()])
-        points(axes, rows, "time", name, label=label, **joined(index))
-    axes.set(xlabel="time (s)", ylabel=LABELS[name])
-    axes.locator_params(axis="x", nbins=5)
-
-
-def _against_first(axes: "style.Axes", table: Table, keys: list[str], name: str) -> None:
-    """A curve against the first setting for each combination of the others."""
-    first, *others = keys
-    values = table[first].unique().tolist()
-    named = any(isinstance(value, str) for value in values)  # and so put side by side
-    table = table.assign(x=table[first].map(values.index) if named else table[first])
-    for index, (label, rows) in enumerate(_curves(table, others)):
-        points(axes, rows, "x", name, label=label, **(look(index) if named else joined(index)))
-    unit = "" if named else Case.unit_of(first)
-    axes.set(xlabel=f"{first} ({unit})" if unit else first, ylabel=LABELS[name])
-    if named:
-        names = list(map(str, values))
-        axes.set_xticks(range(len(names)), names, parse_math=False, rotation=20, ha="right")
-        axes.set_xlim(-0.5, len(values) - 0.5)
-    elif max(values) > 30 * min(values) > 0:
-        axes.set_xscale("log")
-
-
 def draw(table: Table) -> "style.Figure":
+    """Curves against the first setting, or against time, for each combination of the others."""
     keys, timed = list(takewhile(lambda name: name != "lattice", table)), "initial_tension" in table
     table = table.reindex(columns=table.columns.union(list(LABELS)))
     has_result = table.rms_height.notna()
+    x, *others = ["time", *keys] if timed else keys
+    values = table[x].dropna().unique().tolist()
+    named = any(isinstance(value, str) for value in values)  # and so put side by side
+    shown = table.assign(x=table[x].map(values.index) if named else table[x])
+    shown = shown[has_result] if timed else shown
+    curves = list(shown.groupby(others, sort=False, dropna=False)) if others else [((), shown)]
+    unit = "" if named or timed else Case.unit_of(x)
+
     figure, axes = style.panels(style.TWO_COLUMNS, 3.2, 1, 2)
-    for one, name in zip(axes, ["p" if timed else "tension", "rms_height"], strict=True):
+    for one, y in zip(axes, ["p" if timed else "tension", "rms_height"], strict=True):
         # A panel is relative only if every point that was made has a reference that is not zero.
-        if name != "p" and has_result.any() and table[f"relative_{name}"][has_result].notna().all():
-            name = f"relative_{name}"
+        if y != "p" and has_result.any() and table[f"relative_{y}"][has_result].notna().all():
+            y = f"relative_{y}"
+        for index, (held, rows) in enumerate(curves):
+            if rows.x.isna().all():  # a point without a schedule is level
+                rows = rows.iloc[[0, 0]].assign(x=[min(values), max(values)])
+            label = point_in_words(zip(others, held, strict=True)).replace("$", r"\$")
+            points(one, rows, "x", y, label=label, **(look(index) if named else joined(index)))
+        one.set(xlabel=f"{x} ({unit})" if unit else x, ylabel=LABELS[y])
         if timed:
-            _against_time(one, table[has_result], keys, name)
-        else:
-            _against_first(one, table, keys, name)
+            one.set_xlabel("time (s)")
+            one.locator_params(axis="x", nbins=5)
+        elif named:
+            names = list(map(str, values))
+            one.set_xticks(range(len(names)), names, parse_math=False, rotation=20, ha="right")
+            one.set_xlim(-0.5, len(values) - 0.5)
+        elif max(values) > 30 * min(values) > 0:
+            one.set_xscale("log")
     if timed or len(keys) > 1:
         legend = axes[0].get_legend_handles_labels()
         figure.legend(*legend, loc="outside lower center", ncols=1 if timed else 3)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
 
@@ -11,9 +11,18 @@ from ..model.network import Layout
 from ..plots import style
 from ..plots.style import DASHES, GREY, INK, line, look, points, rate_label
 from ..tables import Row, Table
-from ..theory.net import fast_limit, slow_limit
-from .expected import medium, with_bare_tension, with_error
-from .product import Inputs, Product, job_columns, job_name, over_intact, tension_columns, warn
+from ..theory.net import any_rate, fast_limit, slow_limit
+from .product import (
+    Inputs,
+    Product,
+    job_columns,
+    job_name,
+    nominal_tension,
+    over_intact,
+    tension_columns,
+    warn,
+    with_error,
+)
 from .settings import Study
 
 CAPTION = (
@@ -30,21 +39,26 @@ FAN_OUTS = {"frozen_networks": "fmc", "rate_sweeps": "fsbd"}
 CURVE = ["method", "k_d", "columns", "rows", "network"]  # what tells a lattice's curves apart
 
 
-class Point(NamedTuple):
-    """The columns that name a row of the table."""
+POINT = ["lattice", "columns", "rows", "method", "k_d", "p"]  # with ``network``, they name a row
 
-    lattice: str
-    columns: int
-    rows: int
-    method: str
-    k_d: float
-    p: float
-    network: str  # empty for a lattice
+
+def with_bare_tension(case: Case, psi: np.ndarray) -> np.ndarray:
+    """A theory's σ(p)/σ(1) for the net alone, once the bare tension is in both."""
+    bare = case.membrane.tension / (case.membrane.tension + nominal_tension(case))
+    return bare + (1 - bare) * psi
+
+
+def medium(case: Case, p: np.ndarray | float, rate: np.ndarray | float) -> np.ndarray:
+    """The any-rate theory's σ(p)/σ(1), where ``rate`` is k_c + k_d."""
+    network = case.network
+    pull = network.diffusion * network.spring
+    speed = rate / pull if pull else np.full_like(rate, np.inf)
+    return with_bare_tension(case, any_rate(p, speed, network.lattice, case.links.weak))
 
 
 def tension_points(table: Table) -> Table:
     """tension.csv with all its columns, even if it has no rows or names no network."""
-    names = [*Point._fields, "tension", "tension_error", "relative", "relative_error"]
+    names = [*POINT, "tension", "tension_error", "relative", "relative_error"]
     complete = table.reindex(columns=table.columns.union(names))
     return complete.assign(network=table.get("network", ""))
 
@@ -56,35 +70,29 @@ def lattice_points(table: Table, box: Layout, scale: int = 1) -> Table:
     return rows[size & (rows.lattice == box.lattice)]
 
 
-def _curves(study: Study) -> Iterator[tuple[Layout, str, float]]:
-    for box in study.boxes:
-        for k_d in reversed(study.k_d):
-            yield box, "fsbd", k_d
-        for scale in study.frozen_scales:
-            if scale == 1 or not box.custom:
-                larger = {"columns": scale * box.columns, "rows": scale * box.rows}
-                yield box.model_copy(update=larger), "fmc", 0.0
-
-
-def _cases(study: Study, methods: tuple[str, ...] = ("fsbd", "fmc")) -> dict[Point, Case]:
-    """Links do not switch at p = 0 or 1, so all rates share those runs."""
+def _cases(study: Study, methods: tuple[str, ...] = ("fsbd", "fmc")) -> dict[tuple, Case]:
+    """Under ``POINT`` and the net's name. No link switches at p = 0 or 1, so rates share those."""
     found = {}
-    for box, method, k_d in _curves(study):
-        if method not in methods:
-            continue
-        for p in sorted({*study.p, 1.0}):
-            case = study.case(box, method, links={"p": p, "k_d": k_d if 0 < p < 1 else 0})
+    for box in study.boxes:
+        curves = [(1, "fsbd", k_d) for k_d in reversed(study.k_d)]
+        curves += [(s, "fmc", 0.0) for s in study.frozen_scales if s == 1 or not box.custom]
+        for (scale, method, k_d), p in product(curves, sorted({*study.p, 1.0})):
+            if method not in methods:
+                continue
+            columns, rows = scale * box.columns, scale * box.rows
+            larger = box.model_copy(update={"columns": columns, "rows": rows})
+            case = study.case(larger, method, links={"p": p, "k_d": k_d if 0 < p < 1 else 0})
             # Every ratio inherits the error of σ(1), and the box's own σ(1) is below the nominal.
             share = study.relative_error * (0.3 if p == 1 else 0.85)
-            point = Point(box.lattice, box.columns, box.rows, method, k_d, p, box.name)
-            found[point] = with_error(case, share)
+            found[box.lattice, columns, rows, method, k_d, p, box.name] = with_error(case, share)
     return found
 
 
 def _fan_out(inputs: Inputs) -> Iterator[Row]:
     """A row for each point of one method, with σ at its box's longest wave."""
-    for point, result in inputs.results.items():
-        yield point._asdict() | job_columns(inputs.study, result.case) | tension_columns(result)
+    for label, result in inputs.results.items():
+        point = dict(zip([*POINT, "network"], label, strict=True))
+        yield point | job_columns(inputs.study, result.case) | tension_columns(result)
 
 
 def _runs(inputs: Inputs) -> dict[str, Row]:
@@ -96,38 +104,33 @@ def _spectra(inputs: Inputs) -> Iterator[Row]:
     """A row for each mode of each run. A run that several rates share comes once, at k_d = 0."""
     results = {job_name(result.case): result for result in inputs.results.values()}
     for job, run in _runs(inputs).items():
-        point = {key: run[key] for key in Point._fields if key != "network"}
-        point["k_d"] = results[job].case.links.k_d
+        point = {key: run[key] for key in POINT} | {"k_d": results[job].case.links.k_d}
         yield {"job": job, **vars(results[job].spectrum()), **point}
 
 
-def _relative(inputs: Inputs, doubt: str) -> Iterator[Row]:
+def _relative(doubt: str, inputs: Inputs) -> Iterator[Row]:
     """A row a point, over the σ(1) of the same method and box. ``doubt`` is 'error' or 'bias'."""
-    runs = _runs(inputs)
-    at = {point: runs[job_name(case)] for point, case in _cases(inputs.study).items()}
-    names = [*Point._fields[:-1], "tension", f"tension_{doubt}", "relative", f"relative_{doubt}"]
-    if any(point.network for point in at):
+    study, runs, missed = inputs.study, _runs(inputs), []
+    at = {point: runs[job_name(case)] for point, case in _cases(study).items()}
+    names = [*POINT, "tension", f"tension_{doubt}", "relative", f"relative_{doubt}"]
+    if any(network for *_, network in at):
         names.append("network")
-    for point, run in at.items():
-        row = {**run, **point._asdict(), **over_intact(run, at[point._replace(p=1.0)])}
-        yield {name: row[name] for name in names}
-
-
-def _table(inputs: Inputs) -> list[Row]:
-    rows, asked = list(_relative(inputs, "error")), inputs.study.relative_error
-    if missed := [row["relative_error"] for row in rows if row["relative_error"] > asked]:
+    for (*curve, p, network), run in at.items():
+        found = {**run, **over_intact(run, at[*curve, 1.0, network])}
+        found |= dict(zip(POINT, [*curve, p], strict=True))  # a shared run has another's k_d
+        yield {name: found[name] for name in names}
+        if found["relative_error"] > study.relative_error:
+            missed.append(found["relative_error"])
+    if missed and doubt == "error":
         warn(
             f"{len(missed)} points of σ(p)/σ(1) have errors up to {max(missed):.2g}, and "
-            f"relative_error is {asked:g}. Their runs ended short, or σ(1) is lower than was "
-            "expected. A smaller relative_error extends the runs"
+            f"relative_error is {study.relative_error:g}. Their runs ended short, or σ(1) is lower "
+            "than was expected. A smaller relative_error extends the runs"
         )
-    return rows
 
 
 def _with_theories(lattice: str, inputs: Inputs) -> Iterator[Row]:
     study, table, p = inputs.study, inputs.tables["tension"], np.linspace(0, 1, 121)
-    if table.empty:
-        return
     simulated = table[table.lattice == lattice].drop(columns=["tension", "tension_error"])
     yield {"series": "simulation", **simulated}
     if (tension_points(simulated).network != "").all():  # the theories are for lattices
@@ -174,15 +177,15 @@ def draw(table: Table) -> "style.Figure":
 
 def products(study: Study) -> Iterator[Product]:
     """The user's own nets go into the figure of the lattice that they resemble most."""
-    product = partial(Product, made="always" if study.k_d or study.frozen_scales else "on request")
+    new = partial(Product, made="always" if study.k_d or study.frozen_scales else "on request")
     for name, method in FAN_OUTS.items():
         cases = partial(_cases, methods=(method,))
-        yield product(name, _fan_out, RUNS_CAPTION.format(method.upper()), cases=cases)
+        yield new(name, _fan_out, RUNS_CAPTION.format(method.upper()), cases=cases)
     needs = tuple(FAN_OUTS)
-    yield product("spectra", _spectra, SPECTRA_CAPTION, cases=_cases, needs=needs)
-    yield product("tension", _table, TABLE_CAPTION, needs=needs)
-    yield product("tension_bias", partial(_relative, doubt="bias"), BIAS_CAPTION, needs=needs)
+    yield new("spectra", _spectra, SPECTRA_CAPTION, cases=_cases, needs=needs)
+    yield new("tension", partial(_relative, "error"), TABLE_CAPTION, needs=needs)
+    yield new("tension_bias", partial(_relative, "bias"), BIAS_CAPTION, needs=needs)
     for lattice in sorted({box.lattice for box in study.boxes}):
         regular = any(box.lattice == lattice and not box.custom for box in study.boxes)
         name, table = f"tension_{lattice}", partial(_with_theories, lattice)
-        yield product(name, table, CAPTION, draw, needs=("tension",), gaussian_theory=regular)
+        yield new(name, table, CAPTION, draw, needs=("tension",), gaussian_theory=regular)

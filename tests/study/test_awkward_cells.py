@@ -8,17 +8,17 @@ import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib.image import imread
+from rbc_mpi.study.cells import compare
 
 from rbc_mpi.fitting.fit import Fit
 from rbc_mpi.paper.products import products_of
-from rbc_mpi.study.cells import compare
 from rbc_mpi.study.fit_jobs import fit_cell
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study
 from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.tables import read_table, stack, to_csv
 from rbc_mpi.workflow.report import contents
-from tests.support import ROOT, cli
+from tests.support import ROOT, cli, cli_process
 from tests.workflow.running import TINY, succeed
 
 RARE = "\U00017000"  # a Tangut character, which machines are unlikely to have a font for
@@ -158,7 +158,7 @@ def test_a_label_is_drawn_with_any_font_that_has_it(tmp_path, monkeypatch):
 
     def said_and_ink():
         flags = ["--radius=4.22", f"--label={RARE * 9}", f"--plot={tmp_path / 'fit.png'}"]
-        done = cli("fit", "contour", table, *flags)
+        done = cli_process("fit", "contour", table, *flags)
         assert done.returncode == 0 and "Glyph" not in done.stderr, done.stderr
         return done.stderr, (imread(tmp_path / "fit.png")[:45, :, 0] < 0.1).sum()
 

@@ -9,7 +9,7 @@ import rbc_mpi
 from rbc_mpi import theory
 from rbc_mpi.paper.cell import height_from_strip
 from rbc_mpi.paper.products import wanted
-from rbc_mpi.paper.verdicts import Claim, verdict_rows
+from rbc_mpi.paper.verdicts import claim, verdict_rows
 from rbc_mpi.settings.reader import read_document
 from rbc_mpi.settings.sections import validate
 from rbc_mpi.study.product import Inputs
@@ -35,8 +35,8 @@ PAPER = validate(Study, read_document(ROOT / "config/config.yaml"))
 def test_each_rule_turns_from_yes_to_no_where_the_manual_says(
     rule, scale, error, last_yes, first_no
 ):
-    assert all(Claim("", 200, ours, error, rule, scale).agrees for ours in last_yes)
-    assert not any(Claim("", 200, ours, error, rule, scale).agrees for ours in first_no)
+    for values, verdict in [(last_yes, "yes"), (first_no, "no")]:
+        assert {claim("", 200, ours, error, rule, scale)["agrees"] for ours in values} == {verdict}
 
 
 def tables_of_the_papers_world():
@@ -98,7 +98,7 @@ def test_only_the_papers_own_arithmetic_can_fail_in_its_own_world():
 
 @pytest.mark.quick
 @pytest.mark.parametrize(
-    ("table", "where", "change", "claim", "ours"),
+    ("table", "where", "change", "words", "ours"),
     [
         (
             "tension",
@@ -142,7 +142,7 @@ def test_only_the_papers_own_arithmetic_can_fail_in_its_own_world():
         ),
     ],
 )
-def test_one_number_turns_one_verdict(table, where, change, claim, ours):
+def test_one_number_turns_one_verdict(table, where, change, words, ours):
     tables = tables_of_the_papers_world()
     before = verdicts_of(tables)
     chosen = (tables[table][list(where)] == pd.Series(where)).all(axis="columns")
@@ -152,7 +152,7 @@ def test_one_number_turns_one_verdict(table, where, change, claim, ours):
     (turned,) = (
         v for text, v in verdicts_of(tables).items() if v["agrees"] != before[text]["agrees"]
     )
-    assert claim in turned["claim"] and turned["agrees"] == "no"
+    assert words in turned["claim"] and turned["agrees"] == "no"
     assert turned["ours"] == pytest.approx(ours)
 
 
