@@ -8,16 +8,15 @@ import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib.image import imread
-from rbc_mpi.study.cells import compare
 
 from rbc_mpi.fitting.fit import Fit
-from rbc_mpi.paper.products import products_of
+from rbc_mpi.paper.products import contents, products_of
 from rbc_mpi.study.fit_jobs import fit_cell
+from rbc_mpi.study.fits import compare
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study
 from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.tables import read_table, stack, to_csv
-from rbc_mpi.workflow.report import contents
 from tests.support import ROOT, cli, cli_process
 from tests.workflow.running import TINY, succeed
 

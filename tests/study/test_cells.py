@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from rbc_mpi.study.cells import compare
 from scipy import stats
 
 from rbc_mpi import InputError, theory
+from rbc_mpi.study.fits import compare
 from rbc_mpi.study.sheet import read_samples
 from rbc_mpi.tables import read_table, stack
 from tests.fitting.checks import table
