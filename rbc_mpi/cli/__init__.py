@@ -11,12 +11,12 @@ import click
 from ..ensemble.console import STOPPING
 from ..errors import RbcError
 from . import case_commands, fit_commands, looking_commands
-from .workflow_commands import cell, init, keep, stand_by, step
+from .workflow_commands import init, keep, stand_by, step
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "GOTO")
 # In the order of the manual.
 COMMANDS = [*case_commands.COMMANDS, *looking_commands.COMMANDS, *fit_commands.COMMANDS]
-COMMANDS += [init, keep, step, cell, stand_by]
+COMMANDS += [init, keep, step, stand_by]
 
 
 def _show_version(context: click.Context, _: object, asked: bool) -> None:

@@ -10,10 +10,11 @@ import click
 
 import rbc_mpi
 
+from ..ensemble.console import CHECKPOINT_SECONDS
 from ..errors import BlownUpError, InputError, RbcError, require_posix, warnings_as_lines
 from .flags import CASE, FILE, RESULT, output_option, print_rows, switch, warn
 
-CHECKPOINT_SECONDS = 60.0
+
 REPLACE = switch("--overwrite", help="Replace files that hold anything but this case.")
 FRESH = switch("--fresh", help="Do not resume: set the stored run aside and start again.")
 QUIET = switch("-q", "--quiet", help="Show no progress.")
@@ -166,7 +167,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     '--skip workflow' leaves out. Keep the machine otherwise idle.
     """
     require_posix()
-    from ..benchmark import efficiency, floor, growth, images, launching
+    from ..benchmark import efficiency, floor, growth, launching
     from ..ensemble.ranks import Ranks
     from ..ensemble.resuming import provenance
 
@@ -178,7 +179,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
         folder = (keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         parts = [efficiency.fsbd(), efficiency.fmc(), efficiency.patch(), floor.steps()]
-        parts += [growth.with_the_box(), growth.with_the_frames(folder), images.tracking(folder)]
+        parts += [growth.with_the_box(), growth.with_the_frames(folder), growth.tracking(folder)]
         parts += [launching.ranks(folder), launching.workflow(folder)]
         for name, part in zip(PARTS, parts, strict=True):
             for measure in part if name in (only or PARTS) and name not in skip else ():
