@@ -14,7 +14,6 @@ from ..ensemble.console import CHECKPOINT_SECONDS
 from ..errors import BlownUpError, InputError, RbcError, require_posix, warnings_as_lines
 from .flags import CASE, FILE, RESULT, output_option, print_rows, switch, warn
 
-
 REPLACE = switch("--overwrite", help="Replace files that hold anything but this case.")
 FRESH = switch("--fresh", help="Do not resume: set the stored run aside and start again.")
 QUIET = switch("-q", "--quiet", help="Show no progress.")

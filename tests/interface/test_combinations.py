@@ -17,8 +17,8 @@ from rbc_mpi.settings.reader import merge
 from tests.interface import test_case_keys, test_flags, test_study_keys
 from tests.interface.tables import FITS, write_tables
 from tests.interface.using import NET, command
-from tests.study.running import snakemake
 from tests.support import case_file, cli, small
+from tests.workflow.running import snakemake
 
 ODD = [0, 1, 0.5, 3, -1, 1e-7, "", "auto", "2 nm", "5 ms", "nan", None, True, [], [4, 6], {}]
 OTHER_WAYS = [{"scheme": "paper"}, {"method": "fmc"}, {"links": {"p": 0}}, {"links": {"weak": 1}}]

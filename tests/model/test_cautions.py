@@ -10,8 +10,8 @@ import rbc_mpi
 from rbc_mpi import RunWarning
 from rbc_mpi.tables import read_table
 from tests.interface.using import NET, command
-from tests.study.running import succeed
 from tests.support import SAMPLERS, case_file, small
+from tests.workflow.running import succeed
 
 pytestmark = pytest.mark.quick
 

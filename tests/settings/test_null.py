@@ -15,8 +15,8 @@ from rbc_mpi.settings.sections import validate
 from rbc_mpi.study.settings import Study
 from rbc_mpi.workflow.jobs import catalogue
 from tests.interface.using import NET, command
-from tests.study.running import succeed
 from tests.support import case_file
+from tests.workflow.running import succeed
 
 pytestmark = pytest.mark.quick
 
