@@ -18,7 +18,7 @@ from ..theory.membrane import mobility, patch_waves, rms_height_integral, stiffn
 from ..theory.net import FAST, SLOW, Net, intact_share
 from ..theory.parameters import Values, parameters_at
 from .curves import TensionCurve, TensionCurves, chosen_curves
-from .model import Effect, Model, Remarks, Series, assemble, chosen_rows, with_fixed
+from .model import Effect, Model, Remarks, Series, assemble, chosen_rows
 from .settings import Options
 
 _HEIGHT_NAMES = "rms|height|amplitude|displacement|fluctuations?|relative|h"
@@ -76,14 +76,9 @@ def height_under(net: Any, v: Values, window: Window = WHOLE, slowing: float = 1
 def rms_height(
     atp: np.ndarray | float, v: Values, paper: bool, slowing: float = 1, window: Window = WHOLE
 ) -> np.ndarray:
-    """The theory's rms height in µm at an ATP concentration in mM.
+    """The theory's rms height in µm at an ATP concentration in mM, ours or the ``paper``'s.
 
-    Args:
-        atp: The concentration.
-        v: The cell's parameters.
-        paper: Whether to use the paper's formulas.
-        slowing: The factor by which the viscosity is raised, and the anchors' D lowered.
-        window: What the instrument sees.
+    ``slowing`` is the factor by which the viscosity is raised, and the anchors' D lowered.
     """
     material = Material.model_construct(
         spacing=v["spacing"], spring=v["spring"], diffusion=v["diffusion"] / slowing
@@ -163,17 +158,6 @@ def _series(heights: Heights, options: Options) -> list[Series]:
     return [first, Series("viscosity", rows, against_viscosity, axes, is_power=False)]
 
 
-def _errors_of(curves: TensionCurves, heights: Heights, options: Options, v: Values) -> np.ndarray:
-    """[datum, simulated point]: the shift of ln(model) by one standard error of that point."""
-
-    def log_model(moved: TensionCurves) -> np.ndarray:
-        parts = _series(heights._replace(curves=moved), options)
-        return -np.log(np.concatenate([one.ratios(v) for one in parts]))
-
-    shifts = np.array([log_model(moved) for moved in [curves, *curves.shifted()]])
-    return np.transpose(shifts - shifts[0])
-
-
 def _beyond(used: list[TensionCurve], file: str, atp: np.ndarray, v: Values) -> list[str]:
     """Warnings where a fit asks more of the curves than they have."""
     p, warnings = intact_share(atp, v["n_c"]), []
@@ -204,22 +188,22 @@ def atp_model(heights: Heights, options: Options) -> Model:
     if not curves:
         constants |= Material().model_dump(include={"spacing", "spring", "diffusion"})
     parameters = parameters_at(n_c=None, tension=None, tau_cd=tau_cd, **constants)
-    notes = [note for series in parts for note in series.data.notes]
-    read = [phrase for series in parts for phrase in series.data.inferred]
     limits = {name: {"tau_cd": time} for name, time in LIMITS.items()}
     if not curves:
-        remarks = Remarks(notes, read)
-        return assemble(options, parts, [Effect(parameters)], remarks=remarks, alternatives=limits)
+        return assemble(options, parts, [Effect(parameters)], alternatives=limits)
 
-    file, tau_cd = str(options.curves), with_fixed(parameters, options)["tau_cd"].held
-    used = curves.used_at(tau_cd)
-    if tau_cd is None and len(used) < 2:
+    file, is_fixed = str(options.curves), "tau_cd" in options.fix
+    used = curves.used_at(None if is_fixed else tau_cd)
+    if tau_cd is None and not is_fixed and len(used) < 2:
         raise InputError(f"{file}: to fit τ_cd, it needs curves at two or more rates k_d above 0")
-    return assemble(
-        options,
-        parts,
-        [Effect(parameters, cautions=[partial(_beyond, used, file, parts[0].data.x)])],
-        remarks=Remarks(notes, read, details={"curves": [str(curve) for curve in used]}),
-        errors=partial(_errors_of, curves, heights, options),
-        alternatives=limits if len(curves.curves) > 1 else {},
-    )
+
+    def errors(v: Values) -> np.ndarray:
+        """[datum, simulated point]: the shift of ln(model) by one standard error of that point."""
+        moved = [_series(heights._replace(curves=one), options) for one in curves.shifted()]
+        ratios = [np.concatenate([one.ratios(v) for one in each]) for each in [parts, *moved]]
+        return np.transpose(np.log(ratios[0]) - np.log(ratios))
+
+    net = Effect(parameters, cautions=[partial(_beyond, used, file, parts[0].data.x)])
+    said = Remarks(details={"curves": [str(curve) for curve in used]})
+    limits = limits if len(curves.curves) > 1 else {}
+    return assemble(options, parts, [net], said, errors=errors, alternatives=limits)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -94,26 +94,23 @@ def _number(record: NamedRow, key: str, path: Path, most: float = math.inf) -> f
     return value
 
 
-def _unit_of(record: NamedRow, key: str, path: Path, temperature: float) -> float:
-    """The size in kT/µm² of a column's unit. An error without one has the tension's."""
-    unit = record.units.get(key) or record.units.get("tension")
-    try:
-        return convert(1.0, unit, "kT/µm²", temperature) if unit else 1.0
-    except ValueError as error:
-        raise InputError(f"{path}: {key}: {error}") from None
-
-
 def _curve(path: Path, records: list[NamedRow], temperature: float) -> TensionCurve:
     for record in records:
         if not record.cells.get("p") or not record.cells.get("tension"):
             raise InputError(f"{path}, line {record.line}: p or tension is missing")
     first = records[0]
+    if len(records) < 2:
+        raise InputError(f"{path}, line {first.line}: is its curve's only row; a curve needs two")
     errors = next((key for key in ERROR_NAMES if key in first.cells), ERROR_NAMES[0])
     columns = [("p", 1), ("tension", math.inf), (errors, math.inf)]
     rows = sorted([_number(one, key, path, most) for key, most in columns] for one in records)
     p, tension, error = np.transpose(rows)
-    tension *= _unit_of(first, "tension", path, temperature)
-    error *= _unit_of(first, errors, path, temperature)
+    for key, column in [("tension", tension), (errors, error)]:
+        unit = first.units.get(key) or first.units.get("tension") or "kT/µm²"
+        try:
+            column *= convert(1.0, unit, "kT/µm²", temperature)
+        except ValueError as problem:
+            raise InputError(f"{path}: {key}: {problem}") from None
     if not np.diff(p).all():
         raise InputError(f"{path}, line {first.line}: the curve that starts here has one p twice")
     names = {key: first.cells[key] for key in NAMING if first.cells.get(key)}
@@ -128,14 +125,9 @@ def _matches(record: NamedRow, key: str, wanted: Any) -> bool:
 
 
 def read_curves(file: str, choice: dict[str, Any], temperature: float) -> TensionCurves:
-    """One net's curves from a table with the columns of a study's tension.csv.
+    """One net's curves from a study's tension.csv, of the rows that have the values in ``choice``.
 
     The hexagonal lattice is preferred, and at each k_d the largest box.
-
-    Args:
-        file: The table. It needs ``p`` and ``tension``.
-        choice: Values that its rows must have, such as ``{"lattice": "square"}``.
-        temperature: In K, for a header that gives the tension in other units than kT/µm².
     """
     path, groups = Path(file), dict[tuple[str, ...], list[NamedRow]]()
     notes: list[str] = []
@@ -150,10 +142,6 @@ def read_curves(file: str, choice: dict[str, Any], temperature: float) -> Tensio
     for record in records:
         names = tuple(record.cells.get(key, "").lower() for key in NAMING)
         groups.setdefault(names, []).append(record)
-    for first, *others in groups.values():
-        if not others:
-            cause = "is its curve's only row; a curve needs two"
-            raise InputError(f"{path}, line {first.line}: {cause}")
     curves = [_curve(path, group, temperature) for group in groups.values()]
     lattices = [c for c in curves if "network" not in c.names]
     hexagonal = [c for c in lattices if c.names.get("lattice", "").lower() == "hexagonal"]
@@ -177,30 +165,21 @@ def chosen_curves(options: Options) -> TensionCurves | None:
     return read_curves(options.curves, options.curve, options.temperature)
 
 
-def _candidates(
-    curves: TensionCurves | None,
-) -> list[tuple[dict[str, Any], Callable[..., np.ndarray]]]:
-    """For each rate, the fields that name it, and its σ(p)."""
-    if curves is None:
-        net = Net(Material())
-        return [({"tau_cd": name}, partial(net.tension, tau_cd=t)) for name, t in RATES.items()]
-    return [
-        ({"tau_cd": f"k_d = {one.k_d:g} /s" if one.k_d else "frozen", "k_d": one.k_d}, one.at)
-        for one in curves.curves
-    ]
-
-
 def implication(
     interval: tuple[float, float], bare: float, curves: TensionCurves | None = None
 ) -> dict[str, Any]:
-    """The p, at several rates, that would give a total tension within an interval.
+    """The p, at several rates, at which a net raises the ``bare`` tension into an interval.
 
-    Args:
-        interval: Of the measured tension, in kT/µm².
-        bare: The tension that the membrane has without the net.
-        curves: A study's σ(p). Without them, the theory of the paper's net serves.
+    Both are in kT/µm². Without a study's curves, the theory of the paper's net serves.
     """
-    nets = [(names, tension(_SHARES)) for names, tension in _candidates(curves)]
+    nets: list[tuple[dict[str, Any], np.ndarray]] = []  # each rate's names, and its σ(p)
+    if curves:
+        for one in curves.curves:
+            name = f"k_d = {one.k_d:g} /s" if one.k_d else "frozen"
+            nets.append(({"tau_cd": name, "k_d": one.k_d}, one.at(_SHARES)))
+    else:
+        for name, time in RATES.items():
+            nets.append(({"tau_cd": name}, Net(Material()).tension(_SHARES, time)))
     least, most = min(t.min() for _, t in nets), max(t.max() for _, t in nets)
     low, high = interval[0] - bare, interval[1] - bare
     possible, whose = bool(low <= most and high >= least), "simulated" if curves else "paper's"

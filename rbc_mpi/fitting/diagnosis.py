@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..theory.parameters import Values
 from .instrument import FILTERS, Filter
-from .model import PASSIVE, Columns, Model, Remarks, Rival
+from .model import PASSIVE, Columns, Model, Remarks
 from .settings import Options
 from .solve import Solution, solve
 
@@ -19,7 +19,6 @@ TREND = 0.005  # the same for the runs test
 MOVES = 0.005  # and for κ's change with the range
 VAGUE = 0.2  # a relative error of κ that calls for advice
 EXACT = 1e-8  # a relative variance below this is only the rounding of exact data
-THINNEST_FLUID = 0.05  # kT s/µm³, which is less than the viscosity of boiling water
 CLOSE_RIVAL = 4.0  # rivals within this deviance of the best one are named too
 DECISIVE_AIC = 10.0
 CAVEAT = "The intervals hold only if the model is right"
@@ -35,15 +34,6 @@ def misfit(solution: Solution) -> str:
     if goodness["runs_p_value"] < TREND and size > (1e-3 if solution.problem.weighted else EXACT):
         return f"the residuals show a trend. {CAVEAT}"
     return ""
-
-
-class Trial(NamedTuple):
-    """A rival that fits better than chance would let it."""
-
-    rival: Rival
-    merit: float  # by how much deviance it is better, less 2 for each parameter that it frees
-    explains: bool  # whether it leaves no misfit, or only a small part of it
-    warning: str  # the rival's, with its fitted values
 
 
 def _gain(plain: Solution, richer: Solution) -> tuple[float, float]:
@@ -84,58 +74,53 @@ def kinetics(model: Model) -> dict[str, Any]:
     return {"aic_fast_minus_slow": gap, "preferred": better, "criterion": criterion}
 
 
-def doubts(model: Model, solution: Solution) -> list[str]:
-    """The warnings of a misfit, after those of its likely cause."""
-    found = _likely_causes(model, solution) or _moving_kappa(model, solution)
-    if warning := misfit(solution):
-        found.append(warning)
-    return found
-
-
-def _trial(rival: Rival, model: Model, solution: Solution) -> Trial | None:
-    """Fit a rival, starting from the model's own solution. None if it is no better."""
-    freed = [name for name in rival.freed if name not in model.fitted]
-    other = replace(model.freeing(freed), parts=rival.parts or model.parts)
-    near = {name: v for name, v in model.values_at(solution.point).items() if name in model.fitted}
-    found = solve(other, near, rough=True)
-    if misfit(found) and misfit(solution):  # a poor fit may be far from the right values
-        found = min(found, solve(other, rough=True), key=lambda one: one.squares)
-    gain, chance = _gain(solution, found)
-    excess = solution.squares - solution.freedom if found.problem.weighted else solution.squares
-    values = other.values_at(found.point)
-    if not chance < POOR or (freed and values[freed[0]] <= 0):  # a negative blur is no cause
-        return None
-    explains = not misfit(found) or solution.squares - found.squares > rival.share * excess
-    if not found.problem.weighted:  # gains are compared on one scale
-        gain = found.residuals.size * math.log(solution.squares / max(found.squares, 1e-300))
-    shown = {
-        name: f"{float(f'{values[name]:.2g}'):g} {other.parameters[name].unit}" for name in freed
-    }
-    return Trial(rival, gain - 2 * len(freed), explains, rival.warning.format(**shown))
-
-
-def _likely_causes(model: Model, solution: Solution) -> list[str]:
+def likely_causes(model: Model, solution: Solution) -> list[str]:
     """The warning of the rival that explains the misfit, or of all that do so equally well."""
     if solution.freedom < 3 or (not solution.problem.weighted and solution.variance < EXACT):
         return []
-    trials = (_trial(rival, model, solution) for rival in model.rivals)
-    found = sorted(filter(None, trials), key=lambda trial: -trial.merit)
-    causes: dict[str, str] = {}
-    for trial in found:
-        if trial.explains and trial.merit > found[0].merit - CLOSE_RIVAL:
-            causes.setdefault(trial.rival.warning, trial.warning)
+    values, weighted = model.values_at(solution.point), solution.problem.weighted
+    near = {name: values[name] for name in model.fitted}
+    excess = solution.squares - solution.freedom if weighted else solution.squares
+    merits, explaining = [], []
+    for rival in model.rivals:
+        # Fit it from the model's own solution. Its own parameters come last.
+        freed = {name: model.parameters[name].at(None) for name in rival.freed if name not in near}
+        kept = {name: one for name, one in model.parameters.items() if name not in freed}
+        other = replace(model, parameters=kept | freed, parts=rival.parts or model.parts)
+        found = solve(other, near, rough=True)
+        if misfit(found) and misfit(solution):  # a poor fit may be far from the right values
+            found = min(found, solve(other, rough=True), key=lambda one: one.squares)
+
+        (gain, chance), values = _gain(solution, found), other.values_at(found.point)
+        if not chance < POOR or (freed and values[next(iter(freed))] <= 0):
+            continue  # it is no better than chance, or has a negative blur, which is no cause
+        if not weighted:  # gains are compared on one scale
+            gain = found.residuals.size * math.log(solution.squares / max(found.squares, 1e-300))
+        merits.append(gain - 2 * len(freed))
+        if not misfit(found) or solution.squares - found.squares > rival.share * excess:
+            shown = {n: f"{float(f'{values[n]:.2g}'):g} {one.unit}" for n, one in freed.items()}
+            explaining.append((merits[-1], rival.warning, rival.warning.format(**shown)))
+
+    causes: dict[str, str] = {}  # of several filters, only the best is named
+    for merit, template, warning in sorted(explaining, key=lambda one: -one[0]):
+        if merit > max(merits) - CLOSE_RIVAL:
+            causes.setdefault(template, warning)
     if len(causes) < 2:
         return list(causes.values())
     return [f"the data cannot tell these causes apart. Either {'. Or '.join(causes.values())}"]
 
 
 def best_filter(
-    options: Options, rate: float | None, model_with: Callable[[Filter], Model]
+    options: Options,
+    rate: float | None,
+    seen_through: Callable[[Filter], Any],
+    model_of: Callable[[Any], Model],
 ) -> tuple[Filter, Remarks]:
     """The filter that the user names, or else the one that fits best, and what to say of that."""
     if options.filter or options.low_pass is None:
         return FILTERS[options.filter or "rc"], Remarks()
-    models = {name: model_with(one) for name, one in FILTERS.items() if rate or name != "smoothing"}
+    names = [name for name in FILTERS if rate or name != "smoothing"]
+    models = {name: model_of(seen_through(FILTERS[name])) for name in names}
     solved = {name: solve(model, rough=True) for name, model in models.items()}
     best = min(solved, key=lambda name: solved[name].squares)
     own = solved[best]
@@ -169,17 +154,7 @@ def implausible(model: Model, parameters: Mapping[str, dict[str, Any]]) -> list[
     return warnings
 
 
-def too_thin(outside_viscosity: float | None) -> list[str]:
-    """A warning about an outer viscosity, in kT s/µm³, that was probably meant in Pa s."""
-    if outside_viscosity is None or outside_viscosity >= THINNEST_FLUID:
-        return []
-    return [
-        f"outside_viscosity = {outside_viscosity:g} kT s/µm³ is far below water's 0.2. If you "
-        "meant another unit, write it out, as in '1 mPa s'"
-    ]
-
-
-def _moving_kappa(model: Model, solution: Solution) -> list[str]:
+def moving_kappa(model: Model, solution: Solution) -> list[str]:
     """A warning if a part of the range gives another κ than the whole, by more than chance allows.
 
     To first order each κ is a weighted sum of the residuals. So is the difference of two, and its

@@ -4,7 +4,9 @@ The first three are each kind's own, and ``STEPS`` says where they are. The last
 ``solve.py`` and ``report.py``. ``model.py`` defines what passes between them.
 """
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -15,14 +17,14 @@ import numpy as np
 from ..errors import InputError
 from ..imaging.track import Track
 from ..readers.binary import Given, Source
+from ..readers.spectra import box_area, mirror_images
 from ..settings.reader import Document
 from ..settings.sections import validate
-from . import atp, movie, powers, trace
+from . import atp, movie, powers
 from .model import Model
-from .recording import choose_range, recording_model
+from .recording import Trace, choose_range, read_heights, recording_model
 from .report import Fit
 from .settings import Options
-from .simulated import simulated_measurement
 from .solve import final_fit
 
 if TYPE_CHECKING:
@@ -32,6 +34,9 @@ if TYPE_CHECKING:
     from ..observables.heights import Curve
     from ..observables.spectrum import Spectrum
     from ..result import Result
+
+
+MEASURED = ("spectrum", "contour", "psd")  # the kinds that a simulation gives
 
 
 class Steps(NamedTuple):
@@ -48,7 +53,7 @@ STEPS = {
     "contour": Steps(powers.read_contour, powers.choose_modes, powers.contour_model),
     "psd": Steps(powers.read_psd, powers.choose_frequencies, powers.psd_model),
     "movie": Steps(movie.read_movie, partial(choose_range, movie.Movie), recording_model),
-    "trace": Steps(trace.read_heights, partial(choose_range, trace.Trace), recording_model),
+    "trace": Steps(read_heights, partial(choose_range, Trace), recording_model),
 }
 
 
@@ -103,7 +108,7 @@ def fit(
         66
     """
     paths = {key: str(value) for key, value in options.items() if isinstance(value, PathLike)}
-    simulated, settled = simulated_measurement(str(kind).strip().lower(), table)
+    simulated, settled = _simulated(str(kind).strip().lower(), table)
     source: Given | powers.Powers | None = simulated
     if isinstance(table, str | PathLike):
         name = str(table)
@@ -123,3 +128,52 @@ def fit(
         settled.pop("area", None)
     settings = settled | options | paths | {"kind": kind, "table": name}
     return fit_with(validate(Options, Document(settings)), source)
+
+
+def _is_stored_run(file: Path) -> bool:
+    """Whether a table's fit has been given a result, and not a user's own HDF5 file."""
+    with suppress(OSError), file.open("rb") as opened:
+        start = opened.read(4096)
+        return start.startswith(b"\x89HDF") and b"rbc-mpi run" in start
+    return False
+
+
+def _simulated(kind: str, source: object) -> tuple[powers.Powers | None, dict[str, Any]]:
+    """A simulation's points, and the options that its box settles. None for anything else."""
+    if isinstance(source, str | PathLike):
+        if kind not in MEASURED or not _is_stored_run(Path(source)):
+            return None, {}
+        from ..api import load  # which is slow to load
+
+        try:
+            return _simulated(kind, load(source))
+        except InputError as error:
+            raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
+    if hasattr(source, "weighted_tension"):  # a Result, whose module is slow to load
+        if kind not in MEASURED:
+            raise InputError(f"table: a simulation gives a spectrum, contour or psd, and no {kind}")
+        if getattr(source, "provisional", False):
+            raise InputError("table: the run has not finished, so its errors cannot be trusted yet")
+        source = getattr(source, kind)()
+    # Not above, since the fit of a file need not load the simulator.
+    from ..observables.heights import Contour, Curve, PointPSD
+    from ..observables.spectrum import Spectrum
+
+    if not isinstance(source, Spectrum | Curve):
+        return None, {}
+    own = {Spectrum: "spectrum", Contour: "contour", PointPSD: "psd"}.get(type(source))
+    if own not in (kind, None) or kind not in MEASURED:
+        raise InputError(f"table: a simulation's {own}() is no {kind} table")
+    if isinstance(source, Spectrum):
+        keep = ~mirror_images(source.m, source.n)
+        points = (source.k[keep], source.power[keep], source.power_error[keep])
+        area = box_area(source.m, source.n, source.k)
+        return powers.Powers(*points, "1/µm", "µm⁶", area=area, simulated=True), {}
+    points = (np.array(source.x), np.array(source.y), np.array(source.error))
+    grid = getattr(source, "grid", None)
+    box = grid and grid.box
+    if kind == "contour":
+        settled = {"radius": box[1] / (2 * math.pi)} if box else {}
+        return powers.Powers(*points, "1/µm", "µm²", simulated=True), settled
+    settled = {"sides": "one"} | ({"area": box[0] * box[1]} if box else {})
+    return powers.Powers(*points, "Hz", "µm²/Hz", simulated=True, grid=grid), settled

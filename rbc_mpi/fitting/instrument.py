@@ -1,7 +1,6 @@
 """What an instrument makes of the motion: a camera's exposure, a blur, and a filter in time."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -52,14 +51,9 @@ def sampled_spectrum(
 ) -> np.ndarray:
     """[mode, frequency]: the mean of the periodogram |Σ c(t) e^(iθt)|²/M of M frames, in µm².
 
-    It is the Fourier series of :func:`variance` and :func:`covariance`, so blur and aliasing are
-    in it exactly. White noise of variance s² would add s² at every frequency.
-
-    Args:
-        terms: What the signal is made of.
-        frequency: In Hz; θ = 2π × frequency × interval.
-        interval: From one frame to the next, in s.
-        exposure: In s.
+    Frames are ``interval`` seconds apart, and θ = 2π × frequency × interval. This is the Fourier
+    series of :func:`variance` and :func:`covariance`, so blur and aliasing are in it exactly.
+    White noise of variance s² would add s² at every frequency.
     """
     exposure = min(exposure, interval)  # which it may pass by rounding
     x, following = terms.rate * exposure, _next_frame(terms.rate, interval, exposure)
@@ -91,8 +85,8 @@ def left_by_blur(q: np.ndarray, width: float) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Filter(ABC):
-    """A detector's low-pass filter, which acts on the noise too.
+class Filter:
+    """An analogue low-pass filter. It weakens the noise and the motion that would be aliased too.
 
     Half of the power passes at the frequency ``low_pass``, and the share ``unfiltered`` of the
     amplitude passes at any frequency, as in a photodiode.
@@ -107,29 +101,21 @@ class Filter(ABC):
         """
         if v["low_pass"] == math.inf:
             return 1.0, 1.0
-        if rate:
-            return self._sampled_gains(frequency, rate, v)
-        passed = self._passed(frequency / v["low_pass"], v)
-        return passed, passed
-
-    def _passed(self, relative: np.ndarray, v: Values) -> np.ndarray:
-        direct = v["unfiltered"] ** 2
-        return direct + (1 - direct) / (1 + relative ** (2 * self.order))
-
-    @abstractmethod
-    def _sampled_gains(self, frequency: np.ndarray, rate: float, v: Values) -> tuple[Any, Any]: ...
-
-
-class Analogue(Filter):
-    """It acts before the signal is sampled, so it also weakens the motion that would be aliased."""
+        if not rate:
+            passed = self._passed(frequency / v["low_pass"], v)
+            return passed, passed
+        return self._sampled_gains(frequency, rate, v)
 
     def _sampled_gains(self, frequency: np.ndarray, rate: float, v: Values) -> tuple[Any, Any]:
-        # The fastest motion, which is all that is aliased, has the PSD f^(−5/3) at any κ and η.
         aliases = np.abs(frequency + rate * IMAGES)
         motion = aliases ** (-5 / 3) * np.sinc(aliases * v["exposure"]) ** 2
         through = self._passed(aliases / v["low_pass"], v)
         noise = through.sum(axis=0) / self._passed(rate * IMAGES / v["low_pass"], v).sum()
         return (motion * through).sum(axis=0) / motion.sum(axis=0), noise
+
+    def _passed(self, relative: np.ndarray, v: Values) -> np.ndarray:
+        direct = v["unfiltered"] ** 2
+        return direct + (1 - direct) / (1 + relative ** (2 * self.order))
 
 
 class Smoothing(Filter):
@@ -143,9 +129,9 @@ class Smoothing(Filter):
 
 
 FILTERS: dict[str, Filter] = {
-    "rc": Analogue(order=1),
-    "butterworth-2": Analogue(order=2),
-    "butterworth-4": Analogue(order=4),
+    "rc": Filter(order=1),
+    "butterworth-2": Filter(order=2),
+    "butterworth-4": Filter(order=4),
     "smoothing": Smoothing(),
 }
 
@@ -156,13 +142,9 @@ def low_pass(
     suspected: Sequence[str],
     seen_through: Callable[[Filter], Observations],
 ) -> Effect:
-    """The filter that the user gives, or else filters as rivals.
+    """The filter that the user gives, or else the ``suspected`` ones as rivals.
 
-    Args:
-        options: The fit's settings.
-        highest: The highest frequency in the data, in Hz.
-        suspected: The ones of ``FILTERS`` to try as the cause of a misfit.
-        seen_through: Gives the data under the curve for a filter.
+    The data end at the frequency ``highest``, in Hz. ``seen_through`` gives them under a filter.
     """
     corner, rivals = PARAMETERS["low_pass"].within(highest / 3000, 300 * highest), []
     if options.low_pass is None:

@@ -162,8 +162,7 @@ class Effect(NamedTuple):
     cautions: Sequence[Caution] = ()
 
 
-@dataclass(frozen=True)
-class Remarks:
+class Remarks(NamedTuple):
     """What the report says of the data."""
 
     warnings: Sequence[str] = ()  # from reading and choosing them
@@ -171,36 +170,24 @@ class Remarks:
     if_sound: Sequence[
         str
     ] = ()  # warnings that hold only if the fit is good and no rival is better
-    details: Mapping[str, Any] = field(default_factory=dict)  # the summary's fields of this kind
+    details: Mapping[str, Any] = {}  # the summary's fields of this kind
 
 
 @dataclass(frozen=True)
 class Model:
-    """All that a kind of fit hands to the solver and the report.
+    """All that a kind of fit hands to the solver and the report."""
 
-    Args:
-        parts: The data with their curves.
-        parameters: All that the curves need, whether fitted or held.
-        rivals: Likely causes of a misfit.
-        cautions: Tests of the fitted values.
-        remarks: On the data.
-        guided: Whether the search starts within the parameters' guesses, as a costly one must.
-        good_fits: Their coordinates, if a rough search has found some for the last one to refine.
-        ridge: Whether only κη² can be fitted, so that η is held at the paper's value.
-        errors: Gives [datum, source]: the shift of ln(model) by one standard error of each
-            independent source, for a model that has errors of its own.
-        alternatives: Other values to hold and to rank by Akaike's criterion, under their names.
-    """
-
-    parts: Sequence[Observations]
-    parameters: Mapping[str, Parameter]
-    rivals: Sequence[Rival] = ()
-    cautions: Sequence[Caution] = ()
-    remarks: Remarks = field(default_factory=Remarks)
-    guided: bool = False
-    good_fits: Sequence[np.ndarray] = ()
-    ridge: bool = False
+    parts: Sequence[Observations]  # the data with their curves
+    parameters: Mapping[str, Parameter]  # all that the curves need, whether fitted or held
+    rivals: Sequence[Rival]
+    cautions: Sequence[Caution]
+    remarks: Remarks
+    ridge: bool = False  # whether only κη² can be fitted, so that η is held at the paper's value
+    guided: bool = False  # whether the search starts within the guesses, as a costly one must
+    good_fits: Sequence[np.ndarray] = ()  # coordinates that a rough search has found already
+    # [datum, source]: the shift of ln(model) by one standard error of each of its own errors.
     errors: Callable[[Values], np.ndarray] | None = None
+    # Other values to hold and to rank by Akaike's criterion, under their names.
     alternatives: Mapping[str, Values] = field(default_factory=dict)
 
     @cached_property
@@ -226,44 +213,21 @@ class Model:
         held = {name: self.parameters[name].at(value) for name, value in values.items()}
         return replace(self, parameters={**self.parameters, **held})
 
-    def freeing(self, names: Sequence[str]) -> "Model":
-        """Another model, in which these parameters are fitted too, after all the others."""
-        others = {name: one for name, one in self.parameters.items() if name not in names}
-        freed = {name: self.parameters[name].at(None) for name in names}
-        return replace(self, parameters=others | freed)
-
 
 def assemble(
     options: Options,
     parts: Sequence[Observations],
     effects: Sequence[Effect],
+    said: Remarks | None = None,
     unbounded: bool = False,
     **fields: Any,
 ) -> Model:
-    """The model of these effects, with the parameters held that the user fixes.
+    """The model of these effects, with any other ``fields`` of :class:`Model`.
 
-    Args:
-        options: The fit's settings.
-        parts: The data with their curves.
-        effects: All that the curves allow for.
-        unbounded: Whether the data are one point of an infinite plane, and so see only κη².
-        **fields: Any others of :class:`Model`.
+    ``said`` follows the tables' own remarks. The data are ``unbounded`` if they are one point of
+    an infinite plane, and so see only κη².
     """
-    given = {name: one for effect in effects for name, one in effect.parameters.items()}
-    parameters = with_fixed(given, options)
-    ridge = unbounded and parameters["kappa"].held is None and parameters["viscosity"].held is None
-    if ridge:
-        parameters |= parameters_at(viscosity=PAPERS_VISCOSITY)
-    rivals = [rival for effect in effects for rival in effect.rivals]
-    cautions = [caution for effect in effects for caution in effect.cautions]
-    model = Model(parts, parameters, rivals, cautions, ridge=ridge, **fields)
-    _require_enough_points(model, options.table)
-    return model
-
-
-def with_fixed(parameters: Mapping[str, Parameter], options: Options) -> dict[str, Parameter]:
-    """The parameters, with those held that the user fixes."""
-    found = dict(parameters)
+    parameters = {name: one for effect in effects for name, one in effect.parameters.items()}
     for name, given in options.fix.items():
         if name not in parameters or name in BY_FLAG:
             listed = ", ".join(sorted(parameters.keys() - BY_FLAG))
@@ -277,21 +241,28 @@ def with_fixed(parameters: Mapping[str, Parameter], options: Options) -> dict[st
         if not low <= value <= parameter.high:
             limits = f"{low:g} to {parameter.high:g} {parameter.unit}"
             raise SettingError("fix", f"{name}: must lie in {limits}")
-        found[name] = parameter.at(value)
-    return found
+        parameters[name] = parameter.at(value)
+    ridge = unbounded and parameters["kappa"].held is None and parameters["viscosity"].held is None
+    if ridge:
+        parameters |= parameters_at(viscosity=PAPERS_VISCOSITY)
 
-
-def _require_enough_points(model: Model, table: str) -> None:
-    """Refuse a table that is too short. Without error bars, one point more gives the scatter."""
-    tables = [part.data for part in model.parts if isinstance(part, Series)]
-    if not tables:
-        return
-    points, fitted = sum(data.x.size for data in tables), len(model.fitted)
-    needed = fitted + 1 if tables[0].error is None else max(fitted, 1)
-    if points < needed:
-        raise InputError(f"{table}: {points} usable points cannot fit {fitted} parameters")
+    tables = [part.data for part in parts if isinstance(part, Series)]
+    points = sum(data.x.size for data in tables)
+    fitted = sum(one.held is None for one in parameters.values())
+    # Without error bars, one point more gives the scatter.
+    if tables and points < (fitted + 1 if tables[0].error is None else max(fitted, 1)):
+        raise InputError(f"{options.table}: {points} usable points cannot fit {fitted} parameters")
     if any(data.error is not None and not data.error.all() for data in tables):
-        raise InputError(f"{table}: an error is zero. To fit without, pass --error none")
+        raise InputError(f"{options.table}: an error is zero. To fit without, pass --error none")
+
+    said = said or Remarks()
+    remarks = said._replace(
+        warnings=[*(note for data in tables for note in data.notes), *said.warnings],
+        read=[*(phrase for data in tables for phrase in data.inferred), *said.read],
+    )
+    rivals = [rival for effect in effects for rival in effect.rivals]
+    cautions = [caution for effect in effects for caution in effect.cautions]
+    return Model(parts, parameters, rivals, cautions, remarks, ridge=ridge, **fields)
 
 
 def membrane(

@@ -22,7 +22,7 @@ from ..theory.shapes import Waves
 from .model import SCAN_STEPS, Columns, Panel
 from .periodogram import LEAST_SEEN, Arcs, Periodogram
 from .recording import RecordedSpectrum, Recording, screened
-from .settings import Options, require_exposure, require_rate
+from .settings import Options
 
 LOWEST_MODE = 5  # below it, a cell's own shape matters, and a discocyte is no sphere
 HIGHEST_MODE = 30  # about where a microscope's resolution ends, on a red cell
@@ -37,13 +37,22 @@ PANEL = Panel("movie", "mode $n$", "$S_n$ in the fitted frequencies", "", "µm²
 
 def read_movie(source: Source, options: Options) -> Recording:
     """The contours' Fourier coefficients. The radius is their mean, unless one is given."""
-    is_film = isinstance(source, Path) and holds_images(source)
-    track = _tracked(Path(options.table), options) if is_film else _stored_track(source)
+    path, track = Path(options.table), None
+    is_film = isinstance(source, Path) and holds_images(path)
+    if isinstance(source, Given):
+        track = source.data if isinstance(source.data, Track) else None
+    elif is_film:
+        from ..imaging.tracker import track_film  # which loads the compiler
+
+        film = open_film(path, options)
+        _with_its_camera(options, film)  # so that a missing setting is named before the long work
+        track = track_film(film, options)
+    elif holds_a_track(path):
+        track = load_track(path)
     if track:
         options = _with_its_camera(options, track)
     contours = _contours_of(track, options) if track else read_contours(source, options)
-    account, rate = contours.account, require_rate(options, contours.rate)
-    exposure = options.completed(frame_rate=rate).exposure or 0.0  # which must fit in a frame
+    account, (rate, exposure) = contours.account, options.camera(contours.rate)
     unused = [key for key in OF_THE_IMAGES if getattr(options, key)]
     if unused and not is_film:
         account.warn(f"{', '.join(unused)} is not used, as it holds contours and no images")
@@ -66,8 +75,7 @@ def read_movie(source: Source, options: Options) -> Recording:
             f"its mean radius is {radius:.3g} µm. Check --y-unit or --pixel-size; or pass "
             "--radius, if the file holds deviations from the mean"
         )
-    _require_one_cell(account, signal, screening.good, radius)
-    _warn_unless_round(account, signal[screening.good], radius)
+    _check_the_cell(account, signal, screening.good, radius)
     if abs(measured / contours.scale - 1) < 1e-3 and not options.pixel_size:
         account.warn(
             "its mean radius is just 1. If the radii are relative, give its own as --pixel-size"
@@ -80,21 +88,6 @@ def read_movie(source: Source, options: Options) -> Recording:
     )
 
 
-def _tracked(images: Path, options: Options) -> Track:
-    from ..imaging.tracker import track_film  # which loads the compiler
-
-    film = open_film(images, options)
-    _with_its_camera(options, film)  # so that a missing setting is named before the long work
-    return track_film(film, options)
-
-
-def _stored_track(source: Source) -> Track | None:
-    """The track that a source is or holds. None if it has another program's contours."""
-    if isinstance(source, Given):
-        return source.data if isinstance(source.data, Track) else None
-    return load_track(source) if holds_a_track(source) else None
-
-
 def _with_its_camera(options: Options, film: Film | Track) -> Options:
     """The settings, with the exposure and the pixel that the film states where the user has not."""
     if film.playback_rate and not options.frame_rate:
@@ -103,10 +96,10 @@ def _with_its_camera(options: Options, film: Film | Track) -> Options:
             f"is needed, since {options.table} is a video. It plays at {film.playback_rate:.5g} "
             "frames a second, which need not be the camera's rate. Pass that as --frame-rate",
         )
-    if film.times is None:
-        require_rate(options, options.frame_rate or film.frame_rate)
+    if film.times is None and not film.frame_rate:
+        options.camera(options.frame_rate)  # which refuses to go on without a rate
     options = options.completed(exposure=film.exposure, pixel_size=film.pixel_size)
-    require_exposure(options)
+    options.require_exposure()
     if not options.pixel_size:
         raise SettingError("pixel_size", f"is needed, since {options.table} does not state it")
     return options
@@ -131,10 +124,8 @@ def _contours_of(track: Track, options: Options) -> Contours:
     return Contours(radii, scale, first, rate, account)
 
 
-def _require_one_cell(
-    account: Account, signal: np.ndarray, good: np.ndarray, radius: float
-) -> None:
-    """Refuse coefficients c_n[frame, n] that take turns between cells, or go over to another."""
+def _check_the_cell(account: Account, signal: np.ndarray, good: np.ndarray, radius: float) -> None:
+    """Refuse coefficients c_n[frame, n] of several cells, and warn if the cell is not round."""
     frames = np.flatnonzero(good)
     low = signal[frames][:, [0, *range(2, min(8, signal.shape[1]))]]
     steps = np.array([np.abs(low[lag:] - low[:-lag]).mean(axis=0) for lag in range(1, 7)]) + 1e-9
@@ -152,10 +143,7 @@ def _require_one_cell(
             raise account.refusal(text)
         account.warn(text)
 
-
-def _warn_unless_round(account: Account, signal: np.ndarray, radius: float) -> None:
-    """Warn if the mean of the coefficients c_n[frame, n], in µm, is no shape that is modelled."""
-    shape = signal.mean(axis=0) * (np.arange(signal.shape[1]) > 1)
+    shape = signal[good].mean(axis=0) * (np.arange(signal.shape[1]) > 1)
     radii = radius + np.fft.irfft(shape, 4 * shape.size, norm="forward")
     if np.ptp(radii) > OUT_OF_ROUND * radius:
         account.warn(
@@ -163,12 +151,6 @@ def _warn_unless_round(account: Account, signal: np.ndarray, radius: float) -> N
             f"{radii.max():.3g} µm. A mode then mixes long and short waves, so the model does not "
             "hold. Do not trust κ and σ, however good the fit"
         )
-
-
-def _spread_over(modes: np.ndarray) -> np.ndarray:
-    """A few of these modes, evenly spread, with the first and the last among them."""
-    places = np.linspace(0, modes.size - 1, min(SCAN_STEPS, modes.size))
-    return modes[places.round().astype(int)]
 
 
 class Movie(RecordedSpectrum):
@@ -242,7 +224,8 @@ class Movie(RecordedSpectrum):
     def other_ranges(self) -> Iterator[tuple[str, float, Self]]:
         low, high, shown = self.modes[0], self.modes[-1], self._shown()
         middle = (low + high) // 2
-        for mode in _spread_over(shown[shown < middle]):
-            yield "lowest", mode, self.narrowed(np.arange(mode, high + 1))
-        for mode in _spread_over(shown[shown > middle]):
-            yield "highest", mode, self.narrowed(np.arange(low, mode + 1))
+        for end, ends in [("lowest", shown[shown < middle]), ("highest", shown[shown > middle])]:
+            places = np.linspace(0, ends.size - 1, min(SCAN_STEPS, ends.size))
+            for mode in ends[places.round().astype(int)]:
+                first, last = (mode, high) if end == "lowest" else (low, mode)
+                yield end, mode, self.narrowed(np.arange(first, last + 1))

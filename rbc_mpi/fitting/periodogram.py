@@ -28,24 +28,16 @@ NOISE_FROM = 15  # the mode from which a bridge takes the radii's ripples for no
 
 
 class Periodogram(NamedTuple):
-    """Binned powers. Their mean is the signal's spectrum, plus ``leak``.
+    """Binned powers. Their mean is the signal's spectrum, plus ``leak``."""
 
-    Args:
-        frequency: [bin], in Hz.
-        averages: [bin], how many independent values it adds to those of the other bins. These are
-            the weights of a fit.
-        independent: [bin], for how many it stands by itself, which sets its scatter and so χ².
-        width: [bin], the share of all frequencies, positive and negative, that lie in it.
-        power: [mode, bin], in µm²: |Σ c(t) e^(iθt)|²/M.
-        leak: [mode, bin], what the gaps have moved there from other frequencies.
-    """
-
-    frequency: np.ndarray
-    averages: np.ndarray
-    independent: np.ndarray
-    width: np.ndarray
-    power: np.ndarray
-    leak: np.ndarray
+    frequency: np.ndarray  # [bin], in Hz
+    averages: (
+        np.ndarray
+    )  # [bin], the independent values that it adds to the others: a fit's weights
+    independent: np.ndarray  # [bin], for how many it stands by itself, which sets its scatter
+    width: np.ndarray  # [bin], the share of all frequencies, positive and negative, in it
+    power: np.ndarray  # [mode, bin], in µm²: |Σ c(t) e^(iθt)|²/M
+    leak: np.ndarray  # [mode, bin], what the gaps have moved there from other frequencies
 
     def part(self, modes: np.ndarray, bins: np.ndarray | slice) -> "Periodogram":
         """Only these modes and bins."""
@@ -68,14 +60,6 @@ def detrended(signal: np.ndarray, good: np.ndarray, degree: int) -> np.ndarray:
     return left
 
 
-def _bin_edges(lowest: int, size: int, fineness: int) -> np.ndarray:
-    """Bins grow in proportion to the frequency, up to a 1/fineness of the whole range."""
-    edges, end = [lowest], (size + 1) // 2
-    while edges[-1] < end:
-        edges.append(edges[-1] + max(1, round(min(5 * edges[-1], end) / fineness)))
-    return np.minimum(edges, end)
-
-
 def periodogram(
     signal: np.ndarray,
     good: np.ndarray,
@@ -84,15 +68,10 @@ def periodogram(
     fineness: int,
     wanted: Callable[[np.ndarray], np.ndarray],
 ) -> Periodogram:
-    """The binned periodogram of each mode.
+    """The binned periodogram of the ``good`` frames of ``signal[frame, mode]``, in µm.
 
-    Args:
-        signal: [frame, mode] in µm, complex for a contour's modes and real for a height.
-        good: Which frames to use.
-        rate: Frames a second.
-        cycles: What changes more slowly than this many cycles in the recording is drift.
-        fineness: Bins are narrower by this factor than the whole range of frequencies.
-        wanted: Says which of an array of frequencies in Hz to keep.
+    The signal is complex for a contour's modes and real for a height. What changes more slowly
+    than ``cycles`` times in the recording is drift. ``wanted`` picks among frequencies in Hz.
     """
     inside = slice(good.argmax(), len(good) - good[::-1].argmax())
     # A polynomial that need not follow a long gap has more freedom elsewhere, so it gets less.
@@ -103,8 +82,11 @@ def periodogram(
     size, used = fft.next_fast_len(pairs.size), pairs.sum()
     is_complex = np.iscomplexobj(signal)
 
-    edges = _bin_edges(int(np.ceil(cycles * size / pairs.size)), size, fineness)
-    index = np.arange(edges[0], edges[-1])
+    # Bins grow in proportion to the frequency, up to a 1/fineness of the whole range.
+    edges, end = [int(np.ceil(cycles * size / pairs.size))], (size + 1) // 2
+    while edges[-1] < end:
+        edges.append(edges[-1] + max(1, round(min(5 * edges[-1], end) / fineness)))
+    index = np.arange(edges[0], end)
     index = index[wanted(index * rate / size)]
     starts = np.unique(np.searchsorted(index, edges[:-1]))
     starts = starts[starts < index.size]
@@ -140,29 +122,6 @@ def periodogram(
     return Periodogram(frequency, averages, independent, 2 * count / size, power, leak)
 
 
-def _chance_of_memory(spectrum: Periodogram) -> float:
-    """That white noise would have as much of its lowest modes' power at low frequencies."""
-    count = np.cumsum(spectrum.independent)
-    power = np.cumsum(spectrum.power * spectrum.independent, axis=1) + 1e-300
-    ends = np.searchsorted(count, count[-1] * np.array(SLOW_SHARES))
-    chances = []
-    for modes in {min(lowest, len(power)) for lowest in (1, 3, 11)}:
-        share = np.mean(power[:modes, ends] / power[:modes, -1:], axis=0)
-        slow, fast = modes * count[ends], modes * (count[-1] - count[ends])
-        chances.extend(special.betaincc(slow, fast, share))
-    return min(chances) * len(chances)
-
-
-def _chance_of_fall(spectrum: Periodogram, modes: np.ndarray) -> float:
-    """That noise would fall as much like a power of n. Smoothed, it falls as exp(−n²)."""
-    if modes.size < 4:
-        return 1.0
-    level = np.log(spectrum.power @ spectrum.independent + 1e-300)
-    weights = np.linalg.pinv(np.column_stack([np.log(modes), modes**2, np.ones(modes.size)]))[0]
-    error = np.linalg.norm(weights) / np.sqrt(spectrum.independent.sum())
-    return float(special.ndtr(weights @ level / error))
-
-
 def shows_motion(signal: np.ndarray, good: np.ndarray) -> bool:
     """Whether ``signal[frame, mode]`` is more than noise, in the frames that are ``good``.
 
@@ -172,7 +131,24 @@ def shows_motion(signal: np.ndarray, good: np.ndarray) -> bool:
     modes = np.arange(signal.shape[1])[2:13] if signal.shape[1] > 1 else np.zeros(1, int)
     cycles = min(max(good.size // FRAMES_A_CYCLE, 2), 8)
     spectrum = periodogram(signal[:, modes], good, 1.0, cycles, 100, np.isfinite)
-    return min(_chance_of_memory(spectrum), _chance_of_fall(spectrum, modes)) <= STILL
+
+    # The chance that white noise would have as much of its lowest modes' power at low frequencies.
+    count = np.cumsum(spectrum.independent)
+    power = np.cumsum(spectrum.power * spectrum.independent, axis=1) + 1e-300
+    ends, chances = np.searchsorted(count, count[-1] * np.array(SLOW_SHARES)), []
+    for lowest in {min(lowest, len(power)) for lowest in (1, 3, 11)}:
+        share = np.mean(power[:lowest, ends] / power[:lowest, -1:], axis=0)
+        slow, fast = lowest * count[ends], lowest * (count[-1] - count[ends])
+        chances.extend(special.betaincc(slow, fast, share))
+    if min(chances) * len(chances) <= STILL:
+        return True
+    if modes.size < 4:
+        return False
+
+    # And that it would fall as much like a power of n. Smoothed, it falls as exp(−n²).
+    weights = np.linalg.pinv(np.column_stack([np.log(modes), modes**2, np.ones(modes.size)]))[0]
+    error = np.linalg.norm(weights) / np.sqrt(count[-1])
+    return special.ndtr(weights @ np.log(power[:, -1]) / error) <= STILL
 
 
 @dataclass(frozen=True)
@@ -185,11 +161,6 @@ class Arcs:
 
     seen: np.ndarray  # [angle], which of the equally spaced radii are known
     transfer: np.ndarray  # [mode], the share of each mode's amplitude that tracking has left
-
-    @property
-    def share(self) -> float:
-        """That of the edge, and so of the modes that are independent."""
-        return float(self.seen.mean())
 
     @property
     def modes(self) -> np.ndarray:

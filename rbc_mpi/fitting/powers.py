@@ -25,7 +25,6 @@ from .model import (
     PAPERS_VISCOSITY,
     Effect,
     Model,
-    Remarks,
     Rival,
     Series,
     active_force,
@@ -117,41 +116,32 @@ def _with_averages(data: Powers, options: Options) -> Powers:
     return replace(data, error=data.y / options.averages**0.5)
 
 
-def _given_floor(data: Powers, options: Options) -> float:
-    """A plain number is in the table's own unit and convention."""
-    text = options.noise or "0"
+def _noise(data: Powers, options: Options) -> Effect:
+    """A constant that is added to the power. The user gives it as the table has the power."""
+    least, unit = float(data.y.min(initial=1e30)), data.y_unit
+    parameter = Parameter(unit, unit.replace("µ", ""), 0.0, 1e4 * least, scale=least / 100)
+    if options.says_fit("noise"):
+        return Effect({"noise": parameter})
+    if not options.noise or not data.y.size:
+        return Effect({"noise": parameter.at(0.0)}, [] if "noise" in options.fix else [NOISE])
     try:
-        if is_number(text):
-            floor = to_number(text, "") * data.y_factor * data.convention_factor
+        if is_number(options.noise):
+            floor = to_number(options.noise, "") * data.y_factor * data.convention_factor
         else:
-            floor = to_number(text, data.stated_unit or data.y_unit) * data.convention_factor
+            floor = to_number(options.noise, data.stated_unit or unit) * data.convention_factor
     except ValueError as error:
         raise SettingError("noise", f"must be 'fit' or a floor in y's unit ({error})") from None
     if not 0 <= floor < data.y.max():
-        raise SettingError("noise", f"a floor of {text} must lie between 0 and the table's y")
-    return floor
+        cause = f"a floor of {options.noise} must lie between 0 and the table's y"
+        raise SettingError("noise", cause)
+    return Effect({"noise": parameter.at(floor)})
 
 
-def _noise(data: Powers, options: Options) -> Effect:
-    """A constant that is added to the power."""
-    least, unit = float(data.y.min(initial=1e30)), data.y_unit
-    floor = Parameter(unit, unit.replace("µ", ""), 0.0, 1e4 * least, scale=least / 100)
-    if not options.says_fit("noise"):
-        floor = floor.at(_given_floor(data, options) if data.y.size else 0.0)
-    is_open = options.noise is None and "noise" not in options.fix
-    return Effect({"noise": floor}, [NOISE] if is_open else [])
-
-
-def _exposure(data: Powers, options: Options, parameter: Parameter, rival: Rival) -> Effect:
+def _exposure(
+    data: Powers, options: Options, rival: Rival, parameter: Parameter = PARAMETERS["exposure"]
+) -> Effect:
     is_open = options.exposure is None and not data.simulated
     return Effect({"exposure": parameter.at(options.exposure or 0.0)}, [rival] if is_open else [])
-
-
-def _static_model(series: Series, data: Powers, options: Options, effects: list[Effect]) -> Model:
-    """The model of a spectrum that has no time in it."""
-    exposure = _exposure(data, options, PARAMETERS["exposure"], BLURRED_WAVES)
-    effects = [*effects, exposure, _noise(data, options)]
-    return assemble(options, [series], effects, remarks=Remarks(data.notes, data.inferred))
 
 
 # The two-dimensional spectrum of a flat patch: 1/(κk⁴ + σk² + γ).
@@ -182,49 +172,40 @@ def spectrum_model(data: Powers, options: Options) -> Model:
     series = Series("spectrum", data, curve, ("$k$", r"$\langle|h_k|^2\rangle$"))
     patch = membrane(Plane(math.inf), options, PAPERS_VISCOSITY)
     confinement = Effect(parameters_at(confinement=None if options.confinement else 0.0))
-    return _static_model(series, data, options, [patch, confinement])
+    effects = [patch, confinement, _exposure(data, options, BLURRED_WAVES), _noise(data, options)]
+    return assemble(options, [series], effects)
 
 
 # The spectrum S_n of an equator's modes, on a sphere or as a line across a plane.
 
 
-def _named_by(header: str, of_amplitude: str, of_coefficients: str) -> str | None:
-    """Which of a unit's two conventions a header names, if either."""
-    rest, found = re.subn(COSINE_NAMES, "@", header, flags=re.I)
-    if found:
-        return None if re.search(_ALTERED, rest, re.I) else of_coefficients
-    rest, found = re.subn(COMPLEX_NAMES, "@", header, flags=re.I)
-    if found and not re.search(f"{_ALTERED}|{_OF_COSINES}", rest, re.I):
-        return of_amplitude
-    return None
-
-
-def _convention_of(table: str, header: str, unit: str, given: str | None) -> tuple[str, str]:
-    """The convention that the user gives, or else that the table tells; and a phrase that says so.
-
-    Raises:
-        InputError: If the unit contradicts the user, or if nothing tells the convention.
-    """
+def _convention_of(data: Powers, options: Options) -> tuple[str, str]:
+    """The convention that the user gives, or else that the table tells; and which told it."""
+    unit, given = data.y_unit, options.convention
     choices = CONVENTIONS[unit]
     if given == "cosine" and not unit:
         given = "relative-cosine"
     if given and given not in choices:
         has = f"is in {unit}" if unit else "has no unit"
-        raise InputError(f"{table}: its power {has}, so it is not {given}")
+        raise InputError(f"{options.table}: its power {has}, so it is not {given}")
     if given:
-        name, source = given, "--convention"
-    elif len(choices) == 1:
-        name, source = next(iter(choices)), "its unit"
-    elif named := _named_by(header, *choices):
-        name, source = named, "its header"
-    else:
-        first, second = (f"--convention {name} if it is {text}" for name, text in choices.items())
-        raise InputError(
-            f"{table}: neither its unit nor its header tells how its power is defined, which "
-            f"changes κ and σ fourfold. Pass {first}, for the radius r = Σ h_n exp(inφ) over "
-            f"positive and negative n; or {second}, for r = Σ a_n cos nφ + b_n sin nφ"
-        )
-    return name, f"the power as {choices[name]} ({name}), by {source}"
+        return given, "--convention"
+    if len(choices) == 1:
+        return next(iter(choices)), "its unit"
+
+    of_amplitude, of_coefficients = choices
+    rest, cosines = re.subn(COSINE_NAMES, "@", data.y_header, flags=re.I)
+    if cosines and not re.search(_ALTERED, rest, re.I):
+        return of_coefficients, "its header"
+    rest, amplitudes = re.subn(COMPLEX_NAMES, "@", data.y_header, flags=re.I)
+    if amplitudes and not cosines and not re.search(f"{_ALTERED}|{_OF_COSINES}", rest, re.I):
+        return of_amplitude, "its header"
+    first, second = (f"--convention {name} if it is {text}" for name, text in choices.items())
+    raise InputError(
+        f"{options.table}: neither its unit nor its header tells how its power is defined, which "
+        f"changes κ and σ fourfold. Pass {first}, for the radius r = Σ h_n exp(inφ) over "
+        f"positive and negative n; or {second}, for r = Σ a_n cos nφ + b_n sin nφ"
+    )
 
 
 def read_contour(source: Source | Powers, options: Options) -> Powers:
@@ -234,7 +215,8 @@ def read_contour(source: Source | Powers, options: Options) -> Powers:
     data, radius = _read(CONTOUR_COLUMNS, source, options), options.radius or 1.0
     if data.simulated:
         return data
-    convention, said = _convention_of(options.table, data.y_header, data.y_unit, options.convention)
+    convention, told_by = _convention_of(data, options)
+    said = f"the power as {CONVENTIONS[data.y_unit][convention]} ({convention}), by {told_by}"
     factor = {"µm²": 1, "": radius**2, "µm³": 1 / (2 * np.pi * radius)}[data.y_unit]
     if "cosine" in convention:
         factor /= 4
@@ -295,7 +277,8 @@ def contour_model(data: Powers, options: Options) -> Model:
             rivals.append(Rival(warning, parts=[_contour_series(data, curved)]))
     cell = membrane(shape, options, PAPERS_VISCOSITY, rivals)
     blur = Effect(parameters_at(blur=options.given("blur", "µm") or 0.0))
-    return _static_model(_contour_series(data, shape), data, options, [cell, blur])
+    effects = [cell, blur, _exposure(data, options, BLURRED_WAVES), _noise(data, options)]
+    return assemble(options, [_contour_series(data, shape)], effects)
 
 
 # The power spectral density of one point's height: a Lorentzian for each wave.
@@ -359,17 +342,15 @@ def psd_model(chosen: tuple[Powers, float], options: Options) -> Model:
 
     exposure = PARAMETERS["exposure"].within(1e-3 / highest, 0.9 / highest)
     effects = [
-        _exposure(data, options, exposure, BLURRED_PSD),
+        _exposure(data, options, BLURRED_PSD, exposure),
         membrane(shape, options, None, rivals),
         _noise(data, options),
     ]
     if options.active or not data.simulated:
         effects.append(active_force(shape, options, data.x))
-    effects.append(instrument.low_pass(options, highest, suspected, partial(series, shape, rate)))
-
+    seen_through = partial(series, shape, rate)
+    effects.append(instrument.low_pass(options, highest, suspected, seen_through))
     filter, said = best_filter(
-        options, rate, lambda one: assemble(options, [series(shape, rate, one)], effects)
+        options, rate, seen_through, lambda part: assemble(options, [part], effects)
     )
-    remarks = Remarks([*data.notes, *said.warnings], [*data.inferred, *said.read])
-    parts = [series(shape, rate, filter)]
-    return assemble(options, parts, effects, unbounded=shape.radius == math.inf, remarks=remarks)
+    return assemble(options, [seen_through(filter)], effects, said, shape.radius == math.inf)

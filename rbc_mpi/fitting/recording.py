@@ -1,16 +1,18 @@
-"""What the fits to a movie and to a trace share: their frames, their spectrum, and its model."""
+"""A recording: its frames, its spectrum and its model. The plainest is one point's trace."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Any, ClassVar, NamedTuple, Self
+from functools import cached_property, lru_cache, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
 from ..readers.arrays import Account
+from ..readers.binary import Source
+from ..readers.recordings import read_trace
 from ..readers.screening import LIMIT, MIN_FRAMES, Screening, screen
 from ..theory.parameters import PARAMETERS, Parameter, Values
 from ..theory.shapes import Shape, Waves
@@ -18,10 +20,12 @@ from . import instrument
 from .diagnosis import best_filter
 from .instrument import FILTERS, NO_FILTER, WIDTHS, Filter
 from .model import (
+    SCAN_STEPS,
     Columns,
     Effect,
     Model,
     Observations,
+    Panel,
     Remarks,
     Rival,
     active_force,
@@ -42,6 +46,8 @@ DRIFT = "all other frequencies fit, so that slow motion is as from drift, or fro
 WRONG_EXPOSURE = Rival(
     "the blur is that of an exposure of about {exposure}. Check --exposure", ("exposure",)
 )
+SHOWN_AVERAGES = 10  # about the fewest values behind a point of the plot
+TRACE_PANEL = Panel("trace", "frequency", "one-sided PSD", "Hz", "µm²/Hz")
 
 
 @dataclass(frozen=True)
@@ -106,6 +112,9 @@ class RecordedSpectrum(Observations):
         """The same with other modes, or fewer frequencies."""
         return replace(self, spectrum=self.whole.part(modes, bins), modes=modes)
 
+    def seen_through(self, filter: Filter) -> Self:
+        return replace(self, filter=filter)
+
     @cached_property
     def _sources(self) -> np.ndarray:
         """The membrane's modes that show in ``modes``. A hidden arc mixes all of them."""
@@ -162,7 +171,8 @@ class RecordedSpectrum(Observations):
 
     @property
     def averages(self) -> np.ndarray:
-        share = self.recording.arcs.share if self.recording.arcs else 1
+        # Of a contour with hidden arcs, only that share of the modes is independent.
+        share = self.recording.arcs.seen.mean() if self.recording.arcs else 1
         return np.tile(share * self.spectrum.averages, self.modes.size)
 
     @property
@@ -173,7 +183,18 @@ class RecordedSpectrum(Observations):
         return np.maximum(self.spectrum.power / self.expected(values), 1e-100).ravel()
 
     def diagnostics(self, values: Values) -> list[Columns]:
-        return self._decay(values) + self._frames()
+        """The decay; how far out the good frames lie, as each stretch's worst; and the bad ones."""
+        screening, rate = self.recording.screening, self.recording.rate
+        starts = np.arange(0, screening.lost.size, max(1, screening.lost.size // 400))
+        worst = np.maximum.reduceat(screening.distance * screening.good, starts)
+        rows = [
+            {"series": "frames", "state": "used", "x": starts / rate, "y": worst, "limit": LIMIT}
+        ]
+        for state, frames in self.recording.bad_frames().items():
+            index = frames[:: max(1, frames.size // LISTED)] - self.recording.first
+            place = {"x": index / rate, "y": screening.distance[index], "count": frames.size}
+            rows.append({"series": "frames", "state": state, **place})
+        return self._decay(values) + rows
 
     def details(self) -> dict[str, Any]:
         """The summary's field ``recording``."""
@@ -219,27 +240,9 @@ class RecordedSpectrum(Observations):
             above_noise &= expected > error
         return rows
 
-    def _frames(self) -> list[Columns]:
-        """How far out the good frames lie, as the worst of each stretch; and the bad ones."""
-        screening, rate = self.recording.screening, self.recording.rate
-        starts = np.arange(0, screening.lost.size, max(1, screening.lost.size // 400))
-        worst = np.maximum.reduceat(screening.distance * screening.good, starts)
-        rows = [
-            {"series": "frames", "state": "used", "x": starts / rate, "y": worst, "limit": LIMIT}
-        ]
-        for state, frames in self.recording.bad_frames().items():
-            index = frames[:: max(1, frames.size // LISTED)] - self.recording.first
-            place = {"x": index / rate, "y": screening.distance[index], "count": frames.size}
-            rows.append({"series": "frames", "state": state, **place})
-        return rows
 
-
-class Chosen(NamedTuple):
-    """The part of a recording to fit, and what the trial fits that chose it have found."""
-
-    part: RecordedSpectrum
-    remarks: Remarks
-    good_fits: list[np.ndarray]
+# The part of a recording to fit; and what the trial fits that chose it have to say, and have found.
+Chosen = tuple[RecordedSpectrum, Remarks, list[np.ndarray]]
 
 
 def choose_range(kind: type[RecordedSpectrum], recording: Recording, options: Options) -> Chosen:
@@ -254,27 +257,31 @@ def choose_range(kind: type[RecordedSpectrum], recording: Recording, options: Op
     def wanted(frequency: np.ndarray) -> np.ndarray:
         return options.within_limits(frequency, "Hz") & ~options.excluded(frequency, "Hz")
 
-    def attempt(cycles: int) -> tuple[Chosen, bool]:
-        """The choice without the frequencies below these cycles, and whether it still drifts."""
+    for cycles in DRIFT_CYCLES:
         whole = periodogram(signal, good, recording.rate, cycles, kind.FINENESS, wanted)
         if whole.frequency.size < 6:
             raise account.refusal("--min, --max and --exclude leave too few frequencies")
         modes, shape = kind.modes_to_fit(recording, whole, options), options.shape(recording.radius)
-        bare = kind(recording, whole, whole.part(modes, slice(None)), modes, shape)
+        part = kind(recording, whole, whole.part(modes, slice(None)), modes, shape)
         filter, said = best_filter(
-            options, recording.rate, lambda one: _model(replace(bare, filter=one), options)
+            options, recording.rate, part.seen_through, partial(_model, options=options)
         )
-        part = replace(bare, filter=filter)
+        part = part.seen_through(filter)
         model = _model(part, options)
         rough = solve(model, rough=True)  # afresh, because drift can have led the last one astray
         drifts = not options.min and part.drifts(model.values_at(rough.point))
-        return Chosen(part, said, rough.fits_within(3)), drifts
-
-    for cycles in DRIFT_CYCLES:
-        (part, said, good_fits), drifts = attempt(cycles)
         if not drifts or 2 * cycles > good.size / 12:
             break
-    warnings, if_sound = [*account.notes, *_frames_left_out(recording), *said.warnings], []
+
+    warnings, left_out, if_sound = list(account.notes), [], []
+    for reason, frames in recording.bad_frames().items():
+        if frames.size:
+            more = ", …" if frames.size > 5 else ""
+            left_out.append(f"{frames.size} {reason} ({', '.join(map(str, frames[:5]))}{more})")
+    if left_out:
+        listed = " and ".join(left_out)
+        warnings.append(f"{account.source}: left out of {good.size} frames: {listed}")
+    warnings += said.warnings
     if cycles > DRIFT_CYCLES[0]:
         warning = (
             f"{account.source}: the frequencies below {part.spectrum.frequency[0]:.2g} Hz have "
@@ -285,45 +292,28 @@ def choose_range(kind: type[RecordedSpectrum], recording: Recording, options: Op
         warnings.append(warning)
         if_sound = [] if drifts else [DRIFT]
     read = [*account.inferred, *said.read]
-    return Chosen(part, Remarks(warnings, read, if_sound, {"recording": part.details()}), good_fits)
+    remarks = Remarks(warnings, read, if_sound, {"recording": part.details()})
+    return part, remarks, rough.fits_within(3)
 
 
-def _frames_left_out(recording: Recording) -> list[str]:
-    parts = []
-    for reason, frames in recording.bad_frames().items():
-        if frames.size:
-            more = ", …" if frames.size > 5 else ""
-            parts.append(f"{frames.size} {reason} ({', '.join(map(str, frames[:5]))}{more})")
-    count, source = recording.screening.lost.size, recording.account.source
-    return [f"{source}: left out of {count} frames: {' and '.join(parts)}"] if parts else []
-
-
-def _exposure(recording: Recording) -> Effect:
+def _model(part: RecordedSpectrum, options: Options, **fields: Any) -> Model:
+    recording, frequency = part.recording, part.spectrum.frequency
     interval = 1 / recording.rate
     exposure = PARAMETERS["exposure"].within(1e-3 * interval, interval).at(recording.exposure)
-    return Effect({"exposure": exposure}, [WRONG_EXPOSURE])
 
+    # The rms error of one tracked position, which the highest mode's fastest motion bounds.
+    fastest = part.spectrum.power[-1, -max(1, frequency.size // 4) :].mean()
+    largest = np.sqrt(fastest * recording.points)
+    noise = Parameter("µm", "m", 0.0, max(30 * largest, 1.0), scale=largest / 10, power=2)
+    noise = noise._replace(guess=(0, largest), held=options.given("noise", "µm"))
 
-def _noise(part: RecordedSpectrum, options: Options) -> Effect:
-    """The rms error of one tracked position, which the highest mode's fastest motion bounds."""
-    fastest = part.spectrum.power[-1, -max(1, part.spectrum.frequency.size // 4) :].mean()
-    largest = np.sqrt(fastest * part.recording.points)
-    noise = Parameter(
-        "µm", "m", 0.0, max(30 * largest, 1.0), scale=largest / 10, power=2, guess=(0, largest)
-    )
-    return Effect({"noise": noise.at(options.given("noise", "µm"))})
-
-
-def _blur(part: RecordedSpectrum, options: Options) -> Effect:
-    """The widths by which a contour's motion and its noise are smoothed. A blur of 0 has neither.
-
-    Much wider than the shortest wave, they would cut the spectrum off so steeply that the fitted
-    modes would end sooner.
-    """
-    shortest, edge = part.shape.radius / max(part.modes[-1], 1), part.recording.edge_width
+    # The widths that smooth a contour's motion and its noise. A blur of 0 has neither. Much wider
+    # than the shortest wave, they would cut the spectrum off so that the fitted modes ended sooner.
+    shortest, edge = part.shape.radius / max(part.modes[-1], 1), recording.edge_width
     width = PARAMETERS["blur"].within(-shortest, 5 * shortest)
     width = width._replace(scale=shortest, guess=(0, shortest))
-    blur = options.given("blur", "µm") if part.recording.points > 1 else 0.0
+    blur = options.given("blur", "µm") if recording.points > 1 else 0.0
+    widths = {"blur": width.at(blur), "noise_width": width.at(0.0 if blur == 0 else None)}
 
     def wider_than_the_edge(values: Values) -> list[str]:
         if not values["blur"] > edge:
@@ -334,21 +324,12 @@ def _blur(part: RecordedSpectrum, options: Options) -> Effect:
             "trust κ"
         ]
 
-    parameters = {"blur": width.at(blur), "noise_width": width.at(0.0 if blur == 0 else None)}
-    return Effect(parameters, cautions=[wider_than_the_edge])
-
-
-def _model(part: RecordedSpectrum, options: Options, **fields: Any) -> Model:
-    frequency = part.spectrum.frequency
     effects = [
-        _exposure(part.recording),
+        Effect({"exposure": exposure}, [WRONG_EXPOSURE]),
         membrane(part.shape, options, viscosity=None),
-        _noise(part, options),
-        _blur(part, options),
+        Effect({"noise": noise} | widths, cautions=[wider_than_the_edge]),
         active_force(part.shape, options, frequency),
-        instrument.low_pass(
-            options, frequency[-1], part.SUSPECTED, lambda one: replace(part, filter=one)
-        ),
+        instrument.low_pass(options, frequency[-1], part.SUSPECTED, part.seen_through),
     ]
     return assemble(options, [part], effects, guided=True, **fields)
 
@@ -357,5 +338,54 @@ def recording_model(chosen: Chosen, options: Options) -> Model:
     """κ, σ, η and the noise, from all the chosen modes and frequencies."""
     part, remarks, good_fits = chosen
     if part.shape.radius == math.inf:  # η is then held, so the search starts afresh
-        return _model(part, options, remarks=remarks, unbounded=True)
-    return _model(part, options, remarks=remarks, good_fits=good_fits)
+        return _model(part, options, said=remarks, unbounded=True)
+    return _model(part, options, said=remarks, good_fits=good_fits)
+
+
+def read_heights(source: Source, options: Options) -> Recording:
+    height, first, rate, account = read_trace(source, options)
+    rate, exposure = options.camera(rate)
+    signal = height[:, None]
+    screening = screened(account, signal)
+    return Recording(account, signal, screening, first, rate, exposure, options.cell_radius)
+
+
+class Trace(RecordedSpectrum):
+    """One point's height against time."""
+
+    SUSPECTED = tuple(FILTERS)
+    FINENESS = 100  # millions of samples measure the spectrum to a part in a thousand
+
+    @staticmethod
+    def modes_to_fit(recording: Recording, whole: Periodogram, options: Options) -> np.ndarray:
+        return np.zeros(1, int)
+
+    def waves_of(self, modes: np.ndarray) -> Waves:
+        return self.shape.point()
+
+    def table(self, values: Values) -> list[Columns]:
+        """The one-sided PSD. The lowest bins are joined, or their errors would hide the rest."""
+        averages, to_psd = self.spectrum.averages, 2 / self.recording.rate
+        starts = np.unique(np.cumsum(averages) // SHOWN_AVERAGES, return_index=True)[1]
+        joined = np.add.reduceat(averages, starts)
+        columns = [self.spectrum.frequency, self.spectrum.power[0], self.expected(values)[0]]
+        frequency, power, expected = np.add.reduceat(averages * columns, starts, axis=1) / joined
+        points = TRACE_PANEL.points(
+            "data",
+            frequency,
+            to_psd * power,
+            y_error=to_psd * power / np.sqrt(joined),
+            residual=np.log(power / expected),
+            residual_error=1 / np.sqrt(joined),
+        )
+        return [points, TRACE_PANEL.curve("fit", frequency, to_psd * expected)]
+
+    def other_ranges(self) -> Iterator[tuple[str, float, Self]]:
+        frequency = self.spectrum.frequency
+        ends = np.geomspace(frequency[0], frequency[-1], 2 * SCAN_STEPS + 4)
+        lowest, highest = ends[:SCAN_STEPS], ends[-SCAN_STEPS:]
+        for end, places, side in [("lowest", lowest, 1), ("highest", highest, -1)]:
+            for place in places:
+                bins = side * (frequency - place) >= -1e-9 * place
+                if bins.sum() >= 8:
+                    yield end, place, self.narrowed(self.modes, bins)

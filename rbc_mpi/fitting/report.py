@@ -31,6 +31,7 @@ INTERVALS = {"interval_68": 0.6827, "interval_95": 0.95}
 NO_BOUND = "no bound"
 UNDETERMINED = 100.0  # a positive parameter's 95% interval spans more than this factor
 NEAR_ZERO = 1000.0  # a signed one's may hold zero, if it spans fewer of its scales than this
+THINNEST_FLUID = 0.05  # kT s/µm³, which is less than the viscosity of boiling water
 INSTRUMENT = ("noise", "blur", "low_pass")  # which are reported if they are given
 RIDGE = (
     "the data cannot determine kappa and viscosity apart: on an unbounded membrane a PSD depends "
@@ -53,18 +54,20 @@ class Fit:
         self._options, self._model, self._solution = options, model, solution
         self._values = model.values_at(solution.point)
         self._curves = chosen_curves(options)
-        self.parameters, undetermined = _estimates(model, solution, options)
-        self.goodness = solution.goodness() | {"poor": bool(diagnosis.misfit(solution))}
+        self.parameters, of_estimates = _estimates(model, solution, options)
+        doubts = diagnosis.likely_causes(model, solution) or diagnosis.moving_kappa(model, solution)
+        if misfit := diagnosis.misfit(solution):
+            doubts.append(misfit)
+        self.goodness = solution.goodness() | {"poor": bool(misfit)}
         self.warnings: list[str] = [
             *model.remarks.warnings,
             *(self._curves.notes if self._curves else ()),
             *(f"{key} is not used by a {options.kind} fit" for key in options.unused),
-            *diagnosis.too_thin(options.outside_viscosity),
-            *undetermined,
+            *of_estimates,
             *(warning for caution in model.cautions for warning in caution(self._values)),
             *diagnosis.implausible(model, self.parameters),
             *diagnosis.blurred_kappa(model, solution),
-            *(diagnosis.doubts(model, solution) or model.remarks.if_sound),
+            *(doubts or model.remarks.if_sound),
         ]
         self.samples: dict[str, np.ndarray] = {}
         self._posterior = self._sample() if options.posterior and model.fitted else None
@@ -98,14 +101,6 @@ class Fit:
     def _repr_html_(self) -> str:
         return as_html(described(self.summary()), self.warnings)
 
-    def _correlations(self) -> dict[str, dict[str, float]]:
-        model, covariance = self._model, self._solution.covariance
-        names = [model.reported(name)[0] for name in model.fitted]
-        widths = np.sqrt(np.diag(covariance))
-        matrix = (covariance / np.outer(widths, widths)).tolist()
-        rows = (dict(zip(names, row, strict=True)) for row in matrix)
-        return dict(zip(names, rows, strict=True))
-
     @cached_property
     def _comparisons(self) -> dict[str, Any]:
         """The summary's fields that take further fits."""
@@ -129,12 +124,15 @@ class Fit:
             >>> round(fit.summary()["correlations"]["kappa"]["tension"], 1)
             -0.6
         """
-        options, model = self._options, self._model
+        options, model, covariance = self._options, self._model, self._solution.covariance
+        names = [model.reported(name)[0] for name in model.fitted]
+        widths = np.sqrt(np.diag(covariance))
+        rows = zip(names, covariance / np.outer(widths, widths), strict=True)
         found: dict[str, Any] = {
             "kind": options.kind,
             "temperature": options.temperature,
             "parameters": self.parameters,
-            "correlations": self._correlations(),
+            "correlations": {name: dict(zip(names, row, strict=True)) for name, row in rows},
             "goodness": self.goodness,
             "warnings": self.warnings,
             "read": list(model.remarks.read),
@@ -238,18 +236,26 @@ def _estimates(
     model: Model, solution: Solution, options: Options
 ) -> tuple[dict[str, Estimate], list[str]]:
     """The entries of the parameters that are fitted or that the user gives, and warnings."""
-    values, temperature = model.values_at(solution.point), options.temperature
+    values, temperature, warnings = model.values_at(solution.point), options.temperature, []
+    if options.outside_viscosity and options.outside_viscosity < THINNEST_FLUID:
+        warnings.append(
+            f"outside_viscosity = {options.outside_viscosity:g} kT s/µm³ is far below water's 0.2. "
+            "If you meant another unit, write it out, as in '1 mPa s'"
+        )
     names = [*model.fitted, *options.fix]
     if model.ridge:
         names.append("viscosity")
     names += [name for name in INSTRUMENT if 0 < values.get(name, 0) < math.inf]
     found = {name: _estimate(model, solution, name, temperature) for name in dict.fromkeys(names)}
-    if "active_force" in model.fitted:
-        found["active_force"] = _active_force(found["active_force"], found["active_time"])
+    # If the force's time is open at either end, the data see only F²/τ or F²τ. The force's upper
+    # end would then be the search's.
+    for key in INTERVALS if "active_force" in model.fitted else ():
+        if not all(found["active_time"].get(key, ())):
+            found["active_force"] |= {key: [found["active_force"][key][0], None]}
+            found["active_force"]["determined"] = False
 
     # A smoothed contour's widths and noise matter only by what they do to the other errors.
     incidental = (*WIDTHS, "noise") if "noise_width" in model.fitted else ()
-    warnings = []
     for name, entry in found.items():
         if name not in incidental and (bound := _bound(entry)):
             known = "nothing" if bound == NO_BOUND else f"only that it is {bound}"
@@ -314,17 +320,6 @@ def _linear(found: Estimate, factor: float, offset: float = 0.0) -> Estimate:
     for key in INTERVALS.keys() & found.keys():
         moved[key] = [None if end is None else factor * end + offset for end in found[key]]
     return found | moved
-
-
-def _active_force(force: Estimate, time: Estimate) -> Estimate:
-    """The force's entry, open above wherever its time is open at either end.
-
-    The data then see only F²/τ or F²τ, and the force's upper end would be the search's.
-    """
-    for key in INTERVALS:
-        if key in time and not all(time[key]):
-            force = force | {key: [force[key][0], None], "determined": False}
-    return force
 
 
 def _along_the_ridge(kappa: Estimate, viscosity: Estimate) -> dict[str, Estimate]:

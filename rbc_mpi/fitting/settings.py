@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -27,152 +27,23 @@ _RANGE = re.compile(rf"({_NUMBER})\s*(\D*?)\s*(?:-|–|—|:|\.\.|\bto\b)\s*({_N
 _DATE = re.compile(r"\d+[-/]\d+[-/]\d+.*|\d+[- ][A-Za-z]{3}(?:-\d+)?|[A-Za-z]{3}[- ]\d+")
 
 
-def _check_fix(options: "Options") -> None:
-    """Refuse to hold a parameter that is not in the model."""
-    if not options.active and options.fix.keys() & {"active_force", "active_time"}:
-        raise SettingError("fix", "the active force is in the model only with --active")
-    if not (skeleton := options.fix.keys() & Sphere.OPTIONAL):
-        return
-    if "geometry" not in KINDS[options.kind].uses:
-        raise SettingError("fix", f"the skeleton acts only on a sphere; {options.kind} is flat")
-    if isinstance(options.shape(options.cell_radius), Plane):
-        raise SettingError(
-            "fix",
-            "the skeleton acts only on a sphere, since a plane's small waves neither shear nor "
-            "stretch it. Pass --geometry sphere",
-        )
-    if "shear_modulus" not in skeleton:
-        raise SettingError(
-            "fix",
-            "area_modulus does nothing without a shear_modulus, since a skeleton that shears "
-            "freely keeps its area",
-        )
-
-
-def require_exposure(options: "Options") -> None:
-    """Refuse to guess the exposure."""
-    if options.exposure is None:
-        raise SettingError(
-            "exposure",
-            "is needed, because its blur can double κ. Give the time over which each frame is a "
-            "mean, as in '0.8 ms', or 0 if the frames are instants",
-        )
-
-
-def require_rate(options: "Options", rate: float | None) -> float:
-    """The frame rate that the user or the file gives. It is never guessed."""
-    if rate is None:
-        cause = f"needs its frames a second, and {options.table} does not give them"
-        raise SettingError("frame_rate", f"a {options.kind} {cause}")
-    return rate
-
-
-def _require_size(options: "Options", what: str) -> None:
-    """If one point is observed, only a passive plane may be unbounded."""
-    if options.cell_radius < math.inf:
-        return
-    if not isinstance(options.shape(math.inf), Plane):
-        raise SettingError("radius", f"{what} needs the cell's radius, in µm")
-    if options.active:
-        raise SettingError(
-            "active",
-            "needs the cell's --radius, since it would move an unbounded membrane without limit",
-        )
-
-
-def _check_spectrum(options: "Options") -> None:
-    """A static spectrum can have an exposure only if the viscosity gives the rates of decay."""
-    if options.exposure and "viscosity" not in options.fix:
-        raise SettingError(
-            "exposure",
-            "its blur depends on how fast the modes decay, which this table cannot tell. Give the "
-            "mean viscosity of the two fluids too, as in --fix 'viscosity=3.5 mPa s'",
-        )
-
-
-def _check_contour(options: "Options") -> None:
-    """The radius turns mode numbers into wavenumbers, and sets the contour's length."""
-    if options.radius is None:
-        raise SettingError("radius", "a contour fit needs the cell's radius, in µm")
-    if options.blur and options.given("blur", "µm") is None:
-        raise SettingError(
-            "blur",
-            "cannot be fitted to a static spectrum, where it lowers the high modes as a larger κ "
-            "does. Give its width, as in '120 nm', or fit the movie, whose rates tell them apart",
-        )
-    _check_spectrum(options)
-
-
-def _check_psd(options: "Options") -> None:
-    _require_size(options, "a sphere")
-    if options.filter == "smoothing" and not options.frame_rate:
-        raise SettingError("frame_rate", "a smoothing acts on samples, so it needs their rate")
-
-
-def _check_trace(options: "Options") -> None:
-    require_exposure(options)
-    _require_size(options, "a trace on a sphere")
-
-
-def _check_movie(options: "Options") -> None:
-    """Images and our own tracks may state their exposure."""
-    if not holds_images(Path(options.table)) and not holds_a_track(Path(options.table)):
-        require_exposure(options)
-    if not options.modes:
-        return
-    low, high = options.modes
-    least = max(options.shape(options.cell_radius).LOWEST_MODE, 1)
-    if low == high:
-        raise SettingError("modes", "one mode cannot part κ from σ; give a range, such as 6-20")
-    if not least <= math.ceil(low) <= high <= MAX_MODE:
-        raise SettingError("modes", f"must be whole numbers from {least} to {MAX_MODE}")
-
-
-def _check_atp(options: "Options") -> None:
-    """The paper's formulas are for two limits of its own net, and for the whole rms height."""
-    if options.band and options.band[0] == options.band[1]:
-        raise SettingError("band", "is empty")
-    if options.theory != "paper":
-        return
-    if options.kinetics not in (None, "slow", "fast"):
-        raise SettingError("kinetics", "the paper has formulas for slow and fast links only")
-    for key in ("curves", "band", "spot"):
-        if getattr(options, key):
-            cause = "does not go with the paper's formulas; leave out --theory paper"
-            raise SettingError(key, cause)
-
-
-class Kind(NamedTuple):
-    """The settings of a kind of fit.
-
-    Args:
-        uses: Those that not every kind has. Any that no kind lists are for all.
-        check: Raises ``SettingError`` if they cannot work, before any data are read.
-        shape: The one that is taken unless ``geometry`` names another.
-    """
-
-    uses: tuple[str, ...]
-    check: Callable[["Options"], None] = lambda options: None
-    shape: type[Shape] = Plane
-
-
 _TABLE = ("error", "x_unit")
 _POWERS = (*_TABLE, "exposure", "noise", "averages")
 _CELL = ("geometry", "radius", "outside_viscosity")
 _IN_TIME = (*_CELL, "frame_rate", "low_pass", "filter", "active")
 _RECORDING = (*_IN_TIME, "exposure", "noise", "pixel_size", "cell")
-_NET = ("kinetics", "theory", "viscosity_table", "viscosity_atp", "band", "spot")
+# Each kind, with the settings that it uses. Those that no kind lists are for all.
 KINDS = {
-    "atp": Kind((*_TABLE, *_NET), _check_atp),
-    "spectrum": Kind((*_POWERS, "area", "confinement"), _check_spectrum),
-    "contour": Kind((*_POWERS, *_CELL, "modes", "convention", "blur"), _check_contour),
-    "psd": Kind((*_POWERS, *_IN_TIME, "area", "sides"), _check_psd),
-    "movie": Kind((*_RECORDING, "modes", "axes", "blur", *OF_THE_IMAGES), _check_movie, Sphere),
-    "trace": Kind((*_RECORDING, "area"), _check_trace, Sphere),
+    "atp": (*_TABLE, "kinetics", "theory", "viscosity_table", "viscosity_atp", "band", "spot"),
+    "spectrum": (*_POWERS, "area", "confinement"),
+    "contour": (*_POWERS, *_CELL, "modes", "convention", "blur"),
+    "psd": (*_POWERS, *_IN_TIME, "area", "sides"),
+    "movie": (*_RECORDING, "modes", "axes", "blur", *OF_THE_IMAGES),
+    "trace": (*_RECORDING, "area"),
 }
 
 
-def ends_of(value: Any) -> tuple[str, str]:
+def _ends_of(value: Any) -> tuple[str, str]:
     """A range's ends as text, each with its unit if it has one. Raises ValueError."""
     if isinstance(value, list | tuple) and len(value) == 2:
         return str(value[0]), str(value[1])
@@ -187,17 +58,12 @@ def ends_of(value: Any) -> tuple[str, str]:
     return f"{low} {low_unit or unit}".strip(), f"{high} {unit}".strip()
 
 
-def in_unit(value: Any, unit: str) -> tuple[float, float]:
+def _in_unit(value: Any, unit: str) -> tuple[float, float]:
     """A range as two rising numbers in ``unit``. Raises ValueError."""
-    low, high = (to_number(end, unit) for end in ends_of(value))
+    low, high = (to_number(end, unit) for end in _ends_of(value))
     if not 0 <= low <= high:
         raise ValueError(f"must run upwards from 0 or more, not from {low:g} to {high:g}")
     return low, high
-
-
-def range_in(unit: str) -> BeforeValidator:
-    """Marks an optional setting as a range in this unit."""
-    return BeforeValidator(lambda value: None if value is None else in_unit(value, unit))
 
 
 def _several(value: Any) -> list[tuple[str, str]]:
@@ -207,10 +73,7 @@ def _several(value: Any) -> list[tuple[str, str]]:
         value = [] if value is None else [value]
     if len(value) == 2 and all(isinstance(end, int | float) for end in value):
         value = [value]
-    return [ends_of(one) for one in value]
-
-
-Ranges = Annotated[tuple[tuple[str, str], ...], BeforeValidator(_several)]
+    return [_ends_of(one) for one in value]
 
 
 def _kinetics(value: Any) -> Any:
@@ -240,7 +103,8 @@ Convention = Literal["complex", "relative", "cubic", "cosine", "relative-cosine"
 FilterName = Literal["rc", "butterworth-2", "butterworth-4", "smoothing"]
 Geometry = Literal["sphere", "plane"]
 FitOrValue = Annotated[Text, Flag("fit|VALUE")]
-RANGE_FLAG = Flag("LOW-HIGH")
+Range = Annotated[tuple[float, float] | None, Flag("LOW-HIGH")]
+Ranges = Annotated[tuple[tuple[str, str], ...], BeforeValidator(_several), Flag("LOW-HIGH")]
 FIX_FLAG = Flag(
     "NAME=VALUE",
     "Hold a parameter at a value instead of fitting it, as in 'viscosity=6 mPa s'. A plain number "
@@ -280,9 +144,9 @@ class Options(Reading, Tracking):
     max: Text = None
     """Fit only the data up to this x. It is in 1/µm for a spectrum or a contour, in Hz for a psd, a
     movie or a trace, and in mM for atp."""
-    modes: Annotated[tuple[float, float] | None, range_in(""), RANGE_FLAG] = None
+    modes: Annotated[Range, BeforeValidator(partial(_in_unit, unit=""))] = None
     """Fit only this range of mode numbers of a movie or a contour, as in '6-20'."""
-    exclude: Annotated[Ranges, Field(max_length=100), RANGE_FLAG] = ()
+    exclude: Annotated[Ranges, Field(max_length=100)] = ()
     """Leave out this band of x, as in '45-55' for the hum of the mains. It is in Hz for a psd, a
     movie or a trace, in mode numbers for a contour, in 1/µm for a spectrum, and in mM for atp. You
     can leave out several."""
@@ -328,7 +192,7 @@ class Options(Reading, Tracking):
     relative-cosine. It is needed unless the table's header or unit tells."""
     sides: Annotated[Literal["one", "two"] | None, BeforeValidator(_sides), Flag("one|two")] = None
     """Say whether a psd is one-sided or two-sided. [default: one]"""
-    band: Annotated[tuple[float, float] | None, range_in("Hz"), RANGE_FLAG] = None
+    band: Annotated[Range, BeforeValidator(partial(_in_unit, unit="Hz"))] = None
     """The heights of an atp fit were measured in this band of frequencies, in Hz."""
     spot: Annotated[float | None, Field(gt=0, le=1e4), Unit("µm²")] = None
     """The heights of an atp fit are averages over a disc of this area, in µm²."""
@@ -366,9 +230,94 @@ class Options(Reading, Tracking):
                 f"{self.exposure:g} s is longer than the {1 / self.frame_rate:.3g} s from one "
                 "frame to the next. A plain number is in seconds; you may write '0.8 ms'",
             )
-        _check_fix(self)
-        KINDS[self.kind].check(self)
+        self._check_the_membrane()
+        if self.kind == "atp":
+            self._check_the_net()
+        else:
+            self._check_the_instrument()
         return self
+
+    def _check_the_membrane(self) -> None:
+        shape = self.shape(self.cell_radius)
+        if not self.active and self.fix.keys() & {"active_force", "active_time"}:
+            raise SettingError("fix", "the active force is in the model only with --active")
+        skeleton = self.fix.keys() & Sphere.OPTIONAL
+        if skeleton and "geometry" not in KINDS[self.kind]:
+            raise SettingError("fix", f"the skeleton acts only on a sphere; {self.kind} is flat")
+        if skeleton and isinstance(shape, Plane):
+            cause = "since a plane's small waves neither shear nor stretch it"
+            raise SettingError(
+                "fix", f"the skeleton acts only on a sphere, {cause}. Pass --geometry sphere"
+            )
+        if skeleton == {"area_modulus"}:
+            cause = "since a skeleton that shears freely keeps its area"
+            raise SettingError("fix", f"area_modulus does nothing without a shear_modulus, {cause}")
+
+        if self.kind == "contour" and self.radius is None:
+            raise SettingError("radius", "a contour fit needs the cell's radius, in µm")
+        if self.kind in ("psd", "trace") and self.cell_radius == math.inf:
+            if not isinstance(shape, Plane):
+                raise SettingError("radius", "a sphere needs the cell's radius, in µm")
+            if self.active:
+                cause = "since it would move an unbounded membrane without limit"
+                raise SettingError("active", f"needs the cell's --radius, {cause}")
+
+        if self.kind == "movie" and self.modes:
+            (low, high), least = self.modes, max(shape.LOWEST_MODE, 1)
+            if low == high:
+                cause = "one mode cannot part κ from σ; give a range, such as 6-20"
+                raise SettingError("modes", cause)
+            if not least <= math.ceil(low) <= high <= MAX_MODE:
+                raise SettingError("modes", f"must be whole numbers from {least} to {MAX_MODE}")
+
+    def _check_the_instrument(self) -> None:
+        if self.kind == "contour" and self.blur and self.given("blur", "µm") is None:
+            raise SettingError(
+                "blur",
+                "cannot be fitted to a static spectrum, where it lowers the high modes as a larger "
+                "κ does. Give its width, as in '120 nm', or fit the movie, whose rates tell them "
+                "apart",
+            )
+        if self.kind in ("spectrum", "contour") and self.exposure and "viscosity" not in self.fix:
+            raise SettingError(
+                "exposure",
+                "its blur depends on how fast the modes decay, which this table cannot tell. Give "
+                "the mean viscosity of the two fluids too, as in --fix 'viscosity=3.5 mPa s'",
+            )
+        if self.kind == "psd" and self.filter == "smoothing" and not self.frame_rate:
+            raise SettingError("frame_rate", "a smoothing acts on samples, so it needs their rate")
+        path = Path(self.table)  # images and our own tracks may state their exposure
+        if self.kind == "trace" or (
+            self.kind == "movie" and not holds_images(path) and not holds_a_track(path)
+        ):
+            self.require_exposure()
+
+    def _check_the_net(self) -> None:
+        """The paper's formulas are for two limits of its own net, and for the whole rms height."""
+        if self.band and self.band[0] == self.band[1]:
+            raise SettingError("band", "is empty")
+        if self.theory == "paper" and self.kinetics not in (None, "slow", "fast"):
+            raise SettingError("kinetics", "the paper has formulas for slow and fast links only")
+        for key in ("curves", "band", "spot"):
+            if self.theory == "paper" and getattr(self, key):
+                cause = "does not go with the paper's formulas; leave out --theory paper"
+                raise SettingError(key, cause)
+
+    def require_exposure(self) -> None:
+        """Refuse to guess the exposure."""
+        if self.exposure is None:
+            raise SettingError(
+                "exposure",
+                "is needed, because its blur can double κ. Give the time over which each frame is "
+                "a mean, as in '0.8 ms', or 0 if the frames are instants",
+            )
+
+    def camera(self, rate: float | None) -> tuple[float, float]:
+        """The frame rate that the user or the file gives, and an exposure that fits in a frame."""
+        if rate is None:
+            cause = f"needs its frames a second, and {self.table} does not give them"
+            raise SettingError("frame_rate", f"a {self.kind} {cause}")
+        return rate, self.completed(frame_rate=rate).exposure or 0.0
 
     def completed(self, **stated: float | None) -> Self:
         """The settings with what a file states, where the user has given nothing."""
@@ -377,8 +326,7 @@ class Options(Reading, Tracking):
     @property
     def unused(self) -> list[str]:
         """Settings that were given but belong to another kind."""
-        of_some = {key for kind in KINDS.values() for key in kind.uses}
-        of_others = of_some.difference(KINDS[self.kind].uses)
+        of_others = {key for uses in KINDS.values() for key in uses}.difference(KINDS[self.kind])
         return [key for key in self.model_dump(exclude_defaults=True) if key in of_others]
 
     @property
@@ -393,8 +341,8 @@ class Options(Reading, Tracking):
 
     def shape(self, radius: float) -> Shape:
         """The one that the user names, or else the kind's usual one, for a radius in µm."""
-        chosen = SHAPES[self.geometry] if self.geometry else KINDS[self.kind].shape
-        return chosen(radius, self.outside_viscosity)
+        usual = "sphere" if self.kind in ("movie", "trace") else "plane"
+        return SHAPES[self.geometry or usual](radius, self.outside_viscosity)
 
     def says_fit(self, key: str) -> bool:
         """Whether a setting that takes a value or the word 'fit' has the word."""
@@ -429,7 +377,7 @@ class Options(Reading, Tracking):
         inside = np.zeros(x.size, bool)
         for band in self.exclude:
             try:
-                low, high = in_unit(band, unit)
+                low, high = _in_unit(band, unit)
             except ValueError as error:
                 raise SettingError("exclude", str(error)) from None
             inside |= (x >= low * (1 - ROUNDING) - slack) & (x <= high * (1 + ROUNDING) + slack)

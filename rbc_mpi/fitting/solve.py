@@ -15,7 +15,7 @@ those of the profile likelihood, and one that reaches a bound is not determined 
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import chain, product
 from operator import itemgetter
 from typing import Any
 
@@ -23,7 +23,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..theory.parameters import Values
-from .model import Model, Observations
+from .model import Model
 
 SETTLED = 0.003  # a gain of less deviance than this is not worth another step
 MOST_STEPS = 40
@@ -52,37 +52,15 @@ class Problem:
         moved = [self.residuals(point + step) for step in np.diag(steps)]
         return (np.reshape(moved, (point.size, residuals.size)) - residuals) / steps[:, None]
 
-    def descend(self, start: np.ndarray, tolerance: float) -> np.ndarray:
-        """The nearest minimum, from however far away.
-
-        The search ends when a step lowers the sum of squares by less than the share ``tolerance``.
-        """
-        if not start.size:
-            return start
-        with np.errstate(all="ignore"):  # as when a parameter has no effect at all
-            found = optimize.least_squares(
-                self.residuals,
-                start,
-                bounds=tuple(self.bounds),
-                x_scale=1.0,
-                ftol=tolerance,
-                gtol=None,
-            )
-        return found.x
-
     def settle(
         self, start: np.ndarray, variance: float, held: int | None = None, goal: float = np.inf
     ) -> tuple[np.ndarray, float, np.ndarray]:
         """A minimum close to ``start``, with its deviance and the gradient of that.
 
         Each step solves the linearised problem within a box, which shrinks if the step fails. It
-        ends as soon as little is left to gain, so a good start costs only one set of slopes.
-
-        Args:
-            start: Within the bounds.
-            variance: What one unit of deviance is, in squared residuals.
-            held: A parameter that stays where it starts.
-            goal: A deviance to beat. Far above it, the search gives up once its steps gain little.
+        ends as soon as little is left to gain, so a good start costs only one set of slopes. Far
+        above the deviance ``goal``, it gives up once its steps gain little. ``variance`` is one
+        unit of deviance in squared residuals, and the coordinate ``held`` does not move.
         """
         free, point, reach = np.arange(start.size) != held, start, 1.0
         unit, step = variance**0.5, np.zeros(start.size)
@@ -127,21 +105,17 @@ class Solution:
         self._visited = [(problem.squares(one), one) for one in np.clip(starts, *problem.bounds)]
         promising = sorted(self._visited, key=itemgetter(0))[:descents]
         self._move_to(min((self._descend(one) for _, one in promising), key=problem.squares))
-        for _ in range(MOST_STEPS):
-            if (better := self._better_fit(surveyed)) is None:
-                break
-            self._move_to(self._descend(better))
-
-    def _better_fit(self, surveyed: Sequence[int]) -> np.ndarray | None:
-        """The first that a survey meets, if any. All are remembered, for the intervals."""
         let_go = len(surveyed) == self.point.size  # which is not worth it if most are known
-        for index, side in product(surveyed, (0, 1)):
-            for point in self._survey(index, side, let_go):
-                squares = self.problem.squares(point)
-                self._visited.append((squares, point))
+        for _ in range(MOST_STEPS):
+            surveys = (self._survey(i, side, let_go) for i, side in product(surveyed, (0, 1)))
+            for point in chain.from_iterable(surveys):
+                squares = problem.squares(point)
+                self._visited.append((squares, point))  # for the intervals
                 if squares < self.squares - WORTHWHILE * self.variance:
-                    return point
-        return None
+                    self._move_to(self._descend(point))
+                    break
+            else:  # no fit is better
+                return
 
     def _held_at(
         self, index: int, place: float, guesses: Sequence[np.ndarray], goal: float = np.inf
@@ -180,9 +154,15 @@ class Solution:
         return [point for squares, point in self._visited if squares < limit]
 
     def _descend(self, start: np.ndarray) -> np.ndarray:
-        if self._rough and start.size:
+        """The nearest minimum, from however far away."""
+        if not start.size:
+            return start
+        if self._rough:
             return self.problem.settle(start, 1.0)[0]
-        return self.problem.descend(start, self._tolerance)
+        ending = {"ftol": self._tolerance, "gtol": None}  # by the share that a step gains
+        residuals, bounds = self.problem.residuals, tuple(self.problem.bounds)
+        with np.errstate(all="ignore"):  # as when a parameter has no effect at all
+            return optimize.least_squares(residuals, start, bounds=bounds, x_scale=1.0, **ending).x
 
     def _move_to(self, point: np.ndarray) -> None:
         problem = self.problem
@@ -313,39 +293,10 @@ class Solution:
         return sampler.get_chain(discard=steps // 4, flat=True), time
 
 
-def _unit_residuals(part: Observations, values: Values) -> np.ndarray:
-    log_ratio = np.log(part.ratios(values))
-    if not part.is_power:
-        return log_ratio
-    return np.sign(log_ratio) * np.sqrt(2 * np.maximum(np.expm1(log_ratio) - log_ratio, 0))
-
-
 def _mean_deviance(averages: np.ndarray | float) -> np.ndarray:
     """⟨r²⟩ = 2m (ln m − ψ(m)), which is 1.154 at m = 1 and tends to 1."""
     m = np.minimum(averages, 1e6)  # beyond that, the difference is lost to rounding
     return 2 * m * (np.log(m) - special.digamma(m))
-
-
-def _gamma_variance(mean_square: float) -> float:
-    """The 1/m at which residuals that are not weighted have this mean square."""
-    if mean_square < 1e-5:
-        return mean_square
-    return optimize.brentq(lambda v: v * _mean_deviance(1 / v) - mean_square, 1e-6, mean_square)
-
-
-def _spans(model: Model, near: Values | None) -> np.ndarray:
-    """[2, parameter]: where to start. At ``near``, else in the guesses, else anywhere."""
-    ends = []
-    for name in model.fitted:
-        parameter = model.parameters[name]
-        if near and name in near:
-            span = (near[name], near[name])
-        elif model.guided and parameter.guess:
-            span = parameter.guess
-        else:
-            span = (max(parameter.low, 0), parameter.high)
-        ends.append(parameter.coordinate(np.array(span, float)))
-    return np.reshape(ends, (-1, 2)).T
 
 
 def _problem(model: Model) -> Problem:
@@ -356,7 +307,16 @@ def _problem(model: Model) -> Problem:
 
     def residuals(point: np.ndarray) -> np.ndarray:
         values = model.values_at(point)
-        return weights * np.concatenate([_unit_residuals(part, values) for part in parts])
+        found = np.concatenate([np.log(part.ratios(values)) for part in parts])
+        if parts[0].is_power:
+            found = np.sign(found) * np.sqrt(2 * np.maximum(np.expm1(found) - found, 0))
+        return weights * found
+
+    def gamma_variance(mean_square: float) -> float:
+        """The 1/m at which residuals that are not weighted have this mean square."""
+        if mean_square < 1e-5:
+            return mean_square
+        return optimize.brentq(lambda v: v * _mean_deviance(1 / v) - mean_square, 1e-6, mean_square)
 
     parameters = [model.parameters[name] for name in model.fitted]
     bounds = np.reshape([p.coordinate(np.array([p.low, p.high])) for p in parameters], (-1, 2)).T
@@ -364,25 +324,9 @@ def _problem(model: Model) -> Problem:
     if not parts[0].is_power:
         return problem
     if averages is None:
-        return replace(problem, variance_for=_gamma_variance)
+        return replace(problem, variance_for=gamma_variance)
     alone = np.concatenate([part.independent for part in parts if part.independent is not None])
     return replace(problem, mean_squares=_mean_deviance(alone) * averages / alone)
-
-
-def _with_model_errors(model: Model, first: Solution, shifts: np.ndarray) -> Problem:
-    """The problem with residuals that are independent again, once the model's errors count too."""
-    problem, variance = first.problem, max(first.variance, 1e-8)
-    if problem.weighted:
-        known = [part.averages for part in model.parts if part.averages is not None]
-        shifts = np.sqrt(np.concatenate(known))[:, None] * shifts
-    directions, sizes, _ = np.linalg.svd(shifts, full_matrices=False)
-    shrinking = 1 - 1 / np.sqrt(1 + sizes**2 / variance)
-
-    def residuals(point: np.ndarray) -> np.ndarray:
-        plain = problem.residuals(point)
-        return plain - directions @ (shrinking * (directions.T @ plain))
-
-    return replace(problem, residuals=residuals, variance_for=lambda _: variance)
 
 
 def solve(model: Model, near: Values | None = None, rough: bool = False) -> Solution:
@@ -391,7 +335,19 @@ def solve(model: Model, near: Values | None = None, rough: bool = False) -> Solu
     A ``rough`` fit is good enough to compare with another, or to start one from. It looks for no
     other minimum in the parameters of ``near``.
     """
-    problem, (low, high) = _problem(model), _spans(model, near)
+    # Where to start: at near, else in the guesses, else anywhere.
+    ends = []
+    for name in model.fitted:
+        parameter = model.parameters[name]
+        if near and name in near:
+            span = (near[name], near[name])
+        elif model.guided and parameter.guess:
+            span = parameter.guess
+        else:
+            span = (max(parameter.low, 0), parameter.high)
+        ends.append(parameter.coordinate(np.array(span, float)))
+    low, high = np.reshape(ends, (-1, 2)).T
+    problem = _problem(model)
     tries = (20 if near or model.guided else 200) * np.count_nonzero(high > low) + 1
     starts = np.random.default_rng(0).uniform(low, high, (tries, low.size))
     if model.guided and not near:  # a first descent stays among the guesses, or it may stray far
@@ -403,8 +359,21 @@ def solve(model: Model, near: Values | None = None, rough: bool = False) -> Solu
     solution = Solution(problem, starts, descents, surveyed, rough)
     if model.errors is None:
         return solution
-    shifts = model.errors(model.values_at(solution.point))
-    return Solution(_with_model_errors(model, solution, shifts), solution.point[None], 1, surveyed)
+
+    # Solve again with residuals that are independent once the model's own errors count too.
+    shifts, variance = model.errors(model.values_at(solution.point)), max(solution.variance, 1e-8)
+    if problem.weighted:
+        known = [part.averages for part in model.parts if part.averages is not None]
+        shifts = np.sqrt(np.concatenate(known))[:, None] * shifts
+    directions, sizes, _ = np.linalg.svd(shifts, full_matrices=False)
+    shrinking = 1 - 1 / np.sqrt(1 + sizes**2 / variance)
+
+    def residuals(point: np.ndarray) -> np.ndarray:
+        plain = problem.residuals(point)
+        return plain - directions @ (shrinking * (directions.T @ plain))
+
+    whitened = replace(problem, residuals=residuals, variance_for=lambda _: variance)
+    return Solution(whitened, solution.point[None], 1, surveyed)
 
 
 def final_fit(model: Model) -> Solution:

@@ -31,15 +31,6 @@ def _interval(ends: list[float | None]) -> str:
     return f"{ends[0]:.4g} to {'∞' if ends[1] is None else format(ends[1], '.4g')}"
 
 
-def _recording(recording: dict[str, Any]) -> str:
-    low, high = recording["frequencies"]
-    text = f"{recording['frames_used']} of {recording['frames']} frames; {low:.3g} to {high:.3g} Hz"
-    if "modes" in recording:
-        first, last = recording["modes"]
-        text += f"; modes {first} to {last}; radius {recording['radius']:.4g} µm"
-    return text
-
-
 def described(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """The lines of ``rbc-mpi fit``, each with its heading."""
     for name, found in summary["parameters"].items():
@@ -69,7 +60,13 @@ def described(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if phrases := summary["read"]:
         yield "read", "; ".join(phrases)
     if recording := summary.get("recording"):
-        yield "recording", _recording(recording)
+        low, high = recording["frequencies"]
+        text = f"{recording['frames_used']} of {recording['frames']} frames"
+        text += f"; {low:.3g} to {high:.3g} Hz"
+        if "modes" in recording:
+            first, last = recording["modes"]
+            text += f"; modes {first} to {last}; radius {recording['radius']:.4g} µm"
+        yield "recording", text
     for curve in summary.get("curves", []):
         yield "curve", curve
     if kinetics := summary.get("kinetics"):

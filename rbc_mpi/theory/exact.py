@@ -212,23 +212,6 @@ class _JumpingSystem:
         return flat.reshape(decay.shape)
 
 
-def _grid_of(case: Case, grid: tuple[int, int] | None) -> Grid:
-    if case.network.diffusion or not case.gaussian:
-        key = "network.diffusion" if case.network.diffusion else "links.law"
-        raise InputError(f"{key}: the exact solution is for pinned anchors and Gaussian links")
-    if not case.links.switching or not kinetics_of(case).constant:
-        raise InputError("links: the exact solution is for links that switch at constant rates")
-    if not (size := grid or case.sampling.grid):
-        raise InputError("sampling.grid: the exact solution needs the grid whose waves it sums")
-    links = case.network.graph().tail.size
-    if links > 20 or 2**links * size[0] * size[1] > MAX_UNKNOWNS:
-        raise InputError(
-            f"network: 2^{links} states of its links on {size[0]} × {size[1]} points are too many "
-            f"for the exact solution, which takes a product of up to {MAX_UNKNOWNS}"
-        )
-    return Grid(case.network.box, *size)
-
-
 def _readouts(grid: Grid, m: int, n: int) -> np.ndarray:
     """[wave, 2]: the weights of the Hartley amplitudes in Re c_k and Im c_k; or in one height."""
     if (m, n) == (0, 0):
@@ -277,7 +260,21 @@ def switching_net(
         (72, 5.5)
     """
     case = case if isinstance(case, Case) else load_case(case)
-    waves, links = _grid_of(case, grid), case.links
+    if case.network.diffusion or not case.gaussian:
+        key = "network.diffusion" if case.network.diffusion else "links.law"
+        raise InputError(f"{key}: the exact solution is for pinned anchors and Gaussian links")
+    if not case.links.switching or not kinetics_of(case).constant:
+        raise InputError("links: the exact solution is for links that switch at constant rates")
+    if not (size := grid or case.sampling.grid):
+        raise InputError("sampling.grid: the exact solution needs the grid whose waves it sums")
+    count = case.network.graph().tail.size
+    if count > 20 or 2**count * size[0] * size[1] > MAX_UNKNOWNS:
+        raise InputError(
+            f"network: 2^{count} states of its links on {size[0]} × {size[1]} points are too many "
+            f"for the exact solution, which takes a product of up to {MAX_UNKNOWNS}"
+        )
+
+    waves, links = Grid(case.network.box, *size), case.links
     system = _JumpingSystem(case, waves)
     probability, readouts = system.probability, system.scale[:, None] * _readouts(waves, m, n)
     means = system.solve(0, (probability[:, None] * system.source)[..., None])[..., 0]

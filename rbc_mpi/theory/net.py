@@ -196,15 +196,9 @@ def anchor_tension(p: ArrayLike, spacing: ArrayLike, frozen: ArrayLike) -> np.nd
 
 
 @cache
-def _medium_column(index: int) -> np.ndarray:
+def _tabulated(index: int) -> np.ndarray:
+    """``any_rate`` at one of the speeds. A fit asks for it thousands of times."""
     return any_rate(_SHARES, 10 ** (index / _PER_DECADE), "hexagonal")
-
-
-def _medium(p: np.ndarray, speed: float) -> np.ndarray:
-    """``any_rate``, interpolated: a fit asks for it thousands of times."""
-    index, part = divmod(_PER_DECADE * math.log10(speed), 1)
-    below, above = (np.interp(p, _SHARES, _medium_column(int(index) + i)) for i in (0, 1))
-    return below + part * (above - below)
 
 
 @dataclass(frozen=True)
@@ -220,12 +214,14 @@ class Net:
         if tau_cd in (SLOW, FAST):
             psi = slow_limit(p, "hexagonal") if tau_cd == SLOW else fast_limit(p)
         else:
-            psi = _medium(p, 1 / (tau_cd * material.diffusion * material.spring))
-        entropy = 0.0 if self.paper else self._entropy(p, tau_cd)
-        return psi * lattice_tension("hexagonal", material.spring) + entropy
-
-    def _entropy(self, p: Any, tau_cd: float) -> np.ndarray:
-        """The anchors' own tension, which goes over to the frozen net's as τ_cd grows."""
-        spacing, diffusion = self.material.spacing, self.material.diffusion
-        frozen, switching = (anchor_tension(p, spacing, frozen) for frozen in (True, False))
-        return frozen + (switching - frozen) / (1 + tau_cd * diffusion / spacing**2 / _HALF_FROZEN)
+            speed = 1 / (tau_cd * material.diffusion * material.spring)
+            index, part = divmod(_PER_DECADE * math.log10(speed), 1)
+            below, above = (np.interp(p, _SHARES, _tabulated(int(index) + i)) for i in (0, 1))
+            psi = below + part * (above - below)
+        of_links = psi * lattice_tension("hexagonal", material.spring)
+        if self.paper:
+            return of_links
+        # The anchors' own tension goes over to the frozen net's as τ_cd grows.
+        frozen, switching = (anchor_tension(p, material.spacing, one) for one in (True, False))
+        slowness = tau_cd * material.diffusion / material.spacing**2 / _HALF_FROZEN
+        return of_links + (frozen + (switching - frozen) / (1 + slowness))

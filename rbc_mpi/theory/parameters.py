@@ -14,28 +14,17 @@ class Parameter(NamedTuple):
     A positive parameter is searched in its logarithm. One that may be zero or negative has a
     ``scale``, and is searched in asinh((value/scale)^power), which is linear through zero and
     logarithmic far from it.
-
-    Args:
-        unit: In kT, µm, s and mM.
-        si_unit: The same in SI.
-        low: The search's lower bound, far outside any real membrane's range.
-        high: Its upper bound.
-        usual: The range that membranes have. A fitted value far outside it is warned of.
-        scale: Where the coordinate turns from linear to logarithmic, or 0 for a logarithm.
-        power: 2 for an amplitude, whose square is what the data see.
-        guess: The range in which a guided search starts, if not all over the bounds.
-        held: Its value, or None if it is fitted.
     """
 
-    unit: str
+    unit: str  # in kT, µm, s and mM
     si_unit: str
-    low: float
+    low: float  # the search's bounds, far outside any real membrane's range
     high: float
-    usual: tuple[float, float] | None = None
+    usual: tuple[float, float] | None = None  # a value far outside this is warned of
     scale: float = 0.0
-    power: int = 1
-    guess: tuple[float, float] | None = None
-    held: float | None = None
+    power: int = 1  # 2 for an amplitude, whose square is what the data see
+    guess: tuple[float, float] | None = None  # where a guided search starts
+    held: float | None = None  # its value, or None if it is fitted
 
     def at(self, value: float | None) -> "Parameter":
         """The same, held at a value, or fitted if that is None."""

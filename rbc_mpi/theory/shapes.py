@@ -34,15 +34,10 @@ Waves = Callable[[Values], Decays]  # of the shape's parameters and the mean vis
 
 @dataclass(frozen=True)
 class Shape(ABC):
-    """What a fit asks of a shape. A new one is named in ``SHAPES`` and in the fits' ``Geometry``.
+    """What a fit asks of a shape. A new one is named in ``SHAPES`` and the fits' ``Geometry``."""
 
-    Args:
-        radius: The cell's, in µm. A plane has the area of such a sphere, and may be unbounded.
-        outside: The outer fluid's viscosity in kT s/µm³, if it differs from the inner one's.
-    """
-
-    radius: float
-    outside: float | None = None
+    radius: float  # in µm. A plane has the area of such a sphere, and may be unbounded.
+    outside: float | None = None  # the outer fluid's viscosity, if it is not the inner one's
 
     LOWEST_MODE: ClassVar[int] = 0  # of a contour. Lower ones only move the cell.
     OPTIONAL: ClassVar[tuple[str, ...]] = ()  # parameters that count only if they are given
@@ -169,16 +164,11 @@ def _driven(
 ) -> Decays:
     """The terms of waves that heat drives, and perhaps an active pressure too.
 
-    The pressure has the correlation F² δ(r − r') e^(−at). To a wave of rate r and thermal variance
-    s it adds F² area s² r (r e^(−at) − a e^(−rt))/(r² − a²). That changes the wave's own term, and
-    adds one of rate a, which all the waves share and which comes last.
-
-    Args:
-        weight: Each wave's share in what is observed.
-        softness: Its inverse stiffness, s.
-        rate: Its rate of decay, r.
-        area: The integral of its shape squared: R² for a harmonic, and 1 in a plane.
-        v: May hold F as ``active_force``, with 1/a as ``active_time``.
+    The pressure has the correlation F² δ(r − r') e^(−at), with 1/a as ``active_time``. To a wave of
+    rate r and thermal variance s, its ``softness``, it adds F² A s² r (r e^(−at) − a e^(−rt)) /
+    (r² − a²). That changes the wave's own term, and adds one of rate a, which all the waves share
+    and which comes last. The ``area`` A is the integral of a wave's shape squared: R² for a
+    harmonic, and 1 in a plane. ``weight`` is each wave's share in what is observed.
     """
     if not v.get("active_force"):
         return Decays(weight * softness, rate)
