@@ -83,9 +83,9 @@ def read_movie(source: Source, options: Options) -> Recording:
     if measured > RADII[0] and abs(measured / radius - 1) > 0.1:
         account.warn(f"its mean radius is {measured:.3g} µm, not {radius:g}")
     edge_width = contours.scale * track.edge_width if track else np.inf
-    return Recording(
-        account, signal, screening, contours.first, rate, exposure, radius, points, arcs, edge_width
-    )
+    of_a_contour: dict[str, Any] = {"points": points, "arcs": arcs, "edge_width": edge_width}
+    first = contours.first
+    return Recording(account, signal, screening, first, rate, exposure, radius, **of_a_contour)
 
 
 def _with_its_camera(options: Options, film: Film | Track) -> Options:
