@@ -2,7 +2,7 @@
 # The settings are config/config.yaml, with any --configfile and --config laid over it.
 from snakemake.utils import min_version
 
-min_version("9.27")
+min_version("9.19")
 
 
 include: "workflow/rules/common.smk"

@@ -67,9 +67,9 @@ def step(kind: str, code: str, settings: str, files: tuple[str, ...]) -> None:
 @click.pass_obj
 def stand_by(main: Callable[[], None], listener: int) -> None:
     """Start a workflow's one-rank jobs, as they come in on the socket with this file descriptor."""
-    from .standby import serve
+    from ..workflow import steps
 
-    serve(listener, main)
+    steps.stand_by(listener, main)
 
 
 cell = step  # OLD

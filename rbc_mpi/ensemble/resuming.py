@@ -8,6 +8,7 @@ import filecmp
 import itertools
 import json
 import platform
+import re
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
@@ -43,15 +44,6 @@ def _todays_code(run: Run) -> str:
     return sampling_code(run.case.method, run.case.scheme)
 
 
-def processor() -> str:
-    """The CPU's name."""
-    with suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
-    return platform.machine()
-
-
 @cache
 def git_commit() -> str:
     """The commit of this checkout, or the one that pip installed from; '' if there is neither."""
@@ -67,6 +59,9 @@ def git_commit() -> str:
 
 def provenance(ranks: Ranks) -> dict[str, Any]:
     """Versions and hardware of the job that is writing."""
+    processor = platform.machine()
+    with suppress(OSError, IndexError):
+        processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0].strip()
     libraries = [name for name in ("numpy", "numba", "h5py", "mpi4py") if name in sys.modules]
     return {
         "rbc_mpi": version_of(),
@@ -74,7 +69,7 @@ def provenance(ranks: Ranks) -> dict[str, Any]:
         **{name: sys.modules[name].__version__ for name in libraries},
         "mpi": ranks.library,
         "ranks": ranks.size,
-        "processor": processor(),
+        "processor": processor,
         "written": _now(),
     }
 
@@ -185,14 +180,6 @@ def _move_damaged(path: Path, cause: object) -> None:
     print(f"warning: {cause}. Moved to {set_aside(path, 'damaged').name}", file=sys.stderr)
 
 
-def _require_same_case(path: Path, stored: Case, case: Case) -> None:
-    there, here = stored.identity(), case.identity()
-    if keys := sorted(key for key in there | here if there.get(key) != here.get(key)):
-        there, here = stored.settings(), case.settings()
-        differences = "; ".join(f"{key} is {there[key]} there and {here[key]} here" for key in keys)
-        raise InputError(f"{path}: holds another case ({differences})")
-
-
 @dataclass(frozen=True)
 class Destination:
     """A result file and its checkpoint."""
@@ -232,7 +219,11 @@ class Destination:
                 if self.overwrite:
                     print(f"warning: {cause}. It will be replaced", file=sys.stderr)
                 raise InputError(f"{cause}, and only that copy can go on with it")
-            _require_same_case(path, run.case, case)
+            there, here = run.case.identity(), case.identity()
+            if keys := sorted(key for key in there | here if there.get(key) != here.get(key)):
+                there, here = run.case.settings(), case.settings()
+                differences = (f"{key} is {there[key]} there and {here[key]} here" for key in keys)
+                raise InputError(f"{path}: holds another case ({'; '.join(differences)})")
         except InputError as error:
             if self.overwrite:
                 return None
@@ -251,20 +242,17 @@ class Destination:
                 if stored:
                     print(f"{path}: moved to {set_aside(path, 'old').name}", file=sys.stderr)
             return None, False
+        path, run = self.output, result
         if checkpoint and (not result or checkpoint.steps_done > result.steps_done):
-            self._warn_of_other_code(self.checkpoint, checkpoint)
-            return checkpoint, False
-        if result:
-            self._warn_of_other_code(self.output, result)
-        return result, result is not None and result.outcome != "running"
-
-    def _warn_of_other_code(self, path: Path, run: Run) -> None:
+            path, run = self.checkpoint, checkpoint
+        if not run:
+            return None, False
         if others := _other_codes(self.output, run):
-            this = _todays_code(run)
             names = " and ".join(code or "a release that kept no fingerprint" for code in others)
-            cause = f"was sampled by other code ({names}; this is {this}). Its samples are kept"
-            advice = f"To start again, pass {self._option('fresh')}"
+            cause = f"was sampled by other code ({names}; this is {_todays_code(run)})"
+            advice = f"Its samples are kept. To start again, pass {self._option('fresh')}"
             print(f"warning: {path}: {cause}. {advice}", file=sys.stderr)
+        return run, run is result and run.outcome != "running"
 
     def save_result(self, run: Run) -> None:
         content = storage.as_file(run)

@@ -57,9 +57,10 @@ class LogHandler(LogHandlerBase):
             print(text, file=LogHandler.log or terminal, flush=True)
 
 
-def say(text: str) -> None:
-    """Print a line for the user, whatever Snakemake's ``--quiet`` says."""
-    print(text, file=sys.stderr, flush=True)
+def say(*lines: str) -> None:
+    """Print for the user, whatever Snakemake's ``--quiet`` says."""
+    for line in lines:
+        print(line, file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -68,8 +69,7 @@ def one_message() -> Iterator[None]:
     try:
         yield
     except RbcError as error:
-        for line in str(error).splitlines():
-            say(f"error: {line}")
+        say(*(f"error: {line}" for line in str(error).splitlines()))
         os._exit(error.exit_status)  # Snakemake would add a traceback to any exception
     except KeyboardInterrupt:
         say(AFTER_CTRL_C)

@@ -1,12 +1,18 @@
-"""The simulations of a study, each once, under names that depend on their physics alone."""
+"""A study's jobs: its simulations, each once, and the records of what the others were made from."""
 
+import hashlib
 import json
+import os
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
 
-from ..errors import InputError
+from ..errors import InputError, RbcError
+from ..files import write_whole
+from ..imaging.formats import files_of
 from ..model.case import GOALS, Case
 from ..paper.products import products_of, wanted
 from ..settings.reader import Document, read_document
@@ -26,31 +32,14 @@ def case_text(case: Case) -> str:
     return yaml.safe_dump({key: value for key, value in settings.items() if value != {}})
 
 
-def _stricter(first: Case, second: Case) -> Case:
-    """One run that serves two products."""
-    if len({(case.record.observables or "")[-16:] for case in (first, second)}) > 1:
-        raise InputError("observables: two files differ only in their summaries; rename one")
-    goals = {}
-    for goal in GOALS:
-        given = filter(None, [getattr(first.sampling, goal), getattr(second.sampling, goal)])
-        stricter = min if goal.endswith("error") else max
-        goals[goal] = stricter(given, default=None)
-    return first.changed(sampling=goals)
-
-
 @dataclass(frozen=True)
 class Catalogue:
     """A study's simulations, and which products need them."""
 
     products: dict[str, Product]  # by name
-    cases: dict[str, Case]  # by job name
-    jobs_of: dict[str, list[str]]  # the names of the jobs that each product reads
+    cases: dict[str, Case]  # by job name, which depends on the physics alone
+    jobs_of: dict[str, list[str]]  # by product; 'provenance' has all that are wanted
     refused: dict[str, InputError]  # products that are not wanted, and could not be made
-
-    @property
-    def wanted_jobs(self) -> list[str]:
-        """The simulations of the default target, all of which the table of provenance reads."""
-        return sorted(self.jobs_of["provenance"])
 
     def jobs_behind(self, name: str) -> set[str]:
         """A product's own simulations, and those of every table that it reads."""
@@ -83,7 +72,7 @@ def catalogue(study: Study) -> Catalogue:
     for name, product in listed.products.items():
         if name == "provenance":  # it needs the runs of all wanted products
             jobs = (job for one in asked[:-1] for job in listed.jobs_of[one])
-            listed.jobs_of[name] = list(dict.fromkeys(jobs))
+            listed.jobs_of[name] = sorted(set(jobs))
             continue
         try:
             cases = product.cases(study).values()
@@ -99,6 +88,72 @@ def catalogue(study: Study) -> Catalogue:
             continue
         listed.jobs_of[name] = list(map(job_name, cases))
         for job, case in zip(listed.jobs_of[name], cases, strict=True):
-            known = listed.cases.get(job, case)
-            listed.cases[job] = known if known == case else _stricter(known, case)
+            known = listed.cases.setdefault(job, case)
+            if known == case:
+                continue
+            # One run serves two products, with the stricter of their goals.
+            if len({(one.record.observables or "")[-16:] for one in (known, case)}) > 1:
+                raise InputError(
+                    "observables: two files differ only in their summaries; rename one"
+                )
+            goals = {}
+            for goal in GOALS:
+                given = filter(None, [getattr(known.sampling, goal), getattr(case.sampling, goal)])
+                stricter = min if goal.endswith("error") else max
+                goals[goal] = stricter(given, default=None)
+            listed.cases[job] = known.changed(sampling=goals)
     return listed
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a table, a figure or a fit is made from, besides the study's other files.
+
+    Dates tell nothing, since ``mv``, ``rsync -a`` and ``unzip`` keep old ones, and Snakemake's own
+    records do not go along with a copy of the results. So each job leaves its text in the folder
+    ``sources/``. An output that has none, or one that differs from today's, is made again.
+    """
+
+    folder: Path  # the study's output
+    output: Path
+    code: str  # the fingerprint of the code that makes it
+    sources: Sequence[str] = ()  # the user's files and folders
+    settings: str = ""  # any that are not in study.json
+
+    @property
+    def path(self) -> Path:
+        return self.folder / "sources" / f"{self.output.relative_to(self.folder)}.sha256"
+
+    def text(self) -> str:
+        """A line for the code, one for the settings, and one for the content of each source."""
+        lines = [self.code, hashlib.sha256(os.fsencode(self.settings)).hexdigest()]
+        for source in self.sources:
+            try:
+                lines.append(self._checksum([f for f in files_of(Path(source)) if f.is_file()]))
+            except Exception:  # its job will say why, and one cell must not stop a study
+                lines.append("unreadable")
+        return "\n".join(lines)
+
+    def _checksum(self, files: list[Path]) -> str:
+        """Films are large, so files are read once in each state. No tool can set a ctime back."""
+        states = [
+            (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(Path.stat, files)
+        ]
+        state = hashlib.sha256(repr((files, states)).encode()).hexdigest()
+        kept = self.folder / "sources" / "hashes" / state
+        if kept.exists():
+            return kept.read_text(errors="replace")
+        whole = hashlib.sha256()
+        for path in files:
+            with path.open("rb") as file:
+                whole.update(os.fsencode(path.name) + hashlib.file_digest(file, "sha256").digest())
+        with suppress(RbcError):  # a dry run may look at a folder that it cannot write to
+            write_whole(kept, whole.hexdigest())
+        return whole.hexdigest()
+
+    def is_current(self, by_any_code: bool = False) -> bool:
+        """Whether the output is there, and was made from the files as they are today."""
+        if not (self.output.exists() and self.path.exists()):
+            return False
+        code, *rest = self.path.read_text(errors="replace").split("\n")
+        return (by_any_code or code == self.code) and rest == self.text().split("\n")[1:]

@@ -1,7 +1,7 @@
 """Local jobs of one rank start as copies of one process that has loaded the program already.
 
 Importing and loading the kernels takes longer than most of a study's jobs sample. So the supervisor
-starts ``rbc-mpi standby`` (``cli/standby.py``), and a rule puts this script before its command. It
+starts ``rbc-mpi standby`` (``steps.stand_by``), and a rule puts this script before its command. It
 hands the command to that process, or else runs it as it is. ``multiprocessing``'s fork server would
 not do, since it serves only its own parent, and a rule's command is the child of a shell.
 

@@ -1,7 +1,6 @@
 """Where each simulation of a study stands, read from its files. Nothing here changes one."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -14,9 +13,9 @@ from ..model.case import GOALS, Case
 from ..observables.goals import Errors, excess
 from ..plots.runs import MOST_DIFFERENCES, differing_keys, label
 from ..result import Result
-from . import slurm
 from .display import failure_in, was_stopped
 from .jobs import catalogue, read_study
+from .scheduling import JOB_NAME, queued
 
 State = Literal["done", "waiting", "stopped", "running", "failed"]
 STATES: tuple[State, ...] = ("done", "waiting", "stopped", "running", "failed")
@@ -24,29 +23,17 @@ STATES: tuple[State, ...] = ("done", "waiting", "stopped", "running", "failed")
 
 @dataclass
 class JobStatus:
-    """One simulation.
-
-    Attributes:
-        job: Its name.
-        state: A job has ``stopped`` if it was interrupted or killed, and will resume.
-        tension: σ so far in kT/µm², if there is an estimate.
-        tension_error: Its standard error so far.
-        tension_bias: The bound on its bias.
-        error_over_goal: Its error over the one asked for, so it ends at about 1.
-        cpu_seconds: The CPU time spent so far.
-        settings: Those that tell it from the jobs whose names begin alike.
-        note: The cause of a failure, or why there is no estimate.
-    """
+    """One simulation, as ``rbc-mpi status --json`` prints it."""
 
     job: str
-    state: State
-    tension: float | None = None
+    state: State  # a job has "stopped" if it was interrupted or killed, and will resume
+    tension: float | None = None  # so far, in kT/µm²
     tension_error: float | None = None
     tension_bias: float | None = None
-    error_over_goal: float | None = None
+    error_over_goal: float | None = None  # its error over the one asked for, so it ends at about 1
     cpu_seconds: float | None = None
-    settings: str = ""
-    note: str = ""
+    settings: str = ""  # those that tell it from the jobs whose names begin alike
+    note: str = ""  # the cause of a failure, or why there is no estimate
 
 
 def _with_estimate(status: JobStatus, path: Path, case: Case) -> bool:
@@ -98,20 +85,6 @@ def _status_of(folder: Path, job: str, case: Case, settings: str, on_slurm: bool
     return status
 
 
-def _telling_apart(cases: Mapping[str, Case]) -> dict[str, str]:
-    """For each job, its settings that differ among the jobs whose names begin as its own does."""
-    alike = defaultdict(list)
-    for job in cases:
-        alike[job.rpartition("-")[0]].append(job)
-    texts = {}
-    for jobs in alike.values():
-        keys = differing_keys([cases[job] for job in jobs])
-        for job in jobs:  # of many keys, only those that are not at their defaults
-            shown = keys if len(keys) <= MOST_DIFFERENCES else cases[job].identity()
-            texts[job] = label(cases[job], (key for key in keys if key in shown))
-    return texts
-
-
 def statuses(folder: Path) -> list[JobStatus]:
     """The simulations of the study that last ran in ``folder``, in the order of ``STATES``."""
     if not (folder / "study.json").is_file():
@@ -119,14 +92,20 @@ def statuses(folder: Path) -> list[JobStatus]:
             f"{folder}: holds no study.json, so no study has started there. Name the folder that "
             "the key 'output' names. For a single run, use 'rbc-mpi summary OUT.h5.checkpoint'"
         )
-    listed, note = catalogue(read_study(folder / "study.json")), slurm.job_name_file(folder)
-    on_slurm = note.exists() and bool(slurm.queued(note.read_text()))
+    listed, note = catalogue(read_study(folder / "study.json")), folder / JOB_NAME
+    on_slurm = note.exists() and bool(queued(note.read_text()))
+
     # A figure that was asked for by its file alone has runs too, and their cases are written.
-    cases = {
-        job: case
-        for job, case in sorted(listed.cases.items())
-        if job in listed.jobs_of["provenance"] or (folder / "cases" / f"{job}.yaml").exists()
-    }
-    settings = _telling_apart(cases)
-    found = (_status_of(folder, job, case, settings[job], on_slurm) for job, case in cases.items())
-    return sorted(found, key=lambda one: STATES.index(one.state))
+    alike: dict[str, dict[str, Case]] = defaultdict(dict)
+    for job, case in listed.cases.items():
+        if job in listed.jobs_of["provenance"] or (folder / "cases" / f"{job}.yaml").exists():
+            alike[job.rpartition("-")[0]][job] = case
+
+    found = []
+    for cases in alike.values():
+        keys = differing_keys(list(cases.values()))
+        for job, case in cases.items():  # of many keys, only those that are not at their defaults
+            shown = keys if len(keys) <= MOST_DIFFERENCES else case.identity()
+            settings = label(case, (key for key in keys if key in shown))
+            found.append(_status_of(folder, job, case, settings, on_slurm))
+    return sorted(found, key=lambda one: (STATES.index(one.state), one.job))

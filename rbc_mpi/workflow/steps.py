@@ -1,47 +1,67 @@
-"""What the rules' commands do after the simulations: runs to tables, and tables to figures.
+"""What the rules' commands do after the simulations, and the process from which local jobs start.
 
 Each step takes the fingerprint of its code, which it leaves in its record, and then its settings
 and the files that its rule declares.
 """
 
+import gc
+import io
 import json
+import marshal
+import multiprocessing
+import os
+import select
+import signal
+import socket
 import sys
-from collections.abc import Mapping
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..api import load
+from ..ensemble.resuming import git_commit
 from ..ensemble.storage import DamagedFileError
 from ..errors import BlownUpError, InputError, RbcError
 from ..files import set_aside, write_whole
+from ..fingerprint import sampling_code
 from ..fitting.settings import Options
+from ..model.case import load_case
 from ..paper.products import products_of, wanted
-from ..plots.style import journal_style, save
-from ..result import Result
-from ..study.fit_jobs import write_fit
+from ..planning.plan import make_plan
+from ..plots.style import journal_style, panels, save
+from ..settings.units import convert
 from ..study.product import job_columns, job_name, warnings_of
-from ..study.settings import Study
 from ..tables import stack, to_csv
-from .jobs import catalogue, read_study
-from .records import Record
+from ..version import version_of
+from .jobs import Record, catalogue, read_study
 
 NO_JOBS = "job\tmethod\tp\tk_d\tfile\n"
+# Between them, these use every kernel of the fast schemes.
+EXAMPLES = {"fsbd": {"p": 0.5, "k_d": 10}, "fmc": {"p": 0.5}}
 
 
-def _load_all(
-    study: Study, runs: Mapping[str, Path], with_gaps: bool
-) -> tuple[dict[str, Result], dict[str, str]]:
-    """By job, the results, and the messages of the runs that blew up.
+@contextmanager
+def _recorded(record: Record) -> Iterator[None]:
+    """Make an output inside this. Its record holds the files as they were before it read them."""
+    record.path.unlink(missing_ok=True)
+    text = record.text()
+    yield
+    write_whole(record.path, text)
 
-    A damaged result is set aside, so that the workflow makes it again.
-    """
+
+def make_table(code: str, settings: str, table: Path, *inputs: Path) -> None:
+    """Write a product's CSV, from runs, other tables and the summaries of fits."""
+    study = read_study(Path(settings))
+    product = products_of(study)[table.stem]
+
     loaded, failed, problems = {}, {}, []
-    for job, path in sorted(runs.items()):
+    for path in sorted(path for path in inputs if path.suffix == ".h5"):
         try:
-            loaded[job] = load(path)
+            result = loaded[path.stem] = load(path)
         except BlownUpError as error:
-            failed[job] = str(error)
-            if not with_gaps:
+            failed[path.stem] = str(error)
+            if not product.with_gaps:
                 problems.append(str(error))
         except DamagedFileError as error:
             moved = ""
@@ -51,89 +71,132 @@ def _load_all(
         except InputError as error:
             problems.append(str(error))
         else:
-            if job_name(loaded[job].case) != job:
+            if job_name(result.case) != path.stem:
                 problems.append(f"{path}: holds another case than its name says; move it away")
-            for warning in warnings_of(study, loaded[job]):
+            for warning in warnings_of(study, result):
                 print(f"warning: {path}: {warning}", file=sys.stderr)
     if problems:
         raise InputError("\n".join(problems))
-    return loaded, failed
+
+    jobs = {label: job_name(case) for label, case in product.cases(study).items()}
+    results = {label: loaded[job] for label, job in jobs.items() if job not in failed}
+    failures = {label: failed[job] for label, job in jobs.items() if job in failed}
+    with _recorded(Record(Path(study.output), table, code, product.files)):
+        write_whole(table, to_csv(product.table_from(study, results, failures, inputs)))
 
 
-def make_table(code: str, settings: str, table: Path, *inputs: Path) -> None:
-    """Write a product's CSV, from runs, other tables and the summaries of fits."""
-    study = read_study(Path(settings))
-    product = products_of(study)[table.stem]
-    record = Record(Path(study.output), table, code, product.files)
-    begun = record.begin()
-    runs = {path.stem: path for path in inputs if path.suffix == ".h5"}
-    loaded, failed = _load_all(study, runs, product.with_gaps)
-    results, failures = {}, {}
-    for label, case in product.cases(study).items():
-        job = job_name(case)
-        if job in failed:
-            failures[label] = failed[job]
-        else:
-            results[label] = loaded[job]
-    others = [path for path in inputs if path.suffix != ".h5"]
-    write_whole(table, to_csv(product.table_from(study, results, failures, others)))
-    record.finish(begun)
-
-
-def make_fit(
-    code: str, settings: str, table: Path, summary: Path, curves: Path | None = None
-) -> None:
+def make_fit(code: str, settings: str, table: Path, summary: Path, *curves: Path) -> None:
     """Fit one of the configuration's measurements, perhaps through the study's own σ(p)."""
+    from ..study.fit_jobs import write_fit  # which loads scipy
+
     study = read_study(Path(settings))
     (options,) = (fit for fit in study.fits if fit.name == summary.stem)
     if curves:
-        options = options.model_copy(update={"curves": str(curves)})
-    record = Record(Path(study.output), table, code, products_of(study)[table.stem].files)
-    begun = record.begin()
-    write_fit(options, table, summary)
-    record.finish(begun)
+        options = options.model_copy(update={"curves": str(curves[0])})
+    with _recorded(Record(Path(study.output), table, code, products_of(study)[table.stem].files)):
+        write_fit(options, table, summary)
 
 
 def fit_sample(code: str, settings: str, summary: Path) -> None:
-    """Fit one recording of the sheet. ``settings`` are the fit's own, as JSON.
-
-    A fit that fails gets no record, and so it is tried again at the next run.
-    """
-    from ..study.fit_jobs import fit_cell_apart
+    """Fit one recording of the sheet. ``settings`` are the fit's own, as JSON."""
+    from ..study.fit_jobs import fit_cell_apart  # which loads scipy
 
     files = Options.model_construct(**json.loads(settings)).files
     record = Record(summary.parent.parent, summary, code, files, settings)
-    begun = record.begin()
-    fit_cell_apart(settings, summary.with_suffix(""))
-    if "problem" not in json.loads(summary.read_bytes()):
-        record.finish(begun)
+    with _recorded(record):
+        fit_cell_apart(settings, summary.with_suffix(""))
+    if "problem" in json.loads(summary.read_bytes()):
+        record.path.unlink()  # so that it is tried again at the next run
 
 
 def make_figure(code: str, settings: str, table: Path, *pictures: Path) -> None:
     """Draw a product's CSV, once for each format."""
     study = read_study(Path(settings))
-    record = Record(Path(study.output), pictures[0], code)
-    begun = record.begin()
-    with journal_style():
+    with _recorded(Record(Path(study.output), pictures[0], code)), journal_style():
         figure = products_of(study)[table.stem].figure_from(study, table)
         for picture in pictures:
             save(figure, picture)
             figure.set_layout_engine("none")  # the layout is found, which is a third of the work
-    record.finish(begun)
 
 
 def list_jobs(code: str, settings: str, listing: Path) -> None:
     """Write jobs.tsv, with a row for each simulation that the study's targets need."""
     study = read_study(Path(settings))
     listed, rows = catalogue(study), []
-    record = Record(Path(study.output), listing, code, settings=" ".join(listed.wanted_jobs))
-    begun = record.begin()
+    jobs = listed.jobs_of["provenance"]
     users = {name: set(listed.jobs_of[name]) for name in wanted(study) if name != "provenance"}
-    for job in listed.wanted_jobs:
+    for job in jobs:
         case = listed.cases[job]
         row = {"job": job, "method": case.method, "p": case.links.p, "k_d": case.links.k_d}
         row |= case.network.model_dump(include={"lattice", "columns", "rows"})
-        row["used_by"] = " ".join(name for name, jobs in users.items() if job in jobs)
+        row["used_by"] = " ".join(name for name, its in users.items() if job in its)
         rows.append(row | job_columns(study, case))
-    write_whole(listing, to_csv(stack(rows), "\t") if rows else NO_JOBS)
-    record.finish(begun)
+    with _recorded(Record(Path(study.output), listing, code, settings=" ".join(jobs))):
+        write_whole(listing, to_csv(stack(rows), "\t") if rows else NO_JOBS)
+
+
+def stand_by(descriptor: int, main: Callable[[], None]) -> None:
+    """Run ``main`` in a new process for each connection, until standard input is closed.
+
+    ``standby.py`` is the other end, and says why.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for Snakemake and for the jobs
+    from ..ensemble.replicas import Sampler  # which loads numba
+    from ..study import fit_jobs  # noqa: F401 (which loads scipy)
+
+    # Each of these is slow only once. matplotlib loads its fonts and its parser of formulas on use.
+    _ = git_commit(), version_of(), convert(1, "nm", "µm"), stack([]), *map(sampling_code, EXAMPLES)
+    with journal_style():
+        figure, (axes,) = panels(1, 1)
+        axes.set(xlabel="$k$", xscale="log")
+        figure.set_layout_engine("none")
+        for kind in ("png", "pdf"):
+            figure.savefig(io.BytesIO(), format=kind)
+
+    cases = (load_case({"method": method, "links": links}) for method, links in EXAMPLES.items())
+    unloaded = [Sampler(case, make_plan(case)) for case in cases]
+    with socket.socket(fileno=descriptor) as listener:
+        while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+            # Jobs do the compiling, so that it goes on side by side and holds no other job up.
+            for sampler in [one for one in unloaded if one.is_compiled()]:
+                sampler.compile()
+                unloaded.remove(sampler)
+            gc.freeze()  # or each job's collector would touch, and so copy, all that is loaded
+            with listener.accept()[0] as connection:
+                job = (listener, connection, main)
+                multiprocessing.get_context("fork").Process(target=_be_the_job, args=job).start()
+
+
+def _die_with(connection: socket.socket) -> None:
+    with suppress(OSError):
+        connection.recv(1)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def _be_the_job(
+    listener: socket.socket, connection: socket.socket, main: Callable[[], None]
+) -> None:
+    listener.close()
+    for number, stream in enumerate(socket.recv_fds(connection, 1, 3)[1]):
+        os.dup2(stream, number)
+        os.close(stream)
+    # The standby's own streams remember what kind of file they were opened on.
+    sys.stdin = os.fdopen(0)
+    sys.stdout, sys.stderr = os.fdopen(1, "w", buffering=1), os.fdopen(2, "w", buffering=1)
+    folder, environment, sys.argv = marshal.load(connection.makefile("rb"))
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    connection.sendall(b"%d\n" % os.getpid())
+    threading.Thread(target=_die_with, args=[connection], daemon=True).start()
+    try:
+        main()
+    except SystemExit as end:  # as every command ends, unless it crashes
+        status = end.code or 0
+    except BaseException as error:
+        sys.excepthook(type(error), error, error.__traceback__)
+        status = 1
+    sys.stdout.flush()
+    sys.stderr.flush()
+    connection.sendall(f"{status}\n".encode())

@@ -18,8 +18,10 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,10 +32,20 @@ from ..ensemble import resuming
 from ..ensemble.resuming import Condition, checkpoint_of, condition_of
 from ..files import claimed
 from ..study.product import table_file
-from . import slurm, standby
-from .display import AFTER_CTRL_C, CTRL_C, Display, Pace, duration, is_brief, one_message, say
+from . import standby
+from .display import (
+    AFTER_CTRL_C,
+    CTRL_C,
+    Display,
+    LogHandler,
+    Pace,
+    duration,
+    is_brief,
+    one_message,
+    say,
+)
 from .jobs import Catalogue
-from .scheduling import FITS, GROUP
+from .scheduling import FITS, GROUP, wait_for_earlier_jobs
 
 POLL_SECONDS = 0.5
 DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's: jobs, and seconds
@@ -42,6 +54,17 @@ SECONDS = {".png": 1.5, ".csv": 1.0, ".json": 3.0}
 LEAST_SECONDS = 0.05
 START_SECONDS = 0.3  # for a simulation to be planned, started and stored
 MAIN_TABLE = "tension"  # it is always made, so other figures are charged only for what they add
+# What is said of runs in a condition, by whether they start afresh.
+ABOUT_STORED_RUNS = {
+    (Condition.STALE, True): "The sampling code has changed, so {runs} must be simulated again.\n"
+    "If you know that it changes no number, {keep} keeps them. See 'rbc-mpi manual reruns'.",
+    (Condition.STALE, False): "warning: keeping {runs} that other sampling code made.",
+    (
+        Condition.UNMARKED,
+        False,
+    ): "warning: keeping {runs} with no fingerprint of the sampling code, "
+    "from an older release. No change of code reruns these; '--forcerun simulate' does.",
+}
 
 
 def follows_code(workflow: Any) -> bool:
@@ -81,48 +104,36 @@ def _on_ctrl_c(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+def _end_after_ctrl_c() -> None:
+    if CTRL_C.is_set():
+        say(AFTER_CTRL_C)
+        raise SystemExit(128 + signal.SIGINT)
+
+
+@dataclass(eq=False)
 class Supervisor(logging.NullHandler):
-    """Guards one study's folder while Snakemake's main process works in it.
+    """Guards one study's folder while Snakemake's main process works in it."""
 
-    Args:
-        workflow: Snakemake's.
-        folder: The study's output.
-        listed: All that the study can make, and its simulations.
-        stored: The condition of each result that the targets need. The rules fill it in.
-        seconds: Gives a simulation's expected CPU time.
-        group_size: The most short jobs that the study's settings allow in one submission.
-        in_module: Whether another workflow uses this one, and so owns the terminal and the report.
-    """
+    workflow: Any  # Snakemake's
+    folder: Path
+    listed: Catalogue
+    stored: dict[Path, Condition]  # each result that the targets need; the rules fill this in
+    seconds: Callable[[str], float]  # gives a simulation's expected CPU time
+    group_size: int  # the most short jobs that the study's settings allow in one submission
+    in_module: bool  # if so, another workflow owns the terminal and the report
 
-    def __init__(
-        self,
-        workflow: Any,
-        folder: Path,
-        listed: Catalogue,
-        stored: Mapping[Path, Condition],
-        seconds: Callable[[str], float],
-        group_size: int,
-        in_module: bool,
-    ) -> None:
+    def __post_init__(self) -> None:
         super().__init__()
-        self._workflow, self._folder, self._listed, self._stored = workflow, folder, listed, stored
-        self._seconds, self._group_size = seconds, group_size
-        self._dry_run = workflow.output_settings.dryrun
-        self._brief = is_brief(workflow.output_settings) and not in_module
-        self._log = folder / "logs" / "workflow.log"
-        self._display: Display | None = None
+        settings = self.workflow.output_settings
+        self._dry_run, self._brief = settings.dryrun, is_brief(settings) and not self.in_module
+        self._log, self._display = self.folder / "logs" / "workflow.log", Display()
         self._running = ExitStack()  # what is held while the jobs run
         self._held = ExitStack()  # and what is held until all is said
-        self._due: list[Any] | None = None  # its jobs, once it has found them
-        self._acting = False  # as against a dry run or --touch
-        self._briefing: list[str] = []
-        self._ended = False
-        self._deleting = "--delete-all-output" in sys.argv  # which is no event
-        if self._deleting and not self._dry_run:
+        self._due: dict[Path, Any] | None = None  # the jobs that are to run, by their outputs
+        if "--delete-all-output" in sys.argv:  # which is no event
             self._be_alone()
-
-    def listen(self) -> None:
-        """As a filter it hears each record before any handler, and as a handler it is closed."""
+            self._running.callback(self._delete_checkpoints)
+        # As a filter it hears each record before any handler does, and as a handler it is closed.
         logger.addFilter(self)
         logger.addHandler(self)
 
@@ -137,146 +148,124 @@ class Supervisor(logging.NullHandler):
                 self._before_it_finds_the_jobs()
             elif found and self._due is None:
                 self._before_it_runs_them()
-        if self._display:
+        if LogHandler.log and self._brief:
             self._display.hear(record)
         return True
 
     def close(self) -> None:
         """Snakemake calls this when it ends, whatever has happened."""
-        if not self._ended:  # Python calls it again
-            self._ended = True
-            logger.removeFilter(self)
-            with self._held:
-                self._running.close()
-                self._conclude()
-        super().close()
+        logger.removeFilter(self)
+        with self._held:
+            self._running.close()
 
     # Before the work.
 
     def _be_alone(self) -> None:
         """Refuse a second Snakemake before it touches a file, and outwait a dead one's jobs."""
+        if self._dry_run:
+            return
         refusal = "another Snakemake is running this study. Nothing was changed"
-        self._held.enter_context(claimed(self._folder / "study.json", refusal))
-        slurm.wait_for_earlier_jobs(self._folder)
-        if running := resuming.being_written(self._folder):
+        self._held.enter_context(claimed(self.folder / "study.json", refusal))
+        wait_for_earlier_jobs(self.folder)
+        if running := resuming.being_written(self.folder):
             say(f"Waiting for what is still running: {', '.join(map(str, running))}")
-            while resuming.being_written(self._folder):
+            while resuming.being_written(self.folder):
                 time.sleep(POLL_SECONDS)
 
     def _before_it_finds_the_jobs(self) -> None:
         # These two settings are all that we change in Snakemake, and no profile can say them.
         # Under any rate limit, each finished job starts a chain of timers in its scheduler, and
         # together they take a third of a core. A user's own limit stays.
-        scheduling, groups = self._workflow.scheduling_settings, self._workflow.group_settings
+        scheduling, groups = self.workflow.scheduling_settings, self.workflow.group_settings
         limit = scheduling.max_jobs_per_timespan
         if limit and (limit.max_jobs, limit.timespan) == DEFAULT_RATE_LIMIT:
             scheduling.max_jobs_per_timespan = None
         sizes = dict(groups.group_components)
         for name in (GROUP, FITS):
-            sizes[name] = min(sizes.get(name, 1), self._group_size)
+            sizes[name] = min(sizes.get(name, 1), self.group_size)
         groups.group_components = sizes
 
         # Ctrl-C is left alone if it is ignored, as under nohup.
         usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if usual and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, _on_ctrl_c)
-            self._held.callback(self._end_after_ctrl_c)
-        if not self._dry_run:
-            self._be_alone()
-            if self._brief:
-                self._display = Display()
-                self._held.enter_context(self._display.diverting_to(self._log))
+            self._held.callback(_end_after_ctrl_c)
+        self._be_alone()
+        if self._brief and not self._dry_run:
+            self._held.enter_context(self._display.diverting_to(self._log))
 
     def _before_it_runs_them(self) -> None:
         """Clear the way for the simulations that are due, and say what they will cost."""
-        workflow = self._workflow
-        self._due = list(workflow.dag.needrun_jobs())
+        workflow, jobs = self.workflow, list(self.workflow.dag.needrun_jobs())
+        makers = self._due = {Path(file): job for job in jobs for file in job.output}
         executor = workflow.executor_plugin.common_settings
         if executor.touch_exec:
             return
-        makers = {Path(file): job for job in self._due for file in job.output}
-        due = [result for result in self._stored if result in makers]
-        afresh = [result for result in due if self._starts_afresh(result, makers)]
-        self._briefing = self._about_stored_runs(set(afresh))
-        if due and "all" not in map(str, workflow.output_settings.quiet or ()):
-            self._briefing += self._cost_table({result.stem for result in due})
-        if executor.dryrun_exec:
-            return
 
-        self._acting = True
-        for line in self._briefing:
-            say(line)
-        places = (self._folder, self._folder / "figures")
-        made = [path for path in makers if path.parent in places]
-        tables = [path for path in made if path.stem in self._listed.products]
-        if aside := resuming.supersede(self._folder, afresh, tables):
+        # A run starts afresh if it is stale, or if the user has forced it or its case. Snakemake's
+        # own reason would not do, since it also forces a job that was killed.
+        asked = workflow.dag_settings
+        forced = {*asked.forcerun, *(asked.targets if asked.forcetargets else ())}
+        forced |= set(map(os.path.relpath, forced))
+        due, afresh = [result for result in self.stored if result in makers], []
+        for result in due:
+            files = [file for file in (result, *map(Path, makers[result].input)) if file in makers]
+            names = {*map(os.path.relpath, files), *(makers[file].rule.name for file in files)}
+            is_stale = Condition.STALE in (self.stored[result], condition_of(checkpoint_of(result)))
+            if asked.forceall or names & forced or (is_stale and follows_code(workflow)):
+                afresh.append(result)
+
+        lines = self._about_stored_runs(set(afresh))
+        if due and "all" not in map(str, workflow.output_settings.quiet or ()):
+            lines += self._cost_table({result.stem for result in due})
+        if executor.dryrun_exec:  # they come after the list of jobs, where they will be seen
+            self._running.callback(say, *lines)
+            return
+        say(*lines)
+
+        made = [path for path in makers if path.parent in (self.folder, self.folder / "figures")]
+        tables = [path for path in made if path.stem in self.listed.products]
+        if aside := resuming.supersede(self.folder, afresh, tables):
             say(f"The old runs are now in {aside}")
         for result in due:
             resuming.prepare_to_resume(result)
+
+        self._running.callback(self._conclude)
         lacks_standby = standby.AVAILABLE and standby.ADDRESS not in os.environ  # modules share one
         if due and executor.local_exec and lacks_standby:
             self._running.enter_context(standing_by())
-        if self._display and self._due:
+        if self._brief and jobs:
+            expected = dict.fromkeys((job.jobid for job in jobs), LEAST_SECONDS)
+            for file, job in makers.items():
+                seconds = (
+                    self._cost({file.stem}) if file in self.stored else SECONDS.get(file.suffix, 0)
+                )
+                expected[job.jobid] = max(expected[job.jobid], seconds)
             settings = workflow.resource_settings
             at_once = settings.cores if executor.local_exec else settings.nodes
-            expected = {job.jobid: self._expected_seconds(job) for job in self._due}
             self._running.enter_context(self._display.following(Pace(expected, at_once or 1)))
 
-    def _starts_afresh(self, result: Path, makers: Mapping[Path, Any]) -> bool:
-        """Whether a run is stale, or the user has forced it or its case.
-
-        Snakemake's own reason would not do: it also forces a job that was killed.
-        """
-        conditions = (self._stored[result], condition_of(checkpoint_of(result)))
-        if Condition.STALE in conditions and follows_code(self._workflow):
-            return True
-        asked = self._workflow.dag_settings
-        forced = {*asked.forcerun, *(asked.targets if asked.forcetargets else ())}
-        files = [result, *map(Path, makers[result].input)]
-        rules = {makers[file].rule.name for file in files if file in makers}
-        named = {os.path.relpath(name) for name in forced} & set(map(os.path.relpath, files))
-        return bool(asked.forceall or rules & forced or named)
-
     def _about_stored_runs(self, afresh: set[Path]) -> list[str]:
-        stale = {path for path, its in self._stored.items() if its is Condition.STALE}
-        unmarked = {path for path, its in self._stored.items() if its is Condition.UNMARKED}
-        lines = []
-        if redone := stale & afresh:
-            lines += [
-                f"The sampling code has changed, so {_counted(len(redone), 'stored run')} must be "
-                "simulated again.",
-                f"If you know that it changes no number, 'rbc-mpi keep "
-                f"{shlex.quote(str(self._folder))}' keeps them. See 'rbc-mpi manual reruns'.",
-            ]
-        if kept := stale - afresh:
-            runs = _counted(len(kept), "stored run")
-            lines.append(f"warning: keeping {runs} that other sampling code made.")
-        if kept := unmarked - afresh:
-            lines.append(
-                f"warning: keeping {_counted(len(kept), 'stored run')} with no fingerprint of the "
-                "sampling code, from an older release. No change of code reruns these; "
-                "'--forcerun simulate' does."
-            )
-        return lines
+        counts = Counter((condition, path in afresh) for path, condition in self.stored.items())
+        keep = f"'rbc-mpi keep {shlex.quote(str(self.folder))}'"
+        return [
+            text.format(runs=_counted(counts[which], "stored run"), keep=keep)
+            for which, text in ABOUT_STORED_RUNS.items()
+            if counts[which]
+        ]
 
-    def _expected_seconds(self, job: Any) -> float:
-        file = Path(job.output[0] if job.output else "")
-        if file in self._stored:
-            return self._seconds(file.stem) + START_SECONDS
-        return SECONDS.get(file.suffix, LEAST_SECONDS)
+    def _cost(self, jobs: set[str]) -> float:
+        return sum(self.seconds(job) + START_SECONDS for job in jobs)
 
     def _outputs(self) -> set[Path]:
         """All files that the targets need, whether they are due or not."""
-        return {Path(file) for job in self._workflow.dag.jobs for file in job.output}
+        return {Path(file) for job in self.workflow.dag.jobs for file in job.output}
 
     def _cost_table(self, due: set[str]) -> list[str]:
         """The simulations that are due and their CPU time, in all and for each figure."""
-        products, behind, outputs = self._listed.products, self._listed.jobs_behind, self._outputs()
-        tables = {name: Path(table_file(str(self._folder), one)) for name, one in products.items()}
+        products, behind, outputs = self.listed.products, self.listed.jobs_behind, self._outputs()
+        tables = {name: Path(table_file(str(self.folder), one)) for name, one in products.items()}
         made = [name for name in products if tables[name] in outputs and name != "provenance"]
-
-        def cost(jobs: set[str]) -> str:
-            return duration(sum(self._seconds(job) + START_SECONDS for job in jobs))
 
         main = due & behind(MAIN_TABLE) if MAIN_TABLE in made else set()
         rows, free = {"σ(p)": main} if main else {}, []
@@ -286,14 +275,14 @@ class Supervisor(logging.NullHandler):
             elif products[name].draw and products[name].made != "always":
                 free.append(name)
         lines = [
-            f"{_counted(len(due), 'simulation')} to run, in about {cost(due)} of CPU time "
-            "(projected, to a factor of about 3)."
+            f"{_counted(len(due), 'simulation')} to run, in about {duration(self._cost(due))} of "
+            "CPU time (projected, to a factor of about 3)."
         ]
         if rows:
             width = max(map(len, ["figure", *rows]))
             lines.append(f"  {'figure':<{width}}  simulations  CPU time")
             for name, jobs in rows.items():
-                lines.append(f"  {name:<{width}}  {len(jobs):11}  {cost(jobs):>8}")
+                lines.append(f"  {name:<{width}}  {len(jobs):11}  {duration(self._cost(jobs)):>8}")
         if free:
             lines.append(f"These need no more simulations: {', '.join(free)}.")
         if any(name in products and products[name].made != "always" for name in rows):
@@ -305,61 +294,41 @@ class Supervisor(logging.NullHandler):
 
     # After it.
 
+    def _delete_checkpoints(self) -> None:
+        for checkpoint in filter(Path.exists, map(checkpoint_of, self.stored)):
+            say(f"{'Would delete' if self._dry_run else 'Deleting'} {checkpoint}")
+            if not self._dry_run:
+                checkpoint.unlink()
+
     def _conclude(self) -> None:
-        if self._deleting:
-            for checkpoint in filter(Path.exists, map(checkpoint_of, self._stored)):
-                say(f"{'Would delete' if self._dry_run else 'Deleting'} {checkpoint}")
-                if not self._dry_run:
-                    checkpoint.unlink()
-        elif CTRL_C.is_set():
-            return
-        elif not self._acting:
-            for line in self._briefing:  # after the list of jobs, where it will be seen
-                say(line)
-        elif any(True for _ in self._workflow.dag.needrun_jobs()):
-            if self._display:
+        """Tidy up, make the report if the whole study was the target, and say where all is."""
+        workflow, folder = self.workflow, self.folder
+        if list(workflow.dag.needrun_jobs()):
+            if self._brief and not CTRL_C.is_set():
                 say(f"Not all jobs finished. The same command resumes. The log is {self._log}")
-        else:
-            running = resuming.being_written(self._folder)  # after --immediate-submit
-            resuming.drop_duplicates({*self._folder.glob("runs/*.h5")}.difference(running))
-            if self._display:
-                self._say_where_the_results_are()
-
-    def _end_after_ctrl_c(self) -> None:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        if CTRL_C.is_set():
-            say(AFTER_CTRL_C)
-            raise SystemExit(128 + signal.SIGINT)
-
-    def _say_where_the_results_are(self) -> None:
+            return
+        running = resuming.being_written(folder)  # after --immediate-submit
+        resuming.drop_duplicates({*folder.glob("runs/*.h5")}.difference(running))
+        if not self._brief:
+            return
         say("Done." if self._due else "Nothing to be done: all results are up to date.")
-        report = self._folder / "report.html"
-        places = {"Report": report} if self._renew(report) else {}
-        places |= {"Figures": self._folder / "figures", "Tables": self._folder, "Log": self._log}
-        for name, place in places.items():
-            if place.exists():
-                say(f"  {name + ':':<9}{place}")
 
-    def _renew(self, report: Path) -> bool:
-        """Make the report if the whole study was the target, and say whether it is there."""
-        workflow = self._workflow
-        targets = workflow.dag_settings.targets or {workflow.default_target}
-        submitted_only = workflow.remote_execution_settings.immediate_submit
-        if workflow.default_target not in targets or submitted_only or wants_report():
-            return False
+        report, targets = folder / "report.html", workflow.dag_settings.targets
         # A run without the brief display renews the results, and leaves the report as it was.
-        dates = (file.stat().st_mtime for file in self._outputs() if file.exists())
-        if report.exists() and report.stat().st_mtime >= max(dates, default=0.0):
-            return True
-        command = [
-            sys.executable,
-            "-m",
-            "snakemake",
-            f"--report={report.absolute()}",
-            *sys.argv[1:],
-        ]
-        with self._log.open("a") as log:
-            failed = subprocess.call(command, cwd=workflow.rundir, stdout=log, stderr=log)
-        if failed:  # the results stand without it
-            say(f"warning: {report}: could not be made. The log says why")
-        return not failed
+        newest = max((file.stat().st_mtime for file in self._outputs() if file.exists()), default=0)
+        is_current = report.exists() and report.stat().st_mtime >= newest
+        is_whole = not targets or workflow.default_target in targets
+        if workflow.remote_execution_settings.immediate_submit or wants_report():
+            is_whole = False
+        if is_whole and not is_current:
+            command = [sys.executable, "-m", "snakemake", f"--report={report.absolute()}"]
+            done = subprocess.run(
+                [*command, *sys.argv[1:]], cwd=workflow.rundir, capture_output=True
+            )
+            if done.returncode:  # the results stand without it
+                say(f"warning: {report}: could not be made. Snakemake's --report will say why")
+                is_whole = False
+
+        places = {"Report": report} if is_whole else {}
+        places |= {"Figures": folder / "figures", "Tables": folder, "Log": self._log}
+        say(*(f"  {name + ':':<9}{place}" for name, place in places.items() if place.exists()))

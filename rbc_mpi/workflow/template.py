@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -35,23 +35,15 @@ def _standing_alone(page: Path, text: str) -> str:
     return LINK.sub(mended, text)
 
 
-def _contents() -> dict[Path, bytes]:
-    """Each file of the workflow, by its place in a user's folder."""
-    source = template_folder()
-    paths = (path for part in PARTS for path in [source / part, *(source / part).rglob("*")])
-    files = {
-        path.relative_to(source): path.read_bytes()
-        for path in paths
-        if path.is_file() and "__pycache__" not in path.parts
-    }
-    for page in (name for name in files if name.suffix == ".md"):
-        files[page] = _standing_alone(page, files[page].decode()).encode()
-    return files
-
-
 def write_workflow(folder: Path) -> None:
     """Write the workflow into ``folder``. If any file there differs from ours, write nothing."""
-    files = {folder / name: content for name, content in _contents().items()}
+    source, files = template_folder(), {}
+    for path in (path for part in PARTS for path in [source / part, *(source / part).rglob("*")]):
+        name = path.relative_to(source)
+        if name.suffix == ".md":
+            files[folder / name] = _standing_alone(name, path.read_text("utf-8")).encode()
+        elif path.is_file() and "__pycache__" not in name.parts:
+            files[folder / name] = path.read_bytes()
     try:
         if (folder / RESULTS_PAGE).exists():  # the workflow does not need it, so the user's stands
             del files[folder / RESULTS_PAGE]
@@ -66,14 +58,6 @@ def write_workflow(folder: Path) -> None:
         raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
 
 
-def _papers_study(with_examples: bool) -> Document:
-    """Its worked fits need their tables in the working folder."""
-    document = read_document(template_folder() / CONFIG)
-    if with_examples:
-        return document
-    return document.updated(Document({"fits": [], "atp_pair": []}, document.name))
-
-
 def _with_nulls(value: Any) -> Any:
     """Snakemake reads the values after ``--config`` as text, so ``null`` must be restored."""
     if isinstance(value, Mapping):
@@ -83,26 +67,26 @@ def _with_nulls(value: Any) -> Any:
     return None if value in ("null", "Null", "NULL", "~") else value
 
 
-def _laid_over(base: Document, files: list[Path], keys: dict[str, Any], name: str) -> Document:
-    named = keys.pop("file", None)
-    if named is not None:
-        files.append(Path(str(named)))
-    for path in files:
-        base = base.updated(read_document(Path(os.path.relpath(path))))
-    return base.updated(Document(keys, name)) if keys else base
-
-
-def folders_configuration(files: Iterable[Path], keys: Mapping[str, Any]) -> Document:
+def read_configuration(given: Any, module_config: Mapping[str, Any] | None) -> Document:
     """config/config.yaml under each ``--configfile``, the file that ``file`` names, and the keys.
 
-    Snakemake's own reader lets repeated keys through and keeps no lines, so we read again.
+    ``given`` is what Snakemake was given. Its own reader lets repeated keys through and keeps no
+    lines, so we read again. A module starts from the paper's study, as config/ is its parent's.
     """
-    examples = CONFIG.with_name("measurements").is_dir()
-    base = read_document(CONFIG) if CONFIG.exists() else _papers_study(examples)
-    return _laid_over(base, list(files), _with_nulls(keys), "--config")
-
-
-def modules_configuration(config: Mapping[str, Any]) -> Document:
-    """A module starts from the paper's study, as config/ is its parent's."""
-    keys = {key: value for key, value in config.items() if key != "report"}  # which is our own
-    return _laid_over(_papers_study(with_examples=False), [], keys, "the module's config")
+    is_own = module_config is None
+    if is_own and CONFIG.exists():
+        document = read_document(CONFIG)
+    else:
+        document = read_document(template_folder() / CONFIG)
+        if not (is_own and CONFIG.with_name("measurements").is_dir()):  # its worked fits' tables
+            document = document.updated(Document({"fits": [], "atp_pair": []}, document.name))
+    if module_config is None:
+        files, keys, name = list(given.configfiles), _with_nulls(given.config or {}), "--config"
+    else:
+        files, keys, name = [], dict(module_config), "the module's config"
+        keys.pop("report", None)  # which is our own
+    if (named := keys.pop("file", None)) is not None:
+        files.append(str(named))
+    for path in files:
+        document = document.updated(read_document(Path(os.path.relpath(path))))
+    return document.updated(Document(keys, name)) if keys else document

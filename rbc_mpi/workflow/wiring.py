@@ -3,7 +3,7 @@
 import os
 import re
 import sysconfig
-from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -27,24 +27,26 @@ from ..study.cells import fit_file
 from ..study.product import run_file, table_file
 from ..study.settings import OWN_CURVES, Study, with_own_curves
 from ..study.sheet import Sample, read_samples, sheet_of
-from . import slurm
+from . import scheduling
 from .display import one_message, say
-from .jobs import Catalogue, as_steps_see_it, case_text, catalogue
-from .records import Record
-from .scheduling import QUICK_START, Demand, Request, fit_on_cluster, group_size, with_site_default
+from .jobs import Catalogue, Record, as_steps_see_it, case_text, catalogue
+from .scheduling import Demand, Request
 from .supervisor import Supervisor, follows_code, wants_report
-from .template import folders_configuration, modules_configuration
+from .template import read_configuration
 
 RULES_VERSION = 2  # workflow/rules/common.smk states it too. Raise both if older rules would fail.
 # Every job that has an output of ours has this input, which is newer than any output. Snakemake is
 # told to ignore its date unless the output is out of date. So a job is due for reasons that only we
 # can see, such as the code that sampled a run, even where Snakemake has lost its own records.
 OUTDATED = Path(".snakemake/outdated")
-# The code that draws, the code that no table depends on, and the code that fits a recording.
-DRAWING = ("plots/*", "fitting/plot")
-NO_ANALYSIS = ("plots/style", "plots/surface", "fitting/plot", "cli/*", "benchmark/*")
-FITTING = ("readers/*", "imaging/**/*", "fitting/*", "study/fit_jobs", "plots/style")
-FITTING += ("theory/*", "model/*", "settings/*")
+# The code that makes each kind of output, and what is left out of it. A figure is also redrawn
+# whenever its table is remade.
+FITTING = ("readers/*", "imaging/**/*", "fitting/*", "theory/*", "model/*", "settings/*")
+CODE = {
+    "table": (("**/*",), ("plots/style", "plots/surface", "fitting/plot", "cli/*", "benchmark/*")),
+    "figure": (("plots/*", "fitting/plot"), ()),
+    "cell": ((*FITTING, "study/fit_jobs", "plots/style"), ()),
+}
 
 
 def _prepare_environment() -> None:
@@ -53,7 +55,7 @@ def _prepare_environment() -> None:
     if (PACKAGE.parent / "pyproject.toml").exists():  # a checkout, which may hide an installed copy
         places = [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, places))
-    slurm.keep_configuration()
+    scheduling.keep_configuration()
     for name, value in UNBOUND.items():
         os.environ.setdefault(name, value)
     if not os.access(Path("~").expanduser(), os.W_OK):
@@ -64,16 +66,17 @@ def _holds(path: Path, text: str) -> bool:
     return path.is_file() and path.read_bytes() == text.encode()
 
 
+def _due_unless(is_current: bool) -> dict[str, Any]:
+    return {"outdated": local(ancient(str(OUTDATED)) if is_current else str(OUTDATED))}
+
+
 class Wiring:
     """A study inside a Snakemake workflow. Bad settings end the process with one message.
 
     Every cluster job reads the Snakefile again. Only the main process lists the whole study, and
     a job learns what it needs from its own case file.
 
-    Args:
-        workflow: Snakemake's, whose settings are read.
-        module_config: The ``config`` of a module, or None for a workflow of its own.
-        rules_version: What the rules say of themselves. ``rbc-mpi init`` has copied them.
+    ``module_config`` is a module's ``config``, or None in a workflow of its own.
     """
 
     def __init__(self, workflow: Any, module_config: Any = None, rules_version: int = 1) -> None:
@@ -92,17 +95,13 @@ class Wiring:
                 )
             require_posix()
             _prepare_environment()
-            if self._in_module:
-                self._document = modules_configuration(module_config)
-            else:
-                given = workflow.config_settings
-                self._document = folders_configuration(given.configfiles, given.config or {})
+            self._document = read_configuration(workflow.config_settings, module_config)
             self._launch = validate(Study, self._document)
             with located(self._document):
                 self._study = as_steps_see_it(self._launch)
                 self._products = products_of(self._study)
         self.output, self.settings = self._study.output.rstrip("/"), self._study.canonical()
-        self.quick_start = QUICK_START
+        self.quick_start = scheduling.QUICK_START
         self.figures = [name for name, product in self._products.items() if product.draw]
         self.plain_tables = [name for name in self._products if name not in self.figures]
 
@@ -115,44 +114,42 @@ class Wiring:
         OUTDATED.touch()
         with one_message(), warnings_as_lines(), located(self._document):
             self._check()
-            supervisor = Supervisor(
+            size, seconds = (
+                scheduling.group_size(self._launch.slurm),
+                lambda job: self._demand(job).seconds,
+            )
+            Supervisor(
                 self._workflow,
                 self._folder,
                 self._listed,
                 self._stored,
-                lambda job: self._demand(job).seconds,
-                group_size(self._launch.slurm),
+                seconds,
+                size,
                 self._in_module,
             )
-        supervisor.listen()
         plugin = ExecutorPluginRegistry().get_plugin("slurm")
-        plugin.executor = slurm.watchful(plugin.executor, self._folder)
-
-    def _caution(self, text: str) -> None:
-        self._cautions.append(text)
-        say(f"warning: {text}")
+        plugin.executor = scheduling.watchful(plugin.executor, self._folder)
 
     def _check(self) -> None:
         """Refuse a study that cannot be made, before any simulation, and say what is doubtful."""
         study, unmade = self._study, self._study.fits
         if _holds(self._folder / "study.json", self.settings):
-            records = {fit.name: self._table_record(f"fit_{fit.name}") for fit in unmade}
-            unmade = tuple(fit for fit in unmade if not records[fit.name].is_current())
+            unmade = tuple(f for f in unmade if not self._record(f"fit_{f.name}").is_current())
         check_tables(study.model_copy(update={"fits": unmade}))
 
-        samples = read_samples(study.samples, study.sample_settings, self._caution).values()
+        samples = read_samples(study.samples, study.sample_settings, self._cautions.append).values()
         labels = [study.samples_label, *(fit.label for fit in study.fits)]
         labels += [text for one in samples for text in (one.condition, one.options.label)]
         if problem := lacking_fonts("".join(filter(None, labels))):
-            self._caution(f"{problem}. Then delete the pictures, and the workflow redraws them")
+            self._cautions.append(f"{problem}. Then delete the pictures, and they are redrawn")
 
         nets = {}
         for job in self._listed.jobs_of["provenance"]:
             self._demand(job)
             case = self._listed.cases[job]
             nets[case.network, case.mobile] = case
-        for warning in dict.fromkeys(text for case in nets.values() for text in net_warnings(case)):
-            say(f"warning: {warning}")
+        of_nets = dict.fromkeys(text for case in nets.values() for text in net_warnings(case))
+        say(*(f"warning: {text}" for text in [*self._cautions, *of_nets]))
 
     def environment(self, path: str) -> str | None:
         """A rule's ``conda`` file, which lists its dependencies for Snakemake's linter.
@@ -176,12 +173,13 @@ class Wiring:
         study = self._study.model_copy(update={"output": str(self._folder)})
         return contents(study) | {"cautions": self._cautions}
 
-    # Whether an output is out of date. Each of these gives a rule's inputs by name.
+    # Whether an output is out of date. Each ``for_`` gives a rule's inputs by name. A cluster's job
+    # is run in any case, and does not look.
 
-    def _due_unless(self, is_current: Callable[[], bool]) -> dict[str, Any]:
-        with one_message():
-            outdated = self._is_main and not is_current()
-        return {"outdated": local(str(OUTDATED) if outdated else ancient(str(OUTDATED)))}
+    @staticmethod
+    def code(kind: str) -> str:
+        """The fingerprint of the code that makes a kind of output."""
+        return code_of(*CODE[kind])
 
     def _made_from(self, record: Record) -> dict[str, Any]:
         """The user's files count by their content, and not by their date.
@@ -189,68 +187,57 @@ class Wiring:
         Snakemake is told to ignore only a date that would mislead it, since it would then also
         overlook that another workflow's rule is about to remake the file.
         """
-        files = [ancient(file) if record.is_dated_later(file) else file for file in record.sources]
-        due = self._due_unless(lambda: record.is_current(not follows_code(self._workflow)))
-        return due | {"files": [local(file) for file in files]}  # which takes no module's prefix
+        files = []
+        for name in record.sources:
+            with suppress(OSError):
+                latest = max(Path(name).stat().st_mtime, Path(name).lstat().st_mtime)
+                if latest > record.path.stat().st_mtime:
+                    name = ancient(name)
+            files.append(local(name))  # which takes no module's prefix
+        is_current = not self._is_main or record.is_current(not follows_code(self._workflow))
+        return _due_unless(is_current) | {"files": files}
 
     def for_settings(self) -> dict[str, Any]:
-        return self._due_unless(lambda: _holds(self._folder / "study.json", self.settings))
+        return _due_unless(_holds(self._folder / "study.json", self.settings))
 
     def for_case(self, job: str) -> dict[str, Any]:
         file = self._folder / "cases" / f"{job}.yaml"
-        return self._due_unless(lambda: _holds(file, self.case_text(job)))
+        return _due_unless(not self._is_main or _holds(file, self.case_text(job)))
 
     def for_run(self, job: str) -> dict[str, Any]:
-        def is_current() -> bool:
-            result = Path(run_file(str(self._folder), job))
-            condition = self._stored[result] = condition_of(result)
-            if condition is Condition.STALE:
-                return not follows_code(self._workflow)
-            return condition is not Condition.DAMAGED
-
-        return self._due_unless(is_current)
+        result = Path(run_file(str(self._folder), job))
+        if self._is_main:
+            with one_message():
+                self._stored[result] = condition_of(result)
+        if self._stored.get(result) is Condition.STALE:
+            return _due_unless(not follows_code(self._workflow))
+        return _due_unless(self._stored.get(result) is not Condition.DAMAGED)
 
     def for_jobs(self) -> dict[str, Any]:
         """A job's name follows the content of its network file, which study.json does not hold."""
-        listing, names = self._folder / "jobs.tsv", " ".join(self._listed.wanted_jobs)
-        return self._made_from(Record(self._folder, listing, self.analysis(), settings=names))
+        listing, names = self._folder / "jobs.tsv", " ".join(self._listed.jobs_of["provenance"])
+        return self._made_from(Record(self._folder, listing, self.code("table"), settings=names))
 
-    def _table_record(self, name: str) -> Record:
-        product = self._products[name]
-        table = Path(table_file(str(self._folder), product))
-        return Record(self._folder, table, self.analysis(), product.files)
+    def _record(self, name: str) -> Record:
+        table = Path(table_file(str(self._folder), self._products[name]))
+        return Record(self._folder, table, self.code("table"), self._products[name].files)
 
     def for_table(self, name: str) -> dict[str, Any]:
-        return self._made_from(self._table_record(name))
+        return self._made_from(self._record(name))
 
     def for_figure(self, name: str) -> dict[str, Any]:
         picture = self._folder / "figures" / f"{name}.png"
-        return self._made_from(Record(self._folder, picture, self.drawing()))
+        return self._made_from(Record(self._folder, picture, self.code("figure")))
 
     def for_cell(self, name: str) -> dict[str, Any]:
         """A file that is missing is for the fit to report."""
         options, summary = self._sample(name), Path(fit_file(str(self._folder), name))
         files = with_own_curves(options, str(self._folder)).files
-        record = Record(self._folder, summary, self.fitting(), files, self.fit_settings(name))
+        record = Record(self._folder, summary, self.code("cell"), files, self.fit_settings(name))
         inputs = self._made_from(record)
         inputs["files"] = [f for f in inputs["files"] if f in options.files and Path(f).exists()]
         inputs["curves"] = [self._table_file("tension")] if options.curves == OWN_CURVES else []
         return inputs
-
-    @staticmethod
-    def analysis() -> str:
-        """A fingerprint of the code that makes tables, so that a change of it remakes them."""
-        return code_of(("**/*",), NO_ANALYSIS)
-
-    @staticmethod
-    def drawing() -> str:
-        """The same for figures, which are also redrawn whenever their tables are remade."""
-        return code_of(DRAWING)
-
-    @staticmethod
-    def fitting() -> str:
-        """The same for the fits of a sheet's recordings."""
-        return code_of(FITTING)
 
     # Tables and fits.
 
@@ -295,7 +282,7 @@ class Wiring:
     @cached_property
     def _seconds(self) -> float:
         """The expected CPU time of all wanted jobs."""
-        return sum(self._demand(job).seconds for job in self._listed.wanted_jobs)
+        return sum(self._demand(job).seconds for job in self._listed.jobs_of["provenance"])
 
     @cached_property
     def _head_starts(self) -> dict[str, int]:
@@ -327,19 +314,18 @@ class Wiring:
             return 0
         return 1000 * self._head_starts.get(job, 0) + min(int(self._demand(job).seconds), 999)
 
-    def _on_cluster(self) -> bool:
-        """The executor is known only after the Snakefile has been read, so rules ask late."""
-        executor = self._workflow.executor_plugin
-        if executor and executor.name == "slurm":
-            os.environ.setdefault(slurm.IN_USE, os.environ.get("SLURM_CONF", ""))
-        return not self._is_main or bool(executor and executor.common_settings.non_local_exec)
-
     def request(self, wildcards: Any, attempt: int = 1) -> Request:
-        """What a simulation or a sample's fit asks for. On one machine, a fit takes just a core."""
-        cores, on_cluster = self._workflow.resource_settings.cores, self._on_cluster()
+        """What a simulation or a sample's fit asks for. On one machine, a fit takes just a core.
+
+        The executor is known only after the Snakefile has been read, so rules ask late.
+        """
+        cores, executor = self._workflow.resource_settings.cores, self._workflow.executor_plugin
+        on_cluster = not self._is_main or (executor and executor.common_settings.non_local_exec)
+        if executor and executor.name == "slurm":
+            os.environ.setdefault(scheduling.IN_USE, os.environ.get("SLURM_CONF", ""))
         if sample := wildcards.get("sample"):
             if on_cluster:
-                return fit_on_cluster(self._sample(sample), self._launch, attempt)
+                return scheduling.fit_on_cluster(self._sample(sample), self._launch, attempt)
             return Request(1, 1, "")
         demand, key = self._demand(wildcards.job), (wildcards.job, attempt)
         if key not in self._requests:
@@ -353,10 +339,16 @@ class Wiring:
     def site_resource(self, name: str, wildcards: Any, attempt: int, **context: Any) -> Any:
         """One field of a request, joined with the site's ``--default-resources`` for it.
 
-        ``context`` is what Snakemake gives a resource's function, which a default may refer to.
+        A rule's resource would hide that default even where it is None. ``context`` is what
+        Snakemake gives a resource's function, which a default may refer to.
         """
         request, default = self.request(wildcards, attempt), None
         defaults = self._workflow.resource_settings.default_resources or {}
         if name in list(defaults):
             default = defaults[name].evaluate(wildcards, attempt=attempt, **context).value
-        return with_site_default(name, getattr(request, name), default, int(request.ranks))
+        ours, ranks = getattr(request, name), int(request.ranks)
+        if name == "slurm_extra":  # sbatch takes the last of two like options
+            return " ".join(filter(None, [ours, default])) or None
+        if name == "nodes" and ours is None:
+            return min(default, ranks) if default and ranks > 1 else None
+        return default if ours is None else ours

@@ -124,7 +124,8 @@ def edited_package(folder, file, old, new):
     """A folder for PYTHONPATH that holds the package with one edit."""
     if not (folder / "rbc_mpi").exists():
         unneeded = shutil.ignore_patterns("kernels-*", "site")
-        shutil.copytree(ROOT / "rbc_mpi", folder / "rbc_mpi", ignore=unneeded)
+        for package in ("rbc_mpi", "snakemake_logger_plugin_rbc"):
+            shutil.copytree(ROOT / package, folder / package, ignore=unneeded)
     source = folder / "rbc_mpi" / file
     assert old in source.read_text()
     source.write_text(source.read_text().replace(old, new))

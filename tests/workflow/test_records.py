@@ -13,9 +13,9 @@ import numpy as np
 import psutil
 import pytest
 
+from rbc_mpi.files import write_whole
 from rbc_mpi.synthetic.cell import SyntheticCell
-from rbc_mpi.workflow import records
-from rbc_mpi.workflow.records import Record
+from rbc_mpi.workflow.jobs import Record
 from tests.holding.hold import await_true
 from tests.support import case_file, cli, small
 from tests.workflow.running import rows_in, succeed
@@ -125,10 +125,10 @@ def test_a_folder_of_frames_is_read_once_after_each_change(tmp_path, monkeypatch
         (frames / f"{name}.png").write_text(name)
     (tmp_path / "fit.json").touch()
     behind = Record(tmp_path, tmp_path / "fit.json", "code", [str(frames)])
-    behind.finish(behind.begin())
+    write_whole(behind.path, behind.text())
     change(frames)
     assert behind.is_current() != counts
-    monkeypatch.setattr(records, "_checksum", None)
+    monkeypatch.setattr("hashlib.file_digest", None)
     assert behind.is_current() != counts
 
 

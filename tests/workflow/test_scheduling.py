@@ -16,7 +16,7 @@ from rbc_mpi.ensemble import ranks
 from rbc_mpi.errors import RbcError
 from rbc_mpi.fitting.settings import Options
 from rbc_mpi.study.settings import Launch
-from rbc_mpi.workflow import slurm
+from rbc_mpi.workflow import scheduling
 from rbc_mpi.workflow.scheduling import Demand, fit_on_cluster, group_size
 from tests.support import case_file, cli, refused, small
 from tests.workflow.running import command_for, snakemake, succeed
@@ -60,7 +60,7 @@ def test_only_a_wanted_figure_can_stop_the_workflow(tmp_path):
 
 @pytest.fixture
 def under_slurm(monkeypatch):
-    monkeypatch.setenv(slurm.IN_USE, "")
+    monkeypatch.setenv(scheduling.IN_USE, "")
     monkeypatch.setattr("shutil.which", lambda name: name)
 
 
@@ -115,17 +115,17 @@ def test_the_wait_for_earlier_jobs_outlasts_a_short_silence_only(tmp_path, monke
     def wait(*answers):
         """Each answer of squeue takes 0.6 of the time for which it may be silent."""
         answers, clock = list(answers), SimpleNamespace(sleep=lambda _: None)
-        clock.monotonic = lambda: -0.6 * slurm.PATIENCE * len(answers)
-        monkeypatch.setattr(slurm, "time", clock)
-        monkeypatch.setattr(slurm, "queued", lambda _: answers.pop(0))
-        slurm.wait_for_earlier_jobs(tmp_path)
+        clock.monotonic = lambda: -0.6 * scheduling.PATIENCE * len(answers)
+        monkeypatch.setattr(scheduling, "time", clock)
+        monkeypatch.setattr(scheduling, "queued", lambda _: answers.pop(0))
+        scheduling.wait_for_earlier_jobs(tmp_path)
         return answers
 
     (tmp_path / "logs").mkdir()
-    slurm.job_name_file(tmp_path).write_text("name")
-    monkeypatch.setattr(slurm.shutil, "which", lambda _: None)
+    (tmp_path / scheduling.JOB_NAME).write_text("name")
+    monkeypatch.setattr(scheduling.shutil, "which", lambda _: None)
     assert wait("unasked") == ["unasked"]  # the folder has been copied to a machine without Slurm
-    monkeypatch.setattr(slurm.shutil, "which", lambda name: name)
+    monkeypatch.setattr(scheduling.shutil, "which", lambda name: name)
     assert wait(None, {"1"}, set(), "unasked") == ["unasked"]
     assert wait({"1"}, {"1"}, None, {"1"}, None, set(), "unasked") == ["unasked"]
     with pytest.raises(RbcError, match="squeue has not answered"):
@@ -167,10 +167,10 @@ def test_a_forgotten_job_is_judged_by_its_result(
     None is a silent Slurm.
     """
     listings = {(): listing, ("--clusters=far",): {"4"}}
-    monkeypatch.setattr(slurm, "queued", lambda _, *options: listings.get(options))
+    monkeypatch.setattr(scheduling, "queued", lambda _, *options: listings.get(options))
     (tmp_path / "runs").mkdir()
     (tmp_path / "runs/1.h5").touch()
-    executor, jobs = slurm.watchful(Forgetful, tmp_path)(), []
+    executor, jobs = scheduling.watchful(Forgetful, tmp_path)(), []
     for number in "1234":
         resources = {"clusters": "far"} if number == "4" else {}
         job = SimpleNamespace(output=[tmp_path / f"runs/{number}.h5"], resources=resources)

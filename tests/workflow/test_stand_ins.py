@@ -74,7 +74,7 @@ def test_an_old_result_does_not_pass_for_that_of_a_lost_job(tmp_path, cluster):
 def test_a_silent_slurm_ends_the_study_with_a_message(tmp_path, cluster):
     submitted = cluster("no-sacct no-squeue lost")
     script = (
-        "import rbc_mpi.workflow.slurm as queue; queue.PATIENCE = 0\n"
+        "import rbc_mpi.workflow.scheduling as queue; queue.PATIENCE = 0\n"
         "from snakemake.cli import main; main()"
     )
     arguments = command_for(tmp_path, *SLURM, **ONE_JOB)[3:]

@@ -10,10 +10,11 @@ from matplotlib.image import imread
 import rbc_mpi
 from rbc_mpi.ensemble import storage
 from rbc_mpi.model.patch import LATTICES
-from tests.support import ROOT, case_file, cli, refused, small
+from tests.support import case_file, cli, refused, small
 from tests.workflow.running import (
     ONE_RUN,
     command_for,
+    edited_package,
     rows_in,
     simulations,
     snakemake,
@@ -93,10 +94,8 @@ def test_spelling_order_and_launching_rerun_nothing(folder):
 
 
 def test_a_new_plot_style_redraws_and_simulates_nothing(folder, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "rbc_mpi", tmp_path / "rbc_mpi", ignore=shutil.ignore_patterns("__py*"))
-    with (tmp_path / "rbc_mpi/plots/style.py").open("a") as style:
-        style.write("STYLE['font.size'] = 12\n")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    edited = edited_package(tmp_path, "plots/style.py", '"font.size": ', '"font.size": 1 + ')
+    monkeypatch.setenv("PYTHONPATH", edited)
     planned = snakemake(folder, "--dry-run").stdout
     assert "rule tension_figure" in planned and "rule simulate" not in planned
 

@@ -46,7 +46,7 @@ rule jobs:
     resources:
         launch=study.quick_start,
     params:
-        code=lambda wildcards: study.analysis(),
+        code=lambda wildcards: study.code("table"),
     shell:
         "{resources.launch} rbc-mpi step jobs {params.code} {input.settings:q} {output:q} "
         ">{log:q} 2>&1"
@@ -70,7 +70,7 @@ rule table:
     resources:
         launch=study.quick_start,
     params:
-        code=lambda wildcards: study.analysis(),
+        code=lambda wildcards: study.code("table"),
     shell:
         "printf '%s\\n' {input.runs:q} {input.tables:q} | "
         "{resources.launch} rbc-mpi step table {params.code} {input.settings:q} {output:q} - "
@@ -120,7 +120,7 @@ rule figure:
     resources:
         launch=study.quick_start,
     params:
-        code=lambda wildcards: study.drawing(),
+        code=lambda wildcards: study.code("figure"),
     shell:
         "{resources.launch} rbc-mpi step figure {params.code} {input.settings:q} {input.table:q} "
         "{output.png:q} {output.pdf:q} >{log:q} 2>&1"

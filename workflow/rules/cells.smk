@@ -29,7 +29,7 @@ rule cell:
         slurm_partition=requested_or_default("slurm_partition"),
     params:
         settings=lambda wildcards: study.fit_settings(wildcards.sample),
-        code=lambda wildcards: study.fitting(),
+        code=lambda wildcards: study.code("cell"),
     shell:
         "{resources.launch} rbc-mpi step cell {params.code} {params.settings:q} {output.summary:q} "
         ">{log:q} 2>&1"

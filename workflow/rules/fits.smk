@@ -21,7 +21,7 @@ rule fit:
     resources:
         launch=study.quick_start,
     params:
-        code=lambda wildcards: study.analysis(),
+        code=lambda wildcards: study.code("table"),
     shell:
         "{resources.launch} rbc-mpi step fit {params.code} {input.settings:q} {output.table:q} "
         "{output.summary:q} {input.curves:q} 2>&1 | tee {log:q} >&2"
