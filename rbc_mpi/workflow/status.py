@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Literal
 
 from ..ensemble.resuming import checkpoint_of
+from ..ensemble.run import Errors
+from ..ensemble.stopping import excess
 from ..ensemble.storage import load
 from ..errors import BlownUpError, InputError, RbcError
 from ..files import is_locked, lock_of
 from ..model.case import GOALS, Case
-from ..observables.goals import Errors, excess
 from ..plots.runs import MOST_DIFFERENCES, differing_keys, label
 from ..result import Result
 from .display import failure_in, was_stopped

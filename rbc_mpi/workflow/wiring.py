@@ -18,12 +18,11 @@ from ..fingerprint import PACKAGE, code_of
 from ..fitting.settings import Options
 from ..model.case import load_case
 from ..paper.measured import check_tables
-from ..paper.products import products_of, wanted
-from ..paper.report import contents
+from ..paper.products import contents, products_of, wanted
 from ..planning.cautions import net_warnings
 from ..plots.style import lacking_fonts
 from ..settings.sections import located, validate
-from ..study.cells import fit_file
+from ..study.fits import fit_file
 from ..study.product import run_file, table_file
 from ..study.settings import OWN_CURVES, Study, with_own_curves
 from ..study.sheet import Sample, read_samples, sheet_of
