@@ -5,7 +5,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from ..errors import InputError, RbcError, require_posix
@@ -39,15 +39,6 @@ def _can_reach_other_ranks() -> bool:
     return _from_environment(RANK_VARIABLES[:-1]) is not None
 
 
-def _typed_at_a_prompt() -> bool:
-    """Whether this process has a terminal, and the process group that a prompt gives a command."""
-    try:
-        os.close(os.open("/dev/tty", os.O_RDONLY))
-    except OSError:
-        return False
-    return os.getpgrp() != os.getsid(0)
-
-
 def _typed_in_a_slurm_step() -> bool:
     """Whether this process was started by hand, from the shell of ``salloc`` or ``srun --pty``.
 
@@ -56,18 +47,11 @@ def _typed_in_a_slurm_step() -> bool:
     """
     if "SLURM_PTY_PORT" not in os.environ or _from_environment(MPIEXEC_VARIABLES):
         return False
-    return _typed_at_a_prompt() or not _can_reach_other_ranks()
-
-
-def _avoid_ucx_under_slurm(build: str) -> None:
-    """Choose OFI in an MPICH that has both transports, as that of the extra 'mpich' has.
-
-    MPICH 5 publishes its UCX address with stray bytes of memory. Now and then that message
-    overflows Slurm's PMI, and a job on several nodes hangs until its time limit.
-    """
-    device = next((line for line in build.splitlines() if line.startswith("MPICH Device")), "")
-    if "SLURM_STEP_ID" in os.environ and "ofi" in device and "ucx" in device:
-        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+    with suppress(OSError):  # it has no terminal
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+        if os.getpgrp() != os.getsid(0):  # the process group that a prompt gives a command
+            return True
+    return not _can_reach_other_ranks()
 
 
 def _leave_the_first_cores() -> None:
@@ -215,7 +199,13 @@ def connect(asked: int | None = None, in_python: bool = False) -> Ranks:
     if "OMPI_COMM_WORLD_SIZE" in os.environ and vendor != "Open MPI":
         raise InputError(f"expected {expected} ranks under {library}, not Open MPI. {advice}")
     if not MPI.Is_initialized():
-        _avoid_ucx_under_slurm(MPI.Get_library_version())
+        # MPICH 5 publishes its UCX address with stray bytes of memory. Now and then that message
+        # overflows Slurm's PMI, and a job on several nodes hangs until its time limit. So choose
+        # OFI in an MPICH that has both transports, as that of the extra 'mpich' has.
+        build = MPI.Get_library_version().splitlines()
+        device = next((line for line in build if line.startswith("MPICH Device")), "")
+        if "SLURM_STEP_ID" in os.environ and "ofi" in device and "ucx" in device:
+            os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
         MPI.Init_thread(MPI.THREAD_SERIALIZED)
     ranks = Ranks(MPI.COMM_WORLD, library)
     if expected and ranks.size != expected:

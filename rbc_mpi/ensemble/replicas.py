@@ -24,12 +24,13 @@ from ..samplers import fmc, fsbd, published
 from ..samplers.links import change_rates
 from ..samplers.observing import ACCUMULATORS, Schedule, observe_network
 from ..samplers.patch import make_guide
-from ..samplers.start import advance_flat, make_flat_step, make_start, start_cold, start_warm
-from ..samplers.system import Replica, State, blank_counts, blank_state, make_system, seed
+from ..samplers.start import advance_flat, make_start, start_cold, start_warm
+from ..samplers.system import Replica, blank_replica, make_system, seed
 from .run import Arrays, why_blown_up
 
 RUNAWAY = 1e4  # µm; no stable run moves anything this far
 CALL_SECONDS = 0.05  # a kernel cannot be interrupted, so it is given work for about this long
+FRAME_PARTS = ("height", "anchors", "intact")
 
 
 def _lay_out(case: Case, plan: Plan, strain: Sequence[float] = ()) -> Setup:
@@ -50,15 +51,6 @@ def _stepping(setup: Setup) -> tuple[Entry, Any, np.ndarray]:
         return fmc.advance, fmc.make_trajectory(system, setup.guide), fmc.first_move_size(system)
     moves = published.make_moves(setup.graph, setup.grid)
     return published.sweep, moves, published.first_move_size(system, moves)
-
-
-def _entropy(case: Case) -> int:
-    """What seeds a case. A user's own observables move nothing, and so are no part of it."""
-    return case.sampling.seed if case.sampling.paired else int(_unwatched(case).digest(), 16)
-
-
-def _unwatched(case: Case) -> Case:
-    return case.model_copy(update={"record": case.record.model_copy(update={"observables": None})})
 
 
 def _stacked(blank: Replica, count: int, grid: Grid) -> tuple[list[Replica], Arrays]:
@@ -89,11 +81,6 @@ def _packed(replica: Replica, method: str) -> Packed:
     return pack(replica._replace(sums=tuple(observed)))
 
 
-def _due(steps: list[int], now: int) -> range:
-    """The places in a sorted list that hold this step. Close times may be rounded to one."""
-    return range(bisect_left(steps, now), bisect_right(steps, now))
-
-
 class _Changes:
     """What follows time 0 of ``links.schedule``: the rates change, and single samples are due."""
 
@@ -109,39 +96,37 @@ class _Changes:
 
     def do_what_is_due(self, replica: Replica, state: Packed, elapsed: int) -> tuple[Any, int]:
         """Returns the system and the step that hold from now on, and for how many steps they do."""
-        for index in _due(self._times, elapsed):
+        # Close times may have been rounded to one step.
+        for index in range(bisect_left(self._times, elapsed), bisect_right(self._times, elapsed)):
             transient.add(replica.state, replica.sums[OBSERVABLES.index(transient)], index)
-        for index in _due(self._changes, elapsed):
+        stage = bisect_right(self._changes, elapsed)
+        for index in range(bisect_left(self._changes, elapsed), stage):
             change_rates(self._stages[1 + index][0], state)
         stop = self._stops[bisect_right(self._stops, elapsed)]
-        return self._stages[bisect_right(self._changes, elapsed)], stop - elapsed
+        return self._stages[stage], stop - elapsed
 
 
 class Sampler:
     """Some replicas of a case. Their course does not depend on how their steps are split up.
 
-    Args:
-        case: The settings.
-        plan: Its plan.
-        indices: Which of the case's replicas to hold. A replica's ``place`` counts among these.
-        strain: The arguments of ``Graph.scaled``, to hold their strained copies in their stead.
-            Those share the replicas' random numbers, and measure only the stress.
-
-    Attributes:
-        replicas: The state, the counts and the sums of each.
-        arrays: The same numbers, stacked over the replicas and named as in the file.
+    It holds those with these ``indices``, and a replica's ``place`` counts among them. ``arrays``
+    has the numbers of its ``replicas``, stacked and named as in the file. With a ``strain``, the
+    arguments of ``Graph.scaled``, it holds their strained copies instead. Those share the replicas'
+    random numbers, and measure only the stress.
     """
 
     def __init__(
         self, case: Case, plan: Plan, indices: Sequence[int] = (0,), strain: Sequence[float] = ()
     ) -> None:
-        self.case, self.plan = _unwatched(case) if strain else case, plan
+        record = case.record.model_copy(update={"observables": None})
+        unwatched = case.model_copy(update={"record": record})  # a user's file moves nothing
+        entropy = case.sampling.seed if case.sampling.paired else int(unwatched.digest(), 16)
+        self.case, self.plan = unwatched if strain else case, plan
         setup = _lay_out(self.case, plan, strain)
         self.grid, self.system = setup.grid, setup.system
         self._advance, moves, move_size = _stepping(setup)
         self._system, self._moves = pack(setup.system), pack(moves)
-        self._start = pack(make_start(case, setup.graph, setup.guide))
-        self._flat_step = pack(make_flat_step(case, plan))
+        self._start = pack(make_start(case, plan, setup.graph, setup.guide))
         self._changes = _Changes(self.case, plan, strain) if plan.transient else None
         # Only a mixture of frozen links makes one network differ from another.
         self._observes_networks = case.links.mixed and not case.links.switching
@@ -156,9 +141,8 @@ class Sampler:
             if strain and observable is not stress:
                 its_sums = its_sums._replace(active=False)
             sums.append(its_sums)
-        blank = Replica(blank_state(setup.system, move_size), blank_counts(), tuple(sums))
+        blank = blank_replica(setup.system, move_size, tuple(sums))
         self.replicas, self.arrays = _stacked(blank, len(indices), setup.grid)
-        entropy = _entropy(case)
         for index, replica in zip(indices, self.replicas, strict=True):
             seed(replica.state, entropy, index)
         self._packed = [_packed(replica, case.method) for replica in self.replicas]
@@ -173,7 +157,7 @@ class Sampler:
         else:
             calls[start_warm] = system, self._start, state
         if self.plan.flat_steps:
-            calls[advance_flat] = system, self._flat_step, state, 0
+            calls[advance_flat] = system, self._start, state, 0
         if self._observes_networks:
             calls[observe_network] = system, replica
         if self._changes:
@@ -210,7 +194,7 @@ class Sampler:
             if now == phase.drawn:
                 self._draw_network(place)
             if phase.name == "flat":
-                advance_flat(system, self._flat_step, state, count)
+                advance_flat(system, self._start, state, count)
             elif phase.name == "production":
                 self._sample(place, phase, count)
             elif phase.name == "transient" and self._changes:
@@ -261,35 +245,6 @@ class Sampler:
         raise BlownUpError(f"the membrane went non-finite within {state.steps[0]} steps: {cause}")
 
 
-class Camera:
-    """Takes frames of the first replica at fixed step counts, so a restart leaves no seam.
-
-    Their number is set beforehand, which bounds their memory.
-    """
-
-    def __init__(self, sampler: Sampler, saved: Arrays) -> None:
-        self._wanted, self._plan = sampler.case.record.frames, sampler.plan
-        self._grid = sampler.grid
-        self._frames = {name: list(saved.get(name, [])) for name in ("height", "anchors", "intact")}
-
-    @property
-    def next_step(self) -> int | None:
-        """When the next frame is due, or None once all are taken."""
-        taken, plan = len(self._frames["height"]), self._plan
-        due = plan.warmup + plan.equilibration + (taken + 1) * plan.frame_stride
-        return due if taken < self._wanted else None
-
-    def capture(self, state: State) -> None:
-        """Take a frame, if one is due."""
-        if state.steps[0] == self.next_step:
-            self._frames["height"].append(self._grid.height(state.modes).astype(np.float32))
-            self._frames["anchors"].append(state.anchors[:, :2].copy())
-            self._frames["intact"].append(state.intact.copy())
-
-    def frames(self) -> Arrays:
-        return {name: np.stack(frames) for name, frames in self._frames.items() if frames}
-
-
 class Worker:
     """One rank's share: the replicas ``rank``, ``rank + size``, and so on, with their copies."""
 
@@ -312,7 +267,8 @@ class Worker:
             self._sampler.restore({name: saved[name] for name in self._sampler.arrays})
             for i, copy in enumerate(self._copies):
                 copy.restore({name: saved[its][:, i] for name, its in stress.STRAINED.items()})
-        self.camera = Camera(self._sampler, frames or {})
+        # Of the first replica, by name. Their number is set beforehand, which bounds their memory.
+        self.frames = {name: list((frames or {}).get(name, [])) for name in FRAME_PARTS}
         self._speed = 0.0  # steps a second
         self.cpu_seconds = 0.0
 
@@ -327,6 +283,7 @@ class Worker:
 
     def work(self, goal: int, seconds: float, signals: Sequence[int] = ()) -> None:
         """Bring the replicas towards ``goal`` steps, for about ``seconds`` or until a signal."""
+        sampler, plan = self._sampler, self._sampler.plan
         deadline, cpu = time.monotonic() + seconds, time.thread_time()
         for place, index in enumerate(self._indices):
             while (now := self._steps(place)) < goal:
@@ -335,12 +292,18 @@ class Worker:
                     break
                 # Ranks that overran their slices would keep each other waiting.
                 chunk = 1 + int(self._speed * min(CALL_SECONDS, deadline - start))
-                frame = self.camera.next_step if index == 0 else None
+                # Frames are due at fixed step counts, so that a restart leaves no seam.
+                frame, taken = None, len(self.frames["height"])
+                if index == 0 and taken < sampler.case.record.frames:
+                    frame = plan.warmup + plan.equilibration + (taken + 1) * plan.frame_stride
                 until = min(now + chunk, goal, frame or goal)
-                for sampler in self._all:
-                    sampler.advance(place, until)
-                if frame:
-                    self.camera.capture(self._sampler.replicas[place].state)
+                for one in self._all:
+                    one.advance(place, until)
+                if sampler.steps(place) == frame:
+                    state = sampler.replicas[place].state
+                    self.frames["height"].append(sampler.grid.height(state.modes).astype("f4"))
+                    self.frames["anchors"].append(state.anchors[:, :2].copy())
+                    self.frames["intact"].append(state.intact.copy())
                 if until == now + chunk:
                     speed = chunk / max(time.monotonic() - start, 1e-6)
                     self._speed = min(speed, 8 * max(self._speed, 1 / CALL_SECONDS))

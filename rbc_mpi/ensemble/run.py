@@ -80,8 +80,6 @@ class Run(Sampled):
         """What a message says of a file with parts that are left out."""
         return f"written by a copy of rbc-mpi that knows more ({', '.join(self.left_out)})"
 
-    foreign = why_left_out
-
     @property
     def codes(self) -> list[str]:
         """The fingerprints of the code that has sampled this run, once each; '' is unknown."""

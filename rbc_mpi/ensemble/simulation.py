@@ -38,13 +38,8 @@ class _Report(NamedTuple):
     failure: RbcError | None
 
 
-def _split(arrays: Arrays, size: int) -> list[Arrays]:
-    """A whole ensemble's arrays as each rank's share."""
-    return [{name: array[rank::size] for name, array in arrays.items()} for rank in range(size)]
-
-
 def _joined(shares: list[Arrays], replicas: int) -> Arrays:
-    """The reverse of that. Only rank 0 has any shares."""
+    """The ranks' arrays, in the order of the replicas. Only rank 0 has any shares."""
     if len(shares) <= 1:
         return shares[0] if shares else {}
     arrays = {}
@@ -61,25 +56,26 @@ class _Job:
     def __init__(self, run: Run, ranks: Ranks, destination: Destination | None) -> None:
         from .replicas import Worker  # numba loads only once the input has passed
 
-        saved, run.arrays = ranks.scatter(_split(run.arrays, ranks.size)), {}
+        rows = [slice(rank, None, ranks.size) for rank in range(ranks.size)]
+        shares = [{name: array[its] for name, array in run.arrays.items()} for its in rows]
+        saved, run.arrays = ranks.scatter(shares), {}
         self.run, self.ranks, self.destination = run, ranks, destination
         self.worker = Worker(run.case, run.plan, ranks.rank, ranks.size, saved, run.frames)
         self.earlier_cpu, self.started = run.cpu_seconds, time.monotonic() - run.wall_seconds
         furthest = max(ranks.share(max(self.worker.steps, default=0)))
         # Where the replicas are brought level before the first check, to show an estimate.
         self.stages = [steps for steps in stopping.first_stages(run) if steps > furthest]
-        self.expected = 0.0  # the steps that a replica will need in all
         self.estimate = "warming up" if furthest < run.plan.warmup else "sampling"
 
-    def whole(self, names: tuple[str, ...] | None = None) -> Run:
+    def whole(self) -> Run:
         """The run with its arrays, which only rank 0 receives."""
         run = replace(
             self.run,
-            arrays=_joined(self.ranks.gather(self.worker.arrays(names)), self.run.plan.replicas),
-            frames=self.worker.camera.frames() if names is None else {},
+            arrays=_joined(self.ranks.gather(self.worker.arrays()), self.run.plan.replicas),
+            frames={name: np.stack(parts) for name, parts in self.worker.frames.items() if parts},
             wall_seconds=time.monotonic() - self.started,
         )
-        return credited(run, self.ranks) if names is None else run
+        return credited(run, self.ranks)
 
     def checkpoint(self) -> None:
         """Save the run as it stands, if it has a destination."""
@@ -88,30 +84,16 @@ class _Job:
             self.ranks.on_first(lambda: storage.save(destination.checkpoint, run))
 
     def _standing(self) -> tuple[Errors, str]:
-        sums = self.whole(FOR_STANDING)
+        shares = self.ranks.gather(self.worker.arrays(FOR_STANDING))
+        sums = replace(self.run, arrays=_joined(shares, self.run.plan.replicas))
         return self.ranks.on_first(lambda: standing(sums))
-
-    def check(self) -> None:
-        """Judge the error now that all replicas are level, and set the next goal."""
-        run = self.run
-        errors, self.estimate = self._standing()
-        earlier = {steps: found for steps, found in run.checks.items() if steps < run.goal}
-        run.checks = earlier | {run.goal: errors}
-        run.outcome, self.expected = stopping.judge(run), stopping.steps_needed(run)
-        if run.outcome == "running":
-            run.goal = stopping.next_goal(run)
-
-    def glimpse(self) -> None:
-        """Say where the run stands at a stage before its first check. This decides nothing."""
-        self.estimate = "sampling"
-        if self.stages.pop(0) > self.run.plan.warmup:
-            self.estimate = f"{self._standing()[1]} so far"
 
     def sample(self, signals: list[int], every: float, progress: Progress) -> None:
         """Work until the run ends, a signal comes or a replica fails."""
         run, worker = self.run, self.worker
         began = saved = time.monotonic()
-        while run.outcome == "running":
+        expected = 0.0  # the steps that a replica will need in all
+        while True:
             failure, goal = None, self.stages[0] if self.stages else run.goal
             try:
                 worker.work(goal, min(SLICE_SECONDS, every), signals)
@@ -127,12 +109,18 @@ class _Job:
             run.cpu_seconds = self.earlier_cpu + sum(r.cpu_seconds for r in reports)
             steps = sum(r.steps for r in reports) / run.plan.replicas
             if steps == run.goal:
-                self.check()
+                # All replicas are level: judge the error, and set the next goal.
+                errors, self.estimate = self._standing()
+                earlier = {at: found for at, found in run.checks.items() if at < run.goal}
+                run.checks = earlier | {run.goal: errors}
+                run.outcome, expected = stopping.judge(run), stopping.steps_needed(run)
+                if run.outcome != "running":
+                    break
+                run.goal = stopping.next_goal(run)
             elif steps == goal:
-                self.glimpse()
-            if run.outcome != "running":
-                break
-            progress.update(steps / max(self.expected, run.goal), self.estimate)
+                warm = self.stages.pop(0) > run.plan.warmup
+                self.estimate = f"{self._standing()[1]} so far" if warm else "sampling"
+            progress.update(steps / max(expected, run.goal), self.estimate)
             if signal := max(r.signal for r in reports):
                 self.checkpoint()
                 saving = "Saved: the same command resumes" if self.destination else "Not saved"
@@ -167,17 +155,6 @@ def _begin(case: Case, destination: Destination | None, claims: ExitStack) -> Ru
     return run
 
 
-def _announce(run: Run, ranks: Ranks, progress: Progress) -> None:
-    case, plan = run.case, run.plan
-    step = f", step {plan.time_step * 1e6:g} µs" if case.method == "fsbd" else ""
-    job = f"{plan.replicas} replicas on {ranks.size} {'ranks' if ranks.size > 1 else 'rank'}"
-    progress.say(f"{case.method} ({case.scheme}): {plan.nx} × {plan.ny} grid{step}, {job}")
-    if run.steps_done:
-        progress.say(f"resuming after {run.steps_done} steps")
-    if ranks.size > plan.replicas:
-        progress.say(f"warning: {ranks.size - plan.replicas} ranks idle: raise sampling.replicas")
-
-
 def simulate(
     case: Case,
     ranks: Ranks,
@@ -194,7 +171,16 @@ def simulate(
         if run.outcome != "running":
             return run
         with Progress(ranks.rank == 0 and show_progress) as progress:
-            _announce(run, ranks, progress)
+            plan = run.plan
+            step = f", step {plan.time_step * 1e6:g} µs" if case.method == "fsbd" else ""
+            progress.say(
+                f"{case.method} ({case.scheme}): {plan.nx} × {plan.ny} grid{step}, "
+                f"{plan.replicas} replicas on {ranks.size} {'ranks' if ranks.size > 1 else 'rank'}"
+            )
+            if run.steps_done:
+                progress.say(f"resuming after {run.steps_done} steps")
+            if (idle := ranks.size - plan.replicas) > 0:
+                progress.say(f"warning: {idle} ranks idle: raise sampling.replicas")
             job = _Job(run, ranks, destination)
             try:
                 job.sample(signals, checkpoint_every, progress)

@@ -78,15 +78,6 @@ def steps_needed(run: Run) -> float:
     return max(run.plan.warmup + for_error, run.case.sampling.min_steps or 0)
 
 
-def _stalled(run: Run) -> bool:
-    """Whether a fixed set of frozen networks has stopped gaining from longer runs."""
-    links, warmup = run.case.links, run.plan.warmup
-    if not links.mixed or links.switching or run.plan.production:
-        return False
-    earlier = [e for steps, e in run.checks.items() if 8 * (steps - warmup) <= run.goal - warmup]
-    return bool(earlier) and run.checks[run.goal].tension > 0.8 * earlier[-1].tension
-
-
 def judge(run: Run) -> Outcome:
     """Decide at a check, which must be the last in ``run.checks``."""
     sampling, at_limit = run.case.sampling, run.goal >= _last_goal(run)
@@ -101,6 +92,11 @@ def judge(run: Run) -> Outcome:
     if sampling.max_steps is None:
         if steps_needed(run) > 2 * _last_goal(run):
             return "out_of_reach"
-        if _stalled(run) and excess(run.checks[run.goal], run.case) > 1:
-            return "network_scatter"
+        # A fixed set of frozen networks stops gaining from longer runs.
+        links, warmup, latest = run.case.links, run.plan.warmup, run.checks[run.goal]
+        if links.mixed and not links.switching and not run.plan.production:
+            earlier = [e for at, e in run.checks.items() if 8 * (at - warmup) <= run.goal - warmup]
+            stalled = earlier and latest.tension > 0.8 * earlier[-1].tension
+            if stalled and excess(latest, run.case) > 1:
+                return "network_scatter"
     return "running"

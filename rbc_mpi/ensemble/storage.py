@@ -105,37 +105,24 @@ def as_file(run: Run) -> memoryview:
         segments = np.array([astuple(segment) for segment in run.segments], SEGMENT)
         tables = {"checks": checks, "stretches": segments}
         for name, array in {**run.arrays, **frames, **tables}.items():
-            checked = {"chunks": _chunks(array), **filters} if array.size else {}
+            checked = {}
+            if array.size:  # a chunk holds whole replicas, up to 4 MB of them
+                replicas = max(1, min(len(array), 2**22 // array[0].nbytes))
+                checked = {"chunks": (replicas, *array.shape[1:]), **filters}
             dataset = file.create_dataset(name, data=array, **checked)
             if DATASETS.get(name):
                 _set(dataset, {"unit": DATASETS[name]})
     return image.getbuffer()
 
 
-def _chunks(array: np.ndarray) -> tuple[int, ...]:
-    replicas = max(1, min(len(array), 2**22 // array[0].nbytes))
-    return (replicas, *array.shape[1:])
-
-
-def _check_format(file: Any, path: Path) -> None:
+def _run(file: Any, path: Path, with_arrays: bool) -> Run:
     top = _get(file)
     if top.get("format") != FORMAT:
         raise InputError(f"{path}: an HDF5 file, but not one that rbc-mpi wrote")
     if (version := top["format_version"]) > FORMAT_VERSION:
         cause = f"has format version {version}, and this rbc-mpi reads up to {FORMAT_VERSION}"
         raise InputError(f"{path}: {cause}. Upgrade rbc-mpi")
-
-
-def _datasets(file: Any) -> dict[str, Any]:
-    """The replicas' datasets, the frames and whatever is unknown, by their full names."""
-    found = {name: node for name, node in _members(file).items() if name not in OTHER_PLACES}
-    for group in ["state", "sums", *(found.keys() & {"frames", "strained"})]:
-        found |= {f"{group}/{name}": data for name, data in _members(found.pop(group)).items()}
-    return found
-
-
-def _run(file: Any, path: Path, with_arrays: bool) -> Run:
-    top, plan, timings = _get(file), _get(file["plan"]), _get(file["timings"])
+    plan, timings = _get(file["plan"]), _get(file["timings"])
     try:
         case, left_out = stored_case(json.loads(top["case"]))
     except InputError as error:
@@ -155,12 +142,15 @@ def _run(file: Any, path: Path, with_arrays: bool) -> Run:
         provenance=_get(file["provenance"]),
         own=json.loads(top.get("own", "{}")),
     )
-    if top["format_version"] > 1:
-        for version, commit, code, steps, written in file["stretches"][()].tolist():
-            texts = version.decode(), commit.decode(), code.decode()
+    if version > 1:
+        for release, commit, code, steps, written in file["stretches"][()].tolist():
+            texts = release.decode(), commit.decode(), code.decode()
             run.segments.append(Segment(*texts, steps, written.decode()))
     if with_arrays:
-        for name, dataset in sorted(_datasets(file).items()):
+        found = {name: node for name, node in _members(file).items() if name not in OTHER_PLACES}
+        for group in ["state", "sums", *(found.keys() & {"frames", "strained"})]:
+            found |= {f"{group}/{name}": data for name, data in _members(found.pop(group)).items()}
+        for name, dataset in sorted(found.items()):
             if name not in DATASETS:
                 run.left_out.append(f"/{name}")
             elif name.startswith("frames/"):
@@ -190,24 +180,19 @@ def _migrate(run: Run, file: Any) -> None:
         run.arrays[name][:, : array.shape[1]] = array
 
 
-def load(path: Path) -> Run:
-    """Read a result or a checkpoint."""
-    return _read(path, with_arrays=True)
-
-
 def load_header(path: Path) -> Run:
-    """Read all but its arrays and frames, which is quick at any size."""
-    return _read(path, with_arrays=False)
+    """Read all of a run but its arrays and frames, which is quick at any size."""
+    return load(path, with_arrays=False)
 
 
-def _read(path: Path, with_arrays: bool) -> Run:
+def load(path: Path, with_arrays: bool = True) -> Run:
+    """Read a result or a checkpoint."""
     try:
         source = path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     try:
         with source, h5py.File(source, "r") as file:
-            _check_format(file, path)
             return _run(file, path, with_arrays)
     except InputError:
         raise

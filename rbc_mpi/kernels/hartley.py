@@ -43,20 +43,20 @@ def padded(length: int) -> int:
     return -(-length // 8) * 8
 
 
-def _stage_cost(radix: int, group: int) -> float:
-    """Blocks per output row when rows mix in groups of this size; a tile's stores count as ¼."""
-    butterflies = group if radix % 2 else group // 2
-    together = max(1, 4 // butterflies)
-    return -(-butterflies // 4) * (-(-together * group // 8) + 0.25) / (together * group)
-
-
 @cache
 def _radices(length: int, first: bool = True) -> tuple[float, tuple[int, ...]]:
-    """The cheapest factorisation. After the first stage, waves k and -k mix as one group."""
+    """The cheapest factorisation. After the first stage, waves k and -k mix as one group.
+
+    A stage costs its blocks per output row, and a tile's stores count as ¼ of a block.
+    """
     options = []
     for radix in (r for r in range(2, length + 1) if length % r == 0):
-        cost, rest = _radices(length // radix, False)
-        options.append((cost + _stage_cost(radix, radix if first else 2 * radix), (radix, *rest)))
+        group = radix if first else 2 * radix
+        butterflies = group if radix % 2 else group // 2
+        rows = max(1, 4 // butterflies) * group  # of the groups that share a tile
+        cost = math.ceil(butterflies / 4) * (math.ceil(rows / 8) + 0.25) / rows
+        later, rest = _radices(length // radix, False)
+        options.append((later + cost, (radix, *rest)))
     return min(options, default=(0.0, ()))
 
 
@@ -84,24 +84,20 @@ def _butterflies(length: int, size: int, radix: int) -> list[list[Butterfly]]:
     return groups
 
 
-def _tiles(groups: list[list[Butterfly]], unused: Butterfly) -> list[list[Butterfly]]:
-    """Pack groups into tiles of four butterflies."""
-    tiles: list[list[Butterfly]] = []
-    for group in sorted(groups, key=len):
-        for start in range(0, len(group), 4):
-            if not tiles or len(tiles[-1]) + len(group[start : start + 4]) > 4:
-                tiles.append([])
-            tiles[-1] += group[start : start + 4]
-    return [tile + [unused] * (4 - len(tile)) for tile in tiles]
-
-
 @cache
 def plan_stages(length: int) -> Stages:
     """Plan the transform along an axis of any length from 2 up."""
     spare = padded(length)  # a row of the strip that takes unused results
     first_block, rows, weights, size = [0], [], [], 1
     for radix in _radices(length)[1]:
-        for tile in _tiles(_butterflies(length, size, radix), (spare, spare, {}, {})):
+        tiles: list[list[Butterfly]] = []
+        for group in sorted(_butterflies(length, size, radix), key=len):
+            for start in range(0, len(group), 4):
+                if not tiles or len(tiles[-1]) + len(group[start : start + 4]) > 4:
+                    tiles.append([])
+                tiles[-1] += group[start : start + 4]
+        for tile in tiles:
+            tile += [(spare, spare, {}, {})] * (4 - len(tile))
             sums, differences, *halves = zip(*tile, strict=True)
             inputs = [sorted(set().union(*half), reverse=True) for half in halves]
             while any(inputs):

@@ -69,15 +69,15 @@ def _next_bits(words: Words) -> tuple[Vec, Words]:
 
 
 @kernel
-def _log(x: Vec) -> Vec:
-    """ln x to single precision: x = 2ⁿ m with m near 1, and ln m = 2 artanh((m - 1)/(m + 1))."""
-    root_half = 0x3F3504F3
+def _waiting_time(bits: Vec) -> Vec:
+    """-ln x of a uniform x = 2ⁿ m, with m near 1 and ln m = 2 artanh((m - 1)/(m + 1))."""
+    x, root_half = (to_float(bits >> 1) + 0.5) * 2.0**-31, 0x3F3504F3
     exponent = (bits_of(x) - root_half) & 0xFF800000
     m = from_bits(bits_of(x) - exponent)
     t = (m - 1) / (m + 1)
     u = t * t
     series = t * (2 + u * (2 / 3 + u * (2 / 5 + u * (2 / 7))))
-    return multiply_add(to_float(exponent), math.log(2) / 2**23, series)
+    return 0 - multiply_add(to_float(exponent), math.log(2) / 2**23, series)
 
 
 @kernel
@@ -88,11 +88,6 @@ def _direction(bits: Vec) -> tuple[Vec, Vec]:
     sine = x * (1 + u * (-1 / 6 + u * (1 / 120 + u * (-1 / 5040))))
     cosine = 1 + u * (-1 / 2 + u * (1 / 24 + u * (-1 / 720 + u * (1 / 40320))))
     return from_bits(bits_of(1 - 2 * sine * sine) ^ (bits << 31)), 2 * sine * cosine
-
-
-@kernel
-def _waiting_time(bits: Vec) -> Vec:
-    return 0 - _log((to_float(bits >> 1) + 0.5) * 2.0**-31)
 
 
 @subroutine

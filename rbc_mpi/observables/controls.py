@@ -21,8 +21,7 @@ from ..kernels import aligned
 from ..model.laws import kinetics_of
 from ..model.rate_laws import RATE_LAWS
 from . import flat_net
-from .averaging import Averager, plain_average, worth_fitting
-from .parts import Accumulators, Sampled, Setup, State, Stored, System
+from .parts import Accumulators, Estimate, Sampled, Setup, State, Stored, System, plain_average
 
 if TYPE_CHECKING:
     from ..samplers.start import Plane
@@ -32,6 +31,7 @@ OTHERS = 15  # networks, which fill the lanes of a vector beside the simulated o
 # Student's t at which a control is dropped. Over 32 replicas a sound one reaches it once in 10⁶.
 NOT_ZERO = 6.1
 RARE = 10  # times that a replica sees the rarer state of a link, below which that does not hold
+REPLICAS_PER_CONTROL = 5  # with fewer, fitting a control adds more noise than it removes
 
 
 class Controls(NamedTuple):
@@ -116,6 +116,45 @@ def accumulators() -> Accumulators:
         own.sums[2] += total(occupancy)
 
     return {"sample": add_stiffness, "network": compare_networks}
+
+
+def _design(controls: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.ones(len(controls)), controls / np.abs(controls).max(axis=0)])
+
+
+def worth_fitting(controls: np.ndarray) -> list[int]:
+    """Which of ``controls[replica, control]`` the replicas are enough to regress on."""
+    kept: list[int] = []
+    for index, control in enumerate(controls.T):
+        if len(controls) < REPLICAS_PER_CONTROL * (len(kept) + 2) or not control.std() > 0:
+            continue
+        wider = _design(controls[:, [*kept, index]])
+        leverage = np.sum(wider * np.linalg.pinv(wider).T, axis=1)
+        if np.linalg.cond(wider) < 1e4 and leverage.max() < 0.8:  # not one replica's accident
+            kept.append(index)
+    return kept
+
+
+class Averager:
+    """Averages over replicas, less what ``controls[replica, control]`` of zero mean explain.
+
+    The average is the intercept of a regression on the controls. Its variance comes from the
+    residuals, each corrected for its leverage as leaving that replica out would. With no controls
+    these are the plain mean and its usual error.
+    """
+
+    def __init__(self, controls: np.ndarray) -> None:
+        count, design = len(controls), _design(controls)
+        self._design, self._fit = design, np.linalg.pinv(design)
+        leverage = np.sum(design * self._fit.T, axis=1)
+        self._variance_weights = (self._fit[0] / (1 - leverage)) ** 2 * (1 - 1 / count)
+
+    def __call__(self, values: np.ndarray) -> Estimate:
+        """Average over the first axis. einsum, unlike BLAS, adds in one order on any node."""
+        coefficients = np.einsum("cr,r...->c...", self._fit, values)
+        residuals = values - np.einsum("rc,c...->r...", self._design, coefficients)
+        variance = np.einsum("r,r...->...", self._variance_weights, residuals**2)
+        return Estimate(coefficients[0], np.sqrt(variance))
 
 
 def _claimed(sampled: Sampled) -> np.ndarray:

@@ -7,8 +7,16 @@ import numpy as np
 
 from ..kernels import aligned
 from ..notebooks import Columns
-from .averaging import linearised_ratio, plain_average
-from .parts import Accumulators, Sampled, Setup, State, Stored, System
+from .parts import (
+    Accumulators,
+    Sampled,
+    Setup,
+    State,
+    Stored,
+    System,
+    linearised_ratio,
+    plain_average,
+)
 
 METHODS = ("fsbd",)
 FIT_FLOOR = np.exp(-1.5)  # the correlation down to which a relaxation time is fitted

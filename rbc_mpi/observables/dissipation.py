@@ -11,8 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.laws import link_states
-from .averaging import Estimate, linearised_ratio, plain_average
-from .parts import Accumulators, Sampled, Setup, State, Stored, System
+from .parts import (
+    Accumulators,
+    Estimate,
+    Sampled,
+    Setup,
+    State,
+    Stored,
+    System,
+    linearised_ratio,
+    plain_average,
+)
 
 METHODS = ("fsbd",)
 SAMPLES_APART = 32  # a pass over the links costs up to a third of a step, and they change slowly
@@ -65,24 +74,22 @@ def accumulators() -> Accumulators:
     from ..samplers.springs import height_sum, piece_of, square_length
 
     @kernel
-    def rise_on_rejoining(system: System, state: State, own: Dissipation, link: int) -> float:
-        springs, table = system.springs, own.energy_rise
-        square = square_length(springs, state.anchors, link)
-        rise = springs.push * height_sum(springs, state.anchors, link) if springs.push else 0.0
-        rise -= own.rise_on_sites[link]
-        if not table.size:
-            return rise + (springs.strong - springs.weak) * square / 2
-        node, beyond = piece_of(math.sqrt(square) * own.nodes_per_length, table.size)
-        return rise + table[node] + beyond * (table[node + 1] - table[node])
-
-    @kernel
     def add_work(system: System, state: State, own: Dissipation, index: int) -> None:
         if index % SAMPLES_APART:
             return
+        springs, table = system.springs, own.energy_rise
         breaks = joins = released = supplied = 0.0
         for link in range(state.intact.size):
-            breaking = float(system.springs.time_intact[link])
-            rejoining, rise = 1.0 - breaking, rise_on_rejoining(system, state, own, link)
+            square = square_length(springs, state.anchors, link)
+            rise = springs.push * height_sum(springs, state.anchors, link) if springs.push else 0.0
+            rise -= own.rise_on_sites[link]
+            if table.size:
+                node, beyond = piece_of(math.sqrt(square) * own.nodes_per_length, table.size)
+                rise = rise + table[node] + beyond * (table[node + 1] - table[node])
+            else:
+                rise += (springs.strong - springs.weak) * square / 2
+            breaking = float(springs.time_intact[link])
+            rejoining = 1.0 - breaking
             if not system.switching.constant:
                 factors = rate_factors(system, state, link)
                 breaking, rejoining = breaking * factors[0], rejoining * factors[1]

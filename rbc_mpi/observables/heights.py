@@ -7,7 +7,7 @@ for a membrane with the measured stiffness: over all waves, and over the box's o
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,41 +15,70 @@ from ..model.patch import Grid
 from ..notebooks import Columns
 from ..theory.membrane import mobility
 from . import spectrum
-from .averaging import plain_average
-from .parts import STORED_COUNTS, Accumulators, Sampled, Setup, State, Stored, System
+from .parts import STORED_COUNTS, Accumulators, Sampled, Setup, State, Stored, System, plain_average
 
-METHODS = ("fsbd",)
+SAMPLES_APART = 16  # for the kurtosis. The longest waves set the height, and they change slowly.
 BINS_PER_DECADE = 12
 STRIP = 2.0  # a box is a strip if one side is more than this many times the other
 STEP = 0.05  # in t, for a contour's integral over k_x = q sinh t
 
 
 class Heights(NamedTuple):
-    """The latest heights at the origin, in a ring."""
+    """What is kept of the height at the origin, in µm."""
 
     active: bool
-    ring: np.ndarray
+    ring: np.ndarray  # its latest values
+    moments: np.ndarray  # Σ h⁰ to Σ h⁴
 
 
-STORED = {"ring": Stored("sums/heights", "µm")}
+STORED = {
+    "ring": Stored("sums/heights", "µm"),
+    "moments": Stored("sums/height_moments", "µm⁰ to µm⁴"),
+}
 
 
 def blank(setup: Setup) -> Heights:
-    """An empty ring."""
-    count = setup.case.record.heights
-    return Heights(count > 0, np.zeros(count, np.float32))
+    """Every run measures the moments."""
+    return Heights(True, np.zeros(setup.case.record.heights, np.float32), np.zeros(5))
 
 
 def accumulators() -> Accumulators:
-    """Note the height at each entry."""
+    """Note the height at each entry, and add its powers now and then."""
     from ..kernels.compile import kernel
     from ..samplers.patch import at_origin
 
     @kernel
     def add_height(system: System, state: State, own: Heights, index: int) -> None:
-        own.ring[index % own.ring.size] = at_origin(state.modes)
+        if own.ring.size:
+            own.ring[index % own.ring.size] = at_origin(state.modes)
 
-    return {"entry": add_height}
+    @kernel
+    def add_moments(system: System, state: State, own: Heights, index: int) -> None:
+        if index % SAMPLES_APART == 0:
+            height, power = at_origin(state.modes), 1.0
+            for order in range(own.moments.size):
+                own.moments[order] += power
+                power *= height
+
+    return {"entry": add_height, "sample": add_moments}
+
+
+def summary(sampled: Sampled) -> dict[str, Any]:
+    """The kurtosis ⟨δh⁴⟩/⟨δh²⟩², about the mean of all replicas. It is 3 if h is Gaussian."""
+    sums = sampled[STORED["moments"]]
+    if not sums.size or not sums[:, 0].all():
+        return {"kurtosis": None, "kurtosis_error": None}
+    raw = (sums / sums[:, :1]).T
+    shift = -raw[1].mean()
+    first, second, third, fourth = (
+        np.sum([math.comb(order, j) * raw[j] * shift ** (order - j) for j in range(order + 1)], 0)
+        for order in (1, 2, 3, 4)
+    )
+    variance = second.mean()
+    kurtosis = fourth.mean() / variance**2
+    # What each replica adds to it, to first order.
+    through_fourth = (fourth - 4 * third.mean() * first) / variance**2
+    return plain_average(through_fourth - 2 * kurtosis * (second / variance - 1)).named("kurtosis")
 
 
 @dataclass(frozen=True)

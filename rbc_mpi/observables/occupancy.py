@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.laws import kinetics_of
-from ..model.patch import Graph
-from .averaging import Estimate, plain_average
-from .parts import Accumulators, Sampled, Setup, State, Stored, System
+from .parts import Accumulators, Estimate, Sampled, Setup, State, Stored, System, plain_average
 
 AGEING = 0.005  # the share of anchors that may be lost before the run is warned of
 TORN = 1e-4  # a link's odds of being intact, over those of constant rates, at which it is lost
@@ -48,15 +46,6 @@ def summary(sampled: Sampled) -> dict[str, Any]:
     return plain_average(sampled[STORED["intact"]][:, 0] / sampled.samples).named("p")
 
 
-def _lost_anchors(graph: Graph, near: np.ndarray) -> float:
-    """The share of anchors none of whose links is ``near[replica, link]`` enough to rejoin."""
-    replica, link = np.nonzero(near)
-    held = np.zeros((len(near), len(graph.sites)), bool)
-    held[replica, graph.tail[link]] = held[replica, graph.head[link]] = True
-    linked = np.union1d(graph.tail, graph.head)  # a user's net may have anchors with no link
-    return float(1 - held[:, linked].mean())
-
-
 def warnings(sampled: Sampled) -> list[str]:
     """A warning if the net is losing anchors, and so has no steady state."""
     case, links = sampled.case, sampled.case.links
@@ -65,7 +54,11 @@ def warnings(sampled: Sampled) -> list[str]:
     kinetics, graph = kinetics_of(case), case.network.graph()
     lengths = np.linalg.norm(graph.spans(sampled.arrays["state/anchors"][..., :2]), axis=-1)
     consequence = "So p keeps falling, and the result depends on the run's length"
-    if (lost := _lost_anchors(graph, lengths < kinetics.capture_radius)) > AGEING:
+    replica, link = np.nonzero(lengths < kinetics.capture_radius)  # near enough to rejoin
+    held = np.zeros((len(lengths), len(graph.sites)), bool)
+    held[replica, graph.tail[link]] = held[replica, graph.head[link]] = True
+    lost = 1 - held[:, np.union1d(graph.tail, graph.head)].mean()  # some may have no link at all
+    if lost > AGEING:
         cause = f"{lost:.1%} of the anchors have drifted out of reach, and they seldom return"
         return [f"the net ages: {cause}. {consequence}"]
     if links.tethered or not case.mobile or not kinetics.continuous_rates:

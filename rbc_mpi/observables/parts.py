@@ -16,10 +16,14 @@ It may define:
 Its keys, if it has any, belong in ``model/record.py``. Opening a result loads these modules, and
 must not load the compiler. So a module imports ``samplers`` and ``kernels.compile`` inside the
 function that needs them.
+
+Standard errors come from the scatter between independent replicas. A replica's mean holds all of
+its own correlations, in time and between networks, so they need no correlation time. Functions of
+means are linearised: the delta method.
 """
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -113,3 +117,29 @@ class Sampled:
 
     def __getitem__(self, stored: Stored) -> np.ndarray:
         return self.arrays[stored.name]
+
+
+class Estimate(NamedTuple):
+    """A value, or an array of them, with its standard error."""
+
+    value: Any
+    error: Any
+
+    def named(self, name: str) -> dict[str, float]:
+        """One value as two fields of a summary: ``name`` and ``name_error``."""
+        return {name: float(self.value), f"{name}_error": float(self.error)}
+
+
+def plain_average(values: np.ndarray) -> Estimate:
+    """The mean over replicas and its error."""
+    return Estimate(values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values)))
+
+
+def linearised_ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """A value for each replica, whose mean is Σ top / Σ bottom and whose scatter gives its error.
+
+    Sums are pooled before dividing, because a short run's own ratio is biased.
+    """
+    scale = bottom.mean(axis=0)
+    ratio = top.mean(axis=0) / scale
+    return ratio + (top - ratio * bottom) / scale

@@ -22,8 +22,16 @@ from ..errors import InputError, RunWarning
 from ..notebooks import Columns
 from ..theory.membrane import mobility
 from . import spectrum
-from .averaging import linearised_ratio, plain_average
-from .parts import Accumulators, Sampled, Setup, State, Stored, System
+from .parts import (
+    Accumulators,
+    Sampled,
+    Setup,
+    State,
+    Stored,
+    System,
+    linearised_ratio,
+    plain_average,
+)
 
 METHODS = ("fsbd",)
 MANTISSAS = (1, 1.5, 2, 3, 5, 7)  # of the frequencies in each decade
@@ -207,20 +215,6 @@ def _unresolved(sampled: Sampled, waves: np.ndarray, frequency: np.ndarray) -> n
     return np.sum((rate / (rate - 1j * omega) - seen) / (grid.area * stiffness), axis=0)
 
 
-def _half_the_jump(sampled: Sampled, asymmetry: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-    """[replica, frequency]: half of what the trapezoidal rule misses if the asymmetry jumps.
-
-    On a curved patch, a link that rejoins pulls inwards only until its anchors have slid together.
-    So the asymmetry may rise within the first lag, and the rule then misses between none and all of
-    a jump at 0. Half of that is added to the response, and as much to its error.
-    """
-    if not (sampled.case.curvature > 0 and sampled.case.mobile):
-        return np.zeros((len(asymmetry), frequency.size), complex)
-    plan, turn = sampled.plan, np.pi * frequency * sampled.plan.lag_time
-    jump = (2 * asymmetry[:, [1]] - asymmetry[:, [2]]) / plan.time_step
-    return jump * plan.lag_time / 4 * (1 + 1j * (1 / turn - 1 / np.tan(turn)))
-
-
 def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, np.ndarray]:
     """``waves[n, m]`` is true for the modes that make it up."""
     pairs, plan = sampled[STORED["pairs"]], sampled.plan
@@ -235,7 +229,14 @@ def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, 
     # The trapezoidal rule's midpoints damp a wave by cos(ωΔt/2), and the steps of R by the sinc.
     between = (asymmetry[:, 1:] + asymmetry[:, :-1]) / 2 * lag_time / plan.time_step
     undamped = np.sinc(frequency * lag_time) / np.cos(np.pi * frequency * lag_time)
-    unseen = _half_the_jump(sampled, asymmetry, frequency)
+    # On a curved patch, a link that rejoins pulls inwards only until its anchors slide together. So
+    # the asymmetry may rise within the first lag, and the rule then misses between none and all of
+    # a jump at 0. Half of that is added to the response, and as much to its error.
+    unseen = np.zeros_like(passive)
+    if sampled.case.curvature > 0 and sampled.case.mobile:
+        jump = (2 * asymmetry[:, [1]] - asymmetry[:, [2]]) / plan.time_step
+        turn = np.pi * frequency * lag_time
+        unseen = jump * lag_time / 4 * (1 + 1j * (1 / turn - 1 / np.tan(turn)))
     response = passive + undamped * _transform(between, frequency, lag_time) + unseen
     estimates = {
         "effective_energy": plain_average(linearised_ratio(passive.imag, response.imag)),

@@ -31,8 +31,17 @@ from ..notebooks import Columns
 from ..planning.plan import tension_bias
 from ..theory.membrane import effective_tension
 from . import conditional, controls
-from .averaging import Estimate, linearised_ratio, plain_average
-from .parts import Accumulators, Sampled, Setup, State, Stored, System
+from .parts import (
+    Accumulators,
+    Estimate,
+    Sampled,
+    Setup,
+    State,
+    Stored,
+    System,
+    linearised_ratio,
+    plain_average,
+)
 
 Estimator = Literal["ratio", "direct"]
 DISAGREEMENT = 4.5  # standard errors; with 32 replicas a sound run passes it once in 10,000
@@ -79,19 +88,15 @@ def accumulators() -> Accumulators:
     from ..samplers.patch import complex_modes
 
     @kernel
-    def move_to_midstep(system: System, state: State, own: SpectrumSums) -> None:
-        for at in range(0, state.modes.size, 8):
-            moved, force = load8(own.step_mobility, at), load8(system.forces.on_modes, at)
-            ahead = moved * force + load8(own.kick, at) * load8(state.last_normals, at)
-            undone = moved * load8(system.mesh.bare, at)
-            middle = ((1 - undone) * load8(state.modes, at) + 0.5 * ahead) / (1 - 0.5 * undone)
-            store(own.midstep, at, middle)
-
-    @kernel
     def add_spectrum(system: System, state: State, own: SpectrumSums, index: int) -> None:
         mesh = system.mesh
         if own.at_midstep:
-            move_to_midstep(system, state, own)
+            for at in range(0, state.modes.size, 8):
+                moved, force = load8(own.step_mobility, at), load8(system.forces.on_modes, at)
+                ahead = moved * force + load8(own.kick, at) * load8(state.last_normals, at)
+                undone = moved * load8(mesh.bare, at)
+                middle = ((1 - undone) * load8(state.modes, at) + 0.5 * ahead) / (1 - 0.5 * undone)
+                store(own.midstep, at, middle)
         for n in range(len(own.power)):
             for m in range(0, mesh.nx, 8):
                 real, imaginary = complex_modes(mesh, state.modes, m, n)
@@ -257,32 +262,26 @@ def summary(sampled: Sampled) -> dict[str, Any]:
 
 
 def warnings(sampled: Sampled) -> list[str]:
-    """Reasons to doubt the spectrum. Vertical forces can make the membrane too steep."""
-    found, grid = _disagreeing(sampled), sampled.grid
+    """Warnings if the two estimates disagree by more than chance, or the membrane is too steep."""
+    case, plan, grid = sampled.case, sampled.plan, sampled.grid
+    estimators, found = Estimators(sampled), []
+    # Errors from few replicas have wide tails: this keeps the false alarms near the same rate.
+    limit = DISAGREEMENT * (1 + 5 / (plan.replicas - 2)) ** 1.5 / (7 / 6) ** 1.5
+    gap = abs(estimators.disagreement())
+    if gap > limit:
+        by_ratio, direct = estimators.tension().value, estimators.tension("direct").value
+        # The step biases each estimate in its own way, which a very long run resolves.
+        of_step = tension_bias(case, plan) - tension_bias(case, replace(plan, time_step=0.0))
+        if not abs(by_ratio - direct) * (1 - limit / gap) <= STEP_BOUNDS_APART * of_step:
+            found.append(
+                f"the two estimates of the tension disagree by {gap:.1f} standard errors "
+                f"({by_ratio:.1f} by the ratio, {direct:.1f} directly). The run may not be in its "
+                "steady state: try a longer warm-up or a shorter step"
+            )
     power = sampled[STORED["power"]].mean(axis=0) / sampled.samples
     slope = math.sqrt(np.sum((grid.copies(grid.n) * grid.k**2)[: grid.half] * power))
-    if sampled.case.forced and slope >= STEEPEST:
-        key = "links.push" if sampled.case.links.pushing else "membrane.radius"
+    if case.forced and slope >= STEEPEST:
+        key = "links.push" if case.links.pushing else "membrane.radius"
         cause = f"{key} makes an rms slope of {slope:.2g}"
         found.append(f"{cause}, and the model is for slopes below 1")
     return found
-
-
-def _disagreeing(sampled: Sampled) -> list[str]:
-    """A warning if the two estimates of the tension disagree by more than chance allows."""
-    estimators = Estimators(sampled)
-    # Errors from few replicas have wide tails: this keeps the false alarms near the same rate.
-    limit = DISAGREEMENT * (1 + 5 / (sampled.plan.replicas - 2)) ** 1.5 / (7 / 6) ** 1.5
-    if not abs(gap := estimators.disagreement()) > limit:
-        return []
-    by_ratio, direct = estimators.tension().value, estimators.tension("direct").value
-    # The step biases each estimate in its own way, which a very long run resolves.
-    case, plan = sampled.case, sampled.plan
-    of_step = tension_bias(case, plan) - tension_bias(case, replace(plan, time_step=0.0))
-    if abs(by_ratio - direct) * (1 - limit / abs(gap)) <= STEP_BOUNDS_APART * of_step:
-        return []
-    return [
-        f"the two estimates of the tension disagree by {abs(gap):.1f} standard errors "
-        f"({by_ratio:.1f} by the ratio, {direct:.1f} directly). The run may not be in its steady "
-        "state: try a longer warm-up or a shorter step"
-    ]

@@ -15,11 +15,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.case import Case
 from ..model.laws import law_of
 from ..planning.cautions import fold_warnings
-from .averaging import Estimate, plain_average
-from .parts import STORED_STATE, Accumulators, Sampled, Setup, State, Stored, System
+from .parts import (
+    STORED_STATE,
+    Accumulators,
+    Estimate,
+    Sampled,
+    Setup,
+    State,
+    Stored,
+    System,
+    plain_average,
+)
 
 STRAIN = 0.04  # in ln λ for the shear, and in ln S for the area
 COSH, SINH = math.cosh(2 * STRAIN), math.sinh(2 * STRAIN)
@@ -74,12 +82,6 @@ def accumulators() -> Accumulators:
     return {"sample": add_stress}
 
 
-def _anchors_per_area(sampled: Sampled) -> float:
-    """N/S of the mobile anchors, which press outwards as an ideal gas would."""
-    network = sampled.case.network
-    return network.anchors / network.area if network.diffusion > 0 else 0.0
-
-
 def copies_lag(sampled: Sampled) -> bool:
     """Whether the copies along the diagonals have yet to catch up with the first four."""
     if not sampled.case.record.moduli:
@@ -100,7 +102,9 @@ def estimates(sampled: Sampled) -> dict[str, Estimate]:
     """The stress and any moduli, in kT/µm²."""
     if not sampled.has(STORED["sums"]):
         return {}
-    sums, gas = sampled[STORED["sums"]], _anchors_per_area(sampled)
+    sums, network = sampled[STORED["sums"]], sampled.case.network
+    # Mobile anchors press outwards, as an ideal gas would.
+    gas = network.anchors / network.area if network.diffusion > 0 else 0.0
     xx, yy, xy = (sums[:, :3] / sums[:, 3:] - (gas, gas, 0)).T
     found = {"stress_xx": xx, "stress_yy": yy, "stress_xy": xy, "net_tension": (xx + yy) / 2}
     if sampled.case.record.moduli:
@@ -126,16 +130,6 @@ def summary(sampled: Sampled) -> dict[str, Any]:
     return fields
 
 
-def _stiffening(case: Case) -> float:
-    """By what share a link's mean slope over the strain differs from its slope where it is."""
-    if (law := law_of(case)) is None:
-        return 0.0
-    steps = np.array([STRAIN, STRAIN / 4])
-    longer, shorter = (law.forces_at(case.network.bond * np.exp(s))[1] for s in (steps, -steps))
-    wide, narrow = (longer - shorter) / steps
-    return float(abs(wide - narrow) / max(abs(narrow), abs(wide), 1e-30))
-
-
 def warnings(sampled: Sampled) -> list[str]:
     """A warning if the strain is too large for the net, or if a modulus is negative."""
     if not sampled.case.record.moduli:
@@ -154,9 +148,16 @@ def warnings(sampled: Sampled) -> list[str]:
             f"{strain} compresses this net so far that the sheet nearly buckles, which lowers the "
             "moduli. Use a smaller box or a larger membrane.kappa"
         )
-    if (share := _stiffening(case)) > MOST_STIFFENING:
-        cause = f"{strain} reaches where this force law bends"
-        found.append(f"{cause}, so the moduli may be {share:.0%} off their values at a small one")
+    if law := law_of(case):  # a link's mean slope over the strain, against its slope where it is
+        steps = np.array([STRAIN, STRAIN / 4])
+        longer, shorter = (law.forces_at(case.network.bond * np.exp(s))[1] for s in (steps, -steps))
+        wide, narrow = (longer - shorter) / steps
+        share = abs(wide - narrow) / max(abs(narrow), abs(wide), 1e-30)
+        if share > MOST_STIFFENING:
+            found.append(
+                f"{strain} reaches where this force law bends, so the moduli may be {share:.0%} "
+                "off their values at a small one"
+            )
     for name, (value, error) in estimates(sampled).items():
         if name.endswith("modulus") and value + 4 * error < -case.sampling.tension_error:
             found.append(f"{name} is negative, so only its periodic box keeps this net as it is")

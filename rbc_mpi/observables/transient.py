@@ -11,8 +11,7 @@ import numpy as np
 
 from ..model.patch import STEEPEST
 from ..notebooks import Columns
-from .averaging import plain_average
-from .parts import Sampled, Setup, State, Stored
+from .parts import Sampled, Setup, State, Stored, plain_average
 
 METHODS = ()  # no kernel sees these sums
 

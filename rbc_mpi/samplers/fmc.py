@@ -69,16 +69,6 @@ def _weigh_anchors(system: System, inverse_root_mass: np.ndarray) -> None:
 
 
 @kernel
-def _draw_momenta(system: System, path: Trajectory, state: State) -> None:
-    normals, waves = system.normals, state.modes.size
-    fill_normal(state.noise_generator, normals)
-    for at in range(0, waves, LANES):
-        store(path.momenta, at, load(normals, at) * is_mode(system.mesh, at))
-    for at in range(0, state.anchors.size, LANES):
-        store(path.anchor_momenta, at, as_pairs(load(normals, waves + (at >> 1))))
-
-
-@kernel
 def _energy(system: System, path: Trajectory, state: State) -> float:
     """Bending and springs, as in the paper's Eq. 1, and motion; in kT."""
     modes, anchors = widen(simd.repeat8(0)), widen(simd.repeat4(0))
@@ -122,7 +112,12 @@ def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]
     """One move: whether it was accepted, and with what probability. Forces follow the state."""
     copy(state.modes, path.old_modes)
     copy(state.anchors, path.old_anchors)
-    _draw_momenta(system, path, state)
+    normals, waves = system.normals, state.modes.size
+    fill_normal(state.noise_generator, normals)
+    for at in range(0, waves, LANES):
+        store(path.momenta, at, load(normals, at) * is_mode(system.mesh, at))
+    for at in range(0, state.anchors.size, LANES):
+        store(path.anchor_momenta, at, as_pairs(load(normals, waves + (at >> 1))))
     before = _energy(system, path, state)
 
     # The length is varied, against resonances.

@@ -188,14 +188,6 @@ def _spline(t: Vec) -> tuple[Vec, Vec]:
     return weights, (3 * cubic * t + 2 * square) * t + linear
 
 
-@kernel
-def _totals(a: Vec, b: Vec, c: Vec) -> Vec:
-    """Each anchor's (Σa, Σb, Σc, Σc), with fewer shuffles than three sums would take."""
-    ac = simd.zip4_low(a, c) + simd.zip4_high(a, c)
-    bc = simd.zip4_low(b, c) + simd.zip4_high(b, c)
-    return simd.zip4_low(ac, bc) + simd.zip4_high(ac, bc)
-
-
 @subroutine
 def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
     """Find each anchor's 4 × 4 stencil. Then set its weights, height and slope."""
@@ -211,7 +203,11 @@ def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
         c, d = simd.gather(field, corners, i, 2 * pitch), simd.gather(field, corners, i, 3 * pitch)
         row = simd.multiply_add(each0(wy), a, each1(wy) * b) + each2(wy) * c + each3(wy) * d
         rise = simd.multiply_add(each0(dwy), a, each1(dwy) * b) + each2(dwy) * c + each3(dwy) * d
-        found = _totals(row * dwx, rise * wx, row * wx)
+        # Each anchor's sums of these three, with fewer shuffles than one at a time would take.
+        along_x, along_y, height = row * dwx, rise * wx, row * wx
+        xh = simd.zip4_low(along_x, height) + simd.zip4_high(along_x, height)
+        yh = simd.zip4_low(along_y, height) + simd.zip4_high(along_y, height)
+        found = simd.zip4_low(xh, yh) + simd.zip4_high(xh, yh)
         store(anchors, at, anchor * vector4(1, 1, 0, 0) + found * vector4(0, 0, 1, 0))
         store(forces.slopes, at, _as_slopes(mesh, found))
         store(forces.weights_x, at, wx)

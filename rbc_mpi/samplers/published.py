@@ -133,17 +133,6 @@ def _prepare(system: System, moves: Moves, state: State) -> int:
 
 
 @kernel
-def _lift_anchors(moves: Moves, m: int, n: int, cosine: float, sine: float) -> None:
-    """The height that 2(cosine · cos k·r + sine · sin k·r) adds at each anchor."""
-    size = moves.lift.size
-    for i in range(0, size, 8):
-        x, y = 2 * m * size + i, 2 * n * size + i
-        cx, sx = load8(moves.phase_x, x), load8(moves.phase_x, x + size)
-        cy, sy = load8(moves.phase_y, y), load8(moves.phase_y, y + size)
-        store(moves.lift, i, 2 * cosine * (cx * cy - sx * sy) + 2 * sine * (sx * cy + cx * sy))
-
-
-@kernel
 def _move_mode(system: System, moves: Moves, state: State, mode: int, holding: int) -> bool:
     mesh, springs, a = system.mesh, system.springs, state.modes
     m, n = moves.modes[mode, 0], moves.modes[mode, 1]
@@ -156,7 +145,13 @@ def _move_mode(system: System, moves: Moves, state: State, mode: int, holding: i
         bending = cosine * (a[n, minus_m] + a[minus_n, m] + cosine)
         bending += sine * (a[n, m] - a[minus_n, minus_m] + sine)
 
-    _lift_anchors(moves, m, n, cosine, sine)
+    # The height that 2(cosine · cos k·r + sine · sin k·r) adds at each anchor.
+    size = moves.lift.size
+    for i in range(0, size, 8):
+        x, y = 2 * m * size + i, 2 * n * size + i
+        cx, sx = load8(moves.phase_x, x), load8(moves.phase_x, x + size)
+        cy, sy = load8(moves.phase_y, y), load8(moves.phase_y, y + size)
+        store(moves.lift, i, 2 * cosine * (cx * cy - sx * sy) + 2 * sine * (sx * cy + cx * sy))
     stretching = np.float32(0)
     for j in range(holding):
         link = moves.holding[j]

@@ -94,16 +94,6 @@ def _apply_both(springs: Springs, link: int, pull: Vec, both: Vec, forces: np.nd
     store(forces, head, load4(forces, head) + both - pull)
 
 
-@inline
-def _forces_on_a_sphere(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> None:
-    for link in springs.acting[: springs.acting_count[0]]:
-        d, heights = span(springs, anchors, link), height_sum(springs, anchors, link)
-        pull, inwards = _on_a_sphere(springs, springs.stiffness[link], d, heights)
-        _apply_both(springs, link, pull, inwards, forces)
-    for i in range(len(anchors)):
-        store(forces, 4 * i, load4(forces, 4 * i) + vector4(0, 0, springs.lift, 0))
-
-
 @kernel
 def _pull_linearly(
     springs: Springs, stiffness: np.ndarray, places: np.ndarray, shifted: bool, forces: np.ndarray
@@ -129,7 +119,12 @@ def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> No
             forces[springs.tail[link], 2] += push
             forces[springs.head[link], 2] += push
     if springs.curvature:
-        _forces_on_a_sphere(springs, anchors, forces)
+        for link in springs.acting[: springs.acting_count[0]]:
+            d, heights = span(springs, anchors, link), height_sum(springs, anchors, link)
+            pull, inwards = _on_a_sphere(springs, springs.stiffness[link], d, heights)
+            _apply_both(springs, link, pull, inwards, forces)
+        for i in range(len(anchors)):
+            store(forces, 4 * i, load4(forces, 4 * i) + vector4(0, 0, springs.lift, 0))
     elif springs.law_force.size:
         for link in range(springs.tail.size):
             d = span(springs, anchors, link)
@@ -162,30 +157,25 @@ def _since_last_step(springs: Springs, state: State, link: int) -> tuple[float, 
     return before, load4(state.drift, head) - load4(state.drift, tail)
 
 
-@kernel
-def _any_force_change(springs: Springs, state: State, change: np.ndarray) -> None:
-    for link in springs.acting[: springs.acting_count[0]]:
-        (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
-        d = span(springs, state.anchors, link)
-        old = d - drifted
-        if springs.curvature:
-            heights = height_sum(springs, state.anchors, link)
-            pull, inwards = _on_a_sphere(springs, now, d, heights)
-            old_pull, old_inwards = _on_a_sphere(springs, before, old, heights)
-            _apply_both(springs, link, pull - old_pull, inwards - old_inwards, change)
-        else:
-            pull = _tabulated(springs, now, total(d * d))[0] * d
-            old_pull = _tabulated(springs, before, total(old * old))[0] * old
-            _apply(springs, link, pull - old_pull, change)
-
-
 @inline
 def force_change(system: System, state: State, change: np.ndarray) -> None:
     """How the pull has changed since the last step, through switching and the drift it causes."""
     springs, switching, last = system.springs, system.switching, state.last_stiffness
     clear(change)
     if springs.curvature or springs.law_force.size:
-        _any_force_change(springs, state, change)
+        for link in springs.acting[: springs.acting_count[0]]:
+            (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
+            d = span(springs, state.anchors, link)
+            old = d - drifted
+            if springs.curvature:
+                heights = height_sum(springs, state.anchors, link)
+                pull, inwards = _on_a_sphere(springs, now, d, heights)
+                old_pull, old_inwards = _on_a_sphere(springs, before, old, heights)
+                _apply_both(springs, link, pull - old_pull, inwards - old_inwards, change)
+            else:
+                pull = _tabulated(springs, now, total(d * d))[0] * d
+                old_pull = _tabulated(springs, before, total(old * old))[0] * old
+                _apply(springs, link, pull - old_pull, change)
     elif switching.all_restless:  # then one pass over the links is quicker than two
         for link in springs.acting[: springs.acting_count[0]]:
             (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]

@@ -120,7 +120,7 @@ relax4, relax16 = _solver(4), _solver(16)
 
 
 class Start(NamedTuple):
-    """What drawing a start needs."""
+    """What drawing a start and the flat warm-up need."""
 
     guide: Guide
     plane: Plane
@@ -131,10 +131,13 @@ class Start(NamedTuple):
     deviates: np.ndarray  # two for each link
     cluster: np.ndarray  # [anchor]
     in_time: bool  # whether FSBD follows, whose first step needs the noise of one before it
+    stride: int  # FSBD's steps that one move of the flat warm-up stands for
+    mobility: float  # of such a move: D Δt, times the stiffening
+    kick: float  # √(2 D Δt)
 
 
-def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
-    """Allocate what drawing a start needs."""
+def make_start(case: Case, plan: Plan, graph: Graph, guide: Guide) -> Start:
+    """Its coefficients and scratch space."""
     network, anchors, links = case.network, len(graph.sites), graph.tail.size
     tether, medium, softness = 0.0, 0.0, 1.0
     if law := law_of(case):  # no Gaussian state is close, so anchors start on their sites
@@ -143,6 +146,7 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
         tether = harmonic_bounds(case).stiff.links.rate / (network.diffusion * network.spring)
         if case.links.switching and kinetics_of(case).constant:
             medium = scales_of(case).psi
+    mobility = network.diffusion * plan.time_step * plan.flat_stride
     return Start(
         guide=guide,
         plane=make_plane(anchors, links, 4),
@@ -153,6 +157,9 @@ def make_start(case: Case, graph: Graph, guide: Guide) -> Start:
         deviates=batch_buffer(2 * links),
         cluster=np.zeros(anchors, np.int64),
         in_time=case.method == "fsbd",
+        stride=plan.flat_stride,
+        mobility=mobility * (1 + plan.flat_stiffening),
+        kick=(2 * mobility) ** 0.5,
     )
 
 
@@ -165,23 +172,6 @@ def start_cold(system: System, state: State) -> None:
 
 
 @inline
-def _draw_lasting_shape(system: System, start: Start, state: State) -> None:
-    """Put in ``state.anchors`` the displacements that outlast the links, from the effective medium.
-
-    Long waves of the net grow by diffusion, so from the lattice their share of the energy would be
-    missing by an amount that falls only as 1/t. No warm-up of a few relaxation times mends that.
-    """
-    springs, plane = system.springs, start.plane
-    width = 1 / math.sqrt(start.medium * springs.strong)
-    fill_normal(state.noise_generator, start.deviates)
-    for link in range(springs.tail.size):
-        store(plane.weight, 4 * link, simd.repeat4(1))
-        store(plane.offset, 4 * link, load4(start.deviates, 2 * link) * vector4(width, width, 0, 0))
-    relax4(springs, plane, 0.0, 10 * len(plane.u))
-    copy(plane.u, state.anchors)
-
-
-@inline
 def _draw_anchors(system: System, start: Start, state: State) -> None:
     """Sample the flat net by relaxing it with thermal noise added to every link's length.
 
@@ -191,7 +181,17 @@ def _draw_anchors(system: System, start: Start, state: State) -> None:
     springs, plane, shape = system.springs, start.plane, state.anchors
     clear(shape)
     if start.medium > 0:
-        _draw_lasting_shape(system, start, state)
+        # The displacements that outlast the links, from the effective medium. Long waves of the net
+        # grow by diffusion, so from the lattice their share of the energy would be missing by an
+        # amount that falls only as 1/t. No warm-up of a few relaxation times mends that.
+        width = 1 / math.sqrt(start.medium * springs.strong)
+        fill_normal(state.noise_generator, start.deviates)
+        for link in range(springs.tail.size):
+            store(plane.weight, 4 * link, simd.repeat4(1))
+            noise = load4(start.deviates, 2 * link) * vector4(width, width, 0, 0)
+            store(plane.offset, 4 * link, noise)
+        relax4(springs, plane, 0.0, 10 * len(plane.u))
+        copy(plane.u, shape)
     fill_normal(state.noise_generator, start.deviates)
     for link in range(springs.tail.size):
         stiffness = springs.stiffness[link]
@@ -220,24 +220,6 @@ def _root(cluster: np.ndarray, i: int | np.int64) -> int:
     return int(i)
 
 
-@kernel
-def _scatter_clusters(system: System, start: Start, state: State) -> None:
-    """Move each cluster anywhere in the box: in equilibrium nothing ties it to its sites."""
-    springs, cluster = system.springs, start.cluster
-    for i in range(cluster.size):
-        cluster[i] = i
-    for link in range(springs.tail.size):
-        if springs.stiffness[link] > 0 or system.switching.intact_steps > 0:
-            tail = _root(cluster, np.int64(springs.tail[link]))
-            cluster[tail] = _root(cluster, np.int64(springs.head[link]))
-    for i in range(cluster.size):
-        if cluster[i] == i:
-            store(start.plane.u, 4 * i, random_place(system.mesh, state.event_generator))
-    for i in range(cluster.size):
-        shift = load4(start.plane.u, 4 * _root(cluster, i))
-        store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + shift)
-
-
 @entry
 def start_warm(system: System, start: Start, state: State) -> None:
     """New links, with anchors and membrane close to their steady state."""
@@ -246,8 +228,20 @@ def start_warm(system: System, start: Start, state: State) -> None:
     for link in range(state.intact.size):
         state.last_stiffness[link] = system.springs.stiffness[link]
     _draw_anchors(system, start, state)
-    if system.mobile:
-        _scatter_clusters(system, start, state)
+    if system.mobile:  # each cluster goes anywhere: in equilibrium nothing ties it to its sites
+        springs, cluster = system.springs, start.cluster
+        for i in range(cluster.size):
+            cluster[i] = i
+        for link in range(springs.tail.size):
+            if springs.stiffness[link] > 0 or system.switching.intact_steps > 0:
+                tail = _root(cluster, np.int64(springs.tail[link]))
+                cluster[tail] = _root(cluster, np.int64(springs.head[link]))
+        for i in range(cluster.size):
+            if cluster[i] == i:
+                store(start.plane.u, 4 * i, random_place(system.mesh, state.event_generator))
+        for i in range(cluster.size):
+            shift = load4(start.plane.u, 4 * _root(cluster, i))
+            store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + shift)
     fit_guide(start.guide, system.mesh, state.stress)
     fill_normal(state.noise_generator, system.normals)
     for at in range(0, state.modes.size, 8):
@@ -256,22 +250,8 @@ def start_warm(system: System, start: Start, state: State) -> None:
         fill_normal(state.noise_generator, state.last_normals)
 
 
-class FlatStep(NamedTuple):
-    """One move of the flat net, which stands for ``stride`` of FSBD's steps."""
-
-    stride: int
-    mobility: float  # D Δt, times the stiffening
-    kick: float  # √(2 D Δt)
-
-
-def make_flat_step(case: Case, plan: Plan) -> FlatStep:
-    """The coefficients of a move."""
-    mobility = case.network.diffusion * plan.time_step * plan.flat_stride
-    return FlatStep(plan.flat_stride, mobility * (1 + plan.flat_stiffening), (2 * mobility) ** 0.5)
-
-
 @entry
-def advance_flat(system: System, step: FlatStep, state: State, count: int) -> None:
+def advance_flat(system: System, start: Start, state: State, count: int) -> None:
     """Take ``count`` steps of the first part of FSBD's warm-up, which moves only the net.
 
     Slow links take seconds to tangle the net as it is in the steady state, and the membrane has
@@ -283,16 +263,16 @@ def advance_flat(system: System, step: FlatStep, state: State, count: int) -> No
     first, end = state.steps[0], state.steps[0] + count
     size = -(-2 * len(state.anchors) // BATCH) * BATCH
     new, last = system.normals[:size], state.last_normals[-size:]
-    listed = look_ahead(system.switching, step.stride)
-    for taken, now in enumerate(range(first + -first % step.stride, end, step.stride)):
+    listed = look_ahead(system.switching, start.stride)
+    for taken, now in enumerate(range(first + -first % start.stride, end, start.stride)):
         if taken % listed == 0:
-            list_links(system, state, now + listed * step.stride + 0.0, False)
-        at_constant_rates(system, state, now + step.stride + 0.0, step.stride)
+            list_links(system, state, now + listed * start.stride + 0.0, False)
+        at_constant_rates(system, state, now + start.stride + 0.0, start.stride)
         link_forces(springs, state.anchors, pull)
         fill_normal(state.noise_generator, new)
         for at in range(0, state.anchors.size, LANES):
             noise = simd.as_pairs(simd.load(new, at >> 1) + simd.load(last, at >> 1))
-            change = step.mobility * in_plane * simd.load(pull, at) + step.kick / 2 * noise
+            change = start.mobility * in_plane * simd.load(pull, at) + start.kick / 2 * noise
             store(state.anchors, at, simd.load(state.anchors, at) + change)
         copy(new, last)
 

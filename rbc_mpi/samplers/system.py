@@ -119,11 +119,12 @@ def four_wide(pairs: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _make_springs(case: Case, graph: Graph) -> Springs:
+def make_system(case: Case, graph: Graph, grid: Grid, plan: Plan) -> System:
+    """Lay a case out for the kernels."""
     spring, weak, law = case.network.spring, case.links.weak, law_of(case)
     if law:
         spring, weak = law.typical(case.network.bond), min(weak, 0.5)
-    return Springs(
+    springs = Springs(
         tail=graph.tail.astype(np.uint32),
         head=graph.head.astype(np.uint32),
         shift=four_wide(graph.shift),
@@ -146,13 +147,11 @@ def _make_springs(case: Case, graph: Graph) -> Springs:
         nodes_per_length=float(1 / law.lengths[1]) if law else 0.0,
     )
 
-
-def _make_switching(case: Case, graph: Graph, time_step: float) -> Switching:
     links, kinetics = case.links, kinetics_of(case)
     # FMC has no time, and uses only the ratio of the two lifetimes.
-    intact_steps = 1 / (links.k_d * time_step or 1) if links.switching else 0.0
+    intact_steps = 1 / (links.k_d * plan.time_step or 1) if links.switching else 0.0
     broken_steps = intact_steps * (1 - links.p) / links.p if links.switching else 0.0
-    return Switching(
+    switching = Switching(
         p=links.p if kinetics.occupancy_known else harmonic_bounds(case).soft.links.p,
         intact_steps=intact_steps,
         broken_steps=broken_steps,
@@ -170,24 +169,16 @@ def _make_switching(case: Case, graph: Graph, time_step: float) -> Switching:
         waits=batch_buffer(graph.tail.size),
     )
 
-
-def make_system(case: Case, graph: Graph, grid: Grid, plan: Plan) -> System:
-    """Lay a case out for the kernels."""
     forces = make_forces(grid, len(graph.sites))
-    return System(
-        mesh=make_mesh(case, grid, plan.subgrid_compliance),
-        springs=_make_springs(case, graph),
-        switching=_make_switching(case, graph, plan.time_step),
-        forces=forces,
-        normals=batch_buffer(forces.on_modes.size + 2 * len(graph.sites)),
-        mobile=case.mobile,
-    )
+    normals = batch_buffer(forces.on_modes.size + 2 * len(graph.sites))
+    mesh = make_mesh(case, grid, plan.subgrid_compliance)
+    return System(mesh, springs, switching, forces, normals, case.mobile)
 
 
-def blank_state(system: System, move_size: np.ndarray) -> State:
-    """A state with no configuration and no seed yet."""
+def blank_replica(system: System, move_size: np.ndarray, sums: tuple[Any, ...]) -> Replica:
+    """A replica with no configuration and no seed yet."""
     links, anchors = system.springs.tail.size, system.springs.sites.shape
-    return State(
+    state = State(
         modes=np.zeros_like(system.forces.on_modes),
         anchors=np.zeros(anchors, np.float32),
         intact=np.zeros(links, np.uint8),
@@ -201,11 +192,7 @@ def blank_state(system: System, move_size: np.ndarray) -> State:
         event_generator=np.zeros(4, np.uint64),
         steps=np.zeros(1, np.int64),
     )
-
-
-def blank_counts() -> Counts:
-    """The counts of a replica that has done nothing."""
-    return Counts(*(np.zeros(size, np.int64) for size in (1, 1, 1, 2)))
+    return Replica(state, Counts(*(np.zeros(size, np.int64) for size in (1, 1, 1, 2))), sums)
 
 
 def seed(state: State, entropy: int, index: int) -> None:

@@ -8,7 +8,8 @@ from scipy import stats
 
 import rbc_mpi
 from rbc_mpi.observables import flat_net
-from rbc_mpi.observables.averaging import Averager, linearised_ratio, plain_average, worth_fitting
+from rbc_mpi.observables.controls import Averager, worth_fitting
+from rbc_mpi.observables.parts import linearised_ratio, plain_average
 from rbc_mpi.planning.plan import make_plan
 from rbc_mpi.samplers import fsbd
 from tests.support import FALSE_ALARM, agree, same_tension, small, steps
