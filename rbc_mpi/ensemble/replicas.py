@@ -5,7 +5,7 @@ This is the only module of the ensemble that loads numba.
 
 import time
 from bisect import bisect_left, bisect_right
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -147,6 +147,8 @@ class Sampler:
             seed(replica.state, entropy, index)
         self._packed = [_packed(replica, case.method) for replica in self.replicas]
         self._example = _packed(blank, case.method)  # a rank may have no replica
+        # By entry. Small boxes draw a network every few µs, too often to check types each time.
+        self._code: dict[Entry, Callable[..., None]] = {}
 
     def _calls(self) -> dict[Entry, tuple[Any, ...]]:
         """The kernels that this case calls, each with an example of its arguments."""
@@ -170,8 +172,7 @@ class Sampler:
 
     def compile(self) -> None:
         """Compile this case's kernels, or load them, so that no step has to wait for that."""
-        for entry, arguments in self._calls().items():
-            entry.load(*arguments)
+        self._code = {entry: entry.load(*arguments) for entry, arguments in self._calls().items()}
 
     def restore(self, saved: Arrays) -> None:
         """Go on from stored arrays. What has taken no step, or was not recorded, stays blank."""
@@ -186,51 +187,56 @@ class Sampler:
 
     def advance(self, place: int, until: int) -> None:
         """Step a replica until it has taken ``until`` steps in all."""
-        system, moves, replica = self._system, self._moves, self._packed[place]
-        state = replica.value.state
+        if not self._code:
+            self.compile()
         while (now := self.steps(place)) < until:
-            phase = self.plan.phase_at(now)
-            count = int(min(phase.end, until) - now)
-            if now == phase.drawn:
-                self._draw_network(place)
-            if phase.name == "flat":
-                advance_flat(system, self._start, state, count)
-            elif phase.name == "production":
-                self._sample(place, phase, count)
-            elif phase.name == "transient" and self._changes:
-                elapsed = now - phase.start
-                stage, lasts = self._changes.do_what_is_due(self.replicas[place], state, elapsed)
-                self._advance(*stage, self._discarding, replica, min(count, lasts))
-            else:
-                schedule = self._tuning if phase.name == "warmup" else self._discarding
-                self._advance(system, moves, schedule, replica, count)
+            # What follows the warm-up may be on another network, which has phases of its own.
+            stop = min(until, self.plan.warmup) if now < self.plan.warmup else until
+            phases = self.plan.phases(now)
+            if now == phases[0].drawn:
+                self._draw_network(place, now)
+            for phase in phases:
+                while now < phase.end and now < stop:
+                    self._take_steps(place, phase, now - phase.start, min(phase.end, stop) - now)
+                    now = self.steps(place)
         self._check(place)
 
-    def _draw_network(self, place: int) -> None:
-        replica, counts, now = self._packed[place], self.replicas[place].counts, self.steps(place)
-        if self.case.scheme == "paper":
-            start_cold(self._system, replica.value.state)
+    def _draw_network(self, place: int, now: int) -> None:
+        replica, counts = self._packed[place], self.replicas[place].counts
+        if start_cold in self._code:
+            self._code[start_cold](self._system, replica.value.state)
         else:
-            start_warm(self._system, self._start, replica.value.state)
+            self._code[start_warm](self._system, self._start, replica.value.state)
         counts.entries[0] = 0
         if now >= self.plan.warmup or not self.plan.production:  # or it serves only the warm-up
             if self._observes_networks:
-                observe_network(self._system, replica)
+                self._code[observe_network](self._system, replica)
             counts.networks[0] += 1
         if now == 0 and self.case.record.observables:  # a slip shows before the warm-up
             own.add(self._configuration(place), None)
 
-    def _sample(self, place: int, phase: Phase, count: int) -> None:
-        """Take up to ``count`` steps with their samples, and stop where a user's file measures."""
-        left = None
-        if self.case.record.observables:
+    def _take_steps(self, place: int, phase: Phase, elapsed: int, count: int) -> None:
+        """Go on in a phase by ``count`` steps, or by fewer if Python has something to do sooner."""
+        system, moves, replica = self._system, self._moves, self._packed[place]
+        advance, state = self._code[self._advance], replica.value.state
+        if phase.name == "flat":
+            self._code[advance_flat](system, self._start, state, count)
+        elif phase.name == "warmup":
+            advance(system, moves, self._tuning, replica, count)
+        elif phase.name == "equilibration":
+            advance(system, moves, self._discarding, replica, count)
+        elif phase.name == "transient" and self._changes:
+            stage, lasts = self._changes.do_what_is_due(self.replicas[place], state, elapsed)
+            self._advance(*stage, self._discarding, replica, min(count, lasts))
+        elif not self.case.record.observables:
+            advance(system, moves, self._sampling, replica, count)
+        else:
             every = own.steps_apart(self.case, self.plan)
-            left = every - (self.steps(place) - phase.start) % every
-            count = min(count, left)
-        self._advance(self._system, self._moves, self._sampling, self._packed[place], count)
-        if count == left:
-            self._check(place)
-            own.add(self._configuration(place), self.arrays[own.STORED["sums"].name][place])
+            left = every - elapsed % every
+            advance(system, moves, self._sampling, replica, min(count, left))
+            if left <= count:
+                self._check(place)
+                own.add(self._configuration(place), self.arrays[own.STORED["sums"].name][place])
 
     def _configuration(self, place: int) -> own.Configuration:
         state = self.replicas[place].state
