@@ -13,7 +13,7 @@ from rbc_mpi import theory
 from rbc_mpi.ensemble import simulation
 from rbc_mpi.planning import bias
 from rbc_mpi.planning.plan import make_plan, tension_bias
-from rbc_mpi.study.expected import nominal_tension
+from rbc_mpi.study.product import nominal_tension
 from rbc_mpi.tables import plus_minus
 from tests.support import agree, case_file, cli, same_tension, small, steps
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rbc_mpi
-from rbc_mpi.study.expected import nominal_tension, with_error
+from rbc_mpi.study.product import nominal_tension, with_error
 from tests.support import same_tension
 
 pytestmark = pytest.mark.validation
