@@ -15,12 +15,9 @@ import yaml
 from click.testing import CliRunner
 from scipy import stats
 
-from rbc_mpi import load_case
 from rbc_mpi.cli import main
 from rbc_mpi.ensemble import storage
 from rbc_mpi.ensemble.console import STOPPING
-from rbc_mpi.ensemble.replicas import Sampler
-from rbc_mpi.planning.plan import make_plan
 from rbc_mpi.settings.reader import merge
 from tests.holding.hold import await_true
 
@@ -53,11 +50,6 @@ def small(**changes):
 def steps(count, **more):
     """Sampling settings for a run of at least this length, whatever its error."""
     return {"min_steps": count, "tension_error": 1e9, **more}
-
-
-def sampler_of(settings):
-    case = load_case(settings)
-    return Sampler(case, make_plan(case))
 
 
 def case_file(folder, settings, name="case.yaml"):

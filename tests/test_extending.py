@@ -10,9 +10,9 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi.ensemble import storage
-from rbc_mpi.tables import column, distinct, read_csv
-from tests.study.running import edited_package, finish, succeed
+from rbc_mpi.tables import read_table
 from tests.support import ROOT, agree, case_file, cli, refused, same_bits, small, steps
+from tests.workflow.running import edited_package, finish, succeed
 
 RECIPES = (ROOT / "docs/extending.md").read_text()
 LENGTHS = re.findall(r"(?s)```py\n# lengths.py\n(.*?)```", RECIPES)[0]
@@ -29,13 +29,15 @@ RATE_LAWS["boastful"] = boastful
 @pytest.fixture(scope="module")
 def package(tmp_path_factory):
     folder = tmp_path_factory.mktemp("extended")
-    lists = re.findall(r"```diff\n--- rbc_mpi/(\S+)\n (.*)\n\+(.*)\n```", RECIPES)
-    for file, before, line in lists:
-        edited_package(folder, file, f"{before}\n", f"{before}\n{line}\n")
+    lists = re.findall(r"(?s)```diff\n--- rbc_mpi/(\S+)\n(.*?)```", RECIPES)
+    for file, change in lists:
+        for hunk in change.split("@@\n"):
+            old = re.sub(r"(?m)^\+.*\n|^ ", "", hunk)
+            edited_package(folder, file, old, re.sub(r"(?m)^[+ ]", "", hunk))
     pieces = re.findall(r"(?s)```py\n# rbc_mpi/(\S+)\n(.*?)```", RECIPES)
     for file, code in pieces:
         if (folder / "rbc_mpi" / file).exists():
-            edited_package(folder, file, "\ndef finite_chain", f"\n{code}\n\ndef finite_chain")
+            edited_package(folder, file, "\ndef constant", f"\n{code}\n\ndef constant")
         else:
             (folder / "rbc_mpi" / file).write_text(code)
     assert (len(lists), len(pieces)) == (5, 3)
@@ -208,14 +210,12 @@ def test_a_lattice_and_a_figure_in_the_whole_study(tmp_path, package, monkeypatc
     figures = ["roughness", "networks", "intact_spectrum", "pinned_mobile", "atp"]
     succeed(tmp_path, **study, figures=figures)
     made = tmp_path / "results/figures"
-    assert np.all(np.diff(column(read_csv(made / "roughness.csv"), "height")) < 0)
-    assert "crossed" in distinct(read_csv(made / "networks.csv"), "lattice")
+    assert np.all(np.diff(read_table(made / "roughness.csv")["height"]) < 0)
+    assert "crossed" in set(read_table(made / "networks.csv")["lattice"])
     assert {f"{name}.png" for name in [*figures, "tension_crossed"]} <= {
         path.name for path in made.iterdir()
     }
-    script = (
-        "from rbc_mpi.study import steps; from rbc_mpi.workflow import report; import pathlib; "
-    )
-    script += "print(report.contents(steps.read_study(pathlib.Path('results/study.json'))))"
+    script = "from rbc_mpi.paper import products; from rbc_mpi.workflow import jobs; import pathlib;"
+    script += "print(products.contents(jobs.read_study(pathlib.Path('results/study.json'))))"
     captions = finish(tmp_path, [sys.executable, "-c", script]).stdout
     assert "rms height of the crossed net" in captions and "does not apply to crossed" in captions

@@ -11,7 +11,6 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.tables import select
 from tests.interface.using import NET
 from tests.support import ROOT, agree, case_file, small, steps
 
@@ -151,7 +150,7 @@ def test_a_results_curves_are_fitted_as_they_are(result, tmp_path):
     spectrum = fits[1].plot(path=tmp_path / "fit.svg").axes[0]
     (curve,) = (line for line in spectrum.lines if line.get_label() == "fit")
     for series, line in [("data", spectrum.containers[0].lines[0]), ("fit", curve)]:
-        rows = select(fits[1].table(), series=series)
+        rows = [row for row in fits[1].table() if row["series"] == series]
         assert line.get_xydata().tolist() == [[row["x"], row["y"]] for row in rows] != []
     assert "the simulated contour" in (tmp_path / "fit.svg").read_text()
     with pytest.raises(rbc_mpi.InputError, match=r"psd\(\) is no contour"):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from rbc_mpi.tables import read_csv
+from rbc_mpi.tables import read_table
 from tests.support import ROOT
 
 pytestmark = pytest.mark.system
@@ -86,9 +86,9 @@ def test_init_and_snakemake_run_the_main_job(sandbox, source, tmp_path):
     """
     as_nobody(sandbox, script)
     results = sandbox / f"work/étude {source}/results/quick"
-    assert len(read_csv(results / "tension.csv")) == 16
+    assert len(read_table(results / "tension.csv")) == 16
     assert (results / "figures/tension_hexagonal.png").stat().st_uid == NOBODY
     assert "Provenance" in (results / "report.html").read_text()
     assert re.search(r"(\d+) simulations: \1 done", (results / "../../status.txt").read_text())
     assert '<div class="math"><svg' in (results / "../../model.html").read_text()
-    assert {run["ranks"] for run in read_csv(results / "provenance.csv")} == {2}
+    assert set(read_table(results / "provenance.csv")["ranks"]) == {2}

@@ -12,9 +12,9 @@ import tifffile
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.tables import read_csv
-from tests.study.running import succeed
+from rbc_mpi.tables import read_table
 from tests.support import agree, case_file, cli, small
+from tests.workflow.running import succeed
 
 pytestmark = pytest.mark.system
 
@@ -44,8 +44,8 @@ def test_the_workflow_on_two_ranks_with_a_fit_and_the_report(tmp_path):
     fit = {"name": "cell", "kind": "contour", "table": table, "radius": "4220 nm", "posterior": 100}
     for arguments in ([], ["--report=report.html"]):
         succeed(tmp_path, *arguments, ranks=2, fits=[fit], figures=["snapshot"], frozen_scales=[])
-    assert {run["ranks"] for run in read_csv(tmp_path / "results/provenance.csv")} == {2}
-    assert read_csv(tmp_path / "results/fits.csv")[0]["value"] == pytest.approx(66.1, abs=0.1)
+    assert set(read_table(tmp_path / "results/provenance.csv")["ranks"]) == {2}
+    assert read_table(tmp_path / "results/fits.csv")["value"][0] == pytest.approx(66.1, abs=0.1)
 
 
 @pytest.mark.parametrize("name", ["film.tif", "video.avi"])
