@@ -4,8 +4,7 @@ import json
 
 import pytest
 
-from rbc_mpi.benchmark import efficiency
-from rbc_mpi.benchmark.measure import Measure, hexagonal
+from rbc_mpi.benchmark import Measure, efficiency, hexagonal
 from tests.support import cli
 
 

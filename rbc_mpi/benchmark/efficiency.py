@@ -1,24 +1,36 @@
-"""CPU time to a given error on σ: the published algorithms over the fast ones.
+"""The samplers against the published algorithms, and a step against the least that it could cost.
 
-Cost is CPU seconds × variance. Ours comes from whole runs, warm-up included. The baselines would
-take days, so theirs is projected from measured parts, and leans in their favour.
+A sampler's cost is CPU seconds × variance. Ours comes from whole runs, warm-up included. The
+baselines would take days, so theirs is projected from measured parts, and leans in their favour.
 """
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from importlib.util import find_spec
+from timeit import timeit
 
+import numba
 import numpy as np
 import pandas as pd
+import scipy.fft
 
 from ..api import run
 from ..ensemble.replicas import Sampler
+from ..kernels import aligned
+from ..kernels.compile import OPTIONS
+from ..kernels.hartley import Stages, padded, plan_stages, transform
+from ..kernels.random import batch_buffer, fill_normal, vector_generator
 from ..model.case import Case, load_case
 from ..planning.plan import make_plan
 from ..planning.resolution import PAPER_STEP
+from ..samplers.fsbd import advance
 from ..theory.net import lattice_tension
-from .measure import Measure, hexagonal, step_time
+from . import Measure, best_time, hexagonal, step_time
 
+BATCH = 8  # fields at once, so that a library is not charged for Python's overhead
 SEEDS = 8
 ERROR = 2.0  # kT/µm², 0.15% of σ(1)
 BIAS = 0.005  # of σ(1), allowed to the baseline's warm-up
@@ -60,28 +72,6 @@ def fsbd() -> Iterator[Measure]:
     yield Measure("FSBD speed-up, geometric mean", mean, 1e6, None, error * mean / 3**0.5, True)
 
 
-def _scatter_between_networks(case: Case) -> tuple[float, float]:
-    """The mean of ⟨|c_k|²⟩ over networks, and its relative variance."""
-    plan = replace(make_plan(case), warmup=8, equilibration=0, production=0)
-    sampler = Sampler(case, plan, range(400))
-    for place in range(400):
-        sampler.advance(place, 12)
-    sums = sampler.arrays
-    powers = sums["sums/conditional"][:, 0] / sums["sums/solves"][:, 0]
-    return float(np.mean(powers)), float(np.var(powers, ddof=1) / np.mean(powers) ** 2)
-
-
-def _scatter_within_a_network(case: Case, block: int = 40, blocks: int = 100) -> float:
-    """The Metropolis chain's relative variance of |c_k|², times sweeps, from block means."""
-    sampler = Sampler(case, replace(make_plan(case), warmup=300, equilibration=0, production=0))
-    totals = []
-    for count in range(blocks + 1):
-        sampler.advance(0, 300 + count * block)
-        totals.append(sampler.arrays["sums/power"][0, 1, 0])
-    means = np.diff(totals)
-    return float(block * means.var(ddof=1) / means.mean() ** 2)
-
-
 def _least_warmup(case: Case) -> int:
     """Sweeps until the flat net's stress, relaxing from the lattice by hops, is within the bias."""
     network, plan, rng = case.network, make_plan(case), np.random.default_rng(1)
@@ -105,8 +95,24 @@ def fmc() -> Iterator[Measure]:
     for columns, rows in [(8, 12), (16, 24)]:
         case = hexagonal(columns, rows, method="fmc")
         cost, paper = _runs(case, ERROR / 2)[1], case.changed(scheme="paper")
-        power, between = _scatter_between_networks(case)
-        within, warmup = _scatter_within_a_network(paper), _least_warmup(paper)
+
+        # The mean of ⟨|c_k|²⟩ over 400 networks, and its relative variance.
+        plan = replace(make_plan(case), warmup=8, equilibration=0, production=0)
+        sampler = Sampler(case, plan, range(400))
+        for place in range(400):
+            sampler.advance(place, 12)
+        powers = sampler.arrays["sums/conditional"][:, 0] / sampler.arrays["sums/solves"][:, 0]
+        power, between = float(powers.mean()), powers.var(ddof=1) / powers.mean() ** 2
+
+        # The Metropolis chain's relative variance of |c_k|², times sweeps, from block means.
+        plan = replace(make_plan(paper), warmup=300, equilibration=0, production=0)
+        sampler, totals, block = Sampler(paper, plan), [], 40
+        for count in range(101):
+            sampler.advance(0, 300 + count * block)
+            totals.append(sampler.arrays["sums/power"][0, 1, 0])
+        means = np.diff(totals)
+        within, warmup = block * means.var(ddof=1) / means.mean() ** 2, _least_warmup(paper)
+
         sweep = step_time(paper, 100)[0]
         scale = 1 / (case.network.area * power * (2 * np.pi / case.network.box[1]) ** 2)  # σ + κk²
         baseline = sweep * scale**2 * (math.sqrt(between * warmup) + math.sqrt(within)) ** 2
@@ -132,3 +138,80 @@ def patch() -> Iterator[Measure]:
     name = "Patch: simulated time over CPU time"
     yield Measure(f"{name}, whole run", simulated / found["cpu_seconds"], details=details)
     yield Measure(f"{name}, while sampling", found["time_step"] / step_time(case)[0], at_least=3)
+
+
+@numba.njit
+def _own_pairs(down: Stages, across: Stages, arrays: tuple[np.ndarray, ...], count: int) -> None:
+    for _ in range(2 * count):
+        transform(down, across, arrays[0], arrays[1], arrays[2])
+
+
+@numba.njit
+def _own_normals(state: np.ndarray, out: np.ndarray, count: int) -> None:
+    for _ in range(count):
+        fill_normal(state, out)
+
+
+def _repeated(task: Callable[[], object]) -> float:
+    return best_time(lambda count: timeit(task, number=count))
+
+
+def _library_pairs(ny: int, nx: int) -> dict[str, float]:
+    """Seconds for a real, single-precision pair, in each library that is installed."""
+    fields = np.zeros((BATCH, ny, nx), np.float32)
+    pairs = {"scipy": _repeated(lambda: scipy.fft.irfft2(scipy.fft.rfft2(fields))) / BATCH}
+    if find_spec("ducc0"):
+        from ducc0 import fft
+
+        axes = 1, 2
+        pairs["ducc0"] = _repeated(lambda: fft.c2r(fft.r2c(fields, axes), axes, nx, False)) / BATCH
+    if find_spec("pyfftw"):
+        pairs["FFTW"] = min(_fftw_pair(batch, ny, nx) for batch in (1, BATCH))
+    return pairs
+
+
+def _fftw_pair(batch: int, ny: int, nx: int) -> float:
+    from pyfftw import FFTW, zeros_aligned
+
+    real = zeros_aligned((batch, ny, nx), "float32")
+    waves = zeros_aligned((batch, ny, nx // 2 + 1), "complex64")
+    plans = [FFTW(real, waves, (1, 2)), FFTW(waves, real, (1, 2), "FFTW_BACKWARD")]
+    real[:] = waves[:] = 0
+    return sum(_repeated(plan.execute) for plan in plans) / batch
+
+
+def steps() -> Iterator[Measure]:
+    """A step, with switching links and sampling, against an FFT pair and its normal deviates."""
+    for columns, rows, nx, ny in [(8, 12, 32, 42), (32, 36, 128, 128)]:
+        case = hexagonal(columns, rows, links={"k_d": 200}, sampling={"grid": (nx, ny)})
+        step, pairs = step_time(case)[0], _library_pairs(ny, nx)
+
+        high, wide = padded(ny), padded(nx)
+        arrays = aligned((high, wide + 8)), aligned((wide, high + 8)), aligned((high, wide))
+        own_pairs = partial(_own_pairs, plan_stages(ny), plan_stages(nx), arrays)
+        out = batch_buffer(nx * ny + 2 * columns * rows)
+        own_normals = partial(_own_normals, vector_generator(np.random.SeedSequence(1)), out)
+        own_pairs(0)  # which compiles it
+        own_normals(0)
+        numpy = np.random.Generator(np.random.SFC64(1))
+        numpy_normals = partial(numpy.standard_normal, dtype=np.float32, out=out)
+        normals = {"ours": best_time(own_normals), "numpy": _repeated(numpy_normals)}
+        own, draws = best_time(own_pairs), min(normals.values())
+
+        details = {"step_us": 1e6 * step, "own_pair_us": 1e6 * own}
+        details |= {f"{name}_pair_us": 1e6 * seconds for name, seconds in pairs.items()}
+        details |= {f"{name}_normals_us": 1e6 * seconds for name, seconds in normals.items()}
+        name = f"FSBD step over its floor, {nx} × {ny} grid"
+        library = min(pairs, key=lambda one: pairs[one])
+        ratio = step / (pairs[library] + draws)
+        yield Measure(f"{name}, by {library}", ratio, at_most=2, details=details)
+        yield Measure(f"{name}, by our own transform", step / (own + draws))
+
+    # The share of the step's single-precision arithmetic that its machine code packs.
+    cached = advance.dispatcher
+    fresh = numba.jit(cached.signatures[0], **OPTIONS)(cached.py_func)  # cached code hides its text
+    code = fresh.inspect_asm(fresh.signatures[0])
+    packed = re.findall(r"\bv?(?:add|sub|mul|fn?m\w+)ps\b|\bf(?:add|sub|mul|ml[as])\b.*\.4s", code)
+    single = re.findall(r"\bv?(?:add|sub|mul|fn?m\w+)ss\b|\bf(?:add|sub|mul|madd)\s+s\d", code)
+    share = len(packed) / max(1, len(packed) + len(single))
+    yield Measure("Vector instructions' share of the step's arithmetic", share)

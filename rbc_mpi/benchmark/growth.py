@@ -24,7 +24,7 @@ from ..ensemble.replicas import Worker
 from ..ensemble.run import Run
 from ..model.case import Case
 from ..planning.plan import make_plan
-from .measure import Measure, hexagonal, step_time
+from . import Measure, hexagonal, step_time
 
 BOXES = {"the paper's box": (8, 12), "7 × 7 µm": (62, 72), "22 × 22 µm": (198, 226)}
 FRAMES, ANGLES = 6000, 360

@@ -18,7 +18,7 @@ from ..observables.averaging import plain_average
 from ..tables import read_table
 from ..workflow.jobs import case_text
 from ..workflow.template import write_workflow
-from .measure import Measure, hexagonal, step_time
+from . import Measure, hexagonal, step_time
 
 TRIES = 3  # of each timed command, since other guests share a virtual machine
 

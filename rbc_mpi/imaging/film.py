@@ -5,7 +5,7 @@ A module of ``formats/`` describes a file as a ``Stack``. Here the user's flags 
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from os import PathLike
@@ -17,7 +17,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..readers.clock import ClockError, frame_numbers, read_clock
-from .formats import open_stack
+from .formats import ADVICE, format_of
+from .formats.arrays import read_array, read_lif, read_nd2, read_npy
+from .formats.parts import joined
 from .formats.stack import (
     FAULTS,
     Index,
@@ -42,33 +44,19 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Film:
-    """The chosen frames, which are read only as they are asked for.
+    """The chosen frames, which are read only as they are asked for."""
 
-    Attributes:
-        name: The path, or "the array", for messages.
-        frames: Each call starts again, and yields arrays [y, x] of the file's own type.
-        numbers: Each frame's number in the file, from 0. They jump where the file's own do.
-        pixel_size: In µm, as the file states it.
-        times: Each frame's own stamp in s, from the first chosen frame, if the file has them.
-        frame_rate: In Hz, from the times, or else as the file states it. A video states none.
-        playback_rate: That at which a video plays, in Hz. Its times are then those of playback.
-        is_interlaced: Whether the file says so.
-        exposure: In s.
-        warnings: Sentences on what may spoil a fit.
-        inferred: Phrases on what was taken from the file.
-    """
-
-    name: str
-    frames: Callable[[], Iterator[np.ndarray]]
-    numbers: np.ndarray
-    pixel_size: float | None
-    times: np.ndarray | None
-    frame_rate: float | None
-    playback_rate: float | None
-    is_interlaced: bool
-    exposure: float | None
+    name: str  # the path, or "the array"
+    frames: Callable[[], Iterator[np.ndarray]]  # each call starts again; [y, x], of the file's type
+    numbers: np.ndarray  # each frame's in the file, from 0; they jump where the file's own do
+    pixel_size: float | None  # µm
+    times: np.ndarray | None  # s, from the first chosen frame
+    frame_rate: float | None  # Hz; a video states none
+    playback_rate: float | None  # Hz; a video's times are those of playback
+    is_interlaced: bool  # as the file says
+    exposure: float | None  # s
     warnings: list[str]
-    inferred: list[str]
+    inferred: list[str]  # phrases on what was taken from the file
 
     @property
     def count(self) -> int:
@@ -86,6 +74,47 @@ def open_film(images: str | PathLike[str] | ArrayLike, settings: Tracking) -> Fi
         return _film(name, open_stack(source, settings), settings)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def open_stack(source: Path | ArrayLike, settings: Tracking) -> Stack:
+    """All the images of the chosen series, in as many files as it was split into."""
+    if not isinstance(source, Path):
+        return read_array(source, settings.series)
+    try:
+        with tifffile_log():
+            return joined(source, lambda path: _read(path, settings))
+    except InputError:
+        raise
+    except Exception as error:  # each library raises its own kinds for a damaged file
+        raise failure(error) from None
+
+
+def _read(path: Path, settings: Tracking) -> Stack:
+    """A format's library is loaded only when a file needs it."""
+    if not path.exists():
+        raise InputError("no such file or folder")
+    if path.is_file() and not path.stat().st_size:
+        raise InputError("the file is empty")
+    form = format_of(path)
+    if form is None:
+        raise InputError("is not a TIFF, AVI, MP4, MKV, MOV, cine, ND2, LIF or npy file of images")
+    if form in ADVICE:
+        raise InputError(f"rbc-mpi does not read the format {form}. {ADVICE[form]}")
+    if form in ("npy", "nd2", "lif"):
+        return {"npy": read_npy, "nd2": read_nd2, "lif": read_lif}[form](path, settings.series)
+    if form == "video":
+        from .formats.video import read_video
+
+        return read_video(path, settings)
+    if form in ("tiff", "ome"):
+        from .formats.tiff import read_companion, read_tiff
+
+        return (read_tiff if form == "tiff" else read_companion)(path, settings.series)
+    from .formats.folders import of_pictures, read_folder
+
+    if form == "picture":
+        return of_pictures("a picture", {Index(): path})
+    return read_folder(path, settings)
 
 
 def _film(name: str, stack: Stack, settings: Tracking) -> Film:
@@ -108,9 +137,17 @@ def _film(name: str, stack: Stack, settings: Tracking) -> Film:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
 
-    pixel_size, times = _pixel_size(stack), _times(notes)
-    counts = _counts(notes, channel[chosen], has_times=times is not None)
-    rate = _rate(stack, times, counts)
+    # Programs write exactly 1 µm for a microscope that was never calibrated.
+    pixel_size, (width, height) = None, stack.pixel or (0, 0)
+    if 0 < width < LARGEST_PIXEL and 0 < height < LARGEST_PIXEL:
+        if not math.isclose(width, height, rel_tol=0.005):
+            raise InputError(
+                f"its pixels are not square, but {width:.4g} × {height:.4g} µm. Resample the "
+                "images, or correct their calibration"
+            )
+        pixel_size = None if math.isclose(width, 1, rel_tol=1e-6) else (width + height) / 2
+
+    times, counts, rate = _clock(stack, notes, channel[chosen])
     exposure = float(notes[0].exposure) if notes[0].exposure > 0 else None  # which NaN is not
     if pixel_size and settings.pixel_size is None:
         inferred.append(f"the pixel size {pixel_size:.4g} µm from the file")
@@ -142,7 +179,7 @@ def _by_channel(stack: Stack, plane: str | None, inferred: list[str]) -> list[li
         inferred.append(f"its {len(planes)} slices as frames in time")
     elif (plane or "").strip().lower() != "all":
         hint = ", or say --plane all if they are really frames in time"
-        planes = [planes[choose("plane", plane, len(planes), "planes in z", hint)]]
+        planes = [choose("plane", plane, planes, "planes in z", hint)]
     elif len(times) > 1 and len(planes) > 1:
         stack.interval = None  # which is that of whole z-stacks
     if len(times) == len(planes) == 1 and len(channels) >= MANY_PLANES:
@@ -171,31 +208,26 @@ def _chosen_channel(
 ) -> tuple[list[Index], int | None]:
     """The channel, and its colour or None for their mean. ``--channel`` counts each colour."""
 
-    def first_images(channel: list[Index], frame_range: str | None, count: int) -> np.ndarray:
+    def first_images(channel: list[Index], count: int) -> np.ndarray:
         """[colour, frame, y, x]"""
-        chosen = _frame_range(frame_range, len(channel))
+        chosen = _frame_range(settings.frame_range, len(channel))
         places = [stack.places[index] for index in channel[chosen][:count]]
         images = _all_of(_alike(stack.images(places)), len(places), chosen.start)
         return np.moveaxis(np.array([np.atleast_3d(image) for image in images]), 3, 0)
 
-    colours = len(first_images(max(channels, key=len), settings.frame_range, 1))
-    count = colours * len(channels)
-    if settings.channel is None and count > 1:
-        pictures = [
-            picture
-            for channel in channels
-            for picture in first_images(channel, settings.frame_range, COMPARED)
-        ]
+    colours = len(first_images(max(channels, key=len), 1))
+    choices = list(product(channels, range(colours)))
+    if settings.channel is None and len(choices) > 1:
+        pictures = [one for channel in channels for one in first_images(channel, COMPARED)]
         used = [n for n, one in enumerate(pictures) if one.min() != one.max()] or [0]
         if all(np.array_equal(pictures[n], pictures[used[0]]) for n in used):
             alone = f"channel {used[0] + 1}, as the others are empty"
             inferred.append(alone if len(used) == 1 else "its colours as grey")
-            return channels[used[0] // colours], used[0] % colours
+            return choices[used[0]]
         if stack.is_video:
             inferred.append("its colours as grey")
             return channels[0], None
-    number = choose("channel", settings.channel, count, "channels")
-    return channels[number // colours], number % colours
+    return choose("channel", settings.channel, choices, "channels")
 
 
 def _alike(images: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
@@ -204,16 +236,12 @@ def _alike(images: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     for image in images:
         if image.dtype.kind not in "buif" or not image.size:
             raise InputError(f"holds {image.dtype} of the shape {image.shape}, not brightness")
-        if first is None:
-            first = image
-        if (image.shape, image.dtype) != (first.shape, first.dtype):
-            raise ValueError(f"frames differ in size or type: {_size(first)}, then {_size(image)}")
+        form = image.shape, image.dtype
+        first = first or form
+        if form != first:
+            was, now = (f"{dtype.name} of the shape {shape}" for shape, dtype in (first, form))
+            raise ValueError(f"frames differ in size or type: {was}, then {now}")
         yield image.astype(image.dtype.newbyteorder("="), copy=False)
-
-
-def _size(image: np.ndarray) -> str:
-    colour = " colour" if image.ndim > 2 else ""
-    return f"{image.shape[1]} × {image.shape[0]}{colour} {image.dtype.name}"
 
 
 def _all_of(items: Iterable[Item], count: int, first: int) -> Iterator[Item]:
@@ -240,55 +268,33 @@ def _all_of(items: Iterable[Item], count: int, first: int) -> Iterator[Item]:
         )
 
 
-def _pixel_size(stack: Stack) -> float | None:
-    if stack.pixel is None:
-        return None
-    width, height = stack.pixel
-    if not (0 < width < LARGEST_PIXEL and 0 < height < LARGEST_PIXEL):
-        return None
-    if not math.isclose(width, height, rel_tol=0.005):
-        raise InputError(
-            f"its pixels are not square, but {width:.4g} × {height:.4g} µm. Resample the images, "
-            "or correct their calibration"
-        )
-    # Programs write exactly 1 for a microscope that was never calibrated.
-    return None if math.isclose(width, 1, rel_tol=1e-6) else (width + height) / 2
-
-
-def _times(notes: Sequence[Note]) -> np.ndarray | None:
-    """The frames' stamps, from the first. One that is missing lies between its neighbours."""
-    stamps = stamps_of(notes)
+def _clock(
+    stack: Stack, notes: list[Note], indices: list[Index]
+) -> tuple[np.ndarray | None, np.ndarray, float | None]:
+    """The frames' times and numbers, both from 0, and their rate."""
+    # A stamp that is missing lies between its neighbours.
+    times, counts, stamps = None, np.arange(len(notes)), stamps_of(notes)
     known = np.flatnonzero(np.isfinite(stamps))
-    if known.size < 2 or not np.ptp(stamps[known]):
-        return None
-    times = np.interp(np.arange(stamps.size), known, stamps[known])
-    return times - times[0]
+    if known.size > 1 and np.ptp(stamps[known]):
+        times = np.interp(counts, known, stamps[known])
+        times -= times[0]
 
-
-def _counts(notes: Sequence[Note], indices: Sequence[Index], has_times: bool) -> np.ndarray:
-    """Each frame's number from 0, by the best count that there is. That may have any unit."""
-    counts = (
-        [note.camera_frame for note in notes],
-        [note.frame for note in notes],
-        [float(index.time) for index in indices],
-    )
-    count = np.array(next(filter(rises, counts), []))
-    if np.unique(np.diff(count)).size > 1:
-        try:
-            return frame_numbers(count)
-        except ClockError as error:
-            if not has_times:
-                advice = "Number them one by one, if none is missing"
-                raise InputError(f"its frames' numbers {error}. {advice}") from None
-    return np.arange(len(notes))
-
-
-def _rate(stack: Stack, times: np.ndarray | None, counts: np.ndarray) -> float | None:
-    """Frames a second. Stamps outrank an interval, which may be only what was asked for."""
-    stated = 1 / stack.interval if stack.interval and stack.interval > 0 else None
-    if times is None or (stack.is_video and stated):
-        return stated
+    # The best count that there is may go in any steps.
+    own = [[note.camera_frame for note in notes], [note.frame for note in notes]]
+    best = np.array(next(filter(rises, [*own, [float(index.time) for index in indices]]), []))
     try:
-        return read_clock(times, counts=counts).rate
-    except ClockError:  # which a fit explains, since contours need no clock
-        return None
+        if np.unique(np.diff(best)).size > 1:
+            counts = frame_numbers(best)
+    except ClockError as error:
+        if times is None:
+            advice = "Number them one by one, if none is missing"
+            raise InputError(f"its frames' numbers {error}. {advice}") from None
+
+    # Stamps outrank an interval, which may be only what was asked for.
+    rate = 1 / stack.interval if stack.interval and stack.interval > 0 else None
+    if times is not None and not (stack.is_video and rate):
+        try:
+            rate = read_clock(times, counts=counts).rate
+        except ClockError:  # which a fit explains, since contours need no clock
+            rate = None
+    return times, counts, rate

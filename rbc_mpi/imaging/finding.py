@@ -1,4 +1,4 @@
-"""Find the cells in one image, whatever their look.
+"""What a film's first images show: its cells, whatever their look, and its camera's pixels.
 
 Every edge points at its cell's centre, so the centres are where many such lines cross. A cell is a
 closed path around such a place, along which the brightness keeps rising, or falling, outwards.
@@ -39,6 +39,11 @@ APART = 4.0  # pixels between two neighbours, which no camera's or codec's noise
 SIGNIFICANT = 4.0  # standard errors
 STILL = 0.1  # pixels; any membrane that can be fitted moves by more, or else visibly
 LEAST_SHIFT = 2.0  # times the change that its contrast makes, which an edge's shifts must make
+ALL_PIXELS = np.ones((2, 2), bool)
+BINOMIAL = np.outer([1, 2, 1], [1, 2, 1]) / 16  # a mean in which each of the four counts alike
+UNLIKE = 0.05  # of the edge's contrast, by which the four must differ to be a mosaic
+DIMMEST = 0.25  # of the best pixel's gain, below which one would add mostly noise
+INTERLACED = 6.0  # standard errors, by which one field must lead the other
 
 
 class Edge(NamedTuple):
@@ -94,18 +99,17 @@ class Edges:
         y, x = np.nonzero(peaks)
         return (x + 1j * y)[np.argsort(-votes[y, x])[:CANDIDATES]].tolist()
 
-    def _radius_about(self, centre: complex, least: float) -> float:
-        """The distance, above ``least``, at which the edges that face this point are strongest."""
+    def _edge_about(self, centre: complex, least: float = 0) -> Edge | None:
+        """The closed edge around a point, at least so far from it."""
+        # It starts as a circle, where the edges that face the point are strongest.
         away = self.points - centre + 1e-6
         facing = np.abs((self.gradients * away.conj()).real / np.abs(away))
         facing[(facing < 0.9 * np.abs(self.gradients)) | (np.abs(away) < least)] = 0
         radii = np.geomspace(0.8 * SMALLEST, max(min(self.shape), 2 * SMALLEST), 100)
         strength = np.histogram(np.abs(away), radii, weights=facing)[0] / radii[1:]
-        return float(radii[1 + ndimage.gaussian_filter1d(strength, 2).argmax()])
+        radius = radii[1 + ndimage.gaussian_filter1d(strength, 2).argmax()]
+        found = Outline(centre, np.full(RAYS, radius))
 
-    def _edge_about(self, centre: complex, least: float = 0) -> Edge | None:
-        """The closed edge around a point, at least so far from it."""
-        found = Outline(centre, np.full(RAYS, self._radius_about(centre, least)))
         for span in ABOUT_A_CIRCLE + ABOUT_ITSELF:  # each time around a better centre
             if span in ABOUT_A_CIRCLE:
                 found = found._replace(radii=np.full(RAYS, np.median(found.radii)))
@@ -124,6 +128,7 @@ class Edges:
             radii = found.radii * np.interp(path, np.arange(SHIFTS), factors)
             points = found._replace(radii=radii).points
             found = Outline.through(points, RAYS)
+
         on_it = np.arange(RAYS), path.round().astype(int)
         edge = sign * outwards[on_it]
         modes = np.abs(np.fft.rfft(found.radii))
@@ -193,37 +198,31 @@ def _single(outlines: list[Outline]) -> list[Outline]:
     return [one for one in outlines if not any(goes_round(one, other) for other in outlines)]
 
 
-def _cells(
-    image: np.ndarray, scale: float, frames: np.ndarray, near: complex | None
-) -> list[Outline]:
-    """Those at one scale. An edge that stands still gives way to any that move within it."""
-    edges = Edges(image, scale, None).closed(near)
-    cells = [edge.outline for edge in edges if edge.is_whole]
-    wide = [edge.outline for edge in edges if edge.outline.radii.mean() > 2 * SMALLEST]
-    for enclosure in _outermost(wide)[:ENCLOSURES]:
-        if not stands_still(frames, enclosure):
-            continue
-        box, corner = enclosure.box(margin=0)
-        within = Edges(image[box], scale, enclosure.moved(-corner)).closed(near and near - corner)
-        found = [edge.outline.moved(corner) for edge in within if edge.is_whole]
-        if moving := [cell for cell in found if not stands_still(frames, cell)]:
-            cells = moving + [cell for cell in cells if cell is not enclosure]
-    return _outermost(_single(cells))
-
-
 def find_cells(image: np.ndarray, frames: np.ndarray, near: complex | None = None) -> list[Outline]:
     """The cells that lie wholly inside an image, from left to right; or the one around a point.
 
-    Args:
-        image: [y, x].
-        frames: [frame, y, x], the few from which it was made. They show what moves.
-        near: The point.
+    The few ``frames[frame, y, x]`` from which the image was made show what moves.
     """
     if not np.ptp(image):
         return []
     for scale in SCALES:
-        cells = _cells(image, scale, frames, near)
-        if cells := [cell for cell in cells if near is None or cell.holds(near)]:
+        edges = Edges(image, scale, None).closed(near)
+        cells = [edge.outline for edge in edges if edge.is_whole]
+
+        # An edge that stands still gives way to any that move within it.
+        wide = [edge.outline for edge in edges if edge.outline.radii.mean() > 2 * SMALLEST]
+        for enclosure in _outermost(wide)[:ENCLOSURES]:
+            if not _stands_still(frames, enclosure):
+                continue
+            box, corner = enclosure.box(margin=0)
+            within = Edges(image[box], scale, enclosure.moved(-corner))
+            edges = within.closed(near and near - corner)
+            found = [edge.outline.moved(corner) for edge in edges if edge.is_whole]
+            if moving := [cell for cell in found if not _stands_still(frames, cell)]:
+                cells = moving + [cell for cell in cells if cell is not enclosure]
+
+        cells = [cell for cell in _outermost(_single(cells)) if near is None or cell.holds(near)]
+        if cells:
             least = min(DEBRIS, cells[0].radii.mean() / 3)
             large = [cell for cell in cells if cell.radii.mean() > least]
             return sorted(large, key=lambda cell: cell.centre.real)
@@ -243,7 +242,7 @@ def _mean_and_error(products: np.ndarray) -> tuple[float, float]:
     return float(of_rays.mean()), float(of_rays.std() * (2 / of_rays.size) ** 0.5)
 
 
-def stands_still(images: np.ndarray, outline: Outline) -> bool:
+def _stands_still(images: np.ndarray, outline: Outline) -> bool:
     """Whether some ``images[frame, y, x]`` show that an edge does not move. Noisy ones cannot."""
     across = np.arange(-4.0, 5.0)[:, None]
     radii = np.maximum(outline.radius_at(np.angle(directions(WATCHED_RAYS))) + across, 1)
@@ -268,11 +267,7 @@ def changes_only_in_height(
 ) -> bool:
     """Whether an edge's contrast flickers, and its shifts change its image hardly more.
 
-    Args:
-        radii: [frame, ray], in pixels.
-        contrasts: [frame, ray], as they were fitted.
-        seen: [ray], which are the edge's.
-        profile: The edge's.
+    The radii, in pixels, and the fitted contrasts are [frame, ray]. ``seen[ray]`` are the edge's.
     """
     weight, level, slope = profile.table().transpose(2, 0, 1)
     level = level - np.average(level, axis=1, weights=weight, keepdims=True)
@@ -284,3 +279,70 @@ def changes_only_in_height(
         found.append(np.sum(weight * effect**2) * np.array(_mean_and_error(neighbours[:, seen])))
     (shift, _), (contrast, error) = found
     return bool(contrast > SIGNIFICANT * error and shift < LEAST_SHIFT * contrast)
+
+
+def as_image(frame: np.ndarray) -> np.ndarray:
+    """A frame as the compiled loops take it. A pixel that holds no number is black."""
+    image = np.array(frame, np.float32, order="C")
+    if frame.dtype.kind == "f":
+        image[~np.isfinite(image)] = 0
+    return image
+
+
+class Sensor(NamedTuple):
+    """How to make all of a camera's pixels show the same picture.
+
+    Under a colour mosaic, the four pixels of each 2 × 2 block differ in gain. In interlaced video,
+    its two rows differ in time. A pixel that cannot be brought into line is not used.
+    """
+
+    used: np.ndarray = ALL_PIXELS  # [row, column] of such a block
+    levels: np.ndarray | None = None  # the same, with each pixel's gain and offset in a mosaic
+    phrase: str = ""  # what is done to the frames, for the line ``read``
+
+    def image(self, frame: np.ndarray) -> np.ndarray:
+        """A frame with one gain throughout, and with its unused pixels interpolated."""
+        image = as_image(frame)
+        if self.levels is not None:
+            for row, column in np.argwhere(self.used):
+                gain, offset = self.levels[row, column]
+                image[row::2, column::2] = (image[row::2, column::2] - offset) / gain
+        if not self.used.all():
+            for row, column in np.argwhere(~self.used):
+                image[row::2, column::2] = 0
+            filled = ndimage.convolve(image, BINOMIAL, mode="mirror") / self.used.mean()
+            for row, column in np.argwhere(~self.used):
+                image[row::2, column::2] = filled[row::2, column::2]
+        return image
+
+
+def sensor_for(images: np.ndarray, cell: Outline, is_interlaced: bool) -> Sensor:
+    """What ``images[frame, y, x]`` around a cell, from an even row and column, show of a camera."""
+    # Interlacing brings odd rows nearer in time to the even ones of the next frame, or of the last.
+    changes = np.diff(images, axis=0)
+    odd, even = changes[:, 1:-1:2], changes[:, :-2:2] + changes[:, 2::2]
+    lead = np.sum(odd[:-1] * even[1:] - odd[1:] * even[:-1], axis=(1, 2), dtype=float)
+    leads = lead.size > 10 and abs(lead.mean()) > INTERLACED * lead.std() / lead.size**0.5
+    if is_interlaced or leads:
+        even_rows = np.array([[True, True], [False, False]])
+        return Sensor(even_rows, None, "one field of its interlaced frames")
+
+    # Each of the four pixels has a gain and an offset against their mean.
+    image, beyond = images.mean(axis=0), cell.beyond(pixels_of(images.shape[1:]))
+    near_the_edge = np.abs(beyond) < max(0.15 * cell.radii.mean(), 4)
+    mean, levels = ndimage.convolve(image, BINOMIAL, mode="mirror"), np.empty((2, 2, 2))
+    for row, column in np.ndindex(2, 2):
+        near = near_the_edge[row::2, column::2]
+        x, y = mean[row::2, column::2][near], image[row::2, column::2][near]
+        kept = np.abs(y - np.median(y)) <= 3 * np.ptp(np.quantile(y, [0.05, 0.95]))
+        for _ in range(3):  # without hot pixels
+            terms = np.column_stack([x, np.ones_like(x)])
+            levels[row, column] = np.linalg.lstsq(terms[kept], y[kept])[0]
+            misses = np.abs(y - terms @ levels[row, column])
+            kept = misses <= 3 * np.quantile(misses, 0.9)
+    ends = np.quantile(mean[near_the_edge], [0.05, 0.95])
+    shown = levels.reshape(4, 2) @ [ends, [1, 1]]
+    if shown.std(axis=0).max() > UNLIKE * np.ptp(ends):
+        used = levels[..., 0] > DIMMEST * levels[..., 0].max()
+        return Sensor(used, levels, "its pixels as a colour mosaic")
+    return Sensor()

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from .finding import ALL_PIXELS
 from .loops import SUMS, correlate_rays, fit_edge, gather
 from .outline import (
     Outline,
@@ -25,7 +26,6 @@ from .outline import (
     median_around,
     pixels_of,
 )
-from .sensor import ALL_PIXELS
 
 SPACING = 1.5  # pixels along the edge between radii, if the edge is clear enough for so many
 FEWEST_RAYS, MOST_RAYS = 32, 256
@@ -53,12 +53,7 @@ TRANSMITTED = 0.6  # the optics' share of a wave, down to which a profile shows 
 
 
 class Follower:
-    """Tracks the edge with this profile, starting near an outline.
-
-    Args:
-        profile: The edge's.
-        start: Where to look first.
-        used: [2, 2], which pixels of each such block to fit.
+    """Tracks an edge from near an outline, by those pixels of each 2 × 2 block that are ``used``.
 
     Attributes:
         last: The last contour that was found.
@@ -66,7 +61,8 @@ class Follower:
         blind: [ray], which radii have been hidden in most of the recent frames.
         spike: By how much a pixel must stand out from its neighbours to be hot.
         tolerance: A misfit, over the contrast, that is too small to matter.
-        recent: [ray, 4], the recent means of what :func:`fit_edge` says of each radius.
+        sums: [ray, SUMS], what :func:`fit_edge` says of each radius in the last image.
+        recent: [ray, 4], the recent means of that.
     """
 
     def __init__(self, profile: Profile, start: Outline, used: np.ndarray) -> None:
@@ -83,14 +79,9 @@ class Follower:
         self._scores = np.empty((rays, 2 * self._shifts + probes.shape[1]))
         self._pixels = np.empty((int(40 * start.radii.max() * profile.reach), 3))
         self._shape = start.radii.copy()  # the resting one
-        self._sums, self.spike = np.empty((rays, SUMS)), np.inf
+        self.sums, self.spike = np.empty((rays, SUMS)), np.inf
         self.recent, self._often = np.zeros((rays, 4)), np.zeros(rays)
         self.hidden, self.blind, self._misfits = np.zeros((3, rays), bool)
-
-    @property
-    def contrasts(self) -> np.ndarray:
-        """[ray], in the last image."""
-        return self._sums[:, 2]
 
     def _search(self, image: np.ndarray, shift: complex = 0) -> tuple[Outline, float]:
         """The best rough outline near the last one, once that is shifted; and its correlation."""
@@ -105,29 +96,26 @@ class Follower:
         """Fit an outline's radii in place. The image's hot pixels are mended on the way."""
         reach = 1.25 * self.profile.reach
         count = gather(image, self._used, self.spike, *outline, reach, self._pixels)
-        fit_edge(self._pixels[:count], outline.radii, self._table, self._sums)
-
-    def _lasting_misfits(self) -> np.ndarray:
-        """Which radii have fitted worse than the others of late, by enough to matter."""
-        error, residual, contrast, squares = self.recent.T
-        contrast = np.maximum(contrast, np.median(contrast))
-        squares, noise = squares / contrast**2, (residual / contrast) ** 2
-        low, middle = np.quantile(squares, [0.16, 0.5])
-        least = max(middle + LASTING * (middle - low), self.tolerance**2)
-        by_chance = ABOVE_NOISE * (MEMORY / min(self._followed, MEMORY)) ** 0.5 * noise
-        is_noisy = error > NOISIEST * max(np.median(error), 0.002 * self.profile.reach)
-        return (squares > np.maximum(by_chance, least)) | is_noisy
+        fit_edge(self._pixels[:count], outline.radii, self._table, self.sums)
 
     def _learn(self, usual: np.ndarray) -> None:
         """Take the frame just fitted into the recent means. ``usual`` is their median in it."""
         rate = 1 / min(self._followed, MEMORY)
         most = np.append(2 * SUDDEN * usual, (SUDDEN * usual[1]) ** 2)  # which a speck may add
-        self.recent += rate * (np.fmin(self._sums[:, :4], most) - self.recent)
+        self.recent += rate * (np.fmin(self.sums[:, :4], most) - self.recent)
         self._often += rate * (self.hidden - self._often)
         self.blind = self._often > 0.5
         self.spike = max(SPIKE[0] * usual[1], SPIKE[1] * usual[2])
         if self._followed % 5 == 0:
-            self._misfits = self._lasting_misfits()
+            # Some radii may have fitted worse than the others of late, by enough to matter.
+            error, residual, contrast, squares = self.recent.T
+            contrast = np.maximum(contrast, np.median(contrast))
+            squares, noise = squares / contrast**2, (residual / contrast) ** 2
+            low, middle = np.quantile(squares, [0.16, 0.5])
+            least = max(middle + LASTING * (middle - low), self.tolerance**2)
+            by_chance = ABOVE_NOISE * (MEMORY / min(self._followed, MEMORY)) ** 0.5 * noise
+            is_noisy = error > NOISIEST * max(np.median(error), 0.002 * self.profile.reach)
+            self._misfits = (squares > np.maximum(by_chance, least)) | is_noisy
         self._shape += (self.last.radii - self._shape) / min(self._followed, LONG_MEMORY)
 
     def _hidden(self, change: np.ndarray, usual: np.ndarray) -> np.ndarray | None:
@@ -135,7 +123,7 @@ class Follower:
 
         ``change`` is their departure from the resting shape.
         """
-        (error, residual, contrast), rays = self._sums[:, :3].T, change.size
+        (error, residual, contrast), rays = self.sums[:, :3].T, change.size
         reach = self.profile.reach
         unseen = ~((error < LARGEST_ERROR * reach) & (contrast > FAINTEST * usual[2]))
         # In an image without noise, the residuals' differences mean nothing.
@@ -156,7 +144,7 @@ class Follower:
         """Whether the cell's edge is there. If so, it becomes the last contour."""
         self.move_to_edge(image, start)
         radii, rays = start.radii, start.radii.size
-        usual = np.partition(self._sums[:, :3], rays // 2, axis=0)[rays // 2]
+        usual = np.partition(self.sums[:, :3], rays // 2, axis=0)[rays // 2]
         # The first frame has only a rough outline before it, and so no resting shape.
         shape = self._shape if self._followed else np.full(rays, radii.mean())
         change = radii - shape
@@ -230,12 +218,7 @@ def follower_for(
     """A follower that has learnt the edge from a film's first images; or None if it loses them.
 
     The edge has one profile all round, unless one that changes with the angle fits far better.
-
-    Args:
-        images: Some that follow each other.
-        rough: The cell's outline in the first of them.
-        look: The user's, or None to judge it.
-        used: As for :class:`Follower`.
+    ``rough`` is the cell's outline in the first image, and ``look`` the user's, if there is one.
     """
     even = _taught(images, rough, look, used, even=True)
     if even and _misfit(even) < even.tolerance:
@@ -284,13 +267,6 @@ def _of_a_halo(profile: Profile, q: np.ndarray) -> np.ndarray:
     return np.exp(np.interp(q, q[:count], beyond))
 
 
-def _share_of_the_halo(profile: Profile) -> np.ndarray:
-    """[sector]: how much of the profile's slope is a step's, which is even, and not a line's."""
-    weight, _, slope = profile.table().transpose(2, 0, 1)
-    even = (slope + slope[:, ::-1]) / 2
-    return np.sum(weight * even**2, axis=1) / np.sum(weight * slope**2, axis=1)
-
-
 def transfer_function(follower: Follower) -> np.ndarray:
     """[mode]: the share of its amplitude that the tracker, a pixel's width and a halo leave.
 
@@ -303,6 +279,10 @@ def transfer_function(follower: Follower) -> np.ndarray:
     found = _of_the_tracker(clearest, radii.size, modes, radius)
     found *= np.sinc(modes / (2 * np.pi * radius))
     if profile.look == "halo":
-        share = _share_of_the_halo(profile).mean() if len(profile.around) > 1 else 1
+        share = 1.0
+        if len(profile.around) > 1:  # only the even part of the slope is a step's, and not a line's
+            weight, _, slope = profile.table().transpose(2, 0, 1)
+            even = (slope + slope[:, ::-1]) / 2
+            share = np.mean(np.sum(weight * even**2, axis=1) / np.sum(weight * slope**2, axis=1))
         found *= 1 + share * (_of_a_halo(clearest, modes / radius) - 1)
     return found

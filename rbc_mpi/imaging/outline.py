@@ -115,25 +115,15 @@ def median_around(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Profile:
-    """An edge's mean brightness against the distance beyond it.
+    """An edge's mean brightness against the distance beyond it, in pixels."""
 
-    Args:
-        look: ``"ring"``, ``"filled"`` or ``"halo"``.
-        distances: In pixels, from −reach to reach, with ``TABLE_STEPS`` to a pixel.
-        brightness: At those, with a range of 1. If it changes with the angle, the clearest.
-        around: [sector, distance], the same in each equal sector. An even profile has only one.
-        wide: Distances and brightness again, more coarsely and twice as far.
-        width: The range of the brightness over its steepest slope, in pixels.
-        offset: How far the edge lies beyond the outlines that it was measured along, in pixels.
-    """
-
-    look: str
-    distances: np.ndarray
-    brightness: np.ndarray
-    around: np.ndarray
-    wide: tuple[np.ndarray, np.ndarray]
-    width: float
-    offset: float
+    look: str  # "ring", "filled" or "halo"
+    distances: np.ndarray  # from −reach to reach, with TABLE_STEPS to a pixel
+    brightness: np.ndarray  # with a range of 1; if it changes with the angle, the clearest
+    around: np.ndarray  # [sector, distance], the same in each equal sector; only one if it is even
+    wide: tuple[np.ndarray, np.ndarray]  # distances and brightness, more coarsely and twice as far
+    width: float  # the range of the brightness over its steepest slope
+    offset: float  # how far the edge lies beyond the outlines that it was measured along
 
     @property
     def reach(self) -> float:
@@ -154,15 +144,6 @@ class Profile:
         weight = (1 - (self.distances / self.reach) ** 4) ** 2
         slope = np.gradient(self.around, axis=1) * TABLE_STEPS
         return np.stack(np.broadcast_arrays(weight, self.around, slope), axis=-1)
-
-
-def _look_of(brightness: np.ndarray) -> str:
-    """A ring goes beyond the brightness of both its sides, and a halo does so both ways."""
-    sides = brightness[[0, -1]]
-    beyond = np.array([brightness.max() - sides.max(), sides.min() - brightness.min()])
-    if beyond.min() > OVERSHOOT["halo"] * np.ptp(brightness):
-        return "halo"
-    return "ring" if beyond.max() > OVERSHOOT["ring"] * np.ptp(brightness) else "filled"
 
 
 def along_the_slope(image: np.ndarray, rough: Outline) -> Outline:
@@ -201,12 +182,8 @@ def measure_profile(
     """The mean profile along outlines that lie on or beside the edge.
 
     A ring's edge is its brightest or darkest place, and any other edge is its steepest.
-
-    Args:
-        seen: Images, each with its outline.
-        look: The user's, or None to judge it.
-        even: Whether it is the same all round.
-        hidden: [ray], where the outlines are known not to show the edge.
+    ``seen`` has images with their outlines, and ``hidden[ray]`` says where those miss the edge. The
+    ``look`` is judged unless it is given. An ``even`` profile is the same all round.
     """
     radii = seen[0][1].radii
     radius, shown = radii.mean(), np.ones(radii.size, bool) if hidden is None else ~hidden
@@ -229,7 +206,12 @@ def measure_profile(
         near = np.abs(distances - distances[edge]) < reach
         width = float(np.ptp(brightness[near]) / slope[edge])
         reach = np.clip(WIDTHS * width, LEAST_REACH, 0.45 * radius)
-    look = look or _look_of(brightness[near])
+    if not look:  # a ring goes beyond the brightness of both its sides, and a halo both ways
+        across, sides = brightness[near], brightness[near][[0, -1]]
+        beyond = np.array([across.max() - sides.max(), sides.min() - across.min()])
+        look = "ring" if beyond.max() > OVERSHOOT["ring"] * np.ptp(across) else "filled"
+        if beyond.min() > OVERSHOOT["halo"] * np.ptp(across):
+            look = "halo"
     if look == "ring":
         height = np.abs(brightness - brightness[near][[0, -1]].mean()) * near
         edge = np.flatnonzero(height > 0.9 * height.max()).mean().astype(int)  # its top may be flat

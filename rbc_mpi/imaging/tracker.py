@@ -1,13 +1,14 @@
 """From a film to one cell's contours: find it, learn its edge, follow it, and say what is amiss."""
 
 import re
-from collections.abc import Iterable
 from itertools import islice
 from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from rich import progress
+from rich.console import Console
 from scipy import ndimage
 
 from ..errors import InputError, WhichCellError
@@ -15,10 +16,9 @@ from ..plots.style import drawn
 from ..settings.reader import Document
 from ..settings.sections import validate
 from .film import Film, open_film
-from .finding import SMALLEST, changes_only_in_height, find_cells
+from .finding import SMALLEST, as_image, changes_only_in_height, find_cells, sensor_for
 from .following import follower_for, transfer_function
 from .outline import Outline, measure_profile
-from .sensor import as_image, sensor_for
 from .settings import Tracking
 from .track import Track, draw_cells
 from .usable import Inspection, usable
@@ -58,20 +58,12 @@ def track(images: str | PathLike[str] | ArrayLike, **options: Any) -> Track:
 def track_film(film: Film, settings: Tracking) -> Track:
     """As :func:`track`, for a film that is open."""
     tracker = CellTracker(film, _first_sight(film, (settings.cell or "").strip()), settings)
-    for frame in _with_progress(film):
-        tracker.add(frame)
-    return tracker.track()
-
-
-def _with_progress(film: Film) -> Iterable[np.ndarray]:
-    from rich.console import Console
-    from rich.progress import track as shown
-
     console = Console(stderr=True)
     quiet = not (console.is_terminal or console.is_jupyter)
-    return shown(
-        film.frames(), "tracking", film.count, console=console, transient=True, disable=quiet
-    )
+    shown: dict[str, Any] = {"console": console, "transient": True, "disable": quiet}
+    for frame in progress.track(film.frames(), "tracking", film.count, **shown):
+        tracker.add(frame)
+    return tracker.track()
 
 
 def _images(film: Film, start: int, count: int, box: Any = ...) -> np.ndarray:
@@ -83,19 +75,12 @@ def _place(outline: Outline) -> str:
 
 
 class Sighting(NamedTuple):
-    """A cell where it is first found.
+    """A cell where it is first found."""
 
-    Args:
-        start: The row of the frame.
-        images: [frame, y, x], that frame and the next few.
-        rough: The cell's outline in them.
-        which: A phrase that says which cell it is.
-    """
-
-    start: int
-    images: np.ndarray
+    start: int  # the row of the frame
+    images: np.ndarray  # [frame, y, x], that frame and the next few
     rough: Outline
-    which: str
+    which: str  # a phrase that says which cell it is
 
 
 def _first_sight(film: Film, wanted: str) -> Sighting:
@@ -133,10 +118,7 @@ def _chosen_cell(name: str, frames: np.ndarray, wanted: str) -> tuple[Outline, s
     if wanted.isdecimal() and 1 <= int(wanted) <= len(cells):
         cell = cells[int(wanted) - 1]
         return cell, f"cell {int(wanted)} of {len(cells)}, at {_place(cell)}"
-    if point:
-        cause = f"has no cell at {wanted}, but"
-    else:
-        cause = f"has no cell {wanted}, but" if wanted else "shows"
+    cause = f"has no cell {'at ' if point else ''}{wanted}, but" if wanted else "shows"
     counted = "1 cell" if len(cells) == 1 else f"{len(cells)} cells"
     listed = ", ".join(f"{number} at {_place(cell)}" for number, cell in enumerate(cells, 1))
     error = WhichCellError(
@@ -170,7 +152,7 @@ class CellTracker:
         self._transfer = transfer_function(follower)
 
         look, is_even = follower.profile.look, len(follower.profile.around) == 1
-        self._read = [*self._sensor.phrases(), cell.which]
+        self._read = [self._sensor.phrase, cell.which] if self._sensor.phrase else [cell.which]
         self._read.append(f"the look {look}" + ("" if is_even else ", which changes round the rim"))
         self._warnings = []
         if self._size and film.pixel_size and abs(self._size / film.pixel_size - 1) > 0.005:
@@ -208,16 +190,15 @@ class CellTracker:
         if row in (0, len(radii) // 2, len(radii) - 1):
             self._pictures[row] = np.array(frame)
         if row < len(self._contrasts):
-            self._contrasts[row] = follower.contrasts
-        if row == len(self._contrasts) - 1:
-            self._require_an_edge(np.flatnonzero(self._changes > 0))
+            self._contrasts[row] = follower.sums[:, 2]
         self._row, self._last_frame = row + 1, frame
 
-    def _require_an_edge(self, rows: np.ndarray) -> None:
-        follower, radii, contrasts = self._follower, self._radii[rows], self._contrasts[rows]
-        if rows.size < 2 * FIRST_FRAMES:
+        if self._row != len(self._contrasts):
             return
-        if changes_only_in_height(radii, contrasts, ~follower.blind, follower.profile):
+        new, seen = np.flatnonzero(self._changes > 0), ~follower.blind
+        if new.size < 2 * FIRST_FRAMES:
+            return
+        if changes_only_in_height(radii[new], self._contrasts[new], seen, follower.profile):
             raise InputError(
                 f"{self._film.name}: the edge of the cell at {_place(follower.last)} changes in "
                 "contrast as much as in place, as in a map of heights or phases. So its contour "

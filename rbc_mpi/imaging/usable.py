@@ -12,10 +12,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..readers.clock import ClockError, frame_numbers, repeats
-from .finding import DEBRIS
+from .finding import DEBRIS, as_image
 from .following import Follower
 from .outline import Outline
-from .sensor import as_image
 from .track import Track
 
 EVERY = 20  # one frame in this many is looked at closely
@@ -51,19 +50,16 @@ class Inspection:
             across = outline.across(as_image(frame), distances, order=0)
             mean = (across * self._follower.profile.likeness(len(across))[:, None]).mean(axis=0)
             self._widths[number] = np.ptp(mean) / np.abs(mean[3:] - mean[:-3]).max()
-            self._note_saturation(across)
-        self._found += 1
-        self._last = outline
 
-    def _note_saturation(self, across: np.ndarray) -> None:
-        """Many rays share the film's brightest value, at a camera's limit or in spite of noise."""
-        if (top := across.max()) > self._top:
-            self._top, self._saturated = top, 0.0
-        share = np.mean(across.max(axis=1) == self._top)
-        # Fewer bits may have been shifted up, as 4095 to 65520.
-        is_limit = top == VIDEO_WHITE or any(255 <= top / 2**bits < 256 for bits in range(9))
-        if is_limit or (share > 0.2 and np.unique(across.min(axis=1)).size > 5):
-            self._saturated = max(self._saturated, share)
+            # Many rays may share the film's brightest value, at a limit or in spite of noise.
+            if (top := across.max()) > self._top:
+                self._top, self._saturated = top, 0.0
+            share = np.mean(across.max(axis=1) == self._top)
+            # Fewer bits may have been shifted up, as 4095 to 65520.
+            is_limit = top == VIDEO_WHITE or any(255 <= top / 2**bits < 256 for bits in range(9))
+            if is_limit or (share > 0.2 and np.unique(across.min(axis=1)).size > 5):
+                self._saturated = max(self._saturated, share)
+        self._found, self._last = self._found + 1, outline
 
     def warnings(self) -> Iterator[str]:
         """All that has been seen, in sentences."""
@@ -98,14 +94,27 @@ def _some(frames: list[int]) -> str:
 def usable(track: Track, hidden: np.ndarray, changes: np.ndarray) -> Track:
     """The track without the arcs and the frames that a fit must not use. Its arrays are changed.
 
-    Args:
-        track: All that was followed.
-        hidden: [frame, angle], which radii are interpolated.
-        changes: [frame], the squared change of the finest ripples, which are mostly noise.
+    ``hidden[frame, angle]`` says which radii are interpolated. ``changes[frame]`` is the squared
+    change of the finest ripples, which are mostly noise.
     """
     copies = repeats(changes)
     are_fillers = _are_fillers(track.radii, copies)
-    seen, spoilt = _best_part(hidden, ~track.lost & ~copies)
+
+    # Leave as much as possible. A fit needs frames that are neighbours, so they count twice.
+    tracked = ~track.lost & ~copies
+    rays, frames = hidden.shape[1], np.flatnonzero(tracked)
+    often = hidden.sum(axis=0, where=tracked[:, None]) / max(frames.size, 1)
+    choices = []
+    for limit in OFTEN:
+        seen = ndimage.grey_opening(often <= limit, int(SHORTEST * rays) | 1, mode="wrap")
+        shares = hidden.sum(axis=1, where=seen)[frames] / max(seen.sum(), 1)
+        order = np.argsort(shares, kind="stable")
+        means_are_low = np.cumsum(shares[order]) <= TOLERATED * np.arange(1, order.size + 1)
+        kept = np.count_nonzero(means_are_low)
+        choices.append((seen.sum() * kept**2, seen, frames[order[kept:]]))
+    _, seen, given_up = max(choices, key=lambda choice: choice[0])
+    spoilt = np.isin(np.arange(tracked.size), given_up)
+
     track.seen[:] = seen
     track.radii[copies | spoilt] = track.centres[copies | spoilt] = np.nan
     if not seen.all():
@@ -119,31 +128,10 @@ def usable(track: Track, hidden: np.ndarray, changes: np.ndarray) -> Track:
     return track
 
 
-def _best_part(hidden: np.ndarray, tracked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The angles to use and the frames to give up, so that as much as possible is left."""
-    rays, frames = hidden.shape[1], np.flatnonzero(tracked)
-    often = hidden.sum(axis=0, where=tracked[:, None]) / max(frames.size, 1)
-    choices = []
-    for limit in OFTEN:
-        seen = ndimage.grey_opening(often <= limit, int(SHORTEST * rays) | 1, mode="wrap")
-        shares = hidden.sum(axis=1, where=seen)[frames] / max(seen.sum(), 1)
-        order = np.argsort(shares, kind="stable")
-        means_are_low = np.cumsum(shares[order]) <= TOLERATED * np.arange(1, order.size + 1)
-        kept = np.count_nonzero(means_are_low)
-        # A fit needs frames that are neighbours, so giving up frames costs twice.
-        choices.append((seen.sum() * kept**2, seen, frames[order[kept:]]))
-    _, seen, given_up = max(choices, key=lambda choice: choice[0])
-    return seen, np.isin(np.arange(tracked.size), given_up)
-
-
 def _are_fillers(radii: np.ndarray, copies: np.ndarray) -> bool:
     """Whether copies only fill in, because the cell changes no more across them than in one frame.
 
     Otherwise each stands for a frame that was lost.
-
-    Args:
-        radii: [frame, angle].
-        copies: [frame], which only repeat the one before.
     """
     new = np.flatnonzero(~copies & np.isfinite(radii[:, 0]))[:5000]
     one, two = (np.mean((radii[new[lag:]] - radii[new[:-lag]]) ** 2, axis=1) for lag in (1, 2))

@@ -97,15 +97,6 @@ def write_surface(graph: Graph, frames: list[Snapshot], path: Path) -> None:
         root["PointData/height"] = np.array([frame.height for frame in frames], np.float32)
 
 
-def _points(graph: Graph, frame: Snapshot) -> np.ndarray:
-    """The anchors, wrapped into the box; then each link's far end, as seen from its tail."""
-    anchors = frame.anchors.copy()
-    anchors[:, :2] %= graph.box
-    shift = np.pad(graph.shift, [(0, 0), (0, 1)])
-    spans = frame.anchors[graph.head] - frame.anchors[graph.tail] + shift
-    return np.concatenate([anchors, anchors[graph.tail] + spans])
-
-
 def write_net(graph: Graph, frames: list[Snapshot], path: Path) -> None:
     """A vertex for each anchor and a line for each link. Cell data ``intact`` is 1 on vertices."""
     anchors, links, steps = len(graph.sites), graph.tail.size, len(frames)
@@ -115,9 +106,14 @@ def write_net(graph: Graph, frames: list[Snapshot], path: Path) -> None:
         "Polygons": np.zeros((0, 3), int),
         "Strips": np.zeros((0, 3), int),
     }
+    points = []  # the anchors, wrapped into the box; then each link's far end, from its tail
+    for frame in frames:
+        wrapped = np.column_stack([frame.anchors[:, :2] % graph.box, frame.anchors[:, 2]])
+        spans = frame.anchors[graph.head] - frame.anchors[graph.tail]
+        points += [wrapped, wrapped[graph.tail] + (spans + np.pad(graph.shift, [(0, 0), (0, 1)]))]
     with _vtkhdf(path, "PolyData", frames) as root:
         root["NumberOfPoints"] = np.full(steps, anchors + links)
-        root["Points"] = np.concatenate([_points(graph, frame) for frame in frames], dtype="f4")
+        root["Points"] = np.concatenate(points, dtype="f4")
         intact = [np.append(np.ones(anchors), frame.intact) for frame in frames]
         root["CellData/intact"] = np.concatenate(intact).astype(np.uint8)
         for name, members in cells.items():

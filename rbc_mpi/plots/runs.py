@@ -64,18 +64,15 @@ class Shown(NamedTuple):
     label: str
 
 
-def _trusted_modes(run: Shown) -> Spectrum:
-    """The modes that the grid leaves undistorted, without mirror images."""
-    found = run.spectrum
+def _draw_run(left: "style.Axes", right: "style.Axes", run: Shown, index: int) -> list[Any]:
+    """Draw one run's points and its theory, and return their two entries for the legend."""
+    # Only the modes that the grid leaves undistorted are drawn, without their mirror images.
+    found, area, kappa = run.spectrum, run.case.network.area, run.case.membrane.kappa
     largest = np.pi * min(np.divide(run.grid, run.case.network.box))
     distinct = np.flatnonzero((found.n > 0) | (found.m > 0))
     count = max(FEWEST_MODES, np.count_nonzero(found.k[distinct] <= TRUSTED * largest))
-    return Spectrum(**{name: values[distinct[:count]] for name, values in vars(found).items()})
+    modes = Spectrum(**{name: values[distinct[:count]] for name, values in vars(found).items()})
 
-
-def _draw_run(left: "style.Axes", right: "style.Axes", run: Shown, index: int) -> list[Any]:
-    """Draw one run's points and its theory, and return their two entries for the legend."""
-    modes, area, kappa = _trusted_modes(run), run.case.network.area, run.case.membrane.kappa
     marks = style.OPEN | style.look(index)
     if modes.k.size > MANY_MODES:
         marks |= style.DENSE

@@ -76,13 +76,10 @@ def _fonts_for(text: str) -> tuple[list[str], str]:
         return [], ""
     from matplotlib import font_manager, ft2font
 
-    def files() -> Iterator[str]:
-        yield font_manager.findfont(font_manager.FontProperties())
-        # matplotlib's own list is cached, and lacks the fonts that were installed since.
-        yield from sorted(font_manager.findSystemFonts(), key=lambda f: ("Regular" not in f, f))
-
-    families = []
-    for index, file in enumerate(files()):
+    # matplotlib's own list is cached, and lacks the fonts that were installed since.
+    installed = sorted(font_manager.findSystemFonts(), key=lambda f: ("Regular" not in f, f))
+    usual, families = font_manager.findfont(font_manager.FontProperties()), []
+    for index, file in enumerate([usual, *installed]):
         try:
             font = ft2font.FT2Font(file)
             rest = [c for c in missing if not (font.scalable and font.get_char_index(ord(c)))]

@@ -126,9 +126,9 @@ def test_cine(tmp_path):
 @pytest.mark.parametrize(
     ("ending", "advice"),
     [
-        ("czi", "Zeiss.*Bio-Formats"),
-        ("mraw", "Photron.*TIFF"),
-        ("cihx", "Photron"),
+        ("czi", "format .czi.*Bio-Formats"),
+        ("mraw", "TIFF stack from the camera"),
+        ("cihx", "TIFF stack from the camera"),
         ("wmv", "ffv1"),
     ],
 )

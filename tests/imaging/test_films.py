@@ -137,6 +137,12 @@ def test_a_cut_file_names_the_frames_that_are_left(tmp_path, caplog, write, name
     assert not caplog.records
 
 
+@pytest.mark.parametrize("layout", ["shaped", "imagej"])
+def test_a_stack_that_has_lost_only_headers_is_read(tmp_path, layout):
+    cut(path := LAYOUTS[layout](tmp_path / "a.tif", STACK), 0.97)
+    same(frames(path), STACK)
+
+
 def test_a_cut_ome_stack_is_refused(tmp_path):
     cut(path := tiff(tmp_path / "a.ome.tif", metadata=TIME), 0.6)
     refused(path, "cut short")
@@ -267,7 +273,7 @@ def test_stamps_that_are_rounded_to_two_frames_give_the_rate(tmp_path):
 def test_frames_must_be_of_one_size(tmp_path):
     mixed = [*STACK[:3], STACK[3, :8], *STACK[4:]]
     for source in (pages(tmp_path / "a.tif", mixed), folder(tmp_path / "b", mixed)):
-        refused(source, "differ in size.*24 × 16.*24 × 8.*--frame-range 0-2")
+        refused(source, r"differ in size.*\(16, 24\).*\(8, 24\).*--frame-range 0-2")
 
 
 def test_folders(tmp_path):

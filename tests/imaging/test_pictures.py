@@ -12,7 +12,7 @@ import pytest
 from scipy import ndimage, special
 
 import rbc_mpi
-from rbc_mpi.fitting.arcs import Arcs
+from rbc_mpi.fitting.periodogram import Arcs
 from rbc_mpi.imaging.outline import pixels_of
 from rbc_mpi.synthetic.microscope import BACKGROUND, Microscope
 from tests.fitting.checks import assert_covered, recovers

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..settings import Tracking
-from .stack import BLANK, Note, Stack, by_number, choose_by_name, lossy, on_a_grid
+from .stack import BLANK, Note, Stack, by_number, choose, lossy, numbered, on_a_grid
 
 MAPPED = 2**24  # bytes of a file that is mapped into memory, after which reopening it frees them
 
@@ -23,19 +22,19 @@ def _frames_in(shape: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
     raise InputError(f"images have the axes [frame, y, x], but its shape is {shape}")
 
 
-def read_array(images: Any, settings: Tracking) -> Stack:
+def read_array(images: Any, series: str | None) -> Stack:
     """What has a shape, such as a dataset of HDF5, may be larger than the memory."""
     try:
         array = images if hasattr(images, "shape") else np.asarray(images)
     except ValueError:
         raise InputError("its frames differ in size") from None
-    places = on_a_grid({"T": _frames_in(array.shape)[0]}, settings.series)
+    places = on_a_grid({"T": _frames_in(array.shape)[0]}, series)
     if len(array.shape) == 2:
         array = np.asarray(array)[None]
     return Stack("an array", places, lambda numbers: (np.asarray(array[n]) for n in numbers))
 
 
-def read_npy(path: Path, settings: Tracking) -> Stack:
+def read_npy(path: Path, series: str | None) -> Stack:
     """A map of the file would keep every frame in memory, and fail if the file is cut short."""
     npy = np.lib.format
     with path.open("rb") as file:
@@ -46,7 +45,7 @@ def read_npy(path: Path, settings: Tracking) -> Stack:
     if dtype.hasobject:
         raise InputError("holds Python objects, not brightness")
     if is_fortran:  # each frame is spread over the whole file
-        return read_array(np.load(path, mmap_mode="r"), settings)
+        return read_array(np.load(path, mmap_mode="r"), series)
     count, frame_shape = _frames_in(shape)
     size = math.prod(frame_shape) * dtype.itemsize
 
@@ -57,11 +56,11 @@ def read_npy(path: Path, settings: Tracking) -> Stack:
                 yield np.frombuffer(bytearray(file.read(size)), dtype).reshape(frame_shape)
 
     whole = min(count, (path.stat().st_size - start) // max(size, 1))
-    places = on_a_grid({"T": count}, settings.series)
+    places = on_a_grid({"T": count}, series)
     return Stack("an array", places, images, by_number([BLANK] * whole))
 
 
-def read_nd2(path: Path, settings: Tracking) -> Stack:
+def read_nd2(path: Path, series: str | None) -> Stack:
     """One of nd2's frames holds all the channels."""
     import nd2
 
@@ -91,7 +90,7 @@ def read_nd2(path: Path, settings: Tracking) -> Stack:
             # With several channels, it is not known whose exposure that is.
             exposure = event.get("Exposure Time [ms]", math.nan) if channels == 1 else math.nan
             notes += [Note(event.get("Time [s]", math.nan), exposure / 1000)] * channels
-        places = on_a_grid(sizes | {"C": channels}, settings.series)
+        places = on_a_grid(sizes | {"C": channels}, series)
         stack = Stack("an ND2 file", places, images, by_number(notes))
         stack.pixel = file.voxel_size()[:2]  # which is 1 if it is not calibrated
         if file.attributes.compressionType == "lossy":
@@ -99,7 +98,7 @@ def read_nd2(path: Path, settings: Tracking) -> Stack:
     return stack
 
 
-def read_lif(path: Path, settings: Tracking) -> Stack:
+def read_lif(path: Path, series: str | None) -> Stack:
     """Each tile of an image, along its axis M, counts as a series."""
     import liffile
 
@@ -112,11 +111,11 @@ def read_lif(path: Path, settings: Tracking) -> Stack:
 
     with liffile.LifFile(path) as file:
         tiles = [image.sizes.get("M", 1) for image in file.images]
-        series = [(which, tile) for which, count in enumerate(tiles) for tile in range(count)]
-        if not series:
+        choices = [(which, tile) for which, count in enumerate(tiles) for tile in range(count)]
+        if not choices:
             raise InputError("holds no frames")
-        names = [file.images[which].name for which, _ in series]
-        which, tile = series[choose_by_name(settings.series, names, "series")]
+        names = numbered([file.images[which].name for which, _ in choices])
+        which, tile = choose("series", series, choices, "series", names)
         image: Any = file.images[which]
         if image.is_flim or not {"X", "Y"} <= set(image.sizes):
             raise InputError(f"its series {image.name} does not hold images in x and y")
@@ -130,11 +129,9 @@ def read_lif(path: Path, settings: Tracking) -> Stack:
             notes = notes[: max(stored, 0) * times // image.memory_block.size * (count // times)]
         places = on_a_grid(sizes, str(tile + 1))
         stack = Stack(f"the LIF series {image.name}", places, images, by_number(notes))
-        steps = {
-            axis: abs(float(at[1] - at[0])) for axis, at in image.coords.items() if len(at) > 1
-        }
-        stack.pixel = 1e6 * steps.get("X", 0), 1e6 * steps.get("Y", 0)
-        stack.interval = steps.get("T")
+        steps = {axis: abs(at[1] - at[0]) for axis, at in image.coords.items() if len(at) > 1}
+        width, height, stack.interval = (float(steps.get(axis, 0)) for axis in "XYT")
+        stack.pixel = 1e6 * width, 1e6 * height
     return stack
 
 

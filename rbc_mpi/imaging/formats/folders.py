@@ -14,34 +14,34 @@ from PIL import Image
 
 from ...errors import InputError
 from ..settings import Tracking
+from . import ENDINGS, MM_STACK, NDTIFF_INDEX, continuations, files_in
 from . import micromanager as mm
-from .names import ENDINGS, MM_STACK, NDTIFF_INDEX, continuations, files_in
 from .pages import DAMAGE, Place, stack_of
 from .parts import joined
-from .stack import FAULTS, Index, Note, Stack, choose, choose_by_name, lossy, reason
+from .stack import FAULTS, Index, Note, Stack, choose, lossy, numbered, reason
 from .tiff import describe_by_ome, note_of_a_frame, ome_xml, read_tiff
 
 
 def read_folder(path: Path, settings: Tracking) -> Stack:
     """The one film in a folder. A file of Micro-Manager's may stand for its folder."""
-    folder = path if path.is_dir() else path.parent
+    folder, series = path if path.is_dir() else path.parent, settings.series
     if (folder / "Full resolution").is_dir():  # NDTiff's, beside smaller copies
         folder /= "Full resolution"
     if (folder / NDTIFF_INDEX).is_file():
-        return mm.read_ndtiff(folder / NDTIFF_INDEX, settings.series)
+        return mm.read_ndtiff(folder / NDTIFF_INDEX, series)
     if mm.separate_images(folder, []):
-        return _of_separate_images(folder, settings.series)
+        return _of_separate_images(folder, series)
     if path.name.endswith("_metadata.txt"):  # which is named after its stack
-        return read_tiff(path.with_name(path.name.replace("_metadata.txt", ".ome.tif")), settings)
+        return read_tiff(path.with_name(path.name.replace("_metadata.txt", ".ome.tif")), series)
     entries = files_in(folder)
     files = _with_endings(entries, ENDINGS["tiff"] + ENDINGS["picture"])
     if stacks := [file for file in files if MM_STACK.fullmatch(file.name)]:
-        return _only(mm.read_stack_file(stacks[0], settings.series, False), stacks[0], stacks)
+        return _only(mm.read_stack_file(stacks[0], series, False), stacks[0], stacks)
     if positions := [one for one in entries if one.is_dir() and mm.separate_images(one, [])]:
-        number = choose_by_name(settings.series, [one.name for one in positions], "positions")
-        return _of_separate_images(positions[number], None)
+        names = numbered([one.name for one in positions])
+        return _of_separate_images(choose("series", series, positions, "positions", names), None)
     if files:
-        return _of_files(files, settings)
+        return _of_files(files, series)
     if videos := _with_endings(entries, ENDINGS["video"]):
         from .video import read_video
 
@@ -70,7 +70,7 @@ def _of_separate_images(folder: Path, series: str | None) -> Stack:
     return mm.summarised(stack, images, summary)
 
 
-def _of_files(files: list[Path], settings: Tracking) -> Stack:
+def _of_files(files: list[Path], series: str | None) -> Stack:
     """Most of the files are named alike but for their numbers: as frames, or a stack's parts."""
     pattern = {file: re.sub(r"\d+", "#", file.name.lower()) for file in files}
     usual = Counter(pattern.values()).most_common(1)[0][0]
@@ -80,7 +80,7 @@ def _of_files(files: list[Path], settings: Tracking) -> Stack:
         tiffs = _with_endings(files, ENDINGS["tiff"])
         first = tiffs[0] if alike[0] in continuations(tiffs[0])[:1] else alike[0]
         with suppress(*DAMAGE):  # a damaged frame is named when it is read
-            stack = joined(first, lambda file: read_tiff(file, settings))
+            stack = joined(first, lambda file: read_tiff(file, series))
             if len(tiffs) == 1 or len(list(stack.notes(list(stack.places.values())[:2]))) > 1:
                 return _only(stack, first, tiffs)
     others = sorted(file.name for file in files if pattern[file] != usual)
@@ -89,11 +89,11 @@ def _of_files(files: list[Path], settings: Tracking) -> Stack:
             f"its files are not of one film, as {others[0]} is not named like {usual}. "
             "Put each film in a folder of its own"
         )
-    choose("series", settings.series, 1, "positions")
+    choose("series", series, [alike], "positions")
     warnings = []
     if others:
         warnings.append(f"left out what is not named like {usual}: {', '.join(others[:3])}")
-    frames = _numbered(alike, warnings)
+    frames = _by_number(alike, warnings)
     if is_tiff:
         _, notes = mm.read_metadata_txt(alike[0].parent)
         places = {index: Place(file) for index, file in frames.items()}
@@ -101,16 +101,16 @@ def _of_files(files: list[Path], settings: Tracking) -> Stack:
         if notes:  # then the interval is only what Micro-Manager was asked for
             stack.interval = None
     else:
-        stack = _of_pictures("a folder of frames", frames)
+        stack = of_pictures("a folder of frames", frames)
     stack.warnings += warnings
     return stack
 
 
-def _numbered(files: list[Path], warnings: list[str]) -> dict[Index, Path]:
+def _by_number(files: list[Path], warnings: list[str]) -> dict[Index, Path]:
     """Files whose names differ only in their numbers, by the number that counts the frames."""
-    numbered = sorted(([int(n) for n in re.findall(r"\d+", file.stem)], file) for file in files)
-    files, count = [file for _, file in numbered], len(files)
-    columns = [one for one in zip(*(ns for ns, _ in numbered), strict=True) if len(set(one)) > 1]
+    named = sorted(([int(n) for n in re.findall(r"\d+", file.stem)], file) for file in files)
+    files, count = [file for _, file in named], len(files)
+    columns = [one for one in zip(*(ns for ns, _ in named), strict=True) if len(set(one)) > 1]
     counters = [one for one in columns if len(set(one)) == count]
     if count > 1 and not counters:
         raise InputError(
@@ -136,18 +136,13 @@ def _of_tiffs(kind: str, places: dict[Index, Place], known: dict[str, Note]) -> 
 
     stack, first = stack_of(kind, places, note), next(iter(places.values())).file
     with suppress(*DAMAGE), tifffile.TiffFile(first) as tif:
-        if ome := ome_xml(tif, first):
+        if ome := ome_xml(first, tif.ome_metadata):
             describe_by_ome(stack, ome.images[0])
     return stack
 
 
-def read_picture(path: Path, settings: Tracking) -> Stack:
-    """One PNG, BMP or JPEG file."""
-    choose("series", settings.series, 1, "positions")
-    return _of_pictures("a picture", {Index(): path})
-
-
-def _of_pictures(kind: str, files: dict[Index, Path]) -> Stack:
+def of_pictures(kind: str, files: dict[Index, Path]) -> Stack:
+    """PNG, BMP or JPEG files."""
     stack = Stack(kind, files, _pictures)
     if next(iter(files.values())).suffix.lower() in (".jpg", ".jpeg"):
         stack.warnings.append(lossy("JPEG"))

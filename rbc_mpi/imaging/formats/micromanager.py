@@ -13,7 +13,7 @@ from typing import Any
 import tifffile
 
 from ...errors import InputError
-from .names import MM_FRAME, NDTIFF_INDEX, files_in, stack_files
+from . import MM_FRAME, NDTIFF_INDEX, files_in, stack_files
 from .pages import DAMAGE, MM_TAG, Place, Plain, note_of, number, stack_of, tagged_note
 from .stack import Index, Note, Stack, choose, in_order, tifffile_log
 
@@ -37,7 +37,7 @@ def at_a_position(images: Images, series: str | None, meant: Any = None) -> dict
     if not positions:
         raise InputError("holds no frames, and may be cut short")
     if meant is None or series is not None:
-        meant = positions[choose("series", series, len(positions), "positions")]
+        meant = choose("series", series, positions, "positions")
     return {index: place for (position, index), place in images.items() if position == meant}
 
 
@@ -77,22 +77,16 @@ def read_stack_file(path: Path, series: str | None, is_named: bool) -> Stack:
     return summarised(stack, images, summary)
 
 
-def _header(file: Path) -> dict[str, Any]:
-    with file.open("rb") as opened:
-        return tifffile.read_micromanager_metadata(opened, {"Summary", "IndexMap"})
-
-
 def _contents(file: Path) -> tuple[dict[str, Any], Images]:
-    """A stack file's summary and images, by its index or else by its pages."""
-    header = _header(file)
+    """A stack file's summary and images."""
+    with file.open("rb") as opened:
+        header = tifffile.read_micromanager_metadata(opened, {"Summary", "IndexMap"})
     rows = header["IndexMap"].tolist() if "IndexMap" in header else []
     images = {(p, Index(t, z, c)): Place(file, 1, offset) for c, z, t, p, offset in rows if offset}
-    return header.get("Summary", {}), images or _unindexed(file)
+    if images:
+        return header.get("Summary", {}), images
 
-
-def _unindexed(file: Path) -> Images:
-    """The images of a file whose index is lost, or was never written as the program crashed."""
-    images: Images = {}
+    # The index is lost, or was never written as the program crashed. So each page is asked.
     index = Index(time=-1)
     page: Any
     with tifffile.TiffFile(file) as tif:
@@ -106,17 +100,14 @@ def _unindexed(file: Path) -> Images:
                 if isinstance(stated.get("Axes"), dict):
                     position, index = _from_ndtiff_axes(stated["Axes"])
                 else:
-                    position = int(stated.get("PositionIndex", 0))
-                    index = Index(
-                        int(stated.get("FrameIndex", index.time + 1)),
-                        int(stated.get("SliceIndex", 0)),
-                        int(stated.get("ChannelIndex", 0)),
-                    )
+                    usual = {"Position": 0, "Frame": index.time + 1, "Slice": 0, "Channel": 0}
+                    position, *at = (int(stated.get(f"{key}Index", usual[key])) for key in usual)
+                    index = Index(*at)
                 images[position, index] = Place(file, page.index, page.offset)
     if is_cut:  # one more time point, which cannot be read
         for position, other in list(images):
             images[position, other._replace(time=index.time + 1)] = Place(file, count)
-    return images
+    return header.get("Summary", {}), images
 
 
 def _from_ndtiff_axes(axes: dict[str, Any]) -> tuple[Any, Index]:
@@ -145,7 +136,9 @@ def read_ndtiff(index: Path, series: str | None) -> Stack:
         raise EOFError(f"{place.file.name} is cut short or damaged")
 
     stack = stack_of("an NDTiff data set", at_a_position(images, series), note)
-    return summarised(stack, images, _header(files[rows[0][1]]).get("Summary", {}))
+    with files[rows[0][1]].open("rb") as first:
+        summary = tifffile.read_micromanager_metadata(first, {"Summary"}).get("Summary", {})
+    return summarised(stack, images, summary)
 
 
 def separate_images(folder: Path, channels: list[str]) -> Images:

@@ -10,6 +10,7 @@ import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
+from operator import add
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -93,54 +94,40 @@ def stack_of(kind: str, places: dict[Index, Place], note: Callable[[Place, Any],
     return stack
 
 
-def _runs(places: Iterable[Place]) -> Iterator[tuple[tuple[Path, bool], Iterator[Place]]]:
-    """The places in runs that lie in one file, and that all have plain pixels or all lack them."""
-    return groupby(places, lambda place: (place.file, place.plain is not None))
-
-
 def _with_pages(places: Iterable[Place]) -> Iterator[tuple[Place, Any]]:
     """Each place with its page, or with None if it needs none. Raises EOFError at damage."""
-    for (file, is_plain), run in _runs(places):
+    for (file, is_plain), run in groupby(places, lambda place: (place.file, bool(place.plain))):
         if is_plain:
             yield from ((place, None) for place in run)
             continue
         try:
             with tifffile.TiffFile(file) as tif:
-                yield from ((place, _whole_page(tif, place)) for place in run)
+                for place in run:
+                    if place.offset:
+                        tif.filehandle.seek(place.offset)
+                        page: Any = tifffile.TiffPage(tif, place.page)
+                    else:
+                        page = tif.pages[place.page]
+                    ends = list(map(add, page.dataoffsets, page.databytecounts))
+                    is_written = ends and page.shape and all(page.databytecounts)
+                    if not is_written or max(ends) > tif.filehandle.size:
+                        raise EOFError
+                    yield place, page
         except DAMAGE:
             raise EOFError(f"{file.name} is cut short or damaged") from None
 
 
-def _whole_page(tif: Any, place: Place) -> Any:
-    if place.offset:
-        tif.filehandle.seek(place.offset)
-        page = tifffile.TiffPage(tif, place.page)
-    else:
-        page = tif.pages[place.page]
-    ends = [a + b for a, b in zip(page.dataoffsets, page.databytecounts, strict=False)]
-    is_written = ends and page.shape and all(page.databytecounts)
-    if not is_written or max(ends) > tif.filehandle.size:
-        raise EOFError
-    return page
-
-
 def _images(places: Iterable[Place]) -> Iterator[np.ndarray]:
-    for (file, is_plain), run in _runs(places):
-        if not is_plain:
-            for _, page in _with_pages(run):
-                yield _colour_last(page.asarray(maxworkers=1), page.axes == "SYX")
-            continue
-        with file.open("rb") as opened:
-            for start, shape, dtype, is_planar in (place.plain for place in run if place.plain):
-                image = np.empty(shape, dtype)
-                opened.seek(start)
-                if opened.readinto(image.data) < image.nbytes:
-                    raise EOFError(f"{file.name} is cut short")
-                yield _colour_last(image, is_planar)
-
-
-def _colour_last(image: np.ndarray, is_planar: bool) -> np.ndarray:
-    return np.moveaxis(image, 0, -1) if is_planar else image
+    for place, page in _with_pages(places):
+        if place.plain:
+            start, shape, dtype, is_planar = place.plain
+            pixels = np.fromfile(place.file, dtype, math.prod(shape), offset=start)
+            if pixels.size < math.prod(shape):
+                raise EOFError(f"{place.file.name} is cut short")
+            image = pixels.reshape(shape)
+        else:
+            image, is_planar = page.asarray(maxworkers=1), page.axes == "SYX"
+        yield np.moveaxis(image, 0, -1) if is_planar else image
 
 
 def number(value: Any) -> float:
@@ -160,29 +147,6 @@ def measure(value: Any, unit: Any, units: dict[str, float]) -> float:
 def _describe(stack: Stack, tif: Any) -> None:
     """Put what the file's first page states into the stack."""
     page, imagej = tif.pages.first, tif.imagej_metadata or {}
-    stack.pixel = _resolution(page, imagej)
-    interval = measure(imagej.get("finterval"), imagej.get("tunit", "s"), SECONDS)  # not its "fps"
-    if interval > 0 and not (tif.is_micromanager or _was_asked_for(interval, imagej)):
-        stack.interval = interval
-    method = getattr(page.compression, "name", "")
-    if any(word in method for word in MAY_BE_LOSSY):
-        tif.filehandle.seek(page.dataoffsets[0])
-        if not is_lossless(tif.filehandle.read(4096)):
-            stack.warnings.append(lossy(method))
-
-
-def _was_asked_for(interval: float, imagej: dict[str, Any]) -> bool:
-    """Whether ImageJ's interval is from Micro-Manager, and has not been corrected since."""
-    info = _json_in(imagej.get("Info"))
-    summary = info.get("Summary")
-    asked = number((summary if isinstance(summary, dict) else info).get("Interval_ms")) / 1000
-    if math.isnan(asked):
-        return "ElapsedTime-ms" in info
-    return math.isclose(interval, asked, rel_tol=1e-3)
-
-
-def _resolution(page: Any, imagej: dict[str, Any]) -> tuple[float, float] | None:
-    """A pixel's width and height in µm, unless the resolution is a printer's."""
     tagged = {2: "inch", 3: "cm", 4: "mm", 5: "um"}.get(page.resolutionunit)
     unit = imagej.get("unit", tagged)
     sides = []
@@ -192,7 +156,25 @@ def _resolution(page: Any, imagej: dict[str, Any]) -> tuple[float, float] | None
         if tagged == "cm" and side < FINEST_PIXEL:  # Micro-Manager says "um", but counts per cm
             side = measure(length / pixels, "cm", MICRONS)
         sides.append(side)
-    return (sides[0], sides[1]) if unit not in ("inch", "cm") or sides[0] < FINEST_PRINT else None
+    if unit not in ("inch", "cm") or sides[0] < FINEST_PRINT:
+        stack.pixel = sides[0], sides[1]
+
+    # Micro-Manager's interval is only what was asked for, unless it has been corrected since.
+    interval = measure(imagej.get("finterval"), imagej.get("tunit", "s"), SECONDS)  # not its "fps"
+    info = _json_in(imagej.get("Info"))
+    summary = info.get("Summary")
+    asked = number((summary if isinstance(summary, dict) else info).get("Interval_ms")) / 1000
+    was_asked_for = "ElapsedTime-ms" in info
+    if not math.isnan(asked):
+        was_asked_for = math.isclose(interval, asked, rel_tol=1e-3)
+    if interval > 0 and not (tif.is_micromanager or was_asked_for):
+        stack.interval = interval
+
+    method = getattr(page.compression, "name", "")
+    if any(word in method for word in MAY_BE_LOSSY):
+        tif.filehandle.seek(page.dataoffsets[0])
+        if not is_lossless(tif.filehandle.read(4096)):
+            stack.warnings.append(lossy(method))
 
 
 def _json_in(text: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .names import continuations
+from . import continuations
 from .stack import Index, Note, Stack, failure, stamps_of
 
 PAIRS = 48  # so many pairs of frames show how much the picture changes
@@ -24,12 +24,7 @@ LONGEST_STALL = 0.5  # s; after a longer pause, it is another recording
 
 
 class Part:
-    """One file's stack, as frames along its slowest axis. Files often call their frames slices.
-
-    Attributes:
-        frames: The places of each frame's images.
-        indices: Those of the first frame's images.
-    """
+    """One file's stack, as frames along its slowest axis. Files often call their frames slices."""
 
     def __init__(self, file: Path, stack: Stack) -> None:
         self.file, self.stack = file, stack
@@ -37,7 +32,7 @@ class Part:
         self.axis = Index._fields[varies.index(True)] if any(varies) else "time"
         along = attrgetter(self.axis)
         frames = [list(frame) for _, frame in groupby(sorted(stack.places, key=along), along)]
-        self.indices = frames[0]
+        self.indices = frames[0]  # of the first frame's images
         self.frames = [[stack.places[index] for index in frame] for frame in frames]
 
     @property
@@ -57,16 +52,14 @@ class Part:
 def joined(path: Path, read: Callable[[Path], Stack]) -> Stack:
     """This file's stack, with those of the files in which it goes on."""
     stack = read(path)
-    if len(stack.files) > 1 or len(stack.places) < 2:  # a data set knows its own files
-        return stack
-    if not (files := continuations(path)):
+    is_a_data_set = len(stack.files) > 1  # which knows its own files
+    if is_a_data_set or len(stack.places) < 2 or not (files := continuations(path)):
         return stack
     parts = [Part(path, stack)]
     for file in files:
         try:
-            last, part = parts[-1], Part(file, read(file))
-            is_cut_alike = part.is_no_longer_than(last) and parts[0].is_no_longer_than(last)
-            goes_on = _is_alike(last, part) and _goes_on(last, part, is_cut_alike)
+            part = Part(file, read(file))
+            goes_on = _goes_on(parts[0], parts[-1], part)
         except Exception as error:  # a neighbour that cannot be read must not cost this file
             if not isinstance(error, InputError):
                 stack.warnings.append(f"{file.name} is left out: {failure(error)}")
@@ -82,20 +75,17 @@ def joined(path: Path, read: Callable[[Path], Stack]) -> Stack:
     return _concatenated(parts) if len(parts) > 1 else stack
 
 
-def _is_alike(before: Part, after: Part) -> bool:
-    """Whether the first is whole, and both are of one size and state the same."""
-    stacks, first, other = (before.stack, after.stack), before.first_image, after.first_image
-    stated = np.nan_to_num([[*(one.pixel or (0, 0)), one.interval or 0] for one in stacks])
-    return (
-        (first.shape, first.dtype) == (other.shape, other.dtype)
-        and len(list(before.stack.notes(before.frames[-1]))) == len(before.indices)
-        and len(before.indices) == len(after.indices)
-        and np.allclose(stated[0], stated[1], rtol=0.02, atol=0)
-    )
+def _goes_on(first: Part, before: Part, after: Part) -> bool | None:
+    """Whether the recording goes on from one part in another. None if the files cannot tell."""
+    # The earlier one must be whole, and both must be of one size and state the same.
+    is_whole = len(list(before.stack.notes(before.frames[-1]))) == len(before.indices)
+    forms = {(p.first_image.shape, p.first_image.dtype, len(p.indices)) for p in (before, after)}
+    stated = [[*(p.stack.pixel or (0, 0)), p.stack.interval or 0] for p in (before, after)]
+    one, other = np.nan_to_num(stated)
+    if not (is_whole and len(forms) == 1 and np.allclose(one, other, rtol=0.02, atol=0)):
+        return False
 
-
-def _goes_on(before: Part, after: Part, is_cut_alike: bool) -> bool | None:
-    """None if the files cannot tell."""
+    is_cut_alike = after.is_no_longer_than(before) and first.is_no_longer_than(before)
     times = stamps_of(before.notes(np.s_[-STAMPS:]) + after.notes(np.s_[:1]))
     seam, steps = times[-1] - times[-2], np.diff(times[:-1])
     if before.stack.is_video or np.isnan(seam) or not np.nansum(steps) > 0:

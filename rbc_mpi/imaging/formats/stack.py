@@ -42,30 +42,19 @@ BLANK = Note()
 
 @dataclass
 class Stack:
-    """One series of a file, at one stage position.
+    """One series of a file, at one stage position. It holds no pixels."""
 
-    Attributes:
-        kind: A phrase such as "an ImageJ stack".
-        places: Where each image is, in whatever form the next two take.
-        images: Yields the images at some places, each [y, x] or [y, x, colour].
-        notes: Yields their notes. It ends, or raises, at the first image that is cut off.
-        pixel: A pixel's width and height, in µm.
-        interval: The stated time between frames, in s.
-        is_video: It is a video for viewing, so its interval and its times are those of playback.
-        is_interlaced: The file says that its even and odd rows were exposed at different times.
-        files: All the files of its data set, if the format has looked for others.
-    """
-
-    kind: str
-    places: dict[Index, Any]
-    images: Callable[[Sequence[Any]], Iterator[np.ndarray]]
+    kind: str  # a phrase such as "an ImageJ stack"
+    places: dict[Index, Any]  # where each image is, in whatever form the next two take
+    images: Callable[[Sequence[Any]], Iterator[np.ndarray]]  # each [y, x] or [y, x, colour]
+    # This ends, or raises, at the first image that is cut off.
     notes: Callable[[Sequence[Any]], Iterator[Note]] = lambda places: (BLANK for _ in places)
-    pixel: tuple[float, float] | None = None
-    interval: float | None = None
+    pixel: tuple[float, float] | None = None  # its width and height, in µm
+    interval: float | None = None  # the stated time between frames, in s
     warnings: list[str] = field(default_factory=list)
-    is_video: bool = False
-    is_interlaced: bool = False
-    files: list[Path] = field(default_factory=list)
+    is_video: bool = False  # if so, its interval and its times are those of playback
+    is_interlaced: bool = False  # as the file says
+    files: list[Path] = field(default_factory=list)  # of its data set, if it may have several
 
 
 def on_a_grid(sizes: dict[str, int], series: str | None) -> dict[Index, int]:
@@ -85,8 +74,8 @@ def on_a_grid(sizes: dict[str, int], series: str | None) -> dict[Index, int]:
     sizes |= {axis: 1 for axis in "PTZC" if axis not in sizes}
     numbers = np.arange(math.prod(sizes.values())).reshape(*sizes.values())
     numbers = numbers.transpose([list(sizes).index(axis) for axis in "PTZC"])
-    position = choose("series", series, sizes["P"], "positions")
-    return {Index(*index): int(number) for index, number in np.ndenumerate(numbers[position])}
+    numbers = numbers[choose("series", series, range(sizes["P"]), "positions")]
+    return {Index(*index): int(number) for index, number in np.ndenumerate(numbers)}
 
 
 def by_number(whole: Sequence[Note]) -> Callable[[Sequence[int]], Iterator[Note]]:
@@ -111,34 +100,28 @@ def stamps_of(notes: Sequence[Note]) -> np.ndarray:
     return np.array(of_the_camera if rises(of_the_camera) else [note.time for note in notes])
 
 
-def choose(flag: str, text: str | None, count: int, things: str, hint: str = "") -> int:
-    """The index, from 0, that a flag gives from 1. It is needed only if there is a choice."""
-    if text is None:
-        if count > 1:
-            raise InputError(
-                f"has {count} {things}. Choose one with --{flag} N, from 1 to {count}{hint}"
-            )
-        return 0
+def choose(flag: str, text: str | None, choices: Sequence[Any], things: str, hint: str = "") -> Any:
+    """The choice that a flag names, counting from 1. It is needed only if there are several."""
+    count = len(choices)
+    if text is None and count > 1:
+        raise InputError(f"has {count} {things}. Choose one by --{flag} N, from 1 to {count}{hint}")
+    text = "1" if text is None else text
     if not (text.strip().isdecimal() and 1 <= int(text) <= count):
         allowed = f"a number from 1 to {count}" if count > 1 else "1, as there is only one"
         raise InputError(f"--{flag} must be {allowed}, not '{text}'")
-    return int(text) - 1
+    return choices[int(text) - 1]
 
 
-def choose_by_name(text: str | None, names: list[str], things: str) -> int:
-    """The index that ``--series`` gives, among things that have names."""
-    hint = ", ".join(f"{number} is {name}" for number, name in enumerate(names[:20], 1))
-    return choose("series", text, len(names), things, f": {hint}")
+def numbered(names: list[str]) -> str:
+    """A hint for :func:`choose`."""
+    return ": " + ", ".join(f"{number} is {name}" for number, name in enumerate(names[:20], 1))
 
 
 def failure(error: Exception) -> InputError:
     """The error for a file on which reading has failed with a library's own exception."""
     if isinstance(error, ModuleNotFoundError):
-        if error.name in ("nd2", "liffile"):
-            return InputError(
-                "ND2 and LIF files need rbc-mpi's extra 'images': pip install nd2 liffile"
-            )
-        return InputError(f"reading it needs 'pip install {error.name}'")
+        needed = "nd2 liffile" if error.name in ("nd2", "liffile") else error.name
+        return InputError(f"reading it needs 'pip install {needed}'")
     if isinstance(error, FAULTS):
         return InputError(
             f"reading it failed with {type(error).__name__} ({reason(error)}). That may be a fault "

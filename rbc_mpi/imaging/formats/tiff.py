@@ -1,14 +1,13 @@
 """A TIFF file: plain, ImageJ's, tifffile's own, or OME's, whose pages may lie in several files.
 
-tifffile's series are used only for rarer programs' files. They take a cut ImageJ stack for a single
-image, and frames that were appended one by one for as many series. They do not say which image of
-OME's XML they are, read no companion file, and fill lost files with zeros.
+tifffile's series are used only for rarer programs' files. They fail on a file that is cut within a
+page's header, and take a cut ImageJ stack for a single image. For OME, they do not say which image
+of the XML they are, read no companion file, and fill lost files with zeros.
 """
 
 import json
 import math
 from collections.abc import Iterable
-from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +17,6 @@ from xml.etree.ElementTree import Element
 import tifffile
 
 from ...errors import InputError
-from ..settings import Tracking
 from .micromanager import is_stack_file, read_stack_file
 from .pages import MICRONS, SECONDS, Place, Plain, imagej_notes, measure, stack_of, tagged_note
 from .stack import BLANK, Index, Note, Stack, choose, on_a_grid, tifffile_log
@@ -30,20 +28,20 @@ UNDESCRIBED = (
 )
 
 
-def read_tiff(path: Path, settings: Tracking) -> Stack:
+def read_tiff(path: Path, series: str | None) -> Stack:
     """The file's stack, or that of the data set which it is of."""
     if is_stack_file(path):
-        return read_stack_file(path, settings.series, is_named=True)
+        return read_stack_file(path, series, is_named=True)
     with tifffile_log() as logged, tifffile.TiffFile(path) as tif:
         if not tif.pages:
             raise InputError("holds no frames, and may be cut short")
-        ome = ome_xml(tif, path)
+        ome = ome_xml(path, tif.ome_metadata)
         if ome and ome.has_plain_axes:
-            return _ome_stack(ome, settings.series)
+            return _ome_stack(ome, series)
         is_bare = not (tif.pages.first.description or tif.is_micromanager)
         # OME's description is at the end of the file, or in another.
         is_lost = is_bare and (bool(logged) or ".ome." in path.name.lower())
-        stack = _stack(tif, path, settings.series)
+        stack = _stack(tif, path, series)
         if ome:
             describe_by_ome(stack, ome.images[0])
         elif is_lost or tif.is_ome:
@@ -59,7 +57,7 @@ def _stack(tif: Any, path: Path, series: str | None) -> Stack:
     if sizes is None:
         chosen = tif.series[0]
         if len(tif.series) > 1:
-            chosen, series = tif.series[choose("series", series, len(tif.series), "series")], None
+            chosen, series = choose("series", series, tif.series, "series"), None
             if set(AXES) & set(chosen.axes):
                 raise InputError("has several positions in one series. Save one as a TIFF stack")
         first, sizes = chosen.keyframe, _outer_sizes(chosen.axes, chosen.shape, chosen.keyframe)
@@ -122,36 +120,20 @@ def _outer_sizes(axes: str, shape: Iterable[int], page: Any) -> dict[str, int]:
 
 
 class OmeXml(NamedTuple):
-    """OME's description, and the file that holds it."""
+    """OME's description of some images."""
 
-    root: Element
-    file: Path
-
-    @property
-    def images(self) -> list[Element]:
-        """The element Pixels of each image that has any."""
-        return self.root.findall("{*}Image/{*}Pixels[{*}TiffData]")
-
-    @property
-    def has_plain_axes(self) -> bool:
-        """Whether it has no further axes folded into those of time, planes and channels."""
-        return self.root.find("{*}StructuredAnnotations//{*}Modulo") is None
+    file: Path  # that holds it
+    uuid: str  # that file's
+    images: list[Element]  # the element Pixels of each image that has any
+    has_plain_axes: bool  # with no further ones folded into time, planes and channels
 
 
-def read_companion(path: Path, settings: Tracking) -> Stack:
-    """The set of files that OME's companion file describes."""
-    ome = OmeXml(ElementTree.parse(path).getroot(), path)
-    if not ome.images or not ome.has_plain_axes:
-        raise InputError("lists no TIFF files of a time series. Name the TIFF file itself")
-    return _ome_stack(ome, settings.series)
-
-
-def ome_xml(tif: Any, path: Path) -> OmeXml | None:
-    """A TIFF file's own XML, or that to which it points. None if there is none to be had."""
-    if not tif.is_ome:
+def ome_xml(path: Path, text: str | bytes | None) -> OmeXml | None:
+    """A file's own XML, or that to which it points. None if there is none to be had."""
+    if not text:
         return None
     try:
-        root = ElementTree.fromstring(tif.ome_metadata)
+        root = ElementTree.fromstring(text)
         if (pointer := root.find("{*}BinaryOnly")) is not None:
             path = path.parent / pointer.get("MetadataFile", "?")
             if path.suffix.lower() in (".ome", ".xml"):
@@ -161,8 +143,17 @@ def ome_xml(tif: Any, path: Path) -> OmeXml | None:
                     root = ElementTree.fromstring(other.ome_metadata or "")
     except (ElementTree.ParseError, FileNotFoundError):
         return None
-    ome = OmeXml(root, path)
-    return ome if ome.images else None
+    images = root.findall("{*}Image/{*}Pixels[{*}TiffData]")
+    is_plain = root.find("{*}StructuredAnnotations//{*}Modulo") is None
+    return OmeXml(path, root.get("UUID", ""), images, is_plain) if images else None
+
+
+def read_companion(path: Path, series: str | None) -> Stack:
+    """The set of files that OME's companion file describes."""
+    ome = ome_xml(path, path.read_bytes())
+    if not (ome and ome.has_plain_axes):
+        raise InputError("lists no TIFF files of a time series. Name the TIFF file itself")
+    return _ome_stack(ome, series)
 
 
 def _ome_stack(ome: OmeXml, series: str | None) -> Stack:
@@ -172,7 +163,7 @@ def _ome_stack(ome: OmeXml, series: str | None) -> Stack:
     there = [n for n, places in enumerate(listed) if any(p.file in files for p in places.values())]
     if not there:
         raise InputError("none of the files that it lists is beside it")
-    number = there[choose("series", series, len(there), "series")]
+    number = choose("series", series, there, "series")
     pixels, every = ome.images[number], listed[number]
     places = {index: place for index, place in every.items() if place.file in files}
     notes = {every.get(index): note for index, note in _ome_notes(pixels).items()}
@@ -206,22 +197,19 @@ def _ome_places(ome: OmeXml, pixels: Element) -> dict[Index, Place]:
     places = {}
     for data in pixels.iterfind("{*}TiffData"):
         file, uuid = ome.file, data.find("{*}UUID")
-        if uuid is not None and uuid.text != ome.root.get("UUID", ""):
+        if uuid is not None and uuid.text != ome.uuid:
             file = file.parent / uuid.get("FileName", file.name)
             if len(names) == 1 and len(ome.images) == 1 and not file.exists():
                 file = ome.file  # which has been renamed
         start = sum(int(data.get(f"First{axis}", 0)) * strides[axis] for axis in axes)
         count = int(data.get("PlaneCount", data.get("NumPlanes", "IFD" in data.attrib)))
-        for n in range(min(count or _pages_in(file), total - start)):
+        if not count and file.is_file():
+            with tifffile.TiffFile(file) as tif:
+                count = len(tif.pages)
+        for n in range(min(count or 1, total - start)):
             index = Index(*((start + n) // strides[axis] % sizes[axis] for axis in "TZC"))
             places[index] = Place(file, int(data.get("IFD", 0)) + n)
     return places
-
-
-def _pages_in(file: Path) -> int:
-    with suppress(FileNotFoundError), tifffile.TiffFile(file) as tif:
-        return len(tif.pages)
-    return 1
 
 
 def _ome_measure(element: Element, name: str, unit: str) -> float:
@@ -250,7 +238,7 @@ def note_of_a_frame(tif: Any, path: Path) -> Note:
     """The note of a file that holds one frame, from whichever program wrote it."""
     if tif.is_micromanager:
         return tagged_note(tif.pages.first)
-    if not (ome := ome_xml(tif, path)):
+    if not (ome := ome_xml(path, tif.ome_metadata)):
         return imagej_notes(tif, 1)[0]
     notes = _ome_notes(ome.images[0])
     if len(notes) == 1:

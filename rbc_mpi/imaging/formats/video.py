@@ -76,26 +76,23 @@ def read_video(path: Path, settings: Tracking) -> Stack:
         notes = [Note(stamps[n] if stamps else math.nan, exposure) for n in range(len(times))]
         stack = Stack("a Phantom cine file", places, images, by_number(notes))
         stack.interval = None if stamps else tick
+
+    # The first frames tell of the fields and the compression.
     with _opened(path) as container, suppress(av.FFmpegError):  # the reading will report damage
-        _describe(stack, container)
+        context = container.streams.video[0].codec_context
+        context.options = {"export_side_data": "venc_params"}
+        packets = list(islice(container.demux(video=0), 10))
+        frames = [frame for packet in packets for frame in packet.decode()]
+        stack.is_interlaced = any(frame.interlaced_frame for frame in frames)
+        coding = (frame.side_data.get("VIDEO_ENC_PARAMS") for frame in frames)
+        if not (
+            (context.codec.lossless and not context.codec.lossy and context.name != "gif")
+            or is_lossless(bytes(packets[0]))
+            or is_lossless(context.extradata or b"")
+            or (context.name == "vp9" and all(one is not None and one.qp == 0 for one in coding))
+        ):
+            stack.warnings.append(lossy(context.name))
     return stack
-
-
-def _describe(stack: Stack, container: Any) -> None:
-    """Put what the first frames tell of their fields and their compression into the stack."""
-    context = container.streams.video[0].codec_context
-    context.options = {"export_side_data": "venc_params"}
-    packets = list(islice(container.demux(video=0), 10))
-    frames = [frame for packet in packets for frame in packet.decode()]
-    stack.is_interlaced = any(frame.interlaced_frame for frame in frames)
-    if context.codec.lossless and not context.codec.lossy and context.name != "gif":
-        return
-    if is_lossless(bytes(packets[0])) or is_lossless(context.extradata or b""):
-        return
-    coding = [frame.side_data.get("VIDEO_ENC_PARAMS") for frame in frames]
-    if context.name == "vp9" and all(one is not None and one.qp == 0 for one in coding):
-        return
-    stack.warnings.append(lossy(context.name))
 
 
 def _cine_stamps(path: Path, count: int) -> list[float]:
@@ -155,11 +152,9 @@ def _image(frame: Any, in_colour: bool) -> np.ndarray:
     if is_coloured:
         return frame.to_ndarray(format="rgb24" if bits <= 8 else "rgb48le")
     plane = frame.planes[0]
-    if plane.line_size < 0:  # its rows run upwards
+    if plane.line_size < 0 or form.name.startswith("ya"):  # its rows run upwards, or have an alpha
         return frame.to_ndarray(format="gray" if bits <= 8 else "gray16le")
     if not (form.name.startswith("gray") or form.is_planar):  # the brightness has no plane yet
-        if form.name.startswith("ya"):
-            return frame.to_ndarray(format="gray" if bits <= 8 else "gray16le")
         return _image(frame.reformat(format="yuv422p" if bits <= 8 else "yuv422p16le"), False)
     # The first plane is the brightness. Converting it would scale and round it.
     dtype = np.dtype("u1" if bits <= 8 else ">u2" if form.is_big_endian else "<u2")
