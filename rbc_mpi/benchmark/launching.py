@@ -14,7 +14,7 @@ import numpy as np
 
 from ..api import load
 from ..errors import RbcError
-from ..observables.averaging import plain_average
+from ..observables.parts import plain_average
 from ..tables import read_table
 from ..workflow.jobs import case_text
 from ..workflow.template import write_workflow
