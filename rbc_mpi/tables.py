@@ -58,8 +58,6 @@ def _from_cell(value: Any) -> Any:
 
 def to_csv(table: Table, separator: str = ",") -> str:
     """CSV text, with 12 digits to a number. What is missing is an empty cell."""
-    if isinstance(table, list):  # OLD
-        table = stack(table)
     cells = table.map(_as_cell).rename(columns=_as_cell)
     return cells.to_csv(sep=separator, index=False, lineterminator="\n")
 
@@ -97,48 +95,3 @@ def plus_minus(value: float, error: float, bias: float = 0.0) -> str:
         return f"{value:.5g}"
     digits = decimals(error, bias)
     return f"{value:.{digits}f} ± {max(error, 10.0**-digits):.{digits}f}"
-
-
-# OLD: tables as lists of rows, until their last users have followed.
-
-
-def from_columns(**columns: Any) -> list[dict[str, Any]]:
-    arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
-    rows = zip(*(array.tolist() for array in arrays), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
-
-
-def select(table: Any, **wanted: Any) -> Any:
-    table = table if isinstance(table, list) else table.to_dict("records")
-    return [row for row in table if all(row.get(key) == value for key, value in wanted.items())]
-
-
-def column(table: Any, name: str) -> np.ndarray:
-    if not isinstance(table, list):
-        return table.reindex(columns=[name])[name].to_numpy(float)
-    return np.array([np.nan if row.get(name) is None else row[name] for row in table], float)
-
-
-def distinct(table: Any, name: str) -> list[Any]:
-    return list(dict.fromkeys(row.get(name) for row in select(table)))
-
-
-def read_csv(path: Path) -> Any:
-    import pandas as pd
-
-    try:
-        written = pd.read_csv(path, dtype=str, na_filter=False)
-        padded = [name for name in written if written[name].str.match(r"0\d").any()]
-        frame = pd.read_csv(
-            path,
-            dtype=dict.fromkeys([*TEXT_COLUMNS, *padded], "string"),
-            dtype_backend="numpy_nullable",
-            keep_default_na=False,
-            na_values=[""],
-        )
-    except pd.errors.EmptyDataError:
-        return []
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read: {error}") from None
-    rows = frame.rename(columns=_from_cell).to_dict("records")
-    return [{name: _from_cell(value) for name, value in row.items()} for row in rows]

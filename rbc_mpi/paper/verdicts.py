@@ -12,7 +12,6 @@ Three standard errors are allowed on top. A claim about many points is judged at
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -288,10 +287,10 @@ def verdict_rows(inputs: Inputs) -> Iterator[Row]:
     boxes = all(study.box(name) == Layout.model_validate(b) for name, b in PAPER_BOXES.items())
     model = (study.membrane, study.network, study.links, study.cell, study.lattice)
     is_the_papers = boxes and model == (Membrane(), Material(), Chain(), Cell(), "hexagonal")
-    curves = (partial(_curves, lattice=lattice) for lattice in PAPER_BOXES)
-    for topic in (_intact_tensions, _intact_spectra, _times, *curves, _crossover, _atp, _viscosity):
-        for row in topic(inputs):
-            yield row if is_the_papers else {**row, "agrees": "other settings"}
+    claims = [*_intact_tensions(inputs), *_intact_spectra(inputs), *_times(inputs)]
+    claims += [row for lattice in PAPER_BOXES for row in _curves(inputs, lattice)]
+    for row in [*claims, *_crossover(inputs), *_atp(inputs), *_viscosity(inputs)]:
+        yield row if is_the_papers else {**row, "agrees": "other settings"}
 
 
 verdicts = Product("verdicts", verdict_rows, CAPTION, needs=NEEDS)

@@ -140,7 +140,7 @@ def compare(cells: Table) -> Iterator[Row]:
         first: dict[str, Any] = {}
         for condition, group in cells.groupby("condition", sort=False):
             measured = group[group[f"{name}_error"] > 0]
-            row = {"parameter": name, "unit": units[name.removeprefix("inside_")]}
+            row: dict[str, Any] = {"parameter": name, "unit": units[name.removeprefix("inside_")]}
             row |= {"condition": condition, "cells": len(measured)}
             row["left_out"] = len(group) - len(measured)
             if len(measured):

@@ -73,18 +73,18 @@ class Product:
         )
 
     def table_from(self, study: Study, results: Any, failures: Any, files: Iterable[Path]) -> Table:
-        """Its table, from those :class:`Inputs` and the files of its needs and its summaries."""
+        """Its table. Among the ``files`` are those of its ``needs`` and its ``summaries``."""
         assert self.table
         tables, summaries = {}, {}
         for path in files:
             if path.suffix == ".csv":
                 tables[path.stem] = read_table(path)
-                continue
-            try:
-                summaries[path.stem] = json.loads(path.read_text())
-            except (OSError, ValueError):
-                advice = "Delete it, and it will be made again"
-                raise InputError(f"{path}: cannot be read. {advice}") from None
+            elif path.suffix == ".json":
+                try:
+                    summaries[path.stem] = json.loads(path.read_text())
+                except (OSError, ValueError):
+                    advice = "Delete it, and it will be made again"
+                    raise InputError(f"{path}: cannot be read. {advice}") from None
         return stack(self.table(Inputs(study, results, tables, failures, summaries)))
 
     def figure_from(self, study: Study, table: Path) -> "Figure":
