@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..fitting.settings import Options
-from ..imaging.formats.names import holds_images
+from ..imaging.formats import holds_images
 from ..imaging.settings import OF_THE_IMAGES
 from ..readers.records import NamedRow, read_named_rows
 from ..readers.text import COMMENT, Warn, parse, proven_marks
