@@ -81,8 +81,9 @@ def make_table(code: str, settings: str, table: Path, *inputs: Path) -> None:
     jobs = {label: job_name(case) for label, case in product.cases(study).items()}
     results = {label: loaded[job] for label, job in jobs.items() if job not in failed}
     failures = {label: failed[job] for label, job in jobs.items() if job in failed}
+    others = [path for path in inputs if path.suffix != ".h5"]
     with _recorded(Record(Path(study.output), table, code, product.files)):
-        write_whole(table, to_csv(product.table_from(study, results, failures, inputs)))
+        write_whole(table, to_csv(product.table_from(study, results, failures, others)))
 
 
 def make_fit(code: str, settings: str, table: Path, summary: Path, *curves: Path) -> None:
