@@ -17,7 +17,7 @@ from ..ensemble.ranks import slurm_launcher
 from ..errors import RbcError
 from ..files import write_whole
 from ..fitting.settings import Options
-from ..imaging.formats.names import holds_images
+from ..imaging.formats import holds_images
 from ..model.case import Case
 from ..planning.plan import make_plan
 from ..planning.resources import check_memory, cpu_seconds_needed, memory_needed
