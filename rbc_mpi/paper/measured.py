@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..fitting import atp
 from ..plots import style
 from ..readers.headers import POWER_NAMES, WAVENUMBER, Quantity
-from ..readers.settings import WithoutFlags
+from ..readers.settings import Reading
 from ..readers.spectra import read_measurement
 from ..study.product import Inputs, Product, warn
 from ..study.settings import OWN_CURVES, Study
@@ -82,7 +82,7 @@ def _users_points(study: Study, figure: str) -> Row:
     """The series 'measured', from the table that the configuration names."""
     overlay, columns, _ = OVERLAYS[figure]
     file = getattr(study.overlays, overlay)
-    data = read_measurement(Path(file), columns, WithoutFlags(), study.temperature)
+    data = read_measurement(Path(file), columns, Reading(), study.temperature)
     for note in data.notes:
         warn(note)
     if data.y_unit and overlay == "atp" and data.x[0] > 0:
