@@ -82,7 +82,8 @@ def test_an_installed_wheel_keeps_its_version_inside_a_users_repository(checkout
 
 
 def test_a_job_does_not_look_for_the_version_while_it_imports():
-    script = "import sys, rbc_mpi.cli, rbc_mpi.ensemble.simulation;"
-    script += "print('rbc_mpi.version' in sys.modules, rbc_mpi.__version__)"
+    script = "import rbc_mpi.cli, rbc_mpi.ensemble.simulation;"
+    script += "from rbc_mpi.version import version_of;"
+    script += "print(version_of.cache_info().misses, rbc_mpi.__version__)"
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert printed.split() == ["False", rbc_mpi.__version__]
+    assert printed.split() == ["0", rbc_mpi.__version__]

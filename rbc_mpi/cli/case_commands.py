@@ -1,19 +1,24 @@
-"""Commands that simulate: to run one case and print its summary, and to measure the speed."""
+"""Commands that run a case, print its summary or measure the speed; and what all commands share."""
 
 import json
 import tempfile
+from collections.abc import Collection
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-import rbc_mpi
-
 from ..ensemble.console import CHECKPOINT_SECONDS
 from ..errors import BlownUpError, InputError, RbcError, require_posix, warnings_as_lines
-from .flags import CASE, FILE, RESULT, output_option, print_rows, switch, warn
 
+PICTURES = (".png", ".pdf", ".svg")
+FILE = click.Path(path_type=Path, readable=False)
+CASE = click.argument("case_file", metavar="CASE.yaml", type=FILE)
+RESULT = click.argument("path", metavar="OUT.h5", type=FILE)
+switch = partial(click.option, is_flag=True)
+output_option = partial(click.option, "-o", "--output", required=True, type=FILE)
 REPLACE = switch("--overwrite", help="Replace files that hold anything but this case.")
 FRESH = switch("--fresh", help="Do not resume: set the stored run aside and start again.")
 QUIET = switch("-q", "--quiet", help="Show no progress.")
@@ -21,31 +26,29 @@ PARTS = ("fsbd", "fmc", "patch", "step", "growth", "movie", "images", "ranks", "
 SOME_PARTS: dict[str, Any] = {"multiple": True, "type": click.Choice(PARTS)}
 
 
-def _print(fields: dict[str, Any], rows: dict[str, str], as_json: bool) -> None:
-    if as_json:
-        click.echo(json.dumps(fields, indent=2))
-    else:
-        print_rows(rows.items())
+def warn(messages: list[str]) -> None:
+    for warning in messages:
+        click.echo(f"warning: {warning}", err=True)
+
+
+def print_summary(fields: dict[str, Any], rows: Collection[tuple[str, str]], as_json: bool) -> None:
+    """Print the fields as JSON, or else the rows in two columns; and then the warnings."""
+    width = max(11, *(len(name) for name, _ in rows))
+    text = "\n".join(f"{name:<{width}} {value}" for name, value in rows)
+    click.echo(json.dumps(fields, indent=2) if as_json else text)
     warn(fields["warnings"])
-
-
-def _show(result: "rbc_mpi.Result", as_json: bool = False) -> None:
-    from ..description import described
-
-    found = result.summary()
-    _print(found, described(found), as_json)
 
 
 def _simulated(
     case_file: Path,
     destination: Any,
-    progress: bool,
+    quiet: bool,
     *,
     every: float = CHECKPOINT_SECONDS,
     ranks: int | None = None,
     moduli: bool = False,
-) -> "rbc_mpi.Result | None":
-    """Run a case's file on all ranks. The first gets the result."""
+) -> dict[str, Any] | None:
+    """Run a case's file on all ranks. The first gets the summary."""
     from ..api import with_moduli
     from ..ensemble.ranks import connect
     from ..ensemble.simulation import simulate
@@ -61,11 +64,11 @@ def _simulated(
             case = job.on_first(lambda: validate(Case, document))
         with located(document):
             case = with_moduli(case) if moduli else case
-            finished = simulate(case, job, destination, every, progress)
+            finished = simulate(case, job, destination, every, not quiet)
     except RbcError as error:
         error.silent = job.rank > 0  # every rank raises it, and one speaks for all
         raise
-    return Result(finished) if job.rank == 0 else None
+    return Result(finished).summary() if job.rank == 0 else None
 
 
 @click.command()
@@ -98,12 +101,13 @@ def _simulated(
 @QUIET
 def run(case_file: Path, every: float, ranks: int | None, quiet: bool, **files: Any) -> None:
     """Simulate one case, alone or under mpiexec. Run it again to resume."""
+    from ..description import described
     from ..ensemble.resuming import Destination
 
     destination = Destination(**files)
     try:
-        if result := _simulated(case_file, destination, not quiet, every=every, ranks=ranks):
-            _show(result)
+        if found := _simulated(case_file, destination, quiet, every=every, ranks=ranks):
+            print_summary(found, described(found).items(), as_json=False)
     except BlownUpError as error:
         if not destination.keep_failure:
             raise
@@ -128,13 +132,12 @@ def moduli(case_file: Path, output: Path | None, as_json: bool, quiet: bool, **f
     from ..observables.stress import MODULI
 
     destination = output and Destination(output, **files)
-    if result := _simulated(case_file, destination, not quiet, moduli=True):
-        found = result.summary()
+    if found := _simulated(case_file, destination, quiet, moduli=True):
         keys = [key for name in MODULI for key in (name, f"{name}_error")]
         keys += ["converged", "cpu_seconds", "warnings"]
         names = [*(name.replace("_", " ") for name in MODULI), "converged", "CPU time"]
-        rows = {name: described(found).get(name, "0") for name in names}
-        _print({key: found[key] for key in keys}, rows, as_json)
+        rows = [(name, described(found).get(name, "0")) for name in names]
+        print_summary({key: found[key] for key in keys}, rows, as_json)
 
 
 @click.command()
@@ -146,7 +149,11 @@ def summary(path: Path, as_json: bool) -> None:
     Given the checkpoint of a run that has not finished, it prints the estimates so far, and marks
     them as provisional. That does not disturb a running job.
     """
-    _show(rbc_mpi.load(path, provisional=True), as_json)
+    from ..api import load
+    from ..description import described
+
+    found = load(path, provisional=True).summary()
+    print_summary(found, described(found).items(), as_json)
 
 
 @click.command()

@@ -1,16 +1,59 @@
 """Commands for measurements: track and fit. Most of their flags are made from their settings."""
 
-import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 import click
 
 from ..errors import InputError, WhichCellError
-from .flags import FILE, PICTURES, LazyCommand, flags_of, output_option, print_rows, switch, warn
+from .case_commands import FILE, PICTURES, output_option, print_summary, switch, warn
+
+
+def _pairs(_: object, flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    found = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"{flag.name}: '{pair}' is not of the form NAME=VALUE")
+        found[name.strip()] = value
+    return found
+
+
+def _flags_of(section: Any) -> list[click.Parameter]:
+    """A flag for each optional key. It passes its text on, for the section to read and check."""
+    from ..settings.keys import Flag, own_keys
+
+    flags: list[click.Parameter] = []
+    for key in own_keys(section):
+        if key.field.is_required():
+            continue
+        flag, kind = key.mark(Flag) or Flag(), key.field.annotation
+        form: dict[str, Any] = {"is_flag": True} if kind is bool else {"metavar": flag.metavar}
+        if get_origin(kind) is dict:
+            form |= {"multiple": True, "callback": _pairs}
+        elif get_origin(kind) is tuple:
+            form |= {"multiple": True}
+        text = (flag.help or key.description).replace(" [", "  [")
+        flags.append(click.Option([f"--{key.name.replace('_', '-')}"], help=text, **form))
+    return flags
+
+
+class LazyCommand(click.Command):
+    """A command that also has the parameters which ``more()`` returns.
+
+    That is called only when the command is used, or every command would pay for its imports.
+    """
+
+    def __init__(self, *arguments: Any, more: Callable[[], list], **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._more = cache(more)
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        *own, help_flag = super().get_params(ctx)
+        return [*own, *self._more(), help_flag]
 
 
 def _picture(_: object, __: object, path: Path | None) -> Path | None:
@@ -41,7 +84,7 @@ def _cells_numbered_in(picture: Path | None) -> Iterator[None]:
 def _track_parameters() -> list[click.Parameter]:
     from ..imaging.settings import Tracking
 
-    return flags_of(Tracking)
+    return _flags_of(Tracking)
 
 
 @click.command(cls=LazyCommand, more=_track_parameters)
@@ -81,7 +124,7 @@ def _fit_parameters() -> list[click.Parameter]:
     from ..fitting.settings import KINDS, Options
 
     kind = click.Argument(["kind"], type=click.Choice(KINDS, case_sensitive=False))
-    return [kind, click.Argument(["table"], metavar="FILE"), *flags_of(Options)]
+    return [kind, click.Argument(["table"], metavar="FILE"), *_flags_of(Options)]
 
 
 @click.command(cls=LazyCommand, more=_fit_parameters)
@@ -100,11 +143,7 @@ def fit(kind: str, table: str, as_json: bool, plot: Path | None, **options: Any)
     with _cells_numbered_in(plot):
         result = fit_file(kind, table, **_given(options))
     summary = result.summary()
-    if as_json:
-        click.echo(json.dumps(summary, indent=2))
-    else:
-        print_rows(list(described(summary)))
-    warn(result.warnings)
+    print_summary(summary, list(described(summary)), as_json)
     if plot:
         result.plot(plot)
 

@@ -2,18 +2,15 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import click
 
-import rbc_mpi
-
 from ..errors import InputError, warnings_as_lines
-from .flags import CASE, FILE, PICTURES, RESULT, output_option, switch, warn
+from .case_commands import CASE, FILE, PICTURES, RESULT, output_option, switch, warn
 
 OUTPUT = output_option(help="Write to this file.")
 OVERWRITE = switch("--overwrite", help="Replace the output if it exists.")
@@ -27,19 +24,25 @@ def _check_output(output: Path, overwrite: bool, *suffixes: str) -> None:
         raise InputError(f"{output}: is already there. Pass --overwrite to replace it")
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Add a result's file to the refusal of something that it does not hold."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def _load(path: Path, provisional: bool = False) -> Any:
+    from ..api import load
+
+    return load(path, provisional=provisional)
 
 
-def _print_csv(columns: Any) -> None:
+def _print_csv(path: Path, part: Callable[[Any], Any]) -> tuple[Any, Any]:
+    """Print one part of a stored result. Returns the result, and that part as a table."""
     from ..tables import stack, to_csv
 
-    click.echo(to_csv(stack([vars(columns)])), nl=False)
+    result = _load(path)
+    try:
+        with warnings_as_lines():
+            table = stack([vars(part(result))])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    click.echo(to_csv(table), nl=False)
+    warn(result.warnings)
+    return result, table
 
 
 @click.command()
@@ -52,9 +55,7 @@ def _print_csv(columns: Any) -> None:
 )
 def spectrum(path: Path, estimator: Any) -> None:
     """Print the spectrum as CSV, a row for each mode with n ≥ 0."""
-    result = rbc_mpi.load(path)
-    _print_csv(result.spectrum(estimator))
-    warn(result.warnings)
+    _print_csv(path, lambda result: result.spectrum(estimator))
 
 
 @click.command()
@@ -65,11 +66,7 @@ def response(path: Path, point: bool) -> None:
 
     The run's case must set record.lags. Units are Hz, kT, µm²/Hz and µm²/kT.
     """
-    result = rbc_mpi.load(path)
-    with _naming(path), warnings_as_lines():
-        found = result.response(point)
-    _print_csv(found)
-    warn(result.warnings)
+    _print_csv(path, lambda result: result.response(point))
 
 
 @click.command()
@@ -96,7 +93,7 @@ def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: f
     from ..plots.surface import render_animation, render_picture
 
     _check_output(output, overwrite, *PICTURES, ".gif")
-    result = rbc_mpi.load(path)
+    result = _load(path)
     graph, frames = result.case.network.graph(), result.frames()
     if output.suffix.lower() == ".gif":
         if not frames:
@@ -119,7 +116,7 @@ def export(path: Path, output: Path, overwrite: bool) -> None:
     _check_output(output, overwrite, ".vtkhdf")
     net = output.with_stem(f"{output.stem}-net")
     _check_output(net, overwrite, ".vtkhdf")
-    result = rbc_mpi.load(path)
+    result = _load(path)
     graph, frames = result.case.network.graph(), result.frames()
     if not frames:
         raise InputError(f"{path}: {NO_FRAMES}")
@@ -167,7 +164,7 @@ def plot(paths: tuple[Path, ...], output: Path, overwrite: bool, labels: tuple[s
     _check_output(output, overwrite, *PICTURES)
     if labels and len(labels) != len(paths):
         raise InputError(f"--label: give it once for each run, {len(paths)} times in all")
-    results = [rbc_mpi.load(path, provisional=True) for path in paths]
+    results = [_load(path, provisional=True) for path in paths]
     results[0].plot(output, results[1:], labels or None)
     for path, result in zip(paths, results, strict=True):
         warn([f"{path}: {warning}" for warning in result.warnings])
@@ -184,18 +181,13 @@ def transient(path: Path, picture: Path | None, overwrite: bool) -> None:
     """
     from ..plots.runs import draw_transients
     from ..plots.style import drawn
-    from ..tables import stack
 
     if picture:
         _check_output(picture, overwrite, *PICTURES)
-    result = rbc_mpi.load(path)
-    with _naming(path):
-        found = result.transient()
-    _print_csv(found)
+    result, table = _print_csv(path, lambda result: result.transient())
     if picture:
         changes = [change.time for change in result.case.links.schedule or ()]
-        drawn(lambda: draw_transients({"": (stack([vars(found)]), changes)}), picture)
-    warn(result.warnings)
+        drawn(lambda: draw_transients({"": (table, changes)}), picture)
 
 
 @click.command()

@@ -17,7 +17,7 @@ from pydantic.fields import FieldInfo
 
 from ..fitting.settings import KINDS, Options
 from ..model.case import Case
-from ..settings.keys import Key, Listed, own_keys, section_in
+from ..settings.keys import Key, Listed, keys, own_keys, section_in
 from ..study.settings import Measure, Study
 
 Schema = dict[str, Any]
@@ -69,12 +69,11 @@ def _object(properties: dict[str, Schema]) -> Schema:
     return {"type": ["object", "null"], "additionalProperties": False, "properties": properties}
 
 
-def _number(key: Key, whole: bool, optional: bool) -> Schema:
-    text = NUMBER + ("[^,]*" if key.unit else "" if whole else r"\s*(%|percent)?")
-    if optional:
-        text += f"|{_any_case('auto')}"
-    kinds = ["integer" if whole else "number", "string"]
-    return {"type": kinds, **_constraints(key, BOUNDS), "pattern": f"^({text})$"}
+def _description(key: Key) -> str:
+    text = key.description.replace("``", "`")
+    if key.unit and f" in {key.unit}" not in text:
+        return f"{text} A plain number is in {key.unit}."
+    return text
 
 
 class Builder:
@@ -99,10 +98,8 @@ class Builder:
         return schema | {"required": required} if required and not partial else schema
 
     def _key(self, key: Key, partial: bool) -> Schema:
-        field, text = key.field, key.description.replace("``", "`")
-        if key.unit and f" in {key.unit}" not in text:
-            text = f"{text} A plain number is in {key.unit}.".strip()
-        notes: Schema = {"description": text} if text else {}
+        field = key.field
+        notes: Schema = {"description": _description(key)}
         if not field.is_required() and not field.default_factory:
             notes["default"] = field.default
         value = self.special.get(key.name) or self._value(key, partial)
@@ -115,7 +112,11 @@ class Builder:
         if key.choices:
             return _one_of([*key.choices, *ALIASES.get(key.path[-1], ())])
         if kind in (int, float):
-            return _number(key, kind is int, NoneType in others)
+            text = NUMBER + ("[^,]*" if key.unit else "" if kind is int else r"\s*(%|percent)?")
+            if NoneType in others:
+                text += f"|{_any_case('auto')}"
+            kinds = ["integer" if kind is int else "number", "string"]
+            return {"type": kinds, **_constraints(key, BOUNDS), "pattern": f"^({text})$"}
         if kind is str:
             return {"type": TEXT} | _constraints(key, TEXT_LIMITS)
         if kind is bool:
@@ -143,27 +144,6 @@ class Builder:
         return {"$schema": DRAFT, "title": title, **schema, "definitions": self.definitions}
 
 
-def _varied(case: Schema) -> Schema:
-    """A sweep's ``vary``: each key of a case, dotted, with a list of values."""
-    keys = {}
-    for section, inner in case["properties"].items():
-        for name, value in inner.get("properties", {"": inner}).items():
-            key = f"{section}.{name}".rstrip(".")
-            item = {"$ref": "#/definitions/Case/properties/" + key.replace(".", "/properties/")}
-            notes = {"description": value["description"]} if "description" in value else {}
-            keys[key] = notes | _listed(item, minItems=1)
-    return _object(keys)
-
-
-def _named(case: Schema) -> Schema:
-    """One of a sweep's ``cases``, which has a case's keys and perhaps a name."""
-    keys = {"name": {"type": TEXT, "description": "The case's name in the table and the figure."}}
-    for key, value in case["properties"].items():
-        place = f"#/definitions/Case/properties/{key}"
-        keys[key] = {"$ref": place, "description": value["description"]}
-    return _object(keys)
-
-
 def case_schema() -> Schema:
     """The schema of a case file."""
     builder = Builder()
@@ -174,7 +154,17 @@ def config_schema() -> Schema:
     """The schema of config/config.yaml, and of a file that is laid over it."""
     builder = Builder()
     case = builder.section(Case, partial=True)
-    a_case, varied = builder.defined("Case", case), builder.defined("Varied", _varied(case))
+    # A sweep's cases have a case's keys and perhaps a name. Its vary has lists, by dotted key.
+    named: Schema = {"name": {"type": TEXT, "description": "The name in the table and figure."}}
+    lists = {}
+    for key in (key for key in keys(Case) if len(key.path) <= 2):
+        place = {"$ref": "#/definitions/Case/properties/" + "/properties/".join(key.path)}
+        notes = {"description": _description(key)}
+        if len(key.path) == 1:
+            named[key.name] = {**place, **notes}
+        if not key.is_heading:
+            lists[key.name] = notes | _listed(place, minItems=1)
+    a_case, varied = builder.defined("Case", case), builder.defined("Varied", _object(lists))
     builder.special = {
         "fits.kind": _one_of(KINDS),
         "fits.fix": PAIRS,
@@ -185,7 +175,7 @@ def config_schema() -> Schema:
         "fits.kinetics": {"type": [*TEXT, "null"], "examples": ["slow", "fast", "fit"]},
         "sweeps.case": a_case,
         "sweeps.reference": a_case,
-        "sweeps.cases": _listed(_named(case)),
+        "sweeps.cases": _listed(_object(named)),
         "sweeps.vary": varied,
         "rivals.case": a_case,
         "rivals.vary": varied,

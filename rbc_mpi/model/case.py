@@ -193,7 +193,7 @@ class Case(Section, metaclass=WithKeysInHelp):
         return self
 
     @model_validator(mode="after")
-    def _law_fits(self) -> Self:
+    def _net_fits(self) -> Self:
         links, network = self.links, self.network
         if not self.gaussian and (self.method, self.scheme) == ("fmc", "paper"):
             cause = "the paper's FMC has Gaussian links only: use scheme fast"
@@ -207,11 +207,8 @@ class Case(Section, metaclass=WithKeysInHelp):
             if links.contour_length < 1.2 * longest:
                 cause = f"must be at least {1.2 * longest:.3g} µm, 1.2 times the longest link"
                 raise SettingError("links.contour_length", cause)
-        return self
 
-    @model_validator(mode="after")
-    def _has_a_steady_state(self) -> Self:
-        links = self.links
+        # The net must have a steady state.
         if links.pushing and self.free:
             cause = "needs a net that holds its anchors: a spring, and p or weak above 0"
             raise SettingError("links.push", cause)

@@ -1,6 +1,7 @@
 """A case's force law and its rate laws, as the tables against a link's length that kernels use."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,8 +9,8 @@ import numpy as np
 
 from ..settings.sections import SettingError
 from .case import Case
-from .links import NODES
-from .rate_laws import CONSTANT, RATE_LAWS, Link, Rates
+from .links import NODES, Links
+from .rate_laws import RATE_LAWS, Link, Rates
 
 RATE_NODES = 2049  # between which the logarithm of a rate is straight, to 1e-5 for the paper's net
 LEAST_RATE = 1e-300  # stands for zero, whose logarithm cannot be interpolated
@@ -86,18 +87,15 @@ def _wormlike(case: Case) -> Law:
     return Law(contour * x, np.outer([case.links.weak, 1], pull))
 
 
-def _table(case: Case) -> Law:
-    table = case.links.force_table
-    assert table  # validation has seen to that
-    lengths = np.linspace(0, table.reach, len(table.forces))
-    return Law(lengths, np.outer([case.links.weak, 1], table.forces))
-
-
 @lru_cache(maxsize=16)
 def law_of(case: Case) -> Law | None:
     """The case's law, or None for Gaussian chains, which kernels treat apart."""
-    laws = {"harmonic": harmonic_law, "wormlike": _wormlike, "table": _table}
-    return None if case.gaussian else laws[case.links.law](case)
+    if case.gaussian:
+        return None
+    if table := case.links.force_table:
+        lengths = np.linspace(0, table.reach, len(table.forces))
+        return Law(lengths, np.outer([case.links.weak, 1], table.forces))
+    return _wormlike(case) if case.links.law == "wormlike" else harmonic_law(case)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,39 +141,20 @@ def link_states(case: Case) -> Link:
     return Link(length, law.forces_at(length)[1], intact - broken)
 
 
-def _finite_chain(case: Case, link: Link) -> Rates:
-    """A wormlike chain can rejoin only if its anchors are closer than its contour length."""
-    length = case.links.contour_length
-    return Rates(capture_radius=length) if length else CONSTANT
-
-
-def _partial_drive(case: Case, link: Link) -> Rates:
-    """ATP supplies the share ``drive`` of a rejoining link's energy, and heat the rest."""
-    thermal_share = 1 - case.links.drive
-    if not thermal_share:
-        return CONSTANT
-    return Rates(rejoining=np.exp(-thermal_share * link.energy_rise), per_push_work=-thermal_share)
-
-
-def _bell(case: Case, link: Link) -> Rates:
-    """A force F lowers the barrier to breaking by F x_b (Bell, Science 200, 618, 1978)."""
-    length = case.links.bell_length
-    return Rates(breaking=np.exp(link.force * length)) if length else CONSTANT
-
-
-def _tabulated(case: Case, link: Link) -> Rates:
-    """The user's own rates, from ``links.rate_table``."""
-    if (table := case.links.rate_table) is None:
-        return CONSTANT
-    breaking, rejoining = (
-        np.interp(link.length, np.linspace(0, table.reach, len(factors)), factors)
-        for factors in (table.breaking, table.rejoining)
-    )
-    return Rates(breaking, rejoining)
-
-
-# These follow from other settings, and multiply the rates of the law that ``links.kinetics`` names.
-IMPLIED_LAWS = (_finite_chain, _partial_drive, _bell, _tabulated)
+def _implied_rates(links: Links, link: Link) -> Iterator[Rates]:
+    """The rate laws that follow from other settings. They multiply that of ``links.kinetics``."""
+    if links.contour_length:  # a wormlike chain rejoins only if its anchors are closer than that
+        yield Rates(capture_radius=links.contour_length)
+    if by_heat := 1 - links.drive:  # ATP supplies the rest of a rejoining link's energy
+        yield Rates(rejoining=np.exp(-by_heat * link.energy_rise), per_push_work=-by_heat)
+    if links.bell_length:  # a force F lowers the barrier by F x_b (Bell, Science 200, 618, 1978)
+        yield Rates(breaking=np.exp(link.force * links.bell_length))
+    if table := links.rate_table:
+        breaking, rejoining = (
+            np.interp(link.length, np.linspace(0, table.reach, len(factors)), factors)
+            for factors in (table.breaking, table.rejoining)
+        )
+        yield Rates(breaking, rejoining)
 
 
 @lru_cache(maxsize=16)
@@ -185,7 +164,7 @@ def kinetics_of(case: Case) -> Kinetics:
         return Kinetics(np.arange(2.0), np.zeros((2, 2)), math.inf, 0.0, True)
     link, factors = link_states(case), np.ones((2, RATE_NODES))
     with np.errstate(over="ignore", invalid="ignore"):
-        each = [law(case, link) for law in (RATE_LAWS[case.links.kinetics], *IMPLIED_LAWS)]
+        each = [RATE_LAWS[case.links.kinetics](case, link), *_implied_rates(case.links, link)]
         for rates in each:
             factors[0] *= rates.rejoining
             factors[1] *= rates.breaking

@@ -99,14 +99,6 @@ def _read_network(name: str) -> dict[str, Any]:
         raise SettingError("file", str(error).splitlines()[0]) from None
 
 
-def _custom_in_place(data: dict[str, Any]) -> Custom:
-    try:
-        return validate(Custom, Document(data))
-    except InputError as error:
-        key, _, cause = str(error).splitlines()[0].partition(": ")
-        raise SettingError(f"custom.{key}", cause) from None
-
-
 class Material(Section):
     """What the net is made of."""
 
@@ -158,7 +150,11 @@ class Layout(Section):
                 raise SettingError(unused[0], cause)
         custom = data.get("custom")
         if isinstance(custom, dict):
-            custom = _custom_in_place(custom)
+            try:
+                custom = validate(Custom, Document(custom))
+            except InputError as error:
+                key, _, cause = str(error).splitlines()[0].partition(": ")
+                raise SettingError(f"custom.{key}", cause) from None
         if isinstance(custom, Custom):
             if unused := custom.at_odds_with(data):
                 cause = "the net is given by its anchors and links, and is no lattice"

@@ -34,19 +34,12 @@ ROUNDING = 1e-6  # of a spacing
 
 @dataclass(frozen=True)
 class Lattice:
-    """Rows of anchors one spacing apart. To add a lattice, add one of these to ``LATTICES``.
+    """Rows of anchors one spacing apart. To add a lattice, add one of these to ``LATTICES``."""
 
-    Args:
-        stagger: By how many spacings each row is moved sideways from the last.
-        bonds: An anchor's links as (spacings along x, rows along y), one of each opposite pair.
-        row_pitch: The distance between rows in the regular lattice, in spacings.
-        rows: How many rows a box has, unless the case says.
-    """
-
-    stagger: float
-    bonds: tuple[tuple[float, int], ...]
-    row_pitch: float
-    rows: int
+    stagger: float  # by how many spacings each row is moved sideways from the last
+    bonds: tuple[tuple[float, int], ...]  # (spacings along x, rows along y), without opposites
+    row_pitch: float  # the distance between rows in the regular lattice, in spacings
+    rows: int  # how many a box has, unless the case says
 
     def wraps(self, rows: int) -> bool:
         """Whether the row after this many lies just above the first."""

@@ -13,46 +13,29 @@ import numpy as np
 
 
 class Link(NamedTuple):
-    """A link's state.
+    """A link's state."""
 
-    Args:
-        length: The distance between its anchors in three dimensions, in µm.
-        force: Its pull at that length when it is intact, in kT/µm.
-        energy_rise: By how much its energy rises if it rejoins at that length, in kT. A push adds
-            a term that depends on the anchors' heights instead, which is not part of this.
-    """
-
-    length: np.ndarray
-    force: np.ndarray
-    energy_rise: np.ndarray
+    length: np.ndarray  # between its anchors in three dimensions, in µm
+    force: np.ndarray  # its pull at that length when it is intact, in kT/µm
+    energy_rise: np.ndarray  # in kT, if it rejoins; without a push's term, which the heights set
 
 
 class Rates(NamedTuple):
-    """A link's rates, as multiples of the paper's constant ones.
+    """A link's rates, as multiples of the paper's constant ones."""
 
-    Args:
-        breaking: The rate at which an intact link breaks, over k_d.
-        rejoining: The rate at which a broken link rejoins, over k_c = k_d p/(1 − p).
-        capture_radius: The length in µm from which a link cannot rejoin at all.
-        per_push_work: How the logarithm of the rate of rejoining changes with the energy that
-            rejoining takes to end a push, push × (h_i + h_j).
-        occupancy_known: Whether each link is intact for exactly the share ``links.p`` of the time.
-            Only then can the links' stiffness serve as a control variate.
-    """
-
-    breaking: np.ndarray | float = 1.0
-    rejoining: np.ndarray | float = 1.0
-    capture_radius: float = math.inf
+    breaking: np.ndarray | float = 1.0  # over k_d
+    rejoining: np.ndarray | float = 1.0  # over k_c = k_d p/(1 − p)
+    capture_radius: float = math.inf  # the length in µm from which a link cannot rejoin at all
+    # The change of ln(rejoining) with the energy that it takes to end a push, push × (h_i + h_j).
     per_push_work: float = 0.0
+    # Whether each link is intact for exactly the share links.p of the time. Only then can the
+    # links' stiffness serve as a control variate.
     occupancy_known: bool = False
-
-
-CONSTANT = Rates(occupancy_known=True)
 
 
 def constant(case: Any, link: Link) -> Rates:
     """The paper's links, which switch whatever their stretch."""
-    return CONSTANT
+    return Rates(occupancy_known=True)
 
 
 # ``links.kinetics`` names one of these.

@@ -41,14 +41,6 @@ STRESS_BY_EVENTS, STRESS_BY_SLIDING, MOST_STRESS_EVENTS = 0.05, 0.4, 2.5
 ROUNDING = 1 / 3  # of a cell squared: twice what the nearest site adds to a link's mean square
 
 
-def _probe(case: Case) -> Case:
-    """The case with the paper's kind of links that stands for this one's vertical forces."""
-    soft, stiff = harmonic_bounds(case)
-    spring = max(soft.network.spring, case.network.spring if case.links.law != "table" else 0)
-    network = soft.network.model_copy(update={"spring": spring})
-    return stiff.model_copy(update={"network": network})
-
-
 class Bias:
     """The bound for one case, as a function of the grid and the step.
 
@@ -56,32 +48,26 @@ class Bias:
     """
 
     def __init__(self, case: Case) -> None:
-        self._case, self.probe = case, _probe(case)
-        network, links = self.probe.network, self.probe.links
-        self._scales = scales_of(case)
-        stiffer = network.spring / (harmonic_bounds(case).soft.network.spring or 1)
+        # The probe has the paper's kind of links, and stands for this case's vertical forces.
+        soft, stiff = harmonic_bounds(case)
+        spring = max(soft.network.spring, case.network.spring if case.links.law != "table" else 0)
+        network, links = soft.network.model_copy(update={"spring": spring}), stiff.links
+        self.probe = stiff.model_copy(update={"network": network})
+        self._case, self._scales = case, scales_of(case)
+        stiffer = spring / (soft.network.spring or 1)
         self._intact = self._scales.intact_tension * stiffer
         self._anchors = network.anchors / network.area
         self._links = self._anchors * len(network.kind.bonds)
         self._variance = links.p * (1 - links.p) * (1 - links.weak) ** 2  # of stiffness over μ
-        self._anchor_rate = network.diffusion * harmonic_bounds(case).stiff.network.spring  # Dμ
+        self._anchor_rate = network.diffusion * stiff.network.spring  # Dμ
         # The share of a link's flickering force that its anchors have no time to relax.
         pulled_back = 2 * self._anchor_rate
         self._unrelaxed = links.rate / (links.rate + pulled_back) if pulled_back else 1.0
         self._across = float(across_link(self.probe, np.array(self._scales.k)))  # the longest wave
-        self._rings: dict[tuple[tuple[int, int], bool], Rings] = {}
+        # Roughly what the net adds at that wave, which is less than at k → 0.
+        as_lattice = self._across / ((self._scales.k * network.bond) ** 2 / 2)
+        self._net_tension = self._scales.psi * self._intact * min(as_lattice, 1)
         self.wanted = case.sampling.tension_bias or DEFAULT_BIAS * self._intact
-
-    def rings(self, grid: tuple[int, int], continuum: bool) -> Rings:
-        """The waves that a run on this grid feels."""
-        if (grid, continuum) not in self._rings:
-            self._rings[grid, continuum] = Rings(self.probe, grid, continuum)
-        return self._rings[grid, continuum]
-
-    def _net_tension(self) -> float:
-        """Roughly what the net adds at the longest wave, which is less than at k → 0."""
-        as_lattice = self._across / ((self._scales.k * self.probe.network.bond) ** 2 / 2)
-        return self._scales.psi * self._intact * min(as_lattice, 1)
 
     def of_grid(self, grid: tuple[int, int], subgrid: bool) -> float:
         """The missing waves would yield to each anchor's net force by a²/(16π²κ), for a cell a."""
@@ -94,7 +80,7 @@ class Bias:
         # from broken links, and from the curvature of the wave itself.
         scattered = 2 * self._links * mean_spring(case) if case.mobile else 0.0
         scattered += 2 * self._variance * network.spring * self._intact * self._unrelaxed
-        in_phase = IN_PHASE * (self._net_tension() * self._scales.k) ** 2 / self._anchors
+        in_phase = IN_PHASE * (self._net_tension * self._scales.k) ** 2 / self._anchors
         if self._case.scheme == "paper":
             rounding = ROUNDING * cell_squared * self._links * mean_spring(case)
             return UNCORRECTED * compliance * (scattered + in_phase) + rounding
@@ -121,32 +107,6 @@ class Bias:
         left = max(LEFT_OF_YIELDING, LEFT_IN_A_SMALL_BOX * self._across)
         return min(left + lead, UNCORRECTED) * bias
 
-    def _of_sliding(self, rings: Rings, step: float) -> float:
-        """Within a step, an anchor slides over bumps that it should itself have moved."""
-        spring = mean_spring(self.probe)
-        relaxed = self._anchor_rate * self._scales.stiffest * step
-        relaxed *= spring / self.probe.network.spring
-        share = max(SLIDING, SLIDING_IN_A_SMALL_BOX * self._across)
-        return share * self._anchors * relaxed * spring * rings.compliance(1 / step)
-
-    def _of_events(self, step: float) -> float:
-        """What a push and a rate law add, in proportion to the events in a step."""
-        case, k, links = self.probe, self._scales.k, self.probe.links
-        share = STALE_RATES * self._intact if kinetics_of(self._case).continuous_rates else 0.0
-        if self._case.links.pushing:
-            stiffness = case.membrane.stiffness(k) + k**2 * self._net_tension()
-            follows = 1 / (stiffness + links.rate / mobility(k, case.membrane.viscosity))
-            driven = 4 * self._links * links.p * (1 - links.p) * links.push**2 * float(follows)
-            share += PUSH_LAG * stiffness / k**2 * driven / (1 + driven)
-        return share * links.rate * step
-
-    def _of_stress(self, step: float) -> float:
-        """The anchors follow a link's mean stiffness over a step, and not its events."""
-        events = min(self.probe.links.rate * step, MOST_STRESS_EVENTS)
-        slid = self._anchor_rate * step
-        share = (STRESS_BY_EVENTS * events + STRESS_BY_SLIDING * slid) * slid
-        return share * self._variance * self._intact
-
     def total(
         self,
         grid: tuple[int, int],
@@ -156,24 +116,36 @@ class Bias:
         subgrid: bool,
         height_lead: bool,
     ) -> float:
-        """The bound, given the grid's part. ``step`` is in s, and 0 for FMC.
-
-        What the two terms leave has either sign, so the two add in squares. The rest adds in full.
-        """
+        """The bound, given the grid's part. ``step`` is in s, and 0 for FMC."""
         if self.probe.free or not step:
             return of_grid
-        rings = self.rings(grid, subgrid)
-        yielding = events = 0.0
-        if self._case.links.switching:
-            yielding = self._of_yielding(rings, step, height_lead)
-            events = self._of_events(step)
-            if self._case.record.stressed:
-                events += self._of_stress(step)
+        probe, links, k = self.probe, self.probe.links, self._scales.k
+        rings, spring = Rings(probe, grid, subgrid), mean_spring(probe)
+
+        # Within a step, an anchor slides over bumps that it should itself have moved.
+        relaxed = self._anchor_rate * self._scales.stiffest * step * (spring / probe.network.spring)
+        share = max(SLIDING, SLIDING_IN_A_SMALL_BOX * self._across)
+        sliding = share * self._anchors * relaxed * spring * rings.compliance(1 / step)
+        if not self._case.links.switching:
+            return of_grid + sliding
+
+        # A rate law and a push add in proportion to the events in a step.
+        share = STALE_RATES * self._intact if kinetics_of(self._case).continuous_rates else 0.0
+        if self._case.links.pushing:
+            stiffness = probe.membrane.stiffness(k) + k**2 * self._net_tension
+            follows = 1 / (stiffness + links.rate / mobility(k, probe.membrane.viscosity))
+            driven = 4 * self._links * links.p * (1 - links.p) * links.push**2 * float(follows)
+            share += PUSH_LAG * stiffness / k**2 * driven / (1 + driven)
+        events = share * links.rate * step
+        if self._case.record.stressed:  # anchors follow a link's mean stiffness over a step
+            switched, slid = min(links.rate * step, MOST_STRESS_EVENTS), self._anchor_rate * step
+            share = (STRESS_BY_EVENTS * switched + STRESS_BY_SLIDING * slid) * slid
+            events += share * self._variance * self._intact
+
+        # What the two terms leave has either sign, so the two add in squares.
+        yielding = self._of_yielding(rings, step, height_lead)
         left = math.hypot(of_grid, yielding) if subgrid and height_lead else of_grid + yielding
-        return left + self._of_sliding(rings, step) + events
+        return left + sliding + events
 
 
-@lru_cache(maxsize=16)
-def bias_of(case: Case) -> Bias:
-    """A case's bound, which the choices of its grid and of its step share."""
-    return Bias(case)
+bias_of = lru_cache(maxsize=16)(Bias)  # the choices of the grid and of the step share one

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.case import Case
 from ..model.laws import harmonic_law, kinetics_of, law_of
-from ..model.network import Material, Network
+from ..model.network import Material
 from ..model.patch import STEEPEST, windings
 from ..settings.sections import SettingError
 from .scales import curved_stiffness, cut_off_length, false_confinement, harmonic_bounds, scales_of
@@ -118,54 +118,45 @@ def long_link_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> l
     ]
 
 
-def _slack_net(case: Case) -> list[str]:
-    """A warning if the user's own net cannot hold a tension even when whole, or else nothing."""
-    if not case.network.custom or not case.mobile:  # pinned anchors hold any net open
+def net_warnings(case: Case) -> list[str]:
+    """All that can be said against a user's own net before it runs."""
+    network, found = case.network, []
+    if not network.custom:
         return []
-    graph = case.network.graph()
-    held = windings(graph, np.ones(graph.tail.size, bool)).max(axis=0)
-    if held.all():
-        return []
-    slack = " or ".join(axis for axis, holds in zip("xy", held, strict=True) if not holds)
-    cause = "no chain of links runs all the way around the periodic box"
-    if not graph.shift[:, ~held].any():
-        cause = "no link crosses the periodic edge"
-    return [
-        f"{case.network.file or 'network.custom'}: {cause} along {slack}, so this net cannot hold "
-        "a tension that way and its anchors draw together. Join it across the edge with links "
-        "[i, j, a, b] whose a or b is not 0, or pin it with network.diffusion: 0"
-    ]
+    name, graph, links = network.file or "network.custom", network.graph(), network.custom.links
 
+    held = windings(graph, np.ones(len(links), bool)).max(axis=0)
+    if case.mobile and not held.all():  # pinned anchors hold any net open
+        slack = " or ".join(axis for axis, holds in zip("xy", held, strict=True) if not holds)
+        cause = "no chain of links runs all the way around the periodic box"
+        if not graph.shift[:, ~held].any():
+            cause = "no link crosses the periodic edge"
+        found.append(
+            f"{name}: {cause} along {slack}, so this net cannot hold a tension that way and its "
+            "anchors draw together. Join it across the edge with links [i, j, a, b] whose a or b "
+            "is not 0, or pin it with network.diffusion: 0"
+        )
 
-def _doubled_links(network: Network) -> list[str]:
-    """Two links between the same anchors are different ones only if their images differ."""
+    # Two links between the same anchors are different ones only if their images differ.
     first: dict[tuple[int, ...], int] = {}
-    repeats, links = [], network.custom.links if network.custom else ()
+    repeats = []
     for index, (i, j, a, b) in enumerate(links):
         earlier = first.setdefault(min((i, j, a, b), (j, i, -a, -b)), index)
         if earlier != index:
             repeats.append(f"{list(links[index])} repeats {list(links[earlier])}")
-    if not repeats:
-        return []
-    return [
-        f"{network.file or 'network.custom'}: {len(repeats)} of its {len(links)} links are "
-        f"doubled: {repeats[0]}. Each entry is a spring, so these pull twice as hard. List each "
-        "link once, and from one end only"
-    ]
+    if repeats:
+        found.append(
+            f"{name}: {len(repeats)} of its {len(links)} links are doubled: {repeats[0]}. Each "
+            "entry is a spring, so these pull twice as hard. List each link once, and from one "
+            "end only"
+        )
 
-
-def _unused_spacing(network: Network) -> list[str]:
-    if not network.custom or network.spacing == Material.model_fields["spacing"].default:
-        return []
-    return [
-        f"network.spacing does not scale {network.file or 'network.custom'}, whose anchors have "
-        "their places in µm. To change the links' lengths, change its anchors and its box"
-    ]
-
-
-def net_warnings(case: Case) -> list[str]:
-    """All that can be said against a user's own net before it runs."""
-    return _slack_net(case) + _doubled_links(case.network) + _unused_spacing(case.network)
+    if network.spacing != Material.model_fields["spacing"].default:
+        found.append(
+            f"network.spacing does not scale {name}, whose anchors have their places in µm. To "
+            "change the links' lengths, change its anchors and its box"
+        )
+    return found
 
 
 def _past_the_end(
@@ -173,13 +164,8 @@ def _past_the_end(
 ) -> list[str]:
     """A warning if links pass the end of a table whose law has not settled there.
 
-    Args:
-        key: The table's dotted key.
-        values: Its entries, at even steps of length from 0 to ``reach``.
-        reach: Its last length, in µm.
-        lengths: Those of the links that use it, in µm.
-        order: The lowest derivative that is lost beyond the end: 1 for a table that goes on flat,
-            and 2 for one that goes on as a straight line.
+    ``lengths`` are those of the links that use it. ``order`` is the lowest derivative that is lost
+    beyond the end: 1 for a table that goes on flat, and 2 for one that goes on as a straight line.
     """
     if not lengths.size or (share := np.mean(lengths > reach)) < FEW_LINKS:
         return []
@@ -200,10 +186,7 @@ def _past_the_end(
 def table_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[str]:
     """Warnings of links that are longer than the user's force table or rate table reaches.
 
-    Args:
-        case: The run's case.
-        anchors: [replica, anchor]: each anchor's (x, y, h, 0) in µm.
-        intact: [replica, link]: whether each link is intact.
+    ``anchors[replica, anchor]`` is (x, y, h, 0) in µm, and ``intact[replica, link]`` its state.
     """
     links, found = case.links, []
     if not (links.force_table or links.rate_table):
@@ -222,10 +205,7 @@ def table_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[
 
 
 def fold_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[str]:
-    """A warning if a whole net of links that push has folded, as nothing keeps anchors apart.
-
-    The arguments are those of :func:`table_warnings`.
-    """
+    """A warning if a whole net of links that push has folded, as nothing keeps anchors apart."""
     law, whole = law_of(case), case.links.p == 1 or case.links.weak >= 0.1
     if not (law and law.forces.min() < 0 and case.mobile and whole):
         return []

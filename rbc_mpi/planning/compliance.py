@@ -26,6 +26,8 @@ from .scales import LINKS_IN_PARALLEL
 TAPER = (0.4, 0.8)
 NODES = 16  # along each axis of a quarter of the grid's waves, for sums over them
 ALIASES = np.arange(-3, 4)  # the spline's copies of a wave; further ones add under 10⁻⁴ of it
+SHARES = (np.arange(NODES) + 0.5) / NODES  # of the grid's largest k
+COPIES = SHARES[:, None] + 2 * ALIASES  # [node, alias], in the same unit
 DIRECTIONS = np.cos(np.pi * (np.arange(32) + 0.5) / 64)  # their mean of cos(x ·) is J₀(x)
 RINGS = 80  # of equal |k|, which sum a plane's waves to a few per cent
 RAREST = 1e-6  # events of a link in a step
@@ -61,54 +63,42 @@ def coupling(
 ) -> np.ndarray:
     """The factor on a wave's height at the anchors, which adds to its 1/K_k there.
 
-    Args:
-        stiffness: K_k, in kT/µm⁴.
-        along_x: k_x as a share of the grid's largest.
-        along_y: The same for k_y.
-        subgrid: What the shortest waves gain in 1/K_k, in µm⁴/kT.
+    ``along_x`` and ``along_y`` are k_x and k_y as shares of the grid's largest, and ``subgrid`` is
+    what the shortest waves gain in 1/K_k, in µm⁴/kT.
     """
     return np.sqrt(1 + subgrid * stiffness * _taper(along_x, along_y))
 
 
-class GridWaves:
-    """A sample of a grid's waves, each with the shorter ones that it cannot be told from."""
-
-    def __init__(self, case: Case, grid: tuple[int, int]) -> None:
-        share = (np.arange(NODES) + 0.5) / NODES
-        copies = share[:, None] + 2 * ALIASES  # [node, alias], in units of the largest k
-        seen = (np.sinc(copies / 2) ** 4 * 3 / (2 + np.cos(np.pi * share))[:, None]) ** 2
-        kx, ky = (np.pi * n / side * copies for n, side in zip(grid, case.network.box, strict=True))
-        self.shares = share, share[:, None]
-        self.density = grid[0] * grid[1] / case.network.area / NODES**2  # modes per area
-        self.every_k = np.hypot(kx[None, :, None, :], ky[:, None, :, None])
-        self.k = self.every_k[..., ALIASES.size // 2, ALIASES.size // 2]
-        self.weights = seen[None, :, None, :] * seen[:, None, :, None]  # as the spline shows them
+def _aliased(case: Case, grid: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """|k| of a sample of a grid's waves [y, x], and [y, x, …] with the shorter ones they alias."""
+    kx, ky = (np.pi * n / side * COPIES for n, side in zip(grid, case.network.box, strict=True))
+    every_k = np.hypot(kx[None, :, None, :], ky[:, None, :, None])
+    return every_k[..., ALIASES.size // 2, ALIASES.size // 2], every_k
 
 
 def subgrid_compliance(case: Case, grid: tuple[int, int]) -> float:
     """The argument of :func:`coupling` that gives a link the compliance of the continuum."""
-    waves, stiffness = GridWaves(case, grid), case.membrane.stiffness
-    every_across = across_link(case, waves.every_k)
-    across = np.sum(waves.weights * every_across, axis=(2, 3))
-    missing = np.sum(every_across / stiffness(waves.every_k)) - np.sum(across / stiffness(waves.k))
-    return max(0.0, float(missing / np.sum(across * _taper(*waves.shares))))
+    (k, every_k), stiffness = _aliased(case, grid), case.membrane.stiffness
+    seen = (np.sinc(COPIES / 2) ** 4 * 3 / (2 + np.cos(np.pi * SHARES))[:, None]) ** 2
+    weights = seen[None, :, None, :] * seen[:, None, :, None]  # as the spline shows them
+    every_across = across_link(case, every_k)
+    across = np.sum(weights * every_across, axis=(2, 3))
+    missing = np.sum(every_across / stiffness(every_k)) - np.sum(across / stiffness(k))
+    return max(0.0, float(missing / np.sum(across * _taper(SHARES, SHARES[:, None]))))
 
 
 @lru_cache(maxsize=1)  # a run asks at each check
 def missing_height(case: Case, grid: tuple[int, int]) -> float:
     """⟨h²⟩ in µm² of the waves that the grid leaves out, which hardly feel the net."""
-    waves, stiffness = GridWaves(case, grid), case.membrane.stiffness
-    missing = np.sum(1 / stiffness(waves.every_k)) - np.sum(1 / stiffness(waves.k))
-    return waves.density * float(missing)
+    (k, every_k), stiffness = _aliased(case, grid), case.membrane.stiffness
+    density = grid[0] * grid[1] / case.network.area / NODES**2  # modes per area
+    return density * float(np.sum(1 / stiffness(every_k)) - np.sum(1 / stiffness(k)))
 
 
 class Rings:
     """The waves from the box's longest to the grid's shortest, as rings of equal |k|.
 
-    Args:
-        case: With the paper's kind of links.
-        grid: The points along x and y.
-        continuum: Whether to go on beyond the grid.
+    The case has the paper's kind of links. With ``continuum`` the rings go on beyond the grid.
     """
 
     def __init__(self, case: Case, grid: tuple[int, int], continuum: bool = False) -> None:

@@ -1,18 +1,21 @@
-"""The plan of a run: every choice that the case leaves open. It is stored with the result."""
+"""The plan of a run: every choice that the case leaves open, and roughly what it will cost."""
 
 import math
+import os
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 
-from ..model.case import Case
+from ..model.case import TRANSIENT_ERROR, Case
 from ..settings.sections import SettingError
 from .bias import bias_of
 from .cautions import check_model
-from .compliance import subgrid_compliance
+from .compliance import Rings, subgrid_compliance
 from .resolution import choose_grid, choose_step, has_subgrid_correction, relaxation_step
 from .scales import harmonic_bounds, scales_of
-from .warmup import flat_stiffening, flat_stride, flat_time, starts_warm, warmup_sweeps, warmup_time
+from .warmup import MOST_STIFFENING, starts_warm, warmup_steps, warmup_sweeps
 
 DEFAULT_MAX_STEPS = 10**9
 # An error from 32 replicas is itself good to 13%. The paper's schemes are too slow for as many.
@@ -33,6 +36,32 @@ LAG_WINDOW = 3  # membrane times that the lags span, by which correlations have 
 USUAL_LAGS = 300  # that span is divided by this, if only heights are recorded
 FRAMES_PER_MEMBRANE_TIME = 10  # which makes the longest wave move smoothly
 
+INTERPRETER_BYTES = 250e6  # Python, numba and the compiled kernels
+# Bytes, counted from the arrays. A replica has a mode and two half sums at each grid point, and its
+# noise; an anchor has its place, its drift and three links. Scratch space is shared by a rank.
+REPLICA_BYTES = {"point": 16.0, "anchor": 60.0}
+SCRATCH_BYTES = {"point": 200.0, "anchor": 1000.0}
+FRAME_BYTES = {"point": 4.0, "anchor": 12.0}
+WITH_STRAINED = 7  # boxes for each replica, if the moduli are measured
+COPIES = 3  # of the replicas while they are written: at work, stacked, and in the file's image
+
+# CPU seconds, from the benchmark's steps.
+STEP_SECONDS = {"point": 3e-9, "anchor": 18e-9}
+FLAT_SHARE = 0.15  # of a step, for a move of the flat net alone
+EVENT_SECONDS = 10e-9
+EVENTS_PER_BREAK = 6  # for each anchor: three links, each of which also rejoins
+LEAPS = 2  # in a sweep of fast FMC, with its sample, times anchors^¼
+PAPER_SWEEP = 1 / 5  # steps for each anchor, since the paper's FMC moves modes one by one
+# σ scatters by these shares of σ(1) between independent samples of the paper's diluted net, after
+# the control variates. Those of the fast schemes are typical of the default study's runs.
+SCATTER = {("fsbd", "fast"): 0.045, ("fmc", "fast"): 0.02}
+PLAIN_SCATTER, PAPER_ANCHORS = 0.1, 96
+# In those runs, the rms height's relative error is about this share of the tension's.
+HEIGHT_PER_TENSION = 0.2
+HEIGHT_SCATTER = 0.17  # of one configuration's rms height, as a share of its mean
+# Sweeps between independent samples: about one network for fast FMC, and several for the paper's.
+FAST_SWEEPS, PAPER_NETWORKS, PAPER_MEMORY = 8.0, 4.0, 10
+
 
 class Phase(NamedTuple):
     """A stretch of a replica's steps that are all taken in one way."""
@@ -45,7 +74,7 @@ class Phase(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """How each replica spends its steps. For FMC a step is a sweep.
+    """How each replica spends its steps. For FMC a step is a sweep. It is stored with the result.
 
     A replica discards ``warmup`` steps. If ``production`` is zero it then samples for good. If
     not, it repeats: draw a new frozen network, discard ``equilibration`` steps, and sample
@@ -80,8 +109,8 @@ class Plan:
         """A run ends a whole number of these after its warm-up."""
         return self.equilibration + self.production + self.transient or self.stride
 
-    def phases(self, step: int) -> list[Phase]:
-        """The phases on the network that a replica has after this many steps. Some may be empty."""
+    def phase_at(self, step: int) -> Phase:
+        """The phase of a replica that has taken this many steps."""
         if self.production and step >= self.warmup:
             drawn = step - (step - self.warmup) % self.block
             flat = self.flat_steps if self.transient or drawn == 0 else 0
@@ -90,15 +119,12 @@ class Plan:
         else:
             drawn, flat = 0, self.flat_steps
             lengths = {"flat": flat, "warmup": self.warmup - flat, "production": sys.maxsize}
-        phases, start = [], drawn
+        start = drawn
         for name, length in lengths.items():
-            phases.append(Phase(name, start, start + length, drawn))
+            if step < start + length:
+                return Phase(name, start, start + length, drawn)
             start += length
-        return phases
-
-    def phase_at(self, step: int) -> Phase:
-        """The phase of a replica that has taken this many steps."""
-        return next(phase for phase in self.phases(step) if step < phase.end)
+        raise AssertionError("the phases fill a block")
 
     def whole_blocks(self, steps: float) -> int:
         """The first step count at which a run can end, at least this long after its warm-up."""
@@ -137,7 +163,7 @@ def _fmc_plan(case: Case, grid: tuple[int, int]) -> Plan:
 def _fsbd_plan(case: Case, grid: tuple[int, int]) -> Plan:
     record, stiff, entries = case.record, harmonic_bounds(case).stiff, case.record.entries
     step, scales = choose_step(case, grid), scales_of(case)
-    rings = bias_of(case).rings(grid, continuum=has_subgrid_correction(case))
+    rings = Rings(bias_of(case).probe, grid, continuum=has_subgrid_correction(case))
 
     # Samples are taken as often as the springs' forces forget their last value.
     memory = 1 / (1 / relaxation_step(case, grid) + stiff.links.rate)
@@ -152,9 +178,9 @@ def _fsbd_plan(case: Case, grid: tuple[int, int]) -> Plan:
     frame_stride = max(1, round(frame_time / step))
     recording = max(entries * lag_stride * stride, record.frames * frame_stride)
 
-    equilibration = math.ceil(warmup_time(case) / step)
-    in_one = flat_stride(case, step)
-    flat_steps = in_one * math.floor(flat_time(case) / (in_one * step))
+    equilibration, flat_steps, flat_stride = warmup_steps(case, step)
+    # Slopes stiffen a link in the plane by ⟨Δh²⟩ over its length squared.
+    stiffening = min(rings.compliance() / case.network.bond**2, MOST_STIFFENING)
     # In a large box, many independent regions make a replica's mean Gaussian in less time.
     regions = max(1, case.network.anchors / ANCHORS_PER_REGION)
     forgetting = equilibration - flat_steps + math.ceil(flat_steps / regions)
@@ -174,8 +200,8 @@ def _fsbd_plan(case: Case, grid: tuple[int, int]) -> Plan:
         lag_stride=lag_stride,
         frame_stride=frame_stride,
         flat_steps=flat_steps,
-        flat_stride=in_one,
-        flat_stiffening=flat_stiffening(case, rings) if flat_steps else 0.0,
+        flat_stride=flat_stride,
+        flat_stiffening=stiffening if flat_steps else 0.0,
         transient=round(record.times[-1] / step) + 1 if record.times else 0,
     )
     return replace(plan, height_lead=height_lead(case, plan))
@@ -185,7 +211,7 @@ def height_lead(case: Case, plan: Plan) -> float:
     """The term of ``compliance.py`` for this case's rates, on a plan's grid and step, in µm²/kT."""
     if not (case.scheme == "fast" and case.links.switching and not case.free):
         return 0.0
-    rings = bias_of(case).rings((plan.nx, plan.ny), continuum=has_subgrid_correction(case))
+    rings = Rings(bias_of(case).probe, (plan.nx, plan.ny), continuum=has_subgrid_correction(case))
     return rings.height_lead(harmonic_bounds(case).soft.links.rate, plan.time_step)
 
 
@@ -227,3 +253,83 @@ def check_length(case: Case, plan: Plan) -> None:
             f"each replica needs at least {needed:.3g} steps, warm-up included, and the limit is "
             f"{limit or DEFAULT_MAX_STEPS:.3g}. Raise it, or shorten the warm-up",
         )
+
+
+def _by_size(each: dict[str, float], case: Case, plan: Plan) -> float:
+    return each["point"] * (plan.nx * plan.ny) + each["anchor"] * case.network.anchors
+
+
+def _recorded_bytes(case: Case, plan: Plan) -> float:
+    observed = case.record.bytes_needed(plan.nx * plan.ny) * plan.replicas
+    return observed + case.record.frames * _by_size(FRAME_BYTES, case, plan)
+
+
+def memory_needed(case: Case, plan: Plan) -> float:
+    """Peak bytes on rank 0, which holds all replicas a second time while it writes them."""
+    boxes = WITH_STRAINED if case.record.moduli else 1
+    replicas = boxes * _by_size(REPLICA_BYTES, case, plan) * plan.replicas
+    scratch = (boxes + len(set(case.stages())) - 1) * _by_size(SCRATCH_BYTES, case, plan)
+    return INTERPRETER_BYTES + COPIES * (replicas + _recorded_bytes(case, plan)) + scratch
+
+
+def memory_available() -> float:
+    """The machine's memory in bytes, or the container's limit if that is lower."""
+    limits = [float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(float(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
+
+
+def check_memory(case: Case, plan: Plan) -> None:
+    """Refuse a case that does not fit, naming the setting to blame."""
+    needed, available = memory_needed(case, plan), memory_available()
+    if needed <= available:
+        return
+    network, sampling = case.network, case.sampling
+    if COPIES * _recorded_bytes(case, plan) > needed / 2:
+        key = "record"
+    elif plan.replicas > 1000:
+        key = "sampling.realizations" if sampling.realizations else "sampling.replicas"
+    elif sampling.grid:
+        key = "sampling.grid"
+    else:
+        key = "network.columns" if network.columns >= network.rows else "network.rows"
+    raise SettingError(
+        key,
+        f"{network.columns} columns × {network.rows} rows on a {plan.nx} × {plan.ny} grid, in "
+        f"{plan.replicas} replicas, need about {needed / 1e9:.3g} GB of memory, and this machine "
+        f"has {available / 1e9:.3g} GB",
+    )
+
+
+def cpu_seconds_needed(case: Case, plan: Plan) -> float:
+    """CPU time on a recent core, to within a factor of about three."""
+    network, scales, sampling = case.network, scales_of(case), case.sampling
+    breaks = network.anchors * case.links.k_d * case.links.p * plan.time_step
+    per_step = _by_size(STEP_SECONDS, case, plan) + EVENT_SECONDS * EVENTS_PER_BREAK * breaks
+    # `between` is the steps from one independent sample to the next.
+    if case.method == "fsbd":
+        memory = 1 / case.links.rate if case.links.switching else 0.0
+        between = max(memory, scales.membrane_time) / plan.time_step
+    elif case.scheme == "fast":
+        per_step *= LEAPS * network.anchors**0.25
+        between = FAST_SWEEPS
+    else:
+        per_step *= PAPER_SWEEP * network.anchors
+        between = PAPER_NETWORKS * (plan.equilibration + plan.production + PAPER_MEMORY)
+    share = SCATTER.get((case.method, case.scheme), PLAIN_SCATTER)
+    scatter = share * scales.intact_tension * (PAPER_ANCHORS / network.anchors) ** 0.5
+    error = sampling.tension_error
+    if sampling.rms_error:  # the error of σ at which that of the rms height is met too
+        entropy = network.anchors / network.area  # about kT for each anchor
+        tension = case.membrane.tension + scales.psi * scales.intact_tension + entropy
+        error = min(error, tension * sampling.rms_error / HEIGHT_PER_TENSION)
+    for_error = (scatter / error) ** 2 * between / plan.replicas
+    if plan.transient:
+        repetitions = (HEIGHT_SCATTER / (sampling.rms_error or TRANSIENT_ERROR)) ** 2
+        for_error = repetitions * plan.block / plan.replicas
+    per_step *= WITH_STRAINED if case.record.moduli else 1
+    steps = max(plan.warmup + max(plan.min_production, for_error), sampling.min_steps or 0)
+    saved = plan.flat_steps * (1 - FLAT_SHARE / plan.flat_stride)
+    return per_step * plan.replicas * (min(steps, sampling.max_steps or steps) - saved)

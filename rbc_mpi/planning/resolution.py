@@ -41,18 +41,15 @@ MOST_GAPS = 1e6  # in one repetition
 SLOPE_SAFETY = 4  # slopes of two standard deviations are common, so four mean squares are allowed
 
 
-def _fast_size(least: float) -> int:
-    """Whole vectors of eight, and no prime factor above 7."""
-    size = 8 * math.ceil(least / 8)
-    while (5 * 7 * 6**30) % size:
-        size += 8
-    return size
-
-
 def grid_with(network: Network, points: float, fast: bool = False) -> tuple[int, int]:
     """The grid with about this many points a spacing, or the next that transforms quickly."""
-    nx, ny = (max(4, round(points * side / network.bond)) for side in network.box)
-    return (_fast_size(nx), _fast_size(ny)) if fast else (nx, ny)
+    sizes = []
+    for side in network.box:
+        size = max(4, round(points * side / network.bond))
+        while fast and (size % 8 or (5 * 7 * 6**30) % size):  # whole vectors, and no prime above 7
+            size += 1
+        sizes.append(size)
+    return sizes[0], sizes[1]
 
 
 def has_subgrid_correction(case: Case) -> bool:
@@ -141,35 +138,28 @@ def _bending_rate(case: Case, grid: tuple[int, int]) -> float:
     return float(mobility(k, membrane.viscosity) * membrane.stiffness(k))
 
 
-def _pull_work(case: Case, grid: tuple[int, int]) -> float:
-    """The work in kT that a link's inward pull does on a curved patch as it breaks and rejoins."""
-    soft, rings = harmonic_bounds(case).soft, bias_of(case).rings(grid, continuum=False)
-    pull = (1 - soft.links.weak) * soft.network.spring * soft.network.bond**2 * case.curvature / 2
-    resistance = rings.with_net + soft.links.rate / rings.mobility
-    return pull**2 * float(np.sum(rings.density * (4 - rings.across) / resistance))
-
-
-def _event_step(case: Case, grid: tuple[int, int]) -> float:
-    """The longest step in s for links with vertical forces or a rate law; otherwise infinite."""
-    links, limits = harmonic_bounds(case).stiff.links, []
-    if not links.switching:
-        return math.inf
-    if links.pushing:
-        limits.append(PUSH_EVENTS)
-    if kinetics_of(case).continuous_rates:
-        limits.append(RATE_LAW_EVENTS)
-    if case.curvature and (work := _pull_work(case, grid)):
-        limits.append(PUSH_EVENTS * (1 + SLIDING_WORK / work) if case.mobile else PUSH_EVENTS)
-    return _rounded_down(min(limits) / links.rate) if limits else math.inf
-
-
 def _automatic_step(case: Case, grid: tuple[int, int]) -> float:
     """The time step in s. What a user's grid adds to the bias is not made up for."""
-    limit = min(relaxation_step(case, grid), _event_step(case, grid))
+    (soft, stiff), bias = harmonic_bounds(case), bias_of(case)
+    limit, events = relaxation_step(case, grid), math.inf  # the most that a link may have in a step
+    if kinetics_of(case).continuous_rates:
+        events = RATE_LAW_EVENTS
+    if stiff.links.pushing:
+        events = PUSH_EVENTS
+    if case.curvature and stiff.links.switching:
+        # The work in kT that a link's inward pull does as it breaks and rejoins.
+        rings, network = Rings(bias.probe, grid), soft.network
+        pull = (1 - soft.links.weak) * network.spring * network.bond**2 * case.curvature / 2
+        resistance = rings.with_net + soft.links.rate / rings.mobility
+        if work := pull**2 * float(np.sum(rings.density * (4 - rings.across) / resistance)):
+            events = min(events, PUSH_EVENTS * (1 + SLIDING_WORK / work if case.mobile else 1))
+    if stiff.links.switching and events < math.inf:
+        limit = min(limit, _rounded_down(events / stiff.links.rate))
+
     if case.scheme == "paper":
         step = min(PAPER_RELAXATION / _bending_rate(case, grid), limit / PAPER_SAFETY)
         return min(PAPER_STEP, float(f"{step:.2g}"))
-    bias, subgrid = bias_of(case), has_subgrid_correction(case)
+    subgrid = has_subgrid_correction(case)
     of_grid = bias.of_grid(grid, subgrid=True) if subgrid else 0.0
 
     def accurate(step: float) -> bool:
@@ -196,23 +186,18 @@ def _check_step(case: Case, grid: tuple[int, int], step: float) -> None:
         )
 
 
-def _shortest_gap(case: Case) -> float:
-    """The shortest time in s from a change of the rates to a later change or measurement."""
-    changes = [change.time for change in case.links.schedule or ()]
-    later = [*changes, *(case.record.times or ())]
-    return min((t - c for c in changes for t in later if t > c + 1e-9 * t), default=math.inf)
-
-
 def choose_step(case: Case, grid: tuple[int, int]) -> float:
     """The user's time step in s, once it is checked; or else the one that suits all the rates."""
-    stages, gap = dict.fromkeys(case.stages()), _shortest_gap(case)
+    # The shortest time in s from a change of the rates to a later change or measurement.
+    changes = [change.time for change in case.links.schedule or ()]
+    later = [*changes, *(case.record.times or ())]
+    gap = min((t - c for c in changes for t in later if t > c + 1e-9 * t), default=math.inf)
+    stages = dict.fromkeys(case.stages())
     if step := case.sampling.time_step:
         for stage in stages:
             _check_step(stage, grid, step)
         if step * FEWEST_STEPS_PER_GAP > gap * (1 + 1e-9):
-            cause = (
-                f"is too long for record.times, which look {gap:g} s after a change of the rates"
-            )
+            cause = f"is too long for record.times, which look {gap:g} s after a change of rates"
             raise SettingError("sampling.time_step", f"{cause}. Leave it out, or shorten it")
         return step
     step = min(_automatic_step(stage, grid) for stage in stages)

@@ -1,7 +1,6 @@
 """Rough scales of a case. They size a run, and say where its model holds."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,7 +9,6 @@ import numpy as np
 from ..model.case import Case
 from ..model.laws import kinetics_of, law_of
 from ..model.links import Links
-from ..model.network import Network
 from ..theory.membrane import relaxation_time
 from ..theory.net import any_rate, lattice_tension
 
@@ -26,8 +24,7 @@ SMALLEST_BOX_EIGENVALUE = 4  # of two anchors across the box, where (2π/n)² no
 UNCUT_BONDS = 3.0  # no link is cut off before it is this many times as long as on the lattice
 
 
-@dataclass(frozen=True)
-class Scales:
+class Scales(NamedTuple):
     """Estimates from mean-field theory."""
 
     k: float  # the longest wave, 1/µm
@@ -45,30 +42,23 @@ class Bounds(NamedTuple):
     stiff: Case  # and fast, which sets its step
 
 
-def _mean_rates(case: Case, spring: float) -> tuple[float, float]:
-    """k_c and k_d in 1/s, averaged over the lengths of a link in a net of this stiffness."""
-    links, kinetics = case.links, kinetics_of(case)
-    variance = 1 / (LINKS_IN_PARALLEL * spring) if case.mobile else 0.0
-    variance += (2 * kinetics.lengths[1]) ** 2  # which the table resolves
-    weights = np.exp(-((kinetics.lengths - case.network.bond) ** 2) / (2 * variance))
-    factors = kinetics.factors_at(kinetics.lengths) @ (weights / weights.sum())
-    k_c, k_d = np.clip(factors * [links.rate * links.p, links.k_d], 1e-9, 1e9).tolist()
-    return k_c, k_d
-
-
 @lru_cache(maxsize=16)
 def harmonic_bounds(case: Case) -> Bounds:
     """A case's bounds. One with Gaussian links and constant rates stands for itself."""
-    law, bond, links = law_of(case), case.network.bond, case.links
-    if law is None and not kinetics_of(case).continuous_rates:
+    law, kinetics, bond, links = law_of(case), kinetics_of(case), case.network.bond, case.links
+    if law is None and not kinetics.continuous_rates:
         return Bounds(case, case)
     soft = stiff = case.network.spring
     if law:
         soft = max(law.secant(bond), SLACK_STIFFNESS * law.typical(bond))
         stiff = max(law.typical(bond * case.network.longer), TAUT_LINK * law.steepest())
     p, rates = links.p, (links.k_d, links.k_d)
-    if kinetics_of(case).continuous_rates:
-        k_c, k_d = _mean_rates(case, soft)
+    if kinetics.continuous_rates:  # average them over the lengths of a link in the soft net
+        variance = 1 / (LINKS_IN_PARALLEL * soft) if case.mobile else 0.0
+        variance += (2 * kinetics.lengths[1]) ** 2  # which the table resolves
+        weights = np.exp(-((kinetics.lengths - bond) ** 2) / (2 * variance))
+        factors = kinetics.factors_at(kinetics.lengths) @ (weights / weights.sum())
+        k_c, k_d = np.clip(factors * [links.rate * p, links.k_d], 1e-9, 1e9).tolist()
         p = min(max(k_c / (k_c + k_d), LEAST_SHARE), 1 - LEAST_SHARE)
         rates = (k_c + k_d) * (1 - p) / RATE_SPREAD, (k_c + k_d) * (1 - p) * RATE_SPREAD
 
@@ -80,26 +70,23 @@ def harmonic_bounds(case: Case) -> Bounds:
     return Bounds(harmonic(soft, rates[0]), harmonic(stiff, rates[1]))
 
 
-def _graph_scales(network: Network) -> tuple[list[float], float]:
-    """σ(1) along x and y, and the Laplacian's largest eigenvalue or a bound on it."""
-    if network.custom:
-        graph = network.graph()
-        valence = np.bincount(np.concatenate([graph.tail, graph.head]))
-        tensions = network.spring * np.sum(graph.bonds**2, axis=0) / network.area
-        return tensions.tolist(), float(np.max(valence[graph.tail] + valence[graph.head]))
-    name, pitch = network.lattice, network.row_pitch
-    largest = float(network.kind.eigenvalues.max()) + (1 if network.defects else 0)
-    along_x, along_y = (lattice_tension(name, network.spring, pitch, axis) for axis in (0, 1))
-    return [along_x * network.stretch**2, along_y / network.stretch**2], largest
-
-
 @lru_cache(maxsize=16)
 def scales_of(case: Case) -> Scales:
     """Estimate a case's scales."""
     case = harmonic_bounds(case).soft
     network, links, membrane = case.network, case.links, case.membrane
     k = 2 * math.pi / max(network.box)
-    tensions, stiffest = _graph_scales(network)
+    # σ(1) along x and y, and the Laplacian's largest eigenvalue or a bound on it.
+    if network.custom:
+        graph = network.graph()
+        tensions = (network.spring * np.sum(graph.bonds**2, axis=0) / network.area).tolist()
+        valence = np.bincount(np.concatenate([graph.tail, graph.head]))
+        stiffest = float(np.max(valence[graph.tail] + valence[graph.head]))
+    else:
+        name, pitch = network.lattice, network.row_pitch
+        along_x, along_y = (lattice_tension(name, network.spring, pitch, axis) for axis in (0, 1))
+        tensions = [along_x * network.stretch**2, along_y / network.stretch**2]
+        stiffest = float(network.kind.eigenvalues.max()) + (1 if network.defects else 0)
     speed = links.rate / (network.diffusion * network.spring) if case.mobile else math.inf
     psi = float(any_rate(links.p, speed, network.lattice, links.weak))
     low = membrane.tension + membrane.confinement / k**2

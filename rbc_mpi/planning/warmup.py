@@ -8,7 +8,6 @@ import math
 
 from ..model.case import Case
 from ..model.laws import kinetics_of, law_of
-from .compliance import Rings
 from .scales import curved_stiffness, false_confinement, harmonic_bounds, scales_of
 
 # Times in units of 1/(Dμ), in which one link pulls an anchor back.
@@ -58,18 +57,14 @@ def starts_warm(case: Case) -> bool:
     return case.scheme == "fast" and case.gaussian
 
 
-def _anchor_rate(case: Case) -> float:
-    """Dμ, in 1/s."""
-    return case.network.diffusion * harmonic_bounds(case).soft.network.spring
-
-
 def _anchor_time(case: Case) -> float:
     """How long the anchors take to forget their start, in units of 1/(Dμ)."""
-    links, scales = harmonic_bounds(case).soft.links, scales_of(case)
+    soft, scales = harmonic_bounds(case).soft, scales_of(case)
+    links, anchor_rate = soft.links, case.network.diffusion * soft.network.spring
     if not links.mixed or (starts_warm(case) and not links.switching):
         return LOCAL_RELAXATION
     if links.switching:
-        relinked = (RELINKINGS + _anchor_rate(case) / links.rate) / links.p
+        relinked = (RELINKINGS + anchor_rate / links.rate) / links.p
         in_medium = min(LONG_RELAXATION, LONG_RELAXATION / scales.softest) / max(scales.psi, 1e-9)
         return min(in_medium, relinked)
     return LONG_RELAXATION / (scales.softest * max(scales.psi, SOFTEST_FROZEN))
@@ -92,105 +87,71 @@ def _sliding_time(case: Case) -> float:
     return e_folds / (scales.softest * stiffer * max(scales.psi, SOFTEST_FROZEN))
 
 
-def _membrane_time(case: Case) -> float:
-    """The least time in s for which the warm-up must move the membrane."""
-    e_folds = WARM_MEMBRANE if starts_warm(case) else COLD_MEMBRANE
-    time = (PUSHED_MEMBRANE if case.forced else e_folds) * scales_of(case).membrane_time
-    return max(time, _sliding_time(case) / _anchor_rate(case)) if case.mobile else time
-
-
-def _net_time(case: Case) -> float:
-    """The time in s that the slower of the anchors and the links need."""
-    times = [0.0]
-    if case.mobile:
-        times.append(_anchor_time(case) / _anchor_rate(case))
-        if case.links.tethered and kinetics_of(case).needs_contact:
-            times.append(WEAK_RELAXATION / (_anchor_rate(case) * case.links.weak))
-    # Links start in their steady state only if their rates are constant.
-    if case.links.switching and (case.mobile or kinetics_of(case).continuous_rates):
-        times.append(LINK_MEMORIES / harmonic_bounds(case).soft.links.rate)
-    return max(times)
-
-
-def warmup_time(case: Case) -> float:
-    """FSBD's warm-up in s: the slowest of the membrane, the anchors and the links."""
+def warmup_steps(case: Case, step: float) -> tuple[int, int, int]:
+    """FSBD's warm-up, as a plan's ``equilibration``, ``flat_steps`` and ``flat_stride``."""
     if case.sampling.warmup is not None:
-        return case.sampling.warmup
-    return max(_net_time(case), flat_time(case) + _membrane_time(case))
+        return math.ceil(case.sampling.warmup / step), 0, 1
+    links, kinetics, scales = case.links, kinetics_of(case), scales_of(case)
+    soft = harmonic_bounds(case).soft
+    anchor_rate = case.network.diffusion * soft.network.spring  # Dμ
 
+    # The times in s that the membrane needs, and the slower of the anchors and the links.
+    e_folds = WARM_MEMBRANE if starts_warm(case) else COLD_MEMBRANE
+    membrane, net = (PUSHED_MEMBRANE if case.forced else e_folds) * scales.membrane_time, 0.0
+    if case.mobile:
+        membrane = max(membrane, _sliding_time(case) / anchor_rate)
+        net = _anchor_time(case) / anchor_rate
+        if links.tethered and kinetics.needs_contact:
+            net = max(net, WEAK_RELAXATION / (anchor_rate * links.weak))
+    # Links start in their steady state only if their rates are constant.
+    if links.switching and (case.mobile or kinetics.continuous_rates):
+        net = max(net, LINK_MEMORIES / soft.links.rate)
 
-def flat_time(case: Case) -> float:
-    """The first part of that warm-up, in s, which the net can spend in a flat plane.
-
-    It ends in time for the membrane. But paired runs must leave the plane together, however slow
-    their membranes are, and warm up for longer instead.
-    """
-    links = case.links
-    if case.sampling.warmup is not None or not starts_warm(case) or links.pushing:
-        return 0.0
-    if not (links.switching and case.mobile and kinetics_of(case).constant):
-        return 0.0
-    membrane = 0.0 if case.sampling.paired else _membrane_time(case)
-    settling = max(membrane, LOCAL_RELAXATION / _anchor_rate(case))
-    return max(0.0, (1 - WITH_MEMBRANE) * _net_time(case) - settling)
-
-
-def flat_stride(case: Case, step: float) -> int:
-    """How many steps of this length the flat net can take as one."""
-    if not flat_time(case):
-        return 1
-    longest = FLAT_RELAXATION / (_anchor_rate(case) * scales_of(case).stiffest)
-    return max(1, math.floor(min(longest, FLAT_EVENTS / case.links.rate) / step))
-
-
-def flat_stiffening(case: Case, rings: Rings) -> float:
-    """The share by which slopes stiffen a link in the plane: ⟨Δh²⟩ over its length squared."""
-    return min(rings.compliance() / case.network.bond**2, MOST_STIFFENING)
-
-
-def _warm_sweeps(case: Case) -> int:
-    sweeps = WARM_SWEEPS + WARM_SWEEPS * math.log(max(1, STIFF_KAPPA / case.membrane.kappa))
-    coupling = case.network.spring * case.network.bond**2 / case.membrane.kappa
-    sweeps += SWEEPS_PER_COUPLING * math.log(max(1, coupling / MILD_COUPLING))
-    if not case.links.mixed:
-        return round(sweeps)
-    # An uneven tension mixes the long waves, unless bending or the mean tension outweighs it.
-    scales = scales_of(case)
-    even = case.membrane.stiffness(scales.k) / scales.k**2
-    even += (scales.psi + ENTROPIC_TENSION) * scales.intact_tension
-    uneven = UNEVEN_TENSION * scales.intact_tension / even
-    more = SWEEPS_PER_UNEVENNESS * max(0, uneven - HARMLESS_UNEVENNESS)
-    return round(sweeps + min(MOST_UNEVEN_SWEEPS, more))
+    # The net can spend the first part in a flat plane, which ends in time for the membrane. But
+    # paired runs must leave the plane together, however slow their membranes are.
+    flat, in_one = 0.0, 1
+    needs_no_membrane = starts_warm(case) and kinetics.constant and not links.pushing
+    if needs_no_membrane and links.switching and case.mobile:
+        settling = max(0.0 if case.sampling.paired else membrane, LOCAL_RELAXATION / anchor_rate)
+        flat = max(0.0, (1 - WITH_MEMBRANE) * net - settling)
+    if flat:
+        move = min(FLAT_RELAXATION / (anchor_rate * scales.stiffest), FLAT_EVENTS / links.rate)
+        in_one = max(1, math.floor(move / step))
+    flat_steps = in_one * math.floor(flat / (in_one * step))
+    return math.ceil(max(net, flat + membrane) / step), flat_steps, in_one
 
 
 def warmup_sweeps(case: Case, grid: tuple[int, int]) -> int:
     """FMC's sweeps on a new network before it is sampled."""
     if case.sampling.warmup_sweeps is not None:
         return case.sampling.warmup_sweeps
-    sweeps = _frozen_sweeps(case, grid)
-    if case.forced:
-        sweeps += COLD_SWEEPS
-    sweeps += math.ceil(_sweeps_per_relaxation(case, grid) * _sliding_time(case))
-    if case.links.switching:
-        returning = round(SWEEPS_PER_WEAKNESS / case.links.weak) if case.mobile else 0
-        sweeps += BALANCED_SWEEPS + returning
-    return sweeps
+    network, links, kappa, scales = case.network, case.links, case.membrane.kappa, scales_of(case)
 
-
-def _sweeps_per_relaxation(case: Case, grid: tuple[int, int]) -> float:
-    """The sweeps in which anchors move as far as they would in the time 1/(Dμ)."""
+    # The sweeps in which anchors move as far as they would in the time 1/(Dμ).
     if not case.mobile:
-        return 0.0
-    if case.scheme == "fast":  # a move is sized for stiff links
+        per_time = 0.0
+    elif case.scheme == "fast":  # a move is sized for stiff links
         soft, stiff = (one.network.spring for one in harmonic_bounds(case))
-        return SWEEPS_PER_RELAXATION * math.sqrt(stiff / soft)
-    # A hop to one of four neighbouring sites, accepted half the time, diffuses by a²/8 a sweep.
-    return 8 * grid[0] * grid[1] / (case.network.area * case.network.spring)
+        per_time = SWEEPS_PER_RELAXATION * math.sqrt(stiff / soft)
+    else:  # a hop to one of four neighbouring sites, accepted half the time, diffuses by a²/8
+        per_time = 8 * grid[0] * grid[1] / (network.area * network.spring)
 
-
-def _frozen_sweeps(case: Case, grid: tuple[int, int]) -> int:
     if starts_warm(case):
-        return _warm_sweeps(case)
-    time = LOCAL_RELAXATION if case.links.switching else _anchor_time(case)
-    sweeps = math.ceil(_sweeps_per_relaxation(case, grid) * time)  # anchors start on their sites
-    return COLD_SWEEPS + sweeps if case.scheme == "fast" else max(PAPER_SWEEPS, sweeps)
+        warm = WARM_SWEEPS + WARM_SWEEPS * math.log(max(1, STIFF_KAPPA / kappa))
+        coupling = network.spring * network.bond**2 / kappa
+        warm += SWEEPS_PER_COUPLING * math.log(max(1, coupling / MILD_COUPLING))
+        # An uneven tension mixes the long waves, unless bending or the mean tension outweighs it.
+        even = case.membrane.stiffness(scales.k) / scales.k**2
+        even += (scales.psi + ENTROPIC_TENSION) * scales.intact_tension
+        uneven = UNEVEN_TENSION * scales.intact_tension / even if links.mixed else 0.0
+        more = SWEEPS_PER_UNEVENNESS * max(0, uneven - HARMLESS_UNEVENNESS)
+        sweeps = round(warm + min(MOST_UNEVEN_SWEEPS, more))
+    else:  # anchors start on their sites
+        sweeps = math.ceil(per_time * (LOCAL_RELAXATION if links.switching else _anchor_time(case)))
+        sweeps = COLD_SWEEPS + sweeps if case.scheme == "fast" else max(PAPER_SWEEPS, sweeps)
+
+    if case.forced:
+        sweeps += COLD_SWEEPS + math.ceil(per_time * _sliding_time(case))
+    if links.switching:
+        sweeps += BALANCED_SWEEPS + (round(SWEEPS_PER_WEAKNESS / links.weak) if case.mobile else 0)
+    return sweeps

@@ -1,5 +1,6 @@
 """Read a YAML file into plain data, remembering the line of every key."""
 
+import itertools
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -84,58 +85,49 @@ def decode_as_written(raw: bytes, name: object) -> str:
     return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-class _Builder:
-    """Turns YAML into data. Scalars stay text: YAML would misread 1e4, 010 and no."""
+def _read_yaml(text: str, path: Path, places: dict[KeyPath, str]) -> Any:
+    """YAML as data, whose places are noted. Scalars stay text: YAML misreads 1e4, 010 and no."""
+    built = itertools.count(1)
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.count = path, 0
-        self.places: dict[KeyPath, str] = {}
+    def place(node: Any) -> str:
+        return f"{path}, line {node.start_mark.line + 1}"
 
-    def place(self, node: Any) -> str:
-        return f"{self.path}, line {node.start_mark.line + 1}"
-
-    def check_size(self, node: yaml.Node | yaml.Event, depth: int, count: int) -> None:
+    def check_size(node: Any, depth: int, count: int) -> None:
         if depth > MAX_DEPTH:
-            raise InputError(f"{self.place(node)}: nested more than {MAX_DEPTH} deep")
+            raise InputError(f"{place(node)}: nested more than {MAX_DEPTH} deep")
         if count > MAX_VALUES:
-            raise InputError(f"{self.path}: holds more than {MAX_VALUES} values")
+            raise InputError(f"{path}: holds more than {MAX_VALUES} values")
 
-    def read(self, text: str) -> Any:
-        depth = 0
-        for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            self.check_size(event, depth, count)  # before composing, which recurses
-        root = yaml.compose(text, yaml.SafeLoader)
-        return None if root is None else self.build(root, ())
-
-    def build(self, node: yaml.Node, key: KeyPath) -> Any:
-        self.count += 1
-        self.check_size(node, len(key), self.count)
-        if isinstance(node, yaml.MappingNode):
-            return self.mapping(node, key)
+    def build(node: yaml.Node, key: KeyPath) -> Any:
+        check_size(node, len(key), next(built))
+        if isinstance(node, yaml.ScalarNode):
+            return None if node.tag.endswith(":null") else node.value
         if isinstance(node, yaml.SequenceNode):
-            self.places.update({(*key, i): self.place(item) for i, item in enumerate(node.value)})
-            return [self.build(item, (*key, i)) for i, item in enumerate(node.value)]
-        return None if node.tag.endswith(":null") else node.value
-
-    def mapping(self, node: yaml.MappingNode, key: KeyPath) -> dict[str, Any]:
-        inherited: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+            places.update({(*key, i): place(item) for i, item in enumerate(node.value)})
+            return [build(item, (*key, i)) for i, item in enumerate(node.value)]
+        inherited, own = {}, {}
         for name_node, value in node.value:
             if not isinstance(name_node, yaml.ScalarNode):
-                raise InputError(f"{self.place(name_node)}: a key must be a plain name")
+                raise InputError(f"{place(name_node)}: a key must be a plain name")
             name = name_node.value.strip()
+            inner = (*key, name)
             if name == "<<" and isinstance(value, yaml.MappingNode):
-                inherited.update(self.build(value, (*key, name)))
-                continue
-            if name in own:
-                first = self.places[(*key, name)].rpartition(" ")[2]
-                place = f"{self.place(name_node)}: {'.'.join(map(str, (*key, name)))}"
-                raise InputError(f"{place}: repeated key (first on line {first})")
-            self.places[(*key, name)] = self.place(name_node)
-            own[name] = self.build(value, (*key, name))
+                inherited.update(build(value, inner))
+            elif name in own:
+                cause = f"repeated key (first on line {places[inner].rpartition(' ')[2]})"
+                raise InputError(f"{place(name_node)}: {'.'.join(map(str, inner))}: {cause}")
+            else:
+                places[inner] = place(name_node)
+                own[name] = build(value, inner)
         return inherited | own
+
+    depth = 0
+    for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        check_size(event, depth, count)  # before composing, which recurses
+    root = yaml.compose(text, yaml.SafeLoader)
+    return None if root is None else build(root, ())
 
 
 def read_document(path: Path) -> Document:
@@ -143,9 +135,9 @@ def read_document(path: Path) -> Document:
     text = decode(read_bytes(path, MAX_BYTES), path)
     lines = (line.rstrip() for line in text.split("\n"))
     tab = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2)  # one level of indent
-    builder = _Builder(path)
+    places: dict[KeyPath, str] = {}
     try:
-        data = builder.read("\n".join(line.expandtabs(tab) for line in lines))
+        data = _read_yaml("\n".join(line.expandtabs(tab) for line in lines), path, places)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path
@@ -153,4 +145,4 @@ def read_document(path: Path) -> Document:
         raise InputError(f"{place}: not valid YAML: {cause}") from None
     if not isinstance(data, dict | None):
         raise InputError(f"{path}: expected lines of the form 'key: value'")
-    return Document(data or {}, str(path), builder.places)
+    return Document(data or {}, str(path), places)

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, TypeVar, get_origin
 
@@ -108,36 +108,32 @@ def _suggestion(model: type[BaseModel], path: KeyPath) -> str:
     return "the keys here are " + ", ".join(siblings.values())
 
 
-def _wrong_length(given: Any, limits: dict[str, Any]) -> str:
-    count, what = len(given), "characters" if isinstance(given, str) else "entries"
-    if "max_length" in limits:
-        return f"has too many {what}: {count}, and the limit is {limits['max_length']}"
-    return f"has too few {what}: {count}, and it needs at least {limits['min_length']}"
-
-
 def _cause(model: type[BaseModel], problem: Any) -> tuple[KeyPath, str]:
-    key, error = problem["loc"], problem.get("ctx", {}).get("error")
+    """The key of one of pydantic's problems, and the problem in our words."""
+    key, kind, given = problem["loc"], problem["type"], problem["input"]
+    context = problem.get("ctx", {})
+    error, items = context.get("error"), "characters" if isinstance(given, str) else "entries"
     if isinstance(error, SettingError):
         return (*key, *error.key.split(".")), error.cause
     if error is not None:
         return key, str(error)
-    if problem["type"] == "extra_forbidden":
+    if kind == "extra_forbidden":
         return key, f"unknown key; {_suggestion(model, key)}"
-    if problem["type"] == "missing":
+    if kind == "missing":
         return key, "is required"
-    if problem["type"] in ("model_type", "dict_type"):
+    if kind in ("model_type", "dict_type"):
         return key, "expected a section of 'key: value' lines"
-    if problem["type"].endswith(("too_long", "too_short")):
-        return key, _wrong_length(problem["input"], problem["ctx"])
-    if problem["type"] == "string_pattern_mismatch":
-        return key, f"is empty or too long, or has a forbidden character: {problem['input']!r:.40}"
+    if kind.endswith("too_long"):
+        return key, f"has too many {items}: {len(given)}, and the limit is {context['max_length']}"
+    if kind.endswith("too_short"):
+        least = context["min_length"]
+        if len(given) >= least:  # it is called short only because its items were refused
+            return key, ""
+        return key, f"has too few {items}: {len(given)}, and it needs at least {least}"
+    if kind == "string_pattern_mismatch":
+        return key, f"is empty or too long, or has a forbidden character: {given!r:.40}"
     cause = problem["msg"].replace("Input should", "must").replace("valid tuple", "list")
-    return key, f"{cause}, not {problem['input']!r:.40}"
-
-
-def _is_echo(problem: Any) -> bool:
-    """Whether a list is called too short only because its items were refused."""
-    return problem["type"] == "too_short" and len(problem["input"]) >= problem["ctx"]["min_length"]
+    return key, f"{cause}, not {given!r:.40}"
 
 
 def _message(document: Document, key: KeyPath, cause: str) -> str:
@@ -158,9 +154,9 @@ def validate(model: type[Model], document: Document) -> Model:
     try:
         return context.run(model.model_validate, document.data)
     except ValidationError as error:
-        problems = [problem for problem in error.errors() if not _is_echo(problem)]
-        lines = [_message(document, *_cause(model, problem)) for problem in problems[:10]]
-        raise InputError("\n".join(lines)) from None
+        causes = (_cause(model, problem) for problem in error.errors())
+        lines = (_message(document, key, cause) for key, cause in causes if cause)
+        raise InputError("\n".join(islice(lines, 10))) from None
 
 
 @contextmanager
