@@ -134,8 +134,7 @@ def network(case_file: Path, output: Path, overwrite: bool) -> None:
     from ..model.case import load_case
     from ..model.network import network_text
     from ..planning.cautions import net_warnings
-    from ..planning.plan import make_plan
-    from ..planning.resources import check_memory
+    from ..planning.plan import check_memory, make_plan
 
     _check_output(output, overwrite, ".json")
     with warnings_as_lines():
