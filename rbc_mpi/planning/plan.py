@@ -109,8 +109,8 @@ class Plan:
         """A run ends a whole number of these after its warm-up."""
         return self.equilibration + self.production + self.transient or self.stride
 
-    def phase_at(self, step: int) -> Phase:
-        """The phase of a replica that has taken this many steps."""
+    def phases(self, step: int) -> list[Phase]:
+        """The phases on the network that a replica has after this many steps. Some may be empty."""
         if self.production and step >= self.warmup:
             drawn = step - (step - self.warmup) % self.block
             flat = self.flat_steps if self.transient or drawn == 0 else 0
@@ -119,12 +119,11 @@ class Plan:
         else:
             drawn, flat = 0, self.flat_steps
             lengths = {"flat": flat, "warmup": self.warmup - flat, "production": sys.maxsize}
-        start = drawn
+        phases, start = [], drawn
         for name, length in lengths.items():
-            if step < start + length:
-                return Phase(name, start, start + length, drawn)
+            phases.append(Phase(name, start, start + length, drawn))
             start += length
-        raise AssertionError("the phases fill a block")
+        return phases
 
     def whole_blocks(self, steps: float) -> int:
         """The first step count at which a run can end, at least this long after its warm-up."""
