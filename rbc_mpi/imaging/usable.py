@@ -52,7 +52,8 @@ class Inspection:
             self._widths[number] = np.ptp(mean) / np.abs(mean[3:] - mean[:-3]).max()
 
             # Many rays may share the film's brightest value, at a limit or in spite of noise.
-            if (top := across.max()) > self._top:
+            top = across.max()
+            if top > self._top:
                 self._top, self._saturated = top, 0.0
             share = np.mean(across.max(axis=1) == self._top)
             # Fewer bits may have been shifted up, as 4095 to 65520.

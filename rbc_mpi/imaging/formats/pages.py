@@ -118,16 +118,18 @@ def _with_pages(places: Iterable[Place]) -> Iterator[tuple[Place, Any]]:
 
 
 def _images(places: Iterable[Place]) -> Iterator[np.ndarray]:
-    for place, page in _with_pages(places):
-        if place.plain:
-            start, shape, dtype, is_planar = place.plain
-            pixels = np.fromfile(place.file, dtype, math.prod(shape), offset=start)
-            if pixels.size < math.prod(shape):
-                raise EOFError(f"{place.file.name} is cut short")
-            image = pixels.reshape(shape)
-        else:
-            image, is_planar = page.asarray(maxworkers=1), page.axes == "SYX"
-        yield np.moveaxis(image, 0, -1) if is_planar else image
+    for file, run in groupby(places, lambda place: place.file):
+        with file.open("rb") as opened:
+            for place, page in _with_pages(run):
+                if place.plain:
+                    start, shape, dtype, is_planar = place.plain
+                    image = np.empty(shape, dtype)
+                    opened.seek(start)
+                    if opened.readinto(image.data) < image.nbytes:
+                        raise EOFError(f"{file.name} is cut short")
+                else:
+                    image, is_planar = page.asarray(maxworkers=1), page.axes == "SYX"
+                yield np.moveaxis(image, 0, -1) if is_planar else image
 
 
 def number(value: Any) -> float:
