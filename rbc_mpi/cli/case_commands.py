@@ -185,7 +185,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     with tempfile.TemporaryDirectory() as scratch:
         folder = (keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
-        parts = [efficiency.fsbd(), efficiency.fmc(), efficiency.patch(), floor.steps()]
+        parts = [efficiency.fsbd(), efficiency.fmc(), efficiency.patch(), efficiency.steps()]
         parts += [growth.with_the_box(), growth.with_the_frames(folder), growth.tracking(folder)]
         parts += [launching.ranks(folder), launching.workflow(folder)]
         for name, part in zip(PARTS, parts, strict=True):
