@@ -40,7 +40,7 @@ def package(tmp_path_factory):
             edited_package(folder, file, "\ndef constant", f"\n{code}\n\ndef constant")
         else:
             (folder / "rbc_mpi" / file).write_text(code)
-    assert (len(lists), len(pieces)) == (5, 3)
+    assert (len(lists), len(pieces)) == (8, 4)
     with (folder / "rbc_mpi/model/rate_laws.py").open("a") as laws:
         laws.write(BOASTFUL)
     return os.environ | {"PYTHONPATH": str(folder)}
@@ -215,7 +215,18 @@ def test_a_lattice_and_a_figure_in_the_whole_study(tmp_path, package, monkeypatc
     assert {f"{name}.png" for name in [*figures, "tension_crossed"]} <= {
         path.name for path in made.iterdir()
     }
-    script = "from rbc_mpi.paper import products; from rbc_mpi.workflow import jobs; import pathlib;"
+    script = "import pathlib; from rbc_mpi.paper import products;"
+    script += "from rbc_mpi.workflow import jobs;"
     script += "print(products.contents(jobs.read_study(pathlib.Path('results/study.json'))))"
     captions = finish(tmp_path, [sys.executable, "-c", script]).stdout
     assert "rms height of the crossed net" in captions and "does not apply to crossed" in captions
+
+
+def test_a_kind_of_fit(tmp_path, package):
+    k = np.geomspace(1, 30, 10)
+    times = np.transpose([k, 1e3 * 4 * 2 / (20 * k**3 + 300 * k)])
+    np.savetxt(tmp_path / "times.csv", times, delimiter=",", header="k (1/um),tau (ms)")
+    flags = ["--fix", "viscosity=2", "--json"]
+    done = cli("fit", "relaxation", "times.csv", *flags, env=package, cwd=tmp_path)
+    found = json.loads(done.stdout)["parameters"]
+    assert [found[name]["value"] for name in ("kappa", "tension")] == pytest.approx([20, 300], 1e-4)
