@@ -16,8 +16,7 @@ from ..fingerprint import sampling_code
 from ..model.case import Case
 from ..observables.own import estimates
 from ..observables.stress import copies_lag
-from ..planning.plan import check_length, make_plan
-from ..planning.resources import check_memory
+from ..planning.plan import check_length, check_memory, make_plan
 from . import stopping, storage
 from .console import CHECKPOINT_SECONDS, Interrupted, Progress, Shown, caught_signals
 from .ranks import Ranks
