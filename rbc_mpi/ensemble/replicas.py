@@ -147,7 +147,7 @@ class Sampler:
             seed(replica.state, entropy, index)
         self._packed = [_packed(replica, case.method) for replica in self.replicas]
         self._example = _packed(blank, case.method)  # a rank may have no replica
-        # By entry. Small boxes draw a network every few µs, too often to check types each time.
+        # By entry. A small box draws networks too often to check the types at each call.
         self._code: dict[Entry, Callable[..., None]] = {}
 
     def _calls(self) -> dict[Entry, tuple[Any, ...]]:

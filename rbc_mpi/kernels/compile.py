@@ -105,18 +105,9 @@ def _say_once(warning: str) -> None:
 
 def _kind_of(argument: Any) -> Any:
     """What decides an argument's numba type, which would take longer to find than a short call."""
-    if isinstance(argument, Packed):
-        return argument.type
     if isinstance(argument, np.ndarray):
-        flags = argument.flags
-        return (
-            argument.dtype,
-            argument.ndim,
-            flags.c_contiguous,
-            flags.f_contiguous,
-            flags.writeable,
-        )
-    return type(argument)
+        return argument.dtype, argument.ndim, argument.flags.num
+    return argument.type if isinstance(argument, Packed) else type(argument)
 
 
 class Entry:
