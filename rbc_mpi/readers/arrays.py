@@ -1,10 +1,10 @@
-"""Arrays with their names and units, which a table's columns are too, and the account of them."""
+"""Arrays with names and units, which a table's columns are too, and a file's list of them."""
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from typing import Any
@@ -12,80 +12,67 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .headers import split_header
+from .reading import Account, listed
+from .text import split_header
 
 MAX_VALUES = 100_000_000  # in one array
 NUMERIC, DATES, TEXT = "biuf", "mM", "SUT"  # numpy's kinds of type
 MANY = 20  # items of a list, which then are frames and not separate recordings
 NARROW = 8  # columns, up to which a matrix is a table without a header
+FLOAT = np.dtype(float)
+UNIT_ENDING = re.compile(r"_(px|[mnuµ]?s|deg|rad)\s*$")  # only in a recording's names
 PICKLED = (
     "holds pickled objects. Those could run code, so save it as plain numbers, as with "
     "numpy.asarray(…, float), and with NaN where a value is missing"
 )
 
 
-def flaw_of(shape: Sequence[int], dtype: np.dtype) -> str:
-    """Why such an array cannot be read, as the end of a sentence; or ''."""
-    if dtype.hasobject:
-        return PICKLED
-    if (size := math.prod(shape)) > MAX_VALUES:
-        return f"has {size:,} values, and the limit is {MAX_VALUES:,}. Fit a part of it"
-    return "" if dtype.kind in NUMERIC + DATES + TEXT else f"holds {dtype}, not real numbers"
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Array:
     """An array that is read only when its ``values`` are needed."""
 
     name: str = ""  # or its column's header
-    shape: tuple[int, ...] = (0,)  # without the axes of length 1
-    kind: str = "f"  # numpy's letter for its type
+    shape: tuple[int, ...] = (0,)  # its axes of length 1 are dropped
+    dtype: np.dtype = FLOAT
     load: Callable[[], np.ndarray] = lambda: np.empty(0)
     attribute: str | None = None  # the unit that the file states beside it
     group: str = ""  # the HDF5 group or the struct that holds it
     number: int = 0  # its place in a table, from 1, or 0 if it is no column
     flaw: str = ""  # why it cannot be read, as the end of a sentence
 
-    @classmethod
-    def lazy(cls, name: str, shape: Sequence[int], dtype: Any, load: Any, **more: Any) -> "Array":
-        """An array of which only the shape and the type are known so far."""
-        squeezed = tuple(n for n in shape if n != 1)
-        return cls(name, squeezed, dtype.kind, load, flaw=flaw_of(shape, dtype), **more)
+    def __post_init__(self) -> None:
+        self.shape = tuple(n for n in self.shape if n != 1)
+        self.size, self.path = math.prod(self.shape), f"{self.group}/{self.name}".strip("/")
+        if self.dtype.hasobject:
+            self.flaw = PICKLED
+        elif self.size > MAX_VALUES:
+            self.flaw = f"has {self.size:,} values, and the limit is {MAX_VALUES:,}"
+        elif self.dtype.kind not in NUMERIC + DATES + TEXT:
+            self.flaw = f"holds {self.dtype}, not real numbers"
+        self.numeric = self.dtype.kind in NUMERIC and not self.flaw
 
     @classmethod
     def of(cls, name: str, values: np.ndarray, **more: Any) -> "Array":
         """An array that is in memory."""
-        return cls.lazy(name, values.shape, values.dtype, lambda: values, **more)
-
-    @cached_property
-    def values(self) -> np.ndarray:
-        found = self.load().reshape(self.shape)
-        return np.char.decode(found, errors="replace") if found.dtype.kind == "S" else found
+        return cls(name, values.shape, values.dtype, lambda: values, **more)
 
     def holding(self, values: np.ndarray) -> "Array":
         """The same array of the file, with only some of its values."""
         return replace(self, shape=values.shape, load=lambda: values)
 
     @cached_property
+    def values(self) -> np.ndarray:
+        found = self.load().reshape(self.shape)
+        return np.char.decode(found, errors="replace") if found.dtype.kind == "S" else found
+
+    @cached_property
     def word(self) -> str:
         """Its name in lower case, without a unit."""
-        return split_header(self.name)[0].lower()
+        return split_header(UNIT_ENDING.sub(r" [\1]", self.name))[0].lower()
 
     @property
     def unit(self) -> str | None:
-        return self.attribute or split_header(self.name)[1] or None
-
-    @property
-    def path(self) -> str:
-        return f"{self.group}/{self.name}".strip("/")
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def numeric(self) -> bool:
-        return self.kind in NUMERIC and not self.flaw
+        return self.attribute or split_header(UNIT_ENDING.sub(r" [\1]", self.name))[1] or None
 
     def __str__(self) -> str:
         unnamed = f"column {self.number}" if self.number else "its array"
@@ -103,58 +90,34 @@ def called(arrays: Iterable[Array], choice: str) -> list[Array]:
     return [a for a in arrays if wanted in (a.path.lower(), a.name.lower(), a.word, str(a.number))]
 
 
-def listed(things: Sequence[object], most: int = 12) -> str:
-    """'a, b and c', with a count in place of the end of a long list."""
-    words = [str(thing) for thing in things[:most]] or ["none"]
-    if len(things) > most:
-        words.append(f"{len(things) - most} more")
-    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]
-
-
 def as_columns(matrix: np.ndarray, **more: Any) -> list[Array]:
     """The columns of a table without a header."""
     return [Array.of("", column, number=i, **more) for i, column in enumerate(matrix.T, 1)]
 
 
-@dataclass
-class Account:
-    """What has been made of a file."""
-
-    source: str  # the file's name, for messages
-    inferred: list[str] = field(default_factory=list)  # what was taken for what, in phrases
-    notes: list[str] = field(default_factory=list)  # warnings
-
-    def refusal(self, cause: str) -> InputError:
-        """The error to raise."""
-        return InputError(f"{self.source}: {cause}")
-
-    def warn(self, text: str) -> None:
-        self.notes.append(f"{self.source}: {text}")
-
-
-@dataclass
 class Contents(Account):
     """All that a file holds, so that whatever is not used can be named."""
 
-    arrays: list[Array] = field(default_factory=list)
-    _used: set[tuple[str, int]] = field(default_factory=set)
+    def __init__(self, source: object) -> None:
+        super().__init__(str(source))
+        self.arrays: list[Array] = []
+        self._unused: dict[tuple[str, int], Array] = {}
+
+    def add(self, *arrays: Array) -> None:
+        """Take in arrays of the file, or parts of one. They are not used so far."""
+        self.arrays += arrays
+        self._unused |= {(array.path, array.number): array for array in arrays}
 
     def use(self, *arrays: Array) -> None:
         """Note that these count. One that cannot be read is refused."""
         for array in arrays:
             if array.flaw:
                 raise self.refusal(f"{array} {array.flaw}")
-            self._used.add((array.path, array.number))
-
-    def release(self, *arrays: Array) -> None:
-        """Note that these do not count after all, or are parts of an array that do not."""
-        known = {(array.path, array.number) for array in self.arrays}
-        self.arrays += [array for array in arrays if (array.path, array.number) not in known]
-        self._used -= {(array.path, array.number) for array in arrays}
+            self._unused.pop((array.path, array.number), None)
 
     def close(self) -> Account:
         """Name all that is not used. Text and single values cannot be data, and get no warning."""
-        left = [array for array in self.arrays if (array.path, array.number) not in self._used]
+        left = self._unused.values()
         for flaw in dict.fromkeys(array.flaw for array in left if array.flaw):
             self.warn(f"not used: {listed([a for a in left if a.flaw == flaw])}, which {flaw}")
         if data := [a for a in left if a.numeric and a.size > 1]:
@@ -203,7 +166,7 @@ class Contents(Account):
             self.inferred.append("each row of the array as a column")
             matrix = matrix.T
         columns = as_columns(matrix, attribute=first.unit)
-        self.release(*columns)
+        self.add(*columns)
         return columns
 
 
@@ -254,17 +217,12 @@ def pandas_columns(
         yield Array.of(name, values, group=group, number=number)
 
 
-def _of_pandas(table: Any, group: str) -> Iterator[Array]:
-    def values(column: Any) -> np.ndarray:
-        if column.dtype.kind in NUMERIC:
-            return column.to_numpy(float, na_value=np.nan)
-        if column.dtype.kind in DATES:
-            return column.to_numpy(f"{column.dtype.kind}8[ns]")
-        return next(arrays_in(list(column.to_numpy(object, na_value=None)))).values
-
-    levels = map(table.index.get_level_values, range(table.index.nlevels))
-    index = [(level.name, values(level)) for level in levels]
-    return pandas_columns(index, [(label, values(one)) for label, one in table.items()], group)
+def _pandas_values(column: Any) -> np.ndarray:
+    if column.dtype.kind in NUMERIC:
+        return column.to_numpy(float, na_value=np.nan)
+    if column.dtype.kind in DATES:
+        return column.to_numpy(f"{column.dtype.kind}8[ns]")
+    return next(arrays_in(list(column.to_numpy(object, na_value=None)))).values
 
 
 def arrays_in(value: Any, name: str = "", group: str = "") -> Iterator[Array]:
@@ -276,9 +234,12 @@ def arrays_in(value: Any, name: str = "", group: str = "") -> Iterator[Array]:
         for key, item in value.items():
             yield from arrays_in(item, str(key), inside)
     elif hasattr(value, "iloc") and value.ndim == 2:
-        yield from _of_pandas(value, inside)
+        levels = map(value.index.get_level_values, range(value.index.nlevels))
+        index = [(level.name, _pandas_values(level)) for level in levels]
+        columns = [(label, _pandas_values(column)) for label, column in value.items()]
+        yield from pandas_columns(index, columns, inside)
     elif hasattr(value, "iloc"):
-        yield from _of_pandas(value.to_frame(name) if name else value.to_frame(), group)
+        yield from arrays_in(value.to_frame(name) if name else value.to_frame(), "", group)
     elif isinstance(value, list | tuple):
         yield from arrays_in(_of_list(list(value)), name, group)
     elif (values := np.asarray(getattr(value, "magnitude", value))).dtype.names:

@@ -3,7 +3,6 @@
 h5py and scipy are slow to load, so each is imported only for its own formats.
 """
 
-import math
 import pickletools
 import warnings
 import zipfile
@@ -17,7 +16,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..settings.reader import decode_as_written
-from .arrays import MANY, MAX_VALUES, Array, Contents, arrays_in, flaw_of, named, pandas_columns
+from .arrays import MANY, MAX_VALUES, Array, Contents, arrays_in, named, pandas_columns
 
 MATLAB_OBJECT = Array(
     flaw="is a MATLAB object such as a string, a table or a datetime, and only MATLAB can read "
@@ -83,6 +82,13 @@ def _unpacked(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
     return np.where(np.isin(values, np.hstack(marks or [[]])), np.nan, values * scale + offset)
 
 
+def _by_field(array: Array) -> list[Array]:
+    """An array for each field, if it is a structured one and not too large; or else itself."""
+    if array.dtype.names and array.size <= MAX_VALUES:
+        return list(arrays_in(array.load(), array.name, array.group))
+    return [array]
+
+
 def _npy(path: Path, stored: Path | zipfile.Path, name: str = "") -> list[Array]:
     """The array of an npy file, or of one that is ``stored`` in the npz file ``path``."""
 
@@ -95,9 +101,8 @@ def _npy(path: Path, stored: Path | zipfile.Path, name: str = "") -> list[Array]
         header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
         shape, _, dtype = header(file)
     group, _, name = name.rpartition("/")
-    if dtype.names and not dtype.hasobject and math.prod(shape) <= MAX_VALUES:
-        return list(arrays_in(load(), name, group))  # an array for each field
-    return [Array.lazy(name, shape, dtype, load, group=group)]
+    array = Array(name, shape, dtype, load, group=group)
+    return [array] if dtype.hasobject else _by_field(array)
 
 
 def _classic_netcdf(path: Path) -> Iterator[Array]:
@@ -125,7 +130,7 @@ def _matlab(path: Path) -> Iterator[Array]:
 
     with suppress(TypeError):  # which an object raises
         for name, shape, _ in io.whosmat(str(path), appendmat=False):
-            if flaw := flaw_of(shape, np.dtype(float)):
+            if flaw := Array(name, shape).flaw:
                 raise InputError(f"{path}: '{name}' {flaw}")
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         for name, stream in io.matlab.varmats_from_mat(file):
@@ -175,7 +180,7 @@ def _matlab_73(node: Any) -> Any:
         return np.empty(0)
     if node.dtype.hasobject:  # a cell array
         return [_matlab_73(node.file[reference]) for reference in node[()].ravel()]
-    if (array := Array.lazy("", node.shape, node.dtype, None)).flaw:
+    if (array := Array("", node.shape, node.dtype)).flaw:
         return array
     values = np.squeeze(node[()].T)
     is_text = node.attrs.get("MATLAB_class") in (b"char", "char")
@@ -236,20 +241,17 @@ def _pandas_fixed(group: Any, path: str) -> Iterator[Array]:
 
 
 def _dataset(node: Any, name: str, group: str, attributes: dict[str, Any]) -> list[Array]:
-    from h5py import check_string_dtype
+    from h5py import File, check_string_dtype
 
     def load() -> np.ndarray:
-        with _damage_reported(path), _opened(path) as file:
+        with _damage_reported(path), File(path, locking=False) as file:
             values = np.asarray(file[key][()])
             return values.astype("S") if dtype.kind == "S" else _unpacked(values, attributes)
 
     path, key = node.file.filename, node.name
     dtype = np.dtype("S") if check_string_dtype(node.dtype) else node.dtype
-    array = Array.lazy(name, node.shape, dtype, load, group=group, attribute=_unit_in(attributes))
-    if not _can_decompress(node):
-        return [replace(array, flaw=PLUGINS)]
-    has_fields = dtype.names and array.size <= MAX_VALUES
-    return list(arrays_in(load(), name, group)) if has_fields else [array]
+    array = Array(name, node.shape, dtype, load, _unit_in(attributes), group)
+    return _by_field(array) if _can_decompress(node) else [replace(array, flaw=PLUGINS)]
 
 
 def _walk(node: Any, name: str, group: str, above: tuple[Any, ...]) -> Iterator[Array]:
@@ -275,12 +277,6 @@ def _walk(node: Any, name: str, group: str, above: tuple[Any, ...]) -> Iterator[
         yield from _dataset(node, name, group, attributes)
 
 
-def _opened(path: Path | str) -> Any:
-    import h5py
-
-    return h5py.File(path, locking=False)  # some parallel file systems refuse locks
-
-
 def _stored_arrays(path: Path) -> list[Array] | None:
     with path.open("rb") as file:
         start = file.read(520)
@@ -291,7 +287,9 @@ def _stored_arrays(path: Path) -> list[Array] | None:
         names = [name for name in archive.namelist() if name.endswith(".npy")]
         return [one for name in names for one in _npy(path, zipfile.Path(archive, name), name[:-4])]
     if b"\x89HDF" in (start[:4], start[512:516]):
-        with _opened(path) as root:
+        from h5py import File
+
+        with File(path, locking=False) as root:  # some parallel file systems refuse locks
             if not start.startswith(b"MATLAB"):
                 return list(_walk(root, "", "", ()))
             return list(arrays_in({key: _matlab_73(one) for key, one in _members(root).items()}))
@@ -313,11 +311,14 @@ def stored_contents(source: Source) -> Contents | Path:
             if (stored := _stored_arrays(source)) is None:
                 return source
         arrays = stored
-    contents = Contents(str(source), arrays=arrays)
-    for word in named(arrays, "units?"):  # a format without attributes may keep it as a variable
-        if word.kind in "SU" and not word.shape and not word.flaw:
-            contents.use(word)
-            for index, array in enumerate(arrays):
-                if array.group == word.group and len(array.shape) > 1 and not array.unit:
-                    arrays[index] = replace(array, attribute=_text_of(word.values))
+
+    # A format without attributes may keep the unit as a variable.
+    words = [a for a in named(arrays, "units?") if a.dtype.kind in "SU" and not a.shape]
+    units = {word.group: _text_of(word.values) for word in words}
+    contents = Contents(source)
+    for array in arrays:
+        if array.group in units and len(array.shape) > 1 and not array.unit:
+            array.attribute = units[array.group]
+    contents.add(*arrays)
+    contents.use(*words)
     return contents

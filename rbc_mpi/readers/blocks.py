@@ -12,12 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
 from ..settings.reader import decode, read_bytes
 from . import text
-from .arrays import NUMERIC, Array, Contents, listed
-from .headers import with_units
-from .settings import Reading
+from .arrays import NUMERIC, Array, Contents
+from .reading import Reading, line_numbers
 from .text import COMMENT, Line, is_missing, is_number, line_of, parse
 
 MAX_BYTES = 500_000_000
@@ -43,27 +41,27 @@ def _separator_of(lines: list[str]) -> str | None:
     return None if one_column else ","
 
 
-def _sample(path: Path, has_numbers: list[bool]) -> np.ndarray:
+def _sample(contents: Contents, has_numbers: list[bool]) -> np.ndarray:
     """The places of some lines with numbers, well below any title."""
     places = np.flatnonzero(has_numbers)
     if not places.size:
-        raise InputError(f"{path}: has no numbers in its first {HEAD_LINES} lines")
+        raise contents.refusal(f"has no numbers in its first {HEAD_LINES} lines")
     return places[places.size // 2 :][:20]
 
 
-class _Form:
+class Block:
     """How a file's rows of data are written, judged from a sample of them."""
 
-    def __init__(self, path: Path, sample: list[Line], reading: Reading) -> None:
-        self.path = path
+    def __init__(self, contents: Contents, sample: list[Line], decimal: str | None) -> None:
+        self.contents = contents
         self.width = int(np.median([len(line.written) for line in sample]))
         firsts = range(min(self.width, LOOKED_AT))
         counts = [sum(is_number(line.cell(i)) for line in sample) for i in firsts]
         self.numeric = [i for i in firsts if counts[i] > len(sample) / 2]
         cells = [(line.number, cell) for line in sample for cell in line.cells[:LOOKED_AT]]
         # Radii such as 4,012 are common, and a mistake of 1000 in them is found later.
-        advice = "say which with --decimal" if any("." in str(c) for _, c in cells) else None
-        self.decimal = reading.decimal or text.decimal_mark(path, cells, advice)
+        guess = not any("." in str(cell) for _, cell in cells)
+        self.decimal = decimal or text.decimal_mark(contents, cells, guess)
 
     def holds_data(self, line: Line) -> bool:
         """Whether a line starts like a row of numbers, and not like a title or a header."""
@@ -71,26 +69,25 @@ class _Form:
         enough = 2 * len(line.written) > self.width and bool(cells) and not line.comment
         return enough and all(re.match(r"['=\"]*[-+]?[.,]?\d", cell) for cell in cells)
 
-    def _numbers_the_columns(self, line: Line, below: Line) -> bool:
-        """Whether a line of numbers is a header: 0, 1, 2 and so on, or evenly spaced angles."""
-
-        def steps(row: Line) -> np.ndarray:
-            numbers = (parse(cell, self.decimal) for cell in row.cells)
-            return np.diff([number for number in numbers if number is not None])
-
-        own = steps(line)
-        if own.size < LOOKED_AT:  # as pandas heads a few columns, above numbers that are not whole
-            counts = re.fullmatch(",?0,1(,2)?(,3)?", ",".join(line.texts))
-            return bool(counts) and any("." in cell for cell in below.texts)
-        return bool(0 < own.max() < 1.5 * own.min() and steps(below).min(initial=0) < 0)
+    def _steps(self, line: Line) -> np.ndarray:
+        numbers = (parse(cell, self.decimal) for cell in line.cells)
+        return np.diff([number for number in numbers if number is not None])
 
     def first_row(self, head: list[Line]) -> int:
-        """Where the data begin. A first row that is missing or mistyped is still no header."""
+        """Where the data begin."""
         first = next((i for i, line in enumerate(head) if self.holds_data(line)), None)
         if first is None:
-            raise InputError(f"{self.path}: has no row of numbers in its first {HEAD_LINES} lines")
-        if first + 1 < len(head) and self._numbers_the_columns(head[first], head[first + 1]):
+            raise self.contents.refusal(f"has no row of numbers in its first {HEAD_LINES} lines")
+
+        # A line of numbers may be a header: evenly spaced angles, or pandas' 0, 1, 2 and so on.
+        line, below = head[first], head[min(first + 1, len(head) - 1)]
+        if (steps := self._steps(line)).size >= LOOKED_AT:
+            if 0 < steps.max() < 1.5 * steps.min() and self._steps(below).min(initial=0) < 0:
+                return first + 1
+        elif re.fullmatch(",?0,1(,2)?(,3)?", ",".join(line.texts)) and "." in "".join(below.texts):
             return first + 1
+
+        # A first row that is missing or mistyped is still no header.
         while first and not head[first - 1].comment:
             row, above = head[first - 1].texts, head[first - 2].texts if first > 1 else []
             missing = any(row) and all(map(is_missing, row))
@@ -120,83 +117,53 @@ class _Form:
         last = found[-1]
         if len(found) > 1 and all(len(cell) < 5 or cell[0] in "([" for cell in last):  # units
             has_units = any(cell.endswith((")", "]")) for cell in found[-2])
-            return with_units(found[-2], last) or (found[-2] if has_units else last)
+            return text.with_units(found[-2], last) or (found[-2] if has_units else last)
         return last
 
+    def _values(self, column: pd.Series) -> np.ndarray:
+        """A column, indexed by its lines. Text stays text if it holds labels or dates."""
+        if column.dtype.kind in NUMERIC:
+            return column.to_numpy(float)
+        filled = column.dropna()
+        sample = [c for c in filled.iloc[:: max(1, len(filled) // HEAD_LINES)] if not is_missing(c)]
+        if 2 * sum(is_number(cell) or cell == text.UNCALCULATED for cell in sample) < len(sample):
+            words = column.fillna("").astype(str).str.strip()
+            flags = words.str.lower().map({"true": 1.0, "false": 0.0})
+            are_flags = words[flags.isna()].str.lower().isin(text.MISSING).all()
+            return flags.to_numpy(float) if are_flags else words.to_numpy(str)
+        values = np.full(len(column), np.nan)
+        if self.decimal == ".":  # which pandas reads at speed
+            values[:] = pd.to_numeric(column, errors="coerce")
+        unread = np.isnan(values) & column.notna().to_numpy()
+        for row, (line, cell) in zip(np.flatnonzero(unread), column[unread].items(), strict=True):
+            if (number := parse(cell, self.decimal)) is not None:
+                values[row] = number
+            elif not is_missing(cell):
+                raise self.contents.refusal(text.no_number(cell), line)
+        return values
 
-def _as_numbers(path: Path, column: pd.Series, decimal: str) -> np.ndarray:
-    """A column, indexed by its lines. Text stays text if it holds labels or dates."""
-    if column.dtype.kind in NUMERIC:
-        return column.to_numpy(float)
-    filled = column.dropna()
-    sample = [c for c in filled.iloc[:: max(1, len(filled) // HEAD_LINES)] if not is_missing(c)]
-    if 2 * sum(is_number(cell) or cell == text.UNCALCULATED for cell in sample) < len(sample):
-        words = column.fillna("").astype(str).str.strip()
-        flags = words.str.lower().map({"true": 1.0, "false": 0.0})
-        are_flags = words[flags.isna()].str.lower().isin(text.MISSING).all()
-        return flags.to_numpy(float) if are_flags else words.to_numpy(str)
-    values = np.full(len(column), np.nan)
-    if decimal == ".":  # which pandas reads at speed
-        values[:] = pd.to_numeric(column, errors="coerce")
-    unread = np.isnan(values) & column.notna().to_numpy()
-    for row, (line, cell) in zip(np.flatnonzero(unread), column[unread].items(), strict=True):
-        if (number := parse(cell, decimal)) is not None:
-            values[row] = number
-        elif not is_missing(cell):
-            raise InputError(f"{path}, line {line}: {text.no_number(cell)}")
-    return values
-
-
-def _span(first: int, last: int) -> str:
-    return f"line {first}" if first == last else f"lines {first} to {last}"
-
-
-def _name_other_lines(
-    contents: Contents, headers: list[str], body: range, remarks: list[int], footer: list[Line]
-) -> None:
-    """``body`` and ``remarks`` are the numbers of lines."""
-    if body.start > (2 if any(headers) else 1) or footer:
-        contents.inferred.append(f"data from {_span(body.start, body.stop - 1)} only")
-    if any(re.search(r"\d", cell) for line in footer for cell in line.texts):
-        contents.warn(f"not used: {_span(body.stop, body.stop + len(footer) - 1)}, below the data")
-    if remarks:
-        contents.warn(f"not used: the remarks among the data, on line {listed(remarks)}")
-
-
-def _add_columns(contents: Contents, table: pd.DataFrame, headers: list[str], form: _Form) -> None:
-    """``table`` is indexed by its lines, and may have more columns than there are ``headers``."""
-    for number, (_, column) in enumerate(table.items(), 1):
-        header = headers[number - 1] if number <= form.width else ""
-        if not header and number >= form.width and not column.count():
-            continue  # after a separator at the end of each line
-        values = _as_numbers(form.path, column, form.decimal)
-        if number > form.width and values.dtype.kind == "f" and np.isfinite(values).any():
-            place = f"{form.path}, line {table.index[np.isfinite(values)][0]}"
-            raise InputError(f"{place}: has more numbers than the other lines")
-        contents.arrays.append(Array.of(header, values, number=number))
-
-
-def _parsed(body: bytes, separator: str | None, form: _Form, first_line: int) -> pd.DataFrame:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about columns of mixed types
-            table = pd.read_csv(
-                io.BytesIO(body),
-                sep=separator or r"\s+",
-                decimal=form.decimal,
-                header=None,
-                names=range(form.width + 2),  # room for separators at the ends of lines
-                index_col=False,
-                na_values=list(text.MISSING),
-                skip_blank_lines=False,
-                skipinitialspace=True,
-            )
-    except pd.errors.ParserError as error:
-        number = re.search(r"(?:line|row) (\d+)", str(error))
-        place = f"{form.path}, line {int(number[1]) + first_line - 1}" if number else form.path
-        cause = "a quotation mark is not closed" if "EOF" in str(error) else "has too many cells"
-        raise InputError(f"{place}: {cause}") from None
-    table.index += first_line
-    return table
+    def add_columns(
+        self, table: pd.DataFrame, headers: list[str], remarks: list[int], footer: list[Line]
+    ) -> None:
+        """Put a table that is indexed by its lines into the contents, and name the other lines."""
+        contents, first, last = self.contents, table.index.min(), table.index.max()
+        if table.empty:
+            raise contents.refusal("no numbers follow its header")
+        for number, (_, column) in enumerate(table.items(), 1):
+            header = headers[number - 1] if number <= self.width else ""
+            if not header and number >= self.width and not column.count():
+                continue  # after a separator at the end of each line
+            values = self._values(column)
+            if number > self.width and values.dtype.kind == "f" and np.isfinite(values).any():
+                line = table.index[np.isfinite(values)][0]
+                raise contents.refusal("has more numbers than the other lines", line)
+            contents.add(Array.of(header, values, number=number))
+        if first > (2 if any(headers) else 1) or footer:
+            contents.inferred.append(f"data from lines {first} to {last} only")
+        if any(re.search(r"\d", cell) for line in footer for cell in line.texts):
+            contents.warn("below the data, and not used", *range(last + 1, last + 1 + len(footer)))
+        if remarks:
+            contents.warn("a remark among the data, and not used", *remarks)
 
 
 def _read_text(contents: Contents, path: Path, reading: Reading) -> None:
@@ -205,17 +172,18 @@ def _read_text(contents: Contents, path: Path, reading: Reading) -> None:
     whole = decode(read_bytes(path, size), path).rstrip(" \n")
     head = whole[:20_000_000].split("\n", HEAD_LINES)[:HEAD_LINES]
     number = re.compile(r"(?:^|[\s,;|\"'])[-+]?\.?\d")
-    sample = _sample(path, [bool(number.search(t)) and not COMMENT.match(t) for t in head])
+    sample = _sample(contents, [bool(number.search(t)) and not COMMENT.match(t) for t in head])
     separator = _separator_of([head[i] for i in sample])
     lines = [line_of(n, one, separator) for n, one in enumerate(head, 1)]
-    form = _Form(path, [lines[i] for i in sample], reading)
-    first = form.first_row(lines)
-    headers = form.headers([line_of(0, one, separator, form.width) for one in head[:first]])
+    block = Block(contents, [lines[i] for i in sample], reading.decimal)
+    first = block.first_row(lines)
+    headers = block.headers([line_of(0, one, separator, block.width) for one in head[:first]])
 
+    # Cut off what stands above and below the data, and blank the remarks among them.
     start, end, footer = sum(len(one) + 1 for one in head[:first]), len(whole), []
     while end > start:
         cut = whole.rfind("\n", 0, end)
-        if form.holds_data(last := line_of(0, whole[cut + 1 : end], separator)):
+        if block.holds_data(last := line_of(0, whole[cut + 1 : end], separator)):
             break
         footer.append(last)
         end = cut
@@ -224,59 +192,62 @@ def _read_text(contents: Contents, path: Path, reading: Reading) -> None:
     if any(mark in body for mark in ("#", "%", "/", "!", " \n")):
         remarks = [n for n, one in enumerate(body.split("\n"), first + 1) if COMMENT.match(one)]
         body = REMARK.sub("", body)
-    raw = body.encode()
-    table = _parsed(raw, separator, form, first + 1)
 
+    raw = body.encode()
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about columns of mixed types
+            table = pd.read_csv(
+                io.BytesIO(raw),
+                sep=separator or r"\s+",
+                decimal=block.decimal,
+                names=range(block.width + 2),  # room for separators at the ends of lines
+                index_col=False,
+                na_values=list(text.MISSING),
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except pd.errors.ParserError as error:
+        cause = text.UNCLOSED if "EOF" in str(error) else "has too many cells"
+        found = re.findall(r"(?:line|row) (\d+)", str(error))
+        raise contents.refusal(cause, *(first + int(line) for line in found)) from None
+    table.index += first + 1
     ends = np.flatnonzero(np.frombuffer(raw + b"\n", np.uint8) == ord("\n"))
     if ends.size != len(table):
-        raise InputError(f"{path}: a quotation mark is not closed on its line")
+        raise contents.refusal("a quotation mark is not closed on its line")
     blank = np.diff(ends, prepend=-1) == 1
-    if form.width == 1 and blank.mean() < 0.3:  # a blank line is then an empty cell
+    if block.width == 1 and blank.mean() < 0.3:  # a blank line is then an empty cell
         blank = table.index.isin(remarks)
-    _add_columns(contents, table[~blank] if blank.any() else table, headers, form)
-    _name_other_lines(contents, headers, range(first + 1, first + 1 + ends.size), remarks, footer)
-
-
-def _worksheet_lines(contents: Contents, sheets: list[text.Sheet], name: str | None) -> list[Line]:
-    """All rows of the worksheet that holds the data, with equally many cells."""
-    chosen = text.chosen_sheets(contents.source, sheets, name)
-    sheet, *rivals = [one for one in chosen if len(one.lines) > 50] or chosen[:1]
-    if rivals:
-        names = ", ".join(str(one.name) for one in [sheet, *rivals])
-        raise contents.refusal(f"the sheets {names} all hold data: choose with --sheet")
-    if others := [f"'{one.name}'" for one in sheets if one is not sheet and one.lines]:
-        contents.inferred.append(f"the worksheet '{sheet.name}', and not {listed(others)}")
-    if hidden := [line for line in sheet.lines if line.hidden]:
-        contents.warn(
-            f"the hidden {text.line_numbers(hidden)} count too, since a recording runs through all "
-            "of its rows. Delete any that are no part of it"
-        )
-    filled = {line.number: line.written for line in sheet.lines}
-    rows = [filled.get(number, []) for number in range(1, max(filled, default=0) + 1)]
-    width = max(map(len, rows), default=0)
-    return [Line(number, row + [""] * (width - len(row))) for number, row in enumerate(rows, 1)]
+    block.add_columns(table[~blank] if blank.any() else table, headers, remarks, footer)
 
 
 def _read_workbook(contents: Contents, path: Path, reading: Reading) -> None:
-    sheets = text.sheets_in(read_bytes(path, text.MAX_BYTES), path)
-    lines = _worksheet_lines(contents, sheets, reading.sheet)
+    sheets = text.sheets_in(contents, path)
+    sheet = text.chosen_sheet(contents, sheets, reading.sheet, lambda one: len(one.lines) - 50)
+    if hidden := [line.number for line in sheet.lines if line.hidden]:
+        cause = f"the hidden {line_numbers(hidden)} count too, as a recording runs through all rows"
+        contents.warn(f"{cause}. Delete any that are no part of it")
+
+    # All of its rows, with equally many cells.
+    filled = {line.number: line.written for line in sheet.lines}
+    rows = [filled.get(number, []) for number in range(1, max(filled, default=0) + 1)]
+    width = max(map(len, rows), default=0)
+    lines = [Line(number, row + [""] * (width - len(row))) for number, row in enumerate(rows, 1)]
     head = lines[:HEAD_LINES]
-    sample = _sample(path, [not one.comment and any(map(is_number, one.cells)) for one in head])
-    form = _Form(path, [head[i] for i in sample], reading)
-    first, end = form.first_row(head), len(lines)
-    while not form.holds_data(lines[end - 1]):
+    sample = _sample(contents, [not one.comment and any(map(is_number, one.cells)) for one in head])
+    block = Block(contents, [head[i] for i in sample], reading.decimal)
+    first, end = block.first_row(head), len(lines)
+    while end > first + 1 and not block.holds_data(lines[end - 1]):
         end -= 1
-    headers, body = form.headers(head[:first]), lines[first:end]
-    rows = {line.number: line.cells for line in body if not line.comment}
-    table = pd.DataFrame(rows.values(), index=list(rows), dtype=object)
-    _add_columns(contents, table.mask(table == "").infer_objects(), headers, form)
-    remarks = [line.number for line in body if line.comment]
-    _name_other_lines(contents, headers, range(first + 1, end + 1), remarks, lines[end:])
+    cells = {line.number: line.cells for line in lines[first:end]}
+    table = pd.DataFrame(cells.values(), index=list(cells), dtype=object)
+    remarks = [line.number for line in lines[first:end] if line.comment]
+    table = table.mask(table == "").drop(remarks).infer_objects()
+    block.add_columns(table, block.headers(head[:first]), remarks, lines[end:])
 
 
 def read_block(path: Path, reading: Reading) -> Contents:
     """The columns of a table. A row of empty cells is kept, since it may be a lost frame."""
-    contents = Contents(str(path))
+    contents = Contents(path)
     with path.open("rb") as file:
         read = _read_workbook if file.read(4) in text.WORKBOOKS else _read_text
     try:

@@ -46,10 +46,6 @@ class Pace(NamedTuple):
     late: np.ndarray  # [stamp], by how much it misses its frame's time, in periods
 
     @property
-    def spread(self) -> float:
-        return float(_spread(self.late))
-
-    @property
     def losses(self) -> float:
         """The share of the stamps that follow a gap, apart from a few."""
         return max(int(np.count_nonzero(np.diff(self.lost))) - 3, 0) / self.lost.size
@@ -57,11 +53,11 @@ class Pace(NamedTuple):
     @property
     def is_sound(self) -> bool:
         """Whether each stamp has one place, or else losses are rare and the lateness is bounded."""
-        if self.spread < UNAMBIGUOUS:
+        if _spread(self.late) < UNAMBIGUOUS:
             return self.losses < 0.75  # or it is a multiple of the camera's rate
         lag = np.clip(self.late.size // 50, 1, 8)
         is_level = np.var(self.late) < np.var(self.late[lag:] - self.late[:-lag])
-        return bool(self.losses <= RARE and self.spread < (WIDEST if is_level else NARROW))
+        return bool(self.losses <= RARE and _spread(self.late) < (WIDEST if is_level else NARROW))
 
 
 def _spread(late: np.ndarray) -> np.ndarray:
@@ -103,12 +99,6 @@ class Stamps(NamedTuple):
         """That in which so many frames were lost."""
         period, late = self._lines(lost)
         return Pace(float(period), lost - lost[0], late)
-
-    def usual_period(self) -> float:
-        """That of most short stretches, which is the camera's if losses are rare."""
-        lag = max(min(50, self.times.size // 8), 1)
-        spans = self.times[lag:] - self.times[:-lag]
-        return float(np.median(spans / (self.rows[lag:] - self.rows[:-lag])))
 
     def by_steps(self) -> Pace | None:
         """The pace in which each step is a whole number of periods, if the steps are so clear.
@@ -177,63 +167,54 @@ def _best_pace(stamps: Stamps, rate: float | None) -> Pace | None:
     if np.ptp(whole.late) < SHARP:
         return whole
     clear = stamps.by_steps()
-    if clear and clear.is_sound and rate and abs(clear.period * rate - 1) < RATE_TOLERANCE:
-        return clear
-    if clear and clear.is_sound and stamps.resolution < clear.period / 5:  # no gap is of rounding
-        return clear
+    if clear and clear.is_sound:
+        is_stated = rate and abs(clear.period * rate - 1) < RATE_TOLERANCE
+        if is_stated or stamps.resolution < clear.period / 5:  # then no gap is of rounding
+            return clear
     found = [clear, whole, stamps.by_search(0.45 * whole.period, 1.02 * whole.period)]
     # Very late stamps can lead that search off, so look closely at the likeliest periods too.
-    likely = [stamps.usual_period()]
+    # That of most short stretches is the camera's if losses are rare.
+    times, rows, lag = stamps.times, stamps.rows, max(min(50, stamps.times.size // 8), 1)
+    likely = [float(np.median((times[lag:] - times[:-lag]) / (rows[lag:] - rows[:-lag])))]
     if rate and 0.1 < whole.period * rate < 10:
         likely.append(1 / rate)
     for period in likely:
         found.append(stamps.by_search(period * (1 - RATE_TOLERANCE), period * (1 + RATE_TOLERANCE)))
-    sound = [one for one in found if one and one.is_sound]
-    # Stamps that are rounded to more than a frame cannot place frequent losses.
-    sound = [one for one in sound if one.losses <= RARE or stamps.resolution < 1.05 * one.period]
-    if rate:  # stamps that are unclear and too slow for it may only have lost many frames
-        slowest = (1 + RATE_TOLERANCE) / rate
-        sound = [
-            one for one in sound if one.spread < UNAMBIGUOUS or not 1 < one.period / slowest < 2
-        ]
+
+    def is_possible(one: Pace) -> bool:
+        if one.losses > RARE and stamps.resolution >= 1.05 * one.period:
+            return False  # stamps that are rounded to more than a frame cannot place so many
+        # Stamps that are unclear and too slow for the stated rate may only have lost many frames.
+        is_slow = rate and 1 < one.period * rate / (1 + RATE_TOLERANCE) < 2
+        return one.is_sound and not (is_slow and _spread(one.late) >= UNAMBIGUOUS)
 
     def cost(one: Pace) -> float:
         return float(stamps.cost(*one)) - (DECISIVE if one is clear else 0)
 
-    return min(sound, key=cost, default=None)
-
-
-def _rising(stamps: np.ndarray) -> np.ndarray:
-    """The stamps in order. One that is later than the next is late, or else a glitch."""
-    steps = np.diff(stamps)
-    if not (steps > 0).any():
-        raise ClockError("do not rise")
-    if steps.min() >= 0:
-        return stamps
-    from scipy import ndimage  # which is slow to load, and the Snakefile needs none
-
-    far = WIDEST * np.median(steps[steps > 0])
-    around = ndimage.median_filter(stamps, 5, mode="nearest")
-    stamps = np.where(np.abs(stamps - around) > far, around, stamps)
-    if np.diff(stamps).min() < -far:
-        raise ClockError("go back and repeat themselves, as if it held several cells or recordings")
-    return np.minimum.accumulate(stamps[::-1])[::-1]
+    return min((one for one in found if one and is_possible(one)), key=cost, default=None)
 
 
 def read_clock(
     stamps: np.ndarray, rate: float | None = None, counts: np.ndarray | None = None
 ) -> Clock:
-    """Find the camera's rate, and each stamp's frame.
+    """The camera's rate and each stamp's frame, from stamps in any unit, in the frames' order.
 
-    Args:
-        stamps: In the order of the frames, and in any unit.
-        rate: The frames in one such unit, if someone has stated it.
-        counts: Rising frame numbers, if there are any. They are used if the stamps bear them out.
-
-    Raises:
-        ClockError: If no even camera can have given the stamps.
+    ``rate`` is the frames in one such unit, if someone has stated it. ``counts`` are rising frame
+    numbers, which are used if the stamps bear them out. Raises ClockError.
     """
-    times = _rising(np.asarray(stamps, float))
+    times = np.asarray(stamps, float)
+    steps = np.diff(times)
+    if not (steps > 0).any():
+        raise ClockError("do not rise")
+    if steps.min() < 0:  # a stamp that is later than the next is late, or else a glitch
+        from scipy import ndimage  # which is slow to load, and the Snakefile needs none
+
+        far = WIDEST * np.median(steps[steps > 0])
+        around = ndimage.median_filter(times, 5, mode="nearest")
+        times = np.where(np.abs(times - around) > far, around, times)
+        if np.diff(times).min() < -far:
+            raise ClockError("go back and repeat themselves, as if it held several recordings")
+        times = np.minimum.accumulate(times[::-1])[::-1]
     if counts is not None and np.ptp(counts) >= counts.size:
         with suppress(ClockError):
             return _clock(times - times[0], counts - float(counts[0]), rate)
@@ -262,26 +243,18 @@ def _clock(times: np.ndarray, rows: np.ndarray, rate: float | None) -> Clock:
     if not (best := _best_pace(stamps, rate)):
         if rate and abs(times[-1] * rate / rows[-1] - 1) < SAME_RATE:  # so hardly any is lost
             return Clock(rows, rate)
-        raise ClockError(_why_not(steps))
+        if np.mean(steps < BUNCHED * steps.mean()) > 0.4:
+            cause = "repeat themselves or come in bunches, at no even pace"
+            raise ClockError(f"{cause}. So they are too coarse to show which frames are lost")
+        low, high = np.quantile(steps, [0.01, 0.99]) / steps.mean()
+        cause = f"most steps are from {low:.2g} to {high:.2g} times their mean"
+        raise ClockError(f"fit no regular grid: {cause}. The fit needs evenly spaced frames")
     # Between two fresh stamps, it is not known where a loss fell.
     before = best.lost[np.maximum(np.searchsorted(rows[fresh], rows, "right") - 1, 0)]
     after = best.lost[np.minimum(np.searchsorted(rows[fresh], rows), fresh.size - 1)]
     if np.mean(before != after) > 0.5:
         raise ClockError("come in bunches, within which they cannot show which frames are lost")
     return Clock(np.where(before == after, rows + before, np.nan), 1 / best.period)
-
-
-def _why_not(steps: np.ndarray) -> str:
-    if np.mean(steps < BUNCHED * steps.mean()) > 0.4:
-        return (
-            "repeat themselves or come in bunches, and do not keep an even pace. So they are too "
-            "coarse to show which frames are lost"
-        )
-    low, high = np.quantile(steps, [0.01, 0.99]) / steps.mean()
-    return (
-        f"fit no regular grid: most steps are from {low:.2g} to {high:.2g} times their mean. The "
-        "fit needs evenly spaced frames, of which some may be lost"
-    )
 
 
 def repeats(changes: np.ndarray) -> np.ndarray:

@@ -10,23 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import MAX_VALUES, Account, Array, Contents, as_columns, called, listed, named
+from . import recordings
+from .arrays import MAX_VALUES, Array, Contents, as_columns, called, named
 from .binary import Source
-from .outline import MOST_MISSING
-from .recordings import (
-    VALID_NAMES,
-    micrometres_per_unit,
-    open_recording,
-    rows_of_the_cell,
-    without_invalid,
-    without_marks,
-)
-from .ring import MIN_POINTS, frames_come_first, outline_problem, ring_in
-from .settings import Reading
-from .times import NUMBER, SEVERAL, Stamped, clocks_among, rises, rows_in_time
+from .motion import MIN_POINTS, MOST_MISSING, frames_come_first, outline_problem, ring_in
+from .reading import Account, Reading, listed
+from .recordings import NUMBER, SEVERAL, VALID_NAMES, clocks_among, rises, without_marks
 
 MAX_FRAMES = 1_000_000
 ARRAY_NAMES = "contours?|radii|radius|r|points|xy"
+COORDINATE = "(?:(?:pos|position|contour|edge) )?{}s?(?: (?:pos|position|coord))?"
+X_NAMES, Y_NAMES = COORDINATE.format("x"), COORDINATE.format("y")
 RADIUS_NAMES, ANGLE_NAMES = "r|radius|radii|rho", "angles?|thetas?|phis?|θ|φ"
 POINT_NAMES = rf"(?:point|vertex|node|angle){NUMBER}"
 LAST_NUMBER = re.compile(r"(?s)(.*?)((?:(?<![^\W_])-)?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(\D*)")
@@ -69,16 +63,11 @@ class Outlines:
         """Only these columns are radii. But for ``repeated`` ones, the rest go beside them."""
         columns = self.columns or as_columns(self.values)
         others = columns[: radii.start] + columns[radii.stop + repeated :]
-        contents.release(*others)
+        contents.add(*others)
         if self.columns:
             self.sources = columns[radii]
         self.values, self.columns, self.angles = self.values[:, radii], columns[radii], None
         self.beside = self.beside + others
-
-
-def _coordinate(arrays: list[Array], axis: str) -> list[Array]:
-    pattern = rf"(?:(?:pos|position|contour|edge) )?{axis}s?(?: (?:pos|position|coord))?"
-    return named(arrays, pattern)
 
 
 def _of_arrays(contents: Contents, reading: Reading) -> Outlines | None:
@@ -87,22 +76,16 @@ def _of_arrays(contents: Contents, reading: Reading) -> Outlines | None:
     matrices = [a for a in arrays if sum(n >= MIN_POINTS for n in a.shape) > 1]
     usual = named(matrices, ARRAY_NAMES) or [a for a in named(arrays, ARRAY_NAMES) if a.flaw]
     others = [a for a in matrices if a not in named(matrices, f"{ANGLE_NAMES}|valid(?:ity)?")]
-    x, y = _coordinate(matrices, "x"), _coordinate(matrices, "y")
-    if not usual and len(x) == len(y) == 1:
-        sources = x + y
-        contents.use(*sources)
-        if x[0].shape != y[0].shape:
-            raise contents.refusal(f"{x[0]} has the shape {x[0].shape}, and {y[0]} {y[0].shape}")
-        values = np.stack([x[0].values, y[0].values], axis=-1)
-    elif not (sources := usual or others):
+    x, y = named(matrices, X_NAMES), named(matrices, Y_NAMES)
+    is_pair = not usual and len(x) == len(y) == 1 and x[0].shape == y[0].shape
+    if not (sources := x + y if is_pair else usual or others):
         return None
-    elif len(sources) > 1:
+    if len(sources) > 1 and not is_pair:
         raise contents.undecided()
-    else:
-        contents.use(*sources)
-        if not sources[0].numeric:
-            raise contents.refusal(f"{sources[0]} holds text, not real numbers")
-        values = sources[0].values
+    contents.use(*sources)
+    if not sources[0].numeric:
+        raise contents.refusal(f"{sources[0]} holds text, not real numbers")
+    values = np.stack([x[0].values, y[0].values], axis=-1) if is_pair else sources[0].values
     if values.ndim == 3 and 2 in values.shape:
         values = np.moveaxis(values, values.shape.index(2), 2)
     elif values.ndim != 2:
@@ -119,26 +102,13 @@ def _of_arrays(contents: Contents, reading: Reading) -> Outlines | None:
     return Outlines(values, sources, beside, next(fitting, None))
 
 
-def _by_frame(
-    contents: Contents, frame: np.ndarray, place: np.ndarray, columns: list[Array]
-) -> np.ndarray:
-    """[frame, place, column] from columns with a row for each point. Gaps are NaN."""
-    shape = (frame.max() + 1, place.max() + 1)
-    if shape[0] * shape[1] > MAX_VALUES:
-        raise contents.refusal(f"padded to its longest frame, it has over {MAX_VALUES:,} values")
-    if np.bincount(np.ravel_multi_index((frame, place), shape)).max() > 1:
-        raise contents.refusal(f"a frame has the same angle or point twice. {SEVERAL}")
-    padded = np.full((*shape, len(columns)), np.nan)
-    padded[frame, place] = np.column_stack([column.values for column in columns])
-    return padded
-
-
 def _of_long_table(
     contents: Contents, columns: list[Array], clock: Array, reading: Reading
 ) -> Outlines:
     """A row for each point: its frame, and x and y, or a radius and perhaps an angle."""
-    stamps = Stamped(clock).stamps
-    rows = np.arange(stamps.size)[rows_of_the_cell(contents, columns, reading.cell, stamps)]
+    stamps = recordings.Stamped(clock).stamps
+    of_the_cell = recordings.rows_of_the_cell(contents, columns, reading.cell, stamps)
+    rows = np.arange(stamps.size)[of_the_cell]
     if unknown := np.isnan(stamps[rows]).sum():
         contents.warn(f"not used: {unknown} rows that have no value in {clock}")
     rows = rows[np.argsort(stamps[rows], kind="stable")][: rows.size - unknown]
@@ -146,6 +116,17 @@ def _of_long_table(
     frame = np.repeat(np.arange(counts.size), counts)
     place = np.arange(rows.size) - starts[frame]
     columns = [column.holding(column.values[rows]) for column in columns if not column.flaw]
+
+    def by_frame(parts: list[Array], place: np.ndarray) -> np.ndarray:
+        """[frame, place, part], with NaN in the gaps."""
+        shape = (counts.size, place.max() + 1)
+        if shape[0] * shape[1] > MAX_VALUES:
+            raise contents.refusal(f"padded to its longest frame, it exceeds {MAX_VALUES:,} values")
+        if np.bincount(np.ravel_multi_index((frame, place), shape)).max() > 1:
+            raise contents.refusal(f"a frame has the same angle or point twice. {SEVERAL}")
+        padded = np.full((*shape, len(parts)), np.nan)
+        padded[frame, place] = np.column_stack([part.values for part in parts])
+        return padded
 
     def varies(column: Array) -> bool:
         values = column.values
@@ -155,7 +136,7 @@ def _of_long_table(
     varying = list(filter(varies, columns))
     of_frames = [c for c in columns if c not in varying or clocks_among([c])]
     beside = [column.holding(column.values[starts]) for column in of_frames]
-    x, y = _coordinate(varying, "x"), _coordinate(varying, "y")
+    x, y = named(varying, X_NAMES), named(varying, Y_NAMES)
     radius = called(varying, reading.y) if reading.y else named(varying, RADIUS_NAMES)
     sources, needed = (x + y, 2) if x and y and not reading.y else (radius, 1)
     if len(sources) != needed:
@@ -164,30 +145,30 @@ def _of_long_table(
             "'y'. Or name the column of radii with --y"
         )
     contents.use(*sources, clock)
-    sources[0] = sources[0].holding(without_invalid(contents, sources[0].values, varying))
+    valid = recordings.without_invalid(contents, sources[0].values, varying)
+    sources[0] = sources[0].holding(valid)
     if len(sources) == 2:
-        return Outlines(_by_frame(contents, frame, place, sources), sources, beside)
+        return Outlines(by_frame(sources, place), sources, beside)
     angle = named(varying, ANGLE_NAMES)[:1]
     if not (order := angle or named(varying, POINT_NAMES)[:1]):
         usual = int(np.median(counts))  # only a frame with the usual number of rows makes sense
-        radii = _by_frame(contents, frame, place, sources)[:, :usual, 0]
+        radii = by_frame(sources, place)[:, :usual, 0]
         return Outlines(np.where((counts == usual)[:, None], radii, np.nan), sources, beside)
     contents.use(*order)
     places, index = np.unique(order[0].values.round(5), return_inverse=True)
     if places.size > 1.5 * counts.max():  # each frame has angles of its own
-        both = _by_frame(contents, frame, place, sources + order)
+        both = by_frame(sources + order, place)
         radii, angles = both[..., 0], both[..., 1]
     else:
         known = np.isfinite(places)
-        radii, angles = _by_frame(contents, frame, index, sources)[:, known, 0], places[known]
+        radii, angles = by_frame(sources, index)[:, known, 0], places[known]
     return Outlines(radii, sources, beside, angle[0].holding(angles) if angle else None)
 
 
 def _series_in(contents: Contents, columns: list[Array]) -> dict[str, dict[float, Array]]:
     """The long series of columns that differ only by a number, as r0, r1, r2 do, by that number.
 
-    Columns without a header make a series too. Its name is '', and a series' name is otherwise
-    its header without the number.
+    Their name is then 'r#'. Columns without a header make a series too, whose name is ''.
     """
     found: dict[str, list[tuple[float, Array]]] = {}
     for column in (column for column in columns if column.numeric):
@@ -222,36 +203,36 @@ def _of_wide_table(contents: Contents, columns: list[Array], reading: Reading) -
         numbered = rf"(?i)(?:{pattern})[ _.\[(]*#.*|#[ _.]*(?:{pattern})\b.*"
         return [name for name in series if re.fullmatch(numbered, name)]
 
+    # The series that --y names or spans, or else all.
     if span := COLUMN_RANGE.fullmatch(reading.y or ""):
-        sources = [c for c in columns if int(span[1]) <= c.number <= int(span[2]) and c.numeric]
-        if len(sources) < MIN_POINTS:
-            cause = f"names {len(sources)} columns, and a contour needs {MIN_POINTS}"
-            raise contents.refusal(f"--y {reading.y} {cause}")
-        beside = [column for column in columns if column not in sources]
-        return Outlines(stacked(sources), sources, beside, columns=sources)
-    series = _series_in(contents, columns)
-    if not series:  # they may stand under headers such as A, B, C
-        rest = [one for one in columns if one.numeric and not clocks_among([one])]
-        series = {"": dict(enumerate(rest))} if len(rest) >= MIN_POINTS else {}
-    if reading.y:
+        rest = [c for c in columns if int(span[1]) <= c.number <= int(span[2]) and c.numeric]
+        series = {}
+    else:
+        clocks = clocks_among([one for one in columns if one.numeric])
+        rest = [one for one in columns if one.numeric and one not in clocks]
+        series = _series_in(contents, columns)
+    if not series and len(rest) >= MIN_POINTS:  # they may stand under headers such as A, B, C
+        series = {"": dict(enumerate(rest))}
+    if reading.y and not span:
         stem = reading.y.strip(" _").lower()
         series = {n: s for n, s in series.items() if n.split("#")[0].strip(" _").lower() == stem}
-    x, y, angles = like("x"), like("y"), like(ANGLE_NAMES)
-    are_points = len(x) == len(y) == 1
-    chosen = x + y if are_points else like(RADIUS_NAMES) or list(series)
     if not series:
         raise contents.refusal(
             f"has no series of {MIN_POINTS} or more columns such as r0, r1, …, which a row for "
             "each frame needs. A table with a row for each point needs a header, such as "
             "'frame, x (um), y (um)'. Or name the columns of radii with --y, as in --y 2-65"
         )
+
+    # Of those, a pair x and y, or else the radii, which may have their angles beside them.
+    x, y, angles = like("x"), like("y"), like(ANGLE_NAMES)
+    are_points = len(x) == len(y) == 1
+    chosen = x + y if are_points else like(RADIUS_NAMES) or list(series)
     members = [list(series[name].values()) for name in chosen]
     if (len(chosen) > 1 and not are_points) or len(members[0]) != len(members[-1]):
         starts = " and ".join(f"{one[0]} ({one[0].number}-{one[-1].number})" for one in members)
-        cause = f"the columns from {starts} could each be the radii"
-        raise contents.refusal(f"{cause}. Choose with --y")
+        raise contents.refusal(f"the series {starts} could each be the radii. Choose with --y")
     sources = [column for one in members for column in one]
-    beside = [column for column in columns if column not in set(sources)]
+    beside = [column for column in columns if column not in sources]
     if are_points:
         return Outlines(np.stack(list(map(stacked, members)), axis=-1), sources, beside)
     outlines = Outlines(stacked(sources), sources, beside, columns=sources)
@@ -294,8 +275,18 @@ def _with_frames_first(contents: Contents, outlines: Outlines, axes: str | None)
     return Outlines(values.swapaxes(0, 1), outlines.sources, beside, angle)
 
 
-def _drop_a_heading(contents: Contents, outlines: Outlines) -> None:
-    """A first row that only rises holds angles, and no radii."""
+def _find_outlines(contents: Contents, reading: Reading) -> Outlines:
+    """One cell's, with a row for each frame. A table is long if its frames or times repeat."""
+    if not (outlines := _of_arrays(contents, reading)):
+        columns = contents.table(reading.array)
+        for clock in clocks_among(columns):
+            repeats = 4 * np.unique(recordings.Stamped(clock).stamps).size < clock.size
+            if repeats and not _series_in(contents, columns):
+                return _of_long_table(contents, columns, clock, reading)
+        outlines = _of_wide_table(contents, columns, reading)
+    outlines = _with_frames_first(contents, outlines, reading.axes)
+
+    # A first row that only rises holds angles, and no radii.
     values = outlines.values
     if values.ndim == 2 and len(values) > 2 and rises(values[0]) and not rises(values[1]):
         contents.inferred.append("the first row as a heading of angles")
@@ -303,21 +294,8 @@ def _drop_a_heading(contents: Contents, outlines: Outlines) -> None:
         if np.ptp(steps) > 0.5 * np.median(steps):
             outlines.angles = Array.of("its first row", values[0])
         outlines.keep_rows(slice(1, None))
-
-
-def _find_outlines(contents: Contents, reading: Reading) -> Outlines:
-    """One cell's, with a row for each frame. A table is long if its frames or times repeat."""
-    if not (outlines := _of_arrays(contents, reading)):
-        columns = contents.table(reading.array)
-        for clock in clocks_among(columns):
-            repeats = 4 * np.unique(Stamped(clock).stamps).size < clock.size
-            if repeats and not _series_in(contents, columns):
-                return _of_long_table(contents, columns, clock, reading)
-        outlines = _of_wide_table(contents, columns, reading)
-    outlines = _with_frames_first(contents, outlines, reading.axes)
-    _drop_a_heading(contents, outlines)
     of_rows = [array for array in outlines.beside if array.shape == outlines.values.shape[:1]]
-    outlines.keep_rows(rows_of_the_cell(contents, of_rows, reading.cell))
+    outlines.keep_rows(recordings.rows_of_the_cell(contents, of_rows, reading.cell))
     return outlines
 
 
@@ -327,12 +305,11 @@ def _at_angles(contents: Contents, radii: np.ndarray, angles: Array) -> tuple[np
     values, unit = angles.values.astype(float), (angles.unit or "").lower()
     if values.ndim == 2 and np.nanmax(np.abs(values - np.nanmedian(values, axis=0))) < 1e-6:
         values = np.nanmedian(values, axis=0)
-    if values.ndim == 1:
-        order = np.argsort(values)
-        values, radii = values[order], radii[:, order]
     span, step = np.nanmax(values) - np.nanmin(values), np.nanmedian(np.diff(np.sort(values)))
     even = False
     if values.ndim == 1:
+        order = np.argsort(values)
+        values, radii = values[order], radii[:, order]
         spaced, mean = np.linspace(values[0], values[-1], values.size, retstep=True)
         rounding = 1 if span > 7 and not np.any(values % 1) else 0  # to whole degrees
         even = np.abs(values - spaced).max() < max(0.1 * mean, rounding)
@@ -341,59 +318,12 @@ def _at_angles(contents: Contents, radii: np.ndarray, angles: Array) -> tuple[np
         return radii, False  # they only number the points, or count in turns
     turn = 360 if re.match("deg|°", unit) or (not unit and span > 7) else 2 * np.pi
     if span + (1.5 if even else 6) * step < turn or span > 1.1 * turn:
-        measure = f"{np.nanmin(values):.4g} to {np.nanmax(values):.4g}"
-        raise contents.refusal(
-            f"its contour is not closed: the angles in {angles} run from {measure}, and not "
-            "once around"
-        )
+        run = f"run from {np.nanmin(values):.4g} to {np.nanmax(values):.4g}, and not once around"
+        raise contents.refusal(f"its contour is not closed: the angles in {angles} {run}")
     if even and abs(turn / step - round(turn / step)) < 0.3:
         return radii[:, : round(turn / step)], True  # without the first angles again
     radii, values = without_marks(radii, contents), 2 * np.pi / turn * values
     return np.stack([radii * np.cos(values), radii * np.sin(values)], axis=-1), True
-
-
-def _keep_the_ring(contents: Contents, outlines: Outlines, vouched: bool) -> None:
-    """Drop the columns that are no radii, if the rest make a closed contour.
-
-    If the file's angles or the user have ``vouched`` for the columns, a doubt is only a warning.
-    """
-    columns, ring = outlines.columns or as_columns(outlines.values), ring_in(outlines.values)
-    problem = ring.problem.format(columns[ring.at])
-    if vouched:
-        left = columns[: ring.columns.start] + columns[ring.columns.stop + ring.repeated :]
-        if left and not problem:
-            problem = f"the motion in {listed(left)} is unlike a radius's"
-        ring = ring._replace(columns=slice(0, len(columns) - ring.repeated), grave=False)
-    if ring.grave:
-        raise contents.refusal(
-            f"{problem}. If you are sure that some columns are one whole contour, give their "
-            "range with --y, as FIRST-LAST"
-        )
-    if problem:
-        contents.warn(f"{problem}. That can bias κ")
-    if ring.repeated:
-        contents.inferred.append(f"the last {ring.repeated} of the angles as the first ones again")
-    outlines.keep_columns(contents, ring.columns, ring.repeated)
-
-
-def _require_whole_frames(contents: Contents, radii: np.ndarray) -> None:
-    """Refuse radii of which too many are missing, and say how many will be filled in."""
-    missing = np.isnan(radii)
-    missing = missing[missing.mean(axis=1) < 0.9]
-    if not missing.any():
-        return
-    share = missing.mean(axis=1)
-    if np.median(share) > MOST_MISSING:
-        raise contents.refusal(
-            f"its contour is not closed: most frames lack {np.median(share):.0%} of their radii"
-        )
-    if missing[:, -1].mean() > missing[:, 0].mean() + 0.1:
-        raise contents.refusal(
-            "its frames have different numbers of radii, so their angles are not known. Give each "
-            "point's angle, or its x and y"
-        )
-    if filled := missing[share <= MOST_MISSING].sum():
-        contents.inferred.append(f"{filled} missing radii as those of their neighbours")
 
 
 def _require_closed(contents: Contents, outlines: Outlines, reading: Reading) -> None:
@@ -408,17 +338,34 @@ def _require_closed(contents: Contents, outlines: Outlines, reading: Reading) ->
     if outlines.angles and outlines.angles.shape in (shape[1:], shape):
         outlines.values, go_around = _at_angles(contents, outlines.values, outlines.angles)
         outlines.columns = []
-    if outlines.values.ndim == 2:
-        _keep_the_ring(contents, outlines, vouched=bool(span) or go_around)
-    elif problem := outline_problem(outlines.values):
-        raise contents.refusal(problem)
+    if outlines.values.ndim == 3:
+        if problem := outline_problem(outlines.values):
+            raise contents.refusal(problem)
+        return
+
+    # Drop the columns that are no radii. If the angles or the user vouch for them, only warn.
+    columns, ring = outlines.columns or as_columns(outlines.values), ring_in(outlines.values)
+    problem = ring.problem.format(columns[ring.at])
+    if span or go_around:
+        left = columns[: ring.columns.start] + columns[ring.columns.stop + ring.repeated :]
+        if left and not problem:
+            problem = f"the motion in {listed(left)} is unlike a radius's"
+        ring = ring._replace(columns=slice(0, len(columns) - ring.repeated), grave=False)
+    if ring.grave:
+        advice = "If you are sure that some columns are one whole contour, pass --y FIRST-LAST"
+        raise contents.refusal(f"{problem}. {advice}")
+    if problem:
+        contents.warn(f"{problem}. That can bias κ")
+    if ring.repeated:
+        contents.inferred.append(f"the last {ring.repeated} of the angles as the first ones again")
+    outlines.keep_columns(contents, ring.columns, ring.repeated)
 
 
 def read_contours(source: Source, reading: Reading) -> Contours:
     """A movie's contours. What is assumed or left out on the way is in their account."""
-    contents = open_recording(source, reading)
+    contents = recordings.open_recording(source, reading)
     outlines = _find_outlines(contents, reading)
-    outlines.values = without_invalid(contents, outlines.values, outlines.beside)
+    outlines.values = recordings.without_invalid(contents, outlines.values, outlines.beside)
     _require_closed(contents, outlines, reading)
     values, sources = outlines.values, outlines.sources
     frames, points = values.shape[:2]
@@ -430,9 +377,21 @@ def read_contours(source: Source, reading: Reading) -> Contours:
     where = listed(sources) if len(sources) < 3 else f"{sources[0]} to {sources[-1]}"
     what = "radii" if values.ndim == 2 else "points"
     contents.inferred.insert(0, f"{frames} frames of {points} {what} from {where}")
+
+    # A few missing radii will be filled in. Frames that lack nearly all are just lost.
     values = without_marks(values, contents)
     if values.ndim == 2:
-        _require_whole_frames(contents, values)
-    values, first, rate = rows_in_time(contents, values, outlines.beside, reading)
-    scale = micrometres_per_unit(contents, sources, reading)
+        missing = np.isnan(values)
+        missing = missing[missing.mean(axis=1) < 0.9]
+        share = missing.mean(axis=1)
+        if missing.any() and (usual := np.median(share)) > MOST_MISSING:
+            cause = f"most frames lack {usual:.0%} of their radii"
+            raise contents.refusal(f"its contour is not closed: {cause}")
+        if missing.any() and missing[:, -1].mean() > missing[:, 0].mean() + 0.1:
+            cause = "its frames have different numbers of radii, so their angles are not known"
+            raise contents.refusal(f"{cause}. Give each point's angle, or its x and y")
+        if filled := missing[share <= MOST_MISSING].sum():
+            contents.inferred.append(f"{filled} missing radii as those of their neighbours")
+    values, first, rate = recordings.rows_in_time(contents, values, outlines.beside, reading)
+    scale = recordings.micrometres_per_unit(contents, sources, reading)
     return Contours(values, scale, first, rate, contents.close())

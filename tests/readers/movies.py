@@ -10,8 +10,8 @@ import pandas as pd
 import rbc_mpi
 from rbc_mpi.readers.binary import Given
 from rbc_mpi.readers.contours import read_contours
+from rbc_mpi.readers.reading import Reading
 from rbc_mpi.readers.recordings import read_trace
-from rbc_mpi.readers.settings import Reading
 from rbc_mpi.synthetic.cell import SyntheticCell
 
 CELL = SyntheticCell(bad_share=0)
@@ -31,9 +31,11 @@ def read(source, kind="movie", **more):
     """What a fit would get of a file or an array, in µm; and all that it would say of it."""
     reading = Reading(**{"frame_rate": 660, "y_unit": "um"} | more)
     source = source if isinstance(source, Path) else Given(source, "the array")
-    found = read_contours(source, reading) if kind == "movie" else read_trace(source, reading)
-    values = found.scale * found.values if kind == "movie" else found.values
-    return values, "; ".join(found.account.inferred + found.account.notes)
+    if kind == "movie":
+        values, scale, _, _, account = read_contours(source, reading)
+    else:
+        (values, _, _, account), scale = read_trace(source, reading), 1
+    return scale * values, "; ".join(account.inferred + account.notes)
 
 
 def same(found, expected):

@@ -348,7 +348,7 @@ def test_every_array_row_and_worksheet_is_used_or_named(tmp_path):
     (tmp_path / "a.csv").write_text("\n".join(["Cell 7", *lines, "mean,,4.0"]))
     found, said = read(tmp_path / "a.csv")
     assert same(found, np.where(np.isin(FRAMES, [7, 8])[:, None], np.nan, MOVIE))
-    for words in ("'note'", "lines 3 to 402", "line 403, below", "on line 10", "row 8 of the data"):
+    for words in ("'note'", "lines 3 to 402", "line 403: below", "line 10: a remark", "row 8 of"):
         assert words in said
 
 
@@ -400,7 +400,7 @@ def test_any_layout_with_any_extra_columns_gives_the_clean_movie_or_a_refusal(tm
     """Refusing everything would pass that, so nine in ten must be read."""
     outcomes = []
 
-    @settings(max_examples=80)
+    @settings(max_examples=120)
     @given(
         form=FORMS | TEXT,
         names=st.lists(st.sampled_from(list(EXTRAS)), max_size=4, unique=True),

@@ -141,7 +141,14 @@ def with_blosc(path):
         file["radii"].attrs["timestamps"] = FRAME[VALID, 0] / 660
 
 
+def compound(path):
+    rows = np.empty(240, [("r", float, 32), ("note", h5py.string_dtype())])
+    rows["r"], rows["note"] = RADII, "fine"
+    hdf5(path, tracked=rows)
+
+
 WRITERS = {
+    "compound.h5": compound,
     "points.npy": lambda path: np.save(path, POINTS),
     "xy-first.npy": lambda path: np.save(path, POINTS.swapaxes(1, 2)),
     "closed.npy": lambda path: np.save(path, np.column_stack([RADII, RADII[:, 0]])),
@@ -367,7 +374,7 @@ def test_a_dash_is_a_lost_sample_and_a_remark_is_none(tmp_path, separator):
     lines = [f"{cell}{separator}{'x' if separator else ''}" for cell in cells]
     (tmp_path / "t.csv").write_text("\n".join([*lines[:50], "# refocused", *lines[50:]]))
     found, said = read(tmp_path / "t.csv", "trace", y_unit="nm")
-    assert same(found, HEIGHTS / 1e3) and "remarks among the data, on line 51" in said
+    assert same(found, HEIGHTS / 1e3) and "line 51: a remark among the data" in said
 
 
 def test_a_workbooks_flags_and_a_number_that_is_typed_as_text(tmp_path):

@@ -14,8 +14,8 @@ import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.fitting import atp, powers
 from rbc_mpi.readers.binary import Given
-from rbc_mpi.readers.settings import Reading, WithoutFlags
-from rbc_mpi.readers.spectra import read_measurement
+from rbc_mpi.readers.reading import Reading
+from rbc_mpi.readers.tables import read_measurement
 from rbc_mpi.readers.text import parse
 
 pytestmark = pytest.mark.quick
@@ -225,12 +225,10 @@ def test_a_first_row_of_ones_is_data_and_not_units(tmp_path):
         "a,b\n1,30",
     ],
 )
-def test_a_table_that_no_flag_reaches_is_not_advised_one(tmp_path, text):
+def test_a_refusal_has_a_remedy_for_a_table_that_no_flag_reaches(tmp_path, text):
     (tmp_path / "t.csv").write_text(text)
-    for reading, advises_a_flag in [(Reading(), True), (WithoutFlags(), False)]:
-        with pytest.raises(InputError) as refusal:
-            read_measurement(tmp_path / "t.csv", atp.VISCOSITY_COLUMNS, reading)
-        assert (" --" in str(refusal.value)) == advises_a_flag
+    with pytest.raises(InputError, match=r"(?i)(write|keep|remove) .*, or (pass|choose).* --"):
+        read_measurement(tmp_path / "t.csv", atp.VISCOSITY_COLUMNS, Reading())
 
 
 def test_an_error_that_names_its_column_and_columns_that_are_not_used(tmp_path):
@@ -243,6 +241,7 @@ def test_an_error_that_names_its_column_and_columns_that_are_not_used(tmp_path):
         ("sem(um^2/Hz)", 3),
         ("error(%)", 1.2e-6),
         ("sem(PSD)", 3e-6),
+        ("sem_ms", 3e-6),
     ]:
         assert read(tmp_path, f"{HEADER[:-1]},{header}\n1,40,3").error == pytest.approx([error])
 
@@ -300,3 +299,9 @@ def test_a_quoted_remark_is_a_remark(tmp_path):
     found = read(tmp_path, HEADER + '1,2\n"# refocused, twice"\n# a 5" dish\n2,1\n')
     assert found.x.tolist() == [1, 2] and found.notes == []
     assert "not used: the remark on line 3 and the remark on line 4" in found.inferred
+
+
+@pytest.mark.parametrize("separator", ", ")
+def test_a_quoted_label_is_no_remark(tmp_path, separator):
+    text = 'cell,f(Hz),PSD(nm^2/Hz)\n"#1",1,2\n"b",2,1\n'.replace(",", separator)
+    assert read(tmp_path, text).x.tolist() == [1, 2]

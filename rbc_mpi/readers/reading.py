@@ -1,11 +1,14 @@
-"""What a user may say about a file, where the file itself leaves it open."""
+"""What a user may say about a file, and the account that a reader gives of it in return."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field
 
+from ..errors import InputError
 from ..settings.keys import Flag, Text, Unit, choice
 from ..settings.sections import Section
 
@@ -76,13 +79,37 @@ class Reading(Section):
         """Whether the user says that the rows are consecutive frames."""
         return (self.x or "").strip().lower() == "none"
 
-    def advice(self, by_flag: str, by_editing: str) -> str:
-        """What a message tells the user to do: pass a flag, if flags reach this table."""
-        return by_flag
+
+def listed(things: Sequence[object], most: int = 12) -> str:
+    """'a, b and c', with a count in place of the end of a long list."""
+    words = [str(thing) for thing in things[:most]] or ["none"]
+    if len(things) > most:
+        words.append(f"{len(things) - most} more")
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]
 
 
-class WithoutFlags(Reading):
-    """For a table that no flag reaches, such as a joint fit's second one, or an overlay."""
+def line_numbers(lines: Sequence[int]) -> str:
+    """'line 3', or 'lines 3 and 5-9'."""
+    numbers = set(lines)
+    starts = sorted(n for n in numbers if n - 1 not in numbers)
+    ends = sorted(n for n in numbers if n + 1 not in numbers)
+    spans = [f"{a}-{b}" if a < b else a for a, b in zip(starts, ends, strict=True)]
+    return f"{'lines' if len(numbers) > 1 else 'line'} {listed(spans, 30)}"
 
-    def advice(self, by_flag: str, by_editing: str) -> str:
-        return by_editing
+
+@dataclass
+class Account:
+    """What has been made of a file. A message may name some of its lines, by their numbers."""
+
+    source: str  # the file's name
+    inferred: list[str] = field(default_factory=list)  # what was taken for what, in phrases
+    notes: list[str] = field(default_factory=list)  # warnings
+
+    def refusal(self, cause: str, *lines: int) -> InputError:
+        """The error to raise."""
+        place = f"{self.source}, {line_numbers(lines)}" if lines else self.source
+        return InputError(f"{place}: {cause}")
+
+    def warn(self, text: str, *lines: int) -> None:
+        place = f"{self.source}, {line_numbers(lines)}" if lines else self.source
+        self.notes.append(f"{place}: {text}")
