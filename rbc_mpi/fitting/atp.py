@@ -11,9 +11,9 @@ from ..errors import InputError
 from ..model.case import Membrane
 from ..model.network import Material
 from ..readers.binary import Source
-from ..readers.headers import Quantity
-from ..readers.settings import WithoutFlags
-from ..readers.spectra import Measurement, read_measurement
+from ..readers.reading import Reading as WithoutFlags
+from ..readers.tables import Measurement, read_measurement
+from ..readers.text import Quantity
 from ..theory.membrane import mobility, patch_waves, rms_height_integral, stiffness
 from ..theory.net import FAST, SLOW, Net, intact_share
 from ..theory.parameters import Values, parameters_at

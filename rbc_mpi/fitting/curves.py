@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.network import Material
-from ..readers.records import NamedRow, read_named_rows
+from ..readers.tables import NamedRow, read_named_rows
 from ..readers.text import parse
 from ..settings.sections import SettingError
 from ..settings.units import convert

@@ -17,7 +17,7 @@ import numpy as np
 from ..errors import InputError
 from ..imaging.track import Track
 from ..readers.binary import Given, Source
-from ..readers.spectra import box_area, mirror_images
+from ..readers.tables import box_area, mirror_images
 from ..settings.reader import Document
 from ..settings.sections import validate
 from . import atp, movie, powers

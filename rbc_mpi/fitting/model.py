@@ -16,7 +16,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.case import Membrane
-from ..readers.spectra import Measurement
+from ..readers.tables import Measurement
 from ..settings.sections import SettingError
 from ..settings.units import to_number
 from ..theory.parameters import PARAMETERS, Parameter, Values, parameters_at

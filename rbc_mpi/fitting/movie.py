@@ -7,15 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from ..imaging.film import Film, open_film
-from ..imaging.formats.names import holds_images
+from ..imaging.formats import holds_images
 from ..imaging.settings import OF_THE_IMAGES
 from ..imaging.track import Track, holds_a_track, load_track
 from ..readers.arrays import Account
 from ..readers.binary import Given, Source
 from ..readers.contours import Contours, read_contours
-from ..readers.outline import coefficients_of, points_per_frame
-from ..readers.ring import MIN_POINTS
-from ..readers.times import SEVERAL, frames_in_time
+from ..readers.motion import MIN_POINTS, coefficients_of, points_per_frame
+from ..readers.recordings import SEVERAL, frames_in_time
 from ..settings.sections import SettingError
 from ..theory.parameters import Values
 from ..theory.shapes import Waves

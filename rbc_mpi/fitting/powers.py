@@ -10,9 +10,8 @@ import numpy as np
 from ..errors import InputError
 from ..model.patch import Grid
 from ..readers.binary import Source
-from ..readers.headers import POWER_NAMES, WAVE_NAMES, WAVENUMBER, Quantity
-from ..readers.spectra import Measurement, read_measurement
-from ..readers.text import is_number
+from ..readers.tables import POWER_NAMES, WAVE_NAMES, WAVENUMBER, Measurement, read_measurement
+from ..readers.text import Quantity, is_number
 from ..settings.sections import SettingError
 from ..settings.units import to_number
 from ..theory.membrane import contour_spectrum, point_psd

@@ -12,8 +12,8 @@ from scipy import special
 
 from ..readers.arrays import Account
 from ..readers.binary import Source
+from ..readers.motion import LIMIT, MIN_FRAMES, Screening, screen
 from ..readers.recordings import read_trace
-from ..readers.screening import LIMIT, MIN_FRAMES, Screening, screen
 from ..theory.parameters import PARAMETERS, Parameter, Values
 from ..theory.shapes import Shape, Waves
 from . import instrument

@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..imaging.formats.names import holds_images
+from ..imaging.formats import holds_images
 from ..imaging.settings import OF_THE_IMAGES, Tracking
 from ..imaging.track import holds_a_track
 from ..model.case import Temperature
-from ..readers.settings import Reading
+from ..readers.reading import Reading
 from ..settings.keys import Choices, Flag, Text, Unit, Whole, choice
 from ..settings.reader import Document
 from ..settings.sections import SettingError, validate

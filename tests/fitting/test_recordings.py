@@ -9,7 +9,7 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi import InputError
-from rbc_mpi.readers.outline import coefficients_of
+from rbc_mpi.readers.motion import coefficients_of
 from rbc_mpi.synthetic.cell import SyntheticCell
 from tests.fitting.checks import assert_covered, recovers, values, warns
 from tests.support import agree, cli, steps
