@@ -32,6 +32,12 @@ SOURCES = (
     "config/**/*",
     "docs/**/*",
 )
+# What the public names import and a build lacks. The kernels cannot load without the real numba.
+MOCKED = [
+    *("emcee", "h5py", "llvmlite", "matplotlib", "numba", "pandas", "scipy"),
+    *("av", "imagecodecs", "PIL", "tifffile"),
+    "rbc_mpi.kernels",
+]
 EM = 16  # pixels to the text's size, at which equations are drawn
 STYLE = """
 .math svg { fill: currentColor; overflow: visible; }
@@ -51,7 +57,7 @@ SETTINGS = {
     "html_copy_source": False,
     "html_show_copyright": False,
     "html_use_index": False,
-    "autodoc_mock_imports": ["emcee", "h5py", "llvmlite", "matplotlib", "numba", "pandas", "scipy"],
+    "autodoc_mock_imports": MOCKED,
     "autodoc_default_options": {"members": True, "inherited-members": True},
     "autodoc_member_order": "bysource",
     "autodoc_typehints": "none",  # the docstrings say what an argument is, with its unit
