@@ -13,9 +13,9 @@ import numpy as np
 from ..errors import InputError
 from ..fitting import atp
 from ..plots import style
-from ..readers.headers import POWER_NAMES, WAVENUMBER, Quantity
-from ..readers.settings import Reading
-from ..readers.spectra import read_measurement
+from ..readers.reading import Reading
+from ..readers.tables import POWER_NAMES, WAVENUMBER, read_measurement
+from ..readers.text import Quantity
 from ..study.product import Inputs, Product, warn
 from ..study.settings import OWN_CURVES, Study
 from ..tables import Row, Table

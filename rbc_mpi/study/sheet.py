@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..fitting.settings import Options
 from ..imaging.formats import holds_images
 from ..imaging.settings import OF_THE_IMAGES
-from ..readers.records import NamedRow, read_named_rows
+from ..readers.tables import NamedRow, read_named_rows
 from ..readers.text import COMMENT, Warn, parse, proven_marks
 from ..settings.reader import Document, plain
 from ..settings.sections import validate
