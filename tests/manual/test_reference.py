@@ -97,10 +97,14 @@ def test_the_page_has_a_names_present_arguments_and_attributes(name, brackets, t
 @quick
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_documents_its_arguments_and_result_and_has_an_example(name):
+    """The theory describes shared arguments once, and a formula's first line may give its unit."""
     function = thing(name)
     doc, documented = parsed(function), described(function, "param")
-    assert list(documented) == arguments(function) and all(documented.values())
-    assert doc.returns and doc.returns.description
+    shared = described(theory, "param") if name.startswith("theory.") else {}
+    own = [one for one in arguments(function) if one in documented or not shared.get(one)]
+    assert list(documented) == own and all(documented.values())
+    has_unit = shared and re.search(r", in |share", doc.short_description)
+    assert has_unit or (doc.returns and doc.returns.description)
     assert doc.examples and ">>> " in doc.examples[0].description
 
 
