@@ -36,9 +36,11 @@ class Measure:
         if self.met is not None:
             target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}"
             text += f"  target {target}: {'met' if self.met else 'MISSED'}"
-        details = self.details.items()
-        shown = (f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in details)
-        return text + ("\n    " + ", ".join(shown) if self.details else "")
+        if self.details:
+            details = self.details.items()
+            shown = (f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in details)
+            text += "\n    " + ", ".join(shown)
+        return text
 
 
 def hexagonal(columns: int = 8, rows: int = 12, **changes: Any) -> Case:

@@ -1,15 +1,23 @@
-"""The samplers against the published algorithms, and a step against the least that it could cost.
+"""Costs against their baselines: of the samplers, a step, a second rank, and the workflow.
 
-A sampler's cost is CPU seconds × variance. Ours comes from whole runs, warm-up included. The
-baselines would take days, so theirs is projected from measured parts, and leans in their favour.
+A sampler's cost is CPU seconds × variance. Ours is that of whole runs with warm-up. The paper's
+algorithms would take days, so theirs is projected from measured parts, and leans in their favour.
 """
 
 import math
+import os
 import re
+import resource
+import shutil
+import subprocess
+import sys
+import sysconfig
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 from timeit import timeit
 
 import numba
@@ -17,17 +25,22 @@ import numpy as np
 import pandas as pd
 import scipy.fft
 
-from ..api import run
+from ..api import load, run
 from ..ensemble.replicas import Sampler
+from ..errors import RbcError
 from ..kernels import aligned
 from ..kernels.compile import OPTIONS
 from ..kernels.hartley import Stages, padded, plan_stages, transform
 from ..kernels.random import batch_buffer, fill_normal, vector_generator
 from ..model.case import Case, load_case
+from ..observables.parts import plain_average
 from ..planning.plan import make_plan
 from ..planning.resolution import PAPER_STEP
 from ..samplers.fsbd import advance
+from ..tables import read_table
 from ..theory.net import lattice_tension
+from ..workflow.jobs import case_text
+from ..workflow.template import write_workflow
 from . import Measure, best_time, hexagonal, step_time
 
 BATCH = 8  # fields at once, so that a library is not charged for Python's overhead
@@ -35,6 +48,7 @@ SEEDS = 8
 ERROR = 2.0  # kT/µm², 0.15% of σ(1)
 BIAS = 0.005  # of σ(1), allowed to the baseline's warm-up
 VARIANCE_ERROR = math.sqrt(2 / (31 * SEEDS))  # relative, of a variance from these runs
+TRIES = 3  # of each timed command, since other guests share a virtual machine
 PATCH = {
     "membrane": {"tension": 150},
     "network": {"columns": 64, "rows": 72},
@@ -166,18 +180,16 @@ def _library_pairs(ny: int, nx: int) -> dict[str, float]:
         axes = 1, 2
         pairs["ducc0"] = _repeated(lambda: fft.c2r(fft.r2c(fields, axes), axes, nx, False)) / BATCH
     if find_spec("pyfftw"):
-        pairs["FFTW"] = min(_fftw_pair(batch, ny, nx) for batch in (1, BATCH))
+        from pyfftw import FFTW, zeros_aligned
+
+        for batch in (1, BATCH):
+            real = zeros_aligned((batch, ny, nx), "float32")
+            waves = zeros_aligned((batch, ny, nx // 2 + 1), "complex64")
+            plans = [FFTW(real, waves, (1, 2)), FFTW(waves, real, (1, 2), "FFTW_BACKWARD")]
+            real[:] = waves[:] = 0
+            seconds = sum(_repeated(plan.execute) for plan in plans) / batch
+            pairs["FFTW"] = min(seconds, pairs.get("FFTW", math.inf))
     return pairs
-
-
-def _fftw_pair(batch: int, ny: int, nx: int) -> float:
-    from pyfftw import FFTW, zeros_aligned
-
-    real = zeros_aligned((batch, ny, nx), "float32")
-    waves = zeros_aligned((batch, ny, nx // 2 + 1), "complex64")
-    plans = [FFTW(real, waves, (1, 2)), FFTW(waves, real, (1, 2), "FFTW_BACKWARD")]
-    real[:] = waves[:] = 0
-    return sum(_repeated(plan.execute) for plan in plans) / batch
 
 
 def steps() -> Iterator[Measure]:
@@ -215,3 +227,67 @@ def steps() -> Iterator[Measure]:
     single = re.findall(r"\bv?(?:add|sub|mul|fn?m\w+)ss\b|\bf(?:add|sub|mul|madd)\s+s\d", code)
     share = len(packed) / max(1, len(packed) + len(single))
     yield Measure("Vector instructions' share of the step's arithmetic", share)
+
+
+def _timed(command: list[str], folder: Path, **environment: str) -> float:
+    variables, start = os.environ | environment, time.monotonic()
+    done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
+    if done.returncode:
+        raise RbcError(f"{' '.join(command)} failed:\n{done.stderr[-2000:]}")
+    return time.monotonic() - start
+
+
+def ranks(folder: Path) -> Iterator[Measure]:
+    """The same run of about 20 CPU seconds, timed from launch to exit, and where time is lost."""
+    search = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+    launcher = shutil.which("mpiexec", path=search)
+    if not launcher:
+        raise RbcError("no mpiexec was found; install the extra 'mpich', or leave this part out")
+    case = hexagonal(links={"k_d": 200})
+    steps = round(20 / 32 / step_time(case)[0])
+    (folder / "ranks.yaml").write_text(case_text(case.changed(sampling={"min_steps": steps})))
+    runs: dict[int, list[tuple[float, float, float]]] = {1: [], 2: []}
+    for count in (2, 1) * TRIES:
+        command = [launcher, "-n", str(count), sys.executable, "-m", "rbc_mpi", "run", "ranks.yaml"]
+        seconds = _timed([*command, "-o", "ranks.h5"], folder)
+        found = load(folder / "ranks.h5").summary()
+        runs[count].append((seconds, found["wall_seconds"], found["cpu_seconds"]))
+        (folder / "ranks.h5").unlink()
+    (alone, _, its_cpu), (whole, sampling, cpu) = (np.transpose(runs[count]) for count in (1, 2))
+    details = {
+        "one_rank_seconds": alone.mean(),
+        "start_and_end_seconds": np.mean(whole - sampling),
+        "share_spent_waiting": 1 - np.mean(cpu / (2 * sampling)),
+        "cpu_time_over_that_of_one": cpu.mean() / its_cpu.mean(),
+    }
+    ratio = plain_average(alone / whole)
+    yield Measure("Two ranks over one", ratio.value, 1.8, error=ratio.error, details=details)
+
+
+def _stolen_seconds() -> float:
+    """CPU time that a virtual machine's host has given to others, where Linux tells."""
+    try:
+        return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+    except OSError:
+        return 0.0
+
+
+def workflow(folder: Path, cores: int = 2) -> Iterator[Measure]:
+    """All but sampling counts as overhead, drawing too. No kernel is compiled beforehand."""
+    write_workflow(folder)
+    command = [sys.executable, "-m", "snakemake", "--cores", str(cores)]
+    stolen, before = _stolen_seconds(), resource.getrusage(resource.RUSAGE_CHILDREN)
+    wall = _timed(command, folder, NUMBA_CACHE_DIR=str(folder / "kernels"))
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    spent = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    runs = read_table(folder / "results/provenance.csv")
+    useful = float(runs.cpu_seconds.sum())
+    curves = (folder / "results/figures/tension_square.png").stat().st_mtime - (time.time() - wall)
+    details = {"cores": cores, "wall_seconds": wall, "seconds_to_tension_figures": curves}
+    details |= {"simulations": len(runs), "sampling_cpu_seconds": useful, "cpu_seconds": spent}
+    details |= {"seconds_taken_by_the_host": _stolen_seconds() - stolen}
+    name = "Default workflow: the share of core time not spent sampling"
+    yield Measure(name, 1 - useful / (cores * wall), at_most=0.15, details=details)
+    files = (path for path in (folder / "results").rglob("*") if path.is_file())
+    megabytes = sum(path.stat().st_size for path in files) / 1e6
+    yield Measure("Default workflow: its results on disk, MB", megabytes, at_most=150)

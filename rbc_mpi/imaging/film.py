@@ -10,36 +10,20 @@ from dataclasses import dataclass
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..readers.clock import ClockError, frame_numbers, read_clock
-from .formats import ADVICE, format_of
-from .formats.arrays import read_array, read_lif, read_nd2, read_npy
-from .formats.parts import joined
-from .formats.stack import (
-    FAULTS,
-    Index,
-    Note,
-    Stack,
-    choose,
-    failure,
-    in_order,
-    reason,
-    rises,
-    stamps_of,
-    tifffile_log,
-)
+from .formats.arrays import read_array
+from .formats.opening import open_stack
+from .formats.stack import Index, Note, Stack, all_of, choose, in_order, rises, stamps_of
 from .settings import Tracking
 
 MANY_PLANES = 300  # a lone axis of this length is time, whatever the file calls it
 LARGEST_PIXEL = 20.0  # µm; more is a screen's or a printer's resolution
 COMPARED = 10  # frames that show which channels are empty or alike
-
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -68,53 +52,14 @@ def open_film(images: str | PathLike[str] | ArrayLike, settings: Tracking) -> Fi
 
     Raises InputError, as the film's ``frames`` do if they come upon damage.
     """
-    source = Path(images) if isinstance(images, str | PathLike) else images
-    name = str(source) if isinstance(source, Path) else "the array"
     try:
-        return _film(name, open_stack(source, settings), settings)
+        if isinstance(images, str | PathLike):
+            name = str(Path(images))
+            return _film(name, open_stack(Path(images), settings), settings)
+        name = "the array"
+        return _film(name, read_array(images, settings.series), settings)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-
-
-def open_stack(source: Path | ArrayLike, settings: Tracking) -> Stack:
-    """All the images of the chosen series, in as many files as it was split into."""
-    if not isinstance(source, Path):
-        return read_array(source, settings.series)
-    try:
-        with tifffile_log():
-            return joined(source, lambda path: _read(path, settings))
-    except InputError:
-        raise
-    except Exception as error:  # each library raises its own kinds for a damaged file
-        raise failure(error) from None
-
-
-def _read(path: Path, settings: Tracking) -> Stack:
-    """A format's library is loaded only when a file needs it."""
-    if not path.exists():
-        raise InputError("no such file or folder")
-    if path.is_file() and not path.stat().st_size:
-        raise InputError("the file is empty")
-    form = format_of(path)
-    if form is None:
-        raise InputError("is not a TIFF, AVI, MP4, MKV, MOV, cine, ND2, LIF or npy file of images")
-    if form in ADVICE:
-        raise InputError(f"rbc-mpi does not read the format {form}. {ADVICE[form]}")
-    if form in ("npy", "nd2", "lif"):
-        return {"npy": read_npy, "nd2": read_nd2, "lif": read_lif}[form](path, settings.series)
-    if form == "video":
-        from .formats.video import read_video
-
-        return read_video(path, settings)
-    if form in ("tiff", "ome"):
-        from .formats.tiff import read_companion, read_tiff
-
-        return (read_tiff if form == "tiff" else read_companion)(path, settings.series)
-    from .formats.folders import of_pictures, read_folder
-
-    if form == "picture":
-        return of_pictures("a picture", {Index(): path})
-    return read_folder(path, settings)
 
 
 def _film(name: str, stack: Stack, settings: Tracking) -> Film:
@@ -123,11 +68,11 @@ def _film(name: str, stack: Stack, settings: Tracking) -> Film:
     channel, colour = _chosen_channel(stack, channels, settings, inferred)
     chosen = _frame_range(settings.frame_range, len(channel))
     places = [stack.places[index] for index in channel[chosen]]
-    notes = list(_all_of(stack.notes(places), len(places), chosen.start))
+    notes = list(all_of(stack.notes(places), len(places), chosen.start))
 
     def frames() -> Iterator[np.ndarray]:
         try:
-            for image in _all_of(_alike(stack.images(places)), len(places), chosen.start):
+            for image in all_of(_alike(stack.images(places)), len(places), chosen.start):
                 if image.ndim == 2:
                     yield image
                 elif colour is None:
@@ -177,7 +122,7 @@ def _by_channel(stack: Stack, plane: str | None, inferred: list[str]) -> list[li
     times, planes, channels = (in_order(values) for values in zip(*stack.places, strict=True))
     if plane is None and len(times) == 1 and len(planes) >= MANY_PLANES:
         inferred.append(f"its {len(planes)} slices as frames in time")
-    elif (plane or "").strip().lower() != "all":
+    elif plane is None or plane.strip().lower() != "all":
         hint = ", or say --plane all if they are really frames in time"
         planes = [choose("plane", plane, planes, "planes in z", hint)]
     elif len(times) > 1 and len(planes) > 1:
@@ -212,7 +157,7 @@ def _chosen_channel(
         """[colour, frame, y, x]"""
         chosen = _frame_range(settings.frame_range, len(channel))
         places = [stack.places[index] for index in channel[chosen][:count]]
-        images = _all_of(_alike(stack.images(places)), len(places), chosen.start)
+        images = all_of(_alike(stack.images(places)), len(places), chosen.start)
         return np.moveaxis(np.array([np.atleast_3d(image) for image in images]), 3, 0)
 
     colours = len(first_images(max(channels, key=len), 1))
@@ -244,30 +189,6 @@ def _alike(images: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         yield image.astype(image.dtype.newbyteorder("="), copy=False)
 
 
-def _all_of(items: Iterable[Item], count: int, first: int) -> Iterator[Item]:
-    """So many images or notes, from the frame ``first`` on. The error says which are whole."""
-    done, cause = 0, "it is cut short or damaged"
-    try:
-        with tifffile_log():
-            for item in items:
-                yield item
-                done += 1
-    except InputError:
-        raise
-    except FAULTS as error:
-        raise failure(error) from None
-    except Exception as error:  # each library raises its own kinds for a damaged file
-        cause = reason(error)
-    if not done:
-        which = f"no frame from {first} on" if first else "no frame"
-        raise InputError(f"{which} can be read ({cause})")
-    if done < count:
-        raise InputError(
-            f"only {done} {'frame' if done == 1 else 'frames'} can be read ({cause}). "
-            f"--frame-range {first}-{first + done - 1} takes those"
-        )
-
-
 def _clock(
     stack: Stack, notes: list[Note], indices: list[Index]
 ) -> tuple[np.ndarray | None, np.ndarray, float | None]:
@@ -280,8 +201,9 @@ def _clock(
         times -= times[0]
 
     # The best count that there is may go in any steps.
-    own = [[note.camera_frame for note in notes], [note.frame for note in notes]]
-    best = np.array(next(filter(rises, [*own, [float(index.time) for index in indices]]), []))
+    by_camera, by_program = [note.camera_frame for note in notes], [note.frame for note in notes]
+    by_name = [float(index.time) for index in indices]
+    best = np.array(next(filter(rises, [by_camera, by_program, by_name]), []))
     try:
         if np.unique(np.diff(best)).size > 1:
             counts = frame_numbers(best)

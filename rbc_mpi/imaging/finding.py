@@ -99,7 +99,7 @@ class Edges:
         y, x = np.nonzero(peaks)
         return (x + 1j * y)[np.argsort(-votes[y, x])[:CANDIDATES]].tolist()
 
-    def _edge_about(self, centre: complex, least: float = 0) -> Edge | None:
+    def _closed_edge(self, centre: complex, least: float = 0) -> Edge | None:
         """The closed edge around a point, at least so far from it."""
         # It starts as a circle, where the edges that face the point are strongest.
         away = self.points - centre + 1e-6
@@ -144,12 +144,12 @@ class Edges:
 
     def edge_about(self, centre: complex) -> Edge | None:
         """The closed edge around a point. A discocyte's rim counts, and not the dimple in it."""
-        inner = self._edge_about(centre)
+        inner = self._closed_edge(centre)
         if not (inner and inner.is_whole):
             return inner
         radii = inner.outline.radii
         clear_of_it = radii.max() + max(0.2 * radii.mean(), 5 * self.scale)
-        outer = self._edge_about(inner.outline.centre, clear_of_it)
+        outer = self._closed_edge(inner.outline.centre, clear_of_it)
         if not (outer and outer.is_whole and outer.gradient > RIM * inner.gradient):
             return inner
         is_around = abs(outer.outline.centre - inner.outline.centre) < 0.5 * radii.mean()
@@ -216,7 +216,7 @@ def find_cells(image: np.ndarray, frames: np.ndarray, near: complex | None = Non
                 continue
             box, corner = enclosure.box(margin=0)
             within = Edges(image[box], scale, enclosure.moved(-corner))
-            edges = within.closed(near and near - corner)
+            edges = within.closed(None if near is None else near - corner)
             found = [edge.outline.moved(corner) for edge in edges if edge.is_whole]
             if moving := [cell for cell in found if not _stands_still(frames, cell)]:
                 cells = moving + [cell for cell in cells if cell is not enclosure]

@@ -16,16 +16,7 @@ from scipy import ndimage
 
 from .finding import ALL_PIXELS
 from .loops import SUMS, correlate_rays, fit_edge, gather
-from .outline import (
-    Outline,
-    Profile,
-    along_the_slope,
-    closed_path,
-    directions,
-    measure_profile,
-    median_around,
-    pixels_of,
-)
+from .outline import Outline, Profile, closed_path, directions, measure_profile, pixels_of
 
 SPACING = 1.5  # pixels along the edge between radii, if the edge is clear enough for so many
 FEWEST_RAYS, MOST_RAYS = 32, 256
@@ -53,20 +44,12 @@ TRANSMITTED = 0.6  # the optics' share of a wave, down to which a profile shows 
 
 
 class Follower:
-    """Tracks an edge from near an outline, by those pixels of each 2 × 2 block that are ``used``.
-
-    Attributes:
-        last: The last contour that was found.
-        hidden: [ray], which of its radii are interpolated.
-        blind: [ray], which radii have been hidden in most of the recent frames.
-        spike: By how much a pixel must stand out from its neighbours to be hot.
-        tolerance: A misfit, over the contrast, that is too small to matter.
-        sums: [ray, SUMS], what :func:`fit_edge` says of each radius in the last image.
-        recent: [ray, 4], the recent means of that.
-    """
+    """Tracks an edge from near an outline, by the pixels of each 2 × 2 block that are ``used``."""
 
     def __init__(self, profile: Profile, start: Outline, used: np.ndarray) -> None:
-        self.profile, self.last, self._used = profile, start, used
+        self.profile, self._used = profile, used
+        self.last = start  # the last contour that was found
+        # A misfit, over the contrast, that is too small to matter.
         self.tolerance = MISFIT * max(RESOLVED / (profile.width * used.mean()), 1) ** 3
         self._table, self._lost, self._followed = profile.table(), 0, 0
         self._step = max(1.0, profile.reach / 5)  # pixels, of the rough search
@@ -79,9 +62,12 @@ class Follower:
         self._scores = np.empty((rays, 2 * self._shifts + probes.shape[1]))
         self._pixels = np.empty((int(40 * start.radii.max() * profile.reach), 3))
         self._shape = start.radii.copy()  # the resting one
-        self.sums, self.spike = np.empty((rays, SUMS)), np.inf
-        self.recent, self._often = np.zeros((rays, 4)), np.zeros(rays)
-        self.hidden, self.blind, self._misfits = np.zeros((3, rays), bool)
+        self.spike = np.inf  # by how much a hot pixel stands out from its neighbours
+        self.sums = np.empty((rays, SUMS))  # what fit_edge says of each radius in the last image
+        self.recent = np.zeros((rays, 4))  # the recent means of that
+        self.hidden = np.zeros(rays, bool)  # the radii of the last contour that are interpolated
+        self._often = np.zeros(rays)  # the share of the recent frames in which each has been
+        self.blind, self._misfits = np.zeros((2, rays), bool)  # mostly hidden; badly fitted of late
 
     def _search(self, image: np.ndarray, shift: complex = 0) -> tuple[Outline, float]:
         """The best rough outline near the last one, once that is shifted; and its correlation."""
@@ -128,15 +114,15 @@ class Follower:
         unseen = ~((error < LARGEST_ERROR * reach) & (contrast > FAINTEST * usual[2]))
         # In an image without noise, the residuals' differences mean nothing.
         is_odd = (error > SUDDEN * max(usual[0], 0.01 * reach)) & (residual > SUDDEN * usual[1])
-        bumps = np.abs(change - median_around(change))
+        bumps = np.abs(change - ndimage.median_filter(change, rays // 6 | 1, mode="wrap"))
         quartile = np.partition(bumps, 3 * rays // 4)[3 * rays // 4]
         sudden = unseen | is_odd | (bumps > max(BUMP * quartile, 0.15 * reach))
         hidden = sudden | self._misfits
         if not hidden.any():
             return hidden
         hidden = ndimage.maximum_filter1d(hidden, 5, mode="wrap")
-        new = ~self.blind if self._followed else False
-        if np.mean(unseen & new) > MOST_UNSEEN or np.mean(sudden & new) > MOST_HIDDEN:
+        newly_unseen, newly_hidden = np.mean([unseen, sudden] & ~self.blind, axis=1)
+        if self._followed and (newly_unseen > MOST_UNSEEN or newly_hidden > MOST_HIDDEN):
             return None
         return hidden if 1 - hidden.mean() >= LEAST_IN_A_FRAME else None
 
@@ -178,9 +164,9 @@ def _taught(
 ) -> Follower | None:
     """A follower whose profile is ``even`` all round, or is not; or None if it loses the cell."""
     start = np.median(images[:5], axis=0)
-    seen = [(start, rough if even else along_the_slope(start, rough))]
+    seen = [(start, rough if even else rough.along_the_slope(start))]
     settled, spike, blind = 0, np.inf, np.zeros(rough.radii.size, bool)
-    radius = rough.radii.mean() + measure_profile(seen, look, even).offset
+    radius = rough.radii.mean() + measure_profile(seen, look, even, blind).offset
     rays = int(np.clip(8 * round(np.pi * radius / SPACING / 4), FEWEST_RAYS, MOST_RAYS))
     while True:
         if even and not used[1].any():  # a profile across the rows would be widened by their gaps
@@ -224,9 +210,9 @@ def follower_for(
     if even and _misfit(even) < even.tolerance:
         return even
     uneven = _taught(images, rough, look, used, even=False)
-    if not (even and uneven):
-        return even or uneven
-    return uneven if UNEVEN * _misfit(uneven) < _misfit(even) else even
+    if even is None or (uneven and UNEVEN * _misfit(uneven) < _misfit(even)):
+        return uneven
+    return even
 
 
 def _of_the_tracker(profile: Profile, rays: int, modes: np.ndarray, radius: float) -> np.ndarray:

@@ -38,12 +38,9 @@ def correlate_rays(
 ) -> None:
     """How much the image resembles the edge, at several shifts along each ray.
 
-    Args:
-        image: [y, x].
-        outline: [ray], the points of the middle shift.
-        steps: [ray], from one sample or shift to the next.
-        probes: [sector, step], the edge's profile in each equal sector, with mean 0 and length 1.
-        out: [ray, sample]. Each row's start receives the correlation at each shift, from −1 to 1.
+    ``outline[ray]`` has the points of the middle shift, and ``steps[ray]`` lead to the next sample.
+    ``probes[sector, step]`` is the edge's profile in each equal sector, with mean 0 and length 1.
+    The start of each row of ``out[ray, sample]`` receives the correlation at each shift.
     """
     for ray in range(outline.size):
         row, probe = out[ray], probes[ray * len(probes) // outline.size]
@@ -87,27 +84,6 @@ def best_path(scores: np.ndarray, toll: float, totals: np.ndarray, path: np.ndar
             path[row % rays] = here
             mean += scores[row % rays, here] / rays
     return mean
-
-
-@entry
-def running_median(values: np.ndarray, window: np.ndarray, out: np.ndarray) -> None:
-    """The median around each value of a ring, over as many as ``window`` has room for.
-
-    scipy's filter takes longer to set up than a frame does to fit.
-    """
-    size, count = window.size, values.size
-    for new in range(count + size - 1):
-        at = min(new, size - 1)
-        while new >= size and at > 0 and window[at] != values[(new - size) % count]:
-            at -= 1
-        value = values[new % count]  # which takes the oldest one's place, and is sorted in
-        while at > 0 and window[at - 1] > value:
-            window[at], at = window[at - 1], at - 1
-        while at < min(new, size - 1) and window[at + 1] < value:
-            window[at], at = window[at + 1], at + 1
-        window[at] = value
-        if new >= size - 1:
-            out[(new - size // 2) % count] = window[size // 2]
 
 
 @kernel
@@ -159,7 +135,8 @@ def gather(
                 place = (math.atan2(y - row, x - column) + math.pi) * per_radian * (1 - 1e-12)
                 pixels[count, 0], pixels[count, 1] = place, math.sqrt(square)
                 pixels[count, 2] = image[row, column]
-                count += abs(pixels[count, 1] - _radius_at(radii, place)) < reach
+                if abs(pixels[count, 1] - _radius_at(radii, place)) < reach:
+                    count += 1
     return count
 
 
@@ -204,7 +181,7 @@ def _add_up(pixels: np.ndarray, radii: np.ndarray, table: np.ndarray, sums: np.n
         if not weight:
             continue
         terms, beyond = (1.0, p, s, v, p * p, p * s, s * s, v * p, v * s, v * v), place - node
-        following, far = (node + 1) * (node + 1 < radii.size), weight * beyond
+        following, far = node + 1 if node + 1 < radii.size else 0, weight * beyond
         for i, term in enumerate(terms):
             sums[node, i] += (weight - far) * term
             sums[following, i] += far * term

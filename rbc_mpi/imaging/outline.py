@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .loops import TABLE_STEPS, best_path, running_median, sample
+from .loops import TABLE_STEPS, best_path, sample
 
 STEP = 0.25  # pixels between the samples at which a profile is measured
 TRIMMED = 0.1  # of the rays: the brightest and the darkest, which may hold hot pixels or dust
@@ -97,6 +97,16 @@ class Outline(NamedTuple):
         places -= corner[:, None, None]
         return ndimage.map_coordinates(part, places, float, order, mode="nearest")
 
+    def along_the_slope(self, image: np.ndarray) -> "Outline":
+        """The nearby one that runs through the middle of the edge, whatever its sign or shape."""
+        width = max(0.06 * self.radii.mean(), 2)
+        count = int(3 * width / STEP)
+        distances = STEP * np.arange(-count, count + 1)
+        slope = ndimage.gaussian_gradient_magnitude(image, 1.0)
+        scores = self.across(ndimage.gaussian_filter(slope**2, width), distances)
+        path, _ = closed_path(scores / (scores.max(axis=1, keepdims=True) + 1e-30), toll=0.01)
+        return Outline(self.centre, self.radii + STEP * (path - count))
+
 
 def closed_path(scores: np.ndarray, toll: float) -> tuple[np.ndarray, float]:
     """The smoothed shifts of the best way around ``scores[ray, shift]``, and its mean score."""
@@ -104,13 +114,6 @@ def closed_path(scores: np.ndarray, toll: float) -> tuple[np.ndarray, float]:
     path = np.empty(rays)
     mean = best_path(np.ascontiguousarray(scores), toll, np.empty((3 * rays // 2, shifts)), path)
     return ndimage.uniform_filter1d(path, 5, mode="wrap"), mean
-
-
-def median_around(values: np.ndarray) -> np.ndarray:
-    """The median of ``values[ray]`` over the sixth of a turn around each ray."""
-    out = np.empty(values.size)
-    running_median(np.ascontiguousarray(values), np.empty(values.size // 6 | 1), out)
-    return out
 
 
 @dataclass(frozen=True)
@@ -146,17 +149,6 @@ class Profile:
         return np.stack(np.broadcast_arrays(weight, self.around, slope), axis=-1)
 
 
-def along_the_slope(image: np.ndarray, rough: Outline) -> Outline:
-    """The nearby outline that runs through the middle of the edge, whatever its sign or shape."""
-    width = max(0.06 * rough.radii.mean(), 2)
-    count = int(3 * width / STEP)
-    distances = STEP * np.arange(-count, count + 1)
-    slope = ndimage.gaussian_gradient_magnitude(image, 1.0)
-    scores = rough.across(ndimage.gaussian_filter(slope**2, width), distances)
-    path, _ = closed_path(scores / (scores.max(axis=1, keepdims=True) + 1e-30), toll=0.01)
-    return Outline(rough.centre, rough.radii + STEP * (path - count))
-
-
 def _by_sector(rays: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """[sector, sample]: a few harmonics of the angle, fitted robustly to ``rays[ray, sample]``."""
 
@@ -174,10 +166,7 @@ def _by_sector(rays: np.ndarray, seen: np.ndarray) -> np.ndarray:
 
 
 def measure_profile(
-    seen: Sequence[tuple[np.ndarray, Outline]],
-    look: str | None,
-    even: bool = True,
-    hidden: np.ndarray | None = None,
+    seen: Sequence[tuple[np.ndarray, Outline]], look: str | None, even: bool, hidden: np.ndarray
 ) -> Profile:
     """The mean profile along outlines that lie on or beside the edge.
 
@@ -185,8 +174,7 @@ def measure_profile(
     ``seen`` has images with their outlines, and ``hidden[ray]`` says where those miss the edge. The
     ``look`` is judged unless it is given. An ``even`` profile is the same all round.
     """
-    radii = seen[0][1].radii
-    radius, shown = radii.mean(), np.ones(radii.size, bool) if hidden is None else ~hidden
+    radius, shown = seen[0][1].radii.mean(), ~hidden
     count = int(max(0.6 * radius, 6) / STEP)
     samples = STEP * np.arange(-count, count + 1)
     rays = np.array([outline.across(image, samples, 3) for image, outline in seen])
@@ -215,6 +203,7 @@ def measure_profile(
     if look == "ring":
         height = np.abs(brightness - brightness[near][[0, -1]].mean()) * near
         edge = np.flatnonzero(height > 0.9 * height.max()).mean().astype(int)  # its top may be flat
+
     half = int(reach * TABLE_STEPS)
     inside = np.arange(-half, half + 1)
     own, wide = (brightness.take(edge + i, mode="clip") for i in (inside, 2 * inside[::4]))

@@ -17,17 +17,7 @@ UNSEEN = 1e-4  # active motion with this share of the thermal variance is left o
 
 @dataclass(frozen=True)
 class SyntheticCell:
-    """A cell and its camera, in kT, µm and s. The default is a red cell at 660 frames a second.
-
-    Args:
-        noise: The rms error of each tracked position.
-        static: The size of the resting shape's departure from a circle.
-        drift: The slow motion of each mode, as a multiple of its thermal motion.
-        bad_share: The share of frames that are lost or mistracked.
-        active_force: F, of a pressure with the correlation F² δ(r − r') exp(−|t|/active_time).
-        shear_modulus: The skeleton's.
-        area_modulus: The skeleton's, if it is not twice its shear modulus.
-    """
+    """A cell and its camera, in kT, µm and s. The default is a red cell at 660 frames a second."""
 
     radius: float = 4.0
     kappa: float = 50.0
@@ -36,14 +26,14 @@ class SyntheticCell:
     outside_viscosity: float = 0.17
     frame_rate: float = 660.0
     exposure: float = 0.8e-3
-    noise: float = 0.012
-    static: float = 0.15
-    drift: float = 2.0
-    bad_share: float = 0.01
-    active_force: float = 0.0
+    noise: float = 0.012  # the rms error of each tracked position
+    static: float = 0.15  # the size of the resting shape's departure from a circle
+    drift: float = 2.0  # the slow motion of each mode, as a multiple of its thermal motion
+    bad_share: float = 0.01  # of the frames, which are lost or mistracked
+    active_force: float = 0.0  # F; the pressure's correlation is F² δ(r − r') exp(−|t|/active_time)
     active_time: float = 0.3
-    shear_modulus: float = 0.0
-    area_modulus: float | None = None
+    shear_modulus: float = 0.0  # the skeleton's
+    area_modulus: float | None = None  # the skeleton's, if it is not twice its shear modulus
 
     @property
     def viscosity(self) -> float:

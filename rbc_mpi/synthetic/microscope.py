@@ -39,29 +39,17 @@ def _shares(size: int, spread: float) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Microscope:
-    """Optics and a camera. Lengths are in µm.
+    """Optics and a camera. Lengths are in µm."""
 
-    Args:
-        look: ``"ring"``, ``"filled"`` or ``"halo"``.
-        pixel_size: The side of a pixel.
-        size: The pixels along each side of a frame.
-        spread: The standard deviation of the spread function.
-        photons: A pixel's mean count on the ring, inside the cell, or in a halo's background.
-        drift: How far the stage moves during the film.
-        fading: The share of the light that is lost during the film.
-        shading: The share by which the light changes across the frame.
-        dust: Where specks lie on the camera, as (x, y) in pixels. Each takes 60% of the light.
-    """
-
-    look: str = "ring"
+    look: str = "ring"  # or "filled" or "halo"
     pixel_size: float = 0.1
-    size: int = 128
-    spread: float = 0.12
-    photons: float = 2000.0
-    drift: float = 0.5
-    fading: float = 0.2
-    shading: float = 0.2
-    dust: tuple[tuple[float, float], ...] = ()
+    size: int = 128  # pixels along each side of a frame
+    spread: float = 0.12  # the standard deviation of the spread function
+    photons: float = 2000.0  # in a pixel on the ring, inside the cell, or in a halo's background
+    drift: float = 0.5  # how far the stage moves during the film
+    fading: float = 0.2  # the share of the light that is lost during the film
+    shading: float = 0.2  # the share by which the light changes across the frame
+    dust: tuple[tuple[float, float], ...] = ()  # specks at pixels (x, y), that take 60% of light
 
     def _spread_out(self, outline: np.ndarray, spread: float) -> np.ndarray:
         """The image of a line, or of the area inside it. The outline is x + iy, in pixels."""

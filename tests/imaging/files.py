@@ -11,7 +11,8 @@ import tifffile
 from PIL import Image
 
 from rbc_mpi.errors import InputError
-from rbc_mpi.imaging.film import open_film, open_stack
+from rbc_mpi.imaging.film import open_film
+from rbc_mpi.imaging.formats.opening import open_stack
 from rbc_mpi.imaging.formats.stack import stamps_of
 from rbc_mpi.imaging.settings import Tracking
 

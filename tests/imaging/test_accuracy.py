@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import ndimage
 
 import rbc_mpi
-from rbc_mpi.imaging.outline import median_around
 from rbc_mpi.synthetic.microscope import Microscope
 from tests.fitting.checks import assert_covered, recovers, values, warns
 from tests.imaging.filming import ANGLES, CAMERA, LOOKS, TRUTH, contours, film, modes
@@ -111,13 +109,6 @@ def test_any_cell_is_found_where_it_is(look, radius, oval, x, y, spread, contras
     assert track.look == look and track.unit == "px"
     assert np.abs(track.centres - [x, y]).max() < 0.05
     assert np.abs(track.radii - 10 * shape(track.radii.shape[1])).max() < 0.4
-
-
-@pytest.mark.quick
-@given(st.lists(st.integers(-9, 9), min_size=32, max_size=100))
-def test_the_running_median_is_scipys(values):
-    expected = ndimage.median_filter(np.array(values), len(values) // 6 | 1, mode="wrap")
-    assert median_around(np.array(values, float)).tolist() == expected.tolist()
 
 
 @pytest.mark.validation

@@ -1,6 +1,7 @@
 """Films whose frames are stamped, lost or repeated as recorders do it give the clean fit."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -75,7 +76,7 @@ def test_a_repeated_frame_stands_for_a_lost_one_or_fills_a_faster_video(tmp_path
     assert is_clean(rbc_mpi.fit("movie", tmp_path / "a.tif", **GIVEN), clean, NUMBERS[~KEPT])
     viscosity = clean.parameters["viscosity"]["value"]
     flags = "--pixel-size 0.1 --exposure 0.8ms --blur 0.12 --json"
-    for faster, ending in [(1.2, "tif"), (1.2, "avi"), (2, "avi"), (5, "tif")]:
+    for faster, ending in product((1.2, 2, 5), ("tif", "avi")):
         shown = frames[(np.arange(faster * COUNT) / faster + 1e-9).astype(int)]
         file = tmp_path / f"b.{ending}"
         if ending == "tif":

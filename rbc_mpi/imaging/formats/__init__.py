@@ -1,7 +1,7 @@
 """What a path's name and first bytes tell: its format, and which files belong with it.
 
-This loads no library. The modules here each read a format into a ``Stack``, and their messages
-leave the file's name to ``film.py``.
+This loads no library. ``opening.py`` turns a path into a ``Stack``, by the module for its format.
+Their messages leave the file's name to ``film.py``.
 """
 
 import re
@@ -36,6 +36,8 @@ UNREAD = {  # endings, and what to do with such a file
 ADVICE = {ending: advice for endings, advice in UNREAD.items() for ending in endings.split()}
 
 NDTIFF_INDEX = "NDTiff.index"
+# One of these follows the TIFF's header in Micro-Manager's image stack files, and in NDTiff.
+MM_MARKS = [mark.to_bytes(4, order) for mark in (54773648, 483729) for order in ("little", "big")]
 # A file of one of Micro-Manager's data sets, whose other files begin alike.
 MM_STACK = re.compile(r"(.*_(?:MMStack|MMImages|NDTiffStack)).*\.tif")
 # One of its separate images, as versions 1.4 and 2.0 name them.
@@ -59,9 +61,13 @@ def format_of(path: Path) -> str | None:
             start = file.read(12)
     if start[8:] == b"AVI " or start[4:8] == b"ftyp":
         return "video"
+    if start[8:] in MM_MARKS:
+        return "micro-manager"
     found = [name for name, starts in STARTS.items() if start.startswith(starts)]
     found += [name for name, endings in ENDINGS.items() if ending in endings]
-    return next(iter(found), ending if ending in ADVICE else None)
+    if found:
+        return found[0]
+    return ending if ending in ADVICE else None
 
 
 def holds_images(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Arrays [frame, y, x], and the files that hold arrays: npy, Nikon's ND2 and Leica's LIF."""
+"""Arrays [frame, y, x], and files that hold arrays: npy, pictures, Nikon's ND2 and Leica's LIF."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .stack import BLANK, Note, Stack, by_number, choose, lossy, numbered, on_a_grid
+from .stack import BLANK, Index, Note, Stack, by_number, choose, lossy, numbered, on_a_grid, reason
 
 MAPPED = 2**24  # bytes of a file that is mapped into memory, after which reopening it frees them
 
@@ -58,6 +58,28 @@ def read_npy(path: Path, series: str | None) -> Stack:
     whole = min(count, (path.stat().st_size - start) // max(size, 1))
     places = on_a_grid({"T": count}, series)
     return Stack("an array", places, images, by_number([BLANK] * whole))
+
+
+def read_pictures(kind: str, files: dict[Index, Path]) -> Stack:
+    """PNG, BMP or JPEG files of one frame each."""
+    import imagecodecs
+    from PIL import Image
+
+    def image(file: Path) -> np.ndarray:
+        try:
+            with Image.open(file) as picture:
+                if getattr(picture, "n_frames", 1) > 1:
+                    raise InputError(f"{file.name} is an animation. Save it as a TIFF stack")
+                if picture.format == "PNG":  # Pillow would cut deep colours to 8 bits
+                    return imagecodecs.png_decode(file.read_bytes())
+                return np.array(picture.convert("RGB") if picture.mode == "P" else picture)
+        except (OSError, SyntaxError, imagecodecs.PngError) as error:  # Pillow raises the first two
+            raise ValueError(f"{file.name}: {reason(error)}") from None
+
+    stack = Stack(kind, files, lambda some: map(image, some))
+    if next(iter(files.values())).suffix.lower() in (".jpg", ".jpeg"):
+        stack.warnings.append(lossy("JPEG"))
+    return stack
 
 
 def read_nd2(path: Path, series: str | None) -> Stack:

@@ -1,7 +1,7 @@
-"""Micro-Manager's image stack files, its NDTiff, and the names and notes of its separate images.
+"""Micro-Manager's image stack files, its NDTiff, and its separate images.
 
-tifffile reads the indices. Its own series would pad a recording that was stopped with empty frames,
-and would join any files whose names begin alike.
+tifffile reads the indices. Its series would join any files whose names begin alike, and where an
+index is lost they would take all channels and positions for frames in time.
 """
 
 import json
@@ -13,36 +13,26 @@ from typing import Any
 import tifffile
 
 from ...errors import InputError
-from . import MM_FRAME, NDTIFF_INDEX, files_in, stack_files
-from .pages import DAMAGE, MM_TAG, Place, Plain, note_of, number, stack_of, tagged_note
-from .stack import Index, Note, Stack, choose, in_order, tifffile_log
+from . import MM_FRAME, NDTIFF_INDEX, files_in, format_of, stack_files
+from .stack import BLANK, Index, Note, Stack, choose, in_order, tifffile_log
+from .tiff import DAMAGE, MM_TAG, Place, note_of, number, stack_of
 
-STACK_MARK, NDTIFF_MARK = 54773648, 483729  # one of these follows the TIFF's header
 NDTIFF_AXES = {"time": "time", "t": "time", "frame": "time", "z": "plane", "channel": "channel"}
 
+Summary = dict[str, Any]
 Images = dict[tuple[Any, Index], Place]  # by their stage position and their index at it
 
 
-def is_stack_file(path: Path) -> bool:
-    """Whether this is one of its image stack files, or a file of NDTiff."""
-    with path.open("rb") as file:
-        start = file.read(12)
-    order: Any = "little" if start.startswith(b"II") else "big"
-    return int.from_bytes(start[8:], order) in (STACK_MARK, NDTIFF_MARK)
-
-
-def at_a_position(images: Images, series: str | None, meant: Any = None) -> dict[Index, Place]:
+def _stack(
+    kind: str, images: Images, summary: Summary, series: str | None, meant: Any = None
+) -> Stack:
     """The images at the position that ``series`` chooses, or else at the one that is meant."""
-    positions = in_order(position for position, _ in images)
-    if not positions:
+    if not images:
         raise InputError("holds no frames, and may be cut short")
     if meant is None or series is not None:
-        meant = choose("series", series, positions, "positions")
-    return {index: place for (position, index), place in images.items() if position == meant}
-
-
-def summarised(stack: Stack, images: Images, summary: dict[str, Any]) -> Stack:
-    """The stack, with the files and the summary of its data set."""
+        meant = choose("series", series, in_order(position for position, _ in images), "positions")
+    places = {index: place for (position, index), place in images.items() if position == meant}
+    stack = stack_of(kind, places)
     stack.files = list(dict.fromkeys(place.file for place in images.values()))
     stack.interval = None  # which is only what was asked for
     size = number(summary.get("PixelSize_um"))
@@ -62,7 +52,7 @@ def read_stack_file(path: Path, series: str | None, is_named: bool) -> Stack:
     summary, images = _contents(path)
     positions = {position for position, _ in images}
     for file in stack_files(path):
-        if file == path or not is_stack_file(file):
+        if file == path or format_of(file) != "micro-manager":
             continue
         with suppress(*DAMAGE):  # a program that crashed may leave one without a page
             its_summary, more = _contents(file)
@@ -70,14 +60,10 @@ def read_stack_file(path: Path, series: str | None, is_named: bool) -> Stack:
             if is_same and images.keys().isdisjoint(more):  # or it is another recording, or a copy
                 images |= more
     meant = positions.pop() if is_named and len(positions) == 1 else None
-    places = at_a_position(images, series, meant)
-    stack = stack_of("a Micro-Manager stack", places, lambda _, page: tagged_note(page))
-    if (count := len({place.file for place in places.values()})) > 1:
-        stack.kind += f" in {count} files"
-    return summarised(stack, images, summary)
+    return _stack("a Micro-Manager stack", images, summary, series, meant)
 
 
-def _contents(file: Path) -> tuple[dict[str, Any], Images]:
+def _contents(file: Path) -> tuple[Summary, Images]:
     """A stack file's summary and images."""
     with file.open("rb") as opened:
         header = tifffile.read_micromanager_metadata(opened, {"Summary", "IndexMap"})
@@ -118,45 +104,39 @@ def _from_ndtiff_axes(axes: dict[str, Any]) -> tuple[Any, Index]:
 
 
 def read_ndtiff(index: Path, series: str | None) -> Stack:
-    """The data set that this index lists."""
+    """The data set that this index lists. It says where all things are, so no page is parsed."""
     rows = list(tifffile.read_ndtiff_index(index))
     files = {name: index.with_name(name) for name in {row[1] for row in rows}}
-    images, texts = {}, {}
-    for axes, name, pixels, width, height, pixel_type, _, start, length, _ in rows:
+    images, summary = {}, {}
+    for axes, name, start, width, height, pixel_type, _, text, length, _ in rows:
         shape = (height, width, 3) if pixel_type == 2 else (height, width)
-        plain = Plain(pixels, shape, "u1" if pixel_type in (0, 2) else "<u2")
-        place = images[_from_ndtiff_axes(axes)] = Place(files[name], plain=plain)
-        texts[place] = start, length
-
-    def note(place: Place, _: None) -> Note:
-        start, length = texts[place]  # which follows the pixels
-        with suppress(ValueError), place.file.open("rb") as file:
-            file.seek(start)
-            return note_of(json.loads(file.read(length).decode(errors="replace").rstrip("\0")))
-        raise EOFError(f"{place.file.name} is cut short or damaged")
-
-    stack = stack_of("an NDTiff data set", at_a_position(images, series), note)
-    with files[rows[0][1]].open("rb") as first:
-        summary = tifffile.read_micromanager_metadata(first, {"Summary"}).get("Summary", {})
-    return summarised(stack, images, summary)
+        plain = start, shape, "u1" if pixel_type in (0, 2) else "<u2", "YXS"
+        images[_from_ndtiff_axes(axes)] = Place(files[name], 0, plain=plain, text=(text, length))
+    if rows:
+        with files[rows[0][1]].open("rb") as first:
+            summary = tifffile.read_micromanager_metadata(first, {"Summary"}).get("Summary", {})
+    return _stack("an NDTiff data set", images, summary, series)
 
 
-def separate_images(folder: Path, channels: list[str]) -> Images:
-    """Those in one position's folder, by their names. Version 1.4 names these ``channels``."""
+def read_separate_images(folder: Path, series: str | None) -> Stack:
+    """Those in one position's folder, by their names."""
+    summary, notes = read_metadata_txt(folder)
+    channels = summary.get("ChNames") or []
     images: Images = {}
     for file in files_in(folder, "img_"):
-        named = MM_FRAME.fullmatch(file.name)
-        if named and named[1]:
+        if not (named := MM_FRAME.fullmatch(file.name)):
+            continue
+        if named[1]:  # version 1.4, which names its channels
             channel = channels.index(named[2]) if named[2] in channels else len(channels)
-            images[0, Index(int(named[1]), int(named[3]), (channel, named[2]))] = Place(file)
-        elif named:
+            key = 0, Index(int(named[1]), int(named[3]), (channel, named[2]))
+        else:
             at = {axis: int(n) for axis, n in re.findall(r"([a-z]+)(\d+)", file.stem)}
-            index = Index(at["time"], at.get("z", 0), at.get("channel", 0))
-            images[at.get("position", 0), index] = Place(file)
-    return images
+            key = at.get("position", 0), Index(at["time"], at.get("z", 0), at.get("channel", 0))
+        images[key] = Place(file, note=notes.get(file.name, BLANK))
+    return _stack("Micro-Manager's separate images", images, summary, series)
 
 
-def read_metadata_txt(folder: Path) -> tuple[dict[str, Any], dict[str, Note]]:
+def read_metadata_txt(folder: Path) -> tuple[Summary, dict[str, Note]]:
     """The summary, and the notes by their files' names. An abort leaves the JSON unfinished."""
     file = folder / "metadata.txt"
     text = file.read_text(encoding="utf-8", errors="replace") if file.is_file() else ""

@@ -133,6 +133,30 @@ def failure(error: Exception) -> InputError:
     return InputError(f"cannot be read{cause} ({reason(error)})")
 
 
+def all_of(items: Iterable[Any], count: int, first: int) -> Iterator[Any]:
+    """So many images or notes, from the frame ``first`` on. The error says which are whole."""
+    done, cause = 0, "it is cut short or damaged"
+    try:
+        with tifffile_log():
+            for item in items:
+                yield item
+                done += 1
+    except InputError:
+        raise
+    except FAULTS as error:
+        raise failure(error) from None
+    except Exception as error:  # each library raises its own kinds for a damaged file
+        cause = reason(error)
+    if not done:
+        which = f"no frame from {first} on" if first else "no frame"
+        raise InputError(f"{which} can be read ({cause})")
+    if done < count:
+        raise InputError(
+            f"only {done} {'frame' if done == 1 else 'frames'} can be read ({cause}). "
+            f"--frame-range {first}-{first + done - 1} takes those"
+        )
+
+
 def reason(error: Exception) -> str:
     """A library's complaint, as one short line."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
