@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict
 
-from ..readers.settings import PixelSize, pair_as
+from ..readers.reading import PixelSize, pair_as
 from ..settings.keys import Flag, Text, choice
 from ..settings.sections import Section
 
