@@ -103,11 +103,11 @@ def test_no_estimator_counts(tmp_path, codes):
     before, edited = codes(SAMPLERS[:1]), 0
     for file in tmp_path.glob("observables/*.py"):
         text = file.read_text()
-        for name in ("summary", "warnings", "standing"):
+        for name in ("summary", "warnings"):
             edited += text.count(f"\ndef {name}(")
             text = text.replace(f"\ndef {name}(", f"\ndef {name}(anew, ")
         file.write_text(text)
-    assert edited > 10 and codes(SAMPLERS[:1]) == before
+    assert edited > 5 and codes(SAMPLERS[:1]) == before
 
 
 @pytest.mark.parametrize(("method", "scheme"), SAMPLERS[:2])

@@ -70,6 +70,3 @@ def stand_by(main: Callable[[], None], listener: int) -> None:
     from ..workflow import steps
 
     steps.stand_by(listener, main)
-
-
-cell = step  # OLD

@@ -230,16 +230,17 @@ class Supervisor(logging.NullHandler):
         for result in due:
             resuming.prepare_to_resume(result)
 
-        self._running.callback(self._conclude)
+        if not workflow.remote_execution_settings.immediate_submit:  # or jobs outlive this process
+            self._running.callback(self._conclude)
         lacks_standby = standby.AVAILABLE and standby.ADDRESS not in os.environ  # modules share one
         if due and executor.local_exec and lacks_standby:
             self._running.enter_context(standing_by())
         if self._brief and jobs:
             expected = dict.fromkeys((job.jobid for job in jobs), LEAST_SECONDS)
             for file, job in makers.items():
-                seconds = (
-                    self._cost({file.stem}) if file in self.stored else SECONDS.get(file.suffix, 0)
-                )
+                seconds = SECONDS.get(file.suffix, 0)
+                if file in self.stored:
+                    seconds = self._cost({file.stem})
                 expected[job.jobid] = max(expected[job.jobid], seconds)
             settings = workflow.resource_settings
             at_once = settings.cores if executor.local_exec else settings.nodes
@@ -307,8 +308,7 @@ class Supervisor(logging.NullHandler):
             if self._brief and not CTRL_C.is_set():
                 say(f"Not all jobs finished. The same command resumes. The log is {self._log}")
             return
-        running = resuming.being_written(folder)  # after --immediate-submit
-        resuming.drop_duplicates({*folder.glob("runs/*.h5")}.difference(running))
+        resuming.drop_duplicates(folder.glob("runs/*.h5"))
         if not self._brief:
             return
         say("Done." if self._due else "Nothing to be done: all results are up to date.")
@@ -317,14 +317,11 @@ class Supervisor(logging.NullHandler):
         # A run without the brief display renews the results, and leaves the report as it was.
         newest = max((file.stat().st_mtime for file in self._outputs() if file.exists()), default=0)
         is_current = report.exists() and report.stat().st_mtime >= newest
-        is_whole = not targets or workflow.default_target in targets
-        if workflow.remote_execution_settings.immediate_submit or wants_report():
-            is_whole = False
+        is_whole = (not targets or workflow.default_target in targets) and not wants_report()
         if is_whole and not is_current:
             command = [sys.executable, "-m", "snakemake", f"--report={report.absolute()}"]
-            done = subprocess.run(
-                [*command, *sys.argv[1:]], cwd=workflow.rundir, capture_output=True
-            )
+            command += sys.argv[1:]
+            done = subprocess.run(command, cwd=workflow.rundir, capture_output=True)
             if done.returncode:  # the results stand without it
                 say(f"warning: {report}: could not be made. Snakemake's --report will say why")
                 is_whole = False

@@ -89,8 +89,8 @@ class Wiring:
             if rules_version != RULES_VERSION:
                 raise InputError(
                     "this folder's rules are from another release of rbc-mpi. Run 'rbc-mpi init' "
-                    "on a new folder, and copy its Snakefile, workflow/ and profiles/ over yours. "
-                    "Nothing was changed"
+                    "on a new folder, copy its Snakefile and workflow/ over yours, and delete "
+                    "the folder .snakemake. No result was changed"
                 )
             require_posix()
             _prepare_environment()
@@ -113,17 +113,13 @@ class Wiring:
         OUTDATED.touch()
         with one_message(), warnings_as_lines(), located(self._document):
             self._check()
-            size, seconds = (
-                scheduling.group_size(self._launch.slurm),
-                lambda job: self._demand(job).seconds,
-            )
             Supervisor(
                 self._workflow,
                 self._folder,
                 self._listed,
                 self._stored,
-                seconds,
-                size,
+                lambda job: self._demand(job).seconds,
+                scheduling.group_size(self._launch.slurm),
                 self._in_module,
             )
         plugin = ExecutorPluginRegistry().get_plugin("slurm")

@@ -29,6 +29,7 @@ def test_the_rule_graph_is_the_method(tmp_path):
         "case simulate frozen_networks spectra tension_curves",
         "simulate rate_sweeps tension tension_and_theory tension_figure tension_curves",
         "fit fit_figure fits",
+        "fit fit_parameters fits",
         "cell cell_table conditions cells",
         "simulate sweep figure",
     ]:
@@ -70,7 +71,7 @@ def test_the_rules_of_another_release_stop_with_the_upgrade_step(folder):
     (folder / "Snakefile").write_text(
         "from rbc_mpi.workflow.wiring import Wiring\nWiring(workflow)"
     )
-    assert refused(snakemake(folder), "another release", "copy its Snakefile, workflow/")
+    assert refused(snakemake(folder), "another release", "copy its Snakefile and workflow/")
     assert not (folder / "results/study.json").exists()
 
 
