@@ -19,8 +19,7 @@ from ..files import write_whole
 from ..fitting.settings import Options
 from ..imaging.formats import holds_images
 from ..model.case import Case
-from ..planning.plan import make_plan
-from ..planning.resources import check_memory, cpu_seconds_needed, memory_needed
+from ..planning.plan import check_memory, cpu_seconds_needed, make_plan, memory_needed
 from ..settings.sections import SettingError
 from ..study.settings import Launch, Slurm
 from . import standby
