@@ -10,6 +10,7 @@ from rbc_mpi import fingerprint, load_case
 from rbc_mpi.ensemble.replicas import Worker
 from rbc_mpi.fingerprint import PACKAGE, file_code, sampling_code
 from rbc_mpi.planning.plan import make_plan
+from rbc_mpi.workflow.wiring import CODE
 from tests.support import SAMPLERS, small
 
 pytestmark = pytest.mark.quick
@@ -94,6 +95,12 @@ def test_an_edit_counts_only_if_it_can_change_the_samples(tmp_path, codes, old, 
     assert sum(old in source for source in SMALL.values()) == 1
     pairs = zip(codes_with(old), codes_with(new), strict=True)
     assert "".join(str(int(before != after)) for before, after in pairs) == changed
+
+
+def test_every_listed_file_is_there():
+    listed = [pattern for kind in CODE.values() for patterns in kind for pattern in patterns]
+    listed += [*fingerprint.SAMPLING, *fingerprint.SHARED, "samplers/fmc", "samplers/published"]
+    assert [pattern for pattern in listed if not fingerprint._files([pattern])] == []
 
 
 def test_no_estimator_counts(tmp_path, codes):

@@ -42,7 +42,7 @@ OUTDATED = Path(".snakemake/outdated")
 # whenever its table is remade.
 FITTING = ("readers/*", "imaging/**/*", "fitting/*", "theory/*", "model/*", "settings/*")
 CODE = {
-    "table": (("**/*",), ("plots/style", "plots/surface", "fitting/plot", "cli/*", "benchmark/*")),
+    "table": (("**/*",), ("plots/style", "fitting/plot", "cli/*", "benchmark/*")),
     "figure": (("plots/*", "fitting/plot"), ()),
     "cell": ((*FITTING, "study/fit_jobs", "plots/style"), ()),
 }
