@@ -12,7 +12,7 @@ import click
 from rbc_mpi.cli import commands
 from rbc_mpi.cli.schemas import SCHEMAS, schema_text
 from rbc_mpi.model.case import Case
-from rbc_mpi.settings.keys import Key, keys, spelt
+from rbc_mpi.settings.sections import Key, keys, spelt
 from rbc_mpi.study.settings import Study
 
 from .pages import DOCS, ROOT, filled, markdown
@@ -51,8 +51,9 @@ def _prose(text: str, docs: str) -> str:
 def _allowed(key: Key) -> str:
     if values := key.choices:
         return ", ".join(f"`{value}`" for value in values)
-    limits = key.item.limits()
     words = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
+    marks = key.item.field.metadata
+    limits = {name: getattr(mark, name) for mark in marks for name in words if hasattr(mark, name)}
     if limits.keys() == {"ge", "le"}:
         return f"{spelt(limits['ge'])} to {spelt(limits['le'])}"
     shown = {name: "2⁶³" if value == 2**63 else spelt(value) for name, value in limits.items()}

@@ -19,28 +19,23 @@ COMMANDS = [*case_commands.COMMANDS, *looking_commands.COMMANDS, *fit_commands.C
 COMMANDS += [init, keep, step, stand_by]
 
 
-def _show_version(context: click.Context, _: object, asked: bool) -> None:
-    if asked:  # click's own option would have every job look the version up
-        from ..version import version_of
-
-        click.echo(f"rbc-mpi, version {version_of()}")
-        context.exit()
-
-
-@click.group(commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
-@click.option(
-    "--version",
-    is_flag=True,
-    is_eager=True,
-    expose_value=False,
-    callback=_show_version,
-    help="Show the version and exit.",
+@click.group(
+    commands=COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    invoke_without_command=True,
+    no_args_is_help=True,
 )
-def commands() -> None:
+@click.option("--version", is_flag=True, help="Show the version and exit.")
+def commands(version: bool) -> None:
     """Simulate a red-cell membrane on a spectrin net whose links break and reform.
 
     'rbc-mpi manual' opens the manual, which begins with three tutorials.
     """
+    if version:  # click's own option would have every job look the version up
+        from ..version import version_of
+
+        click.echo(f"rbc-mpi, version {version_of()}")
+        sys.exit()
 
 
 def main() -> None:

@@ -31,6 +31,14 @@ def warn(messages: list[str]) -> None:
         click.echo(f"warning: {warning}", err=True)
 
 
+def check_output(output: Path | None, *suffixes: str, overwrite: bool = True) -> None:
+    """Refuse, before any work, a file of the wrong type or one that must not be replaced."""
+    if output and output.suffix.lower() not in suffixes:
+        raise InputError(f"{output}: the name must end in {' or '.join(suffixes)}")
+    if output and output.exists() and not overwrite:
+        raise InputError(f"{output}: is already there. Pass --overwrite to replace it")
+
+
 def print_summary(fields: dict[str, Any], rows: Collection[tuple[str, str]], as_json: bool) -> None:
     """Print the fields as JSON, or else the rows in two columns; and then the warnings."""
     width = max(11, *(len(name) for name, _ in rows))
@@ -131,7 +139,7 @@ def moduli(case_file: Path, output: Path | None, as_json: bool, quiet: bool, **f
     from ..ensemble.resuming import Destination
     from ..observables.stress import MODULI
 
-    destination = output and Destination(output, **files)
+    destination = Destination(output, **files) if output else None
     if found := _simulated(case_file, destination, quiet, moduli=True):
         keys = [key for name in MODULI for key in (name, f"{name}_error")]
         keys += ["converged", "cpu_seconds", "warnings"]
@@ -174,7 +182,6 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     """
     require_posix()
     from ..benchmark import efficiency, growth, launching
-    from ..benchmark import efficiency as floor
     from ..ensemble.ranks import Ranks
     from ..ensemble.resuming import provenance
 
@@ -189,7 +196,9 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
         parts += [growth.with_the_box(), growth.with_the_frames(folder), growth.tracking(folder)]
         parts += [launching.ranks(folder), launching.workflow(folder)]
         for name, part in zip(PARTS, parts, strict=True):
-            for measure in part if name in (only or PARTS) and name not in skip else ():
+            if name in skip or (only and name not in only):
+                continue
+            for measure in part:  # a generator, which measures only now
                 click.echo(measure, err=as_json)
                 measures.append({"part": name, **asdict(measure), "met": measure.met})
     if as_json:

@@ -9,7 +9,7 @@ from typing import Any, get_origin
 import click
 
 from ..errors import InputError, WhichCellError
-from .case_commands import FILE, PICTURES, output_option, print_summary, switch, warn
+from .case_commands import FILE, PICTURES, check_output, output_option, print_summary, switch, warn
 
 
 def _pairs(_: object, flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -24,7 +24,8 @@ def _pairs(_: object, flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str
 
 def _flags_of(section: Any) -> list[click.Parameter]:
     """A flag for each optional key. It passes its text on, for the section to read and check."""
-    from ..settings.keys import Flag, own_keys
+    from ..settings.sections import own_keys
+    from ..settings.values import Flag
 
     flags: list[click.Parameter] = []
     for key in own_keys(section):
@@ -56,13 +57,7 @@ class LazyCommand(click.Command):
         return [*own, *self._more(), help_flag]
 
 
-def _picture(_: object, __: object, path: Path | None) -> Path | None:
-    if path and path.suffix.lower() not in PICTURES:
-        raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg")
-    return path
-
-
-plot_option = partial(click.option, "--plot", type=FILE, metavar="FILE", callback=_picture)
+plot_option = partial(click.option, "--plot", type=FILE, metavar="FILE")
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
@@ -100,6 +95,7 @@ def track(images: str, output: Path, overwrite: bool, plot: Path | None, **optio
     from ..imaging.track import holds_a_track, load_track
     from ..imaging.tracker import track as track_images
 
+    check_output(plot, *PICTURES)
     if output.suffix != ".npz":
         raise InputError(f"{output}: the contours' file must end in .npz")
     taken = InputError(f"{output}: holds something else. Name a new file, or pass --overwrite")
@@ -140,6 +136,7 @@ def fit(kind: str, table: str, as_json: bool, plot: Path | None, **options: Any)
     from ..fitting.fit import fit as fit_file
     from ..fitting.summary import described
 
+    check_output(plot, *PICTURES)
     with _cells_numbered_in(plot):
         result = fit_file(kind, table, **_given(options))
     summary = result.summary()

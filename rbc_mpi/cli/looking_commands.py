@@ -10,18 +10,11 @@ from typing import Any
 import click
 
 from ..errors import InputError, warnings_as_lines
-from .case_commands import CASE, FILE, PICTURES, RESULT, output_option, switch, warn
+from .case_commands import CASE, FILE, PICTURES, RESULT, check_output, output_option, switch, warn
 
 OUTPUT = output_option(help="Write to this file.")
 OVERWRITE = switch("--overwrite", help="Replace the output if it exists.")
 NO_FRAMES = "holds no frames. Set record.frames in its case, and run that"
-
-
-def _check_output(output: Path, overwrite: bool, *suffixes: str) -> None:
-    if output.suffix.lower() not in suffixes:
-        raise InputError(f"{output}: the name must end in {' or '.join(suffixes)}")
-    if output.exists() and not overwrite:
-        raise InputError(f"{output}: is already there. Pass --overwrite to replace it")
 
 
 def _load(path: Path, provisional: bool = False) -> Any:
@@ -92,7 +85,7 @@ def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: f
     """Draw the last configuration (PNG, PDF, SVG), or animate the frames (GIF)."""
     from ..plots.surface import render_animation, render_picture
 
-    _check_output(output, overwrite, *PICTURES, ".gif")
+    check_output(output, *PICTURES, ".gif", overwrite=overwrite)
     result = _load(path)
     graph, frames = result.case.network.graph(), result.frames()
     if output.suffix.lower() == ".gif":
@@ -113,9 +106,9 @@ def export(path: Path, output: Path, overwrite: bool) -> None:
     """Write the frames for ParaView: NAME.vtkhdf for the surface, NAME-net.vtkhdf for the net."""
     from ..plots.frames import write_net, write_surface
 
-    _check_output(output, overwrite, ".vtkhdf")
+    check_output(output, ".vtkhdf", overwrite=overwrite)
     net = output.with_stem(f"{output.stem}-net")
-    _check_output(net, overwrite, ".vtkhdf")
+    check_output(net, ".vtkhdf", overwrite=overwrite)
     result = _load(path)
     graph, frames = result.case.network.graph(), result.frames()
     if not frames:
@@ -136,7 +129,7 @@ def network(case_file: Path, output: Path, overwrite: bool) -> None:
     from ..planning.cautions import net_warnings
     from ..planning.plan import check_memory, make_plan
 
-    _check_output(output, overwrite, ".json")
+    check_output(output, ".json", overwrite=overwrite)
     with warnings_as_lines():
         case = load_case(case_file)
     check_memory(case, make_plan(case))
@@ -160,7 +153,7 @@ def plot(paths: tuple[Path, ...], output: Path, overwrite: bool, labels: tuple[s
 
     A checkpoint of an unfinished run is drawn too, and marked as provisional.
     """
-    _check_output(output, overwrite, *PICTURES)
+    check_output(output, *PICTURES, overwrite=overwrite)
     if labels and len(labels) != len(paths):
         raise InputError(f"--label: give it once for each run, {len(paths)} times in all")
     results = [_load(path, provisional=True) for path in paths]
@@ -181,8 +174,7 @@ def transient(path: Path, picture: Path | None, overwrite: bool) -> None:
     from ..plots.runs import draw_transients
     from ..plots.style import drawn
 
-    if picture:
-        _check_output(picture, overwrite, *PICTURES)
+    check_output(picture, *PICTURES, overwrite=overwrite)
     result, table = _print_csv(path, lambda result: result.transient())
     if picture:
         changes = [change.time for change in result.case.links.schedule or ()]

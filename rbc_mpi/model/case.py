@@ -12,10 +12,17 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from ..errors import InputError
-from ..settings.keys import Unit, Whole, choice, keys, section_in
 from ..settings.reader import Document, merge, read_document
-from ..settings.sections import Section, SettingError, WithKeysInHelp, how_to_clear, validate
-from ..settings.units import ROOM_TEMPERATURE
+from ..settings.sections import (
+    Section,
+    SettingError,
+    WithKeysInHelp,
+    how_to_clear,
+    keys,
+    section_in,
+    validate,
+)
+from ..settings.values import ROOM_TEMPERATURE, Unit, Whole, choice
 from .links import LEAST_WEAK, Links
 from .network import Count, Layout, Network
 from .patch import LATTICES
@@ -231,9 +238,7 @@ class Case(Section, metaclass=WithKeysInHelp):
             raise SettingError("record.times", f"{cause}. {how_to_clear('times')}")
         for index, change in enumerate(schedule):
             if change.p == 1 and self.links.law == "wormlike":
-                cause = (
-                    "at 1 all links would rejoin at once, even those beyond their contour length"
-                )
+                cause = "at 1 all links would rejoin at once, even beyond their contour length"
                 raise SettingError(f"links.schedule.{index}.p", f"{cause}. Use 0.99")
         return self
 

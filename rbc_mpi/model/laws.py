@@ -145,7 +145,8 @@ def _implied_rates(links: Links, link: Link) -> Iterator[Rates]:
     """The rate laws that follow from other settings. They multiply that of ``links.kinetics``."""
     if links.contour_length:  # a wormlike chain rejoins only if its anchors are closer than that
         yield Rates(capture_radius=links.contour_length)
-    if by_heat := 1 - links.drive:  # ATP supplies the rest of a rejoining link's energy
+    if links.drive < 1:  # heat supplies the rest of a rejoining link's energy
+        by_heat = 1 - links.drive
         yield Rates(rejoining=np.exp(-by_heat * link.energy_rise), per_push_work=-by_heat)
     if links.bell_length:  # a force F lowers the barrier by F x_b (Bell, Science 200, 618, 1978)
         yield Rates(breaking=np.exp(link.force * links.bell_length))

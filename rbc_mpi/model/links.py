@@ -8,9 +8,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError
-from ..settings.keys import Choices, Listed, Unit, choice
-from ..settings.sections import Section, SettingError, how_to_clear, one_of, rising
-from ..settings.units import to_number
+from ..settings.sections import Section, SettingError, how_to_clear, rising
+from ..settings.values import Choices, Listed, Unit, choice, to_number
 from .rate_laws import RATE_LAWS
 
 # A broken link that is weaker than this lets its anchors part by 30 times as much as an intact one,
@@ -26,9 +25,15 @@ Time = Annotated[float, Field(ge=0, le=1e9), Unit("s")]
 Length = Annotated[float | None, Field(ge=0, le=1e6), Unit("µm")]
 Force = Annotated[float, Field(ge=-1e12, le=1e12, allow_inf_nan=False)]
 Factor = Annotated[float, Field(ge=0, le=1e100, allow_inf_nan=False)]
-RateLawName = Annotated[str, BeforeValidator(partial(one_of, RATE_LAWS)), Choices(RATE_LAWS)]
 
-NEEDS = {"harmonic": "rest_length", "wormlike": "contour_length", "table": "force_table"}
+# The keys that only some force laws take, and those that a law cannot do without.
+LAWS_OF = {
+    "rest_length": ("harmonic", "wormlike"),
+    "contour_length": ("wormlike",),
+    "force_table": ("table",),
+    "weak_rest_length": ("harmonic",),
+}
+NEEDS = {"wormlike": "contour_length", "table": "force_table"}
 
 
 class ForceTable(Section):
@@ -41,7 +46,8 @@ class ForceTable(Section):
 
     @model_validator(mode="after")
     def _holds(self) -> Self:
-        if not 0 < self.forces[-1] >= self.forces[-2] or not np.diff(self.forces).max() > 0:
+        rises = np.diff(self.forces)
+        if self.forces[-1] <= 0 or rises[-1] < 0 or rises.max() <= 0:
             raise SettingError("forces", "must rise, and end as a pull that does not weaken")
         return self
 
@@ -58,9 +64,9 @@ class RateTable(Section):
 
     @model_validator(mode="after")
     def _switches(self) -> Self:
-        if not (any(self.breaking) and any(self.rejoining)):
-            key = "rejoining" if any(self.breaking) else "breaking"
-            raise SettingError(key, "is zero at every length, so the links would end in one state")
+        for key in ("breaking", "rejoining"):
+            if not any(getattr(self, key)):
+                raise SettingError(key, "is zero at every length, so links would end in one state")
         return self
 
 
@@ -101,18 +107,17 @@ class Chain(Section):
     rate_table: RateTable | None = None
     """Your own rates of breaking and of rejoining, against a link's length. ``rbc_mpi.rate_law``
     makes them from two Python functions."""
-    kinetics: RateLawName = "constant"
+    kinetics: Annotated[str, Choices(RATE_LAWS)] = "constant"
     """The name of the rate law. ``constant`` is the paper's, and any other is one that you have
     added to the code. See ``rbc-mpi manual extending``."""
 
     @model_validator(mode="after")
     def _law_has_its_settings(self) -> Self:
-        for law, key in [*NEEDS.items(), ("harmonic", "weak_rest_length")]:
-            shared = (self.law, key) == ("wormlike", "rest_length")
-            if law != self.law and getattr(self, key) and not shared:
-                cause = f"belongs to the law {law}, and the law is {self.law}"
+        for key, laws in LAWS_OF.items():
+            if getattr(self, key) and self.law not in laws:
+                cause = f"belongs to the law {laws[0]}, and the law is {self.law}"
                 raise SettingError(key, f"{cause}. {how_to_clear(key)}")
-        if self.law in ("wormlike", "table") and getattr(self, NEEDS[self.law]) is None:
+        if self.law in NEEDS and getattr(self, NEEDS[self.law]) is None:
             raise SettingError(NEEDS[self.law], f"the law {self.law} needs it")
         if self.contour_length and 1.2 * (self.rest_length or 0) > self.contour_length:
             raise SettingError("rest_length", "contour_length must be at least 1.2 times this")

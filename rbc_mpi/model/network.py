@@ -13,15 +13,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError, RunWarning
-from ..settings.keys import Choices, Unit, Whole
 from ..settings.reader import Document, decode, read_bytes
 from ..settings.sections import Section, SettingError, how_to_clear, named_file, validate
-from .patch import LATTICES, OTHER_NAMES, Graph, Lattice, lattice_graph, lattice_name, with_defects
+from ..settings.values import Choices, Unit, Whole
+from .patch import LATTICE_NAMES, LATTICES, Graph, Lattice, lattice_graph, with_defects
 
 MAX_FILE_BYTES = 50_000_000
 MAX_FLIPPED = 1_000_000  # anchors in a net with defects, which are placed one by one
 
-LatticeName = Annotated[str, BeforeValidator(lattice_name), Choices(LATTICES, OTHER_NAMES)]
 Count = Annotated[int, Field(ge=2, le=1_000_000), Whole]
 Place = Annotated[float, Field(ge=-1e4, le=1e4, allow_inf_nan=False)]
 Side = Annotated[float, Field(ge=1e-3, le=1e4)]
@@ -119,7 +118,7 @@ class Material(Section):
 class Layout(Section):
     """A lattice in a box, or a graph from a file. ``custom`` keeps what the file held."""
 
-    lattice: LatticeName = "hexagonal"
+    lattice: Annotated[str, LATTICE_NAMES] = "hexagonal"
     """The pattern of the net. An anchor has six links in the hexagonal lattice, which is also
     called ``hex`` or ``triangular``, and four in the square one."""
     columns: Count = 8
@@ -141,6 +140,8 @@ class Layout(Section):
     def _fill_in(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
+
+        # A network file becomes ``custom``.
         if isinstance(data.get("file"), PathLike):
             data = data | {"file": fspath(data["file"])}
         if isinstance(data.get("file"), str) and data.get("custom") is None:
@@ -148,6 +149,8 @@ class Layout(Section):
             if unused := data["custom"].at_odds_with(data):
                 cause = f"cannot be set for a network from a file. {how_to_clear(unused[0])}"
                 raise SettingError(unused[0], cause)
+
+        # Such a net gets the keys of the lattice that it resembles.
         custom = data.get("custom")
         if isinstance(custom, dict):
             try:
@@ -161,7 +164,10 @@ class Layout(Section):
                 text = f"{', '.join(unused)}: not used, since {cause}"
                 warnings.warn(text, RunWarning, stacklevel=1)
             return data | {"custom": custom} | custom.nominal()
-        if (name := str(data.get("lattice", "")).strip().lower()) in LATTICES:
+
+        # A lattice brings its own defaults.
+        name = str(data.get("lattice", "")).strip().lower()
+        if name in LATTICES:
             return {"rows": LATTICES[name].rows, "row_pitch": LATTICES[name].row_pitch, **data}
         return data
 

@@ -26,7 +26,8 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
-from ..settings.sections import SettingError, one_of
+from ..settings.sections import SettingError
+from ..settings.values import Choices
 
 STEEPEST = 0.7  # the slope at which the Monge gauge's area is off by a tenth
 ROUNDING = 1e-6  # of a spacing
@@ -63,18 +64,13 @@ LATTICES = {
     "hexagonal": Lattice(0.5, ((1, 0), (0.5, 1), (-0.5, 1)), math.sqrt(3) / 2, 12),
     "square": Lattice(0.0, ((1, 0), (0, 1)), 1.0, 8),
 }
-OTHER_NAMES = {"hex": "hexagonal", "triangular": "hexagonal"}
-
-
-def lattice_name(name: object) -> str:
-    """The key in ``LATTICES`` of a name in any spelling that a case takes. Raises ValueError."""
-    return OTHER_NAMES.get(str(name).strip().lower()) or one_of(LATTICES, name)
+LATTICE_NAMES = Choices(LATTICES, {"hex": "hexagonal", "triangular": "hexagonal"})
 
 
 def lattice_named(name: str) -> Lattice:
-    """The lattice of this name."""
+    """The lattice of a name in any spelling that a case takes."""
     try:
-        return LATTICES[lattice_name(name)]
+        return LATTICES[LATTICE_NAMES.parse(name)]
     except ValueError as error:
         raise InputError(f"lattice: {error}") from None
 

@@ -10,9 +10,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError
 from ..fingerprint import file_code
-from ..settings.keys import Listed, Unit, Whole
 from ..settings.reader import MAX_BYTES, read_bytes
 from ..settings.sections import Section, named_file, rising
+from ..settings.values import Listed, Unit, Whole
 from .links import Time
 
 # A checked case names a file of observables as FILE@MEASURING-WHOLE, with two fingerprints: of the
@@ -117,4 +117,4 @@ class RecordSettings(Section):
 
     def measuring(self) -> str | None:
         """What tells one file of observables from another: its name, and how it measures."""
-        return self.observables and Path(self.observables).name.rpartition("-")[0]
+        return Path(self.observables).name.rpartition("-")[0] if self.observables else None

@@ -167,7 +167,8 @@ def _past_the_end(
     ``lengths`` are those of the links that use it. ``order`` is the lowest derivative that is lost
     beyond the end: 1 for a table that goes on flat, and 2 for one that goes on as a straight line.
     """
-    if not lengths.size or (share := np.mean(lengths > reach)) < FEW_LINKS:
+    share = np.mean(lengths > reach) if lengths.size else 0.0
+    if share < FEW_LINKS:
         return []
     nodes, stride = np.linspace(0, reach, len(values)), max(1, len(values) // 20)
     # The first term of Taylor's series that is lost, as the table's last tenth shows it.

@@ -10,12 +10,10 @@ from typing import NamedTuple
 
 from ..model.case import TRANSIENT_ERROR, Case
 from ..settings.sections import SettingError
-from .bias import bias_of
+from .bias import Rings, bias_of, subgrid_compliance
 from .cautions import check_model
-from .compliance import Rings, subgrid_compliance
 from .resolution import choose_grid, choose_step, has_subgrid_correction, relaxation_step
-from .scales import harmonic_bounds, scales_of
-from .warmup import MOST_STIFFENING, starts_warm, warmup_steps, warmup_sweeps
+from .scales import MOST_STIFFENING, harmonic_bounds, scales_of, starts_warm, warmup_steps, warmup_sweeps
 
 DEFAULT_MAX_STEPS = 10**9
 # An error from 32 replicas is itself good to 13%. The paper's schemes are too slow for as many.
@@ -92,7 +90,7 @@ class Plan:
     min_production: int  # steps after the warm-up before an error bar can be trusted
     lag_stride: int  # samples between the lags of the time correlations
     frame_stride: int = 0  # steps between frames
-    subgrid_compliance: float = 0.0  # µm⁴/kT; this and the next come from ``compliance.py``
+    subgrid_compliance: float = 0.0  # µm⁴/kT; this and the next come from ``bias.py``
     height_lead: float = 0.0  # µm²/kT
     flat_steps: int = 0  # the first steps of the warm-up, which move only the net, in a flat plane
     flat_stride: int = 1  # how many of them are taken as one
@@ -107,7 +105,8 @@ class Plan:
     @property
     def block(self) -> int:
         """A run ends a whole number of these after its warm-up."""
-        return self.equilibration + self.production + self.transient or self.stride
+        on_one_network = self.equilibration + self.production + self.transient
+        return on_one_network or self.stride
 
     def phases(self, step: int) -> list[Phase]:
         """The phases on the network that a replica has after this many steps. Some may be empty."""
@@ -207,7 +206,7 @@ def _fsbd_plan(case: Case, grid: tuple[int, int]) -> Plan:
 
 
 def height_lead(case: Case, plan: Plan) -> float:
-    """The term of ``compliance.py`` for this case's rates, on a plan's grid and step, in µm²/kT."""
+    """The term of ``bias.py`` for this case's rates, on a plan's grid and step, in µm²/kT."""
     if not (case.scheme == "fast" and case.links.switching and not case.free):
         return 0.0
     rings = Rings(bias_of(case).probe, (plan.nx, plan.ny), continuum=has_subgrid_correction(case))
@@ -238,8 +237,7 @@ def tension_bias(case: Case, plan: Plan) -> float:
     """A bound on the systematic error of σ from a plan's grid and step, in kT/µm²."""
     bias, grid = bias_of(case), (plan.nx, plan.ny)
     subgrid, lead = plan.subgrid_compliance > 0, plan.height_lead > 0
-    of_grid = bias.of_grid(grid, subgrid)
-    return bias.total(grid, plan.time_step, of_grid, subgrid=subgrid, height_lead=lead)
+    return bias.total(grid, plan.time_step, bias.of_grid(grid, subgrid), subgrid, height_lead=lead)
 
 
 def check_length(case: Case, plan: Plan) -> None:
@@ -271,18 +269,13 @@ def memory_needed(case: Case, plan: Plan) -> float:
     return INTERPRETER_BYTES + COPIES * (replicas + _recorded_bytes(case, plan)) + scratch
 
 
-def memory_available() -> float:
-    """The machine's memory in bytes, or the container's limit if that is lower."""
-    limits = [float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))]
+def check_memory(case: Case, plan: Plan) -> None:
+    """Refuse a case that does not fit the machine or its container, naming the setting to blame."""
+    needed = memory_needed(case, plan)
+    available = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
-            limits.append(float(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
-
-
-def check_memory(case: Case, plan: Plan) -> None:
-    """Refuse a case that does not fit, naming the setting to blame."""
-    needed, available = memory_needed(case, plan), memory_available()
+            available = min(available, float(Path("/sys/fs/cgroup", name).read_text()))
     if needed <= available:
         return
     network, sampling = case.network, case.sampling

@@ -10,14 +10,15 @@ from ..model.laws import kinetics_of
 from ..model.network import Network
 from ..settings.sections import SettingError
 from ..theory.membrane import mobility
-from .bias import bias_of
-from .compliance import Rings
+from .bias import Rings, bias_of
 from .scales import harmonic_bounds, scales_of
 
 PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
 
 GRID_SHARE = 0.65  # of the wanted bias, which leaves the step a half to three quarters of it
+# A size transforms quickly if it fills whole vectors, and its factors are 2s, 3s, a 5 and a 7.
+VECTOR, FAST_FACTORS = 8, 2**30 * 3**30 * 5 * 7
 FINER = 1.04  # from one trial grid to the next
 # Frames and time series show short waves for their own sake. For them, the waves that are left out
 # yield to a point force by at most this, over μ.
@@ -46,7 +47,7 @@ def grid_with(network: Network, points: float, fast: bool = False) -> tuple[int,
     sizes = []
     for side in network.box:
         size = max(4, round(points * side / network.bond))
-        while fast and (size % 8 or (5 * 7 * 6**30) % size):  # whole vectors, and no prime above 7
+        while fast and (size % VECTOR != 0 or FAST_FACTORS % size != 0):
             size += 1
         sizes.append(size)
     return sizes[0], sizes[1]
@@ -151,7 +152,8 @@ def _automatic_step(case: Case, grid: tuple[int, int]) -> float:
         rings, network = Rings(bias.probe, grid), soft.network
         pull = (1 - soft.links.weak) * network.spring * network.bond**2 * case.curvature / 2
         resistance = rings.with_net + soft.links.rate / rings.mobility
-        if work := pull**2 * float(np.sum(rings.density * (4 - rings.across) / resistance)):
+        work = pull**2 * float(np.sum(rings.density * (4 - rings.across) / resistance))
+        if work:
             events = min(events, PUSH_EVENTS * (1 + SLIDING_WORK / work if case.mobile else 1))
     if stiff.links.switching and events < math.inf:
         limit = min(limit, _rounded_down(events / stiff.links.rate))
@@ -163,7 +165,7 @@ def _automatic_step(case: Case, grid: tuple[int, int]) -> float:
     of_grid = bias.of_grid(grid, subgrid=True) if subgrid else 0.0
 
     def accurate(step: float) -> bool:
-        return bias.total(grid, step, of_grid, subgrid=subgrid, height_lead=True) <= bias.wanted
+        return bias.total(grid, step, of_grid, subgrid, height_lead=True) <= bias.wanted
 
     return _longest(accurate, limit)
 
@@ -201,7 +203,8 @@ def choose_step(case: Case, grid: tuple[int, int]) -> float:
             raise SettingError("sampling.time_step", f"{cause}. Leave it out, or shorten it")
         return step
     step = min(_automatic_step(stage, grid) for stage in stages)
-    if (last := max(case.record.times or [0])) > MOST_GAPS * gap:
+    last = max(case.record.times or [0])
+    if last > MOST_GAPS * gap:
         cause = f"one is only {gap:g} s after a change of the rates, and so needs too short a step"
         raise SettingError("record.times", f"{cause} to reach {last:g} s. Use two runs")
     return step if gap == math.inf else gap / max(STEPS_PER_GAP, math.ceil(gap / step))

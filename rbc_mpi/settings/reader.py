@@ -92,14 +92,11 @@ def _read_yaml(text: str, path: Path, places: dict[KeyPath, str]) -> Any:
     def place(node: Any) -> str:
         return f"{path}, line {node.start_mark.line + 1}"
 
-    def check_size(node: Any, depth: int, count: int) -> None:
-        if depth > MAX_DEPTH:
-            raise InputError(f"{place(node)}: nested more than {MAX_DEPTH} deep")
-        if count > MAX_VALUES:
-            raise InputError(f"{path}: holds more than {MAX_VALUES} values")
-
     def build(node: yaml.Node, key: KeyPath) -> Any:
-        check_size(node, len(key), next(built))
+        if len(key) > MAX_DEPTH:
+            raise RecursionError
+        if next(built) > MAX_VALUES:
+            raise InputError(f"{path}: holds more than {MAX_VALUES} values")
         if isinstance(node, yaml.ScalarNode):
             return None if node.tag.endswith(":null") else node.value
         if isinstance(node, yaml.SequenceNode):
@@ -121,11 +118,6 @@ def _read_yaml(text: str, path: Path, places: dict[KeyPath, str]) -> Any:
                 own[name] = build(value, inner)
         return inherited | own
 
-    depth = 0
-    for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
-        check_size(event, depth, count)  # before composing, which recurses
     root = yaml.compose(text, yaml.SafeLoader)
     return None if root is None else build(root, ())
 
@@ -138,6 +130,8 @@ def read_document(path: Path) -> Document:
     places: dict[KeyPath, str] = {}
     try:
         data = _read_yaml("\n".join(line.expandtabs(tab) for line in lines), path, places)
+    except RecursionError:
+        raise InputError(f"{path}: nested more than {MAX_DEPTH} deep") from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path

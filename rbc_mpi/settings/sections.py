@@ -1,54 +1,46 @@
-"""A section of settings, and validation that ends in a readable message."""
+'''Sections of settings: their keys, and validation that ends in a readable message.
 
+A key is a field of a section, with marks in its ``Annotated`` and its description right under it::
+
+    spacing: Annotated[float, Field(ge=1e-3), Unit("µm")] = 0.112
+    """The distance between neighbouring anchors."""
+
+Flags, ``help``, the manual's tables and the schemas' descriptions are all made from :func:`keys`.
+'''
+
+import ast
 import difflib
 import inspect
-from collections.abc import Callable, Collection, Iterator, Sequence
+import re
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from itertools import islice, pairwise
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
-from typing import Any, TypeVar, get_origin
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from ..errors import InputError
-from .keys import TEMPERATURE, LaidOver, Listed, keys, keys_as_help
 from .reader import Document, KeyPath
-from .units import ROOM_TEMPERATURE, to_number
+from .values import ROOM_TEMPERATURE, TEMPERATURE, Choices, LaidOver, Listed, Unit, to_number
 
+HELP_WIDTH = 80  # of a key's description
+MOST_MISTAKES = 10  # that one refusal lists
 _FOLDER = ContextVar("folder", default=Path())  # of the file that is being validated
 
-
-class SettingError(InputError):
-    """A value that is wrong in the light of other values. ``key`` is dotted."""
-
-    def __init__(self, key: str, cause: str) -> None:
-        super().__init__(f"{key}: {cause}")
-        self.key, self.cause = key, cause
-
-    def __reduce__(self) -> tuple[type, tuple[str, str]]:
-        return SettingError, (self.key, self.cause)  # so that it can pass between ranks
-
-
-def how_to_clear(*names: str, empty: str = "null") -> str:
-    """The end of a message about keys that may come from settings underneath the user's own."""
-    which = "it" if len(names) == 1 else "one"
-    ways = " or ".join(f"'{name}: {empty}'" for name in names)
-    return f"If {which} is inherited from other settings, clear it with {ways}"
+Mark = TypeVar("Mark")
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def _without_nulls(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     return {key: _without_nulls(inner) for key, inner in value.items() if inner is not None}
-
-
-class WithKeysInHelp(type(BaseModel)):  # type: ignore[misc]
-    """A metaclass that adds a section's keys to its docstring, at the time when that is read."""
-
-    @property
-    def __doc__(cls: Any) -> str:  # type: ignore[override]
-        return f"{inspect.cleandoc(vars(cls)['__doc__'] or '')}\n\n{keys_as_help(cls)}"
 
 
 class Section(BaseModel):
@@ -73,6 +65,27 @@ class Section(BaseModel):
         return build(data)
 
 
+# What a section's own checks use.
+
+
+class SettingError(InputError):
+    """A value that is wrong in the light of other values. ``key`` is dotted."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}")
+        self.key, self.cause = key, cause
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return SettingError, (self.key, self.cause)  # so that it can pass between ranks
+
+
+def how_to_clear(*names: str, empty: str = "null") -> str:
+    """The end of a message about keys that may come from settings underneath the user's own."""
+    which = "it" if len(names) == 1 else "one"
+    ways = " or ".join(f"'{name}: {empty}'" for name in names)
+    return f"If {which} is inherited from other settings, clear it with {ways}"
+
+
 def rising(times: Sequence[float], key: str) -> None:
     """Refuse times in s that are out of order. ``key`` has a ``{}`` for the place in the list."""
     for index, (earlier, later) in enumerate(pairwise(times), 1):
@@ -81,18 +94,144 @@ def rising(times: Sequence[float], key: str) -> None:
             raise SettingError(key.format(index), cause)
 
 
-def one_of(names: Collection[str], given: object) -> str:
-    """A name in a table that users may add to, given in any letter case. Raises ValueError."""
-    word = str(given).strip().lower()
-    if word not in names:
-        raise ValueError(f"must be {' or '.join(map(repr, names))}, not {given!r:.40}")
-    return word
-
-
 def named_file(name: str) -> Path:
     """A file that a setting names: beside the file of settings, or else in the working folder."""
     beside = _FOLDER.get() / name
     return beside if beside.exists() else Path(name)
+
+
+# The declarations, read back.
+
+
+def section_in(annotation: Any) -> type[BaseModel] | None:
+    """The section that a type is, or may be, or is a list of."""
+    if arguments := get_args(annotation):
+        return next(filter(None, map(section_in, arguments)), None)
+    is_section = isinstance(annotation, type) and issubclass(annotation, BaseModel)
+    return annotation if is_section else None
+
+
+def spelt(value: Any) -> str:
+    """A value as a file would spell it, to six digits."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(spelt, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:g}")
+    return "not set" if value is None else str(value)
+
+
+@cache
+def _descriptions(section: type) -> dict[str, str]:
+    """The docstrings under a class's own fields.
+
+    pydantic's ``use_attribute_docstrings`` would read them at import, which costs each job 30 ms.
+    """
+    definition: Any = ast.parse(textwrap.dedent(inspect.getsource(section))).body[0]
+    found = {}
+    for pair in pairwise(definition.body):
+        match pair:
+            case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                found[name] = " ".join(text.split())
+    return found
+
+
+@dataclass(frozen=True)
+class Key:
+    """One key. ``path`` leads to it from the top, and the class ``owner`` declares it."""
+
+    path: tuple[str, ...]
+    field: FieldInfo
+    owner: type
+
+    @property
+    def name(self) -> str:
+        """Its dotted name."""
+        return ".".join(self.path)
+
+    @property
+    def description(self) -> str:
+        return _descriptions(self.owner).get(self.path[-1], "")
+
+    @property
+    def is_heading(self) -> bool:
+        """Whether it only gathers other keys, as ``membrane`` does."""
+        section = section_in(self.field.annotation)
+        return section is not None and section is self.field.default_factory
+
+    @property
+    def default(self) -> str:
+        """The default as a file would spell it, or 'required' or 'not set'."""
+        if self.field.is_required():
+            return "required"
+        return "not set" if self.field.default_factory else spelt(self.field.default)
+
+    @property
+    def item(self) -> "Key":
+        """The key as if it held one item of its list, or itself if it is no list."""
+        for kind in (self.field.annotation, *get_args(self.field.annotation)):
+            if get_origin(kind) is tuple:
+                return replace(self, field=FieldInfo.from_annotation(get_args(kind)[0]))
+        return self
+
+    @property
+    def unit(self) -> str:
+        """The unit of a plain number, or '' if it has none."""
+        return (self.item.mark(Unit) or Unit()).name
+
+    @property
+    def choices(self) -> list[Any]:
+        """The values that it takes, if it takes only a few."""
+        if table := self.mark(Choices):
+            return [*table.names, *table.other_names]
+        kinds = (self.field.annotation, *get_args(self.field.annotation))
+        return [value for kind in kinds if get_origin(kind) is Literal for value in get_args(kind)]
+
+    def mark(self, kind: type[Mark]) -> Mark | None:
+        """Its mark of this class, if it has one."""
+        return next((mark for mark in self.field.metadata if isinstance(mark, kind)), None)
+
+
+def own_keys(section: type[BaseModel], path: tuple[str, ...] = ()) -> list[Key]:
+    """A section's keys, without those inside them. The inherited ones come last."""
+    owners: dict[str, type] = {}
+    for base in section.__mro__:
+        for name in inspect.get_annotations(base):
+            owners.setdefault(name, base)
+    fields = section.model_fields
+    return [Key((*path, name), fields[name], owners[name]) for name in owners if name in fields]
+
+
+def keys(section: type[BaseModel], path: tuple[str, ...] = ()) -> Iterator[Key]:
+    """Every key of a section. Each inner section is followed by the keys inside it."""
+    for key in own_keys(section, path):
+        yield key
+        if inner := section_in(key.field.annotation):
+            yield from keys(inner, key.path)
+
+
+class WithKeysInHelp(type(BaseModel)):  # type: ignore[misc]
+    """A metaclass that adds every dotted key to a section's docstring, when that is read."""
+
+    @property
+    def __doc__(cls: Any) -> str:  # type: ignore[override]
+        lines = [inspect.cleandoc(vars(cls)["__doc__"] or ""), "", "Attributes:"]
+        for key in keys(cls):
+            has_default = key.default not in ("required", "not set")
+            facts = [f"default {key.default}" if has_default else key.default]
+            if key.unit:
+                facts.append(f"in {key.unit}")
+            if key.choices:
+                facts.append(f"one of {', '.join(map(str, key.choices))}")
+            heading = key.name if key.is_heading else f"{key.name} ({'; '.join(facts)})"
+            lines.append(f"    {heading}:")
+            for line in textwrap.wrap(key.description, HELP_WIDTH, break_on_hyphens=False):
+                lines.append(f"        {line}")
+        return "\n".join(lines)
+
+
+# Validation.
 
 
 def _suggestion(model: type[BaseModel], path: KeyPath) -> str:
@@ -112,7 +251,8 @@ def _cause(model: type[BaseModel], problem: Any) -> tuple[KeyPath, str]:
     """The key of one of pydantic's problems, and the problem in our words."""
     key, kind, given = problem["loc"], problem["type"], problem["input"]
     context = problem.get("ctx", {})
-    error, items = context.get("error"), "characters" if isinstance(given, str) else "entries"
+    error = context.get("error")
+    items = "characters" if isinstance(given, str) else "entries"
     if isinstance(error, SettingError):
         return (*key, *error.key.split(".")), error.cause
     if error is not None:
@@ -140,9 +280,6 @@ def _message(document: Document, key: KeyPath, cause: str) -> str:
     return ": ".join(filter(None, [document.place(key), ".".join(map(str, key))[:100], cause]))
 
 
-Model = TypeVar("Model", bound=BaseModel)
-
-
 def validate(model: type[Model], document: Document) -> Model:
     """Build a model, or raise :class:`InputError` with a line for each mistake."""
     context = copy_context()  # in which validators know the document's temperature and folder
@@ -154,9 +291,9 @@ def validate(model: type[Model], document: Document) -> Model:
     try:
         return context.run(model.model_validate, document.data)
     except ValidationError as error:
-        causes = (_cause(model, problem) for problem in error.errors())
-        lines = (_message(document, key, cause) for key, cause in causes if cause)
-        raise InputError("\n".join(islice(lines, 10))) from None
+        causes = [_cause(model, problem) for problem in error.errors()[:MOST_MISTAKES]]
+        lines = [_message(document, key, cause) for key, cause in causes if cause]
+        raise InputError("\n".join(lines)) from None
 
 
 @contextmanager

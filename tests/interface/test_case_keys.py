@@ -7,7 +7,7 @@ import pytest
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.settings.keys import keys
+from rbc_mpi.settings.sections import keys
 from tests.interface.using import NET, command, keys_in
 from tests.support import agree, case_file, small
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from rbc_mpi import Case, RbcError
 from rbc_mpi.fitting.settings import Options
-from rbc_mpi.settings.keys import keys
 from rbc_mpi.settings.reader import merge
+from rbc_mpi.settings.sections import keys
 from tests.interface import test_case_keys, test_flags, test_study_keys
 from tests.interface.tables import FITS, write_tables
 from tests.interface.using import NET, command
@@ -87,6 +87,14 @@ A_FILE = r".*?(: cannot be read|\.(csv|xlsx|np[yz]|tif)[:,])"
 BLAMED = rf"({'|'.join(Options.model_fields)})(\.\d+)?: |{A_FILE}"
 
 
+@pytest.fixture(scope="module")
+def tables(tmp_path_factory):
+    """A folder that the fits only read."""
+    folder = tmp_path_factory.mktemp("fit")
+    write_tables(folder)
+    return folder
+
+
 @settings(max_examples=140)
 @given(
     st.sampled_from(list(FITS)),
@@ -94,16 +102,15 @@ BLAMED = rf"({'|'.join(Options.model_fields)})(\.\d+)?: |{A_FILE}"
     st.lists(st.sampled_from(FIT_FLAGS), max_size=3),
     st.lists(ODD_FLAGS, max_size=1),
 )
-def test_fits(tmp_path_factory, kind, as_json, sound, odd):
-    folder = tmp_path_factory.mktemp("fit")
-    write_tables(folder)
-    line = (
-        test_flags.fit_line(kind).replace(f"--plot {kind}.svg", "").replace("--posterior 100", "")
-    )
-    line = line.replace("--json", "--json" * as_json)
+def test_fits(tables, kind, as_json, sound, odd):
+    # Drawing and the posterior are slow, and test_flags.py covers them.
+    line = test_flags.fit_line(kind).replace(shlex.join(["--plot", f"{kind}.svg"]), "")
+    line = line.replace("--posterior 100", "")
+    if not as_json:
+        line = line.replace("--json", "")
     more = shlex.join(word for flag in sound + odd for word in flag)
     try:
-        with contextlib.chdir(folder):
+        with contextlib.chdir(tables):
             printed = command(f"{line} {more}").stdout
     except RbcError as refusal:
         assert more, "the example itself was refused"

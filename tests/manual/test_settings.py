@@ -14,11 +14,10 @@ from jsonschema import Draft7Validator
 import rbc_mpi
 from docs.tools.settings import commands_page, generated
 from rbc_mpi.cli import commands
-from rbc_mpi.cli.schemas import Builder
+from rbc_mpi.cli.schemas import AsTyped
 from rbc_mpi.paper.products import wanted
-from rbc_mpi.settings.keys import keys
 from rbc_mpi.settings.reader import Document, read_document
-from rbc_mpi.settings.sections import Section, WithKeysInHelp, validate
+from rbc_mpi.settings.sections import Section, WithKeysInHelp, keys, validate
 from rbc_mpi.study.settings import Study
 from rbc_mpi.workflow.jobs import catalogue
 from tests.support import ROOT, cli, refused
@@ -100,7 +99,8 @@ def test_a_setting_needs_no_description():
         ("other", "1", ""),
     ]
     assert "record.stretch (default false)" in Whole.__doc__ and "Mine and more." in Whole.__doc__
-    assert Draft7Validator(Builder().section(Whole)).is_valid({"record": {"stretch": True}})
+    whole = Draft7Validator(Whole.model_json_schema(schema_generator=AsTyped))
+    assert whole.is_valid({"record": {"stretch": True}}) and not whole.is_valid({"record": 1})
 
 
 def test_python_may_drop_the_docstrings():

@@ -9,9 +9,8 @@ from jsonschema import Draft7Validator
 import rbc_mpi
 from rbc_mpi.cli.schemas import case_schema, config_schema
 from rbc_mpi.fitting.settings import Options
-from rbc_mpi.settings.keys import keys
 from rbc_mpi.settings.reader import Document, merge, read_document
-from rbc_mpi.settings.sections import validate
+from rbc_mpi.settings.sections import keys, validate
 from rbc_mpi.study.settings import Study
 from rbc_mpi.workflow.jobs import catalogue
 from tests.interface.using import NET, command

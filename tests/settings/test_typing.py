@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from rbc_mpi import InputError, load_case
 from rbc_mpi.settings.reader import Document
 from rbc_mpi.settings.sections import validate
-from rbc_mpi.settings.units import to_number
+from rbc_mpi.settings.values import to_number
 from rbc_mpi.study.settings import Study
 
 pytestmark = pytest.mark.quick

@@ -1,13 +1,24 @@
-"""Numbers with units. Everything inside the package is in kT, µm, s and mM."""
+"""Values as people type them: numbers with units, and the marks that say what a key takes.
+
+Everything inside the package is in kT, µm, s and mM.
+"""
 
 import math
 import re
+from collections.abc import Collection, Mapping
 from contextlib import suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from types import NoneType
+from typing import Annotated, Any, get_args
+
+from pydantic import BeforeValidator, Field
 
 BOLTZMANN = 1.380649e-23  # J/K, exact
 ROOM_TEMPERATURE = 300.0  # K, the paper's
+# In K, at which the settings that are being validated convert SI units to kT.
+TEMPERATURE = ContextVar("temperature", default=ROOM_TEMPERATURE)
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 # Names, products, quotients and one-digit powers. pint would evaluate any arithmetic.
@@ -41,7 +52,8 @@ def _turns(registry: Any, given: str, wanted: str) -> float:
     2π rad/s is 1 Hz. Any other angle, such as a degree, is no part of our units.
     """
     one = registry.Quantity(1, registry.parse_units(_spell(given)))
-    if not (power := dict(one.to_base_units().unit_items()).get("radian", 0)):
+    power = dict(one.to_base_units().unit_items()).get("radian", 0)
+    if not power:
         return 1.0
     in_cycles = re.search(r"cycle|turn|rev|circle|rpm|rps", given)
     in_time = "[time]" in registry.parse_units(_spell(wanted.replace("kT", "1"))).dimensionality
@@ -94,3 +106,95 @@ def to_number(value: object, unit: str, temperature: float = ROOM_TEMPERATURE) -
     if not math.isfinite(number):
         raise ValueError("must be finite")
     return number + 0.0  # no negative zero
+
+
+# The marks, which go into a key's ``Annotated``.
+
+Text = Annotated[str | None, Field(max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f\u2028\u2029]*$")]
+
+
+def _is_auto(value: object) -> bool:
+    return value is None or str(value).lower() == "auto"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Marks a float setting: ``Annotated[float, Unit("µm")]`` also takes '112 nm'."""
+
+    name: str = ""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        def parse(value: object) -> float | None:
+            if _is_auto(value) and NoneType in get_args(source):
+                return None
+            return to_number(value, self.name, TEMPERATURE.get())
+
+        return BeforeValidator(parse).__get_pydantic_core_schema__(source, handler)
+
+
+def _whole(value: object) -> int | None:
+    if _is_auto(value):
+        return None
+    if type(value) is int or (isinstance(value, str) and value.isdecimal() and len(value) < 40):
+        return int(value)
+    number = to_number(value, "")
+    if not number.is_integer():
+        raise ValueError(f"expected a whole number, not {value}")
+    return int(number)
+
+
+Whole = BeforeValidator(_whole)
+
+
+class Listed:
+    """Marks a list, in whose place one value may stand. An optional list is None if it is empty."""
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
+        def parse(value: object) -> object:
+            if not isinstance(value, list | tuple):
+                value = [] if value is None else [value]
+            return None if not value and NoneType in get_args(source) else value
+
+        return BeforeValidator(parse).__get_pydantic_core_schema__(source, handler)
+
+
+def choice(**aliases: str) -> BeforeValidator:
+    """Marks a word that may be in any letter case, or be given by another name."""
+
+    def parse(value: object) -> object:
+        word = value.strip().lower() if isinstance(value, str) else None
+        return aliases.get(word, word) if word else value
+
+    return BeforeValidator(parse)
+
+
+@dataclass(eq=False)
+class Choices:
+    """Marks a word, in any letter case, that is a name in a table which users may add to."""
+
+    names: Collection[str]
+    other_names: Mapping[str, str] = field(default_factory=dict)
+
+    def parse(self, given: object) -> str:
+        """The name in the table. Raises ValueError."""
+        word = str(given).strip().lower()
+        word = self.other_names.get(word, word)
+        if word not in self.names:
+            raise ValueError(f"must be {' or '.join(map(repr, self.names))}, not {given!r:.40}")
+        return word
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return BeforeValidator(self.parse).__get_pydantic_core_schema__(source, handler)
+
+
+class LaidOver:
+    """Marks a mapping that is laid over other settings later, and so must keep its nulls."""
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Marks what ``--help`` shows after a key's flag, and its words if they are not the key's."""
+
+    metavar: str = "VALUE"
+    help: str = ""
