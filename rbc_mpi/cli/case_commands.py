@@ -181,7 +181,8 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     '--skip workflow' leaves out. Keep the machine otherwise idle.
     """
     require_posix()
-    from ..benchmark import efficiency, growth, launching
+    from ..benchmark import efficiency, growth
+    from ..benchmark import efficiency as launching
     from ..ensemble.ranks import Ranks
     from ..ensemble.resuming import provenance
 

@@ -83,7 +83,7 @@ def response(path: Path, point: bool) -> None:
 )
 def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: float) -> None:
     """Draw the last configuration (PNG, PDF, SVG), or animate the frames (GIF)."""
-    from ..plots.surface import render_animation, render_picture
+    from ..plots.frames import render_animation, render_picture
 
     check_output(output, *PICTURES, ".gif", overwrite=overwrite)
     result = _load(path)
