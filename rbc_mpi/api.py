@@ -57,7 +57,8 @@ def run(
     """
     if ranks is not None and (not isinstance(ranks, int) or ranks < 1):
         raise InputError(f"ranks: must be a whole number from 1 up, not {ranks!r}")
-    document, job, destination = as_document(case), connect(ranks, in_python=True), None
+    document, job = as_document(case), connect(ranks, in_python=True)
+    destination = None
     if output is not None:
         destination = Destination(Path(output), None, overwrite, fresh, in_python=True)
     try:

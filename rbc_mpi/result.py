@@ -57,7 +57,9 @@ class Result:
         self.cpu_seconds: float = run.cpu_seconds
 
     def __repr__(self) -> str:
-        state = "" if self.converged else ", provisional" if self.provisional else ", not converged"
+        state = "" if self.converged else ", not converged"
+        if self.provisional:
+            state = ", provisional"
         return f"Result(tension={self.tension:.1f} ± {self.tension_error:.2g} kT/µm²{state})"
 
     def _repr_html_(self) -> str:
@@ -214,9 +216,8 @@ class Result:
         """
         self._require_finished("transient")
         if not self.case.record.times:
-            raise InputError(
-                "links.schedule: this run's rates did not change, so it has no transient"
-            )
+            cause = "this run's rates did not change, so it has no transient"
+            raise InputError(f"links.schedule: {cause}")
         return estimate_transient(self._run)
 
     def contour(self) -> Curve:

@@ -56,9 +56,8 @@ def _typed_in_a_slurm_step() -> bool:
 
 def _leave_the_first_cores() -> None:
     """Undo Open MPI 4's binding of one or two ranks to cores 0 and 1, unless it was asked for."""
-    chosen = any(
-        name.startswith(("OMPI_MCA_hwloc_base_", "OMPI_MCA_rmaps_")) for name in os.environ
-    )
+    of_binding = "OMPI_MCA_hwloc_base_", "OMPI_MCA_rmaps_"
+    chosen = any(name.startswith(of_binding) for name in os.environ)
     few = _from_environment(MPIEXEC_VARIABLES) in (1, 2)
     if "OMPI_MCA_orte_bound_at_launch" in os.environ and few and not chosen:
         os.sched_setaffinity(0, os.sched_getaffinity(os.getppid()))  # those of the launcher
@@ -166,9 +165,8 @@ class Ranks:
 def connect(asked: int | None = None, in_python: bool = False) -> Ranks:
     """Join the MPI job that this process belongs to. Without a launcher, MPI is not loaded.
 
-    Args:
-        asked: The number of ranks that the user insists on. By default, the launcher says.
-        in_python: Whether the caller is a script or a notebook, and not the command.
+    ``asked`` is the number of ranks that the user insists on; by default, the launcher says.
+    ``in_python`` is for a script or a notebook, as against the command.
     """
     require_posix()
     _leave_the_first_cores()

@@ -3,6 +3,7 @@
 This is the only module of the ensemble that loads numba.
 """
 
+import copy
 import time
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Collection, Sequence
@@ -17,28 +18,30 @@ from ..kernels.compile import Entry
 from ..kernels.packing import Packed, pack
 from ..model.case import Case
 from ..model.patch import Grid
-from ..observables import OBSERVABLES, STORED_TABLES, own, stress, transient
+from ..observables import OBSERVABLES, STORED_TABLES, defining, own, stress, transient
 from ..observables.parts import Setup
 from ..planning.plan import Phase, Plan, height_lead
 from ..samplers import fmc, fsbd, published
 from ..samplers.links import change_rates
 from ..samplers.observing import ACCUMULATORS, Schedule, observe_network
-from ..samplers.patch import make_guide
-from ..samplers.start import advance_flat, make_start, start_cold, start_warm
-from ..samplers.system import Replica, blank_replica, make_system, seed
+from ..samplers.patch import Guide
+from ..samplers.start import Start, advance_flat, start_cold, start_warm
+from ..samplers.system import Counts, Replica, State, System, seed
 from .run import Arrays, why_blown_up
 
 RUNAWAY = 1e4  # µm; no stable run moves anything this far
 CALL_SECONDS = 0.05  # a kernel cannot be interrupted, so it is given work for about this long
 FRAME_PARTS = ("height", "anchors", "intact")
 
+ACCUMULATORS.update({one.Sums: one.accumulators for one in defining("accumulators")})
+
 
 def _lay_out(case: Case, plan: Plan, strain: Sequence[float] = ()) -> Setup:
     along_x, along_y, skew = strain or (1, 1, 0)
     graph = case.network.graph().scaled(along_x, along_y, skew)
     grid = Grid(graph.box, plan.nx, plan.ny, skew)
-    system, guide = make_system(case, graph, grid, plan), make_guide(case, graph, grid)
-    return Setup(case, plan, graph, grid, system, guide, fsbd.make_step(case, grid, plan))
+    system, guide = System(case, graph, grid, plan), Guide(case, graph, grid)
+    return Setup(case, plan, graph, grid, system, guide, fsbd.Step(case, grid, plan))
 
 
 def _stepping(setup: Setup) -> tuple[Entry, Any, np.ndarray]:
@@ -48,8 +51,8 @@ def _stepping(setup: Setup) -> tuple[Entry, Any, np.ndarray]:
         advance = fsbd.advance if case.scheme == "fast" else published.take_steps
         return advance, setup.step, np.zeros(0)
     if case.scheme == "fast":
-        return fmc.advance, fmc.make_trajectory(system, setup.guide), fmc.first_move_size(system)
-    moves = published.make_moves(setup.graph, setup.grid)
+        return fmc.advance, fmc.Trajectory(system, setup.guide), fmc.first_move_size(system)
+    moves = published.Moves(setup.graph, setup.grid)
     return published.sweep, moves, published.first_move_size(system, moves)
 
 
@@ -59,24 +62,22 @@ def _stacked(blank: Replica, count: int, grid: Grid) -> tuple[list[Replica], Arr
     All that is not stored stays shared, as a constant or as scratch space.
     """
     arrays: Arrays = {}
-    parts: list[list[Any]] = [[] for _ in range(count)]
-    blanks: tuple[Any, ...] = (blank.state, blank.counts, *blank.sums)
-    for part, table in zip(blanks, STORED_TABLES, strict=True):
-        stacks = {field: aligned_stack(getattr(part, field), count) for field in table}
-        for place in range(count):
-            parts[place].append(part._replace(**{field: stacks[field][place] for field in table}))
-        for field, stored in table.items():
-            stack = stacks[field]
+    parts = (blank.state, blank.counts, *blank.sums)
+    copies: list[list[Any]] = [list(map(copy.copy, parts)) for _ in range(count)]
+    for index, table in enumerate(STORED_TABLES):
+        for attribute, stored in table.items():
+            stack = aligned_stack(getattr(parts[index], attribute), count)
             arrays[stored.name] = stack[:, : grid.ny, : grid.nx] if stored.over_waves else stack
-    return [Replica(state, counts, tuple(sums)) for state, counts, *sums in parts], arrays
+            for its_parts, row in zip(copies, stack, strict=True):
+                setattr(its_parts[index], attribute, row)
+    return [Replica(state, counts, tuple(sums)) for state, counts, *sums in copies], arrays
 
 
 def _packed(replica: Replica, method: str) -> Packed:
-    """A replica as kernels take it, with only the observables that work with their method."""
+    """A replica as kernels take it, with only the sums that have kernels for this method."""
     observed = []
     for observable, sums in zip(OBSERVABLES, replica.sums, strict=True):
-        if method in getattr(observable, "METHODS", ("fsbd", "fmc")):
-            ACCUMULATORS[type(sums)] = observable.accumulators
+        if type(sums) in ACCUMULATORS and method in getattr(observable, "METHODS", ("fsbd", "fmc")):
             observed.append(sums)
     return pack(replica._replace(sums=tuple(observed)))
 
@@ -98,7 +99,7 @@ class _Changes:
         """Returns the system and the step that hold from now on, and for how many steps they do."""
         # Close times may have been rounded to one step.
         for index in range(bisect_left(self._times, elapsed), bisect_right(self._times, elapsed)):
-            transient.add(replica.state, replica.sums[OBSERVABLES.index(transient)], index)
+            replica.sums[OBSERVABLES.index(transient)].add(replica.state, index)
         stage = bisect_right(self._changes, elapsed)
         for index in range(bisect_left(self._changes, elapsed), stage):
             change_rates(self._stages[1 + index][0], state)
@@ -126,7 +127,7 @@ class Sampler:
         self.grid, self.system = setup.grid, setup.system
         self._advance, moves, move_size = _stepping(setup)
         self._system, self._moves = pack(setup.system), pack(moves)
-        self._start = pack(make_start(case, plan, setup.graph, setup.guide))
+        self._start = pack(Start(case, plan, setup.graph, setup.guide))
         self._changes = _Changes(self.case, plan, strain) if plan.transient else None
         # Only a mixture of frozen links makes one network differ from another.
         self._observes_networks = case.links.mixed and not case.links.switching
@@ -135,13 +136,11 @@ class Sampler:
         self._discarding = pack(Schedule(0, 0, tuning=False))
         self._sampling = pack(Schedule(plan.stride, entry_stride, tuning=False))
 
-        sums = []
-        for observable in OBSERVABLES:
-            its_sums = observable.blank(setup)
-            if strain and observable is not stress:
-                its_sums = its_sums._replace(active=False)
-            sums.append(its_sums)
-        blank = blank_replica(setup.system, move_size, tuple(sums))
+        sums = tuple(observable.Sums(setup) for observable in OBSERVABLES)
+        for its_sums in sums:
+            if strain and not isinstance(its_sums, stress.Sums):
+                its_sums.active = False
+        blank = Replica(State(setup.system, move_size), Counts(), sums)
         self.replicas, self.arrays = _stacked(blank, len(indices), setup.grid)
         for index, replica in zip(indices, self.replicas, strict=True):
             seed(replica.state, entropy, index)
@@ -152,7 +151,7 @@ class Sampler:
 
     def _calls(self) -> dict[Entry, tuple[Any, ...]]:
         """The kernels that this case calls, each with an example of its arguments."""
-        system, replica, state = self._system, self._example, self._example.value.state
+        system, replica, state = self._system, self._example, self._example.fields["state"]
         calls: dict[Entry, Any] = {self._advance: (system, self._moves, self._sampling, replica, 0)}
         if self.case.scheme == "paper":
             calls[start_cold] = system, state
@@ -204,9 +203,9 @@ class Sampler:
     def _draw_network(self, place: int, now: int) -> None:
         replica, counts = self._packed[place], self.replicas[place].counts
         if start_cold in self._code:
-            self._code[start_cold](self._system, replica.value.state)
+            self._code[start_cold](self._system, replica.fields["state"])
         else:
-            self._code[start_warm](self._system, self._start, replica.value.state)
+            self._code[start_warm](self._system, self._start, replica.fields["state"])
         counts.entries[0] = 0
         if now >= self.plan.warmup or not self.plan.production:  # or it serves only the warm-up
             if self._observes_networks:
@@ -218,7 +217,7 @@ class Sampler:
     def _take_steps(self, place: int, phase: Phase, elapsed: int, count: int) -> None:
         """Go on in a phase by ``count`` steps, or by fewer if Python has something to do sooner."""
         system, moves, replica = self._system, self._moves, self._packed[place]
-        advance, state = self._code[self._advance], replica.value.state
+        advance, state = self._code[self._advance], replica.fields["state"]
         if phase.name == "flat":
             self._code[advance_flat](system, self._start, state, count)
         elif phase.name == "warmup":
@@ -271,8 +270,8 @@ class Worker:
         self._sampler.compile()
         if saved:
             self._sampler.restore({name: saved[name] for name in self._sampler.arrays})
-            for i, copy in enumerate(self._copies):
-                copy.restore({name: saved[its][:, i] for name, its in stress.STRAINED.items()})
+            for i, one in enumerate(self._copies):
+                one.restore({name: saved[its][:, i] for name, its in stress.STRAINED.items()})
         # Of the first replica, by name. Their number is set beforehand, which bounds their memory.
         self.frames = {name: list((frames or {}).get(name, [])) for name in FRAME_PARTS}
         self._speed = 0.0  # steps a second
@@ -321,5 +320,5 @@ class Worker:
         found = {name: array.copy() for name, array in arrays.items() if not names or name in names}
         for name, its in stress.STRAINED.items():
             if self._copies and (not names or its in names):
-                found[its] = np.stack([copy.arrays[name] for copy in self._copies], axis=1)
+                found[its] = np.stack([one.arrays[name] for one in self._copies], axis=1)
         return found

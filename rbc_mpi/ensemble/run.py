@@ -19,7 +19,7 @@ FOR_STANDING = (
     flat_net.STORED["sums"].name,
     *(one.name for part in (spectrum, conditional, controls) for one in part.STORED.values()),
     *(part.STORED["sums"].name for part in (stress, transient)),
-    stress.STRAINED[stress.STORED["sums"].name],
+    stress.OF_THE_COPIES,
 )
 
 Arrays = dict[str, np.ndarray]  # by their names in the file

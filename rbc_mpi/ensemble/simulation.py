@@ -5,6 +5,7 @@ replicas have reached the next check. Rank 0 works out the error and writes the 
 """
 
 import time
+from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
@@ -37,18 +38,6 @@ class _Report(NamedTuple):
     failure: RbcError | None
 
 
-def _joined(shares: list[Arrays], replicas: int) -> Arrays:
-    """The ranks' arrays, in the order of the replicas. Only rank 0 has any shares."""
-    if len(shares) <= 1:
-        return shares[0] if shares else {}
-    arrays = {}
-    for name, first in shares[0].items():
-        arrays[name] = np.empty((replicas, *first.shape[1:]), first.dtype)
-        for rank, share in enumerate(shares):
-            arrays[name][rank :: len(shares)] = share[name]
-    return arrays
-
-
 class _Job:
     """The state of a run in progress, the same on every rank but for the replicas."""
 
@@ -66,14 +55,24 @@ class _Job:
         self.stages = [steps for steps in stopping.first_stages(run) if steps > furthest]
         self.estimate = "warming up" if furthest < run.plan.warmup else "sampling"
 
+    def _gathered(self, names: Collection[str] | None = None) -> Run:
+        """The run with the named arrays of all ranks, or with all. Only rank 0 receives them."""
+        arrays: Arrays = {}
+        shares = self.ranks.gather(self.worker.arrays(names))
+        if len(shares) == 1:  # which spares a large run a copy
+            return replace(self.run, arrays=shares[0])
+        for rank, share in enumerate(shares):
+            for name, rows in share.items():
+                if rank == 0:
+                    arrays[name] = np.empty((self.run.plan.replicas, *rows.shape[1:]), rows.dtype)
+                arrays[name][rank :: len(shares)] = rows
+        return replace(self.run, arrays=arrays)
+
     def whole(self) -> Run:
-        """The run with its arrays, which only rank 0 receives."""
-        run = replace(
-            self.run,
-            arrays=_joined(self.ranks.gather(self.worker.arrays()), self.run.plan.replicas),
-            frames={name: np.stack(parts) for name, parts in self.worker.frames.items() if parts},
-            wall_seconds=time.monotonic() - self.started,
-        )
+        """The run as it is stored, on rank 0."""
+        run = self._gathered()
+        run.frames = {name: np.stack(parts) for name, parts in self.worker.frames.items() if parts}
+        run.wall_seconds = time.monotonic() - self.started
         return credited(run, self.ranks)
 
     def checkpoint(self) -> None:
@@ -83,8 +82,7 @@ class _Job:
             self.ranks.on_first(lambda: storage.save(destination.checkpoint, run))
 
     def _standing(self) -> tuple[Errors, str]:
-        shares = self.ranks.gather(self.worker.arrays(FOR_STANDING))
-        sums = replace(self.run, arrays=_joined(shares, self.run.plan.replicas))
+        sums = self._gathered(FOR_STANDING)
         return self.ranks.on_first(lambda: standing(sums))
 
     def sample(self, signals: list[int], every: float, progress: Progress) -> None:
@@ -93,7 +91,8 @@ class _Job:
         began = saved = time.monotonic()
         expected = 0.0  # the steps that a replica will need in all
         while True:
-            failure, goal = None, self.stages[0] if self.stages else run.goal
+            goal = self.stages[0] if self.stages else run.goal
+            failure = None
             try:
                 worker.work(goal, min(SLICE_SECONDS, every), signals)
             except RbcError as error:
@@ -103,8 +102,8 @@ class _Job:
             signal = signals[0] if signals else 0
             report = _Report(sum(worker.steps), worker.cpu_seconds, signal, due, failure)
             reports = self.ranks.share(report)
-            if failure := next((r.failure for r in reports if r.failure), None):
-                raise failure
+            if failures := [r.failure for r in reports if r.failure]:
+                raise failures[0]
             run.cpu_seconds = self.earlier_cpu + sum(r.cpu_seconds for r in reports)
             steps = sum(r.steps for r in reports) / run.plan.replicas
             if steps == run.goal:

@@ -113,7 +113,7 @@ def _kind_of(argument: Any) -> Any:
 class Entry:
     """A compiled function that Python calls. Its machine code is kept on disk.
 
-    It takes numbers, arrays and packed tuples (``packing.py``), by position.
+    It takes numbers, arrays and packed objects (``packing.py``), by position.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:

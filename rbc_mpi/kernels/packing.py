@@ -1,9 +1,9 @@
-"""Named tuples that kernels take by their address.
+"""Objects that kernels take by their address.
 
-Numba hands a tuple on field by field, and ours hold some fifty arrays of seven or more numbers.
-That would slow every call, and take much of the compiler's time. A packed tuple is a table of those
-numbers in memory. Kernels read its fields by name, as in ``mesh.field``, but cannot unpack it.
-Nobody needs to read this file to read the physics.
+Numba takes no plain objects, and hands a named tuple on field by field. Ours hold some fifty arrays
+of seven or more numbers, which would slow every call and take much of the compiler's time. A packed
+object is a table of those numbers in memory. Kernels read its attributes, as in ``mesh.field``, and
+may write into its arrays. Nobody needs to read this file to read the physics.
 """
 
 import hashlib
@@ -29,11 +29,11 @@ WORD = 8  # bytes for each number in the table
 
 
 class Fields(types.Type):
-    """The numba type of a packed ``instance_class``, whose fields have these ``types``."""
+    """The numba type of a packed ``instance_class``. ``fields`` has its attributes' types."""
 
-    def __init__(self, instance_class: Any, kinds: tuple[Any, ...]) -> None:
-        self.instance_class, self.types = instance_class, kinds
-        digest = hashlib.sha256(repr((instance_class, kinds)).encode()).hexdigest()
+    def __init__(self, instance_class: type, fields: dict[str, Any]) -> None:
+        self.instance_class, self.fields = instance_class, fields
+        digest = hashlib.sha256(repr((instance_class, fields)).encode()).hexdigest()
         super().__init__(name=f"{instance_class.__name__}_{digest[:12]}")
 
 
@@ -41,14 +41,15 @@ register_model(Fields)(models.OpaqueModel)
 
 
 class Packed(int):
-    """The address of a named tuple's table. It keeps that and the tuple's arrays alive."""
+    """The address of an object's table. It keeps that and the object's arrays alive."""
 
-    value: Any  # the tuple, with the named tuples inside it packed too
+    instance_class: Any
+    fields: dict[str, Any]  # the object's attributes, which are packed in turn
     table: np.ndarray
 
     @cached_property
     def type(self) -> Fields:
-        return Fields(type(self.value), tuple(map(type_of, self.value)))
+        return Fields(self.instance_class, {name: type_of(v) for name, v in self.fields.items()})
 
 
 def _bytes(value: Any) -> bytes:
@@ -61,15 +62,17 @@ def _bytes(value: Any) -> bytes:
 
 
 def pack(value: Any) -> Any:
-    """Pack a named tuple of numbers, arrays and tuples. Its arrays are not copied."""
-    if not isinstance(value, tuple):
-        return value
-    items = tuple(map(pack, value))
-    if not hasattr(value, "_fields"):
-        return items
-    table = np.frombuffer(_bytes(items), np.uint64).copy()
+    """Pack an object or a named tuple of numbers, arrays and more such. No array is copied."""
+    if hasattr(value, "_asdict"):
+        attributes = value._asdict()
+    elif hasattr(value, "__dict__"):
+        attributes = vars(value)
+    else:
+        return tuple(map(pack, value)) if isinstance(value, tuple) else value
+    fields = {name: pack(field) for name, field in attributes.items()}
+    table = np.frombuffer(_bytes(tuple(fields.values())), np.uint64).copy()
     packed = Packed(table.ctypes.data)
-    packed.value, packed.table = type(value)(*items), table
+    packed.instance_class, packed.fields, packed.table = type(value), fields, table
     return packed
 
 
@@ -117,13 +120,13 @@ class _FieldTypes(AttributeTemplate):
     key = Fields
 
     def generic_resolve(self, kind: Fields, name: str) -> Any:
-        return dict(zip(kind.instance_class._fields, kind.types, strict=True)).get(name)
+        return kind.fields.get(name)
 
 
 @lower_getattr_generic(Fields)
 def _field(context: Any, builder: Any, kind: Fields, table: Any, name: str) -> Any:
-    place = kind.instance_class._fields.index(name)
-    return _read(context, builder, table, sum(map(_length, kind.types[:place])), kind.types[place])
+    before = list(kind.fields.values())[: list(kind.fields).index(name)]
+    return _read(context, builder, table, sum(map(_length, before)), kind.fields[name])
 
 
 @unbox(Fields)

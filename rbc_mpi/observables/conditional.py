@@ -9,56 +9,43 @@ One step of perturbation theory, of the best length, brings v close to A⁻¹e. 
 nearly all of it, and the sampled second term, which keeps the result exact, has almost no noise.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..kernels import aligned
-from .parts import Accumulators, Sampled, Setup, State, Stored, System
+from .parts import Sampled, Setup, State, Stored, System
 
 METHODS = ("fmc",)
 # A solve costs about as much as a sweep. Only a network that is soon left gets one at every sample.
 SAMPLES_PER_SOLVE = 2
 MODES = ((0, 1), (1, 0))  # the (m, n) of the longest waves along y and x
-
-
-class Conditional(NamedTuple):
-    """Sums for each of ``MODES`` at which the tension is read."""
-
-    active: bool
-    apart: int  # samples from one solve to the next
-    wanted: np.ndarray  # [mode]
-    power: np.ndarray  # [mode]: Σ ⟨|c_k|²⟩ given the anchors
-    solves: np.ndarray  # [mode]: how many terms that holds
-    width: np.ndarray  # of the guide membrane's amplitudes
-    trial: np.ndarray  # scratch, for v
-
-
 STORED = {"power": Stored("sums/conditional", "µm²"), "solves": Stored("sums/solves")}
 
 
-def blank(setup: Setup) -> Conditional:
-    """It needs equilibrium, an energy that is a quadratic form in the heights, and the spline."""
-    case = setup.case
-    return Conditional(
-        active=case.scheme == "fast" and case.gaussian and not case.forced,
-        apart=1 if setup.plan.production else SAMPLES_PER_SOLVE,
-        wanted=np.array([mode in case.network.longest_modes() for mode in MODES]),
-        power=np.zeros(len(MODES)),
-        solves=np.zeros(len(MODES), np.int64),
-        width=setup.guide.width,
-        trial=aligned(setup.guide.width.shape),
-    )
+class Sums:
+    """For each of ``MODES`` at which the tension is read."""
+
+    def __init__(self, setup: Setup) -> None:
+        case = setup.case
+        # It needs the spline, an energy that is a quadratic form in the heights, and equilibrium.
+        self.active = case.scheme == "fast" and case.gaussian and not case.forced
+        self.power = np.zeros(len(MODES))  # Σ ⟨|c_k|²⟩ given the anchors
+        self.solves = np.zeros(len(MODES), np.int64)  # how many terms that holds
+        self.apart = 1 if setup.plan.production else SAMPLES_PER_SOLVE
+        self.wanted = np.array([mode in case.network.longest_modes() for mode in MODES])
+        self.width = setup.guide.width
+        self.trial = aligned(self.width.shape)  # scratch, for v
 
 
-def accumulators() -> Accumulators:
+def accumulators() -> dict[str, Any]:
     """Along an axis, |c_k|² is the mean of the squared amplitudes at ±k."""
     from ..kernels.compile import inline
     from ..kernels.simd import clear, load8, repeat8, store, total
     from ..samplers.springs import spline_forces
 
     @inline
-    def mean_square(system: System, state: State, own: Conditional, m: int, n: int) -> float:
+    def mean_square(system: System, state: State, own: Sums, m: int, n: int) -> float:
         """An unbiased ⟨a[n, m]²⟩.
 
         A u is K u less the springs' force on the shape u. A name such as ``state_wave`` is the
@@ -94,7 +81,7 @@ def accumulators() -> Accumulators:
         return scale * size / mesh.area + left**2
 
     @inline
-    def add_conditional(system: System, state: State, own: Conditional, index: int) -> None:
+    def add_conditional(system: System, state: State, own: Sums, index: int) -> None:
         if (index + 1) % own.apart:
             return
         for mode in range(len(MODES)):

@@ -13,7 +13,7 @@ fails is dropped.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,63 +21,38 @@ from ..kernels import aligned
 from ..model.laws import kinetics_of
 from ..model.rate_laws import RATE_LAWS
 from . import flat_net
-from .parts import Accumulators, Estimate, Sampled, Setup, State, Stored, System, plain_average
+from .parts import Estimate, Sampled, Setup, State, Stored, System, plain_average
 
-if TYPE_CHECKING:
-    from ..samplers.start import Plane
-
-NAMES = ("the links' stiffness", "the flat net's power", "the other nets' links")
 OTHERS = 15  # networks, which fill the lanes of a vector beside the simulated one
 # Student's t at which a control is dropped. Over 32 replicas a sound one reaches it once in 10⁶.
 NOT_ZERO = 6.1
 RARE = 10  # times that a replica sees the rarer state of a link, below which that does not hold
 REPLICAS_PER_CONTROL = 5  # with fewer, fitting a control adds more noise than it removes
-
-
-class Controls(NamedTuple):
-    """The controls' sums, and what comparing frozen networks needs."""
-
-    active: bool
-    sums: np.ndarray
-    tension_share: np.ndarray  # [link]: its share of the intact net's tension at the longest wave
-    frozen: bool  # whether networks are compared
-    plane: "Plane"
-    bonds: np.ndarray  # [wave, link]: their components along each longest wave
-    background: float  # K_k/k² and the anchors' entropy, in kT/µm²
-    iterations: int  # of the plane's solver
-    draws: np.ndarray
-
-
 STORED = {"sums": Stored("sums/controls")}
 
 
-def blank(setup: Setup) -> Controls:
-    """Empty sums."""
-    from ..kernels.random import batch_buffer
-    from ..samplers.start import make_plane
+class Sums:
+    """The controls' sums, and what comparing frozen networks needs."""
 
-    case, graph = setup.case, setup.graph
-    bonds = flat_net.bonds_along_waves(setup)
-    tension_share = aligned(graph.tail.size)
-    tension_share[:] = np.square(bonds).sum(axis=0)
-    tension_share /= tension_share.sum() or 1
-    frozen = case.links.mixed and not case.links.switching and not case.free
-    frozen = frozen and case.scheme == "fast"
-    anchors, links = (len(graph.sites), graph.tail.size) if frozen else (0, 0)
-    return Controls(
-        active=True,
-        sums=np.zeros(len(NAMES)),
-        tension_share=tension_share,
-        frozen=frozen,
-        plane=make_plane(anchors, links, 16),
-        bonds=bonds,
-        background=flat_net.background(case),
-        iterations=round(1.5 * math.sqrt(anchors)) if case.mobile else 0,
-        draws=batch_buffer(16 * links),
-    )
+    def __init__(self, setup: Setup) -> None:
+        from ..kernels.random import batch_buffer
+        from ..samplers.start import Plane
+
+        case, graph = setup.case, setup.graph
+        self.active, self.sums = True, np.zeros(3)
+        self.bonds, self.background = flat_net.bonds_along_waves(setup), flat_net.background(case)
+        self.tension_share = aligned(graph.tail.size)  # in the intact net, at the longest wave
+        self.tension_share[:] = np.square(self.bonds).sum(axis=0)
+        self.tension_share /= self.tension_share.sum() or 1
+
+        frozen = case.links.mixed and not case.links.switching
+        self.compares = frozen and not case.free and case.scheme == "fast"
+        anchors, links = (len(graph.sites), graph.tail.size) if self.compares else (0, 0)
+        self.plane, self.draws = Plane(anchors, links, 16), batch_buffer(16 * links)
+        self.iterations = round(1.5 * math.sqrt(anchors)) if case.mobile else 0  # of its solver
 
 
-def accumulators() -> Accumulators:
+def accumulators() -> dict[str, Any]:
     """The first control at each sample, and the others at each network."""
     from ..kernels import simd
     from ..kernels.compile import kernel
@@ -86,7 +61,7 @@ def accumulators() -> Accumulators:
     from ..samplers.start import relax16
 
     @kernel
-    def add_stiffness(system: System, state: State, own: Controls, index: int) -> None:
+    def add_stiffness(system: System, state: State, own: Sums, index: int) -> None:
         springs = system.springs
         mean = springs.weak + (springs.strong - springs.weak) * system.switching.p
         excess = (load8(springs.stiffness, 0) - mean) * load8(own.tension_share, 0)
@@ -95,8 +70,8 @@ def accumulators() -> Accumulators:
         own.sums[0] += total(excess)
 
     @kernel
-    def compare_networks(system: System, state: State, own: Controls, index: int) -> None:
-        if not own.frozen:
+    def compare_networks(system: System, state: State, own: Sums, index: int) -> None:
+        if not own.compares:
             return
         springs, plane, p = system.springs, own.plane, system.switching.p
         weak, occupancy, power = springs.weak / springs.strong, repeat16(0), repeat16(0)
@@ -199,7 +174,7 @@ def warnings(sampled: Sampled) -> list[str]:
     if not _not_zero(_claimed(sampled)[:, :1]).any():
         return []
     return [
-        f"the control variate of {NAMES[0]} was dropped, since its mean is not zero. So the "
-        "links are not intact for the share links.p of the time. If you have changed their rates, "
-        "make that a rate law whose occupancy is not known (see 'rbc-mpi manual extending')"
+        "the control variate of the links' stiffness was dropped, since its mean is not zero. So "
+        "the links are not intact for the share links.p of the time. If you have changed their "
+        "rates, make that a rate law whose occupancy is not known (see 'rbc-mpi manual extending')"
     ]

@@ -1,38 +1,16 @@
 """Time correlations of the longest modes, and their relaxation times."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..kernels import aligned
 from ..notebooks import Columns
-from .parts import (
-    Accumulators,
-    Sampled,
-    Setup,
-    State,
-    Stored,
-    System,
-    linearised_ratio,
-    plain_average,
-)
+from .parts import Sampled, Setup, State, Stored, System, linearised_ratio, plain_average
 
 METHODS = ("fsbd",)
 FIT_FLOOR = np.exp(-1.5)  # the correlation down to which a relaxation time is fitted
-
-
-class LaggedSums(NamedTuple):
-    """Products of the tracked modes' amplitudes at two times."""
-
-    active: bool
-    tracked: np.ndarray  # [mode, 2]: (m, n)
-    products: np.ndarray  # [lag, mode]: Σ Re c_k(t) c_k*(t - lag)
-    pairs: np.ndarray  # [lag]: how many terms each of those holds
-    history: np.ndarray  # [lag, mode, 2]: a ring of recent c_k
-    latest: np.ndarray  # scratch: the present c_k, and zeros up to a multiple of eight modes
-
-
 STORED = {
     "products": Stored("sums/lagged", "µm²"),
     "pairs": Stored("sums/pairs"),
@@ -40,28 +18,27 @@ STORED = {
 }
 
 
-def blank(setup: Setup) -> LaggedSums:
-    """Empty sums for the longest modes."""
-    lags, count = setup.case.record.lags, setup.case.record.modes
-    tracked = np.stack(setup.grid.distinct_modes(), axis=1)[:count].copy()
-    return LaggedSums(
-        active=lags > 0,
-        tracked=tracked,
-        products=np.zeros((lags, len(tracked))),
-        pairs=np.zeros(lags, np.int64),
-        history=np.zeros((lags, len(tracked), 2), np.float32),
-        latest=aligned((len(tracked) + 7, 2)),
-    )
+class Sums:
+    """Products of the tracked modes' amplitudes at two times."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.tracked = setup.tracked_modes()
+        lags, modes = setup.case.record.lags, len(self.tracked)
+        self.active = lags > 0
+        self.products = np.zeros((lags, modes))  # Σ Re c_k(t) c_k*(t - lag)
+        self.pairs = np.zeros(lags, np.int64)  # how many terms each of those holds
+        self.history = np.zeros((lags, modes, 2), np.float32)  # a ring of recent c_k
+        self.latest = aligned((modes + 7, 2))  # scratch: the present c_k, and zeros to fill vectors
 
 
-def accumulators() -> Accumulators:
+def accumulators() -> dict[str, Any]:
     """Multiply each entry with all earlier ones that the ring still holds."""
     from ..kernels.compile import kernel
     from ..kernels.simd import load8, load16, pair_sums, store, widen
     from ..samplers.patch import complex_modes
 
     @kernel
-    def add_products(system: System, state: State, own: LaggedSums, index: int) -> None:
+    def add_products(system: System, state: State, own: Sums, index: int) -> None:
         lags, count, history, latest = own.pairs.size, len(own.tracked), own.history, own.latest
         now = index % lags
         for mode in range(count):

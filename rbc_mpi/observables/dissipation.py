@@ -6,42 +6,16 @@ constant in its ΔU adds only noise, and is taken off.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..model.laws import link_states
-from .parts import (
-    Accumulators,
-    Estimate,
-    Sampled,
-    Setup,
-    State,
-    Stored,
-    System,
-    linearised_ratio,
-    plain_average,
-)
+from .parts import Estimate, Sampled, Setup, State, Stored, System, linearised_ratio, plain_average
 
 METHODS = ("fsbd",)
 SAMPLES_APART = 32  # a pass over the links costs up to a third of a step, and they change slowly
 BREAKING, REJOINING = 0, 1
-
-
-class Dissipation(NamedTuple):
-    """Sums over links and passes, for breaking and for rejoining."""
-
-    active: bool
-    events: np.ndarray  # Σ rate
-    energy: np.ndarray  # Σ rate × the rise in energy on rejoining, beyond that on the sites
-    passes: np.ndarray
-    k_d: float
-    k_c: float
-    rise_on_sites: np.ndarray  # [link]: with the anchors on their sites, in a flat membrane
-    energy_rise: np.ndarray  # against a link's length; empty for Gaussian links
-    nodes_per_length: float
-
-
 STORED = {
     "events": Stored("sums/event_rates", "1/s"),
     "energy": Stored("sums/event_power", "kT/s"),
@@ -50,31 +24,31 @@ STORED = {
 SHOWN = {"dissipation": "kT/(s µm²)", "work_per_cycle": "kT"}
 
 
-def blank(setup: Setup) -> Dissipation:
-    """Empty sums."""
-    links, states = setup.case.links, link_states(setup.case)
-    on_sites = np.linalg.norm(setup.graph.bonds, axis=1)
-    return Dissipation(
-        active=links.switching,
-        events=np.zeros(2),
-        energy=np.zeros(2),
-        passes=np.zeros(1, np.int64),
-        k_d=links.k_d,
-        k_c=links.rate * links.p,
-        rise_on_sites=np.interp(on_sites, states.length, states.energy_rise),
-        energy_rise=np.zeros(0) if setup.case.gaussian else states.energy_rise,
-        nodes_per_length=float(1 / states.length[1]),
-    )
+class Sums:
+    """Sums over links and passes, for breaking and for rejoining."""
+
+    def __init__(self, setup: Setup) -> None:
+        links, states = setup.case.links, link_states(setup.case)
+        self.active = links.switching
+        self.events = np.zeros(2)  # Σ rate
+        self.energy = np.zeros(2)  # Σ rate × the rise in energy on rejoining, beyond rise_on_sites
+        self.passes = np.zeros(1, np.int64)
+        self.k_d, self.k_c = links.k_d, links.rate * links.p
+        # That rise against a link's length, and for each link of a flat net with anchors on sites.
+        self.energy_rise = np.zeros(0) if setup.case.gaussian else states.energy_rise
+        self.nodes_per_length = float(1 / states.length[1])
+        on_sites = np.linalg.norm(setup.graph.bonds, axis=1)
+        self.rise_on_sites = np.interp(on_sites, states.length, states.energy_rise)
 
 
-def accumulators() -> Accumulators:
+def accumulators() -> dict[str, Any]:
     """A link counts as intact for its share of the step, at whose middle the anchors stand."""
     from ..kernels.compile import kernel
     from ..samplers.links import rate_factors
     from ..samplers.springs import height_sum, piece_of, square_length
 
     @kernel
-    def add_work(system: System, state: State, own: Dissipation, index: int) -> None:
+    def add_work(system: System, state: State, own: Sums, index: int) -> None:
         if index % SAMPLES_APART:
             return
         springs, table = system.springs, own.energy_rise

@@ -9,14 +9,14 @@ it out, and the other nets' excess of links with it.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..kernels import aligned
 from ..model.case import Case
 from ..planning.scales import scales_of
-from .parts import Accumulators, Setup, State, Stored, System
+from .parts import Setup, State, Stored, System
 
 METHODS = ("fsbd",)
 OTHERS = 7
@@ -26,24 +26,6 @@ FASTEST, SPARSEST, MOST_ANCHORS = 0.3, 0.8, 1000
 MOST_RELAXATION = 1.6  # of the net's fastest motion in one move; 2 is unstable
 MOST_FIRST_MOVES = 200  # with which the nets catch up at the first sample
 ENTROPY = 0.4  # kT per anchor area: a rough tension for mobile anchors. Any value is unbiased.
-
-
-class FlatNets(NamedTuple):
-    """Eight flat nets, stretched along each of the longest waves."""
-
-    active: bool
-    sums: np.ndarray  # the two controls, and the number of moves in them
-    weight: np.ndarray  # [link, 8]: the other nets' stiffness over μ, and 0 in the first lane
-    moved: np.ndarray  # [wave × anchor, 8]: µm from the sites
-    generator: np.ndarray  # of the other nets' events, which so take none of the replica's noise
-    pull: np.ndarray  # scratch, of that shape
-    bonds: np.ndarray  # [wave, link]
-    apart: int  # samples from one move to the next
-    mobility: float  # Dμ times the time between moves
-    redraws: float  # k_c + k_d times that time
-    background: float
-
-
 STORED = {
     "sums": Stored("sums/flat_controls"),
     "weight": Stored("state/flat_weight"),
@@ -65,35 +47,36 @@ def background(case: Case) -> float:
     return case.membrane.stiffness(k) / k**2 + entropy
 
 
-def blank(setup: Setup) -> FlatNets:
-    """The nets are drawn at the first sample."""
-    case, links, network = setup.case, setup.case.links, setup.case.network
-    anchor_rate = network.diffusion * network.spring
-    active = case.scheme == "fast" and case.method == "fsbd" and case.gaussian and case.mobile
-    active = active and links.switching and setup.system.switching.constant
-    active = active and links.rate <= FASTEST * anchor_rate and network.anchors <= MOST_ANCHORS
-    active = active and links.p >= SPARSEST * network.kind.threshold
-    active = active and not links.schedule  # whose repetitions would set the first net apart
-    bonds, interval = bonds_along_waves(setup), setup.plan.stride * setup.plan.time_step
-    most = MOST_RELAXATION / scales_of(case).stiffest
-    apart = max(1, round(most / (anchor_rate * interval))) if active else 1
-    rows = len(bonds) * network.anchors if active else 0
-    return FlatNets(
-        active=active,
-        sums=np.zeros(3 if active else 0),
-        weight=aligned((bonds.shape[1] if active else 0, 8)),
-        moved=aligned((rows, 8)),
-        generator=aligned(64 if active else 0, np.uint32),
-        pull=aligned((rows, 8)),
-        bonds=bonds,
-        apart=apart,
-        mobility=min(anchor_rate * interval * apart, most),
-        redraws=links.rate * interval * apart,
-        background=background(case),
-    )
+class Sums:
+    """Eight flat nets, stretched along each longest wave. They are drawn at the first sample."""
+
+    def __init__(self, setup: Setup) -> None:
+        case, links, network = setup.case, setup.case.links, setup.case.network
+        anchor_rate = network.diffusion * network.spring
+        active = case.scheme == "fast" and case.method == "fsbd" and case.gaussian and case.mobile
+        active = active and links.switching and setup.system.switching.constant
+        active = active and links.rate <= FASTEST * anchor_rate and network.anchors <= MOST_ANCHORS
+        active = active and links.p >= SPARSEST * network.kind.threshold
+        self.active = active = active and not links.schedule  # it would set the first net apart
+
+        self.bonds, self.background = bonds_along_waves(setup), background(case)
+        rows = len(self.bonds) * network.anchors if active else 0
+        self.sums = np.zeros(3 if active else 0)  # the two controls, and the moves in them
+        # The other nets' stiffness over μ, with 0 in the first lane.
+        self.weight = aligned((self.bonds.shape[1] if active else 0, 8))
+        self.moved, self.pull = aligned((rows, 8)), aligned((rows, 8))  # from the sites; scratch
+        # The other nets' events take none of the replica's noise.
+        self.generator = aligned(64 if active else 0, np.uint32)
+
+        # The samples from one move to the next; and Dμ and k_c + k_d, times that interval.
+        interval = setup.plan.stride * setup.plan.time_step
+        most = MOST_RELAXATION / scales_of(case).stiffest
+        self.apart = max(1, round(most / (anchor_rate * interval))) if active else 1
+        self.mobility = min(anchor_rate * interval * self.apart, most)
+        self.redraws = links.rate * interval * self.apart
 
 
-def accumulators() -> Accumulators:
+def accumulators() -> dict[str, Any]:
     """Every few samples, switch the other nets' links, and move all nets once."""
     from ..kernels import simd
     from ..kernels.compile import inline, kernel
@@ -101,7 +84,7 @@ def accumulators() -> Accumulators:
     from ..kernels.simd import load8, repeat8, store, total
 
     @kernel
-    def redraw_others(system: System, own: FlatNets, redraws: float) -> None:
+    def redraw_others(system: System, own: Sums, redraws: float) -> None:
         """Draw each link afresh with the odds 1 − exp(−redraws), by skipping to the next one."""
         weak, waits = system.springs.weak / system.springs.strong, system.switching.waits
         place, rare = -1.0, -math.log(system.switching.p)  # a wait is longer with the odds p
@@ -115,7 +98,7 @@ def accumulators() -> Accumulators:
                 own.weight[link, 1 + lane] = 1 if waits[at + 1] > rare else weak
 
     @kernel
-    def move_nets(system: System, state: State, own: FlatNets, share: float) -> None:
+    def move_nets(system: System, state: State, own: Sums, share: float) -> None:
         """One overdamped move, whose controls count by ``share``."""
         springs, moved, pull = system.springs, own.moved, own.pull
         weak, first = np.float32(springs.weak / springs.strong), simd.shift_in(1, repeat8(0))
@@ -139,7 +122,7 @@ def accumulators() -> Accumulators:
             store(pull, at, repeat8(0))
 
     @inline
-    def follow_links(system: System, state: State, own: FlatNets, index: int) -> None:
+    def follow_links(system: System, state: State, own: Sums, index: int) -> None:
         if index % own.apart:
             return
         if not own.generator[0] | own.generator[16]:  # it has no seed yet

@@ -7,7 +7,7 @@ for a membrane with the measured stiffness: over all waves, and over the box's o
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,45 +15,39 @@ from ..model.patch import Grid
 from ..notebooks import Columns
 from ..theory.membrane import mobility
 from . import spectrum
-from .parts import STORED_COUNTS, Accumulators, Sampled, Setup, State, Stored, System, plain_average
+from .parts import STORED_COUNTS, Sampled, Setup, State, Stored, System, plain_average
 
 SAMPLES_APART = 16  # for the kurtosis. The longest waves set the height, and they change slowly.
 BINS_PER_DECADE = 12
 STRIP = 2.0  # a box is a strip if one side is more than this many times the other
 STEP = 0.05  # in t, for a contour's integral over k_x = q sinh t
-
-
-class Heights(NamedTuple):
-    """What is kept of the height at the origin, in µm."""
-
-    active: bool
-    ring: np.ndarray  # its latest values
-    moments: np.ndarray  # Σ h⁰ to Σ h⁴
-
-
 STORED = {
     "ring": Stored("sums/heights", "µm"),
     "moments": Stored("sums/height_moments", "µm⁰ to µm⁴"),
 }
 
 
-def blank(setup: Setup) -> Heights:
-    """Every run measures the moments."""
-    return Heights(True, np.zeros(setup.case.record.heights, np.float32), np.zeros(5))
+class Sums:
+    """What is kept of the height at the origin, in µm. Every run measures the moments."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.active = True
+        self.ring = np.zeros(setup.case.record.heights, np.float32)  # its latest values
+        self.moments = np.zeros(5)  # Σ h⁰ to Σ h⁴
 
 
-def accumulators() -> Accumulators:
+def accumulators() -> dict[str, Any]:
     """Note the height at each entry, and add its powers now and then."""
     from ..kernels.compile import kernel
     from ..samplers.patch import at_origin
 
     @kernel
-    def add_height(system: System, state: State, own: Heights, index: int) -> None:
+    def add_height(system: System, state: State, own: Sums, index: int) -> None:
         if own.ring.size:
             own.ring[index % own.ring.size] = at_origin(state.modes)
 
     @kernel
-    def add_moments(system: System, state: State, own: Heights, index: int) -> None:
+    def add_moments(system: System, state: State, own: Sums, index: int) -> None:
         if index % SAMPLES_APART == 0:
             height, power = at_origin(state.modes), 1.0
             for order in range(own.moments.size):

@@ -1,38 +1,31 @@
 """The share of intact links, which must be measured unless the rates are constant."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..model.laws import kinetics_of
-from .parts import Accumulators, Estimate, Sampled, Setup, State, Stored, System, plain_average
+from .parts import Estimate, Sampled, Setup, State, Stored, System, plain_average
 
 AGEING = 0.005  # the share of anchors that may be lost before the run is warned of
 TORN = 1e-4  # a link's odds of being intact, over those of constant rates, at which it is lost
-
-
-class Occupancy(NamedTuple):
-    """The share of intact links, summed over samples. It is empty if the rates are constant."""
-
-    active: bool
-    intact: np.ndarray
-
-
 STORED = {"intact": Stored("sums/intact")}
 
 
-def blank(setup: Setup) -> Occupancy:
-    """An empty sum."""
-    measured = not setup.system.switching.constant
-    return Occupancy(measured, np.zeros(1 if measured else 0))
+class Sums:
+    """The share of intact links, summed over samples. It is empty if the rates are constant."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.active = not setup.system.switching.constant
+        self.intact = np.zeros(1 if self.active else 0)
 
 
-def accumulators() -> Accumulators:
+def accumulators() -> dict[str, Any]:
     """Count the intact links at each sample."""
     from ..kernels.compile import kernel
 
     @kernel
-    def add_occupancy(system: System, state: State, own: Occupancy, index: int) -> None:
+    def add_occupancy(system: System, state: State, own: Sums, index: int) -> None:
         for link in range(state.intact.size):
             own.intact[0] += state.intact[link] / state.intact.size
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from numbers import Real
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,25 +22,16 @@ from ..model.record import read_observables, without_code
 from ..planning.plan import Plan
 from .parts import Sampled, Setup, Stored
 
-METHODS = ()  # no kernel sees these sums
 MOST_NUMBERS = 100
 USUAL_MEASUREMENTS = 50  # in a replica's shortest run
-
-
-class OwnSums(NamedTuple):
-    """The number of measurements, a checksum of their names, and a sum for each name in order."""
-
-    active: bool
-    sums: np.ndarray
-
-
 STORED = {"sums": Stored("sums/own")}
 
 
-def blank(setup: Setup) -> OwnSums:
-    """Room for the most numbers that a file may measure, if the case names one."""
-    active = setup.case.record.observables is not None
-    return OwnSums(active, np.zeros(2 + MOST_NUMBERS if active else 0))
+class Sums:
+    """The number of measurements, a checksum of their names, and a sum for each name in order."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.sums = np.zeros(2 + MOST_NUMBERS if setup.case.record.observables else 0)
 
 
 class Configuration:

@@ -2,14 +2,15 @@
 
 A module must define:
 
-* A named tuple of its arrays, with a field ``active``; and ``blank(setup)``, which makes one.
-* ``STORED``: for each array that a replica keeps, its name and unit in the file. Every other field
-  is shared by all replicas, as a constant or as scratch space.
-* ``accumulators()``: its kernels, by the events that ``samplers/observing.py`` describes.
+* ``Sums(setup)``: a class whose attributes are its numbers and arrays, before any sample.
+* ``STORED``: for each of those arrays that a replica keeps, its name and unit in the file. Every
+  other attribute is shared by all replicas, as a constant or as scratch space.
 
 It may define:
 
-* ``METHODS``: the methods that it works with, if not both.
+* ``accumulators()``: its kernels, by the events that ``samplers/observing.py`` describes. They are
+  called if its sums have a true ``active``.
+* ``METHODS``: the methods that those work with, if not both.
 * ``summary(sampled)`` and ``warnings(sampled)``: what it adds to a result's. ``SHOWN`` gives the
   unit of each such field that ``rbc-mpi summary`` should print.
 
@@ -33,12 +34,11 @@ from ..planning.compliance import missing_height
 from ..planning.plan import Plan
 
 if TYPE_CHECKING:
-    from ..samplers import fsbd, observing, patch, system
+    from ..samplers import fsbd, patch, system
 
 # For annotations. As text, they load no compiler.
 State: TypeAlias = "system.State"
 System: TypeAlias = "system.System"
-Accumulators: TypeAlias = "dict[str, observing.Accumulator]"
 
 
 class Stored(NamedTuple):
@@ -52,7 +52,7 @@ class Stored(NamedTuple):
     over_waves: bool = False
 
 
-# The fields of the two tuples in samplers/system.py.
+# The attributes of State and Counts in samplers/system.py.
 STORED_STATE = {
     "modes": Stored("state/modes", "µm", over_waves=True),
     "anchors": Stored("state/anchors", "µm"),
@@ -85,6 +85,10 @@ class Setup(NamedTuple):
     system: System
     guide: "patch.Guide"
     step: "fsbd.Step"  # which is zero for FMC
+
+    def tracked_modes(self) -> np.ndarray:
+        """[mode, 2]: the (m, n) of the ``record.modes`` longest waves."""
+        return np.stack(self.grid.distinct_modes(), axis=1)[: self.case.record.modes].copy()
 
 
 @dataclass

@@ -13,7 +13,7 @@ vanishes in equilibrium at a long step too.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 from warnings import warn
 
 import numpy as np
@@ -22,16 +22,7 @@ from ..errors import InputError, RunWarning
 from ..notebooks import Columns
 from ..theory.membrane import mobility
 from . import spectrum
-from .parts import (
-    Accumulators,
-    Sampled,
-    Setup,
-    State,
-    Stored,
-    System,
-    linearised_ratio,
-    plain_average,
-)
+from .parts import Sampled, Setup, State, Stored, System, linearised_ratio, plain_average
 
 METHODS = ("fsbd",)
 MANTISSAS = (1, 1.5, 2, 3, 5, 7)  # of the frequencies in each decade
@@ -43,22 +34,6 @@ DECAYED = 0.005  # the share of its fall that may come after the window starts t
 LAGS_PER_CYCLE = 4  # at the highest frequency
 FEWEST_LAGS = 16
 UNRESOLVED = 0.75  # if the correlation falls by this share in the first lag, its shape is not known
-
-
-class ResponseSums(NamedTuple):
-    """Sums for each channel: the tracked modes, and then the height at the origin."""
-
-    active: bool
-    squares: np.ndarray  # [channel, lag]: Σ |A(t) − A(t − lag)|²
-    asymmetry: np.ndarray  # [channel, lag]: Σ Re (V(t) A*(t − lag) − A(t) V*(t − lag)) Δt
-    pairs: np.ndarray  # [lag]: how many terms each of those holds
-    history: np.ndarray  # [channel, 4, 2 × lags]: Re A, Im A, Re VΔt, Im VΔt; a ring, kept twice
-    filled: np.ndarray  # entries in that ring
-    tracked: np.ndarray  # [mode, 2]: (m, n)
-    step_mobility: np.ndarray  # over waves
-    latest: np.ndarray  # scratch: [channel, 4]
-
-
 STORED = {
     "squares": Stored("sums/response_squares", "µm²"),
     "asymmetry": Stored("sums/response_asymmetry", "µm²"),
@@ -68,32 +43,29 @@ STORED = {
 }
 
 
-def blank(setup: Setup) -> ResponseSums:
-    """Empty sums, for the modes and lags of the time correlations."""
-    case, lags = setup.case, setup.case.record.lags
-    tracked = np.stack(setup.grid.distinct_modes(), axis=1)[: case.record.modes].copy()
-    channels = len(tracked) + 1
-    return ResponseSums(
-        active=lags > 0,
-        squares=np.zeros((channels, lags)),
-        asymmetry=np.zeros((channels, lags)),
-        pairs=np.zeros(lags, np.int64),
-        history=np.zeros((channels, 4, 2 * lags), np.float32),
-        filled=np.zeros(1, np.int64),
-        tracked=tracked,
-        step_mobility=setup.step.step_mobility,
-        latest=np.zeros((channels, 4), np.float32),
-    )
+class Sums:
+    """Sums for each channel: the tracked modes, and then the height at the origin."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.tracked, self.step_mobility = setup.tracked_modes(), setup.step.step_mobility
+        lags, channels = setup.case.record.lags, len(self.tracked) + 1
+        self.active = lags > 0
+        self.squares = np.zeros((channels, lags))  # Σ |A(t) − A(t − lag)|²
+        self.asymmetry = np.zeros((channels, lags))  # Σ Re (V(t) A*(t − lag) − A(t) V*(t − lag)) Δt
+        self.pairs = np.zeros(lags, np.int64)  # how many terms each of those holds
+        self.latest = np.zeros((channels, 4), np.float32)  # scratch: Re A, Im A, Re VΔt, Im VΔt
+        self.history = np.zeros((channels, 4, 2 * lags), np.float32)  # a ring of those, kept twice
+        self.filled = np.zeros(1, np.int64)  # entries in that ring
 
 
-def accumulators() -> Accumulators:
+def accumulators() -> dict[str, Any]:
     """Compare each entry with all earlier ones that the ring still holds."""
     from ..kernels.compile import kernel
     from ..kernels.simd import load8, repeat8, total
     from ..samplers.patch import at_origin, complex_modes
 
     @kernel
-    def read_channels(system: System, state: State, own: ResponseSums) -> None:
+    def read_channels(system: System, state: State, own: Sums) -> None:
         mesh, forces, latest = system.mesh, system.forces.on_modes, own.latest
         for mode in range(len(own.tracked)):  # a mode's own bending adds nothing to its asymmetry
             m, n = own.tracked[mode, 0], own.tracked[mode, 1]
@@ -109,7 +81,7 @@ def accumulators() -> Accumulators:
         latest[-1, 0], latest[-1, 2] = at_origin(state.modes), total(moved)
 
     @kernel
-    def add_response(system: System, state: State, own: ResponseSums, index: int) -> None:
+    def add_response(system: System, state: State, own: Sums, index: int) -> None:
         read_channels(system, state, own)
         lags = own.pairs.size
         own.filled[0] = min(own.filled[0] + 1, lags) if index else 1
@@ -215,8 +187,8 @@ def _unresolved(sampled: Sampled, waves: np.ndarray, frequency: np.ndarray) -> n
     return np.sum((rate / (rate - 1j * omega) - seen) / (grid.area * stiffness), axis=0)
 
 
-def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, np.ndarray]:
-    """``waves[n, m]`` is true for the modes that make it up."""
+def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> np.ndarray:
+    """A response's arrays from ``frequency`` on. ``waves[n, m]`` is true for the modes in it."""
     pairs, plan = sampled[STORED["pairs"]], sampled.plan
     measured, lag_time = pairs[0] > 0, plan.lag_time
     half_squares, asymmetry = (
@@ -238,21 +210,15 @@ def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> dict[str, 
         turn = np.pi * frequency * lag_time
         unseen = jump * lag_time / 4 * (1 + 1j * (1 / turn - 1 / np.tan(turn)))
     response = passive + undamped * _transform(between, frequency, lag_time) + unseen
-    estimates = {
-        "effective_energy": plain_average(linearised_ratio(passive.imag, response.imag)),
-        "psd": plain_average(4 * passive.imag / (2 * np.pi * frequency)),
-        "real": plain_average(response.real),
-        "imaginary": plain_average(response.imag),
-    }
-    found = {"frequency": frequency} | {name: one.value for name, one in estimates.items()}
-    found |= {f"{name}_error": one.error for name, one in estimates.items()}
-    doubt = unseen.mean(axis=0)
-    doubts = {"real": doubt.real, "imaginary": doubt.imag}
-    doubts["effective_energy"] = found["effective_energy"] * doubt.imag / found["imaginary"]
-    found |= {f"{name}_error": np.hypot(found[f"{name}_error"], doubts[name]) for name in doubts}
-    # A ratio has no error bar if what it divides by may be zero.
-    found["effective_energy_error"][found["imaginary"] < 2 * found["imaginary_error"]] = np.inf
-    return found
+
+    energy, energy_error = plain_average(linearised_ratio(passive.imag, response.imag))
+    psd, doubt = plain_average(4 * passive.imag / (2 * np.pi * frequency)), unseen.mean(axis=0)
+    real, real_error = plain_average(response.real)
+    imag, imag_error = plain_average(response.imag)
+    real_error, imag_error = np.hypot(real_error, doubt.real), np.hypot(imag_error, doubt.imag)
+    energy_error = np.hypot(energy_error, energy * doubt.imag / imag)
+    energy_error[imag < 2 * imag_error] = np.inf  # what the ratio divides by may be zero
+    return np.array([frequency, energy, energy_error, *psd, real, real_error, imag, imag_error])
 
 
 def estimate_response(sampled: Sampled, point: bool) -> Response:
@@ -262,19 +228,18 @@ def estimate_response(sampled: Sampled, point: bool) -> Response:
         cause = "an older release made this run" if older else f"it kept under {FEWEST_LAGS} lags"
         raise InputError(f"record.lags: this run has no response, since {cause}")
     grid = sampled.grid
-    modes = np.transpose(grid.distinct_modes())[: sampled[STORED["squares"]].shape[1] - 1]
-    channels = [(grid.m[n, m], n, i) for i, (m, n) in enumerate(modes)]
-    parts, left_out = [], []
-    for m, n, channel in [(0, 0, -1)] if point else channels:
-        waves = grid.k > 0 if point else (grid.m == m) & (grid.n == n)
-        found = _of_channel(sampled, channel, waves)
-        count = found["frequency"].size
-        if not count:
-            left_out.append(f"({m}, {n})")
-        parts.append(found | {"m": np.full(count, m), "n": np.full(count, n)})
+    if point:
+        modes, parts = [(0, 0)], [_of_channel(sampled, -1, grid.k > 0)]
+    else:
+        tracked = np.transpose(grid.distinct_modes())[: sampled[STORED["squares"]].shape[1] - 1]
+        modes, parts = [(grid.m[n, m], n) for m, n in tracked], []
+        for channel, (m, n) in enumerate(modes):
+            parts.append(_of_channel(sampled, channel, (grid.m == m) & (grid.n == n)))
+    left_out = [f"({m}, {n})" for (m, n), part in zip(modes, parts, strict=True) if not part.size]
     advice = "record.lag_time must be shorter than a mode's relaxation, and record.lags span it"
     if len(left_out) == len(parts):
         raise InputError(f"record.lags: these lags support no frequency: {advice}")
     if left_out:
         warn(f"left out the modes {', '.join(left_out)}: {advice}", RunWarning, stacklevel=3)
-    return Response(**{name: np.concatenate([one[name] for one in parts]) for name in parts[0]})
+    labels = np.repeat(np.transpose(modes), [part.shape[1] for part in parts], axis=1)
+    return Response(*labels, *np.hstack(parts))

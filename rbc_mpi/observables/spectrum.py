@@ -21,7 +21,7 @@ the same identity it takes the ratio's place.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
@@ -31,64 +31,39 @@ from ..notebooks import Columns
 from ..planning.plan import tension_bias
 from ..theory.membrane import effective_tension
 from . import conditional, controls
-from .parts import (
-    Accumulators,
-    Estimate,
-    Sampled,
-    Setup,
-    State,
-    Stored,
-    System,
-    linearised_ratio,
-    plain_average,
-)
+from .parts import Estimate, Sampled, Setup, State, Stored, System, linearised_ratio, plain_average
 
 Estimator = Literal["ratio", "direct"]
 DISAGREEMENT = 4.5  # standard errors; with 32 replicas a sound run passes it once in 10,000
 STEP_BOUNDS_APART = 4.0  # in bounds of the step's bias; at κ = 1.5 kT the gap is 3.3 ± 0.8
-
-
-class SpectrumSums(NamedTuple):
-    """Sums over samples, for the modes with n ≥ 0."""
-
-    active: bool
-    power: np.ndarray  # Σ |c_k|²
-    virial: np.ndarray  # Σ Re c_k* f_k, with the springs' force f_k
-    at_midstep: bool  # whether that c_k is taken in the middle of the step
-    step_mobility: np.ndarray  # M_k
-    kick: np.ndarray  # √(2 M_k/S)
-    midstep: np.ndarray  # scratch, over waves
-
-
 STORED = {
     "power": Stored("sums/power", "µm²", over_waves=True),
     "virial": Stored("sums/work", "kT/µm²", over_waves=True),
 }
 
 
-def blank(setup: Setup) -> SpectrumSums:
-    """Every run measures its spectrum."""
-    case, waves = setup.case, setup.step.kick.shape
-    kicked = bool(case.curvature) and case.links.switching
-    return SpectrumSums(
-        active=True,
-        power=np.zeros((setup.grid.half, waves[1])),
-        virial=np.zeros((setup.grid.half, waves[1])),
-        at_midstep=kicked and (case.method, case.scheme) == ("fsbd", "fast"),
-        step_mobility=setup.step.step_mobility,
-        kick=setup.step.kick,
-        midstep=aligned(waves),
-    )
+class Sums:
+    """Sums over samples, for the modes with n ≥ 0. Every run takes them."""
+
+    def __init__(self, setup: Setup) -> None:
+        case, waves = setup.case, setup.step.kick.shape
+        self.active = True
+        self.power = np.zeros((setup.grid.half, waves[1]))  # Σ |c_k|²
+        self.virial = np.zeros_like(self.power)  # Σ Re c_k* f_k, with the springs' force f_k
+        kicked = bool(case.curvature) and case.links.switching
+        self.at_midstep = kicked and (case.method, case.scheme) == ("fsbd", "fast")
+        self.step_mobility, self.kick = setup.step.step_mobility, setup.step.kick
+        self.midstep = aligned(waves)  # scratch
 
 
-def accumulators() -> Accumulators:
+def accumulators() -> dict[str, Any]:
     """Add every mode to the sums, eight at a time."""
     from ..kernels.compile import kernel
     from ..kernels.simd import load8, store, widen
     from ..samplers.patch import complex_modes
 
     @kernel
-    def add_spectrum(system: System, state: State, own: SpectrumSums, index: int) -> None:
+    def add_spectrum(system: System, state: State, own: Sums, index: int) -> None:
         mesh = system.mesh
         if own.at_midstep:
             for at in range(0, state.modes.size, 8):

@@ -11,23 +11,13 @@ that difference gives its error.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..model.laws import law_of
 from ..planning.cautions import fold_warnings
-from .parts import (
-    STORED_STATE,
-    Accumulators,
-    Estimate,
-    Sampled,
-    Setup,
-    State,
-    Stored,
-    System,
-    plain_average,
-)
+from .parts import STORED_STATE, Estimate, Sampled, Setup, State, Stored, System, plain_average
 
 STRAIN = 0.04  # in ln λ for the shear, and in ln S for the area
 COSH, SINH = math.cosh(2 * STRAIN), math.sinh(2 * STRAIN)
@@ -37,39 +27,33 @@ STRAINS = [(*np.exp(STRAIN * np.array(s)), 0) for s in [(1, -1), (-1, 1), (0.5, 
 STRAINS += [(COSH**0.5, COSH**-0.5, skew) for skew in (SINH, -SINH)]
 NEAR_BUCKLING = 0.5  # the share of the longest wave's bare stiffness that a compression may use up
 MOST_STIFFENING = 0.01  # of a modulus, that the finite strain may add without a warning
-
-
-class StressSums(NamedTuple):
-    """Σ over samples of the links' part of σ_xx, σ_yy and σ_xy; and the number of samples."""
-
-    active: bool
-    sums: np.ndarray
-
-
 STORED = {"sums": Stored("sums/net_stress", "kT/µm²")}
 # What is stored of the copies, as [replica, copy, …], by the names of the replica's own arrays.
 STRAINED = {
     one.name: f"strained/{one.name.partition('/')[2]}"
     for one in (*STORED_STATE.values(), *STORED.values())
 }
+OF_THE_COPIES = STRAINED[STORED["sums"].name]
 WITH_A_GOAL = ("net_tension", "shear_modulus", "area_modulus")  # for their errors
 MODULI = (*WITH_A_GOAL, "diagonal_shear_modulus", "mean_shear_modulus")
 SHOWN = dict.fromkeys(("stress_xx", "stress_yy", "stress_xy", *MODULI), "kT/µm²")
 
 
-def blank(setup: Setup) -> StressSums:
-    """Empty sums, if the case asks for the stress."""
-    active = setup.case.record.stressed
-    return StressSums(active, np.zeros(4 if active else 0))
+class Sums:
+    """Σ over samples of the links' part of σ_xx, σ_yy and σ_xy; and the number of samples."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.active = setup.case.record.stressed
+        self.sums = np.zeros(4 if self.active else 0)
 
 
-def accumulators() -> Accumulators:
+def accumulators() -> dict[str, Any]:
     """A pass over the links at each sample."""
     from ..kernels.compile import kernel
     from ..samplers.springs import secant, span, square_length
 
     @kernel
-    def add_stress(system: System, state: State, own: StressSums, index: int) -> None:
+    def add_stress(system: System, state: State, own: Sums, index: int) -> None:
         springs, xx, yy, xy = system.springs, 0.0, 0.0, 0.0
         for link in springs.acting[: springs.acting_count[0]]:
             d = span(springs, state.anchors, link)
@@ -86,13 +70,12 @@ def copies_lag(sampled: Sampled) -> bool:
     """Whether the copies along the diagonals have yet to catch up with the first four."""
     if not sampled.case.record.moduli:
         return False
-    samples = sampled.arrays[STRAINED[STORED["sums"].name]][..., 3]
-    return bool(np.ptp(samples, axis=1).any())
+    return bool(np.ptp(sampled.arrays[OF_THE_COPIES][..., 3], axis=1).any())
 
 
 def _of_copies(sampled: Sampled) -> np.ndarray:
     """[replica, copy, xx, yy or xy]: the links' part of the copies' stress."""
-    sums = sampled.arrays[STRAINED[STORED["sums"].name]]
+    sums = sampled.arrays[OF_THE_COPIES]
     if copies_lag(sampled):
         sums = sums[:, :4]
     return sums[..., :3] / sums[..., 3:]

@@ -5,7 +5,6 @@ gives one plain sample at each time, which the sampler takes between compiled st
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,33 +12,22 @@ from ..model.patch import STEEPEST
 from ..notebooks import Columns
 from .parts import Sampled, Setup, State, Stored, plain_average
 
-METHODS = ()  # no kernel sees these sums
-
-
-class TransientSums(NamedTuple):
-    """[time, 4]: Σ over repetitions of ⟨h²⟩, of the share intact, of ⟨|∇h|²⟩, and of 1."""
-
-    active: bool
-    sums: np.ndarray
-    k_squared: np.ndarray  # over waves
-
-
 STORED = {"sums": Stored("sums/transient")}
 
 
-def blank(setup: Setup) -> TransientSums:
-    """Empty sums for each of ``record.times``."""
-    from ..samplers.patch import wave_table
+class Sums:
+    """[time, 4]: Σ over repetitions of ⟨h²⟩, of the share intact, of ⟨|∇h|²⟩, and of 1."""
 
-    times, grid = setup.case.record.times or (), setup.grid
-    k_squared = wave_table(grid, grid.k**2) if times else np.zeros(0)
-    return TransientSums(bool(times), np.zeros((len(times), 4)), k_squared)
+    def __init__(self, setup: Setup) -> None:
+        from ..samplers.patch import wave_table
 
+        self.sums = np.zeros((len(setup.case.record.times or ()), 4))
+        self._k_squared = wave_table(setup.grid, setup.grid.k**2)
 
-def add(state: State, own: TransientSums, index: int) -> None:
-    """Add a replica's present state to the sums of the time with this index."""
-    power = np.square(state.modes, dtype=float)
-    own.sums[index] += power.sum(), state.intact.mean(), np.sum(own.k_squared * power), 1
+    def add(self, state: State, index: int) -> None:
+        """Add a replica's present state to the sums of the time with this index."""
+        power = np.square(state.modes, dtype=float)
+        self.sums[index] += power.sum(), state.intact.mean(), np.sum(self._k_squared * power), 1
 
 
 @dataclass(frozen=True)

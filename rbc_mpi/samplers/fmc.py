@@ -9,7 +9,6 @@ Links in detailed balance are drawn afresh before each sweep, at their present l
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,28 +25,15 @@ from .system import Replica, State, System
 ACCEPTANCE = 0.8  # what the warm-up aims at
 
 
-class Trajectory(NamedTuple):
+class Trajectory:
     """Scratch space of one move."""
 
-    guide: Guide
-    momenta: np.ndarray  # of the modes, in units of their thermal size
-    anchor_momenta: np.ndarray
-    inverse_root_mass: np.ndarray  # [anchor, 4], µm
-    old_modes: np.ndarray
-    old_anchors: np.ndarray
-
-
-def make_trajectory(system: System, guide: Guide) -> Trajectory:
-    """Allocate the scratch space."""
-    waves, anchors = system.mesh.bare.shape, system.springs.sites.shape
-    return Trajectory(
-        guide=guide,
-        momenta=aligned(waves),
-        anchor_momenta=aligned(anchors),
-        inverse_root_mass=aligned(anchors),
-        old_modes=aligned(waves),
-        old_anchors=aligned(anchors),
-    )
+    def __init__(self, system: System, guide: Guide) -> None:
+        waves, anchors = system.mesh.bare.shape, system.springs.sites.shape
+        self.guide = guide
+        self.momenta, self.anchor_momenta = aligned(waves), aligned(anchors)  # in thermal units
+        self.inverse_root_mass = aligned(anchors)  # µm
+        self.old_modes, self.old_anchors = aligned(waves), aligned(anchors)
 
 
 def first_move_size(system: System) -> np.ndarray:

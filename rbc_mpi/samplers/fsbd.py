@@ -23,8 +23,6 @@ Links in detailed balance need no such leads. Their events and the step above ea
 distribution, and a lead would spoil that. So both are scaled by ``links.drive``.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..kernels.compile import entry, inline, kernel
@@ -41,36 +39,22 @@ from .springs import force_change, forces_at_heights
 from .system import Replica, State, System
 
 
-class Step(NamedTuple):
-    """How far forces and noise move things in one step."""
+class Step:
+    """How far forces and noise move things in one step of either scheme. Euler's M_k is Λ_k Δt."""
 
-    step_mobility: np.ndarray  # M_k
-    kick: np.ndarray  # √(2 M_k/S)
-    anchor_mobility: float  # D Δt
-    anchor_kick: float  # √(2 D Δt)
-    memory: float  # the share of the last step's normal deviates in this one's noise
-    lead: float  # the share of w by which the anchors are kept ahead
-    height_lead: float  # µm²/kT
-
-
-def make_step(case: Case, grid: Grid, plan: Plan) -> Step:
-    """The coefficients of either scheme. Euler's M_k is Λ_k Δt."""
-    membrane, time_step = case.membrane, plan.time_step
-    k = np.where(grid.k > 0, grid.k, 1.0)  # any value will do at k = 0, which wave_table drops
-    step_mobility = mobility(k, membrane.viscosity) * time_step
-    if case.scheme == "fast":
-        bare = membrane.stiffness(k)
-        step_mobility = -np.expm1(-step_mobility * bare) / bare
-    anchor_mobility = case.network.diffusion * time_step
-    return Step(
-        step_mobility=wave_table(grid, step_mobility),
-        kick=wave_table(grid, np.sqrt(2 * step_mobility / grid.area)),
-        anchor_mobility=anchor_mobility,
-        anchor_kick=(2 * anchor_mobility) ** 0.5,
-        memory=0.5 if case.scheme == "fast" else 0.0,
-        lead=case.links.drive / 2,
-        height_lead=case.links.drive * plan.height_lead,
-    )
+    def __init__(self, case: Case, grid: Grid, plan: Plan) -> None:
+        k = np.where(grid.k > 0, grid.k, 1.0)  # any value will do at k = 0, which wave_table drops
+        step_mobility = mobility(k, case.membrane.viscosity) * plan.time_step
+        if case.scheme == "fast":
+            bare = case.membrane.stiffness(k)
+            step_mobility = -np.expm1(-step_mobility * bare) / bare
+        self.step_mobility = wave_table(grid, step_mobility)  # M_k
+        self.kick = wave_table(grid, np.sqrt(2 * step_mobility / grid.area))
+        self.anchor_mobility = case.network.diffusion * plan.time_step
+        self.anchor_kick = (2 * self.anchor_mobility) ** 0.5
+        self.memory = 0.5 if case.scheme == "fast" else 0.0  # the last step's share of the noise
+        self.lead = case.links.drive / 2  # the share of w by which the anchors are kept ahead
+        self.height_lead = case.links.drive * plan.height_lead  # µm²/kT
 
 
 @kernel

@@ -1,13 +1,13 @@
 """Where the samplers hand a configuration to the observables, without knowing any of them.
 
-A replica's ``sums`` has one named tuple for each observable. For each class of such tuples,
+A replica's ``sums`` has one object for each observable. For the class of each,
 ``ACCUMULATORS`` has a function that gives a kernel for each of these events that it cares about:
 
 * ``"sample"``: every sample. ``system.forces`` belongs to the state.
 * ``"entry"``: those samples that are ``record.lag_time`` apart, for time series.
 * ``"network"``: a new frozen network has been drawn, and will be sampled.
 
-A kernel is called as ``add(system, state, own, index)``, with its own tuple and the number of such
+A kernel is called as ``add(system, state, own, index)``, with its own sums and the number of such
 events so far, and only if ``own.active``. The calls are put together when the sampler is compiled.
 """
 

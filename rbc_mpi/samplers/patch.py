@@ -8,27 +8,13 @@ cubic B-splines. Height, slope and spread force all come from the same weights, 
 the exact gradient of one energy. The paper uses the nearest grid site.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..kernels import aligned, simd
 from ..kernels.compile import inline, kernel, subroutine
-from ..kernels.hartley import Stages, padded, plan_stages, transform
+from ..kernels.hartley import padded, plan_stages, transform
 from ..kernels.random import uniform
-from ..kernels.simd import (
-    LANES,
-    Vec,
-    each0,
-    each1,
-    each2,
-    each3,
-    load,
-    load4,
-    load8,
-    store,
-    vector4,
-)
+from ..kernels.simd import Vec, each0, each1, each2, each3, load, load4, load8, store, vector4
 from ..model.case import Case
 from ..model.patch import Graph, Grid
 from ..planning.compliance import coupling
@@ -36,35 +22,6 @@ from ..planning.scales import harmonic_bounds
 from ..theory.net import fast_limit
 
 HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
-
-
-class Mesh(NamedTuple):
-    """The grid and its transform."""
-
-    nx: int
-    ny: int
-    area: float
-    down: Stages
-    across: Stages
-    points: np.ndarray  # (nx, ny, 1, 1), then their inverses
-    per_length: np.ndarray  # (nx/Lx, ny/Ly, 0, 0)
-    skew: np.float32  # the grid's, which is 0 unless the box leans
-    bare: np.ndarray  # K_k
-    deconvolution: np.ndarray  # undoes the spline's smoothing; zero at k = 0 and in padding
-    halfway: np.ndarray  # scratch, transposed
-    field: np.ndarray  # scratch [y, x], with the halo
-
-
-class Forces(NamedTuple):
-    """The springs' forces in the current configuration, and what went into them."""
-
-    on_modes: np.ndarray  # f_k, in the Hartley basis
-    on_anchors: np.ndarray  # [anchor, 4]: along x, along y and vertical
-    slopes: np.ndarray  # [anchor, 4]: (∂h/∂x, ∂h/∂y, 0, 0)
-    corners: np.ndarray  # where each anchor's stencil starts in the field
-    weights_x: np.ndarray  # [anchor, 4]: its weights along x
-    weights_y: np.ndarray
-    order: np.ndarray  # of the anchors, such that successive stencils seldom overlap
 
 
 def wave_table(grid: Grid, values: np.ndarray | float = 0.0) -> np.ndarray:
@@ -75,39 +32,38 @@ def wave_table(grid: Grid, values: np.ndarray | float = 0.0) -> np.ndarray:
     return table
 
 
-def make_mesh(case: Case, grid: Grid, subgrid_compliance: float) -> Mesh:
-    """Lay a grid out for the kernels."""
-    nx, ny = grid.nx, grid.ny
-    blur = (2 + np.cos(2 * np.pi * grid.m / nx)) * (2 + np.cos(2 * np.pi * grid.n / ny)) / 9
-    bare = case.membrane.stiffness(grid.k)
-    at_anchors = coupling(bare, 2 * grid.m / nx, 2 * grid.n / ny, subgrid_compliance)
-    return Mesh(
-        nx=nx,
-        ny=ny,
-        area=grid.area,
-        down=plan_stages(ny),
-        across=plan_stages(nx),
-        points=np.array([nx, ny, 1, 1, 1 / nx, 1 / ny, 1, 1], np.float32),
-        per_length=np.array([nx / grid.box[0], ny / grid.box[1], 0, 0], np.float32),
-        skew=np.float32(grid.skew),
-        bare=wave_table(grid, bare),
-        deconvolution=wave_table(grid, at_anchors / blur if case.scheme == "fast" else 1.0),
-        halfway=aligned((padded(nx), padded(ny) + 8)),
-        field=aligned((padded(ny + HALO), padded(nx + HALO))),
-    )
+class Mesh:
+    """The grid and its transform."""
+
+    def __init__(self, case: Case, grid: Grid, subgrid_compliance: float) -> None:
+        self.nx, self.ny = nx, ny = grid.nx, grid.ny
+        self.area = grid.area
+        self.down, self.across = plan_stages(ny), plan_stages(nx)
+        self.points = np.array([nx, ny, 1, 1, 1 / nx, 1 / ny, 1, 1], np.float32)
+        self.per_length = np.array([nx / grid.box[0], ny / grid.box[1], 0, 0], np.float32)
+        self.skew = np.float32(grid.skew)  # which is 0 unless the box leans
+        self.halfway = aligned((padded(nx), padded(ny) + 8))  # scratch, transposed
+        self.field = aligned((padded(ny + HALO), padded(nx + HALO)))  # scratch [y, x]
+
+        bare = case.membrane.stiffness(grid.k)
+        self.bare = wave_table(grid, bare)  # K_k
+        # This undoes the spline's smoothing. It is zero at k = 0 and in the padding.
+        blur = (2 + np.cos(2 * np.pi * grid.m / nx)) * (2 + np.cos(2 * np.pi * grid.n / ny)) / 9
+        at_anchors = coupling(bare, 2 * grid.m / nx, 2 * grid.n / ny, subgrid_compliance)
+        self.deconvolution = wave_table(grid, at_anchors / blur if case.scheme == "fast" else 1.0)
 
 
-def make_forces(grid: Grid, anchors: int) -> Forces:
-    """Room for the forces on this many anchors."""
-    return Forces(
-        on_modes=wave_table(grid),
-        on_anchors=aligned((anchors, 4)),
-        slopes=aligned((anchors, 4)),
-        corners=aligned(anchors, np.uint32),
-        weights_x=aligned((anchors, 4)),
-        weights_y=aligned((anchors, 4)),
-        order=np.lexsort([np.arange(anchors) % 5, np.arange(anchors) // 96]).astype(np.uint32),
-    )
+class Forces:
+    """The springs' forces in the current configuration, and what went into them."""
+
+    def __init__(self, grid: Grid, anchors: int) -> None:
+        self.on_modes = wave_table(grid)  # f_k, in the Hartley basis
+        self.on_anchors = aligned((anchors, 4))  # along x, along y and vertical
+        self.slopes = aligned((anchors, 4))  # (∂h/∂x, ∂h/∂y, 0, 0)
+        self.corners = aligned(anchors, np.uint32)  # where each stencil starts in the field
+        self.weights_x, self.weights_y = aligned((anchors, 4)), aligned((anchors, 4))
+        index = np.arange(anchors)  # in the following order, successive stencils seldom overlap
+        self.order = np.lexsort([index % 5, index // 96]).astype(np.uint32)
 
 
 @subroutine
@@ -127,7 +83,7 @@ def change_basis(mesh: Mesh, a: np.ndarray) -> None:
 def synthesize(mesh: Mesh, forces: Forces, modes: np.ndarray) -> None:
     """From amplitudes to the field on the grid, with its halo. It overwrites f_k."""
     field, spline_modes = mesh.field, forces.on_modes
-    for at in range(0, modes.size, LANES):
+    for at in range(0, modes.size, simd.LANES):
         store(spline_modes, at, load(modes, at) * load(mesh.deconvolution, at))
     change_basis(mesh, spline_modes)
     transform(mesh.down, mesh.across, spline_modes, mesh.halfway, field)
@@ -150,7 +106,7 @@ def analyse(mesh: Mesh, on_modes: np.ndarray) -> None:
     transform(mesh.down, mesh.across, field, mesh.halfway, on_modes)
     change_basis(mesh, on_modes)
     per_area = np.float32(1 / mesh.area)
-    for at in range(0, on_modes.size, LANES):
+    for at in range(0, on_modes.size, simd.LANES):
         store(on_modes, at, load(on_modes, at) * load(mesh.deconvolution, at) * per_area)
 
 
@@ -192,11 +148,11 @@ def _spline(t: Vec) -> tuple[Vec, Vec]:
 def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
     """Find each anchor's 4 × 4 stencil. Then set its weights, height and slope."""
     field, pitch, corners = mesh.field, mesh.field.shape[1], forces.corners
-    for at in range(0, anchors.size, LANES):
+    for at in range(0, anchors.size, simd.LANES):
         place = _in_cells(mesh, load(anchors, at))
         store(corners, at >> 2, _corners(mesh, simd.floor(place) - 1))
         store(forces.slopes, at, place - simd.floor(place))  # how far into its cell it is
-    for at in range(0, anchors.size, LANES):
+    for at in range(0, anchors.size, simd.LANES):
         anchor, into_cell, i = load(anchors, at), load(forces.slopes, at), at >> 2
         (wx, dwx), (wy, dwy) = _spline(each0(into_cell)), _spline(each1(into_cell))
         a, b = simd.gather(field, corners, i, 0), simd.gather(field, corners, i, pitch)
@@ -309,27 +265,22 @@ def at_origin(amplitudes: np.ndarray) -> float:
     return simd.total(value)
 
 
-class Guide(NamedTuple):
+class Guide:
     """A membrane of stiffness K_k + W_k, where W_k = min(σ_x k_x² + σ_y k_y², ceiling).
 
     It resembles the one on the current network, and shapes starting points and Monte Carlo moves.
     A poor likeness costs time, never accuracy.
     """
 
-    kx_squared: np.ndarray
-    ky_squared: np.ndarray
-    ceiling: float  # waves shorter than a link feel each spring in full
-    width: np.ndarray  # the amplitudes' standard deviation; zero where there is no mode
-    per_width: np.ndarray  # its inverse, with the same zeros
-
-
-def make_guide(case: Case, graph: Graph, grid: Grid) -> Guide:
-    """A guide that :func:`fit_guide` has yet to fill."""
-    soft = harmonic_bounds(case).soft
-    spring = soft.network.spring * float(fast_limit(soft.links.p, soft.links.weak))
-    ceiling = 2 * spring * graph.tail.size / grid.area
-    kx_squared, ky_squared = wave_table(grid, grid.kx**2), wave_table(grid, grid.ky**2)
-    return Guide(kx_squared, ky_squared, ceiling, wave_table(grid), wave_table(grid))
+    def __init__(self, case: Case, graph: Graph, grid: Grid) -> None:
+        soft = harmonic_bounds(case).soft
+        spring = soft.network.spring * float(fast_limit(soft.links.p, soft.links.weak))
+        # Waves shorter than a link feel each spring in full.
+        self.ceiling = 2 * spring * graph.tail.size / grid.area
+        self.kx_squared = wave_table(grid, grid.kx**2)
+        self.ky_squared = wave_table(grid, grid.ky**2)
+        # The amplitudes' standard deviation and its inverse, which fit_guide sets for each mode.
+        self.width, self.per_width = wave_table(grid), wave_table(grid)
 
 
 @kernel
@@ -341,7 +292,7 @@ def is_mode(mesh: Mesh, at: int) -> Vec:
 @kernel
 def fit_guide(guide: Guide, mesh: Mesh, stress: np.ndarray) -> None:
     """Set the guide's tensions to ``stress``."""
-    for at in range(0, mesh.bare.size, LANES):
+    for at in range(0, mesh.bare.size, simd.LANES):
         tension = stress[0] * load(guide.kx_squared, at) + stress[1] * load(guide.ky_squared, at)
         stiffness = load(mesh.bare, at) + simd.minimum(tension, guide.ceiling)
         per_width, real = simd.sqrt(mesh.area * stiffness), is_mode(mesh, at)

@@ -9,7 +9,6 @@ A sweep costs modes × anchors.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -60,43 +59,25 @@ def take_steps(
         state.steps[0] = now + 1
 
 
-class Moves(NamedTuple):
+class Moves:
     """The modes to move, who is linked to whom, and scratch space."""
 
-    modes: np.ndarray  # [mode, 2]: (m, n), one of each pair k and -k
-    circle_x: np.ndarray  # [2, nx]: the cosine and sine of 2πj/nx
-    circle_y: np.ndarray
-    first_link: np.ndarray  # [anchor + 1]: where its entries in ``links`` start
-    links: np.ndarray
-    phase_x: np.ndarray  # [m, 2, anchor]: exp(i k_x x) at every anchor
-    phase_y: np.ndarray
-    lift: np.ndarray  # [anchor]: the trial's change of height
-    holding: np.ndarray  # the links of non-zero stiffness
-    rise: np.ndarray  # Δh across each of those
-    trial_rise: np.ndarray
-    level: np.ndarray  # [anchor, 4]: the anchors without their heights
-
-
-def make_moves(graph: Graph, grid: Grid) -> Moves:
-    """Tabulate a sweep."""
-    anchors, links = padded(len(graph.sites)), graph.tail.size
-    ends = np.concatenate([graph.tail, graph.head])
-    angles = (2 * np.pi * np.arange(count) / count for count in (grid.nx, grid.ny))
-    circle_x, circle_y = (np.array([np.cos(a), np.sin(a)], np.float32) for a in angles)
-    return Moves(
-        modes=np.stack(grid.distinct_modes(), axis=1),
-        circle_x=circle_x,
-        circle_y=circle_y,
-        first_link=np.searchsorted(np.sort(ends), np.arange(len(graph.sites) + 1)),
-        links=np.argsort(ends, kind="stable") % links,
-        phase_x=aligned((grid.nx, 2, anchors)),
-        phase_y=aligned((grid.ny, 2, anchors)),
-        lift=aligned(anchors),
-        holding=aligned(links, np.uint32),
-        rise=aligned(links),
-        trial_rise=aligned(links),
-        level=aligned((len(graph.sites), 4)),
-    )
+    def __init__(self, graph: Graph, grid: Grid) -> None:
+        anchors, links = len(graph.sites), graph.tail.size
+        self.modes = np.stack(grid.distinct_modes(), axis=1)  # (m, n), one of each pair k and -k
+        angles = (2 * np.pi * np.arange(count) / count for count in (grid.nx, grid.ny))
+        circles = (np.array([np.cos(angle), np.sin(angle)], np.float32) for angle in angles)
+        self.circle_x, self.circle_y = circles
+        # Each anchor's links, one anchor after the other, and where each one's start.
+        ends = np.concatenate([graph.tail, graph.head])
+        self.links = np.argsort(ends, kind="stable") % links
+        self.first_link = np.searchsorted(np.sort(ends), np.arange(anchors + 1))
+        self.phase_x = aligned((grid.nx, 2, padded(anchors)))  # exp(i k_x x) at every anchor
+        self.phase_y = aligned((grid.ny, 2, padded(anchors)))
+        self.lift = aligned(padded(anchors))  # the trial's change of height
+        self.holding = aligned(links, np.uint32)  # the links of non-zero stiffness
+        self.rise, self.trial_rise = aligned(links), aligned(links)  # Δh across each of those
+        self.level = aligned((anchors, 4))  # the anchors without their heights
 
 
 def first_move_size(system: System, moves: Moves) -> np.ndarray:

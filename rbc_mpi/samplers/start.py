@@ -7,7 +7,6 @@ their weak coupling to settle. All of this takes the net to lie in a flat plane.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,26 +25,24 @@ from .springs import link_forces
 from .system import Springs, State, System, four_wide
 
 LEAST_TETHER = 1e-5  # holds loose clusters, whose place is otherwise undetermined
+MOST_TETHER = 1e6  # which is as good as a pin
 TINY = 1e-20
 
 
-class Plane(NamedTuple):
-    """Flat nets with a lane each, which minimise Σ weight (offset + u[head] - u[tail])²."""
+class Plane:
+    """Flat nets with a lane each, which minimise Σ weight (offset + u[head] - u[tail])².
 
-    weight: np.ndarray  # [link, lane]: stiffness over μ
-    offset: np.ndarray  # [link, lane]
-    holding: np.ndarray  # [place, 3]: where a link with any weight, its tail and its head start
-    u: np.ndarray  # [anchor, lane]: the solution
-    residual: np.ndarray
-    direction: np.ndarray
-    response: np.ndarray
-    diagonal: np.ndarray  # inverse of the Laplacian's
+    :func:`relax4` solves 4 lanes, and :func:`relax16` solves 16.
+    """
 
-
-def make_plane(anchors: int, links: int, lanes: int) -> Plane:
-    """Allocate 4 problems for :func:`relax4`, or 16 for :func:`relax16`."""
-    per_link = aligned((links, lanes)), aligned((links, lanes)), aligned((links, 3), np.uint32)
-    return Plane(*per_link, *(aligned((anchors, lanes)) for _ in range(5)))
+    def __init__(self, anchors: int, links: int, lanes: int) -> None:
+        self.weight = aligned((links, lanes))  # stiffness over μ
+        self.offset = aligned((links, lanes))
+        # For each link with any weight: where it, its tail and its head start.
+        self.holding = aligned((links, 3), np.uint32)
+        self.u = aligned((anchors, lanes))  # the solution
+        self.residual, self.direction, self.response = (aligned(self.u.shape) for _ in range(3))
+        self.diagonal = aligned(self.u.shape)  # the inverse of the Laplacian's
 
 
 def _solver(lanes: int) -> Callable[[Springs, Plane, float, int], Vec]:
@@ -119,48 +116,31 @@ def _solver(lanes: int) -> Callable[[Springs, Plane, float, int], Vec]:
 relax4, relax16 = _solver(4), _solver(16)
 
 
-class Start(NamedTuple):
+class Start:
     """What drawing a start and the flat warm-up need."""
 
-    guide: Guide
-    plane: Plane
-    bonds: np.ndarray  # [link, 4]
-    tether: float  # (k_c + k_d)/(Dμ): anchors follow only what outlasts the links' memory
-    medium: float  # σ(p)/σ(1) of the even net that those lasting shapes feel, or 0 for none
-    softness: float  # the links' force over their length, as a share of ``springs.strong``
-    deviates: np.ndarray  # two for each link
-    cluster: np.ndarray  # [anchor]
-    in_time: bool  # whether FSBD follows, whose first step needs the noise of one before it
-    stride: int  # FSBD's steps that one move of the flat warm-up stands for
-    mobility: float  # of such a move: D Δt, times the stiffening
-    kick: float  # √(2 D Δt)
+    def __init__(self, case: Case, plan: Plan, graph: Graph, guide: Guide) -> None:
+        network, anchors, links = case.network, len(graph.sites), graph.tail.size
+        self.guide, self.plane = guide, Plane(anchors, links, 4)
+        self.bonds, self.deviates = four_wide(graph.bonds), batch_buffer(2 * links)
+        self.cluster = np.zeros(anchors, np.int64)
+        self.in_time = case.method == "fsbd"  # whose first step needs the noise of one before it
 
+        self.tether = 0.0  # (k_c + k_d)/(Dμ): anchors follow only what outlasts the links' memory
+        self.medium = 0.0  # σ(p)/σ(1) of the even net that those lasting shapes feel, if any
+        self.softness = 1.0  # the links' force over their length, as a share of springs.strong
+        if law := law_of(case):  # no Gaussian state is close, so anchors start on their sites
+            self.tether = MOST_TETHER
+            self.softness = max(law.secant(network.bond), 0) / law.typical(network.bond)
+        elif case.mobile:
+            rate = harmonic_bounds(case).stiff.links.rate
+            self.tether = min(rate / (network.diffusion * network.spring), MOST_TETHER)
+            if case.links.switching and kinetics_of(case).constant:
+                self.medium = scales_of(case).psi
 
-def make_start(case: Case, plan: Plan, graph: Graph, guide: Guide) -> Start:
-    """Its coefficients and scratch space."""
-    network, anchors, links = case.network, len(graph.sites), graph.tail.size
-    tether, medium, softness = 0.0, 0.0, 1.0
-    if law := law_of(case):  # no Gaussian state is close, so anchors start on their sites
-        tether, softness = 1e6, max(law.secant(network.bond), 0) / law.typical(network.bond)
-    elif case.mobile:
-        tether = harmonic_bounds(case).stiff.links.rate / (network.diffusion * network.spring)
-        if case.links.switching and kinetics_of(case).constant:
-            medium = scales_of(case).psi
-    mobility = network.diffusion * plan.time_step * plan.flat_stride
-    return Start(
-        guide=guide,
-        plane=make_plane(anchors, links, 4),
-        bonds=four_wide(graph.bonds),
-        tether=min(tether, 1e6),
-        medium=medium,
-        softness=softness,
-        deviates=batch_buffer(2 * links),
-        cluster=np.zeros(anchors, np.int64),
-        in_time=case.method == "fsbd",
-        stride=plan.flat_stride,
-        mobility=mobility * (1 + plan.flat_stiffening),
-        kick=(2 * mobility) ** 0.5,
-    )
+        self.stride = plan.flat_stride  # FSBD's steps that one move of the flat warm-up stands for
+        mobility = network.diffusion * plan.time_step * plan.flat_stride
+        self.mobility, self.kick = mobility * (1 + plan.flat_stiffening), (2 * mobility) ** 0.5
 
 
 @entry

@@ -14,102 +14,10 @@ from ..model.laws import kinetics_of, law_of
 from ..model.patch import Graph, Grid
 from ..planning.plan import Plan
 from ..planning.scales import cut_off_length, harmonic_bounds
-from .patch import Forces, Mesh, make_forces, make_mesh
+from .patch import Forces, Mesh
 
 RESTLESS_CYCLE = 16  # steps in which a link breaks and rejoins
 NOISE, EVENTS = 0, 1  # the purposes of a replica's two random streams
-
-
-class Springs(NamedTuple):
-    """The links, and the forces that they exert."""
-
-    tail: np.ndarray
-    head: np.ndarray
-    shift: np.ndarray  # [link, 4]
-    sites: np.ndarray  # [anchor, 4]
-    strong: float  # μ
-    weak: float  # a broken link's stiffness
-    of_state: np.ndarray  # [broken or intact]: those two, for loops that must not branch
-    push: float  # of a broken link on each of its anchors, upwards
-    curvature: np.float32  # 1/R, or 0
-    cut_off: np.float32  # the largest square length in the plane that curvature acts on, in µm²
-    lift: np.float32  # on each anchor, outwards: 2/R if it is mobile, since it gains room
-    time_intact: np.ndarray  # [link]: the share of the current step for which it is intact
-    stiffness: np.ndarray  # [link]: its mean over that step
-    acting: np.ndarray  # the links that may pull, in order. In a diluted net, most do not.
-    acting_count: np.ndarray  # how many that list holds
-    acting_ends: np.ndarray  # [place in it, 2]: 4 × the tail and the head, kept close together
-    acting_shift: np.ndarray  # [place in it, 4]
-    # Other laws are tables; for Gaussian chains these are empty. With a table, ``strong`` and
-    # ``weak`` only size the moves, and ``stiffness`` only says where a link is between them.
-    law_force: np.ndarray  # [broken or intact, node]
-    law_energy: np.ndarray
-    nodes_per_length: float
-
-
-class Switching(NamedTuple):
-    """The links' kinetics. See ``model/laws.py``."""
-
-    p: float  # the share of intact links to start from
-    intact_steps: float  # mean lifetimes at the constant rates, in steps; zero if links are frozen
-    broken_steps: float
-    constant: bool  # whether the rest can be ignored
-    continuous_rates: bool  # whether rates change by degrees, and so need this very step's heights
-    capture_radius: float
-    per_height: float
-    log_factors: np.ndarray  # [broken or intact, node]
-    nodes_per_length: float
-    enhanced_rates: bool  # whether any rate exceeds its constant one
-    all_restless: bool  # whether most links may change in any few steps, so that lists save nothing
-    restless: np.ndarray  # the links that switch soon, or have only just done so
-    restless_count: np.ndarray
-    due: np.ndarray  # scratch: the links that switch in this step
-    waits: np.ndarray  # scratch: their next lifetimes, over the mean
-
-
-class System(NamedTuple):
-    """Everything that a step needs besides the replica."""
-
-    mesh: Mesh
-    springs: Springs
-    switching: Switching
-    forces: Forces
-    normals: np.ndarray  # one deviate for each amplitude, then two for each anchor
-    mobile: bool
-
-
-class State(NamedTuple):
-    """Where a replica is: its configuration and its random numbers. All of it is saved."""
-
-    modes: np.ndarray  # Hartley amplitudes, µm
-    anchors: np.ndarray  # [anchor, 4]: (x, y, h, 0), µm, never wrapped
-    intact: np.ndarray  # [link]: 1 or 0
-    next_switch: np.ndarray  # [link]: the time of its next event, in steps
-    last_normals: np.ndarray  # the previous step's noise
-    last_stiffness: np.ndarray  # [link]: in the previous step
-    drift: np.ndarray  # [anchor, 4]: the part of a step's displacement that switching caused
-    stress: np.ndarray  # this network's rough tension along x and y, kT/µm²
-    move_size: np.ndarray  # of the Monte Carlo moves
-    noise_generator: np.ndarray  # of the normal deviates
-    event_generator: np.ndarray  # for links and for accepting moves
-    steps: np.ndarray  # taken so far, warm-up included
-
-
-class Counts(NamedTuple):
-    """What a replica has done since its warm-up."""
-
-    samples: np.ndarray
-    entries: np.ndarray  # made in time series, on the current network
-    networks: np.ndarray  # drawn
-    moves: np.ndarray  # Monte Carlo moves of the membrane: (accepted, tried)
-
-
-class Replica(NamedTuple):
-    """An independent chain. Its course depends on the case and its index, never on its rank."""
-
-    state: State
-    counts: Counts
-    sums: tuple[Any, ...]  # a named tuple for each of the observables
 
 
 def four_wide(pairs: np.ndarray) -> np.ndarray:
@@ -119,80 +27,98 @@ def four_wide(pairs: np.ndarray) -> np.ndarray:
     return rows
 
 
-def make_system(case: Case, graph: Graph, grid: Grid, plan: Plan) -> System:
-    """Lay a case out for the kernels."""
-    spring, weak, law = case.network.spring, case.links.weak, law_of(case)
-    if law:
-        spring, weak = law.typical(case.network.bond), min(weak, 0.5)
-    springs = Springs(
-        tail=graph.tail.astype(np.uint32),
-        head=graph.head.astype(np.uint32),
-        shift=four_wide(graph.shift),
-        sites=four_wide(graph.sites),
-        strong=spring,
-        weak=spring * weak,
-        of_state=np.array([spring * weak, spring], np.float32),
-        push=case.links.push if case.links.pushing else 0.0,
-        curvature=np.float32(case.curvature),
-        cut_off=np.float32(cut_off_length(case) ** 2),
-        lift=np.float32(2 * case.curvature if case.mobile else 0),
-        time_intact=aligned(graph.tail.size),
-        stiffness=aligned(graph.tail.size),
-        acting=np.arange(graph.tail.size, dtype=np.uint32),
-        acting_count=np.array([graph.tail.size]),
-        acting_ends=4 * np.column_stack([graph.tail, graph.head]).astype(np.uint32),
-        acting_shift=four_wide(graph.shift),
-        law_force=law.forces if law else np.zeros((2, 0)),
-        law_energy=law.energies if law else np.zeros((2, 0)),
-        nodes_per_length=float(1 / law.lengths[1]) if law else 0.0,
-    )
+class Springs:
+    """The links, and the forces that they exert."""
 
-    links, kinetics = case.links, kinetics_of(case)
-    # FMC has no time, and uses only the ratio of the two lifetimes.
-    intact_steps = 1 / (links.k_d * plan.time_step or 1) if links.switching else 0.0
-    broken_steps = intact_steps * (1 - links.p) / links.p if links.switching else 0.0
-    switching = Switching(
-        p=links.p if kinetics.occupancy_known else harmonic_bounds(case).soft.links.p,
-        intact_steps=intact_steps,
-        broken_steps=broken_steps,
-        constant=kinetics.constant,
-        continuous_rates=kinetics.continuous_rates,
-        capture_radius=kinetics.capture_radius,
-        per_height=kinetics.per_height,
-        log_factors=kinetics.log_factors,
-        nodes_per_length=float(1 / kinetics.lengths[1]),
-        enhanced_rates=bool(kinetics.log_factors.max() > 0 or kinetics.per_height),
-        all_restless=not kinetics.constant or 0 < intact_steps + broken_steps < RESTLESS_CYCLE,
-        restless=np.arange(graph.tail.size, dtype=np.uint32),
-        restless_count=np.array([graph.tail.size]),
-        due=aligned(graph.tail.size, np.uint32),
-        waits=batch_buffer(graph.tail.size),
-    )
+    def __init__(self, case: Case, graph: Graph) -> None:
+        links, spring, weak = graph.tail.size, case.network.spring, case.links.weak
+        self.tail, self.head = graph.tail.astype(np.uint32), graph.head.astype(np.uint32)
+        self.shift, self.sites = four_wide(graph.shift), four_wide(graph.sites)
 
-    forces = make_forces(grid, len(graph.sites))
-    normals = batch_buffer(forces.on_modes.size + 2 * len(graph.sites))
-    mesh = make_mesh(case, grid, plan.subgrid_compliance)
-    return System(mesh, springs, switching, forces, normals, case.mobile)
+        # A law other than Gaussian chains is a table, [broken or intact, node]. With one, `strong`
+        # and `weak` only size the moves, and `stiffness` only says where a link is between them.
+        self.law_force, self.law_energy = np.zeros((2, 0)), np.zeros((2, 0))
+        self.nodes_per_length = 0.0
+        if law := law_of(case):
+            self.law_force, self.law_energy = law.forces, law.energies
+            self.nodes_per_length = float(1 / law.lengths[1])
+            spring, weak = law.typical(case.network.bond), min(weak, 0.5)
+        self.weak, self.strong = spring * weak, spring  # a broken link's stiffness, and μ
+        self.of_state = np.array([self.weak, self.strong], np.float32)  # so as not to branch
+        self.time_intact = aligned(links)  # the share of the current step for which each is intact
+        self.stiffness = aligned(links)  # its mean over that step
+
+        self.push = case.links.push if case.links.pushing else 0.0  # up, on a broken link's anchors
+        self.curvature = np.float32(case.curvature)  # 1/R, or 0
+        self.cut_off = np.float32(cut_off_length(case) ** 2)  # of the square length that it acts on
+        self.lift = np.float32(2 * case.curvature if case.mobile else 0)  # an anchor gains room
+
+        # The links that may pull, in order, with their data close together. In a diluted net, most
+        # links do not pull.
+        self.acting, self.acting_count = np.arange(links, dtype=np.uint32), np.array([links])
+        self.acting_ends = 4 * np.column_stack([self.tail, self.head])
+        self.acting_shift = four_wide(graph.shift)
 
 
-def blank_replica(system: System, move_size: np.ndarray, sums: tuple[Any, ...]) -> Replica:
-    """A replica with no configuration and no seed yet."""
-    links, anchors = system.springs.tail.size, system.springs.sites.shape
-    state = State(
-        modes=np.zeros_like(system.forces.on_modes),
-        anchors=np.zeros(anchors, np.float32),
-        intact=np.zeros(links, np.uint8),
-        next_switch=np.zeros(links),
-        last_normals=np.zeros_like(system.normals),
-        last_stiffness=np.zeros(links, np.float32),
-        drift=np.zeros(anchors, np.float32),
-        stress=np.zeros(2),
-        move_size=move_size,
-        noise_generator=np.zeros((4, 16), np.uint32),
-        event_generator=np.zeros(4, np.uint64),
-        steps=np.zeros(1, np.int64),
-    )
-    return Replica(state, Counts(*(np.zeros(size, np.int64) for size in (1, 1, 1, 2))), sums)
+class Switching:
+    """The links' kinetics. ``model/laws.py`` describes what is taken from ``kinetics_of``."""
+
+    def __init__(self, case: Case, plan: Plan, count: int) -> None:
+        links, kinetics = case.links, kinetics_of(case)
+        # The share of intact links to start from.
+        self.p = links.p if kinetics.occupancy_known else harmonic_bounds(case).soft.links.p
+        # Mean lifetimes at the constant rates, in steps, or 0. FMC uses only their ratio.
+        self.intact_steps = self.broken_steps = 0.0
+        if links.switching:
+            self.intact_steps = 1 / (links.k_d * plan.time_step) if plan.time_step else 1.0
+            self.broken_steps = self.intact_steps * (1 - links.p) / links.p
+
+        self.constant = kinetics.constant  # whether this paragraph can be ignored
+        self.continuous_rates = kinetics.continuous_rates  # which need this very step's heights
+        self.capture_radius, self.per_height = kinetics.capture_radius, kinetics.per_height
+        self.log_factors = kinetics.log_factors  # [broken or intact, node]
+        self.nodes_per_length = float(1 / kinetics.lengths[1])
+        # Whether any rate exceeds its constant one.
+        self.enhanced_rates = bool(kinetics.log_factors.max() > 0 or kinetics.per_height)
+
+        # The links that switch soon, or have just done so. If most do, such a list saves nothing.
+        self.restless, self.restless_count = np.arange(count, dtype=np.uint32), np.array([count])
+        cycle = self.intact_steps + self.broken_steps
+        self.all_restless = not kinetics.constant or 0 < cycle < RESTLESS_CYCLE
+        self.due = aligned(count, np.uint32)  # scratch: the links that switch in this step
+        self.waits = batch_buffer(count)  # scratch: their next lifetimes, over the mean
+
+
+class System:
+    """Everything that a step needs besides the replica."""
+
+    def __init__(self, case: Case, graph: Graph, grid: Grid, plan: Plan) -> None:
+        self.mesh = Mesh(case, grid, plan.subgrid_compliance)
+        self.springs = Springs(case, graph)
+        self.switching = Switching(case, plan, graph.tail.size)
+        self.forces = Forces(grid, len(graph.sites))
+        # One deviate for each amplitude, then two for each anchor.
+        self.normals = batch_buffer(self.forces.on_modes.size + 2 * len(graph.sites))
+        self.mobile = case.mobile
+
+
+class State:
+    """Where a replica is: its configuration and its random numbers. All of it is saved."""
+
+    def __init__(self, system: System, move_size: np.ndarray) -> None:
+        links, anchors = system.springs.tail.size, len(system.springs.sites)
+        self.modes = np.zeros_like(system.forces.on_modes)  # Hartley amplitudes, µm
+        self.anchors = np.zeros((anchors, 4), np.float32)  # (x, y, h, 0) in µm, never wrapped
+        self.intact = np.zeros(links, np.uint8)  # 1 or 0
+        self.next_switch = np.zeros(links)  # the time of each link's next event, in steps
+        self.last_normals = np.zeros_like(system.normals)  # the previous step's noise
+        self.last_stiffness = np.zeros(links, np.float32)  # in the previous step
+        self.drift = np.zeros_like(self.anchors)  # the part of a step that switching caused
+        self.stress = np.zeros(2)  # this network's rough tension along x and y, kT/µm²
+        self.move_size = move_size  # of the Monte Carlo moves
+        self.noise_generator = np.zeros((4, 16), np.uint32)  # of the normal deviates
+        self.event_generator = np.zeros(4, np.uint64)  # for links and for accepting moves
+        self.steps = np.zeros(1, np.int64)  # taken so far, warm-up included
 
 
 def seed(state: State, entropy: int, index: int) -> None:
@@ -200,3 +126,21 @@ def seed(state: State, entropy: int, index: int) -> None:
     noise, events = (np.random.SeedSequence(entropy, spawn_key=(index, k)) for k in (NOISE, EVENTS))
     state.noise_generator[:] = vector_generator(noise)
     state.event_generator[:] = scalar_generator(events)
+
+
+class Counts:
+    """What a replica has done since its warm-up."""
+
+    def __init__(self) -> None:
+        self.samples = np.zeros(1, np.int64)
+        self.entries = np.zeros(1, np.int64)  # made in time series, on the current network
+        self.networks = np.zeros(1, np.int64)  # drawn
+        self.moves = np.zeros(2, np.int64)  # Monte Carlo moves of the membrane: (accepted, tried)
+
+
+class Replica(NamedTuple):
+    """An independent chain. Its course depends on the case and its index, never on its rank."""
+
+    state: State
+    counts: Counts
+    sums: tuple[Any, ...]  # each observable's ``Sums``

@@ -1,5 +1,5 @@
 import gc
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -18,11 +18,9 @@ class Inner(NamedTuple):
     single: np.float32
 
 
-class Outer(NamedTuple):
-    number: int
-    inner: Inner
-    several: tuple[Any, ...]
-    out: np.ndarray
+class Outer:
+    def __init__(self, number, inner, several, out):
+        self.number, self.inner, self.several, self.out = number, inner, several, out
 
 
 @numba.njit(_nrt=False)

@@ -1,6 +1,5 @@
 """A curved patch. Each statistical check has 0.001 false alarms."""
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -15,7 +14,7 @@ from rbc_mpi.samplers import springs
 from rbc_mpi.settings.reader import merge
 from tests.interface.using import command
 from tests.observables.test_activity import BALANCED, MOBILE, PINNED, at, measured
-from tests.samplers.by_hand import sampler_of
+from tests.samplers.by_hand import compiled, sampler_of
 from tests.support import SAMPLERS, agree, case_file, same_tension, small, steps
 
 SHORT_WAVES = pytest.mark.filterwarnings("ignore:membrane.radius")
@@ -26,7 +25,7 @@ def curved(case, radius):
     return merge(case, {"membrane": {"radius": radius}})
 
 
-@numba.njit
+@compiled
 def forces_and_energy(links, anchors, forces):
     springs.link_forces(links, anchors, forces)
     return springs.link_energy(links, anchors)
@@ -117,9 +116,14 @@ def test_mobile_anchors_against_an_independent_code():
 def test_the_ratio_holds_at_a_long_step(monkeypatch):
     """The control takes the amplitude at the start of the step, as a flat patch does."""
     case = merge(PINNED, {"links": {"k_d": 3000}, "sampling": steps(30_000, time_step=4e-5)})
-    exact, blank = theory.switching_net(curved(case, 0.3)).tension, spectrum.blank
+    exact, make = theory.switching_net(curved(case, 0.3)).tension, spectrum.Sums.__init__
     assert agree(*measured(rbc_mpi.run(curved(case, 0.3)), "tension_y"), exact)
-    monkeypatch.setattr(spectrum, "blank", lambda setup: blank(setup)._replace(at_midstep=False))
+
+    def at_the_start(sums, setup):
+        make(sums, setup)
+        sums.at_midstep = False
+
+    monkeypatch.setattr(spectrum.Sums, "__init__", at_the_start)
     assert not agree(*measured(rbc_mpi.run(curved(case, 0.3)), "tension_y"), exact)
 
 

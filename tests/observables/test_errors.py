@@ -122,7 +122,7 @@ def test_a_ratio_pools_its_sums(seed):
 
 
 def test_a_wrong_noise_amplitude_is_reported(monkeypatch):
-    settings, make_step = small(sampling=steps(3000)), fsbd.make_step
+    settings, make_step = small(sampling=steps(3000)), fsbd.Step
     assert rbc_mpi.run(settings).warnings == []
 
     def too_loud(*arguments):
@@ -130,6 +130,6 @@ def test_a_wrong_noise_amplitude_is_reported(monkeypatch):
         step.kick[:] *= 1.05
         return step
 
-    monkeypatch.setattr(fsbd, "make_step", too_loud)
+    monkeypatch.setattr(fsbd, "Step", too_loud)
     with pytest.warns(rbc_mpi.RunWarning, match="two estimates of the tension disagree"):
         rbc_mpi.run(settings)

@@ -2,7 +2,6 @@
 
 import os
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,11 +11,11 @@ from scipy import ndimage
 from rbc_mpi import RbcError, load, run
 from rbc_mpi.model.patch import Grid
 from rbc_mpi.samplers import links, published, springs, system
-from tests.samplers.by_hand import sampler_of
+from tests.samplers.by_hand import compiled, sampler_of
 from tests.support import SAMPLERS, case_file, cli, small
 
 
-@numba.njit
+@compiled
 def evaluate(laid_out, state, spline):
     links.list_links(laid_out, state, np.inf, False)
     if spline:

@@ -1,16 +1,15 @@
 """Link kinetics against the two-state process. Each check has a false-alarm rate of 0.001."""
 
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 from rbc_mpi.samplers import links
-from tests.samplers.by_hand import sampler_of
+from tests.samplers.by_hand import compiled, sampler_of
 from tests.support import FALSE_ALARM, agree
 
 
-@numba.njit
+@compiled
 def play(system, state, count):
     intact, stiffness = np.zeros((count, state.intact.size)), np.zeros((count, state.intact.size))
     events = np.zeros_like(intact)

@@ -1,15 +1,14 @@
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbc_mpi.samplers import start
-from tests.samplers.by_hand import sampler_of
+from tests.samplers.by_hand import compiled, sampler_of
 
 SOLVERS = {
-    4: numba.njit(lambda springs, problems: start.relax4(springs, problems, 0.1, 500)[1]),
-    16: numba.njit(lambda springs, problems: start.relax16(springs, problems, 0.1, 500)[1]),
+    4: compiled(lambda springs, problems: start.relax4(springs, problems, 0.1, 500)[1]),
+    16: compiled(lambda springs, problems: start.relax16(springs, problems, 0.1, 500)[1]),
 }
 
 
@@ -21,7 +20,7 @@ def test_each_lane_solves_its_own_net(lanes, columns, p, seed):
     graph, rng = sampler.case.network.graph(), np.random.default_rng(seed)
     ends = np.eye(len(graph.sites))
     across = ends[graph.head] - ends[graph.tail]
-    problems = start.make_plane(len(ends), len(across), lanes)
+    problems = start.Plane(len(ends), len(across), lanes)
     problems.weight[:] = rng.random(problems.weight.shape) < p
     problems.offset[:] = rng.normal(size=problems.offset.shape)
     virial = SOLVERS[lanes](sampler.system.springs, problems)

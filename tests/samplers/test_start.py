@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from rbc_mpi.ensemble import replicas
-from rbc_mpi.samplers.start import make_start
+from rbc_mpi.samplers.start import Start
 from tests.samplers.by_hand import sampler_of
 from tests.support import agree
 
@@ -33,7 +33,10 @@ def test_a_net_of_fast_links_starts_with_its_long_waves_in_equilibrium(lattice, 
     )
     assert agree(*spread(), exact, replicas=200)
 
-    monkeypatch.setattr(
-        replicas, "make_start", lambda *given: make_start(*given)._replace(medium=0.0)
-    )
+    def from_the_lattice(*arguments):
+        start = Start(*arguments)
+        start.medium = 0.0
+        return start
+
+    monkeypatch.setattr(replicas, "Start", from_the_lattice)
     assert not agree(*spread(), exact, 0.3 * exact, replicas=200)
