@@ -1,4 +1,4 @@
-"""Tables, which are pandas' data frames, their CSV form, and how their numbers are printed.
+"""Tables, which are pandas' data frames, their CSV form, and their numbers with errors.
 
 pandas takes longer to load than a short simulation or the Snakefile, and neither needs it. So
 tables are made here, and other modules only use the methods of those that they are handed.
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Table: TypeAlias = "pd.DataFrame"
 Row: TypeAlias = Mapping[str, Any]  # a dictionary, or a row of a table
+Estimate = tuple[float, float]  # a value and its standard error
 # These hold text, however much it looks like a number. An empty cell of theirs is "", not NaN.
 TEXT_COLUMNS = (
     *("label", "fit", "network", "code", "commit", "sample", "condition", "reference", "case"),
@@ -77,6 +78,24 @@ def read_table(path: Path) -> Table:
         if name in TEXT_COLUMNS or texts.str.match(r"0\d").any():  # 007 is a name
             table[name] = texts
     return table.map(_from_cell).rename(columns=_from_cell)
+
+
+def estimate(row: Row, name: str) -> Estimate:
+    """A value and its error, from a table's row or a run's summary."""
+    return row[name], row[f"{name}_error"]
+
+
+def estimates(row: Row, *names: str) -> dict[str, Any]:
+    """These columns of a row or a summary, each followed by that of its error."""
+    return {key: row[key] for name in names for key in (name, f"{name}_error")}
+
+
+def ratio(top: Estimate, bottom: Estimate) -> Estimate:
+    """The ratio of two independent estimates, and its error. Both are NaN over zero."""
+    if bottom[0] == 0:
+        return math.nan, math.nan
+    value = top[0] / bottom[0]
+    return value, math.hypot(top[1], value * bottom[1]) / abs(bottom[0])
 
 
 def decimals(error: float, bias: float = 0.0) -> int:

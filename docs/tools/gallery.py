@@ -6,8 +6,8 @@ from itertools import groupby
 from pathlib import Path
 
 import rbc_mpi
-from rbc_mpi.paper.measured import MEASURES
 from rbc_mpi.paper.products import contents, products_of
+from rbc_mpi.paper.scorecard import MEASURES
 from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import Row, plus_minus, read_table
 from rbc_mpi.workflow.jobs import read_study

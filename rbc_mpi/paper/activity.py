@@ -1,30 +1,53 @@
-"""Active links, beyond the paper: their cost, their heating, viscosity, and the loss of ATP."""
+"""Active links, beyond the paper: their cost and heating, viscosity, ATP's loss, and curvature."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .. import theory
 from ..model.case import Case
+from ..model.network import Layout
 from ..planning.scales import scales_of
 from ..plots import style
 from ..plots.runs import draw_transients
-from ..plots.style import DASHES, GREY, INK, joined, look, points
+from ..study.drawing import GUIDE, STAR, name_places, panels, plot, with_legend
 from ..study.product import (
     Inputs,
     Product,
     nominal_tension,
     rounded,
     with_error,
-    with_errors,
+    with_replicas,
     with_steps,
 )
 from ..study.settings import Study
-from ..tables import Row, Table, stack
+from ..tables import Estimate, Row, Table, estimates, ratio, stack
 from ..theory.net import Net
-from . import cell
-from .measured import MEASURES
+from .experiments import STRIP_WIDTH, cell_links, height_from_strip, patch_case, thickened
+from .scorecard import MEASURES, in_box, loosely, sound_length
+
+FASTEST = 1e4  # the paper's highest k_d, in 1/s
+WEAK_LINKS = {"p": 0.111, "weak": 0.29}  # which give the published effect of ATP
+SLOW_FIT, FAST_FIT = "the paper's slow fit", "the paper's fast fit"
+
+
+def fitted_links(study: Study) -> dict[str, dict[str, Any]]:
+    """The links of the paper's two fits and of weak links, at the cell's ATP."""
+    cell = study.cell
+    fast = rounded(float(theory.intact_share(cell.atp, cell.n_c_fast)), 6)
+    return {
+        SLOW_FIT: cell_links(study, cell.tau_cd),
+        FAST_FIT: {"p": fast, "k_d": FASTEST},
+        "weak links": WEAK_LINKS | {"k_d": rounded((1 - WEAK_LINKS["p"]) / cell.tau_cd, 6)},
+    }
+
+
+def height_drop(thin: Estimate, thick: Estimate) -> dict[str, float]:
+    """The columns for how much lower, in %, the rms height is in the thicker fluid."""
+    value, error = ratio(thick, thin)
+    return {"drop": 100 * (1 - value), "drop_error": 100 * error}
 
 
 def _in_the_cell(study: Study, **changes: Any) -> Case:
@@ -36,15 +59,12 @@ ONE_ATP = 20.0  # kT
 
 
 def _cost_cases(study: Study) -> dict[tuple[str, float], Case]:
-    found, fit = {}, cell.cell_links(study, study.cell.tau_cd)["p"]
-    nets = {"the paper's fit": {"p": fit}, "half intact": {"p": 0.5}, "weak links": cell.WEAK_LINKS}
+    found, fit = {}, cell_links(study, study.cell.tau_cd)["p"]
+    nets = {"the paper's fit": {"p": fit}, "half intact": {"p": 0.5}, "weak links": WEAK_LINKS}
     for name, links in nets.items():
         for rate in (0.4, 2, 10, 50, 250, 1250, 6250):  # k_c + k_d in 1/s; the paper's fit has 2
-            case = _in_the_cell(
-                study,
-                links=links | {"k_d": rounded(rate * (1 - links["p"]), 6)},
-                sampling={} if study.sampling.realizations else {"replicas": 8 if rate < 2 else 16},
-            )
+            case = _in_the_cell(study, links=links | {"k_d": rounded(rate * (1 - links["p"]), 6)})
+            case = with_replicas(case, 8 if rate < 2 else 16)
             found[name, rate] = with_error(case, 3 * study.relative_error)
     return found
 
@@ -52,7 +72,7 @@ def _cost_cases(study: Study) -> dict[tuple[str, float], Case]:
 def _cost_table(inputs: Inputs) -> Iterator[Row]:
     for (name, rate), result in inputs.results.items():
         links = result.case.links
-        found = with_errors(result.summary(), "dissipation", "work_per_cycle", "tension")
+        found = estimates(result.summary(), "dissipation", "work_per_cycle", "tension")
         yield {"series": name, "p": links.p, "weak": links.weak, "rate": rate, **found}
 
 
@@ -62,20 +82,13 @@ def dissipation(table: Table) -> "style.Figure":
     what the abstract of Di Terlizzi et al.'s preprint (arXiv:2302.08565v1) gives for red cells. (b)
     The work that one link's breaking and rejoining does on the net. The grey line is about what one
     ATP gives."""
-    figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2)
-    measured = MEASURES["dissipation"].value
-    panels = [
-        ("dissipation", "dissipation ($k_BT$ / s µm$^2$)", measured, "measured"),
-        ("work_per_cycle", "work for each cycle ($k_BT$)", ONE_ATP, "one ATP"),
-    ]
-    for one, (key, label, level, mark) in zip(axes, panels, strict=True):
-        for index, ((name, p), rows) in enumerate(table.groupby(["series", "p"], sort=False)):
-            points(one, rows, "rate", key, label=f"{name}, $p = {p:.2g}$", **joined(index))
-        one.axhline(level, color=GREY, lw=0.8, zorder=0, label=mark)
-        one.set(xscale="log", yscale="log", xlabel=style.SWITCHING_RATE, ylabel=label)
-        one.legend()
-    style.letter(axes)
-    return figure
+    figure, (cost, work) = panels(2)
+    label = "{}, $p = {:.2g}$".format
+    for axes, y in [(cost, "dissipation"), (work, "work_per_cycle")]:
+        plot(axes, table, "rate", y, ["series", "p"], label, joined=True, yscale="log")
+    cost.axhline(MEASURES["dissipation"].value, label="measured", **GUIDE)
+    work.axhline(ONE_ATP, label="one ATP", linestyle="--", **GUIDE)
+    return with_legend(figure)
 
 
 SWITCHING = {"p": 0.5, "k_d": 50}
@@ -95,11 +108,9 @@ def _energy_cases(study: Study) -> dict[str | float, Case]:
     links |= {push: SWITCHING | {"weak": 1, "push": push} for push in PUSHES}
     lag_time = rounded(scales_of(_in_the_cell(study)).membrane_time / 3, 2)
     lags = min(max(round(WINDOW / lag_time), 100), MOST_LAGS)
-    cases = {}
+    cases, record = {}, {"lags": lags, "lag_time": lag_time, "modes": 1}
     for name, one in links.items():
-        case = _in_the_cell(
-            study, links=one, record={"lags": lags, "lag_time": lag_time, "modes": 1}
-        )
+        case = _in_the_cell(study, links=one, record=record)
         if name in PUSHES and case.sampling.tension_bias is None:
             allowed = rounded(PUSHED_BIAS * nominal_tension(case))
             case = case.changed(sampling={"tension_bias": allowed})
@@ -118,10 +129,8 @@ def _energy_table(inputs: Inputs) -> Iterator[Row]:
             columns = {"series": "simulated push" if name in PUSHES else name, "of": of}
             columns |= {"push": result.case.links.push, "frequency": found.frequency}
             columns |= {"response": size, "response_error": error / size}
-            columns |= {
-                key: values for key, values in vars(found).items() if key.startswith(SPECTRAL)
-            }
-            columns |= with_errors(result.summary(), *SUMMARISED)
+            columns |= {key: one for key, one in vars(found).items() if key.startswith(SPECTRAL)}
+            columns |= estimates(result.summary(), *SUMMARISED)
             rows[name] = stack([columns | {"tension_bias": result.tension_bias}])
 
         # The push that gives the breaking links' rms height, in a straight line against its square.
@@ -146,24 +155,20 @@ def effective_energy(table: Table) -> "style.Figure":
     k_c + k_d = 100 /s. In the paper's mechanism they break. In the other they stay whole and push,
     just hard enough for the same rms height. The effective energy of (a) the longest mode and (b)
     one point's height, where it is known to 20%. (c) The size of the mode's response."""
-    figure, (mode, point, response) = style.panels(8.0, 2.9, 1, 3)
-    for index, series in enumerate(("intact", "breaking", "pushing")):
-        rows = table[table.series == series]
-        label = f"pushing, {rows.push.iloc[0]:.0f} $k_BT$/µm" if series == "pushing" else series
-        marks = joined(index) | {"label": label}
-        # Far below a mode's own rate the response has almost no imaginary part to divide by.
-        known = rows.query("effective_energy_error < 0.2 * effective_energy")
-        for axes, of in [(mode, "mode"), (point, "point")]:
-            points(axes, known[known.of == of], "frequency", "effective_energy", **marks)
-        points(response, rows.query("of == 'mode'"), "frequency", "response", **marks)
-    for axes, title in [(mode, "longest mode"), (point, "one point"), (response, "longest mode")]:
-        axes.set(xscale="log", xlabel="frequency (Hz)", title=title)
-        axes.set_ylabel("effective energy ($k_BT$)")
+    figure, (mode, point, response) = panels(3)
     point.sharex(mode)
-    response.set(ylabel=r"$|\chi|$ (µm$^2$/$k_BT$)", ylim=(0, None))
-    response.legend(loc="lower left")
-    style.letter([mode, point, response])
-    return figure
+
+    def label(series: str, push: float) -> str:
+        return f"pushing, {push:.0f} $k_BT$/µm" if series == "pushing" else series
+
+    rows = table.query("series != 'simulated push'")
+    draw = partial(plot, table=rows, x="frequency", by=["series", "push"], label=label, joined=True)
+    # Far below a mode's own rate the response has almost no imaginary part to divide by.
+    known = "effective_energy_error < 0.2 * effective_energy"
+    draw(mode, y="effective_energy", where=f"of == 'mode' and {known}", title="longest mode")
+    draw(point, y="effective_energy", where=f"of == 'point' and {known}", title="one point")
+    draw(response, y="response", where="of == 'mode'", title="longest mode", ylim=(0, None))
+    return with_legend(figure)
 
 
 # Can any τ_cd give the paper's 20% effect of viscosity on the rms height? If D falls as 1/η, a
@@ -182,18 +187,18 @@ CONTROLS = {
 
 def _drop_cases(study: Study) -> dict[tuple[str | float, float], Case]:
     """Under the rate or the control's name, and the factor on the viscosity."""
-    links: dict[str | float, dict[str, Any]] = {r: cell.cell_links(study, 1 / r) for r in RATES}
+    links: dict[str | float, dict[str, Any]] = {r: cell_links(study, 1 / r) for r in RATES}
     found = {}
     for name, one in (links | CONTROLS).items():
-        found[name, 1.0] = case = cell.patch_case(study, cell.STRIP_WIDTH, one, error=1.5)
+        found[name, 1.0] = case = patch_case(study, STRIP_WIDTH, one, error=1.5)
         if name == CHECKED or name in CONTROLS:
-            found[name, 10.0] = cell.thickened(case, 10, 10)
+            found[name, 10.0] = thickened(case, 10, 10)
     return found
 
 
 def _drop_table(inputs: Inputs) -> Iterator[Row]:
     study, length = inputs.study, inputs.study.cell.length
-    heights = {label: cell.height_from_strip(run, length) for label, run in inputs.results.items()}
+    heights = {label: height_from_strip(run, length) for label, run in inputs.results.items()}
     values, errors = np.transpose([heights[rate, 1.0] for rate in RATES])
     for factor in FACTORS:
         steps, part = divmod(round(np.log(factor) / np.log(STEP), 9), 1)
@@ -201,10 +206,10 @@ def _drop_table(inputs: Inputs) -> Iterator[Row]:
             weights = np.zeros(len(RATES) + 1)
             weights[first + int(steps) + np.arange(2)] = 1 - part, part
             thick = weights[:-1] @ values, float(np.linalg.norm(weights[:-1] * errors))
-            drop = cell.height_drop(heights[rate, 1.0], thick)
+            drop = height_drop(heights[rate, 1.0], thick)
             yield {"series": "faster links", "factor": factor, "rate": rate, **drop}
         if study.network.diffusion:  # the effective medium, which is a theory of moving anchors
-            p, net = cell.cell_links(study, 1)["p"], Net(study.network)
+            p, net = cell_links(study, 1)["p"], Net(study.network)
             rates = np.geomspace(RATES[0], RATES[-4], 40)
             added = np.array([[net.tension(p, 1 / (s * r)) for r in rates] for s in (1, factor)])
             tension = study.cell.tension + added
@@ -213,7 +218,7 @@ def _drop_table(inputs: Inputs) -> Iterator[Row]:
             yield {"series": "theory", "factor": factor, "rate": rates, "drop": drops}
     for name in (CHECKED, *CONTROLS):
         row = {"series": "thicker fluid", "rate": name} if name == CHECKED else {"series": name}
-        yield {**row, "factor": 10, **cell.height_drop(heights[name, 1.0], heights[name, 10.0])}
+        yield {**row, "factor": 10, **height_drop(heights[name, 1.0], heights[name, 10.0])}
 
 
 @Product.figure(
@@ -222,29 +227,20 @@ def _drop_table(inputs: Inputs) -> Iterator[Row]:
 def viscosity_effect(table: Table) -> "style.Figure":
     """The drop of the rms height when the viscosity rises, for the paper's cell at each rate, with
     D ∝ 1/η and by the paper's route through a strip. (a) Ten times the viscosity, and the 2.3 times
-    that a tenfold thicker outer fluid gives. Points come from runs at faster rates; dotted lines
+    that a tenfold thicker outer fluid gives. Points come from runs at faster rates; lines
     are the effective medium; the star is a run at the higher viscosity itself. (b) Ten times the
     viscosity for weak links that are driven, and for links in detailed balance."""
-    figure, (curves, controls) = style.panels(6.4, 3.3, 1, 2, sharey=True, width_ratios=(3, 1))
-    for index, (factor, rows) in enumerate(table.groupby("factor", sort=False)):
-        marks = look(index) | {"label": rf"$\eta \times {factor:g}$"}
-        points(curves, rows.query("series == 'faster links'"), "rate", "drop", **marks)
-        dotted = {"color": marks["color"], "linestyle": DASHES[2]}
-        style.line(curves, rows.query("series == 'theory'"), "rate", "drop", **dotted)
-    star = {"color": INK, "marker": "*", "markersize": 7, "label": "in the thicker fluid itself"}
-    points(curves, table.query("series == 'thicker fluid'"), "rate", "drop", **star)
-    curves.axhline(20, color=GREY, lw=0.8, label="the paper's 20%")
-    curves.set(xscale="log", xlabel=style.SWITCHING_RATE, ylabel="drop of the rms height (%)")
-    curves.legend(loc="upper left", bbox_to_anchor=(0, 0.93))
-    for place, name in enumerate(CONTROLS):
-        points(
-            controls, table[table.series == name].assign(x=place), "x", "drop", **look(2 + place)
-        )
-    controls.axhline(0, color=GREY, lw=0.6, zorder=0)
-    controls.set_xticks(range(len(CONTROLS)), [name.replace(" ", "\n") for name in CONTROLS])
-    controls.set_xlim(-0.6, len(CONTROLS) - 0.4)
-    style.letter([curves, controls])
-    return figure
+    figure, (curves, controls) = panels(2, sharey=True, width_ratios=(3, 1))
+    faster = table.query("series in ('faster links', 'theory')")
+    plot(curves, faster, "rate", "drop", "factor", r"$\eta \times {:g}$".format)
+    direct = table.query("series == 'thicker fluid'")
+    style.points(curves, direct, "rate", "drop", label="in the thicker fluid itself", **STAR)
+    curves.axhline(20, label="the paper's 20%", **GUIDE)
+    weak = table[table.series.isin(CONTROLS)]
+    style.points(controls, weak.assign(x=range(len(weak))), "x", "drop", **style.look(2))
+    name_places(controls, [name.replace(" ", "\n") for name in weak.series])
+    controls.axhline(0, **GUIDE)
+    return with_legend(figure)
 
 
 LEFT_BREAKING = 0.001  # k_d/k_c without ATP
@@ -252,14 +248,14 @@ LEFT_BREAKING = 0.001  # k_d/k_c without ATP
 REMOVED, GIVEN_BACK = (0, 0.15, 0.3, 0.5, 0.75, 1, 1.5, 2), (0.1, 0.2, 0.3, 0.45, 0.7)
 # Fast links are followed for longer than that, since the membrane lags behind them. Each has that
 # factor, and the error of its rms heights as a multiple of relative_error.
-FOLLOWED = {cell.SLOW_FIT: (1, 12), cell.FAST_FIT: (6, 5)}
+FOLLOWED = {SLOW_FIT: (1, 12), FAST_FIT: (6, 5)}
 
 
 def _transient_cases(study: Study) -> dict[str, Case]:
     """ATP sets the rate of breaking and leaves that of rejoining, as in the paper's Eq. 34."""
     found = {}
     for name, (span, error) in FOLLOWED.items():
-        links = cell.fitted_links(study)[name]
+        links = fitted_links(study)[name]
         k_c = links["k_d"] * links["p"] / (1 - links["p"])
         unit = rounded(span / k_c, 1)
         times = (unit * np.append(REMOVED, np.add(REMOVED[-1], GIVEN_BACK))).round(12).tolist()
@@ -270,7 +266,7 @@ def _transient_cases(study: Study) -> dict[str, Case]:
             record={"times": times},
             sampling={"time_step": None, "rms_error": error * study.relative_error},
         )
-        found[name] = cell.loosely(case, replicas=12)
+        found[name] = loosely(case, replicas=12)
     return found
 
 
@@ -290,3 +286,100 @@ def atp_transient(table: Table) -> "style.Figure":
     for name, rows in table.groupby("series", sort=False):
         shown[name] = rows, [0, rows.query("atp == 0").time.max()]
     return draw_transients(shown)
+
+
+# A patch that is curved as a cell is: do the paper's links heat it, and does viscosity matter?
+RECORD = {"lags": 1200, "lag_time": 0.0025, "modes": 1}  # which spans 1 to 100 Hz
+HEATING_STEPS = 130_000  # for each replica, at a relative_error of 0.002
+FLAT_SHARE = 0.25  # of those steps, for the flat controls
+
+
+def _heating_cases(study: Study) -> dict[tuple[str, float | None], Case]:
+    found = {}
+    half = {"half intact": {"p": 0.5, "k_d": rounded(1 / study.cell.tau_cd, 6)}}
+    for name, links in (fitted_links(study) | half).items():
+        for radius, share in [(study.cell.radius, 1), (None, FLAT_SHARE)]:
+            membrane = {"tension": study.cell.tension, "radius": radius}
+            case = study.case(Layout(), links=links, membrane=membrane, record=RECORD)
+            case = in_box(with_replicas(case, 16), sound_length(study))
+            found[name, radius] = with_steps(study, case, share * HEATING_STEPS)
+    return found
+
+
+def _heating_table(inputs: Inputs) -> Iterator[Row]:
+    for (name, radius), result in inputs.results.items():
+        found, summary = result.response(), result.summary()
+        yield {
+            "series": name,
+            "curvature": 1 / (radius or np.inf),
+            "k": 2 * np.pi / summary["tension_wavelength"],
+            "frequency": found.frequency,
+            **estimates(vars(found), "effective_energy"),
+            **estimates(summary, "tension", "dissipation", "work_per_cycle"),
+        }
+
+
+@Product.figure(_heating_table, _heating_cases, made="on request", only_for="hexagonal")
+def curved_heating(table: Table) -> "style.Figure":
+    """The effective energy of the longest wave for which the model holds, kR = 6, on a strip of the
+    hexagonal net under the cell's bare tension: (a) with the cell's radius, and (b) flat. Points
+    are shown where it is known to 25%. In equilibrium it is 1."""
+    figure, axes = panels(2, sharex=True, sharey=True)
+    known = "effective_energy_error < 0.25 * effective_energy"
+    for one, (curvature, rows) in zip(axes, table.groupby("curvature", sort=False), strict=True):
+        plot(one, rows, "frequency", "effective_energy", where=known, joined=True, yscale="log")
+        one.set_title(f"$R = {1 / curvature:g}$ µm" if curvature else "flat")
+        one.axhline(1, **GUIDE)
+    return with_legend(figure)
+
+
+# The factors on the viscosity and on 1/D. A tenfold thicker outer fluid raises the mean 2.3 times.
+FLUIDS = {"η × 10": (10, 1), "η × 10, D / 10": (10, 10), "η × 2.3": (2.3, 1)}
+OWN_FLUID = "η"
+PATCH_ERROR = 2.5  # of the smaller patches' rms heights, as a multiple of relative_error
+
+
+def _curved_cases(study: Study) -> dict[tuple[str, str], Case]:
+    """Under the patch's and the fluid's names."""
+    cell, links, found = study.cell, fitted_links(study), {}
+    short, curved = sound_length(study), cell.radius
+    patches = [(SLOW_FIT, None, short), (SLOW_FIT, curved, short), (SLOW_FIT, curved, cell.length)]
+    patches += [(name, curved, short) for name in links if name != SLOW_FIT]
+    for name, radius, length in patches:
+        error = PATCH_ERROR * study.relative_error * (length / short) ** 2
+        case = study.case(
+            Layout(),
+            links=links[name],
+            membrane={"tension": cell.tension, "radius": radius},
+            sampling={"tension_error": 1e9, "rms_error": error},
+        )
+        case = in_box(case, length, square=True)
+        patch = f"{name}, {'curved' if radius else 'flat'}, {max(case.network.box):.1f} µm"
+        found[patch, OWN_FLUID] = case
+        found |= {(patch, fluid): thickened(case, *factors) for fluid, factors in FLUIDS.items()}
+    return found
+
+
+def _curved_table(inputs: Inputs) -> Iterator[Row]:
+    heights = {key: (run.rms_height, run.rms_height_error) for key, run in inputs.results.items()}
+    for (patch, fluid), (height, error) in heights.items():
+        drop = height_drop(heights[patch, OWN_FLUID], (height, error))
+        if fluid == OWN_FLUID:
+            drop["drop_error"] = 0.0
+        names = {"patch": patch, "fluid": fluid}
+        yield {**names, "rms_height": height, "rms_height_error": error, **drop}
+
+
+@Product.figure(_curved_table, _curved_cases, made="on request", only_for="hexagonal")
+def curved_viscosity(table: Table) -> "style.Figure":
+    """The drop of a whole square patch's rms height in a thicker fluid, under the cell's bare
+    tension. The smaller patches have only waves for which the curved model holds. The largest is
+    the paper's, for whose longest waves the model is wrong by about 15%."""
+    figure, (axes,) = style.panels(style.TWO_COLUMNS, 3.5)
+    rows = table[table.fluid != OWN_FLUID]
+    places, patches = rows.patch.factorize()
+    plot(axes, rows.assign(x=places + 0.18 * (rows.fluid.factorize()[0] - 1)), "x", "drop", "fluid")
+    name_places(axes, [name.replace(", ", "\n", 1) for name in patches])
+    axes.axhline(0, **GUIDE)
+    axes.axhline(20, linestyle="--", label="the paper's 20%", **GUIDE)
+    return with_legend(figure)

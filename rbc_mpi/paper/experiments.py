@@ -1,28 +1,94 @@
-"""The experiments that the paper explains: the rms height against ATP, and against viscosity."""
+"""The paper's cell, and its experiments: the rms height against ATP, and against viscosity.
+
+We have no measured points of our own, and draw no stand-ins. The user may lay some over a figure.
+"""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import theory
+from ..errors import InputError
+from ..fitting.atp import COLUMNS, VISCOSITY_COLUMNS
 from ..model.case import Case
+from ..model.network import Layout
 from ..planning.plan import make_plan
+from ..planning.resolution import PAPER_POINTS
 from ..plots import style
-from ..plots.style import GREY, joined, line, look, points
-from ..settings.sections import SettingError, how_to_clear
-from ..study.product import Inputs, Product, ratio, tension_columns
-from ..study.settings import Study
-from ..study.tension import CURVE, tension_points
-from ..tables import Row, Table, plus_minus
-from ..theory.net import SLOW, Net
-from .cell import STRIP_WIDTH, cell_links, height_from_strip, patch_case, strip_height, thickened
-from .measured import MEASURES, draw_overlay
+from ..readers.reading import Reading
+from ..readers.tables import POWER_NAMES, WAVENUMBER, read_measurement
+from ..readers.text import Quantity
+from ..study.drawing import GUIDE, STAR, panels, plot, with_legend
+from ..study.product import (
+    Inputs,
+    Product,
+    rounded,
+    warn,
+    with_replicas,
+)
+from ..study.settings import OWN_CURVES, Study
+from ..study.tension import CURVE, tension_columns, tension_points
+from ..tables import Estimate, Row, Table, ratio
+from ..theory.membrane import patch_waves, stiffness
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+STRIP_WIDTH = 1.0  # µm, in the paper
 
 
-def _patch_height(study: Study, net_tension: np.ndarray | float) -> np.ndarray:
+def cell_links(study: Study, tau_cd: float) -> dict[str, Any]:
+    """The links of the paper's slow fit at the cell's ATP, with this τ_cd in s."""
+    p = rounded(float(theory.intact_share(study.cell.atp, study.cell.n_c_slow)), 6)
+    return {"p": p, "k_d": rounded((1 - p) / tau_cd, 6)}
+
+
+def patch_case(study: Study, width: float, links: dict[str, Any], error: float) -> Case:
+    """The hexagonal net under the cell's bare tension, in a box as long as the cell.
+
+    ``width`` is in µm. ``error`` is that of the rms height, as a multiple of ``relative_error``.
+    """
+    spacing = study.network.spacing
+    rows = 2 * max(1, round(study.cell.length / (spacing * np.sqrt(3))))
+    case = study.case(
+        Layout(columns=max(2, round(width / spacing)), rows=rows),
+        links=links,
+        membrane={"tension": study.cell.tension},
+        sampling={"tension_error": 1e9, "rms_error": rounded(error * study.relative_error)},
+    )
+    return with_replicas(case, study.sampling.replicas or 16)  # few, as the warm-up is long
+
+
+def thickened(case: Case, factor: float, slower: float) -> Case:
+    """A case with its viscosity times ``factor``, and its anchors' D over ``slower``."""
+    membrane = {"viscosity": case.membrane.viscosity * factor}
+    return case.changed(membrane=membrane, network={"diffusion": case.network.diffusion / slower})
+
+
+def strip_height(result: "Result", length: float) -> float:
+    """The sum over a square patch, with σ(k) interpolated between the strip's lengthwise waves."""
+    found, cell = result.spectrum(), result.case.network.spacing / PAPER_POINTS
+    tension = partial(np.interp, xp=found.k[found.m == 0], fp=found.tension[found.m == 0])
+    return theory.rms_height_sum(tension, result.case.membrane.kappa, length, cell)
+
+
+def height_from_strip(result: "Result", length: float) -> Estimate:
+    """That height in µm, and its standard error."""
+    found, height = result.spectrum(), strip_height(result, length)
+    n, known, tension = (values[found.m == 0] for values in (found.n, found.k, found.tension))
+    k = patch_waves(length, result.case.network.spacing / PAPER_POINTS)
+    total = stiffness(k, result.case.membrane.kappa, np.interp(k, known, tension))
+    slope = (k / total / length) ** 2 / (2 * height)
+    weights = np.array([slope @ np.interp(k, known, unit) for unit in np.eye(known.size)])
+    return height, result.weighted_tension(0, n, weights)[1]
+
+
+def patch_height(study: Study, net_tension: np.ndarray | float) -> np.ndarray:
     """The rms height of the study's cell, by the paper's integral, if its net adds this tension."""
     cell = study.cell
     return theory.rms_height_integral(cell.tension + net_tension, study.membrane.kappa, cell.length)
@@ -36,7 +102,7 @@ def _atp_table(inputs: Inputs) -> Iterator[Row]:
         p = theory.intact_share(atp, n_c)
         slow = kinetics == "slow"
         psi = theory.slow_limit(p, "hexagonal", weak) if slow else theory.fast_limit(p, weak)
-        relative = _patch_height(study, intact * psi) / _patch_height(study, intact)
+        relative = patch_height(study, intact * psi) / patch_height(study, intact)
         yield {"series": f"{kinetics} limit", "n_c": n_c, "atp": atp, "p": p, "relative": relative}
 
     hexagonal = tension_points(inputs.tables["tension"]).query("lattice == 'hexagonal'")
@@ -52,7 +118,7 @@ def _atp_table(inputs: Inputs) -> Iterator[Row]:
         heights, n_c = {}, fits[kinetics]
         for run in curve.query("p > 0").itertuples():
             net = run.tension - study.membrane.tension
-            low, centre, high = _patch_height(study, net + run.tension_error * np.array([1, 0, -1]))
+            low, centre, high = patch_height(study, net + run.tension_error * np.array([1, 0, -1]))
             heights[run.p] = centre, (high - low) / 2
         for share, height in heights.items():
             value, error = ratio(height, heights[1])
@@ -66,16 +132,15 @@ def atp(table: Table) -> "style.Figure":
     """The rms height against ATP, through p = n_c/(n_c + 2n) and the paper's integral for a patch
     under a bare tension. Lines use the two limits of σ(p), and points the simulated σ(p) of the
     hexagonal net."""
-    figure, (axes,) = style.panels(4.4, 3.5)
+    figure, (axes,) = panels(1)
     for index, kinetics in enumerate(("slow", "fast")):
         limit = table[table.series == f"{kinetics} limit"]
         label = f"{kinetics} limit, $n_c = {limit.n_c.iloc[0]:g}$ mM"
-        line(axes, limit, "atp", "relative", label=label, **style.stroke(index))
+        style.line(axes, limit, "atp", "relative", label=label, **style.stroke(index))
         if len(found := table[table.series == f"{kinetics} simulated"]):
-            k_d = found.k_d.iloc[0]
-            links = style.rate_label(k_d) if k_d else "frozen links"
+            links = style.rate_label(found.k_d.iloc[0]) if kinetics == "fast" else "frozen links"
             label = rf"from simulated $\sigma(p)$, {links}"
-            points(axes, found, "atp", "relative", label=label, **look(index))
+            style.points(axes, found, "atp", "relative", label=label, **style.look(index))
     draw_overlay(axes, table, "atp")
     axes.set(xlabel="ATP (mM)", ylabel="rms height / its value without ATP")
     axes.legend(loc="lower right")
@@ -137,83 +202,77 @@ def viscosity(table: Table) -> "style.Figure":
     share their random numbers, which the errors allow for. (b) D falls as 1/η. Lines join the
     points."""
     table = table.assign(fluidity=1 / table.viscosity)
-    figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, sharey=True)
+    figure, axes = panels(2, sharey=True)
     for one, (law, title) in zip(axes, TITLES.items(), strict=True):
-        for index, (route, label) in enumerate(ROUTES.items()):
-            rows = table[(table.series == route) & (table.diffusion == law)]
-            points(one, rows, "fluidity", "relative", label=label, **joined(index))
-        claim = "the paper's reported drop, about 20%"
-        one.plot(rows.fluidity.min(), 0.8, "X", color=GREY, markersize=6, label=claim)
+        rows = table[table.diffusion == law]
+        plot(one, rows, "fluidity", "relative", label=ROUTES.__getitem__, joined=True, title=title)
+        one.plot(rows.fluidity.min(), 0.8, "X", label="the paper's drop, about 20%", **GUIDE)
         draw_overlay(one, table, "fluidity")
-        one.set(xlabel=r"$1/\eta$ (µm$^3$ / $k_BT$ s)", title=title, xlim=(0, None))
+        one.set(xlabel=r"$1/\eta$ (µm$^3$ / $k_BT$ s)", xlim=(0, None))
     axes[0].set_ylabel("rms height / its value at the lowest viscosity")
-    axes[0].legend(loc="center right", frameon=True)
-    style.letter(axes)
-    return figure
+    return with_legend(figure)
 
 
-COMPARISON_CAPTION = "What the spectra of normal and ATP-depleted cells say about the model."
+RELATIVE_POWER = Quantity("relative power", f"relative|{POWER_NAMES}", ("",), "relative")
+# For a figure: its key in ``overlays``, that table's columns, and whose points the paper shows.
+OVERLAYS = {
+    "intact_spectrum": ("spectrum", (WAVENUMBER, RELATIVE_POWER), "Zilker et al. (1987)"),
+    "atp": ("atp", COLUMNS, "Tuvia et al. (1998)"),
+    "viscosity": ("viscosity", VISCOSITY_COLUMNS, "Tuvia et al. (1997)"),
+}
 
 
-def _finding(text: str, value: float, error: float, remark: str) -> Row:
-    return {"finding": text, "value": value, "error": error, "remark": remark}
+def _users_points(study: Study, figure: str) -> Row:
+    """The series 'measured', from the table that the configuration names."""
+    overlay, columns, _ = OVERLAYS[figure]
+    file = getattr(study.overlays, overlay)
+    data = read_measurement(Path(file), columns, Reading(), study.temperature)
+    for note in data.notes:
+        warn(note)
+    if data.y_unit and overlay == "atp" and data.x[0] > 0:
+        raise InputError(f"{file}: absolute heights need a row at zero ATP to be compared with")
+    scale = data.y[data.x == data.x[0]].mean() if data.y_unit else 1.0
+    return {
+        "series": "measured",
+        "k" if overlay == "spectrum" else overlay: data.x,
+        "relative": data.y / scale,
+        "relative_error": np.nan if data.error is None else data.error / scale,
+    }
 
 
-def _findings(inputs: Inputs) -> Iterator[Row]:
-    study, published = inputs.study, MEASURES["atp_effect"].value
-    intact = theory.lattice_tension("hexagonal", study.network.spring)
-    text = "Effect of ATP on the rms height"
-    effect = float(_patch_height(study, 0) / _patch_height(study, intact))
-    yield _finding(f"{text}: the paper's fit", effect, 0, "Slow links, below p_c.")
-    yield _finding(f"{text}: published", published, 0, "Monzel and Sengupta.")
-    p = np.linspace(0, 1, 1001)
-    heights = _patch_height(study, intact * theory.slow_limit(p, "hexagonal"))
-    share = float(np.interp(-published, -heights / heights[-1], p))
-    yield _finding("The p that gives the published effect", share, 0, "With slow links.")
+def with_overlay(figure: Product, study: Study) -> Product:
+    """One of the ``OVERLAYS``, with the user's points in its table."""
+    overlay, _, source = OVERLAYS[figure.name]
+    caption = f"{figure.caption} The experimental points of {source} are absent: "
+    caption += "they are not available."
+    if not (file := getattr(study.overlays, overlay)):
+        return replace(figure, caption=caption)
 
-    spectra = [inputs.tables[f"fit_{name}"].query("series == 'data'") for name in study.atp_pair]
-    low, high = max(psd.x.min() for psd in spectra), min(psd.x.max() for psd in spectra)
-    in_band = []  # the rms heights. Their errors come from the scatter about the fits.
-    for psd in spectra:
-        psd = psd[psd.x.between(low, high)]
-        x = psd.x.to_numpy()
-        areas = psd.y * np.diff([low, *(x[1:] + x[:-1]) / 2, high])
-        height = math.sqrt(areas.sum())
-        in_band.append((height, np.linalg.norm(areas) * psd.residual.std(ddof=3) / (2 * height)))
-    remark = f"Normal over depleted, from {low:g} to {high:g} Hz."
-    yield _finding(f"{text}: these spectra", *ratio(*in_band), remark)
+    def table(inputs: Inputs) -> Iterator[Row]:
+        assert figure.table
+        yield from figure.table(inputs)
+        yield _users_points(inputs.study, figure.name)
 
-    fits = inputs.tables["fits"].set_index("parameter")  # what is not determined is NaN there
-    normal, depleted = (fits[fits.fit == name] for name in study.atp_pair)
-    for name, expected in [("tension", "above 1"), ("kappa_eta2", "1")]:
-        if name in depleted.index and name in normal.index:
-            rows, remark = (depleted.loc[name], normal.loc[name]), f"The model says {expected}."
-            for row in rows:
-                if not row.determined:
-                    remark += f" The fit {row.fit} does not determine {name}: {row.bound}."
-            found = ratio(*((row.value, row.error) for row in rows))
-            yield _finding(f"Fitted {name}, depleted over normal", *found, remark)
-
-    least, row = float(Net(study.network).tension(1.0, SLOW)), depleted.loc["tension"]
-    shown = plus_minus(row.value, row.error) if row.determined else f"not determined ({row.bound})"
-    (sides,) = (fit.sides or "one" for fit in study.fits if fit.name == study.atp_pair[1])
-    remark = f"Without ATP the net is whole, so the model says at least 1: {shown} "
-    remark += f"against {least:.0f} kT/µm², with the PSD taken as {sides}-sided."
-    text = "Depleted cells' tension over the intact net's"
-    share, error = row.value / least, row.error / least
-    yield _finding(text, share, error, remark)
-    other, factor, verb = ("two", 0.5, "halves") if sides == "one" else ("one", 2, "doubles")
-    remark = f"That convention {verb} the fitted κ, σ and η."
-    yield _finding(f"{text}, if the PSD is {other}-sided", factor * share, factor * error, remark)
+    caption += f" Stars are the points in {Path(file).name}."
+    return replace(figure, table=table, caption=caption, files=(file,))
 
 
-def comparison(study: Study) -> Iterator[Product]:
-    """The table ``atp_comparison``, if ``atp_pair`` names two of the fits."""
-    kinds = {options.name: options.kind for options in study.fits if not options.fix}
-    if [kinds.get(name) for name in study.atp_pair] == ["psd", "psd"]:
-        needs = ("fits", *(f"fit_{name}" for name in study.atp_pair))
-        table = partial(Product, needs=needs, made="always", gaussian_theory=True)
-        yield table("atp_comparison", _findings, COMPARISON_CAPTION)
-    elif {options.name for options in study.fits} & set(study.atp_pair):
-        advice = how_to_clear("atp_pair", empty="[]")
-        raise SettingError("atp_pair", f"must name two psd fits that fix nothing. {advice}")
+def draw_overlay(axes: "style.Axes", table: Table, x: str) -> None:
+    """The user's measured points, or a legend entry saying that there are none."""
+    if len(rows := table.query("series == 'measured'")):
+        style.points(axes, rows, x, "relative", label="measured", **STAR)
+    else:
+        axes.errorbar([], [], linestyle="none", label="(no experimental points)")
+
+
+def check_tables(study: Study) -> None:
+    """Read every table that the configuration names, to refuse a bad one before any simulation."""
+    for figure, (overlay, *_) in OVERLAYS.items():
+        if getattr(study.overlays, overlay):
+            _users_points(study, figure)
+    for options in study.fits:
+        from ..fitting.fit import make_model  # scipy is slow to load
+
+        if options.curves == OWN_CURVES:  # which are yet to be simulated
+            options = options.model_copy(update={"curves": None, "curve": {}})
+        make_model(options)

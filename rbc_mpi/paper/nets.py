@@ -5,8 +5,9 @@ the paper's, so that the spline distorts none of the paper's waves.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,14 +18,12 @@ from ..model.patch import LATTICES, spanning_links
 from ..planning.resolution import PAPER_POINTS, grid_with
 from ..plots import style
 from ..plots.frames import Scene, scene_of, window_corner
-from ..plots.style import BLUE, DASHES, DENSE, GREY, INK, line, look, points
+from ..plots.style import BLUE, GREY, INK
+from ..study.drawing import GUIDE, panels, plot, with_legend
 from ..study.product import Inputs, Product, with_error, with_steps
 from ..study.settings import Study
 from ..tables import Row, Table
-from .measured import draw_overlay
-
-if TYPE_CHECKING:
-    from ..result import Result
+from .experiments import draw_overlay
 
 PLACES = ["x", "y", "h", "x2", "y2", "h2"]  # of a point, or of a link's two ends, in µm
 
@@ -112,15 +111,12 @@ def networks(table: Table) -> "style.Figure":
         one.set(xlim=(0, size[0]), ylim=(0, size[1]), aspect="equal", xlabel="$x$ (µm)")
         one.set_title(f"{box.lattice}, $p = {box.p:g}{side if box.p < 1 else ''}$", loc="right")
         one.tick_params(direction="out", top=False, right=False)
-    for one in axes[::3]:
-        one.set_ylabel("$y$ (µm)")
+    figure.supylabel("$y$ (µm)", fontsize="medium")
     style.letter(axes)
-    handles = [axes[0].plot([], [], **marks)[0] for marks in LINKS.values()]
-    figure.legend(handles=handles, loc="outside lower center", ncols=3)
-    return figure
+    return with_legend(figure)
 
 
-OVER_FREE = r"$\langle|h_k|^2\rangle\,/\,\langle|h_k|^2\rangle_\mathrm{free}$"
+OVER_FREE: dict[str, Any] = {"ylabel": "power / the free membrane's", "yscale": "log"}
 SWEEPS = 2500  # for each replica of an intact net, at the default error
 
 
@@ -130,7 +126,7 @@ def _intact_net(study: Study, lattice: str) -> Case:
     return with_steps(study, finer, SWEEPS)
 
 
-def _modes(result: "Result") -> dict[str, np.ndarray]:
+def _modes(result: Any) -> dict[str, np.ndarray]:
     """The paper's waves, once each. ``relative`` is the power over the free membrane's."""
     case, found = result.case, result.spectrum("ratio")
     nx, ny = grid_with(case.network, PAPER_POINTS)
@@ -151,15 +147,6 @@ def _uniform(case: Case, k: np.ndarray, kappa: float) -> dict[str, np.ndarray]:
     power = theory.tension_spectrum(k, 1.0, kappa, with_wall)
     free = theory.free_spectrum(k, 1.0, membrane.kappa)
     return {"k": k, "relative": power / free, "tension": with_wall}
-
-
-def _two_panels(height: float, below: str, **options: Any) -> tuple["style.Figure", list[Any]]:
-    """Spectra over the free one, above a panel with the label ``below``. Both are against 1/k."""
-    figure, (upper, lower) = style.panels(4.4, height, 2, sharex=True, **options)
-    upper.set(xscale="log", yscale="log", ylabel=OVER_FREE)
-    lower.set(xlabel=r"$1/k$ (µm)", ylabel=below)
-    style.letter([upper, lower])
-    return figure, [upper, lower]
 
 
 TENSIONS = {"square": r"$\sigma = \mu$", "hexagonal": r"$\sigma = \sqrt{3}\,\mu$"}
@@ -186,22 +173,19 @@ def intact_spectrum(table: Table) -> "style.Figure":
     paper's grid. (a) The spectrum over a free membrane's, with the lines of a uniform tension. (b)
     The tension that each mode implies. The spread at one k is dependence on direction. The grey
     line marks a wavelength of one anchor spacing A."""
-    table = table.assign(x=1 / table.k)
-    figure, (upper, lower) = _two_panels(5.6, r"$\sigma_\mathrm{eff}(k)$ ($k_BT$/µm$^2$)")
-    for index, (lattice, rows) in enumerate(table.groupby("lattice", sort=False)):
-        marks = look(index) | {"marker": "s^Dv"[index % 4], "label": f"{lattice} net"} | DENSE
-        label = TENSIONS.get(lattice, f"the {lattice} lattice's tension")
-        for axes, y in [(upper, "relative"), (lower, "tension")]:
-            points(axes, rows.query("series == 'simulation'"), "x", y, **marks)
-            line(axes, rows.query("series == 'theory'"), "x", y, label=label, **style.stroke(index))
-    mesh = table.query("series == 'mesh'").x.item()
-    for axes, foot in [(upper, 0.45), (lower, 0)]:  # the upper one stops short of the legend
-        axes.axvline(mesh, foot, color=GREY, ls=DASHES[2], zorder=0)
-    where = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "ha": "right"}
-    lower.annotate(r"$k = 2\pi/A$", (mesh, 0.6), (-4, 0), **where)
-    draw_overlay(upper, table, "x")
-    upper.legend(loc="lower left")
-    return figure
+    table = table.assign(inverse_k=1 / table.k)
+    figure, (powers, tensions) = panels(2, sharex=True)
+
+    def label(lattice: str) -> str:
+        return f"{lattice} net, " + TENSIONS.get(lattice, "and its lattice's tension")
+
+    nets = table.dropna(subset="lattice")
+    plot(powers, nets, "inverse_k", "relative", "lattice", label, **OVER_FREE)
+    plot(tensions, nets, "inverse_k", "tension", "lattice", label)
+    for axes in (powers, tensions):
+        axes.axvline(table.inverse_k[table.series == "mesh"].item(), label=r"$k = 2\pi/A$", **GUIDE)
+    draw_overlay(powers, table, "inverse_k")
+    return with_legend(figure)
 
 
 def _anchors_cases(study: Study) -> dict[str, Case]:
@@ -223,18 +207,17 @@ def _anchors_table(inputs: Inputs) -> Iterator[Row]:
 def pinned_mobile(table: Table) -> "style.Figure":
     """The intact {lattice} net. (a) Its spectrum over a free membrane's, with pinned and with
     mobile anchors. (b) Their ratio, with standard errors."""
-    table = table.assign(x=1 / table.k)
-    figure, (upper, lower) = _two_panels(5.0, "mobile / pinned", height_ratios=(3, 2))
-    for index, (series, size) in enumerate([("pinned", 4.5), ("mobile", 2.5)]):
-        marks = look(index) | DENSE | {"markersize": size, "label": f"{series} anchors"}
-        points(upper, table[table.series == series], "x", "relative", **marks)
-    points(lower, table.query("series == 'ratio'"), "x", "relative", **look(2), **DENSE)
-    lower.axhline(1, color=GREY, lw=0.6, zorder=0)
-    upper.legend(loc="lower left")
-    return figure
+    table = table.assign(inverse_k=1 / table.k)
+    figure, (powers, ratios) = panels(2, sharex=True)
+    shown = partial(plot, table=table, x="inverse_k", y="relative")
+    shown(powers, where="series != 'ratio'", **OVER_FREE)
+    shown(ratios, where="series == 'ratio'", ylabel="mobile / pinned")
+    ratios.axhline(1, **GUIDE)
+    return with_legend(figure)
 
 
 THEORIES = {
+    "simulation": "simulation, mobile anchors",
     "tension": r"$\sigma = \sqrt{3}\,\mu$",
     "kappa_eff": r"$\sigma = \sqrt{3}\,\mu$ with $\kappa_\mathrm{eff}$",
     "exact pinned": "exact, pinned anchors",
@@ -277,18 +260,11 @@ def theories(table: Table) -> "style.Figure":
     """The intact hexagonal net with mobile anchors against a uniform tension, the same with the
     corrected bending modulus κ_eff, and the solution for Gaussian links on pinned anchors. (a)
     Spectra over a free membrane's. (b) The simulation over each theory."""
-    table = table.assign(x=1 / table.k)
-    figure, (upper, lower) = _two_panels(5.6, "simulation / theory")
-    (_, simulated), *theories = table.groupby("series", sort=False)
-    marks = {"color": INK, "marker": "s", "label": "simulation, mobile anchors", **DENSE}
-    points(upper, simulated, "x", "relative", **marks)
-    for index, (series, rows) in enumerate(theories):
-        label, colour = THEORIES[series], look(index)["color"]
-        line(upper, rows, "x", "relative", color=colour, ls=DASHES[(1, 3, 0)[index]], label=label)
-        points(lower, rows, "x", "ratio", label=label, **look(index), **DENSE)
-    lower.axhline(1, color=GREY, lw=0.6, zorder=0)
-    if table.x.max() < 30 * table.x.min():
-        style.plain_log_ticks(lower.xaxis)
-    upper.legend(loc="lower left")
-    lower.legend(loc="lower right")
-    return figure
+    table = table.assign(inverse_k=1 / table.k, curve=table.series.map(THEORIES))
+    figure, (powers, ratios) = panels(2, sharex=True)
+    as_lines = table.assign(series=np.where(table.series == "simulation", "", "theory"))
+    plot(powers, as_lines, "inverse_k", "relative", "curve", **OVER_FREE)
+    plot(ratios, table, "inverse_k", "ratio", "curve", where="series != 'simulation'")
+    ratios.set_ylabel("simulation / theory")
+    ratios.axhline(1, **GUIDE)
+    return with_legend(figure)

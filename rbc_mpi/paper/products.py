@@ -12,13 +12,13 @@ from ..errors import InputError
 from ..model.case import Case
 from ..settings.sections import SettingError
 from ..study import fits, sweeps, tension
-from ..study.product import Inputs, Product, job_name, limits_note, warnings_of, with_errors
+from ..study.product import Inputs, Product, job_name, limits_note, warnings_of
 from ..study.settings import Study
-from ..tables import Row, Table, plus_minus, read_table
-from . import activity, curvature, experiments, nets, rates
-from .measured import OVERLAYS, with_overlay
+from ..tables import Row, Table, estimates, plus_minus, read_table
+from . import activity, experiments, nets, rates
+from .experiments import OVERLAYS, with_overlay
 from .scorecard import scorecard
-from .verdicts import shown, verdicts
+from .verdicts import comparison, shown, verdicts
 
 PAPER = (
     nets.snapshot,
@@ -37,8 +37,8 @@ PAPER = (
     activity.viscosity_effect,
     activity.atp_transient,
     scorecard,
-    curvature.curved_heating,
-    curvature.curved_viscosity,
+    activity.curved_heating,
+    activity.curved_viscosity,
     verdicts,
 )
 PROVENANCE_CAPTION = "Every simulation, with its seed, cost, warnings, versions and hardware."
@@ -48,7 +48,7 @@ VERSIONS = ("rbc_mpi", "commit", "code", "python", "numpy", "numba", "h5py", "mp
 
 def _known(study: Study) -> dict[str, Product]:
     found = [*tension.products(study), *(one for one in PAPER if study.rivals or one != scorecard)]
-    found += [*fits.products(study), *experiments.comparison(study), *sweeps.products(study)]
+    found += [*fits.products(study), *comparison(study), *sweeps.products(study)]
     return {one.name: with_overlay(one, study) if one.name in OVERLAYS else one for one in found}
 
 
@@ -86,7 +86,7 @@ def _provenance(inputs: Inputs) -> Iterator[Row]:
         kept = sorted({(entry["when"], entry["under"]) for entry in entries})
         row["kept_under"] = " ".join(under for _, under in kept)
         row["kept_on"] = " ".join(when for when, _ in kept)
-        own = with_errors(summary, *summary["own_units"])
+        own = estimates(summary, *summary["own_units"])
         yield row | {f"own_{name}" if name in row else name: own[name] for name in own}
 
 

@@ -13,22 +13,19 @@ from ..planning.plan import make_plan
 from ..planning.resolution import grid_with
 from ..planning.scales import scales_of
 from ..plots import style
-from ..plots.style import GREY, joined, line, look, points, stroke
 from ..settings.sections import SettingError
+from ..study.drawing import GUIDE, LABELS, legend_of, panels, plot, with_legend
 from ..study.product import (
     Inputs,
     Product,
     nominal_tension,
-    over_intact,
     rounded,
-    tension_columns,
     with_error,
-    with_errors,
     with_steps,
 )
 from ..study.settings import Study
-from ..study.tension import lattice_points, medium
-from ..tables import Row, Table
+from ..study.tension import lattice_points, medium, over_intact, tension_columns
+from ..tables import Row, Table, estimates
 
 RATES = (20, 63, 200, 630, 2000, 6300)  # k_d in 1/s, two to a decade
 THEORY_RATES = np.geomspace(5, 2e5, 47)  # k_c + k_d
@@ -69,7 +66,7 @@ def _plane_table(inputs: Inputs) -> Iterator[Row]:
     yield from (_simulated(inputs, setting) for setting in PLANE)
     known = lattice_points(inputs.tables["tension"], case.network).query("k_d > 0")
     rates = {"p": known.p, "rate": known.k_d / (1 - known.p)}
-    yield {"series": "simulation", **rates, **with_errors(known, "relative")}
+    yield {"series": "simulation", **rates, **estimates(known, "relative")}
     for p in np.linspace(0, 1, 41).round(3):
         relative = medium(case, p, THEORY_RATES)
         yield {"series": "theory", "p": p, "rate": THEORY_RATES, "relative": relative}
@@ -80,7 +77,7 @@ def rate_plane(table: Table) -> "style.Figure":
     """The {lattice} net. (a) σ(p)/σ(1) by the any-rate theory, with contours every 0.1, and
     simulated points on the same colour scale. (b) Three cuts: lines are the theory, points the
     simulations."""
-    figure, (plane, cuts) = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, width_ratios=(1.1, 1))
+    figure, (plane, cuts) = panels(2, width_ratios=(1.1, 1))
     expected, found = table.query("series == 'theory'"), table.query("series == 'simulation'")
     values = expected.pivot(index="rate", columns="p", values="relative")
     p, rates, levels = values.columns, values.index, np.linspace(0, 1, 11)
@@ -90,16 +87,9 @@ def rate_plane(table: Table) -> "style.Figure":
     dots = plane.scatter(found.p, found.rate, 28, found.relative, edgecolors="white", zorder=3)
     dots.set(cmap="viridis", clim=(0, 1), linewidth=0.7)
     figure.colorbar(shades, ax=plane, ticks=levels[::2], pad=0.02)
-    plane.set_title(style.RELATIVE_TENSION)
-    plane.set(yscale="log", xlabel="share of intact links, $p$", ylabel=style.SWITCHING_RATE)
-
-    for index, p in enumerate(reversed(CUTS)):
-        line(cuts, expected[expected.p == p], "rate", "relative", **stroke(index))
-        points(cuts, found[found.p == p], "rate", "relative", label=f"$p = {p}$", **look(index))
-    cuts.set(xscale="log", xlabel=style.SWITCHING_RATE, ylabel=style.RELATIVE_TENSION, ylim=(0, 1))
-    cuts.legend(loc="upper center", ncols=3, columnspacing=0.8, handletextpad=0.1)
-    style.letter([plane, cuts])
-    return figure
+    plane.set(yscale="log", xlabel=LABELS["p"], ylabel=LABELS["rate"], title=LABELS["relative"])
+    plot(cuts, table[table.p.isin(CUTS)], "rate", "relative", "p", "$p = {}$".format, ylim=(0, 1))
+    return with_legend(figure)
 
 
 FLUID = {"diffusion": "$D = {:g}$ µm$^2$/s", "viscosity": r"$\eta = {:g}\ k_BT$ s/µm$^3$"}
@@ -124,18 +114,12 @@ def crossover(table: Table) -> "style.Figure":
     """The crossover from slow to fast links in the {lattice} net at p = 0.5, for (a) three anchor
     diffusion constants and (b) three viscosities. Lines are the any-rate theory, which depends on D
     and not on η."""
-    figure, axes = style.panels(style.TWO_COLUMNS, 3.1, 1, 2, sharey=True)
+    figure, axes = panels(2, sharey=True)
+    table = table.query("series == 'simulation' or viscosity_factor == 1")
     for one, varied, held in zip(axes, FLUID, reversed(FLUID), strict=True):
-        curves = table[table[f"{held}_factor"] == 1].groupby(f"{varied}_factor")
-        for index, (factor, rows) in enumerate(curves):
-            marks = look(index) | {"label": FLUID[varied].format(rows[varied].iloc[0])}
-            points(one, rows.query("series == 'simulation'"), "rate", "relative", **marks)
-            if varied == "diffusion" or factor == 1:  # the theory knows no viscosity
-                line(one, rows.query("series == 'theory'"), "rate", "relative", **stroke(index))
-        one.set(xscale="log", xlabel=style.SWITCHING_RATE)
-        one.legend(loc="lower right")
-    axes[0].set_ylabel(r"$\sigma(0.5)\,/\,\sigma(1)$")
-    style.letter(axes)
+        rows = table[table[f"{held}_factor"] == 1].sort_values([varied, "rate"])
+        plot(one, rows, "rate", "relative", varied, FLUID[varied].format)
+        one.legend(*legend_of([one]), loc="lower right")
     return figure
 
 
@@ -154,12 +138,11 @@ def _convergence_cases(study: Study) -> dict[tuple[str, float, float, float], Ca
         case = with_error(study.case(box, links={"p": p, "k_d": k_d}), 0.4 * study.relative_error)
         step = make_plan(case).time_step
         for factor in (0.5, 1.0, 2.0, 4.0):
-            if factor == 1:
-                found["step", p, k_d, factor] = case
-                continue
             with suppress(SettingError):  # unstable, or nearly
-                make_plan(case.changed(sampling={"time_step": 1.5 * factor * step}))
-                other = case.changed(sampling={"time_step": rounded(factor * step)})
+                other = case
+                if factor != 1:
+                    make_plan(case.changed(sampling={"time_step": 1.5 * factor * step}))
+                    other = case.changed(sampling={"time_step": rounded(factor * step)})
                 found["step", p, k_d, factor] = other
     for p in (1.0, 0.5):
         case = with_error(study.case(box, "fmc", links={"p": p}), 0.4 * study.relative_error)
@@ -197,22 +180,13 @@ def convergence(table: Table) -> "style.Figure":
     (c) the largest box, the last two by FMC. The band is 0.1% of σ(1) each way. The grids of (b)
     are set, so they lack the automatic grid's subgrid correction. A larger box has a longer longest
     wave, so (c) also shows σ_eff(k) rising to its limit."""
-    figure, axes = style.panels(style.TWO_COLUMNS, 3.0, 1, 3)
-    handles = {}
+    figure, axes = panels(3)
     for one, (varied, label) in zip(axes, VARIED.items(), strict=True):
-        for index, (links, rows) in enumerate(table.groupby(["p", "k_d"], sort=False)):
-            if len(series := rows[rows.varied == varied]):
-                name = style.links_label(*links)
-                handles[name] = points(one, series, "setting", "shift", **joined(index))
-        one.axhspan(-0.1, 0.1, color=GREY, alpha=0.15, lw=0)
-        one.set(xscale="log", xlabel=label)
-        ticks = table.setting[table.varied == varied].unique()
-        one.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-        one.set_xticks([], minor=True)
+        chosen = {"where": f"varied == '{varied}'", "xlabel": label}
+        plot(one, table, "setting", "shift", ["p", "k_d"], style.links_label, joined=True, **chosen)
+        one.axhspan(-0.1, 0.1, alpha=0.15, **GUIDE)
     axes[0].set_ylabel(r"shift of $\sigma$ (% of $\sigma(1)$)")
-    figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=4)
-    style.letter(axes)
-    return figure
+    return with_legend(figure)
 
 
 def _relaxation_cases(study: Study) -> dict[tuple[float, float], Case]:
@@ -249,18 +223,13 @@ def relaxation(table: Table) -> "style.Figure":
     """The {lattice} net's longest modes. (a) Measured relaxation times (points), and τ_m at each
     mode's own σ_eff (lines). (b) Their ratio, with the series moved slightly apart in k. Times
     carry an error of first order in the step, which is up to a fifth of the shortest of them."""
-    figure, (times, ratios) = style.panels(style.TWO_COLUMNS, 3.4, 1, 2)
-    in_ms = table.assign(**1e3 * table[["time", "time_error", "tau_m"]])
-    curves = in_ms.groupby(["p", "k_d"], sort=False)
-    for index, (links, rows) in enumerate(curves):
-        line(times, rows, "k", "tau_m", color=look(index)["color"], lw=0.6)
-        points(times, rows, "k", "time", label=style.links_label(*links), **look(index))
-        aside = 0.1 * (index - (len(curves) - 1) / 2)  # so that the error bars stay apart
-        points(ratios, rows.assign(k=rows.k + aside), "k", "ratio", **look(index))
-    ratios.axhline(1, color=GREY, lw=0.6, zorder=0)
-    times.set(yscale="log", xlabel="$k$ (µm$^{-1}$)", ylabel="relaxation time (ms)")
-    style.plain_log_ticks(times.yaxis)
-    ratios.set(xlabel="$k$ (µm$^{-1}$)", ylabel=r"relaxation time / $\tau_m$")
-    figure.legend(loc="outside lower center", ncols=3)
-    style.letter([times, ratios])
-    return figure
+    figure, (times, ratios) = panels(2)
+    draw = partial(plot, x="k", by=["p", "k_d"], label=style.links_label)
+    draw(times, table.assign(series="theory", time=1e3 * table.tau_m), y="time")
+    draw(times, table.assign(**1e3 * table[["time", "time_error"]]), y="time")
+    times.set(yscale="log", ylabel="relaxation time (ms)")
+    order = table.groupby(["p", "k_d"], sort=False).ngroup()
+    apart = table.assign(k=table.k + 0.1 * (order - order.mean()))
+    draw(ratios, apart, y="ratio", ylabel=r"relaxation time / $\tau_m$")
+    ratios.axhline(1, **GUIDE)
+    return with_legend(figure)

@@ -4,13 +4,15 @@ A net takes three runs. A curved strip gives its flicker and its dissipation, th
 every link intact stands for a cell without ATP, and a small flat box gives its moduli.
 """
 
+import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..model.case import Case, load_case
+from ..planning.cautions import SOUND_KR
 from ..plots import style
 from ..plots.style import GREY, INK, VERMILION, look
 from ..settings.reader import merge
@@ -18,25 +20,74 @@ from ..settings.sections import SettingError
 from ..study.product import (
     Inputs,
     Product,
-    estimate,
     job_columns,
-    ratio,
+    nominal_tension,
     rounded,
     warn,
     warnings_of,
+    with_replicas,
 )
 from ..study.settings import Study
 from ..study.sweeps import Point, combinations, point_in_words, point_of, refusal
-from ..tables import Row, Table
-from .cell import height_from_strip, in_box, loosely, sound_length
-from .measured import MEASURES
+from ..tables import Row, Table, estimate, ratio
+from .experiments import height_from_strip
 
+MICRONEWTON_PER_METRE = 243.0  # in kT/µm², at 25 °C
+
+
+class Measured(NamedTuple):
+    """A measured value. The range about it is our choice, and no part of its source."""
+
+    label: str  # for an axis
+    value: float
+    low: float
+    high: float
+    source: str
+
+    def verdict(self, value: float, error: float) -> str:
+        """'yes' inside the range and 'no' outside, or 'edge' within two errors of its ends."""
+        inside_by = min(value - self.low, self.high - value)
+        if abs(inside_by) < 2 * error:
+            return "edge"
+        return "yes" if inside_by > 0 else "no"
+
+
+def _within_two_deviations(label: str, mean: float, deviation: float, source: str) -> Measured:
+    value, low, high = (MICRONEWTON_PER_METRE * (mean + n * deviation) for n in (0, -2, 2))
+    return Measured(f"{label}\n($k_BT$/µm$^2$)", value, low, high, source)
+
+
+MEASURES = {
+    "flicker_tension": _within_two_deviations(
+        "flicker tension", 0.5, 0.17, "Yoon et al., Biophys. J. 97, 1606 (2009), for discocytes"
+    ),
+    "shear_modulus": _within_two_deviations(
+        "shear modulus", 2.5, 0.4, "Hénon et al., Biophys. J. 76, 1145 (1999)"
+    ),
+    # The range also holds the 1.48 of Betz et al.'s spectra, which atp_comparison.csv gives.
+    "atp_effect": Measured(
+        "rms height with ATP\nover that without",
+        value=1.4,
+        low=1.3,
+        high=1.6,
+        source="Monzel and Sengupta, J. Phys. D 49, 243002 (2016)",
+    ),
+    "dissipation": Measured(  # it is given as an order of magnitude
+        "dissipation\n($k_BT$ / s µm$^2$)",
+        value=1e4,
+        low=1e4 / 3,
+        high=1e4 * 3,
+        source="Di Terlizzi et al., the abstract of the preprint arXiv:2302.08565v1",
+    ),
+}
 CAPTION = (
     "Rival nets against four measurements on red cells. A line is the measured value, and the band "
     "about it is what counts as meeting it. Filled markers are predictions. Open ones were fitted, "
     "in that the net's parameters were chosen for them. The sources are: "
     f"{'; '.join(one.source for one in MEASURES.values())}."
 )
+STRIP_COLUMNS = 4  # a wave along a strip is as active as on a whole patch, at far less cost
+LOOSE_BIAS = 0.004  # of σ(1), for figures that are read to a per cent or two
 FLICKER_MODES = (1, 2, 3)  # along the strip: a cell's modes 6, 12 and 18, which Yoon et al. fit
 # Errors in kT/µm², as multiples of relative_error.
 TENSION_ERROR, MODULUS_ERROR = 4000, 13_000
@@ -54,6 +105,26 @@ FROM_SUMMARY = {
 }
 
 
+def sound_length(study: Study) -> float:
+    """The longest wave in µm for which the model holds on a cell of the study's radius."""
+    return 2 * math.pi * study.cell.radius / SOUND_KR
+
+
+def in_box(case: Case, length: float, square: bool = False) -> Case:
+    """A case in a strip or a square of at most this length in µm, with few replicas."""
+    network, sampling = case.network, case.sampling
+    pitch = network.row_pitch / network.stretch  # from row to row, in spacings
+    rows = 2 * max(1, math.floor(length / (2 * pitch * network.spacing)))
+    columns = max(2, math.floor(rows * pitch / network.stretch)) if square else STRIP_COLUMNS
+    return loosely(case.changed(network={"columns": columns, "rows": rows}), sampling.replicas or 8)
+
+
+def loosely(case: Case, replicas: int) -> Case:
+    """A case with a coarser grid and step than usual, and with so many replicas."""
+    bias = case.sampling.tension_bias or rounded(LOOSE_BIAS * nominal_tension(case))
+    return with_replicas(case.changed(sampling={"tension_bias": bias}), replicas)
+
+
 def _nets(study: Study) -> dict[tuple[str, Point], dict[str, Case]]:
     """The three runs of each rival, at each combination of its varied keys.
 
@@ -63,11 +134,8 @@ def _nets(study: Study) -> dict[tuple[str, Point], dict[str, Case]]:
     sampling = {"seed": study.sampling.seed, "tension_error": errors[0]}
     usual = {"temperature": study.temperature, "membrane": {"radius": study.cell.radius}}
     in_equilibrium = {"method": "fmc", "sampling": {"time_step": None, "warmup": None}}
-    for_moduli: dict[str, Any] = {
-        "network": {"columns": 6, "rows": 6},
-        "membrane": {"radius": None},
-    }
-    for_moduli |= {"record": {"moduli": True}, "sampling": {"tension_error": errors[1]}}
+    flat: dict[str, Any] = {"network": {"columns": 6, "rows": 6}, "membrane": {"radius": None}}
+    for_moduli = flat | {"record": {"moduli": True}, "sampling": {"tension_error": errors[1]}}
     found = {}
     for rival in study.rivals:
         for _, settings in combinations(rival.case, rival.vary):
@@ -107,9 +175,8 @@ def _scores(study: Study, runs: list[Any], fitted: tuple[str, ...]) -> Row:
     length, summary = max(with_atp.case.network.box), small.summary() | with_atp.summary()
     found = {name: estimate(summary, field) for name, field in FROM_SUMMARY.items()}
     found["flicker_tension"] = with_atp.weighted_tension(0, FLICKER_MODES, 1 / len(FLICKER_MODES))
-    found["atp_effect"] = ratio(
-        *(height_from_strip(run, length) for run in (with_atp, without_atp))
-    )
+    heights = height_from_strip(with_atp, length), height_from_strip(without_atp, length)
+    found["atp_effect"] = ratio(*heights)
     verdicts = {name: measured.verdict(*found[name]) for name, measured in MEASURES.items()}
     row: dict[str, Any] = {"met": list(verdicts.values()).count("yes")}
     for name in dict.fromkeys([*MEASURES, *found]):

@@ -8,10 +8,13 @@ The paper's wording picks the rule of agreement, and the outcome has no say in i
 ``below``: an inequality.
 
 Three standard errors are allowed on top. A claim about many points is judged at its worst one.
+
+Last comes the same kind of table for measured spectra, with ATP and without.
 """
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -20,12 +23,20 @@ from ..model.case import Membrane
 from ..model.links import Chain
 from ..model.network import Layout, Material
 from ..model.patch import LATTICES
+from ..settings.sections import SettingError, how_to_clear
 from ..settings.units import BOLTZMANN, ROOM_TEMPERATURE
-from ..study.product import Inputs, Product, estimate, over_intact, ratio
-from ..study.settings import PAPER_BOXES, Cell
-from ..study.tension import lattice_points, medium
-from ..tables import Row, Table, decimals, plus_minus
+from ..study.product import (
+    Inputs,
+    Product,
+    caption_of,
+)
+from ..study.settings import PAPER_BOXES, Cell, Study
+from ..study.tension import lattice_points, medium, over_intact
+from ..tables import Row, Table, decimals, estimate, plus_minus, ratio
+from ..theory.net import SLOW, Net
+from .experiments import patch_height
 from .nets import pinned_series
+from .scorecard import MEASURES
 
 CAPTION = "The paper's quantitative claims against our results. The front page shows them too."
 NEEDS = (
@@ -167,20 +178,20 @@ def _curves(inputs: Inputs, lattice: str) -> Iterator[Row]:
     frozen = own.query("method == 'fmc'")
     doubled = lattice_points(table, network, scale=2).query("method == 'fmc'")
 
+    def per_anchor(row: Row) -> float:
+        return row["tension"] * network.area / network.anchors
+
     if len(fast := own.query("k_d == 10000")):
         row = _worst(fast, "over_fast", 0)
-        excess = (
-            row["over_fast"] * row["tension"] / row["relative"] * network.area / network.anchors
-        )
+        excess = row["over_fast"] * per_anchor(row) / row["relative"]
         evidence = f"The excess is {excess:.2f} kT per anchor area: "
         evidence += "the size of the anchors' entropy."
         text = f"{name}, k_d = 10⁴ /s: σ(p)/σ(1) less the fast limit"
         yield _on_curve(text, row, "over_fast", evidence)
     if len(slow := own.query("k_d == 10")):
         row = _worst(slow, "over_slow", 0)
-        expected = medium(case, row["p"], 10 / (1 - row["p"])) - theory.slow_limit(
-            row["p"], lattice
-        )
+        p = row["p"]
+        expected = medium(case, p, 10 / (1 - p)) - theory.slow_limit(p, lattice)
         evidence = f"Near p_c this rate is not slow: the any-rate theory alone adds {expected:.3f}"
         for gap in frozen.over_slow[frozen.p == row["p"]]:
             evidence += f", and frozen links are already {gap:.3f} above the limit"
@@ -188,8 +199,7 @@ def _curves(inputs: Inputs, lattice: str) -> Iterator[Row]:
         yield _on_curve(text, row, "over_slow", evidence + ".")
 
     def remainder(row: Row) -> str:
-        per_anchor = row["tension"] * network.area / network.anchors
-        text = f"σ there is {per_anchor:.2f} kT per anchor area"
+        text = f"σ there is {per_anchor(row):.2f} kT per anchor area"
         for relative in doubled.relative[doubled.p == row["p"]]:
             text += f", and σ/σ(1) falls to {relative:.3f} in the doubled box"
         return text + ": the anchors' entropy, and small nets that span by chance."
@@ -215,9 +225,8 @@ def _curves(inputs: Inputs, lattice: str) -> Iterator[Row]:
         outside = np.maximum(middle.over_fast, -middle.over_slow)
         row = middle.iloc[outside.argmax()]
         text = f"{name}, k_d = 200 /s, lies between the limits: furthest step outside"
-        yield claim(
-            text, 0, outside.max(), row["relative_error"], "below", bias=row["relative_bias"]
-        )
+        error, bias = row["relative_error"], row["relative_bias"]
+        yield claim(text, 0, outside.max(), error, "below", bias=bias)
 
 
 def _crossover(inputs: Inputs) -> Iterator[Row]:
@@ -265,9 +274,8 @@ def _viscosity(inputs: Inputs) -> Iterator[Row]:
     cell, kappa = inputs.study.cell, inputs.study.membrane.kappa
     routes = {"strip": "the paper's strip", "patch": "the whole patch"}
     laws = {"fixed": "D fixed", "scaled": "D ∝ 1/η"}
-    for (route, law), rows in inputs.tables["viscosity"].groupby(
-        ["series", "diffusion"], sort=False
-    ):
+    curves = inputs.tables["viscosity"].groupby(["series", "diffusion"], sort=False)
+    for (route, law), rows in curves:
         thin, thick = ends = rows.iloc[0], rows.iloc[-1]
         trial = np.geomspace(0.5, 10, 40) * thin.tension
         heights = [theory.rms_height_sum(s, kappa, cell.length, 0.056) for s in trial]
@@ -294,3 +302,68 @@ def verdict_rows(inputs: Inputs) -> Iterator[Row]:
 
 
 verdicts = Product("verdicts", verdict_rows, CAPTION, needs=NEEDS)
+
+
+def _finding(text: str, value: float, error: float, remark: str) -> Row:
+    return {"finding": text, "value": value, "error": error, "remark": remark}
+
+
+def _findings(inputs: Inputs) -> Iterator[Row]:
+    """What the spectra of normal and ATP-depleted cells say about the model."""
+    study, published = inputs.study, MEASURES["atp_effect"].value
+    intact = theory.lattice_tension("hexagonal", study.network.spring)
+    text = "Effect of ATP on the rms height"
+    effect = float(patch_height(study, 0) / patch_height(study, intact))
+    yield _finding(f"{text}: the paper's fit", effect, 0, "Slow links, below p_c.")
+    yield _finding(f"{text}: published", published, 0, "Monzel and Sengupta.")
+    p = np.linspace(0, 1, 1001)
+    heights = patch_height(study, intact * theory.slow_limit(p, "hexagonal"))
+    share = float(np.interp(-published, -heights / heights[-1], p))
+    yield _finding("The p that gives the published effect", share, 0, "With slow links.")
+
+    spectra = [inputs.tables[f"fit_{name}"].query("series == 'data'") for name in study.atp_pair]
+    low, high = max(psd.x.min() for psd in spectra), min(psd.x.max() for psd in spectra)
+    in_band = []  # the rms heights. Their errors come from the scatter about the fits.
+    for psd in spectra:
+        psd = psd[psd.x.between(low, high)]
+        x = psd.x.to_numpy()
+        areas = psd.y * np.diff([low, *(x[1:] + x[:-1]) / 2, high])
+        height = math.sqrt(areas.sum())
+        in_band.append((height, np.linalg.norm(areas) * psd.residual.std(ddof=3) / (2 * height)))
+    remark = f"Normal over depleted, from {low:g} to {high:g} Hz."
+    yield _finding(f"{text}: these spectra", *ratio(*in_band), remark)
+
+    fits = inputs.tables["fits"].set_index("parameter")  # what is not determined is NaN there
+    normal, depleted = (fits[fits.fit == name] for name in study.atp_pair)
+    for name, expected in [("tension", "above 1"), ("kappa_eta2", "1")]:
+        if name in depleted.index and name in normal.index:
+            rows, remark = (depleted.loc[name], normal.loc[name]), f"The model says {expected}."
+            for row in rows:
+                if not row.determined:
+                    remark += f" The fit {row.fit} does not determine {name}: {row.bound}."
+            found = ratio(*((row.value, row.error) for row in rows))
+            yield _finding(f"Fitted {name}, depleted over normal", *found, remark)
+
+    least, row = float(Net(study.network).tension(1.0, SLOW)), depleted.loc["tension"]
+    shown = plus_minus(row.value, row.error) if row.determined else f"not determined ({row.bound})"
+    (sides,) = (fit.sides or "one" for fit in study.fits if fit.name == study.atp_pair[1])
+    remark = f"Without ATP the net is whole, so the model says at least 1: {shown} "
+    remark += f"against {least:.0f} kT/µm², with the PSD taken as {sides}-sided."
+    text = "Depleted cells' tension over the intact net's"
+    share, error = row.value / least, row.error / least
+    yield _finding(text, share, error, remark)
+    other, factor, verb = ("two", 0.5, "halves") if sides == "one" else ("one", 2, "doubles")
+    remark = f"That convention {verb} the fitted κ, σ and η."
+    yield _finding(f"{text}, if the PSD is {other}-sided", factor * share, factor * error, remark)
+
+
+def comparison(study: Study) -> Iterator[Product]:
+    """The table ``atp_comparison``, if ``atp_pair`` names two of the fits."""
+    kinds = {options.name: options.kind for options in study.fits if not options.fix}
+    if [kinds.get(name) for name in study.atp_pair] == ["psd", "psd"]:
+        needs = ("fits", *(f"fit_{name}" for name in study.atp_pair))
+        table = partial(Product, needs=needs, made="always", gaussian_theory=True)
+        yield table("atp_comparison", _findings, caption_of(_findings))
+    elif {options.name for options in study.fits} & set(study.atp_pair):
+        advice = how_to_clear("atp_pair", empty="[]")
+        raise SettingError("atp_pair", f"must name two psd fits that fix nothing. {advice}")

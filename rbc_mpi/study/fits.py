@@ -13,24 +13,11 @@ from ..fitting.summary import parameter_table
 from ..plots import style
 from ..tables import Row, Table
 from ..theory.parameters import PARAMETERS
-from .product import Inputs, Product, warn
+from .drawing import name_places
+from .product import Inputs, Product, caption_of, warn
 from .settings import OWN_CURVES, Study
 from .sheet import sheet_of
 
-FIT_CAPTION = (
-    "The measurement and its fit, with the residuals below, and how κ and σ move when an end of "
-    "the fitted range is moved. config/measurements/README.md gives the source and the caveats of "
-    "the worked examples."
-)
-FITS_CAPTION = (
-    "The parameters of every fit, in kT and SI units, with 95% intervals. One that the data do not "
-    "determine has only its bound."
-)
-CELLS_CAPTION = "Each recording's parameters, or why it could not be fitted."
-MEANS_CAPTION = (
-    "The mean of each parameter over a condition's cells, and its difference from the first "
-    "condition. Errors come from the scatter between cells."
-)
 COMPARED = {
     "kappa": r"$\kappa$",
     "tension": r"$\sigma$",
@@ -55,6 +42,8 @@ def fit_file(output: str, name: str, folder: str = "cells") -> str:
 
 
 def _parameters(inputs: Inputs) -> Iterator[Row]:
+    """The parameters of every fit, in kT and SI units, with 95% intervals. One that the data do not
+    determine has only its bound."""
     for options in inputs.study.fits:
         summary = inputs.summaries[options.name]
         meaning = summary.get("network", {}).get("text", "")
@@ -63,22 +52,21 @@ def _parameters(inputs: Inputs) -> Iterator[Row]:
         found = parameter_table(summary["parameters"]).replace(math.inf, math.nan)  # open ends
         numbers = found.drop(columns=["low_68", "high_68", "fixed", "bound"])
         remarks = {"meaning": meaning, "warnings": "; ".join(summary["warnings"])}
-        yield {
-            "fit": options.name,
-            "label": options.label,
-            **numbers,
-            **remarks,
-            "bound": found.bound,
-        }
+        names = {"fit": options.name, "label": options.label}
+        yield {**names, **numbers, **remarks, "bound": found.bound}
 
 
 def _draw_fit(table: Table) -> "style.Figure":
+    """The measurement and its fit, with the residuals below, and how κ and σ move when an end of
+    the fitted range is moved. config/measurements/README.md gives the source and the caveats of
+    the worked examples."""
     from ..fitting import plot  # matplotlib is slow to load, and the Snakefile needs none
 
     return plot.draw(table)
 
 
 def _cells(inputs: Inputs) -> Iterator[Row]:
+    """Each recording's parameters, or why it could not be fitted."""
     sheet = sheet_of(inputs.study)
     # Delete the fits of cells that left the sheet. A fit's log shows that the workflow made it.
     # Files are compared, and not names, because some disks ignore case.
@@ -147,15 +135,12 @@ def compare(cells: Table) -> Iterator[Row]:
                 mean, error = measured[name].mean(), measured[name].sem()
                 half = special.stdtrit(max(len(measured) - 1, 1), 0.975) * error  # by Student
                 row["poor_fits"] = (measured.status == "poor fit").sum()
-                row |= {
-                    "mean": mean,
-                    "mean_error": error,
-                    "low_95": mean - half,
-                    "high_95": mean + half,
-                }
+                row["mean"], row["mean_error"] = mean, error
+                row["low_95"], row["high_95"] = mean - half, mean + half
                 row["scatter"] = measured[name].std()
                 row["fit_error"] = np.sqrt(np.mean(measured[f"{name}_error"] ** 2))
-                first = first or row
+                if not first:
+                    first = row
             if len(measured) and first is not row:
                 gap, error = mean - first["mean"], math.hypot(error, first["mean_error"])
                 row |= {"reference": first["condition"], "difference": gap}
@@ -173,6 +158,12 @@ def compare(cells: Table) -> Iterator[Row]:
                 yield row
 
 
+def _conditions(inputs: Inputs) -> Iterator[Row]:
+    """The mean of each parameter over a condition's cells, and its difference from the first
+    condition. Errors come from the scatter between cells."""
+    return compare(inputs.tables["cells"])
+
+
 def _cells_and_means(inputs: Inputs) -> Iterator[Row]:
     cells = inputs.tables["cells"]
     for mean in inputs.tables["conditions"].to_dict("records"):
@@ -184,14 +175,9 @@ def _cells_and_means(inputs: Inputs) -> Iterator[Row]:
         names["label"] = inputs.study.samples_label
         values = {"y": own[name], "y_error": own[f"{name}_error"]}
         yield {"series": "cell", **names, **own[["sample", "status"]], **values}
+        values = {"y": mean["mean"], "y_error": mean["mean_error"]}
         doubts = {key: mean.get(key) for key in ("low_95", "high_95", "p_value", "cells")}
-        yield {
-            "series": "mean",
-            **names,
-            "y": mean["mean"],
-            "y_error": mean["mean_error"],
-            **doubts,
-        }
+        yield {"series": "mean", **names, **values, **doubts}
 
 
 @Product.figure(_cells_and_means, needs=("cells", "conditions"), made="always")
@@ -203,10 +189,8 @@ def by_condition(table: Table) -> "style.Figure":
         figure = style.panels(0.7, 2.9)[0]
         figure.suptitle("No cell\ncould be\nfitted", fontsize="medium")
         return figure
-    parameters, conditions = (
-        dict(list(table.groupby("parameter", sort=False))),
-        table.condition.unique(),
-    )
+    parameters = dict(list(table.groupby("parameter", sort=False)))
+    conditions = table.condition.unique()
     if "inside_viscosity" in parameters:  # the mean viscosity would show the same
         parameters.pop("viscosity", None)
     width = min(0.7 + 0.9 * len(conditions), 12)
@@ -226,10 +210,8 @@ def by_condition(table: Table) -> "style.Figure":
                 axes.errorbar(place + 0.22, mean.y, half, color=style.INK, marker="s", capsize=3)
                 if not math.isnan(mean.p_value):
                     labels[-1] += f"\np = {mean.p_value:.2g}"
-        axes.set_xticks(range(len(conditions)), labels, parse_math=False)
-        axes.set(
-            xlim=(-0.5, len(conditions) - 0.5), ylabel=f"{COMPARED[name]} ({rows.unit.iloc[0]})"
-        )
+        name_places(axes, labels)
+        axes.set_ylabel(f"{COMPARED[name]} ({rows.unit.iloc[0]})")
     if table.label[0]:
         figure.suptitle(table.label[0], parse_math=False, fontsize="medium")
     return figure
@@ -239,28 +221,18 @@ def products(study: Study) -> Iterator[Product]:
     """A fit reads the user's files, and perhaps the study's own σ(p)."""
     always = partial(Product, made="always")
     for fit in study.fits:
-        caption = f"{fit.label or fit.name}. {FIT_CAPTION}"
+        caption = f"{fit.label or fit.name}. {caption_of(_draw_fit)}"
         needs = ("tension",) if fit.curves == OWN_CURVES else ()
         files = tuple(file for file in fit.files if not needs or file != OWN_CURVES)
         yield always(f"fit_{fit.name}", None, caption, _draw_fit, needs=needs, files=files)
     if study.fits:
-        yield always(
-            "fits",
-            _parameters,
-            FITS_CAPTION,
-            summaries=lambda study: [
-                fit_file(study.output, fit.name, "fits") for fit in study.fits
-            ],
-        )
+        kept = [fit_file(study.output, fit.name, "fits") for fit in study.fits]
+        yield always("fits", _parameters, caption_of(_parameters), summaries=lambda _: kept)
     if study.samples:
-        yield always(
-            "cells",
-            _cells,
-            CELLS_CAPTION,
-            files=(study.samples,),
-            summaries=lambda study: [fit_file(study.output, name) for name in sheet_of(study)],
-        )
-        yield always(
-            "conditions", lambda got: compare(got.tables["cells"]), MEANS_CAPTION, needs=("cells",)
-        )
+
+        def fitted(study: Study) -> list[str]:
+            return [fit_file(study.output, name) for name in sheet_of(study)]
+
+        yield always("cells", _cells, caption_of(_cells), files=(study.samples,), summaries=fitted)
+        yield always("conditions", _conditions, caption_of(_conditions), needs=("cells",))
         yield by_condition

@@ -1,10 +1,9 @@
 """A product of the workflow: some cases, the table made of their results, and perhaps a figure.
 
-Below it is what many products share: how long a case runs, and ratios with their errors.
+Below it is what many products share: the names of jobs, and how long a case runs.
 """
 
 import json
-import math
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -16,6 +15,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.case import Case, Membrane
+from ..model.links import Chain
 from ..model.network import Network
 from ..planning.cautions import BIAS_WARNING
 from ..planning.scales import harmonic_bounds
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     from ..result import Result
 
-Estimate = tuple[float, float]  # a value and its standard error
+ACTIVE = ("drive", "bell_length", "push", "rate_table", "kinetics")  # keys that no theory knows
 FEW_ANCHORS = 50  # up to here the exact pinned solution takes milliseconds
 
 
@@ -68,9 +68,7 @@ class Product:
     @classmethod
     def figure(cls, table: Any, cases: Any = cases, **fields: Any) -> Callable[[Any], "Product"]:
         """Make a function that draws a table into a product. Its docstring is the caption."""
-        return lambda draw: cls(
-            draw.__name__, table, " ".join((draw.__doc__ or "").split()), draw, cases, **fields
-        )
+        return lambda draw: cls(draw.__name__, table, caption_of(draw), draw, cases, **fields)
 
     def table_from(self, study: Study, results: Any, failures: Any, files: Iterable[Path]) -> Table:
         """Its table. Among the ``files`` are those of its ``needs`` and its ``summaries``."""
@@ -96,19 +94,24 @@ class Product:
         return figure
 
 
+def caption_of(function: Callable[..., Any]) -> str:
+    """A function's docstring, as one line."""
+    return " ".join((function.__doc__ or "").split())
+
+
 def limits_note(study: Study, product: Product) -> str:
     """What a figure and its caption must say if they do not apply to the study's own model."""
     notes = []
     if product.only_for not in (None, study.lattice):
         notes.append(f"This is the {product.only_for} net, and does not apply to {study.lattice}.")
-    if product.gaussian_theory and (law := study.links.law) != "gaussian":
-        notes.append(f"The theory is for Gaussian links, not for the simulated law ({law}).")
-    plain = {"drive": 1, "bell_length": 0, "push": 0, "rate_table": None, "kinetics": "constant"}
-    changed = [key for key, value in plain.items() if getattr(study.links, key) != value]
-    if product.gaussian_theory and changed:
-        notes.append(f"The theory leaves out links.{', links.'.join(changed)}.")
-    if product.gaussian_theory and study.membrane.radius:
-        notes.append("The theory is for a flat patch.")
+    if product.gaussian_theory:
+        links, plain = study.links, Chain()
+        if (law := links.law) != "gaussian":
+            notes.append(f"The theory is for Gaussian links, not for the simulated law ({law}).")
+        if changed := [key for key in ACTIVE if getattr(links, key) != getattr(plain, key)]:
+            notes.append(f"The theory leaves out links.{', links.'.join(changed)}.")
+        if study.membrane.radius:
+            notes.append("The theory is for a flat patch.")
     return " ".join(notes)
 
 
@@ -189,37 +192,9 @@ def with_steps(study: Study, case: Case, steps: float) -> Case:
     return case.changed(sampling={"min_steps": scaled, "tension_error": 1e9})
 
 
-def estimate(row: Row, name: str) -> Estimate:
-    """A value and its error, from a table's row or a run's summary."""
-    return row[name], row[f"{name}_error"]
-
-
-def with_errors(row: Row, *names: str) -> dict[str, Any]:
-    """These columns of a row or a summary, each followed by that of its error."""
-    return {key: row[key] for name in names for key in (name, f"{name}_error")}
-
-
-def ratio(top: Estimate, bottom: Estimate) -> Estimate:
-    """The ratio of two independent estimates, and its error. Both are NaN over zero."""
-    if bottom[0] == 0:
-        return math.nan, math.nan
-    value = top[0] / bottom[0]
-    return value, math.hypot(top[1], value * bottom[1]) / abs(bottom[0])
-
-
-def tension_columns(result: "Result") -> dict[str, float]:
-    """σ in kT/µm², its standard error, and the bound on its bias."""
-    return {name: getattr(result, name) for name in ("tension", "tension_error", "tension_bias")}
-
-
-def over_intact(run: Row, intact: Row) -> dict[str, float]:
-    """σ(p)/σ(1), its error and its bias, from two rows that have the :func:`tension_columns`."""
-    value, error = ratio(estimate(run, "tension"), estimate(intact, "tension"))
-    whole = abs(intact["tension"]) or math.nan  # nothing is known of a ratio over zero
-    bias = (run["tension_bias"] + abs(value) * intact["tension_bias"]) / whole
-    if run is intact:
-        error = bias = 0.0
-    return {"relative": value, "relative_error": error, "relative_bias": bias}
+def with_replicas(case: Case, replicas: int) -> Case:
+    """A case with so many replicas, unless it has a number of realizations."""
+    return case if case.sampling.realizations else case.changed(sampling={"replicas": replicas})
 
 
 def warn(text: str) -> None:

@@ -188,18 +188,18 @@ def _file_names(titles: list[str]) -> dict[str, str]:
 
 def _conditions(sheet: str, written: list[str], warn: Warn) -> dict[str, str]:
     """The condition that each spelling stands for: 'Control' is 'control', but mM is not MM."""
-    conditions: dict[str, str] = {}
+    conditions = {}
+    first: dict[Any, str] = {}  # spelling, by its letters alone and by its letters and units
     for text in dict.fromkeys(written):
-        alike = [one for one in conditions.values() if _folded(one) == _folded(text)]
-        units = [re.findall(r"\d\s*([a-zA-Z]+)", plain(one)) for one in (text, *alike)]
-        same = [one for one, its in zip(alike, units[1:], strict=True) if its == units[0]]
-        conditions[text] = next(iter(same), text)
-        if alike:
-            warn(
-                f"{sheet}: '{(same or alike)[0]}' and '{text}' are taken as "
-                + ("one condition" if same else "two conditions, as their units differ")
-                + ". If that is wrong, spell them otherwise"
-            )
+        units = re.findall(r"\d\s*([a-zA-Z]+)", plain(text))
+        conditions[text] = first.setdefault((_folded(text), *units), text)
+        alike = first.setdefault(_folded(text), text)
+        advice = "If that is wrong, spell them otherwise"
+        if conditions[text] != text:
+            warn(f"{sheet}: '{conditions[text]}' and '{text}' are taken as one condition. {advice}")
+        elif alike != text:
+            taken = "two conditions, as their units differ"
+            warn(f"{sheet}: '{alike}' and '{text}' are taken as {taken}. {advice}")
     return conditions
 
 

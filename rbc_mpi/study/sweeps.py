@@ -14,45 +14,23 @@ from ..model.case import Case, load_case
 from ..model.patch import direction_of
 from ..planning.plan import make_plan
 from ..plots import style
-from ..plots.style import joined, look, points
 from ..settings.reader import merge
 from ..settings.sections import SettingError
-from ..tables import Row, Table, stack
-from .product import (
-    Estimate,
-    Inputs,
-    Product,
-    estimate,
-    job_columns,
-    ratio,
-    warn,
-    with_error,
-    with_errors,
-)
+from ..tables import Estimate, Row, Table, estimate, estimates, ratio, stack
+from .drawing import LABELS, name_places, panels, plot, with_legend
+from .product import Inputs, Product, caption_of, job_columns, warn, with_error
 from .settings import Study, Sweep
 
 if TYPE_CHECKING:
     from ..result import Result
 
-CAPTION = (
-    "(a) The tension at the longest wave and (b) the rms height, with standard errors, against "
-    "the sweep's first setting. Where that is a number, lines join the points. With a schedule "
-    "of rates, the panels show (a) the share of intact links and (b) the rms height against time."
-)
 Point = tuple[tuple[str, Any], ...]  # each swept key with its value, and perhaps the case's name
-Label = tuple[Point, bool]  # and whether this is the point's reference
 FIRST = ("tension", "rms_height", "p", "dissipation", "work_per_cycle", "kurtosis")
 # The numbers of a summary that are about the run, and are no observables.
 OF_THE_RUN = {"cpu_seconds", "wall_seconds", "acceptance"}
 OF_THE_RUN |= {"time_step", "replicas", "realizations", "steps", "warmup_steps"}
+DRAWN = ["tension", "rms_height", "relative_tension", "relative_rms_height"]
 UNKNOWN = (math.nan, math.nan)
-LABELS = {
-    "tension": r"$\sigma$ ($k_BT$/µm$^2$)",
-    "rms_height": "rms height (µm)",
-    "p": "share intact, $p$",
-    "relative_tension": r"$\sigma$ / the reference's",
-    "relative_rms_height": "rms height / the reference's",
-}
 
 
 def combinations(settings: dict[str, Any], vary: dict[str, list[Any]]) -> Iterator[tuple[Row, Any]]:
@@ -109,46 +87,39 @@ def _case(study: Study, changes: dict[str, Any]) -> Case:
     return case if has_error or case.network.spring == 0 else with_error(case, study.relative_error)
 
 
-def _every_run(sweep: Sweep, study: Study) -> dict[Label, Case]:
-    """The points case by case, with numbers in rising order, and other values as listed."""
-    found: dict[Label, Case] = {}
-    orders = {}
+def _points(sweep: Sweep, study: Study) -> dict[Point, list[Case]]:
+    """Each point's case, and then any reference. Numbers rise, and other values are as listed."""
+    found, places = {}, {}
     for number, own in enumerate(sweep.cases or [{}], 1):
-        name = str(own.get("name", number))
+        named = {"case": str(own.get("name", number))} if sweep.cases else {}
         settings = merge(sweep.case, {key: value for key, value in own.items() if key != "name"})
         for chosen, changes in combinations(settings, sweep.vary):
             try:
-                runs = {False: _case(study, changes)}
+                runs = [_case(study, changes)]
                 if sweep.reference:
-                    runs[True] = _case(study, merge(changes, sweep.reference))
+                    runs.append(_case(study, merge(changes, sweep.reference)))
             except InputError as error:
-                where = f"case {name}: " if sweep.cases else ""
-                given = ", ".join(f"{key} = {value!s:.40}" for key, value in chosen.items())
-                at = f" (at {given})" if given else ""
-                raise SettingError("sweeps", f"{sweep.name}: {where}{error}{at}") from None
-            point = point_of(runs[False], sweep.vary)
+                at = ", ".join(f"{key} = {value!s:.40}" for key, value in (named | chosen).items())
+                raise SettingError("sweeps", f"{sweep.name}: {error} (at {at})") from None
+            varied = point_of(runs[0], sweep.vary)
             ranks = [
                 (1, sweep.vary[key].index(chosen[key])) if isinstance(value, str) else (0, value)
-                for key, value in point
+                for key, value in varied
             ]
-            if sweep.cases:
-                point = (*point, ("case", name))
-            orders[point] = (number, *ranks)
-            found |= {(point, is_reference): case for is_reference, case in runs.items()}
-    return {label: found[label] for label in sorted(found, key=lambda label: orders[label[0]])}
+            point = (*varied, *named.items())
+            found[point], places[point] = runs, (number, *ranks)
+    return {point: found[point] for point in sorted(found, key=places.__getitem__)}
 
 
-def _cases(sweep: Sweep, study: Study) -> dict[Label, Case]:
-    """The points that can be simulated, and their references. If none can, the sweep is refused."""
-    every = _every_run(sweep, study)
-    found = {
-        (point, is_reference): case
-        for (point, is_reference), case in every.items()
-        if not refusal(every[point, False]) and not refusal(case)
-    }
+def _cases(sweep: Sweep, study: Study) -> dict[tuple[Point, int], Case]:
+    """The points that can be simulated under 0, and their references under 1."""
+    points, found = _points(sweep, study), {}
+    for point, runs in points.items():
+        for index, case in enumerate(takewhile(lambda case: not refusal(case), runs)):
+            found[point, index] = case
     if not found:
-        (point, _), case = next(iter(every.items()))
-        cause = f"at {point_in_words(point)}: {refusal(case)}"
+        point, runs = next(iter(points.items()))
+        cause = f"at {point_in_words(point)}: {refusal(runs[0])}"
         raise SettingError("sweeps", f"{sweep.name}: no point can be simulated; {cause}")
     return found
 
@@ -163,7 +134,7 @@ def _rows(result: "Result", reference: "Result | None") -> Iterator[Row]:
         return {f"relative_{name}": value, f"relative_{name}_error": error}
 
     summary = result.summary()
-    steady = with_errors(summary, *FIRST)
+    steady = estimates(summary, *FIRST)
     steady["tension_bias"] = result.tension_bias
     steady["wave_along"] = direction_of(summary["tension_modes"])
     for key, value in summary.items():
@@ -182,9 +153,8 @@ def _rows(result: "Result", reference: "Result | None") -> Iterator[Row]:
         return
     for row in stack([vars(result.transient())]).to_dict("records"):
         if reference is not None:
-            if (
-                times := reference.case.record.times
-            ):  # it has a schedule too, perhaps with other times
+            times = reference.case.record.times
+            if times:  # it has a schedule too, perhaps with other times
                 found = reference.transient()
                 heights = zip(found.rms_height, found.rms_height_error, strict=True)
                 height = dict(zip(times, heights, strict=True)).get(row["time"], UNKNOWN)
@@ -205,18 +175,16 @@ def _table(sweep: Sweep, inputs: Inputs) -> list[Row]:
         )
 
     rows: list[Row] = []
-    every = _every_run(sweep, inputs.study)
-    for (point, is_reference), case in every.items():
-        if is_reference:
-            continue
+    for point, (case, *other) in _points(sweep, inputs.study).items():
         head = dict(point) | case.network.model_dump(include={"lattice", "columns", "rows"})
         if case.network.custom:
             head["network"] = case.network.name
-        result, reference = inputs.results.get((point, False)), inputs.results.get((point, True))
-        reason = inputs.failures.get((point, False)) or refusal(case)
-        if not reason and sweep.reference and reference is None:
-            cause = inputs.failures.get((point, True)) or refusal(every[point, True])
-            reason = f"its reference: {cause}"
+        result, reference = inputs.results.get((point, 0)), inputs.results.get((point, 1))
+        reason = ""
+        if result is None:
+            reason = inputs.failures.get((point, 0), refusal(case))
+        elif other and reference is None:
+            reason = "its reference: " + inputs.failures.get((point, 1), refusal(other[0]))
         if reason:
             warn(f"sweep {sweep.name}: at {point_in_words(point)}, cells are left empty: {reason}")
         tail = {"reason": reason} if reason else {}
@@ -234,51 +202,46 @@ def _table(sweep: Sweep, inputs: Inputs) -> list[Row]:
 
 
 def draw(table: Table) -> "style.Figure":
-    """Curves against the first setting, or against time, for each combination of the others."""
+    """(a) The tension at the longest wave and (b) the rms height, with standard errors, against
+    the sweep's first setting. Where that is a number, lines join the points. With a schedule
+    of rates, the panels show (a) the share of intact links and (b) the rms height against time."""
     keys, timed = list(takewhile(lambda name: name != "lattice", table)), "initial_tension" in table
-    table = table.reindex(columns=table.columns.union(list(LABELS)))
-    has_result = table.rms_height.notna()
+    table = table.reindex(columns=table.columns.union(DRAWN))
+    made = table[table.rms_height.notna()]
     x, *others = ["time", *keys] if timed else keys
     values = table[x].dropna().unique().tolist()
     named = any(isinstance(value, str) for value in values)  # and so put side by side
-    shown = table.assign(x=table[x].map(values.index) if named else table[x])
-    shown = shown[has_result] if timed else shown
-    curves = list(shown.groupby(others, sort=False, dropna=False)) if others else [((), shown)]
-    unit = "" if named or timed else Case.unit_of(x)
+    shown = table.assign(x=table[x].map(values.index) if named else table[x], curve="")
+    if timed:  # a point without a schedule is level
+        ends = [[min(values), max(values)] if math.isnan(time) else time for time in made.time]
+        shown = made.assign(x=ends, curve="").explode("x")
 
-    figure, axes = style.panels(style.TWO_COLUMNS, 3.2, 1, 2)
+    def label(_: str, *held: Any) -> str:
+        return point_in_words(zip(others, held, strict=True)).replace("$", r"\$")
+
+    figure, axes = panels(2)
+    unit = "" if named or timed else Case.unit_of(x)
+    title = f"{x} ({unit})" if unit else LABELS.get(x, x)
     for one, y in zip(axes, ["p" if timed else "tension", "rms_height"], strict=True):
         # A panel is relative only if every point that was made has a reference that is not zero.
-        if y != "p" and has_result.any() and table[f"relative_{y}"][has_result].notna().all():
+        if y != "p" and len(made) and made[f"relative_{y}"].notna().all():
             y = f"relative_{y}"
-        for index, (held, rows) in enumerate(curves):
-            if rows.x.isna().all():  # a point without a schedule is level
-                rows = rows.iloc[[0, 0]].assign(x=[min(values), max(values)])
-            label = point_in_words(zip(others, held, strict=True)).replace("$", r"\$")
-            points(one, rows, "x", y, label=label, **(look(index) if named else joined(index)))
-        one.set(xlabel=f"{x} ({unit})" if unit else x, ylabel=LABELS[y])
-        if timed:
-            one.set_xlabel("time (s)")
-            one.locator_params(axis="x", nbins=5)
-        elif named:
-            names = list(map(str, values))
-            one.set_xticks(range(len(names)), names, parse_math=False, rotation=20, ha="right")
-            one.set_xlim(-0.5, len(values) - 0.5)
+        plot(one, shown, "x", y, ["curve", *others], label, joined=not named, xlabel=title)
+        if named:
+            name_places(one, values, rotation=20, ha="right")
         elif max(values) > 30 * min(values) > 0:
             one.set_xscale("log")
-    if timed or len(keys) > 1:
-        legend = axes[0].get_legend_handles_labels()
-        figure.legend(*legend, loc="outside lower center", ncols=1 if timed else 3)
-    if missing := table.loc[~has_result, keys].to_dict("records"):
+        else:
+            one.locator_params(axis="x", nbins=5)
+    if missing := table.drop(made.index)[keys].to_dict("records"):
         places = "; ".join(point_in_words(point.items()) for point in missing)
         note = textwrap.shorten(f"No result at {places}", 110, placeholder=" …")
         figure.suptitle(note, fontsize="small", style="italic", parse_math=False)
-    style.letter(axes)
-    return figure
+    return with_legend(figure)
 
 
 def products(study: Study) -> Iterator[Product]:
     """A figure for each of the configuration's sweeps."""
     for sweep in study.sweeps:
         name, table, cases = f"sweep_{sweep.name}", partial(_table, sweep), partial(_cases, sweep)
-        yield Product(name, table, CAPTION, draw, cases, made="always", with_gaps=True)
+        yield Product(name, table, caption_of(draw), draw, cases, made="always", with_gaps=True)

@@ -1,44 +1,37 @@
 """σ(p) for every box and rate: the study's main table, and a figure of it for each lattice."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from ..model.case import Case
 from ..model.network import Layout
 from ..plots import style
-from ..plots.style import DASHES, GREY, INK, line, look, points, rate_label
-from ..tables import Row, Table
+from ..tables import Row, Table, estimate, ratio
 from ..theory.net import any_rate, fast_limit, slow_limit
+from .drawing import plot
 from .product import (
     Inputs,
     Product,
+    caption_of,
     job_columns,
     job_name,
     nominal_tension,
-    over_intact,
-    tension_columns,
     warn,
     with_error,
 )
 from .settings import Study
 
-CAPTION = (
-    "Tension at the longest wave over the same box's σ(1). Points are simulations, with standard "
-    "errors. Black lines are the paper's limits for fast and slow links. Dotted lines are the "
-    "any-rate effective medium at each k_d; it leaves out the anchors' entropy, which lifts the "
-    "points at low p."
-)
 TABLE_CAPTION = "σ and σ(p)/σ(1) for every box, rate and p, in kT/µm², with standard errors."
 BIAS_CAPTION = "The same points, with bounds on the bias that the grid and the step leave."
 RUNS_CAPTION = "σ at the longest wave of each {} run, in kT/µm², with its error and its bias."
 SPECTRA_CAPTION = "The power in µm⁶ and the tension in kT/µm² of every mode of every σ(p) run."
 FAN_OUTS = {"frozen_networks": "fmc", "rate_sweeps": "fsbd"}
 CURVE = ["method", "k_d", "columns", "rows", "network"]  # what tells a lattice's curves apart
-
-
 POINT = ["lattice", "columns", "rows", "method", "k_d", "p"]  # with ``network``, they name a row
 
 
@@ -54,6 +47,21 @@ def medium(case: Case, p: np.ndarray | float, rate: np.ndarray | float) -> np.nd
     pull = network.diffusion * network.spring
     speed = rate / pull if pull else np.full_like(rate, np.inf)
     return with_bare_tension(case, any_rate(p, speed, network.lattice, case.links.weak))
+
+
+def tension_columns(result: Any) -> dict[str, float]:
+    """σ in kT/µm², its standard error, and the bound on its bias."""
+    return {name: getattr(result, name) for name in ("tension", "tension_error", "tension_bias")}
+
+
+def over_intact(run: Row, intact: Row) -> dict[str, float]:
+    """σ(p)/σ(1), its error and its bias, from two rows that have the :func:`tension_columns`."""
+    value, error = ratio(estimate(run, "tension"), estimate(intact, "tension"))
+    whole = abs(intact["tension"]) or math.nan  # nothing is known of a ratio over zero
+    bias = (run["tension_bias"] + abs(value) * intact["tension_bias"]) / whole
+    if run is intact:
+        error = bias = 0.0
+    return {"relative": value, "relative_error": error, "relative_bias": bias}
 
 
 def tension_points(table: Table) -> Table:
@@ -88,16 +96,16 @@ def _cases(study: Study, methods: tuple[str, ...] = ("fsbd", "fmc")) -> dict[tup
     return found
 
 
+def _runs(inputs: Inputs) -> dict[str, Row]:
+    """The rows of both fan-outs, by their jobs."""
+    return {row["job"]: row for name in FAN_OUTS for row in inputs.tables[name].to_dict("records")}
+
+
 def _fan_out(inputs: Inputs) -> Iterator[Row]:
     """A row for each point of one method, with σ at its box's longest wave."""
     for label, result in inputs.results.items():
         point = dict(zip([*POINT, "network"], label, strict=True))
         yield point | job_columns(inputs.study, result.case) | tension_columns(result)
-
-
-def _runs(inputs: Inputs) -> dict[str, Row]:
-    """The rows of both fan-outs, by their jobs."""
-    return {row["job"]: row for name in FAN_OUTS for row in inputs.tables[name].to_dict("records")}
 
 
 def _spectra(inputs: Inputs) -> Iterator[Row]:
@@ -146,32 +154,32 @@ def _with_theories(lattice: str, inputs: Inputs) -> Iterator[Row]:
 
 
 def draw(table: Table) -> "style.Figure":
+    """Tension at the longest wave over the same box's σ(1). Points are simulations, with standard
+    errors. Black lines are the paper's limits for fast and slow links. Dotted lines are the
+    any-rate effective medium at each k_d; it leaves out the anchors' entropy, which lifts the
+    points at low p."""
+
+    def label(method: str, k_d: float, columns: float, rows: float, network: str) -> str:
+        links = f"FSBD, {style.rate_label(k_d)}" if method == "fsbd" else "FMC, frozen"
+        return f"{links}, " + (network.replace("$", r"\$") or f"{columns:.0f} × {rows:.0f}")
+
     figure, (axes,) = style.panels(4.4, 3.9)
-    simulated, handles = tension_points(table.query("series == 'simulation'")), []
-    colours: dict[float, str] = {}  # of each rate on the lattice
-    for index, (key, curve) in enumerate(simulated.groupby(CURVE, sort=False)):
-        method, k_d, columns, rows, network = key
-        label = f"FSBD, {rate_label(k_d)}" if method == "fsbd" else "FMC, frozen"
-        label += ", " + (network.replace("$", r"\$") or f"{columns:.0f} × {rows:.0f}")
-        handles.append(points(axes, curve, "p", "relative", label=label, **look(index)))
-        if not network:
-            colours.setdefault(k_d, look(index)["color"])
-    for name, dashes in [("fast limit", DASHES[1]), ("slow limit", DASHES[0])]:
-        if len(limit := table[table.series == name]):
-            handles.append(line(axes, limit, "p", "relative", color=INK, ls=dashes, label=name))
-    theory = table.query("series == 'any-rate theory'")
-    for k_d, curve in theory.groupby("k_d", sort=False):
-        line(axes, curve, "p", "relative", color=colours[k_d], ls=DASHES[2])
-    if len(theory):
-        handles += axes.plot([], [], color=GREY, ls=DASHES[2], label="any-rate theory")
+    simulated = tension_points(table.query("series == 'simulation'"))
+    curves = simulated.drop_duplicates(CURVE).reset_index()
+    regular = curves[curves.network == ""]
     title = f"{table.lattice[0].capitalize()} net"
-    if (simulated.network != "").any():
-        title = f"{title} and custom nets" if colours else "Custom nets"
-    relative = simulated.relative.fillna(0)  # which a push can make negative
-    limits = min(0, 1.05 * relative.min()) - 0.02, max(1, relative.max()) + 0.05
-    axes.set(xlim=(0, 1.03), ylim=limits, title=title)
-    axes.set(xlabel="share of intact links, $p$", ylabel=style.RELATIVE_TENSION)
-    axes.legend(handles=handles, loc="upper left")
+    if len(regular) < len(curves):
+        title = f"{title} and custom nets" if len(regular) else "Custom nets"
+    plot(axes, simulated, "p", "relative", CURVE, label, title=title, xlim=(0, 1.03))
+    for name, dashes in [("fast limit", "--"), ("slow limit", "-")]:
+        if len(limit := table[table.series == name]):
+            style.line(axes, limit, "p", "relative", color=style.INK, ls=dashes, label=name)
+    for k_d, curve in table.query("series == 'any-rate theory'").groupby("k_d", sort=False):
+        colour = style.look(regular.index[regular.k_d == k_d][0])["color"]  # as its points have
+        style.line(axes, curve, "p", "relative", color=colour, ls=":")
+    if "any-rate theory" in table.series.to_numpy():
+        axes.plot([], [], color=style.GREY, ls=":", label="any-rate theory")
+    axes.legend(loc="upper left")
     return figure
 
 
@@ -188,4 +196,4 @@ def products(study: Study) -> Iterator[Product]:
     for lattice in sorted({box.lattice for box in study.boxes}):
         regular = any(box.lattice == lattice and not box.custom for box in study.boxes)
         name, table = f"tension_{lattice}", partial(_with_theories, lattice)
-        yield new(name, table, CAPTION, draw, needs=("tension",), gaussian_theory=regular)
+        yield new(name, table, caption_of(draw), draw, needs=("tension",), gaussian_theory=regular)

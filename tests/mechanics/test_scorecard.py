@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rbc_mpi import InputError, theory
-from rbc_mpi.paper.measured import MEASURES
+from rbc_mpi.paper.scorecard import MEASURES
 from rbc_mpi.settings.reader import Document, read_document
 from rbc_mpi.settings.sections import validate
 from rbc_mpi.settings.units import to_number

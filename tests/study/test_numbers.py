@@ -7,7 +7,7 @@ from scipy import stats
 
 import rbc_mpi
 from rbc_mpi import theory
-from rbc_mpi.paper.cell import height_from_strip
+from rbc_mpi.paper.experiments import height_from_strip
 from rbc_mpi.paper.products import wanted
 from rbc_mpi.paper.verdicts import claim, verdict_rows
 from rbc_mpi.settings.reader import read_document
