@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python >=3.11
   - av >=18
+  - charset-normalizer >=3.4
   - click >=8.2
   - emcee >=3.1
   - h5py >=3.14
@@ -23,7 +24,7 @@ dependencies:
   - pyyaml >=6.0.3
   - rich >=13
   - scipy >=1.15
-  - snakemake >=9.27,<9.28
+  - snakemake >=9.19,<9.28
   - snakemake-executor-plugin-slurm >=2.8,<2.9
   - tifffile >=2025.5.10
   - pip

@@ -12,7 +12,8 @@ from .errors import InputError, RbcError, RunWarning
 if TYPE_CHECKING:
     from . import theory
     from .api import load, moduli, run
-    from .fitting.fit import Fit, fit
+    from .fitting.fit import fit
+    from .fitting.report import Fit
     from .imaging.track import Track
     from .imaging.tracker import track
     from .model.case import Case, load_case
@@ -30,7 +31,7 @@ __version__: str
 
 _HOMES = {
     "Case": ".model.case",
-    "Fit": ".fitting.fit",
+    "Fit": ".fitting.report",
     "fit": ".fitting.fit",
     "Result": ".result",
     "Correlations": ".observables.correlations",

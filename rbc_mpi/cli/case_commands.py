@@ -182,7 +182,6 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
     """
     require_posix()
     from ..benchmark import efficiency, growth
-    from ..benchmark import efficiency as launching
     from ..ensemble.ranks import Ranks
     from ..ensemble.resuming import provenance
 
@@ -195,7 +194,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
         folder.mkdir(parents=True, exist_ok=True)
         parts = [efficiency.fsbd(), efficiency.fmc(), efficiency.patch(), efficiency.steps()]
         parts += [growth.with_the_box(), growth.with_the_frames(folder), growth.tracking(folder)]
-        parts += [launching.ranks(folder), launching.workflow(folder)]
+        parts += [efficiency.ranks(folder), efficiency.workflow(folder)]
         for name, part in zip(PARTS, parts, strict=True):
             if name in skip or (only and name not in only):
                 continue

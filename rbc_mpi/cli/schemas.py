@@ -125,7 +125,8 @@ def config_schema() -> Schema:
         holder: Any = top.field.annotation if top.is_heading else Case
         for key in own_keys(holder, top.path) if top.is_heading else [top]:
             place = PLACE.format(model=f"{holder.__name__}/properties/{key.path[-1]}")
-            lists[key.name] = {"description": _help(key), "anyOf": _one_or_more({"$ref": place})}
+            forms = _one_or_more({"$ref": place})
+            lists[key.name] = {"description": _help(key), "anyOf": forms, "minItems": 1}
     definitions["Varied"] = _object(lists)
 
     # The forms of the keys whose types do not tell enough.

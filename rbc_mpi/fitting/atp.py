@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..model.case import Membrane
 from ..model.network import Material
 from ..readers.binary import Source
-from ..readers.reading import Reading as WithoutFlags
+from ..readers.reading import Reading
 from ..readers.tables import Measurement, read_measurement
 from ..readers.text import Quantity
 from ..theory.membrane import mobility, patch_waves, rms_height_integral, stiffness
@@ -100,9 +100,7 @@ class Heights(NamedTuple):
 def read_atp(source: Source, options: Options) -> Heights:
     data, thick = read_measurement(source, COLUMNS, options, options.temperature), None
     if table := options.viscosity_table:
-        thick = read_measurement(
-            Path(table), VISCOSITY_COLUMNS, WithoutFlags(), options.temperature
-        )
+        thick = read_measurement(Path(table), VISCOSITY_COLUMNS, Reading(), options.temperature)
         if (thick.error is None) != (data.error is None):
             raise InputError(f"{table}: either both tables of a joint fit have errors, or neither")
     return Heights(data, thick, chosen_curves(options))

@@ -14,7 +14,7 @@ from ..model.network import Material
 from ..readers.tables import NamedRow, read_named_rows
 from ..readers.text import parse
 from ..settings.sections import SettingError
-from ..settings.units import convert
+from ..settings.values import convert
 from ..theory.net import FAST, SLOW, Net
 from .settings import Options
 

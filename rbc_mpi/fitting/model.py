@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..model.case import Membrane
 from ..readers.tables import Measurement
 from ..settings.sections import SettingError
-from ..settings.units import to_number
+from ..settings.values import to_number
 from ..theory.parameters import PARAMETERS, Parameter, Values, parameters_at
 from ..theory.shapes import Shape
 from .settings import Options

@@ -10,10 +10,10 @@ from ..imaging.film import Film, open_film
 from ..imaging.formats import holds_images
 from ..imaging.settings import OF_THE_IMAGES
 from ..imaging.track import Track, holds_a_track, load_track
-from ..readers.arrays import Account
 from ..readers.binary import Given, Source
 from ..readers.contours import Contours, read_contours
 from ..readers.motion import MIN_POINTS, coefficients_of, points_per_frame
+from ..readers.reading import Account
 from ..readers.recordings import SEVERAL, frames_in_time
 from ..settings.sections import SettingError
 from ..theory.parameters import Values

@@ -13,7 +13,7 @@ from ..readers.binary import Source
 from ..readers.tables import POWER_NAMES, WAVE_NAMES, WAVENUMBER, Measurement, read_measurement
 from ..readers.text import Quantity, is_number
 from ..settings.sections import SettingError
-from ..settings.units import to_number
+from ..settings.values import to_number
 from ..theory.membrane import contour_spectrum, point_psd
 from ..theory.parameters import PARAMETERS, Parameter, Values, parameters_at
 from ..theory.shapes import Plane, Shape, Sphere, Waves

@@ -10,9 +10,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from ..readers.arrays import Account
 from ..readers.binary import Source
 from ..readers.motion import LIMIT, MIN_FRAMES, Screening, screen
+from ..readers.reading import Account
 from ..readers.recordings import read_trace
 from ..theory.parameters import PARAMETERS, Parameter, Values
 from ..theory.shapes import Shape, Waves

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..notebooks import as_html
-from ..settings.units import convert
+from ..settings.values import convert
 from ..tables import stack
 from ..theory.parameters import PARAMETERS, Parameter
 from . import diagnosis

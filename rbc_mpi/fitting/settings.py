@@ -14,10 +14,9 @@ from ..imaging.settings import OF_THE_IMAGES, Tracking
 from ..imaging.track import holds_a_track
 from ..model.case import Temperature
 from ..readers.reading import Reading
-from ..settings.keys import Choices, Flag, Text, Unit, Whole, choice
 from ..settings.reader import Document
 from ..settings.sections import SettingError, validate
-from ..settings.units import ROOM_TEMPERATURE, to_number
+from ..settings.values import ROOM_TEMPERATURE, Choices, Flag, Text, Unit, Whole, choice, to_number
 from ..theory.shapes import SHAPES, Plane, Shape, Sphere
 
 MAX_MODE = 200

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict
 
 from ..readers.reading import PixelSize, pair_as
-from ..settings.keys import Flag, Text, choice
 from ..settings.sections import Section
+from ..settings.values import Flag, Text, choice
 
 OF_THE_IMAGES = ("look", "frame_range", "channel", "plane", "series")  # which contours cannot use
 

@@ -1,11 +1,10 @@
 """The settings of the links: their force law, and how they switch."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from ..errors import InputError
 from ..settings.sections import Section, SettingError, how_to_clear, rising

@@ -10,12 +10,12 @@ from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from ..errors import InputError, RunWarning
 from ..settings.reader import Document, decode, read_bytes
 from ..settings.sections import Section, SettingError, how_to_clear, named_file, validate
-from ..settings.values import Choices, Unit, Whole
+from ..settings.values import Unit, Whole
 from .patch import LATTICE_NAMES, LATTICES, Graph, Lattice, lattice_graph, with_defects
 
 MAX_FILE_BYTES = 50_000_000

@@ -30,7 +30,7 @@ import numpy as np
 
 from ..model.case import Case
 from ..model.patch import Graph, Grid
-from ..planning.compliance import missing_height
+from ..planning.bias import missing_height
 from ..planning.plan import Plan
 
 if TYPE_CHECKING:

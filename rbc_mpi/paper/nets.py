@@ -48,7 +48,7 @@ def snapshot(table: Table) -> "style.Figure":
     """The membrane with its anchors and links in an FSBD run at p = 0.8 and k_d = 200 /s. Heights
     are exaggerated. Links are drawn straight, and those that cross the periodic edge are left out.
     """
-    from ..plots.surface import draw_scene
+    from ..plots.frames import draw_scene
 
     def places(series: str) -> np.ndarray:
         return table.loc[table.series == series, PLACES].to_numpy()

@@ -24,7 +24,7 @@ from ..model.links import Chain
 from ..model.network import Layout, Material
 from ..model.patch import LATTICES
 from ..settings.sections import SettingError, how_to_clear
-from ..settings.units import BOLTZMANN, ROOM_TEMPERATURE
+from ..settings.values import BOLTZMANN, ROOM_TEMPERATURE
 from ..study.product import (
     Inputs,
     Product,

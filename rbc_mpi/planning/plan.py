@@ -13,7 +13,14 @@ from ..settings.sections import SettingError
 from .bias import Rings, bias_of, subgrid_compliance
 from .cautions import check_model
 from .resolution import choose_grid, choose_step, has_subgrid_correction, relaxation_step
-from .scales import MOST_STIFFENING, harmonic_bounds, scales_of, starts_warm, warmup_steps, warmup_sweeps
+from .scales import (
+    MOST_STIFFENING,
+    harmonic_bounds,
+    scales_of,
+    starts_warm,
+    warmup_steps,
+    warmup_sweeps,
+)
 
 DEFAULT_MAX_STEPS = 10**9
 # An error from 32 replicas is itself good to 13%. The paper's schemes are too slow for as many.

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from ..errors import InputError
-from ..settings.keys import Flag, Text, Unit, choice
 from ..settings.sections import Section
+from ..settings.values import Flag, Text, Unit, choice
 
 PixelSize = Annotated[float | None, Field(ge=1e-6, le=1e3), Unit("µm")]
 Column = Annotated[Text, Flag("COLUMN")]

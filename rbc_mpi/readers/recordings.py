@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..settings.units import convert
+from ..settings.values import convert
 from .arrays import DATES, Array, Contents, called, named
 from .binary import Source, stored_contents
 from .clock import RATE_TOLERANCE, SAME_RATE, ClockError, read_clock

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..settings.units import ROOM_TEMPERATURE
+from ..settings.values import ROOM_TEMPERATURE
 from . import text
 from .arrays import Contents
 from .binary import Source, stored_contents

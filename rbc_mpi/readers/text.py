@@ -19,7 +19,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..settings.reader import decode_as_written, plain, read_bytes
-from ..settings.units import convert
+from ..settings.values import convert
 from .reading import Account, listed
 
 MAX_BYTES, MAX_ROWS = 10_000_000, 100_000

@@ -17,7 +17,7 @@ from ..kernels.random import uniform
 from ..kernels.simd import Vec, each0, each1, each2, each3, load, load4, load8, store, vector4
 from ..model.case import Case
 from ..model.patch import Graph, Grid
-from ..planning.compliance import coupling
+from ..planning.bias import coupling
 from ..planning.scales import harmonic_bounds
 from ..theory.net import fast_limit
 

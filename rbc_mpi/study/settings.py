@@ -11,10 +11,9 @@ from ..model.case import Case, Membrane, Sampling, Temperature, load_case
 from ..model.links import Chain, Rate, Share
 from ..model.network import Layout, Material
 from ..model.record import OwnFile
-from ..settings.keys import LaidOver, Listed, Text, Unit, Whole
 from ..settings.reader import merge
 from ..settings.sections import Section, SettingError
-from ..settings.units import ROOM_TEMPERATURE
+from ..settings.values import ROOM_TEMPERATURE, LaidOver, Listed, Text, Unit, Whole
 
 MAX_POINTS = 20_000
 PATH = re.compile(r"(?![-\s])[^{}<>\x00-\x1f]{1,250}")  # Snakemake would expand {} and <>

@@ -30,7 +30,7 @@ from ..model.case import load_case
 from ..paper.products import products_of, wanted
 from ..planning.plan import make_plan
 from ..plots.style import journal_style, panels, save
-from ..settings.units import convert
+from ..settings.values import convert
 from ..study.product import job_columns, job_name, warnings_of
 from ..tables import stack, to_csv
 from ..version import version_of

@@ -17,7 +17,7 @@ from ..errors import InputError, require_posix, warnings_as_lines
 from ..fingerprint import PACKAGE, code_of
 from ..fitting.settings import Options
 from ..model.case import load_case
-from ..paper.measured import check_tables
+from ..paper.experiments import check_tables
 from ..paper.products import contents, products_of, wanted
 from ..planning.cautions import net_warnings
 from ..plots.style import lacking_fonts

@@ -15,8 +15,8 @@ from rbc_mpi.tables import read_table
 from tests.fitting.checks import recovers, warns
 from tests.imaging.filming import CAMERA, TRUTH, contours, film
 from tests.interface.using import command
-from tests.study.running import SNAKEMAKE, finish
 from tests.support import COMMAND, DATA, cli, refused
+from tests.workflow.running import SNAKEMAKE, finish
 
 
 @pytest.fixture(scope="module")

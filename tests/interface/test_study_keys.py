@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 import rbc_mpi
-from rbc_mpi.settings.keys import keys
+from rbc_mpi.settings.sections import keys
 from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import read_table
 from tests.interface.tables import FITS, write_tables

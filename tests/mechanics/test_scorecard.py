@@ -7,7 +7,7 @@ from rbc_mpi import InputError, theory
 from rbc_mpi.paper.scorecard import MEASURES
 from rbc_mpi.settings.reader import Document, read_document
 from rbc_mpi.settings.sections import validate
-from rbc_mpi.settings.units import to_number
+from rbc_mpi.settings.values import to_number
 from rbc_mpi.study.settings import Study
 from rbc_mpi.tables import read_table
 from rbc_mpi.workflow.jobs import catalogue

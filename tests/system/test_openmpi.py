@@ -7,8 +7,8 @@ import sys
 import pytest
 
 import rbc_mpi
-from tests.study.running import succeed
 from tests.support import COMMAND, SCRIPTS, case_file, cli, launcher, refused, small
+from tests.workflow.running import succeed
 
 pytestmark = pytest.mark.system
 
