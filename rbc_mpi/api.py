@@ -57,20 +57,20 @@ def run(
     """
     if ranks is not None and (not isinstance(ranks, int) or ranks < 1):
         raise InputError(f"ranks: must be a whole number from 1 up, not {ranks!r}")
-    document, job = as_document(case), connect(ranks, in_python=True)
+    document, all_ranks = as_document(case), connect(ranks, in_python=True)
     destination = None
     if output is not None:
-        destination = Destination(Path(output), None, overwrite, fresh, in_python=True)
+        destination = Destination(Path(output), overwrite=overwrite, fresh=fresh, in_python=True)
     try:
         with located(document):
-            valid = job.on_first(lambda: validate(Case, document))
-            finished = simulate(valid, job, destination, show_progress=progress)
+            valid = all_ranks.on_first(lambda: validate(Case, document))
+            finished = simulate(valid, all_ranks, destination, show_progress=progress)
     except Interrupted as stop:
         if stop.number == signal.SIGINT:
             raise KeyboardInterrupt(str(stop)) from None
         raise
-    result = Result(job.on_first(lambda: finished))
-    if job.rank == 0:
+    result = Result(all_ranks.on_first(lambda: finished))  # sends rank 0's arrays to all
+    if all_ranks.rank == 0:
         for warning in result.warnings:
             warnings.warn(warning, RunWarning, stacklevel=2)
     return result

@@ -365,7 +365,7 @@ class Result:
         run, plan = self._run, self._run.plan
         accepted, tried = run.arrays["sums/moves"].sum(axis=0)
         found: dict[str, Any] = {}
-        for observable in defining("summary"):
+        for observable in defining("summary"):  # the tension is from observables/spectrum.py
             found |= observable.summary(run)
         found |= {
             "tension_bias": None if math.isnan(self.tension_bias) else self.tension_bias,

@@ -56,7 +56,7 @@ def _simulated(
     ranks: int | None = None,
     moduli: bool = False,
 ) -> dict[str, Any] | None:
-    """Run a case's file on all ranks. The first gets the summary."""
+    """The commands' counterpart of ``api.run``. Rank 0 gets the summary, and the others None."""
     from ..api import with_moduli
     from ..ensemble.ranks import connect
     from ..ensemble.simulation import simulate
@@ -65,18 +65,18 @@ def _simulated(
     from ..settings.reader import read_document
     from ..settings.sections import located, validate
 
-    job = connect(ranks)
+    all_ranks = connect(ranks)
     try:
-        document = job.on_first(lambda: read_document(case_file))
+        document = all_ranks.on_first(lambda: read_document(case_file))
         with warnings_as_lines():
-            case = job.on_first(lambda: validate(Case, document))
-        with located(document):
+            case = all_ranks.on_first(lambda: validate(Case, document))
+        with located(document):  # adds the file and the line to a setting's error
             case = with_moduli(case) if moduli else case
-            finished = simulate(case, job, destination, every, not quiet)
+            finished = simulate(case, all_ranks, destination, every, show_progress=not quiet)
     except RbcError as error:
-        error.silent = job.rank > 0  # every rank raises it, and one speaks for all
+        error.silent = all_ranks.rank > 0  # every rank raises it, and one speaks for all
         raise
-    return Result(finished).summary() if job.rank == 0 else None
+    return Result(finished).summary() if all_ranks.rank == 0 else None
 
 
 @click.command()
@@ -112,7 +112,7 @@ def run(case_file: Path, every: float, ranks: int | None, quiet: bool, **files: 
     from ..description import described
     from ..ensemble.resuming import Destination
 
-    destination = Destination(**files)
+    destination = Destination(**files)  # the other flags are named after its fields
     try:
         if found := _simulated(case_file, destination, quiet, every=every, ranks=ranks):
             print_summary(found, described(found).items(), as_json=False)

@@ -1,5 +1,8 @@
 """Walk replicas through their plan: the one driver of all four samplers.
 
+Read from the end: ``Worker.work`` calls ``Sampler.advance``, whose ``_take_steps`` calls the kernel
+that ``_stepping`` chose. The four are FSBD and FMC, each in the schemes ``fast`` and ``paper``.
+
 This is the only module of the ensemble that loads numba.
 """
 
@@ -33,6 +36,7 @@ RUNAWAY = 1e4  # µm; no stable run moves anything this far
 CALL_SECONDS = 0.05  # a kernel cannot be interrupted, so it is given work for about this long
 FRAME_PARTS = ("height", "anchors", "intact")
 
+# This is how ``observe`` in samplers/observing.py reaches each observable's kernels.
 ACCUMULATORS.update({one.Sums: one.accumulators for one in defining("accumulators")})
 
 
@@ -121,6 +125,7 @@ class Sampler:
     ) -> None:
         record = case.record.model_copy(update={"observables": None})
         unwatched = case.model_copy(update={"record": record})  # a user's file moves nothing
+        # The seed of the random numbers. The digest covers sampling.seed too.
         entropy = case.sampling.seed if case.sampling.paired else int(unwatched.digest(), 16)
         self.case, self.plan = unwatched if strain else case, plan
         setup = _lay_out(self.case, plan, strain)

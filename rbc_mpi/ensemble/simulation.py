@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import BlownUpError, RbcError
 from ..fingerprint import sampling_code
 from ..model.case import Case
-from ..observables.own import estimates
+from ..observables import own
 from ..observables.stress import copies_lag
 from ..planning.plan import check_length, check_memory, make_plan
 from . import stopping, storage
@@ -46,13 +46,14 @@ class _Job:
 
         rows = [slice(rank, None, ranks.size) for rank in range(ranks.size)]
         shares = [{name: array[its] for name, array in run.arrays.items()} for its in rows]
-        saved, run.arrays = ranks.scatter(shares), {}
+        saved = ranks.scatter(shares)
+        run.arrays = {}  # the workers hold them from here on, and _gathered collects them
         self.run, self.ranks, self.destination = run, ranks, destination
         self.worker = Worker(run.case, run.plan, ranks.rank, ranks.size, saved, run.frames)
         self.earlier_cpu, self.started = run.cpu_seconds, time.monotonic() - run.wall_seconds
         furthest = max(ranks.share(max(self.worker.steps, default=0)))
         # Where the replicas are brought level before the first check, to show an estimate.
-        self.stages = [steps for steps in stopping.first_stages(run) if steps > furthest]
+        self.glimpses = [steps for steps in stopping.first_stages(run) if steps > furthest]
         self.estimate = "warming up" if furthest < run.plan.warmup else "sampling"
 
     def _gathered(self, names: Collection[str] | None = None) -> Run:
@@ -88,24 +89,24 @@ class _Job:
     def sample(self, signals: list[int], every: float, progress: Progress) -> None:
         """Work until the run ends, a signal comes or a replica fails."""
         run, worker = self.run, self.worker
-        began = saved = time.monotonic()
+        began = saved_at = time.monotonic()
         expected = 0.0  # the steps that a replica will need in all
         while True:
-            goal = self.stages[0] if self.stages else run.goal
+            goal = self.glimpses[0] if self.glimpses else run.goal
             failure = None
             try:
                 worker.work(goal, min(SLICE_SECONDS, every), signals)
             except RbcError as error:
                 failure = error
             # Checkpoints come sooner at first, so that a short run does not lose it all either.
-            due = time.monotonic() - saved >= min(every, max(FIRST_CHECKPOINT, saved - began))
+            due = time.monotonic() - saved_at >= min(every, max(FIRST_CHECKPOINT, saved_at - began))
             signal = signals[0] if signals else 0
             report = _Report(sum(worker.steps), worker.cpu_seconds, signal, due, failure)
             reports = self.ranks.share(report)
             if failures := [r.failure for r in reports if r.failure]:
                 raise failures[0]
             run.cpu_seconds = self.earlier_cpu + sum(r.cpu_seconds for r in reports)
-            steps = sum(r.steps for r in reports) / run.plan.replicas
+            steps = sum(r.steps for r in reports) / run.plan.replicas  # the replicas' mean
             if steps == run.goal:
                 # All replicas are level: judge the error, and set the next goal.
                 errors, self.estimate = self._standing()
@@ -115,8 +116,8 @@ class _Job:
                 if run.outcome != "running":
                     break
                 run.goal = stopping.next_goal(run)
-            elif steps == goal:
-                warm = self.stages.pop(0) > run.plan.warmup
+            elif steps == goal:  # a glimpse, which only updates the progress line
+                warm = self.glimpses.pop(0) > run.plan.warmup
                 self.estimate = f"{self._standing()[1]} so far" if warm else "sampling"
             progress.update(steps / max(expected, run.goal), self.estimate)
             if signal := max(r.signal for r in reports):
@@ -125,7 +126,7 @@ class _Job:
                 raise Interrupted(signal, saving)
             if reports[0].checkpoint_due:
                 self.checkpoint()
-                saved = time.monotonic()
+                saved_at = time.monotonic()
         progress.update(1.0, self.estimate, final=True)
 
 
@@ -189,7 +190,7 @@ def simulate(
                 raise
         result = job.whole()
         try:
-            result.own = ranks.on_first(lambda: estimates(result))
+            result.own = ranks.on_first(lambda: own.estimates(result))  # of record.observables
         except RbcError:  # a slip in the user's summary must not cost the samples
             job.run.outcome = "running"
             job.checkpoint()

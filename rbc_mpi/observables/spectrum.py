@@ -1,5 +1,8 @@
 """The spectrum, the effective tension and the rms height, each in two ways.
 
+A wave has the amplitude c_k (``model/patch.py``) and the bare stiffness K_k = κk⁴ + σ_bare k² + γ.
+The springs exert the force f_k on it, and S is the box's area.
+
 *Directly*, ⟨|h_k|²⟩ = S² ⟨|c_k|²⟩ is inverted for σ_eff, as in the paper's Eq. 19.
 
 *By the ratio*: in any steady state d⟨|c_k|²⟩/dt = 0 gives K_k ⟨|c_k|²⟩ - ⟨Re c_k* f_k⟩ = 1/S, so
@@ -8,6 +11,8 @@
 
 The amplitude's own noise cancels in this ratio, which makes it far more precise. But it takes
 the strength of the thermal noise on trust, and only the direct estimate would show a wrong one.
+A result's ``tension`` is by the ratio. Each replica gives one value, and ``controls.py`` turns
+those into the mean and its error, by a regression on control variates.
 
 On a curved patch a link that switches gives the membrane a kick, which is seen half a step late.
 There c_k is taken in the middle of the step, which makes the identity exact for any step:
@@ -120,7 +125,7 @@ class Estimators:
         self._conditional = conditional.powers(sampled)
         self._events_per_step = sampled.case.links.rate * sampled.plan.time_step
         self._shorter_waves = sampled.beyond_the_grid
-        self._average = controls.averager(sampled)
+        self._average = controls.averager(sampled)  # over replicas, with control variates
 
     def _means(
         self, m: np.ndarray, n: np.ndarray, estimator: Estimator
@@ -139,6 +144,7 @@ class Estimators:
     def _longest(
         self, estimator: Estimator, mode: tuple[int, int] | None = None
     ) -> tuple[float, np.ndarray, np.ndarray]:
+        """k, and each replica's power and virial, of the longest wave or else of ``mode``."""
         m, n = np.transpose([mode] if mode else self._case.network.longest_modes())
         power, virial = self._means(m, n, estimator)
         return float(self._grid.k[n[0], m[0]]), power.mean(axis=1), virial.mean(axis=1)
@@ -149,6 +155,7 @@ class Estimators:
     def _tension(
         self, k: np.ndarray | float, power: np.ndarray, virial: np.ndarray, estimator: Estimator
     ) -> Estimate:
+        """σ_eff from each replica's means, by one of the two formulas at the top."""
         if estimator == "ratio":
             added = self._average(linearised_ratio(-virial, power) / k**2)
             return Estimate(self._bare_tension(k) + added.value, added.error)
@@ -160,7 +167,8 @@ class Estimators:
         self, estimator: Estimator = "ratio", mode: tuple[int, int] | None = None
     ) -> Estimate:
         """σ_eff at the box's longest wavelength, or else of the mode (m, n)."""
-        estimate = self._tension(*self._longest(estimator, mode), estimator)
+        k, power, virial = self._longest(estimator, mode)
+        estimate = self._tension(k, power, virial, estimator)
         return Estimate(float(estimate.value), float(estimate.error))
 
     def weighted_tension(self, m: np.ndarray, n: np.ndarray, weights: np.ndarray) -> Estimate:

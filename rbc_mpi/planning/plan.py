@@ -221,7 +221,10 @@ def height_lead(case: Case, plan: Plan) -> float:
 
 
 def make_plan(case: Case) -> Plan:
-    """Plan a run. Raises :class:`SettingError` if it cannot work."""
+    """Plan a run. Raises :class:`SettingError` if it cannot work.
+
+    The method's own plan assumes a new network for each block, and is amended here.
+    """
     check_model(case)
     grid = max(choose_grid(stage) for stage in set(case.stages()))
     plan = _fmc_plan(case, grid) if case.method == "fmc" else _fsbd_plan(case, grid)
@@ -233,7 +236,7 @@ def make_plan(case: Case) -> Plan:
     elif case.links.mixed and not case.links.switching and not case.sampling.realizations:
         networks = LEAST_NETWORKS if starts_warm(case) else 1
         plan = replace(plan, min_production=networks * plan.block)
-    else:  # each replica keeps its network
+    else:  # each replica keeps its network, as when links switch, and samples for good
         warmup = plan.warmup + plan.equilibration
         plan = replace(plan, warmup=warmup, equilibration=0, production=0)
     check_length(case, plan)

@@ -1,4 +1,7 @@
-"""Small tables under a header: a measured curve, or records such as a sheet of samples."""
+"""Small tables under a header: a measured curve, or records such as a sheet of samples.
+
+``read_measurement`` reads the first kind, and ``read_named_rows`` the second.
+"""
 
 import re
 from collections.abc import Callable
@@ -27,7 +30,7 @@ ERROR = re.compile(
 WAVE_NAMES = "k|q|qx|wave ?(?:number|vector)"
 POWER_NAMES = "power|spectrum|amplitude|mean[ -]square|msa|variance|fluctuations?|h|hk|hq|u"
 WAVENUMBER = Quantity("wavenumber", WAVE_NAMES, ("1/µm",), "k (1/um)")
-Quantities = tuple[Quantity, Quantity]  # a table's x and y
+Quantities = tuple[Quantity, Quantity]  # a table's x and y, named ``across`` and ``up`` below
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Measurement:
     y_factor: float = 1.0  # what the table's y were multiplied by
 
     def kept(self, keep: np.ndarray, note: str = "") -> Self:
-        """Only the rows that ``keep`` picks, with the note added if any others are dropped."""
+        """The rows that a mask picks, or indices in their order. Any loss adds the note."""
         error = None if self.error is None else self.error[keep]
         notes = [*self.notes, note] if note and self.x[keep].size < self.x.size else self.notes
         return replace(self, x=self.x[keep], y=self.y[keep], error=error, notes=notes)
@@ -122,7 +125,7 @@ def _places_in_doubt(
 
 
 def _columns_in(sheet: Sheet, quantities: Quantities, reading: Reading) -> Columns | None:
-    """Those under the last line that names both before their numbers start; or else by place."""
+    """The columns of x and y, by the last header above the numbers, or else by their places."""
     lines = [line for line in sheet.lines if any(cell != "" for cell in line.cells)]
     found, body_start = None, 0
     for index, line in enumerate(lines[:HEADER_WITHIN]):
@@ -191,9 +194,8 @@ def _find_columns(
         account.inferred.append(f"data from line {rows[0].number} on")
 
     # Spare numbers get a warning. Spare text cannot be data, and gets none.
-    spare = {i for row in rows for i, cell in enumerate(row.cells) if cell != ""} - set(
-        columns.used
-    )
+    filled = {i for row in rows for i, cell in enumerate(row.cells) if cell != ""}
+    spare = filled - set(columns.used)
     numeric = [i for i in sorted(spare) if any(is_number(row.cell(i)) for row in rows)]
     if numeric and columns.headers[:2] != OWN_SPECTRUM[:2]:
         warning = f"not used: {listed([*map(name, numeric)], 30)}"
@@ -290,7 +292,8 @@ def read_measurement(
     source: Source, quantities: Quantities, reading: Reading, kelvin: float = ROOM_TEMPERATURE
 ) -> Measurement:
     """Read two quantities from a table, and the second one's errors if it has them."""
-    (across, up), stored = quantities, stored_contents(source)
+    across, up = quantities
+    stored = stored_contents(source)
     if isinstance(stored, Contents):
         sheets, account = [_as_sheet(stored, reading)], stored.close()
     else:
@@ -315,8 +318,8 @@ def read_measurement(
     except ValueError as problem:
         raise account.refusal(str(problem), columns.line.number) from None
 
-    order, area = np.lexsort((y, x)), None
-    if columns.headers[:4] == OWN_WITH_UNITS:
+    order, area = np.lexsort((y, x)), None  # by x, and then by y
+    if columns.headers[:4] == OWN_WITH_UNITS:  # a table that `rbc-mpi spectrum` printed
         m, n = np.array([[parse(cell, ".") or 0 for cell in line.cells[:2]] for line in lines]).T
         area, repeats = box_area(m, n, x), mirror_images(m, n)
         order = order[~repeats[order]]

@@ -1,7 +1,10 @@
 """Fourier-space Brownian dynamics with a long step.
 
-It solves the paper's Eqs. 11 and 7. Bending is integrated exactly, and consecutive noises are
-averaged (Leimkuhler and Matthews, arXiv:1203.5428):
+It solves the paper's Eqs. 11 and 7. A wave has the amplitude a_k (``model/patch.py``), the bare
+stiffness K_k and the mobility Λ_k, in a box of area S. An anchor has the place r_i and the
+diffusion constant D. The springs' forces are f_k and F_i, and z and g are normal deviates. Bending
+is integrated exactly, and consecutive noises are averaged (Leimkuhler and Matthews,
+arXiv:1203.5428):
 
     M_k = (1 - exp(-Λ_k K_k Δt))/K_k
     a_k ← a_k + M_k (f_k - K_k a_k) + √(2 M_k/S) (z_k(n) + z_k(n + 1))/2
@@ -17,7 +20,7 @@ ahead, with the links' Laplacian L:
     δw = D Δt (the change of F through switching - L w),      w ← w + δw,      r ← r + δw/2
 
 The membrane, too, would yield to that change of force within the step. So each anchor's height is
-moved by a compliance times the change, for this step only (``planning/compliance.py``).
+moved by a compliance times the change, for this step only (``planning/bias.py``).
 
 Links in detailed balance need no such leads. Their events and the step above each keep Boltzmann's
 distribution, and a lead would spoil that. So both are scaled by ``links.drive``.
@@ -96,15 +99,16 @@ def _move_to_midstep(system: System, step: Step, state: State) -> None:
 
 @entry
 def advance(system: System, step: Step, schedule: Schedule, replica: Replica, count: int) -> None:
-    """Take ``count`` steps."""
+    """Take ``count`` steps. In each: switch links, find the forces, perhaps sample, and move."""
     state = replica.state
+    # Whether the two leads above apply. ``intact_steps`` is 0 for links that never switch.
     leading = system.switching.intact_steps > 0 and step.lead > 0
     leading = leading and (system.mobile or step.height_lead > 0)
-    listed = look_ahead(system.switching, 1)
+    listed = look_ahead(system.switching, 1)  # steps for which one list of the links serves
     for taken in range(count):
         now = state.steps[0]
         if taken % listed == 0:
-            list_links(system, state, now + listed + 0.0, leading)
+            list_links(system, state, now + listed + 0.0, leading)  # a time in steps is a float
         if system.switching.intact_steps > 0:
             if system.switching.continuous_rates:
                 read_heights(system.mesh, system.forces, state.modes, state.anchors)
@@ -112,12 +116,12 @@ def advance(system: System, step: Step, schedule: Schedule, replica: Replica, co
         if leading:
             _move_to_midstep(system, step, state)
         read_heights(system.mesh, system.forces, state.modes, state.anchors)
-        if leading:
+        if leading:  # _move_to_midstep has left the change of force in forces.on_anchors
             for at in range(0, state.anchors.size, LANES):
                 lead = vector4(0, 0, step.height_lead, 0) * load(system.forces.on_anchors, at)
                 store(state.anchors, at, load(state.anchors, at) + lead)
         forces_at_heights(system, state.anchors)
         if schedule.stride and now % schedule.stride == 0:
-            observe(system, schedule, replica)
+            observe(system, schedule, replica)  # adds to every observable's sums
         move(system, step, state)
         state.steps[0] = now + 1
