@@ -23,10 +23,10 @@ def hold(tmp_path_factory, monkeypatch):
 
 
 SLOWEST = (
-    *("study/test_reruns", "interface/test_study_keys", "study/test_workflow"),
-    *("fitting/test_recordings", "clusters/test_stand_ins", "study/test_conventions"),
-    *("fitting/test_fits", "ensemble/test_restarts", "test_extending", "samplers/test_exact"),
-    *("study/test_looking", "interface/test_combinations", "study/test_cells"),
+    *("workflow/test_reruns", "workflow/test_stand_ins", "workflow/test_workflow"),
+    *("test_extending", "interface/test_study_keys", "interface/test_combinations"),
+    *("fitting/test_diagnoses", "workflow/test_looking", "fitting/test_recordings"),
+    *("manual/test_tutorials", "ensemble/test_restarts", "imaging/test_pictures"),
 )
 
 

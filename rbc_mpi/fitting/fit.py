@@ -108,7 +108,7 @@ def fit(
         66
     """
     paths = {key: str(value) for key, value in options.items() if isinstance(value, PathLike)}
-    simulated, settled = _simulated(str(kind).strip().lower(), table)
+    simulated, settled = _points_if_simulated(str(kind).strip().lower(), table)
     source: Given | powers.Powers | None = simulated
     if isinstance(table, str | PathLike):
         name = str(table)
@@ -138,7 +138,7 @@ def _is_stored_run(file: Path) -> bool:
     return False
 
 
-def _simulated(kind: str, source: object) -> tuple[powers.Powers | None, dict[str, Any]]:
+def _points_if_simulated(kind: str, source: object) -> tuple[powers.Powers | None, dict[str, Any]]:
     """A simulation's points, and the options that its box settles. None for anything else."""
     if isinstance(source, str | PathLike):
         if kind not in MEASURED or not _is_stored_run(Path(source)):
@@ -146,7 +146,7 @@ def _simulated(kind: str, source: object) -> tuple[powers.Powers | None, dict[st
         from ..api import load  # which is slow to load
 
         try:
-            return _simulated(kind, load(source))
+            return _points_if_simulated(kind, load(source))
         except InputError as error:
             raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
     if hasattr(source, "weighted_tension"):  # a Result, whose module is slow to load

@@ -167,9 +167,7 @@ class Remarks(NamedTuple):
 
     warnings: Sequence[str] = ()  # from reading and choosing them
     read: Sequence[str] = ()  # what was worked out on the way, in phrases
-    if_sound: Sequence[
-        str
-    ] = ()  # warnings that hold only if the fit is good and no rival is better
+    if_sound: Sequence[str] = ()  # warnings for when the fit is good and no rival is better
     details: Mapping[str, Any] = {}  # the summary's fields of this kind
 
 

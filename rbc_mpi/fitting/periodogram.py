@@ -31,9 +31,7 @@ class Periodogram(NamedTuple):
     """Binned powers. Their mean is the signal's spectrum, plus ``leak``."""
 
     frequency: np.ndarray  # [bin], in Hz
-    averages: (
-        np.ndarray
-    )  # [bin], the independent values that it adds to the others: a fit's weights
+    averages: np.ndarray  # [bin], the independent values that it adds to the others: its weight
     independent: np.ndarray  # [bin], for how many it stands by itself, which sets its scatter
     width: np.ndarray  # [bin], the share of all frequencies, positive and negative, in it
     power: np.ndarray  # [mode, bin], in µm²: |Σ c(t) e^(iθt)|²/M

@@ -292,7 +292,8 @@ def _estimate(model: Model, solution: Solution, name: str, temperature: float) -
         for key, level in INTERVALS.items():
             ends = solution.interval(index, level)
             low, high = (float(parameter.value(end)) for end in ends)
-            found["error"] = found["error"] or (high - low) / 2
+            if key == "interval_68":
+                found["error"] = (high - low) / 2
             low = low if ends[0] > bounds[0, index] else float(min(parameter.low, 0.0))
             found[key] = [low, high if ends[1] < bounds[1, index] else None]
         low, high = found["interval_95"]

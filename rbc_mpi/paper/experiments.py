@@ -6,7 +6,6 @@ We have no measured points of our own, and draw no stand-ins. The user may lay s
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -73,7 +72,11 @@ def thickened(case: Case, factor: float, slower: float) -> Case:
 def strip_height(result: "Result", length: float) -> float:
     """The sum over a square patch, with σ(k) interpolated between the strip's lengthwise waves."""
     found, cell = result.spectrum(), result.case.network.spacing / PAPER_POINTS
-    tension = partial(np.interp, xp=found.k[found.m == 0], fp=found.tension[found.m == 0])
+    lengthwise = found.m == 0
+
+    def tension(k: np.ndarray) -> np.ndarray:
+        return np.interp(k, found.k[lengthwise], found.tension[lengthwise])
+
     return theory.rms_height_sum(tension, result.case.membrane.kappa, length, cell)
 
 

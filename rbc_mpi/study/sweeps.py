@@ -33,7 +33,9 @@ DRAWN = ["tension", "rms_height", "relative_tension", "relative_rms_height"]
 UNKNOWN = (math.nan, math.nan)
 
 
-def combinations(settings: dict[str, Any], vary: dict[str, list[Any]]) -> Iterator[tuple[Row, Any]]:
+def combinations(
+    settings: dict[str, Any], vary: dict[str, list[Any]]
+) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """Each choice of one value for every key of ``vary``, and the settings with it laid over."""
     for values in product(*vary.values()):
         chosen, changed = dict(zip(vary, values, strict=True)), settings

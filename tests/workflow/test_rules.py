@@ -132,4 +132,4 @@ def test_a_sweep_of_whole_cases_and_of_keys_that_are_no_numbers(folder):
             assert row[key] == pytest.approx(summary[key], rel=1e-11)
     assert (folder / "results/figures/sweep_rivals.png").exists()
     cases[1]["links"]["law"] = "wormlike"
-    assert refused(snakemake(folder, **only), "sweeps: rivals: case harmonic: links.")
+    assert refused(snakemake(folder, **only), "sweeps: rivals: links.", "(at case = harmonic")

@@ -1,6 +1,7 @@
 # How σ(p), the effective tension against the share p of intact links, is made. Two fan-outs of
 # simulations each measure the power of the membrane's waves. A wave of wavenumber k has the power
 # kT S/(κk⁴ + σk²) on a patch of area S, so each mode gives a tension, and the longest gives σ.
+# The commands are those of the rules `table` and `figure`, which these rules are made from.
 
 
 # Links that never switch. Fourier Monte Carlo (FMC) averages over random networks, with one
