@@ -1,1 +1,1 @@
-"""A synthetic cell and microscope. They share no formula with the tracker or the fits."""
+"""A synthetic cell and microscope. They test the tracker and the fits."""

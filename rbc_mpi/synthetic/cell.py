@@ -1,18 +1,32 @@
-"""Synthetic recordings of a quasi-spherical cell, for the benchmark, the tests and the example.
+"""Synthetic recordings of a sphere or a discocyte, for the benchmark, the tests and the example.
 
-Each spherical harmonic moves in time as its own Ornstein–Uhlenbeck process, and each frame is its
-exact mean over the exposure. An active pressure is a random process too, which each harmonic
-follows step by step. No formula of the fits is used, so these recordings can test them.
+Each normal mode moves in time as its own Ornstein–Uhlenbeck process, and each frame is its exact
+mean over the exposure. An active pressure is a random process too, which each mode follows step by
+step. A sphere uses no formula of the fits. A discocyte takes its modes from the theory, which the
+tests check against an independent implementation.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal, special
 
+from ..theory.discocyte import ORDERS
+from ..theory.shapes import Discocyte
+
 FORGOTTEN = 14.0  # a harmonic that decays by this many e-folds in a frame has no memory left
 UNSEEN = 1e-4  # active motion with this share of the thermal variance is left out
+
+
+class Terms(NamedTuple):
+    """The normal modes that make up what is seen."""
+
+    rate: np.ndarray  # [term], in 1/s
+    size: np.ndarray  # [term], the rms of its thermal motion in µm
+    pushed: np.ndarray  # [term, pattern]: where each independent pattern of pressure would hold it
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,7 @@ class SyntheticCell:
     active_time: float = 0.3
     shear_modulus: float = 0.0  # the skeleton's
     area_modulus: float | None = None  # the skeleton's, if it is not twice its shear modulus
+    reduced_volume: float | None = None  # a discocyte's, whose tension is then not free
 
     @property
     def viscosity(self) -> float:
@@ -52,40 +67,67 @@ class SyntheticCell:
         cost = area * (2 - order * sliding) ** 2 + shear * order * (order - 2) * sliding**2
         return self.radius**2 * cost
 
-    def _pushed(self, rate: float, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
-        """[copy, frame]: a harmonic that relaxes towards a wandering place of variance one.
-
-        The place is constant during each of a frame's ticks.
-        """
-        ticks = min(max(4, math.ceil(10 / (self.frame_rate * self.active_time))), 200)
-        tick, early = 1 / (ticks * self.frame_rate), math.ceil(5 * self.frame_rate / rate)
-        memory, kept = math.exp(-tick / self.active_time), math.exp(-rate * tick)
-        kicks = rng.standard_normal((shape[0], (early + shape[1]) * ticks))
-        kicks[:, 1:] *= math.sqrt(1 - memory**2)
-        place = signal.lfilter([1], [1, -memory], kicks)
-        behind = signal.lfilter([0, 1 - kept], [1, -kept], place) - place  # as each tick begins
-        lit = np.clip(max(self.exposure / tick, 1e-9) - np.arange(ticks), 0, 1)  # of each tick
-        lagging = -np.expm1(-rate * tick * lit) / (rate * tick)
-        by_frame = (shape[0], -1, ticks)
-        seen = place.reshape(by_frame) @ lit + behind.reshape(by_frame) @ lagging
-        return seen[:, early:] / lit.sum()
-
-    def _filmed(
-        self,
-        degree: np.ndarray,
-        weight: np.ndarray,
-        shape: tuple[int, int],
-        rng: np.random.Generator,
-    ) -> np.ndarray:
-        """[copy, frame]: independent copies of a weighted sum of harmonics, as filmed."""
+    def _harmonics(self, degree: np.ndarray, weight: np.ndarray) -> Terms:
+        """A sphere's, in a weighted sum."""
         order = degree * (degree + 1.0)
         energy = (order - 2) * (self.kappa * order + self.tension * self.radius**2)
         energy += self._skeleton(order)
         cubic = 2.0 * degree**3 + 3.0 * degree**2
         drag = self.inside_viscosity * (cubic - 5) + self.outside_viscosity * (cubic + 4)
-        rate = order * energy / (self.radius**3 * drag)
         size = self.radius * np.sqrt(weight / energy)
+        # The pressure's force on a harmonic has the rms F R, against the stiffness energy/R².
+        pushed = np.sqrt(weight) * self.active_force * self.radius**3 / energy
+        felt = np.flatnonzero(pushed**2 > UNSEEN * np.sum(size**2))
+        patterns = pushed[:, None] * (np.arange(degree.size)[:, None] == felt)
+        return Terms(order * energy / (self.radius**3 * drag), size, patterns)
 
+    def _of_the_rim(self, n: int) -> Terms:
+        """What makes up the real or the imaginary part of a contour's mode."""
+        if self.reduced_volume is None:
+            degree = np.arange(n, 400, 2)
+            weight = np.abs(special.sph_harm_y(degree, n, np.pi / 2, 0)) ** 2
+            return self._harmonics(degree, weight / 2)
+        shape = Discocyte(self.radius, self.outside_viscosity)
+        values = vars(self) | {"viscosity": self.viscosity, "area_ratio": 2.0, "stiffness": 1.0}
+        values["area_modulus"] = self.area_modulus or math.nan
+        rate, rim, overlap = (one[0] for one in shape.normal_modes((n,), values))
+        short = shape.short_waves((n,), values)
+        size = np.sqrt(np.append(rim**2 / rate, short.variance) / 2)
+        pushed = self.active_force * (rim / rate)[:, None] * np.linalg.cholesky(overlap / 2)
+        pushed = np.vstack([pushed, np.zeros((short.rate.size, rate.size))])
+        return Terms(np.append(rate, short.rate), size, pushed)
+
+    def _pushed(
+        self, terms: Terms, shape: tuple[int, int], rng: np.random.Generator
+    ) -> Iterator[np.ndarray]:
+        """[copy, frame] for each term that relaxes towards a place which the pressure moves.
+
+        The place is constant during each of a frame's ticks.
+        """
+        felt = np.flatnonzero(terms.pushed.any(axis=1))
+        if not felt.size:
+            return
+        ticks = min(max(4, math.ceil(10 / (self.frame_rate * self.active_time))), 200)
+        tick, early = (
+            1 / (ticks * self.frame_rate),
+            math.ceil(5 * self.frame_rate / terms.rate.min()),
+        )
+        memory = math.exp(-tick / self.active_time)
+        kicks = rng.standard_normal((terms.pushed.shape[1], shape[0], (early + shape[1]) * ticks))
+        kicks[..., 1:] *= math.sqrt(1 - memory**2)
+        places = np.tensordot(terms.pushed[felt], signal.lfilter([1], [1, -memory], kicks), 1)
+        lit = np.clip(max(self.exposure / tick, 1e-9) - np.arange(ticks), 0, 1)  # of each tick
+        for rate, place in zip(terms.rate[felt], places, strict=True):
+            kept = math.exp(-rate * tick)
+            behind = signal.lfilter([0, 1 - kept], [1, -kept], place) - place  # as each tick begins
+            lagging = -np.expm1(-rate * tick * lit) / (rate * tick)
+            by_frame = (shape[0], -1, ticks)
+            seen = place.reshape(by_frame) @ lit + behind.reshape(by_frame) @ lagging
+            yield seen[:, early:] / lit.sum()
+
+    def _filmed(self, terms: Terms, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        """[copy, frame]: independent copies of the terms' sum, as filmed."""
+        rate, size, _ = terms
         # Given its value u when the shutter opens, the exposure's mean is `start` × u plus a
         # random part, which is correlated with the random part of u at the next opening.
         x, steps = np.maximum(rate * self.exposure, 1e-4), rate / self.frame_rate
@@ -100,12 +142,7 @@ class SyntheticCell:
             kicks[:, 0] /= kick[i]  # which starts it in equilibrium
             opening = signal.lfilter([kick[i]], [1, -np.exp(-steps[i])], kicks)[:, :-1]
             seen += size[i] * (start[i] * opening + shared[i] * kicks[:, 1:])
-
-        # The pressure's force on a harmonic has the rms F R, against the stiffness energy/R².
-        pushed = np.sqrt(weight) * self.active_force * self.radius**3 / energy
-        for i in np.flatnonzero(pushed**2 > UNSEEN * np.sum(size**2)):
-            seen += pushed[i] * self._pushed(rate[i], shape, rng)
-        return seen
+        return seen + sum(self._pushed(terms, shape, rng))
 
     def _wandering(self, frames: int, rng: np.random.Generator) -> np.ndarray:
         """A slope and a slow wave, of order one."""
@@ -117,12 +154,11 @@ class SyntheticCell:
 
     def movie(self, frames: int, angles: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         """Radii [frame, angle] in µm, and the numbers of the frames that are spoilt."""
-        rng, highest = np.random.default_rng(seed), min(angles // 2 - 1, 40)
+        rng = np.random.default_rng(seed)
+        highest = min(angles // 2 - 1, ORDERS if self.reduced_volume else 40)
         modes = np.zeros((frames, angles // 2 + 1), complex)
         for n in range(2, highest + 1):
-            degree = np.arange(n, 400, 2)
-            weight = np.abs(special.sph_harm_y(degree, n, np.pi / 2, 0)) ** 2
-            parts = self._filmed(degree, weight / 2, (2, frames), rng)
+            parts = self._filmed(self._of_the_rim(n), (2, frames), rng)
             wandering = np.array([self._wandering(frames, rng) for _ in "xy"])
             parts += self.drift * parts.std() * wandering
             modes[:, n] = parts[0] + 1j * parts[1] + 4 * self.static / n**3 * np.exp(2j * n)
@@ -136,9 +172,10 @@ class SyntheticCell:
         return radii, np.sort(np.append(lost, mistracked))
 
     def trace(self, frames: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        """One point's height in µm, and the numbers of the frames that are spoilt."""
+        """One point's height on a sphere in µm, and the numbers of the spoilt frames."""
         rng, degree = np.random.default_rng(seed), np.arange(2, 20_000)
-        (height,) = self._filmed(degree, (2 * degree + 1) / (4 * np.pi), (1, frames), rng)
+        terms = self._harmonics(degree, (2 * degree + 1) / (4 * np.pi))
+        (height,) = self._filmed(terms, (1, frames), rng)
         size = height.std()
         height += self.static + self.drift * size * self._wandering(frames, rng)
         height += self.noise * rng.standard_normal(frames)

@@ -6,7 +6,7 @@ needs a finer grid than the camera's.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -24,6 +24,10 @@ HALO = 3.0  # phase contrast takes off an image that is blurred this many times 
 BACKGROUND = {"ring": 0.1, "filled": 0.1, "halo": 1.0}  # of the contrast
 ANGLES = 400  # at which the contour is drawn, which lie half the spread function's width apart
 UNTRACKED = SyntheticCell(noise=0, bad_share=0)  # the errors are for the tracker to make
+CELLS = {
+    "sphere": UNTRACKED,
+    "discocyte": replace(UNTRACKED, shear_modulus=600, reduced_volume=0.64),
+}
 
 
 @cache
@@ -86,11 +90,16 @@ class Microscope:
 
 
 def synthetic_film(
-    path: str | PathLike[str], frames: int = 4000, look: str = "halo", seed: int = 1
+    path: str | PathLike[str],
+    frames: int = 4000,
+    look: str = "halo",
+    seed: int = 1,
+    shape: str = "sphere",
 ) -> Path:
     """Write a film of a synthetic red cell, to try the tracker and the fit on.
 
     The cell has the radius 4 µm, κ = 50 kT, σ = 120 kT/µm² and a mean viscosity of 0.81 kT s/µm³.
+    A discocyte has a skeleton with G = 600 kT/µm² in place of that tension. Only its rim is drawn.
     It is filmed 660 times a second with an exposure of 0.8 ms, in 128 × 128 pixels of 0.1 µm,
     through a spread function of 0.12 µm, with shot noise, drift, and uneven and fading light.
 
@@ -99,6 +108,7 @@ def synthetic_film(
         frames: How many. Each takes 33 kB.
         look: ``"ring"``, ``"filled"`` or ``"halo"``.
         seed: Of the cell's motion and of the noise.
+        shape: ``"sphere"`` or ``"discocyte"``.
 
     Returns:
         The file's path.
@@ -113,9 +123,11 @@ def synthetic_film(
     """
     if look not in BACKGROUND or frames < 2:
         raise InputError(f"a film needs 2 or more frames, and a look among {', '.join(BACKGROUND)}")
+    if shape not in CELLS:
+        raise InputError(f"shape: must be {' or '.join(CELLS)}")
     if Path(path).exists():
         raise InputError(f"{path}: is already there; name a new file")
-    microscope, cell = Microscope(look), UNTRACKED
+    microscope, cell = Microscope(look), CELLS[shape]
     about = {"axes": "TYX", "unit": "um", "finterval": 1 / cell.frame_rate, "Info": "Synthetic"}
     tifffile.imwrite(
         path,

@@ -1,5 +1,6 @@
-"""Closed forms and exact solutions, in kT, µm, s and mM. Arrays broadcast as in numpy."""
+"""Closed forms and exact solutions, in kT, µm, s and mM. A flat membrane's arrays broadcast."""
 
+from .cell import discocyte_flicker, sphere_flicker
 from .exact import effective_kappa, pinned_spectrum, switching_net
 from .membrane import (
     contour_spectrum,
@@ -17,6 +18,7 @@ __all__ = [
     "anchor_tension",
     "any_rate",
     "contour_spectrum",
+    "discocyte_flicker",
     "effective_kappa",
     "effective_tension",
     "fast_limit",
@@ -29,6 +31,7 @@ __all__ = [
     "rms_height_integral",
     "rms_height_sum",
     "slow_limit",
+    "sphere_flicker",
     "switching_net",
     "tension_spectrum",
 ]

@@ -25,10 +25,11 @@ class Parameter(NamedTuple):
     power: int = 1  # 2 for an amplitude, whose square is what the data see
     guess: tuple[float, float] | None = None  # where a guided search starts
     held: float | None = None  # its value, or None if it is fitted
+    doubt: float = 0.0  # the standard error of a held value that is only assumed
 
-    def at(self, value: float | None) -> "Parameter":
+    def at(self, value: float | None, doubt: float = 0.0) -> "Parameter":
         """The same, held at a value, or fitted if that is None."""
-        return self._replace(held=value)
+        return self._replace(held=value, doubt=doubt)
 
     def within(self, low: float, high: float) -> "Parameter":
         """The same with other bounds."""
@@ -60,17 +61,22 @@ PARAMETERS = {
     # The squares of these widths may fall a little below zero, or a sharp contour would be biased.
     "blur": Parameter("µm", "m", -0.3, 10, scale=0.05, power=2),
     "noise_width": Parameter("µm", "m", -0.3, 10, scale=0.05, power=2),
+    "cutoff": Parameter("µm", "m", 0.0, 10, scale=0.05, power=4),
+    "shear_modulus": Parameter("kT/µm²", "N/m", 0.0, 1e5, scale=100, guess=(0, 3000)),
     "active_force": Parameter("kT/µm²", "N/m", 0.0, 1e6, scale=1, power=2),
     "active_time": Parameter("s", "s", 1e-7, 1e5),
-    # This is fitted only to see whether it would explain a misfit.
     "exposure": Parameter("s", "s", 1e-7, 10),
     # These are never fitted, but can be set.
     "spring": Parameter("kT/µm²", "N/m", 1e-4, 1e8),
     "diffusion": Parameter("µm²/s", "m²/s", 1e-6, 1e4),
     "spacing": Parameter("µm", "m", 1e-3, 10),
     "length": Parameter("µm", "m", 0.1, 100),
-    "shear_modulus": Parameter("kT/µm²", "N/m", 0.0, 1e8, scale=1),
     "area_modulus": Parameter("kT/µm²", "N/m", 0.0, 1e9, scale=1),
+    "area_ratio": Parameter("", "", 0.0, 1e4, scale=1),  # the area modulus over the shear modulus
+    "stiffness": Parameter("", "", 0.1, 10),  # a factor of both
+    "reduced_volume": Parameter("", "", 0.55, 0.9),
+    "inside_share": Parameter("", "", 0.0, 1.0, scale=1),  # η_in/(η_in + η_out)
+    "gain": Parameter("", "", 0.1, 10),  # the share of the power that is recorded
     "unfiltered": Parameter("", "", 0.0, 0.99, scale=1),
 }
 

@@ -1,25 +1,35 @@
 """The shapes of a membrane, each with its fluctuations as terms that decay exponentially.
 
-A contour's mode, or one point's height, is a sum over the waves of a plane or the harmonics of a
-sphere. A shape gives their variances and rates, which an instrument turns into what is recorded.
-docs/recordings.md writes the formulas out.
+A contour's mode, or one point's height, is a sum over the waves of a plane, the harmonics of a
+sphere or the normal modes of a discocyte. A shape gives their variances and rates, which an
+instrument turns into what is recorded. docs/shapes.md writes the formulas out.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..model.patch import Grid
+from . import discocyte
 from .membrane import LONGEST_WAVE
 from .parameters import PARAMETERS, Parameter, Values, parameters_at
 
+# What a film cannot tell, as its usual value and its standard error among red cells.
+REDUCED_VOLUME = (0.64, 0.04)
+AREA_RATIO = (2.0, 0.8)  # K/G
+# That doubt is taken to first order, where the data seem to settle it better than they can. So the
+# skeleton's whole stiffness is doubted too, by enough that K/G = 1 lies within two errors.
+STIFFNESS = (1.0, 0.1)
 EXACT_TERMS = 12  # of a sum over harmonics. The rest vary so smoothly that an integral serves.
 APART = 1e-5  # the least relative difference of two rates, whose inverse multiplies rounding errors
+# Gauss's rule for an integral over x > 1, in the variable 1/x.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+SHORT_WAVES, SHORT_STEPS = 2 / (_NODES + 1), 2 * _WEIGHTS / (_NODES + 1) ** 2
 
 
 class Decays(NamedTuple):
@@ -40,15 +50,14 @@ class Shape(ABC):
     outside: float | None = None  # the outer fluid's viscosity, if it is not the inner one's
 
     LOWEST_MODE: ClassVar[int] = 0  # of a contour. Lower ones only move the cell.
-    OPTIONAL: ClassVar[tuple[str, ...]] = ()  # parameters that count only if they are given
 
     @abstractmethod
     def contour(self, modes: np.ndarray) -> Waves:
         """What makes up each mode n of the equator, whole or not. The variances add to S_n."""
 
-    @abstractmethod
     def point(self) -> Waves:
-        """What makes up one point's height."""
+        """What makes up one point's height, if all points are alike."""
+        raise NotImplementedError
 
     def parameters(self) -> dict[str, Parameter]:
         """Those of its elasticity."""
@@ -57,6 +66,25 @@ class Shape(ABC):
     def cautions(self, values: Values) -> list[str]:
         """Warnings about fitted values that this shape cannot have."""
         return []
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def _of_a_cell(self, inside_share: float, doubt: float) -> dict[str, Parameter]:
+        """The parameters of a skeleton, and of two fluids that are alike unless one is given."""
+        found = parameters_at(shear_modulus=None, area_modulus=math.nan)
+        found["area_ratio"] = PARAMETERS["area_ratio"].at(*AREA_RATIO)
+        found["stiffness"] = PARAMETERS["stiffness"].at(*STIFFNESS)
+        if not self.outside:
+            found["inside_share"] = PARAMETERS["inside_share"].at(inside_share, doubt)
+        return found
+
+    def _viscosities(self, v: Values) -> tuple[float, float]:
+        """Inside and outside."""
+        both = 2 * v["viscosity"]
+        outside = self.outside or both * (1 - v.get("inside_share", 0.5))
+        return both - outside, outside
 
 
 class Plane(Shape):
@@ -88,11 +116,10 @@ class Sphere(Shape):
     """A sphere, whose harmonic of degree l has the variance weight R²/E_l.
 
     The formulas are those of Milner and Safran (Phys. Rev. A 36, 4371, 1987), with two fluids as
-    in Faizi et al. (Soft Matter 16, 8996, 2020). The optional moduli are those of a skeleton.
+    in Faizi et al. (Soft Matter 16, 8996, 2020). The moduli are those of a skeleton.
     """
 
     LOWEST_MODE = 2
-    OPTIONAL = ("shear_modulus", "area_modulus")
 
     def contour(self, modes: np.ndarray) -> Waves:
         n = modes[:, None]
@@ -107,13 +134,8 @@ class Sphere(Shape):
         return partial(self._decays, degree, weight * (2 * degree + 1) / (4 * np.pi))
 
     def parameters(self) -> dict[str, Parameter]:
-        """A closed membrane's tension may be slightly negative.
-
-        Its scale is κ/R² for a red cell's κ. At the lower bound even the stiffest membrane buckles.
-        """
-        scale = 50 / self.radius**2
-        tension = PARAMETERS["tension"]._replace(low=-300 * scale, scale=scale)
-        return super().parameters() | {"tension": tension}
+        tension = {"tension": closed_tension(self.radius)}
+        return super().parameters() | tension | self._of_a_cell(0.5, doubt=0.3)
 
     def cautions(self, values: Values) -> list[str]:
         """The tension may make a harmonic unstable: below −6κ/R², without a skeleton."""
@@ -129,10 +151,10 @@ class Sphere(Shape):
 
     def _skeleton(self, laplacian: np.ndarray, v: Values) -> np.ndarray | float:
         """What it adds to the tension that harmonics with these l(l + 1) feel, in kT/µm²."""
-        if not (shear := v.get("shear_modulus")):
+        if not v.get("shear_modulus"):
             return 0.0
-        stretch = v.get("area_modulus", 2 * shear)
-        return 4 * stretch * shear / ((stretch + shear) * laplacian - 2 * shear)
+        shear, ratio = _moduli(v)
+        return 4 * ratio * shear / ((ratio + 1) * laplacian - 2)
 
     def _decays(self, degree: np.ndarray, weight: np.ndarray, v: Values) -> Decays:
         radius, mean = self.radius, v["viscosity"]
@@ -141,12 +163,128 @@ class Sphere(Shape):
         tension = v["tension"] + self._skeleton(laplacian, v)
         energy = (laplacian - 2) * _stable(bending + tension * radius**2, bending)
         # η_in (2l³ + 3l² − 5) + η_out (2l³ + 3l² + 4), where η_in + η_out = 2η.
-        drag = 2 * mean * (degree**2 * (2 * degree + 3) - 5) + 9 * (self.outside or mean)
+        drag = 2 * mean * (degree**2 * (2 * degree + 3) - 5) + 9 * self._viscosities(v)[1]
         rate = laplacian * energy / (radius**3 * drag)
         return _driven(weight, radius**2 / energy, rate, radius**2, v)
 
 
-SHAPES: dict[str, type[Shape]] = {"sphere": Sphere, "plane": Plane}
+class NormalModes(NamedTuple):
+    """[n, mode]: how a discocyte moves, in coordinates whose drag is 1."""
+
+    rate: np.ndarray  # in 1/s, which is the stiffness too
+    rim: np.ndarray  # the displacement there, in µm
+    overlap: np.ndarray  # [n, mode, mode]: ∮ u u dA, in µm⁴
+
+
+class Discocyte(Shape):
+    """A biconcave cell, whose rim has this radius. Its tension is the one that holds the shape."""
+
+    LOWEST_MODE = 2
+
+    def parameters(self) -> dict[str, Parameter]:
+        volume = {"reduced_volume": PARAMETERS["reduced_volume"].at(*REDUCED_VOLUME)}
+        return parameters_at(kappa=None) | self._of_a_cell(discocyte.USUAL_INSIDE, 0.15) | volume
+
+    def holding_tension(self, kappa: float, reduced_volume: float) -> float:
+        """In kT/µm²."""
+        return discocyte.resting_shape(reduced_volume).tension * kappa / self.radius**2
+
+    def contour(self, modes: np.ndarray) -> Waves:
+        """Between whole orders, and beyond the highest, n³ times the power goes on straight."""
+        order = np.minimum(modes, discocyte.ORDERS)
+        if np.array_equal(modes, np.floor(order)):
+            return partial(self._decays, tuple(modes.astype(int).tolist()))
+        neighbours = np.stack([np.floor(order), np.ceil(order)], axis=1)
+        orders, index = np.unique(neighbours.astype(int), return_inverse=True)
+        shares = np.stack([1 - order % 1, order % 1], axis=1)[..., None]
+        scaling = (modes[:, None] / neighbours)[..., None] ** 3
+
+        def between(v: Values) -> Decays:
+            whole = self._decays(tuple(orders.tolist()), v)
+            terms = whole.variance[index] * shares / scaling, whole.rate[index] * scaling
+            return Decays(*(one.reshape(modes.size, -1) for one in terms))
+
+        return between
+
+    def normal_modes(self, orders: tuple[int, ...], v: Values) -> NormalModes:
+        """Those of the series, which leaves out the shortest waves along the meridian."""
+        inside, outside = self._viscosities(v)
+        inside = max(inside, 1e-3 * outside)  # which a trial viscosity may call for
+        shear, ratio = _moduli(v)
+        skeleton = shear * self.radius**2 / v["kappa"]
+        share = inside / (inside + outside)
+        unit = _unit_modes(orders, v["reduced_volume"], skeleton, ratio, round(share, 12))
+        drag = (inside + outside) * self.radius
+        rate = unit.rate * v["kappa"] / (self.radius**2 * drag)
+        return NormalModes(rate, unit.rim / drag**0.5, unit.overlap * self.radius**2 / drag)
+
+    def short_waves(self, orders: tuple[int, ...], v: Values) -> Decays:
+        """The rest, for which the rim is a plane that its curvature ties to the skeleton."""
+        surface, n = discocyte.resting_shape(v["reduced_volume"]), np.array(orders)[:, None]
+        least = np.sqrt((n + 2 * discocyte.TERMS - 0.5) ** 2 - n**2) / surface.length
+        along, step = least * SHORT_WAVES, least * SHORT_STEPS  # wavenumbers in 1/radius
+        squared, (shear, ratio) = n**2 + along**2, _moduli(v)
+        curvature = (surface.rim_k1 * n**2 + along**2) / squared
+        stiffness = v["kappa"] * squared**2 / self.radius**2
+        stiffness += 4 * ratio / (ratio + 1) * shear * curvature**2
+        rate = stiffness / (4 * v["viscosity"] * self.radius * np.sqrt(squared))
+        return Decays(step / (2 * np.pi**2 * stiffness), rate)
+
+    def _decays(self, orders: tuple[int, ...], v: Values) -> Decays:
+        """As in :func:`_driven`, but a pressure drives the modes together, as they overlap."""
+        rate, rim, overlap = self.normal_modes(orders, v)
+        terms = [Decays(rim**2 / rate, rate), self.short_waves(orders, v)]
+        if v.get("active_force"):
+            pace = 1 / v["active_time"]
+            rate = _apart_from(pace, rate)
+            drive = v["active_force"] ** 2 * rim[:, :, None] * overlap * rim[:, None, :]
+            own = np.sum(drive / (rate[:, :, None] + rate[:, None, :]), axis=2)
+            terms[0] = Decays(terms[0].variance - 2 * pace * own / (rate**2 - pace**2), rate)
+            shared = (1 / (rate - pace))[:, None, :] @ drive @ (1 / (rate + pace))[:, :, None]
+            terms.append(Decays(shared[:, 0], np.full((len(orders), 1), pace)))
+        return Decays(*(np.hstack(parts) for parts in zip(*terms, strict=True)))
+
+
+SHAPES: dict[str, type[Shape]] = {"sphere": Sphere, "discocyte": Discocyte, "plane": Plane}
+
+
+def closed_tension(radius: float) -> Parameter:
+    """A closed membrane's tension may be slightly negative.
+
+    Its scale is κ/R² for a red cell's κ. At the lower bound even the stiffest membrane buckles.
+    """
+    scale = 50 / radius**2
+    return PARAMETERS["tension"]._replace(low=-300 * scale, scale=scale)
+
+
+@lru_cache(maxsize=16)
+def _unit_modes(
+    orders: tuple[int, ...], volume: float, skeleton: float, area_ratio: float, share: float
+) -> NormalModes:
+    """A discocyte's, for a radius, κ and η_in + η_out of 1. ``skeleton`` is G R²/κ."""
+    surface, rows = discocyte.resting_shape(volume), np.array(orders) - 1
+    matrices = discocyte.matrices(surface)
+    stiffness = matrices.bending[rows] + skeleton * discocyte.skeleton(surface, area_ratio)[rows]
+    inside = matrices.inside[rows]
+    scale = (share * inside + (1 - share) * (1 - inside))[:, :, None] ** -0.5
+    rate, vectors = np.linalg.eigh(scale * stiffness * scale.mT)
+    vectors = scale * vectors
+    rim = (matrices.rim[rows][:, None] @ vectors)[:, 0]
+    return NormalModes(
+        _stable(rate, np.ones(1)), rim, vectors.mT @ matrices.overlap[rows] @ vectors
+    )
+
+
+def _moduli(v: Values) -> tuple[float, float]:
+    """The skeleton's G and K/G. Neither is in doubt if its area modulus is given."""
+    shear, area = v["shear_modulus"], v["area_modulus"]
+    if math.isnan(area):
+        return v["stiffness"] * shear, v["area_ratio"]
+    return shear, area / max(shear, 1e-4 * area, 1e-9)
+
+
+def _apart_from(pace: float, rate: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(rate - pace) < APART * pace, (1 + APART) * pace, rate)
 
 
 def _stable(stiffness: np.ndarray, bending: np.ndarray) -> np.ndarray:
@@ -173,7 +311,7 @@ def _driven(
     if not v.get("active_force"):
         return Decays(weight * softness, rate)
     pace = 1 / v["active_time"]
-    rate = np.where(np.abs(rate - pace) < APART * pace, (1 + APART) * pace, rate)
+    rate = _apart_from(pace, rate)
     active = v["active_force"] ** 2 * area * weight * softness**2 * rate / (rate**2 - pace**2)
     shared = np.sum(active * rate, axis=-1, keepdims=True)
     variance = np.concatenate([weight * softness - active * pace, shared], axis=-1)
