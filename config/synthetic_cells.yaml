@@ -7,7 +7,10 @@ samples_label: Synthetic cells
 sample_settings: # for every row of the sheet, unless the row says otherwise
   pixel_size: 2 nm
   outside_viscosity: 0.17
-  blur: 0 # these contours passed through no optics. Delete this line for real ones.
+  # These are passive spheres with no skeleton, seen through no optics. For real cells, delete the rest.
+  geometry: sphere
+  fix: { shear_modulus: 0, active_force: 0 }
+  blur: 0
 
 # Simulate nothing, and leave out the other worked fits.
 k_d: []

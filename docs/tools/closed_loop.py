@@ -44,6 +44,7 @@ NET = rbc_mpi.load_case(
 COLUMNS = {
     "kappa": "κ, kT",
     "tension": "σ, kT/µm²",
+    "apparent_tension": "apparent σ",
     "viscosity": "η, kT s/µm³",
     "active_force": "F, kT/µm²",
     "active_time": "τ_a, s",
@@ -145,8 +146,8 @@ def shown(value: float, error: float) -> str:
 
 def fitted(name: str, track: rbc_mpi.Track, **options: Any) -> rbc_mpi.Fit:
     """Fit a film, and print its row of the table. Its remarks go to standard error."""
-    modes = f"{MODES[0]}-{MODES[-1]}"
-    fit = rbc_mpi.fit("movie", track, exposure=EXPOSURE * STEP, modes=modes, **options)
+    options = {"modes": f"{MODES[0]}-{MODES[-1]}", "geometry": "sphere"} | options
+    fit = rbc_mpi.fit("movie", track, exposure=EXPOSURE * STEP, **options)
     found = {key: one for key, one in fit.parameters.items() if key in COLUMNS}
     cells = {k: one.get("bound") or shown(one["value"], one["error"]) for k, one in found.items()}
     quality = f"{fit.goodness['chi_squared']:.0f}/{fit.goodness['degrees_of_freedom']}"
@@ -169,20 +170,16 @@ def main() -> None:
     print("|---" * (len(COLUMNS) + 2) + "|")
     kappa, viscosity = NET.membrane.kappa, NET.membrane.viscosity
     sigma = shown(flicker.tension, flicker.tension_error)
-    print(f"| The net's own values | {kappa:g} | {sigma} | {viscosity:g} | {force} | {memory} | |")
+    own = f"{kappa:g} | {sigma} | | {viscosity:g} | {force} | {memory}"
+    print(f"| The net's own values | {own} | |")
     fix = {name: moduli[name] for name in ("shear_modulus", "area_modulus")}
     label = f"A synthetic film of a curved, active net. Only modes {MODES[0]} to {MODES[-1]} move."
-    fit = fitted("Curved, `--active`, G and K", curved, active=True, fix=fix, label=label)
-    fit.plot(FIGURE)
-    fitted("Curved, `--active`, no moduli", curved, active=True)
-    only_shear = {"shear_modulus": fix["shear_modulus"]}
-    fitted("Curved, `--active`, G alone", curved, active=True, fix=only_shear)
-    fitted("Curved, no `--active`, G and K", curved, fix=fix)
-    fitted("Flat control, `--active`", flat, active=True)
-    fitted("Flat control, as a sphere", flat)
+    fitted("Curved, with G and K given", curved, fix=fix, label=label).plot(FIGURE)
+    fitted("Curved, with G fitted", curved)
+    fitted("Flat control, as a sphere", flat, fix=fix)
     fitted("Flat control, as a plane", flat, geometry="plane")
 
-    print(f"\n{fit.summary()['network']['text']}\nτ_cd: {1 / NET.links.rate:g} s")
+    print(f"\nτ_cd: {1 / NET.links.rate:g} s")
     for name in ("net_tension", *fix):
         print(f"{name}: {shown(moduli[name], moduli[f'{name}_error'])} kT/µm²")
     values = {"kappa": kappa, "tension": flicker.tension, "viscosity": viscosity}

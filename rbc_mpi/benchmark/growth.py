@@ -24,12 +24,19 @@ from ..ensemble.replicas import Worker
 from ..ensemble.run import Run
 from ..model.case import Case
 from ..planning.plan import make_plan
+from ..theory import discocyte
 from . import Measure, hexagonal, step_time
 
 BOXES = {"the paper's box": (8, 12), "7 × 7 µm": (62, 72), "22 × 22 µm": (198, 226)}
-FRAMES, ANGLES = 6000, 360
-# The largest errors of a movie, in %: with its blur fitted, and with that known to be zero.
-ERRORS = [("kappa", 5, 2), ("tension", 8, 8), ("viscosity", 2, 2)]
+FRAMES, ANGLES = 10_000, 360
+# A red cell of each shape, and the largest errors in % that a default fit may have for it.
+CELLS: dict[str, tuple[dict[str, Any], dict[str, float]]] = {
+    "discocyte": (
+        {"shear_modulus": 600, "reduced_volume": 0.64},
+        {"kappa": 5, "shear_modulus": 20, "viscosity": 2},
+    ),
+    "sphere": ({}, {"kappa": 5, "tension": 8, "viscosity": 2}),
+}
 SMALL_FRAMES = 4000
 SHORT, LONG = 3000, 30_000  # large frames
 DISTINCT = 100  # of those; the rest are links to them
@@ -83,32 +90,37 @@ def with_the_box() -> Iterator[Measure]:
 
 
 def with_the_frames(folder: Path) -> Iterator[Measure]:
-    """A red cell at 660 frames a second. Time is CPU time, once the libraries are loaded."""
+    """Red cells at 660 frames a second. Time is CPU time, once the libraries are loaded."""
     from ..fitting.fit import fit
     from ..synthetic.cell import SyntheticCell
 
-    cell, path, seconds, megabytes = SyntheticCell(), folder / "synthetic.npy", [], []
-    settings = {"frame_rate": cell.frame_rate, "exposure": cell.exposure, "y_unit": "um"}
-    for frames in (FRAMES, 10 * FRAMES):
-        np.save(path, cell.movie(frames, ANGLES, seed=1)[0])
-        tracemalloc.start()  # which slows the fit, so the timed one is another
-        found = fit("movie", path, **settings).parameters
-        megabytes.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
+    path, camera = folder / "synthetic.npy", SyntheticCell()
+    settings = {"frame_rate": camera.frame_rate, "exposure": camera.exposure, "y_unit": "um"}
+
+    def fitted(frames: int, **cell: Any) -> tuple[dict[str, Any], float, float]:
+        """The parameters, the seconds and the MB."""
+        np.save(path, SyntheticCell(**cell).movie(frames, ANGLES, seed=1)[0])
+        discocyte.resting_shape.cache_clear()  # as in a new process
         start = time.process_time()
-        fit("movie", path, **settings).summary()
-        seconds.append(time.process_time() - start)
-        if frames == FRAMES:
-            movie, details = f"Movie of {FRAMES} frames", {"peak_MB": megabytes[0]}
-            sharp = fit("movie", path, **settings, blur=0).parameters
-            for name, most, most_if_sharp in ERRORS:
-                for how, one, limit in [("", found, most), (" with no blur", sharp, most_if_sharp)]:
-                    percent = 100 * one[name]["error"] / one[name]["value"]
-                    yield Measure(f"{movie}: error of {name}{how}, %", percent, at_most=limit)
-            yield Measure(f"{movie}: fit, s", seconds[0], at_most=2, details=details)
+        found = fit("movie", path, **settings).summary()["parameters"]
+        seconds = time.process_time() - start
+        tracemalloc.start()  # which slows the fit, so the timed one is another
+        fit("movie", path, **settings)
+        megabytes = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        return found, seconds, megabytes
+
+    for shape, (cell, limits) in CELLS.items():
+        found, seconds, megabytes = fitted(FRAMES, **cell)
+        movie = f"A {shape}'s {FRAMES} frames"
+        for name, most in limits.items():
+            percent = 100 * found[name]["error"] / found[name]["value"]
+            yield Measure(f"{movie}: error of {name}, %", percent, at_most=most)
+        yield Measure(f"{movie}: fit, s", seconds, at_most=5, details={"peak_MB": megabytes})
+    _, longer, larger = fitted(10 * FRAMES)
     path.unlink()
-    yield Measure("Ten times the frames: time", seconds[1] / seconds[0], at_most=12)
-    yield Measure("Ten times the frames: peak memory", megabytes[1] / megabytes[0], at_most=12)
+    yield Measure("Ten times the frames: time", longer / seconds, at_most=12)
+    yield Measure("Ten times the frames: peak memory", larger / megabytes, at_most=12)
 
 
 def _tracked(images: Path) -> tuple[float, float, float]:

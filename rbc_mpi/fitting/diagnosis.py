@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from ..theory.parameters import Values
-from .instrument import FILTERS, Filter
+from .instrument import FILTERS, WIDTHS, Filter
 from .model import PASSIVE, Columns, Model, Remarks
 from .settings import Options
-from .solve import Solution, solve
+from .solve import Solution, final_fit, solve
 
 POOR = 0.001  # a chance below this, of χ² or of a rival's gain, is no longer put down to chance
 TREND = 0.005  # the same for the runs test
@@ -21,7 +21,7 @@ VAGUE = 0.2  # a relative error of κ that calls for advice
 EXACT = 1e-8  # a relative variance below this is only the rounding of exact data
 CLOSE_RIVAL = 4.0  # rivals within this deviance of the best one are named too
 DECISIVE_AIC = 10.0
-CAVEAT = "The intervals hold only if the model is right"
+CAVEAT = "The model lacks something, which the errors can allow for only roughly"
 
 
 def misfit(solution: Solution) -> str:
@@ -49,13 +49,18 @@ def activity(model: Model, solution: Solution) -> dict[str, Any]:
     """Whether the data call for the active force of a model, by the ratio of likelihoods.
 
     Without a force its time means nothing, and its square cannot be negative, so the gain is not
-    χ²-distributed. The chance from χ² errs on the safe side, as docs/recordings.md measures.
+    χ²-distributed. The chance from χ² errs on the safe side, as the validation tier checks.
     """
     passive = model.holding(PASSIVE)
-    starts = (model.values_at(solution.point), None)
-    plain = min((solve(passive, near, rough=True) for near in starts), key=lambda one: one.squares)
-    gain, chance = _gain(plain, solution) if solution.freedom else (0.0, 1.0)
+    for near in (model.values_at(solution.point), None):  # a gain must survive a fresh search
+        plain = solve(passive, near, rough=True)
+        gain, chance = _gain(plain, solution) if solution.freedom else (0.0, 1.0)
+        if chance >= POOR:
+            break
+    low, high = (model.parameters["active_time"].low, model.parameters["active_time"].high)
     text = "the data do not call for an active force"
+    if "active_time" in model.fitted:
+        text += f". Its limit holds for memories of {low:.2g} to {high:.2g} s"
     called_for = chance < POOR
     if called_for:
         text = "the data call for an active force, but drift or a slow passive process would "
@@ -67,7 +72,7 @@ def activity(model: Model, solution: Solution) -> dict[str, Any]:
 
 def kinetics(model: Model) -> dict[str, Any]:
     """Whether slow or fast links fit an ATP series better."""
-    aic = {name: solve(model.holding(held)).aic for name, held in model.alternatives.items()}
+    aic = {name: final_fit(model.holding(v))[1].aic for name, v in model.alternatives.items()}
     gap = aic["fast"] - aic["slow"]
     better = "neither" if abs(gap) < DECISIVE_AIC else "slow" if gap > 0 else "fast"
     criterion = f"Akaike's: a difference of {DECISIVE_AIC:g} or more decides"
@@ -140,7 +145,7 @@ def best_filter(
 def implausible(model: Model, parameters: Mapping[str, dict[str, Any]]) -> list[str]:
     """Warnings about values whose whole 95% interval lies outside what membranes have."""
     warnings = []
-    for name in model.fitted:
+    for name in (name for name in model.fitted if name in parameters):
         found, usual = parameters[name], model.parameters[name].usual
         low, high = found["interval_95"]
         if usual and (low > usual[1] or (high is not None and high < usual[0])):
@@ -176,18 +181,21 @@ def moving_kappa(model: Model, solution: Solution) -> list[str]:
     return [
         f"kappa moves with the range: {worst} alone give a "
         f"{'higher' if scores[worst] > 0 else 'lower'} one, by {abs(scores[worst]):.1f} times what "
-        "chance would. So its error is too small. If the tracker smooths the contours, track again "
+        "chance would. If the tracker smooths the contours, track again "
         "without that, or end --modes lower"
     ]
 
 
 def blurred_kappa(model: Model, solution: Solution) -> list[str]:
     """A warning if κ is vague, mostly because the data barely tell it from a fitted blur."""
-    if not {"kappa", "blur"} <= set(model.fitted):
+    if not {"kappa", "blur"} <= set(model.fitted).difference(model.unreported):
         return []
-    both = [model.fitted.index(name) for name in ("kappa", "blur")]
-    (of_kappa, shared), (_, of_blur) = solution.covariance[np.ix_(both, both)]
-    if of_kappa < VAGUE**2 or (left := 1 - shared**2 / (of_kappa * of_blur)) > 0.5:
+    kappa, is_known = model.fitted.index("kappa"), np.isin(model.fitted, WIDTHS)[:, None]
+    free, given = (
+        solution.covariance_from(slopes)[kappa, kappa] / solution.widening
+        for slopes in (solution.slopes, solution.slopes * ~is_known)
+    )
+    if free < VAGUE**2 or (left := given / free) > 0.5:
         return []
     return [
         f"these data barely tell kappa from the blur, which makes its error {left**-0.5:.1f} times "
@@ -196,13 +204,13 @@ def blurred_kappa(model: Model, solution: Solution) -> list[str]:
 
 
 def range_scan(model: Model, values: Values) -> list[Columns]:
-    """κ and σ, with linearised errors, when either end of the fitted range is moved."""
-    shown = [name for name in model.fitted if name in ("kappa", "tension")]
+    """κ and σ or G, with linearised errors, when either end of the fitted range is moved."""
+    shown = [name for name in model.fitted if name in model.main[:2]]
     if not shown:
         return []
     rows = []
     for end, x, part in model.parts[0].other_ranges():
-        solution = solve(replace(model, parts=[part]), values, rough=True)
+        solution = solve(replace(model, parts=[part], whitening=None), values, rough=True)
         for name in shown:
             index = model.fitted.index(name)
             at, width = solution.point[index], np.sqrt(solution.covariance[index, index])

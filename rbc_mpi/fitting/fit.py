@@ -1,11 +1,11 @@
 """A fit in five steps: read, choose, model, solve and report.
 
-The first three are each kind's own, and ``STEPS`` says where they are. The last two are in
-``solve.py`` and ``report.py``. ``model.py`` defines what passes between them.
+The first three are each kind's own, and ``STEPS`` says where they are. ``weighing.py`` solves each
+model by ``solve.py``, and ``report.py`` reports. ``model.py`` defines what passes between them.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from os import PathLike
@@ -21,11 +21,13 @@ from ..readers.tables import box_area, mirror_images
 from ..settings.reader import Document
 from ..settings.sections import validate
 from . import atp, movie, powers
+from .choosing import choose_range, recording_model
 from .model import Model
-from .recording import Trace, choose_range, read_heights, recording_model
+from .recording import Recording
 from .report import Fit
 from .settings import Options
-from .solve import final_fit
+from .trace import Trace, read_heights
+from .weighing import weigh
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -59,12 +61,27 @@ STEPS = {
 
 def fit_with(options: Options, source: Source | powers.Powers | None = None) -> Fit:
     """Fit the file that these settings name, or else ``source``."""
+    data = STEPS[options.kind].read(source or Path(options.table), options)
+    windows = data.windows(options.window) if options.window and isinstance(data, Recording) else {}
+    return _fit(data, options, [_window(*one, options) for one in windows.items()])
+
+
+def _fit(data: Any, options: Options, windows: Sequence[dict[str, Any]] = ()) -> Fit:
     steps = STEPS[options.kind]
-    data = steps.read(source or Path(options.table), options)
     chosen = steps.choose(data, options)
     model = steps.model(chosen, options)
-    solution = final_fit(model)
-    return Fit(options, model, solution)
+    verdict = weigh(model)
+    return Fit(options, verdict, model.conventional, windows)
+
+
+def _window(times: tuple[float, float], part: Recording, options: Options) -> dict[str, Any]:
+    """One entry of the summary's ``windows``."""
+    found: dict[str, Any] = {"start": times[0], "end": times[1]}
+    try:
+        summary = _fit(part, options).summary()
+    except InputError as error:  # as when its frames are lost
+        return found | {"parameters": {}, "problem": str(error)}
+    return found | {key: summary[key] for key in ("parameters", "geometry", "goodness")}
 
 
 def make_model(options: Options) -> Model:
@@ -99,13 +116,14 @@ def fit(
     Example:
         >>> import rbc_mpi
         >>> table = "config/measurements/yoon2009_oxy_discocyte.csv"  # as rbc-mpi init writes it
-        >>> kappa = rbc_mpi.fit("contour", table, radius=4.22).parameters["kappa"]
+        >>> found = rbc_mpi.fit("contour", table, radius=4.22).parameters
+        >>> print(found["kappa"]["determined"], f"{found['apparent_kappa']['value']:.0f} kT")
+        False 59 kT
+        >>> import pandas
+        >>> flat = {"radius": 4.22, "geometry": "plane", "exposure": 0}
+        >>> kappa = rbc_mpi.fit("contour", pandas.read_csv(table), **flat).parameters["kappa"]
         >>> print(f"{kappa['value']:.0f} ± {kappa['error']:.0f} {kappa['unit']}")
         66 ± 3 kT
-        >>> import pandas
-        >>> again = rbc_mpi.fit("contour", pandas.read_csv(table), radius=4.22)
-        >>> round(again.parameters["kappa"]["value"])
-        66
     """
     paths = {key: str(value) for key, value in options.items() if isinstance(value, PathLike)}
     simulated, settled = _points_if_simulated(str(kind).strip().lower(), table)
@@ -124,6 +142,8 @@ def fit(
         raise InputError(
             f"table: expected a file, an array, a DataFrame or a Result, not {table!r:.40}"
         )
+    if simulated and kind == "contour" and options.get("geometry", "auto") == "auto":
+        options["geometry"] = "plane"  # as a simulation's patch is
     if options.get("radius"):  # the user's size stands, however it is given
         settled.pop("area", None)
     settings = settled | options | paths | {"kind": kind, "table": name}

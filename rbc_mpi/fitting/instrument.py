@@ -12,7 +12,8 @@ from ..theory.shapes import Decays
 from .model import Effect, Observations, Rival
 from .settings import Options
 
-WIDTHS = ("blur", "noise_width")  # the parameters that smooth a contour's motion, and its noise
+WIDTHS = ("blur", "noise_width", "cutoff")  # which smooth a contour's motion, its noise, and both
+WIDEST_BLUR = 0.25  # µm, that a microscope which shows flicker may have
 NO_FILTER = {"low_pass": math.inf, "unfiltered": 0.0}
 IMAGES = np.arange(-12, 13)[:, None]  # multiples of the sampling rate whose aliases are summed
 UNDECLARED = (

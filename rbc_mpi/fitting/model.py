@@ -1,8 +1,9 @@
 """What is fitted: data with the curves that model them, and the parameters of those curves.
 
 A kind of fit puts its model together from effects: the membrane, an active force, an exposure, a
-noise, a filter. One that the user does not ask for is held where it does nothing, and is tried
-afterwards as a rival, in case it explains a misfit.
+noise, a filter. What any cell may have is fitted, or assumed with a doubt, so that the errors allow
+for it. What is rare is held where it does nothing, and is tried afterwards as a rival, in case it
+explains a misfit.
 """
 
 import math
@@ -23,10 +24,22 @@ from ..theory.parameters import PARAMETERS, Parameter, Values, parameters_at
 from ..theory.shapes import Shape
 from .settings import Options
 
-BY_FLAG = ("exposure", "low_pass", "blur")  # which have flags of their own, and no --fix
+# These have flags of their own, or follow from others, so --fix does not take them.
+NOT_FIXED = {
+    "exposure",
+    "low_pass",
+    "blur",
+    "cutoff",
+    "gain",
+    "area_ratio",
+    "stiffness",
+    "inside_share",
+}
 SCAN_STEPS = 7  # the most ranges that are tried at each end
 PAPERS_VISCOSITY = Membrane.model_fields["viscosity"].default  # for where the data cannot tell it
 PASSIVE = {"active_force": 0.0, "active_time": 1.0}  # without a force, its time has no effect
+ACTIVE_TIMES = (0.01, 3.0)  # s; the memories that are looked for, unless the data show longer ones
+FLAT_FROM = 5  # the mode from which a sphere and a plane differ by less than a tenth
 USUAL_FORCE = 100.0  # kT. Over R², it about doubles the power of a red cell's lowest modes.
 
 Rows = TypeVar("Rows", bound=Measurement)
@@ -87,6 +100,14 @@ class Observations(ABC):
     def subranges(self) -> dict[str, np.ndarray]:
         """Masks of the values that should give the same κ as all do, under their names."""
         return {}
+
+    def groups(self) -> np.ndarray | None:
+        """For each value, the number of its group of neighbours, if one alone is too noisy."""
+        return None
+
+    def stretches(self) -> Iterator[tuple[float, "Observations"]]:
+        """The same in each stretch of a recording, with the time of its middle in s."""
+        return iter(())
 
 
 @dataclass(frozen=True)
@@ -168,7 +189,16 @@ class Remarks(NamedTuple):
     warnings: Sequence[str] = ()  # from reading and choosing them
     read: Sequence[str] = ()  # what was worked out on the way, in phrases
     if_sound: Sequence[str] = ()  # warnings for when the fit is good and no rival is better
+    widening: Mapping[str, float] = {}  # what each known fault adds to the variances, as a share
     details: Mapping[str, Any] = {}  # the summary's fields of this kind
+
+
+class Whitening(NamedTuple):
+    """What makes residuals independent again, once the model's own errors count too."""
+
+    directions: np.ndarray  # [datum, direction], orthonormal
+    shrinking: np.ndarray  # [direction], the share of the residuals that is put down to the model
+    variance: float  # of the residuals
 
 
 @dataclass(frozen=True)
@@ -185,6 +215,11 @@ class Model:
     good_fits: Sequence[np.ndarray] = ()  # coordinates that a rough search has found already
     # [datum, source]: the shift of ln(model) by one standard error of each of its own errors.
     errors: Callable[[Values], np.ndarray] | None = None
+    whitening: Whitening | None = None  # for those errors and the parameters' doubts
+    shape: Shape | None = None
+    others: Sequence["Model"] = ()  # of the same data, which the errors must allow for
+    unreported: Sequence[str] = ()  # fitted parameters whose values the data cannot give
+    conventional: "Model | None" = None  # the passive sphere without a skeleton
     # Other values to hold and to rank by Akaike's criterion, under their names.
     alternatives: Mapping[str, Values] = field(default_factory=dict)
 
@@ -192,6 +227,22 @@ class Model:
     def fitted(self) -> list[str]:
         """The parameters that are varied, in the order of their coordinates."""
         return [name for name, one in self.parameters.items() if one.held is None]
+
+    @cached_property
+    def averages(self) -> np.ndarray | None:
+        """Those of all the parts, if they have error bars."""
+        known = [part.averages for part in self.parts if part.averages is not None]
+        return np.concatenate(known) if known else None
+
+    @cached_property
+    def weights(self) -> np.ndarray | float:
+        """One over each value's relative error."""
+        return 1.0 if self.averages is None else np.sqrt(self.averages)
+
+    @property
+    def main(self) -> tuple[str, str, str]:
+        """The parameters that set the short waves, the long ones, and the pace."""
+        return "kappa", "tension" if "tension" in self.parameters else "shear_modulus", "viscosity"
 
     def values_at(self, point: np.ndarray) -> dict[str, float]:
         """Every parameter's value, where the fitted ones have these coordinates."""
@@ -207,8 +258,10 @@ class Model:
         return name, self.parameters[name].unit, 1.0
 
     def holding(self, values: Values) -> "Model":
-        """Another model, in which these parameters are held."""
-        held = {name: self.parameters[name].at(value) for name, value in values.items()}
+        """Another model, in which those of these parameters that it has are held."""
+        held = {
+            name: one.at(values[name]) for name, one in self.parameters.items() if name in values
+        }
         return replace(self, parameters={**self.parameters, **held})
 
 
@@ -227,8 +280,10 @@ def assemble(
     """
     parameters = {name: one for effect in effects for name, one in effect.parameters.items()}
     for name, given in options.fix.items():
-        if name not in parameters or name in BY_FLAG:
-            listed = ", ".join(sorted(parameters.keys() - BY_FLAG))
+        if name == "reduced_volume" and name not in parameters:  # it is for the other shape
+            continue
+        if name not in parameters or name in NOT_FIXED:
+            listed = ", ".join(sorted(parameters.keys() - NOT_FIXED))
             raise SettingError("fix", f"no parameter '{name[:40]}'; there are {listed}")
         parameter = parameters[name]
         try:
@@ -240,6 +295,13 @@ def assemble(
             limits = f"{low:g} to {parameter.high:g} {parameter.unit}"
             raise SettingError("fix", f"{name}: must lie in {limits}")
         parameters[name] = parameter.at(value)
+    is_passive = "active_force" in parameters and parameters["active_force"].held == 0
+    if is_passive and "active_time" not in options.fix:
+        parameters["active_time"] = parameters["active_time"].at(PASSIVE["active_time"])
+    if "area_modulus" in options.fix or (
+        "stiffness" in parameters and parameters["shear_modulus"].held == 0
+    ):
+        parameters |= {n: parameters[n].at(parameters[n].held) for n in ("area_ratio", "stiffness")}
     ridge = unbounded and parameters["kappa"].held is None and parameters["viscosity"].held is None
     if ridge:
         parameters |= parameters_at(viscosity=PAPERS_VISCOSITY)
@@ -249,7 +311,11 @@ def assemble(
     fitted = sum(one.held is None for one in parameters.values())
     # Without error bars, one point more gives the scatter.
     if tables and points < (fitted + 1 if tables[0].error is None else max(fitted, 1)):
-        raise InputError(f"{options.table}: {points} usable points cannot fit {fitted} parameters")
+        names = ", ".join(name for name, one in parameters.items() if one.held is None)
+        cause = f"{points} usable points cannot fit {fitted} parameters ({names})"
+        if fields.get("unreported"):
+            cause += ". Rule some out, as with --exposure 0, --blur 0, --noise 0 or --fix"
+        raise InputError(f"{options.table}: {cause}")
     if any(data.error is not None and not data.error.all() for data in tables):
         raise InputError(f"{options.table}: an error is zero. To fit without, pass --error none")
 
@@ -267,8 +333,7 @@ def membrane(
     shape: Shape, options: Options, viscosity: float | None, rivals: Sequence[Rival] = ()
 ) -> Effect:
     """A shape's elasticity, in fluids whose mean ``viscosity`` is fitted if it is None."""
-    optional = {name: PARAMETERS[name] for name in shape.OPTIONAL if name in options.fix}
-    parameters = shape.parameters() | optional | parameters_at(viscosity=viscosity)
+    parameters = shape.parameters() | parameters_at(viscosity=viscosity)
     return Effect(parameters, rivals, [shape.cautions])
 
 
@@ -279,16 +344,28 @@ ACTIVE = Rival(
 )
 
 
-def active_force(shape: Shape, options: Options, frequency: np.ndarray) -> Effect:
-    """A living cell's force. The data's frequencies, in Hz, limit the times that can be told."""
+def force_on(shape: Shape) -> Parameter:
+    scale = USUAL_FORCE / shape.radius**2
+    return PARAMETERS["active_force"]._replace(scale=scale, guess=(0, 10 * scale))
+
+
+def active_force(shape: Shape, options: Options, frequency: np.ndarray, fitted: bool) -> Effect:
+    """A living cell's force, whose memory may be as long as the data's frequencies in Hz show."""
     if shape.radius == math.inf or not frequency.size:
         return Effect({})
-    shortest, longest = 1 / (2 * np.pi * frequency.max()), 1 / (2 * np.pi * frequency.min())
-    force = PARAMETERS["active_force"]._replace(scale=USUAL_FORCE / shape.radius**2)
-    time = PARAMETERS["active_time"].within(shortest / 3, 100 * longest)
-    if options.active:
-        force = force._replace(guess=(0, 10 * force.scale))
-        time = time._replace(guess=(shortest, longest))
+    force, time = force_on(shape), PARAMETERS["active_time"]
+    if "active_time" not in options.fix:
+        shortest, longest = 1 / (2 * np.pi * np.array([frequency.max(), frequency.min()]))
+        low = min(shortest / 3, ACTIVE_TIMES[0]) if options.active else ACTIVE_TIMES[0]
+        time = time.within(low, max(10 * longest, ACTIVE_TIMES[1]))._replace(guess=ACTIVE_TIMES)
+    if fitted:
         return Effect({"active_force": force, "active_time": time})
     force, time = force.at(PASSIVE["active_force"]), time.at(PASSIVE["active_time"])
     return Effect({"active_force": force, "active_time": time}, [ACTIVE])
+
+
+def conventional(model: Model) -> Model:
+    """A sphere's model as most publications have it: passive, with no skeleton and no doubts."""
+    parameters = model.holding(PASSIVE | {"shear_modulus": 0.0, "cutoff": 0.0}).parameters
+    held = {name: one.held for name, one in parameters.items()} | {"kappa": None, "tension": None}
+    return replace(model, parameters={name: one.at(held[name]) for name, one in parameters.items()})

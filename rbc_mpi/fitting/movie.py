@@ -18,12 +18,11 @@ from ..readers.recordings import SEVERAL, frames_in_time
 from ..settings.sections import SettingError
 from ..theory.parameters import Values
 from ..theory.shapes import Waves
-from .model import SCAN_STEPS, Columns, Panel
+from .model import FLAT_FROM, SCAN_STEPS, Columns, Panel
 from .periodogram import LEAST_SEEN, Arcs, Periodogram
 from .recording import RecordedSpectrum, Recording, screened
 from .settings import Options
 
-LOWEST_MODE = 5  # below it, a cell's own shape matters, and a discocyte is no sphere
 HIGHEST_MODE = 30  # about where a microscope's resolution ends, on a red cell
 WORKED_OUT = 64  # modes, at least. The highest show the noise, and a tracker's local mistakes.
 ABOVE_NOISE = 1.5  # a mode is used while its power is this many times the highest modes'
@@ -157,15 +156,16 @@ class Movie(RecordedSpectrum):
 
     SUSPECTED = ("smoothing",)
     FINENESS = 24  # so that the spectrum is straight across a bin, to 0.1%
+    BANDS = 3
 
     @staticmethod
     def modes_to_fit(recording: Recording, whole: Periodogram, options: Options) -> np.ndarray:
-        """Those that the user names; else from ``LOWEST_MODE`` up to where the noise takes over."""
+        """Those that the user names; else all that the shape can model, down to the noise."""
         if options.modes:
             return np.arange(np.ceil(options.modes[0]), options.modes[1] + 0.001).astype(int)
         power = whole.power @ whole.width
         floor = np.median(power[-max(2, power.size // 5) :])
-        low = min(LOWEST_MODE, recording.points // 4 - 2)
+        low = min(FLAT_FROM, recording.points // 4 - 2)
         high = low + 2
         # Above a quarter of the points, modes from beyond their half fold back. And a sudden fall
         # shows that the tracker has cut the spectrum off.
@@ -173,7 +173,11 @@ class Movie(RecordedSpectrum):
             if power[high + 1] < max(ABOVE_NOISE * floor, power[high] / 5):
                 break
             high += 1
-        return np.arange(low, high + 1)
+        return np.arange(low if options.geometry == "plane" else 2, high + 1)
+
+    def conventional(self, options: Options) -> Self:
+        lowest = 0 if options.modes else min(FLAT_FROM, self.modes[-1] - 2)
+        return super().conventional(options).narrowed(self.modes[self.modes >= lowest])
 
     def waves_of(self, modes: np.ndarray) -> Waves:
         return self.shape.contour(modes.astype(float))

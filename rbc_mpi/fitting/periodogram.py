@@ -97,13 +97,16 @@ def periodogram(
     far = overlap[lags.size :].mean()  # the share of the signal's covariance that the gaps leave
     excess = (1 - far / np.maximum(overlap[lags], 1e-3)) * np.where(lags, 2, 1)
 
+    # The polynomial takes this share of a wave with it, on average.
+    taken = (degree + 1) ** 2 / (2 * (theta * good.size / 2) ** 2)
+
     power, leak = np.empty((2, signal.shape[1], theta.size))
     for mode, series in enumerate(left.T):
         earlier, later = series[:-1] * pairs, series[1:] * pairs
         memory = np.vdot(earlier, later).real / (np.vdot(earlier, earlier).real + 1e-300)
         memory = float(np.clip(memory, 0, 1))
         white = np.abs(fft.fft(later - memory * earlier, size)) ** 2 / used
-        gain = far * (1 + memory**2 - 2 * memory * np.cos(theta))
+        gain = far * (1 - taken) * (1 + memory**2 - 2 * memory * np.cos(theta))
         power[mode] = np.add.reduceat(white[index] + white[-index], starts) / (2 * count * gain)
         covariance = fft.rfft(white)[lags].real / size
         leak[mode] = np.cos(np.outer(theta, lags)) @ (excess * covariance) / gain

@@ -10,7 +10,14 @@ from ..plots import style
 from ..plots.style import BLUE, GREY, INK, VERMILION, line, points
 from ..tables import Table
 
-SYMBOLS = {"kappa": r"$\kappa$", "tension": r"$\sigma$", "kappa_eta2": r"$\kappa\eta^2$"}
+SYMBOLS = {
+    "kappa": r"$\kappa$",
+    "tension": r"$\sigma$",
+    "shear_modulus": "$G$",
+    "viscosity": r"$\eta$",
+    "active_force": "$F$",
+    "kappa_eta2": r"$\kappa\eta^2$",
+}
 STRAIGHT = ("atp", "viscosity")  # the kinds whose axes are linear
 
 
@@ -99,6 +106,23 @@ def _frames(axes: Axes, rows: Table) -> None:
     axes.legend(ncols=3, loc="upper center", handlelength=1, columnspacing=1)
 
 
+def _change(axes: Axes, rows: Table) -> None:
+    axes.axhspan(-2, 2, color=GREY, alpha=0.2, lw=0)
+    for index, (name, own) in enumerate(rows.groupby("parameter", sort=False)):
+        line(axes, own, "x", "y", label=SYMBOLS[name], **style.look(index))
+    limit = 1.3 * max(rows.y.abs().max(), 3)
+    axes.set(xlabel="time (s)", ylabel="change in time (standard errors)", ylim=(-limit, limit))
+    axes.legend(ncols=3, loc="upper center")
+
+
+def _window(axes: Axes, rows: Table) -> None:
+    points(axes, rows, "x", "y", **style.look(0))
+    first = rows.iloc[0]
+    axes.set(
+        xlabel="middle of the window (s)", ylabel=f"{SYMBOLS[first.parameter]} ({first.y_unit})"
+    )
+
+
 def _range(axes: Axes, rows: Table, data: Table) -> None:
     for index, (end, own) in enumerate(rows.groupby("end", sort=False)):
         points(axes, own, "x", "y", label=f"{end} moved", **style.look(index))
@@ -119,11 +143,14 @@ def draw(table: Table) -> Figure:
     """Each series of data over its residuals, then a panel for each diagnostic that it has."""
     series = dict(list(table.groupby("series")))
     data, kinds = series["data"], series["data"].kind.unique()
-    scans = list(series["range"].groupby("parameter", sort=False)) if "range" in series else []
-    painters = {"decay": _decay, "residuals": _residuals, "frames": _frames}
+    scans, windows = (
+        list(table[table.series == name].groupby("parameter", sort=False)) if name in series else []
+        for name in ("range", "window")
+    )
+    painters = {"decay": _decay, "residuals": _residuals, "frames": _frames, "change": _change}
     others = [name for name in painters if name in series]
-    count = len(kinds) + len(others) + len(scans)
-    columns = min(count, 3)
+    count = len(kinds) + len(others) + len(scans) + len(windows)
+    columns = min(count, 3 if count % 3 == 0 else 4)
     rows = math.ceil(count / columns)
     figure = Figure((0.4 + 3.4 * columns, 0.4 + 3.3 * rows), layout="constrained")
     cells = iter(figure.add_gridspec(rows, columns))
@@ -134,5 +161,7 @@ def draw(table: Table) -> Figure:
         painters[name](figure.add_subplot(next(cells)), series[name])
     for _, scan in scans:
         _range(figure.add_subplot(next(cells)), scan, data)
+    for _, own in windows:
+        _window(figure.add_subplot(next(cells)), own)
     figure.suptitle(str(table.label.iloc[0]), parse_math=False, fontsize="medium")
     return figure

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
@@ -19,9 +20,11 @@ from ..theory.parameters import PARAMETERS, Parameter, Values, parameters_at
 from ..theory.shapes import Plane, Shape, Sphere, Waves
 from . import instrument
 from .diagnosis import best_filter
-from .instrument import FILTERS, Filter
+from .instrument import FILTERS, WIDEST_BLUR, Filter
 from .model import (
+    FLAT_FROM,
     PAPERS_VISCOSITY,
+    PASSIVE,
     Effect,
     Model,
     Rival,
@@ -29,6 +32,8 @@ from .model import (
     active_force,
     assemble,
     chosen_rows,
+    conventional,
+    force_on,
     membrane,
 )
 from .settings import Options
@@ -59,7 +64,8 @@ PSD_COLUMNS = (
     Quantity("frequency", "f|freq|frequency|omega|ω", ("Hz",), "frequency (Hz)"),
     Quantity("PSD", "psd|pxx|power|spectral|density|s", ("µm²/Hz",), "PSD (nm^2/Hz)"),
 )
-FLAT_FROM = 5  # the mode from which a sphere and a plane differ by less than a tenth
+UNTOLD = ["exposure", "blur", "noise", "active_force"]  # by a contour's table
+LONGEST_EXPOSURE = 0.3  # s at the paper's viscosity, which is like 40 ms in water
 SLACK = 0.25  # of a mode number, since q R is whole only if the radius is exact
 
 NOISE = Rival(
@@ -118,7 +124,9 @@ def _with_averages(data: Powers, options: Options) -> Powers:
 def _noise(data: Powers, options: Options) -> Effect:
     """A constant that is added to the power. The user gives it as the table has the power."""
     least, unit = float(data.y.min(initial=1e30)), data.y_unit
-    parameter = Parameter(unit, unit.replace("µ", ""), 0.0, 1e4 * least, scale=least / 100)
+    parameter = Parameter(
+        unit, unit.replace("µ", ""), 0.0, 1e4 * least, scale=least / 100, guess=(0, least)
+    )
     if options.says_fit("noise"):
         return Effect({"noise": parameter})
     if not options.noise or not data.y.size:
@@ -234,11 +242,11 @@ def read_contour(source: Source | Powers, options: Options) -> Powers:
 
 def choose_modes(data: Powers, options: Options) -> Powers:
     """Plain numbers in ``modes`` and ``exclude`` are mode numbers."""
-    shape = options.shape(options.radius or 1.0)
+    shape = options.shapes(options.radius or 1.0)[0]
     n, (low, high) = data.x * shape.radius, options.modes or (0, np.inf)
     keep = (n >= low - SLACK) & (n <= high + SLACK) & ~options.excluded(n, "", SLACK)
     data = chosen_rows(data, options, keep)
-    note = f"{options.table}: dropped modes below 2, which do not change a sphere's shape"
+    note = f"{options.table}: dropped modes below 2, which do not change a cell's shape"
     return _with_averages(
         data.kept(data.x * shape.radius > shape.LOWEST_MODE - SLACK, note), options
     )
@@ -250,7 +258,9 @@ def _contour_series(data: Powers, shape: Shape) -> Series:
         return shape.contour(np.maximum(np.frombuffer(q) * shape.radius, shape.LOWEST_MODE))
 
     def curve(q: np.ndarray, v: Values) -> np.ndarray:
-        if isinstance(shape, Plane) and not v["exposure"]:  # which has a closed form
+        if (
+            isinstance(shape, Plane) and not v["exposure"] and not v["active_force"]
+        ):  # which has a closed form
             sharp = contour_spectrum(q, 2 * np.pi * shape.radius, v["kappa"], v["tension"])
         else:
             sharp = instrument.variance(waves(q.tobytes())(v), v["exposure"])
@@ -260,8 +270,32 @@ def _contour_series(data: Powers, shape: Shape) -> Series:
 
 
 def contour_model(data: Powers, options: Options) -> Model:
-    """A plane is doubted if the table has modes that feel the cell's curvature."""
-    shape, rivals = options.shape(options.radius or 1.0), []
+    """Each shape's plain model, and the same with all that the user does not rule out.
+
+    A plane is only a convention, so no more than the exposure is left open on it.
+    """
+    shapes = options.shapes(options.radius or 1.0)
+    first, *others = (_contour_model(data, options, shape) for shape in shapes)
+    if data.simulated:
+        return first
+    names = ["exposure"] if options.geometry == "plane" else UNTOLD
+    given = [name for name in names if getattr(options, name, None) is not None]
+    if unknown := [name for name in names if name not in (*given, *options.fix)]:
+        others += [_contour_model(data, options, shape, unknown) for shape in shapes]
+    if options.geometry == "plane":
+        return replace(first, others=others)
+    sphere = Sphere(shapes[0].radius, shapes[0].outside)
+    high = data.kept(data.x * sphere.radius > FLAT_FROM - SLACK)
+    rows = data if options.modes or high.x.size < len(first.fitted) + 2 else high
+    usual = conventional(_contour_model(rows, options, sphere))
+    return replace(first, others=others, conventional=usual)
+
+
+def _contour_model(
+    data: Powers, options: Options, shape: Shape, unknown: Sequence[str] = ()
+) -> Model:
+    """The ``unknown`` parameters are fitted, but a static spectrum cannot give their values."""
+    rivals = []
     lowest = round(data.x.min(initial=1e9) * shape.radius)
     if isinstance(shape, Plane) and lowest < FLAT_FROM and not data.simulated:
         modes = f"modes {max(lowest, 1)} to 4 feel" if lowest < 4 else "mode 4 feels"
@@ -275,9 +309,19 @@ def contour_model(data: Powers, options: Options) -> Model:
             curved = Sphere(shape.radius, shape.outside)
             rivals.append(Rival(warning, parts=[_contour_series(data, curved)]))
     cell = membrane(shape, options, PAPERS_VISCOSITY, rivals)
-    blur = Effect(parameters_at(blur=options.given("blur", "µm") or 0.0))
-    effects = [cell, blur, _exposure(data, options, BLURRED_WAVES), _noise(data, options)]
-    return assemble(options, [_contour_series(data, shape)], effects)
+    blur = PARAMETERS["blur"].within(0, WIDEST_BLUR)._replace(guess=(0, WIDEST_BLUR))
+    blur = blur.at(options.given("blur", "µm") or 0.0)
+    exposure = Parameter("s", "s", 0.0, LONGEST_EXPOSURE, scale=1e-4, guess=(0, 1e-2))
+    effects = [
+        cell,
+        Effect(parameters_at(**PASSIVE) | {"active_force": force_on(shape).at(0.0), "blur": blur}),
+        _exposure(data, options, BLURRED_WAVES, exposure),
+        _noise(data, options),
+    ]
+    parameters = {name: one for effect in effects for name, one in effect.parameters.items()}
+    effects.append(Effect({name: parameters[name].at(None) for name in unknown}))
+    series = _contour_series(data, shape)
+    return assemble(options, [series], effects, guided=True, shape=shape, unreported=unknown)
 
 
 # The power spectral density of one point's height: a Lorentzian for each wave.
@@ -326,7 +370,7 @@ def _psd_series(
 def psd_model(chosen: tuple[Powers, float], options: Options) -> Model:
     """With a frame rate, aliasing is part of the model."""
     data, likely_rate = chosen
-    shape, rate = options.shape(options.cell_radius), options.frame_rate
+    (shape,), rate = options.shapes(options.cell_radius), options.frame_rate
     series = partial(_psd_series, data, 2 if options.sides == "two" else 1)
     highest = float(data.x.max(initial=1e-9))
 
@@ -346,7 +390,7 @@ def psd_model(chosen: tuple[Powers, float], options: Options) -> Model:
         _noise(data, options),
     ]
     if options.active or not data.simulated:
-        effects.append(active_force(shape, options, data.x))
+        effects.append(active_force(shape, options, data.x, fitted=options.active))
     seen_through = partial(series, shape, rate)
     effects.append(instrument.low_pass(options, highest, suspected, seen_through))
     filter, said = best_filter(

@@ -1,53 +1,37 @@
-"""A recording: its frames, its spectrum and its model. The plainest is one point's trace."""
+"""A recording: its frames, its periodogram, and the one that a model expects."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
-from ..readers.binary import Source
 from ..readers.motion import LIMIT, MIN_FRAMES, Screening, screen
 from ..readers.reading import Account
-from ..readers.recordings import read_trace
-from ..theory.parameters import PARAMETERS, Parameter, Values
-from ..theory.shapes import Shape, Waves
+from ..settings.sections import SettingError
+from ..theory.parameters import Values
+from ..theory.shapes import Shape, Sphere, Waves
 from . import instrument
-from .diagnosis import best_filter
 from .instrument import FILTERS, NO_FILTER, WIDTHS, Filter
 from .model import (
-    SCAN_STEPS,
     Columns,
-    Effect,
-    Model,
     Observations,
-    Panel,
-    Remarks,
-    Rival,
-    active_force,
-    assemble,
-    membrane,
 )
-from .periodogram import Arcs, Periodogram, detrended, periodogram, shows_motion
+from .periodogram import Arcs, Periodogram, detrended, periodogram
 from .settings import Options
-from .solve import solve
 
+LEAST_CYCLES = 8  # in a recording; what is slower counts as drift
 DRIFT_ALARM = 0.003  # the chance that a recording without drift loses an octave
 LISTED = 1000  # the most frames that the summary lists, of each kind
+FLAT = 1.4  # the most by which the powers of a flat floor differ
 ERROR_BLOCKS = 16
-AFTER_THE_CAMERA = {"noise", *WIDTHS, *NO_FILTER}  # which only scale or add power
+STRETCHES, STRETCH = 6, 200  # the most that are compared, and the fewest frames in each
+AFTER_THE_CAMERA = {"noise", "gain", *WIDTHS, *NO_FILTER}  # which only scale or add power
 FILTER_LAGS = 1024  # frames over which a filter may have a memory
-DRIFT_CYCLES = (8, 16, 32, 64, 128)  # tried in turn, while the lowest octave has too much power
-DRIFT = "all other frequencies fit, so that slow motion is as from drift, or from a slow process"
-WRONG_EXPOSURE = Rival(
-    "the blur is that of an exposure of about {exposure}. Check --exposure", ("exposure",)
-)
-SHOWN_AVERAGES = 10  # about the fewest values behind a point of the plot
-TRACE_PANEL = Panel("trace", "frequency", "one-sided PSD", "Hz", "µm²/Hz")
 
 
 @dataclass(frozen=True)
@@ -70,17 +54,40 @@ class Recording:
         reasons = {"lost": self.screening.lost, "mistracked": self.screening.mistracked}
         return {name: self.first + np.flatnonzero(frames) for name, frames in reasons.items()}
 
+    def windows(self, length: float) -> dict[tuple[float, float], "Recording"]:
+        """Its parts of this length, by their start and end in s. A shorter rest is left out."""
+        size, frames = round(length * self.rate), len(self.signal)
+        if not MIN_FRAMES <= size <= frames:
+            limits = f"{MIN_FRAMES / self.rate:.3g} to {frames / self.rate:.3g} s"
+            raise SettingError("window", f"must lie in {limits}, to hold {MIN_FRAMES} frames")
+        found = {}
+        for start in range(0, frames - size + 1, size):
+            inside = slice(start, start + size)
+            screening = Screening(*(verdicts[inside] for verdicts in self.screening))
+            part = replace(self, signal=self.signal[inside], screening=screening)
+            found[start / self.rate, inside.stop / self.rate] = replace(
+                part, first=self.first + start
+            )
+        return found
 
-def screened(account: Account, judged: np.ndarray) -> Screening:
-    """The verdicts on the frames of ``judged[frame, mode]``, if enough of them pass."""
-    screening = screen(judged)
-    good = screening.good
-    if good.sum() < MIN_FRAMES or np.sum(good[1:] & good[:-1]) < good.size / 4:
+
+def _are_enough(good: np.ndarray) -> bool:
+    return bool(good.sum() >= MIN_FRAMES and np.sum(good[1:] & good[:-1]) >= good.size / 4)
+
+
+def require_frames(account: Account, screening: Screening) -> None:
+    if not _are_enough(good := screening.good):
         raise account.refusal(
             f"only {good.sum()} of its {good.size} frames can be used; {screening.lost.sum()} are "
             f"lost or repeated. A fit needs {MIN_FRAMES}, most of them next to each other"
         )
-    if not np.ptp(judged[good][:, -1].real):
+
+
+def screened(account: Account, judged: np.ndarray) -> Screening:
+    """The verdicts on the frames of ``judged[frame, mode]``, if enough of them pass."""
+    screening = screen(judged)
+    require_frames(account, screening)
+    if not np.ptp(judged[screening.good][:, -1].real):
         raise account.refusal("nothing in it moves")
     return screening
 
@@ -94,10 +101,12 @@ class RecordedSpectrum(Observations):
     spectrum: Periodogram  # those to fit
     modes: np.ndarray  # which columns of the recording's signal those are
     shape: Shape
+    wanted: Callable[[np.ndarray], np.ndarray]  # picks the user's frequencies among any, in Hz
     filter: Filter = FILTERS["rc"]  # which does nothing unless the model has a low_pass
 
     SUSPECTED: ClassVar[tuple[str, ...]]  # the filters that a misfit may come from
     FINENESS: ClassVar[int]  # of the bins of frequency
+    BANDS: ClassVar[int]  # into which those are summed, to show a misfit
 
     @staticmethod
     @abstractmethod
@@ -111,6 +120,19 @@ class RecordedSpectrum(Observations):
     def narrowed(self, modes: np.ndarray, bins: np.ndarray | slice = slice(None)) -> Self:
         """The same with other modes, or fewer frequencies."""
         return replace(self, spectrum=self.whole.part(modes, bins), modes=modes)
+
+    def conventional(self, options: Options) -> Self:
+        """The part that is usually fitted, on a sphere."""
+        return replace(self, shape=Sphere(self.shape.radius, self.shape.outside))
+
+    @property
+    def is_unsmoothed(self) -> bool:
+        """Whether the highest modes show a flat floor of noise, which a smoothing would tilt."""
+        fast = self.whole.power[2:, self.whole.frequency > self.whole.frequency[-1] / 2].mean(
+            axis=1
+        )
+        top = fast[-max(fast.size // 3, 1) :]
+        return top.size >= 8 and top.max() < FLAT * fast.min()
 
     def seen_through(self, filter: Filter) -> Self:
         return replace(self, filter=filter)
@@ -127,8 +149,11 @@ class RecordedSpectrum(Observations):
     def _smoothed(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
         """[source, 1]: the share of the motion that optics and tracker leave; the noise in µm²."""
         q = self._sources[:, None] / self.shape.radius
-        motion, noise = (instrument.left_by_blur(q, values[width]) for width in WIDTHS)
-        return motion, noise * values["noise"] * abs(values["noise"]) / self.recording.points
+        cut = np.exp(-((q * values["cutoff"]) ** 4))
+        motion, noise = (cut * instrument.left_by_blur(q, values[width]) for width in WIDTHS[:2])
+        return values["gain"] * motion, noise * values["noise"] * abs(
+            values["noise"]
+        ) / self.recording.points
 
     @cached_property
     def _motion(self) -> Callable[..., np.ndarray]:
@@ -181,6 +206,28 @@ class RecordedSpectrum(Observations):
 
     def ratios(self, values: Values) -> np.ndarray:
         return np.maximum(self.spectrum.power / self.expected(values), 1e-100).ravel()
+
+    def groups(self) -> np.ndarray:
+        """Each mode's bands of frequency. One ends four times as high as the last."""
+        share = np.cumsum(self.spectrum.averages) / self.spectrum.averages.sum()
+        limits = 0.25 ** np.arange(self.BANDS - 1, 0, -1)
+        band = np.unique(np.searchsorted(limits, share), return_inverse=True)[1]
+        return (band + (band.max() + 1) * np.arange(self.modes.size)[:, None]).ravel()
+
+    def stretches(self) -> Iterator[tuple[float, Self]]:
+        recording, lowest = self.recording, self.spectrum.frequency[0]
+        frames = np.arange(len(recording.signal))
+        signal = recording.signal[:, self.modes]
+
+        def wanted(frequency: np.ndarray) -> np.ndarray:
+            return self.wanted(frequency) & (frequency >= lowest)
+
+        for rows in np.array_split(frames, np.clip(frames.size // STRETCH, 1, STRETCHES)):
+            if _are_enough(good := recording.screening.good[rows]):
+                rate, cycles = recording.rate, LEAST_CYCLES
+                own = periodogram(signal[rows], good, rate, cycles, self.FINENESS, wanted)
+                if own.frequency.size > 2:
+                    yield rows.mean() / rate, replace(self, spectrum=own)
 
     def diagnostics(self, values: Values) -> list[Columns]:
         """The decay; how far out the good frames lie, as each stretch's worst; and the bad ones."""
@@ -239,153 +286,3 @@ class RecordedSpectrum(Observations):
             rows.append(columns | {name: value[above_noise] for name, value in found.items()})
             above_noise &= expected > error
         return rows
-
-
-# The part of a recording to fit; and what the trial fits that chose it have to say, and have found.
-Chosen = tuple[RecordedSpectrum, Remarks, list[np.ndarray]]
-
-
-def choose_range(kind: type[RecordedSpectrum], recording: Recording, options: Options) -> Chosen:
-    """The modes, the filter, and all the wanted frequencies but the low ones that drift spoils."""
-    account, signal, good = recording.account, recording.signal, recording.screening.good
-    if not shows_motion(signal, good):
-        raise account.refusal(
-            "nothing in it moves above the noise, so it gives no κ, σ or η. Its power is the same "
-            "at all frequencies, as that of a rigid object's tracking errors would be"
-        )
-
-    def wanted(frequency: np.ndarray) -> np.ndarray:
-        return options.within_limits(frequency, "Hz") & ~options.excluded(frequency, "Hz")
-
-    for cycles in DRIFT_CYCLES:
-        whole = periodogram(signal, good, recording.rate, cycles, kind.FINENESS, wanted)
-        if whole.frequency.size < 6:
-            raise account.refusal("--min, --max and --exclude leave too few frequencies")
-        modes, shape = kind.modes_to_fit(recording, whole, options), options.shape(recording.radius)
-        part = kind(recording, whole, whole.part(modes, slice(None)), modes, shape)
-        filter, said = best_filter(
-            options, recording.rate, part.seen_through, partial(_model, options=options)
-        )
-        part = part.seen_through(filter)
-        model = _model(part, options)
-        rough = solve(model, rough=True)  # afresh, because drift can have led the last one astray
-        drifts = not options.min and part.drifts(model.values_at(rough.point))
-        if not drifts or 2 * cycles > good.size / 12:
-            break
-
-    warnings, left_out, if_sound = list(account.notes), [], []
-    for reason, frames in recording.bad_frames().items():
-        if frames.size:
-            more = ", …" if frames.size > 5 else ""
-            left_out.append(f"{frames.size} {reason} ({', '.join(map(str, frames[:5]))}{more})")
-    if left_out:
-        listed = " and ".join(left_out)
-        warnings.append(f"{account.source}: left out of {good.size} frames: {listed}")
-    warnings += said.warnings
-    if cycles > DRIFT_CYCLES[0]:
-        warning = (
-            f"{account.source}: the frequencies below {part.spectrum.frequency[0]:.2g} Hz have "
-            "more power than the model allows, and are left out"
-        )
-        if not options.active:
-            warning += ". In a living cell they may be active motion, which --active fits"
-        warnings.append(warning)
-        if_sound = [] if drifts else [DRIFT]
-    read = [*account.inferred, *said.read]
-    remarks = Remarks(warnings, read, if_sound, {"recording": part.details()})
-    return part, remarks, rough.fits_within(3)
-
-
-def _model(part: RecordedSpectrum, options: Options, **fields: Any) -> Model:
-    recording, frequency = part.recording, part.spectrum.frequency
-    interval = 1 / recording.rate
-    exposure = PARAMETERS["exposure"].within(1e-3 * interval, interval).at(recording.exposure)
-
-    # The rms error of one tracked position, which the highest mode's fastest motion bounds.
-    fastest = part.spectrum.power[-1, -max(1, frequency.size // 4) :].mean()
-    largest = np.sqrt(fastest * recording.points)
-    noise = Parameter("µm", "m", 0.0, max(30 * largest, 1.0), scale=largest / 10, power=2)
-    noise = noise._replace(guess=(0, largest), held=options.given("noise", "µm"))
-
-    # The widths that smooth a contour's motion and its noise. A blur of 0 has neither. Much wider
-    # than the shortest wave, they would cut the spectrum off so that the fitted modes ended sooner.
-    shortest, edge = part.shape.radius / max(part.modes[-1], 1), recording.edge_width
-    width = PARAMETERS["blur"].within(-shortest, 5 * shortest)
-    width = width._replace(scale=shortest, guess=(0, shortest))
-    blur = options.given("blur", "µm") if recording.points > 1 else 0.0
-    widths = {"blur": width.at(blur), "noise_width": width.at(0.0 if blur == 0 else None)}
-
-    def wider_than_the_edge(values: Values) -> list[str]:
-        if not values["blur"] > edge:
-            return []
-        return [
-            f"the blur of {values['blur']:.2g} µm is wider than the edge in the images, {edge:.2g} "
-            "µm. So it stands for something that the model lacks, or is not determined. Do not "
-            "trust κ"
-        ]
-
-    effects = [
-        Effect({"exposure": exposure}, [WRONG_EXPOSURE]),
-        membrane(part.shape, options, viscosity=None),
-        Effect({"noise": noise} | widths, cautions=[wider_than_the_edge]),
-        active_force(part.shape, options, frequency),
-        instrument.low_pass(options, frequency[-1], part.SUSPECTED, part.seen_through),
-    ]
-    return assemble(options, [part], effects, guided=True, **fields)
-
-
-def recording_model(chosen: Chosen, options: Options) -> Model:
-    """κ, σ, η and the noise, from all the chosen modes and frequencies."""
-    part, remarks, good_fits = chosen
-    if part.shape.radius == math.inf:  # η is then held, so the search starts afresh
-        return _model(part, options, said=remarks, unbounded=True)
-    return _model(part, options, said=remarks, good_fits=good_fits)
-
-
-def read_heights(source: Source, options: Options) -> Recording:
-    height, first, rate, account = read_trace(source, options)
-    rate, exposure = options.camera(rate)
-    signal = height[:, None]
-    screening = screened(account, signal)
-    return Recording(account, signal, screening, first, rate, exposure, options.cell_radius)
-
-
-class Trace(RecordedSpectrum):
-    """One point's height against time."""
-
-    SUSPECTED = tuple(FILTERS)
-    FINENESS = 100  # millions of samples measure the spectrum to a part in a thousand
-
-    @staticmethod
-    def modes_to_fit(recording: Recording, whole: Periodogram, options: Options) -> np.ndarray:
-        return np.zeros(1, int)
-
-    def waves_of(self, modes: np.ndarray) -> Waves:
-        return self.shape.point()
-
-    def table(self, values: Values) -> list[Columns]:
-        """The one-sided PSD. The lowest bins are joined, or their errors would hide the rest."""
-        averages, to_psd = self.spectrum.averages, 2 / self.recording.rate
-        starts = np.unique(np.cumsum(averages) // SHOWN_AVERAGES, return_index=True)[1]
-        joined = np.add.reduceat(averages, starts)
-        columns = [self.spectrum.frequency, self.spectrum.power[0], self.expected(values)[0]]
-        frequency, power, expected = np.add.reduceat(averages * columns, starts, axis=1) / joined
-        points = TRACE_PANEL.points(
-            "data",
-            frequency,
-            to_psd * power,
-            y_error=to_psd * power / np.sqrt(joined),
-            residual=np.log(power / expected),
-            residual_error=1 / np.sqrt(joined),
-        )
-        return [points, TRACE_PANEL.curve("fit", frequency, to_psd * expected)]
-
-    def other_ranges(self) -> Iterator[tuple[str, float, Self]]:
-        frequency = self.spectrum.frequency
-        ends = np.geomspace(frequency[0], frequency[-1], 2 * SCAN_STEPS + 4)
-        lowest, highest = ends[:SCAN_STEPS], ends[-SCAN_STEPS:]
-        for end, places, side in [("lowest", lowest, 1), ("highest", highest, -1)]:
-            for place in places:
-                bins = side * (frequency - place) >= -1e-9 * place
-                if bins.sum() >= 8:
-                    yield end, place, self.narrowed(self.modes, bins)

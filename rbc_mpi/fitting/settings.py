@@ -17,9 +17,10 @@ from ..readers.reading import Reading
 from ..settings.reader import Document
 from ..settings.sections import SettingError, validate
 from ..settings.values import ROOM_TEMPERATURE, Choices, Flag, Text, Unit, Whole, choice, to_number
-from ..theory.shapes import SHAPES, Plane, Shape, Sphere
+from ..theory.shapes import SHAPES, Shape
 
 MAX_MODE = 200
+LARGEST_DISCOCYTE = 6.0  # µm in radius. An elephant's has 4.6.
 ROUNDING = 1e-9  # a point on the end of a range counts as inside it
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _RANGE = re.compile(rf"({_NUMBER})\s*(\D*?)\s*(?:-|–|—|:|\.\.|\bto\b)\s*({_NUMBER})\s*(.*)")
@@ -27,14 +28,24 @@ _DATE = re.compile(r"\d+[-/]\d+[-/]\d+.*|\d+[- ][A-Za-z]{3}(?:-\d+)?|[A-Za-z]{3}
 
 
 _TABLE = ("error", "x_unit")
+_NET = ("curves", "curve")
 _POWERS = (*_TABLE, "exposure", "noise", "averages")
 _CELL = ("geometry", "radius", "outside_viscosity")
 _IN_TIME = (*_CELL, "frame_rate", "low_pass", "filter", "active")
-_RECORDING = (*_IN_TIME, "exposure", "noise", "pixel_size", "cell")
+_RECORDING = (*_IN_TIME, "exposure", "noise", "pixel_size", "cell", "window")
 # Each kind, with the settings that it uses. Those that no kind lists are for all.
 KINDS = {
-    "atp": (*_TABLE, "kinetics", "theory", "viscosity_table", "viscosity_atp", "band", "spot"),
-    "spectrum": (*_POWERS, "area", "confinement"),
+    "atp": (
+        *_TABLE,
+        *_NET,
+        "kinetics",
+        "theory",
+        "viscosity_table",
+        "viscosity_atp",
+        "band",
+        "spot",
+    ),
+    "spectrum": (*_POWERS, *_NET, "bare_tension", "area", "confinement"),
     "contour": (*_POWERS, *_CELL, "modes", "convention", "blur"),
     "psd": (*_POWERS, *_IN_TIME, "area", "sides"),
     "movie": (*_RECORDING, "modes", "axes", "blur", *OF_THE_IMAGES),
@@ -100,7 +111,7 @@ def _sides(value: Any) -> Any:
 
 Convention = Literal["complex", "relative", "cubic", "cosine", "relative-cosine"]
 FilterName = Literal["rc", "butterworth-2", "butterworth-4", "smoothing"]
-Geometry = Literal["sphere", "plane"]
+Geometry = Literal["auto", "sphere", "discocyte", "plane"]
 FitOrValue = Annotated[Text, Flag("fit|VALUE")]
 Range = Annotated[tuple[float, float] | None, Flag("LOW-HIGH")]
 Ranges = Annotated[tuple[tuple[str, str], ...], BeforeValidator(_several), Flag("LOW-HIGH")]
@@ -149,11 +160,15 @@ class Options(Reading, Tracking):
     """Leave out this band of x, as in '45-55' for the hum of the mains. It is in Hz for a psd, a
     movie or a trace, in mode numbers for a contour, in 1/µm for a spectrum, and in mM for atp. You
     can leave out several."""
+    window: Annotated[float | None, Field(gt=0, le=1e9), Unit("s"), Flag("TIME")] = None
+    """Also fit a movie or a trace in windows of this length, in s, to give the parameters against
+    time."""
 
     # The membrane.
-    geometry: Annotated[Geometry | None, choice(flat="plane"), Flag("sphere|plane")] = None
-    """Model the membrane as a sphere or as a plane. The default is a sphere for a movie or a trace,
-    and a plane for a contour or a psd."""
+    geometry: Annotated[Geometry | None, choice(flat="plane"), Flag("SHAPE")] = None
+    """Model the membrane as a sphere, a discocyte or a plane. With auto, a movie or a contour is
+    fitted as a sphere and as a discocyte, and the data choose. A trace is then of a sphere, and a
+    psd of a plane. [default: auto]"""
     radius: Annotated[float | None, Field(ge=0.01, le=1e4), Unit("µm")] = None
     """The cell has this radius, in µm. Without it, a movie uses its own mean radius."""
     area: Annotated[float | None, Field(gt=0), Unit("µm²")] = None
@@ -161,23 +176,24 @@ class Options(Reading, Tracking):
     confinement: bool = False
     """Also fit a spectrum's confinement γ, in kT/µm⁴."""
     active: bool = False
-    """Also fit an active force and the time of its memory, in a movie, a trace or a psd, and say
-    whether the data call for it."""
+    """Fit an active force in a psd too. In a movie or a trace, which always allow for one, let its
+    memory be shorter than 10 ms."""
     outside_viscosity: Annotated[float | None, Field(ge=1e-4, le=1e6), Unit("kT s/µm³")] = None
     """The fluid outside the cell has this viscosity, in kT s/µm³ or as in '0.73 mPa s'."""
 
     # The instrument, and how its output was reduced to a table.
     exposure: Annotated[float | None, Field(ge=0, le=1e6), Unit("s")] = None
     """Each frame is an average over this time, in s or as in '0.8 ms'. A movie or a trace needs it,
-    even if it is 0, unless its images state it."""
+    even if it is 0, unless its images state it. Without it, the errors of a contour's table allow
+    for any."""
     noise: FitOrValue = None
     """Give the instrument's noise, or 'fit' to fit it. For a table it is a floor in the unit of y,
     and there is none by default. For a movie or a trace it is the rms error of one position in µm,
     and is fitted by default."""
     blur: FitOrValue = None
     """The optics and the tracker have smoothed the contours by a Gaussian of this standard
-    deviation, in µm. A movie fits it by default, and 0 leaves it out. A contour's table has none
-    unless you give it."""
+    deviation, in µm. 0 leaves it out. If it is not given, a movie fits it, and the errors of a
+    contour's table allow for one."""
     low_pass: FitOrValue = None
     """The signal of a trace, a psd or a movie has passed a low-pass filter, which halves the power
     at this frequency, in Hz. Say 'fit' to fit that."""
@@ -198,7 +214,7 @@ class Options(Reading, Tracking):
 
     # The net.
     bare_tension: Annotated[float, Field(ge=0), Unit("kT/µm²")] = 0.0
-    """Take this tension, in kT/µm², off the fitted one before asking which net would give the rest.
+    """Take this tension, in kT/µm², off a spectrum's before asking which net would give the rest.
     [default: 0]"""
     curves: Annotated[str | None, Flag("FILE")] = None
     """Take σ(p) from this tension.csv of a study, in place of the theory."""
@@ -237,32 +253,36 @@ class Options(Reading, Tracking):
         return self
 
     def _check_the_membrane(self) -> None:
-        shape = self.shape(self.cell_radius)
-        if not self.active and self.fix.keys() & {"active_force", "active_time"}:
-            raise SettingError("fix", "the active force is in the model only with --active")
-        skeleton = self.fix.keys() & Sphere.OPTIONAL
+        if self.geometry == "discocyte" and self.kind in ("psd", "trace"):
+            cause = "since a point's motion depends on its place on the cell"
+            raise SettingError("geometry", f"a discocyte needs a movie or a contour, {cause}")
+        if self.geometry == "discocyte" and "tension" in self.fix:
+            raise SettingError("fix", "a discocyte's tension is the one that holds its shape")
+        if "reduced_volume" in self.fix and "discocyte" not in self.geometries:
+            raise SettingError("fix", "only a discocyte has a reduced_volume")
+        if self.kind == "psd" and not self.active and "active_time" in self.fix:
+            raise SettingError("fix", "a psd's force has a memory to fix only with --active")
+        is_flat = self.geometries == ["plane"]
+        skeleton = self.fix.keys() & {"shear_modulus", "area_modulus"}
         if skeleton and "geometry" not in KINDS[self.kind]:
-            raise SettingError("fix", f"the skeleton acts only on a sphere; {self.kind} is flat")
-        if skeleton and isinstance(shape, Plane):
+            raise SettingError("fix", f"the skeleton acts only on a cell; {self.kind} is flat")
+        if skeleton and is_flat:
             cause = "since a plane's small waves neither shear nor stretch it"
             raise SettingError(
-                "fix", f"the skeleton acts only on a sphere, {cause}. Pass --geometry sphere"
+                "fix", f"the skeleton acts only on a cell, {cause}. Pass --geometry sphere"
             )
-        if skeleton == {"area_modulus"}:
-            cause = "since a skeleton that shears freely keeps its area"
-            raise SettingError("fix", f"area_modulus does nothing without a shear_modulus, {cause}")
 
         if self.kind == "contour" and self.radius is None:
             raise SettingError("radius", "a contour fit needs the cell's radius, in µm")
         if self.kind in ("psd", "trace") and self.cell_radius == math.inf:
-            if not isinstance(shape, Plane):
+            if not is_flat:
                 raise SettingError("radius", "a sphere needs the cell's radius, in µm")
             if self.active:
                 cause = "since it would move an unbounded membrane without limit"
                 raise SettingError("active", f"needs the cell's --radius, {cause}")
 
         if self.kind == "movie" and self.modes:
-            (low, high), least = self.modes, max(shape.LOWEST_MODE, 1)
+            (low, high), least = self.modes, 1 if is_flat else 2
             if low == high:
                 cause = "one mode cannot part κ from σ; give a range, such as 6-20"
                 raise SettingError("modes", cause)
@@ -338,10 +358,20 @@ class Options(Reading, Tracking):
         """That of a sphere with the membrane's area, in µm. It is infinite if no size is given."""
         return math.sqrt(self.area / (4 * math.pi)) if self.area else self.radius or math.inf
 
-    def shape(self, radius: float) -> Shape:
-        """The one that the user names, or else the kind's usual one, for a radius in µm."""
-        usual = "sphere" if self.kind in ("movie", "trace") else "plane"
-        return SHAPES[self.geometry or usual](radius, self.outside_viscosity)
+    @property
+    def geometries(self) -> list[str]:
+        """The shape that the user names, or else those that the data are to choose from."""
+        if self.geometry and self.geometry != "auto":
+            return [self.geometry]
+        if self.kind in ("movie", "contour") and "tension" not in self.fix:
+            return ["sphere", "discocyte"]
+        return ["sphere" if self.kind in ("movie", "contour", "trace") else "plane"]
+
+    def shapes(self, radius: float) -> list[Shape]:
+        """Those shapes with a radius in µm. What is too large for a red cell is a vesicle."""
+        is_vesicle = radius > LARGEST_DISCOCYTE and "reduced_volume" not in self.fix
+        names = self.geometries[:1] if is_vesicle else self.geometries
+        return [SHAPES[name](radius, self.outside_viscosity) for name in names]
 
     def says_fit(self, key: str) -> bool:
         """Whether a setting that takes a value or the word 'fit' has the word."""

@@ -23,13 +23,16 @@ import numpy as np
 from scipy import optimize, special
 
 from ..theory.parameters import Values
-from .model import Model
+from .model import Model, Whitening
 
-SETTLED = 0.003  # a gain of less deviance than this is not worth another step
+SETTLED = 0.02  # a gain of less deviance than this is not worth another step
+POLISHED = 1e-4  # nor than this, at the best fit
 MOST_STEPS = 40
-PLACES = 9  # at which a survey holds each parameter, evenly spread over its bounds
-WORTHWHILE = 0.02  # a fit that is better by this much deviance is another minimum
+DAMPING = 1e-3  # in deviance, for a step of one in a coordinate
+PLACES = 7  # at which a survey holds each parameter, evenly spread over its bounds
+WORTHWHILE = 0.1  # a fit that is better by this much deviance is another minimum
 APART = 1.0  # fits that differ by this much in some coordinate may lie in different valleys
+VALLEYS = 2  # the most promising of those are followed, for each end of an interval
 HOPELESS = 100.0  # a survey ends once the deviance has risen by this much, or more in a poor fit
 
 
@@ -53,7 +56,12 @@ class Problem:
         return (np.reshape(moved, (point.size, residuals.size)) - residuals) / steps[:, None]
 
     def settle(
-        self, start: np.ndarray, variance: float, held: int | None = None, goal: float = np.inf
+        self,
+        start: np.ndarray,
+        variance: float,
+        held: int | None = None,
+        goal: float = np.inf,
+        enough: float = SETTLED,
     ) -> tuple[np.ndarray, float, np.ndarray]:
         """A minimum close to ``start``, with its deviance and the gradient of that.
 
@@ -68,10 +76,10 @@ class Problem:
         slopes = self.slopes(point, unit * residuals) / unit
         for _ in range(MOST_STEPS):
             if free.any():
-                box = tuple(np.clip(self.bounds - point, -reach, reach)[:, free])
-                step[free] = optimize.lsq_linear(slopes[free].T, -residuals, box, "bvls").x
+                box = np.clip(self.bounds - point, -reach, reach)[:, free]
+                step[free] = _best_step(slopes[free], residuals, box)
             deviance, hoped = residuals @ residuals, residuals + step @ slopes
-            if (promise := deviance - hoped @ hoped) < max(SETTLED, (deviance - goal) / 20 - 1):
+            if (promise := deviance - hoped @ hoped) < max(enough, (deviance - goal) / 20 - 1):
                 return point, deviance - promise, 2 * slopes @ hoped
             trial = np.clip(point + step, *self.bounds)
             found = self.residuals(trial) / unit
@@ -81,6 +89,18 @@ class Problem:
                 point, residuals = trial, found
                 slopes = self.slopes(point, unit * residuals) / unit
         return point, residuals @ residuals, 2 * slopes @ residuals
+
+
+def _best_step(slopes: np.ndarray, residuals: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """The least squares of the linearised residuals, within a box [2, parameter].
+
+    A slight damping keeps a parameter that has no effect where it is.
+    """
+    curvature = slopes @ slopes.T
+    damping = DAMPING + 1e-12 * np.diag(curvature)
+    root = np.linalg.cholesky(curvature + np.diag(damping))
+    wanted = -np.linalg.solve(root, slopes @ residuals)
+    return optimize.lsq_linear(root.T, wanted, tuple(box), "bvls").x
 
 
 class Solution:
@@ -100,7 +120,8 @@ class Solution:
         surveyed: Sequence[int],
         rough: bool = False,
     ) -> None:
-        self.problem, self._rough = problem, rough and problem.weighted
+        self.problem, self._rough, self.widening = problem, rough and problem.weighted, 1.0
+        self._polishing = not len(surveyed) and problem.weighted
         self._tolerance = 1e-12 if descents == 1 and not rough else 1e-8
         self._visited = [(problem.squares(one), one) for one in np.clip(starts, *problem.bounds)]
         promising = sorted(self._visited, key=itemgetter(0))[:descents]
@@ -159,6 +180,8 @@ class Solution:
             return start
         if self._rough:
             return self.problem.settle(start, 1.0)[0]
+        if self._polishing:
+            return self.problem.settle(start, 1.0, enough=POLISHED)[0]
         ending = {"ftol": self._tolerance, "gtol": None}  # by the share that a step gains
         residuals, bounds = self.problem.residuals, tuple(self.problem.bounds)
         with np.errstate(all="ignore"):  # as when a parameter has no effect at all
@@ -175,6 +198,11 @@ class Solution:
         self.slopes = problem.slopes(point, self.residuals)  # [parameter, datum]
         self.covariance = self.covariance_from(self.slopes)
         self._visited.append((self.squares, point))
+
+    def widen(self, factor: float) -> None:
+        """Multiply all variances by a factor, from here on."""
+        self.variance, self.widening = factor * self.variance, factor
+        self.covariance = self.covariance_from(self.slopes)
 
     def covariance_from(self, slopes: np.ndarray) -> np.ndarray:
         """Of the coordinates, linearised. A direction that the data ignore gets a huge variance."""
@@ -223,16 +251,19 @@ class Solution:
         good = sorted(self.fits_within(deviations), key=lambda one: sign * one[index])
         end = self._cross(index, side, deviations, good[-1])
         valley = self.covariance[index] / self.covariance[index, index]
+        starts = [
+            np.clip(one + (end[index] - one[index]) * valley, *self.problem.bounds) for one in good
+        ]
         tried = [end]
-        for one in good:
-            start = one + (end[index] - one[index]) * valley
-            if end[index] == self.problem.bounds[side, index]:
+        for start in sorted(starts, key=self.problem.squares):
+            if end[index] == self.problem.bounds[side, index] or len(tried) > 2 * VALLEYS:
                 break
             if min(np.abs(start - other).max() for other in tried) < APART:
                 continue
-            point, deviance, _ = self._held_at(index, end[index], [start, one], limit)
+            point, deviance, _ = self._held_at(index, end[index], [start], limit)
             tried += [start, point]
             if deviance < limit:
+                self._visited.append((deviance * self.variance, point))
                 end = self._cross(index, side, deviations, point)
         return end[index]
 
@@ -279,7 +310,7 @@ class Solution:
                 return -np.inf
             squares = problem.squares(point)
             if problem.weighted:
-                return -squares / 2
+                return -squares / (2 * self.widening)
             mean_square = max(self.squares / self.freedom, 1e-16)
             return -self.residuals.size / 2 * mean_square / self.variance * np.log(squares)
 
@@ -299,18 +330,23 @@ def _mean_deviance(averages: np.ndarray | float) -> np.ndarray:
     return 2 * m * (np.log(m) - special.digamma(m))
 
 
+def _residuals(model: Model, values: Values) -> np.ndarray:
+    """Each value's own, before any whitening."""
+    found = np.concatenate([np.log(part.ratios(values)) for part in model.parts])
+    if model.parts[0].is_power:
+        found = np.sign(found) * np.sqrt(2 * np.maximum(np.expm1(found) - found, 0))
+    return model.weights * found
+
+
 def _problem(model: Model) -> Problem:
-    parts = model.parts
-    known = [part.averages for part in parts if part.averages is not None]
-    averages = np.concatenate(known) if known else None
-    weights = 1.0 if averages is None else np.sqrt(averages)
+    parts, averages = model.parts, model.averages
 
     def residuals(point: np.ndarray) -> np.ndarray:
-        values = model.values_at(point)
-        found = np.concatenate([np.log(part.ratios(values)) for part in parts])
-        if parts[0].is_power:
-            found = np.sign(found) * np.sqrt(2 * np.maximum(np.expm1(found) - found, 0))
-        return weights * found
+        found = _residuals(model, model.values_at(point))
+        if model.whitening:
+            directions, shrinking, _ = model.whitening
+            found -= directions @ (shrinking * (found @ directions))
+        return found
 
     def gamma_variance(mean_square: float) -> float:
         """The 1/m at which residuals that are not weighted have this mean square."""
@@ -321,6 +357,8 @@ def _problem(model: Model) -> Problem:
     parameters = [model.parameters[name] for name in model.fitted]
     bounds = np.reshape([p.coordinate(np.array([p.low, p.high])) for p in parameters], (-1, 2)).T
     problem = Problem(residuals, bounds, weighted=averages is not None)
+    if averages is None and (whitening := model.whitening):
+        return replace(problem, variance_for=lambda _: whitening.variance)
     if not parts[0].is_power:
         return problem
     if averages is None:
@@ -356,28 +394,37 @@ def solve(model: Model, near: Values | None = None, rough: bool = False) -> Solu
     descents = 1 if near or model.guided else 5
     trusted = near if near and rough else {}
     surveyed = [index for index, name in enumerate(model.fitted) if name not in trusted]
-    solution = Solution(problem, starts, descents, surveyed, rough)
-    if model.errors is None:
-        return solution
+    return Solution(problem, starts, descents, surveyed, rough)
 
-    # Solve again with residuals that are independent once the model's own errors count too.
-    shifts, variance = model.errors(model.values_at(solution.point)), max(solution.variance, 1e-8)
-    if problem.weighted:
-        known = [part.averages for part in model.parts if part.averages is not None]
-        shifts = np.sqrt(np.concatenate(known))[:, None] * shifts
+
+def _own_errors(model: Model, values: Values) -> np.ndarray:
+    """[datum, source]: the shift of the residuals by one standard error of all that is assumed."""
+    plain, shifts = _residuals(model, values), []
+    for name, parameter in model.parameters.items():
+        if parameter.doubt:
+            moved = {**values, name: values[name] + parameter.doubt / 20}
+            shifts.append(20 * (_residuals(model, moved) - plain))
+    if model.errors:
+        shifts += list(model.weights * model.errors(values).T)
+    return np.reshape(shifts, (-1, plain.size)).T
+
+
+def final_fit(model: Model) -> tuple[Model, Solution]:
+    """The best fit to full precision, and the model with the whitening for its own errors.
+
+    It does not repeat a search that has found ``good_fits``.
+    """
+    starts = np.array(model.good_fits)
+    if model.good_fits:
+        solution = Solution(_problem(model), starts, descents=1, surveyed=())
+    else:
+        solution = solve(model)
+    shifts = _own_errors(model, model.values_at(solution.point))
+    if not shifts.any():
+        return model, solution
+    variance = max(solution.variance, 1e-8)
     directions, sizes, _ = np.linalg.svd(shifts, full_matrices=False)
-    shrinking = 1 - 1 / np.sqrt(1 + sizes**2 / variance)
-
-    def residuals(point: np.ndarray) -> np.ndarray:
-        plain = problem.residuals(point)
-        return plain - directions @ (shrinking * (directions.T @ plain))
-
-    whitened = replace(problem, residuals=residuals, variance_for=lambda _: variance)
-    return Solution(whitened, solution.point[None], 1, surveyed)
-
-
-def final_fit(model: Model) -> Solution:
-    """The best fit to full precision. It does not repeat a search that has found ``good_fits``."""
-    if not model.good_fits:
-        return solve(model)
-    return Solution(_problem(model), np.array(model.good_fits), descents=1, surveyed=())
+    whitening = Whitening(directions, 1 - 1 / np.sqrt(1 + sizes**2 / variance), variance)
+    model = replace(model, whitening=whitening)
+    starts = np.array(solution.fits_within(4))
+    return model, Solution(_problem(model), starts, descents=1, surveyed=())

@@ -7,6 +7,9 @@ from typing import Any
 
 from ..tables import Table, plus_minus, stack
 
+STRONG = 0.5  # a weaker correlation is left to the JSON
+OF_THE_CELL = ("kappa", "tension", "shear_modulus", "viscosity", "active_force")
+
 
 def parameter_table(parameters: dict[str, dict[str, Any]]) -> Table:
     """A row for each of a summary's parameters.
@@ -33,13 +36,16 @@ def _interval(ends: list[float | None]) -> str:
 
 def described(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """The lines of ``rbc-mpi fit``, each with its heading."""
+    if geometry := summary.get("geometry"):
+        yield "geometry", geometry["text"]
     for name, found in summary["parameters"].items():
         if bound := found.get("bound"):
             yield name, f"NOT DETERMINED: {bound} at 95%"
             continue
         si = found["si"]
         text = f"{plus_minus(found['value'], found['error'])} {found['unit']}"
-        text += f"  =  {si['value']:.3g} ± {si['error']:.2g} {si['unit']}"
+        if si["unit"]:
+            text += f"  =  {si['value']:.3g} ± {si['error']:.2g} {si['unit']}"
         if found["fixed"]:
             yield name, f"{text}  (fixed)"
             continue
@@ -49,7 +55,10 @@ def described(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield "", f"posterior {sampled['median']:.4g}; 95%: {_interval(sampled['interval_95'])}"
     known = [name for name in summary["correlations"] if "bound" not in summary["parameters"][name]]
     for first, second in combinations(known, 2):
-        yield "correlation", f"{first}, {second}: {summary['correlations'][first][second]:+.2f}"
+        if abs(correlation := summary["correlations"][first][second]) >= STRONG:
+            yield "correlation", f"{first}, {second}: {correlation:+.2f}"
+    if causes := summary["allows_for"]:
+        yield "errors", f"allow for {'; '.join(causes)}"
     good = summary["goodness"]
     text = f"{good['points']} points, {good['degrees_of_freedom']} degrees of freedom; "
     if "scatter" in good:
@@ -75,5 +84,15 @@ def described(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if activity := summary.get("activity"):
         test = f"deviance falls by {activity['deviance_gain']:.1f}, p = {activity['p_value']:.2g}"
         yield "activity", f"{activity['text']} ({test})"
+    if change := summary.get("change"):
+        yield "change", f"{change['text']} (p = {change['p_value']:.2g})"
+    for window in summary.get("windows", []):
+        values = [
+            f"{name} {found.get('bound') or plus_minus(found['value'], found['error'])}"
+            for name, found in window["parameters"].items()
+            if name in OF_THE_CELL
+        ]
+        text = window.get("problem") or "; ".join([*values, window["geometry"]["shape"]])
+        yield f"{window['start']:.4g} to {window['end']:.4g} s", text
     if network := summary.get("network"):
         yield "network", f"With a bare tension of {network['bare_tension']:g}: {network['text']}"

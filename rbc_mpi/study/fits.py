@@ -21,6 +21,7 @@ from .sheet import sheet_of
 COMPARED = {
     "kappa": r"$\kappa$",
     "tension": r"$\sigma$",
+    "shear_modulus": "$G$",
     "viscosity": r"mean $\eta$",
     "inside_viscosity": r"$\eta$ inside",
     "kappa_eta2": r"$\kappa\eta^2$",
@@ -28,11 +29,14 @@ COMPARED = {
     "tau_cd": r"$\tau_{cd}$",
     "active_force": "active $F$",
     "active_time": r"$\tau_a$",
+    "apparent_kappa": r"apparent $\kappa$",
+    "apparent_tension": r"apparent $\sigma$",
 }
 OF_A_RECORDING = ("radius", "frames", "frames_used")
 ENDINGS = ("", "_error", "_bound", "_low_95", "_high_95")  # of a parameter's columns
 # Every column that cells.csv may have of its own, whether or not a study fills it.
 OUR_COLUMNS = {"sample", "condition", "file", "status", "p_value", "warnings", "plot"}
+OUR_COLUMNS |= {"geometry", "geometry_certain"}
 OUR_COLUMNS |= {*OF_A_RECORDING, *(n + end for n in (*PARAMETERS, *COMPARED) for end in ENDINGS)}
 
 
@@ -99,6 +103,8 @@ def _cells(inputs: Inputs) -> Iterator[Row]:
             row |= {"status": "failed", "p_value": None, "warnings": problem}
         else:
             row["status"] = "poor fit" if summary["goodness"]["poor"] else "fitted"
+            if geometry := summary.get("geometry"):
+                row |= {"geometry": geometry["shape"], "geometry_certain": geometry["certain"]}
             for name, found in summary["parameters"].items():
                 if found.get("determined", True):
                     row[name], row[f"{name}_error"] = found["value"], found["error"]
@@ -111,6 +117,13 @@ def _cells(inputs: Inputs) -> Iterator[Row]:
             row["warnings"] = "; ".join(summary["warnings"])
         row["plot"] = f"cells/{sample.name}.png"
         yield row | {name: sample.remarks[remark] for name, remark in copied.items()}
+
+
+def _measured(cells: Table, name: str) -> Table:
+    """The cells that have a value of a parameter. A discocyte's tension is no measurement."""
+    cells = cells.reindex(columns=list(OUR_COLUMNS))
+    is_free = (cells.geometry != "discocyte") | (name != "tension")
+    return cells[(cells[f"{name}_error"] > 0) & is_free]
 
 
 def compare(cells: Table) -> Iterator[Row]:
@@ -126,9 +139,10 @@ def compare(cells: Table) -> Iterator[Row]:
     cells = cells.reindex(columns=list(OUR_COLUMNS))
     for name in COMPARED:
         first: dict[str, Any] = {}
+        unit = units[name.removeprefix("inside_").removeprefix("apparent_")]
         for condition, group in cells.groupby("condition", sort=False):
-            measured = group[group[f"{name}_error"] > 0]
-            row: dict[str, Any] = {"parameter": name, "unit": units[name.removeprefix("inside_")]}
+            measured = _measured(group, name)
+            row: dict[str, Any] = {"parameter": name, "unit": unit}
             row |= {"condition": condition, "cells": len(measured)}
             row["left_out"] = len(group) - len(measured)
             if len(measured):
@@ -170,7 +184,7 @@ def _cells_and_means(inputs: Inputs) -> Iterator[Row]:
         if not mean["cells"]:
             continue
         name = mean["parameter"]
-        own = cells[(cells.condition == mean["condition"]) & (cells[f"{name}_error"] > 0)]
+        own = _measured(cells[cells.condition == mean["condition"]], name)
         names = {key: mean[key] for key in ("parameter", "unit", "condition")}
         names["label"] = inputs.study.samples_label
         values = {"y": own[name], "y_error": own[f"{name}_error"]}

@@ -12,15 +12,17 @@ from scipy import ndimage, signal, stats
 
 import rbc_mpi
 from rbc_mpi.synthetic.cell import SyntheticCell
-from tests.fitting.checks import fit_of, recovers, table, warns
+from tests.fitting.checks import plain, recovers, table, warns
+from tests.fitting.checks import plain_fit_of as fit_of
 from tests.interface.using import command
 from tests.support import FALSE_ALARM, agree, steps
 
 CELL = SyntheticCell(bad_share=0, drift=0, noise=0.008)
 TRUTH = {"kappa": CELL.kappa, "tension": CELL.tension, "viscosity": CELL.viscosity}
 PROBE = replace(CELL, frame_rate=10_000, exposure=1e-4, noise=0.002)
-ON_A_SPHERE = {"radius": 4, "outside_viscosity": 0.17, "fix": {"viscosity": PROBE.viscosity}}
+ON_A_SPHERE = plain(radius=4, outside_viscosity=0.17, fix={"viscosity": PROBE.viscosity})
 DETECTOR = {"frame_rate": 10_000, "exposure": 1e-4, **ON_A_SPHERE}
+PINNED_AND_APPARENT = ["shear_modulus", "active_force", "apparent_kappa", "apparent_tension"]
 CAUSES = {"drift": "drift", "exposure": "--exposure", "filter": "--low-pass"}
 
 
@@ -104,22 +106,30 @@ def test_smoothed_contours_do_not_pass_for_a_stiff_membrane(movie):
     sharp = fit_of(movie)
     assert recovers(sharp, TRUTH) and sharp.parameters == fit_of(movie, blur="fit").parameters
     assert sharp.parameters["blur"]["interval_95"][1] < 0.15 and sharp.warnings == []
-    assert list(fit_of(movie, blur=0).parameters) == [*TRUTH, "noise"]
+    assert list(fit_of(movie, blur=0).parameters) == [*TRUTH, "noise", *PINNED_AND_APPARENT]
 
 
-def test_a_smoothing_that_is_not_gaussian_moves_kappa_with_the_range(movie):
-    """The control is the Gaussian above, which gets no warning."""
+def test_a_smoothing_that_is_not_gaussian_is_allowed_for(movie):
     for radii in (
         signal.savgol_filter(movie, 7, 2, mode="wrap"),
-        ndimage.uniform_filter1d(movie, 5, mode="wrap"),
+        signal.savgol_filter(movie, 11, 2, mode="wrap"),
+        ndimage.uniform_filter1d(movie, 9, mode="wrap"),
     ):
-        assert warns(fit_of(radii), "kappa moves with the range")
+        fit = rbc_mpi.fit("movie", radii, frame_rate=660, exposure=CELL.exposure, y_unit="um")
+        assert recovers(fit, TRUTH) and fit.parameters["kappa"]["error"] < 10
+        assert warns(fit, "as if the tracker had smoothed")
+
+
+def test_a_smoothing_that_is_denied_moves_kappa_with_the_range(movie):
+    """The control is the Gaussian above, which gets no warning."""
+    radii = signal.savgol_filter(movie, 7, 2, mode="wrap")
+    assert warns(fit_of(radii, modes="5-30", blur=0.05), "kappa moves with the range")
 
 
 def test_a_blur_that_leaves_kappa_vague_is_named():
-    radii = CELL.movie(300, 48, seed=1)[0]
+    radii = CELL.movie(300, 32, seed=1)[0]
     assert warns(fit_of(radii, modes="5-9"), "barely tell kappa from the blur")
-    assert fit_of(radii, modes="5-9", blur=0).warnings == []
+    assert not warns(fit_of(radii, modes="5-9", blur=0), "kappa")
 
 
 def test_a_filter_of_another_shape_is_named_too():
@@ -147,10 +157,10 @@ def test_a_detectors_filter_is_named_given_and_fitted(shape):
     height, truth = filtered(shape), {"kappa": 50, "tension": 120}
     frequency, power = signal.welch(height, 10_000, nperseg=1000, noverlap=0)
     psd = pd.DataFrame({"f (Hz)": frequency, "PSD (um^2/Hz)": power})[3:-1:3]
-    of_a_table = {"geometry": "sphere", "averages": 60, "noise": "fit", "sides": "one"}
+    of_a_table = {"averages": 60, "noise": "fit", "sides": "one"}
     for kind, data, more in [("trace", height, {"y_unit": "um"}), ("psd", psd, of_a_table)]:
         blind = rbc_mpi.fit(kind, data, **DETECTOR, **more)
-        assert not recovers(blind, truth) and named(blind) == ["filter"]
+        assert blind.goodness["poor"] and named(blind) == ["filter"]
         given = rbc_mpi.fit(kind, data, **DETECTOR, **more, low_pass="0.8 kHz", filter=shape)
         assert recovers(given, truth) and not given.goodness["poor"]
         fit = rbc_mpi.fit(kind, data, **DETECTOR, **more, low_pass="fit")

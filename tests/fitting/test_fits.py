@@ -13,7 +13,7 @@ from rbc_mpi.fitting.curves import implication
 from rbc_mpi.model.network import Material
 from rbc_mpi.tables import read_table, stack, to_csv
 from rbc_mpi.theory.net import FAST, SLOW, Net
-from tests.fitting.checks import assert_covered, recovers, table
+from tests.fitting.checks import FLAT, assert_covered, recovers, table
 from tests.support import ROOT, agree, cli, refused, steps
 
 MEASUREMENTS = ROOT / "config/measurements"
@@ -25,7 +25,7 @@ SYNTHETIC = {  # header, x, y, flags, the parameters that went in
         "q (1/um),mean square amplitude (um^2)",
         Q,
         (1 / Q - 1 / np.sqrt(200 / 60 + Q**2)) / (2 * 8 * np.pi * 200),
-        {"radius": 4},
+        {"radius": 4, **FLAT},
         {"kappa": 60, "tension": 200},
     ),
     "spectrum": (
@@ -66,6 +66,7 @@ def synthetic(folder, kind, noise, seed=0, errors=False, **more):
 def test_the_published_contours(cell, radius, kappa, tension, tmp_path):
     path, plot = MEASUREMENTS / f"yoon2009_oxy_{cell}.csv", tmp_path / "fit.png"
     flags = ["--radius", radius, "--temperature", "23 degC", "--plot", plot, "--label", r"$\x{$"]
+    flags += ["--geometry", "plane", "--exposure", 0]
     found = json.loads(cli("fit", "contour", path, "--json", *flags).stdout)["parameters"]
     # Those values are from least squares in the logarithms. The gamma likelihood weighs the
     # points a little otherwise, which may move a value by a fraction of its error.
@@ -130,7 +131,7 @@ def test_our_own_observables_return_what_went_in(simulated, tmp_path):
     band = {"min": 400, "max": 4000, "area": area}
     for fit, went_in, allowance in [
         (rbc_mpi.fit("spectrum", tmp_path / "spectrum.csv"), truth, 0),
-        (rbc_mpi.fit("contour", line, radius=radius, max=22), truth, 0.05),
+        (rbc_mpi.fit("contour", line, radius=radius, max=22, **FLAT), truth, 0.05),
         (rbc_mpi.fit("psd", point, **band, fix={"viscosity": 1.5}), truth, 0.05),
         (rbc_mpi.fit("psd", point, **band, fix={"kappa": 6}), {"viscosity": 1.5}, 0.05),
     ]:

@@ -7,7 +7,7 @@ from scipy import integrate, signal, special
 import rbc_mpi
 from rbc_mpi import InputError, theory
 from rbc_mpi.synthetic.cell import SyntheticCell
-from tests.fitting.checks import assert_covered, recovers, table, values, warns
+from tests.fitting.checks import FLAT, assert_covered, holds, plain, recovers, table, values, warns
 from tests.support import agree, cli, small
 
 MODES = np.arange(2, 21)
@@ -32,7 +32,12 @@ def sphere(n, radius=4.0, kappa=50, tension=120, inside=1.45, outside=0.17, expo
 
 SHARP = np.array([sphere(n) for n in MODES])
 BLURRED = np.array([sphere(n, exposure=8e-4) for n in MODES])
-ON_A_SPHERE = {"radius": 4, "geometry": "sphere"}
+ON_A_SPHERE = plain(radius=4)
+
+
+@pytest.mark.quick
+def test_the_public_sphere_is_that_sum():
+    assert theory.sphere_flicker(MODES, 4, 50, 120).power == pytest.approx(SHARP, rel=1e-3)
 
 
 def contour(folder, power, header=HEADER, **options):
@@ -42,7 +47,7 @@ def contour(folder, power, header=HEADER, **options):
 @pytest.mark.quick
 def test_a_blurred_sphere_with_a_noise_floor(tmp_path):
     camera = {"exposure": "0.8 ms", "outside_viscosity": 0.17, "fix": {"viscosity": 0.81}}
-    in_nm = {"header": "mode,S_n (nm^2)", **ON_A_SPHERE, **camera}
+    in_nm = plain(header="mode,S_n (nm^2)", radius=4, blur=0, **camera)
     for noise in ("fit", 0.4, "4e-7 um^2"):
         fit = contour(tmp_path, 1e6 * BLURRED + 0.4, **in_nm, noise=noise)
         assert values(fit, "kappa", "tension", "noise") == pytest.approx([50, 120, 4e-7], rel=2e-3)
@@ -57,7 +62,7 @@ def test_a_contour_takes_a_given_blur_but_cannot_fit_one(tmp_path):
     power = SHARP * np.exp(-((MODES * 0.12 / 4) ** 2))
     fit = contour(tmp_path, power, **ON_A_SPHERE, blur="120 nm")
     assert values(fit, "kappa", "tension", "blur") == pytest.approx([50, 120, 0.12], rel=2e-3)
-    assert values(contour(tmp_path, power, **ON_A_SPHERE), "kappa")[0] > 55
+    assert values(contour(tmp_path, power, **ON_A_SPHERE, blur=0, exposure=0), "kappa")[0] > 55
     with pytest.raises(InputError, match="blur: cannot be fitted to a static spectrum"):
         contour(tmp_path, power, **ON_A_SPHERE, blur="fit")
 
@@ -72,7 +77,7 @@ def test_a_blurred_plane(tmp_path):
         return integrate.quad(wave, 0, np.inf, epsabs=0)[0] / (8 * np.pi**2)
 
     options = {"radius": 4, "exposure": 1e-3, "fix": {"viscosity": 1}}
-    fit = contour(tmp_path, [power(n / 4) for n in MODES], **options)
+    fit = contour(tmp_path, [power(n / 4) for n in MODES], **options, geometry="plane")
     assert values(fit, "kappa", "tension") == pytest.approx([50, 120], rel=1e-3)
     k = np.geomspace(0.5, 8, 12)
     blurred = kept(1e-3 * (50 * k**3 + 120 * k) / 4) / (50 * k**4 + 120 * k**2)
@@ -102,7 +107,9 @@ def test_a_blurred_plane(tmp_path):
 )
 def test_each_convention_with_its_own_floor(tmp_path, header, factor, options):
     power, floor = factor * (SHARP + 1e-6), factor * 1e-6
-    fit = contour(tmp_path, power, header, **ON_A_SPHERE, **options, noise=floor)
+    fit = contour(
+        tmp_path, power, header, **ON_A_SPHERE, **options, noise=floor, exposure=0, blur=0
+    )
     assert values(fit, "kappa", "tension", "noise") == pytest.approx([50, 120, 1e-6], rel=1e-3)
     assert any(phrase.startswith("the power as") for phrase in fit.summary()["read"])
 
@@ -139,24 +146,41 @@ def test_ranges_of_modes_and_a_contradicted_convention(tmp_path):
 def test_the_likely_cause_of_a_misfit_is_named(tmp_path):
     """With 2% of scatter. The same scatter on the right model must name none."""
     scatter = np.exp(0.02 * np.random.default_rng(0).normal(size=MODES.size))
-    causes = {"exposure": "exposure had blurred", "noise": "noise floor", "low": "to 4 feel"}
+    causes = {"noise": "noise floor", "low": "to 4 feel"}
 
     def named(power, **options):
-        fit = contour(tmp_path, power * scatter, **{"radius": 4} | options)
+        fit = contour(tmp_path, power * scatter, radius=4, **FLAT, **options)
         return [cause for cause, words in causes.items() if warns(fit, words)]
 
-    assert named(SHARP, geometry="sphere") == []
-    assert named(BLURRED, geometry="sphere") == ["exposure"]
-    assert named(SHARP + 1e-6, geometry="sphere") == ["noise"]
+    assert named(SHARP + 1e-6, modes="6-20") == ["noise"]
     assert named(SHARP) == ["low"] and named(SHARP, modes="7-20") == []
     slack = np.array([sphere(n, tension=0) for n in MODES])
     assert "low" in named(slack / scatter**0.9, modes="3-20")
+    k = np.geomspace(0.5, 8, MODES.size)
+    power = scatter * kept(1e-3 * (50 * k**3 + 120 * k) / 4) / (50 * k**4 + 120 * k**2)
+    fit = rbc_mpi.fit("spectrum", table(tmp_path, "k (1/um),power (um^4)", k, power))
+    assert warns(fit, "exposure had blurred")
+
+
+@pytest.mark.parametrize("power", [BLURRED, SHARP + 1e-6], ids=["exposure", "noise"])
+def test_what_a_table_does_not_tell_enters_its_errors(tmp_path, power):
+    power = power * np.exp(0.02 * np.random.default_rng(0).normal(size=MODES.size))
+    truth, fit = {"kappa": 50, "tension": 120}, contour(tmp_path, power, radius=4)
+    assert holds(fit, truth) and {"an exposure", "noise"} <= set(fit.summary()["allows_for"])
+    assert not {"exposure", "noise", "blur", "active_force"} & fit.parameters.keys()
+    assert not holds(contour(tmp_path, power, **ON_A_SPHERE, exposure=0, blur=0, noise=0), truth)
 
 
 @pytest.mark.quick
-def test_an_impossible_value_is_warned_of_and_a_poor_fit_says_nothing_of_the_net(tmp_path):
-    assert warns(contour(tmp_path, SHARP / 1e3, **ON_A_SPHERE), "kappa = 5e+04 kT is far outside")
-    good, poor = (contour(tmp_path, y, **ON_A_SPHERE, averages=1e4) for y in (SHARP, BLURRED))
+def test_an_impossible_value_is_warned_of_and_only_a_good_flat_fit_speaks_of_the_net(tmp_path):
+    fit = contour(tmp_path, SHARP / 1e3, **ON_A_SPHERE, exposure=0, blur=0, noise=0)
+    assert warns(fit, "kappa = 5e+04 kT is far outside") and "network" not in fit.summary()
+    k = np.geomspace(0.5, 8, 12)
+    exact = 1 / (50 * k**4 + 120 * k**2)
+    good, poor = (
+        rbc_mpi.fit("spectrum", {"k (1/um)": k, "power (um^4)": y}, averages=1e4)
+        for y in (exact, exact * (1 + 0.2 * np.sin(k)))
+    )
     assert "network" in good.summary() and not good.warnings
     assert "network" not in poor.summary() and poor.goodness["poor"]
 
@@ -182,7 +206,7 @@ def test_the_psd_of_a_filmed_trace(tmp_path):
     height = cell.trace(400_000, seed=0)[0] + 0.01 * np.sin(np.arange(400_000) * np.pi / 20)
     f, power = signal.welch(height, 2000, nperseg=4000, noverlap=0)
     path = table(tmp_path, "f (Hz),PSD (um^2/Hz)", f[3:-1:3], power[3:-1:3])
-    options = ON_A_SPHERE | {"sides": "one", "outside_viscosity": 0.17, "fix": {"viscosity": 0.81}}
+    options = plain(radius=4, sides="one", outside_viscosity=0.17, fix={"viscosity": 0.81})
     camera = {"frame_rate": "2 kHz", "exposure": "0.4 ms", "noise": "fit"}
     truth = {"kappa": 50, "tension": 120}
     fit = rbc_mpi.fit("psd", path, **options, **camera, exclude="45-55")

@@ -10,7 +10,16 @@ from scipy import stats
 import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.synthetic.cell import SyntheticCell
-from tests.fitting.checks import CAMERA, assert_covered, fit_of, recovers, table, values, warns
+from tests.fitting.checks import (
+    CAMERA,
+    assert_covered,
+    fit_of,
+    plain_fit_of,
+    recovers,
+    table,
+    values,
+    warns,
+)
 from tests.interface.using import command
 from tests.support import FALSE_ALARM, agree
 
@@ -19,29 +28,31 @@ ALIVE = replace(PASSIVE, active_force=60, active_time=0.05)
 NAMES = ("kappa", "tension", "viscosity", "active_force", "active_time")
 TRUTH = {name: getattr(ALIVE, name) for name in NAMES}
 FLAGS = "--frame-rate 660 --exposure 0.8ms --y-unit um --outside-viscosity 0.17"
+PINNED = {"geometry": "sphere", "outside_viscosity": 0.17, "fix": {"shear_modulus": 0}}
 F, DEGREE = np.geomspace(0.1, 1000, 40), np.arange(2.0, 20_000)
 
 
 def test_an_active_movie_on_the_command_line(tmp_path):
     np.save(path := tmp_path / "synthetic.npy", ALIVE.movie(3000, 64, seed=0)[0])
-    summary = json.loads(command(f"fit movie {path} {FLAGS} --active --json").stdout)
+    summary = json.loads(command(f"fit movie {path} {FLAGS} --json").stdout)
     found = [[summary["parameters"][name][key] for name in NAMES] for key in ("value", "error")]
     truth = np.array(list(TRUTH.values()))
     assert agree(*found, truth) and not agree(*found, truth * [1, 1, 1, 1.4, 1])
     assert summary["activity"]["called_for"] and not summary["goodness"]["poor"]
     assert "slow passive process" in summary["activity"]["text"]
     assert summary["recording"]["frequencies"][0] < 3  # one cut for drift would make it 4 Hz
-    blind = fit_of(path)
-    assert not recovers(blind, {"tension": ALIVE.tension}) and warns(blind, "--active")
-    assert "activity" not in blind.summary()
+    usual = summary["parameters"]["apparent_tension"]
+    assert not agree(usual["value"], usual["error"], ALIVE.tension)
+    assert "activity" not in plain_fit_of(path).summary()
 
 
 def test_a_passive_movie_that_drifts_calls_for_no_force(tmp_path):
     np.save(path := tmp_path / "synthetic.npy", PASSIVE.movie(2000, 64, seed=0)[0])
-    lines = command(f"fit movie {path} {FLAGS} --blur 0 --active").stdout.splitlines()
+    lines = command(f"fit movie {path} {FLAGS} --blur 0").stdout.splitlines()
     said = dict(line.split(maxsplit=1) for line in lines)
     assert said["activity"].startswith("the data do not call for an active force")
-    assert said["active_force"].startswith("NOT DETERMINED") and not warns(fit_of(path), "--active")
+    assert said["active_force"].startswith("NOT DETERMINED: below")
+    assert float(said["active_force"].split()[3]) < 60
 
 
 def test_a_memory_longer_than_the_movie_only_bounds_the_force():
@@ -77,9 +88,10 @@ def test_an_active_spheres_psd(tmp_path, time):
     power = psd((2 * DEGREE + 1) / (4 * np.pi), STIFFNESS, DRAG, 60 * 4, time)
     path = table(tmp_path, "f (Hz),PSD (um^2/Hz)", F, power)
     settings = {"geometry": "sphere", "radius": 4, "averages": 1e4, "active": True}
-    fit = rbc_mpi.fit("psd", path, **settings, fix={"viscosity": 0.81})
+    settings["outside_viscosity"] = 0.81
+    fit = rbc_mpi.fit("psd", path, **settings, fix={"viscosity": 0.81, "shear_modulus": 0})
     assert values(fit, *NAMES) == pytest.approx([50, 120, 0.81, 60, time], rel=2e-3)
-    held = {"kappa": 50, "tension": 120, "viscosity": 0.81, "active_time": time}
+    held = {"kappa": 50, "tension": 120, "viscosity": 0.81, "active_time": time, "shear_modulus": 0}
     exact = rbc_mpi.fit("psd", path, **settings, fix=held)
     assert values(exact, "active_force") == pytest.approx([60], rel=1e-4)
 
@@ -100,21 +112,24 @@ def test_a_skeleton_does_not_pass_for_tension(held):
     cell = replace(PASSIVE, shear_modulus=1500, **held)
     radii, truth = cell.movie(3000, 48, seed=1)[0], {"kappa": 50, "tension": 120}
     settings = {"blur": 0, "modes": "3-12", "outside_viscosity": 0.17}
-    fit = fit_of(radii, **settings, fix=held | {"shear_modulus": 1500})
+    fit = plain_fit_of(radii, **settings, fix=held | {"shear_modulus": 1500})
     assert recovers(fit, truth) and not fit.goodness["poor"]
-    wrong = {"shear_modulus": 1500} if held else {}
-    assert not recovers(fit_of(radii, **settings, fix=wrong), truth)
+    assert recovers(fit_of(radii, fix=held), truth | {"shear_modulus": 1500})
+    wrong = {"shear_modulus": 1500, "area_modulus": 3000} if held else {}
+    assert not recovers(plain_fit_of(radii, **settings, fix=wrong), truth)
 
 
 @pytest.mark.quick
 @pytest.mark.parametrize(
     ("kind", "settings", "reason"),
     [
-        ("movie", {"geometry": "plane", "fix": {"shear_modulus": 1}}, "only on a sphere, since"),
-        ("contour", {"fix": {"shear_modulus": 1}}, "Pass --geometry sphere"),
+        ("movie", {"geometry": "plane", "fix": {"shear_modulus": 1}}, "only on a cell, since"),
+        ("psd", {"fix": {"shear_modulus": 1}}, "Pass --geometry sphere"),
         ("spectrum", {"fix": {"shear_modulus": 1}}, "spectrum is flat"),
-        ("movie", {"fix": {"area_modulus": 1}}, "nothing without a shear_modulus"),
-        ("movie", {"fix": {"active_time": 1}}, "only with --active"),
+        ("psd", {"fix": {"active_time": 1}}, "only with --active"),
+        ("trace", {"geometry": "discocyte"}, "a discocyte needs a movie or a contour"),
+        ("movie", {"geometry": "discocyte", "fix": {"tension": 1}}, "the one that holds its shape"),
+        ("movie", {"geometry": "sphere", "fix": {"reduced_volume": 0.6}}, "only a discocyte has"),
         ("psd", {"active": True, "radius": None}, "active: needs the cell's --radius"),
     ],
 )
@@ -126,7 +141,7 @@ def test_what_cannot_act_is_refused_with_the_reason(kind, settings, reason):
 @pytest.mark.validation
 def test_an_active_movies_intervals_cover():
     movies = (ALIVE.movie(2000, 64, seed)[0] for seed in range(100))
-    fits = [fit_of(radii, active=True, outside_viscosity=0.17) for radii in movies]
+    fits = [fit_of(radii, **PINNED) for radii in movies]
     assert_covered([fit.parameters for fit in fits], TRUTH)
     assert all(fit.summary()["activity"]["called_for"] for fit in fits)
 
@@ -135,7 +150,7 @@ def test_an_active_movies_intervals_cover():
 def test_the_chance_of_a_needless_force_is_not_understated():
     """As the control, a chance that is understated tenfold must show."""
     movies = (PASSIVE.movie(2000, 64, seed)[0] for seed in range(100))
-    fits = [fit_of(radii, active=True, outside_viscosity=0.17) for radii in movies]
+    fits = [fit_of(radii, **PINNED) for radii in movies]
     chances = np.array([fit.summary()["activity"]["p_value"] for fit in fits])
     assert stats.kstest(chances, "uniform", alternative="greater").pvalue > FALSE_ALARM
     assert stats.kstest(chances / 10, "uniform", alternative="greater").pvalue < FALSE_ALARM

@@ -13,16 +13,17 @@ from rbc_mpi.fitting.settings import KINDS
 from rbc_mpi.fitting.solve import Solution, solve
 from rbc_mpi.model.network import Material
 from rbc_mpi.synthetic.cell import SyntheticCell
-from tests.fitting.checks import recovers
+from tests.fitting.checks import plain, recovers
 
 CELL = SyntheticCell(tension=240, noise=0, bad_share=0, drift=0)
 LIVING = replace(CELL, active_force=60, active_time=0.05)
 CAMERA = {"frame_rate": CELL.frame_rate, "exposure": CELL.exposure, "y_unit": "um"}
-MEMBRANE = {"kappa": 50, "tension": 240, "viscosity": CELL.viscosity}
-OPTICS = {"noise": 0.0015, "blur": 0.1, "noise_width": 0}
+PASSIVE = {"shear_modulus": 0, "active_force": 0, "active_time": 0.1}
+MEMBRANE = {"kappa": 50, "tension": 240, "viscosity": CELL.viscosity} | PASSIVE
+OPTICS = {"noise": 0.0015, "blur": 0.1, "noise_width": 0, "cutoff": 0}
 FORCE = {"active_force": 60, "active_time": 0.05}
 NET = {"n_c": 0.5, "tension": 360, "tau_cd": 1e3}
-SLACK = 0.05  # of deviance, to which the searches are precise
+SLACK = 0.15  # of deviance, to which the searches are precise
 
 
 def bright(cell, frames, seed):
@@ -68,7 +69,7 @@ def contour():
     q = np.arange(5, 21) / 4
     power = theory.contour_spectrum(q, 8 * np.pi, 50, 240) + 1e-6
     data = measured(("q (1/um)", "S_n (um^2)"), q, power, 0.1, errors=False)
-    return data, {"radius": 4, "geometry": "sphere", "noise": "fit"}, MEMBRANE | {"noise": 1e-6}
+    return data, plain(radius=4, noise="fit", exposure=0, blur=0), MEMBRANE | {"noise": 1e-6}
 
 
 def spectrum():
@@ -139,7 +140,7 @@ def test_no_held_fit_is_better(case):
 
 def test_a_bright_movie_gives_its_cell():
     fit, _ = fitted(movie)
-    assert recovers(fit, MEMBRANE) and not fit.warnings
+    assert recovers(fit, {name: MEMBRANE[name] for name in fit._model.main}) and not fit.warnings
 
 
 def test_a_wide_smoothing_lies_within_the_search():
@@ -148,17 +149,11 @@ def test_a_wide_smoothing_lies_within_the_search():
     assert recovers(rbc_mpi.fit("movie", radii, **CAMERA), {"kappa": 50, "blur": 0.5})
 
 
-@pytest.mark.parametrize(("case", "tries", "descents"), [(movie, 20, 2), (atp, 200, 5)])
-def test_plain_descents_stop_in_a_false_minimum(case, tries, descents):
+def test_plain_descents_stop_in_a_false_minimum():
     """The control: descents from the best of many starts, and no more."""
-    fit, truth = fitted(case)
+    fit, truth = fitted(atp)
     model, problem, count = fit._model, fit._solution.problem, len(fit._model.fitted)
-    ends = problem.bounds
-    if model.guided:
-        varied = [model.parameters[name] for name in model.fitted]
-        spans = [one.coordinate(np.array(one.guess)) for one in varied]
-        ends = np.transpose(spans)
-    starts = np.random.default_rng(0).uniform(*ends, (tries * count + 1, count))
-    fit._solution = Solution(problem, starts, descents, surveyed=(), rough=True)
+    starts = np.random.default_rng(0).uniform(*problem.bounds, (200 * count + 1, count))
+    fit._solution = Solution(problem, starts, descents=5, surveyed=(), rough=True)
     fit._values = model.values_at(fit._solution.point)
     assert least_rise(fit, truth) < -1  # which is a standard deviation

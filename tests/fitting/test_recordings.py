@@ -11,7 +11,7 @@ import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.readers.motion import coefficients_of
 from rbc_mpi.synthetic.cell import SyntheticCell
-from tests.fitting.checks import assert_covered, recovers, values, warns
+from tests.fitting.checks import assert_covered, plain, recovers, values, warns
 from tests.support import agree, cli, steps
 
 RED_CELL = SyntheticCell()
@@ -26,7 +26,8 @@ def truth(cell, *names):
 def fitted(folder, cell, data, kind="movie", **more):
     np.save(folder / "synthetic.npy", data)
     camera = truth(cell, "frame_rate", "exposure", "outside_viscosity") | {"y_unit": "um"}
-    return rbc_mpi.fit(kind, folder / "synthetic.npy", **camera | more)
+    settings = camera | more if "geometry" in more else plain(**camera | more)
+    return rbc_mpi.fit(kind, folder / "synthetic.npy", **settings)
 
 
 def left_out(fit):
@@ -47,7 +48,7 @@ def test_a_movies_intervals_cover_despite_a_shape_drift_and_bad_frames(
     fits = [fitted(tmp_path, cell, radii, blur=blur) for radii in movies]
     assert_covered([fit.parameters for fit in fits], truth(cell))
     assert sum(fit.goodness["poor"] for fit in fits) <= 4  # 0.6 are expected
-    for false_alarm in ("kappa moves with the range", "Pass --active"):  # under 0.5 are expected
+    for false_alarm in ("kappa moves with the range", "changes during"):  # under 0.5 are expected
         assert sum(warns(fit, false_alarm) for fit in fits) <= 4
 
 
@@ -63,6 +64,7 @@ def test_six_thousand_frames_on_the_command_line(tmp_path):
     radii, spoilt = RED_CELL.movie(6000, 360, seed=1)
     np.save(tmp_path / "synthetic.npy", radii / 0.0986)
     flags = ["--frame-rate", "660 fps", "--exposure", "0.8 ms", "--pixel-size", "98.6 nm"]
+    flags += ["--fix", "shear_modulus=0", "--fix", "active_force=0"]
     flags += ["--blur", 0, "--outside-viscosity", 0.17, "--json", "--plot", tmp_path / "fit.png"]
     summary = json.loads(cli("fit", "movie", tmp_path / "synthetic.npy", *flags).stdout)
     for name, most in [("kappa", 0.02), ("tension", 0.08), ("viscosity", 0.02), ("noise", 0.02)]:
@@ -73,7 +75,7 @@ def test_six_thousand_frames_on_the_command_line(tmp_path):
     assert agree(inside["value"], inside["error"], RED_CELL.inside_viscosity)
     recording = summary["recording"]
     assert sorted(recording["lost_frames"] + recording["mistracked_frames"]) == spoilt.tolist()
-    assert recording["radius"] == pytest.approx(4, rel=1e-3) and recording["modes"][0] == 5
+    assert recording["radius"] == pytest.approx(4, rel=1e-3) and recording["modes"][0] == 2
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -117,7 +119,7 @@ def test_a_trace_that_sticks_or_is_filled_with_zeros(tmp_path):
 
 def test_a_tension_that_the_camera_cannot_see_is_not_determined(tmp_path):
     cell = replace(VESICLE, tension=1000, exposure=0.04, drift=0)
-    fit = fitted(tmp_path, cell, cell.movie(1500, 64, 0)[0])
+    fit = fitted(tmp_path, cell, cell.movie(1500, 64, 0)[0], modes="5-16")
     assert not fit.parameters["tension"]["determined"]
     taut = replace(cell, tension=20_000)
     with pytest.raises(rbc_mpi.InputError, match="nothing in it moves above the noise"):
@@ -171,7 +173,7 @@ def test_a_million_samples_of_one_point(tmp_path):
     fit = fitted(tmp_path, PROBE, height, "trace", radius=4)
     assert recovers(fit, truth(PROBE)) and not fit.goodness["poor"]
     assert fit.summary()["recording"]["frames_used"] == 1_000_000 - spoilt.size
-    assert len(fit.plot().axes) == 6
+    assert len(fit.plot().axes) == 7
     unbounded = fitted(tmp_path, PROBE, height[:50_000], "trace", geometry="plane")
     assert "kappa_eta2" in unbounded.parameters and warns(unbounded, "cannot determine kappa")
 
@@ -179,7 +181,7 @@ def test_a_million_samples_of_one_point(tmp_path):
 def test_the_plot_has_what_is_needed_to_trust_a_movie(tmp_path):
     fit = fitted(tmp_path, RED_CELL, RED_CELL.movie(2000, 64, 6)[0], modes="6 to 14")
     rows = pd.DataFrame(fit.diagnostics())
-    assert {"decay", "residuals", "frames", "range"} <= set(rows.series)
+    assert {"decay", "residuals", "frames", "range", "change"} <= set(rows.series)
     assert [row["x"] for row in fit.table() if row["series"] == "data"] == list(range(6, 15))
     decay = rows[rows.series == "decay"][["y", "y_error", "model"]].to_numpy().T
     assert agree(*decay, replicas=16) and not agree(*decay[:2], 0.7 * np.array(decay[2]))

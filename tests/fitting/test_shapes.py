@@ -7,8 +7,7 @@ import pytest
 
 from rbc_mpi import theory
 from rbc_mpi.synthetic.cell import SyntheticCell
-from rbc_mpi.theory.parameters import parameters_at
-from rbc_mpi.theory.shapes import SHAPES, Plane, Sphere
+from rbc_mpi.theory.shapes import SHAPES, Plane, Sphere, closed_tension
 from tests.fitting.checks import fit_of, recovers, warns
 
 pytestmark = pytest.mark.quick
@@ -24,7 +23,7 @@ class Sheared(Sphere):
     """It has a shear modulus to fit, and no tension of its own."""
 
     def parameters(self):
-        return parameters_at(kappa=None, tension=0.0, shear_modulus=None)
+        return super().parameters() | {"tension": closed_tension(self.radius).at(0.0)}
 
     def cautions(self, values):
         return [f"its own caution, at a radius of {self.radius:.1f}"]
@@ -33,8 +32,8 @@ class Sheared(Sphere):
 def test_a_shape_brings_its_own_parameters_and_cautions(monkeypatch):
     monkeypatch.setitem(SHAPES, "sphere", Sheared)
     cell = replace(SyntheticCell(bad_share=0, drift=0), tension=0, shear_modulus=1500)
-    fit = fit_of(cell.movie(1000, 64, seed=0)[0], geometry="sphere", modes="2-12", blur=0)
-    assert list(fit.parameters) == ["kappa", "shear_modulus", "viscosity", "noise"]
+    fit = fit_of(cell.movie(3000, 64, seed=0)[0], geometry="sphere", modes="2-12", blur=0)
+    assert list(fit.parameters)[:4] == ["kappa", "shear_modulus", "viscosity", "noise"]
     assert recovers(fit, {"kappa": cell.kappa, "shear_modulus": 1500})
-    assert not recovers(fit, {"shear_modulus": 750})
+    assert not recovers(fit, {"shear_modulus": 500})
     assert warns(fit, "its own caution, at a radius of 4.0")

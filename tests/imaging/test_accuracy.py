@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import rbc_mpi
 from rbc_mpi.synthetic.microscope import Microscope
-from tests.fitting.checks import assert_covered, recovers, values, warns
+from tests.fitting.checks import assert_covered, plain, recovers, values, warns
 from tests.imaging.filming import ANGLES, CAMERA, LOOKS, TRUTH, contours, film, modes
 from tests.support import agree
 
@@ -81,11 +81,11 @@ def test_the_fit_gives_back_the_cell_through_dust_whatever_the_look(look):
     fit = rbc_mpi.fit("movie", track, **CAMERA)
     assert track.look == look and not track.lost.any()
     assert recovers(fit, TRUTH) and not fit.goodness["poor"]
-    untreated = rbc_mpi.fit("movie", track.radii, y_unit="um", blur=0, **CAMERA)
-    assert not recovers(untreated, TRUTH)
+    untreated = rbc_mpi.fit("movie", track.radii, y_unit="um", **plain(blur=0), **CAMERA)
+    assert not recovers(untreated, {"apparent_kappa": TRUTH["kappa"]})
     assert not warns(fit, "wider than the edge")
     sharper = replace(track, edge_width=0.02)
-    assert warns(rbc_mpi.fit("movie", sharper, blur=0.12, **CAMERA), "wider than the edge")
+    assert warns(rbc_mpi.fit("movie", sharper, **plain(blur=0.12), **CAMERA), "wider than the edge")
 
 
 @pytest.mark.quick
@@ -117,7 +117,9 @@ def test_the_intervals_cover_over_many_films(tmp_path):
     fits = []
     for seed in range(60):
         rbc_mpi.synthetic_film(tmp_path / "film.tif", look=LOOKS[seed % 3], seed=100 + seed)
-        fits.append(rbc_mpi.fit("movie", tmp_path / "film.tif", exposure=CAMERA["exposure"]))
+        fits.append(
+            rbc_mpi.fit("movie", tmp_path / "film.tif", **plain(exposure=CAMERA["exposure"]))
+        )
         (tmp_path / "film.tif").unlink()
     off = np.array([values(fit, *TRUTH) for fit in fits]) / list(TRUTH.values()) - 1
     for index, look in enumerate(LOOKS):

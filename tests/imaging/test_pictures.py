@@ -15,7 +15,7 @@ import rbc_mpi
 from rbc_mpi.fitting.periodogram import Arcs
 from rbc_mpi.imaging.outline import pixels_of
 from rbc_mpi.synthetic.microscope import BACKGROUND, Microscope
-from tests.fitting.checks import assert_covered, recovers
+from tests.fitting.checks import assert_covered, plain, recovers
 from tests.imaging.files import video
 from tests.imaging.filming import CAMERA, TRUTH, contours
 from tests.support import agree
@@ -137,7 +137,7 @@ def test_the_intervals_cover_with_a_third_of_the_edge_hidden():
         radii = contours(2000, seed)[:, ::2] + rng.normal(0, 0.008, (2000, 200))
         seen = np.roll((angles > 40) & (np.abs(angles - 130) > 12), seed)
         own = {"frames": np.arange(2000), "transfer": np.ones(101)}
-        fits.append(fit_of(replace(track, radii=radii, seen=seen, **own)).parameters)
+        fits.append(fit_of(replace(track, radii=radii, seen=seen, **own), **plain()).parameters)
     assert_covered(fits, TRUTH)
 
 

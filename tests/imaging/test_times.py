@@ -8,6 +8,7 @@ import pytest
 import tifffile
 
 import rbc_mpi
+from tests.fitting.checks import PLAIN, plain
 from tests.imaging.files import folder, micro_manager, video
 from tests.imaging.filming import contours, film
 from tests.interface.using import command
@@ -16,7 +17,7 @@ COUNT = 400
 NUMBERS = np.arange(COUNT)
 KEPT = np.random.default_rng(0).random(COUNT) > 0.1
 KEPT[[0, -1]] = True
-GIVEN = {"pixel_size": 0.1, "exposure": 8e-4, "blur": 0.12}
+GIVEN = plain(pixel_size=0.1, exposure=8e-4, blur=0.12)
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +76,7 @@ def test_a_repeated_frame_stands_for_a_lost_one_or_fills_a_faster_video(tmp_path
     tifffile.imwrite(tmp_path / "a.tif", shown, imagej=True, metadata=about)
     assert is_clean(rbc_mpi.fit("movie", tmp_path / "a.tif", **GIVEN), clean, NUMBERS[~KEPT])
     viscosity = clean.parameters["viscosity"]["value"]
-    flags = "--pixel-size 0.1 --exposure 0.8ms --blur 0.12 --json"
+    flags = f"--pixel-size 0.1 --exposure 0.8ms --blur 0.12 {PLAIN} --json"
     for faster, ending in product((1.2, 2, 5), ("tif", "avi")):
         shown = frames[(np.arange(faster * COUNT) / faster + 1e-9).astype(int)]
         file = tmp_path / f"b.{ending}"

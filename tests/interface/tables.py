@@ -21,12 +21,13 @@ FITS = {
     "contour": (
         {"table": "contour.xlsx", "sheet": "second", "x": "a", "y": "b", "error": "c"}
         | {"x_unit": "1/um", "y_unit": "nm^2", "radius": "4000 nm", "min": 2, "max": "11 /um"}
-        | {"temperature": "23 degC", "label": "synthetic", "bare_tension": 100}
+        | {"temperature": "23 degC", "label": "synthetic", "geometry": "plane"}
         | {"convention": "complex", "posterior": 100, "seed": 2},
         {"kappa": KAPPA, "tension": TENSION},
     ),
     "spectrum": (
-        {"table": "spectrum.csv", "area": 9, "confinement": True, "decimal": "comma"},
+        {"table": "spectrum.csv", "area": 9, "confinement": True, "decimal": "comma"}
+        | {"bare_tension": 100},
         {"kappa": KAPPA, "confinement": 500},
     ),
     "psd": (
@@ -65,7 +66,7 @@ FITS |= {
     ),
     "trace": (
         {"table": "trace.npy", "frame_rate": 660, "exposure": 8e-4, "y_unit": "um", "radius": 4}
-        | {"noise": "12 nm", "low_pass": "2 kHz", "filter": "rc"}
+        | {"window": "0.2 s", "noise": "12 nm", "low_pass": "2 kHz", "filter": "rc"}
         | {"active": True, "fix": {"active_time": 0.1}},
         {"noise": 0.012, "low_pass": 2000, "active_time": 0.1},
     ),

@@ -80,7 +80,7 @@ LINES = {
         [one["state"] for one in json.loads(done.stdout)] == ["waiting"]
     ),
     "keep idle": lambda done: "No stored run is out of date" in done.stdout,
-    "manual cases --path": lambda done: "Keys of" in Path(done.stdout.strip()).read_text(),
+    "manual cases --path": lambda done: "tension_error" in Path(done.stdout.strip()).read_text(),
     "schema case": lambda done: "links" in json.loads(done.stdout)["properties"],
     "track film.tif -o taken.npz --overwrite --plot film.pdf --pixel-size '50 nm' --look halo "
     "--cell 64,64 --frame-range 2-11 --channel 1 --plane 1 --series 1": lambda done: (

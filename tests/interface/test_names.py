@@ -24,7 +24,8 @@ PAIRS = {
     "atp": [0.3, 1], "n_c": [0.2, 0.5], "length": [1, 2], "cell": [0.05, 0.1],
     "frozen": [True, False], "frequency": [2, 50], "sides": [1, 2],
 }  # fmt: skip
-BROADCASTING = [name for name in theory.__all__ if name not in ("pinned_spectrum", "switching_net")]
+OF_ONE_SYSTEM = ("pinned_spectrum", "switching_net", "sphere_flicker", "discocyte_flicker")
+BROADCASTING = [name for name in theory.__all__ if name not in OF_ONE_SYSTEM]
 
 
 @pytest.mark.parametrize("name", BROADCASTING)
@@ -157,8 +158,27 @@ def test_a_results_curves_are_fitted_as_they_are(result, tmp_path):
         rbc_mpi.fit("contour", result.psd())
 
 
+def test_a_cells_flicker_slows_with_its_fluids_and_falls_with_its_stiffness():
+    def both(times):
+        ball = theory.sphere_flicker(
+            n=[2, 9], radius=4, kappa=50 * times, tension=99 * times, shear_modulus=600 * times,
+            area_modulus=700 * times, inside_viscosity=2 * times**2, outside_viscosity=times**2,
+        )  # fmt: skip
+        disc = theory.discocyte_flicker(
+            n=[2, 9], radius=4, kappa=50 * times, reduced_volume=0.6, shear_modulus=600 * times,
+            area_modulus=700 * times, inside_viscosity=2 * times**2, outside_viscosity=times**2,
+        )  # fmt: skip
+        return ball, disc
+
+    for one, stiffer in zip(both(1), both(3), strict=True):
+        assert stiffer.variances == pytest.approx(one.variances / 3)
+        assert stiffer.rates == pytest.approx(one.rates / 3)
+
+
 def test_a_film_is_tracked_saved_and_drawn(tmp_path):
-    rbc_mpi.synthetic_film(path=tmp_path / "film.tif", frames=12, look="filled", seed=3)
+    rbc_mpi.synthetic_film(
+        path=tmp_path / "film.tif", frames=12, look="filled", seed=3, shape="discocyte"
+    )
     track = rbc_mpi.track(images=tmp_path / "film.tif")
     assert isinstance(track, rbc_mpi.Track) and (track.look, track.unit) == ("filled", "um")
     assert track.radii.mean() == pytest.approx(4, rel=0.005) and not track.lost.any()
@@ -184,7 +204,12 @@ def test_no_name_or_argument_is_left_unused(result):
     for call in (node for node in nodes if isinstance(node, ast.Call)):
         used |= {(getattr(call.func, "attr", ""), keyword.arg) for keyword in call.keywords}
 
-    fit = rbc_mpi.fit("contour", ROOT / "config/measurements/yoon2009_oxy_discocyte.csv", radius=4)
+    fit = rbc_mpi.fit(
+        "contour",
+        ROOT / "config/measurements/yoon2009_oxy_discocyte.csv",
+        radius=4,
+        geometry="plane",
+    )
     public = {name: getattr(rbc_mpi, name) for name in set(rbc_mpi.__all__) - {"theory"}}
     public |= {name: getattr(theory, name) for name in set(theory.__all__) - set(BROADCASTING)}
     members = list(public.items())

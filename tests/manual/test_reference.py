@@ -118,7 +118,7 @@ def test_a_returned_class_documents_its_attributes(kind):
 
 def test_a_result_and_a_fit_document_their_attributes():
     table = ROOT / "config/measurements/yoon2009_oxy_discocyte.csv"
-    for one in (rbc_mpi.run({}), rbc_mpi.fit("contour", table, radius=4.22)):
+    for one in (rbc_mpi.run({}), rbc_mpi.fit("contour", table, radius=4.22, geometry="plane")):
         public = {name for name in dir(one) if not name.startswith("_")}
         documented = attributes(type(one))
         assert set(documented) == {name for name in public if not callable(getattr(one, name))}

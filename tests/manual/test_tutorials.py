@@ -26,14 +26,14 @@ def test_movies(tmp_path):
     assert reader.found_what_is_shown("movies")
     truth = pd.read_csv(reader.folder / "config/synthetic_cells/truth.csv", index_col="sample")
 
-    # The fit by hand holds the truth. Without its exposure it does not, and only a warning says so.
+    # The fit by hand holds the truth. Without its exposure it is far off, and says why.
     right, wrong = (text for text in reader.printed if "goodness" in text)
     true = {"kappa": 50, "tension": 120, "inside_viscosity": 1.45}
     for name in FITTED:
         low, high = re.search(rf"^{name} .*\n.*95%: (\S+) to (\S+)", right, re.MULTILINE).groups()
         assert float(low) < true[name] < float(high)
     value, error = estimate(wrong, "inside_viscosity")
-    assert value > true["inside_viscosity"] + 4 * error
+    assert 0.25 * true["inside_viscosity"] < value - true["inside_viscosity"] < 3 * error
     assert "Check --exposure" in wrong and "Check --exposure" not in right
     assert "warning" not in right and "4000 of 4000 frames" in right
 
@@ -49,7 +49,7 @@ def test_movies(tmp_path):
     table = reader.names["table"].query("condition == 'taut'")
     low, high = table["difference_low_95"], table["difference_high_95"]
     assert 0 < low["tension"] < 280 < high["tension"]
-    assert list(table.index[(low > 0) | (high < 0)]) == ["tension"]
+    assert list(table.index[(low > 0) | (high < 0)]) == ["tension", "apparent_tension"]
 
 
 def test_sweep(tmp_path):

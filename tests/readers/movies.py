@@ -13,6 +13,7 @@ from rbc_mpi.readers.contours import read_contours
 from rbc_mpi.readers.reading import Reading
 from rbc_mpi.readers.recordings import read_trace
 from rbc_mpi.synthetic.cell import SyntheticCell
+from tests.fitting.checks import plain
 
 CELL = SyntheticCell(bad_share=0)
 CAMERA = {"frame_rate": 660, "exposure": "0.8 ms"}
@@ -24,7 +25,7 @@ GAPPY = np.where(KEPT[:, None], MOVIE, np.nan)
 
 
 def fit_of(source, **more):
-    return rbc_mpi.fit("movie", source, **CAMERA | {"y_unit": "um"} | more)
+    return rbc_mpi.fit("movie", source, **plain(**CAMERA | {"y_unit": "um"} | more))
 
 
 def read(source, kind="movie", **more):

@@ -12,7 +12,7 @@ from scipy import io, ndimage
 import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.synthetic.cell import SyntheticCell
-from tests.fitting.checks import warns
+from tests.fitting.checks import PLAIN, warns
 from tests.interface.using import command
 from tests.readers.movies import (
     CAMERA,
@@ -102,12 +102,10 @@ def test_a_counter_and_an_area_on_the_command_line(tmp_path, clean):
         ("counter.npy", "frame numbers from column 1"),
         ("movie.csv", "'area (um2)'"),
     ]:
-        done = command(f"fit movie {tmp_path / name} {flags}")
+        done = command(f"fit movie {tmp_path / name} {flags} {PLAIN}")
         assert words in done.output and "400 frames of 64 radii" in done.stdout
-        assert (
-            json.loads(command(f"fit movie {tmp_path / name} {flags} --json").stdout)["parameters"]
-            == clean
-        )
+        done = command(f"fit movie {tmp_path / name} {flags} {PLAIN} --json")
+        assert json.loads(done.stdout)["parameters"] == clean
 
 
 def test_a_strange_column_among_the_radii_is_refused_unless_they_are_named():
@@ -214,7 +212,9 @@ def test_times_with_a_unit_give_the_rate(tmp_path, clean):
     bunched = 8 * (FRAMES // 8) / 0.66 + 0.05 * (FRAMES % 8)
     for times in (bunched, np.round(1000 * SECONDS)):
         path = saved(tmp_path, wide(**{"time (ms)": times}))
-        found = json.loads(command(f"fit movie {path} --exposure 0.8ms --y-unit um --json").stdout)
+        found = json.loads(
+            command(f"fit movie {path} --exposure 0.8ms --y-unit um {PLAIN} --json").stdout
+        )
         assert found["recording"]["lost"] == 0
         for name in ("kappa", "viscosity"):
             assert found["parameters"][name]["value"] == pytest.approx(clean[name]["value"], 1e-3)

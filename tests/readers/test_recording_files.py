@@ -19,7 +19,7 @@ from scipy import io
 import rbc_mpi
 from rbc_mpi import InputError
 from rbc_mpi.synthetic.cell import SyntheticCell
-from tests.fitting.checks import values
+from tests.fitting.checks import plain_fit_of, values
 from tests.readers.movies import CAMERA, hdf5, read, same, workbook
 from tests.support import refused
 
@@ -198,7 +198,7 @@ WRITERS = {
 
 
 def fit_of(path, **more):
-    return rbc_mpi.fit("movie", path, **CAMERA, y_unit="um", fix={"noise": 0.012}, blur=0, **more)
+    return plain_fit_of(path, fix={"noise": 0.012}, blur=0, **more)
 
 
 @pytest.fixture(scope="module")

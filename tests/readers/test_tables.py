@@ -17,6 +17,7 @@ from rbc_mpi.readers.binary import Given
 from rbc_mpi.readers.reading import Reading
 from rbc_mpi.readers.tables import read_measurement
 from rbc_mpi.readers.text import parse
+from tests.fitting.checks import FLAT
 
 pytestmark = pytest.mark.quick
 
@@ -263,7 +264,7 @@ def test_arrays_and_data_frames_give_what_their_file_gives(tmp_path, kind):
     io.savemat(tmp_path / "t.mat", {"table": frame.to_numpy()})
     pd.DataFrame(frame.to_numpy()).to_csv(tmp_path / "numbered.csv")
     settings = {"x_unit": x_unit, "y_unit": y_unit}
-    settings |= {"radius": 4, "convention": "complex"} if kind == "contour" else {}
+    settings |= {"radius": 4, "convention": "complex", **FLAT} if kind == "contour" else {}
     expected = rbc_mpi.fit(kind, tmp_path / "t.csv", **settings).parameters
     reading = Reading(x_unit=x_unit, y_unit=y_unit)
     clean = read_measurement(tmp_path / "t.csv", COLUMNS[kind], reading)

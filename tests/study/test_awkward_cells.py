@@ -17,11 +17,12 @@ from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study
 from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.tables import read_table, stack, to_csv
+from tests.fitting.checks import PLAIN, plain
 from tests.support import ROOT, cli, cli_process
 from tests.workflow.running import TINY, succeed
 
 RARE = "\U00017000"  # a Tangut character, which machines are unlikely to have a font for
-CAMERA = {"frame_rate": 660, "exposure": 8e-4, "y_unit": "um"}
+CAMERA = plain(frame_rate=660, exposure=8e-4, y_unit="um", blur=0)
 
 
 @pytest.fixture
@@ -53,13 +54,8 @@ def test_an_awkward_sheet_through_the_workflow(tmp_path, movie):
     first, second, failed, bounded = cells.to_dict("records")
     assert list(cells["sample"]) == [row.split(",")[0] for row in rows[1:]]
     assert list(cells.condition) == ["</script>", "NA", "NA", "$x^$"]
-    alone = cli(
-        "fit",
-        "movie",
-        movie,
-        "--json",
-        *(f"--{k}={v}".replace("_", "-") for k, v in CAMERA.items()),
-    )
+    flags = f"--frame-rate 660 --exposure 8e-4 --y-unit um --blur 0 {PLAIN} --json"
+    alone = cli("fit", "movie", movie, *flags.split())
     kappa = json.loads(alone.stdout)["parameters"]["kappa"]["value"]
     assert first["kappa"] == second["kappa"] == pytest.approx(kappa)
     assert (first["=1+1"], first["Donor ID"], first["donor_id"]) == ("=A1", "007", "007")
@@ -157,7 +153,7 @@ def test_a_label_is_drawn_with_any_font_that_has_it(tmp_path, monkeypatch):
 
     def said_and_ink():
         flags = ["--radius=4.22", f"--label={RARE * 9}", f"--plot={tmp_path / 'fit.png'}"]
-        done = cli_process("fit", "contour", table, *flags)
+        done = cli_process("fit", "contour", table, "--geometry=plane", *flags)
         assert done.returncode == 0 and "Glyph" not in done.stderr, done.stderr
         return done.stderr, (imread(tmp_path / "fit.png")[:45, :, 0] < 0.1).sum()
 

@@ -67,6 +67,14 @@ def test_the_cell_is_the_unit_of_scatter():
 
 
 @pytest.mark.quick
+def test_a_discocytes_holding_tension_is_not_averaged_with_a_spheres():
+    values = {"tension": [100, 140, -23], "tension_error": 5, "kappa": 50, "kappa_error": 1}
+    cells = stack([{"condition": "a", "geometry": ["sphere", "sphere", "discocyte"], **values}])
+    kappa, tension = compare(cells)
+    assert (kappa["cells"], tension["cells"], tension["mean"]) == (3, 2, 120)
+
+
+@pytest.mark.quick
 def test_a_sheet_as_a_spreadsheet_saves_it(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "samples.csv").write_text(text, encoding)

@@ -17,6 +17,7 @@ from rbc_mpi.fitting.settings import Options
 from rbc_mpi.study.sheet import read_samples
 from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.tables import read_table, stack, to_csv
+from tests.fitting.checks import FLAT, plain_fit_of
 from tests.support import ROOT
 
 pytestmark = pytest.mark.quick
@@ -238,9 +239,9 @@ def test_hidden_rows_are_no_samples(tmp_path):
 def test_hidden_rows_leave_a_spectrum_and_curves_but_not_a_recording(tmp_path):
     table = ROOT / "config/measurements/yoon2009_oxy_discocyte.csv"
     rows = [row for row in csv.reader(table.read_text().splitlines()) if not row[0].startswith("#")]
-    hidden = rbc_mpi.fit("contour", hiding(tmp_path / "a.xlsx", rows, [2, 3]), radius=4.22)
+    hidden = rbc_mpi.fit("contour", hiding(tmp_path / "a.xlsx", rows, [2, 3]), radius=4.22, **FLAT)
     deleted = workbook(tmp_path / "b.xlsx", data=rows[:1] + rows[3:])
-    assert hidden.parameters == rbc_mpi.fit("contour", deleted, radius=4.22).parameters
+    assert hidden.parameters == rbc_mpi.fit("contour", deleted, radius=4.22, **FLAT).parameters
     assert "lines 2-3: hidden" in hidden.warnings[0]
 
     rows = [["p", "tension"], [0, 0], [0.5, 900], [1, 100]]
@@ -249,6 +250,6 @@ def test_hidden_rows_leave_a_spectrum_and_curves_but_not_a_recording(tmp_path):
 
     radii = np.round(SyntheticCell().movie(300, 32, seed=1)[0], 5).tolist()
     movie = hiding(tmp_path / "d.xlsx", radii, range(20, 280))
-    summary = rbc_mpi.fit("movie", movie, frame_rate=660, exposure=8e-4, y_unit="um").summary()
+    summary = plain_fit_of(movie, blur=0).summary()
     assert summary["recording"]["frames"] == 300
     assert any("the hidden lines 20-" in text for text in summary["warnings"])

@@ -42,6 +42,7 @@ def test_the_workflow_on_two_ranks_with_a_fit_and_the_report(tmp_path):
     assert cli("init", tmp_path).returncode == 0
     table = "config/measurements/yoon2009_oxy_discocyte.csv"
     fit = {"name": "cell", "kind": "contour", "table": table, "radius": "4220 nm", "posterior": 100}
+    fit |= {"geometry": "plane", "exposure": 0}
     for arguments in ([], ["--report=report.html"]):
         succeed(tmp_path, *arguments, ranks=2, fits=[fit], figures=["snapshot"], frozen_scales=[])
     assert set(read_table(tmp_path / "results/provenance.csv")["ranks"]) == {2}

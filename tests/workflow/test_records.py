@@ -16,11 +16,12 @@ import pytest
 from rbc_mpi.files import write_whole
 from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.workflow.jobs import Record
+from tests.fitting.checks import plain
 from tests.holding.hold import await_true
 from tests.support import case_file, cli, small
 from tests.workflow.running import rows_in, succeed
 
-CAMERA = {"frame_rate": 660, "exposure": 8e-4, "y_unit": "um"}
+CAMERA = plain(frame_rate=660, exposure=8e-4, y_unit="um", blur=0)
 NO_RUNS = {"k_d": [], "frozen_scales": [], "atp_pair": []}
 # In every process of a study: a fit of NAME.npy meets the fate that the file NAME.fate holds.
 FATES = """

@@ -10,6 +10,7 @@ import pytest
 
 import rbc_mpi
 from docs.tools import rulegraph
+from tests.fitting.checks import FLAT
 from tests.holding.hold import await_true
 from tests.support import case_file, cli, kill, refused, small
 from tests.workflow.running import command_for, rows_in, snakemake, succeed
@@ -42,7 +43,7 @@ def test_each_target_makes_its_part_and_no_other(folder):
         return sorted(path.name.split("-")[2] for path in folder.glob("results/runs/*.h5"))
 
     table = "config/measurements/yoon2009_oxy_discocyte.csv"
-    fits = [{"name": "one", "kind": "contour", "table": table, "radius": 4.22}]
+    fits = [{"name": "one", "kind": "contour", "table": table, "radius": 4.22, **FLAT}]
     succeed(folder, "fits", "cells", fits=fits)
     assert methods() == [] and (folder / "results/figures/fit_one.png").exists()
     assert rows_in(folder / "results/fits.csv")[0]["value"] == pytest.approx(66, abs=1)

@@ -180,11 +180,14 @@ def tifffile_log() -> Iterator[list[logging.LogRecord]]:
         logger.removeFilter(keep)
 
 
+LOSSY = "is lossy, which can move the edge"  # by which a fit knows a stored track for such
+
+
 def lossy(method: str) -> str:
     """The warning for this compression."""
     return (
-        f"its compression ({method}) is lossy, which can move the edge by more than a membrane "
-        "flickers. Use the camera's own frames if you can"
+        f"its compression ({method}) {LOSSY} by more than a membrane flickers. "
+        "Use the camera's own frames if you can"
     )
 
 
