@@ -61,9 +61,9 @@ def _parameters(inputs: Inputs) -> Iterator[Row]:
 
 
 def _draw_fit(table: Table) -> "style.Figure":
-    """The measurement and its fit, with the residuals below, and how κ and σ move when an end of
-    the fitted range is moved. config/measurements/README.md gives the source and the caveats of
-    the worked examples."""
+    """The measurement and its fit, with the residuals below. Any further panels show how κ and σ
+    move with the ends of the range. config/measurements/README.md gives the source and the caveats
+    of the worked examples."""
     from ..fitting import plot  # matplotlib is slow to load, and the Snakefile needs none
 
     return plot.draw(table)
