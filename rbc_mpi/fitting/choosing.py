@@ -139,7 +139,8 @@ def _smoothing(part: RecordedSpectrum, options: Options) -> Effect:
     width = width._replace(scale=shortest, guess=(0, shortest))
     is_ours = edge < math.inf  # so that the tracker's part is known, and taken out already
     widest = WIDEST_BLUR if not is_ours and part.is_unsmoothed else edge
-    optics = width.within(-min(shortest, edge) / 3, min(width.high, widest))
+    width = width.within(width.low, min(width.high, widest))
+    optics = width.within(-min(shortest, edge) / 3, width.high)
     blur = options.given("blur", "µm") if part.recording.points > 1 else 0.0
     cutoff = PARAMETERS["cutoff"]._replace(high=width.high, scale=shortest, guess=width.guess)
     parameters = {

@@ -170,9 +170,11 @@ class Solution:
             valley = (point - last) / step
 
     def fits_within(self, deviations: float) -> list[np.ndarray]:
-        """The points that the search has met, and that lie within these standard deviations."""
+        """The points that the search has met within these standard deviations, the best first."""
         limit = self.squares + deviations**2 * self.variance
-        return [point for squares, point in self._visited if squares < limit]
+        return [
+            point for squares, point in sorted(self._visited, key=itemgetter(0)) if squares < limit
+        ]
 
     def _descend(self, start: np.ndarray) -> np.ndarray:
         """The nearest minimum, from however far away."""
@@ -391,6 +393,8 @@ def solve(model: Model, near: Values | None = None, rough: bool = False) -> Solu
     if model.guided and not near:  # a first descent stays among the guesses, or it may stray far
         confined = replace(problem, bounds=np.clip([low, high], *problem.bounds))
         starts = Solution(confined, starts, descents=2, surveyed=(), rough=True).point[None]
+        if problem.weighted and not model.whitening:  # or a false minimum may mend what is assumed
+            problem = _problem(_whitened(model, starts[0], 1.0))
     descents = 1 if near or model.guided else 5
     trusted = near if near and rough else {}
     surveyed = [index for index, name in enumerate(model.fitted) if name not in trusted]
@@ -409,22 +413,26 @@ def _own_errors(model: Model, values: Values) -> np.ndarray:
     return np.reshape(shifts, (-1, plain.size)).T
 
 
+def _whitened(model: Model, point: np.ndarray, variance: float) -> Model:
+    """The model that allows for its own errors, as they are near a point."""
+    shifts = _own_errors(model, model.values_at(point))
+    if not shifts.any():
+        return model
+    directions, sizes, _ = np.linalg.svd(shifts, full_matrices=False)
+    shrinking = 1 - 1 / np.sqrt(1 + sizes**2 / variance)
+    return replace(model, whitening=Whitening(directions, shrinking, variance))
+
+
 def final_fit(model: Model) -> tuple[Model, Solution]:
-    """The best fit to full precision, and the model with the whitening for its own errors.
+    """The best fit to full precision, and the model that allows for its own errors.
 
     It does not repeat a search that has found ``good_fits``.
     """
-    starts = np.array(model.good_fits)
-    if model.good_fits:
-        solution = Solution(_problem(model), starts, descents=1, surveyed=())
-    else:
+    good_fits, variance = model.good_fits, 1.0
+    if not good_fits:
         solution = solve(model)
-    shifts = _own_errors(model, model.values_at(solution.point))
-    if not shifts.any():
+        good_fits, variance = solution.fits_within(4), max(solution.variance, 1e-8)
+    whitened = _whitened(model, good_fits[0], variance)
+    if whitened is model and not model.good_fits:
         return model, solution
-    variance = max(solution.variance, 1e-8)
-    directions, sizes, _ = np.linalg.svd(shifts, full_matrices=False)
-    whitening = Whitening(directions, 1 - 1 / np.sqrt(1 + sizes**2 / variance), variance)
-    model = replace(model, whitening=whitening)
-    starts = np.array(solution.fits_within(4))
-    return model, Solution(_problem(model), starts, descents=1, surveyed=())
+    return whitened, Solution(_problem(whitened), np.array(good_fits), descents=1, surveyed=())
