@@ -35,11 +35,10 @@ def left_out(fit):
     return sorted(recording["lost_frames"] + recording["mistracked_frames"])
 
 
-@pytest.mark.parametrize("blur", [0, pytest.param("fit", marks=pytest.mark.validation)])
+@pytest.mark.validation
+@pytest.mark.parametrize("blur", [0, "fit"])
 @pytest.mark.parametrize(
-    ("cell", "frames"),
-    [(RED_CELL, 2000), pytest.param(VESICLE, 1000, marks=pytest.mark.validation)],
-    ids=["red", "vesicle"],
+    ("cell", "frames"), [(RED_CELL, 2000), (VESICLE, 1000)], ids=["red", "vesicle"]
 )
 def test_a_movies_intervals_cover_despite_a_shape_drift_and_bad_frames(
     tmp_path, cell, frames, blur

@@ -17,7 +17,7 @@ from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study
 from rbc_mpi.synthetic.cell import SyntheticCell
 from rbc_mpi.tables import read_table, stack, to_csv
-from tests.fitting.checks import PLAIN, plain
+from tests.fitting.checks import plain
 from tests.support import ROOT, cli, cli_process
 from tests.workflow.running import TINY, succeed
 
@@ -54,7 +54,7 @@ def test_an_awkward_sheet_through_the_workflow(tmp_path, movie):
     first, second, failed, bounded = cells.to_dict("records")
     assert list(cells["sample"]) == [row.split(",")[0] for row in rows[1:]]
     assert list(cells.condition) == ["</script>", "NA", "NA", "$x^$"]
-    flags = f"--frame-rate 660 --exposure 8e-4 --y-unit um --blur 0 {PLAIN} --json"
+    flags = "--frame-rate 660 --exposure 8e-4 --y-unit um --json"
     alone = cli("fit", "movie", movie, *flags.split())
     kappa = json.loads(alone.stdout)["parameters"]["kappa"]["value"]
     assert first["kappa"] == second["kappa"] == pytest.approx(kappa)
