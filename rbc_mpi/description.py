@@ -6,7 +6,7 @@ from typing import Any
 from .ensemble.run import Run, standing
 from .ensemble.stopping import excess, steps_needed
 from .model.case import has_known_parts
-from .model.patch import direction_of
+from .model.patch import CLOSED, direction_of
 from .observables import defining
 from .planning import cautions
 from .tables import plus_minus
@@ -22,11 +22,12 @@ def _with_error(summary: dict[str, Any], name: str, scale: float = 1.0) -> str:
     return plus_minus(scale * value, scale * error, summary.get(f"{name}_bias") or 0.0)
 
 
-def _case_in_words(case: dict[str, Any]) -> str:
+def _case_in_words(case: dict[str, Any], anchors: int) -> str:
     network, links = case["network"], case["links"]
     net = f"{network['lattice']} {network['columns']} × {network['rows']}"
-    if custom := network["custom"]:
-        net = f"{network['file'] or 'a custom net'} with {len(custom['anchors'])} anchors"
+    if network["custom"] or network["lattice"] == CLOSED:
+        name = network["file"] or f"a {'custom' if network['custom'] else CLOSED} net"
+        net = f"{name} with {anchors} anchors"
     if network["stretch"] != 1:
         net += f", stretched by {network['stretch']:g}"
     if radius := case["membrane"]["radius"]:
@@ -40,14 +41,18 @@ def described(summary: dict[str, Any]) -> dict[str, str]:
     lines = {}
     if summary["provisional"]:
         lines["PROVISIONAL"] = "the run has not finished"
-    lines["case"] = _case_in_words(summary["case"])
+    lines["case"] = _case_in_words(summary["case"], summary["anchors"])
     if summary["case"]["links"]["schedule"]:
         follows = "'rbc-mpi transient' prints what follows"
         lines["measured"] = f"in the steady state before time 0; {follows}"
     direct = _with_error(summary, "tension_direct")
     lines["tension"] = f"{_with_error(summary, 'tension')} kT/µm² (directly: {direct})"
-    along, length = direction_of(summary["tension_modes"]), summary["tension_wavelength"]
-    lines["read from"] = f"the longest wave, along {along}, of wavelength {length:.3g} µm"
+    if "degree" in summary:
+        lines["read from"], waves = "the degree 2", f"degrees up to {summary['degree']}"
+    else:
+        along, length = direction_of(summary["tension_modes"]), summary["tension_wavelength"]
+        lines["read from"] = f"the longest wave, along {along}, of wavelength {length:.3g} µm"
+        waves = f"grid {' × '.join(map(str, summary['grid']))}"
     lines["bias"] = "not known"
     if summary["tension_bias"] is not None:
         lines["bias"] = f"at most {summary['tension_bias']:.2g} kT/µm², from the grid and the step"
@@ -65,7 +70,7 @@ def described(summary: dict[str, Any]) -> dict[str, str]:
     steps = f"steps of {1e6 * summary['time_step']:g} µs" if summary["time_step"] else "sweeps"
     lines["sampled"] = (
         f"{summary['replicas']} replicas × {summary['steps']} {steps}, "
-        f"{summary['realizations']} realizations, grid {' × '.join(map(str, summary['grid']))}"
+        f"{summary['realizations']} realizations, {waves}"
     )
     lines["CPU time"] = f"{summary['cpu_seconds']:.3g} s"
     return lines

@@ -21,7 +21,7 @@ class InputError(RbcError, ValueError):
 
 
 class BlownUpError(RbcError):
-    """A run's numbers left every bound. With the same case, they would do so again."""
+    """A run's numbers left every bound, or its cell lost its shape. It would do so again."""
 
 
 class WhichCellError(InputError):

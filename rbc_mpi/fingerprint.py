@@ -24,7 +24,7 @@ SAMPLING = ("kernels/*", "samplers/*", "ensemble/replicas", "ensemble/stopping")
 # These also hold estimators, theory and warnings, whose edits must simulate nothing. So only the
 # definitions count that the sampling code uses, and those by which an observable takes its sums.
 SHARED = ("model/*", "observables/*", "planning/*", "theory/*")
-OF_AN_OBSERVABLE = ("METHODS", "STORED", "Sums", "accumulators")
+OF_AN_OBSERVABLE = ("METHODS", "SURFACES", "STORED", "Sums", "accumulators")
 
 
 def _is_docstring(node: object) -> bool:

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable
 from html import escape
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,7 +28,9 @@ class Columns:
     __slots__ = ()
 
     def _columns(self) -> dict[str, Any]:
-        return vars(self)
+        """Arrays over lags and modes give a row for each pair."""
+        arrays = {name: one[:, None] if name == "lags" else one for name, one in vars(self).items()}
+        return dict(zip(arrays, map(np.ravel, np.broadcast_arrays(*arrays.values())), strict=True))
 
     def to_pandas(self) -> "DataFrame":
         """Gather the arrays in one table.
@@ -45,3 +50,7 @@ class Columns:
 
     def _repr_html_(self) -> str:
         return self.to_pandas()._repr_html_()
+
+
+class ByDegree(SimpleNamespace, Columns):
+    """A closed cell's table. Its arrays are those of a patch's, with the degree ``l`` for a mode."""

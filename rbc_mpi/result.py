@@ -14,18 +14,28 @@ from .description import described, doubts_about
 from .ensemble.run import Run, levelled, why_blown_up
 from .errors import BlownUpError, InputError
 from .model.case import Case, has_known_parts
-from .notebooks import as_html
+from .model.sphere import Harmonics
+from .notebooks import ByDegree, as_html
 from .observables import defining
 from .observables.correlations import Correlations, estimate_correlations
+from .observables.equator import equator_spectrum, movie
 from .observables.heights import Curve, contour, point_psd
 from .observables.response import Response, estimate_response
 from .observables.spectrum import Estimator, Estimators, Spectrum
 from .observables.transient import Transient, estimate_transient
 from .planning.plan import tension_bias
-from .plots.frames import Snapshot, snapshot_of
+from .plots.frames import Snapshot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _by_degree(table: Any, scaled: str = "", factor: float = 4 * math.pi) -> Any:
+    """A closed cell's table, with ``l`` for a mode's name and with the amplitudes a_lm."""
+    columns = {"l": table.m} | {k: v for k, v in vars(table).items() if k not in ("m", "n", "k")}
+    for name in scaled.split():
+        columns |= {key: factor * columns[key] for key in (name, f"{name}_error")}
+    return ByDegree(**columns)
 
 
 class Result:
@@ -35,8 +45,8 @@ class Result:
 
     Attributes:
         case: The run's settings, as a :class:`Case`.
-        tension: The effective tension σ_eff at the box's longest wavelength, in kT/µm². It
-            includes the bare tension.
+        tension: The effective tension σ_eff at the box's longest wavelength, or of a closed cell's
+            degree 2, in kT/µm². It includes the bare tension.
         tension_error: The standard error of ``tension``, in kT/µm².
         converged: Whether the run reached the errors that its case asks for.
         provisional: Whether it comes from the checkpoint of a run that has not finished.
@@ -45,7 +55,7 @@ class Result:
 
     def __init__(self, run: Run) -> None:
         if run.outcome == "blown_up":
-            raise BlownUpError(f"the membrane went non-finite: {why_blown_up(run.case, run.plan)}")
+            raise BlownUpError(why_blown_up(run))
         self.provisional: bool = run.outcome == "running"
         self._run = run = levelled(run) if self.provisional else run
         self._estimators = Estimators(run)
@@ -88,7 +98,8 @@ class Result:
                 the power is measured directly, and the tension by the more precise ratio.
 
         Returns:
-            A :class:`Spectrum` of every mode with n ≥ 0, longest waves first.
+            A :class:`Spectrum` of every mode with n ≥ 0, longest waves first. For a closed cell
+            it has the columns ``l``, ``power``, ``tension`` and their errors, with ⟨a_lm²⟩ in µm².
 
         Example:
             >>> import rbc_mpi
@@ -99,7 +110,10 @@ class Result:
         """
         if estimator not in (None, "ratio", "direct"):
             raise InputError(f"estimator: must be 'ratio' or 'direct', not {estimator!r}")
-        return self._estimators.spectrum(estimator)
+        found = self._estimators.spectrum(estimator)
+        if self.case.closed:
+            return _by_degree(found, "power", 4 * math.pi / self.case.network.area**2)
+        return found
 
     def weighted_tension(
         self, m: ArrayLike, n: ArrayLike, weights: ArrayLike
@@ -107,8 +121,8 @@ class Result:
         """A weighted sum of some modes' tensions. Its error allows for their correlation.
 
         Args:
-            m: The modes' numbers along x, as in :meth:`spectrum`.
-            n: Their numbers along y, from 0 up.
+            m: The modes' numbers along x, as in :meth:`spectrum`; or a closed cell's degrees.
+            n: Their numbers along y, from 0 up; or 0 for a closed cell.
             weights: One number for each mode.
 
         Returns:
@@ -168,7 +182,8 @@ class Result:
         """How the longest modes forget their past. The case must set ``record.lags``.
 
         Returns:
-            The :class:`Correlations`, with each mode's relaxation time in s.
+            The :class:`Correlations`, with each mode's relaxation time in s. For a closed cell, the
+            degree ``l`` takes the place of ``m``, ``n`` and ``k``.
 
         Example:
             >>> import rbc_mpi
@@ -179,7 +194,8 @@ class Result:
         self._require_finished("time correlations")
         if not self.case.record.lags:
             raise InputError("record.lags: this run kept no time correlations")
-        return estimate_correlations(self._run)
+        found = estimate_correlations(self._run)
+        return _by_degree(found) if self.case.closed else found
 
     def response(self, point: bool = False) -> Response:
         """The response to a small force, the PSD and the effective energy, against frequency.
@@ -190,7 +206,8 @@ class Result:
             point: Give those of the height at one point, in place of the tracked modes'.
 
         Returns:
-            The :class:`Response`, with an entry for each mode and frequency.
+            The :class:`Response`, with an entry for each mode and frequency. For a closed cell, the
+            degree ``l`` takes the place of ``m`` and ``n``, and a mode's amplitude is a_lm.
 
         Example:
             >>> import rbc_mpi
@@ -199,7 +216,10 @@ class Result:
             1.0
         """
         self._require_finished("response")
-        return estimate_response(self._run, point)
+        found = estimate_response(self._run, point)
+        if self.case.closed:
+            return _by_degree(found, "" if point else "psd real imaginary")
+        return found
 
     def transient(self) -> Transient:
         """How the rms height answers a change of the rates. The case must set ``links.schedule``.
@@ -225,6 +245,7 @@ class Result:
 
         It is that of a membrane that is endless along x, as in ``theory.contour_spectrum``. The
         waves that the box is too narrow for take their stiffness from those on either side.
+        For a closed cell it is that of the equator, about the mean shape, from the mode 2 up.
 
         Returns:
             A :class:`Curve` of the power in µm² against the wavenumber q in 1/µm.
@@ -235,7 +256,32 @@ class Result:
             >>> result.contour().x[:3].round(1).tolist()
             [5.4, 10.8, 16.2]
         """
-        return contour(self._run)
+        grid = self._run.grid
+        return (
+            equator_spectrum(self._run, grid) if isinstance(grid, Harmonics) else contour(self._run)
+        )
+
+    def equator(self, replica: int = 0) -> dict[str, np.ndarray]:
+        """A movie of a closed cell's equator. The case must set ``record.equator``.
+
+        Args:
+            replica: Which of the run's independent cells to take, from 0.
+
+        Returns:
+            A dictionary that ``fit("movie", …, exposure=0)`` takes. ``"radius (um)"`` is [frame,
+            angle] at 128 even angles, and ``"time (s)"`` has the frames' times.
+
+        Example:
+            >>> import rbc_mpi
+            >>> cell = {"membrane": {"radius": 0.3}, "network": {"lattice": "geodesic", "spring": 0}}
+            >>> result = rbc_mpi.run(cell | {"record": {"equator": 200}})
+            >>> result.equator()["radius (um)"].shape
+            (200, 128)
+        """
+        self._require_finished("movie")
+        if not self.case.record.equator:
+            raise InputError("record.equator: this run kept no movie of a closed cell's equator")
+        return movie(self._run, replica)
 
     def psd(self) -> Curve:
         """The power spectral density of one point's height. The case must set ``record.heights``.
@@ -276,8 +322,12 @@ class Result:
         """
         arrays, grid = self._run.arrays, self._run.grid
         height = grid.height(arrays["state/modes"][replica], refine)
-        places = arrays["state/anchors"][replica, :, :2].astype(float)
-        return snapshot_of(grid.box, height, places, arrays["state/intact"][replica], 0.0)
+        places = arrays["state/anchors"][replica, :, : 3 if self.case.closed else 2]
+        return self._snapshot(height, places, arrays["state/intact"][replica], 0.0)
+
+    def _snapshot(self, height: Any, places: Any, intact: Any, time: float) -> Snapshot:
+        anchors = self._run.grid.on_surface(height, places.astype(float))
+        return Snapshot(height, anchors, intact.astype(bool), time)
 
     def frames(self) -> list[Snapshot]:
         """The first replica's motion, if the case set ``record.frames``.
@@ -291,13 +341,11 @@ class Result:
             >>> len(result.frames())
             5
         """
-        plan, box = self._run.plan, self.case.network.box
+        plan = self._run.plan
         parts: Any = (self._run.frames.get(name, []) for name in ("height", "anchors", "intact"))
         interval = plan.frame_stride * (plan.time_step or 1)
-        return [
-            snapshot_of(box, height, places.astype(float), intact, (index + 1) * interval)
-            for index, (height, places, intact) in enumerate(zip(*parts, strict=True))
-        ]
+        frames = enumerate(zip(*parts, strict=True), 1)
+        return [self._snapshot(*frame, time=number * interval) for number, frame in frames]
 
     def plot(
         self,
@@ -341,7 +389,7 @@ class Result:
         runs = []
         for one, name in zip(results, names, strict=True):
             plan, label = one._run.plan, f"{name} (provisional)" if one.provisional else f"{name}"
-            runs.append(Shown(one.case, one.spectrum(), (plan.nx, plan.ny), label))
+            runs.append(Shown(one.case, one._estimators.spectrum(), (plan.nx, plan.ny), label))
         return drawn(lambda: draw_spectra(runs), path)
 
     @property
@@ -373,7 +421,8 @@ class Result:
             "provisional": self.provisional,
             "cpu_seconds": self.cpu_seconds,
             "wall_seconds": run.wall_seconds,
-            "grid": [plan.nx, plan.ny],
+            **({"degree": plan.nx - 1} if self.case.closed else {"grid": [plan.nx, plan.ny]}),
+            "anchors": self.case.network.anchors,
             "time_step": plan.time_step or None,
             "replicas": plan.replicas,
             "realizations": int(run.arrays["sums/networks"].sum()),

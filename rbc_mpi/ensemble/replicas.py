@@ -22,17 +22,19 @@ from ..kernels.packing import Packed, pack
 from ..model.case import Case
 from ..model.patch import Grid
 from ..observables import OBSERVABLES, STORED_TABLES, defining, own, stress, transient
-from ..observables.parts import Setup
+from ..observables.parts import Sampled, Setup
+from ..planning.cautions import lost_shape
 from ..planning.plan import Phase, Plan, height_lead
 from ..samplers import fmc, fsbd, published
+from ..samplers.guide import Guide
 from ..samplers.links import change_rates
 from ..samplers.observing import ACCUMULATORS, Schedule, observe_network
-from ..samplers.patch import Guide
-from ..samplers.start import Start, advance_flat, start_cold, start_warm
+from ..samplers.start import Start, advance_flat, start_closed, start_cold, start_warm
 from ..samplers.system import Counts, Replica, State, System, seed
 from .run import Arrays, why_blown_up
 
 RUNAWAY = 1e4  # µm; no stable run moves anything this far
+WATCH = 200  # steps between two looks at whether a closed cell has kept its shape
 CALL_SECONDS = 0.05  # a kernel cannot be interrupted, so it is given work for about this long
 FRAME_PARTS = ("height", "anchors", "intact")
 
@@ -41,9 +43,10 @@ ACCUMULATORS.update({one.Sums: one.accumulators for one in defining("accumulator
 
 
 def _lay_out(case: Case, plan: Plan, strain: Sequence[float] = ()) -> Setup:
-    along_x, along_y, skew = strain or (1, 1, 0)
-    graph = case.network.graph().scaled(along_x, along_y, skew)
-    grid = Grid(graph.box, plan.nx, plan.ny, skew)
+    graph, grid = case.network.graph(), case.network.waves(plan.nx, plan.ny)
+    if strain:
+        graph = graph.scaled(*strain)
+        grid = Grid(graph.box, plan.nx, plan.ny, strain[2])
     system, guide = System(case, graph, grid, plan), Guide(case, graph, grid)
     return Setup(case, plan, graph, grid, system, guide, fsbd.Step(case, grid, plan))
 
@@ -77,11 +80,16 @@ def _stacked(blank: Replica, count: int, grid: Grid) -> tuple[list[Replica], Arr
     return [Replica(state, counts, tuple(sums)) for state, counts, *sums in copies], arrays
 
 
-def _packed(replica: Replica, method: str) -> Packed:
-    """A replica as kernels take it, with only the sums that have kernels for this method."""
-    observed = []
+def _packed(replica: Replica, case: Case) -> Packed:
+    """A replica as kernels take it, with only the sums that have kernels for this case."""
+    observed, surface = [], "sphere" if case.closed else "patch"
     for observable, sums in zip(OBSERVABLES, replica.sums, strict=True):
-        if type(sums) in ACCUMULATORS and method in getattr(observable, "METHODS", ("fsbd", "fmc")):
+        suits = case.method in getattr(observable, "METHODS", [case.method])
+        if (
+            type(sums) in ACCUMULATORS
+            and suits
+            and surface in getattr(observable, "SURFACES", [surface])
+        ):
             observed.append(sums)
     return pack(replica._replace(sums=tuple(observed)))
 
@@ -133,9 +141,10 @@ class Sampler:
         self._advance, moves, move_size = _stepping(setup)
         self._system, self._moves = pack(setup.system), pack(moves)
         self._start = pack(Start(case, plan, setup.graph, setup.guide))
+        self._start_fast = start_closed if case.closed else start_warm
         self._changes = _Changes(self.case, plan, strain) if plan.transient else None
         # Only a mixture of frozen links makes one network differ from another.
-        self._observes_networks = case.links.mixed and not case.links.switching
+        self._observes_networks = case.links.mixed and not (case.links.switching or case.closed)
         entry_stride = plan.lag_stride if case.record.entries else 0
         self._tuning = pack(Schedule(0, 0, tuning=True))
         self._discarding = pack(Schedule(0, 0, tuning=False))
@@ -149,8 +158,8 @@ class Sampler:
         self.replicas, self.arrays = _stacked(blank, len(indices), setup.grid)
         for index, replica in zip(indices, self.replicas, strict=True):
             seed(replica.state, entropy, index)
-        self._packed = [_packed(replica, case.method) for replica in self.replicas]
-        self._example = _packed(blank, case.method)  # a rank may have no replica
+        self._packed = [_packed(replica, case) for replica in self.replicas]
+        self._example = _packed(blank, case)  # a rank may have no replica
         # By entry. A small box draws networks too often to check the types at each call.
         self._code: dict[Entry, Callable[..., None]] = {}
 
@@ -161,7 +170,7 @@ class Sampler:
         if self.case.scheme == "paper":
             calls[start_cold] = system, state
         else:
-            calls[start_warm] = system, self._start, state
+            calls[self._start_fast] = system, self._start, state
         if self.plan.flat_steps:
             calls[advance_flat] = system, self._start, state, 0
         if self._observes_networks:
@@ -201,8 +210,12 @@ class Sampler:
                 self._draw_network(place, now)
             for phase in phases:
                 while now < phase.end and now < stop:
-                    self._take_steps(place, phase, now - phase.start, min(phase.end, stop) - now)
-                    now = self.steps(place)
+                    # A closed cell is looked at after fixed steps, so that any job finds the same.
+                    look = min(phase.end, now - now % WATCH + WATCH) if self.case.closed else 0
+                    end = min(look or phase.end, stop)
+                    self._take_steps(place, phase, now - phase.start, end - now)
+                    if (now := self.steps(place)) == look:
+                        self._check(place, its_shape=True)
         self._check(place)
 
     def _draw_network(self, place: int, now: int) -> None:
@@ -210,7 +223,7 @@ class Sampler:
         if start_cold in self._code:
             self._code[start_cold](self._system, replica.fields["state"])
         else:
-            self._code[start_warm](self._system, self._start, replica.fields["state"])
+            self._code[self._start_fast](self._system, self._start, replica.fields["state"])
         counts.entries[0] = 0
         if now >= self.plan.warmup or not self.plan.production:  # or it serves only the warm-up
             if self._observes_networks:
@@ -246,13 +259,15 @@ class Sampler:
         state = self.replicas[place].state
         return own.Configuration(self.case, self.grid, state.modes, state.anchors, state.intact)
 
-    def _check(self, place: int) -> None:
+    def _check(self, place: int, its_shape: bool = False) -> None:
         state = self.replicas[place].state
-        bounded = np.abs(state.modes).max() < RUNAWAY and np.isfinite(state.anchors).all()
-        if bounded and np.isfinite(self.system.forces.on_modes).all():
-            return
-        cause = why_blown_up(self.case, self.plan)
-        raise BlownUpError(f"the membrane went non-finite within {state.steps[0]} steps: {cause}")
+        sound = np.abs(state.modes).max() < RUNAWAY and np.isfinite(state.anchors).all()
+        sound = sound and np.isfinite(self.system.forces.on_modes).all()
+        if not sound or (
+            its_shape and lost_shape(self.case, self.grid, state.modes, state.directions)
+        ):
+            own = {name: array[place : place + 1] for name, array in self.arrays.items()}
+            raise BlownUpError(why_blown_up(Sampled(self.case, self.plan, own)))
 
 
 class Worker:
@@ -312,7 +327,8 @@ class Worker:
                 if sampler.steps(place) == frame:
                     state = sampler.replicas[place].state
                     self.frames["height"].append(sampler.grid.height(state.modes).astype("f4"))
-                    self.frames["anchors"].append(state.anchors[:, :2].copy())
+                    axes = 3 if sampler.case.closed else 2
+                    self.frames["anchors"].append(state.anchors[:, :axes].copy())
                     self.frames["intact"].append(state.intact.copy())
                 if until == now + chunk:
                     speed = chunk / max(time.monotonic() - start, 1e-6)

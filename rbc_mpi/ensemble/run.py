@@ -6,10 +6,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..errors import RbcError
-from ..model.case import Case
 from ..observables import conditional, controls, flat_net, spectrum, stress, transient
 from ..observables.parts import Sampled
-from ..planning.plan import Plan
+from ..planning.cautions import lost_shape
 
 FEWEST_REPLICAS = 4  # as for a whole run: fewer give no usable error
 COUNTS_OF_WORK = ("sums/networks", "sums/moves")  # these are reported, and not averaged
@@ -28,12 +27,20 @@ Outcome = Literal[
 ]
 
 
-def why_blown_up(case: Case, plan: Plan) -> str:
-    """What a message says of a run whose numbers have left every bound."""
+def why_blown_up(wreck: Sampled) -> str:
+    """What a message says of a run whose numbers have left every bound, or its cell its shape."""
+    case, plan, arrays = wreck.case, wreck.plan, wreck.arrays
+    for place, (steps,) in enumerate(arrays["state/steps"]):
+        modes, directions = arrays["state/modes"][place], arrays["state/directions"][place]
+        finite = np.isfinite(modes).all() and np.isfinite(directions).all()
+        if steps and finite and (cause := lost_shape(case, wreck.grid, modes, directions)):
+            when = f"{steps * plan.time_step:.3g} s" if plan.time_step else f"{steps} sweeps"
+            return f"no tension can be given: within {when}, {cause}"
+    cause = f"the time step of {plan.time_step:g} s is unstable for this case"
+    cause += ". Set a smaller sampling.time_step"
     if case.method == "fmc":
-        return "the parameters are beyond the range of single precision"
-    step = f"the time step of {plan.time_step:g} s"
-    return f"{step} is unstable for this case. Set a smaller sampling.time_step"
+        cause = "the parameters are beyond the range of single precision"
+    return f"the membrane went non-finite: {cause}"
 
 
 class Errors(NamedTuple):

@@ -172,8 +172,9 @@ def simulate(
         with Progress(ranks.rank == 0 and show_progress) as progress:
             plan = run.plan
             step = f", step {plan.time_step * 1e6:g} µs" if case.method == "fsbd" else ""
+            waves = f"degree {plan.nx - 1}" if case.closed else f"{plan.nx} × {plan.ny} grid"
             progress.say(
-                f"{case.method} ({case.scheme}): {plan.nx} × {plan.ny} grid{step}, "
+                f"{case.method} ({case.scheme}): {waves}{step}, "
                 f"{plan.replicas} replicas on {ranks.size} {'ranks' if ranks.size > 1 else 'rank'}"
             )
             if run.steps_done:

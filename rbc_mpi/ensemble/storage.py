@@ -18,7 +18,7 @@ from ..planning.plan import Plan
 from .run import Errors, Run, Segment
 
 FORMAT = "rbc-mpi run"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 SEGMENT = np.dtype(
     [("version", "S64"), ("commit", "S64"), ("code", "S16"), ("steps", "<i8"), ("written", "S32")]
@@ -174,8 +174,8 @@ def _migrate(run: Run, file: Any) -> None:
         return
     for name in OF_A_REPLICA:  # what is not recorded is empty, and starts if the run goes on
         run.arrays.setdefault(name, np.zeros((run.plan.replicas, 0)))
-    for name in run.arrays.keys() & STRAINED.values():  # missing copies have taken no step yet
-        array = run.arrays[name]
+    for name in STRAINED.values() if run.case.record.moduli else ():  # missing copies start anew
+        array = run.arrays.get(name, np.zeros((run.plan.replicas, 0, 0)))
         run.arrays[name] = np.zeros((len(array), len(STRAINS), *array.shape[2:]), array.dtype)
         run.arrays[name][:, : array.shape[1]] = array
 

@@ -9,16 +9,17 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
+from numba.extending import overload_method
 
 from ..files import locked
-from .packing import Packed, type_of
+from .packing import Fields, Packed, type_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,6 +30,7 @@ SOURCES = ("kernels", "samplers", "observables")  # all that kernels call or tak
 # array of every tuple would cost more than a small box's whole step.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 INNER = OPTIONS | {"no_cpython_wrapper": True}
+_METHODS: set[str] = set()  # the names that numba has been told of
 
 
 def kernel(function: Function) -> Function:
@@ -51,6 +53,23 @@ def subroutine(function: Function) -> Function:
     copies must round alike: write a sum of two products of vectors with ``simd.multiply_add``.
     """
     return cast(Function, numba.jit(**INNER)(function))
+
+
+def method(function: Function) -> Function:
+    """Let kernels call a method of a packed object. It is compiled as a :func:`kernel` is.
+
+    Other classes may have a method of the same name, if it takes the same arguments.
+    """
+
+    @wraps(function)  # numba looks at its signature
+    def of_its_class(self: Any, *arguments: Any) -> Any:
+        return getattr(self.instance_class, function.__name__)
+
+    if function.__name__ not in _METHODS:
+        _METHODS.add(function.__name__)
+        options = INNER | {"forceinline": True}
+        overload_method(Fields, function.__name__, jit_options=options)(of_its_class)
+    return function
 
 
 def cpu_features() -> str:
@@ -173,4 +192,4 @@ class Entry:
             return False
 
 
-entry = Entry  # as a decorator, beside the three above
+entry = Entry  # as a decorator, beside those above

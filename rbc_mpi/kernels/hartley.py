@@ -173,15 +173,29 @@ def _store_transposed(strip: np.ndarray, length: int, target: np.ndarray, row: i
                 at += LANES // 8 * pitch
 
 
+@inline
+def _transformed_strip(stages: Stages, source: np.ndarray, column: int) -> np.ndarray:
+    done, at = source, column
+    for stage in range(stages.first_block.size - 1):
+        _apply_stage(stages, stage, done, at, stages.strips[stage & 1])
+        done, at = stages.strips[stage & 1], 0
+    return done
+
+
 @subroutine
 def _transform_columns(stages: Stages, source: np.ndarray, width: int, target: np.ndarray) -> None:
     """Transform the first ``width`` columns of ``source`` into rows of ``target``."""
     for column in range(0, width, LANES):
-        done, at = source, column
-        for stage in range(stages.first_block.size - 1):
-            _apply_stage(stages, stage, done, at, stages.strips[stage & 1])
-            done, at = stages.strips[stage & 1], 0
-        _store_transposed(done, stages.length, target, column)
+        _store_transposed(_transformed_strip(stages, source, column), stages.length, target, column)
+
+
+@subroutine
+def transform_down(stages: Stages, array: np.ndarray, width: int) -> None:
+    """Transform only the first ``width`` columns, in place. They must fill whole vectors."""
+    for column in range(0, width, LANES):
+        strip = _transformed_strip(stages, array, column)
+        for row in range(stages.length):
+            store(array, row * array.shape[1] + column, load(strip, LANES * row))
 
 
 @inline

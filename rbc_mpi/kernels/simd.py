@@ -241,6 +241,7 @@ each0, each1, each2, each3 = (
     for j in range(4)
 )
 _evens, _odds = _picker(lambda n: range(0, n, 2)), _picker(lambda n: range(1, n, 2))
+_next_door, _other_pair = (_picker(lambda n, j=j: [i ^ j for i in range(n)]) for j in (1, 2))  # type: ignore[misc]
 one_of_four = _picker(lambda n: range(0, n, 4))
 as_pairs = _picker(lambda n: [i // 4 * 2 + i % 4 if i % 4 < 2 else n for i in range(n)])  # x y 0 0
 
@@ -325,6 +326,21 @@ def _emit_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def pair_sums(vector: Vec) -> Vec:
     """(x0 + x1, x2 + x3, ...), which has half as many lanes."""
     return _evens(vector) + _odds(vector)
+
+
+@kernel
+def dot(a: Vec, b: Vec) -> Vec:
+    """The scalar product of each group of four lanes, in all four."""
+    products = a * b
+    pairs = products + _next_door(products)
+    return pairs + _other_pair(pairs)
+
+
+@kernel
+def sums_of_four(a: Vec, b: Vec, c: Vec, d: Vec) -> Vec:
+    """(Σa, Σb, Σc, Σd) of each group of four lanes, with fewer shuffles than one at a time."""
+    ac, bd = zip4_low(a, c) + zip4_high(a, c), zip4_low(b, d) + zip4_high(b, d)
+    return zip4_low(ac, bd) + zip4_high(ac, bd)
 
 
 # These two take whole arrays in single precision, from ``aligned``.

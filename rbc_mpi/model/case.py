@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ..errors import InputError
 from ..settings.reader import Document, merge, read_document
@@ -25,7 +25,7 @@ from ..settings.sections import (
 from ..settings.values import ROOM_TEMPERATURE, Unit, Whole, choice
 from .links import LEAST_WEAK, Links
 from .network import Count, Layout, Network
-from .patch import LATTICES
+from .patch import CLOSED, LATTICES
 from .rate_laws import RATE_LAWS
 from .record import RecordSettings
 
@@ -45,15 +45,27 @@ class Membrane(Section):
     kappa: Annotated[float, Field(ge=1e-3, le=1e6), Unit("kT")] = 4.8
     """The bending modulus κ, which says how much energy it takes to curve the bilayer."""
     viscosity: Annotated[float, Field(ge=1e-6, le=1e9), Unit("kT s/µm³")] = 1.5
-    """The viscosity η of the fluid on both sides. It sets how fast the membrane's waves relax."""
+    """The viscosity η of the fluid, as the mean of both sides. It sets how fast the membrane's
+    waves relax."""
+    outside_viscosity: Annotated[float | None, Field(ge=0, le=1e9), Unit("kT s/µm³")] = None
+    """That of the outer fluid alone, which matters only for a closed cell. The inner one has twice
+    ``viscosity`` less this. If it is not set, the two are equal."""
     tension: Annotated[float, Field(ge=0, le=1e9), Unit("kT/µm²")] = 0.0
     """The bare tension, which the bilayer has even without the net."""
     confinement: Annotated[float, Field(ge=0, le=1e12), Unit("kT/µm⁴")] = 0.0
     """The strength γ of a harmonic wall, which pulls every point of the membrane back to the
     plane."""
     radius: Annotated[float | None, Field(ge=1e-3, le=1e12), Unit("µm")] = None
-    """If this is set, the patch is part of a sphere of this radius, and heights count outwards. A
-    taut link then pulls its anchors inwards. See ``rbc-mpi manual mechanics``."""
+    """The radius of a closed cell, which the lattice ``geodesic`` needs. With another lattice it
+    makes the patch part of such a sphere. Heights then count outwards, and a taut link pulls its
+    anchors inwards. See ``rbc-mpi manual mechanics``."""
+
+    @model_validator(mode="after")
+    def _inside_has_a_viscosity(self) -> Self:
+        if (self.outside_viscosity or 0) > 2 * self.viscosity:
+            cause = "is over twice viscosity, which is the mean of the inner and the outer fluid"
+            raise SettingError("outside_viscosity", cause)
+        return self
 
     def stiffness(self, k: Any) -> Any:
         """K_k = κk⁴ + σ_bare k² + γ, in kT/µm⁴. The paper's Eq. 4 has its first term."""
@@ -111,6 +123,14 @@ class Sampling(Section):
     chosen to meet ``tension_bias``. A grid leaves out the shortest waves, which makes the membrane
     too stiff at each anchor. A grid that you set gets no correction for that, so it must be finer
     than the automatic one for the same bias. See ``rbc-mpi manual methods``."""
+    degree: Annotated[int | None, Field(ge=2, le=1500), Whole] = None
+    """The highest degree l of a closed cell's waves, which takes the place of ``grid``. If you set
+    it, the shorter waves are left out with no correction."""
+
+    @property
+    def given_grid(self) -> tuple[int, int] | None:
+        """The waves that the user has set. Those up to a degree fill a square."""
+        return (self.degree + 1, self.degree + 1) if self.degree else self.grid
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -175,6 +195,27 @@ class Case(Section, metaclass=WithKeysInHelp):
     record: RecordSettings = Field(default_factory=RecordSettings)
     """These keys say what to keep besides the spectrum."""
 
+    @field_validator("network")
+    @classmethod
+    def _wrap_the_cell(cls, network: Network, others: ValidationInfo) -> Network:
+        radius = "membrane" in others.data and others.data["membrane"].radius
+        return network.around(radius) if network.closed and radius else network
+
+    @model_validator(mode="after")
+    def _surface_fits(self) -> Self:
+        if self.closed and not self.membrane.radius:
+            raise SettingError("membrane.radius", "the lattice geodesic needs it, to wrap a sphere")
+        if self.closed and self.scheme == "paper":
+            raise SettingError("scheme", "the paper's is for a patch: use scheme fast")
+        others = {"sampling.degree": self.sampling.degree, "record.equator": self.record.equator}
+        cause = "is for a closed cell, with network.lattice: geodesic"
+        if self.closed:
+            others = {"sampling.grid": self.sampling.grid, "record.moduli": self.record.moduli}
+            cause = "needs the periodic box of a patch, and the lattice geodesic has none"
+        if key := next(filter(others.get, others), None):
+            raise SettingError(key, f"{cause}. {how_to_clear(key.partition('.')[2])}")
+        return self
+
     @model_validator(mode="after")
     def _method_fits(self) -> Self:
         if self.method == "fsbd":
@@ -207,7 +248,8 @@ class Case(Section, metaclass=WithKeysInHelp):
             raise SettingError("links.law", cause)
         if links.contour_length is not None and links.law == "wormlike":
             longest = network.bond * max(1, network.row_pitch)
-            if (network.custom or network.defects) and not links.switching:  # or they just break
+            uneven = network.custom or network.defects or network.closed
+            if uneven and not links.switching:  # or they just break
                 longest = float(np.linalg.norm(network.graph().bonds, axis=1).max())
             else:
                 longest *= network.longer
@@ -252,6 +294,23 @@ class Case(Section, metaclass=WithKeysInHelp):
     def curvature(self) -> float:
         """1/R in 1/µm. It acts through the net alone, and so is 0 if no spring acts."""
         return 1 / self.membrane.radius if self.membrane.radius and not self.free else 0.0
+
+    @property
+    def closed(self) -> bool:
+        """Whether it is a whole cell, and no patch."""
+        return self.network.closed
+
+    @property
+    def patch_curvature(self) -> float:
+        """That of a curved patch, which needs terms of its own. A closed cell needs none."""
+        return 0.0 if self.closed else self.curvature
+
+    def stiffness(self, k: Any) -> Any:
+        """K_k in kT/µm⁴. A sphere's bending has l(l + 1)/R² = k² + 2/R² for one factor k²."""
+        radius = self.membrane.radius if self.closed else None
+        return self.membrane.stiffness(k) + (
+            2 * self.membrane.kappa * (k / radius) ** 2 if radius else 0
+        )
 
     @property
     def forced(self) -> bool:
@@ -303,7 +362,8 @@ class Case(Section, metaclass=WithKeysInHelp):
         new = sections["network"] if isinstance(sections.get("network"), dict) else {}
         if new.get("custom"):  # the old lattice goes
             old |= dict.fromkeys(Layout.model_fields.keys() - {"file", "custom"})
-        if "file" in new or ("lattice" in new and old["custom"]):  # the whole old layout goes
+        turns = (str(new.get("lattice")).strip().lower() == CLOSED) != self.closed
+        if "file" in new or ("lattice" in new and (old["custom"] or turns)):  # the old layout goes
             old |= dict.fromkeys(Layout.model_fields)
         elif "lattice" in new:  # what followed from the old lattice goes
             for key in ("rows", "row_pitch"):

@@ -16,7 +16,17 @@ from ..errors import InputError, RunWarning
 from ..settings.reader import Document, decode, read_bytes
 from ..settings.sections import Section, SettingError, how_to_clear, named_file, validate
 from ..settings.values import Unit, Whole
-from .patch import LATTICE_NAMES, LATTICES, Graph, Lattice, lattice_graph, with_defects
+from .patch import (
+    CLOSED,
+    LATTICE_NAMES,
+    LATTICES,
+    Graph,
+    Grid,
+    Lattice,
+    lattice_graph,
+    with_defects,
+)
+from .sphere import LOWEST_DEGREE, Harmonics, geodesic
 
 MAX_FILE_BYTES = 50_000_000
 MAX_FLIPPED = 1_000_000  # anchors in a net with defects, which are placed one by one
@@ -120,7 +130,11 @@ class Layout(Section):
 
     lattice: Annotated[str, LATTICE_NAMES] = "hexagonal"
     """The pattern of the net. An anchor has six links in the hexagonal lattice, which is also
-    called ``hex`` or ``triangular``, and four in the square one."""
+    called ``hex`` or ``triangular``, and four in the square one. ``geodesic`` is no patch, but
+    wraps a whole cell of the radius ``membrane.radius``. See ``rbc-mpi manual sphere``."""
+    frequency: Annotated[int | None, Field(ge=1, le=10_000), Whole] = None
+    """A geodesic net is an icosahedron whose edges are divided into this many links, so it has 10
+    f² + 2 anchors. If this is not set, it follows from ``spacing``, which has no effect otherwise."""
     columns: Count = 8
     """The number of anchors along x. The box's width is Lx = columns × spacing."""
     rows: Count = 12
@@ -181,6 +195,11 @@ class Layout(Section):
         return self
 
     @property
+    def closed(self) -> bool:
+        """Whether the net wraps a sphere."""
+        return self.lattice == CLOSED
+
+    @property
     def kind(self) -> Lattice:
         if self.lattice not in LATTICES:  # which only a stored case can be
             cause = f"this copy of rbc-mpi does not know the links of '{self.lattice}'"
@@ -195,10 +214,6 @@ class Layout(Section):
         text = self.custom.model_dump_json().encode()
         return self.file or f"custom-{hashlib.sha256(text).hexdigest()[:6]}"
 
-    @property
-    def anchors(self) -> int:
-        return len(self.custom.anchors) if self.custom else self.columns * self.rows
-
 
 class Network(Material, Layout):
     """The anchors and the springs between them."""
@@ -206,6 +221,36 @@ class Network(Material, Layout):
     stretch: Annotated[float, Field(ge=0.1, le=10), Unit()] = 1.0
     """The box and the net are longer by this factor along x, and shorter by it along y, which
     shears them at a constant area."""
+    _radius: float = 0.0  # of a closed net, in µm, which its case sets
+
+    @model_validator(mode="after")
+    def _keys_fit_the_surface(self) -> Self:
+        if self.frequency and not self.closed:
+            cause = f"belongs to the lattice {CLOSED}. {how_to_clear('frequency')}"
+            raise SettingError("frequency", cause)
+        for key in ("columns", "rows", "row_pitch", "stretch") if self.closed else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                cause = "is for a patch. A geodesic net has its size from membrane.radius"
+                raise SettingError(key, f"{cause}. {how_to_clear(key)}")
+        return self
+
+    def around(self, radius: float) -> Self:
+        """This closed net on a sphere of a radius in µm."""
+        wrapped = self.model_copy()
+        wrapped._radius = radius
+        return wrapped
+
+    @property
+    def divisions(self) -> int:
+        """A closed net's frequency, whether it is set or not."""
+        anchors = self.area / (self.row_pitch * self.spacing**2)
+        return self.frequency or max(1, round(math.sqrt(max(anchors - 2, 0) / 10)))
+
+    @property
+    def anchors(self) -> int:
+        if self.closed:
+            return 10 * self.divisions**2 + 2
+        return len(self.custom.anchors) if self.custom else self.columns * self.rows
 
     @model_validator(mode="after")
     def _defects_fit(self) -> Self:
@@ -223,7 +268,7 @@ class Network(Material, Layout):
 
     @property
     def box(self) -> tuple[float, float]:
-        """The size of the periodic box.
+        """The size of the periodic box. For a closed cell it is a square of the same area.
 
         Returns:
             Its sides (Lx, Ly), in µm.
@@ -241,6 +286,8 @@ class Network(Material, Layout):
     def _unstretched_box(self) -> tuple[float, float]:
         if self.custom:
             return self.custom.box
+        if self.closed:
+            return math.sqrt(4 * math.pi) * self._radius, math.sqrt(4 * math.pi) * self._radius
         return self.columns * self.spacing, self.rows * self.row_pitch * self.spacing
 
     @property
@@ -255,6 +302,8 @@ class Network(Material, Layout):
     @property
     def bond(self) -> float:
         """A link's typical length in µm, without the stretch."""
+        if self.closed:
+            return math.sqrt(self.area / (self.row_pitch * self.anchors))
         return self.custom.bond if self.custom else self.spacing
 
     def graph(self) -> Graph:
@@ -266,7 +315,8 @@ class Network(Material, Layout):
             A graph whose ``sites[anchor]`` is an anchor's (x, y) in µm. ``tail[link]`` and
             ``head[link]`` are the numbers of the two anchors that a link joins. ``shift[link]`` is
             the vector in µm that is added to the head's place if the link crosses the box's edge.
-            So a link spans ``sites[head] + shift - sites[tail]``.
+            So a link spans ``sites[head] + shift - sites[tail]``. On a closed cell, a site is (x,
+            y, z) from the centre.
 
         Example:
             >>> import rbc_mpi
@@ -274,6 +324,8 @@ class Network(Material, Layout):
             >>> graph.sites.shape, graph.tail.shape
             ((16, 2), (48,))
         """
+        if self.closed:
+            return deepcopy(geodesic(self.divisions, self._radius))
         if self.custom:
             graph = self.custom.graph
         else:
@@ -281,8 +333,14 @@ class Network(Material, Layout):
             graph = _built(self.kind, size, self._unstretched_box, flips, self.defect_seed)
         return deepcopy(graph.scaled(self.stretch, 1 / self.stretch))
 
+    def waves(self, nx: int, ny: int) -> Grid:
+        """So many of the waves of the surface that this net lies on."""
+        return (Harmonics if self.closed else Grid)(self.box, nx, ny)
+
     def longest_modes(self) -> list[tuple[int, int]]:
         """The (m, n) at which ``tension`` is read: y wins a tie, and a square lattice uses both."""
+        if self.closed:
+            return [(LOWEST_DEGREE, 0)]
         width, length = self.box
         regular = self.lattice == "square" and self.row_pitch == 1 and not self.custom
         if regular and self.columns == self.rows and self.stretch == 1:

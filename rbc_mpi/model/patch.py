@@ -64,6 +64,8 @@ LATTICES = {
     "hexagonal": Lattice(0.5, ((1, 0), (0.5, 1), (-0.5, 1)), math.sqrt(3) / 2, 12),
     "square": Lattice(0.0, ((1, 0), (0, 1)), 1.0, 8),
 }
+CLOSED = "geodesic"  # the net of ``sphere.py``, which is hexagonal but for twelve anchors
+LATTICES[CLOSED] = LATTICES["hexagonal"]
 LATTICE_NAMES = Choices(LATTICES, {"hex": "hexagonal", "triangular": "hexagonal"})
 
 
@@ -106,8 +108,12 @@ class Graph:
 
     def spans(self, places: np.ndarray) -> np.ndarray:
         """Each link's vector, for ``places[…, anchor, axis]`` with or without the heights."""
-        shift = np.pad(self.shift, [(0, 0), (0, places.shape[-1] - 2)])
+        shift = np.pad(self.shift, [(0, 0), (0, places.shape[-1] - self.shift.shape[1])])
         return places[..., self.head, :] - places[..., self.tail, :] + shift
+
+    def lengths(self, places: np.ndarray) -> np.ndarray:
+        """Each link's length, without a patch's heights."""
+        return np.linalg.norm(self.spans(places[..., : self.sites.shape[1]]), axis=-1)
 
 
 def lattice_graph(lattice: Lattice, columns: int, rows: int, box: tuple[float, float]) -> Graph:
@@ -236,7 +242,7 @@ class Grid:
         """The number of rows with n ≥ 0. The others hold complex conjugates."""
         return self.ny // 2 + 1
 
-    def copies(self, n: np.ndarray) -> np.ndarray:
+    def copies(self, m: np.ndarray, n: np.ndarray) -> np.ndarray:
         """For how many modes one of the row n ≥ 0 stands: −k has no row, unless it is the same."""
         return np.where(2 * n % self.ny == 0, 1, 2)
 
@@ -247,6 +253,21 @@ class Grid:
         order = np.lexsort((-m[keep], -n[keep], self.k[: self.half][keep].round(9)))
         return m[keep][order] % self.nx, n[keep][order]
 
+    def listed_modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """(m, n) of a spectrum's rows: all waves with n ≥ 0, longest first."""
+        m, n, k = (values[: self.half].ravel()[1:] for values in (self.m, self.n, self.k))
+        order = np.lexsort((-m, -n, k.round(9)))
+        return m[order], n[order]
+
+    def channels(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The (m, n) to follow in time for so many distinct modes, and to which each belongs."""
+        modes = np.stack(self.distinct_modes(), axis=1)[:count].copy()
+        return modes, np.arange(len(modes))
+
+    def pooled(self, values: np.ndarray) -> np.ndarray:
+        """``values[replica, n, m]``, averaged over the waves that are alike. In a box none are."""
+        return values
+
     def height(self, amplitudes: np.ndarray, refine: int = 1) -> np.ndarray:
         """The field h[y, x] of Hartley amplitudes, on a grid ``refine`` times finer."""
         field = np.zeros((self.ny * refine, self.nx * refine))
@@ -255,3 +276,11 @@ class Grid:
             waves = np.fft.fft(field, axis=axis)
             field = waves.real - waves.imag
         return field
+
+    def on_surface(self, height: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """[…, xyh]: the points at these places of the cubic spline through a field."""
+        from scipy.ndimage import map_coordinates
+
+        cells = np.moveaxis(places / self.box * height.shape[::-1], -1, 0)[::-1]
+        heights = map_coordinates(height.astype(float), cells, order=3, mode="grid-wrap")
+        return np.concatenate([places, heights[..., None]], axis=-1)

@@ -62,14 +62,17 @@ class RecordSettings(Section):
     times. It needs FSBD. See ``rbc-mpi manual activity``."""
     modes: Annotated[int, Field(ge=1, le=1_000_000), Whole] = 8
     """For how many modes the correlations and the response are kept. The longest waves are taken
-    first."""
+    first. On a closed cell it counts degrees."""
     heights: Annotated[int, Field(ge=0, le=10**7), Whole] = 0
     """Each replica keeps this many of the latest heights at one point, which give that point's
     power spectral density (PSD). It needs FSBD."""
+    equator: Annotated[int, Field(ge=0, le=10**6), Whole] = 0
+    """On a closed cell, each replica keeps a movie of its equator with this many frames, which
+    ``rbc-mpi fit movie`` takes. It needs FSBD."""
     lag_time: Annotated[float | None, Field(gt=0, le=1e9), Unit("s")] = None
-    """The time between two of the ``lags``, and between two of the ``heights``. It is rounded to a
-    whole number of samples. If it is not set, it is chosen from the time τ_m in which the box's
-    longest wave relaxes."""
+    """The time between two of the ``lags``, of the ``heights`` or of the frames of the ``equator``.
+    It is rounded to a whole number of samples. If it is not set, it is chosen from the time τ_m in
+    which the longest wave relaxes."""
     frames: Annotated[int, Field(ge=0, le=100_000), Whole] = 0
     """Keep this many frames of the first replica, for ``rbc-mpi render`` and ``rbc-mpi export``. A
     frame holds the heights, the anchors and the links' states."""
@@ -82,7 +85,8 @@ class RecordSettings(Section):
     ``rbc-mpi manual extending``."""
     stress: bool = False
     """Measure the net's stress, which adds ``stress_xx``, ``stress_yy``, ``stress_xy`` and
-    ``net_tension`` to the summary. See ``rbc-mpi manual mechanics``."""
+    ``net_tension`` to the summary, or on a closed cell only the last. See
+    ``rbc-mpi manual mechanics``."""
     moduli: bool = False
     """Measure the stress, and also the net's shear moduli and its ``area_modulus``, to an error of
     ``sampling.tension_error``. Each step then costs seven times as much."""
@@ -103,17 +107,18 @@ class RecordSettings(Section):
     @property
     def entries(self) -> int:
         """How many entries in a row each replica must make in its time series."""
-        return max(2 * self.lags, self.heights)
+        return max(2 * self.lags, self.heights, self.equator)
 
-    def bytes_needed(self, modes: int) -> float:
-        """The memory that those take in each replica, if the grid has this many modes."""
-        # For each lag and mode, the correlations take 16 bytes. The response takes 48, and has
+    def bytes_needed(self, channels: int) -> float:
+        """The memory that those take in each replica, if it follows so many amplitudes in time."""
+        # For each lag and amplitude, the correlations take 16 bytes. The response takes 48, and has
         # the point besides.
-        return self.lags * (64.0 * min(self.modes, modes) + 48) + 4.0 * self.heights
+        return self.lags * (64.0 * channels + 48) + 4.0 * self.heights + 512.0 * self.equator
 
     def timed_keys(self) -> list[str]:
         """The keys that are set and make sense only if the run has a time."""
-        return [key for key in ("lags", "heights", "frame_time", "times") if getattr(self, key)]
+        keys = ("lags", "heights", "equator", "frame_time", "times")
+        return [key for key in keys if getattr(self, key)]
 
     def measuring(self) -> str | None:
         """What tells one file of observables from another: its name, and how it measures."""

@@ -17,6 +17,7 @@ from ..kernels import aligned
 from .parts import Sampled, Setup, State, Stored, System
 
 METHODS = ("fmc",)
+SURFACES = ("patch",)
 # A solve costs about as much as a sweep. Only a network that is soon left gets one at every sample.
 SAMPLES_PER_SOLVE = 2
 MODES = ((0, 1), (1, 0))  # the (m, n) of the longest waves along y and x
@@ -55,7 +56,7 @@ def accumulators() -> dict[str, Any]:
         size = own.width[n, m]  # a thermal amplitude, at which rounding is as small as ever
         clear(trial)
         trial[n, m] = size
-        spline_forces(system, trial, state.anchors)
+        spline_forces(system, trial, state)
         wave_wave = size * (mesh.bare[n, m] * size - force[n, m])
         state_wave = state.modes[n, m] * mesh.bare[n, m] * size
         with_state = with_others = repeat8(0)
@@ -67,7 +68,7 @@ def accumulators() -> dict[str, Any]:
         state_wave -= total(with_state)
         others_wave = trial[n, m] * force[n, m] - total(with_others)
         trial[n, m] = 0
-        spline_forces(system, trial, state.anchors)
+        spline_forces(system, trial, state)
 
         with_state = with_others = repeat8(0)
         for at in range(0, trial.size, 8):
@@ -92,7 +93,7 @@ def accumulators() -> dict[str, Any]:
                     square += mean_square(system, state, own, its_m, its_n)
                 own.power[mode] += square / 2
                 own.solves[mode] += 1
-        spline_forces(system, state.modes, state.anchors)  # as they were
+        spline_forces(system, state.modes, state)  # as they were
 
     return {"sample": add_conditional}
 

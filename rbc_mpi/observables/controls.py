@@ -23,6 +23,7 @@ from ..model.rate_laws import RATE_LAWS
 from . import flat_net
 from .parts import Estimate, Sampled, Setup, State, Stored, System, plain_average
 
+SURFACES = ("patch",)
 OTHERS = 15  # networks, which fill the lanes of a vector beside the simulated one
 # Student's t at which a control is dropped. Over 32 replicas a sound one reaches it once in 10⁶.
 NOT_ZERO = 6.1
@@ -46,7 +47,7 @@ class Sums:
         self.tension_share /= self.tension_share.sum() or 1
 
         frozen = case.links.mixed and not case.links.switching
-        self.compares = frozen and not case.free and case.scheme == "fast"
+        self.compares = frozen and not (case.free or case.closed) and case.scheme == "fast"
         anchors, links = (len(graph.sites), graph.tail.size) if self.compares else (0, 0)
         self.plane, self.draws = Plane(anchors, links, 16), batch_buffer(16 * links)
         self.iterations = round(1.5 * math.sqrt(anchors)) if case.mobile else 0  # of its solver
@@ -135,7 +136,7 @@ class Averager:
 def _claimed(sampled: Sampled) -> np.ndarray:
     """[replica, control]: those whose mean the model says is zero."""
     case = sampled.case
-    usable = case.scheme == "fast" and case.links.mixed and not case.free
+    usable = case.scheme == "fast" and case.links.mixed and not (case.free or case.closed)
     usable &= case.links.kinetics in RATE_LAWS or not case.links.switching
     controls = sampled[STORED["sums"]]
     if sampled.has(flat_net.STORED["sums"]):

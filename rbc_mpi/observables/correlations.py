@@ -35,7 +35,6 @@ def accumulators() -> dict[str, Any]:
     """Multiply each entry with all earlier ones that the ring still holds."""
     from ..kernels.compile import kernel
     from ..kernels.simd import load8, load16, pair_sums, store, widen
-    from ..samplers.patch import complex_modes
 
     @kernel
     def add_products(system: System, state: State, own: Sums, index: int) -> None:
@@ -43,7 +42,7 @@ def accumulators() -> dict[str, Any]:
         now = index % lags
         for mode in range(count):
             m, n = own.tracked[mode, 0], own.tracked[mode, 1]
-            real, imaginary = complex_modes(system.mesh, state.modes, m, n)
+            real, imaginary = system.mesh.complex_modes(state.modes, m, n)
             history[now, mode, 0] = latest[mode, 0] = real[0] / 2
             history[now, mode, 1] = latest[mode, 1] = imaginary[0] / 2
         for mode in range(0, count, 8):
@@ -85,10 +84,6 @@ class Correlations(Columns):
     time: np.ndarray
     time_error: np.ndarray
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        arrays = vars(self) | {"lags": self.lags[:, None]}
-        return dict(zip(arrays, map(np.ravel, np.broadcast_arrays(*arrays.values())), strict=True))
-
 
 def _relaxation(lags: np.ndarray, replicas: np.ndarray) -> tuple[float, float]:
     mean = replicas.mean(axis=0)
@@ -107,6 +102,7 @@ def estimate_correlations(sampled: Sampled) -> Correlations:
     grid, pairs = sampled.grid, sampled[STORED["pairs"]]
     measured = pairs[0] > 0
     lagged = sampled[STORED["products"]][:, measured] / pairs[:, measured, None]
+    lagged = sampled.by_mode(lagged.swapaxes(1, 2)).swapaxes(1, 2)
     m, n = (index[: lagged.shape[2]] for index in grid.distinct_modes())
     lags = sampled.plan.lag_time * np.arange(lagged.shape[1])
     replicas = linearised_ratio(lagged, lagged[:, :1])

@@ -19,6 +19,7 @@ from ..planning.scales import scales_of
 from .parts import Setup, State, Stored, System
 
 METHODS = ("fsbd",)
+SURFACES = ("patch",)
 OTHERS = 7
 # Where it repays its cost: (k_c + k_d)/(Dμ) up to the first, and p from the second times the
 # threshold. A box with more anchors than the third averages over its links by itself.
@@ -37,7 +38,7 @@ STORED = {
 def bonds_along_waves(setup: Setup) -> np.ndarray:
     """[wave, link]: the bonds' components along each longest wave, in µm."""
     modes = setup.case.network.longest_modes()
-    return np.array([setup.graph.bonds @ mode for mode in modes], np.float32)
+    return np.array([setup.graph.bonds[:, :2] @ mode for mode in modes], np.float32)
 
 
 def background(case: Case) -> float:
@@ -56,7 +57,7 @@ class Sums:
         active = case.scheme == "fast" and case.method == "fsbd" and case.gaussian and case.mobile
         active = active and links.switching and setup.system.switching.constant
         active = active and links.rate <= FASTEST * anchor_rate and network.anchors <= MOST_ANCHORS
-        active = active and links.p >= SPARSEST * network.kind.threshold
+        active = active and links.p >= SPARSEST * network.kind.threshold and not case.closed
         self.active = active = active and not links.schedule  # it would set the first net apart
 
         self.bonds, self.background = bonds_along_waves(setup), background(case)

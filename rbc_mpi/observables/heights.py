@@ -28,7 +28,10 @@ STORED = {
 
 
 class Sums:
-    """What is kept of the height at the origin, in µm. Every run measures the moments."""
+    """What is kept of the height at the origin, in µm. Every run measures the moments.
+
+    A closed cell's origin is on its equator.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self.active = True
@@ -39,17 +42,17 @@ class Sums:
 def accumulators() -> dict[str, Any]:
     """Note the height at each entry, and add its powers now and then."""
     from ..kernels.compile import kernel
-    from ..samplers.patch import at_origin
+    from ..samplers.splines import at_origin
 
     @kernel
     def add_height(system: System, state: State, own: Sums, index: int) -> None:
         if own.ring.size:
-            own.ring[index % own.ring.size] = at_origin(state.modes)
+            own.ring[index % own.ring.size] = at_origin(system.mesh, state.modes)
 
     @kernel
     def add_moments(system: System, state: State, own: Sums, index: int) -> None:
         if index % SAMPLES_APART == 0:
-            height, power = at_origin(state.modes), 1.0
+            height, power = at_origin(system.mesh, state.modes), 1.0
             for order in range(own.moments.size):
                 own.moments[order] += power
                 power *= height

@@ -45,7 +45,7 @@ def warnings(sampled: Sampled) -> list[str]:
     if not sampled.has(STORED["intact"]):
         return []
     kinetics, graph = kinetics_of(case), case.network.graph()
-    lengths = np.linalg.norm(graph.spans(sampled.arrays["state/anchors"][..., :2]), axis=-1)
+    lengths = graph.lengths(sampled.arrays["state/anchors"])
     consequence = "So p keeps falling, and the result depends on the run's length"
     replica, link = np.nonzero(lengths < kinetics.capture_radius)  # near enough to rejoin
     held = np.zeros((len(lengths), len(graph.sites)), bool)

@@ -41,7 +41,7 @@ class Configuration:
         self, case: Case, grid: Grid, modes: np.ndarray, places: np.ndarray, intact: np.ndarray
     ) -> None:
         self.case, self.intact, self._grid = case, intact.astype(bool), grid
-        self._modes, self._places = modes[: grid.ny, : grid.nx].astype(float), places[:, :2].copy()
+        self._modes, self._places = modes[: grid.ny, : grid.nx].astype(float), places[:, :3].copy()
 
     @cached_property
     def height(self) -> np.ndarray:
@@ -49,11 +49,13 @@ class Configuration:
 
     @cached_property
     def anchors(self) -> np.ndarray:
-        x, y = self._places.T[:, :, None]
+        if self.case.closed:
+            return self._grid.on_surface(self._grid.height(self._modes, refine=2), self._places)
+        x, y, _ = self._places.T[:, :, None]
         phases = x * self._grid.kx[0], y * self._grid.ky[:, 0]
         along_x, along_y = (np.cos(phase) + np.sin(phase) for phase in phases)
         heights = np.einsum("am,am->a", np.einsum("an,nm->am", along_y, self._modes), along_x)
-        return np.column_stack([self._places, heights])
+        return np.column_stack([self._places[:, :2], heights])
 
     @cached_property
     def spans(self) -> np.ndarray:

@@ -10,7 +10,8 @@ It may define:
 
 * ``accumulators()``: its kernels, by the events that ``samplers/observing.py`` describes. They are
   called if its sums have a true ``active``.
-* ``METHODS``: the methods that those work with, if not both.
+* ``METHODS``: the methods that those work with, if not both; and ``SURFACES``, if they work only on
+  a ``"patch"`` or a ``"sphere"``.
 * ``summary(sampled)`` and ``warnings(sampled)``: what it adds to a result's. ``SHOWN`` gives the
   unit of each such field that ``rbc-mpi summary`` should print.
 
@@ -34,7 +35,7 @@ from ..planning.bias import missing_height
 from ..planning.plan import Plan
 
 if TYPE_CHECKING:
-    from ..samplers import fsbd, patch, system
+    from ..samplers import fsbd, guide, system
 
 # For annotations. As text, they load no compiler.
 State: TypeAlias = "system.State"
@@ -56,6 +57,7 @@ class Stored(NamedTuple):
 STORED_STATE = {
     "modes": Stored("state/modes", "µm", over_waves=True),
     "anchors": Stored("state/anchors", "µm"),
+    "directions": Stored("state/directions"),
     "intact": Stored("state/intact"),
     "next_switch": Stored("state/next_switch", "steps"),
     "last_normals": Stored("state/last_normals"),
@@ -83,12 +85,12 @@ class Setup(NamedTuple):
     graph: Graph
     grid: Grid
     system: System
-    guide: "patch.Guide"
+    guide: "guide.Guide"
     step: "fsbd.Step"  # which is zero for FMC
 
     def tracked_modes(self) -> np.ndarray:
-        """[mode, 2]: the (m, n) of the ``record.modes`` longest waves."""
-        return np.stack(self.grid.distinct_modes(), axis=1)[: self.case.record.modes].copy()
+        """[channel, 2]: the (m, n) of the ``record.modes`` longest waves, or degrees."""
+        return self.grid.channels(self.case.record.modes)[0]
 
 
 @dataclass
@@ -102,7 +104,7 @@ class Sampled:
 
     @property
     def grid(self) -> Grid:
-        return Grid(self.case.network.box, self.plan.nx, self.plan.ny)
+        return self.case.network.waves(self.plan.nx, self.plan.ny)
 
     @property
     def samples(self) -> int:
@@ -114,6 +116,11 @@ class Sampled:
         if not self.plan.subgrid_compliance > 0:
             return 0.0
         return missing_height(self.case, (self.grid.nx, self.grid.ny))
+
+    def by_mode(self, values: np.ndarray) -> np.ndarray:
+        """``values[replica, channel, …]`` as ``[replica, mode, …]``. A degree's orders are pooled."""
+        mode = self.grid.channels(self.case.record.modes)[1]
+        return np.stack([values[:, : mode.size][:, mode == i].mean(1) for i in np.unique(mode)], 1)
 
     def has(self, stored: Stored) -> bool:
         """Whether the run has recorded this array. If not, it is empty."""

@@ -20,7 +20,7 @@ import numpy as np
 
 from ..errors import InputError, RunWarning
 from ..notebooks import Columns
-from ..theory.membrane import mobility
+from ..theory.membrane import mobility_of
 from . import spectrum
 from .parts import Sampled, Setup, State, Stored, System, linearised_ratio, plain_average
 
@@ -62,23 +62,23 @@ def accumulators() -> dict[str, Any]:
     """Compare each entry with all earlier ones that the ring still holds."""
     from ..kernels.compile import kernel
     from ..kernels.simd import load8, repeat8, total
-    from ..samplers.patch import at_origin, complex_modes
+    from ..samplers.splines import at_origin
 
     @kernel
     def read_channels(system: System, state: State, own: Sums) -> None:
         mesh, forces, latest = system.mesh, system.forces.on_modes, own.latest
         for mode in range(len(own.tracked)):  # a mode's own bending adds nothing to its asymmetry
             m, n = own.tracked[mode, 0], own.tracked[mode, 1]
-            real, imaginary = complex_modes(mesh, state.modes, m, n)
+            real, imaginary = mesh.complex_modes(state.modes, m, n)
             latest[mode, 0], latest[mode, 1] = real[0] / 2, imaginary[0] / 2
-            real, imaginary = complex_modes(mesh, forces, m, n)
+            real, imaginary = mesh.complex_modes(forces, m, n)
             mobility = own.step_mobility[n, m]
             latest[mode, 2], latest[mode, 3] = mobility * real[0] / 2, mobility * imaginary[0] / 2
         moved = repeat8(0)
         for at in range(0, state.modes.size, 8):
             force = load8(forces, at) - load8(mesh.bare, at) * load8(state.modes, at)
-            moved += load8(own.step_mobility, at) * force
-        latest[-1, 0], latest[-1, 2] = at_origin(state.modes), total(moved)
+            moved += load8(own.step_mobility, at) * load8(mesh.at_origin, at) * force
+        latest[-1, 0], latest[-1, 2] = at_origin(mesh, state.modes), total(moved)
 
     @kernel
     def add_response(system: System, state: State, own: Sums, index: int) -> None:
@@ -159,19 +159,19 @@ def _transform(increments: np.ndarray, frequency: np.ndarray, lag_time: float) -
 
 
 def _unresolved(sampled: Sampled, waves: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-    """What the step and the lags miss of the response of the modes where ``waves[n, m]`` is true.
+    """What the step and the lags miss of the response of modes with the weights ``waves[n, m]``.
 
     Averaged noises leave half a step of diffusion out of the first lag, and motion that is faster
     than a lag seems to take half of one. For a mode that relaxes at one rate, which its measured
     power gives, both errors have closed forms.
     """
-    plan, grid, membrane = sampled.plan, sampled.grid, sampled.case.membrane
+    plan, grid = sampled.plan, sampled.grid
     n, m = np.nonzero(waves)
     upper = n < grid.half  # the others have the power of the mode at −k
-    power = sampled[spectrum.STORED["power"]].mean(axis=0) / sampled.samples
+    power = grid.pooled(sampled[spectrum.STORED["power"]]).mean(0) / sampled.samples
     power = power[np.where(upper, n, grid.ny - n), np.where(upper, m, -m)][:, None]
-    k = grid.k[n, m][:, None]
-    bare, moving = membrane.stiffness(k), mobility(k, membrane.viscosity)
+    bare = sampled.case.stiffness(grid.k[n, m])[:, None]
+    moving = mobility_of(grid, sampled.case.membrane)[n, m][:, None]
     stiffness = np.maximum(1 / (grid.area * power), bare)  # what a push adds is slow
 
     steps = plan.stride * plan.lag_stride
@@ -184,17 +184,18 @@ def _unresolved(sampled: Sampled, waves: np.ndarray, frequency: np.ndarray) -> n
     turn = np.exp(1j * omega * plan.lag_time)
     seen = 1 - first + first * (1 - one_lag) * turn / (1 - one_lag * turn)
     seen *= np.sqrt(turn) * np.sinc(frequency * plan.lag_time)
-    return np.sum((rate / (rate - 1j * omega) - seen) / (grid.area * stiffness), axis=0)
+    missed = (rate / (rate - 1j * omega) - seen) / (grid.area * stiffness)
+    return np.sum(waves[n, m][:, None] * missed, axis=0)
 
 
-def _of_channel(sampled: Sampled, channel: int, waves: np.ndarray) -> np.ndarray:
-    """A response's arrays from ``frequency`` on. ``waves[n, m]`` is true for the modes in it."""
+def _of_channel(sampled: Sampled, sums: np.ndarray, waves: np.ndarray) -> np.ndarray:
+    """A response's arrays from ``frequency`` on, from its two ``sums[term, replica, lag]``.
+
+    ``waves[n, m]`` says how many times each mode counts in it.
+    """
     pairs, plan = sampled[STORED["pairs"]], sampled.plan
     measured, lag_time = pairs[0] > 0, plan.lag_time
-    half_squares, asymmetry = (
-        sampled[STORED[name]][:, channel, measured] / pairs[:, measured] / 2
-        for name in ("squares", "asymmetry")
-    )
+    half_squares, asymmetry = sums[..., measured] / pairs[:, measured] / 2
     frequency = _frequencies(half_squares, lag_time)
     passive = _transform(np.diff(half_squares), frequency, lag_time)
     passive += _unresolved(sampled, waves, frequency)
@@ -227,15 +228,18 @@ def estimate_response(sampled: Sampled, point: bool) -> Response:
         older = sampled.case.record.lags >= FEWEST_LAGS
         cause = "an older release made this run" if older else f"it kept under {FEWEST_LAGS} lags"
         raise InputError(f"record.lags: this run has no response, since {cause}")
-    grid = sampled.grid
+    grid, terms = sampled.grid, [sampled[STORED[name]] for name in ("squares", "asymmetry")]
     if point:
-        modes, parts = [(0, 0)], [_of_channel(sampled, -1, grid.k > 0)]
+        waves = (grid.k > 0) * (grid.copies(grid.m, grid.n) if sampled.case.closed else 1)
+        modes, parts = [(0, 0)], [_of_channel(sampled, np.array(terms)[:, :, -1], waves)]
     else:
-        tracked = np.transpose(grid.distinct_modes())[: sampled[STORED["squares"]].shape[1] - 1]
+        by_mode = np.array([sampled.by_mode(term) for term in terms])
+        tracked = np.transpose(grid.distinct_modes())[: by_mode.shape[2]]
         modes, parts = [(grid.m[n, m], n) for m, n in tracked], []
-        for channel, (m, n) in enumerate(modes):
-            parts.append(_of_channel(sampled, channel, (grid.m == m) & (grid.n == n)))
-    left_out = [f"({m}, {n})" for (m, n), part in zip(modes, parts, strict=True) if not part.size]
+        for i, (m, n) in enumerate(modes):
+            parts.append(_of_channel(sampled, by_mode[:, :, i], (grid.m == m) & (grid.n == n)))
+    name = "l = {}" if sampled.case.closed else "({}, {})"
+    left_out = [name.format(*mode) for mode, one in zip(modes, parts, strict=True) if not one.size]
     advice = "record.lag_time must be shorter than a mode's relaxation, and record.lags span it"
     if len(left_out) == len(parts):
         raise InputError(f"record.lags: these lags support no frequency: {advice}")

@@ -14,7 +14,9 @@ the strength of the thermal noise on trust, and only the direct estimate would s
 A result's ``tension`` is by the ratio. Each replica gives one value, and ``controls.py`` turns
 those into the mean and its error, by a regression on control variates.
 
-On a curved patch a link that switches gives the membrane a kick, which is seen half a step late.
+A closed cell's waves obey the same formulas (``model/sphere.py``), and each degree's are pooled.
+
+On a curved surface a link that switches gives the membrane a kick, which is seen half a step late.
 There c_k is taken in the middle of the step, which makes the identity exact for any step:
 
     c_k → ((1 − M_k K_k) c_k + (M_k f_k + √(2 M_k/S) z_k(n))/2)/(1 − M_k K_k/2)
@@ -34,7 +36,6 @@ from ..kernels import aligned
 from ..model.patch import STEEPEST
 from ..notebooks import Columns
 from ..planning.plan import tension_bias
-from ..theory.membrane import effective_tension
 from . import conditional, controls
 from .parts import Estimate, Sampled, Setup, State, Stored, System, linearised_ratio, plain_average
 
@@ -65,7 +66,6 @@ def accumulators() -> dict[str, Any]:
     """Add every mode to the sums, eight at a time."""
     from ..kernels.compile import kernel
     from ..kernels.simd import load8, store, widen
-    from ..samplers.patch import complex_modes
 
     @kernel
     def add_spectrum(system: System, state: State, own: Sums, index: int) -> None:
@@ -79,11 +79,11 @@ def accumulators() -> dict[str, Any]:
                 store(own.midstep, at, middle)
         for n in range(len(own.power)):
             for m in range(0, mesh.nx, 8):
-                real, imaginary = complex_modes(mesh, state.modes, m, n)
-                force_real, force_imaginary = complex_modes(mesh, system.forces.on_modes, m, n)
+                real, imaginary = mesh.complex_modes(state.modes, m, n)
+                force_real, force_imaginary = mesh.complex_modes(system.forces.on_modes, m, n)
                 power = (real * real + imaginary * imaginary) * 0.25
                 if own.at_midstep:
-                    real, imaginary = complex_modes(mesh, own.midstep, m, n)
+                    real, imaginary = mesh.complex_modes(own.midstep, m, n)
                 virial = (real * force_real + imaginary * force_imaginary) * 0.25
                 at = n * own.power.shape[1] + m
                 store(own.power, at, load8(own.power, at) + widen(power))
@@ -120,8 +120,9 @@ class Estimators:
 
     def __init__(self, sampled: Sampled) -> None:
         self._case, self._grid, self._samples = sampled.case, sampled.grid, sampled.samples
-        self._power, self._virial = sampled[STORED["power"]], sampled[STORED["virial"]]
-        self._bare = sampled.case.membrane.stiffness
+        sums = sampled[STORED["power"]], sampled[STORED["virial"]]
+        self._power, self._virial = map(self._grid.pooled, sums)
+        self._bare = sampled.case.stiffness
         self._conditional = conditional.powers(sampled)
         self._events_per_step = sampled.case.links.rate * sampled.plan.time_step
         self._shorter_waves = sampled.beyond_the_grid
@@ -160,7 +161,7 @@ class Estimators:
             added = self._average(linearised_ratio(-virial, power) / k**2)
             return Estimate(self._bare_tension(k) + added.value, added.error)
         area, mean = self._grid.area, plain_average(power)
-        tension = effective_tension(k, area**2 * mean.value, area, self._case.membrane.kappa)
+        tension = self._bare_tension(k) + (1 / (area * mean.value) - self._bare(k)) / k**2
         return Estimate(tension, mean.error / (area * mean.value**2 * k**2))
 
     def tension(
@@ -196,10 +197,8 @@ class Estimators:
         return float(-np.log(one.value) * one.value / one.error) if one.value > 0 else np.inf
 
     def _modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        grid = self._grid
-        m, n, k = (values[: grid.half].ravel()[1:] for values in (grid.m, grid.n, grid.k))
-        order = np.lexsort((-m, -n, k.round(9)))
-        return m[order], n[order], k[order]
+        m, n = self._grid.listed_modes()
+        return m, n, self._grid.k[n, m]
 
     def _mean_power(self, estimator: Estimator, combine: Callable[[Any], Any]) -> Estimate:
         """The mean of a linear function of all modes' ⟨|c_k|²⟩, as [replica, mode]."""
@@ -223,7 +222,7 @@ class Estimators:
 
     def rms_height(self, estimator: Estimator = "ratio") -> Estimate:
         """√⟨h²⟩ in µm, over the grid's waves and any shorter ones of the subgrid correction."""
-        copies = self._grid.copies(self._modes()[1])
+        copies = self._grid.copies(*self._modes()[:2])
         square = self._mean_power(estimator, lambda each: np.sum(copies * each, axis=1))
         rms = float(np.sqrt(square.value + self._shorter_waves()))
         return Estimate(rms, float(square.error) / (2 * rms))
@@ -232,12 +231,15 @@ class Estimators:
 def summary(sampled: Sampled) -> dict[str, Any]:
     """The tension in kT/µm² and the rms height in µm, by the ratio and directly."""
     estimators, network = Estimators(sampled), sampled.case.network
-    return {
-        **estimators.tension().named("tension"),
+    of_a_patch = {} if network.closed else {
         "tension_modes": [list(mode) for mode in network.longest_modes()],
         "tension_wavelength": max(network.box),
         **estimators.tension(mode=(1, 0)).named("tension_x"),
         **estimators.tension(mode=(0, 1)).named("tension_y"),
+    }  # fmt: skip
+    return {
+        **estimators.tension().named("tension"),
+        **of_a_patch,
         **estimators.rms_height().named("rms_height"),
         **estimators.tension("direct").named("tension_direct"),
         **estimators.rms_height("direct").named("rms_height_direct"),
@@ -261,8 +263,8 @@ def warnings(sampled: Sampled) -> list[str]:
                 f"({by_ratio:.1f} by the ratio, {direct:.1f} directly). The run may not be in its "
                 "steady state: try a longer warm-up or a shorter step"
             )
-    power = sampled[STORED["power"]].mean(axis=0) / sampled.samples
-    slope = math.sqrt(np.sum((grid.copies(grid.n) * grid.k**2)[: grid.half] * power))
+    power = grid.pooled(sampled[STORED["power"]]).mean(axis=0) / sampled.samples
+    slope = math.sqrt(np.sum((grid.copies(grid.m, grid.n) * grid.k**2)[: len(power)] * power))
     if case.forced and slope >= STEEPEST:
         key = "links.push" if case.links.pushing else "membrane.radius"
         cause = f"{key} makes an rms slope of {slope:.2g}"

@@ -4,6 +4,8 @@ With a link's pull F, its length r and extent d in the plane, and N mobile ancho
 
     σ_ab = (Σ F d_a d_b/r − N δ_ab)/S.
 
+A closed cell has no axes, so only the mean over directions counts there.
+
 The moduli are its slopes against a strain. For them each replica has six copies, in boxes that are
 strained by ±4%: in shear along the axes, in area, and in shear along the diagonals. The copies draw
 the same random numbers, so most of their noise cancels in a difference. The replicas' scatter of
@@ -50,7 +52,7 @@ class Sums:
 def accumulators() -> dict[str, Any]:
     """A pass over the links at each sample."""
     from ..kernels.compile import kernel
-    from ..samplers.springs import secant, span, square_length
+    from ..samplers.springs import height, secant, span, square_length
 
     @kernel
     def add_stress(system: System, state: State, own: Sums, index: int) -> None:
@@ -59,6 +61,11 @@ def accumulators() -> dict[str, Any]:
             d = span(springs, state.anchors, link)
             square = square_length(springs, state.anchors, link)
             taut = secant(springs, springs.stiffness[link], square) / system.mesh.area
+            if springs.radius:  # what lies along the surface is shared between two axes
+                tail, head = springs.tail[link], springs.head[link]
+                rise = height(springs, state.anchors, head) - height(springs, state.anchors, tail)
+                xx = yy = xx + taut * (square - rise**2) / 2
+                continue
             xx, yy, xy = xx + taut * d[0] * d[0], yy + taut * d[1] * d[1], xy + taut * d[0] * d[1]
         for place, value in enumerate((xx, yy, xy, 1.0)):
             own.sums[place] += value
@@ -89,7 +96,8 @@ def estimates(sampled: Sampled) -> dict[str, Estimate]:
     # Mobile anchors press outwards, as an ideal gas would.
     gas = network.anchors / network.area if network.diffusion > 0 else 0.0
     xx, yy, xy = (sums[:, :3] / sums[:, 3:] - (gas, gas, 0)).T
-    found = {"stress_xx": xx, "stress_yy": yy, "stress_xy": xy, "net_tension": (xx + yy) / 2}
+    found = {} if network.closed else {"stress_xx": xx, "stress_yy": yy, "stress_xy": xy}
+    found["net_tension"] = (xx + yy) / 2
     if sampled.case.record.moduli:
         xx, yy, xy = _of_copies(sampled).T  # [copy, replica]
         unequal = xx - yy

@@ -19,7 +19,7 @@ class Sums:
     """[time, 4]: Σ over repetitions of ⟨h²⟩, of the share intact, of ⟨|∇h|²⟩, and of 1."""
 
     def __init__(self, setup: Setup) -> None:
-        from ..samplers.patch import wave_table
+        from ..samplers.splines import wave_table
 
         self.sums = np.zeros((len(setup.case.record.times or ()), 4))
         self._k_squared = wave_table(setup.grid, setup.grid.k**2)

@@ -39,6 +39,7 @@ RAREST = 1e-6  # events of a link in a step
 BEYOND_THE_GRID = 8  # waves this much shorter than the grid's hold 2% of what it leaves out
 
 DEFAULT_BIAS = 0.00095  # of the lattice's σ(1), which a box's own can be a little below
+CLOSED_BIAS = 0.004  # the same for a closed cell, whose lowest degrees no run knows to 0.1%
 
 # The bound for the grid. A regular net pulls in phase at its reciprocal vectors, which are the
 # first waves to go missing, and so feels about twice the mean compliance.
@@ -104,8 +105,20 @@ def _aliased(case: Case, grid: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]
     return every_k[..., ALIASES.size // 2, ALIASES.size // 2], every_k
 
 
+def _by_degree(case: Case, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A sphere's degrees far beyond a grid of this size: over its highest, their k, and 2l + 1."""
+    degree = np.arange(2.0, BEYOND_THE_GRID * size)
+    k = np.sqrt((degree * (degree + 1) - 2) * 4 * np.pi / case.network.area)
+    return degree / (size - 1), k, 2 * degree + 1
+
+
 def subgrid_compliance(case: Case, grid: tuple[int, int]) -> float:
     """The argument of :func:`coupling` that gives a link the compliance of the continuum."""
+    if case.closed:
+        share, k, orders = _by_degree(case, grid[0])
+        across, beyond = orders * across_link(case, k), share > 1
+        missing = np.sum((across / case.stiffness(k))[beyond])
+        return float(missing / np.sum((across * _taper(share, 0 * share))[~beyond]))
     (k, every_k), stiffness = _aliased(case, grid), case.membrane.stiffness
     seen = (np.sinc(COPIES / 2) ** 4 * 3 / (2 + np.cos(np.pi * SHARES))[:, None]) ** 2
     weights = seen[None, :, None, :] * seen[:, None, :, None]  # as the spline shows them
@@ -118,6 +131,9 @@ def subgrid_compliance(case: Case, grid: tuple[int, int]) -> float:
 @lru_cache(maxsize=1)  # a run asks at each check
 def missing_height(case: Case, grid: tuple[int, int]) -> float:
     """⟨h²⟩ in µm² of the waves that the grid leaves out, which hardly feel the net."""
+    if case.closed:
+        share, k, orders = _by_degree(case, grid[0])
+        return float(np.sum((orders / case.stiffness(k))[share > 1])) / case.network.area
     (k, every_k), stiffness = _aliased(case, grid), case.membrane.stiffness
     density = grid[0] * grid[1] / case.network.area / NODES**2  # modes per area
     return density * float(np.sum(1 / stiffness(every_k)) - np.sum(1 / stiffness(k)))
@@ -198,7 +214,8 @@ class Bias:
         # Roughly what the net adds at that wave, which is less than at k → 0.
         as_lattice = self._across / ((self._scales.k * network.bond) ** 2 / 2)
         self._net_tension = self._scales.psi * self._intact * min(as_lattice, 1)
-        self.wanted = case.sampling.tension_bias or DEFAULT_BIAS * self._intact
+        share = CLOSED_BIAS if case.closed else DEFAULT_BIAS
+        self.wanted = case.sampling.tension_bias or share * self._intact
 
     def of_grid(self, grid: tuple[int, int], subgrid: bool) -> float:
         """The missing waves would yield to each anchor's net force by a²/(16π²κ), for a cell a."""

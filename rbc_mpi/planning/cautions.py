@@ -12,7 +12,8 @@ import numpy as np
 from ..model.case import Case
 from ..model.laws import harmonic_law, kinetics_of, law_of
 from ..model.network import Material
-from ..model.patch import STEEPEST, windings
+from ..model.patch import STEEPEST, Grid, windings
+from ..model.sphere import Harmonics, geodesic
 from ..settings.sections import SettingError
 from .scales import curved_stiffness, cut_off_length, false_confinement, harmonic_bounds, scales_of
 
@@ -23,7 +24,13 @@ FEW_DENTS = 0.002  # the share of links that may dent a curved patch too steeply
 FEW_LINKS = 0.01  # the share that may pass a table's end
 SMALL_MISS = 1e-3  # of the links' mean force or rate, which a table may miss beyond its end
 FOLDED = 0.02  # the share of links that may point backwards in a net that has kept its order
+# A closed cell is given up if its anchors' mean direction is this long, which means seven times as
+# many on one side as on the other, and this many times that of a random scatter.
+CLUMPED, BY_CHANCE = 0.25, 3.0
+DEEPEST = 0.2  # or if its rms height is this share of its radius
+INVERTED = 0.05  # or if this share of its triangles is upside down, besides a small net's scatter
 SWAMPED = 4  # the bias over the requested error, from which a run warns
+RESOLUTION = ("grid", "degree", "time_step")
 BIAS_WARNING = "the requested error"  # how that warning begins
 
 
@@ -51,7 +58,7 @@ def _check_buckling(case: Case) -> None:
 
 def _check_curvature(case: Case) -> None:
     """Refuse a radius at which the model means nothing, or has no steady state."""
-    if not (radius := case.membrane.radius):
+    if case.closed or not (radius := case.membrane.radius):
         return
     length = max(case.network.box)
     if (kr := 2 * math.pi * radius / length) <= LEAST_KR:
@@ -84,7 +91,7 @@ def check_model(case: Case) -> None:
 
 def curvature_warnings(case: Case) -> list[str]:
     """Warnings of a box whose longest wave is beyond the model."""
-    if not case.curvature:
+    if not case.patch_curvature:
         return []
     found, kr = [], 2 * math.pi / (max(case.network.box) * case.curvature)
     if kr < SOUND_KR:
@@ -102,9 +109,9 @@ def curvature_warnings(case: Case) -> list[str]:
 
 def long_link_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[str]:
     """A warning if links are too long, given ``anchors[replica, anchor]`` and their states."""
-    if not (case.curvature and case.mobile):
+    if not (case.patch_curvature and case.mobile):
         return []
-    lengths = np.linalg.norm(case.network.graph().spans(anchors[..., :2]), axis=-1)
+    lengths = case.network.graph().lengths(anchors)
     pull = (law_of(case) or harmonic_law(case)).forces_at(lengths)[1] * lengths * case.curvature / 2
     steep = pull * case.network.bond > STEEPEST * 4 * math.pi * case.membrane.kappa
     rejoining = case.links.switching & (lengths < kinetics_of(case).capture_radius)
@@ -205,10 +212,43 @@ def table_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[
     return found
 
 
-def fold_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[str]:
-    """A warning if a whole net of links that push has folded, as nothing keeps anchors apart."""
+def _can_fold(case: Case) -> bool:
+    """Whether it is a whole net of links that push, since nothing else keeps anchors in order."""
     law, whole = law_of(case), case.links.p == 1 or case.links.weak >= 0.1
-    if not (law and law.forces.min() < 0 and case.mobile and whole):
+    return bool(law and law.forces.min() < 0 and case.mobile and whole)
+
+
+def lost_shape(case: Case, grid: Grid, modes: np.ndarray, directions: np.ndarray) -> str:
+    """How a closed cell has gone beyond its model, in one configuration; or else ''."""
+    if not isinstance(grid, Harmonics) or case.free:
+        return ""
+    chance = 1 / math.sqrt(len(directions))
+    if (offset := np.linalg.norm(directions.mean(axis=0))) > max(CLUMPED, BY_CHANCE * chance):
+        return (
+            f"the net has slid into a clump, with its anchors' mean direction {offset:.2f} long. "
+            "Nothing holds it spread over the cell: give its links a rest length, or pin it"
+        )
+    power = np.square(modes[: grid.ny, : grid.nx], dtype=float)
+    height, slope = math.sqrt(power.sum()) / grid.radius, math.sqrt(np.sum(grid.k**2 * power))
+    thermal = math.sqrt(math.log(grid.degree) / (2 * math.pi * case.membrane.kappa))  # a bare slope
+    if height > DEEPEST or slope > STEEPEST + thermal:
+        return (
+            f"the cell has buckled, to an rms height of {height:.0%} of its radius and an rms "
+            f"slope of {slope:.2g}. The model is for small ones: raise membrane.tension or "
+            "membrane.kappa, or keep the links taut and short"
+        )
+    net = geodesic(case.network.divisions, case.membrane.radius)
+    if _can_fold(case) and (inverted := net.inverted(directions[:, :3])) > INVERTED + chance / 2:
+        return (
+            f"the net has folded over itself, with {inverted:.0%} of its triangles upside down. It "
+            "is compressed, or too soft to keep its order: shorten the rest length, or stiffen it"
+        )
+    return ""
+
+
+def fold_warnings(case: Case, anchors: np.ndarray, intact: np.ndarray) -> list[str]:
+    """A warning if a patch's net has folded, as nothing keeps anchors apart."""
+    if case.closed or not _can_fold(case):
         return []
     graph = case.network.graph()
     backwards = np.mean(np.sum(graph.spans(anchors[..., :2]) * graph.bonds, axis=-1) < 0)
@@ -246,7 +286,7 @@ def bias_warnings(case: Case, bias: float) -> list[str]:
     advice = "Set a smaller sampling.tension_bias"
     if case.scheme == "paper":
         advice = "The scheme fast has a smaller one"
-    elif given := [f"sampling.{key}" for key in ("grid", "time_step") if getattr(sampling, key)]:
+    elif given := [f"sampling.{key}" for key in RESOLUTION if getattr(sampling, key)]:
         advice = f"Refine {' and '.join(given)}, or set sampling.tension_bias instead"
     return [
         f"{BIAS_WARNING}, {sampling.tension_error:g} kT/µm², is far below the bias of up to "

@@ -45,13 +45,14 @@ INTERPRETER_BYTES = 250e6  # Python, numba and the compiled kernels
 # Bytes, counted from the arrays. A replica has a mode and two half sums at each grid point, and its
 # noise; an anchor has its place, its drift and three links. Scratch space is shared by a rank.
 REPLICA_BYTES = {"point": 16.0, "anchor": 60.0}
-SCRATCH_BYTES = {"point": 200.0, "anchor": 1000.0}
+# A closed cell takes about twice as much of both, and its table grows as the cube of the degree.
+SCRATCH_BYTES = {"point": 200.0, "anchor": 1000.0, "cube": 3.0}
 FRAME_BYTES = {"point": 4.0, "anchor": 12.0}
 WITH_STRAINED = 7  # boxes for each replica, if the moduli are measured
 COPIES = 3  # of the replicas while they are written: at work, stacked, and in the file's image
 
 # CPU seconds, from the benchmark's steps.
-STEP_SECONDS = {"point": 3e-9, "anchor": 18e-9}
+STEP_SECONDS = {"point": 3e-9, "anchor": 18e-9, "cube": 3e-11}
 FLAT_SHARE = 0.15  # of a step, for a move of the flat net alone
 EVENT_SECONDS = 10e-9
 EVENTS_PER_BREAK = 6  # for each anchor: three links, each of which also rejoins
@@ -84,6 +85,7 @@ class Plan:
     A replica discards ``warmup`` steps. If ``production`` is zero it then samples for good. If
     not, it repeats: draw a new frozen network, discard ``equilibration`` steps, and sample
     ``production`` steps. With a schedule, ``transient`` steps at its rates follow each time.
+    A closed cell's waves fill a square, so its ``nx`` and ``ny`` are its highest degree plus one.
     """
 
     nx: int
@@ -144,7 +146,7 @@ def _fmc_plan(case: Case, grid: tuple[int, int]) -> Plan:
     equilibration, frames = warmup_sweeps(case, grid), case.record.frames
     if case.scheme == "paper":
         start, production, min_production = "paper", equilibration, 2 * LEAST_SAMPLES
-    elif case.gaussian:  # networks scatter more than sweeps do, so each is left soon
+    elif starts_warm(case):  # networks scatter more than sweeps do, so each is left soon
         start, production, min_production = "warm", max(1, equilibration // 4), LEAST_SAMPLES
     else:
         start, production = "cold", equilibration
@@ -263,11 +265,13 @@ def check_length(case: Case, plan: Plan) -> None:
 
 
 def _by_size(each: dict[str, float], case: Case, plan: Plan) -> float:
-    return each["point"] * (plan.nx * plan.ny) + each["anchor"] * case.network.anchors
+    on_a_patch = each["point"] * (plan.nx * plan.ny) + each["anchor"] * case.network.anchors
+    return 2 * on_a_patch + each.get("cube", 0) * plan.nx**3 if case.closed else on_a_patch
 
 
 def _recorded_bytes(case: Case, plan: Plan) -> float:
-    observed = case.record.bytes_needed(plan.nx * plan.ny) * plan.replicas
+    modes = (case.record.modes + 2) ** 2 if case.closed else case.record.modes
+    observed = case.record.bytes_needed(min(modes, plan.nx * plan.ny)) * plan.replicas
     return observed + case.record.frames * _by_size(FRAME_BYTES, case, plan)
 
 
@@ -293,15 +297,19 @@ def check_memory(case: Case, plan: Plan) -> None:
         key = "record"
     elif plan.replicas > 1000:
         key = "sampling.realizations" if sampling.realizations else "sampling.replicas"
-    elif sampling.grid:
-        key = "sampling.grid"
+    elif sampling.given_grid:
+        key = "sampling.degree" if case.closed else "sampling.grid"
+    elif case.closed:
+        key = "network.frequency" if network.frequency else "membrane.radius"
     else:
         key = "network.columns" if network.columns >= network.rows else "network.rows"
+    net = f"{network.columns} columns × {network.rows} rows on a {plan.nx} × {plan.ny} grid"
+    if case.closed:
+        net = f"{network.anchors} anchors up to the degree {plan.nx - 1}"
     raise SettingError(
         key,
-        f"{network.columns} columns × {network.rows} rows on a {plan.nx} × {plan.ny} grid, in "
-        f"{plan.replicas} replicas, need about {needed / 1e9:.3g} GB of memory, and this machine "
-        f"has {available / 1e9:.3g} GB",
+        f"{net}, in {plan.replicas} replicas, need about {needed / 1e9:.3g} GB of memory, and this "
+        f"machine has {available / 1e9:.3g} GB",
     )
 
 

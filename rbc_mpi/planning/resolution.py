@@ -28,6 +28,7 @@ RELAXATION_PER_STEP, RECORDED_RELAXATION = 1.4, 0.8
 STABILITY_LIMIT = 2.0  # an explicit step that undoes more than this overshoots and grows
 STEPS_PER_MEMBRANE_TIME = 4  # so that even a free membrane's longest wave is followed in time
 LEAST_POINTS = 2  # for each anchor spacing, or neighbours could not differ in height
+LEAST_ON_A_SPHERE = 1.6  # its waves fill a disc, which wastes no corners
 MOST_POINTS = 1000  # a cell is then smaller than an atom
 # Euler's error is of first order. The paper's step stays this far below the fastest wave's time,
 # and this many times below the springs' limit.
@@ -47,7 +48,7 @@ def grid_with(network: Network, points: float, fast: bool = False) -> tuple[int,
     sizes = []
     for side in network.box:
         size = max(4, round(points * side / network.bond))
-        while fast and (size % VECTOR != 0 or FAST_FACTORS % size != 0):
+        while fast and not network.closed and (size % VECTOR != 0 or FAST_FACTORS % size != 0):
             size += 1
         sizes.append(size)
     return sizes[0], sizes[1]
@@ -55,18 +56,18 @@ def grid_with(network: Network, points: float, fast: bool = False) -> tuple[int,
 
 def has_subgrid_correction(case: Case) -> bool:
     """Whether the grid's short waves make up for the missing ones. On a user's grid they don't."""
-    return case.scheme == "fast" and not case.sampling.grid
+    return case.scheme == "fast" and not case.sampling.given_grid
 
 
 def choose_grid(case: Case) -> tuple[int, int]:
     """Points along x and y: the fewest that keep to the grid's part of the wanted bias."""
     network = case.network
-    if case.sampling.grid:
-        return case.sampling.grid
+    if case.sampling.given_grid:
+        return case.sampling.given_grid
     if case.scheme == "paper":
         return grid_with(network, PAPER_POINTS)
-    bias, points = bias_of(case), float(LEAST_POINTS)
-    if case.record.entries or case.record.frames:
+    bias, points = bias_of(case), LEAST_ON_A_SPHERE if case.closed else float(LEAST_POINTS)
+    if (case.record.entries or case.record.frames) and not case.closed:
         spring, kappa = bias.probe.network.spring, case.membrane.kappa
         cutoff = math.sqrt(spring / (4 * math.pi * kappa * RECORDED_COMPLIANCE))
         points = max(points, cutoff * network.bond / math.pi)

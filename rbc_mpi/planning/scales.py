@@ -97,6 +97,8 @@ def scales_of(case: Case) -> Scales:
     low += psi * min(tensions) * (SOFT_NETWORK if links.mixed else 1)
     time = float(relaxation_time(k, membrane.kappa, low, membrane.viscosity))
     softest = (2 * math.pi / max(network.columns, network.rows)) ** 2
+    if case.closed:  # (3/2) b² k² of the degree 2
+        softest = 6 * network.bond**2 * 4 * math.pi / network.area
     return Scales(k, max(tensions), psi, time, min(softest, SMALLEST_BOX_EIGENVALUE), stiffest)
 
 
@@ -120,7 +122,7 @@ def cut_off_length(case: Case) -> float:
     slope outweighed the pull μd along the sheet, the anchor would be caught in its own dent, which
     would deepen without end. At this length it is half as large.
     """
-    if not (case.curvature and case.mobile):
+    if not (case.patch_curvature and case.mobile):
         return math.inf
     network, spring = case.network, harmonic_bounds(case).stiff.network.spring
     cubed = 8 * math.pi * case.membrane.kappa / (spring * network.bond * case.curvature**2)
@@ -171,7 +173,7 @@ PAPER_SWEEPS = 50  # for the paper's FMC, in which a mode forgets its value in a
 
 def starts_warm(case: Case) -> bool:
     """Whether a replica starts from a Gaussian state that is close to its steady one."""
-    return case.scheme == "fast" and case.gaussian
+    return case.scheme == "fast" and case.gaussian and (case.free or not case.closed)
 
 
 def _anchor_time(case: Case) -> float:
@@ -188,7 +190,7 @@ def _anchor_time(case: Case) -> float:
 
 
 def _sliding_time(case: Case) -> float:
-    """How long the net takes to follow a curved patch's longest wave, in units of 1/(Dμ).
+    """How long the net takes to follow a curved surface's longest wave, in units of 1/(Dμ).
 
     The start draws the two apart. Curvature ties them, since a bulge has more room.
     """
@@ -196,10 +198,12 @@ def _sliding_time(case: Case) -> float:
         return 0.0
     law, scales = law_of(case), scales_of(case)
     soft, stiff = (one.network.spring for one in harmonic_bounds(case))
-    modulus = scales.intact_tension * stiff / soft * (scales.psi if case.gaussian else 1)
-    # The most that the wave's stiffness changes, as a share, as the net follows it.
-    yielding = (4 * modulus * case.curvature**2 + false_confinement(case)) / curved_stiffness(case)
-    e_folds = math.log(max(1, yielding / UNYIELDED))
+    e_folds = LONG_RELAXATION
+    if not case.closed:
+        modulus = scales.intact_tension * stiff / soft * (scales.psi if case.gaussian else 1)
+        # The most that the wave's stiffness changes, as a share, as the net follows it.
+        yielding = 4 * modulus * case.curvature**2 + false_confinement(case)
+        e_folds = math.log(max(1, yielding / curved_stiffness(case) / UNYIELDED))
     stiffer = max(1, ALONG_A_WAVE * law.typical(case.network.bond) / soft) if law else 1
     return e_folds / (scales.softest * stiffer * max(scales.psi, SOFTEST_FROZEN))
 

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from ..files import write_whole
-from ..model.patch import Graph
+from ..model.patch import Graph, Grid
 from . import style
 from .style import INK, VERMILION
 
@@ -36,22 +36,6 @@ class Snapshot:
     time: float = 0.0
 
 
-def height_at(height: np.ndarray, box: tuple[float, float], places: np.ndarray) -> np.ndarray:
-    """The periodic cubic spline through ``height``, at places[..., xy]."""
-    from scipy.ndimage import map_coordinates
-
-    cells = np.moveaxis(places / box * height.shape[::-1], -1, 0)[::-1]
-    return map_coordinates(height.astype(float), cells, order=3, mode="grid-wrap")
-
-
-def snapshot_of(
-    box: tuple[float, float], height: np.ndarray, xy: np.ndarray, intact: np.ndarray, time: float
-) -> Snapshot:
-    """A snapshot with its anchors set on the surface, above the places ``xy``."""
-    anchors = np.column_stack([xy, height_at(height, box, xy)])
-    return Snapshot(height, anchors, intact.astype(bool), time)
-
-
 class Scene(NamedTuple):
     """One box's worth of a snapshot, in µm."""
 
@@ -70,7 +54,8 @@ def scene_of(graph: Graph, snapshot: Snapshot, corner: np.ndarray, points: int) 
     """Anchors are wrapped into the box, and links that then cross its edge are left out."""
     counts = np.maximum(2, np.round(points * np.divide(graph.box, max(graph.box)))).astype(int)
     x, y = np.meshgrid(*(np.linspace(0, *axis) for axis in zip(graph.box, counts, strict=True)))
-    height = height_at(snapshot.height, graph.box, np.stack([x, y], axis=-1) + corner)
+    grid = Grid(graph.box, *snapshot.height.shape[::-1])
+    height = grid.on_surface(snapshot.height, np.stack([x, y], axis=-1) + corner)[..., 2]
     laps, places = np.divmod(snapshot.anchors[:, :2] - corner, graph.box)
     anchors = np.column_stack([places, snapshot.anchors[:, 2]])
     crossings = laps[graph.head] - laps[graph.tail] + np.round(graph.shift / graph.box)

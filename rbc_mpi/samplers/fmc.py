@@ -15,10 +15,10 @@ import numpy as np
 from ..kernels import aligned, simd
 from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import fill_normal, uniform
-from ..kernels.simd import LANES, as_pairs, copy, load, load4, load8, store, total, widen
+from ..kernels.simd import LANES, copy, load, load4, load8, store, total, widen
+from .guide import Guide, fit_guide
 from .links import list_links, redraw_links
 from .observing import Schedule, observe
-from .patch import Guide, fit_guide, is_mode, lateral_force
 from .springs import link_energy, spline_forces
 from .system import Replica, State, System
 
@@ -34,6 +34,7 @@ class Trajectory:
         self.momenta, self.anchor_momenta = aligned(waves), aligned(anchors)  # in thermal units
         self.inverse_root_mass = aligned(anchors)  # µm
         self.old_modes, self.old_anchors = aligned(waves), aligned(anchors)
+        self.old_directions = aligned(anchors)
 
 
 def first_move_size(system: System) -> np.ndarray:
@@ -76,21 +77,22 @@ def _kick(system: System, path: Trajectory, state: State, angle: float) -> None:
         force += a * load(path.guide.per_width, at)
         store(path.momenta, at, load(path.momenta, at) + angle * force)
     for at in range(0, state.anchors.size, LANES):
-        push = angle * (load(path.inverse_root_mass, at) * lateral_force(forces, at))
+        push = angle * (load(path.inverse_root_mass, at) * mesh.lateral_force(forces, at))
         store(path.anchor_momenta, at, load(path.anchor_momenta, at) + push)
 
 
 @kernel
-def _swing(path: Trajectory, state: State, angle: float) -> None:
+def _swing(system: System, path: Trajectory, state: State, angle: float) -> None:
     """Rotate every mode as the guide would, and let the anchors coast."""
     cosine, sine = math.cos(angle), math.sin(angle)
     for at in range(0, state.modes.size, LANES):
         a, momentum = load(state.modes, at), load(path.momenta, at)
         store(state.modes, at, cosine * a + sine * momentum * load(path.guide.width, at))
         store(path.momenta, at, cosine * momentum - sine * a * load(path.guide.per_width, at))
-    for at in range(0, state.anchors.size, LANES):
-        shift = angle * (load(path.inverse_root_mass, at) * load(path.anchor_momenta, at))
-        store(state.anchors, at, load(state.anchors, at) + shift)
+    for at in range(0, state.anchors.size if system.mobile else 0, LANES):
+        momenta = load(path.anchor_momenta, at)
+        shift = angle * (load(path.inverse_root_mass, at) * momenta)
+        store(path.anchor_momenta, at, system.mesh.slide(state, at, shift, momenta))
 
 
 @inline
@@ -98,12 +100,14 @@ def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]
     """One move: whether it was accepted, and with what probability. Forces follow the state."""
     copy(state.modes, path.old_modes)
     copy(state.anchors, path.old_anchors)
+    copy(state.directions, path.old_directions)
     normals, waves = system.normals, state.modes.size
     fill_normal(state.noise_generator, normals)
     for at in range(0, waves, LANES):
-        store(path.momenta, at, load(normals, at) * is_mode(system.mesh, at))
+        store(path.momenta, at, load(normals, at) * load(path.guide.is_mode, at))
     for at in range(0, state.anchors.size, LANES):
-        store(path.anchor_momenta, at, as_pairs(load(normals, waves + (at >> 1))))
+        deviates = load(normals, waves + (at * system.mesh.deviates >> 2))
+        store(path.anchor_momenta, at, system.mesh.shaken(state, at, deviates))
     before = _energy(system, path, state)
 
     # The length is varied, against resonances.
@@ -112,8 +116,8 @@ def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]
     angle = length / leaps
     _kick(system, path, state, angle / 2)
     for leap in range(leaps):
-        _swing(path, state, angle)
-        spline_forces(system, state.modes, state.anchors)
+        _swing(system, path, state, angle)
+        spline_forces(system, state.modes, state)
         _kick(system, path, state, angle if leap < leaps - 1 else angle / 2)
 
     rise = _energy(system, path, state) - before
@@ -122,7 +126,8 @@ def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]
         return True, probability
     copy(path.old_modes, state.modes)
     copy(path.old_anchors, state.anchors)
-    spline_forces(system, state.modes, state.anchors)
+    copy(path.old_directions[: len(state.directions)], state.directions)
+    spline_forces(system, state.modes, state)
     return False, probability
 
 
@@ -135,12 +140,12 @@ def advance(
     list_links(system, state, math.inf, False)
     fit_guide(path.guide, system.mesh, state.stress)
     _weigh_anchors(system, path.inverse_root_mass)
-    spline_forces(system, state.modes, state.anchors)
+    spline_forces(system, state.modes, state)
     for _ in range(count):
         if system.switching.intact_steps > 0:
             redraw_links(system, state)
             _weigh_anchors(system, path.inverse_root_mass)
-            spline_forces(system, state.modes, state.anchors)
+            spline_forces(system, state.modes, state)
         accepted, probability = _sweep(system, path, state)
         if schedule.tuning:
             tuned = state.move_size[0] * math.exp(0.15 * (probability - ACCEPTANCE))

@@ -30,14 +30,14 @@ import numpy as np
 
 from ..kernels.compile import entry, inline, kernel
 from ..kernels.random import fill_normal
-from ..kernels.simd import LANES, Vec, as_pairs, copy, load, store, vector4
+from ..kernels.simd import LANES, Vec, copy, load, store
 from ..model.case import Case
 from ..model.patch import Grid
 from ..planning.plan import Plan
-from ..theory.membrane import mobility
+from ..theory.membrane import mobility_of
 from .links import list_links, look_ahead, switch_links
 from .observing import Schedule, observe
-from .patch import lateral_force, read_heights, wave_table
+from .splines import wave_table
 from .springs import force_change, forces_at_heights
 from .system import Replica, State, System
 
@@ -46,10 +46,9 @@ class Step:
     """How far forces and noise move things in one step of either scheme. Euler's M_k is Λ_k Δt."""
 
     def __init__(self, case: Case, grid: Grid, plan: Plan) -> None:
-        k = np.where(grid.k > 0, grid.k, 1.0)  # any value will do at k = 0, which wave_table drops
-        step_mobility = mobility(k, case.membrane.viscosity) * plan.time_step
+        step_mobility = mobility_of(grid, case.membrane) * plan.time_step
         if case.scheme == "fast":
-            bare = case.membrane.stiffness(k)
+            bare = case.stiffness(np.where(grid.k > 0, grid.k, 1.0))  # wave_table drops k = 0
             step_mobility = -np.expm1(-step_mobility * bare) / bare
         self.step_mobility = wave_table(grid, step_mobility)  # M_k
         self.kick = wave_table(grid, np.sqrt(2 * step_mobility / grid.area))
@@ -68,39 +67,42 @@ def _noise(step: Step, state: State, new: Vec, at: int) -> Vec:
 @kernel
 def move(system: System, step: Step, state: State) -> None:
     """Draw new noise, and move the membrane and the anchors under it and ``system.forces``."""
-    modes, anchors, forces, normals = state.modes, state.anchors, system.forces, system.normals
+    modes, mesh, forces, normals = state.modes, system.mesh, system.forces, system.normals
     fill_normal(state.noise_generator, normals)
     for at in range(0, modes.size, LANES):
         a, new = load(modes, at), load(normals, at)
-        force = load(forces.on_modes, at) - load(system.mesh.bare, at) * a
+        force = load(forces.on_modes, at) - load(mesh.bare, at) * a
         kick = load(step.kick, at) * _noise(step, state, new, at)
         store(modes, at, a + (load(step.step_mobility, at) * force + kick))
         store(state.last_normals, at, new)
     if step.anchor_mobility > 0:
-        for at in range(0, anchors.size, LANES):
-            place = modes.size + (at >> 1)
-            kick = step.anchor_kick * as_pairs(_noise(step, state, load(normals, place), place))
-            change = step.anchor_mobility * lateral_force(forces, at) + kick
-            store(anchors, at, load(anchors, at) + change)
+        mesh.carry(state)
+        for at in range(0, state.anchors.size, LANES):
+            place = modes.size + (at * mesh.deviates >> 2)
+            noise = mesh.shaken(state, at, _noise(step, state, load(normals, place), place))
+            kick = step.anchor_kick * noise
+            mesh.slide(
+                state, at, step.anchor_mobility * mesh.lateral_force(forces, at) + kick, kick
+            )
     copy(normals[modes.size :], state.last_normals[modes.size :])
 
 
 @inline
 def _move_to_midstep(system: System, step: Step, state: State) -> None:
     """Update the drift w that switching causes, and keep the anchors ahead by half of it."""
-    change = system.forces.on_anchors
+    mesh, change = system.mesh, system.forces.on_anchors
     force_change(system, state, change)
-    in_plane = step.anchor_mobility * vector4(1, 1, 0, 0)
-    for at in range(0, change.size, LANES):
-        more = in_plane * load(change, at)
-        store(state.drift, at, load(state.drift, at) + more)
-        store(state.anchors, at, load(state.anchors, at) + step.lead * more)
+    if step.anchor_mobility > 0:
+        for at in range(0, change.size, LANES):
+            more = step.anchor_mobility * mesh.sideways(state, at, load(change, at))
+            store(state.drift, at, mesh.sideways(state, at, load(state.drift, at) + more))
+            mesh.slide(state, at, step.lead * more, more)
 
 
 @entry
 def advance(system: System, step: Step, schedule: Schedule, replica: Replica, count: int) -> None:
     """Take ``count`` steps. In each: switch links, find the forces, perhaps sample, and move."""
-    state = replica.state
+    state, mesh = replica.state, system.mesh
     # Whether the two leads above apply. ``intact_steps`` is 0 for links that never switch.
     leading = system.switching.intact_steps > 0 and step.lead > 0
     leading = leading and (system.mobile or step.height_lead > 0)
@@ -111,16 +113,17 @@ def advance(system: System, step: Step, schedule: Schedule, replica: Replica, co
             list_links(system, state, now + listed + 0.0, leading)  # a time in steps is a float
         if system.switching.intact_steps > 0:
             if system.switching.continuous_rates:
-                read_heights(system.mesh, system.forces, state.modes, state.anchors)
+                mesh.read_heights(system.forces, state.modes, state)
             switch_links(system, state, now + 1.0)
         if leading:
             _move_to_midstep(system, step, state)
-        read_heights(system.mesh, system.forces, state.modes, state.anchors)
+        mesh.read_heights(system.forces, state.modes, state)
         if leading:  # _move_to_midstep has left the change of force in forces.on_anchors
             for at in range(0, state.anchors.size, LANES):
-                lead = vector4(0, 0, step.height_lead, 0) * load(system.forces.on_anchors, at)
+                change = load(system.forces.on_anchors, at)
+                lead = step.height_lead * (change - mesh.sideways(state, at, change))
                 store(state.anchors, at, load(state.anchors, at) + lead)
-        forces_at_heights(system, state.anchors)
+        forces_at_heights(system, state)
         if schedule.stride and now % schedule.stride == 0:
             observe(system, schedule, replica)  # adds to every observable's sums
         move(system, step, state)

@@ -42,7 +42,8 @@ def _log_factors(system: System, state: State, link: int) -> tuple[float, float]
     node, beyond = piece_of(place, table.shape[1])
     breaking = table[1, node] + beyond * (table[1, node + 1] - table[1, node])
     rejoining = table[0, node] + beyond * (table[0, node + 1] - table[0, node])
-    rejoining += switching.per_height * height_sum(system.springs, state.anchors, link)
+    if switching.per_height:
+        rejoining += switching.per_height * height_sum(system.springs, state.anchors, link)
     return breaking, rejoining if square < switching.capture_radius**2 else -math.inf
 
 
@@ -100,7 +101,7 @@ def list_links(system: System, state: State, end: float, leading: bool) -> None:
     """
     springs, switching, acting, restless = system.springs, system.switching, 0, 0
     set_stiffness(springs, state)
-    everyone = switching.all_restless or springs.law_force.size > 0
+    everyone = switching.all_restless or springs.law_lines.size > 0
     end = end if switching.intact_steps > 0 else -math.inf
     for link in range(state.intact.size):
         springs.acting[acting] = switching.restless[restless] = link

@@ -3,33 +3,27 @@
 Arrays over waves hold Hartley amplitudes, which ``model/patch.py`` defines. They are indexed [n, m]
 and padded to multiples of eight. An anchor is one vector of four, (x, y, h, 0).
 
-The fast schemes read the height under each anchor, and hand its force back, with interpolating
-cubic B-splines. Height, slope and spread force all come from the same weights, so the forces are
-the exact gradient of one energy. The paper uses the nearest grid site.
+The fast schemes read the heights with interpolating splines (``splines.py``), and the paper at the
+nearest grid site. The samplers know a surface only by the methods of its mesh, which ``sphere.py``
+has too. Each takes the vector of anchors that starts at ``at``, unless it says otherwise.
 """
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..kernels import aligned, simd
-from ..kernels.compile import inline, kernel, subroutine
+from ..kernels.compile import kernel, method, subroutine
 from ..kernels.hartley import padded, plan_stages, transform
 from ..kernels.random import uniform
-from ..kernels.simd import Vec, each0, each1, each2, each3, load, load4, load8, store, vector4
+from ..kernels.simd import Vec, each2, load, load4, load8, store, vector4
 from ..model.case import Case
-from ..model.patch import Graph, Grid
+from ..model.patch import Grid
 from ..planning.bias import coupling
-from ..planning.scales import harmonic_bounds
-from ..theory.net import fast_limit
+from .splines import HALO, Forces, as_slopes, corners_of, in_cells, interpolate, spread, wave_table
 
-HALO = 3  # rows and columns repeated past the box's edge, so that no stencil wraps
-
-
-def wave_table(grid: Grid, values: np.ndarray | float = 0.0) -> np.ndarray:
-    """Values over waves, laid out for kernels, with zero at k = 0."""
-    table = aligned((padded(grid.ny), padded(grid.nx)))
-    table[: grid.ny, : grid.nx] = values
-    table[0, 0] = 0
-    return table
+if TYPE_CHECKING:
+    from .system import State
 
 
 class Mesh:
@@ -47,23 +41,60 @@ class Mesh:
 
         bare = case.membrane.stiffness(grid.k)
         self.bare = wave_table(grid, bare)  # K_k
+        self.at_origin = wave_table(grid, 1.0)  # each wave's value at x = y = 0
+        self.deviates = 2  # normal ones that shake an anchor
         # This undoes the spline's smoothing. It is zero at k = 0 and in the padding.
         blur = (2 + np.cos(2 * np.pi * grid.m / nx)) * (2 + np.cos(2 * np.pi * grid.n / ny)) / 9
         at_anchors = coupling(bare, 2 * grid.m / nx, 2 * grid.n / ny, subgrid_compliance)
         self.deconvolution = wave_table(grid, at_anchors / blur if case.scheme == "fast" else 1.0)
 
+    @method
+    def read_heights(self, forces: Forces, modes: np.ndarray, state: "State") -> None:
+        """Set all anchors on the surface that has these amplitudes."""
+        synthesize(self, forces, modes)
+        interpolate(self, state.anchors, forces)
 
-class Forces:
-    """The springs' forces in the current configuration, and what went into them."""
+    @method
+    def hand_back(self, forces: Forces, state: "State") -> None:
+        """From the links' pull on all anchors to the forces on the waves."""
+        simd.clear(self.field)
+        spread(self, forces)
+        analyse(self, forces.on_modes)
 
-    def __init__(self, grid: Grid, anchors: int) -> None:
-        self.on_modes = wave_table(grid)  # f_k, in the Hartley basis
-        self.on_anchors = aligned((anchors, 4))  # along x, along y and vertical
-        self.slopes = aligned((anchors, 4))  # (∂h/∂x, ∂h/∂y, 0, 0)
-        self.corners = aligned(anchors, np.uint32)  # where each stencil starts in the field
-        self.weights_x, self.weights_y = aligned((anchors, 4)), aligned((anchors, 4))
-        index = np.arange(anchors)  # in the following order, successive stencils seldom overlap
-        self.order = np.lexsort([index % 5, index // 96]).astype(np.uint32)
+    @method
+    def carry(self, state: "State") -> None:
+        """Move all anchors with the bilayer, which does not flow in a flat patch."""
+
+    @method
+    def lateral_force(self, forces: Forces, at: int) -> Vec:
+        """-∂H/∂r, the paper's Eq. 8: the in-plane pull, and the vertical one acting on a slope."""
+        pull = load(forces.on_anchors, at)
+        return pull * vector4(1, 1, 0, 0) + each2(pull) * load(forces.slopes, at)
+
+    @method
+    def sideways(self, state: "State", at: int, vectors: Vec) -> Vec:
+        """The part of some vectors along which these anchors can slide."""
+        return vectors * vector4(1, 1, 0, 0)
+
+    @method
+    def shaken(self, state: "State", at: int, deviates: Vec) -> Vec:
+        """Random vectors along the surface, from normal deviates."""
+        return simd.as_pairs(deviates)
+
+    @method
+    def slide(self, state: "State", at: int, shift: Vec, momenta: Vec) -> Vec:
+        """Move these anchors sideways. Returns what becomes of their momenta along that way."""
+        store(state.anchors, at, load(state.anchors, at) + shift)
+        return momenta
+
+    @method
+    def complex_modes(self, a: np.ndarray, m: int, n: int) -> tuple[Vec, Vec]:
+        """Twice the real and imaginary parts of c_k at the eight modes (m, n) to (m + 7, n)."""
+        pitch, minus_n, minus_m = a.shape[1], self.ny - n if n else 0, self.nx - m if m else 0
+        up, down, back = n * pitch, minus_n * pitch, self.nx - m - 8
+        up_back = simd.shift_in(load8(a, up + minus_m), simd.reverse(load8(a, up + back)))
+        down_back = simd.shift_in(load8(a, down + minus_m), simd.reverse(load8(a, down + back)))
+        return up_back + load8(a, down + m), down_back - load8(a, up + m)
 
 
 @subroutine
@@ -111,96 +142,9 @@ def analyse(mesh: Mesh, on_modes: np.ndarray) -> None:
 
 
 @kernel
-def _in_cells(mesh: Mesh, anchors: Vec) -> Vec:
-    """Some anchors' places, counted in cells along the grid's two axes."""
-    upright = anchors - each1(anchors) * vector4(mesh.skew, 0, 0, 0)
-    return upright * load4(mesh.per_length, 0)
-
-
-@kernel
-def _as_slopes(mesh: Mesh, rises: Vec) -> Vec:
-    """(∂h/∂x, ∂h/∂y, 0, 0), from the rises over a cell along the grid's two axes."""
-    slopes = rises * load4(mesh.per_length, 0)
-    return slopes - each0(slopes) * vector4(0, mesh.skew, 0, 0)
-
-
-@kernel
-def _corners(mesh: Mesh, cells: Vec) -> Vec:
-    """Where some anchors' grid points lie in the field. Even a NaN lands inside."""
-    points = load4(mesh.points, 0)
-    wrapped = cells - points * simd.floor((cells + 0.5) * load4(mesh.points, 4))
-    index = simd.to_index(simd.minimum(simd.maximum(wrapped, 0), points - 1))
-    return simd.one_of_four(each1(index) * mesh.field.shape[1] + index)
-
-
-@kernel
-def _spline(t: Vec) -> tuple[Vec, Vec]:
-    """The four cubic B-spline weights a share ``t`` into a cell, and their derivatives."""
-    cubic = vector4(-1 / 6, 1 / 2, -1 / 2, 1 / 6)
-    square = vector4(1 / 2, -1, 1 / 2, 0)
-    linear = vector4(-1 / 2, 0, 1 / 2, 0)
-    constant = vector4(1 / 6, 2 / 3, 1 / 6, 0)
-    weights = ((cubic * t + square) * t + linear) * t + constant
-    return weights, (3 * cubic * t + 2 * square) * t + linear
-
-
-@subroutine
-def interpolate(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
-    """Find each anchor's 4 × 4 stencil. Then set its weights, height and slope."""
-    field, pitch, corners = mesh.field, mesh.field.shape[1], forces.corners
-    for at in range(0, anchors.size, simd.LANES):
-        place = _in_cells(mesh, load(anchors, at))
-        store(corners, at >> 2, _corners(mesh, simd.floor(place) - 1))
-        store(forces.slopes, at, place - simd.floor(place))  # how far into its cell it is
-    for at in range(0, anchors.size, simd.LANES):
-        anchor, into_cell, i = load(anchors, at), load(forces.slopes, at), at >> 2
-        (wx, dwx), (wy, dwy) = _spline(each0(into_cell)), _spline(each1(into_cell))
-        a, b = simd.gather(field, corners, i, 0), simd.gather(field, corners, i, pitch)
-        c, d = simd.gather(field, corners, i, 2 * pitch), simd.gather(field, corners, i, 3 * pitch)
-        row = simd.multiply_add(each0(wy), a, each1(wy) * b) + each2(wy) * c + each3(wy) * d
-        rise = simd.multiply_add(each0(dwy), a, each1(dwy) * b) + each2(dwy) * c + each3(dwy) * d
-        # Each anchor's sums of these three, with fewer shuffles than one at a time would take.
-        along_x, along_y, height = row * dwx, rise * wx, row * wx
-        xh = simd.zip4_low(along_x, height) + simd.zip4_high(along_x, height)
-        yh = simd.zip4_low(along_y, height) + simd.zip4_high(along_y, height)
-        found = simd.zip4_low(xh, yh) + simd.zip4_high(xh, yh)
-        store(anchors, at, anchor * vector4(1, 1, 0, 0) + found * vector4(0, 0, 1, 0))
-        store(forces.slopes, at, _as_slopes(mesh, found))
-        store(forces.weights_x, at, wx)
-        store(forces.weights_y, at, wy)
-
-
-@subroutine
-def spread(mesh: Mesh, forces: Forces) -> None:
-    """Put each anchor's vertical force on the grid, with the weights that read its height."""
-    field, pitch = mesh.field, mesh.field.shape[1]
-    simd.clear(field)
-    for i in forces.order:
-        row, at = load4(forces.weights_x, 4 * i), np.int64(forces.corners[i])
-        column = load4(forces.weights_y, 4 * i) * simd.item(forces.on_anchors, 4 * i + 2)
-        for share in (each0(column), each1(column), each2(column), each3(column)):
-            store(field, at, load4(field, at) + share * row)
-            at += pitch
-
-
-@inline
-def read_heights(mesh: Mesh, forces: Forces, modes: np.ndarray, anchors: np.ndarray) -> None:
-    """Set the anchors' heights and slopes, with spline coupling."""
-    synthesize(mesh, forces, modes)
-    interpolate(mesh, anchors, forces)
-
-
-@kernel
-def lateral_force(forces: Forces, at: int) -> Vec:
-    """-∂H/∂r, the paper's Eq. 8: the in-plane pull, and the vertical one acting on the slope."""
-    pull = load(forces.on_anchors, at)
-    return pull * vector4(1, 1, 0, 0) + each2(pull) * load(forces.slopes, at)
-
-
-@kernel
 def nearest_site(mesh: Mesh, anchor: Vec) -> Vec:
     """The closest grid point, unwrapped. Half-way sites go up, whatever the rounding."""
-    return simd.floor(_in_cells(mesh, anchor) + 0.501)
+    return simd.floor(in_cells(mesh, anchor) + 0.501)
 
 
 @kernel
@@ -213,7 +157,7 @@ def site_place(mesh: Mesh, site: Vec) -> tuple[float, float]:
 @kernel
 def site_height(mesh: Mesh, site: Vec) -> float:
     """The field at a grid point."""
-    return load4(mesh.field, _corners(mesh, site)[0])[0]
+    return load4(mesh.field, corners_of(mesh, site)[0])[0]
 
 
 @kernel
@@ -221,12 +165,12 @@ def read_nearest_sites(mesh: Mesh, anchors: np.ndarray, forces: Forces) -> None:
     """Give each anchor the field and its central differences at the nearest grid site."""
     field, pitch = mesh.field, mesh.field.shape[1]
     for i in range(len(anchors)):
-        at = forces.corners[i] = _corners(mesh, nearest_site(mesh, load4(anchors, 4 * i)) - 1)[0]
+        at = forces.corners[i] = corners_of(mesh, nearest_site(mesh, load4(anchors, 4 * i)) - 1)[0]
         below, row = load4(field, at), load4(field, at + pitch)
         above = load4(field, at + 2 * pitch)
         anchors[i, 2] = row[1]
         differences = vector4(row[2] - row[0], above[1] - below[1], 0, 0)
-        store(forces.slopes, 4 * i, _as_slopes(mesh, differences) * 0.5)
+        store(forces.slopes, 4 * i, as_slopes(mesh, differences) * 0.5)
 
 
 @kernel
@@ -244,57 +188,3 @@ def random_place(mesh: Mesh, generator: np.ndarray) -> Vec:
     """A point anywhere in the box."""
     width, length = mesh.nx / mesh.per_length[0], mesh.ny / mesh.per_length[1]
     return vector4(width * uniform(generator), length * uniform(generator), 0, 0)
-
-
-@kernel
-def complex_modes(mesh: Mesh, a: np.ndarray, m: int, n: int) -> tuple[Vec, Vec]:
-    """Twice the real and imaginary parts of c_k at the eight modes (m, n) to (m + 7, n)."""
-    pitch, minus_n, minus_m = a.shape[1], mesh.ny - n if n else 0, mesh.nx - m if m else 0
-    up, down, back = n * pitch, minus_n * pitch, mesh.nx - m - 8
-    up_back = simd.shift_in(load8(a, up + minus_m), simd.reverse(load8(a, up + back)))
-    down_back = simd.shift_in(load8(a, down + minus_m), simd.reverse(load8(a, down + back)))
-    return up_back + load8(a, down + m), down_back - load8(a, up + m)
-
-
-@kernel
-def at_origin(amplitudes: np.ndarray) -> float:
-    """The field at x = y = 0, where every cas is 1."""
-    value = load8(amplitudes, 0)
-    for at in range(8, amplitudes.size, 8):
-        value += load8(amplitudes, at)
-    return simd.total(value)
-
-
-class Guide:
-    """A membrane of stiffness K_k + W_k, where W_k = min(σ_x k_x² + σ_y k_y², ceiling).
-
-    It resembles the one on the current network, and shapes starting points and Monte Carlo moves.
-    A poor likeness costs time, never accuracy.
-    """
-
-    def __init__(self, case: Case, graph: Graph, grid: Grid) -> None:
-        soft = harmonic_bounds(case).soft
-        spring = soft.network.spring * float(fast_limit(soft.links.p, soft.links.weak))
-        # Waves shorter than a link feel each spring in full.
-        self.ceiling = 2 * spring * graph.tail.size / grid.area
-        self.kx_squared = wave_table(grid, grid.kx**2)
-        self.ky_squared = wave_table(grid, grid.ky**2)
-        # The amplitudes' standard deviation and its inverse, which fit_guide sets for each mode.
-        self.width, self.per_width = wave_table(grid), wave_table(grid)
-
-
-@kernel
-def is_mode(mesh: Mesh, at: int) -> Vec:
-    """One for a mode, and zero at k = 0 and in the padding."""
-    return simd.minimum(load(mesh.deconvolution, at), 1)
-
-
-@kernel
-def fit_guide(guide: Guide, mesh: Mesh, stress: np.ndarray) -> None:
-    """Set the guide's tensions to ``stress``."""
-    for at in range(0, mesh.bare.size, simd.LANES):
-        tension = stress[0] * load(guide.kx_squared, at) + stress[1] * load(guide.ky_squared, at)
-        stiffness = load(mesh.bare, at) + simd.minimum(tension, guide.ceiling)
-        per_width, real = simd.sqrt(mesh.area * stiffness), is_mode(mesh, at)
-        store(guide.per_width, at, per_width)
-        store(guide.width, at, real / (per_width + (1 - real)))

@@ -3,9 +3,11 @@
 Any other law is a table of force against |d|. It has loops of its own, which cost Gaussian chains
 nothing. A broken link may also push both its anchors up, with the energy −push (h_i + h_j).
 
-On a sphere of radius R, a link's square length gains (Δx² + Δy²)(h_i + h_j)/R, to first order in
-h/R. So a taut link pulls both its anchors inwards. Each mobile anchor has the energy −2h/R besides.
-That square in the plane is cut off for links that are far too long (``planning/scales.py``).
+On a closed cell the anchors' places are (x, y, z) from its centre, and a height counts outwards.
+On a curved patch of radius R, a link's square length gains (Δx² + Δy²)(h_i + h_j)/R, to first order
+in h/R. So a taut link pulls both its anchors inwards. That square in the plane is cut off for links
+that are far too long (``planning/scales.py``). On both, a mobile anchor has more room further out,
+which is the energy −2h/R.
 """
 
 import math
@@ -14,7 +16,6 @@ import numpy as np
 
 from ..kernels.compile import inline, kernel, subroutine
 from ..kernels.simd import Vec, clear, item, load4, repeat4, store, total, vector4, widen
-from .patch import analyse, read_heights, spread
 from .system import Springs, State, System
 
 
@@ -26,9 +27,17 @@ def span(springs: Springs, anchors: np.ndarray, link: int) -> Vec:
 
 
 @kernel
+def height(springs: Springs, anchors: np.ndarray, i: int) -> float:
+    """An anchor's height."""
+    place = load4(anchors, 4 * i)
+    return np.sqrt(total(place * place)) - springs.radius if springs.radius else place[2]
+
+
+@kernel
 def height_sum(springs: Springs, anchors: np.ndarray, link: int) -> float:
     """h_i + h_j of a link's two anchors."""
-    return anchors[springs.tail[link], 2] + anchors[springs.head[link], 2]
+    tail, head = springs.tail[link], springs.head[link]
+    return height(springs, anchors, tail) + height(springs, anchors, head)
 
 
 @kernel
@@ -48,26 +57,33 @@ def piece_of(place: float, nodes: int) -> tuple[int, float]:
     return node, place - node
 
 
-@subroutine
+@kernel
 def _tabulated(springs: Springs, stiffness: float, square: float) -> tuple[float, float]:
-    """A link's pull over its length, and its energy. Each state has its share of the step."""
+    """A link's pull over its length, and that pull's slope. Each state has its share of the step."""
+    length = np.sqrt(np.float32(square))
+    place = length * springs.nodes_per_length
+    node = np.int32(place if place < springs.last_piece else springs.last_piece)
+    lines, share = load4(springs.law_lines, 4 * node), springs.per_stiffness * (stiffness - springs.of_state[0])
+    mixed = lines + share * vector4(lines[2], lines[3], 0, 0)
+    return mixed[0] / (length + np.float32(1e-9)) + mixed[1], mixed[1]
+
+
+@kernel
+def _tabulated_energy(springs: Springs, stiffness: float, square: float) -> float:
+    """The exact integral of that pull."""
     length = math.sqrt(square)
-    node, beyond = piece_of(length * springs.nodes_per_length, springs.law_force.shape[1])
-    share = (stiffness - springs.weak) / (springs.strong - springs.weak)
-    force = energy = 0.0
-    for state in range(2):
-        weight, before = share if state else 1 - share, springs.law_force[state, node]
-        here = before + beyond * (springs.law_force[state, node + 1] - before)
-        work = (before + here) / 2 * beyond / springs.nodes_per_length
-        force += weight * here
-        energy += weight * (springs.law_energy[state, node] + work)
-    return force / (length + 1e-9), energy
+    node, beyond = piece_of(length * springs.nodes_per_length, springs.law_energy.shape[1])
+    share, lines = (stiffness - springs.weak) / (springs.strong - springs.weak), springs.law_lines[node]
+    start = (1 - share) * springs.law_energy[0, node] + share * springs.law_energy[1, node]
+    further = beyond / springs.nodes_per_length
+    midway = length - further / 2
+    return start + further * (lines[0] + share * lines[2] + (lines[1] + share * lines[3]) * midway)
 
 
 @kernel
 def secant(springs: Springs, stiffness: float, square: float) -> float:
     """A link's pull over its length, in kT/µm², at this square length."""
-    return _tabulated(springs, stiffness, square)[0] if springs.law_force.size else stiffness
+    return _tabulated(springs, stiffness, square)[0] if springs.law_lines.size else stiffness
 
 
 @kernel
@@ -78,7 +94,9 @@ def _apply(springs: Springs, link: int, pull: Vec, forces: np.ndarray) -> None:
 
 
 @kernel
-def _on_a_sphere(springs: Springs, stiffness: float, d: Vec, heights: float) -> tuple[Vec, Vec]:
+def _on_a_curved_patch(
+    springs: Springs, stiffness: float, d: Vec, heights: float
+) -> tuple[Vec, Vec]:
     """A link's pull from tail to head, and the inward force that it puts on both."""
     raised, in_plane = springs.curvature * heights, min(d[0] * d[0] + d[1] * d[1], springs.cut_off)
     taut = np.float32(secant(springs, stiffness, abs(total(d * d) + raised * in_plane)))
@@ -114,19 +132,20 @@ def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> No
     """The total pull of its links on each anchor, in three dimensions."""
     clear(forces)
     if springs.push:
+        up = 3 if springs.radius else 2  # a closed cell turns the fourth lane outwards
         for link in range(springs.tail.size):
             push = springs.push * (1 - springs.time_intact[link])
-            forces[springs.tail[link], 2] += push
-            forces[springs.head[link], 2] += push
+            forces[springs.tail[link], up] += push
+            forces[springs.head[link], up] += push
     if springs.curvature:
         for link in springs.acting[: springs.acting_count[0]]:
             d, heights = span(springs, anchors, link), height_sum(springs, anchors, link)
-            pull, inwards = _on_a_sphere(springs, springs.stiffness[link], d, heights)
+            pull, inwards = _on_a_curved_patch(springs, springs.stiffness[link], d, heights)
             _apply_both(springs, link, pull, inwards, forces)
         for i in range(len(anchors)):
             store(forces, 4 * i, load4(forces, 4 * i) + vector4(0, 0, springs.lift, 0))
-    elif springs.law_force.size:
-        for link in range(springs.tail.size):
+    elif springs.law_lines.size:
+        for link in range(np.uint32(springs.tail.size)):  # an unsigned index needs no test
             d = span(springs, anchors, link)
             taut, _ = _tabulated(springs, springs.stiffness[link], total(d * d))
             _apply(springs, link, taut * d, forces)
@@ -135,18 +154,17 @@ def link_forces(springs: Springs, anchors: np.ndarray, forces: np.ndarray) -> No
 
 
 @inline
-def forces_at_heights(system: System, anchors: np.ndarray) -> None:
+def forces_at_heights(system: System, state: State) -> None:
     """All forces of the springs, as in the paper's Eqs. 4 and 8, once the heights are read."""
-    link_forces(system.springs, anchors, system.forces.on_anchors)
-    spread(system.mesh, system.forces)
-    analyse(system.mesh, system.forces.on_modes)
+    link_forces(system.springs, state.anchors, system.forces.on_anchors)
+    system.mesh.hand_back(system.forces, state)
 
 
 @inline
-def spline_forces(system: System, modes: np.ndarray, anchors: np.ndarray) -> None:
+def spline_forces(system: System, modes: np.ndarray, state: State) -> None:
     """Read the anchors' heights from these amplitudes, and then set all forces."""
-    read_heights(system.mesh, system.forces, modes, anchors)
-    forces_at_heights(system, anchors)
+    system.mesh.read_heights(system.forces, modes, state)
+    forces_at_heights(system, state)
 
 
 @kernel
@@ -162,20 +180,22 @@ def force_change(system: System, state: State, change: np.ndarray) -> None:
     """How the pull has changed since the last step, through switching and the drift it causes."""
     springs, switching, last = system.springs, system.switching, state.last_stiffness
     clear(change)
-    if springs.curvature or springs.law_force.size:
+    if springs.curvature:
         for link in springs.acting[: springs.acting_count[0]]:
             (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
+            d, heights = span(springs, state.anchors, link), height_sum(springs, state.anchors, link)
+            pull, inwards = _on_a_curved_patch(springs, now, d, heights)
+            old_pull, old_inwards = _on_a_curved_patch(springs, before, d - drifted, heights)
+            _apply_both(springs, link, pull - old_pull, inwards - old_inwards, change)
+    elif springs.law_lines.size:  # to first order in the drift
+        for link in range(np.uint32(springs.tail.size)):
+            (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
             d = span(springs, state.anchors, link)
-            old = d - drifted
-            if springs.curvature:
-                heights = height_sum(springs, state.anchors, link)
-                pull, inwards = _on_a_sphere(springs, now, d, heights)
-                old_pull, old_inwards = _on_a_sphere(springs, before, old, heights)
-                _apply_both(springs, link, pull - old_pull, inwards - old_inwards, change)
-            else:
-                pull = _tabulated(springs, now, total(d * d))[0] * d
-                old_pull = _tabulated(springs, before, total(old * old))[0] * old
-                _apply(springs, link, pull - old_pull, change)
+            square = total(d * d) + np.float32(1e-18)
+            taut, slope = _tabulated(springs, before, square)
+            more = _tabulated(springs, now, square)[0] - taut
+            more += (slope - taut) * total(d * drifted) / square
+            _apply(springs, link, more * d + taut * drifted, change)
     elif switching.all_restless:  # then one pass over the links is quicker than two
         for link in springs.acting[: springs.acting_count[0]]:
             (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
@@ -198,12 +218,12 @@ def link_energy(springs: Springs, anchors: np.ndarray) -> float:
             energy -= springs.push * broken * height_sum(springs, anchors, link)
     if springs.lift:
         for i in range(len(anchors)):
-            energy -= springs.lift * anchors[i, 2]
-    if springs.law_force.size or springs.curvature:
+            energy -= springs.lift * height(springs, anchors, i)
+    if springs.law_lines.size or springs.curvature:
         for link in range(springs.tail.size):
             stiffness, square = springs.stiffness[link], square_length(springs, anchors, link)
-            if springs.law_force.size:
-                energy += _tabulated(springs, stiffness, square)[1]
+            if springs.law_lines.size:
+                energy += _tabulated_energy(springs, stiffness, square)
             else:
                 energy += stiffness * square / 2
         return energy

@@ -2,7 +2,7 @@
 
 The paper starts from a flat membrane on a perfect lattice. The fast schemes start from the
 Gaussian states that the flat net and the guide membrane have apart, which leaves the warm-up only
-their weak coupling to settle. All of this takes the net to lie in a flat plane.
+their weak coupling to settle. A closed cell has no flat net, so its anchors start on their sites.
 """
 
 import math
@@ -19,8 +19,9 @@ from ..model.laws import kinetics_of, law_of
 from ..model.patch import Graph
 from ..planning.plan import Plan
 from ..planning.scales import harmonic_bounds, scales_of
+from .guide import Guide, fit_guide
 from .links import at_constant_rates, draw_links, list_links, look_ahead, set_stiffness
-from .patch import Guide, fit_guide, random_place
+from .patch import random_place
 from .springs import link_forces
 from .system import Springs, State, System, four_wide
 
@@ -138,6 +139,8 @@ class Start:
             if case.links.switching and kinetics_of(case).constant:
                 self.medium = scales_of(case).psi
 
+        self.tension = scales_of(case).psi * scales_of(case).intact_tension  # of a closed cell
+
         self.stride = plan.flat_stride  # FSBD's steps that one move of the flat warm-up stands for
         mobility = network.diffusion * plan.time_step * plan.flat_stride
         self.mobility, self.kick = mobility * (1 + plan.flat_stiffening), (2 * mobility) ** 0.5
@@ -200,13 +203,42 @@ def _root(cluster: np.ndarray, i: int | np.int64) -> int:
     return int(i)
 
 
+@kernel
+def _settle_links(springs: Springs, state: State) -> None:
+    """FSBD starts as if no link had just switched."""
+    set_stiffness(springs, state)
+    for link in range(state.intact.size):
+        state.last_stiffness[link] = springs.stiffness[link]
+
+
+@kernel
+def _draw_waves(system: System, start: Start, state: State) -> None:
+    fit_guide(start.guide, system.mesh, state.stress)
+    fill_normal(state.noise_generator, system.normals)
+    for at in range(0, state.modes.size, 8):
+        store(state.modes, at, simd.load8(start.guide.width, at) * simd.load8(system.normals, at))
+    if start.in_time:
+        fill_normal(state.noise_generator, state.last_normals)
+
+
+@entry
+def start_closed(system: System, start: Start, state: State) -> None:
+    """New links, anchors on their sites, and the waves of a cell under the net's mean tension."""
+    springs = system.springs
+    draw_links(system.switching, state)
+    _settle_links(springs, state)
+    copy(springs.sites, state.anchors)
+    for at in range(0, state.anchors.size, LANES):
+        store(state.directions, at, simd.load(springs.sites, at) / springs.radius)
+    state.stress[0] = state.stress[1] = start.tension
+    _draw_waves(system, start, state)
+
+
 @entry
 def start_warm(system: System, start: Start, state: State) -> None:
     """New links, with anchors and membrane close to their steady state."""
     draw_links(system.switching, state)
-    set_stiffness(system.springs, state)
-    for link in range(state.intact.size):
-        state.last_stiffness[link] = system.springs.stiffness[link]
+    _settle_links(system.springs, state)
     _draw_anchors(system, start, state)
     if system.mobile:  # each cluster goes anywhere: in equilibrium nothing ties it to its sites
         springs, cluster = system.springs, start.cluster
@@ -222,12 +254,7 @@ def start_warm(system: System, start: Start, state: State) -> None:
         for i in range(cluster.size):
             shift = load4(start.plane.u, 4 * _root(cluster, i))
             store(state.anchors, 4 * i, load4(state.anchors, 4 * i) + shift)
-    fit_guide(start.guide, system.mesh, state.stress)
-    fill_normal(state.noise_generator, system.normals)
-    for at in range(0, state.modes.size, 8):
-        store(state.modes, at, simd.load8(start.guide.width, at) * simd.load8(system.normals, at))
-    if start.in_time:
-        fill_normal(state.noise_generator, state.last_normals)
+    _draw_waves(system, start, state)
 
 
 @entry
@@ -256,7 +283,5 @@ def advance_flat(system: System, start: Start, state: State, count: int) -> None
             store(state.anchors, at, simd.load(state.anchors, at) + change)
         copy(new, last)
 
-    set_stiffness(springs, state)  # FSBD starts as if no link had just switched
-    for link in range(state.intact.size):
-        state.last_stiffness[link] = springs.stiffness[link]
+    _settle_links(springs, state)
     state.steps[0] = end

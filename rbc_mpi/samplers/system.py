@@ -14,16 +14,18 @@ from ..model.laws import kinetics_of, law_of
 from ..model.patch import Graph, Grid
 from ..planning.plan import Plan
 from ..planning.scales import cut_off_length, harmonic_bounds
-from .patch import Forces, Mesh
+from .patch import Mesh
+from .sphere import Globe
+from .splines import Forces
 
 RESTLESS_CYCLE = 16  # steps in which a link breaks and rejoins
 NOISE, EVENTS = 0, 1  # the purposes of a replica's two random streams
 
 
-def four_wide(pairs: np.ndarray) -> np.ndarray:
-    """In-plane vectors as rows of four."""
-    rows = aligned((len(pairs), 4))
-    rows[:, :2] = pairs
+def four_wide(vectors: np.ndarray) -> np.ndarray:
+    """Vectors of up to four numbers as rows of four."""
+    rows = aligned((len(vectors), 4))
+    rows[:, : vectors.shape[1]] = vectors
     return rows
 
 
@@ -35,21 +37,26 @@ class Springs:
         self.tail, self.head = graph.tail.astype(np.uint32), graph.head.astype(np.uint32)
         self.shift, self.sites = four_wide(graph.shift), four_wide(graph.sites)
 
-        # A law other than Gaussian chains is a table, [broken or intact, node]. With one, `strong`
-        # and `weak` only size the moves, and `stiffness` only says where a link is between them.
-        self.law_force, self.law_energy = np.zeros((2, 0)), np.zeros((2, 0))
-        self.nodes_per_length = 0.0
+        # A law other than Gaussian chains is a table of straight pieces. Each has a broken link's
+        # intercept and slope, and then what being intact adds to those. With a table, `strong` and
+        # `weak` only size the moves, and `stiffness` only says where a link is between them.
+        self.law_lines, self.law_energy = aligned((0, 4)), np.zeros((2, 0))
+        self.nodes_per_length = self.per_stiffness = self.last_piece = np.float32(0)
         if law := law_of(case):
-            self.law_force, self.law_energy = law.forces, law.energies
-            self.nodes_per_length = float(1 / law.lengths[1])
+            slopes = np.diff(law.forces) / law.lengths[1]
+            broken, intact = np.stack([law.forces[:, :-1] - slopes * law.lengths[:-1], slopes], -1)
+            self.law_lines, self.law_energy = four_wide(np.hstack([broken, intact - broken])), law.energies
             spring, weak = law.typical(case.network.bond), min(weak, 0.5)
+            self.nodes_per_length, self.last_piece = np.float32([1 / law.lengths[1], len(broken) - 1])
+            self.per_stiffness = np.float32(1 / (spring * (1 - weak)))
         self.weak, self.strong = spring * weak, spring  # a broken link's stiffness, and μ
         self.of_state = np.array([self.weak, self.strong], np.float32)  # so as not to branch
         self.time_intact = aligned(links)  # the share of the current step for which each is intact
         self.stiffness = aligned(links)  # its mean over that step
 
         self.push = case.links.push if case.links.pushing else 0.0  # up, on a broken link's anchors
-        self.curvature = np.float32(case.curvature)  # 1/R, or 0
+        self.radius = np.float32(case.membrane.radius if case.closed else 0)  # of a closed cell
+        self.curvature = np.float32(case.patch_curvature)  # 1/R, or 0
         self.cut_off = np.float32(cut_off_length(case) ** 2)  # of the square length that it acts on
         self.lift = np.float32(2 * case.curvature if case.mobile else 0)  # an anchor gains room
 
@@ -93,12 +100,13 @@ class System:
     """Everything that a step needs besides the replica."""
 
     def __init__(self, case: Case, graph: Graph, grid: Grid, plan: Plan) -> None:
-        self.mesh = Mesh(case, grid, plan.subgrid_compliance)
+        anchors = len(graph.sites)
+        self.mesh: Any = (Globe if case.closed else Mesh)(case, grid, plan.subgrid_compliance)
         self.springs = Springs(case, graph)
         self.switching = Switching(case, plan, graph.tail.size)
-        self.forces = Forces(grid, len(graph.sites))
-        # One deviate for each amplitude, then two for each anchor.
-        self.normals = batch_buffer(self.forces.on_modes.size + 2 * len(graph.sites))
+        self.forces = Forces(grid, anchors)
+        # One deviate for each amplitude, then those of the anchors.
+        self.normals = batch_buffer(self.forces.on_modes.size + self.mesh.deviates * anchors)
         self.mobile = case.mobile
 
 
@@ -109,6 +117,8 @@ class State:
         links, anchors = system.springs.tail.size, len(system.springs.sites)
         self.modes = np.zeros_like(system.forces.on_modes)  # Hartley amplitudes, µm
         self.anchors = np.zeros((anchors, 4), np.float32)  # (x, y, h, 0) in µm, never wrapped
+        # On a closed cell those are (x, y, z, 0), and follow from these unit vectors and the waves.
+        self.directions = np.zeros((anchors if system.springs.radius else 0, 4), np.float32)
         self.intact = np.zeros(links, np.uint8)  # 1 or 0
         self.next_switch = np.zeros(links)  # the time of each link's next event, in steps
         self.last_normals = np.zeros_like(system.normals)  # the previous step's noise

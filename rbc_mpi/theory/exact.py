@@ -322,9 +322,9 @@ def expectation(case: Case, m: np.ndarray, n: np.ndarray) -> Expectation | None:
     network, links, membrane = case.network, case.links, case.membrane
     k = 2 * np.pi * np.hypot(m / network.box[0], n / network.box[1])
     bare = membrane.tension + membrane.confinement / k**2
-    if case.free:
+    if case.free and not case.closed:
         return Expectation("exact: no springs act", bare)
-    if not case.gaussian or case.forced or not has_known_parts(case):
+    if not case.gaussian or case.forced or case.closed or not has_known_parts(case):
         return None
     if not case.mobile and not links.mixed and network.anchors <= MOST_ANCHORS:
         intact = np.full(network.graph().tail.size, links.p)

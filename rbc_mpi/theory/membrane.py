@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model.case import Membrane
 from ..model.patch import Grid
+from ..model.sphere import Harmonics
 
 LONGEST_WAVE = 3.9  # a periodic square's sum over waves is the integral from k = 3.9/√area
 
@@ -31,6 +33,22 @@ def stiffness(k: ArrayLike, kappa: ArrayLike, tension: ArrayLike = 0.0) -> np.nd
 def mobility(k: ArrayLike, viscosity: ArrayLike) -> np.ndarray:
     """Oseen's Λ_k = 1/(4ηk), for η in kT s/µm³: the paper's Eq. 14."""
     return 1 / (4 * np.asarray(viscosity) * np.asarray(k, float))
+
+
+def sphere_drag(degree: np.ndarray, mean: float, outside: float) -> np.ndarray:
+    """η_in (2l³ + 3l² − 5) + η_out (2l³ + 3l² + 4), where η_in + η_out is twice the mean."""
+    return 2 * mean * (degree**2 * (2 * degree + 3) - 5) + 9 * outside
+
+
+def mobility_of(grid: Grid, membrane: Membrane) -> np.ndarray:
+    """Λ_k of a patch's or a sphere's waves. Where k = 0 it means nothing, but is finite."""
+    if not isinstance(grid, Harmonics):
+        return mobility(np.where(grid.k > 0, grid.k, 1.0), membrane.viscosity)
+    degree, outside = np.maximum(grid.degrees, 2.0), membrane.outside_viscosity
+    drag = sphere_drag(
+        degree, membrane.viscosity, membrane.viscosity if outside is None else outside
+    )
+    return degree * (degree + 1) * grid.radius / drag
 
 
 def free_spectrum(k: ArrayLike, area: ArrayLike, kappa: ArrayLike) -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..model.patch import Grid
 from . import discocyte
-from .membrane import LONGEST_WAVE
+from .membrane import LONGEST_WAVE, sphere_drag
 from .parameters import PARAMETERS, Parameter, Values, parameters_at
 
 # What a film cannot tell, as its usual value and its standard error among red cells.
@@ -162,8 +162,7 @@ class Sphere(Shape):
         bending = v["kappa"] * laplacian
         tension = v["tension"] + self._skeleton(laplacian, v)
         energy = (laplacian - 2) * _stable(bending + tension * radius**2, bending)
-        # η_in (2l³ + 3l² − 5) + η_out (2l³ + 3l² + 4), where η_in + η_out = 2η.
-        drag = 2 * mean * (degree**2 * (2 * degree + 3) - 5) + 9 * self._viscosities(v)[1]
+        drag = sphere_drag(degree, mean, self._viscosities(v)[1])
         rate = laplacian * energy / (radius**3 * drag)
         return _driven(weight, radius**2 / energy, rate, radius**2, v)
 

@@ -1,0 +1,74 @@
+"""A closed cell's equator, as a microscope sees it: a movie of it, and its spectrum."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..model.sphere import LOWEST_DEGREE, Harmonics
+from . import spectrum
+from .heights import Contour
+from .parts import STORED_COUNTS, Sampled, Setup, State, Stored, System, plain_average
+
+SURFACES = ("sphere",)
+ANGLES = 128  # of the movie, which has the contour's modes below half as many
+STORED = {
+    "shape": Stored("sums/shape", "µm", over_waves=True),
+    "ring": Stored("sums/equator", "µm"),
+}
+
+
+class Sums:
+    """The amplitudes' sums, and the latest of the equator's Hartley amplitudes."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.active = setup.case.closed
+        self.shape = np.zeros(setup.step.kick.shape if self.active else (0, 0))
+        self.ring = np.zeros((setup.case.record.equator, ANGLES), np.float32)
+
+
+def accumulators() -> dict[str, Any]:
+    """On the equator, a mode of the contour is the sum of all degrees of its order."""
+    from ..kernels.compile import kernel
+    from ..kernels.simd import load8, store, widen
+
+    @kernel
+    def add_shape(system: System, state: State, own: Sums, index: int) -> None:
+        for at in range(0, own.shape.size, 8):
+            store(own.shape, at, load8(own.shape, at) + widen(load8(state.modes, at)))
+
+    @kernel
+    def add_frame(system: System, state: State, own: Sums, index: int) -> None:
+        size, values = system.mesh.nx, system.mesh.at_origin
+        for order in range(1 - ANGLES // 2, ANGLES // 2 if len(own.ring) else 1 - ANGLES // 2):
+            row, first, amplitude = order % size, max(order, 0), 0.0
+            for column in range(first, first + size - abs(order), 2):  # the others vanish there
+                amplitude += values[row, column] * state.modes[row, column]
+            own.ring[index % len(own.ring), order] = amplitude
+
+    return {"sample": add_shape, "entry": add_frame}
+
+
+def movie(sampled: Sampled, replica: int) -> dict[str, np.ndarray]:
+    """One replica's radii as [frame, angle], and the frames' times."""
+    count = int(sampled[STORED_COUNTS["entries"]][replica, 0])
+    waves = np.fft.fft(np.roll(sampled[STORED["ring"]][replica], -count, axis=0)[-count:])
+    radii = (sampled.case.membrane.radius or 0.0) + (waves.real - waves.imag).astype(float)
+    return {"time (s)": sampled.plan.lag_time * np.arange(len(radii)), "radius (um)": radii}
+
+
+def equator_spectrum(sampled: Sampled, grid: Harmonics) -> Contour:
+    """The variance of the contour's modes, as a mean over all great circles.
+
+    It is taken about the mean shape of all replicas, as a film's is about its own mean contour.
+    """
+    means = sampled[STORED["shape"]] / sampled.samples
+    shape, count = means.mean(axis=0), len(means)
+    about_it = sampled[spectrum.STORED["power"]] / sampled.samples
+    about_it += shape * (shape - 2 * means) + (means - shape) ** 2 / (count - 1)
+    weights = np.zeros((grid.nx, grid.nx))  # [degree, mode]
+    positive = grid.orders >= 0
+    weights[grid.degrees[positive], grid.orders[positive]] = grid.along(math.pi / 2)[positive] ** 2
+    variances = np.einsum("rl,ln->rn", grid.pooled(about_it)[:, 0], weights[:, LOWEST_DEGREE:])
+    modes = np.arange(LOWEST_DEGREE, grid.nx)
+    return Contour(modes / grid.radius, *plain_average(variances), grid)
