@@ -17,8 +17,8 @@ from .model.case import Case, has_known_parts
 from .model.sphere import Harmonics
 from .notebooks import ByDegree, as_html
 from .observables import defining
+from .observables.cell import equator_spectrum, movie
 from .observables.correlations import Correlations, estimate_correlations
-from .observables.equator import equator_spectrum, movie
 from .observables.heights import Curve, contour, point_psd
 from .observables.response import Response, estimate_response
 from .observables.spectrum import Estimator, Estimators, Spectrum

@@ -132,6 +132,8 @@ def network(case_file: Path, output: Path, overwrite: bool) -> None:
     check_output(output, ".json", overwrite=overwrite)
     with warnings_as_lines():
         case = load_case(case_file)
+    if case.closed:
+        raise InputError(f"{case_file}: a network file holds a periodic patch, and no closed cell")
     check_memory(case, make_plan(case))
     write_whole(output, network_text(case.network.graph()))
     warn(net_warnings(case))

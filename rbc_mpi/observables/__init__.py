@@ -3,11 +3,11 @@
 from typing import Any
 
 from . import (
+    cell,
     conditional,
     controls,
     correlations,
     dissipation,
-    equator,
     flat_net,
     heights,
     occupancy,
@@ -25,7 +25,7 @@ OBSERVABLES: tuple[Any, ...] = (
     correlations,
     response,
     heights,
-    equator,
+    cell,
     occupancy,
     dissipation,
     controls,

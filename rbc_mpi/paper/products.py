@@ -15,7 +15,7 @@ from ..study import fits, sweeps, tension
 from ..study.product import Inputs, Product, job_name, limits_note, warnings_of
 from ..study.settings import Study
 from ..tables import Row, Table, estimates, plus_minus, read_table
-from . import activity, experiments, nets, rates
+from . import activity, cell, experiments, nets, rates
 from .experiments import OVERLAYS, with_overlay
 from .scorecard import scorecard
 from .verdicts import comparison, shown, verdicts
@@ -48,7 +48,12 @@ VERSIONS = ("rbc_mpi", "commit", "code", "python", "numpy", "numba", "h5py", "mp
 
 def _known(study: Study) -> dict[str, Product]:
     found = [*tension.products(study), *(one for one in PAPER if study.rivals or one != scorecard)]
-    found += [*fits.products(study), *comparison(study), *sweeps.products(study)]
+    found += [
+        *fits.products(study),
+        *comparison(study),
+        *cell.products(study),
+        *sweeps.products(study),
+    ]
     return {one.name: with_overlay(one, study) if one.name in OVERLAYS else one for one in found}
 
 

@@ -63,7 +63,10 @@ def _tabulated(springs: Springs, stiffness: float, square: float) -> tuple[float
     length = np.sqrt(np.float32(square))
     place = length * springs.nodes_per_length
     node = np.int32(place if place < springs.last_piece else springs.last_piece)
-    lines, share = load4(springs.law_lines, 4 * node), springs.per_stiffness * (stiffness - springs.of_state[0])
+    lines, share = (
+        load4(springs.law_lines, 4 * node),
+        springs.per_stiffness * (stiffness - springs.of_state[0]),
+    )
     mixed = lines + share * vector4(lines[2], lines[3], 0, 0)
     return mixed[0] / (length + np.float32(1e-9)) + mixed[1], mixed[1]
 
@@ -73,7 +76,10 @@ def _tabulated_energy(springs: Springs, stiffness: float, square: float) -> floa
     """The exact integral of that pull."""
     length = math.sqrt(square)
     node, beyond = piece_of(length * springs.nodes_per_length, springs.law_energy.shape[1])
-    share, lines = (stiffness - springs.weak) / (springs.strong - springs.weak), springs.law_lines[node]
+    share, lines = (
+        (stiffness - springs.weak) / (springs.strong - springs.weak),
+        springs.law_lines[node],
+    )
     start = (1 - share) * springs.law_energy[0, node] + share * springs.law_energy[1, node]
     further = beyond / springs.nodes_per_length
     midway = length - further / 2
@@ -183,7 +189,10 @@ def force_change(system: System, state: State, change: np.ndarray) -> None:
     if springs.curvature:
         for link in springs.acting[: springs.acting_count[0]]:
             (before, drifted), now = _since_last_step(springs, state, link), springs.stiffness[link]
-            d, heights = span(springs, state.anchors, link), height_sum(springs, state.anchors, link)
+            d, heights = (
+                span(springs, state.anchors, link),
+                height_sum(springs, state.anchors, link),
+            )
             pull, inwards = _on_a_curved_patch(springs, now, d, heights)
             old_pull, old_inwards = _on_a_curved_patch(springs, before, d - drifted, heights)
             _apply_both(springs, link, pull - old_pull, inwards - old_inwards, change)

@@ -45,9 +45,14 @@ class Springs:
         if law := law_of(case):
             slopes = np.diff(law.forces) / law.lengths[1]
             broken, intact = np.stack([law.forces[:, :-1] - slopes * law.lengths[:-1], slopes], -1)
-            self.law_lines, self.law_energy = four_wide(np.hstack([broken, intact - broken])), law.energies
+            self.law_lines, self.law_energy = (
+                four_wide(np.hstack([broken, intact - broken])),
+                law.energies,
+            )
             spring, weak = law.typical(case.network.bond), min(weak, 0.5)
-            self.nodes_per_length, self.last_piece = np.float32([1 / law.lengths[1], len(broken) - 1])
+            self.nodes_per_length, self.last_piece = np.float32(
+                [1 / law.lengths[1], len(broken) - 1]
+            )
             self.per_stiffness = np.float32(1 / (spring * (1 - weak)))
         self.weak, self.strong = spring * weak, spring  # a broken link's stiffness, and μ
         self.of_state = np.array([self.weak, self.strong], np.float32)  # so as not to branch

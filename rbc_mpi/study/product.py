@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ..result import Result
 
 ACTIVE = ("drive", "bell_length", "push", "rate_table", "kinetics")  # keys that no theory knows
+CLOSED_ERROR = 4  # times a patch's
 FEW_ANCHORS = 50  # up to here the exact pinned solution takes milliseconds
 
 
@@ -118,7 +119,8 @@ def limits_note(study: Study, product: Product) -> str:
 def job_name(case: Case) -> str:
     """Readable in front. The fingerprint behind covers every setting but when to stop."""
     network, links = case.network, case.links
-    box = f"{network.lattice}-{network.columns}x{network.rows}"
+    size = network.anchors if case.closed else f"{network.columns}x{network.rows}"
+    box = f"{network.lattice}-{size}"
     rates = f"kd{links.k_d:.4g}-p{links.p:.4g}".replace("+", "")
     return f"{box}-{case.method}-{rates}-{case.digest()[:10]}"
 
@@ -181,6 +183,8 @@ def with_error(case: Case, share: float) -> Case:
     The lattice's nominal σ(1) serves, unless the box's own is expected to be well below it.
     """
     nominal = nominal_tension(case)
+    if case.closed:  # whose lowest degree takes far longer to measure than a patch's longest wave
+        return case.changed(sampling={"tension_error": rounded(CLOSED_ERROR * share * nominal)})
     expected = _of_gaussian_net(harmonic_bounds(case)[0].network, case.membrane)
     scale = 0.9 * expected if case.network.custom or expected < 0.85 * nominal else nominal
     return case.changed(sampling={"tension_error": rounded(share * scale)})

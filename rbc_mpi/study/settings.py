@@ -137,6 +137,8 @@ class Rival(Section):
     def _can_run(self) -> Self:
         _check_varied(self.vary)
         network = self.case.get("network")
+        if "geodesic" in str([network, self.vary.get("network.lattice")]).lower():
+            raise SettingError("case", "network.lattice: the figure cell_curves wraps it by itself")
         for key in ("columns", "custom", "file", "rows"):
             if f"network.{key}" in self.vary or (isinstance(network, dict) and key in network):
                 cause = "a rival is a lattice, whose boxes the scorecard sets"
@@ -262,6 +264,8 @@ class Study(Launch):
             if path is not None and not PATH.fullmatch(path):
                 kind = "folder" if key == "output" else "file"
                 raise SettingError(key, f"must name a {kind}, without {{}}, <> or a leading '-'")
+        if any(box.closed for box in self.boxes):
+            raise SettingError("boxes", "σ(p) is for patches. A closed cell belongs in 'sweeps'")
         if len(set(map(_box_key, self.boxes))) < len(self.boxes):
             raise SettingError("boxes", "two have the same file, or lattice, columns and rows")
         for key in ("fits", "sweeps", "rivals"):
@@ -298,7 +302,11 @@ class Study(Launch):
 
     def shared(self, box: Layout | None, method: str) -> dict[str, Any]:
         """The settings of a case. What a method cannot feel is left out, and so reruns nothing."""
-        unused = {"time_step", "warmup", "viscosity"} if method == "fmc" else {"warmup_sweeps"}
+        unused = (
+            {"time_step", "warmup", "viscosity", "outside_viscosity"}
+            if method == "fmc"
+            else {"warmup_sweeps"}
+        )
         if method == "fmc" and self.network.diffusion > 0:
             unused.add("diffusion")
         if box and (box.lattice != "hexagonal" or box.custom):

@@ -28,7 +28,15 @@ Point = tuple[tuple[str, Any], ...]  # each swept key with its value, and perhap
 FIRST = ("tension", "rms_height", "p", "dissipation", "work_per_cycle", "kurtosis")
 # The numbers of a summary that are about the run, and are no observables.
 OF_THE_RUN = {"cpu_seconds", "wall_seconds", "acceptance"}
-OF_THE_RUN |= {"time_step", "replicas", "realizations", "steps", "warmup_steps"}
+OF_THE_RUN |= {
+    "time_step",
+    "replicas",
+    "realizations",
+    "steps",
+    "warmup_steps",
+    "anchors",
+    "degree",
+}
 DRAWN = ["tension", "rms_height", "relative_tension", "relative_rms_height"]
 UNKNOWN = (math.nan, math.nan)
 
@@ -80,7 +88,8 @@ def _case(study: Study, changes: dict[str, Any]) -> Case:
     if network.keys() & {"file", "custom"}:
         box = None
     elif "lattice" in network:
-        box = study.box(load_case({"network": {"lattice": network["lattice"]}}).network.lattice)
+        named = {"network": {"lattice": network["lattice"]}, "membrane": {"radius": 1}}
+        box = study.box(load_case(named).network.lattice)
     else:
         box = study.boxes[0] if len(study.boxes) == 1 else study.box(study.lattice)
     shared = study.shared(box, str(changes.get("method", "fsbd")).lower())
@@ -138,7 +147,8 @@ def _rows(result: "Result", reference: "Result | None") -> Iterator[Row]:
     summary = result.summary()
     steady = estimates(summary, *FIRST)
     steady["tension_bias"] = result.tension_bias
-    steady["wave_along"] = direction_of(summary["tension_modes"])
+    if not result.case.closed:
+        steady["wave_along"] = direction_of(summary["tension_modes"])
     for key, value in summary.items():
         if isinstance(value, Real) and type(value) is not bool and key not in OF_THE_RUN:
             steady[key] = value
@@ -168,7 +178,8 @@ def _table(sweep: Sweep, inputs: Inputs) -> list[Row]:
     first: dict[str, str] = {}  # a square lattice in a square box has both waves, and suits either
     for (point, is_reference), run in inputs.results.items():
         where = ("the reference of " if is_reference else "") + point_in_words(point)
-        first.setdefault(direction_of(run.case.network.longest_modes()), where)
+        if not run.case.closed:
+            first.setdefault(direction_of(run.case.network.longest_modes()), where)
     if first.keys() >= {"x", "y"}:
         warn(
             f"sweep {sweep.name}: the longest wave, from which the tension is read, turns: it runs "
@@ -179,6 +190,8 @@ def _table(sweep: Sweep, inputs: Inputs) -> list[Row]:
     rows: list[Row] = []
     for point, (case, *other) in _points(sweep, inputs.study).items():
         head = dict(point) | case.network.model_dump(include={"lattice", "columns", "rows"})
+        if case.closed:
+            head = dict(point) | {"lattice": case.network.lattice, "anchors": case.network.anchors}
         if case.network.custom:
             head["network"] = case.network.name
         result, reference = inputs.results.get((point, 0)), inputs.results.get((point, 1))

@@ -56,6 +56,8 @@ def pinned_spectrum(
         709
     """
     case = case if isinstance(case, Case) else load_case(case)
+    if case.closed:
+        raise InputError("network.lattice: the exact pinned spectrum is for a patch")
     if not case.gaussian:
         raise InputError("links.law: the exact pinned spectrum is for Gaussian links only")
     if case.links.pushing:
@@ -260,6 +262,8 @@ def switching_net(
         (72, 5.5)
     """
     case = case if isinstance(case, Case) else load_case(case)
+    if case.closed:
+        raise InputError("network.lattice: the exact solution is for a patch")
     if case.network.diffusion or not case.gaussian:
         key = "network.diffusion" if case.network.diffusion else "links.law"
         raise InputError(f"{key}: the exact solution is for pinned anchors and Gaussian links")

@@ -1,4 +1,4 @@
-"""A closed cell's equator, as a microscope sees it: a movie of it, and its spectrum."""
+"""A closed cell: its equator's movie and spectrum, and how evenly its net is spread."""
 
 import math
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from ..model.sphere import LOWEST_DEGREE, Harmonics
 from . import spectrum
 from .heights import Contour
-from .parts import STORED_COUNTS, Sampled, Setup, State, Stored, System, plain_average
+from .parts import STORED_COUNTS, STORED_STATE, Sampled, Setup, State, Stored, System, plain_average
 
 SURFACES = ("sphere",)
 ANGLES = 128  # of the movie, which has the contour's modes below half as many
@@ -16,6 +16,7 @@ STORED = {
     "shape": Stored("sums/shape", "µm", over_waves=True),
     "ring": Stored("sums/equator", "µm"),
 }
+SHOWN = {"net_offset": ""}
 
 
 class Sums:
@@ -47,6 +48,14 @@ def accumulators() -> dict[str, Any]:
             own.ring[index % len(own.ring), order] = amplitude
 
     return {"sample": add_shape, "entry": add_frame}
+
+
+def summary(sampled: Sampled) -> dict[str, Any]:
+    """The length of the anchors' mean direction at the end: 0 for an even net, 1 for one clump."""
+    if not sampled.case.closed:
+        return {}
+    directions = sampled[STORED_STATE["directions"]]
+    return plain_average(np.linalg.norm(directions.mean(1, float), axis=1)).named("net_offset")
 
 
 def movie(sampled: Sampled, replica: int) -> dict[str, np.ndarray]:
