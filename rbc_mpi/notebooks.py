@@ -53,4 +53,4 @@ class Columns:
 
 
 class ByDegree(SimpleNamespace, Columns):
-    """A closed cell's table. Its arrays are those of a patch's, with the degree ``l`` for a mode."""
+    """A closed cell's table. It has a patch's arrays, with the degree ``l`` for a mode."""

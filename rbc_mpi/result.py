@@ -273,8 +273,8 @@ class Result:
 
         Example:
             >>> import rbc_mpi
-            >>> cell = {"membrane": {"radius": 0.3}, "network": {"lattice": "geodesic", "spring": 0}}
-            >>> result = rbc_mpi.run(cell | {"record": {"equator": 200}})
+            >>> cell = {"membrane": {"radius": 0.3}, "record": {"equator": 200}}
+            >>> result = rbc_mpi.run(cell | {"network": {"lattice": "geodesic", "spring": 0}})
             >>> result.equator()["radius (um)"].shape
             (200, 128)
         """
@@ -323,9 +323,9 @@ class Result:
         arrays, grid = self._run.arrays, self._run.grid
         height = grid.height(arrays["state/modes"][replica], refine)
         places = arrays["state/anchors"][replica, :, : 3 if self.case.closed else 2]
-        return self._snapshot(height, places, arrays["state/intact"][replica], 0.0)
+        return self._snapshot(0.0, height, places, arrays["state/intact"][replica])
 
-    def _snapshot(self, height: Any, places: Any, intact: Any, time: float) -> Snapshot:
+    def _snapshot(self, time: float, height: Any, places: Any, intact: Any) -> Snapshot:
         anchors = self._run.grid.on_surface(height, places.astype(float))
         return Snapshot(height, anchors, intact.astype(bool), time)
 
@@ -345,7 +345,7 @@ class Result:
         parts: Any = (self._run.frames.get(name, []) for name in ("height", "anchors", "intact"))
         interval = plan.frame_stride * (plan.time_step or 1)
         frames = enumerate(zip(*parts, strict=True), 1)
-        return [self._snapshot(*frame, time=number * interval) for number, frame in frames]
+        return [self._snapshot(number * interval, *frame) for number, frame in frames]
 
     def plot(
         self,

@@ -1,7 +1,7 @@
 """Measure what a closed cell's automatic choices miss: python -m docs.tools.sphere_bias
 
-Each net runs with them, and again with 2.5 times the degree, a third of the step and three times the
-warm-up. The script prints the table of docs/sphere.md, in about ten minutes.
+Each net runs with them, and again with 2.5 times the degree, a third of the step and three times
+the warm-up. The script prints the table of docs/sphere.md, in about five minutes.
 """
 
 import math
@@ -17,7 +17,11 @@ CELL = rbc_mpi.load_case(
 HARMONIC = {"law": "harmonic", "rest_length": 0.1}
 NETS = {
     "Gaussian, pinned, switching": {"network": {"diffusion": 0}, "links": {"p": 0.5, "k_d": 200}},
-    "Gaussian, weakening": {"links": {"p": 0.5, "k_d": 200, "weak": 0.5}},
+    "Wormlike, weakening": {
+        "network": {"spring": 1000},
+        "links": {"law": "wormlike", "contour_length": 0.25, "rest_length": 0.1}
+        | {"p": 0.2, "k_d": 100, "weak": 0.3},
+    },
     "Harmonic, intact": {"network": {"spring": 3000}, "links": HARMONIC},
     "Harmonic, lengthening": {
         "network": {"spring": 1500},

@@ -1,4 +1,4 @@
-"""How time and memory grow: with the area of a box, and with the frames to fit or to track.
+"""How time and memory grow: with a box's area, a cell's degree, and the frames to fit or track.
 
 Memory is measured in new processes, which import this file. So each part loads its own libraries.
 """
@@ -87,6 +87,21 @@ def with_the_box() -> Iterator[Measure]:
         ratio = (large - base) / n_large / ((cell - base) / n_cell)
         yield Measure(f"{label} added memory per N, 22 µm over 7 µm", ratio, at_most=1.5)
         yield Measure(f"{label} peak memory of one rank at 7 × 7 µm, MB", cell, at_most=500)
+
+
+def with_the_degree() -> Iterator[Measure]:
+    """A closed cell of 4 µm, whose links switch, beside a patch with as many anchors."""
+    patch = hexagonal(136, 136, links={"k_d": 200})
+    cell = patch.changed(membrane={"radius": 4}, network={"lattice": "geodesic"})
+    times = np.array([[step_time(case, 10)[0] for case in (cell, patch)] for _ in range(5)])
+    ratios, (own, flat) = times[:, 0] / times[:, 1], 1e6 * times.mean(axis=0)
+    details = {"degree": make_plan(cell).nx - 1, "us_per_step": own, "us_on_the_patch": flat}
+    error, text = ratios.std(ddof=1) / len(ratios) ** 0.5, "A closed cell's step over a patch's"
+    yield Measure(text, ratios.mean(), at_most=2.5, error=error, details=details)
+    memory = _in_a_new_process(_megabytes_of, cell)
+    yield Measure("Its peak memory on one rank, MB", memory, at_most=2000)
+    low, high = (step_time(cell.changed(sampling={"degree": d}), 2)[0] for d in (200, 400))
+    yield Measure("The power of the degree as which it grows", math.log2(high / low), at_most=3)
 
 
 def with_the_frames(folder: Path) -> Iterator[Measure]:

@@ -22,7 +22,7 @@ output_option = partial(click.option, "-o", "--output", required=True, type=FILE
 REPLACE = switch("--overwrite", help="Replace files that hold anything but this case.")
 FRESH = switch("--fresh", help="Do not resume: set the stored run aside and start again.")
 QUIET = switch("-q", "--quiet", help="Show no progress.")
-PARTS = ("fsbd", "fmc", "patch", "step", "growth", "movie", "images", "ranks", "workflow")
+PARTS = ("fsbd", "fmc", "patch", "step", "growth", "sphere", "movie", "images", "ranks", "workflow")
 SOME_PARTS: dict[str, Any] = {"multiple": True, "type": click.Choice(PARTS)}
 
 
@@ -193,7 +193,8 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
         folder = (keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         parts = [efficiency.fsbd(), efficiency.fmc(), efficiency.patch(), efficiency.steps()]
-        parts += [growth.with_the_box(), growth.with_the_frames(folder), growth.tracking(folder)]
+        parts += [growth.with_the_box(), growth.with_the_degree()]
+        parts += [growth.with_the_frames(folder), growth.tracking(folder)]
         parts += [efficiency.ranks(folder), efficiency.workflow(folder)]
         for name, part in zip(PARTS, parts, strict=True):
             if name in skip or (only and name not in only):

@@ -130,7 +130,8 @@ def fit(kind: str, table: str, as_json: bool, plot: Path | None, **options: Any)
     """Fit a recording, a table or a stored result.
 
     The file is CSV, TSV, text, xlsx, npy, npz, HDF5, netCDF or MATLAB. A spectrum, a contour or a
-    psd may also be a result of 'rbc-mpi run', and a movie may be images, which are tracked first.
+    psd may also be a result of 'rbc-mpi run'. A movie may be a closed cell's result, or images,
+    which are tracked first.
     A plain number is in kT, µm and s, and any value may carry a unit.
     """
     from ..fitting.fit import fit as fit_file

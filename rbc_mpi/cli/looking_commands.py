@@ -47,7 +47,7 @@ def _print_csv(path: Path, part: Callable[[Any], Any]) -> tuple[Any, Any]:
     "measured directly and the tension by the ratio.",
 )
 def spectrum(path: Path, estimator: Any) -> None:
-    """Print the spectrum as CSV, a row for each mode with n ≥ 0."""
+    """Print the spectrum as CSV, a row for each mode with n ≥ 0, or a closed cell's degree."""
     _print_csv(path, lambda result: result.spectrum(estimator))
 
 
@@ -104,7 +104,7 @@ def render(path: Path, output: Path, overwrite: bool, frame: int | None, rate: f
 @OVERWRITE
 def export(path: Path, output: Path, overwrite: bool) -> None:
     """Write the frames for ParaView: NAME.vtkhdf for the surface, NAME-net.vtkhdf for the net."""
-    from ..plots.frames import write_net, write_surface
+    from ..plots.paraview import write_net, write_surface
 
     check_output(output, ".vtkhdf", overwrite=overwrite)
     net = output.with_stem(f"{output.stem}-net")

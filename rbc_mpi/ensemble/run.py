@@ -40,6 +40,8 @@ def why_blown_up(wreck: Sampled) -> str:
     cause += ". Set a smaller sampling.time_step"
     if case.method == "fmc":
         cause = "the parameters are beyond the range of single precision"
+    elif case.closed:  # a cell can run away between two looks at it
+        cause = f"the cell has buckled without bound. Raise membrane.tension. Or else {cause}"
     return f"the membrane went non-finite: {cause}"
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..imaging.track import Track
+from ..model.sphere import Harmonics
 from ..readers.binary import Given, Source
 from ..readers.tables import box_area, mirror_images
 from ..settings.reader import Document
@@ -38,7 +39,8 @@ if TYPE_CHECKING:
     from ..result import Result
 
 
-MEASURED = ("spectrum", "contour", "psd")  # the kinds that a simulation gives
+MEASURED = ("spectrum", "contour", "psd")  # the kinds that a simulated patch gives
+SIMULATED_MODES = 20  # of a closed cell's movie, which are fitted unless others are chosen
 
 
 class Steps(NamedTuple):
@@ -103,7 +105,8 @@ def fit(
             read just as a file of it would be. For a movie, also a file of images, or what
             :func:`track` returns. For a spectrum, contour or PSD, also a ``Result``, its file, or
             its ``spectrum()``, ``contour()`` or ``psd()``;
-            its box then gives the area or the radius.
+            its box then gives the area or the radius. A closed cell's ``Result`` or file gives a
+            contour, a PSD, or its first replica's movie.
         **options: The command's flags, with underscores: ``radius=4.22``, ``fix={"kappa": 5}``.
             A plain number is in kT, µm and s, and text may carry a unit, as in ``"0.8 ms"``.
 
@@ -127,7 +130,7 @@ def fit(
     """
     paths = {key: str(value) for key, value in options.items() if isinstance(value, PathLike)}
     simulated, settled = _points_if_simulated(str(kind).strip().lower(), table)
-    source: Given | powers.Powers | None = simulated
+    source = simulated
     if isinstance(table, str | PathLike):
         name = str(table)
     elif simulated:
@@ -142,8 +145,8 @@ def fit(
         raise InputError(
             f"table: expected a file, an array, a DataFrame or a Result, not {table!r:.40}"
         )
-    if simulated and kind == "contour" and options.get("geometry", "auto") == "auto":
-        options["geometry"] = "plane"  # as a simulation's patch is
+    if "geometry" in settled and options.get("geometry") == "auto":  # a simulation's is known
+        del options["geometry"]
     if options.get("radius"):  # the user's size stands, however it is given
         settled.pop("area", None)
     settings = settled | options | paths | {"kind": kind, "table": name}
@@ -158,10 +161,12 @@ def _is_stored_run(file: Path) -> bool:
     return False
 
 
-def _points_if_simulated(kind: str, source: object) -> tuple[powers.Powers | None, dict[str, Any]]:
-    """A simulation's points, and the options that its box settles. None for anything else."""
+def _points_if_simulated(
+    kind: str, source: Any
+) -> tuple[Given | powers.Powers | None, dict[str, Any]]:
+    """A simulation's points, and the options that its surface settles. None for anything else."""
     if isinstance(source, str | PathLike):
-        if kind not in MEASURED or not _is_stored_run(Path(source)):
+        if kind not in (*MEASURED, "movie") or not _is_stored_run(Path(source)):
             return None, {}
         from ..api import load  # which is slow to load
 
@@ -170,10 +175,18 @@ def _points_if_simulated(kind: str, source: object) -> tuple[powers.Powers | Non
         except InputError as error:
             raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
     if hasattr(source, "weighted_tension"):  # a Result, whose module is slow to load
-        if kind not in MEASURED:
-            raise InputError(f"table: a simulation gives a spectrum, contour or psd, and no {kind}")
-        if getattr(source, "provisional", False):
+        surface, kinds = "a patch", MEASURED
+        if source.case.closed:
+            surface, kinds = "a closed cell", ("movie", "contour", "psd")
+        if kind not in kinds:
+            cause = f"gives a {', '.join(kinds[:-1])} or psd, and no {kind}"
+            raise InputError(f"table: a simulation of {surface} {cause}")
+        if source.provisional:
             raise InputError("table: the run has not finished, so its errors cannot be trusted yet")
+        if kind == "movie":
+            modes = f"2-{min(source.summary()['degree'], SIMULATED_MODES)}"
+            sharp = {"exposure": 0, "blur": "0", "modes": modes, "geometry": "sphere"}
+            return Given(source.equator(), "the simulated movie"), sharp
         source = getattr(source, kind)()
     # Not above, since the fit of a file need not load the simulator.
     from ..observables.heights import Contour, Curve, PointPSD
@@ -191,9 +204,12 @@ def _points_if_simulated(kind: str, source: object) -> tuple[powers.Powers | Non
         return powers.Powers(*points, "1/µm", "µm⁶", area=area, simulated=True), {}
     points = (np.array(source.x), np.array(source.y), np.array(source.error))
     grid = getattr(source, "grid", None)
-    box = grid and grid.box
-    if kind == "contour":
-        settled = {"radius": box[1] / (2 * math.pi)} if box else {}
-        return powers.Powers(*points, "1/µm", "µm²", simulated=True), settled
-    settled = {"sides": "one"} | ({"area": box[0] * box[1]} if box else {})
-    return powers.Powers(*points, "Hz", "µm²/Hz", simulated=True, grid=grid), settled
+    settled: dict[str, Any] = {"geometry": "plane"} if kind == "contour" else {"sides": "one"}
+    if isinstance(grid, Harmonics):
+        settled |= {"geometry": "sphere", "radius": grid.radius}
+    elif grid:
+        settled |= (
+            {"radius": grid.box[1] / (2 * math.pi)} if kind == "contour" else {"area": grid.area}
+        )
+    units = ("1/µm", "µm²") if kind == "contour" else ("Hz", "µm²/Hz")
+    return powers.Powers(*points, *units, simulated=True, grid=grid), settled

@@ -97,7 +97,7 @@ CURVATURE = (
 class Powers(Measurement):
     """A table of powers. If its convention was changed, a user's noise floor must follow."""
 
-    simulated: bool = False  # and so flat and not filmed, which leaves it few rivals
+    simulated: bool = False  # and so of a known shape and not filmed, which leaves it few rivals
     grid: Grid | None = None  # of that simulation
     stated_unit: str | None = None  # of the table's own convention
     convention_factor: float = 1.0  # from that to ours

@@ -207,7 +207,10 @@ class Case(Section, metaclass=WithKeysInHelp):
             raise SettingError("membrane.radius", "the lattice geodesic needs it, to wrap a sphere")
         if self.closed and self.scheme == "paper":
             raise SettingError("scheme", "the paper's is for a patch: use scheme fast")
-        others = {"sampling.degree": self.sampling.degree, "record.equator": self.record.equator}
+        others: dict[str, Any] = {
+            "sampling.degree": self.sampling.degree,
+            "record.equator": self.record.equator,
+        }
         cause = "is for a closed cell, with network.lattice: geodesic"
         if self.closed:
             others = {"sampling.grid": self.sampling.grid, "record.moduli": self.record.moduli}

@@ -134,7 +134,8 @@ class Layout(Section):
     wraps a whole cell of the radius ``membrane.radius``. See ``rbc-mpi manual sphere``."""
     frequency: Annotated[int | None, Field(ge=1, le=10_000), Whole] = None
     """A geodesic net is an icosahedron whose edges are divided into this many links, so it has 10
-    f² + 2 anchors. If this is not set, it follows from ``spacing``, which has no effect otherwise."""
+    f² + 2 anchors. If this is not set, it follows from ``spacing``. If it is, ``spacing`` has no
+    effect."""
     columns: Count = 8
     """The number of anchors along x. The box's width is Lx = columns × spacing."""
     rows: Count = 12

@@ -127,7 +127,7 @@ class Harmonics(Grid):
         return self.m - np.minimum(self.orders, 0)
 
     @cached_property
-    def k(self) -> np.ndarray:  # type: ignore[override]
+    def k(self) -> np.ndarray:
         return np.sqrt(np.maximum(self.degrees * (self.degrees + 1) - 2, 0)) / self.radius
 
     @property

@@ -12,6 +12,7 @@ from .parts import STORED_COUNTS, STORED_STATE, Sampled, Setup, State, Stored, S
 
 SURFACES = ("sphere",)
 ANGLES = 128  # of the movie, which has the contour's modes below half as many
+BEYOND = 4  # times the highest degree, up to which a contour's mode is summed
 STORED = {
     "shape": Stored("sums/shape", "µm", over_waves=True),
     "ring": Stored("sums/equator", "µm"),
@@ -75,9 +76,12 @@ def equator_spectrum(sampled: Sampled, grid: Harmonics) -> Contour:
     shape, count = means.mean(axis=0), len(means)
     about_it = sampled[spectrum.STORED["power"]] / sampled.samples
     about_it += shape * (shape - 2 * means) + (means - shape) ** 2 / (count - 1)
-    weights = np.zeros((grid.nx, grid.nx))  # [degree, mode]
-    positive = grid.orders >= 0
-    weights[grid.degrees[positive], grid.orders[positive]] = grid.along(math.pi / 2)[positive] ** 2
-    variances = np.einsum("rl,ln->rn", grid.pooled(about_it)[:, 0], weights[:, LOWEST_DEGREE:])
+    by_degree, wider = grid.pooled(about_it)[:, 0], grid
+    if sampled.plan.subgrid_compliance:  # then shorter waves count too, and hardly feel the net
+        wider = Harmonics(grid.box, BEYOND * grid.nx, BEYOND * grid.nx)
+        bare = 1 / (grid.area * sampled.case.stiffness(wider.k[0, grid.nx :]))
+        by_degree = np.hstack([by_degree, np.tile(bare, (count, 1))])
+    weights = np.triu(wider.along(math.pi / 2))[LOWEST_DEGREE : grid.nx] ** 2  # [mode, degree]
+    variances = np.einsum("rl,nl->rn", by_degree, weights)
     modes = np.arange(LOWEST_DEGREE, grid.nx)
     return Contour(modes / grid.radius, *plain_average(variances), grid)

@@ -118,7 +118,7 @@ class Sampled:
         return missing_height(self.case, (self.grid.nx, self.grid.ny))
 
     def by_mode(self, values: np.ndarray) -> np.ndarray:
-        """``values[replica, channel, …]`` as ``[replica, mode, …]``. A degree's orders are pooled."""
+        """``values[replica, channel, …]`` by mode, which pools a degree's orders."""
         mode = self.grid.channels(self.case.record.modes)[1]
         return np.stack([values[:, : mode.size][:, mode == i].mean(1) for i in np.unique(mode)], 1)
 

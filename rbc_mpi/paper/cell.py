@@ -74,8 +74,8 @@ def _curves(inputs: Inputs) -> Iterator[Row]:
             x, y, error = curve.x, curve.y, curve.error
             ratio = np.full(x.size, np.nan)
             if of in measured:
-                known = np.log(measured[of][["x", "y"]].to_numpy().T)
-                ratio = y / np.exp(np.interp(np.log(x), *known, left=np.nan, right=np.nan))
+                at, known = np.log(measured[of][["x", "y"]].to_numpy().T)
+                ratio = y / np.exp(np.interp(np.log(x), at, known, left=np.nan, right=np.nan))
             yield single | {"of": of, "x": x, "y": y, "y_error": error, "ratio": ratio}
         for point in (False, True) if atp == WITH_ATP else ():
             found: Any = result.response(point).to_pandas().query("l < 3")

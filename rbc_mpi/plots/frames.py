@@ -1,21 +1,21 @@
-"""Configurations of the membrane and its net, as a picture, a GIF, or files for ParaView."""
+"""Configurations of the membrane and its net, as a picture or a GIF."""
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 
 from ..files import write_whole
 from ..model.patch import Graph, Grid
+from ..model.sphere import Geodesic, Harmonics
 from . import style
 from .style import INK, VERMILION
 
 TO_NM = np.array([1, 1, 1e3])  # heights only
+LINK_STYLES: Any = [("intact", INK, "-"), ("broken", VERMILION, (0, (1.5, 1.2)))]
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,10 @@ class Snapshot:
     """One configuration of the membrane and its net.
 
     Attributes:
-        height: The height in µm as ``[y, x]``, on an even grid over the box.
+        height: The height in µm as ``[y, x]``, on an even grid over the box. For a closed cell it
+            is r − R as ``[colatitude, longitude]``, from pole to pole and once around.
         anchors: A row for each anchor, with its x, y and height in µm. Anchors are not wrapped
-            into the box.
+            into the box. On a closed cell a row is (x, y, z) from the centre.
         intact: Whether each link is intact, in the order of ``case.network.graph()``.
         time: For a frame, the seconds since sampling began, or the sweeps for FMC.
     """
@@ -81,7 +82,7 @@ def draw_scene(scene: Scene, tallest: float) -> "style.Figure":
     sheet = {"rstride": 1, "cstride": 1, "linewidth": 0, "antialiased": False, "rasterized": True}
     axes.plot_surface(x, y, 1e3 * h, facecolors=colours, shade=False, zorder=1, **sheet)
     fine = min(1.0, 16 / len(scene.anchors) ** 0.5)  # thinner marks for a large net
-    for name, colour, dashes in [("intact", INK, "-"), ("broken", VERMILION, (0, (1.5, 1.2)))]:
+    for name, colour, dashes in LINK_STYLES:
         if len(ends := scene.links[name]):
             marks = {"colors": colour, "linestyles": [dashes], "linewidths": 0.8 * fine}
             axes.add_collection(Line3DCollection(ends * TO_NM, zorder=2, **marks), autolim=False)
@@ -101,10 +102,61 @@ def draw_scene(scene: Scene, tallest: float) -> "style.Figure":
     return figure
 
 
+def map_directions(rows: int, columns: int) -> np.ndarray:
+    """[colatitude, longitude, xyz]: the unit vectors of a closed cell's map of heights."""
+    theta, phi = np.linspace(0, np.pi, rows)[:, None], 2 * np.pi * np.arange(columns) / columns
+    return np.stack(
+        np.broadcast_arrays(
+            np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)
+        ),
+        -1,
+    )
+
+
+def draw_cell(graph: Geodesic, snapshot: Snapshot, tallest: float) -> "style.Figure":
+    """The near half of a closed cell, seen from the north, so that its outline is the equator."""
+    from matplotlib.collections import LineCollection
+
+    figure, (axes,) = style.panels(5.4, 4.8)
+    radius, fine = Harmonics(graph.box, 0, 0).radius, min(1.0, 20 / len(graph.sites) ** 0.5)
+    surface = (radius + snapshot.height)[..., None] * map_directions(*snapshot.height.shape)
+    near = np.dstack([surface, snapshot.height])[: len(surface) // 2 + 1]
+    x, y, _, h = np.hstack([near, near[:, :1]]).T
+    limits: Any = {
+        "vmin": -1e3 * tallest,
+        "vmax": 1e3 * tallest,
+        "cmap": "GnBu_r",
+        "rasterized": True,
+    }
+    colours = axes.pcolormesh(x, y, 1e3 * h, shading="gouraud", **limits)
+    figure.colorbar(colours, label="$r - R$ (nm)", shrink=0.6)
+    ends = snapshot.anchors[np.column_stack([graph.tail, graph.head])]
+    for name, colour, dashes in LINK_STYLES:
+        shown = ends[(ends[..., 2].min(axis=1) > 0) & (snapshot.intact == (name == "intact"))]
+        marks = {"colors": colour, "linestyles": [dashes if fine == 1 else "-"]}
+        axes.add_collection(LineCollection(list(shown[..., :2]), linewidths=0.7 * fine, **marks))
+        axes.plot([], [], color=colour, linestyle=marks["linestyles"][0], label=f"{name} link")
+    reach = -1.03 * (radius + tallest), 1.03 * (radius + tallest)
+    axes.set(xlabel="$x$ (µm)", ylabel="$y$ (µm)", aspect="equal", xlim=reach, ylim=reach)
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def _drawn(graph: Graph, frames: list[Snapshot], points: int) -> Iterator["style.Figure"]:
+    """A figure for each frame, all with one view and scale."""
+    tallest = max(np.abs(frame.height).max() for frame in frames)
+    for frame in frames:
+        if isinstance(graph, Geodesic):
+            yield draw_cell(graph, frame, tallest)
+        else:
+            yield draw_scene(
+                scene_of(graph, frame, window_corner(graph, frames[0]), points), tallest
+            )
+
+
 def render_picture(graph: Graph, snapshot: Snapshot, path: Path) -> None:
     """Write a PNG, PDF or SVG."""
-    scene = scene_of(graph, snapshot, window_corner(graph, snapshot), 120)
-    style.drawn(lambda: draw_scene(scene, np.abs(snapshot.height).max()), path)
+    style.drawn(lambda: next(_drawn(graph, [snapshot], 120)), path)
 
 
 def render_animation(
@@ -113,11 +165,10 @@ def render_animation(
     """Write a GIF of ``rate`` frames a second, with one view, scale and palette throughout."""
     from PIL import Image
 
-    corner, tallest = window_corner(graph, frames[0]), max(np.abs(f.height).max() for f in frames)
     images: list[Image.Image] = []
     with style.journal_style():
-        for frame in frames:
-            figure, picture = draw_scene(scene_of(graph, frame, corner, 60), tallest), io.BytesIO()
+        for frame, figure in zip(frames, _drawn(graph, frames, 60), strict=True):
+            picture = io.BytesIO()
             clock = f"{1e3 * frame.time:.4g} ms" if in_seconds else f"sweep {frame.time:.0f}"
             figure.text(0.04, 0.04, clock)
             figure.savefig(picture, format="png", dpi=100)
@@ -127,56 +178,3 @@ def render_animation(
     film, (first, *others) = io.BytesIO(), images
     first.save(film, "GIF", save_all=True, append_images=others, duration=1e3 / rate, loop=0)
     write_whole(path, film.getbuffer())
-
-
-@contextmanager
-def _vtkhdf(path: Path, kind: str, frames: list[Snapshot]) -> Iterator[Any]:
-    """The root group of a time series in VTK's HDF5 format, which is then written whole."""
-    image = io.BytesIO()
-    with h5py.File(image, "w") as file:
-        root = file.create_group("VTKHDF")
-        root.attrs.update(Version=[2, 0], Type=np.bytes_(kind))
-        root["Steps/Values"] = [frame.time for frame in frames]
-        root["Steps"].attrs["NSteps"] = len(frames)
-        yield root
-    write_whole(path, image.getbuffer())
-
-
-def write_surface(graph: Graph, frames: list[Snapshot], path: Path) -> None:
-    """A flat image with the point data ``height``, in µm."""
-    ny, nx = frames[0].height.shape
-    with _vtkhdf(path, "ImageData", frames) as root:
-        root.attrs.update(WholeExtent=[0, nx - 1, 0, ny - 1, 0, 0], Direction=np.eye(3).ravel())
-        root.attrs.update(Origin=np.zeros(3), Spacing=[graph.box[0] / nx, graph.box[1] / ny, 1.0])
-        root["PointData/height"] = np.array([frame.height for frame in frames], np.float32)
-
-
-def write_net(graph: Graph, frames: list[Snapshot], path: Path) -> None:
-    """A vertex for each anchor and a line for each link. Cell data ``intact`` is 1 on vertices."""
-    anchors, links, steps = len(graph.sites), graph.tail.size, len(frames)
-    cells = {
-        "Vertices": np.arange(anchors)[:, None],
-        "Lines": np.column_stack([graph.tail, anchors + np.arange(links)]),
-        "Polygons": np.zeros((0, 3), int),
-        "Strips": np.zeros((0, 3), int),
-    }
-    points = []  # the anchors, wrapped into the box; then each link's far end, from its tail
-    for frame in frames:
-        wrapped = np.column_stack([frame.anchors[:, :2] % graph.box, frame.anchors[:, 2]])
-        spans = frame.anchors[graph.head] - frame.anchors[graph.tail]
-        points += [wrapped, wrapped[graph.tail] + (spans + np.pad(graph.shift, [(0, 0), (0, 1)]))]
-    with _vtkhdf(path, "PolyData", frames) as root:
-        root["NumberOfPoints"] = np.full(steps, anchors + links)
-        root["Points"] = np.concatenate(points, dtype="f4")
-        intact = [np.append(np.ones(anchors), frame.intact) for frame in frames]
-        root["CellData/intact"] = np.concatenate(intact).astype(np.uint8)
-        for name, members in cells.items():
-            root[f"{name}/NumberOfCells"] = np.full(steps, len(members))
-            root[f"{name}/NumberOfConnectivityIds"] = np.full(steps, members.size)
-            root[f"{name}/Connectivity"] = np.tile(members.ravel(), steps)
-            root[f"{name}/Offsets"] = np.tile(members.shape[1] * np.arange(len(members) + 1), steps)
-        step = np.arange(steps)
-        root["Steps/PartOffsets"], root["Steps/NumberOfParts"] = step, np.ones(steps, int)
-        root["Steps/PointOffsets"] = root["Steps/CellDataOffsets/intact"] = step * (anchors + links)
-        root["Steps/CellOffsets"] = np.outer(step, [len(members) for members in cells.values()])
-        root["Steps/ConnectivityIdOffsets"] = np.outer(step, [m.size for m in cells.values()])

@@ -69,8 +69,10 @@ def _draw_run(left: "style.Axes", right: "style.Axes", run: Shown, index: int) -
     # Only the modes that the grid leaves undistorted are drawn, without their mirror images.
     found, area, kappa = run.spectrum, run.case.network.area, run.case.membrane.kappa
     largest = np.pi * min(np.divide(run.grid, run.case.network.box))
+    if run.case.closed:  # whose waves are exact up to a degree that is set
+        largest = found.k[-1] / (TRUSTED if run.case.sampling.degree else 1)
     distinct = np.flatnonzero((found.n > 0) | (found.m > 0))
-    count = max(FEWEST_MODES, np.count_nonzero(found.k[distinct] <= TRUSTED * largest))
+    count = max(FEWEST_MODES, np.count_nonzero(found.k[distinct] / TRUSTED <= largest))
     modes = Spectrum(**{name: values[distinct[:count]] for name, values in vars(found).items()})
 
     marks = style.OPEN | style.look(index)

@@ -45,7 +45,7 @@ def _tabulated(weights: tuple[float, ...], rings: int) -> tuple[np.ndarray, np.n
             sharpened = np.fft.irfft(np.fft.rfft(values) / smoothing)[:, :rings]
             factors = of_order[: len(values)] * weights[above + place :]
             four[: len(values), place] = factors[:, None] * sharpened
-        unit = np.abs(four).max(axis=(1, 2)) / (2**15 - 2)
+        unit = np.abs(four).max(axis=(1, 2), initial=1e-20) / (2**15 - 2)
         blocks = (four / unit[:, None, None]).reshape(len(four), 4, -1, 16).swapaxes(1, 2)
         # Two numbers share a word. The upper one is read with the lower as its fraction.
         lower = np.rint(blocks[:, :, 2:]).astype(np.int64) % 2**16

@@ -5,8 +5,8 @@ directions with D/R², so forces and shifts here are those of the point R n.
 
 To keep its area, the bilayer flows as it wrinkles, and carries mobile anchors along. A change δc of
 the harmonic Y moves them by 2 δc ∇Y/(l(l + 1)), and their sideways forces act back on c through the
-same factor. Since that factor depends on n, Boltzmann's distribution holds only with its divergence
-as a further force on c. That is −2Y/R for each anchor, which just cancels the anchor's gain of room.
+same factor. Since that factor depends on n, Boltzmann's distribution holds only if its divergence
+is a further force on c. That is −2Y/R for each anchor, which cancels the anchor's gain of room.
 """
 
 import math
@@ -26,7 +26,7 @@ from .splines import Forces, interpolate, spread, spread_on_slopes, wave_table
 if TYPE_CHECKING:
     from .system import State
 
-# The flow changes a wave's stiffness by a share of about 4/l², so it is left out beyond this degree.
+# The flow changes a wave's stiffness by a share of about 4/l², so it ends at this degree.
 FLOWING = 48
 # Of a chart. The splines' copy of the shortest wave then has 1% of its amplitude; or a quarter, if
 # that wave is distorted anyway, by standing for the shorter ones.

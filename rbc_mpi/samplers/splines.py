@@ -3,8 +3,8 @@
 Cubic B-splines read the height under each anchor, and hand its force back. Height, slope and spread
 force all come from the same weights, so the forces are the exact gradient of one energy.
 
-A ``mesh`` here has a ``field[y, x]`` with a halo, its ``points`` and ``per_length`` along both axes,
-and a ``skew``. A place on it is one vector of four, (x, y, h, 0).
+A ``mesh`` here has a ``field[y, x]`` with a halo, its ``points`` and ``per_length`` along both
+axes, and a ``skew``. A place on it is one vector of four, (x, y, h, 0).
 """
 
 from typing import Any

@@ -11,6 +11,7 @@ which is the energy −2h/R.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -51,15 +52,15 @@ def square_length(springs: Springs, anchors: np.ndarray, link: int) -> float:
 
 
 @kernel
-def piece_of(place: float, nodes: int) -> tuple[int, float]:
+def piece_of(place: Any, nodes: int) -> tuple[int, float]:
     """The piece of a table that ``place`` is in, and how far into it. The last goes on for ever."""
     node = int(place) if place < nodes - 2 else nodes - 2
     return node, place - node
 
 
 @kernel
-def _tabulated(springs: Springs, stiffness: float, square: float) -> tuple[float, float]:
-    """A link's pull over its length, and that pull's slope. Each state has its share of the step."""
+def _tabulated(springs: Springs, stiffness: float, square: float) -> tuple[Any, Any]:
+    """A link's pull over its length, and the pull's slope. Each state has its share of a step."""
     length = np.sqrt(np.float32(square))
     place = length * springs.nodes_per_length
     node = np.int32(place if place < springs.last_piece else springs.last_piece)

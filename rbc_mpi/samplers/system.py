@@ -50,9 +50,8 @@ class Springs:
                 law.energies,
             )
             spring, weak = law.typical(case.network.bond), min(weak, 0.5)
-            self.nodes_per_length, self.last_piece = np.float32(
-                [1 / law.lengths[1], len(broken) - 1]
-            )
+            self.nodes_per_length = np.float32(1 / law.lengths[1])
+            self.last_piece = np.float32(len(broken) - 1)
             self.per_stiffness = np.float32(1 / (spring * (1 - weak)))
         self.weak, self.strong = spring * weak, spring  # a broken link's stiffness, and μ
         self.of_state = np.array([self.weak, self.strong], np.float32)  # so as not to branch
@@ -106,7 +105,8 @@ class System:
 
     def __init__(self, case: Case, graph: Graph, grid: Grid, plan: Plan) -> None:
         anchors = len(graph.sites)
-        self.mesh: Any = (Globe if case.closed else Mesh)(case, grid, plan.subgrid_compliance)
+        surface: Any = Globe if case.closed else Mesh
+        self.mesh = surface(case, grid, plan.subgrid_compliance)
         self.springs = Springs(case, graph)
         self.switching = Switching(case, plan, graph.tail.size)
         self.forces = Forces(grid, anchors)

@@ -160,7 +160,9 @@ def test_results_of_every_released_format_open_whole(path, monkeypatch):
     for name in ("tension_error", "rms_height", "rms_height_error", "cpu_seconds"):
         assert getattr(result, name) == pytest.approx(expected[name], rel=1e-6)
     np.testing.assert_allclose(result.spectrum().power[:5], expected["power"])
-    assert result.snapshot().anchors.shape == (16, 3)
+    assert result.snapshot().anchors.shape == (expected.get("anchors", 16), 3)
+    if "equator" in expected:
+        np.testing.assert_allclose(result.equator()["radius (um)"][-1, :5], expected["equator"])
     if "stretches" in expected:  # from format 2 on
         assert result.summary()["stretches"] == expected["stretches"]
     if "tension_bias" in expected:  # which was released without the terms of a small box

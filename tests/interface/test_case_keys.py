@@ -67,6 +67,11 @@ def sheared_and_changing(result, summary):
     assert result.transient().p == pytest.approx([1, 0.2], abs=0.05)
 
 
+def closed_cell(result, summary):
+    assert (summary["anchors"], summary["degree"]) == (42, 5)
+    assert result.equator(replica=3)["radius (um)"] == pytest.approx(np.full((10, 128), 0.3), 0.2)
+
+
 def flat_and_pinned(**links):
     """So stiff a membrane leaves every link at the lattice's length b."""
     return small(membrane={"kappa": 1e4}, network={"diffusion": 0}, links=links)
@@ -139,6 +144,15 @@ CASES = {
             sampling={"rms_error": 0.03, "tension_error": 20, "replicas": 8},
         ),
         sheared_and_changing,
+    ),
+    "closed": (  # tests/sphere/ checks each of these alone
+        {
+            "membrane": {"radius": "300 nm", "outside_viscosity": "1 mPa s"},
+            "network": {"lattice": "geodesic", "frequency": 2, "diffusion": 0},
+            "sampling": {"degree": 5, "replicas": 4, "tension_error": 100},
+            "record": {"equator": 10},
+        },
+        closed_cell,
     ),
     "file": ({"network": {"file": "net.json"}}, two_anchors),
     "own": ({"network": {"custom": NET}, "record": {"observables": "mine.py"}}, four_links),

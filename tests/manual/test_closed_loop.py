@@ -1,27 +1,17 @@
-"""The contours that docs/tools/closed_loop.py assembles from patches are those of an equator."""
+"""The films of docs/tools/closed_loop.py show the simulated equator."""
 
 import numpy as np
 
-from docs.tools.closed_loop import NET, RADIUS, contours
-from rbc_mpi import theory
-from tests.support import agree
-
-BLOCKS, FRAMES = 32, 250  # a block lasts 1 s, in which the slowest mode relaxes 30 times
-EXPOSURE_LOSS = 0.08  # the share of its power that the exposure takes from mode 12, the fastest
+import rbc_mpi
+from docs.tools.closed_loop import RADIUS, tracked
+from tests.sphere.plain import cell
 
 
-def test_a_free_membranes_contours_have_the_power_of_theory():
-    """Mode 12 is a second harmonic. The chance of a false alarm is under 0.001."""
-    modes, kappa, tension = range(6, 13), NET.membrane.kappa, 400
-    free = NET.changed(membrane={"tension": tension}, network={"spring": 0, "spacing": 0.3})
-    amplitudes = np.fft.rfft(contours(free, modes, BLOCKS * FRAMES), norm="forward")
-    power = np.mean(np.abs(amplitudes[:, modes].reshape(BLOCKS, FRAMES, -1)) ** 2, axis=1)
-    mean, error = power.mean(axis=0), power.std(axis=0, ddof=1) / np.sqrt(BLOCKS)
-
-    def matches(tension):
-        q, length = np.array(modes) / RADIUS, 2 * np.pi * RADIUS
-        expected = theory.contour_spectrum(q, length, kappa, tension)
-        return agree(mean, error, expected, EXPOSURE_LOSS * expected, BLOCKS)
-
-    assert matches(tension)
-    assert not matches(1.5 * tension)
+def test_the_tracker_finds_the_simulated_modes_again():
+    vesicle = cell(membrane={"radius": RADIUS, "kappa": 50}, network={"spring": 0, "frequency": 1})
+    radii = rbc_mpi.run(vesicle | {"record": {"equator": 150}}).equator()["radius (um)"]
+    made, found = (
+        np.fft.rfft(one, norm="forward")[:, 2:6] for one in (radii, tracked(radii, 1).radii)
+    )
+    assert np.abs(found - made).mean() < 0.15 * np.abs(made).mean()
+    assert np.abs(found[::-1] - made).mean() > 0.15 * np.abs(made).mean()

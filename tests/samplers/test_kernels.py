@@ -19,7 +19,7 @@ from tests.support import SAMPLERS, case_file, cli, small
 def evaluate(laid_out, state, spline):
     links.list_links(laid_out, state, np.inf, False)
     if spline:
-        springs.spline_forces(laid_out, state.modes, state.anchors)
+        springs.spline_forces(laid_out, state.modes, state)
     else:
         published.nearest_site_forces(laid_out, state)
 

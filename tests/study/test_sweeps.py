@@ -31,6 +31,15 @@ BLOWING_UP = {
     "name": "steps",
     "cases": [{"name": "wild", "links": CHAINS | {"p": 0.5, "k_d": 100}, "sampling": TOO_LONG}, {}],
 }
+CELLS = {
+    "name": "cells",
+    "case": {"network": {"lattice": "geodesic"}, "sampling": {"degree": 6, "replicas": 4}},
+    "cases": [
+        {"name": "pinned", "network": {"diffusion": 0}},
+        {"name": "loose", "links": {"p": 0.6, "k_d": 200}, "sampling": {"min_steps": 50_000}},
+    ],
+    "vary": {"membrane.radius": [0.3]},
+}
 ONLY = {"boxes": [{"columns": 4, "rows": 4}], "k_d": [], "frozen_scales": []}
 
 
@@ -39,7 +48,7 @@ def study(tmp_path_factory):
     """The folder, and what the workflow printed."""
     folder = tmp_path_factory.mktemp("sweeps")
     assert cli("init", folder).returncode == 0
-    return folder, succeed(folder, sweeps=[SCHEDULES, BUCKLING, BLOWING_UP], **ONLY)
+    return folder, succeed(folder, sweeps=[SCHEDULES, BUCKLING, BLOWING_UP, CELLS], **ONLY)
 
 
 def table_of(study, name):
@@ -101,3 +110,9 @@ def test_a_sweep_that_is_refused_names_a_point(lengths, words):
     sweep = BUCKLING | {"vary": {"links.rest_length": lengths}}
     with pytest.raises(InputError, match=words):
         catalogue(validate(Study, Document({"sweeps": [sweep]})))
+
+
+def test_closed_cells_are_swept_and_a_clump_gives_its_cause(study):
+    pinned, loose = table_of(study, "cells").to_dict("records")
+    assert pinned["anchors"] == 92 and 1000 < pinned["tension"] < 1300
+    assert np.isnan(loose["tension"]) and "slid into a clump" in loose["reason"]

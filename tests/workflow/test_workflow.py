@@ -9,7 +9,7 @@ from matplotlib.image import imread
 
 import rbc_mpi
 from rbc_mpi.ensemble import storage
-from rbc_mpi.model.patch import LATTICES
+from rbc_mpi.model.patch import CLOSED, LATTICES
 from tests.support import case_file, cli, refused, small
 from tests.workflow.running import (
     ONE_RUN,
@@ -154,7 +154,9 @@ def test_every_product_and_the_report_with_text_that_stays_text(tmp_path):
     output, points = "a b;$(touch hit)'é", "`touch hit`.csv"
     (tmp_path / points).write_text("atp (mM),relative\n0.3,1.25\n")  # synthetic
     settings = {"output": output, "figures": "all", "overlays": {"atp": points}, "p": [0.2, 0.5]}
-    settings |= {"boxes": [{"lattice": name, "columns": 4, "rows": 4} for name in LATTICES]}
+    settings |= {
+        "boxes": [{"lattice": name, "columns": 4, "rows": 4} for name in LATTICES if name != CLOSED]
+    }
     settings |= {"relative_error": 0.03, "cell": {"length": 0.8, "tau_cd": 0.01}}
     table = "config/measurements/betz2009_normal.csv"
     fit = {"kind": "psd", "table": table, "label": "<script>`touch hit` $x^$"}
