@@ -42,7 +42,7 @@ def on_a_mesh() -> dict[str, object]:
     waves = sph_harm(abs(order), degree, np.arctan2(n[:, [1]], n[:, [0]]), np.arccos(n[:, [2]]))
     waves = waves.real + np.sign(order) * waves.imag
     project = np.linalg.pinv(np.column_stack([waves, n, np.ones(len(n))]))[: degree.size]
-    rng, step, powers = np.random.default_rng(1), 1.6e-5, []  # twice that step is unstable
+    rng, step, powers = np.random.default_rng(1), 2e-4, []  # 3e-4 is unstable
     kept = np.exp(-step * stiffness(2) ** 0.5)  # which damps the slowest wave at its own rate
     start = time.process_time()
     for _ in range(REPLICAS):
@@ -52,7 +52,9 @@ def on_a_mesh() -> dict[str, object]:
             geometry.setInputVertexPositions((1 + h[:, None]) * n)
             system.updateConfigurations()
             system.computeConservativeForcing()
-            speed += step * np.sum(system.getForces().getConservativeForceVec() * n, 1) / area
+            forces = system.getForces()
+            pull = forces.getSpontaneousCurvatureForceVec() + forces.getCapillaryForceVec()
+            speed += step * np.sum((pull + forces.getOsmoticForceVec()) * n, axis=1) / area
             h += step / 2 * speed
             speed = kept * speed + ((1 - kept**2) / area) ** 0.5 * rng.normal(size=len(n))
             h += step / 2 * speed

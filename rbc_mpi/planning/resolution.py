@@ -100,6 +100,8 @@ def _spring_relaxation(case: Case, waves: Rings, step: float) -> float:
     if case.links.pushing:  # an anchor that is pushed up is drawn to the top of its own bump
         push = case.links.push * 2 * len(network.kind.bonds)
         anchors += network.diffusion * step * push**2 * slope_squared / 2
+        if case.closed:  # at a fixed volume, the pushes' mean pressure resists every wave
+            as_sheet += step_mobility * 2 * abs(push) * per_area * case.curvature
     return float(max(as_sheet.max() + as_points, anchors))
 
 

@@ -12,10 +12,11 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 import rbc_mpi
 from rbc_mpi import InputError, RbcError
 from tests.plots.test_watching import steps_of
-from tests.sphere.plain import HARMONIC, RADIUS, cell
+from tests.sphere.plain import HARMONIC, PINNED, RADIUS, cell
 from tests.support import agree, case_file, cli, refused, same_bits, small, steps
 
 pytestmark = pytest.mark.filterwarnings("ignore:the requested error")
+PUSHING = {"p": 0.5, "weak": 1}
 RECORD = {"frames": 3, "equator": 50, "lags": 40, "modes": 2, "heights": 64, "stress": True}
 CASE = cell(HARMONIC, links={"p": 0.8, "k_d": 300, "weak": 0.5}, record=RECORD)
 CASE["sampling"] = steps(2000, replicas=5)  # and the automatic degree
@@ -93,17 +94,14 @@ def test_a_users_observable_sees_the_cell(tmp_path):
     assert result.summary()["link"] == pytest.approx(0.113, rel=0.02)
 
 
+def test_a_strong_push_outwards_is_stable():
+    """The volume is fixed, so its mean only stiffens the waves, which the step must allow for."""
+    assert rbc_mpi.run(cell(PINNED, links=PUSHING | {"push": 900}, sampling=steps(1))).converged
+
+
 FAILURES = {
     "slid into a clump": cell(links={"p": 0.6, "k_d": 200}),
-    "has buckled without bound": cell(
-        network={"diffusion": 0}, links={"p": 0.5, "weak": 1, "push": 900}
-    ),
-    "has buckled, to an rms height": cell(
-        membrane={"tension": 2000},
-        network={"diffusion": 0},
-        links={"p": 0.5, "weak": 1, "push": 900},
-        sampling={"time_step": 1e-6},
-    ),
+    "has buckled": cell(PINNED, links=PUSHING | {"push": -900}),
     "has folded": cell(
         HARMONIC,
         membrane={"tension": 3000},
