@@ -11,9 +11,11 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 import rbc_mpi
 from rbc_mpi import InputError, RbcError
+from rbc_mpi.tables import read_table
 from tests.plots.test_watching import steps_of
 from tests.sphere.plain import HARMONIC, PINNED, RADIUS, cell
 from tests.support import agree, case_file, cli, refused, same_bits, small, steps
+from tests.workflow.running import succeed
 
 pytestmark = pytest.mark.filterwarnings("ignore:the requested error")
 PUSHING = {"p": 0.5, "weak": 1}
@@ -145,3 +147,27 @@ def test_a_cell_that_loses_its_shape_says_how_and_gives_no_tension(cause, tmp_pa
 def test_what_does_not_fit_the_surface_is_refused_by_its_key(settings, key):
     with pytest.raises(InputError, match=f"^{key}: "):
         rbc_mpi.run(settings)
+
+
+@pytest.mark.validation
+def test_the_side_study_on_a_small_cell(tmp_path):
+    """The intact net is in equilibrium, so breaking links must raise its PSD."""
+    assert cli("init", tmp_path).returncode == 0
+    net = {
+        "links": HARMONIC["links"] | {"p": 0.7, "k_d": 100, "weak": 0.3},
+        "network": {"spring": 1500},
+    }
+    psds = [{"name": name, "kind": "psd", "table": f"config/measurements/betz2009_{file}.csv"}
+            for name, file in [("with", "normal"), ("without", "atp_depleted")]]  # fmt: skip
+    study = {
+        "rivals": [{"name": "$net", "case": net}],
+        "fits": psds,
+        "atp_pair": ["with", "without"],
+    }
+    study |= {"figures": ["cell_curves"], "cell": {"radius": 1}, "relative_error": 0.003}
+    succeed(tmp_path, k_d=[], frozen_scales=[], **study)
+    rows = read_table(tmp_path / "results/figures/cell_curves.csv").query("series == '$net'")
+    heights = rows.groupby("of").rms_height.first()
+    assert heights["with ATP"] > 1.05 * heights["without ATP"]
+    assert rows.query("of == 'with ATP'").ratio.notna().sum() > 5
+    assert (tmp_path / "results/figures/cell_curves.png").exists()
