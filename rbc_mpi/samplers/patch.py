@@ -8,8 +8,6 @@ nearest grid site. The samplers know a surface only by the methods of its mesh, 
 has too. Each takes the vector of anchors that starts at ``at``, unless it says otherwise.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..kernels import aligned, simd
@@ -20,10 +18,17 @@ from ..kernels.simd import Vec, each2, load, load4, load8, store, vector4
 from ..model.case import Case
 from ..model.patch import Grid
 from ..planning.bias import coupling
-from .splines import HALO, Forces, as_slopes, corners_of, in_cells, interpolate, spread, wave_table
-
-if TYPE_CHECKING:
-    from .system import State
+from .splines import (
+    HALO,
+    Forces,
+    State,
+    as_slopes,
+    corners_of,
+    in_cells,
+    interpolate,
+    spread,
+    wave_table,
+)
 
 
 class Mesh:
@@ -49,20 +54,20 @@ class Mesh:
         self.deconvolution = wave_table(grid, at_anchors / blur if case.scheme == "fast" else 1.0)
 
     @method
-    def read_heights(self, forces: Forces, modes: np.ndarray, state: "State") -> None:
+    def read_heights(self, forces: Forces, modes: np.ndarray, state: State) -> None:
         """Set all anchors on the surface that has these amplitudes."""
         synthesize(self, forces, modes)
         interpolate(self, state.anchors, forces)
 
     @method
-    def hand_back(self, forces: Forces, state: "State") -> None:
+    def hand_back(self, forces: Forces, state: State) -> None:
         """From the links' pull on all anchors to the forces on the waves."""
         simd.clear(self.field)
         spread(self, forces)
         analyse(self, forces.on_modes)
 
     @method
-    def carry(self, state: "State") -> None:
+    def carry(self, state: State) -> None:
         """Move all anchors with the bilayer, which does not flow in a flat patch."""
 
     @method
@@ -72,17 +77,17 @@ class Mesh:
         return pull * vector4(1, 1, 0, 0) + each2(pull) * load(forces.slopes, at)
 
     @method
-    def sideways(self, state: "State", at: int, vectors: Vec) -> Vec:
+    def sideways(self, state: State, at: int, vectors: Vec) -> Vec:
         """The part of some vectors along which these anchors can slide."""
         return vectors * vector4(1, 1, 0, 0)
 
     @method
-    def shaken(self, state: "State", at: int, deviates: Vec) -> Vec:
+    def shaken(self, state: State, at: int, deviates: Vec) -> Vec:
         """Random vectors along the surface, from normal deviates."""
         return simd.as_pairs(deviates)
 
     @method
-    def slide(self, state: "State", at: int, shift: Vec, momenta: Vec) -> Vec:
+    def slide(self, state: State, at: int, shift: Vec, momenta: Vec) -> Vec:
         """Move these anchors sideways. Returns what becomes of their momenta along that way."""
         store(state.anchors, at, load(state.anchors, at) + shift)
         return momenta

@@ -10,7 +10,6 @@ is a further force on c. That is −2Y/R for each anchor, which cancels the anch
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,10 +20,7 @@ from ..model.case import Case
 from ..model.sphere import LOWEST_DEGREE, Harmonics
 from ..planning.bias import coupling
 from .harmonics import Chart, analyse, synthesize
-from .splines import Forces, interpolate, spread, spread_on_slopes, wave_table
-
-if TYPE_CHECKING:
-    from .system import State
+from .splines import Forces, State, interpolate, spread, spread_on_slopes, wave_table
 
 # The flow changes a wave's stiffness by a share of about 4/l², so it ends at this degree.
 FLOWING = 48
@@ -63,14 +59,14 @@ class Globe:
         self.south, self.east, self.lateral = (aligned((anchors, 4)) for _ in range(3))
 
     @method
-    def read_heights(self, forces: Forces, modes: np.ndarray, state: "State") -> None:
+    def read_heights(self, forces: Forces, modes: np.ndarray, state: State) -> None:
         synthesize(self.shape, modes)
         _find_angles(self, state.directions)
         interpolate(self.shape, self.shape.places, forces)
         _set_on_surface(self, modes, state)
 
     @method
-    def hand_back(self, forces: Forces, state: "State") -> None:
+    def hand_back(self, forces: Forces, state: State) -> None:
         _split_forces(self, forces, state)
         simd.clear(self.shape.field)
         spread(self.shape, forces)
@@ -81,7 +77,7 @@ class Globe:
             analyse(self.flow, forces.on_modes)
 
     @method
-    def carry(self, state: "State") -> None:
+    def carry(self, state: State) -> None:
         if not self.flows:
             return
         change = self.amplitudes
@@ -98,16 +94,16 @@ class Globe:
         return load(self.lateral, at)
 
     @method
-    def sideways(self, state: "State", at: int, vectors: Vec) -> Vec:
+    def sideways(self, state: State, at: int, vectors: Vec) -> Vec:
         n = load(state.directions, at)
         return (vectors - dot(vectors, n) * n) * vector4(1, 1, 1, 0)
 
     @method
-    def shaken(self, state: "State", at: int, deviates: Vec) -> Vec:
+    def shaken(self, state: State, at: int, deviates: Vec) -> Vec:
         return self.sideways(state, at, deviates)
 
     @method
-    def slide(self, state: "State", at: int, shift: Vec, momenta: Vec) -> Vec:
+    def slide(self, state: State, at: int, shift: Vec, momenta: Vec) -> Vec:
         """Along great circles, by angles that depend on the shifts' lengths alone, as FMC needs."""
         n, turn = load(state.directions, at), shift * (1 / self.radius)
         cosine = 1 / simd.sqrt(dot(n + turn, n + turn) + TINY)
@@ -148,7 +144,7 @@ def _find_angles(globe: Globe, directions: np.ndarray) -> None:
 
 
 @subroutine
-def _set_on_surface(globe: Globe, modes: np.ndarray, state: "State") -> None:
+def _set_on_surface(globe: Globe, modes: np.ndarray, state: State) -> None:
     squares = simd.repeat16(0)
     for at in range(0, modes.size, 16):
         store(globe.amplitudes, at, simd.load16(modes, at))
@@ -168,7 +164,7 @@ def _gradient(globe: Globe, forces: Forces, at: int) -> Vec:
 
 
 @subroutine
-def _split_forces(globe: Globe, forces: Forces, state: "State") -> None:
+def _split_forces(globe: Globe, forces: Forces, state: State) -> None:
     """Split the links' pull into its outward and its sideways part, and start f_k."""
     per_radius, per_area, all_outwards = 1 / globe.radius, 1 / globe.area, simd.repeat(0)
     cancelled = globe.lift if globe.flows else 0.0

@@ -18,6 +18,7 @@ from ..kernels.simd import Vec, each0, each1, each2, each3, load, load4, store, 
 from ..model.patch import Grid
 
 HALO = 3  # rows and columns repeated past the grid's edge, so that no stencil wraps
+State = Any  # a replica's, for the meshes' annotations: ``system.py`` imports them
 
 
 def wave_table(grid: Grid, values: np.ndarray | float = 0.0) -> np.ndarray:

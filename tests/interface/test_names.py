@@ -44,6 +44,14 @@ def test_every_argument_of_the_theory_acts_and_broadcasts(name):
             function(**first | {"lattice": "kagome"})
 
 
+def test_each_replica_of_a_closed_cell_has_its_own_movie():
+    cell = {"membrane": {"radius": 0.2}, "network": {"lattice": "geodesic", "spring": 0}}
+    result = rbc_mpi.run(cell | {"record": {"equator": 5}})
+    first, second = result.equator(), result.equator(replica=1)
+    assert np.array_equal(first["time (s)"], second["time (s)"])
+    assert not np.array_equal(first["radius (um)"], second["radius (um)"])
+
+
 def test_a_case_is_a_file_a_mapping_or_a_case(tmp_path):
     (tmp_path / "net.json").write_text(json.dumps(NET))
     settings = {"network": {"file": tmp_path / "net.json"}}
