@@ -9,7 +9,7 @@ from ..model.case import Case, load_case
 from ..planning.plan import make_plan
 from ..plots import style
 from ..settings.reader import merge
-from ..study.drawing import GUIDE, legend_of, plot
+from ..study.drawing import GUIDE, plot, with_legend
 from ..study.product import Inputs, Product, caption_of, warn
 from ..study.settings import Study
 from ..study.sweeps import refusal
@@ -96,7 +96,8 @@ def draw_curves(table: Table) -> "style.Figure":
         | {"xlabel": "$q$ (µm$^{-1}$)", "ylabel": "power (µm$^2$)"},
         f"of == '{WITH_ATP}'": psd | {"title": WITH_ATP},
         f"of == '{WITHOUT_ATP}'": psd | {"title": WITHOUT_ATP},
-        "of == 'degree 2' and y_error < 0.3 * y": psd | {"ylabel": "effective energy ($k_BT$)"},
+        "of == 'degree 2' and x >= 1 and y_error < 0.3 * y": psd
+        | {"ylabel": "effective energy ($k_BT$)", "yscale": "linear"},
     }
     simulated, measured = (table[(table.series == "measured") == one] for one in (False, True))
     for one, (where, labels) in zip(axes, shown.items(), strict=True):
@@ -105,8 +106,7 @@ def draw_curves(table: Table) -> "style.Figure":
         if len(points := measured.query(where)):
             one.plot(points.x, points.y, color=style.INK, lw=2.2, label="measured", zorder=5)
     axes[-1].axhline(1, **GUIDE)
-    figure.legend(*legend_of(axes), loc="outside lower center", ncols=3)
-    return figure
+    return with_legend(figure)
 
 
 def _fluids(study: Study) -> dict[tuple[str, str], Case]:
