@@ -6,7 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rbc_mpi
+from rbc_mpi.ensemble.replicas import Sampler
 from rbc_mpi.model.sphere import Harmonics, geodesic
+from rbc_mpi.planning.plan import make_plan
 from rbc_mpi.samplers import links, springs
 from tests.samplers.by_hand import compiled, sampler_of
 from tests.sphere.plain import HARMONIC, RADIUS, cell, harmonics
@@ -113,3 +115,19 @@ def test_splitting_the_steps_changes_no_bit(method, cuts, drive):
         sampler.advance(other, cut)  # shares the scratch space
     assert all(np.array_equal(array[whole], array[split]) for array in sampler.arrays.values())
     assert not np.array_equal(*sampler.arrays["state/directions"][[whole, other]])
+
+
+def test_compressed_links_do_not_amplify_the_lead():
+    """A switch moves an anchor by less than the 0.02 µm that it adds to one of six links."""
+    links = {"law": "harmonic", "rest_length": 0.1, "weak_rest_length": 0.12, "weak": 1}
+    case = rbc_mpi.load_case(
+        {
+            "membrane": {"radius": 1.5},
+            "network": {"lattice": "geodesic", "spring": 1500},
+            "links": links | {"p": 0.2, "k_d": 400},
+        }
+    )
+    sampler = Sampler(case, make_plan(case), range(1))
+    for step in range(1000, 8000, 1000):
+        sampler.advance(0, step)
+        assert 0 < np.abs(sampler.replicas[0].state.drift).max() < 0.01
