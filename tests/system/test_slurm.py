@@ -55,6 +55,16 @@ def test_two_node_jobs_give_the_local_table(tmp_path, local):
     assert all(limit != "UNLIMITED" and memory != "0" for *_, limit, memory in jobs)
 
 
+def test_a_closed_cell_on_two_nodes_has_the_local_bits(tmp_path):
+    case = {"network": {"lattice": "geodesic", "diffusion": 0}, "links": {"p": 0.6, "k_d": 200}}
+    case["sampling"] = {"degree": 8, "replicas": 4}
+    sweep = {"name": "cells", "case": case, "vary": {"membrane.radius": [0.3]}}
+    only = {"sweeps": [sweep], "k_d": [], "frozen_scales": [], "figures": [], "fits": []}
+    ((nodes, *_),) = study(tmp_path / "cluster", SLURM, **only, **TWO_NODES)
+    study(tmp_path / "local", ["--cores=2"], **only)
+    assert nodes == "2" and same_bits(*tmp_path.glob("*/results/quick/runs/*.h5"))
+
+
 @pytest.mark.parametrize(("nodes", "ranks"), [(2, 2), (2, 4), (1, 2)])
 def test_mpi_starts_whatever_its_memory_held_before(tmp_path, nodes, ranks):
     """MALLOC_PERTURB_ makes glibc hand out memory that is never zero, as used memory may be."""
