@@ -205,7 +205,7 @@ def force_change(system: System, state: State, change: np.ndarray) -> None:
             taut, slope = _tabulated(springs, before, square)
             more = _tabulated(springs, now, square)[0] - taut
             # Compressed links would make it grow without end, where real anchors just tip over.
-            taut, slope = max(taut, np.float32(0)), max(slope, np.float32(0))
+            taut, slope = taut * (taut > 0), slope * (slope > 0)
             more += (slope - taut) * total(d * drifted) / square
             _apply(springs, link, more * d + taut * drifted, change)
     elif switching.all_restless:  # then one pass over the links is quicker than two
