@@ -230,7 +230,7 @@ def link_energy(springs: Springs, anchors: np.ndarray) -> float:
             energy -= springs.push * broken * height_sum(springs, anchors, link)
     if springs.lift:
         for i in range(len(anchors)):
-            energy -= springs.lift * height(springs, anchors, i)
+            energy -= float(springs.lift) * height(springs, anchors, i)
     if springs.law_lines.size or springs.curvature:
         for link in range(springs.tail.size):
             stiffness, square = springs.stiffness[link], square_length(springs, anchors, link)

@@ -43,6 +43,14 @@ PASSED_ON = [
     {"links": {"law": "table", "force_table": {"reach": 1, "forces": [0, 300]}}},
 ]
 REFUSED, PAIRED = {"sampling": {"tension_error": 3}}, {"sampling": {"paired": True}}
+CLOSED = {
+    "membrane": {"radius": 0.5, "outside_viscosity": 0.2},
+    "sampling": {"degree": 9},
+    "sweeps": [{"name": "cell", "cases": [{"network": {"lattice": "geodesic"}}]}],
+    "k_d": [],
+    "frozen_scales": [],
+}
+CLOSED_BOX = {"boxes": [{"lattice": "geodesic", "frequency": 3}]}
 STIFFER = NET | {
     "links": [*NET["links"], [0, 1, 1, 0], [0, 1, 0, 1], [0, 1, -2, -1], [0, 1, -1, -2]]
 }
@@ -99,6 +107,8 @@ def test_no_key_is_left_unused():
             *PASSED_ON,
             REFUSED,
             PAIRED,
+            CLOSED,
+            CLOSED_BOX,
             OWN_NETS,
             AGAINST_DATA,
             MECHANICS,
@@ -116,6 +126,14 @@ def test_settings_reach_the_case_files(folder, settings):
     for section, part in sections + [("network", box) for box in settings.get("boxes", [])]:
         for key, value in part.items():
             assert value in [case.model_dump(mode="json")[section][key] for case in cases], key
+
+
+def test_a_closed_cell_takes_the_studys_settings_but_is_no_box(folder):
+    succeed(folder, "--until=case", **CLOSED)
+    (case,) = map(rbc_mpi.load_case, folder.glob("results/cases/*"))
+    assert (case.sampling.degree, case.membrane.outside_viscosity) == (9, 0.2)
+    with pytest.raises(AssertionError, match="boxes"):
+        succeed(folder, **CLOSED_BOX)
 
 
 def test_a_study_sets_its_own_errors(folder):

@@ -87,7 +87,7 @@ def test_a_run_that_blows_up_costs_only_its_point(study):
     wild, tame = table_of(study, "steps").to_dict("records")
     assert np.isnan(wild["tension"]) and "went non-finite" in wild["reason"] and tame["tension"] > 0
     assert "warning: sweep steps: at wild" in study[1]
-    assert "1 failed" in cli("status", cwd=study[0]).stdout
+    assert "2 failed" in cli("status", cwd=study[0]).stdout  # with the cell that clumps
 
 
 def test_but_it_stops_a_figure_that_needs_it(tmp_path):
