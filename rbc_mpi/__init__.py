@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from .api import load, moduli, run
     from .fitting.fit import fit
     from .fitting.report import Fit
+    from .imaging.field import track
     from .imaging.track import Track
-    from .imaging.tracker import track
     from .model.case import Case, load_case
     from .model.links import force_law, rate_law
     from .observables.correlations import Correlations
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .plots.frames import Snapshot
     from .result import Result
     from .synthetic.microscope import synthetic_film
+    from .workflow.day import cells
 
 __version__: str
 
@@ -40,6 +41,7 @@ _HOMES = {
     "Snapshot": ".plots.frames",
     "Spectrum": ".observables.spectrum",
     "Transient": ".observables.transient",
+    "cells": ".workflow.day",
     "force_law": ".model.links",
     "load": ".api",
     "load_case": ".model.case",
@@ -48,7 +50,7 @@ _HOMES = {
     "run": ".api",
     "synthetic_film": ".synthetic.microscope",
     "Track": ".imaging.track",
-    "track": ".imaging.tracker",
+    "track": ".imaging.field",
 }
 __all__ = sorted([*_HOMES, "InputError", "RbcError", "RunWarning", "theory"])
 

@@ -30,6 +30,14 @@ class WhichCellError(InputError):
     plot: Callable[[Path], object]
 
 
+class SeveralSeriesError(InputError):
+    """A file has ``count`` series or stage positions, and none is chosen."""
+
+    def __init__(self, message: str, count: int = 0) -> None:
+        super().__init__(message)
+        self.count = count
+
+
 class RunWarning(UserWarning):
     """A run finished, but its result should be read with care. One is issued for each reason."""
 

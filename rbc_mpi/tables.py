@@ -23,7 +23,7 @@ Estimate = tuple[float, float]  # a value and its standard error
 # These hold text, however much it looks like a number. An empty cell of theirs is "", not NaN.
 TEXT_COLUMNS = (
     *("label", "fit", "network", "code", "commit", "sample", "condition", "reference", "case"),
-    *("job", "reason", "warnings", "meaning", "evidence"),
+    *("job", "reason", "warnings", "meaning", "evidence", "excluded", "overruled"),
 )
 # A spreadsheet would run this as a formula, so it is written after one more apostrophe.
 _FORMULA = r"'*[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]"
@@ -53,7 +53,8 @@ def _as_cell(value: Any) -> Any:
     return value
 
 
-def _from_cell(value: Any) -> Any:
+def from_cell(value: Any) -> Any:
+    """A cell without the apostrophe that kept it from being a formula."""
     return re.sub(f"^'(?={_FORMULA})", "", value) if isinstance(value, str) else value
 
 
@@ -77,7 +78,7 @@ def read_table(path: Path) -> Table:
     for name, texts in written.items():
         if name in TEXT_COLUMNS or texts.str.match(r"0\d").any():  # 007 is a name
             table[name] = texts
-    return table.map(_from_cell).rename(columns=_from_cell)
+    return table.map(from_cell).rename(columns=from_cell)
 
 
 def estimate(row: Row, name: str) -> Estimate:

@@ -140,7 +140,7 @@ def with_the_frames(folder: Path) -> Iterator[Measure]:
 
 def _tracked(images: Path) -> tuple[float, float, float]:
     """Frames in a CPU second, with the reading; the peak memory in MB; and the contours' own."""
-    from ..imaging.tracker import track
+    from ..imaging.field import track
 
     track(images, frame_range="0-9")  # which loads the libraries and the compiled loops
     start = time.process_time()

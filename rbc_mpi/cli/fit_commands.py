@@ -90,30 +90,51 @@ def _track_parameters() -> list[click.Parameter]:
 def track(images: str, output: Path, overwrite: bool, plot: Path | None, **options: Any) -> None:
     """Find a cell's contour in every frame of a film, for 'rbc-mpi fit movie'.
 
-    IMAGES is a TIFF, AVI, MP4, cine, ND2, LIF or npy file, or a folder of frames.
+    IMAGES is a TIFF, AVI, MP4, cine, ND2, LIF or npy file, or a folder of frames. With '--cell
+    all', cell N's contours go to OUT_N.npz.
     """
-    from ..imaging.track import holds_a_track, load_track
-    from ..imaging.tracker import track as track_images
+    from ..imaging.field import Field
+    from ..imaging.film import open_film
+    from ..imaging.settings import Tracking
+    from ..imaging.track import draw_cells, holds_a_track, load_track
+    from ..plots.style import drawn
+    from ..settings.reader import Document
+    from ..settings.sections import validate
 
     check_output(plot, *PICTURES)
     if output.suffix != ".npz":
         raise InputError(f"{output}: the contours' file must end in .npz")
-    taken = InputError(f"{output}: holds something else. Name a new file, or pass --overwrite")
-    is_protected = output.exists() and not overwrite
-    if is_protected and not holds_a_track(output):
-        raise taken
+    settings = validate(Tracking, Document(_given(options)))
     with _cells_numbered_in(plot or output.with_suffix(".cells.png")):
-        found = track_images(images, **_given(options))
-    if is_protected and load_track(output).read != found.read:
-        raise taken
-    found.save(output)
-    (frames, angles), radius = found.radii.shape, found.radii[~found.lost].mean()
-    size = f"{radius:.4g} µm" if found.pixel_size else f"{radius:.4g} pixels of unknown size"
-    click.echo(f"read      {'; '.join(found.read)}")
-    click.echo(f"contours  {frames - found.lost.sum()} of {angles} radii; mean radius {size}")
-    warn(found.warnings)
-    if plot:
-        found.plot(plot)
+        field = Field(open_film(images, settings), settings)
+    files = dict.fromkeys(field.cells, output)
+    if settings.wants_all:
+        files = {cell: output.with_stem(f"{output.stem}_{cell.number}") for cell in files}
+    protected = [file for file in files.values() if file.exists() and not overwrite]
+    taken = "{}: holds something else. Name a new file, or pass --overwrite"
+    if foreign := [file for file in protected if not holds_a_track(file)]:
+        raise InputError(taken.format(foreign[0]))
+
+    for cell, found in field.tracks():
+        if not (found or settings.wants_all):
+            raise InputError(cell.problem)
+        if not found:
+            warn([f"{images}: cell {cell.number} is not tracked: {cell.problem}"])
+            continue
+        if files[cell] in protected and load_track(files[cell]).read != found.read:
+            raise InputError(taken.format(files[cell]))
+        found.save(files[cell])
+        (frames, angles), radius = found.radii.shape, found.radii[~found.lost].mean()
+        size = f"{radius:.4g} µm" if found.pixel_size else f"{radius:.4g} pixels of unknown size"
+        click.echo(f"read      {'; '.join(found.read)}")
+        click.echo(f"contours  {frames - found.lost.sum()} of {angles} radii; mean radius {size}")
+        warn(found.warnings)
+        if settings.wants_all:
+            warn([f"{files[cell]}: {flaw}" for flaw in cell.flaws])
+        elif plot:
+            found.plot(plot)
+    if plot and settings.wants_all:
+        drawn(lambda: draw_cells(field.image, [cell.rough.points for cell in files]), plot)
 
 
 def _fit_parameters() -> list[click.Parameter]:
@@ -146,4 +167,37 @@ def fit(kind: str, table: str, as_json: bool, plot: Path | None, **options: Any)
         result.plot(plot)
 
 
-COMMANDS = [track, fit]
+def _cells_parameters() -> list[click.Parameter]:
+    from ..fitting.settings import KINDS, Options
+
+    foreign = {key for keys in KINDS.values() for key in keys}.difference(KINDS["movie"])
+    return [flag for flag in _flags_of(Options) if flag.name not in foreign]
+
+
+@click.command(cls=LazyCommand, more=_cells_parameters)
+@click.argument("films", metavar="FOLDER", type=FILE)
+@click.option(
+    "-o", "--output", type=FILE, required=True, metavar="OUT", help="The results' folder."
+)
+@click.option("--cores", type=click.IntRange(1), metavar="N", help="Use only so many cores.")
+@click.option("--profile", metavar="NAME", help="Run on a cluster: slurm, or a Snakemake profile.")
+def cells(
+    films: Path, output: Path, cores: int | None, profile: str | None, **options: Any
+) -> None:
+    """Track and fit every cell of a folder of films, and compare the conditions.
+
+    Each subfolder of FOLDER is a condition, and the first by name is the control. FOLDER may also
+    be a sheet of samples. The same command resumes, and redoes only what has changed.
+    """
+    from ..workflow import day
+
+    given = {key: value for key, value in options.items() if value not in (None, False, (), {})}
+    found, _ = day.cells(films, output, cores=cores, profile=profile, **given)
+    for condition, own in found.groupby("condition", sort=False):
+        click.echo(f"{condition}: {sum(own.excluded == '')} of {len(own)} cells count")
+    click.echo(f"Check them in {output / 'review.html'}")
+    if (found.status == "failed").all():
+        raise InputError(f"no cell could be fitted. The first: {found.excluded[0]}")
+
+
+COMMANDS = [track, fit, cells]

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import click
@@ -42,11 +43,12 @@ def keep(folder: Path) -> None:
 
 
 @click.command(hidden=True)
-@click.argument("kind", type=click.Choice(["table", "fit", "cell", "figure", "jobs"]))
+@click.argument("kind")
 @click.argument("code")
 @click.argument("settings")
 @click.argument("files", nargs=-1)
-def step(kind: str, code: str, settings: str, files: tuple[str, ...]) -> None:
+@click.option("--threads", default=1)
+def step(kind: str, code: str, settings: str, files: tuple[str, ...], threads: int) -> None:
     """Do a rule's work on its FILES. With a last one of '-', more are read from standard input."""
     from ..workflow import steps
 
@@ -55,7 +57,10 @@ def step(kind: str, code: str, settings: str, files: tuple[str, ...]) -> None:
     work: dict[str, Callable[..., None]] = {
         "table": steps.make_table,
         "fit": steps.make_fit,
-        "cell": steps.fit_sample,
+        "track": steps.track_sample,
+        "blur": partial(steps.share_blur, threads=threads),
+        "cell": partial(steps.fit_sample, threads=threads),
+        "review": steps.make_review,
         "figure": steps.make_figure,
         "jobs": steps.list_jobs,
     }

@@ -144,7 +144,7 @@ def _smoothing(part: RecordedSpectrum, options: Options) -> Effect:
     blur = options.given("blur", "µm") if part.recording.points > 1 else 0.0
     cutoff = PARAMETERS["cutoff"]._replace(high=width.high, scale=shortest, guess=width.guess)
     parameters = {
-        "blur": optics.at(blur),
+        "blur": optics.at(blur, options.given("blur", "µm", error=True) or 0.0),
         "noise_width": width.at(0.0 if blur == 0 else None),
         "cutoff": cutoff.at(None if widest == math.inf and blur is None else 0.0),
         "gain": PARAMETERS["gain"].at(1.0, TRACKER_ERROR if is_ours else 0.0),

@@ -40,15 +40,17 @@ def read_movie(source: Source, options: Options) -> Recording:
     if isinstance(source, Given):
         track = source.data if isinstance(source.data, Track) else None
     elif is_film:
-        from ..imaging.tracker import track_film  # which loads the compiler
+        from ..imaging.field import track_film  # which loads the compiler
 
+        if options.wants_all:
+            raise SettingError("cell", "a fit is of one cell. 'rbc-mpi cells' fits them all")
         film = open_film(path, options)
-        _with_its_camera(options, film)  # so that a missing setting is named before the long work
+        with_its_camera(options, film)  # so that a missing setting is named before the long work
         track = track_film(film, options)
     elif holds_a_track(path):
         track = load_track(path)
     if track:
-        options = _with_its_camera(options, track)
+        options = with_its_camera(options, track)
     contours = _contours_of(track, options) if track else read_contours(source, options)
     account, (rate, exposure) = contours.account, options.camera(contours.rate)
     unused = [key for key in OF_THE_IMAGES if getattr(options, key)]
@@ -86,7 +88,7 @@ def read_movie(source: Source, options: Options) -> Recording:
     return Recording(account, signal, screening, first, rate, exposure, radius, **of_a_contour)
 
 
-def _with_its_camera(options: Options, film: Film | Track) -> Options:
+def with_its_camera(options: Options, film: Film | Track) -> Options:
     """The settings, with the exposure and the pixel that the film states where the user has not."""
     if film.playback_rate and not options.frame_rate:
         raise SettingError(

@@ -310,7 +310,7 @@ def _contour_model(
             rivals.append(Rival(warning, parts=[_contour_series(data, curved)]))
     cell = membrane(shape, options, PAPERS_VISCOSITY, rivals)
     blur = PARAMETERS["blur"].within(0, WIDEST_BLUR)._replace(guess=(0, WIDEST_BLUR))
-    blur = blur.at(options.given("blur", "µm") or 0.0)
+    blur = blur.at(*(options.given("blur", "µm", error) or 0.0 for error in (False, True)))
     exposure = Parameter("s", "s", 0.0, LONGEST_EXPOSURE, scale=1e-4, guess=(0, 1e-2))
     effects = [
         cell,

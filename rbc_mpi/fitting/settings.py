@@ -112,6 +112,7 @@ def _sides(value: Any) -> Any:
 Convention = Literal["complex", "relative", "cubic", "cosine", "relative-cosine"]
 FilterName = Literal["rc", "butterworth-2", "butterworth-4", "smoothing"]
 Geometry = Literal["auto", "sphere", "discocyte", "plane"]
+WITH_ERROR = re.compile(r"\s*([\d.]+)\s*(?:±|\+/?-)\s*([\d.]+)(.*)")
 FitOrValue = Annotated[Text, Flag("fit|VALUE")]
 Range = Annotated[tuple[float, float] | None, Flag("LOW-HIGH")]
 Ranges = Annotated[tuple[tuple[str, str], ...], BeforeValidator(_several), Flag("LOW-HIGH")]
@@ -192,8 +193,8 @@ class Options(Reading, Tracking):
     and is fitted by default."""
     blur: FitOrValue = None
     """The optics and the tracker have smoothed the contours by a Gaussian of this standard
-    deviation, in µm. 0 leaves it out. If it is not given, a movie fits it, and the errors of a
-    contour's table allow for one."""
+    deviation, in µm or as in '90 ± 5 nm'. 0 leaves it out. If it is not given, a movie fits it, and
+    the errors of a contour's table allow for one."""
     low_pass: FitOrValue = None
     """The signal of a trace, a psd or a movie has passed a low-pass filter, which halves the power
     at this frequency, in Hz. Say 'fit' to fit that."""
@@ -377,17 +378,21 @@ class Options(Reading, Tracking):
         """Whether a setting that takes a value or the word 'fit' has the word."""
         return (getattr(self, key) or "").strip().lower() == "fit"
 
-    def given(self, key: str, unit: str) -> float | None:
-        """Such a setting's size in µm or Hz, if one is given."""
-        if not getattr(self, key) or self.says_fit(key):
+    def given(self, key: str, unit: str, error: bool = False) -> float | None:
+        """Such a setting's size in µm or Hz, if one is given; or the blur's ``error``."""
+        if not (text := getattr(self, key)) or self.says_fit(key):
+            return None
+        if key == "blur" and (parts := WITH_ERROR.fullmatch(text)):
+            text = parts[2 if error else 1] + parts[3]
+        elif error:
             return None
         try:
-            value = to_number(getattr(self, key), unit)
+            value = to_number(text, unit)
             if unit == "Hz" and value <= 0:
                 raise ValueError("it must be above 0")
-        except ValueError as error:
+        except ValueError as cause:
             quantity = "a frequency" if unit == "Hz" else "a length"
-            raise SettingError(key, f"must be 'fit' or {quantity} ({error})") from None
+            raise SettingError(key, f"must be 'fit' or {quantity} ({cause})") from None
         return abs(value)
 
     def within_limits(self, x: np.ndarray, unit: str) -> np.ndarray:

@@ -169,6 +169,14 @@ class Solution:
                 return
             valley = (point - last) / step
 
+    def profile(self, index: int, places: np.ndarray) -> np.ndarray:
+        """The least deviance with one coordinate held at each of these places."""
+        found, settled = np.empty(places.size), [self.point]
+        for at in np.argsort(np.abs(places - self.point[index])):
+            point, found[at], _ = self._held_at(index, places[at], settled)
+            settled.append(point)
+        return found
+
     def fits_within(self, deviations: float) -> list[np.ndarray]:
         """The points that the search has met within these standard deviations, the best first."""
         limit = self.squares + deviations**2 * self.variance

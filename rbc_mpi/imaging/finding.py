@@ -34,6 +34,9 @@ HIDDEN = 0.08  # the share of a cell's edge that may be invisible
 # The same for one whose modes from 4 up are below this share of its radius. A path that goes round
 # several cells is not so smooth.
 HIDDEN_IF_SMOOTH, SMOOTH = 0.25, 0.035
+# What is no whole cell counts from this share of the cells' gradient, beyond this share of a radius
+# from them, and up to this many radii across.
+AS_STEEP, FRINGE, CLUMP = 0.3, 0.25, 8.0
 WATCHED_RAYS = 96  # along which an edge's motion is measured
 APART = 4.0  # pixels between two neighbours, which no camera's or codec's noise spans
 SIGNIFICANT = 4.0  # standard errors
@@ -227,6 +230,29 @@ def find_cells(image: np.ndarray, frames: np.ndarray, near: complex | None = Non
             large = [cell for cell in cells if cell.radii.mean() > least]
             return sorted(large, key=lambda cell: cell.centre.real)
     return []
+
+
+def other_things(image: np.ndarray, cells: list[Outline]) -> list[Outline]:
+    """Circles about all else that has a cell's size and contrast, but no whole, clear edge."""
+    edges = Edges(image, SCALES[0], None)
+    steepness, radius, least = np.hypot(edges.along_x, edges.along_y), DEBRIS, 2 * edges.least
+    if cells:
+        radius = np.median([cell.radii.mean() for cell in cells])
+        least = max(
+            least, AS_STEEP * np.median([c.across(steepness, np.zeros(1)).mean() for c in cells])
+        )
+    steep = steepness > least
+    for cell in cells:
+        box, corner = cell.box(margin=radius)
+        steep[box] &= cell.moved(-corner).beyond(pixels_of(steep[box].shape)) > FRINGE * radius
+    labels, _ = ndimage.label(ndimage.maximum_filter(steep, 5))
+    found = []
+    for number, box in enumerate(ndimage.find_objects(labels), 1):
+        (top, bottom), (left, right) = ((side.start, side.stop - 1) for side in box)
+        size = max(bottom - top, right - left)
+        if radius < size < CLUMP * radius and np.sum(labels[box] == number) > 20 * radius:
+            found.append(Outline(complex(left + right, top + bottom) / 2, np.full(RAYS, size / 2)))
+    return sorted(_outermost(found), key=lambda thing: thing.centre.real)
 
 
 def _local(values: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ class Tracking(Section):
     """The cell's edge is a line (ring), a step in brightness (filled), or a dark band beside a
     bright one (halo). By default the images decide."""
     cell: Annotated[Text, pair_as("{},{}"), Flag("NAME")] = None
-    """Track the cell that has this number, or that holds the point X,Y in pixels."""
+    """Track the cell that has this number, or that holds the point X,Y in pixels; or say 'all'."""
     frame_range: Annotated[Text, pair_as("{}-{}"), Flag("LOW-HIGH")] = None
     """Track only this range of the images' frames, counted from 0, as in '0-999'."""
     channel: Annotated[Text, Flag("N")] = None
@@ -34,3 +34,8 @@ class Tracking(Section):
     time."""
     series: Annotated[Text, Flag("N")] = None
     """Track this series or stage position of a file that has several, counted from 1."""
+
+    @property
+    def wants_all(self) -> bool:
+        """Whether every cell is to be tracked."""
+        return (self.cell or "").strip().lower() == "all"

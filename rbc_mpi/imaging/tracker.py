@@ -1,176 +1,77 @@
-"""From a film to one cell's contours: find it, learn its edge, follow it, and say what is amiss.
+"""From a film's frames to one cell's contours: learn its edge, follow it, and say what is amiss.
 
 A fit can use the same arcs of the edge, in most of the frames. What hides an arc for long, such as
 dust or a neighbour, costs that arc in every frame. What passes by costs a few frames. So do a
 recorder's copies, unless they only fill in between frames.
 """
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
-from os import PathLike
-from typing import Any, NamedTuple
+from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
-from rich import progress
-from rich.console import Console
 from scipy import ndimage
 
-from ..errors import InputError, WhichCellError
-from ..plots.style import drawn
+from ..errors import InputError
 from ..readers.clock import ClockError, frame_numbers, repeats
-from ..settings.reader import Document
-from ..settings.sections import validate
-from .film import Film, open_film
-from .finding import DEBRIS, SMALLEST, as_image, changes_only_in_height, find_cells, sensor_for
+from .film import Film
+from .finding import DEBRIS, Sensor, as_image, changes_only_in_height
 from .following import follower_for, transfer_function
 from .outline import Outline, Profile, measure_profile
 from .settings import Tracking
-from .track import Track, draw_cells
+from .track import Track
 
-FOR_FINDING, FIRST_FRAMES = 5, 10  # frames in which the cell is found, and its edge is learnt
+FIRST_FRAMES = 10  # in which the edge is learnt
+MARGIN = 1.2  # of the radius, beyond which no search for a lost cell looks
 JUDGED = 500  # frames after which it is clear whether the edge moves
-WATCHED = 100  # frames that show what the camera does, and at whose end a cell is sought again
 EVERY = 20  # one frame in this many is looked at closely
 SATURATED = 0.03  # the share of the edge from which that is warned of
 JUMP = 0.4  # of the radius, from one contour to the next
+MOST_LOST = 0.2  # of the frames; more would make the rest a biased choice
 OUT_OF_FOCUS = 1.15  # times the edge's usual width
 VIDEO_WHITE = 235
 TOLERATED = 0.003  # the share of the radii that are used and yet interpolated
 OFTEN = (1.0, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01)  # of the frames; an arc hidden in more is given up
 SIGNIFICANT = 3.0  # standard errors
 SHORTEST = 0.04  # of a turn; a clear arc shorter than this is not worth having
-POINT = re.compile(r"[(\[]?\s*(\d+(?:\.\d*)?)\s*[,; ]\s*(\d+(?:\.\d*)?)\s*[)\]]?")
 
 
-def track(images: str | PathLike[str] | ArrayLike, **options: Any) -> Track:
-    """Find a cell's contour in every frame of a film.
-
-    Args:
-        images: A TIFF, AVI, MP4, cine, ND2, LIF or npy file, a folder of frames, or an array
-            [frame, y, x].
-        **options: The flags of ``rbc-mpi track``, with underscores: ``pixel_size=0.1`` in µm,
-            ``look="halo"``, ``cell=2`` or ``cell=(64, 80)``, ``frame_range``, ``channel``,
-            ``plane`` and ``series``.
-
-    Returns:
-        The :class:`Track`, which ``fit("movie", …)`` takes.
-
-    Raises:
-        InputError: If the file or an option is wrong, or it is not clear which cell is meant.
-
-    Example:
-        >>> import rbc_mpi
-        >>> found = rbc_mpi.track(rbc_mpi.synthetic_film("short.tif", frames=20))
-        >>> print(found.look, found.radii.shape, f"{found.radii.mean():.1f} {found.unit}")
-        halo (20, 168) 4.0 um
-    """
-    settings = validate(Tracking, Document(options))
-    return track_film(open_film(images, settings), settings)
-
-
-def track_film(film: Film, settings: Tracking) -> Track:
-    """As :func:`track`, for a film that is open."""
-    tracker = CellTracker(film, _first_sight(film, (settings.cell or "").strip()), settings)
-    console = Console(stderr=True)
-    frames: Iterable[np.ndarray] = film.frames()
-    if console.is_terminal or console.is_jupyter:
-        frames = progress.track(frames, "tracking", film.count, console=console, transient=True)
-    for frame in frames:
-        tracker.add(frame)
-    return tracker.track()
-
-
-def _images(film: Film, start: int, count: int, box: Any = ...) -> np.ndarray:
-    return np.array([as_image(frame[box]) for frame in islice(film.frames(), start, start + count)])
-
-
-def _place(outline: Outline) -> str:
+def place_of(outline: Outline) -> str:
     return f"{outline.centre.real:.0f},{outline.centre.imag:.0f}"
 
 
-class Sighting(NamedTuple):
-    """A cell where it is first found."""
-
-    start: int  # the row of the frame
-    images: np.ndarray  # [frame, y, x], that frame and the next few
-    rough: Outline
-    which: str  # a phrase that says which cell it is
-
-
-def _first_sight(film: Film, wanted: str) -> Sighting:
-    """The only cell, or the one that ``--cell`` has ``wanted``."""
-    first = _images(film, 0, FIRST_FRAMES)
-    if chosen := _chosen_cell(film.name, first, wanted):
-        return Sighting(0, first, *chosen)
-    # The film may begin before the light is on. A change of mere noise would vanish if smoothed.
-    start = max(min(film.count, WATCHED) - FIRST_FRAMES, 0)
-    later = _images(film, start, FIRST_FRAMES)
-    change = later.mean(axis=0) - first.mean(axis=0)
-    has_changed = np.ptp(ndimage.uniform_filter(change, 9)) > 1.5 * change.std()
-    if has_changed and (chosen := _chosen_cell(film.name, later, wanted)):
-        return Sighting(start, later, *chosen)
-    raise InputError(
-        f"{film.name}: no cell is found in its first frames. Its whole edge must be in view, "
-        f"with a radius of {SMALLEST} pixels or more. Point at it with --cell X,Y, or start "
-        "later with --frame-range"
-    )
-
-
-def _chosen_cell(name: str, frames: np.ndarray, wanted: str) -> tuple[Outline, str] | None:
-    """The cell's outline, with a phrase that says which it is; or None if no cell is found."""
-    # Few frames keep a moving cell sharp, and their median ignores one that is blank.
-    image = np.median(frames[:FOR_FINDING], axis=0)
-    point = POINT.fullmatch(wanted)
-    if wanted and not point and not wanted.isdecimal():
-        raise InputError(f"cell: must be a cell's number or a point X,Y, not '{wanted[:40]}'")
-    if point and (found := find_cells(image, frames, complex(float(point[1]), float(point[2])))):
-        return found[0], f"the cell at {_place(found[0])}"
-    if not (cells := find_cells(image, frames)):
-        return None
-    if not wanted and len(cells) == 1:
-        wanted = "1"
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(cells):
-        cell = cells[int(wanted) - 1]
-        return cell, f"cell {int(wanted)} of {len(cells)}, at {_place(cell)}"
-    which = f"at {wanted}" if point else wanted
-    cause = f"has no cell {which}, but" if wanted else "shows"
-    counted = "1 cell" if len(cells) == 1 else f"{len(cells)} cells"
-    listed = ", ".join(f"{number} at {_place(cell)}" for number, cell in enumerate(cells, 1))
-    error = WhichCellError(
-        f"{name}: {cause} {counted}: {listed}. Choose one with --cell, by its number or a point "
-        "X,Y in pixels"
-    )
-    error.plot = lambda path: drawn(lambda: draw_cells(image, [c.points for c in cells]), path)
-    raise error
-
-
 class CellTracker:
-    """Learns one cell's edge, and then is given the film's frames in turn.
+    """Learns one cell's edge from a film's first ``images``, and then is given its frames in turn.
 
-    It reads none of them itself after that, so several can share one pass over a film.
+    A field may have hundreds of cells. So each looks only at its own surroundings, and keeps its
+    contours in the file ``spool`` until the end.
     """
 
-    def __init__(self, film: Film, cell: Sighting, settings: Tracking) -> None:
+    def __init__(
+        self,
+        film: Film,
+        images: np.ndarray,
+        rough: Outline,
+        sensor: Sensor,
+        settings: Tracking,
+        spool: Path,
+    ) -> None:
         self._film, self._size = film, settings.pixel_size or film.pixel_size
-        box, corner = cell.rough.box(margin=10)
-        watched = _images(film, cell.start, WATCHED, box)
-        self._sensor = sensor_for(watched, cell.rough.moved(-corner), film.is_interlaced)
-        first = [self._sensor.image(image) for image in cell.images]
-        follower = follower_for(first, cell.rough, settings.look, self._sensor.used)
+        self._sensor, self._spool, self._margin = sensor, spool, MARGIN * rough.radii.mean() + 20
+        box, corner = rough.box(self._margin)
+        first = [sensor.image(image[box]) for image in images]
+        follower = follower_for(first, rough.moved(-corner), settings.look, sensor.used)
         if not follower:
             raise InputError(
-                f"{film.name}: the edge of the cell at {_place(cell.rough)} is too faint or too "
+                f"{film.name}: the edge of the cell at {place_of(rough)} is too faint or too "
                 "broken to be tracked in single frames. Try another --look, or a later "
                 "--frame-range"
             )
         self._follower, self._transfer = follower, transfer_function(follower)
+        self.last = follower.last.moved(corner)  # the last contour that was found
 
         look, is_even = follower.profile.look, len(follower.profile.around) == 1
-        self._read = [self._sensor.phrase, cell.which] if self._sensor.phrase else [cell.which]
-        self._read.append(f"the look {look}" + ("" if is_even else ", which changes round the rim"))
+        self._look = f"the look {look}" + ("" if is_even else ", which changes round the rim")
         self._warnings = []
         if self._size and film.pixel_size and abs(self._size / film.pixel_size - 1) > 0.005:
             self._warnings.append(
@@ -184,95 +85,109 @@ class CellTracker:
                     f"its look seems to be {seeming}, and taking it as {look} may move the edge"
                 )
 
-        # A row for each frame, in pixels. A lost frame's are NaN.
-        self._radii = np.full((film.count, follower.last.radii.size), np.nan, np.float32)
-        self._centres = np.full((film.count, 2), np.nan)
-        self._hidden = np.zeros(self._radii.shape, bool)
-        self._changes = np.full(film.count, np.nan)  # of the finest ripples, squared
-        self._contrasts = np.zeros_like(self._radii[:JUDGED])
+        # One frame's row, in pixels. A lost frame's numbers are NaN. ``change`` is the square of
+        # that of the finest ripples.
+        rays = self.last.radii.size
+        columns = [("radii", "f4", rays), ("hidden", "?", rays), ("centre", "f8", 2)]
+        self._entry = np.zeros(1, [*columns, ("change", "f8")])
+        self._contrasts = np.zeros((min(film.count, JUDGED), rays), np.float32)
         self._pictures: dict[int, np.ndarray] = {}
         self._close_ups: dict[int, tuple[float, float, float]] = {}  # by the frames' numbers
-        self._row, self._found, self._last_frame = 0, 0, np.zeros(0)
+        self._row, self._found, self._last_frame = 0, 0, np.zeros((0, 0))
 
-    def add(self, frame: np.ndarray) -> None:
-        """Follow the cell into the next frame."""
-        follower, row, radii = self._follower, self._row, self._radii
-        if outline := follower.follow(self._sensor.image(frame)):
-            radii[row], self._hidden[row] = outline.radii, follower.hidden
-            self._centres[row] = outline.centre.real, outline.centre.imag
-            if np.array_equal(frame, self._last_frame):
-                self._changes[row] = 0
-            elif row:
-                ripples = np.diff(radii[row] - radii[row - 1])[~follower.hidden[1:]]
-                self._changes[row] = ripples @ ripples / ripples.size
+    def _rows(self) -> np.ndarray:
+        return np.fromfile(self._spool, self._entry.dtype)
+
+    def add(self, frame: np.ndarray) -> bool:
+        """Follow the cell into the next frame, and say whether it is found there."""
+        follower, row, entry = self._follower, self._row, self._entry[0]
+        box, corner = self.last.box(self._margin)
+        follower.last = self.last.moved(-corner)
+        if outline := follower.follow(self._sensor.image(frame[box])):
+            self.last = outline.moved(corner)
+            ripples = np.diff(outline.radii - entry["radii"])[~follower.hidden[1:]]
+            change = ripples @ ripples / ripples.size if row else np.nan
+            change = 0 if np.array_equal(frame[box], self._last_frame[box]) else change
+            centre = self.last.centre.real, self.last.centre.imag
+            self._entry[0] = outline.radii, follower.hidden, centre, change
             if self._found % EVERY == 0:
                 number = self._film.numbers[row]
-                self._close_ups[number] = _close_up(frame, outline, follower.profile)
+                self._close_ups[number] = _close_up(frame[box], outline, follower.profile)
             self._found += 1
-        if row in (0, len(radii) // 2, len(radii) - 1):
-            self._pictures[row] = np.array(frame)
+        else:
+            self._entry[0] = np.nan, False, np.nan, np.nan
+        with self._spool.open("ab", buffering=0) as file:
+            file.write(self._entry.tobytes())
+        if row in (0, self._film.count // 2, self._film.count - 1):
+            self._pictures[row] = frame
         if row < len(self._contrasts):
             self._contrasts[row] = follower.sums[:, 2]
         self._row, self._last_frame = row + 1, frame
+        if self._row == len(self._contrasts):
+            self._require_motion()
+        return bool(outline)
 
-        # Once, after the first frames: does the edge move at all?
-        if self._row != len(self._contrasts):
-            return
-        new, seen = np.flatnonzero(self._changes > 0), ~follower.blind
+    def _require_motion(self) -> None:
+        follower, rows = self._follower, self._rows()
+        new, seen = np.flatnonzero(rows["change"] > 0), ~follower.blind
         if new.size < 2 * FIRST_FRAMES:
             return
-        if changes_only_in_height(radii[new], self._contrasts[new], seen, follower.profile):
+        if changes_only_in_height(rows["radii"][new], self._contrasts[new], seen, follower.profile):
             raise InputError(
-                f"{self._film.name}: the edge of the cell at {_place(follower.last)} changes in "
+                f"{self._film.name}: the edge of the cell at {place_of(self.last)} changes in "
                 "contrast as much as in place, as in a map of heights or phases. So its contour "
                 "would not show the membrane's motion. Fit one point's height with 'fit trace'"
             )
 
-    def _doubts(self) -> Iterator[str]:
-        """What would make the contours mislead."""
-        numbers, is_lost = self._film.numbers, np.isnan(self._radii[:, 0])
+    def _doubts(self, rows: np.ndarray) -> Iterator[tuple[str, bool]]:
+        """What would make the contours mislead, and whether it is a reason not to use them."""
+        numbers, is_lost = self._film.numbers, np.isnan(rows["radii"][:, 0])
         if is_lost.any():
             lost = numbers[is_lost]
-            yield f"the cell is lost in {lost.size} of {numbers.size} frames ({_some(lost)})"
-        steps = np.hypot(*np.diff(self._centres[~is_lost], axis=0).T)
-        jumps = numbers[~is_lost][1:][steps > JUMP * self._radii[~is_lost, 0][1:]]
+            text = f"the cell is lost in {lost.size} of {numbers.size} frames ({_some(lost)})"
+            yield text, is_lost.mean() > MOST_LOST
+        steps = np.hypot(*np.diff(rows["centre"][~is_lost], axis=0).T)
+        jumps = numbers[~is_lost][1:][steps > JUMP * rows["radii"][~is_lost, 0][1:]]
         if jumps.size:
-            yield f"the cell jumps at frame {_some(jumps)}. Check that it is the same one"
+            yield f"the cell jumps at frame {_some(jumps)}. Check that it is the same one", True
         if (radius := self._follower.last.radii.mean()) < DEBRIS:
-            yield f"its radius is only {radius:.0f} pixels. Check with --plot that it is the cell"
+            text = f"its radius is only {radius:.0f} pixels. Check with --plot that it is the cell"
+            yield text, False
         if not self._close_ups:
             return
         widths, tops, shares = np.transpose(list(self._close_ups.values()))
         if (saturated := shares[tops == tops.max()].max()) > SATURATED:
-            yield (
-                f"up to {saturated:.0%} of the edge has saturated pixels, which distort its "
-                "position. Film with less light"
-            )
+            text = f"up to {saturated:.0%} of the edge has saturated pixels"
+            yield f"{text}, which distort its position. Film with less light", False
         if widths.size > 4:
             logs = np.log(widths)
             noise = np.median(np.abs(np.diff(logs)))  # about their standard deviation
             if logs.max() - np.quantile(logs, 0.2) > np.log(OUT_OF_FOCUS) + 5 * noise:
-                yield (
+                text = (
                     f"the edge is wider around frame {list(self._close_ups)[logs.argmax()]} than "
                     "elsewhere, as if out of focus. That can bias κ and σ by far more than their "
                     "errors, so choose a sharp stretch with --frame-range"
                 )
+                yield text, True
 
-    def track(self) -> Track:
-        """The result, once every frame has been added. Ask for it only once."""
-        film, profile = self._film, self._follower.profile
-        warnings = [*film.warnings, *self._doubts(), *self._warnings]
-        unit = self._size or 1
-        self._radii *= unit
+    def track(self, which: str) -> tuple[Track, list[str]]:
+        """The result, once every frame has been added, and the gravest of its warnings.
+
+        ``which`` is a phrase that says which cell it is.
+        """
+        film, profile, rows = self._film, self._follower.profile, self._rows()
+        doubts, unit = dict(self._doubts(rows)), self._size or 1
+        warnings = [*film.warnings, *doubts, *self._warnings]
+        read = filter(None, [*film.inferred, self._sensor.phrase, which, self._look])
         track = Track(
-            radii=self._radii,
-            seen=np.ones(self._radii.shape[1], bool),
-            centres=self._centres,
+            radii=unit * rows["radii"],
+            seen=np.ones(rows["radii"].shape[1], bool),
+            centres=rows["centre"].copy(),
             frames=film.numbers,
             transfer=self._transfer,
             edge_width=profile.width * unit,
             look=profile.look,
-            read=[f"{film.count} frames of {film.name}", *film.inferred, *self._read],
+            read=[f"{film.count} frames of {film.name}", *read],
             warnings=[f"{film.name}: {text}" for text in warnings],
             pixel_size=self._size,
             times=film.times,
@@ -281,7 +196,8 @@ class CellTracker:
             exposure=film.exposure,
             _pictures=self._pictures,
         )
-        return _usable(track, self._hidden, self._changes)
+        grave = [text for text, is_grave in doubts.items() if is_grave]
+        return _usable(track, rows["hidden"], rows["change"]), grave
 
 
 def _close_up(frame: np.ndarray, outline: Outline, profile: Profile) -> tuple[float, float, float]:

@@ -11,7 +11,7 @@ from ..ensemble.resuming import ledger_in
 from ..errors import InputError
 from ..model.case import Case
 from ..settings.sections import SettingError
-from ..study import fits, sweeps, tension
+from ..study import cells, fits, sweeps, tension
 from ..study.product import Inputs, Product, job_name, limits_note, warnings_of
 from ..study.settings import Study
 from ..tables import Row, Table, estimates, plus_minus, read_table
@@ -50,6 +50,7 @@ def _known(study: Study) -> dict[str, Product]:
     found = [*tension.products(study), *(one for one in PAPER if study.rivals or one != scorecard)]
     found += [
         *fits.products(study),
+        *cells.products(study),
         *comparison(study),
         *cell.products(study),
         *sweeps.products(study),

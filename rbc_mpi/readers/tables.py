@@ -400,6 +400,7 @@ def read_named_rows(
     what: str,
     warn: text.Warn = lambda _: None,
     is_no_comment: Callable[[NamedRow], bool] = lambda _: False,
+    may_be_empty: bool = False,
 ) -> list[NamedRow]:
     """The rows of a file that should be ``what``, below the line that has the ``required`` keys.
 
@@ -443,6 +444,6 @@ def read_named_rows(
         account.warn(f"column {number} has no name, and is not used", *lines)
     for note in account.notes:
         warn(note)
-    if not records:
+    if not (records or may_be_empty):
         raise account.refusal("no rows follow this header", header.number)
     return records

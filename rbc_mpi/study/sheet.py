@@ -7,7 +7,7 @@ import hashlib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from os.path import exists, normpath
 from pathlib import Path
@@ -21,11 +21,15 @@ from ..readers.tables import NamedRow, read_named_rows
 from ..readers.text import COMMENT, Warn, parse, proven_marks
 from ..settings.reader import Document, plain
 from ..settings.sections import validate
-from .settings import PATH, Study
+from ..tables import from_cell
+from .settings import Study
 
 MAX_SAMPLES = 5000
 REQUIRED = ("file", "condition")
-CHOICE = re.compile(r"[\d\s.,;()]+")  # of a cell in images: its number, or a point
+CHOICE = re.compile(r"[\d\s.,;()]+|(?i:all)")  # of cells in images: a number, a point, or all
+# The keys of the columns that tell independent replicates apart.
+DONOR = re.compile(r"(donor|patient|subject)(_(id|no|nr|number|name|code))?")
+DAY = re.compile(r"day|date")
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,79}")
 NAMING = ("file", "condition", "sample", "cell")  # the columns that say which recording a row is
 AS_TEXT = (*NAMING, "label", "array", "sheet", "curves", "viscosity_table")
@@ -65,6 +69,15 @@ class Sample(NamedTuple):
     condition: str
     options: Options  # the settings of its fit
     remarks: dict[tuple[str, str], str]  # cells for cells.csv, by their column's key and header
+
+    @property
+    def is_film(self) -> bool:
+        """Whether its cells must be tracked."""
+        return self.options.kind == "movie" and holds_images(Path(self.options.table))
+
+    @property
+    def day(self) -> str:
+        return next((text for (key, _), text in self.remarks.items() if DAY.fullmatch(key)), "")
 
 
 def _squashed(name: str) -> str:
@@ -203,6 +216,19 @@ def _conditions(sheet: str, written: list[str], warn: Warn) -> dict[str, str]:
     return conditions
 
 
+def replicate_in(keys: Iterable[str]) -> str | None:
+    """The column of the donor, or else that of the day, if there is one."""
+    keys = list(keys)
+    return next((key for name in (DONOR, DAY) for key in keys if name.fullmatch(key)), None)
+
+
+def of_fits(fits: Iterable[Options], keys: set[str] | None = None) -> str:
+    """Their settings, or some of those, as lines of JSON."""
+    lines = (options.model_dump_json(exclude_defaults=True, include=keys) for options in fits)
+    # Snakemake copies this into a script of its report, which a label could end with </script>.
+    return "\n".join(lines).replace("<", r"\u003c")
+
+
 def read_samples(
     sheet: str | None, shared: Mapping[str, Any], warn: Warn = lambda _: None
 ) -> dict[str, Sample]:
@@ -226,15 +252,18 @@ def read_samples(
     rows, places = [], [f"{sheet}, line {record.line}" for record in records]
     for record, place in zip(records, places, strict=True):
         texts = {name: record.written.get(columns[name][0]) for name in AS_TEXT if name in columns}
-        row = {name: text for name, text in texts.items() if text}
-        if missing := [key for key in REQUIRED if key not in row]:
+        row = {name: from_cell(text) for name, text in texts.items() if text}
+        needed = {key: row.get(key) for key in REQUIRED}
+        if replicate := replicate_in(record.headers):
+            needed[replicate] = record.written.get(replicate)
+        if missing := [key for key, text in needed.items() if not text]:
             raise InputError(f"{place}: its {missing[0]} is missing")
-        if not PATH.fullmatch(row["file"]):
-            rule = "must not hold {} or <>, start with '-', or have over 250 characters"
-            raise InputError(f"{place}: a file's name {rule}")
         rows.append(row | {"file": _located(path, row["file"])})
 
     # Its title is its ``sample``, or else its ``cell``, or else its file's name.
+    for row in rows:
+        if row.get("cell", "").lower() == "all":  # which is no name
+            row.setdefault("sample", Path(row["file"]).stem)
     chosen = [row["cell"] for row in rows if "cell" in row]
     unique, titled = len(set(chosen)) == len(chosen), {}
     for row, place in zip(rows, places, strict=True):

@@ -23,6 +23,7 @@ PHASES = 512  # places within a pixel at which the spread function is tabulated
 HALO = 3.0  # phase contrast takes off an image that is blurred this many times as much
 BACKGROUND = {"ring": 0.1, "filled": 0.1, "halo": 1.0}  # of the contrast
 ANGLES = 400  # at which the contour is drawn, which lie half the spread function's width apart
+SPIKES = 0.15 * np.cos(13 * 2 * np.pi * np.arange(ANGLES) / ANGLES)  # µm
 UNTRACKED = SyntheticCell(noise=0, bad_share=0)  # the errors are for the tracker to make
 CELLS = {
     "sphere": UNTRACKED,
@@ -77,14 +78,22 @@ class Microscope:
         return found + BACKGROUND[self.look]
 
     def film(self, radii: np.ndarray, seed: int) -> Iterator[np.ndarray]:
-        """A 16-bit frame with shot noise for each row of ``radii[frame, angle]``, in µm."""
-        rng, (y, x) = np.random.default_rng(seed), np.indices((self.size, self.size))
-        light = self.photons * (1 + self.shading * ((0.8 * x + 0.6 * y) / self.size - 0.7))
+        """A 16-bit frame with shot noise for each row of ``radii[frame, angle]``, in µm.
+
+        With ``radii[frame, row, column, angle]``, each cell has a square of ``size`` pixels.
+        """
+        radii = radii[:, None, None] if radii.ndim == 2 else radii
+        (y, x), rng = (
+            np.indices(self.size * np.array(radii.shape[1:3])),
+            np.random.default_rng(seed),
+        )
+        light = self.photons * (1 + self.shading * ((0.8 * x + 0.6 * y) / max(x.shape) - 0.7))
         for left, top in self.dust:
             light *= 1 - 0.6 * np.exp(-((x - left) ** 2 + (y - top) ** 2) / 4)
         way = self.drift / self.pixel_size * np.exp(2j * np.pi * rng.uniform())
-        for contour, time in zip(radii, np.linspace(0, 1, len(radii)), strict=True):
-            image = self.image(contour, self.size * (0.5 + 0.5j) + (time - 0.5) * way)
+        for contours, time in zip(radii, np.linspace(0, 1, len(radii)), strict=True):
+            centre = self.size * (0.5 + 0.5j) + (time - 0.5) * way
+            image = np.block([[self.image(one, centre) for one in row] for row in contours])
             mean = np.maximum(image * light * (1 - self.fading * time), 0)
             yield rng.poisson(mean).clip(max=2**16 - 1).astype(np.uint16)
 
@@ -95,6 +104,9 @@ def synthetic_film(
     look: str = "halo",
     seed: int = 1,
     shape: str = "sphere",
+    cells: int = 1,
+    tension: float = UNTRACKED.tension,
+    spiky: int = 0,
 ) -> Path:
     """Write a film of a synthetic red cell, to try the tracker and the fit on.
 
@@ -105,10 +117,13 @@ def synthetic_film(
 
     Args:
         path: A new TIFF file. It states the pixel size and the frame rate, as ImageJ does.
-        frames: How many. Each takes 33 kB.
+        frames: How many. Each takes 33 kB for each cell.
         look: ``"ring"``, ``"filled"`` or ``"halo"``.
         seed: Of the cell's motion and of the noise.
         shape: ``"sphere"`` or ``"discocyte"``.
+        cells: How many such cells lie side by side, each in 128 × 128 pixels.
+        tension: The spheres', in kT/µm².
+        spiky: How many of the cells have an echinocyte's outline.
 
     Returns:
         The file's path.
@@ -127,12 +142,17 @@ def synthetic_film(
         raise InputError(f"shape: must be {' or '.join(CELLS)}")
     if Path(path).exists():
         raise InputError(f"{path}: is already there; name a new file")
-    microscope, cell = Microscope(look), CELLS[shape]
+    if not (0 <= spiky <= cells > 0 and tension >= 0):
+        raise InputError("a film needs a cell, no more spiky ones than cells, and a tension")
+    microscope, cell = Microscope(look), replace(CELLS[shape], tension=tension)
+    radii = np.stack([cell.movie(frames, ANGLES, seed + (n << 32))[0] for n in range(cells)], 1)
+    radii[:, :spiky] += SPIKES
+    rows = max(n for n in range(1, int(cells**0.5) + 1) if cells % n == 0)
     about = {"axes": "TYX", "unit": "um", "finterval": 1 / cell.frame_rate, "Info": "Synthetic"}
     tifffile.imwrite(
         path,
-        microscope.film(cell.movie(frames, ANGLES, seed)[0], seed),
-        shape=(frames, microscope.size, microscope.size),
+        microscope.film(radii.reshape(frames, rows, -1, ANGLES), seed),
+        shape=(frames, rows * microscope.size, cells // rows * microscope.size),
         dtype=np.uint16,
         imagej=True,
         resolution=(1 / microscope.pixel_size,) * 2,

@@ -30,6 +30,7 @@ from .jobs import Record
 # a wait in the queue as well.
 SECONDS_PER_RANK = {"local": 20, "cluster": 120}
 SNAKEMAKE_MB = 300  # it runs inside each cluster job
+FILM_SECONDS = 300
 GROUP, FITS = "small", "fits"  # Snakemake's groups of short one-rank simulations, and of short fits
 MOST_IN_GROUP = 25
 # What stands before ``rbc-mpi`` in the command of a local job of one rank.
@@ -130,7 +131,9 @@ def fit_on_cluster(options: Options, settings: Launch, attempt: int) -> Request:
     files = [*map(Path, options.files), *(table.iterdir() if table.is_dir() else ())]
     size = sum(file.stat().st_size for file in files if file.is_file()) / 1e6
     seconds = 10 + size + options.posterior / 20
-    megabytes = 1500 if holds_images(table) else 400 + 30 * size  # frames are read one by one
+    megabytes = 400 + 30 * size
+    if holds_images(table):  # whose frames are read one by one, and whose cells are not yet counted
+        seconds, megabytes = seconds + FILM_SECONDS, 2000
     return _submission(settings, FITS, 1, seconds, megabytes, attempt)
 
 
@@ -234,7 +237,7 @@ def watchful(executor: Any, folder: Path) -> type:
 
         Slurm fails a job in which any process met the limit, and may have killed all of them.
         """
-        from ..study.fit_jobs import OUT_OF_MEMORY, write_failure
+        from ..study.cell_jobs import OUT_OF_MEMORY, write_failure
 
         files = list(map(Path, job.output))
         if any(file.parent != folder / "cells" for file in files):

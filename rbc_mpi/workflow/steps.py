@@ -32,6 +32,7 @@ from ..planning.plan import make_plan
 from ..plots.style import journal_style, panels, save
 from ..settings.values import convert
 from ..study.product import job_columns, job_name, warnings_of
+from ..study.sheet import of_fits, sheet_of
 from ..tables import stack, to_csv
 from ..version import version_of
 from .jobs import Record, catalogue, read_study
@@ -42,11 +43,11 @@ EXAMPLES = {"fsbd": {"p": 0.5, "k_d": 10}, "fmc": {"p": 0.5}}
 
 
 @contextmanager
-def _recorded(record: Record) -> Iterator[None]:
+def _recorded(record: Record) -> Iterator[Path]:
     """Make an output inside this. Its record holds the files as they were before it read them."""
     record.path.unlink(missing_ok=True)
     text = record.text()
-    yield
+    yield record.path
     write_whole(record.path, text)
 
 
@@ -88,26 +89,60 @@ def make_table(code: str, settings: str, table: Path, *inputs: Path) -> None:
 
 def make_fit(code: str, settings: str, table: Path, summary: Path, *curves: Path) -> None:
     """Fit one of the configuration's measurements, perhaps through the study's own σ(p)."""
-    from ..study.fit_jobs import write_fit  # which loads scipy
+    from ..fitting.fit import fit_with  # which loads scipy
 
     study = read_study(Path(settings))
     (options,) = (fit for fit in study.fits if fit.name == summary.stem)
     if curves:
         options = options.model_copy(update={"curves": str(curves[0])})
     with _recorded(Record(Path(study.output), table, code, products_of(study)[table.stem].files)):
-        write_fit(options, table, summary)
+        fit = fit_with(options)
+        write_whole(summary, json.dumps(fit.summary(), indent=2))
+        write_whole(table, to_csv(stack(fit.table() + fit.diagnostics())))
 
 
-def fit_sample(code: str, settings: str, summary: Path) -> None:
-    """Fit one recording of the sheet. ``settings`` are the fit's own, as JSON."""
-    from ..study.fit_jobs import fit_cell_apart  # which loads scipy
+def track_sample(code: str, settings: str, folder: Path) -> None:
+    """Track the cells of one film of the sheet. ``settings`` are those of tracking, as JSON."""
+    from ..study.cell_jobs import track_cells
+
+    film = json.loads(settings)["table"]
+    with _recorded(Record(folder.parent.parent, folder, code, [film], settings)) as record:
+        is_lasting = track_cells(settings, folder)
+    if not is_lasting:
+        record.unlink()  # so that it is tried again at the next run
+
+
+def share_blur(code: str, settings: str, blurs: Path, *folders: Path, threads: int) -> None:
+    """Fit the blur that some films share. ``settings`` are the study's."""
+    from ..study.cell_jobs import write_blurs
+
+    sheet = sheet_of(read_study(Path(settings)))
+    films = {folder: sheet[folder.name].options for folder in folders}
+    with _recorded(Record(blurs.parent.parent, blurs, code, settings=of_fits(films.values()))):
+        write_blurs(films, blurs, threads)
+
+
+def fit_sample(code: str, settings: str, summary: Path, *made: Path, threads: int) -> None:
+    """Fit one row of the sheet. ``settings`` are the fit's own, as JSON.
+
+    A film comes with the folder of its contours, and perhaps with the file of its day's blur.
+    """
+    from ..study.cell_jobs import fit_cells  # which loads scipy
 
     files = Options.model_construct(**json.loads(settings)).files
-    record = Record(summary.parent.parent, summary, code, files, settings)
-    with _recorded(record):
-        fit_cell_apart(settings, summary.with_suffix(""))
+    with _recorded(Record(summary.parent.parent, summary, code, files, settings)) as record:
+        fit_cells(settings, summary.with_suffix(""), made, threads)
     if "problem" in json.loads(summary.read_bytes()):
-        record.path.unlink()  # so that it is tried again at the next run
+        record.unlink()
+
+
+def make_review(code: str, settings: str, page: Path) -> None:
+    """Write the page on which a person checks the cells."""
+    from ..study.review import review
+
+    study = read_study(Path(settings))
+    with _recorded(Record(Path(study.output), page, code)):
+        write_whole(page, review(study))
 
 
 def make_figure(code: str, settings: str, table: Path, *pictures: Path) -> None:
@@ -143,7 +178,7 @@ def stand_by(descriptor: int, main: Callable[[], None]) -> None:
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for Snakemake and for the jobs
     from ..ensemble.replicas import Sampler  # which loads numba
-    from ..study import fit_jobs  # noqa: F401 (which loads scipy)
+    from ..study import cell_jobs  # noqa: F401 (which loads scipy)
 
     # Each of these is slow only once. matplotlib loads its fonts and its parser of formulas on use.
     _ = git_commit(), version_of(), convert(1, "nm", "µm"), stack([]), *map(sampling_code, EXAMPLES)

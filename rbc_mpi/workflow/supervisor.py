@@ -50,7 +50,7 @@ from .scheduling import FITS, GROUP, wait_for_earlier_jobs
 POLL_SECONDS = 0.5
 DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's: jobs, and seconds
 # The CPU seconds of the jobs that do not simulate, by their files. They serve for the time left.
-SECONDS = {".png": 1.5, ".csv": 1.0, ".json": 3.0}
+SECONDS = {".png": 1.5, ".csv": 1.0, ".json": 3.0, "": 3.0}
 LEAST_SECONDS = 0.05
 START_SECONDS = 0.3  # for a simulation to be planned, started and stored
 MAIN_TABLE = "tension"  # it is always made, so other figures are charged only for what they add
@@ -233,7 +233,8 @@ class Supervisor(logging.NullHandler):
         if not workflow.remote_execution_settings.immediate_submit:  # or jobs outlive this process
             self._running.callback(self._conclude)
         lacks_standby = standby.AVAILABLE and standby.ADDRESS not in os.environ  # modules share one
-        if due and executor.local_exec and lacks_standby:
+        fits_cells = any(path.parent == self.folder / "cells" for path in makers)
+        if (due or fits_cells) and executor.local_exec and lacks_standby:
             self._running.enter_context(standing_by())
         if self._brief and jobs:
             expected = dict.fromkeys((job.jobid for job in jobs), LEAST_SECONDS)

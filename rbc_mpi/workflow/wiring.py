@@ -1,5 +1,6 @@
 """What the rules need to know: a study's configuration, its files, and what its jobs ask for."""
 
+import math
 import os
 import re
 import sysconfig
@@ -16,16 +17,18 @@ from ..ensemble.resuming import Condition, condition_of
 from ..errors import InputError, require_posix, warnings_as_lines
 from ..fingerprint import PACKAGE, code_of
 from ..fitting.settings import Options
+from ..imaging.settings import Tracking
 from ..model.case import load_case
 from ..paper.experiments import check_tables
 from ..paper.products import contents, products_of, wanted
 from ..planning.cautions import net_warnings
 from ..plots.style import lacking_fonts
 from ..settings.sections import located, validate
+from ..study.cells import REVIEW, contours_folder, is_complete, read_verdicts
 from ..study.fits import fit_file
 from ..study.product import run_file, table_file
-from ..study.settings import OWN_CURVES, Study, with_own_curves
-from ..study.sheet import Sample, read_samples, sheet_of
+from ..study.settings import OWN_CURVES, PATH, Study, with_own_curves
+from ..study.sheet import Sample, of_fits, read_samples, sheet_of
 from . import scheduling
 from .display import one_message, say
 from .jobs import Catalogue, Record, as_steps_see_it, case_text, catalogue
@@ -44,7 +47,8 @@ FITTING = ("readers/*", "imaging/**/*", "fitting/*", "theory/*", "model/*", "set
 CODE = {
     "table": (("**/*",), ("plots/style", "fitting/plot", "cli/*", "benchmark/*")),
     "figure": (("plots/*", "fitting/plot"), ()),
-    "cell": ((*FITTING, "study/fit_jobs", "plots/style"), ()),
+    "track": (("readers/clock", "imaging/**/*", "study/cell_jobs"), ()),
+    "cell": ((*FITTING, "study/cell_jobs", "plots/style"), ()),
 }
 
 
@@ -133,6 +137,8 @@ class Wiring:
         check_tables(study.model_copy(update={"fits": unmade}))
 
         samples = read_samples(study.samples, study.sample_settings, self._cautions.append).values()
+        if samples:
+            read_verdicts(self._folder)
         labels = [study.samples_label, *(fit.label for fit in study.fits)]
         labels += [text for one in samples for text in (one.condition, one.options.label)]
         if problem := lacking_fonts("".join(filter(None, labels))):
@@ -159,7 +165,8 @@ class Wiring:
         names = [name for name in wanted(self._study) if re.fullmatch(pattern, name)]
         drawn = [name for name in names if name in self.figures]
         pictures = [f"{self.output}/figures/{n}.{x}" for n in drawn for x in ("png", "pdf")]
-        return [*map(self._table_file, names), *pictures]
+        page = [f"{self.output}/{REVIEW}"] if "cells" in names else []
+        return [*map(self._table_file, names), *pictures, *page]
 
     def report(self) -> dict[str, Any]:
         """What the report's templates show. It takes pandas, so it is made only for a report."""
@@ -183,7 +190,7 @@ class Wiring:
         overlook that another workflow's rule is about to remake the file.
         """
         files = []
-        for name in record.sources:
+        for name in filter(PATH.fullmatch, record.sources):  # it cannot take other names
             with suppress(OSError):
                 latest = max(Path(name).stat().st_mtime, Path(name).lstat().st_mtime)
                 if latest > record.path.stat().st_mtime:
@@ -224,6 +231,20 @@ class Wiring:
         picture = self._folder / "figures" / f"{name}.png"
         return self._made_from(Record(self._folder, picture, self.code("figure")))
 
+    def for_track(self, name: str) -> dict[str, Any]:
+        folder, film = Path(contours_folder(str(self._folder), name)), self._sample(name).table
+        record = Record(self._folder, folder, self.code("track"), [film], self.track_settings(name))
+        inputs = self._made_from(record)
+        inputs["files"] = [file for file in inputs["files"] if Path(file).exists()]
+        return inputs if is_complete(folder) or not self._is_main else inputs | _due_unless(False)
+
+    def for_blur(self, name: str) -> dict[str, Any]:
+        """The blur of a day is named after its first film."""
+        films = [one for one in self._sheet.values() if self._first_of_day.get(one.name) == name]
+        blurs, settings = self._folder / "blur" / f"{name}.json", of_fits(f.options for f in films)
+        inputs = self._made_from(Record(self._folder, blurs, self.code("cell"), settings=settings))
+        return inputs | {"made": [contours_folder(self.output, film.name) for film in films]}
+
     def for_cell(self, name: str) -> dict[str, Any]:
         """A file that is missing is for the fit to report."""
         options, summary = self._sample(name), Path(fit_file(str(self._folder), name))
@@ -232,7 +253,13 @@ class Wiring:
         inputs = self._made_from(record)
         inputs["files"] = [f for f in inputs["files"] if f in options.files and Path(f).exists()]
         inputs["curves"] = [self._table_file("tension")] if options.curves == OWN_CURVES else []
+        inputs["made"] = [contours_folder(self.output, name)] if self._sheet[name].is_film else []
+        if first := self._first_of_day.get(name):
+            inputs["made"].append(f"{self.output}/blur/{first}.json")
         return inputs
+
+    def for_review(self) -> dict[str, Any]:
+        return self._made_from(Record(self._folder, self._folder / REVIEW, self.code("table")))
 
     # Tables and fits.
 
@@ -256,6 +283,13 @@ class Wiring:
     def _sheet(self) -> dict[str, Sample]:
         return sheet_of(self._study)
 
+    @cached_property
+    def _first_of_day(self) -> dict[str, str]:
+        """For each film whose blur is not given, the first such film of its day."""
+        first: dict[str, str] = {}
+        films = (one for one in self._sheet.values() if one.is_film and not one.options.blur)
+        return {one.name: first.setdefault(one.day, one.name) for one in films}
+
     def _sample(self, name: str) -> Options:
         with one_message():
             if name not in self._sheet:
@@ -264,9 +298,11 @@ class Wiring:
 
     def fit_settings(self, name: str) -> str:
         """The settings of one sample's fit, as JSON. No other sample's can cause a rerun."""
-        options = with_own_curves(self._sample(name), str(self._folder))
-        # Snakemake copies this into a script of its report, which a label could end with </script>.
-        return options.model_dump_json(exclude_defaults=True).replace("<", r"\u003c")
+        return of_fits([with_own_curves(self._sample(name), str(self._folder))])
+
+    def track_settings(self, name: str) -> str:
+        """Those of them that tracking uses."""
+        return of_fits([self._sample(name)], {"table", *Tracking.model_fields})
 
     # Simulations, and what jobs ask of the scheduler.
 
@@ -309,23 +345,28 @@ class Wiring:
             return 0
         return 1000 * self._head_starts.get(job, 0) + min(int(self._demand(job).seconds), 999)
 
+    @property
+    def on_cluster(self) -> bool:
+        executor = self._workflow.executor_plugin
+        return not self._is_main or bool(executor and executor.common_settings.non_local_exec)
+
     def request(self, wildcards: Any, attempt: int = 1) -> Request:
-        """What a simulation or a sample's fit asks for. On one machine, a fit takes just a core.
+        """What a simulation or a sample's fit asks for. On one machine, films share the cores.
 
         The executor is known only after the Snakefile has been read, so rules ask late.
         """
         cores, executor = self._workflow.resource_settings.cores, self._workflow.executor_plugin
-        on_cluster = not self._is_main or (executor and executor.common_settings.non_local_exec)
         if executor and executor.name == "slurm":
             os.environ.setdefault(scheduling.IN_USE, os.environ.get("SLURM_CONF", ""))
         if sample := wildcards.get("sample"):
-            if on_cluster:
+            if self.on_cluster:
                 return scheduling.fit_on_cluster(self._sample(sample), self._launch, attempt)
-            return Request(1, 1, "")
+            rows = len(self._sheet) if self._sheet[sample].is_film else cores or 1
+            return Request(1, math.ceil((cores or 1) / rows), "")
         demand, key = self._demand(wildcards.job), (wildcards.job, attempt)
         if key not in self._requests:
             with one_message(), located(self._document):
-                if on_cluster:
+                if self.on_cluster:
                     self._requests[key] = demand.on_cluster(attempt, cores)
                 else:
                     self._requests[key] = demand.locally(cores or 1, self._seconds)

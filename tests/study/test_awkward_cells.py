@@ -8,10 +8,10 @@ import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib.image import imread
+from rbc_mpi.study.fit_jobs import fit_cell
 
 from rbc_mpi.fitting.report import Fit
 from rbc_mpi.paper.products import contents, products_of
-from rbc_mpi.study.fit_jobs import fit_cell
 from rbc_mpi.study.fits import compare
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study

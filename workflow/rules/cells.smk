@@ -1,5 +1,5 @@
 rule cell:
-    """Fit one recording of the sheet of samples. A bad file gives a report, not a failure."""
+    """Fit the cells of one row of the sheet. A bad file gives a report, not a failure."""
     input:
         unpack(lambda wildcards: study.for_cell(wildcards.sample)),
     output:
@@ -19,6 +19,7 @@ rule cell:
         requested("group")
     conda:
         ENVIRONMENT
+    threads: requested("threads")
     resources:
         launch=study.quick_start,
         mpi=requested("mpi"),
@@ -28,11 +29,44 @@ rule cell:
         slurm_account=requested_or_default("slurm_account"),
         slurm_partition=requested_or_default("slurm_partition"),
     params:
+        step="cell",
         settings=lambda wildcards: study.fit_settings(wildcards.sample),
         code=lambda wildcards: study.code("cell"),
     shell:
-        "{resources.launch} rbc-mpi step cell {params.code} {params.settings:q} {output.summary:q} "
-        ">{log:q} 2>&1"
+        "{resources.launch} rbc-mpi step --threads {threads} {params.step} {params.code} "
+        "{params.settings:q} {output[0]:q} {input.made:q} >{log:q} 2>&1"
+
+
+# Find the cells of one film, and keep their contours. No setting of the fit reruns this.
+use rule cell as track with:
+    input:
+        unpack(lambda wildcards: study.for_track(wildcards.sample)),
+        made=[],
+    output:
+        directory(f"{OUT}/contours/{{sample}}"),
+    log:
+        f"{OUT}/logs/contours/{{sample}}.log",
+    threads: 1
+    params:
+        step="track",
+        settings=lambda wildcards: study.track_settings(wildcards.sample),
+        code=lambda wildcards: study.code("track"),
+
+
+# The microscope's blur, from the cells of all the films of one day.
+use rule cell as blur with:
+    input:
+        unpack(lambda wildcards: study.for_blur(wildcards.sample)),
+        settings=ancient(rules.settings.output[0]),
+    output:
+        f"{OUT}/blur/{{sample}}.json",
+    log:
+        f"{OUT}/logs/blur/{{sample}}.log",
+    threads: lambda wildcards: 1 if study.on_cluster else workflow.cores
+    params:
+        step="blur",
+        settings=lambda wildcards, input: input.settings,
+        code=lambda wildcards: study.code("cell"),
 
 
 # A row for each cell, with its fitted parameters.
@@ -70,6 +104,28 @@ use rule figure as condition_figure with:
     wildcard_constraints:
         name=figures_like("by_condition"),
     localrule: True
+
+
+rule review:
+    """Write the page on which a person checks each cell, and may overrule its verdict."""
+    input:
+        unpack(lambda wildcards: study.for_review()),
+        tables=[rules.cell_table.output[0], rules.conditions.output[0]],
+        settings=rules.settings.output,
+    output:
+        f"{OUT}/review.html",
+    log:
+        f"{OUT}/logs/review.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        launch=study.quick_start,
+    params:
+        code=lambda wildcards: study.code("table"),
+    shell:
+        "{resources.launch} rbc-mpi step review {params.code} {input.settings:q} {output:q} "
+        ">{log:q} 2>&1"
 
 
 rule cells:

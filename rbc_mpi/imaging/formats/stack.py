@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, SeveralSeriesError
 
 # What a wrong call raises. These say nothing about the file.
 FAULTS = (TypeError, AttributeError, NameError, ImportError, MemoryError)
@@ -104,7 +104,8 @@ def choose(flag: str, text: str | None, choices: Sequence[Any], things: str, hin
     """The choice that a flag names, counting from 1. It is needed only if there are several."""
     count = len(choices)
     if text is None and count > 1:
-        raise InputError(f"has {count} {things}. Choose one by --{flag} N, from 1 to {count}{hint}")
+        cause = f"has {count} {things}. Choose one by --{flag} N, from 1 to {count}{hint}"
+        raise SeveralSeriesError(cause, count) if flag == "series" else InputError(cause)
     text = "1" if text is None else text
     if not (text.strip().isdecimal() and 1 <= int(text) <= count):
         allowed = f"a number from 1 to {count}" if count > 1 else "1, as there is only one"
