@@ -39,6 +39,7 @@ CELLS: dict[str, tuple[dict[str, Any], dict[str, float]]] = {
 }
 SMALL_FRAMES = 4000
 SHORT, LONG = 3000, 30_000  # large frames
+FIELD_FRAMES, WIDE = 10_000, 2048
 DISTINCT = 100  # of those; the rest are links to them
 
 
@@ -174,3 +175,46 @@ def tracking(folder: Path) -> Iterator[Measure]:
     details = {"peak_MB": long, "contours_MB": of_long}
     text = f"Memory beyond the contours, {LONG} such frames over {SHORT}"
     yield Measure(text, (long - of_long) / (short - of_short), at_most=1.2, details=details)
+
+
+def _of_a_field(images: Path) -> tuple[int, float]:
+    """How many cells are tracked, and the peak memory in MB."""
+    from ..imaging.field import Field
+    from ..imaging.film import open_film
+    from ..imaging.settings import Tracking
+
+    settings = Tracking(cell="all")
+    tracks = Field(open_film(images, settings), settings).tracks()
+    return sum(bool(track) for _, track in tracks), _peak_megabytes()
+
+
+def fields(folder: Path) -> Iterator[Measure]:
+    """``rbc-mpi cells`` with all its processes, and the memory that tracking a wide field takes."""
+    import tifffile
+
+    from ..synthetic.microscope import synthetic_film
+    from ..workflow.day import cells
+
+    seconds = {}
+    for count in (2, 20):
+        (day := folder / f"{count} cells").mkdir()
+        film = synthetic_film(day / "synthetic.tif", SHORT, cells=count)
+        start = sum(os.times()[:4])
+        cells(day, folder / f"results of {count}", exposure="0.8 ms")
+        seconds[count] = sum(os.times()[:4]) - start
+        images = tifffile.imread(film, key=range(DISTINCT // 4))
+        film.unlink()
+    yield Measure(f"A cell of {SHORT} frames in a field of 20, CPU s", seconds[20] / 20, at_most=6)
+    yield Measure("Ten times the cells: time", seconds[20] / seconds[2], at_most=11)
+
+    (wide := folder / "wide").mkdir()
+    padding = [(0, 0), *((0, WIDE - side) for side in images.shape[1:])]
+    for mode, frames in [("symmetric", len(images)), ("edge", FIELD_FRAMES)]:
+        for number, image in enumerate(np.pad(images, padding, mode)):  # type: ignore[call-overload]
+            tifffile.imwrite(wide / f"{number}.tif", image)
+        for number in range(len(images), frames):
+            os.link(wide / f"{number % len(images)}.tif", wide / f"{number}.tif")
+        count, megabytes = _in_a_new_process(_of_a_field, wide)
+        text = f"{count} cells in {frames} frames of {WIDE} × {WIDE}: peak memory, MB"
+        yield Measure(text, megabytes, at_most=2000)
+    shutil.rmtree(wide)

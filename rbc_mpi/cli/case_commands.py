@@ -22,7 +22,8 @@ output_option = partial(click.option, "-o", "--output", required=True, type=FILE
 REPLACE = switch("--overwrite", help="Replace files that hold anything but this case.")
 FRESH = switch("--fresh", help="Do not resume: set the stored run aside and start again.")
 QUIET = switch("-q", "--quiet", help="Show no progress.")
-PARTS = ("fsbd", "fmc", "patch", "step", "growth", "sphere", "movie", "images", "ranks", "workflow")
+PARTS: tuple[str, ...] = ("fsbd", "fmc", "patch", "step", "growth", "sphere", "movie", "images")
+PARTS += ("cells", "ranks", "workflow")
 SOME_PARTS: dict[str, Any] = {"multiple": True, "type": click.Choice(PARTS)}
 
 
@@ -177,7 +178,7 @@ def summary(path: Path, as_json: bool) -> None:
 def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | None) -> None:
     """Measure the speed figures that the docs quote.
 
-    It takes about five minutes, and then as long as the default workflow, which
+    It takes about a quarter of an hour, and then as long as the default workflow, which
     '--skip workflow' leaves out. Keep the machine otherwise idle.
     """
     require_posix()
@@ -194,7 +195,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
         folder.mkdir(parents=True, exist_ok=True)
         parts = [efficiency.fsbd(), efficiency.fmc(), efficiency.patch(), efficiency.steps()]
         parts += [growth.with_the_box(), growth.with_the_degree()]
-        parts += [growth.with_the_frames(folder), growth.tracking(folder)]
+        parts += [growth.with_the_frames(folder), growth.tracking(folder), growth.fields(folder)]
         parts += [efficiency.ranks(folder), efficiency.workflow(folder)]
         for name, part in zip(PARTS, parts, strict=True):
             if name in skip or (only and name not in only):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, permutations
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -30,7 +30,7 @@ FOR_FINDING = 5  # frames in which cells are found
 WATCHED = 100  # frames that show what the camera does, and at whose end a cell is sought again
 POINT = re.compile(r"[(\[]?\s*(\d+(?:\.\d*)?)\s*[,; ]\s*(\d+(?:\.\d*)?)\s*[)\]]?")
 GLIMPSES = 16  # frames of a cell's short film
-TOUCHING = 0.05  # of the radius: a narrower gap between two cells is contact
+TOUCHING = 0.1  # of the radius: a narrower gap between two cells is contact
 SPIKY = 0.012  # of the radius: the rms of the resting shape's modes from 5 up
 STUCK = 0.35  # of the edge's median mean square motion, below which an eighth of it is held
 
@@ -136,6 +136,7 @@ class Field:
             frames = progress.track(frames, "tracking", film.count, console=console, transient=True)
         with TemporaryDirectory(prefix="rbc-mpi-") as spools:
             trackers = self._trackers(Path(spools))
+            _note_contacts({cell: tracker.last for cell, tracker in trackers.items()})
             for row, frame in enumerate(frames):
                 for cell in self.cells:
                     last, is_found = cell.rough, False
@@ -157,15 +158,16 @@ class Field:
                 yield cell, found
 
 
+def _note_contacts(edges: dict[Cell, Outline]) -> None:
+    for (cell, own), (other, its) in permutations(edges.items(), 2):
+        gap = TOUCHING * own.radii.mean()
+        is_near = abs(own.centre - its.centre) < own.radii.max() + its.radii.max() + gap
+        if is_near and its.beyond(own.points).min() < gap:
+            cell.flaws.append(f"it touches cell {other.number}")
+
+
 def _with_the_rest(cells: list[Cell], image: np.ndarray) -> list[Cell]:
-    """The whole cells, with any contact between them, and then all else that may be a cell."""
-    for cell in cells:
-        reach = TOUCHING * cell.rough.radii.mean()
-        for other in cells:
-            gap = abs(cell.rough.centre - other.rough.centre) - cell.rough.radii.max() - reach
-            is_near = other is not cell and gap < other.rough.radii.max()
-            if is_near and other.rough.beyond(cell.rough.points).min() < reach:
-                cell.flaws.append(f"it touches cell {other.number}")
+    """The whole cells, and then all else that may be a cell."""
     rest, size = other_things(image, [cell.rough for cell in cells]), np.array(image.shape[::-1])
     for number, thing in enumerate(rest, len(cells) + 1):
         centre, radius = np.array([thing.centre.real, thing.centre.imag]), thing.radii[0]

@@ -142,12 +142,13 @@ def _profile(options: Options) -> np.ndarray | None:
     return None
 
 
-def write_blurs(films: Mapping[Path, Options], path: Path, threads: int) -> None:
+def write_blurs(films: Mapping[Path, str], path: Path, threads: int) -> None:
     """Write the blur for each look and size of pixel, from these films' sound cells in turn."""
 
     def work() -> None:
         sound: dict[str, dict[Path, list[Options]]] = defaultdict(lambda: defaultdict(list))
-        for folder, options in films.items():
+        for folder, settings in films.items():
+            options = validate(Options, Document(json.loads(settings)))
             for cell in json.loads((folder / INDEX).read_bytes())["cells"]:
                 if cell.get("flaws") == []:
                     sound[cell["optics"]][folder].append(_on_contours(options, folder, cell))
@@ -192,10 +193,11 @@ def write_failure(stem: Path, reason: str) -> None:
     _write(Path(f"{stem}.json"), {"problem": reason})
 
 
-def fit_cells(settings: str, stem: Path, made: Sequence[Path] = (), threads: int = 1) -> None:
+def fit_cells(settings: str, stem: Path, made: Sequence[Path] = (), threads: int = 1) -> bool:
     """Write STEM.json and STEM.png for a fit's options in JSON, or else why there is no fit.
 
     For a film, ``made`` has the folder of its contours, and perhaps the file of its day's blurs.
+    Returns whether the result is lasting. A failure is not, unless the kept contours decide it.
     """
     summary, picture = Path(f"{stem}.json"), Path(f"{stem}.png")
 
@@ -218,4 +220,5 @@ def fit_cells(settings: str, stem: Path, made: Sequence[Path] = (), threads: int
         draw_field(made[0] / FIELD, cells, picture)
         return _write(summary, {"cells": cells})
 
-    _apart(work, partial(write_failure, stem))
+    has_lived = _apart(work, partial(write_failure, stem))
+    return has_lived and (bool(made) or "problem" not in json.loads(summary.read_bytes()))

@@ -18,7 +18,7 @@ from .product import Inputs, Product, caption_of, warn
 from .settings import Study
 from .sheet import Sample, sheet_of
 
-REVIEW, VERDICTS = "review.html", "verdicts.csv"  # in a study's folder
+REVIEW, VERDICTS = "review.html", "review.csv"  # in a study's folder
 INDEX, FIELD = "cells.json", "field.jpg"  # in that of a film's contours
 OF_A_RECORDING = ("radius", "frames", "frames_used")
 ENDINGS = ("", "_error", "_bound", "_low_95", "_high_95")  # of a parameter's columns
@@ -55,7 +55,7 @@ def read_verdicts(folder: Path) -> dict[str, Verdict]:
     path, found = folder / VERDICTS, dict[str, Verdict]()
     if not path.exists():
         return found
-    for row in read_named_rows(path, ("sample", "verdict"), "verdicts", warn, lambda _: True, True):
+    for row in read_named_rows(path, ("sample", "verdict"), "a list of verdicts", warn, lambda _: True, True):
         line, word = f"{path}, line {row.line}", row.cells.get("verdict", "").lower()
         name, note = (from_cell(row.written.get(key, "")) for key in ("sample", "note"))
         if word not in ("keep", "exclude"):

@@ -75,7 +75,7 @@ def compare(cells: Table) -> Iterator[Row]:
 
     column = replicate_in(cells.columns)
     column = column if column and cells[column].nunique() > 1 else None
-    for name in COMPARED:
+    for name in (name for name in COMPARED if {name, f"{name}_bound"} & set(cells)):
         first: tuple[str, Any, bool] | None = None  # the reference, its values, and if they mislead
         unit = UNITS[name.removeprefix("inside_").removeprefix("apparent_")]
         shapes = _counting(cells, name).query("geometry_certain == True")

@@ -222,13 +222,6 @@ def replicate_in(keys: Iterable[str]) -> str | None:
     return next((key for name in (DONOR, DAY) for key in keys if name.fullmatch(key)), None)
 
 
-def of_fits(fits: Iterable[Options], keys: set[str] | None = None) -> str:
-    """Their settings, or some of those, as lines of JSON."""
-    lines = (options.model_dump_json(exclude_defaults=True, include=keys) for options in fits)
-    # Snakemake copies this into a script of its report, which a label could end with </script>.
-    return "\n".join(lines).replace("<", r"\u003c")
-
-
 def read_samples(
     sheet: str | None, shared: Mapping[str, Any], warn: Warn = lambda _: None
 ) -> dict[str, Sample]:

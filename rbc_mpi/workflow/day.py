@@ -16,7 +16,7 @@ from ..imaging.film import open_film
 from ..imaging.formats import ENDINGS, files_of, holds_images
 from ..imaging.formats.opening import open_stack
 from ..imaging.settings import Tracking
-from ..study.cells import REVIEW
+from ..study.cells import REVIEW, read_verdicts
 from ..study.sheet import read_samples
 from ..tables import Row, Table, read_table, stack, to_csv
 from .display import VARIABLE
@@ -117,6 +117,7 @@ def cells(
         write_whole(sheet, listed)
 
     # A setting that is wrong or missing is named before the long work.
+    read_verdicts(out)
     first, *_ = read_samples(settings["samples"], options).values()
     if first.is_film:
         try:

@@ -32,7 +32,6 @@ from ..planning.plan import make_plan
 from ..plots.style import journal_style, panels, save
 from ..settings.values import convert
 from ..study.product import job_columns, job_name, warnings_of
-from ..study.sheet import of_fits, sheet_of
 from ..tables import stack, to_csv
 from ..version import version_of
 from .jobs import Record, catalogue, read_study
@@ -113,13 +112,11 @@ def track_sample(code: str, settings: str, folder: Path) -> None:
 
 
 def share_blur(code: str, settings: str, blurs: Path, *folders: Path, threads: int) -> None:
-    """Fit the blur that some films share. ``settings`` are the study's."""
+    """Fit the blur that some films share. ``settings`` has a line for each, with its fits'."""
     from ..study.cell_jobs import write_blurs
 
-    sheet = sheet_of(read_study(Path(settings)))
-    films = {folder: sheet[folder.name].options for folder in folders}
-    with _recorded(Record(blurs.parent.parent, blurs, code, settings=of_fits(films.values()))):
-        write_blurs(films, blurs, threads)
+    with _recorded(Record(blurs.parent.parent, blurs, code, settings=settings)):
+        write_blurs(dict(zip(folders, settings.split("\n"), strict=True)), blurs, threads)
 
 
 def fit_sample(code: str, settings: str, summary: Path, *made: Path, threads: int) -> None:
@@ -131,8 +128,8 @@ def fit_sample(code: str, settings: str, summary: Path, *made: Path, threads: in
 
     files = Options.model_construct(**json.loads(settings)).files
     with _recorded(Record(summary.parent.parent, summary, code, files, settings)) as record:
-        fit_cells(settings, summary.with_suffix(""), made, threads)
-    if "problem" in json.loads(summary.read_bytes()):
+        is_lasting = fit_cells(settings, summary.with_suffix(""), made, threads)
+    if not is_lasting:
         record.unlink()
 
 

@@ -28,7 +28,7 @@ from ..study.cells import REVIEW, contours_folder, is_complete, read_verdicts
 from ..study.fits import fit_file
 from ..study.product import run_file, table_file
 from ..study.settings import OWN_CURVES, PATH, Study, with_own_curves
-from ..study.sheet import Sample, of_fits, read_samples, sheet_of
+from ..study.sheet import Sample, read_samples, sheet_of
 from . import scheduling
 from .display import one_message, say
 from .jobs import Catalogue, Record, as_steps_see_it, case_text, catalogue
@@ -41,6 +41,7 @@ RULES_VERSION = 2  # workflow/rules/common.smk states it too. Raise both if olde
 # told to ignore its date unless the output is out of date. So a job is due for reasons that only we
 # can see, such as the code that sampled a run, even where Snakemake has lost its own records.
 OUTDATED = Path(".snakemake/outdated")
+FILMS_FOR_THE_BLUR = 60  # whose settings must fit on a command line
 # The code that makes each kind of output, and what is left out of it. A figure is also redrawn
 # whenever its table is remade.
 FITTING = ("readers/*", "imaging/**/*", "fitting/*", "theory/*", "model/*", "settings/*")
@@ -67,6 +68,11 @@ def _prepare_environment() -> None:
 
 def _holds(path: Path, text: str) -> bool:
     return path.is_file() and path.read_bytes() == text.encode()
+
+
+def _as_json(options: Options, keys: set[str] | None = None) -> str:
+    # Snakemake copies this into a script of its report, which a label could end with </script>.
+    return options.model_dump_json(exclude_defaults=True, include=keys).replace("<", r"\u003c")
 
 
 def _due_unless(is_current: bool) -> dict[str, Any]:
@@ -239,11 +245,9 @@ class Wiring:
         return inputs if is_complete(folder) or not self._is_main else inputs | _due_unless(False)
 
     def for_blur(self, name: str) -> dict[str, Any]:
-        """The blur of a day is named after its first film."""
-        films = [one for one in self._sheet.values() if self._first_of_day.get(one.name) == name]
-        blurs, settings = self._folder / "blur" / f"{name}.json", of_fits(f.options for f in films)
+        blurs, settings = self._folder / "blur" / f"{name}.json", self.blur_settings(name)
         inputs = self._made_from(Record(self._folder, blurs, self.code("cell"), settings=settings))
-        return inputs | {"made": [contours_folder(self.output, film.name) for film in films]}
+        return inputs | {"made": [contours_folder(self.output, one) for one in self._day(name)]}
 
     def for_cell(self, name: str) -> dict[str, Any]:
         """A file that is missing is for the fit to report."""
@@ -290,6 +294,11 @@ class Wiring:
         films = (one for one in self._sheet.values() if one.is_film and not one.options.blur)
         return {one.name: first.setdefault(one.day, one.name) for one in films}
 
+    def _day(self, first: str) -> list[str]:
+        """Its films, or enough from all over it."""
+        films = [name for name, its in self._first_of_day.items() if its == first]
+        return films[:: 1 + len(films) // FILMS_FOR_THE_BLUR]
+
     def _sample(self, name: str) -> Options:
         with one_message():
             if name not in self._sheet:
@@ -298,11 +307,15 @@ class Wiring:
 
     def fit_settings(self, name: str) -> str:
         """The settings of one sample's fit, as JSON. No other sample's can cause a rerun."""
-        return of_fits([with_own_curves(self._sample(name), str(self._folder))])
+        return _as_json(with_own_curves(self._sample(name), str(self._folder)))
 
     def track_settings(self, name: str) -> str:
         """Those of them that tracking uses."""
-        return of_fits([self._sample(name)], {"table", *Tracking.model_fields})
+        return _as_json(self._sample(name), {"table", *Tracking.model_fields})
+
+    def blur_settings(self, name: str) -> str:
+        """A line of them for each film that a day's blur is fitted to."""
+        return "\n".join(map(self.fit_settings, self._day(name)))
 
     # Simulations, and what jobs ask of the scheduler.
 

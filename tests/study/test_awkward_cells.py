@@ -8,11 +8,11 @@ import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib.image import imread
-from rbc_mpi.study.fit_jobs import fit_cell
 
 from rbc_mpi.fitting.report import Fit
 from rbc_mpi.paper.products import contents, products_of
-from rbc_mpi.study.fits import compare
+from rbc_mpi.study.cell_jobs import fit_cells
+from rbc_mpi.study.conditions import compare
 from rbc_mpi.study.product import Inputs
 from rbc_mpi.study.settings import Study
 from rbc_mpi.synthetic.cell import SyntheticCell
@@ -95,7 +95,7 @@ def test_an_awkward_sheet_through_the_workflow(tmp_path, movie):
 )
 def test_any_failure_of_a_cell_is_its_status(tmp_path, movie, monkeypatch, method, broken, reason):
     monkeypatch.setattr(Fit, method, broken)
-    fit_cell(json.dumps({"kind": "movie", "table": str(movie)} | CAMERA), tmp_path / "cell")
+    fit_cells(json.dumps({"kind": "movie", "table": str(movie)} | CAMERA), tmp_path / "cell")
     assert reason in json.loads((tmp_path / "cell.json").read_text())["problem"]
     assert imread(tmp_path / "cell.png").std() > 0
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from rbc_mpi import InputError, theory
-from rbc_mpi.study.fits import compare
+from rbc_mpi.study.conditions import compare
 from rbc_mpi.study.sheet import read_samples
 from rbc_mpi.tables import read_table, stack
 from tests.fitting.checks import table

@@ -57,7 +57,6 @@ use rule cell as track with:
 use rule cell as blur with:
     input:
         unpack(lambda wildcards: study.for_blur(wildcards.sample)),
-        settings=ancient(rules.settings.output[0]),
     output:
         f"{OUT}/blur/{{sample}}.json",
     log:
@@ -65,7 +64,7 @@ use rule cell as blur with:
     threads: lambda wildcards: 1 if study.on_cluster else workflow.cores
     params:
         step="blur",
-        settings=lambda wildcards, input: input.settings,
+        settings=lambda wildcards: study.blur_settings(wildcards.sample),
         code=lambda wildcards: study.code("cell"),
 
 
