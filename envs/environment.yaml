@@ -11,6 +11,7 @@ dependencies:
   - emcee >=3.1
   - h5py >=3.14
   - imagecodecs >=2025.3.30
+  - jinja2 >=3.1
   - matplotlib-base >=3.9
   - mpi4py >=4.1
   - mpich

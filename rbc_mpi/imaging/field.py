@@ -20,7 +20,7 @@ from ..plots.style import drawn
 from ..settings.reader import Document
 from ..settings.sections import validate
 from .film import Film, open_film
-from .finding import SMALLEST, as_image, find_cells, other_things, sensor_for
+from .finding import DEBRIS, SMALLEST, as_image, find_cells, other_things, sensor_for
 from .outline import Outline, directions
 from .settings import Tracking
 from .track import Track, draw_cells
@@ -168,6 +168,9 @@ def _note_contacts(edges: dict[Cell, Outline]) -> None:
 
 def _with_the_rest(cells: list[Cell], image: np.ndarray) -> list[Cell]:
     """The whole cells, and then all else that may be a cell."""
+    for cell in cells:
+        if cell.rough.radii.mean() < min(DEBRIS, max(one.rough.radii.mean() for one in cells) / 2):
+            cell.flaws.append("it is far smaller than the others, like debris")
     rest, size = other_things(image, [cell.rough for cell in cells]), np.array(image.shape[::-1])
     for number, thing in enumerate(rest, len(cells) + 1):
         centre, radius = np.array([thing.centre.real, thing.centre.imag]), thing.radii[0]

@@ -55,7 +55,9 @@ def read_verdicts(folder: Path) -> dict[str, Verdict]:
     path, found = folder / VERDICTS, dict[str, Verdict]()
     if not path.exists():
         return found
-    for row in read_named_rows(path, ("sample", "verdict"), "a list of verdicts", warn, lambda _: True, True):
+    for row in read_named_rows(
+        path, ("sample", "verdict"), "a list of verdicts", warn, lambda _: True, True
+    ):
         line, word = f"{path}, line {row.line}", row.cells.get("verdict", "").lower()
         name, note = (from_cell(row.written.get(key, "")) for key in ("sample", "note"))
         if word not in ("keep", "exclude"):

@@ -128,6 +128,7 @@ def test_no_command_or_flag_is_left_unused():
         words = {word for line in LINES if line.split()[0] == name for word in shlex.split(line)}
         *parameters, _ = one.get_params(click.Context(one))  # the last is --help
         flags = (option.opts for option in parameters if isinstance(option, click.Option))
-        wanted = [] if one.hidden else [[name], *flags]
+        # test_day.py and test_slurm.py use the flags of `cells` that are not those of `fit`.
+        wanted = [] if one.hidden or name == "cells" else [[name], *flags]
         unused += [(name, spellings) for spellings in wanted if not words & set(spellings)]
     assert unused == []

@@ -76,6 +76,13 @@ def test_a_rate_law_and_the_exact_solution_for_constant_rates():
         theory.switching_net(case, grid=(32, 32))
 
 
+def test_a_folder_of_films_is_one_condition(tmp_path):
+    (day := tmp_path / "day").mkdir()
+    rbc_mpi.synthetic_film(path=day / "a.tif", frames=120, cells=2, tension=300, spiky=1)
+    cells, _ = rbc_mpi.cells(films=day, output=day / "out", cores=1, profile=None, exposure=8e-4)
+    assert list(cells.condition) == ["day"] * 2 and sum(cells.excluded.str.contains("spiky")) == 1
+
+
 def test_a_force_laws_reach_may_have_a_unit():
     assert rbc_mpi.force_law(force=abs, reach="300 nm") == rbc_mpi.force_law(abs, 0.3)
     with pytest.raises(rbc_mpi.InputError, match="reach: wrong unit"):

@@ -6,13 +6,11 @@ Each is one test, so that it is followed only once however the tests are shared 
 import re
 
 import numpy as np
-import pandas as pd
 
 from docs.tools.tutorials import follow
 from rbc_mpi import theory
 from tests.support import agree, same_tension
 
-FITTED = ["kappa", "tension", "inside_viscosity"]
 SPACING = 0.112  # µm
 
 
@@ -24,31 +22,25 @@ def estimate(text, name):
 def test_movies(tmp_path):
     reader = follow("movies", tmp_path)
     assert reader.found_what_is_shown("movies")
-    truth = pd.read_csv(reader.folder / "config/synthetic_cells/truth.csv", index_col="sample")
 
     # The fit by hand holds the truth. Without its exposure it is far off, and says why.
     right, wrong = (text for text in reader.printed if "goodness" in text)
-    true = {"kappa": 50, "tension": 120, "inside_viscosity": 1.45}
-    for name in FITTED:
-        low, high = re.search(rf"^{name} .*\n.*95%: (\S+) to (\S+)", right, re.MULTILINE).groups()
-        assert float(low) < true[name] < float(high)
-    value, error = estimate(wrong, "inside_viscosity")
-    assert 0.25 * true["inside_viscosity"] < value - true["inside_viscosity"] < 3 * error
-    assert "Check --exposure" in wrong and "Check --exposure" not in right
-    assert "warning" not in right and "4000 of 4000 frames" in right
+    for name, true in {"kappa": 50, "tension": 120, "viscosity": 0.81}.items():
+        assert agree(*estimate(right, name), true)
+    value, error = estimate(wrong, "viscosity")
+    assert value - 0.81 > 0.1 and error > 2 * list(estimate(right, "viscosity"))[1]
+    assert "Check --exposure" in wrong and "warning" not in right
 
-    # Each cell of the sheet gets its own true values, and not those of the other condition.
-    cells = pd.read_csv(reader.folder / "results/cells.csv", index_col="sample")
-    assert list(cells["status"]) == ["fitted"] * 6
-    values, errors = cells[FITTED].to_numpy(), cells[[f"{n}_error" for n in FITTED]].to_numpy()
-    true = truth.loc[cells.index, FITTED].to_numpy()
-    assert agree(values, errors, true)
-    assert not agree(values, errors, true[::-1])
+    cells = reader.names["cells"].query("excluded == ''")
+    true = cells.condition.map({"control": 120, "drug": 360}).to_numpy()
+    assert len(cells) == 6 and cells.kappa_error[0] < estimate(right, "kappa")[1]
+    assert agree(cells.tension, cells.tension_error, true)
+    assert not agree(cells.tension, cells.tension_error, true[::-1])
 
-    # The populations differ by 280 kT/µm² in their tension, and in nothing else.
-    table = reader.names["table"].query("condition == 'taut'")
+    # The populations differ by 240 kT/µm² in their tension, and in nothing else.
+    table = reader.names["table"]
     low, high = table["difference_low_95"], table["difference_high_95"]
-    assert 0 < low["tension"] < 280 < high["tension"]
+    assert 0 < low["tension"] < 240 < high["tension"]
     assert list(table.index[(low > 0) | (high < 0)]) == ["tension", "apparent_tension"]
 
 

@@ -84,7 +84,7 @@ def test_the_day_has_one_blur_which_narrows_each_cells_error(day):
 
 def test_a_verdict_is_obeyed_and_recorded_and_fits_nothing_again(day, capfd):
     verdicts = day[1] / "review.csv"
-    verdicts.write_text(f"Sample;Verdict;Note\n\"{SPIKY}\";Keep;\n{SOUND};exclude;dust\n")
+    verdicts.write_text(f'Sample;Verdict;Note\n"{SPIKY}";Keep;\n{SOUND};exclude;dust\n')
     cells, conditions, remade = again(day)
     assert remade == {"page"} and list(conditions.query("parameter == 'kappa'").cells) == [1, 3]
     assert cells.excluded[SPIKY] == "" and "kept, although it is spiky" in cells.overruled[SPIKY]

@@ -65,6 +65,16 @@ def test_a_closed_cell_on_two_nodes_has_the_local_bits(tmp_path):
     assert nodes == "2" and same_bits(*tmp_path.glob("*/results/quick/runs/*.h5"))
 
 
+def test_a_folder_of_films_gives_the_local_cells(tmp_path):
+    (day := tmp_path / "day").mkdir()
+    rbc_mpi.synthetic_film(day / "synthetic.tif", 600, cells=2)
+    known = {"exposure": 8e-4, "geometry": "sphere"}
+    there, _ = rbc_mpi.cells(day, tmp_path / "cluster", profile="slurm", **known)
+    here, _ = rbc_mpi.cells(day, tmp_path / "local", **known)
+    assert there.equals(here) and list(here.status) == ["fitted"] * 2
+    assert len(submitted(tmp_path / "cluster")) == 3  # to track, for the blur, and to fit
+
+
 @pytest.mark.parametrize(("nodes", "ranks"), [(2, 2), (2, 4), (1, 2)])
 def test_mpi_starts_whatever_its_memory_held_before(tmp_path, nodes, ranks):
     """MALLOC_PERTURB_ makes glibc hand out memory that is never zero, as used memory may be."""
