@@ -158,7 +158,7 @@ def _cells(inputs: Inputs) -> Iterator[Row]:
             warn(f"{sample.title} is not fitted: {problem}")
         for title, cell in cells_in(sample, summary).items():
             row = {"sample": title, "condition": sample.condition, "file": sample.options.table}
-            row |= _judged(title, cell, verdicts.pop(title, None)) | _values(cell)
+            row |= {**_judged(title, cell, verdicts.pop(title, None)), **_values(cell)}
             row |= {f"{key}_pixel": cell[key] for key in "xy" if key in cell}
             row["plot"] = f"cells/{sample.name}.png"
             yield row | {name: sample.remarks[remark] for name, remark in copied.items()}

@@ -49,7 +49,7 @@ def review(study: Study) -> str:
             more["film"] = _embedded(folder / f"{cell.get('number')}.webp")
             if cell.get("spectrum", {}).get("data"):
                 more["plot"] = _on_log_axes(**cell["spectrum"])
-            own.append(cell | more)
+            own.append({**cell, **more})
         picture = _embedded(folder / FIELD) if "size" in index else ""
         films.append({"sample": sample, "size": index.get("size"), "image": picture, "cells": own})
     template = Path(__file__).with_suffix(".html").read_text("utf-8")

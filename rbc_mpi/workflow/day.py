@@ -18,7 +18,7 @@ from ..imaging.formats.opening import open_stack
 from ..imaging.settings import Tracking
 from ..study.cells import REVIEW, read_verdicts
 from ..study.sheet import read_samples
-from ..tables import Row, Table, read_table, stack, to_csv
+from ..tables import Table, read_table, stack, to_csv
 from .display import VARIABLE
 from .template import template_folder
 
@@ -30,7 +30,7 @@ def _entries(folder: Path, output: Path) -> list[Path]:
     return sorted((one for one in found if one.resolve() != output), key=lambda one: one.name)
 
 
-def _films(folder: Path, output: Path, series: str | None) -> Iterator[Row]:
+def _films(folder: Path, output: Path, series: str | None) -> Iterator[dict[str, str]]:
     """A row for each field of view: a file with its further parts, or one of its series."""
     taken: set[Path] = set()
     for path in filter(holds_images, _entries(folder, output)):
