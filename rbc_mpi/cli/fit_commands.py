@@ -193,8 +193,9 @@ def cells(
 
     given = {key: value for key, value in options.items() if value not in (None, False, (), {})}
     found, _ = day.cells(films, output, cores=cores, profile=profile, **given)
-    for condition, own in found.groupby("condition", sort=False):
-        click.echo(f"{condition}: {sum(own.excluded == '')} of {len(own)} cells count")
+    for place, (condition, own) in enumerate(found.groupby("condition", sort=False)):
+        counted = f"{sum(own.excluded == '')} of {len(own)} cells count"
+        click.echo(f"{condition}: {counted}{'' if place else ', as the control'}")
     click.echo(f"Check them in {output / 'review.html'}")
     if (found.status == "failed").all():
         raise InputError(f"no cell could be fitted. The first: {found.excluded[0]}")

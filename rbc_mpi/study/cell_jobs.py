@@ -7,6 +7,7 @@ import json
 import multiprocessing
 import os
 import signal
+import sys
 import textwrap
 import threading
 import traceback
@@ -22,7 +23,7 @@ from typing import Any
 import numpy as np
 
 from ..ensemble.console import STOPPING, Interrupted
-from ..errors import RbcError, WhichCellError
+from ..errors import InputError, RbcError, WhichCellError
 from ..files import write_whole
 from ..fitting.blur import blur_profile, shared_blur
 from ..fitting.fit import fit_with
@@ -66,7 +67,10 @@ def _end_with_the_parent() -> None:
 
 
 def _apart(work: Callable[[], None], fail: Callable[[str], None]) -> bool:
-    """Work in a process of its own, and say whether that has lived. ``fail`` hears any reason."""
+    """Work in a process of its own, and tell ``fail`` the reason of any failure.
+
+    Returns whether the outcome is lasting, as success and bad input are, and a full disk is not.
+    """
 
     def guarded() -> None:
         _end_with_the_parent()
@@ -74,11 +78,12 @@ def _apart(work: Callable[[], None], fail: Callable[[str], None]) -> bool:
             work()
         except Exception as error:
             fail(_reason(error))
+            sys.exit(0 if isinstance(error, InputError) else os.EX_TEMPFAIL)
 
     (child := FORK.Process(target=guarded)).start()
     child.join()
-    if not (status := child.exitcode):
-        return True
+    if not (status := child.exitcode) or status == os.EX_TEMPFAIL:
+        return not status
     if -status in (*STOPPING, signal.SIGHUP):  # somebody wants it to stop, which is no result
         raise Interrupted(-status, "The same command goes on")
     if -status == signal.SIGKILL:
@@ -99,7 +104,7 @@ def _each(work: Callable[[Any], Any], items: Sequence[Any], threads: int) -> lis
 
 
 def track_cells(settings: str, folder: Path) -> bool:
-    """Write each cell's contours and short film, and an index. False if the attempt has died."""
+    """Write each cell's contours and short film, and an index. Returns whether they last."""
 
     def work() -> None:
         from ..imaging.field import Field  # which loads the compiler
@@ -142,7 +147,7 @@ def _profile(options: Options) -> np.ndarray | None:
     return None
 
 
-def write_blurs(films: Mapping[Path, str], path: Path, threads: int) -> None:
+def write_blurs(films: Mapping[Path, str], path: Path, threads: int) -> bool:
     """Write the blur for each look and size of pixel, from these films' sound cells in turn."""
 
     def work() -> None:
@@ -161,7 +166,7 @@ def write_blurs(films: Mapping[Path, str], path: Path, threads: int) -> None:
                 blurs[optics] = {"blur": blur, "cells": len(profiles)}
         _write(path, blurs)
 
-    _apart(work, lambda reason: _write(path, {"problem": reason}))
+    return _apart(work, lambda reason: _write(path, {"problem": reason}))
 
 
 def _summary(options: Options, picture: Path | None = None) -> dict[str, Any]:
@@ -213,12 +218,12 @@ def fit_cells(settings: str, stem: Path, made: Sequence[Path] = (), threads: int
             fits.append(own.model_copy(update={"blur": shared.get("blur", options.blur)}))
         if not index.get("all"):
             if problem := index.get("problem") or cells[0].get("problem"):
-                raise RbcError(problem)
+                raise InputError(problem)
             return _write(summary, cells[0] | _summary(fits[0], picture))
         for cell, found in zip(tracked, _each(_summary_or_problem, fits, threads), strict=True):
             cell.update(found)
         draw_field(made[0] / FIELD, cells, picture)
         return _write(summary, {"cells": cells})
 
-    has_lived = _apart(work, partial(write_failure, stem))
-    return has_lived and (bool(made) or "problem" not in json.loads(summary.read_bytes()))
+    is_lasting = _apart(work, partial(write_failure, stem))
+    return is_lasting and (bool(made) or "problem" not in json.loads(summary.read_bytes()))

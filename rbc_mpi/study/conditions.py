@@ -11,7 +11,7 @@ from ..tables import Row, Table
 from ..theory.parameters import PARAMETERS
 from .drawing import name_places
 from .product import Inputs, Product, warn
-from .sheet import replicate_in
+from .sheet import replicates_in
 
 COMPARED = {
     "kappa": r"$\kappa$",
@@ -73,9 +73,8 @@ def compare(cells: Table) -> Iterator[Row]:
     """
     from scipy import stats
 
-    column = replicate_in(cells.columns)
-    column = column if column and cells[column].nunique() > 1 else None
-    for name in (name for name in COMPARED if {name, f"{name}_bound"} & set(cells)):
+    column = next((key for key in replicates_in(cells) if cells[key].nunique() > 1), None)
+    for name in (name for name in COMPARED if {name, f"{name}_bound"} & {*cells, "kappa"}):
         first: tuple[str, Any, bool] | None = None  # the reference, its values, and if they mislead
         unit = UNITS[name.removeprefix("inside_").removeprefix("apparent_")]
         shapes = _counting(cells, name).query("geometry_certain == True")
@@ -99,6 +98,8 @@ def compare(cells: Table) -> Iterator[Row]:
                 row["fit_error"] = np.sqrt(np.mean(measured[f"{name}_error"] ** 2))
                 if first:
                     row["reference"] = first[0]
+                    if first[0] != cells.condition.iloc[0]:
+                        doubts.append(f"the control has no value, so this is against {first[0]}")
                     if not (is_biased or first[2]):
                         row |= _difference(values, first[1], can_pair=bool(column))
                 if is_biased or (first and first[2]):
@@ -106,7 +107,7 @@ def compare(cells: Table) -> Iterator[Row]:
                 first = first or (condition, values, is_biased)
             if len(bounds):
                 row["bounds"] = "; ".join(f"{sample}: {bound}" for sample, bound in bounds.items())
-            if len(measured) or len(bounds):
+            if len(measured) or len(bounds) or name == "kappa":  # so that every loss is counted
                 yield row | {"warnings": "; ".join(doubts)}
 
 
@@ -114,8 +115,11 @@ def conditions(inputs: Inputs) -> Iterator[Row]:
     """The mean of each parameter in a condition, and its difference from the first condition.
     Errors come from the scatter between donors or days, or else between cells."""
     rows = list(compare(inputs.tables["cells"]))
-    if any("are mixed" in row["warnings"] for row in rows):
-        warn("discocytes and spheres are mixed in the comparison. conditions.csv counts them")
+    doubts = (
+        one for row in rows if row["parameter"] == "kappa" for one in row["warnings"].split("; ")
+    )
+    for doubt in dict.fromkeys(filter(None, doubts)):
+        warn(f"comparing kappa: {doubt}. See conditions.csv")
     yield from rows
 
 

@@ -45,7 +45,7 @@ def review(study: Study) -> str:
         summary, own = json.loads(Path(fit_file(study.output, sample.name)).read_bytes()), []
         for name, cell in cells_in(sample, summary).items():
             more = {"name": name, "row": next(rows), "ours": our_reason(cell)}
-            more["note"] = verdicts[name].note if name in verdicts else ""
+            more["note"] = verdicts.pop(name).note if name in verdicts else ""
             more["film"] = _embedded(folder / f"{cell.get('number')}.webp")
             if cell.get("spectrum", {}).get("data"):
                 more["plot"] = _on_log_axes(**cell["spectrum"])
@@ -58,6 +58,7 @@ def review(study: Study) -> str:
         films=films,
         counts=(cells.excluded == "").groupby(cells.condition, sort=False).agg(["sum", "size"]),
         means=[{k: v for k, v in row.items() if v == v} for row in means.to_dict("records")],
+        orphans=verdicts,
         shown=SHOWN,
         side=PLOT,
         plus_minus=plus_minus,

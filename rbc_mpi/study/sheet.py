@@ -9,6 +9,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import partial
+from itertools import product
 from os.path import exists, normpath
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -216,10 +217,9 @@ def _conditions(sheet: str, written: list[str], warn: Warn) -> dict[str, str]:
     return conditions
 
 
-def replicate_in(keys: Iterable[str]) -> str | None:
-    """The column of the donor, or else that of the day, if there is one."""
-    keys = list(keys)
-    return next((key for name in (DONOR, DAY) for key in keys if name.fullmatch(key)), None)
+def replicates_in(keys: Iterable[str]) -> list[str]:
+    """Any columns of the donor, and then any of the day."""
+    return [key for name, key in product((DONOR, DAY), keys) if name.fullmatch(key)]
 
 
 def read_samples(
@@ -247,8 +247,7 @@ def read_samples(
         texts = {name: record.written.get(columns[name][0]) for name in AS_TEXT if name in columns}
         row = {name: from_cell(text) for name, text in texts.items() if text}
         needed = {key: row.get(key) for key in REQUIRED}
-        if replicate := replicate_in(record.headers):
-            needed[replicate] = record.written.get(replicate)
+        needed |= {key: record.written.get(key) for key in replicates_in(record.headers)}
         if missing := [key for key, text in needed.items() if not text]:
             raise InputError(f"{place}: its {missing[0]} is missing")
         rows.append(row | {"file": _located(path, row["file"])})

@@ -2,9 +2,12 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,57 +16,83 @@ from ..errors import InputError, RbcError, SeveralSeriesError
 from ..files import write_whole
 from ..fitting.movie import with_its_camera
 from ..imaging.film import open_film
-from ..imaging.formats import ENDINGS, files_of, holds_images
+from ..imaging.formats import files_in, files_of, format_of, holds_images
 from ..imaging.formats.opening import open_stack
 from ..imaging.settings import Tracking
 from ..study.cells import REVIEW, read_verdicts
+from ..study.product import warn
 from ..study.sheet import read_samples
 from ..tables import Table, read_table, stack, to_csv
 from .display import VARIABLE
 from .template import template_folder
 
+CONFIG, SHEET = "sources/cells.json", "sources/samples.csv"  # in the results' folder
+FEWEST_FRAMES = 100  # files, from which pictures are a film
 NO_SIMULATIONS: dict[str, Any] = {"k_d": [], "frozen_scales": [], "figures": [], "fits": []}
 
 
 def _entries(folder: Path, output: Path) -> list[Path]:
-    found = (one for one in folder.iterdir() if not one.name.startswith((".", "__MACOSX")))
-    return sorted((one for one in found if one.resolve() != output), key=lambda one: one.name)
+    """All but hidden ones and our results, as people sort them: '2 mM', '10 mM', 'a', 'B'."""
+    found = [one for one in folder.iterdir() if not one.name.startswith((".", "__MACOSX"))]
+    found = [one for one in found if one.resolve() != output and not (one / CONFIG).exists()]
+    return sorted(
+        found, key=lambda one: re.sub(r"\d+", lambda n: n[0].zfill(20), one.name.casefold())
+    )
 
 
-def _films(folder: Path, output: Path, series: str | None) -> Iterator[dict[str, str]]:
-    """A row for each field of view: a file with its further parts, or one of its series."""
+def _is_one_film(folder: Path, series: str | None) -> bool:
+    """Whether a condition's folder has a file for each frame."""
+    with suppress(InputError):
+        frames = len(open_stack(folder, Tracking(series=series)).places)
+        files = files_in(folder)
+        return FEWEST_FRAMES <= frames <= len(files) and "video" not in map(format_of, files)
+    return False
+
+
+def _films(paths: list[Path], output: Path, series: str | None) -> Iterator[tuple[Path, str]]:
+    """Each field of view and its series, if its file has several. A split recording comes once."""
     taken: set[Path] = set()
-    for path in filter(holds_images, _entries(folder, output)):
-        if path in taken or path.suffix.lower() in ENDINGS["picture"]:  # a snapshot is no film
-            continue
-        row = {
-            "file": str(path),
-            "sample": f"{folder.name}/{path.name if path.is_dir() else path.stem}",
-        }
+    for path in (path for path in paths if path not in taken and holds_images(path)):
         try:
-            taken.update(open_stack(path, Tracking(series=series)).files)
+            found = open_stack(path, Tracking(series=series))
         except SeveralSeriesError as error:
-            for number in map(str, range(1, error.count + 1)):
-                yield row | {"sample": f"{row['sample']} series {number}", "series": number}
+            yield from ((path, str(number)) for number in range(1, error.count + 1))
             taken.update(files_of(path))
-            continue
-        except InputError:  # its row will say why
-            pass
-        yield row
+        except InputError:  # which its row will say, unless it is a folder of other things
+            inside = _entries(path, output) if path.is_dir() else [path]
+            films = list(_films(inside, output, series)) if path.is_dir() else []
+            if len(films) > 1:
+                warn(f"{path}: its films are pooled with the rest. To pair donors, use a sheet")
+            yield from films or [(path, "")] * any(map(holds_images, inside))
+        else:
+            taken.update(found.files)
+            if len(found.places) > 1:  # and so is no snapshot
+                yield path, ""
 
 
 def _sheet_of(folder: Path, output: Path, series: str | None) -> Table:
-    """Each subfolder is a condition. A folder that has films of its own is the only one."""
-    below = [one for one in _entries(folder, output) if one.is_dir()]
-    rows = [row | {"condition": one.name} for one in below for row in _films(one, output, series)]
-    loose = [one for one in _entries(folder, output) if one.is_file() and holds_images(one)]
-    loose = [one for one in loose if one.suffix.lower() not in ENDINGS["picture"]]
-    if loose and rows:
-        raise InputError(f"{loose[0]}: is in no condition's subfolder. Move it into one, or away")
-    rows = rows or [row | {"condition": folder.name} for row in _films(folder, output, series)]
-    if not rows:
+    """Each subfolder is a condition. Without any that has films, the folder is the only one."""
+    entries, films = _entries(folder, output), {}
+    for one in filter(Path.is_dir, entries):
+        paths = [one] if _is_one_film(one, series) else _entries(one, output)
+        films[one] = list(_films(paths, output, series))
+        if not films[one]:
+            warn(f"{one}: holds no film, and so is no condition")
+    loose = list(_films(list(filter(Path.is_file, entries)), output, series))
+    if loose and any(films.values()):
+        raise InputError(
+            f"{loose[0][0]}: is in no condition's subfolder. Move it into one, or away"
+        )
+    found = [(one.name, *film) for one, its in (films | {folder: loose}).items() for film in its]
+    if not found:
         raise InputError(f"{folder}: holds no films, and nor do its subfolders")
-    return stack(rows).assign(cell="all")
+    stems = Counter(path.with_suffix("") for path in {path for _, path, _ in found})
+    rows = []
+    for condition, path, number in found:
+        short = path if path.is_dir() or stems[path.with_suffix("")] > 1 else path.with_suffix("")
+        name = short.relative_to(folder).as_posix() + (number and f" series {number}")
+        rows.append({"file": str(path), "sample": name, "condition": condition, "series": number})
+    return stack(rows)
 
 
 def cells(
@@ -102,7 +131,7 @@ def cells(
         ['it is spiky', '']
     """
     source, out = Path(films).resolve(), Path(output).resolve()
-    sheet, config = out / "sources" / "samples.csv", out / "sources" / "cells.json"
+    sheet, config = out / SHEET, out / CONFIG
     if not source.exists():
         raise InputError(f"{films}: no such folder or sheet")
     for name in ("cells.csv", "conditions.csv", "study.json", REVIEW):
@@ -111,10 +140,10 @@ def cells(
     settings = NO_SIMULATIONS | {"output": str(out), "samples_label": options.pop("label", None)}
     settings |= {"samples": str(sheet if source.is_dir() else source), "sample_settings": options}
     text = json.dumps(settings, default=os.fspath, ensure_ascii=False)
-    listed = to_csv(_sheet_of(source, out, options.get("series"))) if source.is_dir() else ""
+    if source.is_dir():
+        listed = _sheet_of(source, out, options.get("series"))
+        write_whole(sheet, to_csv(listed if "cell" in options else listed.assign(cell="all")))
     write_whole(config, text)
-    if listed:
-        write_whole(sheet, listed)
 
     # A setting that is wrong or missing is named before the long work.
     read_verdicts(out)

@@ -115,8 +115,12 @@ def share_blur(code: str, settings: str, blurs: Path, *folders: Path, threads: i
     """Fit the blur that some films share. ``settings`` has a line for each, with its fits'."""
     from ..study.cell_jobs import write_blurs
 
-    with _recorded(Record(blurs.parent.parent, blurs, code, settings=settings)):
-        write_blurs(dict(zip(folders, settings.split("\n"), strict=True)), blurs, threads)
+    with _recorded(Record(blurs.parent.parent, blurs, code, settings=settings)) as record:
+        is_lasting = write_blurs(
+            dict(zip(folders, settings.split("\n"), strict=True)), blurs, threads
+        )
+    if not is_lasting:
+        record.unlink()
 
 
 def fit_sample(code: str, settings: str, summary: Path, *made: Path, threads: int) -> None:
@@ -126,7 +130,7 @@ def fit_sample(code: str, settings: str, summary: Path, *made: Path, threads: in
     """
     from ..study.cell_jobs import fit_cells  # which loads scipy
 
-    files = Options.model_construct(**json.loads(settings)).files
+    files = list(map(str, made)) or Options.model_construct(**json.loads(settings)).files
     with _recorded(Record(summary.parent.parent, summary, code, files, settings)) as record:
         is_lasting = fit_cells(settings, summary.with_suffix(""), made, threads)
     if not is_lasting:

@@ -238,11 +238,16 @@ class Wiring:
         return self._made_from(Record(self._folder, picture, self.code("figure")))
 
     def for_track(self, name: str) -> dict[str, Any]:
+        """Contours outlive their film, which may be on a disk that is not plugged in."""
         folder, film = Path(contours_folder(str(self._folder), name)), self._sample(name).table
         record = Record(self._folder, folder, self.code("track"), [film], self.track_settings(name))
-        inputs = self._made_from(record)
-        inputs["files"] = [file for file in inputs["files"] if Path(file).exists()]
-        return inputs if is_complete(folder) or not self._is_main else inputs | _due_unless(False)
+        if self._is_main and not is_complete(folder):
+            return _due_unless(False)
+        return (
+            {"outdated": self._made_from(record)["outdated"]}
+            if Path(film).exists()
+            else _due_unless(True)
+        )
 
     def for_blur(self, name: str) -> dict[str, Any]:
         blurs, settings = self._folder / "blur" / f"{name}.json", self.blur_settings(name)
@@ -252,15 +257,15 @@ class Wiring:
     def for_cell(self, name: str) -> dict[str, Any]:
         """A file that is missing is for the fit to report."""
         options, summary = self._sample(name), Path(fit_file(str(self._folder), name))
-        files = with_own_curves(options, str(self._folder)).files
+        made = [f"contours/{name}"] if self._sheet[name].is_film else []
+        made += [f"blur/{first}.json" for first in [self._first_of_day.get(name)] if first]
+        files = [str(self._folder / one) for one in made]
+        files = files or list(with_own_curves(options, str(self._folder)).files)
         record = Record(self._folder, summary, self.code("cell"), files, self.fit_settings(name))
         inputs = self._made_from(record)
         inputs["files"] = [f for f in inputs["files"] if f in options.files and Path(f).exists()]
         inputs["curves"] = [self._table_file("tension")] if options.curves == OWN_CURVES else []
-        inputs["made"] = [contours_folder(self.output, name)] if self._sheet[name].is_film else []
-        if first := self._first_of_day.get(name):
-            inputs["made"].append(f"{self.output}/blur/{first}.json")
-        return inputs
+        return inputs | {"made": [f"{self.output}/{one}" for one in made]}
 
     def for_review(self) -> dict[str, Any]:
         return self._made_from(Record(self._folder, self._folder / REVIEW, self.code("table")))

@@ -130,9 +130,9 @@ def test_a_sheet_names_images_and_a_cell_in_them(two_cells, tmp_path):
         tmp_path, [*SNAKEMAKE, "--cores=1", "results/cells.csv", "--configfile=study.yaml"]
     )
     assert done.returncode == 0, done.stderr
-    small, large, unsaid = read_table(tmp_path / "results/cells.csv").to_dict("records")
+    small, large, *unsaid = read_table(tmp_path / "results/cells.csv").to_dict("records")
     assert (small["radius"], large["radius"]) == pytest.approx((3, 4), rel=0.01)
-    assert unsaid["status"] == "failed" and "shows 2 cells" in unsaid["warnings"]
+    assert [cell["radius"] for cell in unsaid] == pytest.approx([3, 4], rel=0.01)
 
 
 @pytest.mark.quick

@@ -76,6 +76,16 @@ def test_mixed_shapes_and_many_bounds_are_named():
     assert "only bound it" in second["warnings"] and "p_value" not in second
 
 
+@quick
+def test_one_donors_days_are_the_replicates_and_a_lost_control_is_named():
+    days = {"A": 40, "B": 50}
+    cells = of_donors({"a": days, "b": days, "c": days}).rename(columns={"donor": "day"})
+    cells = cells.assign(donor="the only one", excluded=["spiky"] * 6 + [""] * 12)
+    lost, _, last = compare(cells)
+    assert (lost["cells"], lost["excluded_cells"], last["replicate"]) == (0, 6, "day")
+    assert last["reference"] == "b" and "the control has no value" in last["warnings"]
+
+
 def alarms(days, parameter):
     """How many of these tables give p < 0.05, and how many give a p."""
     rows = (row for day in days for row in compare(day) if row["parameter"] == parameter)

@@ -142,7 +142,7 @@ def test_a_person_overrules_verdicts_in_a_browser(day):
 
 
 def test_a_sheet_names_one_cell_or_all_and_pairs_its_donors(day, tmp_path):
-    film = day[0] / DRUG / f"{FILM}.tif"
+    (film := tmp_path / "film.tif").hardlink_to(day[0] / DRUG / f"{FILM}.tif")
     rows = [f"{film},{row}" for row in ("x,2,A,one", "y,3,A,two", "x,3,B,three", "y,,B,field")]
     (tmp_path / "s.csv").write_text("\n".join(["file,condition,cell,Donor,name", *rows]))
     short = {"frame_range": "0-499", "blur": 0.12}
@@ -150,6 +150,9 @@ def test_a_sheet_names_one_cell_or_all_and_pairs_its_donors(day, tmp_path):
     assert list(cells["sample"]) == ["one", "two", "three", "field #1", "field #2", "field #3"]
     assert cells.kappa[1] == cells.kappa[2] == cells.kappa[5] != cells.kappa[0]
     assert (conditions.replicate[1], conditions.test[1]) == ("donor", "paired t, 2 pairs")
+    film.unlink()  # as when it is archived
+    later, _ = rbc_mpi.cells(tmp_path / "s.csv", tmp_path / "out", **KNOWN, **short)
+    assert later.equals(cells)
 
 
 def test_what_is_wrong_is_named_before_any_work(day, tmp_path):
@@ -177,3 +180,27 @@ def test_a_split_recording_is_one_film_and_each_series_is_one(tmp_path):
     write(tmp_path / "stray.tif", one)
     with pytest.raises(rbc_mpi.InputError, match=r"stray\.tif: is in no condition"):
         _sheet_of(tmp_path, tmp_path / "out", None)
+
+
+@pytest.mark.quick
+def test_a_folder_as_a_lab_leaves_it(tmp_path, capsys):
+    frames = field({(64, 64): outlines(100, 1)}, (128, 128))
+    for name in ("2 mM/Kim", "2 mM/notes", "10 mM", "Empty", "results/sources"):
+        (tmp_path / name).mkdir(parents=True)
+    for number, frame in enumerate(frames):
+        tifffile.imwrite(tmp_path / f"10 mM/{number}.tif", frame)
+    for name in ("2 mM/Kim/x.tif", "2 mM/Kim/y.tif", "2 mM/x.tif", "2 mM/x.tiff", "results/a.tif"):
+        write(tmp_path / name, frames[:20])
+    for name in ("scale.tif", "2 mM/snapshot.tif"):
+        tifffile.imwrite(tmp_path / name, frames[0])
+    (tmp_path / "results/sources/cells.json").touch()
+    sheet = _sheet_of(tmp_path, tmp_path / "out", None)
+    assert list(sheet["sample"]) == [
+        "2 mM/Kim/x",
+        "2 mM/Kim/y",
+        "2 mM/x.tif",
+        "2 mM/x.tiff",
+        "10 mM",
+    ]
+    said = capsys.readouterr().err
+    assert "Empty: holds no film" in said and "Kim: its films are pooled" in said

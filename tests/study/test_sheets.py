@@ -101,7 +101,7 @@ def test_a_merged_cell_belongs_to_all_its_rows(tmp_path):
         ("file,condition\na.npy,x\ncondition,file\nx,b.npy\n", "line 3: a second header"),
         ("file,condition,fps,Frame rate\na.npy,x,1,2\n", "'fps' and 'Frame rate' both mean"),
         ("file,condition,name,sample\na.npy,x,1,2\n", "'name' and 'sample' both mean"),
-        ("file,condition\n</script>,x\n", "line 2: a file's name must not"),
+        ("file,condition,donor\na.npy,x,\n", "line 2: its donor is missing"),
     ],
 )
 def test_a_sheet_that_could_be_misread_is_refused(read, text, message):
