@@ -208,10 +208,14 @@ def fields(folder: Path) -> Iterator[Measure]:
     yield Measure("Ten times the cells: time", seconds[20] / seconds[2], at_most=11)
 
     (wide := folder / "wide").mkdir()
-    padding = [(0, 0), *((0, WIDE - side) for side in images.shape[1:])]
-    for mode, frames in [("symmetric", len(images)), ("edge", FIELD_FRAMES)]:
-        for number, image in enumerate(np.pad(images, padding, mode)):  # type: ignore[call-overload]
-            tifffile.imwrite(wide / f"{number}.tif", image)
+    padding = [(0, WIDE - side) for side in images.shape[1:]]
+    for is_crowded, frames in [(True, len(images)), (False, FIELD_FRAMES)]:
+        for number, image in enumerate(images):
+            whole = np.pad(image, padding, "symmetric")
+            if not is_crowded:
+                whole[:] = np.random.default_rng(number).poisson(np.median(image), whole.shape)
+                whole[: len(image), : image.shape[1]] = image
+            tifffile.imwrite(wide / f"{number}.tif", whole)
         for number in range(len(images), frames):
             os.link(wide / f"{number % len(images)}.tif", wide / f"{number}.tif")
         count, megabytes = _in_a_new_process(_of_a_field, wide)
