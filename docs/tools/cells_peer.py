@@ -30,6 +30,7 @@ def by_the_peer(film: str) -> list[dict[str, float]]:
         tracker, fitter, start = default_tracker(), default_fitter(), time.process_time()
         tracker.threads, tracker.progress_bar, fitter.nm_per_px = 1, False, 100
         fitter.set_temperature(300)
+        fitter.depth_of_focus_um = 0.001  # the film shows the equator alone
         contours = tracker.process_sequence(own, np.array([SIDE / 2] * 2), radius=40)
         fit = fitter.process_contours(np.array(contours.contours), np.array(contours.valid_indices))
         values = {"kappa": 1e-21 * fit["kappa"]["value"], "tension": 1e-19 * fit["sigma"]["value"]}
