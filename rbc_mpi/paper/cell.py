@@ -30,7 +30,7 @@ def _whole(study: Study, settings: dict[str, Any]) -> Case:
     cell = {"membrane": {"radius": study.cell.radius}, "network": {"lattice": "geodesic"}}
     sampling = {"seed": study.sampling.seed, "replicas": 4, "tension_error": 1e9}
     usual = {"temperature": study.temperature, "sampling": sampling}
-    case = load_case(merge(merge(usual, settings), cell))
+    case = load_case(merge(merge(usual, settings), cell | {"method": "fsbd"}))
     if refusal(case):
         return case
     step = make_plan(case).time_step  # a record would shorten it, for waves too fast to show here
