@@ -178,7 +178,7 @@ def summary(path: Path, as_json: bool) -> None:
 def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | None) -> None:
     """Measure the speed figures that the docs quote.
 
-    It takes about a quarter of an hour, and then as long as the default workflow, which
+    It takes about twenty minutes, and then as long as the default workflow, which
     '--skip workflow' leaves out. Keep the machine otherwise idle.
     """
     require_posix()

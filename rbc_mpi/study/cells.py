@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..readers.tables import read_named_rows
+from ..readers.text import parse
 from ..tables import Row, from_cell
 from ..theory.parameters import PARAMETERS
 from .conditions import COMPARED, by_condition, conditions
@@ -64,8 +65,8 @@ def read_verdicts(folder: Path) -> dict[str, Verdict]:
             raise InputError(f"{line}: the verdict must be 'keep' or 'exclude', not '{word}'")
         if name in found:
             raise InputError(f"{line}: '{name}' has a verdict already")
-        x, y = (row.cells.get(key, "") for key in ("x_pixel", "y_pixel"))
-        place = complex(int(x), int(y)) if x.isdecimal() and y.isdecimal() else None
+        x, y = (parse(row.cells.get(key, ""), row.decimal) for key in ("x_pixel", "y_pixel"))
+        place = complex(x, y) if x and y and math.isfinite(x + y) else None
         found[name] = Verdict(word == "keep", note, place, line)
     return found
 
