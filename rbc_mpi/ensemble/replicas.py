@@ -25,6 +25,7 @@ from ..observables import OBSERVABLES, STORED_TABLES, defining, own, stress, tra
 from ..observables.parts import Sampled, Setup
 from ..planning.cautions import lost_shape
 from ..planning.plan import Phase, Plan, height_lead
+from ..planning.scales import warmup_reach
 from ..samplers import fmc, fsbd, published
 from ..samplers.guide import Guide
 from ..samplers.links import change_rates
@@ -58,7 +59,8 @@ def _stepping(setup: Setup) -> tuple[Entry, Any, np.ndarray]:
         advance = fsbd.advance if case.scheme == "fast" else published.take_steps
         return advance, setup.step, np.zeros(0)
     if case.scheme == "fast":
-        return fmc.advance, fmc.Trajectory(system, setup.guide), fmc.first_move_size(system)
+        path = fmc.Trajectory(system, setup.guide, warmup_reach(case))
+        return fmc.advance, path, fmc.first_move_size(system)
     moves = published.Moves(setup.graph, setup.grid)
     return published.sweep, moves, published.first_move_size(system, moves)
 

@@ -6,7 +6,9 @@
    exactly zero, however rough the flat plane is.
 2. Those networks' own excess of links.
 
-For slowly switching links, ``flat_net.py`` gives the last two.
+For slowly switching links, ``flat_net.py`` gives the last two. Under a rate law the mean stiffness
+is not known. The second is then how many more links are expected to rejoin than to break, which is
+zero in any steady state.
 
 A control whose mean is not zero would shift σ without a trace. So each is tested, and one that
 fails is dropped.
@@ -69,6 +71,8 @@ def accumulators() -> dict[str, Any]:
         for at in range(8, springs.stiffness.size, 8):
             excess += (load8(springs.stiffness, at) - mean) * load8(own.tension_share, at)
         own.sums[0] += total(excess)
+        for at in range(0, 0 if system.switching.constant else springs.stiffness.size, 8):
+            own.sums[1] += total(load8(system.switching.gain, at) * load8(own.tension_share, at))
 
     @kernel
     def compare_networks(system: System, state: State, own: Sums, index: int) -> None:
@@ -137,11 +141,12 @@ def _claimed(sampled: Sampled) -> np.ndarray:
     """[replica, control]: those whose mean the model says is zero."""
     case = sampled.case
     usable = case.scheme == "fast" and case.links.mixed and not (case.free or case.closed)
-    usable &= case.links.kinetics in RATE_LAWS or not case.links.switching
-    controls = sampled[STORED["sums"]]
+    known = case.links.kinetics in RATE_LAWS or not case.links.switching
+    known = known and kinetics_of(case).occupancy_known
+    controls = sampled[STORED["sums"]] * [known, 1, 1]
     if sampled.has(flat_net.STORED["sums"]):
         controls = np.column_stack([controls[:, 0], sampled[flat_net.STORED["sums"]][:, :2]])
-    return controls if usable and kinetics_of(case).occupancy_known else controls[:, :0]
+    return controls if usable else controls[:, :0]
 
 
 def _not_zero(controls: np.ndarray) -> np.ndarray:

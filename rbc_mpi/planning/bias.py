@@ -21,10 +21,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..model.case import Case
-from ..model.laws import kinetics_of
 from ..theory.membrane import mobility
 from ..theory.net import fast_limit
-from .scales import LINKS_IN_PARALLEL, harmonic_bounds, scales_of
+from .scales import LINKS_IN_PARALLEL, harmonic_bounds, rate_variation, scales_of
 
 # The extra coupling sets in between these shares of the grid's shortest wave, so that it leaves
 # σ_eff(k) of the longer waves alone.
@@ -203,6 +202,7 @@ class Bias:
         self._case, self._scales = case, scales_of(case)
         stiffer = spring / (soft.network.spring or 1)
         self._intact = self._scales.intact_tension * stiffer
+        self._varying = rate_variation(case)
         self._anchors = network.anchors / network.area
         self._links = self._anchors * len(network.kind.bonds)
         self._variance = links.p * (1 - links.p) * (1 - links.weak) ** 2  # of stiffness over μ
@@ -249,11 +249,9 @@ class Bias:
         bias = missed * (self._variance * self._intact * stretched + drifted * (1 - links.weak))
         if not height_lead:
             return UNCORRECTED * bias
-        if kinetics_of(self._case).continuous_rates:
-            return LEFT_WITH_A_RATE_LAW * bias
         lead = spring * rings.height_lead(links.rate, step)
         left = max(LEFT_OF_YIELDING, LEFT_IN_A_SMALL_BOX * self._across)
-        return min(left + lead, UNCORRECTED) * bias
+        return min(max(left + lead, LEFT_WITH_A_RATE_LAW * self._varying), UNCORRECTED) * bias
 
     def total(
         self, grid: tuple[int, int], step: float, of_grid: float, subgrid: bool, height_lead: bool
@@ -272,7 +270,7 @@ class Bias:
             return of_grid + sliding
 
         # A rate law and a push add in proportion to the events in a step.
-        per_event = STALE_RATES * self._intact if kinetics_of(self._case).continuous_rates else 0.0
+        per_event = STALE_RATES * self._varying * self._intact
         if self._case.links.pushing:
             stiffness = probe.membrane.stiffness(k) + k**2 * self._net_tension
             follows = 1 / (stiffness + links.rate / mobility(k, probe.membrane.viscosity))

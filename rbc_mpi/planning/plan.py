@@ -18,6 +18,7 @@ from .scales import (
     harmonic_bounds,
     scales_of,
     starts_warm,
+    warmup_reach,
     warmup_steps,
     warmup_sweeps,
 )
@@ -149,8 +150,8 @@ def _fmc_plan(case: Case, grid: tuple[int, int]) -> Plan:
     elif starts_warm(case):  # networks scatter more than sweeps do, so each is left soon
         start, production, min_production = "warm", max(1, equilibration // 4), LEAST_SAMPLES
     else:
-        start, production = "cold", equilibration
-        min_production = max(2 * LEAST_SAMPLES, equilibration)
+        start, production = "cold", equilibration * warmup_reach(case)
+        min_production = max(2 * LEAST_SAMPLES, production)
     if case.links.switching:
         min_production = max(min_production, equilibration)
     return Plan(

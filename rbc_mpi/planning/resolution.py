@@ -11,7 +11,7 @@ from ..model.network import Network
 from ..settings.sections import SettingError
 from ..theory.membrane import mobility
 from .bias import Rings, bias_of
-from .scales import harmonic_bounds, scales_of
+from .scales import harmonic_bounds, rate_variation, scales_of
 
 PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
@@ -147,7 +147,7 @@ def _automatic_step(case: Case, grid: tuple[int, int]) -> float:
     (soft, stiff), bias = harmonic_bounds(case), bias_of(case)
     limit, events = relaxation_step(case, grid), math.inf  # the most that a link may have in a step
     if kinetics_of(case).continuous_rates:
-        events = RATE_LAW_EVENTS
+        events = RATE_LAW_EVENTS / max(rate_variation(case), 0.1)
     if stiff.links.pushing:
         events = PUSH_EVENTS
     if case.curvature and stiff.links.switching:

@@ -46,6 +46,17 @@ class Bounds(NamedTuple):
     stiff: Case  # and fast, which sets its step
 
 
+def rate_variation(case: Case) -> float:
+    """How strongly a rate law acts, from 0 to 1: the e-folds of a rate over a link's own length."""
+    kinetics, bond = kinetics_of(case), case.network.bond * case.network.longer
+    if not kinetics.continuous_rates:
+        return 0.0
+    if kinetics.per_height or case.links.drive < 1:
+        return 1.0
+    logs = kinetics.log_factors[:, kinetics.lengths < 3 * bond]
+    return min(1.0, float(np.abs(np.diff(logs)).max() * bond / kinetics.lengths[1]))
+
+
 @lru_cache(maxsize=16)
 def harmonic_bounds(case: Case) -> Bounds:
     """A case's bounds. One with Gaussian links and constant rates stands for itself."""
@@ -64,7 +75,8 @@ def harmonic_bounds(case: Case) -> Bounds:
         factors = kinetics.factors_at(kinetics.lengths) @ (weights / weights.sum())
         k_c, k_d = np.clip(factors * [links.rate * p, links.k_d], 1e-9, 1e9).tolist()
         p = min(max(k_c / (k_c + k_d), LEAST_SHARE), 1 - LEAST_SHARE)
-        rates = (k_c + k_d) * (1 - p) / RATE_SPREAD, (k_c + k_d) * (1 - p) * RATE_SPREAD
+        spread = RATE_SPREAD ** rate_variation(case)
+        rates = (k_c + k_d) * (1 - p) / spread, (k_c + k_d) * (1 - p) * spread
 
     def harmonic(spring: float, k_d: float) -> Case:
         network = case.network.model_copy(update={"spring": spring})
@@ -157,7 +169,7 @@ STIFF_KAPPA = 5.0  # kT; the start neglects a coupling that grows as 1/κ
 # μA²/κ says how far one link dents the sheet, which the start neglects too. It is 2 for the paper.
 # At 90, six sweeps leave σ a quarter too low, and forty leave it within 1% of the exact value.
 MILD_COUPLING, SWEEPS_PER_COUPLING = 8.0, 15.0  # for each e-fold beyond the mild one
-COLD_SWEEPS = 20  # for other force laws, which start from the lattice
+COLD_SWEEPS = 12  # for other force laws, which start from the lattice
 SWEEPS_PER_RELAXATION = 3.0  # for them: a sweep is a quarter period of the stiffest link
 # The warm start takes the tension as even, but near threshold it varies from place to place.
 UNEVEN_TENSION = 0.1  # by about this share of σ(1)
@@ -242,37 +254,61 @@ def warmup_steps(case: Case, step: float) -> tuple[int, int, int]:
     return math.ceil(max(net, flat + membrane) / step), flat_steps, in_one
 
 
+def _slow_sweeps(case: Case, grid: tuple[int, int]) -> float:
+    """Those in which the net's long waves would relax, at a quarter period each."""
+    if not case.mobile:
+        return 0.0
+    # The sweeps in which anchors move as far as they would in the time 1/(Dμ).
+    if case.scheme == "fast":  # a move is sized for stiff links
+        law, soft = law_of(case), harmonic_bounds(case).soft.network.spring
+        per_time = SWEEPS_PER_RELAXATION * math.sqrt(
+            law.typical(case.network.bond) / soft if law else 1
+        )
+    else:  # a hop to one of four neighbouring sites, accepted half the time, diffuses by a²/8
+        per_time = 8 * grid[0] * grid[1] / (case.network.area * case.network.spring)
+    time = _sliding_time(case) if case.forced else 0.0
+    if not starts_warm(case):  # anchors start on their sites
+        time += LOCAL_RELAXATION if case.links.switching else _anchor_time(case)
+    return per_time * time
+
+
+def warmup_reach(case: Case) -> int:
+    """The quarter periods that a sweep of fast FMC lasts while it is not sampled.
+
+    A long wave of the net coasts, and so relaxes by the square of that. It is odd, so that the
+    membrane's waves are still drawn afresh.
+    """
+    if case.scheme != "fast" or case.sampling.warmup_sweeps is not None:
+        return 1
+    return 1 + 2 * round(max(0, math.sqrt(_slow_sweeps(case, (0, 0)) / _fast_sweeps(case)) - 1) / 2)
+
+
+def _fast_sweeps(case: Case) -> float:
+    """Those in which all else settles in fast FMC."""
+    network, kappa, scales = case.network, case.membrane.kappa, scales_of(case)
+    if not starts_warm(case):
+        return COLD_SWEEPS
+    warm = WARM_SWEEPS + WARM_SWEEPS * math.log(max(1, STIFF_KAPPA / kappa))
+    coupling = network.spring * network.bond**2 / kappa
+    warm += SWEEPS_PER_COUPLING * math.log(max(1, coupling / MILD_COUPLING))
+    # An uneven tension mixes the long waves, unless bending or the mean tension outweighs it.
+    even = case.membrane.stiffness(scales.k) / scales.k**2
+    even += (scales.psi + ENTROPIC_TENSION) * scales.intact_tension
+    uneven = UNEVEN_TENSION * scales.intact_tension / even if case.links.mixed else 0.0
+    more = SWEEPS_PER_UNEVENNESS * max(0, uneven - HARMLESS_UNEVENNESS)
+    forced = COLD_SWEEPS if case.links.pushing else WARM_SWEEPS * case.forced  # for a static shape
+    return round(warm + min(MOST_UNEVEN_SWEEPS, more)) + forced
+
+
 def warmup_sweeps(case: Case, grid: tuple[int, int]) -> int:
     """FMC's sweeps on a new network before it is sampled."""
     if case.sampling.warmup_sweeps is not None:
         return case.sampling.warmup_sweeps
-    network, links, kappa, scales = case.network, case.links, case.membrane.kappa, scales_of(case)
-
-    # The sweeps in which anchors move as far as they would in the time 1/(Dμ).
-    if not case.mobile:
-        per_time = 0.0
-    elif case.scheme == "fast":  # a move is sized for stiff links
-        soft, stiff = (one.network.spring for one in harmonic_bounds(case))
-        per_time = SWEEPS_PER_RELAXATION * math.sqrt(stiff / soft)
-    else:  # a hop to one of four neighbouring sites, accepted half the time, diffuses by a²/8
-        per_time = 8 * grid[0] * grid[1] / (network.area * network.spring)
-
-    if starts_warm(case):
-        warm = WARM_SWEEPS + WARM_SWEEPS * math.log(max(1, STIFF_KAPPA / kappa))
-        coupling = network.spring * network.bond**2 / kappa
-        warm += SWEEPS_PER_COUPLING * math.log(max(1, coupling / MILD_COUPLING))
-        # An uneven tension mixes the long waves, unless bending or the mean tension outweighs it.
-        even = case.membrane.stiffness(scales.k) / scales.k**2
-        even += (scales.psi + ENTROPIC_TENSION) * scales.intact_tension
-        uneven = UNEVEN_TENSION * scales.intact_tension / even if links.mixed else 0.0
-        more = SWEEPS_PER_UNEVENNESS * max(0, uneven - HARMLESS_UNEVENNESS)
-        sweeps = round(warm + min(MOST_UNEVEN_SWEEPS, more))
-    else:  # anchors start on their sites
-        sweeps = math.ceil(per_time * (LOCAL_RELAXATION if links.switching else _anchor_time(case)))
-        sweeps = COLD_SWEEPS + sweeps if case.scheme == "fast" else max(PAPER_SWEEPS, sweeps)
-
-    if case.forced:
-        sweeps += COLD_SWEEPS + math.ceil(per_time * _sliding_time(case))
+    links, slow = case.links, math.ceil(_slow_sweeps(case, grid) / warmup_reach(case) ** 2)
+    if case.scheme == "fast":
+        sweeps = round(_fast_sweeps(case)) + slow
+    else:
+        sweeps = max(PAPER_SWEEPS, slow) + COLD_SWEEPS * case.forced
     if links.switching:
         sweeps += BALANCED_SWEEPS + (round(SWEEPS_PER_WEAKNESS / links.weak) if case.mobile else 0)
     return sweeps

@@ -28,9 +28,9 @@ ACCEPTANCE = 0.8  # what the warm-up aims at
 class Trajectory:
     """Scratch space of one move."""
 
-    def __init__(self, system: System, guide: Guide) -> None:
+    def __init__(self, system: System, guide: Guide, reach: int) -> None:
         waves, anchors = system.mesh.bare.shape, system.springs.sites.shape
-        self.guide = guide
+        self.guide, self.reach = guide, reach  # the quarter periods of a sweep that is not sampled
         self.momenta, self.anchor_momenta = aligned(waves), aligned(anchors)  # in thermal units
         self.inverse_root_mass = aligned(anchors)  # µm
         self.old_modes, self.old_anchors = aligned(waves), aligned(anchors)
@@ -96,7 +96,7 @@ def _swing(system: System, path: Trajectory, state: State, angle: float) -> None
 
 
 @inline
-def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]:
+def _sweep(system: System, path: Trajectory, state: State, reach: int) -> tuple[bool, float]:
     """One move: whether it was accepted, and with what probability. Forces follow the state."""
     copy(state.modes, path.old_modes)
     copy(state.anchors, path.old_anchors)
@@ -111,7 +111,7 @@ def _sweep(system: System, path: Trajectory, state: State) -> tuple[bool, float]
     before = _energy(system, path, state)
 
     # The length is varied, against resonances.
-    length = math.pi / 2 * (0.8 + 0.4 * uniform(state.event_generator))
+    length = math.pi / 2 * (reach - 0.2 + 0.4 * uniform(state.event_generator))
     leaps = math.ceil(length / state.move_size[0])
     angle = length / leaps
     _kick(system, path, state, angle / 2)
@@ -146,7 +146,7 @@ def advance(
             redraw_links(system, state)
             _weigh_anchors(system, path.inverse_root_mass)
             spline_forces(system, state.modes, state)
-        accepted, probability = _sweep(system, path, state)
+        accepted, probability = _sweep(system, path, state, 1 if schedule.stride else path.reach)
         if schedule.tuning:
             tuned = state.move_size[0] * math.exp(0.15 * (probability - ACCEPTANCE))
             state.move_size[0] = min(tuned, math.pi / 2)

@@ -4,8 +4,10 @@ Each link has a clock that ticks at the constant rate of leaving its state: k_d 
 k_c if it is broken. With the paper's kinetics every tick is an event.
 
 A rate law multiplies that rate by a factor, which is taken from the link's length at the start of
-each step. If the factor is below one, a tick is an event only with that probability. If it is above
-one, further events come at the rest of the rate. Both are exact for a Poisson process.
+each step. The link's clock then runs that many times as fast, which is exact for a Poisson process.
+
+A link that switches dozens of times in every step needs no events. Its share of the step is then
+Gaussian, and independent of its state.
 """
 
 import math
@@ -13,12 +15,11 @@ import math
 import numpy as np
 
 from ..kernels.compile import entry, inline, kernel, subroutine
-from ..kernels.random import exponential, fill_exponential, uniform
+from ..kernels.random import exponential, fill_exponential, fill_normal, uniform
 from ..kernels.simd import clear, item, load4, store
 from .springs import height_sum, piece_of, square_length
-from .system import Springs, State, Switching, System
+from .system import MOST_EVENTS, Springs, State, Switching, System
 
-MOST_EVENTS = 1000  # in one step of one link. A faster rate is as good as infinite.
 FOR_GOOD = 2**40  # moves; more than any run makes
 
 
@@ -159,28 +160,52 @@ def at_constant_rates(system: System, state: State, end: float, length: int) -> 
 
 
 @kernel
-def _by_rate_law(system: System, state: State, end: float) -> None:
-    springs, switching, generator = system.springs, system.switching, state.event_generator
+def _without_events(system: System, state: State) -> None:
+    switching = system.switching
+    fill_normal(state.noise_generator, switching.waits)
     for link in range(state.intact.size):
-        tick = state.next_switch[link]
-        if tick >= end and not switching.enhanced_rates:
+        share = switching.p + switching.share_noise * switching.waits[link]
+        _set_share(system.springs, link, min(max(share, 0.0), 1.0))
+        state.intact[link] = uniform(state.event_generator) < switching.p
+
+
+@kernel
+def _pace(system: System, state: State, link: int) -> float:
+    """A link's rate of leaving its state over the constant one, from a table where that holds."""
+    switching, intact = system.switching, np.int64(state.intact[link])
+    if intact and not switching.continuous_rates:
+        return 1.0
+    square = square_length(system.springs, state.anchors, link)
+    place = np.sqrt(square) * switching.nodes_per_length
+    if not place < switching.tabulated:
+        return rate_factors(system, state, link)[1 - intact]
+    node = np.uint32(place)
+    low, high = switching.factors[intact, node], switching.factors[intact, node + np.uint32(1)]
+    can_switch = (intact > 0) | (square < switching.capture_radius**2)
+    return can_switch * (low + (place - node) * (high - low))
+
+
+@subroutine
+def _by_rate_law(system: System, state: State, end: float) -> None:
+    """``next_switch`` is when a link would switch if its clock kept the constant rate from now."""
+    switching, generator = system.switching, state.event_generator
+    per_intact, per_broken = 1 / switching.intact_steps, 1 / switching.broken_steps
+    for link in range(state.intact.size):
+        intact, pace = state.intact[link] > 0, _pace(system, state, link)
+        wait = state.next_switch[link] - (end - 1)
+        if wait >= pace:
+            state.next_switch[link] = end + wait - pace
+            switching.gain[link] = pace * (-per_intact if intact else per_broken)
             continue
         breaking, rejoining = rate_factors(system, state, link)
-        intact, now = state.intact[link] > 0, end - 1.0
-        time_intact = 1.0 if intact else 0.0
-        while True:
-            factor, further = breaking if intact else rejoining, math.inf
-            if factor > 1:
-                further = now + _lifetime(switching, intact, generator) / (factor - 1)
-            now = min(tick, further)
-            if not now < end:
-                break
-            if factor >= 1 or (factor > 0 and uniform(generator) < factor):
-                intact = not intact
-                time_intact += (end - now) if intact else (now - end)
-            tick = now + _lifetime(switching, intact, generator)
-        state.intact[link], state.next_switch[link] = intact, tick
-        _set_share(springs, link, time_intact)
+        share, left = 1.0 if intact else 0.0, 1.0  # of the step
+        while wait < pace * left:
+            left, intact = left - wait / pace, not intact
+            share += left if intact else -left
+            wait, pace = _lifetime(switching, intact, generator), breaking if intact else rejoining
+        state.intact[link], state.next_switch[link] = intact, end + wait - pace * left
+        switching.gain[link] = (1 - share) * rejoining * per_broken - share * breaking * per_intact
+        _set_share(system.springs, link, share)
 
 
 @inline
@@ -190,7 +215,9 @@ def switch_links(system: System, state: State, end: float) -> None:
     Each link gets its mean stiffness over the step that ends then, which stays right however
     many events fall into one step.
     """
-    if system.switching.constant:
+    if system.switching.share_noise:
+        _without_events(system, state)
+    elif system.switching.constant:
         at_constant_rates(system, state, end, 1)
     else:
         set_stiffness(system.springs, state)

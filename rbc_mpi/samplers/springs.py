@@ -203,7 +203,7 @@ def force_change(system: System, state: State, change: np.ndarray) -> None:
             d = span(springs, state.anchors, link)
             square = total(d * d) + np.float32(1e-18)
             taut, slope = _tabulated(springs, before, square)
-            more = _tabulated(springs, now, square)[0] - taut
+            more = _tabulated(springs, now, square)[0] - taut if now != before else np.float32(0)
             # Compressed links would make it grow without end, where real anchors just tip over.
             taut, slope = taut * (taut > 0), slope * (slope > 0)
             more += (slope - taut) * total(d * drifted) / square

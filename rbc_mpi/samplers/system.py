@@ -19,6 +19,8 @@ from .sphere import Globe
 from .splines import Forces
 
 RESTLESS_CYCLE = 16  # steps in which a link breaks and rejoins
+MOST_EVENTS = 1000  # in one step of one link. A faster rate is as good as infinite.
+GAUSSIAN_SHARE = 4  # standard deviations that a link's share of a step must lie from 0 and 1
 NOISE, EVENTS = 0, 1  # the purposes of a replica's two random streams
 
 
@@ -43,13 +45,13 @@ class Springs:
         self.law_lines, self.law_energy = aligned((0, 4)), np.zeros((2, 0))
         self.nodes_per_length = self.per_stiffness = self.last_piece = np.float32(0)
         if law := law_of(case):
+            spring, weak = law.typical(case.network.bond), min(weak, 0.5)
             slopes = np.diff(law.forces) / law.lengths[1]
             broken, intact = np.stack([law.forces[:, :-1] - slopes * law.lengths[:-1], slopes], -1)
             self.law_lines, self.law_energy = (
                 four_wide(np.hstack([broken, intact - broken])),
                 law.energies,
             )
-            spring, weak = law.typical(case.network.bond), min(weak, 0.5)
             self.nodes_per_length = np.float32(1 / law.lengths[1])
             self.last_piece = np.float32(len(broken) - 1)
             self.per_stiffness = np.float32(1 / (spring * (1 - weak)))
@@ -88,9 +90,17 @@ class Switching:
         self.continuous_rates = kinetics.continuous_rates  # which need this very step's heights
         self.capture_radius, self.per_height = kinetics.capture_radius, kinetics.per_height
         self.log_factors = kinetics.log_factors  # [broken or intact, node]
-        self.nodes_per_length = float(1 / kinetics.lengths[1])
-        # Whether any rate exceeds its constant one.
-        self.enhanced_rates = bool(kinetics.log_factors.max() > 0 or kinetics.per_height)
+        self.nodes_per_length = np.float32(1 / kinetics.lengths[1])
+        lifetimes = np.array([[self.broken_steps], [self.intact_steps]])
+        most = np.log(np.maximum(1, MOST_EVENTS * lifetimes))
+        self.factors = np.exp(np.clip(self.log_factors, -60, most)).astype(np.float32)
+        self.tabulated = 0 if self.per_height else len(kinetics.lengths) - 1  # its pieces that hold
+        self.gain = aligned(count)  # the rise of each link's state that was expected in this step
+
+        # The standard deviation of a link's share of a step, if no events are needed; or 0.
+        memories = links.rate * plan.time_step if links.switching and self.constant else 0.0
+        noise = (2 * links.p * (1 - links.p) / memories) ** 0.5 if memories else 1.0
+        self.share_noise = noise if GAUSSIAN_SHARE * noise < min(links.p, 1 - links.p) else 0.0
 
         # The links that switch soon, or have just done so. If most do, such a list saves nothing.
         self.restless, self.restless_count = np.arange(count, dtype=np.uint32), np.array([count])

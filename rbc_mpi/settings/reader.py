@@ -13,7 +13,7 @@ from ..errors import InputError
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
-MAX_VALUES = 20_000  # counted after aliases are expanded
+MAX_VALUES = 100_000  # counted after aliases are expanded
 ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]  # the first that fits is taken
 
 # Look-alikes from word processors and East Asian keyboards, and a code page's stray bytes.

@@ -72,11 +72,14 @@ def point_in_words(point: Iterable[tuple[str, Any]]) -> str:
     return ", ".join(words)
 
 
+plan_of = cache(make_plan)  # which is asked for both to list a job and to schedule it
+
+
 @cache
 def refusal(case: Case) -> str:
     """Why a case cannot be simulated, such as that its sheet buckles; or else ''."""
     try:
-        make_plan(case)
+        plan_of(case)
     except SettingError as error:
         return str(error)
     return ""

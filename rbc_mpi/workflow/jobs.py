@@ -6,6 +6,7 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import yaml
@@ -21,6 +22,7 @@ from ..study.product import Product, job_name
 from ..study.settings import Study
 
 
+@cache  # Snakemake asks for it twice
 def case_text(case: Case) -> str:
     """A case file. It leaves defaults out, so a release that adds a key changes no file."""
     settings = case.model_dump(mode="json", exclude_defaults=True)

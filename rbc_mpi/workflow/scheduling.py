@@ -2,13 +2,14 @@
 
 import asyncio
 import math
+import operator
 import os
 import shlex
 import shutil
 import subprocess
 import sys
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,10 @@ from ..files import write_whole
 from ..fitting.settings import Options
 from ..imaging.formats import holds_images
 from ..model.case import Case
-from ..planning.plan import check_memory, cpu_seconds_needed, make_plan, memory_needed
+from ..planning.plan import check_memory, cpu_seconds_needed, memory_needed
 from ..settings.sections import SettingError
 from ..study.settings import Launch, Slurm
+from ..study.sweeps import plan_of
 from . import standby
 from .display import say
 from .jobs import Record
@@ -94,7 +96,7 @@ class Demand:
     """One case's needs. Making it refuses a case that cannot run."""
 
     def __init__(self, case: Case, settings: Launch) -> None:
-        self._case, self._plan, self._settings = case, make_plan(case), settings
+        self._case, self._plan, self._settings = case, plan_of(case), settings
         self.seconds = cpu_seconds_needed(case, self._plan)
 
     def _ranks(self, seconds_per_rank: float, cores: int | None) -> int:
@@ -124,6 +126,23 @@ class Demand:
         memory = memory_needed(self._case, self._plan) / 1e6
         return _submission(self._settings, GROUP, ranks, self.seconds, memory, attempt)
 
+    def of_slurm(self) -> tuple[int, int, int, bool]:
+        """Its ranks there, and then what :func:`_size` gives for a first attempt."""
+        ranks = self._ranks(SECONDS_PER_RANK["cluster"], None)
+        memory = memory_needed(self._case, self._plan) / 1e6
+        return ranks, *_size(self._settings.slurm, ranks, self.seconds, memory, 1)
+
+
+def asked_of_slurm(demands: Iterable[Demand], in_a_group: int) -> str:
+    """What these simulations would ask for, in a sentence."""
+    ranks, minutes, megabytes, small = zip(*(one.of_slurm() for one in demands), strict=True)
+    submissions = small.count(False) + math.ceil(sum(small) / in_a_group)
+    hours = sum(map(operator.mul, ranks, minutes)) / 60
+    return (
+        f"On Slurm they would ask for {hours:.1f} core-hours, in {submissions} or more submissions. "
+        f"One asks for up to {max(ranks)} × {max(megabytes)} MB, and up to {max(minutes)} min."
+    )
+
 
 def fit_on_cluster(options: Options, settings: Launch, attempt: int) -> Request:
     """What one sample's fit asks for. Reading its files and its posterior's steps take the time."""
@@ -137,21 +156,32 @@ def fit_on_cluster(options: Options, settings: Launch, attempt: int) -> Request:
     return _submission(settings, FITS, 1, seconds, megabytes, attempt)
 
 
+def _size(
+    slurm: Slurm, ranks: int, seconds: float, megabytes: float, attempt: int
+) -> tuple[int, int, bool]:
+    """The minutes, the MB for each rank, and whether the job is so small as to share a submission.
+
+    A retry asks for twice the time, if allowed.
+    """
+    first = _minutes(seconds / ranks)
+    small = ranks == 1 and first <= _longest_in_group(slurm)
+    limit = slurm.max_minutes // group_size(slurm) if small else slurm.max_minutes
+    memory = math.ceil((1.3 * megabytes + SNAKEMAKE_MB) * 1.25 ** (attempt - 1))
+    return min(limit, math.ceil(first * 2 ** (attempt - 1))), memory, small
+
+
 def _submission(
     settings: Launch, group: str, ranks: int, seconds: float, megabytes: float, attempt: int
 ) -> Request:
-    """Short one-rank jobs share submissions. A retry asks for twice the time, if allowed."""
-    slurm, first = settings.slurm, _minutes(seconds / ranks)
-    small = ranks == 1 and first <= _longest_in_group(slurm)
-    limit = slurm.max_minutes // group_size(slurm) if small else slurm.max_minutes
-    minutes = min(limit, math.ceil(first * 2 ** (attempt - 1)))
+    slurm = settings.slurm
+    minutes, memory, small = _size(slurm, ranks, seconds, megabytes, attempt)
     request = Request(
         str(ranks),
         1 if IN_USE in os.environ else ranks,
         _launch(settings.launcher, ranks) if ranks > 1 else "",
         group=group if small else None,
         runtime=minutes,
-        mem_mb_per_cpu=math.ceil((1.3 * megabytes + SNAKEMAKE_MB) * 1.25 ** (attempt - 1)),
+        mem_mb_per_cpu=memory,
         slurm_account=slurm.account,
         slurm_partition=slurm.partition,
     )

@@ -45,7 +45,7 @@ from .display import (
     say,
 )
 from .jobs import Catalogue
-from .scheduling import FITS, GROUP, wait_for_earlier_jobs
+from .scheduling import FITS, GROUP, Demand, asked_of_slurm, wait_for_earlier_jobs
 
 POLL_SECONDS = 0.5
 DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's: jobs, and seconds
@@ -118,7 +118,7 @@ class Supervisor(logging.NullHandler):
     folder: Path
     listed: Catalogue
     stored: dict[Path, Condition]  # each result that the targets need; the rules fill this in
-    seconds: Callable[[str], float]  # gives a simulation's expected CPU time
+    demand: Callable[[str], Demand]  # gives a simulation's needs
     group_size: int  # the most short jobs that the study's settings allow in one submission
     in_module: bool  # if so, another workflow owns the terminal and the report
 
@@ -218,6 +218,10 @@ class Supervisor(logging.NullHandler):
         lines = self._about_stored_runs(set(afresh))
         if due and "all" not in map(str, workflow.output_settings.quiet or ()):
             lines += self._cost_table({result.stem for result in due})
+            if executor.dryrun_exec:
+                lines.append(
+                    asked_of_slurm((self.demand(one.stem) for one in due), self.group_size)
+                )
         if executor.dryrun_exec:  # they come after the list of jobs, where they will be seen
             self._running.callback(say, *lines)
             return
@@ -257,7 +261,7 @@ class Supervisor(logging.NullHandler):
         ]
 
     def _cost(self, jobs: set[str]) -> float:
-        return sum(self.seconds(job) + START_SECONDS for job in jobs)
+        return sum(self.demand(job).seconds + START_SECONDS for job in jobs)
 
     def _outputs(self) -> set[Path]:
         """All files that the targets need, whether they are due or not."""

@@ -128,7 +128,7 @@ class Wiring:
                 self._folder,
                 self._listed,
                 self._stored,
-                lambda job: self._demand(job).seconds,
+                self._demand,
                 scheduling.group_size(self._launch.slurm),
                 self._in_module,
             )
