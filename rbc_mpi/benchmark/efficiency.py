@@ -19,6 +19,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from timeit import timeit
+from typing import Any
 
 import numba
 import numpy as np
@@ -55,6 +56,19 @@ PATCH = {
     "links": {"p": 0.172, "k_d": 1.656},  # τ_cd = 0.5 s
     "sampling": {"tension_error": 3, "rms_error": 0.001},
 }
+WORMLIKE = {"law": "wormlike", "contour_length": 0.2}
+HARMONIC = {"law": "harmonic", "rest_length": 0.1, "p": 0.8}
+MODELS: dict[str, tuple[dict[str, Any], float]] = {  # with the error to which each is run
+    "FSBD": ({}, 1),
+    "FSBD, harmonic": ({"network": {"spring": 3000}, "links": HARMONIC}, 2),
+    "FSBD, wormlike": ({"links": WORMLIKE | {"weak": 0.2, "p": 0.9}}, 2),
+    "FSBD, Bell's law": ({"links": {"bell_length": 0.004}}, 1.5),
+    "FSBD, Bell's law, k_d = 1": ({"links": {"bell_length": 0.004, "k_d": 1}}, 5),
+    "FSBD, k_d = 10⁶": ({"links": {"k_d": 1e6}}, 0.7),
+    "FMC": ({"method": "fmc"}, 0.7),
+    "FMC, wormlike": ({"method": "fmc", "links": WORMLIKE | {"p": 0.7}}, 3),
+    "FMC, curved": ({"method": "fmc", "membrane": {"radius": 4}}, 2),
+}
 
 
 def _runs(case: Case, error: float) -> tuple[pd.DataFrame, float]:
@@ -84,6 +98,25 @@ def fsbd() -> Iterator[Measure]:
         yield Measure(name, ratios[-1], 1e4, None, error * ratios[-1], True, details)
     mean = math.prod(ratios) ** (1 / 3)
     yield Measure("FSBD speed-up, geometric mean", mean, 1e6, None, error * mean / 3**0.5, True)
+
+
+def models() -> Iterator[Measure]:
+    """The cost of other models, over that of the paper's links by the same method."""
+    costs = {}
+    for name, (changes, error) in MODELS.items():
+        case = load_case({"links": {"p": 0.5, "k_d": 0 if "FMC" in name else 200}}).changed(
+            **changes
+        )
+        cost = costs[name] = _runs(case, error)[1]
+        ratio = cost / costs["FMC" if "FMC" in name else "FSBD"]
+        if name not in ("FSBD", "FMC"):
+            spread, details = (
+                math.sqrt(2) * VARIANCE_ERROR * ratio,
+                {"cpu_seconds_for_error_1": cost},
+            )
+            yield Measure(
+                f"{name}: cost over the plain net's", ratio, error=spread, details=details
+            )
 
 
 def _least_warmup(case: Case) -> int:

@@ -23,7 +23,7 @@ REPLACE = switch("--overwrite", help="Replace files that hold anything but this 
 FRESH = switch("--fresh", help="Do not resume: set the stored run aside and start again.")
 QUIET = switch("-q", "--quiet", help="Show no progress.")
 PARTS: tuple[str, ...] = ("fsbd", "fmc", "patch", "step", "growth", "sphere", "movie", "images")
-PARTS += ("cells", "ranks", "workflow")
+PARTS += ("cells", "models", "ranks", "workflow")
 SOME_PARTS: dict[str, Any] = {"multiple": True, "type": click.Choice(PARTS)}
 
 
@@ -196,7 +196,7 @@ def benchmark(as_json: bool, only: tuple[str], skip: tuple[str], keep: Path | No
         parts = [efficiency.fsbd(), efficiency.fmc(), efficiency.patch(), efficiency.steps()]
         parts += [growth.with_the_box(), growth.with_the_degree()]
         parts += [growth.with_the_frames(folder), growth.tracking(folder), growth.fields(folder)]
-        parts += [efficiency.ranks(folder), efficiency.workflow(folder)]
+        parts += [efficiency.models(), efficiency.ranks(folder), efficiency.workflow(folder)]
         for name, part in zip(PARTS, parts, strict=True):
             if name in skip or (only and name not in only):
                 continue

@@ -139,8 +139,9 @@ def asked_of_slurm(demands: Iterable[Demand], in_a_group: int) -> str:
     submissions = small.count(False) + math.ceil(sum(small) / in_a_group)
     hours = sum(map(operator.mul, ranks, minutes)) / 60
     return (
-        f"On Slurm they would ask for {hours:.1f} core-hours, in {submissions} or more submissions. "
-        f"One asks for up to {max(ranks)} × {max(megabytes)} MB, and up to {max(minutes)} min."
+        f"On Slurm they would ask for {hours:.1f} core-hours, in {submissions} or more "
+        f"submissions. One asks for up to {max(ranks)} × {max(megabytes)} MB, "
+        f"and up to {max(minutes)} min."
     )
 
 

@@ -26,7 +26,7 @@ def history(k_d, step, count):
     return play(sampler.system, sampler.replicas[0].state, count)
 
 
-@pytest.mark.parametrize("k_d", [100, 1e4, 1e5])
+@pytest.mark.parametrize("k_d", [100, 1e4, 1e5, 1e7])
 def test_occupancy_and_the_share_of_each_step(k_d):
     intact, stiffness, _ = history(k_d, 1e-4, 4000)
     x = k_d / 0.7 * 1e-4

@@ -57,8 +57,8 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" 
         ("#" * 1_000_001, "larger than the limit"),
         ("a: " + "[" * 5000, "nested more than 20 deep"),
         ("a: &a [*a]", "nested more than 20 deep"),
-        (BOMB, "more than 20000 values"),
-        ("a: [" + "1," * 30_000 + "]", "more than 20000 values"),
+        (BOMB, "more than 100000 values"),
+        ("a: [" + "1," * 110_000 + "]", "more than 100000 values"),
         (b"\x89HDF\r\n\x1a\n\0\0\0", "not a text file"),
         (CLEAN.encode("utf-16-le"), "save it as UTF-8"),  # which has no byte-order mark
         ("method: !!python/object/apply:os.getcwd []", "method: must be 'fsbd' or 'fmc'"),
