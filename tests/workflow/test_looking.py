@@ -157,6 +157,8 @@ def test_each_figures_cost_is_said_beforehand(folder):
         rows = re.findall(r"(?m)^  (\S+) +(\d+) +\d+ (?:s|min|h)$", said)
         total = int(re.search(r"(\d+) simulations to run", said)[1])
         assert total == int(re.search(r"(?m)^simulate +(\d+)", said)[1])  # Snakemake's own count
+        hours = float(re.search(r"On Slurm they would ask for (\S+) core-hours", said)[1])
+        assert hours >= total / 60  # each asks for a minute or more
         return total, {name: int(count) for name, count in rows}
 
     total, rows = costs(["viscosity", "atp"])
