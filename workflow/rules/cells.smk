@@ -3,7 +3,7 @@ rule cell:
     input:
         unpack(lambda wildcards: study.for_cell(wildcards.sample)),
     output:
-        summary=f"{OUT}/cells/{{sample}}.json",
+        result=f"{OUT}/cells/{{sample}}.json",
         plot=report(
             f"{OUT}/cells/{{sample}}.png",
             caption="../report/cell.rst",
@@ -34,7 +34,7 @@ rule cell:
         code=lambda wildcards: study.code("cell"),
     shell:
         "{resources.launch} rbc-mpi step --threads {threads} {params.step} {params.code} "
-        "{params.settings:q} {output[0]:q} {input.made:q} >{log:q} 2>&1"
+        "{params.settings:q} {output.result:q} {input.made:q} >{log:q} 2>&1"
 
 
 # Find the cells of one film, and keep their contours. No setting of the fit reruns this.
@@ -43,7 +43,7 @@ use rule cell as track with:
         unpack(lambda wildcards: study.for_track(wildcards.sample)),
         made=[],
     output:
-        directory(f"{OUT}/contours/{{sample}}"),
+        result=directory(f"{OUT}/contours/{{sample}}"),
     log:
         f"{OUT}/logs/contours/{{sample}}.log",
     threads: 1
@@ -58,7 +58,7 @@ use rule cell as blur with:
     input:
         unpack(lambda wildcards: study.for_blur(wildcards.sample)),
     output:
-        f"{OUT}/blur/{{sample}}.json",
+        result=f"{OUT}/blur/{{sample}}.json",
     log:
         f"{OUT}/logs/blur/{{sample}}.log",
     threads: lambda wildcards: 1 if study.on_cluster else workflow.cores
