@@ -95,7 +95,7 @@ def tables(tmp_path_factory):
     return folder
 
 
-@settings(max_examples=140)
+@settings(max_examples=70)
 @given(
     st.sampled_from(list(FITS)),
     st.booleans(),

@@ -79,7 +79,8 @@ def test_a_rate_law_and_the_exact_solution_for_constant_rates():
 def test_a_folder_of_films_is_one_condition(tmp_path):
     (day := tmp_path / "day").mkdir()
     rbc_mpi.synthetic_film(path=day / "a.tif", frames=120, cells=2, tension=300, spiky=1)
-    cells, _ = rbc_mpi.cells(films=day, output=day / "out", cores=1, profile=None, exposure=8e-4)
+    known = {"exposure": 8e-4, "geometry": "plane", "blur": 0}
+    cells, _ = rbc_mpi.cells(films=day, output=day / "out", cores=1, profile=None, **known)
     assert list(cells.condition) == ["day"] * 2 and sum(cells.excluded.str.contains("spiky")) == 1
 
 

@@ -16,7 +16,7 @@ SPACING = 0.112  # µm
 
 def estimate(text, name):
     """The value and the error on the line of output that starts with this name."""
-    return map(float, re.search(rf"^{name} +(\S+) ± (\S+)", text, re.MULTILINE).groups())
+    return list(map(float, re.search(rf"^{name} +(\S+) ± (\S+)", text, re.MULTILINE).groups()))
 
 
 def test_movies(tmp_path):
@@ -28,7 +28,7 @@ def test_movies(tmp_path):
     for name, true in {"kappa": 50, "tension": 120, "viscosity": 0.81}.items():
         assert agree(*estimate(right, name), true)
     value, error = estimate(wrong, "viscosity")
-    assert value - 0.81 > 0.1 and error > 2 * list(estimate(right, "viscosity"))[1]
+    assert value - 0.81 > 0.1 and error > 2 * estimate(right, "viscosity")[1]
     assert "Check --exposure" in wrong and "warning" not in right
 
     cells = reader.names["cells"].query("excluded == ''")

@@ -26,7 +26,8 @@ BUCKLING = {
     "vary": {"links.rest_length": [0.05, 0.08, 0.2]},
 }
 CHAINS = {"law": "wormlike", "contour_length": 0.3}
-TOO_LONG = {"time_step": 1e-4, "grid": [8, 8], "replicas": 64, "min_steps": 20_000}
+# About one replica in 60 blows up.
+TOO_LONG = {"time_step": 1e-4, "grid": [8, 8], "replicas": 400, "min_steps": 20_000}
 BLOWING_UP = {
     "name": "steps",
     "cases": [{"name": "wild", "links": CHAINS | {"p": 0.5, "k_d": 100}, "sampling": TOO_LONG}, {}],

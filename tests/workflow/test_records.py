@@ -25,11 +25,11 @@ CAMERA = plain(frame_rate=660, exposure=8e-4, y_unit="um", blur=0)
 NO_RUNS = {"k_d": [], "frozen_scales": [], "atp_pair": []}
 # In every process of a study: a fit of NAME.npy meets the fate that the file NAME.fate holds.
 FATES = """
-import multiprocessing, os, sys, time
+import os, sys, time, traceback
 
 def meet_fate(event, arguments):
     if event == "open" and "cell" in sys.argv and str(arguments[0]).endswith(".npy"):
-        if multiprocessing.parent_process() is None:
+        if "fit_with" not in [frame.name for frame in traceback.extract_stack()]:
             return  # the job only takes its checksum
         if os.path.exists(fate := str(arguments[0])[:-3] + "fate"):
             exec(open(fate).read())
