@@ -212,6 +212,7 @@ def _mixer(source: Callable[[int, int], int]) -> Any:
 # Where the first operand is NaN, maximum and minimum give the second.
 maximum = _compiled_only(lambda b, x, y, _: b.select(b.fcmp_ordered(">", x, y), x, y))
 minimum = _compiled_only(lambda b, x, y, _: b.select(b.fcmp_ordered("<", x, y), x, y))
+below = _compiled_only(lambda b, x, y, _: b.uitofp(b.fcmp_ordered("<", x, y), x.type))  # 1 or 0
 # (x0, y0, x1, y1, ...) from the lower halves of x and y, or from their upper halves.
 zip_low = _mixer(lambda i, n: i // 2 + i % 2 * n)
 zip_high = _mixer(lambda i, n: (n + i) // 2 + i % 2 * n)
@@ -243,6 +244,8 @@ each0, each1, each2, each3 = (
 _evens, _odds = _picker(lambda n: range(0, n, 2)), _picker(lambda n: range(1, n, 2))
 _next_door, _other_pair = (_picker(lambda n, j=j: [i ^ j for i in range(n)]) for j in (1, 2))  # type: ignore[misc]
 one_of_four = _picker(lambda n: range(0, n, 4))
+fourfold = _picker(lambda n: [i // 4 for i in range(n)])  # x0 x0 x0 x0 x1 …
+_by_fours = _picker(lambda n: [i for j in range(4) for i in range(j, n, 4)])  # x0 x4 … x1 x5 …
 as_pairs = _picker(lambda n: [i // 4 * 2 + i % 4 if i % 4 < 2 else n for i in range(n)])  # x y 0 0
 
 
@@ -341,6 +344,17 @@ def sums_of_four(a: Vec, b: Vec, c: Vec, d: Vec) -> Vec:
     """(Σa, Σb, Σc, Σd) of each group of four lanes, with fewer shuffles than one at a time."""
     ac, bd = zip4_low(a, c) + zip4_high(a, c), zip4_low(b, d) + zip4_high(b, d)
     return zip4_low(ac, bd) + zip4_high(ac, bd)
+
+
+@kernel
+def look_up(table: np.ndarray, places: Vec, scratch: np.ndarray) -> tuple[Vec, Vec, Vec, Vec]:
+    """The four columns of a table, in the row of each lane's place. Beyond it, the last serves."""
+    store(scratch, 0, _by_fours(to_index(minimum(places, len(table) - 1))) << 2)
+    a, b = gather(table, scratch, 0, 0), gather(table, scratch, LANES // 4, 0)
+    c, d = gather(table, scratch, LANES // 2, 0), gather(table, scratch, 3 * LANES // 4, 0)
+    ac, bd, later_ac, later_bd = zip4_low(a, c), zip4_low(b, d), zip4_high(a, c), zip4_high(b, d)
+    first, second = zip4_low(ac, bd), zip4_high(ac, bd)
+    return first, second, zip4_low(later_ac, later_bd), zip4_high(later_ac, later_bd)
 
 
 # These two take whole arrays in single precision, from ``aligned``.

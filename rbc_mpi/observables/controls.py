@@ -67,12 +67,12 @@ def accumulators() -> dict[str, Any]:
     def add_stiffness(system: System, state: State, own: Sums, index: int) -> None:
         springs = system.springs
         mean = springs.weak + (springs.strong - springs.weak) * system.switching.p
-        excess = (load8(springs.stiffness, 0) - mean) * load8(own.tension_share, 0)
-        for at in range(8, springs.stiffness.size, 8):
+        excess = gain = simd.repeat8(0)
+        for at in range(0, springs.stiffness.size, 8):
             excess += (load8(springs.stiffness, at) - mean) * load8(own.tension_share, at)
+            gain += load8(system.switching.gain, at) * load8(own.tension_share, at)
         own.sums[0] += total(excess)
-        for at in range(0, 0 if system.switching.constant else springs.stiffness.size, 8):
-            own.sums[1] += total(load8(system.switching.gain, at) * load8(own.tension_share, at))
+        own.sums[1] += total(gain)
 
     @kernel
     def compare_networks(system: System, state: State, own: Sums, index: int) -> None:

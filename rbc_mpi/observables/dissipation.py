@@ -44,8 +44,9 @@ class Sums:
 def accumulators() -> dict[str, Any]:
     """A link counts as intact for its share of the step, at whose middle the anchors stand."""
     from ..kernels.compile import kernel
+    from ..samplers.geometry import height_sum, square_length
     from ..samplers.links import rate_factors
-    from ..samplers.springs import height_sum, piece_of, square_length
+    from ..samplers.tabulated import piece_of
 
     @kernel
     def add_work(system: System, state: State, own: Sums, index: int) -> None:

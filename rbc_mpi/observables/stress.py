@@ -52,19 +52,18 @@ class Sums:
 def accumulators() -> dict[str, Any]:
     """A pass over the links at each sample."""
     from ..kernels.compile import kernel
-    from ..samplers.springs import height, secant, span, square_length
+    from ..kernels.simd import total
+    from ..samplers.geometry import height, span
 
     @kernel
     def add_stress(system: System, state: State, own: Sums, index: int) -> None:
         springs, xx, yy, xy = system.springs, 0.0, 0.0, 0.0
         for link in springs.acting[: springs.acting_count[0]]:
-            d = span(springs, state.anchors, link)
-            square = square_length(springs, state.anchors, link)
-            taut = secant(springs, springs.stiffness[link], square) / system.mesh.area
+            d, taut = span(springs, state.anchors, link), springs.secants[link] / system.mesh.area
             if springs.radius:  # what lies along the surface is shared between two axes
                 tail, head = springs.tail[link], springs.head[link]
                 rise = height(springs, state.anchors, head) - height(springs, state.anchors, tail)
-                xx = yy = xx + taut * (square - rise**2) / 2
+                xx = yy = xx + taut * (total(d * d) - rise**2) / 2
                 continue
             xx, yy, xy = xx + taut * d[0] * d[0], yy + taut * d[1] * d[1], xy + taut * d[0] * d[1]
         for place, value in enumerate((xx, yy, xy, 1.0)):

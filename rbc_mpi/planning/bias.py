@@ -23,7 +23,7 @@ import numpy as np
 from ..model.case import Case
 from ..theory.membrane import mobility
 from ..theory.net import fast_limit
-from .scales import LINKS_IN_PARALLEL, harmonic_bounds, rate_variation, scales_of
+from .scales import LINKS_IN_PARALLEL, harmonic_bounds, rate_variation, scales_of, typical_spring
 
 # The extra coupling sets in between these shares of the grid's shortest wave, so that it leaves
 # σ_eff(k) of the longer waves alone.
@@ -206,16 +206,19 @@ class Bias:
         self._anchors = network.anchors / network.area
         self._links = self._anchors * len(network.kind.bonds)
         self._variance = links.p * (1 - links.p) * (1 - links.weak) ** 2  # of stiffness over μ
-        self._anchor_rate = network.diffusion * stiff.network.spring  # Dμ
+        self._anchor_rate = network.diffusion * typical_spring(case)  # Dμ
         # The share of a link's flickering force that its anchors have no time to relax.
         pulled_back = 2 * self._anchor_rate
         self._unrelaxed = links.rate / (links.rate + pulled_back) if pulled_back else 1.0
         self._across = float(across_link(self.probe, np.array(self._scales.k)))  # the longest wave
-        # Roughly what the net adds at that wave, which is less than at k → 0.
+        # Roughly what the net adds at that wave, which is less than at k → 0. Links near their rest
+        # length add far less than the probe's would, though they fluctuate as strongly.
         as_lattice = self._across / ((self._scales.k * network.bond) ** 2 / 2)
-        self._net_tension = self._scales.psi * self._intact * min(as_lattice, 1)
+        self._net_tension = self._scales.psi * self._scales.intact_tension * min(as_lattice, 1)
         share = CLOSED_BIAS if case.closed else DEFAULT_BIAS
-        self.wanted = case.sampling.tension_bias or share * self._intact
+        self.wanted = (
+            case.sampling.tension_bias or share * (self._intact + self._scales.intact_tension) / 2
+        )
 
     def of_grid(self, grid: tuple[int, int], subgrid: bool) -> float:
         """The missing waves would yield to each anchor's net force by a²/(16π²κ), for a cell a."""

@@ -175,7 +175,8 @@ def _fsbd_plan(case: Case, grid: tuple[int, int]) -> Plan:
 
     # Samples are taken as often as the springs' forces forget their last value.
     memory = 1 / (1 / relaxation_step(case, grid) + stiff.links.rate)
-    if case.links.switching and stiff.links.rate * memory < SLOW_LINKS and not entries:
+    slow_links = case.links.switching and stiff.links.rate * memory < SLOW_LINKS
+    if (slow_links or not case.gaussian) and not entries:  # slower motions then make the noise
         memory *= 2
     lag_time = record.lag_time or LAG_WINDOW * scales.membrane_time / (record.lags or USUAL_LAGS)
     stride = max(1, min(MOST_STRIDE, round(memory / step)))

@@ -11,7 +11,7 @@ from ..model.network import Network
 from ..settings.sections import SettingError
 from ..theory.membrane import mobility
 from .bias import Rings, bias_of
-from .scales import harmonic_bounds, rate_variation, scales_of
+from .scales import harmonic_bounds, rate_variation, scales_of, typical_spring
 
 PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
@@ -85,18 +85,26 @@ def choose_grid(case: Case) -> tuple[int, int]:
 
 
 def _spring_relaxation(case: Case, waves: Rings, step: float) -> float:
-    """The largest share of a displacement that the springs undo in one step, estimated high."""
+    """The largest share of a displacement that the springs undo in one step, estimated high.
+
+    A taut link is stiff along itself, which limits the anchors' step and hardly the membrane's.
+    """
     if case.free:
         return 0.0
+    typical, case = typical_spring(case), harmonic_bounds(case).stiff
     network, scales = case.network, scales_of(case)
-    per_area, stiffest = network.anchors / network.area, network.spring * scales.stiffest
-    step_mobility = waves.step_mobility(step)
-    as_sheet = step_mobility * np.minimum(scales.intact_tension * waves.k**2, stiffest * per_area)
+    per_area, stiffest = network.anchors / network.area, typical * scales.stiffest
+    step_mobility, tension = (
+        waves.step_mobility(step),
+        scales.intact_tension * typical / network.spring,
+    )
+    as_sheet = step_mobility * np.minimum(tension * waves.k**2, stiffest * per_area)
     between_anchors = waves.k**2 > 4 * math.pi * per_area
     as_points = stiffest * np.sum((waves.density * step_mobility)[between_anchors])
     # On a slope, moving an anchor also moves it vertically, which stiffens its springs.
     slope_squared = np.sum(waves.density * waves.k**2 / waves.stiffness)
-    anchors = network.diffusion * stiffest * step * (1 + SLOPE_SAFETY * slope_squared)
+    tautest = network.spring * scales.stiffest
+    anchors = network.diffusion * tautest * step * (1 + SLOPE_SAFETY * slope_squared)
     if case.links.pushing:  # an anchor that is pushed up is drawn to the top of its own bump
         push = case.links.push * 2 * len(network.kind.bonds)
         anchors += network.diffusion * step * push**2 * slope_squared / 2
@@ -124,7 +132,7 @@ def _longest(acceptable: Callable[[float], bool], limit: float) -> float:
 
 def relaxation_step(case: Case, grid: tuple[int, int]) -> float:
     """The step, in s, that follows the springs and the longest wave, if no link switches."""
-    case = harmonic_bounds(case).stiff
+    given, case = case, harmonic_bounds(case).stiff
     waves = Rings(case, grid)
     most = RECORDED_RELAXATION if case.record.entries else RELAXATION_PER_STEP
     limit = scales_of(case).membrane_time / STEPS_PER_MEMBRANE_TIME
@@ -132,7 +140,7 @@ def relaxation_step(case: Case, grid: tuple[int, int]) -> float:
     net_rate = case.network.diffusion * case.network.spring if case.mobile else case.links.rate
     if case.record.stressed and not case.record.timed_keys() and net_rate:
         limit = max(limit, 1 / net_rate)
-    return _longest(lambda step: _spring_relaxation(case, waves, step) <= most, limit)
+    return _longest(lambda step: _spring_relaxation(given, waves, step) <= most, limit)
 
 
 def _bending_rate(case: Case, grid: tuple[int, int]) -> float:
@@ -175,13 +183,12 @@ def _automatic_step(case: Case, grid: tuple[int, int]) -> float:
 
 def _check_step(case: Case, grid: tuple[int, int], step: float) -> None:
     """Refuse a user's step if some motion would overshoot by more than it was displaced."""
-    stiff = harmonic_bounds(case).stiff
-    waves = Rings(stiff, grid)
+    waves = Rings(harmonic_bounds(case).stiff, grid)
 
     def stable(step: float) -> bool:
         if case.scheme == "paper" and _bending_rate(case, grid) * step >= STABILITY_LIMIT:
             return False
-        return _spring_relaxation(stiff, waves, step) < STABILITY_LIMIT
+        return _spring_relaxation(case, waves, step) < STABILITY_LIMIT
 
     if not stable(step):
         raise SettingError(

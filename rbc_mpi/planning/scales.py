@@ -58,6 +58,13 @@ def rate_variation(case: Case) -> float:
 
 
 @lru_cache(maxsize=16)
+def typical_spring(case: Case) -> float:
+    """The stiffness in kT/µm² that links often meet. A rare, taut one can be far stiffer."""
+    law, network = law_of(case), case.network
+    return law.typical(network.bond * network.longer) if law else network.spring
+
+
+@lru_cache(maxsize=16)
 def harmonic_bounds(case: Case) -> Bounds:
     """A case's bounds. One with Gaussian links and constant rates stands for itself."""
     law, kinetics, bond, links = law_of(case), kinetics_of(case), case.network.bond, case.links
@@ -66,7 +73,7 @@ def harmonic_bounds(case: Case) -> Bounds:
     soft = stiff = case.network.spring
     if law:
         soft = max(law.secant(bond), SLACK_STIFFNESS * law.typical(bond))
-        stiff = max(law.typical(bond * case.network.longer), TAUT_LINK * law.steepest())
+        stiff = max(typical_spring(case), TAUT_LINK * law.steepest())
     p, rates = links.p, (links.k_d, links.k_d)
     if kinetics.continuous_rates:  # average them over the lengths of a link in the soft net
         variance = 1 / (LINKS_IN_PARALLEL * soft) if case.mobile else 0.0

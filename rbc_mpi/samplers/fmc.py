@@ -49,7 +49,7 @@ def _weigh_anchors(system: System, inverse_root_mass: np.ndarray) -> None:
     for at in range(0, masses.size, LANES):
         store(masses, at, simd.repeat(0.3 * springs.strong))
     for link in springs.acting[: springs.acting_count[0]]:
-        for at in (4 * springs.tail[link], 4 * springs.head[link]):
+        for at in (springs.tail_at[link], springs.head_at[link]):
             store(masses, at, load4(masses, at) + springs.stiffness[link])
     for at in range(0, masses.size, LANES):
         store(masses, at, 1 / simd.sqrt(load(masses, at)) if system.mobile else simd.repeat(0))

@@ -14,11 +14,13 @@ import math
 
 import numpy as np
 
+from ..kernels import simd
 from ..kernels.compile import entry, inline, kernel, subroutine
 from ..kernels.random import exponential, fill_exponential, fill_normal, uniform
-from ..kernels.simd import clear, item, load4, store
-from .springs import height_sum, piece_of, square_length
+from ..kernels.simd import LANES, clear, item, load, load4, store
+from .geometry import height_sum, square_length
 from .system import MOST_EVENTS, Springs, State, Switching, System
+from .tabulated import measure, piece_of
 
 FOR_GOOD = 2**40  # moves; more than any run makes
 
@@ -112,8 +114,8 @@ def list_links(system: System, state: State, end: float, leading: bool) -> None:
         acting, restless = acting + (changes | (stiffness > 0)), restless + changes
     springs.acting_count[0], switching.restless_count[0] = acting, restless
     for place, link in enumerate(springs.acting[:acting]):
-        springs.acting_ends[place, 0] = 4 * springs.tail[link]
-        springs.acting_ends[place, 1] = 4 * springs.head[link]
+        springs.acting_ends[place, 0] = springs.tail_at[link]
+        springs.acting_ends[place, 1] = springs.head_at[link]
         store(springs.acting_shift, 4 * place, load4(springs.shift, 4 * link))
 
 
@@ -170,19 +172,17 @@ def _without_events(system: System, state: State) -> None:
 
 
 @kernel
-def _pace(system: System, state: State, link: int) -> float:
-    """A link's rate of leaving its state over the constant one, from a table where that holds."""
-    switching, intact = system.switching, np.int64(state.intact[link])
-    if intact and not switching.continuous_rates:
-        return 1.0
-    square = square_length(system.springs, state.anchors, link)
-    place = np.sqrt(square) * switching.nodes_per_length
-    if not place < switching.tabulated:
-        return rate_factors(system, state, link)[1 - intact]
-    node = np.uint32(place)
-    low, high = switching.factors[intact, node], switching.factors[intact, node + np.uint32(1)]
-    can_switch = (intact > 0) | (square < switching.capture_radius**2)
-    return can_switch * (low + (place - node) * (high - low))
+def _find_paces(system: System, state: State) -> None:
+    """Each link's rate of leaving its state over the constant one, from a table."""
+    springs, switching = system.springs, system.switching
+    measure(springs, state.anchors)
+    for first in range(0, state.intact.size, LANES):
+        length, intact = load(springs.lengths, first), load(springs.time_intact, first)
+        place = length * switching.nodes_per_length
+        rejoining, rise, breaking, its_rise = simd.look_up(switching.factors, place, springs.rows)
+        beyond, near = place - simd.floor(place), simd.below(length, switching.capture_radius)
+        rejoining = (1 - intact) * near * (rejoining + beyond * rise)
+        store(switching.paces, first, intact * (breaking + beyond * its_rise) + rejoining)
 
 
 @subroutine
@@ -190,14 +190,16 @@ def _by_rate_law(system: System, state: State, end: float) -> None:
     """``next_switch`` is when a link would switch if its clock kept the constant rate from now."""
     switching, generator = system.switching, state.event_generator
     per_intact, per_broken = 1 / switching.intact_steps, 1 / switching.broken_steps
+    _find_paces(system, state)
     for link in range(state.intact.size):
-        intact, pace = state.intact[link] > 0, _pace(system, state, link)
+        intact, pace = state.intact[link] > 0, float(switching.paces[link])
         wait = state.next_switch[link] - (end - 1)
         if wait >= pace:
             state.next_switch[link] = end + wait - pace
-            switching.gain[link] = pace * (-per_intact if intact else per_broken)
+            switching.gain[link] = pace * (per_broken - intact * (per_broken + per_intact))
             continue
         breaking, rejoining = rate_factors(system, state, link)
+        pace = breaking if intact else rejoining
         share, left = 1.0 if intact else 0.0, 1.0  # of the step
         while wait < pace * left:
             left, intact = left - wait / pace, not intact

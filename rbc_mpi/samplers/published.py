@@ -20,10 +20,11 @@ from ..kernels.simd import load4, load8, store, vector4
 from ..model.patch import Graph, Grid
 from . import patch
 from .fsbd import Step, move
+from .geometry import span, square_length
 from .links import list_links, look_ahead, set_stiffness, switch_links
 from .observing import Schedule, observe
 from .patch import change_basis, nearest_site, site_height, site_place, synthesize
-from .springs import link_forces, span, square_length
+from .springs import link_forces
 from .system import Replica, State, System
 
 

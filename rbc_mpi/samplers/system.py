@@ -20,6 +20,7 @@ from .splines import Forces
 
 RESTLESS_CYCLE = 16  # steps in which a link breaks and rejoins
 MOST_EVENTS = 1000  # in one step of one link. A faster rate is as good as infinite.
+UNKNOWN_PACE = 1e30  # so fast that the link is looked at in every step
 GAUSSIAN_SHARE = 4  # standard deviations that a link's share of a step must lie from 0 and 1
 NOISE, EVENTS = 0, 1  # the purposes of a replica's two random streams
 
@@ -37,23 +38,25 @@ class Springs:
     def __init__(self, case: Case, graph: Graph) -> None:
         links, spring, weak = graph.tail.size, case.network.spring, case.links.weak
         self.tail, self.head = graph.tail.astype(np.uint32), graph.head.astype(np.uint32)
+        self.tail_at, self.head_at = aligned(links, np.uint32), aligned(links, np.uint32)
+        self.tail_at[:], self.head_at[:] = 4 * self.tail, 4 * self.head  # in an array of anchors
         self.shift, self.sites = four_wide(graph.shift), four_wide(graph.sites)
 
         # A law other than Gaussian chains is a table of straight pieces. Each has a broken link's
-        # intercept and slope, and then what being intact adds to those. With a table, `strong` and
-        # `weak` only size the moves, and `stiffness` only says where a link is between them.
-        self.law_lines, self.law_energy = aligned((0, 4)), np.zeros((2, 0))
-        self.nodes_per_length = self.per_stiffness = self.last_piece = np.float32(0)
+        # intercept and slope, and then what being intact adds to those. So it is with the offsets
+        # that join the pieces' integrals. With a table, `strong` and `weak` only size the moves,
+        # and `stiffness` only says where a link is between them.
+        self.law_lines = self.law_offsets = aligned((0, 4))
+        self.nodes_per_length = self.per_stiffness = np.float32(0)
         if law := law_of(case):
             spring, weak = law.typical(case.network.bond), min(weak, 0.5)
-            slopes = np.diff(law.forces) / law.lengths[1]
-            broken, intact = np.stack([law.forces[:, :-1] - slopes * law.lengths[:-1], slopes], -1)
-            self.law_lines, self.law_energy = (
-                four_wide(np.hstack([broken, intact - broken])),
-                law.energies,
-            )
+            starts, slopes = law.lengths[:-1], np.diff(law.forces) / law.lengths[1]
+            intercepts = law.forces[:, :-1] - slopes * starts
+            offsets = law.energies[:, :-1] - starts * (intercepts + slopes * starts / 2)
+            broken, intact = np.stack([intercepts, slopes], -1)
+            self.law_lines = four_wide(np.hstack([broken, intact - broken]))
+            self.law_offsets = four_wide(np.column_stack([offsets[0], offsets[1] - offsets[0]]))
             self.nodes_per_length = np.float32(1 / law.lengths[1])
-            self.last_piece = np.float32(len(broken) - 1)
             self.per_stiffness = np.float32(1 / (spring * (1 - weak)))
         self.weak, self.strong = spring * weak, spring  # a broken link's stiffness, and μ
         self.of_state = np.array([self.weak, self.strong], np.float32)  # so as not to branch
@@ -65,6 +68,17 @@ class Springs:
         self.curvature = np.float32(case.patch_curvature)  # 1/R, or 0
         self.cut_off = np.float32(cut_off_length(case) ** 2)  # of the square length that it acts on
         self.lift = np.float32(2 * case.curvature if case.mobile else 0)  # an anchor gains room
+
+        # What ``tabulated.py`` finds out about the links, and its scratch space.
+        self.secants = self.stiffness if case.gaussian else aligned(links)
+        self.lengths, self.rows = aligned(links), aligned(16, np.uint32)
+        self.along, self.inwards = aligned((links, 4)), aligned((links, 4))
+        self.changes = aligned(links), aligned(links), aligned(links)
+        # The forces on their tails and on their heads, and where each anchor finds its own.
+        self.on_ends = aligned((2, links + 4, 4))
+        owners = np.concatenate([graph.tail, np.full(4, -1), graph.head])
+        self.ends = 4 * np.argsort(owners, kind="stable").astype(np.uint32)
+        self.first_end = np.searchsorted(np.sort(owners), range(len(graph.sites) + 1))
 
         # The links that may pull, in order, with their data close together. In a diluted net, most
         # links do not pull.
@@ -93,8 +107,12 @@ class Switching:
         self.nodes_per_length = np.float32(1 / kinetics.lengths[1])
         lifetimes = np.array([[self.broken_steps], [self.intact_steps]])
         most = np.log(np.maximum(1, MOST_EVENTS * lifetimes))
-        self.factors = np.exp(np.clip(self.log_factors, -60, most)).astype(np.float32)
-        self.tabulated = 0 if self.per_height else len(kinetics.lengths) - 1  # its pieces that hold
+        broken, intact = np.exp(np.clip(self.log_factors, -60, most))
+        # A row for each piece has both states' factors and their rises. One more is for all beyond.
+        pieces = np.column_stack([broken[:-1], np.diff(broken), intact[:-1], np.diff(intact)])
+        beyond = [[UNKNOWN_PACE, 0, UNKNOWN_PACE, 0]]
+        self.factors = four_wide(np.vstack(beyond if self.per_height else [pieces, beyond]))
+        self.paces = aligned(count)  # scratch: how fast each link's clock runs
         self.gain = aligned(count)  # the rise of each link's state that was expected in this step
 
         # The standard deviation of a link's share of a step, if no events are needed; or 0.
@@ -137,7 +155,7 @@ class State:
         self.intact = np.zeros(links, np.uint8)  # 1 or 0
         self.next_switch = np.zeros(links)  # the time of each link's next event, in steps
         self.last_normals = np.zeros_like(system.normals)  # the previous step's noise
-        self.last_stiffness = np.zeros(links, np.float32)  # in the previous step
+        self.last_stiffness = aligned(links)  # in the previous step
         self.drift = np.zeros_like(self.anchors)  # the part of a step that switching caused
         self.stress = np.zeros(2)  # this network's rough tension along x and y, kT/µm²
         self.move_size = move_size  # of the Monte Carlo moves
