@@ -24,7 +24,7 @@ dependencies:
   - pydantic >=2.11
   - pyyaml >=6.0.3
   - rich >=13
-  - scipy >=1.15
+  - scipy >=1.15.2
   - snakemake >=9.19,<9.28
   - snakemake-executor-plugin-slurm >=2.8,<2.9
   - tifffile >=2025.5.10

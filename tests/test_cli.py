@@ -50,7 +50,7 @@ def test_spectrum(output):
 
 def test_the_file_describes_itself(output):
     with h5py.File(output) as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (6, 1)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (7, 1)
         assert file["parameters"].attrs["membrane.kappa"] == 4.8
         assert file["units"].attrs["membrane.kappa"] == b"kT"
         assert file["provenance"].attrs["numpy"].decode() == np.__version__

@@ -18,7 +18,7 @@ from ..planning.plan import Plan
 from .run import Errors, Run, Segment
 
 FORMAT = "rbc-mpi run"
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 
 SEGMENT = np.dtype(
     [("version", "S64"), ("commit", "S64"), ("code", "S16"), ("steps", "<i8"), ("written", "S32")]
@@ -172,6 +172,9 @@ def _migrate(run: Run, file: Any) -> None:
         run.segments = [Segment(job["rbc_mpi"], "", "", steps, job["written"])]
     if not run.arrays:
         return
+    if file.attrs["format_version"] < 7:  # its ring of recent amplitudes is laid out otherwise
+        for name in ("sums/response_history", "sums/response_filled"):
+            run.arrays.pop(name, None)
     for name in OF_A_REPLICA:  # what is not recorded is empty, and starts if the run goes on
         run.arrays.setdefault(name, np.zeros((run.plan.replicas, 0)))
     for name in STRAINED.values() if run.case.record.moduli else ():  # missing copies start anew

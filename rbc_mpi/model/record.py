@@ -111,9 +111,9 @@ class RecordSettings(Section):
 
     def bytes_needed(self, channels: int) -> float:
         """The memory that those take in each replica, if it follows so many amplitudes in time."""
-        # For each lag and amplitude, the correlations take 16 bytes. The response takes 48, and has
-        # the point besides.
-        return self.lags * (64.0 * channels + 48) + 4.0 * self.heights + 512.0 * self.equator
+        # For each lag and amplitude, the correlations take 16 bytes. The response takes 48, and
+        # about 400 for a point's bands.
+        return self.lags * (64.0 * channels + 400) + 4.0 * self.heights + 512.0 * self.equator
 
     def timed_keys(self) -> list[str]:
         """The keys that are set and make sense only if the run has a time."""

@@ -10,6 +10,9 @@ the transform χ(ω) of R, and the two-sided PSD S(ω), the effective energy is 
 
 V is the displacement in one step of the scheme over its length. With that choice the second term
 vanishes in equilibrium at a long step too.
+
+Unless anchors are pinned, all points are alike, so two different waves have no correlation. Their
+products would add only noise to a point's terms, which are therefore summed band by band.
 """
 
 from dataclasses import dataclass
@@ -19,6 +22,7 @@ from warnings import warn
 import numpy as np
 
 from ..errors import InputError, RunWarning
+from ..kernels import aligned
 from ..notebooks import Columns
 from ..theory.membrane import mobility_of
 from . import spectrum
@@ -33,6 +37,7 @@ FEWEST_IF_DECAYED = 0.05  # the same, if the correlation has died away inside th
 DECAYED = 0.005  # the share of its fall that may come after the window starts to close
 LAGS_PER_CYCLE = 4  # at the highest frequency
 FEWEST_LAGS = 16
+BANDS = 24  # of waves, each with a fixed multiple of the amplitudes in the one before
 UNRESOLVED = 0.75  # if the correlation falls by this share in the first lag, its shape is not known
 STORED = {
     "squares": Stored("sums/response_squares", "µm²"),
@@ -44,7 +49,10 @@ STORED = {
 
 
 class Sums:
-    """Sums for each channel: the tracked modes, and then the height at the origin."""
+    """Sums for each channel: the tracked modes, and then a point's height.
+
+    A channel is a sum over real *parts*: the two of a mode's amplitude, or a point's bands.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self.tracked, self.step_mobility = setup.tracked_modes(), setup.step.step_mobility
@@ -53,51 +61,72 @@ class Sums:
         self.squares = np.zeros((channels, lags))  # Σ |A(t) − A(t − lag)|²
         self.asymmetry = np.zeros((channels, lags))  # Σ Re (V(t) A*(t − lag) − A(t) V*(t − lag)) Δt
         self.pairs = np.zeros(lags, np.int64)  # how many terms each of those holds
-        self.latest = np.zeros((channels, 4), np.float32)  # scratch: Re A, Im A, Re VΔt, Im VΔt
-        self.history = np.zeros((channels, 4, 2 * lags), np.float32)  # a ring of those, kept twice
+
+        # The amplitudes, longest wave first; where each band starts among them; and their weights.
+        grid, alike = setup.grid, setup.case.mobile or setup.case.free
+        n, m = np.nonzero(grid.k)
+        self.order = (n * self.step_mobility.shape[1] + m)[np.argsort(grid.k[n, m], kind="stable")]
+        starts = np.geomspace(2, len(n) + 2, (BANDS if alike else 1) + 1) - 2
+        self.starts = np.unique(starts.round().astype(np.int64))
+        self.weights = np.ones_like(self.step_mobility) if alike else setup.system.mesh.at_origin
+
+        parts = 2 * len(self.tracked) + len(self.starts) - 1
+        self.latest = np.zeros((parts, 2), np.float32)  # scratch: A and VΔt
+        self.history = aligned((parts, 2, 2 * lags))  # a ring of those, kept twice
         self.filled = np.zeros(1, np.int64)  # entries in that ring
+        self.terms = aligned(lags), aligned(lags)  # scratch: one channel's
 
 
 def accumulators() -> dict[str, Any]:
     """Compare each entry with all earlier ones that the ring still holds."""
     from ..kernels.compile import kernel
-    from ..kernels.simd import load8, repeat8, total
-    from ..samplers.splines import at_origin
+    from ..kernels.simd import LANES, item, load, repeat, store
 
     @kernel
-    def read_channels(system: System, state: State, own: Sums) -> None:
+    def read_parts(system: System, state: State, own: Sums) -> None:
         mesh, forces, latest = system.mesh, system.forces.on_modes, own.latest
         for mode in range(len(own.tracked)):  # a mode's own bending adds nothing to its asymmetry
             m, n = own.tracked[mode, 0], own.tracked[mode, 1]
             real, imaginary = mesh.complex_modes(state.modes, m, n)
-            latest[mode, 0], latest[mode, 1] = real[0] / 2, imaginary[0] / 2
+            latest[2 * mode, 0], latest[2 * mode + 1, 0] = real[0] / 2, imaginary[0] / 2
             real, imaginary = mesh.complex_modes(forces, m, n)
-            mobility = own.step_mobility[n, m]
-            latest[mode, 2], latest[mode, 3] = mobility * real[0] / 2, mobility * imaginary[0] / 2
-        moved = repeat8(0)
-        for at in range(0, state.modes.size, 8):
-            force = load8(forces, at) - load8(mesh.bare, at) * load8(state.modes, at)
-            moved += load8(own.step_mobility, at) * load8(mesh.at_origin, at) * force
-        latest[-1, 0], latest[-1, 2] = at_origin(mesh, state.modes), total(moved)
+            half = own.step_mobility[n, m] / 2
+            latest[2 * mode, 1], latest[2 * mode + 1, 1] = half * real[0], half * imaginary[0]
+        for band in range(own.starts.size - 1):
+            height = moved = np.float32(0)
+            for at in own.order[own.starts[band] : own.starts[band + 1]]:
+                a, weight = item(state.modes, at), item(own.weights, at)
+                force = item(forces, at) - item(mesh.bare, at) * a
+                height += weight * a
+                moved += weight * item(own.step_mobility, at) * force
+            part = 2 * len(own.tracked) + band
+            latest[part, 0], latest[part, 1] = height, moved
 
     @kernel
     def add_response(system: System, state: State, own: Sums, index: int) -> None:
-        read_channels(system, state, own)
-        lags = own.pairs.size
-        own.filled[0] = min(own.filled[0] + 1, lags) if index else 1
+        read_parts(system, state, own)
+        lags, latest, (squares, asymmetry) = own.pairs.size, own.latest, own.terms
+        filled = own.filled[0] = min(own.filled[0] + 1, lags) if index else 1
         now = -index % lags  # the ring runs backwards, so that earlier entries follow this one
-        for channel in range(len(own.latest)):
-            for part in range(4):
-                own.history[channel, part, now] = own.latest[channel, part]
-                own.history[channel, part, now + lags] = own.latest[channel, part]
-            squares, asymmetry = own.squares[channel], own.asymmetry[channel]
-            for part in range(2 if channel < len(own.tracked) else 1):
-                a, v = own.history[channel, part, now:], own.history[channel, part + 2, now:]
-                a_now, v_now = a[0], v[0]
-                for lag in range(own.filled[0]):
-                    squares[lag] += (a_now - a[lag]) * (a_now - a[lag])
-                    asymmetry[lag] += v_now * a[lag] - a_now * v[lag]
-        for lag in range(own.filled[0]):
+        for part in range(len(latest)):
+            for kind in range(2):
+                own.history[part, kind, now] = latest[part, kind]
+                own.history[part, kind, now + lags] = latest[part, kind]
+        for channel in range(len(own.squares)):
+            end = 2 * channel + 2 if channel < len(own.tracked) else len(latest)
+            for lag in range(0, filled, LANES):
+                square = crossed = repeat(0)
+                for part in range(2 * channel, end):
+                    at, a_now, v_now = 4 * lags * part + now + lag, latest[part, 0], latest[part, 1]
+                    a, v = load(own.history, at), load(own.history, at + 2 * lags)
+                    square += (a_now - a) * (a_now - a)
+                    crossed = (crossed + v_now * a) - a_now * v
+                store(squares, lag, square)
+                store(asymmetry, lag, crossed)
+            for lag in range(filled):
+                own.squares[channel, lag] += squares[lag]
+                own.asymmetry[channel, lag] += asymmetry[lag]
+        for lag in range(filled):
             own.pairs[lag] += 1
 
     return {"entry": add_response}
@@ -223,7 +252,7 @@ def _of_channel(sampled: Sampled, sums: np.ndarray, waves: np.ndarray) -> np.nda
 
 
 def estimate_response(sampled: Sampled, point: bool) -> Response:
-    """The response of each tracked mode, or of the height at the origin."""
+    """The response of each tracked mode, or of one point's height."""
     if np.count_nonzero(sampled[STORED["pairs"]][0]) < FEWEST_LAGS:
         older = sampled.case.record.lags >= FEWEST_LAGS
         cause = "an older release made this run" if older else f"it kept under {FEWEST_LAGS} lags"

@@ -187,6 +187,9 @@ class Rings:
         return self.missed_by_step(rate, step) / (2 * with_change)
 
 
+rings_of = lru_cache(maxsize=16)(Rings)  # the search for a step asks again and again
+
+
 class Bias:
     """The bound on one case's bias of σ in kT/µm², as a function of the grid and the step.
 
@@ -263,7 +266,7 @@ class Bias:
         if self.probe.free or not step:
             return of_grid
         probe, links, k = self.probe, self.probe.links, self._scales.k
-        rings, spring = Rings(probe, grid, subgrid), mean_spring(probe)
+        rings, spring = rings_of(probe, grid, subgrid), mean_spring(probe)
 
         # Within a step, an anchor slides over bumps that it should itself have moved.
         relaxed = self._anchor_rate * self._scales.stiffest * step * (spring / probe.network.spring)

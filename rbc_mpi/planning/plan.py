@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..model.case import TRANSIENT_ERROR, Case
 from ..settings.sections import SettingError
-from .bias import Rings, bias_of, subgrid_compliance
+from .bias import bias_of, rings_of, subgrid_compliance
 from .cautions import check_model
 from .resolution import choose_grid, choose_step, has_subgrid_correction, relaxation_step
 from .scales import (
@@ -171,7 +171,7 @@ def _fmc_plan(case: Case, grid: tuple[int, int]) -> Plan:
 def _fsbd_plan(case: Case, grid: tuple[int, int]) -> Plan:
     record, stiff, entries = case.record, harmonic_bounds(case).stiff, case.record.entries
     step, scales = choose_step(case, grid), scales_of(case)
-    rings = Rings(bias_of(case).probe, grid, continuum=has_subgrid_correction(case))
+    rings = rings_of(bias_of(case).probe, grid, has_subgrid_correction(case))
 
     # Samples are taken as often as the springs' forces forget their last value.
     memory = 1 / (1 / relaxation_step(case, grid) + stiff.links.rate)
@@ -220,7 +220,7 @@ def height_lead(case: Case, plan: Plan) -> float:
     """The term of ``bias.py`` for this case's rates, on a plan's grid and step, in µm²/kT."""
     if not (case.scheme == "fast" and case.links.switching and not case.free):
         return 0.0
-    rings = Rings(bias_of(case).probe, (plan.nx, plan.ny), continuum=has_subgrid_correction(case))
+    rings = rings_of(bias_of(case).probe, (plan.nx, plan.ny), has_subgrid_correction(case))
     return rings.height_lead(harmonic_bounds(case).soft.links.rate, plan.time_step)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..model.laws import kinetics_of
 from ..model.network import Network
 from ..settings.sections import SettingError
 from ..theory.membrane import mobility
-from .bias import Rings, bias_of
+from .bias import Rings, bias_of, rings_of
 from .scales import harmonic_bounds, rate_variation, scales_of, typical_spring
 
 PAPER_POINTS = 4  # grid points per anchor spacing
@@ -130,10 +131,11 @@ def _longest(acceptable: Callable[[float], bool], limit: float) -> float:
     return _rounded_down(step)
 
 
+@lru_cache(maxsize=16)
 def relaxation_step(case: Case, grid: tuple[int, int]) -> float:
     """The step, in s, that follows the springs and the longest wave, if no link switches."""
     given, case = case, harmonic_bounds(case).stiff
-    waves = Rings(case, grid)
+    waves = rings_of(case, grid)
     most = RECORDED_RELAXATION if case.record.entries else RELAXATION_PER_STEP
     limit = scales_of(case).membrane_time / STEPS_PER_MEMBRANE_TIME
     # A large κ holds the sheet flat for the stress, and then only the net need be followed.
@@ -160,7 +162,7 @@ def _automatic_step(case: Case, grid: tuple[int, int]) -> float:
         events = PUSH_EVENTS
     if case.curvature and stiff.links.switching:
         # The work in kT that a link's inward pull does as it breaks and rejoins.
-        rings, network = Rings(bias.probe, grid), soft.network
+        rings, network = rings_of(bias.probe, grid), soft.network
         pull = (1 - soft.links.weak) * network.spring * network.bond**2 * case.curvature / 2
         resistance = rings.with_net + soft.links.rate / rings.mobility
         work = pull**2 * float(np.sum(rings.density * (4 - rings.across) / resistance))
@@ -183,7 +185,7 @@ def _automatic_step(case: Case, grid: tuple[int, int]) -> float:
 
 def _check_step(case: Case, grid: tuple[int, int], step: float) -> None:
     """Refuse a user's step if some motion would overshoot by more than it was displaced."""
-    waves = Rings(harmonic_bounds(case).stiff, grid)
+    waves = rings_of(harmonic_bounds(case).stiff, grid)
 
     def stable(step: float) -> bool:
         if case.scheme == "paper" and _bending_rate(case, grid) * step >= STABILITY_LIMIT:

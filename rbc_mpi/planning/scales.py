@@ -26,6 +26,7 @@ LEAST_SHARE = 0.01  # of either state: fewer links than that hardly affect σ
 SOFT_NETWORK = 0.5  # a net with broken links can be this much softer than the mean one
 SMALLEST_BOX_EIGENVALUE = 4  # of two anchors across the box, where (2π/n)² no longer holds
 UNCUT_BONDS = 3.0  # no link is cut off before it is this many times as long as on the lattice
+A_STUDY = 2**15  # cases, which a study first plans and later schedules
 
 
 class Scales(NamedTuple):
@@ -64,7 +65,7 @@ def typical_spring(case: Case) -> float:
     return law.typical(network.bond * network.longer) if law else network.spring
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=A_STUDY)
 def harmonic_bounds(case: Case) -> Bounds:
     """A case's bounds. One with Gaussian links and constant rates stands for itself."""
     law, kinetics, bond, links = law_of(case), kinetics_of(case), case.network.bond, case.links
@@ -93,7 +94,10 @@ def harmonic_bounds(case: Case) -> Bounds:
     return Bounds(harmonic(soft, rates[0]), harmonic(stiff, rates[1]))
 
 
-@lru_cache(maxsize=16)
+_any_rate = lru_cache(maxsize=1024)(any_rate)  # a grid of settings asks for few
+
+
+@lru_cache(maxsize=A_STUDY)
 def scales_of(case: Case) -> Scales:
     """Estimate a case's scales."""
     case = harmonic_bounds(case).soft
@@ -111,7 +115,7 @@ def scales_of(case: Case) -> Scales:
         tensions = [along_x * network.stretch**2, along_y / network.stretch**2]
         stiffest = float(network.kind.eigenvalues.max()) + (1 if network.defects else 0)
     speed = links.rate / (network.diffusion * network.spring) if case.mobile else math.inf
-    psi = float(any_rate(links.p, speed, network.lattice, links.weak))
+    psi = float(_any_rate(links.p, speed, network.lattice, links.weak))
     low = membrane.tension + membrane.confinement / k**2
     low += psi * min(tensions) * (SOFT_NETWORK if links.mixed else 1)
     time = float(relaxation_time(k, membrane.kappa, low, membrane.viscosity))

@@ -68,7 +68,7 @@ def forces_at_heights(system: System, state: State) -> None:
     system.mesh.hand_back(system.forces, state)
 
 
-@inline
+@subroutine
 def spline_forces(system: System, modes: np.ndarray, state: State) -> None:
     """Read the anchors' heights from these amplitudes, and then set all forces."""
     system.mesh.read_heights(system.forces, modes, state)

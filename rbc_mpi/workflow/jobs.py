@@ -31,7 +31,7 @@ def case_text(case: Case) -> str:
     }
     if case.network.file:  # the job's name holds a fingerprint of what is in it
         del settings["network"]["custom"]
-    return yaml.safe_dump({key: value for key, value in settings.items() if value != {}})
+    return yaml.dump({k: v for k, v in settings.items() if v != {}}, Dumper=yaml.CSafeDumper)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What the rules need to know: a study's configuration, its files, and what its jobs ask for."""
 
+import gc
 import math
 import os
 import re
@@ -60,6 +61,7 @@ def _prepare_environment() -> None:
         places = [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, places))
     scheduling.keep_configuration()
+    gc.set_threshold(100_000)  # a large study makes many objects and little garbage
     for name, value in UNBOUND.items():
         os.environ.setdefault(name, value)
     if not os.access(Path("~").expanduser(), os.W_OK):

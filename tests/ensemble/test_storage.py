@@ -176,6 +176,8 @@ def test_results_of_every_released_format_open_whole(path, monkeypatch):
         np.testing.assert_allclose(result.transient().rms_height, expected["transient"])
     if "effective_energy" in expected:
         np.testing.assert_allclose(result.response().effective_energy, expected["effective_energy"])
+    if "point" in expected:
+        np.testing.assert_allclose(result.response(point=True).imaginary, expected["point"])
 
 
 @pytest.mark.filterwarnings("ignore:its samples come from 2 versions")

@@ -1,7 +1,9 @@
-"""What makes rate laws and FMC's cold starts cheap leaves their results alone."""
+"""What makes other models than the paper's cheap leaves their results alone."""
+
+import numpy as np
 
 import rbc_mpi
-from rbc_mpi.observables import controls
+from rbc_mpi.observables import controls, response
 from rbc_mpi.observables.parts import plain_average
 from tests.samplers.by_hand import sampler_of
 from tests.support import agree, same_tension, small, steps
@@ -36,3 +38,21 @@ def test_the_conditional_estimator_holds_on_a_curved_patch():
     direct, error = found["tension_direct"], found["tension_direct_error"]
     assert agree(direct, error, found["tension"]) and found["tension_error"] < error
     assert not agree(direct, error, rbc_mpi.run(case.changed(sampling=steps(100))).tension)
+
+
+def test_a_points_bands_keep_its_response_and_lose_most_of_its_noise(monkeypatch):
+    """Against the height at the origin, which is one band. 0.001 false alarms."""
+    case = {
+        "membrane": {"radius": 4},
+        "links": {"p": 0.5, "k_d": 200},
+        "record": {"lags": 100, "modes": 1, "lag_time": 1e-3},
+        "sampling": steps(8000),
+    }
+    banded = rbc_mpi.run(case).response(point=True)
+    monkeypatch.setattr(response, "BANDS", 1)
+    whole = rbc_mpi.run(case).response(point=True)
+    at = np.isin(whole.frequency, [30, 100, 200])
+    found, error = whole.imaginary[at], whole.imaginary_error[at]
+    expected = banded.imaginary[np.isin(banded.frequency, [30, 100, 200])]
+    assert agree(found, error, expected, error / 3) and not agree(found, error, 0.7 * expected)
+    assert banded.imaginary_error[banded.frequency == 30] < error[0] / 4
