@@ -168,6 +168,16 @@ FAR = {
     "weak, in balance": ({}, {}, {"p": 0.9, "k_d": 1000, "weak": 0.3, "drive": 0}),
     "bell": ({}, {}, {"p": 0.6, "k_d": 500, "weak": 0.05, "bell_length": 0.005}),
     "harmonic": ({}, {}, {"p": 0.6, "k_d": 1000, "law": "harmonic", "rest_length": 0.04}),
+    "near rest": (
+        {},
+        {"spring": 2000},
+        {"p": 0.7, "k_d": 500, "law": "harmonic", "rest_length": 0.105},
+    ),
+    "wormlike": (
+        {},
+        {},
+        {"p": 0.8, "k_d": 500, "law": "wormlike", "contour_length": 0.18, "weak": 0.1},
+    ),
 }
 
 
