@@ -62,15 +62,23 @@ def _get(node: Any) -> dict[str, Any]:
     return {name: v.decode() if isinstance(v, bytes) else v for name, v in values.items()}
 
 
-def _members(group: Any) -> dict[str, Any]:
-    """A group's datasets by name.
+def _names(group: Any) -> list[str]:
+    """Those of a group's members.
 
     HDF5 1.14 crashes when it sorts a damaged index, as h5py's own iteration asks it to. So the
-    names are read in the order in which they are stored, and sorted here.
+    names are read in the order in which they are stored.
     """
     names: list[bytes] = []
     group.id.links.iterate(names.append, order=h5py.h5.ITER_NATIVE)
-    return {name.decode(): group[name] for name in sorted(names)}
+    return [name.decode() for name in names]
+
+
+def _array(file: Any, name: str) -> np.ndarray:
+    """A whole dataset. h5py's own objects would take several times as long for a small run's."""
+    dataset = h5py.h5d.open(file.id, name.encode())
+    array = np.empty(dataset.shape, dataset.dtype)
+    dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, array)
+    return array
 
 
 def save(path: Path, run: Run) -> None:
@@ -147,16 +155,16 @@ def _run(file: Any, path: Path, with_arrays: bool) -> Run:
             texts = release.decode(), commit.decode(), code.decode()
             run.segments.append(Segment(*texts, steps, written.decode()))
     if with_arrays:
-        found = {name: node for name, node in _members(file).items() if name not in OTHER_PLACES}
-        for group in ["state", "sums", *(found.keys() & {"frames", "strained"})]:
-            found |= {f"{group}/{name}": data for name, data in _members(found.pop(group)).items()}
-        for name, dataset in sorted(found.items()):
+        found = set(_names(file)).difference(OTHER_PLACES)
+        for group in ["state", "sums", *(found & {"frames", "strained"})]:
+            found ^= {group, *(f"{group}/{name}" for name in _names(file[group]))}
+        for name in sorted(found):
             if name not in DATASETS:
                 run.left_out.append(f"/{name}")
             elif name.startswith("frames/"):
-                run.frames[name.removeprefix("frames/")] = dataset[()]
+                run.frames[name.removeprefix("frames/")] = _array(file, name)
             else:
-                run.arrays[name] = dataset[()]
+                run.arrays[name] = _array(file, name)
     run.left_out += [f"/plan/{name}" for name in plan if name not in PLAN_ATTRIBUTES.values()]
     _migrate(run, file)
     return run

@@ -65,33 +65,20 @@ def scene_of(graph: Graph, snapshot: Snapshot, corner: np.ndarray, points: int) 
     return Scene(np.array([x, y, height]), anchors, links)
 
 
-def draw_scene(scene: Scene, tallest: float) -> "style.Figure":
-    """Draw a scene whose heights lie within ±``tallest`` µm."""
-    from matplotlib import colormaps
-    from matplotlib.colors import LightSource, ListedColormap
+def _box(width: float, length: float, tallest: float) -> "style.Figure":
+    """The empty axes of a patch, with their legend."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
-    from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-    blues = ListedColormap(colormaps["Blues_r"](np.linspace(0.25, 0.92, 128)))
-    figure, (x, y, h) = Figure((5.4, 4.2)), scene.surface
+    figure = Figure((5.4, 4.2))
     # Painted in the order given, so that the sheet never hides the net.
     axes: Any = figure.add_axes((0.02, 0.06, 0.88, 0.95), projection="3d", computed_zorder=False)
-    scales = {"vmin": -tallest, "vmax": tallest, "dx": x[0, 1], "dy": y[1, 0]}
-    colours = LightSource(300, 50).shade(h, blues, blend_mode="soft", fraction=0.6, **scales)
-    sheet = {"rstride": 1, "cstride": 1, "linewidth": 0, "antialiased": False, "rasterized": True}
-    axes.plot_surface(x, y, 1e3 * h, facecolors=colours, shade=False, zorder=1, **sheet)
-    fine = min(1.0, 16 / len(scene.anchors) ** 0.5)  # thinner marks for a large net
     for name, colour, dashes in LINK_STYLES:
-        if len(ends := scene.links[name]):
-            marks = {"colors": colour, "linestyles": [dashes], "linewidths": 0.8 * fine}
-            axes.add_collection(Line3DCollection(ends * TO_NM, zorder=2, **marks), autolim=False)
         axes.plot([], [], color=colour, linestyle=dashes, label=f"{name} link")
-    dots = {"c": "white", "edgecolors": INK, "linewidths": 0.6 * fine, "depthshade": False}
-    axes.scatter(*(scene.anchors * TO_NM).T, s=12 * fine**2, zorder=3, label="anchor", **dots)
+    axes.plot([], [], "o", markersize=3.5, mfc="white", mec=INK, mew=0.6, label="anchor")
     axes.set(xlabel="$x$ (µm)", ylabel="$y$ (µm)", zlabel="$h$ (nm)")
-    axes.set(xlim=(0, x.max()), ylim=(0, y.max()), zlim=(-1e3 * tallest, 1e3 * tallest))
-    axes.set_box_aspect((x.max(), y.max(), 0.17 * max(x.max(), y.max())))
+    axes.set(xlim=(0, width), ylim=(0, length), zlim=(-1e3 * tallest, 1e3 * tallest))
+    axes.set_box_aspect((width, length, 0.17 * max(width, length)))
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.zaxis.set_major_locator(MaxNLocator(3, symmetric=True))
     axes.view_init(38, -55)
@@ -99,6 +86,30 @@ def draw_scene(scene: Scene, tallest: float) -> "style.Figure":
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
         axis.pane.set_visible(False)
     figure.legend(loc="upper center", ncols=3)
+    return figure
+
+
+def draw_scene(scene: Scene, tallest: float, figure: Any = None) -> "style.Figure":
+    """Draw a scene whose heights lie within ±``tallest`` µm, perhaps into an emptied figure."""
+    from matplotlib import colormaps
+    from matplotlib.colors import LightSource, ListedColormap
+    from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
+
+    blues, (x, y, h) = colormaps["Blues_r"](np.linspace(0.25, 0.92, 128)), scene.surface
+    figure = figure or _box(x.max(), y.max(), tallest)
+    axes, at = figure.axes[0], np.dstack(scene.surface) * TO_NM
+    scales = {"vmin": -tallest, "vmax": tallest, "dx": x[0, 1], "dy": y[1, 0], "fraction": 0.6}
+    colours = LightSource(300, 50).shade(h, ListedColormap(blues), blend_mode="soft", **scales)
+    tiles = np.stack([at[:-1, :-1], at[:-1, 1:], at[1:, 1:], at[1:, :-1]], 2).reshape(-1, 4, 3)
+    sheet = {"facecolors": colours[:-1, :-1].reshape(-1, 4), "linewidth": 0, "antialiased": False}
+    axes.add_collection(Poly3DCollection(tiles, rasterized=True, zorder=1, **sheet), autolim=False)
+    fine = min(1.0, 16 / len(scene.anchors) ** 0.5)  # thinner marks for a large net
+    for name, colour, dashes in LINK_STYLES:
+        if len(ends := scene.links[name]):
+            marks = {"colors": colour, "linestyles": [dashes], "linewidths": 0.8 * fine}
+            axes.add_collection(Line3DCollection(ends * TO_NM, zorder=2, **marks), autolim=False)
+    dots = {"c": "white", "edgecolors": INK, "linewidths": 0.6 * fine, "depthshade": False}
+    axes.scatter(*(scene.anchors * TO_NM).T, s=12 * fine**2, zorder=3, **dots)
     return figure
 
 
@@ -113,45 +124,47 @@ def map_directions(rows: int, columns: int) -> np.ndarray:
     )
 
 
-def draw_cell(graph: Geodesic, snapshot: Snapshot, tallest: float) -> "style.Figure":
+def draw_cell(
+    graph: Geodesic, snapshot: Snapshot, tallest: float, figure: Any = None
+) -> "style.Figure":
     """The near half of a closed cell, seen from the north, so that its outline is the equator."""
     from matplotlib.collections import LineCollection
 
-    figure, (axes,) = style.panels(5.4, 4.8)
+    is_new, figure = not figure, figure or style.panels(5.4, 4.8)[0]
+    axes = figure.axes[0]
     radius, fine = Harmonics(graph.box, 0, 0).radius, min(1.0, 20 / len(graph.sites) ** 0.5)
     surface = (radius + snapshot.height)[..., None] * map_directions(*snapshot.height.shape)
     near = np.dstack([surface, snapshot.height])[: len(surface) // 2 + 1]
     x, y, _, h = np.hstack([near, near[:, :1]]).T
-    limits: Any = {
-        "vmin": -1e3 * tallest,
-        "vmax": 1e3 * tallest,
-        "cmap": "GnBu_r",
-        "rasterized": True,
-    }
-    colours = axes.pcolormesh(x, y, 1e3 * h, shading="gouraud", **limits)
-    figure.colorbar(colours, label="$r - R$ (nm)", shrink=0.6)
+    limits: Any = {"vmin": -1e3 * tallest, "vmax": 1e3 * tallest, "cmap": "GnBu_r"}
+    colours = axes.pcolormesh(x, y, 1e3 * h, shading="gouraud", rasterized=True, **limits)
     ends = snapshot.anchors[np.column_stack([graph.tail, graph.head])]
     for name, colour, dashes in LINK_STYLES:
         shown = ends[(ends[..., 2].min(axis=1) > 0) & (snapshot.intact == (name == "intact"))]
         marks = {"colors": colour, "linestyles": [dashes if fine == 1 else "-"]}
-        axes.add_collection(LineCollection(list(shown[..., :2]), linewidths=0.7 * fine, **marks))
+        axes.add_collection(LineCollection(shown[..., :2], linewidths=0.7 * fine, **marks))
         axes.plot([], [], color=colour, linestyle=marks["linestyles"][0], label=f"{name} link")
-    reach = -1.03 * (radius + tallest), 1.03 * (radius + tallest)
-    axes.set(xlabel="$x$ (µm)", ylabel="$y$ (µm)", aspect="equal", xlim=reach, ylim=reach)
-    figure.legend(loc="outside upper center", ncols=2)
+    if is_new:
+        reach = -1.03 * (radius + tallest), 1.03 * (radius + tallest)
+        axes.set(xlabel="$x$ (µm)", ylabel="$y$ (µm)", aspect="equal", xlim=reach, ylim=reach)
+        figure.colorbar(colours, label="$r - R$ (nm)", shrink=0.6)
+        figure.legend(loc="outside upper center", ncols=2)
     return figure
 
 
 def _drawn(graph: Graph, frames: list[Snapshot], points: int) -> Iterator["style.Figure"]:
-    """A figure for each frame, all with one view and scale."""
-    tallest = max(np.abs(frame.height).max() for frame in frames)
+    """One figure, which shows each frame in turn, with one view and scale."""
+    tallest, figure = max(np.abs(frame.height).max() for frame in frames), None
     for frame in frames:
         if isinstance(graph, Geodesic):
-            yield draw_cell(graph, frame, tallest)
+            figure = draw_cell(graph, frame, tallest, figure)
         else:
-            yield draw_scene(
-                scene_of(graph, frame, window_corner(graph, frames[0]), points), tallest
-            )
+            scene = scene_of(graph, frame, window_corner(graph, frames[0]), points)
+            figure = draw_scene(scene, tallest, figure)
+        yield figure
+        figure.set_layout_engine("none")
+        for drawn in (*figure.axes[0].collections, *figure.texts):
+            drawn.remove()
 
 
 def render_picture(graph: Graph, snapshot: Snapshot, path: Path) -> None:
@@ -170,8 +183,8 @@ def render_animation(
         for frame, figure in zip(frames, _drawn(graph, frames, 60), strict=True):
             picture = io.BytesIO()
             clock = f"{1e3 * frame.time:.4g} ms" if in_seconds else f"sweep {frame.time:.0f}"
-            figure.text(0.04, 0.04, clock)
-            figure.savefig(picture, format="png", dpi=100)
+            figure.text(0.02, 0.015, clock)
+            figure.savefig(picture, format="tiff", dpi=100)
             image, palette = Image.open(picture).convert("RGB"), images[0] if images else None
             octree = Image.Quantize.FASTOCTREE  # keeps rare colours, such as a broken link's
             images.append(image.quantize(96, octree, palette=palette, dither=Image.Dither.NONE))
