@@ -101,6 +101,9 @@ def _used(whole: Sources, shared: Sources) -> list[ast.stmt]:
                     | ast.Import([ast.alias(_, str(name)) | ast.alias(name)])
                 ):
                     definitions[f"{module}.{name}"].append((module, statement))
+                case ast.Assign([ast.Tuple(targets)]):
+                    for name in map(ast.unparse, targets):
+                        definitions[f"{module}.{name}"].append((module, statement))
                 case ast.If(ast.Name("TYPE_CHECKING")):
                     pass
                 case _:

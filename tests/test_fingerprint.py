@@ -38,7 +38,7 @@ np.seterr(all="ignore")
 def rate(case): return 2 * pull(case)
 def caution(case): return "too fast"
 """,
-    "model/laws": "STIFF = 750\ndef force(case): return STIFF",
+    "model/laws": "STIFF = 750\nA, B = 8, 9\nC, D = 6, 7\ndef force(case): return STIFF * B",
     "theory/membrane": "def mobility(case): return 1 / 4\ndef tension(power): return 3 / power",
     "observables/spectrum": """
 def _add(sums): sums += 0.25
@@ -68,6 +68,8 @@ def codes(tmp_path, monkeypatch):
         ("GROWTH = 1.125", "GROWTH = 1.5", "1111"),
         ("2 * pull", "3 * pull", "1111"),  # reached through its module
         ("STIFF = 750", "STIFF = 700", "1111"),  # and on, under another name
+        ("8, 9", "8, 10", "1111"),
+        ("6, 7", "6, 8", "0000"),
         ("1 / 4", "1 / 5", "1111"),
         ('all="ignore"', 'all="raise"', "1111"),  # which acts on import
         ("0.25", "0.5", "1111"),

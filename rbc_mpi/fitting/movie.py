@@ -14,7 +14,7 @@ from ..readers.binary import Given, Source
 from ..readers.contours import Contours, read_contours
 from ..readers.motion import MIN_POINTS, coefficients_of, points_per_frame
 from ..readers.reading import Account
-from ..readers.recordings import SEVERAL, frames_in_time
+from ..readers.recordings import NOT_ROUND, SEVERAL, frames_in_time
 from ..settings.sections import SettingError
 from ..theory.parameters import Values
 from ..theory.shapes import Waves
@@ -147,7 +147,7 @@ def _check_the_cell(account: Account, signal: np.ndarray, good: np.ndarray, radi
     radii = radius + np.fft.irfft(shape, 4 * shape.size, norm="forward")
     if np.ptp(radii) > OUT_OF_ROUND * radius:
         account.warn(
-            f"its mean shape is far from round, with radii from {radii.min():.3g} to "
+            f"its mean shape is {NOT_ROUND}, with radii from {radii.min():.3g} to "
             f"{radii.max():.3g} µm. A mode then mixes long and short waves, so the model does not "
             "hold. Do not trust κ and σ, however good the fit"
         )

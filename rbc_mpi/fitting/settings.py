@@ -186,15 +186,15 @@ class Options(Reading, Tracking):
     exposure: Annotated[float | None, Field(ge=0, le=1e6), Unit("s")] = None
     """Each frame is an average over this time, in s or as in '0.8 ms'. A movie or a trace needs it,
     even if it is 0, unless its images state it. Without it, the errors of a contour's table allow
-    for any."""
+    for any usual one."""
     noise: FitOrValue = None
     """Give the instrument's noise, or 'fit' to fit it. For a table it is a floor in the unit of y,
-    and there is none by default. For a movie or a trace it is the rms error of one position in µm,
-    and is fitted by default."""
+    and there is none by default, though a contour's errors allow for one. For a movie or a trace it
+    is the rms error of one position in µm, and is fitted by default."""
     blur: FitOrValue = None
     """The optics and the tracker have smoothed the contours by a Gaussian of this standard
     deviation, in µm or as in '90 ± 5 nm'. 0 leaves it out. If it is not given, a movie fits it, and
-    the errors of a contour's table allow for one."""
+    the errors of a contour's table, which cannot, allow for one."""
     low_pass: FitOrValue = None
     """The signal of a trace, a psd or a movie has passed a low-pass filter, which halves the power
     at this frequency, in Hz. Say 'fit' to fit that."""
@@ -240,6 +240,10 @@ class Options(Reading, Tracking):
             raise SettingError("curve", "chooses among curves, and none are given")
         if self.filter and self.low_pass is None:
             raise SettingError("filter", "is the shape of a low-pass filter, and none is given")
+        if "unfiltered" in self.fix and self.low_pass is None:
+            raise SettingError(
+                "fix", "unfiltered is what passes a low-pass filter, and none is given"
+            )
         if self.frame_rate and (self.exposure or 0) * self.frame_rate > 1.02:  # both are rounded
             raise SettingError(
                 "exposure",

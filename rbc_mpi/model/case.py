@@ -90,8 +90,8 @@ class Sampling(Section):
     tension_bias: Annotated[float | None, Field(gt=0), Unit("kT/µm²")] = None
     """The largest systematic error in ``tension`` that you accept from the grid and the time step.
     Both are chosen so that the bound on that error is at most this. If it is not set, it is just
-    under 0.1% of the intact net's tension σ(1), or 0.4% on a closed cell. Another value makes
-    another case, which starts anew."""
+    under 0.1% of the intact net's tension σ(1), or 0.4% on a closed cell. Links with a rest
+    length count as if they had none. Another value makes another case, which starts anew."""
     rms_error: Annotated[float | None, Field(gt=0), Unit()] = None
     """If this is set, the run also goes on until the standard error of ``rms_height`` is at most
     this share of its value. With ``links.schedule`` it holds at each of ``record.times``, is 0.01

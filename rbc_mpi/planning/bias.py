@@ -39,6 +39,9 @@ BEYOND_THE_GRID = 8  # waves this much shorter than the grid's hold 2% of what i
 
 DEFAULT_BIAS = 0.00095  # of the lattice's σ(1), which a box's own can be a little below
 CLOSED_BIAS = 0.004  # the same for a closed cell, whose lowest degrees no run knows to 0.1%
+# Links near their rest length have hardly any σ(1), so there it is the probe's that counts. Beyond
+# this stiffness in kT/µm², which is the paper's, only half of that does.
+USUAL_SPRING = 750.0
 
 # The bound for the grid. A regular net pulls in phase at its reciprocal vectors, which are the
 # first waves to go missing, and so feels about twice the mean compliance.
@@ -219,9 +222,10 @@ class Bias:
         as_lattice = self._across / ((self._scales.k * network.bond) ** 2 / 2)
         self._net_tension = self._scales.psi * self._scales.intact_tension * min(as_lattice, 1)
         share = CLOSED_BIAS if case.closed else DEFAULT_BIAS
-        self.wanted = (
-            case.sampling.tension_bias or share * (self._intact + self._scales.intact_tension) / 2
+        tension = max(
+            self._scales.intact_tension, self._intact * min(1, USUAL_SPRING / (spring or 1))
         )
+        self.wanted = case.sampling.tension_bias or share * (self._intact + tension) / 2
 
     def of_grid(self, grid: tuple[int, int], subgrid: bool) -> float:
         """The missing waves would yield to each anchor's net force by a²/(16π²κ), for a cell a."""

@@ -25,6 +25,7 @@ HEIGHT_NAMES = "heights?|h|z|trace|signal|displacement|position|deflection"
 PIXELS = re.compile(r"(?i)px|pix(?:els?)?")
 MAX_SAMPLES = 30_000_000  # of a trace
 SAMPLE = 100_000  # values that suffice to find the marks that trackers write for missing ones
+NOT_ROUND = "far from round"  # by these words in a warning, a study leaves the cell out
 SEVERAL = "If it holds several cells, name them in a column 'cell' and choose one with --cell"
 OTHER_CLOCK = "Name the column of times with --x, or pass --x none if no frame is missing"
 COARSE = "cannot show single frames. Lost frames would then make the viscosity too low"

@@ -265,7 +265,9 @@ def _numbers(
 def _as_sheet(contents: Contents, reading: Reading) -> Sheet:
     """Arrays as the columns of a table."""
     arrays = contents.table(reading.array)
-    arrays = [one for one in arrays if one.name != "index" or len(arrays) < 3]
+    arrays = [
+        one for one in arrays if one.name != "index" or len(arrays) < 3 or reading.x == "index"
+    ]
     if arrays[0].size > text.MAX_ROWS:
         raise contents.refusal(text.TOO_LONG)
     contents.use(*arrays)

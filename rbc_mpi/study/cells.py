@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..readers.recordings import NOT_ROUND
 from ..readers.tables import read_named_rows
 from ..readers.text import parse
 from ..tables import Row, from_cell
@@ -83,8 +84,8 @@ def our_reason(cell: Row) -> str:
     reasons = [*cell.get("flaws", ()), cell.get("problem")]
     if cell.get("change", {}).get("changed"):
         reasons.append("it changes during the film")
-    if any("far from round" in text for text in cell.get("warnings", ())):
-        reasons.append("it is far from round")
+    if any(NOT_ROUND in text for text in cell.get("warnings", ())):
+        reasons.append(f"it is {NOT_ROUND}")
     return "; ".join(filter(None, reasons))
 
 

@@ -64,7 +64,7 @@ class Cell(Section):
     tau_cd: Annotated[float, Field(ge=1e-6, le=1e6), Unit("s")] = 0.5
     """The links' switching time τ_cd = 1/(k_c + k_d) in the series of viscosities."""
     radius: Annotated[float, Field(ge=1, le=100), Unit("µm")] = 4.0
-    """The cell's radius, for the scorecard and the other figures of a curved patch."""
+    """The cell's radius, for the scorecard, and the figures of a curved patch or a whole cell."""
 
 
 class Overlays(Section):
@@ -239,7 +239,7 @@ class Study(Launch):
     sweeps: Annotated[tuple[Sweep, ...], Field(max_length=100), Listed] = ()
     """Sweeps of any settings, or of whole cases. Each makes a figure and a table."""
     rivals: Annotated[tuple[Rival, ...], Field(max_length=100), Listed] = ()
-    """The nets that the figure ``scorecard`` sets against measurements on red cells."""
+    """The nets that the figures ``scorecard`` and ``cell_curves`` set against red cells."""
     atp_pair: Annotated[tuple[str, ...], Field(max_length=2), Listed] = ()
     """The names of two ``psd`` fits that fix no parameter, the first with ATP and the second
     without. The workflow compares their difference with the model's."""

@@ -185,6 +185,8 @@ def test_a_photodiode_lets_a_share_through_unfiltered():
     assert [found[name]["value"] for name in ("kappa", "low_pass")] == pytest.approx(
         [20, 9000], rel=1e-3
     )
+    with pytest.raises(rbc_mpi.InputError, match="low-pass filter, and none is given"):
+        rbc_mpi.fit("psd", (frequency, power), **settings)
 
 
 def test_a_correlation_ends_where_its_noise_begins(movie):

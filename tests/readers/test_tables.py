@@ -269,6 +269,8 @@ def test_arrays_and_data_frames_give_what_their_file_gives(tmp_path, kind):
     reading = Reading(x_unit=x_unit, y_unit=y_unit)
     clean = read_measurement(tmp_path / "t.csv", COLUMNS[kind], reading)
     assert rbc_mpi.fit(kind, frame, **settings).parameters == expected
+    indexed = frame.set_index(names[0]).rename_axis(None)
+    assert rbc_mpi.fit(kind, indexed, **settings, x="index").parameters == expected
     assert rbc_mpi.fit(kind, frame.to_numpy(), **settings, error=3).parameters == expected
     for data, error in [
         *((tmp_path / name, None) for name in ("t.h5", "t.npz")),
