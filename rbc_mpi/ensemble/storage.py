@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import write_whole
 from ..model.case import Case, stored_case
-from ..observables import STORED_TABLES
+from ..observables import STORED_TABLES, response
 from ..observables.stress import STRAINED, STRAINS
 from ..planning.plan import Plan
 from .run import Errors, Run, Segment
@@ -181,8 +181,8 @@ def _migrate(run: Run, file: Any) -> None:
     if not run.arrays:
         return
     if file.attrs["format_version"] < 7:  # its ring of recent amplitudes is laid out otherwise
-        for name in ("sums/response_history", "sums/response_filled"):
-            run.arrays.pop(name, None)
+        for part in ("history", "filled"):
+            run.arrays.pop(response.STORED[part].name, None)
     for name in OF_A_REPLICA:  # what is not recorded is empty, and starts if the run goes on
         run.arrays.setdefault(name, np.zeros((run.plan.replicas, 0)))
     for name in STRAINED.values() if run.case.record.moduli else ():  # missing copies start anew

@@ -97,7 +97,7 @@ def draw_scene(scene: Scene, tallest: float, figure: Any = None) -> "style.Figur
 
     blues, (x, y, h) = colormaps["Blues_r"](np.linspace(0.25, 0.92, 128)), scene.surface
     figure = figure or _box(x.max(), y.max(), tallest)
-    axes, at = figure.axes[0], np.dstack(scene.surface) * TO_NM
+    axes, at = figure.axes[0], np.dstack([x, y, h]) * TO_NM
     scales = {"vmin": -tallest, "vmax": tallest, "dx": x[0, 1], "dy": y[1, 0], "fraction": 0.6}
     colours = LightSource(300, 50).shade(h, ListedColormap(blues), blend_mode="soft", **scales)
     tiles = np.stack([at[:-1, :-1], at[:-1, 1:], at[1:, 1:], at[1:, :-1]], 2).reshape(-1, 4, 3)
