@@ -18,6 +18,8 @@ PAPER_POINTS = 4  # grid points per anchor spacing
 PAPER_STEP = 1e-8  # s
 
 GRID_SHARE = 0.65  # of the wanted bias, which leaves the step a half to three quarters of it
+# Near their rest length, links show most of the grid's bound and little of the step's.
+NEAR_REST_SHARE = 0.45
 # A size transforms quickly if it fills whole vectors, and its factors are 2s, 3s, a 5 and a 7.
 VECTOR, FAST_FACTORS = 8, 2**30 * 3**30 * 5 * 7
 FINER = 1.04  # from one trial grid to the next
@@ -74,6 +76,8 @@ def choose_grid(case: Case) -> tuple[int, int]:
         points = max(points, cutoff * network.bond / math.pi)
     steps_are_exact = case.method == "fmc" or not (case.mobile or case.links.switching)
     allowed = bias.wanted * (1 if steps_are_exact else GRID_SHARE)
+    if bias.probe.network.spring > harmonic_bounds(case).soft.network.spring:
+        allowed = bias.wanted * NEAR_REST_SHARE
     while bias.of_grid(grid_with(network, points, fast=True), subgrid=True) > allowed:
         points *= FINER
         if points > MOST_POINTS:
