@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # The nets on a whole cell: do they stay, what do they heat, and what curves do they give?
 # See `rbc-mpi manual findings`.
-#   snakemake --cores all --configfile config/cell.yaml      (about an hour of CPU time)
+#   snakemake --cores all --configfile config/cell.yaml      (about 80 minutes of CPU time)
 output: results/cell
 figures: [cell_curves, cell_viscosity]
 

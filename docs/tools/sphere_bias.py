@@ -1,7 +1,7 @@
 """Measure what a closed cell's automatic choices miss: python -m docs.tools.sphere_bias
 
 Each net runs with them, and again with 2.5 times the degree, a third of the step and three times
-the warm-up. The script prints the table of docs/sphere.md, in about five minutes.
+the warm-up. The script prints the table of docs/sphere.md, in about eight minutes.
 """
 
 import math
